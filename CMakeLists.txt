@@ -1,0 +1,16 @@
+cmake_minimum_required(VERSION 3.25)
+project(Regrow VERSION 0.1.0 LANGUAGES CXX)
+
+include(cmake/toolchain.cmake)
+include(cmake/libraries.cmake)
+include(cmake/component.cmake)
+
+add_subdirectory(schemas)
+add_subdirectory(common)
+add_subdirectory(node)
+add_subdirectory(archiver)
+add_subdirectory(backupd)
+add_subdirectory(cluster)
+
+enable_testing()
+add_subdirectory(tests)

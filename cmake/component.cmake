@@ -1,0 +1,37 @@
+# regrow_component(NAME FOLDERS folder... [USES target...])
+#
+# A static library of the sources in the given folders, except main.cpp. Its include path shows only its own
+# top-level folder and those of the targets that it uses, so a wrong include does not compile.
+function(regrow_component name)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "FOLDERS;USES")
+  list(TRANSFORM arg_FOLDERS APPEND "/*.cpp")
+  file(GLOB sources CONFIGURE_DEPENDS ${arg_FOLDERS})
+  list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
+  if(NOT sources)
+    file(CONFIGURE OUTPUT ${PROJECT_BINARY_DIR}/empty.cpp CONTENT "")
+    set(sources ${PROJECT_BINARY_DIR}/empty.cpp)
+  endif()
+  add_library(${name} STATIC ${sources})
+
+  cmake_path(GET CMAKE_CURRENT_SOURCE_DIR FILENAME top)
+  set(view ${PROJECT_BINARY_DIR}/include/${top})
+  file(MAKE_DIRECTORY ${view})
+  file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR} ${view}/${top} SYMBOLIC)
+  target_include_directories(${name} PUBLIC ${view})
+  target_link_libraries(${name} PUBLIC ${arg_USES})
+endfunction()
+
+# regrow_actors(NAME USES target...): the component in actors/, built with CAF precompiled.
+function(regrow_actors name)
+  regrow_component(${name} FOLDERS actors ${ARGN} regrow_runtime)
+  target_precompile_headers(${name} REUSE_FROM regrow_runtime)
+endfunction()
+
+# regrow_program(NAME MAIN target...)
+function(regrow_program name main)
+  if(NOT EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${main})
+    return()
+  endif()
+  add_executable(${name} ${main})
+  target_link_libraries(${name} PRIVATE ${ARGN})
+endfunction()

@@ -1,0 +1,13 @@
+find_package(Threads REQUIRED)
+find_package(PkgConfig REQUIRED)
+find_package(Boost 1.74 REQUIRED COMPONENTS unit_test_framework)
+find_package(spdlog REQUIRED)
+find_package(fmt REQUIRED)
+pkg_check_modules(CAPNP REQUIRED IMPORTED_TARGET capnp)
+pkg_check_modules(ZMQ REQUIRED IMPORTED_TARGET libzmq)
+pkg_check_modules(LMDB REQUIRED IMPORTED_TARGET lmdb)
+pkg_check_modules(CODECS REQUIRED IMPORTED_TARGET libxxhash liblz4 libzstd)
+find_program(CAPNP_TOOL capnp REQUIRED)
+
+# CAF 0.17 ships neither a CMake nor a pkg-config file.
+find_library(CAF_CORE caf_core REQUIRED)

@@ -1,0 +1,9 @@
+regrow_component(regrow_common FOLDERS . format telemetry
+                 USES regrow_schemas fmt::fmt spdlog::spdlog PkgConfig::CODECS Threads::Threads)
+target_compile_definitions(regrow_common PUBLIC REGROW_VERSION="${PROJECT_VERSION}")
+regrow_component(regrow_ports FOLDERS io net USES regrow_common PkgConfig::LMDB PkgConfig::ZMQ)
+
+regrow_component(regrow_runtime FOLDERS actors USES regrow_ports ${CAF_CORE})
+target_precompile_headers(regrow_runtime PRIVATE <caf/all.hpp> <capnp/message.h> <fmt/format.h>)
+
+regrow_component(regrow_sim_ports FOLDERS sim USES regrow_runtime)

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "common/io/ports.hpp"
+#include "common/settings.hpp"
+
+namespace regrow {
+
+class ActorRuntime;
+
+// A started daemon. It is destroyed before its runtime, and must then close its sockets and let go of its
+// actors without doing any more work: under simulation, that is how a process is killed.
+class Daemon {
+ public:
+  virtual ~Daemon() = default;
+
+  // Begins a clean stop. `stopped` is called, from any thread, once the process may end.
+  virtual void stop(std::function<void()> stopped) = 0;
+};
+
+// Recovers the daemon's files and returns once it listens.
+using StartDaemon = Result<std::unique_ptr<Daemon>> (*)(const Settings&, Ports&, ActorRuntime&);
+
+// The main function of a daemon: `NAME --config FILE`. Runs until SIGTERM or SIGINT. If it cannot start, its
+// last line on standard error gives the reason, and it exits with 1.
+int run_daemon(int argc, char** argv, const char* name, const char* description, StartDaemon start);
+
+}  // namespace regrow

@@ -1,0 +1,46 @@
+#pragma once
+
+// A page has 8 KiB:
+//
+//    0  u64 checksum of the rest, seeded with the database id; valid only on the data device
+//    8  u64 LSN of the last record applied
+//   16  u32 page id
+//   20  u8  kind
+//   21      the kind's own layout: common/format/tree_page.hpp, node/btree/space_map.hpp
+
+#include "common/bytes.hpp"
+#include "common/ids.hpp"
+#include "common/limits.hpp"
+
+namespace regrow {
+
+enum class PageKind : std::uint8_t { unused, tree, space_map };
+
+// Redo owns the bytes from here on.
+inline constexpr std::size_t kPageBodyAt = 20;
+
+// A view of a page's bytes, which it does not own.
+class Page {
+ public:
+  Page() = default;
+  explicit Page(char* bytes) : bytes_(bytes) {}
+
+  explicit operator bool() const { return bytes_ != nullptr; }
+  char* data() const { return bytes_; }
+  ByteView view() const { return {bytes_, kPageBytes}; }
+
+  Lsn lsn() const { return load<Lsn>(bytes_ + 8); }
+  PageId id() const { return load<PageId>(bytes_ + 16); }
+  PageKind kind() const { return load<PageKind>(bytes_ + kPageBodyAt); }
+  void set_lsn(Lsn lsn) const { store(bytes_ + 8, lsn); }
+  void set_id(PageId id) const { store(bytes_ + 16, id); }
+  void set_kind(PageKind kind) const { store(bytes_ + kPageBodyAt, kind); }
+
+  void seal(DatabaseId database) const;
+  bool is_sealed(DatabaseId database, PageId expected) const;
+
+ private:
+  char* bytes_ = nullptr;
+};
+
+}  // namespace regrow

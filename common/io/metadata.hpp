@@ -1,0 +1,29 @@
+#pragma once
+
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "common/bytes.hpp"
+#include "common/error.hpp"
+
+namespace regrow {
+
+// A small ordered map that is changed atomically and durably: LMDB, in production. Keys have 1 to 511 bytes.
+// Calls block, and are safe from any thread.
+class Metadata {
+ public:
+  struct Change {
+    Bytes key;
+    std::optional<Bytes> value;  // None erases the key.
+  };
+
+  virtual ~Metadata() = default;
+
+  virtual Result<std::optional<Bytes>> get(ByteView key) = 0;
+  // The entries whose keys begin with `prefix`, in order.
+  virtual Result<std::vector<std::pair<Bytes, Bytes>>> scan(ByteView prefix) = 0;
+  virtual Status commit(const std::vector<Change>& changes) = 0;
+};
+
+}  // namespace regrow

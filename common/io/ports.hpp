@@ -1,0 +1,37 @@
+#pragma once
+
+#include <chrono>
+#include <memory>
+
+#include "common/io/disk.hpp"
+#include "common/io/metadata.hpp"
+#include "common/net/network.hpp"
+
+namespace regrow {
+
+using Duration = std::chrono::microseconds;
+using Instant = std::chrono::time_point<std::chrono::steady_clock, Duration>;
+using UtcTime = std::chrono::time_point<std::chrono::system_clock, Duration>;
+
+// All that a daemon knows of the world, real or simulated. Safe from any thread, and outlives the daemon.
+class Ports {
+ public:
+  virtual ~Ports() = default;
+
+  virtual Disk& disk() = 0;
+  virtual Network& network() = 0;
+  // Opens the map that is kept in the file `path`, and creates it if it is missing. Its folder must exist.
+  virtual Result<std::shared_ptr<Metadata>> open_metadata(const std::string& path) = 0;
+
+  virtual Instant now() = 0;  // Never goes back.
+  virtual UtcTime utc() = 0;  // May jump.
+  virtual std::uint64_t random() = 0;
+
+  // Ends the process, because going on could lose data. Under simulation it returns, and no actor of the
+  // process runs again, so the caller must do nothing more.
+  virtual void halt(const Error& reason) = 0;
+};
+
+std::unique_ptr<Ports> make_system_ports();
+
+}  // namespace regrow

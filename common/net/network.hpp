@@ -1,0 +1,54 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "common/bytes.hpp"
+#include "common/error.hpp"
+
+namespace regrow {
+
+// Names one connection to a listening socket. A caller that reconnects gets a new one.
+using Peer = Bytes;
+
+struct Packet {
+  Peer peer;  // Empty on a connecting socket.
+  Bytes body;
+};
+
+// Packets on one connection arrive in order. They are dropped when it is down, when it breaks, and when its
+// queue is full, so callers time out and ask again. Safe from any thread.
+class Socket {
+ public:
+  virtual ~Socket() = default;
+
+  // Never blocks.
+  virtual void send(std::vector<Packet> packets) = 0;
+  // While paused, nothing is delivered, and senders are pushed back.
+  virtual void pause(bool paused) = 0;
+  // Once it returns, the receiver is destroyed and is never called again. Destruction closes too.
+  virtual void close() = 0;
+
+  void send_one(Peer peer, Bytes body) {
+    std::vector<Packet> packets;
+    packets.push_back({std::move(peer), std::move(body)});
+    send(std::move(packets));
+  }
+};
+
+class Network {
+ public:
+  // Called on the socket's own thread with all that has arrived. It may call send and pause, and must not
+  // block.
+  using Receiver = std::function<void(Socket&, std::vector<Packet>)>;
+
+  virtual ~Network() = default;
+
+  virtual Result<std::shared_ptr<Socket>> listen(const std::string& address, Receiver receiver) = 0;
+  // Connects in the background, and again whenever the connection breaks.
+  virtual Result<std::shared_ptr<Socket>> connect(const std::string& address, Receiver receiver) = 0;
+};
+
+}  // namespace regrow

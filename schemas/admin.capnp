@@ -1,0 +1,63 @@
+@0xc3a1f0d27b5e4a03;
+# What regrow-node reports about itself. The requests are in client.capnp.
+
+using Cxx = import "/capnp/c++.capnp";
+$Cxx.namespace("regrow::wire");
+using Common = import "common.capnp";
+
+struct NodeStatus {
+  identity @0 :Common.Identity;
+  protected @1 :Bool;        # Losing the data file now would lose nothing.
+  warnings @2 :List(Text);
+  dataFile @3 :Text;         # Empty while the node waits for a spare.
+  directIo @4 :Bool;
+  folders @5 :List(Text);    # All that may hold a data file.
+  pageCount @6 :UInt32;
+  pagesRepaired @7 :UInt64;
+  commits @8 :UInt64;        # This and the next three count from the start of the process.
+  deadlocks @9 :UInt64;
+  pageReads @10 :UInt64;
+  pageWrites @11 :UInt64;
+  openTransactions @12 :UInt32;
+  poolPages @13 :UInt32;
+  dirtyPages @14 :UInt32;
+  durableLsn @15 :UInt64;
+  archivedLsn @16 :UInt64;
+  logBytes @17 :UInt64;      # Log kept on the node's disk.
+  restore @18 :RestoreStatus;
+  backup @19 :Progress;
+  check @20 :Progress;
+}
+
+struct Progress {
+  # In pages. Both are 0 when nothing runs.
+  done @0 :UInt64;
+  total @1 :UInt64;
+}
+
+struct RestoreStatus {
+  # The counts describe the current restore, or else the last one since the process started.
+  state @0 :State;
+  segmentsDone @1 :UInt32;
+  segmentsTotal @2 :UInt32;
+  onDemand @3 :UInt64;       # Misses that restore served since the process started.
+  completed @4 :UInt32;      # Restores that this database has finished.
+  cause @5 :Text;            # Why the last device was given up.
+
+  segmentMap @6 :Data;
+  # A byte for each segment, or for each of 4,096 evenly spaced ones if there are more:
+  # 0 missing, 1 restoring, 2 restored by the background pass, 3 restored on demand.
+
+  enum State {
+    idle @0;
+    running @1;
+    waiting @2;              # For a usable spare.
+  }
+}
+
+struct CheckReport {
+  tables @0 :UInt32;
+  pages @1 :UInt64;
+  rows @2 :UInt64;
+  problems @3 :List(Text);   # The first 100.
+}

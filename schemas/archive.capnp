@@ -1,0 +1,89 @@
+@0xc3a1f0d27b5e4a04;
+# regrow-node, regrow-backupd and tools to regrow-archiver. Every request may be repeated without harm.
+
+using Cxx = import "/capnp/c++.capnp";
+$Cxx.namespace("regrow::wire");
+using Common = import "common.capnp";
+
+struct ArchiveRequest {
+  id @0 :UInt64;
+  identity @1 :Common.Identity;
+  # A database that the archiver does not have gives `notFound`, except to `attach` and `status`.
+  # Another epoch than its current one gives `wrongIdentity`.
+
+  union {
+    status @2 :Void;         # For all databases. Needs no identity.
+
+    attach @3 :Attach;
+    # Creates the database's archive if there is none. Answered with `durableLsn`.
+
+    append @4 :Append;
+    # Answered with `durableLsn` once these bytes are durable. A sender has at most 4 unanswered.
+
+    lookup @5 :Lookup;
+  }
+}
+
+struct ArchiveReply {
+  id @0 :UInt64;
+  union {
+    error @1 :Common.Error;
+    status @2 :List(ArchiveStatus);
+    durableLsn @3 :UInt64;   # The archive is durable and unbroken up to here.
+    slice @4 :ArchiveSlice;
+  }
+}
+
+struct Attach {
+  origin @0 :Common.Origin;
+  startLsn @1 :UInt64;       # Where a new archive begins: the oldest log that the node still has.
+  pageCount @2 :UInt32;      # At least the page count at `startLsn`.
+}
+
+struct Append {
+  lsn @0 :UInt64;
+  # Beyond the archive's end, it gives `gap`. Bytes below the end must match the stored ones, as far as those
+  # are still in the tail, or it gives `corrupt` and stores nothing.
+
+  records @1 :Data;          # Whole groups of log records: common/format/log_record.hpp.
+  checksum @2 :UInt64;       # XXH3 of `records`, seeded with the database id xor `lsn`.
+}
+
+struct Lookup {
+  # Asks for the records of pages [firstPage, endPage) with LSNs in [fromLsn, toLsn).
+  # A `fromLsn` below the archive's start gives `gap`.
+  firstPage @0 :UInt32;
+  endPage @1 :UInt32;
+  fromLsn @2 :UInt64;
+  toLsn @3 :UInt64;
+  cursor @4 :Data;           # From the previous slice, or empty.
+  urgent @5 :Bool;           # A transaction waits. It never queues behind a lookup that is not urgent.
+}
+
+struct ArchiveSlice {
+  # One chunk of an answer, of about 1 MiB at most.
+
+  fromLsn @0 :UInt64;        # The lookup's.
+  toLsn @1 :UInt64;
+  # With the earlier slices, `blocks` has every record of the pages in [fromLsn, toLsn), except those that an
+  # image below the lookup's toLsn supersedes. If `more` is false, this is the lookup's toLsn, or else the
+  # archive's end (but not below fromLsn).
+
+  blocks @2 :List(Data);
+  # Run blocks (common/format/run_block.hpp), so ordered that each page's records come in LSN order. They may
+  # hold records that were not asked for.
+
+  more @3 :Bool;             # Ask again with this toLsn as fromLsn, and with this cursor.
+  cursor @4 :Data;
+  runsProbed @5 :UInt32;     # Runs whose index was searched, after the LSN ranges and Bloom filters.
+}
+
+struct ArchiveStatus {
+  identity @0 :Common.Identity;
+  startLsn @1 :UInt64;
+  sortedLsn @2 :UInt64;      # The runs end here, and the tail begins.
+  durableLsn @3 :UInt64;
+  runs @4 :UInt32;
+  runBytes @5 :UInt64;
+  warnings @6 :List(Text);
+}

@@ -1,0 +1,79 @@
+@0xc3a1f0d27b5e4a05;
+# regrow-node and tools to regrow-backupd. Every request may be repeated without harm.
+
+using Cxx = import "/capnp/c++.capnp";
+$Cxx.namespace("regrow::wire");
+using Common = import "common.capnp";
+
+struct BackupRequest {
+  id @0 :UInt64;
+  identity @1 :Common.Identity;
+  # A database that backupd does not have gives `notFound`, except to `attach` and `list`.
+  # Another epoch than its current one gives `wrongIdentity`.
+
+  union {
+    list @2 :Void;           # The usable backups of this database, or of all if its id is 0.
+
+    attach @3 :Common.Origin;
+    # Registers the database if it is new. One without a parent gets an empty backup at LSN 0.
+    # Answered with `backups`.
+
+    store @4 :StorePages;    # Answered with `done`.
+    finish @5 :FinishBackup; # Answered with `backups`, holding this one, once it is durable.
+    fetch @6 :Fetch;
+  }
+}
+
+struct BackupReply {
+  id @0 :UInt64;
+  union {
+    error @1 :Common.Error;
+    done @2 :Void;
+    backups @3 :List(BackupInfo); # Oldest first.
+    images @4 :Images;
+  }
+}
+
+struct StorePages {
+  # A range of 128 pages; only the last may be shorter. Ranges are sent in order, at most 4 unanswered. One
+  # that leaves a hole gives `gap`. The range at page 0 of a new upload discards any unfinished upload.
+  upload @0 :UInt64;         # Chosen at random by the node.
+  firstPage @1 :UInt32;
+  minLsn @2 :UInt64;         # These pages have every log record below this LSN.
+  pages @3 :Data;            # Raw. Their own checksum fields mean nothing.
+  checksum @4 :UInt64;       # XXH3 of `pages`, seeded with the database id xor `firstPage`.
+}
+
+struct FinishBackup {
+  # Sent only once the archive is durable up to `endLsn`.
+  upload @0 :UInt64;
+  pageCount @1 :UInt32;
+  minLsn @2 :UInt64;         # The log's end when the backup began. No page from `pageCount` on existed then.
+  endLsn @3 :UInt64;         # Above every stored page's LSN.
+  oldestOpenLsn @4 :UInt64;  # The first record of any transaction open at `minLsn`, or else `minLsn`.
+}
+
+struct BackupInfo {
+  identity @0 :Common.Identity;
+  backupId @1 :UInt64;       # Counts up from 1.
+  unixMs @2 :Int64;
+  pageCount @3 :UInt32;
+  minLsn @4 :UInt64;         # Replay onto any of its pages needs no log below this.
+  endLsn @5 :UInt64;
+  storedBytes @6 :UInt64;
+}
+
+struct Fetch {
+  # Asks for pages [firstPage, endPage), at most 1,024.
+  backupId @0 :UInt64;       # 0 means the newest.
+  firstPage @1 :UInt32;
+  endPage @2 :UInt32;
+  urgent @3 :Bool;           # A transaction waits. It never queues behind a fetch that is not urgent.
+}
+
+struct Images {
+  backupId @0 :UInt64;
+  minLsn @1 :UInt64;         # All the pages asked for have every log record below this LSN.
+  pageCount @2 :UInt32;      # The backup's. Pages from here on did not exist, and have no image.
+  blocks @3 :List(Data);     # Image blocks (common/format/image_block.hpp). They may hold other pages too.
+}

@@ -1,0 +1,132 @@
+@0xc3a1f0d27b5e4a02;
+# Clients to regrow-node.
+
+using Cxx = import "/capnp/c++.capnp";
+$Cxx.namespace("regrow::wire");
+using Common = import "common.capnp";
+using Admin = import "admin.capnp";
+
+struct Request {
+  id @0 :UInt64;
+  # Above 0, and rising in the order of sending. The node drops a request whose id does not rise.
+
+  timeoutMs @1 :UInt32;
+  # How long the request may wait for locks, pages and durability. 0 means without limit.
+
+  union {
+    heartbeat @2 :Void;
+    # Answered with `done`. A connection that is silent for 10 s loses its open transactions, so a client
+    # sends this every second in which it has some, or awaits a reply, and sends nothing else.
+
+    batch @3 :Batch;
+    createTable @4 :Text; # 1 to 128 bytes of UTF-8 without control characters.
+    dropTable @5 :Text;
+    listTables @6 :Void;
+    status @7 :Void;
+
+    check @8 :Void;
+    # Verifies every tree and page. `status` shows its progress.
+
+    addDevice @9 :Text;
+    # An absolute path of a folder, on the node's host, that may hold a data file.
+
+    createBackup @10 :Void;
+    # Answered once the backup is usable. `status` shows its progress.
+
+    retireDevice @11 :Void;
+    # Starts a restore onto a spare in another folder, and is answered at once.
+  }
+}
+
+struct Reply {
+  id @0 :UInt64;
+  union {
+    error @1 :Common.Error;
+    done @2 :Void;
+    results @3 :List(OperationResult); # One for each operation of the batch.
+    tables @4 :List(Text);             # Sorted.
+    status @5 :Admin.NodeStatus;
+    check @6 :Admin.CheckReport;
+    backupId @7 :UInt64;
+  }
+
+  transactionOpen @8 :Bool;
+  # Whether the batch's transaction is still open. A batch that is refused before it starts (a limit, an
+  # unknown table) changes nothing and leaves an earlier transaction open. Any later error rolls it back.
+}
+
+struct Batch {
+  # Operations that run in order, in one serializable transaction.
+
+  transaction @0 :UInt64;
+  # The client's name for the transaction, unique on its connection.
+
+  step @1 :UInt32;
+  # 0 begins the transaction; each further batch counts up by one, also after a refused one. A batch may be
+  # sent before the one ahead of it is answered. A step out of order rolls the transaction back.
+
+  ending @2 :Ending;
+  durability @3 :Durability;
+  token @4 :Data;          # Up to 32 bytes, stored in the commit record.
+  tables @5 :List(Text);
+  operations @6 :List(Operation);
+
+  enum Ending {
+    keepOpen @0;
+    commit @1;
+    rollback @2;
+  }
+
+  enum Durability {
+    clusterDefault @0;
+    local @1;              # On the node's log disk.
+    remote @2;             # On the archiver's disk too.
+  }
+}
+
+struct Operation {
+  kind @0 :Kind;
+  table @1 :UInt16;        # An index into the batch's `tables`.
+  key @2 :Data;            # 0 to 1,024 bytes. For a range, its inclusive start.
+  value @3 :Data;          # Up to 16 MiB.
+  end @4 :Data;            # A range's exclusive end, up to 1,025 bytes. Null means the end of the table.
+  offset @5 :UInt32;
+  length @6 :UInt32 = 0xffffffff;
+  limit @7 :UInt32;        # The most rows that a scan returns. 0 means as many as fit in one answer.
+  delta @8 :Int64;
+  forUpdate @9 :Bool;      # A get or scan takes write locks.
+  reverse @10 :Bool;       # A scan starts at the end of its range.
+  readCommitted @11 :Bool; # A scan waits for writers, but keeps no locks on rows.
+
+  required @12 :Bool;
+  # Fail with `conditionFailed`, and so roll back, if a get, delete, patch or add finds no row, or if an
+  # insert finds one.
+
+  enum Kind {
+    get @0;                # The part of the value in [offset, offset + length), cut to the value's size.
+    scan @1;               # The rows in [key, end), each value sliced as for get.
+    put @2;
+    insert @3;             # Put, unless the key exists.
+    delete @4;
+    deleteRange @5;        # The rows in [key, end).
+    patch @6;              # Overwrite with `value` at `offset`. It must lie inside the stored value.
+    add @7;
+    # Add `delta` to the signed little-endian integer of `length` bytes (1, 2, 4 or 8) at `offset`.
+    # Overflow is an error.
+  }
+}
+
+struct OperationResult {
+  found @0 :Bool;          # The key existed before the operation.
+  value @1 :Data;          # get
+  number @2 :Int64;        # get: the whole value's size. add: the new integer. deleteRange: rows deleted.
+  rows @3 :List(Row);      # scan
+  more @4 :Bool;
+  # The scan stopped at its limit, or at about 1 MiB, before it saw the end of its range. It then has at
+  # least one row. Go on from just past the last.
+}
+
+struct Row {
+  key @0 :Data;
+  value @1 :Data;
+}
