@@ -1,0 +1,74 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <type_traits>
+#include <vector>
+
+#include "cluster/client/operations.hpp"
+#include "cluster/client/status.hpp"
+#include "cluster/client/transaction.hpp"
+
+namespace regrow::client {
+
+// A blocking client of one node. It is safe to share between threads, and its copies share one connection.
+// A thread of its own drives that connection, and keeps idle transactions alive. Connection describes the
+// errors that a missing or broken connection gives.
+//
+//   REGROW_LET(db, Client::connect("tcp://127.0.0.1:7400"));
+//   REGROW_TRY(db.transact([](Transaction& tx) -> Status {
+//     REGROW_TRY(tx.add("accounts", "ann", {}, -10));
+//     REGROW_TRY(tx.add("accounts", "bob", {}, +10));
+//     return {};
+//   }));
+class Client final : public Operations {
+ public:
+  // `address` is tcp://HOST:PORT. Connects in the background, so it fails only if that is not a valid one.
+  static Result<Client> connect(const std::string& address, const Options& options = {});
+
+  // Sends nothing yet.
+  Transaction begin();
+
+  // Calls `body`, which returns a Result or a Status, in a transaction, and commits unless it fails or ends
+  // the transaction itself. A deadlock victim is run again, with backoff, until the timeout has passed.
+  // Nothing else is retried.
+  template <class Body>
+  auto transact(Body&& body, const RequestOptions& options = {})
+      -> std::invoke_result_t<Body&, Transaction&> {
+    std::invoke_result_t<Body&, Transaction&> result = Failure(Error{});
+    REGROW_TRY(retry_deadlocks(
+        [&](Transaction& transaction) -> Status {
+          result = body(transaction);
+          REGROW_TRY(result);
+          return {};
+        },
+        options));
+    return result;
+  }
+
+  Status create_table(std::string_view name);
+  Status drop_table(std::string_view name);
+  Result<std::vector<std::string>> list_tables();
+
+  Result<NodeStatus> status();
+
+  // These two can take long. NodeStatus shows their progress.
+  Result<CheckReport> check(Duration timeout = kNoTimeout);
+  Result<BackupId> create_backup(Duration timeout = kNoTimeout);
+
+  // `folder` is an absolute path on the node's host that may hold a data file.
+  Status add_device(std::string_view folder);
+  // Starts a restore onto a spare in another folder, and returns at once.
+  Status retire_device();
+
+ private:
+  explicit Client(std::shared_ptr<SessionThread> thread) : thread_(std::move(thread)) {}
+  Result<Results> run(const Batch& batch, const RequestOptions& options) override;
+  Status retry_deadlocks(const std::function<Status(Transaction&)>& body, const RequestOptions& options);
+
+  std::shared_ptr<SessionThread> thread_;
+};
+
+}  // namespace regrow::client

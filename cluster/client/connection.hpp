@@ -1,0 +1,78 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string>
+
+#include "cluster/client/batch.hpp"
+#include "cluster/client/options.hpp"
+#include "cluster/client/results.hpp"
+#include "common/error.hpp"
+#include "common/ids.hpp"
+
+namespace regrow::client {
+
+class Session;
+
+using TransactionId = Id<struct ClientTransactionTag, std::uint64_t>;
+
+// A pipelining connection to a node, on which any number of transactions share one socket. One thread at a
+// time drives it by calling poll, at least once a second while a transaction is open. Client is the simpler,
+// blocking way.
+//
+// It connects in the background, and again whenever the connection breaks. Nothing is ever sent twice. Beside
+// the node's own errors, a batch can fail with:
+//
+//   unavailable       there was no connection in time, so it was never sent
+//   transaction_lost  the transaction is over without having committed, as when the connection breaks
+//   timeout           no answer came in time, and the transaction is rolled back
+//   commit_unknown    the batch commits, and was sent, but no answer came
+class Connection {
+ public:
+  using Completion = std::function<void(Result<Results>)>;
+
+  // `address` is tcp://HOST:PORT. Fails only if it is not a valid one.
+  static Result<Connection> open(const std::string& address, const Options& options = {});
+
+  Connection(Connection&&) noexcept;
+  Connection& operator=(Connection&&) noexcept;
+  // Rolls back the open transactions. Completions that are still due are never called.
+  ~Connection();
+
+  // Names a new transaction, and sends nothing. End it by a batch that commits or rolls back, or by rollback.
+  TransactionId begin();
+
+  // Queues the transaction's next batch, which may be reused at once. The next poll sends it. `done` is
+  // called exactly once, and only from poll. It may submit, but must not poll.
+  //
+  // A batch may be submitted before the one ahead of it is answered. A batch that is refused before it starts
+  // (a limit, an unknown table) changes nothing and leaves the transaction as it was, so those behind it
+  // still run. Any other error rolls the transaction back. Whether it committed is for the committing batch
+  // to say.
+  void submit(TransactionId transaction, const Batch& batch, Ending ending, Completion done,
+              const RequestOptions& options = {});
+
+  // Ends the transaction without waiting for the answer. Does nothing if it is already over.
+  void rollback(TransactionId transaction);
+
+  // Whether the transaction takes further batches, as far as the answers so far tell.
+  bool is_open(TransactionId transaction) const;
+
+  // Sends what is queued, and waits up to `max_wait` for something to complete. Returns the number of
+  // completions that it called. What those submit is sent before it returns.
+  std::size_t poll(Duration max_wait);
+
+  // Batches whose completion has not been called yet.
+  std::size_t pending() const;
+
+  // Makes the current or the next poll return. The only call that is safe from any thread.
+  void wake();
+
+ private:
+  explicit Connection(std::unique_ptr<Session> session);
+
+  std::unique_ptr<Session> session_;
+};
+
+}  // namespace regrow::client

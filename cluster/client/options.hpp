@@ -1,0 +1,43 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <optional>
+
+#include "common/bytes.hpp"
+
+namespace regrow::client {
+
+using Duration = std::chrono::milliseconds;
+
+// As a timeout: wait for as long as the daemon is alive.
+inline constexpr Duration kNoTimeout = Duration::max();
+
+// Where a commit must be before it is acknowledged.
+enum class Durability : std::uint8_t {
+  cluster_default,
+  local,   // On the node's log disk.
+  remote,  // On the archiver's disk too.
+};
+
+// What happens to a transaction after a batch.
+enum class Ending : std::uint8_t { keep_open, commit, rollback };
+
+struct Options {
+  // How long a request may take, unless it says otherwise.
+  Duration timeout = std::chrono::seconds(30);
+
+  // How long a request is held back while there is no connection, within its timeout. It then fails with
+  // Errc::unavailable, and was never sent.
+  Duration connect_timeout = std::chrono::seconds(10);
+};
+
+struct RequestOptions {
+  std::optional<Duration> timeout;
+
+  // These two count only for a batch that commits.
+  Durability durability = Durability::cluster_default;
+  ByteView token;  // Up to 32 bytes, stored in the commit record. Copied by the call that takes it.
+};
+
+}  // namespace regrow::client

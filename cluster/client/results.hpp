@@ -1,0 +1,52 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "common/bytes.hpp"
+#include "common/error.hpp"
+
+namespace regrow::client {
+
+struct Row {
+  ByteView key;
+  ByteView value;
+};
+
+struct OperationResult {
+  bool found = false;  // The key existed before the operation.
+  bool more = false;   // A scan stopped before it saw the end of its range. It then has at least one row.
+  std::int64_t number = 0;  // get: the whole value's size. add: the new integer. delete_range: rows deleted.
+  ByteView value;           // get
+  std::span<const Row> rows;  // scan
+};
+
+// The answer to a batch: one result for each operation. It owns the bytes of the reply. All views and spans
+// point into it, and stay valid when it is moved.
+class Results {
+ public:
+  Results() = default;
+  Results(Results&&) noexcept = default;
+  Results& operator=(Results&&) noexcept = default;
+  Results(const Results&) = delete;
+  Results& operator=(const Results&) = delete;
+  ~Results() = default;
+
+  std::size_t size() const { return results_.size(); }
+  const OperationResult& operator[](std::size_t index) const {
+    REGROW_ASSERT(index < results_.size());
+    return results_[index];
+  }
+  auto begin() const { return results_.begin(); }
+  auto end() const { return results_.end(); }
+
+ private:
+  friend class ResultsDecoder;
+
+  Bytes reply_;
+  std::vector<Row> rows_;
+  std::vector<OperationResult> results_;
+};
+
+}  // namespace regrow::client

@@ -1,0 +1,89 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "cluster/client/options.hpp"
+#include "common/error.hpp"
+#include "common/ids.hpp"
+
+// What the daemons report about themselves. The files in schemas/ say what each field means.
+namespace regrow::client {
+
+// In pages. Both are 0 when nothing runs.
+struct Progress {
+  std::uint64_t done = 0;
+  std::uint64_t total = 0;
+};
+
+enum class RestoreState : std::uint8_t { idle, running, waiting };
+enum class SegmentState : std::uint8_t { missing, restoring, restored_in_background, restored_on_demand };
+
+struct RestoreStatus {
+  RestoreState state = RestoreState::idle;
+  std::uint32_t segments_done = 0;
+  std::uint32_t segments_total = 0;
+  std::uint64_t on_demand = 0;
+  std::uint32_t completed = 0;
+  std::string cause;
+  std::vector<SegmentState> segment_map;  // Evenly spaced segments, if there are more than 4,096.
+};
+
+struct NodeStatus {
+  Identity identity;
+  bool is_protected = false;  // Losing the data file now would lose nothing.
+  std::vector<std::string> warnings;
+  std::string data_file;  // Empty while the node waits for a spare.
+  bool direct_io = false;
+  std::vector<std::string> folders;
+  std::uint32_t page_count = 0;
+  std::uint64_t pages_repaired = 0;
+  std::uint64_t commits = 0;
+  std::uint64_t deadlocks = 0;
+  std::uint64_t page_reads = 0;
+  std::uint64_t page_writes = 0;
+  std::uint32_t open_transactions = 0;
+  std::uint32_t pool_pages = 0;
+  std::uint32_t dirty_pages = 0;
+  Lsn durable_lsn;
+  Lsn archived_lsn;
+  std::uint64_t log_bytes = 0;
+  RestoreStatus restore;
+  Progress backup;
+  Progress check;
+};
+
+struct CheckReport {
+  std::uint32_t tables = 0;
+  std::uint64_t pages = 0;
+  std::uint64_t rows = 0;
+  std::vector<std::string> problems;  // The first 100.
+};
+
+struct ArchiveStatus {
+  Identity identity;
+  Lsn start_lsn;
+  Lsn sorted_lsn;
+  Lsn durable_lsn;
+  std::uint32_t runs = 0;
+  std::uint64_t run_bytes = 0;
+  std::vector<std::string> warnings;
+};
+
+struct BackupInfo {
+  Identity identity;
+  BackupId id;
+  std::int64_t unix_ms = 0;
+  std::uint32_t page_count = 0;
+  Lsn min_lsn;
+  Lsn end_lsn;
+  std::uint64_t stored_bytes = 0;
+};
+
+// These two block, on a connection of their own, and answer for every database that the daemon holds.
+// Client::status asks the node.
+Result<std::vector<ArchiveStatus>> archiver_status(const std::string& address, const Options& options = {});
+Result<std::vector<BackupInfo>> list_backups(const std::string& address, const Options& options = {});
+
+}  // namespace regrow::client

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "cluster/client/connection.hpp"
+#include "cluster/client/operations.hpp"
+
+namespace regrow::client {
+
+class SessionThread;
+
+// A serializable transaction, from Client::begin. It rolls back at the end of its scope unless it has
+// committed. It may outlive its Client. One thread at a time may use it.
+//
+// An operation that is refused before it starts (a limit, an unknown table) changes nothing, and the
+// transaction goes on. Any other error rolls it back; all further calls, commit too, then repeat that error.
+class Transaction final : public Operations {
+ public:
+  Transaction(Transaction&& other) noexcept;
+  Transaction& operator=(Transaction&& other) noexcept;
+  ~Transaction();
+
+  // Errc::commit_unknown means that it may or may not have committed. After any other error it has not.
+  Status commit(const RequestOptions& options = {});
+  // Runs a last batch and commits, in one round trip.
+  Result<Results> commit(const Batch& batch, const RequestOptions& options = {});
+
+  // Does not wait for the node, and does nothing if the transaction is over.
+  void rollback();
+
+  bool is_open() const { return !over_; }
+
+ private:
+  friend class Client;
+
+  explicit Transaction(std::shared_ptr<SessionThread> thread);
+  Result<Results> run(const Batch& batch, const RequestOptions& options) override;
+  Result<Results> step(const Batch& batch, Ending ending, const RequestOptions& options);
+
+  std::shared_ptr<SessionThread> thread_;
+  std::optional<TransactionId> id_;  // While the session knows the transaction.
+  std::optional<Error> over_;        // Why it takes no more operations.
+};
+
+}  // namespace regrow::client
