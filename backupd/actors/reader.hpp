@@ -1,0 +1,58 @@
+#pragma once
+
+#include "backupd/actors/messages.hpp"
+#include "backupd/limits.hpp"
+#include "backupd/protocol.hpp"
+#include "common/telemetry/log.hpp"
+
+namespace regrow::backupd {
+
+// Answers `list` and `fetch` from its own view of the catalog and its own cache, so it waits for no other
+// actor.
+class Reader {
+ public:
+  Reader(std::shared_ptr<Resources> resources, std::shared_ptr<const CatalogView> view,
+         std::size_t max_cached_ranges)
+      : resources_(std::move(resources)),
+        view_(std::move(view)),
+        images_(*resources_->folder.files, max_cached_ranges) {}
+
+  void on(CatalogChanged& changed) { view_ = std::move(changed.view); }
+
+  void on(Calls& batch) {
+    std::vector<Packet> replies;
+    std::size_t bytes = 0;
+    for (Call& call : batch.calls) {
+      replies.push_back({std::move(call.peer), answer(call.request)});
+      batch.limit->release(call.cost);
+      bytes += replies.back().body.size();
+      if (bytes >= kReplyBatchBytes || &call == &batch.calls.back()) {
+        batch.socket->send(std::exchange(replies, {}));
+        bytes = 0;
+      }
+    }
+  }
+
+ private:
+  Bytes answer(const Request& request) {
+    const auto* wanted = std::get_if<Fetch>(&request.body);
+    return wanted != nullptr ? encode_reply(request.id, fetch(request.identity, *wanted))
+                             : encode_reply(request.id, view_->list(request.identity));
+  }
+
+  Result<Images> fetch(Identity identity, const Fetch& request) {
+    REGROW_LET(database, view_->find(identity));
+    REGROW_LET(backup, database->find(request.backup));
+    Result<Images> images = images_.read(*backup, request.pages);
+    // A node asks again and again for a page that it cannot get.
+    if (!images && std::exchange(last_damaged_, backup) != backup) log::error("{}", images.error().message);
+    return images;
+  }
+
+  std::shared_ptr<Resources> resources_;
+  std::shared_ptr<const CatalogView> view_;
+  ImageReader images_;
+  std::shared_ptr<const Backup> last_damaged_;
+};
+
+}  // namespace regrow::backupd

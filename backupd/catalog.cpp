@@ -1,0 +1,86 @@
+#include "backupd/catalog.hpp"
+
+#include "common/telemetry/log.hpp"
+
+namespace regrow::backupd {
+
+Result<Catalog> Catalog::open(FileStore& files, Metadata& records) {
+  REGROW_LET(recovered, recover(files, records));
+  Catalog catalog(files, records, recovered);
+  if (!recovered.missing_records.empty()) {
+    log::info("rebuilding {} records of the catalog from the files", recovered.missing_records.size());
+    catalog.record(recovered.missing_records);
+  }
+  return catalog;
+}
+
+Catalog::Catalog(FileStore& files, Metadata& records, Recovered& recovered)
+    : files_(&files),
+      records_(&records),
+      view_(std::make_shared<const CatalogView>(std::move(recovered.view))),
+      last_ids_(std::move(recovered.last_ids)) {}
+
+Status Catalog::attach(Identity identity, const Origin& origin, std::int64_t unix_ms) {
+  if (!view_->databases.contains(identity.database)) REGROW_TRY(register_database(identity, origin));
+  REGROW_LET(database, view_->find(identity));
+  if (database->origin != origin) {
+    return fail(
+        Errc::wrong_identity,
+        "backupd has database {:016x} with another origin (parent {:016x}, LSN {}); check backup.address",
+        identity.database.value, database->origin.parent.value, database->origin.fork_lsn.value);
+  }
+  // Not only for a new database: a crash or a full disk may have come between the two steps.
+  if (origin.parent == DatabaseId{} && last_ids_[identity.database].backup == BackupId{}) {
+    REGROW_TRY(add({.identity = identity, .origin = origin, .unix_ms = unix_ms}, {}));
+  }
+  return {};
+}
+
+Status Catalog::register_database(Identity identity, const Origin& origin) {
+  if (identity.database == DatabaseId{} || identity.epoch == Epoch{}) {
+    return fail(Errc::invalid_argument, "a database's id and epoch cannot be 0; attach with its identity");
+  }
+  if (origin.parent == identity.database || (origin.parent == DatabaseId{} && origin != Origin{})) {
+    return fail(Errc::invalid_argument, "a fork needs another database as its parent; check the origin");
+  }
+  REGROW_LET(registration, write_registration(*files_, identity, origin));
+  record({registration});
+  edit(identity.database) = {identity, origin};
+  log::info("registered database {:016x}", identity.database.value);
+  return {};
+}
+
+Result<std::shared_ptr<const Backup>> Catalog::add(Backup backup, const RangeEntries& ranges) {
+  const DatabaseId database = backup.identity.database;
+  REGROW_ASSERT(view_->databases.contains(database));
+  backup.id = last_ids_[database].backup + 1;
+  const std::string name = backup.file_name();
+  Result<Backup> written = write_manifest(*files_, std::move(backup), ranges);
+  if (!written) {
+    // It may have got its name before the failure. If it cannot be removed, the next backup replaces it.
+    static_cast<void>(files_->remove(name));
+    return Failure(written.error());
+  }
+  ++last_ids_[database].backup;
+  record({{name, encode_summary(*written)}});
+  auto added = std::make_shared<const Backup>(std::move(*written));
+  edit(database).usable.push_back(added);
+  log::info("stored backup {} of database {:016x}: {} pages in {} bytes", added->id.value, database.value,
+            added->page_count, added->image_bytes());
+  return added;
+}
+
+// The files are durable by now, and start-up copies whatever the records lack, so a failure loses nothing.
+void Catalog::record(const std::vector<Metadata::Change>& changes) {
+  if (Status committed = records_->commit(changes); !committed) {
+    log::warning("cannot update the catalog, which the next start will do: {}", committed.error().message);
+  }
+}
+
+Database& Catalog::edit(DatabaseId database) {
+  auto next = std::make_shared<CatalogView>(*view_);
+  view_ = next;
+  return next->databases[database];
+}
+
+}  // namespace regrow::backupd

@@ -1,0 +1,36 @@
+#pragma once
+
+// backupd's folder holds, for each database, with its id in 16 hexadecimal digits:
+//
+//   ID.database           its registration: a file header of the kind `control`, and nothing else
+//   ID-NUMBER.manifest    a backup (backupd/manifest.hpp)
+//   ID-NUMBER.img         pages of one or more of its backups (backupd/image.hpp)
+//
+// A file with any other name is never touched.
+
+#include <optional>
+#include <string>
+
+#include "common/ids.hpp"
+
+namespace regrow::backupd {
+
+// Counts up from 1 in each database.
+using ImageId = Id<struct ImageTag, std::uint64_t>;
+
+std::string registration_name(DatabaseId database);
+std::string manifest_name(DatabaseId database, BackupId backup);
+std::string image_name(DatabaseId database, ImageId image);
+
+struct FileName {
+  enum class Kind : std::uint8_t { registration, manifest, image };
+
+  Kind kind = Kind::registration;
+  DatabaseId database;
+  std::uint64_t number = 0;
+};
+
+// None, unless one of the functions above gives exactly this name.
+std::optional<FileName> parse_file_name(std::string_view name);
+
+}  // namespace regrow::backupd

@@ -1,0 +1,40 @@
+#include "backupd/folder.hpp"
+
+#include "common/telemetry/log.hpp"
+
+namespace regrow::backupd {
+namespace {
+
+Result<std::shared_ptr<Metadata>> open_readable(Ports& ports, const std::string& path) {
+  REGROW_LET(records, ports.open_metadata(path));
+  REGROW_TRY(records->scan(""));
+  return records;
+}
+
+Result<std::shared_ptr<Metadata>> open_records(Ports& ports, const std::string& path) {
+  auto records = open_readable(ports, path);
+  if (records || records.error().code != Errc::corrupt) return records;
+  log::warning("replacing the damaged catalog: {}", records.error().message);
+  REGROW_TRY(ports.disk().remove(path));
+  return ports.open_metadata(path);
+}
+
+}  // namespace
+
+Result<Folder> open_folder(Ports& ports, const std::string& path) {
+  Disk& disk = ports.disk();
+  REGROW_TRY(disk.make_folder(path));
+  auto lock = disk.lock(path);
+  if (!lock && lock.error().code == Errc::busy) {
+    return fail(Errc::busy,
+                "{} is in use by another process; stop that backupd, or choose another backup.dir", path);
+  }
+  REGROW_TRY(lock);
+  REGROW_LET(files, open_folder_store(disk, path));
+  // A killed process may have left a name that is only in the OS cache, and that is about to be relied on.
+  REGROW_TRY(disk.sync_folder(path));
+  REGROW_LET(records, open_records(ports, fmt::format("{}/{}", path, kCatalogFileName)));
+  return Folder{std::move(*lock), std::move(files), std::move(records)};
+}
+
+}  // namespace regrow::backupd

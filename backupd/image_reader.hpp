@@ -1,0 +1,49 @@
+#pragma once
+
+#include <unordered_map>
+
+#include "backupd/image.hpp"
+#include "backupd/manifest.hpp"
+
+namespace regrow::backupd {
+
+// Pages of a backup, as they are stored.
+struct Images {
+  BackupId backup;
+  Lsn min_lsn;
+  std::uint32_t page_count = 0;  // The backup's.
+  std::vector<Bytes> extents;    // Each holds whole, verified blocks, one after another.
+};
+
+// Reads pages from image files: one read for each range whose index is cached, and three for any other.
+// One thread uses it. The files must outlive it.
+class ImageReader {
+ public:
+  ImageReader(FileStore& files, std::size_t max_cached_ranges) : files_(files), slots_(max_cached_ranges) {}
+
+  // A damaged or missing file gives corrupt. Every error names its file.
+  Result<Images> read(const Backup& backup, PageRange pages);
+
+  std::size_t cached_ranges() const { return cache_.size(); }
+
+ private:
+  struct CachedRange {
+    DatabaseId database;
+    BackupId backup;
+    RangeEntry entry;
+    RangeIndex index;
+  };
+
+  // The pointer lasts until the next call.
+  Result<const CachedRange*> locate(const Backup& backup, std::uint32_t range);
+  Result<RangeIndex> read_index(const Backup& backup, std::uint32_t range, const RangeEntry& entry);
+  Result<Bytes> read_blocks(const CachedRange& range, PageRange pages);
+
+  FileStore& files_;
+  std::size_t slots_;
+  // By slot. A range can be in one slot only, and adjacent ranges have adjacent slots, so a backup that fits
+  // never evicts its own ranges, and a hit needs no bookkeeping.
+  std::unordered_map<std::size_t, CachedRange> cache_;
+};
+
+}  // namespace regrow::backupd

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <chrono>
+
+#include "common/limits.hpp"
+
+// The bounds on what backupd keeps in memory and in its queues.
+namespace regrow::backupd {
+
+// An image file ends with the range that takes it to this size.
+inline constexpr std::uint64_t kImageFileBytes = 256 * kMiB;
+
+// At most one for each database. An upload takes 32 bytes of memory for each MiB of pages.
+inline constexpr std::size_t kMaxUploads = 8;
+inline constexpr std::chrono::minutes kUploadIdleLimit{10};
+inline constexpr std::chrono::seconds kUploadCheckInterval{30};
+inline constexpr std::size_t kRememberedDiscards = 64;
+
+// Several, so that a disk works on several cold pages at once.
+inline constexpr std::size_t kPageReaders = 4;
+
+// For each reader, at some 250 bytes a range. Prime, so that a reader of every nth range uses all its slots.
+inline constexpr std::size_t kPageReaderCachedRanges = 65521;
+inline constexpr std::size_t kRangeReaderCachedRanges = 4093;
+
+inline constexpr std::size_t kMaxQueuedPageFetches = 1024;  // For each page reader.
+inline constexpr std::size_t kMaxQueuedRangePages = 12288;  // For urgent ranges, and again for the others.
+inline constexpr std::size_t kMaxQueuedLists = 1024;
+inline constexpr std::size_t kMaxQueuedWriteBytes = 48 * kMiB;
+inline constexpr std::size_t kLeastQueuedWriteBytes = 16 * kKiB;  // What a smaller request counts as.
+
+// A reader sends its replies together until they are this large.
+inline constexpr std::size_t kReplyBatchBytes = 64 * kKiB;
+
+}  // namespace regrow::backupd

@@ -1,0 +1,215 @@
+#include "backupd/recovery.hpp"
+
+#include <algorithm>
+#include <set>
+
+#include "common/format/file_header.hpp"
+#include "common/telemetry/log.hpp"
+
+namespace regrow::backupd {
+namespace {
+
+struct ManifestEvidence {
+  std::optional<Backup> summary;  // From the file, or else from its record.
+  std::string problem;            // Empty if the file was read.
+  bool unreadable = false;        // There is a file, and nobody knows which images it uses.
+};
+
+// What the files and the records say about one database.
+struct Evidence {
+  std::optional<FileHeader> registration;  // From the file, or else from its record.
+  bool has_registration_file = false;
+  std::map<BackupId, ManifestEvidence> manifests;
+  std::map<ImageId, std::uint64_t> image_bytes;
+};
+
+Result<FileHeader> decode_registration(ByteView bytes, DatabaseId database) {
+  REGROW_LET(header, decode_file_header(bytes, FileKind::control));
+  if (header.identity.database != database) return fail(Errc::corrupt, "it belongs to another database");
+  return header;
+}
+
+Metadata::Change registration_record(Identity identity, const Origin& origin) {
+  return {registration_name(identity.database), encode_file_header({FileKind::control, identity, origin})};
+}
+
+bool is_from_later_release(const Error& error) { return error.code == Errc::invalid_argument; }
+
+class Recovery {
+ public:
+  explicit Recovery(FileStore& files) : files_(files) {}
+
+  Result<Recovered> run(Metadata& metadata) {
+    REGROW_LET(records, metadata.scan(""));
+    for (auto& [key, value] : records) note_record(key, std::move(value));
+    REGROW_LET(listing, files_.list(""));
+    for (const FileStore::Entry& file : listing) {
+      if (Status noted = note_file(file); !noted) return with_context(noted.error(), file.name);
+    }
+    for (auto& [database, evidence] : evidence_) {
+      result_.last_ids[database] = last_ids(evidence);
+      sweep(database, evidence);
+      admit(database, evidence);
+    }
+    return std::move(result_);
+  }
+
+ private:
+  void note_record(const Bytes& key, Bytes value) {
+    const std::optional<FileName> name = parse_file_name(key);
+    if (!name) return;
+    Evidence& evidence = evidence_[name->database];
+    if (name->kind == FileName::Kind::registration) {
+      if (auto header = decode_registration(value, name->database)) evidence.registration = *header;
+    } else if (name->kind == FileName::Kind::manifest) {
+      ManifestEvidence& manifest = evidence.manifests[BackupId{name->number}];
+      manifest.problem = fmt::format("{} is missing", key);
+      if (auto summary = decode_summary(value)) manifest.summary = std::move(*summary);
+    }
+    records_[key] = std::move(value);
+  }
+
+  Status note_file(const FileStore::Entry& file) {
+    const std::optional<FileName> name = parse_file_name(file.name);
+    if (!name) return {};
+    Evidence& evidence = evidence_[name->database];
+    if (name->kind == FileName::Kind::registration) return note_registration(file, name->database, evidence);
+    if (name->kind == FileName::Kind::manifest) {
+      return note_manifest(file, evidence.manifests[BackupId{name->number}]);
+    }
+    evidence.image_bytes[ImageId{name->number}] = file.size;
+    return {};
+  }
+
+  Status note_registration(const FileStore::Entry& file, DatabaseId database, Evidence& evidence) {
+    const Result<Bytes> bytes = files_.read(file.name, 0, kFileHeaderBytes);
+    const Result<FileHeader> header = bytes ? decode_registration(*bytes, database) : Failure(bytes.error());
+    if (header) {
+      evidence.registration = *header;
+      evidence.has_registration_file = true;
+      return {};
+    }
+    if (is_from_later_release(header.error())) return Failure(header.error());
+    log::warning("cannot read {}: {}", file.name, header.error().message);
+    return {};
+  }
+
+  Status note_manifest(const FileStore::Entry& file, ManifestEvidence& manifest) {
+    Result<Backup> summary = read_summary(files_, file);
+    if (summary) {
+      manifest = {std::move(*summary)};
+      return {};
+    }
+    if (is_from_later_release(summary.error())) return Failure(summary.error());
+    manifest.problem = fmt::format("cannot read {}: {}", file.name, summary.error().message);
+    manifest.unreadable = true;
+    return {};
+  }
+
+  static LastIds last_ids(const Evidence& evidence) {
+    LastIds last;
+    if (!evidence.image_bytes.empty()) last.image = evidence.image_bytes.rbegin()->first;
+    for (const auto& [id, manifest] : evidence.manifests) {
+      last.backup = id;
+      if (!manifest.summary) continue;
+      for (const ImageFile& image : manifest.summary->images) last.image = std::max(last.image, image.id);
+    }
+    return last;
+  }
+
+  // The images of an unusable backup stay: whoever puts its missing file back gets the backup back.
+  void sweep(DatabaseId database, const Evidence& evidence) {
+    std::set<ImageId> used;
+    for (const auto& [id, manifest] : evidence.manifests) {
+      if (manifest.unreadable || !manifest.summary) return;
+      for (const ImageFile& image : manifest.summary->images) used.insert(image.id);
+    }
+    for (const auto& [image, bytes] : evidence.image_bytes) {
+      if (used.contains(image)) continue;
+      const std::string name = image_name(database, image);
+      if (Status removed = files_.remove(name); removed) {
+        log::info("removed {}, which no backup uses", name);
+      } else {
+        log::warning("cannot remove {}, which no backup uses: {}", name, removed.error().message);
+      }
+    }
+  }
+
+  static std::optional<Database> registered_database(const Evidence& evidence) {
+    if (evidence.registration)
+      return Database{evidence.registration->identity, evidence.registration->origin};
+    for (auto newest = evidence.manifests.rbegin(); newest != evidence.manifests.rend(); ++newest) {
+      if (const auto& summary = newest->second.summary) return Database{summary->identity, summary->origin};
+    }
+    return std::nullopt;
+  }
+
+  // Why a backup cannot be used, or nothing.
+  static std::string problem_of(const ManifestEvidence& manifest, const Database& database,
+                                const Evidence& evidence) {
+    if (!manifest.problem.empty()) return manifest.problem;
+    const Backup& backup = *manifest.summary;
+    if (backup.origin != database.origin || backup.identity.epoch > database.identity.epoch) {
+      return fmt::format("{} belongs to another history of the database", backup.file_name());
+    }
+    for (const ImageFile& image : backup.images) {
+      const auto found = evidence.image_bytes.find(image.id);
+      if (found != evidence.image_bytes.end() && found->second >= image.bytes) continue;
+      return fmt::format("{} is {}", image_name(database.identity.database, image.id),
+                         found == evidence.image_bytes.end() ? "missing" : "cut short");
+    }
+    return {};
+  }
+
+  void admit(DatabaseId id, Evidence& evidence) {
+    std::optional<Database> database = registered_database(evidence);
+    if (!database) {
+      log::warning("no file of database {:016x} can be read; it is unknown until its node attaches",
+                   id.value);
+      return;
+    }
+    if (!evidence.has_registration_file) {
+      if (auto written = write_registration(files_, database->identity, database->origin); !written) {
+        log::warning("cannot write {} again: {}", registration_name(id), written.error().message);
+      }
+    }
+    require_record(registration_record(database->identity, database->origin));
+
+    for (auto& [backup, manifest] : evidence.manifests) {
+      if (manifest.summary) require_record({manifest_name(id, backup), encode_summary(*manifest.summary)});
+      std::string problem = problem_of(manifest, *database, evidence);
+      if (problem.empty()) {
+        database->usable.push_back(std::make_shared<const Backup>(std::move(*manifest.summary)));
+      } else {
+        log::error(
+            "backup {} is not usable: {}; put the file back and restart, or run `regrow backup create`",
+            backup.value, problem);
+        database->unusable[backup] = std::move(problem);
+      }
+    }
+    result_.view.databases[id] = std::move(*database);
+  }
+
+  void require_record(Metadata::Change record) {
+    if (records_[record.key] != record.value) result_.missing_records.push_back(std::move(record));
+  }
+
+  FileStore& files_;
+  std::map<Bytes, Bytes> records_;
+  std::map<DatabaseId, Evidence> evidence_;
+  Recovered result_;
+};
+
+}  // namespace
+
+Result<Recovered> recover(FileStore& files, Metadata& records) { return Recovery(files).run(records); }
+
+Result<Metadata::Change> write_registration(FileStore& files, Identity identity, const Origin& origin) {
+  Metadata::Change record = registration_record(identity, origin);
+  REGROW_LET(draft, files.create(record.key));
+  REGROW_TRY(draft->append(*record.value));
+  REGROW_TRY(draft->publish());
+  return record;
+}
+
+}  // namespace regrow::backupd

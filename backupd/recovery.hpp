@@ -1,0 +1,30 @@
+#pragma once
+
+// The files are the truth (R6). The catalog's records are copies, keyed by the file's name: of a
+// registration, and of a manifest's summary. They let start-up notice a file that has vanished.
+
+#include "backupd/catalog_view.hpp"
+#include "common/io/metadata.hpp"
+
+namespace regrow::backupd {
+
+// The highest that any file or record of a database has used, whether or not it can be read.
+struct LastIds {
+  BackupId backup;
+  ImageId image;
+};
+
+struct Recovered {
+  CatalogView view;
+  std::map<DatabaseId, LastIds> last_ids;
+  std::vector<Metadata::Change> missing_records;
+};
+
+// Works out which databases and backups exist, writes lost registrations again, and sweeps orphaned images.
+// If a later release wrote any of the files, it fails and changes nothing.
+Result<Recovered> recover(FileStore& files, Metadata& records);
+
+// Publishes a database's registration, and returns its record.
+Result<Metadata::Change> write_registration(FileStore& files, Identity identity, const Origin& origin);
+
+}  // namespace regrow::backupd

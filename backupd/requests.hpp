@@ -1,0 +1,45 @@
+#pragma once
+
+#include <variant>
+
+#include "backupd/manifest.hpp"
+
+// The requests of schemas/backup.capnp, which says what they mean.
+namespace regrow::backupd {
+
+struct ListBackups {};
+
+struct Attach {
+  Origin origin;
+};
+
+struct StorePages {
+  UploadId upload;
+  PageId first_page;
+  Lsn min_lsn;
+  ByteView pages;
+  std::uint64_t checksum = 0;
+  std::shared_ptr<const Bytes> owner;  // Of `pages`.
+};
+
+struct FinishBackup {
+  UploadId upload;
+  std::uint32_t page_count = 0;
+  Lsn min_lsn;
+  Lsn end_lsn;
+  Lsn oldest_open_lsn;
+};
+
+struct Fetch {
+  BackupId backup;
+  PageRange pages;
+  bool urgent = false;
+};
+
+struct Request {
+  std::uint64_t id = 0;
+  Identity identity;
+  std::variant<ListBackups, Attach, StorePages, FinishBackup, Fetch> body;
+};
+
+}  // namespace regrow::backupd

@@ -1,0 +1,41 @@
+#pragma once
+
+#include "backupd/catalog.hpp"
+#include "backupd/image.hpp"
+#include "backupd/requests.hpp"
+
+namespace regrow::backupd {
+
+// One backup on its way from the node into image files. The files and the catalog must outlive it.
+// Destroying it leaves its published images to the sweep at the next start, as a crash would.
+class Upload {
+ public:
+  Upload(FileStore& files, Catalog& catalog, const Database& database, UploadId id,
+         std::uint64_t image_file_bytes);
+
+  UploadId id() const { return backup_.upload; }
+  PageId next_page() const { return PageId{backup_.page_count}; }
+
+  // Adds the range at next_page(). After a failure here or in finish, only discard may be called.
+  Status append(const EncodedRange& range, std::uint32_t page_count, Lsn min_lsn);
+
+  // Whether the request agrees with what was stored.
+  Status check(const FinishBackup& request) const;
+  Result<std::shared_ptr<const Backup>> finish(const FinishBackup& request, std::int64_t unix_ms);
+
+  void discard();
+
+ private:
+  Status begin_image();
+  Status publish_image();
+
+  FileStore& files_;
+  Catalog& catalog_;
+  std::uint64_t image_file_bytes_;
+  Backup backup_;
+  RangeEntries ranges_;
+  Lsn newest_page_lsn_;
+  std::unique_ptr<FileStore::Draft> draft_;  // Of the last of the backup's images, until it is published.
+};
+
+}  // namespace regrow::backupd
