@@ -1,0 +1,84 @@
+#include "archiver/actors/archiver.hpp"
+
+#include "archiver/actors/ingest.hpp"
+#include "archiver/actors/workers.hpp"
+
+namespace regrow::archiver {
+namespace {
+
+// Runs on the socket's thread, and passes each request straight to the actor that answers it.
+struct Router {
+  std::shared_ptr<Gateway> gateway;
+  IngestRef ingest;
+  LookupRef urgent;
+  LookupRef background;
+
+  void operator()(Socket& socket, std::vector<Packet> packets) const {
+    for (Packet& packet : packets) route(socket, std::move(packet));
+  }
+
+  void route(Socket& socket, Packet packet) const {
+    const auto message = std::make_shared<const Bytes>(std::move(packet.body));
+    Call call{decode_request(*message), nullptr, std::move(packet.peer), &socket};
+    if (const auto* error = std::get_if<Error>(&call.request.body)) {
+      refuse(call, *error);
+    } else if (!std::holds_alternative<Lookup>(call.request.body)) {
+      if (std::holds_alternative<Append>(call.request.body)) call.message = message;
+      enqueue(std::move(call), gateway->ingest, ingest);
+    } else if (call.request.urgent) {
+      enqueue(std::move(call), gateway->urgent, urgent);
+    } else {
+      enqueue(std::move(call), gateway->background, background);
+    }
+  }
+
+  template <class Ref>
+  static void enqueue(Call call, QueueBound& queue, const Ref& actor) {
+    if (!queue.try_enter(call.queued_bytes())) {
+      refuse(call, {Errc::busy, "the archiver has too many such requests waiting; try again shortly"});
+      return;
+    }
+    call.queue = &queue;
+    post(actor, std::move(call));
+  }
+
+  static void refuse(const Call& call, const Error& error) {
+    call.socket->send_one(call.peer, encode_reply(call.request.id, error));
+  }
+};
+
+class Archiver final : public Daemon {
+ public:
+  explicit Archiver(std::shared_ptr<Socket> socket) : socket_(std::move(socket)) {}
+  ~Archiver() override { socket_->close(); }
+
+  // All that was acknowledged is durable, so there is nothing to finish.
+  void stop(std::function<void()> stopped) override { stopped(); }
+
+ private:
+  std::shared_ptr<Socket> socket_;
+};
+
+}  // namespace
+
+Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, ActorRuntime& runtime) {
+  REGROW_LET(folder, ArchiveFolder::open(ports, settings.archiver.dir));
+  REGROW_LET(archives, ArchiveSet::recover(folder, settings.archiver.run_size));
+
+  const auto gateway = std::make_shared<Gateway>();
+  const auto ingest = std::make_shared<Ingest>(std::move(archives), gateway);
+  const Router router{gateway, spawn<IngestRef>(runtime, ingest),
+                      spawn<LookupRef>(runtime, std::make_shared<LookupWorker>(folder, gateway)),
+                      spawn<LookupRef>(runtime, std::make_shared<LookupWorker>(folder, gateway))};
+  ingest->connect({router.urgent, router.background,
+                   spawn<RunWriterRef>(runtime, std::make_shared<RunWorker>(folder, router.ingest)),
+                   spawn<SweeperRef>(runtime, std::make_shared<Sweeper>(folder, router.ingest))});
+
+  REGROW_LET(socket, ports.network().listen(settings.archiver.address, router));
+  gateway->socket = socket;
+  post(router.ingest, Begin{});
+  log::info("serving the archive in {} on {}", settings.archiver.dir, settings.archiver.address);
+  return std::make_unique<Archiver>(socket);
+}
+
+}  // namespace regrow::archiver

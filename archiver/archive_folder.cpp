@@ -1,0 +1,41 @@
+#include "archiver/archive_folder.hpp"
+
+#include "common/telemetry/log.hpp"
+
+namespace regrow::archiver {
+namespace {
+
+Result<std::shared_ptr<Metadata>> open_registry(Ports& ports, const std::string& path) {
+  Result<std::shared_ptr<Metadata>> metadata = ports.open_metadata(path);
+  if (metadata) {
+    if (const auto scanned = (*metadata)->scan({}); !scanned) metadata = Failure(scanned.error());
+  }
+  if (metadata || metadata.error().code != Errc::corrupt) return metadata;
+  log::warning("rebuilding the list of runs from their files: {}", metadata.error().message);
+  REGROW_TRY(ports.disk().remove(path));
+  return ports.open_metadata(path);
+}
+
+}  // namespace
+
+Result<std::shared_ptr<const ArchiveFolder>> ArchiveFolder::open(Ports& ports, const std::string& path) {
+  Disk& disk = ports.disk();
+  REGROW_TRY(disk.make_folder(path));
+  Result<std::unique_ptr<FolderLock>> lock = disk.lock(path);
+  if (!lock && lock.error().code == Errc::busy) {
+    return fail(Errc::busy, "another archiver is using {}; stop it, or set another archiver.dir", path);
+  }
+  REGROW_TRY(lock);
+
+  const std::string tail_path = path + "/tail";
+  REGROW_TRY(disk.make_folder(tail_path));
+  REGROW_LET(store, open_folder_store(disk, path));
+  // A process that was killed may have renamed a file without making the name durable.
+  REGROW_TRY(disk.sync_folder(path));
+  REGROW_TRY(disk.sync_folder(tail_path));
+  REGROW_LET(metadata, open_registry(ports, path + "/runs.lmdb"));
+  return std::make_shared<const ArchiveFolder>(
+      ArchiveFolder{std::move(*lock), disk, tail_path, store, metadata});
+}
+
+}  // namespace regrow::archiver

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "archiver/run_format.hpp"
+#include "archiver/workspace.hpp"
+
+namespace regrow::archiver {
+
+// A database's archive as lookups see it. Safe from any thread. The last workspace may still grow, always by
+// durable log.
+struct ArchiveView {
+  Identity identity;
+  Origin origin;
+  Lsn start;
+  Lsn sorted_end;
+  std::shared_ptr<const std::vector<RunInfo>> runs;  // In LSN order. Never null.
+  std::vector<std::shared_ptr<const Workspace>> workspaces;
+
+  Lsn end() const { return workspaces.empty() ? sorted_end : workspaces.back()->end(); }
+};
+
+Failure unknown_database(DatabaseId database);
+// R10.
+Status check_epoch(Identity archive, Identity caller);
+
+}  // namespace regrow::archiver

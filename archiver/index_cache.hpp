@@ -1,0 +1,41 @@
+#pragma once
+
+#include <list>
+#include <map>
+#include <memory>
+#include <tuple>
+
+#include "archiver/run_index.hpp"
+#include "common/io/file_store.hpp"
+
+namespace regrow::archiver {
+
+// Run indexes in memory, up to a bound. For one thread. The store must outlive it.
+//
+// Every lookup sweeps over the same runs. If they do not all fit, plain LRU would evict each just before its
+// next use, so an index that a recent lookup used is kept, and the newcomer is not.
+class IndexCache {
+ public:
+  IndexCache(FileStore& store, std::size_t limit_bytes) : store_(store), limit_bytes_(limit_bytes) {}
+
+  void begin_lookup() { ++lookups_; }
+  Result<std::shared_ptr<const RunIndex>> get(const RunInfo& run);
+  std::size_t memory_bytes() const { return bytes_; }
+
+ private:
+  using Key = std::tuple<DatabaseId, Lsn, Lsn>;
+  struct Cached {
+    Key key;
+    std::shared_ptr<const RunIndex> index;
+    std::uint64_t used_by = 0;  // The number of a lookup.
+  };
+
+  FileStore& store_;
+  std::size_t limit_bytes_;
+  std::size_t bytes_ = 0;
+  std::uint64_t lookups_ = 0;
+  std::list<Cached> by_use_;  // Least recent first.
+  std::map<Key, std::list<Cached>::iterator> by_key_;
+};
+
+}  // namespace regrow::archiver

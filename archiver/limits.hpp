@@ -1,0 +1,40 @@
+#pragma once
+
+#include <algorithm>
+#include <chrono>
+
+#include "common/limits.hpp"
+
+// The bounds on the archiver's queues and memory. With runs of 64 MiB they add up to under 512 MiB.
+namespace regrow::archiver {
+
+inline constexpr std::size_t kMaxDatabases = 4096;
+inline constexpr std::size_t kMaxAppendBytes = 8 * kMiB;
+// Far more than a node can have open: only a log whose transactions never end gets here.
+inline constexpr std::size_t kMaxTrackedTransactions = 4 * kMaxOpenTransactions;
+
+// Past these, a request is answered with busy.
+inline constexpr std::size_t kMaxQueuedIngestRequests = 1024;
+inline constexpr std::size_t kMaxQueuedIngestBytes = kMaxUnansweredUploads * (kMaxAppendBytes + kKiB);
+inline constexpr std::size_t kMaxQueuedUrgentLookups = 4096;
+inline constexpr std::size_t kMaxQueuedBackgroundLookups = 128;
+
+// Past these, appends wait.
+inline constexpr std::size_t kMaxSealedWorkspaces = 16;
+inline constexpr std::size_t kMaxSpentTailFiles = 64;
+constexpr std::uint64_t workspace_budget_bytes(std::uint64_t run_size) {
+  return std::max<std::uint64_t>(3 * run_size, 32 * kMiB);
+}
+
+// A run of very small records ends early, so that its workspace's index stays under half the run size.
+constexpr std::uint64_t max_run_records(std::uint64_t run_size) { return run_size / 24; }
+
+inline constexpr std::size_t kIndexCacheBytes = 64 * kMiB;  // For each of the two lookup workers.
+inline constexpr std::size_t kMaxImageMarks = 1 << 20;      // In one run. Later images go unmarked.
+inline constexpr std::size_t kMaxBloomFilterBytes = 16 * kMiB;
+// A wider lookup skips nothing for images, and reads the tail's records in order instead of page by page.
+inline constexpr std::uint32_t kMaxNarrowLookupPages = kMaxFetchPages;
+
+inline constexpr std::chrono::milliseconds kRunRetryDelay{500};
+
+}  // namespace regrow::archiver

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <vector>
+
+#include "archiver/archive_view.hpp"
+#include "archiver/index_cache.hpp"
+#include "archiver/limits.hpp"
+
+namespace regrow::archiver {
+
+// Lookup and ArchiveSlice in schemas/archive.capnp say what these two mean.
+struct Lookup {
+  PageRange pages;
+  LsnRange lsns;
+  Bytes cursor;
+};
+
+struct Slice {
+  LsnRange lsns;
+  std::vector<Bytes> extents;  // Each is one or more whole blocks.
+  bool more = false;
+  Bytes cursor;
+  std::uint32_t runs_probed = 0;
+
+  // Points into the extents.
+  std::vector<ByteView> blocks() const;
+};
+
+// Answers lookups, a slice at a time. For one thread. The store must outlive it.
+class ArchiveReader {
+ public:
+  explicit ArchiveReader(FileStore& store, std::size_t slice_bytes = kSliceBytes,
+                         std::size_t cache_bytes = kIndexCacheBytes)
+      : store_(store), slice_bytes_(slice_bytes), indexes_(store, cache_bytes) {}
+
+  Result<Slice> read(const ArchiveView& archive, const Lookup& lookup);
+
+ private:
+  FileStore& store_;
+  std::size_t slice_bytes_;
+  IndexCache indexes_;
+};
+
+}  // namespace regrow::archiver

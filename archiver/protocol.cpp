@@ -1,0 +1,98 @@
+#include "archiver/protocol.hpp"
+
+#include "common/wire.hpp"
+#include "schemas/archive.capnp.h"
+
+namespace regrow::archiver {
+namespace {
+
+// No cursor of ours is longer, and one that is cut is ignored like any other stranger.
+constexpr std::size_t kMaxCursorBytes = 64;
+
+Request read_request(wire::ArchiveRequest::Reader in) {
+  Request request{in.getId(), read_identity(in.getIdentity())};
+  if (in.isStatus()) {
+    request.body = StatusQuery{};
+  } else if (in.isAttach()) {
+    const auto attach = in.getAttach();
+    request.body = Attach{read_origin(attach.getOrigin()), Lsn{attach.getStartLsn()}, attach.getPageCount()};
+  } else if (in.isAppend()) {
+    const auto append = in.getAppend();
+    const ByteView records = view_of(append.getRecords());
+    if (records.size() <= kMaxAppendBytes) {
+      request.body = Append{Lsn{append.getLsn()}, records, append.getChecksum()};
+    } else {
+      request.body =
+          Error{Errc::too_large, fmt::format("a batch of {} bytes is past the limit of {}; send smaller ones",
+                                             records.size(), kMaxAppendBytes)};
+    }
+  } else if (in.isLookup()) {
+    const auto lookup = in.getLookup();
+    request.urgent = lookup.getUrgent();
+    request.body = Lookup{{PageId{lookup.getFirstPage()}, PageId{lookup.getEndPage()}},
+                          {Lsn{lookup.getFromLsn()}, Lsn{lookup.getToLsn()}},
+                          Bytes(view_of(lookup.getCursor()).substr(0, kMaxCursorBytes))};
+  } else {
+    request.body = Error{Errc::malformed, "this archiver does not know that kind of request; upgrade it"};
+  }
+  return request;
+}
+
+void write_status(wire::ArchiveStatus::Builder out, const ArchiveStatus& status) {
+  write_identity(out.initIdentity(), status.identity);
+  out.setStartLsn(status.start.value);
+  out.setSortedLsn(status.sorted_end.value);
+  out.setDurableLsn(status.durable_end.value);
+  out.setRuns(status.runs);
+  out.setRunBytes(status.run_bytes);
+  auto warnings = out.initWarnings(static_cast<unsigned>(status.warnings.size()));
+  for (unsigned index = 0; index < warnings.size(); ++index) warnings.set(index, status.warnings[index]);
+}
+
+}  // namespace
+
+Request decode_request(const Bytes& message) {
+  Result<Request> request = decode_message<wire::ArchiveRequest>(
+      message, [](wire::ArchiveRequest::Reader in) -> Result<Request> { return read_request(in); });
+  return request ? std::move(*request) : Request{.body = request.error()};
+}
+
+Bytes encode_reply(std::uint64_t id, const Error& error) {
+  return encode_error<wire::ArchiveReply>(id, error);
+}
+
+Bytes encode_reply(std::uint64_t id, Lsn durable_end) {
+  return encode_message<wire::ArchiveReply>([&](wire::ArchiveReply::Builder reply) {
+    reply.setId(id);
+    reply.setDurableLsn(durable_end.value);
+  });
+}
+
+Bytes encode_reply(std::uint64_t id, const Slice& slice) {
+  const std::vector<ByteView> blocks = slice.blocks();
+  std::size_t expected_bytes = slice.cursor.size();
+  for (const ByteView block : blocks) expected_bytes += block.size() + 2 * sizeof(capnp::word);
+  return encode_message<wire::ArchiveReply>(
+      [&](wire::ArchiveReply::Builder reply) {
+        reply.setId(id);
+        auto out = reply.initSlice();
+        out.setFromLsn(slice.lsns.begin.value);
+        out.setToLsn(slice.lsns.end.value);
+        out.setMore(slice.more);
+        out.setCursor(as_data(slice.cursor));
+        out.setRunsProbed(slice.runs_probed);
+        auto list = out.initBlocks(static_cast<unsigned>(blocks.size()));
+        for (unsigned index = 0; index < list.size(); ++index) list.set(index, as_data(blocks[index]));
+      },
+      expected_bytes);
+}
+
+Bytes encode_reply(std::uint64_t id, const std::vector<ArchiveStatus>& archives) {
+  return encode_message<wire::ArchiveReply>([&](wire::ArchiveReply::Builder reply) {
+    reply.setId(id);
+    auto list = reply.initStatus(static_cast<unsigned>(archives.size()));
+    for (unsigned index = 0; index < list.size(); ++index) write_status(list[index], archives[index]);
+  });
+}
+
+}  // namespace regrow::archiver

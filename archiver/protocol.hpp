@@ -1,0 +1,34 @@
+#pragma once
+
+#include <variant>
+
+#include "archiver/archive_set.hpp"
+#include "archiver/lookup.hpp"
+
+// Between the messages of schemas/archive.capnp and the archiver's own types.
+namespace regrow::archiver {
+
+struct StatusQuery {};
+
+struct Request {
+  std::uint64_t id = 0;
+  Identity identity;
+  bool urgent = false;
+  // An Error is the answer to a message that is refused as it stands.
+  std::variant<Error, StatusQuery, Attach, Append, Lookup> body;
+};
+
+// An Append points into the message.
+Request decode_request(const Bytes& message);
+
+Bytes encode_reply(std::uint64_t id, const Error& error);
+Bytes encode_reply(std::uint64_t id, Lsn durable_end);
+Bytes encode_reply(std::uint64_t id, const Slice& slice);
+Bytes encode_reply(std::uint64_t id, const std::vector<ArchiveStatus>& archives);
+
+template <class T>
+Bytes encode_reply(std::uint64_t id, const Result<T>& result) {
+  return result ? encode_reply(id, *result) : encode_reply(id, result.error());
+}
+
+}  // namespace regrow::archiver

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <deque>
+#include <functional>
+#include <map>
+
+#include "archiver/tail_format.hpp"
+#include "common/io/disk.hpp"
+
+namespace regrow::archiver {
+
+// One database's tail files (archiver/tail_format.hpp), which keep its log durable until a run has it. For
+// one thread. The disk must outlive it.
+//
+// It holds no file open between calls, so the number of databases is not bound by that of descriptors, and
+// it notices a file that was deleted.
+class Tail {
+ public:
+  // `files` says where each of the database's files begins, in order.
+  Tail(Disk& disk, std::string folder, DatabaseId database, std::deque<Lsn> files = {});
+
+  // The files of each database in a folder. Removes those that were never published.
+  static Result<std::map<DatabaseId, std::deque<Lsn>>> find_files(Disk& disk, const std::string& folder);
+
+  // At start-up: cuts a torn end, then rewrites and syncs (R1) each file that may reach past `sorted_end`,
+  // and shows it to `visit`, oldest first.
+  Status recover(Lsn sorted_end, const std::function<Status(const TailContents&)>& visit);
+
+  // True until a file is started, and after any failure: a file that failed is never written or synced again.
+  bool needs_new_file() const { return size_ == 0; }
+  void end_file() { size_ = 0; }
+  Status start_file(Identity identity, const Origin& origin, Lsn begin, const LogState& state);
+  // One write and one sync.
+  Status append(Lsn lsn, ByteView records);
+
+  // Forgets the files that hold nothing from `sorted_end` on, and gives their paths, to be removed. The
+  // newest file always stays.
+  std::vector<std::string> release(Lsn sorted_end);
+
+ private:
+  std::string path_of(Lsn begin) const;
+  Status recover_file(Lsn begin, std::optional<Lsn> next_begin,
+                      const std::function<Status(const TailContents&)>& visit);
+
+  Disk& disk_;
+  std::string folder_;
+  DatabaseId database_;
+  std::deque<Lsn> files_;
+  std::uint64_t size_ = 0;  // Of the newest file.
+  Status intact_;           // Fails for good once acknowledged log has vanished.
+};
+
+}  // namespace regrow::archiver

@@ -1,0 +1,112 @@
+#include "archiver/tail_format.hpp"
+
+#include <charconv>
+
+#include "archiver/run_format.hpp"
+#include "common/format/block.hpp"
+#include "common/format/checksum.hpp"
+
+namespace regrow::archiver {
+namespace {
+
+constexpr std::size_t kLsnAt = 8;
+constexpr std::size_t kSizeAt = 16;
+constexpr std::size_t kRecordsChecksumAt = 20;
+constexpr std::size_t kFrameHeaderBytes = 28;
+
+std::uint64_t header_checksum(const char* frame, DatabaseId database, std::uint64_t offset) {
+  return checksum({frame + kLsnAt, kFrameHeaderBytes - kLsnAt}, database.value ^ offset);
+}
+
+bool has_frame_header(ByteView file, std::size_t offset, DatabaseId database) {
+  if (offset + kFrameHeaderBytes > file.size()) return false;
+  const char* const frame = file.data() + offset;
+  return load<std::uint64_t>(frame) == header_checksum(frame, database, offset);
+}
+
+std::optional<ByteView> read_frame(ByteView file, std::size_t offset, DatabaseId database, Lsn lsn) {
+  if (!has_frame_header(file, offset, database)) return std::nullopt;
+  const char* const frame = file.data() + offset;
+  const std::size_t size = load<std::uint32_t>(frame + kSizeAt);
+  const ByteView records = file.substr(offset + kFrameHeaderBytes, size);
+  if (load<Lsn>(frame + kLsnAt) != lsn || records.size() != size ||
+      load<std::uint64_t>(frame + kRecordsChecksumAt) != checksum(records, database.value ^ lsn.value)) {
+    return std::nullopt;
+  }
+  return records;
+}
+
+Result<TailContents> decode_start(ByteView file, TailName name) {
+  REGROW_LET(header, decode_file_header(file, FileKind::tail));
+  if (header.identity.database != name.database || header.position != name.begin.value) {
+    return fail(Errc::corrupt, "it has the header of another file");
+  }
+  const ByteView rest = file.substr(kFileHeaderBytes);
+  REGROW_LET(size, block_size(rest));
+  Bytes scratch;
+  REGROW_LET(state, open_block(rest.substr(0, size), name.database, scratch));
+  ByteReader in(state);
+  TailContents contents{header, read_log_state(in), {}, name.begin, kFileHeaderBytes + size};
+  if (!in.ok()) return fail(Errc::corrupt, "its list of open transactions is malformed");
+  return contents;
+}
+
+}  // namespace
+
+std::optional<TailName> TailName::parse(std::string_view name) {
+  constexpr std::size_t kDigits = 16;
+  if (name.size() <= 2 * kDigits) return std::nullopt;
+  TailName parsed;
+  std::from_chars(name.data(), name.data() + kDigits, parsed.database.value, 16);
+  std::from_chars(name.data() + kDigits + 1, name.data() + 2 * kDigits + 1, parsed.begin.value, 16);
+  if (parsed.text() != name) return std::nullopt;
+  return parsed;
+}
+
+std::string TailName::text() const {
+  return fmt::format("{}-{:016x}.tail", database_name(database), begin.value);
+}
+
+Bytes encode_tail_start(const FileHeader& header, const LogState& state) {
+  Bytes out = encode_file_header(header);
+  Bytes contents;
+  append_log_state(contents, state);
+  append_block(out, header.identity.database, Codec::none, contents);
+  return out;
+}
+
+Bytes encode_tail_frame(DatabaseId database, std::uint64_t offset, Lsn lsn, ByteView records) {
+  Bytes frame;
+  frame.reserve(kFrameHeaderBytes + records.size());
+  frame.resize(kFrameHeaderBytes);
+  store(frame.data() + kLsnAt, lsn);
+  store(frame.data() + kSizeAt, static_cast<std::uint32_t>(records.size()));
+  store(frame.data() + kRecordsChecksumAt, checksum(records, database.value ^ lsn.value));
+  store(frame.data(), header_checksum(frame.data(), database, offset));
+  frame.append(records);
+  return frame;
+}
+
+Result<TailContents> decode_tail(ByteView file, TailName name, std::optional<Lsn> next_begin) {
+  REGROW_LET(contents, decode_start(file, name));
+  while (contents.end != next_begin) {
+    const std::optional<ByteView> records =
+        read_frame(file, contents.sound_bytes, name.database, contents.end);
+    if (!records) break;
+    contents.batches.push_back(*records);
+    contents.end = contents.end + records->size();
+    contents.sound_bytes += kFrameHeaderBytes + records->size();
+  }
+
+  bool damaged = next_begin && contents.end != next_begin;
+  for (std::size_t at = contents.sound_bytes + 1; !next_begin && !damaged && at < file.size(); ++at) {
+    damaged = has_frame_header(file, at, name.database);
+  }
+  if (damaged) {
+    return fail(Errc::corrupt, "it is damaged at byte {}, so the log from LSN {} on cannot be read",
+                contents.sound_bytes, contents.end.value);
+  }
+  return std::move(contents);
+}
+
+}  // namespace regrow::archiver

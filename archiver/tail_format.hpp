@@ -1,0 +1,50 @@
+#pragma once
+
+// A tail file, DATABASE-BEGIN.tail, has the log from BEGIN on, as it arrived:
+//
+//   file header  common/format/file_header.hpp; its position is BEGIN
+//   one block    the LogState (archiver/log_state.hpp) at BEGIN
+//   frames, one for each batch:
+//      0  u64 checksum of the next 20 bytes, seeded with the database id xor the frame's offset in the file
+//      8  u64 LSN
+//     16  u32 size of the records
+//     20  u64 checksum of the records, seeded with the database id xor the LSN
+//     28      records
+//
+// A file is published with its first two parts. Each frame is synced before the next is written, so only the
+// last can be torn: a bad frame with a sound frame header anywhere after it is damage. A file's log ends
+// where the next file's begins, and what it holds beyond that was never acknowledged.
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "archiver/log_state.hpp"
+#include "common/format/file_header.hpp"
+
+namespace regrow::archiver {
+
+struct TailName {
+  DatabaseId database;
+  Lsn begin;
+
+  static std::optional<TailName> parse(std::string_view name);
+  std::string text() const;
+};
+
+Bytes encode_tail_start(const FileHeader& header, const LogState& state);
+Bytes encode_tail_frame(DatabaseId database, std::uint64_t offset, Lsn lsn, ByteView records);
+
+// Its views point into the file's bytes.
+struct TailContents {
+  FileHeader header;
+  LogState state;
+  std::vector<ByteView> batches;  // Unbroken, from the header's position to `end`.
+  Lsn end;
+  std::size_t sound_bytes = 0;
+};
+
+// `next_begin` is where the database's next file begins, if it has one. Damage gives corrupt.
+Result<TailContents> decode_tail(ByteView file, TailName name, std::optional<Lsn> next_begin);
+
+}  // namespace regrow::archiver
