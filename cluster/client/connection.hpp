@@ -47,9 +47,9 @@ class Connection {
   // called exactly once, and only from poll. It may submit, but must not poll.
   //
   // A batch may be submitted before the one ahead of it is answered. A batch that is refused before it starts
-  // (a limit, an unknown table) changes nothing and leaves the transaction as it was, so those behind it
-  // still run. Any other error rolls the transaction back. Whether it committed is for the committing batch
-  // to say.
+  // (a limit, an unknown table) changes nothing, and unless it was to end the transaction, the transaction
+  // goes on, so batches behind it may still run. Any other error rolls the transaction back. Whether it
+  // committed is for the committing batch to say.
   void submit(TransactionId transaction, const Batch& batch, Ending ending, Completion done,
               const RequestOptions& options = {});
 

@@ -41,6 +41,7 @@ class Transaction final : public Operations {
   std::shared_ptr<SessionThread> thread_;
   std::optional<TransactionId> id_;  // While the session knows the transaction.
   std::optional<Error> over_;        // Why it takes no more operations.
+  bool ended_by_caller_ = false;     // And not by an error.
 };
 
 }  // namespace regrow::client

@@ -1,0 +1,144 @@
+// The calls of Client that are not about rows.
+
+#include "cluster/client/client.hpp"
+#include "cluster/client/protocol.hpp"
+#include "cluster/client/session_thread.hpp"
+#include "schemas/client.capnp.h"
+
+namespace regrow::client {
+namespace {
+
+using Fill = std::function<void(wire::Request::Builder)>;
+
+// Whether a request whose reply was lost leaves its caller in doubt.
+enum class Effect : std::uint8_t { repeatable, commits };
+
+Result<Bytes> ask(SessionThread& thread, Duration timeout, Effect effect, const Fill& fill) {
+  const auto encode = [&](RequestId id, Duration wait) {
+    return encode_message<wire::Request>([&](wire::Request::Builder request) {
+      request.setId(id);
+      request.setTimeoutMs(wire_timeout(wait));
+      fill(request);
+    });
+  };
+  auto outcome = thread.await<Channel::Outcome>(
+      [&](Session& session, auto finish) { session.call(encode, timeout, std::move(finish)); });
+  if (outcome) return std::move(*outcome);
+  if (effect == Effect::commits && outcome.error().cause != NoReply::Cause::never_sent) {
+    return fail(Errc::commit_unknown,
+                "{}; the change may or may not have been made, so look before repeating it",
+                outcome.error().message);
+  }
+  return Failure(error_of(outcome.error()));
+}
+
+Status command(SessionThread& thread, const Fill& fill) {
+  REGROW_LET(reply, ask(thread, thread.default_timeout(), Effect::commits, fill));
+  return read_reply<wire::Reply>(reply, wire::Reply::DONE, [](wire::Reply::Reader) {});
+}
+
+template <class Read>
+auto query(SessionThread& thread, Duration timeout, const Fill& fill, wire::Reply::Which expected, Read read)
+    -> Result<std::invoke_result_t<Read, wire::Reply::Reader>> {
+  REGROW_LET(reply, ask(thread, timeout, Effect::repeatable, fill));
+  return read_reply<wire::Reply>(reply, expected, read);
+}
+
+Progress read_progress(wire::Progress::Reader in) { return {in.getDone(), in.getTotal()}; }
+
+RestoreStatus read_restore(wire::RestoreStatus::Reader in) {
+  static_assert(static_cast<int>(RestoreState::waiting) ==
+                static_cast<int>(wire::RestoreStatus::State::WAITING));
+  RestoreStatus restore{.state = std::min(static_cast<RestoreState>(in.getState()), RestoreState::waiting),
+                        .segments_done = in.getSegmentsDone(),
+                        .segments_total = in.getSegmentsTotal(),
+                        .on_demand = in.getOnDemand(),
+                        .completed = in.getCompleted(),
+                        .cause = std::string(view_of(in.getCause()))};
+  for (const kj::byte state : in.getSegmentMap()) {
+    restore.segment_map.push_back(
+        std::min(static_cast<SegmentState>(state), SegmentState::restored_on_demand));
+  }
+  return restore;
+}
+
+NodeStatus read_status(wire::Reply::Reader reply) {
+  const auto in = reply.getStatus();
+  return {.identity = read_identity(in.getIdentity()),
+          .is_protected = in.getProtected(),
+          .warnings = read_texts(in.getWarnings()),
+          .data_file = std::string(view_of(in.getDataFile())),
+          .direct_io = in.getDirectIo(),
+          .folders = read_texts(in.getFolders()),
+          .page_count = in.getPageCount(),
+          .pages_repaired = in.getPagesRepaired(),
+          .commits = in.getCommits(),
+          .deadlocks = in.getDeadlocks(),
+          .page_reads = in.getPageReads(),
+          .page_writes = in.getPageWrites(),
+          .open_transactions = in.getOpenTransactions(),
+          .pool_pages = in.getPoolPages(),
+          .dirty_pages = in.getDirtyPages(),
+          .durable_lsn = Lsn{in.getDurableLsn()},
+          .archived_lsn = Lsn{in.getArchivedLsn()},
+          .log_bytes = in.getLogBytes(),
+          .restore = read_restore(in.getRestore()),
+          .backup = read_progress(in.getBackup()),
+          .check = read_progress(in.getCheck())};
+}
+
+CheckReport read_check(wire::Reply::Reader reply) {
+  const auto in = reply.getCheck();
+  return {in.getTables(), in.getPages(), in.getRows(), read_texts(in.getProblems())};
+}
+
+}  // namespace
+
+Status Client::create_table(std::string_view name) {
+  REGROW_TRY(validate_table_name(name));
+  return command(*thread_, [&](auto request) { request.setCreateTable(std::string(name)); });
+}
+
+Status Client::drop_table(std::string_view name) {
+  REGROW_TRY(validate_table_name(name));
+  return command(*thread_, [&](auto request) { request.setDropTable(std::string(name)); });
+}
+
+Result<std::vector<std::string>> Client::list_tables() {
+  return query(
+      *thread_, thread_->default_timeout(), [](auto request) { request.setListTables(); },
+      wire::Reply::TABLES, [](wire::Reply::Reader reply) { return read_texts(reply.getTables()); });
+}
+
+Result<NodeStatus> Client::status() {
+  return query(
+      *thread_, thread_->default_timeout(), [](auto request) { request.setStatus(); }, wire::Reply::STATUS,
+      read_status);
+}
+
+Result<CheckReport> Client::check(Duration timeout) {
+  return query(
+      *thread_, timeout, [](auto request) { request.setCheck(); }, wire::Reply::CHECK, read_check);
+}
+
+Result<BackupId> Client::create_backup(Duration timeout) {
+  return query(
+      *thread_, timeout, [](auto request) { request.setCreateBackup(); }, wire::Reply::BACKUP_ID,
+      [](wire::Reply::Reader reply) { return BackupId{reply.getBackupId()}; });
+}
+
+Status Client::add_device(std::string_view folder) {
+  constexpr std::size_t kMaxPathBytes = 4096;
+  if (!folder.starts_with('/') || folder.size() > kMaxPathBytes ||
+      folder.find('\0') != std::string_view::npos) {
+    return fail(Errc::invalid_argument, "{} is not an absolute path; name a folder on the node's host",
+                quoted_text(folder));
+  }
+  return command(*thread_, [&](auto request) { request.setAddDevice(std::string(folder)); });
+}
+
+Status Client::retire_device() {
+  return command(*thread_, [](auto request) { request.setRetireDevice(); });
+}
+
+}  // namespace regrow::client

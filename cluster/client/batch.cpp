@@ -1,0 +1,139 @@
+#include "cluster/client/batch.hpp"
+
+#include <algorithm>
+
+#include "cluster/client/codec.hpp"
+#include "common/limits.hpp"
+
+namespace regrow::client {
+
+Batch::Index Batch::get(std::string_view table, ByteView key, const GetOptions& options) {
+  Operation& operation = append(Kind::get, table, key);
+  operation.slice = options.slice;
+  operation.for_update = options.for_update;
+  operation.required = options.required == Required::yes;
+  return size() - 1;
+}
+
+Batch::Index Batch::scan(std::string_view table, const KeyRange& range, const ScanOptions& options) {
+  Operation& operation = append_range(Kind::scan, table, range);
+  operation.limit = options.limit;
+  operation.slice = options.slice;
+  operation.reverse = options.reverse;
+  operation.for_update = options.for_update;
+  operation.read_committed = options.read_committed;
+  return size() - 1;
+}
+
+Batch::Index Batch::put(std::string_view table, ByteView key, ByteView value) {
+  append(Kind::put, table, key, value);
+  return size() - 1;
+}
+
+Batch::Index Batch::insert(std::string_view table, ByteView key, ByteView value, Required required) {
+  append(Kind::insert, table, key, value).required = required == Required::yes;
+  return size() - 1;
+}
+
+Batch::Index Batch::del(std::string_view table, ByteView key, Required required) {
+  append(Kind::del, table, key).required = required == Required::yes;
+  return size() - 1;
+}
+
+Batch::Index Batch::delete_range(std::string_view table, const KeyRange& range) {
+  append_range(Kind::delete_range, table, range);
+  return size() - 1;
+}
+
+Batch::Index Batch::patch(std::string_view table, ByteView key, std::uint32_t offset, ByteView bytes,
+                          Required required) {
+  Operation& operation = append(Kind::patch, table, key, bytes);
+  operation.slice.offset = offset;
+  operation.required = required == Required::yes;
+  return size() - 1;
+}
+
+Batch::Index Batch::add(std::string_view table, ByteView key, IntegerField field, std::int64_t delta,
+                        Required required) {
+  Operation& operation = append(Kind::add, table, key);
+  operation.slice = {field.offset, field.bytes};
+  operation.delta = delta;
+  operation.required = required == Required::yes;
+  return size() - 1;
+}
+
+void Batch::clear() {
+  tables_.clear();
+  operations_.clear();
+  bytes_.clear();
+}
+
+Status Batch::validate() const {
+  if (size() > kMaxBatchOperations) {
+    return fail(Errc::too_large, "the batch has {} operations, and the limit is {}; split it", size(),
+                kMaxBatchOperations);
+  }
+  if (tables_.size() > kMaxBatchTables) {
+    return fail(Errc::too_large, "the batch names {} tables, and the limit is {}; split it", tables_.size(),
+                kMaxBatchTables);
+  }
+  for (const std::string& table : tables_) REGROW_TRY(validate_table_name(table));
+  for (const Operation& operation : operations_) {
+    // One byte more lets a range end just past the longest key.
+    const bool long_end = operation.has_end && operation.operand.size > kMaxKeyBytes + 1;
+    if (operation.key.size > kMaxKeyBytes || long_end) {
+      return fail(Errc::too_large, "a key has {} bytes, and the limit is {}; use a shorter key",
+                  long_end ? operation.operand.size : operation.key.size, kMaxKeyBytes);
+    }
+    if (operation.operand.size > kMaxValueBytes) {
+      return fail(Errc::too_large,
+                  "the value for key {} has {} bytes, and the limit is {} MiB; split it over keys",
+                  quoted_text(view(operation.key)), operation.operand.size, kMaxValueBytes / kMiB);
+    }
+    const std::uint32_t width = operation.slice.length;
+    if (operation.kind == Kind::add && (width > 8 || !std::has_single_bit(width))) {
+      return fail(Errc::invalid_argument, "cannot add to an integer of {} bytes; use 1, 2, 4 or 8", width);
+    }
+  }
+  if (const std::size_t message = BatchEncoder::most_bytes(*this); message > kMaxMessageBytes) {
+    return fail(Errc::too_large, "the batch takes {} bytes, and the limit is {} MiB; split it", message,
+                kMaxMessageBytes / kMiB);
+  }
+  return {};
+}
+
+Batch::Operation& Batch::append(Kind kind, std::string_view table, ByteView key, ByteView operand) {
+  return operations_.emplace_back(
+      Operation{.kind = kind, .table = table_index(table), .key = keep(key), .operand = keep(operand)});
+}
+
+Batch::Operation& Batch::append_range(Kind kind, std::string_view table, const KeyRange& range) {
+  Operation& operation = append(kind, table, range.begin, range.end ? ByteView(*range.end) : ByteView());
+  operation.has_end = range.end.has_value();
+  return operation;
+}
+
+std::uint16_t Batch::table_index(std::string_view table) {
+  const auto index =
+      static_cast<std::size_t>(std::find(tables_.begin(), tables_.end(), table) - tables_.begin());
+  if (index == tables_.size()) tables_.emplace_back(table);
+  return static_cast<std::uint16_t>(index);
+}
+
+Batch::Extent Batch::keep(ByteView bytes) {
+  const Extent extent{bytes_.size(), bytes.size()};
+  bytes_.append(bytes);
+  return extent;
+}
+
+Status validate_table_name(std::string_view name) {
+  const auto is_control = [](unsigned char byte) { return byte < 0x20 || byte == 0x7f; };
+  if (name.empty() || name.size() > kMaxTableNameBytes || std::any_of(name.begin(), name.end(), is_control)) {
+    return fail(Errc::invalid_argument,
+                "{} is not a table name; use 1 to {} bytes without control characters", quoted_text(name),
+                kMaxTableNameBytes);
+  }
+  return {};
+}
+
+}  // namespace regrow::client

@@ -1,0 +1,174 @@
+#include "cluster/client/channel.hpp"
+
+#include <utility>
+#include <vector>
+
+namespace regrow::client {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr std::size_t kMaxPendingRequests = 65536;
+constexpr std::size_t kMaxUnsentBytes = 512 * kMiB;
+
+// Past a request's deadline, the daemon's own answer gets this long to arrive. It says more than ours.
+constexpr Duration kGrace = 750ms;
+// A request that was held back for longer than this has its timeout shortened.
+constexpr Duration kNotableDelay = 20ms;
+// Shorter than a reconnect, so that an old connection's end is never blamed on requests sent on the new one.
+constexpr Duration kEventInterval = 5ms;
+
+}  // namespace
+
+Channel::Channel(const Protocol& protocol, const std::string& address, Duration connect_timeout,
+                 std::unique_ptr<Link> link)
+    : protocol_(protocol),
+      peer_(fmt::format("{} at {}", protocol.daemon, address)),
+      connect_timeout_(connect_timeout),
+      link_(std::move(link)) {}
+
+Result<Channel> Channel::open(const Protocol& protocol, const std::string& address,
+                              Duration connect_timeout) {
+  REGROW_LET(link, Link::open(address));
+  return Channel(protocol, address, connect_timeout, std::move(link));
+}
+
+Status Channel::has_room(std::size_t request_bytes) const {
+  if (outbox_.size() + in_flight_.size() >= kMaxPendingRequests ||
+      outbox_bytes_ + request_bytes > kMaxUnsentBytes) {
+    return fail(Errc::busy, "too many requests wait for {}; let some complete first", peer_);
+  }
+  return {};
+}
+
+void Channel::call(Bytes request, Duration timeout, Completion done) {
+  const Instant now = Clock::now();
+  outbox_bytes_ += request.size();
+  outbox_.push_back({next_id_++, std::move(request), now, deadline_after(now, timeout), std::move(done)});
+  next_expiry_ = std::min(next_expiry_, expiry_of(outbox_.back()));
+}
+
+bool Channel::poll(Instant until) {
+  const std::uint64_t breaks = breaks_;
+  if (Clock::now() - events_read_ >= kEventInterval) read_events();
+  flush();
+  Link::Wakeup wakeup;
+  if (!read_replies() && !expire() && breaks_ == breaks) {
+    wakeup = link_->wait(time_until(std::min(until, next_expiry_), Clock::now()), connected_ && has_unsent());
+    read_replies();
+    if (wakeup.has_events) read_events();
+  }
+  expire();
+  flush();
+  return wakeup.woken;
+}
+
+// Requests leave together, so that ZeroMQ's thread wakes and writes once for all of them.
+void Channel::flush() {
+  if (outbox_.empty()) return;
+  const Instant now = Clock::now();
+  while (connected_ && !outbox_.empty()) {
+    Unsent& next = outbox_.front();
+    const std::size_t bytes = next.request.size();
+    const bool late = now - next.queued > kNotableDelay && next.deadline != kNever;
+    const bool sent = late && protocol_.with_timeout != nullptr
+                          ? link_->send(protocol_.with_timeout(next.request, time_until(next.deadline, now)))
+                          : link_->send(next.request);
+    if (!sent) return;
+    const Instant expiry = deadline_after(next.deadline, kGrace);
+    in_flight_.emplace_hint(in_flight_.end(), next.id, InFlight{expiry, std::move(next.done)});
+    next_expiry_ = std::min(next_expiry_, expiry);
+    last_sent_id_ = next.id;
+    last_sent_ = now;
+    link_used_ = true;
+    outbox_bytes_ -= bytes;
+    outbox_.pop_front();
+  }
+}
+
+void Channel::read_events() {
+  events_read_ = Clock::now();
+  if (link_failed_) link_failed_ = !link_->reset();
+  for (Link::Event event; (event = link_->next_event()) != Link::Event::none;) {
+    connected_ = event == Link::Event::connected;
+    if (connected_) continue;
+    next_expiry_ = events_read_;
+    if (link_used_) {
+      read_replies();
+      break_connection("broke");
+    }
+  }
+}
+
+bool Channel::read_replies() {
+  bool any = false;
+  while (std::optional<Bytes> reply = link_->receive()) {
+    any = true;
+    const Result<RequestId> id = protocol_.reply_id(*reply);
+    if (!id || *id == 0) {
+      // Nothing tells which request this was for.
+      break_connection(
+          "carried a malformed message, so check the address and that both sides are of one release");
+      break;
+    }
+    // The reply to a request that has expired finds nothing.
+    if (auto call = in_flight_.extract(*id)) call.mapped().done(std::move(*reply));
+  }
+  if (any) last_received_ = Clock::now();
+  return any;
+}
+
+// A new socket ensures that nothing which was given up here reaches the daemon on a later connection.
+void Channel::break_connection(std::string_view why) {
+  ++breaks_;
+  connected_ = false;
+  link_used_ = false;
+  link_failed_ = !link_->reset();
+  events_read_ = {};
+  next_expiry_ = Clock::now();
+  auto lost = std::exchange(in_flight_, {});
+  if (on_break_) on_break_();
+  const NoReply failure{NoReply::Cause::connection_broke, fmt::format("the connection to {} {}", peer_, why)};
+  for (auto& [id, call] : lost) call.done(tl::unexpected(failure));
+}
+
+Instant Channel::expiry_of(const Unsent& unsent) const {
+  return connected_ ? unsent.deadline
+                    : std::min(unsent.deadline, deadline_after(unsent.queued, connect_timeout_));
+}
+
+bool Channel::expire() {
+  const Instant now = Clock::now();
+  if (now < next_expiry_) return false;
+  next_expiry_ = kNever;
+  const auto is_due = [&](Instant expiry) {
+    if (expiry > now) next_expiry_ = std::min(next_expiry_, expiry);
+    return expiry <= now;
+  };
+
+  // Completions may add requests, so they are called last.
+  std::vector<std::pair<Completion, NoReply>> due;
+  for (auto call = in_flight_.begin(); call != in_flight_.end();) {
+    if (!is_due(call->second.expiry)) {
+      ++call;
+      continue;
+    }
+    due.emplace_back(std::move(call->second.done),
+                     NoReply{NoReply::Cause::timed_out, fmt::format("{} did not answer in time", peer_)});
+    call = in_flight_.erase(call);
+  }
+  for (Unsent& unsent : std::exchange(outbox_, {})) {
+    if (!is_due(expiry_of(unsent))) {
+      outbox_.push_back(std::move(unsent));
+      continue;
+    }
+    outbox_bytes_ -= unsent.request.size();
+    const char* const state = connected_ ? "takes no more requests" : "cannot be reached";
+    due.emplace_back(std::move(unsent.done),
+                     NoReply{NoReply::Cause::never_sent, fmt::format("{} {}", peer_, state)});
+  }
+  for (auto& [done, failure] : due) done(tl::unexpected(std::move(failure)));
+  return !due.empty();
+}
+
+}  // namespace regrow::client

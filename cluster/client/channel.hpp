@@ -1,0 +1,113 @@
+#pragma once
+
+#include <cstdint>
+#include <deque>
+#include <functional>
+#include <map>
+#include <memory>
+#include <string>
+
+#include "cluster/client/deadline.hpp"
+#include "cluster/client/link.hpp"
+
+namespace regrow::client {
+
+using RequestId = std::uint64_t;
+
+// What a channel must know of a daemon's messages.
+struct Protocol {
+  const char* daemon = "";
+  Result<RequestId> (*reply_id)(const Bytes& reply) = nullptr;
+  // The same request with a shorter timeout. Null, if requests carry none.
+  Bytes (*with_timeout)(const Bytes& request, Duration timeout) = nullptr;
+};
+
+struct NoReply {
+  enum class Cause : std::uint8_t { never_sent, connection_broke, timed_out };
+
+  Cause cause;
+  std::string message;  // Names the daemon and its address.
+};
+
+// Internal. Requests to one daemon, matched with their replies. They are sent in order, at most once, and are
+// held back while there is no connection. For one thread, except for wake.
+class Channel {
+ public:
+  using Outcome = tl::expected<Bytes, NoReply>;
+  using Completion = std::function<void(Outcome)>;
+
+  static Result<Channel> open(const Protocol& protocol, const std::string& address, Duration connect_timeout);
+
+  // Called when the connection is lost, before the completions of what was in flight.
+  void on_break(std::function<void()> handler) { on_break_ = std::move(handler); }
+
+  // Errc::busy, if a request of this size would pass a bound on the queues.
+  Status has_room(std::size_t request_bytes) const;
+
+  // `request` must carry next_id(). `done` is called exactly once, from poll.
+  void call(Bytes request, Duration timeout, Completion done);
+  RequestId next_id() const { return next_id_; }
+
+  // Sends, and calls the completions that are due. If there are none, it first waits for one event, but not
+  // past `until`. True, if wake ended the wait.
+  bool poll(Instant until);
+  void wake() { link_->wake(); }
+
+  // Sends what the connection takes at once.
+  void flush();
+  // Gives the connection up. `why` completes "the connection to the daemon ...".
+  void break_connection(std::string_view why);
+
+  const std::string& peer() const { return peer_; }
+  bool connected() const { return connected_; }
+  bool has_unsent() const { return !outbox_.empty(); }
+  // No later request has left.
+  RequestId last_sent_id() const { return last_sent_id_; }
+  Instant last_sent() const { return last_sent_; }
+  Instant last_received() const { return last_received_; }
+
+ private:
+  struct Unsent {
+    RequestId id = 0;
+    Bytes request;
+    Instant queued;
+    Instant deadline;
+    Completion done;
+  };
+
+  struct InFlight {
+    Instant expiry;
+    Completion done;
+  };
+
+  Channel(const Protocol& protocol, const std::string& address, Duration connect_timeout,
+          std::unique_ptr<Link> link);
+
+  void read_events();
+  bool read_replies();
+  bool expire();
+  Instant expiry_of(const Unsent& unsent) const;
+
+  Protocol protocol_;
+  std::string peer_;
+  Duration connect_timeout_;
+  std::unique_ptr<Link> link_;
+  std::function<void()> on_break_;
+
+  std::deque<Unsent> outbox_;
+  std::size_t outbox_bytes_ = 0;
+  std::map<RequestId, InFlight> in_flight_;
+
+  RequestId next_id_ = 1;
+  RequestId last_sent_id_ = 0;
+  std::uint64_t breaks_ = 0;
+  bool connected_ = false;
+  bool link_used_ = false;    // A request has left on the link since its last reset.
+  bool link_failed_ = false;  // That reset failed.
+  Instant events_read_;
+  Instant last_sent_;
+  Instant last_received_;
+  Instant next_expiry_ = kNever;  // Nothing expires before this.
+};
+
+}  // namespace regrow::client

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "cluster/client/options.hpp"
+#include "common/bytes.hpp"
+#include "common/error.hpp"
+
+namespace regrow::client {
+
+// Internal. A DEALER socket that tells when its connection is made and lost. It takes a message only while it
+// is connected, so none waits inside it for a later connection. For one thread, except for wake.
+class Link {
+ public:
+  enum class Event : std::uint8_t { none, connected, disconnected };
+
+  struct Wakeup {
+    bool woken = false;
+    bool has_events = false;
+  };
+
+  static Result<std::unique_ptr<Link>> open(const std::string& address);
+  ~Link();
+
+  // False, if there is no connection or its queue is full.
+  bool send(ByteView message);
+  std::optional<Bytes> receive();
+  Event next_event();
+
+  // Drops the connection with all that it holds, and connects again as a new peer.
+  Status reset();
+
+  // Waits for a message, an event or wake; with `to_send`, also until send would succeed. The socket signals
+  // only changes, so receive must have come up empty since the last send.
+  Wakeup wait(Duration most, bool to_send);
+  void wake();
+
+ private:
+  struct Sockets;
+  struct State;
+
+  explicit Link(std::unique_ptr<State> state);
+
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace regrow::client

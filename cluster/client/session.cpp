@@ -1,0 +1,202 @@
+#include "cluster/client/session.hpp"
+
+#include "cluster/client/protocol.hpp"
+#include "common/limits.hpp"
+#include "schemas/client.capnp.h"
+
+namespace regrow::client {
+namespace {
+
+// A node that answers nothing for this long, heartbeats included, is taken for dead.
+constexpr Duration kSilentNodeLimit = 3 * kSilentConnectionLimit;
+
+Bytes with_timeout(const Bytes& request, Duration timeout) {
+  capnp::FlatArrayMessageReader original(detail::words_of(request), detail::reader_options(request));
+  capnp::MallocMessageBuilder copy(request.size() / sizeof(capnp::word));
+  copy.setRoot(original.getRoot<wire::Request>());
+  copy.getRoot<wire::Request>().setTimeoutMs(wire_timeout(timeout));
+  return detail::flatten(copy);
+}
+
+constexpr Protocol kNodeProtocol{"regrow-node", reply_id<wire::Reply>, with_timeout};
+
+}  // namespace
+
+Result<std::unique_ptr<Session>> Session::open(const std::string& address, const Options& options) {
+  REGROW_LET(channel, Channel::open(kNodeProtocol, address, options.connect_timeout));
+  return std::make_unique<Session>(std::move(channel), options);
+}
+
+Session::Session(Channel channel, const Options& options)
+    : channel_(std::move(channel)), default_timeout_(options.timeout) {
+  channel_.on_break([this] { forget_sent_transactions(); });
+}
+
+// Otherwise the node would keep their locks until it noticed the silence.
+Session::~Session() {
+  for (const auto& [id, transaction] : transactions_) send_rollback(transaction);
+  channel_.flush();
+}
+
+TransactionId Session::begin() {
+  const TransactionId id{++last_name_};
+  transactions_.emplace(id, OpenTransaction{.name = id.value});
+  return id;
+}
+
+Status Session::admit(TransactionId id, const Batch& batch, const RequestOptions& options) const {
+  if (!is_open(id)) {
+    return fail(
+        Errc::transaction_lost,
+        "the transaction has ended, or was rolled back when the connection to {} broke; begin a new one",
+        channel_.peer());
+  }
+  if (options.token.size() > kMaxTokenBytes) {
+    return fail(Errc::too_large, "the commit token has {} bytes, and the limit is {}; use a shorter one",
+                options.token.size(), kMaxTokenBytes);
+  }
+  REGROW_TRY(batch.validate());
+  return channel_.has_room(batch.bytes());
+}
+
+void Session::submit(TransactionId id, const Batch& batch, Ending ending, Connection::Completion done,
+                     const RequestOptions& options) {
+  ++pending_;
+  if (Status admitted = admit(id, batch, options); !admitted) {
+    if (ending != Ending::keep_open) rollback(id);
+    refused_.emplace_back(std::move(done), std::move(admitted.error()));
+    return;
+  }
+
+  OpenTransaction& transaction = transactions_.at(id);
+  if (transaction.next_step == 0) transaction.first_request = channel_.next_id();
+  const BatchHeader header{.request = channel_.next_id(),
+                           .timeout = options.timeout.value_or(default_timeout_),
+                           .transaction = transaction.name,
+                           .step = transaction.next_step++,
+                           .ending = ending,
+                           .durability = options.durability,
+                           .token = options.token};
+  const SubmittedBatch submitted{id, transaction, ending, batch.size()};
+  if (ending != Ending::keep_open) transactions_.erase(id);
+  channel_.call(BatchEncoder::encode(header, batch), header.timeout,
+                [this, submitted, done = std::move(done)](Channel::Outcome outcome) {
+                  count_completion();
+                  done(settle(submitted, std::move(outcome)));
+                });
+}
+
+Result<Results> Session::settle(const SubmittedBatch& batch, Channel::Outcome outcome) {
+  if (!outcome) return abandon(batch, outcome.error());
+  Result<BatchReply> reply = ResultsDecoder::decode(std::move(*outcome), batch.operations);
+  if (!reply) {
+    return abandon(batch, {NoReply::Cause::connection_broke,
+                           fmt::format("{}: {}", channel_.peer(), reply.error().message)});
+  }
+
+  if (batch.ending != Ending::keep_open) {
+    // The node refused the batch, and nobody is left to end the transaction.
+    if (reply->transaction_open) send_rollback(batch.transaction);
+  } else if (const auto open = transactions_.find(batch.id);
+             open != transactions_.end() && !reply->transaction_open) {
+    // A refused first batch began nothing, so the next one may.
+    const bool refused = !reply->results && reply->results.error().code == Errc::unknown_table;
+    if (refused && open->second.next_step == 1) {
+      open->second = {.name = ++last_name_};
+    } else {
+      transactions_.erase(open);
+    }
+  }
+  return std::move(reply->results);
+}
+
+// A commit that was sent is left to take its course.
+Failure Session::abandon(const SubmittedBatch& batch, const NoReply& failure) {
+  if (batch.ending == Ending::keep_open) {
+    rollback(batch.id);
+  } else if (batch.ending == Ending::rollback || failure.cause == NoReply::Cause::never_sent) {
+    send_rollback(batch.transaction);
+  }
+
+  if (failure.cause == NoReply::Cause::never_sent) {
+    return fail(Errc::unavailable, "{}, so the request was not sent", failure.message);
+  }
+  if (batch.ending == Ending::commit) {
+    return fail(Errc::commit_unknown,
+                "{}; the transaction may or may not have committed, so look before repeating it",
+                failure.message);
+  }
+  return fail(failure.cause == NoReply::Cause::timed_out ? Errc::timeout : Errc::transaction_lost,
+              "{}; the transaction is rolled back", failure.message);
+}
+
+void Session::rollback(TransactionId id) {
+  if (const auto open = transactions_.extract(id)) send_rollback(open.mapped());
+}
+
+void Session::send_rollback(const OpenTransaction& transaction) {
+  if (transaction.next_step == 0) return;
+  const BatchHeader header{.request = channel_.next_id(),
+                           .transaction = transaction.name,
+                           .step = transaction.next_step,
+                           .ending = Ending::rollback};
+  channel_.call(BatchEncoder::encode(header, Batch()), kSilentNodeLimit, [](const Channel::Outcome&) {});
+}
+
+void Session::forget_sent_transactions() {
+  std::erase_if(transactions_, [this](const auto& entry) {
+    return entry.second.next_step > 0 && entry.second.first_request <= channel_.last_sent_id();
+  });
+}
+
+void Session::call(const Encode& encode, Duration timeout, Channel::Completion done) {
+  ++pending_;
+  channel_.call(encode(channel_.next_id(), timeout), timeout,
+                [this, done = std::move(done)](Channel::Outcome outcome) {
+                  count_completion();
+                  done(std::move(outcome));
+                });
+}
+
+std::size_t Session::poll(Duration max_wait) {
+  constexpr Duration kHeartbeatCheckInterval = Duration(kHeartbeatInterval) / 4;
+  completed_ = 0;
+  Instant now = Clock::now();
+  const Instant deadline = deadline_after(now, max_wait);
+  bool woken = false;
+  do {
+    complete_refused();
+    keep_alive(now);
+    woken = channel_.poll(completed_ > 0 ? now : std::min(deadline, now + kHeartbeatCheckInterval));
+    now = Clock::now();
+  } while (completed_ == 0 && !woken && now < deadline);
+  return completed_;
+}
+
+void Session::keep_alive(Instant now) {
+  if (now - channel_.last_sent() < kHeartbeatInterval || !channel_.connected() || channel_.has_unsent())
+    return;
+  if (pending_ == 0 && transactions_.empty()) return;
+  Bytes heartbeat = encode_message<wire::Request>([&](wire::Request::Builder request) {
+    request.setId(channel_.next_id());
+    request.setHeartbeat();
+  });
+  channel_.call(std::move(heartbeat), kSilentNodeLimit, [this, now](const Channel::Outcome& outcome) {
+    const bool unanswered = !outcome && outcome.error().cause == NoReply::Cause::timed_out;
+    if (unanswered && channel_.last_received() < now) channel_.break_connection("went silent");
+  });
+}
+
+void Session::complete_refused() {
+  for (auto& [done, error] : std::exchange(refused_, {})) {
+    count_completion();
+    done(Failure(std::move(error)));
+  }
+}
+
+void Session::count_completion() {
+  --pending_;
+  ++completed_;
+}
+
+}  // namespace regrow::client

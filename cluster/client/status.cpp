@@ -1,0 +1,62 @@
+#include "cluster/client/status.hpp"
+
+#include "cluster/client/protocol.hpp"
+#include "schemas/archive.capnp.h"
+#include "schemas/backup.capnp.h"
+
+namespace regrow::client {
+namespace {
+
+constexpr Protocol kArchiveProtocol{"regrow-archiver", reply_id<wire::ArchiveReply>};
+constexpr Protocol kBackupProtocol{"regrow-backupd", reply_id<wire::BackupReply>};
+
+template <class Request, class Fill>
+Result<Bytes> ask_once(const Protocol& protocol, const std::string& address, const Options& options,
+                       Fill fill) {
+  REGROW_LET(channel, Channel::open(protocol, address, options.connect_timeout));
+  Bytes request = encode_message<Request>([&](typename Request::Builder out) {
+    out.setId(channel.next_id());
+    fill(out);
+  });
+  std::optional<Channel::Outcome> outcome;
+  channel.call(std::move(request), options.timeout,
+               [&](Channel::Outcome result) { outcome = std::move(result); });
+  while (!outcome) channel.poll(kNever);
+  if (!*outcome) return Failure(error_of(outcome->error()));
+  return std::move(**outcome);
+}
+
+std::vector<ArchiveStatus> read_archives(wire::ArchiveReply::Reader reply) {
+  std::vector<ArchiveStatus> archives;
+  for (const auto in : reply.getStatus()) {
+    archives.push_back({read_identity(in.getIdentity()), Lsn{in.getStartLsn()}, Lsn{in.getSortedLsn()},
+                        Lsn{in.getDurableLsn()}, in.getRuns(), in.getRunBytes(),
+                        read_texts(in.getWarnings())});
+  }
+  return archives;
+}
+
+std::vector<BackupInfo> read_backups(wire::BackupReply::Reader reply) {
+  std::vector<BackupInfo> backups;
+  for (const auto in : reply.getBackups()) {
+    backups.push_back({read_identity(in.getIdentity()), BackupId{in.getBackupId()}, in.getUnixMs(),
+                       in.getPageCount(), Lsn{in.getMinLsn()}, Lsn{in.getEndLsn()}, in.getStoredBytes()});
+  }
+  return backups;
+}
+
+}  // namespace
+
+Result<std::vector<ArchiveStatus>> archiver_status(const std::string& address, const Options& options) {
+  REGROW_LET(reply, ask_once<wire::ArchiveRequest>(kArchiveProtocol, address, options,
+                                                   [](auto request) { request.setStatus(); }));
+  return read_reply<wire::ArchiveReply>(reply, wire::ArchiveReply::STATUS, read_archives);
+}
+
+Result<std::vector<BackupInfo>> list_backups(const std::string& address, const Options& options) {
+  REGROW_LET(reply, ask_once<wire::BackupRequest>(kBackupProtocol, address, options,
+                                                  [](auto request) { request.setList(); }));
+  return read_reply<wire::BackupReply>(reply, wire::BackupReply::BACKUPS, read_backups);
+}
+
+}  // namespace regrow::client
