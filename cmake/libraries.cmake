@@ -6,6 +6,7 @@ find_package(fmt REQUIRED)
 pkg_check_modules(CAPNP REQUIRED IMPORTED_TARGET capnp)
 pkg_check_modules(ZMQ REQUIRED IMPORTED_TARGET libzmq)
 pkg_check_modules(LMDB REQUIRED IMPORTED_TARGET lmdb)
+pkg_check_modules(TOML REQUIRED IMPORTED_TARGET tomlplusplus)
 pkg_check_modules(CODECS REQUIRED IMPORTED_TARGET libxxhash liblz4 libzstd)
 find_program(CAPNP_TOOL capnp REQUIRED)
 

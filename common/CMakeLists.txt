@@ -1,5 +1,6 @@
 regrow_component(regrow_common FOLDERS . format telemetry
                  USES regrow_schemas fmt::fmt spdlog::spdlog PkgConfig::CODECS Threads::Threads)
+target_link_libraries(regrow_common PRIVATE PkgConfig::TOML)
 target_compile_definitions(regrow_common PUBLIC REGROW_VERSION="${PROJECT_VERSION}")
 regrow_component(regrow_ports FOLDERS io net USES regrow_common PkgConfig::LMDB PkgConfig::ZMQ)
 

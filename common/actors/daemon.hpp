@@ -10,6 +10,9 @@ namespace regrow {
 
 class ActorRuntime;
 
+// A daemon that has not stopped this long after it was asked to is ended as it is.
+inline constexpr std::chrono::seconds kStopDeadline{10};
+
 // A started daemon. It is destroyed before its runtime, and must then close its sockets and let go of its
 // actors without doing any more work: under simulation, that is how a process is killed.
 class Daemon {

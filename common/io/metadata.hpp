@@ -9,6 +9,14 @@
 
 namespace regrow {
 
+inline constexpr std::size_t kMaxMetadataKeyBytes = 511;
+
+inline Status check_metadata_key(ByteView key) {
+  if (!key.empty() && key.size() <= kMaxMetadataKeyBytes) return {};
+  return fail(Errc::invalid_argument, "a metadata key has {} bytes, not 1 to {}", key.size(),
+              kMaxMetadataKeyBytes);
+}
+
 // A small ordered map that is changed atomically and durably: LMDB, in production. Keys have 1 to 511 bytes.
 // Calls block, and are safe from any thread.
 class Metadata {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <functional>
 #include <memory>
 #include <string>
@@ -9,6 +10,10 @@
 #include "common/error.hpp"
 
 namespace regrow {
+
+// A connection holds this many packets that its receiver has not taken, and drops any more.
+inline constexpr int kMaxQueuedPackets = 65536;
+inline constexpr std::chrono::milliseconds kReconnectInterval{50};
 
 // Names one connection to a listening socket. A caller that reconnects gets a new one.
 using Peer = Bytes;
@@ -28,7 +33,8 @@ class Socket {
   virtual void send(std::vector<Packet> packets) = 0;
   // While paused, nothing is delivered, and senders are pushed back.
   virtual void pause(bool paused) = 0;
-  // Once it returns, the receiver is destroyed and is never called again. Destruction closes too.
+  // Once it returns, the receiver is destroyed and is never called again. Destruction closes too. The
+  // receiver itself must do neither.
   virtual void close() = 0;
 
   void send_one(Peer peer, Bytes body) {
@@ -47,7 +53,8 @@ class Network {
   virtual ~Network() = default;
 
   virtual Result<std::shared_ptr<Socket>> listen(const std::string& address, Receiver receiver) = 0;
-  // Connects in the background, and again whenever the connection breaks.
+  // Connects in the background, and again whenever the connection breaks. Until then, what is sent is
+  // dropped.
   virtual Result<std::shared_ptr<Socket>> connect(const std::string& address, Receiver receiver) = 0;
 };
 

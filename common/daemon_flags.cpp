@@ -1,0 +1,27 @@
+#include "common/daemon_flags.hpp"
+
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+
+namespace regrow {
+
+DaemonFlags parse_daemon_flags(int argc, char** argv, const char* name, const char* description) {
+  constexpr int kWrongUsage = 2;
+  const std::string program = name;
+  DaemonFlags flags;
+  CLI::App app(description, program);
+  app.add_option("-c,--config", flags.config, "The cluster's settings")->type_name("FILE")->required();
+  app.set_version_flag("--version", program + " " REGROW_VERSION);
+  app.footer(
+      "Example:\n  " + program + " --config DIR/cluster.toml\n\n" +
+      "It logs to standard error, and runs until SIGTERM or SIGINT. `regrow up DIR` starts a whole cluster.");
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    flags.exit_status = app.exit(error) == 0 ? 0 : kWrongUsage;
+  }
+  return flags;
+}
+
+}  // namespace regrow

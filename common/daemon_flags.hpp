@@ -1,0 +1,16 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+namespace regrow {
+
+struct DaemonFlags {
+  std::string config;
+  // Set when the help, the version or a usage error has been printed, and there is nothing to run.
+  std::optional<int> exit_status;
+};
+
+DaemonFlags parse_daemon_flags(int argc, char** argv, const char* name, const char* description);
+
+}  // namespace regrow

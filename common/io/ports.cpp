@@ -1,0 +1,47 @@
+#include "common/io/ports.hpp"
+
+#include <sys/random.h>
+#include <unistd.h>
+
+#include "common/io/lmdb_metadata.hpp"
+#include "common/io/posix_disk.hpp"
+#include "common/net/zmq_network.hpp"
+#include "common/posix.hpp"
+#include "common/telemetry/log.hpp"
+
+namespace regrow {
+namespace {
+
+class SystemPorts final : public Ports {
+ public:
+  Disk& disk() override { return *disk_; }
+  Network& network() override { return *network_; }
+  Result<std::shared_ptr<Metadata>> open_metadata(const std::string& path) override {
+    return open_lmdb_metadata(path);
+  }
+
+  Instant now() override { return std::chrono::time_point_cast<Duration>(std::chrono::steady_clock::now()); }
+  UtcTime utc() override { return std::chrono::time_point_cast<Duration>(std::chrono::system_clock::now()); }
+
+  std::uint64_t random() override {
+    std::uint64_t value = 0;
+    const ssize_t count = posix::uninterrupted([&] { return getrandom(&value, sizeof value, 0); });
+    REGROW_ASSERT(count == sizeof value);
+    return value;
+  }
+
+  void halt(const Error& reason) override {
+    log::error("halting: {}", reason.message);
+    _exit(1);
+  }
+
+ private:
+  std::unique_ptr<Disk> disk_ = make_posix_disk();
+  std::unique_ptr<Network> network_ = make_zmq_network();
+};
+
+}  // namespace
+
+std::unique_ptr<Ports> make_system_ports() { return std::make_unique<SystemPorts>(); }
+
+}  // namespace regrow

@@ -1,0 +1,186 @@
+#include "common/io/posix_disk.hpp"
+
+#include <fcntl.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <sys/uio.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <climits>
+#include <cstdio>
+#include <filesystem>
+#include <mutex>
+
+#include "common/posix.hpp"
+
+namespace regrow {
+namespace {
+
+using posix::Descriptor;
+using posix::failure;
+using posix::uninterrupted;
+
+class PosixFile final : public File {
+ public:
+  PosixFile(Descriptor descriptor, std::string path, bool direct)
+      : descriptor_(std::move(descriptor)), path_(std::move(path)), direct_(direct) {}
+
+  Result<std::size_t> read_scattered(std::uint64_t offset, std::span<const std::span<char>> into) override {
+    std::vector<iovec> buffers;
+    buffers.reserve(into.size());
+    for (const std::span<char> buffer : into) {
+      if (!buffer.empty()) buffers.push_back({buffer.data(), buffer.size()});
+    }
+    std::size_t total = 0;
+    for (std::span<iovec> rest = buffers; !rest.empty();) {
+      const ssize_t count = uninterrupted([&] {
+        return ::preadv(descriptor_.get(), rest.data(),
+                        static_cast<int>(std::min<std::size_t>(rest.size(), IOV_MAX)),
+                        static_cast<off_t>(offset + total));
+      });
+      if (count < 0) return failure("read", path_);
+      total += count;
+      // A direct read stops off the grid only at the end of the file, and could not go on from there.
+      if (count == 0 || (direct_ && total % kSectorBytes != 0)) break;
+      rest = skip(rest, count);
+    }
+    return total;
+  }
+
+  Status write(std::uint64_t offset, ByteView bytes) override {
+    return posix::write_all(descriptor_, path_, offset, bytes);
+  }
+
+  // The kernel reports a lost write to one sync only, so syncs take turns, and the failure is remembered.
+  Status sync() override {
+    const std::lock_guard lock(sync_mutex_);
+    if (synced_ && uninterrupted([&] { return ::fdatasync(descriptor_.get()); }) != 0) {
+      synced_ = failure("sync", path_);
+    }
+    return synced_;
+  }
+
+  Result<std::uint64_t> size() override {
+    REGROW_LET(status, examine());
+    return status.st_size;
+  }
+
+  Status truncate(std::uint64_t size) override {
+    if (uninterrupted([&] { return ::ftruncate(descriptor_.get(), static_cast<off_t>(size)); }) != 0) {
+      return failure("resize", path_);
+    }
+    return {};
+  }
+
+  Status check_path() override {
+    REGROW_LET(opened, examine());
+    struct stat named {};
+    if (::stat(path_.c_str(), &named) != 0)
+      return Failure(Error{Errc::io, failure("find", path_).value().message});
+    if (named.st_dev != opened.st_dev || named.st_ino != opened.st_ino) {
+      return fail(Errc::io, "{} has been replaced by another file", path_);
+    }
+    return {};
+  }
+
+  bool is_direct() const override { return direct_; }
+
+ private:
+  static constexpr std::size_t kSectorBytes = 512;
+
+  static std::span<iovec> skip(std::span<iovec> buffers, std::size_t bytes) {
+    for (; !buffers.empty() && bytes >= buffers[0].iov_len; buffers = buffers.subspan(1))
+      bytes -= buffers[0].iov_len;
+    if (bytes > 0) buffers[0] = {static_cast<char*>(buffers[0].iov_base) + bytes, buffers[0].iov_len - bytes};
+    return buffers;
+  }
+
+  Result<struct stat> examine() const {
+    struct stat status {};
+    if (::fstat(descriptor_.get(), &status) != 0) return failure("examine", path_);
+    return status;
+  }
+
+  Descriptor descriptor_;
+  std::string path_;
+  bool direct_;
+  std::mutex sync_mutex_;
+  Status synced_;
+};
+
+class PosixLock final : public FolderLock {
+ public:
+  explicit PosixLock(Descriptor folder) : folder_(std::move(folder)) {}
+
+ private:
+  Descriptor folder_;
+};
+
+class PosixDisk final : public Disk {
+ public:
+  Result<std::shared_ptr<File>> open(const std::string& path, OpenOptions options) override {
+    REGROW_LET(descriptor, posix::open(path, O_RDWR | (options.create ? O_CREAT | O_EXCL : 0)));
+    // Asked for afterwards, because an open that refuses O_DIRECT has already created the file.
+    const bool direct = options.direct && ::fcntl(descriptor.get(), F_SETFL, O_DIRECT) == 0;
+    return std::make_shared<PosixFile>(std::move(descriptor), path, direct);
+  }
+
+  Status rename(const std::string& from, const std::string& to) override {
+    if (std::rename(from.c_str(), to.c_str()) == 0) return {};
+    const int cause = errno;
+    return failure(fmt::format("rename {} to", from), to, cause);
+  }
+
+  Status remove(const std::string& path) override {
+    if (std::remove(path.c_str()) != 0) return failure("remove", path);
+    return {};
+  }
+
+  Result<std::vector<std::string>> list(const std::string& folder) override {
+    std::vector<std::string> names;
+    std::error_code error;
+    for (std::filesystem::directory_iterator entry(folder, error), end; !error && entry != end;
+         entry.increment(error)) {
+      names.push_back(entry->path().filename());
+    }
+    if (error) return failure("list", folder, error.value());
+    std::sort(names.begin(), names.end());
+    return names;
+  }
+
+  Status make_folder(const std::string& folder) override {
+    const std::string parent = posix::parent_folder(folder);
+    std::error_code ignored;
+    if (std::filesystem::is_directory(folder, ignored)) {
+      // Whoever made it may have died before syncing. Its parent need not be ours to open, though.
+      static_cast<void>(sync_folder(parent));
+      return {};
+    }
+    if (parent != folder) REGROW_TRY(make_folder(parent));
+    if (::mkdir(folder.c_str(), 0755) != 0) {
+      const int cause = errno == EEXIST ? ENOTDIR : errno;
+      // Another daemon may have just made the same one.
+      if (!std::filesystem::is_directory(folder, ignored)) return failure("make the folder", folder, cause);
+    }
+    return sync_folder(parent);
+  }
+
+  Status sync_folder(const std::string& folder) override { return posix::sync_folder(folder); }
+
+  Result<std::unique_ptr<FolderLock>> lock(const std::string& folder) override {
+    REGROW_LET(descriptor, posix::open(folder, O_RDONLY | O_DIRECTORY));
+    if (uninterrupted([&] { return ::flock(descriptor.get(), LOCK_EX | LOCK_NB); }) != 0) {
+      if (errno != EWOULDBLOCK) return failure("lock", folder);
+      return fail(Errc::busy, "{} is in use by another process; stop that one, or choose another folder",
+                  folder);
+    }
+    return std::make_unique<PosixLock>(std::move(descriptor));
+  }
+};
+
+}  // namespace
+
+std::unique_ptr<Disk> make_posix_disk() { return std::make_unique<PosixDisk>(); }
+
+}  // namespace regrow
