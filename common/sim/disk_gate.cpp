@@ -1,0 +1,31 @@
+#include "common/sim/disk_gate.hpp"
+
+namespace regrow::sim {
+
+Status DiskGate::admit(std::uint64_t life, Access access, const std::string& path) const {
+  if (!is_alive(life)) return fail(Errc::io, "cannot use {}: the process has died", path);
+  for (const auto& [prefix, code] : faults) {
+    if (!path.starts_with(prefix)) continue;
+    if (code == Errc::io) return fail(code, "cannot use {}: Input/output error", path);
+    if (access == Access::change_needing_space)
+      return fail(code, "cannot write {}: No space left on device", path);
+  }
+  return {};
+}
+
+Status DiskGate::count_change(const std::string& path) {
+  record(path);
+  if (++operations_ != cut_at_) return {};
+  power_is_cut_ = true;
+  frozen_ = true;
+  if (on_power_cut) on_power_cut();
+  return fail(Errc::io, "cannot write {}: the power has gone", path);
+}
+
+void DiskGate::begin_next_life() {
+  ++life_;
+  frozen_ = false;
+  power_is_cut_ = false;
+}
+
+}  // namespace regrow::sim

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "common/bytes.hpp"
+#include "common/sim/random.hpp"
+
+namespace regrow::sim {
+
+// A simulated file, as the OS cache has it and as the medium has it.
+class Inode {
+ public:
+  static constexpr std::size_t kSectorBytes = 512;
+
+  const Bytes& contents() const { return cached_; }
+
+  void write(std::uint64_t offset, ByteView bytes);
+  void truncate(std::uint64_t size);
+  void sync();
+  // What was not synced stays readable, but no later sync writes it.
+  void fail_sync() { unsynced_.clear(); }
+  void lose_power(Random& random);
+
+  // From outside: these reach the medium without syncing anything else, and ruin a metadata map.
+  void damage(std::uint64_t offset, ByteView bytes);
+  void cut(std::uint64_t size);
+
+  std::string path;                               // Empty once it has no name.
+  std::optional<std::map<Bytes, Bytes>> entries;  // Of a metadata map.
+
+ private:
+  struct Change {
+    std::uint64_t offset;
+    std::optional<Bytes> bytes;  // None truncates at the offset.
+  };
+
+  void tear(const Change& change, Random& random);
+
+  Bytes cached_;
+  Bytes durable_;
+  std::vector<Change> unsynced_;
+};
+
+}  // namespace regrow::sim

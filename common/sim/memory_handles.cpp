@@ -1,0 +1,158 @@
+#include "common/sim/memory_handles.hpp"
+
+namespace regrow::sim {
+namespace {
+
+using Access = DiskGate::Access;
+
+struct Handle {
+  Handle(std::shared_ptr<DiskGate> disk_gate, std::shared_ptr<Inode> opened)
+      : gate(std::move(disk_gate)), inode(std::move(opened)), path(inode->path), life(gate->life()) {}
+
+  Status admit_read() const { return gate->admit(life, Access::read, path); }
+
+  template <class Effect>
+  Status change(Access access, Effect effect) const {
+    return gate->pass(life, access, path, [&] {
+      effect();
+      return Status();
+    });
+  }
+
+  std::shared_ptr<DiskGate> gate;
+  std::shared_ptr<Inode> inode;
+  std::string path;
+  std::uint64_t life;
+};
+
+class MemoryFile final : public File {
+ public:
+  MemoryFile(Handle handle, bool direct) : handle_(std::move(handle)), direct_(direct) {}
+
+  Result<std::size_t> read_scattered(std::uint64_t offset, std::span<const std::span<char>> into) override {
+    REGROW_TRY(handle_.admit_read());
+    const Bytes& contents = handle_.inode->contents();
+    std::size_t total = 0;
+    for (const std::span<char> buffer : into) {
+      REGROW_TRY(check_alignment(offset, {buffer.data(), buffer.size()}));
+      if (offset + total < contents.size())
+        total += contents.copy(buffer.data(), buffer.size(), offset + total);
+    }
+    return total;
+  }
+
+  Status write(std::uint64_t offset, ByteView bytes) override {
+    REGROW_TRY(check_alignment(offset, bytes));
+    return handle_.change(Access::change_needing_space, [&] {
+      handle_.gate->record(offset);
+      handle_.gate->record(bytes);
+      handle_.inode->write(offset, bytes);
+    });
+  }
+
+  Status sync() override {
+    REGROW_TRY(synced_);
+    const bool is_lost = handle_.gate->loses_next_change();
+    synced_ = handle_.change(Access::change, [&] {
+      if (!is_lost) handle_.inode->sync();
+    });
+    if (!synced_ && handle_.gate->is_alive(handle_.life)) handle_.inode->fail_sync();
+    return synced_;
+  }
+
+  Result<std::uint64_t> size() override {
+    REGROW_TRY(handle_.admit_read());
+    return handle_.inode->contents().size();
+  }
+
+  Status truncate(std::uint64_t size) override {
+    const bool grows = size > handle_.inode->contents().size();
+    return handle_.change(grows ? Access::change_needing_space : Access::change, [&] {
+      handle_.gate->record(size);
+      handle_.inode->truncate(size);
+    });
+  }
+
+  Status check_path() override {
+    REGROW_TRY(handle_.admit_read());
+    if (handle_.inode->path != handle_.path)
+      return fail(Errc::io, "{} is gone, or is another file", handle_.path);
+    return {};
+  }
+
+  bool is_direct() const override { return direct_; }
+
+ private:
+  Status check_alignment(std::uint64_t offset, ByteView buffer) const {
+    const std::uint64_t bits = offset | buffer.size() | reinterpret_cast<std::uintptr_t>(buffer.data());
+    if (!direct_ || bits % kIoAlignment == 0) return {};
+    return fail(Errc::io, "cannot use {}: direct I/O is not aligned to {} bytes", handle_.path, kIoAlignment);
+  }
+
+  Handle handle_;
+  bool direct_;
+  Status synced_;
+};
+
+class MemoryMetadata final : public Metadata {
+ public:
+  explicit MemoryMetadata(Handle handle) : handle_(std::move(handle)) {}
+
+  Result<std::optional<Bytes>> get(ByteView key) override {
+    REGROW_TRY(check_metadata_key(key));
+    REGROW_LET(entries, usable_entries());
+    const auto found = entries->find(Bytes(key));
+    if (found == entries->end()) return std::nullopt;
+    return found->second;
+  }
+
+  Result<std::vector<std::pair<Bytes, Bytes>>> scan(ByteView prefix) override {
+    REGROW_LET(entries, usable_entries());
+    std::vector<std::pair<Bytes, Bytes>> found;
+    for (auto at = entries->lower_bound(Bytes(prefix)); at != entries->end() && at->first.starts_with(prefix);
+         ++at) {
+      found.emplace_back(*at);
+    }
+    return found;
+  }
+
+  Status commit(const std::vector<Change>& changes) override {
+    for (const Change& change : changes) REGROW_TRY(check_metadata_key(change.key));
+    REGROW_LET(entries, usable_entries());
+    const bool is_lost = handle_.gate->loses_next_change();
+    return handle_.change(Access::change_needing_space, [&] {
+      if (is_lost) return;
+      for (const Change& change : changes) {
+        handle_.gate->record(change.key);
+        if (change.value) {
+          handle_.gate->record(*change.value);
+          (*entries)[change.key] = *change.value;
+        } else {
+          entries->erase(change.key);
+        }
+      }
+    });
+  }
+
+ private:
+  Result<std::map<Bytes, Bytes>*> usable_entries() const {
+    REGROW_TRY(handle_.admit_read());
+    if (!handle_.inode->entries) return fail(Errc::corrupt, "cannot use {}: it is damaged", handle_.path);
+    return &*handle_.inode->entries;
+  }
+
+  Handle handle_;
+};
+
+}  // namespace
+
+std::shared_ptr<File> make_file_handle(std::shared_ptr<DiskGate> gate, std::shared_ptr<Inode> inode,
+                                       bool direct) {
+  return std::make_shared<MemoryFile>(Handle(std::move(gate), std::move(inode)), direct);
+}
+
+std::shared_ptr<Metadata> make_metadata_handle(std::shared_ptr<DiskGate> gate, std::shared_ptr<Inode> inode) {
+  return std::make_shared<MemoryMetadata>(Handle(std::move(gate), std::move(inode)));
+}
+
+}  // namespace regrow::sim

@@ -1,0 +1,89 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <set>
+#include <string>
+#include <utility>
+
+#include "common/io/ports.hpp"
+#include "common/sim/random.hpp"
+#include "common/sim/trace.hpp"
+
+namespace regrow::sim {
+
+// The network of a World. Packets take a seeded time, stay in order on their connection, and are lost when it
+// breaks. It must outlive its hosts; sockets may outlive both, and are closed by then.
+class MemoryNetwork {
+ public:
+  // One machine's side of the network.
+  class Host final : public Network {
+   public:
+    Host(MemoryNetwork& network, bool connects_at_once);
+    Host(const Host&) = delete;
+    Host& operator=(const Host&) = delete;
+    ~Host() override { close_sockets(); }
+
+    Result<std::shared_ptr<Socket>> listen(const std::string& address, Receiver receiver) override;
+    Result<std::shared_ptr<Socket>> connect(const std::string& address, Receiver receiver) override;
+
+    void close_sockets();
+    void break_connections();
+
+    bool paused = false;  // Nothing is delivered to it.
+    bool muted = false;   // What it sends is lost.
+
+   private:
+    friend class MemoryNetwork;
+
+    MemoryNetwork& network_;
+    std::uint64_t id_;
+    bool connects_at_once_;
+  };
+
+  // All three must outlive it.
+  MemoryNetwork(const Instant& now, Random& random, Trace& trace)
+      : now_(now), random_(random), trace_(trace) {}
+
+  bool has_listener(const std::string& address) const { return listeners_.contains(address); }
+  void set_partition(const Host& one, const Host& other, bool apart);
+
+  // Makes the connections whose time has come.
+  void connect_due();
+  // The number of sockets that packets have reached, and the delivery to one of them.
+  std::size_t ready_sockets() const;
+  void deliver(std::size_t ready_index);
+  // When there is next something to do, or `latest` if that is sooner.
+  Instant next_event(Instant latest) const;
+
+ private:
+  class Endpoint;
+
+  struct Lane {
+    Endpoint* to = nullptr;
+    Instant last_arrival;
+    std::size_t queued = 0;
+  };
+  struct Connection {
+    Lane to_listener;
+    Lane to_caller;
+  };
+  using HostPair = std::pair<std::uint64_t, std::uint64_t>;
+
+  static HostPair pair_of(const Host& one, const Host& other) { return std::minmax(one.id_, other.id_); }
+  void try_connect(Endpoint& caller);
+  void send(Endpoint& from, Packet packet);
+  void break_if(const std::function<bool(const Endpoint& listener, const Endpoint& caller)>& doomed);
+  void detach(Endpoint& endpoint);
+
+  const Instant& now_;
+  Random& random_;
+  Trace& trace_;
+  std::uint64_t next_id_ = 1;
+  std::map<std::uint64_t, Endpoint*> endpoints_;
+  std::map<std::string, Endpoint*> listeners_;
+  std::map<Peer, Connection> connections_;
+  std::set<HostPair> partitions_;
+};
+
+}  // namespace regrow::sim

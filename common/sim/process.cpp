@@ -1,0 +1,99 @@
+#include "common/sim/process.hpp"
+
+#include "common/sim/scheduler.hpp"
+#include "common/sim/world.hpp"
+
+namespace regrow::sim {
+
+Process::Process(World& world, std::string name)
+    : world_(world),
+      name_(std::move(name)),
+      disk_(world.random_.next(), &world.trace_),
+      host_(std::make_unique<MemoryNetwork::Host>(world.network_, false)) {
+  disk_.on_power_cut([this] { doom(); });
+}
+
+Process::~Process() { kill(); }
+
+Status Process::start(const Start& start_daemon, const Settings& settings) {
+  if (dying_) bury();
+  REGROW_ASSERT(daemon_ == nullptr);
+  halt_reason_.reset();
+  settings_ = settings;
+  Result<std::unique_ptr<Daemon>> started = start_daemon(settings_, *this, runtime());
+  if (started) daemon_ = std::move(*started);
+  if (started && !dying_) return {};
+  kill();
+  if (!started) return Failure(started.error());
+  if (halt_reason_) return Failure(*halt_reason_);
+  return fail(Errc::io, "{} lost power while it started", name_);
+}
+
+bool Process::stop() {
+  REGROW_ASSERT(is_running());
+  bool stopped = false;
+  daemon_->stop([this, &stopped] {
+    stopped = stopped || !dying_;
+    doom();
+  });
+  if (!world_.run_until([this] { return daemon_ == nullptr; }, kStopDeadline)) kill();
+  return stopped;
+}
+
+void Process::kill() {
+  doom();
+  bury();
+}
+
+void Process::lose_power() {
+  kill();
+  disk_.lose_power();
+}
+
+void Process::pause(bool paused) { host_->paused = paused; }
+
+void Process::break_connections() { host_->break_connections(); }
+
+ActorRuntime& Process::runtime() {
+  if (!scheduler_) scheduler_ = std::make_unique<Scheduler>(world_.now());
+  return scheduler_->runtime();
+}
+
+Result<std::shared_ptr<Metadata>> Process::open_metadata(const std::string& path) {
+  return disk_.open_metadata(path);
+}
+
+Instant Process::now() { return world_.now(); }
+
+UtcTime Process::utc() {
+  constexpr std::chrono::sys_days kFirstDay = std::chrono::year(2030) / 1 / 1;
+  return kFirstDay + world_.now().time_since_epoch() + utc_shift_;
+}
+
+std::uint64_t Process::random() { return world_.random_.next(); }
+
+void Process::halt(const Error& reason) {
+  // Whatever it makes of the errors that follow its death, it was not alive to say so.
+  if (!dying_) halt_reason_ = reason;
+  doom();
+}
+
+void Process::doom() {
+  dying_ = true;
+  disk_.freeze();
+  host_->muted = true;
+}
+
+void Process::bury() {
+  daemon_.reset();
+  host_->close_sockets();
+  scheduler_.reset();
+  disk_.kill();
+  host_->muted = false;
+  host_->paused = false;
+  dying_ = false;
+}
+
+std::size_t Process::runnable_jobs() const { return scheduler_ && !host_->paused ? scheduler_->jobs() : 0; }
+
+}  // namespace regrow::sim

@@ -1,0 +1,79 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "common/actors/daemon.hpp"
+#include "common/sim/memory_disk.hpp"
+#include "common/sim/memory_network.hpp"
+
+namespace regrow::sim {
+
+class Scheduler;
+class World;
+
+// A simulated machine that runs one daemon at a time. Its disk and its ports last as long as the world; open
+// files, locks, sockets and actors end with each death. Its actors run only inside the world's steps, and
+// must not call start, stop, kill or lose_power.
+class Process final : private Ports {
+ public:
+  // A StartDaemon, or a lambda like one.
+  using Start = std::function<Result<std::unique_ptr<Daemon>>(const Settings&, Ports&, ActorRuntime&)>;
+
+  Process(World& world, std::string name);
+  ~Process() override;
+
+  // It must not be running. After a failure it is dead, and may be started again.
+  Status start(const Start& start_daemon, const Settings& settings);
+  // SIGTERM: runs the world until the daemon has stopped. Gives false if it had to be killed or it halted.
+  bool stop();
+  // kill -9: what it wrote stays in the OS cache.
+  void kill();
+  // Kills it, and what it has not synced is at the mercy of the seed. So does MemoryDisk::cut_power_at.
+  void lose_power();
+  // SIGSTOP and SIGCONT: time passes and packets wait.
+  void pause(bool paused);
+  // Breaks its connections, and loses the packets on them. They are made again.
+  void break_connections();
+  void shift_utc(Duration by) { utc_shift_ += by; }
+
+  const std::string& name() const { return name_; }
+  bool is_running() const { return daemon_ != nullptr && !dying_; }
+  // Why it called Ports::halt, if it has since its last start.
+  const std::optional<Error>& halt_reason() const { return halt_reason_; }
+
+  MemoryDisk& disk() override { return disk_; }
+  // These two work without a daemon too. Let go of every ActorRef before the process dies.
+  Ports& ports() { return *this; }
+  ActorRuntime& runtime();
+
+ private:
+  friend class World;
+
+  Network& network() override { return *host_; }
+  Result<std::shared_ptr<Metadata>> open_metadata(const std::string& path) override;
+  Instant now() override;
+  UtcTime utc() override;
+  std::uint64_t random() override;
+  void halt(const Error& reason) override;
+
+  // From now on nothing that it does is seen outside. Safe inside one of its handlers, unlike bury.
+  void doom();
+  void bury();
+  std::size_t runnable_jobs() const;
+
+  World& world_;
+  std::string name_;
+  MemoryDisk disk_;
+  std::unique_ptr<MemoryNetwork::Host> host_;
+  Settings settings_;
+  std::unique_ptr<Scheduler> scheduler_;
+  std::unique_ptr<Daemon> daemon_;
+  std::optional<Error> halt_reason_;
+  Duration utc_shift_{0};
+  bool dying_ = false;
+};
+
+}  // namespace regrow::sim
