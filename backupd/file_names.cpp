@@ -6,14 +6,16 @@
 
 namespace regrow::backupd {
 
-std::string registration_name(DatabaseId database) { return fmt::format("{:016x}.database", database.value); }
+std::string registration_name(DatabaseId database) {
+  return fmt::format("{:016x}{}", database.value, kRegistrationSuffix);
+}
 
 std::string manifest_name(DatabaseId database, BackupId backup) {
-  return fmt::format("{:016x}-{:08}.manifest", database.value, backup.value);
+  return fmt::format("{:016x}-{:08}{}", database.value, backup.value, kManifestSuffix);
 }
 
 std::string image_name(DatabaseId database, ImageId image) {
-  return fmt::format("{:016x}-{:08}.img", database.value, image.value);
+  return fmt::format("{:016x}-{:08}{}", database.value, image.value, kImageSuffix);
 }
 
 std::optional<FileName> parse_file_name(std::string_view name) {

@@ -6,7 +6,7 @@
 //   ID-NUMBER.manifest    a backup (backupd/manifest.hpp)
 //   ID-NUMBER.img         pages of one or more of its backups (backupd/image.hpp)
 //
-// A file with any other name is never touched.
+// Beside them lies the catalog. A file with any other name is left alone, unless it is a FileStore's draft.
 
 #include <optional>
 #include <string>
@@ -17,6 +17,10 @@ namespace regrow::backupd {
 
 // Counts up from 1 in each database.
 using ImageId = Id<struct ImageTag, std::uint64_t>;
+
+inline constexpr std::string_view kRegistrationSuffix = ".database";
+inline constexpr std::string_view kManifestSuffix = ".manifest";
+inline constexpr std::string_view kImageSuffix = ".img";
 
 std::string registration_name(DatabaseId database);
 std::string manifest_name(DatabaseId database, BackupId backup);

@@ -31,8 +31,6 @@ Result<Folder> open_folder(Ports& ports, const std::string& path) {
   }
   REGROW_TRY(lock);
   REGROW_LET(files, open_folder_store(disk, path));
-  // A killed process may have left a name that is only in the OS cache, and that is about to be relied on.
-  REGROW_TRY(disk.sync_folder(path));
   REGROW_LET(records, open_records(ports, fmt::format("{}/{}", path, kCatalogFileName)));
   return Folder{std::move(*lock), std::move(files), std::move(records)};
 }

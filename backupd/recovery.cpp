@@ -42,9 +42,11 @@ class Recovery {
   Result<Recovered> run(Metadata& metadata) {
     REGROW_LET(records, metadata.scan(""));
     for (auto& [key, value] : records) note_record(key, std::move(value));
-    REGROW_LET(listing, files_.list(""));
-    for (const FileStore::Entry& file : listing) {
-      if (Status noted = note_file(file); !noted) return with_context(noted.error(), file.name);
+    for (const std::string_view suffix : {kRegistrationSuffix, kManifestSuffix, kImageSuffix}) {
+      REGROW_LET(listing, files_.list(suffix));
+      for (const FileStore::Entry& file : listing) {
+        if (Status noted = note_file(file); !noted) return with_context(noted.error(), file.name);
+      }
     }
     for (auto& [database, evidence] : evidence_) {
       result_.last_ids[database] = last_ids(evidence);
