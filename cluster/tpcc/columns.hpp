@@ -1,0 +1,113 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <chrono>
+#include <cstdint>
+#include <type_traits>
+
+#include "common/bytes.hpp"
+
+// Columns of fixed width and without alignment, so that a struct of them is its own stored form.
+namespace regrow::tpcc {
+
+using WarehouseId = std::uint16_t;
+using DistrictId = std::uint8_t;
+using CustomerId = std::uint16_t;
+using OrderId = std::uint32_t;
+using ItemId = std::uint32_t;
+using Cents = std::int64_t;
+using Rate = std::uint16_t;  // In parts of kRateUnit.
+using Date = std::int64_t;   // Microseconds since 1970, UTC. 0 is null.
+
+inline constexpr int kRateUnit = 10000;
+
+inline Date current_date() {
+  const auto now = std::chrono::system_clock::now().time_since_epoch();
+  return std::chrono::duration_cast<std::chrono::microseconds>(now).count();
+}
+
+template <class T, std::endian order>
+class Integer {
+ public:
+  Integer() = default;
+  Integer(T value) {
+    store(bytes_.data(), value);
+    reorder(bytes_);
+  }
+
+  T get() const {
+    auto bytes = bytes_;
+    reorder(bytes);
+    return regrow::load<T>(bytes.data());
+  }
+  operator T() const { return get(); }
+  void operator+=(std::int64_t delta) { *this = static_cast<T>(get() + delta); }
+
+ private:
+  static void reorder(std::array<char, sizeof(T)>& bytes) {
+    if constexpr (order != std::endian::native) std::reverse(bytes.begin(), bytes.end());
+  }
+
+  std::array<char, sizeof(T)> bytes_{};
+};
+
+// In a value, where the node can add to it.
+template <class T>
+using Number = Integer<T, std::endian::little>;
+
+// In a key, where byte order must be numeric order.
+template <class T>
+using Ordered = Integer<T, std::endian::big>;
+
+// Padded with zeroes. What does not fit is cut off.
+template <std::size_t width>
+struct Text {
+  Text() = default;
+  explicit Text(std::string_view text) { text.copy(chars.data(), width); }
+
+  std::string_view view() const {
+    const std::string_view all(chars.data(), width);
+    return all.substr(0, all.find('\0'));
+  }
+
+  std::array<char, width> chars{};
+};
+
+template <class T>
+inline constexpr std::size_t kStoredBytes = std::is_empty_v<T> ? 0 : sizeof(T);
+
+// The stored form of a column, a key or a row. It lives as long as `stored` does.
+template <class T>
+ByteView bytes_of(const T& stored) {
+  static_assert(alignof(T) == 1 && std::is_trivially_copyable_v<T>);
+  return {reinterpret_cast<const char*>(&stored), kStoredBytes<T>};
+}
+
+// Adjacent columns of a row.
+struct Columns {
+  std::uint32_t offset = 0;
+  std::uint32_t length = 0;
+};
+
+template <class T>
+inline constexpr Columns kAllColumns{0, kStoredBytes<T>};
+
+// Fills some columns from their stored form. False, with nothing changed, if that has another width.
+template <class T>
+[[nodiscard]] bool decode(ByteView bytes, T& into, Columns columns = kAllColumns<T>) {
+  static_assert(alignof(T) == 1 && std::is_trivially_copyable_v<T>);
+  if (bytes.size() != columns.length) return false;
+  bytes.copy(reinterpret_cast<char*>(&into) + columns.offset, columns.length);
+  return true;
+}
+
+}  // namespace regrow::tpcc
+
+// The columns of `Row` from `first` through `last`.
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are names.
+#define REGROW_COLUMNS(Row, first, last)         \
+  (::regrow::tpcc::Columns{offsetof(Row, first), \
+                           offsetof(Row, last) + sizeof(Row::last) - offsetof(Row, first)})
+// NOLINTEND(bugprone-macro-parentheses)
+#define REGROW_COLUMN(Row, name) REGROW_COLUMNS(Row, name, name)

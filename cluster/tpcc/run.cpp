@@ -1,0 +1,202 @@
+#include <deque>
+#include <memory>
+
+#include "cluster/tpcc/delivery.hpp"
+#include "cluster/tpcc/new_order.hpp"
+#include "cluster/tpcc/payment.hpp"
+#include "cluster/tpcc/queries.hpp"
+#include "cluster/tpcc/recorder.hpp"
+#include "cluster/tpcc/setup.hpp"
+
+namespace regrow::tpcc {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+constexpr std::chrono::milliseconds kPollInterval{10};
+constexpr std::chrono::milliseconds kPauseAfterError{50};
+
+std::unique_ptr<Profile> draw_profile(TransactionType type, InputGenerator& inputs, int client) {
+  switch (type) {
+    case TransactionType::new_order:
+      return std::make_unique<NewOrderProfile>(inputs.new_order(client));
+    case TransactionType::payment:
+      return std::make_unique<PaymentProfile>(inputs.payment(client));
+    case TransactionType::order_status:
+      return std::make_unique<OrderStatusProfile>(inputs.order_status(client));
+    case TransactionType::delivery:
+      return std::make_unique<DeliveryProfile>(inputs.delivery(client));
+    case TransactionType::stock_level:
+      break;
+  }
+  return std::make_unique<StockLevelProfile>(inputs.stock_level(client));
+}
+
+// Drives all clients from one thread. Each has one batch in flight, or pauses after an error.
+class Driver {
+ public:
+  Driver(client::Connection connection, const Setup& setup, const RunOptions& options,
+         std::optional<LedgerWriter> ledger)
+      : options_(options),
+        inputs_(setup, options.clients, options.seed != 0 ? options.seed : current_date()),
+        ledger_(std::move(ledger)),
+        terminals_(options.clients),
+        recorder_(current_date() / 1000, options.on_interval),
+        connection_(std::move(connection)) {}
+
+  Result<RunResult> run() {
+    for (Terminal& terminal : terminals_) start_next(terminal, elapsed());
+    Elapsed now{0};
+    while (connection_.pending() > 0 || !paused_.empty()) {
+      connection_.poll(kPollInterval);
+      now = elapsed();
+      recorder_.advance(now);
+      resume_paused(now);
+      if (now - last_flush_ >= kTimelineInterval) flush_ledger(now);
+    }
+    flush_ledger(now);
+    REGROW_TRY(ledger_status_);
+    return recorder_.finish(now);
+  }
+
+ private:
+  struct Terminal {
+    TransactionType type = TransactionType::new_order;
+    std::unique_ptr<Profile> profile;
+    Elapsed began{0};
+    client::TransactionId transaction;
+    client::Ending ending = client::Ending::keep_open;  // Of the batch in flight.
+    Elapsed resume_at{0};
+  };
+
+  Elapsed elapsed() const { return std::chrono::duration_cast<Elapsed>(Clock::now() - start_); }
+
+  bool is_over(Elapsed now) const {
+    return now >= options_.duration || !ledger_status_ || (options_.stop != nullptr && *options_.stop);
+  }
+
+  void start_next(Terminal& terminal, Elapsed now) {
+    if (is_over(now)) return;
+    terminal.type = inputs_.type();
+    terminal.profile = draw_profile(terminal.type, inputs_, static_cast<int>(&terminal - terminals_.data()));
+    terminal.began = now;
+    attempt(terminal);
+  }
+
+  void attempt(Terminal& terminal) {
+    terminal.transaction = connection_.begin();
+    batch_.clear();
+    terminal.profile->begin(RowRequests(batch_));
+    send(terminal, client::Ending::keep_open);
+  }
+
+  void send(Terminal& terminal, client::Ending ending) {
+    terminal.ending = ending;
+    connection_.submit(
+        terminal.transaction, batch_, ending, [this, &terminal](const Result<client::Results>& results) {
+          const Status status = results ? proceed(terminal, *results) : Failure(results.error());
+          if (!status) abandon(terminal, status.error());
+        });
+  }
+
+  Status proceed(Terminal& terminal, const client::Results& results) {
+    if (terminal.ending == client::Ending::keep_open) {
+      batch_.clear();
+      REGROW_LET(ending, terminal.profile->advance(RowAnswers(results), RowRequests(batch_)));
+      send(terminal, ending);
+      return {};
+    }
+    const bool committed = terminal.ending == client::Ending::commit;
+    if (committed && ledger_) {
+      if (const auto entry = terminal.profile->ledger_entry()) ledger_->append(*entry);
+    }
+    REGROW_TRY(terminal.profile->finish(RowAnswers(results)));
+    const Elapsed now = elapsed();
+    if (committed) {
+      recorder_.committed(terminal.type, terminal.began, now);
+    } else {
+      recorder_.rolled_back(terminal.type, terminal.began, now);
+    }
+    start_next(terminal, now);
+    return {};
+  }
+
+  void abandon(Terminal& terminal, const Error& error) {
+    connection_.rollback(terminal.transaction);
+    const Elapsed now = elapsed();
+    const auto waited = std::chrono::duration_cast<client::Duration>(now - terminal.began);
+    if (error.code == Errc::deadlock && waited < options_.timeout) {
+      recorder_.retried(terminal.type);
+      attempt(terminal);
+      return;
+    }
+    recorder_.failed(terminal.type, error, terminal.began, now);
+    terminal.resume_at = now + kPauseAfterError;
+    paused_.push_back(&terminal);
+  }
+
+  void resume_paused(Elapsed now) {
+    while (!paused_.empty() && (paused_.front()->resume_at <= now || is_over(now))) {
+      start_next(*paused_.front(), now);
+      paused_.pop_front();
+    }
+  }
+
+  void flush_ledger(Elapsed now) {
+    last_flush_ = now;
+    if (ledger_ && ledger_status_) ledger_status_ = ledger_->flush();
+  }
+
+  const RunOptions& options_;
+  const Clock::time_point start_ = Clock::now();
+  InputGenerator inputs_;
+  std::optional<LedgerWriter> ledger_;
+  Status ledger_status_;
+  Elapsed last_flush_{0};
+  std::vector<Terminal> terminals_;
+  std::deque<Terminal*> paused_;  // In the order of resume_at. Each terminal is there at most once.
+  Recorder recorder_;
+  client::Batch batch_;
+  client::Connection connection_;
+};
+
+Status validate(const RunOptions& options) {
+  if (options.clients < 1 || options.clients > kMaxClients) {
+    return fail(Errc::invalid_argument, "cannot run {} clients; choose from 1 to {}", options.clients,
+                kMaxClients);
+  }
+  if (options.duration.count() <= 0 || options.duration > kMaxRunDuration) {
+    return fail(Errc::invalid_argument, "a run must last more than 0 seconds, and at most {} hours",
+                kMaxRunDuration.count());
+  }
+  return {};
+}
+
+// The setup, with a number in `runs` that no other run has.
+Result<Setup> register_run(const std::string& address, const RunOptions& options) {
+  REGROW_LET(database, client::Client::connect(address, connection_options(options.timeout)));
+  REGROW_LET(setup, read_setup(database));
+  client::Batch batch;
+  RowRequests(batch).add<Setup>({}, REGROW_COLUMN(Setup, runs), 1);
+  REGROW_LET(results, database.execute(batch));
+  setup.runs = static_cast<std::uint32_t>(results[0].number);
+  return setup;
+}
+
+}  // namespace
+
+Result<RunResult> run(const std::string& address, const RunOptions& options) {
+  REGROW_TRY(validate(options));
+  REGROW_LET(setup, register_run(address, options));
+  std::optional<LedgerWriter> ledger;
+  if (!options.ledger.empty()) {
+    REGROW_LET(writer, LedgerWriter::open(options.ledger));
+    ledger = std::move(writer);
+  }
+  REGROW_LET(connection, client::Connection::open(address, connection_options(options.timeout)));
+  REGROW_LET(result, Driver(std::move(connection), setup, options, std::move(ledger)).run());
+  result.warehouses = setup.warehouses;
+  return std::move(result);
+}
+
+}  // namespace regrow::tpcc

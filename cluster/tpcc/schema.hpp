@@ -1,0 +1,242 @@
+#pragma once
+
+#include <array>
+#include <string_view>
+
+#include "cluster/tpcc/columns.hpp"
+
+// The tables. Each struct here is a byte layout: a row's key is its `Key`, and its value is the row itself.
+// Columns that a transaction changes together are adjacent, so that one patch covers them.
+namespace regrow::tpcc {
+
+enum class Table : std::uint8_t {
+  warehouse,
+  district,
+  customer,
+  customer_by_name,
+  history,
+  new_order,
+  order,
+  order_by_customer,
+  order_line,
+  item,
+  stock,
+  setup,
+};
+
+inline constexpr std::array<std::string_view, 12> kTableNames{
+    "tpcc_warehouse",  "tpcc_district",  "tpcc_customer", "tpcc_customer_by_name",
+    "tpcc_history",    "tpcc_new_order", "tpcc_order",    "tpcc_order_by_customer",
+    "tpcc_order_line", "tpcc_item",      "tpcc_stock",    "tpcc_setup"};
+
+constexpr std::string_view name_of(Table table) { return kTableNames[static_cast<std::size_t>(table)]; }
+
+inline constexpr DistrictId kDistricts = 10;
+inline constexpr int kMinOrderLines = 5;
+inline constexpr int kMaxOrderLines = 15;
+inline constexpr int kCarriers = 10;
+inline constexpr int kMinStock = 10;
+inline constexpr int kMaxStock = 100;
+inline constexpr std::string_view kOriginal = "ORIGINAL";
+inline constexpr std::string_view kBadCredit = "BC";
+inline constexpr std::string_view kGoodCredit = "GC";
+
+struct WarehouseKey {
+  Ordered<WarehouseId> warehouse;
+};
+
+struct DistrictKey {
+  Ordered<WarehouseId> warehouse;
+  DistrictId number = 0;
+};
+
+struct CustomerKey {
+  DistrictKey district;
+  Ordered<CustomerId> id;
+};
+
+struct LastNameKey {
+  DistrictKey district;
+  Text<16> last;
+};
+
+struct OrderKey {
+  DistrictKey district;
+  Ordered<OrderId> id;
+};
+
+struct Address {
+  Text<20> street_1;
+  Text<20> street_2;
+  Text<20> city;
+  Text<2> state;
+  Text<9> zip;
+};
+
+struct Warehouse {
+  static constexpr Table kTable = Table::warehouse;
+  using Key = WarehouseKey;
+
+  Text<10> name;
+  Address address;
+  Number<Cents> ytd;
+  Number<Rate> tax;
+};
+
+struct District {
+  static constexpr Table kTable = Table::district;
+  using Key = DistrictKey;
+
+  Text<10> name;
+  Address address;
+  Number<Cents> ytd;
+  Number<Rate> tax;
+  Number<OrderId> next_order;
+};
+
+struct Customer {
+  static constexpr Table kTable = Table::customer;
+  using Key = CustomerKey;
+
+  Address address;
+  Text<16> phone;
+  Number<Date> since;
+  Number<Cents> credit_limit;
+  Number<std::uint32_t> delivery_count;
+  Text<16> first;
+  Text<2> middle;
+  Text<16> last;
+  Text<2> credit;
+  Number<Rate> discount;
+  Number<Cents> balance;
+  Number<Cents> ytd_payment;
+  Number<std::uint32_t> payment_count;
+  Text<500> data;
+};
+
+// Holds C_CREDIT, which never changes, so that Payment knows beforehand whether it needs C_DATA.
+struct CustomerByName {
+  static constexpr Table kTable = Table::customer_by_name;
+  struct Key {
+    LastNameKey name;
+    Text<16> first;
+    Ordered<CustomerId> id;
+  };
+
+  Text<2> credit;
+};
+
+// The specification gives this table no key. Filed under the customer's district, it can be checked against
+// the customers one district at a time. The load is run 0.
+struct History {
+  static constexpr Table kTable = Table::history;
+  struct Key {
+    DistrictKey customer_district;
+    Ordered<std::uint32_t> run;
+    Ordered<std::uint64_t> sequence;
+  };
+
+  Number<CustomerId> customer;
+  Number<std::int32_t> amount;
+  Number<Date> date;
+  DistrictKey paid_at;
+  Text<24> data;
+};
+
+struct NewOrder {
+  static constexpr Table kTable = Table::new_order;
+  using Key = OrderKey;
+
+  char filler = 0;  // Makes up the specification's row width.
+};
+
+struct Order {
+  static constexpr Table kTable = Table::order;
+  using Key = OrderKey;
+
+  Number<CustomerId> customer;
+  Number<Date> entry_date;
+  Number<std::uint32_t> line_count;
+  std::uint8_t all_local = 0;
+  Number<std::uint16_t> carrier;  // 0 is null.
+};
+
+struct OrderByCustomer {
+  static constexpr Table kTable = Table::order_by_customer;
+  struct Key {
+    CustomerKey customer;
+    Ordered<OrderId> order;
+  };
+};
+
+struct OrderLine {
+  static constexpr Table kTable = Table::order_line;
+  struct Key {
+    OrderKey order;
+    std::uint8_t number = 0;
+  };
+
+  Number<ItemId> item;
+  Number<WarehouseId> supplier;
+  Number<std::int32_t> quantity;
+  Number<std::int32_t> amount;
+  Number<Date> delivery_date;
+  Text<24> district_info;
+};
+
+struct Item {
+  static constexpr Table kTable = Table::item;
+  struct Key {
+    Ordered<ItemId> id;
+  };
+
+  Number<std::uint32_t> image;
+  Text<24> name;
+  Number<std::int32_t> price;
+  Text<50> data;
+};
+
+struct Stock {
+  static constexpr Table kTable = Table::stock;
+  struct Key {
+    Ordered<WarehouseId> warehouse;
+    Ordered<ItemId> item;
+  };
+
+  std::array<Text<24>, kDistricts> district_info;
+  Number<std::int32_t> quantity;
+  Number<std::uint32_t> ytd;
+  Number<std::uint32_t> order_count;
+  Number<std::uint32_t> remote_count;
+  Text<50> data;
+};
+
+// What was loaded. The load writes this one row last, so a load without it is unfinished. The cardinalities
+// default to the specification's.
+struct Setup {
+  static constexpr Table kTable = Table::setup;
+  struct Key {
+    std::uint8_t format_version = 1;
+  };
+
+  Number<WarehouseId> warehouses;
+  Number<ItemId> items{100000};
+  Number<CustomerId> customers{3000};  // In a district, which is loaded with one order for each.
+  Number<OrderId> delivered{2100};     // Of those orders.
+  // The values of C in NURand.
+  Number<std::uint16_t> load_name_constant;
+  Number<std::uint16_t> run_name_constant;
+  Number<std::uint16_t> customer_constant;
+  Number<std::uint16_t> item_constant;
+  Number<std::uint32_t> runs;  // Each run counts this up, to number its history rows.
+};
+
+template <class Row>
+inline constexpr std::size_t kRowBytes = sizeof(typename Row::Key) + kStoredBytes<Row>;
+
+// The widths in clause 4.2.2.
+static_assert(kRowBytes<Warehouse> >= 89 && kRowBytes<District> >= 95 && kRowBytes<Customer> >= 655);
+static_assert(kRowBytes<History> >= 46 && kRowBytes<NewOrder> >= 8 && kRowBytes<Order> >= 24);
+static_assert(kRowBytes<OrderLine> >= 54 && kRowBytes<Item> >= 82 && kRowBytes<Stock> >= 306);
+
+}  // namespace regrow::tpcc

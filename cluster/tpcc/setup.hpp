@@ -1,0 +1,24 @@
+#pragma once
+
+#include "cluster/client/client.hpp"
+#include "cluster/tpcc/schema.hpp"
+#include "cluster/tpcc/tpcc.hpp"
+
+// What load, run and check share.
+namespace regrow::tpcc {
+
+inline constexpr std::string_view kHowToStartOver =
+    "to load again, first drop each table named tpcc_* with `regrow table drop NAME`";
+
+client::Options connection_options(std::chrono::milliseconds timeout);
+
+// Fails with not_found unless a load has finished.
+Result<Setup> read_setup(client::Operations& database);
+
+// An error once `stop` is set.
+Status unless_stopped(const std::atomic<bool>* stop);
+
+// As `load`, with the cardinalities of `sizes` in place of the specification's.
+Result<LoadResult> load_sized(const std::string& address, const LoadOptions& options, const Setup& sizes);
+
+}  // namespace regrow::tpcc

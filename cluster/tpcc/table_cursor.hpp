@@ -1,0 +1,91 @@
+#pragma once
+
+#include <optional>
+
+#include "cluster/client/results.hpp"
+#include "cluster/tpcc/findings.hpp"
+#include "cluster/tpcc/schema.hpp"
+
+namespace regrow::tpcc {
+
+// The next row of a table in key order, or null at its end. A row lasts until the next call.
+using RowStream = std::function<Result<const client::Row*>()>;
+using OpenTable = std::function<RowStream(Table)>;
+
+// Walks a whole table once, for a merge join. Rows that have the wrong width, and rows that are passed over
+// because nothing asked for them, violate Condition::rows. It borrows `findings`.
+template <class Row>
+class TableCursor {
+ public:
+  struct Entry {
+    typename Row::Key key;
+    Row row;
+  };
+
+  TableCursor(const OpenTable& open, Findings& findings) : stream_(open(Row::kTable)), findings_(findings) {
+    fetch();
+  }
+
+  // The next row whose key begins with `prefix`. Prefixes must be asked for in key order.
+  template <class Prefix>
+  std::optional<Entry> take(const Prefix& prefix) {
+    while (next_ && bytes_of(next_->key) < bytes_of(prefix)) pass_over();
+    if (!next_ || !bytes_of(next_->key).starts_with(bytes_of(prefix))) return std::nullopt;
+    const Entry entry = *next_;
+    fetch();
+    return entry;
+  }
+
+  // The row with this key, whose absence violates Condition::rows.
+  std::optional<Row> require(const typename Row::Key& key) {
+    if (const auto entry = take(key)) return entry->row;
+    complain("lacks the row", bytes_of(key));
+    return std::nullopt;
+  }
+
+  // Passes over the rest of the rows that begin with `prefix`.
+  template <class Prefix>
+  void pass_through(const Prefix& prefix) {
+    while (next_ && bytes_of(next_->key).substr(0, sizeof prefix) <= bytes_of(prefix)) pass_over();
+  }
+
+  std::uint64_t passed_over() const { return passed_over_; }
+
+  void finish() {
+    while (next_) pass_over();
+  }
+
+  void complain(std::string_view problem, ByteView key) {
+    violate(findings_[Condition::rows], "{} {} {}", name_of(Row::kTable), problem, quoted_text(key));
+  }
+
+ private:
+  void pass_over() {
+    complain("has the stray row", bytes_of(next_->key));
+    ++passed_over_;
+    fetch();
+  }
+
+  void fetch() {
+    next_.reset();
+    while (findings_.status) {
+      const auto row = stream_();
+      if (!row) findings_.status = with_context(row.error(), fmt::format("reading {}", name_of(Row::kTable)));
+      if (!row || *row == nullptr) return;
+      ++findings_.rows;
+      Entry entry;
+      if (decode((*row)->key, entry.key) && decode((*row)->value, entry.row)) {
+        next_ = entry;
+        return;
+      }
+      complain("has the wrong width in row", (*row)->key);
+    }
+  }
+
+  RowStream stream_;
+  Findings& findings_;
+  std::optional<Entry> next_;
+  std::uint64_t passed_over_ = 0;
+};
+
+}  // namespace regrow::tpcc
