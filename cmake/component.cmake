@@ -27,11 +27,14 @@ function(regrow_actors name)
   target_precompile_headers(${name} REUSE_FROM regrow_runtime)
 endfunction()
 
-# regrow_program(NAME MAIN target...)
+add_custom_target(programs)
+
+# regrow_program(NAME MAIN target...): a program in bin/, and a part of the target `programs`.
 function(regrow_program name main)
   if(NOT EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${main})
     return()
   endif()
   add_executable(${name} ${main})
   target_link_libraries(${name} PRIVATE ${ARGN})
+  add_dependencies(programs ${name})
 endfunction()
