@@ -1,0 +1,98 @@
+#pragma once
+
+#include <optional>
+
+#include "common/sim/world.hpp"
+#include "common/telemetry/log.hpp"
+#include "tests/support/results.hpp"
+#include "tests/unit/archiver/model_log.hpp"
+
+namespace regrow::archiver {
+
+using test::fails_with;
+using test::must;
+
+// An archiver without its actors, on a simulated disk, in /archive.
+struct Rig {
+  explicit Rig(std::uint64_t seed = 1, std::uint64_t run_bytes = 16 * kKiB)
+      : world(seed), run_size(run_bytes) {
+    log::set_level(log::Level::off);
+    must(open());
+  }
+
+  // Ends the archiver that is running, as a kill would, and starts the next.
+  Status open() {
+    close();
+    REGROW_LET(opened, ArchiveFolder::open(machine.ports(), "/archive"));
+    folder = opened;
+    REGROW_LET(recovered, ArchiveSet::recover(folder, run_size));
+    set.emplace(std::move(recovered));
+    reader.emplace(*folder->store, slice_bytes);
+    return {};
+  }
+
+  void close() {
+    reader.reset();
+    set.reset();
+    folder.reset();
+  }
+
+  void lose_power() {
+    machine.lose_power();
+    must(open());
+  }
+
+  Lsn end() { return must(set->attach(kIdentity, {})); }
+  ArchiveView view() { return set->view(kIdentity.database); }
+  ArchiveStatus status() { return set->status().at(0); }
+
+  // Sends the log from the archive's end to the first end of a group from `until` on.
+  void feed(const ModelLog& log, Lsn until, std::size_t batch_bytes = 3000) {
+    for (Lsn at = end(); at < log.group_end(until);) {
+      at =
+          must(set->append(kIdentity, log.append_of({at, log.group_end(std::min(at + batch_bytes, until))})));
+    }
+  }
+
+  Status write_runs() {
+    while (const std::optional<RunJob> job = set->next_job()) {
+      REGROW_LET(run, job->perform(*folder));
+      set->add_run(run);
+    }
+    for (const std::string& path : set->release_tail_files()) REGROW_TRY(disk.remove(path));
+    return {};
+  }
+
+  void archive(const ModelLog& log) {
+    feed(log, log.end());
+    must(write_runs());
+  }
+
+  Lsn check(const ModelLog& log, const Lookup& lookup) {
+    return log.check_lookup(lookup, [&](const Lookup& next) { return must(reader->read(view(), next)); });
+  }
+  Lsn check_all(const ModelLog& log) { return check(log, everything()); }
+  static Lookup everything(Lsn from = {}) { return {{PageId{}, PageId::max()}, {from, Lsn::max()}}; }
+
+  std::vector<std::string> tail_files() { return disk.files_under("/archive/tail"); }
+  std::string run_path(std::size_t number) { return "/archive/" + view().runs->at(number).file_name(); }
+
+  void flip_byte(const std::string& path, std::uint64_t offset) {
+    disk.overwrite(path, offset, Bytes(1, static_cast<char>(~disk.contents(path).at(offset))));
+  }
+
+  sim::World world;
+  sim::Process& machine = world.add_process("archiver");
+  sim::MemoryDisk& disk = machine.disk();
+  std::uint64_t run_size;
+  std::size_t slice_bytes = 4 * kKiB;
+  std::shared_ptr<const ArchiveFolder> folder;
+  std::optional<ArchiveSet> set;
+  std::optional<ArchiveReader> reader;
+};
+
+inline bool mentions(const std::string& text, std::string_view part) {
+  return text.find(part) != std::string::npos;
+}
+
+}  // namespace regrow::archiver

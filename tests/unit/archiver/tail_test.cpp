@@ -1,0 +1,207 @@
+#include <boost/test/unit_test.hpp>
+
+#include "common/format/checksum.hpp"
+#include "tests/unit/archiver/rig.hpp"
+
+namespace regrow::archiver {
+namespace {
+
+Append append_of(Lsn lsn, ByteView records) {
+  return {lsn, records, checksum(records, kIdentity.database.value ^ lsn.value)};
+}
+
+// Archives the log until the disk fails, and gives the last LSN that was acknowledged.
+Lsn archive_until_failure(Rig& rig, const ModelLog& log) {
+  Lsn acknowledged;
+  if (!rig.set->attach(kIdentity, {})) return acknowledged;
+  while (acknowledged < log.end()) {
+    const Result<Lsn> end =
+        rig.set->append(kIdentity, log.append_of({acknowledged, log.group_end(acknowledged + 5000)}));
+    if (!end) break;
+    acknowledged = *end;
+    if (!rig.write_runs()) break;
+  }
+  return acknowledged;
+}
+
+}  // namespace
+
+BOOST_AUTO_TEST_SUITE(tail)
+
+BOOST_AUTO_TEST_CASE(a_crash_at_any_point_loses_nothing_that_was_acknowledged) {
+  const ModelLog log(1, 60 * kKiB);
+  for (std::uint64_t seed = 1; seed <= 6; ++seed) {
+    for (std::uint64_t nth = 1;; ++nth) {
+      BOOST_TEST_INFO_SCOPE("seed " << seed << ", call " << nth);
+      Rig rig(seed * 1000 + nth);
+      rig.disk.cut_power_at(nth);
+      const Lsn acknowledged = archive_until_failure(rig, log);
+      if (!rig.disk.power_is_cut()) {
+        BOOST_REQUIRE(acknowledged == log.end() && nth > 40);
+        break;
+      }
+      if (seed % 2 == 0) {
+        rig.machine.kill();
+      } else {
+        rig.machine.lose_power();
+      }
+      if (seed > 4) {
+        rig.disk.cut_power_at(1 + nth % 12);
+        static_cast<void>(rig.open());
+        rig.machine.lose_power();
+        rig.disk.cut_power_at(0);
+      }
+      must(rig.open());
+      const Lsn found = rig.end();
+      BOOST_REQUIRE(found >= acknowledged);
+
+      // R1: what start-up found is durable, even if it was only in the OS cache.
+      rig.lose_power();
+      BOOST_REQUIRE(rig.check_all(log) == found);
+      rig.archive(log);
+      rig.lose_power();
+      BOOST_REQUIRE(rig.check_all(log) == log.end());
+      BOOST_REQUIRE(rig.status().warnings.empty());
+    }
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_batch_costs_one_write_and_one_sync) {
+  const ModelLog log(1, 10 * kKiB);
+  Rig rig;
+  rig.feed(log, Lsn{1000});
+  const std::uint64_t before = rig.disk.operations();
+  must(rig.set->append(kIdentity, log.append_of({rig.end(), log.end()})));
+  BOOST_CHECK_EQUAL(rig.disk.operations() - before, 2U);
+}
+
+BOOST_AUTO_TEST_CASE(tail_files_go_once_runs_have_their_log) {
+  const ModelLog log(1, 200 * kKiB);
+  Rig rig;
+  rig.feed(log, log.end());
+  BOOST_CHECK(rig.set->release_tail_files().empty());
+  BOOST_CHECK_GT(rig.tail_files().size(), 10U);
+  must(rig.write_runs());
+  BOOST_CHECK_EQUAL(rig.tail_files().size(), 1U);
+}
+
+BOOST_AUTO_TEST_CASE(a_torn_end_is_cut) {
+  const ModelLog log(1, 10 * kKiB);
+  Rig rig;
+  rig.feed(log, Lsn{6000});
+  const Lsn sound = rig.end();
+  const std::string path = rig.tail_files().at(0);
+  const std::size_t sound_bytes = rig.disk.contents(path).size();
+  rig.feed(log, log.end(), 10 * kKiB);
+  rig.flip_byte(path, sound_bytes + 100);
+
+  must(rig.open());
+  BOOST_CHECK(rig.end() == sound);
+  BOOST_CHECK_EQUAL(rig.disk.contents(path).size(), sound_bytes);
+}
+
+BOOST_AUTO_TEST_CASE(damage_before_the_last_frame_stops_the_start_and_changes_nothing) {
+  const ModelLog log(1, 26 * kKiB);
+  Rig rig;
+  rig.feed(log, log.end(), 1000);
+  BOOST_REQUIRE_EQUAL(rig.tail_files().size(), 2U);
+  for (const std::string& path : rig.tail_files()) {
+    const std::size_t size = rig.disk.contents(path).size();
+    const std::size_t end = path == rig.tail_files().back() ? size - 2000 : size;
+    for (std::size_t offset = 0; offset < end; offset += offset < 200 ? 1 : 197) {
+      rig.flip_byte(path, offset);
+      const Status opened = rig.open();
+      BOOST_REQUIRE(fails_with(opened, Errc::corrupt) && mentions(opened.error().message, path));
+      rig.flip_byte(path, offset);
+    }
+  }
+  must(rig.open());
+  BOOST_CHECK(rig.check_all(log) == log.end());
+}
+
+BOOST_AUTO_TEST_CASE(a_missing_tail_file_in_the_middle_stops_the_start) {
+  const ModelLog log(1, 60 * kKiB);
+  Rig rig;
+  rig.feed(log, log.end());
+  rig.disk.destroy(rig.tail_files().at(1));
+  BOOST_CHECK(fails_with(rig.open(), Errc::corrupt));
+}
+
+BOOST_AUTO_TEST_CASE(a_vanished_tail_is_reported_and_a_restart_goes_on_from_the_last_run) {
+  const ModelLog log(1, 80 * kKiB);
+  Rig rig;
+  rig.feed(log, Lsn{40 * kKiB});
+  must(rig.write_runs());
+  const Lsn sorted = rig.status().sorted_end;
+  rig.disk.destroy(rig.tail_files().at(0));
+  for (int tries = 0; tries < 2; ++tries) {
+    BOOST_CHECK(fails_with(
+        rig.set->append(kIdentity, log.append_of({rig.end(), log.group_end(rig.end() + 1)})), Errc::io));
+  }
+  must(rig.open());
+  BOOST_CHECK(rig.end() == sorted);
+  rig.feed(log, log.end());
+  BOOST_CHECK(rig.set->next_job().value().workspace.at_begin == log.state_at(sorted));
+  BOOST_CHECK(rig.check_all(log) == log.end());
+}
+
+BOOST_AUTO_TEST_CASE(after_a_failure_the_log_goes_on_in_a_new_file) {
+  const ModelLog log(1, 12 * kKiB);
+  for (const Errc fault : {Errc::no_space, Errc::io}) {
+    Rig rig;
+    rig.feed(log, Lsn{5000});
+    const Lsn before = rig.end();
+    const std::string failed_file = rig.tail_files().at(0);
+    rig.disk.fail_under("/archive", fault);
+    for (int tries = 0; tries < 2; ++tries) {
+      BOOST_CHECK(fails_with(rig.set->append(kIdentity, log.append_of({before, log.end()})), fault));
+    }
+    BOOST_CHECK(rig.check_all(log) == before);
+    BOOST_CHECK_EQUAL(rig.status().warnings.size(), 1U);
+
+    // The file that failed goes on failing, so any further write or sync of it would show.
+    rig.disk.heal();
+    rig.disk.fail_under(failed_file, fault);
+    rig.feed(log, log.end());
+    BOOST_CHECK(rig.status().warnings.empty());
+    rig.disk.heal();
+    rig.lose_power();
+    BOOST_CHECK(rig.check_all(log) == log.end());
+  }
+}
+
+BOOST_AUTO_TEST_CASE(batches_that_do_not_fit_the_log_are_refused_and_store_nothing) {
+  const ModelLog log(1, 40 * kKiB);
+  Rig rig;
+  rig.feed(log, Lsn{20 * kKiB});
+  const Lsn end = rig.end();
+  const std::uint64_t operations = rig.disk.operations();
+  const auto refused = [&](const Append& append, Errc code) {
+    return fails_with(rig.set->append(kIdentity, append), code);
+  };
+
+  BOOST_CHECK(must(rig.set->append(kIdentity, log.append_of({{}, log.group_end(Lsn{900})}))) == end);
+  BOOST_CHECK(must(rig.set->append(kIdentity, log.append_of({end, end}))) == end);
+  BOOST_CHECK(refused(log.append_of({log.group_end(end + 1), log.end()}), Errc::gap));
+
+  Append garbled = log.append_of({end, log.end()});
+  ++garbled.checksum;
+  BOOST_CHECK(refused(garbled, Errc::corrupt));
+  BOOST_CHECK(refused(append_of(end, "\x05junk!"), Errc::malformed));
+  BOOST_CHECK(refused(log.append_of({end, Lsn{log.end().value - 1}}), Errc::malformed));
+
+  for (const LogRecord& record : log.records()) {
+    if (record.lsn > end && record.group_goes_on)
+      BOOST_REQUIRE(refused(log.append_of({end, record.end()}), Errc::malformed));
+    if (record.lsn >= end || record.redo.size() < 115) continue;
+    Bytes other(log.bytes({{}, log.end()}));
+    other[record.end().value - 1] = '!';
+    BOOST_REQUIRE(refused(append_of({}, other), Errc::corrupt));
+  }
+  BOOST_CHECK_EQUAL(rig.disk.operations(), operations);
+  BOOST_CHECK(rig.check_all(log) == end);
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+
+}  // namespace regrow::archiver
