@@ -24,11 +24,13 @@ void apply(Bytes& file, std::uint64_t offset, const std::optional<Bytes>& bytes)
 void Inode::write(std::uint64_t offset, ByteView bytes) {
   put(cached_, offset, bytes);
   unsynced_.push_back({offset, Bytes(bytes)});
+  entries.reset();
 }
 
 void Inode::truncate(std::uint64_t size) {
   cached_.resize(size);
   unsynced_.push_back({size, std::nullopt});
+  entries.reset();
 }
 
 void Inode::sync() {
@@ -66,13 +68,11 @@ void Inode::tear(const Change& change, Random& random) {
 void Inode::damage(std::uint64_t offset, ByteView bytes) {
   write(offset, bytes);
   put(durable_, offset, bytes);
-  entries.reset();
 }
 
 void Inode::cut(std::uint64_t size) {
   truncate(size);
   durable_.resize(size);
-  entries.reset();
 }
 
 }  // namespace regrow::sim

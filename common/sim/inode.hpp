@@ -24,12 +24,12 @@ class Inode {
   void fail_sync() { unsynced_.clear(); }
   void lose_power(Random& random);
 
-  // From outside: these reach the medium without syncing anything else, and ruin a metadata map.
+  // From outside: these reach the medium without syncing anything else.
   void damage(std::uint64_t offset, ByteView bytes);
   void cut(std::uint64_t size);
 
   std::string path;                               // Empty once it has no name.
-  std::optional<std::map<Bytes, Bytes>> entries;  // Of a metadata map.
+  std::optional<std::map<Bytes, Bytes>> entries;  // Of a metadata map. A write to its file ruins it.
 
  private:
   struct Change {

@@ -29,7 +29,6 @@ bool World::run_until(const std::function<bool()>& condition, Duration limit) {
     }
     if (condition()) return true;
     if (now_ >= deadline) return false;
-    network_.connect_due();
     // Steps take time, or a busy world would never reach its timers.
     advance_to(step() ? std::min(deadline, now_ + random_.between(1us, 20us)) : next_event(deadline));
   }
@@ -86,6 +85,7 @@ Instant World::next_event(Instant latest) const {
 
 void World::advance_to(Instant time) {
   now_ = std::max(now_, time);
+  network_.connect_due();
   for (const auto& process : processes_) {
     if (process->scheduler_) process->scheduler_->advance_to(now_);
   }

@@ -1,0 +1,97 @@
+#include "common/settings.hpp"
+
+#include <boost/test/unit_test.hpp>
+#include <filesystem>
+#include <fstream>
+
+#include "tests/unit/ports/sides.hpp"
+
+namespace regrow::test {
+namespace {
+
+struct SettingsFile {
+  Result<Settings> load(std::string_view text) const {
+    std::ofstream(file) << text;
+    return load_settings(file);
+  }
+  Bytes text() { return read_file(side.ports().disk(), file); }
+
+  RealSide side;
+  std::string file = side.folder() + "/cluster.toml";
+};
+
+}  // namespace
+
+BOOST_FIXTURE_TEST_SUITE(settings, SettingsFile)
+
+BOOST_AUTO_TEST_CASE(every_kind_of_value_is_saved_and_loaded) {
+  must(save_settings(file,
+                     {"node.buffer_pool=256MiB", "node.durability=remote", "node.spare_dirs=s1,/mnt/s2/"}));
+  must(save_settings(
+      file, {"node.address=tcp://127.0.0.1:7400", "archiver.dir=a \"b\" \\ = é", "node.log_limit=1500001"}));
+  const Settings loaded = must(load_settings(file));
+  BOOST_TEST(loaded.node.buffer_pool == 256 * kMiB);
+  BOOST_TEST(loaded.node.log_limit == 1500001U);
+  BOOST_CHECK(loaded.node.durability == Durability::remote);
+  BOOST_TEST(loaded.node.spare_dirs == (std::vector<std::string>{side.folder() + "/s1", "/mnt/s2"}));
+  BOOST_TEST(loaded.node.address == "tcp://127.0.0.1:7400");
+  BOOST_TEST(loaded.archiver.dir == side.folder() + "/a \"b\" \\ = é");
+  BOOST_TEST(loaded.archiver.run_size == Settings().archiver.run_size);
+}
+
+BOOST_AUTO_TEST_CASE(folders_follow_a_file_that_is_moved) {
+  must(save_settings(file, {}));
+  must(save_settings(file, {"backup.dir=../elsewhere"}));
+  const std::string moved = side.folder() + "/moved";
+  std::filesystem::create_directory(moved);
+  std::filesystem::rename(file, moved + "/cluster.toml");
+  const Settings loaded = must(load_settings(moved + "/cluster.toml"));
+  BOOST_TEST(loaded.node.data_dir == moved + "/data");
+  BOOST_TEST(loaded.backup.dir == side.folder() + "/elsewhere");
+}
+
+BOOST_AUTO_TEST_CASE(errors_name_the_place_and_the_remedy) {
+  BOOST_TEST(fails_with(load_settings(file), Errc::not_found));
+  BOOST_TEST(mentions(load("[node]\n\nbufer_pool = 1\n"),
+                      file + ":3: unknown setting 'node.bufer_pool'; the nearest is node.buffer_pool"));
+  BOOST_TEST(mentions(load("run_size = 1\n"), "the nearest is archiver.run_size"));
+  BOOST_TEST(mentions(load("[node]\nbuffer_pool = '1KiB'\n"), ":2: node.buffer_pool: 1KiB is out of range"));
+  BOOST_TEST(mentions(load("[node]\nlog_dir = 7\n"), ":2: node.log_dir: its value has the wrong type"));
+  BOOST_TEST(mentions(load("[restore]\nsegment_size = 10000\n"), "not a multiple of 8KiB"));
+  BOOST_TEST(mentions(load("\n[node\n"), ":2: not valid TOML"));
+  BOOST_TEST(mentions(load("[backup]\ndir = './archive/'\n"), "archiver.dir and backup.dir are both"));
+}
+
+BOOST_AUTO_TEST_CASE(a_refused_assignment_changes_nothing) {
+  must(save_settings(file, {}));
+  const Bytes before = text();
+  for (const char* bad : {"node.durability=maybe", "node.pool=1GiB", "node.buffer_pool", "node.address=7400",
+                          "node.log_dir=", "node.log_dir=data", "node.spare_dirs=a,,b"}) {
+    BOOST_TEST(fails_with(save_settings(file, {"node.log_limit=2GiB", bad}), Errc::invalid_argument), bad);
+    BOOST_TEST(text() == before);
+  }
+  BOOST_TEST(must(side.ports().disk().list(side.folder())).size() == 1U);
+}
+
+BOOST_AUTO_TEST_CASE(an_assignment_mends_a_bad_value) {
+  BOOST_TEST(!load("[node]\nbuffer_pool = 'lots'\nlog_limit = 2097152\n").has_value());
+  must(save_settings(file, {"node.buffer_pool=1MiB"}));
+  BOOST_TEST(must(load_settings(file)).node.log_limit == 2 * kMiB);
+}
+
+BOOST_AUTO_TEST_CASE(sizes_are_parsed_strictly_and_shown_exactly) {
+  BOOST_TEST(must(parse_size("1 GiB")) == kGiB);
+  BOOST_TEST(must(parse_size("500mb")) == 500'000'000U);
+  BOOST_TEST(must(parse_size("4096")) == 4096U);
+  for (const char* bad : {"", "MiB", "-1", "1.5GiB", "1 lot", "99999999999TiB", "99999999999999999999"}) {
+    BOOST_TEST(fails_with(parse_size(bad), Errc::invalid_argument), bad);
+  }
+  BOOST_TEST(format_size(1536 * kMiB) == "1536MiB");
+  for (const std::uint64_t size : {0UL, 1UL, 1025UL, 3 * kGiB, UINT64_MAX}) {
+    BOOST_TEST(must(parse_size(format_size(size))) == size);
+  }
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+
+}  // namespace regrow::test
