@@ -2,7 +2,6 @@
 
 #include <poll.h>
 #include <sys/eventfd.h>
-#include <unistd.h>
 
 #include <algorithm>
 #include <array>
@@ -10,7 +9,9 @@
 #include <climits>
 #include <zmq.hpp>
 
+#include "common/address.hpp"
 #include "common/limits.hpp"
+#include "common/posix.hpp"
 
 namespace regrow::client {
 namespace {
@@ -56,12 +57,8 @@ struct Link::Sockets {
 };
 
 struct Link::State {
-  ~State() {
-    if (wake_fd >= 0) close(wake_fd);
-  }
-
-  std::string address;
-  int wake_fd = -1;
+  Address address;
+  posix::Descriptor wakeup;
   std::uint64_t generation = 0;
   std::optional<zmq::context_t> context;
   std::unique_ptr<Sockets> sockets;  // Null after a reset that failed.
@@ -71,32 +68,30 @@ Link::Link(std::unique_ptr<State> state) : state_(std::move(state)) {}
 Link::~Link() = default;
 
 Result<std::unique_ptr<Link>> Link::open(const std::string& address) {
-  std::unique_ptr<Link> link(new Link(std::make_unique<State>()));
-  link->state_->address = address;
-  link->state_->wake_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-  if (link->state_->wake_fd < 0)
-    return fail(Errc::io, "cannot connect to {}: {}", address, zmq_strerror(errno));
+  REGROW_LET(parsed, parse_address(address));
+  const int wakeup = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+  if (wakeup < 0) return posix::failure("connect to", address);
+  std::unique_ptr<Link> link(new Link(std::make_unique<State>(State{parsed, posix::Descriptor(wakeup)})));
   REGROW_TRY(link->reset());
   return link;
 }
 
 Status Link::reset() {
   State& state = *state_;
+  const std::string endpoint = fmt::format("tcp://{}:{}", state.address.host, state.address.port);
   try {
     if (state.sockets) state.sockets->dealer.set(zmq::sockopt::linger, 0);
     state.sockets.reset();
     if (!state.context) state.context.emplace();
     auto sockets =
         std::make_unique<Sockets>(*state.context, fmt::format("inproc://monitor-{}", ++state.generation));
-    sockets->dealer.connect(state.address);
+    sockets->dealer.set(zmq::sockopt::ipv6, state.address.is_ipv6());
+    sockets->dealer.connect(endpoint);
     state.sockets = std::move(sockets);
     return {};
   } catch (const zmq::error_t& error) {
-    if (error.num() == EINVAL || error.num() == EPROTONOSUPPORT) {
-      return fail(Errc::invalid_argument, "{} is not an address; use tcp://HOST:PORT",
-                  quoted_text(state.address));
-    }
-    return fail(Errc::io, "cannot connect to {}: {}", state.address, error.what());
+    return fail(error.num() == EINVAL ? Errc::invalid_argument : Errc::io, "cannot connect to {}: {}",
+                endpoint, error.what());
   }
 }
 
@@ -129,16 +124,16 @@ Link::Wakeup Link::wait(Duration most, bool to_send) {
     if (zmq_getsockopt(sockets->dealer.handle(), ZMQ_EVENTS, &ready, &size) != 0 || ready != 0) most = {};
   }
   // Not zmq_poll, which makes several system calls for each socket.
-  std::array<pollfd, 3> waits{{{state_->wake_fd, POLLIN, 0},
+  std::array<pollfd, 3> waits{{{state_->wakeup.get(), POLLIN, 0},
                                {sockets != nullptr ? sockets->monitor_fd : -1, POLLIN, 0},
                                {sockets != nullptr ? sockets->dealer_fd : -1, POLLIN, 0}}};
   const auto most_ms = static_cast<int>(std::clamp<Duration::rep>(most.count(), 0, INT_MAX));
   if (::poll(waits.data(), waits.size(), most_ms) <= 0) return {};
   eventfd_t wakes = 0;
-  return {.woken = waits[0].revents != 0 && eventfd_read(state_->wake_fd, &wakes) == 0,
+  return {.woken = waits[0].revents != 0 && eventfd_read(state_->wakeup.get(), &wakes) == 0,
           .has_events = waits[1].revents != 0};
 }
 
-void Link::wake() { eventfd_write(state_->wake_fd, 1); }
+void Link::wake() { eventfd_write(state_->wakeup.get(), 1); }
 
 }  // namespace regrow::client

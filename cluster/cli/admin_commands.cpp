@@ -1,0 +1,122 @@
+#include <algorithm>
+#include <csignal>
+#include <thread>
+
+#include "cluster/cli/cluster_status.hpp"
+#include "cluster/cli/commands.hpp"
+#include "cluster/cli/console.hpp"
+#include "cluster/cli/json.hpp"
+#include "cluster/cli/local_cluster.hpp"
+#include "cluster/cli/long_work.hpp"
+
+namespace regrow::cli {
+namespace fs = std::filesystem;
+namespace {
+
+std::string render(const ClusterStatus& status, bool json) {
+  return json ? status_json(status) + '\n' : status_text(status);
+}
+
+// Until a signal ends the process.
+Outcome watch_status(const Cluster& cluster, bool json) {
+  constexpr std::chrono::milliseconds kInterval{500};
+  constexpr std::string_view kClearScreen = "\x1b[H\x1b[J";
+  const bool redraw = !json && is_terminal(stdout);
+  while (true) {
+    const std::string text = render(read_cluster_status(cluster), json);
+    write_output(redraw ? std::string(kClearScreen) + text : json ? text : text + '\n');
+    REGROW_TRY(flush_output());
+    std::this_thread::sleep_for(kInterval);
+  }
+}
+
+}  // namespace
+
+Outcome up(const ClusterPaths& paths, const std::vector<std::string>& assignments,
+           std::optional<client::Duration> timeout) {
+  REGROW_LET(cluster, start_cluster(paths, {.assignments = assignments, .timeout = timeout}));
+  print_line("{} is up, with its node at {}", paths.location(), cluster.settings.node.address);
+  return Exit::done;
+}
+
+Outcome down(const ClusterPaths& paths, std::optional<client::Duration> timeout) {
+  REGROW_LET(stopped, stop_cluster(paths, SIGTERM, timeout));
+  print_line("{} {}", paths.location(), stopped > 0 ? "is down" : "was already down");
+  return Exit::done;
+}
+
+Outcome status(const Cluster& cluster, const StatusArguments& arguments) {
+  if (arguments.watch) return watch_status(cluster, arguments.json);
+  const ClusterStatus answers = read_cluster_status(cluster);
+  write_output(render(answers, arguments.json));
+  if (answers.node || answers.archive || answers.backups) return Exit::done;
+  return fail(Errc::unavailable, "no daemon answers");
+}
+
+Outcome check(const Cluster& cluster) {
+  REGROW_LET(report, check_pages(cluster));
+  const bool sound = print_problems(report);
+  print_line("{}: {} tables, {} pages, {} rows", sound ? "ok" : "FAILED", report.tables,
+             format_count(report.pages), format_count(report.rows));
+  return sound ? Exit::done : Exit::negative;
+}
+
+Outcome device_add(const Cluster& cluster, const std::string& folder) {
+  std::error_code error;
+  const fs::path absolute = (fs::absolute(folder, error) / "").lexically_normal().parent_path();
+  if (error)
+    return fail(Errc::invalid_argument, "{} is not a path: {}", quoted_text(folder), error.message());
+  REGROW_LET(node, cluster.connect());
+  REGROW_TRY(node.add_device(absolute.string()));
+  print_line("added {}", absolute.string());
+  return Exit::done;
+}
+
+Outcome device_list(const Cluster& cluster) {
+  REGROW_LET(node, cluster.connect());
+  REGROW_LET(state, node.status());
+  for (const std::string& folder : state.folders) {
+    const bool in_use = fs::path(folder) / "" == fs::path(state.data_file).remove_filename();
+    print_line("{}\t{}", folder, in_use ? "in use" : "spare");
+  }
+  return Exit::done;
+}
+
+Outcome device_retire(const Cluster& cluster) {
+  // The data moves by way of both daemons, so without them the node would lose a disk that works.
+  REGROW_TRY(cluster.probe_all());
+  REGROW_LET(node, cluster.connect());
+  REGROW_TRY(node.retire_device());
+  print_line("the data is moving to a spare; follow it with `regrow status --watch`");
+  return Exit::done;
+}
+
+Outcome backup_create(const Cluster& cluster) {
+  REGROW_LET(id, create_backup(cluster));
+  print_line("created backup {}", id.value);
+  return Exit::done;
+}
+
+Outcome backup_list(const Cluster& cluster) {
+  REGROW_LET(backups, client::list_backups(cluster.settings.backup.address, cluster.client_options()));
+  // Only the node knows which database is this cluster's. Without it, all are listed.
+  const auto is_other = [&](DatabaseId ours) {
+    return [ours](const client::BackupInfo& backup) { return backup.identity.database != ours; };
+  };
+  if (!backups.empty() &&
+      std::any_of(backups.begin(), backups.end(), is_other(backups.front().identity.database))) {
+    REGROW_LET(node, cluster.connect());
+    if (const auto state = node.status()) std::erase_if(backups, is_other(state->identity.database));
+  }
+
+  constexpr std::string_view kRow = "{:<6}{:<22}{:>12}{:>12}{:>16}  {}";
+  print_line(kRow, "ID", "TIME", "PAGES", "STORED", "MIN LSN", "DATABASE");
+  for (const client::BackupInfo& backup : backups) {
+    print_line(kRow, backup.id.value, format_time(backup.unix_ms), backup.page_count,
+               format_bytes(backup.stored_bytes), backup.min_lsn.value,
+               fmt::format("{:016x}", backup.identity.database.value));
+  }
+  return Exit::done;
+}
+
+}  // namespace regrow::cli

@@ -1,0 +1,129 @@
+#include "cluster/cli/cluster.hpp"
+
+#include <algorithm>
+
+namespace regrow::cli {
+namespace fs = std::filesystem;
+using namespace std::chrono_literals;
+namespace {
+
+constexpr client::Duration kConnectTimeout = 1500ms;
+constexpr client::Duration kProbeTimeout = 3s;
+
+std::string short_name(Role role) {
+  constexpr std::array kNames{"archiver", "backupd", "node"};
+  return kNames.at(static_cast<std::size_t>(role));
+}
+
+bool runs_from(const Process& process, const fs::path& config) {
+  constexpr std::string_view kJoinedFlag = "--config=";
+  const std::vector<std::string> words = process.arguments();
+  return std::any_of(words.begin(), words.end(), [&](std::string_view word) {
+    if (word.starts_with(kJoinedFlag)) word.remove_prefix(kJoinedFlag.size());
+    std::error_code ignored;
+    return fs::equivalent(process.resolve(word), config, ignored);
+  });
+}
+
+}  // namespace
+
+std::string program_name(Role role) { return "regrow-" + short_name(role); }
+
+std::string_view address_setting(Role role) {
+  constexpr std::array kSettings{"archiver.address", "backup.address", "node.address"};
+  return kSettings.at(static_cast<std::size_t>(role));
+}
+
+const std::string& address_of(const Settings& settings, Role role) {
+  if (role == Role::node) return settings.node.address;
+  return role == Role::archiver ? settings.archiver.address : settings.backup.address;
+}
+
+ClusterPaths::ClusterPaths(const std::string& location) : location_(location) {
+  std::error_code ignored;
+  const fs::path path = fs::absolute(location, ignored);
+  const bool is_file =
+      fs::is_regular_file(path, ignored) || (path.extension() == ".toml" && !fs::exists(path, ignored));
+  config_ = is_file ? path : path / "cluster.toml";
+  if (const fs::path real = fs::weakly_canonical(folder(), ignored); !real.empty())
+    config_ = real / config_.filename();
+}
+
+fs::path ClusterPaths::pid_file(Role role) const { return run_folder() / (short_name(role) + ".pid"); }
+fs::path ClusterPaths::log_file(Role role) const { return run_folder() / (short_name(role) + ".log"); }
+
+Status ClusterPaths::require_cluster() const {
+  std::error_code error;
+  if (fs::exists(config_, error)) return {};
+  if (error) return fail(Errc::invalid_argument, "cannot read {}: {}", config_.string(), error.message());
+  return fail(Errc::invalid_argument, "there is no cluster at {0}; `regrow up {0}` creates one", location_);
+}
+
+std::optional<Process> ClusterPaths::find_daemon(Role role) const {
+  constexpr client::Duration kExitWait = 10s;
+  std::optional<Process> hinted = Process::find(std::atoi(read_text_file(pid_file(role)).c_str()));
+  if (hinted && hinted->name() == program_name(role)) {
+    if (runs_from(*hinted, config_)) return hinted;
+    // One that is exiting has lost its arguments, but not yet its locks and its port.
+    if (hinted->arguments().empty()) hinted->wait(kExitWait);
+  }
+  for (const Process& process : Process::all_named(program_name(role))) {
+    if (runs_from(process, config_)) return process;
+  }
+  return std::nullopt;
+}
+
+Result<Cluster> Cluster::open(const ClusterPaths& paths, std::optional<client::Duration> timeout) {
+  REGROW_TRY(paths.require_cluster());
+  Result<Settings> settings = load_settings(paths.config());
+  if (!settings) return Failure(Error{Errc::invalid_argument, settings.error().message});
+  return Cluster{paths, std::move(*settings), timeout};
+}
+
+client::Options Cluster::client_options() const {
+  return {.timeout = timeout.value_or(client::Options().timeout), .connect_timeout = kConnectTimeout};
+}
+
+client::Options Cluster::probe_options() const {
+  return {.timeout = timeout.value_or(kProbeTimeout), .connect_timeout = kConnectTimeout};
+}
+
+Result<client::Client> Cluster::connect() const {
+  return client::Client::connect(settings.node.address, client_options());
+}
+
+Status Cluster::probe(Role role, const client::Options& options) const {
+  const std::string& address = address_of(settings, role);
+  if (role == Role::archiver) {
+    REGROW_TRY(client::archiver_status(address, options));
+  } else if (role == Role::backupd) {
+    REGROW_TRY(client::list_backups(address, options));
+  } else {
+    REGROW_LET(node, client::Client::connect(address, options));
+    REGROW_TRY(node.status());
+  }
+  return {};
+}
+
+Status Cluster::probe_all() const {
+  for (const Role role : {Role::node, Role::archiver, Role::backupd})
+    REGROW_TRY(probe(role, client_options()));
+  return {};
+}
+
+Error Cluster::with_advice(Error error) const {
+  constexpr std::array kCodes{Errc::unavailable, Errc::timeout, Errc::commit_unknown, Errc::transaction_lost};
+  if (std::find(kCodes.begin(), kCodes.end(), error.code) == kCodes.end()) return error;
+
+  std::error_code ignored;
+  const bool local = fs::exists(paths.run_folder(), ignored);
+  const auto is_down = [this](Role role) { return !paths.find_daemon(role); };
+  if (local && std::any_of(kRoles.begin(), kRoles.end(), is_down)) {
+    error.message += fmt::format("; run `regrow up {}` to start the daemons that are down", paths.location());
+  } else if (error.code == Errc::unavailable) {
+    error.message += "; check that the daemons are running, with `regrow status`";
+  }
+  return error;
+}
+
+}  // namespace regrow::cli

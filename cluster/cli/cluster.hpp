@@ -1,0 +1,74 @@
+#pragma once
+
+#include <array>
+#include <filesystem>
+#include <optional>
+#include <string>
+
+#include "cluster/cli/process.hpp"
+#include "cluster/client/client.hpp"
+#include "common/settings.hpp"
+
+namespace regrow::cli {
+
+// In the order in which they start.
+enum class Role : std::uint8_t { archiver, backupd, node };
+inline constexpr std::array kRoles{Role::archiver, Role::backupd, Role::node};
+
+// "regrow-node"
+std::string program_name(Role role);
+// "node.address"
+std::string_view address_setting(Role role);
+const std::string& address_of(const Settings& settings, Role role);
+
+// Where a cluster's configuration is, and the pid and log files of its daemons on this host.
+class ClusterPaths {
+ public:
+  // `location` is a folder, or a file that ends in .toml. Neither need exist.
+  explicit ClusterPaths(const std::string& location);
+
+  // As the user gave it.
+  const std::string& location() const { return location_; }
+  const std::filesystem::path& config() const { return config_; }
+  std::filesystem::path folder() const { return config_.parent_path(); }
+  std::filesystem::path run_folder() const { return folder() / "run"; }
+  std::filesystem::path pid_file(Role role) const;
+  std::filesystem::path log_file(Role role) const;
+
+  // Errc::invalid_argument, if there is no configuration.
+  Status require_cluster() const;
+
+  // The process that runs this daemon from this configuration. A pid file is only a hint: it may be stale, or
+  // missing.
+  std::optional<Process> find_daemon(Role role) const;
+
+ private:
+  std::string location_;
+  std::filesystem::path config_;
+};
+
+// The cluster that a command works on.
+struct Cluster {
+  static Result<Cluster> open(const ClusterPaths& paths, std::optional<client::Duration> timeout = {});
+
+  // With a short wait for the connection, so that a daemon that is down is reported promptly.
+  client::Options client_options() const;
+  // For a question that a live daemon answers at once.
+  client::Options probe_options() const;
+  // Work such as a check or a backup has no deadline unless the user gives one.
+  client::Duration long_timeout() const { return timeout.value_or(client::kNoTimeout); }
+
+  Result<client::Client> connect() const;
+  // Fails unless the daemon answers.
+  Status probe(Role role, const client::Options& options) const;
+  Status probe_all() const;
+
+  // The same error, with what to run if a daemon that is not running may be its cause.
+  Error with_advice(Error error) const;
+
+  ClusterPaths paths;
+  Settings settings;
+  std::optional<client::Duration> timeout;  // From --timeout.
+};
+
+}  // namespace regrow::cli

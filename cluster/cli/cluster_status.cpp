@@ -1,0 +1,153 @@
+#include "cluster/cli/cluster_status.hpp"
+
+#include <algorithm>
+#include <future>
+
+#include "cluster/cli/console.hpp"
+#include "common/limits.hpp"
+
+namespace regrow::cli {
+using client::SegmentState;
+namespace {
+
+constexpr std::size_t kMapColumns = 64;
+
+Result<client::NodeStatus> ask_node(const Cluster& cluster) {
+  REGROW_LET(node, client::Client::connect(cluster.settings.node.address, cluster.probe_options()));
+  return node.status();
+}
+
+std::string node_text(const client::NodeStatus& node) {
+  std::string text = fmt::format("up, database {:016x}, epoch {}\n", node.identity.database.value,
+                                 node.identity.epoch.value);
+  text += fmt::format("  data     {}, {}{}\n", node.data_file.empty() ? "no file" : node.data_file,
+                      format_bytes(std::uint64_t{node.page_count} * kPageBytes),
+                      node.direct_io ? ", direct I/O" : "");
+  text += fmt::format("  pool     {}, {} dirty\n", format_bytes(std::uint64_t{node.pool_pages} * kPageBytes),
+                      format_bytes(std::uint64_t{node.dirty_pages} * kPageBytes));
+  text += fmt::format("  log      {} kept, durable to LSN {}\n", format_bytes(node.log_bytes),
+                      node.durable_lsn.value);
+  return text + fmt::format("  work     {} commits, {} deadlocks, {} transactions open",
+                            format_count(node.commits), format_count(node.deadlocks), node.open_transactions);
+}
+
+std::string restore_text(const client::RestoreStatus& restore) {
+  std::string text(state_name(restore.state));
+  if (restore.state != client::RestoreState::idle) {
+    text += fmt::format(", {} of {} segments", format_count(restore.segments_done),
+                        format_count(restore.segments_total));
+  }
+  text += fmt::format(", {} misses served on demand, {} completed", format_count(restore.on_demand),
+                      restore.completed);
+  if (!restore.cause.empty()) text += fmt::format("\n  cause    {}", restore.cause);
+  if (restore.state == client::RestoreState::running) {
+    text += fmt::format("\n  map      {}\n           {}", segment_map_text(restore.segment_map, kMapColumns),
+                        kSegmentLegend);
+  }
+  return text;
+}
+
+std::string archive_text(const ClusterStatus::Archive& archive) {
+  return fmt::format("up, {} behind, {} runs in {}", format_bytes(archive.lag_bytes), archive.runs,
+                     format_bytes(archive.run_bytes));
+}
+
+std::string backups_text(const std::vector<client::BackupInfo>& backups) {
+  if (backups.empty()) return "up, no backups";
+  return fmt::format("up, {} backup{}, the newest from {}", backups.size(), backups.size() == 1 ? "" : "s",
+                     format_time(backups.back().unix_ms));
+}
+
+}  // namespace
+
+ClusterStatus read_cluster_status(const Cluster& cluster) {
+  const client::Options options = cluster.probe_options();
+  auto asking_archiver =
+      std::async(std::launch::async, client::archiver_status, cluster.settings.archiver.address, options);
+  auto asking_backupd =
+      std::async(std::launch::async, client::list_backups, cluster.settings.backup.address, options);
+
+  ClusterStatus status;
+  const auto warn = [&](const Error& error) {
+    status.warnings.push_back(cluster.with_advice(error).message);
+  };
+  const auto is_ours = [&](Identity identity) {
+    return !status.node || identity.database == status.node->identity.database;
+  };
+
+  if (Result<client::NodeStatus> node = ask_node(cluster)) {
+    status.warnings = node->warnings;
+    status.node = std::move(*node);
+  } else {
+    warn(node.error());
+  }
+
+  if (const auto archives = asking_archiver.get()) {
+    ClusterStatus::Archive& sum = status.archive.emplace();
+    Lsn archived = status.node ? status.node->archived_lsn : Lsn();
+    for (const client::ArchiveStatus& archive : *archives) {
+      if (!is_ours(archive.identity)) continue;
+      sum.runs += archive.runs;
+      sum.run_bytes += archive.run_bytes;
+      archived = std::max(archived, archive.durable_lsn);
+      status.warnings.insert(status.warnings.end(), archive.warnings.begin(), archive.warnings.end());
+    }
+    if (status.node && status.node->durable_lsn > archived)
+      sum.lag_bytes = status.node->durable_lsn - archived;
+  } else {
+    warn(archives.error());
+  }
+
+  if (auto backups = asking_backupd.get()) {
+    std::erase_if(*backups, [&](const client::BackupInfo& backup) { return !is_ours(backup.identity); });
+    status.backups = std::move(*backups);
+  } else {
+    warn(backups.error());
+  }
+  return status;
+}
+
+std::string status_text(const ClusterStatus& status) {
+  std::string text = fmt::format("protected  {}\n", status.is_protected() ? "yes" : "NO");
+  text += fmt::format("node       {}\n", status.node ? node_text(*status.node) : "DOWN");
+  if (status.node) text += fmt::format("restore    {}\n", restore_text(status.node->restore));
+  text += fmt::format("archiver   {}\n", status.archive ? archive_text(*status.archive) : "DOWN");
+  text += fmt::format("backupd    {}\n", status.backups ? backups_text(*status.backups) : "DOWN");
+  for (const std::string& warning : status.warnings) text += fmt::format("warning    {}\n", warning);
+  return text;
+}
+
+std::string_view state_name(client::RestoreState state) {
+  constexpr std::array kNames{"idle", "running", "waiting"};
+  return kNames.at(static_cast<std::size_t>(state));
+}
+
+std::vector<SegmentState> scale_segment_map(const std::vector<SegmentState>& map, std::size_t cells) {
+  std::vector<SegmentState> scaled(cells, SegmentState::missing);
+  for (std::size_t cell = 0; cell < cells && !map.empty(); ++cell) {
+    const std::size_t first = cell * map.size() / cells;
+    const std::size_t end = std::max(first + 1, (cell + 1) * map.size() / cells);
+    const auto count = [&](SegmentState state) {
+      return static_cast<std::size_t>(std::count(map.begin() + first, map.begin() + end, state));
+    };
+    const std::size_t on_demand = count(SegmentState::restored_on_demand);
+    const std::size_t background = count(SegmentState::restored_in_background);
+    if (on_demand + background == end - first) {
+      scaled[cell] =
+          on_demand >= background ? SegmentState::restored_on_demand : SegmentState::restored_in_background;
+    } else if (count(SegmentState::missing) < end - first) {
+      scaled[cell] = SegmentState::restoring;
+    }
+  }
+  return scaled;
+}
+
+std::string segment_map_text(const std::vector<SegmentState>& map, std::size_t cells) {
+  constexpr std::string_view kMarks = ".~=#";
+  std::string text;
+  for (const SegmentState state : scale_segment_map(map, cells))
+    text += kMarks.at(static_cast<std::size_t>(state));
+  return text;
+}
+
+}  // namespace regrow::cli

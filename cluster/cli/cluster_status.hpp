@@ -1,0 +1,44 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "cluster/cli/cluster.hpp"
+
+namespace regrow::cli {
+
+// What the three daemons say. A part is missing if its daemon did not answer, and a warning then says why.
+struct ClusterStatus {
+  struct Archive {
+    std::uint64_t lag_bytes = 0;  // Of log that is durable on the node alone. 0 if the node is down.
+    std::uint64_t runs = 0;
+    std::uint64_t run_bytes = 0;
+  };
+
+  bool is_protected() const { return node && node->is_protected && archive && backups; }
+
+  std::optional<client::NodeStatus> node;
+  // These two are of the node's database; if the node is down, of all that the daemon holds.
+  std::optional<Archive> archive;
+  std::optional<std::vector<client::BackupInfo>> backups;
+  std::vector<std::string> warnings;
+};
+
+// Asks all three at once.
+ClusterStatus read_cluster_status(const Cluster& cluster);
+
+std::string status_text(const ClusterStatus& status);
+
+// "idle", "running" or "waiting".
+std::string_view state_name(client::RestoreState state);
+
+// The map squeezed or stretched to `cells` cells. A cell counts as restored only once all its segments are.
+std::vector<client::SegmentState> scale_segment_map(const std::vector<client::SegmentState>& map,
+                                                    std::size_t cells);
+// One character for each cell, as kSegmentLegend explains.
+std::string segment_map_text(const std::vector<client::SegmentState>& map, std::size_t cells);
+inline constexpr std::string_view kSegmentLegend =
+    ". missing  ~ restoring  = restored in the background  # on demand";
+
+}  // namespace regrow::cli

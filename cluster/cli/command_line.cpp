@@ -1,0 +1,308 @@
+#include "cluster/cli/command_line.hpp"
+
+#include <CLI/CLI.hpp>
+#include <cstdlib>
+#include <functional>
+#include <map>
+
+#include "cluster/cli/commands.hpp"
+#include "cluster/cli/console.hpp"
+#include "cluster/cli/help.hpp"
+#include "cluster/tpcc/tpcc.hpp"
+
+namespace regrow::cli {
+namespace {
+
+constexpr double kLongestTimeoutSeconds = 1e6;
+
+Exit exit_for(Errc code) {
+  if (code == Errc::not_found) return Exit::negative;
+  return code == Errc::invalid_argument ? Exit::usage : Exit::refused;
+}
+
+// Unlike CLI::Range, it refuses "nan", and gives the bounds as people write them.
+CLI::Validator between(double least, double most) {
+  const auto check = [least, most](const std::string& text) {
+    char* end = nullptr;
+    const double number = std::strtod(text.c_str(), &end);
+    if (!text.empty() && *end == '\0' && number >= least && number <= most) return std::string();
+    return fmt::format("{} is not a number from {} to {}", quoted_text(text), least, most);
+  };
+  return {check, ""};
+}
+
+// The grammar of all commands, and the arguments that it fills in.
+class CommandLine {
+ public:
+  CommandLine() {
+    app_.set_version_flag("--version", "regrow " REGROW_VERSION);
+    app_.footer(help::kProgram);
+    app_.require_subcommand(0, 1);
+    add_common_options(app_);
+    add_lifecycle_commands();
+    add_row_commands();
+    add_admin_commands();
+    add_tpcc_commands();
+    add_demo_command();
+  }
+
+  Outcome execute(int argc, char** argv) {
+    try {
+      app_.parse(argc, argv);
+    } catch (const CLI::Success& request) {
+      app_.exit(request);
+      return Exit::done;
+    } catch (const CLI::ExtrasError&) {
+      return usage_error(fmt::format("{} is not expected here", quoted_text(app_.remaining(true).front())));
+    } catch (const CLI::ParseError& error) {
+      return usage_error(error.what());
+    }
+    if (const auto action = actions_.find(chosen()); action != actions_.end()) return action->second();
+    write_error_stream(app_.help());
+    return Exit::usage;
+  }
+
+ private:
+  using Action = std::function<Outcome()>;
+  using ClusterAction = std::function<Outcome(const Cluster&)>;
+
+  const CLI::App* chosen() const {
+    const CLI::App* command = &app_;
+    while (!command->get_subcommands().empty()) command = command->get_subcommands().front();
+    return command;
+  }
+
+  Failure usage_error(const std::string& cause) const {
+    std::string words;
+    for (const CLI::App* command = chosen(); command != nullptr; command = command->get_parent()) {
+      words.insert(0, command->get_name() + ' ');
+    }
+    return fail(Errc::invalid_argument, "{}; see `{}--help`", cause, words);
+  }
+
+  std::optional<client::Duration> timeout() const {
+    return timeout_seconds_ > 0 ? std::optional(duration_of(timeout_seconds_)) : std::nullopt;
+  }
+
+  Result<ClusterPaths> paths() const {
+    const char* const variable = std::getenv("REGROW_CLUSTER");
+    for (const std::string& location :
+         {folder_, cluster_, std::string(variable != nullptr ? variable : "")}) {
+      if (!location.empty()) return ClusterPaths(location);
+    }
+    return fail(Errc::invalid_argument,
+                "no cluster is named; give -c DIR or set REGROW_CLUSTER. `regrow up DIR` creates one");
+  }
+
+  void add_common_options(CLI::App& command) {
+    command.add_option("-c,--cluster", cluster_, "The cluster's folder or .toml file; else $REGROW_CLUSTER")
+        ->type_name("DIR");
+    command
+        .add_option("--timeout", timeout_seconds_,
+                    "How long a request may take: 30, and no limit for long work")
+        ->type_name("SECONDS")
+        ->check(between(0.001, kLongestTimeoutSeconds));
+  }
+
+  // Without `examples`, it shows those of its parent.
+  CLI::App& add_group(CLI::App& parent, const char* name, const char* summary,
+                      const char* examples = nullptr) {
+    CLI::App& command = *parent.add_subcommand(name, summary);
+    if (examples != nullptr) command.footer(examples);
+    add_common_options(command);
+    return command;
+  }
+
+  CLI::App& add_command(CLI::App& parent, const char* name, const char* summary, const char* examples,
+                        Action action) {
+    CLI::App& command = add_group(parent, name, summary, examples);
+    actions_.emplace(&command, std::move(action));
+    return command;
+  }
+
+  CLI::App& add_cluster_command(CLI::App& parent, const char* name, const char* summary, const char* examples,
+                                const ClusterAction& action) {
+    return add_command(parent, name, summary, examples, [this, action]() -> Outcome {
+      REGROW_LET(location, paths());
+      REGROW_LET(cluster, Cluster::open(location, timeout()));
+      return action(cluster).map_error([&](const Error& error) { return cluster.with_advice(error); });
+    });
+  }
+
+  static void add_operand(CLI::App& command, const char* name, std::string& value, const char* meaning) {
+    command.add_option(name, value, meaning)->required()->type_name("");
+  }
+
+  template <class Number>
+  static void add_number(CLI::App& command, const char* name, Number& value, double least, double most,
+                         const char* meaning) {
+    command.add_option(name, value, meaning)
+        ->type_name("N")
+        ->capture_default_str()
+        ->check(between(least, most));
+  }
+
+  void add_lifecycle_commands() {
+    CLI::App& start = add_command(
+        app_, "up", "Create a local cluster if it is new, and start what is not running", help::kUp, [this] {
+          return paths().and_then(
+              [this](const ClusterPaths& location) { return up(location, assignments_, timeout()); });
+        });
+    start.add_option("--set", assignments_, "Save a setting; may be repeated")
+        ->type_name("KEY=VALUE")
+        ->allow_extra_args(false);
+    CLI::App& stop = add_command(app_, "down", "Stop a local cluster cleanly", help::kDown, [this] {
+      return paths().and_then([this](const ClusterPaths& location) { return down(location, timeout()); });
+    });
+    for (CLI::App* command : {&start, &stop})
+      command->add_option("DIR", folder_, "The cluster's folder")->type_name("");
+  }
+
+  void add_row_commands() {
+    CLI::App& table = add_group(app_, "table", "Create, drop or list tables", help::kTable);
+    CLI::App& create =
+        add_cluster_command(table, "create", "Create an empty table", nullptr,
+                            [this](const Cluster& cluster) { return table_create(cluster, row_.table); });
+    CLI::App& drop =
+        add_cluster_command(table, "drop", "Delete a table and all its rows", nullptr,
+                            [this](const Cluster& cluster) { return table_drop(cluster, row_.table); });
+    for (CLI::App* command : {&create, &drop}) add_operand(*command, "NAME", row_.table, "Up to 128 bytes");
+    add_cluster_command(table, "list", "Print the names of all tables", nullptr, table_list);
+
+    const auto add_row_command = [this](const char* name, const char* summary,
+                                        Outcome (*action)(const Cluster&, const RowArguments&)) {
+      CLI::App& command =
+          add_cluster_command(app_, name, summary, help::kRows,
+                              [this, action](const Cluster& cluster) { return action(cluster, row_); });
+      add_operand(command, "TABLE", row_.table, "The table's name");
+      add_operand(command, "KEY", row_.key, "The row's key");
+      return &command;
+    };
+    add_operand(*add_row_command("put", "Store a row", put), "VALUE", row_.value,
+                "The value, or - for standard input");
+    add_row_command("get", "Print a row's value", get)
+        ->add_flag("-n,--no-newline", row_.no_newline, "Add no newline");
+    add_row_command("del", "Delete a row", del);
+
+    CLI::App& rows = add_cluster_command(app_, "scan", "Print rows in key order", help::kScan,
+                                         [this](const Cluster& cluster) { return scan(cluster, scan_); });
+    add_operand(rows, "TABLE", scan_.table, "The table's name");
+    rows.add_option("--prefix", scan_.prefix, "Only keys that start with this")->type_name("P");
+    rows.add_option("--from", scan_.from, "Only this key and those above it")->type_name("K");
+    rows.add_option_function<std::string>(
+            "--to", [this](const std::string& key) { scan_.to = key; }, "Only keys below this")
+        ->type_name("K");
+    rows.add_option_function<std::uint32_t>(
+            "--limit", [this](std::uint32_t count) { scan_.limit = count; }, "At most this many rows")
+        ->type_name("N")
+        ->check(between(0, UINT32_MAX));
+    rows.add_flag("--reverse", scan_.reverse, "Start with the highest key");
+  }
+
+  void add_admin_commands() {
+    CLI::App& state = add_cluster_command(
+        app_, "status", "Show whether the data is protected, and what each daemon does", help::kStatus,
+        [this](const Cluster& cluster) { return status(cluster, status_); });
+    state.add_flag("--json", status_.json, "Print JSON, on one line");
+    state.add_flag("--watch", status_.watch, "Repeat until interrupted");
+
+    add_cluster_command(app_, "check", "Verify every tree and every page, online", help::kCheck, check);
+
+    CLI::App& device =
+        add_group(app_, "device", "Manage the folders that may hold the data file", help::kDevice);
+    CLI::App& add =
+        add_cluster_command(device, "add", "Add a spare, on which a lost data file can be rebuilt", nullptr,
+                            [this](const Cluster& cluster) { return device_add(cluster, device_); });
+    add_operand(add, "PATH", device_, "A folder on the node's host");
+    add_cluster_command(device, "list", "Print the folders, and which one is in use", nullptr, device_list);
+    add_cluster_command(device, "retire", "Move off the current disk, online", nullptr, device_retire);
+
+    CLI::App& backup = add_group(app_, "backup", "Take or list backups", help::kBackup);
+    add_cluster_command(backup, "create", "Take a full backup, online", nullptr, backup_create);
+    add_cluster_command(backup, "list", "Print the usable backups, oldest first", nullptr, backup_list);
+  }
+
+  void add_tpcc_commands() {
+    CLI::App& group = add_group(app_, "tpcc", "Load, run and check the TPC-C benchmark", help::kTpcc);
+    const auto add_tpcc_command = [&](const char* name, const char* summary,
+                                      Outcome (*action)(const Cluster&, const TpccArguments&)) {
+      return &add_cluster_command(group, name, summary, nullptr,
+                                  [this, action](const Cluster& cluster) { return action(cluster, tpcc_); });
+    };
+
+    CLI::App& load = *add_tpcc_command("load", "Create and fill the tables, then take a backup", tpcc_load);
+    add_warehouses(load, tpcc_.warehouses);
+    load.add_flag("--no-backup", tpcc_.no_backup, "Take no backup");
+
+    CLI::App& measure = *add_tpcc_command("run", "Run the standard mix, without think time", tpcc_run);
+    add_load(measure, tpcc_.clients, tpcc_.seconds);
+    measure.add_option("--ledger", tpcc_.ledger, "Append each acknowledged commit to this file")
+        ->type_name("FILE");
+    measure.add_flag("--json", tpcc_.json, "Print JSON, with a timeline");
+    for (CLI::App* command : {&load, &measure}) {
+      command->add_option("--seed", tpcc_.seed, "For the random choices")->type_name("N");
+    }
+
+    add_tpcc_command("check", "Test the specification's consistency conditions", tpcc_check)
+        ->add_option("--ledger", tpcc_.ledger, "Also prove that each commit in this file is there")
+        ->type_name("FILE");
+  }
+
+  void add_demo_command() {
+    CLI::App& command = add_command(app_, "demo", "Destroy a data disk under load, and watch it regrow",
+                                    help::kDemo, [this] { return demo(demo_, timeout()); });
+    add_warehouses(command, demo_.warehouses);
+    add_load(command, demo_.clients, demo_.seconds);
+    command.add_option("--pool", demo_.pool, "The node's buffer pool")
+        ->type_name("SIZE")
+        ->capture_default_str();
+    const auto set_loss = [this](const std::string& name) {
+      const std::map<std::string, Loss> losses{
+          {"delete", Loss::remove}, {"truncate", Loss::truncate}, {"overwrite", Loss::overwrite}};
+      if (!losses.contains(name))
+        throw CLI::ValidationError("--loss", "choose delete, truncate or overwrite");
+      demo_.loss = losses.at(name);
+    };
+    command
+        .add_option_function<std::string>("--loss", set_loss, "delete (the default), truncate or overwrite")
+        ->type_name("HOW");
+    command.add_option("--dir", demo_.folder, "A new folder for the cluster, instead of a temporary one")
+        ->type_name("DIR");
+    command.add_flag("--keep", demo_.keep, "Keep the folder afterwards");
+  }
+
+  static void add_warehouses(CLI::App& command, int& warehouses) {
+    add_number(command, "--warehouses", warehouses, 1, tpcc::kMaxWarehouses, "Each takes about 100 MB");
+  }
+
+  static void add_load(CLI::App& command, int& clients, double& seconds) {
+    add_number(command, "--clients", clients, 1, tpcc::kMaxClients, "Transactions that run at once");
+    add_number(command, "--seconds", seconds, 0.1,
+               std::chrono::duration<double>(tpcc::kMaxRunDuration).count(), "How long to run");
+  }
+
+  CLI::App app_{"A transactional key-value server that keeps serving when its data disk dies.", "regrow"};
+  std::map<const CLI::App*, Action> actions_;
+
+  std::string cluster_;
+  double timeout_seconds_ = 0;  // 0 if none is given.
+  std::string folder_;
+  std::vector<std::string> assignments_;
+  std::string device_;
+  RowArguments row_;
+  ScanArguments scan_;
+  StatusArguments status_;
+  TpccArguments tpcc_;
+  DemoArguments demo_;
+};
+
+}  // namespace
+
+int run(int argc, char** argv) {
+  Outcome outcome = CommandLine().execute(argc, argv);
+  if (const Status flushed = flush_output(); !flushed && outcome) outcome = Failure(flushed.error());
+  if (!outcome) note("regrow: {}", outcome.error().message);
+  return static_cast<int>(outcome ? *outcome : exit_for(outcome.error().code));
+}
+
+}  // namespace regrow::cli

@@ -1,0 +1,95 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "cluster/cli/cluster.hpp"
+#include "cluster/cli/data_loss.hpp"
+
+// The commands of `regrow`. Keys and values in their arguments are still in the form of escape.hpp.
+namespace regrow::cli {
+
+enum class Exit : std::uint8_t {
+  done = 0,
+  negative = 1,  // Not found, or a check failed.
+  usage = 2,
+  refused = 3,  // The cluster refused, or did not answer.
+  interrupted = 130,
+};
+
+using Outcome = Result<Exit>;
+
+inline client::Duration duration_of(double seconds) {
+  return std::chrono::round<client::Duration>(std::chrono::duration<double>(seconds));
+}
+
+Outcome up(const ClusterPaths& paths, const std::vector<std::string>& assignments,
+           std::optional<client::Duration> timeout);
+Outcome down(const ClusterPaths& paths, std::optional<client::Duration> timeout);
+
+struct RowArguments {
+  std::string table;
+  std::string key;
+  std::string value;  // "-" means standard input.
+  bool no_newline = false;
+};
+
+struct ScanArguments {
+  std::string table;
+  std::string prefix;
+  std::string from;
+  std::optional<std::string> to;
+  std::optional<std::uint32_t> limit;
+  bool reverse = false;
+};
+
+Outcome table_create(const Cluster& cluster, const std::string& name);
+Outcome table_drop(const Cluster& cluster, const std::string& name);
+Outcome table_list(const Cluster& cluster);
+Outcome put(const Cluster& cluster, const RowArguments& arguments);
+Outcome get(const Cluster& cluster, const RowArguments& arguments);
+Outcome del(const Cluster& cluster, const RowArguments& arguments);
+Outcome scan(const Cluster& cluster, const ScanArguments& arguments);
+
+struct StatusArguments {
+  bool json = false;
+  bool watch = false;
+};
+
+Outcome status(const Cluster& cluster, const StatusArguments& arguments);
+Outcome check(const Cluster& cluster);
+Outcome device_add(const Cluster& cluster, const std::string& folder);
+Outcome device_list(const Cluster& cluster);
+Outcome device_retire(const Cluster& cluster);
+Outcome backup_create(const Cluster& cluster);
+Outcome backup_list(const Cluster& cluster);
+
+struct TpccArguments {
+  int warehouses = 1;
+  bool no_backup = false;
+  int clients = 16;
+  double seconds = 10;
+  std::string ledger;
+  std::uint64_t seed = 0;  // 0 leaves it to the workload.
+  bool json = false;
+};
+
+Outcome tpcc_load(const Cluster& cluster, const TpccArguments& arguments);
+Outcome tpcc_run(const Cluster& cluster, const TpccArguments& arguments);
+Outcome tpcc_check(const Cluster& cluster, const TpccArguments& arguments);
+
+struct DemoArguments {
+  int warehouses = 4;
+  int clients = 16;
+  double seconds = 24;
+  std::string pool = "128MiB";
+  Loss loss = Loss::remove;
+  std::string folder;  // Empty for a temporary one.
+  bool keep = false;
+};
+
+Outcome demo(const DemoArguments& arguments, std::optional<client::Duration> timeout);
+
+}  // namespace regrow::cli

@@ -1,0 +1,58 @@
+#include "cluster/cli/free_ports.hpp"
+
+#include <netinet/in.h>
+#include <sys/socket.h>
+
+#include <algorithm>
+#include <fstream>
+#include <numeric>
+#include <random>
+
+#include "common/address.hpp"
+#include "common/posix.hpp"
+
+namespace regrow::cli {
+namespace {
+
+constexpr std::string_view kLoopback = "127.0.0.1";
+constexpr int kFirstPort = 10000;
+constexpr int kLastPort = 65535;
+
+bool is_free(int port) {
+  const posix::Descriptor probe(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0));
+  // As ZeroMQ does, so that the remains of closed connections do not count.
+  const int reuse = 1;
+  setsockopt(probe.get(), SOL_SOCKET, SO_REUSEADDR, &reuse, sizeof reuse);
+  const sockaddr_in address{
+      .sin_family = AF_INET, .sin_port = htons(port), .sin_addr = {htonl(INADDR_LOOPBACK)}};
+  return bind(probe.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0;
+}
+
+}  // namespace
+
+Result<std::vector<std::string>> pick_free_addresses(std::size_t count) {
+  int first_ephemeral = 32768;
+  int last_ephemeral = 60999;
+  std::ifstream("/proc/sys/net/ipv4/ip_local_port_range") >> first_ephemeral >> last_ephemeral;
+
+  // At random, so that clusters which start together rarely meet. Ephemeral ports are the last resort.
+  std::vector<int> ports(kLastPort - kFirstPort + 1);
+  std::iota(ports.begin(), ports.end(), kFirstPort);
+  std::shuffle(ports.begin(), ports.end(), std::minstd_rand(std::random_device{}()));
+  std::stable_partition(ports.begin(), ports.end(),
+                        [&](int port) { return port < first_ephemeral || port > last_ephemeral; });
+
+  std::vector<std::string> addresses;
+  for (const int port : ports) {
+    if (is_free(port)) addresses.push_back(fmt::format("tcp://{}:{}", kLoopback, port));
+    if (addresses.size() == count) return addresses;
+  }
+  return fail(Errc::io, "cannot listen on any port of 127.0.0.1; check that the loopback interface is up");
+}
+
+bool is_taken(const std::string& address) {
+  const Result<Address> parsed = parse_address(address);
+  return parsed && parsed->host == kLoopback && parsed->port >= kFirstPort && !is_free(parsed->port);
+}
+
+}  // namespace regrow::cli

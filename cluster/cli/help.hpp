@@ -1,0 +1,83 @@
+#pragma once
+
+// What --help says below the options of each command.
+namespace regrow::cli::help {
+
+inline constexpr const char* kProgram = R"(Examples:
+  regrow demo                      lose a disk under load, and watch nothing stop
+  regrow up db                     create and start a cluster in the folder db
+  export REGROW_CLUSTER=db         or give -c db to each command
+  regrow table create fruit
+  regrow put fruit apple red
+  regrow scan fruit --prefix a
+  regrow down db
+
+Exit status: 0 done, 1 not found or a check failed, 2 wrong usage, 3 the cluster refused or did not answer.)";
+
+inline constexpr const char* kUp = R"(DIR/cluster.toml lists all settings. The daemons' logs are in DIR/run.
+
+Examples:
+  regrow up db
+  regrow up db --set node.buffer_pool=256MiB --set node.durability=remote)";
+
+inline constexpr const char* kDown = "Example:\n  regrow down db";
+
+inline constexpr const char* kTable = R"(Examples:
+  regrow -c db table create fruit
+  regrow -c db table list
+  regrow -c db table drop fruit)";
+
+inline constexpr const char* kRows =
+    R"(In keys and values, \t is a tab, \n a newline, \\ a backslash and \xNN any byte, as scan prints them. A key has
+up to 1 KiB, and a value up to 16 MiB. Write -- before one that starts with a dash.
+
+Examples:
+  regrow -c db put fruit apple red
+  regrow -c db put files 'logo\x00v2' - < logo.png     the bytes of standard input, as they are
+  regrow -c db get files 'logo\x00v2' -n > copy.png    the value as it is; only a terminal gets escapes
+  regrow -c db del fruit apple)";
+
+inline constexpr const char* kScan =
+    R"(Prints one KEY<tab>VALUE line for each row, with the escapes \t, \n, \\ and \xNN, which the options take too.
+It reads committed rows a page at a time, so it is not a snapshot, and holds up no writer.
+
+Examples:
+  regrow -c db scan fruit --prefix ap
+  regrow -c db scan fruit --from b --to d
+  regrow -c db scan events --reverse --limit 10)";
+
+inline constexpr const char* kStatus =
+    R"("Protected" means that losing the data file now would lose nothing. The exit status is 0 if any daemon answers.
+
+Examples:
+  regrow -c db status --watch
+  regrow -c db status --json | jq .restore)";
+
+inline constexpr const char* kCheck = "Example:\n  regrow -c db check";
+
+inline constexpr const char* kDevice = R"(Examples:
+  regrow -c db device add /mnt/disk2/regrow
+  regrow -c db device list
+  regrow -c db device retire)";
+
+inline constexpr const char* kBackup =
+    R"(A database is protected from its first commit. A recent backup makes a restore faster.
+
+Examples:
+  regrow -c db backup create
+  regrow -c db backup list)";
+
+inline constexpr const char* kTpcc = R"(Examples:
+  regrow -c db tpcc load --warehouses 10
+  regrow -c db tpcc run --clients 32 --seconds 30 --ledger commits.txt
+  regrow -c db tpcc check --ledger commits.txt)";
+
+inline constexpr const char* kDemo =
+    R"(It uses a cluster of its own. The exit status is 1 if a transaction failed or anything was lost.
+
+Examples:
+  regrow demo
+  regrow demo --warehouses 10 --clients 32 --pool 256MiB --loss overwrite
+  regrow demo --dir /mnt/fast/demo --keep)";
+
+}  // namespace regrow::cli::help

@@ -1,0 +1,93 @@
+#include "cluster/cli/json.hpp"
+
+#include <cmath>
+#include <nlohmann/json.hpp>
+
+namespace regrow::cli {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+// Paths and messages need not be UTF-8.
+std::string text_of(const Json& json) { return json.dump(-1, ' ', false, Json::error_handler_t::replace); }
+
+double rounded(double number) { return std::round(number * 1000) / 1000; }
+
+Json node_json(const client::NodeStatus& node, bool up) {
+  return {{"up", up},
+          {"data_file", node.data_file},
+          {"pages_repaired", node.pages_repaired},
+          {"database", fmt::format("{:016x}", node.identity.database.value)},
+          {"epoch", node.identity.epoch.value},
+          {"direct_io", node.direct_io},
+          {"folders", node.folders},
+          {"pages", node.page_count},
+          {"pool_pages", node.pool_pages},
+          {"dirty_pages", node.dirty_pages},
+          {"page_reads", node.page_reads},
+          {"page_writes", node.page_writes},
+          {"commits", node.commits},
+          {"deadlocks", node.deadlocks},
+          {"open_transactions", node.open_transactions},
+          {"durable_lsn", node.durable_lsn.value},
+          {"archived_lsn", node.archived_lsn.value},
+          {"log_bytes", node.log_bytes}};
+}
+
+Json restore_json(const client::RestoreStatus& restore) {
+  return {{"state", state_name(restore.state)},       {"segments_done", restore.segments_done},
+          {"segments_total", restore.segments_total}, {"on_demand", restore.on_demand},
+          {"completed", restore.completed},           {"cause", restore.cause}};
+}
+
+Json counts_json(const tpcc::TransactionCounts& counts) {
+  return {{"committed", counts.committed},
+          {"errors", counts.errors},
+          {"unknown", counts.unknown},
+          {"rolled_back", counts.rolled_back},
+          {"deadlock_retries", counts.deadlock_retries}};
+}
+
+}  // namespace
+
+std::string status_json(const ClusterStatus& status) {
+  const client::NodeStatus node = status.node.value_or(client::NodeStatus());
+  const ClusterStatus::Archive archive = status.archive.value_or(ClusterStatus::Archive());
+  return text_of(
+      {{"protected", status.is_protected()},
+       {"warnings", status.warnings},
+       {"node", node_json(node, status.node.has_value())},
+       {"restore", restore_json(node.restore)},
+       {"archiver",
+        {{"up", status.archive.has_value()},
+         {"lag_bytes", archive.lag_bytes},
+         {"runs", archive.runs},
+         {"run_bytes", archive.run_bytes}}},
+       {"backupd",
+        {{"up", status.backups.has_value()}, {"backups", status.backups ? status.backups->size() : 0}}}});
+}
+
+std::string run_json(const tpcc::RunResult& result) {
+  Json json{{"tps", rounded(result.tps)}, {"tpmC", rounded(result.tpm_c)}};
+  json.update(counts_json(result.total));
+  json["latency_ms"] = {{"p50", rounded(result.latency.p50_ms)},
+                        {"p99", rounded(result.latency.p99_ms)},
+                        {"max", rounded(result.latency.max_ms)}};
+  json["longest_pause_ms"] = rounded(result.longest_gap_ms);
+  json["warehouses"] = result.warehouses;
+  json["seconds"] = rounded(result.seconds);
+  json["first_errors"] = result.first_errors;
+  for (std::size_t type = 0; type < result.by_type.size(); ++type) {
+    json["by_type"][std::string(tpcc::kTransactionNames[type])] = counts_json(result.by_type[type]);
+  }
+  Json& timeline = json["timeline"] = Json::array();
+  for (const tpcc::TimelineRow& row : result.timeline) {
+    timeline.push_back({{"unix_ms", row.unix_ms},
+                        {"commits", row.commits},
+                        {"errors", row.errors},
+                        {"max_latency_ms", rounded(row.max_latency_ms)}});
+  }
+  return text_of(json);
+}
+
+}  // namespace regrow::cli

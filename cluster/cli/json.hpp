@@ -1,0 +1,15 @@
+#pragma once
+
+#include <string>
+
+#include "cluster/cli/cluster_status.hpp"
+#include "cluster/tpcc/tpcc.hpp"
+
+// The output of --json, each on one line. Scripts rely on these names: add to them, but rename none.
+namespace regrow::cli {
+
+// Every field is there even if its daemon is down.
+std::string status_json(const ClusterStatus& status);
+std::string run_json(const tpcc::RunResult& result);
+
+}  // namespace regrow::cli

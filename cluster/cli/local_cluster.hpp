@@ -1,0 +1,31 @@
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "cluster/cli/cluster.hpp"
+
+// Starts and stops the three daemons of a cluster on this host. Calls on one cluster wait for each other,
+// also between processes.
+namespace regrow::cli {
+
+// The folder of the running program, where the daemons are installed too.
+std::filesystem::path own_program_folder();
+
+struct StartOptions {
+  std::vector<std::string> assignments;  // KEY=VALUE, saved before anything starts.
+  std::optional<client::Duration> timeout;
+  std::filesystem::path program_folder = own_program_folder();
+};
+
+// Creates the cluster if it is new, starts the daemons that are not running, and returns once all serve. If
+// one cannot start, those that this call started are stopped again.
+Result<Cluster> start_cluster(const ClusterPaths& paths, const StartOptions& options);
+
+// Sends the signal to each running daemon, the node first, and waits for it to end. Returns how many there
+// were.
+Result<int> stop_cluster(const ClusterPaths& paths, int signal, std::optional<client::Duration> timeout = {});
+
+}  // namespace regrow::cli
