@@ -1,0 +1,195 @@
+#include "cluster/client/connection.hpp"
+
+#include <boost/test/unit_test.hpp>
+#include <future>
+
+#include "cluster/client/client.hpp"
+#include "tests/support/results.hpp"
+#include "tests/unit/client/fake_node.hpp"
+
+namespace regrow::test {
+namespace {
+
+using namespace client;
+using namespace std::chrono_literals;
+using Answer = std::shared_ptr<std::optional<Result<Results>>>;
+using WireEnding = wire::Batch::Ending;
+
+struct Wired {
+  Answer submit(TransactionId transaction, Ending ending, const RequestOptions& options = {},
+                ByteView key = "k") {
+    Batch batch;
+    batch.get("t", key);
+    auto answer = std::make_shared<Answer::element_type>();
+    const auto keep = [answer](Result<Results> results) {
+      BOOST_TEST(!answer->has_value());
+      *answer = std::move(results);
+    };
+    connection.submit(transaction, batch, ending, keep, options);
+    return answer;
+  }
+
+  Result<Results>& await(const Answer& answer) {
+    while (!answer->has_value()) connection.poll(kNoTimeout);
+    return **answer;
+  }
+
+  FakeNode::Request receive(wire::Request::Which kind = wire::Request::BATCH) {
+    return node.receive([this] { connection.poll(0ms); }, kind);
+  }
+
+  // A transaction whose first batch is answered.
+  TransactionId started() {
+    const TransactionId transaction = connection.begin();
+    const Answer first = submit(transaction, Ending::keep_open);
+    node.answer(receive());
+    BOOST_REQUIRE(await(first).has_value());
+    return transaction;
+  }
+
+  FakeNode node;
+  Connection connection = must(Connection::open(node.address(), {.timeout = 60s, .connect_timeout = 60s}));
+};
+
+struct Listening : Wired {
+  Listening() { node.listen(); }
+};
+
+BOOST_AUTO_TEST_SUITE(connection)
+
+BOOST_AUTO_TEST_CASE(a_bad_address_is_refused) {
+  for (const char* address : {"", "127.0.0.1:7400", "tcp://127.0.0.1", "tcp://127.0.0.1:port"}) {
+    BOOST_TEST(fails_with(Connection::open(address), Errc::invalid_argument), address);
+  }
+}
+
+BOOST_FIXTURE_TEST_CASE(pipelined_replies_find_their_batches_in_any_order, Listening) {
+  const TransactionId one = connection.begin();
+  const std::vector<Answer> answers{submit(one, Ending::keep_open),
+                                    submit(connection.begin(), Ending::commit), submit(one, Ending::commit)};
+  BOOST_TEST(connection.pending() == 3U);
+  const std::vector<FakeNode::Request> requests{receive(), receive(), receive()};
+  BOOST_TEST((requests[0].id < requests[1].id && requests[1].id < requests[2].id));
+  BOOST_TEST((requests[0].transaction == requests[2].transaction &&
+              requests[0].transaction != requests[1].transaction));
+  BOOST_TEST((requests[0].step == 0 && requests[1].step == 0 && requests[2].step == 1));
+
+  for (const int i : {1, 2, 0}) node.answer(requests[i], std::to_string(i));
+  for (const int i : {0, 1, 2}) BOOST_TEST(must(std::move(await(answers[i])))[0].value == std::to_string(i));
+  BOOST_TEST(connection.pending() == 0U);
+}
+
+BOOST_FIXTURE_TEST_CASE(a_request_is_held_back_and_one_that_expired_is_never_sent, Wired) {
+  const Answer hasty = submit(connection.begin(), Ending::commit, {.timeout = 50ms});
+  const Answer patient = submit(connection.begin(), Ending::keep_open, {.timeout = 60s});
+  BOOST_REQUIRE(fails_with(await(hasty), Errc::unavailable));
+  BOOST_TEST(await(hasty).error().message.find(node.address()) != std::string::npos);
+
+  node.listen();
+  const FakeNode::Request request = receive();
+  BOOST_TEST((request.ending == WireEnding::KEEP_OPEN));
+  BOOST_TEST(request.timeout_ms <= 60'000U - 50U);
+  node.answer(request);
+  BOOST_TEST(await(patient).has_value());
+}
+
+BOOST_FIXTURE_TEST_CASE(a_broken_connection_fails_what_was_in_flight_and_resends_nothing, Listening) {
+  const TransactionId idle = started();
+  const Answer committing = submit(connection.begin(), Ending::commit, {.timeout = kNoTimeout});
+  const Answer reading = submit(connection.begin(), Ending::keep_open, {.timeout = kNoTimeout});
+  BOOST_TEST(receive().timeout_ms == 0U);
+  const FakeNode::Request last = receive();
+  node.close();
+  node.listen();
+
+  BOOST_TEST(fails_with(await(committing), Errc::commit_unknown));
+  BOOST_TEST(fails_with(await(reading), Errc::transaction_lost));
+  BOOST_TEST(!connection.is_open(idle));
+  BOOST_TEST(fails_with(await(submit(idle, Ending::commit)), Errc::transaction_lost));
+
+  const Answer fresh = submit(connection.begin(), Ending::commit);
+  const FakeNode::Request first = receive();
+  BOOST_TEST(first.transaction > last.transaction);
+  node.answer(first);
+  BOOST_TEST(await(fresh).has_value());
+}
+
+BOOST_FIXTURE_TEST_CASE(a_silent_node_leaves_a_commit_unknown_and_anything_else_rolled_back, Listening) {
+  const TransactionId transaction = started();
+  const Answer committing = submit(connection.begin(), Ending::commit, {.timeout = 50ms});
+  const Answer reading = submit(transaction, Ending::keep_open, {.timeout = 50ms});
+  const FakeNode::Request commit = receive();
+  const FakeNode::Request read = receive();
+  BOOST_TEST(fails_with(await(committing), Errc::commit_unknown));
+  BOOST_TEST(fails_with(await(reading), Errc::timeout));
+
+  // Late answers complete nothing a second time.
+  node.answer(commit);
+  node.answer(read);
+  const FakeNode::Request rollback = receive();
+  BOOST_TEST((rollback.transaction == read.transaction && rollback.step == 2 &&
+              rollback.ending == WireEnding::ROLLBACK));
+  started();
+}
+
+BOOST_FIXTURE_TEST_CASE(a_refusal_leaves_the_transaction_open_unless_it_was_to_end, Listening) {
+  const TransactionId transaction = started();
+  BOOST_TEST(
+      fails_with(await(submit(transaction, Ending::keep_open, {}, Bytes(1025, 'k'))), Errc::too_large));
+  BOOST_TEST(connection.is_open(transaction));
+
+  const Answer committing = submit(transaction, Ending::commit);
+  const FakeNode::Request commit = receive();
+  BOOST_TEST(commit.step == 1U);
+  node.refuse(commit, wire::ErrorCode::UNKNOWN_TABLE, true);
+  BOOST_TEST(fails_with(await(committing), Errc::unknown_table));
+  const FakeNode::Request rollback = receive();
+  BOOST_TEST((rollback.step == 2 && rollback.ending == WireEnding::ROLLBACK));
+}
+
+BOOST_FIXTURE_TEST_CASE(a_reply_that_makes_no_sense_is_not_taken_for_a_commit, Listening) {
+  const Answer garbled = submit(connection.begin(), Ending::commit);
+  node.send(receive(), "not a message");
+  BOOST_TEST(fails_with(await(garbled), Errc::commit_unknown));
+
+  const Answer unfit = submit(connection.begin(), Ending::commit);
+  FakeNode::Request request = receive();
+  ++request.operations;
+  node.answer(request);
+  BOOST_TEST(fails_with(await(unfit), Errc::commit_unknown));
+}
+
+BOOST_FIXTURE_TEST_CASE(an_idle_transaction_is_kept_alive_and_rolled_back_at_the_end, Listening) {
+  started();
+  receive(wire::Request::HEARTBEAT);
+  { const Connection closing = std::move(connection); }
+  BOOST_TEST((node.receive([] {}).ending == WireEnding::ROLLBACK));
+}
+
+BOOST_AUTO_TEST_CASE(transact_retries_a_deadlock_victim_and_nothing_else) {
+  FakeNode node;
+  node.listen();
+  Client db = must(Client::connect(node.address()));
+  int attempts = 0;
+  auto outcome = std::async(std::launch::async, [&] {
+    return db.transact([&](Transaction& transaction) -> Status {
+      ++attempts;
+      // Ignoring the error must not turn the attempt into a commit.
+      static_cast<void>(transaction.put("t", "k", "v"));
+      return {};
+    });
+  });
+
+  const auto receive = [&] { return node.receive([] {}); };
+  node.refuse(receive(), wire::ErrorCode::DEADLOCK, false);
+  node.answer(receive());
+  BOOST_TEST((receive().ending == WireEnding::COMMIT));
+  node.close();
+  BOOST_TEST(fails_with(outcome.get(), Errc::commit_unknown));
+  BOOST_TEST(attempts == 2);
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+
+}  // namespace
+}  // namespace regrow::test

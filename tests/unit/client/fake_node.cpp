@@ -1,0 +1,82 @@
+#include "tests/unit/client/fake_node.hpp"
+
+#include <chrono>
+#include <zmq.hpp>
+
+#include "cluster/cli/free_ports.hpp"
+#include "common/wire.hpp"
+#include "tests/support/results.hpp"
+
+namespace regrow::test {
+
+struct FakeNode::Socket {
+  zmq::context_t context;
+  zmq::socket_t router{context, zmq::socket_type::router};
+};
+
+FakeNode::FakeNode() : address_(must(cli::pick_free_addresses(1)).front()) {}
+FakeNode::~FakeNode() = default;
+
+void FakeNode::listen() {
+  socket_ = std::make_unique<Socket>();
+  socket_->router.set(zmq::sockopt::linger, 0);
+  socket_->router.set(zmq::sockopt::rcvtimeo, 2);
+  socket_->router.bind(address_);
+}
+
+void FakeNode::close() { socket_.reset(); }
+
+std::optional<FakeNode::Request> FakeNode::try_receive() {
+  zmq::message_t peer;
+  zmq::message_t body;
+  if (!socket_->router.recv(peer) || !socket_->router.recv(body)) return std::nullopt;
+  return must(
+      decode_message<wire::Request>(body.to_string(), [&](wire::Request::Reader in) -> Result<Request> {
+        Request request{peer.to_string(), in.getId(), in.getTimeoutMs(), in.which()};
+        if (in.isBatch()) {
+          request.transaction = in.getBatch().getTransaction();
+          request.step = in.getBatch().getStep();
+          request.ending = in.getBatch().getEnding();
+          request.operations = in.getBatch().getOperations().size();
+        }
+        return request;
+      }));
+}
+
+FakeNode::Request FakeNode::receive(const std::function<void()>& drive, wire::Request::Which kind) {
+  const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds(60);
+  while (std::chrono::steady_clock::now() < deadline) {
+    drive();
+    const std::optional<Request> request = try_receive();
+    if (request && request->kind == kind) return *request;
+    if (request && request->kind != wire::Request::HEARTBEAT)
+      throw std::runtime_error("an unexpected request came");
+  }
+  throw std::runtime_error("no request came");
+}
+
+void FakeNode::answer(const Request& request, ByteView value) {
+  send(request, encode_message<wire::Reply>([&](wire::Reply::Builder reply) {
+         reply.setId(request.id);
+         reply.setTransactionOpen(request.ending == wire::Batch::Ending::KEEP_OPEN);
+         for (auto result : reply.initResults(request.operations)) {
+           result.setFound(true);
+           result.setValue(as_data(value));
+         }
+       }));
+}
+
+void FakeNode::refuse(const Request& request, wire::ErrorCode code, bool transaction_open) {
+  send(request, encode_message<wire::Reply>([&](wire::Reply::Builder reply) {
+         reply.setId(request.id);
+         reply.setTransactionOpen(transaction_open);
+         reply.initError().setCode(code);
+       }));
+}
+
+void FakeNode::send(const Request& request, ByteView frame) {
+  socket_->router.send(zmq::buffer(request.peer), zmq::send_flags::sndmore);
+  socket_->router.send(zmq::buffer(frame), zmq::send_flags::none);
+}
+
+}  // namespace regrow::test
