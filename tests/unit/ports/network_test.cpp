@@ -1,6 +1,5 @@
 #include <atomic>
 #include <boost/test/unit_test.hpp>
-#include <thread>
 #include <zmq.hpp>
 
 #include "common/limits.hpp"
@@ -186,37 +185,32 @@ BOOST_AUTO_TEST_CASE(a_message_of_several_frames_is_one_empty_packet) {
   }
 }
 
-// A send can consume the signal of an arrival. Each thread here waits for its reply, so a lost signal stalls
-// it.
-BOOST_AUTO_TEST_CASE(no_arrival_is_missed_while_other_threads_send) {
-  constexpr int kThreads = 2;
-  constexpr int kRounds = 5000;
+BOOST_AUTO_TEST_CASE(an_arrival_is_delivered_even_if_a_sender_consumes_its_signal) {
   RealSide side;
+  std::atomic<bool> held = false;
+  std::atomic<bool> released = false;
   const std::string address = RealSide::free_address();
   const auto listener =
-      must(side.ports().network().listen(address, [](Socket& socket, std::vector<Packet> packets) {
-        std::erase_if(packets, [](const Packet& packet) { return packet.body == "unanswered"; });
-        socket.send(std::move(packets));
+      must(side.ports().network().listen(address, [&](Socket& socket, std::vector<Packet> packets) {
+        if (packets.back().body != "hold") return socket.send(std::move(packets));
+        held = true;
+        RealSide::wait_until([&] { return released.load(); });
       }));
-  std::atomic<int> finished = 0;
-  const auto converse = [&](Caller<RealSide>& caller) {
-    const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds(120);
-    for (std::size_t round = 1; round <= kRounds; ++round) {
-      caller.send("ping");
-      for (std::size_t i = 0; i < round % 8; ++i) caller.send("unanswered");
-      while (caller.replies.size() < round) {
-        if (std::chrono::steady_clock::now() > deadline) return;
-        std::this_thread::sleep_for(std::chrono::microseconds(10));
-      }
-    }
-    ++finished;
-  };
-  Caller<RealSide> first(side, address);
-  Caller<RealSide> second(side, address);
-  std::thread other([&] { converse(second); });
-  converse(first);
-  other.join();
-  BOOST_TEST(finished == kThreads);
+  const std::string other_address = RealSide::free_address();
+  const auto other = must(side.ports().network().listen(other_address, echo));
+  Caller<RealSide> caller(side, address);
+  Caller<RealSide> witness(side, other_address);
+
+  caller.send("hold");
+  BOOST_REQUIRE(RealSide::wait_until([&] { return held.load(); }));
+  caller.send("late");
+  for (std::size_t trips = 1; trips <= 20; ++trips) {
+    witness.send("time passes");
+    witness.await_replies(trips);
+    listener->send_one("nobody", "dropped");
+  }
+  released = true;
+  caller.await_replies(1);
 }
 
 BOOST_AUTO_TEST_SUITE_END()
