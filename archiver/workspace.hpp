@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <vector>
 
@@ -52,7 +53,11 @@ class Workspace {
 
   Lsn lsn_of(Slot slot) const { return begin_ + slot.offset(); }
   ByteView record(Slot slot) const;
-  void prefetch(Slot slot) const { __builtin_prefetch(bytes_.data() + slot.offset()); }
+  // Most records straddle two cache lines.
+  void prefetch(Slot slot) const {
+    __builtin_prefetch(bytes_.data() + slot.offset());
+    __builtin_prefetch(bytes_.data() + std::min<std::size_t>(slot.offset() + 64, bytes_.size()));
+  }
 
   // Appends the page's records in `lsns`, newest first, and stops after an image.
   void collect_page(PageId page, LsnRange lsns, std::vector<Slot>& out) const;

@@ -40,11 +40,7 @@ BOOST_AUTO_TEST_CASE(a_crash_at_any_point_loses_nothing_that_was_acknowledged) {
         BOOST_REQUIRE(acknowledged == log.end() && nth > 40);
         break;
       }
-      if (seed % 2 == 0) {
-        rig.machine.kill();
-      } else {
-        rig.machine.lose_power();
-      }
+      rig.machine.lose_power();
       if (seed > 4) {
         rig.disk.cut_power_at(1 + nth % 12);
         static_cast<void>(rig.open());
@@ -55,7 +51,6 @@ BOOST_AUTO_TEST_CASE(a_crash_at_any_point_loses_nothing_that_was_acknowledged) {
       const Lsn found = rig.end();
       BOOST_REQUIRE(found >= acknowledged);
 
-      // R1: what start-up found is durable, even if it was only in the OS cache.
       rig.lose_power();
       BOOST_REQUIRE(rig.check_all(log) == found);
       rig.archive(log);
@@ -63,6 +58,46 @@ BOOST_AUTO_TEST_CASE(a_crash_at_any_point_loses_nothing_that_was_acknowledged) {
       BOOST_REQUIRE(rig.check_all(log) == log.end());
       BOOST_REQUIRE(rig.status().warnings.empty());
     }
+  }
+}
+
+// R1.
+BOOST_AUTO_TEST_CASE(log_that_start_up_finds_only_in_the_os_cache_is_made_durable) {
+  const ModelLog log(1, 10 * kKiB);
+  for (std::uint64_t seed = 1; seed <= 20; ++seed) {
+    Rig rig(seed);
+    rig.feed(log, Lsn{2000});
+    const std::string path = rig.tail_files().at(0);
+    const auto file = must(rig.disk.open(path, {}));
+    const std::uint64_t offset = must(file->size());
+    must(file->write(
+        offset, encode_tail_frame(kIdentity.database, offset, rig.end(), log.bytes({rig.end(), log.end()}))));
+    if (seed % 2 == 0) {
+      rig.disk.fail_under(path, Errc::io);
+      BOOST_REQUIRE(!file->sync());
+      rig.disk.heal();
+    }
+    rig.machine.kill();
+    must(rig.open());
+    BOOST_REQUIRE(rig.end() == log.end());
+    rig.lose_power();
+    BOOST_REQUIRE(rig.check_all(log) == log.end());
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_tail_file_whose_name_is_only_in_the_os_cache_is_made_durable) {
+  const ModelLog log(1, 10 * kKiB);
+  for (std::uint64_t seed = 1; seed <= 20; ++seed) {
+    Rig rig(seed);
+    const auto file =
+        must(rig.disk.open("/archive/tail/" + TailName{kIdentity.database, {}}.text(), {.create = true}));
+    must(file->write(0, encode_tail_start({FileKind::tail, kIdentity}, {})));
+    must(file->sync());
+    rig.machine.kill();
+    must(rig.open());
+    rig.feed(log, log.end());
+    rig.lose_power();
+    BOOST_REQUIRE(rig.end() == log.end());
   }
 }
 
