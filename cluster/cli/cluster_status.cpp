@@ -83,7 +83,7 @@ ClusterStatus read_cluster_status(const Cluster& cluster) {
   }
 
   if (const auto archives = asking_archiver.get()) {
-    ClusterStatus::Archive& sum = status.archive.emplace();
+    ClusterStatus::Archive& sum = status.archive.emplace(ClusterStatus::Archive{});
     Lsn archived = status.node ? status.node->archived_lsn : Lsn();
     for (const client::ArchiveStatus& archive : *archives) {
       if (!is_ours(archive.identity)) continue;
