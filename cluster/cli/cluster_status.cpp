@@ -84,16 +84,15 @@ ClusterStatus read_cluster_status(const Cluster& cluster) {
 
   if (const auto archives = asking_archiver.get()) {
     ClusterStatus::Archive& sum = status.archive.emplace(ClusterStatus::Archive{});
-    Lsn archived = status.node ? status.node->archived_lsn : Lsn();
+    std::uint64_t archived = status.node ? status.node->archived_lsn.value : 0;
     for (const client::ArchiveStatus& archive : *archives) {
       if (!is_ours(archive.identity)) continue;
       sum.runs += archive.runs;
       sum.run_bytes += archive.run_bytes;
-      archived = std::max(archived, archive.durable_lsn);
+      archived = std::max(archived, archive.durable_lsn.value);
       status.warnings.insert(status.warnings.end(), archive.warnings.begin(), archive.warnings.end());
     }
-    if (status.node && status.node->durable_lsn > archived)
-      sum.lag_bytes = status.node->durable_lsn - archived;
+    if (status.node) sum.lag_bytes = std::max(status.node->durable_lsn.value, archived) - archived;
   } else {
     warn(archives.error());
   }

@@ -46,10 +46,10 @@ class Connection {
   // Queues the transaction's next batch, which may be reused at once. The next poll sends it. `done` is
   // called exactly once, and only from poll. It may submit, but must not poll.
   //
-  // A batch may be submitted before the one ahead of it is answered. A batch that is refused before it starts
-  // (a limit, an unknown table) changes nothing, and unless it was to end the transaction, the transaction
-  // goes on, so batches behind it may still run. Any other error rolls the transaction back. Whether it
-  // committed is for the committing batch to say.
+  // A batch may be submitted before the one ahead of it is answered. An error rolls the transaction back,
+  // with one exception: a batch that is refused before it starts (a limit, an unknown table) leaves it as it
+  // was, if that batch was to keep it open and no other was submitted behind it. Whether a transaction
+  // committed is for its committing batch to say.
   void submit(TransactionId transaction, const Batch& batch, Ending ending, Completion done,
               const RequestOptions& options = {});
 

@@ -34,7 +34,7 @@ Session::Session(Channel channel, const Options& options)
 
 // Otherwise the node would keep their locks until it noticed the silence.
 Session::~Session() {
-  for (const auto& [id, transaction] : transactions_) send_rollback(transaction);
+  while (!transactions_.empty()) rollback(transactions_.begin()->first);
   channel_.flush();
 }
 
@@ -51,6 +51,10 @@ Status Session::admit(TransactionId id, const Batch& batch, const RequestOptions
         "the transaction has ended, or was rolled back when the connection to {} broke; begin a new one",
         channel_.peer());
   }
+  if (transactions_.at(id).refusal_due) {
+    return fail(Errc::transaction_lost,
+                "the batch ahead of this one was refused, so the transaction is rolled back");
+  }
   if (options.token.size() > kMaxTokenBytes) {
     return fail(Errc::too_large, "the commit token has {} bytes, and the limit is {}; use a shorter one",
                 options.token.size(), kMaxTokenBytes);
@@ -63,8 +67,12 @@ void Session::submit(TransactionId id, const Batch& batch, Ending ending, Connec
                      const RequestOptions& options) {
   ++pending_;
   if (Status admitted = admit(id, batch, options); !admitted) {
-    if (ending != Ending::keep_open) rollback(id);
-    refused_.emplace_back(std::move(done), std::move(admitted.error()));
+    if (ending != Ending::keep_open || admitted.error().code == Errc::transaction_lost) {
+      rollback(id);
+    } else {
+      transactions_.at(id).refusal_due = true;
+    }
+    refused_.push_back({id, std::move(done), std::move(admitted.error())});
     return;
   }
 
@@ -93,21 +101,32 @@ Result<Results> Session::settle(const SubmittedBatch& batch, Channel::Outcome ou
     return abandon(batch, {NoReply::Cause::connection_broke,
                            fmt::format("{}: {}", channel_.peer(), reply.error().message)});
   }
-
-  if (batch.ending != Ending::keep_open) {
-    // The node refused the batch, and nobody is left to end the transaction.
-    if (reply->transaction_open) send_rollback(batch.transaction);
-  } else if (const auto open = transactions_.find(batch.id);
-             open != transactions_.end() && !reply->transaction_open) {
-    // A refused first batch began nothing, so the next one may.
-    const bool refused = !reply->results && reply->results.error().code == Errc::unknown_table;
-    if (refused && open->second.next_step == 1) {
-      open->second = {.name = ++last_name_};
-    } else {
-      transactions_.erase(open);
-    }
-  }
+  follow_reply(batch, *reply);
   return std::move(reply->results);
+}
+
+void Session::follow_reply(const SubmittedBatch& batch, const BatchReply& reply) {
+  if (batch.ending != Ending::keep_open) {
+    // The node refused the batch, which so used up no step, and nobody is left to end the transaction.
+    if (reply.transaction_open) send_rollback(batch.transaction.name, batch.transaction.next_step - 1);
+    return;
+  }
+  const auto entry = transactions_.find(batch.id);
+  if (entry == transactions_.end() || (reply.results && reply.transaction_open)) return;
+
+  OpenTransaction& transaction = entry->second;
+  const bool is_last = transaction.next_step == batch.transaction.next_step;
+  const bool began_nothing =
+      batch.transaction.next_step == 1 && !reply.results && reply.results.error().code == Errc::unknown_table;
+  if (is_last && reply.transaction_open) {
+    --transaction.next_step;
+  } else if (is_last && began_nothing) {
+    transaction.name = ++last_name_;
+    transaction.next_step = 0;
+  } else {
+    // After a refusal, the step of the batch behind it is out of order, and the node rolls back.
+    transactions_.erase(entry);
+  }
 }
 
 // A commit that was sent is left to take its course.
@@ -115,7 +134,7 @@ Failure Session::abandon(const SubmittedBatch& batch, const NoReply& failure) {
   if (batch.ending == Ending::keep_open) {
     rollback(batch.id);
   } else if (batch.ending == Ending::rollback || failure.cause == NoReply::Cause::never_sent) {
-    send_rollback(batch.transaction);
+    send_rollback(batch.transaction.name, batch.transaction.next_step);
   }
 
   if (failure.cause == NoReply::Cause::never_sent) {
@@ -131,15 +150,13 @@ Failure Session::abandon(const SubmittedBatch& batch, const NoReply& failure) {
 }
 
 void Session::rollback(TransactionId id) {
-  if (const auto open = transactions_.extract(id)) send_rollback(open.mapped());
+  const auto open = transactions_.extract(id);
+  if (open && open.mapped().next_step > 0) send_rollback(open.mapped().name, open.mapped().next_step);
 }
 
-void Session::send_rollback(const OpenTransaction& transaction) {
-  if (transaction.next_step == 0) return;
-  const BatchHeader header{.request = channel_.next_id(),
-                           .transaction = transaction.name,
-                           .step = transaction.next_step,
-                           .ending = Ending::rollback};
+void Session::send_rollback(std::uint64_t name, std::uint32_t step) {
+  const BatchHeader header{
+      .request = channel_.next_id(), .transaction = name, .step = step, .ending = Ending::rollback};
   channel_.call(BatchEncoder::encode(header, Batch()), kSilentNodeLimit, [](const Channel::Outcome&) {});
 }
 
@@ -188,7 +205,8 @@ void Session::keep_alive(Instant now) {
 }
 
 void Session::complete_refused() {
-  for (auto& [done, error] : std::exchange(refused_, {})) {
+  for (auto& [id, done, error] : std::exchange(refused_, {})) {
+    if (is_open(id)) transactions_.at(id).refusal_due = false;
     count_completion();
     done(Failure(std::move(error)));
   }

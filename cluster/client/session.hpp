@@ -42,6 +42,7 @@ class Session {
     std::uint64_t name = 0;  // On the wire.
     std::uint32_t next_step = 0;
     RequestId first_request = 0;  // Once next_step is above 0.
+    bool refusal_due = false;     // A batch was refused here, and its completion is not called yet.
   };
 
   struct SubmittedBatch {
@@ -51,10 +52,17 @@ class Session {
     std::size_t operations = 0;
   };
 
+  struct RefusedBatch {
+    TransactionId id;
+    Connection::Completion done;
+    Error error;
+  };
+
   Status admit(TransactionId id, const Batch& batch, const RequestOptions& options) const;
   Result<Results> settle(const SubmittedBatch& batch, Channel::Outcome outcome);
+  void follow_reply(const SubmittedBatch& batch, const BatchReply& reply);
   Failure abandon(const SubmittedBatch& batch, const NoReply& failure);
-  void send_rollback(const OpenTransaction& transaction);
+  void send_rollback(std::uint64_t name, std::uint32_t step);
   void forget_sent_transactions();
   void keep_alive(Instant now);
   void complete_refused();
@@ -63,7 +71,7 @@ class Session {
   Channel channel_;
   Duration default_timeout_;
   std::unordered_map<TransactionId, OpenTransaction> transactions_;  // Those that take further batches.
-  std::vector<std::pair<Connection::Completion, Error>> refused_;
+  std::vector<RefusedBatch> refused_;
   std::uint64_t last_name_ = 0;
   std::size_t pending_ = 0;
   std::size_t completed_ = 0;  // In the current poll.

@@ -138,13 +138,24 @@ BOOST_FIXTURE_TEST_CASE(a_refusal_leaves_the_transaction_open_unless_it_was_to_e
       fails_with(await(submit(transaction, Ending::keep_open, {}, Bytes(1025, 'k'))), Errc::too_large));
   BOOST_TEST(connection.is_open(transaction));
 
-  const Answer committing = submit(transaction, Ending::commit);
-  const FakeNode::Request commit = receive();
-  BOOST_TEST(commit.step == 1U);
-  node.refuse(commit, wire::ErrorCode::UNKNOWN_TABLE, true);
-  BOOST_TEST(fails_with(await(committing), Errc::unknown_table));
+  for (const Ending ending : {Ending::keep_open, Ending::commit}) {
+    const Answer refused = submit(transaction, ending);
+    const FakeNode::Request request = receive();
+    BOOST_TEST(request.step == 1U);
+    node.refuse(request, wire::ErrorCode::UNKNOWN_TABLE, true);
+    BOOST_TEST(fails_with(await(refused), Errc::unknown_table));
+  }
   const FakeNode::Request rollback = receive();
-  BOOST_TEST((rollback.step == 2 && rollback.ending == WireEnding::ROLLBACK));
+  BOOST_TEST((rollback.step == 1 && rollback.ending == WireEnding::ROLLBACK));
+}
+
+BOOST_FIXTURE_TEST_CASE(a_commit_behind_a_refused_batch_is_not_sent, Listening) {
+  const TransactionId transaction = started();
+  const Answer refused = submit(transaction, Ending::keep_open, {}, Bytes(1025, 'k'));
+  const Answer committing = submit(transaction, Ending::commit);
+  BOOST_TEST((receive().ending == WireEnding::ROLLBACK));
+  BOOST_TEST(fails_with(await(refused), Errc::too_large));
+  BOOST_TEST(fails_with(await(committing), Errc::transaction_lost));
 }
 
 BOOST_FIXTURE_TEST_CASE(a_reply_that_makes_no_sense_is_not_taken_for_a_commit, Listening) {
