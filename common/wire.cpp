@@ -8,6 +8,10 @@ namespace regrow {
 
 static_assert(static_cast<int>(Errc::wrong_identity) == static_cast<int>(wire::ErrorCode::WRONG_IDENTITY));
 
+void write_texts(capnp::List<capnp::Text>::Builder out, const std::vector<std::string>& texts) {
+  for (unsigned i = 0; i < out.size(); ++i) out.set(i, texts[i]);
+}
+
 Error read_error(wire::Error::Reader error) {
   const auto code = static_cast<Errc>(error.getCode());
   return {code <= Errc::wrong_identity ? code : Errc::internal, std::string(view_of(error.getMessage()))};

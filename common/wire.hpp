@@ -4,6 +4,7 @@
 #include <capnp/serialize.h>
 
 #include <type_traits>
+#include <vector>
 
 #include "common/bytes.hpp"
 #include "common/error.hpp"
@@ -19,6 +20,8 @@ inline capnp::Data::Reader as_data(ByteView bytes) {
   return {reinterpret_cast<const kj::byte*>(bytes.data()), bytes.size()};
 }
 
+// `out` has the size of `texts`.
+void write_texts(capnp::List<capnp::Text>::Builder out, const std::vector<std::string>& texts);
 Error read_error(wire::Error::Reader error);
 void write_error(wire::Error::Builder out, const Error& error);
 Identity read_identity(wire::Identity::Reader identity);

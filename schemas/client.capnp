@@ -62,8 +62,9 @@ struct Batch {
   # The client's name for the transaction, unique on its connection.
 
   step @1 :UInt32;
-  # 0 begins the transaction; each further batch counts up by one, also after a refused one. A batch may be
-  # sent before the one ahead of it is answered. A step out of order rolls the transaction back.
+  # 0 begins the transaction, and each further batch counts up by one. A batch may be sent before the one
+  # ahead of it is answered. A step out of order rolls the transaction back. A refused batch does not use up
+  # its step, so a commit that was sent behind it cannot commit the transaction without it.
 
   ending @2 :Ending;
   durability @3 :Durability;

@@ -30,7 +30,8 @@ class Page {
   ByteView view() const { return {bytes_, kPageBytes}; }
 
   Lsn lsn() const { return load<Lsn>(bytes_ + 8); }
-  PageId id() const { return load<PageId>(bytes_ + 16); }
+  PageId id() const { return id_of(view()); }
+  static PageId id_of(ByteView page) { return load<PageId>(page.data() + 16); }
   PageKind kind() const { return load<PageKind>(bytes_ + kPageBodyAt); }
   void set_lsn(Lsn lsn) const { store(bytes_ + 8, lsn); }
   void set_id(PageId id) const { store(bytes_ + 16, id); }

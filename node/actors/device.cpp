@@ -1,0 +1,95 @@
+#include "node/actors/device.hpp"
+
+#include "node/tuning.hpp"
+
+namespace regrow::node {
+namespace {
+
+// Each kind of work has its own workers, so a miss never waits behind a write or a sync.
+constexpr std::size_t kFirstReader = 0;
+constexpr std::size_t kFirstWriter = 4;
+constexpr std::size_t kRestoreWriter = 6;
+constexpr std::size_t kSyncer = 7;
+constexpr std::size_t kProber = 8;
+constexpr std::size_t kWorkers = 9;
+
+constexpr std::chrono::seconds kAnswerLimit{20};
+
+struct DeviceWorker {
+  StorageRef storage;
+  std::shared_ptr<const DataFile> file;
+  std::size_t number;
+
+  void on(ReadPages& read) { answer(file->read(std::move(read))); }
+  void on(WritePages& write) { answer(file->write(std::move(write))); }
+  void on(SyncDevice&) {
+    answer(file->sync().map([] { return DeviceSynced{}; }));
+  }
+  void on(Probe& probe) {
+    answer(file->probe(probe.least_bytes).map([](std::uint64_t bytes) { return Probed{bytes}; }));
+  }
+
+  template <class Outcome>
+  void answer(Result<Outcome> outcome) {
+    DeviceAnswer message{file->generation(), number, {}};
+    if (outcome) {
+      message.outcome = std::move(*outcome);
+    } else {
+      message.outcome = std::move(outcome.error());
+    }
+    post(storage, std::move(message));
+  }
+};
+
+}  // namespace
+
+Device::Device(const Context& context, const std::shared_ptr<const DataFile>& file)
+    : description_(file->description()) {
+  for (std::size_t number = 0; number < kWorkers; ++number) {
+    workers_.push_back({spawn<DeviceWorkerRef>(
+        context.runtime, std::make_shared<DeviceWorker>(DeviceWorker{context.storage, file, number}))});
+  }
+}
+
+Device::~Device() {
+  for (const Worker& worker : workers_) caf::anon_send_exit(worker.actor, caf::exit_reason::user_shutdown);
+}
+
+const DeviceWorkerRef& Device::choose(std::size_t first, std::size_t end) {
+  Worker& worker =
+      *std::min_element(workers_.data() + first, workers_.data() + end,
+                        [](const Worker& a, const Worker& b) { return a.unanswered < b.unanswered; });
+  ++worker.unanswered;
+  return worker.actor;
+}
+
+void Device::read(ReadPages request) { post(choose(kFirstReader, kFirstWriter), std::move(request)); }
+
+void Device::write(WritePages request) {
+  const DeviceWorkerRef& writer =
+      request.restoring ? choose(kRestoreWriter, kSyncer) : choose(kFirstWriter, kRestoreWriter);
+  post(writer, std::move(request));
+}
+
+void Device::sync() { post(choose(kSyncer, kProber), SyncDevice{}); }
+
+bool Device::accept(const DeviceAnswer& answer) {
+  if (answer.generation != description_.generation) return false;
+  Worker& worker = workers_[answer.worker];
+  --worker.unanswered;
+  worker.silent_ticks = 0;
+  if (const auto* probed = std::get_if<Probed>(&answer.outcome)) least_bytes_ = probed->bytes;
+  return true;
+}
+
+Status Device::on_tick() {
+  for (Worker& worker : workers_) {
+    if (worker.unanswered > 0 && ++worker.silent_ticks > ticks_in(kAnswerLimit)) {
+      return fail(Errc::io, "{} has not answered for {} s", description_.path, kAnswerLimit.count());
+    }
+  }
+  if (workers_[kProber].unanswered == 0) post(choose(kProber, kWorkers), Probe{least_bytes_});
+  return {};
+}
+
+}  // namespace regrow::node

@@ -1,0 +1,166 @@
+#include "node/actors/log_actors.hpp"
+
+#include "common/telemetry/log.hpp"
+#include "node/wal/log_writer.hpp"
+#include "node/wal/shipper.hpp"
+
+namespace regrow::node {
+namespace {
+
+// Each shipment costs the archiver a sync, so log gathers for this long unless a commit waits for it.
+constexpr Duration kShipInterval = std::chrono::milliseconds(8);
+constexpr Duration kFullDiskRetry = std::chrono::milliseconds(200);
+
+struct ShipperActor {
+  Context context;
+  Shipper shipper;
+  ShipperRef self;
+  std::shared_ptr<Socket> socket;
+
+  void on(std::vector<LogBatch>& batches) {
+    for (const LogBatch& batch : batches) shipper.on_durable(batch);
+    advance();
+  }
+
+  void on(Packets& replies) {
+    for (const Packet& reply : replies.packets) {
+      if (const Status verdict = shipper.on_reply(reply.body, context.ports.now()); !verdict) {
+        return context.ports.halt(verdict.error());
+      }
+    }
+    advance();
+  }
+
+  void on(Tick&) {
+    advance();
+    post_after(self, kTick, Tick{});
+  }
+
+  void advance() {
+    send_all(*socket, shipper.take_requests(context.ports.now()));
+    if (auto news = shipper.take_news()) post(context.storage, std::move(*news));
+  }
+};
+
+struct LogWriterActor {
+  Context context;
+  LogWriter writer;
+  std::uint64_t found_bytes;
+  ShipperRef shipper;
+  std::shared_ptr<FolderLock> lock;  // Held for as long as the log may be written.
+  LogWriterRef self;
+  std::optional<LogBatch> stalled;
+  std::vector<LogBatch> unshipped;
+  Instant last_shipment;
+  bool has_timer = false;
+
+  void on(LogBatch& batch) {
+    const Status written = writer.append(*batch.records);
+    if (!written && written.error().code != Errc::no_space) {
+      return context.ports.halt(with_context(written.error(), "the log disk has failed").value());
+    }
+    post(context.storage, LogWritten{writer.end(), found_bytes + writer.disk_bytes(),
+                                     written ? std::nullopt : std::optional(written.error())});
+    if (!written) {
+      stalled = std::move(batch);
+      return post_after(self, kFullDiskRetry, Continue{});
+    }
+    unshipped.push_back(std::move(batch));
+    if (unshipped.back().ship_now || context.ports.now() - last_shipment >= kShipInterval) {
+      ship();
+    } else if (!std::exchange(has_timer, true)) {
+      post_after(self, 2 * kShipInterval, Tick{});
+    }
+  }
+
+  void on(Continue&) {
+    LogBatch batch = *std::exchange(stalled, std::nullopt);
+    on(batch);
+  }
+
+  void on(Tick&) {
+    has_timer = false;
+    if (!unshipped.empty()) ship();
+  }
+
+  void ship() {
+    last_shipment = context.ports.now();
+    post(shipper, std::exchange(unshipped, {}));
+  }
+};
+
+struct LogReaderActor {
+  Context context;
+  LogReader reader;
+
+  void on(ReadLog& read) {
+    const Lsn start =
+        std::min(read.record, std::max(read.window.begin, reader.oldest().value_or(read.record)));
+    Result<Bytes> bytes = reader.read({start, read.window.end});
+    post(context.storage, LogRead{read.record, start, std::move(bytes)});
+  }
+
+  void on(std::vector<RollForward>& pages) {
+    std::vector<RolledForward> rolled;
+    rolled.reserve(pages.size());
+    for (const RollForward& page : pages) {
+      rolled.push_back(
+          {page.wanted, page.buffer, reader.roll_forward(page.buffer[0], page.wanted.page, page.wanted.lsn)});
+    }
+    post(context.storage, std::move(rolled));
+  }
+
+  void on(WarmLog& warm) {
+    for (Lsn lsn = warm.range.begin; lsn < warm.range.end; lsn = lsn + kMiB) {
+      if (!reader.read({lsn, std::min(lsn + kMiB, warm.range.end)})) return;
+    }
+  }
+};
+
+struct ControlActor {
+  Context context;
+  ControlStore control;
+  LogTrimmer trimmer;
+  bool has_warned = false;
+
+  void on(SaveCheckpoint& save) { post(context.storage, CheckpointSaved{control.save(*save.checkpoint)}); }
+
+  void on(TrimLog& trim) {
+    const Status trimmed = trimmer.trim(trim.keep_from);
+    if (!std::exchange(has_warned, !trimmed) && !trimmed) log::warning("{}", trimmed.error().message);
+    post(context.storage, LogTrimmed{trimmer.trimmed_bytes()});
+  }
+};
+
+}  // namespace
+
+Status spawn_log_actors(const Context& context, const Settings& settings, Restarted& restarted,
+                        Sockets& sockets, Peers& peers) {
+  const Checkpoint& state = restarted.engine.state;
+  const auto shipper = std::make_shared<ShipperActor>(
+      ShipperActor{context, Shipper(restarted.log, state.lsn, RecoveryIndex(state.index_chunks).page_count(),
+                                    context.ports.now())});
+  shipper->self = spawn<ShipperRef>(context.runtime, shipper);
+  REGROW_LET(socket, sockets.connect<Packets>(settings.archiver.address, shipper->self));
+  shipper->socket = socket;
+  post(shipper->self, Tick{});
+
+  const std::uint64_t found_bytes = restarted.trimmer.found_bytes();
+  const auto writer = std::make_shared<LogWriterActor>(
+      LogWriterActor{context, LogWriter(restarted.log, state.lsn, Tuning(settings).log_file_bytes),
+                     found_bytes, shipper->self, restarted.lock});
+  peers.log_writer = writer->self = spawn<LogWriterRef>(context.runtime, writer);
+  post(context.storage, LogWritten{state.lsn, found_bytes});
+
+  for (LogReaderRef* reader : {&peers.log_readers.urgent, &peers.log_readers.background}) {
+    *reader = spawn<LogReaderRef>(
+        context.runtime, std::make_shared<LogReaderActor>(LogReaderActor{context, LogReader(restarted.log)}));
+  }
+  if (restarted.data_file) post(peers.log_readers.background, WarmLog{{state.redo_from, state.lsn}});
+  peers.control = spawn<ControlRef>(
+      context.runtime,
+      std::make_shared<ControlActor>(ControlActor{context, restarted.control, std::move(restarted.trimmer)}));
+  return {};
+}
+
+}  // namespace regrow::node

@@ -1,0 +1,9 @@
+#pragma once
+
+#include "common/actors/daemon.hpp"
+
+namespace regrow::node {
+
+Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, ActorRuntime& runtime);
+
+}  // namespace regrow::node

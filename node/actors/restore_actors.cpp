@@ -1,0 +1,148 @@
+#include "node/actors/restore_actors.hpp"
+
+#include "node/restore/rebuild_job.hpp"
+
+namespace regrow::node {
+namespace {
+
+// An unanswered request is sent again, ever less often, for as long as it takes.
+constexpr Duration kFirstUrgentResend = std::chrono::milliseconds(200);
+constexpr Duration kLongestResend = std::chrono::seconds(1);
+
+class ReplayWorker {
+ public:
+  ReplayWorker(Context context, const LogFolder& log)
+      : context_(std::move(context)), identity_(log.identity), log_(log) {}
+
+  Result<ReplayWorkerRef> start(std::shared_ptr<ReplayWorker> self, const Settings& settings,
+                                Sockets& sockets) {
+    self_ = spawn<ReplayWorkerRef>(context_.runtime, std::move(self));
+    REGROW_LET(archiver, sockets.connect<Packets>(settings.archiver.address, self_));
+    REGROW_LET(backupd, sockets.connect<BackupdPackets>(settings.backup.address, self_));
+    archiver_ = archiver;
+    backupd_ = backupd;
+    return self_;
+  }
+
+  void on(std::vector<Rebuild>& requests) {
+    for (const Rebuild& request : requests) {
+      ++last_job_;
+      const Duration patience = request.urgent ? kFirstUrgentResend : kLongestResend;
+      advance(jobs_.try_emplace(last_job_, Entry{RebuildJob(last_job_, identity_, request, log_), patience})
+                  .first,
+              false);
+    }
+    flush();
+  }
+
+  void on(Packets& replies) {
+    for (Packet& reply : replies.packets) {
+      route(RebuildJob::archive_reply_id(reply.body),
+            [&](RebuildJob& job, std::uint64_t id) { job.on_archive_reply(id, std::move(reply.body)); });
+    }
+    flush();
+  }
+
+  void on(BackupdPackets& replies) {
+    for (const Packet& reply : replies.packets) {
+      route(RebuildJob::backup_reply_id(reply.body),
+            [&](RebuildJob& job, std::uint64_t id) { job.on_backup_reply(id, reply.body); });
+    }
+    flush();
+  }
+
+  void on(Tick&) {
+    has_timer_ = false;
+    for (auto next = jobs_.begin(); next != jobs_.end();) {
+      const auto job = next++;
+      if (context_.ports.now() - job->second.last_sent < job->second.patience) continue;
+      job->second.patience = std::min(2 * job->second.patience, kLongestResend);
+      advance(job, true);
+    }
+    flush();
+  }
+
+ private:
+  struct Entry {
+    RebuildJob job;
+    Duration patience;
+    Instant last_sent;
+  };
+  using Jobs = std::map<std::uint64_t, Entry>;
+
+  template <class Deliver>
+  void route(std::uint64_t id, Deliver deliver) {
+    const auto found = jobs_.find(RebuildJob::number_of(id));
+    if (found == jobs_.end()) return;
+    deliver(found->second.job, id);
+    advance(found, false);
+  }
+
+  void advance(Jobs::iterator entry, bool again) {
+    RebuildJob& job = entry->second.job;
+    if (auto outcome = job.take_outcome()) {
+      finished_.push_back(std::move(*outcome));
+      jobs_.erase(entry);
+      return;
+    }
+    std::optional<Bytes> fetch = job.take_fetch(again);
+    std::optional<Bytes> lookup = job.take_lookup(again);
+    if (fetch || lookup) entry->second.last_sent = context_.ports.now();
+    if (fetch) fetches_.push_back(std::move(*fetch));
+    if (lookup) lookups_.push_back(std::move(*lookup));
+  }
+
+  void flush() {
+    send_all(*backupd_, std::exchange(fetches_, {}));
+    send_all(*archiver_, std::exchange(lookups_, {}));
+    if (!finished_.empty()) post(context_.storage, std::exchange(finished_, {}));
+    if (!jobs_.empty() && !std::exchange(has_timer_, true)) post_after(self_, kTick, Tick{});
+  }
+
+  Context context_;
+  Identity identity_;
+  LogReader log_;
+  ReplayWorkerRef self_;
+  std::shared_ptr<Socket> archiver_;
+  std::shared_ptr<Socket> backupd_;
+  Jobs jobs_;
+  std::uint64_t last_job_ = 0;
+  bool has_timer_ = false;
+  std::vector<Bytes> fetches_;
+  std::vector<Bytes> lookups_;
+  std::vector<Rebuilt> finished_;
+};
+
+struct KeeperActor {
+  Context context;
+  DeviceKeeper keeper;
+
+  void on(OpenSpare& open) {
+    post(context.storage, SpareOpened{keeper.open_spare(open.page_count).map([](DataFile file) {
+           return std::make_shared<const DataFile>(std::move(file));
+         })});
+  }
+
+  void on(ChangeDevices& change) {
+    Status outcome = change.add_folder ? keeper.add_folder(*change.add_folder) : keeper.find_other_folder();
+    post(context.storage, DevicesChanged{std::move(change), std::move(outcome), keeper.folders()});
+  }
+
+  void on(RemoveOldFiles&) { keeper.remove_old_files(); }
+};
+
+}  // namespace
+
+Status spawn_restore_actors(const Context& context, const Settings& settings, Restarted& restarted,
+                            Sockets& sockets, Peers& peers) {
+  for (ReplayWorkerRef* ref : {&peers.replay_workers.urgent, &peers.replay_workers.background}) {
+    const auto worker = std::make_shared<ReplayWorker>(context, restarted.log);
+    REGROW_LET(started, worker->start(worker, settings, sockets));
+    *ref = started;
+  }
+  peers.keeper = spawn<KeeperRef>(
+      context.runtime, std::make_shared<KeeperActor>(KeeperActor{context, std::move(restarted.keeper)}));
+  return {};
+}
+
+}  // namespace regrow::node

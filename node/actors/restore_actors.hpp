@@ -1,0 +1,12 @@
+#pragma once
+
+#include "node/actors/messages.hpp"
+#include "node/restart/restart.hpp"
+
+namespace regrow::node {
+
+// Starts the replay workers, each with its own sockets to both daemons, and the actor that finds spares.
+Status spawn_restore_actors(const Context& context, const Settings& settings, Restarted& restarted,
+                            Sockets& sockets, Peers& peers);
+
+}  // namespace regrow::node

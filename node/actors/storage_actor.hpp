@@ -1,0 +1,12 @@
+#pragma once
+
+#include "node/actors/messages.hpp"
+#include "node/restart/restart.hpp"
+
+namespace regrow::node {
+
+// Starts the actor that owns the engine. It hands out no work before it has been sent Begin.
+StorageRef spawn_storage(Ports& ports, ActorRuntime& runtime, const Settings& settings,
+                         const Restarted& restarted);
+
+}  // namespace regrow::node

@@ -1,0 +1,152 @@
+#include "node/backup_link.hpp"
+
+#include "common/format/checksum.hpp"
+#include "common/wire.hpp"
+#include "schemas/backup.capnp.h"
+
+namespace regrow::node {
+namespace {
+
+constexpr std::uint64_t kPollTicks = ticks_in(std::chrono::milliseconds(500));
+constexpr std::uint64_t kSilenceTicks = ticks_in(std::chrono::seconds(3));
+constexpr std::uint64_t kUploadAnswerTicks = ticks_in(std::chrono::seconds(60));
+// No table has this root. Its lock lets one backup run at a time.
+constexpr PageId kBackupLock{0};
+
+}  // namespace
+
+template <class Fill>
+std::uint64_t BackupLink::send(Fill fill, std::size_t expected_bytes) {
+  storage_.work.to_backupd.push_back(encode_message<wire::BackupRequest>(
+      [&](wire::BackupRequest::Builder request) {
+        request.setId(++last_id_);
+        write_identity(request.initIdentity(), identity_);
+        fill(request);
+      },
+      expected_bytes + 128));
+  return last_id_;
+}
+
+template <class Fill>
+void BackupLink::send_upload(Fill fill, std::size_t expected_bytes) {
+  if (unanswered_.empty()) last_progress_ = storage_.ticks;
+  unanswered_.insert(send(fill, expected_bytes));
+}
+
+std::optional<Error> BackupLink::problem() const {
+  if (!last_heard_ || storage_.ticks - *last_heard_ > kSilenceTicks) {
+    return Error{Errc::unavailable, "backupd does not answer; start it with `regrow up`"};
+  }
+  return refusal_;
+}
+
+void BackupLink::on_tick() {
+  if (problem() || storage_.ticks % kPollTicks == 0) {
+    send([&](wire::BackupRequest::Builder request) { write_origin(request.initAttach(), origin_); });
+  }
+  if (unanswered_.empty()) return;
+  if (const std::optional<Error> trouble = problem(); trouble && storage_.ticks > kSilenceTicks) {
+    storage_.fibers.interrupt(uploader_, with_context(*trouble, "the backup failed").value());
+  } else if (storage_.ticks - last_progress_ > kUploadAnswerTicks) {
+    storage_.fibers.interrupt(uploader_,
+                              {Errc::unavailable, "backupd lost part of the backup; run it again"});
+  }
+}
+
+void BackupLink::on_reply(const Bytes& reply) {
+  bool is_upload = false;
+  const Status outcome =
+      decode_message<wire::BackupReply>(reply, [&](wire::BackupReply::Reader message) -> Status {
+        is_upload = unanswered_.erase(message.getId()) > 0;
+        if (message.isError()) return with_context(read_error(message.getError()), "backupd refuses");
+        if (!message.isBackups()) return {};
+        newest_.reset();
+        for (const auto backup : message.getBackups())
+          newest_ = Backup{BackupId{backup.getBackupId()}, Lsn{backup.getMinLsn()}};
+        if (is_upload && newest_) finished_ = newest_->id;
+        refusal_.reset();
+        return {};
+      });
+  last_heard_ = storage_.ticks;
+  if (newest_) storage_.restore.set_backup_min_lsn(newest_->min_lsn);
+  if (is_upload) {
+    last_progress_ = storage_.ticks;
+    storage_.fibers.wake(uploader_);
+    if (!outcome) storage_.fibers.interrupt(uploader_, outcome.error());
+  } else if (!outcome && outcome.error().code != Errc::busy) {
+    refusal_ = outcome.error();
+  }
+}
+
+Task BackupLink::await_archive(Lsn lsn) {
+  storage_.log.want_durable(lsn);
+  for (std::uint64_t troubled = 0; storage_.archive.durable < lsn;) {
+    troubled = storage_.archive.problem ? troubled + 1 : 0;
+    if (troubled > kSilenceTicks) {
+      co_await storage_.fibers.abandon(
+          with_context(*storage_.archive.problem, "the backup needs the log archived"));
+    }
+    co_await storage_.next_tick();
+  }
+}
+
+Task BackupLink::create(Transaction& transaction, std::uint64_t upload, std::uint64_t& backup_id) {
+  Fibers& fibers = storage_.fibers;
+  while (!transactions_.locks().try_lock_table(transaction.locks, kBackupLock, Access::write))
+    co_await fibers.park();
+  while (problem() && storage_.ticks < kSilenceTicks) co_await storage_.next_tick();
+  if (const std::optional<Error> trouble = problem()) co_await fibers.abandon(Failure(*trouble));
+
+  // Also when the fiber is interrupted.
+  const auto end_upload = kj::defer([this] {
+    unanswered_.clear();
+    progress_ = {};
+  });
+  uploader_ = fibers.current();
+  const PageId end{storage_.index.page_count()};
+  const Lsn min_lsn = storage_.log.end();
+  const Transaction* oldest = transactions_.oldest_writer();
+  const Lsn oldest_open = oldest != nullptr ? oldest->undo.first : min_lsn;
+
+  Bytes pages;
+  for (PageId first; first < end; first = first + kBackupRangePages) {
+    progress_ = {first.value, end.value};
+    const Lsn range_min_lsn = storage_.log.end();
+    const PageId range_end = std::min(first + kBackupRangePages, end);
+    for (PageId id = first; id < std::min(range_end + kBackupRangePages, end); ++id)
+      storage_.loader.prefetch(id);
+    pages.clear();
+    for (PageId id = first; id < range_end; ++id) {
+      while (!storage_.loader.try_fetch_once(id)) co_await fibers.park();
+      pages.append(storage_.loader.try_fetch_once(id).view());
+      co_await fibers.pace(2);
+    }
+    while (unanswered_.size() >= kMaxUnansweredUploads) co_await fibers.park();
+    send_upload(
+        [&](wire::BackupRequest::Builder request) {
+          auto store = request.initStore();
+          store.setUpload(upload);
+          store.setFirstPage(first.value);
+          store.setMinLsn(range_min_lsn.value);
+          store.setPages(as_data(pages));
+          store.setChecksum(checksum(pages, identity_.database.value ^ first.value));
+        },
+        pages.size());
+  }
+
+  const Lsn end_lsn = storage_.log.end();
+  while (!unanswered_.empty()) co_await fibers.park();
+  co_await await_archive(end_lsn);
+  send_upload([&](wire::BackupRequest::Builder request) {
+    auto finish = request.initFinish();
+    finish.setUpload(upload);
+    finish.setPageCount(end.value);
+    finish.setMinLsn(min_lsn.value);
+    finish.setEndLsn(end_lsn.value);
+    finish.setOldestOpenLsn(oldest_open.value);
+  });
+  while (!unanswered_.empty()) co_await fibers.park();
+  backup_id = finished_.value;
+}
+
+}  // namespace regrow::node

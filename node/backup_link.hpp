@@ -1,0 +1,54 @@
+#pragma once
+
+#include "node/checker.hpp"
+
+namespace regrow::node {
+
+// The node's side of backupd, but for restore's fetches: it registers the database, keeps track of the newest
+// backup, and uploads new ones.
+class BackupLink {
+ public:
+  struct Backup {
+    BackupId id;
+    Lsn min_lsn;
+  };
+
+  BackupLink(Storage& storage, Transactions& transactions, Identity identity, Origin origin)
+      : storage_(storage), transactions_(transactions), identity_(identity), origin_(origin) {}
+
+  void on_tick();
+  void on_reply(const Bytes& reply);
+
+  // A full, fuzzy backup, read through the pool. `upload` is random.
+  Task create(Transaction& transaction, std::uint64_t upload, std::uint64_t& backup_id);
+
+  const std::optional<Backup>& newest() const { return newest_; }
+  // Why backupd cannot be relied on just now.
+  std::optional<Error> problem() const;
+  const Progress& progress() const { return progress_; }
+
+ private:
+  template <class Fill>
+  std::uint64_t send(Fill fill, std::size_t expected_bytes = 0);
+  template <class Fill>
+  void send_upload(Fill fill, std::size_t expected_bytes = 0);
+  Task await_archive(Lsn lsn);
+
+  Storage& storage_;
+  Transactions& transactions_;
+  Identity identity_;
+  Origin origin_;
+  std::uint64_t last_id_ = 0;
+  std::optional<std::uint64_t> last_heard_;
+  std::optional<Error> refusal_;
+  std::optional<Backup> newest_;
+
+  // The upload in progress.
+  FiberId uploader_;
+  std::set<std::uint64_t> unanswered_;
+  std::uint64_t last_progress_ = 0;
+  Progress progress_;
+  BackupId finished_;
+};
+
+}  // namespace regrow::node

@@ -1,0 +1,75 @@
+#pragma once
+
+#include <boost/intrusive/list.hpp>
+#include <vector>
+
+#include "common/format/page.hpp"
+#include "common/io/disk.hpp"
+
+namespace regrow::node {
+
+struct Frame : boost::intrusive::list_base_hook<> {
+  PageId page;
+  bool used = false;
+  bool referenced = false;
+  bool writing = false;  // A copy is on its way to the device.
+  bool leaving = false;  // That write was started to free the frame.
+  std::uint32_t log_since_image = 0;
+  Lsn dirty_since;    // While dirty: the first change that no write holds.
+  Lsn writing_since;  // While writing: the first change that the device may lack.
+  std::uint64_t reserved_at = 0;
+
+  bool is_dirty() const { return is_linked(); }
+};
+
+// The frames that hold pages in memory. A page stays where it is until it is evicted, which happens only
+// while no fiber runs.
+class BufferPool {
+ public:
+  using DirtyList = boost::intrusive::list<Frame>;
+
+  explicit BufferPool(std::uint32_t frames);
+
+  std::size_t size() const { return frames_.size(); }
+  std::size_t free_count() const { return free_.size(); }
+
+  Frame* find(PageId page) {
+    return page.value < table_.size() && table_[page.value] != kAbsent ? &frames_[table_[page.value]]
+                                                                       : nullptr;
+  }
+  Page page_in(const Frame& frame) const {
+    return Page(memory_.data() + static_cast<std::size_t>(&frame - frames_.data()) * kPageBytes);
+  }
+  Frame& frame_of(Page page) {
+    return frames_[static_cast<std::size_t>(page.data() - memory_.data()) / kPageBytes];
+  }
+
+  // Needs a free frame. Its contents are whatever it held before.
+  Frame& take(PageId page);
+  void evict(Frame& frame);
+
+  // The latest few frames that were reserved are not evicted: enough for any one step of an operation.
+  void reserve(Frame& frame) { frame.reserved_at = ++reservations_; }
+  bool is_reserved(const Frame& frame) const { return frame.reserved_at + kReservedFrames > reservations_; }
+
+  // The dirty frames, roughly oldest first.
+  DirtyList& dirty() { return dirty_; }
+  std::size_t dirty_count() const { return dirty_.size(); }
+  void mark_dirty(Frame& frame, Lsn since);
+  void mark_clean(Frame& frame) { dirty_.erase(dirty_.iterator_to(frame)); }
+
+  std::vector<Frame>& frames() { return frames_; }
+
+ private:
+  static constexpr std::uint32_t kAbsent = UINT32_MAX;
+  static constexpr std::uint64_t kReservedFrames = 24;
+
+  AlignedBuffer memory_;
+  std::vector<Frame> frames_;
+  std::vector<std::uint32_t> table_;  // Each page's frame.
+  std::vector<std::uint32_t> free_;
+  DirtyList dirty_;
+  std::uint64_t reservations_ = kReservedFrames;
+};
+
+}  // namespace regrow::node

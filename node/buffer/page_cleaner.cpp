@@ -1,0 +1,133 @@
+#include "node/buffer/page_cleaner.hpp"
+
+#include <algorithm>
+
+namespace regrow::node {
+namespace {
+
+constexpr std::size_t kMostFramesPerSearch = 16384;
+constexpr std::size_t kPagesPerWrite = 32;
+// Old pages are not urgent, and commits share the disk with them.
+constexpr std::size_t kMostOldWriting = 64;
+// An old page takes its dirty neighbours along, since one larger write costs little more.
+constexpr std::uint32_t kNeighbourhoodPages = 16;
+
+}  // namespace
+
+PageCleaner::PageCleaner(BufferPool& pool, const RestoreManager& restore, LogBuffer& log, Work& work)
+    : pool_(pool),
+      restore_(restore),
+      log_(log),
+      work_(work),
+      free_target_(std::clamp<std::size_t>(pool.size() / 32, 8, 512)),
+      most_writing_(2 * free_target_) {}
+
+bool PageCleaner::can_write(const Frame& frame) const {
+  return frame.is_dirty() && !frame.writing && writing_ < most_writing_ && restore_.can_write() &&
+         !restore_.map().is_being_written(frame.page);
+}
+
+void PageCleaner::choose(Frame& frame) {
+  frame.writing = true;
+  frame.writing_since = frame.dirty_since;
+  pool_.mark_clean(frame);
+  ++writing_;
+  chosen_.push_back(&frame);
+}
+
+void PageCleaner::advance(Lsn old_before) {
+  if (searching_ || pool_.free_count() + leaving_ < free_target_ * 3 / 4) free_frames();
+  if (writing_ <= kMostOldWriting / 2 && restore_.can_write()) choose_old(old_before);
+  if (!chosen_.empty()) copy_chosen();
+  for (; !held_.empty() && held_.front().newest < log_.durable(); held_.pop_front()) {
+    work_.writes.push_back(std::move(held_.front().write));
+  }
+}
+
+void PageCleaner::free_frames() {
+  const auto wants_more = [&] {
+    return pool_.free_count() + leaving_ < free_target_ && fruitless_ <= 2 * pool_.size();
+  };
+  for (std::size_t passed = 0; passed < kMostFramesPerSearch && wants_more(); ++passed) {
+    Frame& frame = pool_.frames()[hand_];
+    hand_ = hand_ + 1 == pool_.size() ? 0 : hand_ + 1;
+    ++fruitless_;
+    if (!frame.used || std::exchange(frame.referenced, false) || frame.writing || pool_.is_reserved(frame))
+      continue;
+    // Writing a missing page costs far less than rebuilding it later.
+    if (restore_.can_write() && restore_.map().is_missing(frame.page)) pool_.mark_dirty(frame, log_.end());
+    if (!frame.is_dirty()) {
+      pool_.evict(frame);
+      fruitless_ = 0;
+    } else if (can_write(frame)) {
+      choose(frame);
+      frame.leaving = true;
+      ++leaving_;
+      fruitless_ = 0;
+    }
+  }
+  searching_ = wants_more();
+}
+
+void PageCleaner::choose_old(Lsn old_before) {
+  while (writing_ < kMostOldWriting && !pool_.dirty().empty()) {
+    const Frame& oldest = pool_.dirty().front();
+    if (oldest.dirty_since >= old_before || !can_write(oldest)) return;
+    const PageId first{oldest.page.value / kNeighbourhoodPages * kNeighbourhoodPages};
+    choose(pool_.dirty().front());
+    for (PageId page = first; page < first + kNeighbourhoodPages; ++page) {
+      if (Frame* frame = pool_.find(page); frame != nullptr && can_write(*frame)) choose(*frame);
+    }
+  }
+}
+
+void PageCleaner::copy_chosen() {
+  std::sort(chosen_.begin(), chosen_.end(), [](const Frame* a, const Frame* b) { return a->page < b->page; });
+  for (std::size_t first = 0; first < chosen_.size(); first += kPagesPerWrite) {
+    const std::size_t count = std::min(kPagesPerWrite, chosen_.size() - first);
+    HeldWrite held{{}, {PageBuffer(count), {}, {}}};
+    std::vector<WritePages::Extent>& extents = held.write.extents;
+    for (std::size_t i = 0; i < count; ++i) {
+      const Frame& frame = *chosen_[first + i];
+      const Page page = pool_.page_in(frame);
+      page.view().copy(held.write.buffer[i].data(), kPageBytes);
+      held.newest = std::max(held.newest, page.lsn());
+      if (extents.empty() || extents.back().pages.end != frame.page)
+        extents.push_back({{frame.page, frame.page}, i});
+      ++extents.back().pages.end;
+    }
+    log_.want_durable(held.newest + 1);
+    held_.push_back(std::move(held));
+  }
+  chosen_.clear();
+}
+
+void PageCleaner::end_write(Frame& frame, bool succeeded) {
+  frame.writing = false;
+  --writing_;
+  if (!succeeded) pool_.mark_dirty(frame, frame.writing_since);
+  if (!std::exchange(frame.leaving, false)) return;
+  --leaving_;
+  if (!frame.is_dirty() && !frame.referenced && !pool_.is_reserved(frame)) pool_.evict(frame);
+}
+
+void PageCleaner::on_written(const PagesWritten& written) {
+  search_again();
+  if (written.request.restoring) return;
+  for (const WritePages::Extent& extent : written.request.extents) {
+    for (PageId page = extent.pages.begin; page < extent.pages.end; ++page) {
+      end_write(*pool_.find(page), !written.disk_full);
+    }
+    if (!written.disk_full) pages_written_ += extent.pages.size();
+  }
+}
+
+void PageCleaner::on_device_lost() {
+  held_.clear();
+  for (Frame& frame : pool_.frames()) {
+    if (frame.writing) end_write(frame, false);
+  }
+  search_again();
+}
+
+}  // namespace regrow::node

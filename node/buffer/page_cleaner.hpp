@@ -1,0 +1,61 @@
+#pragma once
+
+#include <deque>
+
+#include "node/buffer/buffer_pool.hpp"
+#include "node/restore/restore_manager.hpp"
+#include "node/wal/log_buffer.hpp"
+
+namespace regrow::node {
+
+// Keeps some frames free, by the clock algorithm, and writes dirty pages: those that must leave, and those so
+// old that they hold up the trimming of the log. It writes copies, so a page stays in use meanwhile, and it
+// holds each copy back until the log is durable that far.
+class PageCleaner {
+ public:
+  PageCleaner(BufferPool& pool, const RestoreManager& restore, LogBuffer& log, Work& work);
+
+  // Pages first changed below `old_before` are due. No fiber is running.
+  void advance(Lsn old_before);
+  // Whether advance stopped early while it looked for frames to free.
+  bool is_searching() const { return searching_; }
+  // Something may have become evictable.
+  void search_again() { fruitless_ = 0; }
+
+  void on_written(const PagesWritten& written);
+  void on_device_lost();
+
+  bool is_idle() const { return writing_ == 0; }
+  std::uint64_t pages_written() const { return pages_written_; }
+
+ private:
+  struct HeldWrite {
+    Lsn newest;
+    WritePages write;
+  };
+
+  bool can_write(const Frame& frame) const;
+  void choose(Frame& frame);
+  void free_frames();
+  void choose_old(Lsn old_before);
+  void copy_chosen();
+  void end_write(Frame& frame, bool succeeded);
+
+  BufferPool& pool_;
+  const RestoreManager& restore_;
+  LogBuffer& log_;
+  Work& work_;
+
+  std::size_t free_target_;
+  std::size_t most_writing_;
+  std::size_t hand_ = 0;
+  std::size_t fruitless_ = 0;  // Frames passed since the last that could go.
+  bool searching_ = false;
+  std::size_t writing_ = 0;
+  std::size_t leaving_ = 0;
+  std::vector<Frame*> chosen_;
+  std::deque<HeldWrite> held_;
+  std::uint64_t pages_written_ = 0;
+};
+
+}  // namespace regrow::node

@@ -1,0 +1,300 @@
+#include "node/buffer/page_loader.hpp"
+
+#include <algorithm>
+
+#include "common/telemetry/log.hpp"
+
+namespace regrow::node {
+namespace {
+
+// More bad pages than this are a media failure. One is forgiven each second.
+constexpr std::uint32_t kMostBadPages = 64;
+// No step of an operation creates more pages.
+constexpr std::size_t kFramesForNewPages = 3;
+constexpr std::size_t kMostScatteredReads = 8;
+constexpr std::size_t kMostAdjacentReads = 128;
+constexpr std::size_t kMostSweeping = 64;
+
+}  // namespace
+
+PageLoader::PageLoader(BufferPool& pool, const RecoveryIndex& index, RestoreManager& restore,
+                       const LogBuffer& log, Fibers& fibers, Work& work)
+    : pool_(pool),
+      index_(index),
+      restore_(restore),
+      log_(log),
+      fibers_(fibers),
+      work_(work),
+      most_loads_(std::min<std::size_t>(pool.size() / 4, 512)) {}
+
+Page PageLoader::try_fetch_once(PageId page) {
+  const Frame* frame = pool_.find(page);
+  return frame != nullptr ? pool_.page_in(*frame) : wait_for(page);
+}
+
+Page PageLoader::prefetch(PageId page) {
+  if (const Frame* frame = pool_.find(page)) return pool_.page_in(*frame);
+  if (loads_.size() < most_loads_ && page.value < index_.page_count() && !loads_.contains(page)) {
+    start(page, loads_[page]);
+  }
+  return {};
+}
+
+Page PageLoader::wait_for(PageId page) {
+  if (page.value >= index_.page_count()) {
+    fibers_.interrupt(
+        fibers_.current(),
+        fail(Errc::corrupt, "a tree points to page {}, which does not exist", page.value).value());
+    return {};
+  }
+  const auto [entry, is_new] = loads_.try_emplace(page);
+  entry->second.waiters.push_back(fibers_.current());
+  favour_current(page);
+  if (is_new && started_ < most_loads_) {
+    start(page, entry->second);
+  } else if (is_new) {
+    queued_.push_back(page);
+  }
+  return {};
+}
+
+void PageLoader::favour_current(std::optional<PageId> awaited) {
+  if (fibers_.current() > favoured_) return;
+  favoured_ = fibers_.current();
+  favoured_awaits_ = awaited;
+}
+
+bool PageLoader::try_reserve_frames(std::size_t count) {
+  REGROW_ASSERT(count <= kFramesForNewPages);
+  if (pool_.free_count() >= count) return true;
+  waiting_for_frames_.push_back(fibers_.current());
+  favour_current(std::nullopt);
+  return false;
+}
+
+Page PageLoader::create(PageId page) {
+  if (loads_.contains(page)) finish(page);
+  stale_.erase(page);
+  Frame* frame = pool_.find(page);
+  if (frame == nullptr) {
+    frame = &pool_.take(page);
+    pool_.page_in(*frame).set_lsn(index_[page]);
+  }
+  frame->referenced = true;
+  return pool_.page_in(*frame);
+}
+
+void PageLoader::start(PageId page, Load& load) {
+  if (load.stage == Stage::queued) ++started_;
+  if (restore_.map().is_missing(page)) return rebuild(page, load);
+  load.stage = Stage::reading;
+  // Each message goes to one reader, so scattered pages are spread over several.
+  bool joins = !work_.reads.empty() && !work_.reads.back().verify_only;
+  if (joins) {
+    const std::vector<PageVersion>& last = work_.reads.back().wanted;
+    joins = last.size() < (last.back().page + 1 == page ? kMostAdjacentReads : kMostScatteredReads);
+  }
+  if (!joins) work_.reads.emplace_back();
+  work_.reads.back().wanted.push_back({page, index_[page]});
+}
+
+void PageLoader::rebuild(PageId page, Load& load) {
+  load.stage = Stage::rebuilding;
+  ++rebuilding_;
+  restore_.rebuild_page({page, index_[page]});
+}
+
+void PageLoader::arrive(PageId page, Load& load, const PageBuffer& buffer, std::size_t index,
+                        std::optional<Lsn> dirty_since) {
+  if (load.stage == Stage::rebuilding) --rebuilding_;
+  load.stage = Stage::arrived;
+  load.buffer = buffer;
+  load.index = index;
+  load.dirty_since = dirty_since;
+  arrived_.push_back(page);
+}
+
+void PageLoader::finish(PageId page) {
+  const auto found = loads_.find(page);
+  if (found->second.stage != Stage::queued) --started_;
+  if (found->second.stage == Stage::rebuilding) --rebuilding_;
+  fibers_.wake_all(found->second.waiters);
+  loads_.erase(found);
+}
+
+PageLoader::Load* PageLoader::find_load(PageVersion wanted, Stage stage) {
+  const auto found = loads_.find(wanted.page);
+  const bool matches =
+      found != loads_.end() && found->second.stage == stage && index_[wanted.page] == wanted.lsn;
+  return matches ? &found->second : nullptr;
+}
+
+void PageLoader::on(PagesRead& read) {
+  const std::vector<PageVersion>& wanted = read.request.wanted;
+  pages_read_ += wanted.size();
+  for (std::size_t i = 0; i < wanted.size(); ++i) {
+    if (read.request.verify_only) {
+      judge_copy(wanted[i], read.health[i], read.buffer[i]);
+    } else {
+      judge(wanted[i], read.health[i], read.buffer, i);
+    }
+  }
+  if (read.request.verify_only && --verifying_ == 0) fibers_.wake_all(waiting_for_verify_);
+}
+
+void PageLoader::judge(PageVersion wanted, PageHealth health, const PageBuffer& buffer, std::size_t index) {
+  Load* load = find_load(wanted, Stage::reading);
+  if (load == nullptr) return;
+  const Page page = buffer[index];
+  const bool sealed = health == PageHealth::sealed;
+  if (sealed && page.lsn() == wanted.lsn) return arrive(wanted.page, *load, buffer, index, std::nullopt);
+
+  const bool is_older = sealed && page.lsn() < wanted.lsn;
+  load->was_bad = !stale_.contains(wanted.page);
+  if (load->was_bad) blame_device(wanted.page, health);
+  if (load->was_bad && !is_older) return rebuild(wanted.page, *load);
+  load->stage = Stage::rolling;
+  const PageBuffer base(1);
+  page.view().copy(base[0].data(), kPageBytes);
+  if (!is_older) base[0].set_lsn({});
+  work_.roll_forwards.push_back({wanted, base, !load->waiters.empty()});
+}
+
+void PageLoader::blame_device(PageId page, PageHealth health) {
+  if (health == PageHealth::past_end) {
+    device_verdict_ = fail(Errc::io, "it ends before page {}", page.value).value();
+  } else if (++recent_bad_pages_ > kMostBadPages) {
+    device_verdict_ = fail(Errc::corrupt, "it gave more than {} bad pages", kMostBadPages).value();
+  }
+}
+
+void PageLoader::on_second() {
+  recent_bad_pages_ -= std::min(recent_bad_pages_, 1U);
+  if (stale_.lower_bound(swept_to_) == stale_.end()) swept_to_ = {};
+}
+
+// Redo is on demand. This does the rest of it, a few pages at a time, so that the old log can go.
+void PageLoader::sweep() {
+  const std::size_t most = std::min(kMostSweeping, most_loads_ / 2);
+  if (loads_.size() > most / 2) return;
+  for (auto page = stale_.lower_bound(swept_to_); page != stale_.end() && loads_.size() < most; ++page) {
+    prefetch(*page);
+    swept_to_ = *page + 1;
+  }
+}
+
+std::size_t PageLoader::frames_kept_free() const {
+  return waiting_for_frames_.empty() ? 0 : kFramesForNewPages;
+}
+
+void PageLoader::on(RolledForward& rolled) {
+  Load* load = find_load(rolled.wanted, Stage::rolling);
+  if (load == nullptr) return;
+  if (!rolled.first_applied) return rebuild(rolled.wanted.page, *load);
+  arrive(rolled.wanted.page, *load, rolled.buffer, 0, *rolled.first_applied);
+}
+
+void PageLoader::on_rebuilt(Rebuilt& rebuilt) {
+  const PageVersion wanted{rebuilt.request.pages.begin, Lsn{rebuilt.request.target.value - 1}};
+  Load* load = find_load(wanted, Stage::rebuilding);
+  if (load == nullptr) return;
+  if (rebuilt.buffer && (*rebuilt.buffer)[0].lsn() != wanted.lsn) {
+    rebuilt.buffer = fail(Errc::gap, "backup and archive give LSN {}, but its last change was at {}",
+                          (*rebuilt.buffer)[0].lsn().value, wanted.lsn.value);
+  }
+  if (!rebuilt.buffer) {
+    const Error error =
+        fail(rebuilt.buffer.error().code, "page {} is lost on the data disk and cannot be rebuilt: {}",
+             wanted.page.value, rebuilt.buffer.error().message)
+            .value();
+    for (const FiberId waiter : load->waiters) fibers_.interrupt(waiter, error);
+    return finish(wanted.page);
+  }
+  // A repaired page is written back. A missing one is restore's to write, or the cleaner's if it leaves
+  // first.
+  const bool repairs = load->was_bad || stale_.contains(wanted.page);
+  if (!repairs) ++restored_on_demand_;
+  arrive(wanted.page, *load, *rebuilt.buffer, 0, repairs ? std::optional(log_.end()) : std::nullopt);
+}
+
+void PageLoader::on_device_lost() {
+  stale_.clear();
+  recent_bad_pages_ = 0;
+  device_verdict_.reset();
+  verifying_ = 0;
+  fibers_.wake_all(waiting_for_verify_);
+  for (auto& [page, load] : loads_) {
+    load.was_bad = false;
+    if (load.stage == Stage::reading) start(page, load);
+  }
+}
+
+void PageLoader::advance() {
+  if (!fibers_.has_ready() && waiting_for_frames_.empty() &&
+      !(favoured_awaits_ && loads_.contains(*favoured_awaits_))) {
+    favoured_ = FiberId::max();
+    favoured_awaits_.reset();
+  }
+  const std::size_t kept_free = frames_kept_free();
+  if (pool_.free_count() >= kept_free) {
+    std::sort(waiting_for_frames_.begin(), waiting_for_frames_.end());
+    fibers_.wake_all(waiting_for_frames_);
+  }
+
+  for (; !arrived_.empty() && pool_.free_count() > kept_free; arrived_.pop_front()) {
+    const PageId page = arrived_.front();
+    const auto found = loads_.find(page);
+    if (found == loads_.end() || found->second.stage != Stage::arrived) continue;
+    const Load& load = found->second;
+    Frame& frame = pool_.take(page);
+    load.buffer[load.index].view().copy(pool_.page_in(frame).data(), kPageBytes);
+    REGROW_ASSERT(pool_.page_in(frame).lsn() == index_[page]);
+    if (load.dirty_since) pool_.mark_dirty(frame, *load.dirty_since);
+    if (page == favoured_awaits_) pool_.reserve(frame);
+    if (load.was_bad) {
+      ++pages_repaired_;
+      log::warning("repaired page {}, which was bad on the data disk", page.value);
+    }
+    stale_.erase(page);
+    finish(page);
+  }
+
+  for (; !queued_.empty() && started_ < most_loads_; queued_.pop_front()) {
+    const auto found = loads_.find(queued_.front());
+    if (found != loads_.end() && found->second.stage == Stage::queued) start(found->first, found->second);
+  }
+  if (!stale_.empty()) sweep();
+}
+
+void PageLoader::verify(PageRange pages) {
+  ReadPages read{{}, true};
+  for (PageId page = pages.begin; page < pages.end; ++page) {
+    const Frame* frame = pool_.find(page);
+    const bool is_due = frame != nullptr && (frame->is_dirty() || frame->writing);
+    if (!is_due && !restore_.map().is_missing(page) && !stale_.contains(page)) {
+      read.wanted.push_back({page, index_[page]});
+    }
+  }
+  if (read.wanted.empty()) return;
+  work_.reads.push_back(std::move(read));
+  ++verifying_;
+}
+
+bool PageLoader::try_finish_verify() {
+  if (verifying_ > 0) waiting_for_verify_.push_back(fibers_.current());
+  return verifying_ == 0;
+}
+
+void PageLoader::judge_copy(PageVersion wanted, PageHealth health, Page copy) {
+  if (index_[wanted.page] != wanted.lsn || (health == PageHealth::sealed && copy.lsn() == wanted.lsn)) return;
+  Frame* frame = pool_.find(wanted.page);
+  if (frame == nullptr) {
+    if (loads_.try_emplace(wanted.page).second) queued_.push_back(wanted.page);
+  } else if (!frame->is_dirty() && !frame->writing) {
+    blame_device(wanted.page, health);
+    pool_.mark_dirty(*frame, log_.end());
+    ++pages_repaired_;
+  }
+}
+
+}  // namespace regrow::node

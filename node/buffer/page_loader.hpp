@@ -1,0 +1,122 @@
+#pragma once
+
+#include <deque>
+#include <set>
+#include <unordered_map>
+
+#include "node/buffer/buffer_pool.hpp"
+#include "node/fibers.hpp"
+#include "node/restore/restore_manager.hpp"
+#include "node/wal/log_buffer.hpp"
+
+namespace regrow::node {
+
+// The one way into the pool. Whatever the source, a page enters only at the LSN that the page recovery index
+// expects:
+//
+//   missing from a replacement device   rebuild it from backup and archive
+//   the device has an older version     roll it forward from the node's log; failing that, rebuild it
+//   the device has anything else        rebuild it, and count that against the device
+class PageLoader {
+ public:
+  PageLoader(BufferPool& pool, const RecoveryIndex& index, RestoreManager& restore, const LogBuffer& log,
+             Fibers& fibers, Work& work);
+
+  // The page, or nothing if the current fiber must wait for it. One that cannot be had interrupts the fiber.
+  Page try_fetch(PageId page) {
+    Frame* frame = pool_.find(page);
+    if (frame == nullptr) return wait_for(page);
+    frame->referenced = true;
+    if (fibers_.current() == favoured_) pool_.reserve(*frame);
+    return pool_.page_in(*frame);
+  }
+  // The same for a page that is read once, and should not outstay others.
+  Page try_fetch_once(PageId page);
+  // The page if it is in the pool. If not, it is asked for, and nobody waits.
+  Page prefetch(PageId page);
+
+  bool try_reserve_frames(std::size_t count);
+  // A frame for a page whose old contents do not matter, from those reserved.
+  Page create(PageId page);
+
+  // After a restart, these pages may be old, torn or absent on the device, through no fault of it.
+  void set_stale(const std::vector<PageId>& pages) { stale_.insert(pages.begin(), pages.end()); }
+  const std::set<PageId>& stale() const { return stale_; }
+
+  // Compares the device's copies with the index, and repairs those that differ. Await try_finish_verify.
+  void verify(PageRange pages);
+  bool try_finish_verify();
+
+  void on(PagesRead& read);
+  void on(RolledForward& rolled);
+  void on_rebuilt(Rebuilt& rebuilt);
+  void on_device_lost();
+  std::optional<Error> take_device_verdict() { return std::exchange(device_verdict_, std::nullopt); }
+  // Moves pages that have arrived into free frames, and starts loads that had to queue. No fiber is running.
+  void advance();
+  void on_second();
+
+  bool can_advance() const { return !arrived_.empty() && pool_.free_count() > frames_kept_free(); }
+  bool is_rebuilding() const { return rebuilding_ > 0; }
+  std::uint64_t pages_read() const { return pages_read_; }
+  std::uint64_t pages_repaired() const { return pages_repaired_; }
+  std::uint64_t restored_on_demand() const { return restored_on_demand_; }
+
+ private:
+  enum class Stage : std::uint8_t { queued, reading, rolling, rebuilding, arrived };
+
+  struct Load {
+    Stage stage = Stage::queued;
+    bool was_bad = false;  // The device gave a page that it should not have.
+    std::vector<FiberId> waiters;
+    PageBuffer buffer;
+    std::size_t index = 0;
+    std::optional<Lsn> dirty_since;
+  };
+
+  Page wait_for(PageId page);
+  void favour_current(std::optional<PageId> awaited);
+  void start(PageId page, Load& load);
+  void rebuild(PageId page, Load& load);
+  void arrive(PageId page, Load& load, const PageBuffer& buffer, std::size_t index,
+              std::optional<Lsn> dirty_since);
+  void finish(PageId page);
+  // The load that asked for this version, if it is still at that stage.
+  Load* find_load(PageVersion wanted, Stage stage);
+  void judge(PageVersion wanted, PageHealth health, const PageBuffer& buffer, std::size_t index);
+  void judge_copy(PageVersion wanted, PageHealth health, Page copy);
+  void blame_device(PageId page, PageHealth health);
+  void sweep();
+  std::size_t frames_kept_free() const;
+
+  BufferPool& pool_;
+  const RecoveryIndex& index_;
+  RestoreManager& restore_;
+  const LogBuffer& log_;
+  Fibers& fibers_;
+  Work& work_;
+
+  std::size_t most_loads_;
+  std::unordered_map<PageId, Load> loads_;
+  std::size_t started_ = 0;
+  std::size_t rebuilding_ = 0;
+  std::deque<PageId> queued_;
+  std::deque<PageId> arrived_;
+  std::vector<FiberId> waiting_for_frames_;
+  std::set<PageId> stale_;
+  PageId swept_to_;
+
+  // The oldest fiber that waits for memory. Its pages are reserved, so it always gets through.
+  FiberId favoured_ = FiberId::max();
+  std::optional<PageId> favoured_awaits_;
+
+  std::size_t verifying_ = 0;
+  std::vector<FiberId> waiting_for_verify_;
+  std::uint32_t recent_bad_pages_ = 0;
+  std::optional<Error> device_verdict_;
+  std::uint64_t pages_read_ = 0;
+  std::uint64_t pages_repaired_ = 0;
+  std::uint64_t restored_on_demand_ = 0;
+};
+
+}  // namespace regrow::node

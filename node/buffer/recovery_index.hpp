@@ -1,0 +1,42 @@
+#pragma once
+
+#include <map>
+#include <vector>
+
+#include "common/ids.hpp"
+
+namespace regrow::node {
+
+// The page recovery index: the LSN of each page's latest record. Pages are allocated without holes, so its
+// size is the database's page count.
+class RecoveryIndex {
+ public:
+  using Chunks = std::map<std::uint32_t, std::vector<Lsn>>;
+  // A chunk and its checksum fill one page of LMDB.
+  static constexpr std::uint32_t kChunkPages = 508;
+
+  RecoveryIndex() = default;
+  explicit RecoveryIndex(const Chunks& saved);
+
+  std::uint32_t page_count() const { return static_cast<std::uint32_t>(lsns_.size()); }
+  Lsn operator[](PageId page) const { return page.value < lsns_.size() ? lsns_[page.value] : Lsn{}; }
+
+  void set(PageId page, Lsn lsn) {
+    if (page.value >= lsns_.size()) grow(page.value + 1);
+    lsns_[page.value] = lsn;
+    changed_[page.value / kChunkPages] = true;
+  }
+
+  // The chunks that changed since the last call.
+  Chunks take_changes();
+  // For a checkpoint that was not saved.
+  void put_back(const Chunks& chunks);
+
+ private:
+  void grow(std::size_t pages);
+
+  std::vector<Lsn> lsns_;
+  std::vector<bool> changed_;
+};
+
+}  // namespace regrow::node

@@ -1,0 +1,170 @@
+#include "node/checker.hpp"
+
+namespace regrow::node {
+namespace {
+
+constexpr std::size_t kMostProblems = 100;
+constexpr std::uint32_t kPagesPerVerify = 128;
+
+}  // namespace
+
+Checker::Checker(Storage& storage, Transactions& transactions, Catalog& catalog, Transaction& transaction,
+                 CheckReport& report, Progress& progress)
+    : storage_(storage),
+      transactions_(transactions),
+      catalog_(catalog),
+      transaction_(transaction),
+      report_(report),
+      progress_(progress) {}
+
+void Checker::report(std::string problem) {
+  if (report_.problems.size() < kMostProblems)
+    report_.problems.push_back(subject_ + ": " + std::move(problem));
+}
+
+Task Checker::run() {
+  // The read lock on the catalog keeps tables from coming and going.
+  std::vector<Catalog::Entry> entries;
+  co_await catalog_.list(transaction_, entries);
+  start_ = storage_.log.end();
+  const std::uint32_t page_count = storage_.index.page_count();
+  seen_.resize(page_count);
+  report_.pages = page_count;
+  progress_ = {0, 2 * std::uint64_t{page_count}};
+
+  for (PageId first; first.value < page_count; first = first + kPagesPerVerify) {
+    storage_.loader.verify({first, std::min(first + kPagesPerVerify, PageId{page_count})});
+    while (!storage_.loader.try_finish_verify()) co_await storage_.fibers.park();
+    progress_ = {first.value, 2 * std::uint64_t{page_count}};
+    co_await storage_.fibers.pace(4);
+  }
+  subject_ = "the catalog";
+  Totals totals;
+  co_await check_tree(Catalog::kSelf.rows, std::nullopt, totals);
+  for (const Catalog::Entry& entry : entries) co_await check_table(entry);
+  co_await check_space();
+}
+
+Task Checker::check_table(const Catalog::Entry& entry) {
+  subject_ = entry.name ? "table " + quoted_text(*entry.name) : "a dropped table";
+  const Lsn began = storage_.log.end();
+  Totals rows;
+  Totals chunks;
+  const std::optional<Table> with_large_values = entry.name ? std::optional(entry.table) : std::nullopt;
+  co_await check_tree(entry.table.rows, with_large_values, rows);
+  co_await check_tree(entry.table.overflow, std::nullopt, chunks);
+  if (!entry.name) co_return;
+  ++report_.tables;
+  report_.rows += rows.cells;
+  // A writer adds and removes chunks one at a time, so the sums agree only while there is none.
+  if (began == storage_.log.end() && transactions_.oldest_writer() == nullptr &&
+      rows.chunks_needed != chunks.cells) {
+    report(fmt::format("its large values need {} chunks, and it has {}", rows.chunks_needed, chunks.cells));
+  }
+}
+
+bool Checker::try_fetch_maps(const Position& at) {
+  for (std::size_t step = 0; step < at.depth; ++step) {
+    if (!storage_.loader.try_fetch(SpaceMap::map_of(at.path[step].page.id()))) return false;
+  }
+  return true;
+}
+
+Task Checker::check_tree(PageId root, std::optional<Table> with_large_values, Totals& totals) {
+  std::vector<PageId> last_path;
+  std::optional<Bytes> next = Bytes();
+  Position at;
+  while (next) {
+    while (!storage_.tree.try_seek(root, *next, at) || !try_fetch_maps(at)) co_await storage_.fibers.park();
+    storage_.tree.prefetch_neighbours(at, false, 32);
+    std::vector<std::pair<Bytes, LargeValue>> large_rows;
+    if (check_path(at, last_path)) {
+      totals.cells += at.leaf().count() - at.slot();
+      for (std::size_t slot = at.slot(); with_large_values && slot < at.leaf().count(); ++slot) {
+        const Cell row = at.leaf().cell(slot);
+        if (const auto large = LargeValue::of(row)) large_rows.emplace_back(row.key, *large);
+      }
+    }
+    const std::optional<ByteView> fence = at.upper_fence();
+    if (fence && *fence <= *next) {
+      report(fmt::format("the tree cannot be followed past page {}", at.leaf().id().value));
+      co_return;
+    }
+    next = fence;
+    for (const auto& row : large_rows) {
+      totals.chunks_needed += row.second.chunk_count();
+      co_await check_large(*with_large_values, row.first, row.second);
+    }
+    co_await storage_.fibers.pace(4);
+  }
+}
+
+bool Checker::check_path(const Position& at, std::vector<PageId>& last_path) {
+  last_path.resize(at.depth);
+  bool is_sound = true;
+  for (std::size_t step = 0; step < at.depth; ++step) {
+    const PageId page = at.path[step].page.id();
+    if (std::exchange(last_path[step], page) == page) continue;
+    is_sound = check_page(at, step);
+    if (page.value >= seen_.size()) continue;
+    // While the tree changes, a page can be met again.
+    if (seen_[page.value] && storage_.log.end() == start_)
+      report(fmt::format("page {} is in two places", page.value));
+    if (!seen_[page.value]) progress_.done = std::min(progress_.done + 1, progress_.total);
+    seen_[page.value] = true;
+  }
+  return is_sound;
+}
+
+bool Checker::check_page(const Position& at, std::size_t step) {
+  const TreePage page = at.path[step].page;
+  const auto problem = [&](const char* what) {
+    report(fmt::format("page {} {}", page.id().value, what));
+    return false;
+  };
+  if (!page.is_well_formed()) return problem("is malformed");
+  if (step > 0 && page.level() + 1 != at.path[step - 1].page.level()) return problem("is at the wrong level");
+  if (!SpaceMap::is_used(storage_.loader.try_fetch(SpaceMap::map_of(page.id())), page.id())) {
+    return problem("is in use, but is marked as free");
+  }
+  const std::size_t first = page.is_leaf() ? 0 : 1;
+  if (page.count() <= first) return true;
+  for (std::size_t slot = first + 1; slot < page.count(); ++slot) {
+    if (page.key(slot - 1) >= page.key(slot)) return problem("has keys out of order");
+  }
+  const std::optional<ByteView> low = at.lower_fence(step);
+  const std::optional<ByteView> high = at.upper_fence(step);
+  if ((low && page.key(first) < *low) || (high && page.key(page.count() - 1) >= *high)) {
+    return problem("has keys that belong in another");
+  }
+  return true;
+}
+
+Task Checker::check_large(Table table, Bytes key, LargeValue large) {
+  const std::size_t last = large.chunk_count() - 1;
+  Position at;
+  while (!storage_.tree.try_seek(table.overflow, large.chunk_key(last), at)) co_await storage_.fibers.park();
+  if (at.found && last * LargeValue::kChunkBytes + at.cell().value.size() == large.size) co_return;
+  const Lsn missed_at = storage_.log.end();
+  // The row may have been replaced since it was read, and that may even have been rolled back.
+  while (!storage_.tree.try_seek(table.rows, key, at)) co_await storage_.fibers.park();
+  const std::optional<LargeValue> now = at.found ? LargeValue::of(at.cell()) : std::nullopt;
+  if (now && now->number == large.number && at.leaf().lsn() < missed_at) {
+    report(fmt::format("the value of key {} is cut short", quoted_text(key)));
+  }
+}
+
+Task Checker::check_space() {
+  subject_ = "the space map";
+  for (PageId page; page.value < seen_.size(); ++page) {
+    if (seen_[page.value] || SpaceMap::map_of(page) == page) continue;
+    while (!storage_.loader.try_fetch(SpaceMap::map_of(page))) co_await storage_.fibers.park();
+    // A page that changed during the check may have moved to where the walk had already been.
+    if (SpaceMap::is_used(storage_.loader.try_fetch(SpaceMap::map_of(page)), page) && is_unchanged(page)) {
+      report(fmt::format("page {} is marked as used, but is in no tree", page.value));
+    }
+    co_await storage_.fibers.pace();
+  }
+}
+
+}  // namespace regrow::node

@@ -1,0 +1,253 @@
+#include "node/engine.hpp"
+
+#include "common/telemetry/log.hpp"
+#include "node/protocol.hpp"
+#include "node/txn/batch_runner.hpp"
+
+namespace regrow::node {
+namespace {
+
+constexpr std::uint64_t kSecondTicks = ticks_in(std::chrono::seconds(1));
+// A stop does not wait longer for the dirty pages, nor after that for the archiver. Restart makes up for
+// both.
+constexpr std::uint64_t kStopCleaningTicks = 6 * kSecondTicks;
+constexpr std::uint64_t kStopShippingTicks = 7 * kSecondTicks;
+
+Error stopping() { return {Errc::unavailable, "the node is stopping; start it again with `regrow up`"}; }
+
+}  // namespace
+
+Engine::Engine(const Tuning& tuning, const EngineStart& start)
+    : identity_(start.identity),
+      next_upload_(start.random),
+      storage_(tuning, start.state),
+      transactions_(storage_, start.state),
+      rows_(storage_, transactions_),
+      catalog_(storage_, transactions_, rows_),
+      commits_(storage_),
+      sessions_(storage_, transactions_, commits_,
+                [this](const Request& request, Transaction& transaction, Answer& answer) {
+                  return execute(request, transaction, answer);
+                }),
+      checkpointer_(storage_, transactions_, start.state, start.saved_keep_from),
+      backups_(storage_, transactions_, start.identity, start.origin) {
+  storage_.archive.problem = ArchiveState::silence();
+  if (!start.device) {
+    on_device_lost(start.device.error());
+    return;
+  }
+  // No checkpoint describes a spare that was opened just before the node stopped.
+  const bool is_described = start.state.generation == start.device->generation.value;
+  const std::vector<PageRange> missing =
+      is_described ? start.state.missing : std::vector{PageRange{PageId{}, PageId{page_count()}}};
+  if (!missing.empty()) {
+    loss_cause_ = "the data file failed before the node last started";
+    storage_.restore.begin(missing, storage_.log.durable());
+    checkpointer_.begin_restore();
+  }
+  std::vector<PageId> stale = start.state.dirty_pages;
+  std::erase_if(stale, [&](PageId page) { return storage_.restore.map().is_missing(page); });
+  storage_.loader.set_stale(stale);
+  on(*start.device);
+}
+
+// Tasks refer to the members, so they go first.
+Engine::~Engine() { storage_.fibers.clear(); }
+
+void Engine::on(Request& request) {
+  using Kind = Request::Kind;
+  if (!sessions_.accept(request)) return;
+  if (stop_tick_) request.refusal = stopping();
+  if (request.kind == Kind::retire_device && !request.refusal) {
+    if (const std::vector<std::string> reasons = exposures(); !reasons.empty()) {
+      request.refusal = {Errc::unavailable, "the data disk is needed while " + reasons.front()};
+    }
+  }
+  Work& work = storage_.work;
+  switch (request.refusal ? Kind::batch : request.kind) {
+    case Kind::heartbeat:
+      return work.replies.push_back(encode_answer(request, {}, false));
+    case Kind::status:
+      return work.replies.push_back(encode_status(request));
+    case Kind::add_device:
+      return work.device_changes.push_back({request.peer, request.id, std::string(request.text)});
+    case Kind::retire_device:
+      return work.device_changes.push_back({request.peer, request.id, std::nullopt});
+    default:
+      return sessions_.submit(std::move(request));
+  }
+}
+
+Task Engine::execute(const Request& request, Transaction& transaction, Answer& answer) {
+  switch (request.kind) {
+    case Request::Kind::create_table:
+      return catalog_.create(transaction, request.text);
+    case Request::Kind::drop_table:
+      return catalog_.drop(transaction, request.text);
+    case Request::Kind::list_tables:
+      return list_tables(transaction, answer);
+    case Request::Kind::check:
+      return run_check(transaction, answer);
+    case Request::Kind::create_backup:
+      return backups_.create(transaction, ++next_upload_, answer.backup_id);
+    default:
+      return run_batch(request.batch, transaction, answer);
+  }
+}
+
+Task Engine::run_batch(const Batch& batch, Transaction& transaction, Answer& answer) {
+  BatchRunner runner(storage_, transactions_, rows_, catalog_, transaction, batch, answer);
+  co_await runner.run();
+}
+
+Task Engine::run_check(Transaction& transaction, Answer& answer) {
+  Checker checker(storage_, transactions_, catalog_, transaction, answer.check, check_progress_);
+  co_await checker.run();
+}
+
+Task Engine::list_tables(Transaction& transaction, Answer& answer) {
+  std::vector<Catalog::Entry> entries;
+  co_await catalog_.list(transaction, entries);
+  for (Catalog::Entry& entry : entries) {
+    if (entry.name) answer.tables.push_back(std::move(*entry.name));
+  }
+}
+
+void Engine::on(const LogWritten& written) {
+  storage_.log_space.on(written);
+  storage_.log.on_written(written.durable);
+}
+
+void Engine::on(const LogTrimmed& trimmed) {
+  storage_.log_space.on(trimmed);
+  checkpointer_.on_trimmed();
+}
+
+void Engine::on(Rebuilt& rebuilt) {
+  if (rebuilt.request.urgent) return storage_.loader.on_rebuilt(rebuilt);
+  storage_.restore.on_rebuilt(rebuilt, [&](PageId page) {
+    const Frame* frame = storage_.pool.find(page);
+    return frame != nullptr && frame->writing;
+  });
+}
+
+void Engine::on(const PagesWritten& written) {
+  storage_.restore.on_written(written);
+  storage_.cleaner.on_written(written);
+}
+
+void Engine::on_device_lost(const Error& cause) {
+  log::error("the data file has failed, and will be restored: {}", cause.message);
+  loss_cause_ = cause.message;
+  device_ = {};
+  // What has not been handed out yet was meant for the lost device too.
+  storage_.work.reads.clear();
+  storage_.work.writes.clear();
+  storage_.work.sync_device = false;
+
+  storage_.restore.set_device(false);
+  storage_.restore.begin({{PageId{}, PageId{page_count()}}}, storage_.log.durable());
+  storage_.cleaner.on_device_lost();
+  storage_.loader.on_device_lost();
+  checkpointer_.set_device({});
+  checkpointer_.begin_restore();
+}
+
+void Engine::on(const DeviceReady& device) {
+  device_ = device;
+  no_spare_.reset();
+  storage_.restore.set_device(true);
+  storage_.cleaner.search_again();
+  checkpointer_.set_device(device.generation);
+}
+
+void Engine::on_no_spare(const Error& reason) {
+  if (!std::exchange(no_spare_, reason)) log::error("{}", reason.message);
+}
+
+void Engine::on_tick() {
+  ++storage_.ticks;
+  storage_.fibers.wake_all(storage_.waiting_for_tick);
+  storage_.cleaner.search_again();
+  sessions_.on_tick();
+  commits_.expire();
+  backups_.on_tick();
+  if (!stop_tick_) catalog_.reap();
+  if (storage_.ticks % kSecondTicks == 0) {
+    storage_.loader.on_second();
+    storage_.restore.retry();
+    transactions_.retry_rollbacks();
+  }
+
+  const Lsn end = storage_.log.end();
+  storage_.log.want_durable(end);
+  quiet_ticks_ = std::exchange(end_at_last_tick_, end) == end ? quiet_ticks_ + 1 : 0;
+  if (quiet_ticks_ >= kSecondTicks) hurry_before_ = end + 1;
+  relieve_log();
+}
+
+void Engine::relieve_log() {
+  const LogSpace& space = storage_.log_space;
+  const bool is_full = transactions_.is_log_full();
+  // Writing pages frees no log that the archiver has yet to take.
+  const bool is_tight =
+      (is_full || space.used() > space.limit() / 2) && checkpointer_.keep_from() <= storage_.archive.durable;
+  if (is_tight && hurry_before_ <= checkpointer_.keep_from() + 1) hurry_before_ = storage_.log.end() + 1;
+  checkpointer_.on_tick(is_tight);
+
+  const Transaction* oldest = is_full && is_tight ? transactions_.oldest_writer() : nullptr;
+  if (oldest != nullptr && oldest->undo.first == checkpointer_.keep_from() && checkpointer_.has_trimmed()) {
+    sessions_.abort(*oldest, fail(Errc::log_full,
+                                  "the transaction was rolled back because it kept the log at its "
+                                  "limit of {}; use smaller transactions, or raise node.log_limit",
+                                  format_size(space.limit()))
+                                 .value());
+  }
+}
+
+Lsn Engine::clean_before() const {
+  const Lsn end = storage_.log.end();
+  if (stop_tick_) return has_final_checkpoint_ ? Lsn{} : end + 1;
+  return std::max(hurry_before_, Lsn{end.value - std::min(end.value, storage_.tuning.dirty_age_bytes)});
+}
+
+Work Engine::advance(UtcTime now) {
+  transactions_.set_time(now);
+  storage_.loader.advance();
+  storage_.fibers.run();
+  storage_.cleaner.advance(clean_before());
+  storage_.loader.advance();
+  commits_.release();
+
+  if (storage_.loader.is_rebuilding()) last_demand_tick_ = storage_.ticks;
+  if (!stop_tick_) {
+    storage_.restore.schedule(last_demand_tick_ && storage_.ticks - *last_demand_tick_ < 2);
+  } else if (!has_final_checkpoint_) {
+    const bool is_clean =
+        transactions_.open_count() == 0 && storage_.pool.dirty_count() == 0 && storage_.cleaner.is_idle();
+    has_final_checkpoint_ =
+        is_clean || !storage_.restore.can_write() || storage_.ticks - *stop_tick_ > kStopCleaningTicks;
+    if (has_final_checkpoint_) checkpointer_.request();
+  }
+  checkpointer_.advance();
+  storage_.log.flush();
+  if (storage_.work.log_batch) storage_.work.log_batch->page_count = page_count();
+  return std::exchange(storage_.work, {});
+}
+
+bool Engine::is_busy() const {
+  return storage_.fibers.has_ready() || storage_.cleaner.is_searching() || storage_.loader.can_advance();
+}
+
+void Engine::begin_stop() {
+  if (!stop_tick_) stop_tick_ = storage_.ticks;
+  sessions_.abort_all(stopping());
+}
+
+bool Engine::has_stopped() const {
+  if (!has_final_checkpoint_ || !checkpointer_.is_idle()) return false;
+  return storage_.archive.durable >= storage_.log.end() || storage_.archive.problem ||
+         storage_.ticks - *stop_tick_ > kStopShippingTicks;
+}
+
+}  // namespace regrow::node

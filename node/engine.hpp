@@ -1,0 +1,98 @@
+#pragma once
+
+#include "node/backup_link.hpp"
+#include "node/restart/checkpointer.hpp"
+#include "node/txn/sessions.hpp"
+
+namespace regrow::node {
+
+// What restart found.
+struct EngineStart {
+  Identity identity;
+  Origin origin;
+  Checkpoint state;  // At the log's end.
+  Lsn saved_keep_from;
+  Result<DeviceReady> device;
+  std::uint64_t random = 0;
+};
+
+// The whole database, as a machine that takes events and gives work. It never blocks, and has no threads,
+// files or clock. After any events, call advance and hand out the work; call it again while is_busy.
+class Engine {
+ public:
+  Engine(const Tuning& tuning, const EngineStart& start);
+  ~Engine();
+
+  void on(Request& request);
+  void on_tick();
+  void on(const LogWritten& written);
+  void on(const ArchiveState& archive) { storage_.archive = archive; }
+  void on(LogRead& read) { storage_.log.on_read(read); }
+  void on(const LogTrimmed& trimmed);
+  void on(RolledForward& rolled) { storage_.loader.on(rolled); }
+  void on(Rebuilt& rebuilt);
+  void on(const CheckpointSaved& saved) { checkpointer_.on(saved); }
+  void on_backupd_reply(const Bytes& reply) { backups_.on_reply(reply); }
+
+  // No answer of a lost device may follow.
+  void on(PagesRead& read) { storage_.loader.on(read); }
+  void on(const PagesWritten& written);
+  void on(DeviceSynced) { checkpointer_.on_synced(); }
+  void on_device_lost(const Error& cause);
+  void on(const DeviceReady& device);
+  void on_no_spare(const Error& reason);
+  // Set when the pages that the device gave show that it has failed.
+  std::optional<Error> take_device_verdict() { return storage_.loader.take_device_verdict(); }
+  void set_folders(std::vector<std::string> folders) { folders_ = std::move(folders); }
+
+  Work advance(UtcTime now);
+  bool is_busy() const;
+
+  // Refuses requests from now on, writes the dirty pages and takes a checkpoint, as far as that is quick.
+  void begin_stop();
+  bool has_stopped() const;
+
+  std::uint32_t page_count() const { return storage_.index.page_count(); }
+  bool is_restoring() const { return checkpointer_.is_restoring(); }
+  bool is_disk_full() const { return storage_.restore.is_disk_full(); }
+
+ private:
+  Task execute(const Request& request, Transaction& transaction, Answer& answer);
+  Task run_batch(const Batch& batch, Transaction& transaction, Answer& answer);
+  Task run_check(Transaction& transaction, Answer& answer);
+  Task list_tables(Transaction& transaction, Answer& answer);
+  void relieve_log();
+  Lsn clean_before() const;
+
+  // In engine_status.cpp.
+  Packet encode_status(const Request& request);
+  // Why losing the data file now would lose data, or stop the database.
+  std::vector<std::string> exposures() const;
+  std::vector<std::string> warnings() const;
+
+  Identity identity_;
+  std::uint64_t next_upload_;
+  Storage storage_;
+  Transactions transactions_;
+  Rows rows_;
+  Catalog catalog_;
+  CommitQueue commits_;
+  Sessions sessions_;
+  Checkpointer checkpointer_;
+  BackupLink backups_;
+  Progress check_progress_;
+
+  DeviceReady device_;
+  std::vector<std::string> folders_;
+  std::string loss_cause_;
+  std::optional<Error> no_spare_;
+
+  Lsn end_at_last_tick_;
+  std::uint64_t quiet_ticks_ = 0;
+  Lsn hurry_before_;  // Pages changed below this are written, however young.
+  std::optional<std::uint64_t> last_demand_tick_;
+  std::optional<std::uint64_t> stop_tick_;
+  bool has_final_checkpoint_ = false;
+};
+
+}  // namespace regrow::node

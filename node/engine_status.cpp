@@ -1,0 +1,101 @@
+#include "common/wire.hpp"
+#include "node/engine.hpp"
+#include "schemas/client.capnp.h"
+
+namespace regrow::node {
+namespace {
+
+constexpr std::uint32_t kMostSegmentsShown = 4096;
+
+void write_progress(wire::Progress::Builder out, const Progress& progress) {
+  out.setDone(progress.done);
+  out.setTotal(progress.total);
+}
+
+void write_segments(wire::RestoreStatus::Builder out, const SegmentMap& map) {
+  out.setSegmentsDone(map.segments_done());
+  out.setSegmentsTotal(map.segment_count());
+  auto shown = out.initSegmentMap(std::min(map.segment_count(), kMostSegmentsShown));
+  for (std::size_t i = 0; i < shown.size(); ++i) {
+    const SegmentId segment{static_cast<std::uint32_t>(i * map.segment_count() / shown.size())};
+    shown[i] = static_cast<kj::byte>(map.state(segment));
+  }
+}
+
+}  // namespace
+
+std::vector<std::string> Engine::exposures() const {
+  std::vector<std::string> reasons;
+  const auto& backup = backups_.newest();
+  if (storage_.archive.problem) reasons.push_back(storage_.archive.problem->message);
+  if (const std::optional<Error> problem = backups_.problem()) {
+    reasons.push_back(problem->message);
+  } else if (!backup) {
+    reasons.emplace_back("there is no usable backup; run `regrow backup create`");
+  } else if (backup->min_lsn < storage_.archive.start) {
+    reasons.emplace_back("the archive does not reach back to the newest backup; run `regrow backup create`");
+  }
+  if (const auto& problem = storage_.restore.problem()) reasons.push_back(problem->message);
+  return reasons;
+}
+
+std::vector<std::string> Engine::warnings() const {
+  std::vector<std::string> all = exposures();
+  if (no_spare_) all.push_back(no_spare_->message);
+  if (is_disk_full()) {
+    all.push_back(fmt::format("the disk of {} is full; free some space, or run `regrow device add PATH`",
+                              device_.path));
+  }
+  const LogSpace& space = storage_.log_space;
+  if (space.stalled()) {
+    all.push_back("the log cannot be written: " + space.stalled()->message);
+  } else if (space.used() > space.limit() / 4 * 3) {
+    all.push_back(fmt::format("the log takes {} of node.log_limit = {}; writes stop at the limit",
+                              format_size(space.used()), format_size(space.limit())));
+  }
+  if (const auto& problem = checkpointer_.problem()) all.push_back(problem->message);
+  if (const auto& problem = transactions_.rollback_problem())
+    all.push_back("a rollback is stuck: " + problem->message);
+  return all;
+}
+
+Packet Engine::encode_status(const Request& request) {
+  const auto fill = [&](wire::Reply::Builder reply) {
+    reply.setId(request.id);
+    auto status = reply.initStatus();
+    write_identity(status.initIdentity(), identity_);
+    status.setProtected(exposures().empty());
+    const std::vector<std::string> texts = warnings();
+    write_texts(status.initWarnings(static_cast<unsigned>(texts.size())), texts);
+    status.setDataFile(device_.path);
+    status.setDirectIo(device_.is_direct);
+    write_texts(status.initFolders(static_cast<unsigned>(folders_.size())), folders_);
+    status.setPageCount(page_count());
+    status.setPagesRepaired(storage_.loader.pages_repaired());
+    status.setCommits(transactions_.commits());
+    status.setDeadlocks(transactions_.deadlocks());
+    status.setPageReads(storage_.loader.pages_read());
+    status.setPageWrites(storage_.cleaner.pages_written());
+    status.setOpenTransactions(static_cast<std::uint32_t>(transactions_.open_count()));
+    status.setPoolPages(storage_.tuning.pool_pages);
+    status.setDirtyPages(static_cast<std::uint32_t>(storage_.pool.dirty_count()));
+    status.setDurableLsn(storage_.log.durable().value);
+    status.setArchivedLsn(storage_.archive.durable.value);
+    status.setLogBytes(storage_.log_space.used());
+    write_progress(status.initBackup(), backups_.progress());
+    write_progress(status.initCheck(), check_progress_);
+
+    using State = wire::RestoreStatus::State;
+    auto restore = status.initRestore();
+    restore.setState(!is_restoring()               ? State::IDLE
+                     : no_spare_ || is_disk_full() ? State::WAITING
+                                                   : State::RUNNING);
+    restore.setOnDemand(storage_.loader.restored_on_demand());
+    restore.setCompleted(checkpointer_.restores_completed());
+    restore.setCause(loss_cause_);
+    write_segments(restore, storage_.restore.map());
+  };
+  return {request.peer, encode_message<wire::Reply>(fill)};
+}
+
+}  // namespace regrow::node

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <map>
+#include <vector>
+
+#include "common/format/log_record.hpp"
+
+namespace regrow::node {
+
+// What it takes to roll a transaction back.
+struct UndoState {
+  Lsn first;  // Its name in the log. 0 until it writes.
+  RecordRef undo_next;
+  std::vector<PageId> tables;  // Those that it wrote.
+};
+
+// The engine's state at one point in the log. It is saved once the log is durable that far and the device has
+// synced every write that had finished by then. Log analysis carries it forward to the log's end.
+struct Checkpoint {
+  Lsn lsn;
+  Lsn redo_from;  // No page on the device lacks a record below this.
+  std::uint64_t last_commit_us = 0;
+  std::vector<UndoState> transactions;
+  std::vector<PageId> dirty_pages;
+  // The page recovery index, by chunk. Saved: those that changed. Loaded: all.
+  std::map<std::uint32_t, std::vector<Lsn>> index_chunks;
+
+  std::uint64_t generation = 0;    // Of the data file that the rest describes.
+  std::vector<PageRange> missing;  // What restore has yet to write.
+  std::uint32_t restores_completed = 0;
+
+  // Restart needs no log below this.
+  Lsn keep_from() const {
+    Lsn oldest = std::min(lsn, redo_from);
+    for (const UndoState& transaction : transactions) oldest = std::min(oldest, transaction.first);
+    return oldest;
+  }
+};
+
+}  // namespace regrow::node

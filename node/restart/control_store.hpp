@@ -1,0 +1,45 @@
+#pragma once
+
+// The node's control state, in LMDB beside its log. Each value ends with a u64 checksum of the rest, seeded
+// with the checksum of its key. Numbers are varints, and a list has its length in front.
+//
+//   "header"        a file header (common/format/file_header.hpp): the database's identity and origin
+//   "device"        the data file's generation, its sized path (empty if it has failed), and the list of
+//                   sized folders that `regrow device add` gave
+//   "checkpoint"    the fields of Checkpoint, in order, but for the index
+//   "index" + u32   a chunk of the page recovery index, as u64 LSNs; the chunk's number is big-endian
+
+#include "common/format/file_header.hpp"
+#include "common/io/metadata.hpp"
+#include "node/work.hpp"
+
+namespace regrow::node {
+
+struct DeviceRecord {
+  Generation generation;
+  std::string path;
+  std::vector<std::string> added_folders;
+};
+
+struct ControlState {
+  FileHeader header;
+  DeviceRecord device;
+  Checkpoint checkpoint;
+};
+
+// Calls block, and are safe from any thread.
+class ControlStore {
+ public:
+  explicit ControlStore(std::shared_ptr<Metadata> metadata) : metadata_(std::move(metadata)) {}
+
+  // None if no database has been created.
+  Result<std::optional<ControlState>> load() const;
+  Status create(const ControlState& state) const;
+  Status save(const DeviceRecord& device) const;
+  Status save(const Checkpoint& checkpoint) const;
+
+ private:
+  std::shared_ptr<Metadata> metadata_;
+};
+
+}  // namespace regrow::node

@@ -1,0 +1,12 @@
+#pragma once
+
+#include "node/restart/checkpoint.hpp"
+#include "node/wal/log_reader.hpp"
+
+namespace regrow::node {
+
+// Carries a checkpoint forward to the log's end, without touching a page. Its transactions are then the
+// losers, and its dirty pages those that the device may have in an older state.
+Status analyse_log(Checkpoint& state, LogReader& log, Lsn end);
+
+}  // namespace regrow::node

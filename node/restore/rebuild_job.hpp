@@ -1,0 +1,62 @@
+#pragma once
+
+#include "common/format/replay.hpp"
+#include "node/wal/log_reader.hpp"
+#include "node/work.hpp"
+
+namespace regrow::node {
+
+// One rebuild's talk with backupd and the archiver. Both are asked at once. What the archiver does not have
+// yet comes from the node's own log.
+class RebuildJob {
+ public:
+  // Its requests have ids whose upper bits are `number`.
+  RebuildJob(std::uint64_t number, Identity identity, const Rebuild& request, LogReader& log);
+
+  // 0 if the bytes are no reply.
+  static std::uint64_t backup_reply_id(const Bytes& reply);
+  static std::uint64_t archive_reply_id(const Bytes& reply);
+  static std::uint64_t number_of(std::uint64_t request_id) { return request_id >> kSequenceBits; }
+
+  // The requests to send. `again` includes those that are still unanswered.
+  std::optional<Bytes> take_fetch(bool again);
+  std::optional<Bytes> take_lookup(bool again);
+
+  void on_backup_reply(std::uint64_t id, const Bytes& reply);
+  void on_archive_reply(std::uint64_t id, Bytes reply);
+
+  // Set once the job is over.
+  std::optional<Rebuilt> take_outcome();
+
+ private:
+  static constexpr int kSequenceBits = 20;
+
+  struct Lookup {
+    std::uint64_t id = 0;
+    Lsn from;
+    Bytes cursor;
+    bool sent = false;
+    std::optional<Bytes> early_reply;  // It came before the images.
+  };
+
+  void ask_archive(Lsn from, ByteView cursor);
+  Status load_images(const Bytes& reply);
+  Status apply_slice(const Bytes& reply);
+  Status apply_own_log();
+  void settle(const Status& status);
+
+  std::uint64_t first_id_;
+  std::uint64_t lookups_ = 0;
+  Identity identity_;
+  Rebuild request_;
+  LogReader& log_;
+  PageBuffer buffer_;
+  Replay replay_;
+  bool fetch_sent_ = false;
+  bool has_images_ = false;
+  std::optional<Lookup> lookup_;
+  Lsn trimmed_to_;
+  std::optional<Status> outcome_;
+};
+
+}  // namespace regrow::node

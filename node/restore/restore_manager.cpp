@@ -1,0 +1,87 @@
+#include "node/restore/restore_manager.hpp"
+
+#include "common/telemetry/log.hpp"
+
+namespace regrow::node {
+
+void RestoreManager::begin(const std::vector<PageRange>& missing, Lsn target) {
+  map_.reset(index_.page_count(), missing);
+  scheduler_.reset();
+  target_ = target;
+  problem_.reset();
+}
+
+void RestoreManager::set_device(bool present) {
+  has_device_ = present;
+  disk_full_ = paused_ = false;
+}
+
+void RestoreManager::rebuild_page(PageVersion wanted) {
+  work_.rebuilds.push_back({{wanted.page, wanted.page + 1}, wanted.lsn + 1, backup_min_lsn_, true});
+  if (map_.is_missing(wanted.page)) scheduler_.demand(wanted.page);
+}
+
+void RestoreManager::schedule(bool someone_waits) {
+  if (!can_write()) return;
+  while (const auto pages = scheduler_.next(someone_waits)) {
+    work_.rebuilds.push_back({*pages, target_, backup_min_lsn_, false});
+  }
+}
+
+void RestoreManager::retry() {
+  paused_ = false;
+  if (map_.claims().empty()) scheduler_.rewind();
+}
+
+Status RestoreManager::check_against_index(const Rebuilt& rebuilt) const {
+  REGROW_LET(buffer, rebuilt.buffer);
+  const PageRange pages = rebuilt.request.pages;
+  for (PageId page = pages.begin; page < pages.end; ++page) {
+    const Lsn found = buffer[page - pages.begin].lsn();
+    if (index_[page] < target_ ? found != index_[page] : found > index_[page]) {
+      return fail(Errc::gap, "backup and archive give page {} at LSN {}, but its last change was at {}",
+                  page.value, found.value, index_[page].value);
+    }
+  }
+  return {};
+}
+
+void RestoreManager::on_rebuilt(Rebuilt& rebuilt, const std::function<bool(PageId)>& is_writing) {
+  const PageRange pages = rebuilt.request.pages;
+  SegmentMap::Claim* claim = map_.find_claim(pages);
+  if (claim == nullptr || claim->writing || rebuilt.request.target != target_) return;
+  if (const Status checked = check_against_index(rebuilt); !checked) {
+    const bool first = !problem_;
+    problem_ = with_context(checked.error(), fmt::format("pages {} to {} cannot be restored",
+                                                         pages.begin.value, pages.end.value - 1))
+                   .value();
+    if (first) log::error("{}", problem_->message);
+    map_.release(pages);
+    return;
+  }
+
+  WritePages write{*rebuilt.buffer, {}, pages};
+  for (PageId page = pages.begin; page < pages.end; ++page) {
+    if (!map_.is_missing(page) || is_writing(page)) continue;
+    if (write.extents.empty() || write.extents.back().pages.end != page) {
+      write.extents.push_back({{page, page}, page - pages.begin});
+    }
+    ++write.extents.back().pages.end;
+  }
+  claim->writing = true;
+  work_.writes.push_back(std::move(write));
+}
+
+void RestoreManager::on_written(const PagesWritten& written) {
+  if (written.request.restoring) map_.release(*written.request.restoring);
+  if (written.disk_full) {
+    disk_full_ = paused_ = true;
+    return;
+  }
+  // A full disk still takes pages that it already has room for.
+  if (map_.is_complete() || written.request.restoring) disk_full_ = false;
+  for (const WritePages::Extent& extent : written.request.extents) map_.set_restored(extent.pages);
+  if (map_.is_complete()) problem_.reset();
+}
+
+}  // namespace regrow::node

@@ -1,0 +1,55 @@
+#pragma once
+
+#include "node/buffer/recovery_index.hpp"
+#include "node/restore/restore_scheduler.hpp"
+#include "node/work.hpp"
+
+namespace regrow::node {
+
+// Fills a replacement device, and knows whether there is a device to write to.
+//
+// Every range is rebuilt to one target: the log's durable end when the restore began. A page that changed
+// since is either dirty in the pool, or has been written to the new device and is no longer missing. So
+// writing only missing pages never replaces a newer one.
+class RestoreManager {
+ public:
+  RestoreManager(std::uint32_t segment_pages, const RecoveryIndex& index, Work& work)
+      : map_(segment_pages), scheduler_(map_), index_(index), work_(work) {}
+
+  void begin(const std::vector<PageRange>& missing, Lsn target);
+  void set_device(bool present);
+  void set_backup_min_lsn(Lsn lsn) { backup_min_lsn_ = lsn; }
+
+  const SegmentMap& map() const { return map_; }
+  bool has_device() const { return has_device_; }
+  bool can_write() const { return has_device_ && !paused_; }
+  bool is_disk_full() const { return disk_full_; }
+  // Why the last range that failed could not be rebuilt.
+  const std::optional<Error>& problem() const { return problem_; }
+
+  // Rebuilds one page for the pool, ahead of all ranges. If it is missing, its segment comes next.
+  void rebuild_page(PageVersion wanted);
+  // `is_writing` tells whether the cleaner is writing a page.
+  void on_rebuilt(Rebuilt& rebuilt, const std::function<bool(PageId)>& is_writing);
+  void on_written(const PagesWritten& written);
+
+  void schedule(bool someone_waits);
+  // Tries again what a full disk or an error held up.
+  void retry();
+
+ private:
+  Status check_against_index(const Rebuilt& rebuilt) const;
+
+  SegmentMap map_;
+  RestoreScheduler scheduler_;
+  const RecoveryIndex& index_;
+  Work& work_;
+  Lsn target_;
+  std::optional<Lsn> backup_min_lsn_;
+  bool has_device_ = false;
+  bool disk_full_ = false;
+  bool paused_ = false;
+  std::optional<Error> problem_;
+};
+
+}  // namespace regrow::node

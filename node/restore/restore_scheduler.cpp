@@ -1,0 +1,38 @@
+#include "node/restore/restore_scheduler.hpp"
+
+#include <algorithm>
+
+#include "common/limits.hpp"
+
+namespace regrow::node {
+namespace {
+
+// One each being fetched, replayed and written.
+constexpr std::size_t kMostInFlight = 3;
+
+}  // namespace
+
+void RestoreScheduler::reset() {
+  demanded_.clear();
+  cursor_ = {};
+  run_segments_ = 1;
+}
+
+void RestoreScheduler::demand(PageId page) {
+  run_segments_ = 1;
+  if (map_.note_demand(map_.segment_of(page))) demanded_.push_back(map_.segment_of(page));
+}
+
+std::optional<PageRange> RestoreScheduler::next(bool someone_waits) {
+  if (map_.is_complete() || map_.claims().size() >= (someone_waits ? 1 : kMostInFlight)) return std::nullopt;
+  for (; !demanded_.empty(); demanded_.pop_front()) {
+    if (const auto pages = map_.claim(map_.pages_of(demanded_.front()), kMaxFetchPages)) return pages;
+  }
+  const std::uint32_t segment_pages = std::min(map_.segment_pages(), kMaxFetchPages);
+  const auto pages = map_.claim({cursor_, map_.all_pages().end}, run_segments_ * segment_pages);
+  cursor_ = pages ? pages->end : map_.all_pages().end;
+  if (!someone_waits) run_segments_ = std::min(2 * run_segments_, kMaxFetchPages / segment_pages);
+  return pages;
+}
+
+}  // namespace regrow::node

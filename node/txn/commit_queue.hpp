@@ -1,0 +1,33 @@
+#pragma once
+
+#include <deque>
+
+#include "node/txn/transactions.hpp"
+
+namespace regrow::node {
+
+// Holds the answers of committed transactions until all that they may have seen is durable.
+class CommitQueue {
+ public:
+  struct Commit {
+    CommitPoint point;
+    Packet reply;
+    std::uint64_t request = 0;
+    std::uint64_t deadline = 0;  // A tick.
+    bool wrote = false;
+  };
+
+  explicit CommitQueue(Storage& storage) : storage_(storage) {}
+
+  void push(Commit commit) { waiting_.push_back(std::move(commit)); }
+  void release();
+  // Answers those whose deadline has passed.
+  void expire();
+  std::size_t size() const { return waiting_.size(); }
+
+ private:
+  Storage& storage_;
+  std::deque<Commit> waiting_;  // Their points never fall.
+};
+
+}  // namespace regrow::node

@@ -1,0 +1,291 @@
+#include "node/txn/lock_table.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace regrow::node {
+namespace {
+
+constexpr std::size_t kKeyWeight = 160;
+// Every key lock is compared with every range lock, so those weigh more than their memory.
+constexpr std::size_t kRangeWeight = 8 * kKiB;
+// From the first weight on an owner takes the whole table if that is free, and from the second it waits for
+// it. Once all locks together weigh the third, it waits from the first on.
+constexpr std::size_t kEagerEscalationWeight = 2 * kMiB;
+constexpr std::size_t kForcedEscalationWeight = 8 * kMiB;
+constexpr std::size_t kCrowdedWeight = 32 * kMiB;
+
+bool clash(Access a, Access b) { return a == Access::write || b == Access::write; }
+bool contains(KeyRange range, ByteView key) { return range.low <= key && (!range.high || key < *range.high); }
+bool overlap(KeyRange a, KeyRange b) { return (!b.high || a.low < *b.high) && (!a.high || b.low < *a.high); }
+bool touch(KeyRange a, KeyRange b) { return (!b.high || a.low <= *b.high) && (!a.high || b.low <= *a.high); }
+
+}  // namespace
+
+bool LockTable::conflict(const Request& a, const Request& b) {
+  if (a.scope == Scope::table || b.scope == Scope::table) {
+    const auto one_way = [](Modes x, Modes y) {
+      return ((x & kWrite) != 0 && y != 0) || ((x & kRead) != 0 && (y & kWriteIntent) != 0);
+    };
+    return one_way(a.mode, b.mode) || one_way(b.mode, a.mode);
+  }
+  if (!clash(a.access, b.access)) return false;
+  if (a.scope == Scope::key)
+    return b.scope == Scope::key ? a.keys.low == b.keys.low : contains(b.keys, a.keys.low);
+  return b.scope == Scope::key ? contains(a.keys, b.keys.low) : overlap(a.keys, b.keys);
+}
+
+template <class Visit>
+bool LockTable::any_holder(const LockOwner& owner, const Request& request, Visit visit) {
+  const Table& table = *request.table;
+  const auto visit_other = [&](LockOwner* holder) { return holder != &owner && visit(*holder); };
+  if (request.scope == Scope::table) {
+    if (table.whole_holders == 0 && request.mode < kRead) return false;
+    return std::any_of(table.holders.begin(), table.holders.end(), [&](const auto& held) {
+      return conflict(request, {request.table, Scope::table, held.second}) && visit_other(held.first);
+    });
+  }
+  for (const RangeLock& lock : table.ranges) {
+    if (conflict(request, {request.table, Scope::range, 0, lock.access, lock.range()}) &&
+        visit_other(lock.holder)) {
+      return true;
+    }
+  }
+  for (auto key = table.keys.lower_bound(request.keys.low); key != table.keys.end(); ++key) {
+    if (request.scope == Scope::key ? key->first != request.keys.low : !contains(request.keys, key->first))
+      break;
+    const auto& holders = key->second.holders;
+    if (clash(request.access, key->second.access) &&
+        std::any_of(holders.begin(), holders.end(), visit_other)) {
+      return true;
+    }
+  }
+  return false;
+}
+
+template <class Visit>
+bool LockTable::any_blocker(const LockOwner& owner, const Request& request, bool jumps_queue, Visit visit) {
+  if (any_holder(owner, request, visit)) return true;
+  if (jumps_queue) return false;
+  for (LockOwner* ahead : request.table->waiters) {
+    if (ahead == &owner) break;
+    if (conflict(request, ahead->wait_->request) && visit(*ahead)) return true;
+  }
+  return false;
+}
+
+bool LockTable::holds_up(const LockOwner& holder, const LockOwner& waiter) {
+  return any_holder(waiter, waiter.wait_->request, [&](const LockOwner& each) { return &each == &holder; });
+}
+
+LockTable::Holding& LockTable::holding(LockOwner& owner, PageId table) {
+  for (Holding& held : owner.holdings_) {
+    if (held.table->id == table) return held;
+  }
+  Table& entry = tables_.try_emplace(table, table, &memory_).first->second;
+  entry.holders.emplace_back(&owner, 0);
+  return owner.holdings_.emplace_back(Holding{.table = &entry, .next_escalation = kEagerEscalationWeight});
+}
+
+bool LockTable::try_lock_modes(LockOwner& owner, Holding& held, Modes mode) {
+  const bool has_it = (held.modes & (mode | kWrite)) != 0 || (mode == kReadIntent && held.modes != 0);
+  return has_it || try_acquire(owner, {held.table, Scope::table, mode});
+}
+
+bool LockTable::try_lock_intent(LockOwner& owner, PageId table, Access access) {
+  return try_lock_modes(owner, holding(owner, table), access == Access::read ? kReadIntent : kWriteIntent);
+}
+
+bool LockTable::try_lock_table(LockOwner& owner, PageId table, Access access) {
+  return try_lock_modes(owner, holding(owner, table), access == Access::read ? kRead : kWrite);
+}
+
+bool LockTable::try_lock_key(LockOwner& owner, PageId table, ByteView key, Access access) {
+  return try_lock_finer(owner, table, {nullptr, Scope::key, 0, access, {key, {}}});
+}
+
+bool LockTable::try_lock_range(LockOwner& owner, PageId table, KeyRange range, Access access) {
+  return try_lock_finer(owner, table, {nullptr, Scope::range, 0, access, range});
+}
+
+bool LockTable::try_lock_briefly(LockOwner& owner, PageId table, KeyRange range) {
+  return try_lock_finer(owner, table, {nullptr, Scope::range, 0, Access::read, range, true});
+}
+
+bool LockTable::try_lock_finer(LockOwner& owner, PageId table, Request request) {
+  Holding& held = holding(owner, table);
+  request.table = held.table;
+  const bool reads = request.access == Access::read;
+  if ((held.modes & (reads ? kRead | kWrite : kWrite)) != 0) return true;
+  if (!try_lock_modes(owner, held, reads ? kReadIntent : kWriteIntent)) return false;
+
+  if (held.weight >= held.next_escalation && !request.brief) {
+    const Request whole{held.table, Scope::table, (held.modes & kWriteIntent) != 0 ? kWrite : kRead};
+    if (held.weight >= kForcedEscalationWeight || weight_ >= kCrowdedWeight ||
+        !any_blocker(owner, whole, false, [](const LockOwner&) { return true; })) {
+      return try_acquire(owner, whole);
+    }
+    held.next_escalation = held.weight + kEagerEscalationWeight / 8;
+  }
+  return try_acquire(owner, request);
+}
+
+bool LockTable::try_acquire(LockOwner& owner, const Request& request) {
+  if (owner.wait_) return false;
+  std::list<LockOwner*>& waiters = request.table->waiters;
+  const bool jumps_queue = std::any_of(waiters.begin(), waiters.end(), [&](const LockOwner* waiter) {
+    return conflict(request, waiter->wait_->request) && holds_up(owner, *waiter);
+  });
+  if (!any_blocker(owner, request, jumps_queue, [](const LockOwner&) { return true; })) {
+    grant(owner, request);
+    return true;
+  }
+  Wait& wait = owner.wait_.emplace(
+      Wait{request, Bytes(request.keys.low), Bytes(request.keys.high.value_or(ByteView())), jumps_queue});
+  wait.request.keys.low = wait.low;
+  if (request.keys.high) wait.request.keys.high = wait.high;
+  waiters.push_back(&owner);
+  break_deadlocks(owner);
+  return false;
+}
+
+void LockTable::add_weight(Holding& held, std::size_t weight) {
+  held.weight += weight;
+  weight_ += weight;
+}
+
+void LockTable::grant(LockOwner& owner, const Request& request) {
+  Table& table = *request.table;
+  Holding& held = holding(owner, table.id);
+  if (request.scope == Scope::range) return grant_range(owner, held, request);
+  if (request.scope == Scope::table) {
+    if (held.modes < kRead && request.mode >= kRead) ++table.whole_holders;
+    held.modes |= request.mode;
+    std::find_if(table.holders.rbegin(), table.holders.rend(), [&](const auto& each) {
+      return each.first == &owner;
+    })->second = held.modes;
+    if ((held.modes & kWrite) != 0 || (held.modes & (kRead | kWriteIntent)) == kRead)
+      release_finer(owner, held);
+    return;
+  }
+  auto key = table.keys.lower_bound(request.keys.low);
+  if (key == table.keys.end() || key->first != request.keys.low) {
+    key = table.keys.emplace_hint(key, request.keys.low, KeyLock{});
+  }
+  KeyLock& lock = key->second;
+  lock.access = std::max(lock.access, request.access);
+  if (std::find(lock.holders.begin(), lock.holders.end(), &owner) != lock.holders.end()) return;
+  lock.holders.push_back(&owner);
+  if (held.keys.empty()) held.keys.reserve(16);
+  held.keys.push_back(key);
+  add_weight(held, kKeyWeight + request.keys.low.size());
+}
+
+void LockTable::grant_range(LockOwner& owner, Holding& held, const Request& request) {
+  const KeyRange keys = request.keys;
+  held.has_ranges = true;
+  for (RangeLock& lock : held.table->ranges) {
+    if (lock.holder != &owner || lock.access != request.access || lock.brief != request.brief ||
+        !touch(lock.range(), keys)) {
+      continue;
+    }
+    if (keys.low < lock.low) lock.low = keys.low;
+    if (lock.high && (!keys.high || *keys.high > *lock.high)) lock.high = keys.high;
+    return;
+  }
+  held.table->ranges.push_back(
+      {&owner, Bytes(keys.low), std::optional<Bytes>(keys.high), request.access, request.brief});
+  if (!request.brief) add_weight(held, kRangeWeight);
+}
+
+void LockTable::release_finer(LockOwner& owner, Holding& held) {
+  for (const KeyLocks::iterator key : held.keys) {
+    auto& holders = key->second.holders;
+    holders.erase(std::find(holders.begin(), holders.end(), &owner));
+    if (holders.empty()) held.table->keys.erase(key);
+  }
+  held.keys = {};
+  if (std::exchange(held.has_ranges, false)) {
+    std::erase_if(held.table->ranges, [&](const RangeLock& lock) { return lock.holder == &owner; });
+  }
+  weight_ -= std::exchange(held.weight, 0);
+}
+
+void LockTable::release_brief(LockOwner& owner, PageId table) {
+  Table& entry = *holding(owner, table).table;
+  std::erase_if(entry.ranges, [&](const RangeLock& lock) { return lock.holder == &owner && lock.brief; });
+  grant_waiters(entry);
+}
+
+void LockTable::stop_waiting(LockOwner& owner) {
+  if (!owner.wait_) return;
+  Table& table = *owner.wait_->request.table;
+  table.waiters.remove(&owner);
+  owner.wait_.reset();
+  grant_waiters(table);
+}
+
+void LockTable::release_all(LockOwner& owner) {
+  // Enough idle tables are kept that a busy one is not made anew for each transaction.
+  constexpr std::size_t kMostIdleTables = 1024;
+  stop_waiting(owner);
+  for (Holding& held : owner.holdings_) {
+    Table& table = *held.table;
+    release_finer(owner, held);
+    if (held.modes >= kRead) --table.whole_holders;
+    std::erase_if(table.holders, [&](const auto& each) { return each.first == &owner; });
+    grant_waiters(table);
+    if (table.holders.empty() && tables_.size() > kMostIdleTables) tables_.erase(PageId(table.id));
+  }
+  owner.holdings_.clear();
+}
+
+void LockTable::grant_waiters(Table& table) {
+  for (auto next = table.waiters.begin(); next != table.waiters.end();) {
+    LockOwner& waiter = **next;
+    if (any_blocker(waiter, waiter.wait_->request, waiter.wait_->jumps_queue,
+                    [](const LockOwner&) { return true; })) {
+      ++next;
+      continue;
+    }
+    next = table.waiters.erase(next);
+    grant(waiter, waiter.wait_->request);
+    waiter.wait_.reset();
+    listener_(waiter.id_, true);
+  }
+}
+
+// A cycle can only be closed by a new wait, so every cycle goes through the newest waiter.
+void LockTable::break_deadlocks(LockOwner& waiter) {
+  const auto is_awaited = [&] {
+    return std::any_of(waiter.holdings_.begin(), waiter.holdings_.end(), [&](const Holding& held) {
+      return std::any_of(held.table->waiters.begin(), held.table->waiters.end(),
+                         [&](const LockOwner* other) { return holds_up(waiter, *other); });
+    });
+  };
+  struct Visit {
+    LockOwner* owner;
+    LockOwner* youngest;  // On the path to it.
+  };
+  while (waiter.wait_ && is_awaited()) {
+    ++searches_;
+    LockOwner* victim = nullptr;
+    std::vector<Visit> visits{{&waiter, &waiter}};
+    for (std::size_t i = 0; i < visits.size() && victim == nullptr; ++i) {
+      const Visit from = visits[i];
+      any_blocker(
+          *from.owner, from.owner->wait_->request, from.owner->wait_->jumps_queue, [&](LockOwner& blocker) {
+            if (&blocker == &waiter) victim = from.youngest;
+            if (blocker.wait_ && std::exchange(blocker.seen_in_search_, searches_) != searches_) {
+              visits.push_back({&blocker, blocker.id_ > from.youngest->id_ ? &blocker : from.youngest});
+            }
+            return victim != nullptr;
+          });
+    }
+    if (victim == nullptr) return;
+    listener_(victim->id_, false);
+    stop_waiting(*victim);
+  }
+}
+
+}  // namespace regrow::node

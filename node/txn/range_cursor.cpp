@@ -1,0 +1,68 @@
+#include "node/txn/range_cursor.hpp"
+
+#include <algorithm>
+
+namespace regrow::node {
+namespace {
+
+constexpr std::size_t kRowOverheadBytes = 32;
+constexpr std::size_t kMostLeavesAhead = 32;
+
+}  // namespace
+
+RangeCursor::RangeCursor(BTree& tree, LockTable& locks, Transaction& transaction, PageId root, KeyRange range,
+                         bool reverse, Locking locking)
+    : tree_(tree),
+      locks_(locks),
+      transaction_(transaction),
+      root_(root),
+      low_(range.low),
+      high_(range.high),
+      reverse_(reverse),
+      locking_(locking),
+      done_(range.high && *range.high <= range.low) {}
+
+bool RangeCursor::try_lock(KeyRange range) {
+  if (locking_ == Locking::brief) return locks_.try_lock_briefly(transaction_.locks, root_, range);
+  return locks_.try_lock_range(transaction_.locks, root_, range,
+                               locking_ == Locking::write ? Access::write : Access::read);
+}
+
+bool RangeCursor::try_step(Room& room, Stretch& stretch) {
+  Position at;
+  if (!(reverse_ ? tree_.try_seek_below(root_, high_, at) : tree_.try_seek(root_, low_, at))) return false;
+  const TreePage leaf = at.leaf();
+  const std::size_t first = reverse_ ? leaf.lower_bound(low_) : at.slot();
+  const std::size_t end = reverse_ ? at.slot() : high_ ? leaf.lower_bound(*high_, first) : leaf.count();
+
+  Room left = room;
+  std::size_t count = 0;
+  std::optional<Bytes> edge;  // Where the step ends, unless that is the range's own end.
+  while (count < end - first && !edge) {
+    const Cell row = leaf.cell(reverse_ ? end - 1 - count : first + count);
+    ++count;
+    --left.rows;
+    left.bytes -= std::min(
+        left.bytes, kRowOverheadBytes + row.key.size() + std::min(value_size(row), left.most_value_bytes));
+    if (left.is_used_up() || LargeValue::of(row)) edge = reverse_ ? Bytes(row.key) : Bytes(row.key) + '\0';
+  }
+  if (!edge) edge = reverse_ ? at.lower_fence() : at.upper_fence();
+  if (edge && (reverse_ ? *edge <= low_ : high_ && *edge >= *high_)) edge.reset();
+
+  KeyRange passed{low_, high_};
+  if (edge && reverse_) passed.low = *edge;
+  if (edge && !reverse_) passed.high = *edge;
+  if (!try_lock(passed)) return false;
+
+  // A scan that has come far is likely to go on.
+  if (edge && !left.is_used_up())
+    tree_.prefetch_neighbours(at, reverse_, std::min(steps_++, kMostLeavesAhead));
+  room = left;
+  stretch = {leaf, reverse_ ? end - count : first, count};
+  done_ = !edge;
+  if (edge && reverse_) high_ = std::move(edge);
+  if (!done_ && !reverse_) low_ = std::move(*edge);
+  return true;
+}
+
+}  // namespace regrow::node

@@ -1,0 +1,176 @@
+#include "node/txn/sessions.hpp"
+
+#include "node/protocol.hpp"
+
+namespace regrow::node {
+namespace {
+
+Error lost() {
+  return {
+      Errc::transaction_lost,
+      "the transaction is no longer open: it failed, was idle too long or held up the log, or the connection "
+      "broke; run it again"};
+}
+
+}  // namespace
+
+bool Sessions::accept(const Request& request) {
+  Connection& connection = connections_[request.peer];
+  connection.last_heard = storage_.ticks;
+  if (request.id <= connection.last_id) return false;
+  connection.last_id = request.id;
+  return true;
+}
+
+void Sessions::refuse(const Request& request, const Error& error, bool transaction_open) {
+  storage_.work.replies.push_back(encode_failure(request.peer, request.id, error, transaction_open));
+}
+
+void Sessions::submit(Request request) {
+  Connection& connection = connections_.at(request.peer);
+  const bool is_batch = request.kind == Request::Kind::batch;
+  const Key key{is_batch, is_batch ? request.batch.transaction : request.id};
+  auto found = connection.sessions.find(key);
+  if (found == connection.sessions.end()) {
+    if (request.refusal) return refuse(request, *request.refusal);
+    if (request.batch.step != 0) return refuse(request, lost());
+    if (transactions_.open_count() + commits_.size() >= kMaxOpenTransactions) {
+      return refuse(request,
+                    fail(Errc::busy, "the node has its limit of {} open transactions; try again later",
+                         kMaxOpenTransactions)
+                        .value());
+    }
+    found = connection.sessions.emplace(key, Session{&connection, key, &transactions_.begin()}).first;
+  }
+  // The tick under way does not count, so a request never gets less than it asked for.
+  const std::uint64_t deadline =
+      request.timeout_ms == 0
+          ? UINT64_MAX
+          : storage_.ticks + 1 +
+                ticks_in(std::chrono::milliseconds(request.timeout_ms) + kTick - Duration(1));
+  Session& session = found->second;
+  session.queue.push_back({std::move(request), deadline});
+  if (session.queue.size() == 1) run_next(session);
+}
+
+void Sessions::run_next(Session& session) {
+  while (!session.queue.empty()) {
+    const Request& request = session.queue.front().request;
+    if (request.refusal) {
+      if (!fail_first(session, *request.refusal, true)) return;
+    } else if (request.batch.step != session.next_step) {
+      fail_first(session,
+                 fail(Errc::transaction_lost,
+                      "step {} came where step {} was due, so the transaction was "
+                      "rolled back",
+                      request.batch.step, session.next_step)
+                     .value(),
+                 false);
+      return;
+    } else {
+      session.answer = {};
+      session.transaction->fiber =
+          storage_.fibers.start(execute_(request, *session.transaction, session.answer),
+                                [this, &session](const Status& outcome) { on_finished(session, outcome); });
+      return;
+    }
+  }
+  session.idle_since = storage_.ticks;
+}
+
+void Sessions::on_finished(Session& session, const Status& outcome) {
+  if (!outcome) {
+    const bool changed_nothing = outcome.error().code == Errc::unknown_table && !session.answer.has_begun;
+    if (fail_first(session, outcome.error(), changed_nothing)) run_next(session);
+    return;
+  }
+  const Request& request = session.queue.front().request;
+  if (request.batch.ending == Batch::Ending::commit) return commit(session);
+  const bool stays_open = request.batch.ending == Batch::Ending::keep_open;
+  storage_.work.replies.push_back(encode_answer(request, session.answer, stays_open));
+  session.queue.pop_front();
+  if (!stays_open) {
+    transactions_.roll_back(*session.transaction);
+    return close(session);
+  }
+  session.answer = {};
+  ++session.next_step;
+  run_next(session);
+}
+
+void Sessions::commit(Session& session) {
+  const Queued& last = session.queue.front();
+  const Batch& batch = last.request.batch;
+  const bool wrote = session.transaction->undo.first != Lsn{};
+  const CommitPoint point = transactions_.commit(*session.transaction, batch.token,
+                                                 batch.durability.value_or(storage_.tuning.durability));
+  commits_.push(
+      {point, encode_answer(last.request, session.answer, false), last.request.id, last.deadline, wrote});
+  session.queue.pop_front();
+  close(session);
+}
+
+bool Sessions::fail_first(Session& session, const Error& error, bool changed_nothing) {
+  const bool stays_open = changed_nothing && session.next_step > 0;
+  refuse(session.queue.front().request, error, stays_open);
+  session.queue.pop_front();
+  if (stays_open) return true;
+  transactions_.roll_back(*session.transaction);
+  close(session);
+  return false;
+}
+
+void Sessions::close(Session& session) {
+  for (const Queued& queued : session.queue) refuse(queued.request, lost());
+  session.connection->sessions.erase(Key(session.key));
+}
+
+void Sessions::abort(Session& session, const Error& reason) {
+  if (!session.queue.empty()) return storage_.fibers.interrupt(session.transaction->fiber, reason);
+  transactions_.roll_back(*session.transaction);
+  close(session);
+}
+
+// `visit` may close the session that it is given.
+template <class Visit>
+void Sessions::for_each_session(Visit visit) {
+  for (auto& [peer, connection] : connections_) {
+    for (auto next = connection.sessions.begin(); next != connection.sessions.end();) visit((next++)->second);
+  }
+}
+
+void Sessions::abort(const Transaction& transaction, const Error& reason) {
+  for_each_session([&](Session& session) {
+    if (session.transaction == &transaction) abort(session, reason);
+  });
+}
+
+void Sessions::abort_all(const Error& reason) {
+  for_each_session([&](Session& session) { abort(session, reason); });
+}
+
+void Sessions::on_tick() {
+  const std::uint64_t now = storage_.ticks;
+  const auto is_silent = [&](const Connection& connection) {
+    return now - connection.last_heard > ticks_in(kSilentConnectionLimit);
+  };
+  for_each_session([&](Session& session) {
+    if (is_silent(*session.connection) ||
+        (session.queue.empty() && now - session.idle_since > ticks_in(kIdleTransactionLimit))) {
+      abort(session, lost());
+    } else if (!session.queue.empty() && now >= session.queue.front().deadline) {
+      const char* awaited = session.transaction->locks.is_waiting()
+                                ? "a lock that another transaction holds"
+                                : "a page or the log; see `regrow status`";
+      abort(session, fail(Errc::timeout,
+                          "the deadline passed, and the transaction was rolled back. It was waiting "
+                          "for {}",
+                          awaited)
+                         .value());
+    }
+  });
+  std::erase_if(connections_,
+                [&](const auto& entry) { return entry.second.sessions.empty() && is_silent(entry.second); });
+}
+
+}  // namespace regrow::node

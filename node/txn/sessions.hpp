@@ -1,0 +1,74 @@
+#pragma once
+
+#include <list>
+
+#include "node/request.hpp"
+#include "node/txn/commit_queue.hpp"
+
+namespace regrow::node {
+
+// Ties requests to transactions: their order, their deadlines, and what becomes of a transaction when a
+// request fails or its client goes away. A request that is no batch has a transaction of its own.
+class Sessions {
+ public:
+  // The work of a request. The arguments outlive the task.
+  using Execute = std::function<Task(const Request&, Transaction&, Answer&)>;
+
+  Sessions(Storage& storage, Transactions& transactions, CommitQueue& commits, Execute execute)
+      : storage_(storage), transactions_(transactions), commits_(commits), execute_(std::move(execute)) {}
+
+  // Notes that the request's connection is alive. False for a request that was seen before.
+  bool accept(const Request& request);
+  // Runs an accepted request, and answers it sooner or later.
+  void submit(Request request);
+  void on_tick();
+
+  // Rolls back a client's transaction, or all of them.
+  void abort(const Transaction& transaction, const Error& reason);
+  void abort_all(const Error& reason);
+
+ private:
+  struct Queued {
+    Request request;
+    std::uint64_t deadline;
+  };
+
+  // Whether it is for a batch, and the transaction's number or else the request's id.
+  using Key = std::pair<bool, std::uint64_t>;
+  struct Connection;
+
+  struct Session {
+    Connection* connection;
+    Key key;
+    Transaction* transaction;
+    std::uint32_t next_step = 0;
+    std::list<Queued> queue;  // The first is running, if any.
+    Answer answer;
+    std::uint64_t idle_since = 0;
+  };
+
+  struct Connection {
+    std::uint64_t last_id = 0;
+    std::uint64_t last_heard = 0;
+    std::map<Key, Session> sessions;
+  };
+
+  void run_next(Session& session);
+  void on_finished(Session& session, const Status& outcome);
+  void commit(Session& session);
+  // Answers the first request with an error. Returns whether the session lives on.
+  bool fail_first(Session& session, const Error& error, bool changed_nothing);
+  void abort(Session& session, const Error& reason);
+  void close(Session& session);
+  void refuse(const Request& request, const Error& error, bool transaction_open = false);
+  template <class Visit>
+  void for_each_session(Visit visit);
+
+  Storage& storage_;
+  Transactions& transactions_;
+  CommitQueue& commits_;
+  Execute execute_;
+  std::map<Peer, Connection> connections_;
+};
+
+}  // namespace regrow::node

@@ -1,0 +1,220 @@
+#include "node/txn/transactions.hpp"
+
+#include <algorithm>
+
+#include "common/telemetry/log.hpp"
+
+namespace regrow::node {
+
+Transactions::Transactions(Storage& storage, const Checkpoint& start)
+    : storage_(storage),
+      locks_([this](std::uint64_t id, bool granted) { on_wait_ended(id, granted); }),
+      last_commit_us_(start.last_commit_us) {
+  // Commits from before the restart may not have reached the archiver yet.
+  if (storage.tuning.durability == Durability::remote) commit_point_.remote = start.lsn;
+  for (const UndoState& loser : start.transactions) adopt_loser(loser);
+  last_loser_id_ = last_id_;
+}
+
+void Transactions::adopt_loser(const UndoState& state) {
+  Transaction& loser = begin();
+  loser.undo = state;
+  for (const PageId table : state.tables) {
+    LoserLock& lock = loser_locks_[table];
+    ++lock.losers;
+    const bool locked = locks_.try_lock_table(lock.owner, table, Access::write);
+    REGROW_ASSERT(locked);
+  }
+  roll_back(loser);
+}
+
+void Transactions::on_wait_ended(std::uint64_t id, bool granted) {
+  const FiberId fiber = open_.at(id).fiber;
+  if (granted) return storage_.fibers.wake(fiber);
+  ++deadlocks_;
+  storage_.fibers.interrupt(
+      fiber, {Errc::deadlock, "the transaction was rolled back to break a deadlock; run it again"});
+}
+
+Transaction& Transactions::begin() {
+  ++last_id_;
+  return open_.try_emplace(open_.end(), last_id_, last_id_)->second;
+}
+
+ChangeLink Transactions::link_for(Transaction& transaction, const Undo& undo) {
+  UndoState& state = transaction.undo;
+  if (state.first == Lsn{}) {
+    state.first = storage_.log.end();
+    state.tables.reserve(8);
+  }
+  if (std::find(state.tables.begin(), state.tables.end(), undo.table) == state.tables.end()) {
+    state.tables.push_back(undo.table);
+  }
+  encode_undo(body_, undo);
+  return {.txn = state.first, .undo_next = state.undo_next, .undo = body_};
+}
+
+void Transactions::note_change(Transaction& transaction, RecordRef change) {
+  constexpr std::size_t kRecordOverheadBytes = 48;
+  transaction.undo.undo_next = change;
+  transaction.undo_log_bytes += body_.size() + kRecordOverheadBytes;
+  undo_log_bytes_ += body_.size() + kRecordOverheadBytes;
+}
+
+CommitPoint Transactions::commit(Transaction& transaction, ByteView token, Durability durability) {
+  if (transaction.undo.first != Lsn{}) {
+    const std::int64_t now_us = std::max<std::int64_t>(now_.time_since_epoch().count(), 0);
+    last_commit_us_ = std::max(last_commit_us_, static_cast<std::uint64_t>(now_us));
+    commit_info_.unix_us = last_commit_us_;
+    commit_info_.token = token;
+    commit_info_.bytes_written = transaction.bytes_written;
+    commit_info_.tables.assign(transaction.table_names.begin(), transaction.table_names.end());
+    body_.clear();
+    append_commit_info(body_, commit_info_);
+    LogRecord record{.type = RecordType::commit, .txn = transaction.undo.first, .body = body_};
+    storage_.log.append(record);
+
+    commit_point_.local = storage_.log.end();
+    storage_.log.want_durable(commit_point_.local);
+    if (durability == Durability::remote) {
+      commit_point_.remote = commit_point_.local;
+      storage_.log.want_archived();
+    }
+  }
+  ++commits_;
+  end(transaction);
+  return commit_point_;
+}
+
+void Transactions::end(Transaction& transaction) {
+  locks_.release_all(transaction.locks);
+  undo_log_bytes_ -= transaction.undo_log_bytes;
+  if (transaction.locks.id() <= last_loser_id_) {
+    for (const PageId table : transaction.undo.tables) {
+      LoserLock& lock = loser_locks_.at(table);
+      if (--lock.losers > 0) continue;
+      locks_.release_all(lock.owner);
+      loser_locks_.erase(table);
+    }
+  }
+  open_.erase(transaction.locks.id());
+}
+
+void Transactions::roll_back(Transaction& transaction) {
+  if (transaction.undo.first == Lsn{}) return end(transaction);
+  locks_.stop_waiting(transaction.locks);
+  transaction.rolling_back = true;
+  start_rollback(transaction);
+}
+
+void Transactions::start_rollback(Transaction& transaction) {
+  transaction.fiber =
+      storage_.fibers.start(undo_all(transaction), [this, &transaction](const Status& outcome) {
+        storage_.log.forget(transaction.fiber);
+        if (outcome) {
+          LogRecord record{.type = RecordType::abort, .txn = transaction.undo.first};
+          storage_.log.append(record);
+          return end(transaction);
+        }
+        // It keeps its locks, so nobody sees what it wrote.
+        if (!rollback_problem_) log::error("a rollback cannot go on: {}", outcome.error().message);
+        rollback_problem_ = outcome.error();
+        stopped_rollbacks_.push_back(&transaction);
+      });
+}
+
+void Transactions::retry_rollbacks() {
+  if (stopped_rollbacks_.empty()) rollback_problem_.reset();
+  for (Transaction* transaction : std::exchange(stopped_rollbacks_, {})) start_rollback(*transaction);
+}
+
+Task Transactions::undo_all(Transaction& transaction) {
+  Fibers& fibers = storage_.fibers;
+  Bytes body;
+  while (transaction.undo.undo_next.lsn != Lsn{}) {
+    const Lsn lsn = transaction.undo.undo_next.lsn;
+    LogRecord record;
+    while (!storage_.log.try_reserve() || !storage_.log.try_read(lsn, record)) co_await fibers.park();
+    body = record.body;
+    const std::optional<Undo> undo = decode_undo(body);
+    if (!undo || record.txn != transaction.undo.first) {
+      co_await fibers.abandon(fail(Errc::corrupt, "the log record at LSN {} cannot be undone", lsn.value));
+    }
+    bool emptied = false;
+    while (!try_undo(transaction, *undo, record.undo_next, emptied)) co_await fibers.park();
+    while (emptied && !storage_.tree.try_merge(undo->tree, undo->key)) co_await fibers.park();
+    co_await fibers.pace();
+  }
+}
+
+bool Transactions::try_undo(Transaction& transaction, const Undo& undo, RecordRef next, bool& emptied) {
+  BTree& tree = storage_.tree;
+  Position at;
+  if (!tree.try_seek(undo.tree, undo.key, at)) return false;
+  // The row is locked, so it is as the transaction left it.
+  REGROW_ASSERT(at.found == (undo.action != Undo::Action::reinsert));
+  const ChangeLink compensation{.txn = transaction.undo.first, .undo_next = next};
+  switch (undo.action) {
+    case Undo::Action::erase:
+      storage_.editor.erase(at.leaf(), at.slot(), 1, compensation);
+      emptied = at.leaf().count() == 0;
+      break;
+    case Undo::Action::reinsert:
+      if (!tree.try_make_room(undo.tree, undo.key, undo.bytes.size(), at)) return false;
+      storage_.editor.insert(at.leaf(), at.slot(), {undo.key, undo.bytes, undo.flags}, compensation);
+      break;
+    case Undo::Action::splice:
+      if (!tree.try_make_room(undo.tree, undo.key, at.cell().value.size() - undo.removed + undo.bytes.size(),
+                              at)) {
+        return false;
+      }
+      storage_.editor.splice(at.leaf(), at.slot(), undo.at, undo.removed, undo.bytes, undo.flags,
+                             compensation);
+      break;
+  }
+  transaction.undo.undo_next = next;
+  return true;
+}
+
+bool Transactions::is_log_full() const {
+  return storage_.log_space.is_full(undo_log_bytes_ + (storage_.log.end() - storage_.log.durable()));
+}
+
+bool Transactions::try_admit_write() {
+  if (!is_log_full()) return storage_.log.try_reserve();
+  std::optional<std::string> cause;
+  if (const auto& stalled = storage_.log_space.stalled()) {
+    cause = stalled->message + "; free some space there";
+  } else if (storage_.archive.problem) {
+    cause = "it is kept until it is archived, and " + storage_.archive.problem->message;
+  } else if (storage_.restore.is_disk_full() || !storage_.restore.has_device()) {
+    cause = "it is kept until pages can be written; add a data disk with `regrow device add PATH`";
+  }
+  if (cause) {
+    storage_.fibers.interrupt(storage_.fibers.current(),
+                              {Errc::log_full, "writes are refused because the log is full: " + *cause});
+  }
+  storage_.waiting_for_tick.push_back(storage_.fibers.current());
+  return false;
+}
+
+std::vector<UndoState> Transactions::undo_states() const {
+  std::vector<UndoState> states;
+  for (const auto& [id, transaction] : open_) {
+    if (transaction.undo.first != Lsn{}) states.push_back(transaction.undo);
+  }
+  return states;
+}
+
+Transaction* Transactions::oldest_writer() {
+  Transaction* oldest = nullptr;
+  for (auto& [id, transaction] : open_) {
+    if (transaction.undo.first != Lsn{} &&
+        (oldest == nullptr || transaction.undo.first < oldest->undo.first)) {
+      oldest = &transaction;
+    }
+  }
+  return oldest;
+}
+
+}  // namespace regrow::node

@@ -1,0 +1,87 @@
+#include "node/wal/log_buffer.hpp"
+
+namespace regrow::node {
+namespace {
+
+constexpr std::size_t kWindowBytes = 128 * kKiB;
+constexpr std::size_t kEagerBatchBytes = 512 * kKiB;
+
+std::optional<LogRecord> record_in(Lsn start, ByteView bytes, Lsn lsn) {
+  if (lsn < start || lsn - start >= bytes.size()) return std::nullopt;
+  return decode_record(lsn, bytes.substr(lsn - start));
+}
+
+}  // namespace
+
+LogBuffer::LogBuffer(Lsn end, const Tuning& tuning, Fibers& fibers, Work& work)
+    : recent_limit_(tuning.recent_log_bytes), fibers_(fibers), work_(work), open_start_(end), durable_(end) {}
+
+void LogBuffer::append(LogRecord& record) {
+  record.lsn = end();
+  append_record(open_, record);
+}
+
+void LogBuffer::flush() {
+  const bool due = wanted_ > open_start_ || open_.size() >= std::min(kEagerBatchBytes, recent_limit_ / 2);
+  if (durable_ < open_start_ || open_.empty() || !due) return;
+  // A copy, so that the batch takes no more memory than it needs and open_ keeps its capacity.
+  work_.log_batch = recent_.emplace_back(
+      LogBatch{open_start_, std::make_shared<const Bytes>(open_), std::exchange(ship_now_, false)});
+  open_start_ = end();
+  open_.clear();
+}
+
+void LogBuffer::on_written(Lsn durable) {
+  durable_ = durable;
+  while (!recent_.empty() && recent_.front().end() + recent_limit_ < durable_) recent_.pop_front();
+  fibers_.wake_all(waiting_for_room_);
+}
+
+bool LogBuffer::try_reserve() {
+  if (open_.size() < recent_limit_ / 2) return true;
+  waiting_for_room_.push_back(fibers_.current());
+  return false;
+}
+
+bool LogBuffer::try_read(Lsn lsn, LogRecord& record) {
+  std::optional<LogRecord> found;
+  if (lsn >= open_start_) {
+    found = record_in(open_start_, open_, lsn);
+  } else if (!recent_.empty() && lsn >= recent_.front().start) {
+    const auto batch = std::partition_point(recent_.begin(), recent_.end(),
+                                            [&](const LogBatch& each) { return each.end() <= lsn; });
+    found = record_in(batch->start, *batch->records, lsn);
+  } else {
+    Window& window = windows_[fibers_.current()];
+    if (window.bytes) found = record_in(window.start, *window.bytes, lsn);
+    if (!found && window.wanted != lsn) {
+      window = {lsn, {}, {}};
+      const Lsn start{lsn.value - std::min<std::uint64_t>(lsn.value, kWindowBytes)};
+      work_.log_reads.push_back({lsn, {start, std::min(durable_, lsn + kMaxLogRecordBytes)}});
+    }
+    if (!found && !window.bytes) return false;
+  }
+  if (!found) {
+    fibers_.interrupt(fibers_.current(),
+                      fail(Errc::corrupt, "the log has no record at LSN {}", lsn.value).value());
+    return false;
+  }
+  record = *found;
+  return true;
+}
+
+void LogBuffer::on_read(LogRead& read) {
+  for (auto& [fiber, window] : windows_) {
+    if (window.wanted != read.record || window.bytes) continue;
+    if (read.bytes) {
+      window.start = read.start;
+      window.bytes = std::move(*read.bytes);
+      fibers_.wake(fiber);
+    } else {
+      fibers_.interrupt(fiber, read.bytes.error());
+    }
+    return;
+  }
+}
+
+}  // namespace regrow::node

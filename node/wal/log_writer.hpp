@@ -1,0 +1,37 @@
+#pragma once
+
+#include "node/wal/log_file.hpp"
+
+namespace regrow::node {
+
+// Finds the log's end after a stop of any kind, cuts off a torn tail, and makes the rest durable.
+// `known_durable` is what a checkpoint proves: a log that ends earlier is damaged, and is left as it is.
+Result<Lsn> recover_log_end(const LogFolder& folder, Lsn known_durable);
+
+// Appends to the log, starting with a new file. For one thread; calls block.
+class LogWriter {
+ public:
+  LogWriter(LogFolder folder, Lsn end, std::uint64_t file_bytes);
+
+  // Writes whole groups, and syncs. After no_space the same call may be made again. After any other error
+  // the log's state is unknown, and nothing more may be written or acknowledged.
+  Status append(ByteView records);
+
+  Lsn end() const { return end_; }
+  // The disk space that this writer's files take, counting the current one as far as it is used.
+  std::uint64_t disk_bytes() const { return closed_bytes_ + next_block_ * kLogBlockBytes; }
+
+ private:
+  Status start_file();
+
+  LogFolder folder_;
+  Lsn end_;
+  std::uint64_t file_bytes_;
+  std::shared_ptr<File> file_;
+  Lsn file_start_;
+  std::uint64_t next_block_ = 0;
+  std::uint64_t closed_bytes_ = 0;
+  AlignedBuffer blocks_;
+};
+
+}  // namespace regrow::node

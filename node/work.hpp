@@ -1,0 +1,168 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "common/format/page.hpp"
+#include "common/io/disk.hpp"
+#include "common/net/network.hpp"
+#include "node/restart/checkpoint.hpp"
+
+// What the engine asks of the actors around it, each followed by its answer. Nothing in a message points into
+// the engine, so a late answer can do no harm.
+namespace regrow::node {
+
+// Counts the data files that a database has had.
+using Generation = Id<struct GenerationTag, std::uint64_t>;
+
+// Pages outside the pool. Copies share them; only the actor that was last sent them may touch them.
+class PageBuffer {
+ public:
+  PageBuffer() = default;
+  explicit PageBuffer(std::size_t pages) : memory_(std::make_shared<AlignedBuffer>(pages * kPageBytes)) {}
+
+  Page operator[](std::size_t index) const { return Page(memory_->data() + index * kPageBytes); }
+
+ private:
+  std::shared_ptr<AlignedBuffer> memory_;
+};
+
+struct PageVersion {
+  PageId page;
+  Lsn lsn;
+};
+
+// The log writer.
+struct LogBatch {
+  Lsn start;
+  std::shared_ptr<const Bytes> records;
+  bool ship_now = false;  // A commit waits for the archiver.
+  std::uint32_t page_count = 0;
+  Lsn end() const { return start + records->size(); }
+};
+struct LogWritten {
+  Lsn durable;
+  std::uint64_t disk_bytes = 0;  // Of all log written or found since the process started.
+  std::optional<Error> stalled;  // The log disk is full. The writer keeps trying.
+};
+
+// The shipper.
+struct ArchiveState {
+  Lsn start;
+  Lsn durable;
+  std::optional<Error> problem;
+
+  static Error silence() {
+    return {Errc::unavailable, "the archiver does not answer; start it with `regrow up`"};
+  }
+};
+
+// The log readers.
+struct ReadLog {
+  Lsn record;
+  LsnRange window;
+};
+struct LogRead {
+  Lsn record;
+  Lsn start;
+  Result<Bytes> bytes;
+};
+
+struct RollForward {
+  PageVersion wanted;
+  PageBuffer buffer;  // The page as the device has it, or with LSN 0.
+  bool urgent = false;
+};
+struct RolledForward {
+  PageVersion wanted;
+  PageBuffer buffer;
+  Result<Lsn> first_applied;
+};
+
+// The device.
+enum class PageHealth : std::uint8_t { sealed, bad, past_end };
+
+struct ReadPages {
+  std::vector<PageVersion> wanted;
+  bool verify_only = false;
+};
+struct PagesRead {
+  ReadPages request;
+  PageBuffer buffer;
+  std::vector<PageHealth> health;
+};
+
+struct WritePages {
+  struct Extent {
+    PageRange pages;
+    std::size_t first_in_buffer = 0;
+  };
+  PageBuffer buffer;
+  std::vector<Extent> extents;
+  std::optional<PageRange> restoring;  // The rebuild that the pages come from. None for the cleaner.
+};
+struct PagesWritten {
+  WritePages request;
+  bool disk_full = false;
+};
+
+struct SyncDevice {};
+struct DeviceSynced {};
+
+// The device keeper.
+struct DeviceReady {
+  Generation generation;
+  std::string path;
+  bool is_direct = false;
+};
+struct ChangeDevices {
+  Peer peer;
+  std::uint64_t request = 0;
+  std::optional<std::string> add_folder;  // None asks whether there is a spare to retire to.
+};
+
+// The replay workers.
+struct Rebuild {
+  PageRange pages;
+  Lsn target;
+  std::optional<Lsn> backup_min_lsn;  // If known, the archive is asked at the same time as the backup.
+  bool urgent = false;
+};
+struct Rebuilt {
+  Rebuild request;
+  Result<PageBuffer> buffer;
+};
+
+// The checkpoint writer.
+struct SaveCheckpoint {
+  std::shared_ptr<const Checkpoint> checkpoint;
+};
+struct CheckpointSaved {
+  Status outcome;
+};
+
+struct TrimLog {
+  Lsn keep_from;
+};
+struct LogTrimmed {
+  std::uint64_t disk_bytes = 0;  // Of log given up since the process started.
+};
+
+// Gathers in the engine until the storage actor hands it out.
+struct Work {
+  std::vector<Packet> replies;
+  std::vector<Bytes> to_backupd;
+  std::optional<LogBatch> log_batch;
+  std::vector<ReadLog> log_reads;
+  std::vector<RollForward> roll_forwards;
+  std::vector<ReadPages> reads;
+  std::vector<WritePages> writes;
+  bool sync_device = false;
+  std::vector<Rebuild> rebuilds;
+  std::optional<SaveCheckpoint> checkpoint;
+  std::optional<TrimLog> trim;
+  std::vector<ChangeDevices> device_changes;
+};
+
+}  // namespace regrow::node
