@@ -12,6 +12,10 @@ DaemonFlags parse_daemon_flags(int argc, char** argv, const char* name, const ch
   DaemonFlags flags;
   CLI::App app(description, program);
   app.add_option("-c,--config", flags.config, "The cluster's settings")->type_name("FILE")->required();
+  if (program == "regrow-node") {
+    app.add_flag("--takeover", flags.takeover,
+                 "If the log folder is empty, open the database from the archiver and backupd alone");
+  }
   app.set_version_flag("--version", program + " " REGROW_VERSION);
   app.footer(
       "Example:\n  " + program + " --config DIR/cluster.toml\n\n" +

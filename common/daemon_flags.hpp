@@ -7,6 +7,7 @@ namespace regrow {
 
 struct DaemonFlags {
   std::string config;
+  bool takeover = false;
   // Set when the help, the version or a usage error has been printed, and there is nothing to run.
   std::optional<int> exit_status;
 };

@@ -109,9 +109,23 @@ struct DurabilityValue {
   std::string show() const { return toml_string(*durability == Durability::local ? "local" : "remote"); }
 };
 
+struct DatabaseValue {
+  std::string* id;
+
+  Status set(std::string_view text) const {
+    if (!text.empty() && (text.size() != 16 || text.find_first_not_of("0123456789abcdef") != text.npos)) {
+      return fail(Errc::invalid_argument, "{} is not a database's id, which has 16 digits from 0 to f",
+                  quoted_text(text));
+    }
+    *id = text;
+    return {};
+  }
+  std::string show() const { return toml_string(*id); }
+};
+
 struct Setting {
   std::string_view name;
-  std::variant<AddressValue, FolderValue, FolderListValue, SizeValue, DurabilityValue> value;
+  std::variant<AddressValue, FolderValue, FolderListValue, SizeValue, DurabilityValue, DatabaseValue> value;
   std::string_view meaning;
 
   std::string_view section() const { return name.substr(0, name.find('.')); }
@@ -137,6 +151,10 @@ Table table_of(Settings& s) {
       {"node.log_limit", SizeValue{&s.node.log_limit, kMiB, 1024 * kTiB}, "Disk space for the node's log."},
       {"node.durability", DurabilityValue{&s.node.durability},
        "A commit waits for the node's log (local), or for the archiver's disk too (remote)."},
+      {"node.scrub_rate", SizeValue{&s.node.scrub_rate, 0, kGiB},
+       "How much of the data file is verified each second. 0 turns that off."},
+      {"node.database", DatabaseValue{&s.node.database},
+       "The database to take over, if the archiver holds several."},
       {"restore.segment_size", SizeValue{&s.restore.segment_size, kPageBytes, 64 * kMiB, kPageBytes},
        "The unit in which a data file is restored."},
       {"archiver.address", AddressValue{&s.archiver.address}, "Where the archiver listens."},

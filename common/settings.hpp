@@ -22,6 +22,9 @@ struct Settings {
     std::uint64_t buffer_pool = 1 * kGiB;  // At least 512 KiB.
     std::uint64_t log_limit = 4 * kGiB;    // At least 1 MiB.
     Durability durability = Durability::local;
+    std::uint64_t scrub_rate = 4 * kMiB;  // Bytes a second. 0 turns the scrubber off.
+    std::string database;                 // The id to take over, in hex, if the archiver holds several.
+    bool takeover = false;                // Not in the file: regrow-node's --takeover.
   } node;
 
   struct Restore {

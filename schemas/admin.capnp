@@ -27,6 +27,8 @@ struct NodeStatus {
   restore @18 :RestoreStatus;
   backup @19 :Progress;
   check @20 :Progress;
+  pagesScrubbed @21 :UInt64; # Since the process started.
+  remoteDurability @22 :Bool; # The cluster's default.
 }
 
 struct Progress {

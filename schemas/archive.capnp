@@ -21,6 +21,10 @@ struct ArchiveRequest {
     # Answered with `durableLsn` once these bytes are durable. A sender has at most 4 unanswered.
 
     lookup @5 :Lookup;
+
+    takeOver @6 :TakeOver;
+    # `identity` has the new epoch. Answered with `handover` once that is durable. From then on the archive takes
+    # log only from the new epoch, which goes on at `endLsn`.
   }
 }
 
@@ -31,12 +35,16 @@ struct ArchiveReply {
     status @2 :List(ArchiveStatus);
     durableLsn @3 :UInt64;   # The archive is durable and unbroken up to here.
     slice @4 :ArchiveSlice;
+    handover @5 :Handover;
   }
 }
 
 struct Attach {
   origin @0 :Common.Origin;
-  startLsn @1 :UInt64;       # Where a new archive begins: the oldest log that the node still has.
+  startLsn @1 :UInt64;
+  # The oldest log that the node still has. A new archive begins here. So does one that ends below it, since
+  # nobody can fill that hole.
+
   pageCount @2 :UInt32;      # At least the page count at `startLsn`.
 }
 
@@ -45,7 +53,7 @@ struct Append {
   # Beyond the archive's end, it gives `gap`. Bytes below the end must match the stored ones, as far as those
   # are still in the tail, or it gives `corrupt` and stores nothing.
 
-  records @1 :Data;          # Whole groups of log records: common/format/log_record.hpp.
+  records @1 :Data;          # Up to 8 MiB of whole groups of log records: common/format/log_record.hpp.
   checksum @2 :UInt64;       # XXH3 of `records`, seeded with the database id xor `lsn`.
 }
 
@@ -76,6 +84,30 @@ struct ArchiveSlice {
   more @3 :Bool;             # Ask again with this toLsn as fromLsn, and with this cursor.
   cursor @4 :Data;
   runsProbed @5 :UInt32;     # Runs whose index was searched, after the LSN ranges and Bloom filters.
+}
+
+struct TakeOver {
+  claim @0 :UInt64;
+  # Random, and not 0. The new epoch must be above the current one, or else be the current one with the claim
+  # that began it; otherwise `wrongIdentity`. So no two nodes get the same epoch.
+
+  dryRun @1 :Bool;           # Answer, but change nothing.
+}
+
+struct Handover {
+  # The database's state at the archive's end.
+  endLsn @0 :UInt64;
+  pageCount @1 :UInt32;
+  lastCommitUs @2 :UInt64;   # The UTC time of the last commit, or 0.
+  open @3 :List(OpenTransaction);
+  startLsn @4 :UInt64;       # The archive's.
+}
+
+struct OpenTransaction {
+  firstLsn @0 :UInt64;
+  undoNextLsn @1 :UInt64;    # The next record to undo, or 0. A lookup of just this page and LSN finds it.
+  undoNextPage @2 :UInt32;
+  tables @3 :List(UInt32);   # Those that it wrote: common/format/undo.hpp.
 }
 
 struct ArchiveStatus {

@@ -9,7 +9,8 @@ struct BackupRequest {
   id @0 :UInt64;
   identity @1 :Common.Identity;
   # A database that backupd does not have gives `notFound`, except to `attach` and `list`.
-  # Another epoch than its current one gives `wrongIdentity`.
+  # An epoch below its current one gives `wrongIdentity`. `attach` raises it, durably, and discards any
+  # unfinished upload; until then a higher one may only list and fetch. Backups of earlier epochs stay usable.
 
   union {
     list @2 :Void;           # The usable backups of this database, or of all if its id is 0.

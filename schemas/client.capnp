@@ -35,6 +35,9 @@ struct Request {
 
     retireDevice @11 :Void;
     # Starts a restore onto a spare in another folder, and is answered at once.
+
+    changeSetting @12 :Text;
+    # KEY=VALUE, for node.durability, archiver.address or backup.address. It lasts until the node stops.
   }
 }
 

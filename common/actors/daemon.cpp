@@ -73,8 +73,9 @@ int run_daemon(int argc, char** argv, const char* name, const char* description,
   std::signal(SIGXFSZ, SIG_IGN);
   const std::future<void> stop_signal = watch_for_stop_signal();
 
-  const Result<Settings> settings = load_settings(flags.config);
+  Result<Settings> settings = load_settings(flags.config);
   if (!settings) refuse_to_start(name, settings.error());
+  settings->node.takeover = flags.takeover;
   const std::unique_ptr<Ports> ports = make_system_ports();
   ActorRuntime runtime;
   const Result<std::unique_ptr<Daemon>> daemon = start(*settings, *ports, runtime);

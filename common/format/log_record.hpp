@@ -9,7 +9,8 @@
 //   transaction part:  the transaction's distance back (0 in its first record), its next record to undo as
 //                      LSN and page
 //   page records:      size of the redo, redo (common/format/redo.hpp)
-//   body:              a page record's undo (node/txn/undo.hpp), which is empty in a compensation record;
+//   body:              a page record's undo (common/format/undo.hpp), which is empty in a compensation
+//   record;
 //                      a commit's CommitInfo; a mark's name
 //
 // A group is a record without 0x10 and those with it just before. It takes effect whole or not at all, so no

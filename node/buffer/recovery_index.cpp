@@ -28,8 +28,4 @@ RecoveryIndex::Chunks RecoveryIndex::take_changes() {
   return chunks;
 }
 
-void RecoveryIndex::put_back(const Chunks& chunks) {
-  for (const auto& chunk : chunks) changed_[chunk.first] = true;
-}
-
 }  // namespace regrow::node

@@ -29,8 +29,7 @@ class RecoveryIndex {
 
   // The chunks that changed since the last call.
   Chunks take_changes();
-  // For a checkpoint that was not saved.
-  void put_back(const Chunks& chunks);
+  void mark_unsaved(std::uint32_t chunk) { changed_[chunk] = true; }
 
  private:
   void grow(std::size_t pages);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 #include <vector>
 
 #include "common/format/log_record.hpp"
@@ -24,6 +25,7 @@ struct Checkpoint {
   std::vector<PageId> dirty_pages;
   // The page recovery index, by chunk. Saved: those that changed. Loaded: all.
   std::map<std::uint32_t, std::vector<Lsn>> index_chunks;
+  std::set<std::uint32_t> unsaved_chunks;  // Those that log analysis changed.
 
   std::uint64_t generation = 0;    // Of the data file that the rest describes.
   std::vector<PageRange> missing;  // What restore has yet to write.

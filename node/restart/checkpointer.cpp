@@ -16,7 +16,9 @@ Checkpointer::Checkpointer(Storage& storage, Transactions& transactions, const C
       transactions_(transactions),
       restores_completed_(start.restores_completed),
       stale_from_(start.redo_from),
-      keep_from_(saved_keep_from) {}
+      keep_from_(saved_keep_from) {
+  for (const std::uint32_t chunk : start.unsaved_chunks) storage.index.mark_unsaved(chunk);
+}
 
 void Checkpointer::set_device(Generation generation) {
   generation_ = generation;
@@ -24,7 +26,7 @@ void Checkpointer::set_device(Generation generation) {
 }
 
 void Checkpointer::give_up() {
-  storage_.index.put_back(current_->index_chunks);
+  for (const auto& chunk : current_->index_chunks) storage_.index.mark_unsaved(chunk.first);
   current_.reset();
   stage_ = Stage::idle;
   last_was_clean_ = false;

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include "common/format/undo.hpp"
 #include "node/buffer/recovery_index.hpp"
-#include "node/txn/undo.hpp"
 
 namespace regrow::node {
 namespace {
@@ -33,7 +33,10 @@ class Analysis {
     state_.lsn = end;
     state_.transactions.clear();
     for (auto& [first, transaction] : open_) state_.transactions.push_back(std::move(transaction));
-    for (auto& [number, chunk] : index_.take_changes()) state_.index_chunks[number] = std::move(chunk);
+    for (auto& [number, chunk] : index_.take_changes()) {
+      state_.index_chunks[number] = std::move(chunk);
+      state_.unsaved_chunks.insert(number);
+    }
     return damage_;
   }
 

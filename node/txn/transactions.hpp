@@ -1,8 +1,8 @@
 #pragma once
 
+#include "common/format/undo.hpp"
 #include "node/storage.hpp"
 #include "node/txn/lock_table.hpp"
-#include "node/txn/undo.hpp"
 
 namespace regrow::node {
 

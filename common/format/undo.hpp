@@ -14,7 +14,7 @@
 #include "common/bytes.hpp"
 #include "common/ids.hpp"
 
-namespace regrow::node {
+namespace regrow {
 
 struct Undo {
   enum class Action : std::uint8_t { erase = 1, reinsert, splice };
@@ -34,4 +34,4 @@ void encode_undo(Bytes& out, const Undo& undo);
 // Its views point into `body`.
 std::optional<Undo> decode_undo(ByteView body);
 
-}  // namespace regrow::node
+}  // namespace regrow

@@ -1,6 +1,6 @@
-#include "node/txn/undo.hpp"
+#include "common/format/undo.hpp"
 
-namespace regrow::node {
+namespace regrow {
 
 void encode_undo(Bytes& out, const Undo& undo) {
   out.clear();
@@ -36,4 +36,4 @@ std::optional<Undo> decode_undo(ByteView body) {
   return undo;
 }
 
-}  // namespace regrow::node
+}  // namespace regrow
