@@ -1,6 +1,7 @@
 #include "node/backup_link.hpp"
 
 #include "common/format/checksum.hpp"
+#include "common/telemetry/log.hpp"
 #include "common/wire.hpp"
 #include "schemas/backup.capnp.h"
 
@@ -68,7 +69,10 @@ void BackupLink::on_reply(const Bytes& reply) {
         return {};
       });
   last_heard_ = storage_.ticks;
-  if (newest_) storage_.restore.set_backup_min_lsn(newest_->min_lsn);
+  if (newest_) {
+    storage_.restore.set_backup_min_lsn(newest_->min_lsn);
+    best_min_lsn_ = std::max(best_min_lsn_, newest_->min_lsn);
+  }
   if (is_upload) {
     last_progress_ = storage_.ticks;
     storage_.fibers.wake(uploader_);
@@ -90,7 +94,21 @@ Task BackupLink::await_archive(Lsn lsn) {
   }
 }
 
-Task BackupLink::create(Transaction& transaction, std::uint64_t upload, std::uint64_t& backup_id) {
+void BackupLink::renew_protection() {
+  if (problem() || storage_.archive.problem || storage_.ticks < renew_from_ || progress_.total > 0) return;
+  if (newest_ && newest_->min_lsn >= std::max(storage_.archive.start, best_min_lsn_)) return;
+  log::warning("making a new backup, because the newest is gone or the archive does not reach back to it");
+  renew_from_ = UINT64_MAX;
+  Transaction& transaction = transactions_.begin();
+  transaction.fiber =
+      storage_.fibers.start(create(transaction, renewed_id_), [this, &transaction](const Status& outcome) {
+        transactions_.roll_back(transaction);
+        renew_from_ = storage_.ticks + (outcome ? kPollTicks : kSilenceTicks);
+        if (!outcome) log::error("the new backup failed: {}", outcome.error().message);
+      });
+}
+
+Task BackupLink::create(Transaction& transaction, std::uint64_t& backup_id) {
   Fibers& fibers = storage_.fibers;
   while (!transactions_.locks().try_lock_table(transaction.locks, kBackupLock, Access::write))
     co_await fibers.park();
@@ -103,6 +121,7 @@ Task BackupLink::create(Transaction& transaction, std::uint64_t upload, std::uin
     progress_ = {};
   });
   uploader_ = fibers.current();
+  const std::uint64_t upload = ++last_upload_;
   const PageId end{storage_.index.page_count()};
   const Lsn min_lsn = storage_.log.end();
   const Transaction* oldest = transactions_.oldest_writer();

@@ -13,14 +13,21 @@ class BackupLink {
     Lsn min_lsn;
   };
 
-  BackupLink(Storage& storage, Transactions& transactions, Identity identity, Origin origin)
-      : storage_(storage), transactions_(transactions), identity_(identity), origin_(origin) {}
+  BackupLink(Storage& storage, Transactions& transactions, Identity identity, Origin origin,
+             std::uint64_t random)
+      : storage_(storage),
+        transactions_(transactions),
+        identity_(identity),
+        origin_(origin),
+        last_upload_(random) {}
 
   void on_tick();
   void on_reply(const Bytes& reply);
 
-  // A full, fuzzy backup, read through the pool. `upload` is random.
-  Task create(Transaction& transaction, std::uint64_t upload, std::uint64_t& backup_id);
+  // A full, fuzzy backup, read through the pool.
+  Task create(Transaction& transaction, std::uint64_t& backup_id);
+  // Starts one in the background, if either daemon has lost what restore would need.
+  void renew_protection();
 
   const std::optional<Backup>& newest() const { return newest_; }
   // Why backupd cannot be relied on just now.
@@ -38,10 +45,14 @@ class BackupLink {
   Transactions& transactions_;
   Identity identity_;
   Origin origin_;
+  std::uint64_t last_upload_;
   std::uint64_t last_id_ = 0;
   std::optional<std::uint64_t> last_heard_;
   std::optional<Error> refusal_;
   std::optional<Backup> newest_;
+  Lsn best_min_lsn_;              // Of all the backups seen.
+  std::uint64_t renew_from_ = 0;  // A tick.
+  std::uint64_t renewed_id_ = 0;
 
   // The upload in progress.
   FiberId uploader_;

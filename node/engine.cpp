@@ -19,7 +19,7 @@ Error stopping() { return {Errc::unavailable, "the node is stopping; start it ag
 
 Engine::Engine(const Tuning& tuning, const EngineStart& start)
     : identity_(start.identity),
-      next_upload_(start.random),
+
       storage_(tuning, start.state),
       transactions_(storage_, start.state),
       rows_(storage_, transactions_),
@@ -30,7 +30,8 @@ Engine::Engine(const Tuning& tuning, const EngineStart& start)
                   return execute(request, transaction, answer);
                 }),
       checkpointer_(storage_, transactions_, start.state, start.saved_keep_from),
-      backups_(storage_, transactions_, start.identity, start.origin) {
+      backups_(storage_, transactions_, start.identity, start.origin, start.random),
+      scrubber_(storage_) {
   storage_.archive.problem = ArchiveState::silence();
   if (!start.device) {
     on_device_lost(start.device.error());
@@ -73,9 +74,37 @@ void Engine::on(Request& request) {
       return work.device_changes.push_back({request.peer, request.id, std::string(request.text)});
     case Kind::retire_device:
       return work.device_changes.push_back({request.peer, request.id, std::nullopt});
+    case Kind::change_setting:
+      return change_setting(request);
     default:
       return sessions_.submit(std::move(request));
   }
+}
+
+void Engine::change_setting(const Request& request) {
+  Work& work = storage_.work;
+  const ByteView key = request.text.substr(0, request.text.find('=') + 1);
+  const std::string value(request.text.substr(key.size()));
+  if (key == "archiver.address=" || key == "backup.address=") {
+    const DaemonRole daemon = key.starts_with("archiver") ? DaemonRole::archiver : DaemonRole::backupd;
+    return work.redirects.push_back({request.peer, request.id, daemon, value});
+  }
+  if (key != "node.durability=" || (value != "local" && value != "remote")) {
+    return work.replies.push_back(encode_failure(
+        request.peer, request.id,
+        fail(Errc::invalid_argument,
+             "{} cannot be applied online; node.durability (local or remote), archiver.address "
+             "and backup.address can",
+             quoted_text(request.text))
+            .value()));
+  }
+  log::info("durability is now {}", value);
+  storage_.tuning.durability = value == "local" ? Durability::local : Durability::remote;
+  if (storage_.tuning.durability == Durability::local && storage_.archive.problem) {
+    transactions_.forget_remote_commits();
+    commits_.give_up_on_archiver();
+  }
+  work.replies.push_back(encode_answer(request, {}, false));
 }
 
 Task Engine::execute(const Request& request, Transaction& transaction, Answer& answer) {
@@ -89,7 +118,7 @@ Task Engine::execute(const Request& request, Transaction& transaction, Answer& a
     case Request::Kind::check:
       return run_check(transaction, answer);
     case Request::Kind::create_backup:
-      return backups_.create(transaction, ++next_upload_, answer.backup_id);
+      return backups_.create(transaction, answer.backup_id);
     default:
       return run_batch(request.batch, transaction, answer);
   }
@@ -172,9 +201,14 @@ void Engine::on_tick() {
   sessions_.on_tick();
   commits_.expire();
   backups_.on_tick();
-  if (!stop_tick_) catalog_.reap();
+  if (!stop_tick_) {
+    catalog_.reap();
+    backups_.renew_protection();
+    scrubber_.on_tick();
+  }
   if (storage_.ticks % kSecondTicks == 0) {
     storage_.loader.on_second();
+    storage_.log_space.on_second();
     storage_.restore.retry();
     transactions_.retry_rollbacks();
   }

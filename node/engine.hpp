@@ -1,6 +1,7 @@
 #pragma once
 
 #include "node/backup_link.hpp"
+#include "node/buffer/scrubber.hpp"
 #include "node/restart/checkpointer.hpp"
 #include "node/txn/sessions.hpp"
 
@@ -61,6 +62,7 @@ class Engine {
   Task run_batch(const Batch& batch, Transaction& transaction, Answer& answer);
   Task run_check(Transaction& transaction, Answer& answer);
   Task list_tables(Transaction& transaction, Answer& answer);
+  void change_setting(const Request& request);
   void relieve_log();
   Lsn clean_before() const;
 
@@ -71,7 +73,7 @@ class Engine {
   std::vector<std::string> warnings() const;
 
   Identity identity_;
-  std::uint64_t next_upload_;
+
   Storage storage_;
   Transactions transactions_;
   Rows rows_;
@@ -80,6 +82,7 @@ class Engine {
   Sessions sessions_;
   Checkpointer checkpointer_;
   BackupLink backups_;
+  Scrubber scrubber_;
   Progress check_progress_;
 
   DeviceReady device_;

@@ -31,9 +31,10 @@ std::vector<std::string> Engine::exposures() const {
   if (const std::optional<Error> problem = backups_.problem()) {
     reasons.push_back(problem->message);
   } else if (!backup) {
-    reasons.emplace_back("there is no usable backup; run `regrow backup create`");
+    reasons.emplace_back("there is no usable backup; the node is making a new one");
   } else if (backup->min_lsn < storage_.archive.start) {
-    reasons.emplace_back("the archive does not reach back to the newest backup; run `regrow backup create`");
+    reasons.emplace_back(
+        "the archive does not reach back to the newest backup; the node is making a new one");
   }
   if (const auto& problem = storage_.restore.problem()) reasons.push_back(problem->message);
   return reasons;
@@ -49,9 +50,18 @@ std::vector<std::string> Engine::warnings() const {
   const LogSpace& space = storage_.log_space;
   if (space.stalled()) {
     all.push_back("the log cannot be written: " + space.stalled()->message);
-  } else if (space.used() > space.limit() / 4 * 3) {
-    all.push_back(fmt::format("the log takes {} of node.log_limit = {}; writes stop at the limit",
-                              format_size(space.used()), format_size(space.limit())));
+  } else if (transactions_.is_log_full()) {
+    all.push_back(fmt::format("writes are held up, because the log is at node.log_limit = {}",
+                              format_size(space.limit())));
+  } else if (storage_.archive.problem || space.used() > space.limit() / 4 * 3) {
+    const auto seconds = space.seconds_until_full();
+    all.push_back(fmt::format("the log takes {}% of node.log_limit = {}; writes stop at the limit{}",
+                              100 * space.used() / space.limit(), format_size(space.limit()),
+                              seconds ? fmt::format(", in about {} s at the present rate", *seconds) : ""));
+  }
+  if (storage_.archive.problem && storage_.tuning.durability == Durability::remote) {
+    all.emplace_back(
+        "commits wait for the archiver; `regrow set node.durability=local` lets them go on without it");
   }
   if (const auto& problem = checkpointer_.problem()) all.push_back(problem->message);
   if (const auto& problem = transactions_.rollback_problem())
@@ -72,6 +82,8 @@ Packet Engine::encode_status(const Request& request) {
     write_texts(status.initFolders(static_cast<unsigned>(folders_.size())), folders_);
     status.setPageCount(page_count());
     status.setPagesRepaired(storage_.loader.pages_repaired());
+    status.setPagesScrubbed(scrubber_.pages_scrubbed());
+    status.setRemoteDurability(storage_.tuning.durability == Durability::remote);
     status.setCommits(transactions_.commits());
     status.setDeadlocks(transactions_.deadlocks());
     status.setPageReads(storage_.loader.pages_read());

@@ -107,7 +107,7 @@ Status read_batch(wire::Batch::Reader in, Batch& out) {
 }
 
 Status read_kind(wire::Request::Reader in, Request& out) {
-  if (in.which() > wire::Request::RETIRE_DEVICE) return unknown_kind("request");
+  if (in.which() > wire::Request::CHANGE_SETTING) return unknown_kind("request");
   out.kind = static_cast<Request::Kind>(in.which());
   switch (out.kind) {
     case Request::Kind::batch:
@@ -117,6 +117,9 @@ Status read_kind(wire::Request::Reader in, Request& out) {
     case Request::Kind::drop_table:
       out.text = view_of(in.getDropTable());
       return check_size("the table name's size in bytes", out.text.size(), kMaxTableNameBytes);
+    case Request::Kind::change_setting:
+      out.text = view_of(in.getChangeSetting());
+      return check_size("the setting's size in bytes", out.text.size(), kMaxPathBytes);
     case Request::Kind::add_device:
       return check_path(out.text = view_of(in.getAddDevice()));
     default:
@@ -152,7 +155,7 @@ void write_check(wire::CheckReport::Builder out, const CheckReport& report) {
 
 }  // namespace
 
-static_assert(static_cast<int>(Request::Kind::retire_device) == wire::Request::RETIRE_DEVICE);
+static_assert(static_cast<int>(Request::Kind::change_setting) == wire::Request::CHANGE_SETTING);
 static_assert(static_cast<int>(Operation::Kind::add) == static_cast<int>(wire::Operation::Kind::ADD));
 
 Result<Request> decode_request(Peer peer, std::shared_ptr<const Bytes> body) {

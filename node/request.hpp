@@ -54,6 +54,7 @@ struct Request {
     add_device,
     create_backup,
     retire_device,
+    change_setting,
   };
 
   Peer peer;
@@ -61,7 +62,7 @@ struct Request {
   std::uint32_t timeout_ms = 0;
   Kind kind = Kind::heartbeat;
   Batch batch;
-  ByteView text;                      // A table's name, or a path.
+  ByteView text;                      // A table's name, a path, or KEY=VALUE.
   std::optional<Error> refusal;       // It is past a limit, and must change nothing.
   std::shared_ptr<const Bytes> body;  // All views point into it.
 };

@@ -13,7 +13,7 @@ struct Storage {
       : tuning(sizes),
         log(start.lsn, tuning, fibers, work),
         log_space(tuning),
-        index(start.index_chunks),
+        index(start.index_chunks, start.page_count),
         pool(tuning.pool_pages),
         restore(tuning.segment_pages, index, work),
         loader(pool, index, restore, log, fibers, work),

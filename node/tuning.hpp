@@ -13,6 +13,9 @@ inline constexpr Duration kTick = std::chrono::milliseconds(50);
 
 constexpr std::uint64_t ticks_in(Duration time) { return static_cast<std::uint64_t>(time / kTick); }
 
+// A data disk that takes longer to answer has failed.
+inline constexpr std::chrono::seconds kDeviceAnswerLimit{5};
+
 // The sizes that follow from the settings.
 struct Tuning {
   explicit Tuning(const Settings& settings)
@@ -23,6 +26,7 @@ struct Tuning {
         checkpoint_bytes(std::min(32 * kMiB, log_limit / 16)),
         dirty_age_bytes(log_limit / 8),
         recent_log_bytes(std::min(8 * kMiB, log_limit / 16)),
+        scrub_bytes_per_s(settings.node.scrub_rate),
         durability(settings.node.durability) {}
 
   std::uint32_t pool_pages;
@@ -32,6 +36,7 @@ struct Tuning {
   std::uint64_t checkpoint_bytes;  // Log between checkpoints, which is what restart must analyse.
   std::uint64_t dirty_age_bytes;   // A page is written once this much log has followed its first change.
   std::uint64_t recent_log_bytes;  // Log kept in memory for rollback, and the bound on log not yet durable.
+  std::uint64_t scrub_bytes_per_s;
   Durability durability;
 };
 

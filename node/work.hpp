@@ -62,6 +62,7 @@ struct ArchiveState {
 struct ReadLog {
   Lsn record;
   LsnRange window;
+  PageId page;  // The archive finds a record by its page.
 };
 struct LogRead {
   Lsn record;
@@ -122,6 +123,15 @@ struct ChangeDevices {
   std::optional<std::string> add_folder;  // None asks whether there is a spare to retire to.
 };
 
+// The control actor.
+enum class DaemonRole : std::uint8_t { archiver, backupd };
+struct Redirect {
+  Peer peer;
+  std::uint64_t request = 0;
+  DaemonRole daemon = DaemonRole::archiver;
+  std::string address;
+};
+
 // The replay workers.
 struct Rebuild {
   PageRange pages;
@@ -134,7 +144,8 @@ struct Rebuilt {
   Result<PageBuffer> buffer;
 };
 
-// The checkpoint writer.
+// Checkpoints, and the log that they free.
+
 struct SaveCheckpoint {
   std::shared_ptr<const Checkpoint> checkpoint;
 };
@@ -163,6 +174,7 @@ struct Work {
   std::optional<SaveCheckpoint> checkpoint;
   std::optional<TrimLog> trim;
   std::vector<ChangeDevices> device_changes;
+  std::vector<Redirect> redirects;
 };
 
 }  // namespace regrow::node

@@ -13,7 +13,8 @@ constexpr std::size_t kSyncer = 7;
 constexpr std::size_t kProber = 8;
 constexpr std::size_t kWorkers = 9;
 
-constexpr std::chrono::seconds kAnswerLimit{20};
+// A sync may have much to write, and no transaction waits for it.
+constexpr std::chrono::seconds kSyncAnswerLimit{60};
 
 struct DeviceWorker {
   StorageRef storage;
@@ -84,8 +85,9 @@ bool Device::accept(const DeviceAnswer& answer) {
 
 Status Device::on_tick() {
   for (Worker& worker : workers_) {
-    if (worker.unanswered > 0 && ++worker.silent_ticks > ticks_in(kAnswerLimit)) {
-      return fail(Errc::io, "{} has not answered for {} s", description_.path, kAnswerLimit.count());
+    const std::chrono::seconds limit = &worker == &workers_[kSyncer] ? kSyncAnswerLimit : kDeviceAnswerLimit;
+    if (worker.unanswered > 0 && ++worker.silent_ticks > ticks_in(limit)) {
+      return fail(Errc::io, "{} has not answered for {} s", description_.path, limit.count());
     }
   }
   if (workers_[kProber].unanswered == 0) post(choose(kProber, kWorkers), Probe{least_bytes_});

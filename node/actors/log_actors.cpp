@@ -1,5 +1,6 @@
 #include "node/actors/log_actors.hpp"
 
+#include "common/address.hpp"
 #include "common/telemetry/log.hpp"
 #include "node/wal/log_writer.hpp"
 #include "node/wal/shipper.hpp"
@@ -16,6 +17,8 @@ struct ShipperActor {
   Shipper shipper;
   ShipperRef self;
   std::shared_ptr<Socket> socket;
+  Duration interval =
+      std::chrono::milliseconds(5);  // Short at first, since the node waits for the archiver's word.
 
   void on(std::vector<LogBatch>& batches) {
     for (const LogBatch& batch : batches) shipper.on_durable(batch);
@@ -33,7 +36,8 @@ struct ShipperActor {
 
   void on(Tick&) {
     advance();
-    post_after(self, kTick, Tick{});
+    post_after(self, interval, Tick{});
+    interval = std::min(2 * interval, kTick);
   }
 
   void advance() {
@@ -125,6 +129,14 @@ struct ControlActor {
 
   void on(SaveCheckpoint& save) { post(context.storage, CheckpointSaved{control.save(*save.checkpoint)}); }
 
+  void on(Redirect& redirect) {
+    Status outcome = parse_address(redirect.address).and_then([&](const Address&) {
+      return context.sockets->redirect(redirect.daemon, redirect.address);
+    });
+    if (outcome) log::info("a daemon is now at {}", quoted_text(redirect.address));
+    post(context.storage, Redirected{std::move(redirect), std::move(outcome)});
+  }
+
   void on(TrimLog& trim) {
     const Status trimmed = trimmer.trim(trim.keep_from);
     if (!std::exchange(has_warned, !trimmed) && !trimmed) log::warning("{}", trimmed.error().message);
@@ -135,13 +147,12 @@ struct ControlActor {
 }  // namespace
 
 Status spawn_log_actors(const Context& context, const Settings& settings, Restarted& restarted,
-                        Sockets& sockets, Peers& peers) {
+                        Peers& peers) {
   const Checkpoint& state = restarted.engine.state;
   const auto shipper = std::make_shared<ShipperActor>(
-      ShipperActor{context, Shipper(restarted.log, state.lsn, RecoveryIndex(state.index_chunks).page_count(),
-                                    context.ports.now())});
+      ShipperActor{context, Shipper(restarted.log, state.lsn, state.page_count, context.ports.now())});
   shipper->self = spawn<ShipperRef>(context.runtime, shipper);
-  REGROW_LET(socket, sockets.connect<Packets>(settings.archiver.address, shipper->self));
+  REGROW_LET(socket, context.sockets->connect<Packets>(DaemonRole::archiver, shipper->self));
   shipper->socket = socket;
   post(shipper->self, Tick{});
 
@@ -156,7 +167,7 @@ Status spawn_log_actors(const Context& context, const Settings& settings, Restar
     *reader = spawn<LogReaderRef>(
         context.runtime, std::make_shared<LogReaderActor>(LogReaderActor{context, LogReader(restarted.log)}));
   }
-  if (restarted.data_file) post(peers.log_readers.background, WarmLog{{state.redo_from, state.lsn}});
+  if (restarted.engine.device) post(peers.log_readers.background, WarmLog{{state.redo_from, state.lsn}});
   peers.control = spawn<ControlRef>(
       context.runtime,
       std::make_shared<ControlActor>(ControlActor{context, restarted.control, std::move(restarted.trimmer)}));

@@ -2,9 +2,8 @@
 
 #include <variant>
 
-#include "common/actors/actor.hpp"
+#include "node/actors/sockets.hpp"
 #include "node/request.hpp"
-#include "node/work.hpp"
 
 // The node's actors, by what each accepts. node/work.hpp has the messages that carry the engine's work.
 namespace regrow::node {
@@ -34,7 +33,7 @@ class DataFile;
 struct OpenSpare {
   std::uint32_t page_count = 0;
 };
-struct SpareOpened {
+struct DeviceOpened {
   Result<std::shared_ptr<const DataFile>> file;
 };
 struct DevicesChanged {
@@ -43,6 +42,18 @@ struct DevicesChanged {
   std::vector<std::string> folders;
 };
 struct RemoveOldFiles {};
+struct FolderAnswered {
+  std::uint64_t ticket = 0;
+  std::string folder;
+  Result<std::shared_ptr<const DataFile>> file;
+};
+struct FolderDeadline {
+  std::uint64_t ticket = 0;
+};
+struct Redirected {
+  Redirect request;
+  Status outcome;
+};
 
 struct Peers;
 struct Begin {
@@ -52,9 +63,10 @@ struct Stop {
   std::function<void()> stopped;
 };
 
-using StorageRef = ActorRef<std::vector<Request>, LogWritten, Continue, DeviceAnswer, std::vector<Rebuilt>,
-                            ArchiveState, Tick, BackupdPackets, LogRead, std::vector<RolledForward>,
-                            CheckpointSaved, LogTrimmed, SpareOpened, DevicesChanged, Begin, Stop>;
+using StorageRef =
+    ActorRef<std::vector<Request>, LogWritten, Continue, DeviceAnswer, std::vector<Rebuilt>, ArchiveState,
+             Tick, BackupdPackets, LogRead, std::vector<RolledForward>, CheckpointSaved, LogTrimmed,
+             DeviceOpened, DevicesChanged, Redirected, Begin, Stop>;
 
 // Reads a stretch of log into the OS cache, in order, ahead of the scattered reads of redo.
 struct WarmLog {
@@ -64,9 +76,11 @@ struct WarmLog {
 using LogWriterRef = ActorRef<LogBatch, Tick, Continue>;
 using ShipperRef = ActorRef<std::vector<LogBatch>, Packets, Tick>;
 using LogReaderRef = ActorRef<ReadLog, std::vector<RollForward>, WarmLog>;
-using ControlRef = ActorRef<SaveCheckpoint, TrimLog>;
+using ControlRef = ActorRef<SaveCheckpoint, TrimLog, Redirect>;
 using DeviceWorkerRef = ActorRef<ReadPages, WritePages, SyncDevice, Probe>;
-using KeeperRef = ActorRef<OpenSpare, ChangeDevices, RemoveOldFiles>;
+using KeeperRef =
+    ActorRef<Continue, OpenSpare, ChangeDevices, RemoveOldFiles, FolderAnswered, FolderDeadline>;
+using UndoFetcherRef = ActorRef<ReadLog, Packets, Tick>;
 using ReplayWorkerRef = ActorRef<std::vector<Rebuild>, Packets, BackupdPackets, Tick>;
 
 // Work that a transaction waits for has an actor of its own, and never queues behind the background's.
@@ -85,49 +99,16 @@ struct Peers {
   ControlRef control;
   KeeperRef keeper;
   Lanes<ReplayWorkerRef> replay_workers;
+  Lsn first_lsn;  // Log below this comes from the undo fetcher.
+  UndoFetcherRef undo_fetcher;
 };
 
-// What the actors share. All of it outlives them.
+// What the actors share. The ports and the runtime outlive them.
 struct Context {
   Ports& ports;
   ActorRuntime& runtime;
+  std::shared_ptr<Sockets> sockets;
   StorageRef storage;
 };
-
-// Opens the node's sockets, and closes them all when it is destroyed.
-class Sockets {
- public:
-  explicit Sockets(Network& network) : network_(network) {}
-  Sockets(const Sockets&) = delete;
-  Sockets& operator=(const Sockets&) = delete;
-  ~Sockets() {
-    for (const auto& socket : sockets_) socket->close();
-  }
-
-  Result<std::shared_ptr<Socket>> listen(const std::string& address, Network::Receiver receiver) {
-    REGROW_LET(socket, network_.listen(address, std::move(receiver)));
-    return sockets_.emplace_back(socket);
-  }
-
-  // Replies go to `actor`, as a Message.
-  template <class Message, class Ref>
-  Result<std::shared_ptr<Socket>> connect(const std::string& address, const Ref& actor) {
-    REGROW_LET(socket, network_.connect(address, [actor](Socket&, std::vector<Packet> packets) {
-      post(actor, Message{std::move(packets)});
-    }));
-    return sockets_.emplace_back(socket);
-  }
-
- private:
-  Network& network_;
-  std::vector<std::shared_ptr<Socket>> sockets_;
-};
-
-inline void send_all(Socket& socket, std::vector<Bytes> bodies) {
-  std::vector<Packet> packets;
-  packets.reserve(bodies.size());
-  for (Bytes& body : bodies) packets.push_back({{}, std::move(body)});
-  if (!packets.empty()) socket.send(std::move(packets));
-}
 
 }  // namespace regrow::node

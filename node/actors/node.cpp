@@ -1,22 +1,18 @@
 #include "node/actors/node.hpp"
 
 #include "common/telemetry/log.hpp"
+#include "node/actors/keeper_actor.hpp"
 #include "node/actors/log_actors.hpp"
 #include "node/actors/restore_actors.hpp"
 #include "node/actors/storage_actor.hpp"
 #include "node/gateway.hpp"
+#include "node/restart/takeover.hpp"
 
 namespace regrow::node {
 namespace {
 
-struct Node final : Daemon {
-  Node(Network& network, StorageRef actor) : sockets(network), storage(std::move(actor)) {}
-
-  void stop(std::function<void()> stopped) override { post(storage, Stop{std::move(stopped)}); }
-
-  Sockets sockets;
-  StorageRef storage;
-};
+constexpr Duration kTakeoverResend = std::chrono::milliseconds(20);
+constexpr std::chrono::seconds kTakeoverAnswerLimit{10};
 
 Network::Receiver client_receiver(const StorageRef& storage) {
   return [storage, gateway = Gateway()](Socket& socket, std::vector<Packet> packets) mutable {
@@ -27,23 +23,124 @@ Network::Receiver client_receiver(const StorageRef& storage) {
   };
 }
 
-}  // namespace
-
-Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, ActorRuntime& runtime) {
-  REGROW_LET(restarted, restart(settings, ports));
-  const Context context{ports, runtime, spawn_storage(ports, runtime, settings, restarted)};
-  auto node = std::make_unique<Node>(ports.network(), context.storage);
+Result<StorageRef> serve(const Settings& settings, Context context, Home home) {
+  REGROW_LET(restarted, restart(settings, context.ports, std::move(home)));
+  context.storage = spawn_storage(context, settings, restarted);
 
   const auto peers = std::make_shared<Peers>();
-  REGROW_TRY(spawn_restore_actors(context, settings, restarted, node->sockets, *peers));
-  REGROW_TRY(spawn_log_actors(context, settings, restarted, node->sockets, *peers));
-  REGROW_LET(backupd, node->sockets.connect<BackupdPackets>(settings.backup.address, context.storage));
-  REGROW_LET(clients, node->sockets.listen(settings.node.address, client_receiver(context.storage)));
+  REGROW_LET(clients, context.sockets->listen(settings.node.address, client_receiver(context.storage)));
+  REGROW_LET(backupd, context.sockets->connect<BackupdPackets>(DaemonRole::backupd, context.storage));
+  REGROW_TRY(spawn_restore_actors(context, restarted, *peers));
+  REGROW_TRY(spawn_log_actors(context, settings, restarted, *peers));
+  peers->keeper = spawn_keeper(context, std::move(restarted.keeper));
   peers->backupd = backupd;
   peers->clients = clients;
   post(context.storage, Begin{peers});
-  log::info("serving database {:016x} on {}", restarted.engine.identity.database.value,
+  const Identity identity = restarted.engine.identity;
+  log::info("serving database {:016x}, epoch {}, on {}", identity.database.value, identity.epoch.value,
             settings.node.address);
+  return context.storage;
+}
+
+using TakeoverRef = ActorRef<Packets, BackupdPackets, Tick, Stop>;
+
+// Stands in for the storage actor until there is a database.
+struct TakeoverActor {
+  Settings settings;
+  Context context;
+  Home home;
+  Takeover takeover;
+  Instant last_step;
+  TakeoverRef self;
+  std::shared_ptr<Socket> archiver;
+  std::shared_ptr<Socket> backupd;
+  bool is_over = false;
+
+  void on(Packets& replies) {
+    for (const Packet& reply : replies.packets) advance(takeover.on_archive_reply(reply.body));
+  }
+
+  void on(BackupdPackets& replies) {
+    for (const Packet& reply : replies.packets) advance(takeover.on_backup_reply(reply.body));
+  }
+
+  void on(Tick&) {
+    if (is_over) return;
+    if (context.ports.now() - last_step > kTakeoverAnswerLimit) {
+      return advance(fail(Errc::unavailable, "{} does not answer; start it first",
+                          takeover.asks_backupd() ? "backupd" : "the archiver"));
+    }
+    ask();
+    post_after(self, kTakeoverResend, Tick{});
+  }
+
+  void on(Stop& stop) {
+    is_over = true;
+    if (context.storage) return post(context.storage, std::move(stop));
+    stop.stopped();
+  }
+
+  void ask() const { (takeover.asks_backupd() ? backupd : archiver)->send_one({}, takeover.request()); }
+
+  void advance(const Result<bool>& moved_on) {
+    if (is_over || (moved_on && !*moved_on)) return;
+    last_step = context.ports.now();
+    if (moved_on && !takeover.state()) return ask();
+    is_over = true;
+    const Status served = moved_on.and_then([&](bool) { return serve_database(); });
+    if (!served) context.ports.halt(with_context(served.error(), "the takeover failed").value());
+  }
+
+  Status serve_database() {
+    home.state = takeover.state();
+    REGROW_TRY(home.control.create(*home.state));
+    log::info("took over at LSN {}", home.state->checkpoint.lsn.value);
+    REGROW_LET(storage, serve(settings, context, std::move(home)));
+    context.storage = storage;
+    return {};
+  }
+};
+
+Result<TakeoverRef> take_over(const Settings& settings, const Context& context, Home home) {
+  const auto actor = std::make_shared<TakeoverActor>(
+      TakeoverActor{settings, context, std::move(home),
+                    Takeover(settings.node.database, context.ports.random()), context.ports.now()});
+  actor->self = spawn<TakeoverRef>(context.runtime, actor);
+  REGROW_LET(archiver, context.sockets->connect<Packets>(DaemonRole::archiver, actor->self));
+  REGROW_LET(backupd, context.sockets->connect<BackupdPackets>(DaemonRole::backupd, actor->self));
+  actor->archiver = archiver;
+  actor->backupd = backupd;
+  post(actor->self, Tick{});
+  return actor->self;
+}
+
+struct Node final : Daemon {
+  explicit Node(std::shared_ptr<Sockets> own) : sockets(std::move(own)) {}
+  ~Node() override { sockets->close(); }
+
+  void stop(std::function<void()> stopped) override {
+    if (storage) return post(storage, Stop{std::move(stopped)});
+    post(takeover, Stop{std::move(stopped)});
+  }
+
+  std::shared_ptr<Sockets> sockets;
+  StorageRef storage;
+  TakeoverRef takeover;
+};
+
+}  // namespace
+
+Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, ActorRuntime& runtime) {
+  REGROW_LET(home, open_home(settings, ports));
+  auto node = std::make_unique<Node>(std::make_shared<Sockets>(ports.network(), settings));
+  const Context context{ports, runtime, node->sockets, {}};
+  if (home.state) {
+    REGROW_LET(storage, serve(settings, context, std::move(home)));
+    node->storage = storage;
+  } else {
+    REGROW_LET(takeover, take_over(settings, context, std::move(home)));
+    node->takeover = takeover;
+  }
   return node;
 }
 

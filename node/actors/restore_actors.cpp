@@ -1,6 +1,7 @@
 #include "node/actors/restore_actors.hpp"
 
 #include "node/restore/rebuild_job.hpp"
+#include "node/restore/undo_fetcher.hpp"
 
 namespace regrow::node {
 namespace {
@@ -14,11 +15,10 @@ class ReplayWorker {
   ReplayWorker(Context context, const LogFolder& log)
       : context_(std::move(context)), identity_(log.identity), log_(log) {}
 
-  Result<ReplayWorkerRef> start(std::shared_ptr<ReplayWorker> self, const Settings& settings,
-                                Sockets& sockets) {
+  Result<ReplayWorkerRef> start(std::shared_ptr<ReplayWorker> self) {
     self_ = spawn<ReplayWorkerRef>(context_.runtime, std::move(self));
-    REGROW_LET(archiver, sockets.connect<Packets>(settings.archiver.address, self_));
-    REGROW_LET(backupd, sockets.connect<BackupdPackets>(settings.backup.address, self_));
+    REGROW_LET(archiver, context_.sockets->connect<Packets>(DaemonRole::archiver, self_));
+    REGROW_LET(backupd, context_.sockets->connect<BackupdPackets>(DaemonRole::backupd, self_));
     archiver_ = archiver;
     backupd_ = backupd;
     return self_;
@@ -113,35 +113,51 @@ class ReplayWorker {
   std::vector<Rebuilt> finished_;
 };
 
-struct KeeperActor {
-  Context context;
-  DeviceKeeper keeper;
+struct UndoFetcherActor {
+  StorageRef storage;
+  UndoFetcher fetcher;
+  UndoFetcherRef self;
+  std::shared_ptr<Socket> archiver;
+  bool has_timer = false;
 
-  void on(OpenSpare& open) {
-    post(context.storage, SpareOpened{keeper.open_spare(open.page_count).map([](DataFile file) {
-           return std::make_shared<const DataFile>(std::move(file));
-         })});
+  void on(ReadLog& read) {
+    fetcher.add({read.record, read.page});
+    advance(false);
   }
 
-  void on(ChangeDevices& change) {
-    Status outcome = change.add_folder ? keeper.add_folder(*change.add_folder) : keeper.find_other_folder();
-    post(context.storage, DevicesChanged{std::move(change), std::move(outcome), keeper.folders()});
+  void on(Packets& replies) {
+    for (const Packet& reply : replies.packets) fetcher.on_reply(reply.body);
+    advance(false);
   }
 
-  void on(RemoveOldFiles&) { keeper.remove_old_files(); }
+  void on(Tick&) {
+    has_timer = false;
+    advance(true);
+  }
+
+  void advance(bool again) {
+    send_all(*archiver, fetcher.take_requests(again));
+    for (LogRead& record : fetcher.take_records()) post(storage, std::move(record));
+    if (fetcher.is_waiting() && !std::exchange(has_timer, true))
+      post_after(self, kFirstUrgentResend / 2, Tick{});
+  }
 };
 
 }  // namespace
 
-Status spawn_restore_actors(const Context& context, const Settings& settings, Restarted& restarted,
-                            Sockets& sockets, Peers& peers) {
+Status spawn_restore_actors(const Context& context, const Restarted& restarted, Peers& peers) {
   for (ReplayWorkerRef* ref : {&peers.replay_workers.urgent, &peers.replay_workers.background}) {
     const auto worker = std::make_shared<ReplayWorker>(context, restarted.log);
-    REGROW_LET(started, worker->start(worker, settings, sockets));
+    REGROW_LET(started, worker->start(worker));
     *ref = started;
   }
-  peers.keeper = spawn<KeeperRef>(
-      context.runtime, std::make_shared<KeeperActor>(KeeperActor{context, std::move(restarted.keeper)}));
+  peers.first_lsn = restarted.log.first_lsn;
+  if (restarted.engine.state.keep_from() >= peers.first_lsn) return {};
+  const auto fetcher = std::make_shared<UndoFetcherActor>(
+      UndoFetcherActor{context.storage, UndoFetcher(restarted.log.identity)});
+  peers.undo_fetcher = fetcher->self = spawn<UndoFetcherRef>(context.runtime, fetcher);
+  REGROW_LET(archiver, context.sockets->connect<Packets>(DaemonRole::archiver, fetcher->self));
+  fetcher->archiver = archiver;
   return {};
 }
 

@@ -9,6 +9,8 @@ namespace {
 
 constexpr std::uint64_t kTicksBetweenSpareSearches = ticks_in(std::chrono::seconds(1));
 
+constexpr std::uint64_t kTicksToHearArchiver = ticks_in(std::chrono::milliseconds(500));
+
 template <class Ref, class Item>
 void post_by_lane(const Lanes<Ref>& lanes, std::vector<Item> items) {
   if (items.empty()) return;
@@ -21,19 +23,25 @@ void post_by_lane(const Lanes<Ref>& lanes, std::vector<Item> items) {
 
 class StorageActor {
  public:
-  StorageActor(Ports& ports, ActorRuntime& runtime, const Settings& settings, const Restarted& restarted)
-      : context_{ports, runtime, {}}, engine_(Tuning(settings), restarted.engine) {
+  StorageActor(Context context, const Settings& settings, const Restarted& restarted)
+      : context_(std::move(context)),
+        engine_(Tuning(settings), restarted.engine),
+        is_reopening_(restarted.engine.device.has_value()) {
     engine_.set_folders(restarted.keeper.folders());
-    if (restarted.data_file) first_file_ = std::make_shared<const DataFile>(*restarted.data_file);
   }
 
   void set_self(StorageRef self) { context_.storage = std::move(self); }
 
   void on(Begin& begin) {
     peers_ = std::move(begin.peers);
-    if (first_file_) device_.emplace(context_, std::exchange(first_file_, nullptr));
     find_spare();
     post(context_.storage, Tick{});
+  }
+
+  void on(ArchiveState& archive) {
+    has_heard_archiver_ = true;
+    engine_.on(archive);
+    advance();
   }
 
   // Those that the engine takes as they are.
@@ -61,9 +69,11 @@ class StorageActor {
 
   void on(Tick&) {
     post_after(context_.storage, kTick, Tick{});
+    ++ticks_;
+    if (!has_begun()) return;
     engine_.on_tick();
     if (const Status alive = device_ ? device_->on_tick() : Status(); !alive) lose_device(alive.error());
-    if (++ticks_ % kTicksBetweenSpareSearches == 0) find_spare();
+    if (ticks_ % kTicksBetweenSpareSearches == 0) find_spare();
     if (std::exchange(was_restoring_, engine_.is_restoring()) && !was_restoring_)
       post(peers_->keeper, RemoveOldFiles{});
     advance();
@@ -78,16 +88,24 @@ class StorageActor {
     advance();
   }
 
-  void on(SpareOpened& spare) {
+  void on(DeviceOpened& opened) {
+    const bool was_reopening = std::exchange(is_reopening_, false);
     is_finding_spare_ = false;
-    if (spare.file) {
-      device_.emplace(context_, *spare.file);
-      engine_.on((*spare.file)->description());
+    if (opened.file) {
+      device_.emplace(context_, *opened.file);
+      engine_.on((*opened.file)->description());
+    } else if (!was_reopening) {
+      engine_.on_no_spare(opened.file.error());
+    } else if (opened.file.error().code == Errc::invalid_argument) {
+      // A file from a later release has not failed.
+      return context_.ports.halt(opened.file.error());
     } else {
-      engine_.on_no_spare(spare.file.error());
+      lose_device(opened.file.error());
     }
     advance();
   }
+
+  void on(Redirected& done) { answer(done.request.peer, done.request.request, done.outcome); }
 
   void on(DevicesChanged& changed) {
     engine_.set_folders(std::move(changed.folders));
@@ -97,9 +115,7 @@ class StorageActor {
     }
     find_spare();
     advance();
-    peers_->clients->send({changed.outcome
-                               ? encode_answer({.peer = request.peer, .id = request.request}, {}, false)
-                               : encode_failure(request.peer, request.request, changed.outcome.error())});
+    answer(request.peer, request.request, changed.outcome);
   }
 
   void on(Stop& stop) {
@@ -109,6 +125,16 @@ class StorageActor {
   }
 
  private:
+  void answer(const Peer& peer, std::uint64_t id, const Status& outcome) {
+    peers_->clients->send({outcome ? encode_answer({.peer = peer, .id = id}, {}, false)
+                                   : encode_failure(peer, id, outcome.error())});
+  }
+
+  // A node whose epoch has ended learns so from the archiver, and should not take commits before then.
+  bool has_begun() const {
+    return peers_ && !is_reopening_ && (has_heard_archiver_ || ticks_ > kTicksToHearArchiver);
+  }
+
   void lose_device(const Error& cause) {
     device_.reset();
     engine_.on_device_lost(cause);
@@ -116,12 +142,12 @@ class StorageActor {
   }
 
   void find_spare() {
-    if (!device_ && !std::exchange(is_finding_spare_, true))
+    if (peers_ && !device_ && !is_reopening_ && !std::exchange(is_finding_spare_, true))
       post(peers_->keeper, OpenSpare{engine_.page_count()});
   }
 
   void advance() {
-    if (!peers_) return;
+    if (!has_begun()) return;
     if (const std::optional<Error> verdict = engine_.take_device_verdict()) lose_device(*verdict);
     hand_out(engine_.advance(context_.ports.utc()));
     // Going round by the mailbox lets other messages in.
@@ -138,7 +164,14 @@ class StorageActor {
 
     for (WritePages& write : work.writes) device_->write(std::move(write));
     if (work.sync_device) device_->sync();
-    for (const ReadLog& read : work.log_reads) post(peers.log_readers.urgent, read);
+    for (const ReadLog& read : work.log_reads) {
+      if (read.record < peers.first_lsn) {
+        post(peers.undo_fetcher, read);
+      } else {
+        post(peers.log_readers.urgent, read);
+      }
+    }
+    for (Redirect& redirect : work.redirects) post(peers.control, std::move(redirect));
     post_by_lane(peers.log_readers, std::move(work.roll_forwards));
     send_all(*peers.backupd, std::move(work.to_backupd));
     if (work.checkpoint) post(peers.control, std::move(*work.checkpoint));
@@ -149,7 +182,8 @@ class StorageActor {
   Context context_;
   Engine engine_;
   std::shared_ptr<const Peers> peers_;
-  std::shared_ptr<const DataFile> first_file_;
+  bool is_reopening_;
+  bool has_heard_archiver_ = false;
   std::optional<Device> device_;
   bool is_finding_spare_ = false;
   bool was_restoring_ = true;  // The last run may have ended before it removed its old files.
@@ -160,10 +194,9 @@ class StorageActor {
 
 }  // namespace
 
-StorageRef spawn_storage(Ports& ports, ActorRuntime& runtime, const Settings& settings,
-                         const Restarted& restarted) {
-  const auto actor = std::make_shared<StorageActor>(ports, runtime, settings, restarted);
-  StorageRef ref = spawn<StorageRef>(runtime, actor);
+StorageRef spawn_storage(const Context& context, const Settings& settings, const Restarted& restarted) {
+  const auto actor = std::make_shared<StorageActor>(context, settings, restarted);
+  StorageRef ref = spawn<StorageRef>(context.runtime, actor);
   actor->set_self(ref);
   return ref;
 }

@@ -6,7 +6,6 @@
 namespace regrow::node {
 
 // Starts the actor that owns the engine. It hands out no work before it has been sent Begin.
-StorageRef spawn_storage(Ports& ports, ActorRuntime& runtime, const Settings& settings,
-                         const Restarted& restarted);
+StorageRef spawn_storage(const Context& context, const Settings& settings, const Restarted& restarted);
 
 }  // namespace regrow::node

@@ -1,20 +1,40 @@
 #include "node/buffer/data_file.hpp"
 
+#include <charconv>
+
+#include "common/telemetry/log.hpp"
+
 namespace regrow::node {
 namespace {
 
 // A larger write would keep the log's next sync waiting, where they share a disk.
 constexpr std::uint32_t kMostPagesPerWrite = 128;
 
+std::string name_prefix(DatabaseId database) { return fmt::format("regrow-{:016x}-", database.value); }
+
 }  // namespace
 
-std::string DataFile::name_of(DatabaseId database, Generation generation) {
-  return fmt::format("regrow-{:016x}-{}.db", database.value, generation.value);
+void DataFile::remove_older(Disk& disk, const std::string& folder, const FileHeader& current) {
+  const std::string prefix = name_prefix(current.identity.database);
+  for (const std::string& name : disk.list(folder).value_or(std::vector<std::string>())) {
+    if (!name.starts_with(prefix) || !name.ends_with(".db")) continue;
+    std::pair<std::uint32_t, std::uint64_t> age;
+    const char* const end = name.data() + name.size();
+    const auto epoch = std::from_chars(name.data() + prefix.size(), end, age.first);
+    if (epoch.ec != std::errc() || std::from_chars(epoch.ptr + 1, end, age.second).ec != std::errc() ||
+        age >= std::pair(current.identity.epoch.value, current.position)) {
+      continue;
+    }
+    if (const Status removed = disk.remove(fmt::format("{}/{}", folder, name)); !removed) {
+      log::warning("an old data file stays: {}", removed.error().message);
+    }
+  }
 }
 
 Result<DataFile> DataFile::create(Disk& disk, const std::string& folder, const FileHeader& header,
                                   std::uint32_t page_count) {
-  const std::string path = folder + "/" + name_of(header.identity.database, Generation{header.position});
+  const std::string path = fmt::format("{}/{}{}-{}.db", folder, name_prefix(header.identity.database),
+                                       header.identity.epoch.value, header.position);
   REGROW_TRY(disk.make_folder(folder));
   // One of this name was never put to use: that takes a record of its generation.
   if (const Status removed = disk.remove(path); !removed && removed.error().code != Errc::not_found) {

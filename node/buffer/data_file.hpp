@@ -1,6 +1,6 @@
 #pragma once
 
-// A data file is named regrow-DATABASE-GENERATION.db. Its first 8 KiB hold the file header
+// A data file is named regrow-DATABASE-EPOCH-GENERATION.db. Its first 8 KiB hold the file header
 // (common/format/file_header.hpp). Page n follows at (n + 1) * 8 KiB.
 
 #include "common/format/file_header.hpp"
@@ -12,13 +12,15 @@ namespace regrow::node {
 // failed. Calls block, and are safe from any thread.
 class DataFile {
  public:
-  static std::string name_of(DatabaseId database, Generation generation);
   static std::uint64_t offset_of(PageId page) { return (std::uint64_t{page.value} + 1) * kPageBytes; }
 
   // The header's position is the generation. Creating is also a folder's write probe.
   static Result<DataFile> create(Disk& disk, const std::string& folder, const FileHeader& header,
                                  std::uint32_t page_count);
   static Result<DataFile> open(Disk& disk, const std::string& path, const FileHeader& header);
+
+  // Removes the database's files of earlier generations and epochs, as far as it can.
+  static void remove_older(Disk& disk, const std::string& folder, const FileHeader& current);
 
   Generation generation() const { return Generation{header_.position}; }
   DeviceReady description() const { return {generation(), path_, file_->is_direct()}; }

@@ -17,8 +17,8 @@ constexpr std::size_t kMostSweeping = 64;
 
 }  // namespace
 
-PageLoader::PageLoader(BufferPool& pool, const RecoveryIndex& index, RestoreManager& restore,
-                       const LogBuffer& log, Fibers& fibers, Work& work)
+PageLoader::PageLoader(BufferPool& pool, RecoveryIndex& index, RestoreManager& restore, const LogBuffer& log,
+                       Fibers& fibers, Work& work)
     : pool_(pool),
       index_(index),
       restore_(restore),
@@ -78,7 +78,7 @@ Page PageLoader::create(PageId page) {
   Frame* frame = pool_.find(page);
   if (frame == nullptr) {
     frame = &pool_.take(page);
-    pool_.page_in(*frame).set_lsn(index_[page]);
+    pool_.page_in(*frame).set_lsn(index_[page] == RecoveryIndex::kUnknown ? Lsn{} : index_[page]);
   }
   frame->referenced = true;
   return pool_.page_in(*frame);
@@ -101,7 +101,7 @@ void PageLoader::start(PageId page, Load& load) {
 void PageLoader::rebuild(PageId page, Load& load) {
   load.stage = Stage::rebuilding;
   ++rebuilding_;
-  restore_.rebuild_page({page, index_[page]});
+  load.target = restore_.rebuild_page(page);
 }
 
 void PageLoader::arrive(PageId page, Load& load, const PageBuffer& buffer, std::size_t index,
@@ -195,9 +195,11 @@ void PageLoader::on(RolledForward& rolled) {
 }
 
 void PageLoader::on_rebuilt(Rebuilt& rebuilt) {
-  const PageVersion wanted{rebuilt.request.pages.begin, Lsn{rebuilt.request.target.value - 1}};
+  const PageId page = rebuilt.request.pages.begin;
+  if (rebuilt.buffer && index_[page] == RecoveryIndex::kUnknown) index_.set(page, (*rebuilt.buffer)[0].lsn());
+  const PageVersion wanted{page, index_[page]};
   Load* load = find_load(wanted, Stage::rebuilding);
-  if (load == nullptr) return;
+  if (load == nullptr || load->target != rebuilt.request.target) return;
   if (rebuilt.buffer && (*rebuilt.buffer)[0].lsn() != wanted.lsn) {
     rebuilt.buffer = fail(Errc::gap, "backup and archive give LSN {}, but its last change was at {}",
                           (*rebuilt.buffer)[0].lsn().value, wanted.lsn.value);

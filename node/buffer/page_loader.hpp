@@ -19,7 +19,7 @@ namespace regrow::node {
 //   the device has anything else        rebuild it, and count that against the device
 class PageLoader {
  public:
-  PageLoader(BufferPool& pool, const RecoveryIndex& index, RestoreManager& restore, const LogBuffer& log,
+  PageLoader(BufferPool& pool, RecoveryIndex& index, RestoreManager& restore, const LogBuffer& log,
              Fibers& fibers, Work& work);
 
   // The page, or nothing if the current fiber must wait for it. One that cannot be had interrupts the fiber.
@@ -46,6 +46,7 @@ class PageLoader {
   // Compares the device's copies with the index, and repairs those that differ. Await try_finish_verify.
   void verify(PageRange pages);
   bool try_finish_verify();
+  bool is_verifying() const { return verifying_ > 0; }
 
   void on(PagesRead& read);
   void on(RolledForward& rolled);
@@ -68,6 +69,7 @@ class PageLoader {
   struct Load {
     Stage stage = Stage::queued;
     bool was_bad = false;  // The device gave a page that it should not have.
+    Lsn target;            // Of its rebuild.
     std::vector<FiberId> waiters;
     PageBuffer buffer;
     std::size_t index = 0;
@@ -90,7 +92,7 @@ class PageLoader {
   std::size_t frames_kept_free() const;
 
   BufferPool& pool_;
-  const RecoveryIndex& index_;
+  RecoveryIndex& index_;
   RestoreManager& restore_;
   const LogBuffer& log_;
   Fibers& fibers_;

@@ -4,7 +4,8 @@
 
 namespace regrow::node {
 
-RecoveryIndex::RecoveryIndex(const Chunks& saved) {
+RecoveryIndex::RecoveryIndex(const Chunks& saved, std::uint32_t page_count) : lsns_(page_count, kUnknown) {
+  grow(page_count);
   for (const auto& [number, lsns] : saved) {
     const std::size_t first = std::size_t{number} * kChunkPages;
     grow(first + lsns.size());
@@ -13,8 +14,8 @@ RecoveryIndex::RecoveryIndex(const Chunks& saved) {
 }
 
 void RecoveryIndex::grow(std::size_t pages) {
-  lsns_.resize(pages);
-  changed_.resize((pages + kChunkPages - 1) / kChunkPages);
+  lsns_.resize(std::max(pages, lsns_.size()));
+  changed_.resize((lsns_.size() + kChunkPages - 1) / kChunkPages);
 }
 
 RecoveryIndex::Chunks RecoveryIndex::take_changes() {

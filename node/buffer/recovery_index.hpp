@@ -15,8 +15,12 @@ class RecoveryIndex {
   // A chunk and its checksum fill one page of LMDB.
   static constexpr std::uint32_t kChunkPages = 508;
 
+  // After a takeover, until restore has rebuilt the page. Such a page is always missing from the device.
+  static constexpr Lsn kUnknown = Lsn::max();
+
   RecoveryIndex() = default;
-  explicit RecoveryIndex(const Chunks& saved);
+  // The pages that `saved` lacks are unknown.
+  explicit RecoveryIndex(const Chunks& saved, std::uint32_t page_count = 0);
 
   std::uint32_t page_count() const { return static_cast<std::uint32_t>(lsns_.size()); }
   Lsn operator[](PageId page) const { return page.value < lsns_.size() ? lsns_[page.value] : Lsn{}; }

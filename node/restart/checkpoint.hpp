@@ -23,6 +23,7 @@ struct Checkpoint {
   std::uint64_t last_commit_us = 0;
   std::vector<UndoState> transactions;
   std::vector<PageId> dirty_pages;
+  std::uint32_t page_count = 0;
   // The page recovery index, by chunk. Saved: those that changed. Loaded: all.
   std::map<std::uint32_t, std::vector<Lsn>> index_chunks;
   std::set<std::uint32_t> unsaved_chunks;  // Those that log analysis changed.

@@ -38,6 +38,7 @@ void Checkpointer::take() {
   checkpoint.lsn = checkpoint.redo_from = storage_.log.end();
   checkpoint.last_commit_us = transactions_.last_commit_us();
   checkpoint.transactions = transactions_.undo_states();
+  checkpoint.page_count = storage_.index.page_count();
   checkpoint.index_chunks = storage_.index.take_changes();
 
   const std::set<PageId>& stale = storage_.loader.stale();

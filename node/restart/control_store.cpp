@@ -69,6 +69,7 @@ std::vector<Metadata::Change> encode(const Checkpoint& checkpoint) {
     write_list(out, transaction.tables, write_page);
   });
   write_list(out, checkpoint.dirty_pages, write_page);
+  append_varint(out, checkpoint.page_count);
   append_varint(out, checkpoint.generation);
   write_list(out, checkpoint.missing, [&](PageRange range) {
     write_page(range.begin);
@@ -93,6 +94,7 @@ bool decode(ByteReader in, Checkpoint& checkpoint) {
     return UndoState{Lsn{in.varint()}, {Lsn{in.varint()}, read_page()}, read_list(in, read_page)};
   });
   checkpoint.dirty_pages = read_list(in, read_page);
+  checkpoint.page_count = in.varint32();
   checkpoint.generation = in.varint();
   checkpoint.missing = read_list(in, [&] { return PageRange{read_page(), read_page()}; });
   checkpoint.restores_completed = in.varint32();
@@ -118,13 +120,15 @@ Result<std::optional<ControlState>> ControlStore::load() const {
   state.header = header;
   if (!decode(ByteReader(values[Bytes(kDeviceKey)]), state.device)) return damaged(kDeviceKey);
   if (!decode(ByteReader(values[Bytes(kCheckpointKey)]), state.checkpoint)) return damaged(kCheckpointKey);
-  constexpr std::size_t kOtherEntries = 3;
-  const std::size_t chunks = values.size() - kOtherEntries;
-  for (std::uint32_t number = 0; number < chunks; ++number) {
-    const Bytes& bytes = values[chunk_key(number)];
-    const std::size_t count = bytes.size() / sizeof(Lsn);
-    if (count == 0 || (count != RecoveryIndex::kChunkPages && number + 1 < chunks))
+  constexpr std::uint64_t kChunkPages = RecoveryIndex::kChunkPages;
+  for (std::uint32_t number = 0; number * kChunkPages < state.checkpoint.page_count; ++number) {
+    const auto found = values.find(chunk_key(number));
+    // After a takeover a chunk is not saved until restore knows one of its pages.
+    if (found == values.end() && !state.checkpoint.missing.empty()) continue;
+    const std::size_t count = std::min(kChunkPages, state.checkpoint.page_count - number * kChunkPages);
+    if (found == values.end() || found->second.size() != count * sizeof(Lsn))
       return damaged(chunk_key(number));
+    const Bytes& bytes = found->second;
     std::vector<Lsn>& lsns = state.checkpoint.index_chunks[number];
     lsns.resize(count);
     bytes.copy(reinterpret_cast<char*>(lsns.data()), count * sizeof(Lsn));

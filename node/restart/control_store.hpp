@@ -3,7 +3,8 @@
 // The node's control state, in LMDB beside its log. Each value ends with a u64 checksum of the rest, seeded
 // with the checksum of its key. Numbers are varints, and a list has its length in front.
 //
-//   "header"        a file header (common/format/file_header.hpp): the database's identity and origin
+//   "header"        a file header (common/format/file_header.hpp): the database's identity and origin, and
+//                   as its position the LSN at which this epoch's log begins
 //   "device"        the data file's generation, its sized path (empty if it has failed), and the list of
 //                   sized folders that `regrow device add` gave
 //   "checkpoint"    the fields of Checkpoint, in order, but for the index

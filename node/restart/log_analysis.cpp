@@ -10,13 +10,14 @@ namespace {
 
 class Analysis {
  public:
-  explicit Analysis(Checkpoint& state) : state_(state), index_(state.index_chunks) {
+  explicit Analysis(Checkpoint& state) : state_(state), index_(state.index_chunks, state.page_count) {
     for (UndoState& transaction : state.transactions) open_[transaction.first] = std::move(transaction);
   }
 
   void add(const LogRecord& record) {
     if (record.is_page_record()) {
-      if (index_[record.page] != record.previous) note_damage(record);
+      const Lsn known = index_[record.page];
+      if (known != record.previous && known != RecoveryIndex::kUnknown) note_damage(record);
       if (record.previous == Lsn{} || record.previous < state_.lsn) state_.dirty_pages.push_back(record.page);
       index_.set(record.page, record.lsn);
       if (record.txn != Lsn{}) add_to_transaction(record);
@@ -31,6 +32,7 @@ class Analysis {
 
   Status finish(Lsn end) {
     state_.lsn = end;
+    state_.page_count = index_.page_count();
     state_.transactions.clear();
     for (auto& [first, transaction] : open_) state_.transactions.push_back(std::move(transaction));
     for (auto& [number, chunk] : index_.take_changes()) {

@@ -9,32 +9,22 @@ namespace {
 
 // An empty database in place of a lost one would look like the loss of all data, and take commits besides.
 Status refuse_traces_of_a_database(const Settings& settings, Disk& disk) {
-  std::vector<std::string> folders = settings.node.spare_dirs;
-  folders.push_back(settings.node.data_dir);
-  folders.push_back(settings.node.log_dir);
+  std::vector<std::string> folders{settings.node.log_dir};
+  if (!settings.node.takeover) {
+    folders.push_back(settings.node.data_dir);
+    folders.insert(folders.end(), settings.node.spare_dirs.begin(), settings.node.spare_dirs.end());
+  }
   for (const std::string& folder : folders) {
     for (const std::string& name : disk.list(folder).value_or(std::vector<std::string>())) {
       if (!name.ends_with(".wal") && !(name.starts_with("regrow-") && name.ends_with(".db"))) continue;
-      return fail(Errc::wrong_identity,
-                  "{}/{} belongs to a database whose control state is not in {}. Point node.log_dir at that "
-                  "database's log folder, or use empty folders for a new one",
-                  folder, name, settings.node.log_dir);
+      return fail(
+          Errc::wrong_identity,
+          "{}/{} belongs to a database whose control state is not in {}. If that is lost, empty the log "
+          "folder and run `regrow up DIR --takeover`; a new database needs empty folders",
+          folder, name, settings.node.log_dir);
     }
   }
   return {};
-}
-
-Result<ControlState> load_or_create(const Settings& settings, Ports& ports, const ControlStore& control) {
-  const Result<std::optional<ControlState>> loaded = control.load();
-  if (!loaded) return with_context(loaded.error(), "the control state in " + settings.node.log_dir);
-  if (*loaded) return **loaded;
-  REGROW_TRY(refuse_traces_of_a_database(settings, ports.disk()));
-  ControlState state;
-  state.header = {FileKind::control, {DatabaseId{std::max<std::uint64_t>(ports.random(), 1)}, Epoch{1}}};
-  state.checkpoint.generation = 1;
-  REGROW_TRY(control.create(state));
-  log::info("created database {:016x}", state.header.identity.database.value);
-  return state;
 }
 
 Result<std::unique_ptr<FolderLock>> lock_log_folder(Disk& disk, const std::string& folder) {
@@ -47,38 +37,57 @@ Result<std::unique_ptr<FolderLock>> lock_log_folder(Disk& disk, const std::strin
 
 }  // namespace
 
-Result<Restarted> restart(const Settings& settings, Ports& ports) {
-  Disk& disk = ports.disk();
-  REGROW_LET(lock, lock_log_folder(disk, settings.node.log_dir));
-  REGROW_LET(metadata, ports.open_metadata(settings.node.log_dir + "/control.lmdb"));
-  const ControlStore control(metadata);
-  REGROW_LET(saved, load_or_create(settings, ports, control));
+Result<Home> open_home(const Settings& settings, Ports& ports) {
+  REGROW_LET(lock, lock_log_folder(ports.disk(), settings.node.log_dir));
+  const auto unreadable = [&](const Error& error) {
+    return fail(error.code,
+                "the control state in {} cannot be read: {}. If it is lost, empty that folder and run "
+                "`regrow up DIR --takeover`",
+                settings.node.log_dir, error.message);
+  };
+  const auto metadata = ports.open_metadata(settings.node.log_dir + "/control.lmdb");
+  if (!metadata) return unreadable(metadata.error());
+  Home home{std::move(lock), ControlStore(*metadata)};
+  Result<std::optional<ControlState>> loaded = home.control.load();
+  if (!loaded) return unreadable(loaded.error());
+  home.state = std::move(*loaded);
+  if (home.state) return home;
 
-  const LogFolder folder{disk, settings.node.log_dir, saved.header.identity, saved.header.origin};
+  REGROW_TRY(refuse_traces_of_a_database(settings, ports.disk()));
+  if (settings.node.takeover) return home;
+  ControlState& state = home.state.emplace();
+  state.header = {FileKind::control, {DatabaseId{std::max<std::uint64_t>(ports.random(), 1)}, Epoch{1}}};
+  state.checkpoint.generation = 1;
+  REGROW_TRY(home.control.create(state));
+  log::info("created database {:016x}", state.header.identity.database.value);
+  return home;
+}
+
+Result<Restarted> restart(const Settings& settings, Ports& ports, Home home) {
+  ControlState& saved = *home.state;
+  const LogFolder folder{ports.disk(), settings.node.log_dir, saved.header.identity, saved.header.origin,
+                         Lsn{saved.header.position}};
   REGROW_LET(end, recover_log_end(folder, saved.checkpoint.lsn));
   REGROW_LET(trimmer, LogTrimmer::open(folder, Tuning(settings).log_file_bytes));
 
-  DeviceKeeper keeper(disk, control, saved, settings);
-  Result<DataFile> file = keeper.open_current();
-  // A database that never had a data file has nothing to restore, and one from a later release is no failure.
-  if (!file && (saved.device.generation == Generation{} || file.error().code == Errc::invalid_argument)) {
-    return Failure(file.error());
+  DeviceKeeper keeper(home.control, saved, settings);
+  if (keeper.is_new()) {
+    REGROW_LET(file, DataFile::create(ports.disk(), settings.node.data_dir, keeper.next_header(), 0));
+    REGROW_TRY(keeper.adopt(file));
   }
-
   EngineStart engine{.identity = folder.identity,
                      .origin = folder.origin,
                      .saved_keep_from = saved.checkpoint.keep_from(),
-                     .device = file.map(&DataFile::description),
+                     .device = DeviceReady{Generation{keeper.header().position}, keeper.path()},
                      .random = ports.random()};
+  if (keeper.path().empty())
+    engine.device = fail(Errc::io, "the node starts without one, after a failure or a takeover");
   engine.state = std::move(saved.checkpoint);
   LogReader reader(folder);
   REGROW_TRY(analyse_log(engine.state, reader, end));
   log::info("the log ends at LSN {}, with {} transactions to roll back", end.value,
             engine.state.transactions.size());
-  return Restarted{std::move(lock),   folder,
-                   control,           std::move(trimmer),
-                   std::move(keeper), file ? std::optional(*file) : std::nullopt,
-                   std::move(engine)};
+  return Restarted{home.lock, folder, home.control, std::move(trimmer), std::move(keeper), std::move(engine)};
 }
 
 }  // namespace regrow::node

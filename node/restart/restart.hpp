@@ -6,6 +6,16 @@
 
 namespace regrow::node {
 
+// The node's log folder, locked.
+struct Home {
+  std::shared_ptr<FolderLock> lock;
+  ControlStore control;
+  std::optional<ControlState> state;  // None if a takeover must supply it.
+};
+
+// Creates a database if the node's folders hold none, unless the node is to take one over.
+Result<Home> open_home(const Settings& settings, Ports& ports);
+
 // All that the node's actors start from.
 struct Restarted {
   std::shared_ptr<FolderLock> lock;
@@ -13,13 +23,11 @@ struct Restarted {
   ControlStore control;
   LogTrimmer trimmer;
   DeviceKeeper keeper;
-  std::optional<DataFile> data_file;
   EngineStart engine;
 };
 
-// Opens the database, or creates it if the node's folders hold none. It recovers the log's end and analyses
-// the log since the last checkpoint. Redo and undo are left to the running engine, and so is a dead data
-// disk.
-Result<Restarted> restart(const Settings& settings, Ports& ports);
+// Recovers the log's end, and analyses the log since the last checkpoint. Redo and undo are left to the
+// running engine, and so is the data disk, which may be dead.
+Result<Restarted> restart(const Settings& settings, Ports& ports, Home home);
 
 }  // namespace regrow::node

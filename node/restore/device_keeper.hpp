@@ -6,38 +6,44 @@
 
 namespace regrow::node {
 
-// Knows, durably, which file is the data device and which folders may hold the next. For one thread; calls
-// block.
+// Knows, durably, which file is the data device and which folders may hold the next. It touches none of those
+// folders, since any of them may hang. For one thread; calls block on the control state.
 class DeviceKeeper {
  public:
-  DeviceKeeper(Disk& disk, ControlStore control, const ControlState& state, const Settings& settings);
+  DeviceKeeper(ControlStore control, const ControlState& state, const Settings& settings);
 
+  // The folder of the last device comes last.
+  std::vector<std::string> spare_order() const;
   std::vector<std::string> folders() const;
-  // The device of the last run, or the first of a new database.
-  Result<DataFile> open_current();
-  // Gives up the current device for good, and makes an empty one. The folder of the last comes last.
-  Result<DataFile> open_spare(std::uint32_t page_count);
+  const std::string& last_folder() const { return last_folder_; }
 
+  bool is_new() const { return record_.generation == Generation{}; }
+  // Empty if the device has been given up.
+  const std::string& path() const { return record_.path; }
+  FileHeader header() const { return header_of(record_.generation); }
+  FileHeader next_header() const { return header_of(next_); }
+  // No device has generation 0.
+  FileHeader probe_header() const { return header_of({}); }
+  // A folder that did not answer may yet create a file for the next generation.
+  void skip_generation() { ++next_; }
+
+  // For good: a restart will not open it either.
+  Status give_up();
+  Status adopt(const DataFile& file);
+  Status check_room_for(const std::string& folder) const;
   Status add_folder(const std::string& folder);
-  // Succeeds if a folder other than the current device's passes a write probe.
-  Status find_other_folder();
-  // Removes this database's earlier data files. They are kept until a restore has shown that it can do
-  // without.
-  void remove_old_files();
 
  private:
   FileHeader header_of(Generation generation) const;
-  Result<DataFile> adopt(const std::string& folder, std::uint32_t page_count);
-  Status probe(const std::string& folder);
-  void remove_old_files_in(const std::string& folder, const std::string& kept_path);
+  Status save(const DeviceRecord& record);
 
-  Disk& disk_;
   ControlStore control_;
   FileHeader header_;
   DeviceRecord record_;
+  Generation next_;
   std::vector<std::string> configured_;
   std::string last_folder_;
-  std::string first_failed_;  // The last file that was complete.
+  std::string just_added_;
 };
 
 }  // namespace regrow::node

@@ -16,9 +16,12 @@ void RestoreManager::set_device(bool present) {
   disk_full_ = paused_ = false;
 }
 
-void RestoreManager::rebuild_page(PageVersion wanted) {
-  work_.rebuilds.push_back({{wanted.page, wanted.page + 1}, wanted.lsn + 1, backup_min_lsn_, true});
-  if (map_.is_missing(wanted.page)) scheduler_.demand(wanted.page);
+Lsn RestoreManager::rebuild_page(PageId page) {
+  // A page whose LSN is unknown has not changed since the restore began.
+  const Lsn target = index_[page] == RecoveryIndex::kUnknown ? target_ : index_[page] + 1;
+  work_.rebuilds.push_back({{page, page + 1}, target, backup_min_lsn_, true});
+  if (map_.is_missing(page)) scheduler_.demand(page);
+  return target;
 }
 
 void RestoreManager::schedule(bool someone_waits) {
@@ -62,6 +65,7 @@ void RestoreManager::on_rebuilt(Rebuilt& rebuilt, const std::function<bool(PageI
 
   WritePages write{*rebuilt.buffer, {}, pages};
   for (PageId page = pages.begin; page < pages.end; ++page) {
+    if (index_[page] == RecoveryIndex::kUnknown) index_.set(page, write.buffer[page - pages.begin].lsn());
     if (!map_.is_missing(page) || is_writing(page)) continue;
     if (write.extents.empty() || write.extents.back().pages.end != page) {
       write.extents.push_back({{page, page}, page - pages.begin});

@@ -13,7 +13,7 @@ namespace regrow::node {
 // writing only missing pages never replaces a newer one.
 class RestoreManager {
  public:
-  RestoreManager(std::uint32_t segment_pages, const RecoveryIndex& index, Work& work)
+  RestoreManager(std::uint32_t segment_pages, RecoveryIndex& index, Work& work)
       : map_(segment_pages), scheduler_(map_), index_(index), work_(work) {}
 
   void begin(const std::vector<PageRange>& missing, Lsn target);
@@ -28,7 +28,8 @@ class RestoreManager {
   const std::optional<Error>& problem() const { return problem_; }
 
   // Rebuilds one page for the pool, ahead of all ranges. If it is missing, its segment comes next.
-  void rebuild_page(PageVersion wanted);
+  // Returns the rebuild's target.
+  Lsn rebuild_page(PageId page);
   // `is_writing` tells whether the cleaner is writing a page.
   void on_rebuilt(Rebuilt& rebuilt, const std::function<bool(PageId)>& is_writing);
   void on_written(const PagesWritten& written);
@@ -42,7 +43,7 @@ class RestoreManager {
 
   SegmentMap map_;
   RestoreScheduler scheduler_;
-  const RecoveryIndex& index_;
+  RecoveryIndex& index_;
   Work& work_;
   Lsn target_;
   std::optional<Lsn> backup_min_lsn_;

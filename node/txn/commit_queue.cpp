@@ -12,6 +12,13 @@ void CommitQueue::release() {
   }
 }
 
+void CommitQueue::give_up_on_archiver() {
+  for (Commit& commit : waiting_) {
+    if (commit.point.remote > storage_.archive.durable) commit.deadline = 0;
+  }
+  expire();
+}
+
 void CommitQueue::expire() {
   std::erase_if(waiting_, [&](const Commit& commit) {
     if (commit.deadline > storage_.ticks) return false;

@@ -23,6 +23,8 @@ class CommitQueue {
   void release();
   // Answers those whose deadline has passed.
   void expire();
+  // Those that wait for the archiver are answered as at their deadline.
+  void give_up_on_archiver();
   std::size_t size() const { return waiting_.size(); }
 
  private:

@@ -132,13 +132,14 @@ Task Transactions::undo_all(Transaction& transaction) {
   Fibers& fibers = storage_.fibers;
   Bytes body;
   while (transaction.undo.undo_next.lsn != Lsn{}) {
-    const Lsn lsn = transaction.undo.undo_next.lsn;
+    const RecordRef next = transaction.undo.undo_next;
     LogRecord record;
-    while (!storage_.log.try_reserve() || !storage_.log.try_read(lsn, record)) co_await fibers.park();
+    while (!storage_.log.try_reserve() || !storage_.log.try_read(next, record)) co_await fibers.park();
     body = record.body;
     const std::optional<Undo> undo = decode_undo(body);
     if (!undo || record.txn != transaction.undo.first) {
-      co_await fibers.abandon(fail(Errc::corrupt, "the log record at LSN {} cannot be undone", lsn.value));
+      co_await fibers.abandon(
+          fail(Errc::corrupt, "the log record at LSN {} cannot be undone", next.lsn.value));
     }
     bool emptied = false;
     while (!try_undo(transaction, *undo, record.undo_next, emptied)) co_await fibers.park();

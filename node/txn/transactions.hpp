@@ -37,6 +37,8 @@ class Transactions {
   // soon as the commit record is in the log buffer, or when the rollback, in the background, is done.
   CommitPoint commit(Transaction& transaction, ByteView token, Durability durability);
   void roll_back(Transaction& transaction);
+  // Later commits no longer wait for the archiver on account of earlier ones.
+  void forget_remote_commits() { commit_point_.remote = {}; }
   // Starts again the rollbacks that an error stopped.
   void retry_rollbacks();
 

@@ -43,7 +43,8 @@ bool LogBuffer::try_reserve() {
   return false;
 }
 
-bool LogBuffer::try_read(Lsn lsn, LogRecord& record) {
+bool LogBuffer::try_read(RecordRef wanted, LogRecord& record) {
+  const Lsn lsn = wanted.lsn;
   std::optional<LogRecord> found;
   if (lsn >= open_start_) {
     found = record_in(open_start_, open_, lsn);
@@ -57,7 +58,7 @@ bool LogBuffer::try_read(Lsn lsn, LogRecord& record) {
     if (!found && window.wanted != lsn) {
       window = {lsn, {}, {}};
       const Lsn start{lsn.value - std::min<std::uint64_t>(lsn.value, kWindowBytes)};
-      work_.log_reads.push_back({lsn, {start, std::min(durable_, lsn + kMaxLogRecordBytes)}});
+      work_.log_reads.push_back({lsn, {start, std::min(durable_, lsn + kMaxLogRecordBytes)}, wanted.page});
     }
     if (!found && !window.bytes) return false;
   }

@@ -34,7 +34,7 @@ class LogBuffer {
   bool try_reserve();
 
   // An earlier record, from memory or else from disk. It is valid until the next append or wait.
-  bool try_read(Lsn lsn, LogRecord& record);
+  bool try_read(RecordRef wanted, LogRecord& record);
   void on_read(LogRead& read);
   // Frees what try_read keeps for a fiber.
   void forget(FiberId fiber) { windows_.erase(fiber); }

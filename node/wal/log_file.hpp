@@ -42,6 +42,7 @@ struct LogFolder {
   std::string path;
   Identity identity;
   Origin origin;
+  Lsn first_lsn;  // Of this epoch. What lies below is only in the archive.
 
   std::string file_path(Lsn start, std::string_view suffix = ".wal") const;
   FileHeader file_header(Lsn start) const { return {FileKind::log, identity, origin, start.value}; }

@@ -29,7 +29,7 @@ LogReader::LogReader(LogFolder folder)
 
 Result<Lsn> LogReader::oldest() const {
   REGROW_LET(starts, folder_.list());
-  return starts.empty() ? folder_.origin.fork_lsn : starts.front();
+  return starts.empty() ? folder_.first_lsn : starts.front();
 }
 
 Result<LogReader::OpenFile*> LogReader::file_with(Lsn lsn) {

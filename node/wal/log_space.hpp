@@ -19,6 +19,17 @@ class LogSpace {
   }
   void on(const LogTrimmed& trimmed) { trimmed_ = trimmed.disk_bytes; }
 
+  void on_second() {
+    const std::uint64_t last_second =
+        written_ - std::exchange(written_a_second_ago_, written_).value_or(written_);
+    bytes_per_s_ = (3 * bytes_per_s_ + last_second) / 4;
+  }
+  // If nothing is trimmed, at the recent rate. None if nothing is being written.
+  std::optional<std::uint64_t> seconds_until_full() const {
+    if (bytes_per_s_ == 0) return std::nullopt;
+    return (limit_ - std::min(limit_, used() + margin_)) / bytes_per_s_;
+  }
+
   std::uint64_t used() const { return written_ - std::min(written_, trimmed_); }
   std::uint64_t limit() const { return limit_; }
   const std::optional<Error>& stalled() const { return stalled_; }
@@ -31,6 +42,8 @@ class LogSpace {
   std::uint64_t margin_;
   std::uint64_t written_ = 0;
   std::uint64_t trimmed_ = 0;
+  std::optional<std::uint64_t> written_a_second_ago_;
+  std::uint64_t bytes_per_s_ = 0;
   std::optional<Error> stalled_;
 };
 

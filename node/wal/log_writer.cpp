@@ -8,8 +8,8 @@ namespace {
 Failure damaged(const std::string& path, Lsn from, Lsn known_durable) {
   return fail(
       Errc::corrupt,
-      "{} is damaged at LSN {}, though the log was durable up to {}. Commits would be lost, so the node "
-      "does not start; put back an intact copy of the log folder",
+      "{} is damaged at LSN {}, though the log was durable up to {}. The node does not start, since commits "
+      "would be lost. To go on from the archive, move the log folder away and run `regrow up DIR --takeover`",
       path, from.value, known_durable.value);
 }
 
@@ -18,9 +18,8 @@ Failure damaged(const std::string& path, Lsn from, Lsn known_durable) {
 Result<Lsn> recover_log_end(const LogFolder& folder, Lsn known_durable) {
   REGROW_LET(starts, folder.list());
   if (starts.empty()) {
-    if (known_durable > folder.origin.fork_lsn)
-      return damaged(folder.path, folder.origin.fork_lsn, known_durable);
-    return folder.origin.fork_lsn;
+    if (known_durable > folder.first_lsn) return damaged(folder.path, folder.first_lsn, known_durable);
+    return folder.first_lsn;
   }
   // A file is begun only when the one before is durable, so only the last can be torn.
   const Lsn start = starts.back();

@@ -12,7 +12,7 @@ using std::chrono::milliseconds;
 
 constexpr std::size_t kAppendBytes = 1 * kMiB;
 constexpr std::size_t kMostRecentBytes = 16 * kMiB;
-constexpr Duration kAttachInterval = milliseconds(40);
+constexpr Duration kAttachInterval = milliseconds(5);
 constexpr Duration kPollInterval = milliseconds(500);
 constexpr Duration kAnswerLimit = milliseconds(2000);
 
@@ -131,6 +131,12 @@ Status Shipper::on_reply(const Bytes& reply, Instant now) {
         }
         return fail(Errc::not_found, "the archiver has lost this database's archive");
       });
+  if (!read && read.error().code == Errc::wrong_identity) {
+    return fail(Errc::wrong_identity,
+                "another node has taken over this database, so this one stops ({}). To use this "
+                "host again, empty its log folder and take over from here",
+                read.error().message);
+  }
   if (!read) start_over(read.error());
   return verdict;
 }

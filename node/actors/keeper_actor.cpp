@@ -1,0 +1,198 @@
+#include "node/actors/keeper_actor.hpp"
+
+#include <deque>
+
+#include "common/telemetry/log.hpp"
+#include "node/tuning.hpp"
+
+namespace regrow::node {
+namespace {
+
+// Any folder may hang, so each is touched only by actors of its own.
+struct FolderTask {
+  std::uint64_t ticket = 0;
+  std::string folder;
+  std::function<Result<DataFile>(Disk&)> run;
+};
+using FolderWorkerRef = ActorRef<FolderTask, std::function<void(Disk&)>>;
+
+struct FolderWorker {
+  Disk& disk;
+  KeeperRef keeper;
+
+  void on(FolderTask& task) {
+    post(keeper, FolderAnswered{task.ticket, std::move(task.folder), task.run(disk).map([](DataFile file) {
+                                  return std::make_shared<const DataFile>(std::move(file));
+                                })});
+  }
+  void on(std::function<void(Disk&)>& chore) { chore(disk); }
+};
+
+class KeeperActor {
+ public:
+  KeeperActor(Context context, DeviceKeeper keeper)
+      : context_(std::move(context)), keeper_(std::move(keeper)) {}
+
+  void set_self(KeeperRef self) { self_ = std::move(self); }
+
+  void on(Continue&) {
+    if (!keeper_.path().empty()) try_next({Goal::reopen, {keeper_.last_folder()}});
+  }
+
+  void on(OpenSpare& open) {
+    if (const Status fenced = keeper_.give_up(); !fenced)
+      return post(context_.storage, DeviceOpened{Failure(fenced.error())});
+    const std::vector<std::string> order = keeper_.spare_order();
+    try_next({Goal::spare, {order.begin(), order.end()}, open.page_count});
+  }
+
+  void on(ChangeDevices& change) {
+    Search search{Goal::probe, {}, 0, change};
+    if (!change.add_folder) {
+      const std::vector<std::string> order = keeper_.spare_order();
+      search.folders.assign(order.begin(), order.end());
+      std::erase(search.folders, keeper_.last_folder());
+    } else if (Status room = keeper_.check_room_for(*change.add_folder); !room) {
+      return post(context_.storage, DevicesChanged{change, std::move(room), keeper_.folders()});
+    } else {
+      search.folders.push_back(*change.add_folder);
+    }
+    try_next(std::move(search));
+  }
+
+  void on(RemoveOldFiles&) {
+    for (const std::string& folder : keeper_.folders()) {
+      if (folders_[folder].is_silent) continue;
+      // Removing a large file is slow, and the folder may be needed for the next one meanwhile.
+      post(worker(folders_[folder].sweeper), std::function([folder, current = keeper_.header()](Disk& disk) {
+             DataFile::remove_older(disk, folder, current);
+           }));
+    }
+  }
+
+  void on(FolderAnswered& answer) {
+    folders_[answer.folder].is_silent = false;
+    auto entry = searches_.extract(answer.ticket);
+    if (!entry) return;
+    Search& search = entry.mapped();
+    Status outcome = answer.file.map([](const auto&) {});
+    if (outcome && search.goal == Goal::spare) outcome = keeper_.adopt(**answer.file);
+    if (outcome && search.change.add_folder) outcome = keeper_.add_folder(answer.folder);
+    if (!outcome) return move_on(std::move(search), outcome.error());
+    if (search.goal == Goal::spare) log::info("restoring onto {}", keeper_.path());
+    finish(search, std::move(answer.file));
+  }
+
+  void on(FolderDeadline& deadline) {
+    auto entry = searches_.extract(deadline.ticket);
+    if (!entry) return;
+    const std::string folder = entry.mapped().folders.front();
+    folders_[folder].is_silent = true;
+    if (entry.mapped().goal == Goal::spare) keeper_.skip_generation();
+    move_on(std::move(entry.mapped()), silence_of(folder));
+  }
+
+ private:
+  enum class Goal : std::uint8_t { reopen, spare, probe };
+
+  // Tries folders in turn, until one will do.
+  struct Search {
+    Goal goal;
+    std::deque<std::string> folders;
+    std::uint32_t page_count = 0;
+    ChangeDevices change;
+    Error reasons;
+  };
+
+  struct Folder {
+    FolderWorkerRef opener;
+    FolderWorkerRef sweeper;
+    bool is_silent = false;
+  };
+
+  static Error silence_of(const std::string& folder) { return {Errc::io, folder + " does not answer"}; }
+
+  const FolderWorkerRef& worker(FolderWorkerRef& ref) {
+    if (!ref) {
+      ref = spawn<FolderWorkerRef>(
+          context_.runtime, std::make_shared<FolderWorker>(FolderWorker{context_.ports.disk(), self_}));
+    }
+    return ref;
+  }
+
+  void move_on(Search search, const Error& reason) {
+    const std::string folder = search.folders.front();
+    search.folders.pop_front();
+    search.reasons = {reason.code,
+                      search.reasons.message + (search.reasons.message.empty() ? "" : "; ") + reason.message};
+    const std::vector<std::string> known = keeper_.folders();
+    if (std::find(known.begin(), known.end(), folder) == known.end() && searches_.empty()) {
+      if (const auto& opener = folders_[folder].opener)
+        caf::anon_send_exit(opener, caf::exit_reason::user_shutdown);
+      folders_.erase(folder);
+    }
+    try_next(std::move(search));
+  }
+
+  void try_next(Search search) {
+    if (search.folders.empty()) return finish(search, failure_of(search));
+    const std::string folder = search.folders.front();
+    if (folders_[folder].is_silent) return move_on(std::move(search), silence_of(folder));
+
+    FolderTask task{++last_ticket_, folder};
+    if (search.goal == Goal::reopen) {
+      task.run = [path = keeper_.path(), header = keeper_.header()](Disk& disk) {
+        return DataFile::open(disk, path, header);
+      };
+    } else if (search.goal == Goal::spare) {
+      task.run = [folder, header = keeper_.next_header(), pages = search.page_count](Disk& disk) {
+        return DataFile::create(disk, folder, header, pages);
+      };
+    } else {
+      task.run = [folder, header = keeper_.probe_header()](Disk& disk) -> Result<DataFile> {
+        REGROW_LET(file, DataFile::create(disk, folder, header, 0));
+        REGROW_TRY(disk.remove(file.description().path));
+        return file;
+      };
+    }
+    post(worker(folders_[folder].opener), std::move(task));
+    post_after(self_, kDeviceAnswerLimit, FolderDeadline{last_ticket_});
+    searches_.emplace(last_ticket_, std::move(search));
+  }
+
+  static Failure failure_of(const Search& search) {
+    const std::string& reasons = search.reasons.message;
+    if (search.goal == Goal::reopen) return Failure(search.reasons);
+    if (search.change.add_folder) {
+      return fail(search.reasons.code,
+                  "the folder cannot hold a data file: {}; give one that the node can write to", reasons);
+    }
+    return fail(Errc::unavailable, "no {}folder can hold the data file ({}); run `regrow device add PATH`",
+                search.goal == Goal::probe ? "other " : "", reasons.empty() ? "none is listed" : reasons);
+  }
+
+  void finish(Search& search, Result<std::shared_ptr<const DataFile>> file) {
+    if (search.goal != Goal::probe) return post(context_.storage, DeviceOpened{std::move(file)});
+    post(context_.storage,
+         DevicesChanged{std::move(search.change), file.map([](const auto&) {}), keeper_.folders()});
+  }
+
+  Context context_;
+  DeviceKeeper keeper_;
+  KeeperRef self_;
+  std::map<std::string, Folder> folders_;
+  std::map<std::uint64_t, Search> searches_;
+  std::uint64_t last_ticket_ = 0;
+};
+
+}  // namespace
+
+KeeperRef spawn_keeper(const Context& context, DeviceKeeper keeper) {
+  const auto actor = std::make_shared<KeeperActor>(context, std::move(keeper));
+  KeeperRef ref = spawn<KeeperRef>(context.runtime, actor);
+  actor->set_self(ref);
+  post(ref, Continue{});
+  return ref;
+}
+
+}  // namespace regrow::node

@@ -1,0 +1,99 @@
+#include "node/restart/takeover.hpp"
+
+#include "common/wire.hpp"
+#include "schemas/archive.capnp.h"
+#include "schemas/backup.capnp.h"
+
+namespace regrow::node {
+namespace {
+
+Result<wire::ArchiveStatus::Reader> choose(capnp::List<wire::ArchiveStatus>::Reader archives,
+                                           const std::string& wanted) {
+  std::string all;
+  for (const auto archive : archives) {
+    const std::string id = fmt::format("{:016x}", archive.getIdentity().getDatabase());
+    if (id == wanted || (wanted.empty() && archives.size() == 1)) return archive;
+    all += " " + id;
+  }
+  if (all.empty()) return fail(Errc::not_found, "the archiver holds no database; check archiver.address");
+  return fail(Errc::not_found, "set node.database to one of the archiver's databases:{}", all);
+}
+
+ControlState state_from(Identity identity, wire::Handover::Reader handover) {
+  const Lsn end{handover.getEndLsn()};
+  // The old data file belongs to a history that may have gone further, so this one starts as if it had
+  // failed.
+  ControlState state{{FileKind::control, identity, {}, end.value}, {Generation{1}}};
+  Checkpoint& checkpoint = state.checkpoint;
+  checkpoint.lsn = checkpoint.redo_from = end;
+  checkpoint.last_commit_us = handover.getLastCommitUs();
+  checkpoint.page_count = handover.getPageCount();
+  checkpoint.missing = {{PageId{}, PageId{checkpoint.page_count}}};
+  for (const auto open : handover.getOpen()) {
+    UndoState& loser = checkpoint.transactions.emplace_back(
+        UndoState{Lsn{open.getFirstLsn()}, {Lsn{open.getUndoNextLsn()}, PageId{open.getUndoNextPage()}}});
+    for (const std::uint32_t table : open.getTables()) loser.tables.push_back(PageId{table});
+  }
+  return state;
+}
+
+// A daemon that cannot answer just now is asked again.
+Result<bool> refusal(wire::Error::Reader reader, const char* daemon) {
+  const Error error = read_error(reader);
+  if (error.code == Errc::busy || error.code == Errc::unavailable) return false;
+  return with_context(error, daemon);
+}
+
+}  // namespace
+
+Bytes Takeover::request() const {
+  const auto begin = [&](auto message) {
+    message.setId(static_cast<std::uint64_t>(step_));
+    write_identity(message.initIdentity(), identity_);
+    return message;
+  };
+  if (asks_backupd())
+    return encode_message<wire::BackupRequest>([&](auto message) { begin(message).setList(); });
+  return encode_message<wire::ArchiveRequest>([&](wire::ArchiveRequest::Builder message) {
+    if (step_ == Step::find_database) return begin(message).setStatus();
+    begin(message).initTakeOver().setClaim(claim_);
+  });
+}
+
+Result<bool> Takeover::on_archive_reply(const Bytes& reply) {
+  return decode_message<wire::ArchiveReply>(reply, [&](wire::ArchiveReply::Reader message) -> Result<bool> {
+    if (Step{message.getId()} != step_) return false;
+    if (message.isError()) return refusal(message.getError(), "the archiver");
+    if (step_ == Step::find_database && message.isStatus()) {
+      REGROW_LET(archive, choose(message.getStatus(), wanted_));
+      identity_ = read_identity(archive.getIdentity());
+      ++identity_.epoch;
+      archive_start_ = Lsn{archive.getStartLsn()};
+      step_ = Step::find_backup;
+      return true;
+    }
+    if (step_ != Step::end_epoch || !message.isHandover()) return false;
+    state_ = state_from(identity_, message.getHandover());
+    step_ = Step::done;
+    return true;
+  });
+}
+
+Result<bool> Takeover::on_backup_reply(const Bytes& reply) {
+  return decode_message<wire::BackupReply>(reply, [&](wire::BackupReply::Reader message) -> Result<bool> {
+    if (Step{message.getId()} != step_) return false;
+    if (message.isError()) return refusal(message.getError(), "backupd");
+    if (!message.isBackups()) return false;
+    const auto backups = message.getBackups();
+    if (backups.size() == 0 || Lsn{backups[backups.size() - 1].getMinLsn()} < archive_start_) {
+      return fail(Errc::gap,
+                  "backupd has no backup of database {:016x} that the archive, which starts at LSN {}, can "
+                  "bring up to date; put back the folder that either has lost",
+                  identity_.database.value, archive_start_.value);
+    }
+    step_ = Step::end_epoch;
+    return true;
+  });
+}
+
+}  // namespace regrow::node

@@ -1,0 +1,35 @@
+#pragma once
+
+#include "node/restart/control_store.hpp"
+
+namespace regrow::node {
+
+// Gets a node without a log its control state. It finds the database at the archiver, makes sure that backupd
+// can restore it, and only then has the archiver end the old epoch. Every request may be sent many times.
+class Takeover {
+ public:
+  // `database` is in hex, or empty for the archiver's only one. `claim` is random.
+  Takeover(std::string database, std::uint64_t claim) : wanted_(std::move(database)), claim_(claim | 1) {}
+
+  bool asks_backupd() const { return step_ == Step::find_backup; }
+  Bytes request() const;
+  // Whether the reply moved it on a step.
+  Result<bool> on_archive_reply(const Bytes& reply);
+  Result<bool> on_backup_reply(const Bytes& reply);
+
+  // Set at the end.
+  const std::optional<ControlState>& state() const { return state_; }
+
+ private:
+  // The ids of their requests.
+  enum class Step : std::uint64_t { find_database = 1, find_backup, end_epoch, done };
+
+  std::string wanted_;
+  std::uint64_t claim_;
+  Step step_ = Step::find_database;
+  Identity identity_;  // With the new epoch.
+  Lsn archive_start_;
+  std::optional<ControlState> state_;
+};
+
+}  // namespace regrow::node
