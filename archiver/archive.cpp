@@ -1,57 +1,98 @@
 #include "archiver/archive.hpp"
 
 #include "archiver/limits.hpp"
-#include "archiver/run_reader.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::archiver {
 
-Archive::Archive(Identity identity, const Origin& origin, std::vector<RunInfo> runs, Tail tail,
-                 UnsortedLog unsorted)
-    : identity_(identity),
-      origin_(origin),
-      runs_(std::make_shared<const std::vector<RunInfo>>(std::move(runs))),
-      tail_(std::move(tail)),
-      unsorted_(std::move(unsorted)) {}
+Archive::Archive(const ArchiveFolder& folder, ArchiveParts parts)
+    : folder_(folder),
+      control_(std::move(parts.control)),
+      runs_(std::make_shared<const std::vector<RunInfo>>(std::move(parts.runs))),
+      tail_(std::move(parts.tail)),
+      unsorted_(std::move(parts.unsorted)) {}
 
 Result<Archive> Archive::create(const ArchiveFolder& folder, std::uint64_t run_size, Identity identity,
                                 const Attach& attach) {
-  const LogState state{std::max(attach.page_count, attach.origin.page_count), {}};
-  Tail tail(folder.disk, folder.tail_path, identity.database);
-  REGROW_TRY(tail.start_file(identity, attach.origin, attach.start, state));
-  return Archive(identity, attach.origin, {}, std::move(tail), UnsortedLog(attach.start, state, run_size));
+  const Control control{identity, attach.origin, {}, {attach.origin.page_count}};
+  Archive archive(folder, {control,
+                           {},
+                           Tail(folder.disk, folder.tail_path, identity.database),
+                           UnsortedLog({}, control.state, run_size)});
+  REGROW_TRY(archive.begin_anew(attach));
+  return archive;
 }
 
-Result<Archive> Archive::recover(const ArchiveFolder& folder, std::uint64_t run_size, DatabaseId database,
-                                 std::vector<RunInfo> runs, std::deque<Lsn> tail_files) {
-  const Lsn sorted_end = runs.empty() ? Lsn{} : runs.back().lsns.end;
-  Tail tail(folder.disk, folder.tail_path, database, std::move(tail_files));
-  std::optional<UnsortedLog> unsorted;
-  FileHeader newest;
-  Lsn tail_end;
-  REGROW_TRY(tail.recover(sorted_end, [&](const TailContents& file) -> Status {
-    newest = file.header;
-    tail_end = Lsn{file.header.position};
-    if (!unsorted) unsorted.emplace(std::max(sorted_end, tail_end), file.state, run_size);
-    for (const ByteView records : file.batches) {
-      REGROW_LET(batch, Batch::parse(tail_end, records));
-      tail_end = batch.end();
-      REGROW_TRY(unsorted->replay(std::move(batch)));
-    }
-    return {};
-  }));
-
-  if (!unsorted || tail_end < sorted_end) {
-    log::warning("the tail of database {} is lost; its archive goes on from the last run, at LSN {}",
-                 database_name(database), sorted_end.value);
-    const RunReader last(*folder.store, runs.back());
-    REGROW_LET(header, last.header());
-    REGROW_LET(states, last.states());
-    if (header.identity.epoch > newest.identity.epoch) newest = header;
-    unsorted.emplace(sorted_end, std::move(states.at_end), run_size);
-    tail.end_file();
+Status Archive::attach(const Attach& attach) {
+  if (attach.start > end()) {
+    log::warning(
+        "the archive of database {} ends at LSN {}, and its node has no log before {}; it begins anew there",
+        database_name(identity().database), end().value, attach.start.value);
+    return begin_anew(attach);
   }
-  return Archive(newest.identity, newest.origin, std::move(runs), std::move(tail), std::move(*unsorted));
+  if (!control_.awaits_node) return {};
+  REGROW_TRY(prepare_tail());
+  Control next = control_;
+  next.awaits_node = false;
+  next.owed_end = std::max(next.owed_end, attach.end);
+  return save(std::move(next));
+}
+
+Status Archive::begin_anew(const Attach& attach) {
+  Control next = control_;
+  next.begin = next.newest_tail = attach.start;
+  next.state = {std::max(attach.page_count, unsorted_.state().page_count), unsorted_.state().last_commit_us};
+  next.owed_end = std::max(next.owed_end, attach.end);
+  next.awaits_node = false;
+  REGROW_TRY(save(std::move(next)));
+  unsorted_.skip_to(control_.begin, control_.state);
+  tail_.end_file();
+  return prepare_tail();
+}
+
+Result<Handover> Archive::take_over(Epoch epoch, const TakeOver& request) {
+  const std::string name = database_name(identity().database);
+  if (request.claim == 0)
+    return fail(Errc::invalid_argument, "a takeover's claim is never 0; send a random one");
+  const bool is_repeat = epoch == identity().epoch && request.claim == control_.claim;
+  if (epoch <= identity().epoch && !is_repeat) {
+    return fail(Errc::wrong_identity,
+                "database {} is in epoch {} already, so epoch {} is not free; check that no other node has "
+                "taken over",
+                name, identity().epoch.value, epoch.value);
+  }
+  REGROW_TRY(check_nothing_owed());
+  const Lsn start = unbroken_start();
+  const auto& open = unsorted_.state().open_transactions;
+  if (!open.empty() && open.begin()->first < start) {
+    return fail(
+        Errc::gap,
+        "the transaction that began at LSN {} must be rolled back, but the archive of database {} lacks log "
+        "before LSN {}; put back the runs that held it and restart the archiver, or start the old node",
+        open.begin()->first.value, name, start.value);
+  }
+  if (!request.dry_run && !is_repeat) {
+    // An append that failed may yet be in its file. A later file keeps it out of the log for good.
+    REGROW_TRY(prepare_tail());
+    Control next = control_;
+    next.identity.epoch = epoch;
+    next.claim = request.claim;
+    REGROW_TRY(save(std::move(next)));
+    tail_.end_file();
+    log::info("database {} goes on in epoch {} from LSN {}", name, epoch.value, end().value);
+  }
+  return Handover{{start, end()}, unsorted_.state()};
+}
+
+Status Archive::check_nothing_owed() const {
+  if (!control_.awaits_node && end() >= control_.owed_end) return {};
+  return fail(
+      Errc::gap,
+      "the archive of database {} lacks log from LSN {} {}, so a takeover could lose commits; let its node "
+      "send that log, or accept the loss: stop the archiver, delete {}/{}, and start it again",
+      database_name(identity().database), end().value,
+      end() < control_.owed_end ? fmt::format("to {}", control_.owed_end.value) : "on", folder_.path,
+      control_name(identity().database));
 }
 
 Status Archive::append(Lsn lsn, ByteView records) {
@@ -65,7 +106,7 @@ Status Archive::append(Lsn lsn, ByteView records) {
         Errc::corrupt,
         "the batch at LSN {} differs from the log that is archived there; check that only one node runs "
         "database {}",
-        lsn.value, database_name(identity_.database));
+        lsn.value, database_name(identity().database));
   }
   if (batch.records.empty()) return {};
   if (unsorted_.state().open_transactions.size() > kMaxTrackedTransactions) {
@@ -87,10 +128,23 @@ Status Archive::append(Lsn lsn, ByteView records) {
 
 Status Archive::make_durable(const Batch& batch) {
   // The batch that completes a run starts a new file, so that the run makes all earlier files needless.
-  if (tail_.needs_new_file() || unsorted_.would_seal(batch)) {
-    REGROW_TRY(tail_.start_file(identity_, origin_, end(), unsorted_.state()));
-  }
+  if (unsorted_.would_seal(batch)) tail_.end_file();
+  REGROW_TRY(prepare_tail());
   return tail_.append(batch.lsn, batch.bytes);
+}
+
+Status Archive::prepare_tail() {
+  if (tail_.needs_new_file()) REGROW_TRY(tail_.start_file(identity(), origin(), end(), unsorted_.state()));
+  if (control_.newest_tail == tail_.files().back()) return {};
+  Control next = control_;
+  next.newest_tail = tail_.files().back();
+  return save(std::move(next));
+}
+
+Status Archive::save(Control control) {
+  REGROW_TRY(write_control(*folder_.store, control));
+  control_ = std::move(control);
+  return {};
 }
 
 void Archive::seal() {
@@ -99,35 +153,63 @@ void Archive::seal() {
 }
 
 void Archive::add_run(const RunInfo& run) {
-  REGROW_ASSERT(run.lsns == unsorted_.sealed().front().records->range());
   auto runs = std::make_shared<std::vector<RunInfo>>();
   runs->reserve(runs_->size() + 1);
   *runs = *runs_;
   runs->push_back(run);
   runs_ = std::move(runs);
+  // The archive may have begun anew while the run was written.
+  if (run.lsns.end <= control_.begin) return;
+  REGROW_ASSERT(run.lsns == unsorted_.sealed().front().records->range());
   unsorted_.drop_oldest();
 }
 
+void Archive::note_damaged_run(const RunInfo& run) {
+  if (!control_.damaged_runs.insert(run.lsns.begin).second) return;
+  if (const Status saved = save(control_); !saved) {
+    log::warning("a restart may forget that {} is damaged: {}", run.file_name(), saved.error().message);
+  }
+}
+
+Lsn Archive::unbroken_start() const {
+  Lsn start = unsorted_.range().begin;
+  for (auto run = runs_->rbegin(); run != runs_->rend(); ++run) {
+    if (run->lsns.end != start || control_.damaged_runs.contains(run->lsns.begin)) break;
+    start = run->lsns.begin;
+  }
+  return start;
+}
+
 ArchiveView Archive::view() const {
-  return {identity_, origin_, start(), unsorted_.range().begin, runs_, unsorted_.workspaces()};
+  const Lsn sorted_end = unsorted_.range().begin;
+  const Lsn oldest = runs_->empty() ? sorted_end : runs_->front().lsns.begin;
+  return {identity(), origin(), oldest, sorted_end, runs_, unsorted_.workspaces()};
 }
 
 ArchiveStatus Archive::status() const {
-  ArchiveStatus status{identity_, start(), unsorted_.range().begin, end(),
+  ArchiveStatus status{identity(), unbroken_start(), unsorted_.range().begin, end(),
                        static_cast<std::uint32_t>(runs_->size())};
-  Lsn reached = start();
+  Lsn reached = control_.begin;
   const auto expect_next = [&](Lsn begin) {
-    if (begin == reached) return;
+    if (begin <= reached) return;
     status.warnings.push_back(fmt::format(
         "the archive has lost LSNs {} to {}; put back the runs that held them, or take a new backup",
         reached.value, begin.value));
   };
   for (const RunInfo& run : *runs_) {
     expect_next(run.lsns.begin);
-    reached = run.lsns.end;
+    reached = std::max(reached, run.lsns.end);
+    if (control_.damaged_runs.contains(run.lsns.begin)) {
+      status.warnings.push_back(
+          fmt::format("the run {} is missing or damaged; put back a copy of it and restart the archiver, or "
+                      "take a new backup so "
+                      "that it is not needed",
+                      run.file_name()));
+    }
     status.run_bytes += run.file_bytes;
   }
   expect_next(status.sorted_end);
+  if (control_.awaits_node) status.warnings.push_back(check_nothing_owed().error().message);
   if (!last_write_) status.warnings.push_back(last_write_.error().message);
   return status;
 }

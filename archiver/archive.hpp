@@ -1,17 +1,26 @@
 #pragma once
 
-#include "archiver/archive_folder.hpp"
+#include "archiver/archive_recovery.hpp"
 #include "archiver/archive_view.hpp"
-#include "archiver/tail.hpp"
-#include "archiver/unsorted_log.hpp"
 
 namespace regrow::archiver {
 
-// Attach and ArchiveStatus in schemas/archive.capnp say what these two mean.
+// The structs of the same names in schemas/archive.capnp say what these mean.
 struct Attach {
   Origin origin;
   Lsn start;
   std::uint32_t page_count = 0;
+  Lsn end;
+};
+
+struct TakeOver {
+  std::uint64_t claim = 0;
+  bool dry_run = false;
+};
+
+struct Handover {
+  LsnRange lsns;
+  LogState state;
 };
 
 struct ArchiveStatus {
@@ -24,42 +33,59 @@ struct ArchiveStatus {
   std::vector<std::string> warnings;
 };
 
+// The files that one archive relies on. It may go to another thread.
+struct Inventory {
+  DatabaseId database;
+  std::deque<Lsn> tail;
+  std::shared_ptr<const std::vector<RunInfo>> runs;
+  std::set<Lsn> damaged_runs;
+};
+
 // One database's archive: its runs, and the log after them, both in the tail and in workspaces. Log enters
 // a workspace only once it is durable. For one thread. The folder must outlive it.
 class Archive {
  public:
   static Result<Archive> create(const ArchiveFolder& folder, std::uint64_t run_size, Identity identity,
                                 const Attach& attach);
-  // There is at least one run or one tail file.
-  static Result<Archive> recover(const ArchiveFolder& folder, std::uint64_t run_size, DatabaseId database,
-                                 std::vector<RunInfo> runs, std::deque<Lsn> tail_files);
+  Archive(const ArchiveFolder& folder, ArchiveParts parts);
 
+  // Its node is back. If that no longer has the log at the archive's end, the archive begins anew.
+  Status attach(const Attach& attach);
   // Returns once the records are durable. An error leaves the archive as it was.
   Status append(Lsn lsn, ByteView records);
+  // R11.
+  Result<Handover> take_over(Epoch epoch, const TakeOver& request);
+
   // Ends the next run here, before it has its full size.
   void seal();
-  // The oldest sealed workspace has become this run.
+  // A workspace that was the oldest sealed one has become this run.
   void add_run(const RunInfo& run);
+  void note_damaged_run(const RunInfo& run);
   // The tail files that runs have made needless, for the caller to remove.
   std::vector<std::string> release_tail_files() { return tail_.release(unsorted_.range().begin); }
 
-  Identity identity() const { return identity_; }
-  const Origin& origin() const { return origin_; }
+  Identity identity() const { return control_.identity; }
+  const Origin& origin() const { return control_.origin; }
   Lsn end() const { return unsorted_.range().end; }
   const UnsortedLog& unsorted() const { return unsorted_; }
-  // Stays current for as long as unsorted().version() stays the same.
+  // Stays current for as long as version() stays the same.
   ArchiveView view() const;
+  std::uint64_t version() const {
+    return unsorted_.version() + control_.identity.epoch.value + runs_->size();
+  }
   ArchiveStatus status() const;
+  Inventory inventory() const { return {identity().database, tail_.files(), runs_, control_.damaged_runs}; }
 
  private:
-  Archive(Identity identity, const Origin& origin, std::vector<RunInfo> runs, Tail tail,
-          UnsortedLog unsorted);
-
-  Lsn start() const { return runs_->empty() ? unsorted_.range().begin : runs_->front().lsns.begin; }
+  Lsn unbroken_start() const;
+  Status check_nothing_owed() const;
+  Status begin_anew(const Attach& attach);
+  Status prepare_tail();
   Status make_durable(const Batch& batch);
+  Status save(Control control);
 
-  Identity identity_;
-  Origin origin_;
+  const ArchiveFolder& folder_;
+  Control control_;
   std::shared_ptr<const std::vector<RunInfo>> runs_;
   Tail tail_;
   UnsortedLog unsorted_;

@@ -35,7 +35,14 @@ Result<std::shared_ptr<const ArchiveFolder>> ArchiveFolder::open(Ports& ports, c
   REGROW_TRY(disk.sync_folder(tail_path));
   REGROW_LET(metadata, open_registry(ports, path + "/runs.lmdb"));
   return std::make_shared<const ArchiveFolder>(
-      ArchiveFolder{std::move(*lock), disk, tail_path, store, metadata});
+      ArchiveFolder{std::move(*lock), disk, path, tail_path, store, metadata});
+}
+
+Status set_aside(Disk& disk, const std::string& folder, const std::string& name) {
+  const std::string path = folder + "/" + name;
+  Status renamed = disk.rename(path, path + ".damaged");
+  if (!renamed && renamed.error().code != Errc::not_found) return renamed;
+  return disk.sync_folder(folder);
 }
 
 }  // namespace regrow::archiver

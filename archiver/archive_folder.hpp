@@ -10,19 +10,25 @@ namespace regrow::archiver {
 
 // The archiver's folder, locked for as long as this lives:
 //
+//   *.control   archiver/control.hpp
 //   *.run       archiver/run_format.hpp
 //   runs.lmdb   archiver/run_registry.hpp
 //   tail/       archiver/tail_format.hpp
+//   *.damaged   here and in tail/: files that start-up gave up on, which an operator may delete
 //
 // Its members are safe from any thread. The ports must outlive it.
 struct ArchiveFolder {
   std::unique_ptr<FolderLock> lock;
   Disk& disk;
+  std::string path;
   std::string tail_path;
   std::shared_ptr<FileStore> store;
   std::shared_ptr<Metadata> metadata;
 
   static Result<std::shared_ptr<const ArchiveFolder>> open(Ports& ports, const std::string& path);
 };
+
+// Gives a file a name that the archiver ignores. The file may be missing.
+Status set_aside(Disk& disk, const std::string& folder, const std::string& name);
 
 }  // namespace regrow::archiver

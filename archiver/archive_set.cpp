@@ -23,36 +23,64 @@ Result<RunInfo> RunJob::perform(const ArchiveFolder& folder) const {
 Result<ArchiveSet> ArchiveSet::recover(std::shared_ptr<const ArchiveFolder> folder, std::uint64_t run_size) {
   REGROW_LET(recovered, recover_runs(*folder->store, *folder->metadata));
   REGROW_LET(tails, Tail::find_files(folder->disk, folder->tail_path));
-  for (const auto& [database, runs] : recovered.runs) tails.try_emplace(database);
+  REGROW_LET(controls, folder->store->list(kControlSuffix));
+  std::map<DatabaseId, ArchiveFiles> found;
+  for (auto& [database, runs] : recovered.runs) found[database].runs = std::move(runs);
+  for (auto& [database, tail] : tails) found[database].tail = std::move(tail);
+  for (const FileStore::Entry& file : controls) {
+    if (const auto database = parse_control_name(file.name)) found[*database].control_bytes = file.size;
+  }
 
   ArchiveSet set(std::move(folder), run_size);
-  for (auto& [database, files] : tails) {
-    REGROW_LET(archive, Archive::recover(*set.folder_, run_size, database,
-                                         std::move(recovered.runs[database]), std::move(files)));
-    set.archives_.emplace(database, std::move(archive));
-  }
   for (const auto& [name, damage] : recovered.damage) log::error("{}", damage);
   set.damaged_files_ = std::move(recovered.damage);
+  for (auto& [database, files] : found) REGROW_TRY(set.adopt(database, std::move(files)));
   set.limit_open_workspaces();
   return set;
 }
 
-Result<Lsn> ArchiveSet::attach(Identity identity, const Attach& attach) {
-  if (const auto found = archives_.find(identity.database); found != archives_.end()) {
-    REGROW_TRY(check_epoch(found->second.identity(), identity));
-    if (found->second.origin() != attach.origin) {
-      return fail(Errc::wrong_identity,
-                  "the archive of database {} has another origin; check archiver.address",
-                  database_name(identity.database));
-    }
-    return found->second.end();
+Status ArchiveSet::adopt(DatabaseId database, ArchiveFiles files) {
+  std::set<Lsn> damaged;
+  for (const RunInfo& run : files.runs) {
+    if (damaged_files_.erase(run.file_name()) > 0) damaged.insert(run.lsns.begin);
   }
+  REGROW_LET(parts, recover_archive(*folder_, run_size_, database, std::move(files)));
+  if (!parts) {
+    log::error("no file of database {} can be read; it is unknown until its node attaches",
+               database_name(database));
+    return {};
+  }
+  for (const RunInfo& run : parts->runs) {
+    if (damaged.contains(run.lsns.begin)) parts->control.damaged_runs.insert(run.lsns.begin);
+  }
+  archives_.try_emplace(database, *folder_, std::move(*parts));
+  return {};
+}
+
+Result<Archive*> ArchiveSet::find(Identity identity) {
+  const auto found = archives_.find(identity.database);
+  if (found == archives_.end()) return unknown_database(identity.database);
+  REGROW_TRY(check_epoch(found->second.identity(), identity));
+  return &found->second;
+}
+
+Result<Lsn> ArchiveSet::attach(Identity identity, const Attach& attach) {
   if (identity.database == DatabaseId{} || identity.epoch == Epoch{}) {
     return fail(Errc::invalid_argument, "a database id or an epoch is never 0; send the node's identity");
   }
   if (attach.start < attach.origin.fork_lsn || attach.start > kMaxStartLsn) {
     return fail(Errc::invalid_argument, "an archive cannot start at LSN {}; send the node's oldest LSN",
                 attach.start.value);
+  }
+  if (archives_.contains(identity.database)) {
+    REGROW_LET(archive, find(identity));
+    if (archive->origin() != attach.origin) {
+      return fail(Errc::wrong_identity,
+                  "the archive of database {} has another origin; check archiver.address",
+                  database_name(identity.database));
+    }
+    REGROW_TRY(archive->attach(attach));
+    return archive->end();
   }
   if (archives_.size() >= kMaxDatabases) {
     return fail(Errc::too_large, "this archiver has its limit of {} databases; use another one",
@@ -65,16 +93,19 @@ Result<Lsn> ArchiveSet::attach(Identity identity, const Attach& attach) {
 }
 
 Result<Lsn> ArchiveSet::append(Identity identity, const Append& append) {
-  const auto found = archives_.find(identity.database);
-  if (found == archives_.end()) return unknown_database(identity.database);
-  Archive& archive = found->second;
-  REGROW_TRY(check_epoch(archive.identity(), identity));
+  REGROW_LET(archive, find(identity));
   if (checksum(append.records, identity.database.value ^ append.lsn.value) != append.checksum) {
     return fail(Errc::corrupt, "the batch at LSN {} fails its checksum; send it again", append.lsn.value);
   }
-  REGROW_TRY(archive.append(append.lsn, append.records));
+  REGROW_TRY(archive->append(append.lsn, append.records));
   limit_open_workspaces();
-  return archive.end();
+  return archive->end();
+}
+
+Result<Handover> ArchiveSet::take_over(Identity identity, const TakeOver& request) {
+  const auto found = archives_.find(identity.database);
+  if (found == archives_.end()) return unknown_database(identity.database);
+  return found->second.take_over(identity.epoch, request);
 }
 
 // Open workspaces leave a third of the budget free, so only sealed ones can fill it.
@@ -135,11 +166,18 @@ std::vector<std::string> ArchiveSet::release_tail_files() {
 std::vector<ArchiveView> ArchiveSet::take_changed_views() {
   std::vector<ArchiveView> views;
   for (const auto& [database, archive] : archives_) {
-    const std::uint64_t version = archive.unsorted().version();
+    const std::uint64_t version = archive.version();
     const auto [taken, is_new] = taken_versions_.try_emplace(database, version);
     if (std::exchange(taken->second, version) != version || is_new) views.push_back(archive.view());
   }
   return views;
+}
+
+std::vector<Inventory> ArchiveSet::inventories() const {
+  std::vector<Inventory> all;
+  all.reserve(archives_.size());
+  for (const auto& [database, archive] : archives_) all.push_back(archive.inventory());
+  return all;
 }
 
 std::vector<ArchiveStatus> ArchiveSet::status() const {

@@ -33,6 +33,9 @@ class ArchiveSet {
   // Each returns the end of the durable log.
   Result<Lsn> attach(Identity identity, const Attach& attach);
   Result<Lsn> append(Identity identity, const Append& append);
+  Result<Handover> take_over(Identity identity, const TakeOver& request);
+  // Gives not_found or wrong_identity (R10).
+  Result<Archive*> find(Identity identity);
 
   // While false, appends must wait. There is then always a job that makes room.
   bool has_room() const;
@@ -43,6 +46,7 @@ class ArchiveSet {
   // Databases take turns. A job is offered until its run is added, so do one at a time.
   std::optional<RunJob> next_job() const;
   void add_run(const RunInfo& run);
+  void note_damaged_run(const RunInfo& run) { archives_.at(run.database).note_damaged_run(run); }
   // The paths of tail files that are needless since the last call.
   std::vector<std::string> release_tail_files();
 
@@ -50,11 +54,13 @@ class ArchiveSet {
   std::vector<ArchiveView> take_changed_views();
   ArchiveView view(DatabaseId database) const { return archives_.at(database).view(); }
   std::vector<ArchiveStatus> status() const;
+  std::vector<Inventory> inventories() const;
 
  private:
   ArchiveSet(std::shared_ptr<const ArchiveFolder> folder, std::uint64_t run_size)
       : folder_(std::move(folder)), run_size_(run_size) {}
 
+  Status adopt(DatabaseId database, ArchiveFiles files);
   void limit_open_workspaces();
 
   std::shared_ptr<const ArchiveFolder> folder_;

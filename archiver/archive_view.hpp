@@ -13,7 +13,7 @@ namespace regrow::archiver {
 struct ArchiveView {
   Identity identity;
   Origin origin;
-  Lsn start;
+  Lsn start;  // Of the oldest log. There may be holes after it.
   Lsn sorted_end;
   std::shared_ptr<const std::vector<RunInfo>> runs;  // In LSN order. Never null.
   std::vector<std::shared_ptr<const Workspace>> workspaces;

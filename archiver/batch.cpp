@@ -2,16 +2,46 @@
 
 #include <algorithm>
 
+#include "common/format/undo.hpp"
+
 namespace regrow::archiver {
+namespace {
+
+// False if the record's body is malformed.
+bool summarise(const LogRecord& record, BatchRecord& summary) {
+  summary = {record.lsn,
+             record.txn,
+             record.is_page_record() ? record.page : PageId::max(),
+             record.type,
+             !record.group_goes_on,
+             record.undo_next};
+  if (record.type == RecordType::commit) {
+    const Result<CommitInfo> commit = decode_commit_info(record.body);
+    if (commit) summary.commit_us = commit->unix_us;
+    return commit.has_value();
+  }
+  if (!record.is_page_record() || record.txn == Lsn{} || record.body.empty()) return true;
+  const std::optional<Undo> undo = decode_undo(record.body);
+  if (!undo) return false;
+  summary.undo_next = {record.lsn, record.page};
+  summary.table = undo->table;
+  return true;
+}
+
+}  // namespace
 
 Result<Batch> Batch::parse(Lsn lsn, ByteView bytes) {
-  constexpr std::size_t kUsualRecordBytes = 32;
+  constexpr std::size_t kUsualRecordBytes = 64;
   Batch batch{lsn, bytes, {}};
   batch.records.reserve(bytes.size() / kUsualRecordBytes);
+  std::optional<Lsn> bad_body;
   const Status parsed = for_each_record(lsn, bytes, [&](const LogRecord& record) {
-    batch.records.push_back({record.lsn, record.txn, record.is_page_record() ? record.page : PageId::max(),
-                             record.type, !record.group_goes_on});
+    if (!summarise(record, batch.records.emplace_back()) && !bad_body) bad_body = record.lsn;
   });
+  if (bad_body) {
+    return fail(Errc::malformed, "the log record at LSN {} has a malformed body; check its sender",
+                bad_body->value);
+  }
   if (!parsed) return fail(Errc::malformed, "{}; send whole groups of records", parsed.error().message);
   if (!batch.records.empty() && !batch.records.back().ends_group) {
     return fail(Errc::malformed, "the batch ends inside a group, at LSN {}; send whole groups of records",

@@ -14,6 +14,10 @@ struct BatchRecord {
   PageId page;  // PageId::max() unless it is a page record.
   RecordType type = RecordType::mark;
   bool ends_group = true;
+  // Of a transaction's page record: the next record to undo after it, and its table unless it compensates.
+  RecordRef undo_next;
+  std::optional<PageId> table;
+  std::uint64_t commit_us = 0;
 };
 
 // A stretch of log made of whole groups. It borrows its bytes.

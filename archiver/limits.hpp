@@ -36,5 +36,6 @@ inline constexpr std::size_t kMaxBloomFilterBytes = 16 * kMiB;
 inline constexpr std::uint32_t kMaxNarrowLookupPages = kMaxFetchPages;
 
 inline constexpr std::chrono::milliseconds kRunRetryDelay{500};
+inline constexpr std::chrono::milliseconds kInspectionInterval{500};
 
 }  // namespace regrow::archiver

@@ -14,8 +14,13 @@ void LogState::advance(std::span<const BatchRecord> records) {
       if (current == open_transactions.end() || current->first != record.txn) {
         current = open_transactions.try_emplace(record.txn).first;
       }
-      current->second = {record.lsn, record.page};
-    } else if (record.type == RecordType::commit || record.type == RecordType::abort) {
+      current->second.undo_next = record.undo_next;
+      std::vector<PageId>& tables = current->second.tables;
+      if (record.table && std::find(tables.begin(), tables.end(), *record.table) == tables.end()) {
+        tables.push_back(*record.table);
+      }
+    } else {
+      if (record.type == RecordType::commit) last_commit_us = record.commit_us;
       open_transactions.erase(record.txn);
       current = open_transactions.end();
     }
@@ -24,21 +29,27 @@ void LogState::advance(std::span<const BatchRecord> records) {
 
 void append_log_state(Bytes& out, const LogState& state) {
   append_varint(out, state.page_count);
+  append_varint(out, state.last_commit_us);
   append_varint(out, state.open_transactions.size());
-  for (const auto& [first, last] : state.open_transactions) {
+  for (const auto& [first, transaction] : state.open_transactions) {
     append_varint(out, first.value);
-    append_varint(out, last.lsn.value);
-    append_varint(out, last.page.value);
+    append_varint(out, transaction.undo_next.lsn.value);
+    append_varint(out, transaction.undo_next.page.value);
+    append_varint(out, transaction.tables.size());
+    for (const PageId table : transaction.tables) append_varint(out, table.value);
   }
 }
 
 LogState read_log_state(ByteReader& in) {
   LogState state;
   state.page_count = in.varint32();
+  state.last_commit_us = in.varint();
   for (std::uint64_t count = in.varint(); count > 0 && in.ok(); --count) {
-    RecordRef& last = state.open_transactions[Lsn{in.varint()}];
-    last.lsn = Lsn{in.varint()};
-    last.page = PageId{in.varint32()};
+    OpenTransaction& transaction = state.open_transactions[Lsn{in.varint()}];
+    transaction.undo_next = {Lsn{in.varint()}, PageId{in.varint32()}};
+    for (std::uint64_t tables = in.varint(); tables > 0 && in.ok(); --tables) {
+      transaction.tables.push_back(PageId{in.varint32()});
+    }
   }
   return state;
 }

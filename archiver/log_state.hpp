@@ -1,7 +1,7 @@
 #pragma once
 
-// Stored as varints: the page count, the number of open transactions, and for each in order its first LSN,
-// then the LSN and the page of its last record.
+// Stored as varints: the page count, the last commit's time, the number of open transactions, and for each in
+// order its first LSN, the LSN and the page of its next record to undo, the number of its tables, and those.
 
 #include <map>
 
@@ -9,10 +9,17 @@
 
 namespace regrow::archiver {
 
+struct OpenTransaction {
+  RecordRef undo_next;
+  std::vector<PageId> tables;  // In the order of its first write to each.
+  friend bool operator==(const OpenTransaction&, const OpenTransaction&) = default;
+};
+
 // What the log before some LSN leaves behind, so that a reader can begin there.
 struct LogState {
   std::uint32_t page_count = 0;
-  std::map<Lsn, RecordRef> open_transactions;  // From a transaction's first LSN to its last page record.
+  std::uint64_t last_commit_us = 0;
+  std::map<Lsn, OpenTransaction> open_transactions;  // By first LSN.
 
   void advance(std::span<const BatchRecord> records);
   friend bool operator==(const LogState&, const LogState&) = default;

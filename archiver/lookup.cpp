@@ -69,7 +69,15 @@ class SliceBuilder {
     return std::move(slice_);
   }
 
+  const std::optional<RunInfo>& damaged_run() const { return damaged_run_; }
+
  private:
+  template <class T>
+  Result<T> noting_damage(const RunInfo& run, Result<T> read) {
+    if (!read && shows_damage(read.error())) damaged_run_ = run;
+    return read;
+  }
+
   bool is_full() const { return bytes_ >= limit_bytes_; }
 
   Failure hole_until(Lsn lsn) const {
@@ -82,7 +90,7 @@ class SliceBuilder {
 
   // Null if the Bloom filter rules the run out.
   Result<std::shared_ptr<const RunIndex>> probe(const RunInfo& run) {
-    REGROW_LET(index, indexes_.get(run));
+    REGROW_LET(index, noting_damage(run, indexes_.get(run)));
     if (!index->filter.may_contain(plan_.pages())) return nullptr;
     return std::move(index);
   }
@@ -132,7 +140,7 @@ class SliceBuilder {
       }
       const auto first = next;
       for (; next != blocks.end() && !is_full() && needed(*next); ++next) bytes_ += next->size;
-      REGROW_LET(extent, RunReader(store_, run).blocks({first, next}));
+      REGROW_LET(extent, noting_damage(run, RunReader(store_, run).blocks({first, next})));
       slice_.extents.push_back(std::move(extent));
     }
     return {};
@@ -189,6 +197,7 @@ class SliceBuilder {
   Slice slice_;
   Lsn covered_;
   std::size_t bytes_ = 0;
+  std::optional<RunInfo> damaged_run_;
 };
 
 }  // namespace
@@ -205,6 +214,7 @@ std::vector<ByteView> Slice::blocks() const {
 }
 
 Result<Slice> ArchiveReader::read(const ArchiveView& archive, const Lookup& lookup) {
+  damaged_run_.reset();
   if (lookup.pages.end < lookup.pages.begin) {
     return fail(Errc::invalid_argument, "the lookup's pages {} to {} are backwards; put the lower one first",
                 lookup.pages.begin.value, lookup.pages.end.value);
@@ -217,7 +227,10 @@ Result<Slice> ArchiveReader::read(const ArchiveView& archive, const Lookup& look
                       std::max(lookup.lsns.begin, std::min(lookup.lsns.end, archive.end()))};
   if (lsns.empty() || lookup.pages.empty()) return Slice{lsns};
   indexes_.begin_lookup();
-  return SliceBuilder(store_, indexes_, archive, lookup, lsns.end, slice_bytes_).build();
+  SliceBuilder builder(store_, indexes_, archive, lookup, lsns.end, slice_bytes_);
+  Result<Slice> slice = builder.build();
+  damaged_run_ = builder.damaged_run();
+  return slice;
 }
 
 }  // namespace regrow::archiver

@@ -34,11 +34,14 @@ class ArchiveReader {
       : store_(store), slice_bytes_(slice_bytes), indexes_(store, cache_bytes) {}
 
   Result<Slice> read(const ArchiveView& archive, const Lookup& lookup);
+  // The run that the last read found missing or damaged, if it did.
+  const std::optional<RunInfo>& damaged_run() const { return damaged_run_; }
 
  private:
   FileStore& store_;
   std::size_t slice_bytes_;
   IndexCache indexes_;
+  std::optional<RunInfo> damaged_run_;
 };
 
 }  // namespace regrow::archiver

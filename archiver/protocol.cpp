@@ -15,7 +15,8 @@ Request read_request(wire::ArchiveRequest::Reader in) {
     request.body = StatusQuery{};
   } else if (in.isAttach()) {
     const auto attach = in.getAttach();
-    request.body = Attach{read_origin(attach.getOrigin()), Lsn{attach.getStartLsn()}, attach.getPageCount()};
+    request.body = Attach{read_origin(attach.getOrigin()), Lsn{attach.getStartLsn()}, attach.getPageCount(),
+                          Lsn{attach.getEndLsn()}};
   } else if (in.isAppend()) {
     const auto append = in.getAppend();
     const ByteView records = view_of(append.getRecords());
@@ -32,6 +33,8 @@ Request read_request(wire::ArchiveRequest::Reader in) {
     request.body = Lookup{{PageId{lookup.getFirstPage()}, PageId{lookup.getEndPage()}},
                           {Lsn{lookup.getFromLsn()}, Lsn{lookup.getToLsn()}},
                           Bytes(view_of(lookup.getCursor()).substr(0, kMaxCursorBytes))};
+  } else if (in.isTakeOver()) {
+    request.body = TakeOver{in.getTakeOver().getClaim(), in.getTakeOver().getDryRun()};
   } else {
     request.body = Error{Errc::malformed, "this archiver does not know that kind of request; upgrade it"};
   }
@@ -47,6 +50,14 @@ void write_status(wire::ArchiveStatus::Builder out, const ArchiveStatus& status)
   out.setRunBytes(status.run_bytes);
   auto warnings = out.initWarnings(static_cast<unsigned>(status.warnings.size()));
   for (unsigned index = 0; index < warnings.size(); ++index) warnings.set(index, status.warnings[index]);
+}
+
+void write_transaction(wire::OpenTransaction::Builder out, Lsn first, const OpenTransaction& transaction) {
+  out.setFirstLsn(first.value);
+  out.setUndoNextLsn(transaction.undo_next.lsn.value);
+  out.setUndoNextPage(transaction.undo_next.page.value);
+  auto tables = out.initTables(static_cast<unsigned>(transaction.tables.size()));
+  for (unsigned index = 0; index < tables.size(); ++index) tables.set(index, transaction.tables[index].value);
 }
 
 }  // namespace
@@ -85,6 +96,22 @@ Bytes encode_reply(std::uint64_t id, const Slice& slice) {
         for (unsigned index = 0; index < list.size(); ++index) list.set(index, as_data(blocks[index]));
       },
       expected_bytes);
+}
+
+Bytes encode_reply(std::uint64_t id, const Handover& handover) {
+  return encode_message<wire::ArchiveReply>([&](wire::ArchiveReply::Builder reply) {
+    reply.setId(id);
+    auto out = reply.initHandover();
+    out.setStartLsn(handover.lsns.begin.value);
+    out.setEndLsn(handover.lsns.end.value);
+    out.setPageCount(handover.state.page_count);
+    out.setLastCommitUs(handover.state.last_commit_us);
+    auto list = out.initOpen(static_cast<unsigned>(handover.state.open_transactions.size()));
+    unsigned index = 0;
+    for (const auto& [first, transaction] : handover.state.open_transactions) {
+      write_transaction(list[index++], first, transaction);
+    }
+  });
 }
 
 Bytes encode_reply(std::uint64_t id, const std::vector<ArchiveStatus>& archives) {

@@ -15,7 +15,7 @@ struct Request {
   Identity identity;
   bool urgent = false;
   // An Error is the answer to a message that is refused as it stands.
-  std::variant<Error, StatusQuery, Attach, Append, Lookup> body;
+  std::variant<Error, StatusQuery, Attach, Append, Lookup, TakeOver> body;
 };
 
 // An Append points into the message.
@@ -24,6 +24,7 @@ Request decode_request(const Bytes& message);
 Bytes encode_reply(std::uint64_t id, const Error& error);
 Bytes encode_reply(std::uint64_t id, Lsn durable_end);
 Bytes encode_reply(std::uint64_t id, const Slice& slice);
+Bytes encode_reply(std::uint64_t id, const Handover& handover);
 Bytes encode_reply(std::uint64_t id, const std::vector<ArchiveStatus>& archives);
 
 template <class T>

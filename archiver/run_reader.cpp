@@ -8,10 +8,10 @@ namespace {
 
 Failure unusable_run(const std::string& name, const Error& error) {
   // To a caller, not_found would mean that the database is unknown.
-  return fail(
-      error.code == Errc::not_found ? Errc::gap : error.code,
-      "cannot use the run {}: {}; put back a copy of it, or take a new backup so that it is not needed", name,
-      error.message);
+  return fail(error.code == Errc::not_found ? Errc::gap : error.code,
+              "cannot use the run {}: {}; put back a copy of it and restart the archiver, or take a new "
+              "backup so that it is not needed",
+              name, error.message);
 }
 
 Result<RunInfo> read_description(FileStore& store, const FileStore::Entry& file) {
@@ -80,6 +80,12 @@ Status RunReader::for_each_event(const std::function<void(const LogRecord&)>& vi
       return unusable(visited.error());
     at += size;
   }
+  return {};
+}
+
+Status RunReader::verify() const {
+  REGROW_LET(listed, index());
+  for (const BlockEntry& block : listed.blocks) REGROW_TRY(blocks({&block, 1}));
   return {};
 }
 

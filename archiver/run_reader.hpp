@@ -9,6 +9,11 @@
 
 namespace regrow::archiver {
 
+// Whether an error of a RunReader shows that the file is missing or damaged. Any other may pass.
+inline bool shows_damage(const Error& error) {
+  return error.code == Errc::corrupt || error.code == Errc::gap;
+}
+
 // Reads the sections of one run, and verifies all that it returns. Errors name the file. Holds nothing open,
 // and is safe from any thread. The store must outlive it.
 class RunReader {
@@ -30,6 +35,8 @@ class RunReader {
   Result<Bytes> blocks(std::span<const BlockEntry> entries) const;
   // The commits, aborts and marks, in LSN order. A record's views end with the call.
   Status for_each_event(const std::function<void(const LogRecord&)>& visit) const;
+  // Reads all that lookups may need.
+  Status verify() const;
 
  private:
   Result<Bytes> read(std::uint64_t begin, std::uint64_t end) const;

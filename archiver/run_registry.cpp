@@ -42,6 +42,10 @@ Status register_run(Metadata& metadata, const RunInfo& run) {
   return metadata.commit({{key_of(run), encode_run_footer(run)}});
 }
 
+Status unregister_run(Metadata& metadata, const RunInfo& run) {
+  return metadata.commit({{key_of(run), std::nullopt}});
+}
+
 Result<RecoveredRuns> recover_runs(FileStore& store, Metadata& metadata) {
   REGROW_LET(files, store.list(kRunSuffix));
   REGROW_LET(entries, metadata.scan(kKeyPrefix));

@@ -14,6 +14,7 @@ namespace regrow::archiver {
 
 // Call it once the run is published (R6).
 Status register_run(Metadata& metadata, const RunInfo& run);
+Status unregister_run(Metadata& metadata, const RunInfo& run);
 
 struct RecoveredRuns {
   std::map<DatabaseId, std::vector<RunInfo>> runs;  // In LSN order, without overlaps.

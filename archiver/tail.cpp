@@ -1,5 +1,6 @@
 #include "archiver/tail.hpp"
 
+#include "archiver/archive_folder.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::archiver {
@@ -13,6 +14,14 @@ Status remove_draft(Disk& disk, const std::string& path) {
 }
 
 std::string draft_path(const std::string& folder) { return fmt::format("{}/{}", folder, kDraftName); }
+
+Result<Bytes> read_whole(File& file) {
+  REGROW_LET(size, file.size());
+  Bytes bytes(size, '\0');
+  REGROW_LET(read, file.read(0, bytes));
+  bytes.resize(read);
+  return bytes;
+}
 
 }  // namespace
 
@@ -29,40 +38,51 @@ Result<std::map<DatabaseId, std::deque<Lsn>>> Tail::find_files(Disk& disk, const
   return files;
 }
 
-Status Tail::recover(Lsn sorted_end, const std::function<Status(const TailContents&)>& visit) {
+Status Tail::recover(Lsn sorted_end, const Recovery& recovery) {
   for (std::size_t index = 0; index < files_.size(); ++index) {
-    std::optional<Lsn> next_begin;
-    if (index + 1 < files_.size()) next_begin = files_[index + 1];
-    if (next_begin && *next_begin <= sorted_end) continue;
-    const Status recovered = recover_file(files_[index], next_begin, visit);
-    if (recovered) continue;
-    const Error& error = recovered.error();
-    return fail(error.code, "cannot use {}: {}{}", path_of(files_[index]), error.message,
-                error.code != Errc::corrupt
-                    ? ""
-                    : "; move it and this database's later tail files away, start the "
-                      "archiver again, and take a new backup");
+    if (index + 1 < files_.size() && files_[index + 1] <= sorted_end) continue;
+    const std::string path = path_of(files_[index]);
+    const Status recovered = recover_file(index, recovery);
+    if (!recovered) return with_context(recovered.error(), "cannot use " + path);
   }
   return {};
 }
 
-Status Tail::recover_file(Lsn begin, std::optional<Lsn> next_begin,
-                          const std::function<Status(const TailContents&)>& visit) {
+Status Tail::recover_file(std::size_t index, const Recovery& recovery) {
+  const Lsn begin = files_[index];
+  std::optional<Lsn> next_begin;
+  if (index + 1 < files_.size()) next_begin = files_[index + 1];
   REGROW_LET(file, disk_.open(path_of(begin), {}));
-  REGROW_LET(size, file->size());
-  const AlignedBuffer buffer(size);
-  REGROW_LET(read, file->read(0, buffer.span()));
-  REGROW_LET(contents, decode_tail(buffer.view().substr(0, read), {database_, begin}, next_begin));
-  if (contents.sound_bytes < size) {
-    log::warning("cutting an unfinished write of {} bytes from {}, at LSN {}", size - contents.sound_bytes,
-                 path_of(begin), contents.end.value);
-    REGROW_TRY(file->truncate(contents.sound_bytes));
+  REGROW_LET(bytes, read_whole(*file));
+  const Result<TailContents> contents = decode_tail(bytes, {database_, begin}, next_begin);
+  if (!contents && contents.error().code == Errc::corrupt) return cut_files(index, index, recovery);
+  REGROW_TRY(contents);
+  if (contents->damaged) REGROW_TRY(cut_files(index, index + 1, recovery));
+  if (contents->sound_bytes < bytes.size()) {
+    log::warning("cutting {} bytes from {}, at LSN {}", bytes.size() - contents->sound_bytes, path_of(begin),
+                 contents->end.value);
+    REGROW_TRY(file->truncate(contents->sound_bytes));
   }
   // A sync alone would miss bytes that the OS still caches after it failed to write them.
-  REGROW_TRY(file->write(0, buffer.view().substr(0, contents.sound_bytes)));
+  REGROW_TRY(file->write(0, ByteView(bytes).substr(0, contents->sound_bytes)));
   REGROW_TRY(file->sync());
-  size_ = contents.sound_bytes;
-  return visit(contents);
+  size_ = contents->sound_bytes;
+  return recovery.visit(*contents);
+}
+
+Status Tail::cut_files(std::size_t damaged, std::size_t kept, const Recovery& recovery) {
+  REGROW_LET(newest, disk_.open(path_of(files_.back()), {}));
+  REGROW_LET(bytes, read_whole(*newest));
+  REGROW_TRY(recovery.note_damage(path_of(files_[damaged]), claimed_end(bytes, {database_, files_.back()})));
+  return set_aside_from(kept);
+}
+
+Status Tail::set_aside_from(std::size_t index) {
+  for (; files_.size() > index; files_.pop_back()) {
+    REGROW_TRY(set_aside(disk_, folder_, TailName{database_, files_.back()}.text()));
+  }
+  end_file();
+  return {};
 }
 
 Status Tail::start_file(Identity identity, const Origin& origin, Lsn begin, const LogState& state) {
@@ -86,7 +106,7 @@ Status Tail::append(Lsn lsn, ByteView records) {
   const std::string path = path_of(files_.back());
   const Result<std::shared_ptr<File>> file = disk_.open(path, {});
   if (!file && file.error().code == Errc::not_found) {
-    intact_ = fail(Errc::io, "{} has vanished; restart the archiver, then take a new backup", path);
+    intact_ = fail(Errc::io, "{} has vanished; restart the archiver", path);
     return intact_;
   }
   REGROW_TRY(file);

@@ -22,9 +22,18 @@ class Tail {
   // The files of each database in a folder. Removes those that were never published.
   static Result<std::map<DatabaseId, std::deque<Lsn>>> find_files(Disk& disk, const std::string& folder);
 
-  // At start-up: cuts a torn end, then rewrites and syncs (R1) each file that may reach past `sorted_end`,
-  // and shows it to `visit`, oldest first.
-  Status recover(Lsn sorted_end, const std::function<Status(const TailContents&)>& visit);
+  struct Recovery {
+    std::function<Status(const TailContents&)> visit;
+    // Called before damage is cut away, with the LSN that the log had reached.
+    std::function<Status(const std::string& path, Lsn reached)> note_damage;
+  };
+
+  // At start-up: cuts a torn end, or damage and all after it. Then rewrites and syncs (R1) each file that may
+  // reach past `sorted_end`, and visits it, oldest first.
+  Status recover(Lsn sorted_end, const Recovery& recovery);
+
+  Status set_aside_all() { return set_aside_from(0); }
+  const std::deque<Lsn>& files() const { return files_; }
 
   // True until a file is started, and after any failure: a file that failed is never written or synced again.
   bool needs_new_file() const { return size_ == 0; }
@@ -39,8 +48,9 @@ class Tail {
 
  private:
   std::string path_of(Lsn begin) const;
-  Status recover_file(Lsn begin, std::optional<Lsn> next_begin,
-                      const std::function<Status(const TailContents&)>& visit);
+  Status recover_file(std::size_t index, const Recovery& recovery);
+  Status set_aside_from(std::size_t index);
+  Status cut_files(std::size_t damaged, std::size_t kept, const Recovery& recovery);
 
   Disk& disk_;
   std::string folder_;

@@ -98,15 +98,20 @@ Result<TailContents> decode_tail(ByteView file, TailName name, std::optional<Lsn
     contents.sound_bytes += kFrameHeaderBytes + records->size();
   }
 
-  bool damaged = next_begin && contents.end != next_begin;
-  for (std::size_t at = contents.sound_bytes + 1; !next_begin && !damaged && at < file.size(); ++at) {
-    damaged = has_frame_header(file, at, name.database);
-  }
-  if (damaged) {
-    return fail(Errc::corrupt, "it is damaged at byte {}, so the log from LSN {} on cannot be read",
-                contents.sound_bytes, contents.end.value);
+  contents.damaged = next_begin && contents.end != next_begin;
+  for (std::size_t at = contents.sound_bytes + 1; !next_begin && !contents.damaged && at < file.size();
+       ++at) {
+    contents.damaged = has_frame_header(file, at, name.database);
   }
   return std::move(contents);
+}
+
+Lsn claimed_end(ByteView file, TailName name) {
+  for (std::size_t at = file.size(); at-- > 0;) {
+    if (!has_frame_header(file, at, name.database)) continue;
+    return load<Lsn>(file.data() + at + kLsnAt) + load<std::uint32_t>(file.data() + at + kSizeAt);
+  }
+  return name.begin;
 }
 
 }  // namespace regrow::archiver

@@ -42,9 +42,14 @@ struct TailContents {
   std::vector<ByteView> batches;  // Unbroken, from the header's position to `end`.
   Lsn end;
   std::size_t sound_bytes = 0;
+  bool damaged = false;  // Log that was acknowledged lies beyond `end`.
 };
 
-// `next_begin` is where the database's next file begins, if it has one. Damage gives corrupt.
+// `next_begin` is where the database's next file begins, if it has one. Damage before the frames gives
+// corrupt.
 Result<TailContents> decode_tail(ByteView file, TailName name, std::optional<Lsn> next_begin);
+
+// How far the log of a damaged file went, by the frame headers that are left.
+Lsn claimed_end(ByteView file, TailName name);
 
 }  // namespace regrow::archiver

@@ -59,6 +59,14 @@ void UnsortedLog::drop_oldest() {
   ++version_;
 }
 
+void UnsortedLog::skip_to(Lsn begin, LogState state) {
+  range_ = {begin, begin};
+  state_ = std::move(state);
+  sealed_.clear();
+  open_ = nullptr;
+  ++version_;
+}
+
 bool UnsortedLog::matches(Lsn lsn, ByteView bytes) const {
   if (lsn >= range_.end) return true;
   for (const auto& workspace : workspaces()) {

@@ -30,6 +30,8 @@ class UnsortedLog {
   void seal();
   // Forgets the oldest sealed workspace, which has become a run.
   void drop_oldest();
+  // Forgets all, and goes on at a later LSN.
+  void skip_to(Lsn begin, LogState state);
 
   // Whether the bytes agree with the log, as far as it is here.
   bool matches(Lsn lsn, ByteView bytes) const;

@@ -22,13 +22,14 @@ Catalog::Catalog(FileStore& files, Metadata& records, Recovered& recovered)
 
 Status Catalog::attach(Identity identity, const Origin& origin, std::int64_t unix_ms) {
   if (!view_->databases.contains(identity.database)) REGROW_TRY(register_database(identity, origin));
-  REGROW_LET(database, view_->find(identity));
+  REGROW_LET(database, view_->find_to_read(identity));
   if (database->origin != origin) {
     return fail(
         Errc::wrong_identity,
         "backupd has database {:016x} with another origin (parent {:016x}, LSN {}); check backup.address",
         identity.database.value, database->origin.parent.value, database->origin.fork_lsn.value);
   }
+  if (identity.epoch > database->identity.epoch) REGROW_TRY(raise_epoch(identity, origin));
   // Not only for a new database: a crash or a full disk may have come between the two steps.
   if (origin.parent == DatabaseId{} && last_ids_[identity.database].backup == BackupId{}) {
     REGROW_TRY(add({.identity = identity, .origin = origin, .unix_ms = unix_ms}, {}));
@@ -47,6 +48,14 @@ Status Catalog::register_database(Identity identity, const Origin& origin) {
   record({registration});
   edit(identity.database) = {identity, origin};
   log::info("registered database {:016x}", identity.database.value);
+  return {};
+}
+
+Status Catalog::raise_epoch(Identity identity, const Origin& origin) {
+  REGROW_LET(registration, write_registration(*files_, identity, origin));
+  record({registration});
+  edit(identity.database).identity = identity;
+  log::info("database {:016x} is in epoch {}", identity.database.value, identity.epoch.value);
   return {};
 }
 

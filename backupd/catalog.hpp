@@ -13,7 +13,8 @@ class Catalog {
   // Each change makes a new view.
   const std::shared_ptr<const CatalogView>& view() const { return view_; }
 
-  // Registers a database if it is new. One without a parent gets an empty backup at LSN 0.
+  // Registers a database if it is new, or raises its epoch. One without a parent gets an empty backup at LSN
+  // 0.
   Status attach(Identity identity, const Origin& origin, std::int64_t unix_ms);
 
   ImageId next_image(DatabaseId database) { return ++last_ids_[database].image; }
@@ -25,6 +26,7 @@ class Catalog {
   Catalog(FileStore& files, Metadata& records, Recovered& recovered);
 
   Status register_database(Identity identity, const Origin& origin);
+  Status raise_epoch(Identity identity, const Origin& origin);
   void record(const std::vector<Metadata::Change>& changes);
   Database& edit(DatabaseId database);
 

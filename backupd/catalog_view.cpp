@@ -29,19 +29,26 @@ std::shared_ptr<const Backup> Database::made_from(UploadId upload) const {
   return found == usable.rend() ? nullptr : *found;
 }
 
-Result<const Database*> CatalogView::find(Identity identity) const {
+Result<const Database*> CatalogView::find_to_read(Identity identity) const {
   const auto found = databases.find(identity.database);
   if (found == databases.end()) {
     return fail(Errc::not_found,
                 "backupd does not have database {:016x}; check backup.address and backup.dir",
                 identity.database.value);
   }
-  if (found->second.identity != identity) {
+  if (found->second.identity.epoch > identity.epoch) {
     return fail(Errc::wrong_identity,
                 "backupd has database {:016x} at epoch {}, not {}; check that this is its current node",
                 identity.database.value, found->second.identity.epoch.value, identity.epoch.value);
   }
   return &found->second;
+}
+
+Result<const Database*> CatalogView::find(Identity identity) const {
+  REGROW_LET(database, find_to_read(identity));
+  if (database->identity == identity) return database;
+  return fail(Errc::wrong_identity, "backupd has database {:016x} at epoch {}; attach with epoch {} first",
+              identity.database.value, database->identity.epoch.value, identity.epoch.value);
 }
 
 Result<BackupList> CatalogView::list(Identity identity) const {
@@ -51,7 +58,7 @@ Result<BackupList> CatalogView::list(Identity identity) const {
       backups.insert(backups.end(), database.usable.begin(), database.usable.end());
     }
   } else if (databases.contains(identity.database)) {
-    REGROW_LET(database, find(identity));
+    REGROW_LET(database, find_to_read(identity));
     backups = database->usable;
   }
   return backups;

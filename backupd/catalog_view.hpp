@@ -26,7 +26,9 @@ struct Database {
 struct CatalogView {
   std::map<DatabaseId, Database> databases;
 
-  // Gives not_found or wrong_identity (R10). The pointer lasts as long as the view.
+  // Give not_found or wrong_identity (R10). A later epoch may read, and must attach before it writes. The
+  // pointer lasts as long as the view.
+  Result<const Database*> find_to_read(Identity identity) const;
   Result<const Database*> find(Identity identity) const;
   // The usable backups of one database, which may be unknown, or of all if its id is 0.
   Result<BackupList> list(Identity identity) const;

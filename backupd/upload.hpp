@@ -14,6 +14,7 @@ class Upload {
          std::uint64_t image_file_bytes);
 
   UploadId id() const { return backup_.upload; }
+  Epoch epoch() const { return backup_.identity.epoch; }
   PageId next_page() const { return PageId{backup_.page_count}; }
 
   // Adds the range at next_page(). After a failure here or in finish, only discard may be called.

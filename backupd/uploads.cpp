@@ -74,6 +74,12 @@ Result<std::shared_ptr<const Backup>> Uploads::finish(Identity identity, const F
   return backup;
 }
 
+void Uploads::discard_before(Identity identity) {
+  const auto found = running_.find(identity.database);
+  if (found == running_.end() || found->second.upload.epoch() >= identity.epoch) return;
+  discard(identity.database, {Errc::wrong_identity, "another node took over"});
+}
+
 void Uploads::discard_idle(Instant now) {
   for (auto next = running_.begin(); next != running_.end();) {
     const auto& [database, running] = *next++;

@@ -20,6 +20,8 @@ class Uploads {
   Result<std::shared_ptr<const Backup>> finish(Identity identity, const FinishBackup& request,
                                                std::int64_t unix_ms);
 
+  // Discards the database's upload if it is of an earlier epoch.
+  void discard_before(Identity identity);
   void discard_idle(Instant now);
   void discard_all();
 

@@ -24,7 +24,8 @@ struct ArchiveRequest {
 
     takeOver @6 :TakeOver;
     # `identity` has the new epoch. Answered with `handover` once that is durable. From then on the archive takes
-    # log only from the new epoch, which goes on at `endLsn`.
+    # log only from the new epoch, which goes on at `endLsn`. It gives `gap`, and changes nothing, if the archive
+    # has lost log at its end, or lacks the first records of an open transaction.
   }
 }
 
@@ -46,6 +47,10 @@ struct Attach {
   # nobody can fill that hole.
 
   pageCount @2 :UInt32;      # At least the page count at `startLsn`.
+
+  endLsn @3 :UInt64;
+  # The end of the node's durable log. An archive that begins here, or that has lost log, refuses a takeover
+  # until it reaches this LSN: before, it may lack commits and not know of every open transaction.
 }
 
 struct Append {
@@ -59,7 +64,7 @@ struct Append {
 
 struct Lookup {
   # Asks for the records of pages [firstPage, endPage) with LSNs in [fromLsn, toLsn).
-  # A `fromLsn` below the archive's start gives `gap`.
+  # If it needs log that the archive lacks, it gives `gap`, and if that log is damaged, `corrupt`.
   firstPage @0 :UInt32;
   endPage @1 :UInt32;
   fromLsn @2 :UInt64;
@@ -112,7 +117,7 @@ struct OpenTransaction {
 
 struct ArchiveStatus {
   identity @0 :Common.Identity;
-  startLsn @1 :UInt64;
+  startLsn @1 :UInt64;       # From here to `durableLsn`, no log is known to be missing or damaged.
   sortedLsn @2 :UInt64;      # The runs end here, and the tail begins.
   durableLsn @3 :UInt64;
   runs @4 :UInt32;

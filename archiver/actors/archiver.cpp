@@ -67,16 +67,19 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
 
   const auto gateway = std::make_shared<Gateway>();
   const auto ingest = std::make_shared<Ingest>(std::move(archives), gateway);
-  const Router router{gateway, spawn<IngestRef>(runtime, ingest),
-                      spawn<LookupRef>(runtime, std::make_shared<LookupWorker>(folder, gateway)),
-                      spawn<LookupRef>(runtime, std::make_shared<LookupWorker>(folder, gateway))};
+  const auto ingest_ref = spawn<IngestRef>(runtime, ingest);
+  const auto lookup_worker = [&] {
+    return spawn<LookupRef>(runtime, std::make_shared<LookupWorker>(folder, gateway, ingest_ref));
+  };
+  const Router router{gateway, ingest_ref, lookup_worker(), lookup_worker()};
   ingest->connect({router.urgent, router.background,
                    spawn<RunWriterRef>(runtime, std::make_shared<RunWorker>(folder, router.ingest)),
-                   spawn<SweeperRef>(runtime, std::make_shared<Sweeper>(folder, router.ingest))});
+                   spawn<SweeperRef>(runtime, std::make_shared<Sweeper>(ports, folder, router.ingest))});
 
   REGROW_LET(socket, ports.network().listen(settings.archiver.address, router));
   gateway->socket = socket;
   post(router.ingest, Begin{});
+  post(router.ingest, InspectionDue{});
   log::info("serving the archive in {} on {}", settings.archiver.dir, settings.archiver.address);
   return std::make_unique<Archiver>(socket);
 }

@@ -34,6 +34,11 @@ class Ingest {
       serve_appends();
     } else if (const auto* attach = std::get_if<Attach>(&call.request.body)) {
       acknowledge(call, archives_.attach(call.request.identity, *attach));
+      hand_out_work();
+      serve_appends();
+    } else if (const auto* take_over = std::get_if<TakeOver>(&call.request.body)) {
+      acknowledge(call, archives_.take_over(call.request.identity, *take_over));
+      refuse_old_epochs();
     } else {
       call.answer(status());
     }
@@ -61,7 +66,21 @@ class Ingest {
     serve_appends();
   }
 
+  void on(InspectionDue&) { post(partners_.sweeper, Inspect{archives_.inventories()}); }
+
+  void on(RunDamaged& damaged) { archives_.note_damaged_run(damaged.run); }
+
  private:
+  void refuse_old_epochs() {
+    for (Call& call : std::exchange(waiting_, {})) {
+      if (const Result<Archive*> archive = archives_.find(call.request.identity); archive) {
+        waiting_.push_back(std::move(call));
+      } else {
+        call.answer(archive.error());
+      }
+    }
+  }
+
   void serve_appends() {
     for (; !waiting_.empty(); waiting_.pop_front()) {
       Call& call = waiting_.front();
@@ -77,9 +96,10 @@ class Ingest {
   }
 
   // The views go first, so that a lookup made after the answer finds all that the answer covers.
-  void acknowledge(Call& call, const Result<Lsn>& durable_end) {
+  template <class Answer>
+  void acknowledge(Call& call, const Answer& answer) {
     publish_views();
-    call.answer(durable_end);
+    call.answer(answer);
   }
 
   void publish_views() {

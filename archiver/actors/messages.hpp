@@ -2,11 +2,11 @@
 
 // The archiver's actors, and what they say to each other:
 //
-//   socket ─ status, attach, append ─▶ ingest ─ RunJob ──────▶ run writer ─ RunWritten ───▶ ingest
-//      │                                 │  └── RemoveFile ──▶ sweeper ──── FileRemoved ──▶ ingest
-//      │                               Views
-//      │                                 ▼
-//      └─── lookup ─▶ urgent lookups, background lookups
+//   socket ─ all but lookups ─▶ ingest ─ RunJob ──────▶ run writer ─ RunWritten ─────────────▶ ingest
+//      │                         │  ├── RemoveFile ──▶ sweeper ──── FileRemoved ────────────▶ ingest
+//      │                       Views└── Inspect ─────▶ sweeper ──── RunDamaged ─────────────▶ ingest
+//      │                         ▼
+//      └─── lookup ─▶ urgent lookups, background lookups ────────── RunDamaged ─────────────▶ ingest
 //
 // Each blocks only on its own job, so a lookup never waits for a sync, and an append never for a sort or an
 // unlink.
@@ -85,9 +85,19 @@ struct RemoveFile {
 
 struct FileRemoved {};
 
-using IngestRef = ActorRef<Begin, Call, RunWritten, FileRemoved>;
+struct InspectionDue {};
+
+struct Inspect {
+  std::vector<Inventory> archives;
+};
+
+struct RunDamaged {
+  RunInfo run;
+};
+
+using IngestRef = ActorRef<Begin, Call, RunWritten, FileRemoved, InspectionDue, RunDamaged>;
 using LookupRef = ActorRef<Call, Views>;
 using RunWriterRef = ActorRef<RunJob>;
-using SweeperRef = ActorRef<RemoveFile>;
+using SweeperRef = ActorRef<RemoveFile, Inspect>;
 
 }  // namespace regrow::archiver

@@ -41,7 +41,7 @@ class Reader {
   }
 
   Result<Images> fetch(Identity identity, const Fetch& request) {
-    REGROW_LET(database, view_->find(identity));
+    REGROW_LET(database, view_->find_to_read(identity));
     REGROW_LET(backup, database->find(request.backup));
     Result<Images> images = images_.read(*backup, request.pages);
     // A node asks again and again for a page that it cannot get.

@@ -63,6 +63,7 @@ class Writer {
 
   Result<BackupList> attach(Identity identity, const Attach& request) {
     REGROW_TRY(catalog_.attach(identity, request.origin, unix_ms()));
+    uploads_.discard_before(identity);
     return catalog_.view()->list(identity);
   }
 

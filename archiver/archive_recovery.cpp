@@ -1,0 +1,141 @@
+#include "archiver/archive_recovery.hpp"
+
+#include "archiver/run_reader.hpp"
+#include "archiver/run_registry.hpp"
+#include "common/telemetry/log.hpp"
+
+namespace regrow::archiver {
+namespace {
+
+class Recovery {
+ public:
+  Recovery(const ArchiveFolder& folder, std::uint64_t run_size, DatabaseId database, ArchiveFiles& files)
+      : folder_(folder),
+        run_size_(run_size),
+        control_{.identity = {database, Epoch{}}},
+        runs_(std::move(files.runs)),
+        tail_(folder.disk, folder.tail_path, database, std::move(files.tail)) {}
+
+  Result<std::optional<ArchiveParts>> run(std::optional<std::uint64_t> control_bytes) {
+    if (control_bytes) REGROW_TRY(load_control(*control_bytes));
+    if (tail_.files().empty() || tail_.files().back() < control_.newest_tail) {
+      REGROW_TRY(note_loss("its newest tail file is missing", control_.newest_tail));
+    }
+    REGROW_TRY(tail_.recover(sorted_end(), {[this](const TailContents& file) { return replay(file); },
+                                            [this](const std::string& path, Lsn reached) {
+                                              return note_loss(
+                                                  path + " is damaged, or the next file is missing", reached);
+                                            }}));
+    if (!unsorted_ || tail_end_ < sorted_end()) {
+      REGROW_TRY(note_loss("its tail ends too early", sorted_end()));
+      REGROW_TRY(resume_after_runs());
+      if (!unsorted_) return std::nullopt;
+    }
+    if (tail_epoch_ != control_.identity.epoch) tail_.end_file();
+    recheck_damaged_runs();
+    if (!tail_.files().empty()) control_.newest_tail = tail_.files().back();
+    REGROW_TRY(save());
+    return ArchiveParts{std::move(control_), std::move(runs_), std::move(tail_), std::move(*unsorted_)};
+  }
+
+ private:
+  Lsn sorted_end() const { return std::max(control_.begin, runs_.empty() ? Lsn{} : runs_.back().lsns.end); }
+
+  Status load_control(std::uint64_t file_bytes) {
+    const Result<Control> control = read_control(*folder_.store, control_.identity.database, file_bytes);
+    if (!control && control.error().code == Errc::corrupt) return note_loss(control.error().message, {});
+    REGROW_TRY(control);
+    saved_ = control_ = *control;
+    knows_begin_ = true;
+    return {};
+  }
+
+  Status save() {
+    if (control_ == saved_) return {};
+    REGROW_TRY(write_control(*folder_.store, control_));
+    saved_ = control_;
+    return {};
+  }
+
+  Status note_loss(const std::string& cause, Lsn reached) {
+    log::error("the archive of database {} may have lost log, which its node must send again: {}",
+               database_name(control_.identity.database), cause);
+    control_.awaits_node = true;
+    control_.owed_end = std::max(control_.owed_end, reached);
+    return control_.identity.epoch == Epoch{} ? Status() : save();
+  }
+
+  void note_header(const FileHeader& header) {
+    if (header.identity.epoch <= control_.identity.epoch) return;
+    control_.identity = header.identity;
+    control_.origin = header.origin;
+    control_.claim = 0;
+  }
+
+  Status replay(const TailContents& file) {
+    note_header(file.header);
+    tail_epoch_ = file.header.identity.epoch;
+    tail_end_ = Lsn{file.header.position};
+    if (!unsorted_) unsorted_.emplace(std::max(sorted_end(), tail_end_), file.state, run_size_);
+    for (const ByteView records : file.batches) {
+      REGROW_LET(batch, Batch::parse(tail_end_, records));
+      tail_end_ = batch.end();
+      REGROW_TRY(unsorted_->replay(std::move(batch)));
+    }
+    return {};
+  }
+
+  // The log can go on only where its state is known, so runs that cannot tell theirs are given up.
+  Status resume_after_runs() {
+    unsorted_.reset();
+    tail_.end_file();
+    for (; sorted_end() > control_.begin; runs_.pop_back()) {
+      Status resumed = resume_after(runs_.back());
+      if (resumed || !shows_damage(resumed.error())) return resumed;
+      log::error("giving up {}, which is missing or damaged", runs_.back().file_name());
+      REGROW_TRY(tail_.set_aside_all());
+      REGROW_TRY(set_aside(folder_.disk, folder_.path, runs_.back().file_name()));
+      REGROW_TRY(unregister_run(*folder_.metadata, runs_.back()));
+    }
+    if (knows_begin_) unsorted_.emplace(control_.begin, control_.state, run_size_);
+    return {};
+  }
+
+  Status resume_after(const RunInfo& run) {
+    const RunReader reader(*folder_.store, run);
+    REGROW_LET(header, reader.header());
+    REGROW_LET(states, reader.states());
+    note_header(header);
+    unsorted_.emplace(run.lsns.end, std::move(states.at_end), run_size_);
+    return {};
+  }
+
+  void recheck_damaged_runs() {
+    const std::set<Lsn> suspects = std::exchange(control_.damaged_runs, {});
+    for (const RunInfo& run : runs_) {
+      if (suspects.contains(run.lsns.begin) && !RunReader(*folder_.store, run).verify()) {
+        control_.damaged_runs.insert(run.lsns.begin);
+      }
+    }
+  }
+
+  const ArchiveFolder& folder_;
+  std::uint64_t run_size_;
+  Control control_;  // Its epoch is 0 until some file has told it.
+  Control saved_;
+  bool knows_begin_ = false;
+  std::vector<RunInfo> runs_;
+  Tail tail_;
+  Epoch tail_epoch_;
+  Lsn tail_end_;
+  std::optional<UnsortedLog> unsorted_;
+};
+
+}  // namespace
+
+Result<std::optional<ArchiveParts>> recover_archive(const ArchiveFolder& folder, std::uint64_t run_size,
+                                                    DatabaseId database, ArchiveFiles files) {
+  return Recovery(folder, run_size, database, files).run(files.control_bytes);
+}
+
+}  // namespace regrow::archiver

@@ -1,0 +1,30 @@
+#pragma once
+
+#include "archiver/archive_folder.hpp"
+#include "archiver/control.hpp"
+#include "archiver/run_format.hpp"
+#include "archiver/tail.hpp"
+#include "archiver/unsorted_log.hpp"
+
+namespace regrow::archiver {
+
+// What the folder holds of one database.
+struct ArchiveFiles {
+  std::optional<std::uint64_t> control_bytes;
+  std::vector<RunInfo> runs;
+  std::deque<Lsn> tail;
+};
+
+struct ArchiveParts {
+  Control control;
+  std::vector<RunInfo> runs;
+  Tail tail;
+  UnsortedLog unsorted;
+};
+
+// Finds how far a database's log is sound, and cuts the archive back to there. Whenever acknowledged log may
+// be lost by that, the control file says so first. Gives none if nothing of the database can be read.
+Result<std::optional<ArchiveParts>> recover_archive(const ArchiveFolder& folder, std::uint64_t run_size,
+                                                    DatabaseId database, ArchiveFiles files);
+
+}  // namespace regrow::archiver
