@@ -48,8 +48,8 @@ std::vector<std::string> Engine::warnings() const {
                               device_.path));
   }
   const LogSpace& space = storage_.log_space;
-  if (space.stalled()) {
-    all.push_back("the log cannot be written: " + space.stalled()->message);
+  if (space.disk_full()) {
+    all.push_back("writes are refused, because the log's disk is full: " + space.disk_full()->message);
   } else if (transactions_.is_log_full()) {
     all.push_back(fmt::format("writes are held up, because the log is at node.log_limit = {}",
                               format_size(space.limit())));

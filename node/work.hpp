@@ -157,7 +157,8 @@ struct TrimLog {
   Lsn keep_from;
 };
 struct LogTrimmed {
-  std::uint64_t disk_bytes = 0;  // Of log given up since the process started.
+  std::uint64_t disk_bytes = 0;    // Of log given up since the process started.
+  std::optional<Error> disk_full;  // No further log file can be made ready.
 };
 
 // Gathers in the engine until the storage actor hands it out.

@@ -140,7 +140,9 @@ struct ControlActor {
   void on(TrimLog& trim) {
     const Status trimmed = trimmer.trim(trim.keep_from);
     if (!std::exchange(has_warned, !trimmed) && !trimmed) log::warning("{}", trimmed.error().message);
-    post(context.storage, LogTrimmed{trimmer.trimmed_bytes()});
+    const bool is_full = !trimmed && trimmed.error().code == Errc::no_space;
+    post(context.storage,
+         LogTrimmed{trimmer.trimmed_bytes(), is_full ? std::optional(trimmed.error()) : std::nullopt});
   }
 };
 

@@ -105,7 +105,8 @@ void Checkpointer::on_tick(bool log_is_tight) {
   if (stage_ == Stage::idle && is_due && (requested_ || !is_current)) take();
 
   const Lsn keep_from = std::min(keep_from_, storage_.archive.durable);
-  const bool has_changed = keep_from > trimmed_to_ || storage_.log_space.used() != used_at_trim_;
+  const bool has_changed =
+      keep_from > trimmed_to_ || storage_.log_space.used() != used_at_trim_ || storage_.log_space.disk_full();
   if (trimming_ || !has_changed || (!log_is_tight && storage_.ticks % kTicksBetweenTrims != 0)) return;
   trimming_ = true;
   trimmed_to_ = keep_from;

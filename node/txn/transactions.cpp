@@ -184,8 +184,8 @@ bool Transactions::is_log_full() const {
 bool Transactions::try_admit_write() {
   if (!is_log_full()) return storage_.log.try_reserve();
   std::optional<std::string> cause;
-  if (const auto& stalled = storage_.log_space.stalled()) {
-    cause = stalled->message + "; free some space there";
+  if (const auto& full = storage_.log_space.disk_full()) {
+    cause = full->message + "; free some space there";
   } else if (storage_.archive.problem) {
     cause = "it is kept until it is archived, and " + storage_.archive.problem->message;
   } else if (storage_.restore.is_disk_full() || !storage_.restore.has_device()) {

@@ -17,7 +17,10 @@ class LogSpace {
     written_ = written.disk_bytes;
     stalled_ = written.stalled;
   }
-  void on(const LogTrimmed& trimmed) { trimmed_ = trimmed.disk_bytes; }
+  void on(const LogTrimmed& trimmed) {
+    trimmed_ = trimmed.disk_bytes;
+    disk_full_ = trimmed.disk_full;
+  }
 
   void on_second() {
     const std::uint64_t last_second =
@@ -32,10 +35,13 @@ class LogSpace {
 
   std::uint64_t used() const { return written_ - std::min(written_, trimmed_); }
   std::uint64_t limit() const { return limit_; }
-  const std::optional<Error>& stalled() const { return stalled_; }
+  // The files that are ready take the commits and rollbacks under way, so that reads are not held up.
+  const std::optional<Error>& disk_full() const { return stalled_ ? stalled_ : disk_full_; }
 
   // `promised` is the log that is not on disk yet, plus that which rolling everything back would write.
-  bool is_full(std::uint64_t promised) const { return stalled_ || used() + promised + margin_ > limit_; }
+  bool is_full(std::uint64_t promised) const {
+    return stalled_ || disk_full_ || used() + promised + margin_ > limit_;
+  }
 
  private:
   std::uint64_t limit_;
@@ -45,6 +51,7 @@ class LogSpace {
   std::optional<std::uint64_t> written_a_second_ago_;
   std::uint64_t bytes_per_s_ = 0;
   std::optional<Error> stalled_;
+  std::optional<Error> disk_full_;
 };
 
 }  // namespace regrow::node

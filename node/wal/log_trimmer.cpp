@@ -60,7 +60,11 @@ Status LogTrimmer::make_ready_file() {
   const AlignedBuffer zeroes(256 * kKiB);
   std::memset(zeroes.data(), 0, zeroes.size());
   for (std::uint64_t at = 0; at < file_bytes_; at += zeroes.size()) {
-    REGROW_TRY(file->write(at, zeroes.view().substr(0, file_bytes_ - at)));
+    const Status written = file->write(at, zeroes.view().substr(0, file_bytes_ - at));
+    if (written) continue;
+    // Checkpoints need what little room there is.
+    REGROW_TRY(folder_.disk.remove(draft));
+    return Failure(written.error());
   }
   return publish(folder_.disk, *file, draft,
                  fmt::format("{}/new-{}{}", folder_.path, ++made_, kFreeLogSuffix));

@@ -78,6 +78,7 @@ std::vector<Bytes> Shipper::take_requests(Instant now) {
         auto attach = message.initAttach();
         write_origin(attach.initOrigin(), origin_);
         attach.setStartLsn(oldest->value);
+        attach.setEndLsn(durable_.value);
         attach.setPageCount(*oldest == origin_.fork_lsn ? origin_.page_count : page_count_);
       }));
     } else {
