@@ -15,8 +15,19 @@ struct Reply {
   Status outcome;
   Lsn durable_end;
   Slice slice;
+  Handover handover;
   std::vector<ArchiveStatus> archives;
 };
+
+Handover read_handover(wire::Handover::Reader in) {
+  Handover handover{{Lsn{in.getStartLsn()}, Lsn{in.getEndLsn()}}, {in.getPageCount(), in.getLastCommitUs()}};
+  for (const auto open : in.getOpen()) {
+    OpenTransaction& transaction = handover.state.open_transactions[Lsn{open.getFirstLsn()}];
+    transaction.undo_next = {Lsn{open.getUndoNextLsn()}, PageId{open.getUndoNextPage()}};
+    for (const std::uint32_t table : open.getTables()) transaction.tables.push_back(PageId{table});
+  }
+  return handover;
+}
 
 Reply decode_reply(const Bytes& body) {
   return must(decode_message<wire::ArchiveReply>(body, [](wire::ArchiveReply::Reader in) -> Result<Reply> {
@@ -31,6 +42,7 @@ Reply decode_reply(const Bytes& body) {
                      Bytes(view_of(slice.getCursor()))};
       for (const auto block : slice.getBlocks()) reply.slice.extents.emplace_back(view_of(block));
     }
+    if (in.isHandover()) reply.handover = read_handover(in.getHandover());
     if (!in.isStatus()) return reply;
     for (const auto status : in.getStatus()) {
       reply.archives.push_back({read_identity(status.getIdentity()), Lsn{status.getStartLsn()},
@@ -196,7 +208,7 @@ BOOST_AUTO_TEST_CASE(with_no_space_for_runs_it_refuses_appends_serves_lookups_an
   const Lsn most = log.group_end(Lsn{380 * kKiB});
   const Bytes rest = append_request(log.append_of({most, log.end()}));
   Served served;
-  served.machine.disk().fail_under("/archive/" + database_name(kIdentity.database), Errc::no_space);
+  served.machine.disk().fail_under("/archive/" + database_name(kIdentity.database) + "-", Errc::no_space);
   must(served.call(append_request(log.append_of({{}, most}))).outcome);
   BOOST_CHECK(fails_with(served.call(rest).outcome, Errc::no_space));
   BOOST_CHECK_EQUAL(served.status().at(0).warnings.size(), 1U);
@@ -255,6 +267,78 @@ BOOST_AUTO_TEST_CASE(wrong_identities_and_bad_messages_are_refused_and_change_no
   BOOST_CHECK_EQUAL(served.machine.disk().operations(), operations);
   const Reply accepted = served.call(whole);
   BOOST_CHECK(accepted.id == 42 && accepted.durable_end == log.end());
+}
+
+// R11.
+BOOST_AUTO_TEST_CASE(a_takeover_includes_what_was_acknowledged_and_refuses_the_appends_that_wait) {
+  const ModelLog log(1, 900 * kKiB);
+  const Lsn most = log.group_end(Lsn{880 * kKiB});
+  const Identity next = Rig::in_epoch(2);
+  const Append rest = log.append_of({most, log.end()});
+  Served served;
+  const std::vector<Reply> replies = served.call_all(
+      {append_request(log.append_of({{}, most})), append_request(rest),
+       request(next, [](RequestBuilder out) { out.initTakeOver().setClaim(5); }), append_request(rest)});
+  BOOST_CHECK(replies.at(0).durable_end == most);
+  BOOST_CHECK((replies.at(1).handover.lsns == LsnRange{{}, most}));
+  BOOST_CHECK(replies.at(1).handover.state == log.state_at(most));
+  BOOST_CHECK(fails_with(replies.at(2).outcome, Errc::wrong_identity));
+  BOOST_CHECK(fails_with(replies.at(3).outcome, Errc::wrong_identity));
+
+  BOOST_CHECK(fails_with(served.call(lookup_request(Rig::everything(), true)).outcome, Errc::wrong_identity));
+  BOOST_CHECK(served.check(log, Rig::everything(), true, next) == most);
+  BOOST_CHECK(served.call(append_request(rest, next)).durable_end == log.end());
+  BOOST_CHECK(served.check(log, Rig::everything(), false, next) == log.end());
+}
+
+BOOST_AUTO_TEST_CASE(a_run_that_is_damaged_or_vanishes_moves_the_advertised_start) {
+  const ModelLog log(1, 100 * kKiB, {.image_one_in = 0});
+  Served served;
+  sim::MemoryDisk& disk = served.machine.disk();
+  must(served.call(append_request(log.append_of({{}, log.end()}))).outcome);
+  BOOST_REQUIRE(served.world.run_until(
+      [&] { return served.tail_files() == 1 && disk.files_under("/archive").size() >= 8; }));
+  const std::vector<std::string> runs = disk.files_under("/archive");
+  const auto start_is_after = [&](const std::string& run) {
+    const Lsn start = served.status().at(0).start;
+    return run.ends_with(fmt::format("-{:016x}.run", start.value)) &&
+           served.check(log, Rig::everything(start), true) == log.end();
+  };
+
+  const Bytes sound = disk.contents(runs[1]);
+  disk.overwrite(runs[1], 500, "damage");
+  BOOST_CHECK(fails_with(served.call(lookup_request(Rig::everything(), true)).outcome, Errc::corrupt));
+  BOOST_CHECK(start_is_after(runs[1]));
+  served.machine.lose_power();
+  must(served.machine.start(start, served.settings));
+  BOOST_CHECK(start_is_after(runs[1]));
+  BOOST_CHECK(mentions(served.status().at(0).warnings.at(0), "is missing or damaged"));
+
+  disk.overwrite(runs[1], 0, sound);
+  served.machine.kill();
+  must(served.machine.start(start, served.settings));
+  BOOST_CHECK(served.status().at(0).start == Lsn{});
+  BOOST_CHECK(served.check(log, Rig::everything(), true) == log.end());
+
+  disk.destroy(runs[3]);
+  served.world.run_for(2 * kInspectionInterval);
+  BOOST_CHECK(start_is_after(runs[3]));
+}
+
+BOOST_AUTO_TEST_CASE(an_idle_archiver_halts_when_its_folder_or_its_tail_is_wiped) {
+  const ModelLog log(1, 4 * kKiB);
+  for (const std::string& path : {std::string("/archive"), std::string("/archive/tail"),
+                                  "/archive/tail/" + TailName{kIdentity.database, {}}.text()}) {
+    Served served;
+    must(served.call(append_request(log.append_of({{}, log.end()}))).outcome);
+    served.machine.disk().destroy(path);
+    BOOST_REQUIRE(
+        served.world.run_until([&] { return !served.machine.is_running(); }, 2 * kInspectionInterval));
+    BOOST_CHECK(mentions(served.machine.halt_reason().value().message, "has vanished"));
+    must(served.machine.start(start, served.settings));
+    BOOST_CHECK(served.call(attach_request()).durable_end == Lsn{});
+    BOOST_CHECK(served.call(append_request(log.append_of({{}, log.end()}))).durable_end == log.end());
+  }
 }
 
 BOOST_AUTO_TEST_SUITE_END()

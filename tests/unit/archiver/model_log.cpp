@@ -6,6 +6,7 @@
 #include "common/format/block.hpp"
 #include "common/format/checksum.hpp"
 #include "common/format/run_block.hpp"
+#include "common/format/undo.hpp"
 #include "tests/support/results.hpp"
 
 namespace regrow::archiver {
@@ -13,6 +14,16 @@ namespace {
 
 void expect(bool condition, const char* what) {
   if (!condition) throw std::runtime_error(what);
+}
+
+// Makes the record a change that can be undone, or else the compensation of its transaction's last one.
+void link_for_undo(LogRecord& record, std::vector<RecordRef>& to_undo, Bytes& body, sim::Random& random) {
+  const bool compensates = !to_undo.empty() && random.one_in(3);
+  if (compensates) to_undo.pop_back();
+  if (!to_undo.empty()) record.undo_next = to_undo.back();
+  if (compensates) return;
+  encode_undo(body, {.table = PageId{1} + random.below(5), .tree = PageId{9}, .key = "k"});
+  to_undo.push_back({record.lsn, record.page});
 }
 
 }  // namespace
@@ -24,17 +35,20 @@ ModelLog::ModelLog(std::uint64_t seed, std::size_t bytes, LogShape shape) : shap
     noise.push_back(static_cast<char>('a' + random.below(16)));
   std::map<PageId, Lsn> page_lsns;
   std::vector<Lsn> transactions(6);
+  std::map<Lsn, std::vector<RecordRef>> to_undo;
 
   append_record(bytes_, {.type = RecordType::mark, .body = "start"});
   for (bool in_group = false; in_group || bytes_.size() < bytes;) {
     if (!in_group) group_ends_.push_back(end());
     LogRecord record{.lsn = end()};
+    Bytes body;
     Lsn& txn = transactions[random.below(transactions.size())];
     if (!in_group && txn != Lsn{} && random.one_in(12)) {
       record.type = random.one_in(4) ? RecordType::abort : RecordType::commit;
       record.txn = std::exchange(txn, Lsn{});
+      if (record.type == RecordType::commit) append_commit_info(body, {.unix_us = 7 * record.lsn.value});
     } else if (!in_group && random.one_in(100)) {
-      record.body = "a mark";
+      body = "a mark";
     } else {
       const bool is_image = shape.image_one_in != 0 && random.one_in(shape.image_one_in);
       const std::uint64_t number = random.below(random.one_in(3) ? std::min(shape.pages, 4U) : shape.pages);
@@ -44,7 +58,9 @@ ModelLog::ModelLog(std::uint64_t seed, std::size_t bytes, LogShape shape) : shap
       record.redo = ByteView(noise).substr(random.below(4096), random.below(shape.max_redo_bytes + 1));
       in_group = record.group_goes_on = random.one_in(4);
       if (!random.one_in(8)) record.txn = txn = txn == Lsn{} ? record.lsn : txn;
+      if (record.txn != Lsn{}) link_for_undo(record, to_undo[txn], body, random);
     }
+    record.body = body;
     append_record(bytes_, record);
   }
   group_ends_.push_back(end());
@@ -65,9 +81,16 @@ LogState ModelLog::state_at(Lsn lsn) const {
     if (record.lsn >= lsn) break;
     if (record.is_page_record()) {
       state.page_count = std::max(state.page_count, record.page.value + 1);
-      if (record.txn != Lsn{}) state.open_transactions[record.txn] = {record.lsn, record.page};
+      if (record.txn == Lsn{}) continue;
+      OpenTransaction& open = state.open_transactions[record.txn];
+      open.undo_next = record.body.empty() ? record.undo_next : RecordRef{record.lsn, record.page};
+      const std::optional<Undo> undo = decode_undo(record.body);
+      if (undo && std::count(open.tables.begin(), open.tables.end(), undo->table) == 0) {
+        open.tables.push_back(undo->table);
+      }
     } else if (record.type != RecordType::mark) {
       state.open_transactions.erase(record.txn);
+      if (record.type == RecordType::commit) state.last_commit_us = 7 * record.lsn.value;
     }
   }
   return state;

@@ -42,15 +42,21 @@ struct Rig {
     must(open());
   }
 
-  Lsn end() { return must(set->attach(kIdentity, {})); }
+  Result<Handover> take_over(std::uint32_t epoch, std::uint64_t claim = 77, bool dry_run = false) {
+    Result<Handover> handover = set->take_over(in_epoch(epoch), {claim, dry_run});
+    if (handover && !dry_run) identity = in_epoch(epoch);
+    return handover;
+  }
+  static Identity in_epoch(std::uint32_t epoch) { return {kIdentity.database, Epoch{epoch}}; }
+
+  Lsn end() { return must(set->attach(identity, {})); }
   ArchiveView view() { return set->view(kIdentity.database); }
   ArchiveStatus status() { return set->status().at(0); }
 
   // Sends the log from the archive's end to the first end of a group from `until` on.
   void feed(const ModelLog& log, Lsn until, std::size_t batch_bytes = 3000) {
     for (Lsn at = end(); at < log.group_end(until);) {
-      at =
-          must(set->append(kIdentity, log.append_of({at, log.group_end(std::min(at + batch_bytes, until))})));
+      at = must(set->append(identity, log.append_of({at, log.group_end(std::min(at + batch_bytes, until))})));
     }
   }
 
@@ -85,6 +91,7 @@ struct Rig {
   sim::Process& machine = world.add_process("archiver");
   sim::MemoryDisk& disk = machine.disk();
   std::uint64_t run_size;
+  Identity identity = kIdentity;  // Of the node.
   std::size_t slice_bytes = 4 * kKiB;
   std::shared_ptr<const ArchiveFolder> folder;
   std::optional<ArchiveSet> set;

@@ -135,33 +135,6 @@ BOOST_AUTO_TEST_CASE(a_torn_end_is_cut) {
   BOOST_CHECK_EQUAL(rig.disk.contents(path).size(), sound_bytes);
 }
 
-BOOST_AUTO_TEST_CASE(damage_before_the_last_frame_stops_the_start_and_changes_nothing) {
-  const ModelLog log(1, 26 * kKiB);
-  Rig rig;
-  rig.feed(log, log.end(), 1000);
-  BOOST_REQUIRE_EQUAL(rig.tail_files().size(), 2U);
-  for (const std::string& path : rig.tail_files()) {
-    const std::size_t size = rig.disk.contents(path).size();
-    const std::size_t end = path == rig.tail_files().back() ? size - 2000 : size;
-    for (std::size_t offset = 0; offset < end; offset += offset < 200 ? 1 : 197) {
-      rig.flip_byte(path, offset);
-      const Status opened = rig.open();
-      BOOST_REQUIRE(fails_with(opened, Errc::corrupt) && mentions(opened.error().message, path));
-      rig.flip_byte(path, offset);
-    }
-  }
-  must(rig.open());
-  BOOST_CHECK(rig.check_all(log) == log.end());
-}
-
-BOOST_AUTO_TEST_CASE(a_missing_tail_file_in_the_middle_stops_the_start) {
-  const ModelLog log(1, 60 * kKiB);
-  Rig rig;
-  rig.feed(log, log.end());
-  rig.disk.destroy(rig.tail_files().at(1));
-  BOOST_CHECK(fails_with(rig.open(), Errc::corrupt));
-}
-
 BOOST_AUTO_TEST_CASE(a_vanished_tail_is_reported_and_a_restart_goes_on_from_the_last_run) {
   const ModelLog log(1, 80 * kKiB);
   Rig rig;
@@ -230,7 +203,7 @@ BOOST_AUTO_TEST_CASE(batches_that_do_not_fit_the_log_are_refused_and_store_nothi
       BOOST_REQUIRE(refused(log.append_of({end, record.end()}), Errc::malformed));
     if (record.lsn >= end || record.redo.size() < 115) continue;
     Bytes other(log.bytes({{}, log.end()}));
-    other[record.end().value - 1] = '!';
+    other[record.end().value - record.body.size() - 1] = '!';
     BOOST_REQUIRE(refused(append_of({}, other), Errc::corrupt));
   }
   BOOST_CHECK_EQUAL(rig.disk.operations(), operations);
