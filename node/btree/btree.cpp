@@ -3,12 +3,13 @@
 #include <algorithm>
 
 namespace regrow::node {
-namespace {
 
 std::size_t child_slot(TreePage page, ByteView key) {
   const std::size_t slot = page.lower_bound(key, 1);
   return slot < page.count() && page.key(slot) == key ? slot : slot - 1;
 }
+
+namespace {
 
 Cell link_cell(ByteView key, const PageId& child) {
   return {key, {reinterpret_cast<const char*>(&child), sizeof child}};
@@ -79,7 +80,11 @@ bool BTree::try_descend(PageId root, Position& position, Choose choose) {
   for (PageId id = root;;) {
     const TreePage page(loader_.try_fetch(id));
     if (!page) return false;
-    REGROW_ASSERT(page.kind() == PageKind::tree && position.depth < Position::kMaxDepth);
+    if (page.kind() != PageKind::tree || position.depth == Position::kMaxDepth) {
+      loader_.refuse(
+          fail(Errc::corrupt, "page {} does not belong in its tree; run `regrow check`", id.value));
+      return false;
+    }
     const std::size_t slot = choose(page);
     position.path[position.depth++] = {page, slot};
     if (page.is_leaf()) return true;
@@ -106,7 +111,8 @@ bool BTree::try_seek_below(PageId root, std::optional<ByteView> key, Position& p
 }
 
 void BTree::prefetch(PageId root, ByteView key) {
-  for (TreePage page(loader_.prefetch(root)); page && !page.is_leaf();) {
+  TreePage page(loader_.prefetch(root));
+  for (std::size_t depth = 0; page && !page.is_leaf() && depth < Position::kMaxDepth; ++depth) {
     page = TreePage(loader_.prefetch(page.child(child_slot(page, key))));
   }
 }

@@ -30,6 +30,9 @@ struct Position {
   std::optional<ByteView> upper_fence() const { return upper_fence(depth - 1); }
 };
 
+// The slot of an inner page under which the key belongs.
+std::size_t child_slot(TreePage page, ByteView key);
+
 // The shape of the B+-trees. A tree is named by its root page, which never moves. Leaves do not point to each
 // other: a scan finds the next from the root, by its fence. Each split or merge is one atomic group that
 // leaves a valid tree, and belongs to no transaction.

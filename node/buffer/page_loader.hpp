@@ -35,6 +35,9 @@ class PageLoader {
   // The page if it is in the pool. If not, it is asked for, and nobody waits.
   Page prefetch(PageId page);
 
+  // Interrupts the current fiber, because a page is not what its place calls for.
+  void refuse(const Failure& failure) { fibers_.interrupt(fibers_.current(), failure.value()); }
+
   bool try_reserve_frames(std::size_t count);
   // A frame for a page whose old contents do not matter, from those reserved.
   Page create(PageId page);
