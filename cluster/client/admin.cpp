@@ -84,7 +84,9 @@ NodeStatus read_status(wire::Reply::Reader reply) {
           .log_bytes = in.getLogBytes(),
           .restore = read_restore(in.getRestore()),
           .backup = read_progress(in.getBackup()),
-          .check = read_progress(in.getCheck())};
+          .check = read_progress(in.getCheck()),
+          .pages_scrubbed = in.getPagesScrubbed(),
+          .remote_durability = in.getRemoteDurability()};
 }
 
 CheckReport read_check(wire::Reply::Reader reply) {
@@ -139,6 +141,10 @@ Status Client::add_device(std::string_view folder) {
 
 Status Client::retire_device() {
   return command(*thread_, [](auto request) { request.setRetireDevice(); });
+}
+
+Status Client::change_setting(std::string_view assignment) {
+  return command(*thread_, [&](auto request) { request.setChangeSetting(std::string(assignment)); });
 }
 
 }  // namespace regrow::client

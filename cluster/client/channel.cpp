@@ -54,7 +54,8 @@ bool Channel::poll(Instant until) {
   flush();
   Link::Wakeup wakeup;
   if (!read_replies() && !expire() && breaks_ == breaks) {
-    wakeup = link_->wait(time_until(std::min(until, next_expiry_), Clock::now()), connected_ && has_unsent());
+    wakeup =
+        link_->wait(time_until(std::min(until, next_expiry_), Clock::now()), connected() && has_unsent());
     read_replies();
     if (wakeup.has_events) read_events();
   }
@@ -67,7 +68,7 @@ bool Channel::poll(Instant until) {
 void Channel::flush() {
   if (outbox_.empty()) return;
   const Instant now = Clock::now();
-  while (connected_ && !outbox_.empty()) {
+  while (connected() && !outbox_.empty()) {
     Unsent& next = outbox_.front();
     const std::size_t bytes = next.request.size();
     const bool late = now - next.queued > kNotableDelay && next.deadline != kNever;
@@ -90,8 +91,11 @@ void Channel::read_events() {
   events_read_ = Clock::now();
   if (link_failed_) link_failed_ = !link_->reset();
   for (Link::Event event; (event = link_->next_event()) != Link::Event::none;) {
-    connected_ = event == Link::Event::connected;
-    if (connected_) continue;
+    linked_ = event == Link::Event::connected;
+    if (linked_) {
+      ++connections_;
+      continue;
+    }
     next_expiry_ = events_read_;
     if (link_used_) {
       read_replies();
@@ -121,7 +125,7 @@ bool Channel::read_replies() {
 // A new socket ensures that nothing which was given up here reaches the daemon on a later connection.
 void Channel::break_connection(std::string_view why) {
   ++breaks_;
-  connected_ = false;
+  linked_ = false;
   link_used_ = false;
   link_failed_ = !link_->reset();
   events_read_ = {};
@@ -132,9 +136,20 @@ void Channel::break_connection(std::string_view why) {
   for (auto& [id, call] : lost) call.done(tl::unexpected(failure));
 }
 
+void Channel::move_to(const std::string& address, std::string_view why) {
+  link_->set_address(parse_address(address).value());
+  read_replies();
+  break_connection(why);
+  peer_ = fmt::format("{} at {}", protocol_.daemon, address);
+}
+
+void Channel::admit(std::uint64_t connection) {
+  if (connection != 0) admitted_ = connection;
+}
+
 Instant Channel::expiry_of(const Unsent& unsent) const {
-  return connected_ ? unsent.deadline
-                    : std::min(unsent.deadline, deadline_after(unsent.queued, connect_timeout_));
+  return connected() ? unsent.deadline
+                     : std::min(unsent.deadline, deadline_after(unsent.queued, connect_timeout_));
 }
 
 bool Channel::expire() {
@@ -163,7 +178,8 @@ bool Channel::expire() {
       continue;
     }
     outbox_bytes_ -= unsent.request.size();
-    const char* const state = connected_ ? "takes no more requests" : "cannot be reached";
+    std::string_view state = held_because_.empty() ? std::string_view("cannot be reached") : held_because_;
+    if (connected()) state = "takes no more requests";
     due.emplace_back(std::move(unsent.done),
                      NoReply{NoReply::Cause::never_sent, fmt::format("{} {}", peer_, state)});
   }

@@ -57,9 +57,18 @@ class Channel {
   void flush();
   // Gives the connection up. `why` completes "the connection to the daemon ...".
   void break_connection(std::string_view why);
+  // The same, but the next connection is to another address, which must be valid.
+  void move_to(const std::string& address, std::string_view why);
+
+  // From now on, requests leave only on a connection that was admitted. `why` completes "the daemon ..." for
+  // those that expire meanwhile.
+  void hold(std::string why) { held_because_ = std::move(why); }
+  void admit(std::uint64_t connection);
+  // Counts the connections made. 0 while there is none.
+  std::uint64_t connection() const { return linked_ ? connections_ : 0; }
 
   const std::string& peer() const { return peer_; }
-  bool connected() const { return connected_; }
+  bool connected() const { return linked_ && (held_because_.empty() || admitted_ == connections_); }
   bool has_unsent() const { return !outbox_.empty(); }
   // No later request has left.
   RequestId last_sent_id() const { return last_sent_id_; }
@@ -101,7 +110,10 @@ class Channel {
   RequestId next_id_ = 1;
   RequestId last_sent_id_ = 0;
   std::uint64_t breaks_ = 0;
-  bool connected_ = false;
+  std::uint64_t connections_ = 0;
+  std::uint64_t admitted_ = 0;
+  std::string held_because_;  // Empty if every connection is admitted.
+  bool linked_ = false;
   bool link_used_ = false;    // A request has left on the link since its last reset.
   bool link_failed_ = false;  // That reset failed.
   Instant events_read_;

@@ -13,9 +13,9 @@
 
 namespace regrow::client {
 
-// A blocking client of one node. It is safe to share between threads, and its copies share one connection.
-// A thread of its own drives that connection, and keeps idle transactions alive. Connection describes the
-// errors that a missing or broken connection gives.
+// A blocking client of one database. It is safe to share between threads, and its copies share one
+// connection. A thread of its own drives that connection, and keeps idle transactions alive. Connection
+// describes the errors that a missing or broken connection gives.
 //
 //   REGROW_LET(db, Client::connect("tcp://127.0.0.1:7400"));
 //   REGROW_TRY(db.transact([](Transaction& tx) -> Status {
@@ -25,7 +25,8 @@ namespace regrow::client {
 //   }));
 class Client final : public Operations {
  public:
-  // `address` is tcp://HOST:PORT. Connects in the background, so it fails only if that is not a valid one.
+  // `address` is tcp://HOST:PORT, or several with commas between them, of which it follows the highest epoch.
+  // Connects in the background, so it fails only if one is not valid.
   static Result<Client> connect(const std::string& address, const Options& options = {});
 
   // Sends nothing yet.
@@ -62,6 +63,8 @@ class Client final : public Operations {
   Status add_device(std::string_view folder);
   // Starts a restore onto a spare in another folder, and returns at once.
   Status retire_device();
+  // KEY=VALUE, for node.durability, archiver.address or backup.address. It lasts until the node stops.
+  Status change_setting(std::string_view assignment);
 
  private:
   explicit Client(std::shared_ptr<SessionThread> thread) : thread_(std::move(thread)) {}

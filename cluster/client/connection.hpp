@@ -21,6 +21,10 @@ using TransactionId = Id<struct ClientTransactionTag, std::uint64_t>;
 // time drives it by calling poll, at least once a second while a transaction is open. Client is the simpler,
 // blocking way.
 //
+// Given several addresses, it uses the node with the highest epoch, and moves as soon as it sees a higher
+// one, which ends its open transactions. It never goes back to a lower epoch, nor on to another database.
+// Before its first request it waits up to 250 ms for all of them to answer.
+//
 // It connects in the background, and again whenever the connection breaks. Nothing is ever sent twice. Beside
 // the node's own errors, a batch can fail with:
 //
@@ -32,7 +36,7 @@ class Connection {
  public:
   using Completion = std::function<void(Result<Results>)>;
 
-  // `address` is tcp://HOST:PORT. Fails only if it is not a valid one.
+  // `address` is tcp://HOST:PORT, or several with commas between them. Fails only if one is not valid.
   static Result<Connection> open(const std::string& address, const Options& options = {});
 
   Connection(Connection&&) noexcept;

@@ -95,6 +95,8 @@ Status Link::reset() {
   }
 }
 
+void Link::set_address(const Address& address) { state_->address = address; }
+
 bool Link::send(ByteView message) {
   return state_->sockets &&
          zmq_send(state_->sockets->dealer.handle(), message.data(), message.size(), ZMQ_DONTWAIT) >= 0;

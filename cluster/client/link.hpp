@@ -5,6 +5,7 @@
 #include <string>
 
 #include "cluster/client/options.hpp"
+#include "common/address.hpp"
 #include "common/bytes.hpp"
 #include "common/error.hpp"
 
@@ -31,6 +32,8 @@ class Link {
 
   // Drops the connection with all that it holds, and connects again as a new peer.
   Status reset();
+  // Where the next reset connects to.
+  void set_address(const Address& address);
 
   // Waits for a message, an event or wake; with `to_send`, also until send would succeed. The socket signals
   // only changes, so receive must have come up empty since the last send.

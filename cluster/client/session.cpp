@@ -23,8 +23,14 @@ constexpr Protocol kNodeProtocol{"regrow-node", reply_id<wire::Reply>, with_time
 }  // namespace
 
 Result<std::unique_ptr<Session>> Session::open(const std::string& address, const Options& options) {
-  REGROW_LET(channel, Channel::open(kNodeProtocol, address, options.connect_timeout));
-  return std::make_unique<Session>(std::move(channel), options);
+  REGROW_LET(addresses, split_addresses(address));
+  REGROW_LET(channel, Channel::open(kNodeProtocol, addresses.front(), options.connect_timeout));
+  auto session = std::make_unique<Session>(std::move(channel), options);
+  if (addresses.size() > 1) {
+    REGROW_LET(finder, NodeFinder::open(kNodeProtocol, session->channel_, addresses));
+    session->finder_ = std::move(finder);
+  }
+  return session;
 }
 
 Session::Session(Channel channel, const Options& options)
@@ -184,7 +190,9 @@ std::size_t Session::poll(Duration max_wait) {
   do {
     complete_refused();
     keep_alive(now);
-    woken = channel_.poll(completed_ > 0 ? now : std::min(deadline, now + kHeartbeatCheckInterval));
+    const Instant next_look = finder_ ? finder_->advance(now) : kNever;
+    woken =
+        channel_.poll(completed_ > 0 ? now : std::min({deadline, next_look, now + kHeartbeatCheckInterval}));
     now = Clock::now();
   } while (completed_ == 0 && !woken && now < deadline);
   return completed_;

@@ -8,6 +8,7 @@
 #include "cluster/client/channel.hpp"
 #include "cluster/client/codec.hpp"
 #include "cluster/client/connection.hpp"
+#include "cluster/client/node_finder.hpp"
 
 namespace regrow::client {
 
@@ -69,6 +70,7 @@ class Session {
   void count_completion();
 
   Channel channel_;
+  std::unique_ptr<NodeFinder> finder_;  // Null if there is only one address.
   Duration default_timeout_;
   std::unordered_map<TransactionId, OpenTransaction> transactions_;  // Those that take further batches.
   std::vector<RefusedBatch> refused_;

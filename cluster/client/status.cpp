@@ -59,4 +59,19 @@ Result<std::vector<BackupInfo>> list_backups(const std::string& address, const O
   return read_reply<wire::BackupReply>(reply, wire::BackupReply::BACKUPS, read_backups);
 }
 
+Result<Handover> preview_takeover(const std::string& archiver, Identity next, const Options& options) {
+  const auto fill = [next](wire::ArchiveRequest::Builder request) {
+    write_identity(request.initIdentity(), next);
+    auto take_over = request.initTakeOver();
+    take_over.setClaim(1);
+    take_over.setDryRun(true);
+  };
+  REGROW_LET(reply, ask_once<wire::ArchiveRequest>(kArchiveProtocol, archiver, options, fill));
+  return read_reply<wire::ArchiveReply>(
+      reply, wire::ArchiveReply::HANDOVER, [](wire::ArchiveReply::Reader in) {
+        const auto handover = in.getHandover();
+        return Handover{Lsn{handover.getEndLsn()}, handover.getLastCommitUs(), handover.getOpen().size()};
+      });
+}
+
 }  // namespace regrow::client

@@ -52,6 +52,8 @@ struct NodeStatus {
   RestoreStatus restore;
   Progress backup;
   Progress check;
+  std::uint64_t pages_scrubbed = 0;
+  bool remote_durability = false;  // The cluster's default.
 };
 
 struct CheckReport {
@@ -71,6 +73,13 @@ struct ArchiveStatus {
   std::vector<std::string> warnings;
 };
 
+// A database's state at its archive's end.
+struct Handover {
+  Lsn end_lsn;
+  std::uint64_t last_commit_us = 0;  // UTC, or 0 if there is none.
+  std::size_t open_transactions = 0;
+};
+
 struct BackupInfo {
   Identity identity;
   BackupId id;
@@ -85,5 +94,8 @@ struct BackupInfo {
 // Client::status asks the node.
 Result<std::vector<ArchiveStatus>> archiver_status(const std::string& address, const Options& options = {});
 Result<std::vector<BackupInfo>> list_backups(const std::string& address, const Options& options = {});
+
+// What a node would be handed if it took over now, with the epoch of `next`. It blocks, and changes nothing.
+Result<Handover> preview_takeover(const std::string& archiver, Identity next, const Options& options = {});
 
 }  // namespace regrow::client
