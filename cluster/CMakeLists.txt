@@ -1,4 +1,5 @@
 regrow_component(regrow_client FOLDERS client USES regrow_common PkgConfig::ZMQ)
 regrow_component(regrow_tpcc FOLDERS tpcc USES regrow_client)
-regrow_component(regrow_cli FOLDERS cli USES regrow_tpcc)
+pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3)
+regrow_component(regrow_cli FOLDERS cli chaos USES regrow_tpcc PkgConfig::FUSE)
 regrow_program(regrow cli/main.cpp regrow_cli)

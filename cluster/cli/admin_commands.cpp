@@ -4,10 +4,12 @@
 
 #include "cluster/cli/cluster_status.hpp"
 #include "cluster/cli/commands.hpp"
+#include "cluster/cli/configuration.hpp"
 #include "cluster/cli/console.hpp"
 #include "cluster/cli/json.hpp"
 #include "cluster/cli/local_cluster.hpp"
 #include "cluster/cli/long_work.hpp"
+#include "cluster/cli/takeover.hpp"
 
 namespace regrow::cli {
 namespace fs = std::filesystem;
@@ -32,10 +34,23 @@ Outcome watch_status(const Cluster& cluster, bool json) {
 
 }  // namespace
 
-Outcome up(const ClusterPaths& paths, const std::vector<std::string>& assignments,
-           std::optional<client::Duration> timeout) {
-  REGROW_LET(cluster, start_cluster(paths, {.assignments = assignments, .timeout = timeout}));
-  print_line("{} is up, with its node at {}", paths.location(), cluster.settings.node.address);
+Outcome up(const ClusterPaths& paths, const UpArguments& arguments, std::optional<client::Duration> timeout) {
+  StartOptions options{.assignments = arguments.assignments, .timeout = timeout};
+  if (arguments.takeover) options.takeover = arguments.dry_run ? Takeover::dry_run : Takeover::yes;
+  REGROW_LET(cluster, start_cluster(paths, options));
+  if (arguments.dry_run) {
+    REGROW_LET(description, describe_takeover(cluster));
+    write_output(description);
+    note("Nothing is taken over yet. The archiver and backupd are running.");
+  } else {
+    print_line("{} is up, with its node at {}", paths.location(), cluster.settings.node.address);
+  }
+  return Exit::done;
+}
+
+Outcome set(const Cluster& cluster, const std::vector<std::string>& assignments) {
+  REGROW_LET(report, change_settings(cluster, assignments));
+  write_output(report);
   return Exit::done;
 }
 

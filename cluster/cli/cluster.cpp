@@ -52,6 +52,14 @@ ClusterPaths::ClusterPaths(const std::string& location) : location_(location) {
 fs::path ClusterPaths::pid_file(Role role) const { return run_folder() / (short_name(role) + ".pid"); }
 fs::path ClusterPaths::log_file(Role role) const { return run_folder() / (short_name(role) + ".log"); }
 
+fs::path ClusterPaths::external_file(Role role) const {
+  return run_folder() / (short_name(role) + ".external");
+}
+
+bool ClusterPaths::is_external(Role role, const std::string& address) const {
+  return !address.empty() && read_text_file(external_file(role)) == address;
+}
+
 Status ClusterPaths::require_cluster() const {
   std::error_code error;
   if (fs::exists(config_, error)) return {};
@@ -88,8 +96,13 @@ client::Options Cluster::probe_options() const {
   return {.timeout = timeout.value_or(kProbeTimeout), .connect_timeout = kConnectTimeout};
 }
 
+std::string Cluster::node_addresses() const {
+  const bool both = !settings.node.address.empty() && !other_nodes.empty();
+  return settings.node.address + (both ? "," : "") + other_nodes;
+}
+
 Result<client::Client> Cluster::connect() const {
-  return client::Client::connect(settings.node.address, client_options());
+  return client::Client::connect(node_addresses(), client_options());
 }
 
 Status Cluster::probe(Role role, const client::Options& options) const {
@@ -99,7 +112,7 @@ Status Cluster::probe(Role role, const client::Options& options) const {
   } else if (role == Role::backupd) {
     REGROW_TRY(client::list_backups(address, options));
   } else {
-    REGROW_LET(node, client::Client::connect(address, options));
+    REGROW_LET(node, client::Client::connect(node_addresses(), options));
     REGROW_TRY(node.status());
   }
   return {};
@@ -117,7 +130,9 @@ Error Cluster::with_advice(Error error) const {
 
   std::error_code ignored;
   const bool local = fs::exists(paths.run_folder(), ignored);
-  const auto is_down = [this](Role role) { return !paths.find_daemon(role); };
+  const auto is_down = [this](Role role) {
+    return !paths.is_external(role, address_of(settings, role)) && !paths.find_daemon(role);
+  };
   if (local && std::any_of(kRoles.begin(), kRoles.end(), is_down)) {
     error.message += fmt::format("; run `regrow up {}` to start the daemons that are down", paths.location());
   } else if (error.code == Errc::unavailable) {

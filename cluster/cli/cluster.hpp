@@ -34,6 +34,9 @@ class ClusterPaths {
   std::filesystem::path run_folder() const { return folder() / "run"; }
   std::filesystem::path pid_file(Role role) const;
   std::filesystem::path log_file(Role role) const;
+  // Holds the address of a daemon that the cluster uses, but neither starts nor stops.
+  std::filesystem::path external_file(Role role) const;
+  bool is_external(Role role, const std::string& address) const;
 
   // Errc::invalid_argument, if there is no configuration.
   Status require_cluster() const;
@@ -58,6 +61,8 @@ struct Cluster {
   // Work such as a check or a backup has no deadline unless the user gives one.
   client::Duration long_timeout() const { return timeout.value_or(client::kNoTimeout); }
 
+  // The cluster's own node and `other_nodes`, as a client takes them.
+  std::string node_addresses() const;
   Result<client::Client> connect() const;
   // Fails unless the daemon answers.
   Status probe(Role role, const client::Options& options) const;
@@ -69,6 +74,7 @@ struct Cluster {
   ClusterPaths paths;
   Settings settings;
   std::optional<client::Duration> timeout;  // From --timeout.
+  std::string other_nodes;                  // From --nodes.
 };
 
 }  // namespace regrow::cli

@@ -13,7 +13,7 @@ namespace {
 constexpr std::size_t kMapColumns = 64;
 
 Result<client::NodeStatus> ask_node(const Cluster& cluster) {
-  REGROW_LET(node, client::Client::connect(cluster.settings.node.address, cluster.probe_options()));
+  REGROW_LET(node, client::Client::connect(cluster.node_addresses(), cluster.probe_options()));
   return node.status();
 }
 
@@ -23,10 +23,12 @@ std::string node_text(const client::NodeStatus& node) {
   text += fmt::format("  data     {}, {}{}\n", node.data_file.empty() ? "no file" : node.data_file,
                       format_bytes(std::uint64_t{node.page_count} * kPageBytes),
                       node.direct_io ? ", direct I/O" : "");
+  text += fmt::format("  pages    {} scrubbed, {} repaired\n", format_count(node.pages_scrubbed),
+                      format_count(node.pages_repaired));
   text += fmt::format("  pool     {}, {} dirty\n", format_bytes(std::uint64_t{node.pool_pages} * kPageBytes),
                       format_bytes(std::uint64_t{node.dirty_pages} * kPageBytes));
-  text += fmt::format("  log      {} kept, durable to LSN {}\n", format_bytes(node.log_bytes),
-                      node.durable_lsn.value);
+  text += fmt::format("  log      {} kept, durable to LSN {}, {} durability\n", format_bytes(node.log_bytes),
+                      node.durable_lsn.value, node.remote_durability ? "remote" : "local");
   return text + fmt::format("  work     {} commits, {} deadlocks, {} transactions open",
                             format_count(node.commits), format_count(node.deadlocks), node.open_transactions);
 }

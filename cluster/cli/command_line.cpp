@@ -44,6 +44,7 @@ class CommandLine {
     add_admin_commands();
     add_tpcc_commands();
     add_demo_command();
+    add_chaos_command();
   }
 
   Outcome execute(int argc, char** argv) {
@@ -98,6 +99,10 @@ class CommandLine {
     command.add_option("-c,--cluster", cluster_, "The cluster's folder or .toml file; else $REGROW_CLUSTER")
         ->type_name("DIR");
     command
+        .add_option("--nodes", other_nodes_,
+                    "More nodes, of which the highest epoch is used; else $REGROW_NODES")
+        ->type_name("ADDRESS,...");
+    command
         .add_option("--timeout", timeout_seconds_,
                     "How long a request may take: 30, and no limit for long work")
         ->type_name("SECONDS")
@@ -125,6 +130,8 @@ class CommandLine {
     return add_command(parent, name, summary, examples, [this, action]() -> Outcome {
       REGROW_LET(location, paths());
       REGROW_LET(cluster, Cluster::open(location, timeout()));
+      const char* const variable = std::getenv("REGROW_NODES");
+      cluster.other_nodes = other_nodes_.empty() && variable != nullptr ? variable : other_nodes_;
       return action(cluster).map_error([&](const Error& error) { return cluster.with_advice(error); });
     });
   }
@@ -146,16 +153,26 @@ class CommandLine {
     CLI::App& start = add_command(
         app_, "up", "Create a local cluster if it is new, and start what is not running", help::kUp, [this] {
           return paths().and_then(
-              [this](const ClusterPaths& location) { return up(location, assignments_, timeout()); });
+              [this](const ClusterPaths& location) { return up(location, up_, timeout()); });
         });
-    start.add_option("--set", assignments_, "Save a setting; may be repeated")
+    start.add_option("--set", up_.assignments, "Save a setting; may be repeated")
         ->type_name("KEY=VALUE")
         ->allow_extra_args(false);
+    CLI::Option* takeover =
+        start.add_flag("--takeover", up_.takeover,
+                       "The node's log is lost: open the database from the archiver and backupd");
+    start.add_flag("--dry-run", up_.dry_run, "Only print what a takeover would keep")->needs(takeover);
     CLI::App& stop = add_command(app_, "down", "Stop a local cluster cleanly", help::kDown, [this] {
       return paths().and_then([this](const ClusterPaths& location) { return down(location, timeout()); });
     });
     for (CLI::App* command : {&start, &stop})
       command->add_option("DIR", folder_, "The cluster's folder")->type_name("");
+
+    add_cluster_command(app_, "set", "Save settings, and apply online those that can be", help::kSet,
+                        [this](const Cluster& cluster) { return set(cluster, assignments_); })
+        .add_option("SETTINGS", assignments_, "One or more")
+        ->type_name("KEY=VALUE")
+        ->required();
   }
 
   void add_row_commands() {
@@ -271,6 +288,30 @@ class CommandLine {
     command.add_flag("--keep", demo_.keep, "Keep the folder afterwards");
   }
 
+  void add_chaos_command() {
+    constexpr int kMostFaults = 1'000'000;
+    CLI::App& command =
+        add_command(app_, "chaos", "Inject real faults under load, and verify that nothing is lost",
+                    help::kChaos, [this] { return run_chaos(chaos_); });
+    command
+        .add_option_function<std::uint64_t>(
+            "--seed", [this](std::uint64_t seed) { chaos_.seed = seed; },
+            "Chooses the faults and their order")
+        ->type_name("S");
+    command
+        .add_option_function<int>(
+            "--faults", [this](int count) { chaos_.faults = count; }, "How many; else one of each kind")
+        ->type_name("N")
+        ->check(between(1, kMostFaults));
+    command.add_option("--only", chaos_.only, "Only these kinds of fault")
+        ->type_name("KIND,...")
+        ->delimiter(',');
+    command.add_flag("--list", chaos_.list, "Print the kinds of fault");
+    command.add_option("--dir", chaos_.folder, "A new folder to work in, instead of a temporary one")
+        ->type_name("DIR");
+    command.add_flag("--keep", chaos_.keep, "After a failure, keep the cluster's files");
+  }
+
   static void add_warehouses(CLI::App& command, int& warehouses) {
     add_number(command, "--warehouses", warehouses, 1, tpcc::kMaxWarehouses, "Each takes about 100 MB");
   }
@@ -287,6 +328,8 @@ class CommandLine {
   std::string cluster_;
   double timeout_seconds_ = 0;  // 0 if none is given.
   std::string folder_;
+  std::string other_nodes_;
+  UpArguments up_;
   std::vector<std::string> assignments_;
   std::string device_;
   RowArguments row_;
@@ -294,6 +337,7 @@ class CommandLine {
   StatusArguments status_;
   TpccArguments tpcc_;
   DemoArguments demo_;
+  ChaosArguments chaos_;
 };
 
 }  // namespace

@@ -25,8 +25,14 @@ inline client::Duration duration_of(double seconds) {
   return std::chrono::round<client::Duration>(std::chrono::duration<double>(seconds));
 }
 
-Outcome up(const ClusterPaths& paths, const std::vector<std::string>& assignments,
-           std::optional<client::Duration> timeout);
+struct UpArguments {
+  std::vector<std::string> assignments;
+  bool takeover = false;
+  bool dry_run = false;
+};
+
+Outcome up(const ClusterPaths& paths, const UpArguments& arguments, std::optional<client::Duration> timeout);
+Outcome set(const Cluster& cluster, const std::vector<std::string>& assignments);
 Outcome down(const ClusterPaths& paths, std::optional<client::Duration> timeout);
 
 struct RowArguments {
@@ -91,5 +97,16 @@ struct DemoArguments {
 };
 
 Outcome demo(const DemoArguments& arguments, std::optional<client::Duration> timeout);
+
+struct ChaosArguments {
+  std::optional<std::uint64_t> seed;
+  std::optional<int> faults;      // Without it, one of each kind.
+  std::vector<std::string> only;  // Kinds of fault. Empty for all.
+  bool list = false;
+  std::string folder;  // Empty for a temporary one.
+  bool keep = false;
+};
+
+Outcome run_chaos(const ChaosArguments& arguments);
 
 }  // namespace regrow::cli

@@ -22,6 +22,13 @@ void print_line(fmt::format_string<Args...> text, Args&&... args) {
   write_output(fmt::format(text, std::forward<Args>(args)...) + '\n');
 }
 
+// A line that is seen at once, also through a pipe.
+template <class... Args>
+void announce(fmt::format_string<Args...> text, Args&&... args) {
+  print_line(text, std::forward<Args>(args)...);
+  std::fflush(stdout);
+}
+
 void write_error_stream(std::string_view text);
 
 template <class... Args>

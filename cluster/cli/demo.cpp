@@ -1,5 +1,4 @@
 #include <csignal>
-#include <cstdlib>
 #include <future>
 #include <mutex>
 #include <thread>
@@ -9,12 +8,11 @@
 #include "cluster/cli/demo_view.hpp"
 #include "cluster/cli/local_cluster.hpp"
 #include "cluster/cli/long_work.hpp"
+#include "cluster/cli/scratch_folder.hpp"
 #include "cluster/client/deadline.hpp"
 #include "common/limits.hpp"
-#include "common/posix.hpp"
 
 namespace regrow::cli {
-namespace fs = std::filesystem;
 using client::Clock;
 namespace {
 
@@ -23,24 +21,6 @@ constexpr std::chrono::milliseconds kFrameInterval{50};
 constexpr double kLossShare = 0.25;
 // After the run, a restore that gains no segment for this long has failed.
 constexpr std::chrono::seconds kRestoreStallLimit{60};
-
-// Always a folder that the demo has made, since it destroys what is in it.
-Result<std::string> make_folder(const std::string& wanted) {
-  std::error_code error;
-  if (wanted.empty()) {
-    std::string name = fs::temp_directory_path(error) / "regrow-demo-XXXXXX";
-    if (error)
-      return fail(Errc::invalid_argument, "there is no folder for temporary files; give one with --dir");
-    if (mkdtemp(name.data()) == nullptr) return posix::failure("create", name);
-    return name;
-  }
-  if (fs::exists(wanted, error)) {
-    return fail(Errc::invalid_argument, "{} exists; the demo destroys data, so give --dir a new name",
-                wanted);
-  }
-  if (!fs::create_directories(wanted, error)) return posix::failure("create", wanted, error.value());
-  return wanted;
-}
 
 // The part of the demo from the first transaction to the end of the restore.
 class LossUnderLoad {
@@ -139,12 +119,6 @@ class LossUnderLoad {
   std::optional<client::Instant> restored_at_;
 };
 
-template <class... Args>
-void announce(fmt::format_string<Args...> text, Args&&... args) {
-  print_line(text, std::forward<Args>(args)...);
-  std::fflush(stdout);
-}
-
 Outcome perform(const ClusterPaths& paths, const DemoArguments& arguments,
                 std::optional<client::Duration> timeout, const std::atomic<bool>& interrupted) {
   announce("Starting a node with a {} pool, an archiver and a backupd in {}.", arguments.pool,
@@ -184,16 +158,12 @@ Outcome perform(const ClusterPaths& paths, const DemoArguments& arguments,
 }
 
 Status clean_up(const ClusterPaths& paths, bool keep) {
-  if (paths.require_cluster()) {
-    REGROW_TRY(stop_cluster(paths, keep ? SIGTERM : SIGKILL));
-    if (keep) {
-      announce("Stopped the cluster, and kept it. `regrow up {}` starts it again.", paths.location());
-      return {};
-    }
+  if (keep && paths.require_cluster()) {
+    REGROW_TRY(stop_cluster(paths, SIGTERM));
+    announce("Stopped the cluster, and kept it. `regrow up {}` starts it again.", paths.location());
+    return {};
   }
-  std::error_code error;
-  fs::remove_all(paths.folder(), error);
-  if (error) return posix::failure("remove", paths.location(), error.value());
+  REGROW_TRY(discard_cluster(paths));
   announce("Stopped the cluster, and removed {}.", paths.location());
   return {};
 }
@@ -202,7 +172,7 @@ Status clean_up(const ClusterPaths& paths, bool keep) {
 
 Outcome demo(const DemoArguments& arguments, std::optional<client::Duration> timeout) {
   const std::atomic<bool>& interrupted = catch_interrupts();
-  REGROW_LET(folder, make_folder(arguments.folder));
+  REGROW_LET(folder, make_scratch_folder("demo", arguments.folder));
   const ClusterPaths paths(folder);
   Outcome outcome = perform(paths, arguments, timeout, interrupted);
   if (interrupted) outcome = Exit::interrupted;

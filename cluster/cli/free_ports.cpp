@@ -18,13 +18,16 @@ constexpr std::string_view kLoopback = "127.0.0.1";
 constexpr int kFirstPort = 10000;
 constexpr int kLastPort = 65535;
 
+sockaddr_in loopback_port(int port) {
+  return {.sin_family = AF_INET, .sin_port = htons(port), .sin_addr = {htonl(INADDR_LOOPBACK)}};
+}
+
 bool is_free(int port) {
   const posix::Descriptor probe(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0));
   // As ZeroMQ does, so that the remains of closed connections do not count.
   const int reuse = 1;
   setsockopt(probe.get(), SOL_SOCKET, SO_REUSEADDR, &reuse, sizeof reuse);
-  const sockaddr_in address{
-      .sin_family = AF_INET, .sin_port = htons(port), .sin_addr = {htonl(INADDR_LOOPBACK)}};
+  const sockaddr_in address = loopback_port(port);
   return bind(probe.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0;
 }
 
@@ -53,6 +56,17 @@ Result<std::vector<std::string>> pick_free_addresses(std::size_t count) {
 bool is_taken(const std::string& address) {
   const Result<Address> parsed = parse_address(address);
   return parsed && parsed->host == kLoopback && parsed->port >= kFirstPort && !is_free(parsed->port);
+}
+
+bool refuses_connections(const Address& address) {
+  if (address.host != kLoopback) return false;
+  const posix::Descriptor probe(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0));
+  // A listener with a full backlog would keep connect waiting.
+  const timeval patience{.tv_sec = 0, .tv_usec = 100'000};
+  setsockopt(probe.get(), SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
+  const sockaddr_in peer = loopback_port(address.port);
+  return connect(probe.get(), reinterpret_cast<const sockaddr*>(&peer), sizeof peer) != 0 &&
+         errno == ECONNREFUSED;
 }
 
 }  // namespace regrow::cli

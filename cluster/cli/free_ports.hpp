@@ -3,6 +3,7 @@
 #include <string>
 #include <vector>
 
+#include "common/address.hpp"
 #include "common/error.hpp"
 
 namespace regrow::cli {
@@ -13,5 +14,8 @@ Result<std::vector<std::string>> pick_free_addresses(std::size_t count);
 
 // Whether this is an address of the kind that pick_free_addresses gives, and is in use.
 bool is_taken(const std::string& address);
+
+// Whether this is a port of 127.0.0.1 on which nothing listens. It answers at once, unlike a client.
+bool refuses_connections(const Address& address);
 
 }  // namespace regrow::cli

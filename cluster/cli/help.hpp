@@ -16,9 +16,23 @@ Exit status: 0 done, 1 not found or a check failed, 2 wrong usage, 3 the cluster
 
 inline constexpr const char* kUp = R"(DIR/cluster.toml lists all settings. The daemons' logs are in DIR/run.
 
+A takeover keeps every commit of remote durability, and of the others all up to some moment. If the archiver
+holds several databases, node.database chooses one. An archiver or backupd that already answers at an address
+given here is used as it is, and is never started or stopped.
+
 Examples:
   regrow up db
-  regrow up db --set node.buffer_pool=256MiB --set node.durability=remote)";
+  regrow up db --set node.buffer_pool=256MiB --set node.durability=remote
+  regrow up db --takeover --dry-run
+  regrow up new --takeover --set archiver.address=tcp://127.0.0.1:7401 --set backup.address=tcp://127.0.0.1:7402)";
+
+inline constexpr const char* kSet =
+    R"(A running node takes node.durability, archiver.address and backup.address at once; a daemon must answer at a
+new address. The rest take effect at the next start.
+
+Examples:
+  regrow -c db set node.durability=local
+  regrow -c db set archiver.address=tcp://127.0.0.1:7411)";
 
 inline constexpr const char* kDown = "Example:\n  regrow down db";
 
@@ -79,5 +93,15 @@ Examples:
   regrow demo
   regrow demo --warehouses 10 --clients 32 --pool 256MiB --loss overwrite
   regrow demo --dir /mnt/fast/demo --keep)";
+
+inline constexpr const char* kChaos =
+    R"(It runs TPC-C on clusters of its own. Faults that mount a disk need root, loop devices or /dev/fuse, and are
+reported as skipped without them. A seed repeats the faults, but not their timing. The exit status is 1 if a fault
+was not survived.
+
+Examples:
+  regrow chaos
+  regrow chaos --seed 7 --faults 200
+  regrow chaos --only disk-eio,disk-hang)";
 
 }  // namespace regrow::cli::help

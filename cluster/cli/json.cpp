@@ -31,7 +31,9 @@ Json node_json(const client::NodeStatus& node, bool up) {
           {"open_transactions", node.open_transactions},
           {"durable_lsn", node.durable_lsn.value},
           {"archived_lsn", node.archived_lsn.value},
-          {"log_bytes", node.log_bytes}};
+          {"log_bytes", node.log_bytes},
+          {"pages_scrubbed", node.pages_scrubbed},
+          {"durability", node.remote_durability ? "remote" : "local"}};
 }
 
 Json restore_json(const client::RestoreStatus& restore) {

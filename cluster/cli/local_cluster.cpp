@@ -1,18 +1,15 @@
 #include "cluster/cli/local_cluster.hpp"
 
-#include <fcntl.h>
-#include <sys/file.h>
-
-#include <algorithm>
 #include <csignal>
 #include <fstream>
 #include <thread>
 
+#include "cluster/cli/configuration.hpp"
 #include "cluster/cli/console.hpp"
 #include "cluster/cli/free_ports.hpp"
 #include "cluster/cli/progress.hpp"
+#include "cluster/cli/takeover.hpp"
 #include "cluster/client/deadline.hpp"
-#include "common/posix.hpp"
 
 namespace regrow::cli {
 namespace fs = std::filesystem;
@@ -25,81 +22,15 @@ constexpr client::Duration kStopTimeout = 120s;
 // A daemon that was already running has had its time to start.
 constexpr client::Duration kRunningTimeout = 15s;
 constexpr client::Duration kProtectionWait = 5s;
-constexpr client::Duration kRetryInterval = 10ms;
-
-// Held until the descriptor is closed.
-Result<posix::Descriptor> lock_folder(const fs::path& folder) {
-  REGROW_LET(descriptor, posix::open(folder, O_RDONLY | O_DIRECTORY));
-  if (posix::uninterrupted([&] { return flock(descriptor.get(), LOCK_EX); }) != 0)
-    return posix::failure("lock", folder.string());
-  return std::move(descriptor);
-}
+// Whoever restarts a node is waiting to use it.
+constexpr client::Duration kProtectionWaitAfterOutage = 100ms;
+constexpr client::Duration kRetryInterval = 2ms;
 
 Status create_folder(const fs::path& folder) {
   std::error_code error;
   fs::create_directories(folder, error);
   if (error) return fail(Errc::io, "cannot create the folder {}: {}", folder.string(), error.message());
   return {};
-}
-
-std::string_view key_of(std::string_view assignment) {
-  return assignment.substr(0, assignment.find_first_of("= "));
-}
-
-Role reader_of(std::string_view key) {
-  if (key.starts_with("archiver.")) return Role::archiver;
-  return key.starts_with("backup.") ? Role::backupd : Role::node;
-}
-
-// Assignments that give an address to each daemon that has none, or whose port something else has taken.
-Result<std::vector<std::string>> assign_addresses(const Settings& settings,
-                                                  const std::vector<std::string>& given, bool any_running) {
-  REGROW_LET(free, pick_free_addresses(kRoles.size()));
-  std::vector<std::string> assignments;
-  for (const Role role : kRoles) {
-    const std::string& address = address_of(settings, role);
-    const auto chosen = std::find_if(given.begin(), given.end(), [role](const std::string& text) {
-      return key_of(text) == address_setting(role);
-    });
-    if (chosen != given.end()) {
-      if (!any_running || chosen->ends_with("=" + address)) continue;
-      return fail(Errc::invalid_argument, "{} cannot change while a daemon runs; run `regrow down` first",
-                  address_setting(role));
-    }
-    if (!address.empty() && (any_running || !is_taken(address))) continue;
-    if (!address.empty()) note("{} is in use, so {} moves to {}", address, program_name(role), free.back());
-    assignments.push_back(fmt::format("{}={}", address_setting(role), free.back()));
-    free.pop_back();
-  }
-  return assignments;
-}
-
-Result<Cluster> configure(const ClusterPaths& paths, const StartOptions& options) {
-  Settings old_settings;
-  if (paths.require_cluster()) {
-    // An assignment may mend a file that does not load.
-    if (!load_settings(paths.config())) REGROW_TRY(save_settings(paths.config(), options.assignments));
-    REGROW_LET(existing, Cluster::open(paths));
-    old_settings = existing.settings;
-  }
-  std::vector<Role> running;
-  std::copy_if(kRoles.begin(), kRoles.end(), std::back_inserter(running),
-               [&](Role role) { return paths.find_daemon(role).has_value(); });
-
-  REGROW_LET(assignments, assign_addresses(old_settings, options.assignments, !running.empty()));
-  assignments.insert(assignments.end(), options.assignments.begin(), options.assignments.end());
-  const std::string old_text = read_text_file(paths.config());
-  if (!assignments.empty()) REGROW_TRY(save_settings(paths.config(), assignments));
-
-  if (read_text_file(paths.config()) != old_text) {
-    for (const std::string& assignment : options.assignments) {
-      const Role role = reader_of(key_of(assignment));
-      if (std::find(running.begin(), running.end(), role) == running.end()) continue;
-      note("{0} is saved, and takes effect at the next start of {1}: `regrow down {2}`, then `regrow up {2}`",
-           key_of(assignment), program_name(role), paths.location());
-    }
-  }
-  return Cluster::open(paths, options.timeout);
 }
 
 std::string last_line(std::string text) {
@@ -109,14 +40,15 @@ std::string last_line(std::string text) {
 
 // Whether the daemon serves; false, if it has ended.
 Result<bool> await_service(const Cluster& cluster, Role role, Process& daemon, client::Duration timeout) {
-  // Short, so that a daemon that exits is noticed at once, but longer each time, for the sake of a slow host.
-  constexpr client::Duration kLongestConnect = 500ms;
-  client::Options attempt{.timeout = 2s, .connect_timeout = 10ms};
+  constexpr client::Options kAttempt{.timeout = 2s, .connect_timeout = 250ms};
+  REGROW_LET(address, parse_address(address_of(cluster.settings, role)));
   const client::Instant deadline = client::deadline_after(Clock::now(), cluster.timeout.value_or(timeout));
   ProgressBar progress;
   while (true) {
-    attempt.connect_timeout = std::min(attempt.connect_timeout + kRetryInterval, kLongestConnect);
-    const Status answered = cluster.probe(role, attempt);
+    // A client would try a closed port again only after a pause that is longer than a start takes.
+    const Status answered = refuses_connections(address)
+                                ? Status(fail(Errc::unavailable, "it does not listen"))
+                                : cluster.probe(role, kAttempt);
     if (!daemon.running()) return false;
     if (answered) return true;
     if (Clock::now() >= deadline) {
@@ -154,53 +86,104 @@ Status stop_daemon(const ClusterPaths& paths, Role role, Process& daemon, int si
 // Remembers what it started, so that a failed start can be undone.
 class Starter {
  public:
-  Starter(const Cluster& cluster, fs::path program_folder)
-      : cluster_(cluster), paths_(cluster.paths), program_folder_(std::move(program_folder)) {}
+  Starter(const Cluster& cluster, const StartOptions& options)
+      : cluster_(cluster), paths_(cluster.paths), options_(options) {}
 
-  Status ensure_serving(Role role) {
-    if (std::optional<Process> daemon = paths_.find_daemon(role)) {
-      REGROW_LET(serves, await_service(cluster_, role, *daemon, kRunningTimeout));
-      if (serves) return write_pid_file(paths_.pid_file(role), *daemon);
-    }
-    return start(role);
+  Status start_all() {
+    REGROW_TRY(ensure_serving({Role::archiver, Role::backupd}));
+    if (options_.takeover == Takeover::dry_run) return {};
+    REGROW_TRY(admit_node());
+    return ensure_serving({Role::node});
   }
+
+  bool restarted_node() const { return !started_.empty() && started_.back().role == Role::node && !is_new_; }
 
   void undo() {
     for (; !started_.empty(); started_.pop_back()) {
-      auto& [role, daemon] = started_.back();
+      Started& last = started_.back();
       std::error_code ignored;
-      if (stop_daemon(paths_, role, daemon, SIGTERM, kStopTimeout))
-        fs::remove(paths_.pid_file(role), ignored);
+      if (stop_daemon(paths_, last.role, last.daemon, SIGTERM, kStopTimeout))
+        fs::remove(paths_.pid_file(last.role), ignored);
     }
   }
 
  private:
-  Status start(Role role) {
+  struct Started {
+    Role role;
+    Process daemon;
+    std::uintmax_t old_log_bytes = 0;
+  };
+
+  Status admit_node() {
+    const std::string& log_folder = cluster_.settings.node.log_dir;
+    if (!is_empty_folder(log_folder)) return {};
+    if (const std::optional<Process> node = paths_.find_daemon(Role::node)) {
+      return fail(Errc::busy,
+                  "regrow-node (pid {0}) still runs, but its log folder {1} is empty or missing; run `regrow "
+                  "down {2}`, then `regrow up {2} --takeover`",
+                  node->pid(), log_folder, paths_.location());
+    }
+    is_new_ = options_.takeover == Takeover::no;
+    if (is_new_) return refuse_to_replace_database(cluster_);
+    REGROW_TRY(database_to_take_over(cluster_));
+    return {};
+  }
+
+  // Those that are down start side by side.
+  Status ensure_serving(std::initializer_list<Role> roles) {
+    const std::size_t first = started_.size();
+    for (const Role role : roles) {
+      if (paths_.is_external(role, address_of(cluster_.settings, role))) continue;
+      REGROW_LET(serves, already_serves(role));
+      if (!serves) REGROW_TRY(spawn(role));
+    }
+    for (std::size_t i = first; i < started_.size(); ++i) REGROW_TRY(await_start(started_[i]));
+    return {};
+  }
+
+  Result<bool> already_serves(Role role) {
+    std::optional<Process> daemon = paths_.find_daemon(role);
+    if (!daemon) return false;
+    REGROW_LET(serves, await_service(cluster_, role, *daemon, kRunningTimeout));
+    if (serves) REGROW_TRY(write_pid_file(paths_.pid_file(role), *daemon));
+    return serves;
+  }
+
+  Status spawn(Role role) {
     const fs::path log = paths_.log_file(role);
     std::error_code missing;
     const std::uintmax_t old_log_bytes = fs::exists(log, missing) ? fs::file_size(log, missing) : 0;
-    REGROW_LET(spawned, Process::spawn({program_folder_ / program_name(role), "--config", paths_.config()},
-                                       {.output = log, .errors = log}));
-    Process& daemon = started_.emplace_back(role, spawned).second;
-    REGROW_TRY(write_pid_file(paths_.pid_file(role), daemon));
-    REGROW_LET(serves, await_service(cluster_, role, daemon, kStartTimeout));
-    if (serves) return {};
+    std::vector<std::string> command{options_.program_folder / program_name(role), "--config",
+                                     paths_.config()};
+    if (role == Role::node && options_.takeover == Takeover::yes) command.emplace_back("--takeover");
+    REGROW_LET(daemon, Process::spawn(command, {.output = log, .errors = log}));
+    started_.push_back({role, daemon, old_log_bytes});
+    return write_pid_file(paths_.pid_file(role), daemon);
+  }
 
-    std::string reason = last_line(read_text_file(log, old_log_bytes));
-    if (reason.empty()) reason = fmt::format("it ended with status {}", daemon.exit_status().value_or(0));
-    return fail(Errc::io, "{} cannot start: {} (its log is {})", program_name(role), reason, log.string());
+  Status await_start(Started& started) {
+    REGROW_LET(serves, await_service(cluster_, started.role, started.daemon, kStartTimeout));
+    if (serves) return {};
+    const fs::path log = paths_.log_file(started.role);
+    const std::string opening = program_name(started.role) + " cannot start: ";
+    std::string reason = last_line(read_text_file(log, started.old_log_bytes));
+    if (reason.starts_with(opening)) reason.erase(0, opening.size());
+    if (reason.empty())
+      reason = fmt::format("it ended with status {}", started.daemon.exit_status().value_or(0));
+    return fail(Errc::io, "{}{} (its log is {})", opening, reason, log.string());
   }
 
   const Cluster& cluster_;
   const ClusterPaths& paths_;
-  fs::path program_folder_;
-  std::vector<std::pair<Role, Process>> started_;
+  const StartOptions& options_;
+  std::vector<Started> started_;
+  bool is_new_ = false;
 };
 
 // The node attaches to the other two in the background.
-Status await_protection(const Cluster& cluster) {
+Status await_protection(const Cluster& cluster, client::Duration most) {
   REGROW_LET(node, cluster.connect());
-  const client::Instant deadline = Clock::now() + kProtectionWait;
+  const client::Instant deadline = Clock::now() + most;
   while (true) {
     REGROW_LET(status, node.status());
     if (status.is_protected) return {};
@@ -221,33 +204,35 @@ fs::path own_program_folder() {
 }
 
 Result<Cluster> start_cluster(const ClusterPaths& paths, const StartOptions& options) {
+  // A mistyped folder must not become a cluster. One on a new machine is told where its daemons are.
+  if (options.takeover != Takeover::no && options.assignments.empty()) REGROW_TRY(paths.require_cluster());
   std::error_code ignored;
   const bool new_folder = !fs::exists(paths.folder(), ignored);
   REGROW_TRY(create_folder(paths.folder()));
-  const auto lock = lock_folder(paths.folder());
+  const auto lock = lock_cluster(paths);
   REGROW_TRY(lock);
 
-  Result<Cluster> cluster = configure(paths, options);
+  Result<Cluster> cluster = configure(paths, options.assignments, options.timeout);
   if (!cluster) {
     if (new_folder) fs::remove(paths.folder(), ignored);
     return cluster;
   }
   REGROW_TRY(create_folder(paths.run_folder()));
 
-  Starter starter(*cluster, options.program_folder);
-  for (const Role role : kRoles) {
-    if (const Status serving = starter.ensure_serving(role); !serving) {
-      starter.undo();
-      return Failure(serving.error());
-    }
+  Starter starter(*cluster, options);
+  if (const Status serving = starter.start_all(); !serving) {
+    starter.undo();
+    return Failure(serving.error());
   }
-  REGROW_TRY(await_protection(*cluster));
+  if (options.await_protection && options.takeover != Takeover::dry_run)
+    REGROW_TRY(
+        await_protection(*cluster, starter.restarted_node() ? kProtectionWaitAfterOutage : kProtectionWait));
   return cluster;
 }
 
 Result<int> stop_cluster(const ClusterPaths& paths, int signal, std::optional<client::Duration> timeout) {
   REGROW_TRY(paths.require_cluster());
-  const auto lock = lock_folder(paths.folder());
+  const auto lock = lock_cluster(paths);
   REGROW_TRY(lock);
   int stopped = 0;
   // The node goes first, so that the archiver is there for the last of its log.

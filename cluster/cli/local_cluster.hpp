@@ -14,9 +14,17 @@ namespace regrow::cli {
 // The folder of the running program, where the daemons are installed too.
 std::filesystem::path own_program_folder();
 
+enum class Takeover : std::uint8_t {
+  no,
+  yes,      // A node with no log opens the database from the archiver and backupd.
+  dry_run,  // Only those two are started.
+};
+
 struct StartOptions {
   std::vector<std::string> assignments;  // KEY=VALUE, saved before anything starts.
   std::optional<client::Duration> timeout;
+  Takeover takeover = Takeover::no;
+  bool await_protection = true;  // For a short while, and then warn.
   std::filesystem::path program_folder = own_program_folder();
 };
 

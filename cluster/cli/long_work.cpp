@@ -62,7 +62,7 @@ Result<tpcc::LoadResult> load_workload(const Cluster& cluster, tpcc::LoadOptions
   ProgressBar bar;
   options.timeout = cluster.timeout.value_or(options.timeout);
   options.on_progress = shown_on(bar);
-  return tpcc::load(cluster.settings.node.address, options);
+  return tpcc::load(cluster.node_addresses(), options);
 }
 
 Result<tpcc::CheckResult> check_workload(const Cluster& cluster, const std::string& ledger,
@@ -71,7 +71,7 @@ Result<tpcc::CheckResult> check_workload(const Cluster& cluster, const std::stri
   ProgressBar bar;
   tpcc::CheckOptions options{.ledger = ledger, .on_progress = shown_on(bar), .stop = stop};
   options.timeout = cluster.timeout.value_or(options.timeout);
-  return tpcc::check(cluster.settings.node.address, options);
+  return tpcc::check(cluster.node_addresses(), options);
 }
 
 bool print_problems(const client::CheckReport& report) {

@@ -135,7 +135,7 @@ bool Process::running() {
 
 // Only a parent is told of a process's end, on every kernel and in every sandbox.
 bool Process::wait(std::chrono::milliseconds timeout) {
-  constexpr std::chrono::milliseconds kPollInterval{5};
+  constexpr std::chrono::milliseconds kPollInterval{2};
   const client::Instant deadline = client::deadline_after(client::Clock::now(), timeout);
   while (running()) {
     if (client::Clock::now() >= deadline) return false;

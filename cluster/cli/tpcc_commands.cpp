@@ -46,7 +46,7 @@ Result<tpcc::RunResult> run_workload(const Cluster& cluster, const TpccArguments
     bar.update(fmt::format("{:>11} commits", format_count(commits)), ++intervals,
                options.duration / tpcc::kTimelineInterval);
   };
-  return tpcc::run(cluster.settings.node.address, options);
+  return tpcc::run(cluster.node_addresses(), options);
 }
 
 }  // namespace

@@ -64,6 +64,7 @@ void Recorder::failed(TransactionType type, const Error& error, Elapsed began, E
   ended(began, now);
   count(type, &TransactionCounts::errors);
   ++row_.errors;
+  row_.last_error = error.message;
   const bool writes = type != TransactionType::order_status && type != TransactionType::stock_level;
   if (writes && error.code == Errc::commit_unknown) count(type, &TransactionCounts::unknown);
 

@@ -14,9 +14,9 @@
 
 // The TPC-C workload (specification 5.11), without think time, as a client of the node.
 //
-// `load`, `run` and `check` take the node's address, tcp://HOST:PORT. They block, use connections of their
-// own, and call their callbacks on the calling thread. Callbacks may be empty. `stop` is borrowed for the
-// call, may be null, and may be set from any thread or from a signal handler.
+// `load`, `run` and `check` take the node's address or addresses, as client::Connection does. They block, use
+// connections of their own, and call their callbacks on the calling thread. Callbacks may be empty. `stop` is
+// borrowed for the call, may be null, and may be set from any thread or from a signal handler.
 namespace regrow::tpcc {
 
 inline constexpr int kMaxWarehouses = 10000;
@@ -61,6 +61,7 @@ struct TimelineRow {
   std::uint64_t commits = 0;
   std::uint64_t errors = 0;
   double max_latency_ms = 0;
+  std::string last_error;
 };
 
 struct RunOptions {

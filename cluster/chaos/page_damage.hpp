@@ -1,0 +1,45 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <random>
+#include <string>
+
+#include "common/ids.hpp"
+#include "common/posix.hpp"
+
+namespace regrow::chaos {
+
+using Random = std::mt19937_64;
+using PageImages = std::map<PageId, Bytes>;
+
+enum class Damage : std::uint8_t {
+  flipped,    // One bit.
+  zeroed,     // All of it, or one half.
+  misplaced,  // Another page stands in its place.
+};
+
+// A node's data file, opened behind its back. Page n is at byte (n + 1) * 8 KiB.
+class RawDataFile {
+ public:
+  static Result<RawDataFile> open(const std::string& path);
+
+  // Up to `count` pages that are in use, chosen at random.
+  Result<PageImages> sample(std::size_t count, Random& random) const;
+  // Those of the images that differ from what the file holds now.
+  Result<PageImages> outdated(const PageImages& images) const;
+  Status write(const PageImages& images) const;
+
+  // Damages up to `count` pages, and returns what they now hold.
+  Result<PageImages> damage(Damage how, std::size_t count, Random& random) const;
+
+ private:
+  RawDataFile(posix::Descriptor file, std::string path) : file_(std::move(file)), path_(std::move(path)) {}
+
+  Result<Bytes> read(PageId page) const;
+
+  posix::Descriptor file_;
+  std::string path_;
+};
+
+}  // namespace regrow::chaos

@@ -1,0 +1,185 @@
+#include "cluster/cli/configuration.hpp"
+
+#include <fcntl.h>
+#include <sys/file.h>
+
+#include <algorithm>
+#include <fstream>
+
+#include "cluster/cli/console.hpp"
+#include "cluster/cli/free_ports.hpp"
+#include "cluster/cli/takeover.hpp"
+#include "common/address.hpp"
+
+namespace regrow::cli {
+namespace fs = std::filesystem;
+namespace {
+
+using Assignments = std::vector<std::string>;
+
+std::string_view key_of(std::string_view assignment) {
+  return assignment.substr(0, assignment.find_first_of("= "));
+}
+
+std::optional<std::string> new_address(const Assignments& assignments, Role role) {
+  const auto last = std::find_if(assignments.rbegin(), assignments.rend(), [role](const std::string& text) {
+    return text.starts_with(fmt::format("{}=", address_setting(role)));
+  });
+  if (last == assignments.rend()) return std::nullopt;
+  return last->substr(address_setting(role).size() + 1);
+}
+
+Role reader_of(std::string_view key) {
+  if (key.starts_with("archiver.")) return Role::archiver;
+  return key.starts_with("backup.") ? Role::backupd : Role::node;
+}
+
+bool applies_online(std::string_view key) {
+  return key == "node.durability" || key == address_setting(Role::archiver) ||
+         key == address_setting(Role::backupd);
+}
+
+std::string saved_for_later(const ClusterPaths& paths, std::string_view key) {
+  return fmt::format(
+      "{0} is saved, and takes effect at the next start of {1}: `regrow down {2}`, then `regrow up {2}`", key,
+      program_name(reader_of(key)), paths.location());
+}
+
+bool any_daemon_runs(const ClusterPaths& paths) {
+  return std::any_of(kRoles.begin(), kRoles.end(), [&](Role role) { return paths.find_daemon(role); });
+}
+
+Status probe_at(const ClusterPaths& paths, Role role, const std::string& address) {
+  REGROW_LET(parsed, parse_address(address));
+  if (refuses_connections(parsed)) return fail(Errc::unavailable, "nothing listens at {}", address);
+  Cluster there{paths};
+  (role == Role::archiver ? there.settings.archiver.address : there.settings.backup.address) = address;
+  return there.probe(role, there.probe_options());
+}
+
+Status mark_external(const ClusterPaths& paths, Role role, const std::string& address) {
+  std::error_code ignored;
+  fs::create_directories(paths.run_folder(), ignored);
+  if (std::ofstream(paths.external_file(role)) << address << std::flush) return {};
+  return posix::failure("write", paths.external_file(role));
+}
+
+// A daemon that answers at the cluster's address, and is none of its processes, is the cluster's only if the
+// user just named it or the cluster has no files for one of its own. Otherwise it has taken a free port.
+Status adopt_external_daemons(const ClusterPaths& paths, const Settings& settings, const Assignments& given) {
+  for (const Role role : {Role::archiver, Role::backupd}) {
+    const std::optional<std::string> named = new_address(given, role);
+    const std::string address = named.value_or(address_of(settings, role));
+    const std::string& folder = role == Role::archiver ? settings.archiver.dir : settings.backup.dir;
+    if (address.empty() || paths.is_external(role, address) || !(named || is_empty_folder(folder))) continue;
+    if (!paths.find_daemon(role) && probe_at(paths, role, address))
+      REGROW_TRY(mark_external(paths, role, address));
+  }
+  return {};
+}
+
+// Assignments that give an address to each daemon that has none, or whose port something else has taken.
+Result<Assignments> assign_addresses(const ClusterPaths& paths, const Settings& settings,
+                                     const Assignments& given) {
+  const bool any_running = any_daemon_runs(paths);
+  std::vector<Role> homeless;
+  for (const Role role : kRoles) {
+    const std::string& address = address_of(settings, role);
+    if (const std::optional<std::string> chosen = new_address(given, role)) {
+      if (!any_running || *chosen == address) continue;
+      return fail(Errc::invalid_argument, "{} cannot change while a daemon runs; run `regrow down` first{}",
+                  address_setting(role), role == Role::node ? "" : ", or use `regrow set`");
+    }
+    if (address.empty() || (!any_running && !paths.is_external(role, address) && is_taken(address)))
+      homeless.push_back(role);
+  }
+  Assignments assignments;
+  if (homeless.empty()) return assignments;
+  REGROW_LET(free, pick_free_addresses(homeless.size()));
+  for (const Role role : homeless) {
+    const std::string& address = address_of(settings, role);
+    if (!address.empty()) note("{} is in use, so {} moves to {}", address, program_name(role), free.back());
+    assignments.push_back(fmt::format("{}={}", address_setting(role), free.back()));
+    free.pop_back();
+  }
+  return assignments;
+}
+
+}  // namespace
+
+Result<posix::Descriptor> lock_cluster(const ClusterPaths& paths) {
+  REGROW_LET(descriptor, posix::open(paths.folder(), O_RDONLY | O_DIRECTORY));
+  if (posix::uninterrupted([&] { return flock(descriptor.get(), LOCK_EX); }) != 0)
+    return posix::failure("lock", paths.folder());
+  return std::move(descriptor);
+}
+
+Result<Cluster> configure(const ClusterPaths& paths, const Assignments& given,
+                          std::optional<client::Duration> timeout) {
+  Settings old_settings;
+  if (paths.require_cluster()) {
+    // An assignment may mend a file that does not load.
+    if (!load_settings(paths.config())) REGROW_TRY(save_settings(paths.config(), given));
+    REGROW_LET(existing, Cluster::open(paths));
+    old_settings = existing.settings;
+  }
+  REGROW_TRY(adopt_external_daemons(paths, old_settings, given));
+  REGROW_LET(assignments, assign_addresses(paths, old_settings, given));
+  assignments.insert(assignments.end(), given.begin(), given.end());
+  const std::string old_text = read_text_file(paths.config());
+  if (!assignments.empty()) REGROW_TRY(save_settings(paths.config(), assignments));
+
+  if (read_text_file(paths.config()) != old_text) {
+    for (const std::string& assignment : given) {
+      const std::string_view key = key_of(assignment);
+      if (paths.find_daemon(reader_of(key))) note("{}", saved_for_later(paths, key));
+    }
+  }
+  return Cluster::open(paths, timeout);
+}
+
+Result<std::string> change_settings(const Cluster& cluster, const Assignments& assignments) {
+  const ClusterPaths& paths = cluster.paths;
+  const auto lock = lock_cluster(paths);
+  REGROW_TRY(lock);
+  const bool node_is_up = paths.find_daemon(Role::node) || cluster.probe(Role::node, cluster.probe_options());
+
+  std::vector<Role> external;
+  for (const Role role : kRoles) {
+    const std::optional<std::string> address = new_address(assignments, role);
+    if (!address || *address == address_of(cluster.settings, role)) continue;
+    if (role == Role::node) {
+      if (!node_is_up) continue;
+      return fail(Errc::invalid_argument, "node.address cannot change online; run `regrow down` first");
+    }
+    // A mistyped address would end the database's protection.
+    const Status answers = probe_at(paths, role, *address);
+    if (answers) external.push_back(role);
+    if (!answers && (node_is_up || paths.find_daemon(role))) {
+      return fail(answers.error().code, "{}; start {} there first. Nothing is changed",
+                  answers.error().message, program_name(role));
+    }
+  }
+  REGROW_TRY(save_settings(paths.config(), assignments));
+  for (const Role role : external) REGROW_TRY(mark_external(paths, role, *new_address(assignments, role)));
+
+  REGROW_LET(node, cluster.connect());
+  std::string report;
+  for (const std::string& assignment : assignments) {
+    const std::string_view key = key_of(assignment);
+    if (node_is_up && applies_online(key)) {
+      if (const Status changed = node.change_setting(assignment); !changed) {
+        return with_context(changed.error(),
+                            fmt::format("all is saved, but the running node has not taken {}", key));
+      }
+      report += fmt::format("{} is saved, and in effect\n", key);
+    } else if (paths.find_daemon(reader_of(key))) {
+      report += saved_for_later(paths, key) + '\n';
+    } else {
+      report += fmt::format("{} is saved\n", key);
+    }
+  }
+  return report;
+}
+
+}  // namespace regrow::cli

@@ -1,0 +1,17 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "cluster/cli/cluster.hpp"
+
+// For the commands that destroy data, and so work only in a folder that they have made.
+namespace regrow::cli {
+
+// Makes `wanted`, which must not exist, or else a temporary folder named after the command.
+Result<std::string> make_scratch_folder(std::string_view command, const std::string& wanted);
+
+// Kills the cluster's daemons, and removes its folder.
+Status discard_cluster(const ClusterPaths& paths);
+
+}  // namespace regrow::cli

@@ -1,0 +1,85 @@
+#include "cluster/cli/takeover.hpp"
+
+#include "cluster/cli/console.hpp"
+
+namespace regrow::cli {
+namespace fs = std::filesystem;
+namespace {
+
+std::string id_text(Identity identity) { return fmt::format("{:016x}", identity.database.value); }
+
+std::string ids_text(const std::vector<client::ArchiveStatus>& archives) {
+  std::string text;
+  for (const client::ArchiveStatus& archive : archives)
+    text += (text.empty() ? "" : ", ") + id_text(archive.identity);
+  return text;
+}
+
+}  // namespace
+
+bool is_empty_folder(const fs::path& folder) {
+  std::error_code error;
+  for (fs::directory_iterator entry(folder, error); !error && entry != fs::directory_iterator();
+       entry.increment(error)) {
+    if (entry->path().filename() != "lost+found") return false;
+  }
+  return !error || error == std::errc::no_such_file_or_directory;
+}
+
+Status refuse_to_replace_database(const Cluster& cluster) {
+  const Settings& settings = cluster.settings;
+  if (!is_empty_folder(settings.node.log_dir)) return {};
+  REGROW_LET(archives, client::archiver_status(settings.archiver.address, cluster.client_options()));
+  if (!archives.empty()) {
+    return fail(Errc::wrong_identity,
+                "the log folder {0} is empty or missing, but the archiver holds database {1}. If the log "
+                "disk is only not mounted, mount it. If it is lost, run `regrow up {2} --takeover`; with "
+                "--dry-run, that shows what would survive",
+                settings.node.log_dir, ids_text(archives), cluster.paths.location());
+  }
+  REGROW_LET(backups, client::list_backups(settings.backup.address, cluster.client_options()));
+  if (backups.empty()) return {};
+  return fail(Errc::wrong_identity,
+              "backupd holds database {}, but both its log ({}) and its archive are gone. Put one of them "
+              "back, or set backup.dir to an empty folder to begin a new database",
+              id_text(backups.front().identity), settings.node.log_dir);
+}
+
+Result<Identity> database_to_take_over(const Cluster& cluster) {
+  const std::string& address = cluster.settings.archiver.address;
+  const std::string& wanted = cluster.settings.node.database;
+  REGROW_LET(archives, client::archiver_status(address, cluster.client_options()));
+  if (archives.empty()) {
+    return fail(Errc::wrong_identity,
+                "the archiver at {} holds no database to take over; check archiver.address and archiver.dir",
+                address);
+  }
+  for (const client::ArchiveStatus& archive : archives) {
+    if (wanted.empty() ? archives.size() == 1 : id_text(archive.identity) == wanted) return archive.identity;
+  }
+  return fail(Errc::wrong_identity, "the archiver at {} holds {}{}; choose with --set node.database=ID",
+              address, ids_text(archives), wanted.empty() ? "" : ", but not " + wanted);
+}
+
+Result<std::string> describe_takeover(const Cluster& cluster) {
+  REGROW_LET(current, database_to_take_over(cluster));
+  const Identity next{current.database, current.epoch + 1};
+  REGROW_LET(handover,
+             client::preview_takeover(cluster.settings.archiver.address, next, cluster.client_options()));
+  constexpr std::uint64_t kUsPerSecond = 1'000'000;
+  std::string last_commit = "none";
+  if (handover.last_commit_us != 0) {
+    last_commit = format_time(static_cast<std::int64_t>(handover.last_commit_us / 1000));
+    last_commit.insert(last_commit.size() - 1, fmt::format(".{:06}", handover.last_commit_us % kUsPerSecond));
+  }
+  return fmt::format(
+      "database     {}\n"
+      "epoch        {} ends, and {} begins\n"
+      "log          survives up to LSN {}\n"
+      "last commit  {}\n"
+      "rolled back  {} open transactions\n",
+      id_text(current), current.epoch.value, next.epoch.value, handover.end_lsn.value, last_commit,
+      handover.open_transactions);
+}
+
+}  // namespace regrow::cli

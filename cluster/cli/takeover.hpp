@@ -1,0 +1,20 @@
+#pragma once
+
+#include "cluster/cli/cluster.hpp"
+
+// What `regrow up` asks the archiver and backupd before it starts a node that has no log.
+namespace regrow::cli {
+
+// Also true if it is missing. The lost+found of a new file system does not count.
+bool is_empty_folder(const std::filesystem::path& folder);
+
+// Fails if the node would create a new database where one exists, and only its log is gone.
+Status refuse_to_replace_database(const Cluster& cluster);
+
+// The database that node.database names, or else the archiver's only one, with its current epoch.
+Result<Identity> database_to_take_over(const Cluster& cluster);
+
+// What a takeover would keep, as lines of text. It changes nothing.
+Result<std::string> describe_takeover(const Cluster& cluster);
+
+}  // namespace regrow::cli
