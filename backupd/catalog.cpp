@@ -1,8 +1,24 @@
 #include "backupd/catalog.hpp"
 
+#include "backupd/image_reader.hpp"
+#include "common/io/folder_listing.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::backupd {
+namespace {
+
+constexpr std::string_view kDamagePrefix = "damage/";
+
+std::optional<std::string> missing_file(const Backup& backup, const FolderListing& files) {
+  if (files.lacks(backup.file_name())) return backup.file_name();
+  for (const ImageFile& image : backup.images) {
+    std::string name = image_name(backup.identity.database, image.id);
+    if (files.lacks(name)) return name;
+  }
+  return std::nullopt;
+}
+
+}  // namespace
 
 Result<Catalog> Catalog::open(FileStore& files, Metadata& records) {
   REGROW_LET(recovered, recover(files, records));
@@ -11,6 +27,7 @@ Result<Catalog> Catalog::open(FileStore& files, Metadata& records) {
     log::info("rebuilding {} records of the catalog from the files", recovered.missing_records.size());
     catalog.record(recovered.missing_records);
   }
+  REGROW_TRY(catalog.recheck_damage());
   return catalog;
 }
 
@@ -18,7 +35,8 @@ Catalog::Catalog(FileStore& files, Metadata& records, Recovered& recovered)
     : files_(&files),
       records_(&records),
       view_(std::make_shared<const CatalogView>(std::move(recovered.view))),
-      last_ids_(std::move(recovered.last_ids)) {}
+      last_ids_(std::move(recovered.last_ids)),
+      unregistered_(std::move(recovered.unregistered)) {}
 
 Status Catalog::attach(Identity identity, const Origin& origin, std::int64_t unix_ms) {
   if (!view_->databases.contains(identity.database)) REGROW_TRY(register_database(identity, origin));
@@ -77,6 +95,58 @@ Result<std::shared_ptr<const Backup>> Catalog::add(Backup backup, const RangeEnt
   log::info("stored backup {} of database {:016x}: {} pages in {} bytes", added->id.value, database.value,
             added->page_count, added->image_bytes());
   return added;
+}
+
+void Catalog::note_damage(const Damage& damage) {
+  if (!withdraw(damage.backup, damage.reason)) return;
+  Bytes pages;
+  append_fixed(pages, damage.pages);
+  record({{Bytes(kDamagePrefix) + damage.backup->file_name(), pages}});
+}
+
+Status Catalog::recheck_damage() {
+  REGROW_LET(notes, records_->scan(kDamagePrefix));
+  for (const auto& [key, value] : notes) {
+    const std::optional<FileName> name = parse_file_name(ByteView(key).substr(kDamagePrefix.size()));
+    const auto pages = ByteReader(value).fixed<PageRange>();
+    if (!name || !view_->databases.contains(name->database) || pages.empty()) continue;
+    const auto backup = view_->databases.at(name->database).find(BackupId{name->number});
+    if (!backup) continue;
+    if (const Result<Images> images = ImageReader(*files_, 1).read(**backup, pages); images) {
+      record({{key, std::nullopt}});
+    } else {
+      withdraw(*backup, images.error().message);
+    }
+  }
+  return {};
+}
+
+Status Catalog::inspect(Disk& disk, const std::string& folder) {
+  const auto vanished = [](const std::string& path) {
+    return fail(Errc::io, "{} has vanished; start backupd again, and it goes on from what is left", path);
+  };
+  const FolderListing files(disk, folder);
+  if (files.is_gone()) return vanished(folder);
+  const std::shared_ptr<const CatalogView> before = view_;
+  for (const auto& [id, database] : before->databases) {
+    if (files.lacks(registration_name(id)) && !unregistered_.contains(id))
+      return vanished(folder + "/" + registration_name(id));
+    for (const auto& backup : database.usable) {
+      if (const auto name = missing_file(*backup, files)) withdraw(backup, *name + " is missing");
+    }
+  }
+  return {};
+}
+
+bool Catalog::withdraw(const std::shared_ptr<const Backup>& backup, const std::string& reason) {
+  if (view_->databases.at(backup->identity.database).unusable.contains(backup->id)) return false;
+  Database& database = edit(backup->identity.database);
+  std::erase(database.usable, backup);
+  database.partial.push_back(backup);
+  database.unusable[backup->id] = reason;
+  log::error("backup {} of database {:016x} is no longer listed: {}", backup->id.value,
+             backup->identity.database.value, reason);
+  return true;
 }
 
 // The files are durable by now, and start-up copies whatever the records lack, so a failure loses nothing.

@@ -22,6 +22,14 @@ Result<std::shared_ptr<const Backup>> Database::find(BackupId id) const {
               identity.database.value, id.value);
 }
 
+BackupList Database::sources(Epoch epoch) const {
+  BackupList all = usable;
+  std::copy_if(partial.begin(), partial.end(), std::back_inserter(all),
+               [&](const auto& backup) { return backup->identity.epoch == epoch; });
+  std::sort(all.begin(), all.end(), [](const auto& a, const auto& b) { return a->id > b->id; });
+  return all;
+}
+
 std::shared_ptr<const Backup> Database::made_from(UploadId upload) const {
   const auto found = std::find_if(usable.rbegin(), usable.rend(), [&](const auto& backup) {
     return backup->source == BackupSource::upload && backup->upload == upload;

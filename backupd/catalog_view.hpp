@@ -15,9 +15,13 @@ struct Database {
   Origin origin;
   BackupList usable;                         // Oldest first.
   std::map<BackupId, std::string> unusable;  // With the reason.
+  BackupList partial;                        // The unusable ones that may still have sound pages.
 
   // 0 means the newest usable one.
   Result<std::shared_ptr<const Backup>> find(BackupId id) const;
+  // Where to look for pages, newest first. A node cannot see partial backups, so it cannot tell whether one
+  // of another epoch is from a dead history (R11), and those are left out.
+  BackupList sources(Epoch epoch) const;
   // The usable backup that an upload became, or null.
   std::shared_ptr<const Backup> made_from(UploadId upload) const;
 };

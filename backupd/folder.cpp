@@ -32,7 +32,7 @@ Result<Folder> open_folder(Ports& ports, const std::string& path) {
   REGROW_TRY(lock);
   REGROW_LET(files, open_folder_store(disk, path));
   REGROW_LET(records, open_records(ports, fmt::format("{}/{}", path, kCatalogFileName)));
-  return Folder{std::move(*lock), std::move(files), std::move(records)};
+  return Folder{std::move(*lock), path, std::move(files), std::move(records)};
 }
 
 }  // namespace regrow::backupd

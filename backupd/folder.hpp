@@ -8,6 +8,7 @@ namespace regrow::backupd {
 // backupd's folder, which no other process can open while this lasts. The ports must outlive it.
 struct Folder {
   std::unique_ptr<FolderLock> lock;
+  std::string path;
   std::shared_ptr<FileStore> files;
   std::shared_ptr<Metadata> records;
 };

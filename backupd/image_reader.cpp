@@ -8,7 +8,8 @@ namespace {
 // To a caller, not_found would say that there is no such backup.
 Failure unreadable(const Backup& backup, const std::string& file, const Error& cause) {
   return fail(cause.code == Errc::not_found ? Errc::corrupt : cause.code,
-              "backup {} cannot be read from {}: {}; put the file back, or run `regrow backup create`",
+              "backup {} cannot be read from {}: {}; put the file back and restart backupd, or run `regrow "
+              "backup create`",
               backup.id.value, file, cause.message);
 }
 

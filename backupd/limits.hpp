@@ -13,8 +13,10 @@ inline constexpr std::uint64_t kImageFileBytes = 256 * kMiB;
 // At most one for each database. An upload takes 32 bytes of memory for each MiB of pages.
 inline constexpr std::size_t kMaxUploads = 8;
 inline constexpr std::chrono::minutes kUploadIdleLimit{10};
-inline constexpr std::chrono::seconds kUploadCheckInterval{30};
 inline constexpr std::size_t kRememberedDiscards = 64;
+
+// How often it looks for idle uploads and for files that have vanished.
+inline constexpr std::chrono::milliseconds kInspectionInterval{500};
 
 // Several, so that a disk works on several cold pages at once.
 inline constexpr std::size_t kPageReaders = 4;

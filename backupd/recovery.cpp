@@ -1,7 +1,6 @@
 #include "backupd/recovery.hpp"
 
 #include <algorithm>
-#include <set>
 
 #include "common/format/file_header.hpp"
 #include "common/telemetry/log.hpp"
@@ -146,12 +145,16 @@ class Recovery {
     return std::nullopt;
   }
 
+  static bool is_of(const Backup& backup, const Database& database) {
+    return backup.origin == database.origin && backup.identity.epoch <= database.identity.epoch;
+  }
+
   // Why a backup cannot be used, or nothing.
   static std::string problem_of(const ManifestEvidence& manifest, const Database& database,
                                 const Evidence& evidence) {
     if (!manifest.problem.empty()) return manifest.problem;
     const Backup& backup = *manifest.summary;
-    if (backup.origin != database.origin || backup.identity.epoch > database.identity.epoch) {
+    if (!is_of(backup, database)) {
       return fmt::format("{} belongs to another history of the database", backup.file_name());
     }
     for (const ImageFile& image : backup.images) {
@@ -173,6 +176,7 @@ class Recovery {
     if (!evidence.has_registration_file) {
       if (auto written = write_registration(files_, database->identity, database->origin); !written) {
         log::warning("cannot write {} again: {}", registration_name(id), written.error().message);
+        result_.unregistered.insert(id);
       }
     }
     require_record(registration_record(database->identity, database->origin));
@@ -187,6 +191,9 @@ class Recovery {
             "backup {} is not usable: {}; put the file back and restart, or run `regrow backup create`",
             backup.value, problem);
         database->unusable[backup] = std::move(problem);
+        if (manifest.problem.empty() && is_of(*manifest.summary, *database)) {
+          database->partial.push_back(std::make_shared<const Backup>(std::move(*manifest.summary)));
+        }
       }
     }
     result_.view.databases[id] = std::move(*database);

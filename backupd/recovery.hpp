@@ -1,7 +1,10 @@
 #pragma once
 
 // The files are the truth (R6). The catalog's records are copies, keyed by the file's name: of a
-// registration, and of a manifest's summary. They let start-up notice a file that has vanished.
+// registration, and of a manifest's summary. They let start-up notice a file that has vanished. One more
+// kind, "damage/" and a manifest's name, has the u32 first and end page of a fetch that met damage.
+
+#include <set>
 
 #include "backupd/catalog_view.hpp"
 #include "common/io/metadata.hpp"
@@ -18,6 +21,7 @@ struct Recovered {
   CatalogView view;
   std::map<DatabaseId, LastIds> last_ids;
   std::vector<Metadata::Change> missing_records;
+  std::set<DatabaseId> unregistered;  // Their lost registrations could not be written again.
 };
 
 // Works out which databases and backups exist, writes lost registrations again, and sweeps orphaned images.

@@ -14,8 +14,6 @@ class Uploads {
   Uploads(FileStore& files, Catalog& catalog, std::uint64_t image_file_bytes = kImageFileBytes)
       : files_(files), catalog_(catalog), image_file_bytes_(image_file_bytes) {}
 
-  bool empty() const { return running_.empty(); }
-
   Status store(Identity identity, const StorePages& request, Instant now);
   Result<std::shared_ptr<const Backup>> finish(Identity identity, const FinishBackup& request,
                                                std::int64_t unix_ms);

@@ -14,6 +14,7 @@ struct BackupRequest {
 
   union {
     list @2 :Void;           # The usable backups of this database, or of all if its id is 0.
+    # A backup is no longer listed once a file of it is missing, or a fetch has found one damaged.
 
     attach @3 :Common.Origin;
     # Registers the database if it is new. One without a parent gets an empty backup at LSN 0.
@@ -66,7 +67,7 @@ struct BackupInfo {
 
 struct Fetch {
   # Asks for pages [firstPage, endPage), at most 1,024.
-  backupId @0 :UInt64;       # 0 means the newest.
+  backupId @0 :UInt64;       # 0 means the newest that has these pages undamaged, even if it is no longer listed.
   firstPage @1 :UInt32;
   endPage @2 :UInt32;
   urgent @3 :Bool;           # A transaction waits. It never queues behind a fetch that is not urgent.

@@ -32,9 +32,10 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
   if (!catalog) return with_context(catalog.error(), fmt::format("cannot open {}", settings.backup.dir));
 
   std::vector<ReaderRef> readers;
+  std::vector<std::shared_ptr<Reader>> handlers;
   const auto reader_lane = [&](const char* name, std::size_t limit, std::size_t max_cached_ranges) {
-    readers.push_back(
-        spawn<ReaderRef>(runtime, std::make_shared<Reader>(resources, catalog->view(), max_cached_ranges)));
+    handlers.push_back(std::make_shared<Reader>(resources, catalog->view(), max_cached_ranges));
+    readers.push_back(spawn<ReaderRef>(runtime, handlers.back()));
     return Lane(name, limit, readers.back());
   };
   std::vector<Lane> urgent_pages;
@@ -47,6 +48,7 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
 
   const std::size_t databases = catalog->view()->databases.size();
   WriterRef writer = Writer::start(runtime, ports, resources, std::move(*catalog), std::move(readers));
+  for (const auto& reader : handlers) reader->connect(writer);
   Gateway gateway{std::move(urgent_pages), std::move(urgent_ranges), std::move(background), std::move(lists),
                   Lane("writes", kMaxQueuedWriteBytes, writer)};
   REGROW_LET(socket, ports.network().listen(settings.backup.address, std::move(gateway)));

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "backupd/catalog_view.hpp"
+#include "backupd/catalog.hpp"
 #include "backupd/folder.hpp"
 #include "backupd/queue_limit.hpp"
 #include "backupd/requests.hpp"
@@ -30,13 +30,13 @@ struct CatalogChanged {
   std::shared_ptr<const CatalogView> view;
 };
 
-struct CheckUploads {};
+struct InspectionDue {};
 
 struct Stop {
   std::function<void()> stopped;
 };
 
 using ReaderRef = ActorRef<Calls, CatalogChanged>;
-using WriterRef = ActorRef<Calls, CheckUploads, Stop>;
+using WriterRef = ActorRef<Calls, Damage, InspectionDue, Stop>;
 
 }  // namespace regrow::backupd

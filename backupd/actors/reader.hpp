@@ -17,6 +17,9 @@ class Reader {
         view_(std::move(view)),
         images_(*resources_->folder.files, max_cached_ranges) {}
 
+  // Before the first message.
+  void connect(const WriterRef& writer) { writer_ = writer.address(); }
+
   void on(CatalogChanged& changed) { view_ = std::move(changed.view); }
 
   void on(Calls& batch) {
@@ -42,17 +45,40 @@ class Reader {
 
   Result<Images> fetch(Identity identity, const Fetch& request) {
     REGROW_LET(database, view_->find_to_read(identity));
-    REGROW_LET(backup, database->find(request.backup));
-    Result<Images> images = images_.read(*backup, request.pages);
-    // A node asks again and again for a page that it cannot get.
-    if (!images && std::exchange(last_damaged_, backup) != backup) log::error("{}", images.error().message);
+    const BackupList sources =
+        request.backup == BackupId{} ? database->sources(identity.epoch) : BackupList();
+    if (sources.empty()) {
+      REGROW_LET(backup, database->find(request.backup));
+      return read(backup, request.pages);
+    }
+    std::optional<Error> newest_failure;
+    for (const auto& backup : sources) {
+      Result<Images> images = read(backup, request.pages);
+      if (images) return images;
+      if (!newest_failure) newest_failure = images.error();
+      if (images.error().code != Errc::corrupt) break;
+    }
+    return Failure(*newest_failure);
+  }
+
+  Result<Images> read(const std::shared_ptr<const Backup>& backup, PageRange pages) {
+    Result<Images> images = images_.read(*backup, pages);
+    if (images) return images;
+    if (images.error().code != Errc::corrupt) {
+      // A node asks again and again for a page that it cannot get.
+      if (std::exchange(last_failed_, backup) != backup) log::error("{}", images.error().message);
+    } else if (reported_.insert(backup->file_name()).second) {
+      post(caf::actor_cast<WriterRef>(writer_), Damage{backup, pages, images.error().message});
+    }
     return images;
   }
 
   std::shared_ptr<Resources> resources_;
   std::shared_ptr<const CatalogView> view_;
   ImageReader images_;
-  std::shared_ptr<const Backup> last_damaged_;
+  caf::actor_addr writer_;  // Weak, because the writer owns the readers.
+  std::shared_ptr<const Backup> last_failed_;
+  std::set<std::string> reported_;  // The manifests of damaged backups.
 };
 
 }  // namespace regrow::backupd

@@ -15,6 +15,7 @@ class Writer {
         std::make_shared<Writer>(ports, std::move(resources), std::move(catalog), std::move(readers));
     auto ref = spawn<WriterRef>(runtime, writer);
     writer->self_ = ref.address();
+    post(ref, InspectionDue{});
     return ref;
   }
 
@@ -23,26 +24,30 @@ class Writer {
         resources_(std::move(resources)),
         catalog_(std::move(catalog)),
         uploads_(*resources_->folder.files, catalog_),
-        readers_(std::move(readers)) {}
+        readers_(std::move(readers)),
+        published_(catalog_.view()) {}
 
   void on(Calls& batch) {
     for (Call& call : batch.calls) {
-      const std::shared_ptr<const CatalogView> before = catalog_.view();
       Bytes reply = answer(std::exchange(call.request, {}));
       // Before the reply, so that no reader denies a backup that a caller has heard of.
-      if (catalog_.view() != before) {
-        for (const ReaderRef& reader : readers_) post(reader, CatalogChanged{catalog_.view()});
-      }
+      publish_view();
       batch.limit->release(call.cost);
       batch.socket->send_one(std::move(call.peer), std::move(reply));
     }
-    schedule_check();
   }
 
-  void on(CheckUploads& /*check*/) {
-    check_scheduled_ = false;
+  void on(Damage& damage) {
+    catalog_.note_damage(damage);
+    publish_view();
+  }
+
+  void on(InspectionDue& /*due*/) {
+    const Status intact = catalog_.inspect(ports_.disk(), resources_->folder.path);
+    if (!intact) return ports_.halt(intact.error());
+    publish_view();
     uploads_.discard_idle(ports_.now());
-    schedule_check();
+    post_after(caf::actor_cast<WriterRef>(self_), kInspectionInterval, InspectionDue{});
   }
 
   void on(Stop& stop) {
@@ -72,9 +77,9 @@ class Writer {
     return BackupList{backup};
   }
 
-  void schedule_check() {
-    if (uploads_.empty() || std::exchange(check_scheduled_, true)) return;
-    post_after(caf::actor_cast<WriterRef>(self_), kUploadCheckInterval, CheckUploads{});
+  void publish_view() {
+    if (std::exchange(published_, catalog_.view()) == catalog_.view()) return;
+    for (const ReaderRef& reader : readers_) post(reader, CatalogChanged{published_});
   }
 
   std::int64_t unix_ms() {
@@ -86,8 +91,8 @@ class Writer {
   Catalog catalog_;
   Uploads uploads_;
   std::vector<ReaderRef> readers_;
+  std::shared_ptr<const CatalogView> published_;
   caf::actor_addr self_;  // Weak, so that the actor does not own itself.
-  bool check_scheduled_ = false;
 };
 
 }  // namespace regrow::backupd

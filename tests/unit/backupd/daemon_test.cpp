@@ -1,5 +1,6 @@
 #include <boost/test/unit_test.hpp>
 
+#include "common/format/file_header.hpp"
 #include "tests/unit/backupd/served.hpp"
 
 namespace regrow::backupd {
@@ -76,7 +77,7 @@ BOOST_AUTO_TEST_CASE(an_upload_ends_with_a_stop_a_kill_or_a_long_silence) {
   const Model model(kFirst, 1, 200);
   const std::vector<std::function<void()>> endings = {
       [&] { BOOST_TEST(process.stop()); }, [&] { process.kill(); },
-      [&] { world.run_for(kUploadIdleLimit + 2 * kUploadCheckInterval); }};
+      [&] { world.run_for(kUploadIdleLimit + 2 * kInspectionInterval); }};
   for (const auto& end : endings) {
     must(call(kFirst, model.store(0)));
     BOOST_TEST(count_images(process.disk()) == 1U);
@@ -157,16 +158,98 @@ BOOST_AUTO_TEST_CASE(a_wrong_identity_is_refused_and_changes_nothing) {
     const Model foreign(identity, 2, 10);
     BOOST_TEST(fails_with(call(identity, foreign.store(0)), code));
     BOOST_TEST(fails_with(call(identity, model.finish()), code));
-    BOOST_TEST(fails_with(call(identity, Fetch{BackupId{1}, pages(0, 1)}), code));
   }
-  BOOST_TEST(fails_with(call(other_epoch, Attach{}), Errc::wrong_identity));
-  BOOST_TEST(fails_with(call(other_epoch, ListBackups{}), Errc::wrong_identity));
+  BOOST_TEST(fails_with(call(kSecond, Fetch{BackupId{1}, pages(0, 1)}), Errc::not_found));
+  BOOST_TEST(fails_with(call(other_epoch, Attach{{kSecond.database, Lsn{9}}}), Errc::wrong_identity));
   BOOST_TEST(fails_with(call(kFirst, Attach{{kSecond.database, Lsn{9}}}), Errc::wrong_identity));
   BOOST_TEST(fails_with(call(kFirst, Model(kSecond, 2, 10).store(0)), Errc::corrupt));
 
   BOOST_TEST(process.disk().files_under(kFolder) == files);
   must(call(kFirst, model.finish()));
   BOOST_TEST(holds(2, model));
+}
+
+// R10, R11.
+BOOST_AUTO_TEST_CASE(a_later_epoch_may_read_and_its_attach_shuts_out_the_earlier_one) {
+  const Identity next{kFirst.database, Epoch{2}};
+  const Model finished(kFirst, 1, 10);
+  const Model unfinished(kFirst, 2, 10);
+  must(call(kFirst, Attach{}));
+  must(upload(finished));
+  must(call(kFirst, unfinished.store(0)));
+  const auto next_reads = [&] {
+    return list(next).size() == 2 &&
+           finished.matches(must(call(next, Fetch{BackupId{}, finished.all()})).images, finished.all());
+  };
+  BOOST_TEST(next_reads());
+  BOOST_TEST(list(kFirst).size() == 2U);
+
+  must(call(next, Attach{}));
+  BOOST_TEST(count_images(process.disk()) == 1U);
+  BOOST_TEST(fails_with(call(next, unfinished.finish()), Errc::wrong_identity));
+  for (int starts = 0; starts < 2; ++starts) {
+    BOOST_TEST(fails_with(call(kFirst, Attach{}), Errc::wrong_identity));
+    BOOST_TEST(fails_with(call(kFirst, ListBackups{}), Errc::wrong_identity));
+    BOOST_TEST(fails_with(call(kFirst, Fetch{BackupId{}, pages(0, 1)}), Errc::wrong_identity));
+    BOOST_TEST(fails_with(upload(unfinished), Errc::wrong_identity));
+    BOOST_TEST(next_reads());
+    process.disk().destroy(kCatalogPath);
+    restart();
+  }
+  BOOST_TEST((must(upload(Model(next, 3, 10))).backups.at(0).identity == next));
+}
+
+BOOST_AUTO_TEST_CASE(a_damaged_backup_is_not_listed_and_an_older_one_serves_the_pages_that_it_cannot) {
+  const Model older(kFirst, 1, 200);
+  const Model newer(kFirst, 2, 200);
+  must(call(kFirst, Attach{}));
+  must(upload(older));
+  must(upload(newer));
+  const auto served_by = [&](const Model& model, PageRange asked, Identity identity = kFirst) {
+    return model.matches(must(call(identity, Fetch{BackupId{}, asked, true})).images, asked);
+  };
+  const std::size_t in_first_block = kFileHeaderBytes + kRangeIndexBytes + 20;
+  flip_bit(process.disk(), image_path(2), in_first_block);
+  for (int starts = 0; starts < 2; ++starts) {
+    if (starts > 0) BOOST_TEST(list(kFirst).size() == 2U);
+    BOOST_TEST(served_by(older, pages(0, 1)));
+    world.run_for(kInspectionInterval);
+    BOOST_TEST(list(kFirst).size() == 2U);
+    BOOST_TEST(served_by(newer, pages(150, 160)));
+    BOOST_TEST(served_by(older, pages(150, 160), {kFirst.database, Epoch{2}}));
+    BOOST_TEST(error_names(call(kFirst, Fetch{BackupId{3}, pages(0, 1)}), "00000002.img"));
+    restart();
+  }
+  flip_bit(process.disk(), image_path(2), in_first_block);
+  restart();
+  BOOST_TEST(list(kFirst).size() == 3U);
+  BOOST_TEST(holds(0, newer));
+}
+
+BOOST_AUTO_TEST_CASE(a_file_that_vanishes_while_it_is_open_ends_the_listing_of_its_backup) {
+  must(call(kFirst, Attach{}));
+  for (const std::string& path : {image_path(1), manifest_path(3)}) {
+    const Model model(kFirst, path.size(), 10);
+    must(upload(model));
+    BOOST_TEST(holds(0, model));
+    process.disk().destroy(path);
+    world.run_for(2 * kInspectionInterval);
+    BOOST_TEST(list(kFirst).size() == 1U);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(it_halts_when_its_folder_is_wiped_and_then_claims_only_an_empty_backup_at_lsn_0) {
+  must(call(kFirst, Attach{}));
+  for (const bool keeps_folder : {false, true}) {
+    must(upload(Model(kFirst, 1, 10)));
+    process.disk().destroy(kFolder);
+    if (keeps_folder) must(process.disk().make_folder(kFolder));
+    BOOST_REQUIRE(world.run_until([&] { return !process.is_running(); }, 2 * kInspectionInterval));
+    BOOST_TEST(process.halt_reason().value().message.find("has vanished") != std::string::npos);
+    must(start());
+    const std::vector<Listed> backups = must(call(kFirst, Attach{})).backups;
+    BOOST_TEST((backups == std::vector<Listed>{{kFirst, 1, backups.at(0).unix_ms}}));
+  }
 }
 
 BOOST_AUTO_TEST_CASE(a_fetch_outside_the_limits_is_refused) {
