@@ -157,8 +157,8 @@ Status Subject::await_health() {
 Status Subject::back_up_if_due() {
   REGROW_LET(node, status());
   const std::optional<client::BackupInfo> backup = usable_backup();
-  if (!backup || node.durable_lsn > backup->min_lsn + kLogBetweenBackups)
-    REGROW_TRY(node_->create_backup(kPatience));
+  if (!backup) return await_health();
+  if (node.durable_lsn > backup->min_lsn + kLogBetweenBackups) REGROW_TRY(node_->create_backup(kPatience));
   return {};
 }
 

@@ -19,6 +19,7 @@ namespace {
 
 constexpr client::Duration kStartTimeout = 120s;
 constexpr client::Duration kStopTimeout = 120s;
+constexpr client::Duration kLongestExit = 5s;
 // A daemon that was already running has had its time to start.
 constexpr client::Duration kRunningTimeout = 15s;
 constexpr client::Duration kProtectionWait = 5s;
@@ -72,7 +73,16 @@ Status stop_daemon(const ClusterPaths& paths, Role role, Process& daemon, int si
   REGROW_TRY(daemon.signal(signal));
   const client::Instant deadline = client::deadline_after(Clock::now(), timeout);
   ProgressBar progress;
+  client::Duration exiting{0};
   while (!daemon.wait(kStep)) {
+    if (daemon.arguments().empty() && (exiting += kStep) >= kLongestExit) {
+      note(
+          "warning: {} has stopped, but the kernel holds on to it (pid {}), as it does while a disk hangs. "
+          "It "
+          "may not start again until that disk answers or is detached",
+          program_name(role), daemon.pid());
+      return {};
+    }
     if (Clock::now() >= deadline) {
       return fail(Errc::timeout,
                   "{0} has not stopped yet; see {1}, and wait, or `kill -9 {2}`, which loses no commit",

@@ -153,6 +153,7 @@ BOOST_FIXTURE_TEST_CASE(up_gives_the_reason_of_a_daemon_that_cannot_start, TestC
   BOOST_TEST(finished.status == 3);
   BOOST_TEST((contains(finished.errors, "regrow-backupd") && contains(finished.errors, scratch("plain"))),
              finished.errors);
+  BOOST_TEST(finished.errors.find("cannot start") == finished.errors.rfind("cannot start"), finished.errors);
   for (const Role role : cli::kRoles) BOOST_TEST(!paths().find_daemon(role));
 }
 

@@ -97,8 +97,10 @@ std::string TestCluster::must_run(const Words& arguments, ByteView input) {
                                        finished.status, finished.output, finished.errors));
 }
 
-void TestCluster::up() {
-  must_run({"up", "--set", "node.buffer_pool=16MiB", "--set", "archiver.run_size=8MiB"});
+void TestCluster::up(const Words& settings) {
+  Words command{"up", "--set", "node.buffer_pool=16MiB", "--set", "archiver.run_size=8MiB"};
+  for (const std::string& setting : settings) command.insert(command.end(), {"--set", setting});
+  must_run(command);
 }
 
 pid_t TestCluster::pid(cli::Role role) const {

@@ -71,9 +71,10 @@ class TestCluster {
   std::string must_run(const Words& arguments, ByteView input = {});
 
   // With a small pool.
-  void up();
+  void up(const Words& settings = {});
   void down() { must_run({"down"}); }
   void kill(cli::Role role) const;
+  void signal(cli::Role role, int number) const { must(paths().find_daemon(role).value().signal(number)); }
   pid_t pid(cli::Role role) const;
 
   client::Client connect(const client::Options& options = {}) const;

@@ -55,9 +55,74 @@ struct Listening : Wired {
   Listening() { node.listen(); }
 };
 
+// Two nodes, and a connection that has both addresses.
+struct TwoNodes : Wired {
+  TwoNodes() {
+    node.listen();
+    connection = must(Connection::open(node.address() + "," + other.address(), {.timeout = 60s}));
+  }
+
+  // Until the answer is there. Each node's results hold its name.
+  Result<Results>& serve(const Answer& answer) {
+    while (!answer->has_value()) {
+      connection.poll(0ms);
+      if (const auto batch = node.serve_status(node_identity)) node.answer(*batch, "node");
+      if (const auto batch = other.serve_status(other_identity)) other.answer(*batch, "other");
+    }
+    return **answer;
+  }
+
+  // Who serves a new transaction, or else why nobody does.
+  std::string server(Duration timeout = 60s) {
+    const Answer answer = submit(connection.begin(), Ending::commit, {.timeout = timeout});
+    const Result<Results>& results = serve(answer);
+    return results ? std::string((*results)[0].value) : results.error().message;
+  }
+
+  void await_server(const std::string& wanted, Duration timeout = 60s) {
+    const auto deadline = std::chrono::steady_clock::now() + 60s;
+    while (server(timeout).find(wanted) == std::string::npos)
+      BOOST_REQUIRE(std::chrono::steady_clock::now() < deadline);
+  }
+
+  FakeNode other;
+  Identity node_identity{DatabaseId{7}, Epoch{1}};
+  Identity other_identity{DatabaseId{7}, Epoch{2}};
+};
+
 BOOST_AUTO_TEST_SUITE(connection)
 
+BOOST_FIXTURE_TEST_CASE(it_follows_the_highest_epoch_and_never_goes_back, TwoNodes) {
+  BOOST_TEST(server() == "node");
+  const TransactionId open = connection.begin();
+  BOOST_TEST(serve(submit(open, Ending::keep_open)).has_value());
+
+  other.listen();
+  await_server("other");
+  BOOST_TEST(!connection.is_open(open));
+
+  other.close();
+  await_server("no node answers with epoch 2", 100ms);
+
+  // Nor is an address trusted because the highest epoch once was there.
+  other_identity.epoch = Epoch{1};
+  other.listen();
+  BOOST_TEST(server(500ms).find("no node answers with epoch 2") != std::string::npos);
+
+  node_identity.epoch = Epoch{3};
+  BOOST_TEST(server() == "node");
+}
+
+BOOST_FIXTURE_TEST_CASE(it_does_not_follow_another_database, TwoNodes) {
+  BOOST_TEST(server() == "node");
+  other_identity.database = DatabaseId{8};
+  other.listen();
+  node.close();
+  await_server("was not sent", 700ms);
+}
+
 BOOST_AUTO_TEST_CASE(a_bad_address_is_refused) {
+  BOOST_TEST(!Connection::open("tcp://127.0.0.1:7400,").has_value());
   for (const char* address : {"", "127.0.0.1:7400", "tcp://127.0.0.1", "tcp://127.0.0.1:port"}) {
     BOOST_TEST(fails_with(Connection::open(address), Errc::invalid_argument), address);
   }

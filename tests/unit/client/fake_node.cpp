@@ -74,6 +74,18 @@ void FakeNode::refuse(const Request& request, wire::ErrorCode code, bool transac
        }));
 }
 
+std::optional<FakeNode::Request> FakeNode::serve_status(Identity identity) {
+  while (std::optional<Request> request = socket_ ? try_receive() : std::nullopt) {
+    if (request->kind == wire::Request::BATCH) return request;
+    if (request->kind != wire::Request::STATUS) continue;
+    send(*request, encode_message<wire::Reply>([&](wire::Reply::Builder reply) {
+      reply.setId(request->id);
+      write_identity(reply.initStatus().initIdentity(), identity);
+    }));
+  }
+  return std::nullopt;
+}
+
 void FakeNode::send(const Request& request, ByteView frame) {
   socket_->router.send(zmq::buffer(request.peer), zmq::send_flags::sndmore);
   socket_->router.send(zmq::buffer(frame), zmq::send_flags::none);

@@ -6,6 +6,7 @@
 #include <string>
 
 #include "common/bytes.hpp"
+#include "common/ids.hpp"
 #include "schemas/client.capnp.h"
 
 namespace regrow::test {
@@ -39,6 +40,8 @@ class FakeNode {
   // Each result's value is `value`.
   void answer(const Request& request, ByteView value = {});
   void refuse(const Request& request, wire::ErrorCode code, bool transaction_open);
+  // Answers the status requests that have come, as a node of this identity, until it meets a batch.
+  std::optional<Request> serve_status(Identity identity);
   void send(const Request& request, ByteView frame);
 
  private:

@@ -1,0 +1,210 @@
+#include <boost/test/unit_test.hpp>
+#include <csignal>
+#include <future>
+
+#include "cluster/cli/console.hpp"
+#include "cluster/cli/free_ports.hpp"
+#include "tests/cluster/harness.hpp"
+
+namespace regrow::test {
+namespace {
+
+namespace fs = std::filesystem;
+using cli::Role;
+
+struct Takeover : ServingCluster {
+  Takeover() {
+    must(db.create_table("count"));
+    must(db.put("count", "rows", Bytes(8, '\0')));
+  }
+
+  // One transaction that adds the next row, and counts it.
+  Status append() {
+    client::Batch batch;
+    batch.put("t", fmt::format("{:09}", acknowledged.load()), "row");
+    batch.add("count", "rows", {}, 1);
+    REGROW_TRY(db.execute(batch));
+    ++acknowledged;
+    return {};
+  }
+
+  void append_many() {
+    for (int i = 0; i < 100; ++i) must(append());
+  }
+
+  // The number of rows, which must have no hole and match their count.
+  static int rows_in(client::Client node) {
+    int rows = 0;
+    client::Scan scan = node.scan("t");
+    for (const client::Row& row : scan) BOOST_REQUIRE_EQUAL(row.key, fmt::format("{:09}", rows++));
+    must(Status(scan.status()));
+    BOOST_TEST(must(node.add("count", "rows", {}, 0)).value() == rows);
+    return rows;
+  }
+
+  void await_archived() {
+    const Lsn durable = node_status().durable_lsn;
+    wait_until("the log is archived", [&] { return must(db.status()).archived_lsn >= durable; });
+  }
+
+  void lose_log() {
+    kill(Role::node);
+    fs::remove_all(settings().node.log_dir);
+  }
+
+  // The arguments of `up` for another cluster that uses this one's archiver and backupd.
+  Words sharing_daemons(Words command) const {
+    command.insert(command.end(), {"--set", "archiver.address=" + settings().archiver.address, "--set",
+                                   "backup.address=" + settings().backup.address});
+    return command;
+  }
+
+  client::Client db = connect({.connect_timeout = std::chrono::seconds(2)});
+  std::atomic<int> acknowledged = 0;
+};
+
+BOOST_FIXTURE_TEST_SUITE(takeover, Takeover)
+
+BOOST_AUTO_TEST_CASE(with_remote_durability_nothing_is_lost) {
+  BOOST_TEST(contains(must_run({"set", "node.durability=remote"}), "in effect"));
+  BOOST_TEST(run({"status", "--json"}).json("/node/durability") == R"("remote")");
+  auto writer = std::async(std::launch::async, [this] {
+    while (append()) {
+    }
+  });
+  wait_until("rows are written", [this] { return acknowledged > 200; });
+  lose_log();
+  writer.get();
+  fs::remove_all(settings().node.data_dir);
+
+  const Finished plain = run({"up"});
+  BOOST_TEST(plain.status == 3);
+  BOOST_TEST(contains(plain.errors, "--takeover"), plain.errors);
+  BOOST_TEST(!fs::exists(settings().node.log_dir));
+
+  must_run({"up", "--takeover"});
+  BOOST_TEST(node_status().identity.epoch.value == 2U);
+  BOOST_TEST(node_status().remote_durability);
+  // The commit that was in flight may have made it.
+  const int rows = rows_in(connect());
+  BOOST_TEST((rows == acknowledged || rows == acknowledged + 1), rows << " of " << acknowledged);
+  must_run({"check"});
+}
+
+BOOST_AUTO_TEST_CASE(with_local_durability_a_consistent_prefix_remains_as_the_dry_run_says) {
+  client::Transaction open = db.begin();
+  must(open.put("t", "uncommitted", "row"));
+  const auto utc_now = [] { return cli::format_time(std::int64_t{std::time(nullptr)} * 1000); };
+  const std::string earliest = utc_now();
+  append_many();
+  await_archived();
+  const int archived = acknowledged;
+  const Lsn archived_lsn = node_status().archived_lsn;
+  kill(Role::archiver);
+  append_many();
+  lose_log();
+
+  const std::string preview = must_run({"up", "--takeover", "--dry-run"});
+  BOOST_TEST_CONTEXT(preview) {
+    const auto after = [&](const std::string& label) {
+      return preview.substr(preview.find(label) + label.size());
+    };
+    BOOST_TEST(contains(preview, "1 ends, and 2 begins"));
+    BOOST_TEST(std::stoull(after("LSN ")) >= archived_lsn.value);
+    BOOST_TEST(after("last commit  ").substr(0, 19) >= earliest.substr(0, 19));
+    BOOST_TEST(contains(preview, "1 open transactions"));
+  }
+  BOOST_TEST(!paths().find_daemon(Role::node));
+  BOOST_TEST(must_run({"up", "--takeover", "--dry-run"}) == preview);
+
+  must_run({"up", "--takeover"});
+  BOOST_TEST(rows_in(connect()) == archived);
+  must_run({"check"});
+}
+
+BOOST_AUTO_TEST_CASE(the_old_node_is_refused_and_clients_move_on) {
+  append_many();
+  await_archived();
+  TestCluster heir;
+  const std::string heir_address = must(cli::pick_free_addresses(1)).front();
+  client::Client follower = must(client::Client::connect(settings().node.address + "," + heir_address));
+  BOOST_TEST(must(follower.status()).identity.epoch.value == 1U);
+
+  cli::Process old_node = paths().find_daemon(Role::node).value();
+  signal(Role::node, SIGSTOP);
+  heir.must_run(sharing_daemons({"up", "--takeover", "--set", "node.address=" + heir_address}));
+  BOOST_TEST(!heir.paths().find_daemon(Role::archiver));
+  wait_until("the client moves", [&] { return follower.status().has_value(); });
+  BOOST_TEST(must(follower.status()).identity.epoch.value == 2U);
+  BOOST_TEST(must_run({"get", "t", "000000000", "--nodes", heir_address}) == "row\n");
+
+  signal(Role::node, SIGCONT);
+  client::Batch late;
+  late.put("t", "from the old node", "row");
+  BOOST_TEST(!db.execute(late, {.durability = client::Durability::remote}).has_value());
+  wait_until("the old node stops", [&] { return !old_node.running(); });
+  BOOST_TEST(contains(cli::read_text_file(paths().log_file(Role::node)), "epoch"));
+  BOOST_TEST(rows_in(follower) == acknowledged);
+
+  // Nor does it last if it is started again.
+  run({"up"});
+  wait_until("the old node stops again", [&] { return !paths().find_daemon(Role::node); });
+  heir.down();
+  heir.must_run({"up"});
+  BOOST_TEST(rows_in(heir.connect()) == acknowledged);
+}
+
+BOOST_AUTO_TEST_CASE(one_of_several_databases_must_be_chosen) {
+  append_many();
+  await_archived();
+  const std::string ours = fmt::format("{:016x}", node_status().identity.database.value);
+  fs::create_directory(scratch("other"));
+  const std::string config = scratch("other/cluster.toml");
+  must(save_settings(config, {"node.address=" + must(cli::pick_free_addresses(1)).front(),
+                              "archiver.address=" + settings().archiver.address,
+                              "backup.address=" + settings().backup.address}));
+  const Running other = start_program({"regrow-node", "--config", config});
+  wait_until("the archiver has both",
+             [&] { return must(client::archiver_status(settings().archiver.address)).size() == 2; });
+  lose_log();
+
+  const Finished unchosen = run({"up", "--takeover"});
+  BOOST_TEST(unchosen.status == 3);
+  BOOST_TEST((contains(unchosen.errors, ours) && contains(unchosen.errors, "node.database")),
+             unchosen.errors);
+  must_run({"up", "--takeover", "--set", "node.database=" + ours});
+  BOOST_TEST(rows_in(connect()) == acknowledged);
+}
+
+BOOST_AUTO_TEST_CASE(the_node_moves_to_new_daemons_online) {
+  append_many();
+  const Settings old = settings();
+  const Finished typo = run({"set", "archiver.address=" + must(cli::pick_free_addresses(1)).front()});
+  BOOST_TEST(typo.status == 3);
+  BOOST_TEST(run({"set", "node.durability=remote", "node.durabilty=local"}).status == 2);
+  BOOST_TEST(settings().archiver.address == old.archiver.address);
+  BOOST_TEST((settings().node.durability == Durability::local && !node_status().remote_durability));
+
+  TestCluster host;
+  host.up();
+  kill(Role::archiver);
+  kill(Role::backupd);
+  const Settings hosted = host.settings();
+  must_run({"set", "archiver.address=" + hosted.archiver.address, "backup.address=" + hosted.backup.address});
+  wait_until("it is protected again", [&] {
+    const Finished status = run({"status", "--json"});
+    return status.json("/protected") == "true" && status.number("/backupd/backups") > 0;
+  });
+  append_many();
+
+  down();
+  fs::remove_all(settings().node.data_dir);
+  up();
+  BOOST_TEST(settings().archiver.address == hosted.archiver.address);
+  BOOST_TEST(rows_in(connect()) == acknowledged);
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+
+}  // namespace
+}  // namespace regrow::test
