@@ -25,4 +25,17 @@ regrow_test(test_archiver unit/archiver regrow_archiver_actors regrow_sim_ports)
 regrow_test(test_backupd unit/backupd regrow_backupd_actors regrow_sim_ports)
 regrow_test(test_client unit/client regrow_cli)
 regrow_test(test_tpcc unit/tpcc regrow_tpcc)
+regrow_test(test_paper paper regrow_node regrow_archiver_actors regrow_backupd_actors regrow_sim_ports)
+target_sources(test_paper PRIVATE unit/node/rig.cpp unit/node/messages.cpp unit/archiver/model_log.cpp)
+
+regrow_component(regrow_simulator FOLDERS sim/cluster sim/checks sim/load sim/faults
+                 USES regrow_node_actors regrow_archiver_actors regrow_backupd_actors regrow_sim_ports)
+target_compile_options(regrow_simulator PRIVATE -O2)
+regrow_program(regrow-sim sim/main.cpp regrow_simulator)
+regrow_test(test_sim sim regrow_simulator)
+add_test(NAME sim_seeds COMMAND regrow-sim --seed 1 --count 300)
+add_test(NAME sim_past_failures COMMAND regrow-sim --seeds-from ${CMAKE_CURRENT_SOURCE_DIR}/sim/past_failures.txt)
+
 regrow_test(test_cluster cluster regrow_cli)
+
+add_subdirectory(fuzz)

@@ -1,14 +1,26 @@
 #include "common/sim/disk_gate.hpp"
 
 namespace regrow::sim {
+namespace {
+
+Failure refusal(Errc code, std::string_view path) {
+  if (code == Errc::io) return fail(code, "cannot use {}: Input/output error", path);
+  return fail(code, "cannot write {}: No space left on device", path);
+}
+
+}  // namespace
+
+Status DiskGate::consult(std::uint64_t life, DiskCall& call) const {
+  if (monitor != nullptr && is_alive(life)) monitor->before(call);
+  if (call.error) return refusal(*call.error, call.path);
+  return {};
+}
 
 Status DiskGate::admit(std::uint64_t life, Access access, const std::string& path) const {
   if (!is_alive(life)) return fail(Errc::io, "cannot use {}: the process has died", path);
   for (const auto& [prefix, code] : faults) {
     if (!path.starts_with(prefix)) continue;
-    if (code == Errc::io) return fail(code, "cannot use {}: Input/output error", path);
-    if (access == Access::change_needing_space)
-      return fail(code, "cannot write {}: No space left on device", path);
+    if (code == Errc::io || access == Access::change_needing_space) return refusal(code, path);
   }
   return {};
 }

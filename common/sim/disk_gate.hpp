@@ -5,6 +5,7 @@
 #include <string>
 
 #include "common/error.hpp"
+#include "common/sim/disk_monitor.hpp"
 #include "common/sim/random.hpp"
 #include "common/sim/trace.hpp"
 
@@ -29,6 +30,15 @@ class DiskGate {
     if (access != Access::read) REGROW_TRY(count_change(path));
     return outcome;
   }
+  // The same, with the monitor's say before and its notice after.
+  template <class Effect>
+  Status pass(std::uint64_t life, Access access, DiskCall& call, Effect effect) {
+    Status outcome = consult(life, call);
+    if (outcome) outcome = pass(life, access, std::string(call.path), effect);
+    if (monitor != nullptr && is_alive(life)) monitor->after(call, outcome.has_value());
+    return outcome;
+  }
+  Status consult(std::uint64_t life, DiskCall& call) const;
   Status admit(std::uint64_t life, Access access, const std::string& path) const;
   // For a sync or a commit: whether the power goes during it, and before it has reached the medium.
   bool loses_next_change() { return cut_at_ == operations_ + 1 && random_.one_in(2); }
@@ -46,6 +56,7 @@ class DiskGate {
 
   std::map<std::string, Errc> faults;  // By path prefix.
   std::function<void()> on_power_cut;
+  DiskMonitor* monitor = nullptr;
 
  private:
   Status count_change(const std::string& path);

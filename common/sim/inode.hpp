@@ -16,6 +16,8 @@ class Inode {
   static constexpr std::size_t kSectorBytes = 512;
 
   const Bytes& contents() const { return cached_; }
+  // What would be left for certain if the power went.
+  const Bytes& medium() const { return durable_; }
 
   void write(std::uint64_t offset, ByteView bytes);
   void truncate(std::uint64_t size);

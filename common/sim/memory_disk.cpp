@@ -10,6 +10,7 @@ namespace regrow::sim {
 namespace {
 
 using Access = DiskGate::Access;
+using Kind = DiskCall::Kind;
 using posix::parent_folder;
 
 // Not empty, so that a metadata file can be told from one that was truncated.
@@ -46,7 +47,8 @@ MemoryDisk::MemoryDisk(std::uint64_t seed, Trace* trace)
 Result<std::shared_ptr<File>> MemoryDisk::open(const std::string& path, OpenOptions options) {
   const std::string name = full_name(path);
   if (options.create) {
-    REGROW_TRY(gate_->pass(gate_->life(), Access::change_needing_space, name, [&] { return create(name); }));
+    DiskCall call{Kind::create, name};
+    REGROW_TRY(gate_->pass(gate_->life(), Access::change_needing_space, call, [&] { return create(name); }));
   } else {
     REGROW_TRY(gate_->admit(gate_->life(), Access::read, name));
     if (folders_.contains(name)) return fail(Errc::io, "cannot open {}: it is a folder", name);
@@ -75,7 +77,9 @@ Status MemoryDisk::rename(const std::string& from, const std::string& to) {
   const std::string source = full_name(from);
   const std::string target = full_name(to);
   REGROW_TRY(gate_->admit(gate_->life(), Access::change, source));
-  return gate_->pass(gate_->life(), Access::change, target, [&]() -> Status {
+  REGROW_TRY(gate_->admit(gate_->life(), Access::change, target));
+  DiskCall call{.kind = Kind::rename, .path = source, .file = find(source), .target = target};
+  return gate_->pass(gate_->life(), Access::change, call, [&]() -> Status {
     if (folders_.contains(source) || folders_.contains(target)) {
       return fail(Errc::io, "cannot rename {} to {}: one is a folder", source, target);
     }
@@ -88,7 +92,8 @@ Status MemoryDisk::rename(const std::string& from, const std::string& to) {
 
 Status MemoryDisk::remove(const std::string& path) {
   const std::string name = full_name(path);
-  return gate_->pass(gate_->life(), Access::change, name, [&]() -> Status {
+  DiskCall call{Kind::remove, name};
+  return gate_->pass(gate_->life(), Access::change, call, [&]() -> Status {
     if (names_.contains(name)) {
       change_names({{name, nullptr}});
       return {};
@@ -130,10 +135,11 @@ Status MemoryDisk::make_folder(const std::string& folder) {
 
 Status MemoryDisk::sync_folder(const std::string& folder) {
   const std::string name = full_name(folder);
-  const bool is_lost = gate_->loses_next_change();
-  return gate_->pass(gate_->life(), Access::change, name + "/", [&]() -> Status {
+  const std::string with_slash = name + "/";
+  DiskCall call{Kind::sync_folder, with_slash};
+  return gate_->pass(gate_->life(), Access::change, call, [&]() -> Status {
     REGROW_TRY(check_folder(name));
-    if (is_lost) return {};
+    if (gate_->loses_next_change()) return {};
     for (const std::string& path : unsynced_paths()) {
       if (parent_folder(path) == name) settle_name(path);
     }
@@ -188,11 +194,18 @@ void MemoryDisk::fail_under(const std::string& prefix, Errc code) {
   gate_->faults[absolute(prefix)] = code;
 }
 
+void MemoryDisk::set_monitor(DiskMonitor* monitor) { gate_->monitor = monitor; }
+
 void MemoryDisk::heal() { gate_->faults.clear(); }
 
 bool MemoryDisk::exists(const std::string& path) const {
   const std::string name = full_name(path);
   return names_.contains(name) || folders_.contains(name);
+}
+
+const Inode* MemoryDisk::find(const std::string& path) const {
+  const auto found = names_.find(full_name(path));
+  return found == names_.end() ? nullptr : found->second.get();
 }
 
 Bytes MemoryDisk::contents(const std::string& path) const { return inode_at(full_name(path)).contents(); }

@@ -15,6 +15,7 @@
 namespace regrow::sim {
 
 class DiskGate;
+class DiskMonitor;
 class Inode;
 
 // A file system in memory that knows what has been synced. It works alone or in a World, from one thread.
@@ -67,9 +68,13 @@ class MemoryDisk final : public Disk {
   // should have written, as Linux does. With no_space only writes, growth, creations and commits fail.
   void fail_under(const std::string& prefix, Errc code);
   void heal();
+  // It must outlive its use. Null removes it.
+  void set_monitor(DiskMonitor* monitor);
 
   // From outside the process: at once, durably, and whatever the faults. The file must exist.
   bool exists(const std::string& path) const;
+  // Null if there is no such file. It lasts until the next call that changes the disk.
+  const Inode* find(const std::string& path) const;
   Bytes contents(const std::string& path) const;
   void overwrite(const std::string& path, std::uint64_t offset, ByteView bytes);
   void truncate(const std::string& path, std::uint64_t size);

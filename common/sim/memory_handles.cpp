@@ -4,16 +4,25 @@ namespace regrow::sim {
 namespace {
 
 using Access = DiskGate::Access;
+using Kind = DiskCall::Kind;
 
 struct Handle {
   Handle(std::shared_ptr<DiskGate> disk_gate, std::shared_ptr<Inode> opened)
       : gate(std::move(disk_gate)), inode(std::move(opened)), path(inode->path), life(gate->life()) {}
 
-  Status admit_read() const { return gate->admit(life, Access::read, path); }
+  DiskCall call_of(Kind kind, std::uint64_t offset = 0, ByteView bytes = {}) const {
+    return {kind, inode->path.empty() ? path : inode->path, inode.get(), offset, bytes};
+  }
+
+  Status admit_read() const {
+    DiskCall call = call_of(Kind::read);
+    REGROW_TRY(gate->consult(life, call));
+    return gate->admit(life, Access::read, path);
+  }
 
   template <class Effect>
-  Status change(Access access, Effect effect) const {
-    return gate->pass(life, access, path, [&] {
+  Status change(Access access, DiskCall& call, Effect effect) const {
+    return gate->pass(life, access, call, [&] {
       effect();
       return Status();
     });
@@ -43,18 +52,22 @@ class MemoryFile final : public File {
 
   Status write(std::uint64_t offset, ByteView bytes) override {
     REGROW_TRY(check_alignment(offset, bytes));
-    return handle_.change(Access::change_needing_space, [&] {
+    DiskCall call = handle_.call_of(Kind::write, offset, bytes);
+    return handle_.change(Access::change_needing_space, call, [&] {
       handle_.gate->record(offset);
       handle_.gate->record(bytes);
-      handle_.inode->write(offset, bytes);
+      if (!call.is_lost) handle_.inode->write(call.offset, bytes);
     });
   }
 
   Status sync() override {
-    REGROW_TRY(synced_);
-    const bool is_lost = handle_.gate->loses_next_change();
-    synced_ = handle_.change(Access::change, [&] {
-      if (!is_lost) handle_.inode->sync();
+    DiskCall call = handle_.call_of(Kind::sync);
+    if (!synced_) {
+      REGROW_TRY(handle_.gate->consult(handle_.life, call));
+      return synced_;
+    }
+    synced_ = handle_.change(Access::change, call, [&] {
+      if (!handle_.gate->loses_next_change()) handle_.inode->sync();
     });
     if (!synced_ && handle_.gate->is_alive(handle_.life)) handle_.inode->fail_sync();
     return synced_;
@@ -67,7 +80,8 @@ class MemoryFile final : public File {
 
   Status truncate(std::uint64_t size) override {
     const bool grows = size > handle_.inode->contents().size();
-    return handle_.change(grows ? Access::change_needing_space : Access::change, [&] {
+    DiskCall call = handle_.call_of(Kind::truncate, size);
+    return handle_.change(grows ? Access::change_needing_space : Access::change, call, [&] {
       handle_.gate->record(size);
       handle_.inode->truncate(size);
     });
@@ -119,9 +133,10 @@ class MemoryMetadata final : public Metadata {
   Status commit(const std::vector<Change>& changes) override {
     for (const Change& change : changes) REGROW_TRY(check_metadata_key(change.key));
     REGROW_LET(entries, usable_entries());
-    const bool is_lost = handle_.gate->loses_next_change();
-    return handle_.change(Access::change_needing_space, [&] {
-      if (is_lost) return;
+    DiskCall call = handle_.call_of(Kind::commit);
+    call.changes = changes;
+    return handle_.change(Access::change_needing_space, call, [&] {
+      if (handle_.gate->loses_next_change()) return;
       for (const Change& change : changes) {
         handle_.gate->record(change.key);
         if (change.value) {

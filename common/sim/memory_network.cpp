@@ -63,8 +63,11 @@ class MemoryNetwork::Endpoint final : public Socket {
   }
 };
 
-MemoryNetwork::Host::Host(MemoryNetwork& network, bool connects_at_once)
-    : network_(network), id_(network.next_id_++), connects_at_once_(connects_at_once) {}
+MemoryNetwork::Host::Host(MemoryNetwork& network, std::string name, bool connects_at_once)
+    : network_(network),
+      name_(std::move(name)),
+      id_(network.next_id_++),
+      connects_at_once_(connects_at_once) {}
 
 Result<std::shared_ptr<Socket>> MemoryNetwork::Host::listen(const std::string& address, Receiver receiver) {
   if (network_.has_listener(address))
@@ -162,8 +165,16 @@ void MemoryNetwork::send(Endpoint& from, Packet packet) {
   if (found == connections_.end() || (from.listens && found->second.to_listener.to != &from)) return;
   Lane& lane = from.listens ? found->second.to_caller : found->second.to_listener;
   if (lane.queued >= std::size_t{kMaxQueuedPackets} || packet.body.size() > kMaxMessageBytes) return;
+  Transit transit{from.host->name_, lane.to->host->name_, packet.body};
+  if (tap_) tap_(transit);
+  if (transit.is_lost) return;
   ++lane.queued;
-  lane.last_arrival = std::max(lane.last_arrival, now_ + latency(random_));
+  lane.last_arrival = std::max(lane.last_arrival, now_ + latency(random_) + transit.delay);
+  if (transit.repeat_after) {
+    ++lane.queued;
+    lane.to->inbox.emplace(lane.last_arrival + *transit.repeat_after,
+                           Endpoint::Arrival{found->first, packet.body});
+  }
   lane.to->inbox.emplace(lane.last_arrival, Endpoint::Arrival{found->first, std::move(packet.body)});
 }
 

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <functional>
 #include <map>
 #include <memory>
+#include <optional>
 #include <set>
 #include <string>
 #include <utility>
@@ -12,6 +14,18 @@
 
 namespace regrow::sim {
 
+// A packet as it is sent. The code that drives the world has an empty name.
+struct Transit {
+  std::string_view from;
+  std::string_view to;
+  const Bytes& body;
+
+  // Set by a tap.
+  bool is_lost = false;
+  Duration delay{0};                     // It holds up those behind it too.
+  std::optional<Duration> repeat_after;  // A copy comes this much later, out of turn.
+};
+
 // The network of a World. Packets take a seeded time, stay in order on their connection, and are lost when it
 // breaks. It must outlive its hosts; sockets may outlive both, and are closed by then.
 class MemoryNetwork {
@@ -19,7 +33,7 @@ class MemoryNetwork {
   // One machine's side of the network.
   class Host final : public Network {
    public:
-    Host(MemoryNetwork& network, bool connects_at_once);
+    Host(MemoryNetwork& network, std::string name, bool connects_at_once);
     Host(const Host&) = delete;
     Host& operator=(const Host&) = delete;
     ~Host() override { close_sockets(); }
@@ -37,6 +51,7 @@ class MemoryNetwork {
     friend class MemoryNetwork;
 
     MemoryNetwork& network_;
+    std::string name_;
     std::uint64_t id_;
     bool connects_at_once_;
   };
@@ -47,6 +62,7 @@ class MemoryNetwork {
 
   bool has_listener(const std::string& address) const { return listeners_.contains(address); }
   void set_partition(const Host& one, const Host& other, bool apart);
+  void set_tap(std::function<void(Transit&)> tap) { tap_ = std::move(tap); }
 
   // Makes the connections whose time has come.
   void connect_due();
@@ -84,6 +100,7 @@ class MemoryNetwork {
   std::map<std::string, Endpoint*> listeners_;
   std::map<Peer, Connection> connections_;
   std::set<HostPair> partitions_;
+  std::function<void(Transit&)> tap_;
 };
 
 }  // namespace regrow::sim

@@ -9,7 +9,7 @@ Process::Process(World& world, std::string name)
     : world_(world),
       name_(std::move(name)),
       disk_(world.random_.next(), &world.trace_),
-      host_(std::make_unique<MemoryNetwork::Host>(world.network_, false)) {
+      host_(std::make_unique<MemoryNetwork::Host>(world.network_, name_, false)) {
   disk_.on_power_cut([this] { doom(); });
 }
 
@@ -51,6 +51,14 @@ void Process::lose_power() {
 }
 
 void Process::pause(bool paused) { host_->paused = paused; }
+
+void Process::stall_actor(Duration time) {
+  if (scheduler_) scheduler_->stall_running(world_.now() + time);
+}
+
+void Process::release_actors() {
+  if (scheduler_) scheduler_->release(Instant::max());
+}
 
 void Process::break_connections() { host_->break_connections(); }
 

@@ -33,6 +33,12 @@ class Process final : private Ports {
   void kill();
   // Kills it, and what it has not synced is at the mercy of the seed. So does MemoryDisk::cut_power_at.
   void lose_power();
+  // As kill, but safe inside one of its handlers: nothing that it does from now on is seen outside.
+  void doom();
+  // From inside a call on its disk: the actor that made it handles no further message for `time`. That is how
+  // a disk is slow or hangs, since a handler cannot be suspended.
+  void stall_actor(Duration time);
+  void release_actors();
   // SIGSTOP and SIGCONT: time passes and packets wait.
   void pause(bool paused);
   // Breaks its connections, and loses the packets on them. They are made again.
@@ -59,8 +65,6 @@ class Process final : private Ports {
   std::uint64_t random() override;
   void halt(const Error& reason) override;
 
-  // From now on nothing that it does is seen outside. Safe inside one of its handlers, unlike bury.
-  void doom();
   void bury();
   std::size_t runnable_jobs() const;
 

@@ -2,8 +2,13 @@
 
 #include <cstddef>
 #include <memory>
+#include <vector>
 
 #include "common/actors/daemon.hpp"
+
+namespace caf {
+class resumable;
+}
 
 namespace regrow::sim {
 
@@ -19,12 +24,27 @@ class Scheduler {
   std::size_t jobs() const;
   void run_job(std::size_t index);
 
-  // When the first timer is due, or `latest` if that is sooner.
+  // The actor whose handler is running, if there is one, gets no message before `until`.
+  void stall_running(Instant until);
+  // Ends the stalls that would last no longer than `time`.
+  void release(Instant time);
+
+  // When the first timer is due or stall ends, or `latest` if that is sooner.
   Instant next_timer(Instant latest) const;
   void advance_to(Instant time);
 
  private:
+  struct Stall {
+    caf::resumable* actor;
+    Instant until;
+    bool has_message = false;  // It has been taken out of CAF's queue.
+  };
+
+  void hold_back_stalled() const;
+
   std::unique_ptr<ActorRuntime> runtime_;
+  caf::resumable* running_ = nullptr;
+  mutable std::vector<Stall> stalls_;
 };
 
 }  // namespace regrow::sim

@@ -13,7 +13,7 @@ World::World(std::uint64_t seed)
     : random_(seed),
       now_(1h),
       network_(now_, random_, trace_),
-      own_host_(std::make_unique<MemoryNetwork::Host>(network_, true)) {}
+      own_host_(std::make_unique<MemoryNetwork::Host>(network_, "", true)) {}
 
 World::~World() = default;
 

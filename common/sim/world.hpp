@@ -55,6 +55,10 @@ class World {
   void partition(Process& one, Process& other);
   void heal(Process& one, Process& other);
 
+  // `tap` sees each packet that is sent on a connection, and may spoil it.
+  void set_tap(std::function<void(Transit&)> tap) { network_.set_tap(std::move(tap)); }
+  bool has_listener(const std::string& address) const { return network_.has_listener(address); }
+
   Instant now() const { return now_; }
   Random& random() { return random_; }
   // Of every step, packet and disk write so far.

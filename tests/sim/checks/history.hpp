@@ -1,0 +1,55 @@
+#pragma once
+
+#include <deque>
+#include <optional>
+#include <vector>
+
+#include "tests/sim/cluster/journal.hpp"
+#include "tests/sim/cluster/messages.hpp"
+
+namespace regrow::sim {
+
+// Journal::next_moment gives these.
+using Moment = std::uint64_t;
+inline constexpr Moment kNever = UINT64_MAX;
+
+// A transaction as its client saw it. Creating, dropping and listing tables are transactions of one step.
+struct Transaction {
+  enum class Fate : std::uint8_t { unknown, committed, aborted };
+  struct Step {
+    Request request;
+    std::optional<Reply> reply;
+  };
+
+  std::vector<Step> steps;
+  std::uint64_t id = 0;
+  Fate fate = Fate::unknown;
+  bool is_remote = false;
+  std::size_t reign = 0;   // An index into the reigns.
+  std::uint64_t life = 0;  // Of that node.
+  Moment begun = kNever;
+  Moment last_heard = kNever;
+  Lsn archived;  // What had reached the archiver's medium by then.
+};
+
+// A commit record on the medium of a node's log disk.
+struct LoggedCommit {
+  std::uint64_t transaction = 0;  // 0 for the creation or drop of `table`.
+  std::string table;
+  Lsn end;
+  std::uint64_t unix_us = 0;
+  Moment durable = kNever;
+};
+
+// The log of one log disk. A takeover begins the next reign, at some LSN of the last, while that may go on.
+struct Reign {
+  Lsn start;
+  std::vector<LoggedCommit> commits;
+};
+
+// Shows that the transactions were strictly serializable, or throws a Violation. The log only suggests the
+// order of those that wrote: each answer is checked against a model, and the order against real time.
+void check_history(const std::deque<Transaction>& transactions, const std::vector<Reign>& reigns,
+                   Journal& journal);
+
+}  // namespace regrow::sim

@@ -1,0 +1,93 @@
+#include "tests/sim/checks/log_watcher.hpp"
+
+#include "common/sim/memory_disk.hpp"
+#include "node/wal/log_file.hpp"
+
+namespace regrow::sim {
+namespace {
+
+using node::kLogBlockBytes;
+
+// Calls `visit` with each block from `first` on, or none for a bad one, for as long as it gives true.
+template <class Visit>
+void for_each_block(ByteView file, std::uint64_t first, Visit visit) {
+  const Result<FileHeader> header = decode_file_header(file, FileKind::log);
+  if (!header) return;
+  static MemoryDisk unused;
+  const node::LogFolder folder{unused, "", header->identity, header->origin};
+  for (std::uint64_t number = first; number < file.size() / kLogBlockBytes; ++number) {
+    if (!visit(number,
+               folder.decode_block(file.data() + number * kLogBlockBytes, Lsn{header->position}, number)))
+      return;
+  }
+}
+
+}  // namespace
+
+bool LogWatcher::holds(Lsn lsn, ByteView records) const {
+  return lsn >= reign_.start && lsn <= durable() &&
+         ByteView(bytes_).substr(lsn - reign_.start).starts_with(records);
+}
+
+Lsn LogWatcher::end_of(const std::string& path) const {
+  const auto found = files_.find(path);
+  return found == files_.end() ? Lsn{} : found->second.end;
+}
+
+void LogWatcher::on_synced(const Inode& file) {
+  FileState& state = files_[file.path];
+  Bytes batch;
+  for_each_block(file.medium(), state.next_block, [&](std::uint64_t number, const auto& block) {
+    if (!block) return false;
+    if (block->lsn != durable() + batch.size()) {
+      journal_.violate("R4: the log goes on at LSN {}, but was durable up to {}", block->lsn.value,
+                       durable().value);
+      return false;
+    }
+    batch.append(block->payload);
+    if (!block->ends_batch) return true;
+    add_batch(std::exchange(batch, {}));
+    last_batch_at_ = state.next_block * kLogBlockBytes;
+    state = {number + 1, durable()};
+    return true;
+  });
+}
+
+void LogWatcher::on_recovered(const Inode& file) {
+  end_at_start_up_ = durable();
+  for_each_block(file.contents(), files_[file.path].next_block, [&](std::uint64_t number, const auto& block) {
+    if (block)
+      journal_.violate("R1, R4: start-up left block {} of {} neither durable nor erased", number, file.path);
+    return true;
+  });
+}
+
+void LogWatcher::add_batch(ByteView records) {
+  bool is_in_group = false;
+  const Status read = for_each_record(durable(), records, [&](const LogRecord& record) {
+    is_in_group = record.group_goes_on;
+    add_record(record);
+  });
+  if (!read || is_in_group)
+    journal_.violate("R2: the batch of log at LSN {} ends inside a group", durable().value);
+  bytes_.append(records);
+}
+
+void LogWatcher::add_record(const LogRecord& record) {
+  if (record.is_page_record()) {
+    Lsn& latest = page_lsns_.try_emplace(record.page, record.previous).first->second;
+    if (std::exchange(latest, record.lsn) != record.previous && record.type == RecordType::page_change)
+      journal_.violate("R2: the record at LSN {} does not name the previous one of its page",
+                       record.lsn.value);
+  }
+  if (record.type == RecordType::abort && record.txn < end_at_start_up_)
+    journal_.mark(Mark::loser_rolled_back);
+  if (record.type != RecordType::commit) return;
+  const Result<CommitInfo> info = decode_commit_info(record.body);
+  if (!info) return journal_.violate("the commit at LSN {} is malformed", record.lsn.value);
+  reign_.commits.push_back({ByteReader(info->token).fixed<std::uint64_t>(),
+                            info->tables.empty() ? "" : std::string(info->tables.front()), record.end(),
+                            info->unix_us, journal_.next_moment()});
+}
+
+}  // namespace regrow::sim

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <map>
+#include <unordered_map>
+
+#include "common/format/log_record.hpp"
+#include "common/sim/inode.hpp"
+#include "tests/sim/checks/history.hpp"
+
+namespace regrow::sim {
+
+// Reads one reign's log from the medium of its disk as that is synced, so it knows what is durable whatever
+// the node believes. The journal must outlive it.
+class LogWatcher {
+ public:
+  LogWatcher(Journal& journal, Lsn start) : journal_(journal), reign_{start} {}
+
+  const Reign& reign() const { return reign_; }
+  Lsn durable() const { return reign_.start + bytes_.size(); }
+  bool holds(Lsn lsn, ByteView records) const;
+  // Where the log in a file ends.
+  Lsn end_of(const std::string& path) const;
+  // The offset in the newest file at which its last batch begins.
+  std::uint64_t last_batch_at() const { return last_batch_at_; }
+
+  void on_synced(const Inode& file);
+  // `file` is the newest, as a node has left it after start-up.
+  void on_recovered(const Inode& file);
+
+ private:
+  struct FileState {
+    std::uint64_t next_block = 1;
+    Lsn end;
+  };
+
+  void add_batch(ByteView records);
+  void add_record(const LogRecord& record);
+
+  Journal& journal_;
+  Reign reign_;
+  Bytes bytes_;
+  std::map<std::string, FileState> files_;
+  std::unordered_map<PageId, Lsn> page_lsns_;
+  std::uint64_t last_batch_at_ = 0;
+  Lsn end_at_start_up_;
+};
+
+}  // namespace regrow::sim

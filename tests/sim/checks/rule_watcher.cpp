@@ -1,0 +1,209 @@
+#include "tests/sim/checks/rule_watcher.hpp"
+
+#include "archiver/tail_format.hpp"
+#include "common/format/file_header.hpp"
+#include "common/format/tree_page.hpp"
+#include "common/wire.hpp"
+#include "schemas/archive.capnp.h"
+#include "schemas/backup.capnp.h"
+
+namespace regrow::sim {
+namespace {
+
+using Kind = DiskCall::Kind;
+
+bool is_immutable(std::string_view path) {
+  return path.ends_with(".run") || path.ends_with(".img") || path.ends_with(".manifest");
+}
+
+// Only for reading.
+TreePage page_at(ByteView pages, std::size_t offset) {
+  return TreePage(Page(const_cast<char*>(pages.data()) + offset));
+}
+
+template <class Root, class Look>
+void look_at(const Bytes& body, Look look) {
+  static_cast<void>(decode_message<Root>(body, [&](typename Root::Reader message) {
+    look(message);
+    return Status();
+  }));
+}
+
+}  // namespace
+
+RuleWatcher::RuleWatcher(Cluster& cluster) : cluster_(cluster), journal_(cluster.journal()) {
+  logs_.emplace_back(journal_, Lsn{});
+  cluster.set_observer(this);
+}
+
+RuleWatcher::~RuleWatcher() { cluster_.set_observer(nullptr); }
+
+std::vector<Reign> RuleWatcher::reigns() const {
+  std::vector<Reign> all;
+  all.reserve(logs_.size());
+  for (const LogWatcher& log : logs_) all.push_back(log.reign());
+  return all;
+}
+
+std::size_t RuleWatcher::reign_of(const Machine& node) const { return disks_.at(node.name()).reign; }
+
+void RuleWatcher::on_starting(Machine& machine) {
+  DiskState& disk = disks_[machine.name()];
+  disk.failed_syncs.clear();
+  disk.unsynced_names.clear();
+  disk.has_failed_folder_sync = false;
+  if (&machine == &cluster_.node()) page_writes_ = checkpoints_ = data_files_made_ = 0;
+}
+
+void RuleWatcher::on_started(Machine& machine) {
+  const Inode* newest_log = nullptr;
+  for (const std::string& path : machine.disk().files_under("/")) {
+    if (path.ends_with(".wal")) newest_log = machine.disk().find(path);
+    if (machine.role() != Role::node && path.ends_with(".draft") && !machine.has_met_error())
+      journal_.violate("R6: start-up left the orphan {}", path);
+  }
+  if (newest_log != nullptr) logs_[reign_of(machine)].on_recovered(*newest_log);
+}
+
+void RuleWatcher::on_call(Machine& machine, const DiskCall& call) {
+  if (call.kind == Kind::read) return;
+  // A fault may be waiting for one of the counts.
+  if (call.kind == Kind::commit || call.path.ends_with(".db")) cluster_.wake();
+  DiskState& disk = disks_[machine.name()];
+  const std::string path(call.path);
+  if (call.kind == Kind::sync && disk.failed_syncs.contains(path))
+    journal_.violate("R9: {} is synced again after a sync that failed", path);
+  if ((call.kind == Kind::write || call.kind == Kind::truncate) && disk.foreign.contains(path))
+    journal_.violate("R10: {} is another database's, but is written", path);
+  if (machine.role() == Role::node) return on_node_call(machine, disk, call);
+  on_store_call(disk, call);
+}
+
+void RuleWatcher::on_node_call(Machine& machine, DiskState& disk, const DiskCall& call) {
+  if (call.kind == Kind::write && call.path.ends_with(".db")) on_page_write(machine, disk, call);
+  for (const Metadata::Change& change : call.changes) on_control_change(machine, disk, change);
+  if ((call.kind == Kind::rename || call.kind == Kind::remove) && call.path.ends_with(".wal")) {
+    journal_.mark(Mark::log_file_recycled);
+    if (logs_[disk.reign].end_of(std::string(call.path)) > archived_)
+      journal_.violate("R4: {} goes, but the archive reaches only LSN {}", call.path, archived_.value);
+  }
+}
+
+void RuleWatcher::on_page_write(Machine& machine, DiskState& disk, const DiskCall& call) {
+  std::vector<Lsn>& lsns = disk.page_lsns[std::string(call.path)];
+  const bool is_current = &machine == &cluster_.node();
+  if (call.offset == 0) {
+    data_files_made_ += is_current ? 1 : 0;
+    return lsns.clear();
+  }
+  page_writes_ += is_current ? 1 : 0;
+  const Lsn durable = logs_[disk.reign].durable();
+  for (std::size_t at = 0; at < call.bytes.size(); at += kPageBytes) {
+    const TreePage page = page_at(call.bytes, at);
+    const std::size_t number = (call.offset + at) / kPageBytes - 1;
+    if (lsns.size() <= number) lsns.resize(number + 1);
+    if (page.lsn() >= durable)
+      journal_.violate("R1: page {} is written at LSN {}, but the log is durable only up to {}", number,
+                       page.lsn().value, durable.value);
+    if (page.lsn() < lsns[number])
+      journal_.violate("R8: page {} of {} goes back from LSN {} to {}", number, call.path, lsns[number].value,
+                       page.lsn().value);
+    lsns[number] = page.lsn();
+    if (page.kind() == PageKind::tree && page.level() >= 2) journal_.mark(Mark::three_level_tree);
+  }
+}
+
+// The values are laid out in node/restart/control_store.cpp.
+void RuleWatcher::on_control_change(Machine& machine, DiskState& disk, const Metadata::Change& change) {
+  if (!change.value) return;
+  if (change.key == "header") {
+    const FileHeader header = decode_file_header(*change.value, FileKind::control).value();
+    if (header.identity.epoch == Epoch{1}) return;
+    if (Lsn{header.position} > archived_) journal_.violate("R11: a takeover begins beyond the archive's end");
+    disk.reign = logs_.size();
+    logs_.emplace_back(journal_, Lsn{header.position});
+  }
+  if (change.key != "checkpoint") return;
+  checkpoints_ += &machine == &cluster_.node() ? 1 : 0;
+  const Lsn lsn{ByteReader(*change.value).varint()};
+  // A takeover's first comes in one commit with its header.
+  if (lsn > logs_[disk.reign].durable() && !machine.settings.node.takeover)
+    journal_.violate("R1: a checkpoint at LSN {} is ahead of the durable log", lsn.value);
+}
+
+void RuleWatcher::on_store_call(const DiskState& disk, const DiskCall& call) {
+  if ((call.kind == Kind::write || call.kind == Kind::truncate) && is_immutable(call.path))
+    journal_.violate("R6: {} is changed under its final name", call.path);
+  if (call.kind == Kind::rename && call.file != nullptr && is_immutable(call.target) &&
+      call.file->contents() != call.file->medium())
+    journal_.violate("R6: {} gets its name before it is synced", call.target);
+  if (call.kind == Kind::commit && !disk.unsynced_names.empty() && !disk.has_failed_folder_sync)
+    journal_.violate("R6: {} is changed before the name of {} is synced", call.path,
+                     *disk.unsynced_names.begin());
+}
+
+void RuleWatcher::on_return(Machine& machine, const DiskCall& call, bool succeeded) {
+  DiskState& disk = disks_[machine.name()];
+  const std::string path(call.path);
+  if (!succeeded) {
+    if (call.kind == Kind::sync) disk.failed_syncs.insert(path);
+    if (call.kind == Kind::sync_folder) disk.has_failed_folder_sync = true;
+  } else if (call.kind == Kind::create || call.kind == Kind::rename) {
+    disk.failed_syncs.erase(call.kind == Kind::create ? path : std::string(call.target));
+    if (is_immutable(call.target)) disk.unsynced_names.emplace(call.target);
+  } else if (call.kind == Kind::sync_folder) {
+    std::erase_if(disk.unsynced_names,
+                  [&](const std::string& name) { return name.substr(0, name.rfind('/') + 1) == path; });
+  } else if (call.kind == Kind::sync && machine.role() == Role::archiver) {
+    on_archiver_sync(*call.file);
+  } else if (call.kind == Kind::sync && path.ends_with(".wal")) {
+    logs_[disk.reign].on_synced(*call.file);
+  }
+}
+
+void RuleWatcher::on_archiver_sync(const Inode& file) {
+  const Result<FileHeader> header = decode_file_header(file.medium(), FileKind::tail);
+  if (!header) return;
+  const auto tail =
+      archiver::decode_tail(file.medium(), {header->identity.database, Lsn{header->position}}, std::nullopt);
+  if (tail) archived_ = std::max(archived_, tail->end);
+}
+
+void RuleWatcher::on_packet(const Transit& packet) {
+  if (packet.from == cluster_.archiver().name()) return on_archive_reply(packet);
+  if (packet.from.empty()) return;
+  if (packet.to == cluster_.archiver().name()) on_archive_request(packet);
+  if (packet.to == cluster_.backupd().name()) on_backup_request(packet);
+}
+
+void RuleWatcher::on_archive_request(const Transit& packet) {
+  look_at<wire::ArchiveRequest>(packet.body, [&](wire::ArchiveRequest::Reader request) {
+    if (!request.isAppend()) return;
+    last_append_ = {Lsn{request.getAppend().getLsn()}, Bytes(view_of(request.getAppend().getRecords()))};
+    if (!logs_[disks_.find(packet.from)->second.reign].holds(last_append_.lsn, last_append_.records))
+      journal_.violate("R1: {} ships log at LSN {} that is not durable", packet.from, last_append_.lsn.value);
+  });
+}
+
+void RuleWatcher::on_archive_reply(const Transit& packet) {
+  look_at<wire::ArchiveReply>(packet.body, [&](wire::ArchiveReply::Reader reply) {
+    if (reply.isDurableLsn() && Lsn{reply.getDurableLsn()} > archived_)
+      journal_.violate("R1: the archiver acknowledges LSN {}, but has synced only {}", reply.getDurableLsn(),
+                       archived_.value);
+  });
+}
+
+void RuleWatcher::on_backup_request(const Transit& packet) {
+  look_at<wire::BackupRequest>(packet.body, [&](wire::BackupRequest::Reader request) {
+    if (request.isStore()) {
+      Lsn& newest = newest_uploaded_[request.getStore().getUpload()];
+      const ByteView pages = view_of(request.getStore().getPages());
+      for (std::size_t at = 0; at < pages.size(); at += kPageBytes)
+        newest = std::max(newest, page_at(pages, at).lsn());
+    }
+    if (request.isFinish() && newest_uploaded_[request.getFinish().getUpload()] >= archived_)
+      journal_.violate("R1: a backup is finished before the archive reaches its newest page");
+  });
+}
+
+}  // namespace regrow::sim

@@ -1,0 +1,81 @@
+#pragma once
+
+#include <deque>
+#include <map>
+#include <set>
+
+#include "tests/sim/checks/log_watcher.hpp"
+#include "tests/sim/cluster/cluster.hpp"
+
+namespace regrow::sim {
+
+// Watches every disk call and packet for a break of the rules R1 to R12, most of which would otherwise show
+// only if a crash came at just the wrong moment. The cluster must outlive it.
+class RuleWatcher final : private Observer {
+ public:
+  struct Append {
+    Lsn lsn;
+    Bytes records;
+  };
+
+  explicit RuleWatcher(Cluster& cluster);
+  RuleWatcher(const RuleWatcher&) = delete;
+  RuleWatcher& operator=(const RuleWatcher&) = delete;
+  ~RuleWatcher() override;
+
+  std::vector<Reign> reigns() const;
+  std::size_t reign_of(const Machine& node) const;
+  const LogWatcher& log_of(const Machine& node) const { return logs_[reign_of(node)]; }
+  // The most log that has ever been on the archiver's medium.
+  Lsn archived() const { return archived_; }
+  const Append& last_append() const { return last_append_; }
+
+  // These three are about the node that clients should use, in its present life.
+  std::uint64_t page_writes() const { return page_writes_; }
+  std::uint64_t checkpoints() const { return checkpoints_; }
+  std::uint64_t data_files_made() const { return data_files_made_; }
+
+  // The file is another database's from now on.
+  void forbid_writes(Machine& machine, const std::string& path) {
+    disks_[machine.name()].foreign.insert(path);
+  }
+
+ private:
+  // By path.
+  struct DiskState {
+    std::size_t reign = 0;
+    std::map<std::string, std::vector<Lsn>> page_lsns;  // As last written.
+    std::set<std::string> failed_syncs;                 // In this life.
+    std::set<std::string> unsynced_names;               // Published in this life.
+    std::set<std::string> foreign;
+    bool has_failed_folder_sync = false;
+  };
+
+  void on_starting(Machine& machine) override;
+  void on_started(Machine& machine) override;
+  void on_call(Machine& machine, const DiskCall& call) override;
+  void on_return(Machine& machine, const DiskCall& call, bool succeeded) override;
+  void on_packet(const Transit& packet) override;
+
+  void on_node_call(Machine& machine, DiskState& disk, const DiskCall& call);
+  void on_page_write(Machine& machine, DiskState& disk, const DiskCall& call);
+  void on_control_change(Machine& machine, DiskState& disk, const Metadata::Change& change);
+  void on_store_call(const DiskState& disk, const DiskCall& call);
+  void on_archiver_sync(const Inode& file);
+  void on_archive_request(const Transit& packet);
+  void on_archive_reply(const Transit& packet);
+  void on_backup_request(const Transit& packet);
+
+  Cluster& cluster_;
+  Journal& journal_;
+  std::deque<LogWatcher> logs_;  // One for each reign.
+  std::map<std::string, DiskState, std::less<>> disks_;
+  std::map<std::uint64_t, Lsn> newest_uploaded_;  // The highest page LSN of each backup.
+  Lsn archived_;
+  Append last_append_;
+  std::uint64_t page_writes_ = 0;
+  std::uint64_t checkpoints_ = 0;
+  std::uint64_t data_files_made_ = 0;
+};
+
+}  // namespace regrow::sim

@@ -1,0 +1,70 @@
+#pragma once
+
+#include <deque>
+#include <functional>
+
+#include "tests/sim/cluster/machine.hpp"
+#include "tests/sim/cluster/wire_client.hpp"
+
+// The three real daemons in one thread, each on a machine of its own.
+//
+//   sim::Cluster cluster(seed, sim::tiny_settings());
+//   must(cluster.call({.kind = Request::Kind::create_table, .text = "t"}));
+//   cluster.node().disk().destroy(must(cluster.status()).data_file);
+//   cluster.await_status("a restore", [](const NodeStatus& status) { return status.restores_completed == 1;
+//   });
+namespace regrow::sim {
+
+// The smallest sizes that the daemons accept, and the folders /data, /spare, /log, /archive and /backup.
+Settings tiny_settings();
+
+// The daemons start once it runs. Whatever runs it throws the journal's Violation.
+class Cluster {
+ public:
+  static constexpr Duration kPatience = std::chrono::seconds(90);
+
+  // Does what is due, and says when it is next due.
+  using Poll = std::function<Instant()>;
+
+  Cluster(std::uint64_t seed, const Settings& settings, bool verbose = false);
+
+  World& world() { return world_; }
+  Random& random() { return world_.random(); }
+  Journal& journal() { return journal_; }
+  Machine& archiver() { return machines_[0]; }
+  Machine& backupd() { return machines_[1]; }
+  // The node that clients should use.
+  Machine& node() { return machines_.back(); }
+  std::deque<Machine>& machines() { return machines_; }
+
+  // An empty machine, which is node() from now on. The old one is left as it is.
+  Machine& add_node();
+  // It must outlive every run.
+  void set_observer(Observer* observer);
+  // Each poll is called when it is due, after wake, and after a death.
+  void add_poll(Poll poll) { polls_.push_back(std::move(poll)); }
+  void wake() { is_woken_ = true; }
+
+  // `condition` is tried whenever the polls are called.
+  [[nodiscard]] bool run_until(const std::function<bool()>& condition, Duration limit = kPatience);
+  void run_for(Duration time);
+
+  // Waits for the node to serve, and for its answer. No answer gives unavailable.
+  Result<Reply> call(const Request& request);
+  Result<NodeStatus> status();
+  // A status that does not come within kPatience is a violation.
+  NodeStatus await_status(std::string_view what, const std::function<bool(const NodeStatus&)>& condition);
+
+  std::function<void(Transit&)> spoil_packet;
+
+ private:
+  World world_;
+  Journal journal_;
+  Settings settings_;
+  Observer* observer_ = nullptr;
+  std::deque<Machine> machines_;
+  std::vector<Poll> polls_;
+  bool is_woken_ = false;
+};
+
+}  // namespace regrow::sim

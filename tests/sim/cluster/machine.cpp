@@ -1,0 +1,130 @@
+#include "tests/sim/cluster/machine.hpp"
+
+#include "archiver/actors/archiver.hpp"
+#include "backupd/actors/backupd.hpp"
+#include "node/actors/node.hpp"
+
+namespace regrow::sim {
+namespace {
+
+using namespace std::chrono_literals;
+
+template <class T>
+const T& by_role(Role role, const T& node, const T& archiver, const T& backupd) {
+  return role == Role::node ? node : role == Role::archiver ? archiver : backupd;
+}
+
+}  // namespace
+
+Machine::Machine(World& world, Journal& journal, Role role, std::string name, Settings initial)
+    : settings(std::move(initial)),
+      world_(world),
+      journal_(journal),
+      role_(role),
+      process_(world.add_process(std::move(name))) {
+  disk().set_monitor(this);
+}
+
+Machine::~Machine() {
+  process_.kill();
+  disk().set_monitor(nullptr);
+}
+
+const std::string& Machine::address() const {
+  return by_role(role_, settings.node.address, settings.archiver.address, settings.backup.address);
+}
+
+Status Machine::start() {
+  ++life_;
+  has_crashed_ = has_met_error_ = false;
+  journal_.note("{} starts", name());
+  if (observer != nullptr) observer->on_starting(*this);
+  is_starting_ = true;
+  Status started =
+      process_.start(by_role<StartDaemon>(role_, node::start, archiver::start, backupd::start), settings);
+  is_starting_ = false;
+  was_running_ = started.has_value();
+  if (started && observer != nullptr) observer->on_started(*this);
+  return started;
+}
+
+Instant Machine::supervise() {
+  if (has_died_unnoticed()) {
+    was_running_ = false;
+    if (process_.halt_reason()) judge_refusal(*process_.halt_reason());
+    next_start_ = world_.now() + world_.random().between(0ms, process_.halt_reason() ? 1000ms : 30ms);
+  }
+  if (settings.node.takeover && is_serving()) {
+    settings.node.takeover = may_refuse = false;
+    journal_.mark(Mark::takeover, name());
+  }
+  if (process_.is_running() || is_held_down_) return Instant::max();
+  if (world_.now() < next_start_) return next_start_;
+  const Status started = start();
+  if (started) return Instant::max();
+  if (!has_crashed_) judge_refusal(started.error());
+  return next_start_ = world_.now() + world_.random().between(1ms, has_crashed_ ? 30ms : 1000ms);
+}
+
+void Machine::judge_refusal(const Error& reason) {
+  journal_.note("{} gives up: {}", name(), reason.message);
+  if (!may_refuse && !is_deposed && !has_met_error_)
+    journal_.violate("{} gave up for no good reason: {}", name(), reason.message);
+}
+
+void Machine::mark_death(Death death) {
+  has_crashed_ = true;
+  journal_.mark(
+      death == Death::kill
+          ? by_role(role_, Mark::node_killed, Mark::archiver_killed, Mark::backupd_killed)
+          : by_role(role_, Mark::node_lost_power, Mark::archiver_lost_power, Mark::backupd_lost_power),
+      name());
+  if (is_starting_) journal_.mark(Mark::crash_at_start_up);
+}
+
+void Machine::crash(Death death) {
+  mark_death(death);
+  if (death == Death::kill) return process_.kill();
+  process_.lose_power();
+}
+
+void Machine::crash_in_call(Death death, std::function<bool(const DiskCall&)> catches, std::uint64_t skip) {
+  const auto spring = [this, death](DiskCall&) {
+    mark_death(death);
+    if (death == Death::kill) return process_.doom();
+    disk().cut_power_at(1);
+  };
+  add_trap({Mark::crash_in_disk_call, "/", std::move(catches), spring, skip, 1});
+}
+
+void Machine::lift_faults() {
+  traps_.clear();
+  disk().cut_power_at(0);
+  process_.release_actors();
+  process_.pause(false);
+  is_held_down_ = false;
+}
+
+void Machine::before(DiskCall& call) {
+  if (observer != nullptr) observer->on_call(*this, call);
+  for (Trap& trap : traps_) {
+    if (trap.times == 0 || !call.path.starts_with(trap.prefix) || !trap.catches(call)) continue;
+    if (trap.skip > 0) {
+      --trap.skip;
+      continue;
+    }
+    --trap.times;
+    if (!std::exchange(trap.has_fired, true))
+      journal_.mark(trap.mark, fmt::format("{}:{}", name(), call.path));
+    trap.spring(call);
+  }
+  // The node must get by without its data disks.
+  if (call.error && (role_ != Role::node || call.path.starts_with(settings.node.log_dir)))
+    has_met_error_ = true;
+}
+
+void Machine::after(const DiskCall& call, bool succeeded) {
+  if (observer != nullptr) observer->on_return(*this, call, succeeded);
+}
+
+}  // namespace regrow::sim

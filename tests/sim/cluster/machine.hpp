@@ -1,0 +1,100 @@
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "common/sim/disk_monitor.hpp"
+#include "tests/sim/cluster/journal.hpp"
+
+namespace regrow::sim {
+
+enum class Role : std::uint8_t { node, archiver, backupd };
+
+// A fault that waits for calls on a disk.
+struct Trap {
+  Mark mark;
+  std::string prefix;  // Of the paths.
+  std::function<bool(const DiskCall&)> catches;
+  std::function<void(DiskCall&)> spring;
+  std::uint64_t skip = 0;  // Calls that it catches and lets go first.
+  std::uint64_t times = UINT64_MAX;
+  bool has_fired = false;
+};
+
+class Machine;
+
+// Looks on from outside. It is called inside handlers, so it must not throw.
+class Observer {
+ public:
+  virtual ~Observer() = default;
+
+  virtual void on_starting(Machine& machine) = 0;
+  virtual void on_started(Machine& machine) = 0;
+  // The call as the daemon made it, before any trap.
+  virtual void on_call(Machine& machine, const DiskCall& call) = 0;
+  virtual void on_return(Machine& machine, const DiskCall& call, bool succeeded) = 0;
+  virtual void on_packet(const Transit& packet) = 0;
+};
+
+// A daemon, its disk, and a supervisor that starts it again when it dies. A halt or a refusal to start that
+// nothing excuses is a violation. The world and the journal must outlive it.
+class Machine final : private DiskMonitor {
+ public:
+  Machine(World& world, Journal& journal, Role role, std::string name, Settings initial);
+  Machine(const Machine&) = delete;
+  Machine& operator=(const Machine&) = delete;
+  ~Machine() override;
+
+  Role role() const { return role_; }
+  const std::string& name() const { return process_.name(); }
+  const std::string& address() const;
+  Process& process() { return process_; }
+  MemoryDisk& disk() { return process_.disk(); }
+  bool is_serving() const { return process_.is_running() && world_.has_listener(address()); }
+  // Counts its starts.
+  std::uint64_t life() const { return life_; }
+  // Whether its own disk has given it an error in this life.
+  bool has_met_error() const { return has_met_error_; }
+
+  // Starts it now. It must be down.
+  Status start();
+  // Does what is due, and says when to call again.
+  Instant supervise();
+  bool has_died_unnoticed() const { return was_running_ && !process_.is_running(); }
+
+  enum class Death : std::uint8_t { kill, power_loss };
+  void crash(Death death);
+  // In the disk call that `catches` picks after `skip` others.
+  void crash_in_call(Death death, std::function<bool(const DiskCall&)> catches, std::uint64_t skip);
+  void hold_down() { is_held_down_ = true; }
+
+  void add_trap(Trap trap) { traps_.push_back(std::move(trap)); }
+  // Ends its traps, stalls and pause, and lets it start.
+  void lift_faults();
+
+  Settings settings;
+  Observer* observer = nullptr;
+  bool may_refuse = false;  // It has good reason to halt or not to start.
+  bool is_deposed = false;  // A node that another has replaced.
+
+ private:
+  void before(DiskCall& call) override;
+  void after(const DiskCall& call, bool succeeded) override;
+  void mark_death(Death death);
+  void judge_refusal(const Error& reason);
+
+  World& world_;
+  Journal& journal_;
+  Role role_;
+  Process& process_;
+  std::vector<Trap> traps_;
+  std::uint64_t life_ = 0;
+  Instant next_start_;
+  bool was_running_ = false;
+  bool is_starting_ = false;
+  bool is_held_down_ = false;
+  bool has_crashed_ = false;  // In this life.
+  bool has_met_error_ = false;
+};
+
+}  // namespace regrow::sim

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <string_view>
+
+// What a run counts: the faults that fired, and the rare paths that were seen from outside.
+// clang-format off
+#define REGROW_FAULT_MARKS(X) \
+  X(node_killed) X(archiver_killed) X(backupd_killed) \
+  X(node_lost_power) X(archiver_lost_power) X(backupd_lost_power) \
+  X(crash_in_disk_call) X(crash_at_start_up) X(clean_stop) X(long_outage) X(pause) X(clock_jump) \
+  X(partition) X(broken_connections) X(lost_message) X(late_message) X(repeated_message) X(shipping_cut) \
+  X(data_file_truncated) X(data_file_deleted) X(data_file_overwritten) X(data_file_foreign) \
+  X(data_disk_eio) X(data_disk_read_only) X(data_disk_hung) X(data_disk_full) X(data_sync_failed) \
+  X(data_loss_while_down) X(spare_lost_in_restore) X(crash_in_restore) X(all_spares_dead) \
+  X(device_retired) X(device_added) \
+  X(page_bit_rot) X(page_zeroed) X(page_torn) X(page_stale) X(page_misplaced) X(page_foreign) \
+  X(lost_write) X(misdirected_write) X(slow_disk) X(other_disk_hung) \
+  X(log_disk_full) X(log_disk_eio) X(log_sync_failed) X(log_bit_rot) \
+  X(log_disk_lost) X(machine_lost) X(node_cut_off) X(old_node_returned) \
+  X(daemon_disk_full) X(daemon_disk_eio) X(daemon_sync_failed) \
+  X(archive_lost) X(backups_lost) X(run_index_lost) X(catalog_lost) \
+  X(stranger_request) X(differing_repeat) X(too_many_copies_lost) X(last_copy_damaged)
+
+#define REGROW_PATH_MARKS(X) \
+  X(commit) X(remote_commit) X(rollback) X(deadlock) X(deadline_passed) X(condition_failed) \
+  X(table_dropped) X(unknown_table) X(unknown_commit_kept) X(unknown_commit_lost) X(local_commit_lost) \
+  X(log_full) X(log_file_recycled) X(loser_rolled_back) X(three_level_tree) \
+  X(page_repaired) X(restored_on_demand) X(restore_completed) X(restore_resumed) X(waiting_for_spare) \
+  X(backup_finished) X(check_under_load) X(takeover) X(old_node_halted) X(start_refused) X(data_refused)
+// clang-format on
+
+namespace regrow::sim {
+
+#define REGROW_MARK_ENUMERATOR(name) name,
+#define REGROW_MARK_NAME(name) std::string_view(#name),
+
+enum class Mark : std::uint8_t {
+  REGROW_FAULT_MARKS(REGROW_MARK_ENUMERATOR) REGROW_PATH_MARKS(REGROW_MARK_ENUMERATOR)
+};
+
+inline constexpr std::array kMarkNames{REGROW_FAULT_MARKS(REGROW_MARK_NAME)
+                                           REGROW_PATH_MARKS(REGROW_MARK_NAME)};
+inline constexpr std::size_t kFaultMarks = std::array{REGROW_FAULT_MARKS(REGROW_MARK_NAME)}.size();
+
+// Indexed by Mark.
+using MarkCounts = std::array<std::uint64_t, kMarkNames.size()>;
+
+}  // namespace regrow::sim

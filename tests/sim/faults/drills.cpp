@@ -1,0 +1,192 @@
+#include "common/format/checksum.hpp"
+#include "common/format/file_header.hpp"
+#include "common/limits.hpp"
+#include "common/wire.hpp"
+#include "node/wal/log_file.hpp"
+#include "schemas/archive.capnp.h"
+#include "schemas/backup.capnp.h"
+#include "tests/sim/faults/faults.hpp"
+
+namespace regrow::sim {
+namespace {
+
+using namespace std::chrono_literals;
+using Fate = Transaction::Fate;
+
+std::vector<std::string> files_named(Machine& machine, std::string_view suffix) {
+  std::vector<std::string> paths = machine.disk().files_under("/");
+  std::erase_if(paths, [&](const std::string& path) { return !path.ends_with(suffix); });
+  return paths;
+}
+
+Request local_write(Stage& stage, std::size_t bytes) {
+  Operation put{Operation::Kind::put, "large", "drill", Bytes(bytes, static_cast<char>(stage.random.next()))};
+  return {.operations = {std::move(put)}, .durability = Durability::local, .timeout = 5s};
+}
+
+Request read() { return {.operations = {{Operation::Kind::get, "small", "drill"}}, .timeout = 5s}; }
+
+void restore_unshipped_log(Stage& stage) {
+  stage.network.cuts_shipping = true;
+  stage.run_load(30);
+  restore_lost_data_file(stage, "R5: a restore without shipping");
+}
+
+// What does not need the daemon is served. With the archiver away the log fills, and still reads are.
+void serve_without_a_daemon(Stage& stage) {
+  Machine& daemon = stage.any_daemon();
+  daemon.crash(Machine::Death::kill);
+  daemon.hold_down();
+  const bool fills_log = daemon.role() == Role::archiver && stage.node().settings.node.log_limit == kMiB;
+  bool is_full = false;
+  for (int left = fills_log ? 40 : 1; left > 0 && !is_full; --left) {
+    const Transaction& write = stage.workload.execute({local_write(stage, 40 * kKiB)});
+    const std::optional<Reply>& reply = write.steps.back().reply;
+    is_full = fills_log && reply && reply->error && reply->error->code == Errc::log_full;
+    stage.journal.require(is_full || write.fate == Fate::committed,
+                          "R12: a local commit fails while {} is away", daemon.name());
+  }
+  stage.journal.require(is_full == fills_log, "R4: the log grows past its limit");
+  stage.journal.require(stage.workload.execute({read()}).fate == Fate::committed,
+                        "R12: a read fails while {} is away", daemon.name());
+  stage.cluster.await_status(
+      "a warning", [](const NodeStatus& now) { return !now.is_protected && !now.warnings.empty(); });
+  if (stage.random.one_in(2)) stage.node().crash(Machine::Death::kill);
+  if (stage.random.one_in(2)) lose_data_file(stage);
+  stage.hold(stage.random.between(100ms, 4s));
+}
+
+// A later batch shows that the block was durable, so the node must not take it for a torn tail.
+void rot_log(Stage& stage) {
+  stage.run_load(40);
+  Machine& node = stage.node();
+  node.crash(Machine::Death::power_loss);
+  const LogWatcher& log = stage.rules.log_of(node);
+  const std::vector<std::string> files = files_named(node, ".wal");
+  const std::uint64_t blocks = log.last_batch_at() / node::kLogBlockBytes;
+  if (files.empty() || log.end_of(files.back()) != log.durable() || blocks < 2) return;
+  flip_bit(stage, node.disk(), files.back(),
+           node::kLogBlockBytes * (1 + stage.random.below(blocks - 1)) + stage.random.below(24));
+  stage.journal.mark(Mark::log_bit_rot, files.back());
+  stage.journal.require(!node.start(), "R4: the node starts on a damaged log");
+  take_over_in_place(stage);
+}
+
+template <class Request, class Reply, class Fill>
+bool is_refused(Stage& stage, const Machine& daemon, Identity identity, Fill fill) {
+  Bytes request = encode_message<Request>([&](typename Request::Builder out) {
+    out.setId(1);
+    write_identity(out.initIdentity(), identity);
+    fill(out);
+  });
+  const auto has_error = [](typename Reply::Reader reply) -> Result<bool> { return reply.isError(); };
+  const Result<Bytes> reply = stage.cluster.world().call(daemon.address(), std::move(request));
+  return reply && decode_message<Reply>(*reply, has_error).value_or(false);
+}
+
+bool is_append_refused(Stage& stage, Identity identity, const RuleWatcher::Append& append) {
+  return is_refused<wire::ArchiveRequest, wire::ArchiveReply>(
+      stage, stage.cluster.archiver(), identity, [&](auto request) {
+        auto out = request.initAppend();
+        out.setLsn(append.lsn.value);
+        out.setRecords(as_data(append.records));
+        out.setChecksum(checksum(append.records, identity.database.value ^ append.lsn.value));
+      });
+}
+
+void send_strangers(Stage& stage) {
+  const Identity own =
+      stage.cluster.await_status("a status", [](const NodeStatus&) { return true; }).identity;
+  Bytes mark;
+  const Lsn end = stage.rules.log_of(stage.node()).durable();
+  append_record(mark, {.type = RecordType::mark, .lsn = end, .body = "stranger"});
+  const Identity earlier{own.database, Epoch{own.epoch.value - 1}};
+  for (const Identity other :
+       {Identity{own.database + 1, own.epoch}, earlier, Identity{own.database, own.epoch + 1}}) {
+    stage.journal.mark(Mark::stranger_request);
+    stage.journal.require(is_append_refused(stage, other, {end, mark}),
+                          "R10: the archiver takes a stranger's log");
+    const bool is_kept_out = is_refused<wire::BackupRequest, wire::BackupReply>(
+        stage, stage.cluster.backupd(), other, [&](auto request) {
+          Bytes pages(kPageBytes, '\0');
+          auto store = request.initStore();
+          store.setUpload(1);
+          store.setPages(as_data(pages));
+          store.setChecksum(checksum(pages, other.database.value));
+        });
+    stage.journal.require(is_kept_out, "R10: backupd takes a stranger's pages");
+  }
+}
+
+void repeat_with_a_difference(Stage& stage) {
+  Request write = local_write(stage, 16);
+  write.durability = Durability::remote;
+  stage.journal.require(stage.workload.execute({write}).fate == Fate::committed, "a remote commit fails");
+  RuleWatcher::Append append = stage.rules.last_append();
+  // The archiver compares only what is still in its newest tail file.
+  const std::vector<std::string> tails = files_named(stage.cluster.archiver(), ".tail");
+  const Bytes tail = stage.cluster.archiver().disk().contents(tails.back());
+  if (!tail.ends_with(append.records)) return;
+  // The end of the table's name in the commit record.
+  append.records.back() ^= 1;
+  const Identity own = decode_file_header(tail, FileKind::tail).value().identity;
+  stage.journal.mark(Mark::differing_repeat);
+  stage.journal.require(is_append_refused(stage, own, append),
+                        "R1: the archiver takes a repeat that differs");
+}
+
+void lose_too_many_copies(Stage& stage) {
+  stage.run_load(40);
+  stage.workload.excuses.lost_data = true;
+  stage.journal.mark(Mark::too_many_copies_lost);
+  wipe(stage, stage.cluster.archiver());
+  if (stage.random.one_in(2)) wipe(stage, stage.cluster.backupd());
+  stage.run_load(10);
+  lose_data_file(stage);
+}
+
+void damage_last_copy(Stage& stage) {
+  stage.run_load(40);
+  stage.workload.excuses.lost_data = true;
+  Machine& daemon = stage.any_daemon();
+  daemon.may_refuse = true;
+  if (stage.random.one_in(2)) daemon.crash(Machine::Death::kill);
+  const std::vector<std::string> files =
+      files_named(daemon, daemon.role() == Role::archiver ? ".run" : ".img");
+  if (files.empty()) return;
+  // The newest are the likeliest to be needed.
+  const std::string& path =
+      files[files.size() - 1 - stage.random.below(std::min<std::size_t>(files.size(), 4))];
+  const std::uint64_t offset = stage.random.below(daemon.disk().find(path)->contents().size());
+  const std::uint64_t choice = stage.random.below(4);
+  stage.journal.mark(Mark::last_copy_damaged, path);
+  if (choice == 0) daemon.disk().destroy(path);
+  if (choice == 1) daemon.disk().truncate(path, offset);
+  if (choice > 1) flip_bit(stage, daemon.disk(), path, offset);
+  lose_data_file(stage);
+}
+
+}  // namespace
+
+void restore_lost_data_file(Stage& stage, std::string_view what) {
+  const NodeStatus before = stage.cluster.await_status("a status", [](const NodeStatus&) { return true; });
+  stage.status.allow_restores();
+  stage.journal.mark(Mark::data_file_deleted, before.data_file);
+  stage.node().disk().destroy(before.data_file);
+  stage.cluster.await_status(what, [&](const NodeStatus& now) {
+    return now.restores_completed > before.restores_completed && now.restore == NodeStatus::Restore::idle;
+  });
+}
+
+std::span<const Fault> drills() {
+  static constexpr Fault kFaults[] = {restore_unshipped_log, serve_without_a_daemon, rot_log, send_strangers,
+                                      repeat_with_a_difference};
+  return kFaults;
+}
+
+std::span<const Fault> disasters() {
+  static constexpr Fault kFaults[] = {lose_too_many_copies, damage_last_copy, damage_last_copy};
+  return kFaults;
+}
+
+}  // namespace regrow::sim

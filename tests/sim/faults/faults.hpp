@@ -1,0 +1,43 @@
+#pragma once
+
+#include <span>
+
+#include "tests/sim/faults/stage.hpp"
+
+namespace regrow::sim {
+
+// Runs the cluster for as long as it needs. What it leaves in force ends with Stage::lift_faults.
+using Fault = void (*)(Stage&);
+
+// The data is safe while either the node's disks are whole, or the archive and the backups are. So the faults
+// of any one list combine with each other and with the passing ones, but the cluster must settle between the
+// lists.
+std::span<const Fault> passing_faults();
+std::span<const Fault> node_copy_faults();
+std::span<const Fault> remote_copy_faults();
+
+// Each begins on a settled cluster, and demands something of its own.
+std::span<const Fault> drills();
+// Each begins on a settled cluster, and destroys more than it can make up for.
+std::span<const Fault> disasters();
+
+// Parts of faults.
+// At once or in a later disk call, or both, so that it may die as it starts.
+void crash(Stage& stage, Machine& machine, Machine::Death death);
+void lose_data_file(Stage& stage);
+// Deletes the data file of a node that has no other trouble, and demands the restore.
+void restore_lost_data_file(Stage& stage, std::string_view what);
+// Runs the load until a new data file has had its first pages, or gives false soon.
+bool await_restore_writes(Stage& stage);
+// The node must be down. Its log disk goes.
+void take_over_in_place(Stage& stage);
+void slow_down(Stage& stage, Machine& machine, const std::string& prefix);
+// Fails calls of these kinds, or of all kinds if none are given.
+Trap failing(Mark mark, std::string prefix, Errc code, std::vector<DiskCall::Kind> kinds = {});
+Trap filling(Stage& stage, Mark mark, std::string prefix);
+Trap hanging(Machine& machine, Mark mark, std::string prefix);
+void flip_bit(Stage& stage, MemoryDisk& disk, const std::string& path, std::uint64_t offset);
+// Kills the daemon, and takes its whole disk.
+void wipe(Stage& stage, Machine& daemon);
+
+}  // namespace regrow::sim

@@ -1,0 +1,110 @@
+#include "tests/sim/faults/simulation.hpp"
+
+#include "common/limits.hpp"
+#include "tests/sim/faults/faults.hpp"
+
+namespace regrow::sim {
+namespace {
+
+using namespace std::chrono_literals;
+
+// Longer than the node takes to learn that a daemon has come back empty.
+constexpr Duration kNewsTime = 1200ms;
+
+Settings settings_for(std::uint64_t seed) {
+  Random random(~seed);
+  Settings settings = tiny_settings();
+  if (random.one_in(6)) settings.node.buffer_pool <<= 1 + random.below(2);
+  settings.node.log_limit <<= random.below(3);
+  settings.node.durability = random.one_in(3) ? Durability::remote : Durability::local;
+  settings.node.scrub_rate = random.one_in(3) ? 256 * kKiB : 0;
+  settings.restore.segment_size =
+      kPageBytes * (random.one_in(4) ? 1 + random.below(3) : 4 + random.below(60));
+  settings.archiver.run_size <<= random.below(5);
+  return settings;
+}
+
+void inject_one(Stage& stage, std::span<const Fault> faults) {
+  faults[stage.random.below(faults.size())](stage);
+}
+
+void create_database(Stage& stage) {
+  if (stage.random.one_in(4)) {
+    // A node that dies as it creates its first data file may restore that.
+    stage.status.allow_restores();
+    crash(stage, stage.any_machine(), Machine::Death::power_loss);
+    stage.cluster.run_for(100ms);
+    stage.lift_faults();
+  }
+  stage.cluster.await_status("protection", [](const NodeStatus& now) { return now.is_protected; });
+  stage.workload.populate();
+}
+
+// Faults pile up for a while. The next round may come before the cluster has recovered.
+void play_round(Stage& stage, std::span<const Fault> copy_faults) {
+  Random& random = stage.random;
+  for (std::uint64_t left = 1 + random.below(4); left > 0; --left) {
+    stage.run_load(random.one_in(2) ? 40 : 6);
+    inject_one(stage, random.one_in(2) ? copy_faults : passing_faults());
+  }
+  stage.run_load(40);
+  if (random.one_in(2)) stage.hold(random.between(10ms, random.one_in(4) ? 12s : 1s));
+  stage.lift_faults();
+}
+
+void play(Stage& stage) {
+  Random& random = stage.random;
+  create_database(stage);
+  for (std::uint64_t acts = 1 + random.below(3); acts > 0; --acts) {
+    const bool strikes_remote_copies = random.one_in(4);
+    if (strikes_remote_copies) stage.settle();
+    for (std::uint64_t left = 1 + random.below(2); left > 0; --left)
+      play_round(stage, strikes_remote_copies ? remote_copy_faults() : node_copy_faults());
+    if (strikes_remote_copies) stage.hold(kNewsTime);
+    if (!strikes_remote_copies && acts > 1 && random.one_in(2)) continue;
+    stage.settle();
+    if (random.one_in(3)) {
+      inject_one(stage, drills());
+      stage.settle();
+    }
+  }
+
+  if (random.one_in(8)) {
+    inject_one(stage, disasters());
+    stage.run_load(60);
+    if (random.one_in(2)) crash(stage, stage.node(), Machine::Death::power_loss);
+    stage.hold(1s);
+    stage.lift_faults();
+    stage.workload.drain();
+  } else {
+    stage.workload.read_everything();
+    // The pool is emptied too, so that every page comes from the backup and the archive.
+    stage.node().crash(Machine::Death::power_loss);
+    restore_lost_data_file(stage, "the last restore");
+    stage.settle();
+  }
+  stage.workload.read_everything();
+  stage.workload.check_history();
+}
+
+}  // namespace
+
+Verdict simulate(std::uint64_t seed, bool verbose) {
+  Stage stage(seed, settings_for(seed), verbose);
+  const Settings& settings = stage.node().settings;
+  stage.journal.note("pool {}, log {}, runs {}, segments {}, {} commits",
+                     format_size(settings.node.buffer_pool), format_size(settings.node.log_limit),
+                     format_size(settings.archiver.run_size), format_size(settings.restore.segment_size),
+                     settings.node.durability == Durability::local ? "local" : "remote");
+  Verdict verdict;
+  try {
+    play(stage);
+  } catch (const Violation& violation) {
+    verdict.violation = violation.what();
+  }
+  verdict.counts = stage.journal.counts();
+  verdict.trace_hash = stage.cluster.world().trace_hash();
+  return verdict;
+}
+
+}  // namespace regrow::sim

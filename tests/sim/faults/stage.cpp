@@ -1,0 +1,129 @@
+#include "tests/sim/faults/stage.hpp"
+
+#include <fmt/format.h>
+
+#include "common/wire.hpp"
+#include "schemas/archive.capnp.h"
+
+namespace regrow::sim {
+namespace {
+
+using namespace std::chrono_literals;
+
+bool is_append(const Bytes& body) {
+  const auto look = [](wire::ArchiveRequest::Reader request) -> Result<bool> { return request.isAppend(); };
+  return decode_message<wire::ArchiveRequest>(body, look).value_or(false);
+}
+
+}  // namespace
+
+Stage::Stage(std::uint64_t seed, const Settings& settings, bool verbose)
+    : cluster(seed, settings, verbose),
+      random(cluster.random()),
+      journal(cluster.journal()),
+      rules(cluster),
+      status(cluster, rules),
+      workload(cluster, rules) {
+  cluster.spoil_packet = [this](Transit& packet) { spoil(packet); };
+}
+
+Machine& Stage::any_machine() { return random.one_in(2) ? node() : any_daemon(); }
+
+std::optional<std::string> Stage::data_file() {
+  std::optional<std::string> newest;
+  std::pair<unsigned long, unsigned long> highest;
+  for (const std::string& path : node().disk().files_under("/")) {
+    if (!path.ends_with(".db")) continue;
+    // The name ends in -EPOCH-GENERATION.db.
+    const std::size_t last = path.rfind('-');
+    const std::pair age(std::stoul(path.substr(path.rfind('-', last - 1) + 1)),
+                        std::stoul(path.substr(last + 1)));
+    if (age > highest) highest = age, newest = path;
+  }
+  return newest;
+}
+
+void Stage::run_load(std::uint64_t most) {
+  workload.run(1 + random.below(most), 300ms);
+  cluster.run_for(random.between(0us, 1000us));
+}
+
+void Stage::hold(Duration time) {
+  constexpr int kBursts = 3;
+  for (int burst = 0; burst < kBursts; ++burst) {
+    const Instant end = cluster.world().now() + time / kBursts;
+    workload.run(1 + random.below(16), time / kBursts);
+    cluster.run_for(end - cluster.world().now());
+  }
+}
+
+void Stage::partition(Machine& one, Machine& other) {
+  journal.mark(Mark::partition, one.name() + " from " + other.name());
+  cluster.world().partition(one.process(), other.process());
+  partitions_.emplace_back(&one, &other);
+}
+
+void Stage::spoil(Transit& packet) {
+  const auto strikes = [&](std::uint64_t rarity, Mark mark) {
+    if (rarity == 0 || !random.one_in(rarity)) return false;
+    journal.mark(mark);
+    return true;
+  };
+  const bool is_cut =
+      network.cuts_shipping && packet.to == cluster.archiver().name() && is_append(packet.body);
+  packet.is_lost = strikes(is_cut ? 1 : 0, Mark::shipping_cut) || strikes(network.lost, Mark::lost_message);
+  if (strikes(network.late, Mark::late_message))
+    packet.delay = random.between(1ms, random.one_in(8) ? 2500ms : 100ms);
+  if (strikes(network.repeated, Mark::repeated_message))
+    packet.repeat_after = random.between(0ms, random.one_in(2) ? 2ms : 500ms);
+}
+
+void Stage::lift_faults() {
+  journal.note("faults are lifted");
+  network = {};
+  for (const auto& pair : std::exchange(partitions_, {}))
+    cluster.world().heal(pair.first->process(), pair.second->process());
+  for (Machine& machine : cluster.machines()) {
+    if (!retired_.contains(machine.name())) machine.lift_faults();
+  }
+}
+
+void Stage::see_off_old_nodes() {
+  journal.require(cluster.run_until([&] { return node().is_serving(); }), "the node does not come back");
+  for (Machine& machine : cluster.machines()) {
+    if (machine.role() != Role::node || &machine == &node() || !retired_.insert(machine.name()).second)
+      continue;
+    const auto has_halted = [&] {
+      return !machine.process().is_running() && machine.process().halt_reason();
+    };
+    journal.require(cluster.run_until(has_halted, 30s), "R11: {} goes on after a takeover", machine.name());
+    journal.mark(Mark::old_node_halted, machine.name());
+    machine.hold_down();
+  }
+}
+
+NodeStatus Stage::settle() {
+  lift_faults();
+  workload.drain();
+  see_off_old_nodes();
+  const auto is_whole = [](const NodeStatus& now) {
+    return now.is_protected && now.restore == NodeStatus::Restore::idle && now.open_transactions == 0 &&
+           now.archived == now.durable && now.dirty_pages == 0 && now.warnings.empty();
+  };
+  // A check repairs what it finds, and may find so much that a restore follows. A node that has met an error
+  // may yet halt.
+  Result<Reply> check;
+  for (int attempt = 0; attempt < 3; ++attempt) {
+    cluster.await_status("healing", is_whole);
+    check = cluster.call({.kind = Request::Kind::check});
+    if (check || check.error().code != Errc::unavailable) break;
+  }
+  journal.require(check.has_value(), "check failed: {}", check ? "" : check.error().message);
+  journal.require(check->texts.empty(), "check found: {}", fmt::join(check->texts, "; "));
+  const NodeStatus healed = cluster.await_status("healing after a check", is_whole);
+  workload.excuses = {};
+  journal.note("the cluster has healed");
+  return healed;
+}
+
+}  // namespace regrow::sim

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <set>
+
+#include "tests/sim/checks/status_watcher.hpp"
+#include "tests/sim/load/workload.hpp"
+
+namespace regrow::sim {
+
+// One in so many packets between any two parties. 0 means none.
+struct NetworkFaults {
+  std::uint64_t lost = 0;
+  std::uint64_t late = 0;
+  std::uint64_t repeated = 0;
+  bool cuts_shipping = false;  // Log for the archiver is lost, and nothing else.
+};
+
+// A cluster under load and under watch: all that a fault acts on.
+class Stage {
+ public:
+  Stage(std::uint64_t seed, const Settings& settings, bool verbose);
+
+  Machine& node() { return cluster.node(); }
+  Machine& any_machine();
+  Machine& any_daemon() { return random.one_in(2) ? cluster.archiver() : cluster.backupd(); }
+  // The newest on the node's disks. It may have failed.
+  std::optional<std::string> data_file();
+
+  // Begins up to `most` transactions, and returns while some are under way.
+  void run_load(std::uint64_t most);
+  // Keeps a light load going.
+  void hold(Duration time);
+  void partition(Machine& one, Machine& other);
+
+  // Ends every fault that lasts. What they destroyed stays so.
+  void lift_faults();
+  // Lifts them, and demands that the cluster heal. Afterwards every copy is whole.
+  NodeStatus settle();
+
+  Cluster cluster;
+  Random& random;
+  Journal& journal;
+  RuleWatcher rules;
+  StatusWatcher status;
+  Workload workload;
+  NetworkFaults network;
+
+ private:
+  void spoil(Transit& packet);
+  void see_off_old_nodes();
+
+  std::vector<std::pair<Machine*, Machine*>> partitions_;
+  std::set<std::string> retired_;  // Old nodes.
+};
+
+}  // namespace regrow::sim

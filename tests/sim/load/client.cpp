@@ -1,0 +1,86 @@
+#include "tests/sim/load/client.hpp"
+
+namespace regrow::sim {
+namespace {
+
+using namespace std::chrono_literals;
+using Fate = Transaction::Fate;
+
+// Beyond the deadline that the node was given.
+constexpr Duration kGrace = 400ms;
+
+}  // namespace
+
+void Client::begin(Transaction& transaction, Machine& node) {
+  if (!connection_ || node_ != &node || life_ != node.life())
+    connection_.emplace(cluster_.world(), node.address(), [this] { cluster_.wake(); });
+  node_ = &node;
+  life_ = transaction.life = node.life();
+  transaction_ = &transaction;
+  transaction.begun = cluster_.journal().next_moment();
+  requests_.clear();
+  answered_ = 0;
+  has_failed_ = met_silence_ = false;
+  send_steps();
+}
+
+// Now and then several, without waiting for their answers.
+void Client::send_steps() {
+  do {
+    const Request& request = transaction_->steps[requests_.size()].request;
+    requests_.push_back(connection_->send(request));
+    give_up_ = cluster_.world().now() + request.timeout + kGrace;
+  } while (requests_.size() < transaction_->steps.size() && cluster_.random().one_in(5));
+}
+
+void Client::take_replies(Lsn archived) {
+  Random& random = cluster_.random();
+  for (std::size_t i = 0; i < requests_.size(); ++i) {
+    std::optional<Reply>& reply = transaction_->steps[i].reply;
+    if (reply || !(reply = connection_->take(requests_[i]))) continue;
+    ++answered_;
+    has_failed_ = has_failed_ || reply->error;
+    transaction_->last_heard = cluster_.journal().next_moment();
+    transaction_->archived = archived;
+    // A long pause keeps the transaction open across checkpoints, backups and faults.
+    next_step_ = cluster_.world().now() + (random.one_in(40) ? random.between(1ms, 200ms) : 0ms);
+  }
+}
+
+Instant Client::poll(Lsn archived) {
+  if (is_idle()) return Instant::max();
+  const Instant now = cluster_.world().now();
+  take_replies(archived);
+  const bool is_answered = answered_ == requests_.size();
+  const bool is_gone = node_->life() != life_ || !node_->process().is_running();
+  if (is_gone || (is_answered ? has_failed_ || answered_ == transaction_->steps.size() : now >= give_up_)) {
+    met_silence_ = !is_gone && !is_answered;
+    finish();
+    return Instant::max();
+  }
+  if (is_answered && now >= next_step_) send_steps();
+  return std::min(connection_->keep_alive(), answered_ == requests_.size() ? next_step_ : give_up_);
+}
+
+void Client::finish() {
+  Transaction& transaction = *std::exchange(transaction_, nullptr);
+  transaction.steps.resize(requests_.size());
+  const Transaction::Step& last = transaction.steps.back();
+  if (last.request.ending != Request::Ending::commit) {
+    transaction.fate = Fate::aborted;
+  } else if (last.reply && !last.reply->error) {
+    transaction.fate = Fate::committed;
+  } else {
+    transaction.fate =
+        !last.reply || last.reply->error->code == Errc::commit_unknown ? Fate::unknown : Fate::aborted;
+  }
+  if (last.reply && !last.reply->transaction_open) return;
+  // A step out of order rolls it back. It is sent more than once, since a packet that is lost would leave the
+  // locks held for minutes.
+  for (int copies = 0; copies < 3; ++copies) {
+    connection_->send(
+        {.ending = Request::Ending::roll_back, .transaction = transaction.id, .step = UINT32_MAX});
+  }
+}
+
+}  // namespace regrow::sim

@@ -1,0 +1,39 @@
+#pragma once
+
+#include "tests/sim/checks/history.hpp"
+#include "tests/sim/cluster/cluster.hpp"
+
+namespace regrow::sim {
+
+// Runs one transaction at a time, and writes what it sees into it. The cluster must outlive it.
+class Client {
+ public:
+  explicit Client(Cluster& cluster) : cluster_(cluster) {}
+
+  bool is_idle() const { return transaction_ == nullptr; }
+  // The node must be serving, and the transaction must last until the client is idle again.
+  void begin(Transaction& transaction, Machine& node);
+  // Does what is due, and says when it is next due. `archived` is what is on the archiver's medium.
+  Instant poll(Lsn archived);
+  // Whether the last transaction ended because a node that lived on gave no answer.
+  bool met_silence() const { return met_silence_; }
+
+ private:
+  void send_steps();
+  void take_replies(Lsn archived);
+  void finish();
+
+  Cluster& cluster_;
+  std::optional<WireClient> connection_;
+  Machine* node_ = nullptr;
+  std::uint64_t life_ = 0;
+  Transaction* transaction_ = nullptr;
+  std::vector<std::uint64_t> requests_;  // The ids of the steps that have been sent.
+  std::size_t answered_ = 0;
+  bool has_failed_ = false;
+  bool met_silence_ = false;
+  Instant next_step_;
+  Instant give_up_;
+};
+
+}  // namespace regrow::sim

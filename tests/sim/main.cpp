@@ -1,0 +1,127 @@
+#include <malloc.h>
+#include <unistd.h>
+
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+#include <csignal>
+#include <fstream>
+
+#include "common/bytes.hpp"
+#include "common/error.hpp"
+#include "common/telemetry/log.hpp"
+#include "tests/sim/faults/simulation.hpp"
+
+namespace {
+
+using namespace regrow;
+
+constexpr int kFailed = 1;
+constexpr int kWrongUsage = 2;
+// Over this many seeds, even the rarest mark is all but certain to fire.
+constexpr std::uint64_t kSeedsForCoverage = 300;
+
+// Made beforehand, since a signal handler cannot format.
+std::string last_words;
+
+void report_crash(int signal) {
+  static_cast<void>(!write(STDERR_FILENO, last_words.data(), last_words.size()));
+  std::signal(signal, SIG_DFL);
+  std::raise(signal);
+}
+
+Result<std::vector<std::uint64_t>> read_seeds(const std::string& path) {
+  std::ifstream file(path);
+  std::vector<std::uint64_t> seeds;
+  for (std::string line; std::getline(file, line);) {
+    if (line.empty() || line.starts_with('#')) continue;
+    if (!CLI::detail::lexical_cast(line.substr(0, line.find(' ')), seeds.emplace_back()))
+      return fail(Errc::invalid_argument, "{}: {} does not begin with a seed", path, quoted_text(line));
+  }
+  return seeds;
+}
+
+// Gives the number of marks that never fired.
+std::size_t print_counts(const sim::MarkCounts& times, const sim::MarkCounts& seeds) {
+  for (std::size_t mark = 0; mark < times.size(); ++mark) {
+    if (mark == 0 || mark == sim::kFaultMarks)
+      fmt::print("\n{:<24}{:>10}{:>8}\n", mark == 0 ? "FAULT" : "PATH", "TIMES", "SEEDS");
+    fmt::print("{:<24}{:>10}{:>8}\n", sim::kMarkNames[mark], times[mark], seeds[mark]);
+  }
+  return std::count(times.begin(), times.end(), 0);
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+  std::uint64_t first = 1;
+  std::uint64_t count = 1;
+  std::string seeds_file;
+  bool verbose = false;
+  CLI::App app(
+      "Runs Regrow's three daemons and their clients in one thread, under faults, and checks all that they "
+      "do.",
+      "regrow-sim");
+  auto* seed_option = app.add_option("--seed", first, "The first seed (default 1)")
+                          ->type_name("FIRST")
+                          ->check(CLI::NonNegativeNumber.description(""));
+  auto* count_option = app.add_option("--count", count, "The number of seeds (default 1)")
+                           ->type_name("N")
+                           ->check(CLI::Range(std::uint64_t{1}, std::uint64_t{1} << 40).description(""));
+  app.add_option("--seeds-from", seeds_file, "Run the seed at the start of each line of this file")
+      ->type_name("FILE")
+      ->check(CLI::ExistingFile.description(""))
+      ->excludes(seed_option, count_option);
+  app.add_flag("--verbose", verbose, "Show the faults and the daemons' logs");
+  app.set_version_flag("--version", "regrow-sim " REGROW_VERSION);
+  app.footer(
+      fmt::format("Examples:\n  regrow-sim --count 1000\n  regrow-sim --seed 42 --verbose\n\n"
+                  "A seed replays exactly. It exits with 1 if a seed fails, or if a fault or rare path never "
+                  "fires in a --count of {} or more.",
+                  kSeedsForCoverage));
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    return app.exit(error) == 0 ? 0 : kWrongUsage;
+  }
+  const Result<std::vector<std::uint64_t>> listed =
+      seeds_file.empty() ? std::vector<std::uint64_t>() : read_seeds(seeds_file);
+  if (!listed) {
+    fmt::print(stderr, "regrow-sim: {}\n", listed.error().message);
+    return kWrongUsage;
+  }
+  if (!seeds_file.empty()) count = listed->size();
+
+  // Simulated files come and go all the time, and fresh memory from the kernel costs more than using it.
+  mallopt(M_MMAP_THRESHOLD, 32 * kMiB);
+  mallopt(M_TRIM_THRESHOLD, 1 * kGiB);
+  log::set_level(verbose ? log::Level::info : log::Level::off);
+  for (const int signal : {SIGABRT, SIGSEGV, SIGBUS, SIGFPE, SIGILL}) std::signal(signal, report_crash);
+
+  sim::MarkCounts times{};
+  sim::MarkCounts seeds{};
+  std::uint64_t failures = 0;
+  for (std::uint64_t done = 0; done < count; ++done) {
+    const std::uint64_t seed = seeds_file.empty() ? first + done : (*listed)[done];
+    last_words = fmt::format("seed {0} FAILED: it crashed; see `regrow-sim --seed {0} --verbose`\n", seed);
+    const sim::Verdict verdict = sim::simulate(seed, verbose);
+    for (std::size_t mark = 0; mark < times.size(); ++mark) {
+      times[mark] += verdict.counts[mark];
+      seeds[mark] += verdict.counts[mark] > 0 ? 1 : 0;
+    }
+    if (verdict.violation) {
+      ++failures;
+      fmt::print("seed {} FAILED {}\n", seed, *verdict.violation);
+      std::fflush(stdout);
+    }
+    if (count == 1) fmt::print("seed {} has the trace hash {:016x}\n", seed, verdict.trace_hash);
+    if ((done + 1) % 500 == 0) fmt::print(stderr, "{} of {} seeds, {} failed\n", done + 1, count, failures);
+  }
+
+  const std::size_t unfired = count > 1 ? print_counts(times, seeds) : 0;
+  const bool lacks_coverage = unfired > 0 && count >= kSeedsForCoverage && seeds_file.empty();
+  if (lacks_coverage) fmt::print("\nFAILED: {} of these never fired\n", unfired);
+  fmt::print("\n{} of {} seeds passed\n", count - failures, count);
+  if (failures > 0) fmt::print("Replay one with `regrow-sim --seed SEED --verbose`.\n");
+  return failures > 0 || lacks_coverage ? kFailed : 0;
+}
