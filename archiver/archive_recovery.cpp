@@ -31,8 +31,9 @@ class Recovery {
       REGROW_TRY(resume_after_runs());
       if (!unsorted_) return std::nullopt;
     }
-    if (tail_epoch_ != control_.identity.epoch) tail_.end_file();
     recheck_damaged_runs();
+    REGROW_TRY(save());
+    if (tail_.needs_new_file() || tail_epoch_ != control_.identity.epoch) REGROW_TRY(start_tail_file());
     if (!tail_.files().empty()) control_.newest_tail = tail_.files().back();
     REGROW_TRY(save());
     return ArchiveParts{std::move(control_), std::move(runs_), std::move(tail_), std::move(*unsorted_)};
@@ -108,6 +109,14 @@ class Recovery {
     note_header(header);
     unsorted_.emplace(run.lsns.end, std::move(states.at_end), run_size_);
     return {};
+  }
+
+  // So that the tail alone tells the epoch and the end, should the control file go.
+  Status start_tail_file() {
+    const Status started =
+        tail_.start_file(control_.identity, control_.origin, unsorted_->range().end, unsorted_->state());
+    // A full disk must not keep the archive from being read.
+    return !started && started.error().code == Errc::no_space ? Status() : started;
   }
 
   void recheck_damaged_runs() {

@@ -64,6 +64,7 @@ BOOST_AUTO_TEST_CASE(a_missing_run_is_a_warning_and_a_gap_with_or_without_the_re
   for (int round = 0; round < 2; ++round) {
     must(open());
     BOOST_CHECK_EQUAL(status().warnings.size(), 1U);
+    BOOST_CHECK(status().start == runs[3].lsns.begin);
     BOOST_CHECK(fails_with(read_run(1), Errc::gap));
     BOOST_CHECK(
         fails_with(reader->read(view(), {{PageId{9000}, PageId{9001}}, {{}, Lsn::max()}}), Errc::gap));
@@ -96,6 +97,14 @@ BOOST_AUTO_TEST_CASE(damage_to_a_run_is_an_error_that_names_it) {
   BOOST_CHECK(disk.exists(path));
   BOOST_CHECK(mentions(status().warnings.back(), runs[1].file_name()));
   BOOST_CHECK(fails_with(read_run(1), Errc::gap));
+}
+
+BOOST_AUTO_TEST_CASE(a_read_error_is_neither_the_end_of_the_log_nor_lasting_damage) {
+  disk.fail_under(run_path(1), Errc::io);
+  BOOST_CHECK(fails_with(reader->read(view(), everything(runs[1].lsns.begin)), Errc::io));
+  BOOST_CHECK(!reader->damaged_run());
+  disk.heal();
+  BOOST_CHECK(check_all(log) == log.end());
 }
 
 BOOST_AUTO_TEST_CASE(another_databases_file_under_a_runs_name_is_refused) {

@@ -210,15 +210,19 @@ BOOST_AUTO_TEST_CASE(missing_tail_files_are_a_loss_and_so_is_the_last_run_with_t
 }
 
 BOOST_AUTO_TEST_CASE(deleting_the_control_file_accepts_a_loss) {
-  const ModelLog log(1, 12 * kKiB);
-  feed(log, log.end(), 1000);
-  flip_byte(tail_files().at(0), 5000);
-  must(open());
-  BOOST_CHECK(mentions(take_over(2).error().message, "delete " + kControl));
-  disk.destroy(kControl);
-  must(open());
-  const Handover handover = must(take_over(2));
-  BOOST_CHECK(handover.lsns.end < Lsn{5000} && handover.state == log.state_at(handover.lsns.end));
+  const ModelLog log(1, 28 * kKiB);
+  for (const bool whole_tail : {false, true}) {
+    Rig rig;
+    rig.archive(log);
+    rig.flip_byte(rig.tail_files().at(0), 5000);
+    if (whole_tail) rig.disk.destroy("/archive/tail");
+    must(rig.open());
+    BOOST_CHECK(mentions(rig.take_over(2).error().message, "delete " + kControl));
+    rig.disk.destroy(kControl);
+    must(rig.open());
+    const Handover handover = must(rig.take_over(2));
+    BOOST_CHECK(handover.lsns.end < log.end() && handover.state == log.state_at(handover.lsns.end));
+  }
 }
 
 BOOST_AUTO_TEST_CASE(a_damaged_control_file_is_written_again_from_the_tail) {

@@ -226,6 +226,22 @@ BOOST_AUTO_TEST_CASE(a_damaged_backup_is_not_listed_and_an_older_one_serves_the_
   BOOST_TEST(holds(0, newer));
 }
 
+BOOST_AUTO_TEST_CASE(an_io_error_fails_its_own_request_and_condemns_no_finished_backup) {
+  const Model kept(kFirst, 1, 10);
+  const Model lost(kFirst, 2, 10);
+  must(call(kFirst, Attach{}));
+  must(upload(kept));
+  must(call(kFirst, lost.store(0)));
+  process.disk().fail_under(kFolder, Errc::io);
+  BOOST_TEST(fails_with(call(kFirst, Fetch{BackupId{}, kept.all()}), Errc::io));
+  BOOST_TEST(fails_with(call(kFirst, lost.finish()), Errc::io));
+  world.run_for(2 * kInspectionInterval);
+  process.disk().heal();
+  BOOST_TEST(fails_with(call(kFirst, lost.finish()), Errc::io));
+  BOOST_TEST(list(kFirst).size() == 2U);
+  BOOST_TEST(holds(0, kept));
+}
+
 BOOST_AUTO_TEST_CASE(a_file_that_vanishes_while_it_is_open_ends_the_listing_of_its_backup) {
   must(call(kFirst, Attach{}));
   for (const std::string& path : {image_path(1), manifest_path(3)}) {
