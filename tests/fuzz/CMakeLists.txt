@@ -1,0 +1,61 @@
+# regrow-fuzz, which scripts/fuzz builds and runs. Clang compiles only the decoders and the targets, with coverage
+# and sanitizers. All that they call comes from the ordinary libraries, which keeps the build short.
+
+set(libraries regrow_node regrow_archiver regrow_backupd regrow_client regrow_sim_ports regrow_ports
+              regrow_common regrow_schemas)
+file(GLOB targets CONFIGURE_DEPENDS *.cpp)
+
+# Never linked: it shows the sources to the linter.
+add_library(regrow_fuzz_targets OBJECT EXCLUDE_FROM_ALL ${targets})
+target_link_libraries(regrow_fuzz_targets PRIVATE regrow_test_support ${libraries})
+
+set(decoders
+    common/format/{block,file_header,log_record,redo,replay,tree_page,undo}
+    common/{address,settings,size,wire}
+    node/{protocol,restart/control_store,restart/takeover,restore/rebuild_job,restore/undo_fetcher}
+    node/wal/{log_file,log_reader,log_writer}
+    archiver/{archive_recovery,batch,bloom_filter,control,log_state,lookup,lookup_plan,protocol}
+    archiver/{run_format,run_index,run_reader,tail_format,workspace}
+    backupd/{image,image_reader,manifest,protocol,uploads}
+    cluster/client/{codec})
+set(sources ${targets})
+foreach(group ${decoders})
+  string(REGEX MATCH "(.*){(.*)}" group ${group})
+  string(REPLACE "," ";" names ${CMAKE_MATCH_2})
+  list(TRANSFORM names REPLACE ".+" "${PROJECT_SOURCE_DIR}/${CMAKE_MATCH_1}\\0.cpp")
+  list(APPEND sources ${names})
+endforeach()
+
+set(clang clang++-14 -fsanitize=fuzzer,address,undefined -fno-sanitize=vptr,function -fno-sanitize-recover=all)
+list(TRANSFORM TOML_CFLAGS REPLACE "^-I" "-isystem" OUTPUT_VARIABLE toml_flags)
+set(compile ${clang} -std=c++20 -O1 -gline-tables-only -DNDEBUG -DFMT_SHARED ${toml_flags}
+            -I${PROJECT_SOURCE_DIR} -isystem ${PROJECT_BINARY_DIR}/generated)
+
+set(header ${CMAKE_CURRENT_BINARY_DIR}/precompiled.pch)
+add_custom_command(
+  OUTPUT ${header}
+  COMMAND ${compile} -fpch-instantiate-templates -x c++-header ${CMAKE_CURRENT_SOURCE_DIR}/precompiled.hpp
+          -o ${header} -MD -MF ${header}.d
+  DEPENDS regrow_schemas
+  DEPFILE ${header}.d)
+
+foreach(source ${sources})
+  file(RELATIVE_PATH name ${PROJECT_SOURCE_DIR} ${source})
+  string(MAKE_C_IDENTIFIER ${name} name)
+  set(object ${CMAKE_CURRENT_BINARY_DIR}/${name}.o)
+  add_custom_command(
+    OUTPUT ${object}
+    COMMAND ${compile} -include-pch ${header} -c ${source} -o ${object} -MD -MF ${object}.d
+    DEPENDS ${header}
+    DEPFILE ${object}.d)
+  list(APPEND objects ${object})
+endforeach()
+
+list(TRANSFORM libraries REPLACE ".+" "$<TARGET_FILE:\\0>" OUTPUT_VARIABLE archives)
+set(program ${PROJECT_BINARY_DIR}/tests/regrow-fuzz)
+add_custom_command(
+  OUTPUT ${program}
+  COMMAND ${clang} -o ${program} ${objects} ${archives} -lspdlog -lfmt ${CAPNP_LDFLAGS}
+          ${CODECS_LDFLAGS} ${TOML_LDFLAGS}
+  DEPENDS ${objects} ${libraries})
+add_custom_target(fuzz DEPENDS ${program})

@@ -1,0 +1,199 @@
+#include "archiver/protocol.hpp"
+#include "backupd/protocol.hpp"
+#include "backupd/uploads.hpp"
+#include "common/sim/memory_disk.hpp"
+#include "common/wire.hpp"
+#include "schemas/archive.capnp.h"
+#include "schemas/backup.capnp.h"
+#include "tests/fuzz/target.hpp"
+#include "tests/support/results.hpp"
+
+namespace regrow::fuzz {
+namespace {
+
+using test::must;
+using Files = std::map<std::string, Bytes>;
+
+// A daemon's folder, in memory. Its LMDB is new, so the files have to speak for themselves.
+struct Folder {
+  explicit Folder(const Files& files) {
+    must(disk.make_folder("/dir/tail"));
+    for (const auto& [path, contents] : files) replace_file(disk, path, contents);
+  }
+
+  Files files() {
+    Files all;
+    for (const std::string& path : disk.files_under("/dir")) all[path] = read_file(disk, path);
+    return all;
+  }
+
+  sim::MemoryDisk disk;
+  std::shared_ptr<FileStore> store = must(open_folder_store(disk, "/dir"));
+  std::shared_ptr<Metadata> metadata = sim::make_memory_metadata();
+};
+
+// Starts the archiver on a folder and serves the requests. Gives the first error, and goes on after it.
+Status serve_archive(Folder& folder, const std::vector<Bytes>& messages) {
+  using namespace archiver;
+  const auto opened = std::make_shared<const ArchiveFolder>(
+      ArchiveFolder{nullptr, folder.disk, "/dir", "/dir/tail", folder.store, folder.metadata});
+  REGROW_LET(archives, ArchiveSet::recover(opened, 16 * kKiB));
+  ArchiveReader reader(*folder.store);
+  Status outcome;
+  const auto reply = [&](const auto& answer) {
+    encode_reply(0, answer);
+    if (outcome && !answer) outcome = Failure(answer.error());
+  };
+  for (const Bytes& message : messages) {
+    const Request request = decode_request(message);
+    if (const auto* error = std::get_if<Error>(&request.body)) {
+      reply(Result<Lsn>(Failure(*error)));
+    } else if (const auto* attach = std::get_if<Attach>(&request.body)) {
+      reply(archives.attach(request.identity, *attach));
+    } else if (const auto* append = std::get_if<Append>(&request.body)) {
+      reply(archives.append(request.identity, *append));
+    } else if (const auto* take_over = std::get_if<TakeOver>(&request.body)) {
+      reply(archives.take_over(request.identity, *take_over));
+    } else if (const auto* lookup = std::get_if<Lookup>(&request.body)) {
+      reply(archives.find(request.identity).and_then([&](Archive* archive) {
+        return reader.read(archive->view(), *lookup);
+      }));
+    } else {
+      // So that the requests after it meet runs.
+      for (const ArchiveStatus& status : archives.status()) archives.seal(status.identity.database);
+      while (const auto job = archives.next_job()) archives.add_run(must(job->perform(*opened)));
+      encode_reply(0, archives.status());
+    }
+  }
+  for (const std::string& path : archives.release_tail_files()) must(folder.disk.remove(path));
+  return outcome;
+}
+
+Status serve_backups(Folder& folder, const std::vector<Bytes>& messages) {
+  using namespace backupd;
+  REGROW_LET(catalog, Catalog::open(*folder.store, *folder.metadata));
+  Uploads uploads(*folder.store, catalog);
+  ImageReader reader(*folder.store, 3);
+  const auto serve = [&](const Bytes& message) -> Status {
+    Request request;
+    REGROW_TRY(decode_request(message, request));
+    const Identity identity = request.identity;
+    if (const auto* attach = std::get_if<Attach>(&request.body)) {
+      REGROW_TRY(catalog.attach(identity, attach->origin, 0));
+      uploads.discard_before(identity);
+    } else if (const auto* pages = std::get_if<StorePages>(&request.body)) {
+      REGROW_TRY(uploads.store(identity, *pages, {}));
+    } else if (const auto* finish = std::get_if<FinishBackup>(&request.body)) {
+      REGROW_TRY(uploads.finish(identity, *finish, 0));
+    } else if (const auto* fetch = std::get_if<Fetch>(&request.body)) {
+      REGROW_LET(database, catalog.view()->find_to_read(identity));
+      REGROW_LET(backup, database->find(fetch->backup));
+      const Result<Images> images = reader.read(*backup, fetch->pages);
+      encode_reply(0, images);
+      REGROW_TRY(images);
+    }
+    encode_reply(0, catalog.view()->list(identity));
+    return {};
+  };
+  Status outcome;
+  for (const Bytes& message : messages) {
+    if (Status served = serve(message); outcome) outcome = std::move(served);
+  }
+  return outcome;
+}
+
+template <class Request>
+Bytes request(const std::function<void(typename Request::Builder)>& fill, Epoch epoch = kIdentity.epoch) {
+  return encode_message<Request>([&](typename Request::Builder out) {
+    write_identity(out.initIdentity(), {kIdentity.database, epoch});
+    fill(out);
+  });
+}
+
+// A daemon, with requests that fill its folder and requests that read it.
+struct Subject {
+  std::string name;
+  Status (*serve)(Folder&, const std::vector<Bytes>&);
+  std::vector<Bytes> writes;
+  std::vector<Bytes> reads;
+  std::vector<std::string> file_kinds;
+};
+
+Subject archiver_subject() {
+  using Request = wire::ArchiveRequest;
+  const Bytes log = sample_log();
+  const auto append = [&](std::size_t lsn, std::size_t size) {
+    return request<Request>([&](Request::Builder out) {
+      out.initAppend().setLsn(lsn);
+      out.getAppend().setRecords(as_data(ByteView(log).substr(lsn, size)));
+    });
+  };
+  const auto lookup = [](std::uint32_t end_page) {
+    return request<Request>([&](Request::Builder out) {
+      out.initLookup().setEndPage(end_page);
+      out.getLookup().setToLsn(UINT64_MAX);
+    });
+  };
+  std::vector<std::size_t> lsns;
+  must(for_each_record({}, log, [&](const LogRecord& record) { lsns.push_back(record.lsn.value); }));
+  const Bytes status = request<Request>([](Request::Builder out) { out.setStatus(); });
+  return {"archiver",
+          serve_archive,
+          {request<Request>([](Request::Builder out) { out.initAttach(); }), append(0, lsns[6]), status,
+           append(lsns[6], lsns[7] - lsns[6]), append(lsns[7], log.size())},
+          {lookup(kSamplePages), lookup(UINT32_MAX), status,
+           request<Request>([](Request::Builder out) { out.initTakeOver().setClaim(1); }, Epoch{2})},
+          {"control", "run", "tail"}};
+}
+
+Subject backupd_subject() {
+  using Request = wire::BackupRequest;
+  const Bytes store = request<Request>(
+      [](Request::Builder out) { out.initStore().setPages(as_data(sample_pages().substr(0, kPageBytes))); });
+  const Bytes fetch = request<Request>([](Request::Builder out) {
+    out.initFetch().setBackupId(2);
+    out.getFetch().setEndPage(3);
+  });
+  return {"backupd",
+          serve_backups,
+          {request<Request>([](Request::Builder out) { out.initAttach(); }), store,
+           request<Request>([](Request::Builder out) { out.initFinish().setPageCount(1); })},
+          {fetch},
+          {"database", "manifest", "img"}};
+}
+
+// One target for the requests, and one for each kind of file, which takes the place of the newest of its
+// kind.
+void add_targets(Targets& targets, const Subject& subject) {
+  std::vector<Bytes> session = subject.writes;
+  session.insert(session.end(), subject.reads.begin(), subject.reads.end());
+  targets.push_back({subject.name + "_requests", {join(session)}, [subject](ByteView input) {
+                       Folder folder({});
+                       return subject.serve(folder, split(input)).has_value();
+                     }});
+
+  Folder filled({});
+  must(subject.serve(filled, subject.writes));
+  const Files files = filled.files();
+  for (const std::string& kind : subject.file_kinds) {
+    const auto newest = std::find_if(files.rbegin(), files.rend(),
+                                     [&](const auto& file) { return file.first.ends_with(kind); });
+    targets.push_back(
+        {subject.name + "_" + kind, {newest->second}, [subject, files, path = newest->first](ByteView input) {
+           Folder folder(files);
+           replace_file(folder.disk, path, input);
+           return subject.serve(folder, subject.reads).has_value();
+         }});
+  }
+}
+
+}  // namespace
+
+Targets daemon_targets() {
+  Targets targets;
+  add_targets(targets, archiver_subject());
+  add_targets(targets, backupd_subject());
+  return targets;
+}
+
+}  // namespace regrow::fuzz
