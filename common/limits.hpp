@@ -19,6 +19,7 @@ inline constexpr int kMaxMessageNesting = 16;
 inline constexpr std::size_t kMaxBatchOperations = 65536;
 inline constexpr std::size_t kMaxBatchTables = 256;
 inline constexpr std::size_t kMaxAnswerBytes = 32 * kMiB;
+inline constexpr std::size_t kMaxHeldAnswerBytes = 96 * kMiB;
 inline constexpr std::size_t kScanAnswerBytes = 1 * kMiB;
 
 inline constexpr std::size_t kMaxOpenTransactions = 10000;

@@ -43,7 +43,8 @@ std::optional<Error> BackupLink::problem() const {
 
 void BackupLink::on_tick() {
   if (problem() || storage_.ticks % kPollTicks == 0) {
-    send([&](wire::BackupRequest::Builder request) { write_origin(request.initAttach(), origin_); });
+    attach_id_ =
+        send([&](wire::BackupRequest::Builder request) { write_origin(request.initAttach(), origin_); });
   }
   if (unanswered_.empty()) return;
   if (const std::optional<Error> trouble = problem(); trouble && storage_.ticks > kSilenceTicks) {
@@ -56,8 +57,10 @@ void BackupLink::on_tick() {
 
 void BackupLink::on_reply(const Bytes& reply) {
   bool is_upload = false;
+  bool is_attach = false;
   const Status outcome =
       decode_message<wire::BackupReply>(reply, [&](wire::BackupReply::Reader message) -> Status {
+        is_attach = message.getId() == attach_id_;
         is_upload = unanswered_.erase(message.getId()) > 0;
         if (message.isError()) return with_context(read_error(message.getError()), "backupd refuses");
         if (!message.isBackups()) return {};
@@ -69,6 +72,8 @@ void BackupLink::on_reply(const Bytes& reply) {
         return {};
       });
   last_heard_ = storage_.ticks;
+  if (is_attach && !outcome && outcome.error().code == Errc::wrong_identity)
+    storage_.work.halt = superseded();
   if (newest_) {
     storage_.restore.set_backup_min_lsn(newest_->min_lsn);
     best_min_lsn_ = std::max(best_min_lsn_, newest_->min_lsn);
@@ -99,13 +104,20 @@ void BackupLink::renew_protection() {
   if (newest_ && newest_->min_lsn >= std::max(storage_.archive.start, best_min_lsn_)) return;
   log::warning("making a new backup, because the newest is gone or the archive does not reach back to it");
   renew_from_ = UINT64_MAX;
+  create_in_background([this](const Status& outcome) {
+    renew_from_ = storage_.ticks + (outcome ? kPollTicks : kSilenceTicks);
+  });
+}
+
+void BackupLink::create_in_background(Fibers::Ending ending) {
   Transaction& transaction = transactions_.begin();
   transaction.fiber =
-      storage_.fibers.start(create(transaction, renewed_id_), [this, &transaction](const Status& outcome) {
-        transactions_.roll_back(transaction);
-        renew_from_ = storage_.ticks + (outcome ? kPollTicks : kSilenceTicks);
-        if (!outcome) log::error("the new backup failed: {}", outcome.error().message);
-      });
+      storage_.fibers.start(create(transaction, renewed_id_),
+                            [this, &transaction, ending = std::move(ending)](const Status& outcome) {
+                              transactions_.roll_back(transaction);
+                              if (!outcome) log::error("a backup failed: {}", outcome.error().message);
+                              ending(outcome);
+                            });
 }
 
 Task BackupLink::create(Transaction& transaction, std::uint64_t& backup_id) {

@@ -28,6 +28,7 @@ class BackupLink {
   Task create(Transaction& transaction, std::uint64_t& backup_id);
   // Starts one in the background, if either daemon has lost what restore would need.
   void renew_protection();
+  void create_in_background(Fibers::Ending ending);
 
   const std::optional<Backup>& newest() const { return newest_; }
   // Why backupd cannot be relied on just now.
@@ -47,6 +48,7 @@ class BackupLink {
   Origin origin_;
   std::uint64_t last_upload_;
   std::uint64_t last_id_ = 0;
+  std::uint64_t attach_id_ = 0;
   std::optional<std::uint64_t> last_heard_;
   std::optional<Error> refusal_;
   std::optional<Backup> newest_;

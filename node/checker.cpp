@@ -63,22 +63,46 @@ Task Checker::check_table(const Catalog::Entry& entry) {
   }
 }
 
-bool Checker::try_fetch_maps(const Position& at) {
-  for (std::size_t step = 0; step < at.depth; ++step) {
-    if (!storage_.loader.try_fetch(SpaceMap::map_of(at.path[step].page.id()))) return false;
+bool Checker::try_descend(PageId root, ByteView key, Position& at, std::vector<Visit>& visits) {
+  at.depth = 0;
+  for (PageId id = root;; id = at.leaf().child(at.slot())) {
+    const std::size_t step = at.depth++;
+    const std::size_t parent_slot = step == 0 ? 0 : at.path[step - 1].slot;
+    const bool exists = id.value < storage_.index.page_count();
+    const TreePage page(exists ? storage_.loader.try_fetch(id) : Page());
+    if (exists && (!page || !storage_.loader.try_fetch(SpaceMap::map_of(id)))) return false;
+    at.path[step] = {page, 0};
+
+    if (step >= visits.size() || visits[step].page != id || visits[step].parent_slot != parent_slot) {
+      if (!exists) report(fmt::format("a link points to page {}, which does not exist", id.value));
+      visits.resize(step);
+      visits.push_back({id, parent_slot, exists && check_page(at, step)});
+      note_seen(id);
+    }
+    if (!visits[step].is_sound) return true;
+    at.path[step].slot = page.is_leaf() ? page.lower_bound(key) : child_slot(page, key);
+    if (page.is_leaf()) return true;
   }
-  return true;
+}
+
+void Checker::note_seen(PageId page) {
+  if (page.value >= seen_.size()) return;
+  // While the tree changes, a page can be met again.
+  if (seen_[page.value] && storage_.log.end() == start_)
+    report(fmt::format("page {} is in two places", page.value));
+  if (!seen_[page.value]) progress_.done = std::min(progress_.done + 1, progress_.total);
+  seen_[page.value] = true;
 }
 
 Task Checker::check_tree(PageId root, std::optional<Table> with_large_values, Totals& totals) {
-  std::vector<PageId> last_path;
+  std::vector<Visit> visits;
   std::optional<Bytes> next = Bytes();
   Position at;
   while (next) {
-    while (!storage_.tree.try_seek(root, *next, at) || !try_fetch_maps(at)) co_await storage_.fibers.park();
+    while (!try_descend(root, *next, at, visits)) co_await storage_.fibers.park();
     storage_.tree.prefetch_neighbours(at, false, 32);
     std::vector<std::pair<Bytes, LargeValue>> large_rows;
-    if (check_path(at, last_path)) {
+    if (visits[at.depth - 1].is_sound) {
       totals.cells += at.leaf().count() - at.slot();
       for (std::size_t slot = at.slot(); with_large_values && slot < at.leaf().count(); ++slot) {
         const Cell row = at.leaf().cell(slot);
@@ -87,7 +111,7 @@ Task Checker::check_tree(PageId root, std::optional<Table> with_large_values, To
     }
     const std::optional<ByteView> fence = at.upper_fence();
     if (fence && *fence <= *next) {
-      report(fmt::format("the tree cannot be followed past page {}", at.leaf().id().value));
+      report(fmt::format("the tree cannot be followed past page {}", visits[at.depth - 1].page.value));
       co_return;
     }
     next = fence;
@@ -99,30 +123,14 @@ Task Checker::check_tree(PageId root, std::optional<Table> with_large_values, To
   }
 }
 
-bool Checker::check_path(const Position& at, std::vector<PageId>& last_path) {
-  last_path.resize(at.depth);
-  bool is_sound = true;
-  for (std::size_t step = 0; step < at.depth; ++step) {
-    const PageId page = at.path[step].page.id();
-    if (std::exchange(last_path[step], page) == page) continue;
-    is_sound = check_page(at, step);
-    if (page.value >= seen_.size()) continue;
-    // While the tree changes, a page can be met again.
-    if (seen_[page.value] && storage_.log.end() == start_)
-      report(fmt::format("page {} is in two places", page.value));
-    if (!seen_[page.value]) progress_.done = std::min(progress_.done + 1, progress_.total);
-    seen_[page.value] = true;
-  }
-  return is_sound;
-}
-
 bool Checker::check_page(const Position& at, std::size_t step) {
   const TreePage page = at.path[step].page;
   const auto problem = [&](const char* what) {
     report(fmt::format("page {} {}", page.id().value, what));
     return false;
   };
-  if (!page.is_well_formed()) return problem("is malformed");
+  if (!page.is_well_formed() || page.level() >= Position::kMaxDepth || (!page.is_leaf() && page.count() == 0))
+    return problem("is malformed");
   if (step > 0 && page.level() + 1 != at.path[step - 1].page.level()) return problem("is at the wrong level");
   if (!SpaceMap::is_used(storage_.loader.try_fetch(SpaceMap::map_of(page.id())), page.id())) {
     return problem("is in use, but is marked as free");

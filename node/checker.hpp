@@ -34,11 +34,18 @@ class Checker {
     std::uint64_t chunks_needed = 0;
   };
 
+  // A page on the last path walked, which is not checked again while it stays there.
+  struct Visit {
+    PageId page;
+    std::size_t parent_slot = 0;
+    bool is_sound = false;
+  };
+
   Task check_table(const Catalog::Entry& entry);
   Task check_tree(PageId root, std::optional<Table> with_large_values, Totals& totals);
-  bool try_fetch_maps(const Position& at);
-  // Whether the leaf can be read.
-  bool check_path(const Position& at, std::vector<PageId>& last_path);
+  // Like BTree::try_seek, but it checks each page before it relies on it, and stops at one that is not sound.
+  bool try_descend(PageId root, ByteView key, Position& at, std::vector<Visit>& visits);
+  void note_seen(PageId page);
   bool check_page(const Position& at, std::size_t step);
   Task check_large(Table table, Bytes key, LargeValue large);
   Task check_space();

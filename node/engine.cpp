@@ -145,6 +145,7 @@ Task Engine::list_tables(Transaction& transaction, Answer& answer) {
 void Engine::on(const LogWritten& written) {
   storage_.log_space.on(written);
   storage_.log.on_written(written.durable);
+  log_silent_ticks_ = 0;
 }
 
 void Engine::on(const LogTrimmed& trimmed) {
@@ -169,6 +170,8 @@ void Engine::on_device_lost(const Error& cause) {
   log::error("the data file has failed, and will be restored: {}", cause.message);
   loss_cause_ = cause.message;
   device_ = {};
+  retirement_.reset();
+  may_leave_full_disk_ = false;
   // What has not been handed out yet was meant for the lost device too.
   storage_.work.reads.clear();
   storage_.work.writes.clear();
@@ -188,6 +191,22 @@ void Engine::on(const DeviceReady& device) {
   storage_.restore.set_device(true);
   storage_.cleaner.search_again();
   checkpointer_.set_device(device.generation);
+}
+
+void Engine::retire_device() {
+  if (std::exchange(is_retiring_, true)) return;
+  retirement_.reset();
+  backups_.create_in_background([this, generation = device_.generation](const Status& outcome) {
+    is_retiring_ = false;
+    if (generation == device_.generation) retirement_ = outcome;
+  });
+}
+
+std::optional<Error> Engine::take_device_verdict() {
+  if (retirement_ && *retirement_) return Error{Errc::io, "it was retired"};
+  if (may_leave_full_disk_ && is_disk_full() && (is_restoring() || exposures().empty()))
+    return Error{Errc::no_space, "its disk is full"};
+  return storage_.loader.take_device_verdict();
 }
 
 void Engine::on_no_spare(const Error& reason) {
@@ -210,11 +229,16 @@ void Engine::on_tick() {
     storage_.loader.on_second();
     storage_.log_space.on_second();
     storage_.restore.retry();
+    if (storage_.restore.problem()) {
+      storage_.cleaner.save_missing();
+      hurry_before_ = storage_.log.end() + 1;
+    }
     transactions_.retry_rollbacks();
   }
 
   const Lsn end = storage_.log.end();
   storage_.log.want_durable(end);
+  if (storage_.log.durable() < end) ++log_silent_ticks_;
   quiet_ticks_ = std::exchange(end_at_last_tick_, end) == end ? quiet_ticks_ + 1 : 0;
   if (quiet_ticks_ >= kSecondTicks) hurry_before_ = end + 1;
   relieve_log();
@@ -276,6 +300,7 @@ bool Engine::is_busy() const {
 void Engine::begin_stop() {
   if (!stop_tick_) stop_tick_ = storage_.ticks;
   sessions_.abort_all(stopping());
+  storage_.cleaner.save_missing();
 }
 
 bool Engine::has_stopped() const {

@@ -42,8 +42,12 @@ class Engine {
   void on_device_lost(const Error& cause);
   void on(const DeviceReady& device);
   void on_no_spare(const Error& reason);
-  // Set when the pages that the device gave show that it has failed.
-  std::optional<Error> take_device_verdict() { return storage_.loader.take_device_verdict(); }
+  // Set when the device is to be given up.
+  std::optional<Error> take_device_verdict();
+  // Leaves a device that works, once a new backup has proved that its pages can be had without it.
+  void retire_device();
+  // Leaves a full one, as soon as that is safe.
+  void on_folder_added() { may_leave_full_disk_ = is_disk_full(); }
   void set_folders(std::vector<std::string> folders) { folders_ = std::move(folders); }
 
   Work advance(UtcTime now);
@@ -89,9 +93,13 @@ class Engine {
   std::vector<std::string> folders_;
   std::string loss_cause_;
   std::optional<Error> no_spare_;
+  bool is_retiring_ = false;
+  std::optional<Status> retirement_;  // Its outcome, until it is acted on or tried again.
+  bool may_leave_full_disk_ = false;
 
   Lsn end_at_last_tick_;
   std::uint64_t quiet_ticks_ = 0;
+  std::uint64_t log_silent_ticks_ = 0;
   Lsn hurry_before_;  // Pages changed below this are written, however young.
   std::optional<std::uint64_t> last_demand_tick_;
   std::optional<std::uint64_t> stop_tick_;

@@ -43,9 +43,16 @@ std::vector<std::string> Engine::exposures() const {
 std::vector<std::string> Engine::warnings() const {
   std::vector<std::string> all = exposures();
   if (no_spare_) all.push_back(no_spare_->message);
+  if (is_retiring_) all.emplace_back("the data disk is being retired, which begins with a backup");
+  if (retirement_ && !*retirement_)
+    all.push_back("the data disk was not retired: " + retirement_->error().message);
+  if (log_silent_ticks_ > ticks_in(kDeviceAnswerLimit))
+    all.emplace_back("commits wait, because the log's disk does not answer");
   if (is_disk_full()) {
-    all.push_back(fmt::format("the disk of {} is full; free some space, or run `regrow device add PATH`",
-                              device_.path));
+    all.push_back(
+        fmt::format("the disk of {} is full; free some space, such as that of older data files, or run "
+                    "`regrow device add PATH`",
+                    device_.path));
   }
   const LogSpace& space = storage_.log_space;
   if (space.disk_full()) {

@@ -13,15 +13,10 @@ constexpr std::size_t kRoomForSmallRequests = 16 * kMiB;
 
 // A request's bytes, counted for as long as they exist.
 struct Held {
-  Held(Bytes bytes, std::shared_ptr<std::atomic<std::size_t>> counter)
-      : body(std::move(bytes)), total(std::move(counter)) {}
-  Held(const Held&) = delete;
-  Held& operator=(const Held&) = delete;
-  ~Held() { *total -= counted; }
+  Held(Bytes bytes, const MemoryBudget& budget) : body(std::move(bytes)), lease(budget) {}
 
   Bytes body;
-  std::shared_ptr<std::atomic<std::size_t>> total;
-  std::size_t counted = 0;
+  MemoryBudget::Lease lease;
 };
 
 }  // namespace
@@ -30,7 +25,7 @@ std::vector<Request> Gateway::admit(std::vector<Packet> packets, std::vector<Pac
   std::vector<Request> requests;
   requests.reserve(packets.size());
   for (Packet& packet : packets) {
-    const auto held = std::make_shared<Held>(std::move(packet.body), held_bytes_);
+    const auto held = std::make_shared<Held>(std::move(packet.body), held_);
     Result<Request> request = decode_request(packet.peer, {held, &held->body});
     if (!request) {
       replies.push_back(encode_failure(packet.peer, 0, request.error()));
@@ -40,7 +35,7 @@ std::vector<Request> Gateway::admit(std::vector<Packet> packets, std::vector<Pac
         kRequestOverheadBytes + held->body.size() + request->batch.operations.size() * sizeof(Operation);
     const std::size_t limit =
         kMaxQueuedRequestBytes - (size > kSmallRequestBytes ? kRoomForSmallRequests : 0);
-    if (*held_bytes_ + size > limit && !request->refusal) {
+    if (held_.used() + size > limit && !request->refusal) {
       request->refusal = fail(Errc::busy, "the node holds its limit of {} of requests; try again later",
                               format_size(kMaxQueuedRequestBytes))
                              .value();
@@ -50,7 +45,7 @@ std::vector<Request> Gateway::admit(std::vector<Packet> packets, std::vector<Pac
       request->text = {};
       request->body.reset();
     } else {
-      *held_bytes_ += held->counted = size;
+      held->lease.grow_to(size);
     }
     requests.push_back(std::move(*request));
   }

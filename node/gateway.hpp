@@ -1,7 +1,5 @@
 #pragma once
 
-#include <atomic>
-
 #include "node/request.hpp"
 
 namespace regrow::node {
@@ -14,8 +12,7 @@ class Gateway {
   std::vector<Request> admit(std::vector<Packet> packets, std::vector<Packet>& replies);
 
  private:
-  // Falls when a request is destroyed, on whichever thread.
-  std::shared_ptr<std::atomic<std::size_t>> held_bytes_ = std::make_shared<std::atomic<std::size_t>>(0);
+  MemoryBudget held_;
 };
 
 }  // namespace regrow::node

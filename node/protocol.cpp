@@ -188,7 +188,7 @@ Packet encode_answer(const Request& request, const Answer& answer, bool transact
         return reply.setDone();
     }
   };
-  return {request.peer, encode_message<wire::Reply>(fill, answer.wire_bytes())};
+  return {request.peer, encode_message<wire::Reply>(fill, answer.wire_bytes()), answer.lease};
 }
 
 Packet encode_failure(const Peer& peer, std::uint64_t id, const Error& error, bool transaction_open) {

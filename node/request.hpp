@@ -6,6 +6,7 @@
 
 #include "common/net/network.hpp"
 #include "common/settings.hpp"
+#include "node/memory_budget.hpp"
 
 // A client's request and its answer, as the engine sees them. schemas/client.capnp says what they mean.
 namespace regrow::node {
@@ -99,6 +100,7 @@ struct Answer {
   std::vector<Outcome> outcomes;
   std::vector<Row> rows;
   Bytes bytes;
+  std::shared_ptr<MemoryBudget::Lease> lease;  // Of a large one. It lasts until the reply has left.
   std::vector<Bytes> tables;
   CheckReport check;
   std::uint64_t backup_id = 0;

@@ -2,6 +2,7 @@
 
 #include "node/btree/btree.hpp"
 #include "node/buffer/page_cleaner.hpp"
+#include "node/memory_budget.hpp"
 #include "node/wal/log_space.hpp"
 
 namespace regrow::node {
@@ -38,6 +39,7 @@ struct Storage {
   SpaceMap space;
   BTree tree;
 
+  MemoryBudget answers;
   ArchiveState archive;
   std::uint64_t ticks = 0;
   // Fibers that wait for something slow and rare, and look again at each tick.

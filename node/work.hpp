@@ -58,6 +58,12 @@ struct ArchiveState {
   }
 };
 
+inline Error superseded() {
+  return {Errc::wrong_identity,
+          "another node has taken over this database, so this one stops. Its log and data file are of no "
+          "more use"};
+}
+
 // The log readers.
 struct ReadLog {
   Lsn record;
@@ -174,6 +180,7 @@ struct Work {
   std::vector<Rebuild> rebuilds;
   std::optional<SaveCheckpoint> checkpoint;
   std::optional<TrimLog> trim;
+  std::optional<Error> halt;
   std::vector<ChangeDevices> device_changes;
   std::vector<Redirect> redirects;
 };

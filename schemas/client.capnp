@@ -34,7 +34,7 @@ struct Request {
     # Answered once the backup is usable. `status` shows its progress.
 
     retireDevice @11 :Void;
-    # Starts a restore onto a spare in another folder, and is answered at once.
+    # Starts a backup, and then a restore onto a spare in another folder. It is answered at once.
 
     changeSetting @12 :Text;
     # KEY=VALUE, for node.durability, archiver.address or backup.address. It lasts until the node stops.

@@ -26,7 +26,8 @@ bool apply_insert(TreePage page, std::size_t slot, ByteReader in) {
   cell.flags = in.fixed<std::uint8_t>();
   cell.key = in.sized();
   cell.value = in.rest();
-  if (!in.ok() || slot > page.count() || cell.key.size() + cell.value.size() > TreePage::kMaxCellPayload ||
+  if (!in.ok() || slot > page.count() || (!page.is_leaf() && cell.value.size() != sizeof(PageId)) ||
+      cell.key.size() + cell.value.size() > TreePage::kMaxCellPayload ||
       TreePage::footprint(cell) > page.free_bytes()) {
     return false;
   }
@@ -46,7 +47,7 @@ bool apply_splice(TreePage page, std::size_t slot, ByteReader in) {
   const std::size_t at = in.varint32();
   const std::size_t removed = in.varint32();
   const ByteView added = in.rest();
-  if (!in.ok() || slot >= page.count()) return false;
+  if (!in.ok() || slot >= page.count() || !page.is_leaf()) return false;
   const Cell old = page.cell(slot);
   if (at + removed > old.value.size() || added.size() > removed + page.free_bytes() ||
       old.key.size() + old.value.size() - removed + added.size() > TreePage::kMaxCellPayload) {

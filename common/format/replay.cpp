@@ -20,6 +20,9 @@ Status Replay::load_images(Lsn min_lsn, std::uint32_t page_count, std::span<cons
       const PageId id = Page::id_of(contents);
       if (!pages_.contains(id)) continue;
       contents.copy(page(id).data(), kPageBytes);
+      if (page(id).kind() == PageKind::tree && !TreePage(page(id)).is_well_formed()) {
+        return fail(Errc::corrupt, "the backup's page {} is malformed", id.value);
+      }
       loaded[id - pages_.begin] = true;
     }
   }

@@ -42,16 +42,26 @@ std::size_t TreePage::lower_bound(ByteView wanted, std::size_t first) const {
 
 bool TreePage::is_well_formed() const {
   if (kind() != PageKind::tree || slots_end() > heap_start() || heap_start() > kPageBytes) return false;
-  std::size_t used = field(kGarbageAt);
+  std::array<std::uint64_t, kPageBytes / 64> starts{};
   for (std::size_t slot = 0; slot < count(); ++slot) {
     const std::size_t at = offset(slot);
-    if (at < heap_start() || at + kCellHeaderBytes > kPageBytes) return false;
-    const std::size_t payload = field(at) + field(at + 2);
-    if (payload > kMaxCellPayload || at + kCellHeaderBytes + payload > kPageBytes) return false;
-    if (!is_leaf() && field(at + 2) != sizeof(PageId)) return false;
-    used += kCellHeaderBytes + payload;
+    const std::uint64_t bit = std::uint64_t{1} << (at % 64);
+    if (at + kCellHeaderBytes > kPageBytes || (starts[at / 64] & bit) != 0) return false;
+    starts[at / 64] |= bit;
   }
-  return used == kPageBytes - heap_start();
+  std::size_t used = field(kGarbageAt);
+  std::size_t end = heap_start();
+  for (std::size_t word = 0; word < starts.size(); ++word) {
+    for (std::uint64_t bits = starts[word]; bits != 0; bits &= bits - 1) {
+      const std::size_t at = 64 * word + static_cast<std::size_t>(std::countr_zero(bits));
+      const std::size_t payload = field(at) + field(at + 2);
+      if (at < end || payload > kMaxCellPayload || (!is_leaf() && field(at + 2) != sizeof(PageId)))
+        return false;
+      end = at + kCellHeaderBytes + payload;
+      used += kCellHeaderBytes + payload;
+    }
+  }
+  return end <= kPageBytes && used == kPageBytes - heap_start();
 }
 
 void TreePage::format(std::uint8_t level) const {

@@ -61,7 +61,7 @@ class TreePage : public Page {
   // The first slot from `first` on whose key is not below `key`, or count().
   std::size_t lower_bound(ByteView key, std::size_t first = 0) const;
 
-  // Whether the slots and cells lie within the page and add up. Only then are the other calls safe.
+  // Whether the slots and cells lie within the page, apart, and add up. Only then are the other calls safe.
   bool is_well_formed() const;
 
   // The caller has checked the slots and the room. No argument may point into this page.

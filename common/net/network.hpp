@@ -21,6 +21,7 @@ using Peer = Bytes;
 struct Packet {
   Peer peer;  // Empty on a connecting socket.
   Bytes body;
+  std::shared_ptr<const void> lease;  // Held for as long as a large body waits to be sent.
 };
 
 // Packets on one connection arrive in order. They are dropped when it is down, when it breaks, and when its

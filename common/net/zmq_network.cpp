@@ -27,10 +27,11 @@ constexpr std::size_t kLendBytes = 4 * kKiB;
 
 enum class Role { listener, caller };
 
-zmq::message_t frame_of(Bytes body) {
-  if (body.size() < kLendBytes) return {body.data(), body.size()};
-  auto* lent = new Bytes(std::move(body));
-  return {lent->data(), lent->size(), [](void*, void* owner) { delete static_cast<Bytes*>(owner); }, lent};
+zmq::message_t frame_of(Packet packet) {
+  if (packet.body.size() < kLendBytes) return {packet.body.data(), packet.body.size()};
+  auto* lent = new Packet(std::move(packet));
+  return {lent->body.data(), lent->body.size(),
+          [](void*, void* owner) { delete static_cast<Packet*>(owner); }, lent};
 }
 
 // A signal, even SIGCONT, can interrupt a call that does not wait.
@@ -177,7 +178,7 @@ class ZmqSocket final : public Socket {
         !send_frame({packet.peer.data(), packet.peer.size()}, zmq::send_flags::sndmore)) {
       return;
     }
-    send_frame(frame_of(std::move(packet.body)), zmq::send_flags::none);
+    send_frame(frame_of(std::move(packet)), zmq::send_flags::none);
   }
 
   std::shared_ptr<zmq::context_t> context_;

@@ -10,7 +10,10 @@ namespace {
 
 // Each shipment costs the archiver a sync, so log gathers for this long unless a commit waits for it.
 constexpr Duration kShipInterval = std::chrono::milliseconds(8);
+constexpr Duration kProbeInterval = std::chrono::milliseconds(250);
 constexpr Duration kFullDiskRetry = std::chrono::milliseconds(200);
+
+constexpr std::uint64_t kWarmingReadBytes = 4 * kMiB;
 
 struct ShipperActor {
   Context context;
@@ -26,11 +29,8 @@ struct ShipperActor {
   }
 
   void on(Packets& replies) {
-    for (const Packet& reply : replies.packets) {
-      if (const Status verdict = shipper.on_reply(reply.body, context.ports.now()); !verdict) {
-        return context.ports.halt(verdict.error());
-      }
-    }
+    for (const Packet& reply : replies.packets) shipper.on_reply(reply.body, context.ports.now());
+    if (shipper.verdict()) return context.ports.halt(*shipper.verdict());
     advance();
   }
 
@@ -60,9 +60,7 @@ struct LogWriterActor {
 
   void on(LogBatch& batch) {
     const Status written = writer.append(*batch.records);
-    if (!written && written.error().code != Errc::no_space) {
-      return context.ports.halt(with_context(written.error(), "the log disk has failed").value());
-    }
+    if (!written && written.error().code != Errc::no_space) return halt(written.error());
     post(context.storage, LogWritten{writer.end(), found_bytes + writer.disk_bytes(),
                                      written ? std::nullopt : std::optional(written.error())});
     if (!written) {
@@ -75,6 +73,15 @@ struct LogWriterActor {
     } else if (!std::exchange(has_timer, true)) {
       post_after(self, 2 * kShipInterval, Tick{});
     }
+  }
+
+  void on(Probe&) {
+    if (const Status there = writer.check_file(); !there) return halt(there.error());
+    post_after(self, kProbeInterval, Probe{});
+  }
+
+  void halt(const Error& error) const {
+    context.ports.halt(with_context(error, "the log disk has failed").value());
   }
 
   void on(Continue&) {
@@ -114,9 +121,11 @@ struct LogReaderActor {
     post(context.storage, std::move(rolled));
   }
 
+  // The newest first, since hot pages have their records there.
   void on(WarmLog& warm) {
-    for (Lsn lsn = warm.range.begin; lsn < warm.range.end; lsn = lsn + kMiB) {
-      if (!reader.read({lsn, std::min(lsn + kMiB, warm.range.end)})) return;
+    for (Lsn end = warm.range.end; end > warm.range.begin;) {
+      const Lsn begin{end.value - std::min(end - warm.range.begin, kWarmingReadBytes)};
+      if (!reader.read({begin, std::exchange(end, begin)})) return;
     }
   }
 };
@@ -151,8 +160,10 @@ struct ControlActor {
 Status spawn_log_actors(const Context& context, const Settings& settings, Restarted& restarted,
                         Peers& peers) {
   const Checkpoint& state = restarted.engine.state;
-  const auto shipper = std::make_shared<ShipperActor>(
-      ShipperActor{context, Shipper(restarted.log, state.lsn, state.page_count, context.ports.now())});
+  const auto shipper = std::make_shared<ShipperActor>(ShipperActor{
+      context, Shipper(restarted.log, state.page_count, restarted.unshipped_from,
+                       restarted.is_unshipped_saved ? std::optional(restarted.control) : std::nullopt,
+                       context.ports.now())});
   shipper->self = spawn<ShipperRef>(context.runtime, shipper);
   REGROW_LET(socket, context.sockets->connect<Packets>(DaemonRole::archiver, shipper->self));
   shipper->socket = socket;
@@ -164,6 +175,7 @@ Status spawn_log_actors(const Context& context, const Settings& settings, Restar
                      found_bytes, shipper->self, restarted.lock});
   peers.log_writer = writer->self = spawn<LogWriterRef>(context.runtime, writer);
   post(context.storage, LogWritten{state.lsn, found_bytes});
+  post(peers.log_writer, Probe{});
 
   for (LogReaderRef* reader : {&peers.log_readers.urgent, &peers.log_readers.background}) {
     *reader = spawn<LogReaderRef>(

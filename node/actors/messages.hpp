@@ -68,12 +68,12 @@ using StorageRef =
              Tick, BackupdPackets, LogRead, std::vector<RolledForward>, CheckpointSaved, LogTrimmed,
              DeviceOpened, DevicesChanged, Redirected, Begin, Stop>;
 
-// Reads a stretch of log into the OS cache, in order, ahead of the scattered reads of redo.
+// Reads a stretch of log into the OS cache ahead of the scattered reads of redo.
 struct WarmLog {
   LsnRange range;
 };
 
-using LogWriterRef = ActorRef<LogBatch, Tick, Continue>;
+using LogWriterRef = ActorRef<LogBatch, Tick, Continue, Probe>;
 using ShipperRef = ActorRef<std::vector<LogBatch>, Packets, Tick>;
 using LogReaderRef = ActorRef<ReadLog, std::vector<RollForward>, WarmLog>;
 using ControlRef = ActorRef<SaveCheckpoint, TrimLog, Redirect>;

@@ -39,7 +39,8 @@ class StorageActor {
   }
 
   void on(ArchiveState& archive) {
-    has_heard_archiver_ = true;
+    has_heard_archiver_ =
+        has_heard_archiver_ || !archive.problem || archive.problem->code != Errc::wrong_identity;
     engine_.on(archive);
     advance();
   }
@@ -110,9 +111,8 @@ class StorageActor {
   void on(DevicesChanged& changed) {
     engine_.set_folders(std::move(changed.folders));
     const ChangeDevices& request = changed.request;
-    if (changed.outcome && device_ && (!request.add_folder || engine_.is_disk_full())) {
-      lose_device({Errc::io, request.add_folder ? "its disk is full" : "it was retired"});
-    }
+    if (changed.outcome && request.add_folder) engine_.on_folder_added();
+    if (changed.outcome && !request.add_folder && device_) engine_.retire_device();
     find_spare();
     advance();
     answer(request.peer, request.request, changed.outcome);
@@ -156,6 +156,7 @@ class StorageActor {
   }
 
   void hand_out(Work work) {
+    if (work.halt) return context_.ports.halt(*work.halt);
     const Peers& peers = *peers_;
     if (work.log_batch) post(peers.log_writer, std::move(*work.log_batch));
     for (ReadPages& read : work.reads) device_->read(std::move(read));

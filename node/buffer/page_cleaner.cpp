@@ -122,6 +122,14 @@ void PageCleaner::on_written(const PagesWritten& written) {
   }
 }
 
+void PageCleaner::save_missing() {
+  if (restore_.map().is_complete()) return;
+  for (Frame& frame : pool_.frames()) {
+    if (frame.used && !frame.writing && restore_.map().is_missing(frame.page))
+      pool_.mark_dirty(frame, log_.end());
+  }
+}
+
 void PageCleaner::on_device_lost() {
   held_.clear();
   for (Frame& frame : pool_.frames()) {

@@ -22,6 +22,9 @@ class PageCleaner {
   // Something may have become evictable.
   void search_again() { fruitless_ = 0; }
 
+  // Has the pool's copies of missing pages written, since they may be the only ones.
+  void save_missing();
+
   void on_written(const PagesWritten& written);
   void on_device_lost();
 

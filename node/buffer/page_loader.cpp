@@ -42,9 +42,7 @@ Page PageLoader::prefetch(PageId page) {
 
 Page PageLoader::wait_for(PageId page) {
   if (page.value >= index_.page_count()) {
-    fibers_.interrupt(
-        fibers_.current(),
-        fail(Errc::corrupt, "a tree points to page {}, which does not exist", page.value).value());
+    refuse(fail(Errc::corrupt, "a tree points to page {}, which does not exist", page.value));
     return {};
   }
   const auto [entry, is_new] = loads_.try_emplace(page);
@@ -196,7 +194,9 @@ void PageLoader::on(RolledForward& rolled) {
 
 void PageLoader::on_rebuilt(Rebuilt& rebuilt) {
   const PageId page = rebuilt.request.pages.begin;
-  if (rebuilt.buffer && index_[page] == RecoveryIndex::kUnknown) index_.set(page, (*rebuilt.buffer)[0].lsn());
+  if (rebuilt.buffer && index_[page] == RecoveryIndex::kUnknown &&
+      (*rebuilt.buffer)[0].lsn() < rebuilt.request.target)
+    index_.set(page, (*rebuilt.buffer)[0].lsn());
   const PageVersion wanted{page, index_[page]};
   Load* load = find_load(wanted, Stage::rebuilding);
   if (load == nullptr || load->target != rebuilt.request.target) return;

@@ -10,6 +10,8 @@ constexpr ByteView kHeaderKey = "header";
 constexpr ByteView kDeviceKey = "device";
 constexpr ByteView kCheckpointKey = "checkpoint";
 
+constexpr ByteView kUnshippedKey = "unshipped";
+
 Bytes chunk_key(std::uint32_t number) {
   Bytes key = "index";
   append_ordered(key, number);
@@ -46,6 +48,7 @@ Metadata::Change encode(const DeviceRecord& device) {
   append_varint(out, device.generation.value);
   append_sized(out, device.path);
   write_list(out, device.added_folders, [&](const std::string& folder) { append_sized(out, folder); });
+  append_sized(out, device.log_folder);
   return sealed(kDeviceKey, std::move(out));
 }
 
@@ -53,6 +56,7 @@ bool decode(ByteReader in, DeviceRecord& device) {
   device.generation = Generation{in.varint()};
   device.path = in.sized();
   device.added_folders = read_list(in, [&] { return std::string(in.sized()); });
+  device.log_folder = in.sized();
   return in.ok();
 }
 
@@ -120,6 +124,9 @@ Result<std::optional<ControlState>> ControlStore::load() const {
   state.header = header;
   if (!decode(ByteReader(values[Bytes(kDeviceKey)]), state.device)) return damaged(kDeviceKey);
   if (!decode(ByteReader(values[Bytes(kCheckpointKey)]), state.checkpoint)) return damaged(kCheckpointKey);
+  if (const auto found = values.find(Bytes(kUnshippedKey)); found != values.end()) {
+    state.unshipped_from = Lsn{ByteReader(found->second).varint()};
+  }
   constexpr std::uint64_t kChunkPages = RecoveryIndex::kChunkPages;
   for (std::uint32_t number = 0; number * kChunkPages < state.checkpoint.page_count; ++number) {
     const auto found = values.find(chunk_key(number));
@@ -141,6 +148,13 @@ Status ControlStore::create(const ControlState& state) const {
   changes.push_back(sealed(kHeaderKey, encode_file_header(state.header)));
   changes.push_back(encode(state.device));
   return metadata_->commit(changes);
+}
+
+Status ControlStore::save_unshipped_from(std::optional<Lsn> lsn) const {
+  if (!lsn) return metadata_->commit({{Bytes(kUnshippedKey), std::nullopt}});
+  Bytes out;
+  append_varint(out, lsn->value);
+  return metadata_->commit({sealed(kUnshippedKey, std::move(out))});
 }
 
 Status ControlStore::save(const DeviceRecord& device) const { return metadata_->commit({encode(device)}); }

@@ -5,8 +5,9 @@
 //
 //   "header"        a file header (common/format/file_header.hpp): the database's identity and origin, and
 //                   as its position the LSN at which this epoch's log begins
-//   "device"        the data file's generation, its sized path (empty if it has failed), and the list of
-//                   sized folders that `regrow device add` gave
+//   "device"        the data file's generation, its sized path (empty if it has failed), the list of sized
+//                   folders that `regrow device add` gave, and the sized path of the log folder
+//   "unshipped"     from a start until the archiver first answers: the LSN from which on no log has been sent
 //   "checkpoint"    the fields of Checkpoint, in order, but for the index
 //   "index" + u32   a chunk of the page recovery index, as u64 LSNs; the chunk's number is big-endian
 
@@ -20,12 +21,14 @@ struct DeviceRecord {
   Generation generation;
   std::string path;
   std::vector<std::string> added_folders;
+  std::string log_folder;  // Tells a moved or copied cluster from the original.
 };
 
 struct ControlState {
   FileHeader header;
   DeviceRecord device;
   Checkpoint checkpoint;
+  std::optional<Lsn> unshipped_from;
 };
 
 // Calls block, and are safe from any thread.
@@ -38,6 +41,7 @@ class ControlStore {
   Status create(const ControlState& state) const;
   Status save(const DeviceRecord& device) const;
   Status save(const Checkpoint& checkpoint) const;
+  Status save_unshipped_from(std::optional<Lsn> lsn) const;
 
  private:
   std::shared_ptr<Metadata> metadata_;

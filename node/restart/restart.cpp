@@ -1,5 +1,7 @@
 #include "node/restart/restart.hpp"
 
+#include <algorithm>
+
 #include "common/telemetry/log.hpp"
 #include "node/restart/log_analysis.hpp"
 #include "node/wal/log_writer.hpp"
@@ -7,13 +9,13 @@
 namespace regrow::node {
 namespace {
 
+constexpr const char* kControlFile = "control.lmdb";
+
 // An empty database in place of a lost one would look like the loss of all data, and take commits besides.
 Status refuse_traces_of_a_database(const Settings& settings, Disk& disk) {
-  std::vector<std::string> folders{settings.node.log_dir};
-  if (!settings.node.takeover) {
-    folders.push_back(settings.node.data_dir);
-    folders.insert(folders.end(), settings.node.spare_dirs.begin(), settings.node.spare_dirs.end());
-  }
+  std::vector<std::string> folders =
+      settings.node.takeover ? std::vector<std::string>() : data_folders(settings);
+  folders.push_back(settings.node.log_dir);
   for (const std::string& folder : folders) {
     for (const std::string& name : disk.list(folder).value_or(std::vector<std::string>())) {
       if (!name.ends_with(".wal") && !(name.starts_with("regrow-") && name.ends_with(".db"))) continue;
@@ -25,6 +27,43 @@ Status refuse_traces_of_a_database(const Settings& settings, Disk& disk) {
     }
   }
   return {};
+}
+
+// The record names the data file by its full path. In a copy of a cluster that is the original's file, which
+// this node must never touch.
+Status follow_move(const Settings& settings, Disk& disk, const ControlStore& control, DeviceRecord& device) {
+  if (device.log_folder == settings.node.log_dir) return {};
+  const std::string old_log = std::exchange(device.log_folder, settings.node.log_dir);
+  if (old_log.empty()) return control.save(device);
+  const auto holds = [&](const std::string& folder, const std::string& name) {
+    const std::vector<std::string> names = disk.list(folder).value_or(std::vector<std::string>());
+    return std::binary_search(names.begin(), names.end(), name);
+  };
+  // The marker shows at the old path too if that is only another way to the same folder.
+  const std::string marker = "moved.draft";
+  REGROW_TRY(
+      disk.open(settings.node.log_dir + "/" + marker, {.create = !holds(settings.node.log_dir, marker)}));
+  const bool is_copy = holds(old_log, kControlFile) && !holds(old_log, marker);
+  REGROW_TRY(disk.remove(settings.node.log_dir + "/" + marker));
+  if (is_copy) device.added_folders.clear();
+
+  const std::string folder = device.path.substr(0, device.path.rfind('/'));
+  const std::string name = device.path.substr(device.path.rfind('/') + 1);
+  const std::vector<std::string> own = data_folders(settings);
+  if (is_copy && std::find(own.begin(), own.end(), folder) != own.end()) {
+    return fail(Errc::wrong_identity,
+                "{} is a copy of {}, and both use {}; remove one of the two, or give this one data "
+                "folders of its own",
+                settings.node.log_dir, old_log, device.path);
+  }
+  const auto moved_to =
+      std::find_if(own.begin(), own.end(), [&](const std::string& each) { return holds(each, name); });
+  if (moved_to != own.end()) {
+    device.path = *moved_to + "/" + name;
+  } else if (is_copy) {
+    device.path.clear();
+  }
+  return control.save(device);
 }
 
 Result<std::unique_ptr<FolderLock>> lock_log_folder(Disk& disk, const std::string& folder) {
@@ -45,7 +84,7 @@ Result<Home> open_home(const Settings& settings, Ports& ports) {
                 "`regrow up DIR --takeover`",
                 settings.node.log_dir, error.message);
   };
-  const auto metadata = ports.open_metadata(settings.node.log_dir + "/control.lmdb");
+  const auto metadata = ports.open_metadata(settings.node.log_dir + "/" + kControlFile);
   if (!metadata) return unreadable(metadata.error());
   Home home{std::move(lock), ControlStore(*metadata)};
   Result<std::optional<ControlState>> loaded = home.control.load();
@@ -65,11 +104,18 @@ Result<Home> open_home(const Settings& settings, Ports& ports) {
 
 Result<Restarted> restart(const Settings& settings, Ports& ports, Home home) {
   ControlState& saved = *home.state;
-  const LogFolder folder{ports.disk(), settings.node.log_dir, saved.header.identity, saved.header.origin,
-                         Lsn{saved.header.position}};
+  LogFolder folder{ports.disk(), settings.node.log_dir, saved.header.identity, saved.header.origin,
+                   Lsn{saved.header.position}};
   REGROW_LET(end, recover_log_end(folder, saved.checkpoint.lsn));
+  folder.recovered_end = end;
   REGROW_LET(trimmer, LogTrimmer::open(folder, Tuning(settings).log_file_bytes));
 
+  // A full disk must not keep the node from starting.
+  const Lsn unshipped_from = std::min(end, saved.unshipped_from.value_or(end));
+  const bool is_unshipped_saved = saved.unshipped_from == unshipped_from ||
+                                  home.control.save_unshipped_from(unshipped_from) || saved.unshipped_from;
+
+  REGROW_TRY(follow_move(settings, ports.disk(), home.control, saved.device));
   DeviceKeeper keeper(home.control, saved, settings);
   if (keeper.is_new()) {
     REGROW_LET(file, DataFile::create(ports.disk(), settings.node.data_dir, keeper.next_header(), 0));
@@ -87,7 +133,9 @@ Result<Restarted> restart(const Settings& settings, Ports& ports, Home home) {
   REGROW_TRY(analyse_log(engine.state, reader, end));
   log::info("the log ends at LSN {}, with {} transactions to roll back", end.value,
             engine.state.transactions.size());
-  return Restarted{home.lock, folder, home.control, std::move(trimmer), std::move(keeper), std::move(engine)};
+  return Restarted{
+      home.lock,         folder,         home.control,      std::move(trimmer), std::move(keeper),
+      std::move(engine), unshipped_from, is_unshipped_saved};
 }
 
 }  // namespace regrow::node

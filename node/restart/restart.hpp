@@ -24,6 +24,9 @@ struct Restarted {
   LogTrimmer trimmer;
   DeviceKeeper keeper;
   EngineStart engine;
+  // An archive that reaches further holds log that this one lost, however far this one has grown since.
+  Lsn unshipped_from;
+  bool is_unshipped_saved = false;
 };
 
 // Recovers the log's end, and analyses the log since the last checkpoint. Redo and undo are left to the

@@ -68,7 +68,7 @@ Result<bool> Takeover::on_archive_reply(const Bytes& reply) {
       REGROW_LET(archive, choose(message.getStatus(), wanted_));
       identity_ = read_identity(archive.getIdentity());
       ++identity_.epoch;
-      archive_start_ = Lsn{archive.getStartLsn()};
+      archived_ = {Lsn{archive.getStartLsn()}, Lsn{archive.getDurableLsn()}};
       step_ = Step::find_backup;
       return true;
     }
@@ -85,13 +85,21 @@ Result<bool> Takeover::on_backup_reply(const Bytes& reply) {
     if (message.isError()) return refusal(message.getError(), "backupd");
     if (!message.isBackups()) return false;
     const auto backups = message.getBackups();
-    if (backups.size() == 0 || Lsn{backups[backups.size() - 1].getMinLsn()} < archive_start_) {
+    if (backups.size() == 0 || Lsn{backups[backups.size() - 1].getMinLsn()} < archived_.begin) {
       return fail(Errc::gap,
                   "backupd has no backup of database {:016x} that the archive, which starts at LSN {}, can "
                   "bring up to date; put back the folder that either has lost",
-                  identity_.database.value, archive_start_.value);
+                  identity_.database.value, archived_.begin.value);
     }
-    step_ = Step::end_epoch;
+    const auto newest = backups[backups.size() - 1];
+    if (Lsn{newest.getEndLsn()} > archived_.end && std::exchange(has_looked_twice_, true)) {
+      return fail(Errc::gap,
+                  "backup {} has pages up to LSN {}, but the archive ends at {}, so they belong to a lost "
+                  "history; put back the current archive, or move that backup's manifest away",
+                  newest.getBackupId(), newest.getEndLsn(), archived_.end.value);
+    }
+    // The old node may have finished that backup since the archiver was asked.
+    step_ = Lsn{newest.getEndLsn()} > archived_.end ? Step::find_database : Step::end_epoch;
     return true;
   });
 }

@@ -28,7 +28,8 @@ class Takeover {
   std::uint64_t claim_;
   Step step_ = Step::find_database;
   Identity identity_;  // With the new epoch.
-  Lsn archive_start_;
+  LsnRange archived_;
+  bool has_looked_twice_ = false;
   std::optional<ControlState> state_;
 };
 

@@ -15,15 +15,19 @@ bool has(const std::vector<std::string>& folders, const std::string& folder) {
 
 }  // namespace
 
+std::vector<std::string> data_folders(const Settings& settings) {
+  std::vector<std::string> folders{settings.node.data_dir};
+  folders.insert(folders.end(), settings.node.spare_dirs.begin(), settings.node.spare_dirs.end());
+  return folders;
+}
+
 DeviceKeeper::DeviceKeeper(ControlStore control, const ControlState& state, const Settings& settings)
     : control_(std::move(control)),
       header_(state.header),
       record_(state.device),
       next_(state.device.generation + 1),
-      configured_{settings.node.data_dir},
-      last_folder_(folder_of(state.device.path)) {
-  configured_.insert(configured_.end(), settings.node.spare_dirs.begin(), settings.node.spare_dirs.end());
-}
+      configured_(data_folders(settings)),
+      last_folder_(folder_of(state.device.path)) {}
 
 std::vector<std::string> DeviceKeeper::folders() const {
   std::vector<std::string> all;
@@ -56,11 +60,12 @@ Status DeviceKeeper::save(const DeviceRecord& record) {
 }
 
 Status DeviceKeeper::give_up() {
-  return record_.path.empty() ? Status() : save({record_.generation, "", record_.added_folders});
+  return record_.path.empty() ? Status()
+                              : save({record_.generation, "", record_.added_folders, record_.log_folder});
 }
 
 Status DeviceKeeper::adopt(const DataFile& file) {
-  REGROW_TRY(save({file.generation(), file.description().path, record_.added_folders}));
+  REGROW_TRY(save({file.generation(), file.description().path, record_.added_folders, record_.log_folder}));
   next_ = file.generation() + 1;
   last_folder_ = folder_of(record_.path);
   just_added_.clear();

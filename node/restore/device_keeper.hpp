@@ -6,6 +6,9 @@
 
 namespace regrow::node {
 
+// The folders that the settings give for data files.
+std::vector<std::string> data_folders(const Settings& settings);
+
 // Knows, durably, which file is the data device and which folders may hold the next. It touches none of those
 // folders, since any of them may hang. For one thread; calls block on the control state.
 class DeviceKeeper {

@@ -139,6 +139,9 @@ Status RebuildJob::apply_own_log() {
 void RebuildJob::settle(const Status& status) {
   // A daemon that is busy, or is still starting, is asked again as if it had not answered.
   if (!status && (status.error().code == Errc::busy || status.error().code == Errc::unavailable)) return;
+  // So is one that has come back empty, until the node has had time to register with it.
+  constexpr int kMostTimesUnknown = 3;
+  if (!status && status.error().code == Errc::not_found && ++times_unknown_ <= kMostTimesUnknown) return;
   outcome_ = status ? replay_.finish() : status;
 }
 

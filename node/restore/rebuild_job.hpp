@@ -56,6 +56,7 @@ class RebuildJob {
   bool has_images_ = false;
   std::optional<Lookup> lookup_;
   Lsn trimmed_to_;
+  int times_unknown_ = 0;
   std::optional<Status> outcome_;
 };
 

@@ -41,6 +41,9 @@ Status RestoreManager::check_against_index(const Rebuilt& rebuilt) const {
   const PageRange pages = rebuilt.request.pages;
   for (PageId page = pages.begin; page < pages.end; ++page) {
     const Lsn found = buffer[page - pages.begin].lsn();
+    if (index_[page] == RecoveryIndex::kUnknown && found >= target_) {
+      return fail(Errc::gap, "the backup has page {} from a history that the takeover ended", page.value);
+    }
     if (index_[page] < target_ ? found != index_[page] : found > index_[page]) {
       return fail(Errc::gap, "backup and archive give page {} at LSN {}, but its last change was at {}",
                   page.value, found.value, index_[page].value);
@@ -60,6 +63,7 @@ void RestoreManager::on_rebuilt(Rebuilt& rebuilt, const std::function<bool(PageI
                    .value();
     if (first) log::error("{}", problem_->message);
     map_.release(pages);
+    scheduler_.give_up(pages);
     return;
   }
 

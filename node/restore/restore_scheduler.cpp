@@ -23,6 +23,11 @@ void RestoreScheduler::demand(PageId page) {
   if (map_.note_demand(map_.segment_of(page))) demanded_.push_back(map_.segment_of(page));
 }
 
+void RestoreScheduler::give_up(PageRange pages) {
+  std::erase(demanded_, map_.segment_of(pages.begin));
+  run_segments_ = 1;
+}
+
 std::optional<PageRange> RestoreScheduler::next(bool someone_waits) {
   if (map_.is_complete() || map_.claims().size() >= (someone_waits ? 1 : kMostInFlight)) return std::nullopt;
   for (; !demanded_.empty(); demanded_.pop_front()) {

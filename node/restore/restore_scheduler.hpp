@@ -19,6 +19,8 @@ class RestoreScheduler {
   // Claims the next range, if another may be in flight. `someone_waits` leaves the processor to the rebuilds
   // of single pages, but for one range at a time.
   std::optional<PageRange> next(bool someone_waits);
+  // The range could not be rebuilt, and must not hold up the others.
+  void give_up(PageRange pages);
   // The background pass goes back for what it had to leave behind.
   void rewind() { cursor_ = {}; }
 

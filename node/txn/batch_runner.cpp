@@ -8,6 +8,7 @@ namespace {
 using Kind = Operation::Kind;
 
 constexpr std::size_t kMostOperationsAhead = 256;
+constexpr std::size_t kSmallAnswerBytes = 16 * kKiB;
 
 // The sum, unless it does not fit in as many bytes as `stored` has.
 std::optional<std::int64_t> add_to(ByteView stored, std::int64_t delta) {
@@ -75,6 +76,9 @@ bool BatchRunner::try_find_row() {
     prefetch_following();
     return false;
   }
+  if (op.kind == Kind::get && at_.found &&
+      !try_admit_answer(std::min<std::size_t>(value_size(at_.cell()), op.length)))
+    return false;
   return transactions_.locks().try_lock_key(transaction_.locks, table().rows, op.key,
                                             op.writes() || op.for_update ? Access::write : Access::read);
 }
@@ -111,6 +115,16 @@ void BatchRunner::note_write(std::size_t bytes) {
   }
 }
 
+// An answer that is about to become large waits while those of others take much memory.
+bool BatchRunner::try_admit_answer(std::size_t more_bytes) {
+  if (answer_.lease || answer_.wire_bytes() + more_bytes <= kSmallAnswerBytes ||
+      storage_.answers.used() + more_bytes <= kMaxHeldAnswerBytes / 3) {
+    return true;
+  }
+  storage_.waiting_for_tick.push_back(storage_.fibers.current());
+  return false;
+}
+
 // Puts the operation's slice of the value into the answer. A large value's must follow by read_large.
 Result<Answer::Span> BatchRunner::begin_value(const Cell& row) {
   const std::size_t offset = std::min<std::size_t>(operation().offset, value_size(row));
@@ -120,9 +134,19 @@ Result<Answer::Span> BatchRunner::begin_value(const Cell& row) {
                 "the answer would pass {}, so the transaction was rolled back; use smaller batches",
                 format_size(kMaxAnswerBytes));
   }
+  if (const std::size_t size = answer_.wire_bytes() + length; size > kSmallAnswerBytes) {
+    if (!answer_.lease) answer_.lease = std::make_shared<MemoryBudget::Lease>(storage_.answers);
+    answer_.lease->grow_to(size);
+    if (storage_.answers.used() > kMaxHeldAnswerBytes) {
+      return fail(
+          Errc::busy,
+          "the node holds its limit of {} of answers, so the transaction was rolled back; try again later",
+          format_size(kMaxHeldAnswerBytes));
+    }
+  }
   const Answer::Span span{static_cast<std::uint32_t>(answer_.bytes.size()),
                           static_cast<std::uint32_t>(length)};
-  if (answer_.bytes.empty()) answer_.bytes.reserve(2 * kKiB);
+  answer_.bytes.reserve(std::max(2 * kKiB, answer_.bytes.size() + length));
   if (!LargeValue::of(row)) answer_.bytes.append(row.value.substr(offset, length));
   return span;
 }
@@ -169,7 +193,7 @@ Task BatchRunner::scan() {
   RangeCursor::Room room{op.limit == 0 ? SIZE_MAX : op.limit, kScanAnswerBytes, op.length};
   RangeCursor::Stretch stretch;
   while (!rows.is_done() && !room.is_used_up()) {
-    while (!rows.try_step(room, stretch)) {
+    while (!try_admit_answer(0) || !rows.try_step(room, stretch)) {
       if (!transaction_.locks.is_waiting()) prefetch_following();
       co_await storage_.fibers.park();
     }

@@ -10,10 +10,11 @@ constexpr std::size_t kKeyWeight = 160;
 // Every key lock is compared with every range lock, so those weigh more than their memory.
 constexpr std::size_t kRangeWeight = 8 * kKiB;
 // From the first weight on an owner takes the whole table if that is free, and from the second it waits for
-// it. Once all locks together weigh the third, it waits from the first on.
+// it. Once all locks together weigh the third, it waits from the fourth on.
 constexpr std::size_t kEagerEscalationWeight = 2 * kMiB;
 constexpr std::size_t kForcedEscalationWeight = 8 * kMiB;
 constexpr std::size_t kCrowdedWeight = 32 * kMiB;
+constexpr std::size_t kCrowdedEscalationWeight = 32 * kKiB;
 
 bool clash(Access a, Access b) { return a == Access::write || b == Access::write; }
 bool contains(KeyRange range, ByteView key) { return range.low <= key && (!range.high || key < *range.high); }
@@ -119,9 +120,10 @@ bool LockTable::try_lock_finer(LockOwner& owner, PageId table, Request request) 
   if ((held.modes & (reads ? kRead | kWrite : kWrite)) != 0) return true;
   if (!try_lock_modes(owner, held, reads ? kReadIntent : kWriteIntent)) return false;
 
-  if (held.weight >= held.next_escalation && !request.brief) {
+  const bool is_crowded = weight_ >= kCrowdedWeight && held.weight >= kCrowdedEscalationWeight;
+  if ((held.weight >= held.next_escalation || is_crowded) && !request.brief) {
     const Request whole{held.table, Scope::table, (held.modes & kWriteIntent) != 0 ? kWrite : kRead};
-    if (held.weight >= kForcedEscalationWeight || weight_ >= kCrowdedWeight ||
+    if (held.weight >= kForcedEscalationWeight || is_crowded ||
         !any_blocker(owner, whole, false, [](const LockOwner&) { return true; })) {
       return try_acquire(owner, whole);
     }

@@ -49,6 +49,11 @@ void Sessions::submit(Request request) {
           : storage_.ticks + 1 +
                 ticks_in(std::chrono::milliseconds(request.timeout_ms) + kTick - Duration(1));
   Session& session = found->second;
+  // Refused requests count towards no other bound. Two in a row mean that the client is not listening.
+  if (request.refusal && !session.queue.empty() && session.queue.back().request.refusal) {
+    refuse(request, *request.refusal);
+    return abort(session, lost());
+  }
   session.queue.push_back({std::move(request), deadline});
   if (session.queue.size() == 1) run_next(session);
 }

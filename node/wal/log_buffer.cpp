@@ -4,6 +4,7 @@ namespace regrow::node {
 namespace {
 
 constexpr std::size_t kWindowBytes = 128 * kKiB;
+constexpr std::size_t kMostWindows = 64;
 constexpr std::size_t kEagerBatchBytes = 512 * kKiB;
 
 std::optional<LogRecord> record_in(Lsn start, ByteView bytes, Lsn lsn) {
@@ -52,6 +53,9 @@ bool LogBuffer::try_read(RecordRef wanted, LogRecord& record) {
     const auto batch = std::partition_point(recent_.begin(), recent_.end(),
                                             [&](const LogBatch& each) { return each.end() <= lsn; });
     found = record_in(batch->start, *batch->records, lsn);
+  } else if (windows_.size() >= kMostWindows && !windows_.contains(fibers_.current())) {
+    waiting_for_room_.push_back(fibers_.current());
+    return false;
   } else {
     Window& window = windows_[fibers_.current()];
     if (window.bytes) found = record_in(window.start, *window.bytes, lsn);

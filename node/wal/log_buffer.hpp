@@ -37,7 +37,9 @@ class LogBuffer {
   bool try_read(RecordRef wanted, LogRecord& record);
   void on_read(LogRead& read);
   // Frees what try_read keeps for a fiber.
-  void forget(FiberId fiber) { windows_.erase(fiber); }
+  void forget(FiberId fiber) {
+    if (windows_.erase(fiber) > 0) fibers_.wake_all(waiting_for_room_);
+  }
 
  private:
   // A stretch of log that one fiber asked for. Rollback reads backwards, so it ends just past the record.

@@ -44,6 +44,9 @@ struct LogFolder {
   Origin origin;
   Lsn first_lsn;  // Of this epoch. What lies below is only in the archive.
 
+  Lsn recovered_end;  // The files with log below this are from before the restart, and are never written
+                      // again.
+
   std::string file_path(Lsn start, std::string_view suffix = ".wal") const;
   FileHeader file_header(Lsn start) const { return {FileKind::log, identity, origin, start.value}; }
   // The first LSNs of its files, in order.

@@ -44,7 +44,9 @@ Result<LogReader::OpenFile*> LogReader::file_with(Lsn lsn) {
   if (files_.size() >= kMostOpenFiles) files_.clear();
 
   const Lsn start = *std::prev(after);
-  const Lsn end = after == starts.end() ? Lsn::max() : *after;
+  const Lsn end = after != starts.end()         ? *after
+                  : lsn < folder_.recovered_end ? folder_.recovered_end
+                                                : Lsn::max();
   auto found = files_.find(start);
   if (found == files_.end() || found->second.end != end) {
     // The OS cache is not kept in step with direct writes, so the file that is being written is read

@@ -78,13 +78,20 @@ Status LogWriter::start_file() {
   std::memset(first.data(), 0, first.size());
   encode_file_header(folder_.file_header(end_)).copy(first.data(), kFileHeaderBytes);
   REGROW_TRY(file->write(0, first.view()));
+  REGROW_LET(size, file->size());
+  if (size > file_bytes_) REGROW_TRY(file->truncate(file_bytes_));
   REGROW_TRY(publish(folder_.disk, *file, draft, folder_.file_path(end_)));
+  REGROW_LET(named, folder_.disk.open(folder_.file_path(end_), {.direct = true}));
 
   if (file_) closed_bytes_ += std::max(file_bytes_, next_block_ * kLogBlockBytes);
-  file_ = std::move(file);
+  file_ = std::move(named);
   file_start_ = end_;
   next_block_ = 1;
   return {};
+}
+
+Status LogWriter::check_file() const {
+  return file_ ? file_->check_path() : folder_.list().map([](const auto&) {});
 }
 
 Status LogWriter::append(ByteView records) {
@@ -101,6 +108,7 @@ Status LogWriter::append(ByteView records) {
   }
   REGROW_TRY(file_->write(next_block_ * kLogBlockBytes, blocks_.view().substr(0, size)));
   if (const Status synced = file_->sync(); !synced) return fail(Errc::io, "{}", synced.error().message);
+  REGROW_TRY(check_file());
   next_block_ += count;
   end_ = end_ + records.size();
   return {};

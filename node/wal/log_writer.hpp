@@ -17,6 +17,9 @@ class LogWriter {
   // the log's state is unknown, and nothing more may be written or acknowledged.
   Status append(ByteView records);
 
+  // Fails if the log has been deleted or replaced from outside.
+  Status check_file() const;
+
   Lsn end() const { return end_; }
   // The disk space that this writer's files take, counting the current one as far as it is used.
   std::uint64_t disk_bytes() const { return closed_bytes_ + next_block_ * kLogBlockBytes; }

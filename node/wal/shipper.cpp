@@ -1,9 +1,10 @@
 #include "node/wal/shipper.hpp"
 
+#include <algorithm>
+
 #include "common/format/checksum.hpp"
 #include "common/telemetry/log.hpp"
 #include "common/wire.hpp"
-#include "schemas/archive.capnp.h"
 
 namespace regrow::node {
 namespace {
@@ -12,18 +13,21 @@ using std::chrono::milliseconds;
 
 constexpr std::size_t kAppendBytes = 1 * kMiB;
 constexpr std::size_t kMostRecentBytes = 16 * kMiB;
-constexpr Duration kAttachInterval = milliseconds(5);
-constexpr Duration kPollInterval = milliseconds(500);
+constexpr Duration kAttachInterval = milliseconds(10);
+constexpr Duration kPollInterval = milliseconds(200);
+constexpr std::size_t kMostPolls = 256;
 constexpr Duration kAnswerLimit = milliseconds(2000);
 
 }  // namespace
 
-Shipper::Shipper(const LogFolder& folder, Lsn log_end, std::uint32_t page_count, Instant now)
+Shipper::Shipper(const LogFolder& folder, std::uint32_t page_count, Lsn unshipped_from,
+                 std::optional<ControlStore> control, Instant now)
     : identity_(folder.identity),
       origin_(folder.origin),
       reader_(folder),
-      durable_(log_end),
-      may_have_(log_end),
+      durable_(folder.recovered_end),
+      unshipped_from_(unshipped_from),
+      control_(std::move(control)),
       page_count_(page_count),
       last_heard_(now),
       next_poll_(now),
@@ -61,6 +65,21 @@ Result<Bytes> Shipper::next_records() {
   return records;
 }
 
+void Shipper::poll(std::vector<Bytes>& requests) {
+  const Result<Lsn> oldest = reader_.oldest();
+  if (!oldest) return set_problem(oldest.error());
+  requests.push_back(request([](wire::ArchiveRequest::Builder message) { message.setStatus(); }));
+  requests.push_back(request([&](wire::ArchiveRequest::Builder message) {
+    auto attach = message.initAttach();
+    write_origin(attach.initOrigin(), origin_);
+    attach.setStartLsn(oldest->value);
+    attach.setEndLsn(durable_.value);
+    attach.setPageCount(*oldest == origin_.fork_lsn ? origin_.page_count : page_count_);
+  }));
+  polls_.push_back({last_id_, state_.durable});
+  if (polls_.size() > kMostPolls) polls_.pop_front();
+}
+
 std::vector<Bytes> Shipper::take_requests(Instant now) {
   if (now - last_heard_ > kAnswerLimit && (attached_ || !state_.problem)) {
     start_over(ArchiveState::silence());
@@ -71,19 +90,7 @@ std::vector<Bytes> Shipper::take_requests(Instant now) {
   std::vector<Bytes> requests;
   if (now >= next_poll_) {
     next_poll_ = now + (attached_ ? kPollInterval : kAttachInterval);
-    if (const Result<Lsn> oldest = attached_ ? Lsn{} : reader_.oldest(); !oldest) {
-      set_problem(oldest.error());
-    } else if (!attached_) {
-      requests.push_back(request([&](wire::ArchiveRequest::Builder message) {
-        auto attach = message.initAttach();
-        write_origin(attach.initOrigin(), origin_);
-        attach.setStartLsn(oldest->value);
-        attach.setEndLsn(durable_.value);
-        attach.setPageCount(*oldest == origin_.fork_lsn ? origin_.page_count : page_count_);
-      }));
-    } else {
-      requests.push_back(request([](wire::ArchiveRequest::Builder message) { message.setStatus(); }));
-    }
+    poll(requests);
   }
   while (attached_ && sent_ < durable_ && unanswered_.size() < kMaxUnansweredUploads) {
     const Result<Bytes> records = next_records();
@@ -99,72 +106,92 @@ std::vector<Bytes> Shipper::take_requests(Instant now) {
           append.setChecksum(checksum(*records, identity_.database.value ^ sent_.value));
         },
         records->size()));
-    if (unanswered_.empty()) last_progress_ = now;
+    if (unanswered_.empty() && !has_resent_) last_progress_ = now;
     unanswered_.push_back(last_id_);
     sent_ = sent_ + records->size();
-    may_have_ = std::max(may_have_, sent_);
+    unshipped_from_ = std::max(unshipped_from_, sent_);
   }
   return requests;
 }
 
-Status Shipper::on_reply(const Bytes& reply, Instant now) {
-  Status verdict;
+void Shipper::on_reply(const Bytes& reply, Instant now) {
   const Status read =
       decode_message<wire::ArchiveReply>(reply, [&](wire::ArchiveReply::Reader message) -> Status {
         last_heard_ = now;
         if (message.getId() < round_begins_) return {};
         if (message.isError())
           return with_context(read_error(message.getError()), "the archiver refuses the log");
-        if (message.isDurableLsn()) {
-          if (!attached_) next_poll_ = now;
-          last_progress_ = now;
-          verdict = on_end(message.getId(), Lsn{message.getDurableLsn()});
-          return {};
-        }
-        if (!message.isStatus()) return {};
-        for (const auto archive : message.getStatus()) {
-          if (read_identity(archive.getIdentity()) != identity_) continue;
-          has_news_ = has_news_ || state_.start != Lsn{archive.getStartLsn()};
-          state_.start = Lsn{archive.getStartLsn()};
-          knows_start_ = true;
-          if (state_.durable == durable_) set_problem({});
-          return {};
-        }
-        return fail(Errc::not_found, "the archiver has lost this database's archive");
+        if (message.isStatus()) on_status(message.getStatus());
+        return message.isDurableLsn() ? on_end(message.getId(), Lsn{message.getDurableLsn()}, now) : Status();
       });
-  if (!read && read.error().code == Errc::wrong_identity) {
-    return fail(Errc::wrong_identity,
-                "another node has taken over this database, so this one stops ({}). To use this "
-                "host again, empty its log folder and take over from here",
-                read.error().message);
-  }
   if (!read) start_over(read.error());
-  return verdict;
 }
 
-Status Shipper::on_end(std::uint64_t id, Lsn end) {
-  if (end > may_have_) {
-    return fail(
-        Errc::corrupt,
-        "the archive reaches LSN {}, but this node's log only {}: the log folder has lost commits or is an "
-        "old copy; put back the current one",
-        end.value, may_have_.value);
+void Shipper::on_status(capnp::List<wire::ArchiveStatus>::Reader archives) {
+  for (const auto archive : archives) {
+    const Identity identity = read_identity(archive.getIdentity());
+    if (identity.database != identity_.database) continue;
+    if (identity.epoch > identity_.epoch) verdict_ = superseded();
+    if (identity != identity_ || !attached_) return;
+    has_news_ = has_news_ || state_.start != Lsn{archive.getStartLsn()};
+    state_.start = Lsn{archive.getStartLsn()};
+    knows_start_ = true;
   }
-  if (!std::exchange(attached_, true)) {
-    sent_ = state_.durable = end;
-    round_begins_ = last_id_ + 1;
-  } else if (end > state_.durable) {
-    state_.durable = end;
-    if (knows_start_) set_problem({});
+}
+
+Status Shipper::on_end(std::uint64_t id, Lsn end, Instant now) {
+  if (end > unshipped_from_) {
+    verdict_ = fail(Errc::corrupt,
+                    "the archive reaches LSN {}, but this log was shipped only up to {}: it has lost "
+                    "commits, or is an "
+                    "old copy. To go on from the archive, move the log folder away and run `regrow up DIR "
+                    "--takeover`",
+                    end.value, unshipped_from_.value)
+                   .value();
+    return {};
   }
+  if (std::find(unanswered_.begin(), unanswered_.end(), id) == unanswered_.end())
+    return on_attached(id, end, now);
   while (!unanswered_.empty() && unanswered_.front() <= id) unanswered_.pop_front();
+  last_progress_ = now;
+  has_resent_ = false;
+  state_.durable = std::max(state_.durable, end);
   has_news_ = true;
+  if (knows_start_) set_problem({});
   return {};
+}
+
+Status Shipper::on_attached(std::uint64_t id, Lsn end, Instant now) {
+  while (!polls_.empty() && polls_.front().attach_id < id) polls_.pop_front();
+  if (polls_.empty() || polls_.front().attach_id != id) return {};
+  if (!attached_) {
+    if (control_) REGROW_TRY(control_->save_unshipped_from(std::nullopt));
+    control_.reset();
+    attached_ = true;
+    next_poll_ = now;
+    begin_round(end);
+  } else if (end < polls_.front().archived) {
+    return fail(Errc::gap, "the archiver has lost the log from LSN {} on, which is being sent again",
+                end.value);
+  } else if (!unanswered_.empty() && unanswered_.front() < id && !std::exchange(has_resent_, true)) {
+    // It has answered a later request, so these were most likely lost with a connection.
+    begin_round(end);
+  } else if (knows_start_ && end == durable_) {
+    set_problem({});
+  }
+  return {};
+}
+
+void Shipper::begin_round(Lsn end) {
+  sent_ = state_.durable = end;
+  round_begins_ = last_id_ + 1;
+  unanswered_.clear();
+  has_news_ = true;
 }
 
 void Shipper::start_over(const Error& problem) {
   if (std::exchange(attached_, false)) next_poll_ = last_heard_ + kAttachInterval;
-  knows_start_ = false;
+  knows_start_ = has_resent_ = false;
   round_begins_ = last_id_ + 1;
   unanswered_.clear();
   set_problem(problem);

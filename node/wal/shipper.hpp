@@ -3,31 +3,46 @@
 #include <deque>
 
 #include "common/io/ports.hpp"
+#include "node/restart/control_store.hpp"
 #include "node/wal/log_reader.hpp"
-#include "node/work.hpp"
+#include "schemas/archive.capnp.h"
 
 namespace regrow::node {
 
 // Sends durable log to the archiver: from memory while it keeps up, and from the log's files when it does
-// not. After any trouble it asks where the archive ends, and goes on from that byte. For one thread; calls
-// block.
+// not. It keeps asking where the archive ends, and after any trouble goes on from that byte. For one thread;
+// calls block.
 class Shipper {
  public:
-  Shipper(const LogFolder& folder, Lsn log_end, std::uint32_t page_count, Instant now);
+  // `folder.recovered_end` is the log's end. No log from `unshipped_from` on has ever been sent, and
+  // `control`, if given, has a record of that.
+  Shipper(const LogFolder& folder, std::uint32_t page_count, Lsn unshipped_from,
+          std::optional<ControlStore> control, Instant now);
 
   void on_durable(const LogBatch& batch);
-  // An error means that the archive holds another history than this log, and the node must not go on.
-  Status on_reply(const Bytes& reply, Instant now);
+  void on_reply(const Bytes& reply, Instant now);
   // The requests that are due. Call it after each event, and about every 50 ms.
   std::vector<Bytes> take_requests(Instant now);
   // The archive's state, if it has changed.
   std::optional<ArchiveState> take_news();
+  // Set if the archive holds another history than this log. The node must not go on.
+  const std::optional<Error>& verdict() const { return verdict_; }
 
  private:
+  // A status request and an attach request, which the archiver answers in order.
+  struct Poll {
+    std::uint64_t attach_id = 0;
+    Lsn archived;  // What it had acknowledged by then.
+  };
+
   template <class Fill>
   Bytes request(Fill fill, std::size_t expected_bytes = 0);
+  void poll(std::vector<Bytes>& requests);
   Result<Bytes> next_records();
-  Status on_end(std::uint64_t id, Lsn end);
+  void on_status(capnp::List<wire::ArchiveStatus>::Reader archives);
+  Status on_end(std::uint64_t id, Lsn end, Instant now);
+  Status on_attached(std::uint64_t id, Lsn end, Instant now);
+  void begin_round(Lsn end);
   void start_over(const Error& problem);
   void set_problem(std::optional<Error> problem);
 
@@ -35,7 +50,8 @@ class Shipper {
   Origin origin_;
   LogReader reader_;
   Lsn durable_;
-  Lsn may_have_;  // The archiver cannot have been sent anything beyond this.
+  Lsn unshipped_from_;
+  std::optional<ControlStore> control_;
   std::uint32_t page_count_;
   std::deque<LogBatch> recent_;
 
@@ -43,13 +59,16 @@ class Shipper {
   std::uint64_t round_begins_ = 1;  // Replies to earlier requests are ignored.
   bool attached_ = false;
   bool knows_start_ = false;
+  bool has_resent_ = false;
   Lsn sent_;
   std::deque<std::uint64_t> unanswered_;
+  std::deque<Poll> polls_;
   Instant last_heard_;
   Instant last_progress_;
   Instant next_poll_;
   ArchiveState state_;
   bool has_news_ = false;
+  std::optional<Error> verdict_;
 };
 
 }  // namespace regrow::node
