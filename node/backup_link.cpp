@@ -11,6 +11,7 @@ namespace {
 constexpr std::uint64_t kPollTicks = ticks_in(std::chrono::milliseconds(500));
 constexpr std::uint64_t kSilenceTicks = ticks_in(std::chrono::seconds(3));
 constexpr std::uint64_t kUploadAnswerTicks = ticks_in(std::chrono::seconds(60));
+constexpr std::uint64_t kResendTicks = ticks_in(std::chrono::seconds(2));
 // No table has this root. Its lock lets one backup run at a time.
 constexpr PageId kBackupLock{0};
 
@@ -31,7 +32,8 @@ std::uint64_t BackupLink::send(Fill fill, std::size_t expected_bytes) {
 template <class Fill>
 void BackupLink::send_upload(Fill fill, std::size_t expected_bytes) {
   if (unanswered_.empty()) last_progress_ = storage_.ticks;
-  unanswered_.insert(send(fill, expected_bytes));
+  const std::uint64_t id = send(fill, expected_bytes);
+  unanswered_[id] = storage_.work.to_backupd.back();
 }
 
 std::optional<Error> BackupLink::problem() const {
@@ -50,8 +52,10 @@ void BackupLink::on_tick() {
   if (const std::optional<Error> trouble = problem(); trouble && storage_.ticks > kSilenceTicks) {
     storage_.fibers.interrupt(uploader_, with_context(*trouble, "the backup failed").value());
   } else if (storage_.ticks - last_progress_ > kUploadAnswerTicks) {
-    storage_.fibers.interrupt(uploader_,
-                              {Errc::unavailable, "backupd lost part of the backup; run it again"});
+    storage_.fibers.interrupt(
+        uploader_, {Errc::unavailable, "backupd is too slow to take the backup; see its log file"});
+  } else if ((storage_.ticks - last_progress_) % kResendTicks == kResendTicks - 1) {
+    for (const auto& [id, request] : unanswered_) storage_.work.to_backupd.push_back(request);
   }
 }
 
@@ -61,6 +65,7 @@ void BackupLink::on_reply(const Bytes& reply) {
   const Status outcome =
       decode_message<wire::BackupReply>(reply, [&](wire::BackupReply::Reader message) -> Status {
         is_attach = message.getId() == attach_id_;
+        if (message.isError() && message.getError().getCode() == wire::ErrorCode::BUSY) return {};
         is_upload = unanswered_.erase(message.getId()) > 0;
         if (message.isError()) return with_context(read_error(message.getError()), "backupd refuses");
         if (!message.isBackups()) return {};
@@ -82,7 +87,7 @@ void BackupLink::on_reply(const Bytes& reply) {
     last_progress_ = storage_.ticks;
     storage_.fibers.wake(uploader_);
     if (!outcome) storage_.fibers.interrupt(uploader_, outcome.error());
-  } else if (!outcome && outcome.error().code != Errc::busy) {
+  } else if (!outcome && is_attach) {
     refusal_ = outcome.error();
   }
 }

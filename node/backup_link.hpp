@@ -58,7 +58,7 @@ class BackupLink {
 
   // The upload in progress.
   FiberId uploader_;
-  std::set<std::uint64_t> unanswered_;
+  std::map<std::uint64_t, Bytes> unanswered_;
   std::uint64_t last_progress_ = 0;
   Progress progress_;
   BackupId finished_;

@@ -13,6 +13,8 @@ constexpr std::uint64_t kSecondTicks = ticks_in(std::chrono::seconds(1));
 constexpr std::uint64_t kStopCleaningTicks = 6 * kSecondTicks;
 constexpr std::uint64_t kStopShippingTicks = 7 * kSecondTicks;
 
+constexpr std::uint64_t kFailedRetirementTicks = 600 * kSecondTicks;
+
 Error stopping() { return {Errc::unavailable, "the node is stopping; start it again with `regrow up`"}; }
 
 }  // namespace
@@ -198,6 +200,7 @@ void Engine::retire_device() {
   retirement_.reset();
   backups_.create_in_background([this, generation = device_.generation](const Status& outcome) {
     is_retiring_ = false;
+    retirement_tick_ = storage_.ticks;
     if (generation == device_.generation) retirement_ = outcome;
   });
 }
@@ -228,6 +231,7 @@ void Engine::on_tick() {
   if (storage_.ticks % kSecondTicks == 0) {
     storage_.loader.on_second();
     storage_.log_space.on_second();
+    if (storage_.ticks - retirement_tick_ > kFailedRetirementTicks) retirement_.reset();
     storage_.restore.retry();
     if (storage_.restore.problem()) {
       storage_.cleaner.save_missing();

@@ -94,7 +94,8 @@ class Engine {
   std::string loss_cause_;
   std::optional<Error> no_spare_;
   bool is_retiring_ = false;
-  std::optional<Status> retirement_;  // Its outcome, until it is acted on or tried again.
+  std::optional<Status> retirement_;  // Its outcome, until it is acted on, or has been shown for a while.
+  std::uint64_t retirement_tick_ = 0;
   bool may_leave_full_disk_ = false;
 
   Lsn end_at_last_tick_;

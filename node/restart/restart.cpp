@@ -11,6 +11,8 @@ namespace {
 
 constexpr const char* kControlFile = "control.lmdb";
 
+constexpr const char* kTakeoverMark = "takeover.begun";
+
 // An empty database in place of a lost one would look like the loss of all data, and take commits besides.
 Status refuse_traces_of_a_database(const Settings& settings, Disk& disk) {
   std::vector<std::string> folders =
@@ -18,7 +20,9 @@ Status refuse_traces_of_a_database(const Settings& settings, Disk& disk) {
   folders.push_back(settings.node.log_dir);
   for (const std::string& folder : folders) {
     for (const std::string& name : disk.list(folder).value_or(std::vector<std::string>())) {
-      if (!name.ends_with(".wal") && !(name.starts_with("regrow-") && name.ends_with(".db"))) continue;
+      const bool is_data_file = name.starts_with("regrow-") && name.ends_with(".db");
+      if (!name.ends_with(".wal") && !is_data_file && (name != kTakeoverMark || settings.node.takeover))
+        continue;
       return fail(
           Errc::wrong_identity,
           "{}/{} belongs to a database whose control state is not in {}. If that is lost, empty the log "
@@ -93,7 +97,13 @@ Result<Home> open_home(const Settings& settings, Ports& ports) {
   if (home.state) return home;
 
   REGROW_TRY(refuse_traces_of_a_database(settings, ports.disk()));
-  if (settings.node.takeover) return home;
+  if (settings.node.takeover) {
+    // If the takeover is cut short, a plain start must not take the folder for a new one.
+    const auto mark = ports.disk().open(settings.node.log_dir + "/" + kTakeoverMark, {.create = true});
+    if (!mark && mark.error().code != Errc::already_exists) return Failure(mark.error());
+    REGROW_TRY(ports.disk().sync_folder(settings.node.log_dir));
+    return home;
+  }
   ControlState& state = home.state.emplace();
   state.header = {FileKind::control, {DatabaseId{std::max<std::uint64_t>(ports.random(), 1)}, Epoch{1}}};
   state.checkpoint.generation = 1;
