@@ -78,7 +78,7 @@ class Campaign {
   bool tested_anything() const { return next_ > skipped_; }
 
   std::string tally() const {
-    return fmt::format("{} faults survived, {} skipped; {} acknowledged commits, 0 lost", next_ - skipped_,
+    return fmt::format("faults: {} survived, {} skipped; commits: {} acknowledged, 0 lost", next_ - skipped_,
                        skipped_, cli::format_count(acknowledged_));
   }
 
@@ -171,7 +171,7 @@ Outcome run_chaos(const ChaosArguments& arguments) {
     return Exit::negative;
   }
   if (!survived) return Exit::interrupted;
-  print_line("{} with seed {}: {}", campaign.tested_anything() ? "PASSED" : "NOTHING TESTED", seed,
+  print_line("{} with seed {}; {}", campaign.tested_anything() ? "PASSED" : "NOTHING TESTED", seed,
              campaign.tally());
   return campaign.tested_anything() ? Exit::done : Exit::negative;
 }

@@ -125,21 +125,8 @@ std::string_view state_name(client::RestoreState state) {
 
 std::vector<SegmentState> scale_segment_map(const std::vector<SegmentState>& map, std::size_t cells) {
   std::vector<SegmentState> scaled(cells, SegmentState::missing);
-  for (std::size_t cell = 0; cell < cells && !map.empty(); ++cell) {
-    const std::size_t first = cell * map.size() / cells;
-    const std::size_t end = std::max(first + 1, (cell + 1) * map.size() / cells);
-    const auto count = [&](SegmentState state) {
-      return static_cast<std::size_t>(std::count(map.begin() + first, map.begin() + end, state));
-    };
-    const std::size_t on_demand = count(SegmentState::restored_on_demand);
-    const std::size_t background = count(SegmentState::restored_in_background);
-    if (on_demand + background == end - first) {
-      scaled[cell] =
-          on_demand >= background ? SegmentState::restored_on_demand : SegmentState::restored_in_background;
-    } else if (count(SegmentState::missing) < end - first) {
-      scaled[cell] = SegmentState::restoring;
-    }
-  }
+  for (std::size_t cell = 0; cell < cells && !map.empty(); ++cell)
+    scaled[cell] = map[cell * map.size() / cells];
   return scaled;
 }
 

@@ -33,7 +33,8 @@ std::string status_text(const ClusterStatus& status);
 // "idle", "running" or "waiting".
 std::string_view state_name(client::RestoreState state);
 
-// The map squeezed or stretched to `cells` cells. A cell counts as restored only once all its segments are.
+// The states of `cells` evenly spaced segments. A summary of each stretch would show all as half done for
+// most of a restore, since misses are scattered.
 std::vector<client::SegmentState> scale_segment_map(const std::vector<client::SegmentState>& map,
                                                     std::size_t cells);
 // One character for each cell, as kSegmentLegend explains.

@@ -8,6 +8,7 @@
 #include "cluster/cli/commands.hpp"
 #include "cluster/cli/console.hpp"
 #include "cluster/cli/help.hpp"
+#include "cluster/client/node_finder.hpp"
 #include "cluster/tpcc/tpcc.hpp"
 
 namespace regrow::cli {
@@ -132,6 +133,7 @@ class CommandLine {
       REGROW_LET(cluster, Cluster::open(location, timeout()));
       const char* const variable = std::getenv("REGROW_NODES");
       cluster.other_nodes = other_nodes_.empty() && variable != nullptr ? variable : other_nodes_;
+      if (!cluster.other_nodes.empty()) REGROW_TRY(client::split_addresses(cluster.other_nodes));
       return action(cluster).map_error([&](const Error& error) { return cluster.with_advice(error); });
     });
   }

@@ -126,8 +126,9 @@ class Starter {
 
   Status admit_node() {
     const std::string& log_folder = cluster_.settings.node.log_dir;
-    if (!is_empty_folder(log_folder)) return {};
+    if (!lacks_log(cluster_.settings.node)) return {};
     if (const std::optional<Process> node = paths_.find_daemon(Role::node)) {
+      if (!is_empty_folder(log_folder)) return {};
       return fail(Errc::busy,
                   "regrow-node (pid {0}) still runs, but its log folder {1} is empty or missing; run `regrow "
                   "down {2}`, then `regrow up {2} --takeover`",

@@ -1,5 +1,7 @@
 #include "cluster/cli/takeover.hpp"
 
+#include <algorithm>
+
 #include "cluster/cli/console.hpp"
 
 namespace regrow::cli {
@@ -15,24 +17,39 @@ std::string ids_text(const std::vector<client::ArchiveStatus>& archives) {
   return text;
 }
 
-}  // namespace
-
-bool is_empty_folder(const fs::path& folder) {
+// A folder that cannot be read counts as holding one, so that its daemon gets to say what is wrong.
+template <class Matches>
+bool holds(const fs::path& folder, Matches matches) {
   std::error_code error;
   for (fs::directory_iterator entry(folder, error); !error && entry != fs::directory_iterator();
        entry.increment(error)) {
-    if (entry->path().filename() != "lost+found") return false;
+    if (matches(entry->path())) return true;
   }
-  return !error || error == std::errc::no_such_file_or_directory;
+  return error && error != std::errc::no_such_file_or_directory;
+}
+
+}  // namespace
+
+bool is_empty_folder(const fs::path& folder) {
+  return !holds(folder, [](const fs::path& file) { return file.filename() != "lost+found"; });
+}
+
+bool lacks_log(const Settings::Node& node) {
+  if (is_empty_folder(node.log_dir)) return true;
+  const auto holds_log_or_data = [](const std::string& folder) {
+    return holds(
+        folder, [](const fs::path& file) { return file.extension() == ".wal" || file.extension() == ".db"; });
+  };
+  return !holds_log_or_data(node.log_dir) && !holds_log_or_data(node.data_dir) &&
+         std::none_of(node.spare_dirs.begin(), node.spare_dirs.end(), holds_log_or_data);
 }
 
 Status refuse_to_replace_database(const Cluster& cluster) {
   const Settings& settings = cluster.settings;
-  if (!is_empty_folder(settings.node.log_dir)) return {};
   REGROW_LET(archives, client::archiver_status(settings.archiver.address, cluster.client_options()));
   if (!archives.empty()) {
     return fail(Errc::wrong_identity,
-                "the log folder {0} is empty or missing, but the archiver holds database {1}. If the log "
+                "there is no log in {0}, but the archiver holds database {1}. If the log "
                 "disk is only not mounted, mount it. If it is lost, run `regrow up {2} --takeover`; with "
                 "--dry-run, that shows what would survive",
                 settings.node.log_dir, ids_text(archives), cluster.paths.location());

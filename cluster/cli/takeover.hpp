@@ -8,7 +8,10 @@ namespace regrow::cli {
 // Also true if it is missing. The lost+found of a new file system does not count.
 bool is_empty_folder(const std::filesystem::path& folder);
 
-// Fails if the node would create a new database where one exists, and only its log is gone.
+// Whether the log folder is empty, or holds only what a takeover that was cut short leaves behind.
+bool lacks_log(const Settings::Node& node);
+
+// For a node that lacks a log. Fails if it would create a new database where one exists.
 Status refuse_to_replace_database(const Cluster& cluster);
 
 // The database that node.database names, or else the archiver's only one, with its current epoch.

@@ -197,7 +197,7 @@ BOOST_AUTO_TEST_CASE(a_short_chaos_run_passes_and_cleans_up) {
       "log-lost,archive-lost,backups-lost,disk-eio,disk-full,disk-read-only,disk-hang";
   const std::string output = must_run({"chaos", "--seed", "3", "--only", kinds, "--dir", scratch("chaos")});
   BOOST_TEST(output.starts_with("seed 3: 12 faults"), output);
-  BOOST_TEST((contains(output, "PASSED") && !contains(output, "; 0 acknowledged")), output);
+  BOOST_TEST((contains(output, "PASSED") && !contains(output, ": 0 acknowledged")), output);
   BOOST_TEST(!fs::exists(scratch("chaos")));
 }
 

@@ -154,6 +154,24 @@ BOOST_AUTO_TEST_CASE(the_old_node_is_refused_and_clients_move_on) {
   BOOST_TEST(rows_in(heir.connect()) == acknowledged);
 }
 
+BOOST_AUTO_TEST_CASE(one_that_was_cut_short_does_not_turn_into_a_new_database) {
+  append_many();
+  await_archived();
+  lose_log();
+  down();
+  fs::remove_all(settings().node.data_dir);
+  {
+    const Running waiting = start_program({"regrow-node", "--takeover", "--config", paths().config()});
+    wait_until("it has its control store",
+               [&] { return fs::exists(settings().node.log_dir + "/control.lmdb"); });
+    kill(Role::node);
+  }
+  const Finished plain = run({"up"});
+  BOOST_TEST((plain.status == 3 && contains(plain.errors, "--takeover")), plain.errors);
+  must_run({"up", "--takeover"});
+  BOOST_TEST(rows_in(connect()) == acknowledged);
+}
+
 BOOST_AUTO_TEST_CASE(one_of_several_databases_must_be_chosen) {
   append_many();
   await_archived();

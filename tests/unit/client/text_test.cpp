@@ -49,19 +49,14 @@ BOOST_AUTO_TEST_CASE(numbers_and_times_are_readable) {
   BOOST_TEST(format_time(86'400'999) == "1970-01-02T00:00:00Z");
 }
 
-BOOST_AUTO_TEST_CASE(a_cell_of_the_map_is_restored_only_once_all_its_segments_are) {
-  using enum client::SegmentState;
-  const std::vector map{missing,
-                        missing,
-                        missing,
-                        restored_on_demand,
-                        restored_in_background,
-                        restored_in_background,
-                        restored_on_demand,
-                        restored_on_demand};
-  BOOST_TEST(segment_map_text(map, 4) == ".~=#");
-  BOOST_TEST(segment_map_text(map, 16) == "......##====####");
-  BOOST_TEST(segment_map_text({}, 3) == "...");
+BOOST_AUTO_TEST_CASE(a_scaled_map_shows_evenly_spaced_segments) {
+  using client::SegmentState;
+  const std::vector map{SegmentState::restored_on_demand, SegmentState::restoring, SegmentState::missing,
+                        SegmentState::restored_in_background};
+  BOOST_TEST(cli::segment_map_text(map, 4) == "#~.=");
+  BOOST_TEST(cli::segment_map_text(map, 2) == "#.");
+  BOOST_TEST(cli::segment_map_text(map, 8) == "##~~..==");
+  BOOST_TEST(cli::segment_map_text({}, 3) == "...");
 }
 
 BOOST_AUTO_TEST_CASE(the_chart_has_a_gap_only_where_nothing_committed) {
