@@ -146,10 +146,13 @@ void RuleWatcher::on_return(Machine& machine, const DiskCall& call, bool succeed
   DiskState& disk = disks_[machine.name()];
   const std::string path(call.path);
   if (!succeeded) {
+    // Its pages, and those that were written with them, count as not written.
+    if (call.kind == Kind::write) disk.page_lsns.erase(path);
     if (call.kind == Kind::sync) disk.failed_syncs.insert(path);
     if (call.kind == Kind::sync_folder) disk.has_failed_folder_sync = true;
   } else if (call.kind == Kind::create || call.kind == Kind::rename) {
     disk.failed_syncs.erase(call.kind == Kind::create ? path : std::string(call.target));
+    disk.foreign.erase(path);
     if (is_immutable(call.target)) disk.unsynced_names.emplace(call.target);
   } else if (call.kind == Kind::sync_folder) {
     std::erase_if(disk.unsynced_names,

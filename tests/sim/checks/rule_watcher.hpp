@@ -24,6 +24,7 @@ class RuleWatcher final : private Observer {
   ~RuleWatcher() override;
 
   std::vector<Reign> reigns() const;
+  std::size_t reign_count() const { return logs_.size(); }
   std::size_t reign_of(const Machine& node) const;
   const LogWatcher& log_of(const Machine& node) const { return logs_[reign_of(node)]; }
   // The most log that has ever been on the archiver's medium.

@@ -37,6 +37,7 @@ const std::string& Machine::address() const {
 Status Machine::start() {
   ++life_;
   has_crashed_ = has_met_error_ = false;
+  disk().cut_power_at(0);
   journal_.note("{} starts", name());
   if (observer != nullptr) observer->on_starting(*this);
   is_starting_ = true;

@@ -241,7 +241,8 @@ void take_over_in_place(Stage& stage) {
   Machine& node = stage.node();
   if (node.disk().exists(node.settings.node.log_dir)) node.disk().destroy(node.settings.node.log_dir);
   node.lift_faults();
-  if (stage.data_file()) {
+  // Folders that were added are known only to the log disk.
+  if (const auto path = stage.data_file(); path && !path->starts_with("/extra")) {
     node.settings.node.takeover = false;
     stage.journal.require(!node.start(),
                           "R11: a node without its log starts, though nobody ordered a takeover");

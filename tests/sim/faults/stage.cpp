@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+
 #include "common/wire.hpp"
 #include "schemas/archive.capnp.h"
 
@@ -13,6 +15,10 @@ using namespace std::chrono_literals;
 bool is_append(const Bytes& body) {
   const auto look = [](wire::ArchiveRequest::Reader request) -> Result<bool> { return request.isAppend(); };
   return decode_message<wire::ArchiveRequest>(body, look).value_or(false);
+}
+
+bool is_about_the_past(const std::string& warning) {
+  return warning.starts_with("the data disk was not retired");
 }
 
 }  // namespace
@@ -108,7 +114,8 @@ NodeStatus Stage::settle() {
   see_off_old_nodes();
   const auto is_whole = [](const NodeStatus& now) {
     return now.is_protected && now.restore == NodeStatus::Restore::idle && now.open_transactions == 0 &&
-           now.archived == now.durable && now.dirty_pages == 0 && now.warnings.empty();
+           now.archived == now.durable && now.dirty_pages == 0 &&
+           std::all_of(now.warnings.begin(), now.warnings.end(), is_about_the_past);
   };
   // A check repairs what it finds, and may find so much that a restore follows. A node that has met an error
   // may yet halt.

@@ -12,8 +12,10 @@ constexpr Duration kGrace = 400ms;
 }  // namespace
 
 void Client::begin(Transaction& transaction, Machine& node) {
-  if (!connection_ || node_ != &node || life_ != node.life())
+  if (!connection_ || node_ != &node || life_ != node.life()) {
     connection_.emplace(cluster_.world(), node.address(), [this] { cluster_.wake(); });
+    has_heard_ = false;
+  }
   node_ = &node;
   life_ = transaction.life = node.life();
   transaction_ = &transaction;
@@ -26,6 +28,7 @@ void Client::begin(Transaction& transaction, Machine& node) {
 
 // Now and then several, without waiting for their answers.
 void Client::send_steps() {
+  is_owed_answer_ = has_heard_;
   do {
     const Request& request = transaction_->steps[requests_.size()].request;
     requests_.push_back(connection_->send(request));
@@ -39,6 +42,7 @@ void Client::take_replies(Lsn archived) {
     std::optional<Reply>& reply = transaction_->steps[i].reply;
     if (reply || !(reply = connection_->take(requests_[i]))) continue;
     ++answered_;
+    has_heard_ = true;
     has_failed_ = has_failed_ || reply->error;
     transaction_->last_heard = cluster_.journal().next_moment();
     transaction_->archived = archived;
@@ -54,7 +58,7 @@ Instant Client::poll(Lsn archived) {
   const bool is_answered = answered_ == requests_.size();
   const bool is_gone = node_->life() != life_ || !node_->process().is_running();
   if (is_gone || (is_answered ? has_failed_ || answered_ == transaction_->steps.size() : now >= give_up_)) {
-    met_silence_ = !is_gone && !is_answered;
+    met_silence_ = is_owed_answer_ && !is_gone && !is_answered;
     finish();
     return Instant::max();
   }

@@ -15,7 +15,8 @@ class Client {
   void begin(Transaction& transaction, Machine& node);
   // Does what is due, and says when it is next due. `archived` is what is on the archiver's medium.
   Instant poll(Lsn archived);
-  // Whether the last transaction ended because a node that lived on gave no answer.
+  // Whether the last transaction ended because a node gave no answer, though it lived on and had answered
+  // before: one that is starting keeps no deadlines.
   bool met_silence() const { return met_silence_; }
 
  private:
@@ -31,6 +32,8 @@ class Client {
   std::vector<std::uint64_t> requests_;  // The ids of the steps that have been sent.
   std::size_t answered_ = 0;
   bool has_failed_ = false;
+  bool has_heard_ = false;  // On this connection.
+  bool is_owed_answer_ = false;
   bool met_silence_ = false;
   Instant next_step_;
   Instant give_up_;

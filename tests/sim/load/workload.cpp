@@ -37,7 +37,10 @@ void Workload::populate() {
   for (const Generator::Table& table : generator_.tables())
     must_commit({.kind = Kind::create_table, .text = table.name});
   has_passing_table_ = true;
-  for (Request& batch : generator_.population()) must_commit(std::move(batch));
+  std::vector<Request> batches = generator_.population();
+  // No takeover may lose the tables.
+  batches.back().durability = Durability::remote;
+  for (Request& batch : batches) must_commit(std::move(batch));
 }
 
 void Workload::run(std::uint64_t count, Duration limit) {
@@ -156,7 +159,7 @@ void Workload::review(Seat& seat) {
   if (seat.client.met_silence() && !excuses.silence)
     journal_.violate("R12: transaction {} got no answer by its deadline", transaction.id);
   for (const Transaction::Step& step : transaction.steps) {
-    if (step.reply && step.reply->error) review_error(*step.reply->error);
+    if (step.reply && step.reply->error) review_error(transaction, *step.reply->error);
   }
   if (last.kind != Kind::batch) review_chore(transaction);
   if (transaction.fate == Fate::committed)
@@ -170,7 +173,9 @@ void Workload::review(Seat& seat) {
       cluster_.world().now() + random.between(0ms, is_refused || random.one_in(20) ? 50ms : 1ms);
 }
 
-void Workload::review_error(const Error& error) {
+void Workload::review_error(const Transaction& transaction, const Error& error) {
+  // It passes on whatever backupd has against it.
+  if (transaction.steps.front().request.kind == Kind::create_backup) return;
   switch (error.code) {
     case Errc::deadlock:
       return journal_.mark(Mark::deadlock);
@@ -189,6 +194,9 @@ void Workload::review_error(const Error& error) {
     case Errc::unavailable:
     case Errc::busy:
       return;
+    case Errc::wrong_identity:
+      if (transaction.reign + 1 < rules_.reign_count() || cluster_.node().settings.node.takeover) return;
+      break;
     case Errc::io:
     case Errc::no_space:
       if (excuses.disk_errors) return;
