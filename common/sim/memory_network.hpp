@@ -18,7 +18,7 @@ namespace regrow::sim {
 struct Transit {
   std::string_view from;
   std::string_view to;
-  const Bytes& body;
+  Bytes& body;  // A tap may change it.
 
   // Set by a tap.
   bool is_lost = false;

@@ -21,7 +21,8 @@
   X(log_disk_lost) X(machine_lost) X(node_cut_off) X(old_node_returned) \
   X(daemon_disk_full) X(daemon_disk_eio) X(daemon_sync_failed) \
   X(archive_lost) X(backups_lost) X(run_index_lost) X(catalog_lost) \
-  X(stranger_request) X(differing_repeat) X(too_many_copies_lost) X(last_copy_damaged)
+  X(stranger_request) X(differing_repeat) X(hole_in_slice) \
+  X(too_many_copies_lost) X(last_copy_damaged)
 
 #define REGROW_PATH_MARKS(X) \
   X(commit) X(remote_commit) X(rollback) X(deadlock) X(deadline_passed) X(condition_failed) \

@@ -6,6 +6,7 @@
 #include "schemas/archive.capnp.h"
 #include "schemas/backup.capnp.h"
 #include "tests/sim/faults/faults.hpp"
+#include "tests/sim/faults/holed_slice.hpp"
 
 namespace regrow::sim {
 namespace {
@@ -22,6 +23,10 @@ std::vector<std::string> files_named(Machine& machine, std::string_view suffix) 
 Request local_write(Stage& stage, std::size_t bytes) {
   Operation put{Operation::Kind::put, "large", "drill", Bytes(bytes, static_cast<char>(stage.random.next()))};
   return {.operations = {std::move(put)}, .durability = Durability::local, .timeout = 5s};
+}
+
+NodeStatus status_of(Stage& stage) {
+  return stage.cluster.await_status("a status", [](const NodeStatus&) { return true; });
 }
 
 Request read() { return {.operations = {{Operation::Kind::get, "small", "drill"}}, .timeout = 5s}; }
@@ -54,6 +59,28 @@ void serve_without_a_daemon(Stage& stage) {
   if (stage.random.one_in(2)) stage.node().crash(Machine::Death::kill);
   if (stage.random.one_in(2)) lose_data_file(stage);
   stage.hold(stage.random.between(100ms, 4s));
+}
+
+void outlast_a_full_data_disk(Stage& stage) {
+  const std::string file = status_of(stage).data_file;
+  stage.node().add_trap(failing(Mark::data_disk_full, file, Errc::no_space, {DiskCall::Kind::write}));
+  stage.run_load(60);
+  stage.hold(1500ms);
+  stage.journal.require(stage.settle().data_file == file, "R9: a full disk was given up");
+}
+
+// After a takeover no recovery index stands behind replay's own checks.
+void restore_from_holed_slices(Stage& stage) {
+  const DatabaseId database = status_of(stage).identity.database;
+  stage.workload.excuses.lost_data = true;
+  stage.network.spoil_archive_reply = [&stage, database, keeps_cover = stage.random.one_in(2)](Bytes& reply) {
+    if (stage.random.one_in(4) && (keeps_cover ? drop_linked_records(reply, database) : drop_cover(reply)))
+      stage.journal.mark(Mark::hole_in_slice);
+  };
+  stage.node().crash(Machine::Death::kill);
+  take_over_in_place(stage);
+  stage.run_load(40);
+  stage.hold(100ms);
 }
 
 // A later batch shows that the block was durable, so the node must not take it for a torn tail.
@@ -95,8 +122,7 @@ bool is_append_refused(Stage& stage, Identity identity, const RuleWatcher::Appen
 }
 
 void send_strangers(Stage& stage) {
-  const Identity own =
-      stage.cluster.await_status("a status", [](const NodeStatus&) { return true; }).identity;
+  const Identity own = status_of(stage).identity;
   Bytes mark;
   const Lsn end = stage.rules.log_of(stage.node()).durable();
   append_record(mark, {.type = RecordType::mark, .lsn = end, .body = "stranger"});
@@ -169,7 +195,7 @@ void damage_last_copy(Stage& stage) {
 }  // namespace
 
 void restore_lost_data_file(Stage& stage, std::string_view what) {
-  const NodeStatus before = stage.cluster.await_status("a status", [](const NodeStatus&) { return true; });
+  const NodeStatus before = status_of(stage);
   stage.status.allow_restores();
   stage.journal.mark(Mark::data_file_deleted, before.data_file);
   stage.node().disk().destroy(before.data_file);
@@ -179,7 +205,8 @@ void restore_lost_data_file(Stage& stage, std::string_view what) {
 }
 
 std::span<const Fault> drills() {
-  static constexpr Fault kFaults[] = {restore_unshipped_log, serve_without_a_daemon, rot_log, send_strangers,
+  static constexpr Fault kFaults[] = {restore_unshipped_log,    serve_without_a_daemon,    rot_log,
+                                      outlast_a_full_data_disk, restore_from_holed_slices, send_strangers,
                                       repeat_with_a_difference};
   return kFaults;
 }

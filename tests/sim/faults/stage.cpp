@@ -75,6 +75,8 @@ void Stage::spoil(Transit& packet) {
     journal.mark(mark);
     return true;
   };
+  if (network.spoil_archive_reply && packet.from == cluster.archiver().name())
+    network.spoil_archive_reply(packet.body);
   const bool is_cut =
       network.cuts_shipping && packet.to == cluster.archiver().name() && is_append(packet.body);
   packet.is_lost = strikes(is_cut ? 1 : 0, Mark::shipping_cut) || strikes(network.lost, Mark::lost_message);

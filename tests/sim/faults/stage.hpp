@@ -13,6 +13,7 @@ struct NetworkFaults {
   std::uint64_t late = 0;
   std::uint64_t repeated = 0;
   bool cuts_shipping = false;  // Log for the archiver is lost, and nothing else.
+  std::function<void(Bytes&)> spoil_archive_reply;
 };
 
 // A cluster under load and under watch: all that a fault acts on.

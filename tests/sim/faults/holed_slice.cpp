@@ -1,0 +1,64 @@
+#include "tests/sim/faults/holed_slice.hpp"
+
+#include <vector>
+
+#include "common/format/block.hpp"
+#include "common/format/run_block.hpp"
+#include "common/wire.hpp"
+#include "schemas/archive.capnp.h"
+
+namespace regrow::sim {
+namespace {
+
+template <class Change>
+bool change_slice(Bytes& reply, Change change) {
+  const auto rewrite = [&](wire::ArchiveReply::Reader in) -> Result<Bytes> {
+    if (!in.isSlice() || in.getSlice().getBlocks().size() == 0) return Bytes();
+    return encode_message<wire::ArchiveReply>([&](wire::ArchiveReply::Builder out) {
+      out.setId(in.getId());
+      out.setSlice(in.getSlice());
+      change(out.getSlice());
+    });
+  };
+  Bytes changed = decode_message<wire::ArchiveReply>(reply, rewrite).value();
+  if (changed.empty()) return false;
+  reply = std::move(changed);
+  return true;
+}
+
+Bytes without_a_link(ByteView block, DatabaseId database, Lsn end) {
+  Bytes scratch;
+  std::vector<LogRecord> records;
+  const Status read = for_each_run_record(open_block(block, database, scratch).value(),
+                                          [&](const LogRecord& record) { records.push_back(record); });
+  REGROW_ASSERT(read);
+  for (std::size_t i = records.size(); i-- > 1;) {
+    if (records[i].lsn >= end || records[i].previous != records[i - 1].lsn) continue;
+    records.erase(records.begin() + i - 1);
+    break;
+  }
+  RunBlockBuilder rest;
+  for (const LogRecord& record : records) rest.add(record.lsn, record.encoded);
+  Bytes holed;
+  append_block(holed, database, Codec::none, rest.contents());
+  return holed;
+}
+
+}  // namespace
+
+bool drop_cover(Bytes& reply) {
+  return change_slice(reply, [](wire::ArchiveSlice::Builder slice) {
+    slice.setFromLsn(slice.getToLsn());
+    slice.initBlocks(0);
+  });
+}
+
+bool drop_linked_records(Bytes& reply, DatabaseId database) {
+  return change_slice(reply, [&](wire::ArchiveSlice::Builder slice) {
+    auto blocks = slice.getBlocks();
+    for (unsigned i = 0; i < blocks.size(); ++i)
+      blocks.set(i, as_data(without_a_link(view_of(blocks[i].asReader()), database, Lsn{slice.getToLsn()})));
+  });
+}
+
+}  // namespace regrow::sim
