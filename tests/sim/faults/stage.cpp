@@ -129,7 +129,7 @@ NodeStatus Stage::settle() {
   }
   journal.require(check.has_value(), "check failed: {}", check ? "" : check.error().message);
   journal.require(check->texts.empty(), "check found: {}", fmt::join(check->texts, "; "));
-  const NodeStatus healed = cluster.await_status("healing after a check", is_whole);
+  NodeStatus healed = cluster.await_status("healing after a check", is_whole);
   workload.excuses = {};
   journal.note("the cluster has healed");
   return healed;
