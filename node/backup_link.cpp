@@ -154,7 +154,9 @@ Task BackupLink::create(Transaction& transaction, std::uint64_t& backup_id) {
     pages.clear();
     for (PageId id = first; id < range_end; ++id) {
       while (!storage_.loader.try_fetch_once(id)) co_await fibers.park();
-      pages.append(storage_.loader.try_fetch_once(id).view());
+      // A page in the pool has no checksum, only whatever its frame held before.
+      append_fixed(pages, std::uint64_t{0});
+      pages.append(storage_.loader.try_fetch_once(id).view().substr(sizeof(std::uint64_t)));
       co_await fibers.pace(2);
     }
     while (unanswered_.size() >= kMaxUnansweredUploads) co_await fibers.park();

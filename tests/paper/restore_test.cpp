@@ -187,6 +187,19 @@ BOOST_AUTO_TEST_CASE(a_request_goes_ahead_of_the_background_pass_which_then_star
   BOOST_CHECK(cluster.state_of(page) == SegmentState::restored_on_demand);
 }
 
+BOOST_AUTO_TEST_CASE(a_requested_segment_that_cannot_be_restored_holds_up_no_other) {
+  SegmentMap map(4);
+  map.reset(12, {{PageId{0}, PageId{12}}});
+  RestoreScheduler scheduler(map);
+  scheduler.demand(PageId{5});
+  scheduler.demand(PageId{9});
+  const PageRange failed = scheduler.next(true).value();
+  BOOST_TEST(failed.begin.value == 4U);
+  map.release(failed);
+  scheduler.give_up(failed);
+  BOOST_TEST(scheduler.next(true).value().begin.value == 8U);
+}
+
 BOOST_AUTO_TEST_CASE(log_that_is_still_in_the_sort_workspace_is_used) {
   Cluster cluster({.run_size = 64 * kMiB});
   // Other work goes on until the node's own log no longer has the updates.

@@ -1,6 +1,7 @@
 #include "tests/sim/checks/log_watcher.hpp"
 
 #include "common/sim/memory_disk.hpp"
+#include "node/btree/space_map.hpp"
 #include "node/wal/log_file.hpp"
 
 namespace regrow::sim {
@@ -78,6 +79,9 @@ void LogWatcher::add_record(const LogRecord& record) {
     Lsn& latest = page_lsns_.try_emplace(record.page, record.previous).first->second;
     if (std::exchange(latest, record.lsn) != record.previous && record.type == RecordType::page_change)
       journal_.violate("R2: the record at LSN {} does not name the previous one of its page",
+                       record.lsn.value);
+    if (node::SpaceMap::map_of(record.page) == record.page && !record.group_goes_on)
+      journal_.violate("R2: the allocation at LSN {} is not in one group with its split or merge",
                        record.lsn.value);
   }
   if (record.type == RecordType::abort && record.txn < end_at_start_up_)
