@@ -27,7 +27,7 @@ namespace regrow {
 template <class T>
 struct Local {
   explicit Local(T&& message) : body(std::move(message)) {}
-  Local(Local&&) noexcept(std::is_nothrow_move_constructible_v<T>) = default;
+  Local(Local&&) noexcept = default;
   // CAF demands a copy constructor, but calls it only for a message with several receivers.
   Local(const Local&) : body(refuse_copy()) {}
 

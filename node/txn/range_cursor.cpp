@@ -60,8 +60,7 @@ bool RangeCursor::try_step(Room& room, Stretch& stretch) {
   room = left;
   stretch = {leaf, reverse_ ? end - count : first, count};
   done_ = !edge;
-  if (edge && reverse_) high_ = std::move(edge);
-  if (!done_ && !reverse_) low_ = std::move(*edge);
+  if (edge) (reverse_ ? high_.emplace() : low_) = std::move(*edge);
   return true;
 }
 

@@ -51,8 +51,7 @@ Status LogTrimmer::trim(Lsn keep_from) {
 
 Status LogTrimmer::make_ready_file() {
   const std::string draft = folder_.path + "/zeroes.draft";
-  if (const Status removed = folder_.disk.remove(draft);
-      !removed && removed.error().code != Errc::not_found) {
+  if (Status removed = folder_.disk.remove(draft); !removed && removed.error().code != Errc::not_found) {
     return removed;
   }
   REGROW_LET(file, folder_.disk.open(draft, {.create = true, .direct = true}));
