@@ -91,13 +91,16 @@ struct Spawner<
   using Ref = ActorRef<Messages...>;
 
   template <class Handler>
-  static Ref spawn(ActorRuntime& runtime, std::shared_ptr<Handler> handler) {
-    auto behave = [&runtime, handler = std::move(handler)]() -> typename Ref::behavior_type {
+  static Ref spawn(ActorRuntime& runtime, std::shared_ptr<Handler> started) {
+    // The handler is an argument because CAF 0.17 dereferences a null pointer to the arguments if there are
+    // none.
+    auto behave = [&runtime](const std::shared_ptr<Handler>& handler) -> typename Ref::behavior_type {
       if (runtime.has_threads()) name_thread_after(typeid(Handler));
       return {[&runtime, handler](Local<Messages>& message) { handle(runtime, *handler, message.body); }...};
     };
-    Ref ref = runtime.has_threads() ? runtime.system().spawn<caf::detached>(std::move(behave))
-                                    : runtime.system().spawn(std::move(behave));
+    Ref ref = runtime.has_threads()
+                  ? runtime.system().spawn<caf::detached>(std::move(behave), std::move(started))
+                  : runtime.system().spawn(std::move(behave), std::move(started));
     runtime.adopt(caf::actor_cast<caf::actor>(ref));
     return ref;
   }
