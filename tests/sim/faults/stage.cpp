@@ -80,8 +80,10 @@ void Stage::spoil(Transit& packet) {
   const bool is_cut =
       network.cuts_shipping && packet.to == cluster.archiver().name() && is_append(packet.body);
   packet.is_lost = strikes(is_cut ? 1 : 0, Mark::shipping_cut) || strikes(network.lost, Mark::lost_message);
-  if (strikes(network.late, Mark::late_message))
+  if (strikes(network.late, Mark::late_message)) {
     packet.delay = random.between(1ms, random.one_in(8) ? 2500ms : 100ms);
+    workload.last_late_arrival = std::max(workload.last_late_arrival, cluster.world().now() + packet.delay);
+  }
   if (strikes(network.repeated, Mark::repeated_message))
     packet.repeat_after = random.between(0ms, random.one_in(2) ? 2ms : 500ms);
 }

@@ -32,7 +32,8 @@ void Client::send_steps() {
   do {
     const Request& request = transaction_->steps[requests_.size()].request;
     requests_.push_back(connection_->send(request));
-    give_up_ = cluster_.world().now() + request.timeout + kGrace;
+    last_sent_ = cluster_.world().now();
+    give_up_ = last_sent_ + request.timeout + kGrace;
   } while (requests_.size() < transaction_->steps.size() && cluster_.random().one_in(5));
 }
 

@@ -19,6 +19,8 @@ class Client {
   // before: one that is starting keeps no deadlines.
   bool met_silence() const { return met_silence_; }
 
+  Instant last_sent() const { return last_sent_; }
+
  private:
   void send_steps();
   void take_replies(Lsn archived);
@@ -36,6 +38,7 @@ class Client {
   bool is_owed_answer_ = false;
   bool met_silence_ = false;
   Instant next_step_;
+  Instant last_sent_;
   Instant give_up_;
 };
 

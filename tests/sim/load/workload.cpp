@@ -156,7 +156,7 @@ Request Workload::next_chore() {
 void Workload::review(Seat& seat) {
   const Transaction& transaction = *std::exchange(seat.transaction, nullptr);
   const Request& last = transaction.steps.back().request;
-  if (seat.client.met_silence() && !excuses.silence)
+  if (seat.client.met_silence() && !excuses.silence && seat.client.last_sent() > last_late_arrival)
     journal_.violate("R12: transaction {} got no answer by its deadline", transaction.id);
   for (const Transaction::Step& step : transaction.steps) {
     if (step.reply && step.reply->error) review_error(transaction, *step.reply->error);

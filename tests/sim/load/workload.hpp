@@ -39,6 +39,8 @@ class Workload {
   void check_history() { sim::check_history(history_, rules_.reigns(), journal_); }
 
   Excuses excuses;
+  // A late packet holds up those behind it, even once the faults are lifted.
+  Instant last_late_arrival;
 
  private:
   struct Seat {
