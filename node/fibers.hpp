@@ -35,7 +35,7 @@ class Fibers {
   void wake_all(std::vector<FiberId>& ids);
 
   bool has_ready() const { return !ready_.empty(); }
-  // Runs ready fibers for about a millisecond of work.
+  // Runs ready fibers for a fraction of a millisecond.
   void run();
   void clear() { fibers_.clear(); }
 
@@ -64,7 +64,8 @@ class Fibers {
   }
 
  private:
-  static constexpr int kTurnWork = 500;
+  // Short, so that the first answers are on their way, and the log is syncing, while later requests run.
+  static constexpr int kTurnWork = 100;
 
   struct Fiber {
     Task task;

@@ -26,11 +26,12 @@ bool is_below(ByteView left, ByteView right) {
 
 std::size_t TreePage::lower_bound(ByteView wanted, std::size_t first) const {
   std::size_t end = count();
-  while (first < end) {
+  for (int step = 0; first < end; ++step) {
+    // Each cell is likely a cache miss, so the seven that the next three steps may need are fetched together.
+    for (std::size_t eighth = 1; step % 3 == 0 && eighth < 8; ++eighth) {
+      __builtin_prefetch(data() + offset(first + (end - first) * eighth / 8));
+    }
     const std::size_t middle = (first + end) / 2;
-    // Either half's middle is needed next, and each is likely a cache miss.
-    __builtin_prefetch(data() + offset((first + middle) / 2));
-    __builtin_prefetch(data() + offset((middle + end) / 2));
     if (is_below(key(middle), wanted)) {
       first = middle + 1;
     } else {

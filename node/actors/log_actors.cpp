@@ -13,6 +13,7 @@ constexpr Duration kShipInterval = std::chrono::milliseconds(8);
 constexpr Duration kProbeInterval = std::chrono::milliseconds(250);
 constexpr Duration kFullDiskRetry = std::chrono::milliseconds(200);
 
+constexpr std::size_t kUrgentLogReaders = 6;
 constexpr std::uint64_t kWarmingReadBytes = 4 * kMiB;
 
 struct ShipperActor {
@@ -111,14 +112,10 @@ struct LogReaderActor {
     post(context.storage, LogRead{read.record, start, std::move(bytes)});
   }
 
-  void on(std::vector<RollForward>& pages) {
-    std::vector<RolledForward> rolled;
-    rolled.reserve(pages.size());
-    for (const RollForward& page : pages) {
-      rolled.push_back(
-          {page.wanted, page.buffer, reader.roll_forward(page.buffer[0], page.wanted.page, page.wanted.lsn)});
-    }
-    post(context.storage, std::move(rolled));
+  void on(RollForward& page) {
+    post(context.storage,
+         RolledForward{page.wanted, page.buffer,
+                       reader.roll_forward(page.buffer[0], page.wanted.page, page.wanted.lsn)});
   }
 
   // The newest first, since hot pages have their records there.
@@ -177,11 +174,14 @@ Status spawn_log_actors(const Context& context, const Settings& settings, Restar
   post(context.storage, LogWritten{state.lsn, found_bytes});
   post(peers.log_writer, Probe{});
 
-  for (LogReaderRef* reader : {&peers.log_readers.urgent, &peers.log_readers.background}) {
-    *reader = spawn<LogReaderRef>(
+  const auto spawn_reader = [&] {
+    return spawn<LogReaderRef>(
         context.runtime, std::make_shared<LogReaderActor>(LogReaderActor{context, LogReader(restarted.log)}));
-  }
-  if (restarted.engine.device) post(peers.log_readers.background, WarmLog{{state.redo_from, state.lsn}});
+  };
+  while (peers.urgent_log_readers.size() < kUrgentLogReaders)
+    peers.urgent_log_readers.push_back(spawn_reader());
+  peers.background_log_reader = spawn_reader();
+  if (restarted.engine.device) post(spawn_reader(), WarmLog{{state.redo_from, state.lsn}});
   peers.control = spawn<ControlRef>(
       context.runtime,
       std::make_shared<ControlActor>(ControlActor{context, restarted.control, std::move(restarted.trimmer)}));

@@ -63,10 +63,9 @@ struct Stop {
   std::function<void()> stopped;
 };
 
-using StorageRef =
-    ActorRef<std::vector<Request>, LogWritten, Continue, DeviceAnswer, std::vector<Rebuilt>, ArchiveState,
-             Tick, BackupdPackets, LogRead, std::vector<RolledForward>, CheckpointSaved, LogTrimmed,
-             DeviceOpened, DevicesChanged, Redirected, Begin, Stop>;
+using StorageRef = ActorRef<std::vector<Request>, LogWritten, Continue, DeviceAnswer, std::vector<Rebuilt>,
+                            ArchiveState, Tick, BackupdPackets, LogRead, RolledForward, CheckpointSaved,
+                            LogTrimmed, DeviceOpened, DevicesChanged, Redirected, Begin, Stop>;
 
 // Reads a stretch of log into the OS cache ahead of the scattered reads of redo.
 struct WarmLog {
@@ -75,7 +74,7 @@ struct WarmLog {
 
 using LogWriterRef = ActorRef<LogBatch, Tick, Continue, Probe>;
 using ShipperRef = ActorRef<std::vector<LogBatch>, Packets, Tick>;
-using LogReaderRef = ActorRef<ReadLog, std::vector<RollForward>, WarmLog>;
+using LogReaderRef = ActorRef<ReadLog, RollForward, WarmLog>;
 using ControlRef = ActorRef<SaveCheckpoint, TrimLog, Redirect>;
 using DeviceWorkerRef = ActorRef<ReadPages, WritePages, SyncDevice, Probe>;
 using KeeperRef =
@@ -95,7 +94,9 @@ struct Peers {
   std::shared_ptr<Socket> clients;
   std::shared_ptr<Socket> backupd;
   LogWriterRef log_writer;
-  Lanes<LogReaderRef> log_readers;
+  std::vector<LogReaderRef>
+      urgent_log_readers;  // Several, since each read of a page's chain waits for the disk.
+  LogReaderRef background_log_reader;
   ControlRef control;
   KeeperRef keeper;
   Lanes<ReplayWorkerRef> replay_workers;

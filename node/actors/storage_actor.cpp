@@ -155,6 +155,10 @@ class StorageActor {
     if (stopped_ && engine_.has_stopped()) std::exchange(stopped_, nullptr)();
   }
 
+  const LogReaderRef& next_log_reader() {
+    return peers_->urgent_log_readers[log_reads_++ % peers_->urgent_log_readers.size()];
+  }
+
   void hand_out(Work work) {
     if (work.halt) return context_.ports.halt(*work.halt);
     const Peers& peers = *peers_;
@@ -169,11 +173,14 @@ class StorageActor {
       if (read.record < peers.first_lsn) {
         post(peers.undo_fetcher, read);
       } else {
-        post(peers.log_readers.urgent, read);
+        post(next_log_reader(), read);
       }
     }
     for (Redirect& redirect : work.redirects) post(peers.control, std::move(redirect));
-    post_by_lane(peers.log_readers, std::move(work.roll_forwards));
+    for (RollForward& page : work.roll_forwards) {
+      const LogReaderRef& reader = page.urgent ? next_log_reader() : peers.background_log_reader;
+      post(reader, std::move(page));
+    }
     send_all(*peers.backupd, std::move(work.to_backupd));
     if (work.checkpoint) post(peers.control, std::move(*work.checkpoint));
     if (work.trim) post(peers.control, *work.trim);
@@ -190,6 +197,7 @@ class StorageActor {
   bool was_restoring_ = true;  // The last run may have ended before it removed its old files.
   bool will_continue_ = false;
   std::uint64_t ticks_ = 0;
+  std::size_t log_reads_ = 0;
   std::function<void()> stopped_;
 };
 

@@ -155,7 +155,7 @@ void PageLoader::judge(PageVersion wanted, PageHealth health, const PageBuffer& 
   const PageBuffer base(1);
   page.view().copy(base[0].data(), kPageBytes);
   if (!is_older) base[0].set_lsn({});
-  work_.roll_forwards.push_back({wanted, base, !load->waiters.empty()});
+  work_.roll_forwards.push_back({wanted, base, !load->is_swept || !load->waiters.empty()});
 }
 
 void PageLoader::blame_device(PageId page, PageHealth health) {
@@ -176,7 +176,10 @@ void PageLoader::sweep() {
   const std::size_t most = std::min(kMostSweeping, most_loads_ / 2);
   if (loads_.size() > most / 2) return;
   for (auto page = stale_.lower_bound(swept_to_); page != stale_.end() && loads_.size() < most; ++page) {
-    prefetch(*page);
+    if (const auto [entry, is_new] = loads_.try_emplace(*page); is_new) {
+      entry->second.is_swept = true;
+      start(*page, entry->second);
+    }
     swept_to_ = *page + 1;
   }
 }

@@ -71,8 +71,9 @@ class PageLoader {
 
   struct Load {
     Stage stage = Stage::queued;
-    bool was_bad = false;  // The device gave a page that it should not have.
-    Lsn target;            // Of its rebuild.
+    bool was_bad = false;   // The device gave a page that it should not have.
+    bool is_swept = false;  // Only the sweep has asked for it.
+    Lsn target;             // Of its rebuild.
     std::vector<FiberId> waiters;
     PageBuffer buffer;
     std::size_t index = 0;
