@@ -26,6 +26,11 @@ std::uint64_t lose_data_disk_under_load(std::uint64_t seed) {
   stage.status.allow_restores();
   stage.node().disk().destroy(stage.node().settings.node.data_dir);
   stage.workload.allow(UINT32_MAX);
+  // So small a database could be restored between two misses, so the backup is kept back until there is one.
+  Process& backupd = stage.cluster.backupd().process();
+  backupd.pause(true);
+  stage.cluster.run_for(std::chrono::milliseconds(500));
+  backupd.pause(false);
   const NodeStatus after = stage.cluster.await_status(
       "the restore", [](const NodeStatus& now) { return now.restores_completed == 1; });
   BOOST_TEST(after.on_demand > 0U);
