@@ -7,6 +7,8 @@ namespace {
 
 constexpr std::uint64_t kMostTicksBetween = ticks_in(std::chrono::seconds(2));
 constexpr std::uint64_t kTicksBetweenTrims = 4;
+// Even if nothing has changed, since the last trim may have failed.
+constexpr std::uint64_t kMostTicksBetweenTrims = 5 * kTicksBetweenTrims;
 
 }  // namespace
 
@@ -105,9 +107,9 @@ void Checkpointer::on_tick(bool log_is_tight) {
   if (stage_ == Stage::idle && is_due && (requested_ || !is_current)) take();
 
   const Lsn keep_from = std::min(keep_from_, storage_.archive.durable);
-  const bool has_changed =
-      keep_from > trimmed_to_ || storage_.log_space.used() != used_at_trim_ || storage_.log_space.disk_full();
-  if (trimming_ || !has_changed || (!log_is_tight && storage_.ticks % kTicksBetweenTrims != 0)) return;
+  const bool is_trim_due = keep_from > trimmed_to_ || storage_.log_space.used() != used_at_trim_ ||
+                           storage_.log_space.disk_full() || storage_.ticks % kMostTicksBetweenTrims == 0;
+  if (trimming_ || !is_trim_due || (!log_is_tight && storage_.ticks % kTicksBetweenTrims != 0)) return;
   trimming_ = true;
   trimmed_to_ = keep_from;
   used_at_trim_ = storage_.log_space.used();
