@@ -56,6 +56,8 @@ void RestoreManager::on_rebuilt(Rebuilt& rebuilt, const std::function<bool(PageI
   const PageRange pages = rebuilt.request.pages;
   SegmentMap::Claim* claim = map_.find_claim(pages);
   if (claim == nullptr || claim->writing || rebuilt.request.target != target_) return;
+  // The cleaner may have written these pages meanwhile, and then a failure to rebuild them is no problem.
+  if (map_.missing_ranges(pages).empty()) return map_.release(pages);
   if (const Status checked = check_against_index(rebuilt); !checked) {
     const bool first = !problem_;
     problem_ = with_context(checked.error(), fmt::format("pages {} to {} cannot be restored",

@@ -63,6 +63,8 @@ void serve_without_a_daemon(Stage& stage) {
 
 void outlast_a_full_data_disk(Stage& stage) {
   const std::string file = status_of(stage).data_file;
+  // An earlier fault may have taken it so recently that the node has yet to notice.
+  if (!stage.node().disk().exists(file)) return;
   stage.node().add_trap(failing(Mark::data_disk_full, file, Errc::no_space, {DiskCall::Kind::write}));
   stage.run_load(60);
   stage.hold(1500ms);
