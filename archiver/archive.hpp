@@ -31,6 +31,7 @@ struct ArchiveStatus {
   std::uint32_t runs = 0;
   std::uint64_t run_bytes = 0;
   std::vector<std::string> warnings;
+  std::vector<std::string> disks;
 };
 
 // The files that one archive relies on. It may go to another thread.

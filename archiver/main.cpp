@@ -1,7 +1,7 @@
 #include "archiver/actors/archiver.hpp"
 
 int main(int argc, char** argv) {
-  return regrow::run_daemon(argc, argv, "regrow-archiver",
-                            "Keeps Regrow's log, sorted and indexed by page, for restores.",
-                            regrow::archiver::start);
+  using regrow::Settings;
+  const auto service = [](const Settings& all) -> const Settings::Service& { return all.archiver; };
+  return regrow::run_daemon(argc, argv, {"regrow-archiver", "Keeps Regrow's log, sorted and indexed by page, for restores.", "archiver", service, regrow::archiver::start});
 }

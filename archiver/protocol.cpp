@@ -48,8 +48,8 @@ void write_status(wire::ArchiveStatus::Builder out, const ArchiveStatus& status)
   out.setDurableLsn(status.durable_end.value);
   out.setRuns(status.runs);
   out.setRunBytes(status.run_bytes);
-  auto warnings = out.initWarnings(static_cast<unsigned>(status.warnings.size()));
-  for (unsigned index = 0; index < warnings.size(); ++index) warnings.set(index, status.warnings[index]);
+  write_texts(out.initWarnings(static_cast<unsigned>(status.warnings.size())), status.warnings);
+  write_texts(out.initDisks(static_cast<unsigned>(status.disks.size())), status.disks);
 }
 
 void write_transaction(wire::OpenTransaction::Builder out, Lsn first, const OpenTransaction& transaction) {
@@ -66,6 +66,14 @@ Request decode_request(const Bytes& message) {
   Result<Request> request = decode_message<wire::ArchiveRequest>(
       message, [](wire::ArchiveRequest::Reader in) -> Result<Request> { return read_request(in); });
   return request ? std::move(*request) : Request{.body = request.error()};
+}
+
+Status authorize(const Caller& caller, const Request& request) {
+  const DatabaseId database = request.identity.database;
+  if (std::holds_alternative<StatusQuery>(request.body)) return caller.require(Right::observe, database);
+  const auto* take_over = std::get_if<TakeOver>(&request.body);
+  const bool only_reads = std::holds_alternative<Lookup>(request.body) || (take_over != nullptr && take_over->dry_run);
+  return caller.require(only_reads ? Right::recover : Right::store, database);
 }
 
 Bytes encode_reply(std::uint64_t id, const Error& error) {

@@ -4,6 +4,7 @@
 
 #include "archiver/archive_set.hpp"
 #include "archiver/lookup.hpp"
+#include "common/access.hpp"
 
 // Between the messages of schemas/archive.capnp and the archiver's own types.
 namespace regrow::archiver {
@@ -20,6 +21,7 @@ struct Request {
 
 // An Append points into the message.
 Request decode_request(const Bytes& message);
+Status authorize(const Caller& caller, const Request& request);
 
 Bytes encode_reply(std::uint64_t id, const Error& error);
 Bytes encode_reply(std::uint64_t id, Lsn durable_end);

@@ -1,7 +1,7 @@
 #include "backupd/actors/backupd.hpp"
 
 int main(int argc, char** argv) {
-  return regrow::run_daemon(argc, argv, "regrow-backupd",
-                            "Keeps the backups of Regrow databases, and serves their pages to a restore.",
-                            regrow::backupd::start);
+  using regrow::Settings;
+  const auto service = [](const Settings& all) -> const Settings::Service& { return all.backup; };
+  return regrow::run_daemon(argc, argv, {"regrow-backupd", "Keeps the backups of Regrow databases, and serves their pages to a restore.", "backup", service, regrow::backupd::start});
 }

@@ -76,9 +76,18 @@ Status decode_request(Bytes body, Request& request) {
         request.body = fetch;
         return {};
       }
+      default:
+        break;
     }
     return fail(Errc::malformed, "backupd does not know this kind of request; upgrade it");
   });
+}
+
+Status authorize(const Request& request) {
+  Right needed = Right::store;
+  if (std::holds_alternative<ListBackups>(request.body)) needed = Right::observe;
+  if (std::holds_alternative<Fetch>(request.body)) needed = Right::recover;
+  return request.caller.require(needed, request.identity.database);
 }
 
 Bytes encode_reply(std::uint64_t id, const Status& done) {
@@ -89,10 +98,11 @@ Bytes encode_reply(std::uint64_t id, const Status& done) {
   });
 }
 
-Bytes encode_reply(std::uint64_t id, const Result<BackupList>& backups) {
+Bytes encode_reply(std::uint64_t id, const Result<BackupList>& backups, const std::vector<std::string>& disks) {
   if (!backups) return encode_error<wire::BackupReply>(id, backups.error());
   return encode_message<wire::BackupReply>([&](wire::BackupReply::Builder reply) {
     reply.setId(id);
+    write_texts(reply.initDisks(disks.size()), disks);
     auto out = reply.initBackups(backups->size());
     for (unsigned i = 0; i < out.size(); ++i) write_info(out[i], *(*backups)[i]);
   });

@@ -3,6 +3,7 @@
 #include <variant>
 
 #include "backupd/manifest.hpp"
+#include "common/access.hpp"
 
 // The requests of schemas/backup.capnp, which says what they mean.
 namespace regrow::backupd {
@@ -40,6 +41,7 @@ struct Request {
   std::uint64_t id = 0;
   Identity identity;
   std::variant<ListBackups, Attach, StorePages, FinishBackup, Fetch> body;
+  Caller caller;
 };
 
 }  // namespace regrow::backupd

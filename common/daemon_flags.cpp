@@ -4,6 +4,8 @@
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
 
+#include "common/version.hpp"
+
 namespace regrow {
 
 DaemonFlags parse_daemon_flags(int argc, char** argv, const char* name, const char* description) {
@@ -11,12 +13,14 @@ DaemonFlags parse_daemon_flags(int argc, char** argv, const char* name, const ch
   const std::string program = name;
   DaemonFlags flags;
   CLI::App app(description, program);
-  app.add_option("-c,--config", flags.config, "The cluster's settings")->type_name("FILE")->required();
+  app.add_option("-c,--config", flags.config, "The cluster's settings")->type_name("FILE");
+  app.add_option("--set", flags.assignments, "Overrides a setting, and any variable such as REGROW_NODE_BUFFER_POOL; may be repeated")->type_name("KEY=VALUE")->allow_extra_args(false);
+  app.add_flag("--probe", flags.probe, "Only ask the running daemon's /readyz, and exit with 0 if it is ready");
   if (program == "regrow-node") {
     app.add_flag("--takeover", flags.takeover,
                  "If the log folder is empty, open the database from the archiver and backupd alone");
   }
-  app.set_version_flag("--version", program + " " REGROW_VERSION);
+  app.set_version_flag("--version", version_text(program));
   app.footer(
       "Example:\n  " + program + " --config DIR/cluster.toml\n\n" +
       "It logs to standard error, and runs until SIGTERM or SIGINT. `regrow up DIR` starts a whole cluster.");

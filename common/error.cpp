@@ -23,6 +23,15 @@ std::string quoted_text(std::string_view bytes) {
   return text + (bytes.size() > kMostBytes ? "'..." : "'");
 }
 
+std::string one_line(std::string_view text) {
+  std::string line;
+  for (const char c : text) {
+    const auto byte = static_cast<unsigned char>(c);
+    line += byte < 0x20 || byte == 0x7f ? fmt::format("\\x{:02x}", byte) : std::string(1, c);
+  }
+  return line;
+}
+
 void assertion_failed(const char* condition, const char* file, int line) {
   fmt::print(stderr, "regrow: bug: {}:{}: {} does not hold\n", file, line, condition);
   std::abort();

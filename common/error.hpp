@@ -32,6 +32,7 @@ enum class Errc : std::uint16_t {
   corrupt,
   gap,
   wrong_identity,
+  denied,
 };
 
 struct Error {
@@ -55,6 +56,9 @@ Failure with_context(const Error& error, std::string_view context);
 
 // User's bytes for a message or a log line: in quotes, on one line, escaped and cut to a readable length.
 std::string quoted_text(std::string_view bytes);
+
+// The same text, with control characters escaped.
+std::string one_line(std::string_view text);
 
 [[noreturn]] void assertion_failed(const char* condition, const char* file, int line);
 

@@ -19,14 +19,16 @@ inline constexpr int kMaxMessageNesting = 16;
 inline constexpr std::size_t kMaxBatchOperations = 65536;
 inline constexpr std::size_t kMaxBatchTables = 256;
 inline constexpr std::size_t kMaxAnswerBytes = 32 * kMiB;
-inline constexpr std::size_t kMaxHeldAnswerBytes = 96 * kMiB;
 inline constexpr std::size_t kScanAnswerBytes = 1 * kMiB;
 
 inline constexpr std::size_t kMaxOpenTransactions = 10000;
+// For one connection. All together may take kConnectionShares times as much.
 inline constexpr std::size_t kMaxQueuedRequestBytes = 96 * kMiB;
+inline constexpr std::size_t kMaxHeldAnswerBytes = 96 * kMiB;
+inline constexpr std::size_t kConnectionShares = 4;
 inline constexpr std::chrono::seconds kHeartbeatInterval{1};
 inline constexpr std::chrono::seconds kSilentConnectionLimit{10};
-inline constexpr std::chrono::seconds kIdleTransactionLimit{300};
+inline constexpr std::chrono::seconds kHandshakeLimit{5};
 
 inline constexpr std::uint32_t kBackupRangePages = 128;
 inline constexpr std::uint32_t kMaxFetchPages = 1024;

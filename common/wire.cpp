@@ -6,7 +6,7 @@
 
 namespace regrow {
 
-static_assert(static_cast<int>(Errc::wrong_identity) == static_cast<int>(wire::ErrorCode::WRONG_IDENTITY));
+static_assert(static_cast<int>(Errc::denied) == static_cast<int>(wire::ErrorCode::DENIED));
 
 void write_texts(capnp::List<capnp::Text>::Builder out, const std::vector<std::string>& texts) {
   for (unsigned i = 0; i < out.size(); ++i) out.set(i, texts[i]);
@@ -14,7 +14,7 @@ void write_texts(capnp::List<capnp::Text>::Builder out, const std::vector<std::s
 
 Error read_error(wire::Error::Reader error) {
   const auto code = static_cast<Errc>(error.getCode());
-  return {code <= Errc::wrong_identity ? code : Errc::internal, std::string(view_of(error.getMessage()))};
+  return {code <= Errc::denied ? code : Errc::internal, std::string(view_of(error.getMessage()))};
 }
 
 void write_error(wire::Error::Builder out, const Error& error) {

@@ -27,6 +27,8 @@ struct Tuning {
         dirty_age_bytes(log_limit / 8),
         recent_log_bytes(std::min(8 * kMiB, log_limit / 16)),
         scrub_bytes_per_s(settings.node.scrub_rate),
+        max_transactions(settings.limits.transactions),
+        idle_transaction_ticks(ticks_in(settings.limits.idle_transaction)),
         durability(settings.node.durability) {}
 
   std::uint32_t pool_pages;
@@ -37,6 +39,8 @@ struct Tuning {
   std::uint64_t dirty_age_bytes;   // A page is written once this much log has followed its first change.
   std::uint64_t recent_log_bytes;  // Log kept in memory for rollback, and the bound on log not yet durable.
   std::uint64_t scrub_bytes_per_s;
+  std::uint64_t max_transactions;
+  std::uint64_t idle_transaction_ticks;
   Durability durability;
 };
 

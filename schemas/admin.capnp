@@ -29,6 +29,32 @@ struct NodeStatus {
   check @20 :Progress;
   pagesScrubbed @21 :UInt64; # Since the process started.
   remoteDurability @22 :Bool; # The cluster's default.
+  devices @23 :List(Device); # One for each of `folders`.
+}
+
+struct Device {
+  folder @0 :Text;
+  inUse @1 :Bool;            # It holds the data file.
+  problem @2 :Text;          # Why it could not take a data file just now. Empty if it could.
+  freeBytes @3 :UInt64;
+  disks @4 :List(Text);      # The physical disks under it, such as "sda". Empty if they are not known.
+}
+
+struct TransactionInfo {
+  id @0 :UInt64;             # Counts up from the start of the process.
+  client @1 :Text;           # Its key's name and its host. Empty for the node's own work.
+  state @2 :State;
+  ageMs @3 :UInt64;
+  bytesWritten @4 :UInt64;
+  tables @5 :List(Text);     # Those that it wrote.
+  blockedBy @6 :List(UInt64); # The transactions that hold the lock it waits for, or are ahead of it.
+
+  enum State {
+    running @0;              # Or waiting for a page or the log.
+    idle @1;                 # Waiting for its client.
+    blocked @2;              # Waiting for a lock.
+    rollingBack @3;
+  }
 }
 
 struct Progress {

@@ -26,6 +26,34 @@ struct ArchiveRequest {
     # `identity` has the new epoch. Answered with `handover` once that is durable. From then on the archive takes
     # log only from the new epoch, which goes on at `endLsn`. It gives `gap`, and changes nothing, if the archive
     # has lost log at its end, or lacks the first records of an open transaction.
+
+    # The next four only read, and ignore the epoch.
+
+    locate @7 :Common.Point;
+    # Answered with `handover`: the state at that point. `notFound` for an unknown mark, `gap` for a point whose
+    # log the archive lacks, and `invalidArgument` for an LSN beyond its end.
+
+    history @8 :HistoryQuery;
+
+    changedPages @9 :Common.LsnRange;
+    # Answered with `pageRanges`: in order, every range of 128 pages, by its number, that has a record with an
+    # LSN in this range. It may name others only where the LSN range cuts through a run.
+
+    verify @10 :Data;
+    # Reads part of the database's runs, and checks every byte. The data is the last answer's cursor, or empty.
+
+    trim @11 :UInt64;
+    # From backupd, which alone knows what restores and clones need: no log below this LSN is needed any more.
+    # Answered with `durableLsn`, once the archive's new start is durable.
+
+    fork @12 :Common.Origin;
+    # Creates the archive of a clone, which `identity` names with epoch 1. It begins at `forkLsn`, which `locate`
+    # gave for the parent, with the parent's state there. Answered with that `handover`, once it is durable.
+    # Lookups below `forkLsn` are then answered from the parent's log, for as long as that is kept.
+
+    drop @13 :Void;
+    # Deletes a clone's archive. Answered with `durableLsn` 0, also if there is none. A database that is no
+    # clone, or that has clones, gives `invalidArgument`.
   }
 }
 
@@ -37,6 +65,9 @@ struct ArchiveReply {
     durableLsn @3 :UInt64;   # The archive is durable and unbroken up to here.
     slice @4 :ArchiveSlice;
     handover @5 :Handover;
+    history @6 :History;
+    pageRanges @7 :List(UInt32);
+    verified @8 :Common.Verified;
   }
 }
 
@@ -89,6 +120,7 @@ struct ArchiveSlice {
   more @3 :Bool;             # Ask again with this toLsn as fromLsn, and with this cursor.
   cursor @4 :Data;
   runsProbed @5 :UInt32;     # Runs whose index was searched, after the LSN ranges and Bloom filters.
+  owner @6 :UInt64;          # The database whose id seals `blocks`: this one, or below a fork an ancestor.
 }
 
 struct TakeOver {
@@ -100,7 +132,7 @@ struct TakeOver {
 }
 
 struct Handover {
-  # The database's state at the archive's end.
+  # The database's state at `endLsn`: the archive's end, or the point that was asked for.
   endLsn @0 :UInt64;
   pageCount @1 :UInt32;
   lastCommitUs @2 :UInt64;   # The UTC time of the last commit, or 0.
@@ -123,4 +155,31 @@ struct ArchiveStatus {
   runs @4 :UInt32;
   runBytes @5 :UInt64;
   warnings @6 :List(Text);
+  disks @7 :List(Text);      # The physical disks under the archiver's folder: common/io/disk.hpp.
+  origin @8 :Common.Origin;
+}
+
+struct HistoryQuery {
+  # Asks for the commits and marks that match all of these, newest first.
+  beforeLsn @0 :UInt64 = 0xffffffffffffffff; # Only records below this. The last answer's `nextLsn` goes on.
+  sinceUs @1 :UInt64;
+  untilUs @2 :UInt64 = 0xffffffffffffffff;   # Inclusive.
+  table @3 :Text;            # Only commits that wrote it, if it is not empty.
+  minBytes @4 :UInt64;       # Only commits that wrote at least as much.
+  marksOnly @5 :Bool;
+  limit @6 :UInt32;          # 1 to 10,000.
+}
+
+struct History {
+  events @0 :List(Event);
+  nextLsn @1 :UInt64;        # 0 if there is no more. An answer may have few events or none, and yet more.
+
+  struct Event {
+    lsn @0 :UInt64;          # The record's. As a point, this is just before it.
+    endLsn @1 :UInt64;       # As a point, this is just after it.
+    unixUs @2 :UInt64;
+    mark @3 :Text;           # A mark's name. Empty for a commit.
+    tables @4 :List(Text);
+    bytesWritten @5 :UInt64;
+  }
 }

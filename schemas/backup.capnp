@@ -23,6 +23,24 @@ struct BackupRequest {
     store @4 :StorePages;    # Answered with `done`.
     finish @5 :FinishBackup; # Answered with `backups`, holding this one, once it is durable.
     fetch @6 :Fetch;
+
+    # The rest ignore the epoch.
+
+    rollForward @7 :UInt64;
+    # Asks for a backup that is complete through this LSN, made from the last one and the archive. It is answered
+    # at once with `rollForward`, so ask again until that has the backup. `gap` means that the chain is broken.
+
+    verify @8 :Data;
+    # Reads part of the database's files, and checks every byte. The data is the last answer's cursor, or empty.
+
+    fork @9 :Common.Origin;
+    # Registers a clone, which `identity` names with epoch 1. Its first backup is the parent's newest whose
+    # `endLsn` is at most `forkLsn`. That backup, and the parent's log from it to `forkLsn`, are kept for as long
+    # as the clone needs them. Answered with `backups`, or with `gap` if that point is not restorable.
+
+    drop @10 :Void;
+    # Deletes a clone's backups and its archive, and frees what it pinned. Answered with `done` once both are
+    # gone, also if there was none. A database that is no clone, or that has clones, gives `invalidArgument`.
   }
 }
 
@@ -33,7 +51,11 @@ struct BackupReply {
     done @2 :Void;
     backups @3 :List(BackupInfo); # Oldest first.
     images @4 :Images;
+    rollForward @6 :RollForward;
+    verified @7 :Common.Verified;
   }
+
+  disks @5 :List(Text);      # In the answer to `attach`: the physical disks under backupd's folder.
 }
 
 struct StorePages {
@@ -62,7 +84,17 @@ struct BackupInfo {
   pageCount @3 :UInt32;
   minLsn @4 :UInt64;         # Replay onto any of its pages needs no log below this.
   endLsn @5 :UInt64;
-  storedBytes @6 :UInt64;
+  storedBytes @6 :UInt64;    # Of all that it uses, shared or not.
+  addedBytes @7 :UInt64;     # What it added to the folder when it was made.
+  oldestOpenLsn @8 :UInt64;  # Any point from `endLsn` on is restorable from it, if the archive reaches back to here.
+  rolledForward @9 :Bool;    # It was made from another and the archive.
+}
+
+struct RollForward {
+  union {
+    pagesLeft @0 :UInt64;
+    backup @1 :BackupInfo;
+  }
 }
 
 struct Fetch {
@@ -78,4 +110,5 @@ struct Images {
   minLsn @1 :UInt64;         # All the pages asked for have every log record below this LSN.
   pageCount @2 :UInt32;      # The backup's. Pages from here on did not exist, and have no image.
   blocks @3 :List(Data);     # Image blocks (common/format/image_block.hpp). They may hold other pages too.
+  owner @4 :UInt64;          # The database whose id seals `blocks`: this one, or for a clone an ancestor.
 }

@@ -38,6 +38,12 @@ struct Request {
 
     changeSetting @12 :Text;
     # KEY=VALUE, for node.durability, archiver.address or backup.address. It lasts until the node stops.
+
+    listTransactions @13 :Void;
+    # The open ones, oldest first.
+
+    killTransaction @14 :UInt64;
+    # Rolls back a client's transaction, by its id in that list.
   }
 }
 
@@ -51,6 +57,7 @@ struct Reply {
     status @5 :Admin.NodeStatus;
     check @6 :Admin.CheckReport;
     backupId @7 :UInt64;
+    transactions @9 :List(Admin.TransactionInfo);
   }
 
   transactionOpen @8 :Bool;

@@ -6,6 +6,9 @@
 # replies may come in any order. A frame that cannot be parsed is answered with id 0 and `malformed`. The
 # limits on sizes and nesting are in common/limits.hpp.
 #
+# A daemon that has a key speaks only CURVE, and only with the keys in its allow list. docs/security.md says
+# which role may send which request.
+#
 # An LSN is the offset of a log record's first byte in the database's log, which starts at 0. All ranges of
 # LSNs and of pages are half-open.
 
@@ -33,6 +36,7 @@ enum ErrorCode {
   corrupt @17;         # Stored bytes fail their checks.
   gap @18;             # Log that is needed is missing.
   wrongIdentity @19;   # The database id or the epoch does not match.
+  denied @20;          # The caller's key is not allowed to do this.
 }
 
 struct Error {
@@ -50,4 +54,29 @@ struct Origin {
   parent @0 :UInt64;
   forkLsn @1 :UInt64;  # Its own log starts here. What lies below belongs to the parent.
   pageCount @2 :UInt32;
+}
+
+struct LsnRange {
+  fromLsn @0 :UInt64;
+  toLsn @1 :UInt64;
+}
+
+struct Point {
+  # A moment in a database's history. At it, the database holds exactly the commits whose records end at or below
+  # its LSN. The archiver may move that LSN down, but never past a commit or a mark.
+  union {
+    end @0 :Void;            # Of the archive.
+    lsn @1 :UInt64;
+    unixUs @2 :UInt64;       # Just after the last commit at or before this UTC time.
+    mark @3 :Text;           # Just after the newest mark of this name.
+  }
+}
+
+struct Verified {
+  # One step of a verification.
+  files @0 :UInt32;          # Finished in this step.
+  bytes @1 :UInt64;          # Read in this step.
+  totalBytes @2 :UInt64;     # Of all steps.
+  problems @3 :List(Text);   # Each names a file, or a hole between files, and what is lost with it.
+  cursor @4 :Data;           # Empty after the last step.
 }

@@ -13,7 +13,6 @@ function(regrow_test name folder)
   add_executable(${name} ${sources})
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
   target_link_libraries(${name} PRIVATE regrow_test_support ${ARGN})
-  target_compile_definitions(${name} PRIVATE REGROW_BIN_DIR="${PROJECT_BINARY_DIR}/bin")
   add_test(NAME ${name} COMMAND ${name})
   set_tests_properties(${name} PROPERTIES TIMEOUT 900)
 endfunction()
@@ -37,5 +36,7 @@ add_test(NAME sim_seeds COMMAND regrow-sim --seed 1 --count 300)
 add_test(NAME sim_past_failures COMMAND regrow-sim --seeds-from ${CMAKE_CURRENT_SOURCE_DIR}/sim/past_failures.txt)
 
 regrow_test(test_cluster cluster regrow_cli)
+set_source_files_properties(cluster/harness.cpp PROPERTIES COMPILE_DEFINITIONS
+                            REGROW_BIN_DIR="${PROJECT_BINARY_DIR}/bin")
 
 add_subdirectory(fuzz)

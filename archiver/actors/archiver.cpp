@@ -2,6 +2,7 @@
 
 #include "archiver/actors/ingest.hpp"
 #include "archiver/actors/workers.hpp"
+#include "common/address.hpp"
 
 namespace regrow::archiver {
 namespace {
@@ -19,9 +20,11 @@ struct Router {
 
   void route(Socket& socket, Packet packet) const {
     const auto message = std::make_shared<const Bytes>(std::move(packet.body));
-    Call call{decode_request(*message), nullptr, std::move(packet.peer), &socket};
+    Call call{decode_request(*message), nullptr, std::move(packet.peer), &socket, nullptr, std::move(packet.caller)};
     if (const auto* error = std::get_if<Error>(&call.request.body)) {
       refuse(call, *error);
+    } else if (const Status allowed = authorize(call.caller, call.request); !allowed) {
+      refuse(call, allowed.error());
     } else if (!std::holds_alternative<Lookup>(call.request.body)) {
       if (std::holds_alternative<Append>(call.request.body)) call.message = message;
       enqueue(std::move(call), gateway->ingest, ingest);
@@ -49,14 +52,16 @@ struct Router {
 
 class Archiver final : public Daemon {
  public:
-  explicit Archiver(std::shared_ptr<Socket> socket) : socket_(std::move(socket)) {}
+  Archiver(std::shared_ptr<Socket> socket, IngestRef ingest) : socket_(std::move(socket)), ingest_(std::move(ingest)) {}
   ~Archiver() override { socket_->close(); }
 
   // All that was acknowledged is durable, so there is nothing to finish.
   void stop(std::function<void()> stopped) override { stopped(); }
+  void report(const Reported& reported) override { post(ingest_, reported); }
 
  private:
   std::shared_ptr<Socket> socket_;
+  IngestRef ingest_;
 };
 
 }  // namespace
@@ -66,7 +71,7 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
   REGROW_LET(archives, ArchiveSet::recover(folder, settings.archiver.run_size));
 
   const auto gateway = std::make_shared<Gateway>();
-  const auto ingest = std::make_shared<Ingest>(std::move(archives), gateway);
+  const auto ingest = std::make_shared<Ingest>(std::move(archives), gateway, ports.disk().describe(settings.archiver.dir).value_or(FolderFacts()).disks);
   const auto ingest_ref = spawn<IngestRef>(runtime, ingest);
   const auto lookup_worker = [&] {
     return spawn<LookupRef>(runtime, std::make_shared<LookupWorker>(folder, gateway, ingest_ref));
@@ -76,12 +81,12 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
                    spawn<RunWriterRef>(runtime, std::make_shared<RunWorker>(folder, router.ingest)),
                    spawn<SweeperRef>(runtime, std::make_shared<Sweeper>(ports, folder, router.ingest))});
 
-  REGROW_LET(socket, ports.network().listen(settings.archiver.address, router));
+  REGROW_LET(socket, ports.network().listen(settings.archiver.listen_address(), router));
   gateway->socket = socket;
   post(router.ingest, Begin{});
   post(router.ingest, InspectionDue{});
-  log::info("serving the archive in {} on {}", settings.archiver.dir, settings.archiver.address);
-  return std::make_unique<Archiver>(socket);
+  log::info("serving the archive in {} on {}", settings.archiver.dir, short_address(settings.archiver.address));
+  return std::make_unique<Archiver>(socket, ingest_ref);
 }
 
 }  // namespace regrow::archiver

@@ -3,6 +3,7 @@
 #include <deque>
 
 #include "archiver/actors/messages.hpp"
+#include "archiver/report.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::archiver {
@@ -17,8 +18,8 @@ class Ingest {
     SweeperRef sweeper;
   };
 
-  Ingest(ArchiveSet archives, std::shared_ptr<Gateway> gateway)
-      : archives_(std::move(archives)), gateway_(std::move(gateway)) {}
+  Ingest(ArchiveSet archives, std::shared_ptr<Gateway> gateway, std::vector<std::string> disks)
+      : archives_(std::move(archives)), gateway_(std::move(gateway)), disks_(std::move(disks)) {}
 
   // Before the first message.
   void connect(Partners partners) {
@@ -40,7 +41,7 @@ class Ingest {
       acknowledge(call, archives_.take_over(call.request.identity, *take_over));
       refuse_old_epochs();
     } else {
-      call.answer(status());
+      call.answer(status(call.caller));
     }
   }
 
@@ -69,6 +70,8 @@ class Ingest {
   void on(InspectionDue&) { post(partners_.sweeper, Inspect{archives_.inventories()}); }
 
   void on(RunDamaged& damaged) { archives_.note_damaged_run(damaged.run); }
+
+  void on(Reported& reported) { reported(make_report(status({}), last_run_)); }
 
  private:
   void refuse_old_epochs() {
@@ -125,9 +128,11 @@ class Ingest {
     }
   }
 
-  std::vector<ArchiveStatus> status() const {
+  std::vector<ArchiveStatus> status(const Caller& caller) const {
     std::vector<ArchiveStatus> all = archives_.status();
+    std::erase_if(all, [&](const ArchiveStatus& archive) { return !caller.may(Right::observe, archive.identity.database); });
     for (ArchiveStatus& archive : all) {
+      archive.disks = disks_;
       if (!last_run_) archive.warnings.push_back(last_run_.error().message);
     }
     return all;
@@ -135,6 +140,7 @@ class Ingest {
 
   ArchiveSet archives_;
   std::shared_ptr<Gateway> gateway_;
+  std::vector<std::string> disks_;
   Partners partners_;
   std::deque<Call> waiting_;  // They keep their places in the gateway's queue, which bounds this one.
   bool writing_ = false;

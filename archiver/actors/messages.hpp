@@ -59,6 +59,7 @@ struct Call {
   Peer peer;
   Socket* socket = nullptr;
   QueueBound* queue = nullptr;
+  Caller caller;
 
   std::size_t queued_bytes() const { return message ? message->size() : 0; }
 
@@ -95,7 +96,7 @@ struct RunDamaged {
   RunInfo run;
 };
 
-using IngestRef = ActorRef<Begin, Call, RunWritten, FileRemoved, InspectionDue, RunDamaged>;
+using IngestRef = ActorRef<Begin, Call, RunWritten, FileRemoved, InspectionDue, RunDamaged, Reported>;
 using LookupRef = ActorRef<Call, Views>;
 using RunWriterRef = ActorRef<RunJob>;
 using SweeperRef = ActorRef<RemoveFile, Inspect>;

@@ -3,6 +3,7 @@
 #include "backupd/actors/gateway.hpp"
 #include "backupd/actors/reader.hpp"
 #include "backupd/actors/writer.hpp"
+#include "common/address.hpp"
 
 namespace regrow::backupd {
 namespace {
@@ -17,6 +18,8 @@ class Backupd final : public Daemon {
     socket_->close();
     post(writer_, Stop{std::move(stopped)});
   }
+
+  void report(const Reported& reported) override { post(writer_, reported); }
 
  private:
   std::shared_ptr<Socket> socket_;
@@ -51,9 +54,9 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
   for (const auto& reader : handlers) reader->connect(writer);
   Gateway gateway{std::move(urgent_pages), std::move(urgent_ranges), std::move(background), std::move(lists),
                   Lane("writes", kMaxQueuedWriteBytes, writer)};
-  REGROW_LET(socket, ports.network().listen(settings.backup.address, std::move(gateway)));
+  REGROW_LET(socket, ports.network().listen(settings.backup.listen_address(), std::move(gateway)));
   resources->socket = socket;
-  log::info("serving at {} from {}; databases: {}", settings.backup.address, settings.backup.dir, databases);
+  log::info("serving at {} from {}; databases: {}", short_address(settings.backup.address), settings.backup.dir, databases);
   return std::make_unique<Backupd>(std::move(socket), std::move(writer));
 }
 

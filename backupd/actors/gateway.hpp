@@ -45,8 +45,9 @@ struct Gateway {
     std::vector<Packet> refusals;
     for (Packet& packet : packets) {
       const std::size_t bytes = packet.body.size();
-      Request request;
+      Request request{.caller = std::move(packet.caller)};
       Status queued = decode_request(std::move(packet.body), request);
+      if (queued) queued = authorize(request);
       if (queued) queued = enqueue(packet.peer, request, bytes);
       if (!queued) refusals.push_back({std::move(packet.peer), encode_reply(request.id, queued)});
     }

@@ -37,6 +37,6 @@ struct Stop {
 };
 
 using ReaderRef = ActorRef<Calls, CatalogChanged>;
-using WriterRef = ActorRef<Calls, Damage, InspectionDue, Stop>;
+using WriterRef = ActorRef<Calls, Damage, InspectionDue, Stop, Reported>;
 
 }  // namespace regrow::backupd

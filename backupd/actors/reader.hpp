@@ -40,7 +40,13 @@ class Reader {
   Bytes answer(const Request& request) {
     const auto* wanted = std::get_if<Fetch>(&request.body);
     return wanted != nullptr ? encode_reply(request.id, fetch(request.identity, *wanted))
-                             : encode_reply(request.id, view_->list(request.identity));
+                             : encode_reply(request.id, list(request));
+  }
+
+  Result<BackupList> list(const Request& request) const {
+    REGROW_LET(backups, view_->list(request.identity));
+    std::erase_if(backups, [&](const auto& backup) { return !request.caller.may(Right::observe, backup->identity.database); });
+    return std::move(backups);
   }
 
   Result<Images> fetch(Identity identity, const Fetch& request) {

@@ -2,6 +2,7 @@
 
 #include "backupd/actors/messages.hpp"
 #include "backupd/protocol.hpp"
+#include "backupd/report.hpp"
 #include "backupd/uploads.hpp"
 
 namespace regrow::backupd {
@@ -25,7 +26,8 @@ class Writer {
         catalog_(std::move(catalog)),
         uploads_(*resources_->folder.files, catalog_),
         readers_(std::move(readers)),
-        published_(catalog_.view()) {}
+        published_(catalog_.view()),
+        disks_(ports.disk().describe(resources_->folder.path).value_or(FolderFacts()).disks) {}
 
   void on(Calls& batch) {
     for (Call& call : batch.calls) {
@@ -50,6 +52,8 @@ class Writer {
     post_after(caf::actor_cast<WriterRef>(self_), kInspectionInterval, InspectionDue{});
   }
 
+  void on(Reported& reported) { reported(make_report(*catalog_.view())); }
+
   void on(Stop& stop) {
     uploads_.discard_all();
     stop.stopped();
@@ -63,7 +67,7 @@ class Writer {
     if (const auto* last = std::get_if<FinishBackup>(&request.body)) {
       return encode_reply(request.id, finish(request.identity, *last));
     }
-    return encode_reply(request.id, attach(request.identity, std::get<Attach>(request.body)));
+    return encode_reply(request.id, attach(request.identity, std::get<Attach>(request.body)), disks_);
   }
 
   Result<BackupList> attach(Identity identity, const Attach& request) {
@@ -92,6 +96,7 @@ class Writer {
   Uploads uploads_;
   std::vector<ReaderRef> readers_;
   std::shared_ptr<const CatalogView> published_;
+  std::vector<std::string> disks_;
   caf::actor_addr self_;  // Weak, so that the actor does not own itself.
 };
 

@@ -11,6 +11,8 @@
 
 #include "common/actors/actor.hpp"
 #include "common/daemon_flags.hpp"
+#include "common/http/monitor.hpp"
+#include "common/net/zmq_network.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow {
@@ -53,18 +55,72 @@ std::future<void> watch_for_stop_signal() {
   return result;
 }
 
-[[noreturn]] void refuse_to_start(const char* name, const Error& reason) {
+// With JSON logs, the reason is a log line like any other.
+[[noreturn]] void refuse_to_start(const char* name, const Error& reason, bool as_json = false) {
+  const std::string line = fmt::format("{} cannot start: {}", name, one_line(reason.message));
+  if (as_json) log::error("{}", line);
   log::set_level(log::Level::off);
-  std::fputs(fmt::format("{} cannot start: {}\n", name, reason.message).c_str(), stderr);
+  if (!as_json) std::fputs((line + '\n').c_str(), stderr);
   _exit(1);
+}
+
+void set_up_logging(const Settings::Logging& logging, const char* name) {
+  if (logging.format == "json") log::use_json(name);
+  if (logging.level != "info") log::set_level(logging.level == "warning" ? log::Level::warning : log::Level::error);
+}
+
+// Half of a secure set-up is refused, so that a slip never leaves a daemon open.
+Result<NetworkOptions> network_options(const DaemonProgram& program, const Settings& settings) {
+  const Settings::Service& service = program.service(settings);
+  if (service.address.empty()) {
+    return fail(Errc::invalid_argument, "{}.address is not set; give --config FILE, which `regrow init` writes", program.section);
+  }
+  REGROW_LET(address, parse_address(service.address));
+  REGROW_LET(key, load_optional_key_file(service.key_file));
+  if (!key && (address.key || !settings.security.allow_list.empty())) {
+    return fail(Errc::invalid_argument, "the settings ask for keys, but {}.key_file is not set", program.section);
+  }
+  if (key && settings.security.allow_list.empty()) {
+    return fail(Errc::invalid_argument, "{}.key_file is set, but security.allow_list is not", program.section);
+  }
+  if (key && address.key != key->public_key) {
+    const Address right{address.host, address.port, key->public_key};
+    return fail(Errc::invalid_argument, "{}.address does not name the key in {}; with that key, it is {}", program.section, service.key_file, right.text());
+  }
+  return NetworkOptions{key, settings.security.allow_list, settings.limits.connections};
+}
+
+// Null if there is no address for it.
+Result<std::shared_ptr<http::Monitor>> start_monitor(const Settings::Service& service) {
+  if (service.http_address.empty()) return nullptr;
+  REGROW_LET(address, parse_http_address(service.http_address));
+  if (!address.is_loopback() && service.key_file.empty()) {
+    return fail(Errc::invalid_argument, "will not serve {} without keys; use a loopback address, or make keys with `regrow init`", service.http_address);
+  }
+  return http::Monitor::start(address);
+}
+
+int probe(const DaemonProgram& program, const Result<Settings>& settings) {
+  const Status ready = settings.and_then([&](const Settings& loaded) { return parse_http_address(program.service(loaded).http_address); }).and_then(http::probe);
+  fmt::print("{}\n", ready ? "ready" : "not ready: " + ready.error().message);
+  return ready ? 0 : 1;
 }
 
 }  // namespace
 
 // It leaves by _exit, because destructors would wait for threads that a hung disk may hold for ever.
-int run_daemon(int argc, char** argv, const char* name, const char* description, StartDaemon start) {
-  const DaemonFlags flags = parse_daemon_flags(argc, argv, name, description);
+int run_daemon(int argc, char** argv, const DaemonProgram& program) {
+  const DaemonFlags flags = parse_daemon_flags(argc, argv, program.name, program.description);
   if (flags.exit_status) return *flags.exit_status;
+  Result<Settings> settings = load_settings(flags.config, flags.assignments);
+  if (flags.probe) return probe(program, settings);
+  if (!settings) refuse_to_start(program.name, settings.error());
+  settings->node.takeover = flags.takeover;
+  set_up_logging(settings->logging, program.name);
+  const auto or_refuse = [&](auto result) {
+    if (!result) refuse_to_start(program.name, result.error(), settings->logging.format == "json");
+    return std::move(*result);
+  };
 
   raise_open_file_limit();
   tune_allocator();
@@ -73,19 +129,20 @@ int run_daemon(int argc, char** argv, const char* name, const char* description,
   std::signal(SIGXFSZ, SIG_IGN);
   const std::future<void> stop_signal = watch_for_stop_signal();
 
-  Result<Settings> settings = load_settings(flags.config);
-  if (!settings) refuse_to_start(name, settings.error());
-  settings->node.takeover = flags.takeover;
-  const std::unique_ptr<Ports> ports = make_system_ports();
+  const auto ports = make_system_ports(make_zmq_network(or_refuse(network_options(program, *settings))));
+  // If the port is taken, it may be by a second copy of this daemon, which its locked folder says more clearly.
+  Result<std::shared_ptr<http::Monitor>> monitoring = start_monitor(program.service(*settings));
   ActorRuntime runtime;
-  const Result<std::unique_ptr<Daemon>> daemon = start(*settings, *ports, runtime);
-  if (!daemon) refuse_to_start(name, daemon.error());
-  log::info("{} {} has started, as process {}", name, REGROW_VERSION, getpid());
+  const std::unique_ptr<Daemon> daemon = or_refuse(program.start(*settings, *ports, runtime));
+  const std::shared_ptr<http::Monitor> monitor = or_refuse(std::move(monitoring));
+  if (monitor) monitor->set_source([&daemon](const Reported& reported) { daemon->report(reported); });
+  log::info("{} {} has started, as process {}", program.name, REGROW_VERSION, getpid());
 
   stop_signal.wait();
   log::info("stopping");
+  if (monitor) monitor->set_stopping();
   std::promise<void> stopped;
-  (*daemon)->stop([&stopped] { stopped.set_value(); });
+  daemon->stop([&stopped] { stopped.set_value(); });
   stopped.get_future().wait();
   log::info("stopped");
   _exit(0);

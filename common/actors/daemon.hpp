@@ -5,6 +5,7 @@
 
 #include "common/io/ports.hpp"
 #include "common/settings.hpp"
+#include "common/telemetry/report.hpp"
 
 namespace regrow {
 
@@ -21,13 +22,23 @@ class Daemon {
 
   // Begins a clean stop. `stopped` is called, from any thread, once the process may end.
   virtual void stop(std::function<void()> stopped) = 0;
+  // Has its main actor call `reported`. Safe from any thread.
+  virtual void report(const Reported& reported) { reported({}); }
 };
 
 // Recovers the daemon's files and returns once it listens.
 using StartDaemon = Result<std::unique_ptr<Daemon>> (*)(const Settings&, Ports&, ActorRuntime&);
 
+struct DaemonProgram {
+  const char* name;
+  const char* description;
+  const char* section;  // Of its settings.
+  const Settings::Service& (*service)(const Settings&);
+  StartDaemon start;
+};
+
 // The main function of a daemon: `NAME --config FILE`. Runs until SIGTERM or SIGINT. If it cannot start, its
 // last line on standard error gives the reason, and it exits with 1.
-int run_daemon(int argc, char** argv, const char* name, const char* description, StartDaemon start);
+int run_daemon(int argc, char** argv, const DaemonProgram& program);
 
 }  // namespace regrow

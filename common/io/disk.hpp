@@ -65,6 +65,13 @@ class FolderLock {
   virtual ~FolderLock() = default;
 };
 
+struct FolderFacts {
+  // The physical disks under the folder, each as "HOST/NAME". HOST is the same for all processes under one
+  // running kernel, in containers too. Empty if they are not known.
+  std::vector<std::string> disks;
+  std::uint64_t free_bytes = UINT64_MAX;
+};
+
 // The file system. Safe from any thread. A missing path gives not_found. A new, renamed or removed name is
 // durable only after sync_folder.
 class Disk {
@@ -81,6 +88,8 @@ class Disk {
   virtual Status sync_folder(const std::string& folder) = 0;
   // Gives busy if another process holds it. Creates nothing.
   virtual Result<std::unique_ptr<FolderLock>> lock(const std::string& folder) = 0;
+  // Of a folder, or of the place where it would be made. Fails if no file could be made there.
+  virtual Result<FolderFacts> describe(const std::string& /*folder*/) { return FolderFacts{}; }
 };
 
 // Gives a finished file its final name, durably: sync, rename, sync the folder.

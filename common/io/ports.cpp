@@ -14,6 +14,8 @@ namespace {
 
 class SystemPorts final : public Ports {
  public:
+  explicit SystemPorts(std::unique_ptr<Network> network) : network_(std::move(network)) {}
+
   Disk& disk() override { return *disk_; }
   Network& network() override { return *network_; }
   Result<std::shared_ptr<Metadata>> open_metadata(const std::string& path) override {
@@ -37,11 +39,13 @@ class SystemPorts final : public Ports {
 
  private:
   std::unique_ptr<Disk> disk_ = make_posix_disk();
-  std::unique_ptr<Network> network_ = make_zmq_network();
+  std::unique_ptr<Network> network_;
 };
 
 }  // namespace
 
-std::unique_ptr<Ports> make_system_ports() { return std::make_unique<SystemPorts>(); }
+std::unique_ptr<Ports> make_system_ports(std::unique_ptr<Network> network) {
+  return std::make_unique<SystemPorts>(network ? std::move(network) : make_zmq_network());
+}
 
 }  // namespace regrow

@@ -32,6 +32,7 @@ class Ports {
   virtual void halt(const Error& reason) = 0;
 };
 
-std::unique_ptr<Ports> make_system_ports();
+// Without a network, it gets one that has no key.
+std::unique_ptr<Ports> make_system_ports(std::unique_ptr<Network> network = nullptr);
 
 }  // namespace regrow

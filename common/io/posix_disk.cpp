@@ -12,6 +12,7 @@
 #include <filesystem>
 #include <mutex>
 
+#include "common/io/folder_facts.hpp"
 #include "common/posix.hpp"
 
 namespace regrow {
@@ -177,6 +178,8 @@ class PosixDisk final : public Disk {
     }
     return std::make_unique<PosixLock>(std::move(descriptor));
   }
+
+  Result<FolderFacts> describe(const std::string& folder) override { return describe_folder(folder); }
 };
 
 }  // namespace

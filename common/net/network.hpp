@@ -3,9 +3,11 @@
 #include <chrono>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
+#include "common/access.hpp"
 #include "common/bytes.hpp"
 #include "common/error.hpp"
 
@@ -22,6 +24,7 @@ struct Packet {
   Peer peer;  // Empty on a connecting socket.
   Bytes body;
   std::shared_ptr<const void> lease;  // Held for as long as a large body waits to be sent.
+  Caller caller;                      // Of a packet that a listening socket received.
 };
 
 // Packets on one connection arrive in order. They are dropped when it is down, when it breaks, and when its
@@ -37,6 +40,11 @@ class Socket {
   // Once it returns, the receiver is destroyed and is never called again. Destruction closes too. The
   // receiver itself must do neither.
   virtual void close() = 0;
+
+  // On a listening socket, `listener` hears on the socket's thread of peers that have gone. It may miss some.
+  virtual void on_departure(const std::function<void(const Peer&)>& /*listener*/) {}
+  // On a connecting socket, why the other side turned down the last attempt to connect, if it did.
+  virtual std::optional<Error> refusal() { return std::nullopt; }
 
   void send_one(Peer peer, Bytes body) {
     std::vector<Packet> packets;

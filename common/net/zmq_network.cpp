@@ -1,5 +1,6 @@
 #include "common/net/zmq_network.hpp"
 
+#include <netdb.h>
 #include <poll.h>
 #include <pthread.h>
 #include <sys/eventfd.h>
@@ -9,8 +10,9 @@
 #include <thread>
 #include <zmq.hpp>
 
-#include "common/address.hpp"
 #include "common/limits.hpp"
+#include "common/net/dialer.hpp"
+#include "common/net/doorman.hpp"
 #include "common/posix.hpp"
 #include "common/telemetry/log.hpp"
 
@@ -24,8 +26,6 @@ constexpr int kMaxReadAheadPackets = 64;
 constexpr int kListenBacklog = 1024;
 // Below this, copying a body is cheaper than lending it.
 constexpr std::size_t kLendBytes = 4 * kKiB;
-
-enum class Role { listener, caller };
 
 zmq::message_t frame_of(Packet packet) {
   if (packet.body.size() < kLendBytes) return {packet.body.data(), packet.body.size()};
@@ -54,17 +54,40 @@ auto uninterrupted(Call call) {
 // found it empty, or must wake the thread.
 class ZmqSocket final : public Socket {
  public:
-  ZmqSocket(std::shared_ptr<zmq::context_t> context, zmq::socket_t socket, Role role, posix::Descriptor alarm,
-            Network::Receiver receiver)
+  ZmqSocket(std::shared_ptr<zmq::context_t> context, zmq::socket_type type, const Address& address, Network::Receiver receiver)
       : context_(std::move(context)),
-        socket_(std::move(socket)),
-        role_(role),
+        socket_(*context_, type),
         news_(socket_.get(zmq::sockopt::fd)),
-        alarm_(std::move(alarm)),
-        receiver_(std::move(receiver)),
-        thread_([this] { run(); }) {}
+        alarm_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)),
+        receiver_(std::move(receiver)) {
+    if (alarm_.get() < 0) throw zmq::error_t();
+    socket_.set(zmq::sockopt::linger, 0);
+    socket_.set(zmq::sockopt::sndhwm, kMaxQueuedPackets);
+    socket_.set(zmq::sockopt::rcvhwm, kMaxReadAheadPackets);
+    set_connection_limits(socket_, address);
+  }
 
   ~ZmqSocket() override { shut_down(); }
+
+  // One of these two starts it.
+  void listen(const std::string& endpoint, const NetworkOptions& options, std::unique_ptr<AllowListWatcher> allow_list) {
+    doorman_.emplace(*context_, socket_, std::move(allow_list), options.max_connections);
+    if (options.key) {
+      socket_.set(zmq::sockopt::curve_server, true);
+      socket_.set(zmq::sockopt::curve_secretkey, zmq::buffer(options.key->secret));
+    }
+    socket_.set(zmq::sockopt::backlog, kListenBacklog);
+    socket_.bind(endpoint);
+    thread_ = std::thread([this] { run("net-listener", doorman_->descriptors()); });
+  }
+
+  void connect(const Address& address, const NetworkOptions& options) {
+    // Nothing queues for a connection that is down, to reach the peer's next life long after.
+    socket_.set(zmq::sockopt::immediate, true);
+    socket_.set(zmq::sockopt::reconnect_ivl, static_cast<int>(kReconnectInterval.count()));
+    dialer_.emplace(*context_, socket_, address, options.key);
+    thread_ = std::thread([this] { run("net-caller", {dialer_->descriptor(), -1}); });
+  }
 
   void send(std::vector<Packet> packets) override {
     const std::lock_guard lock(mutex_);
@@ -80,9 +103,19 @@ class ZmqSocket final : public Socket {
 
   void close() override { shut_down(); }
 
+  void on_departure(const std::function<void(const Peer&)>& listener) override {
+    const std::lock_guard lock(mutex_);
+    on_departure_ = listener;
+  }
+
+  std::optional<Error> refusal() override {
+    const std::lock_guard lock(mutex_);
+    return !closed_ && dialer_ ? dialer_->refusal() : std::nullopt;
+  }
+
  private:
   struct Arrival {
-    zmq::message_t peer;
+    Packet packet;
     zmq::message_t body;
   };
 
@@ -98,40 +131,53 @@ class ZmqSocket final : public Socket {
       wake();
     }
     thread_.join();
+    doorman_.reset();
+    dialer_.reset();
     socket_.close();
+    // The port is free once a listener's context has ended.
+    context_.reset();
+    on_departure_ = nullptr;
     receiver.swap(receiver_);
   }
 
-  void run() {
-    pthread_setname_np(pthread_self(), role_ == Role::listener ? "net-listener" : "net-caller");
+  // `others` signal work for the doorman or the dialer.
+  void run(const char* name, std::array<int, 2> others) {
+    pthread_setname_np(pthread_self(), name);
     std::vector<Arrival> arrivals;
-    for (;;) {
+    for (bool must_attend = true;;) {
       std::unique_lock lock(mutex_);
       if (closed_) return;
+      if (must_attend) doorman_ ? doorman_->attend() : dialer_->attend();
+      if (doorman_) doorman_->follow_allow_list();
       // Even while paused, a call must consume the news, or the wait would return at once.
       if (paused_) has_input();
       const bool may_have_more = !paused_ && receive_batch(arrivals);
       looks_again_ = may_have_more;
+      const std::vector<Peer> departures = doorman_ ? doorman_->take_departures() : std::vector<Peer>();
+      const auto on_departure = departures.empty() ? nullptr : on_departure_;
       lock.unlock();
       if (!arrivals.empty()) deliver(arrivals);
-      if (!may_have_more) wait();
+      if (on_departure) std::for_each(departures.begin(), departures.end(), on_departure);
+      const int patience_ms = dialer_ ? dialer_->patience_ms() : -1;
+      must_attend = wait(others, may_have_more ? 0 : patience_ms) || patience_ms >= 0;
     }
   }
 
   void deliver(std::vector<Arrival>& arrivals) {
     std::vector<Packet> packets;
     packets.reserve(arrivals.size());
-    for (const Arrival& arrival : arrivals)
-      packets.push_back({arrival.peer.to_string(), arrival.body.to_string()});
+    for (Arrival& arrival : arrivals) packets.emplace_back(std::move(arrival.packet)).body = arrival.body.to_string();
     arrivals.clear();
     receiver_(*this, std::move(packets));
   }
 
-  void wait() const {
-    std::array<pollfd, 2> watched{{{news_, POLLIN, 0}, {alarm_.get(), POLLIN, 0}}};
-    posix::uninterrupted([&] { return ::poll(watched.data(), watched.size(), -1); });
+  // Whether one of the others is readable.
+  bool wait(std::array<int, 2> others, int most_ms) const {
+    std::array<pollfd, 4> watched{{{news_, POLLIN, 0}, {alarm_.get(), POLLIN, 0}, {others[0], POLLIN, 0}, {others[1], POLLIN, 0}}};
+    posix::uninterrupted([&] { return ::poll(watched.data(), watched.size(), most_ms); });
     eventfd_t count = 0;
     if (watched[1].revents != 0) eventfd_read(alarm_.get(), &count);
+    return watched[2].revents != 0 || watched[3].revents != 0;
   }
 
   // The rest is called under mutex_.
@@ -144,10 +190,6 @@ class ZmqSocket final : public Socket {
     return (uninterrupted([&] { return socket_.get(zmq::sockopt::events); }) & ZMQ_POLLIN) != 0;
   }
 
-  bool receive_frame(zmq::message_t& frame) {
-    return uninterrupted([&] { return socket_.recv(frame, zmq::recv_flags::dontwait); }).has_value();
-  }
-
   bool send_frame(zmq::message_t frame, zmq::send_flags flags) {
     return uninterrupted([&] { return socket_.send(frame, flags | zmq::send_flags::dontwait); }).has_value();
   }
@@ -156,10 +198,12 @@ class ZmqSocket final : public Socket {
   bool receive_batch(std::vector<Arrival>& arrivals) {
     for (std::size_t bytes = 0; arrivals.size() < kMaxBatchPackets && bytes < kMaxBatchBytes;) {
       Arrival arrival;
-      if (role_ == Role::listener && !receive_frame(arrival.peer)) return false;
-      if (!receive_frame(arrival.body)) return false;
+      zmq::message_t routing_id;
+      if (doorman_ && !receive_frame(socket_, routing_id)) return false;
+      if (!receive_frame(socket_, arrival.body)) return false;
+      if (doorman_) doorman_->identify(routing_id, arrival.body, arrival.packet);
       if (arrival.body.more()) {
-        while (arrival.body.more() && receive_frame(arrival.body)) continue;
+        while (arrival.body.more() && receive_frame(socket_, arrival.body)) continue;
         arrival.body.rebuild();
       }
       bytes += arrival.body.size();
@@ -174,86 +218,109 @@ class ZmqSocket final : public Socket {
       log::error("dropped a message of {} bytes: the limit is {}", packet.body.size(), kMaxMessageBytes);
       return;
     }
-    if (role_ == Role::listener &&
-        !send_frame({packet.peer.data(), packet.peer.size()}, zmq::send_flags::sndmore)) {
-      return;
+    if (doorman_) {
+      const ByteView routing_id = doorman_->routing_id_of(packet.peer);
+      if (routing_id.empty() || !send_frame({routing_id.data(), routing_id.size()}, zmq::send_flags::sndmore)) return;
     }
     send_frame(frame_of(std::move(packet)), zmq::send_flags::none);
   }
 
   std::shared_ptr<zmq::context_t> context_;
   zmq::socket_t socket_;
-  Role role_;
+  std::optional<Doorman> doorman_;
+  std::optional<Dialer> dialer_;
   int news_;
   posix::Descriptor alarm_;
   Network::Receiver receiver_;
   std::mutex close_mutex_;
-  std::mutex mutex_;  // Guards socket_ and the three flags.
+  std::mutex mutex_;  // Guards socket_, its doorman or dialer, and the next four.
+  std::function<void(const Peer&)> on_departure_;
   bool looks_again_ = true;
   bool paused_ = false;
   bool closed_ = false;
   std::thread thread_;
 };
 
+// ZeroMQ binds only to numbers.
+Result<std::string> numeric_endpoint(const Address& address) {
+  if (address.is_ipv6()) return address.endpoint();
+  const addrinfo wanted{.ai_family = AF_INET, .ai_socktype = SOCK_STREAM};
+  addrinfo* found = nullptr;
+  if (const int failed = getaddrinfo(address.host.c_str(), nullptr, &wanted, &found); failed != 0) {
+    return fail(Errc::io, "cannot listen on {}: {}; correct it, or set `listen`", address.endpoint(), gai_strerror(failed));
+  }
+  std::array<char, NI_MAXHOST> host{};
+  getnameinfo(found->ai_addr, found->ai_addrlen, host.data(), host.size(), nullptr, 0, NI_NUMERICHOST);
+  freeaddrinfo(found);
+  const Address numeric{host.data(), address.port};
+  // Debian gives a host's own name the address 127.0.1.1.
+  if (numeric.is_loopback() && !address.is_loopback()) {
+    return fail(Errc::invalid_argument, "{} is {} here, which other hosts cannot reach; set `listen`, such as to tcp://0.0.0.0:{}",
+                address.host, numeric.host, address.port);
+  }
+  return numeric.endpoint();
+}
+
 class ZmqNetwork final : public Network {
  public:
+  explicit ZmqNetwork(NetworkOptions options) : options_(std::move(options)) {}
+
   Result<std::shared_ptr<Socket>> listen(const std::string& text, Receiver receiver) override {
     REGROW_LET(address, parse_address(text));
-    if (!address.is_loopback()) {
-      return fail(
-          Errc::invalid_argument,
-          "will not listen on {}: connections are not authenticated, so use a loopback address such as "
-          "tcp://127.0.0.1:{}",
-          text, address.port);
+    std::unique_ptr<AllowListWatcher> allow_list;
+    if (options_.key) {
+      address.key = options_.key->public_key;
+      REGROW_LET(watcher, AllowListWatcher::start(options_.allow_list));
+      allow_list = std::move(watcher);
+    } else if (!address.is_loopback()) {
+      return fail(Errc::invalid_argument,
+                  "will not listen on {} without keys; use a loopback address such as tcp://127.0.0.1:{}, or "
+                  "make keys with `regrow init`",
+                  text, address.port);
     }
-    return open(Role::listener, address, std::move(receiver));
+    REGROW_LET(endpoint, numeric_endpoint(address));
+    try {
+      // A context has one place to ask about handshakes, so each listener has its own.
+      const auto socket = std::make_shared<ZmqSocket>(std::make_shared<zmq::context_t>(), zmq::socket_type::router, address, std::move(receiver));
+      socket->listen(endpoint, options_, std::move(allow_list));
+      return socket;
+    } catch (const zmq::error_t& error) {
+      if (error.num() == EADDRINUSE) {
+        return fail(Errc::busy, "cannot listen on {}: the port is in use; stop what holds it, or choose another", endpoint);
+      }
+      return fail(Errc::io, "cannot listen on {}: {}; check that it is this host's, or set `listen`", endpoint, error.what());
+    }
   }
 
   Result<std::shared_ptr<Socket>> connect(const std::string& text, Receiver receiver) override {
     REGROW_LET(address, parse_address(text));
-    return open(Role::caller, address, std::move(receiver));
-  }
-
- private:
-  Result<std::shared_ptr<Socket>> open(Role role, const Address& address, Receiver receiver) {
-    const std::string endpoint = fmt::format("tcp://{}:{}", address.host, address.port);
-    const char* action = role == Role::listener ? "listen on" : "connect to";
-    posix::Descriptor alarm(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
-    if (alarm.get() < 0) return posix::failure(action, endpoint);
+    REGROW_TRY(check_can_connect(address, options_.key));
     try {
-      zmq::socket_t socket(*context_,
-                           role == Role::listener ? zmq::socket_type::router : zmq::socket_type::dealer);
-      socket.set(zmq::sockopt::linger, 0);
-      socket.set(zmq::sockopt::maxmsgsize, static_cast<std::int64_t>(kMaxMessageBytes));
-      socket.set(zmq::sockopt::sndhwm, kMaxQueuedPackets);
-      socket.set(zmq::sockopt::rcvhwm, kMaxReadAheadPackets);
-      socket.set(zmq::sockopt::ipv6, address.is_ipv6());
-      if (role == Role::listener) {
-        socket.set(zmq::sockopt::backlog, kListenBacklog);
-        socket.bind(endpoint);
-      } else {
-        // Nothing queues for a connection that is down, to reach the peer's next life long after.
-        socket.set(zmq::sockopt::immediate, true);
-        socket.set(zmq::sockopt::reconnect_ivl, static_cast<int>(kReconnectInterval.count()));
-        socket.connect(endpoint);
-      }
-      return std::make_shared<ZmqSocket>(context_, std::move(socket), role, std::move(alarm),
-                                         std::move(receiver));
+      const auto socket = std::make_shared<ZmqSocket>(context_for(address), zmq::socket_type::dealer, address, std::move(receiver));
+      socket->connect(address, options_);
+      return socket;
     } catch (const zmq::error_t& error) {
-      if (error.num() == EADDRINUSE) {
-        return fail(Errc::busy,
-                    "cannot listen on {}: the port is in use; stop what holds it, or choose another",
-                    endpoint);
-      }
-      return fail(Errc::io, "cannot {} {}: {}", action, endpoint, error.what());
+      return fail(Errc::io, "cannot connect to {}: {}", address.endpoint(), error.what());
     }
   }
 
-  std::shared_ptr<zmq::context_t> context_ = std::make_shared<zmq::context_t>();
+ private:
+  // A context's thread waits while it looks up a name, which must not hold up the traffic with other hosts.
+  std::shared_ptr<zmq::context_t> context_for(const Address& address) {
+    const std::lock_guard lock(mutex_);
+    std::erase_if(contexts_, [](const auto& entry) { return entry.second.expired(); });
+    std::shared_ptr<zmq::context_t> context = contexts_[address.host].lock();
+    if (!context) contexts_[address.host] = context = std::make_shared<zmq::context_t>();
+    return context;
+  }
+
+  NetworkOptions options_;
+  std::mutex mutex_;  // Guards contexts_.
+  std::map<std::string, std::weak_ptr<zmq::context_t>> contexts_;
 };
 
 }  // namespace
 
-std::unique_ptr<Network> make_zmq_network() { return std::make_unique<ZmqNetwork>(); }
+std::unique_ptr<Network> make_zmq_network(NetworkOptions options) { return std::make_unique<ZmqNetwork>(std::move(options)); }
 
 }  // namespace regrow

@@ -2,15 +2,23 @@
 
 #include <memory>
 
+#include "common/key_file.hpp"
 #include "common/net/network.hpp"
 
 namespace regrow {
 
-// ROUTER sockets that listen and DEALER sockets that connect, over TCP. They may outlive it. It listens on
-// loopback only, because nothing authenticates a peer.
+struct NetworkOptions {
+  std::optional<KeyPair> key;
+  std::string allow_list;  // A file: common/allow_list.hpp. To listen with a key, it needs one.
+  std::size_t max_connections = 1024;
+};
+
+// ROUTER sockets that listen and DEALER sockets that connect, over TCP. They may outlive it. With a key, it
+// listens with CURVE, and connects with CURVE to an address that names a key. Nothing goes beyond loopback in
+// plain text.
 //
 // A message of more than one frame is delivered as an empty body. A peer that sends a frame of more than
 // kMaxMessageBytes is disconnected.
-std::unique_ptr<Network> make_zmq_network();
+std::unique_ptr<Network> make_zmq_network(NetworkOptions options = {});
 
 }  // namespace regrow

@@ -4,6 +4,9 @@
 #include <spdlog/sinks/stdout_sinks.h>
 
 #include <memory>
+#include <nlohmann/json.hpp>
+
+#include "common/error.hpp"
 
 namespace regrow::log {
 namespace {
@@ -22,6 +25,8 @@ spdlog::level::level_enum to_spdlog(Level level) {
   return spdlog::level::off;
 }
 
+bool is_json = false;
+
 // Never destroyed, since a thread may log while the process exits. Its sink flushes each line.
 spdlog::logger& logger() {
   static spdlog::logger* const instance = [] {
@@ -36,7 +41,16 @@ spdlog::logger& logger() {
 
 void set_level(Level lowest) { logger().set_level(to_spdlog(lowest)); }
 
-void write(Level level, std::string_view line) {
+void use_json(std::string_view program) {
+  is_json = true;
+  logger().set_pattern(fmt::format(R"({{"time":"%Y-%m-%dT%H:%M:%S.%eZ","level":"%l","program":"{}","message":%v}})", program),
+                       spdlog::pattern_time_type::utc);
+}
+
+void write(Level level, std::string_view text) {
+  if (!logger().should_log(to_spdlog(level))) return;
+  // Paths and peers' messages need not be UTF-8.
+  const std::string line = is_json ? nlohmann::json(text).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace) : one_line(text);
   logger().log(to_spdlog(level), spdlog::string_view_t(line.data(), line.size()));
 }
 

@@ -11,7 +11,10 @@ namespace regrow::log {
 enum class Level { info, warning, error, off };
 
 void set_level(Level lowest);
-void write(Level level, std::string_view line);
+// From now on, each line is a JSON object with time, level, program and message. Call it before any thread starts.
+void use_json(std::string_view program);
+// Control characters in it are escaped, so that it stays one line.
+void write(Level level, std::string_view text);
 
 template <class... Args>
 void info(fmt::format_string<Args...> text, Args&&... args) {

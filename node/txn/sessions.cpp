@@ -161,7 +161,7 @@ void Sessions::on_tick() {
   };
   for_each_session([&](Session& session) {
     if (is_silent(*session.connection) ||
-        (session.queue.empty() && now - session.idle_since > ticks_in(kIdleTransactionLimit))) {
+        (session.queue.empty() && now - session.idle_since > storage_.tuning.idle_transaction_ticks)) {
       abort(session, lost());
     } else if (!session.queue.empty() && now >= session.queue.front().deadline) {
       const char* awaited = session.transaction->locks.is_waiting()

@@ -1,5 +1,6 @@
 #include <cstdio>
 
+#include "common/allow_list.hpp"
 #include "common/format/file_header.hpp"
 #include "common/format/redo.hpp"
 #include "common/format/replay.hpp"
@@ -91,6 +92,8 @@ bool replay(ByteView input) {
 
 bool settings(ByteView input) {
   static_cast<void>(parse_size(input));
+  static_cast<void>(parse_duration(input));
+  parse_allow_list(input, "allowed");
   const std::unique_ptr<std::FILE, decltype(&std::fclose)> file(std::tmpfile(), std::fclose);
   REGROW_ASSERT(file && std::fwrite(input.data(), 1, input.size(), file.get()) == input.size());
   std::fflush(file.get());

@@ -1,0 +1,203 @@
+#include "common/http/monitor.hpp"
+
+#include <httplib.h>
+#include <poll.h>
+
+#include <condition_variable>
+#include <mutex>
+#include <thread>
+
+#include "common/bytes.hpp"
+#include "common/http/metrics_text.hpp"
+#include "common/posix.hpp"
+
+namespace regrow::http {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+using namespace std::chrono_literals;
+
+constexpr std::size_t kMaxConnections = 64;
+constexpr std::size_t kMaxRequestBytes = 16 * kKiB;
+constexpr auto kTransferLimit = 2s;  // For the request, and again for the answer.
+constexpr auto kReportLimit = 3s;
+
+// The library's own stream bounds neither a request's size nor its time.
+class BoundedStream final : public httplib::Stream {
+ public:
+  explicit BoundedStream(int socket) : socket_(socket) {}
+
+  bool is_readable() const override { return true; }
+  bool is_writable() const override { return true; }
+  void get_remote_ip_and_port(std::string& /*ip*/, int& /*port*/) const override {}
+  int socket() const override { return socket_; }
+
+  ssize_t read(char* into, std::size_t size) override {
+    if (taken_ == received_) {
+      if (received_ == request_.size() || !await(POLLIN)) return -1;
+      const ssize_t count = ::recv(socket_, &request_[received_], request_.size() - received_, MSG_DONTWAIT);
+      if (count <= 0) return count;
+      received_ += count;
+    }
+    size = std::min(size, received_ - taken_);
+    std::memcpy(into, &request_[std::exchange(taken_, taken_ + size)], size);
+    return static_cast<ssize_t>(size);
+  }
+
+  ssize_t write(const char* bytes, std::size_t size) override {
+    if (!std::exchange(is_answering_, true)) deadline_ = Clock::now() + kTransferLimit;
+    return await(POLLOUT) ? ::send(socket_, bytes, size, MSG_DONTWAIT | MSG_NOSIGNAL) : -1;
+  }
+
+ private:
+  bool await(short event) const {
+    pollfd watched{socket_, event, 0};
+    const auto left_ms = std::chrono::ceil<std::chrono::milliseconds>(deadline_ - Clock::now()).count();
+    return left_ms > 0 && posix::uninterrupted([&] { return ::poll(&watched, 1, static_cast<int>(left_ms)); }) > 0;
+  }
+
+  int socket_;
+  Clock::time_point deadline_ = Clock::now() + kTransferLimit;
+  bool is_answering_ = false;
+  std::array<char, kMaxRequestBytes> request_{};
+  std::size_t received_ = 0;
+  std::size_t taken_ = 0;
+};
+
+// The server starts a thread for each connection itself, so that it can turn one away at once.
+struct NoQueue final : httplib::TaskQueue {
+  void enqueue(std::function<void()> task) override { task(); }
+  void shutdown() override {}
+};
+
+class HttpMonitor final : public Monitor, public std::enable_shared_from_this<HttpMonitor>, private httplib::Server {
+ public:
+  Status serve(const Address& address) {
+    new_task_queue = [] { return new NoQueue; };
+    // The library would also set SO_REUSEPORT, with which two daemons could share a port.
+    set_socket_options([](int socket) {
+      const int yes = 1;
+      setsockopt(socket, SOL_SOCKET, SO_REUSEADDR, &yes, sizeof yes);
+    });
+    set_default_headers({{"Cache-Control", "no-store"},
+                         {"X-Content-Type-Options", "nosniff"},
+                         {"Content-Security-Policy",
+                          "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; "
+                          "connect-src 'self'; img-src data:; frame-ancestors 'none'"}});
+    set_pre_routing_handler([this](const httplib::Request& request, httplib::Response& response) {
+      answer(request, response);
+      return HandlerResponse::Handled;
+    });
+    errno = EADDRNOTAVAIL;
+    if (!bind_to_port(address.bare_host(), address.port)) {
+      return fail(Errc::io, "cannot serve HTTP on {}:{}: {}; choose another http_address", address.host,
+                  address.port, std::strerror(errno));
+    }
+    ::listen(svr_sock_, kMaxConnections);
+    std::thread([self = shared_from_this()] { self->listen_after_bind(); }).detach();
+    return {};
+  }
+
+  void set_source(Source source) override {
+    const std::lock_guard lock(mutex_);
+    source_ = std::move(source);
+  }
+
+  void set_stopping() override { is_stopping_ = true; }
+
+ private:
+  bool process_and_close_socket(int socket) override {
+    posix::Descriptor connection(socket);
+    if (connections_ >= kMaxConnections) return false;
+    ++connections_;
+    std::thread([self = shared_from_this(), connection = std::move(connection)] {
+      BoundedStream stream(connection.get());
+      bool closed = false;
+      self->process_request(stream, true, closed, nullptr);
+      --self->connections_;
+    }).detach();
+    return true;
+  }
+
+  // One question is under way at a time, so an actor that is stuck gathers no more. None if it is not answered.
+  std::optional<Report> ask() {
+    std::unique_lock lock(mutex_);
+    if (!source_) return Report{.ready = fail(Errc::unavailable, "it is starting")};
+    if (is_stopping_) return Report{.ready = fail(Errc::unavailable, "it is stopping")};
+    const std::uint64_t before = answers_;
+    if (!std::exchange(is_asking_, true)) {
+      lock.unlock();
+      source_([self = shared_from_this()](Report report) {
+        const std::lock_guard answering(self->mutex_);
+        self->report_ = std::move(report);
+        self->is_asking_ = false;
+        ++self->answers_;
+        self->answered_.notify_all();
+      });
+      lock.lock();
+    }
+    if (!answered_.wait_for(lock, kReportLimit, [&] { return answers_ != before; })) return std::nullopt;
+    return report_;
+  }
+
+  void answer(const httplib::Request& request, httplib::Response& response) {
+    const auto say = [&](int status, std::string_view text) {
+      response.status = status;
+      response.set_content(one_line(text) + '\n', "text/plain; charset=utf-8");
+    };
+    if (request.method != "GET" && request.method != "HEAD") {
+      response.set_header("Allow", "GET, HEAD");
+      return say(405, "only GET and HEAD are served");
+    }
+    if (!request.ranges.empty()) return say(416, "ranges are not served");
+    const std::optional<Report> report = ask();
+    if (!report) return say(503, "the daemon's main actor does not answer; a disk may hang");
+    if (request.path == "/healthz") return say(200, "ok");
+    if (request.path == "/readyz") return report->ready ? say(200, "ok") : say(503, report->ready.error().message);
+
+    response.status = 200;
+    if (request.path == "/metrics") {
+      response.set_content(metrics_text(*report), "text/plain; version=0.0.4; charset=utf-8");
+    } else if (request.path == "/" && report->page_json) {
+      response.set_content(report->page.data(), report->page.size(), "text/html; charset=utf-8");
+    } else if (request.path == "/page.json" && report->page_json) {
+      response.set_content(report->page_json(), "application/json");
+    } else if (!report->ready) {
+      say(503, report->ready.error().message);
+    } else {
+      say(404, "not found; there are /metrics, /healthz and /readyz");
+    }
+  }
+
+  std::atomic<std::size_t> connections_ = 0;
+  std::atomic<bool> is_stopping_ = false;
+  std::mutex mutex_;  // Guards the rest.
+  std::condition_variable answered_;
+  Source source_;
+  bool is_asking_ = false;
+  std::uint64_t answers_ = 0;
+  Report report_;
+};
+
+}  // namespace
+
+Result<std::shared_ptr<Monitor>> Monitor::start(const Address& address) {
+  const auto monitor = std::make_shared<HttpMonitor>();
+  REGROW_TRY(monitor->serve(address));
+  return monitor;
+}
+
+Status probe(const Address& address) {
+  std::string host = address.bare_host();
+  if (host == "0.0.0.0") host = "127.0.0.1";
+  if (host == "::") host = "::1";
+  httplib::Client client(host, address.port);
+  client.set_connection_timeout(kTransferLimit);
+  client.set_read_timeout(kReportLimit + kTransferLimit);
+  const httplib::Result answer = client.Get("/readyz");
+  if (!answer) return fail(Errc::unavailable, "nothing answers at http://{}:{}", address.host, address.port);
+  if (answer->status == 200) return {};
+  return fail(Errc::unavailable, "{}", answer->body.substr(0, answer->body.find('\n')));
+}
+
+}  // namespace regrow::http

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "common/address.hpp"
+#include "common/telemetry/report.hpp"
+
+namespace regrow::http {
+
+// A daemon's HTTP endpoints, on threads of their own. They only read, and ask for no key.
+//
+//   /healthz       200 while the daemon starts or its main actor answers, and otherwise 503
+//   /readyz        200 if it can do its job, and otherwise 503 with the reason
+//   /metrics       for Prometheus
+//   /, /page.json  its status page, if it has one
+class Monitor {
+ public:
+  using Source = std::function<void(const Reported&)>;
+
+  // It serves until the process ends.
+  static Result<std::shared_ptr<Monitor>> start(const Address& address);
+  virtual ~Monitor() = default;
+
+  // Ends the time in which the daemon counts as starting. The source is called from any thread.
+  virtual void set_source(Source source) = 0;
+  virtual void set_stopping() = 0;
+};
+
+// Asks /readyz of the daemon on this host that serves at the address.
+Status probe(const Address& address);
+
+}  // namespace regrow::http

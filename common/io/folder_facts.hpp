@@ -1,0 +1,11 @@
+#pragma once
+
+#include "common/io/disk.hpp"
+
+namespace regrow {
+
+// Disk::describe, from Linux's /proc and /sys. It sees through partitions, LVM and software RAID, but not
+// through a hypervisor or a storage network.
+Result<FolderFacts> describe_folder(const std::string& folder);
+
+}  // namespace regrow

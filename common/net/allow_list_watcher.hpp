@@ -1,0 +1,30 @@
+#pragma once
+
+#include <condition_variable>
+#include <mutex>
+#include <thread>
+
+#include "common/allow_list.hpp"
+
+namespace regrow {
+
+// Keeps up with an allow list's file, on a thread of its own. While the file cannot be read, the last list stays.
+class AllowListWatcher {
+ public:
+  // Fails unless every line is right. Later on, a wrong line is logged, and the others still count.
+  static Result<std::unique_ptr<AllowListWatcher>> start(const std::string& file);
+
+  // Safe from any thread. The pointer changes when the file has.
+  std::shared_ptr<const AllowList> current() const;
+
+ private:
+  AllowListWatcher(std::string file, std::string text, AllowList list);
+  void watch(const std::stop_token& stop, std::string applied);
+
+  std::string file_;
+  mutable std::mutex mutex_;  // Guards current_.
+  std::shared_ptr<const AllowList> current_;
+  std::jthread thread_;
+};
+
+}  // namespace regrow
