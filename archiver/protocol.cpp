@@ -72,7 +72,8 @@ Status authorize(const Caller& caller, const Request& request) {
   const DatabaseId database = request.identity.database;
   if (std::holds_alternative<StatusQuery>(request.body)) return caller.require(Right::observe, database);
   const auto* take_over = std::get_if<TakeOver>(&request.body);
-  const bool only_reads = std::holds_alternative<Lookup>(request.body) || (take_over != nullptr && take_over->dry_run);
+  const bool only_reads =
+      std::holds_alternative<Lookup>(request.body) || (take_over != nullptr && take_over->dry_run);
   return caller.require(only_reads ? Right::recover : Right::store, database);
 }
 

@@ -11,7 +11,8 @@ Report make_report(const std::vector<ArchiveStatus>& archives, Status ready) {
     const Report::Labels labels{{"database", format_database_id(archive.identity.database)}};
     report.add("archiver_start_lsn", "Where the unbroken archive begins.", archive.start.value, labels);
     report.add("archiver_durable_lsn", "Where the archive ends.", archive.durable_end.value, labels);
-    report.add("archiver_tail_bytes", "Log that is not in a run yet.", archive.durable_end - archive.sorted_end, labels);
+    report.add("archiver_tail_bytes", "Log that is not in a run yet.",
+               archive.durable_end - archive.sorted_end, labels);
     report.add("archiver_runs", "Sorted runs.", archive.runs, labels);
     report.add("archiver_run_bytes", "Disk space of the runs.", archive.run_bytes, labels);
     report.add("archiver_warnings", "Warnings that `regrow status` shows.", archive.warnings.size(), labels);

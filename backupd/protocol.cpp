@@ -98,7 +98,8 @@ Bytes encode_reply(std::uint64_t id, const Status& done) {
   });
 }
 
-Bytes encode_reply(std::uint64_t id, const Result<BackupList>& backups, const std::vector<std::string>& disks) {
+Bytes encode_reply(std::uint64_t id, const Result<BackupList>& backups,
+                   const std::vector<std::string>& disks) {
   if (!backups) return encode_error<wire::BackupReply>(id, backups.error());
   return encode_message<wire::BackupReply>([&](wire::BackupReply::Builder reply) {
     reply.setId(id);

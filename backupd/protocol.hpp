@@ -12,7 +12,8 @@ Status decode_request(Bytes body, Request& request);
 Status authorize(const Request& request);
 
 Bytes encode_reply(std::uint64_t id, const Status& done);
-Bytes encode_reply(std::uint64_t id, const Result<BackupList>& backups, const std::vector<std::string>& disks = {});
+Bytes encode_reply(std::uint64_t id, const Result<BackupList>& backups,
+                   const std::vector<std::string>& disks = {});
 Bytes encode_reply(std::uint64_t id, const Result<Images>& images);
 
 }  // namespace regrow::backupd

@@ -13,7 +13,8 @@ Report make_report(const CatalogView& catalog) {
     report.add("backupd_damaged_backups", "Backups that are not usable.", database.unusable.size(), labels);
     if (database.usable.empty()) continue;
     const Backup& newest = *database.usable.back();
-    report.add("backupd_newest_timestamp_seconds", "When the newest backup was made.", newest.unix_ms / 1000, labels);
+    report.add("backupd_newest_timestamp_seconds", "When the newest backup was made.", newest.unix_ms / 1000,
+               labels);
     report.add("backupd_newest_bytes", "Disk space of the newest backup.", newest.image_bytes(), labels);
   }
   return report;

@@ -55,7 +55,8 @@ AllowList parse_allow_list(std::string_view text, const std::string& file) {
 Status check_key_name(std::string_view name) {
   constexpr std::size_t kMaxNameBytes = 64;
   const auto is_allowed = [](char c) {
-    return std::isalnum(static_cast<unsigned char>(c)) != 0 || std::string_view("._-@").find(c) != std::string_view::npos;
+    return std::isalnum(static_cast<unsigned char>(c)) != 0 ||
+           std::string_view("._-@").find(c) != std::string_view::npos;
   };
   if (!name.empty() && name.size() <= kMaxNameBytes && std::all_of(name.begin(), name.end(), is_allowed))
     return {};
@@ -65,7 +66,8 @@ Status check_key_name(std::string_view name) {
 
 std::string allow_list_line(const PublicKey& key, const Grant& grant) {
   std::string databases;
-  for (const DatabaseId id : grant.databases) databases += (databases.empty() ? "" : ",") + format_database_id(id);
+  for (const DatabaseId id : grant.databases)
+    databases += (databases.empty() ? "" : ",") + format_database_id(id);
   return fmt::format("{:<15} {:<5} {:<16} {}", grant.name, role_name(grant.role),
                      databases.empty() ? "*" : databases, key.text());
 }

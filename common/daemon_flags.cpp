@@ -14,8 +14,12 @@ DaemonFlags parse_daemon_flags(int argc, char** argv, const char* name, const ch
   DaemonFlags flags;
   CLI::App app(description, program);
   app.add_option("-c,--config", flags.config, "The cluster's settings")->type_name("FILE");
-  app.add_option("--set", flags.assignments, "Overrides a setting, and any variable such as REGROW_NODE_BUFFER_POOL; may be repeated")->type_name("KEY=VALUE")->allow_extra_args(false);
-  app.add_flag("--probe", flags.probe, "Only ask the running daemon's /readyz, and exit with 0 if it is ready");
+  app.add_option("--set", flags.assignments,
+                 "Overrides a setting, and any variable such as REGROW_NODE_BUFFER_POOL; may be repeated")
+      ->type_name("KEY=VALUE")
+      ->allow_extra_args(false);
+  app.add_flag("--probe", flags.probe,
+               "Only ask the running daemon's /readyz, and exit with 0 if it is ready");
   if (program == "regrow-node") {
     app.add_flag("--takeover", flags.takeover,
                  "If the log folder is empty, open the database from the archiver and backupd alone");

@@ -57,7 +57,8 @@ Result<KeyPair> load_key_file(const std::string& path) {
   std::optional<KeyBytes> secret;
   if (lines.size() == 1 && lines[0].text.starts_with(kLabel))
     secret = parse_key(lines[0].text.substr(kLabel.size()));
-  if (!secret) return fail(Errc::invalid_argument, "{} is not a key file; `regrow keygen FILE` makes one", path);
+  if (!secret)
+    return fail(Errc::invalid_argument, "{} is not a key file; `regrow keygen FILE` makes one", path);
 
   struct stat facts {};
   if (::stat(path.c_str(), &facts) == 0 && (facts.st_mode & (S_IRWXG | S_IRWXO)) != 0) {

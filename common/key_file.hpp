@@ -1,7 +1,7 @@
 #pragma once
 
-// A key file is text: comments that begin with #, and one line of "secret-key:" and the key. Only its owner may
-// have access to it.
+// A key file is text: comments that begin with #, and one line of "secret-key:" and the key. Only its owner
+// may have access to it.
 
 #include "common/public_key.hpp"
 

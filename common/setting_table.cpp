@@ -90,7 +90,8 @@ Value ranged(Number& member, Number least, Number most, Parse parse, Format form
     member = number;
     return {};
   };
-  return {.set = set, .show = [&member, format] { return toml_string(format(member)); }, .takes_number = true};
+  return {
+      .set = set, .show = [&member, format] { return toml_string(format(member)); }, .takes_number = true};
 }
 
 Value size(std::uint64_t& member, std::uint64_t least, std::uint64_t most, std::uint64_t step = 1) {
@@ -113,7 +114,8 @@ Value count(std::uint64_t& member, std::uint64_t least, std::uint64_t most) {
     if (error == std::errc() && end == text.end()) return number;
     return fail(Errc::invalid_argument, "{} is not a whole number", quoted_text(text));
   };
-  Value value = ranged(member, least, most, parse, [](std::uint64_t number) { return std::to_string(number); });
+  Value value =
+      ranged(member, least, most, parse, [](std::uint64_t number) { return std::to_string(number); });
   value.show = [&member] { return std::to_string(member); };
   return value;
 }
@@ -203,7 +205,8 @@ SettingTable table_of(Settings& s) {
       {"archiver.dir", folder(s.archiver.dir), "All of the archiver's files."},
       {"archiver.run_size", size(s.archiver.run_size, 16 * kKiB, kGiB), "Bytes of log in a new run."},
       {"archiver.merge", flag(s.archiver.merge), "Whether runs are merged, so that lookups stay quick."},
-      {"archiver.merge_rate", size(s.archiver.merge_rate, 64 * kKiB, kTiB), "How much it merges each second."},
+      {"archiver.merge_rate", size(s.archiver.merge_rate, 64 * kKiB, kTiB),
+       "How much it merges each second."},
       {"archiver.scrub_rate", size(s.archiver.scrub_rate, 0, kGiB), kScrub},
 
       {"backup.address", daemon_address(s.backup.address), "Where the others find backupd."},

@@ -56,8 +56,9 @@ Result<toml::table> parse_toml(std::string_view text, const std::string& file) {
   try {
     return toml::parse(text);
   } catch (const toml::parse_error& error) {
-    return fail(Errc::invalid_argument, "{}:{}: not valid TOML: {}; write KEY = \"VALUE\", in straight quotes",
-                file, error.source().begin.line, error.description());
+    return fail(Errc::invalid_argument,
+                "{}:{}: not valid TOML: {}; write KEY = \"VALUE\", in straight quotes", file,
+                error.source().begin.line, error.description());
   }
 }
 
@@ -69,7 +70,8 @@ Status apply_file(SettingTable& table, const std::string& file) {
 
 Status assign(Setting& setting, std::string_view text, std::string_view source) {
   setting.is_given = true;
-  return setting.value.set(text).map_error([&](const Error& error) { return with_context(error, source).value(); });
+  return setting.value.set(text).map_error(
+      [&](const Error& error) { return with_context(error, source).value(); });
 }
 
 Status apply_assignments(SettingTable& table, const std::vector<std::string>& assignments) {
@@ -124,7 +126,8 @@ Status apply_variables(SettingTable& table) {
 // Makes the paths absolute, and refuses two settings that name the same folder or address.
 Status resolve(const SettingTable& table, const std::string& file) {
   std::error_code error;
-  const std::filesystem::path base = std::filesystem::absolute(file.empty() ? "." : file, error).parent_path();
+  const std::filesystem::path base =
+      std::filesystem::absolute(file.empty() ? "." : file, error).parent_path();
   if (error) return posix::failure("find", file, error.value());
   const auto make_absolute = [&base](std::string& path) {
     if (!path.empty()) path = (base / path / "").lexically_normal().parent_path();
@@ -154,7 +157,8 @@ void choose_durability(SettingTable& table, Settings& settings) {
 std::string render(const SettingTable& table) {
   std::string text =
       "# A Regrow cluster. Paths are relative to this file. Daemons read it when they start.\n"
-      "# A setting behind a # shows its default. `regrow set` rewrites the file, and keeps values but not comments.\n";
+      "# A setting behind a # shows its default. `regrow set` rewrites the file, and keeps values but not "
+      "comments.\n";
   std::string_view section;
   for (const Setting& setting : table) {
     if (setting.section() != section) text += fmt::format("\n[{}]\n", section = setting.section());

@@ -44,7 +44,8 @@ Result<std::string> read_bytes(const std::string& path) {
   std::string bytes;
   std::array<char, 4 * kKiB> chunk{};
   while (bytes.size() <= kMaxFileBytes) {
-    const ssize_t count = posix::uninterrupted([&] { return ::read(file.get(), chunk.data(), chunk.size()); });
+    const ssize_t count =
+        posix::uninterrupted([&] { return ::read(file.get(), chunk.data(), chunk.size()); });
     if (count < 0) return posix::failure("read", path);
     if (count == 0) return bytes;
     bytes.append(chunk.data(), count);
@@ -54,7 +55,7 @@ Result<std::string> read_bytes(const std::string& path) {
 
 Status write_and_rename(const std::string& draft, const std::string& path, std::string_view text) {
   REGROW_LET(file, posix::open(draft, O_WRONLY | O_CREAT | O_TRUNC));
-  if (struct stat old {}; ::stat(path.c_str(), &old) == 0) {
+  if (struct stat old{}; ::stat(path.c_str(), &old) == 0) {
     if (::fchown(file.get(), old.st_uid, old.st_gid) != 0 && errno != EPERM)
       return posix::failure("set the owner of", draft);
     if (::fchmod(file.get(), old.st_mode & ALLPERMS) != 0) return posix::failure("set the mode of", draft);

@@ -5,7 +5,8 @@
 namespace regrow {
 
 std::string version_text(std::string_view program) {
-  return fmt::format("{} {}\nstorage format {}\nwire protocol {}", program, REGROW_VERSION, kFormatVersion, kProtocolVersion);
+  return fmt::format("{} {}\nstorage format {}\nwire protocol {}", program, REGROW_VERSION, kFormatVersion,
+                     kProtocolVersion);
 }
 
 }  // namespace regrow

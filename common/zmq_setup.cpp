@@ -17,12 +17,13 @@ constexpr int milliseconds_in(std::chrono::milliseconds time) { return static_ca
 void set_connection_limits(zmq::socket_t& socket, const Address& address) {
   // CURVE adds a little to each frame.
   constexpr std::int64_t kFrameOverheadBytes = 33;
-  socket.set(zmq::sockopt::maxmsgsize, static_cast<std::int64_t>(kMaxMessageBytes) + (address.key ? kFrameOverheadBytes : 0));
+  socket.set(zmq::sockopt::maxmsgsize,
+             static_cast<std::int64_t>(kMaxMessageBytes) + (address.key ? kFrameOverheadBytes : 0));
   socket.set(zmq::sockopt::ipv6, address.is_ipv6());
   socket.set(zmq::sockopt::handshake_ivl, milliseconds_in(kHandshakeLimit));
   socket.set(zmq::sockopt::connect_timeout, kConnectLimitMs);
-  // TCP_USER_TIMEOUT, which also ends a connection whose peer keeps its window shut. With keep-alives, it finds
-  // a host that vanished while the connection was idle.
+  // TCP_USER_TIMEOUT, which also ends a connection whose peer keeps its window shut. With keep-alives, it
+  // finds a host that vanished while the connection was idle.
   socket.set(zmq::sockopt::tcp_maxrt, milliseconds_in(kSilentConnectionLimit));
   socket.set(zmq::sockopt::tcp_keepalive, 1);
   socket.set(zmq::sockopt::tcp_keepalive_idle, kKeepAliveSeconds);
@@ -31,7 +32,8 @@ void set_connection_limits(zmq::socket_t& socket, const Address& address) {
 
 Status check_can_connect(const Address& address, const std::optional<KeyPair>& key) {
   if (address.key && !key) {
-    return fail(Errc::denied, "{} needs a key, and none is given; name a key file with --key or a key_file setting",
+    return fail(Errc::denied,
+                "{} needs a key, and none is given; name a key file with --key or a key_file setting",
                 address.endpoint());
   }
   if (!address.key && !address.is_loopback()) {
@@ -77,24 +79,33 @@ std::optional<SocketEvents::Event> SocketEvents::next() {
   zmq::message_t address;
   if (!receive_frame(events_, event)) return std::nullopt;
   receive_frame(events_, address);
-  return Event{load<std::uint16_t>(event.data<char>()), load<std::uint32_t>(event.data<char>() + sizeof(std::uint16_t))};
+  return Event{load<std::uint16_t>(event.data<char>()),
+               load<std::uint32_t>(event.data<char>() + sizeof(std::uint16_t))};
 }
 
-std::optional<Error> refusal_in(SocketEvents::Event event, const Address& address, const std::optional<KeyPair>& key) {
-  const auto refusal = [&](Errc code, const std::string& why) { return Error{code, address.endpoint() + " " + why}; };
+std::optional<Error> refusal_in(SocketEvents::Event event, const Address& address,
+                                const std::optional<KeyPair>& key) {
+  const auto refusal = [&](Errc code, const std::string& why) {
+    return Error{code, address.endpoint() + " " + why};
+  };
   if (event.kind == ZMQ_EVENT_HANDSHAKE_FAILED_AUTH) {
     if (event.value == kZapTooManyConnections)
       return refusal(Errc::busy, "has its limit of connections; close some, or raise limits.connections");
     return refusal(Errc::denied, fmt::format("does not allow the key {}; on its host, run `regrow key allow`",
                                              key ? key->public_key.text() : "given"));
   }
-  if (event.kind == ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL && event.value == ZMQ_PROTOCOL_ERROR_ZMTP_MECHANISM_MISMATCH) {
-    return refusal(Errc::denied, address.key ? "has no key, though its address names one; check its key_file"
-                                             : "takes only callers with keys; write its address as tcp://KEY@HOST:PORT, and give a key file");
+  if (event.kind == ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL &&
+      event.value == ZMQ_PROTOCOL_ERROR_ZMTP_MECHANISM_MISMATCH) {
+    return refusal(
+        Errc::denied,
+        address.key
+            ? "has no key, though its address names one; check its key_file"
+            : "takes only callers with keys; write its address as tcp://KEY@HOST:PORT, and give a key file");
   }
   if (event.kind != ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL && event.kind != ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL)
     return std::nullopt;
-  return refusal(Errc::unavailable, "ends each connection in the handshake; check the port, and the key in the address");
+  return refusal(Errc::unavailable,
+                 "ends each connection in the handshake; check the port, and the key in the address");
 }
 
 }  // namespace regrow

@@ -54,6 +54,7 @@ class SocketEvents {
 
 // For a caller's event: why the handshake failed, if it did. Errc::unavailable if the cause is only a guess.
 // ZeroMQ may not connect again by itself after any of these.
-std::optional<Error> refusal_in(SocketEvents::Event event, const Address& address, const std::optional<KeyPair>& key);
+std::optional<Error> refusal_in(SocketEvents::Event event, const Address& address,
+                                const std::optional<KeyPair>& key);
 
 }  // namespace regrow

@@ -20,7 +20,8 @@ struct Router {
 
   void route(Socket& socket, Packet packet) const {
     const auto message = std::make_shared<const Bytes>(std::move(packet.body));
-    Call call{decode_request(*message), nullptr, std::move(packet.peer), &socket, nullptr, std::move(packet.caller)};
+    Call call{decode_request(*message), nullptr, std::move(packet.peer), &socket, nullptr,
+              std::move(packet.caller)};
     if (const auto* error = std::get_if<Error>(&call.request.body)) {
       refuse(call, *error);
     } else if (const Status allowed = authorize(call.caller, call.request); !allowed) {
@@ -52,7 +53,8 @@ struct Router {
 
 class Archiver final : public Daemon {
  public:
-  Archiver(std::shared_ptr<Socket> socket, IngestRef ingest) : socket_(std::move(socket)), ingest_(std::move(ingest)) {}
+  Archiver(std::shared_ptr<Socket> socket, IngestRef ingest)
+      : socket_(std::move(socket)), ingest_(std::move(ingest)) {}
   ~Archiver() override { socket_->close(); }
 
   // All that was acknowledged is durable, so there is nothing to finish.
@@ -71,7 +73,9 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
   REGROW_LET(archives, ArchiveSet::recover(folder, settings.archiver.run_size));
 
   const auto gateway = std::make_shared<Gateway>();
-  const auto ingest = std::make_shared<Ingest>(std::move(archives), gateway, ports.disk().describe(settings.archiver.dir).value_or(FolderFacts()).disks);
+  const auto ingest =
+      std::make_shared<Ingest>(std::move(archives), gateway,
+                               ports.disk().describe(settings.archiver.dir).value_or(FolderFacts()).disks);
   const auto ingest_ref = spawn<IngestRef>(runtime, ingest);
   const auto lookup_worker = [&] {
     return spawn<LookupRef>(runtime, std::make_shared<LookupWorker>(folder, gateway, ingest_ref));
@@ -85,7 +89,8 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
   gateway->socket = socket;
   post(router.ingest, Begin{});
   post(router.ingest, InspectionDue{});
-  log::info("serving the archive in {} on {}", settings.archiver.dir, short_address(settings.archiver.address));
+  log::info("serving the archive in {} on {}", settings.archiver.dir,
+            short_address(settings.archiver.address));
   return std::make_unique<Archiver>(socket, ingest_ref);
 }
 

@@ -130,7 +130,9 @@ class Ingest {
 
   std::vector<ArchiveStatus> status(const Caller& caller) const {
     std::vector<ArchiveStatus> all = archives_.status();
-    std::erase_if(all, [&](const ArchiveStatus& archive) { return !caller.may(Right::observe, archive.identity.database); });
+    std::erase_if(all, [&](const ArchiveStatus& archive) {
+      return !caller.may(Right::observe, archive.identity.database);
+    });
     for (ArchiveStatus& archive : all) {
       archive.disks = disks_;
       if (!last_run_) archive.warnings.push_back(last_run_.error().message);

@@ -56,7 +56,8 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
                   Lane("writes", kMaxQueuedWriteBytes, writer)};
   REGROW_LET(socket, ports.network().listen(settings.backup.listen_address(), std::move(gateway)));
   resources->socket = socket;
-  log::info("serving at {} from {}; databases: {}", short_address(settings.backup.address), settings.backup.dir, databases);
+  log::info("serving at {} from {}; databases: {}", short_address(settings.backup.address),
+            settings.backup.dir, databases);
   return std::make_unique<Backupd>(std::move(socket), std::move(writer));
 }
 

@@ -45,7 +45,9 @@ class Reader {
 
   Result<BackupList> list(const Request& request) const {
     REGROW_LET(backups, view_->list(request.identity));
-    std::erase_if(backups, [&](const auto& backup) { return !request.caller.may(Right::observe, backup->identity.database); });
+    std::erase_if(backups, [&](const auto& backup) {
+      return !request.caller.may(Right::observe, backup->identity.database);
+    });
     return std::move(backups);
   }
 

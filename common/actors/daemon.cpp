@@ -66,26 +66,31 @@ std::future<void> watch_for_stop_signal() {
 
 void set_up_logging(const Settings::Logging& logging, const char* name) {
   if (logging.format == "json") log::use_json(name);
-  if (logging.level != "info") log::set_level(logging.level == "warning" ? log::Level::warning : log::Level::error);
+  if (logging.level != "info")
+    log::set_level(logging.level == "warning" ? log::Level::warning : log::Level::error);
 }
 
 // Half of a secure set-up is refused, so that a slip never leaves a daemon open.
 Result<NetworkOptions> network_options(const DaemonProgram& program, const Settings& settings) {
   const Settings::Service& service = program.service(settings);
   if (service.address.empty()) {
-    return fail(Errc::invalid_argument, "{}.address is not set; give --config FILE, which `regrow init` writes", program.section);
+    return fail(Errc::invalid_argument,
+                "{}.address is not set; give --config FILE, which `regrow init` writes", program.section);
   }
   REGROW_LET(address, parse_address(service.address));
   REGROW_LET(key, load_optional_key_file(service.key_file));
   if (!key && (address.key || !settings.security.allow_list.empty())) {
-    return fail(Errc::invalid_argument, "the settings ask for keys, but {}.key_file is not set", program.section);
+    return fail(Errc::invalid_argument, "the settings ask for keys, but {}.key_file is not set",
+                program.section);
   }
   if (key && settings.security.allow_list.empty()) {
-    return fail(Errc::invalid_argument, "{}.key_file is set, but security.allow_list is not", program.section);
+    return fail(Errc::invalid_argument, "{}.key_file is set, but security.allow_list is not",
+                program.section);
   }
   if (key && address.key != key->public_key) {
     const Address right{address.host, address.port, key->public_key};
-    return fail(Errc::invalid_argument, "{}.address does not name the key in {}; with that key, it is {}", program.section, service.key_file, right.text());
+    return fail(Errc::invalid_argument, "{}.address does not name the key in {}; with that key, it is {}",
+                program.section, service.key_file, right.text());
   }
   return NetworkOptions{key, settings.security.allow_list, settings.limits.connections};
 }
@@ -95,13 +100,19 @@ Result<std::shared_ptr<http::Monitor>> start_monitor(const Settings::Service& se
   if (service.http_address.empty()) return nullptr;
   REGROW_LET(address, parse_http_address(service.http_address));
   if (!address.is_loopback() && service.key_file.empty()) {
-    return fail(Errc::invalid_argument, "will not serve {} without keys; use a loopback address, or make keys with `regrow init`", service.http_address);
+    return fail(Errc::invalid_argument,
+                "will not serve {} without keys; use a loopback address, or make keys with `regrow init`",
+                service.http_address);
   }
   return http::Monitor::start(address);
 }
 
 int probe(const DaemonProgram& program, const Result<Settings>& settings) {
-  const Status ready = settings.and_then([&](const Settings& loaded) { return parse_http_address(program.service(loaded).http_address); }).and_then(http::probe);
+  const Status ready = settings
+                           .and_then([&](const Settings& loaded) {
+                             return parse_http_address(program.service(loaded).http_address);
+                           })
+                           .and_then(http::probe);
   fmt::print("{}\n", ready ? "ready" : "not ready: " + ready.error().message);
   return ready ? 0 : 1;
 }
@@ -130,7 +141,8 @@ int run_daemon(int argc, char** argv, const DaemonProgram& program) {
   const std::future<void> stop_signal = watch_for_stop_signal();
 
   const auto ports = make_system_ports(make_zmq_network(or_refuse(network_options(program, *settings))));
-  // If the port is taken, it may be by a second copy of this daemon, which its locked folder says more clearly.
+  // If the port is taken, it may be by a second copy of this daemon, which its locked folder says more
+  // clearly.
   Result<std::shared_ptr<http::Monitor>> monitoring = start_monitor(program.service(*settings));
   ActorRuntime runtime;
   const std::unique_ptr<Daemon> daemon = or_refuse(program.start(*settings, *ports, runtime));

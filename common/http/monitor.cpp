@@ -30,6 +30,7 @@ class BoundedStream final : public httplib::Stream {
   bool is_readable() const override { return true; }
   bool is_writable() const override { return true; }
   void get_remote_ip_and_port(std::string& /*ip*/, int& /*port*/) const override {}
+  void get_local_ip_and_port(std::string& /*ip*/, int& /*port*/) const override {}
   int socket() const override { return socket_; }
 
   ssize_t read(char* into, std::size_t size) override {
@@ -53,7 +54,8 @@ class BoundedStream final : public httplib::Stream {
   bool await(short event) const {
     pollfd watched{socket_, event, 0};
     const auto left_ms = std::chrono::ceil<std::chrono::milliseconds>(deadline_ - Clock::now()).count();
-    return left_ms > 0 && posix::uninterrupted([&] { return ::poll(&watched, 1, static_cast<int>(left_ms)); }) > 0;
+    return left_ms > 0 &&
+           posix::uninterrupted([&] { return ::poll(&watched, 1, static_cast<int>(left_ms)); }) > 0;
   }
 
   int socket_;
@@ -70,7 +72,9 @@ struct NoQueue final : httplib::TaskQueue {
   void shutdown() override {}
 };
 
-class HttpMonitor final : public Monitor, public std::enable_shared_from_this<HttpMonitor>, private httplib::Server {
+class HttpMonitor final : public Monitor,
+                          public std::enable_shared_from_this<HttpMonitor>,
+                          private httplib::Server {
  public:
   Status serve(const Address& address) {
     new_task_queue = [] { return new NoQueue; };
@@ -119,7 +123,8 @@ class HttpMonitor final : public Monitor, public std::enable_shared_from_this<Ht
     return true;
   }
 
-  // One question is under way at a time, so an actor that is stuck gathers no more. None if it is not answered.
+  // One question is under way at a time, so an actor that is stuck gathers no more. None if it is not
+  // answered.
   std::optional<Report> ask() {
     std::unique_lock lock(mutex_);
     if (!source_) return Report{.ready = fail(Errc::unavailable, "it is starting")};
@@ -153,7 +158,8 @@ class HttpMonitor final : public Monitor, public std::enable_shared_from_this<Ht
     const std::optional<Report> report = ask();
     if (!report) return say(503, "the daemon's main actor does not answer; a disk may hang");
     if (request.path == "/healthz") return say(200, "ok");
-    if (request.path == "/readyz") return report->ready ? say(200, "ok") : say(503, report->ready.error().message);
+    if (request.path == "/readyz")
+      return report->ready ? say(200, "ok") : say(503, report->ready.error().message);
 
     response.status = 200;
     if (request.path == "/metrics") {

@@ -25,7 +25,8 @@ void add_disks_under(const fs::path& device, std::set<std::string>& disks) {
   if (error) return;
   if (fs::exists(real / "partition", error)) real = real.parent_path();
   bool is_stacked = false;
-  for (fs::directory_iterator lower(real / "slaves", error), end; !error && lower != end; lower.increment(error)) {
+  for (fs::directory_iterator lower(real / "slaves", error), end; !error && lower != end;
+       lower.increment(error)) {
     is_stacked = true;
     add_disks_under(lower->path(), disks);
   }
@@ -56,7 +57,8 @@ std::set<std::string> disks_under(const std::string& folder, dev_t device) {
   add_disks_under(devices / number_of(device), disks);
   if (!disks.empty()) return disks;
   const std::string source = mount_source(folder);
-  if (struct stat facts {}; source.starts_with("/dev/") && ::stat(source.c_str(), &facts) == 0 && S_ISBLK(facts.st_mode))
+  if (struct stat facts{};
+      source.starts_with("/dev/") && ::stat(source.c_str(), &facts) == 0 && S_ISBLK(facts.st_mode))
     add_disks_under(devices / number_of(facts.st_rdev), disks);
   // Two folders of one file system fail together, whatever lies under it.
   if (disks.empty()) disks.insert("device " + number_of(device));

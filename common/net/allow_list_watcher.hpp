@@ -8,7 +8,8 @@
 
 namespace regrow {
 
-// Keeps up with an allow list's file, on a thread of its own. While the file cannot be read, the last list stays.
+// Keeps up with an allow list's file, on a thread of its own. While the file cannot be read, the last list
+// stays.
 class AllowListWatcher {
  public:
   // Fails unless every line is right. Later on, a wrong line is logged, and the others still count.

@@ -4,8 +4,12 @@
 
 namespace regrow {
 
-Dialer::Dialer(zmq::context_t& context, zmq::socket_t& dealer, Address address, const std::optional<KeyPair>& key)
-    : dealer_(dealer), events_(context, dealer, SocketEvents::kOfCaller), address_(std::move(address)), key_(key) {
+Dialer::Dialer(zmq::context_t& context, zmq::socket_t& dealer, Address address,
+               const std::optional<KeyPair>& key)
+    : dealer_(dealer),
+      events_(context, dealer, SocketEvents::kOfCaller),
+      address_(std::move(address)),
+      key_(key) {
   set_caller_keys(dealer_, address_, key_);
   dealer_.connect(address_.endpoint());
 }
@@ -17,7 +21,8 @@ void Dialer::attend() {
       refusal_.reset();
       retry_at_.reset();
     } else if (std::optional<Error> refusal = refusal_in(*event, address_, key_)) {
-      if (refusal->code != Errc::unavailable && (!refusal_ || refusal_->code != refusal->code)) log::warning("{}", refusal->message);
+      if (refusal->code != Errc::unavailable && (!refusal_ || refusal_->code != refusal->code))
+        log::warning("{}", refusal->message);
       refusal_ = std::move(refusal);
       if (!retry_at_) retry_at_ = now + kRefusedRetryInterval;
     }

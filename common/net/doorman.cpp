@@ -22,7 +22,8 @@ bool same_rights(const Grant& a, const Grant& b) {
 
 }  // namespace
 
-Doorman::Doorman(zmq::context_t& context, zmq::socket_t& router, std::unique_ptr<AllowListWatcher> allow_list, std::size_t max_connections)
+Doorman::Doorman(zmq::context_t& context, zmq::socket_t& router, std::unique_ptr<AllowListWatcher> allow_list,
+                 std::size_t max_connections)
     : handshakes_(context, zmq::socket_type::rep),
       events_(context, router, ZMQ_EVENT_ACCEPTED | ZMQ_EVENT_DISCONNECTED),
       watcher_(std::move(allow_list)),
@@ -66,7 +67,8 @@ void Doorman::answer_handshake(const std::vector<zmq::message_t>& request) {
     key = PublicKey{load<KeyBytes>(request[kKey].data<char>())};
   const std::string verdict = std::to_string(judge(key, request.at(kHost).to_string()));
   const std::string user_id = fmt::format("{} {}", ++last_serial_, key ? key->text() : "");
-  const std::array<std::string_view, 6> reply{"1.0", request[kRequestId].to_string_view(), verdict, "", user_id, ""};
+  const std::array<std::string_view, 6> reply{
+      "1.0", request[kRequestId].to_string_view(), verdict, "", user_id, ""};
   for (const std::string_view& frame : reply) {
     const int flags = &frame == &reply.back() ? 0 : ZMQ_SNDMORE;
     while (zmq_send(handshakes_.handle(), frame.data(), frame.size(), flags) < 0 && errno == EINTR) continue;
@@ -80,8 +82,9 @@ int Doorman::judge(const std::optional<PublicKey>& key, const std::string& host)
   if (const auto now = std::chrono::steady_clock::now(); now >= quiet_until_) {
     quiet_until_ = now + kRefusalLogInterval;
     log::warning("refused a connection from {}: {}", host,
-                 is_known ? fmt::format("limits.connections = {} is reached", max_connections_)
-                          : fmt::format("the key {} is not in the allow list", key.value_or(PublicKey()).text()));
+                 is_known
+                     ? fmt::format("limits.connections = {} is reached", max_connections_)
+                     : fmt::format("the key {} is not in the allow list", key.value_or(PublicKey()).text()));
   }
   return is_known ? kZapTooManyConnections : kZapUnknownKey;
 }
@@ -104,7 +107,8 @@ void Doorman::look_up_grant(Visitor& visitor) const {
     const auto found = allowed_->grants.find(PublicKey{parse_key(key).value_or(KeyBytes())});
     visitor.grant = found != allowed_->grants.end()
                         ? found->second
-                        : std::make_shared<const Grant>(Grant{.name = visitor.grant ? visitor.grant->name : key, .is_revoked = true});
+                        : std::make_shared<const Grant>(
+                              Grant{.name = visitor.grant ? visitor.grant->name : key, .is_revoked = true});
   }
   visitor.caller = Caller(visitor.grant, visitor.host);
 }
@@ -116,7 +120,8 @@ void Doorman::identify(const zmq::message_t& routing_id, zmq::message_t& body, P
   bool has_gone = false;
   if (is_new || visitor.user_id != user_id) {
     if (!is_new) departures_.push_back(visitor.peer);
-    visitor = {entry->first, std::string(user_id), zmq_msg_get(body.handle(), ZMQ_SRCFD), std::string(property(body, "Peer-Address"))};
+    visitor = {entry->first, std::string(user_id), zmq_msg_get(body.handle(), ZMQ_SRCFD),
+               std::string(property(body, "Peer-Address"))};
     const std::uint64_t serial = std::strtoull(visitor.user_id.c_str(), nullptr, 10);
     append_fixed(visitor.peer, serial);
     look_up_grant(visitor);

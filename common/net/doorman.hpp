@@ -10,15 +10,17 @@
 
 namespace regrow {
 
-// Decides who may connect to a ROUTER socket, and knows who is behind each connection. For one thread at a time.
+// Decides who may connect to a ROUTER socket, and knows who is behind each connection. For one thread at a
+// time.
 //
-// A caller can choose its ZeroMQ routing id, and so could pose as an earlier connection. So a Peer is the routing
-// id and then a serial number that the handshake gave.
+// A caller can choose its ZeroMQ routing id, and so could pose as an earlier connection. So a Peer is the
+// routing id and then a serial number that the handshake gave.
 class Doorman {
  public:
-  // Call it before the socket is bound. The socket must be the only listener of its context, and outlive this.
-  // Without an allow list, all are let in.
-  Doorman(zmq::context_t& context, zmq::socket_t& router, std::unique_ptr<AllowListWatcher> allow_list, std::size_t max_connections);
+  // Call it before the socket is bound. The socket must be the only listener of its context, and outlive
+  // this. Without an allow list, all are let in.
+  Doorman(zmq::context_t& context, zmq::socket_t& router, std::unique_ptr<AllowListWatcher> allow_list,
+          std::size_t max_connections);
 
   // Call attend at first, and whenever one of these is readable.
   std::array<int, 2> descriptors() const { return {events_.descriptor(), handshakes_descriptor_}; }

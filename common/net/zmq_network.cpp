@@ -54,7 +54,8 @@ auto uninterrupted(Call call) {
 // found it empty, or must wake the thread.
 class ZmqSocket final : public Socket {
  public:
-  ZmqSocket(std::shared_ptr<zmq::context_t> context, zmq::socket_type type, const Address& address, Network::Receiver receiver)
+  ZmqSocket(std::shared_ptr<zmq::context_t> context, zmq::socket_type type, const Address& address,
+            Network::Receiver receiver)
       : context_(std::move(context)),
         socket_(*context_, type),
         news_(socket_.get(zmq::sockopt::fd)),
@@ -70,7 +71,8 @@ class ZmqSocket final : public Socket {
   ~ZmqSocket() override { shut_down(); }
 
   // One of these two starts it.
-  void listen(const std::string& endpoint, const NetworkOptions& options, std::unique_ptr<AllowListWatcher> allow_list) {
+  void listen(const std::string& endpoint, const NetworkOptions& options,
+              std::unique_ptr<AllowListWatcher> allow_list) {
     doorman_.emplace(*context_, socket_, std::move(allow_list), options.max_connections);
     if (options.key) {
       socket_.set(zmq::sockopt::curve_server, true);
@@ -166,14 +168,16 @@ class ZmqSocket final : public Socket {
   void deliver(std::vector<Arrival>& arrivals) {
     std::vector<Packet> packets;
     packets.reserve(arrivals.size());
-    for (Arrival& arrival : arrivals) packets.emplace_back(std::move(arrival.packet)).body = arrival.body.to_string();
+    for (Arrival& arrival : arrivals)
+      packets.emplace_back(std::move(arrival.packet)).body = arrival.body.to_string();
     arrivals.clear();
     receiver_(*this, std::move(packets));
   }
 
   // Whether one of the others is readable.
   bool wait(std::array<int, 2> others, int most_ms) const {
-    std::array<pollfd, 4> watched{{{news_, POLLIN, 0}, {alarm_.get(), POLLIN, 0}, {others[0], POLLIN, 0}, {others[1], POLLIN, 0}}};
+    std::array<pollfd, 4> watched{
+        {{news_, POLLIN, 0}, {alarm_.get(), POLLIN, 0}, {others[0], POLLIN, 0}, {others[1], POLLIN, 0}}};
     posix::uninterrupted([&] { return ::poll(watched.data(), watched.size(), most_ms); });
     eventfd_t count = 0;
     if (watched[1].revents != 0) eventfd_read(alarm_.get(), &count);
@@ -220,7 +224,8 @@ class ZmqSocket final : public Socket {
     }
     if (doorman_) {
       const ByteView routing_id = doorman_->routing_id_of(packet.peer);
-      if (routing_id.empty() || !send_frame({routing_id.data(), routing_id.size()}, zmq::send_flags::sndmore)) return;
+      if (routing_id.empty() || !send_frame({routing_id.data(), routing_id.size()}, zmq::send_flags::sndmore))
+        return;
     }
     send_frame(frame_of(std::move(packet)), zmq::send_flags::none);
   }
@@ -247,7 +252,8 @@ Result<std::string> numeric_endpoint(const Address& address) {
   const addrinfo wanted{.ai_family = AF_INET, .ai_socktype = SOCK_STREAM};
   addrinfo* found = nullptr;
   if (const int failed = getaddrinfo(address.host.c_str(), nullptr, &wanted, &found); failed != 0) {
-    return fail(Errc::io, "cannot listen on {}: {}; correct it, or set `listen`", address.endpoint(), gai_strerror(failed));
+    return fail(Errc::io, "cannot listen on {}: {}; correct it, or set `listen`", address.endpoint(),
+                gai_strerror(failed));
   }
   std::array<char, NI_MAXHOST> host{};
   getnameinfo(found->ai_addr, found->ai_addrlen, host.data(), host.size(), nullptr, 0, NI_NUMERICHOST);
@@ -255,7 +261,8 @@ Result<std::string> numeric_endpoint(const Address& address) {
   const Address numeric{host.data(), address.port};
   // Debian gives a host's own name the address 127.0.1.1.
   if (numeric.is_loopback() && !address.is_loopback()) {
-    return fail(Errc::invalid_argument, "{} is {} here, which other hosts cannot reach; set `listen`, such as to tcp://0.0.0.0:{}",
+    return fail(Errc::invalid_argument,
+                "{} is {} here, which other hosts cannot reach; set `listen`, such as to tcp://0.0.0.0:{}",
                 address.host, numeric.host, address.port);
   }
   return numeric.endpoint();
@@ -281,14 +288,18 @@ class ZmqNetwork final : public Network {
     REGROW_LET(endpoint, numeric_endpoint(address));
     try {
       // A context has one place to ask about handshakes, so each listener has its own.
-      const auto socket = std::make_shared<ZmqSocket>(std::make_shared<zmq::context_t>(), zmq::socket_type::router, address, std::move(receiver));
+      const auto socket = std::make_shared<ZmqSocket>(std::make_shared<zmq::context_t>(),
+                                                      zmq::socket_type::router, address, std::move(receiver));
       socket->listen(endpoint, options_, std::move(allow_list));
       return socket;
     } catch (const zmq::error_t& error) {
       if (error.num() == EADDRINUSE) {
-        return fail(Errc::busy, "cannot listen on {}: the port is in use; stop what holds it, or choose another", endpoint);
+        return fail(Errc::busy,
+                    "cannot listen on {}: the port is in use; stop what holds it, or choose another",
+                    endpoint);
       }
-      return fail(Errc::io, "cannot listen on {}: {}; check that it is this host's, or set `listen`", endpoint, error.what());
+      return fail(Errc::io, "cannot listen on {}: {}; check that it is this host's, or set `listen`",
+                  endpoint, error.what());
     }
   }
 
@@ -296,7 +307,8 @@ class ZmqNetwork final : public Network {
     REGROW_LET(address, parse_address(text));
     REGROW_TRY(check_can_connect(address, options_.key));
     try {
-      const auto socket = std::make_shared<ZmqSocket>(context_for(address), zmq::socket_type::dealer, address, std::move(receiver));
+      const auto socket = std::make_shared<ZmqSocket>(context_for(address), zmq::socket_type::dealer, address,
+                                                      std::move(receiver));
       socket->connect(address, options_);
       return socket;
     } catch (const zmq::error_t& error) {
@@ -321,6 +333,8 @@ class ZmqNetwork final : public Network {
 
 }  // namespace
 
-std::unique_ptr<Network> make_zmq_network(NetworkOptions options) { return std::make_unique<ZmqNetwork>(std::move(options)); }
+std::unique_ptr<Network> make_zmq_network(NetworkOptions options) {
+  return std::make_unique<ZmqNetwork>(std::move(options));
+}
 
 }  // namespace regrow

@@ -43,14 +43,17 @@ void set_level(Level lowest) { logger().set_level(to_spdlog(lowest)); }
 
 void use_json(std::string_view program) {
   is_json = true;
-  logger().set_pattern(fmt::format(R"({{"time":"%Y-%m-%dT%H:%M:%S.%eZ","level":"%l","program":"{}","message":%v}})", program),
-                       spdlog::pattern_time_type::utc);
+  logger().set_pattern(
+      fmt::format(R"({{"time":"%Y-%m-%dT%H:%M:%S.%eZ","level":"%l","program":"{}","message":%v}})", program),
+      spdlog::pattern_time_type::utc);
 }
 
 void write(Level level, std::string_view text) {
   if (!logger().should_log(to_spdlog(level))) return;
   // Paths and peers' messages need not be UTF-8.
-  const std::string line = is_json ? nlohmann::json(text).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace) : one_line(text);
+  const std::string line =
+      is_json ? nlohmann::json(text).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace)
+              : one_line(text);
   logger().log(to_spdlog(level), spdlog::string_view_t(line.data(), line.size()));
 }
 

@@ -11,7 +11,8 @@ namespace regrow::log {
 enum class Level { info, warning, error, off };
 
 void set_level(Level lowest);
-// From now on, each line is a JSON object with time, level, program and message. Call it before any thread starts.
+// From now on, each line is a JSON object with time, level, program and message. Call it before any thread
+// starts.
 void use_json(std::string_view program);
 // Control characters in it are escaped, so that it stays one line.
 void write(Level level, std::string_view text);
