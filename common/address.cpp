@@ -22,6 +22,7 @@ std::optional<Address> parse_host_and_port(std::string_view text) {
   if (colon == std::string_view::npos) return std::nullopt;
   Address address{std::string(text.substr(0, colon))};
   if (address.host == "localhost") address.host = "127.0.0.1";
+  if (address.host == "*") address.host = "0.0.0.0";
   const auto [end, error] = std::from_chars(text.begin() + colon + 1, text.end(), address.port);
   if (error != std::errc() || end != text.end() || address.port == 0 || !is_host(address))
     return std::nullopt;

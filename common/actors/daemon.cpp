@@ -73,10 +73,7 @@ void set_up_logging(const Settings::Logging& logging, const char* name) {
 // Half of a secure set-up is refused, so that a slip never leaves a daemon open.
 Result<NetworkOptions> network_options(const DaemonProgram& program, const Settings& settings) {
   const Settings::Service& service = program.service(settings);
-  if (service.address.empty()) {
-    return fail(Errc::invalid_argument,
-                "{}.address is not set; give --config FILE, which `regrow init` writes", program.section);
-  }
+  if (service.address.empty()) return fail(Errc::invalid_argument, "{}.address is not set", program.section);
   REGROW_LET(address, parse_address(service.address));
   REGROW_LET(key, load_optional_key_file(service.key_file));
   if (!key && (address.key || !settings.security.allow_list.empty())) {
@@ -126,6 +123,11 @@ int run_daemon(int argc, char** argv, const DaemonProgram& program) {
   Result<Settings> settings = load_settings(flags.config, flags.assignments);
   if (flags.probe) return probe(program, settings);
   if (!settings) refuse_to_start(program.name, settings.error());
+  if (flags.config.empty() && program.service(*settings).address.empty()) {
+    fmt::print(stderr, "--config is required, unless --set or a variable gives {}.address; see --help\n",
+               program.section);
+    return 2;
+  }
   settings->node.takeover = flags.takeover;
   set_up_logging(settings->logging, program.name);
   const auto or_refuse = [&](auto result) {

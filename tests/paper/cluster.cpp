@@ -12,8 +12,11 @@ Settings settings_for(const Cluster::Shape& shape) {
   Settings settings = small_settings();
   settings.node.log_limit = 64 * kMiB;
   settings.restore.segment_size = shape.segment_pages * kPageBytes;
-  settings.archiver = {.address = "tcp://archiver:1", .dir = "/archive", .run_size = shape.run_size};
-  settings.backup = {.address = "tcp://backupd:1", .dir = "/backup"};
+  settings.archiver.address = "tcp://archiver:1";
+  settings.archiver.dir = "/archive";
+  settings.archiver.run_size = shape.run_size;
+  settings.backup.address = "tcp://backupd:1";
+  settings.backup.dir = "/backup";
   return settings;
 }
 

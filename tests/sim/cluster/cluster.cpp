@@ -19,8 +19,11 @@ Settings tiny_settings() {
   settings.node.log_limit = 1 * kMiB;
   settings.node.scrub_rate = 0;
   settings.restore.segment_size = kPageBytes;
-  settings.archiver = {.address = "tcp://archiver:1", .dir = "/archive", .run_size = 16 * kKiB};
-  settings.backup = {.address = "tcp://backupd:1", .dir = "/backup"};
+  settings.archiver.address = "tcp://archiver:1";
+  settings.archiver.dir = "/archive";
+  settings.archiver.run_size = 16 * kKiB;
+  settings.backup.address = "tcp://backupd:1";
+  settings.backup.dir = "/backup";
   return settings;
 }
 

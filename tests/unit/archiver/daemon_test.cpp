@@ -92,7 +92,9 @@ Bytes lookup_request(const Lookup& lookup, bool urgent, Identity identity = kIde
 struct Served {
   explicit Served(std::uint64_t seed = 1, std::uint64_t run_size = 16 * kKiB) : world(seed) {
     log::set_level(log::Level::off);
-    settings.archiver = {"tcp://archiver:1", "/archive", run_size};
+    settings.archiver.address = "tcp://archiver:1";
+    settings.archiver.dir = "/archive";
+    settings.archiver.run_size = run_size;
     must(machine.start(start, settings));
     must(call(attach_request()).outcome);
   }

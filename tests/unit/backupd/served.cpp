@@ -77,7 +77,8 @@ Reply decode_reply(const Bytes& body) {
 
 Served::Served(std::uint64_t seed) : world(seed), process(world.add_process("backupd")) {
   log::set_level(log::Level::off);
-  settings.backup = {"tcp://backupd:1", kFolder};
+  settings.backup.address = "tcp://backupd:1";
+  settings.backup.dir = kFolder;
   must(start());
 }
 
