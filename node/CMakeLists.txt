@@ -1,3 +1,8 @@
 regrow_component(regrow_node FOLDERS . btree buffer wal txn restart restore USES regrow_ports)
 regrow_actors(regrow_node_actors USES regrow_node)
 regrow_program(regrow-node main.cpp regrow_node_actors)
+
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS status_page.html)
+file(READ status_page.html page)
+file(CONFIGURE OUTPUT ${PROJECT_BINARY_DIR}/generated/status_page_html.hpp @ONLY
+     CONTENT "inline constexpr char kStatusPageHtml[] = R\"html(@page@)html\";\n")

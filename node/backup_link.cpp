@@ -71,8 +71,12 @@ void BackupLink::on_reply(const Bytes& reply) {
         if (!message.isBackups()) return {};
         newest_.reset();
         for (const auto backup : message.getBackups())
-          newest_ = Backup{BackupId{backup.getBackupId()}, Lsn{backup.getMinLsn()}};
+          newest_ = Backup{BackupId{backup.getBackupId()}, Lsn{backup.getMinLsn()}, backup.getUnixMs()};
         if (is_upload && newest_) finished_ = newest_->id;
+        if (message.hasDisks() && !is_upload) {
+          disks_.clear();
+          for (const auto disk : message.getDisks()) disks_.emplace_back(view_of(disk));
+        }
         refusal_.reset();
         return {};
       });

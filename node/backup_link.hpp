@@ -11,6 +11,7 @@ class BackupLink {
   struct Backup {
     BackupId id;
     Lsn min_lsn;
+    std::int64_t unix_ms = 0;
   };
 
   BackupLink(Storage& storage, Transactions& transactions, Identity identity, Origin origin,
@@ -34,6 +35,7 @@ class BackupLink {
   // Why backupd cannot be relied on just now.
   std::optional<Error> problem() const;
   const Progress& progress() const { return progress_; }
+  const std::vector<std::string>& disks() const { return disks_; }
 
  private:
   template <class Fill>
@@ -51,6 +53,7 @@ class BackupLink {
   std::uint64_t attach_id_ = 0;
   std::optional<std::uint64_t> last_heard_;
   std::optional<Error> refusal_;
+  std::vector<std::string> disks_;  // backupd's.
   std::optional<Backup> newest_;
   Lsn best_min_lsn_;              // Of all the backups seen.
   std::uint64_t renew_from_ = 0;  // A tick.

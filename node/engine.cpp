@@ -21,8 +21,7 @@ Error stopping() { return {Errc::unavailable, "the node is stopping; start it ag
 
 Engine::Engine(const Tuning& tuning, const EngineStart& start)
     : identity_(start.identity),
-
-      storage_(tuning, start.state),
+      storage_(tuning, start.state, start.now),
       transactions_(storage_, start.state),
       rows_(storage_, transactions_),
       catalog_(storage_, transactions_, rows_),
@@ -78,9 +77,21 @@ void Engine::on(Request& request) {
       return work.device_changes.push_back({request.peer, request.id, std::nullopt});
     case Kind::change_setting:
       return change_setting(request);
+    case Kind::list_transactions:
+      return work.replies.push_back(
+          encode_answer(request, {.transactions = sessions_.list(kMaxOpenTransactions)}, false));
+    case Kind::kill_transaction:
+      return kill_transaction(request);
     default:
       return sessions_.submit(std::move(request));
   }
+}
+
+void Engine::kill_transaction(const Request& request) {
+  const Status killed = sessions_.kill(request.transaction_id);
+  if (killed) log::info("transaction {} was killed by {}", request.transaction_id, request.caller.text());
+  storage_.work.replies.push_back(killed ? encode_answer(request, {}, false)
+                                         : encode_failure(request.peer, request.id, killed.error()));
 }
 
 void Engine::change_setting(const Request& request) {

@@ -2,6 +2,7 @@
 
 #include "node/backup_link.hpp"
 #include "node/buffer/scrubber.hpp"
+#include "node/placement.hpp"
 #include "node/restart/checkpointer.hpp"
 #include "node/txn/sessions.hpp"
 
@@ -15,6 +16,7 @@ struct EngineStart {
   Lsn saved_keep_from;
   Result<DeviceReady> device;
   std::uint64_t random = 0;
+  Instant now;
 };
 
 // The whole database, as a machine that takes events and gives work. It never blocks, and has no threads,
@@ -25,6 +27,7 @@ class Engine {
   ~Engine();
 
   void on(Request& request);
+  void on(const Departure& departure) { sessions_.on(departure); }
   void on_tick();
   void on(const LogWritten& written);
   void on(const ArchiveState& archive) { storage_.archive = archive; }
@@ -49,6 +52,14 @@ class Engine {
   // Leaves a full one, as soon as that is safe.
   void on_folder_added() { may_leave_full_disk_ = is_disk_full(); }
   void set_folders(std::vector<std::string> folders) { folders_ = std::move(folders); }
+  const std::vector<std::string>& folders() const { return folders_; }
+
+  // These three only inform reports.
+  void set_clock(Instant now) { storage_.now = now; }
+  void on(Survey& survey) { survey_ = std::move(survey); }
+  // Why the other daemons turn the node's connections away.
+  void set_refusals(std::vector<std::string> refusals) { refusals_ = std::move(refusals); }
+  Report report();
 
   Work advance(UtcTime now);
   bool is_busy() const;
@@ -66,6 +77,7 @@ class Engine {
   Task run_batch(const Batch& batch, Transaction& transaction, Answer& answer);
   Task run_check(Transaction& transaction, Answer& answer);
   Task list_tables(Transaction& transaction, Answer& answer);
+  void kill_transaction(const Request& request);
   void change_setting(const Request& request);
   void relieve_log();
   Lsn clean_before() const;
@@ -75,6 +87,14 @@ class Engine {
   // Why losing the data file now would lose data, or stop the database.
   std::vector<std::string> exposures() const;
   std::vector<std::string> warnings() const;
+  Placement placement() const;
+  // As RestoreStatus.segmentMap.
+  std::vector<std::uint8_t> shown_segments() const;
+  bool is_restore_waiting() const { return is_restoring() && (no_spare_ || is_disk_full()); }
+  std::uint64_t data_bytes() const { return std::uint64_t{page_count()} * kPageBytes; }
+
+  // In engine_report.cpp.
+  void add_metrics(Report& report) const;
 
   Identity identity_;
 
@@ -91,6 +111,8 @@ class Engine {
 
   DeviceReady device_;
   std::vector<std::string> folders_;
+  Survey survey_;
+  std::vector<std::string> refusals_;
   std::string loss_cause_;
   std::optional<Error> no_spare_;
   bool is_retiring_ = false;

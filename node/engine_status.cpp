@@ -12,17 +12,38 @@ void write_progress(wire::Progress::Builder out, const Progress& progress) {
   out.setTotal(progress.total);
 }
 
-void write_segments(wire::RestoreStatus::Builder out, const SegmentMap& map) {
-  out.setSegmentsDone(map.segments_done());
-  out.setSegmentsTotal(map.segment_count());
-  auto shown = out.initSegmentMap(std::min(map.segment_count(), kMostSegmentsShown));
-  for (std::size_t i = 0; i < shown.size(); ++i) {
-    const SegmentId segment{static_cast<std::uint32_t>(i * map.segment_count() / shown.size())};
-    shown[i] = static_cast<kj::byte>(map.state(segment));
+void write_devices(wire::NodeStatus::Builder status, const Placement& placement) {
+  auto next = placement.devices.begin();
+  for (auto out : status.initDevices(static_cast<unsigned>(placement.devices.size()))) {
+    const Placement::Device& device = *next++;
+    out.setFolder(device.folder);
+    out.setInUse(device.in_use);
+    out.setProblem(device.problem);
+    out.setFreeBytes(device.facts.free_bytes);
+    auto disks = out.initDisks(static_cast<unsigned>(device.facts.disks.size()));
+    for (unsigned i = 0; i < disks.size(); ++i) disks.set(i, disk_name(device.facts.disks[i]));
   }
 }
 
 }  // namespace
+
+std::vector<std::uint8_t> Engine::shown_segments() const {
+  const SegmentMap& map = storage_.restore.map();
+  std::vector<std::uint8_t> shown(std::min(map.segment_count(), kMostSegmentsShown));
+  for (std::size_t i = 0; i < shown.size(); ++i) {
+    const SegmentId segment{static_cast<std::uint32_t>(i * map.segment_count() / shown.size())};
+    shown[i] = static_cast<std::uint8_t>(map.state(segment));
+  }
+  return shown;
+}
+
+Placement Engine::placement() const {
+  // A folder that was just added has not been surveyed, but has passed a probe.
+  Survey survey = survey_;
+  for (std::size_t i = survey.data_folders.size(); i < folders_.size(); ++i)
+    survey.data_folders.push_back({folders_[i]});
+  return {survey, device_.path, data_bytes(), storage_.archive.disks, backups_.disks()};
+}
 
 std::vector<std::string> Engine::exposures() const {
   std::vector<std::string> reasons;
@@ -42,6 +63,7 @@ std::vector<std::string> Engine::exposures() const {
 
 std::vector<std::string> Engine::warnings() const {
   std::vector<std::string> all = exposures();
+  all.insert(all.end(), refusals_.begin(), refusals_.end());
   if (no_spare_) all.push_back(no_spare_->message);
   if (is_retiring_) all.emplace_back("the data disk is being retired, which begins with a backup");
   if (retirement_ && !*retirement_)
@@ -73,6 +95,7 @@ std::vector<std::string> Engine::warnings() const {
   if (const auto& problem = checkpointer_.problem()) all.push_back(problem->message);
   if (const auto& problem = transactions_.rollback_problem())
     all.push_back("a rollback is stuck: " + problem->message);
+  for (std::string& warning : placement().warnings) all.push_back(std::move(warning));
   return all;
 }
 
@@ -87,6 +110,7 @@ Packet Engine::encode_status(const Request& request) {
     status.setDataFile(device_.path);
     status.setDirectIo(device_.is_direct);
     write_texts(status.initFolders(static_cast<unsigned>(folders_.size())), folders_);
+    write_devices(status, placement());
     status.setPageCount(page_count());
     status.setPagesRepaired(storage_.loader.pages_repaired());
     status.setPagesScrubbed(scrubber_.pages_scrubbed());
@@ -106,13 +130,14 @@ Packet Engine::encode_status(const Request& request) {
 
     using State = wire::RestoreStatus::State;
     auto restore = status.initRestore();
-    restore.setState(!is_restoring()               ? State::IDLE
-                     : no_spare_ || is_disk_full() ? State::WAITING
-                                                   : State::RUNNING);
+    restore.setState(is_restore_waiting() ? State::WAITING : is_restoring() ? State::RUNNING : State::IDLE);
     restore.setOnDemand(storage_.loader.restored_on_demand());
     restore.setCompleted(checkpointer_.restores_completed());
     restore.setCause(loss_cause_);
-    write_segments(restore, storage_.restore.map());
+    restore.setSegmentsDone(storage_.restore.map().segments_done());
+    restore.setSegmentsTotal(storage_.restore.map().segment_count());
+    const std::vector<std::uint8_t> segments = shown_segments();
+    restore.setSegmentMap(kj::arrayPtr(segments.data(), segments.size()));
   };
   return {request.peer, encode_message<wire::Reply>(fill)};
 }

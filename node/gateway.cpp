@@ -1,5 +1,7 @@
 #include "node/gateway.hpp"
 
+#include <algorithm>
+
 #include "common/limits.hpp"
 #include "node/protocol.hpp"
 
@@ -19,26 +21,70 @@ struct Held {
   MemoryBudget::Lease lease;
 };
 
+Right right_for(const Request& request) {
+  using Kind = Request::Kind;
+  const std::vector<Operation>& operations = request.batch.operations;
+  switch (request.kind) {
+    case Kind::heartbeat:
+    case Kind::status:
+      return Right::observe;
+    case Kind::list_tables:
+      return Right::read;
+    case Kind::batch:
+      return std::any_of(operations.begin(), operations.end(),
+                         [](const Operation& each) { return each.writes() || each.for_update; })
+                 ? Right::write
+                 : Right::read;
+    case Kind::create_table:
+    case Kind::drop_table:
+      return Right::write;
+    default:
+      return Right::administer;
+  }
+}
+
 }  // namespace
+
+const MemoryBudget& Gateway::share_of(const Peer& peer) {
+  if (const auto found = shares_.find(peer); found != shares_.end()) return found->second;
+  if (shares_.size() >= sweep_at_) {
+    std::erase_if(shares_, [](const auto& entry) { return entry.second.used() == 0; });
+    sweep_at_ = 2 * shares_.size() + 256;
+  }
+  return shares_.emplace(peer, held_.make_share()).first->second;
+}
+
+Status Gateway::check_room(const MemoryBudget& share, std::size_t size) const {
+  const std::size_t limit = kMaxQueuedRequestBytes - (size > kSmallRequestBytes ? kRoomForSmallRequests : 0);
+  if (share.used() + size > limit) {
+    return fail(Errc::busy, "this connection has its limit of {} of unanswered requests; try again later",
+                format_size(kMaxQueuedRequestBytes));
+  }
+  if (held_.used() + size > kConnectionShares * limit) {
+    return fail(Errc::busy, "the node holds its limit of {} of requests; try again later",
+                format_size(kConnectionShares * kMaxQueuedRequestBytes));
+  }
+  return {};
+}
 
 std::vector<Request> Gateway::admit(std::vector<Packet> packets, std::vector<Packet>& replies) {
   std::vector<Request> requests;
   requests.reserve(packets.size());
   for (Packet& packet : packets) {
-    const auto held = std::make_shared<Held>(std::move(packet.body), held_);
+    const MemoryBudget& share = share_of(packet.peer);
+    const auto held = std::make_shared<Held>(std::move(packet.body), share);
     Result<Request> request = decode_request(packet.peer, {held, &held->body});
     if (!request) {
       replies.push_back(encode_failure(packet.peer, 0, request.error()));
       continue;
     }
+    request->caller = std::move(packet.caller);
     const std::size_t size =
         kRequestOverheadBytes + held->body.size() + request->batch.operations.size() * sizeof(Operation);
-    const std::size_t limit =
-        kMaxQueuedRequestBytes - (size > kSmallRequestBytes ? kRoomForSmallRequests : 0);
-    if (held_.used() + size > limit && !request->refusal) {
-      request->refusal = fail(Errc::busy, "the node holds its limit of {} of requests; try again later",
-                              format_size(kMaxQueuedRequestBytes))
-                             .value();
+    if (!request->refusal) {
+      Status admitted = request->caller.require(right_for(*request), database_);
+      if (admitted) admitted = check_room(share, size);
+      if (!admitted) request->refusal = admitted.error();
     }
     if (request->refusal) {
       request->batch = {.transaction = request->batch.transaction, .step = request->batch.step};

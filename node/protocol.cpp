@@ -107,7 +107,7 @@ Status read_batch(wire::Batch::Reader in, Batch& out) {
 }
 
 Status read_kind(wire::Request::Reader in, Request& out) {
-  if (in.which() > wire::Request::CHANGE_SETTING) return unknown_kind("request");
+  if (in.which() > wire::Request::KILL_TRANSACTION) return unknown_kind("request");
   out.kind = static_cast<Request::Kind>(in.which());
   switch (out.kind) {
     case Request::Kind::batch:
@@ -120,6 +120,9 @@ Status read_kind(wire::Request::Reader in, Request& out) {
     case Request::Kind::change_setting:
       out.text = view_of(in.getChangeSetting());
       return check_size("the setting's size in bytes", out.text.size(), kMaxPathBytes);
+    case Request::Kind::kill_transaction:
+      out.transaction_id = in.getKillTransaction();
+      return {};
     case Request::Kind::add_device:
       return check_path(out.text = view_of(in.getAddDevice()));
     default:
@@ -153,9 +156,23 @@ void write_check(wire::CheckReport::Builder out, const CheckReport& report) {
   write_texts(out.initProblems(static_cast<unsigned>(report.problems.size())), report.problems);
 }
 
+void write_transactions(wire::Reply::Builder reply, const std::vector<TransactionInfo>& transactions) {
+  auto next = transactions.begin();
+  for (auto out : reply.initTransactions(static_cast<unsigned>(transactions.size()))) {
+    const TransactionInfo& info = *next++;
+    out.setId(info.id);
+    out.setClient(info.client);
+    out.setState(static_cast<wire::TransactionInfo::State>(info.state));
+    out.setAgeMs(info.age_ms);
+    out.setBytesWritten(info.bytes_written);
+    write_texts(out.initTables(static_cast<unsigned>(info.tables.size())), info.tables);
+    out.setBlockedBy(kj::arrayPtr(info.blocked_by.data(), info.blocked_by.size()));
+  }
+}
+
 }  // namespace
 
-static_assert(static_cast<int>(Request::Kind::change_setting) == wire::Request::CHANGE_SETTING);
+static_assert(static_cast<int>(Request::Kind::kill_transaction) == wire::Request::KILL_TRANSACTION);
 static_assert(static_cast<int>(Operation::Kind::add) == static_cast<int>(wire::Operation::Kind::ADD));
 
 Result<Request> decode_request(Peer peer, std::shared_ptr<const Bytes> body) {
@@ -182,6 +199,8 @@ Packet encode_answer(const Request& request, const Answer& answer, bool transact
         return write_texts(reply.initTables(static_cast<unsigned>(answer.tables.size())), answer.tables);
       case Request::Kind::check:
         return write_check(reply.initCheck(), answer.check);
+      case Request::Kind::list_transactions:
+        return write_transactions(reply, answer.transactions);
       case Request::Kind::create_backup:
         return reply.setBackupId(answer.backup_id);
       default:

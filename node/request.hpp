@@ -56,6 +56,8 @@ struct Request {
     create_backup,
     retire_device,
     change_setting,
+    list_transactions,
+    kill_transaction,
   };
 
   Peer peer;
@@ -66,6 +68,26 @@ struct Request {
   ByteView text;                      // A table's name, a path, or KEY=VALUE.
   std::optional<Error> refusal;       // It is past a limit, and must change nothing.
   std::shared_ptr<const Bytes> body;  // All views point into it.
+  std::uint64_t transaction_id = 0;   // The one to kill.
+  Caller caller;
+};
+
+// A client's connection has ended, or its key has lost its rights.
+struct Departure {
+  Peer peer;
+};
+
+// As in schemas/admin.capnp.
+struct TransactionInfo {
+  enum class State : std::uint8_t { running, idle, blocked, rolling_back };
+
+  std::uint64_t id = 0;
+  std::string client;
+  State state = State::running;
+  std::uint64_t age_ms = 0;
+  std::uint64_t bytes_written = 0;
+  std::vector<std::string> tables;
+  std::vector<std::uint64_t> blocked_by;
 };
 
 struct CheckReport {
@@ -100,9 +122,11 @@ struct Answer {
   std::vector<Outcome> outcomes;
   std::vector<Row> rows;
   Bytes bytes;
+  const MemoryBudget* budget = nullptr;        // Its connection's.
   std::shared_ptr<MemoryBudget::Lease> lease;  // Of a large one. It lasts until the reply has left.
   std::vector<Bytes> tables;
   CheckReport check;
+  std::vector<TransactionInfo> transactions;
   std::uint64_t backup_id = 0;
 };
 

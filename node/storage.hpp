@@ -10,7 +10,7 @@ namespace regrow::node {
 // The engine below transactions: the log's end, the pool and the trees. For one thread.
 struct Storage {
   // `start` is the state at the log's end.
-  Storage(const Tuning& sizes, const Checkpoint& start)
+  Storage(const Tuning& sizes, const Checkpoint& start, Instant started = {})
       : tuning(sizes),
         log(start.lsn, tuning, fibers, work),
         log_space(tuning),
@@ -21,7 +21,8 @@ struct Storage {
         cleaner(pool, restore, log, work),
         editor(pool, index, log),
         space(loader, editor, index),
-        tree(loader, editor, space) {}
+        tree(loader, editor, space),
+        now(started) {}
   Storage(const Storage&) = delete;
   Storage& operator=(const Storage&) = delete;
 
@@ -42,6 +43,7 @@ struct Storage {
   MemoryBudget answers;
   ArchiveState archive;
   std::uint64_t ticks = 0;
+  Instant now;  // Only for reports.
   // Fibers that wait for something slow and rare, and look again at each tick.
   std::vector<FiberId> waiting_for_tick;
 

@@ -52,6 +52,7 @@ struct ArchiveState {
   Lsn start;
   Lsn durable;
   std::optional<Error> problem;
+  std::vector<std::string> disks;  // The archiver's.
 
   static Error silence() {
     return {Errc::unavailable, "the archiver does not answer; start it with `regrow up`"};

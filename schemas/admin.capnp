@@ -46,8 +46,8 @@ struct TransactionInfo {
   state @2 :State;
   ageMs @3 :UInt64;
   bytesWritten @4 :UInt64;
-  tables @5 :List(Text);     # Those that it wrote.
-  blockedBy @6 :List(UInt64); # The transactions that hold the lock it waits for, or are ahead of it.
+  tables @5 :List(Text);     # The first 8 that it wrote.
+  blockedBy @6 :List(UInt64); # Up to 16 that hold the lock it waits for, or are ahead of it.
 
   enum State {
     running @0;              # Or waiting for a page or the log.

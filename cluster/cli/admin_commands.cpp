@@ -1,3 +1,5 @@
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <csignal>
 #include <thread>
@@ -10,6 +12,7 @@
 #include "cluster/cli/local_cluster.hpp"
 #include "cluster/cli/long_work.hpp"
 #include "cluster/cli/takeover.hpp"
+#include "common/address.hpp"
 
 namespace regrow::cli {
 namespace fs = std::filesystem;
@@ -43,7 +46,10 @@ Outcome up(const ClusterPaths& paths, const UpArguments& arguments, std::optiona
     write_output(description);
     note("Nothing is taken over yet. The archiver and backupd are running.");
   } else {
-    print_line("{} is up, with its node at {}", paths.location(), cluster.settings.node.address);
+    print_line("{} is up, with its node at {}", paths.location(),
+               short_address(cluster.settings.node.address));
+    if (!cluster.settings.node.http_address.empty())
+      note("Its status page is {}/", cluster.settings.node.http_address);
   }
   return Exit::done;
 }
@@ -90,9 +96,13 @@ Outcome device_add(const Cluster& cluster, const std::string& folder) {
 Outcome device_list(const Cluster& cluster) {
   REGROW_LET(node, cluster.connect());
   REGROW_LET(state, node.status());
-  for (const std::string& folder : state.folders) {
-    const bool in_use = fs::path(folder) / "" == fs::path(state.data_file).remove_filename();
-    print_line("{}\t{}", folder, in_use ? "in use" : "spare");
+  for (const client::Device& device : state.devices) {
+    const char* const use = device.in_use ? "in use" : device.problem.empty() ? "spare" : "unusable";
+    std::string detail = device.problem;
+    if (detail.empty() && !device.disks.empty())
+      detail =
+          fmt::format("{} free, on {}", format_bytes(device.free_bytes), fmt::join(device.disks, " and "));
+    print_line("{}\t{}\t{}", device.folder, use, detail);
   }
   return Exit::done;
 }

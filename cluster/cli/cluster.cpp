@@ -29,14 +29,17 @@ bool runs_from(const Process& process, const fs::path& config) {
 
 std::string program_name(Role role) { return "regrow-" + short_name(role); }
 
-std::string_view address_setting(Role role) {
-  constexpr std::array kSettings{"archiver.address", "backup.address", "node.address"};
-  return kSettings.at(static_cast<std::size_t>(role));
+std::string_view section_of(Role role) {
+  constexpr std::array kSections{"archiver", "backup", "node"};
+  return kSections.at(static_cast<std::size_t>(role));
 }
 
-const std::string& address_of(const Settings& settings, Role role) {
-  if (role == Role::node) return settings.node.address;
-  return role == Role::archiver ? settings.archiver.address : settings.backup.address;
+std::string address_setting(Role role) { return fmt::format("{}.address", section_of(role)); }
+
+const Settings::Service& service_of(const Settings& settings, Role role) {
+  if (role == Role::node) return settings.node;
+  if (role == Role::archiver) return settings.archiver;
+  return settings.backup;
 }
 
 ClusterPaths::ClusterPaths(const std::string& location) : location_(location) {
@@ -89,11 +92,15 @@ Result<Cluster> Cluster::open(const ClusterPaths& paths, std::optional<client::D
 }
 
 client::Options Cluster::client_options() const {
-  return {.timeout = timeout.value_or(client::Options().timeout), .connect_timeout = kConnectTimeout};
+  return {.timeout = timeout.value_or(client::Options().timeout),
+          .connect_timeout = kConnectTimeout,
+          .key_file = settings.client.key_file};
 }
 
 client::Options Cluster::probe_options() const {
-  return {.timeout = timeout.value_or(kProbeTimeout), .connect_timeout = kConnectTimeout};
+  return {.timeout = timeout.value_or(kProbeTimeout),
+          .connect_timeout = kConnectTimeout,
+          .key_file = settings.client.key_file};
 }
 
 std::string Cluster::node_addresses() const {

@@ -17,9 +17,14 @@ inline constexpr std::array kRoles{Role::archiver, Role::backupd, Role::node};
 
 // "regrow-node"
 std::string program_name(Role role);
+// "backup", for backupd's settings.
+std::string_view section_of(Role role);
 // "node.address"
-std::string_view address_setting(Role role);
-const std::string& address_of(const Settings& settings, Role role);
+std::string address_setting(Role role);
+const Settings::Service& service_of(const Settings& settings, Role role);
+inline const std::string& address_of(const Settings& settings, Role role) {
+  return service_of(settings, role).address;
+}
 
 // Where a cluster's configuration is, and the pid and log files of its daemons on this host.
 class ClusterPaths {

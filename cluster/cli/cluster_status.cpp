@@ -114,7 +114,8 @@ std::string status_text(const ClusterStatus& status) {
   if (status.node) text += fmt::format("restore    {}\n", restore_text(status.node->restore));
   text += fmt::format("archiver   {}\n", status.archive ? archive_text(*status.archive) : "DOWN");
   text += fmt::format("backupd    {}\n", status.backups ? backups_text(*status.backups) : "DOWN");
-  for (const std::string& warning : status.warnings) text += fmt::format("warning    {}\n", warning);
+  for (const std::string& warning : status.warnings)
+    text += fmt::format("warning    {}\n", one_line(warning));
   return text;
 }
 

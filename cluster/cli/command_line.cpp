@@ -6,10 +6,14 @@
 #include <map>
 
 #include "cluster/cli/commands.hpp"
+#include "cluster/cli/completion.hpp"
 #include "cluster/cli/console.hpp"
 #include "cluster/cli/help.hpp"
+#include "cluster/cli/key_commands.hpp"
 #include "cluster/client/node_finder.hpp"
 #include "cluster/tpcc/tpcc.hpp"
+#include "common/setting_table.hpp"
+#include "common/version.hpp"
 
 namespace regrow::cli {
 namespace {
@@ -36,16 +40,18 @@ CLI::Validator between(double least, double most) {
 class CommandLine {
  public:
   CommandLine() {
-    app_.set_version_flag("--version", "regrow " REGROW_VERSION);
+    app_.set_version_flag("--version", version_text("regrow"));
     app_.footer(help::kProgram);
     app_.require_subcommand(0, 1);
     add_common_options(app_);
     add_lifecycle_commands();
     add_row_commands();
     add_admin_commands();
+    add_key_commands();
     add_tpcc_commands();
     add_demo_command();
     add_chaos_command();
+    add_completion_command();
   }
 
   Outcome execute(int argc, char** argv) {
@@ -59,6 +65,9 @@ class CommandLine {
     } catch (const CLI::ParseError& error) {
       return usage_error(error.what());
     }
+    // As a variable, it reaches every load of the settings.
+    if (!key_file_.empty())
+      setenv(variable_name("client.key_file").c_str(), std::filesystem::absolute(key_file_).c_str(), 1);
     if (const auto action = actions_.find(chosen()); action != actions_.end()) return action->second();
     write_error_stream(app_.help());
     return Exit::usage;
@@ -103,6 +112,8 @@ class CommandLine {
         .add_option("--nodes", other_nodes_,
                     "More nodes, of which the highest epoch is used; else $REGROW_NODES")
         ->type_name("ADDRESS,...");
+    command.add_option("--key", key_file_, "Your secret key; else the setting client.key_file")
+        ->type_name("FILE");
     command
         .add_option("--timeout", timeout_seconds_,
                     "How long a request may take: 30, and no limit for long work")
@@ -233,12 +244,75 @@ class CommandLine {
         add_cluster_command(device, "add", "Add a spare, on which a lost data file can be rebuilt", nullptr,
                             [this](const Cluster& cluster) { return device_add(cluster, device_); });
     add_operand(add, "PATH", device_, "A folder on the node's host");
-    add_cluster_command(device, "list", "Print the folders, and which one is in use", nullptr, device_list);
+    add_cluster_command(device, "list", "Print the folders, their use, free space and disks", nullptr,
+                        device_list);
     add_cluster_command(device, "retire", "Move off the current disk, online", nullptr, device_retire);
+
+    CLI::App& txn = add_group(app_, "txn", "List or kill open transactions", help::kTxn);
+    add_cluster_command(txn, "list", "Print them, oldest first, with who blocks whom", nullptr,
+                        [this](const Cluster& cluster) { return txn_list(cluster, status_.json); })
+        .add_flag("--json", status_.json, "Print JSON, on one line");
+    add_cluster_command(txn, "kill", "Roll one back, and so free its locks", nullptr,
+                        [this](const Cluster& cluster) { return txn_kill(cluster, transaction_); })
+        .add_option("ID", transaction_, "From `regrow txn list`")
+        ->required()
+        ->type_name("");
 
     CLI::App& backup = add_group(app_, "backup", "Take or list backups", help::kBackup);
     add_cluster_command(backup, "create", "Take a full backup, online", nullptr, backup_create);
     add_cluster_command(backup, "list", "Print the usable backups, oldest first", nullptr, backup_list);
+  }
+
+  void add_key_commands() {
+    CLI::App& create =
+        add_command(app_, "init", "Write the settings and keys of a secured cluster", help::kInit, [this] {
+          return paths().and_then([this](const ClusterPaths& location) { return init(location, init_); });
+        });
+    create.add_option("DIR", folder_, "Where they go")->type_name("");
+    for (const Role role : {Role::node, Role::archiver, Role::backupd}) {
+      create
+          .add_option(fmt::format("--{}", section_of(role)), init_.hosts.at(static_cast<std::size_t>(role)),
+                      "Where " + program_name(role) + " runs")
+          ->type_name("HOST[:PORT]");
+    }
+    create.add_option("--set", init_.assignments, "Save a setting; may be repeated")
+        ->type_name("KEY=VALUE")
+        ->allow_extra_args(false);
+
+    add_operand(add_command(app_, "keygen", "Make a key file, and print its public key", help::kKeys,
+                            [this] { return keygen(key_); }),
+                "FILE", key_.file, "A new file");
+    CLI::App& key = add_group(app_, "key", "Manage the keys that may connect", help::kKeys);
+    add_operand(add_command(key, "public", "Print a key file's public key", nullptr,
+                            [this] { return key_public(key_); }),
+                "FILE", key_.file, "The key file");
+    CLI::App& allow =
+        add_cluster_command(key, "allow", "Add a key to this host's allow list, or change its rights",
+                            nullptr, [this](const Cluster& cluster) { return key_allow(cluster, key_); });
+    add_operand(allow, "NAME", key_.name, "For logs and `regrow txn list`");
+    add_operand(allow, "PUBLIC-KEY", key_.public_key, "As `regrow keygen` printed it");
+    allow.add_option("--role", key_.role, "read, write, admin or node")->type_name("ROLE")->required();
+    allow
+        .add_option("--database", key_.databases, "An id, or * for all; may be repeated. Else node.database")
+        ->type_name("ID")
+        ->allow_extra_args(false);
+    add_operand(
+        add_cluster_command(key, "revoke", "Take a key off this host's allow list, and end its transactions",
+                            nullptr, [this](const Cluster& cluster) { return key_revoke(cluster, key_); }),
+        "NAME", key_.name, "Its name, or the public key");
+    add_cluster_command(key, "list", "Print this host's allow list", nullptr, key_list);
+  }
+
+  void add_completion_command() {
+    add_command(app_, "completion", "Print a script for the shell's tab completion", help::kCompletion,
+                [this] {
+                  write_output(bash_completion(app_));
+                  return Exit::done;
+                })
+        .add_option("SHELL", "bash")
+        ->type_name("")
+        ->required()
+        ->check(CLI::IsMember({"bash"}));
   }
 
   void add_tpcc_commands() {
@@ -331,6 +405,10 @@ class CommandLine {
   double timeout_seconds_ = 0;  // 0 if none is given.
   std::string folder_;
   std::string other_nodes_;
+  std::string key_file_;
+  InitArguments init_;
+  KeyArguments key_;
+  std::uint64_t transaction_ = 0;
   UpArguments up_;
   std::vector<std::string> assignments_;
   std::string device_;

@@ -69,6 +69,8 @@ Outcome check(const Cluster& cluster);
 Outcome device_add(const Cluster& cluster, const std::string& folder);
 Outcome device_list(const Cluster& cluster);
 Outcome device_retire(const Cluster& cluster);
+Outcome txn_list(const Cluster& cluster, bool json);
+Outcome txn_kill(const Cluster& cluster, std::uint64_t id);
 Outcome backup_create(const Cluster& cluster);
 Outcome backup_list(const Cluster& cluster);
 

@@ -49,10 +49,10 @@ bool any_daemon_runs(const ClusterPaths& paths) {
   return std::any_of(kRoles.begin(), kRoles.end(), [&](Role role) { return paths.find_daemon(role); });
 }
 
-Status probe_at(const ClusterPaths& paths, Role role, const std::string& address) {
+Status probe_at(const ClusterPaths& paths, const Settings& settings, Role role, const std::string& address) {
   REGROW_LET(parsed, parse_address(address));
   if (refuses_connections(parsed)) return fail(Errc::unavailable, "nothing listens at {}", address);
-  Cluster there{paths};
+  Cluster there{paths, settings};
   (role == Role::archiver ? there.settings.archiver.address : there.settings.backup.address) = address;
   return there.probe(role, there.probe_options());
 }
@@ -72,34 +72,50 @@ Status adopt_external_daemons(const ClusterPaths& paths, const Settings& setting
     const std::string address = named.value_or(address_of(settings, role));
     const std::string& folder = role == Role::archiver ? settings.archiver.dir : settings.backup.dir;
     if (address.empty() || paths.is_external(role, address) || !(named || is_empty_folder(folder))) continue;
-    if (!paths.find_daemon(role) && probe_at(paths, role, address))
+    if (!paths.find_daemon(role) && probe_at(paths, settings, role, address))
       REGROW_TRY(mark_external(paths, role, address));
   }
   return {};
 }
 
-// Assignments that give an address to each daemon that has none, or whose port something else has taken.
+// Assignments that give addresses to each daemon that has none, or whose port something else has taken.
 Result<Assignments> assign_addresses(const ClusterPaths& paths, const Settings& settings,
                                      const Assignments& given) {
   const bool any_running = any_daemon_runs(paths);
+  const bool is_new = !paths.require_cluster();
   std::vector<Role> homeless;
+  std::vector<Role> unwatched;
   for (const Role role : kRoles) {
+    const bool is_own = !paths.is_external(role, address_of(settings, role));
+    if (is_new || (is_own && is_taken(parse_http_address(service_of(settings, role).http_address)) &&
+                   !paths.find_daemon(role)))
+      unwatched.push_back(role);
     const std::string& address = address_of(settings, role);
     if (const std::optional<std::string> chosen = new_address(given, role)) {
       if (!any_running || *chosen == address) continue;
       return fail(Errc::invalid_argument, "{} cannot change while a daemon runs; run `regrow down` first{}",
                   address_setting(role), role == Role::node ? "" : ", or use `regrow set`");
     }
-    if (address.empty() || (!any_running && !paths.is_external(role, address) && is_taken(address)))
+    if (address.empty() || (!any_running && is_own && is_taken(parse_address(address))))
       homeless.push_back(role);
   }
   Assignments assignments;
-  if (homeless.empty()) return assignments;
-  REGROW_LET(free, pick_free_addresses(homeless.size()));
+  if (homeless.empty() && unwatched.empty()) return assignments;
+  REGROW_LET(free, pick_free_addresses(homeless.size() + unwatched.size()));
   for (const Role role : homeless) {
     const std::string& address = address_of(settings, role);
-    if (!address.empty()) note("{} is in use, so {} moves to {}", address, program_name(role), free.back());
-    assignments.push_back(fmt::format("{}={}", address_setting(role), free.back()));
+    if (!address.empty())
+      note("{} is in use, so {} moves to {}", short_address(address), program_name(role), free.back().text());
+    free.back().key = parse_address(address).value_or(Address()).key;
+    assignments.push_back(fmt::format("{}={}", address_setting(role), free.back().text()));
+    free.pop_back();
+  }
+  for (const Role role : unwatched) {
+    const std::string address = fmt::format("http://{}:{}", free.back().host, free.back().port);
+    if (!is_new)
+      note("{} is in use, so {} serves HTTP at {}", service_of(settings, role).http_address,
+           program_name(role), address);
+    assignments.push_back(fmt::format("{}.http_address={}", section_of(role), address));
     free.pop_back();
   }
   return assignments;
@@ -153,7 +169,7 @@ Result<std::string> change_settings(const Cluster& cluster, const Assignments& a
       return fail(Errc::invalid_argument, "node.address cannot change online; run `regrow down` first");
     }
     // A mistyped address would end the database's protection.
-    const Status answers = probe_at(paths, role, *address);
+    const Status answers = probe_at(paths, cluster.settings, role, *address);
     if (answers) external.push_back(role);
     if (!answers && (node_is_up || paths.find_daemon(role))) {
       return fail(answers.error().code, "{}; start {} there first. Nothing is changed",

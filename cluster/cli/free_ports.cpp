@@ -33,7 +33,7 @@ bool is_free(int port) {
 
 }  // namespace
 
-Result<std::vector<std::string>> pick_free_addresses(std::size_t count) {
+Result<std::vector<Address>> pick_free_addresses(std::size_t count) {
   int first_ephemeral = 32768;
   int last_ephemeral = 60999;
   std::ifstream("/proc/sys/net/ipv4/ip_local_port_range") >> first_ephemeral >> last_ephemeral;
@@ -45,17 +45,16 @@ Result<std::vector<std::string>> pick_free_addresses(std::size_t count) {
   std::stable_partition(ports.begin(), ports.end(),
                         [&](int port) { return port < first_ephemeral || port > last_ephemeral; });
 
-  std::vector<std::string> addresses;
+  std::vector<Address> addresses;
   for (const int port : ports) {
-    if (is_free(port)) addresses.push_back(fmt::format("tcp://{}:{}", kLoopback, port));
+    if (is_free(port)) addresses.push_back({std::string(kLoopback), static_cast<std::uint16_t>(port)});
     if (addresses.size() == count) return addresses;
   }
   return fail(Errc::io, "cannot listen on any port of 127.0.0.1; check that the loopback interface is up");
 }
 
-bool is_taken(const std::string& address) {
-  const Result<Address> parsed = parse_address(address);
-  return parsed && parsed->host == kLoopback && parsed->port >= kFirstPort && !is_free(parsed->port);
+bool is_taken(const Result<Address>& address) {
+  return address && address->host == kLoopback && address->port >= kFirstPort && !is_free(address->port);
 }
 
 bool refuses_connections(const Address& address) {

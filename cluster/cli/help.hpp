@@ -74,6 +74,29 @@ inline constexpr const char* kDevice = R"(Examples:
   regrow -c db device list
   regrow -c db device retire)";
 
+inline constexpr const char* kTxn = R"(Examples:
+  regrow -c db txn list
+  regrow -c db txn kill 4711)";
+
+inline constexpr const char* kInit =
+    R"(It writes DIR/cluster.toml and DIR/keys, and starts nothing. The ports default to 7400, 7401 and 7402. With the
+archiver on another host, durability defaults to remote.
+
+Examples:
+  regrow init db && regrow up db
+  regrow init prod --node db1.example.net --archiver db2.example.net --backup db3.example.net)";
+
+inline constexpr const char* kKeys =
+    R"(The roles are read (rows), write (rows and tables), admin (all commands) and node (for the daemons).
+
+Examples:
+  regrow -c db key allow shop $(regrow keygen shop.key) --role write
+  regrow -c db --key shop.key put fruit apple red
+  regrow -c db key revoke shop)";
+
+inline constexpr const char* kCompletion = R"(Example:
+  source <(regrow completion bash)          in zsh, run `autoload bashcompinit && bashcompinit` first)";
+
 inline constexpr const char* kBackup =
     R"(A database is protected from its first commit. A recent backup makes a restore faster.
 

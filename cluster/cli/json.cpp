@@ -69,6 +69,20 @@ std::string status_json(const ClusterStatus& status) {
         {{"up", status.backups.has_value()}, {"backups", status.backups ? status.backups->size() : 0}}}});
 }
 
+std::string transactions_json(const std::vector<client::TransactionInfo>& transactions) {
+  Json list = Json::array();
+  for (const client::TransactionInfo& each : transactions) {
+    list.push_back({{"id", each.id},
+                    {"client", each.client},
+                    {"state", each.state},
+                    {"age_ms", each.age_ms},
+                    {"bytes_written", each.bytes_written},
+                    {"tables", each.tables},
+                    {"blocked_by", each.blocked_by}});
+  }
+  return text_of(list);
+}
+
 std::string run_json(const tpcc::RunResult& result) {
   Json json{{"tps", rounded(result.tps)}, {"tpmC", rounded(result.tpm_c)}};
   json.update(counts_json(result.total));

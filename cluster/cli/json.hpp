@@ -11,5 +11,6 @@ namespace regrow::cli {
 // Every field is there even if its daemon is down.
 std::string status_json(const ClusterStatus& status);
 std::string run_json(const tpcc::RunResult& result);
+std::string transactions_json(const std::vector<client::TransactionInfo>& transactions);
 
 }  // namespace regrow::cli

@@ -41,7 +41,8 @@ std::string last_line(std::string text) {
 
 // Whether the daemon serves; false, if it has ended.
 Result<bool> await_service(const Cluster& cluster, Role role, Process& daemon, client::Duration timeout) {
-  constexpr client::Options kAttempt{.timeout = 2s, .connect_timeout = 250ms};
+  const client::Options attempt{
+      .timeout = 2s, .connect_timeout = 250ms, .key_file = cluster.settings.client.key_file};
   REGROW_LET(address, parse_address(address_of(cluster.settings, role)));
   const client::Instant deadline = client::deadline_after(Clock::now(), cluster.timeout.value_or(timeout));
   ProgressBar progress;
@@ -49,9 +50,11 @@ Result<bool> await_service(const Cluster& cluster, Role role, Process& daemon, c
     // A client would try a closed port again only after a pause that is longer than a start takes.
     const Status answered = refuses_connections(address)
                                 ? Status(fail(Errc::unavailable, "it does not listen"))
-                                : cluster.probe(role, kAttempt);
+                                : cluster.probe(role, attempt);
     if (!daemon.running()) return false;
     if (answered) return true;
+    if (answered.error().code == Errc::denied || answered.error().code == Errc::invalid_argument)
+      return Failure(answered.error());
     if (Clock::now() >= deadline) {
       return fail(Errc::timeout, "{} (pid {}) runs but does not serve: {}; see {}", program_name(role),
                   daemon.pid(), answered.error().message, cluster.paths.log_file(role).string());

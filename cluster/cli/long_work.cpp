@@ -61,6 +61,7 @@ Result<tpcc::LoadResult> load_workload(const Cluster& cluster, tpcc::LoadOptions
   REGROW_TRY(options.backup ? cluster.probe_all() : cluster.probe(Role::node, cluster.client_options()));
   ProgressBar bar;
   options.timeout = cluster.timeout.value_or(options.timeout);
+  options.key_file = cluster.settings.client.key_file;
   options.on_progress = shown_on(bar);
   return tpcc::load(cluster.node_addresses(), options);
 }
@@ -71,6 +72,7 @@ Result<tpcc::CheckResult> check_workload(const Cluster& cluster, const std::stri
   ProgressBar bar;
   tpcc::CheckOptions options{.ledger = ledger, .on_progress = shown_on(bar), .stop = stop};
   options.timeout = cluster.timeout.value_or(options.timeout);
+  options.key_file = cluster.settings.client.key_file;
   return tpcc::check(cluster.node_addresses(), options);
 }
 

@@ -10,6 +10,7 @@ namespace regrow::cli {
 namespace fs = std::filesystem;
 
 Result<std::string> make_scratch_folder(std::string_view command, const std::string& wanted) {
+  unset_setting_variables();
   std::error_code error;
   if (wanted.empty()) {
     std::string name = fs::temp_directory_path(error) / fmt::format("regrow-{}-XXXXXX", command);

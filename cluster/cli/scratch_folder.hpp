@@ -8,7 +8,8 @@
 // For the commands that destroy data, and so work only in a folder that they have made.
 namespace regrow::cli {
 
-// Makes `wanted`, which must not exist, or else a temporary folder named after the command.
+// Makes `wanted`, which must not exist, or else a temporary folder named after the command. Variables
+// that override settings are unset, since they could name a real cluster's folders.
 Result<std::string> make_scratch_folder(std::string_view command, const std::string& wanted);
 
 // Kills the cluster's daemons, and removes its folder.

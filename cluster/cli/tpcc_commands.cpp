@@ -46,6 +46,7 @@ Result<tpcc::RunResult> run_workload(const Cluster& cluster, const TpccArguments
     bar.update(fmt::format("{:>11} commits", format_count(commits)), ++intervals,
                options.duration / tpcc::kTimelineInterval);
   };
+  options.key_file = cluster.settings.client.key_file;
   return tpcc::run(cluster.node_addresses(), options);
 }
 

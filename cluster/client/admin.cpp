@@ -62,6 +62,28 @@ RestoreStatus read_restore(wire::RestoreStatus::Reader in) {
   return restore;
 }
 
+std::vector<Device> read_devices(capnp::List<wire::Device>::Reader list) {
+  std::vector<Device> devices;
+  for (const auto in : list) {
+    devices.push_back({std::string(view_of(in.getFolder())), in.getInUse(),
+                       std::string(view_of(in.getProblem())), in.getFreeBytes(), read_texts(in.getDisks())});
+  }
+  return devices;
+}
+
+std::vector<TransactionInfo> read_transactions(wire::Reply::Reader reply) {
+  constexpr std::array kStates{"running", "idle", "blocked", "rolling-back"};
+  std::vector<TransactionInfo> transactions;
+  for (const auto in : reply.getTransactions()) {
+    const auto state = static_cast<std::size_t>(in.getState());
+    TransactionInfo& info = transactions.emplace_back(TransactionInfo{
+        in.getId(), std::string(view_of(in.getClient())), kStates[state < kStates.size() ? state : 0],
+        in.getAgeMs(), in.getBytesWritten(), read_texts(in.getTables())});
+    for (const std::uint64_t id : in.getBlockedBy()) info.blocked_by.push_back(id);
+  }
+  return transactions;
+}
+
 NodeStatus read_status(wire::Reply::Reader reply) {
   const auto in = reply.getStatus();
   return {.identity = read_identity(in.getIdentity()),
@@ -86,7 +108,8 @@ NodeStatus read_status(wire::Reply::Reader reply) {
           .backup = read_progress(in.getBackup()),
           .check = read_progress(in.getCheck()),
           .pages_scrubbed = in.getPagesScrubbed(),
-          .remote_durability = in.getRemoteDurability()};
+          .remote_durability = in.getRemoteDurability(),
+          .devices = read_devices(in.getDevices())};
 }
 
 CheckReport read_check(wire::Reply::Reader reply) {
@@ -145,6 +168,16 @@ Status Client::retire_device() {
 
 Status Client::change_setting(std::string_view assignment) {
   return command(*thread_, [&](auto request) { request.setChangeSetting(std::string(assignment)); });
+}
+
+Result<std::vector<TransactionInfo>> Client::list_transactions() {
+  return query(
+      *thread_, thread_->default_timeout(), [](auto request) { request.setListTransactions(); },
+      wire::Reply::TRANSACTIONS, read_transactions);
+}
+
+Status Client::kill_transaction(std::uint64_t id) {
+  return command(*thread_, [id](auto request) { request.setKillTransaction(id); });
 }
 
 }  // namespace regrow::client

@@ -17,20 +17,20 @@ constexpr Duration kGrace = 750ms;
 constexpr Duration kNotableDelay = 20ms;
 // Shorter than a reconnect, so that an old connection's end is never blamed on requests sent on the new one.
 constexpr Duration kEventInterval = 5ms;
+constexpr Duration kRedialInterval = 250ms;
 
 }  // namespace
 
 Channel::Channel(const Protocol& protocol, const std::string& address, Duration connect_timeout,
                  std::unique_ptr<Link> link)
     : protocol_(protocol),
-      peer_(fmt::format("{} at {}", protocol.daemon, address)),
+      peer_(fmt::format("{} at {}", protocol.daemon, short_address(address))),
       connect_timeout_(connect_timeout),
       link_(std::move(link)) {}
 
-Result<Channel> Channel::open(const Protocol& protocol, const std::string& address,
-                              Duration connect_timeout) {
-  REGROW_LET(link, Link::open(address));
-  return Channel(protocol, address, connect_timeout, std::move(link));
+Result<Channel> Channel::open(const Protocol& protocol, const std::string& address, const Options& options) {
+  REGROW_LET(link, Link::open(address, options.key_file));
+  return Channel(protocol, address, options.connect_timeout, std::move(link));
 }
 
 Status Channel::has_room(std::size_t request_bytes) const {
@@ -54,8 +54,8 @@ bool Channel::poll(Instant until) {
   flush();
   Link::Wakeup wakeup;
   if (!read_replies() && !expire() && breaks_ == breaks) {
-    wakeup =
-        link_->wait(time_until(std::min(until, next_expiry_), Clock::now()), connected() && has_unsent());
+    wakeup = link_->wait(time_until(std::min({until, next_expiry_, redial_at_}), Clock::now()),
+                         connected() && has_unsent());
     read_replies();
     if (wakeup.has_events) read_events();
   }
@@ -94,7 +94,13 @@ void Channel::read_events() {
     linked_ = event == Link::Event::connected;
     if (linked_) {
       ++connections_;
+      refusal_.reset();
+      redial_at_ = kNever;
       continue;
+    }
+    if (event == Link::Event::refused) {
+      refusal_ = link_->refusal();
+      redial_at_ = std::min(redial_at_, events_read_ + kRedialInterval);
     }
     next_expiry_ = events_read_;
     if (link_used_) {
@@ -102,6 +108,10 @@ void Channel::read_events() {
       break_connection("broke");
     }
   }
+  if (events_read_ < redial_at_) return;
+  redial_at_ = kNever;
+  link_failed_ = !link_->reset();
+  events_read_ = {};
 }
 
 bool Channel::read_replies() {
@@ -140,7 +150,9 @@ void Channel::move_to(const std::string& address, std::string_view why) {
   link_->set_address(parse_address(address).value());
   read_replies();
   break_connection(why);
-  peer_ = fmt::format("{} at {}", protocol_.daemon, address);
+  peer_ = fmt::format("{} at {}", protocol_.daemon, short_address(address));
+  refusal_.reset();
+  redial_at_ = kNever;
 }
 
 void Channel::admit(std::uint64_t connection) {
@@ -148,6 +160,7 @@ void Channel::admit(std::uint64_t connection) {
 }
 
 Instant Channel::expiry_of(const Unsent& unsent) const {
+  if (redial_at_ != kNever && refusal_ && refusal_->code != Errc::unavailable) return unsent.queued;
   return connected() ? unsent.deadline
                      : std::min(unsent.deadline, deadline_after(unsent.queued, connect_timeout_));
 }
@@ -180,8 +193,10 @@ bool Channel::expire() {
     outbox_bytes_ -= unsent.request.size();
     std::string_view state = held_because_.empty() ? std::string_view("cannot be reached") : held_because_;
     if (connected()) state = "takes no more requests";
-    due.emplace_back(std::move(unsent.done),
-                     NoReply{NoReply::Cause::never_sent, fmt::format("{} {}", peer_, state)});
+    NoReply failure{NoReply::Cause::never_sent, fmt::format("{} {}", peer_, state)};
+    if (refusal_)
+      failure = {failure.cause, fmt::format("{} at {}", protocol_.daemon, refusal_->message), refusal_->code};
+    due.emplace_back(std::move(unsent.done), std::move(failure));
   }
   for (auto& [done, failure] : due) done(tl::unexpected(std::move(failure)));
   return !due.empty();

@@ -26,7 +26,8 @@ struct NoReply {
   enum class Cause : std::uint8_t { never_sent, connection_broke, timed_out };
 
   Cause cause;
-  std::string message;  // Names the daemon and its address.
+  std::string message;            // Names the daemon and its address.
+  Errc code = Errc::unavailable;  // Of one that was never sent.
 };
 
 // Internal. Requests to one daemon, matched with their replies. They are sent in order, at most once, and are
@@ -36,7 +37,7 @@ class Channel {
   using Outcome = tl::expected<Bytes, NoReply>;
   using Completion = std::function<void(Outcome)>;
 
-  static Result<Channel> open(const Protocol& protocol, const std::string& address, Duration connect_timeout);
+  static Result<Channel> open(const Protocol& protocol, const std::string& address, const Options& options);
 
   // Called when the connection is lost, before the completions of what was in flight.
   void on_break(std::function<void()> handler) { on_break_ = std::move(handler); }
@@ -114,8 +115,10 @@ class Channel {
   std::uint64_t admitted_ = 0;
   std::string held_because_;  // Empty if every connection is admitted.
   bool linked_ = false;
-  bool link_used_ = false;    // A request has left on the link since its last reset.
-  bool link_failed_ = false;  // That reset failed.
+  bool link_used_ = false;        // A request has left on the link since its last reset.
+  bool link_failed_ = false;      // That reset failed.
+  std::optional<Error> refusal_;  // Why the last handshake failed, until one succeeds.
+  Instant redial_at_ = kNever;  // After a refusal. If that was a clear one, requests fail at once until then.
   Instant events_read_;
   Instant last_sent_;
   Instant last_received_;

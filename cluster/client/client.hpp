@@ -25,8 +25,8 @@ namespace regrow::client {
 //   }));
 class Client final : public Operations {
  public:
-  // `address` is tcp://HOST:PORT, or several with commas between them, of which it follows the highest epoch.
-  // Connects in the background, so it fails only if one is not valid.
+  // `address` is tcp://[KEY@]HOST:PORT, or several with commas between them, of which it follows the highest
+  // epoch. Connects in the background, so it fails only if one, or the key file, is not valid.
   static Result<Client> connect(const std::string& address, const Options& options = {});
 
   // Sends nothing yet.
@@ -65,6 +65,10 @@ class Client final : public Operations {
   Status retire_device();
   // KEY=VALUE, for node.durability, archiver.address or backup.address. It lasts until the node stops.
   Status change_setting(std::string_view assignment);
+
+  // Of all clients, oldest first.
+  Result<std::vector<TransactionInfo>> list_transactions();
+  Status kill_transaction(std::uint64_t id);
 
  private:
   explicit Client(std::shared_ptr<SessionThread> thread) : thread_(std::move(thread)) {}

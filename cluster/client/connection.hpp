@@ -29,6 +29,7 @@ using TransactionId = Id<struct ClientTransactionTag, std::uint64_t>;
 // the node's own errors, a batch can fail with:
 //
 //   unavailable       there was no connection in time, so it was never sent
+//   denied, busy      the node turned the key or the connection away, so it was never sent
 //   transaction_lost  the transaction is over without having committed, as when the connection breaks
 //   timeout           no answer came in time, and the transaction is rolled back
 //   commit_unknown    the batch commits, and was sent, but no answer came
@@ -36,7 +37,8 @@ class Connection {
  public:
   using Completion = std::function<void(Result<Results>)>;
 
-  // `address` is tcp://HOST:PORT, or several with commas between them. Fails only if one is not valid.
+  // `address` is tcp://[KEY@]HOST:PORT, or several with commas between them. Fails only if one, or the key
+  // file, is not valid.
   static Result<Connection> open(const std::string& address, const Options& options = {});
 
   Connection(Connection&&) noexcept;

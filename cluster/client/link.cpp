@@ -5,13 +5,10 @@
 
 #include <algorithm>
 #include <array>
-#include <cerrno>
 #include <climits>
-#include <zmq.hpp>
 
-#include "common/address.hpp"
-#include "common/limits.hpp"
 #include "common/posix.hpp"
+#include "common/zmq_setup.hpp"
 
 namespace regrow::client {
 namespace {
@@ -20,46 +17,30 @@ constexpr int kReconnectMs = 50;
 // Time for the last rollbacks to leave.
 constexpr int kLingerMs = 200;
 
-bool receive_frame(zmq::socket_t& socket, zmq::message_t& frame) {
-  while (zmq_msg_recv(frame.handle(), socket.handle(), ZMQ_DONTWAIT) < 0) {
-    if (errno != EINTR) return false;
-  }
-  return true;
-}
-
 }  // namespace
 
 struct Link::Sockets {
-  Sockets(zmq::context_t& context, const std::string& monitor_address)
-      : dealer(context, zmq::socket_type::dealer), monitor(context, zmq::socket_type::pair) {
+  explicit Sockets(zmq::context_t& context)
+      : dealer(context, zmq::socket_type::dealer),
+        events(context, dealer, SocketEvents::kOfCaller),
+        dealer_fd(dealer.get(zmq::sockopt::fd)) {
     dealer.set(zmq::sockopt::immediate, true);
     dealer.set(zmq::sockopt::linger, kLingerMs);
     dealer.set(zmq::sockopt::reconnect_ivl, kReconnectMs);
-    dealer.set(zmq::sockopt::maxmsgsize, static_cast<std::int64_t>(kMaxMessageBytes));
     // The requests in flight bound the replies, and a daemon drops those that a peer has no room for.
     dealer.set(zmq::sockopt::rcvhwm, 0);
-    // A full monitor would block ZeroMQ's own thread.
-    monitor.set(zmq::sockopt::rcvhwm, 0);
-    monitor.set(zmq::sockopt::linger, 0);
-    constexpr int kEvents = ZMQ_EVENT_HANDSHAKE_SUCCEEDED | ZMQ_EVENT_DISCONNECTED;
-    if (zmq_socket_monitor(dealer.handle(), monitor_address.c_str(), kEvents) != 0) throw zmq::error_t();
-    monitor.connect(monitor_address);
-    dealer_fd = dealer.get(zmq::sockopt::fd);
-    monitor_fd = monitor.get(zmq::sockopt::fd);
   }
-  // So would one that nobody reads.
-  ~Sockets() { zmq_socket_monitor(dealer.handle(), nullptr, 0); }
 
   zmq::socket_t dealer;
-  zmq::socket_t monitor;
-  int dealer_fd = -1;
-  int monitor_fd = -1;
+  SocketEvents events;
+  int dealer_fd;
 };
 
 struct Link::State {
   Address address;
   posix::Descriptor wakeup;
-  std::uint64_t generation = 0;
+  std::optional<KeyPair> key;
+  Error refusal;
   std::optional<zmq::context_t> context;
   std::unique_ptr<Sockets> sockets;  // Null after a reset that failed.
 };
@@ -67,25 +48,28 @@ struct Link::State {
 Link::Link(std::unique_ptr<State> state) : state_(std::move(state)) {}
 Link::~Link() = default;
 
-Result<std::unique_ptr<Link>> Link::open(const std::string& address) {
+Result<std::unique_ptr<Link>> Link::open(const std::string& address, const std::string& key_file) {
   REGROW_LET(parsed, parse_address(address));
+  REGROW_LET(key, load_optional_key_file(key_file));
   const int wakeup = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
   if (wakeup < 0) return posix::failure("connect to", address);
-  std::unique_ptr<Link> link(new Link(std::make_unique<State>(State{parsed, posix::Descriptor(wakeup)})));
+  std::unique_ptr<Link> link(
+      new Link(std::make_unique<State>(State{parsed, posix::Descriptor(wakeup), key})));
   REGROW_TRY(link->reset());
   return link;
 }
 
 Status Link::reset() {
   State& state = *state_;
-  const std::string endpoint = fmt::format("tcp://{}:{}", state.address.host, state.address.port);
+  const std::string endpoint = state.address.endpoint();
+  REGROW_TRY(check_can_connect(state.address, state.key));
   try {
     if (state.sockets) state.sockets->dealer.set(zmq::sockopt::linger, 0);
     state.sockets.reset();
     if (!state.context) state.context.emplace();
-    auto sockets =
-        std::make_unique<Sockets>(*state.context, fmt::format("inproc://monitor-{}", ++state.generation));
-    sockets->dealer.set(zmq::sockopt::ipv6, state.address.is_ipv6());
+    auto sockets = std::make_unique<Sockets>(*state.context);
+    set_connection_limits(sockets->dealer, state.address);
+    set_caller_keys(sockets->dealer, state.address, state.key);
     sockets->dealer.connect(endpoint);
     state.sockets = std::move(sockets);
     return {};
@@ -110,13 +94,16 @@ std::optional<Bytes> Link::receive() {
 }
 
 Link::Event Link::next_event() {
-  zmq::message_t event;
-  zmq::message_t address;
-  if (!state_->sockets || !receive_frame(state_->sockets->monitor, event)) return Event::none;
-  receive_frame(state_->sockets->monitor, address);
-  return load<std::uint16_t>(event.data<char>()) == ZMQ_EVENT_DISCONNECTED ? Event::disconnected
-                                                                           : Event::connected;
+  const auto event = state_->sockets ? state_->sockets->events.next() : std::nullopt;
+  if (!event) return Event::none;
+  if (std::optional<Error> refusal = refusal_in(*event, state_->address, state_->key)) {
+    state_->refusal = std::move(*refusal);
+    return Event::refused;
+  }
+  return event->kind == ZMQ_EVENT_DISCONNECTED ? Event::disconnected : Event::connected;
 }
+
+const Error& Link::refusal() const { return state_->refusal; }
 
 Link::Wakeup Link::wait(Duration most, bool to_send) {
   Sockets* const sockets = state_->sockets.get();
@@ -127,7 +114,7 @@ Link::Wakeup Link::wait(Duration most, bool to_send) {
   }
   // Not zmq_poll, which makes several system calls for each socket.
   std::array<pollfd, 3> waits{{{state_->wakeup.get(), POLLIN, 0},
-                               {sockets != nullptr ? sockets->monitor_fd : -1, POLLIN, 0},
+                               {sockets != nullptr ? sockets->events.descriptor() : -1, POLLIN, 0},
                                {sockets != nullptr ? sockets->dealer_fd : -1, POLLIN, 0}}};
   const auto most_ms = static_cast<int>(std::clamp<Duration::rep>(most.count(), 0, INT_MAX));
   if (::poll(waits.data(), waits.size(), most_ms) <= 0) return {};

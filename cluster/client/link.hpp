@@ -15,20 +15,22 @@ namespace regrow::client {
 // is connected, so none waits inside it for a later connection. For one thread, except for wake.
 class Link {
  public:
-  enum class Event : std::uint8_t { none, connected, disconnected };
+  enum class Event : std::uint8_t { none, connected, disconnected, refused };
 
   struct Wakeup {
     bool woken = false;
     bool has_events = false;
   };
 
-  static Result<std::unique_ptr<Link>> open(const std::string& address);
+  static Result<std::unique_ptr<Link>> open(const std::string& address, const std::string& key_file);
   ~Link();
 
   // False, if there is no connection or its queue is full.
   bool send(ByteView message);
   std::optional<Bytes> receive();
   Event next_event();
+  // Of the last Event::refused. After one, ZeroMQ may not connect again without a reset.
+  const Error& refusal() const;
 
   // Drops the connection with all that it holds, and connects again as a new peer.
   Status reset();

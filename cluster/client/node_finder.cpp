@@ -46,10 +46,12 @@ Result<std::vector<std::string>> split_addresses(std::string_view list) {
 }
 
 Result<std::unique_ptr<NodeFinder>> NodeFinder::open(const Protocol& protocol, Channel& traffic,
-                                                     const std::vector<std::string>& addresses) {
+                                                     const std::vector<std::string>& addresses,
+                                                     const std::string& key_file) {
   std::unique_ptr<NodeFinder> finder(new NodeFinder(traffic));
   for (const std::string& address : addresses) {
-    REGROW_LET(channel, Channel::open(protocol, address, kAnswerTimeout));
+    REGROW_LET(channel,
+               Channel::open(protocol, address, {.connect_timeout = kAnswerTimeout, .key_file = key_file}));
     finder->candidates_.push_back({address, std::move(channel)});
   }
   finder->target_ = &finder->candidates_.front();

@@ -20,7 +20,8 @@ class NodeFinder {
  public:
   // `traffic` is open to the first address, and from now on sends only what this admits.
   static Result<std::unique_ptr<NodeFinder>> open(const Protocol& protocol, Channel& traffic,
-                                                  const std::vector<std::string>& addresses);
+                                                  const std::vector<std::string>& addresses,
+                                                  const std::string& key_file);
 
   // Never waits. Returns when it wants to be called again.
   Instant advance(Instant now);

@@ -30,6 +30,9 @@ struct Options {
   // How long a request is held back while there is no connection, within its timeout. It then fails with
   // Errc::unavailable, and was never sent.
   Duration connect_timeout = std::chrono::seconds(10);
+
+  // The caller's secret key, from `regrow keygen`. An address of the form tcp://KEY@HOST:PORT needs one.
+  std::string key_file;
 };
 
 struct RequestOptions {

@@ -37,7 +37,7 @@ inline std::vector<std::string> read_texts(capnp::List<capnp::Text>::Reader text
 
 // The error of a request that changes nothing, or that does no harm when it is repeated.
 inline Error error_of(const NoReply& failure) {
-  return {failure.cause == NoReply::Cause::timed_out ? Errc::timeout : Errc::unavailable, failure.message};
+  return {failure.cause == NoReply::Cause::timed_out ? Errc::timeout : failure.code, failure.message};
 }
 
 }  // namespace regrow::client

@@ -24,10 +24,10 @@ constexpr Protocol kNodeProtocol{"regrow-node", reply_id<wire::Reply>, with_time
 
 Result<std::unique_ptr<Session>> Session::open(const std::string& address, const Options& options) {
   REGROW_LET(addresses, split_addresses(address));
-  REGROW_LET(channel, Channel::open(kNodeProtocol, addresses.front(), options.connect_timeout));
+  REGROW_LET(channel, Channel::open(kNodeProtocol, addresses.front(), options));
   auto session = std::make_unique<Session>(std::move(channel), options);
   if (addresses.size() > 1) {
-    REGROW_LET(finder, NodeFinder::open(kNodeProtocol, session->channel_, addresses));
+    REGROW_LET(finder, NodeFinder::open(kNodeProtocol, session->channel_, addresses, options.key_file));
     session->finder_ = std::move(finder);
   }
   return session;
@@ -144,7 +144,7 @@ Failure Session::abandon(const SubmittedBatch& batch, const NoReply& failure) {
   }
 
   if (failure.cause == NoReply::Cause::never_sent) {
-    return fail(Errc::unavailable, "{}, so the request was not sent", failure.message);
+    return fail(failure.code, "{}, so the request was not sent", failure.message);
   }
   if (batch.ending == Ending::commit) {
     return fail(Errc::commit_unknown,

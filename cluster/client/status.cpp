@@ -13,7 +13,7 @@ constexpr Protocol kBackupProtocol{"regrow-backupd", reply_id<wire::BackupReply>
 template <class Request, class Fill>
 Result<Bytes> ask_once(const Protocol& protocol, const std::string& address, const Options& options,
                        Fill fill) {
-  REGROW_LET(channel, Channel::open(protocol, address, options.connect_timeout));
+  REGROW_LET(channel, Channel::open(protocol, address, options));
   Bytes request = encode_message<Request>([&](typename Request::Builder out) {
     out.setId(channel.next_id());
     fill(out);

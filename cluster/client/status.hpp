@@ -30,6 +30,24 @@ struct RestoreStatus {
   std::vector<SegmentState> segment_map;  // Evenly spaced segments, if there are more than 4,096.
 };
 
+struct Device {
+  std::string folder;
+  bool in_use = false;
+  std::string problem;
+  std::uint64_t free_bytes = 0;
+  std::vector<std::string> disks;
+};
+
+struct TransactionInfo {
+  std::uint64_t id = 0;
+  std::string client;
+  std::string state;  // running, idle, blocked or rolling-back
+  std::uint64_t age_ms = 0;
+  std::uint64_t bytes_written = 0;
+  std::vector<std::string> tables;
+  std::vector<std::uint64_t> blocked_by;
+};
+
 struct NodeStatus {
   Identity identity;
   bool is_protected = false;  // Losing the data file now would lose nothing.
@@ -54,6 +72,7 @@ struct NodeStatus {
   Progress check;
   std::uint64_t pages_scrubbed = 0;
   bool remote_durability = false;  // The cluster's default.
+  std::vector<Device> devices;
 };
 
 struct CheckReport {

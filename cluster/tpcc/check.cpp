@@ -36,7 +36,8 @@ RowStream stream_table(client::Transaction& transaction, Table table) {
 }  // namespace
 
 Result<CheckResult> check(const std::string& address, const CheckOptions& options) {
-  REGROW_LET(database, client::Client::connect(address, connection_options(options.timeout)));
+  REGROW_LET(database,
+             client::Client::connect(address, {.timeout = options.timeout, .key_file = options.key_file}));
   REGROW_LET(setup, read_setup(database));
 
   // The ledger goes first, so that a mistake in naming it shows at once.

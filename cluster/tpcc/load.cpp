@@ -120,7 +120,8 @@ Status create_tables(client::Client& database) {
 }
 
 Result<LoadResult> write_rows(const std::string& address, const LoadOptions& options, const Setup& setup) {
-  REGROW_LET(connection, client::Connection::open(address, connection_options(options.timeout)));
+  REGROW_LET(connection,
+             client::Connection::open(address, {.timeout = options.timeout, .key_file = options.key_file}));
   const std::uint64_t expected = expected_rows(setup);
   BulkWriter writer(std::move(connection), options, expected);
   REGROW_TRY(populate(setup, options.seed, [&](Table table, ByteView key, ByteView value) {
@@ -145,7 +146,8 @@ Result<LoadResult> load_sized(const std::string& address, const LoadOptions& opt
   Random(options.seed).choose_constants(setup);
 
   const auto start = Clock::now();
-  REGROW_LET(database, client::Client::connect(address, connection_options(options.timeout)));
+  REGROW_LET(database,
+             client::Client::connect(address, {.timeout = options.timeout, .key_file = options.key_file}));
   REGROW_TRY(create_tables(database));
   auto result = write_rows(address, options, setup);
   if (!result) {

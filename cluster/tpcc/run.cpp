@@ -174,7 +174,8 @@ Status validate(const RunOptions& options) {
 
 // The setup, with a number in `runs` that no other run has.
 Result<Setup> register_run(const std::string& address, const RunOptions& options) {
-  REGROW_LET(database, client::Client::connect(address, connection_options(options.timeout)));
+  REGROW_LET(database,
+             client::Client::connect(address, {.timeout = options.timeout, .key_file = options.key_file}));
   REGROW_LET(setup, read_setup(database));
   client::Batch batch;
   RowRequests(batch).add<Setup>({}, REGROW_COLUMN(Setup, runs), 1);
@@ -193,7 +194,8 @@ Result<RunResult> run(const std::string& address, const RunOptions& options) {
     REGROW_LET(writer, LedgerWriter::open(options.ledger));
     ledger = std::move(writer);
   }
-  REGROW_LET(connection, client::Connection::open(address, connection_options(options.timeout)));
+  REGROW_LET(connection,
+             client::Connection::open(address, {.timeout = options.timeout, .key_file = options.key_file}));
   REGROW_LET(result, Driver(std::move(connection), setup, options, std::move(ledger)).run());
   result.warehouses = setup.warehouses;
   return std::move(result);

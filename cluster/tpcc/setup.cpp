@@ -13,12 +13,6 @@ bool is_plausible(const Setup& setup) {
 
 }  // namespace
 
-client::Options connection_options(std::chrono::milliseconds timeout) {
-  client::Options options;
-  options.timeout = timeout;
-  return options;
-}
-
 Result<Setup> read_setup(client::Operations& database) {
   const auto row = database.get(name_of(Table::setup), bytes_of(Setup::Key{}));
   if (!row && row.error().code == Errc::unknown_table) {

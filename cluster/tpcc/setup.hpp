@@ -10,8 +10,6 @@ namespace regrow::tpcc {
 inline constexpr std::string_view kHowToStartOver =
     "to load again, first drop each table named tpcc_* with `regrow table drop NAME`";
 
-client::Options connection_options(std::chrono::milliseconds timeout);
-
 // Fails with not_found unless a load has finished.
 Result<Setup> read_setup(client::Operations& database);
 

@@ -37,8 +37,9 @@ struct LoadOptions {
   std::uint64_t seed = 1;                    // The same seed gives the same rows, but for their dates.
   bool backup = true;                        // End with a backup.
   std::chrono::milliseconds timeout{60000};  // For each request but the backup, which has no limit.
-  ProgressCallback on_progress;              // "loading" counts rows; "backup" has no count.
-  const std::atomic<bool>* stop = nullptr;   // Fails the load, and leaves it unfinished.
+  std::string key_file;
+  ProgressCallback on_progress;             // "loading" counts rows; "backup" has no count.
+  const std::atomic<bool>* stop = nullptr;  // Fails the load, and leaves it unfinished.
 };
 
 struct LoadResult {
@@ -70,6 +71,7 @@ struct RunOptions {
   std::filesystem::path ledger;              // Appended to. Empty for none.
   std::uint64_t seed = 0;                    // 0 takes a different one for each run.
   std::chrono::milliseconds timeout{30000};  // For each request.
+  std::string key_file;
   // Called as each row of the timeline ends, empty rows too. The clients wait for it, so it must be quick.
   std::function<void(const TimelineRow&)> on_interval;
   const std::atomic<bool>* stop = nullptr;  // Ends the run early, once the open transactions have ended.
@@ -110,8 +112,9 @@ Result<RunResult> run(const std::string& address, const RunOptions& options);
 struct CheckOptions {
   std::filesystem::path ledger;              // Empty for none.
   std::chrono::milliseconds timeout{60000};  // For each request.
-  ProgressCallback on_progress;              // "checking" counts districts; "ledger" counts bytes.
-  const std::atomic<bool>* stop = nullptr;   // Fails the check.
+  std::string key_file;
+  ProgressCallback on_progress;             // "checking" counts districts; "ledger" counts bytes.
+  const std::atomic<bool>* stop = nullptr;  // Fails the check.
 };
 
 struct ConditionResult {

@@ -3,6 +3,7 @@
 #include <variant>
 
 #include "node/actors/sockets.hpp"
+#include "node/placement.hpp"
 #include "node/request.hpp"
 
 // The node's actors, by what each accepts. node/work.hpp has the messages that carry the engine's work.
@@ -50,6 +51,9 @@ struct FolderAnswered {
 struct FolderDeadline {
   std::uint64_t ticket = 0;
 };
+struct SurveyFolders {
+  std::vector<std::string> folders;
+};
 struct Redirected {
   Redirect request;
   Status outcome;
@@ -63,9 +67,10 @@ struct Stop {
   std::function<void()> stopped;
 };
 
-using StorageRef = ActorRef<std::vector<Request>, LogWritten, Continue, DeviceAnswer, std::vector<Rebuilt>,
-                            ArchiveState, Tick, BackupdPackets, LogRead, RolledForward, CheckpointSaved,
-                            LogTrimmed, DeviceOpened, DevicesChanged, Redirected, Begin, Stop>;
+using StorageRef =
+    ActorRef<std::vector<Request>, LogWritten, Continue, DeviceAnswer, std::vector<Rebuilt>, ArchiveState,
+             Tick, BackupdPackets, LogRead, RolledForward, CheckpointSaved, LogTrimmed, DeviceOpened,
+             DevicesChanged, Redirected, Departure, Survey, Reported, Begin, Stop>;
 
 // Reads a stretch of log into the OS cache ahead of the scattered reads of redo.
 struct WarmLog {
@@ -79,6 +84,7 @@ using ControlRef = ActorRef<SaveCheckpoint, TrimLog, Redirect>;
 using DeviceWorkerRef = ActorRef<ReadPages, WritePages, SyncDevice, Probe>;
 using KeeperRef =
     ActorRef<Continue, OpenSpare, ChangeDevices, RemoveOldFiles, FolderAnswered, FolderDeadline>;
+using SurveyorRef = ActorRef<SurveyFolders, FolderState>;
 using UndoFetcherRef = ActorRef<ReadLog, Packets, Tick>;
 using ReplayWorkerRef = ActorRef<std::vector<Rebuild>, Packets, BackupdPackets, Tick>;
 
@@ -99,6 +105,7 @@ struct Peers {
   LogReaderRef background_log_reader;
   ControlRef control;
   KeeperRef keeper;
+  SurveyorRef surveyor;
   Lanes<ReplayWorkerRef> replay_workers;
   Lsn first_lsn;  // Log below this comes from the undo fetcher.
   UndoFetcherRef undo_fetcher;

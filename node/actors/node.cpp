@@ -1,10 +1,12 @@
 #include "node/actors/node.hpp"
 
+#include "common/address.hpp"
 #include "common/telemetry/log.hpp"
 #include "node/actors/keeper_actor.hpp"
 #include "node/actors/log_actors.hpp"
 #include "node/actors/restore_actors.hpp"
 #include "node/actors/storage_actor.hpp"
+#include "node/actors/surveyor.hpp"
 #include "node/gateway.hpp"
 #include "node/restart/takeover.hpp"
 
@@ -14,8 +16,8 @@ namespace {
 constexpr Duration kTakeoverResend = std::chrono::milliseconds(20);
 constexpr std::chrono::seconds kTakeoverAnswerLimit{10};
 
-Network::Receiver client_receiver(const StorageRef& storage) {
-  return [storage, gateway = Gateway()](Socket& socket, std::vector<Packet> packets) mutable {
+Network::Receiver client_receiver(const StorageRef& storage, DatabaseId database) {
+  return [storage, gateway = Gateway(database)](Socket& socket, std::vector<Packet> packets) mutable {
     std::vector<Packet> replies;
     std::vector<Request> requests = gateway.admit(std::move(packets), replies);
     if (!requests.empty()) post(storage, std::move(requests));
@@ -28,21 +30,24 @@ Result<StorageRef> serve(const Settings& settings, Context context, Home home) {
   context.storage = spawn_storage(context, settings, restarted);
 
   const auto peers = std::make_shared<Peers>();
-  REGROW_LET(clients, context.sockets->listen(settings.node.address, client_receiver(context.storage)));
+  const Identity identity = restarted.engine.identity;
+  REGROW_LET(clients, context.sockets->listen(settings.node.listen_address(),
+                                              client_receiver(context.storage, identity.database)));
+  clients->on_departure([storage = context.storage](const Peer& peer) { post(storage, Departure{peer}); });
   REGROW_LET(backupd, context.sockets->connect<BackupdPackets>(DaemonRole::backupd, context.storage));
   REGROW_TRY(spawn_restore_actors(context, restarted, *peers));
   REGROW_TRY(spawn_log_actors(context, settings, restarted, *peers));
   peers->keeper = spawn_keeper(context, std::move(restarted.keeper));
+  peers->surveyor = spawn_surveyor(context, settings.node.log_dir);
   peers->backupd = backupd;
   peers->clients = clients;
   post(context.storage, Begin{peers});
-  const Identity identity = restarted.engine.identity;
   log::info("serving database {:016x}, epoch {}, on {}", identity.database.value, identity.epoch.value,
-            settings.node.address);
+            short_address(settings.node.address));
   return context.storage;
 }
 
-using TakeoverRef = ActorRef<Packets, BackupdPackets, Tick, Stop>;
+using TakeoverRef = ActorRef<Packets, BackupdPackets, Tick, Reported, Stop>;
 
 // Stands in for the storage actor until there is a database.
 struct TakeoverActor {
@@ -67,11 +72,18 @@ struct TakeoverActor {
   void on(Tick&) {
     if (is_over) return;
     if (context.ports.now() - last_step > kTakeoverAnswerLimit) {
+      const std::vector<std::string> refusals = context.sockets->refusals();
+      if (!refusals.empty()) return advance(fail(Errc::denied, "{}", refusals.front()));
       return advance(fail(Errc::unavailable, "{} does not answer; start it first",
                           takeover.asks_backupd() ? "backupd" : "the archiver"));
     }
     ask();
     post_after(self, kTakeoverResend, Tick{});
+  }
+
+  void on(Reported& reported) {
+    if (context.storage) return post(context.storage, std::move(reported));
+    reported({.ready = fail(Errc::unavailable, "it is asking the archiver and backupd about its database")});
   }
 
   void on(Stop& stop) {
@@ -88,13 +100,14 @@ struct TakeoverActor {
     if (moved_on && !takeover.state()) return ask();
     is_over = true;
     const Status served = moved_on.and_then([&](bool) { return serve_database(); });
-    if (!served) context.ports.halt(with_context(served.error(), "the takeover failed").value());
+    const char* const what = settings.node.takeover ? "the takeover failed" : "no database was created";
+    if (!served) context.ports.halt(with_context(served.error(), what).value());
   }
 
   Status serve_database() {
     home.state = takeover.state();
     REGROW_TRY(home.control.create(*home.state));
-    log::info("took over at LSN {}", home.state->checkpoint.lsn.value);
+    if (settings.node.takeover) log::info("took over at LSN {}", home.state->checkpoint.lsn.value);
     REGROW_LET(storage, serve(settings, context, std::move(home)));
     context.storage = storage;
     return {};
@@ -104,7 +117,9 @@ struct TakeoverActor {
 Result<TakeoverRef> take_over(const Settings& settings, const Context& context, Home home) {
   const auto actor = std::make_shared<TakeoverActor>(
       TakeoverActor{settings, context, std::move(home),
-                    Takeover(settings.node.database, context.ports.random()), context.ports.now()});
+                    Takeover(settings.node.database, context.ports.random(),
+                             settings.node.takeover ? Takeover::Goal::existing : Takeover::Goal::fresh),
+                    context.ports.now()});
   actor->self = spawn<TakeoverRef>(context.runtime, actor);
   REGROW_LET(archiver, context.sockets->connect<Packets>(DaemonRole::archiver, actor->self));
   REGROW_LET(backupd, context.sockets->connect<BackupdPackets>(DaemonRole::backupd, actor->self));
@@ -121,6 +136,11 @@ struct Node final : Daemon {
   void stop(std::function<void()> stopped) override {
     if (storage) return post(storage, Stop{std::move(stopped)});
     post(takeover, Stop{std::move(stopped)});
+  }
+
+  void report(const Reported& reported) override {
+    if (storage) return post(storage, reported);
+    post(takeover, reported);
   }
 
   std::shared_ptr<Sockets> sockets;

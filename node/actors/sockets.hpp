@@ -38,6 +38,19 @@ class Sockets {
     return {};
   }
 
+  // Why the daemons turn the node away, if they do.
+  std::vector<std::string> refusals() const {
+    std::vector<std::string> texts;
+    for (const auto& link : links_) {
+      const std::optional<Error> refusal = link->refusal();
+      if (!refusal) continue;
+      std::string text =
+          (link->daemon == DaemonRole::archiver ? "the archiver at " : "backupd at ") + refusal->message;
+      if (std::find(texts.begin(), texts.end(), text) == texts.end()) texts.push_back(std::move(text));
+    }
+    return texts;
+  }
+
   // Lets go of the actors too.
   void close() {
     if (listener_) listener_->close();
@@ -50,6 +63,7 @@ class Sockets {
 
     void send(std::vector<Packet> packets) override { current.load()->send(std::move(packets)); }
     void pause(bool paused) override { current.load()->pause(paused); }
+    std::optional<Error> refusal() override { return current.load()->refusal(); }
     void close() override {
       current.load()->close();
       receiver = nullptr;

@@ -8,7 +8,7 @@ namespace regrow::node {
 namespace {
 
 constexpr std::uint64_t kTicksBetweenSpareSearches = ticks_in(std::chrono::seconds(1));
-
+constexpr std::uint64_t kTicksBetweenSurveys = ticks_in(std::chrono::seconds(2));
 constexpr std::uint64_t kTicksToHearArchiver = ticks_in(std::chrono::milliseconds(500));
 
 template <class Ref, class Item>
@@ -35,7 +35,14 @@ class StorageActor {
   void on(Begin& begin) {
     peers_ = std::move(begin.peers);
     find_spare();
+    survey_folders();
     post(context_.storage, Tick{});
+  }
+
+  void on(Reported& reported) {
+    if (!has_begun()) return reported({.ready = fail(Errc::unavailable, "it is starting")});
+    engine_.set_clock(context_.ports.now());
+    reported(engine_.report());
   }
 
   void on(ArchiveState& archive) {
@@ -54,6 +61,7 @@ class StorageActor {
 
   template <class Event>
   void on(std::vector<Event>& events) {
+    engine_.set_clock(context_.ports.now());
     for (Event& event : events) engine_.on(event);
     advance();
   }
@@ -75,6 +83,10 @@ class StorageActor {
     engine_.on_tick();
     if (const Status alive = device_ ? device_->on_tick() : Status(); !alive) lose_device(alive.error());
     if (ticks_ % kTicksBetweenSpareSearches == 0) find_spare();
+    if (ticks_ % kTicksBetweenSurveys == 0) {
+      survey_folders();
+      engine_.set_refusals(context_.sockets->refusals());
+    }
     if (std::exchange(was_restoring_, engine_.is_restoring()) && !was_restoring_)
       post(peers_->keeper, RemoveOldFiles{});
     advance();
@@ -110,6 +122,7 @@ class StorageActor {
 
   void on(DevicesChanged& changed) {
     engine_.set_folders(std::move(changed.folders));
+    survey_folders();
     const ChangeDevices& request = changed.request;
     if (changed.outcome && request.add_folder) engine_.on_folder_added();
     if (changed.outcome && !request.add_folder && device_) engine_.retire_device();
@@ -146,8 +159,11 @@ class StorageActor {
       post(peers_->keeper, OpenSpare{engine_.page_count()});
   }
 
+  void survey_folders() { post(peers_->surveyor, SurveyFolders{engine_.folders()}); }
+
   void advance() {
     if (!has_begun()) return;
+    engine_.set_clock(context_.ports.now());
     if (const std::optional<Error> verdict = engine_.take_device_verdict()) lose_device(*verdict);
     hand_out(engine_.advance(context_.ports.utc()));
     // Going round by the mailbox lets other messages in.

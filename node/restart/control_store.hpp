@@ -31,6 +31,10 @@ struct ControlState {
   std::optional<Lsn> unshipped_from;
 };
 
+inline ControlState new_database_state(DatabaseId database) {
+  return {.header = {FileKind::control, {database, Epoch{1}}}, .checkpoint = {.generation = 1}};
+}
+
 // Calls block, and are safe from any thread.
 class ControlStore {
  public:

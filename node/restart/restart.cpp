@@ -104,9 +104,9 @@ Result<Home> open_home(const Settings& settings, Ports& ports) {
     REGROW_TRY(ports.disk().sync_folder(settings.node.log_dir));
     return home;
   }
-  ControlState& state = home.state.emplace();
-  state.header = {FileKind::control, {DatabaseId{std::max<std::uint64_t>(ports.random(), 1)}, Epoch{1}}};
-  state.checkpoint.generation = 1;
+  if (!settings.node.database.empty()) return home;
+  const ControlState& state =
+      home.state.emplace(new_database_state(DatabaseId{std::max<std::uint64_t>(ports.random(), 1)}));
   REGROW_TRY(home.control.create(state));
   log::info("created database {:016x}", state.header.identity.database.value);
   return home;
@@ -135,7 +135,8 @@ Result<Restarted> restart(const Settings& settings, Ports& ports, Home home) {
                      .origin = folder.origin,
                      .saved_keep_from = saved.checkpoint.keep_from(),
                      .device = DeviceReady{Generation{keeper.header().position}, keeper.path()},
-                     .random = ports.random()};
+                     .random = ports.random(),
+                     .now = ports.now()};
   if (keeper.path().empty())
     engine.device = fail(Errc::io, "the node starts without one, after a failure or a takeover");
   engine.state = std::move(saved.checkpoint);

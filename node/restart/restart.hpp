@@ -10,10 +10,11 @@ namespace regrow::node {
 struct Home {
   std::shared_ptr<FolderLock> lock;
   ControlStore control;
-  std::optional<ControlState> state;  // None if a takeover must supply it.
+  std::optional<ControlState> state;  // None if the other daemons must be asked first.
 };
 
-// Creates a database if the node's folders hold none, unless the node is to take one over.
+// Creates a database if the node's folders hold none, unless the node is to take one over, or is given its
+// id.
 Result<Home> open_home(const Settings& settings, Ports& ports);
 
 // All that the node's actors start from.

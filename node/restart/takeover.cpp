@@ -1,5 +1,6 @@
 #include "node/restart/takeover.hpp"
 
+#include "common/access.hpp"
 #include "common/wire.hpp"
 #include "schemas/archive.capnp.h"
 #include "schemas/backup.capnp.h"
@@ -46,6 +47,14 @@ Result<bool> refusal(wire::Error::Reader reader, const char* daemon) {
 
 }  // namespace
 
+Failure Takeover::exists_already(const char* daemon) const {
+  return fail(
+      Errc::already_exists,
+      "the log folder is empty, but {} holds database {}. If the log disk is only not mounted, mount it. "
+      "If it is lost, start the node once with --takeover",
+      daemon, wanted_);
+}
+
 Bytes Takeover::request() const {
   const auto begin = [&](auto message) {
     message.setId(static_cast<std::uint64_t>(step_));
@@ -64,6 +73,14 @@ Result<bool> Takeover::on_archive_reply(const Bytes& reply) {
   return decode_message<wire::ArchiveReply>(reply, [&](wire::ArchiveReply::Reader message) -> Result<bool> {
     if (Step{message.getId()} != step_) return false;
     if (message.isError()) return refusal(message.getError(), "the archiver");
+    if (step_ == Step::find_database && message.isStatus() && goal_ == Goal::fresh) {
+      if (choose(message.getStatus(), wanted_)) return exists_already("the archiver");
+      REGROW_LET(database, parse_database_id(wanted_));
+      // backupd refuses an earlier epoch than its own.
+      identity_ = {database, Epoch::max()};
+      step_ = Step::find_backup;
+      return true;
+    }
     if (step_ == Step::find_database && message.isStatus()) {
       REGROW_LET(archive, choose(message.getStatus(), wanted_));
       identity_ = read_identity(archive.getIdentity());
@@ -85,6 +102,12 @@ Result<bool> Takeover::on_backup_reply(const Bytes& reply) {
     if (message.isError()) return refusal(message.getError(), "backupd");
     if (!message.isBackups()) return false;
     const auto backups = message.getBackups();
+    if (goal_ == Goal::fresh) {
+      if (backups.size() > 0) return exists_already("backupd");
+      state_ = new_database_state(identity_.database);
+      step_ = Step::done;
+      return true;
+    }
     if (backups.size() == 0 || Lsn{backups[backups.size() - 1].getMinLsn()} < archived_.begin) {
       return fail(Errc::gap,
                   "backupd has no backup of database {:016x} that the archive, which starts at LSN {}, can "

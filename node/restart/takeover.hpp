@@ -8,8 +8,14 @@ namespace regrow::node {
 // can restore it, and only then has the archiver end the old epoch. Every request may be sent many times.
 class Takeover {
  public:
+  enum class Goal : std::uint8_t {
+    existing,
+    fresh,  // A new database with a given id, which neither daemon may know.
+  };
+
   // `database` is in hex, or empty for the archiver's only one. `claim` is random.
-  Takeover(std::string database, std::uint64_t claim) : wanted_(std::move(database)), claim_(claim | 1) {}
+  Takeover(std::string database, std::uint64_t claim, Goal goal = Goal::existing)
+      : wanted_(std::move(database)), claim_(claim | 1), goal_(goal) {}
 
   bool asks_backupd() const { return step_ == Step::find_backup; }
   Bytes request() const;
@@ -24,8 +30,11 @@ class Takeover {
   // The ids of their requests.
   enum class Step : std::uint64_t { find_database = 1, find_backup, end_epoch, done };
 
+  Failure exists_already(const char* daemon) const;
+
   std::string wanted_;
   std::uint64_t claim_;
+  Goal goal_;
   Step step_ = Step::find_database;
   Identity identity_;  // With the new epoch.
   LsnRange archived_;

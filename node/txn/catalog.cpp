@@ -50,6 +50,13 @@ bool Catalog::try_open(Transaction& transaction, ByteView name, Table& table) {
   return locks.try_lock_intent(transaction.locks, table.rows, Access::read);
 }
 
+std::vector<Bytes> Catalog::used_names(std::size_t most) const {
+  std::vector<Bytes> names;
+  for (auto entry = known_.begin(); entry != known_.end() && names.size() < most; ++entry)
+    names.push_back(entry->first);
+  return names;
+}
+
 Bytes Catalog::nameless_key(const Transaction& transaction) const {
   Bytes key(kNamelessKeys.low);
   append_ordered(key, storage_.log.end().value);

@@ -30,6 +30,9 @@ class Catalog {
   // In order of name, after those without one.
   Task list(Transaction& transaction, std::vector<Entry>& entries);
 
+  // Of the tables that were opened since the start, in order.
+  std::vector<Bytes> used_names(std::size_t most) const;
+
   // Frees the tables without a name, in the background, if there may be any.
   void reap();
 

@@ -8,6 +8,7 @@ void CommitQueue::release() {
   for (; !waiting_.empty(); waiting_.pop_front()) {
     Commit& commit = waiting_.front();
     if (commit.point.local > storage_.log.durable() || commit.point.remote > storage_.archive.durable) return;
+    if (commit.began) durations_.add(storage_.now - *commit.began);
     storage_.work.replies.push_back(std::move(commit.reply));
   }
 }

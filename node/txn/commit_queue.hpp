@@ -2,6 +2,7 @@
 
 #include <deque>
 
+#include "common/telemetry/report.hpp"
 #include "node/txn/transactions.hpp"
 
 namespace regrow::node {
@@ -15,6 +16,7 @@ class CommitQueue {
     std::uint64_t request = 0;
     std::uint64_t deadline = 0;  // A tick.
     bool wrote = false;
+    std::optional<Instant> began;  // Of a client's own transaction.
   };
 
   explicit CommitQueue(Storage& storage) : storage_(storage) {}
@@ -26,10 +28,12 @@ class CommitQueue {
   // Those that wait for the archiver are answered as at their deadline.
   void give_up_on_archiver();
   std::size_t size() const { return waiting_.size(); }
+  const Histogram& durations() const { return durations_; }
 
  private:
   Storage& storage_;
   std::deque<Commit> waiting_;  // Their points never fall.
+  Histogram durations_;
 };
 
 }  // namespace regrow::node

@@ -79,6 +79,16 @@ bool LockTable::holds_up(const LockOwner& holder, const LockOwner& waiter) {
   return any_holder(waiter, waiter.wait_->request, [&](const LockOwner& each) { return &each == &holder; });
 }
 
+std::vector<std::uint64_t> LockTable::blockers_of(const LockOwner& owner, std::size_t most) {
+  std::vector<std::uint64_t> ids;
+  if (!owner.wait_) return ids;
+  any_blocker(owner, owner.wait_->request, owner.wait_->jumps_queue, [&](const LockOwner& each) {
+    if (std::find(ids.begin(), ids.end(), each.id()) == ids.end()) ids.push_back(each.id());
+    return ids.size() >= most;
+  });
+  return ids;
+}
+
 LockTable::Holding& LockTable::holding(LockOwner& owner, PageId table) {
   for (Holding& held : owner.holdings_) {
     if (held.table->id == table) return held;

@@ -50,6 +50,9 @@ class LockTable {
   // Due before an owner is destroyed.
   void release_all(LockOwner& owner);
 
+  // The ids of those who stand in a waiting owner's way.
+  static std::vector<std::uint64_t> blockers_of(const LockOwner& owner, std::size_t most);
+
  private:
   friend class LockOwner;
 

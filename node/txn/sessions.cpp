@@ -6,16 +6,21 @@ namespace regrow::node {
 namespace {
 
 Error lost() {
-  return {
-      Errc::transaction_lost,
-      "the transaction is no longer open: it failed, was idle too long or held up the log, or the connection "
-      "broke; run it again"};
+  return {Errc::transaction_lost,
+          "the transaction is no longer open: it failed, was killed, was idle too long or held up the log, "
+          "or the "
+          "connection broke; run it again"};
 }
 
 }  // namespace
 
 bool Sessions::accept(const Request& request) {
-  Connection& connection = connections_[request.peer];
+  const auto [entry, is_new] = connections_.try_emplace(request.peer);
+  Connection& connection = entry->second;
+  if (is_new) {
+    connection.caller = request.caller;
+    connection.answers = storage_.answers.make_share();
+  }
   connection.last_heard = storage_.ticks;
   if (request.id <= connection.last_id) return false;
   connection.last_id = request.id;
@@ -26,6 +31,20 @@ void Sessions::refuse(const Request& request, const Error& error, bool transacti
   storage_.work.replies.push_back(encode_failure(request.peer, request.id, error, transaction_open));
 }
 
+Status Sessions::check_room(const Connection& connection) const {
+  const std::uint64_t limit = storage_.tuning.max_transactions;
+  if (connection.sessions.size() >= limit / 2) {
+    return fail(Errc::busy, "this connection has its limit of {} open transactions; end some first",
+                limit / 2);
+  }
+  if (transactions_.open_count() + commits_.size() >= limit) {
+    return fail(Errc::busy,
+                "the node has its limit of {} open transactions; try again later, or see `regrow txn list`",
+                limit);
+  }
+  return {};
+}
+
 void Sessions::submit(Request request) {
   Connection& connection = connections_.at(request.peer);
   const bool is_batch = request.kind == Request::Kind::batch;
@@ -34,12 +53,7 @@ void Sessions::submit(Request request) {
   if (found == connection.sessions.end()) {
     if (request.refusal) return refuse(request, *request.refusal);
     if (request.batch.step != 0) return refuse(request, lost());
-    if (transactions_.open_count() + commits_.size() >= kMaxOpenTransactions) {
-      return refuse(request,
-                    fail(Errc::busy, "the node has its limit of {} open transactions; try again later",
-                         kMaxOpenTransactions)
-                        .value());
-    }
+    if (const Status room = check_room(connection); !room) return refuse(request, room.error());
     found = connection.sessions.emplace(key, Session{&connection, key, &transactions_.begin()}).first;
   }
   // The tick under way does not count, so a request never gets less than it asked for.
@@ -73,7 +87,7 @@ void Sessions::run_next(Session& session) {
                  false);
       return;
     } else {
-      session.answer = {};
+      session.answer = {.budget = &session.connection->answers};
       session.transaction->fiber =
           storage_.fibers.start(execute_(request, *session.transaction, session.answer),
                                 [this, &session](const Status& outcome) { on_finished(session, outcome); });
@@ -107,10 +121,11 @@ void Sessions::commit(Session& session) {
   const Queued& last = session.queue.front();
   const Batch& batch = last.request.batch;
   const bool wrote = session.transaction->undo.first != Lsn{};
+  const auto began = session.key.first ? std::optional(session.transaction->began) : std::nullopt;
   const CommitPoint point = transactions_.commit(*session.transaction, batch.token,
                                                  batch.durability.value_or(storage_.tuning.durability));
-  commits_.push(
-      {point, encode_answer(last.request, session.answer, false), last.request.id, last.deadline, wrote});
+  commits_.push({point, encode_answer(last.request, session.answer, false), last.request.id, last.deadline,
+                 wrote, began});
   session.queue.pop_front();
   close(session);
 }
@@ -152,6 +167,52 @@ void Sessions::abort(const Transaction& transaction, const Error& reason) {
 
 void Sessions::abort_all(const Error& reason) {
   for_each_session([&](Session& session) { abort(session, reason); });
+}
+
+void Sessions::on(const Departure& departure) {
+  const auto found = connections_.find(departure.peer);
+  if (found == connections_.end()) return;
+  std::map<Key, Session>& sessions = found->second.sessions;
+  for (auto next = sessions.begin(); next != sessions.end();) abort((next++)->second, lost());
+}
+
+std::vector<TransactionInfo> Sessions::list(std::size_t most) {
+  constexpr std::size_t kMostTables = 8;
+  constexpr std::size_t kMostBlockers = 16;
+  using State = TransactionInfo::State;
+  std::vector<TransactionInfo> all;
+  for (const auto& [id, transaction] : transactions_.open()) {
+    if (all.size() == most) break;
+    const auto& names = transaction.table_names;
+    all.push_back({.id = id,
+                   .state = transaction.rolling_back         ? State::rolling_back
+                            : transaction.locks.is_waiting() ? State::blocked
+                                                             : State::running,
+                   .age_ms = static_cast<std::uint64_t>((storage_.now - transaction.began) /
+                                                        std::chrono::milliseconds(1)),
+                   .bytes_written = transaction.bytes_written,
+                   .tables = {names.begin(), names.begin() + std::min(names.size(), kMostTables)},
+                   .blocked_by = transactions_.blockers_of(transaction, kMostBlockers)});
+  }
+  for_each_session([&](const Session& session) {
+    const auto info =
+        std::lower_bound(all.begin(), all.end(), session.transaction->locks.id(),
+                         [](const TransactionInfo& each, std::uint64_t id) { return each.id < id; });
+    if (info == all.end()) return;
+    info->client = session.connection->caller.text();
+    if (session.queue.empty()) info->state = State::idle;
+  });
+  return all;
+}
+
+Status Sessions::kill(std::uint64_t id) {
+  Status outcome = fail(Errc::not_found, "no client has an open transaction {}; see `regrow txn list`", id);
+  for_each_session([&](Session& session) {
+    if (session.transaction->locks.id() != id) return;
+    abort(session, {Errc::transaction_lost, "an operator killed the transaction, and it was rolled back"});
+    outcome = {};
+  });
+  return outcome;
 }
 
 void Sessions::on_tick() {

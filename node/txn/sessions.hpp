@@ -26,6 +26,11 @@ class Sessions {
   // Rolls back a client's transaction, or all of them.
   void abort(const Transaction& transaction, const Error& reason);
   void abort_all(const Error& reason);
+  void on(const Departure& departure);
+
+  // The oldest open transactions, the node's own too.
+  std::vector<TransactionInfo> list(std::size_t most);
+  Status kill(std::uint64_t id);
 
  private:
   struct Queued {
@@ -50,9 +55,12 @@ class Sessions {
   struct Connection {
     std::uint64_t last_id = 0;
     std::uint64_t last_heard = 0;
+    Caller caller;
+    MemoryBudget answers;
     std::map<Key, Session> sessions;
   };
 
+  Status check_room(const Connection& connection) const;
   void run_next(Session& session);
   void on_finished(Session& session, const Status& outcome);
   void commit(Session& session);

@@ -38,7 +38,19 @@ void Transactions::on_wait_ended(std::uint64_t id, bool granted) {
 
 Transaction& Transactions::begin() {
   ++last_id_;
-  return open_.try_emplace(open_.end(), last_id_, last_id_)->second;
+  Transaction& transaction = open_.try_emplace(open_.end(), last_id_, last_id_)->second;
+  transaction.began = storage_.now;
+  return transaction;
+}
+
+std::vector<std::uint64_t> Transactions::blockers_of(const Transaction& transaction, std::size_t most) const {
+  std::vector<std::uint64_t> ids = LockTable::blockers_of(transaction.locks, most);
+  // Those that a restart rolls back hold their locks together.
+  if (std::erase(ids, 0) == 0) return ids;
+  for (auto loser = open_.begin();
+       loser != open_.end() && loser->first <= last_loser_id_ && ids.size() < most; ++loser)
+    ids.push_back(loser->first);
+  return ids;
 }
 
 ChangeLink Transactions::link_for(Transaction& transaction, const Undo& undo) {

@@ -11,6 +11,7 @@ struct Transaction {
 
   LockOwner locks;
   FiberId fiber;  // The one that works for it now.
+  Instant began;
   UndoState undo;
   std::uint64_t undo_log_bytes = 0;  // At least what its rollback would log.
   std::uint64_t bytes_written = 0;
@@ -56,6 +57,10 @@ class Transactions {
   // The open transaction that wrote first.
   Transaction* oldest_writer();
   std::size_t open_count() const { return open_.size(); }
+  // By id, and so oldest first.
+  const std::map<std::uint64_t, Transaction>& open() const { return open_; }
+  // The ids of those that it waits for.
+  std::vector<std::uint64_t> blockers_of(const Transaction& transaction, std::size_t most) const;
   std::uint64_t last_commit_us() const { return last_commit_us_; }
   std::uint64_t commits() const { return commits_; }
   std::uint64_t deadlocks() const { return deadlocks_; }

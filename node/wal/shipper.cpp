@@ -136,6 +136,9 @@ void Shipper::on_status(capnp::List<wire::ArchiveStatus>::Reader archives) {
     has_news_ = has_news_ || state_.start != Lsn{archive.getStartLsn()};
     state_.start = Lsn{archive.getStartLsn()};
     knows_start_ = true;
+    std::vector<std::string> disks;
+    for (const auto disk : archive.getDisks()) disks.emplace_back(view_of(disk));
+    has_news_ = std::exchange(state_.disks, disks) != disks || has_news_;
   }
 }
 

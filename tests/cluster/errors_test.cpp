@@ -126,9 +126,10 @@ BOOST_AUTO_TEST_CASE(a_second_daemon_on_the_same_folders) {
   // On other ports, so that only the folders stand in its way.
   const std::string second = fs::path(folder()) / "second.toml";
   fs::copy_file(paths().config(), second);
-  Words addresses = must(cli::pick_free_addresses(cli::kRoles.size()));
+  const std::vector<Address> free = must(cli::pick_free_addresses(cli::kRoles.size()));
+  Words addresses(free.size());
   for (std::size_t i = 0; i < addresses.size(); ++i) {
-    addresses[i] = fmt::format("{}={}", cli::address_setting(cli::kRoles[i]), addresses[i]);
+    addresses[i] = fmt::format("{}={}", cli::address_setting(cli::kRoles[i]), free[i].text());
   }
   must(save_settings(second, addresses));
 

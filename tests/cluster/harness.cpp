@@ -80,8 +80,10 @@ TestCluster::~TestCluster() {
   fs::remove_all(root_, ignored);
 }
 
+std::string TestCluster::program_path(const std::string& name) { return fs::path(REGROW_BIN_DIR) / name; }
+
 Running TestCluster::start_program(Words command, ByteView input) {
-  command.front() = fs::path(REGROW_BIN_DIR) / command.front();
+  command.front() = program_path(command.front());
   return {command, root_ / fmt::format("program-{}", ++programs_started_), input};
 }
 

@@ -62,7 +62,8 @@ class TestCluster {
   cli::ClusterPaths paths() const { return cli::ClusterPaths(folder()); }
   Settings settings() const { return must(load_settings(paths().config())); }
 
-  // The first word names one of the built programs.
+  static std::string program_path(const std::string& name);
+  // The first word names one of the built programs, or is an absolute path.
   Running start_program(Words command, ByteView input = {});
   // These run `regrow -c FOLDER ARGUMENTS...`.
   Running start(Words arguments, ByteView input = {});

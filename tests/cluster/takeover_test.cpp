@@ -126,7 +126,7 @@ BOOST_AUTO_TEST_CASE(the_old_node_is_refused_and_clients_move_on) {
   append_many();
   await_archived();
   TestCluster heir;
-  const std::string heir_address = must(cli::pick_free_addresses(1)).front();
+  const std::string heir_address = must(cli::pick_free_addresses(1)).front().text();
   client::Client follower = must(client::Client::connect(settings().node.address + "," + heir_address));
   BOOST_TEST(must(follower.status()).identity.epoch.value == 1U);
 
@@ -178,7 +178,7 @@ BOOST_AUTO_TEST_CASE(one_of_several_databases_must_be_chosen) {
   const std::string ours = fmt::format("{:016x}", node_status().identity.database.value);
   fs::create_directory(scratch("other"));
   const std::string config = scratch("other/cluster.toml");
-  must(save_settings(config, {"node.address=" + must(cli::pick_free_addresses(1)).front(),
+  must(save_settings(config, {"node.address=" + must(cli::pick_free_addresses(1)).front().text(),
                               "archiver.address=" + settings().archiver.address,
                               "backup.address=" + settings().backup.address}));
   const Running other = start_program({"regrow-node", "--config", config});
@@ -197,7 +197,7 @@ BOOST_AUTO_TEST_CASE(one_of_several_databases_must_be_chosen) {
 BOOST_AUTO_TEST_CASE(the_node_moves_to_new_daemons_online) {
   append_many();
   const Settings old = settings();
-  const Finished typo = run({"set", "archiver.address=" + must(cli::pick_free_addresses(1)).front()});
+  const Finished typo = run({"set", "archiver.address=" + must(cli::pick_free_addresses(1)).front().text()});
   BOOST_TEST(typo.status == 3);
   BOOST_TEST(run({"set", "node.durability=remote", "node.durabilty=local"}).status == 2);
   BOOST_TEST(settings().archiver.address == old.archiver.address);

@@ -14,7 +14,7 @@ struct FakeNode::Socket {
   zmq::socket_t router{context, zmq::socket_type::router};
 };
 
-FakeNode::FakeNode() : address_(must(cli::pick_free_addresses(1)).front()) {}
+FakeNode::FakeNode() : address_(must(cli::pick_free_addresses(1)).front().text()) {}
 FakeNode::~FakeNode() = default;
 
 void FakeNode::listen() {

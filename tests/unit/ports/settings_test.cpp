@@ -92,6 +92,62 @@ BOOST_AUTO_TEST_CASE(sizes_are_parsed_strictly_and_shown_exactly) {
   }
 }
 
+BOOST_AUTO_TEST_CASE(durations_need_a_unit) {
+  using namespace std::chrono_literals;
+  BOOST_CHECK(must(parse_duration("250ms")) == 250ms);
+  BOOST_CHECK(must(parse_duration("5 min")) == 5min);
+  BOOST_CHECK(must(parse_duration("7 Days")) == 168h);
+  for (const char* bad : {"", "30", "s", "-1s", "1.5h", "1M", "1 fortnight", "999999999999999d"})
+    BOOST_TEST(fails_with(parse_duration(bad), Errc::invalid_argument), bad);
+  BOOST_TEST(format_duration(90min) == "90min");
+  BOOST_TEST(mentions(load("[limits]\nidle_transaction = 30\n"),
+                      ":2: limits.idle_transaction: '30' is not a duration"));
+}
+
+BOOST_AUTO_TEST_CASE(a_flag_overrides_a_variable_and_that_the_file) {
+  must(load("[node]\nbuffer_pool = '1MiB'\nlog_limit = '1MiB'\nscrub_rate = '1MiB'\n"));
+  setenv("REGROW_NODE_LOG_LIMIT", "2MiB", 1);
+  setenv("REGROW_NODE_SCRUB_RATE", "2MiB", 1);
+  const Settings::Node node = must(load_settings(file, {"node.scrub_rate=3MiB"})).node;
+  BOOST_TEST((node.buffer_pool == kMiB && node.log_limit == 2 * kMiB && node.scrub_rate == 3 * kMiB));
+  must(save_settings(file, {}));
+
+  setenv("REGROW_NODE_LOG_LIMIT", "lots", 1);
+  BOOST_TEST(mentions(load_settings(file), "the variable REGROW_NODE_LOG_LIMIT: 'lots' is not a size"));
+  unset_setting_variables();
+  setenv("REGROW_SECURITY_ALOW_LIST", "x", 1);
+  BOOST_TEST(mentions(load_settings(file), "the nearest is security.allow_list"));
+  unset_setting_variables();
+  BOOST_TEST(must(load_settings(file)).node.log_limit == kMiB);
+}
+
+BOOST_AUTO_TEST_CASE(several_hosts_default_to_remote_durability) {
+  const auto durability_after = [this](const std::string& assignment) {
+    must(save_settings(file, {assignment}));
+    return must(load_settings(file)).node.durability;
+  };
+  BOOST_CHECK(durability_after("archiver.address=tcp://127.0.0.1:7401") == Durability::local);
+  BOOST_CHECK(durability_after("archiver.address=tcp://db2.example:7401") == Durability::remote);
+  BOOST_CHECK(durability_after("node.durability=local") == Durability::local);
+}
+
+BOOST_AUTO_TEST_CASE(a_file_saved_on_windows_reads_the_same) {
+  const std::string ansi = "# \xe9\r\n[node]\r\nlog_dir = \"caf\xe9\"\r\nbuffer_pool = '3MiB'";
+  std::string utf8 = "\xef\xbb\xbf";
+  std::string little = "\xff\xfe";
+  std::string big = "\xfe\xff";
+  for (const char c : ansi) {
+    utf8 += c == '\xe9' ? "é" : std::string(1, c);
+    little += {c, '\0'};
+    big += {'\0', c};
+  }
+  for (const std::string& text : {ansi, utf8, little, big, little.substr(2)}) {
+    const Settings loaded = must(load(text));
+    BOOST_TEST((loaded.node.log_dir == side.folder() + "/café" && loaded.node.buffer_pool == 3 * kMiB));
+  }
+  BOOST_TEST(mentions(load("\r\n[node]\r\nlog_dri = 'x'\r\n"), ":3: unknown setting"));
+}
+
 BOOST_AUTO_TEST_SUITE_END()
 
 }  // namespace regrow::test
