@@ -1,6 +1,8 @@
 #include "archiver/archive.hpp"
 
-#include "archiver/limits.hpp"
+#include <algorithm>
+
+#include "archiver/merge_policy.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::archiver {
@@ -10,16 +12,33 @@ Archive::Archive(const ArchiveFolder& folder, ArchiveParts parts)
       control_(std::move(parts.control)),
       runs_(std::make_shared<const std::vector<RunInfo>>(std::move(parts.runs))),
       tail_(std::move(parts.tail)),
-      unsorted_(std::move(parts.unsorted)) {}
+      unsorted_(std::move(parts.unsorted)) {
+  replace_runs({{}, control_.trimmed}, nullptr);
+}
+
+Archive Archive::empty(const ArchiveFolder& folder, std::uint64_t run_size, const Control& control) {
+  return Archive(folder, {control,
+                          {},
+                          Tail(folder.disk, folder.tail_path, control.identity.database),
+                          UnsortedLog(control.begin, control.state, run_size)});
+}
 
 Result<Archive> Archive::create(const ArchiveFolder& folder, std::uint64_t run_size, Identity identity,
                                 const Attach& attach) {
-  const Control control{identity, attach.origin, {}, {attach.origin.page_count}};
-  Archive archive(folder, {control,
-                           {},
-                           Tail(folder.disk, folder.tail_path, identity.database),
-                           UnsortedLog({}, control.state, run_size)});
+  Archive archive = empty(folder, run_size,
+                          {.identity = identity,
+                           .origin = attach.origin,
+                           .state = {attach.origin.page_count},
+                           .inherits = false});
   REGROW_TRY(archive.begin_anew(attach));
+  return archive;
+}
+
+Result<Archive> Archive::fork(const ArchiveFolder& folder, std::uint64_t run_size, Identity identity,
+                              const Origin& origin, LogState state) {
+  Archive archive = empty(folder, run_size, {identity, origin, origin.fork_lsn, std::move(state)});
+  REGROW_TRY(archive.save(archive.control_));
+  REGROW_TRY(archive.prepare_tail());
   return archive;
 }
 
@@ -41,7 +60,11 @@ Status Archive::attach(const Attach& attach) {
 Status Archive::begin_anew(const Attach& attach) {
   Control next = control_;
   next.begin = next.newest_tail = attach.start;
-  next.state = {std::max(attach.page_count, unsorted_.state().page_count), unsorted_.state().last_commit_us};
+  next.state = unsorted_.state();
+  next.state.page_count = std::max(attach.page_count, next.state.page_count);
+  next.state.open_transactions.clear();
+  next.state.lacks_commits = attach.start != Lsn{};
+  next.state.unsure_until = next.state.lacks_commits ? attach.end : Lsn{};
   next.owed_end = std::max(next.owed_end, attach.end);
   next.awaits_node = false;
   REGROW_TRY(save(std::move(next)));
@@ -50,7 +73,7 @@ Status Archive::begin_anew(const Attach& attach) {
   return prepare_tail();
 }
 
-Result<Handover> Archive::take_over(Epoch epoch, const TakeOver& request) {
+Result<Handover> Archive::take_over(Epoch epoch, const TakeOver& request, Lsn start) {
   const std::string name = database_name(identity().database);
   if (request.claim == 0)
     return fail(Errc::invalid_argument, "a takeover's claim is never 0; send a random one");
@@ -62,7 +85,6 @@ Result<Handover> Archive::take_over(Epoch epoch, const TakeOver& request) {
                 name, identity().epoch.value, epoch.value);
   }
   REGROW_TRY(check_nothing_owed());
-  const Lsn start = unbroken_start();
   const auto& open = unsorted_.state().open_transactions;
   if (!open.empty() && open.begin()->first < start) {
     return fail(
@@ -82,6 +104,30 @@ Result<Handover> Archive::take_over(Epoch epoch, const TakeOver& request) {
     log::info("database {} goes on in epoch {} from LSN {}", name, epoch.value, end().value);
   }
   return Handover{{start, end()}, unsorted_.state()};
+}
+
+Status Archive::trim(Lsn lsn) {
+  const auto kept = std::partition_point(runs_->begin(), runs_->end(),
+                                         [&](const RunInfo& run) { return run.lsns.end <= lsn; });
+  const Lsn start = std::min(lsn, kept == runs_->end() ? unsorted_.range().begin : kept->lsns.begin);
+  if (start <= control_.trimmed && !has_unsaved_trim_) return {};
+  Control next = control_;
+  next.trimmed = std::max(next.trimmed, start);
+  if (start > next.begin) {
+    // This state serves only if all later log is lost, and then only has to be safe.
+    next.begin = start;
+    next.state = unsorted_.state();
+    next.state.open_transactions.erase(next.state.open_transactions.lower_bound(start),
+                                       next.state.open_transactions.end());
+    next.state.lacks_commits = true;
+    next.state.unsure_until = std::max(next.state.unsure_until, end());
+  }
+  Status saved = save(next);
+  if (!saved && saved.error().code != Errc::no_space) return saved;
+  control_ = std::move(next);
+  has_unsaved_trim_ = !saved;
+  replace_runs({{}, control_.trimmed}, nullptr);
+  return saved;
 }
 
 Status Archive::check_nothing_owed() const {
@@ -144,6 +190,7 @@ Status Archive::prepare_tail() {
 Status Archive::save(Control control) {
   REGROW_TRY(write_control(*folder_.store, control));
   control_ = std::move(control);
+  ++changes_;
   return {};
 }
 
@@ -152,49 +199,78 @@ void Archive::seal() {
   tail_.end_file();
 }
 
-void Archive::add_run(const RunInfo& run) {
-  auto runs = std::make_shared<std::vector<RunInfo>>();
-  runs->reserve(runs_->size() + 1);
-  *runs = *runs_;
-  runs->push_back(run);
+void Archive::replace_runs(LsnRange lsns, const RunInfo* added) {
+  auto runs = std::make_shared<std::vector<RunInfo>>(*runs_);
+  const auto first = std::partition_point(runs->begin(), runs->end(),
+                                          [&](const RunInfo& run) { return run.lsns.begin < lsns.begin; });
+  const auto last =
+      std::partition_point(first, runs->end(), [&](const RunInfo& run) { return run.lsns.end <= lsns.end; });
+  for (const RunInfo& run : std::span(first, last)) {
+    control_.damaged_runs.erase(run.lsns.begin);
+    needless_runs_.push_back(run);
+  }
+  const auto place = runs->erase(first, last);
+  if (added != nullptr) runs->insert(place, *added);
   runs_ = std::move(runs);
+  ++changes_;
+}
+
+void Archive::add_run(const RunInfo& run) {
+  add_merged_run(run);
   // The archive may have begun anew while the run was written.
   if (run.lsns.end <= control_.begin) return;
-  REGROW_ASSERT(run.lsns == unsorted_.sealed().front().records->range());
+  REGROW_ASSERT(run.lsns == unsorted_.sealed().front()->range());
   unsorted_.drop_oldest();
 }
 
-void Archive::note_damaged_run(const RunInfo& run) {
-  if (!control_.damaged_runs.insert(run.lsns.begin).second) return;
-  if (const Status saved = save(control_); !saved) {
-    log::warning("a restart may forget that {} is damaged: {}", run.file_name(), saved.error().message);
-  }
+void Archive::add_merged_run(const RunInfo& run) {
+  if (run.lsns.end <= control_.trimmed) return needless_runs_.push_back(run);
+  replace_runs(run.lsns, &run);
 }
 
-Lsn Archive::unbroken_start() const {
-  Lsn start = unsorted_.range().begin;
-  for (auto run = runs_->rbegin(); run != runs_->rend(); ++run) {
-    if (run->lsns.end != start || control_.damaged_runs.contains(run->lsns.begin)) break;
-    start = run->lsns.begin;
+std::optional<MergeJob> Archive::next_merge() const {
+  std::vector<RunInfo> inputs = MergePolicy::choose(*runs_, control_.damaged_runs);
+  if (inputs.empty()) return std::nullopt;
+  return MergeJob{identity(), origin(), std::move(inputs)};
+}
+
+bool Archive::has_run(const RunInfo& run) const {
+  const auto found = std::partition_point(
+      runs_->begin(), runs_->end(), [&](const RunInfo& other) { return other.lsns.begin < run.lsns.begin; });
+  return found != runs_->end() && *found == run;
+}
+
+bool Archive::note_damage(const RunInfo& run, bool is_damaged) {
+  if (!has_run(run) || control_.damaged_runs.contains(run.lsns.begin) == is_damaged) return false;
+  if (is_damaged) {
+    control_.damaged_runs.insert(run.lsns.begin);
+  } else {
+    control_.damaged_runs.erase(run.lsns.begin);
   }
-  return start;
+  ++changes_;
+  if (const Status saved = save(control_); !saved && is_damaged) {
+    log::warning("a restart may forget that {} is damaged: {}", run.file_name(), saved.error().message);
+  }
+  return true;
 }
 
 ArchiveView Archive::view() const {
   const Lsn sorted_end = unsorted_.range().begin;
   const Lsn oldest = runs_->empty() ? sorted_end : runs_->front().lsns.begin;
-  return {identity(), origin(), oldest, sorted_end, runs_, unsorted_.workspaces()};
+  ArchiveView view{
+      identity(), origin(),         oldest, sorted_end, runs_, unsorted_.workspaces(), control_.damaged_runs,
+      began(),    control_.inherits};
+  if (view.workspaces.empty()) view.idle_state = unsorted_.state();
+  return view;
 }
 
 ArchiveStatus Archive::status() const {
-  ArchiveStatus status{identity(), unbroken_start(), unsorted_.range().begin, end(),
-                       static_cast<std::uint32_t>(runs_->size())};
-  Lsn reached = control_.begin;
+  ArchiveStatus status{
+      identity(), {}, unsorted_.range().begin, end(), static_cast<std::uint32_t>(runs_->size())};
+  status.origin = origin();
+  Lsn reached = began();
   const auto expect_next = [&](Lsn begin) {
-    if (begin <= reached) return;
-    status.warnings.push_back(fmt::format(
-        "the archive has lost LSNs {} to {}; put back the runs that held them, or take a new backup",
-        reached.value, begin.value));
+    if (begin > reached) status.warnings.push_back(lost_log_text({reached, begin}));
   };
   for (const RunInfo& run : *runs_) {
     expect_next(run.lsns.begin);
@@ -202,8 +278,7 @@ ArchiveStatus Archive::status() const {
     if (control_.damaged_runs.contains(run.lsns.begin)) {
       status.warnings.push_back(
           fmt::format("the run {} is missing or damaged; put back a copy of it and restart the archiver, or "
-                      "take a new backup so "
-                      "that it is not needed",
+                      "take a new backup so that it is not needed",
                       run.file_name()));
     }
     status.run_bytes += run.file_bytes;

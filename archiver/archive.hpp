@@ -1,7 +1,8 @@
 #pragma once
 
 #include "archiver/archive_recovery.hpp"
-#include "archiver/archive_view.hpp"
+#include "archiver/inquiry.hpp"
+#include "archiver/merge.hpp"
 
 namespace regrow::archiver {
 
@@ -18,11 +19,6 @@ struct TakeOver {
   bool dry_run = false;
 };
 
-struct Handover {
-  LsnRange lsns;
-  LogState state;
-};
-
 struct ArchiveStatus {
   Identity identity;
   Lsn start;
@@ -32,6 +28,8 @@ struct ArchiveStatus {
   std::uint64_t run_bytes = 0;
   std::vector<std::string> warnings;
   std::vector<std::string> disks;
+  Origin origin;
+  std::vector<LsnRange> stretches;
 };
 
 // The files that one archive relies on. It may go to another thread.
@@ -48,37 +46,54 @@ class Archive {
  public:
   static Result<Archive> create(const ArchiveFolder& folder, std::uint64_t run_size, Identity identity,
                                 const Attach& attach);
+  // A clone's, which begins with its parent's state at the fork.
+  static Result<Archive> fork(const ArchiveFolder& folder, std::uint64_t run_size, Identity identity,
+                              const Origin& origin, LogState state);
   Archive(const ArchiveFolder& folder, ArchiveParts parts);
 
   // Its node is back. If that no longer has the log at the archive's end, the archive begins anew.
   Status attach(const Attach& attach);
   // Returns once the records are durable. An error leaves the archive as it was.
   Status append(Lsn lsn, ByteView records);
-  // R11.
-  Result<Handover> take_over(Epoch epoch, const TakeOver& request);
+  // R11. The log is unbroken from `start` on, that of its ancestors included.
+  Result<Handover> take_over(Epoch epoch, const TakeOver& request, Lsn start);
+  // Gives up the runs that end at or below `lsn`. On a full disk it does so and yet fails, since only that
+  // makes room for the control file.
+  Status trim(Lsn lsn);
 
   // Ends the next run here, before it has its full size.
   void seal();
   // A workspace that was the oldest sealed one has become this run.
   void add_run(const RunInfo& run);
-  void note_damaged_run(const RunInfo& run);
+  // Takes the place of the runs that it was merged from.
+  void add_merged_run(const RunInfo& run);
+  std::optional<MergeJob> next_merge() const;
+  bool has_run(const RunInfo& run) const;
+  // Gives whether that is news. A run that the archive no longer has is ignored.
+  bool note_damage(const RunInfo& run, bool is_damaged);
+  // The runs that have become needless since the last call, for the caller to remove once nothing reads them.
+  std::vector<RunInfo> release_runs() { return std::exchange(needless_runs_, {}); }
   // The tail files that runs have made needless, for the caller to remove.
   std::vector<std::string> release_tail_files() { return tail_.release(unsorted_.range().begin); }
 
   Identity identity() const { return control_.identity; }
   const Origin& origin() const { return control_.origin; }
+  bool is_clone_of(DatabaseId parent) const { return control_.inherits && origin().parent == parent; }
+  Lsn trimmed() const { return control_.trimmed; }
   Lsn end() const { return unsorted_.range().end; }
   const UnsortedLog& unsorted() const { return unsorted_; }
   // Stays current for as long as version() stays the same.
   ArchiveView view() const;
-  std::uint64_t version() const {
-    return unsorted_.version() + control_.identity.epoch.value + runs_->size();
-  }
+  std::uint64_t version() const { return unsorted_.version() + changes_; }
+  // All but `start` and `stretches`, which depend on its ancestors.
   ArchiveStatus status() const;
   Inventory inventory() const { return {identity().database, tail_.files(), runs_, control_.damaged_runs}; }
 
  private:
-  Lsn unbroken_start() const;
+  static Archive empty(const ArchiveFolder& folder, std::uint64_t run_size, const Control& control);
+  // Puts `added`, if there is one, in the place of all runs within `lsns`.
+  void replace_runs(LsnRange lsns, const RunInfo* added);
+  Lsn began() const { return std::max(control_.begin, origin().fork_lsn); }
   Status check_nothing_owed() const;
   Status begin_anew(const Attach& attach);
   Status prepare_tail();
@@ -91,6 +106,9 @@ class Archive {
   Tail tail_;
   UnsortedLog unsorted_;
   Status last_write_;
+  std::vector<RunInfo> needless_runs_;
+  bool has_unsaved_trim_ = false;
+  std::uint64_t changes_ = 0;  // Of the runs and the control file.
 };
 
 }  // namespace regrow::archiver

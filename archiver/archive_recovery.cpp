@@ -105,9 +105,9 @@ class Recovery {
   Status resume_after(const RunInfo& run) {
     const RunReader reader(*folder_.store, run);
     REGROW_LET(header, reader.header());
-    REGROW_LET(states, reader.states());
+    REGROW_LET(state, reader.state_at_end());
     note_header(header);
-    unsorted_.emplace(run.lsns.end, std::move(states.at_end), run_size_);
+    unsorted_.emplace(run.lsns.end, std::move(state), run_size_);
     return {};
   }
 

@@ -12,15 +12,34 @@ namespace {
 // Leaves LSNs room to grow without wrapping.
 constexpr Lsn kMaxStartLsn{std::uint64_t{1} << 62};
 
+Status check_origin(const Archive& archive, const Origin& origin) {
+  if (archive.origin() == origin) return {};
+  return fail(Errc::wrong_identity, "the archive of database {} has another origin; check archiver.address",
+              database_name(archive.identity().database));
+}
+
 }  // namespace
 
 Result<RunInfo> RunJob::perform(const ArchiveFolder& folder) const {
-  REGROW_LET(run, write_run(*folder.store, identity, origin, workspace));
+  REGROW_LET(run, write_run(*folder.store, identity, origin, *workspace));
   REGROW_TRY(register_run(*folder.metadata, run));
   return run;
 }
 
+Status Garbage::remove(const ArchiveFolder& folder) {
+  Status outcome;
+  const auto is_gone = [&](const Status& removed) {
+    if (!removed) outcome = removed;
+    return removed.has_value();
+  };
+  std::erase_if(
+      runs, [&](const RunInfo& run) { return is_gone(remove_run(*folder.store, *folder.metadata, run)); });
+  std::erase_if(databases, [&](DatabaseId database) { return is_gone(purge(folder, database)); });
+  return outcome;
+}
+
 Result<ArchiveSet> ArchiveSet::recover(std::shared_ptr<const ArchiveFolder> folder, std::uint64_t run_size) {
+  REGROW_LET(drops, Drops::recover(*folder));
   REGROW_LET(recovered, recover_runs(*folder->store, *folder->metadata));
   REGROW_LET(tails, Tail::find_files(folder->disk, folder->tail_path));
   REGROW_LET(controls, folder->store->list(kControlSuffix));
@@ -31,18 +50,19 @@ Result<ArchiveSet> ArchiveSet::recover(std::shared_ptr<const ArchiveFolder> fold
     if (const auto database = parse_control_name(file.name)) found[*database].control_bytes = file.size;
   }
 
-  ArchiveSet set(std::move(folder), run_size);
-  for (const auto& [name, damage] : recovered.damage) log::error("{}", damage);
+  ArchiveSet set(std::move(folder), run_size, std::move(drops));
   set.damaged_files_ = std::move(recovered.damage);
   for (auto& [database, files] : found) REGROW_TRY(set.adopt(database, std::move(files)));
+  for (const auto& [name, damage] : set.damaged_files_) log::error("{}", damage);
   set.limit_open_workspaces();
   return set;
 }
 
 Status ArchiveSet::adopt(DatabaseId database, ArchiveFiles files) {
-  std::set<Lsn> damaged;
+  std::map<Lsn, std::string> damaged;
   for (const RunInfo& run : files.runs) {
-    if (damaged_files_.erase(run.file_name()) > 0) damaged.insert(run.lsns.begin);
+    if (auto damage = damaged_files_.extract(run.file_name()))
+      damaged[run.lsns.begin] = std::move(damage.mapped());
   }
   REGROW_LET(parts, recover_archive(*folder_, run_size_, database, std::move(files)));
   if (!parts) {
@@ -51,10 +71,33 @@ Status ArchiveSet::adopt(DatabaseId database, ArchiveFiles files) {
     return {};
   }
   for (const RunInfo& run : parts->runs) {
-    if (damaged.contains(run.lsns.begin)) parts->control.damaged_runs.insert(run.lsns.begin);
+    if (run.lsns.end <= parts->control.trimmed || !damaged.contains(run.lsns.begin)) continue;
+    log::error("{}", damaged[run.lsns.begin]);
+    parts->control.damaged_runs.insert(run.lsns.begin);
   }
-  archives_.try_emplace(database, *folder_, std::move(*parts));
+  forget_trimmed_damage(archives_.try_emplace(database, *folder_, std::move(*parts)).first->second);
   return {};
+}
+
+void ArchiveSet::forget_trimmed_damage(const Archive& archive) {
+  std::erase_if(damaged_files_, [&](const auto& damage) {
+    const std::optional<RunInfo> run = parse_run_name(damage.first);
+    if (!run || run->database != archive.identity().database || run->lsns.end > archive.trimmed())
+      return false;
+    needless_files_.push_back(*run);
+    return true;
+  });
+}
+
+Status ArchiveSet::check_new(Identity identity) const {
+  if (identity.database == DatabaseId{} || identity.epoch == Epoch{}) {
+    return fail(Errc::invalid_argument, "a database id or an epoch is never 0; send the node's identity");
+  }
+  if (archives_.size() >= kMaxDatabases && !archives_.contains(identity.database)) {
+    return fail(Errc::too_large, "this archiver has its limit of {} databases; use another one",
+                kMaxDatabases);
+  }
+  return drops_.check(identity.database);
 }
 
 Result<Archive*> ArchiveSet::find(Identity identity) {
@@ -65,26 +108,16 @@ Result<Archive*> ArchiveSet::find(Identity identity) {
 }
 
 Result<Lsn> ArchiveSet::attach(Identity identity, const Attach& attach) {
-  if (identity.database == DatabaseId{} || identity.epoch == Epoch{}) {
-    return fail(Errc::invalid_argument, "a database id or an epoch is never 0; send the node's identity");
-  }
+  REGROW_TRY(check_new(identity));
   if (attach.start < attach.origin.fork_lsn || attach.start > kMaxStartLsn) {
     return fail(Errc::invalid_argument, "an archive cannot start at LSN {}; send the node's oldest LSN",
                 attach.start.value);
   }
   if (archives_.contains(identity.database)) {
     REGROW_LET(archive, find(identity));
-    if (archive->origin() != attach.origin) {
-      return fail(Errc::wrong_identity,
-                  "the archive of database {} has another origin; check archiver.address",
-                  database_name(identity.database));
-    }
+    REGROW_TRY(check_origin(*archive, attach.origin));
     REGROW_TRY(archive->attach(attach));
     return archive->end();
-  }
-  if (archives_.size() >= kMaxDatabases) {
-    return fail(Errc::too_large, "this archiver has its limit of {} databases; use another one",
-                kMaxDatabases);
   }
   REGROW_LET(archive, Archive::create(*folder_, run_size_, identity, attach));
   archives_.emplace(identity.database, std::move(archive));
@@ -105,7 +138,64 @@ Result<Lsn> ArchiveSet::append(Identity identity, const Append& append) {
 Result<Handover> ArchiveSet::take_over(Identity identity, const TakeOver& request) {
   const auto found = archives_.find(identity.database);
   if (found == archives_.end()) return unknown_database(identity.database);
-  return found->second.take_over(identity.epoch, request);
+  for (const auto& [database, clone] : archives_) {
+    if (!clone.is_clone_of(identity.database) || clone.origin().fork_lsn <= found->second.end()) continue;
+    return fail(
+        Errc::gap,
+        "the archive of database {} has lost LSNs {} to {}, on which its clone {} is built; let its node "
+        "send them again, or drop the clone",
+        database_name(identity.database), found->second.end().value, clone.origin().fork_lsn.value,
+        database_name(database));
+  }
+  return found->second.take_over(identity.epoch, request, unbroken_log(identity.database).back().begin);
+}
+
+Result<Lsn> ArchiveSet::trim(Identity identity, Lsn lsn) {
+  REGROW_LET(archive, find(identity));
+  const Status trimmed = archive->trim(lsn);
+  forget_trimmed_damage(*archive);
+  REGROW_TRY(trimmed);
+  return archive->end();
+}
+
+Status ArchiveSet::fork(Identity identity, const Origin& origin, const LogState& at_fork) {
+  REGROW_TRY(check_new(identity));
+  if (archives_.contains(identity.database)) {
+    REGROW_LET(archive, find(identity));
+    return check_origin(*archive, origin);
+  }
+  if (identity.epoch != Epoch{1}) {
+    return fail(Errc::invalid_argument, "a clone begins in epoch 1, not {}; send that", identity.epoch.value);
+  }
+  if (!archives_.contains(origin.parent)) return unknown_database(origin.parent);
+  REGROW_LET(archive, Archive::fork(*folder_, run_size_, identity, origin, at_fork));
+  archives_.emplace(identity.database, std::move(archive));
+  log::info("archiving database {}, a clone of {} at LSN {}", database_name(identity.database),
+            database_name(origin.parent), origin.fork_lsn.value);
+  return {};
+}
+
+Status ArchiveSet::drop(DatabaseId database) {
+  const auto found = archives_.find(database);
+  if (found == archives_.end()) return {};
+  const std::string name = database_name(database);
+  if (found->second.origin().parent == DatabaseId{}) {
+    return fail(Errc::invalid_argument,
+                "database {} is no clone, so its archive is never dropped; name a clone", name);
+  }
+  for (const auto& [clone, archive] : archives_) {
+    if (!archive.is_clone_of(database)) continue;
+    return fail(Errc::invalid_argument, "the clone {} has the clone {}; drop that first", name,
+                database_name(clone));
+  }
+  REGROW_TRY(drops_.add(*folder_->metadata, database));
+  archives_.erase(found);
+  taken_versions_.erase(database);
+  std::erase_if(damaged_files_, [&](const auto& damage) { return damage.first.starts_with(name); });
+  dropped_views_.push_back(database);
+  unpurged_.insert(database);
+  log::info("dropped the clone {}", name);
+  return {};
 }
 
 // Open workspaces leave a third of the budget free, so only sealed ones can fill it.
@@ -150,9 +240,49 @@ std::optional<RunJob> ArchiveSet::next_job() const {
 }
 
 void ArchiveSet::add_run(const RunInfo& run) {
-  archives_.at(run.database).add_run(run);
+  if (const auto found = archives_.find(run.database); found != archives_.end()) found->second.add_run(run);
   damaged_files_.erase(run.file_name());
   last_written_ = run.database;
+}
+
+std::optional<MergeJob> ArchiveSet::next_merge() {
+  auto next = archives_.upper_bound(last_merged_);
+  for (std::size_t tried = 0; tried < archives_.size(); ++tried, ++next) {
+    if (next == archives_.end()) next = archives_.begin();
+    if (std::optional<MergeJob> job = next->second.next_merge()) {
+      last_merged_ = next->first;
+      return job;
+    }
+  }
+  return std::nullopt;
+}
+
+bool ArchiveSet::has_run(const RunInfo& run) const {
+  const auto found = archives_.find(run.database);
+  return found != archives_.end() && found->second.has_run(run);
+}
+
+void ArchiveSet::add_merged_run(const RunInfo& run) {
+  if (const auto found = archives_.find(run.database); found != archives_.end())
+    found->second.add_merged_run(run);
+  damaged_files_.erase(run.file_name());
+}
+
+bool ArchiveSet::note_damage(const RunInfo& run, bool is_damaged) {
+  const auto found = archives_.find(run.database);
+  return found != archives_.end() && found->second.note_damage(run, is_damaged);
+}
+
+Garbage ArchiveSet::release_garbage(const std::set<DatabaseId>& busy) {
+  Garbage garbage{std::exchange(needless_files_, {})};
+  for (auto& [database, archive] : archives_) {
+    for (const RunInfo& run : archive.release_runs()) garbage.runs.push_back(run);
+  }
+  for (const DatabaseId database : unpurged_) {
+    if (!busy.contains(database)) garbage.databases.push_back(database);
+  }
+  for (const DatabaseId database : garbage.databases) unpurged_.erase(database);
+  return garbage;
 }
 
 std::vector<std::string> ArchiveSet::release_tail_files() {
@@ -173,6 +303,20 @@ std::vector<ArchiveView> ArchiveSet::take_changed_views() {
   return views;
 }
 
+ArchiveViews ArchiveSet::family_views(DatabaseId database) const {
+  ArchiveViews views;
+  for (auto next = archives_.find(database); next != archives_.end() && !views.contains(next->first);
+       next = archives_.find(next->second.origin().parent)) {
+    views.emplace(next->first, next->second.view());
+  }
+  return views;
+}
+
+std::vector<LsnRange> ArchiveSet::unbroken_log(DatabaseId database) const {
+  const ArchiveViews views = family_views(database);
+  return unbroken_ranges(stretches_of(lineage_of(views, database).value()));
+}
+
 std::vector<Inventory> ArchiveSet::inventories() const {
   std::vector<Inventory> all;
   all.reserve(archives_.size());
@@ -184,6 +328,8 @@ std::vector<ArchiveStatus> ArchiveSet::status() const {
   std::vector<ArchiveStatus> all;
   for (const auto& [database, archive] : archives_) {
     ArchiveStatus& status = all.emplace_back(archive.status());
+    status.stretches = unbroken_log(database);
+    status.start = status.stretches.back().begin;
     for (const auto& [name, damage] : damaged_files_) {
       if (name.starts_with(database_name(database))) status.warnings.push_back(damage);
     }

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "archiver/archive.hpp"
+#include "archiver/drops.hpp"
 
 namespace regrow::archiver {
 
@@ -18,14 +19,24 @@ struct Append {
 struct RunJob {
   Identity identity;
   Origin origin;
-  SealedWorkspace workspace;
+  std::shared_ptr<const Workspace> workspace;
 
   // Sorts, publishes and registers it. After a failure it may be called again.
   Result<RunInfo> perform(const ArchiveFolder& folder) const;
 };
 
+// Files that no archive needs any more. They may go once no reader has an older view.
+struct Garbage {
+  std::vector<RunInfo> runs;
+  std::vector<DatabaseId> databases;
+
+  bool empty() const { return runs.empty() && databases.empty(); }
+  // Keeps only what could not be removed, and then gives the last failure.
+  Status remove(const ArchiveFolder& folder);
+};
+
 // The archives of all databases, with one memory budget for their workspaces. It writes the tail itself, and
-// hands out the slow work: writing runs and removing files. For one thread.
+// hands out the slow work: writing and merging runs, and removing files. For one thread.
 class ArchiveSet {
  public:
   static Result<ArchiveSet> recover(std::shared_ptr<const ArchiveFolder> folder, std::uint64_t run_size);
@@ -34,6 +45,10 @@ class ArchiveSet {
   Result<Lsn> attach(Identity identity, const Attach& attach);
   Result<Lsn> append(Identity identity, const Append& append);
   Result<Handover> take_over(Identity identity, const TakeOver& request);
+  Result<Lsn> trim(Identity identity, Lsn lsn);
+  // `at_fork` is what Inquiry::locate_fork gave.
+  Status fork(Identity identity, const Origin& origin, const LogState& at_fork);
+  Status drop(DatabaseId database);
   // Gives not_found or wrong_identity (R10).
   Result<Archive*> find(Identity identity);
 
@@ -46,29 +61,48 @@ class ArchiveSet {
   // Databases take turns. A job is offered until its run is added, so do one at a time.
   std::optional<RunJob> next_job() const;
   void add_run(const RunInfo& run);
-  void note_damaged_run(const RunInfo& run) { archives_.at(run.database).note_damaged_run(run); }
+  // The same goes for merges. One whose inputs are no longer all there may be given up.
+  std::optional<MergeJob> next_merge();
+  bool has_run(const RunInfo& run) const;
+  void add_merged_run(const RunInfo& run);
+  // Gives whether that is news.
+  bool note_damage(const RunInfo& run, bool is_damaged = true);
+  // What has become needless since the last call. A dropped database is held back while it is `busy`.
+  Garbage release_garbage(const std::set<DatabaseId>& busy = {});
   // The paths of tail files that are needless since the last call.
   std::vector<std::string> release_tail_files();
 
   // The views that have changed since the last call. Lookups must get them before an append is acknowledged.
   std::vector<ArchiveView> take_changed_views();
+  // The databases that were dropped since the last call.
+  std::vector<DatabaseId> take_dropped_views() { return std::exchange(dropped_views_, {}); }
+  // Those of a database and of its ancestors.
+  ArchiveViews family_views(DatabaseId database) const;
   ArchiveView view(DatabaseId database) const { return archives_.at(database).view(); }
   std::vector<ArchiveStatus> status() const;
   std::vector<Inventory> inventories() const;
 
  private:
-  ArchiveSet(std::shared_ptr<const ArchiveFolder> folder, std::uint64_t run_size)
-      : folder_(std::move(folder)), run_size_(run_size) {}
+  ArchiveSet(std::shared_ptr<const ArchiveFolder> folder, std::uint64_t run_size, Drops drops)
+      : folder_(std::move(folder)), run_size_(run_size), drops_(std::move(drops)) {}
 
   Status adopt(DatabaseId database, ArchiveFiles files);
+  Status check_new(Identity identity) const;
+  std::vector<LsnRange> unbroken_log(DatabaseId database) const;
+  void forget_trimmed_damage(const Archive& archive);
   void limit_open_workspaces();
 
   std::shared_ptr<const ArchiveFolder> folder_;
   std::uint64_t run_size_;
+  Drops drops_;
   std::map<DatabaseId, Archive> archives_;
   std::map<DatabaseId, std::uint64_t> taken_versions_;
   std::map<std::string, std::string> damaged_files_;
+  std::vector<DatabaseId> dropped_views_;
+  std::set<DatabaseId> unpurged_;
+  std::vector<RunInfo> needless_files_;  // Trimmed, and too damaged to be any archive's runs.
   DatabaseId last_written_;
+  DatabaseId last_merged_;
 };
 
 }  // namespace regrow::archiver

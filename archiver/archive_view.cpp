@@ -2,6 +2,12 @@
 
 namespace regrow::archiver {
 
+std::string lost_log_text(LsnRange lsns) {
+  return fmt::format(
+      "the archive has lost LSNs {} to {}; put back the runs that held them, or take a new backup",
+      lsns.begin.value, lsns.end.value);
+}
+
 Failure unknown_database(DatabaseId database) {
   return fail(
       Errc::not_found,

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <map>
 #include <memory>
+#include <set>
 #include <vector>
 
 #include "archiver/run_format.hpp"
@@ -17,10 +19,18 @@ struct ArchiveView {
   Lsn sorted_end;
   std::shared_ptr<const std::vector<RunInfo>> runs;  // In LSN order. Never null.
   std::vector<std::shared_ptr<const Workspace>> workspaces;
+  std::set<Lsn> damaged_runs;  // By first LSN.
+  Lsn began;                   // No log before it is missed.
+  bool inherits = false;       // The log below the fork is the parent's.
+  LogState idle_state;         // At the end, if there is no workspace.
 
   Lsn end() const { return workspaces.empty() ? sorted_end : workspaces.back()->end(); }
 };
 
+using ArchiveViews = std::map<DatabaseId, ArchiveView>;
+
+// A warning about a hole.
+std::string lost_log_text(LsnRange lsns);
 Failure unknown_database(DatabaseId database);
 // R10.
 Status check_epoch(Identity archive, Identity caller);

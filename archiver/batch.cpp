@@ -5,9 +5,12 @@
 #include "common/format/undo.hpp"
 
 namespace regrow::archiver {
-namespace {
 
-// False if the record's body is malformed.
+std::optional<MarkInfo> named_mark(const LogRecord& record) {
+  if (record.type != RecordType::mark || record.lsn == Lsn{}) return std::nullopt;
+  return decode_mark_info(record.body);
+}
+
 bool summarise(const LogRecord& record, BatchRecord& summary) {
   summary = {record.lsn,
              record.txn,
@@ -17,9 +20,10 @@ bool summarise(const LogRecord& record, BatchRecord& summary) {
              record.undo_next};
   if (record.type == RecordType::commit) {
     const Result<CommitInfo> commit = decode_commit_info(record.body);
-    if (commit) summary.commit_us = commit->unix_us;
+    if (commit) summary.unix_us = commit->unix_us;
     return commit.has_value();
   }
+  if (const std::optional<MarkInfo> mark = named_mark(record)) summary.unix_us = mark->unix_us;
   if (!record.is_page_record() || record.txn == Lsn{} || record.body.empty()) return true;
   const std::optional<Undo> undo = decode_undo(record.body);
   if (!undo) return false;
@@ -27,8 +31,6 @@ bool summarise(const LogRecord& record, BatchRecord& summary) {
   summary.table = undo->table;
   return true;
 }
-
-}  // namespace
 
 Result<Batch> Batch::parse(Lsn lsn, ByteView bytes) {
   constexpr std::size_t kUsualRecordBytes = 64;

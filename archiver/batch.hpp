@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "common/format/log_record.hpp"
+#include "common/format/mark.hpp"
 
 namespace regrow::archiver {
 
@@ -17,8 +18,13 @@ struct BatchRecord {
   // Of a transaction's page record: the next record to undo after it, and its table unless it compensates.
   RecordRef undo_next;
   std::optional<PageId> table;
-  std::uint64_t commit_us = 0;
+  std::uint64_t unix_us = 0;  // Of a commit or a named mark.
 };
+
+// False if the record's body is malformed.
+bool summarise(const LogRecord& record, BatchRecord& summary);
+// None for any other record, and for the mark that begins a log.
+std::optional<MarkInfo> named_mark(const LogRecord& record);
 
 // A stretch of log made of whole groups. It borrows its bytes.
 struct Batch {

@@ -24,6 +24,8 @@ Bytes encode_control(const Control& control) {
   append_varint(contents, control.newest_tail.value);
   append_varint(contents, control.owed_end.value);
   append_varint(contents, control.awaits_node ? 1 : 0);
+  append_varint(contents, control.trimmed.value);
+  append_varint(contents, control.inherits ? 1 : 0);
   for (const Lsn run : control.damaged_runs) append_varint(contents, run.value);
   Bytes out = encode_file_header({FileKind::control, control.identity, control.origin, control.begin.value});
   append_block(out, control.identity.database, Codec::none, contents);
@@ -36,8 +38,9 @@ Result<Control> decode_control(ByteView file, DatabaseId database) {
   Bytes scratch;
   REGROW_LET(contents, open_block(file.substr(kFileHeaderBytes), database, scratch));
   ByteReader in(contents);
-  Control control{header.identity, header.origin,    Lsn{header.position}, read_log_state(in),
-                  in.varint(),     Lsn{in.varint()}, Lsn{in.varint()},     in.varint() != 0};
+  Control control{header.identity,  header.origin,    Lsn{header.position}, read_log_state(in),
+                  in.varint(),      Lsn{in.varint()}, Lsn{in.varint()},     in.varint() != 0,
+                  Lsn{in.varint()}, in.varint() != 0};
   while (in.ok() && !in.at_end()) control.damaged_runs.insert(Lsn{in.varint()});
   if (!in.ok()) return fail(Errc::corrupt, "it is malformed");
   return control;

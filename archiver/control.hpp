@@ -19,13 +19,16 @@ inline constexpr std::string_view kControlSuffix = ".control";
 struct Control {
   Identity identity;
   Origin origin;
-  Lsn begin;                // Where the archive last began anew.
+  Lsn begin;                // Where the archive last began anew, or `trimmed` if that is later.
   LogState state;           // At `begin`.
   std::uint64_t claim = 0;  // Of the takeover that began the epoch, or 0.
   Lsn newest_tail;          // Where that file begins.
   // A takeover waits until the archive reaches this LSN, and after a loss until a node has attached.
   Lsn owed_end;
   bool awaits_node = false;
+  Lsn trimmed;  // No run that ends at or below it is wanted.
+  // Whether lookups below the fork go on in the parent. Only `fork` checks that a caller may read that.
+  bool inherits = true;
   std::set<Lsn> damaged_runs;  // By first LSN. Start-up reads them again.
 
   friend bool operator==(const Control&, const Control&) = default;

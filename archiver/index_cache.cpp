@@ -8,30 +8,47 @@ namespace {
 constexpr std::uint64_t kRecentLookups = 16;
 constexpr std::size_t kBookkeepingBytes = 256;
 
-std::size_t cost_of(const RunIndex& index) { return index.memory_bytes() + kBookkeepingBytes; }
-
 }  // namespace
 
-Result<std::shared_ptr<const RunIndex>> IndexCache::get(const RunInfo& run) {
-  const Key key{run.database, run.lsns.begin, run.lsns.end};
+template <class Item, class Load>
+Result<std::shared_ptr<const Item>> IndexCache::get(const RunInfo& run, std::uint64_t offset, Load load) {
+  const Key key{run.database, run.lsns.begin, run.lsns.end, offset};
   if (const auto found = by_key_.find(key); found != by_key_.end()) {
     found->second->used_by = lookups_;
     by_use_.splice(by_use_.end(), by_use_, found->second);
-    return found->second->index;
+    return std::static_pointer_cast<const Item>(found->second->item);
   }
 
-  REGROW_LET(loaded, RunReader(store_, run).index());
-  auto index = std::make_shared<const RunIndex>(std::move(loaded));
-  const std::size_t cost = cost_of(*index);
+  REGROW_LET(loaded, load());
+  auto item = std::make_shared<const Item>(std::move(loaded));
+  const std::size_t cost = item->memory_bytes() + kBookkeepingBytes;
   while (bytes_ + cost > limit_bytes_) {
-    if (by_use_.empty() || by_use_.front().used_by + kRecentLookups > lookups_) return index;
-    bytes_ -= cost_of(*by_use_.front().index);
-    by_key_.erase(by_use_.front().key);
-    by_use_.pop_front();
+    if (by_use_.empty() || by_use_.front().used_by + kRecentLookups > lookups_) return item;
+    evict(by_use_.begin());
   }
   bytes_ += cost;
-  by_key_[key] = by_use_.insert(by_use_.end(), {key, index, lookups_});
-  return index;
+  by_key_[key] = by_use_.insert(by_use_.end(), {key, item, cost, lookups_});
+  return item;
+}
+
+Result<std::shared_ptr<const RunDirectory>> IndexCache::get(const RunInfo& run) {
+  return get<RunDirectory>(run, 0, [&] { return RunReader(store_, run).directory(); });
+}
+
+Result<std::shared_ptr<const RunIndex>> IndexCache::get(const RunInfo& run, const Part& part) {
+  return get<RunIndex>(run, part.index_at, [&] { return RunReader(store_, run).index(part); });
+}
+
+void IndexCache::forget(const RunInfo& run) {
+  auto next = by_key_.lower_bound({run.database, run.lsns.begin, run.lsns.end, 0});
+  const auto end = by_key_.upper_bound({run.database, run.lsns.begin, run.lsns.end, UINT64_MAX});
+  while (next != end) evict(next++->second);
+}
+
+void IndexCache::evict(std::list<Cached>::iterator cached) {
+  bytes_ -= cached->cost;
+  by_key_.erase(cached->key);
+  by_use_.erase(cached);
 }
 
 }  // namespace regrow::archiver

@@ -10,7 +10,7 @@
 
 namespace regrow::archiver {
 
-// Run indexes in memory, up to a bound. For one thread. The store must outlive it.
+// Runs' directories and indexes in memory, up to a bound. For one thread. The store must outlive it.
 //
 // Every lookup sweeps over the same runs. If they do not all fit, plain LRU would evict each just before its
 // next use, so an index that a recent lookup used is kept, and the newcomer is not.
@@ -19,16 +19,23 @@ class IndexCache {
   IndexCache(FileStore& store, std::size_t limit_bytes) : store_(store), limit_bytes_(limit_bytes) {}
 
   void begin_lookup() { ++lookups_; }
-  Result<std::shared_ptr<const RunIndex>> get(const RunInfo& run);
+  Result<std::shared_ptr<const RunDirectory>> get(const RunInfo& run);
+  Result<std::shared_ptr<const RunIndex>> get(const RunInfo& run, const Part& part);
+  void forget(const RunInfo& run);
   std::size_t memory_bytes() const { return bytes_; }
 
  private:
-  using Key = std::tuple<DatabaseId, Lsn, Lsn>;
+  using Key = std::tuple<DatabaseId, Lsn, Lsn, std::uint64_t>;  // The last is the offset in the file.
   struct Cached {
     Key key;
-    std::shared_ptr<const RunIndex> index;
+    std::shared_ptr<const void> item;
+    std::size_t cost = 0;
     std::uint64_t used_by = 0;  // The number of a lookup.
   };
+
+  template <class Item, class Load>
+  Result<std::shared_ptr<const Item>> get(const RunInfo& run, std::uint64_t offset, Load load);
+  void evict(std::list<Cached>::iterator cached);
 
   FileStore& store_;
   std::size_t limit_bytes_;

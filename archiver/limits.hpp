@@ -9,6 +9,7 @@
 namespace regrow::archiver {
 
 inline constexpr std::size_t kMaxDatabases = 4096;
+inline constexpr std::size_t kMaxRememberedDrops = 4096;
 inline constexpr std::size_t kMaxAppendBytes = 8 * kMiB;
 // Far more than a node can have open: only a log whose transactions never end gets here.
 inline constexpr std::size_t kMaxTrackedTransactions = 4 * kMaxOpenTransactions;
@@ -18,6 +19,8 @@ inline constexpr std::size_t kMaxQueuedIngestRequests = 1024;
 inline constexpr std::size_t kMaxQueuedIngestBytes = kMaxUnansweredUploads * (kMaxAppendBytes + kKiB);
 inline constexpr std::size_t kMaxQueuedUrgentLookups = 4096;
 inline constexpr std::size_t kMaxQueuedBackgroundLookups = 128;
+inline constexpr std::size_t kMaxQueuedInquiries = 128;
+inline constexpr std::size_t kMaxQueuedVerifications = 32;
 
 // Past these, appends wait.
 inline constexpr std::size_t kMaxSealedWorkspaces = 16;
@@ -29,12 +32,28 @@ constexpr std::uint64_t workspace_budget_bytes(std::uint64_t run_size) {
 // A run of very small records ends early, so that its workspace's index stays under half the run size.
 constexpr std::uint64_t max_run_records(std::uint64_t run_size) { return run_size / 24; }
 
-inline constexpr std::size_t kIndexCacheBytes = 64 * kMiB;  // For each of the two lookup workers.
-inline constexpr std::size_t kMaxImageMarks = 1 << 20;      // In one run. Later images go unmarked.
+inline constexpr std::size_t kIndexCacheBytes = 64 * kMiB;     // For each of the two lookup workers.
+inline constexpr std::size_t kDirectoryCacheBytes = 8 * kMiB;  // For the inquirer.
+inline constexpr std::size_t kPartBlocks = 1024;
 inline constexpr std::size_t kMaxBloomFilterBytes = 16 * kMiB;
 // A wider lookup skips nothing for images, and reads the tail's records in order instead of page by page.
 inline constexpr std::uint32_t kMaxNarrowLookupPages = kMaxFetchPages;
 
+// An answer of history ends at any of these.
+inline constexpr std::uint32_t kMaxHistoryEvents = 10000;
+inline constexpr std::size_t kMaxHistoryBytes = 4 * kMiB;
+inline constexpr std::size_t kMaxHistoryBlocks = 256;
+
+inline constexpr std::size_t kVerifyStepBytes = 4 * kMiB;
+inline constexpr std::size_t kMaxVerifyStepRuns = 64;
+
+// These bound the time of a merge, and the size of a directory.
+inline constexpr std::size_t kMaxMergeInputs = 16;
+inline constexpr std::uint64_t kMaxMergedLogBytes = 64 * kGiB;
+inline constexpr std::uint64_t kMaxChapters = 4096;
+
+inline constexpr std::chrono::seconds kMergeRetryDelay{5};
+inline constexpr std::chrono::seconds kScrubRest{5};  // Between passes.
 inline constexpr std::chrono::milliseconds kRunRetryDelay{500};
 inline constexpr std::chrono::milliseconds kInspectionInterval{500};
 

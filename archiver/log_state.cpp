@@ -4,7 +4,7 @@
 
 namespace regrow::archiver {
 
-void LogState::advance(std::span<const BatchRecord> records) {
+void LogState::advance(std::span<const BatchRecord> records, std::vector<TouchedTransaction>* touched) {
   // A transaction's records come in bursts, so most need no search.
   auto current = open_transactions.end();
   for (const BatchRecord& record : records) {
@@ -13,6 +13,7 @@ void LogState::advance(std::span<const BatchRecord> records) {
       if (record.txn == Lsn{}) continue;
       if (current == open_transactions.end() || current->first != record.txn) {
         current = open_transactions.try_emplace(record.txn).first;
+        if (touched != nullptr) touched->push_back({record.txn, current->second.tables.size()});
       }
       current->second.undo_next = record.undo_next;
       std::vector<PageId>& tables = current->second.tables;
@@ -20,16 +21,24 @@ void LogState::advance(std::span<const BatchRecord> records) {
         tables.push_back(*record.table);
       }
     } else {
-      if (record.type == RecordType::commit) last_commit_us = record.commit_us;
-      open_transactions.erase(record.txn);
+      clock_us = std::max(clock_us, record.unix_us);
+      if (record.type == RecordType::commit) {
+        last_commit_us = record.unix_us;
+        lacks_commits = false;
+      }
+      if (record.type != RecordType::mark) open_transactions.erase(record.txn);
       current = open_transactions.end();
     }
   }
+  if (!records.empty() && records.back().lsn >= unsure_until) unsure_until = {};
 }
 
 void append_log_state(Bytes& out, const LogState& state) {
   append_varint(out, state.page_count);
   append_varint(out, state.last_commit_us);
+  append_varint(out, state.clock_us);
+  append_varint(out, state.lacks_commits ? 1 : 0);
+  append_varint(out, state.unsure_until.value);
   append_varint(out, state.open_transactions.size());
   for (const auto& [first, transaction] : state.open_transactions) {
     append_varint(out, first.value);
@@ -44,6 +53,9 @@ LogState read_log_state(ByteReader& in) {
   LogState state;
   state.page_count = in.varint32();
   state.last_commit_us = in.varint();
+  state.clock_us = in.varint();
+  state.lacks_commits = in.varint() != 0;
+  state.unsure_until = Lsn{in.varint()};
   for (std::uint64_t count = in.varint(); count > 0 && in.ok(); --count) {
     OpenTransaction& transaction = state.open_transactions[Lsn{in.varint()}];
     transaction.undo_next = {Lsn{in.varint()}, PageId{in.varint32()}};

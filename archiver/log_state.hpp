@@ -1,7 +1,9 @@
 #pragma once
 
-// Stored as varints: the page count, the last commit's time, the number of open transactions, and for each in
-// order its first LSN, the LSN and the page of its next record to undo, the number of its tables, and those.
+// Stored as varints: the page count, the last commit's time, the clock, whether commits are lacking,
+// `unsure_until`, the number of
+// open transactions, and for each in order its first LSN, the LSN and the page of its next record to undo,
+// the number of its tables, and those.
 
 #include <map>
 
@@ -15,13 +17,24 @@ struct OpenTransaction {
   friend bool operator==(const OpenTransaction&, const OpenTransaction&) = default;
 };
 
+// A transaction that has had a record, and how many tables it had before.
+struct TouchedTransaction {
+  Lsn first;
+  std::size_t tables_before = 0;
+  friend auto operator<=>(const TouchedTransaction&, const TouchedTransaction&) = default;
+};
+
 // What the log before some LSN leaves behind, so that a reader can begin there.
 struct LogState {
   std::uint32_t page_count = 0;
   std::uint64_t last_commit_us = 0;
   std::map<Lsn, OpenTransaction> open_transactions;  // By first LSN.
+  std::uint64_t clock_us = 0;                        // The latest time of a commit or a mark.
+  bool lacks_commits = false;  // The last commit may be in log that the archive never saw.
+  Lsn unsure_until;            // Below it, transactions may be open that are not listed.
 
-  void advance(std::span<const BatchRecord> records);
+  // Adds to `touched` the transactions of the page records, some more than once.
+  void advance(std::span<const BatchRecord> records, std::vector<TouchedTransaction>* touched = nullptr);
   friend bool operator==(const LogState&, const LogState&) = default;
 };
 

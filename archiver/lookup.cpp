@@ -41,16 +41,17 @@ std::span<const RunInfo> runs_in(const std::vector<RunInfo>& runs, LsnRange lsns
 // Makes one slice: looks for images from the newest log back, then gathers from the oldest log on.
 class SliceBuilder {
  public:
-  SliceBuilder(FileStore& store, IndexCache& indexes, const ArchiveView& archive, const Lookup& lookup,
-               Lsn end, std::size_t limit_bytes)
+  SliceBuilder(FileStore& store, IndexCache& indexes, const Ancestor& source, const Lookup& lookup, Lsn end,
+               std::size_t limit_bytes)
       : store_(store),
         indexes_(indexes),
-        archive_(archive),
+        archive_(*source.archive),
+        fork_(source.until),
         lookup_(lookup),
         end_(end),
         limit_bytes_(limit_bytes),
         plan_(lookup.pages, {lookup.lsns.begin, end}),
-        chained_(archive.workspaces.size()) {}
+        chained_(archive_.workspaces.size()) {}
 
   Result<Slice> build() {
     if (plan_.is_narrow()) REGROW_TRY(find_images());
@@ -88,11 +89,21 @@ class SliceBuilder {
         database_name(archive_.identity.database), covered_.value, lsn.value);
   }
 
-  // Null if the Bloom filter rules the run out.
-  Result<std::shared_ptr<const RunIndex>> probe(const RunInfo& run) {
-    REGROW_LET(index, noting_damage(run, indexes_.get(run)));
-    if (!index->filter.may_contain(plan_.pages())) return nullptr;
-    return std::move(index);
+  // Calls `visit` with the index of each part that its Bloom filter does not rule out, until the slice is
+  // full. Gives whether there was one.
+  template <class Visit>
+  Result<bool> probe(const RunInfo& run, std::uint64_t from_offset, Visit visit) {
+    REGROW_LET(directory, noting_damage(run, indexes_.get(run)));
+    bool probed = false;
+    for (const Part& part : directory->parts_of(plan_.pages())) {
+      if (part.index_at <= from_offset) continue;
+      REGROW_LET(index, noting_damage(run, indexes_.get(run, part)));
+      if (!index->filter.may_contain(plan_.pages())) continue;
+      probed = true;
+      REGROW_TRY(visit(*index));
+      if (slice_.more) break;
+    }
+    return probed;
   }
 
   Status find_images() {
@@ -109,29 +120,29 @@ class SliceBuilder {
     }
     const std::span<const RunInfo> runs = runs_in(*archive_.runs, {lookup_.lsns.begin, end_});
     for (auto run = runs.rbegin(); run != runs.rend() && !plan_.has_image_of_every_page(); ++run) {
-      REGROW_LET(index, probe(*run));
-      if (!index) continue;
-      ++slice_.runs_probed;
-      for (const RunKey& image : index->images_of(plan_.pages())) plan_.note_image(image);
+      REGROW_LET(probed, probe(*run, 0, [&](const RunIndex& index) {
+                   for (const RunKey& image : index.images_of(plan_.pages())) plan_.note_image(image);
+                   return Status();
+                 }));
+      if (probed) ++slice_.runs_probed;
     }
     return {};
   }
 
   Status add_run(const RunInfo& run) {
-    REGROW_LET(index, probe(run));
-    if (index) {
-      if (!plan_.is_narrow()) ++slice_.runs_probed;
-      REGROW_TRY(add_blocks(run, index->blocks_of(plan_.pages())));
-    }
+    const std::uint64_t resume = resume_offset(run, lookup_);
+    REGROW_LET(probed, probe(run, resume, [&](const RunIndex& index) {
+                 return add_blocks(run, index.blocks_of(plan_.pages()), resume);
+               }));
+    if (probed && !plan_.is_narrow()) ++slice_.runs_probed;
     if (!slice_.more) covered_ = std::min(run.lsns.end, end_);
     return {};
   }
 
-  Status add_blocks(const RunInfo& run, std::span<const BlockEntry> blocks) {
-    const std::uint64_t resume = resume_offset(run, lookup_);
+  Status add_blocks(const RunInfo& run, std::span<const BlockEntry> blocks, std::uint64_t resume) {
     auto next = std::partition_point(blocks.begin(), blocks.end(),
                                      [&](const BlockEntry& block) { return block.offset < resume; });
-    const auto needed = [&](const BlockEntry& block) { return plan_.needs(block, run.lsns); };
+    const auto needed = [&](const BlockEntry& block) { return plan_.needs(block, run.lsns.begin); };
     while ((next = std::find_if(next, blocks.end(), needed)) != blocks.end()) {
       if (is_full()) {
         slice_.more = true;
@@ -141,8 +152,31 @@ class SliceBuilder {
       const auto first = next;
       for (; next != blocks.end() && !is_full() && needed(*next); ++next) bytes_ += next->size;
       REGROW_LET(extent, noting_damage(run, RunReader(store_, run).blocks({first, next})));
+      if (run.lsns.end > fork_) REGROW_TRY(noting_damage(run, cut_at_fork(run, {first, next}, extent)));
       slice_.extents.push_back(std::move(extent));
     }
+    return {};
+  }
+
+  // What the parent logged after the fork has LSNs that the clone uses too, so no replay could tell it apart.
+  Status cut_at_fork(const RunInfo& run, std::span<const BlockEntry> blocks, Bytes& extent) const {
+    const RunReader reader(store_, run);
+    Bytes kept;
+    Bytes scratch;
+    for (const BlockEntry& entry : blocks) {
+      const ByteView stored = ByteView(extent).substr(entry.offset - blocks.front().offset, entry.size);
+      if (entry.newest_lsn < fork_) {
+        kept += stored;
+        continue;
+      }
+      REGROW_LET(contents, reader.naming_file(open_block(stored, run.database, scratch)));
+      RunBlockBuilder block;
+      REGROW_TRY(reader.naming_file(for_each_run_record(contents, [&](const LogRecord& record) {
+        if (record.lsn < fork_ && plan_.pages().contains(record.page)) block.add(record.lsn, record.encoded);
+      })));
+      if (!block.contents().empty()) append_block(kept, run.database, Codec::lz4, block.contents());
+    }
+    extent = std::move(kept);
     return {};
   }
 
@@ -189,6 +223,7 @@ class SliceBuilder {
   FileStore& store_;
   IndexCache& indexes_;
   const ArchiveView& archive_;
+  const Lsn fork_;
   const Lookup& lookup_;
   const Lsn end_;
   const std::size_t limit_bytes_;
@@ -213,23 +248,38 @@ std::vector<ByteView> Slice::blocks() const {
   return all;
 }
 
-Result<Slice> ArchiveReader::read(const ArchiveView& archive, const Lookup& lookup) {
+Result<Slice> ArchiveReader::read(const Lineage& lineage, const Lookup& lookup) {
   damaged_run_.reset();
   if (lookup.pages.end < lookup.pages.begin) {
     return fail(Errc::invalid_argument, "the lookup's pages {} to {} are backwards; put the lower one first",
                 lookup.pages.begin.value, lookup.pages.end.value);
   }
+  const Ancestor& source = owner_of(lineage, lookup.lsns.begin);
+  const ArchiveView& archive = *source.archive;
   if (lookup.lsns.begin < archive.start) {
     return fail(Errc::gap, "the archive of database {} starts at LSN {}, after {}; take a new backup",
                 database_name(archive.identity.database), archive.start.value, lookup.lsns.begin.value);
   }
-  const LsnRange lsns{lookup.lsns.begin,
-                      std::max(lookup.lsns.begin, std::min(lookup.lsns.end, archive.end()))};
-  if (lsns.empty() || lookup.pages.empty()) return Slice{lsns};
+  const Lsn wanted_end =
+      std::max(lookup.lsns.begin, std::min(lookup.lsns.end, lineage.front().archive->end()));
+  if (wanted_end == lookup.lsns.begin || lookup.pages.empty()) {
+    return Slice{.lsns = {lookup.lsns.begin, wanted_end}, .owner = archive.identity.database};
+  }
+  const Lsn end = std::min(wanted_end, source.until);
+  if (archive.end() < end) {
+    return fail(Errc::gap,
+                "the archive of database {} has lost LSNs {} to {}, which its clone needs; let its node send "
+                "them again, or take a new backup",
+                database_name(archive.identity.database), archive.end().value, end.value);
+  }
   indexes_.begin_lookup();
-  SliceBuilder builder(store_, indexes_, archive, lookup, lsns.end, slice_bytes_);
+  SliceBuilder builder(store_, indexes_, source, lookup, end, slice_bytes_);
   Result<Slice> slice = builder.build();
   damaged_run_ = builder.damaged_run();
+  if (slice) {
+    slice->more = slice->more || end < wanted_end;
+    slice->owner = archive.identity.database;
+  }
   return slice;
 }
 

@@ -2,9 +2,9 @@
 
 #include <vector>
 
-#include "archiver/archive_view.hpp"
 #include "archiver/index_cache.hpp"
 #include "archiver/limits.hpp"
+#include "archiver/lineage.hpp"
 
 namespace regrow::archiver {
 
@@ -21,6 +21,7 @@ struct Slice {
   bool more = false;
   Bytes cursor;
   std::uint32_t runs_probed = 0;
+  DatabaseId owner;
 
   // Points into the extents.
   std::vector<ByteView> blocks() const;
@@ -33,7 +34,13 @@ class ArchiveReader {
                          std::size_t cache_bytes = kIndexCacheBytes)
       : store_(store), slice_bytes_(slice_bytes), indexes_(store, cache_bytes) {}
 
-  Result<Slice> read(const ArchiveView& archive, const Lookup& lookup);
+  Result<Slice> read(const Lineage& lineage, const Lookup& lookup);
+  // Of one archive, without its ancestors.
+  Result<Slice> read(const ArchiveView& archive, const Lookup& lookup) {
+    return read(Lineage{{&archive}}, lookup);
+  }
+  // The run is gone for good.
+  void forget(const RunInfo& run) { indexes_.forget(run); }
   // The run that the last read found missing or damaged, if it did.
   const std::optional<RunInfo>& damaged_run() const { return damaged_run_; }
 

@@ -27,11 +27,11 @@ LsnRange LookupPlan::needed_lsns(PageId page) const {
   return {std::max(lsns_.begin, images_[page - pages_.begin]), lsns_.end};
 }
 
-bool LookupPlan::needs(const BlockEntry& block, LsnRange run) const {
+bool LookupPlan::needs(const BlockEntry& block, Lsn run_begin) const {
   const PageId end = std::min(block.last_page + 1, pages_.end);
   for (PageId page = std::max(block.first_page, pages_.begin); page < end; ++page) {
-    const LsnRange held{page == block.first_page ? block.first_lsn : run.begin,
-                        page == block.last_page ? block.last_lsn + 1 : run.end};
+    const LsnRange held{page == block.first_page ? block.first_lsn : run_begin,
+                        page == block.last_page ? block.last_lsn + 1 : block.newest_lsn + 1};
     if (held.overlaps(needed_lsns(page))) return true;
   }
   return false;

@@ -22,8 +22,8 @@ class LookupPlan {
 
   LsnRange needed_lsns() const;
   LsnRange needed_lsns(PageId page) const;
-  // Whether a block of the run with these LSNs may hold a record that is needed.
-  bool needs(const BlockEntry& block, LsnRange run) const;
+  // Whether a block of the run that begins there may hold a record that is needed.
+  bool needs(const BlockEntry& block, Lsn run_begin) const;
 
  private:
   PageRange pages_;

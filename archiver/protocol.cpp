@@ -6,8 +6,30 @@
 namespace regrow::archiver {
 namespace {
 
+using Body = decltype(Request::body);
+
 // No cursor of ours is longer, and one that is cut is ignored like any other stranger.
 constexpr std::size_t kMaxCursorBytes = 64;
+
+Bytes read_cursor(capnp::Data::Reader in) { return Bytes(view_of(in).substr(0, kMaxCursorBytes)); }
+
+// A name that is too long stays so, and matches nothing.
+std::string read_name(capnp::Text::Reader in) {
+  return std::string(view_of(in).substr(0, std::max(kMaxMarkNameBytes, kMaxTableNameBytes) + 1));
+}
+
+Body read_point(wire::Point::Reader in) {
+  if (in.isEnd()) return Locate{};
+  if (in.isLsn()) return Locate{Lsn{in.getLsn()}};
+  if (in.isUnixUs()) return Locate{Locate::Time{in.getUnixUs()}};
+  if (in.isMark()) return Locate{Locate::Mark{read_name(in.getMark())}};
+  return Error{Errc::malformed, "this archiver does not know that kind of point; upgrade it"};
+}
+
+HistoryQuery read_query(wire::HistoryQuery::Reader in) {
+  return {Lsn{in.getBeforeLsn()}, in.getSinceUs(),   in.getUntilUs(), read_name(in.getTable()),
+          in.getMinBytes(),       in.getMarksOnly(), in.getLimit()};
+}
 
 Request read_request(wire::ArchiveRequest::Reader in) {
   Request request{in.getId(), read_identity(in.getIdentity())};
@@ -32,9 +54,24 @@ Request read_request(wire::ArchiveRequest::Reader in) {
     request.urgent = lookup.getUrgent();
     request.body = Lookup{{PageId{lookup.getFirstPage()}, PageId{lookup.getEndPage()}},
                           {Lsn{lookup.getFromLsn()}, Lsn{lookup.getToLsn()}},
-                          Bytes(view_of(lookup.getCursor()).substr(0, kMaxCursorBytes))};
+                          read_cursor(lookup.getCursor())};
   } else if (in.isTakeOver()) {
     request.body = TakeOver{in.getTakeOver().getClaim(), in.getTakeOver().getDryRun()};
+  } else if (in.isLocate()) {
+    request.body = read_point(in.getLocate());
+  } else if (in.isHistory()) {
+    request.body = read_query(in.getHistory());
+  } else if (in.isChangedPages()) {
+    request.body =
+        ChangedPages{{Lsn{in.getChangedPages().getFromLsn()}, Lsn{in.getChangedPages().getToLsn()}}};
+  } else if (in.isVerify()) {
+    request.body = Verify{read_cursor(in.getVerify())};
+  } else if (in.isTrim()) {
+    request.body = Trim{Lsn{in.getTrim()}};
+  } else if (in.isFork()) {
+    request.body = Fork{read_origin(in.getFork())};
+  } else if (in.isDrop()) {
+    request.body = Drop{};
   } else {
     request.body = Error{Errc::malformed, "this archiver does not know that kind of request; upgrade it"};
   }
@@ -50,6 +87,21 @@ void write_status(wire::ArchiveStatus::Builder out, const ArchiveStatus& status)
   out.setRunBytes(status.run_bytes);
   write_texts(out.initWarnings(static_cast<unsigned>(status.warnings.size())), status.warnings);
   write_texts(out.initDisks(static_cast<unsigned>(status.disks.size())), status.disks);
+  write_origin(out.initOrigin(), status.origin);
+  auto stretches = out.initStretches(static_cast<unsigned>(status.stretches.size()));
+  for (unsigned index = 0; index < stretches.size(); ++index) {
+    stretches[index].setFromLsn(status.stretches[index].begin.value);
+    stretches[index].setToLsn(status.stretches[index].end.value);
+  }
+}
+
+void write_event(wire::History::Event::Builder out, const Event& event) {
+  out.setLsn(event.lsn.value);
+  out.setEndLsn(event.end.value);
+  out.setUnixUs(event.unix_us);
+  out.setMark(event.mark);
+  write_texts(out.initTables(static_cast<unsigned>(event.tables.size())), event.tables);
+  out.setBytesWritten(event.bytes_written);
 }
 
 void write_transaction(wire::OpenTransaction::Builder out, Lsn first, const OpenTransaction& transaction) {
@@ -71,9 +123,11 @@ Request decode_request(const Bytes& message) {
 Status authorize(const Caller& caller, const Request& request) {
   const DatabaseId database = request.identity.database;
   if (std::holds_alternative<StatusQuery>(request.body)) return caller.require(Right::observe, database);
+  if (const auto* fork = std::get_if<Fork>(&request.body))
+    REGROW_TRY(caller.require(Right::recover, fork->origin.parent));
   const auto* take_over = std::get_if<TakeOver>(&request.body);
-  const bool only_reads =
-      std::holds_alternative<Lookup>(request.body) || (take_over != nullptr && take_over->dry_run);
+  const bool only_reads = request.is<Lookup, Locate, HistoryQuery, ChangedPages, Verify>() ||
+                          (take_over != nullptr && take_over->dry_run);
   return caller.require(only_reads ? Right::recover : Right::store, database);
 }
 
@@ -101,6 +155,7 @@ Bytes encode_reply(std::uint64_t id, const Slice& slice) {
         out.setMore(slice.more);
         out.setCursor(as_data(slice.cursor));
         out.setRunsProbed(slice.runs_probed);
+        out.setOwner(slice.owner.value);
         auto list = out.initBlocks(static_cast<unsigned>(blocks.size()));
         for (unsigned index = 0; index < list.size(); ++index) list.set(index, as_data(blocks[index]));
       },
@@ -115,11 +170,41 @@ Bytes encode_reply(std::uint64_t id, const Handover& handover) {
     out.setEndLsn(handover.lsns.end.value);
     out.setPageCount(handover.state.page_count);
     out.setLastCommitUs(handover.state.last_commit_us);
+    out.setClockUs(handover.state.clock_us);
     auto list = out.initOpen(static_cast<unsigned>(handover.state.open_transactions.size()));
     unsigned index = 0;
     for (const auto& [first, transaction] : handover.state.open_transactions) {
       write_transaction(list[index++], first, transaction);
     }
+  });
+}
+
+Bytes encode_reply(std::uint64_t id, const History& history) {
+  return encode_message<wire::ArchiveReply>([&](wire::ArchiveReply::Builder reply) {
+    reply.setId(id);
+    auto out = reply.initHistory();
+    out.setNextLsn(history.next.value);
+    auto list = out.initEvents(static_cast<unsigned>(history.events.size()));
+    for (unsigned index = 0; index < list.size(); ++index) write_event(list[index], history.events[index]);
+  });
+}
+
+Bytes encode_reply(std::uint64_t id, const std::vector<std::uint32_t>& page_ranges) {
+  return encode_message<wire::ArchiveReply>([&](wire::ArchiveReply::Builder reply) {
+    reply.setId(id);
+    reply.setPageRanges(kj::arrayPtr(page_ranges.data(), page_ranges.size()));
+  });
+}
+
+Bytes encode_reply(std::uint64_t id, const Verified& verified) {
+  return encode_message<wire::ArchiveReply>([&](wire::ArchiveReply::Builder reply) {
+    reply.setId(id);
+    auto out = reply.initVerified();
+    out.setFiles(verified.files);
+    out.setBytes(verified.bytes);
+    out.setTotalBytes(verified.total_bytes);
+    write_texts(out.initProblems(static_cast<unsigned>(verified.problems.size())), verified.problems);
+    out.setCursor(as_data(verified.cursor));
   });
 }
 

@@ -4,6 +4,7 @@
 
 #include "archiver/archive_set.hpp"
 #include "archiver/lookup.hpp"
+#include "archiver/verification.hpp"
 #include "common/access.hpp"
 
 // Between the messages of schemas/archive.capnp and the archiver's own types.
@@ -11,12 +12,37 @@ namespace regrow::archiver {
 
 struct StatusQuery {};
 
+struct ChangedPages {
+  LsnRange lsns;
+};
+
+struct Verify {
+  Bytes cursor;
+};
+
+struct Trim {
+  Lsn lsn;
+};
+
+struct Fork {
+  Origin origin;
+};
+
+struct Drop {};
+
 struct Request {
   std::uint64_t id = 0;
   Identity identity;
   bool urgent = false;
   // An Error is the answer to a message that is refused as it stands.
-  std::variant<Error, StatusQuery, Attach, Append, Lookup, TakeOver> body;
+  std::variant<Error, StatusQuery, Attach, Append, Lookup, TakeOver, Locate, HistoryQuery, ChangedPages,
+               Verify, Trim, Fork, Drop>
+      body;
+
+  template <class... Kinds>
+  bool is() const {
+    return (std::holds_alternative<Kinds>(body) || ...);
+  }
 };
 
 // An Append points into the message.
@@ -27,6 +53,9 @@ Bytes encode_reply(std::uint64_t id, const Error& error);
 Bytes encode_reply(std::uint64_t id, Lsn durable_end);
 Bytes encode_reply(std::uint64_t id, const Slice& slice);
 Bytes encode_reply(std::uint64_t id, const Handover& handover);
+Bytes encode_reply(std::uint64_t id, const History& history);
+Bytes encode_reply(std::uint64_t id, const std::vector<std::uint32_t>& page_ranges);
+Bytes encode_reply(std::uint64_t id, const Verified& verified);
 Bytes encode_reply(std::uint64_t id, const std::vector<ArchiveStatus>& archives);
 
 template <class T>

@@ -4,9 +4,15 @@
 
 namespace regrow::archiver {
 
-Report make_report(const std::vector<ArchiveStatus>& archives, Status ready) {
+Report make_report(const std::vector<ArchiveStatus>& archives, const Totals& totals, Status ready) {
   Report report{.ready = std::move(ready)};
   report.add("archiver_databases", "Databases that the archiver holds.", archives.size());
+  report.add("archiver_merges_total", "Merges that were finished.", totals.merges);
+  report.add("archiver_merged_bytes_total", "Bytes of runs that merges wrote.", totals.merged_bytes);
+  report.add("archiver_failed_merges_total", "Merges that failed.", totals.failed_merges);
+  report.add("archiver_retired_runs_total", "Runs that were merged away or trimmed.", totals.retired_runs);
+  report.add("archiver_scrubbed_bytes_total", "Bytes of runs that the scrub checked.", totals.scrubbed_bytes);
+  report.add("archiver_damaged_runs_total", "Runs that were found missing or damaged.", totals.damaged_runs);
   for (const ArchiveStatus& archive : archives) {
     const Report::Labels labels{{"database", format_database_id(archive.identity.database)}};
     report.add("archiver_start_lsn", "Where the unbroken archive begins.", archive.start.value, labels);

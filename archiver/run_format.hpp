@@ -1,16 +1,24 @@
 #pragma once
 
 // A run is the immutable file DATABASE-BEGIN-END.run, with each number as 16 hexadecimal digits. It has the
-// log records with LSNs in [BEGIN, END):
+// log records with LSNs in [BEGIN, END). All between its header and its footer is blocks:
 //
-//   file header   common/format/file_header.hpp; its position is BEGIN
-//   page blocks   common/format/run_block.hpp, sorted by (page, LSN)
-//   event blocks  the same format: commits, aborts and marks, in LSN order
-//   states        one block: the LogState (archiver/log_state.hpp) at BEGIN, then the one at END
-//   index         one block: archiver/run_index.hpp
-//   footer        u64 each: BEGIN, END, the offsets of the events, of the states and of the index, the size
-//                 of the file, and the checksum of these six, seeded with the database id
+//   file header  common/format/file_header.hpp; its position is BEGIN
+//   parts        the page records, sorted by (page, LSN). Each part has
+//                  page blocks     common/format/run_block.hpp
+//                  their index     archiver/run_index.hpp
+//   chapters     one for each workspace whose log is in the run, in LSN order. A merge copies them as they
+//   are.
+//                  event blocks    archiver/event_block.hpp
+//                  their index     archiver/run_directory.hpp
+//                  changed ranges  archiver/changed_ranges.hpp
+//   directory    of the parts and the chapters: archiver/run_directory.hpp
+//   footer       u64 each: BEGIN, END, the number of chapters, the offsets of the first and of the directory,
+//                the size of the file, and the checksum of these six, seeded with the database id
+//
+// So however large a run is, a reader needs only its directory and one small index.
 
+#include <optional>
 #include <string>
 
 #include "common/bytes.hpp"
@@ -26,9 +34,9 @@ inline constexpr std::size_t kRunFooterBytes = 56;
 struct RunInfo {
   DatabaseId database;
   LsnRange lsns;
-  std::uint64_t events_at = 0;
-  std::uint64_t states_at = 0;
-  std::uint64_t index_at = 0;
+  std::uint64_t chapters = 0;
+  std::uint64_t chapters_at = 0;
+  std::uint64_t directory_at = 0;
   std::uint64_t file_bytes = 0;
 
   std::string file_name() const;
@@ -38,6 +46,8 @@ struct RunInfo {
 
 // How the names of a database's files begin, and how messages name it.
 std::string database_name(DatabaseId database);
+// Only the database and the LSNs.
+std::optional<RunInfo> parse_run_name(std::string_view name);
 
 Bytes encode_run_footer(const RunInfo& run);
 Result<RunInfo> decode_run_footer(ByteView footer, DatabaseId database);

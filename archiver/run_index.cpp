@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "common/format/file_header.hpp"
-
 namespace regrow::archiver {
 namespace {
 
@@ -64,6 +62,7 @@ Bytes encode_run_index(const RunIndex& index, Lsn run_begin) {
     append_varint(out, block.size);
     block_keys.append(out, {block.first_page, block.first_lsn});
     block_keys.append(out, {block.last_page, block.last_lsn});
+    append_varint(out, block.newest_lsn - run_begin);
   }
   append_varint(out, index.images.size());
   KeyCoder image_keys(run_begin);
@@ -72,25 +71,25 @@ Bytes encode_run_index(const RunIndex& index, Lsn run_begin) {
   return out;
 }
 
-Result<RunIndex> decode_run_index(ByteView contents, const RunInfo& run) {
+Result<RunIndex> decode_run_index(ByteView contents, Lsn run_begin, const Part& part) {
   ByteReader in(contents);
-  if (Lsn{in.varint()} != run.lsns.begin) return fail(Errc::corrupt, "it has the index of another run");
+  if (Lsn{in.varint()} != run_begin) return fail(Errc::corrupt, "it has the index of another run");
   RunIndex index;
   index.blocks.resize(read_count(in));
-  KeyCoder block_keys(run.lsns.begin);
-  std::uint64_t offset = kFileHeaderBytes;
+  KeyCoder block_keys(run_begin);
+  std::uint64_t offset = part.blocks_at;
   for (BlockEntry& block : index.blocks) {
     const std::uint32_t size = in.varint32();
     const RunKey first = block_keys.read(in);
     const RunKey last = block_keys.read(in);
-    block = {offset, first.lsn, last.lsn, first.page, last.page, size};
+    block = {offset, first.lsn, last.lsn, run_begin + in.varint(), first.page, last.page, size};
     offset += size;
   }
   index.images.resize(read_count(in));
-  KeyCoder image_keys(run.lsns.begin);
+  KeyCoder image_keys(run_begin);
   for (RunKey& image : index.images) image = image_keys.read(in);
   index.filter = BloomFilter::from_bits(in.sized());
-  if (!in.ok() || !in.at_end() || offset != run.events_at)
+  if (!in.ok() || !in.at_end() || offset != part.index_at)
     return fail(Errc::corrupt, "its index is malformed");
   return index;
 }

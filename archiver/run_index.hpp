@@ -1,18 +1,17 @@
 #pragma once
 
-// A run's index is stored as varints. A key is its page minus that of the key before in its list, then its
-// LSN minus the run's first.
+// The index of a part of a run is stored as varints. A key is its page minus that of the key before in its
+// list, then its LSN minus the run's first.
 //
 //   the run's first LSN
-//   the number of page blocks; for each, its size, its first key and its last key
-//   the number of image marks; for each, its key
-//   the size of the Bloom filter, and its bits
+//   the number of page blocks; for each, its size, its first key, its last key, and its highest LSN minus the
+//   run's first the number of image marks; for each, its key the size of the Bloom filter, and its bits
 
 #include <span>
 #include <vector>
 
 #include "archiver/bloom_filter.hpp"
-#include "archiver/run_format.hpp"
+#include "archiver/run_directory.hpp"
 
 namespace regrow::archiver {
 
@@ -25,12 +24,13 @@ struct BlockEntry {
   std::uint64_t offset = 0;  // In the file.
   Lsn first_lsn;
   Lsn last_lsn;
+  Lsn newest_lsn;  // Of any of its pages.
   PageId first_page;
   PageId last_page;
   std::uint32_t size = 0;
 };
 
-// Finds a run's page records. Both lists are sorted by (page, LSN).
+// Finds a part's page records. Both lists are sorted by (page, LSN).
 struct RunIndex {
   std::vector<BlockEntry> blocks;
   std::vector<RunKey> images;
@@ -43,6 +43,6 @@ struct RunIndex {
 };
 
 Bytes encode_run_index(const RunIndex& index, Lsn run_begin);
-Result<RunIndex> decode_run_index(ByteView contents, const RunInfo& run);
+Result<RunIndex> decode_run_index(ByteView contents, Lsn run_begin, const Part& part);
 
 }  // namespace regrow::archiver

@@ -1,7 +1,7 @@
 #include "archiver/run_reader.hpp"
 
+#include "archiver/limits.hpp"
 #include "common/format/block.hpp"
-#include "common/format/run_block.hpp"
 
 namespace regrow::archiver {
 namespace {
@@ -44,20 +44,15 @@ Result<FileHeader> RunReader::header() const {
   return header;
 }
 
-Result<RunIndex> RunReader::index() const {
+Result<RunDirectory> RunReader::directory() const {
   REGROW_TRY(header());
-  REGROW_LET(contents, read_contents(run_.index_at, run_.footer_at()));
-  Result<RunIndex> index = decode_run_index(contents, run_);
-  if (!index) return unusable(index.error());
-  return index;
+  REGROW_LET(contents, read_contents(run_.directory_at, run_.footer_at()));
+  return naming_file(decode_run_directory(contents, run_));
 }
 
-Result<RunReader::States> RunReader::states() const {
-  REGROW_LET(contents, read_contents(run_.states_at, run_.index_at));
-  ByteReader in(contents);
-  States states{read_log_state(in), read_log_state(in)};
-  if (!in.ok()) return unusable({Errc::corrupt, "its list of open transactions is malformed"});
-  return states;
+Result<RunIndex> RunReader::index(const Part& part) const {
+  REGROW_LET(contents, read_contents(part.index_at, part.end));
+  return naming_file(decode_run_index(contents, run_.lsns.begin, part));
 }
 
 Result<Bytes> RunReader::blocks(std::span<const BlockEntry> entries) const {
@@ -71,22 +66,70 @@ Result<Bytes> RunReader::blocks(std::span<const BlockEntry> entries) const {
   return std::move(bytes);
 }
 
-Status RunReader::for_each_event(const std::function<void(const LogRecord&)>& visit) const {
-  for (std::uint64_t at = run_.events_at; at < run_.states_at;) {
-    REGROW_LET(head, read(at, at + kBlockHeaderBytes));
-    REGROW_LET(size, block_size(head));
-    REGROW_LET(contents, read_contents(at, std::min(at + size, run_.states_at)));
-    if (const Status visited = for_each_run_record(contents, visit); !visited)
-      return unusable(visited.error());
-    at += size;
+Result<std::vector<EventBlockEntry>> RunReader::event_index(const Chapter& chapter) const {
+  REGROW_LET(contents, read_contents(chapter.index_at, chapter.ranges_at));
+  return naming_file(decode_event_index(contents, chapter));
+}
+
+Result<std::vector<ChangedRange>> RunReader::changed_ranges(const Chapter& chapter) const {
+  REGROW_LET(contents, read_contents(chapter.ranges_at, chapter.end));
+  return naming_file(decode_changed_ranges(contents, chapter.lsns.begin));
+}
+
+Result<LogState> RunReader::state_at_end() const {
+  REGROW_LET(listed, directory());
+  REGROW_LET(entries, event_index(listed.chapters.back()));
+  REGROW_LET(contents, event_block(entries.back()));
+  REGROW_LET(point, naming_file(last_point(contents, Lsn::max())));
+  return std::move(point.state);
+}
+
+Result<Bytes> RunReader::stored_blocks(std::uint64_t begin, std::uint64_t end, std::size_t most_bytes) const {
+  REGROW_LET(bytes, read(begin, std::min(end, begin + std::max(most_bytes, kBlockHeaderBytes))));
+  REGROW_LET(first_size, naming_file(block_size(bytes)));
+  if (first_size > std::min(end - begin, kBlockHeaderBytes + kMaxBlockContentBytes)) {
+    return unusable({Errc::corrupt, "a block is damaged"});
+  }
+  if (first_size > bytes.size()) {
+    REGROW_LET(rest, read(begin + bytes.size(), begin + first_size));
+    bytes += rest;
+  }
+  ByteView rest = bytes;
+  for (Result<std::size_t> size = first_size; size && *size <= rest.size(); size = block_size(rest)) {
+    REGROW_TRY(naming_file(verify_block(rest.substr(0, *size), run_.database)));
+    rest.remove_prefix(*size);
+  }
+  bytes.resize(bytes.size() - rest.size());
+  return std::move(bytes);
+}
+
+Result<std::uint64_t> RunReader::verify_from(std::uint64_t offset, std::size_t most_bytes) const {
+  if (offset == 0) {
+    REGROW_TRY(check_nothing_follows());
+    REGROW_TRY(directory());
+    offset = kFileHeaderBytes;
+  }
+  REGROW_LET(stored, stored_blocks(offset, run_.footer_at(), most_bytes));
+  if (offset + stored.size() < run_.footer_at()) return offset + stored.size();
+  REGROW_LET(footer, read(run_.footer_at(), run_.file_bytes));
+  if (footer != encode_run_footer(run_)) return unusable({Errc::corrupt, "its footer is damaged"});
+  REGROW_TRY(check_nothing_follows());
+  return run_.file_bytes;
+}
+
+Status RunReader::verify() const {
+  for (std::uint64_t offset = 0; offset < run_.file_bytes;) {
+    REGROW_LET(reached, verify_from(offset, kVerifyStepBytes));
+    offset = reached;
   }
   return {};
 }
 
-Status RunReader::verify() const {
-  REGROW_LET(listed, index());
-  for (const BlockEntry& block : listed.blocks) REGROW_TRY(blocks({&block, 1}));
-  return {};
+// A read that fails also makes the store open the file anew, so later ones see what has its name by now.
+Status RunReader::check_nothing_follows() const {
+  const Result<Bytes> beyond = store_.read(run_.file_name(), run_.file_bytes, 1);
+  if (beyond) return unusable({Errc::corrupt, "it is too long"});
+  return beyond.error().code == Errc::corrupt ? Status() : unusable(beyond.error());
 }
 
 Result<Bytes> RunReader::read(std::uint64_t begin, std::uint64_t end) const {

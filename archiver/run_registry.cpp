@@ -9,10 +9,16 @@ namespace {
 
 constexpr ByteView kKeyPrefix = "run/";
 
-Bytes key_of(const RunInfo& run) {
+Bytes prefix_of(DatabaseId database) {
   Bytes key(kKeyPrefix);
-  append_ordered(key, run.database.value);
+  append_ordered(key, database.value);
+  return key;
+}
+
+Bytes key_of(const RunInfo& run) {
+  Bytes key = prefix_of(run.database);
   append_ordered(key, run.lsns.begin.value);
+  append_ordered(key, run.lsns.end.value);
   return key;
 }
 
@@ -36,14 +42,74 @@ bool is_covered(LsnRange lsns, const std::vector<RunInfo>& runs, const Recovered
   return true;
 }
 
+Status remove_file(FileStore& store, const RunInfo& run) {
+  Status removed = store.remove(run.file_name());
+  return !removed && removed.error().code == Errc::not_found ? Status() : removed;
+}
+
+// Builds the lists of runs at start-up, and the changes that make the registry say the same.
+struct Placement {
+  FileStore& store;
+  RecoveredRuns recovered;
+  std::map<Bytes, std::optional<Bytes>> changes;
+
+  // Of two files that hold the same log, the wider one stays.
+  Status place_all(std::vector<RunInfo> runs) {
+    std::stable_sort(runs.begin(), runs.end(), [](const RunInfo& a, const RunInfo& b) {
+      return std::pair(a.lsns.begin, b.lsns.end) < std::pair(b.lsns.begin, a.lsns.end);
+    });
+    for (const RunInfo& run : runs) REGROW_TRY(place(run));
+    return {};
+  }
+
+  Status place(const RunInfo& run) {
+    std::vector<RunInfo>& runs = recovered.runs[run.database];
+    if (is_covered(run.lsns, runs, recovered)) return discard(run);
+    const auto first = first_ending_after(runs, run.lsns.begin);
+    const auto last = std::find_if(first, runs.cend(),
+                                   [&](const RunInfo& other) { return other.lsns.begin >= run.lsns.end; });
+    if (first != last && (first->lsns.begin < run.lsns.begin || (last - 1)->lsns.end > run.lsns.end ||
+                          recovered.damage.contains(run.file_name()))) {
+      recovered.damage[run.file_name()] = fmt::format("the run {} overlaps {} and is not used; move it away",
+                                                      run.file_name(), first->file_name());
+      changes[key_of(run)] = std::nullopt;
+      return {};
+    }
+    for (auto replaced = first; replaced != last; ++replaced) REGROW_TRY(discard(*replaced));
+    runs.insert(runs.erase(first, last), run);
+    return {};
+  }
+
+  Status discard(const RunInfo& run) {
+    recovered.damage.erase(run.file_name());
+    changes[key_of(run)] = std::nullopt;
+    return remove_file(store, run);
+  }
+};
+
 }  // namespace
 
-Status register_run(Metadata& metadata, const RunInfo& run) {
-  return metadata.commit({{key_of(run), encode_run_footer(run)}});
+Status register_run(Metadata& metadata, const RunInfo& run, std::span<const RunInfo> replaced) {
+  std::vector<Metadata::Change> changes{{key_of(run), encode_run_footer(run)}};
+  for (const RunInfo& input : replaced) changes.push_back({key_of(input), std::nullopt});
+  return metadata.commit(changes);
 }
 
 Status unregister_run(Metadata& metadata, const RunInfo& run) {
   return metadata.commit({{key_of(run), std::nullopt}});
+}
+
+Status unregister_runs(Metadata& metadata, DatabaseId database) {
+  REGROW_LET(entries, metadata.scan(prefix_of(database)));
+  std::vector<Metadata::Change> changes;
+  for (const auto& [key, value] : entries) changes.push_back({key, std::nullopt});
+  return changes.empty() ? Status() : metadata.commit(changes);
+}
+
+Status remove_run(FileStore& store, Metadata& metadata, const RunInfo& run) {
+  REGROW_TRY(remove_file(store, run));
+  REGROW_LET(entry, metadata.get(key_of(run)));
+  return entry ? unregister_run(metadata, run) : Status();
 }
 
 Result<RecoveredRuns> recover_runs(FileStore& store, Metadata& metadata) {
@@ -52,15 +118,16 @@ Result<RecoveredRuns> recover_runs(FileStore& store, Metadata& metadata) {
   std::map<std::string, std::uint64_t> unclaimed;
   for (const FileStore::Entry& file : files) unclaimed[file.name] = file.size;
 
-  RecoveredRuns recovered;
-  std::vector<Metadata::Change> changes;
+  Placement placement{store};
+  RecoveredRuns& recovered = placement.recovered;
+  std::vector<RunInfo> registered;
   for (const auto& [key, value] : entries) {
     const Result<RunInfo> run = decode_entry(key, value);
     if (!run || key_of(*run) != key) {
-      changes.push_back({key, std::nullopt});
+      placement.changes[key] = std::nullopt;
       continue;
     }
-    recovered.runs[run->database].push_back(*run);
+    registered.push_back(*run);
     const std::string name = run->file_name();
     const auto file = unclaimed.extract(name);
     if (!file || file.mapped() != run->file_bytes) {
@@ -75,6 +142,7 @@ Result<RecoveredRuns> recover_runs(FileStore& store, Metadata& metadata) {
     const Result<RunInfo> run = RunReader::describe(store, {name, size});
     if (run) {
       found.push_back(*run);
+      placement.changes[key_of(*run)] = encode_run_footer(*run);
     } else if (run.error().code == Errc::corrupt) {
       recovered.damage[name] = run.error().message;
     } else {
@@ -82,29 +150,16 @@ Result<RecoveredRuns> recover_runs(FileStore& store, Metadata& metadata) {
     }
   }
 
-  // Of two files that hold the same log, the wider one stays.
-  std::stable_sort(found.begin(), found.end(), [](const RunInfo& a, const RunInfo& b) {
-    return std::pair(a.lsns.begin, b.lsns.end) < std::pair(b.lsns.begin, a.lsns.end);
-  });
-  for (const RunInfo& run : found) {
-    std::vector<RunInfo>& runs = recovered.runs[run.database];
-    const auto next = first_ending_after(runs, run.lsns.begin);
-    if (next == runs.end() || !next->lsns.overlaps(run.lsns)) {
-      runs.insert(next, run);
-      changes.push_back({key_of(run), encode_run_footer(run)});
-    } else if (is_covered(run.lsns, runs, recovered)) {
-      REGROW_TRY(store.remove(run.file_name()));
-    } else {
-      recovered.damage[run.file_name()] = fmt::format("the run {} overlaps {} and is not used; move it away",
-                                                      run.file_name(), next->file_name());
-    }
-  }
+  REGROW_TRY(placement.place_all(std::move(registered)));
+  REGROW_TRY(placement.place_all(std::move(found)));
+  std::vector<Metadata::Change> changes;
+  for (auto& [key, value] : placement.changes) changes.push_back({key, std::move(value)});
   if (!changes.empty()) {
     // A full disk must not keep the archive from being read. The next start finds the same files.
     const Status committed = metadata.commit(changes);
     if (!committed && committed.error().code != Errc::no_space) return Failure(committed.error());
   }
-  return recovered;
+  return std::move(recovered);
 }
 
 }  // namespace regrow::archiver

@@ -1,7 +1,5 @@
 #include "archiver/run_writer.hpp"
 
-#include "archiver/limits.hpp"
-#include "common/format/block.hpp"
 #include "common/format/file_header.hpp"
 
 namespace regrow::archiver {
@@ -13,40 +11,63 @@ constexpr std::size_t kPrefetchDistance = 16;
 
 }  // namespace
 
-RunWriter::RunWriter(FileStore::Draft& draft, Identity identity, const Origin& origin, LsnRange lsns)
+RunWriter::RunWriter(FileStore::Draft& draft, Identity identity, const Origin& origin, LsnRange lsns,
+                     std::size_t part_blocks)
     : draft_(draft),
       run_{identity.database, lsns},
+      part_blocks_(part_blocks),
       buffer_(encode_file_header({FileKind::run, identity, origin, lsns.begin.value})) {}
 
 Status RunWriter::add_page_record(RunKey key, bool is_image, ByteView encoded) {
   if (pages_.empty() || pages_.back() != key.page) pages_.push_back(key.page);
-  if (is_image && index_.images.size() < kMaxImageMarks) index_.images.push_back(key);
-  if (block_.contents().empty()) first_key_ = key;
-  last_key_ = key;
+  if (is_image) index_.images.push_back(key);
+  if (block_.contents().empty()) entry_ = {.first_lsn = key.lsn, .first_page = key.page};
+  entry_.last_lsn = key.lsn;
+  entry_.newest_lsn = std::max(entry_.newest_lsn, key.lsn);
+  entry_.last_page = key.page;
   block_.add(key.lsn, encoded);
-  return block_.contents().size() >= kBlockTargetBytes ? end_block() : Status();
+  if (block_.contents().size() < kBlockTargetBytes) return {};
+  return index_.blocks.size() + 1 < part_blocks_ ? end_block() : end_part();
 }
 
-Status RunWriter::add_event(Lsn lsn, ByteView encoded) {
-  REGROW_TRY(end_page_blocks());
-  block_.add(lsn, encoded);
-  return block_.contents().size() >= kBlockTargetBytes ? end_block() : Status();
+Status RunWriter::add_chapter(const EventLog::Blocks& events, const std::vector<ChangedRange>& ranges) {
+  REGROW_TRY(end_part());
+  Chapter chapter{{events.front()->lsns.begin, events.back()->lsns.end}, position()};
+  std::vector<EventBlockEntry> entries;
+  for (const auto& block : events) {
+    const std::uint64_t offset = position();
+    REGROW_TRY(write_block(Codec::lz4, block->contents));
+    entries.push_back({block->lsns, offset, position(), block->summary});
+    chapter.summary.add(block->summary);
+  }
+  chapter.index_at = position();
+  REGROW_TRY(write_block(Codec::none, encode_event_index(entries)));
+  chapter.ranges_at = position();
+  REGROW_TRY(write_block(Codec::none, encode_changed_ranges(ranges, chapter.lsns.begin)));
+  chapter.end = position();
+  directory_.chapters.push_back(chapter);
+  return {};
 }
 
-Result<RunInfo> RunWriter::finish(const LogState& at_begin, const LogState& at_end) {
-  REGROW_TRY(end_page_blocks());
-  REGROW_TRY(end_block());
+Status RunWriter::begin_copy(const Chapter& chapter) {
+  REGROW_TRY(end_part());
+  const auto moved = [&](std::uint64_t offset) { return position() + (offset - chapter.blocks_at); };
+  directory_.chapters.push_back({chapter.lsns, position(), moved(chapter.index_at), moved(chapter.ranges_at),
+                                 moved(chapter.end), chapter.summary});
+  return {};
+}
 
-  run_.states_at = position();
-  Bytes states;
-  append_log_state(states, at_begin);
-  append_log_state(states, at_end);
-  append_block(buffer_, run_.database, Codec::lz4, states);
+Status RunWriter::copy(ByteView stored) {
+  buffer_ += stored;
+  return flush_if_full();
+}
 
-  run_.index_at = position();
-  index_.filter = BloomFilter(pages_);
-  append_block(buffer_, run_.database, Codec::none, encode_run_index(index_, run_.lsns.begin));
-
+Result<RunInfo> RunWriter::finish() {
+  REGROW_ASSERT(!directory_.chapters.empty() && directory_.chapters.back().end == position());
+  run_.chapters = directory_.chapters.size();
+  run_.chapters_at = directory_.chapters.front().blocks_at;
+  run_.directory_at = position();
+  append_block(buffer_, run_.database, Codec::none, encode_run_directory(directory_, run_.lsns.begin));
   run_.file_bytes = position() + kRunFooterBytes;
   buffer_ += encode_run_footer(run_);
   REGROW_TRY(draft_.append(buffer_));
@@ -54,15 +75,12 @@ Result<RunInfo> RunWriter::finish(const LogState& at_begin, const LogState& at_e
   return run_;
 }
 
-Status RunWriter::end_block() {
-  if (block_.contents().empty()) return {};
-  const std::uint64_t offset = position();
-  append_block(buffer_, run_.database, Codec::lz4, block_.contents());
-  block_.clear();
-  if (run_.events_at == 0) {
-    index_.blocks.push_back({offset, first_key_.lsn, last_key_.lsn, first_key_.page, last_key_.page,
-                             static_cast<std::uint32_t>(position() - offset)});
-  }
+Status RunWriter::write_block(Codec codec, ByteView contents) {
+  append_block(buffer_, run_.database, codec, contents);
+  return flush_if_full();
+}
+
+Status RunWriter::flush_if_full() {
   if (buffer_.size() < kWriteBytes) return {};
   REGROW_TRY(draft_.append(buffer_));
   written_ += buffer_.size();
@@ -70,32 +88,45 @@ Status RunWriter::end_block() {
   return {};
 }
 
-Status RunWriter::end_page_blocks() {
-  if (run_.events_at != 0) return {};
+Status RunWriter::end_block() {
+  if (block_.contents().empty()) return {};
+  entry_.offset = position();
+  REGROW_TRY(write_block(Codec::lz4, block_.contents()));
+  block_.clear();
+  entry_.size = static_cast<std::uint32_t>(position() - entry_.offset);
+  index_.blocks.push_back(entry_);
+  return {};
+}
+
+Status RunWriter::end_part() {
   REGROW_TRY(end_block());
-  run_.events_at = position();
+  if (index_.blocks.empty()) return {};
+  const std::uint64_t index_at = position();
+  index_.filter = BloomFilter(pages_);
+  REGROW_TRY(write_block(Codec::none, encode_run_index(index_, run_.lsns.begin)));
+  directory_.parts.push_back(
+      {index_.blocks.front().offset, index_at, position(), pages_.front(), pages_.back()});
+  index_ = {};
+  pages_.clear();
   return {};
 }
 
 Result<RunInfo> write_run(FileStore& store, Identity identity, const Origin& origin,
-                          const SealedWorkspace& sealed) {
-  const Workspace& workspace = *sealed.records;
+                          const Workspace& workspace) {
   REGROW_LET(draft, store.create(RunInfo{identity.database, workspace.range()}.file_name()));
   RunWriter writer(*draft, identity, origin, workspace.range());
 
   const std::vector<Workspace::Slot> sorted = workspace.sorted_page_records();
+  std::vector<ChangedRange> ranges;
   for (std::size_t index = 0; index < sorted.size(); ++index) {
     if (index + kPrefetchDistance < sorted.size()) workspace.prefetch(sorted[index + kPrefetchDistance]);
     const Workspace::Slot slot = sorted[index];
-    REGROW_TRY(writer.add_page_record({slot.page(), workspace.lsn_of(slot)}, slot.is_image(),
-                                      workspace.record(slot)));
+    const RunKey key{slot.page(), workspace.lsn_of(slot)};
+    note_change(ranges, key.page, key.lsn);
+    REGROW_TRY(writer.add_page_record(key, slot.is_image(), workspace.record(slot)));
   }
-  for (std::size_t index = 0, count = workspace.record_count(); index < count; ++index) {
-    const Workspace::Slot slot = workspace.slot(index);
-    if (slot.page() == PageId::max())
-      REGROW_TRY(writer.add_event(workspace.lsn_of(slot), workspace.record(slot)));
-  }
-  return writer.finish(sealed.at_begin, sealed.at_end);
+  REGROW_TRY(writer.add_chapter(workspace.events().blocks(), ranges));
+  return writer.finish();
 }
 
 }  // namespace regrow::archiver

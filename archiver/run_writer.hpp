@@ -1,41 +1,51 @@
 #pragma once
 
+#include "archiver/changed_ranges.hpp"
+#include "archiver/limits.hpp"
 #include "archiver/run_index.hpp"
-#include "archiver/unsorted_log.hpp"
+#include "archiver/workspace.hpp"
+#include "common/format/block.hpp"
 #include "common/format/run_block.hpp"
 #include "common/io/file_store.hpp"
 
 namespace regrow::archiver {
 
 // Streams sorted records into a run (archiver/run_format.hpp). For one thread. The draft must outlive it.
-// Give it all page records by (page, LSN), then all events by LSN, then call finish.
+// Give it all page records by (page, LSN), then all chapters by LSN, then call finish.
 class RunWriter {
  public:
-  RunWriter(FileStore::Draft& draft, Identity identity, const Origin& origin, LsnRange lsns);
+  RunWriter(FileStore::Draft& draft, Identity identity, const Origin& origin, LsnRange lsns,
+            std::size_t part_blocks = kPartBlocks);
 
   Status add_page_record(RunKey key, bool is_image, ByteView encoded);
-  Status add_event(Lsn lsn, ByteView encoded);
+  Status add_chapter(const EventLog::Blocks& events, const std::vector<ChangedRange>& ranges);
+  // Takes over a chapter of another run. All its stored bytes must follow, by calls of copy.
+  Status begin_copy(const Chapter& chapter);
+  Status copy(ByteView stored);
   // Publishes the draft.
-  Result<RunInfo> finish(const LogState& at_begin, const LogState& at_end);
+  Result<RunInfo> finish();
 
  private:
   std::uint64_t position() const { return written_ + buffer_.size(); }
+  Status write_block(Codec codec, ByteView contents);
+  Status flush_if_full();
   Status end_block();
-  Status end_page_blocks();
+  Status end_part();
 
   FileStore::Draft& draft_;
-  RunInfo run_;  // events_at is 0 while page records still come.
-  RunIndex index_;
+  RunInfo run_;
+  std::size_t part_blocks_;
+  RunDirectory directory_;
+  RunIndex index_;  // Of the part that is being written, as are the pages.
   std::vector<PageId> pages_;
   RunBlockBuilder block_;
-  RunKey first_key_;
-  RunKey last_key_;
+  BlockEntry entry_;
   Bytes buffer_;
   std::uint64_t written_ = 0;
 };
 
 // Sorts a workspace and publishes it as a run. After a failure it may be called again: it starts a new file.
 Result<RunInfo> write_run(FileStore& store, Identity identity, const Origin& origin,
-                          const SealedWorkspace& sealed);
+                          const Workspace& workspace);
 
 }  // namespace regrow::archiver

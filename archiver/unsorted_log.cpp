@@ -31,8 +31,7 @@ void UnsortedLog::add(const Batch& batch) {
     }
     const Workspace::Capacity need = need_with(batch, first, last);
     make_room(need);
-    open_->add(batch, first, last);
-    state_.advance(std::span(batch.records).subspan(first, last - first));
+    open_->add(batch, first, last, state_);
     range_.end = open_->end();
     if (fills_a_run(need)) seal();
   }
@@ -50,11 +49,11 @@ bool UnsortedLog::would_seal(const Batch& batch) const {
 }
 
 void UnsortedLog::seal() {
-  if (open_) sealed_.push_back({std::exchange(open_, nullptr), std::exchange(open_began_with_, {}), state_});
+  if (open_) sealed_.push_back(std::exchange(open_, nullptr));
 }
 
 void UnsortedLog::drop_oldest() {
-  range_.begin = sealed_.front().records->end();
+  range_.begin = sealed_.front()->end();
   sealed_.pop_front();
   ++version_;
 }
@@ -80,16 +79,14 @@ bool UnsortedLog::matches(Lsn lsn, ByteView bytes) const {
 }
 
 std::vector<std::shared_ptr<const Workspace>> UnsortedLog::workspaces() const {
-  std::vector<std::shared_ptr<const Workspace>> all;
-  all.reserve(sealed_.size() + 1);
-  for (const SealedWorkspace& workspace : sealed_) all.push_back(workspace.records);
+  std::vector<std::shared_ptr<const Workspace>> all(sealed_.begin(), sealed_.end());
   if (open_) all.push_back(open_);
   return all;
 }
 
 std::size_t UnsortedLog::sealed_memory_bytes() const {
   std::size_t total = 0;
-  for (const SealedWorkspace& workspace : sealed_) total += workspace.records->memory_bytes();
+  for (const auto& workspace : sealed_) total += workspace->memory_bytes();
   return total;
 }
 
@@ -113,8 +110,7 @@ void UnsortedLog::make_room(Workspace::Capacity need) {
   if (open_) {
     open_ = std::make_shared<Workspace>(*open_, capacity);
   } else {
-    open_ = std::make_shared<Workspace>(range_.end, capacity);
-    open_began_with_ = state_;
+    open_ = std::make_shared<Workspace>(range_.end, state_, capacity);
   }
   ++version_;
 }

@@ -8,13 +8,6 @@
 
 namespace regrow::archiver {
 
-// All that one run is made from. Immutable.
-struct SealedWorkspace {
-  std::shared_ptr<const Workspace> records;
-  LogState at_begin;
-  LogState at_end;
-};
-
 // The part of a database's log that is in no run yet, cut into workspaces at the ends of groups. For one
 // thread; the workspaces that it hands out may be read from any.
 class UnsortedLog {
@@ -37,7 +30,7 @@ class UnsortedLog {
   bool matches(Lsn lsn, ByteView bytes) const;
   LsnRange range() const { return range_; }
   const LogState& state() const { return state_; }
-  const std::deque<SealedWorkspace>& sealed() const { return sealed_; }
+  const std::deque<std::shared_ptr<const Workspace>>& sealed() const { return sealed_; }
   // Oldest first, the open one included.
   std::vector<std::shared_ptr<const Workspace>> workspaces() const;
   // Rises whenever workspaces() changes.
@@ -53,9 +46,8 @@ class UnsortedLog {
   std::uint64_t run_size_;
   LsnRange range_;
   LogState state_;  // At the end.
-  std::deque<SealedWorkspace> sealed_;
+  std::deque<std::shared_ptr<const Workspace>> sealed_;
   std::shared_ptr<Workspace> open_;  // Never empty: null instead.
-  LogState open_began_with_;
   std::uint64_t version_ = 0;
 };
 

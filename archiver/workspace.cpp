@@ -17,15 +17,20 @@ std::size_t resident_bytes(const AlignedBuffer& buffer, std::size_t used) {
 
 }  // namespace
 
-Workspace::Workspace(Lsn begin, Capacity capacity)
+Workspace::Workspace(Lsn begin, const LogState& state, Capacity capacity)
+    : Workspace(begin, std::make_shared<EventLog>(begin, state), capacity) {}
+
+Workspace::Workspace(Lsn begin, std::shared_ptr<EventLog> events, Capacity capacity)
     : begin_(begin),
+      events_(std::move(events)),
       bytes_(capacity.bytes),
       entries_(capacity.records * sizeof(Entry)),
       heads_(std::bit_ceil(std::max(capacity.records / kRecordsPerChain, kMinChains))) {
   REGROW_ASSERT(capacity.bytes < 2 * kGiB);
 }
 
-Workspace::Workspace(const Workspace& smaller, Capacity capacity) : Workspace(smaller.begin_, capacity) {
+Workspace::Workspace(const Workspace& smaller, Capacity capacity)
+    : Workspace(smaller.begin_, smaller.events_, capacity) {
   const ByteView bytes = smaller.bytes();
   const auto count = static_cast<std::uint32_t>(smaller.record_count());
   REGROW_ASSERT(bytes.size() <= capacity.bytes && count <= capacity.records);
@@ -35,7 +40,7 @@ Workspace::Workspace(const Workspace& smaller, Capacity capacity) : Workspace(sm
   size_ = static_cast<std::uint32_t>(bytes.size());
 }
 
-void Workspace::add(const Batch& batch, std::size_t first, std::size_t last) {
+void Workspace::add(const Batch& batch, std::size_t first, std::size_t last, LogState& state) {
   const Lsn from = batch.lsn_of(first);
   const Lsn to = batch.lsn_of(last);
   auto count = static_cast<std::uint32_t>(record_count());
@@ -47,6 +52,7 @@ void Workspace::add(const Batch& batch, std::size_t first, std::size_t last) {
     link(count++, Slot(record.page, static_cast<std::uint32_t>(record.lsn - begin_),
                        record.type == RecordType::page_image));
   }
+  events_->add(batch, first, last, state);
   count_.store(count, std::memory_order_release);
   size_.store(static_cast<std::uint32_t>(to - begin_), std::memory_order_release);
 }
@@ -62,7 +68,7 @@ void Workspace::link(std::uint32_t index, Slot slot) {
 
 std::size_t Workspace::memory_bytes() const {
   return resident_bytes(bytes_, bytes().size()) + resident_bytes(entries_, record_count() * sizeof(Entry)) +
-         heads_.size() * sizeof(heads_[0]);
+         heads_.size() * sizeof(heads_[0]) + events_->memory_bytes();
 }
 
 ByteView Workspace::record(Slot slot) const {

@@ -4,7 +4,7 @@
 #include <atomic>
 #include <vector>
 
-#include "archiver/batch.hpp"
+#include "archiver/event_log.hpp"
 #include "common/io/disk.hpp"
 
 namespace regrow::archiver {
@@ -36,12 +36,12 @@ class Workspace {
     std::size_t records = 0;
   };
 
-  Workspace(Lsn begin, Capacity capacity);
+  Workspace(Lsn begin, const LogState& state, Capacity capacity);
   // A copy with more room.
   Workspace(const Workspace& smaller, Capacity capacity);
 
-  // Adds the batch's records [first, last), which begin at end() and fit.
-  void add(const Batch& batch, std::size_t first, std::size_t last);
+  // Adds the batch's records [first, last), which begin at end() and fit, and advances `state` over them.
+  void add(const Batch& batch, std::size_t first, std::size_t last, LogState& state);
 
   Lsn begin() const { return begin_; }
   Lsn end() const { return begin_ + size_.load(std::memory_order_acquire); }
@@ -50,6 +50,8 @@ class Workspace {
   Capacity capacity() const { return {bytes_.size(), entries_.size() / sizeof(Entry)}; }
   std::size_t memory_bytes() const;
   ByteView bytes() const { return {bytes_.data(), end() - begin_}; }
+  // They reach end() at least, which is always a point.
+  const EventLog& events() const { return *events_; }
 
   Lsn lsn_of(Slot slot) const { return begin_ + slot.offset(); }
   ByteView record(Slot slot) const;
@@ -75,11 +77,14 @@ class Workspace {
     std::uint32_t earlier;  // The number of the entry before it in its chain, plus one; 0 for none.
   };
 
+  Workspace(Lsn begin, std::shared_ptr<EventLog> events, Capacity capacity);
+
   Entry* entries() const { return reinterpret_cast<Entry*>(entries_.data()); }
   std::size_t chain_of(PageId page) const { return page.value & (heads_.size() - 1); }
   void link(std::uint32_t index, Slot slot);
 
   Lsn begin_;
+  std::shared_ptr<EventLog> events_;  // A copy with more room goes on with the same.
   AlignedBuffer bytes_;
   AlignedBuffer entries_;
   std::vector<std::atomic<std::uint32_t>> heads_;  // Pages with the same low bits share a chain.

@@ -31,20 +31,23 @@ struct ArchiveRequest {
 
     locate @7 :Common.Point;
     # Answered with `handover`: the state at that point. `notFound` for an unknown mark, `gap` for a point whose
-    # log the archive lacks, and `invalidArgument` for an LSN beyond its end.
+    # log the archive lacks, and `invalidArgument` for an LSN beyond its end. A time before the first commit gives
+    # `gap` too. An LSN moves down to the nearest end of a commit, an abort, a mark or an appended batch, so one
+    # that the archiver has given as an end or as a start stays exact. All four go on through a fork.
 
     history @8 :HistoryQuery;
 
     changedPages @9 :Common.LsnRange;
     # Answered with `pageRanges`: in order, every range of 128 pages, by its number, that has a record with an
-    # LSN in this range. It may name others only where the LSN range cuts through a run.
+    # LSN in this range. It may name others only if both ends lie within one `run_size` of log.
 
     verify @10 :Data;
     # Reads part of the database's runs, and checks every byte. The data is the last answer's cursor, or empty.
 
     trim @11 :UInt64;
     # From backupd, which alone knows what restores and clones need: no log below this LSN is needed any more.
-    # Answered with `durableLsn`, once the archive's new start is durable.
+    # Answered with `durableLsn`, once the archive's new start is durable. Only whole runs go, so the start may
+    # stay lower. An ancestor's log is never touched.
 
     fork @12 :Common.Origin;
     # Creates the archive of a clone, which `identity` names with epoch 1. It begins at `forkLsn`, which `locate`
@@ -53,7 +56,8 @@ struct ArchiveRequest {
 
     drop @13 :Void;
     # Deletes a clone's archive. Answered with `durableLsn` 0, also if there is none. A database that is no
-    # clone, or that has clones, gives `invalidArgument`.
+    # clone, or that has clones, gives `invalidArgument`. It ignores the epoch. Afterwards `attach` and `fork`
+    # give `wrongIdentity` for that id.
   }
 }
 
@@ -115,7 +119,7 @@ struct ArchiveSlice {
 
   blocks @2 :List(Data);
   # Run blocks (common/format/run_block.hpp), so ordered that each page's records come in LSN order. They may
-  # hold records that were not asked for.
+  # hold records that were not asked for, but none that an ancestor logged after the fork.
 
   more @3 :Bool;             # Ask again with this toLsn as fromLsn, and with this cursor.
   cursor @4 :Data;
@@ -137,7 +141,8 @@ struct Handover {
   pageCount @1 :UInt32;
   lastCommitUs @2 :UInt64;   # The UTC time of the last commit, or 0.
   open @3 :List(OpenTransaction);
-  startLsn @4 :UInt64;       # The archive's.
+  startLsn @4 :UInt64;       # From here to `endLsn` the log is unbroken, through forks too.
+  clockUs @5 :UInt64;        # The latest time of a commit or a mark. No later one may be below it.
 }
 
 struct OpenTransaction {
@@ -157,6 +162,8 @@ struct ArchiveStatus {
   warnings @6 :List(Text);
   disks @7 :List(Text);      # The physical disks under the archiver's folder: common/io/disk.hpp.
   origin @8 :Common.Origin;
+  stretches @9 :List(Common.LsnRange);
+  # All unbroken log, oldest first. The last is from `startLsn` to `durableLsn`. A clone's reach into its ancestors.
 }
 
 struct HistoryQuery {

@@ -1,6 +1,7 @@
 #include "archiver/actors/archiver.hpp"
 
 #include "archiver/actors/ingest.hpp"
+#include "archiver/actors/readers.hpp"
 #include "archiver/actors/workers.hpp"
 #include "common/address.hpp"
 
@@ -11,8 +12,10 @@ namespace {
 struct Router {
   std::shared_ptr<Gateway> gateway;
   IngestRef ingest;
-  LookupRef urgent;
-  LookupRef background;
+  ReaderRef urgent;
+  ReaderRef background;
+  ReaderRef inquirer;
+  VerifierRef verifier;
 
   void operator()(Socket& socket, std::vector<Packet> packets) const {
     for (Packet& packet : packets) route(socket, std::move(packet));
@@ -26,8 +29,12 @@ struct Router {
       refuse(call, *error);
     } else if (const Status allowed = authorize(call.caller, call.request); !allowed) {
       refuse(call, allowed.error());
-    } else if (!std::holds_alternative<Lookup>(call.request.body)) {
-      if (std::holds_alternative<Append>(call.request.body)) call.message = message;
+    } else if (call.request.is<Locate, HistoryQuery, ChangedPages, Fork>()) {
+      enqueue(std::move(call), gateway->inquiries, inquirer);
+    } else if (call.request.is<Verify>()) {
+      enqueue(std::move(call), gateway->verifications, verifier);
+    } else if (!call.request.is<Lookup>()) {
+      if (call.request.is<Append>()) call.message = message;
       enqueue(std::move(call), gateway->ingest, ingest);
     } else if (call.request.urgent) {
       enqueue(std::move(call), gateway->urgent, urgent);
@@ -78,11 +85,27 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
                                ports.disk().describe(settings.archiver.dir).value_or(FolderFacts()).disks);
   const auto ingest_ref = spawn<IngestRef>(runtime, ingest);
   const auto lookup_worker = [&] {
-    return spawn<LookupRef>(runtime, std::make_shared<LookupWorker>(folder, gateway, ingest_ref));
+    return spawn<ReaderRef>(runtime, std::make_shared<LookupWorker>(folder, gateway, ingest_ref));
   };
-  const Router router{gateway, ingest_ref, lookup_worker(), lookup_worker()};
-  ingest->connect({router.urgent, router.background,
+  const auto verifier = std::make_shared<Verifier>(folder, gateway, ingest_ref);
+  const Router router{gateway,
+                      ingest_ref,
+                      lookup_worker(),
+                      lookup_worker(),
+                      spawn<ReaderRef>(runtime, std::make_shared<Inquirer>(folder, gateway, ingest_ref)),
+                      spawn<VerifierRef>(runtime, verifier)};
+  if (settings.archiver.scrub_rate > 0)
+    verifier->start_scrubbing(router.verifier, settings.archiver.scrub_rate);
+  MergerRef merger_ref;
+  if (settings.archiver.merge) {
+    const auto merger = std::make_shared<Merger>(ports, folder, ingest_ref, settings.archiver.merge_rate);
+    merger_ref = spawn<MergerRef>(runtime, merger);
+    merger->connect(merger_ref);
+  }
+  ingest->connect({{router.urgent, router.background, router.inquirer},
+                   router.verifier,
                    spawn<RunWriterRef>(runtime, std::make_shared<RunWorker>(folder, router.ingest)),
+                   merger_ref,
                    spawn<SweeperRef>(runtime, std::make_shared<Sweeper>(ports, folder, router.ingest))});
 
   REGROW_LET(socket, ports.network().listen(settings.archiver.listen_address(), router));

@@ -12,9 +12,10 @@ namespace regrow::archiver {
 class Ingest {
  public:
   struct Partners {
-    LookupRef urgent;
-    LookupRef background;
+    std::vector<ReaderRef> readers;
+    VerifierRef verifier;
     RunWriterRef run_writer;
+    MergerRef merger;  // Null if merging is off.
     SweeperRef sweeper;
   };
 
@@ -27,7 +28,11 @@ class Ingest {
     publish_views();
   }
 
-  void on(Begin&) { hand_out_work(); }
+  void on(Begin&) {
+    retire_garbage();
+    hand_out_work();
+    tend_merge();
+  }
 
   void on(Call& call) {
     if (std::holds_alternative<Append>(call.request.body)) {
@@ -40,17 +45,57 @@ class Ingest {
     } else if (const auto* take_over = std::get_if<TakeOver>(&call.request.body)) {
       acknowledge(call, archives_.take_over(call.request.identity, *take_over));
       refuse_old_epochs();
+    } else if (const auto* trim = std::get_if<Trim>(&call.request.body)) {
+      acknowledge(call, archives_.trim(call.request.identity, trim->lsn));
+      retire_garbage();
+      tend_merge();
+    } else if (call.request.is<Drop>()) {
+      acknowledge(call, archives_.drop(call.request.identity.database).map([] { return Lsn{}; }));
+      refuse_old_epochs();
+      retire_garbage();
+      tend_merge();
+      serve_appends();
     } else {
       call.answer(status(call.caller));
     }
   }
 
+  void on(ForkLocated& located) {
+    const Request& request = located.call.request;
+    const Status forked =
+        archives_.fork(request.identity, std::get<Fork>(request.body).origin, located.handover.state);
+    acknowledge(located.call, forked.map([&] { return std::move(located.handover); }));
+  }
+
+  void on(ViewsTaken& taken) {
+    const auto retiring = retiring_.find(taken.receipt);
+    if (--retiring->second.awaited > 0) return;
+    post(partners_.sweeper, std::move(retiring->second.garbage));
+    retiring_.erase(retiring);
+  }
+
+  void on(MergeEnded& ended) {
+    if (ended.run) {
+      archives_.add_merged_run(*ended.run);
+      ++totals_.merges;
+      totals_.merged_bytes += ended.run->file_bytes;
+      last_merge_failed_ = false;
+    } else if (is_merge_wanted()) {
+      ++totals_.failed_merges;
+      if (!std::exchange(last_merge_failed_, true))
+        log::warning("cannot merge runs for now: {}", ended.run.error().message);
+    }
+    merging_.clear();
+    retire_garbage();
+    tend_merge();
+  }
+
   void on(RunWritten& written) {
-    writing_ = false;
+    writing_.reset();
     if (written.run) {
       archives_.add_run(*written.run);
       last_run_ = {};
-      publish_views();
+      tend_merge();
     } else {
       const Error& error = written.run.error();
       const bool is_news = last_run_.has_value();
@@ -58,6 +103,7 @@ class Ingest {
           fail(error.code, "cannot write a run: {}; archiving resumes once the disk takes it", error.message);
       if (is_news) log::error("{}", last_run_.error().message);
     }
+    retire_garbage();
     hand_out_work();
     serve_appends();
   }
@@ -69,11 +115,31 @@ class Ingest {
 
   void on(InspectionDue&) { post(partners_.sweeper, Inspect{archives_.inventories()}); }
 
-  void on(RunDamaged& damaged) { archives_.note_damaged_run(damaged.run); }
+  void on(RunFailure& failure) {
+    if (!archives_.note_damage(failure.run)) return;
+    log::error("{}", failure.error.message);
+    ++totals_.damaged_runs;
+    publish_views();
+  }
 
-  void on(Reported& reported) { reported(make_report(status({}), last_run_)); }
+  void on(RunHealed& healed) {
+    if (!archives_.note_damage(healed.run, false)) return;
+    log::info("the run {} is sound again", healed.run.file_name());
+    publish_views();
+    tend_merge();
+  }
+
+  void on(Reported& reported) {
+    totals_.scrubbed_bytes = gateway_->scrubbed_bytes;
+    reported(make_report(status({}), totals_, last_run_));
+  }
 
  private:
+  struct Retiring {
+    Garbage garbage;
+    std::size_t awaited = 0;  // Readers that may still use it.
+  };
+
   void refuse_old_epochs() {
     for (Call& call : std::exchange(waiting_, {})) {
       if (const Result<Archive*> archive = archives_.find(call.request.identity); archive) {
@@ -105,11 +171,38 @@ class Ingest {
     call.answer(answer);
   }
 
-  void publish_views() {
-    Views views{archives_.take_changed_views()};
-    if (views.changed.empty()) return;
-    post(partners_.urgent, views);
-    post(partners_.background, std::move(views));
+  void publish_views(Views views = {}) {
+    views.changed = archives_.take_changed_views();
+    views.dropped = archives_.take_dropped_views();
+    if (views.changed.empty() && views.dropped.empty() && views.receipt == 0) return;
+    for (const ReaderRef& reader : partners_.readers) post(reader, views);
+    post(partners_.verifier, std::move(views));
+  }
+
+  // Publishes the views too.
+  void retire_garbage() {
+    std::set<DatabaseId> busy;
+    if (writing_) busy.insert(*writing_);
+    if (!merging_.empty()) busy.insert(merging_.front().database);
+    Garbage garbage = archives_.release_garbage(busy);
+    if (garbage.empty()) return publish_views();
+    totals_.retired_runs += garbage.runs.size();
+    publish_views({.retired = garbage.runs, .receipt = ++last_receipt_});
+    retiring_[last_receipt_] = {std::move(garbage), partners_.readers.size() + 1};
+  }
+
+  bool is_merge_wanted() const {
+    return std::all_of(merging_.begin(), merging_.end(),
+                       [&](const RunInfo& run) { return archives_.has_run(run); });
+  }
+
+  void tend_merge() {
+    if (!is_merge_wanted()) post(partners_.merger, AbandonMerge{});
+    if (!partners_.merger || !merging_.empty()) return;
+    std::optional<MergeJob> job = archives_.next_merge();
+    if (!job) return;
+    merging_ = job->inputs;
+    post(partners_.merger, std::move(*job));
   }
 
   void hand_out_work() {
@@ -119,8 +212,11 @@ class Ingest {
     }
     if (writing_) return;
     std::optional<RunJob> job = archives_.next_job();
-    if (!job) return;
-    writing_ = true;
+    if (!job) {
+      last_run_ = {};
+      return;
+    }
+    writing_ = job->identity.database;
     if (last_run_) {
       post(partners_.run_writer, std::move(*job));
     } else {
@@ -145,9 +241,14 @@ class Ingest {
   std::vector<std::string> disks_;
   Partners partners_;
   std::deque<Call> waiting_;  // They keep their places in the gateway's queue, which bounds this one.
-  bool writing_ = false;
+  std::optional<DatabaseId> writing_;
   Status last_run_;
   std::size_t removing_ = 0;
+  std::vector<RunInfo> merging_;
+  bool last_merge_failed_ = false;
+  std::map<std::uint64_t, Retiring> retiring_;  // By receipt.
+  std::uint64_t last_receipt_ = 0;
+  Totals totals_;
 };
 
 }  // namespace regrow::archiver

@@ -2,14 +2,19 @@
 
 // The archiver's actors, and what they say to each other:
 //
-//   socket ─ all but lookups ─▶ ingest ─ RunJob ──────▶ run writer ─ RunWritten ─────────────▶ ingest
-//      │                         │  ├── RemoveFile ──▶ sweeper ──── FileRemoved ────────────▶ ingest
-//      │                       Views└── Inspect ─────▶ sweeper ──── RunDamaged ─────────────▶ ingest
-//      │                         ▼
-//      └─── lookup ─▶ urgent lookups, background lookups ────────── RunDamaged ─────────────▶ ingest
+//   socket ─ lookup ──────────────────────────────▶ urgent lookups, background lookups ┐
+//          ─ locate, history, changedPages, fork ─▶ inquirer                           ├ the readers
+//          ─ verify ──────────────────────────────▶ verifier, which also scrubs        ┘
+//          ─ all else ────────────────────────────▶ ingest
 //
-// Each blocks only on its own job, so a lookup never waits for a sync, and an append never for a sort or an
-// unlink.
+//   ingest ─ Views ────────────────────────▶ readers ──── ViewsTaken, RunFailure, RunHealed, ForkLocated ─▶
+//   ingest
+//          ─ RunJob ───────────────────────▶ run writer ─ RunWritten ─────────────────────────────────────▶
+//          ─ MergeJob, AbandonMerge ───────▶ merger ───── MergeEnded, RunFailure ─────────────────────────▶
+//          ─ RemoveFile, Garbage, Inspect ─▶ sweeper ──── FileRemoved, RunFailure ────────────────────────▶
+//
+// Each blocks only on its own job, so a lookup never waits for a sync, a merge or a verification, and an
+// append never for a sort or an unlink. A run is removed only after every reader has taken a view without it.
 
 #include <atomic>
 
@@ -50,6 +55,9 @@ struct Gateway {
   QueueBound ingest{kMaxQueuedIngestRequests, kMaxQueuedIngestBytes};
   QueueBound urgent{kMaxQueuedUrgentLookups};
   QueueBound background{kMaxQueuedBackgroundLookups};
+  QueueBound inquiries{kMaxQueuedInquiries};
+  QueueBound verifications{kMaxQueuedVerifications};
+  std::atomic<std::uint64_t> scrubbed_bytes = 0;
 };
 
 // A request that has a place in a queue. It is answered exactly once.
@@ -74,9 +82,32 @@ struct Begin {};
 
 struct Views {
   std::vector<ArchiveView> changed;
+  std::vector<DatabaseId> dropped;
+  std::vector<RunInfo> retired;  // In none of the views from now on.
+  std::uint64_t receipt = 0;     // Unless it is 0, it is answered with ViewsTaken.
+};
+
+struct ViewsTaken {
+  std::uint64_t receipt = 0;
+};
+
+struct ForkLocated {
+  Call call;
+  Handover handover;
 };
 
 struct RunWritten {
+  Result<RunInfo> run;
+};
+
+struct MergeStep {
+  std::uint64_t merge = 0;
+};
+
+struct AbandonMerge {};
+
+// One for each MergeJob.
+struct MergeEnded {
   Result<RunInfo> run;
 };
 
@@ -92,13 +123,18 @@ struct Inspect {
   std::vector<Inventory> archives;
 };
 
-struct RunDamaged {
+struct ScrubDue {};
+
+struct RunHealed {
   RunInfo run;
 };
 
-using IngestRef = ActorRef<Begin, Call, RunWritten, FileRemoved, InspectionDue, RunDamaged, Reported>;
-using LookupRef = ActorRef<Call, Views>;
+using IngestRef = ActorRef<Begin, Call, ForkLocated, ViewsTaken, RunWritten, MergeEnded, FileRemoved,
+                           InspectionDue, RunFailure, RunHealed, Reported>;
+using ReaderRef = ActorRef<Call, Views>;
+using VerifierRef = ActorRef<Call, Views, ScrubDue>;
 using RunWriterRef = ActorRef<RunJob>;
-using SweeperRef = ActorRef<RemoveFile, Inspect>;
+using MergerRef = ActorRef<MergeJob, MergeStep, AbandonMerge>;
+using SweeperRef = ActorRef<RemoveFile, Garbage, Inspect>;
 
 }  // namespace regrow::archiver

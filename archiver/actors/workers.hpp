@@ -1,50 +1,11 @@
 #pragma once
 
-#include <map>
-
 #include "archiver/actors/messages.hpp"
 #include "archiver/inspection.hpp"
+#include "archiver/scrubber.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::archiver {
-
-// Answers lookups from its own copy of the views and its own cache, so it shares nothing that needs a lock.
-class LookupWorker {
- public:
-  LookupWorker(std::shared_ptr<const ArchiveFolder> folder, std::shared_ptr<Gateway> gateway,
-               IngestRef ingest)
-      : folder_(std::move(folder)),
-        gateway_(std::move(gateway)),
-        ingest_(std::move(ingest)),
-        reader_(*folder_->store) {}
-
-  void on(Views& views) {
-    for (ArchiveView& view : views.changed) std::swap(views_[view.identity.database], view);
-  }
-
-  void on(Call& call) { call.answer(look_up(call.request)); }
-
- private:
-  Result<Slice> look_up(const Request& request) {
-    const auto found = views_.find(request.identity.database);
-    if (found == views_.end()) return unknown_database(request.identity.database);
-    REGROW_TRY(check_epoch(found->second.identity, request.identity));
-    Result<Slice> slice = reader_.read(found->second, std::get<Lookup>(request.body));
-    // Before the answer, so that a status asked for afterwards no longer counts on the run.
-    if (const auto& run = reader_.damaged_run(); run && reported_.insert(run->file_name()).second) {
-      log::error("{}", slice.error().message);
-      post(ingest_, RunDamaged{*run});
-    }
-    return slice;
-  }
-
-  std::shared_ptr<const ArchiveFolder> folder_;
-  std::shared_ptr<Gateway> gateway_;
-  IngestRef ingest_;
-  ArchiveReader reader_;
-  std::set<std::string> reported_;  // The names of runs.
-  std::map<DatabaseId, ArchiveView> views_;
-};
 
 class RunWorker {
  public:
@@ -56,6 +17,61 @@ class RunWorker {
  private:
   std::shared_ptr<const ArchiveFolder> folder_;
   IngestRef ingest_;
+};
+
+// Does one merge at a time, in steps that keep to the rate.
+class Merger {
+ public:
+  Merger(Ports& ports, std::shared_ptr<const ArchiveFolder> folder, IngestRef ingest, std::uint64_t rate)
+      : ports_(ports), folder_(std::move(folder)), ingest_(std::move(ingest)), rate_(rate) {}
+
+  // Before the first message.
+  void connect(MergerRef self) { self_ = std::move(self); }
+
+  void on(MergeJob& job) {
+    merge_.emplace(*folder_, std::move(job));
+    ++number_;
+    schedule_step();
+  }
+
+  void on(MergeStep& step) {
+    if (!merge_ || step.merge != number_) return;
+    const Instant began = ports_.now();
+    const std::uint64_t read_before = merge_->bytes_read();
+    const Result<std::optional<RunInfo>> run =
+        merge_->step(std::min(rate_ / kStepsPerSecond, kMostStepBytes));
+    next_step_ = began + time_at_rate(merge_->bytes_read() - read_before, rate_);
+    if (run) return *run ? end(**run) : schedule_step();
+    if (const auto& damaged = merge_->damaged_run()) post(ingest_, RunFailure{*damaged, run.error()});
+    if (!merge_->damaged_run()) next_step_ += kMergeRetryDelay;
+    end(Failure(run.error()));
+  }
+
+  void on(AbandonMerge&) {
+    if (merge_) end(fail(Errc::gap, "its runs are no longer needed"));
+  }
+
+ private:
+  static constexpr std::uint64_t kStepsPerSecond = 32;
+  static constexpr std::uint64_t kMostStepBytes = 4 * kMiB;
+
+  void schedule_step() {
+    post_after(self_, std::max(next_step_ - ports_.now(), Duration{}), MergeStep{number_});
+  }
+
+  void end(Result<RunInfo> run) {
+    merge_.reset();
+    post(ingest_, MergeEnded{std::move(run)});
+  }
+
+  Ports& ports_;
+  std::shared_ptr<const ArchiveFolder> folder_;
+  IngestRef ingest_;
+  MergerRef self_;
+  std::uint64_t rate_;
+  std::optional<Merge> merge_;
+  std::uint64_t number_ = 0;
+  Instant next_step_ = ports_.now();
 };
 
 class Sweeper {
@@ -70,13 +86,21 @@ class Sweeper {
     post(ingest_, FileRemoved{});
   }
 
-  // It alone removes files, in the order of its messages, so all that an inventory names must be there.
+  void on(Garbage& garbage) {
+    const Status removed = garbage.remove(*folder_);
+    if (removed) return;
+    if (leftovers_.empty()) log::warning("needless files stay for now: {}", removed.error().message);
+    leftovers_.push_back(std::move(garbage));
+  }
+
+  // It alone removes what archives have listed, in the order of its messages, so all that an inventory names
+  // must be there.
   void on(Inspect& request) {
+    while (!leftovers_.empty() && leftovers_.back().remove(*folder_)) leftovers_.pop_back();
     const Result<std::vector<RunInfo>> missing = inspect(*folder_, request.archives);
     if (!missing) return ports_.halt(missing.error());
     for (const RunInfo& run : *missing) {
-      log::error("the run {} has vanished", run.file_name());
-      post(ingest_, RunDamaged{run});
+      post(ingest_, RunFailure{run, {Errc::gap, fmt::format("the run {} has vanished", run.file_name())}});
     }
     post_after(ingest_, kInspectionInterval, InspectionDue{});
   }
@@ -85,6 +109,7 @@ class Sweeper {
   Ports& ports_;
   std::shared_ptr<const ArchiveFolder> folder_;
   IngestRef ingest_;
+  std::vector<Garbage> leftovers_;
 };
 
 }  // namespace regrow::archiver

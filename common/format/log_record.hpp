@@ -11,7 +11,7 @@
 //   page records:      size of the redo, redo (common/format/redo.hpp)
 //   body:              a page record's undo (common/format/undo.hpp), which is empty in a compensation
 //   record;
-//                      a commit's CommitInfo; a mark's name
+//                      a commit's CommitInfo; a mark's MarkInfo (common/format/mark.hpp)
 //
 // A group is a record without 0x10 and those with it just before. It takes effect whole or not at all, so no
 // log, batch or run ends inside one. The stream has no checksums: whatever holds it has.

@@ -32,6 +32,15 @@ struct Folder {
   std::shared_ptr<Metadata> metadata = sim::make_memory_metadata();
 };
 
+void merge_first_runs(const archiver::ArchiveFolder& folder, archiver::ArchiveSet& archives,
+                      Identity identity) {
+  const archiver::ArchiveView view = archives.view(identity.database);
+  const std::vector<archiver::RunInfo>& runs = *view.runs;
+  if (runs.size() < 2 || runs[0].lsns.end != runs[1].lsns.begin) return;
+  const auto merged = archiver::Merge(folder, {identity, view.origin, {runs[0], runs[1]}}).step(SIZE_MAX);
+  if (merged) archives.add_merged_run(merged->value());
+}
+
 // Starts the archiver on a folder and serves the requests. Gives the first error, and goes on after it.
 Status serve_archive(Folder& folder, const std::vector<Bytes>& messages) {
   using namespace archiver;
@@ -39,6 +48,7 @@ Status serve_archive(Folder& folder, const std::vector<Bytes>& messages) {
       ArchiveFolder{nullptr, folder.disk, "/dir", "/dir/tail", folder.store, folder.metadata});
   REGROW_LET(archives, ArchiveSet::recover(opened, 16 * kKiB));
   ArchiveReader reader(*folder.store);
+  Inquiry inquiry(*folder.store);
   Status outcome;
   const auto reply = [&](const auto& answer) {
     encode_reply(0, answer);
@@ -46,6 +56,8 @@ Status serve_archive(Folder& folder, const std::vector<Bytes>& messages) {
   };
   for (const Bytes& message : messages) {
     const Request request = decode_request(message);
+    ArchiveViews views = archives.family_views(request.identity.database);
+    const Result<Lineage> lineage = lineage_of(views, request.identity.database);
     if (const auto* error = std::get_if<Error>(&request.body)) {
       reply(Result<Lsn>(Failure(*error)));
     } else if (const auto* attach = std::get_if<Attach>(&request.body)) {
@@ -54,16 +66,37 @@ Status serve_archive(Folder& folder, const std::vector<Bytes>& messages) {
       reply(archives.append(request.identity, *append));
     } else if (const auto* take_over = std::get_if<TakeOver>(&request.body)) {
       reply(archives.take_over(request.identity, *take_over));
-    } else if (const auto* lookup = std::get_if<Lookup>(&request.body)) {
-      reply(archives.find(request.identity).and_then([&](Archive* archive) {
-        return reader.read(archive->view(), *lookup);
-      }));
-    } else {
+    } else if (const auto* trim = std::get_if<Trim>(&request.body)) {
+      reply(archives.trim(request.identity, trim->lsn));
+    } else if (const auto* fork = std::get_if<Fork>(&request.body)) {
+      views.merge(archives.family_views(fork->origin.parent));
+      reply(inquiry.locate_fork(views, request.identity.database, fork->origin)
+                .and_then([&](const Handover& at) {
+                  return archives.fork(request.identity, fork->origin, at.state).map([&] { return at; });
+                }));
+    } else if (request.is<Drop>()) {
+      reply(archives.drop(request.identity.database).map([] { return Lsn{}; }));
+    } else if (request.is<StatusQuery>()) {
       // So that the requests after it meet runs.
       for (const ArchiveStatus& status : archives.status()) archives.seal(status.identity.database);
       while (const auto job = archives.next_job()) archives.add_run(must(job->perform(*opened)));
+      for (const ArchiveStatus& status : archives.status())
+        merge_first_runs(*opened, archives, status.identity);
       encode_reply(0, archives.status());
+    } else if (!lineage) {
+      reply(Result<Lsn>(Failure(lineage.error())));
+    } else if (const auto* lookup = std::get_if<Lookup>(&request.body)) {
+      reply(reader.read(*lineage, *lookup));
+    } else if (const auto* locate = std::get_if<Locate>(&request.body)) {
+      reply(inquiry.locate(*lineage, *locate));
+    } else if (const auto* query = std::get_if<HistoryQuery>(&request.body)) {
+      reply(inquiry.history(*lineage, *query));
+    } else if (const auto* changes = std::get_if<ChangedPages>(&request.body)) {
+      reply(inquiry.changed_pages(*lineage, changes->lsns));
+    } else {
+      reply(verify_step(*folder.store, *lineage, std::get<Verify>(request.body).cursor));
     }
+    static_cast<void>(archives.release_garbage().remove(*opened));
   }
   for (const std::string& path : archives.release_tail_files()) must(folder.disk.remove(path));
   return outcome;
@@ -134,16 +167,36 @@ Subject archiver_subject() {
       out.getLookup().setToLsn(UINT64_MAX);
     });
   };
+  const auto as_clone = [](const std::function<void(Request::Builder)>& fill) {
+    return request<Request>([&](Request::Builder out) {
+      out.getIdentity().setDatabase(kIdentity.database.value + 1);
+      fill(out);
+    });
+  };
   std::vector<std::size_t> lsns;
   must(for_each_record({}, log, [&](const LogRecord& record) { lsns.push_back(record.lsn.value); }));
   const Bytes status = request<Request>([](Request::Builder out) { out.setStatus(); });
-  return {"archiver",
-          serve_archive,
-          {request<Request>([](Request::Builder out) { out.initAttach(); }), append(0, lsns[6]), status,
-           append(lsns[6], lsns[7] - lsns[6]), append(lsns[7], log.size())},
-          {lookup(kSamplePages), lookup(UINT32_MAX), status,
-           request<Request>([](Request::Builder out) { out.initTakeOver().setClaim(1); }, Epoch{2})},
-          {"control", "run", "tail"}};
+  return {
+      "archiver",
+      serve_archive,
+      {request<Request>([](Request::Builder out) { out.initAttach(); }), append(0, lsns[6]), status,
+       append(lsns[6], lsns[7] - lsns[6]), append(lsns[7], log.size())},
+      {lookup(kSamplePages), lookup(UINT32_MAX),
+       request<Request>([&](Request::Builder out) { out.initLocate().setLsn(lsns[5]); }),
+       request<Request>([](Request::Builder out) { out.initLocate().setUnixUs(UINT64_MAX); }),
+       request<Request>([](Request::Builder out) { out.initHistory().setLimit(10); }),
+       request<Request>([&](Request::Builder out) { out.initChangedPages().setToLsn(lsns[6]); }),
+       request<Request>([](Request::Builder out) { out.initVerify(0); }), as_clone([&](Request::Builder out) {
+         write_origin(out.initFork(), {kIdentity.database, Lsn{lsns[6]}, kSamplePages});
+       }),
+       status, as_clone([](Request::Builder out) {
+         out.initLookup().setEndPage(kSamplePages);
+         out.getLookup().setToLsn(UINT64_MAX);
+       }),
+       as_clone([](Request::Builder out) { out.setDrop(); }),
+       request<Request>([](Request::Builder out) { out.setTrim(1); }),
+       request<Request>([](Request::Builder out) { out.initTakeOver().setClaim(1); }, Epoch{2})},
+      {"control", "run", "tail"}};
 }
 
 Subject backupd_subject() {

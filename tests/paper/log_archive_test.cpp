@@ -55,7 +55,7 @@ BOOST_FIXTURE_TEST_SUITE(indexed_log_archive, Archived)
 BOOST_AUTO_TEST_CASE(a_run_holds_the_records_of_its_lsn_range_sorted_by_page_and_lsn) {
   for (const RunInfo& run : runs) {
     const RunReader file(*folder->store, run);
-    const RunIndex index = must(file.index());
+    const RunIndex index = must(file.index(must(file.directory()).parts.at(0)));
     Keys keys;
     for (const BlockEntry& block : index.blocks) append_keys(keys, must(file.blocks({&block, 1})));
     BOOST_CHECK(keys == sorted_keys(log, everything().pages, run.lsns));

@@ -21,7 +21,7 @@ Lsn newest_image(const ModelLog& log, PageId page, Lsn below) {
 
 BOOST_AUTO_TEST_SUITE(lookups)
 
-BOOST_AUTO_TEST_CASE(random_lookups_agree_with_the_model_through_runs_and_restarts) {
+BOOST_AUTO_TEST_CASE(random_lookups_agree_with_the_model_through_runs_merges_and_restarts) {
   for (std::uint64_t seed = 1; seed <= 12; ++seed) {
     BOOST_TEST_CONTEXT("seed " << seed) {
       const ModelLog log(
@@ -35,6 +35,7 @@ BOOST_AUTO_TEST_CASE(random_lookups_agree_with_the_model_through_runs_and_restar
         const Lsn to = log.group_end(rig.end() + random.below(30 * kKiB));
         BOOST_REQUIRE(must(rig.set->append(kIdentity, log.append_of({from, to}))) == to);
         if (random.one_in(3)) must(rig.write_runs());
+        if (random.one_in(5)) rig.merge_some();
         if (random.one_in(8)) rig.lose_power();
         for (int count = 0; count < 4; ++count) {
           const Lookup lookup = log.random_lookup(random);
@@ -45,7 +46,7 @@ BOOST_AUTO_TEST_CASE(random_lookups_agree_with_the_model_through_runs_and_restar
   }
 }
 
-BOOST_AUTO_TEST_CASE(a_lookup_stays_right_while_the_log_grows_and_becomes_runs_between_its_slices) {
+BOOST_AUTO_TEST_CASE(a_lookup_stays_right_while_the_log_grows_and_is_sorted_and_merged_between_its_slices) {
   for (std::uint64_t seed = 1; seed <= 30; ++seed) {
     const ModelLog log(seed, 400 * kKiB, {.pages = 30, .image_one_in = seed % 2 * 200});
     Rig rig(seed, 90 * kKiB);
@@ -57,6 +58,7 @@ BOOST_AUTO_TEST_CASE(a_lookup_stays_right_while_the_log_grows_and_becomes_runs_b
       if (random.one_in(3)) rig.feed(log, rig.end() + 10 * kKiB);
       if (random.one_in(8)) rig.set->seal(kIdentity.database);
       if (random.one_in(4)) must(rig.write_runs());
+      if (random.one_in(8)) rig.merge_some();
       return must(rig.reader->read(rig.view(), next));
     });
     BOOST_CHECK(reached == std::min(lookup.lsns.end, rig.end()));

@@ -26,6 +26,13 @@ void link_for_undo(LogRecord& record, std::vector<RecordRef>& to_undo, Bytes& bo
   to_undo.push_back({record.lsn, record.page});
 }
 
+Bytes commit_at(Lsn lsn) {
+  const std::string table = fmt::format("table {}", lsn.value % 90);
+  Bytes body;
+  append_commit_info(body, {7 * lsn.value, "token", lsn.value % 1000, {"all", table}});
+  return body;
+}
+
 }  // namespace
 
 ModelLog::ModelLog(std::uint64_t seed, std::size_t bytes, LogShape shape) : shape_(shape) {
@@ -40,15 +47,16 @@ ModelLog::ModelLog(std::uint64_t seed, std::size_t bytes, LogShape shape) : shap
   append_record(bytes_, {.type = RecordType::mark, .body = "start"});
   for (bool in_group = false; in_group || bytes_.size() < bytes;) {
     if (!in_group) group_ends_.push_back(end());
+    if (std::count(shape.forks.begin(), shape.forks.end(), end()) > 0) random = sim::Random(end().value);
     LogRecord record{.lsn = end()};
     Bytes body;
     Lsn& txn = transactions[random.below(transactions.size())];
     if (!in_group && txn != Lsn{} && random.one_in(12)) {
       record.type = random.one_in(4) ? RecordType::abort : RecordType::commit;
       record.txn = std::exchange(txn, Lsn{});
-      if (record.type == RecordType::commit) append_commit_info(body, {.unix_us = 7 * record.lsn.value});
+      if (record.type == RecordType::commit) body = commit_at(record.lsn);
     } else if (!in_group && random.one_in(100)) {
-      body = "a mark";
+      append_mark_info(body, {7 * record.lsn.value, fmt::format("mark {}", record.lsn.value % 50)});
     } else {
       const bool is_image = shape.image_one_in != 0 && random.one_in(shape.image_one_in);
       const std::uint64_t number = random.below(random.one_in(3) ? std::min(shape.pages, 4U) : shape.pages);
@@ -88,12 +96,27 @@ LogState ModelLog::state_at(Lsn lsn) const {
       if (undo && std::count(open.tables.begin(), open.tables.end(), undo->table) == 0) {
         open.tables.push_back(undo->table);
       }
-    } else if (record.type != RecordType::mark) {
+    } else {
       state.open_transactions.erase(record.txn);
+      if (record.type != RecordType::abort) state.clock_us = 7 * record.lsn.value;
       if (record.type == RecordType::commit) state.last_commit_us = 7 * record.lsn.value;
     }
   }
   return state;
+}
+
+std::vector<Event> ModelLog::events() const {
+  std::vector<Event> all;
+  for (const LogRecord& record : records_) {
+    const std::uint64_t lsn = record.lsn.value;
+    if (record.type == RecordType::commit) {
+      all.push_back(
+          {record.lsn, record.end(), 7 * lsn, {}, {"all", fmt::format("table {}", lsn % 90)}, lsn % 1000});
+    } else if (record.type == RecordType::mark && lsn != 0) {
+      all.push_back({record.lsn, record.end(), 7 * lsn, fmt::format("mark {}", lsn % 50)});
+    }
+  }
+  return all;
 }
 
 Lookup ModelLog::random_lookup(sim::Random& random) const {
@@ -137,8 +160,9 @@ Lsn ModelLog::check_lookup(Lookup lookup, const std::function<Slice(const Lookup
     const Slice slice = ask(lookup);
     expect(slice.lsns.begin == lookup.lsns.begin && slice.lsns.end >= slice.lsns.begin, "slices do not meet");
     expect(!slice.more || !slice.lsns.empty() || slice.cursor != lookup.cursor, "a slice makes no progress");
+    expect(slice.owner == database || !shape_.forks.empty(), "a slice has another owner");
     for (const ByteView block : slice.blocks()) {
-      test::must(for_each_run_record(test::must(open_block(block, database, scratch)), replay));
+      test::must(for_each_run_record(test::must(open_block(block, slice.owner, scratch)), replay));
     }
     lookup.lsns.begin = slice.lsns.end;
     lookup.cursor = slice.cursor;

@@ -16,6 +16,7 @@ struct LogShape {
   std::uint32_t page_stride = 1;
   std::uint64_t image_one_in = 25;  // 0 for no images.
   std::size_t max_redo_bytes = 120;
+  std::vector<Lsn> forks;  // From each of these on, it differs from the log without it.
 };
 
 // A seeded random log that remembers every record, and says what the archive must answer.
@@ -30,6 +31,8 @@ class ModelLog {
   Lsn group_end(Lsn lsn) const;
   Append append_of(LsnRange lsns, DatabaseId database = kIdentity.database) const;
   LogState state_at(Lsn lsn) const;
+  // The commits and marks that history lists, oldest first.
+  std::vector<Event> events() const;
   Lookup random_lookup(sim::Random& random) const;
 
   // Asks for every slice of a lookup, and replays them as a node would. Throws unless each page gets the

@@ -48,7 +48,7 @@ BOOST_AUTO_TEST_CASE(drafts_and_runs_that_others_cover_are_swept) {
   part.add(must(Batch::parse({}, log.bytes({{}, log.group_end(Lsn{20 * kKiB})}))));
   part.seal();
   const std::vector<std::string> before = disk.files_under("/archive");
-  must(write_run(*folder->store, kIdentity, {}, part.sealed().front()));
+  must(write_run(*folder->store, kIdentity, {}, *part.sealed().front()));
   {
     const auto draft = must(folder->store->create("unfinished.run"));
     disk.freeze();
@@ -84,7 +84,8 @@ BOOST_AUTO_TEST_CASE(a_lost_last_run_leaves_a_gap_before_the_tail) {
 
 BOOST_AUTO_TEST_CASE(damage_to_a_run_is_an_error_that_names_it) {
   const std::string path = run_path(1);
-  for (const std::uint64_t offset : {std::uint64_t{20}, std::uint64_t{500}, runs[1].index_at + 30}) {
+  for (const std::uint64_t offset :
+       {std::uint64_t{20}, std::uint64_t{500}, runs[1].chapters_at - 9, runs[1].directory_at + 30}) {
     flip_byte(path, offset);
     const Result<Slice> slice = read_run(1);
     BOOST_CHECK(fails_with(slice, Errc::corrupt) && mentions(slice.error().message, runs[1].file_name()));

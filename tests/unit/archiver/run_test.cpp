@@ -30,21 +30,19 @@ BOOST_AUTO_TEST_CASE(runs_meet_at_group_ends_and_hold_their_log_sorted) {
     BOOST_CHECK(reached == log.group_end(run.lsns.begin + 64 * kKiB));
     const RunReader reader(*rig.folder->store, run);
     BOOST_CHECK(must(reader.header()).identity == kIdentity);
-    BOOST_CHECK(must(reader.states()).at_begin == log.state_at(run.lsns.begin));
-    BOOST_CHECK(must(reader.states()).at_end == log.state_at(run.lsns.end));
+    BOOST_CHECK(must(reader.state_at_end()) == log.state_at(run.lsns.end));
 
     using Entry = std::tuple<PageId, Lsn, Bytes>;
-    std::vector<Entry> want_pages, want_events, pages, events;
+    std::vector<Entry> want_pages, pages;
     std::size_t want_images = 0;
     for (const LogRecord& record : log.records()) {
-      if (!run.lsns.contains(record.lsn)) continue;
-      (record.is_page_record() ? want_pages : want_events)
-          .emplace_back(record.page, record.lsn, record.encoded);
+      if (!run.lsns.contains(record.lsn) || !record.is_page_record()) continue;
+      want_pages.emplace_back(record.page, record.lsn, record.encoded);
       want_images += record.type == RecordType::page_image ? 1 : 0;
     }
     std::sort(want_pages.begin(), want_pages.end());
 
-    const RunIndex index = must(reader.index());
+    const RunIndex index = must(reader.index(must(reader.directory()).parts.at(0)));
     for (const BlockEntry& block : index.blocks) {
       const Bytes stored = must(reader.blocks({&block, 1}));
       Bytes scratch;
@@ -57,12 +55,9 @@ BOOST_AUTO_TEST_CASE(runs_meet_at_group_ends_and_hold_their_log_sorted) {
       BOOST_CHECK(std::get<0>(pages.back()) == block.last_page &&
                   std::get<1>(pages.back()) == block.last_lsn);
     }
-    must(reader.for_each_event(
-        [&](const LogRecord& record) { events.emplace_back(record.page, record.lsn, record.encoded); }));
     BOOST_CHECK(pages == want_pages);
-    BOOST_CHECK(events == want_events);
     BOOST_CHECK_EQUAL(index.images.size(), want_images);
-    BOOST_CHECK_LT(run.events_at, run.lsns.size());
+    BOOST_CHECK_LT(run.chapters_at, run.lsns.size());
   }
 }
 
@@ -78,7 +73,7 @@ BOOST_AUTO_TEST_CASE(a_run_records_the_origin_and_the_page_count_of_attach) {
 
   const RunReader first(*rig.folder->store, rig.view().runs->at(0));
   BOOST_CHECK(must(first.header()).origin == origin);
-  BOOST_CHECK_EQUAL(must(first.states()).at_begin.page_count, 500U);
+  BOOST_CHECK_EQUAL(must(rig.locate({fork})).state.page_count, 500U);
   BOOST_CHECK(rig.check(log, Rig::everything(fork)) == log.end());
   BOOST_CHECK(fails_with(rig.reader->read(rig.view(), Rig::everything()), Errc::gap));
   BOOST_CHECK(fails_with(rig.set->attach(kIdentity, {}), Errc::wrong_identity));
@@ -106,7 +101,7 @@ BOOST_AUTO_TEST_CASE(the_index_cache_keeps_to_its_bound_and_makes_way_for_new_ru
   Rig rig;
   rig.archive(log);
   const std::vector<RunInfo> runs = *rig.view().runs;
-  constexpr std::size_t kLimit = 4 * kKiB;
+  constexpr std::size_t kLimit = 2 * kKiB;
   IndexCache cache(*rig.folder->store, kLimit);
   const auto is_cached = [&](const RunInfo& run) { return must(cache.get(run)) == must(cache.get(run)); };
 
@@ -156,7 +151,7 @@ BOOST_AUTO_TEST_CASE(a_group_larger_than_a_run_stays_whole) {
   UnsortedLog log({}, {}, 16 * kKiB);
   log.add(must(Batch::parse({}, group)));
   BOOST_REQUIRE_EQUAL(log.sealed().size(), 1U);
-  BOOST_CHECK(log.sealed().front().records->bytes() == group);
+  BOOST_CHECK(log.sealed().front()->bytes() == group);
 }
 
 BOOST_AUTO_TEST_SUITE_END()

@@ -149,7 +149,7 @@ BOOST_AUTO_TEST_CASE(a_vanished_tail_is_reported_and_a_restart_goes_on_from_the_
   must(rig.open());
   BOOST_CHECK(rig.end() == sorted);
   rig.feed(log, log.end());
-  BOOST_CHECK(rig.set->next_job().value().workspace.at_begin == log.state_at(sorted));
+  BOOST_CHECK(must(rig.locate({sorted})).state == log.state_at(sorted));
   BOOST_CHECK(rig.check_all(log) == log.end());
 }
 

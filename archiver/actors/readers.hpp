@@ -1,0 +1,140 @@
+#pragma once
+
+#include "archiver/actors/messages.hpp"
+#include "archiver/run_reader.hpp"
+#include "archiver/scrubber.hpp"
+
+namespace regrow::archiver {
+
+// What the actors that read archives have in common. Each has its own copy of the views and its own cache, so
+// they share nothing that needs a lock.
+class Reader {
+ public:
+  Reader(std::shared_ptr<const ArchiveFolder> folder, std::shared_ptr<Gateway> gateway, IngestRef ingest)
+      : folder_(std::move(folder)), gateway_(std::move(gateway)), ingest_(std::move(ingest)) {}
+
+ protected:
+  void take(Views& views) {
+    for (ArchiveView& view : views.changed) std::swap(views_[view.identity.database], view);
+    for (const DatabaseId database : views.dropped) views_.erase(database);
+    if (views.receipt != 0) post(ingest_, ViewsTaken{views.receipt});
+  }
+
+  // The damage goes first, so that a status asked for after the answer no longer counts on the run.
+  template <class Answer>
+  void answer(Call& call, const Result<Answer>& result, const std::optional<RunInfo>& damaged) {
+    if (damaged && !result) post(ingest_, RunFailure{*damaged, result.error()});
+    call.answer(result);
+  }
+
+  std::shared_ptr<const ArchiveFolder> folder_;
+  std::shared_ptr<Gateway> gateway_;
+  IngestRef ingest_;
+  ArchiveViews views_;
+};
+
+class LookupWorker : public Reader {
+ public:
+  using Reader::Reader;
+
+  void on(Views& views) {
+    for (const RunInfo& run : views.retired) reader_.forget(run);
+    take(views);
+  }
+
+  void on(Call& call) {
+    const Result<Lineage> lineage = lineage_of(views_, call.request.identity.database);
+    if (!lineage) return call.answer(lineage.error());
+    const Status is_current = check_epoch(lineage->front().archive->identity, call.request.identity);
+    if (!is_current) return call.answer(is_current.error());
+    const Result<Slice> slice = reader_.read(*lineage, std::get<Lookup>(call.request.body));
+    answer(call, slice, reader_.damaged_run());
+  }
+
+ private:
+  ArchiveReader reader_{*folder_->store};
+};
+
+// Answers locate, history and changedPages, and does the reading for fork.
+class Inquirer : public Reader {
+ public:
+  using Reader::Reader;
+
+  void on(Views& views) {
+    for (const RunInfo& run : views.retired) inquiry_.forget(run);
+    take(views);
+  }
+
+  void on(Call& call) {
+    const Request& request = call.request;
+    if (const auto* fork = std::get_if<Fork>(&request.body)) {
+      Result<Handover> handover = inquiry_.locate_fork(views_, request.identity.database, fork->origin);
+      if (!handover) return conclude(call, handover);
+      return post(ingest_, ForkLocated{std::move(call), std::move(*handover)});
+    }
+    const Result<Lineage> lineage = lineage_of(views_, request.identity.database);
+    if (!lineage) {
+      call.answer(lineage.error());
+    } else if (const auto* locate = std::get_if<Locate>(&request.body)) {
+      conclude(call, inquiry_.locate(*lineage, *locate));
+    } else if (const auto* query = std::get_if<HistoryQuery>(&request.body)) {
+      conclude(call, inquiry_.history(*lineage, *query));
+    } else {
+      conclude(call, inquiry_.changed_pages(*lineage, std::get<ChangedPages>(request.body).lsns));
+    }
+  }
+
+ private:
+  template <class Answer>
+  void conclude(Call& call, const Result<Answer>& result) {
+    answer(call, result, inquiry_.take_damaged_run());
+  }
+
+  Inquiry inquiry_{*folder_->store};
+};
+
+// Answers verify, and scrubs in between.
+class Verifier : public Reader {
+ public:
+  using Reader::Reader;
+
+  // Before the first message.
+  void start_scrubbing(VerifierRef self, std::uint64_t rate) {
+    self_ = std::move(self);
+    scrubber_.emplace(*folder_->store, rate);
+    post_after(self_, kScrubRest, ScrubDue{});
+  }
+
+  void on(Views& views) { take(views); }
+
+  void on(Call& call) {
+    const Result<Lineage> lineage = lineage_of(views_, call.request.identity.database);
+    if (!lineage) return call.answer(lineage.error());
+    Result<Verified> step =
+        verify_step(*folder_->store, *lineage, std::get<Verify>(call.request.body).cursor);
+    if (step) {
+      std::erase_if(step->failed, [](const RunFailure& failure) { return !shows_damage(failure.error); });
+      report(*step);
+    }
+    call.answer(step);
+  }
+
+  void on(ScrubDue&) {
+    if (!scrubber_) return;
+    const Scrubber::Step step = scrubber_->step(views_);
+    gateway_->scrubbed_bytes += step.verified.bytes;
+    report(step.verified);
+    post_after(self_, step.pause, ScrubDue{});
+  }
+
+ private:
+  void report(const Verified& step) {
+    for (const RunFailure& failure : step.failed) post(ingest_, failure);
+    for (const RunInfo& run : step.healed) post(ingest_, RunHealed{run});
+  }
+
+  VerifierRef self_;
+  std::optional<Scrubber> scrubber_;
+};
+
+}  // namespace regrow::archiver

@@ -1,0 +1,35 @@
+#pragma once
+
+#include "archiver/verification.hpp"
+#include "common/io/ports.hpp"
+
+namespace regrow::archiver {
+
+// How long `bytes` take at `rate` bytes a second.
+inline Duration time_at_rate(std::uint64_t bytes, std::uint64_t rate) {
+  return Duration(bytes * 1'000'000 / rate);
+}
+
+// Verifies the runs of all archives in turn, again and again. For one thread. The store must outlive it.
+class Scrubber {
+ public:
+  struct Step {
+    Verified verified;  // An error that may pass is left out of `failed`, unless the last pass met one too.
+    Duration pause{};   // Before the next step.
+  };
+
+  // `rate` is in bytes a second, and not 0.
+  Scrubber(FileStore& store, std::uint64_t rate) : store_(store), rate_(rate) {}
+
+  Step step(const ArchiveViews& views);
+
+ private:
+  FileStore& store_;
+  std::uint64_t rate_;
+  DatabaseId database_;
+  Bytes cursor_;
+  std::set<std::string> unreadable_;  // The names of runs, in this pass and in the last.
+  std::set<std::string> unreadable_before_;
+};
+
+}  // namespace regrow::archiver
