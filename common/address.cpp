@@ -45,7 +45,9 @@ std::string Address::text() const {
 
 Result<Address> parse_address(std::string_view text) {
   constexpr std::string_view kScheme = "tcp://";
-  if (text.empty()) return fail(Errc::invalid_argument, "a daemon's address is not set; write it in the settings as tcp://HOST:PORT");
+  if (text.empty())
+    return fail(Errc::invalid_argument,
+                "a daemon's address is not set; write it in the settings as tcp://HOST:PORT");
   if (text.starts_with(kScheme)) {
     const std::string_view rest = text.substr(kScheme.size());
     const std::size_t at = rest.find('@');

@@ -104,8 +104,10 @@ std::optional<Error> refusal_in(SocketEvents::Event event, const Address& addres
   }
   if (event.kind != ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL && event.kind != ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL)
     return std::nullopt;
-  return refusal(Errc::unavailable, std::string("ends each connection in the handshake; check the port, and ") +
-                 (address.key ? "the key in the address" : "whether the address needs a key, as in tcp://KEY@HOST:PORT"));
+  return refusal(Errc::unavailable,
+                 std::string("ends each connection in the handshake; check the port, and ") +
+                     (address.key ? "the key in the address"
+                                  : "whether the address needs a key, as in tcp://KEY@HOST:PORT"));
 }
 
 }  // namespace regrow
