@@ -277,8 +277,8 @@ ArchiveStatus Archive::status() const {
     reached = std::max(reached, run.lsns.end);
     if (control_.damaged_runs.contains(run.lsns.begin)) {
       status.warnings.push_back(
-          fmt::format("the run {} is missing or damaged; put back a copy of it and restart the archiver, or "
-                      "take a new backup so that it is not needed",
+          fmt::format("the run {} is missing or damaged; put back a copy of it and run `regrow backup "
+                      "verify`, or take a new backup so that it is not needed",
                       run.file_name()));
     }
     status.run_bytes += run.file_bytes;

@@ -1,5 +1,6 @@
 #include "archiver/archive_recovery.hpp"
 
+#include "archiver/limits.hpp"
 #include "archiver/run_reader.hpp"
 #include "archiver/run_registry.hpp"
 #include "common/telemetry/log.hpp"
@@ -122,7 +123,8 @@ class Recovery {
   void recheck_damaged_runs() {
     const std::set<Lsn> suspects = std::exchange(control_.damaged_runs, {});
     for (const RunInfo& run : runs_) {
-      if (suspects.contains(run.lsns.begin) && !RunReader(*folder_.store, run).verify()) {
+      if (!suspects.contains(run.lsns.begin)) continue;
+      if (run.file_bytes > kMaxRecheckedRunBytes || !RunReader(*folder_.store, run).verify()) {
         control_.damaged_runs.insert(run.lsns.begin);
       }
     }

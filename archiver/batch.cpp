@@ -2,9 +2,12 @@
 
 #include <algorithm>
 
+#include "common/format/checksum.hpp"
 #include "common/format/undo.hpp"
 
 namespace regrow::archiver {
+
+std::uint64_t name_bit(ByteView name) { return std::uint64_t{1} << checksum(name, 0) % 64; }
 
 std::optional<MarkInfo> named_mark(const LogRecord& record) {
   if (record.type != RecordType::mark || record.lsn == Lsn{}) return std::nullopt;
@@ -20,10 +23,16 @@ bool summarise(const LogRecord& record, BatchRecord& summary) {
              record.undo_next};
   if (record.type == RecordType::commit) {
     const Result<CommitInfo> commit = decode_commit_info(record.body);
-    if (commit) summary.unix_us = commit->unix_us;
-    return commit.has_value();
+    if (!commit) return false;
+    summary.unix_us = commit->unix_us;
+    for (const ByteView table : commit->tables) summary.name_bits |= name_bit(table);
+    summary.bytes_written = commit->bytes_written;
+    return true;
   }
-  if (const std::optional<MarkInfo> mark = named_mark(record)) summary.unix_us = mark->unix_us;
+  if (const std::optional<MarkInfo> mark = named_mark(record)) {
+    summary.unix_us = mark->unix_us;
+    summary.name_bits = name_bit(mark->name);
+  }
   if (!record.is_page_record() || record.txn == Lsn{} || record.body.empty()) return true;
   const std::optional<Undo> undo = decode_undo(record.body);
   if (!undo) return false;

@@ -18,9 +18,14 @@ struct BatchRecord {
   // Of a transaction's page record: the next record to undo after it, and its table unless it compensates.
   RecordRef undo_next;
   std::optional<PageId> table;
-  std::uint64_t unix_us = 0;  // Of a commit or a named mark.
+  // Of a commit or a named mark. The names are those of its tables, or its own.
+  std::uint64_t unix_us = 0;
+  std::uint64_t name_bits = 0;
+  std::uint64_t bytes_written = 0;
 };
 
+// One of 64 bits, by a hash.
+std::uint64_t name_bit(ByteView name);
 // False if the record's body is malformed.
 bool summarise(const LogRecord& record, BatchRecord& summary);
 // None for any other record, and for the mark that begins a log.

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "common/format/checksum.hpp"
 #include "common/format/mark.hpp"
 
 namespace regrow::archiver {
@@ -58,14 +57,11 @@ class PointReader {
 
 }  // namespace
 
-void EventSummary::add(const LogRecord& record) {
+void EventSummary::add(const BatchRecord& record) {
   if (record.type == RecordType::commit) {
-    const Result<CommitInfo> commit = decode_commit_info(record.body);
-    if (!commit) return;
-    add({commit->unix_us, commit->unix_us, 0, 0, commit->bytes_written});
-    for (const ByteView table : commit->tables) table_bits |= name_bit(table);
-  } else if (const std::optional<MarkInfo> mark = named_mark(record)) {
-    add({mark->unix_us, mark->unix_us, name_bit(mark->name)});
+    add(EventSummary{record.unix_us, record.unix_us, 0, record.name_bits, record.bytes_written});
+  } else if (record.name_bits != 0) {
+    add(EventSummary{record.unix_us, record.unix_us, record.name_bits});
   }
 }
 
@@ -76,8 +72,6 @@ void EventSummary::add(const EventSummary& other) {
   table_bits |= other.table_bits;
   max_bytes_written = std::max(max_bytes_written, other.max_bytes_written);
 }
-
-std::uint64_t name_bit(ByteView name) { return std::uint64_t{1} << checksum(name, 0) % 64; }
 
 void append_event_summary(Bytes& out, const EventSummary& summary) {
   for (const std::uint64_t field :
@@ -95,16 +89,16 @@ EventBlock::EventBlock(Lsn begin, const LogState& state) : lsns{begin, begin} {
   append_log_state(contents, state);
 }
 
-void EventBlock::add_point(Lsn point, std::span<const LogRecord> records, std::uint32_t new_pages,
+void EventBlock::add_point(Lsn point, std::span<const EventRecord> records, std::uint32_t new_pages,
                            std::span<const TouchedTransaction> touched, const LogState& state) {
   const auto append_earlier = [&](Lsn lsn) { append_varint(contents, lsn == Lsn{} ? 0 : point - lsn); };
   append_varint(contents, point - lsns.end);
   lsns.end = point;
   append_varint(contents, records.size());
-  for (const LogRecord& record : records) {
-    append_earlier(record.lsn);
+  for (const EventRecord& record : records) {
+    append_earlier(record.summary->lsn);
     contents.append(record.encoded);
-    summary.add(record);
+    summary.add(*record.summary);
   }
   append_varint(contents, new_pages);
   append_varint(contents, touched.size());

@@ -10,7 +10,7 @@
 //     the number of its commits, aborts and marks; for each, its LSN and the log record
 //     how much the page count has grown
 //     the number of open transactions that have changed; for each, its first LSN, the LSN and the page of its
-//     next record to undo, the number of its new tables, and those
+//       next record to undo, the number of its new tables, and those
 
 #include <string>
 #include <vector>
@@ -41,14 +41,19 @@ struct EventSummary {
   std::uint64_t max_bytes_written = 0;
 
   bool is_empty() const { return min_us > max_us; }
-  void add(const LogRecord& record);
+  void add(const BatchRecord& record);
   void add(const EventSummary& other);
 };
 
-std::uint64_t name_bit(ByteView name);
 void append_event_summary(Bytes& out, const EventSummary& summary);
 // The caller checks `in` afterwards.
 EventSummary read_event_summary(ByteReader& in);
+
+// A commit, an abort or a mark. It points into its batch.
+struct EventRecord {
+  const BatchRecord* summary = nullptr;
+  ByteView encoded;
+};
 
 struct EventBlock {
   LsnRange lsns;  // From its first state to its last point.
@@ -57,7 +62,7 @@ struct EventBlock {
 
   EventBlock(Lsn begin, const LogState& state);
   // `touched` has what changed since the last point, once each, and `state` is that at `point`.
-  void add_point(Lsn point, std::span<const LogRecord> records, std::uint32_t new_pages,
+  void add_point(Lsn point, std::span<const EventRecord> records, std::uint32_t new_pages,
                  std::span<const TouchedTransaction> touched, const LogState& state);
 };
 

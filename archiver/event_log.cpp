@@ -17,7 +17,8 @@ void EventLog::add(const Batch& batch, std::size_t first, std::size_t last, LogS
   for (std::size_t index = first; index < last; ++index) {
     const BatchRecord& record = batch.records[index];
     if (record.page == PageId::max()) {
-      records_.push_back(decode_record(record.lsn, batch.bytes.substr(record.lsn - batch.lsn)).value());
+      records_.push_back(
+          {&record, batch.bytes.substr(record.lsn - batch.lsn, batch.lsn_of(index + 1) - record.lsn)});
     }
     if (index + 1 == last || (record.ends_group && !records_.empty())) {
       add_point(batch, first, index + 1, state);

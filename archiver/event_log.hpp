@@ -32,7 +32,7 @@ class EventLog {
   std::size_t state_bytes_;  // At the start of the open block.
   std::size_t full_bytes_ = 0;
   // These two are members only to keep their memory.
-  std::vector<LogRecord> records_;
+  std::vector<EventRecord> records_;
   std::vector<TouchedTransaction> touched_;
 };
 

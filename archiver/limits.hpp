@@ -46,6 +46,8 @@ inline constexpr std::size_t kMaxHistoryBlocks = 256;
 
 inline constexpr std::size_t kVerifyStepBytes = 4 * kMiB;
 inline constexpr std::size_t kMaxVerifyStepRuns = 64;
+// Start-up reads a damaged run again only up to this size. A larger one waits for a verification.
+inline constexpr std::uint64_t kMaxRecheckedRunBytes = 256 * kMiB;
 
 // These bound the time of a merge, and the size of a directory.
 inline constexpr std::size_t kMaxMergeInputs = 16;

@@ -1,9 +1,8 @@
 #pragma once
 
-// Stored as varints: the page count, the last commit's time, the clock, whether commits are lacking,
-// `unsure_until`, the number of
-// open transactions, and for each in order its first LSN, the LSN and the page of its next record to undo,
-// the number of its tables, and those.
+// Stored as varints: the page count, `last_commit_us`, `clock_us`, `lacks_commits`, `unsure_until`, the
+// number of open transactions, and for each in order its first LSN, the LSN and the page of its next record
+// to undo, the number of its tables, and those.
 
 #include <map>
 

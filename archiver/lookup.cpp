@@ -96,7 +96,7 @@ class SliceBuilder {
     REGROW_LET(directory, noting_damage(run, indexes_.get(run)));
     bool probed = false;
     for (const Part& part : directory->parts_of(plan_.pages())) {
-      if (part.index_at <= from_offset) continue;
+      if (part.index_at <= from_offset || part.newest_lsn < lookup_.lsns.begin) continue;
       REGROW_LET(index, noting_damage(run, indexes_.get(run, part)));
       if (!index->filter.may_contain(plan_.pages())) continue;
       probed = true;

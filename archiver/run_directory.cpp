@@ -41,6 +41,7 @@ Bytes encode_run_directory(const RunDirectory& directory, Lsn run_begin) {
     append_varint(out, part.end - part.index_at);
     append_varint(out, part.first_page.value);
     append_varint(out, part.last_page.value);
+    append_varint(out, part.newest_lsn - run_begin);
   }
   for (const Chapter& chapter : directory.chapters) {
     append_varint(out, chapter.lsns.size());
@@ -59,8 +60,8 @@ Result<RunDirectory> decode_run_directory(ByteView contents, const RunInfo& run)
   RunDirectory directory;
   Position at(kFileHeaderBytes);
   for (std::uint64_t count = in.varint(); count > 0 && in.ok(); --count) {
-    directory.parts.push_back(
-        {at.value(), at.pass(in), at.pass(in), PageId{in.varint32()}, PageId{in.varint32()}});
+    directory.parts.push_back({at.value(), at.pass(in), at.pass(in), PageId{in.varint32()},
+                               PageId{in.varint32()}, run.lsns.begin + in.varint()});
   }
   const bool parts_fit = at.value() == run.chapters_at;
   while (in.ok() && !in.at_end()) {

@@ -3,9 +3,10 @@
 // A run's directory is stored as varints:
 //
 //   the run's first LSN
-//   the number of parts; for each, the sizes of its page blocks and of their index, its first page and its
-//   last for each chapter, the size of its log, the sizes of its event blocks, of their index and of its
-//   changed ranges, and its EventSummary
+//   the number of parts; for each, the sizes of its page blocks and of their index, its first page, its
+//     last, and its highest LSN minus the run's first
+//   for each chapter, the size of its log, the sizes of its event blocks, of their index and of its changed
+//     ranges, and its EventSummary
 //
 // So is the index of a chapter's event blocks: the chapter's first LSN, and for each block the size of its
 // log, its own size and its EventSummary.
@@ -25,6 +26,7 @@ struct Part {
   std::uint64_t end = 0;
   PageId first_page;
   PageId last_page;  // Its records may go on in the next part.
+  Lsn newest_lsn;
 };
 
 struct Chapter {

@@ -7,8 +7,7 @@
 //   parts        the page records, sorted by (page, LSN). Each part has
 //                  page blocks     common/format/run_block.hpp
 //                  their index     archiver/run_index.hpp
-//   chapters     one for each workspace whose log is in the run, in LSN order. A merge copies them as they
-//   are.
+//   chapters     one for each workspace that is in the run, in LSN order, which a merge copies. Each has
 //                  event blocks    archiver/event_block.hpp
 //                  their index     archiver/run_directory.hpp
 //                  changed ranges  archiver/changed_ranges.hpp

@@ -4,8 +4,10 @@
 // list, then its LSN minus the run's first.
 //
 //   the run's first LSN
-//   the number of page blocks; for each, its size, its first key, its last key, and its highest LSN minus the
-//   run's first the number of image marks; for each, its key the size of the Bloom filter, and its bits
+//   the number of page blocks; for each, its size, its first key, its last key, and its highest LSN minus
+//     the run's first
+//   the number of image marks; for each, its key
+//   the size of the Bloom filter, and its bits
 
 #include <span>
 #include <vector>

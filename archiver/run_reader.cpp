@@ -9,8 +9,8 @@ namespace {
 Failure unusable_run(const std::string& name, const Error& error) {
   // To a caller, not_found would mean that the database is unknown.
   return fail(error.code == Errc::not_found ? Errc::gap : error.code,
-              "cannot use the run {}: {}; put back a copy of it and restart the archiver, or take a new "
-              "backup so that it is not needed",
+              "cannot use the run {}: {}; put back a copy of it, restart the archiver and run `regrow backup "
+              "verify`, or take a new backup so that it is not needed",
               name, error.message);
 }
 

@@ -101,11 +101,13 @@ Status RunWriter::end_block() {
 Status RunWriter::end_part() {
   REGROW_TRY(end_block());
   if (index_.blocks.empty()) return {};
+  Lsn newest;
+  for (const BlockEntry& block : index_.blocks) newest = std::max(newest, block.newest_lsn);
   const std::uint64_t index_at = position();
   index_.filter = BloomFilter(pages_);
   REGROW_TRY(write_block(Codec::none, encode_run_index(index_, run_.lsns.begin)));
   directory_.parts.push_back(
-      {index_.blocks.front().offset, index_at, position(), pages_.front(), pages_.back()});
+      {index_.blocks.front().offset, index_at, position(), pages_.front(), pages_.back(), newest});
   index_ = {};
   pages_.clear();
   return {};

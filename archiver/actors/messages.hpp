@@ -7,11 +7,11 @@
 //          ─ verify ──────────────────────────────▶ verifier, which also scrubs        ┘
 //          ─ all else ────────────────────────────▶ ingest
 //
-//   ingest ─ Views ────────────────────────▶ readers ──── ViewsTaken, RunFailure, RunHealed, ForkLocated ─▶
-//   ingest
-//          ─ RunJob ───────────────────────▶ run writer ─ RunWritten ─────────────────────────────────────▶
-//          ─ MergeJob, AbandonMerge ───────▶ merger ───── MergeEnded, RunFailure ─────────────────────────▶
-//          ─ RemoveFile, Garbage, Inspect ─▶ sweeper ──── FileRemoved, RunFailure ────────────────────────▶
+//   ingest ─ Views ────────────────────────▶ readers     ViewsTaken, RunFailure, RunHealed, ForkLocated
+//          ─ RunJob ───────────────────────▶ run writer  RunWritten
+//          ─ MergeJob, AbandonMerge ───────▶ merger      MergeEnded, RunFailure
+//          ─ RemoveFile, Garbage, Inspect ─▶ sweeper     FileRemoved, RunFailure
+//                                                        ^ what each sends back to ingest
 //
 // Each blocks only on its own job, so a lookup never waits for a sync, a merge or a verification, and an
 // append never for a sort or an unlink. A run is removed only after every reader has taken a view without it.
