@@ -199,6 +199,21 @@ Subject archiver_subject() {
       {"control", "run", "tail"}};
 }
 
+// In a run these are compressed, where few mutations would reach them.
+Target event_block_target() {
+  Bytes log = sample_log();
+  Bytes body;
+  append_mark_info(body, {2000, "name"});
+  append_record(log, {.type = RecordType::mark, .lsn = Lsn{log.size()}, .body = body});
+  archiver::UnsortedLog unsorted({}, {}, kMiB);
+  unsorted.add(must(archiver::Batch::parse({}, log)));
+  return {"archiver_event_block",
+          {unsorted.workspaces().at(0)->events().blocks().at(0)->contents},
+          [](ByteView input) {
+            return archiver::last_point(input, Lsn{input.size()}) && archiver::decode_events(input);
+          }};
+}
+
 Subject backupd_subject() {
   using Request = wire::BackupRequest;
   const Bytes store = request<Request>(
@@ -245,6 +260,7 @@ void add_targets(Targets& targets, const Subject& subject) {
 Targets daemon_targets() {
   Targets targets;
   add_targets(targets, archiver_subject());
+  targets.push_back(event_block_target());
   add_targets(targets, backupd_subject());
   return targets;
 }

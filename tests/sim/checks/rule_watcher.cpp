@@ -52,6 +52,7 @@ void RuleWatcher::on_starting(Machine& machine) {
   disk.failed_syncs.clear();
   disk.unsynced_names.clear();
   disk.has_failed_folder_sync = false;
+  if (machine.role() == Role::archiver) runs_.on_starting(machine.disk().files_under("/"));
   if (&machine == &cluster_.node()) page_writes_ = checkpoints_ = data_files_made_ = 0;
 }
 
@@ -145,6 +146,7 @@ void RuleWatcher::on_store_call(const DiskState& disk, const DiskCall& call) {
 void RuleWatcher::on_return(Machine& machine, const DiskCall& call, bool succeeded) {
   DiskState& disk = disks_[machine.name()];
   const std::string path(call.path);
+  if (succeeded && machine.role() == Role::archiver) runs_.on_done(call);
   if (!succeeded) {
     // Its pages, and those that were written with them, count as not written.
     if (call.kind == Kind::write) disk.page_lsns.erase(path);
@@ -174,6 +176,7 @@ void RuleWatcher::on_archiver_sync(const Inode& file) {
 
 void RuleWatcher::on_packet(const Transit& packet) {
   if (packet.from == cluster_.archiver().name()) return on_archive_reply(packet);
+  if (packet.to == cluster_.archiver().name()) runs_.on_request(packet.body);
   if (packet.from.empty()) return;
   if (packet.to == cluster_.archiver().name()) on_archive_request(packet);
   if (packet.to == cluster_.backupd().name()) on_backup_request(packet);

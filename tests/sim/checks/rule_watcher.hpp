@@ -5,6 +5,7 @@
 #include <set>
 
 #include "tests/sim/checks/log_watcher.hpp"
+#include "tests/sim/checks/run_watcher.hpp"
 #include "tests/sim/cluster/cluster.hpp"
 
 namespace regrow::sim {
@@ -72,6 +73,7 @@ class RuleWatcher final : private Observer {
   std::deque<LogWatcher> logs_;  // One for each reign.
   std::map<std::string, DiskState, std::less<>> disks_;
   std::map<std::uint64_t, Lsn> newest_uploaded_;  // The highest page LSN of each backup.
+  RunWatcher runs_{journal_};
   Lsn archived_;
   Append last_append_;
   std::uint64_t page_writes_ = 0;

@@ -29,6 +29,7 @@
   X(table_dropped) X(unknown_table) X(unknown_commit_kept) X(unknown_commit_lost) X(local_commit_lost) \
   X(log_full) X(log_file_recycled) X(loser_rolled_back) X(three_level_tree) \
   X(page_repaired) X(restored_on_demand) X(restore_completed) X(restore_resumed) X(waiting_for_spare) \
+  X(runs_merged) X(merged_run_merged) X(merge_cut_short) \
   X(backup_finished) X(check_under_load) X(takeover) X(old_node_halted) X(start_refused) X(data_refused)
 // clang-format on
 

@@ -20,7 +20,11 @@ Settings settings_for(std::uint64_t seed) {
   settings.node.scrub_rate = random.one_in(3) ? 256 * kKiB : 0;
   settings.restore.segment_size =
       kPageBytes * (random.one_in(4) ? 1 + random.below(3) : 4 + random.below(60));
-  settings.archiver.run_size <<= random.below(5);
+  settings.archiver.run_size <<= random.one_in(2) ? 0 : random.below(5);
+  settings.archiver.merge = !random.one_in(8);
+  // A slow merge has many steps, between which faults can strike.
+  settings.archiver.merge_rate = 64 * kKiB << 2 * random.below(4);
+  settings.archiver.scrub_rate = random.one_in(2) ? 512 * kKiB : 0;
   return settings;
 }
 
