@@ -1,5 +1,7 @@
 #include "backupd/catalog.hpp"
 
+#include <algorithm>
+
 #include "backupd/image_reader.hpp"
 #include "common/io/folder_listing.hpp"
 #include "common/telemetry/log.hpp"
@@ -7,12 +9,25 @@
 namespace regrow::backupd {
 namespace {
 
-constexpr std::string_view kDamagePrefix = "damage/";
+bool shares_an_image(const Backup& one, const Backup& other) {
+  return one.owner() == other.owner() &&
+         std::find_first_of(one.images.begin(), one.images.end(), other.images.begin(), other.images.end()) !=
+             one.images.end();
+}
+
+Status probe(FileStore& files, const Backup& backup, PageRange pages) {
+  if (!pages.empty()) {
+    REGROW_TRY(ImageReader(files, 1).read(backup, pages));
+  } else if (const Result<RangeEntries> entries = read_range_entries(files, backup); !entries) {
+    return with_context(entries.error(), "cannot read " + backup.file_name());
+  }
+  return {};
+}
 
 std::optional<std::string> missing_file(const Backup& backup, const FolderListing& files) {
   if (files.lacks(backup.file_name())) return backup.file_name();
   for (const ImageFile& image : backup.images) {
-    std::string name = image_name(backup.identity.database, image.id);
+    std::string name = backup.image_name(image.id);
     if (files.lacks(name)) return name;
   }
   return std::nullopt;
@@ -36,7 +51,14 @@ Catalog::Catalog(FileStore& files, Metadata& records, Recovered& recovered)
       records_(&records),
       view_(std::make_shared<const CatalogView>(std::move(recovered.view))),
       last_ids_(std::move(recovered.last_ids)),
-      unregistered_(std::move(recovered.unregistered)) {}
+      unregistered_(std::move(recovered.unregistered)),
+      garbage_(files, records) {}
+
+ImageCounter Catalog::image_counter(DatabaseId database) {
+  ImageCounter& counter = image_counters_[database];
+  if (!counter) counter = std::make_shared<std::atomic<std::uint64_t>>(last_ids_[database].image.value);
+  return counter;
+}
 
 Status Catalog::attach(Identity identity, const Origin& origin, std::int64_t unix_ms) {
   if (!view_->databases.contains(identity.database)) REGROW_TRY(register_database(identity, origin));
@@ -61,6 +83,9 @@ Status Catalog::register_database(Identity identity, const Origin& origin) {
   }
   if (origin.parent == identity.database || (origin.parent == DatabaseId{} && origin != Origin{})) {
     return fail(Errc::invalid_argument, "a fork needs another database as its parent; check the origin");
+  }
+  if (garbage_.holds(registration_name(identity.database))) {
+    return fail(Errc::busy, "database {:016x} is being dropped", identity.database.value);
   }
   REGROW_LET(registration, write_registration(*files_, identity, origin));
   record({registration});
@@ -92,16 +117,25 @@ Result<std::shared_ptr<const Backup>> Catalog::add(Backup backup, const RangeEnt
   record({{name, encode_summary(*written)}});
   auto added = std::make_shared<const Backup>(std::move(*written));
   edit(database).usable.push_back(added);
-  log::info("stored backup {} of database {:016x}: {} pages in {} bytes", added->id.value, database.value,
-            added->page_count, added->image_bytes());
+  log::info("stored backup {} of database {:016x}: {} pages in {} bytes, {} of them new", added->id.value,
+            database.value, added->page_count, added->image_bytes(), added->new_image_bytes);
   return added;
 }
 
 void Catalog::note_damage(const Damage& damage) {
-  if (!withdraw(damage.backup, damage.reason)) return;
   Bytes pages;
   append_fixed(pages, damage.pages);
-  record({{Bytes(kDamagePrefix) + damage.backup->file_name(), pages}});
+  const std::shared_ptr<const CatalogView> before = view_;
+  for (const auto& [id, database] : before->databases) {
+    for (const auto& backup : database.usable) {
+      if (backup != damage.backup && (damage.pages.empty() || !shares_an_image(*backup, *damage.backup)))
+        continue;
+      const Status read = probe(*files_, *backup, damage.pages);
+      if (read || !shows_damage(read.error())) continue;
+      withdraw(backup, read.error().message);
+      record({{damage_key(backup->file_name()), pages}});
+    }
+  }
 }
 
 Status Catalog::recheck_damage() {
@@ -109,13 +143,13 @@ Status Catalog::recheck_damage() {
   for (const auto& [key, value] : notes) {
     const std::optional<FileName> name = parse_file_name(ByteView(key).substr(kDamagePrefix.size()));
     const auto pages = ByteReader(value).fixed<PageRange>();
-    if (!name || !view_->databases.contains(name->database) || pages.empty()) continue;
+    if (!name || !view_->databases.contains(name->database)) continue;
     const auto backup = view_->databases.at(name->database).find(BackupId{name->number});
     if (!backup) continue;
-    if (const Result<Images> images = ImageReader(*files_, 1).read(**backup, pages); images) {
+    if (const Status read = probe(*files_, **backup, pages); read) {
       record({{key, std::nullopt}});
     } else {
-      withdraw(*backup, images.error().message);
+      withdraw(*backup, read.error().message);
     }
   }
   return {};
@@ -138,15 +172,13 @@ Status Catalog::inspect(Disk& disk, const std::string& folder) {
   return {};
 }
 
-bool Catalog::withdraw(const std::shared_ptr<const Backup>& backup, const std::string& reason) {
-  if (view_->databases.at(backup->identity.database).unusable.contains(backup->id)) return false;
+void Catalog::withdraw(const std::shared_ptr<const Backup>& backup, const std::string& reason) {
   Database& database = edit(backup->identity.database);
   std::erase(database.usable, backup);
   database.partial.push_back(backup);
   database.unusable[backup->id] = reason;
   log::error("backup {} of database {:016x} is no longer listed: {}", backup->id.value,
              backup->identity.database.value, reason);
-  return true;
 }
 
 // The files are durable by now, and start-up copies whatever the records lack, so a failure loses nothing.
@@ -156,8 +188,9 @@ void Catalog::record(const std::vector<Metadata::Change>& changes) {
   }
 }
 
-Database& Catalog::edit(DatabaseId database) {
+Database& Catalog::edit(DatabaseId database, std::uint64_t retirements) {
   auto next = std::make_shared<CatalogView>(*view_);
+  next->retirements += retirements;
   view_ = next;
   return next->databases[database];
 }

@@ -1,14 +1,17 @@
 #pragma once
 
+#include <functional>
+
+#include "backupd/garbage.hpp"
+#include "backupd/image_writer.hpp"
 #include "backupd/recovery.hpp"
 
 namespace regrow::backupd {
 
-// A read of these pages of a backup found its files missing or damaged.
+// A read of these pages of a backup failed. No pages stand for its manifest.
 struct Damage {
   std::shared_ptr<const Backup> backup;
   PageRange pages;
-  std::string reason;
 };
 
 // The databases and their backups, and the only writer of registrations and manifests. One thread uses it;
@@ -24,12 +27,24 @@ class Catalog {
   // 0.
   Status attach(Identity identity, const Origin& origin, std::int64_t unix_ms);
 
-  ImageId next_image(DatabaseId database) { return ++last_ids_[database].image; }
+  // Registers a clone, with a copy of the parent's newest backup that lies before the fork and `has_log`.
+  Status fork(Identity clone, const Origin& origin, std::int64_t unix_ms,
+              const std::function<bool(const Backup&)>& has_log);
+
+  ImageCounter image_counter(DatabaseId database);
 
   // Gives a backup of a registered database its id, and makes it durable. Its images are published already.
   Result<std::shared_ptr<const Backup>> add(Backup backup, const RangeEntries& ranges);
 
-  // The backup is no longer listed, until a start finds those pages sound again.
+  // These two change only the view. Once every reader can see that, sweep deletes the files.
+  void retire(DatabaseId id, BackupId backup);
+  Status drop(DatabaseId clone);
+  Status sweep(std::size_t most_files) { return garbage_.sweep(most_files); }
+  bool has_garbage() const { return !garbage_.empty(); }
+  bool has_undeleted_manifests() const { return garbage_.holds_manifest(); }
+
+  // Reads the pages again, from each backup that may share them. One that has lost them is no longer listed,
+  // until a start finds them sound.
   void note_damage(const Damage& damage);
   // Stops listing the backups that lack a file. Fails if the folder or a registration is gone: only start-up
   // can work out what is left then.
@@ -41,15 +56,17 @@ class Catalog {
   Status register_database(Identity identity, const Origin& origin);
   Status raise_epoch(Identity identity, const Origin& origin);
   Status recheck_damage();
-  bool withdraw(const std::shared_ptr<const Backup>& backup, const std::string& reason);
+  void withdraw(const std::shared_ptr<const Backup>& backup, const std::string& reason);
   void record(const std::vector<Metadata::Change>& changes);
-  Database& edit(DatabaseId database);
+  Database& edit(DatabaseId database, std::uint64_t retirements = 0);
 
   FileStore* files_;
   Metadata* records_;
   std::shared_ptr<const CatalogView> view_;
   std::map<DatabaseId, LastIds> last_ids_;
   std::set<DatabaseId> unregistered_;
+  std::map<DatabaseId, ImageCounter> image_counters_;
+  Garbage garbage_;
 };
 
 }  // namespace regrow::backupd

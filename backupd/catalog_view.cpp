@@ -37,6 +37,29 @@ std::shared_ptr<const Backup> Database::made_from(UploadId upload) const {
   return found == usable.rend() ? nullptr : *found;
 }
 
+BackupList Database::described() const {
+  BackupList all = usable;
+  all.insert(all.end(), partial.begin(), partial.end());
+  all.insert(all.end(), lost.begin(), lost.end());
+  std::sort(all.begin(), all.end(), [](const auto& a, const auto& b) { return a->id < b->id; });
+  return all;
+}
+
+bool Database::is_newest_unusable() const {
+  return !unusable.empty() && (usable.empty() || unusable.rbegin()->first > usable.back()->id);
+}
+
+std::uint64_t Database::own_bytes() const {
+  std::uint64_t total = 0;
+  std::set<ImageId> counted;
+  for (const auto& backup : described()) {
+    total += backup->manifest_bytes();
+    if (backup->is_inherited()) continue;
+    for (const ImageFile& image : backup->images) total += counted.insert(image.id).second ? image.bytes : 0;
+  }
+  return total;
+}
+
 Result<const Database*> CatalogView::find_to_read(Identity identity) const {
   const auto found = databases.find(identity.database);
   if (found == databases.end()) {
@@ -70,6 +93,56 @@ Result<BackupList> CatalogView::list(Identity identity) const {
     backups = database->usable;
   }
   return backups;
+}
+
+std::set<ImageId> CatalogView::used_images(DatabaseId owner) const {
+  std::set<ImageId> used;
+  for (const auto& [id, database] : databases) {
+    for (const auto& backup : database.described()) {
+      if (backup->owner() != owner) continue;
+      for (const ImageFile& image : backup->images) used.insert(image.id);
+    }
+  }
+  return used;
+}
+
+Lsn CatalogView::oldest_needed_lsn(DatabaseId database) const {
+  Lsn needed = databases.at(database).described().empty() ? Lsn{} : Lsn::max();
+  for (const auto& [id, user] : databases) {
+    Lsn oldest = user.has_undescribed() ? Lsn{} : Lsn::max();
+    for (const auto& backup : user.described()) oldest = std::min(oldest, backup->oldest_open_lsn);
+    // What lies below a fork is the parent's. The count ends the walk if parents form a circle.
+    const Database* holder = &user;
+    for (std::size_t left = databases.size(); left > 0 && holder->identity.database != database; --left) {
+      const auto parent = databases.find(holder->origin.parent);
+      if (parent == databases.end() || oldest >= holder->origin.fork_lsn) break;
+      holder = &parent->second;
+    }
+    if (holder->identity.database == database) needed = std::min(needed, oldest);
+  }
+  return needed;
+}
+
+bool CatalogView::hides_pins_on(DatabaseId database) const {
+  return unreadable.size() > unreadable.count(database) ||
+         std::any_of(databases.begin(), databases.end(), [&](const auto& other) {
+           return other.first != database && other.second.origin.parent != DatabaseId{} &&
+                  other.second.has_undescribed();
+         });
+}
+
+Status CatalogView::check_droppable(DatabaseId clone) const {
+  const auto found = databases.find(clone);
+  if (found != databases.end() && found->second.origin.parent == DatabaseId{}) {
+    return fail(Errc::invalid_argument, "database {:016x} is no clone, and only a clone can be dropped",
+                clone.value);
+  }
+  for (const auto& [id, database] : databases) {
+    if (database.origin.parent != clone || clone == DatabaseId{}) continue;
+    return fail(Errc::invalid_argument, "database {:016x} has the clone {:016x}; drop that first",
+                clone.value, id.value);
+  }
+  return {};
 }
 
 }  // namespace regrow::backupd

@@ -13,24 +13,28 @@ Failure unreadable(const Backup& backup, const std::string& file, const Error& c
               backup.id.value, file, cause.message);
 }
 
-PageRange pages_of(const Backup& backup, std::uint32_t range) {
-  const PageId first{range * kBackupRangePages};
-  return {first, first + std::min(kBackupRangePages, backup.page_count - first.value)};
-}
-
 }  // namespace
+
+std::vector<ByteView> Images::blocks() const {
+  std::vector<ByteView> all;
+  for (const Bytes& extent : extents) {
+    for (ByteReader in(extent); !in.at_end();) all.push_back(in.bytes(block_size(in.rest()).value()));
+  }
+  return all;
+}
 
 Result<Images> ImageReader::read(const Backup& backup, PageRange pages) {
   REGROW_ASSERT(!pages.empty());
   const PageId stored_end = std::min(pages.end, PageId{backup.page_count});
   // The pages without an image are known not to have existed only at the start of the backup.
-  Images images{backup.id, stored_end < pages.end ? backup.min_lsn : Lsn::max(), backup.page_count};
+  Images images{
+      backup.id, stored_end < pages.end ? backup.min_lsn : Lsn::max(), backup.page_count, {}, backup.owner()};
 
   for (PageId next = pages.begin; next < stored_end;) {
     REGROW_LET(range, locate(backup, range_of(next)));
     const PageRange part{next, std::min(stored_end, range->index.pages.end)};
     Result<Bytes> blocks = read_blocks(*range, part);
-    if (!blocks) return unreadable(backup, image_name(range->database, range->entry.image), blocks.error());
+    if (!blocks) return unreadable(backup, image_name(range->owner, range->entry.image), blocks.error());
     images.extents.push_back(std::move(*blocks));
     images.min_lsn = std::min(images.min_lsn, range->entry.min_lsn);
     next = part.end;
@@ -39,12 +43,11 @@ Result<Images> ImageReader::read(const Backup& backup, PageRange pages) {
 }
 
 Result<const ImageReader::CachedRange*> ImageReader::locate(const Backup& backup, std::uint32_t range) {
-  const DatabaseId database = backup.identity.database;
+  const DatabaseId database = backup.owner();
   const std::size_t slot = (backup.checksum % slots_ + range) % slots_;
   if (const auto found = cache_.find(slot); found != cache_.end()) {
     const CachedRange& cached = found->second;
-    if (cached.database == database && cached.backup == backup.id &&
-        range_of(cached.index.pages.begin) == range) {
+    if (cached.backup_checksum == backup.checksum && range_of(cached.index.pages.begin) == range) {
       return &cached;
     }
   }
@@ -53,15 +56,15 @@ Result<const ImageReader::CachedRange*> ImageReader::locate(const Backup& backup
   if (!entry) return unreadable(backup, backup.file_name(), entry.error());
   const Result<RangeIndex> index = read_index(backup, range, *entry);
   if (!index) return unreadable(backup, image_name(database, entry->image), index.error());
-  return &(cache_[slot] = {database, backup.id, *entry, *index});
+  return &(cache_[slot] = {database, backup.checksum, *entry, *index});
 }
 
 Result<RangeIndex> ImageReader::read_index(const Backup& backup, std::uint32_t range,
                                            const RangeEntry& entry) {
-  const DatabaseId database = backup.identity.database;
+  const DatabaseId database = backup.owner();
   REGROW_LET(bytes, files_.read(image_name(database, entry.image), entry.offset, kRangeIndexBytes));
   REGROW_LET(index, decode_range_index(bytes, database));
-  if (index.checksum != entry.index_checksum || index.pages != pages_of(backup, range)) {
+  if (index.checksum != entry.index_checksum || index.pages != backup.pages_of(range)) {
     return fail(Errc::corrupt, "it is not the file that the manifest describes");
   }
   return index;
@@ -72,11 +75,11 @@ Result<Bytes> ImageReader::read_blocks(const CachedRange& range, PageRange pages
   const std::uint32_t first = index.block_of(pages.begin);
   const std::uint32_t end = index.block_of(PageId{pages.end.value - 1}) + 1;
   const std::size_t offset = index.offset_of(first);
-  REGROW_LET(bytes, files_.read(image_name(range.database, range.entry.image), range.entry.offset + offset,
+  REGROW_LET(bytes, files_.read(image_name(range.owner, range.entry.image), range.entry.offset + offset,
                                 index.offset_of(end) - offset));
   ByteReader blocks(bytes);
   for (std::uint32_t block = first; block < end; ++block) {
-    REGROW_TRY(verify_block(blocks.bytes(index.block_bytes[block]), range.database));
+    REGROW_TRY(verify_block(blocks.bytes(index.block_bytes[block]), range.owner));
   }
   return std::move(bytes);
 }

@@ -13,6 +13,10 @@ struct Images {
   Lsn min_lsn;
   std::uint32_t page_count = 0;  // The backup's.
   std::vector<Bytes> extents;    // Each holds whole, verified blocks, one after another.
+  DatabaseId owner;
+
+  // The views point into `extents`.
+  std::vector<ByteView> blocks() const;
 };
 
 // Reads pages from image files: one read for each range whose index is cached, and three for any other.
@@ -28,8 +32,8 @@ class ImageReader {
 
  private:
   struct CachedRange {
-    DatabaseId database;
-    BackupId backup;
+    DatabaseId owner;
+    std::uint64_t backup_checksum = 0;  // Which covers the database and the backup's id.
     RangeEntry entry;
     RangeIndex index;
   };

@@ -18,6 +18,23 @@ inline constexpr std::size_t kRememberedDiscards = 64;
 // How often it looks for idle uploads and for files that have vanished.
 inline constexpr std::chrono::milliseconds kInspectionInterval{500};
 
+// How often it asks the archiver for its status, and after what silence it gives up on an answer.
+inline constexpr std::chrono::milliseconds kArchivePollInterval{200};
+inline constexpr std::chrono::seconds kArchiverSilenceLimit{5};
+inline constexpr std::chrono::seconds kRollForwardPatience{15};
+// A node attaches twice a second.
+inline constexpr std::chrono::seconds kNodeSilenceLimit{5};
+// Roll-forward keeps out of an upload's way for this long after each sign of it.
+inline constexpr std::chrono::seconds kUploadPrecedence{2};
+
+// A backup and its log outlive their successor's birth by this much, so rebuilds seldom begin again.
+inline constexpr std::chrono::seconds kRetirementGrace{2};
+inline constexpr std::size_t kMaxKeptBackups = 10;  // For each database, besides those within the grace.
+// Of less than a quarter of kImageFileBytes, among those that a roll-forward shares.
+inline constexpr std::size_t kMaxSmallImages = 32;
+inline constexpr std::size_t kFilesPerSweep = 4;
+inline constexpr std::uint64_t kVerifyStepBytes = 8 * kMiB;
+
 // Several, so that a disk works on several cold pages at once.
 inline constexpr std::size_t kPageReaders = 4;
 
@@ -28,6 +45,7 @@ inline constexpr std::size_t kRangeReaderCachedRanges = 4093;
 inline constexpr std::size_t kMaxQueuedPageFetches = 1024;  // For each page reader.
 inline constexpr std::size_t kMaxQueuedRangePages = 12288;  // For urgent ranges, and again for the others.
 inline constexpr std::size_t kMaxQueuedLists = 1024;
+inline constexpr std::size_t kMaxQueuedVerifications = 16;
 inline constexpr std::size_t kMaxQueuedWriteBytes = 48 * kMiB;
 inline constexpr std::size_t kLeastQueuedWriteBytes = 16 * kKiB;  // What a smaller request counts as.
 

@@ -7,18 +7,15 @@
 namespace regrow::backupd {
 namespace {
 
-constexpr std::size_t kImagesAt = 120;
+constexpr std::size_t kImagesAt = 136;
 constexpr std::size_t kImageBytes = 16;
 constexpr std::size_t kChecksumBytes = 8;
-constexpr std::size_t kEntryBytes = 40;
+constexpr std::size_t kEntryBytes = 48;
 constexpr std::size_t kAppendBytes = 1 * kMiB;
+constexpr std::uint32_t kEntriesPerRead = 16384;
 
 std::uint64_t summary_bytes(std::uint64_t images) {
   return kImagesAt + images * kImageBytes + kChecksumBytes;
-}
-
-std::uint64_t range_count(const Backup& backup) {
-  return (std::uint64_t{backup.page_count} + kBackupRangePages - 1) / kBackupRangePages;
 }
 
 std::uint64_t entry_offset(const Backup& backup, std::uint64_t range) {
@@ -37,12 +34,43 @@ void append_entry(Bytes& out, const RangeEntry& entry, std::uint64_t seed) {
   const std::size_t start = out.size();
   append_fixed(out, entry.image);
   append_fixed(out, entry.offset);
+  append_fixed(out, entry.bytes);
   append_fixed(out, entry.min_lsn);
   append_fixed(out, entry.index_checksum);
   append_fixed(out, checksum(ByteView(out).substr(start), seed));
 }
 
+Result<RangeEntry> decode_entry(ByteView bytes, const Backup& backup, std::uint32_t range) {
+  if (!is_intact(bytes, backup.checksum + range)) {
+    return fail(Errc::corrupt, "the entry of range {} is damaged", range);
+  }
+  ByteReader in(bytes);
+  RangeEntry entry{in.fixed<ImageId>(), in.fixed<std::uint64_t>()};
+  entry.bytes = in.fixed<std::uint64_t>();
+  entry.min_lsn = in.fixed<Lsn>();
+  entry.index_checksum = in.fixed<std::uint64_t>();
+  return entry;
+}
+
 }  // namespace
+
+void Backup::add_new_images(const std::vector<ImageFile>& written) {
+  for (const ImageFile& image : written) {
+    images.push_back(image);
+    new_image_bytes += image.bytes;
+  }
+}
+
+std::uint32_t Backup::range_count() const {
+  return static_cast<std::uint32_t>((std::uint64_t{page_count} + kBackupRangePages - 1) / kBackupRangePages);
+}
+
+PageRange Backup::pages_of(std::uint32_t range) const {
+  const PageId first{range * kBackupRangePages};
+  return {first, first + std::min(kBackupRangePages, page_count - first.value)};
+}
+
+std::uint64_t Backup::manifest_bytes() const { return entry_offset(*this, range_count()); }
 
 std::uint64_t Backup::image_bytes() const {
   std::uint64_t total = 0;
@@ -61,6 +89,8 @@ Bytes encode_summary(const Backup& backup) {
   append_fixed(out, backup.min_lsn);
   append_fixed(out, backup.end_lsn);
   append_fixed(out, backup.oldest_open_lsn);
+  append_fixed(out, backup.ancestor);
+  append_fixed(out, backup.new_image_bytes);
   for (const ImageFile& image : backup.images) {
     append_fixed(out, image.id);
     append_fixed(out, image.bytes);
@@ -85,6 +115,8 @@ Result<Backup> decode_summary(ByteView bytes) {
   backup.min_lsn = in.fixed<Lsn>();
   backup.end_lsn = in.fixed<Lsn>();
   backup.oldest_open_lsn = in.fixed<Lsn>();
+  backup.ancestor = in.fixed<DatabaseId>();
+  backup.new_image_bytes = in.fixed<std::uint64_t>();
   backup.images.resize(image_count);
   for (ImageFile& image : backup.images) image = {in.fixed<ImageId>(), in.fixed<std::uint64_t>()};
   backup.checksum = in.fixed<std::uint64_t>();
@@ -92,7 +124,7 @@ Result<Backup> decode_summary(ByteView bytes) {
 }
 
 Result<Backup> write_manifest(FileStore& files, Backup backup, const RangeEntries& ranges) {
-  REGROW_ASSERT(ranges.size() == range_count(backup));
+  REGROW_ASSERT(ranges.size() == backup.range_count());
   Bytes pending = encode_summary(backup);
   backup.checksum = trailing_checksum(pending);
 
@@ -118,19 +150,31 @@ Result<Backup> read_summary(FileStore& files, const FileStore::Entry& file) {
   REGROW_LET(bytes, files.read(file.name, 0, size));
   REGROW_LET(backup, decode_summary(bytes));
   if (backup.file_name() != file.name) return fail(Errc::corrupt, "it is a copy of {}", backup.file_name());
-  if (file.size < entry_offset(backup, range_count(backup))) return fail(Errc::corrupt, "it is cut short");
+  if (file.size < backup.manifest_bytes()) return fail(Errc::corrupt, "it is cut short");
   return std::move(backup);
 }
 
 Result<RangeEntry> read_range_entry(FileStore& files, const Backup& backup, std::uint32_t range) {
-  REGROW_ASSERT(range < range_count(backup));
+  REGROW_ASSERT(range < backup.range_count());
   REGROW_LET(bytes, files.read(backup.file_name(), entry_offset(backup, range), kEntryBytes));
-  if (!is_intact(bytes, backup.checksum + range)) {
-    return fail(Errc::corrupt, "the entry of range {} is damaged", range);
+  return decode_entry(bytes, backup, range);
+}
+
+Result<RangeEntries> read_range_entries(FileStore& files, const Backup& backup) {
+  REGROW_LET(summary, files.read(backup.file_name(), 0, entry_offset(backup, 0)));
+  if (!is_intact(summary, 0) || trailing_checksum(summary) != backup.checksum) {
+    return fail(Errc::corrupt, "its summary is damaged");
   }
-  ByteReader in(bytes);
-  return RangeEntry{in.fixed<ImageId>(), in.fixed<std::uint64_t>(), in.fixed<Lsn>(),
-                    in.fixed<std::uint64_t>()};
+  RangeEntries entries;
+  for (std::uint32_t range = 0; range < backup.range_count();) {
+    const std::uint32_t count = std::min(kEntriesPerRead, backup.range_count() - range);
+    REGROW_LET(bytes, files.read(backup.file_name(), entry_offset(backup, range), count * kEntryBytes));
+    for (ByteReader in(bytes); !in.at_end(); ++range) {
+      REGROW_LET(entry, decode_entry(in.bytes(kEntryBytes), backup, range));
+      entries.push_back(entry);
+    }
+  }
+  return entries;
 }
 
 }  // namespace regrow::backupd

@@ -41,14 +41,26 @@ void write_info(wire::BackupInfo::Builder out, const Backup& backup) {
   out.setMinLsn(backup.min_lsn.value);
   out.setEndLsn(backup.end_lsn.value);
   out.setStoredBytes(backup.image_bytes());
+  out.setAddedBytes(backup.new_image_bytes + backup.manifest_bytes());
+  out.setOldestOpenLsn(backup.oldest_open_lsn.value);
+  out.setRolledForward(backup.source == BackupSource::roll_forward);
+  write_origin(out.initOrigin(), backup.origin);
+  out.setInherited(backup.is_inherited());
 }
 
-std::vector<ByteView> split_blocks(const Images& images) {
-  std::vector<ByteView> blocks;
-  for (const Bytes& extent : images.extents) {
-    for (ByteReader in(extent); !in.at_end();) blocks.push_back(in.bytes(block_size(in.rest()).value()));
-  }
-  return blocks;
+void write_backups(wire::BackupReply::Builder reply, const BackupList& backups) {
+  auto out = reply.initBackups(backups.size());
+  for (unsigned i = 0; i < out.size(); ++i) write_info(out[i], *backups[i]);
+}
+
+// The error, or else what `fill` makes of the value.
+template <class T, class Fill>
+Bytes encode_result(std::uint64_t id, const Result<T>& result, Fill fill) {
+  if (!result) return encode_error<wire::BackupReply>(id, result.error());
+  return encode_message<wire::BackupReply>([&](wire::BackupReply::Builder reply) {
+    reply.setId(id);
+    fill(reply);
+  });
 }
 
 }  // namespace
@@ -76,42 +88,87 @@ Status decode_request(Bytes body, Request& request) {
         request.body = fetch;
         return {};
       }
-      default:
-        break;
+      case wire::BackupRequest::ANNOUNCE:
+        request.body = Announce{};
+        return {};
+      case wire::BackupRequest::ROLL_FORWARD:
+        request.body =
+            RequestRoll{Lsn{in.getRollForward().getLsn()}, BackupId{in.getRollForward().getNewerThan()}};
+        return {};
+      case wire::BackupRequest::VERIFY:
+        request.body = Verify{Bytes(view_of(in.getVerify()))};
+        return {};
+      case wire::BackupRequest::FORK:
+        request.body = Fork{read_origin(in.getFork())};
+        return {};
+      case wire::BackupRequest::DROP:
+        request.body = Drop{};
+        return {};
+      case wire::BackupRequest::SET_ARCHIVER:
+        request.body = SetArchiver{std::string(view_of(in.getSetArchiver()))};
+        return {};
     }
     return fail(Errc::malformed, "backupd does not know this kind of request; upgrade it");
   });
 }
 
 Status authorize(const Request& request) {
-  Right needed = Right::store;
-  if (std::holds_alternative<ListBackups>(request.body)) needed = Right::observe;
-  if (std::holds_alternative<Fetch>(request.body)) needed = Right::recover;
-  return request.caller.require(needed, request.identity.database);
+  const auto& body = request.body;
+  const Caller& caller = request.caller;
+  const DatabaseId database = request.identity.database;
+  if (std::holds_alternative<ListBackups>(body)) return caller.require(Right::observe, database);
+  if (std::holds_alternative<Fetch>(body) || std::holds_alternative<RequestRoll>(body) ||
+      std::holds_alternative<Verify>(body)) {
+    return caller.require(Right::recover, database);
+  }
+  // It concerns every database, so a key that is limited to some is refused.
+  if (std::holds_alternative<SetArchiver>(body)) return caller.require(Right::administer, DatabaseId{});
+  if (std::holds_alternative<Drop>(body) && caller.may(Right::administer, database)) return {};
+  if (const auto* fork = std::get_if<Fork>(&body))
+    REGROW_TRY(caller.require(Right::recover, fork->origin.parent));
+  return caller.require(Right::store, database);
 }
 
 Bytes encode_reply(std::uint64_t id, const Status& done) {
-  if (!done) return encode_error<wire::BackupReply>(id, done.error());
-  return encode_message<wire::BackupReply>([&](wire::BackupReply::Builder reply) {
-    reply.setId(id);
-    reply.setDone();
+  return encode_result(id, done, [](wire::BackupReply::Builder reply) { reply.setDone(); });
+}
+
+Bytes encode_reply(std::uint64_t id, const Result<BackupList>& backups) {
+  return encode_result(id, backups,
+                       [&](wire::BackupReply::Builder reply) { write_backups(reply, *backups); });
+}
+
+Bytes encode_reply(std::uint64_t id, const Result<Attached>& attached) {
+  return encode_result(id, attached, [&](wire::BackupReply::Builder reply) {
+    write_backups(reply, attached->backups);
+    reply.setNewestIsUnusable(attached->is_newest_unusable);
+    write_texts(reply.initDisks(attached->disks.size()), attached->disks);
+    write_texts(reply.initWarnings(attached->warnings.size()), attached->warnings);
   });
 }
 
-Bytes encode_reply(std::uint64_t id, const Result<BackupList>& backups,
-                   const std::vector<std::string>& disks) {
-  if (!backups) return encode_error<wire::BackupReply>(id, backups.error());
-  return encode_message<wire::BackupReply>([&](wire::BackupReply::Builder reply) {
-    reply.setId(id);
-    write_texts(reply.initDisks(disks.size()), disks);
-    auto out = reply.initBackups(backups->size());
-    for (unsigned i = 0; i < out.size(); ++i) write_info(out[i], *(*backups)[i]);
+Bytes encode_reply(std::uint64_t id, const Result<RollProgress>& progress) {
+  return encode_result(id, progress, [&](wire::BackupReply::Builder reply) {
+    auto out = reply.initRollForward();
+    if (const auto* pages = std::get_if<std::uint64_t>(&*progress)) return out.setPagesLeft(*pages);
+    write_info(out.initBackup(), *std::get<0>(*progress));
+  });
+}
+
+Bytes encode_reply(std::uint64_t id, const Result<Verified>& step) {
+  return encode_result(id, step, [&](wire::BackupReply::Builder reply) {
+    auto out = reply.initVerified();
+    out.setFiles(step->files);
+    out.setBytes(step->bytes);
+    out.setTotalBytes(step->total_bytes);
+    write_texts(out.initProblems(step->problems.size()), step->problems);
+    out.setCursor(as_data(step->cursor));
   });
 }
 
 Bytes encode_reply(std::uint64_t id, const Result<Images>& images) {
   if (!images) return encode_error<wire::BackupReply>(id, images.error());
-  const std::vector<ByteView> blocks = split_blocks(*images);
+  const std::vector<ByteView> blocks = images->blocks();
   std::size_t bytes = kReplyOverheadBytes;
   for (const ByteView block : blocks) bytes += block.size() + kBlockOverheadBytes;
 
@@ -121,6 +178,7 @@ Bytes encode_reply(std::uint64_t id, const Result<Images>& images) {
     out.setBackupId(images->backup.value);
     out.setMinLsn(images->min_lsn.value);
     out.setPageCount(images->page_count);
+    out.setOwner(images->owner.value);
     auto list = out.initBlocks(blocks.size());
     for (unsigned i = 0; i < list.size(); ++i) list.set(i, as_data(blocks[i]));
   };

@@ -47,11 +47,9 @@ class Recovery {
         if (Status noted = note_file(file); !noted) return with_context(noted.error(), file.name);
       }
     }
-    for (auto& [database, evidence] : evidence_) {
-      result_.last_ids[database] = last_ids(evidence);
-      sweep(database, evidence);
-      admit(database, evidence);
-    }
+    for (const auto& [database, evidence] : evidence_) note_ids(database, evidence);
+    for (const auto& [database, evidence] : evidence_) admit(database, evidence);
+    for (const auto& [database, evidence] : evidence_) sweep(database, evidence);
     return std::move(result_);
   }
 
@@ -65,7 +63,8 @@ class Recovery {
     } else if (name->kind == FileName::Kind::manifest) {
       ManifestEvidence& manifest = evidence.manifests[BackupId{name->number}];
       manifest.problem = fmt::format("{} is missing", key);
-      if (auto summary = decode_summary(value)) manifest.summary = std::move(*summary);
+      if (auto summary = decode_summary(value); summary && summary->file_name() == key)
+        manifest.summary = std::move(*summary);
     }
     records_[key] = std::move(value);
   }
@@ -107,24 +106,29 @@ class Recovery {
     return {};
   }
 
-  static LastIds last_ids(const Evidence& evidence) {
-    LastIds last;
-    if (!evidence.image_bytes.empty()) last.image = evidence.image_bytes.rbegin()->first;
+  void note_ids(DatabaseId database, const Evidence& evidence) {
+    const auto note_image = [&](DatabaseId owner, ImageId image) {
+      ImageId& last = result_.last_ids[owner].image;
+      last = std::max(last, image);
+    };
+    if (!evidence.image_bytes.empty()) note_image(database, evidence.image_bytes.rbegin()->first);
     for (const auto& [id, manifest] : evidence.manifests) {
-      last.backup = id;
+      result_.last_ids[database].backup = id;
       if (!manifest.summary) continue;
-      for (const ImageFile& image : manifest.summary->images) last.image = std::max(last.image, image.id);
+      for (const ImageFile& image : manifest.summary->images) note_image(manifest.summary->owner(), image.id);
     }
-    return last;
   }
 
   // The images of an unusable backup stay: whoever puts its missing file back gets the backup back.
   void sweep(DatabaseId database, const Evidence& evidence) {
-    std::set<ImageId> used;
-    for (const auto& [id, manifest] : evidence.manifests) {
-      if (manifest.unreadable || !manifest.summary) return;
-      for (const ImageFile& image : manifest.summary->images) used.insert(image.id);
+    const auto is_unknown = [](const auto& manifest) {
+      return !manifest.second.summary || manifest.second.unreadable;
+    };
+    if (std::any_of(evidence.manifests.begin(), evidence.manifests.end(), is_unknown) ||
+        result_.view.hides_pins_on(database)) {
+      return;
     }
+    const std::set<ImageId> used = result_.view.used_images(database);
     for (const auto& [image, bytes] : evidence.image_bytes) {
       if (used.contains(image)) continue;
       const std::string name = image_name(database, image);
@@ -150,27 +154,29 @@ class Recovery {
   }
 
   // Why a backup cannot be used, or nothing.
-  static std::string problem_of(const ManifestEvidence& manifest, const Database& database,
-                                const Evidence& evidence) {
+  std::string problem_of(const ManifestEvidence& manifest, const Database& database) const {
     if (!manifest.problem.empty()) return manifest.problem;
     const Backup& backup = *manifest.summary;
     if (!is_of(backup, database)) {
       return fmt::format("{} belongs to another history of the database", backup.file_name());
     }
+    const auto owner = evidence_.find(backup.owner());
     for (const ImageFile& image : backup.images) {
-      const auto found = evidence.image_bytes.find(image.id);
-      if (found != evidence.image_bytes.end() && found->second >= image.bytes) continue;
-      return fmt::format("{} is {}", image_name(database.identity.database, image.id),
-                         found == evidence.image_bytes.end() ? "missing" : "cut short");
+      if (owner == evidence_.end() || !owner->second.image_bytes.contains(image.id)) {
+        return backup.image_name(image.id) + " is missing";
+      }
+      if (owner->second.image_bytes.at(image.id) < image.bytes)
+        return backup.image_name(image.id) + " is cut short";
     }
     return {};
   }
 
-  void admit(DatabaseId id, Evidence& evidence) {
+  void admit(DatabaseId id, const Evidence& evidence) {
     std::optional<Database> database = registered_database(evidence);
     if (!database) {
       log::warning("no file of database {:016x} can be read; it is unknown until its node attaches",
                    id.value);
+      if (!evidence.manifests.empty()) result_.view.unreadable.insert(id);
       return;
     }
     if (!evidence.has_registration_file) {
@@ -181,19 +187,20 @@ class Recovery {
     }
     require_record(registration_record(database->identity, database->origin));
 
-    for (auto& [backup, manifest] : evidence.manifests) {
+    for (const auto& [backup, manifest] : evidence.manifests) {
       if (manifest.summary) require_record({manifest_name(id, backup), encode_summary(*manifest.summary)});
-      std::string problem = problem_of(manifest, *database, evidence);
+      std::string problem = problem_of(manifest, *database);
       if (problem.empty()) {
-        database->usable.push_back(std::make_shared<const Backup>(std::move(*manifest.summary)));
+        database->usable.push_back(std::make_shared<const Backup>(*manifest.summary));
       } else {
         log::error(
             "backup {} is not usable: {}; put the file back and restart, or run `regrow backup create`",
             backup.value, problem);
         database->unusable[backup] = std::move(problem);
-        if (manifest.problem.empty() && is_of(*manifest.summary, *database)) {
-          database->partial.push_back(std::make_shared<const Backup>(std::move(*manifest.summary)));
-        }
+        if (!manifest.summary) continue;
+        const bool has_pages = manifest.problem.empty() && is_of(*manifest.summary, *database);
+        (has_pages ? database->partial : database->lost)
+            .push_back(std::make_shared<const Backup>(*manifest.summary));
       }
     }
     result_.view.databases[id] = std::move(*database);

@@ -2,7 +2,7 @@
 
 // The files are the truth (R6). The catalog's records are copies, keyed by the file's name: of a
 // registration, and of a manifest's summary. They let start-up notice a file that has vanished. One more
-// kind, "damage/" and a manifest's name, has the u32 first and end page of a fetch that met damage.
+// kind, "damage/" and a manifest's name, has the u32 first and end page of a read that met damage.
 
 #include <set>
 
@@ -10,6 +10,9 @@
 #include "common/io/metadata.hpp"
 
 namespace regrow::backupd {
+
+inline constexpr std::string_view kDamagePrefix = "damage/";
+inline Bytes damage_key(const std::string& manifest) { return Bytes(kDamagePrefix) + manifest; }
 
 // The highest that any file or record of a database has used, whether or not it can be read.
 struct LastIds {

@@ -37,10 +37,33 @@ struct Fetch {
   bool urgent = false;
 };
 
+struct Announce {};
+
+struct RequestRoll {
+  Lsn lsn;
+  BackupId newer_than;
+};
+
+struct Verify {
+  Bytes cursor;
+};
+
+struct Fork {
+  Origin origin;
+};
+
+struct Drop {};
+
+struct SetArchiver {
+  std::string address;
+};
+
 struct Request {
   std::uint64_t id = 0;
   Identity identity;
-  std::variant<ListBackups, Attach, StorePages, FinishBackup, Fetch> body;
+  std::variant<ListBackups, Attach, StorePages, FinishBackup, Fetch, Announce, RequestRoll, Verify, Fork,
+               Drop, SetArchiver>
+      body;
   Caller caller;
 };
 

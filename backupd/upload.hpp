@@ -7,7 +7,6 @@
 namespace regrow::backupd {
 
 // One backup on its way from the node into image files. The files and the catalog must outlive it.
-// Destroying it leaves its published images to the sweep at the next start, as a crash would.
 class Upload {
  public:
   Upload(FileStore& files, Catalog& catalog, const Database& database, UploadId id,
@@ -24,19 +23,14 @@ class Upload {
   Status check(const FinishBackup& request) const;
   Result<std::shared_ptr<const Backup>> finish(const FinishBackup& request, std::int64_t unix_ms);
 
-  void discard();
+  void discard() { images_.discard(); }
 
  private:
-  Status begin_image();
-  Status publish_image();
-
-  FileStore& files_;
   Catalog& catalog_;
-  std::uint64_t image_file_bytes_;
+  ImageWriter images_;
   Backup backup_;
   RangeEntries ranges_;
   Lsn newest_page_lsn_;
-  std::unique_ptr<FileStore::Draft> draft_;  // Of the last of the backup's images, until it is published.
 };
 
 }  // namespace regrow::backupd

@@ -77,7 +77,7 @@ Result<std::shared_ptr<const Backup>> Uploads::finish(Identity identity, const F
 void Uploads::discard_before(Identity identity) {
   const auto found = running_.find(identity.database);
   if (found == running_.end() || found->second.upload.epoch() >= identity.epoch) return;
-  discard(identity.database, {Errc::wrong_identity, "another node took over"});
+  discard(identity.database, {Errc::wrong_identity, "its node has been replaced"});
 }
 
 void Uploads::discard_idle(Instant now) {

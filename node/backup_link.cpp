@@ -43,10 +43,22 @@ std::optional<Error> BackupLink::problem() const {
   return refusal_;
 }
 
+std::vector<std::string> BackupLink::warnings() const {
+  // While the node itself misses the archiver, and until backupd has caught up, they would only repeat that.
+  if (problem() || storage_.ticks - archive_troubled_at_ < 2 * kPollTicks) return {};
+  return warnings_;
+}
+
+void BackupLink::poll() {
+  attach_id_ =
+      send([&](wire::BackupRequest::Builder request) { write_origin(request.initAttach(), origin_); });
+}
+
 void BackupLink::on_tick() {
-  if (problem() || storage_.ticks % kPollTicks == 0) {
-    attach_id_ =
-        send([&](wire::BackupRequest::Builder request) { write_origin(request.initAttach(), origin_); });
+  if (storage_.archive.problem) archive_troubled_at_ = storage_.ticks;
+  if (problem() || storage_.ticks % kPollTicks == 0) poll();
+  if (progress_.total > 0 && storage_.ticks % kPollTicks == 0) {
+    send([](wire::BackupRequest::Builder request) { request.setAnnounce(); });
   }
   if (unanswered_.empty()) return;
   if (const std::optional<Error> trouble = problem(); trouble && storage_.ticks > kSilenceTicks) {
@@ -69,6 +81,12 @@ void BackupLink::on_reply(const Bytes& reply) {
         is_upload = unanswered_.erase(message.getId()) > 0;
         if (message.isError()) return with_context(read_error(message.getError()), "backupd refuses");
         if (!message.isBackups()) return {};
+        // A late answer may name a backup that has been retired since.
+        if (!is_upload && message.getId() < listed_id_) return {};
+        listed_id_ = std::max(listed_id_, message.getId());
+        has_lost_newest_ = message.getNewestIsUnusable();
+        warnings_.clear();
+        for (const auto warning : message.getWarnings()) warnings_.emplace_back(view_of(warning));
         newest_.reset();
         for (const auto backup : message.getBackups())
           newest_ = Backup{BackupId{backup.getBackupId()}, Lsn{backup.getMinLsn()}, backup.getUnixMs()};
@@ -110,8 +128,19 @@ Task BackupLink::await_archive(Lsn lsn) {
 
 void BackupLink::renew_protection() {
   if (problem() || storage_.archive.problem || storage_.ticks < renew_from_ || progress_.total > 0) return;
-  if (newest_ && newest_->min_lsn >= std::max(storage_.archive.start, best_min_lsn_)) return;
-  log::warning("making a new backup, because the newest is gone or the archive does not reach back to it");
+  if (newest_ && !has_lost_newest_ && newest_->min_lsn >= std::max(storage_.archive.start, best_min_lsn_)) {
+    doubt_id_ = 0;
+    return;
+  }
+  // The archive may have been trimmed behind a backup that the node has not heard of yet.
+  if (doubt_id_ == 0) {
+    poll();
+    doubt_id_ = attach_id_;
+  }
+  if (listed_id_ < doubt_id_) return;
+  doubt_id_ = 0;
+  log::warning(
+      "making a new backup, because the newest is gone or damaged, or the archive does not reach back to it");
   renew_from_ = UINT64_MAX;
   create_in_background([this](const Status& outcome) {
     renew_from_ = storage_.ticks + (outcome ? kPollTicks : kSilenceTicks);
@@ -142,6 +171,11 @@ Task BackupLink::create(Transaction& transaction, std::uint64_t& backup_id) {
     progress_ = {};
   });
   uploader_ = fibers.current();
+  // Once this is answered no roll-forward completes, so none can be newer than this backup.
+  progress_ = {0, storage_.index.page_count()};
+  send_upload([](wire::BackupRequest::Builder request) { request.setAnnounce(); });
+  while (!unanswered_.empty()) co_await fibers.park();
+
   const std::uint64_t upload = ++last_upload_;
   const PageId end{storage_.index.page_count()};
   const Lsn min_lsn = storage_.log.end();
@@ -184,7 +218,8 @@ Task BackupLink::create(Transaction& transaction, std::uint64_t& backup_id) {
     finish.setUpload(upload);
     finish.setPageCount(end.value);
     finish.setMinLsn(min_lsn.value);
-    finish.setEndLsn(end_lsn.value);
+    // The archiver can locate an LSN that it has reported, so the backup's end is a point for a clone.
+    finish.setEndLsn(storage_.archive.durable.value);
     finish.setOldestOpenLsn(oldest_open.value);
   });
   while (!unanswered_.empty()) co_await fibers.park();

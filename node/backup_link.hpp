@@ -32,6 +32,10 @@ class BackupLink {
   void create_in_background(Fibers::Ending ending);
 
   const std::optional<Backup>& newest() const { return newest_; }
+  // A later backup than that has turned out to be damaged.
+  bool has_lost_newest() const { return has_lost_newest_; }
+  // backupd's own, about roll-forward and retention.
+  std::vector<std::string> warnings() const;
   // Why backupd cannot be relied on just now.
   std::optional<Error> problem() const;
   const Progress& progress() const { return progress_; }
@@ -43,6 +47,7 @@ class BackupLink {
   template <class Fill>
   void send_upload(Fill fill, std::size_t expected_bytes = 0);
   Task await_archive(Lsn lsn);
+  void poll();
 
   Storage& storage_;
   Transactions& transactions_;
@@ -51,12 +56,17 @@ class BackupLink {
   std::uint64_t last_upload_;
   std::uint64_t last_id_ = 0;
   std::uint64_t attach_id_ = 0;
+  std::uint64_t listed_id_ = 0;  // The request whose answer gave `newest_`.
+  std::uint64_t doubt_id_ = 0;   // The poll that must confirm that a new backup is needed.
   std::optional<std::uint64_t> last_heard_;
   std::optional<Error> refusal_;
   std::vector<std::string> disks_;  // backupd's.
   std::optional<Backup> newest_;
-  Lsn best_min_lsn_;              // Of all the backups seen.
-  std::uint64_t renew_from_ = 0;  // A tick.
+  bool has_lost_newest_ = false;
+  std::vector<std::string> warnings_;
+  std::uint64_t archive_troubled_at_ = 0;  // A tick.
+  Lsn best_min_lsn_;                       // Of all the backups seen.
+  std::uint64_t renew_from_ = 0;           // A tick.
   std::uint64_t renewed_id_ = 0;
 
   // The upload in progress.

@@ -1,10 +1,14 @@
 #include "node/checker.hpp"
 
+#include "common/format/tree_check.hpp"
+
 namespace regrow::node {
 namespace {
 
 constexpr std::size_t kMostProblems = 100;
 constexpr std::uint32_t kPagesPerVerify = 128;
+
+static_assert(kMaxTreeDepth == Position::kMaxDepth);
 
 }  // namespace
 
@@ -129,23 +133,16 @@ bool Checker::check_page(const Position& at, std::size_t step) {
     report(fmt::format("page {} {}", page.id().value, what));
     return false;
   };
-  if (!page.is_well_formed() || page.level() >= Position::kMaxDepth || (!page.is_leaf() && page.count() == 0))
-    return problem("is malformed");
+  if (const char* fault = tree_page_fault(page)) return problem(fault);
   if (step > 0 && page.level() + 1 != at.path[step - 1].page.level()) return problem("is at the wrong level");
   if (!SpaceMap::is_used(storage_.loader.try_fetch(SpaceMap::map_of(page.id())), page.id())) {
     return problem("is in use, but is marked as free");
   }
-  const std::size_t first = page.is_leaf() ? 0 : 1;
+  const std::size_t first = first_keyed_slot(page);
   if (page.count() <= first) return true;
-  for (std::size_t slot = first + 1; slot < page.count(); ++slot) {
-    if (page.key(slot - 1) >= page.key(slot)) return problem("has keys out of order");
-  }
-  const std::optional<ByteView> low = at.lower_fence(step);
-  const std::optional<ByteView> high = at.upper_fence(step);
-  if ((low && page.key(first) < *low) || (high && page.key(page.count() - 1) >= *high)) {
-    return problem("has keys that belong in another");
-  }
-  return true;
+  const char* fault =
+      fence_fault(page.key(first), page.key(page.count() - 1), at.lower_fence(step), at.upper_fence(step));
+  return fault == nullptr || problem(fault);
 }
 
 Task Checker::check_large(Table table, Bytes key, LargeValue large) {

@@ -53,6 +53,8 @@ std::vector<std::string> Engine::exposures() const {
     reasons.push_back(problem->message);
   } else if (!backup) {
     reasons.emplace_back("there is no usable backup; the node is making a new one");
+  } else if (backups_.has_lost_newest()) {
+    reasons.emplace_back("the newest backup is damaged; the node is making a new one");
   } else if (backup->min_lsn < storage_.archive.start) {
     reasons.emplace_back(
         "the archive does not reach back to the newest backup; the node is making a new one");
@@ -64,6 +66,7 @@ std::vector<std::string> Engine::exposures() const {
 std::vector<std::string> Engine::warnings() const {
   std::vector<std::string> all = exposures();
   all.insert(all.end(), refusals_.begin(), refusals_.end());
+  for (std::string& warning : backups_.warnings()) all.push_back(std::move(warning));
   if (no_spare_) all.push_back(no_spare_->message);
   if (is_retiring_) all.emplace_back("the data disk is being retired, which begins with a backup");
   if (retirement_ && !*retirement_)

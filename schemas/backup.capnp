@@ -14,7 +14,7 @@ struct BackupRequest {
 
   union {
     list @2 :Void;           # The usable backups of this database, or of all if its id is 0.
-    # A backup is no longer listed once a file of it is missing, or a fetch has found one damaged.
+    # A backup is no longer listed once a file of it is missing, or has been found damaged.
 
     attach @3 :Common.Origin;
     # Registers the database if it is new. One without a parent gets an empty backup at LSN 0.
@@ -24,11 +24,15 @@ struct BackupRequest {
     finish @5 :FinishBackup; # Answered with `backups`, holding this one, once it is durable.
     fetch @6 :Fetch;
 
+    announce @11 :Void;
+    # An upload is about to begin, or is under way. For 2 s after this or a `store`, no roll-forward of the database
+    # completes. `finish` gives `gap` if one has overtaken the upload all the same. Answered with `done`.
+
     # The rest ignore the epoch.
 
-    rollForward @7 :UInt64;
-    # Asks for a backup that is complete through this LSN, made from the last one and the archive. It is answered
-    # at once with `rollForward`, so ask again until that has the backup. `gap` means that the chain is broken.
+    rollForward @7 :RollForwardRequest;
+    # Asks for a backup made from the last one and the archive. It is answered at once with `rollForward`, so ask
+    # again until that has the backup. `gap` means that the chain is broken.
 
     verify @8 :Data;
     # Reads part of the database's files, and checks every byte. The data is the last answer's cursor, or empty.
@@ -41,6 +45,9 @@ struct BackupRequest {
     drop @10 :Void;
     # Deletes a clone's backups and its archive, and frees what it pinned. Answered with `done` once both are
     # gone, also if there was none. A database that is no clone, or that has clones, gives `invalidArgument`.
+
+    setArchiver @12 :Text;
+    # The archiver's address from now on, until backupd stops. Needs no identity. Answered with `done`.
   }
 }
 
@@ -55,7 +62,10 @@ struct BackupReply {
     verified @7 :Common.Verified;
   }
 
-  disks @5 :List(Text);      # In the answer to `attach`: the physical disks under backupd's folder.
+  # These three are in the answer to `attach`.
+  disks @5 :List(Text);      # The physical disks under backupd's folder.
+  warnings @8 :List(Text);   # About roll-forward and retention.
+  newestIsUnusable @9 :Bool; # A backup later than all in `backups` is damaged, so the node should make another.
 }
 
 struct StorePages {
@@ -73,7 +83,7 @@ struct FinishBackup {
   upload @0 :UInt64;
   pageCount @1 :UInt32;
   minLsn @2 :UInt64;         # The log's end when the backup began. No page from `pageCount` on existed then.
-  endLsn @3 :UInt64;         # Above every stored page's LSN.
+  endLsn @3 :UInt64;         # Above every stored page's LSN, and a `durableLsn` that the archiver has given.
   oldestOpenLsn @4 :UInt64;  # The first record of any transaction open at `minLsn`, or else `minLsn`.
 }
 
@@ -88,6 +98,13 @@ struct BackupInfo {
   addedBytes @7 :UInt64;     # What it added to the folder when it was made.
   oldestOpenLsn @8 :UInt64;  # Any point from `endLsn` on is restorable from it, if the archive reaches back to here.
   rolledForward @9 :Bool;    # It was made from another and the archive.
+  origin @10 :Common.Origin; # The database's.
+  inherited @11 :Bool;       # It is a clone's first, and its images are an ancestor's.
+}
+
+struct RollForwardRequest {
+  lsn @0 :UInt64;            # The backup must be complete through this LSN,
+  newerThan @1 :UInt64;      # and have a higher id than this.
 }
 
 struct RollForward {

@@ -2,6 +2,8 @@
 
 #include "backupd/actors/gateway.hpp"
 #include "backupd/actors/reader.hpp"
+#include "backupd/actors/roller.hpp"
+#include "backupd/actors/verifier.hpp"
 #include "backupd/actors/writer.hpp"
 #include "common/address.hpp"
 
@@ -10,55 +12,83 @@ namespace {
 
 class Backupd final : public Daemon {
  public:
-  Backupd(std::shared_ptr<Socket> socket, WriterRef writer)
-      : socket_(std::move(socket)), writer_(std::move(writer)) {}
-  ~Backupd() override { socket_->close(); }
+  Backupd(std::shared_ptr<Resources> resources, WriterRef writer)
+      : resources_(std::move(resources)), writer_(std::move(writer)) {}
+  ~Backupd() override { close(); }
 
   void stop(std::function<void()> stopped) override {
-    socket_->close();
+    close();
     post(writer_, Stop{std::move(stopped)});
   }
 
   void report(const Reported& reported) override { post(writer_, reported); }
 
  private:
-  std::shared_ptr<Socket> socket_;
+  void close() {
+    if (resources_->socket) resources_->socket->close();
+    resources_->writer_link.close();
+    resources_->roller_link.close();
+  }
+
+  std::shared_ptr<Resources> resources_;
   WriterRef writer_;
 };
 
-}  // namespace
+template <class Ref>
+Network::Receiver replies_to(Ref actor) {
+  return [actor = std::move(actor)](Socket&, std::vector<Packet> packets) {
+    post(actor, ArchiveReplies{std::move(packets)});
+  };
+}
 
-Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, ActorRuntime& runtime) {
-  REGROW_LET(folder, open_folder(ports, settings.backup.dir));
-  const auto resources = std::make_shared<Resources>(Resources{std::move(folder)});
-  Result<Catalog> catalog = Catalog::open(*resources->folder.files, *resources->folder.records);
-  if (!catalog) return with_context(catalog.error(), fmt::format("cannot open {}", settings.backup.dir));
-
-  std::vector<ReaderRef> readers;
-  std::vector<std::shared_ptr<Reader>> handlers;
+Gateway start_lanes(const Settings& settings, ActorRuntime& runtime,
+                    const std::shared_ptr<Resources>& resources, const WriterRef& writer) {
   const auto reader_lane = [&](const char* name, std::size_t limit, std::size_t max_cached_ranges) {
-    handlers.push_back(std::make_shared<Reader>(resources, catalog->view(), max_cached_ranges));
-    readers.push_back(spawn<ReaderRef>(runtime, handlers.back()));
-    return Lane(name, limit, readers.back());
+    return Lane(name, limit,
+                spawn<ReaderRef>(runtime, std::make_shared<Reader>(resources, writer, max_cached_ranges)));
   };
   std::vector<Lane> urgent_pages;
   while (urgent_pages.size() < kPageReaders) {
     urgent_pages.push_back(reader_lane("urgent pages", kMaxQueuedPageFetches, kPageReaderCachedRanges));
   }
-  Lane urgent_ranges = reader_lane("urgent ranges", kMaxQueuedRangePages, kRangeReaderCachedRanges);
-  Lane background = reader_lane("background fetches", kMaxQueuedRangePages, kRangeReaderCachedRanges);
-  Lane lists = reader_lane("listings", kMaxQueuedLists, kRangeReaderCachedRanges);
+  const auto verifier = std::make_shared<Verifier>(resources, settings.backup.scrub_rate);
+  const auto verifier_ref = spawn<VerifierRef>(runtime, verifier);
+  verifier->connect(verifier_ref, writer);
+  return {std::move(urgent_pages),
+          reader_lane("urgent ranges", kMaxQueuedRangePages, kRangeReaderCachedRanges),
+          reader_lane("background fetches", kMaxQueuedRangePages, kRangeReaderCachedRanges),
+          reader_lane("listings", kMaxQueuedLists, kRangeReaderCachedRanges),
+          Lane("verifications", kMaxQueuedVerifications, verifier_ref),
+          Lane("writes", kMaxQueuedWriteBytes, writer)};
+}
 
-  const std::size_t databases = catalog->view()->databases.size();
-  WriterRef writer = Writer::start(runtime, ports, resources, std::move(*catalog), std::move(readers));
-  for (const auto& reader : handlers) reader->connect(writer);
-  Gateway gateway{std::move(urgent_pages), std::move(urgent_ranges), std::move(background), std::move(lists),
-                  Lane("writes", kMaxQueuedWriteBytes, writer)};
-  REGROW_LET(socket, ports.network().listen(settings.backup.listen_address(), std::move(gateway)));
+}  // namespace
+
+Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, ActorRuntime& runtime) {
+  REGROW_LET(folder, open_folder(ports, settings.backup.dir));
+  const auto resources = std::make_shared<Resources>(std::move(folder));
+  Result<Catalog> catalog = Catalog::open(*resources->folder.files, *resources->folder.records);
+  if (!catalog) return with_context(catalog.error(), fmt::format("cannot open {}", settings.backup.dir));
+  resources->view.set(catalog->view());
+
+  const auto roller = std::make_shared<Roller>(ports, resources, settings.backup.roll_forward_rate);
+  const auto roller_ref = spawn<RollerRef>(runtime, roller);
+  const auto writer = std::make_shared<Writer>(settings, ports, resources, std::move(*catalog), roller_ref);
+  const auto writer_ref = spawn<WriterRef>(runtime, writer);
+  // From here on, a failure closes the sockets.
+  auto daemon = std::make_unique<Backupd>(resources, writer_ref);
+  resources->writer_link.set_receiver(replies_to(writer_ref));
+  resources->roller_link.set_receiver(replies_to(roller_ref));
+  roller->connect(roller_ref, writer_ref);
+  if (!settings.archiver.address.empty()) REGROW_TRY(writer->connect_to_archiver(settings.archiver.address));
+  writer->connect(writer_ref);
+
+  REGROW_LET(socket, ports.network().listen(settings.backup.listen_address(),
+                                            start_lanes(settings, runtime, resources, writer_ref)));
   resources->socket = socket;
   log::info("serving at {} from {}; databases: {}", short_address(settings.backup.address),
-            settings.backup.dir, databases);
-  return std::make_unique<Backupd>(std::move(socket), std::move(writer));
+            settings.backup.dir, resources->view.get()->databases.size());
+  return daemon;
 }
 
 }  // namespace regrow::backupd

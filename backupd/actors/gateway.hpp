@@ -39,6 +39,7 @@ struct Gateway {
   Lane urgent_ranges;
   Lane background;
   Lane lists;
+  Lane verifications;
   Lane writes;
 
   void operator()(Socket& socket, std::vector<Packet> packets) {
@@ -52,12 +53,13 @@ struct Gateway {
       if (!queued) refusals.push_back({std::move(packet.peer), encode_reply(request.id, queued)});
     }
     for (Lane& lane : urgent_pages) lane.flush(socket);
-    for (Lane* lane : {&urgent_ranges, &background, &lists, &writes}) lane->flush(socket);
+    for (Lane* lane : {&urgent_ranges, &background, &lists, &verifications, &writes}) lane->flush(socket);
     if (!refusals.empty()) socket.send(std::move(refusals));
   }
 
   Status enqueue(const Peer& peer, const Request& request, std::size_t bytes) {
     if (std::holds_alternative<ListBackups>(request.body)) return lists.add(peer, request, 1);
+    if (std::holds_alternative<Verify>(request.body)) return verifications.add(peer, request, 1);
     const auto* fetch = std::get_if<Fetch>(&request.body);
     if (fetch == nullptr) return writes.add(peer, request, std::max(bytes, kLeastQueuedWriteBytes));
 

@@ -1,16 +1,41 @@
 #pragma once
 
-#include "backupd/catalog.hpp"
+#include "backupd/actors/archiver_socket.hpp"
 #include "backupd/folder.hpp"
 #include "backupd/queue_limit.hpp"
-#include "backupd/requests.hpp"
+#include "backupd/roll_schedule.hpp"
 #include "common/actors/actor.hpp"
 
 namespace regrow::backupd {
 
+// The catalog's newest view, for any thread. The writer sets it before it deletes what the view has lost, so
+// whoever misses a file can tell whether that is damage.
+class SharedView {
+ public:
+  std::shared_ptr<const CatalogView> get() const {
+    const std::lock_guard lock(mutex_);
+    return view_;
+  }
+
+  void set(std::shared_ptr<const CatalogView> view) {
+    const std::lock_guard lock(mutex_);
+    view_.swap(view);
+  }
+
+ private:
+  mutable std::mutex mutex_;
+  std::shared_ptr<const CatalogView> view_;
+};
+
 // Every actor keeps these alive, so the folder stays locked until the last handler has returned.
 struct Resources {
+  explicit Resources(Folder opened) : folder(std::move(opened)) {}
+
   Folder folder;
+  SharedView view;
+  ArchiverSocket writer_link;
+  ArchiverSocket roller_link;
+  std::atomic<std::uint64_t> scrubbed_bytes = 0;
   std::shared_ptr<Socket> socket;  // Set once requests may be arriving already, so actors never read it.
 };
 
@@ -26,17 +51,32 @@ struct Calls {
   std::vector<Call> calls;
 };
 
-struct CatalogChanged {
-  std::shared_ptr<const CatalogView> view;
+struct ArchiveReplies {
+  std::vector<Packet> packets;
+};
+
+struct Rolled {
+  std::unique_ptr<RollForward> job;
+  Status outcome;
 };
 
 struct InspectionDue {};
+struct Tick {};
+struct Resume {};
 
 struct Stop {
   std::function<void()> stopped;
 };
 
-using ReaderRef = ActorRef<Calls, CatalogChanged>;
-using WriterRef = ActorRef<Calls, Damage, InspectionDue, Stop, Reported>;
+using ReaderRef = ActorRef<Calls>;
+using VerifierRef = ActorRef<Calls, Tick>;
+using RollerRef = ActorRef<RollJob, ArchiveReplies, Tick, Resume>;
+using WriterRef =
+    ActorRef<Calls, ArchiveReplies, Rolled, Damage, InspectionDue, Tick, Resume, Stop, Reported>;
+
+inline Duration time_for(std::uint64_t bytes, std::uint64_t bytes_per_second) {
+  return Duration(
+      static_cast<Duration::rep>(1e6 * static_cast<double>(bytes) / static_cast<double>(bytes_per_second)));
+}
 
 }  // namespace regrow::backupd

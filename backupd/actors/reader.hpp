@@ -7,22 +7,16 @@
 
 namespace regrow::backupd {
 
-// Answers `list` and `fetch` from its own view of the catalog and its own cache, so it waits for no other
-// actor.
+// Answers `list` and `fetch` from a view of the catalog and its own cache, so it waits for no other actor.
 class Reader {
  public:
-  Reader(std::shared_ptr<Resources> resources, std::shared_ptr<const CatalogView> view,
-         std::size_t max_cached_ranges)
+  Reader(std::shared_ptr<Resources> resources, const WriterRef& writer, std::size_t max_cached_ranges)
       : resources_(std::move(resources)),
-        view_(std::move(view)),
-        images_(*resources_->folder.files, max_cached_ranges) {}
-
-  // Before the first message.
-  void connect(const WriterRef& writer) { writer_ = writer.address(); }
-
-  void on(CatalogChanged& changed) { view_ = std::move(changed.view); }
+        images_(*resources_->folder.files, max_cached_ranges),
+        writer_(writer.address()) {}
 
   void on(Calls& batch) {
+    refresh();
     std::vector<Packet> replies;
     std::size_t bytes = 0;
     for (Call& call : batch.calls) {
@@ -37,6 +31,13 @@ class Reader {
   }
 
  private:
+  // Whether files may have been deleted since the last view.
+  bool refresh() {
+    const std::shared_ptr<const CatalogView> old = std::exchange(view_, resources_->view.get());
+    if (old != view_) reported_.clear();
+    return old && old->retirements != view_->retirements;
+  }
+
   Bytes answer(const Request& request) {
     const auto* wanted = std::get_if<Fetch>(&request.body);
     return wanted != nullptr ? encode_reply(request.id, fetch(request.identity, *wanted))
@@ -52,6 +53,13 @@ class Reader {
   }
 
   Result<Images> fetch(Identity identity, const Fetch& request) {
+    while (true) {
+      Result<Images> images = fetch_from_view(identity, request);
+      if (images || images.error().code != Errc::corrupt || !refresh()) return images;
+    }
+  }
+
+  Result<Images> fetch_from_view(Identity identity, const Fetch& request) {
     REGROW_LET(database, view_->find_to_read(identity));
     const BackupList sources =
         request.backup == BackupId{} ? database->sources(identity.epoch) : BackupList();
@@ -76,7 +84,7 @@ class Reader {
       // A node asks again and again for a page that it cannot get.
       if (std::exchange(last_failed_, backup) != backup) log::error("{}", images.error().message);
     } else if (reported_.insert(backup->file_name()).second) {
-      post(caf::actor_cast<WriterRef>(writer_), Damage{backup, pages, images.error().message});
+      post(caf::actor_cast<WriterRef>(writer_), Damage{backup, pages});
     }
     return images;
   }
@@ -84,9 +92,9 @@ class Reader {
   std::shared_ptr<Resources> resources_;
   std::shared_ptr<const CatalogView> view_;
   ImageReader images_;
-  caf::actor_addr writer_;  // Weak, because the writer owns the readers.
+  caf::actor_addr writer_;  // Weak, so that it does not outlast the runtime.
   std::shared_ptr<const Backup> last_failed_;
-  std::set<std::string> reported_;  // The manifests of damaged backups.
+  std::set<std::string> reported_;  // The manifests of this view's backups that seem damaged.
 };
 
 }  // namespace regrow::backupd

@@ -4,55 +4,97 @@
 #include "backupd/protocol.hpp"
 #include "backupd/report.hpp"
 #include "backupd/uploads.hpp"
+#include "common/address.hpp"
+#include "common/telemetry/log.hpp"
 
 namespace regrow::backupd {
 
-// Owns the catalog and the uploads, and answers `attach`, `store` and `finish`.
+// Owns the catalog, the uploads and the steward, and answers every request that changes something.
 class Writer {
  public:
-  static WriterRef start(ActorRuntime& runtime, Ports& ports, std::shared_ptr<Resources> resources,
-                         Catalog catalog, std::vector<ReaderRef> readers) {
-    auto writer =
-        std::make_shared<Writer>(ports, std::move(resources), std::move(catalog), std::move(readers));
-    auto ref = spawn<WriterRef>(runtime, writer);
-    writer->self_ = ref.address();
-    post(ref, InspectionDue{});
-    return ref;
-  }
-
-  Writer(Ports& ports, std::shared_ptr<Resources> resources, Catalog catalog, std::vector<ReaderRef> readers)
+  Writer(const Settings& settings, Ports& ports, std::shared_ptr<Resources> resources, Catalog catalog,
+         RollerRef roller)
       : ports_(ports),
         resources_(std::move(resources)),
         catalog_(std::move(catalog)),
+        clock_(ports.now(), ports.utc()),
         uploads_(*resources_->folder.files, catalog_),
-        readers_(std::move(readers)),
-        published_(catalog_.view()),
+        steward_(settings, catalog_, clock_),
+        roller_(std::move(roller)),
         disks_(ports.disk().describe(resources_->folder.path).value_or(FolderFacts()).disks) {}
+
+  // Before the first message.
+  void connect(const WriterRef& self) {
+    self_ = self.address();
+    post(self, InspectionDue{});
+    post(self, Tick{});
+  }
+
+  Status connect_to_archiver(const std::string& address) {
+    REGROW_TRY(resources_->writer_link.connect(ports_.network(), address));
+    return resources_->roller_link.connect(ports_.network(), address);
+  }
 
   void on(Calls& batch) {
     for (Call& call : batch.calls) {
-      Bytes reply = answer(std::exchange(call.request, {}));
-      // Before the reply, so that no reader denies a backup that a caller has heard of.
-      publish_view();
-      batch.limit->release(call.cost);
-      batch.socket->send_one(std::move(call.peer), std::move(reply));
+      read_clock();
+      const Request request = std::exchange(call.request, {});
+      const Waiter waiter{batch.socket, batch.limit, std::move(call.peer),
+                          call.cost,    request.id,  request.identity};
+      if (std::holds_alternative<Drop>(request.body)) {
+        begin_drop(waiter);
+      } else {
+        reply(waiter, answer(request));
+      }
     }
+    settle();
+  }
+
+  void on(ArchiveReplies& replies) {
+    read_clock();
+    for (const Packet& packet : replies.packets) steward_.on_archive_reply(packet.body);
+    settle();
+  }
+
+  void on(Rolled& rolled) {
+    read_clock();
+    steward_.schedule().on_finished(*rolled.job, std::move(rolled.outcome));
+    settle();
   }
 
   void on(Damage& damage) {
     catalog_.note_damage(damage);
-    publish_view();
+    settle();
   }
 
   void on(InspectionDue& /*due*/) {
     const Status intact = catalog_.inspect(ports_.disk(), resources_->folder.path);
     if (!intact) return ports_.halt(intact.error());
-    publish_view();
     uploads_.discard_idle(ports_.now());
-    post_after(caf::actor_cast<WriterRef>(self_), kInspectionInterval, InspectionDue{});
+    settle();
+    post_after(self(), kInspectionInterval, InspectionDue{});
   }
 
-  void on(Reported& reported) { reported(make_report(*catalog_.view())); }
+  void on(Tick& /*tick*/) {
+    read_clock();
+    steward_.on_tick();
+    settle();
+    post_after(self(), kArchivePollInterval, Tick{});
+  }
+
+  // A few files at a time, so that the node's requests get in between.
+  void on(Resume& /*resume*/) {
+    const Status swept = catalog_.sweep(kFilesPerSweep);
+    if (!swept && !sweep_has_failed_) log::warning("cannot delete a retired file: {}", swept.error().message);
+    sweep_has_failed_ = !swept;
+    is_sweeping_ = catalog_.has_garbage();
+    if (is_sweeping_) post_after(self(), swept ? Duration() : Duration(kInspectionInterval), Resume{});
+  }
+
+  void on(Reported& reported) {
+    read_clock();
+    reported(make_report(*catalog_.view(), steward_, resources_->scrubbed_bytes));
+  }
 
   void on(Stop& stop) {
     uploads_.discard_all();
@@ -60,43 +102,122 @@ class Writer {
   }
 
  private:
-  Bytes answer(const Request& request) {
-    if (const auto* pages = std::get_if<StorePages>(&request.body)) {
-      return encode_reply(request.id, uploads_.store(request.identity, *pages, ports_.now()));
-    }
-    if (const auto* last = std::get_if<FinishBackup>(&request.body)) {
-      return encode_reply(request.id, finish(request.identity, *last));
-    }
-    return encode_reply(request.id, attach(request.identity, std::get<Attach>(request.body)), disks_);
+  // A call that has yet to be answered. It keeps its place in the queue's limit.
+  struct Waiter {
+    Socket* socket = nullptr;
+    std::shared_ptr<QueueLimit> limit;
+    Peer peer;
+    std::size_t cost = 0;
+    std::uint64_t id = 0;
+    Identity identity;
+  };
+
+  WriterRef self() const { return caf::actor_cast<WriterRef>(self_); }
+  void read_clock() { clock_.set(ports_.now(), ports_.utc()); }
+
+  void reply(const Waiter& waiter, Bytes body) {
+    // Before the reply, so that no reader denies a backup that a caller has heard of.
+    resources_->view.set(catalog_.view());
+    waiter.limit->release(waiter.cost);
+    waiter.socket->send_one(waiter.peer, std::move(body));
   }
 
-  Result<BackupList> attach(Identity identity, const Attach& request) {
-    REGROW_TRY(catalog_.attach(identity, request.origin, unix_ms()));
+  // Passes on all that the last event has led to.
+  void settle() {
+    resources_->view.set(catalog_.view());
+    for (const Steward::Dropped& dropped : steward_.take_dropped()) {
+      const Waiter waiter = std::move(drops_.extract(dropped.ticket).mapped());
+      reply(waiter,
+            encode_reply(waiter.id, dropped.outcome ? drop(waiter.identity.database) : dropped.outcome));
+    }
+    resources_->writer_link.send(steward_.take_archive_requests());
+    if (std::optional<RollJob> job = steward_.take_job()) post(roller_, std::move(*job));
+    if (catalog_.has_garbage() && !std::exchange(is_sweeping_, true)) post(self(), Resume{});
+  }
+
+  Bytes answer(const Request& request) {
+    const Identity identity = request.identity;
+    if (const auto* pages = std::get_if<StorePages>(&request.body)) {
+      return encode_reply(request.id, announce(identity).and_then(
+                                          [&] { return uploads_.store(identity, *pages, clock_.now()); }));
+    }
+    if (const auto* last = std::get_if<FinishBackup>(&request.body)) {
+      return encode_reply(request.id, finish(identity, *last));
+    }
+    if (const auto* roll = std::get_if<RequestRoll>(&request.body)) {
+      return encode_reply(request.id, steward_.schedule().request(identity.database, *roll));
+    }
+    if (const auto* clone = std::get_if<Fork>(&request.body)) {
+      return encode_reply(request.id, fork(identity, *clone));
+    }
+    if (const auto* moved = std::get_if<SetArchiver>(&request.body)) {
+      return encode_reply(request.id, set_archiver(moved->address));
+    }
+    if (std::holds_alternative<Announce>(request.body)) return encode_reply(request.id, announce(identity));
+    return encode_reply(request.id, attach(identity, std::get<Attach>(request.body)));
+  }
+
+  Result<Attached> attach(Identity identity, const Attach& request) {
+    REGROW_TRY(catalog_.attach(identity, request.origin, clock_.later_ms()));
     uploads_.discard_before(identity);
-    return catalog_.view()->list(identity);
+    steward_.on_attach(identity.database);
+    const Database& database = catalog_.view()->databases.at(identity.database);
+    return Attached{database.usable, database.is_newest_unusable(), disks_,
+                    steward_.warnings(identity.database, resources_->writer_link.refusal())};
+  }
+
+  Status announce(Identity identity) {
+    REGROW_TRY(catalog_.view()->find(identity));
+    steward_.schedule().note_upload(identity.database);
+    return {};
   }
 
   Result<BackupList> finish(Identity identity, const FinishBackup& request) {
-    REGROW_LET(backup, uploads_.finish(identity, request, unix_ms()));
+    REGROW_LET(backup, uploads_.finish(identity, request, clock_.later_ms()));
+    steward_.schedule().note_upload_end(identity.database);
     return BackupList{backup};
   }
 
-  void publish_view() {
-    if (std::exchange(published_, catalog_.view()) == catalog_.view()) return;
-    for (const ReaderRef& reader : readers_) post(reader, CatalogChanged{published_});
+  Result<BackupList> fork(Identity clone, const Fork& request) {
+    REGROW_TRY(steward_.fork(clone, request.origin));
+    return catalog_.view()->databases.at(clone.database).usable;
   }
 
-  std::int64_t unix_ms() {
-    return std::chrono::duration_cast<std::chrono::milliseconds>(ports_.utc().time_since_epoch()).count();
+  // The archiver goes first: if either step fails, the clone's pin is still there for a repeat to free.
+  void begin_drop(const Waiter& waiter) {
+    const Result<std::uint64_t> ticket = steward_.begin_drop(waiter.identity.database);
+    if (!ticket) return reply(waiter, encode_reply(waiter.id, Status(Failure(ticket.error()))));
+    drops_.emplace(*ticket, waiter);
+  }
+
+  Status drop(DatabaseId clone) {
+    REGROW_TRY(catalog_.view()->check_droppable(clone));
+    uploads_.discard_before({clone, Epoch::max()});
+    steward_.forget(clone);
+    REGROW_TRY(catalog_.drop(clone));
+    resources_->view.set(catalog_.view());
+    return catalog_.sweep(SIZE_MAX);
+  }
+
+  Status set_archiver(const std::string& address) {
+    REGROW_TRY(parse_address(address));
+    REGROW_TRY(connect_to_archiver(address));
+    steward_.on_new_archiver(address);
+    log::info("the archiver is now at {}", short_address(address));
+    return {};
   }
 
   Ports& ports_;
   std::shared_ptr<Resources> resources_;
   Catalog catalog_;
+  GuardedClock clock_;
   Uploads uploads_;
-  std::vector<ReaderRef> readers_;
-  std::shared_ptr<const CatalogView> published_;
+  Steward steward_;
+  RollerRef roller_;
   std::vector<std::string> disks_;
+  std::map<std::uint64_t, Waiter> drops_;  // By ticket.
+  bool is_sweeping_ = false;
+  bool sweep_has_failed_ = false;
   caf::actor_addr self_;  // Weak, so that the actor does not own itself.
 };
 

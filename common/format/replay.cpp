@@ -11,10 +11,11 @@ namespace regrow {
 Replay::Replay(DatabaseId database, PageRange pages, Lsn target, char* memory)
     : database_(database), pages_(pages), target_(target), memory_(memory), gaps_(pages.size()) {}
 
-Status Replay::load_images(Lsn min_lsn, std::uint32_t page_count, std::span<const ByteView> blocks) {
+Status Replay::load_images(Lsn min_lsn, std::uint32_t page_count, std::span<const ByteView> blocks,
+                           DatabaseId owner) {
   std::vector<bool> loaded(pages_.size());
   for (const ByteView block : blocks) {
-    REGROW_LET(contents, open_block(block, database_, scratch_));
+    REGROW_LET(contents, open_block(block, sealing_id(database_, owner), scratch_));
     if (contents.size() % kPageBytes != 0) return fail(Errc::corrupt, "an image block holds part of a page");
     for (; !contents.empty(); contents.remove_prefix(kPageBytes)) {
       const PageId id = Page::id_of(contents);
@@ -41,10 +42,10 @@ Status Replay::check_meets(Lsn start) const {
   return fail(Errc::gap, "the log from LSN {} to {} is missing", covered_.value, start.value);
 }
 
-Status Replay::apply_slice(LsnRange cover, std::span<const ByteView> blocks) {
+Status Replay::apply_slice(LsnRange cover, std::span<const ByteView> blocks, DatabaseId owner) {
   REGROW_TRY(check_meets(cover.begin));
   for (const ByteView block : blocks) {
-    REGROW_LET(contents, open_block(block, database_, scratch_));
+    REGROW_LET(contents, open_block(block, sealing_id(database_, owner), scratch_));
     REGROW_TRY(for_each_run_record(contents, [&](const LogRecord& record) { apply(record); }));
   }
   covered_ = std::max(covered_, cover.end);

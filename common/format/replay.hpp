@@ -8,6 +8,11 @@
 
 namespace regrow {
 
+// The id that seals the blocks of an answer that names `owner`.
+inline DatabaseId sealing_id(DatabaseId database, DatabaseId owner) {
+  return owner == DatabaseId{} ? database : owner;
+}
+
 // Rebuilds a range of pages from their backup images and the log since, up to a target LSN.
 //
 // Runs cover disjoint LSN ranges and are each sorted by page, so applying them oldest first gives each page
@@ -20,10 +25,12 @@ class Replay {
   // `memory` has room for `pages`, and outlives the replay.
   Replay(DatabaseId database, PageRange pages, Lsn target, char* memory);
 
-  // Image blocks that hold every record below `min_lsn`, from a backup of `page_count` pages.
-  Status load_images(Lsn min_lsn, std::uint32_t page_count, std::span<const ByteView> blocks);
+  // Image blocks that hold every record below `min_lsn`, from a backup of `page_count` pages. In this call
+  // and the next, `owner` is the ancestor whose id seals the blocks, or 0 for the database itself.
+  Status load_images(Lsn min_lsn, std::uint32_t page_count, std::span<const ByteView> blocks,
+                     DatabaseId owner = {});
   // Run blocks that, with the earlier ones, hold the pages' records in `cover`.
-  Status apply_slice(LsnRange cover, std::span<const ByteView> blocks);
+  Status apply_slice(LsnRange cover, std::span<const ByteView> blocks, DatabaseId owner = {});
   // A stretch of the log itself.
   Status apply_log(Lsn start, ByteView records);
 

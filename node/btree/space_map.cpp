@@ -1,14 +1,6 @@
 #include "node/btree/space_map.hpp"
 
 namespace regrow::node {
-namespace {
-
-std::size_t byte_of(PageId page) { return SpaceMap::kBitsAt + page.value % SpaceMap::kPagesPerMap / 8; }
-char bit_of(PageId page) { return static_cast<char>(1U << (page.value % 8)); }
-
-}  // namespace
-
-bool SpaceMap::is_used(Page map, PageId page) { return (map.data()[byte_of(page)] & bit_of(page)) != 0; }
 
 std::optional<PageId> SpaceMap::try_find_free(PageId from) {
   const bool is_lowest = from == search_from_;

@@ -1,10 +1,8 @@
 #pragma once
 
-// Page 0, and every 65,280th after it, is a space map. From byte 32 on it has a bit for itself and for each
-// page up to the next map, low bit first, which is set while the page is in use.
-
 #include <optional>
 
+#include "common/format/space_map_page.hpp"
 #include "node/btree/page_editor.hpp"
 #include "node/buffer/page_loader.hpp"
 
@@ -12,16 +10,10 @@ namespace regrow::node {
 
 // Hands out the lowest free page, so the data file grows only when it has none. Allocation belongs to the
 // group that links the page into a tree, and is never undone: rollback works by key.
-class SpaceMap {
+class SpaceMap : public SpaceMapPage {
  public:
-  static constexpr std::size_t kBitsAt = 32;
-  static constexpr std::uint32_t kPagesPerMap = (kPageBytes - kBitsAt) * 8;
-
   SpaceMap(PageLoader& loader, PageEditor& editor, const RecoveryIndex& index)
       : loader_(loader), editor_(editor), index_(index) {}
-
-  static PageId map_of(PageId page) { return PageId{page.value / kPagesPerMap * kPagesPerMap}; }
-  static bool is_used(Page map, PageId page);
 
   // Once it succeeds, that many calls of allocate do not wait. At most 2.
   bool try_prepare(std::size_t pages);

@@ -27,6 +27,7 @@ std::uint64_t RebuildJob::archive_reply_id(const Bytes& reply) { return id_of<wi
 
 RebuildJob::RebuildJob(std::uint64_t number, Identity identity, const Rebuild& request, LogReader& log)
     : first_id_(number << kSequenceBits),
+      fetch_id_(first_id_),
       identity_(identity),
       request_(request),
       log_(log),
@@ -36,14 +37,20 @@ RebuildJob::RebuildJob(std::uint64_t number, Identity identity, const Rebuild& r
     ask_archive(*request.backup_min_lsn, {});
 }
 
-void RebuildJob::ask_archive(Lsn from, ByteView cursor) {
-  lookup_ = Lookup{first_id_ + ++lookups_ % (1U << kSequenceBits), from, Bytes(cursor)};
+void RebuildJob::ask_archive(Lsn from, ByteView cursor) { lookup_ = Lookup{next_id(), from, Bytes(cursor)}; }
+
+void RebuildJob::fetch_again(const Error& gap) {
+  gap_ = gap;
+  fetch_id_ = next_id();
+  fetch_sent_ = has_images_ = false;
+  lookup_.reset();
+  replay_ = Replay(identity_.database, request_.pages, request_.target, buffer_[0].data());
 }
 
 std::optional<Bytes> RebuildJob::take_fetch(bool again) {
   if (has_images_ || (std::exchange(fetch_sent_, true) && !again)) return std::nullopt;
   return encode_message<wire::BackupRequest>([&](wire::BackupRequest::Builder message) {
-    message.setId(first_id_);
+    message.setId(fetch_id_);
     write_identity(message.initIdentity(), identity_);
     auto fetch = message.initFetch();
     fetch.setFirstPage(request_.pages.begin.value);
@@ -68,9 +75,11 @@ std::optional<Bytes> RebuildJob::take_lookup(bool again) {
 }
 
 void RebuildJob::on_backup_reply(std::uint64_t id, const Bytes& reply) {
-  if (id != first_id_ || has_images_) return;
+  if (id != fetch_id_ || has_images_) return;
   const Status loaded = load_images(reply);
   has_images_ = loaded.has_value();
+  if (loaded && gap_ && replay_.covered() <= images_min_lsn_) return settle(Failure(*gap_));
+  if (loaded) images_min_lsn_ = replay_.covered();
   if (!loaded || replay_.covered() >= request_.target) return settle(loaded);
   if (!lookup_ || lookup_->from > replay_.covered()) {
     ask_archive(replay_.covered(), {});
@@ -86,9 +95,12 @@ void RebuildJob::on_archive_reply(std::uint64_t id, Bytes reply) {
     return;
   }
   const Status applied = apply_slice(reply);
-  if (!applied && applied.error().code == Errc::gap && lookup_->from < replay_.covered()) {
+  const bool is_gap = !applied && applied.error().code == Errc::gap;
+  if (is_gap && lookup_->from < replay_.covered()) {
     // The archive need not reach back further than these images do.
     ask_archive(replay_.covered(), {});
+  } else if (is_gap) {
+    fetch_again(applied.error());
   } else if (!applied) {
     settle(applied);
   } else if (!lookup_) {
@@ -107,7 +119,8 @@ Status RebuildJob::load_images(const Bytes& reply) {
     if (message.isError()) return with_context(read_error(message.getError()), "backupd");
     if (!message.isImages()) return fail(Errc::malformed, "backupd answered a fetch without images");
     const auto images = message.getImages();
-    return replay_.load_images(Lsn{images.getMinLsn()}, images.getPageCount(), views_of(images.getBlocks()));
+    return replay_.load_images(Lsn{images.getMinLsn()}, images.getPageCount(), views_of(images.getBlocks()),
+                               DatabaseId{images.getOwner()});
   });
 }
 
@@ -117,7 +130,7 @@ Status RebuildJob::apply_slice(const Bytes& reply) {
     if (!message.isSlice()) return fail(Errc::malformed, "the archiver answered a lookup without a slice");
     const auto slice = message.getSlice();
     const LsnRange cover{Lsn{slice.getFromLsn()}, Lsn{slice.getToLsn()}};
-    REGROW_TRY(replay_.apply_slice(cover, views_of(slice.getBlocks())));
+    REGROW_TRY(replay_.apply_slice(cover, views_of(slice.getBlocks()), DatabaseId{slice.getOwner()}));
     if (slice.getMore()) {
       ask_archive(cover.end, view_of(slice.getCursor()));
     } else {

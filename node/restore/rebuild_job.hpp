@@ -7,7 +7,8 @@
 namespace regrow::node {
 
 // One rebuild's talk with backupd and the archiver. Both are asked at once. What the archiver does not have
-// yet comes from the node's own log.
+// yet comes from the node's own log. If the log behind the images has been trimmed meanwhile, a newer backup
+// has taken their place, and it begins again with that.
 class RebuildJob {
  public:
   // Its requests have ids whose upper bits are `number`.
@@ -40,13 +41,16 @@ class RebuildJob {
   };
 
   void ask_archive(Lsn from, ByteView cursor);
+  std::uint64_t next_id() { return first_id_ + ++requests_ % (1U << kSequenceBits); }
+  void fetch_again(const Error& gap);
   Status load_images(const Bytes& reply);
   Status apply_slice(const Bytes& reply);
   Status apply_own_log();
   void settle(const Status& status);
 
   std::uint64_t first_id_;
-  std::uint64_t lookups_ = 0;
+  std::uint64_t requests_ = 0;
+  std::uint64_t fetch_id_;
   Identity identity_;
   Rebuild request_;
   LogReader& log_;
@@ -54,6 +58,8 @@ class RebuildJob {
   Replay replay_;
   bool fetch_sent_ = false;
   bool has_images_ = false;
+  Lsn images_min_lsn_;
+  std::optional<Error> gap_;  // That the last images led to.
   std::optional<Lookup> lookup_;
   Lsn trimmed_to_;
   int times_unknown_ = 0;

@@ -1,6 +1,7 @@
 #include "node/restore/undo_fetcher.hpp"
 
 #include "common/format/block.hpp"
+#include "common/format/replay.hpp"
 #include "common/format/run_block.hpp"
 #include "common/wire.hpp"
 #include "schemas/archive.capnp.h"
@@ -48,8 +49,9 @@ void UndoFetcher::on_reply(const Bytes& reply) {
     if (!message.isSlice()) return {};
     if (nearby_.size() > kMostNearbyRecords) nearby_.clear();
     Bytes scratch;
+    const DatabaseId owner = sealing_id(identity_.database, DatabaseId{message.getSlice().getOwner()});
     for (const auto block : message.getSlice().getBlocks()) {
-      REGROW_LET(contents, open_block(view_of(block), identity_.database, scratch));
+      REGROW_LET(contents, open_block(view_of(block), owner, scratch));
       REGROW_TRY(for_each_run_record(contents, [&](const LogRecord& record) {
         if (record.lsn <= lsn && !record.body.empty()) nearby_.emplace(record.lsn, record.encoded);
       }));

@@ -1,19 +1,14 @@
 #pragma once
 
-// The catalog is the tree at page 1. Each row's value is a table's two root pages, as u32s. Its key is:
-//
-//   'n' and the table's name, or
-//   'd' and a unique number, for a table without a name, whose pages are to be freed
-//
-// Creating and dropping only move a row between the two kinds, so they commit and roll back like any write.
-
 #include "node/txn/range_cursor.hpp"
 
 namespace regrow::node {
 
+// Its rows are laid out in common/format/table.hpp. Creating and dropping only move a row between the two
+// kinds, so they commit and roll back like any write.
 class Catalog {
  public:
-  static constexpr Table kSelf{PageId{1}, PageId{}};
+  static constexpr Table kSelf{kCatalogRoot, PageId{}};
 
   struct Entry {
     std::optional<Bytes> name;

@@ -12,13 +12,6 @@ static_assert(kChunkBytes + 10 <= TreePage::kMaxCellPayload && kMaxValueBytes / 
 
 }  // namespace
 
-Bytes LargeValue::chunk_key(std::size_t index) const {
-  Bytes key;
-  append_ordered(key, number);
-  append_ordered(key, static_cast<std::uint16_t>(index));
-  return key;
-}
-
 // Logs only the bytes that change.
 void Rows::splice(Transaction& transaction, Table table, PageId tree, const Position& at, std::size_t offset,
                   std::size_t removed, ByteView added, std::uint8_t flags) {

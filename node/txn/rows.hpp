@@ -1,41 +1,17 @@
 #pragma once
 
-// A table is two trees. Its rows are cells of the first. A value too large for a cell lies in the second, the
-// overflow tree, in chunks of 2,688 bytes, keyed by a big-endian u64 number and u16 index. Its row then has
-// the flag 1, and holds the u64 number and the u32 size. Chunks are logged and undone like rows, under the
-// row's lock, so rollback never needs a page that was freed.
-
+#include "common/format/table.hpp"
 #include "node/txn/transactions.hpp"
 
 namespace regrow::node {
-
-struct Table {
-  PageId rows;  // Names the table in locks and in the log.
-  PageId overflow;
-};
-
-struct LargeValue {
-  static constexpr std::uint8_t kFlag = 1;
-  static constexpr std::size_t kCellBytes = 12;
-  static constexpr std::size_t kChunkBytes = 2688;
-
-  std::uint64_t number = 0;
-  std::uint32_t size = 0;
-
-  static std::optional<LargeValue> of(const Cell& row) {
-    if ((row.flags & kFlag) == 0) return std::nullopt;
-    return LargeValue{load<std::uint64_t>(row.value.data()), load<std::uint32_t>(row.value.data() + 8)};
-  }
-  std::size_t chunk_count() const { return (size + kChunkBytes - 1) / kChunkBytes; }
-  Bytes chunk_key(std::size_t index) const;
-};
 
 inline std::size_t value_size(const Cell& row) {
   const std::optional<LargeValue> large = LargeValue::of(row);
   return large ? large->size : row.value.size();
 }
 
-// Reads and changes rows that the transaction has locked. Arguments outlive the tasks.
+// Reads and changes rows that the transaction has locked. Arguments outlive the tasks. Chunks are logged and
+// undone like rows, under the row's lock, so rollback never needs a page that was freed.
 class Rows {
  public:
   Rows(Storage& storage, Transactions& transactions) : storage_(storage), transactions_(transactions) {}

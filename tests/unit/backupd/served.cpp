@@ -12,6 +12,18 @@ struct BodyWriter {
   void operator()(const ListBackups& /*list*/) { out.setList(); }
   void operator()(const Attach& attach) { write_origin(out.initAttach(), attach.origin); }
 
+  void operator()(const Announce& /*announce*/) { out.setAnnounce(); }
+  void operator()(const Verify& verify) { out.setVerify(as_data(verify.cursor)); }
+  void operator()(const Fork& fork) { write_origin(out.initFork(), fork.origin); }
+  void operator()(const Drop& /*drop*/) { out.setDrop(); }
+  void operator()(const SetArchiver& moved) { out.setSetArchiver(moved.address); }
+
+  void operator()(const RequestRoll& request) {
+    auto roll = out.initRollForward();
+    roll.setLsn(request.lsn.value);
+    roll.setNewerThan(request.newer_than.value);
+  }
+
   void operator()(const StorePages& request) {
     auto store = out.initStore();
     store.setUpload(request.upload.value);
@@ -39,18 +51,35 @@ struct BodyWriter {
   }
 };
 
+Listed read_listed(wire::BackupInfo::Reader info) {
+  return {read_identity(info.getIdentity()),
+          info.getBackupId(),
+          info.getUnixMs(),
+          info.getPageCount(),
+          Lsn{info.getMinLsn()},
+          Lsn{info.getEndLsn()},
+          info.getStoredBytes()};
+}
+
 Result<Answer> read_answer(wire::BackupReply::Reader reply) {
   if (reply.isError()) return Failure(read_error(reply.getError()));
   Answer answer;
+  answer.is_newest_unusable = reply.getNewestIsUnusable();
+  for (const auto warning : reply.getWarnings()) answer.texts.emplace_back(view_of(warning));
   if (reply.isBackups()) {
-    for (const auto info : reply.getBackups()) {
-      answer.backups.push_back({read_identity(info.getIdentity()), info.getBackupId(), info.getUnixMs(),
-                                info.getPageCount(), Lsn{info.getMinLsn()}, Lsn{info.getEndLsn()},
-                                info.getStoredBytes()});
-    }
+    for (const auto info : reply.getBackups()) answer.backups.push_back(read_listed(info));
+  } else if (reply.isRollForward() && reply.getRollForward().isBackup()) {
+    answer.backups.push_back(read_listed(reply.getRollForward().getBackup()));
+  } else if (reply.isVerified()) {
+    for (const auto problem : reply.getVerified().getProblems()) answer.texts.emplace_back(view_of(problem));
+    answer.cursor = view_of(reply.getVerified().getCursor());
   } else if (reply.isImages()) {
     const auto images = reply.getImages();
-    answer.images = {BackupId{images.getBackupId()}, Lsn{images.getMinLsn()}, images.getPageCount()};
+    answer.images = {BackupId{images.getBackupId()},
+                     Lsn{images.getMinLsn()},
+                     images.getPageCount(),
+                     {},
+                     DatabaseId{images.getOwner()}};
     for (const auto block : images.getBlocks()) {
       REGROW_ASSERT(block_size(view_of(block)) == block.size());
       answer.images.extents.emplace_back(view_of(block));

@@ -21,6 +21,9 @@ struct Listed {
 struct Answer {
   std::vector<Listed> backups;
   Images images;
+  bool is_newest_unusable = false;
+  std::vector<std::string> texts;  // Warnings, or problems.
+  Bytes cursor;
 };
 
 struct Reply {

@@ -1,0 +1,108 @@
+#pragma once
+
+#include "backupd/actors/messages.hpp"
+
+namespace regrow::backupd {
+
+// Rolls one backup forward at a time, with a socket to the archiver and a thread of its own, so that it holds
+// up neither a fetch nor an upload.
+class Roller {
+ public:
+  Roller(Ports& ports, std::shared_ptr<Resources> resources, std::uint64_t bytes_per_second)
+      : ports_(ports), resources_(std::move(resources)), bytes_per_second_(bytes_per_second) {}
+
+  // Before the first message.
+  void connect(const RollerRef& self, const WriterRef& writer) {
+    self_ = self.address();
+    writer_ = writer.address();
+  }
+
+  void on(RollJob& job) {
+    REGROW_ASSERT(!job_);
+    job_ = std::make_unique<RollForward>(*resources_->folder.files, std::move(job.order), last_id_);
+    signals_ = std::move(job.signals);
+    last_progress_ = rested_at_ = ports_.now();
+    last_sent_.reset();
+    proceed();
+  }
+
+  void on(ArchiveReplies& replies) {
+    for (const Packet& reply : replies.packets) {
+      if (!job_) return;
+      const Result<bool> answered = job_->on_reply(reply.body);
+      if (!answered) return finish(Failure(answered.error()));
+      if (!*answered) continue;
+      last_progress_ = ports_.now();
+      last_sent_.reset();
+      proceed();
+    }
+  }
+
+  void on(Tick& /*tick*/) {
+    has_timer_ = false;
+    if (job_) proceed();
+  }
+
+  void on(Resume& /*resume*/) {
+    if (job_) proceed();
+  }
+
+ private:
+  static constexpr Duration kTick = std::chrono::milliseconds(20);
+  static constexpr Duration kResend = std::chrono::seconds(1);
+
+  void proceed() {
+    while (!job_->is_done()) {
+      const Instant now = ports_.now();
+      signals_->pages_left = job_->pages_left();
+      if (signals_->is_cancelled) return finish(fail(Errc::unavailable, "it was cancelled"));
+      if (job_->question()) {
+        if (now - last_progress_ > kRollForwardPatience) {
+          return finish(fail(Errc::unavailable, "the archiver does not answer"));
+        }
+        if (!last_sent_ || now - *last_sent_ >= kResend) {
+          resources_->roller_link.send({*job_->question()});
+          last_sent_ = now;
+        }
+        return wake_after(kTick);
+      }
+      if (now < rested_at_ && !signals_->is_hurried) return wake_after(std::min(kTick, rested_at_ - now));
+
+      const std::uint64_t pages_before = job_->pages_done();
+      if (const Status worked = job_->work(); !worked) return finish(worked);
+      last_progress_ = ports_.now();
+      if (const std::uint64_t pages = job_->pages_done() - pages_before; pages > 0) {
+        // The batch began no earlier than the last rest ended.
+        rested_at_ =
+            std::max(now, std::min(rested_at_, now) + time_for(pages * kPageBytes, bytes_per_second_));
+        // The runtime ends only between messages.
+        return post(caf::actor_cast<RollerRef>(self_), Resume{});
+      }
+    }
+    finish({});
+  }
+
+  void wake_after(Duration delay) {
+    if (!std::exchange(has_timer_, true)) post_after(caf::actor_cast<RollerRef>(self_), delay, Tick{});
+  }
+
+  void finish(Status outcome) {
+    last_id_ = job_->last_id();
+    post(caf::actor_cast<WriterRef>(writer_), Rolled{std::move(job_), std::move(outcome)});
+  }
+
+  Ports& ports_;
+  std::shared_ptr<Resources> resources_;
+  std::uint64_t bytes_per_second_;
+  caf::actor_addr self_;  // Both weak, because the writer owns the roller.
+  caf::actor_addr writer_;
+  std::unique_ptr<RollForward> job_;
+  std::shared_ptr<RollSignals> signals_;
+  std::uint64_t last_id_ = 0;
+  std::optional<Instant> last_sent_;
+  Instant last_progress_;
+  Instant rested_at_;  // When the rate allows the next batch.
+  bool has_timer_ = false;
+};
+
+}  // namespace regrow::backupd

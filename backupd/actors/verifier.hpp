@@ -1,0 +1,85 @@
+#pragma once
+
+#include "backupd/actors/messages.hpp"
+#include "backupd/protocol.hpp"
+#include "common/telemetry/log.hpp"
+
+namespace regrow::backupd {
+
+// Answers `verify`, and between those scrubs one database after another in the same way.
+class Verifier {
+ public:
+  Verifier(std::shared_ptr<Resources> resources, std::uint64_t scrub_rate)
+      : resources_(std::move(resources)), scrub_rate_(scrub_rate) {}
+
+  // Before the first message.
+  void connect(const VerifierRef& self, const WriterRef& writer) {
+    self_ = self.address();
+    writer_ = writer.address();
+    if (scrub_rate_ > 0) post_after(self, kScrubRest, Tick{});
+  }
+
+  void on(Calls& batch) {
+    for (Call& call : batch.calls) {
+      const Request& request = call.request;
+      Bytes reply = encode_reply(request.id, verify(request.identity.database,
+                                                    std::get<Verify>(request.body).cursor, kVerifyStepBytes));
+      batch.limit->release(call.cost);
+      batch.socket->send_one(std::move(call.peer), std::move(reply));
+    }
+  }
+
+  void on(Tick& /*tick*/) { post_after(caf::actor_cast<VerifierRef>(self_), scrub(), Tick{}); }
+
+ private:
+  static constexpr Duration kScrubRest = std::chrono::seconds(1);  // After each pass.
+
+  Result<Verified> verify(DatabaseId id, ByteView cursor, std::uint64_t budget_bytes) {
+    while (true) {
+      const std::shared_ptr<const CatalogView> view = resources_->view.get();
+      REGROW_LET(database, view->find_any_epoch(id));
+      REGROW_LET(step, verify_step(*resources_->folder.files, *database, cursor, budget_bytes));
+      // A file may have been retired meanwhile.
+      if (!step.problems.empty() && resources_->view.get()->retirements != view->retirements) continue;
+      for (const Damage& damage : step.damage) post(caf::actor_cast<WriterRef>(writer_), damage);
+      return std::move(step);
+    }
+  }
+
+  // Gives the time until the next step.
+  Duration scrub() {
+    const std::shared_ptr<const CatalogView> view = resources_->view.get();
+    const auto next = view->databases.lower_bound(scrubbed_);
+    if (next == view->databases.end()) {
+      scrubbed_ = {};
+      cursor_.clear();
+      known_problems_ = std::exchange(found_problems_, {});
+      return kScrubRest;
+    }
+    if (std::exchange(scrubbed_, next->first) != next->first) cursor_.clear();
+    const std::uint64_t budget = std::clamp<std::uint64_t>(scrub_rate_ / 8, 1, kVerifyStepBytes);
+    const Verified step = verify(scrubbed_, cursor_, budget).value_or(Verified());
+    for (const std::string& problem : step.problems) {
+      if (!known_problems_.contains(problem)) log::error("the scrub finds that {}", problem);
+      found_problems_.insert(problem);
+    }
+    resources_->scrubbed_bytes += step.bytes;
+    cursor_ = step.cursor;
+    if (!cursor_.empty()) return time_for(std::max(step.bytes, budget), scrub_rate_);
+    // After the highest id there is, this wraps around and the next pass begins.
+    ++scrubbed_;
+    return std::max(time_for(step.bytes, scrub_rate_), scrubbed_ == DatabaseId{} ? kScrubRest : Duration());
+  }
+
+  std::shared_ptr<Resources> resources_;
+  std::uint64_t scrub_rate_;
+  caf::actor_addr self_;  // Both weak, so that no actor owns itself.
+  caf::actor_addr writer_;
+  DatabaseId scrubbed_;
+  Bytes cursor_;
+  // Of the last pass and of this one, so that each is logged once.
+  std::set<std::string> known_problems_;
+  std::set<std::string> found_problems_;
+};
+
+}  // namespace regrow::backupd

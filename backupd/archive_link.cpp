@@ -1,0 +1,77 @@
+#include "backupd/archive_link.hpp"
+
+#include <algorithm>
+
+#include "common/wire.hpp"
+#include "schemas/archive.capnp.h"
+
+namespace regrow::backupd {
+namespace {
+
+ArchiveFacts read_facts(wire::ArchiveStatus::Reader in) {
+  ArchiveFacts facts{read_identity(in.getIdentity()), {}, in.getRunBytes()};
+  facts.stretches.push_back({Lsn{in.getStartLsn()}, Lsn{in.getDurableLsn()}});
+  return facts;
+}
+
+}  // namespace
+
+bool ArchiveFacts::covers(LsnRange lsns) const {
+  return std::any_of(stretches.begin(), stretches.end(), [&](LsnRange stretch) {
+    return stretch.begin <= lsns.begin && lsns.end <= stretch.end;
+  });
+}
+
+template <class Fill>
+std::uint64_t ArchiveLink::send(Identity identity, Fill fill) {
+  requests_.push_back(encode_message<wire::ArchiveRequest>([&](wire::ArchiveRequest::Builder request) {
+    request.setId(++last_id_);
+    write_identity(request.initIdentity(), identity);
+    fill(request);
+  }));
+  return last_id_;
+}
+
+std::uint64_t ArchiveLink::poll() {
+  return send({}, [](wire::ArchiveRequest::Builder request) { request.setStatus(); });
+}
+
+std::uint64_t ArchiveLink::trim(Identity identity, Lsn lsn) {
+  return send(identity, [&](wire::ArchiveRequest::Builder request) { request.setTrim(lsn.value); });
+}
+
+std::uint64_t ArchiveLink::drop(Identity identity) {
+  return send(identity, [](wire::ArchiveRequest::Builder request) { request.setDrop(); });
+}
+
+ArchiveLink::Answer ArchiveLink::on_reply(const Bytes& reply, Instant now) {
+  Answer answer;
+  answer.outcome = decode_message<wire::ArchiveReply>(reply, [&](wire::ArchiveReply::Reader in) -> Status {
+    answer.id = in.getId();
+    if (in.isError()) return with_context(read_error(in.getError()), "the archiver");
+    if (!in.isStatus() || answer.id <= status_id_) return {};
+    std::map<DatabaseId, ArchiveFacts> archives;
+    for (const auto status : in.getStatus()) {
+      archives[DatabaseId{status.getIdentity().getDatabase()}] = read_facts(status);
+    }
+    archives_ = std::move(archives);
+    status_id_ = answer.id;
+    last_heard_ = now;
+    answer.is_status = true;
+    return {};
+  });
+  return answer;
+}
+
+void ArchiveLink::reset(Instant now) {
+  archives_.clear();
+  status_id_ = last_id_;
+  last_heard_ = now;
+}
+
+const ArchiveFacts* ArchiveLink::find(DatabaseId database) const {
+  const auto found = archives_.find(database);
+  return found == archives_.end() ? nullptr : &found->second;
+}
+
+}  // namespace regrow::backupd

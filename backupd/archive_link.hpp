@@ -1,0 +1,59 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <vector>
+
+#include "common/io/ports.hpp"
+
+namespace regrow::backupd {
+
+// What the archiver said of one database.
+struct ArchiveFacts {
+  Identity identity;
+  std::vector<LsnRange> stretches;  // Of unbroken log, oldest first. At least one.
+  std::uint64_t run_bytes = 0;
+
+  Lsn end() const { return stretches.back().end; }
+  bool covers(LsnRange lsns) const;
+};
+
+// backupd's talk with the archiver, but for roll-forward's.
+class ArchiveLink {
+ public:
+  struct Answer {
+    std::uint64_t id = 0;
+    bool is_status = false;
+    Status outcome;
+  };
+
+  explicit ArchiveLink(Instant now) : last_heard_(now) {}
+
+  // Each gives its request's id. None is sent again by itself.
+  std::uint64_t poll();
+  std::uint64_t trim(Identity identity, Lsn lsn);
+  std::uint64_t drop(Identity identity);
+  std::vector<Bytes> take_requests() { return std::exchange(requests_, {}); }
+
+  Answer on_reply(const Bytes& reply, Instant now);
+  // Forgets all that the last archiver said.
+  void reset(Instant now);
+
+  // As of the last status. Null if that lacked the database, or if there was none.
+  const ArchiveFacts* find(DatabaseId database) const;
+  // The id of that status, and when it came.
+  std::uint64_t status_id() const { return status_id_; }
+  Instant last_heard() const { return last_heard_; }
+
+ private:
+  template <class Fill>
+  std::uint64_t send(Identity identity, Fill fill);
+
+  std::vector<Bytes> requests_;
+  std::uint64_t last_id_ = 0;
+  std::uint64_t status_id_ = 0;
+  Instant last_heard_;
+  std::map<DatabaseId, ArchiveFacts> archives_;
+};
+
+}  // namespace regrow::backupd

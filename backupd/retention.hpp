@@ -1,0 +1,63 @@
+#pragma once
+
+#include "backupd/archive_link.hpp"
+#include "backupd/catalog.hpp"
+#include "backupd/guarded_clock.hpp"
+#include "common/settings.hpp"
+
+namespace regrow::backupd {
+
+struct RetentionRules {
+  std::int64_t window_start_ms = 0;
+  BackupId settled;  // The newest that has outlived the grace period. Only backups before it may go.
+  bool must_shrink = false;
+};
+
+// The backups that may go. What stays restores every point in the window that was restorable before, unless
+// the window must shrink, which it does by one backup.
+std::set<BackupId> surplus_backups(const Database& database, const ArchiveFacts& archive,
+                                   const RetentionRules& rules);
+
+// Retires the backups that are not needed, and has the archiver trim the log behind those that are (R7). All
+// that it is given must outlive it.
+class Retention {
+ public:
+  Retention(const Settings::Backup& settings, Catalog& catalog, ArchiveLink& archiver,
+            const GuardedClock& clock)
+      : settings_(settings), catalog_(catalog), archiver_(archiver), clock_(clock) {}
+
+  // After each status of the archiver.
+  void review(DatabaseId database);
+  void on_answer(const ArchiveLink::Answer& answer);
+  void forget(DatabaseId database) { states_.erase(database); }
+  void forget_trims();
+
+  std::vector<std::string> warnings(DatabaseId database) const;
+  std::uint64_t retired() const { return retired_; }
+
+ private:
+  struct State {
+    std::map<BackupId, Instant> first_seen;  // Of the usable backups.
+    Instant next_shrink;
+    std::optional<Instant> too_large_since;
+    Lsn trimmed;
+    // The last trim that was sent.
+    std::uint64_t trim_id = 0;
+    Lsn trim_lsn;
+    Instant trim_sent;
+    std::optional<Error> refusal;
+  };
+
+  BackupId settled_backup(const Database& database, State& state) const;
+  bool must_shrink(const Database& database, const ArchiveFacts& archive, State& state) const;
+  void trim(const ArchiveFacts& archive, State& state);
+
+  const Settings::Backup& settings_;
+  Catalog& catalog_;
+  ArchiveLink& archiver_;
+  const GuardedClock& clock_;
+  std::map<DatabaseId, State> states_;
+  std::uint64_t retired_ = 0;
+};
+
+}  // namespace regrow::backupd

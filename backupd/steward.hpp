@@ -1,0 +1,70 @@
+#pragma once
+
+#include "backupd/retention.hpp"
+#include "backupd/roll_schedule.hpp"
+
+namespace regrow::backupd {
+
+// All that backupd decides with the archiver's status in hand: roll-forward, retention, and the birth and
+// end of clones. One thread uses it. The catalog and the clock must outlive it.
+class Steward {
+ public:
+  // The archiver's answer to a drop, or the lack of one.
+  struct Dropped {
+    std::uint64_t ticket = 0;
+    Status outcome;
+  };
+
+  Steward(const Settings& settings, Catalog& catalog, const GuardedClock& clock);
+  Steward(const Steward&) = delete;
+  Steward& operator=(const Steward&) = delete;
+
+  void on_tick();
+  void on_archive_reply(const Bytes& reply);
+  void on_attach(DatabaseId database);
+  void on_new_archiver(const std::string& address);
+
+  Status fork(Identity clone, const Origin& origin);
+  // Gives the ticket of its Dropped. After a success there, call forget.
+  Result<std::uint64_t> begin_drop(DatabaseId clone);
+  void forget(DatabaseId clone);
+
+  std::vector<Bytes> take_archive_requests() { return archiver_.take_requests(); }
+  std::optional<RollJob> take_job() { return std::exchange(job_, std::nullopt); }
+  std::vector<Dropped> take_dropped() { return std::exchange(dropped_, {}); }
+
+  RollSchedule& schedule() { return schedule_; }
+  const RollSchedule& schedule() const { return schedule_; }
+  const Retention& retention() const { return retention_; }
+  const ArchiveLink& archiver() const { return archiver_; }
+  bool is_archiver_silent() const { return clock_.now() - archiver_.last_heard() > kArchiverSilenceLimit; }
+  // `refusal` is that of the socket to the archiver.
+  std::vector<std::string> warnings(DatabaseId database, const std::optional<Error>& refusal) const;
+
+ private:
+  // A database whose archive grows while its node stays away has moved to another backupd, which alone knows
+  // what may be trimmed.
+  struct Contact {
+    Instant last_attach;
+    Instant last_archived;  // When a status last had the database.
+    Lsn archive_end;
+    bool is_deserted = false;
+  };
+
+  Contact& contact(DatabaseId database);
+  void review();
+
+  const Settings::Backup settings_;
+  std::string archiver_address_;
+  Catalog& catalog_;
+  const GuardedClock& clock_;
+  ArchiveLink archiver_;
+  RollSchedule schedule_;
+  Retention retention_;
+  std::map<DatabaseId, Contact> contacts_;
+  std::map<std::uint64_t, Instant> drops_;  // When each was sent.
+  std::optional<RollJob> job_;
+  std::vector<Dropped> dropped_;
+};
+
+}  // namespace regrow::backupd
