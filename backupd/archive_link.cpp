@@ -10,7 +10,9 @@ namespace {
 
 ArchiveFacts read_facts(wire::ArchiveStatus::Reader in) {
   ArchiveFacts facts{read_identity(in.getIdentity()), {}, in.getRunBytes()};
-  facts.stretches.push_back({Lsn{in.getStartLsn()}, Lsn{in.getDurableLsn()}});
+  for (const auto stretch : in.getStretches())
+    facts.stretches.push_back({Lsn{stretch.getFromLsn()}, Lsn{stretch.getToLsn()}});
+  if (facts.stretches.empty()) facts.stretches.push_back({Lsn{in.getStartLsn()}, Lsn{in.getDurableLsn()}});
   return facts;
 }
 

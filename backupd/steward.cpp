@@ -44,7 +44,6 @@ void Steward::review() {
       if (has_grown && clock_.now() - node.last_attach > kNodeSilenceLimit) node.is_deserted = true;
     }
     schedule_.set_deserted(id, node.is_deserted);
-    
   }
   if (std::optional<RollJob> job = schedule_.next_job()) job_ = std::move(job);
 }
