@@ -261,6 +261,32 @@ Result<Setting*> find_setting(SettingTable& table, std::string_view name) {
               nearest->name);
 }
 
+Result<Setting*> find_variable(SettingTable& table, std::string_view variable) {
+  constexpr std::size_t kMostSlips = 2;
+  // Kubernetes sets such variables for a service named regrow-node.
+  if (!variable.starts_with("REGROW_") || variable.find("_PORT") != variable.npos ||
+      variable.ends_with("_SERVICE_HOST"))
+    return nullptr;
+  Setting* nearest = nullptr;
+  std::size_t least = SIZE_MAX;
+  bool has_section = false;
+  for (Setting& setting : table) {
+    const std::string name = variable_name(setting.name);
+    if (name == variable) return &setting;
+    has_section = has_section || variable.starts_with(variable_name(setting.section()) + '_');
+    const auto has_same_key = [&](const Setting& other) { return other.key() == setting.key(); };
+    const bool lacks_section = variable == variable_name(setting.key()) &&
+                               std::count_if(table.begin(), table.end(), has_same_key) == 1;
+    if (const std::size_t distance = lacks_section ? 1 : edit_distance(variable, name); distance < least) {
+      least = distance;
+      nearest = &setting;
+    }
+  }
+  if (nearest == nullptr || (!has_section && least > kMostSlips)) return nullptr;
+  return fail(Errc::invalid_argument, "the variable {} is no setting; the nearest is {}, for {}",
+              quoted_text(variable), variable_name(nearest->name), nearest->name);
+}
+
 std::string variable_name(std::string_view setting) {
   std::string name = "REGROW_";
   for (const char c : setting) name += c == '.' ? '_' : static_cast<char>(std::toupper(c));

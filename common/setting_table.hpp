@@ -38,6 +38,10 @@ SettingTable table_of(Settings& settings);
 // An unknown name gives an error with the nearest known one.
 Result<Setting*> find_setting(SettingTable& table, std::string_view name);
 
+// What a variable such as REGROW_NODE_BUFFER_POOL sets. Null for one that has nothing to do with settings,
+// and an error for one that looks like a slip.
+Result<Setting*> find_variable(SettingTable& table, std::string_view variable);
+
 // "REGROW_NODE_BUFFER_POOL"
 std::string variable_name(std::string_view setting);
 

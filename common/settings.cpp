@@ -57,7 +57,7 @@ Result<toml::table> parse_toml(std::string_view text, const std::string& file) {
     return toml::parse(text);
   } catch (const toml::parse_error& error) {
     return fail(Errc::invalid_argument,
-                "{}:{}: not valid TOML: {}; write KEY = \"VALUE\", in straight quotes", file,
+                "{}:{}: not valid TOML: {}; write KEY = 'VALUE', in straight single quotes", file,
                 error.source().begin.line, error.description());
   }
 }
@@ -87,38 +87,20 @@ Status apply_assignments(SettingTable& table, const std::vector<std::string>& as
   return {};
 }
 
-struct Variable {
-  std::string name;
-  std::string setting;  // That it seems to mean.
-  std::string value;
-};
-
-// Those whose names begin like a section's.
-std::vector<Variable> setting_variables(const SettingTable& table) {
-  std::vector<Variable> variables;
+std::map<std::string, std::string> environment() {
+  std::map<std::string, std::string> variables;
   for (char** entry = environ; *entry != nullptr; ++entry) {
     const std::string_view text = *entry;
     const std::size_t equals = text.find('=');
-    if (!text.starts_with("REGROW_") || equals == std::string_view::npos) continue;
-    for (const Setting& setting : table) {
-      std::string name = std::string(setting.section()) + '.';
-      const std::string prefix = variable_name(name);
-      if (!text.starts_with(prefix)) continue;
-      for (const unsigned char c : text.substr(prefix.size(), equals - prefix.size()))
-        name += static_cast<char>(std::tolower(c));
-      variables.push_back({std::string(text.substr(0, equals)), name, std::string(text.substr(equals + 1))});
-      break;
-    }
+    if (equals != std::string_view::npos) variables.emplace(text.substr(0, equals), text.substr(equals + 1));
   }
   return variables;
 }
 
 Status apply_variables(SettingTable& table) {
-  for (const Variable& variable : setting_variables(table)) {
-    const std::string source = "the variable " + variable.name;
-    const Result<Setting*> setting = find_setting(table, variable.setting);
-    if (!setting) return with_context(setting.error(), source);
-    if (!(*setting)->is_given) REGROW_TRY(assign(**setting, variable.value, source));
+  for (const auto& [name, value] : environment()) {
+    REGROW_LET(setting, find_variable(table, name));
+    if (setting != nullptr && !setting->is_given) REGROW_TRY(assign(*setting, value, "the variable " + name));
   }
   return {};
 }
@@ -197,7 +179,11 @@ Status save_settings(const std::string& file, const std::vector<std::string>& as
 
 void unset_setting_variables() {
   Settings unused;
-  for (const Variable& variable : setting_variables(table_of(unused))) ::unsetenv(variable.name.c_str());
+  SettingTable table = table_of(unused);
+  for (const auto& [name, value] : environment()) {
+    if (const Result<Setting*> setting = find_variable(table, name); !setting || *setting != nullptr)
+      ::unsetenv(name.c_str());
+  }
 }
 
 }  // namespace regrow

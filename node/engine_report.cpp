@@ -91,7 +91,6 @@ void Engine::add_metrics(Report& report) const {
 
 Report Engine::report() {
   Report report{.page = kStatusPageHtml};
-  if (stop_tick_) report.ready = fail(Errc::unavailable, "it is stopping");
   add_metrics(report);
 
   Json page{{"database", format_database_id(identity_.database)},

@@ -71,6 +71,7 @@ Outcome status(const Cluster& cluster, const StatusArguments& arguments) {
   const ClusterStatus answers = read_cluster_status(cluster);
   write_output(render(answers, arguments.json));
   if (answers.node || answers.archive || answers.backups) return Exit::done;
+  if (!answers.refusing.empty()) return fail(Errc::denied, "this client is refused");
   return fail(Errc::unavailable, "no daemon answers");
 }
 

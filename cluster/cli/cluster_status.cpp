@@ -70,7 +70,8 @@ ClusterStatus read_cluster_status(const Cluster& cluster) {
       std::async(std::launch::async, client::list_backups, cluster.settings.backup.address, options);
 
   ClusterStatus status;
-  const auto warn = [&](const Error& error) {
+  const auto warn = [&](Role role, const Error& error) {
+    if (error.code == Errc::denied || error.code == Errc::busy) status.refusing.insert(role);
     status.warnings.push_back(cluster.with_advice(error).message);
   };
   const auto is_ours = [&](Identity identity) {
@@ -81,7 +82,7 @@ ClusterStatus read_cluster_status(const Cluster& cluster) {
     status.warnings = node->warnings;
     status.node = std::move(*node);
   } else {
-    warn(node.error());
+    warn(Role::node, node.error());
   }
 
   if (const auto archives = asking_archiver.get()) {
@@ -96,24 +97,30 @@ ClusterStatus read_cluster_status(const Cluster& cluster) {
     }
     if (status.node) sum.lag_bytes = std::max(status.node->durable_lsn.value, archived) - archived;
   } else {
-    warn(archives.error());
+    warn(Role::archiver, archives.error());
   }
 
   if (auto backups = asking_backupd.get()) {
     std::erase_if(*backups, [&](const client::BackupInfo& backup) { return !is_ours(backup.identity); });
     status.backups = std::move(*backups);
   } else {
-    warn(backups.error());
+    warn(Role::backupd, backups.error());
   }
   return status;
 }
 
 std::string status_text(const ClusterStatus& status) {
-  std::string text = fmt::format("protected  {}\n", status.is_protected() ? "yes" : "NO");
-  text += fmt::format("node       {}\n", status.node ? node_text(*status.node) : "DOWN");
+  const auto absent = [&](Role role) {
+    return status.refusing.contains(role) ? "refuses this client" : "DOWN";
+  };
+  const char* const otherwise = status.refusing.empty() ? "NO" : "unknown";
+  std::string text = fmt::format("protected  {}\n", status.is_protected() ? "yes" : otherwise);
+  text += fmt::format("node       {}\n", status.node ? node_text(*status.node) : absent(Role::node));
   if (status.node) text += fmt::format("restore    {}\n", restore_text(status.node->restore));
-  text += fmt::format("archiver   {}\n", status.archive ? archive_text(*status.archive) : "DOWN");
-  text += fmt::format("backupd    {}\n", status.backups ? backups_text(*status.backups) : "DOWN");
+  text +=
+      fmt::format("archiver   {}\n", status.archive ? archive_text(*status.archive) : absent(Role::archiver));
+  text +=
+      fmt::format("backupd    {}\n", status.backups ? backups_text(*status.backups) : absent(Role::backupd));
   for (const std::string& warning : status.warnings)
     text += fmt::format("warning    {}\n", one_line(warning));
   return text;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -23,6 +24,7 @@ struct ClusterStatus {
   std::optional<Archive> archive;
   std::optional<std::vector<client::BackupInfo>> backups;
   std::vector<std::string> warnings;
+  std::set<Role> refusing;  // They run, but turn the key or the connection away.
 };
 
 // Asks all three at once.

@@ -58,6 +58,7 @@ std::string status_json(const ClusterStatus& status) {
   return text_of(
       {{"protected", status.is_protected()},
        {"warnings", status.warnings},
+       {"refused", !status.refusing.empty()},
        {"node", node_json(node, status.node.has_value())},
        {"restore", restore_json(node.restore)},
        {"archiver",

@@ -105,11 +105,11 @@ Result<std::shared_ptr<http::Monitor>> start_monitor(const Settings::Service& se
 }
 
 int probe(const DaemonProgram& program, const Result<Settings>& settings) {
-  const Status ready = settings
-                           .and_then([&](const Settings& loaded) {
-                             return parse_http_address(program.service(loaded).http_address);
-                           })
-                           .and_then(http::probe);
+  const Status ready = settings.and_then([&](const Settings& loaded) -> Status {
+    const std::string& address = program.service(loaded).http_address;
+    if (address.empty()) return fail(Errc::invalid_argument, "{}.http_address is not set", program.section);
+    return parse_http_address(address).and_then(http::probe);
+  });
   fmt::print("{}\n", ready ? "ready" : "not ready: " + ready.error().message);
   return ready ? 0 : 1;
 }

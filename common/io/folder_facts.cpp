@@ -68,12 +68,11 @@ std::set<std::string> disks_under(const std::string& folder, dev_t device) {
 }  // namespace
 
 Result<FolderFacts> describe_folder(const std::string& folder) {
-  std::string existing = folder;
+  // If more than the folder itself is missing, its disk is most likely not mounted.
   struct stat facts {};
-  while (::stat(existing.c_str(), &facts) != 0) {
-    if (errno != ENOENT || existing == posix::parent_folder(existing)) return posix::failure("reach", folder);
-    existing = posix::parent_folder(existing);
-  }
+  const bool is_missing = ::stat(folder.c_str(), &facts) != 0 && errno == ENOENT;
+  const std::string existing = is_missing ? posix::parent_folder(folder) : folder;
+  if (::stat(existing.c_str(), &facts) != 0) return posix::failure("reach", existing);
   if (!S_ISDIR(facts.st_mode)) return posix::failure("write to", folder, ENOTDIR);
   struct statvfs space {};
   if (::access(existing.c_str(), W_OK | X_OK) != 0 || ::statvfs(existing.c_str(), &space) != 0)

@@ -1,5 +1,9 @@
 #include "common/net/doorman.hpp"
 
+#include <fcntl.h>
+#include <sys/socket.h>
+
+#include "common/posix.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow {
@@ -7,6 +11,10 @@ namespace {
 
 // Refused callers try again and again.
 constexpr std::chrono::seconds kRefusalLogInterval{5};
+// Until then, a revoked key's requests are told why they fail.
+constexpr std::chrono::seconds kRevokedGrace{2};
+// Beyond the limit, for admin and node keys.
+constexpr std::size_t kReservedConnections = 32;
 
 // The frames of a request in ZeroMQ's authentication protocol, ZAP.
 enum ZapFrame : std::uint8_t { kVersion, kRequestId, kDomain, kHost, kRoutingId, kMechanism, kKey };
@@ -46,14 +54,46 @@ void Doorman::attend() {
   }
 }
 
+void Doorman::patrol() {
+  follow_allow_list();
+  close_strangers();
+  if (!close_revoked_at_ || Clock::now() < *close_revoked_at_) return;
+  close_revoked_at_.reset();
+  std::map<int, std::uint64_t> revoked;
+  for (const auto& [routing_id, visitor] : visitors_) {
+    if (visitor.grant->is_revoked) revoked[visitor.descriptor] = open_.at(visitor.descriptor).number;
+  }
+  for (const auto& [descriptor, number] : revoked) hang_up(descriptor, number);
+}
+
+void Doorman::close_strangers() {
+  if (open_.size() - counted_ <= max_connections_) return;
+  std::map<std::uint64_t, int> strangers;
+  for (const auto& [descriptor, connection] : open_) {
+    if (!connection.counts && !connection.is_closing) strangers[connection.number] = descriptor;
+  }
+  for (; strangers.size() > max_connections_; strangers.erase(strangers.begin()))
+    hang_up(strangers.begin()->second, strangers.begin()->first);
+}
+
+// ZeroMQ has no call for this, and its thread may close the descriptor at any time. But it reports that
+// first. So if there is no such report once the descriptor is copied, the copy is of the right connection.
+void Doorman::hang_up(int descriptor, std::uint64_t number) {
+  const posix::Descriptor copy(fcntl(descriptor, F_DUPFD_CLOEXEC, 0));
+  read_events();
+  const auto found = open_.find(descriptor);
+  if (found == open_.end() || found->second.number != number) return;
+  found->second.is_closing = ::shutdown(copy.get(), SHUT_RDWR) == 0;
+}
+
 void Doorman::read_events() {
   while (const std::optional<SocketEvents::Event> event = events_.next()) {
     const auto descriptor = static_cast<int>(event->value);
     if (event->kind == ZMQ_EVENT_ACCEPTED) {
-      open_[descriptor] = last_serial_;
+      open_[descriptor] = {++last_number_, last_serial_};
       continue;
     }
-    open_.erase(descriptor);
+    if (const auto closed = open_.extract(descriptor); closed && closed.mapped().counts) --counted_;
     std::erase_if(visitors_, [&](const auto& entry) {
       if (entry.second.descriptor == descriptor) departures_.push_back(entry.second.peer);
       return entry.second.descriptor == descriptor;
@@ -77,9 +117,13 @@ void Doorman::answer_handshake(const std::vector<zmq::message_t>& request) {
 
 int Doorman::judge(const std::optional<PublicKey>& key, const std::string& host) {
   follow_allow_list();
-  const bool is_known = !allowed_ || (key && allowed_->grants.contains(*key));
-  if (is_known && open_.size() <= max_connections_) return kZapAccepted;
-  if (const auto now = std::chrono::steady_clock::now(); now >= quiet_until_) {
+  const Grant* const grant =
+      allowed_ && key && allowed_->grants.contains(*key) ? allowed_->grants.at(*key).get() : nullptr;
+  const bool is_known = !allowed_ || grant != nullptr;
+  const bool has_reserve =
+      grant != nullptr && (grant->role == KeyRole::admin || grant->role == KeyRole::node);
+  if (is_known && counted_ < max_connections_ + (has_reserve ? kReservedConnections : 0)) return kZapAccepted;
+  if (const auto now = Clock::now(); now >= quiet_until_) {
     quiet_until_ = now + kRefusalLogInterval;
     log::warning("refused a connection from {}: {}", host,
                  is_known
@@ -101,7 +145,7 @@ void Doorman::follow_allow_list() {
   }
 }
 
-void Doorman::look_up_grant(Visitor& visitor) const {
+void Doorman::look_up_grant(Visitor& visitor) {
   if (allowed_) {
     const std::string key = visitor.user_id.substr(visitor.user_id.find(' ') + 1);
     const auto found = allowed_->grants.find(PublicKey{parse_key(key).value_or(KeyBytes())});
@@ -111,6 +155,13 @@ void Doorman::look_up_grant(Visitor& visitor) const {
                               Grant{.name = visitor.grant ? visitor.grant->name : key, .is_revoked = true});
   }
   visitor.caller = Caller(visitor.grant, visitor.host);
+
+  const auto open = open_.find(visitor.descriptor);
+  if (open == open_.end()) return;
+  const bool is_revoked = visitor.grant && visitor.grant->is_revoked;
+  if (std::exchange(open->second.counts, !is_revoked)) --counted_;
+  if (!is_revoked) ++counted_;
+  if (is_revoked && !close_revoked_at_) close_revoked_at_ = Clock::now() + kRevokedGrace;
 }
 
 void Doorman::identify(const zmq::message_t& routing_id, zmq::message_t& body, Packet& packet) {
@@ -124,9 +175,10 @@ void Doorman::identify(const zmq::message_t& routing_id, zmq::message_t& body, P
                std::string(property(body, "Peer-Address"))};
     const std::uint64_t serial = std::strtoull(visitor.user_id.c_str(), nullptr, 10);
     append_fixed(visitor.peer, serial);
-    look_up_grant(visitor);
     const auto open = open_.find(visitor.descriptor);
-    has_gone = open == open_.end() || serial <= open->second;
+    has_gone = open == open_.end() || serial <= open->second.serial_before;
+    if (has_gone) visitor.descriptor = -1;
+    look_up_grant(visitor);
   }
   packet.peer = visitor.peer;
   packet.caller = visitor.caller;

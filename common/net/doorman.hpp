@@ -25,8 +25,10 @@ class Doorman {
   // Call attend at first, and whenever one of these is readable.
   std::array<int, 2> descriptors() const { return {events_.descriptor(), handshakes_descriptor_}; }
   void attend();
-  // Applies a change of the allow list to those who are connected.
-  void follow_allow_list();
+  // Applies a change of the allow list to those who are connected, and closes connections. Call it before
+  // each batch, and after patience_ms, which is -1 for no limit.
+  void patrol();
+  int patience_ms() const { return watcher_ ? kPatrolIntervalMs : -1; }
 
   // Sets the packet's peer and caller.
   void identify(const zmq::message_t& routing_id, zmq::message_t& body, Packet& packet);
@@ -36,6 +38,20 @@ class Doorman {
   std::vector<Peer> take_departures() { return std::exchange(departures_, {}); }
 
  private:
+  using Clock = std::chrono::steady_clock;
+  static constexpr int kPatrolIntervalMs = 250;
+
+  // Only one that has sent a request with an allowed key counts towards the limit, so that strangers cannot
+  // use that up. As many others may be open besides; past that, the oldest of them is closed.
+  struct Connection {
+    std::uint64_t number = 0;
+    // The last serial given before it was accepted, which tells the messages of an earlier connection with
+    // the same descriptor.
+    std::uint64_t serial_before = 0;
+    bool counts = false;
+    bool is_closing = false;
+  };
+
   struct Visitor {
     Peer peer;
     std::string user_id;  // As the handshake set it: the serial number, a space, and the key if there is one.
@@ -48,7 +64,10 @@ class Doorman {
   void read_events();
   void answer_handshake(const std::vector<zmq::message_t>& request);
   int judge(const std::optional<PublicKey>& key, const std::string& host);
-  void look_up_grant(Visitor& visitor) const;
+  void follow_allow_list();
+  void look_up_grant(Visitor& visitor);
+  void close_strangers();
+  void hang_up(int descriptor, std::uint64_t number);
 
   zmq::socket_t handshakes_;
   int handshakes_descriptor_ = -1;
@@ -58,12 +77,13 @@ class Doorman {
   std::size_t max_connections_;
 
   std::uint64_t last_serial_ = 0;
-  // The open connections' descriptors, each with the last serial given before it was accepted. That tells the
-  // messages of an earlier connection with the same descriptor.
-  std::map<int, std::uint64_t> open_;
+  std::uint64_t last_number_ = 0;
+  std::map<int, Connection> open_;  // By descriptor.
+  std::size_t counted_ = 0;
+  std::optional<Clock::time_point> close_revoked_at_;
   std::unordered_map<Bytes, Visitor> visitors_;  // By routing id.
   std::vector<Peer> departures_;
-  std::chrono::steady_clock::time_point quiet_until_;
+  Clock::time_point quiet_until_;
 };
 
 }  // namespace regrow

@@ -28,7 +28,7 @@ constexpr int kListenBacklog = 1024;
 constexpr std::size_t kLendBytes = 4 * kKiB;
 
 zmq::message_t frame_of(Packet packet) {
-  if (packet.body.size() < kLendBytes) return {packet.body.data(), packet.body.size()};
+  if (packet.body.size() < kLendBytes && !packet.lease) return {packet.body.data(), packet.body.size()};
   auto* lent = new Packet(std::move(packet));
   return {lent->body.data(), lent->body.size(),
           [](void*, void* owner) { delete static_cast<Packet*>(owner); }, lent};
@@ -150,18 +150,21 @@ class ZmqSocket final : public Socket {
       std::unique_lock lock(mutex_);
       if (closed_) return;
       if (must_attend) doorman_ ? doorman_->attend() : dialer_->attend();
-      if (doorman_) doorman_->follow_allow_list();
+      if (doorman_) doorman_->patrol();
+      // One whose rights have changed loses its transactions before its next request can commit one.
+      const std::vector<Peer> gone_before = take_departures();
       // Even while paused, a call must consume the news, or the wait would return at once.
       if (paused_) has_input();
       const bool may_have_more = !paused_ && receive_batch(arrivals);
       looks_again_ = may_have_more;
-      const std::vector<Peer> departures = doorman_ ? doorman_->take_departures() : std::vector<Peer>();
-      const auto on_departure = departures.empty() ? nullptr : on_departure_;
+      const std::vector<Peer> gone_after = take_departures();
+      const auto on_departure = gone_before.empty() && gone_after.empty() ? nullptr : on_departure_;
       lock.unlock();
+      if (on_departure) std::for_each(gone_before.begin(), gone_before.end(), on_departure);
       if (!arrivals.empty()) deliver(arrivals);
-      if (on_departure) std::for_each(departures.begin(), departures.end(), on_departure);
-      const int patience_ms = dialer_ ? dialer_->patience_ms() : -1;
-      must_attend = wait(others, may_have_more ? 0 : patience_ms) || patience_ms >= 0;
+      if (on_departure) std::for_each(gone_after.begin(), gone_after.end(), on_departure);
+      const int patience_ms = dialer_ ? dialer_->patience_ms() : doorman_ ? doorman_->patience_ms() : -1;
+      must_attend = wait(others, may_have_more ? 0 : patience_ms) || (dialer_ && patience_ms >= 0);
     }
   }
 
@@ -185,6 +188,8 @@ class ZmqSocket final : public Socket {
   }
 
   // The rest is called under mutex_.
+
+  std::vector<Peer> take_departures() { return doorman_ ? doorman_->take_departures() : std::vector<Peer>(); }
 
   void wake() {
     if (!std::exchange(looks_again_, true)) eventfd_write(alarm_.get(), 1);
@@ -306,6 +311,11 @@ class ZmqNetwork final : public Network {
   Result<std::shared_ptr<Socket>> connect(const std::string& text, Receiver receiver) override {
     REGROW_LET(address, parse_address(text));
     REGROW_TRY(check_can_connect(address, options_.key));
+    if (options_.key && !address.key) {
+      return fail(Errc::invalid_argument,
+                  "a daemon with a key sends nothing in plain text; write {} as tcp://KEY@{}:{}", text,
+                  address.host, address.port);
+    }
     try {
       const auto socket = std::make_shared<ZmqSocket>(context_for(address), zmq::socket_type::dealer, address,
                                                       std::move(receiver));

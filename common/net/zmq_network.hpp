@@ -14,8 +14,7 @@ struct NetworkOptions {
 };
 
 // ROUTER sockets that listen and DEALER sockets that connect, over TCP. They may outlive it. With a key, it
-// listens with CURVE, and connects with CURVE to an address that names a key. Nothing goes beyond loopback in
-// plain text.
+// speaks only CURVE, and without one only on loopback.
 //
 // A message of more than one frame is delivered as an empty body. A peer that sends a frame of more than
 // kMaxMessageBytes is disconnected.

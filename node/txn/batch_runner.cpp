@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "node/txn/answer_budget.hpp"
+
 namespace regrow::node {
 namespace {
 
@@ -9,8 +11,6 @@ using Kind = Operation::Kind;
 
 constexpr std::size_t kMostOperationsAhead = 256;
 constexpr std::size_t kSmallAnswerBytes = 4 * kKiB;
-// A connection may always hold this much, so that slow readers cannot keep all others waiting.
-constexpr std::size_t kAssuredAnswerBytes = 256 * kKiB;
 
 // The sum, unless it does not fit in as many bytes as `stored` has.
 std::optional<std::int64_t> add_to(ByteView stored, std::int64_t delta) {
@@ -120,9 +120,7 @@ void BatchRunner::note_write(std::size_t bytes) {
 // An answer that is about to become large waits while those of others take much memory.
 bool BatchRunner::try_admit_answer(std::size_t more_bytes) {
   if (answer_.lease || answer_.wire_bytes() + more_bytes <= kSmallAnswerBytes) return true;
-  const std::size_t own = answer_.budget->used() + more_bytes;
-  const bool is_crowded = storage_.answers.used() + more_bytes > kConnectionShares * kMaxHeldAnswerBytes / 3;
-  if (own <= (is_crowded ? kAssuredAnswerBytes : kMaxHeldAnswerBytes / 3)) return true;
+  if (may_begin_answer(*answer_.budget, storage_.answers, more_bytes)) return true;
   storage_.waiting_for_tick.push_back(storage_.fibers.current());
   return false;
 }
@@ -139,13 +137,8 @@ Result<Answer::Span> BatchRunner::begin_value(const Cell& row) {
   if (const std::size_t size = answer_.wire_bytes() + length; size > kSmallAnswerBytes) {
     if (!answer_.lease) answer_.lease = std::make_shared<MemoryBudget::Lease>(*answer_.budget);
     answer_.lease->grow_to(size);
-    const bool is_crowded = storage_.answers.used() > kConnectionShares * kMaxHeldAnswerBytes;
-    if (answer_.budget->used() > (is_crowded ? kAssuredAnswerBytes : kMaxHeldAnswerBytes)) {
-      return fail(Errc::busy,
-                  "unsent answers are at their limit of {} for a connection or {} in all, so the transaction "
-                  "was rolled back; try again later",
-                  format_size(kMaxHeldAnswerBytes), format_size(kConnectionShares * kMaxHeldAnswerBytes));
-    }
+    if (const Status room = check_unsent_answers(*answer_.budget, storage_.answers); !room)
+      return with_context(room.error(), "the transaction was rolled back");
   }
   const Answer::Span span{static_cast<std::uint32_t>(answer_.bytes.size()),
                           static_cast<std::uint32_t>(length)};

@@ -1,6 +1,7 @@
 #include "node/txn/sessions.hpp"
 
 #include "node/protocol.hpp"
+#include "node/txn/answer_budget.hpp"
 
 namespace regrow::node {
 namespace {
@@ -14,7 +15,7 @@ Error lost() {
 
 }  // namespace
 
-bool Sessions::accept(const Request& request) {
+bool Sessions::accept(Request& request) {
   const auto [entry, is_new] = connections_.try_emplace(request.peer);
   Connection& connection = entry->second;
   if (is_new) {
@@ -24,7 +25,21 @@ bool Sessions::accept(const Request& request) {
   connection.last_heard = storage_.ticks;
   if (request.id <= connection.last_id) return false;
   connection.last_id = request.id;
+  if (request.refusal || request.kind == Request::Kind::heartbeat) return true;
+  if (const Status room = check_unsent_answers(connection.answers, storage_.answers); !room)
+    request.refusal = room.error();
   return true;
+}
+
+void Sessions::charge(Packet& reply) {
+  // The socket's bound on packets is enough for smaller ones.
+  constexpr std::size_t kTinyReplyBytes = 512;
+  if (reply.lease || reply.body.size() <= kTinyReplyBytes) return;
+  const auto connection = connections_.find(reply.peer);
+  if (connection == connections_.end()) return;
+  auto lease = std::make_shared<MemoryBudget::Lease>(connection->second.answers);
+  lease->grow_to(reply.body.size());
+  reply.lease = std::move(lease);
 }
 
 void Sessions::refuse(const Request& request, const Error& error, bool transaction_open) {

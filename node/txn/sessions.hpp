@@ -17,8 +17,11 @@ class Sessions {
   Sessions(Storage& storage, Transactions& transactions, CommitQueue& commits, Execute execute)
       : storage_(storage), transactions_(transactions), commits_(commits), execute_(std::move(execute)) {}
 
-  // Notes that the request's connection is alive. False for a request that was seen before.
-  bool accept(const Request& request);
+  // Notes that the request's connection is alive. False for a request that was seen before. It gets a refusal
+  // if the connection has too much unsent.
+  bool accept(Request& request);
+  // Counts a reply against its connection until it has left.
+  void charge(Packet& reply);
   // Runs an accepted request, and answers it sooner or later.
   void submit(Request request);
   void on_tick();

@@ -1,6 +1,8 @@
 #include "tests/cluster/harness.hpp"
 
 #include <fmt/format.h>
+#include <netinet/in.h>
+#include <sys/socket.h>
 
 #include <boost/test/unit_test.hpp>
 #include <csignal>
@@ -61,6 +63,22 @@ void wait_until(const std::string& what, const std::function<bool()>& condition)
       throw std::runtime_error("gave up waiting until " + what);
     std::this_thread::sleep_for(10ms);
   }
+}
+
+posix::Descriptor dial(const Address& address) {
+  posix::Descriptor connection(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0));
+  const sockaddr_in peer{
+      .sin_family = AF_INET, .sin_port = htons(address.port), .sin_addr = {htonl(INADDR_LOOPBACK)}};
+  BOOST_REQUIRE(::connect(connection.get(), reinterpret_cast<const sockaddr*>(&peer), sizeof peer) == 0);
+  return connection;
+}
+
+std::string read_to_end(const posix::Descriptor& connection) {
+  std::string answer;
+  std::array<char, 4096> chunk{};
+  for (ssize_t count = 0; (count = recv(connection.get(), chunk.data(), chunk.size(), 0)) > 0;)
+    answer.append(chunk.data(), count);
+  return answer;
 }
 
 TestCluster::TestCluster() {

@@ -7,6 +7,8 @@
 #include <vector>
 
 #include "cluster/cli/cluster.hpp"
+#include "common/address.hpp"
+#include "common/posix.hpp"
 #include "tests/support/results.hpp"
 
 namespace regrow::test {
@@ -44,6 +46,10 @@ class Running {
 
 // Throws if the condition does not come to hold within a time that only a hang exceeds.
 void wait_until(const std::string& what, const std::function<bool()>& condition);
+
+// A plain TCP connection to a port of 127.0.0.1, and all that arrives until the other side closes it.
+posix::Descriptor dial(const Address& address);
+std::string read_to_end(const posix::Descriptor& connection);
 
 inline bool contains(std::string_view text, std::string_view part) { return text.find(part) != text.npos; }
 

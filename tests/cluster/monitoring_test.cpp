@@ -1,15 +1,9 @@
-#include <netinet/in.h>
 #include <sys/socket.h>
 
 #include <boost/test/unit_test.hpp>
-#include <csignal>
 #include <fstream>
-#include <future>
-#include <set>
 #include <sstream>
 
-#include "common/address.hpp"
-#include "common/posix.hpp"
 #include "tests/cluster/harness.hpp"
 
 namespace regrow::test {
@@ -20,20 +14,7 @@ using cli::Role;
 
 struct Monitored : ServingCluster {
   posix::Descriptor dial(Role role) const {
-    posix::Descriptor connection(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0));
-    const Address address = must(parse_http_address(cli::service_of(settings(), role).http_address));
-    const sockaddr_in peer{
-        .sin_family = AF_INET, .sin_port = htons(address.port), .sin_addr = {htonl(INADDR_LOOPBACK)}};
-    BOOST_REQUIRE(::connect(connection.get(), reinterpret_cast<const sockaddr*>(&peer), sizeof peer) == 0);
-    return connection;
-  }
-
-  static std::string read_to_end(const posix::Descriptor& connection) {
-    std::string answer;
-    std::array<char, 4096> chunk{};
-    for (ssize_t count = 0; (count = recv(connection.get(), chunk.data(), chunk.size(), 0)) > 0;)
-      answer.append(chunk.data(), count);
-    return answer;
+    return test::dial(must(parse_http_address(cli::service_of(settings(), role).http_address)));
   }
 
   // The whole answer, from its status line on.

@@ -256,16 +256,38 @@ BOOST_AUTO_TEST_CASE(a_revoked_key_loses_its_connection_and_its_locks_without_a_
   std::ofstream(settings().security.allow_list, std::ios::app) << "a mistake on another line\n";
   must_run({"key", "revoke", "shop"});
   BOOST_TEST(must_run({"get", "t", "k"}) == "v\n");
-  BOOST_TEST(fails_with(open.commit(), Errc::denied));
-  BOOST_TEST(fails_with(shop.get("t", "k"), Errc::denied));
+  BOOST_TEST(!open.commit().has_value());
+  wait_until("its connection is closed, and the next is turned away", [&] {
+    const auto refused = shop.get("t", "k");
+    BOOST_REQUIRE(!refused);
+    return refused.error().code == Errc::denied && contains(refused.error().message, "does not allow");
+  });
+  BOOST_TEST(must_run({"get", "t", "k"}) == "v\n");
+  BOOST_TEST(contains(run({"--key", key, "status"}).output, "protected  unknown\nnode       refuses"));
   client::Client newcomer = as(key);
   BOOST_TEST(fails_with(newcomer.get("t", "k"), Errc::denied));
   BOOST_TEST(run({"key", "revoke", "shop"}).status == 1);
 
   allow("shop", "write");
-  must(shop.put("t", "k", "again"));
-  wait_until("a client that was turned away gets in", [&] { return newcomer.get("t", "k").has_value(); });
+  wait_until("a client that was turned away gets in",
+             [&] { return shop.put("t", "k", "again").has_value(); });
   BOOST_TEST(pid(Role::node) == node);
+}
+
+BOOST_AUTO_TEST_CASE(a_key_that_is_demoted_cannot_commit_what_it_wrote) {
+  RawCaller shop(settings().node.address, allow("shop", "write"));
+  must((shop.ask<wire::Request, wire::Reply>([](auto out) {
+    fill_batch(out, 1, 0, wire::Batch::Ending::KEEP_OPEN, wire::Operation::Kind::PUT, "k");
+  })));
+  allow("shop", "read");
+  wait_until("the node has the new list", [&] {
+    const std::string log = cli::read_text_file(paths().log_file(Role::node));
+    return log.find("allow list now") != log.rfind("allow list now");
+  });
+  const auto outcome = shop.ask<wire::Request, wire::Reply>(
+      [](auto out) { fill_batch(out, 1, 1, wire::Batch::Ending::COMMIT, wire::Operation::Kind::GET, "k"); });
+  BOOST_TEST(fails_with(outcome, Errc::transaction_lost));
+  BOOST_TEST(must_run({"get", "t", "k"}) == "v\n");
 }
 
 BOOST_AUTO_TEST_CASE(a_node_that_is_turned_away_says_why_and_comes_back_unaided) {
@@ -302,6 +324,11 @@ BOOST_AUTO_TEST_CASE(half_a_secure_set_up_does_not_start) {
   expect_no_start(keyless, "without keys");
   keyless.back() = "archiver.http_address=http://0.0.0.0:7411";
   expect_no_start(keyless, "without keys");
+
+  const Finished node =
+      start_program({"regrow-node", "--config", paths().config(), "--set", "archiver.address=" + plain})
+          .wait();
+  BOOST_TEST((node.status == 1 && contains(node.errors, "nothing in plain text")), node.errors);
 
   std::ofstream(settings().security.allow_list, std::ios::app) << "shop writer * 00\n";
   expect_no_start({}, "allowed:5: 'writer' is not a role");
@@ -362,18 +389,28 @@ struct Limited : Secured {
 BOOST_FIXTURE_TEST_SUITE(limits, Limited)
 
 BOOST_AUTO_TEST_CASE(a_connection_past_the_limit_is_refused_until_one_ends) {
+  const std::string key = allow("shop", "write");
   std::vector<client::Client> clients;
   while (clients.size() < 16) {
-    client::Client& next = clients.emplace_back(admin());
+    client::Client& next = clients.emplace_back(as(key));
     wait_until("there is room", [&] { return next.status().has_value(); });
   }
-  client::Client extra = admin();
+  must_run({"txn", "list"});
+  client::Client extra = as(key);
   const Result<client::NodeStatus> refused = extra.status();
   BOOST_REQUIRE(fails_with(refused, Errc::busy));
   BOOST_TEST(contains(refused.error().message, "limits.connections"));
   must(clients.front().put("t", "k", "served"));
   clients.pop_back();
   wait_until("it gets in", [&] { return extra.status().has_value(); });
+}
+
+BOOST_AUTO_TEST_CASE(connections_that_never_speak_lock_nobody_out) {
+  const std::string key = allow("shop", "write");
+  std::vector<posix::Descriptor> silent;
+  while (silent.size() < 100) silent.push_back(dial(must(parse_address(settings().node.address))));
+  BOOST_TEST(must_run({"--key", key, "get", "t", "k"}) == "v\n");
+  for (const posix::Descriptor& connection : silent) read_to_end(connection);
 }
 
 BOOST_AUTO_TEST_CASE(one_connection_cannot_take_all_transactions) {

@@ -35,6 +35,18 @@ BOOST_AUTO_TEST_CASE(a_transaction_larger_than_the_pool_and_the_log_buffer_rolls
   BOOST_TEST(check().empty());
 }
 
+BOOST_AUTO_TEST_CASE(small_answers_that_are_not_read_count_towards_the_bound) {
+  constexpr std::size_t kRowBytes = 2000;
+  commit({put("k", Bytes(kRowBytes, 'x'))});
+  unread.emplace();
+  std::size_t answered = 0;
+  while (answered * kRowBytes <= kMaxHeldAnswerBytes && !attempt({get("k")}).error) ++answered;
+  BOOST_TEST(answered * kRowBytes > kMaxHeldAnswerBytes / 2);
+  BOOST_TEST(attempt({get("k")}).fails_with(Errc::busy));
+  unread.reset();
+  BOOST_TEST(!attempt({get("k")}).error);
+}
+
 BOOST_AUTO_TEST_CASE(the_rollback_of_a_loser_goes_on_through_one_crash_after_another) {
   commit(puts(0, 1000, Bytes(2000, 'a')));
   const Contents before = contents();

@@ -195,6 +195,7 @@ bool Rig::step() {
   if (const std::optional<Error> verdict = engine_->take_device_verdict()) lose_device(*verdict);
   Work work = engine_->advance(machine.ports().utc());
   for (const Packet& packet : work.replies) {
+    if (unread) unread->push_back(packet.lease);
     if (Reply reply = decode_reply(packet.body); reply.id != heartbeat_) replies.push_back(std::move(reply));
   }
   take_log_work(work);

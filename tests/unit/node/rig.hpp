@@ -90,7 +90,9 @@ class Rig {
   sim::MemoryDisk& disk = machine.disk();
   std::set<Lane> held;        // Their work waits.
   std::deque<Reply> replies;  // Not yet awaited, in the order of arrival.
-  Bytes history;              // All the log that was ever durable.
+  std::optional<std::vector<std::shared_ptr<const void>>>
+      unread;     // If set, replies stay in the socket's queue.
+  Bytes history;  // All the log that was ever durable.
   // What the engine has asked for, in order.
   std::vector<PageId> pages_read;
   std::vector<PageId> pages_written;

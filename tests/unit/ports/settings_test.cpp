@@ -115,9 +115,17 @@ BOOST_AUTO_TEST_CASE(a_flag_overrides_a_variable_and_that_the_file) {
   setenv("REGROW_NODE_LOG_LIMIT", "lots", 1);
   BOOST_TEST(mentions(load_settings(file), "the variable REGROW_NODE_LOG_LIMIT: 'lots' is not a size"));
   unset_setting_variables();
-  setenv("REGROW_SECURITY_ALOW_LIST", "x", 1);
-  BOOST_TEST(mentions(load_settings(file), "the nearest is security.allow_list"));
-  unset_setting_variables();
+  for (const char* slip : {"REGROW_SECURITY_ALLOWED", "REGROW_SECURTY_ALLOW_LIST", "REGROW_ALLOW_LIST"}) {
+    setenv(slip, "x", 1);
+    BOOST_TEST(mentions(load_settings(file), "the nearest is REGROW_SECURITY_ALLOW_LIST"), slip);
+    unset_setting_variables();
+  }
+  for (const char* unrelated :
+       {"REGROW_CLUSTER", "REGROW_NODES", "REGROW_DIR", "REGROW_NODE_PORT_7400_TCP"}) {
+    setenv(unrelated, "x", 1);
+    BOOST_TEST(load_settings(file).has_value(), unrelated);
+    unsetenv(unrelated);
+  }
   BOOST_TEST(must(load_settings(file)).node.log_limit == kMiB);
 }
 
