@@ -12,5 +12,11 @@ add_subdirectory(archiver)
 add_subdirectory(backupd)
 add_subdirectory(cluster)
 
-enable_testing()
-add_subdirectory(tests)
+option(BUILD_TESTING "Build the tests and the simulator" ON)
+if(BUILD_TESTING)
+  find_package(Boost REQUIRED COMPONENTS unit_test_framework)
+  enable_testing()
+  add_subdirectory(tests)
+endif()
+
+include(cmake/package.cmake)

@@ -1,0 +1,147 @@
+# A secured, monitored cluster on one host. `cluster/compose up` runs it; see docs/deployment.md.
+
+x-confined: &confined
+  init: true
+  read_only: true
+  tmpfs: [/tmp]
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  # With these, Docker answers at once for the name of a stopped container, and does not ask the host's resolver.
+  dns_opt: ["ndots:1"]
+  dns_search: ["."]
+  logging:
+    driver: json-file
+    options: {max-size: 10m, max-file: "5"}
+
+x-regrow: &regrow
+  <<: *confined
+  image: ${REGROW_COMPOSE_IMAGE:-regrow}:latest
+
+x-daemon: &daemon
+  <<: *regrow
+  restart: unless-stopped
+  stop_grace_period: 15s
+  depends_on:
+    setup: {condition: service_completed_successfully}
+
+x-health: &health
+  interval: 5s
+  timeout: 5s
+  retries: 3
+  start_period: 2m
+
+x-client: &client
+  <<: *regrow
+  working_dir: /var/lib/regrow/work
+  volumes:
+    - config:/etc/regrow
+    - admin-key:/keys/admin:ro
+    - work:/var/lib/regrow/work
+
+services:
+  # Makes the settings and the keys, once. No other container sees a secret key but its own.
+  setup:
+    <<: *confined
+    image: ${REGROW_COMPOSE_IMAGE:-regrow}:latest
+    build:
+      context: ..
+      dockerfile: cluster/Dockerfile
+      args: {BASE: "${REGROW_COMPOSE_BASE:-debian:12-slim}"}
+    command: [first-start]
+    volumes:
+      - config:/etc/regrow
+      - node-key:/keys/node
+      - archiver-key:/keys/archiver
+      - backup-key:/keys/backup
+      - admin-key:/keys/admin
+
+  node:
+    <<: *daemon
+    command: [regrow-node, --config, /etc/regrow/cluster.toml]
+    healthcheck:
+      <<: *health
+      test: [CMD, regrow-node, --config, /etc/regrow/cluster.toml, --probe]
+    ports:
+      - 127.0.0.1:${REGROW_COMPOSE_NODE_PORT:-7400}:7400
+      - 127.0.0.1:${REGROW_COMPOSE_STATUS_PORT:-7410}:7410
+    volumes:
+      - config:/etc/regrow:ro
+      - node-key:/keys/node:ro
+      - data:/var/lib/regrow/data
+      - spare:/var/lib/regrow/spare
+      - log:/var/lib/regrow/log
+
+  archiver:
+    <<: *daemon
+    command: [regrow-archiver, --config, /etc/regrow/cluster.toml]
+    healthcheck:
+      <<: *health
+      test: [CMD, regrow-archiver, --config, /etc/regrow/cluster.toml, --probe]
+    ports:
+      - 127.0.0.1:${REGROW_COMPOSE_ARCHIVER_PORT:-7401}:7401
+    volumes:
+      - config:/etc/regrow:ro
+      - archiver-key:/keys/archiver:ro
+      - archive:/var/lib/regrow/archive
+
+  backupd:
+    <<: *daemon
+    command: [regrow-backupd, --config, /etc/regrow/cluster.toml]
+    healthcheck:
+      <<: *health
+      test: [CMD, regrow-backupd, --config, /etc/regrow/cluster.toml, --probe]
+    ports:
+      - 127.0.0.1:${REGROW_COMPOSE_BACKUP_PORT:-7402}:7402
+    volumes:
+      - config:/etc/regrow:ro
+      - backup-key:/keys/backup:ro
+      - backup:/var/lib/regrow/backup
+
+  prometheus:
+    <<: *confined
+    image: ${REGROW_COMPOSE_IMAGE:-regrow}:prometheus
+    build:
+      context: ..
+      dockerfile: cluster/Dockerfile
+      target: prometheus
+      args: {BASE: "${REGROW_COMPOSE_BASE:-debian:12-slim}"}
+    restart: unless-stopped
+    healthcheck:
+      <<: *health
+      test: [CMD, promtool, query, instant, "http://127.0.0.1:9090", up]
+    ports:
+      - 127.0.0.1:${REGROW_COMPOSE_PROMETHEUS_PORT:-7490}:9090
+    volumes:
+      - metrics:/prometheus
+
+  # `cluster/compose regrow ARGUMENT...`
+  regrow:
+    <<: *client
+    profiles: [tools]
+    entrypoint: [regrow]
+    command: [status]
+
+  # `cluster/compose tpcc [FLAG...]`
+  tpcc:
+    <<: *client
+    profiles: [tpcc]
+    entrypoint: [tpcc-client]
+    command: [--clients, "16", --seconds, "60"]
+    environment:
+      WAREHOUSES: ${REGROW_COMPOSE_WAREHOUSES:-2}
+    depends_on:
+      node: {condition: service_healthy}
+
+volumes:
+  data:
+  spare:
+  log:
+  archive:
+  backup:
+  config:
+  node-key:
+  archiver-key:
+  backup-key:
+  admin-key:
+  metrics:
+  work:

@@ -1,0 +1,67 @@
+# Prometheus alert rules. They expect the three daemons to be scraped by a job named `regrow`.
+groups:
+  - name: regrow
+    rules:
+      - alert: RegrowDaemonDown
+        expr: up{job="regrow"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer."
+          action: Run `regrow status`. Then read the daemon's log, with `journalctl -u 'regrow-*'` or `cluster/compose logs`, and start it.
+
+      - alert: RegrowNotProtected
+        expr: regrow_protected == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} could not rebuild its data file if it were lost now."
+          action: Run `regrow status`, whose warnings say what is missing.
+
+      - alert: RegrowArchiveLag
+        expr: regrow_archive_lag_bytes > 64 * 1024 * 1024
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanize1024 }}B of the log of {{ $labels.instance }} is not archived."
+          action: Run `regrow status`, and check the archiver's disk and the network to it.
+
+      - alert: RegrowLogNearlyFull
+        expr: regrow_log_bytes / regrow_log_limit_bytes > 0.8
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "The log of {{ $labels.instance }} is {{ $value | humanizePercentage }} full. At the limit, writes are refused."
+          action: Run `regrow status`. If the archiver is behind, mend it; if not, look for an old transaction with `regrow txn list`.
+
+      - alert: RegrowNoSpare
+        expr: regrow_spare_folders == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has no other folder in which to rebuild its data file."
+          action: Run `regrow device list`, and then `regrow device add PATH` with a folder on another disk.
+
+      # Twice the default of backup.roll_forward_interval. An idle database needs no new backup.
+      - alert: RegrowBackupOld
+        expr: time() - regrow_backup_timestamp_seconds > 48 * 3600 and regrow_backup_log_bytes > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "The newest backup of {{ $labels.instance }} is {{ $value | humanizeDuration }} old, so a restore would be slow."
+          action: Run `regrow backup create`, and then `regrow status` to see why backupd made none.
+
+      - alert: RegrowRestoreRunning
+        expr: regrow_restore_running == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is rebuilding its data file, and serves meanwhile."
+          action: Follow it with `regrow status --watch`. Then replace the disk that failed, and check the spares with `regrow device list`.
+
+      - alert: RegrowRestoreWaiting
+        expr: regrow_restore_waiting == 1
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has lost its data file, and has no disk to rebuild it on."
+          action: Run `regrow device add PATH` with a folder on a sound disk. `regrow device list` says what is wrong with the others.

@@ -1,0 +1,50 @@
+# What `cmake --install` installs, and the target `deb`, which packs the same into the build folder.
+include(GNUInstallDirs)
+
+set(deploy ${PROJECT_SOURCE_DIR}/cluster/deploy)
+set(generated ${PROJECT_BINARY_DIR}/package)
+set(installed_programs regrow regrow-node regrow-archiver regrow-backupd)
+
+install(TARGETS ${installed_programs})
+install(FILES ${deploy}/alerts.yml ${deploy}/cluster.example.toml DESTINATION ${CMAKE_INSTALL_DATADIR}/regrow)
+
+set(manual ${CMAKE_INSTALL_DATADIR}/doc/regrow)
+install(FILES LICENSE DESTINATION ${manual} RENAME copyright)
+install(FILES README.md DESTINATION ${manual})
+install(DIRECTORY docs DESTINATION ${manual})
+
+function(regrow_unit program description)
+  configure_file(${deploy}/daemon.service.in ${generated}/${program}.service @ONLY)
+  install(FILES ${generated}/${program}.service DESTINATION lib/systemd/system)
+endfunction()
+regrow_unit(regrow-node "Regrow database server")
+regrow_unit(regrow-archiver "Regrow log archiver")
+regrow_unit(regrow-backupd "Regrow backup daemon")
+
+install(CODE "execute_process(COMMAND \"$<TARGET_FILE:regrow>\" completion bash
+                              OUTPUT_FILE \"${generated}/regrow\" COMMAND_ERROR_IS_FATAL ANY)")
+install(FILES ${generated}/regrow DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
+
+set(CPACK_GENERATOR DEB)
+set(CPACK_PACKAGE_NAME regrow)
+set(CPACK_PACKAGE_CONTACT "The Regrow authors <regrow@localhost>")
+set(CPACK_PACKAGE_DESCRIPTION_SUMMARY "transactional key-value server that outlives its data disk")
+set(CPACK_PACKAGE_DESCRIPTION
+    "Regrow keeps serving when its data disk dies, and rebuilds the disk from a
+backup and a sorted log archive. This package has the node, the archiver, the
+backup daemon and the command line. It starts none of them.")
+set(CPACK_STRIP_FILES ON)
+set(CPACK_INSTALL_DEFAULT_DIRECTORY_PERMISSIONS
+    OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SECTION database)
+set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+set(CPACK_DEBIAN_PACKAGE_DEPENDS adduser)
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "bash-completion, prometheus")
+set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${deploy}/debian/postinst ${deploy}/debian/prerm ${deploy}/debian/postrm)
+set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)
+include(CPack)
+
+# Unlike CPack's own target `package`, it does not build the tests first.
+add_custom_target(deb COMMAND ${CMAKE_CPACK_COMMAND} WORKING_DIRECTORY ${PROJECT_BINARY_DIR} VERBATIM)
+add_dependencies(deb ${installed_programs})

@@ -1,0 +1,124 @@
+# For `promtool test rules`. In each test only the instance `a` is in trouble, and its alert comes after the delay.
+rule_files: [../../cluster/deploy/alerts.yml]
+
+tests:
+  # Other jobs are not ours, and a restart is no alarm.
+  - interval: 1m
+    input_series:
+      - {series: 'up{job="regrow", instance="a"}', values: 1 0x5}
+      - {series: 'up{job="regrow", instance="b"}', values: 1 0 1x4}
+      - {series: 'up{job="other", instance="c"}', values: 0x6}
+    alert_rule_test:
+      - {alertname: RegrowDaemonDown, eval_time: 1m, exp_alerts: []}
+      - alertname: RegrowDaemonDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: regrow, instance: a}
+            exp_annotations:
+              summary: a does not answer.
+              action: Run `regrow status`. Then read the daemon's log, with `journalctl -u 'regrow-*'` or `cluster/compose logs`, and start it.
+
+  - interval: 1m
+    input_series:
+      - {series: 'regrow_protected{job="regrow", instance="a"}', values: 1 0x5}
+      - {series: 'regrow_protected{job="regrow", instance="b"}', values: 1 0 1x4}
+    alert_rule_test:
+      - {alertname: RegrowNotProtected, eval_time: 1m, exp_alerts: []}
+      - alertname: RegrowNotProtected
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: regrow, instance: a}
+            exp_annotations:
+              summary: a could not rebuild its data file if it were lost now.
+              action: Run `regrow status`, whose warnings say what is missing.
+
+  - interval: 1m
+    input_series:
+      - {series: 'regrow_archive_lag_bytes{job="regrow", instance="a"}', values: 0 134217728x5}
+      - {series: 'regrow_archive_lag_bytes{job="regrow", instance="b"}', values: 1000000x6}
+    alert_rule_test:
+      - {alertname: RegrowArchiveLag, eval_time: 2m, exp_alerts: []}
+      - alertname: RegrowArchiveLag
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: regrow, instance: a}
+            exp_annotations:
+              summary: 128MiB of the log of a is not archived.
+              action: Run `regrow status`, and check the archiver's disk and the network to it.
+
+  - interval: 1m
+    input_series:
+      - {series: 'regrow_log_bytes{job="regrow", instance="a"}', values: 10 90x5}
+      - {series: 'regrow_log_limit_bytes{job="regrow", instance="a"}', values: 100x6}
+      - {series: 'regrow_log_bytes{job="regrow", instance="b"}', values: 90x6}
+      - {series: 'regrow_log_limit_bytes{job="regrow", instance="b"}', values: 120x6}
+    alert_rule_test:
+      - {alertname: RegrowLogNearlyFull, eval_time: 1m, exp_alerts: []}
+      - alertname: RegrowLogNearlyFull
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: regrow, instance: a}
+            exp_annotations:
+              summary: The log of a is 90% full. At the limit, writes are refused.
+              action: Run `regrow status`. If the archiver is behind, mend it; if not, look for an old transaction with `regrow txn list`.
+
+  - interval: 1m
+    input_series:
+      - {series: 'regrow_spare_folders{job="regrow", instance="a"}', values: 1 0x9}
+      - {series: 'regrow_spare_folders{job="regrow", instance="b"}', values: 1x10}
+    alert_rule_test:
+      - {alertname: RegrowNoSpare, eval_time: 5m, exp_alerts: []}
+      - alertname: RegrowNoSpare
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: regrow, instance: a}
+            exp_annotations:
+              summary: a has no other folder in which to rebuild its data file.
+              action: Run `regrow device list`, and then `regrow device add PATH` with a folder on another disk.
+
+  # The database b is idle, and c has a recent backup.
+  - interval: 1m
+    input_series:
+      - {series: 'regrow_backup_timestamp_seconds{job="regrow", instance="a"}', values: -172800x70}
+      - {series: 'regrow_backup_log_bytes{job="regrow", instance="a"}', values: 5000x70}
+      - {series: 'regrow_backup_timestamp_seconds{job="regrow", instance="b"}', values: -172800x70}
+      - {series: 'regrow_backup_log_bytes{job="regrow", instance="b"}', values: 0x70}
+      - {series: 'regrow_backup_timestamp_seconds{job="regrow", instance="c"}', values: -86400x70}
+      - {series: 'regrow_backup_log_bytes{job="regrow", instance="c"}', values: 5000x70}
+    alert_rule_test:
+      - {alertname: RegrowBackupOld, eval_time: 59m, exp_alerts: []}
+      - alertname: RegrowBackupOld
+        eval_time: 65m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: regrow, instance: a}
+            exp_annotations:
+              summary: The newest backup of a is 2d 1h 5m 0s old, so a restore would be slow.
+              action: Run `regrow backup create`, and then `regrow status` to see why backupd made none.
+
+  - interval: 1m
+    input_series:
+      - {series: 'regrow_restore_running{job="regrow", instance="a"}', values: 0 1 1}
+      - {series: 'regrow_restore_running{job="regrow", instance="b"}', values: 0x2}
+    alert_rule_test:
+      - {alertname: RegrowRestoreRunning, eval_time: 0m, exp_alerts: []}
+      - alertname: RegrowRestoreRunning
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: regrow, instance: a}
+            exp_annotations:
+              summary: a is rebuilding its data file, and serves meanwhile.
+              action: Follow it with `regrow status --watch`. Then replace the disk that failed, and check the spares with `regrow device list`.
+
+  - interval: 1m
+    input_series:
+      - {series: 'regrow_restore_waiting{job="regrow", instance="a"}', values: 0 1x3}
+      - {series: 'regrow_restore_waiting{job="regrow", instance="b"}', values: 0x4}
+    alert_rule_test:
+      - {alertname: RegrowRestoreWaiting, eval_time: 1m, exp_alerts: []}
+      - alertname: RegrowRestoreWaiting
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: regrow, instance: a}
+            exp_annotations:
+              summary: a has lost its data file, and has no disk to rebuild it on.
+              action: Run `regrow device add PATH` with a folder on a sound disk. `regrow device list` says what is wrong with the others.
