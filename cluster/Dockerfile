@@ -3,11 +3,10 @@ ARG BASE=debian:12-slim
 
 # The target `prometheus`. It comes first because the classic builder builds every stage before its target.
 FROM ${BASE} AS prometheus
-RUN useradd --uid 7490 --user-group --no-create-home --shell /usr/sbin/nologin prometheus \
- && apt-get -qq -o Acquire::Retries=3 update \
+RUN apt-get -qq -o Acquire::Retries=3 update \
  && DEBIAN_FRONTEND=noninteractive apt-get -qq -o Acquire::Retries=3 install --no-install-recommends prometheus \
  && apt-get clean && rm -rf /var/lib/apt/lists/* \
- && install -d -o prometheus -g prometheus /prometheus
+ && install -d -o 7490 -g 7490 /prometheus
 COPY cluster/deploy/prometheus.yml cluster/deploy/alerts.yml /etc/prometheus/
 RUN chmod 644 /etc/prometheus/*.yml
 USER 7490:7490
