@@ -27,12 +27,13 @@ RUN if [ -n "$DEB" ]; then cp "$DEB" /regrow.deb; else \
 
 FROM ${BASE} AS regrow
 COPY --from=package /regrow.deb /tmp/
-# The user's id is fixed, because volumes outlive images. A new volume takes the owner of its folder here.
+# The user's id is fixed, because volumes outlive images. A new volume takes the owner of its folder here. The
+# folders are empty, because containers that are created at once would race to copy what they hold.
 RUN useradd --uid 7400 --user-group --home-dir /var/lib/regrow --no-create-home --shell /usr/sbin/nologin regrow \
  && apt-get -qq -o Acquire::Retries=3 update \
  && DEBIAN_FRONTEND=noninteractive apt-get -qq -o Acquire::Retries=3 install --no-install-recommends /tmp/regrow.deb \
  && apt-get clean && rm -rf /var/lib/apt/lists/* /tmp/regrow.deb \
- && install -d -o regrow -g regrow /etc/regrow /etc/regrow/keys \
+ && rmdir /etc/regrow/keys && chown regrow: /etc/regrow \
  && install -d -o regrow -g regrow -m 700 /keys/node /keys/archiver /keys/backup /keys/admin \
  && cd /var/lib/regrow && install -d -o regrow -g regrow -m 700 data spare log archive backup work
 COPY cluster/deploy/first-start cluster/deploy/tpcc-client /usr/local/bin/

@@ -30,19 +30,10 @@ x-health: &health
   retries: 3
   start_period: 2m
 
-x-client: &client
-  <<: *regrow
-  working_dir: /var/lib/regrow/work
-  volumes:
-    - config:/etc/regrow
-    - admin-key:/keys/admin:ro
-    - work:/var/lib/regrow/work
-
 services:
   # Makes the settings and the keys, once. No other container sees a secret key but its own.
   setup:
-    <<: *confined
-    image: ${REGROW_COMPOSE_IMAGE:-regrow}:latest
+    <<: *regrow
     build:
       context: ..
       dockerfile: cluster/Dockerfile
@@ -114,16 +105,9 @@ services:
     volumes:
       - metrics:/prometheus
 
-  # `cluster/compose regrow ARGUMENT...`
-  regrow:
-    <<: *client
-    profiles: [tools]
-    entrypoint: [regrow]
-    command: [status]
-
   # `cluster/compose tpcc [FLAG...]`
   tpcc:
-    <<: *client
+    <<: *regrow
     profiles: [tpcc]
     entrypoint: [tpcc-client]
     command: [--clients, "16", --seconds, "60"]
@@ -131,6 +115,11 @@ services:
       WAREHOUSES: ${REGROW_COMPOSE_WAREHOUSES:-2}
     depends_on:
       node: {condition: service_healthy}
+    working_dir: /var/lib/regrow/work
+    volumes:
+      - config:/etc/regrow:ro
+      - admin-key:/keys/admin:ro
+      - work:/var/lib/regrow/work
 
 volumes:
   data:

@@ -2,7 +2,7 @@
 # while the others last. No network reaches beyond the containers.
 services:
   node:
-    networks: [clients, node-archiver, node-backupd]
+    networks: [default, node-archiver, node-backupd]
     environment:
       # Much smaller than the data, so that transactions need the disk.
       REGROW_NODE_BUFFER_POOL: 32MiB
@@ -12,15 +12,13 @@ services:
       REGROW_ARCHIVER_RUN_SIZE: 4MiB
   backupd:
     networks: [daemons, node-backupd]
-  setup:
-    networks: [clients]
-  regrow:
-    networks: [clients, daemons]
+  tpcc:
+    networks: [default, daemons]
     entrypoint: [sleep]
     command: [infinity]
 
 networks:
-  clients: {internal: true}
+  default: {internal: true}
   daemons: {internal: true}
   node-archiver: {internal: true}
   node-backupd: {internal: true}
