@@ -25,25 +25,27 @@ bool ArchiveFacts::covers(LsnRange lsns) const {
 }
 
 template <class Fill>
-std::uint64_t ArchiveLink::send(Identity identity, Fill fill) {
+std::uint64_t ArchiveLink::send(std::uint64_t id, Identity identity, Fill fill) {
   requests_.push_back(encode_message<wire::ArchiveRequest>([&](wire::ArchiveRequest::Builder request) {
-    request.setId(++last_id_);
+    request.setId(id);
     write_identity(request.initIdentity(), identity);
     fill(request);
   }));
-  return last_id_;
+  return id;
 }
 
 std::uint64_t ArchiveLink::poll() {
-  return send({}, [](wire::ArchiveRequest::Builder request) { request.setStatus(); });
+  return send(++last_id_, {}, [](wire::ArchiveRequest::Builder request) { request.setStatus(); });
 }
 
 std::uint64_t ArchiveLink::trim(Identity identity, Lsn lsn) {
-  return send(identity, [&](wire::ArchiveRequest::Builder request) { request.setTrim(lsn.value); });
+  return send(++last_id_, identity,
+              [&](wire::ArchiveRequest::Builder request) { request.setTrim(lsn.value); });
 }
 
-std::uint64_t ArchiveLink::drop(Identity identity) {
-  return send(identity, [](wire::ArchiveRequest::Builder request) { request.setDrop(); });
+std::uint64_t ArchiveLink::drop(DatabaseId clone, std::uint64_t id) {
+  return send(id == 0 ? ++last_id_ : id, {clone, Epoch{1}},
+              [](wire::ArchiveRequest::Builder request) { request.setDrop(); });
 }
 
 ArchiveLink::Answer ArchiveLink::on_reply(const Bytes& reply, Instant now) {

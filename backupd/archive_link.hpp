@@ -32,7 +32,8 @@ class ArchiveLink {
   // Each gives its request's id. None is sent again by itself.
   std::uint64_t poll();
   std::uint64_t trim(Identity identity, Lsn lsn);
-  std::uint64_t drop(Identity identity);
+  // With the id of an earlier one, it repeats that.
+  std::uint64_t drop(DatabaseId clone, std::uint64_t id = 0);
   std::vector<Bytes> take_requests() { return std::exchange(requests_, {}); }
 
   Answer on_reply(const Bytes& reply, Instant now);
@@ -47,7 +48,7 @@ class ArchiveLink {
 
  private:
   template <class Fill>
-  std::uint64_t send(Identity identity, Fill fill);
+  std::uint64_t send(std::uint64_t id, Identity identity, Fill fill);
 
   std::vector<Bytes> requests_;
   std::uint64_t last_id_ = 0;

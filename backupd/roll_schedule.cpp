@@ -123,7 +123,7 @@ std::optional<RollJob> RollSchedule::next_job() {
     if (now < state.upload_until || !check_chain(database)) continue;
     const Lsn end = archiver_.find(id)->end();
     const bool is_wanted = state.wish && !state.wish->failure && end >= state.wish->request.lsn;
-    if (end < database.usable.back()->end_lsn || !is_wanted) continue;
+    if (end < database.usable.back()->end_lsn || !(is_wanted || is_due(database, state))) continue;
     if (const std::pair rank(!is_wanted, state.last_begun); chosen == nullptr || rank < best) {
       chosen = &database;
       best = rank;

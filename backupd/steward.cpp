@@ -20,7 +20,10 @@ Steward::Contact& Steward::contact(DatabaseId database) {
 void Steward::on_tick() {
   archiver_.poll();
   std::erase_if(drops_, [&](const auto& drop) {
-    if (clock_.now() - drop.second <= kArchiverSilenceLimit) return false;
+    if (clock_.now() - drop.second.begun <= kArchiverSilenceLimit) {
+      archiver_.drop(drop.second.clone, drop.first);
+      return false;
+    }
     dropped_.push_back({drop.first, fail(Errc::unavailable, "backupd cannot reach the archiver at {}",
                                          short_address(archiver_address_))});
     return true;
@@ -30,7 +33,8 @@ void Steward::on_tick() {
 void Steward::on_archive_reply(const Bytes& reply) {
   const ArchiveLink::Answer answer = archiver_.on_reply(reply, clock_.now());
   if (answer.is_status) return review();
-  if (drops_.erase(answer.id) > 0) dropped_.push_back({answer.id, answer.outcome});
+  const bool is_busy = !answer.outcome && answer.outcome.error().code == Errc::busy;
+  if (!is_busy && drops_.erase(answer.id) > 0) dropped_.push_back({answer.id, answer.outcome});
   retention_.on_answer(answer);
 }
 
@@ -44,6 +48,7 @@ void Steward::review() {
       if (has_grown && clock_.now() - node.last_attach > kNodeSilenceLimit) node.is_deserted = true;
     }
     schedule_.set_deserted(id, node.is_deserted);
+    if (!node.is_deserted) retention_.review(id);
   }
   if (std::optional<RollJob> job = schedule_.next_job()) job_ = std::move(job);
 }
@@ -70,10 +75,8 @@ Status Steward::fork(Identity clone, const Origin& origin) {
 
 Result<std::uint64_t> Steward::begin_drop(DatabaseId clone) {
   REGROW_TRY(catalog_.view()->check_droppable(clone));
-  const ArchiveFacts* archive = archiver_.find(clone);
-  const std::uint64_t ticket =
-      archiver_.drop(archive != nullptr ? archive->identity : Identity{clone, Epoch{1}});
-  drops_[ticket] = clock_.now();
+  const std::uint64_t ticket = archiver_.drop(clone);
+  drops_[ticket] = {clone, clock_.now()};
   return ticket;
 }
 

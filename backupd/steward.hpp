@@ -51,6 +51,11 @@ class Steward {
     bool is_deserted = false;
   };
 
+  struct PendingDrop {
+    DatabaseId clone;
+    Instant begun;
+  };
+
   Contact& contact(DatabaseId database);
   void review();
 
@@ -62,7 +67,7 @@ class Steward {
   RollSchedule schedule_;
   Retention retention_;
   std::map<DatabaseId, Contact> contacts_;
-  std::map<std::uint64_t, Instant> drops_;  // When each was sent.
+  std::map<std::uint64_t, PendingDrop> drops_;  // By ticket.
   std::optional<RollJob> job_;
   std::vector<Dropped> dropped_;
 };

@@ -117,32 +117,4 @@ Outcome device_retire(const Cluster& cluster) {
   return Exit::done;
 }
 
-Outcome backup_create(const Cluster& cluster) {
-  REGROW_LET(id, create_backup(cluster));
-  print_line("created backup {}", id.value);
-  return Exit::done;
-}
-
-Outcome backup_list(const Cluster& cluster) {
-  REGROW_LET(backups, client::list_backups(cluster.settings.backup.address, cluster.client_options()));
-  // Only the node knows which database is this cluster's. Without it, all are listed.
-  const auto is_other = [&](DatabaseId ours) {
-    return [ours](const client::BackupInfo& backup) { return backup.identity.database != ours; };
-  };
-  if (!backups.empty() &&
-      std::any_of(backups.begin(), backups.end(), is_other(backups.front().identity.database))) {
-    REGROW_LET(node, cluster.connect());
-    if (const auto state = node.status()) std::erase_if(backups, is_other(state->identity.database));
-  }
-
-  constexpr std::string_view kRow = "{:<6}{:<22}{:>12}{:>12}{:>16}  {}";
-  print_line(kRow, "ID", "TIME", "PAGES", "STORED", "MIN LSN", "DATABASE");
-  for (const client::BackupInfo& backup : backups) {
-    print_line(kRow, backup.id.value, format_time(backup.unix_ms), backup.page_count,
-               format_bytes(backup.stored_bytes), backup.min_lsn.value,
-               fmt::format("{:016x}", backup.identity.database.value));
-  }
-  return Exit::done;
-}
-
 }  // namespace regrow::cli

@@ -5,6 +5,7 @@
 #include <functional>
 #include <map>
 
+#include "cluster/cli/backup_commands.hpp"
 #include "cluster/cli/commands.hpp"
 #include "cluster/cli/completion.hpp"
 #include "cluster/cli/console.hpp"
@@ -258,9 +259,23 @@ class CommandLine {
         ->required()
         ->type_name("");
 
-    CLI::App& backup = add_group(app_, "backup", "Take or list backups", help::kBackup);
-    add_cluster_command(backup, "create", "Take a full backup, online", nullptr, backup_create);
-    add_cluster_command(backup, "list", "Print the usable backups, oldest first", nullptr, backup_list);
+    add_backup_commands();
+  }
+
+  void add_backup_commands() {
+    CLI::App& group = add_group(app_, "backup", "Take, list or verify backups", help::kBackup);
+    const auto add = [&](const char* name, const char* summary,
+                         Outcome (*action)(const Cluster&, const BackupArguments&)) {
+      return &add_cluster_command(group, name, summary, nullptr, [this, action](const Cluster& cluster) {
+        return action(cluster, backup_);
+      });
+    };
+    add("create", "Make a full backup from the last one and the archive", backup_create)
+        ->add_flag("--from-node", backup_.from_node, "Read every page from the node instead");
+    add("list", "Print the usable backups, oldest first, and what is restorable", backup_list)
+        ->add_flag("--json", backup_.json, "Print JSON, on one line");
+    add("verify", "Check every file of the backups and the archive", backup_verify)
+        ->add_flag("--deep", backup_.deep, "Also replay every page, and check the trees");
   }
 
   void add_key_commands() {
@@ -415,6 +430,7 @@ class CommandLine {
   RowArguments row_;
   ScanArguments scan_;
   StatusArguments status_;
+  BackupArguments backup_;
   TpccArguments tpcc_;
   DemoArguments demo_;
   ChaosArguments chaos_;

@@ -71,8 +71,6 @@ Outcome device_list(const Cluster& cluster);
 Outcome device_retire(const Cluster& cluster);
 Outcome txn_list(const Cluster& cluster, bool json);
 Outcome txn_kill(const Cluster& cluster, std::uint64_t id);
-Outcome backup_create(const Cluster& cluster);
-Outcome backup_list(const Cluster& cluster);
 
 struct TpccArguments {
   int warehouses = 1;

@@ -8,6 +8,7 @@
 
 #include "cluster/cli/console.hpp"
 #include "cluster/cli/free_ports.hpp"
+#include "cluster/cli/holdings.hpp"
 #include "cluster/cli/takeover.hpp"
 #include "common/address.hpp"
 
@@ -121,6 +122,15 @@ Result<Assignments> assign_addresses(const ClusterPaths& paths, const Settings& 
   return assignments;
 }
 
+// backupd rolls forward from the archiver, and trims it. One that is another cluster's keeps its own.
+void redirect_backupd(const ClusterPaths& paths, const std::string& archiver) {
+  const Result<Cluster> cluster = Cluster::open(paths);
+  if (!cluster || paths.is_external(Role::backupd, cluster->settings.backup.address)) return;
+  const Status taken = connect_to_daemons(*cluster).and_then(
+      [&](client::BackupClient daemons) { return daemons.set_archiver(archiver); });
+  if (!taken) note("backupd takes archiver.address only at its next start: {}", taken.error().message);
+}
+
 }  // namespace
 
 Result<posix::Descriptor> lock_cluster(const ClusterPaths& paths) {
@@ -178,6 +188,11 @@ Result<std::string> change_settings(const Cluster& cluster, const Assignments& a
   }
   REGROW_TRY(save_settings(paths.config(), assignments));
   for (const Role role : external) REGROW_TRY(mark_external(paths, role, *new_address(assignments, role)));
+
+  if (const auto archiver = new_address(assignments, Role::archiver);
+      archiver && (node_is_up || paths.find_daemon(Role::backupd))) {
+    redirect_backupd(paths, *archiver);
+  }
 
   REGROW_LET(node, cluster.connect());
   std::string report;

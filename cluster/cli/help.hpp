@@ -98,11 +98,13 @@ inline constexpr const char* kCompletion = R"(Example:
   source <(regrow completion bash)          in zsh, run `autoload bashcompinit && bashcompinit` first)";
 
 inline constexpr const char* kBackup =
-    R"(A database is protected from its first commit. A recent backup makes a restore faster.
+    R"(A database is protected from its first commit. backupd keeps its backups fresh by itself, and
+keeps every point of the last backup.retention restorable. None of these commands needs the node.
 
 Examples:
   regrow -c db backup create
-  regrow -c db backup list)";
+  regrow -c db backup list
+  regrow -c db backup verify --deep)";
 
 inline constexpr const char* kTpcc = R"(Examples:
   regrow -c db tpcc load --warehouses 10

@@ -30,8 +30,11 @@ std::vector<ArchiveStatus> read_archives(wire::ArchiveReply::Reader reply) {
   std::vector<ArchiveStatus> archives;
   for (const auto in : reply.getStatus()) {
     archives.push_back({read_identity(in.getIdentity()), Lsn{in.getStartLsn()}, Lsn{in.getSortedLsn()},
-                        Lsn{in.getDurableLsn()}, in.getRuns(), in.getRunBytes(),
-                        read_texts(in.getWarnings())});
+                        Lsn{in.getDurableLsn()}, in.getRuns(), in.getRunBytes(), read_texts(in.getWarnings()),
+                        read_origin(in.getOrigin())});
+    for (const auto stretch : in.getStretches()) {
+      archives.back().stretches.push_back({Lsn{stretch.getFromLsn()}, Lsn{stretch.getToLsn()}});
+    }
   }
   return archives;
 }
@@ -40,7 +43,9 @@ std::vector<BackupInfo> read_backups(wire::BackupReply::Reader reply) {
   std::vector<BackupInfo> backups;
   for (const auto in : reply.getBackups()) {
     backups.push_back({read_identity(in.getIdentity()), BackupId{in.getBackupId()}, in.getUnixMs(),
-                       in.getPageCount(), Lsn{in.getMinLsn()}, Lsn{in.getEndLsn()}, in.getStoredBytes()});
+                       in.getPageCount(), Lsn{in.getMinLsn()}, Lsn{in.getEndLsn()}, in.getStoredBytes(),
+                       in.getAddedBytes(), Lsn{in.getOldestOpenLsn()}, in.getRolledForward(),
+                       read_origin(in.getOrigin()), in.getInherited()});
   }
   return backups;
 }

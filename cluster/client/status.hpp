@@ -90,6 +90,8 @@ struct ArchiveStatus {
   std::uint32_t runs = 0;
   std::uint64_t run_bytes = 0;
   std::vector<std::string> warnings;
+  Origin origin;
+  std::vector<LsnRange> stretches;
 };
 
 // A database's state at its archive's end.
@@ -107,6 +109,11 @@ struct BackupInfo {
   Lsn min_lsn;
   Lsn end_lsn;
   std::uint64_t stored_bytes = 0;
+  std::uint64_t added_bytes = 0;
+  Lsn oldest_open_lsn;
+  bool is_rolled_forward = false;
+  Origin origin;
+  bool is_inherited = false;
 };
 
 // These two block, on a connection of their own, and answer for every database that the daemon holds.

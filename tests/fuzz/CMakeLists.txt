@@ -17,7 +17,7 @@ set(decoders
     archiver/{archive_recovery,batch,bloom_filter,control,log_state,lookup,lookup_plan,protocol}
     archiver/{run_format,run_index,run_reader,tail_format,workspace}
     archiver/{changed_ranges,event_block,event_log,inquiry,lineage,merge,run_directory,verification}
-    backupd/{image,image_reader,manifest,protocol,uploads}
+    backupd/{image,image_reader,manifest,protocol,uploads,verification}
     cluster/client/{codec})
 set(sources ${targets})
 foreach(group ${decoders})

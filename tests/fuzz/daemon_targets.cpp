@@ -124,6 +124,18 @@ Status serve_backups(Folder& folder, const std::vector<Bytes>& messages) {
       const Result<Images> images = reader.read(*backup, fetch->pages);
       encode_reply(0, images);
       REGROW_TRY(images);
+    } else if (const auto* fork = std::get_if<backupd::Fork>(&request.body)) {
+      REGROW_TRY(catalog.fork(identity, fork->origin, 0, [](const Backup&) { return true; }));
+    } else if (std::holds_alternative<backupd::Drop>(request.body)) {
+      REGROW_TRY(catalog.view()->check_droppable(identity.database));
+      uploads.discard_before({identity.database, Epoch::max()});
+      REGROW_TRY(catalog.drop(identity.database));
+      REGROW_TRY(catalog.sweep(SIZE_MAX));
+    } else if (const auto* verify = std::get_if<backupd::Verify>(&request.body)) {
+      REGROW_LET(database, catalog.view()->find_any_epoch(identity.database));
+      REGROW_LET(step, verify_step(*folder.store, *database, verify->cursor, kVerifyStepBytes));
+      for (const Damage& damage : step.damage) catalog.note_damage(damage);
+      encode_reply(0, Result<backupd::Verified>(step));
     }
     encode_reply(0, catalog.view()->list(identity));
     return {};
@@ -222,11 +234,21 @@ Subject backupd_subject() {
     out.initFetch().setBackupId(2);
     out.getFetch().setEndPage(3);
   });
+  const Bytes verify = request<Request>([](Request::Builder out) { out.initVerify(0); });
+  const auto of_clone = [](const std::function<void(Request::Builder)>& fill) {
+    return request<Request>([&](Request::Builder out) {
+      out.getIdentity().setDatabase(kIdentity.database.value + 1);
+      fill(out);
+    });
+  };
+  const Bytes fork = of_clone([](Request::Builder out) {
+    write_origin(out.initFork(), {kIdentity.database, Lsn{9}});
+  });
   return {"backupd",
           serve_backups,
           {request<Request>([](Request::Builder out) { out.initAttach(); }), store,
            request<Request>([](Request::Builder out) { out.initFinish().setPageCount(1); })},
-          {fetch},
+          {fetch, verify, fork, of_clone([](Request::Builder out) { out.setDrop(); })},
           {"database", "manifest", "img"}};
 }
 

@@ -77,6 +77,7 @@ void RuleWatcher::on_call(Machine& machine, const DiskCall& call) {
   if ((call.kind == Kind::write || call.kind == Kind::truncate) && disk.foreign.contains(path))
     journal_.violate("R10: {} is another database's, but is written", path);
   if (machine.role() == Role::node) return on_node_call(machine, disk, call);
+  if (machine.role() == Role::backupd) backups_.on_call(call, archived_);
   on_store_call(disk, call);
 }
 
@@ -184,6 +185,8 @@ void RuleWatcher::on_packet(const Transit& packet) {
 
 void RuleWatcher::on_archive_request(const Transit& packet) {
   look_at<wire::ArchiveRequest>(packet.body, [&](wire::ArchiveRequest::Reader request) {
+    if (request.isTrim())
+      backups_.on_trim(DatabaseId{request.getIdentity().getDatabase()}, Lsn{request.getTrim()});
     if (!request.isAppend()) return;
     last_append_ = {Lsn{request.getAppend().getLsn()}, Bytes(view_of(request.getAppend().getRecords()))};
     if (!logs_[disks_.find(packet.from)->second.reign].holds(last_append_.lsn, last_append_.records))

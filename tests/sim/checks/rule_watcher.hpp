@@ -4,6 +4,7 @@
 #include <map>
 #include <set>
 
+#include "tests/sim/checks/backup_watcher.hpp"
 #include "tests/sim/checks/log_watcher.hpp"
 #include "tests/sim/checks/run_watcher.hpp"
 #include "tests/sim/cluster/cluster.hpp"
@@ -70,6 +71,7 @@ class RuleWatcher final : private Observer {
 
   Cluster& cluster_;
   Journal& journal_;
+  BackupWatcher backups_{cluster_};
   std::deque<LogWatcher> logs_;  // One for each reign.
   std::map<std::string, DiskState, std::less<>> disks_;
   std::map<std::uint64_t, Lsn> newest_uploaded_;  // The highest page LSN of each backup.

@@ -28,6 +28,8 @@
   X(commit) X(remote_commit) X(rollback) X(deadlock) X(deadline_passed) X(condition_failed) \
   X(table_dropped) X(unknown_table) X(unknown_commit_kept) X(unknown_commit_lost) X(local_commit_lost) \
   X(log_full) X(log_file_recycled) X(loser_rolled_back) X(three_level_tree) \
+  X(rolled_forward) X(roll_requested) X(image_shared) X(backup_expired) X(backup_thinned_out) \
+  X(archive_trimmed) X(restored_from_trimmed_archive) X(rotten_backup_healed) \
   X(page_repaired) X(restored_on_demand) X(restore_completed) X(restore_resumed) X(waiting_for_spare) \
   X(runs_merged) X(merged_run_merged) X(merge_cut_short) \
   X(backup_finished) X(check_under_load) X(takeover) X(old_node_halted) X(start_refused) X(data_refused)

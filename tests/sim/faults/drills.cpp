@@ -207,9 +207,10 @@ void restore_lost_data_file(Stage& stage, std::string_view what) {
 }
 
 std::span<const Fault> drills() {
-  static constexpr Fault kFaults[] = {restore_unshipped_log,    serve_without_a_daemon,    rot_log,
-                                      outlast_a_full_data_disk, restore_from_holed_slices, send_strangers,
-                                      repeat_with_a_difference};
+  static constexpr Fault kFaults[] = {
+      restore_unshipped_log,    serve_without_a_daemon,    rot_log,
+      outlast_a_full_data_disk, restore_from_holed_slices, send_strangers,
+      repeat_with_a_difference, roll_forward_on_request,   heal_rotten_backup};
   return kFaults;
 }
 

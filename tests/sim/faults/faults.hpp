@@ -21,6 +21,10 @@ std::span<const Fault> drills();
 // Each begins on a settled cluster, and destroys more than it can make up for.
 std::span<const Fault> disasters();
 
+// Two drills.
+void roll_forward_on_request(Stage& stage);
+void heal_rotten_backup(Stage& stage);
+
 // Parts of faults.
 // At once or in a later disk call, or both, so that it may die as it starts.
 void crash(Stage& stage, Machine& machine, Machine::Death death);

@@ -11,9 +11,20 @@ using namespace std::chrono_literals;
 // Longer than the node takes to learn that a daemon has come back empty.
 constexpr Duration kNewsTime = 1200ms;
 
+void draw_backup_settings(Random random, Settings::Backup& backup) {
+  backup.roll_forward = !random.one_in(6);
+  backup.roll_forward_log = 16 * kKiB << 2 * random.below(4);
+  backup.roll_forward_interval = 100ms * (1 << random.below(6));
+  backup.roll_forward_rate = 1 * kMiB << 2 * random.below(4);
+  if (!random.one_in(4)) backup.retention = 1s * (1 + random.below(3));
+  if (random.one_in(5)) backup.retention_size = 64 * kKiB << random.below(6);
+  backup.scrub_rate = random.one_in(2) ? 256 * kKiB : 0;
+}
+
 Settings settings_for(std::uint64_t seed) {
   Random random(~seed);
   Settings settings = tiny_settings();
+  draw_backup_settings(Random(3 * seed), settings.backup);
   if (random.one_in(6)) settings.node.buffer_pool <<= 1 + random.below(2);
   settings.node.log_limit <<= random.below(3);
   settings.node.durability = random.one_in(3) ? Durability::remote : Durability::local;
@@ -85,6 +96,8 @@ void play(Stage& stage) {
     // The pool is emptied too, so that every page comes from the backup and the archive.
     stage.node().crash(Machine::Death::power_loss);
     restore_lost_data_file(stage, "the last restore");
+    if (stage.journal.count(Mark::archive_trimmed) > 0)
+      stage.journal.mark(Mark::restored_from_trimmed_archive);
     stage.settle();
   }
   stage.workload.read_everything();

@@ -17,8 +17,9 @@ bool is_append(const Bytes& body) {
   return decode_message<wire::ArchiveRequest>(body, look).value_or(false);
 }
 
-bool is_about_the_past(const std::string& warning) {
-  return warning.starts_with("the data disk was not retired");
+bool needs_no_healing(const std::string& warning) {
+  return warning.starts_with("the data disk was not retired") ||
+         warning.starts_with("archive and backups stay above");
 }
 
 }  // namespace
@@ -119,7 +120,7 @@ NodeStatus Stage::settle() {
   const auto is_whole = [](const NodeStatus& now) {
     return now.is_protected && now.restore == NodeStatus::Restore::idle && now.open_transactions == 0 &&
            now.archived == now.durable && now.dirty_pages == 0 &&
-           std::all_of(now.warnings.begin(), now.warnings.end(), is_about_the_past);
+           std::all_of(now.warnings.begin(), now.warnings.end(), needs_no_healing);
   };
   // A check repairs what it finds, and may find so much that a restore follows. A node that has met an error
   // may yet halt.

@@ -1,0 +1,219 @@
+#include <boost/test/unit_test.hpp>
+#include <fstream>
+
+#include "common/limits.hpp"
+#include "tests/cluster/harness.hpp"
+
+namespace regrow::test {
+namespace {
+
+namespace fs = std::filesystem;
+using cli::Role;
+
+struct BackedUp : TestCluster {
+  void begin(const Words& settings = {}) {
+    up(settings);
+    must_run({"table", "create", "t"});
+  }
+
+  // Values that do not compress, one in 50 of them large.
+  void fill(int rows, std::size_t value_bytes = 2000) {
+    client::Client db = connect();
+    for (int first = 0; first < rows; first += 100) {
+      must(db.transact([&](client::Transaction& transaction) -> Status {
+        for (int row = first; row < std::min(first + 100, rows); ++row) {
+          Bytes& value = committed[fmt::format("{:08}", row)];
+          value.clear();
+          while (value.size() < value_bytes * (row % 50 == 0 ? 4 : 1))
+            append_fixed(value, noise = noise * 6364136223846793005U + 1);
+          REGROW_TRY(transaction.put("t", fmt::format("{:08}", row), value));
+        }
+        return {};
+      }));
+    }
+  }
+
+  bool holds_all() {
+    client::Client db = connect();
+    return std::all_of(committed.begin(), committed.end(),
+                       [&](const auto& row) { return must(db.get("t", row.first)) == row.second; });
+  }
+
+  static std::vector<fs::path> files(const std::string& folder, std::string_view extension) {
+    std::vector<fs::path> paths;
+    for (const auto& file : fs::directory_iterator(folder)) {
+      if (file.path().extension() == extension) paths.push_back(file);
+    }
+    std::sort(paths.begin(), paths.end());
+    return paths;
+  }
+
+  static void rot(const fs::path& path) {
+    std::fstream file(path, std::ios::in | std::ios::out | std::ios::binary);
+    const auto middle = static_cast<std::streamoff>(fs::file_size(path) / 2);
+    const auto byte = static_cast<char>(file.seekg(middle).get() ^ 1);
+    file.seekp(middle).put(byte);
+  }
+
+  std::vector<client::BackupInfo> backups() const {
+    return must(client::list_backups(settings().backup.address));
+  }
+  client::ArchiveStatus archive() const {
+    return must(client::archiver_status(settings().archiver.address)).at(0);
+  }
+
+  void await_archived() {
+    const Lsn durable = node_status().durable_lsn;
+    wait_until("the log is archived", [&] { return archive().durable_lsn >= durable; });
+  }
+
+  void lose_data_while_down() {
+    down();
+    fs::remove_all(settings().node.data_dir);
+  }
+
+  std::map<Bytes, Bytes> committed;
+  std::uint64_t noise = 1;
+};
+
+BOOST_FIXTURE_TEST_SUITE(backing_up, BackedUp)
+
+BOOST_AUTO_TEST_CASE(after_a_change_of_one_row_a_backup_adds_under_a_hundredth_and_needs_no_node) {
+  begin();
+  fill(1200, 100 * kKiB);
+  must_run({"backup", "create", "--from-node"});
+  must(connect().put("t", "00000001", committed["00000001"].replace(0, 3, "new")));
+  must(connect().put("t", "one more", committed["one more"] = "row"));
+  must_run({"backup", "create"});
+  must(connect().put("t", "one more", committed["one more"] = "changed"));
+  await_archived();
+  kill(Role::node);
+  BOOST_TEST(must_run({"backup", "create"}) == "created backup 4\n");
+
+  const Finished list = run({"backup", "list", "--json"});
+  BOOST_TEST(list.json("/backups/1/source") == "\"node\"");
+  BOOST_TEST(list.json("/backups/3/source") == "\"archive\"");
+  BOOST_TEST(list.number("/backups/3/added_bytes") < list.number("/backups/1/bytes") / 100);
+  BOOST_TEST(list.number("/restorable/0/to_lsn") == list.number("/backups/3/end_lsn"));
+  const Finished deep = run({"backup", "verify", "--deep"});
+  BOOST_TEST((deep.status == 0 && contains(deep.output, "1,201 rows")), deep.output + deep.errors);
+  lose_data_while_down();
+  up();
+  BOOST_TEST(holds_all());
+}
+
+BOOST_AUTO_TEST_CASE(verify_names_a_damaged_image_and_the_node_heals_it) {
+  begin({"backup.scrub_rate=0"});
+  fill(500);
+  must_run({"backup", "create"});
+  kill(Role::node);
+  const fs::path image = files(settings().backup.dir, ".img").at(0);
+  rot(image);
+  const Finished damaged = run({"backup", "verify"});
+  BOOST_TEST(damaged.status == 1);
+  BOOST_TEST((contains(damaged.output, image.filename().string()) &&
+              contains(damaged.output, "backup 2 is not usable")),
+             damaged.output);
+
+  up();
+  wait_until("the node has made a backup", [&] { return backups().back().id.value == 3; });
+  wait_until("all is sound", [&] { return run({"backup", "verify", "--deep"}).status == 0; });
+  BOOST_TEST(node_status().is_protected);
+}
+
+BOOST_AUTO_TEST_CASE(a_hole_in_the_archive_is_in_no_restorable_range) {
+  begin({"archiver.run_size=64KiB", "archiver.merge=false"});
+  fill(1000);
+  await_archived();
+  wait_until("there are runs", [&] { return archive().runs >= 6; });
+  kill(Role::node);
+  const fs::path lost = files(settings().archiver.dir, ".run").at(3);
+  fs::remove(lost);
+  wait_until("the archiver has noticed", [&] { return archive().start_lsn > Lsn{}; });
+  const Finished verify = run({"backup", "verify"});
+  BOOST_TEST((verify.status == 1 && contains(verify.output, lost.filename().string())), verify.output);
+  const auto after_hole = static_cast<double>(archive().start_lsn.value);
+  BOOST_TEST(run({"backup", "list", "--json"}).number("/restorable/0/to_lsn") < after_hole);
+  BOOST_TEST(run({"backup", "create"}).status == 3);
+
+  up();
+  must_run({"backup", "create"});
+  const Finished list = run({"backup", "list", "--json"});
+  BOOST_TEST(list.number("/restorable/0/to_lsn") < after_hole);
+  BOOST_TEST(list.number("/restorable/1/from_lsn") > after_hole);
+  lose_data_while_down();
+  up();
+  BOOST_TEST(holds_all());
+}
+
+BOOST_AUTO_TEST_CASE(a_restore_goes_on_while_its_backup_and_log_are_reclaimed) {
+  begin({"archiver.run_size=256KiB", "backup.roll_forward_log=256KiB", "backup.retention=1s"});
+  fill(3000);
+  const Lsn at_loss = node_status().durable_lsn;
+  const std::uint32_t restores = node_status().restore.completed;
+  fs::remove(node_status().data_file);
+  wait_until("all from before the loss is reclaimed", [&] {
+    fill(200);
+    return archive().start_lsn > at_loss;
+  });
+  wait_until("the restore ends", [&] { return node_status().restore.completed > restores; });
+  BOOST_TEST(std::ranges::all_of(backups(), [](const auto& backup) { return backup.is_rolled_forward; }));
+  kill(Role::node);
+  fs::remove_all(settings().node.log_dir);
+  must_run({"up", "--takeover"});
+  must_run({"check"});
+  BOOST_TEST(must(connect().get("t", "00002999")).value() == committed.at("00002999"));
+}
+
+BOOST_AUTO_TEST_CASE(an_older_backup_serves_when_a_file_of_the_newest_is_missing) {
+  begin();
+  for (int round = 0; round < 2; ++round) {
+    fill(500);
+    must_run({"backup", "create"});
+  }
+  lose_data_while_down();
+  fs::remove(files(settings().backup.dir, ".img").at(1));
+  up();
+  BOOST_TEST(holds_all());
+}
+
+BOOST_AUTO_TEST_CASE(with_no_older_backup_only_the_lost_pages_fail_and_the_restore_never_ends) {
+  begin({"backup.retention=1s", "archiver.run_size=64KiB"});
+  fill(2000);
+  must_run({"backup", "create"});
+  must(connect().put("t", "00001000", Bytes(8000, 'x')));
+  must_run({"backup", "create"});
+  wait_until("one backup is left", [&] { return backups().size() == 1; });
+  lose_data_while_down();
+  const fs::path image = files(settings().backup.dir, ".img").at(1);
+  fs::rename(image, scratch("kept"));
+  up();
+  wait_until("status names the file",
+             [&] { return contains(must_run({"status"}), image.filename().string()); });
+  BOOST_TEST(run({"get", "t", "00001000"}).status == 3);
+  BOOST_TEST(must(connect().get("t", "00001999")).value() == committed.at("00001999"));
+  const client::NodeStatus status = node_status();
+  BOOST_TEST((!status.is_protected && status.restore.completed == 0));
+
+  kill(Role::backupd);
+  fs::rename(scratch("kept"), image);
+  up();
+  wait_until("the restore ends", [&] { return node_status().restore.completed == 1; });
+}
+
+BOOST_AUTO_TEST_CASE(backupd_follows_the_node_to_another_archiver) {
+  begin();
+  TestCluster host;
+  host.up();
+  kill(Role::archiver);
+  must_run({"set", "archiver.address=" + host.settings().archiver.address});
+  fill(10);
+  wait_until("it is protected again", [&] { return node_status().is_protected; });
+  must_run({"backup", "create"});
+  BOOST_TEST(backups().back().is_rolled_forward);
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+
+}  // namespace
+}  // namespace regrow::test
