@@ -20,13 +20,15 @@ class GuardedClock {
   }
 
   Instant now() const { return now_; }
-  std::int64_t earlier_ms() const { return in_ms(std::min(utc_, follower_)); }
-  std::int64_t later_ms() const { return in_ms(std::max(utc_, follower_)); }
+  std::int64_t earlier_ms() const {
+    return std::chrono::floor<Milliseconds>(std::min(utc_, follower_).time_since_epoch()).count();
+  }
+  std::int64_t later_ms() const {
+    return std::chrono::ceil<Milliseconds>(std::max(utc_, follower_).time_since_epoch()).count();
+  }
 
  private:
-  static std::int64_t in_ms(UtcTime time) {
-    return std::chrono::ceil<std::chrono::milliseconds>(time.time_since_epoch()).count();
-  }
+  using Milliseconds = std::chrono::milliseconds;
 
   Instant now_;
   UtcTime utc_;

@@ -1,6 +1,7 @@
 #include "cluster/cli/holdings.hpp"
 
 #include <algorithm>
+#include <map>
 
 #include "common/access.hpp"
 

@@ -181,7 +181,7 @@ BOOST_AUTO_TEST_CASE(with_no_older_backup_only_the_lost_pages_fail_and_the_resto
   begin({"backup.retention=1s", "archiver.run_size=64KiB"});
   fill(2000);
   must_run({"backup", "create"});
-  must(connect().put("t", "00001000", Bytes(8000, 'x')));
+  must(connect().put("t", "00001001", Bytes(2000, 'x')));
   must_run({"backup", "create"});
   wait_until("one backup is left", [&] { return backups().size() == 1; });
   lose_data_while_down();
@@ -190,7 +190,7 @@ BOOST_AUTO_TEST_CASE(with_no_older_backup_only_the_lost_pages_fail_and_the_resto
   up();
   wait_until("status names the file",
              [&] { return contains(must_run({"status"}), image.filename().string()); });
-  BOOST_TEST(run({"get", "t", "00001000"}).status == 3);
+  BOOST_TEST(run({"get", "t", "00001001"}).status == 3);
   BOOST_TEST(must(connect().get("t", "00001999")).value() == committed.at("00001999"));
   const client::NodeStatus status = node_status();
   BOOST_TEST((!status.is_protected && status.restore.completed == 0));
