@@ -24,6 +24,9 @@ RUN if [ -n "$DEB" ]; then cp "$DEB" /regrow.deb; else \
       cmake --preset release -D BUILD_TESTING=OFF && CCACHE_DISABLE=1 scripts/build deb \
       && mv build/regrow_*.deb /regrow.deb && rm -rf build; \
     fi
+# This stage has no tag, so the label lets a test remove its own.
+ARG IMAGE=regrow
+LABEL regrow.stage-of=$IMAGE
 
 FROM ${BASE} AS regrow
 COPY --from=package /regrow.deb /tmp/

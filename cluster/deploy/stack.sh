@@ -86,7 +86,8 @@ build_images() (
   base=$("$root/cluster/deploy/base-image")
   for target in "$@"; do
     local build=(docker build --force-rm --file "$context/cluster/Dockerfile" --build-arg "BASE=$base"
-      --build-arg "DEB=$deb" --target "$target" --tag "$REGROW_COMPOSE_IMAGE:${target/regrow/latest}" "$context")
+      --build-arg "DEB=$deb" --build-arg "IMAGE=$REGROW_COMPOSE_IMAGE"
+      --target "$target" --tag "$REGROW_COMPOSE_IMAGE:${target/regrow/latest}" "$context")
     say "Building the image of $target."
     # Only a compilation takes long enough to be worth watching.
     if [[ $target == regrow && -z $deb ]]; then "${build[@]}" >&2; else quietly "${build[@]}"; fi
