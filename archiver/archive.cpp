@@ -25,18 +25,20 @@ Archive Archive::empty(const ArchiveFolder& folder, std::uint64_t run_size, cons
 
 Result<Archive> Archive::create(const ArchiveFolder& folder, std::uint64_t run_size, Identity identity,
                                 const Attach& attach) {
-  Archive archive = empty(folder, run_size,
-                          {.identity = identity,
-                           .origin = attach.origin,
-                           .state = {attach.origin.page_count},
-                           .inherits = false});
+  Archive archive = empty(
+      folder, run_size, {.identity = identity, .origin = attach.origin, .state = {attach.origin.page_count}});
   REGROW_TRY(archive.begin_anew(attach));
   return archive;
 }
 
 Result<Archive> Archive::fork(const ArchiveFolder& folder, std::uint64_t run_size, Identity identity,
                               const Origin& origin, LogState state) {
-  Archive archive = empty(folder, run_size, {identity, origin, origin.fork_lsn, std::move(state)});
+  Archive archive = empty(folder, run_size,
+                          {.identity = identity,
+                           .origin = origin,
+                           .begin = origin.fork_lsn,
+                           .state = std::move(state),
+                           .inherits = true});
   REGROW_TRY(archive.save(archive.control_));
   REGROW_TRY(archive.prepare_tail());
   return archive;
@@ -180,7 +182,7 @@ Status Archive::make_durable(const Batch& batch) {
 }
 
 Status Archive::prepare_tail() {
-  if (tail_.needs_new_file()) REGROW_TRY(tail_.start_file(identity(), origin(), end(), unsorted_.state()));
+  if (tail_.needs_new_file()) REGROW_TRY(tail_.start_file(control_, end(), unsorted_.state()));
   if (control_.newest_tail == tail_.files().back()) return {};
   Control next = control_;
   next.newest_tail = tail_.files().back();

@@ -76,6 +76,7 @@ class Recovery {
 
   Status replay(const TailContents& file) {
     note_header(file.header);
+    if (!knows_begin_) control_.inherits = file.inherits;
     tail_epoch_ = file.header.identity.epoch;
     tail_end_ = Lsn{file.header.position};
     if (!unsorted_) unsorted_.emplace(std::max(sorted_end(), tail_end_), file.state, run_size_);
@@ -114,8 +115,7 @@ class Recovery {
 
   // So that the tail alone tells the epoch and the end, should the control file go.
   Status start_tail_file() {
-    const Status started =
-        tail_.start_file(control_.identity, control_.origin, unsorted_->range().end, unsorted_->state());
+    const Status started = tail_.start_file(control_, unsorted_->range().end, unsorted_->state());
     // A full disk must not keep the archive from being read.
     return !started && started.error().code == Errc::no_space ? Status() : started;
   }

@@ -28,7 +28,8 @@ struct Control {
   bool awaits_node = false;
   Lsn trimmed;  // No run that ends at or below it is wanted.
   // Whether lookups below the fork go on in the parent. Only `fork` checks that a caller may read that.
-  bool inherits = true;
+  // The tail has a copy. If both are lost, it is false.
+  bool inherits = false;
   std::set<Lsn> damaged_runs;  // By first LSN. Start-up reads them again.
 
   friend bool operator==(const Control&, const Control&) = default;

@@ -85,13 +85,14 @@ Status Tail::set_aside_from(std::size_t index) {
   return {};
 }
 
-Status Tail::start_file(Identity identity, const Origin& origin, Lsn begin, const LogState& state) {
+Status Tail::start_file(const Control& control, Lsn begin, const LogState& state) {
   REGROW_TRY(intact_);
   end_file();
   const std::string draft = draft_path(folder_);
   REGROW_TRY(remove_draft(disk_, draft));
   REGROW_LET(file, disk_.open(draft, {.create = true}));
-  const Bytes start = encode_tail_start({FileKind::tail, identity, origin, begin.value}, state);
+  const Bytes start = encode_tail_start({FileKind::tail, control.identity, control.origin, begin.value},
+                                        state, control.inherits);
   REGROW_TRY(file->write(0, start));
   // A file of the same name has no acknowledged frame, since the log still ends where that file begins.
   REGROW_TRY(publish(disk_, *file, draft, path_of(begin)));

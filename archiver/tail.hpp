@@ -4,6 +4,7 @@
 #include <functional>
 #include <map>
 
+#include "archiver/control.hpp"
 #include "archiver/tail_format.hpp"
 #include "common/io/disk.hpp"
 
@@ -38,7 +39,7 @@ class Tail {
   // True until a file is started, and after any failure: a file that failed is never written or synced again.
   bool needs_new_file() const { return size_ == 0; }
   void end_file() { size_ = 0; }
-  Status start_file(Identity identity, const Origin& origin, Lsn begin, const LogState& state);
+  Status start_file(const Control& control, Lsn begin, const LogState& state);
   // One write and one sync.
   Status append(Lsn lsn, ByteView records);
 

@@ -46,7 +46,8 @@ Result<TailContents> decode_start(ByteView file, TailName name) {
   Bytes scratch;
   REGROW_LET(state, open_block(rest.substr(0, size), name.database, scratch));
   ByteReader in(state);
-  TailContents contents{header, read_log_state(in), {}, name.begin, kFileHeaderBytes + size};
+  TailContents contents{header, read_log_state(in), in.varint() != 0,
+                        {},     name.begin,         kFileHeaderBytes + size};
   if (!in.ok()) return fail(Errc::corrupt, "its list of open transactions is malformed");
   return contents;
 }
@@ -67,10 +68,11 @@ std::string TailName::text() const {
   return fmt::format("{}-{:016x}.tail", database_name(database), begin.value);
 }
 
-Bytes encode_tail_start(const FileHeader& header, const LogState& state) {
+Bytes encode_tail_start(const FileHeader& header, const LogState& state, bool inherits) {
   Bytes out = encode_file_header(header);
   Bytes contents;
   append_log_state(contents, state);
+  append_varint(contents, inherits ? 1 : 0);
   append_block(out, header.identity.database, Codec::none, contents);
   return out;
 }

@@ -3,7 +3,7 @@
 // A tail file, DATABASE-BEGIN.tail, has the log from BEGIN on, as it arrived:
 //
 //   file header  common/format/file_header.hpp; its position is BEGIN
-//   one block    the LogState (archiver/log_state.hpp) at BEGIN
+//   one block    the LogState (archiver/log_state.hpp) at BEGIN, and Control::inherits as a varint
 //   frames, one for each batch:
 //      0  u64 checksum of the next 20 bytes, seeded with the database id xor the frame's offset in the file
 //      8  u64 LSN
@@ -32,13 +32,14 @@ struct TailName {
   std::string text() const;
 };
 
-Bytes encode_tail_start(const FileHeader& header, const LogState& state);
+Bytes encode_tail_start(const FileHeader& header, const LogState& state, bool inherits);
 Bytes encode_tail_frame(DatabaseId database, std::uint64_t offset, Lsn lsn, ByteView records);
 
 // Its views point into the file's bytes.
 struct TailContents {
   FileHeader header;
   LogState state;
+  bool inherits = false;
   std::vector<ByteView> batches;  // Unbroken, from the header's position to `end`.
   Lsn end;
   std::size_t sound_bytes = 0;

@@ -31,6 +31,14 @@ struct Family : Rig {
     origin = from;
   }
 
+  void lose_control(Identity of) { disk.destroy("/archive/" + control_name(of.database)); }
+
+  void lose_tail(Identity of) {
+    for (const std::string& path : tail_files()) {
+      if (mentions(path, database_name(of.database))) disk.destroy(path);
+    }
+  }
+
   void check_log(const ModelLog& log) {
     BOOST_REQUIRE(status().start == Lsn{} && status().origin == origin && status().warnings.empty());
     for (int count = 0; count < 25; ++count) {
@@ -135,21 +143,42 @@ BOOST_AUTO_TEST_CASE(a_trim_of_one_never_takes_log_of_the_other) {
   BOOST_CHECK(fails_with(read(everything()), Errc::gap));
 }
 
-BOOST_AUTO_TEST_CASE(naming_a_parent_in_attach_gives_no_access_to_its_log) {
-  become(kClone, origin_at(Lsn{50 * kKiB}));
-  BOOST_CHECK(end() == origin.fork_lsn);
-  lose_power();
-  BOOST_CHECK(status().start == origin.fork_lsn);
-  BOOST_CHECK(fails_with(read(everything()), Errc::gap));
-  BOOST_CHECK(must(inquiry->history(lineage(), {})).events.empty());
+BOOST_AUTO_TEST_CASE(naming_a_parent_in_attach_gives_no_hold_on_it_whatever_files_are_lost) {
+  const Origin at = origin_at(Lsn{50 * kKiB});
+  const ModelLog clone(1, 90 * kKiB, {.forks = {at.fork_lsn}});
+  for (const int losses : {0, 1, 2}) {
+    Family rig;
+    must(rig.set->attach(kGrandchild, {{at.parent, parent.end() + 1}, parent.end() + 1}));
+    rig.become(kClone, at);
+    rig.archive(clone);
+    for (const Identity claimant : {kClone, kGrandchild}) {
+      if (losses > 0) rig.lose_control(claimant);
+    }
+    if (losses > 1) rig.lose_tail(kClone);
+    must(rig.open());
+    BOOST_CHECK(rig.status().start == at.fork_lsn);
+    BOOST_CHECK(fails_with(rig.read(everything()), Errc::gap));
+    BOOST_CHECK(must(rig.inquiry->history(rig.lineage(), {.before = at.fork_lsn})).events.empty());
+    rig.become(kIdentity);
+    must(rig.take_over(2));
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_real_clone_keeps_its_parent_without_its_control_file) {
+  must(fork(kClone, origin_at(Lsn{50 * kKiB})));
+  const ModelLog clone(1, 90 * kKiB, {.forks = {origin.fork_lsn}});
+  archive(clone);
+  lose_control(kClone);
+  for (int starts = 0; starts < 2; ++starts) {
+    must(open());
+    check_log(clone);
+  }
 }
 
 BOOST_AUTO_TEST_CASE(a_parent_never_gets_another_history_below_a_fork) {
   must(fork(kClone, origin_at(parent.end())));
-  for (const std::string& path : tail_files()) {
-    if (mentions(path, database_name(kIdentity.database))) disk.destroy(path);
-  }
-  disk.destroy("/archive/" + control_name(kIdentity.database));
+  lose_tail(kIdentity);
+  lose_control(kIdentity);
   lose_power();
   BOOST_CHECK(fails_with(read(everything()), Errc::gap));
   become(kIdentity);

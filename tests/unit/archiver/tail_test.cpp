@@ -91,7 +91,7 @@ BOOST_AUTO_TEST_CASE(a_tail_file_whose_name_is_only_in_the_os_cache_is_made_dura
     Rig rig(seed);
     const auto file =
         must(rig.disk.open("/archive/tail/" + TailName{kIdentity.database, {}}.text(), {.create = true}));
-    must(file->write(0, encode_tail_start({FileKind::tail, kIdentity}, {})));
+    must(file->write(0, encode_tail_start({FileKind::tail, kIdentity}, {}, false)));
     must(file->sync());
     rig.machine.kill();
     must(rig.open());
