@@ -13,9 +13,16 @@ constexpr std::uint64_t kSecondTicks = ticks_in(std::chrono::seconds(1));
 constexpr std::uint64_t kStopCleaningTicks = 6 * kSecondTicks;
 constexpr std::uint64_t kStopShippingTicks = 7 * kSecondTicks;
 
+constexpr std::uint64_t kMarkPatienceTicks = 2 * kSecondTicks;
 constexpr std::uint64_t kFailedRetirementTicks = 600 * kSecondTicks;
 
 Error stopping() { return {Errc::unavailable, "the node is stopping; start it again with `regrow up`"}; }
+
+Failure unarchived_mark(const std::optional<Error>& problem) {
+  return fail(Errc::commit_unknown,
+              "the mark is in the node's log, but cannot be cloned until it is archived: {}",
+              problem ? problem->message : "the time is up; see `regrow history --marks`");
+}
 
 }  // namespace
 
@@ -132,6 +139,8 @@ Task Engine::execute(const Request& request, Transaction& transaction, Answer& a
       return run_check(transaction, answer);
     case Request::Kind::create_backup:
       return backups_.create(transaction, answer.backup_id);
+    case Request::Kind::mark:
+      return set_mark(request, answer);
     default:
       return run_batch(request.batch, transaction, answer);
   }
@@ -152,6 +161,25 @@ Task Engine::list_tables(Transaction& transaction, Answer& answer) {
   co_await catalog_.list(transaction, entries);
   for (Catalog::Entry& entry : entries) {
     if (entry.name) answer.tables.push_back(std::move(*entry.name));
+  }
+}
+
+// It waits here, and not in the commit queue, where it would hold up local commits while the archiver is
+// away.
+Task Engine::set_mark(const Request& request, Answer& answer) {
+  const std::uint64_t deadline =
+      request.timeout_ms == 0 ? UINT64_MAX
+                              : storage_.ticks + ticks_in(std::chrono::milliseconds(request.timeout_ms));
+  while (!transactions_.try_admit_write()) co_await storage_.fibers.park();
+  answer.mark_us = transactions_.mark(request.text);
+  answer.mark_end = storage_.log.end();
+  for (std::uint64_t troubled = 0; storage_.archive.durable < answer.mark_end;) {
+    const std::optional<Error>& problem = storage_.archive.problem;
+    troubled = problem ? troubled + 1 : 0;
+    if (troubled > kMarkPatienceTicks || storage_.ticks >= deadline) {
+      co_await storage_.fibers.abandon(unarchived_mark(problem));
+    }
+    co_await storage_.next_tick();
   }
 }
 

@@ -77,6 +77,7 @@ class Engine {
   Task run_batch(const Batch& batch, Transaction& transaction, Answer& answer);
   Task run_check(Transaction& transaction, Answer& answer);
   Task list_tables(Transaction& transaction, Answer& answer);
+  Task set_mark(const Request& request, Answer& answer);
   void kill_transaction(const Request& request);
   void change_setting(const Request& request);
   void relieve_log();

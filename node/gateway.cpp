@@ -37,6 +37,7 @@ Right right_for(const Request& request) {
                  : Right::read;
     case Kind::create_table:
     case Kind::drop_table:
+    case Kind::mark:
       return Right::write;
     default:
       return Right::administer;

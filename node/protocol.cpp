@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "common/format/mark.hpp"
 #include "common/limits.hpp"
 #include "common/wire.hpp"
 #include "schemas/client.capnp.h"
@@ -26,12 +27,12 @@ bool has_control_characters(ByteView text) {
   return std::any_of(text.begin(), text.end(), [](char c) { return (c >= 0 && c < ' ') || c == '\x7f'; });
 }
 
-Status check_new_table_name(ByteView name) {
-  REGROW_TRY(check_size("the table name's size in bytes", name.size(), kMaxTableNameBytes));
+Status check_new_name(ByteView name, const char* kind, std::size_t limit) {
+  REGROW_TRY(check_size(fmt::format("the {} name's size in bytes", kind).c_str(), name.size(), limit));
   if (name.empty() || has_control_characters(name) ||
       kj::encodeUtf32(kj::arrayPtr(name.data(), name.size())).hadErrors) {
-    return fail(Errc::invalid_argument, "{} cannot name a table; use UTF-8 text without control characters",
-                quoted_text(name));
+    return fail(Errc::invalid_argument, "{} cannot name a {}; use UTF-8 text without control characters",
+                quoted_text(name), kind);
   }
   return {};
 }
@@ -107,13 +108,15 @@ Status read_batch(wire::Batch::Reader in, Batch& out) {
 }
 
 Status read_kind(wire::Request::Reader in, Request& out) {
-  if (in.which() > wire::Request::KILL_TRANSACTION) return unknown_kind("request");
+  if (in.which() > wire::Request::MARK) return unknown_kind("request");
   out.kind = static_cast<Request::Kind>(in.which());
   switch (out.kind) {
     case Request::Kind::batch:
       return read_batch(in.getBatch(), out.batch);
     case Request::Kind::create_table:
-      return check_new_table_name(out.text = view_of(in.getCreateTable()));
+      return check_new_name(out.text = view_of(in.getCreateTable()), "table", kMaxTableNameBytes);
+    case Request::Kind::mark:
+      return check_new_name(out.text = view_of(in.getMark()), "mark", kMaxMarkNameBytes);
     case Request::Kind::drop_table:
       out.text = view_of(in.getDropTable());
       return check_size("the table name's size in bytes", out.text.size(), kMaxTableNameBytes);
@@ -156,6 +159,11 @@ void write_check(wire::CheckReport::Builder out, const CheckReport& report) {
   write_texts(out.initProblems(static_cast<unsigned>(report.problems.size())), report.problems);
 }
 
+void write_mark(wire::Marked::Builder out, const Answer& answer) {
+  out.setLsn(answer.mark_end.value);
+  out.setUnixUs(answer.mark_us);
+}
+
 void write_transactions(wire::Reply::Builder reply, const std::vector<TransactionInfo>& transactions) {
   auto next = transactions.begin();
   for (auto out : reply.initTransactions(static_cast<unsigned>(transactions.size()))) {
@@ -172,7 +180,7 @@ void write_transactions(wire::Reply::Builder reply, const std::vector<Transactio
 
 }  // namespace
 
-static_assert(static_cast<int>(Request::Kind::kill_transaction) == wire::Request::KILL_TRANSACTION);
+static_assert(static_cast<int>(Request::Kind::mark) == wire::Request::MARK);
 static_assert(static_cast<int>(Operation::Kind::add) == static_cast<int>(wire::Operation::Kind::ADD));
 
 Result<Request> decode_request(Peer peer, std::shared_ptr<const Bytes> body) {
@@ -203,6 +211,8 @@ Packet encode_answer(const Request& request, const Answer& answer, bool transact
         return write_transactions(reply, answer.transactions);
       case Request::Kind::create_backup:
         return reply.setBackupId(answer.backup_id);
+      case Request::Kind::mark:
+        return write_mark(reply.initMarked(), answer);
       default:
         return reply.setDone();
     }

@@ -58,6 +58,7 @@ struct Request {
     change_setting,
     list_transactions,
     kill_transaction,
+    mark,
   };
 
   Peer peer;
@@ -65,7 +66,7 @@ struct Request {
   std::uint32_t timeout_ms = 0;
   Kind kind = Kind::heartbeat;
   Batch batch;
-  ByteView text;                      // A table's name, a path, or KEY=VALUE.
+  ByteView text;                      // A table's or a mark's name, a path, or KEY=VALUE.
   std::optional<Error> refusal;       // It is past a limit, and must change nothing.
   std::shared_ptr<const Bytes> body;  // All views point into it.
   std::uint64_t transaction_id = 0;   // The one to kill.
@@ -128,6 +129,8 @@ struct Answer {
   CheckReport check;
   std::vector<TransactionInfo> transactions;
   std::uint64_t backup_id = 0;
+  Lsn mark_end;
+  std::uint64_t mark_us = 0;
 };
 
 }  // namespace regrow::node

@@ -44,6 +44,10 @@ struct Request {
 
     killTransaction @14 :UInt64;
     # Rolls back a client's transaction, by its id in that list.
+
+    mark @15 :Text;
+    # Names this point of the log, for clones. The name is as a table's. Answered with `marked` once the archiver
+    # has it, or with `commitUnknown` if it is in the log, and the archiver is away or the time is up.
   }
 }
 
@@ -58,11 +62,17 @@ struct Reply {
     check @6 :Admin.CheckReport;
     backupId @7 :UInt64;
     transactions @9 :List(Admin.TransactionInfo);
+    marked @10 :Marked;
   }
 
   transactionOpen @8 :Bool;
   # Whether the batch's transaction is still open. A batch that is refused before it starts (a limit, an
   # unknown table) changes nothing and leaves an earlier transaction open. Any later error rolls it back.
+}
+
+struct Marked {
+  lsn @0 :UInt64;          # Just after the mark.
+  unixUs @1 :UInt64;
 }
 
 struct Batch {

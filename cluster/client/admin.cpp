@@ -135,6 +135,14 @@ Result<std::vector<std::string>> Client::list_tables() {
       wire::Reply::TABLES, [](wire::Reply::Reader reply) { return read_texts(reply.getTables()); });
 }
 
+Result<Marked> Client::mark(std::string_view name) {
+  REGROW_LET(reply, ask(*thread_, thread_->default_timeout(), Effect::commits,
+                        [&](auto request) { request.setMark(std::string(name)); }));
+  return read_reply<wire::Reply>(reply, wire::Reply::MARKED, [](wire::Reply::Reader in) {
+    return Marked{Lsn{in.getMarked().getLsn()}, in.getMarked().getUnixUs()};
+  });
+}
+
 Result<NodeStatus> Client::status() {
   return query(
       *thread_, thread_->default_timeout(), [](auto request) { request.setStatus(); }, wire::Reply::STATUS,

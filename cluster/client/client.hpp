@@ -13,6 +13,12 @@
 
 namespace regrow::client {
 
+// The point just after a mark.
+struct Marked {
+  Lsn lsn;
+  std::uint64_t unix_us = 0;
+};
+
 // A blocking client of one database. It is safe to share between threads, and its copies share one
 // connection. A thread of its own drives that connection, and keeps idle transactions alive. Connection
 // describes the errors that a missing or broken connection gives.
@@ -52,6 +58,9 @@ class Client final : public Operations {
   Status create_table(std::string_view name);
   Status drop_table(std::string_view name);
   Result<std::vector<std::string>> list_tables();
+
+  // Names this point in the database's history, and returns once it can be cloned.
+  Result<Marked> mark(std::string_view name);
 
   Result<NodeStatus> status();
 

@@ -19,8 +19,8 @@ struct UndoState {
 // synced every write that had finished by then. Log analysis carries it forward to the log's end.
 struct Checkpoint {
   Lsn lsn;
-  Lsn redo_from;  // No page on the device lacks a record below this.
-  std::uint64_t last_commit_us = 0;
+  Lsn redo_from;               // No page on the device lacks a record below this.
+  std::uint64_t clock_us = 0;  // The latest time of a commit or a mark.
   std::vector<UndoState> transactions;
   std::vector<PageId> dirty_pages;
   std::uint32_t page_count = 0;

@@ -38,7 +38,7 @@ void Checkpointer::take() {
   current_ = std::make_shared<Checkpoint>();
   Checkpoint& checkpoint = *current_;
   checkpoint.lsn = checkpoint.redo_from = storage_.log.end();
-  checkpoint.last_commit_us = transactions_.last_commit_us();
+  checkpoint.clock_us = transactions_.clock_us();
   checkpoint.transactions = transactions_.undo_states();
   checkpoint.page_count = storage_.index.page_count();
   checkpoint.index_chunks = storage_.index.take_changes();

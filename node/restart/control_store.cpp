@@ -65,7 +65,7 @@ std::vector<Metadata::Change> encode(const Checkpoint& checkpoint) {
   const auto write_page = [&](PageId page) { append_varint(out, page.value); };
   append_varint(out, checkpoint.lsn.value);
   append_varint(out, checkpoint.redo_from.value);
-  append_varint(out, checkpoint.last_commit_us);
+  append_varint(out, checkpoint.clock_us);
   write_list(out, checkpoint.transactions, [&](const UndoState& transaction) {
     append_varint(out, transaction.first.value);
     append_varint(out, transaction.undo_next.lsn.value);
@@ -93,7 +93,7 @@ bool decode(ByteReader in, Checkpoint& checkpoint) {
   const auto read_page = [&] { return PageId{in.varint32()}; };
   checkpoint.lsn = Lsn{in.varint()};
   checkpoint.redo_from = Lsn{in.varint()};
-  checkpoint.last_commit_us = in.varint();
+  checkpoint.clock_us = in.varint();
   checkpoint.transactions = read_list(in, [&] {
     return UndoState{Lsn{in.varint()}, {Lsn{in.varint()}, read_page()}, read_list(in, read_page)};
   });

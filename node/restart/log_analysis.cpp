@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/format/mark.hpp"
 #include "common/format/undo.hpp"
 #include "node/buffer/recovery_index.hpp"
 
@@ -23,11 +24,15 @@ class Analysis {
       if (record.txn != Lsn{}) add_to_transaction(record);
       return;
     }
+    if (record.type == RecordType::mark && record.lsn != Lsn{}) {
+      if (const std::optional<MarkInfo> mark = decode_mark_info(record.body)) state_.clock_us = mark->unix_us;
+      return;
+    }
     open_.erase(record.txn);
     if (record.type != RecordType::commit) return;
     const Result<CommitInfo> commit = decode_commit_info(record.body);
     if (!commit) return note_damage(record);
-    state_.last_commit_us = commit->unix_us;
+    state_.clock_us = commit->unix_us;
   }
 
   Status finish(Lsn end) {

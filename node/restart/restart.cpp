@@ -12,6 +12,8 @@ namespace {
 constexpr const char* kControlFile = "control.lmdb";
 
 constexpr const char* kTakeoverMark = "takeover.begun";
+// `regrow clone` leaves it there until the clone's node has taken over.
+constexpr const char* kCloneMark = "clone.begun";
 
 // An empty database in place of a lost one would look like the loss of all data, and take commits besides.
 Status refuse_traces_of_a_database(const Settings& settings, Disk& disk) {
@@ -20,6 +22,10 @@ Status refuse_traces_of_a_database(const Settings& settings, Disk& disk) {
   folders.push_back(settings.node.log_dir);
   for (const std::string& folder : folders) {
     for (const std::string& name : disk.list(folder).value_or(std::vector<std::string>())) {
+      if (name == kCloneMark && !settings.node.takeover) {
+        return fail(Errc::wrong_identity,
+                    "{} belongs to a clone that has never started; finish it with `regrow up DIR`", folder);
+      }
       const bool is_data_file = name.starts_with("regrow-") && name.ends_with(".db");
       if (!name.ends_with(".wal") && !is_data_file && (name != kTakeoverMark || settings.node.takeover))
         continue;
@@ -138,7 +144,8 @@ Result<Restarted> restart(const Settings& settings, Ports& ports, Home home) {
                      .random = ports.random(),
                      .now = ports.now()};
   if (keeper.path().empty())
-    engine.device = fail(Errc::io, "the node starts without one, after a failure or a takeover");
+    engine.device =
+        fail(Errc::io, "the node starts without one, after a failure or a takeover, or as a clone");
   engine.state = std::move(saved.checkpoint);
   LogReader reader(folder);
   REGROW_TRY(analyse_log(engine.state, reader, end));

@@ -10,24 +10,29 @@ namespace {
 
 Result<wire::ArchiveStatus::Reader> choose(capnp::List<wire::ArchiveStatus>::Reader archives,
                                            const std::string& wanted) {
+  const auto is_original = [](wire::ArchiveStatus::Reader archive) {
+    return archive.getOrigin().getParent() == 0;
+  };
+  unsigned originals = 0;
+  for (const auto archive : archives) originals += is_original(archive) ? 1 : 0;
   std::string all;
   for (const auto archive : archives) {
     const std::string id = fmt::format("{:016x}", archive.getIdentity().getDatabase());
-    if (id == wanted || (wanted.empty() && archives.size() == 1)) return archive;
+    if (id == wanted || (wanted.empty() && originals == 1 && is_original(archive))) return archive;
     all += " " + id;
   }
   if (all.empty()) return fail(Errc::not_found, "the archiver holds no database; check archiver.address");
   return fail(Errc::not_found, "set node.database to one of the archiver's databases:{}", all);
 }
 
-ControlState state_from(Identity identity, wire::Handover::Reader handover) {
+ControlState state_from(Identity identity, const Origin& origin, wire::Handover::Reader handover) {
   const Lsn end{handover.getEndLsn()};
   // The old data file belongs to a history that may have gone further, so this one starts as if it had
   // failed.
-  ControlState state{{FileKind::control, identity, {}, end.value}, {Generation{1}}};
+  ControlState state{{FileKind::control, identity, origin, end.value}, {Generation{1}}};
   Checkpoint& checkpoint = state.checkpoint;
   checkpoint.lsn = checkpoint.redo_from = end;
-  checkpoint.last_commit_us = handover.getLastCommitUs();
+  checkpoint.clock_us = handover.getClockUs();
   checkpoint.page_count = handover.getPageCount();
   checkpoint.missing = {{PageId{}, PageId{checkpoint.page_count}}};
   for (const auto open : handover.getOpen()) {
@@ -85,12 +90,13 @@ Result<bool> Takeover::on_archive_reply(const Bytes& reply) {
       REGROW_LET(archive, choose(message.getStatus(), wanted_));
       identity_ = read_identity(archive.getIdentity());
       ++identity_.epoch;
+      origin_ = read_origin(archive.getOrigin());
       archived_ = {Lsn{archive.getStartLsn()}, Lsn{archive.getDurableLsn()}};
       step_ = Step::find_backup;
       return true;
     }
     if (step_ != Step::end_epoch || !message.isHandover()) return false;
-    state_ = state_from(identity_, message.getHandover());
+    state_ = state_from(identity_, origin_, message.getHandover());
     step_ = Step::done;
     return true;
   });

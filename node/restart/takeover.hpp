@@ -6,6 +6,7 @@ namespace regrow::node {
 
 // Gets a node without a log its control state. It finds the database at the archiver, makes sure that backupd
 // can restore it, and only then has the archiver end the old epoch. Every request may be sent many times.
+// A clone's first node takes over the archive that was just forked.
 class Takeover {
  public:
   enum class Goal : std::uint8_t {
@@ -13,7 +14,7 @@ class Takeover {
     fresh,  // A new database with a given id, which neither daemon may know.
   };
 
-  // `database` is in hex, or empty for the archiver's only one. `claim` is random.
+  // `database` is in hex, or empty for the archiver's only one that is no clone. `claim` is random.
   Takeover(std::string database, std::uint64_t claim, Goal goal = Goal::existing)
       : wanted_(std::move(database)), claim_(claim | 1), goal_(goal) {}
 
@@ -37,6 +38,7 @@ class Takeover {
   Goal goal_;
   Step step_ = Step::find_database;
   Identity identity_;  // With the new epoch.
+  Origin origin_;
   LsnRange archived_;
   bool has_looked_twice_ = false;
   std::optional<ControlState> state_;

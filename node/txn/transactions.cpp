@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/format/mark.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::node {
@@ -9,7 +10,7 @@ namespace regrow::node {
 Transactions::Transactions(Storage& storage, const Checkpoint& start)
     : storage_(storage),
       locks_([this](std::uint64_t id, bool granted) { on_wait_ended(id, granted); }),
-      last_commit_us_(start.last_commit_us) {
+      clock_us_(start.clock_us) {
   // Commits from before the restart may not have reached the archiver yet.
   if (storage.tuning.durability == Durability::remote) commit_point_.remote = start.lsn;
   for (const UndoState& loser : start.transactions) adopt_loser(loser);
@@ -73,11 +74,24 @@ void Transactions::note_change(Transaction& transaction, RecordRef change) {
   undo_log_bytes_ += body_.size() + kRecordOverheadBytes;
 }
 
+std::uint64_t Transactions::read_clock() {
+  const std::int64_t now_us = std::max<std::int64_t>(now_.time_since_epoch().count(), 0);
+  return clock_us_ = std::max(clock_us_, static_cast<std::uint64_t>(now_us));
+}
+
+std::uint64_t Transactions::mark(ByteView name) {
+  body_.clear();
+  append_mark_info(body_, {read_clock(), name});
+  LogRecord record{.type = RecordType::mark, .body = body_};
+  storage_.log.append(record);
+  storage_.log.want_durable(storage_.log.end());
+  storage_.log.want_archived();
+  return clock_us_;
+}
+
 CommitPoint Transactions::commit(Transaction& transaction, ByteView token, Durability durability) {
   if (transaction.undo.first != Lsn{}) {
-    const std::int64_t now_us = std::max<std::int64_t>(now_.time_since_epoch().count(), 0);
-    last_commit_us_ = std::max(last_commit_us_, static_cast<std::uint64_t>(now_us));
-    commit_info_.unix_us = last_commit_us_;
+    commit_info_.unix_us = read_clock();
     commit_info_.token = token;
     commit_info_.bytes_written = transaction.bytes_written;
     commit_info_.tables.assign(transaction.table_names.begin(), transaction.table_names.end());

@@ -38,6 +38,8 @@ class Transactions {
   // soon as the commit record is in the log buffer, or when the rollback, in the background, is done.
   CommitPoint commit(Transaction& transaction, ByteView token, Durability durability);
   void roll_back(Transaction& transaction);
+  // Appends a mark, has it shipped at once, and gives its time.
+  std::uint64_t mark(ByteView name);
   // Later commits no longer wait for the archiver on account of earlier ones.
   void forget_remote_commits() { commit_point_.remote = {}; }
   // Starts again the rollbacks that an error stopped.
@@ -61,7 +63,7 @@ class Transactions {
   const std::map<std::uint64_t, Transaction>& open() const { return open_; }
   // The ids of those that it waits for.
   std::vector<std::uint64_t> blockers_of(const Transaction& transaction, std::size_t most) const;
-  std::uint64_t last_commit_us() const { return last_commit_us_; }
+  std::uint64_t clock_us() const { return clock_us_; }
   std::uint64_t commits() const { return commits_; }
   std::uint64_t deadlocks() const { return deadlocks_; }
   const std::optional<Error>& rollback_problem() const { return rollback_problem_; }
@@ -73,6 +75,7 @@ class Transactions {
     std::size_t losers = 0;
   };
 
+  std::uint64_t read_clock();
   void adopt_loser(const UndoState& state);
   void on_wait_ended(std::uint64_t id, bool granted);
   ChangeLink link_for(Transaction& transaction, const Undo& undo);
@@ -92,7 +95,7 @@ class Transactions {
   std::optional<Error> rollback_problem_;
 
   UtcTime now_;
-  std::uint64_t last_commit_us_;
+  std::uint64_t clock_us_;
   CommitPoint commit_point_;
   std::uint64_t undo_log_bytes_ = 0;
   std::uint64_t commits_ = 0;

@@ -119,18 +119,28 @@ void Shipper::on_reply(const Bytes& reply, Instant now) {
       decode_message<wire::ArchiveReply>(reply, [&](wire::ArchiveReply::Reader message) -> Status {
         last_heard_ = now;
         if (message.getId() < round_begins_) return {};
-        if (message.isError())
-          return with_context(read_error(message.getError()), "the archiver refuses the log");
+        if (message.isError()) return on_refusal(read_error(message.getError()));
         if (message.isStatus()) on_status(message.getStatus());
         return message.isDurableLsn() ? on_end(message.getId(), Lsn{message.getDurableLsn()}, now) : Status();
       });
   if (!read) start_over(read.error());
 }
 
+Status Shipper::on_refusal(const Error& error) {
+  // An archiver that has only lost a database takes it again.
+  if (error.code == Errc::wrong_identity && origin_.parent != DatabaseId{} && !is_listed_) {
+    verdict_ = {Errc::wrong_identity,
+                "this clone has been dropped, so its node stops; `regrow clone drop DIR` removes its files"};
+  }
+  return with_context(error, "the archiver refuses the log");
+}
+
 void Shipper::on_status(capnp::List<wire::ArchiveStatus>::Reader archives) {
+  is_listed_ = false;
   for (const auto archive : archives) {
     const Identity identity = read_identity(archive.getIdentity());
     if (identity.database != identity_.database) continue;
+    is_listed_ = true;
     if (identity.epoch > identity_.epoch) verdict_ = superseded();
     if (identity != identity_ || !attached_) return;
     has_news_ = has_news_ || state_.start != Lsn{archive.getStartLsn()};

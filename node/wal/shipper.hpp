@@ -39,6 +39,7 @@ class Shipper {
   Bytes request(Fill fill, std::size_t expected_bytes = 0);
   void poll(std::vector<Bytes>& requests);
   Result<Bytes> next_records();
+  Status on_refusal(const Error& error);
   void on_status(capnp::List<wire::ArchiveStatus>::Reader archives);
   Status on_end(std::uint64_t id, Lsn end, Instant now);
   Status on_attached(std::uint64_t id, Lsn end, Instant now);
@@ -58,6 +59,7 @@ class Shipper {
   std::uint64_t last_id_ = 0;
   std::uint64_t round_begins_ = 1;  // Replies to earlier requests are ignored.
   bool attached_ = false;
+  bool is_listed_ = true;  // In the archiver's last status.
   bool knows_start_ = false;
   bool has_resent_ = false;
   Lsn sent_;
