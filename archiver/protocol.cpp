@@ -123,8 +123,10 @@ Request decode_request(const Bytes& message) {
 Status authorize(const Caller& caller, const Request& request) {
   const DatabaseId database = request.identity.database;
   if (std::holds_alternative<StatusQuery>(request.body)) return caller.require(Right::observe, database);
-  if (const auto* fork = std::get_if<Fork>(&request.body))
+  if (const auto* fork = std::get_if<Fork>(&request.body)) {
+    if (caller.may(Right::administer, fork->origin.parent)) return {};
     REGROW_TRY(caller.require(Right::recover, fork->origin.parent));
+  }
   const auto* take_over = std::get_if<TakeOver>(&request.body);
   const bool only_reads = request.is<Lookup, Locate, HistoryQuery, ChangedPages, Verify>() ||
                           (take_over != nullptr && take_over->dry_run);

@@ -123,9 +123,12 @@ Status authorize(const Request& request) {
   }
   // It concerns every database, so a key that is limited to some is refused.
   if (std::holds_alternative<SetArchiver>(body)) return caller.require(Right::administer, DatabaseId{});
-  if (std::holds_alternative<Drop>(body) && caller.may(Right::administer, database)) return {};
-  if (const auto* fork = std::get_if<Fork>(&body))
+  // The writer decides, since it knows the clone's parent.
+  if (std::holds_alternative<Drop>(body)) return {};
+  if (const auto* fork = std::get_if<Fork>(&body)) {
+    if (caller.may(Right::administer, fork->origin.parent)) return {};
     REGROW_TRY(caller.require(Right::recover, fork->origin.parent));
+  }
   return caller.require(Right::store, database);
 }
 

@@ -25,6 +25,7 @@ class Steward {
   void on_new_archiver(const std::string& address);
 
   Status fork(Identity clone, const Origin& origin);
+  bool is_archived(DatabaseId database) const { return archiver_.find(database) != nullptr; }
   // Gives the ticket of its Dropped. After a success there, call forget.
   Result<std::uint64_t> begin_drop(DatabaseId clone);
   void forget(DatabaseId clone);

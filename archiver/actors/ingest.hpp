@@ -227,7 +227,8 @@ class Ingest {
   std::vector<ArchiveStatus> status(const Caller& caller) const {
     std::vector<ArchiveStatus> all = archives_.status();
     std::erase_if(all, [&](const ArchiveStatus& archive) {
-      return !caller.may(Right::observe, archive.identity.database);
+      return !caller.may(Right::observe, archive.identity.database) &&
+             !caller.may(Right::administer, archive.origin.parent);
     });
     for (ArchiveStatus& archive : all) {
       archive.disks = disks_;

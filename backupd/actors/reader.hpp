@@ -47,7 +47,8 @@ class Reader {
   Result<BackupList> list(const Request& request) const {
     REGROW_LET(backups, view_->list(request.identity));
     std::erase_if(backups, [&](const auto& backup) {
-      return !request.caller.may(Right::observe, backup->identity.database);
+      return !request.caller.may(Right::observe, backup->identity.database) &&
+             !request.caller.may(Right::administer, backup->origin.parent);
     });
     return std::move(backups);
   }

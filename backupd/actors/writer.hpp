@@ -42,7 +42,7 @@ class Writer {
       const Waiter waiter{batch.socket, batch.limit, std::move(call.peer),
                           call.cost,    request.id,  request.identity};
       if (std::holds_alternative<Drop>(request.body)) {
-        begin_drop(waiter);
+        begin_drop(waiter, request.caller);
       } else {
         reply(waiter, answer(request));
       }
@@ -184,8 +184,18 @@ class Writer {
   }
 
   // The archiver goes first: if either step fails, the clone's pin is still there for a repeat to free.
-  void begin_drop(const Waiter& waiter) {
-    const Result<std::uint64_t> ticket = steward_.begin_drop(waiter.identity.database);
+  void begin_drop(const Waiter& waiter, const Caller& caller) {
+    const DatabaseId clone = waiter.identity.database;
+    const std::shared_ptr<const CatalogView> view = catalog_.view();
+    const bool is_known = view->databases.contains(clone);
+    const DatabaseId parent = is_known ? view->databases.at(clone).origin.parent : DatabaseId{};
+    if (!caller.may(Right::store, clone) && !caller.may(Right::administer, parent)) {
+      const Status allowed = caller.require(Right::administer, clone);
+      // Whoever could not even fork must be able to give up on the clone.
+      const bool exists = is_known || steward_.is_archived(clone);
+      if (!allowed) return reply(waiter, encode_reply(waiter.id, exists ? allowed : Status()));
+    }
+    const Result<std::uint64_t> ticket = steward_.begin_drop(clone);
     if (!ticket) return reply(waiter, encode_reply(waiter.id, Status(Failure(ticket.error()))));
     drops_.emplace(*ticket, waiter);
   }
