@@ -38,5 +38,7 @@ add_test(NAME sim_past_failures COMMAND regrow-sim --seeds-from ${CMAKE_CURRENT_
 regrow_test(test_cluster cluster regrow_cli)
 set_source_files_properties(cluster/harness.cpp PROPERTIES COMPILE_DEFINITIONS
                             REGROW_BIN_DIR="${PROJECT_BINARY_DIR}/bin")
+set_source_files_properties(cluster/recover_test.cpp PROPERTIES COMPILE_DEFINITIONS
+                            REGROW_README="${PROJECT_SOURCE_DIR}/README.md")
 
 add_subdirectory(fuzz)

@@ -6,6 +6,7 @@
 #include "cluster/cli/console.hpp"
 #include "cluster/cli/holdings.hpp"
 #include "cluster/cli/long_work.hpp"
+#include "cluster/cli/point.hpp"
 #include "cluster/cli/progress.hpp"
 #include "cluster/cli/tree_audit.hpp"
 #include "cluster/client/deadline.hpp"
@@ -28,12 +29,6 @@ client::Instant deadline_of(const Cluster& cluster) {
 Status check_deadline(client::Instant deadline, std::string_view work) {
   if (client::Clock::now() < deadline) return {};
   return fail(Errc::timeout, "{} did not end in time; give a longer --timeout, or none", work);
-}
-
-// With its microseconds, since an end of a range is exact.
-std::string exact_time(std::uint64_t unix_us) {
-  std::string text = format_time(static_cast<std::int64_t>(unix_us / 1000));
-  return text.insert(text.size() - 1, fmt::format(".{:06}", unix_us % 1'000'000));
 }
 
 Result<BackupId> roll_forward(const Cluster& cluster, const Holdings& holdings, Lsn through) {
@@ -94,8 +89,8 @@ Json list_json(const Holdings& holdings, const Result<Ranges>& ranges) {
   for (const RestorableRange& range : ranges.value_or(Ranges())) {
     restorable.push_back({{"from_lsn", range.from.value},
                           {"to_lsn", range.to.value},
-                          {"from_time", exact_time(range.from_us)},
-                          {"to_time", exact_time(range.to_us)}});
+                          {"from_time", format_precise_time(range.from_us)},
+                          {"to_time", format_precise_time(range.to_us)}});
   }
   return json;
 }
@@ -103,8 +98,8 @@ Json list_json(const Holdings& holdings, const Result<Ranges>& ranges) {
 void print_ranges(const Ranges& ranges) {
   if (ranges.empty()) print_line("nothing is restorable");
   for (const RestorableRange& range : ranges) {
-    print_line("restorable from {} (LSN {}) to {} (LSN {})", exact_time(range.from_us), range.from.value,
-               exact_time(range.to_us), range.to.value);
+    print_line("restorable from {} (LSN {}) to {} (LSN {})", format_precise_time(range.from_us),
+               range.from.value, format_precise_time(range.to_us), range.to.value);
   }
 }
 
@@ -190,7 +185,7 @@ class Verification {
   }
 
   Status check_trees(Identity identity, BackupId backup) {
-    REGROW_LET(state, daemons_.locate(identity, std::nullopt));
+    REGROW_LET(state, daemons_.locate(identity, {}));
     TreeAudit audit;
     const PageId end{state.page_count};
     for (PageRange pages; pages.end < end;) {

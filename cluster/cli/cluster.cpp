@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "cluster/cli/free_ports.hpp"
+
 namespace regrow::cli {
 namespace fs = std::filesystem;
 using namespace std::chrono_literals;
@@ -60,7 +62,13 @@ fs::path ClusterPaths::external_file(Role role) const {
 }
 
 bool ClusterPaths::is_external(Role role, const std::string& address) const {
+  if (role != Role::node && is_clone()) return true;
   return !address.empty() && read_text_file(external_file(role)) == address;
+}
+
+bool ClusterPaths::is_clone() const {
+  std::error_code ignored;
+  return fs::exists(clone_file(), ignored);
 }
 
 Status ClusterPaths::require_cluster() const {
@@ -110,6 +118,14 @@ std::string Cluster::node_addresses() const {
 
 Result<client::Client> Cluster::connect() const {
   return client::Client::connect(node_addresses(), client_options());
+}
+
+Result<client::NodeStatus> Cluster::ask_node() const {
+  const Result<Address> address = parse_address(node_addresses());
+  if (node_addresses().empty() || (address && refuses_connections(*address)))
+    return fail(Errc::unavailable, "regrow-node is not running");
+  REGROW_LET(node, client::Client::connect(node_addresses(), probe_options()));
+  return node.status();
 }
 
 Status Cluster::probe(Role role, const client::Options& options) const {

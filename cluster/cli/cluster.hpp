@@ -41,7 +41,11 @@ class ClusterPaths {
   std::filesystem::path log_file(Role role) const;
   // Holds the address of a daemon that the cluster uses, but neither starts nor stops.
   std::filesystem::path external_file(Role role) const;
+  // A clone's archiver and backupd always are.
   bool is_external(Role role, const std::string& address) const;
+  // See clone_folder.hpp.
+  std::filesystem::path clone_file() const { return folder() / "clone.origin"; }
+  bool is_clone() const;
 
   // Errc::invalid_argument, if there is no configuration.
   Status require_cluster() const;
@@ -69,6 +73,8 @@ struct Cluster {
   // The cluster's own node and `other_nodes`, as a client takes them.
   std::string node_addresses() const;
   Result<client::Client> connect() const;
+  // For a command that can do without the node: it fails at once if nothing listens on its loopback port.
+  Result<client::NodeStatus> ask_node() const;
   // Fails unless the daemon answers.
   Status probe(Role role, const client::Options& options) const;
   Status probe_all() const;

@@ -6,6 +6,7 @@
 #include <map>
 
 #include "cluster/cli/backup_commands.hpp"
+#include "cluster/cli/clone_grammar.hpp"
 #include "cluster/cli/commands.hpp"
 #include "cluster/cli/completion.hpp"
 #include "cluster/cli/console.hpp"
@@ -48,6 +49,8 @@ class CommandLine {
     add_lifecycle_commands();
     add_row_commands();
     add_admin_commands();
+    add_clone_commands({app_, std::bind_front(&CommandLine::add_command, this),
+                        std::bind_front(&CommandLine::on_cluster, this), [this] { return timeout(); }});
     add_key_commands();
     add_tpcc_commands();
     add_demo_command();
@@ -140,14 +143,16 @@ class CommandLine {
 
   CLI::App& add_cluster_command(CLI::App& parent, const char* name, const char* summary, const char* examples,
                                 const ClusterAction& action) {
-    return add_command(parent, name, summary, examples, [this, action]() -> Outcome {
-      REGROW_LET(location, paths());
-      REGROW_LET(cluster, Cluster::open(location, timeout()));
-      const char* const variable = std::getenv("REGROW_NODES");
-      cluster.other_nodes = other_nodes_.empty() && variable != nullptr ? variable : other_nodes_;
-      if (!cluster.other_nodes.empty()) REGROW_TRY(client::split_addresses(cluster.other_nodes));
-      return action(cluster).map_error([&](const Error& error) { return cluster.with_advice(error); });
-    });
+    return add_command(parent, name, summary, examples, [this, action] { return on_cluster(action); });
+  }
+
+  Outcome on_cluster(const ClusterAction& action) const {
+    REGROW_LET(location, paths());
+    REGROW_LET(cluster, Cluster::open(location, timeout()));
+    const char* const variable = std::getenv("REGROW_NODES");
+    cluster.other_nodes = other_nodes_.empty() && variable != nullptr ? variable : other_nodes_;
+    if (!cluster.other_nodes.empty()) REGROW_TRY(client::split_addresses(cluster.other_nodes));
+    return action(cluster).map_error([&](const Error& error) { return cluster.with_advice(error); });
   }
 
   static void add_operand(CLI::App& command, const char* name, std::string& value, const char* meaning) {

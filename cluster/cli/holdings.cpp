@@ -14,8 +14,7 @@ using Databases = std::map<DatabaseId, bool>;
 Result<DatabaseId> choose(const Cluster& cluster, const Databases& databases) {
   if (!cluster.settings.node.database.empty()) return parse_database_id(cluster.settings.node.database);
   if (databases.size() == 1) return databases.begin()->first;
-  REGROW_LET(node, client::Client::connect(cluster.node_addresses(), cluster.probe_options()));
-  const Result<client::NodeStatus> status = node.status();
+  const Result<client::NodeStatus> status = cluster.ask_node();
   if (status) return status->identity.database;
 
   // A clone's configuration names its database.
@@ -70,7 +69,7 @@ Result<std::vector<RestorableRange>> Holdings::restorable(client::BackupClient& 
       return stretch.begin <= backup.oldest_open_lsn && backup.end_lsn <= stretch.end;
     });
     if (first == backups.end()) continue;
-    const Result<client::ArchivedState> last = daemons.locate(archive->identity, stretch.end);
+    const Result<client::ArchivedState> last = daemons.locate(archive->identity, {stretch.end});
     if (!last && (last.error().code == Errc::gap || last.error().code == Errc::corrupt)) continue;
     REGROW_TRY(last);
     RestorableRange range{std::max(first->end_lsn, first->origin.fork_lsn), last->lsn,

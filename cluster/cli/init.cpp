@@ -28,11 +28,6 @@ Result<Address> address_on(const std::string& host, std::uint16_t usual_port) {
   return fail(Errc::invalid_argument, "{} is not HOST or HOST:PORT", quoted_text(host));
 }
 
-DatabaseId random_database_id() {
-  std::random_device device;
-  return DatabaseId{std::uniform_int_distribution<std::uint64_t>(1, UINT64_MAX)(device)};
-}
-
 class Initializer {
  public:
   Initializer(const ClusterPaths& paths, DatabaseId database) : paths_(paths), database_(database) {}
@@ -94,6 +89,11 @@ class Initializer {
 };
 
 }  // namespace
+
+DatabaseId random_database_id() {
+  std::random_device device;
+  return DatabaseId{std::uniform_int_distribution<std::uint64_t>(1, UINT64_MAX)(device)};
+}
 
 Outcome init(const ClusterPaths& paths, const InitArguments& arguments) {
   REGROW_LET(given, load_settings("", arguments.assignments));

@@ -3,6 +3,8 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
+#include "cluster/cli/point.hpp"
+
 namespace regrow::cli {
 namespace {
 
@@ -82,6 +84,30 @@ std::string transactions_json(const std::vector<client::TransactionInfo>& transa
                     {"blocked_by", each.blocked_by}});
   }
   return text_of(list);
+}
+
+std::string clones_json(const std::vector<CloneRow>& clones) {
+  Json list = Json::array();
+  for (const CloneRow& each : clones) {
+    list.push_back({{"id", each.id},
+                    {"source", each.source},
+                    {"lsn", each.lsn},
+                    {"time", each.time},
+                    {"stored_bytes", each.stored_bytes},
+                    {"finished", each.is_finished},
+                    {"folder", each.folder}});
+  }
+  return text_of(list);
+}
+
+std::string event_json(const client::Event& event) {
+  Json json{{"kind", event.is_commit() ? "commit" : "mark"},
+            {"time", format_precise_time(event.unix_us)},
+            {"before", event.before.value},
+            {"after", event.after.value}};
+  if (!event.is_commit()) json["name"] = event.mark;
+  if (event.is_commit()) json.update({{"tables", event.tables}, {"bytes", event.bytes_written}});
+  return text_of(json);
 }
 
 std::string run_json(const tpcc::RunResult& result) {

@@ -3,6 +3,7 @@
 #include <string>
 
 #include "cluster/cli/cluster_status.hpp"
+#include "cluster/client/history.hpp"
 #include "cluster/tpcc/tpcc.hpp"
 
 // The output of --json, each on one line. Scripts rely on these names: add to them, but rename none.
@@ -12,5 +13,19 @@ namespace regrow::cli {
 std::string status_json(const ClusterStatus& status);
 std::string run_json(const tpcc::RunResult& result);
 std::string transactions_json(const std::vector<client::TransactionInfo>& transactions);
+
+// A line of `regrow clone list`.
+struct CloneRow {
+  std::string id;
+  std::string source;
+  std::uint64_t lsn = 0;
+  std::string time;  // Empty if it is not known.
+  std::uint64_t stored_bytes = 0;
+  bool is_finished = false;
+  std::string folder;  // Empty unless its node runs on this host.
+};
+
+std::string clones_json(const std::vector<CloneRow>& clones);
+std::string event_json(const client::Event& event);
 
 }  // namespace regrow::cli

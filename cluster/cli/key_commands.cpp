@@ -40,16 +40,17 @@ struct AllowListFile {
     return removed;
   }
 
-  Status save() const {
-    REGROW_TRY(save_text(path, text));
-    note("Daemons that read {} follow within a second. Do the same on any other host.", path);
-    return {};
-  }
+  Status save() const { return save_text(path, text); }
 
   std::string path;
   std::string text;
   AllowList list;
 };
+
+void note_change(const Cluster& cluster) {
+  note("Daemons that read {} follow within a second. Do the same on any other host.",
+       cluster.settings.security.allow_list);
+}
 
 }  // namespace
 
@@ -82,7 +83,13 @@ Outcome key_allow(const Cluster& cluster, const KeyArguments& arguments) {
       grant.databases.push_back(id);
     }
   }
+  REGROW_TRY(allow_key(cluster, key, grant));
+  note_change(cluster);
+  print_line("allowed {}", grant.name);
+  return Exit::done;
+}
 
+Status allow_key(const Cluster& cluster, const PublicKey& key, const Grant& grant) {
   const auto lock = lock_cluster(cluster.paths);
   REGROW_TRY(lock);
   REGROW_LET(file, AllowListFile::load(cluster));
@@ -95,19 +102,22 @@ Outcome key_allow(const Cluster& cluster, const KeyArguments& arguments) {
   file.remove(key.text());
   if (!file.text.empty() && !file.text.ends_with('\n')) file.text += '\n';
   file.text += allow_list_line(key, grant) + '\n';
-  REGROW_TRY(file.save());
-  print_line("allowed {}", grant.name);
-  return Exit::done;
+  return file.save();
 }
 
-Outcome key_revoke(const Cluster& cluster, const KeyArguments& arguments) {
+Status revoke_key(const Cluster& cluster, const std::string& name_or_key) {
   const auto lock = lock_cluster(cluster.paths);
   REGROW_TRY(lock);
   REGROW_LET(file, AllowListFile::load(cluster));
-  if (file.remove(arguments.name) == 0)
+  if (file.remove(name_or_key) == 0)
     return fail(Errc::not_found, "{} has no key {}; see `regrow key list`", file.path,
-                quoted_text(arguments.name));
-  REGROW_TRY(file.save());
+                quoted_text(name_or_key));
+  return file.save();
+}
+
+Outcome key_revoke(const Cluster& cluster, const KeyArguments& arguments) {
+  REGROW_TRY(revoke_key(cluster, arguments.name));
+  note_change(cluster);
   print_line("revoked {}", arguments.name);
   return Exit::done;
 }

@@ -1,6 +1,8 @@
 #pragma once
 
 #include "cluster/cli/commands.hpp"
+#include "common/access.hpp"
+#include "common/public_key.hpp"
 
 // The commands that make keys and edit the allow list. They work on this host's files, and ask no daemon.
 namespace regrow::cli {
@@ -18,6 +20,12 @@ struct KeyArguments {
   std::string role;
   std::vector<std::string> databases;
 };
+
+DatabaseId random_database_id();
+
+// What `key allow` and `key revoke` do, without a word.
+Status allow_key(const Cluster& cluster, const PublicKey& key, const Grant& grant);
+Status revoke_key(const Cluster& cluster, const std::string& name_or_key);
 
 Outcome init(const ClusterPaths& paths, const InitArguments& arguments);
 Outcome keygen(const KeyArguments& arguments);

@@ -4,6 +4,7 @@
 #include <fstream>
 #include <thread>
 
+#include "cluster/cli/clones.hpp"
 #include "cluster/cli/configuration.hpp"
 #include "cluster/cli/console.hpp"
 #include "cluster/cli/free_ports.hpp"
@@ -106,7 +107,9 @@ class Starter {
     REGROW_TRY(ensure_serving({Role::archiver, Role::backupd}));
     if (options_.takeover == Takeover::dry_run) return {};
     REGROW_TRY(admit_node());
-    return ensure_serving({Role::node});
+    REGROW_TRY(ensure_serving({Role::node}));
+    note_clone_finished(paths_);
+    return {};
   }
 
   bool restarted_node() const { return !started_.empty() && started_.back().role == Role::node && !is_new_; }
@@ -136,6 +139,10 @@ class Starter {
                   "regrow-node (pid {0}) still runs, but its log folder {1} is empty or missing; run `regrow "
                   "down {2}`, then `regrow up {2} --takeover`",
                   node->pid(), log_folder, paths_.location());
+    }
+    if (is_unfinished_clone(paths_)) {
+      is_new_ = takes_over_ = true;
+      return prepare_clone(cluster_);
     }
     is_new_ = options_.takeover == Takeover::no;
     if (is_new_) return refuse_to_replace_database(cluster_);
@@ -169,7 +176,7 @@ class Starter {
     const std::uintmax_t old_log_bytes = fs::exists(log, missing) ? fs::file_size(log, missing) : 0;
     std::vector<std::string> command{options_.program_folder / program_name(role), "--config",
                                      paths_.config()};
-    if (role == Role::node && options_.takeover == Takeover::yes) command.emplace_back("--takeover");
+    if (role == Role::node && takes_over_) command.emplace_back("--takeover");
     REGROW_LET(daemon, Process::spawn(command, {.output = log, .errors = log}));
     started_.push_back({role, daemon, old_log_bytes});
     return write_pid_file(paths_.pid_file(role), daemon);
@@ -192,6 +199,7 @@ class Starter {
   const StartOptions& options_;
   std::vector<Started> started_;
   bool is_new_ = false;
+  bool takes_over_ = options_.takeover == Takeover::yes;
 };
 
 // The node attaches to the other two in the background.
@@ -220,6 +228,10 @@ fs::path own_program_folder() {
 Result<Cluster> start_cluster(const ClusterPaths& paths, const StartOptions& options) {
   // A mistyped folder must not become a cluster. One on a new machine is told where its daemons are.
   if (options.takeover != Takeover::no && options.assignments.empty()) REGROW_TRY(paths.require_cluster());
+  if (paths.is_clone() && !paths.require_cluster()) {
+    return fail(Errc::invalid_argument, "{0} is a clone that was cut short; run `regrow clone drop {0}`",
+                paths.location());
+  }
   std::error_code ignored;
   const bool new_folder = !fs::exists(paths.folder(), ignored);
   REGROW_TRY(create_folder(paths.folder()));

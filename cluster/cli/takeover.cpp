@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "cluster/cli/console.hpp"
+#include "cluster/cli/point.hpp"
 
 namespace regrow::cli {
 namespace fs = std::filesystem;
@@ -46,6 +46,13 @@ bool lacks_log(const Settings::Node& node) {
 
 Status refuse_to_replace_database(const Cluster& cluster) {
   const Settings& settings = cluster.settings;
+  if (cluster.paths.is_clone()) {
+    return fail(
+        Errc::wrong_identity,
+        "there is no log in {0}, which belongs to a clone. If the log disk is only not mounted, mount it. "
+        "If it is lost, run `regrow up {1} --takeover`",
+        settings.node.log_dir, cluster.paths.location());
+  }
   REGROW_LET(archives, client::archiver_status(settings.archiver.address, cluster.client_options()));
   if (!archives.empty()) {
     return fail(Errc::wrong_identity,
@@ -71,8 +78,13 @@ Result<Identity> database_to_take_over(const Cluster& cluster) {
                 "the archiver at {} holds no database to take over; check archiver.address and archiver.dir",
                 address);
   }
+  const auto is_original = [](const client::ArchiveStatus& archive) {
+    return archive.origin.parent == DatabaseId{};
+  };
+  const bool has_one_original = std::count_if(archives.begin(), archives.end(), is_original) == 1;
   for (const client::ArchiveStatus& archive : archives) {
-    if (wanted.empty() ? archives.size() == 1 : id_text(archive.identity) == wanted) return archive.identity;
+    if (wanted.empty() ? has_one_original && is_original(archive) : id_text(archive.identity) == wanted)
+      return archive.identity;
   }
   return fail(Errc::wrong_identity, "the archiver at {} holds {}{}; choose with --set node.database=ID",
               address, ids_text(archives), wanted.empty() ? "" : ", but not " + wanted);
@@ -83,12 +95,8 @@ Result<std::string> describe_takeover(const Cluster& cluster) {
   const Identity next{current.database, current.epoch + 1};
   REGROW_LET(handover,
              client::preview_takeover(cluster.settings.archiver.address, next, cluster.client_options()));
-  constexpr std::uint64_t kUsPerSecond = 1'000'000;
-  std::string last_commit = "none";
-  if (handover.last_commit_us != 0) {
-    last_commit = format_time(static_cast<std::int64_t>(handover.last_commit_us / 1000));
-    last_commit.insert(last_commit.size() - 1, fmt::format(".{:06}", handover.last_commit_us % kUsPerSecond));
-  }
+  const std::string last_commit =
+      handover.last_commit_us == 0 ? "none" : format_precise_time(handover.last_commit_us);
   return fmt::format(
       "database     {}\n"
       "epoch        {} ends, and {} begins\n"

@@ -1,8 +1,6 @@
 #include "cluster/client/backup_client.hpp"
 
-#include <thread>
-
-#include "cluster/client/protocol.hpp"
+#include "cluster/client/ask.hpp"
 #include "common/format/replay.hpp"
 #include "schemas/archive.capnp.h"
 #include "schemas/backup.capnp.h"
@@ -17,27 +15,6 @@ using wire::BackupRequest;
 
 constexpr Protocol kArchiveProtocol{"regrow-archiver", reply_id<ArchiveReply>};
 constexpr Protocol kBackupProtocol{"regrow-backupd", reply_id<BackupReply>};
-constexpr Duration kBusyPause = std::chrono::milliseconds(20);
-
-template <class Request, class Reply, class Fill, class Read>
-auto ask(Channel& channel, Duration timeout, Identity identity, Fill fill, typename Reply::Which expected,
-         Read read) -> Result<std::invoke_result_t<Read, typename Reply::Reader>> {
-  const Instant deadline = deadline_after(Clock::now(), timeout);
-  while (true) {
-    Bytes request = encode_message<Request>([&](typename Request::Builder out) {
-      out.setId(channel.next_id());
-      write_identity(out.initIdentity(), identity);
-      fill(out);
-    });
-    std::optional<Channel::Outcome> outcome;
-    channel.call(std::move(request), timeout, [&](Channel::Outcome result) { outcome = std::move(result); });
-    while (!outcome) channel.poll(kNever);
-    if (!*outcome) return Failure(error_of(outcome->error()));
-    auto answer = read_reply<Reply>(**outcome, expected, read);
-    if (answer || answer.error().code != Errc::busy || Clock::now() >= deadline) return answer;
-    std::this_thread::sleep_for(kBusyPause);
-  }
-}
 
 template <class Reader>
 Verified read_verified(Reader reply) {
@@ -98,23 +75,6 @@ Result<Verified> BackupClient::verify_archive(Identity identity, ByteView cursor
       *archiver_, timeout_, identity,
       [&](ArchiveRequest::Builder request) { request.setVerify(as_data(cursor)); }, ArchiveReply::VERIFIED,
       read_verified<ArchiveReply::Reader>);
-}
-
-Result<ArchivedState> BackupClient::locate(Identity identity, std::optional<Lsn> lsn) {
-  const auto fill = [&](ArchiveRequest::Builder request) {
-    auto point = request.initLocate();
-    if (lsn) point.setLsn(lsn->value);
-  };
-  const auto read = [](ArchiveReply::Reader reply) {
-    const auto in = reply.getHandover();
-    ArchivedState state{Lsn{in.getEndLsn()}, in.getPageCount(), in.getLastCommitUs()};
-    for (const auto open : in.getOpen()) {
-      for (const std::uint32_t table : open.getTables()) state.unsettled_tables.insert(PageId{table});
-    }
-    return state;
-  };
-  return ask<ArchiveRequest, ArchiveReply>(*archiver_, timeout_, identity, fill, ArchiveReply::HANDOVER,
-                                           read);
 }
 
 Result<Bytes> BackupClient::rebuild(Identity identity, BackupId backup, PageRange pages, Lsn target) {

@@ -4,6 +4,7 @@
 #include <optional>
 #include <set>
 
+#include "cluster/client/history.hpp"
 #include "cluster/client/status.hpp"
 #include "common/bytes.hpp"
 
@@ -26,6 +27,9 @@ struct ArchivedState {
   std::uint32_t page_count = 0;
   std::uint64_t last_commit_us = 0;
   std::set<PageId> unsettled_tables;  // Those that an open transaction has written.
+  std::size_t open_transactions = 0;
+  std::uint64_t clock_us = 0;  // Of the last commit or mark.
+  Lsn unbroken_from;
 };
 
 struct RollProgress {
@@ -49,8 +53,13 @@ class BackupClient {
   Result<Verified> verify_backups(DatabaseId database, ByteView cursor);
   Result<Verified> verify_archive(Identity identity, ByteView cursor);
 
-  // Without an LSN, at the archive's end.
-  Result<ArchivedState> locate(Identity identity, std::optional<Lsn> lsn);
+  Result<ArchivedState> locate(Identity identity, const Point& point);
+  Result<History> history(Identity identity, const HistoryQuery& query);
+  // Pins the point at backupd, and then begins the clone's archive there.
+  Status fork(DatabaseId clone, const Origin& origin);
+  // Deletes a clone's backups and its archive.
+  Status drop(DatabaseId clone);
+
   // Up to kMaxFetchPages of a backup, with the log up to `target` replayed. Errc::not_found or Errc::gap may
   // mean that the backup has been retired meanwhile.
   Result<Bytes> rebuild(Identity identity, BackupId backup, PageRange pages, Lsn target);

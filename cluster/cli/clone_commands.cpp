@@ -1,0 +1,151 @@
+#include "cluster/cli/clone_commands.hpp"
+
+#include <fmt/format.h>
+
+#include "cluster/cli/clones.hpp"
+#include "cluster/cli/console.hpp"
+#include "cluster/cli/json.hpp"
+#include "cluster/cli/point.hpp"
+#include "cluster/cli/takeover.hpp"
+#include "common/access.hpp"
+#include "common/address.hpp"
+
+namespace regrow::cli {
+namespace {
+
+constexpr std::chrono::seconds kHistoryPatience{1};
+constexpr std::string_view kHistoryRow = "{:<27}  {:>12}  {:>12}  {:>10}  {}";
+
+Result<client::HistoryQuery> query_of(const HistoryArguments& arguments) {
+  client::HistoryQuery query{.table = arguments.table, .marks_only = arguments.marks};
+  if (arguments.limit > 0) query.limit = std::min(query.limit, arguments.limit);
+  if (!arguments.table.empty()) REGROW_TRY(client::validate_table_name(arguments.table));
+  const auto time = [now = now_us()](const std::string& text) { return parse_time(text, now); };
+  const auto read = [](const char* flag, const std::string& text, auto parse,
+                       std::uint64_t& value) -> Status {
+    const Result<std::uint64_t> parsed = text.empty() ? value : parse(text);
+    if (!parsed) return with_context(parsed.error(), flag);
+    value = *parsed;
+    return {};
+  };
+  REGROW_TRY(read("--since", arguments.since, time, query.since_us));
+  REGROW_TRY(read("--until", arguments.until, time, query.until_us));
+  REGROW_TRY(read("--min-size", arguments.min_size, parse_size, query.min_bytes));
+  if (query.since_us <= query.until_us) return query;
+  return fail(Errc::invalid_argument, "--since {} is later than --until {}; swap them",
+              format_precise_time(query.since_us), format_precise_time(query.until_us));
+}
+
+void print_event(const client::Event& event) {
+  const std::string what =
+      event.is_commit() ? fmt::format("commit to {}", fmt::join(event.tables, ", ")) : "mark " + event.mark;
+  print_line(kHistoryRow, format_precise_time(event.unix_us), event.before.value, event.after.value,
+             event.is_commit() ? format_bytes(event.bytes_written) : "-", one_line(what));
+}
+
+bool descends(const std::map<DatabaseId, CloneFacts>& clones, DatabaseId clone, DatabaseId ancestor) {
+  for (std::size_t steps = 0; steps < clones.size() && clones.contains(clone); ++steps) {
+    clone = clones.at(clone).origin.parent;
+    if (clone == ancestor) return true;
+  }
+  return false;
+}
+
+}  // namespace
+
+Outcome mark(const Cluster& cluster, const std::string& name) {
+  REGROW_TRY(check_mark_name(name));
+  REGROW_LET(node, cluster.connect());
+  REGROW_LET(marked, node.mark(name));
+  print_line("marked {} at {}, LSN {}", name, format_precise_time(marked.unix_us), marked.lsn.value);
+  return Exit::done;
+}
+
+Outcome history(const Cluster& cluster, const HistoryArguments& arguments) {
+  REGROW_LET(query, query_of(arguments));
+  REGROW_LET(past, Past::open(cluster));
+  if (const Status current = past.catch_up(kHistoryPatience); !current)
+    note("warning: {}", current.error().message);
+
+  std::uint64_t count = 0;
+  bool has_more = false;
+  const auto begin = [&] {
+    if (!arguments.json) print_line(kHistoryRow, "TIME", "BEFORE", "AFTER", "SIZE", "WHAT");
+    if (arguments.json) write_output("[");
+  };
+  REGROW_TRY(past.for_each_event(query, [&](const client::Event& event) {
+    has_more = arguments.limit > 0 && count == arguments.limit;
+    if (has_more) return false;
+    if (count++ == 0) begin();
+    if (!arguments.json) print_event(event);
+    if (arguments.json) write_output((count > 1 ? "," : "") + event_json(event));
+    return std::ferror(stdout) == 0;
+  }));
+  if (count == 0) begin();
+  if (arguments.json) write_output("]\n");
+  if (has_more) note("There are older ones; narrow the search, or raise --limit.");
+  return Exit::done;
+}
+
+Outcome clone_create(const Cluster& cluster, const CloneArguments& arguments) {
+  if (arguments.folder.empty())
+    return fail(Errc::invalid_argument, "name a folder for the clone; see `regrow clone --help`");
+  REGROW_LET(wanted, arguments.at ? parse_point(*arguments.at, now_us()) : client::Point());
+  REGROW_LET(past, Past::open(cluster));
+  REGROW_LET(point, past.choose(wanted));
+  REGROW_LET(clone, create_clone(past, point, ClusterPaths(arguments.folder), {arguments.assignments}));
+  print_line("{} is a clone as of {}", arguments.folder, describe_point(point));
+  note("It is database {}, with its node at {}. Use it with -c {}.", clone.settings.node.database,
+       short_address(clone.settings.node.address), arguments.folder);
+  return Exit::done;
+}
+
+Outcome clone_list(const Cluster& cluster, bool json) {
+  REGROW_LET(past, Past::open(cluster));
+  REGROW_LET(clones, find_clones(cluster));
+  const std::map<DatabaseId, ClusterPaths> running = running_clones();
+  REGROW_LET(daemons, connect_to_daemons(cluster));
+  std::vector<CloneRow> rows;
+  for (const auto& [id, facts] : clones) {
+    if (!descends(clones, id, past.database())) continue;
+    const auto point = daemons.locate({facts.origin.parent}, {facts.origin.fork_lsn});
+    rows.push_back(
+        {format_database_id(id), format_database_id(facts.origin.parent), facts.origin.fork_lsn.value,
+         point && point->clock_us != 0 ? format_precise_time(point->clock_us) : "", facts.own_bytes,
+         facts.has_archive, running.contains(id) ? running.at(id).location() : ""});
+  }
+  if (json) {
+    print_line("{}", clones_json(rows));
+    return Exit::done;
+  }
+  constexpr std::string_view kRow = "{:<16}  {:<16}  {:<27}  {:>12}  {:>10}  {}";
+  print_line(kRow, "ID", "SOURCE", "AS OF", "LSN", "STORED", "RUNS HERE IN");
+  for (const CloneRow& row : rows) {
+    const std::string place = row.folder.empty() ? "-" : one_line(row.folder);
+    print_line(kRow, row.id, row.source, row.time.empty() ? "-" : row.time, row.lsn,
+               format_bytes(row.stored_bytes), row.is_finished ? place : "- (unfinished)");
+  }
+  return Exit::done;
+}
+
+Outcome clone_drop_folder(const ClusterPaths& paths, std::optional<client::Duration> timeout) {
+  REGROW_TRY(drop_clone(paths, timeout));
+  print_line("dropped {}", paths.location());
+  if (!is_empty_folder(paths.folder())) note("The files in it that the clone did not make are still there.");
+  return Exit::done;
+}
+
+Outcome clone_drop_id(const Cluster& cluster, DatabaseId clone) {
+  REGROW_LET(clones, find_clones(cluster));
+  const std::map<DatabaseId, ClusterPaths> running = running_clones();
+  if (clones.contains(clone) && running.contains(clone))
+    return clone_drop_folder(running.at(clone), cluster.timeout);
+  // Also if it is not listed: backupd does not list a clone whose backups are damaged.
+  REGROW_TRY(release_clone(cluster, clone));
+  if (!clones.contains(clone))
+    return fail(Errc::not_found, "there is no clone {}; see `regrow clone list`", format_database_id(clone));
+  print_line("dropped {}", format_database_id(clone));
+  return Exit::done;
+}
+
+}  // namespace regrow::cli

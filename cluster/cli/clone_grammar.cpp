@@ -1,0 +1,149 @@
+#include "cluster/cli/clone_grammar.hpp"
+
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+
+#include "cluster/cli/clone_commands.hpp"
+#include "common/access.hpp"
+
+namespace regrow::cli {
+namespace {
+
+constexpr const char* kMark =
+    R"(It returns once the mark is archived. Of several marks with one name, the newest counts.
+
+Example:
+  regrow -c db mark before-deploy-42)";
+
+constexpr const char* kHistory =
+    R"(Newest first. BEFORE is the point just before a commit, and AFTER the one just after it: give either to --at. SIZE
+counts the keys and values written, and the keys deleted. A TIME is like 2025-01-31T12:00:00Z or "1h ago".
+
+Examples:
+  regrow -c db history --table orders --since "2h ago" --min-size 10KiB
+  regrow -c db history --marks --json)";
+
+constexpr const char* kClone =
+    R"(The clone is a database of its own, with a node on this host. It uses its source's archiver and backupd, serves at
+once, and restores in the background. A POINT is a mark's name, an LSN from `regrow history`, or a time with an
+offset. Without --at, the clone has every commit that was acknowledged before.
+
+Examples:
+  regrow -c db clone trial --at before-deploy-42
+  regrow -c db clone trial --at "1h ago"
+  regrow -c db clone trial --at 2025-01-31T13:00:00+01:00
+  regrow -c trial scan orders
+  regrow -c db clone list
+  regrow clone drop trial)";
+
+constexpr const char* kRecover =
+    R"(It reads the table from a temporary clone, and puts back the rows that are missing, a few at a time. A row that now
+has another value is kept, and its key is printed. Newer keys are never touched. It is safe to run again.
+
+Examples:
+  regrow -c db recover orders --at "1h ago" --dry-run
+  regrow -c db recover orders --at 73400912 --prefix eu/
+  regrow -c db recover orders --from trial --overwrite)";
+
+struct Arguments {
+  std::string name;
+  bool json = false;
+  HistoryArguments history;
+  CloneArguments clone;
+  RecoverArguments recover;
+};
+
+// Tells an empty value from none.
+void add_optional(CLI::App& command, const char* flag, const char* type, std::optional<std::string>& value,
+                  const char* meaning) {
+  command
+      .add_option_function<std::string>(
+          flag, [&value](const std::string& text) { value = text; }, meaning)
+      ->type_name(type);
+}
+
+void add_history_options(CLI::App& command, HistoryArguments& arguments) {
+  command.add_option("--table", arguments.table, "Only commits that wrote this table")->type_name("NAME");
+  command.add_option("--since", arguments.since, "Only from this time on")->type_name("TIME");
+  command.add_option("--until", arguments.until, "Only up to this time")->type_name("TIME");
+  command.add_option("--min-size", arguments.min_size, "Only commits of at least this size")
+      ->type_name("SIZE");
+  command.add_flag("--marks", arguments.marks, "Only marks")->excludes("--table")->excludes("--min-size");
+  command.add_option("--limit", arguments.limit, "At most this many; 0 for all")
+      ->type_name("N")
+      ->capture_default_str();
+  command.add_flag("--json", arguments.json, "Print JSON, on one line");
+}
+
+void add_recover_options(CLI::App& command, RecoverArguments& arguments) {
+  command.add_option("TABLE", arguments.table, "It is created if it was dropped")->required()->type_name("");
+  add_optional(command, "--at", "POINT", arguments.at, "A mark's name, an LSN or a time");
+  add_optional(command, "--from", "CLONE", arguments.from, "Read this clone's folder instead");
+  command.add_option("--prefix", arguments.prefix, "Only keys that start with this")->type_name("P");
+  command.add_flag("--dry-run", arguments.dry_run, "Only print what would be done");
+  command.add_flag("--overwrite", arguments.overwrite, "Also put back the values of rows written since");
+  command.add_option("--dir", arguments.folder, "A new folder for the clone, instead of a temporary one")
+      ->type_name("DIR")
+      ->excludes("--from");
+}
+
+Outcome drop(const Grammar& grammar, const std::string& which) {
+  std::error_code ignored;
+  if (std::filesystem::exists(which, ignored))
+    return clone_drop_folder(ClusterPaths(which), grammar.timeout());
+  const Result<DatabaseId> id = parse_database_id(which);
+  if (id) return grammar.on_cluster([&](const Cluster& cluster) { return clone_drop_id(cluster, *id); });
+  return fail(Errc::not_found,
+              "there is no folder {}; if it is gone, give the id that `regrow clone list` shows",
+              quoted_text(which));
+}
+
+}  // namespace
+
+void add_clone_commands(const Grammar& grammar) {
+  // The actions keep it alive.
+  const auto given = std::make_shared<Arguments>();
+  const auto add = [&](CLI::App& parent, const char* name, const char* summary, const char* examples,
+                       Outcome (*action)(const Cluster&, const Arguments&)) -> CLI::App& {
+    return grammar.add_command(parent, name, summary, examples, [grammar, given, action] {
+      return grammar.on_cluster([&](const Cluster& cluster) { return action(cluster, *given); });
+    });
+  };
+
+  add(grammar.program, "mark", "Name this point in time", kMark,
+      [](const Cluster& cluster, const Arguments& all) { return mark(cluster, all.name); })
+      .add_option("NAME", given->name, "Up to 128 bytes, and neither a number nor a time")
+      ->required()
+      ->type_name("");
+
+  add_history_options(
+      add(grammar.program, "history", "List commits and marks, to find a point", kHistory,
+          [](const Cluster& cluster, const Arguments& all) { return history(cluster, all.history); }),
+      given->history);
+
+  CLI::App& clone =
+      add(grammar.program, "clone", "Open a writable copy of any point in time", kClone,
+          [](const Cluster& cluster, const Arguments& all) { return clone_create(cluster, all.clone); });
+  CLI::Option* folder =
+      clone.add_option("NEWDIR", given->clone.folder, "A new or empty folder")->type_name("");
+  add_optional(clone, "--at", "POINT", given->clone.at, "A mark's name, an LSN or a time");
+  clone.add_option("--set", given->clone.assignments, "A setting of the clone's node; may be repeated")
+      ->type_name("KEY=VALUE")
+      ->allow_extra_args(false);
+  CLI::App& list =
+      add(clone, "list", "Print the database's clones, and theirs", nullptr,
+          [](const Cluster& cluster, const Arguments& all) { return clone_list(cluster, all.json); });
+  list.add_flag("--json", given->json, "Print JSON, on one line");
+  CLI::App& remove = grammar.add_command(clone, "drop", "Delete a clone, and free what it has pinned",
+                                         nullptr, [grammar, given] { return drop(grammar, given->name); });
+  remove.add_option("CLONE", given->name, "Its folder, or its id")->required()->type_name("");
+  for (CLI::App* command : {&list, &remove}) command->excludes(folder);
+
+  add_recover_options(
+      add(grammar.program, "recover", "Put back deleted rows, or a dropped table", kRecover,
+          [](const Cluster& cluster, const Arguments& all) { return recover(cluster, all.recover); }),
+      given->recover);
+}
+
+}  // namespace regrow::cli
