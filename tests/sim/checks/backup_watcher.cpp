@@ -60,7 +60,8 @@ void BackupWatcher::on_new_backup(const Backup& backup, Lsn archived) {
   if (is_rolled) {
     journal_.mark(Mark::rolled_forward);
     if (backup.new_image_bytes < backup.image_bytes()) journal_.mark(Mark::image_shared);
-    if (backup.end_lsn > archived) journal_.violate("R1: a backup is rolled forward beyond the archive");
+    if (backup.origin.parent == DatabaseId{} && backup.end_lsn > archived)
+      journal_.violate("R1: a backup is rolled forward beyond the archive");
   }
   // After an error, backupd may not know of every manifest.
   if (cluster_.backupd().has_met_error()) return;

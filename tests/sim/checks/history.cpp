@@ -72,6 +72,19 @@ class HistoryCheck {
     require_placed_before(kNever);
   }
 
+  Model model_at(const std::vector<Reign>& reigns, Lsn lsn) {
+    const auto cut = [this](Lsn end) {
+      std::erase_if(writers_, [end](const Writer& writer) { return writer.commit->end > end; });
+    };
+    for (std::size_t number = 0; number < reigns.size(); ++number) {
+      cut(reigns[number].start);
+      for (const LoggedCommit& commit : reigns[number].commits) add_writer(number, commit);
+    }
+    cut(lsn);
+    for (const Writer& writer : writers_) apply(*writer.transaction);
+    return std::move(model_);
+  }
+
   void count_unknowns() {
     for (const Transaction& transaction : transactions_) {
       if (transaction.fate != Fate::unknown) continue;
@@ -202,6 +215,11 @@ void check_history(const std::deque<Transaction>& transactions, const std::vecto
   HistoryCheck check(transactions, journal);
   for (std::size_t number = 0; number < reigns.size(); ++number) check.check_reign(number, reigns[number]);
   check.count_unknowns();
+}
+
+Model model_at(const std::deque<Transaction>& transactions, const std::vector<Reign>& reigns, Lsn lsn,
+               Journal& journal) {
+  return HistoryCheck(transactions, journal).model_at(reigns, lsn);
 }
 
 }  // namespace regrow::sim

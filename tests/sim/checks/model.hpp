@@ -42,4 +42,9 @@ class Model {
   std::optional<std::string> toggled_table_;  // To be created or dropped by keep.
 };
 
+// What the commits that end at or below `lsn`, and that no takeover has lost, have made. None may be under
+// way.
+Model model_at(const std::deque<Transaction>& transactions, const std::vector<Reign>& reigns, Lsn lsn,
+               Journal& journal);
+
 }  // namespace regrow::sim

@@ -172,13 +172,15 @@ void RuleWatcher::on_archiver_sync(const Inode& file) {
   if (!header) return;
   const auto tail =
       archiver::decode_tail(file.medium(), {header->identity.database, Lsn{header->position}}, std::nullopt);
-  if (tail) archived_ = std::max(archived_, tail->end);
+  Lsn& archived = header->origin.parent == DatabaseId{} ? archived_ : archived_of_clones_;
+  if (tail) archived = std::max(archived, tail->end);
 }
 
 void RuleWatcher::on_packet(const Transit& packet) {
   if (packet.from == cluster_.archiver().name()) return on_archive_reply(packet);
   if (packet.to == cluster_.archiver().name()) runs_.on_request(packet.body);
-  if (packet.from.empty()) return;
+  // The rest is about the cluster's own machines, and not clients or clones.
+  if (!disks_.contains(packet.from)) return;
   if (packet.to == cluster_.archiver().name()) on_archive_request(packet);
   if (packet.to == cluster_.backupd().name()) on_backup_request(packet);
 }
@@ -196,9 +198,11 @@ void RuleWatcher::on_archive_request(const Transit& packet) {
 
 void RuleWatcher::on_archive_reply(const Transit& packet) {
   look_at<wire::ArchiveReply>(packet.body, [&](wire::ArchiveReply::Reader reply) {
-    if (reply.isDurableLsn() && Lsn{reply.getDurableLsn()} > archived_)
+    const bool is_for_own_node = disks_.contains(packet.to) && packet.to != cluster_.backupd().name();
+    const Lsn synced = is_for_own_node ? archived_ : std::max(archived_, archived_of_clones_);
+    if (reply.isDurableLsn() && Lsn{reply.getDurableLsn()} > synced)
       journal_.violate("R1: the archiver acknowledges LSN {}, but has synced only {}", reply.getDurableLsn(),
-                       archived_.value);
+                       synced.value);
   });
 }
 

@@ -77,6 +77,7 @@ class RuleWatcher final : private Observer {
   std::map<std::uint64_t, Lsn> newest_uploaded_;  // The highest page LSN of each backup.
   RunWatcher runs_{journal_};
   Lsn archived_;
+  Lsn archived_of_clones_;
   Append last_append_;
   std::uint64_t page_writes_ = 0;
   std::uint64_t checkpoints_ = 0;

@@ -32,6 +32,7 @@
   X(archive_trimmed) X(restored_from_trimmed_archive) X(rotten_backup_healed) \
   X(page_repaired) X(restored_on_demand) X(restore_completed) X(restore_resumed) X(waiting_for_spare) \
   X(runs_merged) X(merged_run_merged) X(merge_cut_short) \
+  X(cloned) X(clone_rolled_back) X(clone_cloned) X(clone_dropped) \
   X(backup_finished) X(check_under_load) X(takeover) X(old_node_halted) X(start_refused) X(data_refused)
 // clang-format on
 

@@ -1,6 +1,7 @@
 #include "tests/sim/faults/simulation.hpp"
 
 #include "common/limits.hpp"
+#include "tests/sim/faults/clone_drill.hpp"
 #include "tests/sim/faults/faults.hpp"
 
 namespace regrow::sim {
@@ -82,6 +83,10 @@ void play(Stage& stage) {
       inject_one(stage, drills());
       stage.settle();
     }
+  }
+  if (random.one_in(3)) {
+    clone_the_past(stage);
+    stage.settle();
   }
 
   if (random.one_in(8)) {

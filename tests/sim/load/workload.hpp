@@ -2,6 +2,7 @@
 
 #include <deque>
 
+#include "tests/sim/checks/model.hpp"
 #include "tests/sim/checks/rule_watcher.hpp"
 #include "tests/sim/load/client.hpp"
 #include "tests/sim/load/generator.hpp"
@@ -37,6 +38,7 @@ class Workload {
   void read_everything();
 
   void check_history() { sim::check_history(history_, rules_.reigns(), journal_); }
+  Model model_at(Lsn lsn) { return sim::model_at(history_, rules_.reigns(), lsn, journal_); }
 
   Excuses excuses;
   // A late packet holds up those behind it, even once the faults are lifted.
