@@ -38,7 +38,8 @@ void BackupLink::send_upload(Fill fill, std::size_t expected_bytes) {
 
 std::optional<Error> BackupLink::problem() const {
   if (!last_heard_ || storage_.ticks - *last_heard_ > kSilenceTicks) {
-    return Error{Errc::unavailable, "backupd does not answer; start it with `regrow up`"};
+    return Error{Errc::unavailable,
+                 "backupd does not answer; check that it runs (`regrow up` starts a local one)"};
   }
   return refusal_;
 }

@@ -16,7 +16,7 @@ constexpr std::uint64_t kStopShippingTicks = 7 * kSecondTicks;
 constexpr std::uint64_t kMarkPatienceTicks = 2 * kSecondTicks;
 constexpr std::uint64_t kFailedRetirementTicks = 600 * kSecondTicks;
 
-Error stopping() { return {Errc::unavailable, "the node is stopping; start it again with `regrow up`"}; }
+Error stopping() { return {Errc::unavailable, "the node is stopping; try again once it is back"}; }
 
 Failure unarchived_mark(const std::optional<Error>& problem) {
   return fail(Errc::commit_unknown,

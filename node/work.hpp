@@ -55,7 +55,8 @@ struct ArchiveState {
   std::vector<std::string> disks;  // The archiver's.
 
   static Error silence() {
-    return {Errc::unavailable, "the archiver does not answer; start it with `regrow up`"};
+    return {Errc::unavailable,
+            "the archiver does not answer; check that it runs (`regrow up` starts a local one)"};
   }
 };
 
