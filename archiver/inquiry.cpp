@@ -32,7 +32,7 @@ bool matches(const HistoryQuery& query, const Event& event) {
 
 std::size_t memory_bytes(const Event& event) {
   std::size_t bytes = sizeof event + event.mark.size();
-  for (const std::string& table : event.tables) bytes += sizeof table + table.size();
+  for (const std::string& table : event.tables) bytes += sizeof(std::string) + table.size();
   return bytes;
 }
 

@@ -102,6 +102,7 @@ Status unregister_run(Metadata& metadata, const RunInfo& run) {
 Status unregister_runs(Metadata& metadata, DatabaseId database) {
   REGROW_LET(entries, metadata.scan(prefix_of(database)));
   std::vector<Metadata::Change> changes;
+  changes.reserve(entries.size());
   for (const auto& [key, value] : entries) changes.push_back({key, std::nullopt});
   return changes.empty() ? Status() : metadata.commit(changes);
 }

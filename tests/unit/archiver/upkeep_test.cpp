@@ -67,6 +67,7 @@ BOOST_AUTO_TEST_CASE(lookups_never_notice_merges_trims_or_crashes) {
       kept.send(log, {from, end});
       if (random.one_in(4)) kept.trim(floor = Lsn{std::max(floor.value, random.below(end.value / 2 + 1))});
       std::vector<Bytes> lookups;
+      lookups.reserve(20);
       for (int count = 0; count < 20; ++count)
         lookups.push_back(lookup_request({{PageId{1}, PageId{2}}, {floor, end}}, count % 2 == 0));
       for (const Reply& reply : kept.call_all(lookups)) must(reply.outcome);
