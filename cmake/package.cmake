@@ -11,15 +11,16 @@ install(FILES ${deploy}/alerts.yml ${deploy}/cluster.example.toml DESTINATION ${
 set(manual ${CMAKE_INSTALL_DATADIR}/doc/regrow)
 install(FILES LICENSE DESTINATION ${manual} RENAME copyright)
 install(FILES README.md DESTINATION ${manual})
-install(DIRECTORY docs DESTINATION ${manual})
+install(DIRECTORY docs DESTINATION ${manual} FILES_MATCHING PATTERN *.md PATTERN *.png)
 
-function(regrow_unit program description)
+function(regrow_unit program description after)
   configure_file(${deploy}/daemon.service.in ${generated}/${program}.service @ONLY)
   install(FILES ${generated}/${program}.service DESTINATION lib/systemd/system)
 endfunction()
-regrow_unit(regrow-node "Regrow database server")
-regrow_unit(regrow-archiver "Regrow log archiver")
-regrow_unit(regrow-backupd "Regrow backup daemon")
+# The node stops first, so that the archiver is there for the last of its log.
+regrow_unit(regrow-node "Regrow database server" "regrow-archiver.service regrow-backupd.service")
+regrow_unit(regrow-archiver "Regrow log archiver" "")
+regrow_unit(regrow-backupd "Regrow backup daemon" "")
 
 install(CODE "execute_process(COMMAND \"$<TARGET_FILE:regrow>\" completion bash
                               OUTPUT_FILE \"${generated}/regrow\" COMMAND_ERROR_IS_FATAL ANY)")

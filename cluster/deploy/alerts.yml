@@ -51,11 +51,12 @@ groups:
           summary: "The newest backup of {{ $labels.instance }} is {{ $value | humanizeDuration }} old, so a restore would be slow."
           action: Run `regrow backup create`, and then `regrow status` to see why backupd made none.
 
+      # A restore can begin and end between two scrapes.
       - alert: RegrowRestoreRunning
-        expr: regrow_restore_running == 1
+        expr: regrow_restore_running == 1 or increase(regrow_restores_completed_total[15m]) > 0
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} is rebuilding its data file, and serves meanwhile."
+          summary: "{{ $labels.instance }} is rebuilding its data file or has just done so, and serves meanwhile."
           action: Follow it with `regrow status --watch`. Then replace the disk that failed, and check the spares with `regrow device list`.
 
       - alert: RegrowRestoreWaiting

@@ -99,6 +99,8 @@ tests:
     input_series:
       - {series: 'regrow_restore_running{job="regrow", instance="a"}', values: 0 1 1}
       - {series: 'regrow_restore_running{job="regrow", instance="b"}', values: 0x2}
+      - {series: 'regrow_restores_completed_total{job="regrow", instance="b"}', values: 3x2}
+      - {series: 'regrow_restores_completed_total{job="regrow", instance="c"}', values: 3 4 4}
     alert_rule_test:
       - {alertname: RegrowRestoreRunning, eval_time: 0m, exp_alerts: []}
       - alertname: RegrowRestoreRunning
@@ -106,7 +108,11 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, job: regrow, instance: a}
             exp_annotations:
-              summary: a is rebuilding its data file, and serves meanwhile.
+              summary: a is rebuilding its data file or has just done so, and serves meanwhile.
+              action: Follow it with `regrow status --watch`. Then replace the disk that failed, and check the spares with `regrow device list`.
+          - exp_labels: {severity: warning, job: regrow, instance: c}
+            exp_annotations:
+              summary: c is rebuilding its data file or has just done so, and serves meanwhile.
               action: Follow it with `regrow status --watch`. Then replace the disk that failed, and check the spares with `regrow device list`.
 
   - interval: 1m
