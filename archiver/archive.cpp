@@ -201,6 +201,13 @@ void Archive::seal() {
   tail_.end_file();
 }
 
+void Archive::seal_lingering() {
+  if (unsorted_.range().begin >= std::exchange(end_at_last_look_, end()) || !unsorted_.sealed().empty()) return;
+  seal();
+  // With a new file, the run makes all earlier ones needless. After a failure, the next append tries again.
+  static_cast<void>(prepare_tail());
+}
+
 void Archive::replace_runs(LsnRange lsns, const RunInfo* added) {
   auto runs = std::make_shared<std::vector<RunInfo>>(*runs_);
   const auto first = std::partition_point(runs->begin(), runs->end(),

@@ -63,6 +63,8 @@ class Archive {
 
   // Ends the next run here, before it has its full size.
   void seal();
+  // Seals if log that was unsorted at the last call still is.
+  void seal_lingering();
   // A workspace that was the oldest sealed one has become this run.
   void add_run(const RunInfo& run);
   // Takes the place of the runs that it was merged from.
@@ -106,6 +108,7 @@ class Archive {
   Tail tail_;
   UnsortedLog unsorted_;
   Status last_write_;
+  Lsn end_at_last_look_;
   std::vector<RunInfo> needless_runs_;
   bool has_unsaved_trim_ = false;
   std::uint64_t changes_ = 0;  // Of the runs and the control file.

@@ -57,6 +57,9 @@ class ArchiveSet {
   std::size_t memory_bytes() const;
   // Ends a database's next run here, before it has its full size.
   void seal(DatabaseId database) { archives_.at(database).seal(); }
+  void seal_lingering() {
+    for (auto& [database, archive] : archives_) archive.seal_lingering();
+  }
 
   // Databases take turns. A job is offered until its run is added, so do one at a time.
   std::optional<RunJob> next_job() const;

@@ -113,7 +113,13 @@ class Ingest {
     serve_appends();
   }
 
-  void on(InspectionDue&) { post(partners_.sweeper, Inspect{archives_.inventories()}); }
+  void on(InspectionDue&) {
+    if (++inspections_ % (kLingeringInterval / kInspectionInterval) == 0) {
+      archives_.seal_lingering();
+      hand_out_work();
+    }
+    post(partners_.sweeper, Inspect{archives_.inventories()});
+  }
 
   void on(RunFailure& failure) {
     if (!archives_.note_damage(failure.run)) return;
@@ -249,6 +255,7 @@ class Ingest {
   bool last_merge_failed_ = false;
   std::map<std::uint64_t, Retiring> retiring_;  // By receipt.
   std::uint64_t last_receipt_ = 0;
+  std::int64_t inspections_ = 0;
   Totals totals_;
 };
 

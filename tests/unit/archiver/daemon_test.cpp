@@ -58,6 +58,23 @@ BOOST_AUTO_TEST_CASE(an_answer_of_many_slices_crosses_the_wire) {
   BOOST_CHECK(served.check(log, Rig::everything(), false) == log.end());
 }
 
+BOOST_AUTO_TEST_CASE(the_log_of_a_quiet_database_does_not_stay_in_the_tail) {
+  const ModelLog log(1, 4 * kKiB);
+  Served served;
+  must(served.call(append_request(log.append_of({{}, log.end()}))).outcome);
+  served.world.run_for(kLingeringInterval / 2);
+  BOOST_CHECK_EQUAL(served.status().at(0).runs, 0U);
+  served.world.run_for(5 * kLingeringInterval);
+  BOOST_CHECK_EQUAL(served.status().at(0).runs, 1U);
+  BOOST_REQUIRE_EQUAL(served.tail_files(), 1U);
+  for (const std::string& path : served.machine.disk().files_under("/archive")) {
+    if (path.ends_with(".tail")) BOOST_CHECK_LT(served.machine.disk().contents(path).size(), kKiB);
+  }
+  served.machine.lose_power();
+  must(served.machine.start(start, served.settings));
+  BOOST_CHECK(served.check(log, Rig::everything(), false) == log.end());
+}
+
 BOOST_AUTO_TEST_CASE(appends_wait_while_the_run_writer_is_behind) {
   const ModelLog log(1, 900 * kKiB);
   const Lsn most = log.group_end(Lsn{880 * kKiB});

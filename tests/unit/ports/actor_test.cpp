@@ -99,6 +99,21 @@ BOOST_AUTO_TEST_CASE(a_real_actor_has_a_named_thread_of_its_own) {
   BOOST_TEST(names.items()[0] == "Recorder");
 }
 
+BOOST_AUTO_TEST_CASE(actors_that_have_ended_give_back_their_threads) {
+  RealSide side;
+  const auto threads = [&] { return must(side.ports().disk().list("/proc/self/task")).size(); };
+  const auto spawn_and_end = [&] {
+    caf::anon_send_exit(spawn<RecorderRef>(side.runtime(), std::make_shared<Recorder>()), caf::exit_reason::user_shutdown);
+  };
+  spawn_and_end();
+  const std::size_t before = threads();
+  for (int i = 0; i < 50; ++i) spawn_and_end();
+  BOOST_TEST(RealSide::wait_until([&] {
+    spawn_and_end();
+    return threads() < before + 5;
+  }));
+}
+
 BOOST_AUTO_TEST_SUITE_END()
 
 }  // namespace regrow::test
