@@ -43,14 +43,6 @@ void print_event(const client::Event& event) {
              event.is_commit() ? format_bytes(event.bytes_written) : "-", one_line(what));
 }
 
-bool descends(const std::map<DatabaseId, CloneFacts>& clones, DatabaseId clone, DatabaseId ancestor) {
-  for (std::size_t steps = 0; steps < clones.size() && clones.contains(clone); ++steps) {
-    clone = clones.at(clone).origin.parent;
-    if (clone == ancestor) return true;
-  }
-  return false;
-}
-
 }  // namespace
 
 Outcome mark(const Cluster& cluster, const std::string& name) {

@@ -69,12 +69,13 @@ Status make_folder(const fs::path& folder) {
 }
 
 Status save_record(const ClusterPaths& paths, const CloneRecord& record) {
-  return save_text(paths.clone_file(),
-                   fmt::format("# What this clone is. `regrow up` and `regrow clone drop` need this file.\n"
-                               "database {}\nparent {}\nlsn {}\npages {}\nmade-folder {}\nkeyholder {}\n",
-                               format_database_id(record.database), format_database_id(record.origin.parent),
-                               record.origin.fork_lsn.value, record.origin.page_count,
-                               record.made_folder ? "yes" : "no", record.keyholder));
+  return save_text(
+      paths.clone_file(),
+      fmt::format("# What this clone is. `regrow up` and `regrow clone drop` need this file.\n"
+                  "database {}\nparent {}\nlsn {}\npages {}\nmade-folder {}\nkeyholder {}\nfolder {}\n",
+                  format_database_id(record.database), format_database_id(record.origin.parent),
+                  record.origin.fork_lsn.value, record.origin.page_count, record.made_folder ? "yes" : "no",
+                  record.keyholder, record.folder));
 }
 
 // The node gets a key, and an allow list with the user's.
@@ -90,8 +91,18 @@ Result<PublicKey> write_keys(const Cluster& source, const ClusterPaths& paths, D
 
 Status write_settings(const Cluster& source, const ClusterPaths& paths, const CloneRecord& record,
                       const Assignments& given) {
-  REGROW_LET(free, pick_free_addresses(2));
+  // While the source's node is down its port is free, and its clients would write to the clone.
+  const auto is_sources = [&](const Result<Address>& address) {
+    const Result<Address> theirs = parse_address(source.settings.node.address);
+    return address && theirs && address->port == theirs->port;
+  };
+  REGROW_LET(free, pick_free_addresses(3));
+  std::erase_if(free, is_sources);
   REGROW_LET(wanted, load_settings("", given));
+  if (is_sources(parse_address(wanted.node.address)) || is_sources(parse_address(wanted.node.listen))) {
+    return fail(Errc::invalid_argument, "the source's node has the address {}; give the clone another port",
+                short_address(source.settings.node.address));
+  }
   Address address = parse_address(wanted.node.address).value_or(free[0]);
   Assignments all = inherited_settings(source);
   all.insert(all.end(), {"node.database=" + format_database_id(record.database),
@@ -107,6 +118,21 @@ Status write_settings(const Cluster& source, const ClusterPaths& paths, const Cl
   all.insert(all.end(), given.begin(), given.end());
   all.push_back("node.address=" + address.text());
   return save_settings(paths.config(), all);
+}
+
+// What lies in those folders may be swept away, or be lost with them.
+Status check_place(const Settings& source, const ClusterPaths& paths) {
+  std::vector<std::string> folders = source.node.spare_dirs;
+  folders.insert(folders.end(),
+                 {source.node.data_dir, source.node.log_dir, source.archiver.dir, source.backup.dir});
+  for (const std::string& folder : folders) {
+    std::error_code ignored;
+    const fs::path way = paths.folder().lexically_relative(fs::weakly_canonical(folder, ignored));
+    if (way.empty() || *way.begin() == "..") continue;
+    return fail(Errc::invalid_argument, "{} is inside the source's folder {}; put the clone elsewhere",
+                paths.location(), folder);
+  }
+  return {};
 }
 
 Result<std::string> keyholder_for(const Cluster& source) {
@@ -150,9 +176,10 @@ bool is_log_file(const std::string& name) {
 Status write_clone_folder(const Cluster& source, const ClusterPaths& paths, DatabaseId database,
                           const Origin& origin, const Assignments& assignments) {
   REGROW_TRY(check_assignments(assignments));
+  REGROW_TRY(check_place(source.settings, paths));
   REGROW_LET(keyholder, keyholder_for(source));
   std::error_code ignored;
-  const CloneRecord record{database, origin, !fs::exists(paths.folder(), ignored), keyholder};
+  const CloneRecord record{database, origin, !fs::exists(paths.folder(), ignored), keyholder, paths.folder()};
   const Failure in_use = fail(Errc::invalid_argument,
                               "{} is not a new or empty folder; name one for the clone", paths.location());
   if (paths.config().filename() != "cluster.toml" || !is_empty_folder(paths.folder())) return in_use;
@@ -183,7 +210,8 @@ Result<CloneRecord> read_clone_record(const ClusterPaths& paths) {
   CloneRecord record{.database = parse_database_id(values["database"]).value_or(DatabaseId{}),
                      .origin = {parse_database_id(values["parent"]).value_or(DatabaseId{})},
                      .made_folder = values["made-folder"] == "yes",
-                     .keyholder = std::string(values["keyholder"])};
+                     .keyholder = std::string(values["keyholder"]),
+                     .folder = std::string(values["folder"])};
   std::from_chars(values["lsn"].begin(), values["lsn"].end(), record.origin.fork_lsn.value);
   std::from_chars(values["pages"].begin(), values["pages"].end(), record.origin.page_count);
   if (record.database != DatabaseId{} && record.origin.parent != DatabaseId{} && record.origin.page_count > 0)

@@ -19,6 +19,7 @@ struct CloneRecord {
   bool made_folder = false;
   // The configuration that names the daemons' allow list. Empty without keys.
   std::string keyholder;
+  std::string folder;  // Where it was made, which tells a copy from the original.
 };
 
 // Writes all the clone's files, into a folder that is missing or empty. It takes the addresses of the daemons

@@ -78,6 +78,26 @@ Failure undo(const ClusterPaths& paths, const Error& cause, std::optional<client
       cause.message, paths.location());
 }
 
+// A copy of a clone's folder names the same database as the original.
+Status check_no_copy(const ClusterPaths& paths, const CloneRecord& record) {
+  std::vector<ClusterPaths> others{ClusterPaths(record.folder)};
+  if (const auto running = running_clones(); running.contains(record.database))
+    others.push_back(running.at(record.database));
+  for (const ClusterPaths& other : others) {
+    const Result<CloneRecord> theirs = read_clone_record(other);
+    std::error_code ignored;
+    if (!theirs || theirs->database != record.database ||
+        std::filesystem::equivalent(other.folder(), paths.folder(), ignored))
+      continue;
+    return fail(
+        Errc::invalid_argument,
+        "{0} and {1} hold the same clone, so dropping one would end both; delete the copy by hand, or run "
+        "`regrow clone drop {1}` first",
+        paths.location(), other.location());
+  }
+  return {};
+}
+
 // Those that `regrow device add` gave are known only to the node.
 std::vector<std::string> data_folders_of(const Cluster& clone) {
   std::vector<std::string> folders = clone.settings.node.spare_dirs;
@@ -124,6 +144,7 @@ Result<Cluster> create_clone(const Past& source, const client::ArchivedState& po
 
 Status drop_clone(const ClusterPaths& paths, std::optional<client::Duration> timeout) {
   REGROW_LET(record, read_clone_record(paths));
+  REGROW_TRY(check_no_copy(paths, record));
   std::vector<std::string> data_folders;
   // Its settings are written before the daemons hear of it, and removed once they have forgotten it.
   if (paths.require_cluster()) {
@@ -131,7 +152,12 @@ Status drop_clone(const ClusterPaths& paths, std::optional<client::Duration> tim
     REGROW_LET(daemons, connect_to_daemons(clone));
     data_folders = data_folders_of(clone);
     // If this is refused, the clone goes on serving.
-    REGROW_TRY(daemons.drop(record.database));
+    if (Status dropped = daemons.drop(record.database); !dropped) {
+      if (dropped.error().code == Errc::unavailable)
+        dropped.error().message +=
+            "; start its source's archiver and backupd, as with `regrow up SOURCE`, and drop it again";
+      return dropped;
+    }
     REGROW_TRY(stop_cluster(paths, SIGKILL, timeout));
     // The node may have introduced itself to backupd once more. If it has not, a parent's admin has no say.
     const Status forgotten = daemons.drop(record.database);
@@ -167,6 +193,14 @@ Result<std::map<DatabaseId, CloneFacts>> find_clones(const Cluster& cluster) {
     clone.own_bytes += backup.added_bytes;
   }
   return clones;
+}
+
+bool descends(const std::map<DatabaseId, CloneFacts>& clones, DatabaseId clone, DatabaseId ancestor) {
+  for (std::size_t steps = 0; steps < clones.size() && clones.contains(clone); ++steps) {
+    clone = clones.at(clone).origin.parent;
+    if (clone == ancestor) return true;
+  }
+  return false;
 }
 
 std::map<DatabaseId, ClusterPaths> running_clones() {

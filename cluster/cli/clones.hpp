@@ -37,6 +37,8 @@ struct CloneFacts {
 // All that the cluster's archiver or backupd show to this key.
 Result<std::map<DatabaseId, CloneFacts>> find_clones(const Cluster& cluster);
 
+bool descends(const std::map<DatabaseId, CloneFacts>& clones, DatabaseId clone, DatabaseId ancestor);
+
 // The folders of the clones whose nodes run on this host.
 std::map<DatabaseId, ClusterPaths> running_clones();
 

@@ -3,6 +3,8 @@
 #include <algorithm>
 
 #include "cluster/cli/free_ports.hpp"
+#include "common/access.hpp"
+#include "common/setting_table.hpp"
 
 namespace regrow::cli {
 namespace fs = std::filesystem;
@@ -25,6 +27,29 @@ bool runs_from(const Process& process, const fs::path& config) {
     std::error_code ignored;
     return fs::equivalent(process.resolve(word), config, ignored);
   });
+}
+
+// They are meant for the source, and would lead a clone's commands and its node to the source's node and
+// folders.
+void unset_variables_but_the_key() {
+  const std::string name = variable_name("client.key_file");
+  const char* const value = std::getenv(name.c_str());
+  const std::string key_file = value != nullptr ? value : "";
+  unset_setting_variables();
+  unsetenv("REGROW_NODES");
+  if (!key_file.empty()) setenv(name.c_str(), key_file.c_str(), 1);
+}
+
+Status check_node(const Cluster& cluster, client::Client& node) {
+  REGROW_LET(status, node.status());
+  const std::string& wanted = cluster.settings.node.database;
+  const std::string served = format_database_id(status.identity.database);
+  if (wanted.empty() || served == wanted) return {};
+  return fail(
+      Errc::wrong_identity,
+      "the node that answers serves database {}, but {} is database {}; check node.address, node.database "
+      "and --nodes",
+      served, cluster.paths.location(), wanted);
 }
 
 }  // namespace
@@ -94,6 +119,7 @@ std::optional<Process> ClusterPaths::find_daemon(Role role) const {
 
 Result<Cluster> Cluster::open(const ClusterPaths& paths, std::optional<client::Duration> timeout) {
   REGROW_TRY(paths.require_cluster());
+  if (paths.is_clone()) unset_variables_but_the_key();
   Result<Settings> settings = load_settings(paths.config());
   if (!settings) return Failure(Error{Errc::invalid_argument, settings.error().message});
   return Cluster{paths, std::move(*settings), timeout};
@@ -117,7 +143,9 @@ std::string Cluster::node_addresses() const {
 }
 
 Result<client::Client> Cluster::connect() const {
-  return client::Client::connect(node_addresses(), client_options());
+  REGROW_LET(node, client::Client::connect(node_addresses(), client_options()));
+  if (!settings.node.database.empty()) REGROW_TRY(check_node(*this, node));
+  return node;
 }
 
 Result<client::NodeStatus> Cluster::ask_node() const {
@@ -136,7 +164,7 @@ Status Cluster::probe(Role role, const client::Options& options) const {
     REGROW_TRY(client::list_backups(address, options));
   } else {
     REGROW_LET(node, client::Client::connect(node_addresses(), options));
-    REGROW_TRY(node.status());
+    REGROW_TRY(check_node(*this, node));
   }
   return {};
 }

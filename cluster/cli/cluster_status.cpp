@@ -4,6 +4,7 @@
 #include <future>
 
 #include "cluster/cli/console.hpp"
+#include "common/access.hpp"
 #include "common/limits.hpp"
 
 namespace regrow::cli {
@@ -74,8 +75,10 @@ ClusterStatus read_cluster_status(const Cluster& cluster) {
     if (error.code == Errc::denied || error.code == Errc::busy) status.refusing.insert(role);
     status.warnings.push_back(cluster.with_advice(error).message);
   };
-  const auto is_ours = [&](Identity identity) {
-    return !status.node || identity.database == status.node->identity.database;
+  const auto is_ours = [&](Identity identity, const Origin& origin) {
+    if (status.node) return identity.database == status.node->identity.database;
+    const Result<DatabaseId> named = parse_database_id(cluster.settings.node.database);
+    return named ? identity.database == *named : origin.parent == DatabaseId{};
   };
 
   if (Result<client::NodeStatus> node = ask_node(cluster)) {
@@ -89,7 +92,7 @@ ClusterStatus read_cluster_status(const Cluster& cluster) {
     ClusterStatus::Archive& sum = status.archive.emplace(ClusterStatus::Archive{});
     std::uint64_t archived = status.node ? status.node->archived_lsn.value : 0;
     for (const client::ArchiveStatus& archive : *archives) {
-      if (!is_ours(archive.identity)) continue;
+      if (!is_ours(archive.identity, archive.origin)) continue;
       sum.runs += archive.runs;
       sum.run_bytes += archive.run_bytes;
       archived = std::max(archived, archive.durable_lsn.value);
@@ -101,7 +104,8 @@ ClusterStatus read_cluster_status(const Cluster& cluster) {
   }
 
   if (auto backups = asking_backupd.get()) {
-    std::erase_if(*backups, [&](const client::BackupInfo& backup) { return !is_ours(backup.identity); });
+    std::erase_if(*backups,
+                  [&](const client::BackupInfo& backup) { return !is_ours(backup.identity, backup.origin); });
     status.backups = std::move(*backups);
   } else {
     warn(Role::backupd, backups.error());

@@ -194,12 +194,13 @@ Result<std::string> change_settings(const Cluster& cluster, const Assignments& a
     redirect_backupd(paths, *archiver);
   }
 
-  REGROW_LET(node, cluster.connect());
   std::string report;
   for (const std::string& assignment : assignments) {
     const std::string_view key = key_of(assignment);
     if (node_is_up && applies_online(key)) {
-      if (const Status changed = node.change_setting(assignment); !changed) {
+      const Status changed =
+          cluster.connect().and_then([&](client::Client node) { return node.change_setting(assignment); });
+      if (!changed) {
         return with_context(changed.error(),
                             fmt::format("all is saved, but the running node has not taken {}", key));
       }

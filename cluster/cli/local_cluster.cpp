@@ -54,8 +54,9 @@ Result<bool> await_service(const Cluster& cluster, Role role, Process& daemon, c
                                 : cluster.probe(role, attempt);
     if (!daemon.running()) return false;
     if (answered) return true;
-    if (answered.error().code == Errc::denied || answered.error().code == Errc::invalid_argument)
-      return Failure(answered.error());
+    for (const Errc lasting : {Errc::denied, Errc::invalid_argument, Errc::wrong_identity}) {
+      if (answered.error().code == lasting) return Failure(answered.error());
+    }
     if (Clock::now() >= deadline) {
       return fail(Errc::timeout, "{} (pid {}) runs but does not serve: {}; see {}", program_name(role),
                   daemon.pid(), answered.error().message, cluster.paths.log_file(role).string());

@@ -50,11 +50,11 @@ Status Past::catch_up(client::Duration patience) const {
   }
 }
 
-// The node is asked only if the point may lie beyond the archive's end. A mark never does, once it is set.
+// The node is asked only if the point may lie beyond the archive's end, as a newer mark of the same name may.
 Status Past::await_point(const Point& point) const {
   const client::Duration patience = cluster_.client_options().timeout;
-  if (std::holds_alternative<Point::Mark>(point.where)) return {};
-  if (std::holds_alternative<Point::End>(point.where)) return catch_up(patience);
+  if (std::holds_alternative<Point::End>(point.where) || std::holds_alternative<Point::Mark>(point.where))
+    return catch_up(patience);
   // An error here need not concern the point that is wanted.
   const ArchivedState end = locate({}).value_or(ArchivedState());
   if (const auto* lsn = std::get_if<Lsn>(&point.where))

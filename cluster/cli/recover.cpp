@@ -59,8 +59,8 @@ class Recovery {
   std::string summary() {
     progress_.erase();
     const bool is_dry = arguments_.dry_run;
-    std::string text =
-        fmt::format("{} {} rows", is_dry ? "would restore" : "restored", format_count(restored_));
+    std::string text = fmt::format("{} {} row{}", is_dry ? "would restore" : "restored",
+                                   format_count(restored_), restored_ == 1 ? "" : "s");
     if (was_dropped_) text += " and the table itself";
     const char* const fate = arguments_.overwrite ? "overwritten" : "kept";
     return text + fmt::format("; {} unchanged; {} written since, and {}{}", format_count(unchanged_),
@@ -175,16 +175,24 @@ Outcome copy_rows(const Cluster& clone, const Cluster& cluster, const RecoverArg
     return Exit::done;
   }
   if (done.error().code == Errc::not_found) return Failure(done.error());
-  note("stopped early, having {}. It is safe to run it again.", recovery.summary());
+  note("It has stopped early, and is safe to run again. So far: {}", recovery.summary());
   return interrupted ? Outcome(Exit::interrupted) : Failure(done.error());
 }
 
 Outcome recover_from_folder(const Cluster& cluster, const RecoverArguments& arguments,
                             const client::KeyRange& range) {
-  // A variable that names the live node would make it the clone too.
-  unset_setting_variables();
   const ClusterPaths paths(arguments.from.value_or(""));
-  REGROW_TRY(read_clone_record(paths));
+  REGROW_LET(record, read_clone_record(paths));
+  REGROW_LET(past, Past::open(cluster));
+  REGROW_LET(clones, find_clones(cluster));
+  if (!descends(clones, record.database, past.database())) {
+    return fail(Errc::invalid_argument, "{} is not a clone of this database; see `regrow clone list`",
+                paths.location());
+  }
+  REGROW_LET(daemons, connect_to_daemons(cluster));
+  const auto point = daemons.locate({record.origin.parent}, {record.origin.fork_lsn});
+  note("reading {} as of {}, with what the clone has written since", one_line(arguments.table),
+       point ? describe_point(*point) : fmt::format("LSN {}", record.origin.fork_lsn.value));
   REGROW_LET(clone, Cluster::open(paths, cluster.timeout));
   if (const Status serves = clone.probe(Role::node, clone.client_options()); !serves)
     return with_context(clone.with_advice(serves.error()), "the clone");

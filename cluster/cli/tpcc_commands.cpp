@@ -50,9 +50,16 @@ Result<tpcc::RunResult> run_workload(const Cluster& cluster, const TpccArguments
   return tpcc::run(cluster.node_addresses(), options);
 }
 
+// The workload makes its own connections.
+Status check_database(const Cluster& cluster) {
+  REGROW_TRY(cluster.connect());
+  return {};
+}
+
 }  // namespace
 
 Outcome tpcc_load(const Cluster& cluster, const TpccArguments& arguments) {
+  REGROW_TRY(check_database(cluster));
   tpcc::LoadOptions options{.warehouses = arguments.warehouses, .backup = !arguments.no_backup};
   if (arguments.seed != 0) options.seed = arguments.seed;
   REGROW_LET(result, load_workload(cluster, options));
@@ -64,6 +71,7 @@ Outcome tpcc_load(const Cluster& cluster, const TpccArguments& arguments) {
 
 // Failed transactions are a result like any other, unless there is no other.
 Outcome tpcc_run(const Cluster& cluster, const TpccArguments& arguments) {
+  REGROW_TRY(check_database(cluster));
   REGROW_LET(result, run_workload(cluster, arguments));
   if (arguments.json) {
     print_line("{}", run_json(result));
@@ -77,6 +85,7 @@ Outcome tpcc_run(const Cluster& cluster, const TpccArguments& arguments) {
 }
 
 Outcome tpcc_check(const Cluster& cluster, const TpccArguments& arguments) {
+  REGROW_TRY(check_database(cluster));
   REGROW_LET(result, check_workload(cluster, arguments.ledger, nullptr));
   const bool sound = print_problems(result);
   print_line("{}: {} conditions on {} warehouses, {} rows", sound ? "ok" : "FAILED", result.conditions.size(),

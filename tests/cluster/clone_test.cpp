@@ -107,6 +107,7 @@ BOOST_AUTO_TEST_CASE(it_needs_no_node_and_rolls_back_what_was_open) {
   const Finished latest = run({"clone", scratch("latest")});
   BOOST_TEST(contains(latest.errors, "regrow-node is not running"), latest.errors);
   expect_sound("latest", after);
+  BOOST_TEST(run({"status", "--json"}).number("/backupd/backups") == 1);
 }
 
 BOOST_AUTO_TEST_CASE(without_a_point_it_waits_for_every_acknowledged_commit) {
@@ -203,13 +204,40 @@ BOOST_AUTO_TEST_CASE(drop_removes_only_what_clone_made) {
 
   for (const Words& wrong :
        {Words{"clone", "drop", folder()}, Words{"clone", "drop", id_of("db")}, Words{"clone", scratch("c")},
-        Words{"clone", folder()}, Words{"clone"},
+        Words{"clone", folder()}, Words{"clone", folder() + "/archive/c"},
+        Words{"clone", scratch("e"), "--set", "node.address=" + settings().node.address}, Words{"clone"},
         Words{"clone", scratch("e"), "--set", "node.data_dir=" + settings().node.data_dir}}) {
     BOOST_TEST(run(wrong).status == 2, wrong.back());
   }
   BOOST_TEST(!fs::exists(scratch("e")));
   BOOST_TEST(run({"clone", "drop", "0123456789abcdef"}).status == 1);
   expect_sound("db", before);
+}
+
+BOOST_AUTO_TEST_CASE(dropping_a_copy_of_its_folder_is_refused) {
+  clone("c");
+  fs::create_directory(scratch("copy"));
+  for (const std::string file : {"/clone.origin", "/cluster.toml"})
+    fs::copy(scratch("c" + file), scratch("copy" + file));
+  BOOST_TEST(run({"clone", "drop", scratch("copy")}).status == 2);
+  expect_sound("c", before);
+  drop("c");
+  drop("copy");
+}
+
+BOOST_AUTO_TEST_CASE(a_name_means_its_newest_mark_even_before_that_is_archived) {
+  must(db.mark("m"));
+  kill(Role::archiver);
+  must(db.put("t", "k", "later"));
+  BOOST_TEST(fails_with(db.mark("m"), Errc::commit_unknown));
+  signal(Role::node, SIGSTOP);
+  Running archiver = start_program({"regrow-archiver", "--config", paths().config()});
+  wait_until("the archiver serves", [&] { return cluster("db").probe(Role::archiver, {}).has_value(); });
+  const Finished doubtful = run({"clone", scratch("old"), "--at", "m", "--timeout", "1"});
+  BOOST_TEST((doubtful.status != 0 || contains(doubtful.errors, "left out")), doubtful.errors);
+  signal(Role::node, SIGCONT);
+  clone("c", {"--at", "m"});
+  expect_sound("c", {{"k", "later"}});
 }
 
 BOOST_AUTO_TEST_CASE(one_whose_folder_is_gone_is_dropped_by_its_id) {
@@ -236,6 +264,7 @@ BOOST_AUTO_TEST_CASE(no_variable_or_folder_of_the_source_reaches_it) {
                   "REGROW_NODE_LOG_DIR=" + source.node.log_dir,
                   "REGROW_NODE_ADDRESS=" + source.node.address,
                   "REGROW_NODE_DATABASE=" + id_of("db"),
+                  "REGROW_NODES=" + source.node.address,
                   "REGROW_CLUSTER=" + folder(),
                   program_path("regrow")};
     command.insert(command.end(), arguments.begin(), arguments.end());
@@ -246,6 +275,20 @@ BOOST_AUTO_TEST_CASE(no_variable_or_folder_of_the_source_reaches_it) {
   BOOST_TEST(!contains(cli::read_text_file(scratch("c/cluster.toml")), scratch("")));
   BOOST_TEST(must(connect_to("c").status()).data_file.starts_with(scratch("c/")));
   BOOST_TEST(cluster("c").settings.node.buffer_pool == source.node.buffer_pool);
+  must_run_on("c", {"down"});
+  with_variables({"up", scratch("c")});
+  with_variables({"-c", scratch("c"), "put", "t", "k", "in the clone"});
+  const Finished misled = run_on("c", {"--nodes", source.node.address, "get", "t", "k"});
+  BOOST_TEST(misled.output != "before\n");
+  expect_sound("c", {{"k", "in the clone"}});
+
+  must_run_on("c", {"down"});
+  must_run_on("c", {"set", "node.address=" + source.node.address});
+  for (const Words& command :
+       {Words{"put", "t", "k", "astray"}, Words{"tpcc", "load", "--warehouses", "1"}}) {
+    const Finished refused = run_on("c", command);
+    BOOST_TEST((refused.status == 3 && contains(refused.errors, "serves database")), refused.errors);
+  }
   with_variables({"clone", "drop", scratch("c")});
   BOOST_TEST(fs::exists(node_status().data_file));
   expect_sound("db", before);

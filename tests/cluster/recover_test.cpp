@@ -119,12 +119,12 @@ BOOST_AUTO_TEST_CASE(rows_written_since_are_kept_unless_it_is_told_otherwise) {
 
   BOOST_TEST(shell("regrow recover t --at m --prefix a/ --dry-run") ==
              "missing\ta/gone\nkept\ta/longer\nkept\ta/other\n"
-             "would restore 1 rows; 1 unchanged; 2 written since, and would be kept\n");
+             "would restore 1 row; 1 unchanged; 2 written since, and would be kept\n");
   shell("regrow recover t --at m --dry-run --overwrite");
   BOOST_CHECK(rows_of(db) == rows);
 
   BOOST_TEST(shell("regrow recover t --at m --prefix a/") ==
-             "kept\ta/longer\nkept\ta/other\nrestored 1 rows; 1 unchanged; 2 written since, and kept\n");
+             "kept\ta/longer\nkept\ta/other\nrestored 1 row; 1 unchanged; 2 written since, and kept\n");
   BOOST_TEST(contains(shell("regrow recover t --at m --prefix a/"), "restored 0 rows; 2 unchanged"));
   rows["a/gone"] = "old";
   BOOST_CHECK(rows_of(db) == rows);
@@ -156,6 +156,15 @@ BOOST_AUTO_TEST_CASE(a_dropped_table_comes_back_with_large_values_and_any_keys) 
   BOOST_TEST(start_shell("regrow recover t").wait().status == 2);
   BOOST_TEST(must(db.list_tables()).size() == 2);
   expect_nothing_left();
+}
+
+BOOST_AUTO_TEST_CASE(a_clone_of_another_database_is_refused) {
+  Cloning other;
+  must(other.serve().put("t", "k", "theirs"));
+  other.clone("c");
+  const Finished refused = run({"recover", "t", "--from", other.scratch("c"), "--overwrite"});
+  BOOST_TEST((refused.status == 2 && contains(refused.errors, "not a clone of this")), refused.errors);
+  BOOST_TEST(rows_of(db).empty());
 }
 
 BOOST_AUTO_TEST_CASE(it_waits_for_a_writer_and_cleans_up_when_it_is_interrupted_or_fails) {
