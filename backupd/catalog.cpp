@@ -60,7 +60,7 @@ ImageCounter Catalog::image_counter(DatabaseId database) {
   return counter;
 }
 
-Status Catalog::attach(Identity identity, const Origin& origin, std::int64_t unix_ms) {
+Status Catalog::attach(Identity identity, const Origin& origin, std::int64_t unix_ms, Lsn epoch_start) {
   if (!view_->databases.contains(identity.database)) REGROW_TRY(register_database(identity, origin));
   REGROW_LET(database, view_->find_to_read(identity));
   if (database->origin != origin) {
@@ -69,7 +69,7 @@ Status Catalog::attach(Identity identity, const Origin& origin, std::int64_t uni
         "backupd has database {:016x} with another origin (parent {:016x}, LSN {}); check backup.address",
         identity.database.value, database->origin.parent.value, database->origin.fork_lsn.value);
   }
-  if (identity.epoch > database->identity.epoch) REGROW_TRY(raise_epoch(identity, origin));
+  if (identity.epoch > database->identity.epoch) REGROW_TRY(raise_epoch(identity, origin, epoch_start));
   // Not only for a new database: a crash or a full disk may have come between the two steps.
   if (origin.parent == DatabaseId{} && last_ids_[identity.database].backup == BackupId{}) {
     REGROW_TRY(add({.identity = identity, .origin = origin, .unix_ms = unix_ms}, {}));
@@ -87,17 +87,23 @@ Status Catalog::register_database(Identity identity, const Origin& origin) {
   if (garbage_.holds(registration_name(identity.database))) {
     return fail(Errc::busy, "database {:016x} is being dropped", identity.database.value);
   }
-  REGROW_LET(registration, write_registration(*files_, identity, origin));
+  REGROW_LET(registration, write_registration(*files_, identity, origin, {}));
   record({registration});
-  edit(identity.database) = {identity, origin};
+  auto next = std::make_shared<CatalogView>(*view_);
+  next->databases[identity.database] = {identity, origin};
+  // Only a clone's manifests can pin another database's files.
+  if (origin.parent == DatabaseId{}) next->unreadable.erase(identity.database);
+  view_ = std::move(next);
   log::info("registered database {:016x}", identity.database.value);
   return {};
 }
 
-Status Catalog::raise_epoch(Identity identity, const Origin& origin) {
-  REGROW_LET(registration, write_registration(*files_, identity, origin));
+Status Catalog::raise_epoch(Identity identity, const Origin& origin, Lsn epoch_start) {
+  REGROW_LET(registration, write_registration(*files_, identity, origin, epoch_start));
   record({registration});
-  edit(identity.database).identity = identity;
+  Database& database = edit(identity.database);
+  database.identity = identity;
+  database.epoch_start = epoch_start;
   log::info("database {:016x} is in epoch {}", identity.database.value, identity.epoch.value);
   return {};
 }

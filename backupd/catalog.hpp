@@ -25,7 +25,7 @@ class Catalog {
 
   // Registers a database if it is new, or raises its epoch. One without a parent gets an empty backup at LSN
   // 0.
-  Status attach(Identity identity, const Origin& origin, std::int64_t unix_ms);
+  Status attach(Identity identity, const Origin& origin, std::int64_t unix_ms, Lsn epoch_start = {});
 
   // Registers a clone, with a copy of the parent's newest backup that lies before the fork and `has_log`.
   Status fork(Identity clone, const Origin& origin, std::int64_t unix_ms,
@@ -54,7 +54,7 @@ class Catalog {
   Catalog(FileStore& files, Metadata& records, Recovered& recovered);
 
   Status register_database(Identity identity, const Origin& origin);
-  Status raise_epoch(Identity identity, const Origin& origin);
+  Status raise_epoch(Identity identity, const Origin& origin, Lsn epoch_start);
   Status recheck_damage();
   void withdraw(const std::shared_ptr<const Backup>& backup, const std::string& reason);
   void record(const std::vector<Metadata::Change>& changes);

@@ -21,7 +21,9 @@ Status Catalog::fork(Identity clone, const Origin& origin, std::int64_t unix_ms,
   const Identity identity = is_registered ? known->second.identity : clone;
 
   REGROW_LET(parent, view_->find_any_epoch(origin.parent));
-  const BackupList candidates = parent->usable;
+  // A damaged backup is the last resort: only its damaged pages are lost.
+  BackupList candidates = parent->salvageable();
+  candidates.insert(candidates.end(), parent->usable.begin(), parent->usable.end());
   for (auto next = candidates.rbegin(); next != candidates.rend(); ++next) {
     const Backup& source = **next;
     // A page beyond the fork belongs to the parent's history, not to the clone's (R11).

@@ -22,10 +22,18 @@ Result<std::shared_ptr<const Backup>> Database::find(BackupId id) const {
               identity.database.value, id.value);
 }
 
+BackupList Database::salvageable() const {
+  BackupList all = partial;
+  std::erase_if(all, [&](const auto& backup) {
+    return backup->identity.epoch != identity.epoch && backup->end_lsn > epoch_start;
+  });
+  std::sort(all.begin(), all.end(), [](const auto& a, const auto& b) { return a->id < b->id; });
+  return all;
+}
+
 BackupList Database::sources(Epoch epoch) const {
-  BackupList all = usable;
-  std::copy_if(partial.begin(), partial.end(), std::back_inserter(all),
-               [&](const auto& backup) { return backup->identity.epoch == epoch; });
+  BackupList all = epoch == identity.epoch ? salvageable() : BackupList();
+  all.insert(all.end(), usable.begin(), usable.end());
   std::sort(all.begin(), all.end(), [](const auto& a, const auto& b) { return a->id > b->id; });
   return all;
 }
@@ -47,6 +55,12 @@ BackupList Database::described() const {
 
 bool Database::is_newest_unusable() const {
   return !unusable.empty() && (usable.empty() || unusable.rbegin()->first > usable.back()->id);
+}
+
+Lsn Database::oldest_needed_lsn() const {
+  Lsn oldest = has_undescribed() ? Lsn{} : Lsn::max();
+  for (const auto& backup : described()) oldest = std::min(oldest, backup->oldest_open_lsn);
+  return oldest;
 }
 
 std::uint64_t Database::own_bytes() const {
@@ -106,11 +120,11 @@ std::set<ImageId> CatalogView::used_images(DatabaseId owner) const {
   return used;
 }
 
-Lsn CatalogView::oldest_needed_lsn(DatabaseId database) const {
-  Lsn needed = databases.at(database).described().empty() ? Lsn{} : Lsn::max();
+Pin CatalogView::oldest_pin(DatabaseId database) const {
+  Pin pin;
   for (const auto& [id, user] : databases) {
-    Lsn oldest = user.has_undescribed() ? Lsn{} : Lsn::max();
-    for (const auto& backup : user.described()) oldest = std::min(oldest, backup->oldest_open_lsn);
+    if (id == database) continue;
+    const Lsn oldest = user.oldest_needed_lsn();
     // What lies below a fork is the parent's. The count ends the walk if parents form a circle.
     const Database* holder = &user;
     for (std::size_t left = databases.size(); left > 0 && holder->identity.database != database; --left) {
@@ -118,9 +132,14 @@ Lsn CatalogView::oldest_needed_lsn(DatabaseId database) const {
       if (parent == databases.end() || oldest >= holder->origin.fork_lsn) break;
       holder = &parent->second;
     }
-    if (holder->identity.database == database) needed = std::min(needed, oldest);
+    if (holder->identity.database == database && oldest < pin.lsn) pin = {oldest, id};
   }
-  return needed;
+  return pin;
+}
+
+Lsn CatalogView::oldest_needed_lsn(DatabaseId database) const {
+  const Lsn own = databases.at(database).oldest_needed_lsn();
+  return own == Lsn::max() ? Lsn{} : std::min(own, oldest_pin(database).lsn);
 }
 
 bool CatalogView::hides_pins_on(DatabaseId database) const {

@@ -14,6 +14,7 @@ using BackupList = std::vector<std::shared_ptr<const Backup>>;
 struct Database {
   Identity identity;
   Origin origin;
+  Lsn epoch_start;                           // Where the last takeover began, or 0 if that is not known.
   BackupList usable;                         // Oldest first.
   std::map<BackupId, std::string> unusable;  // With the reason.
   BackupList partial;                        // The unusable ones that may still have sound pages.
@@ -21,8 +22,10 @@ struct Database {
 
   // 0 means the newest usable one.
   Result<std::shared_ptr<const Backup>> find(BackupId id) const;
-  // Where to look for pages, newest first. A node cannot see partial backups, so it cannot tell whether one
-  // of another epoch is from a dead history (R11), and those are left out.
+  // The partial backups that are known not to be from a history that a takeover ended (R11), oldest first.
+  BackupList salvageable() const;
+  // Where to look for pages, newest first. Until a new epoch has attached, it is not known which partial
+  // backups are of its history.
   BackupList sources(Epoch epoch) const;
   // The usable backup that an upload became, or null.
   std::shared_ptr<const Backup> made_from(UploadId upload) const;
@@ -31,8 +34,16 @@ struct Database {
   BackupList described() const;
   bool has_undescribed() const { return unusable.size() > partial.size() + lost.size(); }
   bool is_newest_unusable() const;
+  // Its backups need no log below this.
+  Lsn oldest_needed_lsn() const;
   // Of its manifests and of the images that it does not inherit.
   std::uint64_t own_bytes() const;
+};
+
+// The oldest log of a database that any of its clones needs.
+struct Pin {
+  Lsn lsn = Lsn::max();
+  DatabaseId clone;
 };
 
 // The catalog at one moment. Once shared it never changes, so any thread may read it.
@@ -53,6 +64,7 @@ struct CatalogView {
 
   // Those of a database's images that any manifest names, its clones' included.
   std::set<ImageId> used_images(DatabaseId owner) const;
+  Pin oldest_pin(DatabaseId database) const;
   // No backup of the database, or of its clones, needs its log below this (R7).
   Lsn oldest_needed_lsn(DatabaseId database) const;
   // Whether a manifest that cannot be read may be that of one of its clones.

@@ -2,7 +2,8 @@
 
 // backupd's folder holds, for each database, with its id in 16 hexadecimal digits:
 //
-//   ID.database           its registration: a file header of the kind `control`, and nothing else
+//   ID.database           its registration: a file header of the kind `control`, whose position is where
+//                         the last takeover began, and nothing else
 //   ID-NUMBER.manifest    a backup (backupd/manifest.hpp)
 //   ID-NUMBER.img         pages of one or more of its backups (backupd/image.hpp)
 //

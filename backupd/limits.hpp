@@ -24,6 +24,8 @@ inline constexpr std::chrono::seconds kArchiverSilenceLimit{5};
 inline constexpr std::chrono::seconds kRollForwardPatience{15};
 // A node attaches twice a second.
 inline constexpr std::chrono::seconds kNodeSilenceLimit{5};
+// A fork that neither the archiver nor a node has taken up is dropped after this.
+inline constexpr std::chrono::minutes kHalfMadeCloneLimit{10};
 // Roll-forward keeps out of an upload's way for this long after each sign of it.
 inline constexpr std::chrono::seconds kUploadPrecedence{2};
 

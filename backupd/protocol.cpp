@@ -48,8 +48,7 @@ void write_info(wire::BackupInfo::Builder out, const Backup& backup) {
   out.setInherited(backup.is_inherited());
 }
 
-void write_backups(wire::BackupReply::Builder reply, const BackupList& backups) {
-  auto out = reply.initBackups(backups.size());
+void write_backups(capnp::List<wire::BackupInfo>::Builder out, const BackupList& backups) {
   for (unsigned i = 0; i < out.size(); ++i) write_info(out[i], *backups[i]);
 }
 
@@ -75,7 +74,8 @@ Status decode_request(Bytes body, Request& request) {
         request.body = ListBackups{};
         return {};
       case wire::BackupRequest::ATTACH:
-        request.body = Attach{read_origin(in.getAttach())};
+        request.body =
+            Attach{read_origin(in.getAttach()), Lsn{in.getEpochStartLsn()}, Lsn{in.getArchivedLsn()}};
         return {};
       case wire::BackupRequest::STORE:
         request.body = read_store(in.getStore(), owner);
@@ -136,14 +136,16 @@ Bytes encode_reply(std::uint64_t id, const Status& done) {
   return encode_result(id, done, [](wire::BackupReply::Builder reply) { reply.setDone(); });
 }
 
-Bytes encode_reply(std::uint64_t id, const Result<BackupList>& backups) {
-  return encode_result(id, backups,
-                       [&](wire::BackupReply::Builder reply) { write_backups(reply, *backups); });
+Bytes encode_reply(std::uint64_t id, const Result<BackupList>& backups, const BackupList& damaged) {
+  return encode_result(id, backups, [&](wire::BackupReply::Builder reply) {
+    write_backups(reply.initBackups(backups->size()), *backups);
+    write_backups(reply.initDamaged(damaged.size()), damaged);
+  });
 }
 
 Bytes encode_reply(std::uint64_t id, const Result<Attached>& attached) {
   return encode_result(id, attached, [&](wire::BackupReply::Builder reply) {
-    write_backups(reply, attached->backups);
+    write_backups(reply.initBackups(attached->backups.size()), attached->backups);
     reply.setNewestIsUnusable(attached->is_newest_unusable);
     write_texts(reply.initDisks(attached->disks.size()), attached->disks);
     write_texts(reply.initWarnings(attached->warnings.size()), attached->warnings);

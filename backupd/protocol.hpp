@@ -21,7 +21,7 @@ Status decode_request(Bytes body, Request& request);
 Status authorize(const Request& request);
 
 Bytes encode_reply(std::uint64_t id, const Status& done);
-Bytes encode_reply(std::uint64_t id, const Result<BackupList>& backups);
+Bytes encode_reply(std::uint64_t id, const Result<BackupList>& backups, const BackupList& damaged = {});
 Bytes encode_reply(std::uint64_t id, const Result<Attached>& attached);
 Bytes encode_reply(std::uint64_t id, const Result<RollProgress>& progress);
 Bytes encode_reply(std::uint64_t id, const Result<Verified>& step);

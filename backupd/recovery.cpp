@@ -28,8 +28,9 @@ Result<FileHeader> decode_registration(ByteView bytes, DatabaseId database) {
   return header;
 }
 
-Metadata::Change registration_record(Identity identity, const Origin& origin) {
-  return {registration_name(identity.database), encode_file_header({FileKind::control, identity, origin})};
+Metadata::Change registration_record(Identity identity, const Origin& origin, Lsn epoch_start) {
+  return {registration_name(identity.database),
+          encode_file_header({FileKind::control, identity, origin, epoch_start.value})};
 }
 
 bool is_from_later_release(const Error& error) { return error.code == Errc::invalid_argument; }
@@ -142,7 +143,8 @@ class Recovery {
 
   static std::optional<Database> registered_database(const Evidence& evidence) {
     if (evidence.registration)
-      return Database{evidence.registration->identity, evidence.registration->origin};
+      return Database{evidence.registration->identity, evidence.registration->origin,
+                      Lsn{evidence.registration->position}};
     for (auto newest = evidence.manifests.rbegin(); newest != evidence.manifests.rend(); ++newest) {
       if (const auto& summary = newest->second.summary) return Database{summary->identity, summary->origin};
     }
@@ -150,7 +152,9 @@ class Recovery {
   }
 
   static bool is_of(const Backup& backup, const Database& database) {
-    return backup.origin == database.origin && backup.identity.epoch <= database.identity.epoch;
+    const bool is_ended = backup.identity.epoch < database.identity.epoch && database.epoch_start != Lsn{} &&
+                          backup.end_lsn > database.epoch_start;
+    return backup.origin == database.origin && backup.identity.epoch <= database.identity.epoch && !is_ended;
   }
 
   // Why a backup cannot be used, or nothing.
@@ -180,12 +184,14 @@ class Recovery {
       return;
     }
     if (!evidence.has_registration_file) {
-      if (auto written = write_registration(files_, database->identity, database->origin); !written) {
+      if (auto written =
+              write_registration(files_, database->identity, database->origin, database->epoch_start);
+          !written) {
         log::warning("cannot write {} again: {}", registration_name(id), written.error().message);
         result_.unregistered.insert(id);
       }
     }
-    require_record(registration_record(database->identity, database->origin));
+    require_record(registration_record(database->identity, database->origin, database->epoch_start));
 
     for (const auto& [backup, manifest] : evidence.manifests) {
       if (manifest.summary) require_record({manifest_name(id, backup), encode_summary(*manifest.summary)});
@@ -220,8 +226,9 @@ class Recovery {
 
 Result<Recovered> recover(FileStore& files, Metadata& records) { return Recovery(files).run(records); }
 
-Result<Metadata::Change> write_registration(FileStore& files, Identity identity, const Origin& origin) {
-  Metadata::Change record = registration_record(identity, origin);
+Result<Metadata::Change> write_registration(FileStore& files, Identity identity, const Origin& origin,
+                                            Lsn epoch_start) {
+  Metadata::Change record = registration_record(identity, origin, epoch_start);
   REGROW_LET(draft, files.create(record.key));
   REGROW_TRY(draft->append(*record.value));
   REGROW_TRY(draft->publish());

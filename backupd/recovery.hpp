@@ -32,6 +32,7 @@ struct Recovered {
 Result<Recovered> recover(FileStore& files, Metadata& records);
 
 // Publishes a database's registration, and returns its record.
-Result<Metadata::Change> write_registration(FileStore& files, Identity identity, const Origin& origin);
+Result<Metadata::Change> write_registration(FileStore& files, Identity identity, const Origin& origin,
+                                            Lsn epoch_start);
 
 }  // namespace regrow::backupd

@@ -12,6 +12,8 @@ struct ListBackups {};
 
 struct Attach {
   Origin origin;
+  Lsn epoch_start;
+  Lsn archived;
 };
 
 struct StorePages {

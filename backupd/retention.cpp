@@ -49,10 +49,13 @@ std::set<BackupId> surplus_backups(const Database& database, const ArchiveFacts&
   std::set<BackupId> surplus;
   if (kept.empty()) return surplus;
 
-  // All before this one lie behind the window.
+  // All before this one lie behind the window. A stamp before an older backup's is from a wrong clock.
   BackupId first_needed;
+  std::int64_t latest_ms = INT64_MIN;
   for (const auto& backup : kept) {
-    if (backup->unix_ms <= rules.window_start_ms) first_needed = backup->id;
+    latest_ms = std::max(latest_ms, backup->unix_ms);
+    const bool is_behind = backup->unix_ms == latest_ms && latest_ms <= rules.window_start_ms;
+    if (is_behind || backup->id <= rules.aged) first_needed = backup->id;
   }
   if (rules.must_shrink) {
     const bool oldest_is_unusable =
@@ -76,11 +79,11 @@ std::set<BackupId> surplus_backups(const Database& database, const ArchiveFacts&
   return surplus;
 }
 
-void Retention::review(DatabaseId id) {
+void Retention::review(DatabaseId id, bool may_trim) {
   const std::shared_ptr<const CatalogView> view = catalog_.view();
   const Database& database = view->databases.at(id);
   State& state = states_[id];
-  const BackupId settled = settled_backup(database, state);
+  note_backups(database, state);
   const ArchiveFacts* archive = archiver_.find(id);
   // While the newest backup and the archive do not fit together, an operator may need any of the older ones.
   if (archive == nullptr || archive->identity.epoch < database.identity.epoch || database.usable.empty() ||
@@ -88,30 +91,43 @@ void Retention::review(DatabaseId id) {
     return;
   }
 
-  const RetentionRules rules{clock_.earlier_ms() - settings_.retention.count(), settled,
-                             must_shrink(database, *archive, state)};
+  const RetentionRules rules{
+      clock_.earlier_ms() - settings_.retention.count(), newest_known_for(kRetirementGrace, state),
+      may_trim && must_shrink(database, *archive, state), newest_known_for(settings_.retention, state)};
   const std::set<BackupId> surplus = surplus_backups(database, *archive, rules);
   if (rules.must_shrink && !surplus.empty()) state.next_shrink = clock_.now() + kRetirementGrace;
   for (const BackupId backup : surplus) catalog_.retire(id, backup);
   retired_ += surplus.size();
-  trim(*archive, state);
+  if (may_trim) trim(*archive, state);
 }
 
-BackupId Retention::settled_backup(const Database& database, State& state) const {
+void Retention::note_backups(const Database& database, State& state) const {
   std::map<BackupId, Instant> first_seen;
-  BackupId settled;
   for (const auto& backup : database.usable) {
-    const Instant since = state.first_seen.try_emplace(backup->id, clock_.now()).first->second;
-    first_seen[backup->id] = since;
-    if (clock_.now() - since >= kRetirementGrace) settled = backup->id;
+    first_seen[backup->id] = state.first_seen.try_emplace(backup->id, clock_.now()).first->second;
   }
   state.first_seen = std::move(first_seen);
-  return settled;
+}
+
+BackupId Retention::newest_known_for(Duration time, const State& state) const {
+  BackupId newest;
+  for (const auto& [backup, since] : state.first_seen) {
+    if (clock_.now() - since >= time) newest = backup;
+  }
+  return newest;
 }
 
 bool Retention::must_shrink(const Database& database, const ArchiveFacts& archive, State& state) const {
+  state.blocking_clone = {};
   if (settings_.retention_size == 0 || archive.run_bytes + database.own_bytes() <= settings_.retention_size) {
     state.too_large_since.reset();
+    return false;
+  }
+  // Giving up the window would free none of the log, and not enough without that.
+  const Pin pin = catalog_.view()->oldest_pin(database.identity.database);
+  if (pin.lsn <= database.oldest_needed_lsn() &&
+      archive.run_bytes + database.usable.back()->image_bytes() > settings_.retention_size) {
+    state.blocking_clone = pin.clone;
     return false;
   }
   if (!state.too_large_since) state.too_large_since = clock_.now();
@@ -161,7 +177,12 @@ std::vector<std::string> Retention::warnings(DatabaseId database) const {
       clock_.now() - state.trim_sent < 2 * kTrimResend) {
     all.push_back(state.refusal->message);
   }
-  if (state.too_large_since && clock_.now() - *state.too_large_since > kTooLargeWarning) {
+  if (state.blocking_clone != DatabaseId{}) {
+    all.push_back(
+        fmt::format("archive and backups stay above backup.retention_size = {}, because the clone {:016x} "
+                    "needs the old log; raise it, or see `regrow clone list`",
+                    format_size(settings_.retention_size), state.blocking_clone.value));
+  } else if (state.too_large_since && clock_.now() - *state.too_large_since > kTooLargeWarning) {
     all.push_back(fmt::format(
         "archive and backups stay above backup.retention_size = {}, since the newest backup and what clones "
         "need are always kept; raise it, or drop clones",

@@ -11,6 +11,7 @@ struct RetentionRules {
   std::int64_t window_start_ms = 0;
   BackupId settled;  // The newest that has outlived the grace period. Only backups before it may go.
   bool must_shrink = false;
+  BackupId aged;  // The newest that this process has known for the length of the window, whatever its stamp.
 };
 
 // The backups that may go. What stays restores every point in the window that was restorable before, unless
@@ -26,8 +27,8 @@ class Retention {
             const GuardedClock& clock)
       : settings_(settings), catalog_(catalog), archiver_(archiver), clock_(clock) {}
 
-  // After each status of the archiver.
-  void review(DatabaseId database);
+  // After each status of the archiver. Only a backupd that the database's node uses may trim.
+  void review(DatabaseId database, bool may_trim);
   void on_answer(const ArchiveLink::Answer& answer);
   void forget(DatabaseId database) { states_.erase(database); }
   void forget_trims();
@@ -40,6 +41,7 @@ class Retention {
     std::map<BackupId, Instant> first_seen;  // Of the usable backups.
     Instant next_shrink;
     std::optional<Instant> too_large_since;
+    DatabaseId blocking_clone;  // Its pin alone keeps the database above its size.
     Lsn trimmed;
     // The last trim that was sent.
     std::uint64_t trim_id = 0;
@@ -48,7 +50,8 @@ class Retention {
     std::optional<Error> refusal;
   };
 
-  BackupId settled_backup(const Database& database, State& state) const;
+  void note_backups(const Database& database, State& state) const;
+  BackupId newest_known_for(Duration time, const State& state) const;
   bool must_shrink(const Database& database, const ArchiveFacts& archive, State& state) const;
   void trim(const ArchiveFacts& archive, State& state);
 

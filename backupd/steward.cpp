@@ -46,16 +46,37 @@ void Steward::review() {
       node.last_archived = clock_.now();
       const bool has_grown = std::exchange(node.archive_end, archive->end()) < archive->end();
       if (has_grown && clock_.now() - node.last_attach > kNodeSilenceLimit) node.is_deserted = true;
+      if (node.unseen_end && archive->end() >= *node.unseen_end) node.unseen_end.reset();
+    }
+    if (half_made_for(database) > kHalfMadeCloneLimit && view->check_droppable(id) && catalog_.drop(id)) {
+      forget(id);
+      continue;
     }
     schedule_.set_deserted(id, node.is_deserted);
-    if (!node.is_deserted) retention_.review(id);
+    if (!node.is_deserted) retention_.review(id, node.has_attached);
   }
   if (std::optional<RollJob> job = schedule_.next_job()) job_ = std::move(job);
 }
 
-void Steward::on_attach(DatabaseId database) {
-  contact(database).last_attach = clock_.now();
-  contact(database).is_deserted = false;
+Duration Steward::half_made_for(const Database& database) const {
+  const auto node = contacts_.find(database.identity.database);
+  if (node == contacts_.end() || node->second.has_attached || database.usable.size() != 1 ||
+      !database.usable.front()->is_inherited())
+    return {};
+  // An archiver that also lacks log that the parent needs has lost its files, which may yet be put back.
+  const ArchiveFacts* parent = archiver_.find(database.origin.parent);
+  if (parent == nullptr || !catalog_.view()->databases.contains(database.origin.parent)) return {};
+  if (!parent->covers({catalog_.view()->oldest_needed_lsn(database.origin.parent), parent->end()})) return {};
+  return archiver_.last_heard() - node->second.last_archived;
+}
+
+void Steward::on_attach(DatabaseId database, Lsn archived) {
+  Contact& node = contact(database);
+  node.last_attach = clock_.now();
+  node.is_deserted = false;
+  node.has_attached = true;
+  if (!node.unseen_end) node.unseen_since = clock_.now();
+  node.unseen_end = std::min(node.unseen_end.value_or(archived), archived);
 }
 
 void Steward::on_new_archiver(const std::string& address) {
@@ -90,8 +111,12 @@ std::vector<std::string> Steward::warnings(DatabaseId database, const std::optio
   const auto node = contacts_.find(database);
   const bool is_unknown =
       node != contacts_.end() && archiver_.last_heard() - node->second.last_archived > kArchiverSilenceLimit;
-  if (is_archiver_silent() || is_unknown) {
-    std::string why = is_archiver_silent() ? "it does not answer" : "it does not have this database";
+  const bool is_stale = node != contacts_.end() && node->second.unseen_end &&
+                        archiver_.last_heard() - node->second.unseen_since > kArchiverSilenceLimit;
+  if (is_archiver_silent() || is_unknown || is_stale) {
+    std::string why = is_archiver_silent() ? "it does not answer"
+                      : is_unknown         ? "it does not have this database"
+                                           : "the node ships its log to another";
     if (refusal) why = refusal->message;
     return {fmt::format(
         "backupd neither rolls backups forward nor reclaims space, because it cannot use the archiver at {}: "
@@ -101,6 +126,12 @@ std::vector<std::string> Steward::warnings(DatabaseId database, const std::optio
   std::vector<std::string> all = retention_.warnings(database);
   if (const auto problem = schedule_.problem(catalog_.view()->databases.at(database))) {
     all.push_back(problem->message);
+  }
+  for (const auto& [id, clone] : catalog_.view()->databases) {
+    if (clone.origin.parent != database || half_made_for(clone) <= kArchiverSilenceLimit) continue;
+    all.push_back(fmt::format(
+        "the clone {:016x} was only half made, and holds on to old log; backupd drops it after {} minutes",
+        id.value, kHalfMadeCloneLimit.count()));
   }
   return all;
 }

@@ -21,7 +21,7 @@ class Steward {
 
   void on_tick();
   void on_archive_reply(const Bytes& reply);
-  void on_attach(DatabaseId database);
+  void on_attach(DatabaseId database, Lsn archived);
   void on_new_archiver(const std::string& address);
 
   Status fork(Identity clone, const Origin& origin);
@@ -44,12 +44,16 @@ class Steward {
 
  private:
   // A database whose archive grows while its node stays away has moved to another backupd, which alone knows
-  // what may be trimmed.
+  // what may be trimmed. So may one whose node has not called since the start.
   struct Contact {
     Instant last_attach;
     Instant last_archived;  // When a status last had the database.
     Lsn archive_end;
     bool is_deserted = false;
+    bool has_attached = false;
+    // An end of the archive that the node has told of and no status has shown, and since when.
+    std::optional<Lsn> unseen_end;
+    Instant unseen_since;
   };
 
   struct PendingDrop {
@@ -59,6 +63,8 @@ class Steward {
 
   Contact& contact(DatabaseId database);
   void review();
+  // For how long the archiver has lacked a clone that was forked only here, or 0.
+  Duration half_made_for(const Database& database) const;
 
   const Settings::Backup settings_;
   std::string archiver_address_;

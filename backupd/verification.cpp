@@ -47,7 +47,7 @@ std::string loss_of(const Database& database, const std::set<BackupId>& lost) {
   const auto oldest = std::find_if(database.usable.begin(), database.usable.end(),
                                    [&](const auto& backup) { return !lost.contains(backup->id); });
   if (oldest == database.usable.end())
-    return text + ", so no point is restorable until the node makes a new one";
+    return text + ", so no point is restorable in full until the node makes a new one";
   if ((*oldest)->id < *lost.begin())
     return text + ", so a restore must start from an older one, and needs its log";
   return fmt::format("{}, so no point before LSN {} is restorable", text, (*oldest)->end_lsn.value);
@@ -105,7 +105,8 @@ class Step {
     REGROW_LET(bytes, files_.read(name, 0, kFileHeaderBytes));
     const bool is_image = parsed.kind == FileName::Kind::image;
     REGROW_LET(header, decode_file_header(bytes, is_image ? FileKind::image : FileKind::control));
-    if (header.identity.database == parsed.database && header.position == parsed.number) return {};
+    if (header.identity.database == parsed.database && (!is_image || header.position == parsed.number))
+      return {};
     return fail(Errc::corrupt, "it is a copy of another file");
   }
 

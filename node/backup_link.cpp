@@ -47,12 +47,22 @@ std::optional<Error> BackupLink::problem() const {
 std::vector<std::string> BackupLink::warnings() const {
   // While the node itself misses the archiver, and until backupd has caught up, they would only repeat that.
   if (problem() || storage_.ticks - archive_troubled_at_ < 2 * kPollTicks) return {};
-  return warnings_;
+  std::vector<std::string> all = warnings_;
+  if (newest_ && newest_->oldest_open_lsn < storage_.archive.start &&
+      storage_.archive.start <= newest_->min_lsn) {
+    all.emplace_back(
+        "the archive lacks the start of a transaction that was open at the newest backup, so no clone can be "
+        "made, and a takeover is refused while it is open; the node makes a new backup once it has ended");
+  }
+  return all;
 }
 
 void BackupLink::poll() {
-  attach_id_ =
-      send([&](wire::BackupRequest::Builder request) { write_origin(request.initAttach(), origin_); });
+  attach_id_ = send([&](wire::BackupRequest::Builder request) {
+    write_origin(request.initAttach(), origin_);
+    request.setEpochStartLsn(epoch_start_.value);
+    request.setArchivedLsn(storage_.archive.durable.value);
+  });
 }
 
 void BackupLink::on_tick() {
@@ -90,7 +100,8 @@ void BackupLink::on_reply(const Bytes& reply) {
         for (const auto warning : message.getWarnings()) warnings_.emplace_back(view_of(warning));
         newest_.reset();
         for (const auto backup : message.getBackups())
-          newest_ = Backup{BackupId{backup.getBackupId()}, Lsn{backup.getMinLsn()}, backup.getUnixMs()};
+          newest_ = Backup{BackupId{backup.getBackupId()}, Lsn{backup.getMinLsn()}, backup.getUnixMs(),
+                           Lsn{backup.getOldestOpenLsn()}};
         if (is_upload && newest_) finished_ = newest_->id;
         if (message.hasDisks() && !is_upload) {
           disks_.clear();
@@ -127,9 +138,17 @@ Task BackupLink::await_archive(Lsn lsn) {
   }
 }
 
+bool BackupLink::needs_new_backup() const {
+  const Lsn start = storage_.archive.start;
+  if (!newest_ || has_lost_newest_ || newest_->min_lsn < std::max(start, best_min_lsn_)) return true;
+  // While a transaction is open whose start the archive lacks, a new backup would be no better.
+  const Transaction* oldest = transactions_.oldest_writer();
+  return newest_->oldest_open_lsn < start && (oldest == nullptr || oldest->undo.first >= start);
+}
+
 void BackupLink::renew_protection() {
   if (problem() || storage_.archive.problem || storage_.ticks < renew_from_ || progress_.total > 0) return;
-  if (newest_ && !has_lost_newest_ && newest_->min_lsn >= std::max(storage_.archive.start, best_min_lsn_)) {
+  if (!needs_new_backup()) {
     doubt_id_ = 0;
     return;
   }

@@ -12,14 +12,16 @@ class BackupLink {
     BackupId id;
     Lsn min_lsn;
     std::int64_t unix_ms = 0;
+    Lsn oldest_open_lsn;
   };
 
-  BackupLink(Storage& storage, Transactions& transactions, Identity identity, Origin origin,
+  BackupLink(Storage& storage, Transactions& transactions, Identity identity, Origin origin, Lsn epoch_start,
              std::uint64_t random)
       : storage_(storage),
         transactions_(transactions),
         identity_(identity),
         origin_(origin),
+        epoch_start_(epoch_start),
         last_upload_(random) {}
 
   void on_tick();
@@ -34,7 +36,7 @@ class BackupLink {
   const std::optional<Backup>& newest() const { return newest_; }
   // A later backup than that has turned out to be damaged.
   bool has_lost_newest() const { return has_lost_newest_; }
-  // backupd's own, about roll-forward and retention.
+  // About what can be restored, though losing the data file would lose nothing.
   std::vector<std::string> warnings() const;
   // Why backupd cannot be relied on just now.
   std::optional<Error> problem() const;
@@ -48,11 +50,13 @@ class BackupLink {
   void send_upload(Fill fill, std::size_t expected_bytes = 0);
   Task await_archive(Lsn lsn);
   void poll();
+  bool needs_new_backup() const;
 
   Storage& storage_;
   Transactions& transactions_;
   Identity identity_;
   Origin origin_;
+  Lsn epoch_start_;
   std::uint64_t last_upload_;
   std::uint64_t last_id_ = 0;
   std::uint64_t attach_id_ = 0;

@@ -38,7 +38,7 @@ Engine::Engine(const Tuning& tuning, const EngineStart& start)
                   return execute(request, transaction, answer);
                 }),
       checkpointer_(storage_, transactions_, start.state, start.saved_keep_from),
-      backups_(storage_, transactions_, start.identity, start.origin, start.random),
+      backups_(storage_, transactions_, start.identity, start.origin, start.first_lsn, start.random),
       scrubber_(storage_) {
   storage_.archive.problem = ArchiveState::silence();
   if (!start.device) {

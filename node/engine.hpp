@@ -17,6 +17,7 @@ struct EngineStart {
   Result<DeviceReady> device;
   std::uint64_t random = 0;
   Instant now;
+  Lsn first_lsn;  // Of this epoch.
 };
 
 // The whole database, as a machine that takes events and gives work. It never blocks, and has no threads,

@@ -49,6 +49,10 @@ struct BackupRequest {
     setArchiver @12 :Text;
     # The archiver's address from now on, until backupd stops. Needs no identity. Answered with `done`.
   }
+
+  # These two go with `attach`.
+  epochStartLsn @13 :UInt64; # Where the takeover began this epoch. An earlier epoch's backup that ends later is not used.
+  archivedLsn @14 :UInt64;   # How far the node's archiver has its log, so that backupd notices if it asks another.
 }
 
 struct BackupReply {
@@ -66,6 +70,9 @@ struct BackupReply {
   disks @5 :List(Text);      # The physical disks under backupd's folder.
   warnings @8 :List(Text);   # About roll-forward and retention.
   newestIsUnusable @9 :Bool; # A backup later than all in `backups` is damaged, so the node should make another.
+
+  damaged @10 :List(BackupInfo);
+  # In the answer to `list` for one database: those that are not usable, but may have sound pages. Oldest first.
 }
 
 struct StorePages {

@@ -41,7 +41,12 @@ class Reader {
   Bytes answer(const Request& request) {
     const auto* wanted = std::get_if<Fetch>(&request.body);
     return wanted != nullptr ? encode_reply(request.id, fetch(request.identity, *wanted))
-                             : encode_reply(request.id, list(request));
+                             : encode_reply(request.id, list(request), damaged(request.identity.database));
+  }
+
+  BackupList damaged(DatabaseId id) const {
+    const Result<const Database*> database = view_->find_any_epoch(id);
+    return database ? (*database)->salvageable() : BackupList();
   }
 
   Result<BackupList> list(const Request& request) const {

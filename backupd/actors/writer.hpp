@@ -158,9 +158,9 @@ class Writer {
   }
 
   Result<Attached> attach(Identity identity, const Attach& request) {
-    REGROW_TRY(catalog_.attach(identity, request.origin, clock_.later_ms()));
+    REGROW_TRY(catalog_.attach(identity, request.origin, clock_.later_ms(), request.epoch_start));
     uploads_.discard_before(identity);
-    steward_.on_attach(identity.database);
+    steward_.on_attach(identity.database, request.archived);
     const Database& database = catalog_.view()->databases.at(identity.database);
     return Attached{database.usable, database.is_newest_unusable(), disks_,
                     steward_.warnings(identity.database, resources_->writer_link.refusal())};

@@ -124,8 +124,7 @@ class Verification {
     REGROW_LET(after, Holdings::read(cluster_));
     REGROW_LET(ranges, after.restorable(daemons_));
     if (after.archive && (ranges.empty() || ranges.back().to < after.archive->stretches.back().begin)) {
-      problem(
-          "no usable backup meets the archive's newest log; `regrow backup create` makes one from the node");
+      problem("no usable backup meets the archive's newest log; run `regrow backup create --from-node`");
     }
     bar_.erase();
     print_ranges(ranges);

@@ -142,7 +142,8 @@ Result<Restarted> restart(const Settings& settings, Ports& ports, Home home) {
                      .saved_keep_from = saved.checkpoint.keep_from(),
                      .device = DeviceReady{Generation{keeper.header().position}, keeper.path()},
                      .random = ports.random(),
-                     .now = ports.now()};
+                     .now = ports.now(),
+                     .first_lsn = folder.first_lsn};
   if (keeper.path().empty())
     engine.device =
         fail(Errc::io, "the node starts without one, after a failure or a takeover, or as a clone");

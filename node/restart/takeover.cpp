@@ -107,14 +107,18 @@ Result<bool> Takeover::on_backup_reply(const Bytes& reply) {
     if (Step{message.getId()} != step_) return false;
     if (message.isError()) return refusal(message.getError(), "backupd");
     if (!message.isBackups()) return false;
-    const auto backups = message.getBackups();
+    const auto can_serve = [&](capnp::List<wire::BackupInfo>::Reader list) {
+      return list.size() > 0 && Lsn{list[list.size() - 1].getMinLsn()} >= archived_.begin;
+    };
+    // With only a damaged backup, only its damaged pages are lost.
+    const auto backups = can_serve(message.getBackups()) ? message.getBackups() : message.getDamaged();
     if (goal_ == Goal::fresh) {
-      if (backups.size() > 0) return exists_already("backupd");
+      if (message.getBackups().size() > 0 || backups.size() > 0) return exists_already("backupd");
       state_ = new_database_state(identity_.database);
       step_ = Step::done;
       return true;
     }
-    if (backups.size() == 0 || Lsn{backups[backups.size() - 1].getMinLsn()} < archived_.begin) {
+    if (!can_serve(backups)) {
       return fail(Errc::gap,
                   "backupd has no backup of database {:016x} that the archive, which starts at LSN {}, can "
                   "bring up to date; put back the folder that either has lost",

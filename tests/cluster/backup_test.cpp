@@ -146,7 +146,7 @@ BOOST_AUTO_TEST_CASE(a_hole_in_the_archive_is_in_no_restorable_range) {
   BOOST_TEST(holds_all());
 }
 
-BOOST_AUTO_TEST_CASE(a_restore_goes_on_while_its_backup_and_log_are_reclaimed) {
+BOOST_AUTO_TEST_CASE(a_restore_and_a_takeover_work_while_backups_and_log_are_reclaimed_all_the_time) {
   begin({"archiver.run_size=256KiB", "backup.roll_forward_log=256KiB", "backup.retention=1s"});
   fill(3000);
   const Lsn at_loss = node_status().durable_lsn;
@@ -199,6 +199,42 @@ BOOST_AUTO_TEST_CASE(with_no_older_backup_only_the_lost_pages_fail_and_the_resto
   fs::rename(scratch("kept"), image);
   up();
   wait_until("the restore ends", [&] { return node_status().restore.completed == 1; });
+}
+
+BOOST_AUTO_TEST_CASE(a_takeover_with_only_a_damaged_backup_loses_only_the_damaged_pages) {
+  begin({"backup.retention=1s", "archiver.run_size=64KiB"});
+  fill(2000);
+  must_run({"backup", "create"});
+  wait_until("one backup is left", [&] { return backups().size() == 1; });
+  kill(Role::node);
+  rot(files(settings().backup.dir, ".img").at(0));
+  BOOST_TEST(run({"backup", "verify"}).status == 1);
+  fs::remove_all(settings().node.log_dir);
+  must_run({"up", "--takeover"});
+  client::Client db = connect();
+  const auto is_served = [&](const auto& row) {
+    return db.get("t", row.first).value_or(std::nullopt) == row.second;
+  };
+  wait_until("a row is served", [&] { return is_served(*committed.begin()); });
+  const auto served = std::count_if(committed.begin(), committed.end(), is_served);
+  BOOST_TEST((served > 1950 && served < 2000), served);
+}
+
+BOOST_AUTO_TEST_CASE(a_backup_whose_open_transaction_the_archive_has_lost_is_replaced_once_that_ends) {
+  begin({"archiver.run_size=64KiB", "archiver.merge=false"});
+  client::Client db = connect();
+  client::Transaction open = db.begin();
+  must(open.put("t", "open", "for long"));
+  fill(500);
+  must_run({"backup", "create"});
+  wait_until("there are runs", [&] { return archive().runs >= 3; });
+  fs::remove(files(settings().archiver.dir, ".run").at(0));
+  const auto warns = [&] { return contains(must_run({"status"}), "no clone can be made"); };
+  wait_until("status warns", warns);
+  must(open.commit());
+  wait_until("there is a better backup",
+             [&] { return backups().back().oldest_open_lsn >= archive().start_lsn; });
+  wait_until("the warning ends", [&] { return !warns(); });
 }
 
 BOOST_AUTO_TEST_CASE(backupd_follows_the_node_to_another_archiver) {

@@ -54,6 +54,15 @@ void BackupWatcher::on_call(const DiskCall& call, Lsn archived) {
   }
 }
 
+bool BackupWatcher::is_in_use(std::string_view image_path) {
+  for (const Backup& backup : manifests()) {
+    for (const backupd::ImageFile& image : backup.images) {
+      if (image_path.ends_with(backup.image_name(image.id))) return true;
+    }
+  }
+  return false;
+}
+
 void BackupWatcher::on_new_backup(const Backup& backup, Lsn archived) {
   births_[backup.file_name()] = cluster_.world().now();
   const bool is_rolled = backup.source == BackupSource::roll_forward;

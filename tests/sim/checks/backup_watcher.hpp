@@ -16,6 +16,8 @@ class BackupWatcher {
   // Before the call takes effect. `archived` is the most log that the archiver has ever synced.
   void on_call(const DiskCall& call, Lsn archived);
   void on_trim(DatabaseId database, Lsn lsn);
+  // Whether a manifest names it.
+  bool is_in_use(std::string_view image_path);
 
  private:
   // Oldest first.

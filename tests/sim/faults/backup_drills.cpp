@@ -60,7 +60,8 @@ void heal_rotten_backup(Stage& stage) {
   MemoryDisk& disk = stage.cluster.backupd().disk();
   std::vector<std::string> images = disk.files_under("/");
   std::erase_if(images, [](const std::string& path) { return !path.ends_with(".img"); });
-  if (images.empty()) return;
+  BackupWatcher watcher(stage.cluster);
+  if (images.empty() || !watcher.is_in_use(images.back())) return;
   flip_bit(stage, disk, images.back(), disk.find(images.back())->contents().size() - 1);
 
   Bytes cursor;
@@ -76,9 +77,12 @@ void heal_rotten_backup(Stage& stage) {
           return cursor.empty();
         });
   });
-  // One that no manifest names is not verified, and is never read either.
-  if (!is_named) return;
   stage.hold(1200ms);
+  // It may have been retired meanwhile.
+  stage.journal.require(
+      is_named || !watcher.is_in_use(images.back()) || stage.cluster.backupd().has_met_error(),
+      "verify does not name {}, which has rotted", name);
+  if (!is_named) return;
   stage.settle();
   stage.journal.mark(Mark::rotten_backup_healed, name);
   restore_lost_data_file(stage, "a restore after a backup has rotted");

@@ -53,7 +53,7 @@ BOOST_AUTO_TEST_CASE(a_backup_with_a_page_beyond_the_fork_is_passed_over) {
   BOOST_TEST(must(call(kClone, Fork{earlier})).backups.at(0).page_count == 0U);
 
   process.disk().destroy(manifest_path(1));
-  world.run_for(2 * kInspectionInterval);
+  restart();
   BOOST_TEST(fails_with(call(kGrandchild, Fork{earlier}), Errc::gap));
   BOOST_TEST(list(kGrandchild).empty());
 }
@@ -100,6 +100,33 @@ BOOST_AUTO_TEST_CASE(damage_to_a_shared_image_ends_the_listing_of_parent_and_clo
   const Answer parent = must(call(kFirst, Attach{}));
   BOOST_TEST((parent.backups.size() == 1U && parent.is_newest_unusable));
   BOOST_TEST(list(kClone).empty());
+}
+
+// R11.
+BOOST_AUTO_TEST_CASE(the_sound_pages_of_a_damaged_backup_serve_a_clone_and_a_takeover_that_began_after_it) {
+  process.disk().destroy(manifest_path(1));
+  flip_bit(process.disk(), image_path(1), 1000);
+  static_cast<void>(call(kFirst, Fetch{BackupId{}, pages(0, 128)}));
+  restart();
+  BOOST_TEST(list(kFirst).empty());
+  const auto serves = [&](Identity identity) {
+    const Result<Answer> answer = call(identity, Fetch{BackupId{}, pages(200, 210)});
+    return answer && model.matches(answer->images, pages(200, 210));
+  };
+  must(call(kClone, Fork{origin}));
+  BOOST_TEST(serves(kClone));
+
+  const Identity second{kFirst.database, Epoch{2}};
+  must(call(second, Attach{{}, origin.fork_lsn}));
+  restart();
+  BOOST_TEST(serves(second));
+
+  const Identity third{kFirst.database, Epoch{3}};
+  must(call(third, Attach{{}, Lsn{origin.fork_lsn.value - 1}}));
+  BOOST_TEST(!serves(third));
+  flip_bit(process.disk(), image_path(1), 1000);
+  restart();
+  BOOST_TEST(!serves(third));
 }
 
 BOOST_AUTO_TEST_SUITE_END()

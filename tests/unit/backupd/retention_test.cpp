@@ -140,6 +140,47 @@ BOOST_AUTO_TEST_CASE(a_clock_that_jumps_spares_the_window_and_never_takes_the_la
   BOOST_TEST(restores(db));
 }
 
+BOOST_AUTO_TEST_CASE(backups_that_a_slow_clock_has_stamped_do_not_empty_the_window) {
+  configure([](Settings::Backup& backup) { backup.retention = 5min; });
+  process.shift_utc(-720h);
+  restart();
+  churn(2);
+  process.shift_utc(720h);
+  restart();
+  pass(4min);
+  BOOST_TEST(ids() == "1 2 3");
+  await([&] { return ids() == "3"; });
+}
+
+BOOST_AUTO_TEST_CASE(a_half_made_clone_is_named_and_then_dropped) {
+  churn();
+  const Identity half_made{DatabaseId{0x77}, Epoch{1}};
+  const Lsn fork = db.end();
+  const Source stopped = must(clone(db, 0x78));
+  must(call(half_made, Fork{{kFirst.database, fork, db.page_count()}}));
+  churn(3);
+  restart();
+  pass(1min);
+  BOOST_TEST(must(call(kFirst, Attach{})).texts.at(0).find("0077") != std::string::npos);
+  pass(kHalfMadeCloneLimit);
+  BOOST_TEST((list(half_made).empty() && must(call(kFirst, Attach{})).texts.empty()));
+  BOOST_TEST(restores(stopped));
+}
+
+BOOST_AUTO_TEST_CASE(the_window_is_not_given_up_for_a_size_that_a_pin_puts_out_of_reach) {
+  const Source copy = must(clone(db, 0x77));
+  churn(4);
+  configure([](Settings::Backup& backup) {
+    backup.retention = 24h;
+    backup.retention_size = 100 * kKiB;
+  });
+  pass(10s);
+  BOOST_TEST(ids() == "1 2 3 4 5");
+  BOOST_TEST(must(call(kFirst, Attach{})).texts.at(0).find("0077") != std::string::npos);
+  must(call(copy.identity, Drop{}));
+  await([&] { return ids() == "5"; });
+}
+
 BOOST_AUTO_TEST_CASE(a_rebuild_outlasts_the_retirement_of_its_backup_and_a_restart) {
   churn();
   change(db, pages(0, 200));
@@ -232,6 +273,8 @@ BOOST_AUTO_TEST_CASE(the_log_of_a_node_that_has_moved_to_another_backupd_is_left
   nodes.clear();
   pass(6s);
   change(db, pages(0, 1));
+  pass(30s);
+  restart();
   pass(30s);
   BOOST_TEST((archive_start() == Lsn{}));
   nodes.push_back(&db);

@@ -209,6 +209,15 @@ BOOST_AUTO_TEST_CASE(it_warns_of_an_archiver_that_it_cannot_reach_and_follows_a_
   BOOST_TEST(must(call(kFirst, Attach{})).texts.empty());
 }
 
+BOOST_AUTO_TEST_CASE(it_warns_when_the_node_ships_its_log_to_another_archiver) {
+  change(db, pages(0, 10));
+  for (const bool has_moved : {false, true}) {
+    const Attach attach{{}, {}, db.end() + (has_moved ? 1 : 0)};
+    for (int i = 0; i < 14; ++i, world.run_for(500ms)) must(call(kFirst, attach));
+    BOOST_TEST(must(call(kFirst, attach)).texts.size() == (has_moved ? 1U : 0U));
+  }
+}
+
 BOOST_AUTO_TEST_CASE(the_first_own_backup_of_a_clone_shares_nothing_with_its_parent) {
   change(db, pages(0, 300));
   must(roll(db));

@@ -10,7 +10,11 @@ struct BodyWriter {
   wire::BackupRequest::Builder out;
 
   void operator()(const ListBackups& /*list*/) { out.setList(); }
-  void operator()(const Attach& attach) { write_origin(out.initAttach(), attach.origin); }
+  void operator()(const Attach& attach) {
+    write_origin(out.initAttach(), attach.origin);
+    out.setEpochStartLsn(attach.epoch_start.value);
+    out.setArchivedLsn(attach.archived.value);
+  }
 
   void operator()(const Announce& /*announce*/) { out.setAnnounce(); }
   void operator()(const Verify& verify) { out.setVerify(as_data(verify.cursor)); }
