@@ -202,7 +202,8 @@ void Archive::seal() {
 }
 
 void Archive::seal_lingering() {
-  if (unsorted_.range().begin >= std::exchange(end_at_last_look_, end()) || !unsorted_.sealed().empty()) return;
+  if (unsorted_.range().begin >= std::exchange(end_at_last_look_, end()) || !unsorted_.sealed().empty())
+    return;
   seal();
   // With a new file, the run makes all earlier ones needless. After a failure, the next append tries again.
   static_cast<void>(prepare_tail());

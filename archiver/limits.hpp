@@ -58,7 +58,8 @@ inline constexpr std::chrono::seconds kMergeRetryDelay{5};
 inline constexpr std::chrono::seconds kScrubRest{5};  // Between passes.
 inline constexpr std::chrono::milliseconds kRunRetryDelay{500};
 inline constexpr std::chrono::milliseconds kInspectionInterval{500};
-// Only runs are scrubbed and trimmed, so log that has waited for one to two of these becomes a run, however small.
+// Only runs are scrubbed and trimmed, so log that has waited for one to two of these becomes a run, however
+// small.
 inline constexpr std::chrono::minutes kLingeringInterval{10};
 
 }  // namespace regrow::archiver

@@ -1,14 +1,9 @@
 #pragma once
 
 #include "archiver/verification.hpp"
-#include "common/io/ports.hpp"
+#include "common/io/rate.hpp"
 
 namespace regrow::archiver {
-
-// How long `bytes` take at `rate` bytes a second.
-inline Duration time_at_rate(std::uint64_t bytes, std::uint64_t rate) {
-  return Duration(bytes * 1'000'000 / rate);
-}
 
 // Verifies the runs of all archives in turn, again and again. For one thread. The store must outlive it.
 class Scrubber {

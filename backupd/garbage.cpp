@@ -15,11 +15,11 @@ Status Garbage::sweep(std::size_t most) {
         unerased_.push_back({damage_key(name), std::nullopt});
         unerased_.push_back({name, std::nullopt});
       }
-      const Status erased = records_->commit(unerased_);
+      Status erased = records_->commit(unerased_);
       if (erased) unerased_.clear();
       if (!erased && name.ends_with(kRegistrationSuffix)) return erased;
     }
-    const Status removed = files_->remove(name);
+    Status removed = files_->remove(name);
     if (!removed && removed.error().code != Errc::not_found) return removed;
     names_.pop_front();
   }

@@ -5,6 +5,7 @@
 #include "backupd/queue_limit.hpp"
 #include "backupd/roll_schedule.hpp"
 #include "common/actors/actor.hpp"
+#include "common/io/rate.hpp"
 
 namespace regrow::backupd {
 
@@ -73,10 +74,5 @@ using VerifierRef = ActorRef<Calls, Tick>;
 using RollerRef = ActorRef<RollJob, ArchiveReplies, Tick, Resume>;
 using WriterRef =
     ActorRef<Calls, ArchiveReplies, Rolled, Damage, InspectionDue, Tick, Resume, Stop, Reported>;
-
-inline Duration time_for(std::uint64_t bytes, std::uint64_t bytes_per_second) {
-  return Duration(
-      static_cast<Duration::rep>(1e6 * static_cast<double>(bytes) / static_cast<double>(bytes_per_second)));
-}
 
 }  // namespace regrow::backupd

@@ -74,7 +74,7 @@ class Roller {
       if (const std::uint64_t pages = job_->pages_done() - pages_before; pages > 0) {
         // The batch began no earlier than the last rest ended.
         rested_at_ =
-            std::max(now, std::min(rested_at_, now) + time_for(pages * kPageBytes, bytes_per_second_));
+            std::max(now, std::min(rested_at_, now) + time_at_rate(pages * kPageBytes, bytes_per_second_));
         // The runtime ends only between messages.
         return post(caf::actor_cast<RollerRef>(self_), Resume{});
       }

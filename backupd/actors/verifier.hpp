@@ -65,10 +65,10 @@ class Verifier {
     }
     resources_->scrubbed_bytes += step.bytes;
     cursor_ = step.cursor;
-    if (!cursor_.empty()) return time_for(std::max(step.bytes, budget), scrub_rate_);
+    if (!cursor_.empty()) return time_at_rate(std::max(step.bytes, budget), scrub_rate_);
     // After the highest id there is, this wraps around and the next pass begins.
     ++scrubbed_;
-    return std::max(time_for(step.bytes, scrub_rate_), scrubbed_ == DatabaseId{} ? kScrubRest : Duration());
+    return std::max(time_at_rate(step.bytes, scrub_rate_), scrubbed_ == DatabaseId{} ? kScrubRest : Duration());
   }
 
   std::shared_ptr<Resources> resources_;

@@ -165,7 +165,7 @@ class Verification {
     REGROW_LET(holdings, Holdings::read(cluster_));
     for (int attempt = 1; holdings.archive && !holdings.backups.empty(); ++attempt) {
       const BackupId backup = holdings.backups.back().id;
-      const Status checked = check_trees(holdings.archive->identity, backup);
+      Status checked = check_trees(holdings.archive->identity, backup);
       if (checked) break;
       const Errc code = checked.error().code;
       if (code != Errc::gap && code != Errc::corrupt && code != Errc::not_found) return checked;

@@ -160,7 +160,7 @@ Status drop_clone(const ClusterPaths& paths, std::optional<client::Duration> tim
     }
     REGROW_TRY(stop_cluster(paths, SIGKILL, timeout));
     // The node may have introduced itself to backupd once more. If it has not, a parent's admin has no say.
-    const Status forgotten = daemons.drop(record.database);
+    Status forgotten = daemons.drop(record.database);
     if (!forgotten && forgotten.error().code != Errc::denied) return forgotten;
     if (!record.keyholder.empty()) forget_key(Cluster::open(ClusterPaths(record.keyholder)), record.database);
   }

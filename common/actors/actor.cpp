@@ -44,7 +44,8 @@ void ActorRuntime::adopt(caf::actor actor) {
     caf::anon_send_exit(actor, caf::exit_reason::kill);
   } else {
     // A detached actor keeps its thread for as long as anything refers to it.
-    std::erase_if(actors_, [](const caf::actor& each) { return each->getf(caf::abstract_actor::is_terminated_flag); });
+    std::erase_if(actors_,
+                  [](const caf::actor& each) { return each->getf(caf::abstract_actor::is_terminated_flag); });
     actors_.push_back(std::move(actor));
   }
 }

@@ -178,8 +178,7 @@ BOOST_AUTO_TEST_CASE(the_status_page_shows_a_restore_and_keeps_names_as_text) {
   must(db.create_table(markup));
   for (int row = 0; row < 8; ++row) must(db.put(markup, std::to_string(row), Bytes(kMiB, 'x')));
   down();
-  fs::rename(settings().node.data_dir, scratch("<img src=y>"));
-  up({"node.data_dir=" + scratch("<img src=y>")});
+  up({"node.spare_dirs=spare," + scratch("<img src=y>/missing")});
 
   const std::string source = http(Role::node, "GET /");
   BOOST_TEST((contains(source, "default-src 'none'") && !contains(source, "http://") &&
@@ -190,14 +189,14 @@ BOOST_AUTO_TEST_CASE(the_status_page_shows_a_restore_and_keeps_names_as_text) {
 
   // With backupd away, a miss waits, and so its segment is asked for before the background pass gets there.
   kill(Role::backupd);
-  fs::remove_all(scratch("<img src=y>"));
+  fs::remove_all(settings().node.data_dir);
   await_metric("regrow_restore_running", 1);
   await_metric("regrow_protected", 0);
   Running miss = start({"--timeout", "100", "get", markup, "0"});
   wait_until("the miss waits", [&] { return !must(db.list_transactions()).empty(); });
   page = page_in_browser();
   for (const char* part : {">Not protected<", "backupd does not answer", ">Running, 0%<", "class=\"s0\"",
-                           "Cause: ", "&lt;img src=y&gt;"})
+                           "Cause: ", "&lt;img src=y&gt;: No such file"})
     BOOST_TEST(contains(page, part), part);
   BOOST_TEST(!contains(page, "<img"), page);
 

@@ -169,7 +169,9 @@ BOOST_AUTO_TEST_CASE(each_request_needs_its_right) {
   const Caller admin = key(KeyRole::admin, {});
   BOOST_CHECK(may(admin, Locate{}) && may(admin, HistoryQuery{}) && may(admin, ChangedPages{}) &&
               may(admin, Verify{}));
-  BOOST_CHECK(!may(admin, Trim{}) && !may(admin, Drop{}) && !may(admin, fork));
+  BOOST_CHECK(!may(admin, Trim{}) && !may(admin, Drop{}));
+  BOOST_CHECK(may(key(KeyRole::admin, {kIdentity.database}), fork));
+  BOOST_CHECK(!may(key(KeyRole::admin, {kClone.database}), fork) && !may(key(KeyRole::write, {}), fork));
   BOOST_CHECK(!may(key(KeyRole::write, {}), Locate{}) && !may(key(KeyRole::write, {}), HistoryQuery{}));
 }
 

@@ -103,7 +103,8 @@ BOOST_AUTO_TEST_CASE(actors_that_have_ended_give_back_their_threads) {
   RealSide side;
   const auto threads = [&] { return must(side.ports().disk().list("/proc/self/task")).size(); };
   const auto spawn_and_end = [&] {
-    caf::anon_send_exit(spawn<RecorderRef>(side.runtime(), std::make_shared<Recorder>()), caf::exit_reason::user_shutdown);
+    caf::anon_send_exit(spawn<RecorderRef>(side.runtime(), std::make_shared<Recorder>()),
+                        caf::exit_reason::user_shutdown);
   };
   spawn_and_end();
   const std::size_t before = threads();
