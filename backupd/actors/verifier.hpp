@@ -68,7 +68,8 @@ class Verifier {
     if (!cursor_.empty()) return time_at_rate(std::max(step.bytes, budget), scrub_rate_);
     // After the highest id there is, this wraps around and the next pass begins.
     ++scrubbed_;
-    return std::max(time_at_rate(step.bytes, scrub_rate_), scrubbed_ == DatabaseId{} ? kScrubRest : Duration());
+    return std::max(time_at_rate(step.bytes, scrub_rate_),
+                    scrubbed_ == DatabaseId{} ? kScrubRest : Duration());
   }
 
   std::shared_ptr<Resources> resources_;

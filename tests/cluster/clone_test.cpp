@@ -31,7 +31,7 @@ struct Cloned : Cloning {
     cli::Process command =
         must(cli::Process::spawn({program_path("regrow"), "-c", folder(), "clone", scratch(name)},
                                  {.output = scratch("killed.out"), .errors = scratch("killed.out")}));
-    while (!fs::exists(scratch(name + '/' + file)) && command.running()) continue;
+    while (!fs::exists(fs::path(scratch(name)) / file) && command.running()) continue;
     must(command.signal(SIGKILL));
     wait_until("the command is dead", [&] { return !command.running(); });
     kill_node(name);
