@@ -129,7 +129,9 @@ Pin CatalogView::oldest_pin(DatabaseId database) const {
     const Database* holder = &user;
     for (std::size_t left = databases.size(); left > 0 && holder->identity.database != database; --left) {
       const auto parent = databases.find(holder->origin.parent);
-      if (parent == databases.end() || oldest >= holder->origin.fork_lsn) break;
+      // The archiver makes a clone's archive from the parent's state at the fork, and may have yet to do so.
+      const bool needs_fork = holder == &user && !user.usable.empty() && user.usable.front()->is_inherited();
+      if (parent == databases.end() || (oldest >= holder->origin.fork_lsn && !needs_fork)) break;
       holder = &parent->second;
     }
     if (holder->identity.database == database && oldest < pin.lsn) pin = {oldest, id};
