@@ -63,8 +63,7 @@ Status RollSchedule::check_chain(const Database& database) const {
   if (database.usable.empty()) return fail(Errc::gap, "database {:016x} has no usable backup", id.value);
   const ArchiveFacts* archive = archiver_.find(id);
   // An archive of an earlier epoch may hold a history that a takeover ended, and the log of a later one must
-  // not
-  // go into a backup of this one (R11).
+  // not go into a backup of this one (R11).
   if (archive == nullptr || archive->identity.epoch != database.identity.epoch) {
     return fail(Errc::gap, "backupd's archiver has no archive of database {:016x} in epoch {}", id.value,
                 database.identity.epoch.value);

@@ -244,7 +244,15 @@ BOOST_AUTO_TEST_CASE(backupd_follows_the_node_to_another_archiver) {
   kill(Role::archiver);
   must_run({"set", "archiver.address=" + host.settings().archiver.address});
   fill(10);
-  wait_until("it is protected again", [&] { return node_status().is_protected; });
+  // The node may still call itself protected from before it missed the old archiver.
+  const client::NodeStatus node = node_status();
+  wait_until("the new archive leads from the newest backup to the last commit", [&] {
+    const auto archives = must(client::archiver_status(settings().archiver.address));
+    return std::any_of(archives.begin(), archives.end(), [&](const client::ArchiveStatus& each) {
+      return each.identity == node.identity && each.durable_lsn >= node.durable_lsn &&
+             each.start_lsn <= backups().back().min_lsn;
+    });
+  });
   must_run({"backup", "create"});
   BOOST_TEST(backups().back().is_rolled_forward);
 }
