@@ -12,6 +12,10 @@ namespace regrow {
 
 enum class Durability : std::uint8_t { local, remote };
 
+// All but the first of each are the paper's baselines, which exist to be measured against.
+enum class RestoreMode : std::uint8_t { instant, single_pass, aries };
+enum class ArchiverMode : std::uint8_t { sorted, copy };
+
 // The contents of cluster.toml. Each member is the setting of the same name, such as node.buffer_pool;
 // common/setting_table.cpp says what they mean. Paths are relative to the file's folder in the file, and
 // absolute once loaded.
@@ -41,11 +45,13 @@ struct Settings {
   } node;
 
   struct Restore {
+    RestoreMode mode = RestoreMode::instant;
     std::uint64_t segment_size = 1 * kMiB;
   } restore;
 
   struct Archiver : Service {
     std::string dir = "archive";
+    ArchiverMode mode = ArchiverMode::sorted;
     std::uint64_t run_size = 64 * kMiB;
     bool merge = true;
     std::uint64_t merge_rate = 32 * kMiB;
