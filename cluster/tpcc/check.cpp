@@ -50,7 +50,8 @@ Result<CheckResult> check(const std::string& address, const CheckOptions& option
     proof = std::move(proven);
   }
 
-  REGROW_LET(result, database.transact([&](client::Transaction& transaction) {
+  REGROW_LET(result, database.transact([&](client::Transaction& transaction) -> Result<CheckResult> {
+    if (options.ledger_only) return CheckResult{.warehouses = setup.warehouses};
     const OpenTable open = [&](Table table) { return stream_table(transaction, table); };
     return check_consistency(setup, open, options);
   }));

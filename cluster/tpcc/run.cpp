@@ -117,6 +117,7 @@ class Driver {
     } else {
       recorder_.rolled_back(terminal.type, terminal.began, now);
     }
+    if (options_.on_transaction) options_.on_transaction(now - terminal.began, committed);
     start_next(terminal, now);
     return {};
   }
@@ -131,6 +132,7 @@ class Driver {
       return;
     }
     recorder_.failed(terminal.type, error, terminal.began, now);
+    if (options_.on_transaction) options_.on_transaction(now - terminal.began, false);
     terminal.resume_at = now + kPauseAfterError;
     paused_.push_back(&terminal);
   }

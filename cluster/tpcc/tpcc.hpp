@@ -75,6 +75,8 @@ struct RunOptions {
   // Called as each row of the timeline ends, empty rows too. The clients wait for it, so it must be quick.
   std::function<void(const TimelineRow&)> on_interval;
   const std::atomic<bool>* stop = nullptr;  // Ends the run early, once the open transactions have ended.
+  // Called as each transaction ends, however it does. It must be quick too.
+  std::function<void(std::chrono::microseconds latency, bool committed)> on_transaction;
 };
 
 // From a transaction's first request to its last reply, retries included. Failed transactions count too.
@@ -115,6 +117,7 @@ struct CheckOptions {
   std::string key_file;
   ProgressCallback on_progress;             // "checking" counts districts; "ledger" counts bytes.
   const std::atomic<bool>* stop = nullptr;  // Fails the check.
+  bool ledger_only = false;                 // Leaves out the conditions, which read every row.
 };
 
 struct ConditionResult {
