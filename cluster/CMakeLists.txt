@@ -1,5 +1,9 @@
 regrow_component(regrow_client FOLDERS client USES regrow_common PkgConfig::ZMQ)
 regrow_component(regrow_tpcc FOLDERS tpcc USES regrow_client)
 pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3)
-regrow_component(regrow_cli FOLDERS cli chaos USES regrow_tpcc PkgConfig::FUSE)
+regrow_component(regrow_cli FOLDERS cli chaos bench USES regrow_tpcc PkgConfig::FUSE)
 regrow_program(regrow cli/main.cpp regrow_cli)
+
+# `regrow bench` looks for the peer at the same place beside bin/ as in an installation.
+file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/share/regrow)
+file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/bench/postgres ${PROJECT_BINARY_DIR}/share/regrow/postgres SYMBOLIC)

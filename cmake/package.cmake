@@ -7,11 +7,13 @@ set(installed_programs regrow regrow-node regrow-archiver regrow-backupd)
 
 install(TARGETS ${installed_programs})
 install(FILES ${deploy}/alerts.yml ${deploy}/cluster.example.toml DESTINATION ${CMAKE_INSTALL_DATADIR}/regrow)
+install(DIRECTORY cluster/bench/postgres DESTINATION ${CMAKE_INSTALL_DATADIR}/regrow USE_SOURCE_PERMISSIONS
+        PATTERN __pycache__ EXCLUDE)
 
 set(manual ${CMAKE_INSTALL_DATADIR}/doc/regrow)
 install(FILES LICENSE DESTINATION ${manual} RENAME copyright)
 install(FILES README.md DESTINATION ${manual})
-install(DIRECTORY docs DESTINATION ${manual} FILES_MATCHING PATTERN *.md PATTERN *.png)
+install(DIRECTORY docs DESTINATION ${manual} FILES_MATCHING PATTERN *.md PATTERN *.png PATTERN *.svg)
 
 function(regrow_unit program description after)
   configure_file(${deploy}/daemon.service.in ${generated}/${program}.service @ONLY)
@@ -41,7 +43,7 @@ set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION database)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_DEPENDS adduser)
-set(CPACK_DEBIAN_PACKAGE_SUGGESTS "bash-completion, prometheus")
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "bash-completion, postgresql, prometheus, python3")
 set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${deploy}/debian/postinst ${deploy}/debian/prerm ${deploy}/debian/postrm)
 set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)
 include(CPack)

@@ -6,12 +6,14 @@
 #include <map>
 
 #include "cluster/cli/backup_commands.hpp"
+#include "cluster/cli/bench_grammar.hpp"
 #include "cluster/cli/clone_grammar.hpp"
 #include "cluster/cli/commands.hpp"
 #include "cluster/cli/completion.hpp"
 #include "cluster/cli/console.hpp"
 #include "cluster/cli/help.hpp"
 #include "cluster/cli/key_commands.hpp"
+#include "cluster/cli/number_check.hpp"
 #include "cluster/client/node_finder.hpp"
 #include "cluster/tpcc/tpcc.hpp"
 #include "common/setting_table.hpp"
@@ -27,17 +29,6 @@ Exit exit_for(Errc code) {
   return code == Errc::invalid_argument ? Exit::usage : Exit::refused;
 }
 
-// Unlike CLI::Range, it refuses "nan", and gives the bounds as people write them.
-CLI::Validator between(double least, double most) {
-  const auto check = [least, most](const std::string& text) {
-    char* end = nullptr;
-    const double number = std::strtod(text.c_str(), &end);
-    if (!text.empty() && *end == '\0' && number >= least && number <= most) return std::string();
-    return fmt::format("{} is not a number from {} to {}", quoted_text(text), least, most);
-  };
-  return {check, ""};
-}
-
 // The grammar of all commands, and the arguments that it fills in.
 class CommandLine {
  public:
@@ -49,11 +40,13 @@ class CommandLine {
     add_lifecycle_commands();
     add_row_commands();
     add_admin_commands();
-    add_clone_commands({app_, std::bind_front(&CommandLine::add_command, this),
-                        std::bind_front(&CommandLine::on_cluster, this), [this] { return timeout(); }});
+    const Grammar grammar{app_, std::bind_front(&CommandLine::add_command, this),
+                          std::bind_front(&CommandLine::on_cluster, this), [this] { return timeout(); }};
+    add_clone_commands(grammar);
     add_key_commands();
     add_tpcc_commands();
     add_demo_command();
+    add_bench_command(grammar);
     add_chaos_command();
     add_completion_command();
   }

@@ -1,0 +1,114 @@
+#include "cluster/bench/bench.hpp"
+
+#include <algorithm>
+
+#include "cluster/bench/laboratory.hpp"
+#include "cluster/bench/plan.hpp"
+#include "cluster/bench/postgres_peer.hpp"
+#include "cluster/bench/report.hpp"
+#include "cluster/bench/waiting.hpp"
+#include "cluster/cli/console.hpp"
+
+namespace regrow::bench {
+namespace {
+
+bool needs_postgres(const Trial& trial) {
+  return trial.kind == Trial::Kind::postgres_loss || trial.kind == Trial::Kind::postgres_steady;
+}
+
+class Benchmark {
+ public:
+  Benchmark(const Options& options, const Plan& plan, const Workspace& workspace)
+      : options_(options), plan_(plan), workspace_(workspace), laboratory_(options, workspace) {}
+
+  cli::Outcome run() {
+    if (std::any_of(plan_.trials.begin(), plan_.trials.end(), needs_postgres)) {
+      REGROW_LET(version, PostgresPeer::version(workspace_));
+      postgres_version_ = version;
+    }
+    if (!options_.prepare_only) REGROW_TRY(make_folder(options_.output));
+    const Instant began = Clock::now();
+    for (const Trial& trial : plan_.trials) REGROW_TRY(laboratory_.prepare(trial));
+    cli::note("the starting states are ready, after {:.0f} s", Seconds(Clock::now() - began).count());
+    if (options_.prepare_only) return cli::Exit::done;
+
+    const Status ran = run_rounds();
+    print_summary();
+    REGROW_TRY(ran);
+    return is_sound_ ? cli::Exit::done : cli::Exit::negative;
+  }
+
+ private:
+  // Each round runs every trial, and turns the order round, so that a drift of the machine favours none.
+  Status run_rounds() {
+    std::vector<Trial> trials = plan_.trials;
+    for (int round = 1; round <= options_.repeats; ++round) {
+      for (const Trial& trial : trials) REGROW_TRY(run_trial(trial, round));
+      std::reverse(trials.begin(), trials.end());
+    }
+    return {};
+  }
+
+  Status run_trial(const Trial& trial, int round) {
+    const Instant began = Clock::now();
+    Measurement measurement = laboratory_.run(trial);
+    REGROW_TRY(unless_interrupted());
+    cli::note("round {} of {}: {} {} in {:.1f} s", round, options_.repeats, trial.name,
+              measurement.problems.empty() ? "passed" : "FAILED", Seconds(Clock::now() - began).count());
+    for (const std::string& problem : measurement.problems) cli::note("  {}", problem);
+    is_sound_ = is_sound_ && measurement.problems.empty();
+    results_.add(trial.name, std::move(measurement));
+    // After each trial, so that a benchmark that is cut short leaves what it has.
+    return write_reports();
+  }
+
+  Report report_of(const Experiment& experiment) const {
+    return {experiment, options_, results_, postgres_version_};
+  }
+
+  Status write_reports() const {
+    for (const Experiment& experiment : plan_.experiments) {
+      const Path stem = Path(options_.output) / experiment.name;
+      REGROW_TRY(write_file(stem.string() + ".json", report_json(report_of(experiment))));
+      REGROW_TRY(write_file(stem.string() + ".svg", render_svg(report_chart(report_of(experiment)))));
+    }
+    return {};
+  }
+
+  void print_summary() const {
+    std::vector<Target> targets;
+    for (const Experiment& experiment : plan_.experiments) {
+      cli::print_line("{}", report_text(report_of(experiment)));
+      targets.insert(targets.end(), experiment.targets.begin(), experiment.targets.end());
+    }
+    if (!targets.empty()) cli::print_line("{}", targets_text(targets, results_));
+    cli::print_line("The figures and charts are in {}.", options_.output);
+  }
+
+  const Options& options_;
+  const Plan& plan_;
+  const Workspace& workspace_;
+  Laboratory laboratory_;
+  Results results_;
+  std::string postgres_version_;
+  bool is_sound_ = true;
+};
+
+}  // namespace
+
+cli::Outcome run(const Options& options) {
+  // They could name a real cluster's folders.
+  unset_setting_variables();
+  REGROW_LET(plan, Plan::make(options));
+  if (options.list) {
+    for (const Trial& trial : plan.trials) cli::print_line("{}", trial.name);
+    return cli::Exit::done;
+  }
+  const std::atomic<bool>& is_interrupted = interrupted();
+  REGROW_LET(workspace, Workspace::open(options));
+  cli::Outcome outcome = Benchmark(options, plan, *workspace).run();
+  if (is_interrupted) return cli::Exit::interrupted;
+  return outcome;
+}
+
+}  // namespace regrow::bench

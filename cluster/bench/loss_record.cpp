@@ -1,0 +1,73 @@
+#include "cluster/bench/loss_record.hpp"
+
+#include <numeric>
+
+namespace regrow::bench {
+namespace {
+
+double in_ms(Seconds time) { return 1000 * time.count(); }
+
+double mean_of(const std::vector<double>& values) {
+  return std::accumulate(values.begin(), values.end(), 0.0) / static_cast<double>(values.size());
+}
+
+Seconds step_of(Period period) {
+  constexpr double kMostPoints = 120;
+  constexpr double kLeastStep = 0.1;
+  return Seconds(round_step(std::max(period.length().count() / kMostPoints, kLeastStep)));
+}
+
+}  // namespace
+
+void LossRecord::describe_restore(Measurement& measurement) const {
+  const double megabytes = static_cast<double>(data_bytes) / 1e6;
+  std::vector<Point> reads;
+  std::vector<Point> restored;
+  double restored_share = 0;
+  for (const Reading& reading : readings) {
+    const double since_loss = Seconds(reading.at - restore.begin).count();
+    reads.push_back({since_loss, static_cast<double>(reading.page_reads + reading.misses_served)});
+    restored.push_back({since_loss, reading.restored_share * megabytes});
+    if (reading.at <= restore.end) restored_share = reading.restored_share;
+  }
+  measurement.curves[Curve::page_reads] = rates_of(reads, step_of(whole).count());
+  measurement.curves[Curve::bandwidth] = rates_of(restored, 2 * step_of(whole).count());
+
+  auto& figures = measurement.figures;
+  measurement.is_cut_short = !is_complete;
+  if (is_complete) figures[Figure::restore_s] = restore.length().count();
+  figures[Figure::restore_mb_per_s] = restored_share * megabytes / restore.length().count();
+  figures[Figure::noticed_ms] = in_ms(noticed - restore.begin);
+  figures[Figure::misses_served] =
+      static_cast<double>(readings.back().misses_served - readings.front().misses_served);
+}
+
+void LossRecord::describe_clients(const Trace& trace, Measurement& measurement) const {
+  const Period before{whole.begin, restore.begin};
+  const std::vector<double> latencies = trace.latencies(restore);
+  const double tps_before = trace.commits_per_second(before);
+  if (tps_before == 0 || latencies.empty()) {
+    measurement.problems.emplace_back(
+        "no transaction ran before the loss, or none after; give more --seconds");
+    return;
+  }
+  auto& figures = measurement.figures;
+  figures[Figure::tps_before] = tps_before;
+  figures[Figure::tps_during] = trace.commits_per_second(restore);
+  figures[Figure::mean_ms] = mean_of(latencies);
+  figures[Figure::p50_ms] = percentile(latencies, 50);
+  figures[Figure::p99_ms] = percentile(latencies, 99);
+  figures[Figure::slowest_ms] = latencies.back();
+  figures[Figure::longest_pause_ms] = in_ms(trace.longest_pause(restore));
+  const auto worst = static_cast<double>(trace.worst_second(restore));
+  figures[Figure::worst_second_tps] = worst;
+  figures[Figure::worst_second_percent] = 100 * worst / tps_before;
+  if (const std::optional<Instant> first = trace.first_commit_begun_after(noticed))
+    figures[Figure::first_commit_ms] = in_ms(*first - restore.begin);
+
+  measurement.curves[Curve::commits] = trace.commit_rates(whole, restore.begin, step_of(whole));
+  measurement.curves[Curve::mean_latency] = trace.mean_latencies(whole, restore.begin, step_of(whole));
+  measurement.curves[Curve::latency_tail] = tail_of(latencies);
+}
+
+}  // namespace regrow::bench

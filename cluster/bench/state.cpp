@@ -1,0 +1,166 @@
+#include "cluster/bench/state.hpp"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <fstream>
+
+#include "cluster/bench/clients.hpp"
+#include "cluster/bench/numbers.hpp"
+#include "cluster/bench/waiting.hpp"
+#include "cluster/cli/console.hpp"
+#include "cluster/cli/progress.hpp"
+#include "common/limits.hpp"
+
+namespace regrow::bench {
+namespace {
+
+// It is written last, so a state without it is unfinished.
+constexpr const char* kRecord = "state.json";
+constexpr const char* kSample = "ledger-sample";
+constexpr std::size_t kSampleLines = 2000;
+constexpr std::uint64_t kLeastRunBytes = 16 * kKiB;
+constexpr std::uint64_t kMostRunBytes = kGiB;
+constexpr KvMix kKvWork{.updates = 100};
+
+// Only these settings shape what a state holds.
+std::vector<std::string> shaping_assignments(const Options& options) {
+  std::vector<std::string> chosen = options.assignments;
+  std::erase_if(chosen, [](const std::string& each) {
+    return !each.starts_with("archiver.") && !each.starts_with("backup.");
+  });
+  return chosen;
+}
+
+std::string name_of(const StateSpec& spec, const Options& options) {
+  std::string name = fmt::format("{}-{}", spec.data == Data::tpcc ? "tpcc" : "kv", spec.size);
+  if (!spec.setup) return name + "-loaded";
+  name += fmt::format("-{}-log{}", name_of(*spec.setup), options.log_percent);
+  if (spec.setup == Setup::paper) name += fmt::format("-runs{}", spec.runs);
+  if (spec.archiver == ArchiverMode::copy) name += "-copy";
+  std::string shaping;
+  for (const std::string& assignment : shaping_assignments(options)) shaping += assignment + '\n';
+  return shaping.empty() ? name : name + '-' + fingerprint(shaping);
+}
+
+Status write_sample(const Site& site) {
+  std::ifstream counted(site.ledger());
+  const std::size_t stride = std::count(std::istreambuf_iterator<char>(counted), {}, '\n') / kSampleLines + 1;
+  std::ifstream ledger(site.ledger());
+  std::string sample;
+  std::size_t number = 0;
+  for (std::string line; std::getline(ledger, line);) {
+    if (number++ % stride == 0) sample += line + '\n';
+  }
+  return write_file(site.home / kSample, sample);
+}
+
+// Stops the cluster, and makes a state of its files.
+Status seal(TestBed& bed, std::uint64_t transactions) {
+  REGROW_LET(status, bed.node().status());
+  REGROW_TRY(bed.stop());
+  REGROW_TRY(write_sample(bed.site()));
+  return write_file(bed.site().home / kRecord, fmt::format("{{\"data_bytes\": {}, \"transactions\": {}}}\n",
+                                                           status.page_count * kPageBytes, transactions));
+}
+
+Result<State> read_state(const Site& site) {
+  REGROW_LET(record, Numbers::parse(cli::read_text_file(site.home / kRecord)));
+  REGROW_LET(data_bytes, record.at("/data_bytes"));
+  REGROW_LET(transactions, record.at("/transactions"));
+  return State{site, static_cast<std::uint64_t>(data_bytes), static_cast<std::uint64_t>(transactions)};
+}
+
+// The short retention rids the archive of the load's log, which no restore reads, and which would keep the
+// merger busy.
+Status load(const StateSpec& spec, const Site& site) {
+  constexpr std::uint64_t kRunBytes = 16 * kMiB;
+  constexpr std::chrono::seconds kTrimLimit{30};
+  REGROW_LET(bed,
+             TestBed::start(site, {"backup.retention=1s", "backup.roll_forward=false", "archiver.merge=false",
+                                   fmt::format("archiver.run_size={}", kRunBytes)}));
+  REGROW_TRY(write_file(site.ledger(), ""));
+  REGROW_TRY(make_workload(spec, kKvWork)->load(bed->cluster()));
+  const Instant deadline = Clock::now() + kTrimLimit;
+  REGROW_TRY(wait_until([&]() -> Result<bool> {
+    REGROW_LET(archive, bed->archive());
+    return archive.runs <= 1 || Clock::now() > deadline;
+  }));
+  return seal(*bed, 0);
+}
+
+// The pool does not change what is logged, so the work is done with a large one.
+std::string work_pool(std::uint64_t data_bytes) {
+  const std::uint64_t memory = sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGE_SIZE);
+  return pool_setting(std::min(data_bytes, memory / 4), 100);
+}
+
+Status work(const StateSpec& spec, const Options& options, const State& loaded, const Site& site) {
+  const std::uint64_t log_bytes = loaded.data_bytes * options.log_percent / 100;
+  std::vector<std::string> settings = settings_of(spec);
+  settings.push_back(work_pool(loaded.data_bytes));
+  if (spec.setup == Setup::paper) {
+    settings.push_back(fmt::format("archiver.run_size={}",
+                                   std::clamp(log_bytes / spec.runs, kLeastRunBytes, kMostRunBytes)));
+  }
+  for (const std::string& assignment : shaping_assignments(options)) settings.push_back(assignment);
+  REGROW_TRY(loaded.copy_to(site, true));
+  REGROW_LET(bed, TestBed::start(site, settings));
+  REGROW_LET(backup, bed->newest_backup());
+
+  const std::unique_ptr<Workload> workload = make_workload(spec, kKvWork);
+  const Instant began = Clock::now();
+  Clients clients(*workload, *bed, options.clients);
+  cli::ProgressBar progress;
+  REGROW_TRY(wait_until([&]() -> Result<bool> {
+    REGROW_TRY(clients.check_running());
+    REGROW_LET(status, bed->node().status());
+    const std::uint64_t logged = status.archived_lsn - std::min(backup.min_lsn, status.archived_lsn);
+    progress.update("writing the log to replay", std::min(logged, log_bytes), log_bytes);
+    return logged >= log_bytes;
+  }));
+  REGROW_LET(trace, clients.finish());
+  return seal(*bed, trace.commits({began, Clock::now()}));
+}
+
+}  // namespace
+
+Status State::copy_to(const Site& copy, bool whole_ledger) const {
+  REGROW_TRY(copy.reset());
+  for (const Folder folder : kFolders) REGROW_TRY(duplicate_folder(site[folder], copy[folder]));
+  // The node goes around the page cache.
+  drop_page_cache(copy[Folder::data]);
+  return copy_durably(whole_ledger ? site.ledger() : site.home / kSample, copy.ledger());
+}
+
+Result<State> prepare_state(const StateSpec& spec, const Options& options, const Workspace& workspace) {
+  const std::string name = name_of(spec, options);
+  const Site site = workspace.site(name);
+  if (Result<State> kept = read_state(site); kept && site.exists()) return kept;
+
+  std::optional<State> loaded;
+  if (spec.setup) {
+    REGROW_LET(base, prepare_state({spec.data, spec.size}, options, workspace));
+    loaded = base;
+  }
+  cli::note("preparing {}", name);
+  REGROW_TRY(site.reset());
+  const Status made = loaded ? work(spec, options, *loaded, site) : load(spec, site);
+  if (!made) return with_context(made.error(), "cannot prepare " + name);
+  return read_state(site);
+}
+
+std::vector<std::string> settings_of(const StateSpec& spec) {
+  std::vector<std::string> settings;
+  if (spec.setup == Setup::paper) settings = {"archiver.merge=false", "backup.roll_forward=false"};
+  if (spec.archiver == ArchiverMode::copy) settings.emplace_back("archiver.mode=copy");
+  return settings;
+}
+
+std::string pool_setting(std::uint64_t data_bytes, int percent) {
+  constexpr std::uint64_t kLeastBytes = 512 * kKiB;
+  const std::uint64_t room = percent >= 100 ? std::min<std::uint64_t>(data_bytes, 512 * kMiB) : 0;
+  return fmt::format("node.buffer_pool={}", std::max(data_bytes * percent / 100 + room, kLeastBytes));
+}
+
+}  // namespace regrow::bench

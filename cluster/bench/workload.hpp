@@ -1,0 +1,48 @@
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <memory>
+
+#include "cluster/bench/files.hpp"
+#include "cluster/bench/trial.hpp"
+#include "cluster/cli/cluster.hpp"
+
+namespace regrow::bench {
+
+// A transaction must outlast a baseline's whole outage.
+inline constexpr std::chrono::hours kTransactionLimit{12};
+
+// What clients do to a database. Its ledger is a text file with a line for each acknowledged write. Any
+// choice of its lines is a ledger too.
+class Workload {
+ public:
+  struct Drive {
+    int clients = 1;
+    const std::atomic<bool>& stop;
+    std::function<void(std::chrono::microseconds latency, bool committed)> on_transaction;
+  };
+
+  struct Verdict {
+    std::uint64_t commits = 0;
+    std::vector<std::string> problems;
+  };
+
+  virtual ~Workload() = default;
+
+  // Fills an empty database, and takes a backup.
+  virtual Status load(const cli::Cluster& cluster) const = 0;
+  // Appends to the ledger until it is stopped. It is an error if any transaction failed.
+  virtual Status run(const cli::Cluster& cluster, const Path& ledger, const Drive& drive) const = 0;
+  // Proves that the database has every write in the ledger. A full check also reads every row.
+  virtual Result<Verdict> check(const cli::Cluster& cluster, const Path& ledger, bool full) const = 0;
+};
+
+std::unique_ptr<Workload> make_tpcc_workload(int warehouses);
+std::unique_ptr<Workload> make_kv_workload(int records, KvMix mix);
+
+inline std::unique_ptr<Workload> make_workload(const StateSpec& state, KvMix mix) {
+  return state.data == Data::tpcc ? make_tpcc_workload(state.size) : make_kv_workload(state.size, mix);
+}
+
+}  // namespace regrow::bench

@@ -1,0 +1,110 @@
+#include "cluster/bench/workspace.hpp"
+
+#include <fcntl.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+
+#include <algorithm>
+
+#include "cluster/cli/console.hpp"
+#include "cluster/cli/scratch_folder.hpp"
+
+namespace regrow::bench {
+namespace fs = std::filesystem;
+namespace {
+
+constexpr const char* kMarker = "regrow-bench.lock";
+
+Result<Path> make_temporary_root() {
+  std::error_code error;
+  std::string name = fs::temp_directory_path(error) / "regrow-bench-XXXXXX";
+  if (error)
+    return fail(Errc::invalid_argument, "there is no folder for temporary files; give one with --work");
+  // Under root, PostgreSQL runs as another user, who must be able to pass through.
+  if (mkdtemp(name.data()) == nullptr || chmod(name.c_str(), 0711) != 0)
+    return posix::failure("create", name);
+  return name;
+}
+
+Result<Path> make_root(const std::string& wanted) {
+  if (wanted.empty()) return make_temporary_root();
+  REGROW_TRY(make_folder(wanted));
+  std::error_code ignored;
+  if (fs::is_empty(wanted, ignored) || fs::exists(Path(wanted) / kMarker, ignored)) return wanted;
+  return fail(Errc::invalid_argument,
+              "{} holds other files; `regrow bench` destroys data, so give --work a new or empty folder",
+              wanted);
+}
+
+Path real_path(const Path& path) {
+  std::error_code ignored;
+  return fs::weakly_canonical(fs::absolute(path, ignored), ignored);
+}
+
+}  // namespace
+
+bool Site::exists() const {
+  std::error_code ignored;
+  return std::all_of(folders.begin(), folders.end(),
+                     [&](const Path& each) { return fs::exists(each, ignored); });
+}
+
+Status Site::remove() const {
+  REGROW_TRY(cli::discard_cluster(cli::ClusterPaths(home)));
+  for (const Path& folder : folders) REGROW_TRY(remove_folder(folder.parent_path()));
+  return {};
+}
+
+Status Site::reset() const {
+  REGROW_TRY(remove());
+  REGROW_TRY(make_folder(home));
+  for (const Path& folder : folders) REGROW_TRY(make_folder(folder));
+  return {};
+}
+
+Result<std::unique_ptr<Workspace>> Workspace::open(const Options& options) {
+  for (const Folder folder : kFolders) {
+    const std::string& given = options.folders.at(static_cast<std::size_t>(folder));
+    if (std::error_code ignored; !given.empty() && !fs::is_directory(given, ignored))
+      return fail(Errc::invalid_argument, "--{}-dir: {} is not a folder; create it first", name_of(folder),
+                  given);
+  }
+  REGROW_LET(root, make_root(options.work));
+  REGROW_LET(lock, posix::open(root / kMarker, O_RDWR | O_CREAT));
+  if (flock(lock.get(), LOCK_EX | LOCK_NB) != 0) {
+    return fail(Errc::busy, "another `regrow bench` uses {}; wait for it, or give --work another folder",
+                root.string());
+  }
+  return std::make_unique<Workspace>(options, real_path(root), std::move(lock));
+}
+
+Workspace::Workspace(const Options& options, const Path& root, posix::Descriptor lock)
+    : root_(root), is_temporary_(options.work.empty()), lock_(std::move(lock)) {
+  for (std::size_t i = 0; i < roots_.size(); ++i) {
+    const std::string& given = options.folders.at(i);
+    roots_.at(i) = given.empty() ? root : real_path(given) / ("regrow-bench-" + fingerprint(root.string()));
+  }
+}
+
+Workspace::~Workspace() {
+  if (!is_temporary_) return;
+  const auto remove = [](const Path& folder) {
+    if (const Status removed = remove_folder(folder); !removed)
+      cli::note("warning: {}", removed.error().message);
+  };
+  std::for_each(roots_.begin(), roots_.end(), remove);
+  remove(root_);
+}
+
+Site Workspace::site(const std::string& name) const {
+  Site site{root_ / name};
+  for (std::size_t i = 0; i < roots_.size(); ++i)
+    site.folders.at(i) = roots_.at(i) / name / name_of(kFolders.at(i));
+  return site;
+}
+
+std::string fingerprint(std::string_view text) {
+  return fmt::format("{:08x}", static_cast<std::uint32_t>(std::hash<std::string_view>()(text)));
+}
+
+}  // namespace regrow::bench
