@@ -12,7 +12,8 @@ Archive::Archive(const ArchiveFolder& folder, ArchiveParts parts)
       control_(std::move(parts.control)),
       runs_(std::make_shared<const std::vector<RunInfo>>(std::move(parts.runs))),
       tail_(std::move(parts.tail)),
-      unsorted_(std::move(parts.unsorted)) {
+      unsorted_(std::move(parts.unsorted)),
+      backlog_(std::move(parts.backlog)) {
   replace_runs({{}, control_.trimmed}, nullptr);
 }
 
@@ -62,7 +63,7 @@ Status Archive::attach(const Attach& attach) {
 Status Archive::begin_anew(const Attach& attach) {
   Control next = control_;
   next.begin = next.newest_tail = attach.start;
-  next.state = unsorted_.state();
+  next.state = state();
   next.state.page_count = std::max(attach.page_count, next.state.page_count);
   next.state.open_transactions.clear();
   next.state.lacks_commits = attach.start != Lsn{};
@@ -70,6 +71,7 @@ Status Archive::begin_anew(const Attach& attach) {
   next.owed_end = std::max(next.owed_end, attach.end);
   next.awaits_node = false;
   REGROW_TRY(save(std::move(next)));
+  backlog_.reset();
   unsorted_.skip_to(control_.begin, control_.state);
   tail_.end_file();
   return prepare_tail();
@@ -87,7 +89,7 @@ Result<Handover> Archive::take_over(Epoch epoch, const TakeOver& request, Lsn st
                 name, identity().epoch.value, epoch.value);
   }
   REGROW_TRY(check_nothing_owed());
-  const auto& open = unsorted_.state().open_transactions;
+  const auto& open = state().open_transactions;
   if (!open.empty() && open.begin()->first < start) {
     return fail(
         Errc::gap,
@@ -105,7 +107,7 @@ Result<Handover> Archive::take_over(Epoch epoch, const TakeOver& request, Lsn st
     tail_.end_file();
     log::info("database {} goes on in epoch {} from LSN {}", name, epoch.value, end().value);
   }
-  return Handover{{start, end()}, unsorted_.state()};
+  return Handover{{start, end()}, state()};
 }
 
 Status Archive::trim(Lsn lsn) {
@@ -118,7 +120,7 @@ Status Archive::trim(Lsn lsn) {
   if (start > next.begin) {
     // This state serves only if all later log is lost, and then only has to be safe.
     next.begin = start;
-    next.state = unsorted_.state();
+    next.state = state();
     next.state.open_transactions.erase(next.state.open_transactions.lower_bound(start),
                                        next.state.open_transactions.end());
     next.state.lacks_commits = true;
@@ -149,7 +151,8 @@ Status Archive::append(Lsn lsn, ByteView records) {
                 end().value, lsn.value);
   }
   REGROW_LET(batch, Batch::parse(lsn, records));
-  if (!unsorted_.matches(lsn, records) || !batch.drop_before(end())) {
+  REGROW_LET(is_same, matches(lsn, records));
+  if (!is_same || !batch.drop_before(end())) {
     return fail(
         Errc::corrupt,
         "the batch at LSN {} differs from the log that is archived there; check that only one node runs "
@@ -157,7 +160,7 @@ Status Archive::append(Lsn lsn, ByteView records) {
         lsn.value, database_name(identity().database));
   }
   if (batch.records.empty()) return {};
-  if (unsorted_.state().open_transactions.size() > kMaxTrackedTransactions) {
+  if (state().open_transactions.size() > kMaxTrackedTransactions) {
     return fail(Errc::too_large,
                 "the log leaves over {} transactions open, which no node does; check its sender",
                 kMaxTrackedTransactions);
@@ -170,19 +173,50 @@ Status Archive::append(Lsn lsn, ByteView records) {
     if (last_write_) log::error("{}", written.error().message);
   }
   last_write_ = written;
-  if (written) unsorted_.add(batch);
+  if (written) add(batch);
   return written;
+}
+
+Result<bool> Archive::matches(Lsn lsn, ByteView records) {
+  if (!unsorted_.matches(lsn, records)) return false;
+  const Lsn from = std::max(lsn, indexed_end());
+  if (!backlog_ || from >= lsn + records.size()) return true;
+  return backlog_->matches(tail_, from, records.substr(from - lsn));
+}
+
+void Archive::add(const Batch& batch) {
+  if (!adds_to_backlog()) return unsorted_.add(batch);
+  if (!backlog_) {
+    backlog_.emplace(indexed_end(), unsorted_.state());
+    ++changes_;
+  }
+  backlog_->add(batch);
+}
+
+Status Archive::load_backlog() {
+  REGROW_LET(blocks, read_backlog(indexed_end(), std::min(kSliceBytes, unsorted_.run_size())));
+  REGROW_LET(log, blocks.unpack(identity().database));
+  REGROW_LET(batch, Batch::parse(blocks.lsns.begin, log));
+  REGROW_TRY(batch.drop_before(indexed_end()));
+  unsorted_.add(batch);
+  if (indexed_end() < end()) return {};
+  backlog_.reset();
+  ++changes_;
+  return {};
 }
 
 Status Archive::make_durable(const Batch& batch) {
   // The batch that completes a run starts a new file, so that the run makes all earlier files needless.
-  if (unsorted_.would_seal(batch)) tail_.end_file();
+  const bool ends_file = adds_to_backlog()
+                             ? !tail_.needs_new_file() && end() - tail_.files().back() >= unsorted_.run_size()
+                             : unsorted_.would_seal(batch);
+  if (ends_file) tail_.end_file();
   REGROW_TRY(prepare_tail());
-  return tail_.append(batch.lsn, batch.bytes);
+  return tail_.append(batch.lsn, batch.bytes, folder_.mode == ArchiverMode::copy ? Codec::lz4 : Codec::none);
 }
 
 Status Archive::prepare_tail() {
-  if (tail_.needs_new_file()) REGROW_TRY(tail_.start_file(control_, end(), unsorted_.state()));
+  if (tail_.needs_new_file()) REGROW_TRY(tail_.start_file(control_, end(), state()));
   if (control_.newest_tail == tail_.files().back()) return {};
   Control next = control_;
   next.newest_tail = tail_.files().back();
@@ -202,7 +236,8 @@ void Archive::seal() {
 }
 
 void Archive::seal_lingering() {
-  if (unsorted_.range().begin >= std::exchange(end_at_last_look_, end()) || !unsorted_.sealed().empty())
+  if (unsorted_.range().begin >= std::exchange(end_at_last_look_, end()) || !unsorted_.sealed().empty() ||
+      backlog_)
     return;
   seal();
   // With a new file, the run makes all earlier ones needless. After a failure, the next append tries again.
@@ -271,6 +306,7 @@ ArchiveView Archive::view() const {
       identity(), origin(),         oldest, sorted_end, runs_, unsorted_.workspaces(), control_.damaged_runs,
       began(),    control_.inherits};
   if (view.workspaces.empty()) view.idle_state = unsorted_.state();
+  view.has_backlog = has_backlog();
   return view;
 }
 

@@ -61,6 +61,12 @@ class Archive {
   // makes room for the control file.
   Status trim(Lsn lsn);
 
+  // These two need a backlog. The first moves some of it into workspaces.
+  Status load_backlog();
+  Result<LogBlocks> read_backlog(Lsn from, std::size_t most_bytes) {
+    return backlog_->read(tail_, from, most_bytes);
+  }
+
   // Ends the next run here, before it has its full size.
   void seal();
   // Seals if log that was unsorted at the last call still is.
@@ -82,7 +88,10 @@ class Archive {
   const Origin& origin() const { return control_.origin; }
   bool is_clone_of(DatabaseId parent) const { return control_.inherits && origin().parent == parent; }
   Lsn trimmed() const { return control_.trimmed; }
-  Lsn end() const { return unsorted_.range().end; }
+  Lsn end() const { return backlog_ ? backlog_->end() : indexed_end(); }
+  // The runs and the workspaces end here, and the backlog begins.
+  Lsn indexed_end() const { return unsorted_.range().end; }
+  bool has_backlog() const { return backlog_.has_value(); }
   const UnsortedLog& unsorted() const { return unsorted_; }
   // Stays current for as long as version() stays the same.
   ArchiveView view() const;
@@ -96,6 +105,10 @@ class Archive {
   // Puts `added`, if there is one, in the place of all runs within `lsns`.
   void replace_runs(LsnRange lsns, const RunInfo* added);
   Lsn began() const { return std::max(control_.begin, origin().fork_lsn); }
+  const LogState& state() const { return backlog_ ? backlog_->state() : unsorted_.state(); }
+  bool adds_to_backlog() const { return backlog_ || folder_.mode == ArchiverMode::copy; }
+  Result<bool> matches(Lsn lsn, ByteView records);
+  void add(const Batch& batch);
   Status check_nothing_owed() const;
   Status begin_anew(const Attach& attach);
   Status prepare_tail();
@@ -107,11 +120,12 @@ class Archive {
   std::shared_ptr<const std::vector<RunInfo>> runs_;
   Tail tail_;
   UnsortedLog unsorted_;
+  std::optional<Backlog> backlog_;  // Never empty.
   Status last_write_;
   Lsn end_at_last_look_;
   std::vector<RunInfo> needless_runs_;
   bool has_unsaved_trim_ = false;
-  std::uint64_t changes_ = 0;  // Of the runs and the control file.
+  std::uint64_t changes_ = 0;  // Of the runs, of the control file, and of whether there is a backlog.
 };
 
 }  // namespace regrow::archiver

@@ -18,7 +18,8 @@ Result<std::shared_ptr<Metadata>> open_registry(Ports& ports, const std::string&
 
 }  // namespace
 
-Result<std::shared_ptr<const ArchiveFolder>> ArchiveFolder::open(Ports& ports, const std::string& path) {
+Result<std::shared_ptr<const ArchiveFolder>> ArchiveFolder::open(Ports& ports, const std::string& path,
+                                                                 ArchiverMode mode) {
   Disk& disk = ports.disk();
   REGROW_TRY(disk.make_folder(path));
   Result<std::unique_ptr<FolderLock>> lock = disk.lock(path);
@@ -35,7 +36,7 @@ Result<std::shared_ptr<const ArchiveFolder>> ArchiveFolder::open(Ports& ports, c
   REGROW_TRY(disk.sync_folder(tail_path));
   REGROW_LET(metadata, open_registry(ports, path + "/runs.lmdb"));
   return std::make_shared<const ArchiveFolder>(
-      ArchiveFolder{std::move(*lock), disk, path, tail_path, store, metadata});
+      ArchiveFolder{std::move(*lock), disk, path, tail_path, store, metadata, mode});
 }
 
 Status set_aside(Disk& disk, const std::string& folder, const std::string& name) {

@@ -5,6 +5,7 @@
 
 #include "common/io/file_store.hpp"
 #include "common/io/ports.hpp"
+#include "common/settings.hpp"
 
 namespace regrow::archiver {
 
@@ -24,8 +25,10 @@ struct ArchiveFolder {
   std::string tail_path;
   std::shared_ptr<FileStore> store;
   std::shared_ptr<Metadata> metadata;
+  ArchiverMode mode = ArchiverMode::sorted;  // How new log is kept.
 
-  static Result<std::shared_ptr<const ArchiveFolder>> open(Ports& ports, const std::string& path);
+  static Result<std::shared_ptr<const ArchiveFolder>> open(Ports& ports, const std::string& path,
+                                                           ArchiverMode mode = ArchiverMode::sorted);
 };
 
 // Gives a file a name that the archiver ignores. The file may be missing.

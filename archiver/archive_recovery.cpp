@@ -37,7 +37,8 @@ class Recovery {
     if (tail_.needs_new_file() || tail_epoch_ != control_.identity.epoch) REGROW_TRY(start_tail_file());
     if (!tail_.files().empty()) control_.newest_tail = tail_.files().back();
     REGROW_TRY(save());
-    return ArchiveParts{std::move(control_), std::move(runs_), std::move(tail_), std::move(*unsorted_)};
+    return ArchiveParts{std::move(control_), std::move(runs_), std::move(tail_), std::move(*unsorted_),
+                        std::move(backlog_)};
   }
 
  private:
@@ -83,9 +84,21 @@ class Recovery {
     for (const ByteView records : file.batches) {
       REGROW_LET(batch, Batch::parse(tail_end_, records));
       tail_end_ = batch.end();
-      REGROW_TRY(unsorted_->replay(std::move(batch)));
+      if (!backlog_ && batch.lsn == unsorted_->range().end && !takes_more_log())
+        backlog_.emplace(batch.lsn, unsorted_->state());
+      if (backlog_) {
+        backlog_->add(batch);
+      } else {
+        REGROW_TRY(unsorted_->replay(std::move(batch)));
+      }
     }
     return {};
+  }
+
+  // Only a tail that was written in copy mode, or for larger runs, exceeds the budget.
+  bool takes_more_log() const {
+    return folder_.mode == ArchiverMode::sorted &&
+           unsorted_->range().size() < workspace_budget_bytes(run_size_);
   }
 
   // The log can go on only where its state is known, so runs that cannot tell theirs are given up.
@@ -115,7 +128,8 @@ class Recovery {
 
   // So that the tail alone tells the epoch and the end, should the control file go.
   Status start_tail_file() {
-    const Status started = tail_.start_file(control_, unsorted_->range().end, unsorted_->state());
+    const Status started = backlog_ ? tail_.start_file(control_, backlog_->end(), backlog_->state())
+                                    : tail_.start_file(control_, unsorted_->range().end, unsorted_->state());
     // A full disk must not keep the archive from being read.
     return !started && started.error().code == Errc::no_space ? Status() : started;
   }
@@ -140,6 +154,7 @@ class Recovery {
   Epoch tail_epoch_;
   Lsn tail_end_;
   std::optional<UnsortedLog> unsorted_;
+  std::optional<Backlog> backlog_;
 };
 
 }  // namespace

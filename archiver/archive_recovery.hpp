@@ -1,6 +1,7 @@
 #pragma once
 
 #include "archiver/archive_folder.hpp"
+#include "archiver/backlog.hpp"
 #include "archiver/control.hpp"
 #include "archiver/run_format.hpp"
 #include "archiver/tail.hpp"
@@ -20,6 +21,7 @@ struct ArchiveParts {
   std::vector<RunInfo> runs;
   Tail tail;
   UnsortedLog unsorted;
+  std::optional<Backlog> backlog;
 };
 
 // Finds how far a database's log is sound, and cuts the archive back to there. Whenever acknowledged log may

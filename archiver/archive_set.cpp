@@ -107,6 +107,25 @@ Result<Archive*> ArchiveSet::find(Identity identity) {
   return &found->second;
 }
 
+Archive* ArchiveSet::find_any_epoch(DatabaseId database) {
+  const auto found = archives_.find(database);
+  return found == archives_.end() ? nullptr : &found->second;
+}
+
+Archive* ArchiveSet::next_unwanted_backlog(const std::set<DatabaseId>& except) {
+  if (folder_->mode == ArchiverMode::copy) return nullptr;
+  for (auto& [database, archive] : archives_) {
+    if (archive.has_backlog() && !except.contains(database)) return &archive;
+  }
+  return nullptr;
+}
+
+Status ArchiveSet::load_backlog(Archive& archive) {
+  REGROW_TRY(archive.load_backlog());
+  limit_open_workspaces();
+  return {};
+}
+
 Result<Lsn> ArchiveSet::attach(Identity identity, const Attach& attach) {
   REGROW_TRY(check_new(identity));
   if (attach.start < attach.origin.fork_lsn || attach.start > kMaxStartLsn) {
@@ -314,7 +333,16 @@ ArchiveViews ArchiveSet::family_views(DatabaseId database) const {
 
 std::vector<LsnRange> ArchiveSet::unbroken_log(DatabaseId database) const {
   const ArchiveViews views = family_views(database);
-  return unbroken_ranges(stretches_of(lineage_of(views, database).value()));
+  const Lineage lineage = lineage_of(views, database).value();
+  std::vector<Stretch> stretches = stretches_of(lineage);
+  for (const Ancestor& ancestor : lineage) {
+    const ArchiveView& view = *ancestor.archive;
+    const auto last = std::find_if(stretches.rbegin(), stretches.rend(),
+                                   [&](const Stretch& stretch) { return stretch.archive == &view; });
+    if (view.has_backlog && last != stretches.rend() && last->lsns.end == view.end())
+      last->lsns.end = std::min(ancestor.until, archives_.at(view.identity.database).end());
+  }
+  return unbroken_ranges(stretches);
 }
 
 std::vector<Inventory> ArchiveSet::inventories() const {

@@ -51,6 +51,13 @@ class ArchiveSet {
   Status drop(DatabaseId database);
   // Gives not_found or wrong_identity (R10).
   Result<Archive*> find(Identity identity);
+  // Null if there is none.
+  Archive* find_any_epoch(DatabaseId database);
+
+  // An archive with a backlog although the mode is to sort, other than these. Null if there is none.
+  Archive* next_unwanted_backlog(const std::set<DatabaseId>& except);
+  // Needs room, as an append does.
+  Status load_backlog(Archive& archive);
 
   // While false, appends must wait. There is then always a job that makes room.
   bool has_room() const;

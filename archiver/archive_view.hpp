@@ -23,6 +23,7 @@ struct ArchiveView {
   Lsn began;                   // No log before it is missed.
   bool inherits = false;       // The log below the fork is the parent's.
   LogState idle_state;         // At the end, if there is no workspace.
+  bool has_backlog = false;    // The archive goes on beyond end(): archiver/backlog.hpp.
 
   Lsn end() const { return workspaces.empty() ? sorted_end : workspaces.back()->end(); }
 };

@@ -13,6 +13,7 @@ struct Lookup {
   PageRange pages;
   LsnRange lsns;
   Bytes cursor;
+  bool in_log_order = false;
 };
 
 struct Slice {
@@ -22,6 +23,7 @@ struct Slice {
   Bytes cursor;
   std::uint32_t runs_probed = 0;
   DatabaseId owner;
+  std::optional<Lsn> log_begin;  // Set if the blocks hold the log itself.
 
   // Points into the extents.
   std::vector<ByteView> blocks() const;

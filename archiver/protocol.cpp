@@ -54,7 +54,8 @@ Request read_request(wire::ArchiveRequest::Reader in) {
     request.urgent = lookup.getUrgent();
     request.body = Lookup{{PageId{lookup.getFirstPage()}, PageId{lookup.getEndPage()}},
                           {Lsn{lookup.getFromLsn()}, Lsn{lookup.getToLsn()}},
-                          read_cursor(lookup.getCursor())};
+                          read_cursor(lookup.getCursor()),
+                          lookup.getInLogOrder()};
   } else if (in.isTakeOver()) {
     request.body = TakeOver{in.getTakeOver().getClaim(), in.getTakeOver().getDryRun()};
   } else if (in.isLocate()) {
@@ -120,6 +121,11 @@ Request decode_request(const Bytes& message) {
   return request ? std::move(*request) : Request{.body = request.error()};
 }
 
+DatabaseId subject_of(const Request& request) {
+  const auto* fork = std::get_if<Fork>(&request.body);
+  return fork != nullptr ? fork->origin.parent : request.identity.database;
+}
+
 Status authorize(const Caller& caller, const Request& request) {
   const DatabaseId database = request.identity.database;
   if (std::holds_alternative<StatusQuery>(request.body)) return caller.require(Right::observe, database);
@@ -158,6 +164,8 @@ Bytes encode_reply(std::uint64_t id, const Slice& slice) {
         out.setCursor(as_data(slice.cursor));
         out.setRunsProbed(slice.runs_probed);
         out.setOwner(slice.owner.value);
+        out.setIsLog(slice.log_begin.has_value());
+        out.setLogLsn(slice.log_begin.value_or(Lsn{}).value);
         auto list = out.initBlocks(static_cast<unsigned>(blocks.size()));
         for (unsigned index = 0; index < list.size(); ++index) list.set(index, as_data(blocks[index]));
       },

@@ -47,6 +47,8 @@ struct Request {
 
 // An Append points into the message.
 Request decode_request(const Bytes& message);
+// The database whose log it reads.
+DatabaseId subject_of(const Request& request);
 Status authorize(const Caller& caller, const Request& request);
 
 Bytes encode_reply(std::uint64_t id, const Error& error);

@@ -63,9 +63,12 @@ Status Tail::recover_file(std::size_t index, const Recovery& recovery) {
                  contents->end.value);
     REGROW_TRY(file->truncate(contents->sound_bytes));
   }
-  // A sync alone would miss bytes that the OS still caches after it failed to write them.
-  REGROW_TRY(file->write(0, ByteView(bytes).substr(0, contents->sound_bytes)));
-  REGROW_TRY(file->sync());
+  // A file is started only once the log before it is durable, so only the last may be in the OS cache alone.
+  // A sync by itself would miss bytes that the OS still caches after it failed to write them.
+  if (index + 1 == files_.size()) {
+    REGROW_TRY(file->write(0, ByteView(bytes).substr(0, contents->sound_bytes)));
+    REGROW_TRY(file->sync());
+  }
   size_ = contents->sound_bytes;
   return recovery.visit(*contents);
 }
@@ -101,7 +104,7 @@ Status Tail::start_file(const Control& control, Lsn begin, const LogState& state
   return {};
 }
 
-Status Tail::append(Lsn lsn, ByteView records) {
+Status Tail::append(Lsn lsn, ByteView records, Codec codec) {
   REGROW_ASSERT(!needs_new_file());
   const std::uint64_t offset = std::exchange(size_, 0);
   const std::string path = path_of(files_.back());
@@ -111,7 +114,7 @@ Status Tail::append(Lsn lsn, ByteView records) {
     return intact_;
   }
   REGROW_TRY(file);
-  const Bytes frame = encode_tail_frame(database_, offset, lsn, records);
+  const Bytes frame = encode_tail_frame(database_, offset, lsn, records, codec);
   REGROW_TRY((*file)->write(offset, frame));
   REGROW_TRY((*file)->sync());
   size_ = offset + frame.size();

@@ -29,26 +29,29 @@ class Tail {
     std::function<Status(const std::string& path, Lsn reached)> note_damage;
   };
 
-  // At start-up: cuts a torn end, or damage and all after it. Then rewrites and syncs (R1) each file that may
-  // reach past `sorted_end`, and visits it, oldest first.
+  // At start-up: cuts a torn end, or damage and all after it. Then visits each file that may reach past
+  // `sorted_end`, oldest first. It rewrites and syncs the last (R1).
   Status recover(Lsn sorted_end, const Recovery& recovery);
 
   Status set_aside_all() { return set_aside_from(0); }
   const std::deque<Lsn>& files() const { return files_; }
+  DatabaseId database() const { return database_; }
+  // These two take where the file begins.
+  std::string path_of(Lsn begin) const;
+  Result<std::shared_ptr<File>> open(Lsn begin) const { return disk_.open(path_of(begin), {}); }
 
   // True until a file is started, and after any failure: a file that failed is never written or synced again.
   bool needs_new_file() const { return size_ == 0; }
   void end_file() { size_ = 0; }
   Status start_file(const Control& control, Lsn begin, const LogState& state);
   // One write and one sync.
-  Status append(Lsn lsn, ByteView records);
+  Status append(Lsn lsn, ByteView records, Codec codec = Codec::none);
 
   // Forgets the files that hold nothing from `sorted_end` on, and gives their paths, to be removed. The
   // newest file always stays.
   std::vector<std::string> release(Lsn sorted_end);
 
  private:
-  std::string path_of(Lsn begin) const;
   Status recover_file(std::size_t index, const Recovery& recovery);
   Status set_aside_from(std::size_t index);
   Status cut_files(std::size_t damaged, std::size_t kept, const Recovery& recovery);

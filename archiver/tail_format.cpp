@@ -3,7 +3,6 @@
 #include <charconv>
 
 #include "archiver/run_format.hpp"
-#include "common/format/block.hpp"
 #include "common/format/checksum.hpp"
 
 namespace regrow::archiver {
@@ -11,8 +10,9 @@ namespace {
 
 constexpr std::size_t kLsnAt = 8;
 constexpr std::size_t kSizeAt = 16;
-constexpr std::size_t kRecordsChecksumAt = 20;
-constexpr std::size_t kFrameHeaderBytes = 28;
+constexpr std::size_t kPayloadSizeAt = 20;
+constexpr std::size_t kPayloadChecksumAt = 24;
+constexpr std::size_t kFrameHeaderBytes = 32;
 
 std::uint64_t header_checksum(const char* frame, DatabaseId database, std::uint64_t offset) {
   return checksum({frame + kLsnAt, kFrameHeaderBytes - kLsnAt}, database.value ^ offset);
@@ -24,16 +24,10 @@ bool has_frame_header(ByteView file, std::size_t offset, DatabaseId database) {
   return load<std::uint64_t>(frame) == header_checksum(frame, database, offset);
 }
 
-std::optional<ByteView> read_frame(ByteView file, std::size_t offset, DatabaseId database, Lsn lsn) {
-  if (!has_frame_header(file, offset, database)) return std::nullopt;
-  const char* const frame = file.data() + offset;
-  const std::size_t size = load<std::uint32_t>(frame + kSizeAt);
-  const ByteView records = file.substr(offset + kFrameHeaderBytes, size);
-  if (load<Lsn>(frame + kLsnAt) != lsn || records.size() != size ||
-      load<std::uint64_t>(frame + kRecordsChecksumAt) != checksum(records, database.value ^ lsn.value)) {
-    return std::nullopt;
-  }
-  return records;
+std::optional<ByteView> records_of(const TailFrame& frame, DatabaseId database, std::deque<Bytes>& unpacked) {
+  if (!frame.is_compressed()) return frame.payload;
+  const Result<ByteView> records = open_block(frame.payload, database, unpacked.emplace_back());
+  return records && records->size() == frame.log_bytes ? std::optional(*records) : std::nullopt;
 }
 
 Result<TailContents> decode_start(ByteView file, TailName name) {
@@ -77,27 +71,53 @@ Bytes encode_tail_start(const FileHeader& header, const LogState& state, bool in
   return out;
 }
 
-Bytes encode_tail_frame(DatabaseId database, std::uint64_t offset, Lsn lsn, ByteView records) {
+Bytes encode_tail_frame(DatabaseId database, std::uint64_t offset, Lsn lsn, ByteView records, Codec codec) {
   Bytes frame;
-  frame.reserve(kFrameHeaderBytes + records.size());
+  frame.reserve(kFrameHeaderBytes + kBlockHeaderBytes + records.size());
   frame.resize(kFrameHeaderBytes);
+  if (codec != Codec::none) append_block(frame, database, codec, records);
+  if (codec == Codec::none || frame.size() >= kFrameHeaderBytes + records.size()) {
+    frame.resize(kFrameHeaderBytes);
+    frame.append(records);
+  }
+  const ByteView payload = ByteView(frame).substr(kFrameHeaderBytes);
   store(frame.data() + kLsnAt, lsn);
   store(frame.data() + kSizeAt, static_cast<std::uint32_t>(records.size()));
-  store(frame.data() + kRecordsChecksumAt, checksum(records, database.value ^ lsn.value));
+  store(frame.data() + kPayloadSizeAt, static_cast<std::uint32_t>(payload.size()));
+  store(frame.data() + kPayloadChecksumAt, checksum(payload, database.value ^ lsn.value));
   store(frame.data(), header_checksum(frame.data(), database, offset));
-  frame.append(records);
+  return frame;
+}
+
+std::size_t TailFrame::size() const { return kFrameHeaderBytes + payload.size(); }
+
+std::optional<TailFrame> decode_tail_frame(ByteView bytes, std::uint64_t offset, DatabaseId database,
+                                           Lsn lsn) {
+  const char* const header = bytes.data();
+  if (bytes.size() < kFrameHeaderBytes ||
+      load<std::uint64_t>(header) != header_checksum(header, database, offset))
+    return std::nullopt;
+  const std::size_t size = load<std::uint32_t>(header + kPayloadSizeAt);
+  const TailFrame frame{load<std::uint32_t>(header + kSizeAt), bytes.substr(kFrameHeaderBytes, size)};
+  if (load<Lsn>(header + kLsnAt) != lsn || frame.payload.size() != size || size > frame.log_bytes ||
+      load<std::uint64_t>(header + kPayloadChecksumAt) !=
+          checksum(frame.payload, database.value ^ lsn.value)) {
+    return std::nullopt;
+  }
   return frame;
 }
 
 Result<TailContents> decode_tail(ByteView file, TailName name, std::optional<Lsn> next_begin) {
   REGROW_LET(contents, decode_start(file, name));
   while (contents.end != next_begin) {
-    const std::optional<ByteView> records =
-        read_frame(file, contents.sound_bytes, name.database, contents.end);
+    const std::optional<TailFrame> frame = decode_tail_frame(
+        file.substr(contents.sound_bytes), contents.sound_bytes, name.database, contents.end);
+    if (!frame) break;
+    const std::optional<ByteView> records = records_of(*frame, name.database, contents.unpacked);
     if (!records) break;
     contents.batches.push_back(*records);
     contents.end = contents.end + records->size();
-    contents.sound_bytes += kFrameHeaderBytes + records->size();
+    contents.sound_bytes += frame->size();
   }
 
   contents.damaged = next_begin && contents.end != next_begin;

@@ -5,21 +5,24 @@
 //   file header  common/format/file_header.hpp; its position is BEGIN
 //   one block    the LogState (archiver/log_state.hpp) at BEGIN, and Control::inherits as a varint
 //   frames, one for each batch:
-//      0  u64 checksum of the next 20 bytes, seeded with the database id xor the frame's offset in the file
+//      0  u64 checksum of the next 24 bytes, seeded with the database id xor the frame's offset in the file
 //      8  u64 LSN
 //     16  u32 size of the records
-//     20  u64 checksum of the records, seeded with the database id xor the LSN
-//     28      records
+//     20  u32 size of the payload
+//     24  u64 checksum of the payload, seeded with the database id xor the LSN
+//     32      payload: the records, or if it is smaller than they are, a block that has them
 //
 // A file is published with its first two parts. Each frame is synced before the next is written, so only the
 // last can be torn: a bad frame with a sound frame header anywhere after it is damage. A file's log ends
 // where the next file's begins, and what it holds beyond that was never acknowledged.
 
+#include <deque>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "archiver/log_state.hpp"
+#include "common/format/block.hpp"
 #include "common/format/file_header.hpp"
 
 namespace regrow::archiver {
@@ -33,9 +36,23 @@ struct TailName {
 };
 
 Bytes encode_tail_start(const FileHeader& header, const LogState& state, bool inherits);
-Bytes encode_tail_frame(DatabaseId database, std::uint64_t offset, Lsn lsn, ByteView records);
+Bytes encode_tail_frame(DatabaseId database, std::uint64_t offset, Lsn lsn, ByteView records,
+                        Codec codec = Codec::none);
 
-// Its views point into the file's bytes.
+struct TailFrame {
+  std::size_t log_bytes = 0;
+  ByteView payload;
+
+  bool is_compressed() const { return payload.size() < log_bytes; }
+  std::size_t size() const;
+};
+
+// The frame at the start of `bytes`, which lie at `offset` in their file, if it is whole, sound and for
+// `lsn`.
+std::optional<TailFrame> decode_tail_frame(ByteView bytes, std::uint64_t offset, DatabaseId database,
+                                           Lsn lsn);
+
+// Its views point into the file's bytes, or into `unpacked`.
 struct TailContents {
   FileHeader header;
   LogState state;
@@ -44,6 +61,7 @@ struct TailContents {
   Lsn end;
   std::size_t sound_bytes = 0;
   bool damaged = false;  // Log that was acknowledged lies beyond `end`.
+  std::deque<Bytes> unpacked;
 };
 
 // `next_begin` is where the database's next file begins, if it has one. Damage before the frames gives

@@ -28,6 +28,7 @@ class UnsortedLog {
 
   // Whether the bytes agree with the log, as far as it is here.
   bool matches(Lsn lsn, ByteView bytes) const;
+  std::uint64_t run_size() const { return run_size_; }
   LsnRange range() const { return range_; }
   const LogState& state() const { return state_; }
   const std::deque<std::shared_ptr<const Workspace>>& sealed() const { return sealed_; }

@@ -11,7 +11,10 @@ Steward::Steward(const Settings& settings, Catalog& catalog, const GuardedClock&
       clock_(clock),
       archiver_(clock.now()),
       schedule_(settings_, catalog, archiver_, clock),
-      retention_(settings_, catalog, archiver_, clock) {}
+      retention_(settings_, catalog, archiver_, clock) {
+  // It would make the archiver sort.
+  if (settings.archiver.mode == ArchiverMode::copy) settings_.roll_forward = false;
+}
 
 Steward::Contact& Steward::contact(DatabaseId database) {
   return contacts_.try_emplace(database, Contact{clock_.now(), clock_.now()}).first->second;

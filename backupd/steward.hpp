@@ -66,7 +66,7 @@ class Steward {
   // For how long the archiver has lacked a clone that was forked only here, or 0.
   Duration half_made_for(const Database& database) const;
 
-  const Settings::Backup settings_;
+  Settings::Backup settings_;
   std::string archiver_address_;
   Catalog& catalog_;
   const GuardedClock& clock_;

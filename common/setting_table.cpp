@@ -195,6 +195,11 @@ SettingTable table_of(Settings& s) {
       {"node.database", optional_text(s.node.database, parse_database_id),
        "The id of the database to create or take over. By default a new one, or the archiver's only one."},
 
+      {"restore.mode",
+       choice<RestoreMode>(s.restore.mode, {{"instant", RestoreMode::instant},
+                                            {"single-pass", RestoreMode::single_pass},
+                                            {"aries", RestoreMode::aries}}),
+       "Transactions go on during a restore (instant), or wait, as in the baselines single-pass and aries."},
       {"restore.segment_size", size(s.restore.segment_size, kPageBytes, 64 * kMiB, kPageBytes),
        "The unit in which a data file is restored."},
 
@@ -203,6 +208,10 @@ SettingTable table_of(Settings& s) {
       {"archiver.http_address", optional_text(s.archiver.http_address, parse_http_address), kHttp},
       {"archiver.key_file", optional_file(s.archiver.key_file), kKey},
       {"archiver.dir", folder(s.archiver.dir), "All of the archiver's files."},
+      {"archiver.mode",
+       choice<ArchiverMode>(s.archiver.mode,
+                            {{"sorted", ArchiverMode::sorted}, {"copy", ArchiverMode::copy}}),
+       "Log is sorted as it arrives (sorted), or only compressed, as in the baseline copy."},
       {"archiver.run_size", size(s.archiver.run_size, 16 * kKiB, kGiB), "Bytes of log in a new run."},
       {"archiver.merge", flag(s.archiver.merge), "Whether runs are merged, so that lookups stay quick."},
       {"archiver.merge_rate", size(s.archiver.merge_rate, 64 * kKiB, kTiB),

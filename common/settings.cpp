@@ -129,6 +129,13 @@ Status resolve(const SettingTable& table, const std::string& file) {
   return {};
 }
 
+Status check_modes(const Settings& settings) {
+  if (settings.restore.mode != RestoreMode::aries || settings.archiver.mode == ArchiverMode::copy) return {};
+  return fail(Errc::invalid_argument,
+              "restore.mode = aries replays the log in LSN order, which a sorted archive does not keep; set "
+              "archiver.mode = copy too, or choose another restore.mode");
+}
+
 // With the archiver on another host, the node's host can be lost alone, and commits should survive that.
 void choose_durability(SettingTable& table, Settings& settings) {
   const Result<Address> archiver = parse_address(settings.archiver.address);
@@ -160,6 +167,7 @@ Result<Settings> load_settings(const std::string& file, const std::vector<std::s
   if (!file.empty()) REGROW_TRY(apply_file(table, file));
   choose_durability(table, settings);
   REGROW_TRY(resolve(table, file));
+  REGROW_TRY(check_modes(settings));
   return settings;
 }
 
@@ -174,6 +182,7 @@ Status save_settings(const std::string& file, const std::vector<std::string>& as
   const std::string text = render(table);
   REGROW_TRY(parse_toml(text, file));
   REGROW_TRY(resolve(table, file));
+  REGROW_TRY(check_modes(settings));
   return save_text(file, text);
 }
 

@@ -51,8 +51,7 @@ Engine::Engine(const Tuning& tuning, const EngineStart& start)
       is_described ? start.state.missing : std::vector{PageRange{PageId{}, PageId{page_count()}}};
   if (!missing.empty()) {
     loss_cause_ = "the data file failed before the node last started";
-    storage_.restore.begin(missing, storage_.log.durable());
-    checkpointer_.begin_restore();
+    begin_restore(missing);
   }
   std::vector<PageId> stale = start.state.dirty_pages;
   std::erase_if(stale, [&](PageId page) { return storage_.restore.map().is_missing(page); });
@@ -148,7 +147,9 @@ Task Engine::execute(const Request& request, Transaction& transaction, Answer& a
 
 Task Engine::run_batch(const Batch& batch, Transaction& transaction, Answer& answer) {
   BatchRunner runner(storage_, transactions_, rows_, catalog_, transaction, batch, answer);
+  while (is_offline()) co_await storage_.next_tick();
   co_await runner.run();
+  while (is_offline()) co_await storage_.next_tick();
 }
 
 Task Engine::run_check(Transaction& transaction, Answer& answer) {
@@ -194,19 +195,6 @@ void Engine::on(const LogTrimmed& trimmed) {
   checkpointer_.on_trimmed();
 }
 
-void Engine::on(Rebuilt& rebuilt) {
-  if (rebuilt.request.urgent) return storage_.loader.on_rebuilt(rebuilt);
-  storage_.restore.on_rebuilt(rebuilt, [&](PageId page) {
-    const Frame* frame = storage_.pool.find(page);
-    return frame != nullptr && frame->writing;
-  });
-}
-
-void Engine::on(const PagesWritten& written) {
-  storage_.restore.on_written(written);
-  storage_.cleaner.on_written(written);
-}
-
 void Engine::on_device_lost(const Error& cause) {
   log::error("the data file has failed, and will be restored: {}", cause.message);
   loss_cause_ = cause.message;
@@ -219,11 +207,10 @@ void Engine::on_device_lost(const Error& cause) {
   storage_.work.sync_device = false;
 
   storage_.restore.set_device(false);
-  storage_.restore.begin({{PageId{}, PageId{page_count()}}}, storage_.log.durable());
   storage_.cleaner.on_device_lost();
+  begin_restore({{PageId{}, PageId{page_count()}}});
   storage_.loader.on_device_lost();
   checkpointer_.set_device({});
-  checkpointer_.begin_restore();
 }
 
 void Engine::on(const DeviceReady& device) {
@@ -248,7 +235,8 @@ std::optional<Error> Engine::take_device_verdict() {
   if (retirement_ && *retirement_) return Error{Errc::io, "it was retired"};
   if (may_leave_full_disk_ && is_disk_full() && (is_restoring() || exposures().empty()))
     return Error{Errc::no_space, "its disk is full"};
-  return storage_.loader.take_device_verdict();
+  return aries_ && aries_->device_verdict() ? aries_->device_verdict()
+                                            : storage_.loader.take_device_verdict();
 }
 
 void Engine::on_no_spare(const Error& reason) {
@@ -271,7 +259,7 @@ void Engine::on_tick() {
     storage_.loader.on_second();
     storage_.log_space.on_second();
     if (storage_.ticks - retirement_tick_ > kFailedRetirementTicks) retirement_.reset();
-    storage_.restore.retry();
+    retry_restore();
     if (storage_.restore.problem()) {
       storage_.cleaner.save_missing();
       hurry_before_ = storage_.log.end() + 1;
@@ -320,9 +308,8 @@ Work Engine::advance(UtcTime now) {
   storage_.loader.advance();
   commits_.release();
 
-  if (storage_.loader.is_rebuilding()) last_demand_tick_ = storage_.ticks;
   if (!stop_tick_) {
-    storage_.restore.schedule(last_demand_tick_ && storage_.ticks - *last_demand_tick_ < 2);
+    advance_restore();
   } else if (!has_final_checkpoint_) {
     const bool is_clean =
         transactions_.open_count() == 0 && storage_.pool.dirty_count() == 0 && storage_.cleaner.is_idle();

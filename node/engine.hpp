@@ -4,6 +4,7 @@
 #include "node/buffer/scrubber.hpp"
 #include "node/placement.hpp"
 #include "node/restart/checkpointer.hpp"
+#include "node/restore/aries_restore.hpp"
 #include "node/txn/sessions.hpp"
 
 namespace regrow::node {
@@ -36,11 +37,12 @@ class Engine {
   void on(const LogTrimmed& trimmed);
   void on(RolledForward& rolled) { storage_.loader.on(rolled); }
   void on(Rebuilt& rebuilt);
-  void on(const CheckpointSaved& saved) { checkpointer_.on(saved); }
+  void on(LogScanned& scanned);
+  void on(const CheckpointSaved& saved);
   void on_backupd_reply(const Bytes& reply) { backups_.on_reply(reply); }
 
   // No answer of a lost device may follow.
-  void on(PagesRead& read) { storage_.loader.on(read); }
+  void on(PagesRead& read);
   void on(const PagesWritten& written);
   void on(DeviceSynced) { checkpointer_.on_synced(); }
   void on_device_lost(const Error& cause);
@@ -84,6 +86,14 @@ class Engine {
   void relieve_log();
   Lsn clean_before() const;
 
+  // In engine_restore.cpp, as are the events of the device and of the replay workers.
+  void begin_restore(const std::vector<PageRange>& missing);
+  void begin_aries_attempt();
+  void advance_restore();
+  void retry_restore();
+  // Under a baseline, transactions wait for the end of a restore.
+  bool is_offline() const { return is_restoring() && storage_.tuning.restore_mode != RestoreMode::instant; }
+
   // In engine_status.cpp.
   Packet encode_status(const Request& request);
   // Why losing the data file now would lose data, or stop the database.
@@ -110,6 +120,7 @@ class Engine {
   BackupLink backups_;
   Scrubber scrubber_;
   Progress check_progress_;
+  std::optional<AriesRestore> aries_;  // While it has the pool.
 
   DeviceReady device_;
   std::vector<std::string> folders_;

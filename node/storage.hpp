@@ -16,7 +16,7 @@ struct Storage {
         log_space(tuning),
         index(start.index_chunks, start.page_count),
         pool(tuning.pool_pages),
-        restore(tuning.segment_pages, index, work),
+        restore(tuning, index, work),
         loader(pool, index, restore, log, fibers, work),
         cleaner(pool, restore, log, work),
         editor(pool, index, log),

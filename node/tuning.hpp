@@ -29,7 +29,8 @@ struct Tuning {
         scrub_bytes_per_s(settings.node.scrub_rate),
         max_transactions(settings.limits.transactions),
         idle_transaction_ticks(ticks_in(settings.limits.idle_transaction)),
-        durability(settings.node.durability) {}
+        durability(settings.node.durability),
+        restore_mode(settings.restore.mode) {}
 
   std::uint32_t pool_pages;
   std::uint32_t segment_pages;
@@ -42,6 +43,7 @@ struct Tuning {
   std::uint64_t max_transactions;
   std::uint64_t idle_transaction_ticks;
   Durability durability;
+  RestoreMode restore_mode;
 };
 
 }  // namespace regrow::node

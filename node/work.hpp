@@ -4,6 +4,7 @@
 #include <optional>
 #include <vector>
 
+#include "common/format/log_record.hpp"
 #include "common/format/page.hpp"
 #include "common/io/disk.hpp"
 #include "common/net/network.hpp"
@@ -110,6 +111,12 @@ struct WritePages {
   PageBuffer buffer;
   std::vector<Extent> extents;
   std::optional<PageRange> restoring;  // The rebuild that the pages come from. None for the cleaner.
+
+  // Pages are added in ascending order.
+  void add(PageId page, std::size_t in_buffer) {
+    if (extents.empty() || extents.back().pages.end != page) extents.push_back({{page, page}, in_buffer});
+    ++extents.back().pages.end;
+  }
 };
 struct PagesWritten {
   WritePages request;
@@ -150,6 +157,23 @@ struct Rebuild {
 struct Rebuilt {
   Rebuild request;
   Result<PageBuffer> buffer;
+  Lsn covered;  // The pages have every record below this.
+};
+
+// The log scanner, which only ARIES restore has. A request replaces the one before.
+struct ScanLog {
+  LsnRange lsns;
+  Bytes cursor;
+  friend bool operator==(const ScanLog&, const ScanLog&) = default;
+};
+struct LogChunk {
+  ScanLog next;
+  std::vector<LogRecord> records;  // Each page's are in LSN order. They point into the contents.
+  std::vector<std::unique_ptr<const Bytes>> contents;
+};
+struct LogScanned {
+  ScanLog request;
+  Result<LogChunk> chunk;
 };
 
 // Checkpoints, and the log that they free.
@@ -180,6 +204,7 @@ struct Work {
   std::vector<WritePages> writes;
   bool sync_device = false;
   std::vector<Rebuild> rebuilds;
+  std::optional<ScanLog> log_scan;
   std::optional<SaveCheckpoint> checkpoint;
   std::optional<TrimLog> trim;
   std::optional<Error> halt;

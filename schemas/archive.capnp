@@ -106,6 +106,10 @@ struct Lookup {
   toLsn @3 :UInt64;
   cursor @4 :Data;           # From the previous slice, or empty.
   urgent @5 :Bool;           # A transaction waits. It never queues behind a lookup that is not urgent.
+
+  inLogOrder @6 :Bool;
+  # Log that the archiver has only copied is given as it is, for all pages, and is not sorted first. The answer may
+  # end early, where such log begins: ask again from there.
 }
 
 struct ArchiveSlice {
@@ -125,6 +129,11 @@ struct ArchiveSlice {
   cursor @4 :Data;
   runsProbed @5 :UInt32;     # Runs whose index was searched, after the LSN ranges and Bloom filters.
   owner @6 :UInt64;          # The database whose id seals `blocks`: this one, or below a fork an ancestor.
+
+  isLog @7 :Bool;
+  logLsn @8 :UInt64;
+  # Only for `inLogOrder`: the contents of `blocks` are the log itself, from `logLsn` on. Records from `toLsn` on
+  # must be ignored.
 }
 
 struct TakeOver {

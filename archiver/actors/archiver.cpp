@@ -76,7 +76,7 @@ class Archiver final : public Daemon {
 }  // namespace
 
 Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, ActorRuntime& runtime) {
-  REGROW_LET(folder, ArchiveFolder::open(ports, settings.archiver.dir));
+  REGROW_LET(folder, ArchiveFolder::open(ports, settings.archiver.dir, settings.archiver.mode));
   REGROW_LET(archives, ArchiveSet::recover(folder, settings.archiver.run_size));
 
   const auto gateway = std::make_shared<Gateway>();
@@ -102,8 +102,7 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
     merger_ref = spawn<MergerRef>(runtime, merger);
     merger->connect(merger_ref);
   }
-  ingest->connect({{router.urgent, router.background, router.inquirer},
-                   router.verifier,
+  ingest->connect({ingest_ref, router.urgent, router.background, router.inquirer, router.verifier,
                    spawn<RunWriterRef>(runtime, std::make_shared<RunWorker>(folder, router.ingest)),
                    merger_ref,
                    spawn<SweeperRef>(runtime, std::make_shared<Sweeper>(ports, folder, router.ingest))});

@@ -2,7 +2,7 @@
 
 #include <deque>
 
-#include "archiver/actors/messages.hpp"
+#include "archiver/actors/backlog_desk.hpp"
 #include "archiver/report.hpp"
 #include "common/telemetry/log.hpp"
 
@@ -12,7 +12,10 @@ namespace regrow::archiver {
 class Ingest {
  public:
   struct Partners {
-    std::vector<ReaderRef> readers;
+    IngestRef self;
+    ReaderRef urgent;
+    ReaderRef background;
+    ReaderRef inquirer;
     VerifierRef verifier;
     RunWriterRef run_writer;
     MergerRef merger;  // Null if merging is off.
@@ -55,9 +58,19 @@ class Ingest {
       retire_garbage();
       tend_merge();
       serve_appends();
-    } else {
+    } else if (call.request.is<StatusQuery>()) {
       call.answer(status(call.caller));
+    } else {
+      if (std::optional<Call> ready = backlogs_.admit(std::move(call))) hand_back(std::move(*ready));
+      tend_backlogs();
     }
+  }
+
+  void on(BacklogStep&) {
+    is_step_due_ = false;
+    backlogs_.step();
+    publish_views();
+    hand_out_work();
   }
 
   void on(ForkLocated& located) {
@@ -116,8 +129,10 @@ class Ingest {
   void on(InspectionDue&) {
     if (++inspections_ % (kLingeringInterval / kInspectionInterval) == 0) {
       archives_.seal_lingering();
+      backlogs_.retry();
       hand_out_work();
     }
+    tend_backlogs();
     post(partners_.sweeper, Inspect{archives_.inventories()});
   }
 
@@ -145,6 +160,24 @@ class Ingest {
     Garbage garbage;
     std::size_t awaited = 0;  // Readers that may still use it.
   };
+
+  std::array<const ReaderRef*, 3> readers() const {
+    return {&partners_.urgent, &partners_.background, &partners_.inquirer};
+  }
+
+  void hand_back(Call call) {
+    publish_views();
+    call.is_past_backlog = true;
+    const ReaderRef& lookups = call.request.urgent ? partners_.urgent : partners_.background;
+    const ReaderRef& reader = call.request.is<Lookup>() ? lookups : partners_.inquirer;
+    post(reader, std::move(call));
+  }
+
+  // Each step goes round by the mailbox, so appends get their turn.
+  void tend_backlogs() {
+    for (Call& call : backlogs_.take_ready()) hand_back(std::move(call));
+    if (backlogs_.has_work() && !std::exchange(is_step_due_, true)) post(partners_.self, BacklogStep{});
+  }
 
   void refuse_old_epochs() {
     for (Call& call : std::exchange(waiting_, {})) {
@@ -181,7 +214,7 @@ class Ingest {
     views.changed = archives_.take_changed_views();
     views.dropped = archives_.take_dropped_views();
     if (views.changed.empty() && views.dropped.empty() && views.receipt == 0) return;
-    for (const ReaderRef& reader : partners_.readers) post(reader, views);
+    for (const ReaderRef* reader : readers()) post(*reader, views);
     post(partners_.verifier, std::move(views));
   }
 
@@ -194,7 +227,7 @@ class Ingest {
     if (garbage.empty()) return publish_views();
     totals_.retired_runs += garbage.runs.size();
     publish_views({.retired = garbage.runs, .receipt = ++last_receipt_});
-    retiring_[last_receipt_] = {std::move(garbage), partners_.readers.size() + 1};
+    retiring_[last_receipt_] = {std::move(garbage), readers().size() + 1};
   }
 
   bool is_merge_wanted() const {
@@ -212,6 +245,7 @@ class Ingest {
   }
 
   void hand_out_work() {
+    tend_backlogs();
     for (std::string& path : archives_.release_tail_files()) {
       ++removing_;
       post(partners_.sweeper, RemoveFile{std::move(path)});
@@ -244,6 +278,8 @@ class Ingest {
   }
 
   ArchiveSet archives_;
+  BacklogDesk backlogs_{archives_};
+  bool is_step_due_ = false;
   std::shared_ptr<Gateway> gateway_;
   std::vector<std::string> disks_;
   Partners partners_;

@@ -13,6 +13,8 @@
 //          ─ RemoveFile, Garbage, Inspect ─▶ sweeper     FileRemoved, RunFailure
 //                                                        ^ what each sends back to ingest
 //
+// A reader passes a call that needs a backlog to ingest, and gets it back: archiver/actors/backlog_desk.hpp.
+//
 // Each blocks only on its own job, so a lookup never waits for a sync, a merge or a verification, and an
 // append never for a sort or an unlink. A run is removed only after every reader has taken a view without it.
 
@@ -68,6 +70,7 @@ struct Call {
   Socket* socket = nullptr;
   QueueBound* queue = nullptr;
   Caller caller;
+  bool is_past_backlog = false;  // Ingest has seen to the backlog that it needs.
 
   std::size_t queued_bytes() const { return message ? message->size() : 0; }
 
@@ -79,6 +82,8 @@ struct Call {
 };
 
 struct Begin {};
+
+struct BacklogStep {};
 
 struct Views {
   std::vector<ArchiveView> changed;
@@ -129,8 +134,8 @@ struct RunHealed {
   RunInfo run;
 };
 
-using IngestRef = ActorRef<Begin, Call, ForkLocated, ViewsTaken, RunWritten, MergeEnded, FileRemoved,
-                           InspectionDue, RunFailure, RunHealed, Reported>;
+using IngestRef = ActorRef<Begin, BacklogStep, Call, ForkLocated, ViewsTaken, RunWritten, MergeEnded,
+                           FileRemoved, InspectionDue, RunFailure, RunHealed, Reported>;
 using ReaderRef = ActorRef<Call, Views>;
 using VerifierRef = ActorRef<Call, Views, ScrubDue>;
 using RunWriterRef = ActorRef<RunJob>;

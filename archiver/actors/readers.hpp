@@ -20,6 +20,16 @@ class Reader {
     if (views.receipt != 0) post(ingest_, ViewsTaken{views.receipt});
   }
 
+  // Gives whether ingest has taken the call, since it needs log below `until` that is in a backlog.
+  bool defer(Call& call, const Lineage& lineage, Lsn until = Lsn::max()) {
+    const auto lacks_log = [&](const Ancestor& ancestor) {
+      return ancestor.archive->has_backlog && ancestor.archive->end() < std::min(until, ancestor.until);
+    };
+    if (call.is_past_backlog || std::none_of(lineage.begin(), lineage.end(), lacks_log)) return false;
+    post(ingest_, std::move(call));
+    return true;
+  }
+
   // The damage goes first, so that a status asked for after the answer no longer counts on the run.
   template <class Answer>
   void answer(Call& call, const Result<Answer>& result, const std::optional<RunInfo>& damaged) {
@@ -47,7 +57,9 @@ class LookupWorker : public Reader {
     if (!lineage) return call.answer(lineage.error());
     const Status is_current = check_epoch(lineage->front().archive->identity, call.request.identity);
     if (!is_current) return call.answer(is_current.error());
-    const Result<Slice> slice = reader_.read(*lineage, std::get<Lookup>(call.request.body));
+    const Lookup& lookup = std::get<Lookup>(call.request.body);
+    if (defer(call, *lineage, lookup.lsns.end)) return;
+    const Result<Slice> slice = reader_.read(*lineage, lookup);
     answer(call, slice, reader_.damaged_run());
   }
 
@@ -67,12 +79,13 @@ class Inquirer : public Reader {
 
   void on(Call& call) {
     const Request& request = call.request;
+    const Result<Lineage> lineage = lineage_of(views_, subject_of(request));
+    if (lineage && defer(call, *lineage)) return;
     if (const auto* fork = std::get_if<Fork>(&request.body)) {
       Result<Handover> handover = inquiry_.locate_fork(views_, request.identity.database, fork->origin);
       if (!handover) return conclude(call, handover);
       return post(ingest_, ForkLocated{std::move(call), std::move(*handover)});
     }
-    const Result<Lineage> lineage = lineage_of(views_, request.identity.database);
     if (!lineage) {
       call.answer(lineage.error());
     } else if (const auto* locate = std::get_if<Locate>(&request.body)) {

@@ -70,7 +70,7 @@ struct Stop {
 using StorageRef =
     ActorRef<std::vector<Request>, LogWritten, Continue, DeviceAnswer, std::vector<Rebuilt>, ArchiveState,
              Tick, BackupdPackets, LogRead, RolledForward, CheckpointSaved, LogTrimmed, DeviceOpened,
-             DevicesChanged, Redirected, Departure, Survey, Reported, Begin, Stop>;
+             DevicesChanged, Redirected, Departure, Survey, LogScanned, Reported, Begin, Stop>;
 
 // Reads a stretch of log into the OS cache ahead of the scattered reads of redo.
 struct WarmLog {
@@ -86,6 +86,7 @@ using KeeperRef =
     ActorRef<Continue, OpenSpare, ChangeDevices, RemoveOldFiles, FolderAnswered, FolderDeadline>;
 using SurveyorRef = ActorRef<SurveyFolders, FolderState>;
 using UndoFetcherRef = ActorRef<ReadLog, Packets, Tick>;
+using LogScannerRef = ActorRef<ScanLog, Packets, Tick>;
 using ReplayWorkerRef = ActorRef<std::vector<Rebuild>, Packets, BackupdPackets, Tick>;
 
 // Work that a transaction waits for has an actor of its own, and never queues behind the background's.
@@ -109,6 +110,7 @@ struct Peers {
   Lanes<ReplayWorkerRef> replay_workers;
   Lsn first_lsn;  // Log below this comes from the undo fetcher.
   UndoFetcherRef undo_fetcher;
+  LogScannerRef log_scanner;
 };
 
 // What the actors share. The ports and the runtime outlive them.

@@ -35,7 +35,7 @@ Result<StorageRef> serve(const Settings& settings, Context context, Home home) {
                                               client_receiver(context.storage, identity.database)));
   clients->on_departure([storage = context.storage](const Peer& peer) { post(storage, Departure{peer}); });
   REGROW_LET(backupd, context.sockets->connect<BackupdPackets>(DaemonRole::backupd, context.storage));
-  REGROW_TRY(spawn_restore_actors(context, restarted, *peers));
+  REGROW_TRY(spawn_restore_actors(context, settings, restarted, *peers));
   REGROW_TRY(spawn_log_actors(context, settings, restarted, *peers));
   peers->keeper = spawn_keeper(context, std::move(restarted.keeper));
   peers->surveyor = spawn_surveyor(context, settings.node.log_dir);

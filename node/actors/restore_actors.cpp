@@ -1,5 +1,6 @@
 #include "node/actors/restore_actors.hpp"
 
+#include "node/restore/log_scan.hpp"
 #include "node/restore/rebuild_job.hpp"
 #include "node/restore/undo_fetcher.hpp"
 
@@ -143,14 +144,62 @@ struct UndoFetcherActor {
   }
 };
 
+struct LogScanner {
+  StorageRef storage;
+  Identity identity;
+  LogScannerRef self;
+  std::shared_ptr<Socket> archiver;
+  std::optional<ScanLog> scan;
+  std::uint64_t id = 0;
+  std::uint64_t id_at_timer = 0;  // 0 while no timer runs.
+
+  void on(ScanLog& next) {
+    scan = std::move(next);
+    ++id;
+    archiver->send_one({}, encode_log_scan(id, identity, *scan));
+    if (id_at_timer == 0) start_timer();
+  }
+
+  void on(Packets& replies) {
+    for (const Packet& reply : replies.packets) {
+      if (!scan) return;
+      if (auto chunk = decode_log_scan(id, identity.database, *scan, reply.body))
+        post(storage, LogScanned{*std::exchange(scan, std::nullopt), std::move(*chunk)});
+    }
+  }
+
+  void on(Tick&) {
+    const bool is_overdue = std::exchange(id_at_timer, 0) == id;
+    if (!scan) return;
+    if (is_overdue) archiver->send_one({}, encode_log_scan(id, identity, *scan));
+    start_timer();
+  }
+
+  void start_timer() {
+    id_at_timer = id;
+    post_after(self, kFirstUrgentResend, Tick{});
+  }
+};
+
+Status spawn_log_scanner(const Context& context, Identity identity, Peers& peers) {
+  const auto scanner = std::make_shared<LogScanner>(LogScanner{context.storage, identity});
+  peers.log_scanner = scanner->self = spawn<LogScannerRef>(context.runtime, scanner);
+  REGROW_LET(archiver, context.sockets->connect<Packets>(DaemonRole::archiver, scanner->self));
+  scanner->archiver = archiver;
+  return {};
+}
+
 }  // namespace
 
-Status spawn_restore_actors(const Context& context, const Restarted& restarted, Peers& peers) {
+Status spawn_restore_actors(const Context& context, const Settings& settings, const Restarted& restarted,
+                            Peers& peers) {
   for (ReplayWorkerRef* ref : {&peers.replay_workers.urgent, &peers.replay_workers.background}) {
     const auto worker = std::make_shared<ReplayWorker>(context, restarted.log);
     REGROW_LET(started, worker->start(worker));
     *ref = started;
   }
+  if (settings.restore.mode == RestoreMode::aries)
+    REGROW_TRY(spawn_log_scanner(context, restarted.log.identity, peers));
   peers.first_lsn = restarted.log.first_lsn;
   if (restarted.engine.state.keep_from() >= peers.first_lsn) return {};
   const auto fetcher = std::make_shared<UndoFetcherActor>(

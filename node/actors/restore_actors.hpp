@@ -6,6 +6,7 @@
 namespace regrow::node {
 
 // Starts the replay workers, each with its own sockets to both daemons, and the undo fetcher.
-Status spawn_restore_actors(const Context& context, const Restarted& restarted, Peers& peers);
+Status spawn_restore_actors(const Context& context, const Settings& settings, const Restarted& restarted,
+                            Peers& peers);
 
 }  // namespace regrow::node

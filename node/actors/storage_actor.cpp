@@ -192,6 +192,7 @@ class StorageActor {
         post(next_log_reader(), read);
       }
     }
+    if (work.log_scan) post(peers.log_scanner, std::move(*work.log_scan));
     for (Redirect& redirect : work.redirects) post(peers.control, std::move(redirect));
     for (RollForward& page : work.roll_forwards) {
       const LogReaderRef& reader = page.urgent ? next_log_reader() : peers.background_log_reader;

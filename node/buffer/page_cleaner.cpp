@@ -86,15 +86,12 @@ void PageCleaner::copy_chosen() {
   for (std::size_t first = 0; first < chosen_.size(); first += kPagesPerWrite) {
     const std::size_t count = std::min(kPagesPerWrite, chosen_.size() - first);
     HeldWrite held{{}, {PageBuffer(count), {}, {}}};
-    std::vector<WritePages::Extent>& extents = held.write.extents;
     for (std::size_t i = 0; i < count; ++i) {
       const Frame& frame = *chosen_[first + i];
       const Page page = pool_.page_in(frame);
       page.view().copy(held.write.buffer[i].data(), kPageBytes);
       held.newest = std::max(held.newest, page.lsn());
-      if (extents.empty() || extents.back().pages.end != frame.page)
-        extents.push_back({{frame.page, frame.page}, i});
-      ++extents.back().pages.end;
+      held.write.add(frame.page, i);
     }
     log_.want_durable(held.newest + 1);
     held_.push_back(std::move(held));

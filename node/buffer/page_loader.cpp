@@ -71,6 +71,7 @@ bool PageLoader::try_reserve_frames(std::size_t count) {
 }
 
 Page PageLoader::create(PageId page) {
+  REGROW_ASSERT(!restore_.lends_pool());
   if (loads_.contains(page)) finish(page);
   stale_.erase(page);
   Frame* frame = pool_.find(page);
@@ -84,6 +85,10 @@ Page PageLoader::create(PageId page) {
 
 void PageLoader::start(PageId page, Load& load) {
   if (load.stage == Stage::queued) ++started_;
+  if (restore_.withholds(page)) {
+    load.stage = Stage::withheld;
+    return withheld_.push_back(page);
+  }
   if (restore_.map().is_missing(page)) return rebuild(page, load);
   load.stage = Stage::reading;
   // Each message goes to one reader, so scattered pages are spread over several.
@@ -246,7 +251,7 @@ void PageLoader::advance() {
     fibers_.wake_all(waiting_for_frames_);
   }
 
-  for (; !arrived_.empty() && pool_.free_count() > kept_free; arrived_.pop_front()) {
+  for (; !arrived_.empty() && has_frame(kept_free); arrived_.pop_front()) {
     const PageId page = arrived_.front();
     const auto found = loads_.find(page);
     if (found == loads_.end() || found->second.stage != Stage::arrived) continue;
@@ -267,6 +272,11 @@ void PageLoader::advance() {
   for (; !queued_.empty() && started_ < most_loads_; queued_.pop_front()) {
     const auto found = loads_.find(queued_.front());
     if (found != loads_.end() && found->second.stage == Stage::queued) start(found->first, found->second);
+  }
+  if (!withheld_.empty() && restore_.map().is_complete()) {
+    for (const PageId page : std::exchange(withheld_, {})) {
+      if (Load* load = find_load({page, index_[page]}, Stage::withheld)) start(page, *load);
+    }
   }
   if (!stale_.empty()) sweep();
 }

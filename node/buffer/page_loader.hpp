@@ -60,14 +60,17 @@ class PageLoader {
   void advance();
   void on_second();
 
-  bool can_advance() const { return !arrived_.empty() && pool_.free_count() > frames_kept_free(); }
+  bool can_advance() const {
+    return (!arrived_.empty() && has_frame(frames_kept_free())) ||
+           (!withheld_.empty() && restore_.map().is_complete());
+  }
   bool is_rebuilding() const { return rebuilding_ > 0; }
   std::uint64_t pages_read() const { return pages_read_; }
   std::uint64_t pages_repaired() const { return pages_repaired_; }
   std::uint64_t restored_on_demand() const { return restored_on_demand_; }
 
  private:
-  enum class Stage : std::uint8_t { queued, reading, rolling, rebuilding, arrived };
+  enum class Stage : std::uint8_t { queued, withheld, reading, rolling, rebuilding, arrived };
 
   struct Load {
     Stage stage = Stage::queued;
@@ -94,6 +97,9 @@ class PageLoader {
   void blame_device(PageId page, PageHealth health);
   void sweep();
   std::size_t frames_kept_free() const;
+  bool has_frame(std::size_t kept_free) const {
+    return pool_.free_count() > kept_free && !restore_.lends_pool();
+  }
 
   BufferPool& pool_;
   RecoveryIndex& index_;
@@ -108,6 +114,7 @@ class PageLoader {
   std::size_t rebuilding_ = 0;
   std::deque<PageId> queued_;
   std::deque<PageId> arrived_;
+  std::vector<PageId> withheld_;
   std::vector<FiberId> waiting_for_frames_;
   std::set<PageId> stale_;
   PageId swept_to_;

@@ -161,7 +161,7 @@ void RebuildJob::settle(const Status& status) {
 std::optional<Rebuilt> RebuildJob::take_outcome() {
   if (!outcome_) return std::nullopt;
   if (!*outcome_) return Rebuilt{request_, Failure(outcome_->error())};
-  return Rebuilt{request_, buffer_};
+  return Rebuilt{request_, buffer_, replay_.covered()};
 }
 
 }  // namespace regrow::node

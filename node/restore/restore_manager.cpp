@@ -4,6 +4,17 @@
 
 namespace regrow::node {
 
+Status check_against_index(const RecoveryIndex& index, PageId page, Lsn found, Lsn target) {
+  if (index[page] == RecoveryIndex::kUnknown && found >= target) {
+    return fail(Errc::gap, "the backup has page {} from a history that the takeover ended", page.value);
+  }
+  if (index[page] < target ? found != index[page] : found > index[page]) {
+    return fail(Errc::gap, "backup and archive give page {} at LSN {}, but its last change was at {}",
+                page.value, found.value, index[page].value);
+  }
+  return {};
+}
+
 void RestoreManager::begin(const std::vector<PageRange>& missing, Lsn target) {
   map_.reset(index_.page_count(), missing);
   scheduler_.reset();
@@ -36,20 +47,21 @@ void RestoreManager::retry() {
   if (map_.claims().empty()) scheduler_.rewind();
 }
 
-Status RestoreManager::check_against_index(const Rebuilt& rebuilt) const {
+Status RestoreManager::check(const Rebuilt& rebuilt) const {
   REGROW_LET(buffer, rebuilt.buffer);
   const PageRange pages = rebuilt.request.pages;
-  for (PageId page = pages.begin; page < pages.end; ++page) {
-    const Lsn found = buffer[page - pages.begin].lsn();
-    if (index_[page] == RecoveryIndex::kUnknown && found >= target_) {
-      return fail(Errc::gap, "the backup has page {} from a history that the takeover ended", page.value);
-    }
-    if (index_[page] < target_ ? found != index_[page] : found > index_[page]) {
-      return fail(Errc::gap, "backup and archive give page {} at LSN {}, but its last change was at {}",
-                  page.value, found.value, index_[page].value);
-    }
-  }
+  for (PageId page = pages.begin; page < pages.end; ++page)
+    REGROW_TRY(check_against_index(index_, page, buffer[page - pages.begin].lsn(), target_));
   return {};
+}
+
+void RestoreManager::set_problem(const Error& problem) {
+  if (!std::exchange(problem_, problem)) log::error("{}", problem.message);
+}
+
+void RestoreManager::set_restored(PageRange pages) {
+  map_.set_restored(pages);
+  if (map_.is_complete()) problem_.reset();
 }
 
 void RestoreManager::on_rebuilt(Rebuilt& rebuilt, const std::function<bool(PageId)>& is_writing) {
@@ -58,12 +70,10 @@ void RestoreManager::on_rebuilt(Rebuilt& rebuilt, const std::function<bool(PageI
   if (claim == nullptr || claim->writing || rebuilt.request.target != target_) return;
   // The cleaner may have written these pages meanwhile, and then a failure to rebuild them is no problem.
   if (map_.missing_ranges(pages).empty()) return map_.release(pages);
-  if (const Status checked = check_against_index(rebuilt); !checked) {
-    const bool first = !problem_;
-    problem_ = with_context(checked.error(), fmt::format("pages {} to {} cannot be restored",
-                                                         pages.begin.value, pages.end.value - 1))
-                   .value();
-    if (first) log::error("{}", problem_->message);
+  if (const Status checked = check(rebuilt); !checked) {
+    set_problem(with_context(checked.error(), fmt::format("pages {} to {} cannot be restored",
+                                                          pages.begin.value, pages.end.value - 1))
+                    .value());
     map_.release(pages);
     scheduler_.give_up(pages);
     return;
@@ -73,10 +83,7 @@ void RestoreManager::on_rebuilt(Rebuilt& rebuilt, const std::function<bool(PageI
   for (PageId page = pages.begin; page < pages.end; ++page) {
     if (index_[page] == RecoveryIndex::kUnknown) index_.set(page, write.buffer[page - pages.begin].lsn());
     if (!map_.is_missing(page) || is_writing(page)) continue;
-    if (write.extents.empty() || write.extents.back().pages.end != page) {
-      write.extents.push_back({{page, page}, page - pages.begin});
-    }
-    ++write.extents.back().pages.end;
+    write.add(page, page - pages.begin);
   }
   claim->writing = true;
   work_.writes.push_back(std::move(write));
@@ -84,14 +91,10 @@ void RestoreManager::on_rebuilt(Rebuilt& rebuilt, const std::function<bool(PageI
 
 void RestoreManager::on_written(const PagesWritten& written) {
   if (written.request.restoring) map_.release(*written.request.restoring);
-  if (written.disk_full) {
-    disk_full_ = paused_ = true;
-    return;
-  }
+  if (written.disk_full) return set_disk_full(true);
   // A full disk still takes pages that it already has room for.
   if (map_.is_complete() || written.request.restoring) disk_full_ = false;
-  for (const WritePages::Extent& extent : written.request.extents) map_.set_restored(extent.pages);
-  if (map_.is_complete()) problem_.reset();
+  for (const WritePages::Extent& extent : written.request.extents) set_restored(extent.pages);
 }
 
 }  // namespace regrow::node

@@ -2,9 +2,13 @@
 
 #include "node/buffer/recovery_index.hpp"
 #include "node/restore/restore_scheduler.hpp"
+#include "node/tuning.hpp"
 #include "node/work.hpp"
 
 namespace regrow::node {
+
+// Whether a page that was rebuilt to `target` may be at this LSN.
+Status check_against_index(const RecoveryIndex& index, PageId page, Lsn found, Lsn target);
 
 // Fills a replacement device, and knows whether there is a device to write to.
 //
@@ -13,8 +17,12 @@ namespace regrow::node {
 // writing only missing pages never replaces a newer one.
 class RestoreManager {
  public:
-  RestoreManager(std::uint32_t segment_pages, RecoveryIndex& index, Work& work)
-      : map_(segment_pages), scheduler_(map_), index_(index), work_(work) {}
+  RestoreManager(const Tuning& tuning, RecoveryIndex& index, Work& work)
+      : mode_(tuning.restore_mode),
+        map_(tuning.segment_pages),
+        scheduler_(map_),
+        index_(index),
+        work_(work) {}
 
   void begin(const std::vector<PageRange>& missing, Lsn target);
   void set_device(bool present);
@@ -26,6 +34,17 @@ class RestoreManager {
   bool is_disk_full() const { return disk_full_; }
   // Why the last range that failed could not be rebuilt.
   const std::optional<Error>& problem() const { return problem_; }
+
+  // The baselines rebuild nothing on demand, so the page is not to be loaded before the map is complete.
+  bool withholds(PageId page) const {
+    return lends_pool() || (mode_ != RestoreMode::instant && map_.is_missing(page));
+  }
+  // ARIES restore has the pool's frames. It fills the device in place of schedule, and reports by the next
+  // three.
+  bool lends_pool() const { return mode_ == RestoreMode::aries && !map_.is_complete(); }
+  void set_restored(PageRange pages);
+  void set_disk_full(bool is_full) { disk_full_ = paused_ = is_full; }
+  void set_problem(const Error& problem);
 
   // Rebuilds one page for the pool, ahead of all ranges. If it is missing, its segment comes next.
   // Returns the rebuild's target.
@@ -39,8 +58,9 @@ class RestoreManager {
   void retry();
 
  private:
-  Status check_against_index(const Rebuilt& rebuilt) const;
+  Status check(const Rebuilt& rebuilt) const;
 
+  RestoreMode mode_;
   SegmentMap map_;
   RestoreScheduler scheduler_;
   RecoveryIndex& index_;

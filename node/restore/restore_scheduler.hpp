@@ -8,7 +8,7 @@ namespace regrow::node {
 
 // Chooses what to restore next. Segments that transactions have asked for go first, in the order of asking.
 // The background pass takes ever longer runs of adjacent segments while nobody waits, and starts again from
-// one when somebody does.
+// one when somebody does. Segments of one page are never joined: that is the paper's single-page repair.
 class RestoreScheduler {
  public:
   explicit RestoreScheduler(SegmentMap& map) : map_(map) {}

@@ -55,6 +55,8 @@ BOOST_AUTO_TEST_CASE(a_segment_of_one_page_is_single_page_repair) {
   const std::size_t begun = cluster.segment_rebuilds.size();
   cluster.finish_restore();
   BOOST_CHECK(cluster.segment_rebuilds.at(begun) == (PageRange{page, page + 1}));
+  BOOST_CHECK(sizes_of(cluster.segment_rebuilds) ==
+              std::vector<std::uint32_t>(cluster.segment_rebuilds.size(), 1));
   const Bytes restored = cluster.stored_page(page);
 
   cluster.restart_and_read(0);

@@ -100,6 +100,8 @@ void RuleWatcher::on_page_write(Machine& machine, DiskState& disk, const DiskCal
   }
   page_writes_ += is_current ? 1 : 0;
   const Lsn durable = logs_[disk.reign].durable();
+  // Each attempt of that baseline copies the backup over what the last one had replayed.
+  const bool may_start_over = machine.settings.restore.mode == RestoreMode::aries;
   for (std::size_t at = 0; at < call.bytes.size(); at += kPageBytes) {
     const TreePage page = page_at(call.bytes, at);
     const std::size_t number = (call.offset + at) / kPageBytes - 1;
@@ -107,7 +109,7 @@ void RuleWatcher::on_page_write(Machine& machine, DiskState& disk, const DiskCal
     if (page.lsn() >= durable)
       journal_.violate("R1: page {} is written at LSN {}, but the log is durable only up to {}", number,
                        page.lsn().value, durable.value);
-    if (page.lsn() < lsns[number])
+    if (page.lsn() < lsns[number] && !may_start_over)
       journal_.violate("R8: page {} of {} goes back from LSN {} to {}", number, call.path, lsns[number].value,
                        page.lsn().value);
     lsns[number] = page.lsn();

@@ -32,7 +32,8 @@ NodeStatus status_of(Stage& stage) {
 Request read() { return {.operations = {{Operation::Kind::get, "small", "drill"}}, .timeout = 5s}; }
 
 void restore_unshipped_log(Stage& stage) {
-  stage.network.cuts_shipping = true;
+  // That baseline reads all its log from the archiver.
+  stage.network.cuts_shipping = stage.node().settings.restore.mode != RestoreMode::aries;
   stage.run_load(30);
   restore_lost_data_file(stage, "R5: a restore without shipping");
 }

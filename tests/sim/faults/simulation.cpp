@@ -22,6 +22,27 @@ void draw_backup_settings(Random random, Settings::Backup& backup) {
   backup.scrub_rate = random.one_in(2) ? 256 * kKiB : 0;
 }
 
+struct Baseline {
+  std::uint64_t residue = 0;
+  RestoreMode restore = RestoreMode::instant;
+  ArchiverMode archiver = ArchiverMode::sorted;
+  bool switches = false;  // The archiver starts now in one mode, now in the other.
+};
+
+// Five seeds in 32 run a baseline. Nothing random is drawn for the choice, so the other seeds do not depend
+// on it.
+Baseline baseline_of(std::uint64_t seed) {
+  constexpr Baseline kBaselines[] = {{7, RestoreMode::instant, ArchiverMode::copy, true},
+                                     {10, RestoreMode::single_pass, ArchiverMode::sorted},
+                                     {17, RestoreMode::single_pass, ArchiverMode::copy},
+                                     {28, RestoreMode::aries, ArchiverMode::copy},
+                                     {30, RestoreMode::aries, ArchiverMode::copy, true}};
+  for (const Baseline& baseline : kBaselines) {
+    if (baseline.residue == seed % 32) return baseline;
+  }
+  return {};
+}
+
 Settings settings_for(std::uint64_t seed) {
   Random random(~seed);
   Settings settings = tiny_settings();
@@ -37,6 +58,8 @@ Settings settings_for(std::uint64_t seed) {
   // A slow merge has many steps, between which faults can strike.
   settings.archiver.merge_rate = 64 * kKiB << 2 * random.below(4);
   settings.archiver.scrub_rate = random.one_in(2) ? 512 * kKiB : 0;
+  settings.restore.mode = baseline_of(seed).restore;
+  settings.archiver.mode = baseline_of(seed).archiver;
   return settings;
 }
 
@@ -68,7 +91,13 @@ void play_round(Stage& stage, std::span<const Fault> copy_faults) {
   stage.lift_faults();
 }
 
-void play(Stage& stage) {
+void switch_archiver_mode(Stage& stage) {
+  ArchiverMode& mode = stage.cluster.archiver().settings.archiver.mode;
+  mode = mode == ArchiverMode::copy ? ArchiverMode::sorted : ArchiverMode::copy;
+  crash(stage, stage.cluster.archiver(), Machine::Death::power_loss);
+}
+
+void play(Stage& stage, const Baseline& baseline) {
   Random& random = stage.random;
   create_database(stage);
   for (std::uint64_t acts = 1 + random.below(3); acts > 0; --acts) {
@@ -76,6 +105,7 @@ void play(Stage& stage) {
     if (strikes_remote_copies) stage.settle();
     for (std::uint64_t left = 1 + random.below(2); left > 0; --left)
       play_round(stage, strikes_remote_copies ? remote_copy_faults() : node_copy_faults());
+    if (baseline.switches) switch_archiver_mode(stage);
     if (strikes_remote_copies) stage.hold(kNewsTime);
     if (!strikes_remote_copies && acts > 1 && random.one_in(2)) continue;
     stage.settle();
@@ -120,7 +150,7 @@ Verdict simulate(std::uint64_t seed, bool verbose) {
                      settings.node.durability == Durability::local ? "local" : "remote");
   Verdict verdict;
   try {
-    play(stage);
+    play(stage, baseline_of(seed));
   } catch (const Violation& violation) {
     verdict.violation = violation.what();
   }
