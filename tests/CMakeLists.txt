@@ -24,6 +24,7 @@ regrow_test(test_archiver unit/archiver regrow_archiver_actors regrow_sim_ports)
 regrow_test(test_backupd unit/backupd regrow_backupd_actors regrow_archiver_actors regrow_node regrow_sim_ports)
 regrow_test(test_client unit/client regrow_cli)
 regrow_test(test_tpcc unit/tpcc regrow_tpcc)
+regrow_test(test_bench_parts unit/bench regrow_cli)
 regrow_test(test_paper paper regrow_node regrow_archiver_actors regrow_backupd_actors regrow_sim_ports)
 target_sources(test_paper PRIVATE unit/node/rig.cpp unit/node/messages.cpp unit/archiver/model_log.cpp)
 
@@ -36,6 +37,8 @@ add_test(NAME sim_seeds COMMAND regrow-sim --seed 1 --count 300)
 add_test(NAME sim_past_failures COMMAND regrow-sim --seeds-from ${CMAKE_CURRENT_SOURCE_DIR}/sim/past_failures.txt)
 
 regrow_test(test_cluster cluster regrow_cli)
+regrow_test(test_bench bench regrow_cli)
+target_sources(test_bench PRIVATE cluster/harness.cpp)
 set_source_files_properties(cluster/harness.cpp PROPERTIES COMPILE_DEFINITIONS
                             REGROW_BIN_DIR="${PROJECT_BINARY_DIR}/bin")
 set_source_files_properties(cluster/recover_test.cpp PROPERTIES COMPILE_DEFINITIONS

@@ -39,7 +39,14 @@ void Axis::fit_logarithmic(std::span<const double> values) {
   // The least value stays clear of the low end, so that its bar has a length.
   const auto first = std::llround(std::floor(std::log10(least / 1.2)));
   const auto last = std::llround(std::ceil(std::log10(most)));
-  for (auto decade = first; decade <= last; ++decade) ticks_.push_back(std::pow(10, decade));
+  constexpr int kMostFineDecades = 3;
+  for (auto decade = first; decade <= last; ++decade) {
+    for (const double factor : {1, 2, 5}) {
+      const bool is_wanted = ticks_.empty() || ticks_.back() < most;
+      if (is_wanted && (factor == 1 || last - first <= kMostFineDecades))
+        ticks_.push_back(factor * std::pow(10, decade));
+    }
+  }
   low_ = ticks_.front();
   high_ = ticks_.back();
 }

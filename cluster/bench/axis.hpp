@@ -8,7 +8,7 @@ namespace regrow::bench {
 
 enum class Scale : std::uint8_t {
   linear,       // Includes 0.
-  logarithmic,  // Of whole decades. Values of 0 or less lie at its low end.
+  logarithmic,  // Values of 0 or less lie at its low end.
 };
 
 // A range that holds all the given values, with ticks at round numbers.

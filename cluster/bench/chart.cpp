@@ -1,8 +1,6 @@
 #include "cluster/bench/chart.hpp"
 
-#include <algorithm>
 #include <array>
-#include <cmath>
 
 #include "cluster/bench/svg.hpp"
 
@@ -63,7 +61,7 @@ class Painter {
     }
     const Axis across(panel.x.scale, xs);
     const Axis up(panel.y.scale, ys);
-    const Frame frame{90, 690, bottom_, bottom_ + 230};
+    const Frame frame{90, 670, bottom_, bottom_ + 230};
     draw_vertical_axis(frame, up, panel.y);
     draw_horizontal_axis(frame, across, panel.x);
     if (panel.marks_loss)
@@ -77,8 +75,7 @@ class Painter {
       svg_.polyline(drawn, stroke_of(i));
       if (!line.restored_at || drawn.empty()) continue;
       const double x = frame.x(across, *line.restored_at);
-      const auto is_nearer = [x](Point a, Point b) { return std::abs(a.x - x) < std::abs(b.x - x); };
-      svg_.dot({x, std::min_element(drawn.begin(), drawn.end(), is_nearer)->y}, stroke_of(i).colour);
+      svg_.dot({x, interpolate(drawn, x)}, stroke_of(i).colour);
     }
     draw_legend(panel, {frame.right + kMargin, frame.top + 10});
   }

@@ -16,10 +16,19 @@ Variants joined(Variants first, const Variants& second) {
   return first;
 }
 
+// A quick run has only the two ends of each series.
+template <class T>
+std::vector<T> series(const Options& options, std::vector<T> values) {
+  if (options.is_quick) return {values.front(), values.back()};
+  return values;
+}
+
 Variants pools(const Options& options) {
   const TrialDesigns designs(options, Setup::defaults);
   Variants variants;
-  for (const int percent : std::set{10, options.pool_percent, 50, 100})
+  std::set<int> percents{options.pool_percent, 100};
+  if (!options.is_quick) percents.insert({10, 50});
+  for (const int percent : percents)
     variants.push_back({fmt::format("pool of {}%", percent), designs.with_pool(percent)});
   return variants;
 }
@@ -71,7 +80,7 @@ Experiment bandwidth(const Options& options) {
   const Variant idle{"no clients", designs.of_kind(Trial::Kind::idle_loss, "idle")};
   const Variant copy{"cold copy of the data file", designs.of_kind(Trial::Kind::cold_copy, "cold-copy")};
   Variants segments;
-  for (const char* size : {"8KiB", "128KiB", "1MiB", "8MiB"})
+  for (const char* size : series<const char*>(options, {"8KiB", "128KiB", "1MiB", "8MiB"}))
     segments.push_back({fmt::format("segments of {}", size), designs.with_segments(size)});
   const std::string first = fmt::format("by segment size, in the first {} s", options.seconds);
 
@@ -145,11 +154,10 @@ Experiment scale(const Options& options) {
   const TrialDesigns designs(options, Setup::defaults);
   Variants sizes;
   for (const int count : {options.small_warehouses(), std::max(options.warehouses, 2)})
-    sizes.push_back(
-        {fmt::format("{} warehouse{}", count, count == 1 ? "" : "s"), designs.with_warehouses(count)});
+    sizes.push_back({counted(count, "warehouse"), designs.with_warehouses(count)});
   Variants runs;
-  for (const int count : {1, 4, 16, kPaperRuns})
-    runs.push_back({fmt::format("{} run{}", count, count == 1 ? "" : "s"), designs.with_runs(count)});
+  for (const int count : series<int>(options, {1, 4, 16, kPaperRuns}))
+    runs.push_back({counted(count, "run"), designs.with_runs(count)});
   const Variants all = joined(sizes, runs);
 
   Experiment experiment{
@@ -176,12 +184,12 @@ Experiment kv(const Options& options) {
     const char* label;
     KvMix mix;
   };
-  constexpr std::array kMixes{Named{"a", "A", {.updates = 50}}, Named{"b", "B", {.updates = 5}},
-                              Named{"c", "C", {}}, Named{"e", "E", {.scans = 95, .inserts = 5}}};
+  const std::vector mixes{Named{"a", "A", {.updates = 50}}, Named{"b", "B", {.updates = 5}},
+                          Named{"c", "C", {}}, Named{"e", "E", {.scans = 95, .inserts = 5}}};
   const TrialDesigns designs(options, Setup::defaults);
   Variants zipfian;
   Variants uniform;
-  for (auto [name, label, mix] : kMixes) {
+  for (auto [name, label, mix] : series(options, mixes)) {
     uniform.push_back({fmt::format("{}, uniform", label), designs.kv(name, mix)});
     mix.is_zipfian = true;
     zipfian.push_back({fmt::format("{}, Zipfian", label), designs.kv(name, mix)});
@@ -208,7 +216,7 @@ Experiment postgres(const Options& options) {
       {Figure::tps, Figure::best_clients, Figure::cpu_us_per_commit, Figure::slowest_ms, Figure::restore_s},
       {{"The longest wait of a transaction", Figure::slowest_ms, loss},
        {"Time to the full restore", Figure::restore_s, loss},
-       {fmt::format("TPC-C in memory, at {} warehouses", options.memory_warehouses()), Curve::tps_by_clients,
+       {"TPC-C in memory, at " + counted(options.memory_warehouses(), "warehouse"), Curve::tps_by_clients,
         memory},
        {"The same, each at its best number of clients", Figure::tps, memory}},
       {{"in_memory_against_postgres",

@@ -27,8 +27,9 @@ void LossRecord::describe_restore(Measurement& measurement) const {
   for (const Reading& reading : readings) {
     const double since_loss = Seconds(reading.at - restore.begin).count();
     reads.push_back({since_loss, static_cast<double>(reading.page_reads + reading.misses_served)});
-    restored.push_back({since_loss, reading.restored_share * megabytes});
-    if (reading.at <= restore.end) restored_share = reading.restored_share;
+    if (reading.at > restore.end) continue;
+    restored_share = reading.restored_share;
+    restored.push_back({since_loss, restored_share * megabytes});
   }
   measurement.curves[Curve::page_reads] = rates_of(reads, step_of(whole).count());
   measurement.curves[Curve::bandwidth] = rates_of(restored, 2 * step_of(whole).count());

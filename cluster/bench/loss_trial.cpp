@@ -23,11 +23,12 @@ class LossTrial {
     // The first time is slow, and so stays out of the measure.
     drop_page_caches();
     record_.whole.begin = Clock::now();
-    if (clients_) REGROW_TRY(watch_until(after(record_.whole.begin, subject_.trial.length / 2)));
+    const Seconds before = subject_.trial.length / 2;
+    const Seconds rest = std::min(before, Seconds(1));
+    REGROW_TRY(watch_until(after(record_.whole.begin, clients_ ? before : rest)));
     REGROW_TRY(lose_data_file());
     REGROW_TRY(follow_restore());
     if (clients_) {
-      const Seconds rest = std::min(subject_.trial.length / 2, Seconds(1));
       // The worst second needs a whole one.
       REGROW_TRY(
           watch_until(std::max(after(record_.restore.end, rest), after(record_.restore.begin, Seconds(1)))));

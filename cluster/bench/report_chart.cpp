@@ -28,8 +28,8 @@ LinePanel lines(const Report& report, const View& view, Curve curve) {
 std::vector<std::string> notes(const Report& report) {
   const Options& options = report.options;
   const StateSpec state = report.experiment.views.front().variants.front().trial.state;
-  const std::string data = state.data == Data::kv ? format_number(state.size) + " records of 1 KB"
-                                                  : fmt::format("TPC-C at {} warehouses", options.warehouses);
+  const std::string data = state.data == Data::kv ? counted(state.size, "record") + " of 1 KB"
+                                                  : "TPC-C at " + counted(options.warehouses, "warehouse");
   std::vector<std::string> notes{fmt::format(
       "Unless stated: {}, {} clients, a pool of {}% of the data, and {} set-up.", data, options.clients,
       options.pool_percent, state.setup == Setup::paper ? "the paper's" : "the default")};

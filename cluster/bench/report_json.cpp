@@ -121,7 +121,8 @@ std::string report_json(const Report& report) {
   for (const Target& target : report.experiment.targets)
     targets[target.name] = target_json(target, report.results);
 
-  Json versions{{"regrow", version_text("regrow")}};
+  const std::string version = version_text("regrow");
+  Json versions{{"regrow", version.substr(0, version.find('\n'))}};
   if (!report.postgres_version.empty()) versions["postgres"] = report.postgres_version;
   const Json whole{{"experiment", report.experiment.name},
                    {"ok", is_sound},

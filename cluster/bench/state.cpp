@@ -35,9 +35,12 @@ std::vector<std::string> shaping_assignments(const Options& options) {
 std::string name_of(const StateSpec& spec, const Options& options) {
   std::string name = fmt::format("{}-{}", spec.data == Data::tpcc ? "tpcc" : "kv", spec.size);
   if (!spec.setup) return name + "-loaded";
-  name += fmt::format("-{}-log{}", name_of(*spec.setup), options.log_percent);
-  if (spec.setup == Setup::paper) name += fmt::format("-runs{}", spec.runs);
-  if (spec.archiver == ArchiverMode::copy) name += "-copy";
+  name += fmt::format("-log{}-", options.log_percent);
+  if (spec.archiver == ArchiverMode::copy) {
+    name += "copy";
+  } else {
+    name += spec.setup == Setup::paper ? fmt::format("runs{}", spec.runs) : "default";
+  }
   std::string shaping;
   for (const std::string& assignment : shaping_assignments(options)) shaping += assignment + '\n';
   return shaping.empty() ? name : name + '-' + fingerprint(shaping);
@@ -56,19 +59,25 @@ Status write_sample(const Site& site) {
 }
 
 // Stops the cluster, and makes a state of its files.
-Status seal(TestBed& bed, std::uint64_t transactions) {
+Status seal(TestBed& bed, std::uint64_t transactions, std::uint64_t log_bytes) {
   REGROW_LET(status, bed.node().status());
   REGROW_TRY(bed.stop());
   REGROW_TRY(write_sample(bed.site()));
-  return write_file(bed.site().home / kRecord, fmt::format("{{\"data_bytes\": {}, \"transactions\": {}}}\n",
-                                                           status.page_count * kPageBytes, transactions));
+  return write_file(bed.site().home / kRecord,
+                    fmt::format(R"({{"data_bytes": {}, "transactions": {}, "log_bytes": {}}})",
+                                status.page_count * kPageBytes, transactions, log_bytes));
 }
 
 Result<State> read_state(const Site& site) {
   REGROW_LET(record, Numbers::parse(cli::read_text_file(site.home / kRecord)));
-  REGROW_LET(data_bytes, record.at("/data_bytes"));
-  REGROW_LET(transactions, record.at("/transactions"));
-  return State{site, static_cast<std::uint64_t>(data_bytes), static_cast<std::uint64_t>(transactions)};
+  State state{site};
+  for (const auto& [pointer, member] : {std::pair{"/data_bytes", &state.data_bytes},
+                                        {"/transactions", &state.transactions},
+                                        {"/log_bytes", &state.log_bytes}}) {
+    REGROW_LET(number, record.at(pointer));
+    *member = static_cast<std::uint64_t>(number);
+  }
+  return state;
 }
 
 // The short retention rids the archive of the load's log, which no restore reads, and which would keep the
@@ -76,6 +85,7 @@ Result<State> read_state(const Site& site) {
 Status load(const StateSpec& spec, const Site& site) {
   constexpr std::uint64_t kRunBytes = 16 * kMiB;
   constexpr std::chrono::seconds kTrimLimit{30};
+  REGROW_TRY(site.reset());
   REGROW_LET(bed,
              TestBed::start(site, {"backup.retention=1s", "backup.roll_forward=false", "archiver.merge=false",
                                    fmt::format("archiver.run_size={}", kRunBytes)}));
@@ -86,41 +96,57 @@ Status load(const StateSpec& spec, const Site& site) {
     REGROW_LET(archive, bed->archive());
     return archive.runs <= 1 || Clock::now() > deadline;
   }));
-  return seal(*bed, 0);
+  return seal(*bed, 0, 0);
 }
 
-// The pool does not change what is logged, so the work is done with a large one.
-std::string work_pool(std::uint64_t data_bytes) {
+// Neither the pool nor the number of clients changes what is logged, so both are chosen for speed.
+std::vector<std::string> preparing_settings(const StateSpec& spec, const Options& options,
+                                            const State& base) {
   const std::uint64_t memory = sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGE_SIZE);
-  return pool_setting(std::min(data_bytes, memory / 4), 100);
+  std::vector<std::string> settings = settings_of(spec);
+  settings.push_back(pool_setting(std::min(base.data_bytes, memory / 4), 100));
+  for (const std::string& assignment : shaping_assignments(options)) settings.push_back(assignment);
+  return settings;
 }
+
+int preparing_clients(const StateSpec& spec) { return static_cast<int>(std::min(8LL * spec.size, 128LL)); }
 
 Status work(const StateSpec& spec, const Options& options, const State& loaded, const Site& site) {
-  const std::uint64_t log_bytes = loaded.data_bytes * options.log_percent / 100;
-  std::vector<std::string> settings = settings_of(spec);
-  settings.push_back(work_pool(loaded.data_bytes));
-  if (spec.setup == Setup::paper) {
-    settings.push_back(fmt::format("archiver.run_size={}",
-                                   std::clamp(log_bytes / spec.runs, kLeastRunBytes, kMostRunBytes)));
-  }
-  for (const std::string& assignment : shaping_assignments(options)) settings.push_back(assignment);
   REGROW_TRY(loaded.copy_to(site, true));
-  REGROW_LET(bed, TestBed::start(site, settings));
+  REGROW_LET(bed, TestBed::start(site, preparing_settings(spec, options, loaded)));
   REGROW_LET(backup, bed->newest_backup());
+  const std::uint64_t wanted_bytes = backup.stored_bytes * options.log_percent / 100;
 
   const std::unique_ptr<Workload> workload = make_workload(spec, kKvWork);
   const Instant began = Clock::now();
-  Clients clients(*workload, *bed, options.clients);
+  Clients clients(*workload, *bed, preparing_clients(spec));
   cli::ProgressBar progress;
+  std::uint64_t log_bytes = 0;
   REGROW_TRY(wait_until([&]() -> Result<bool> {
     REGROW_TRY(clients.check_running());
     REGROW_LET(status, bed->node().status());
-    const std::uint64_t logged = status.archived_lsn - std::min(backup.min_lsn, status.archived_lsn);
-    progress.update("writing the log to replay", std::min(logged, log_bytes), log_bytes);
-    return logged >= log_bytes;
+    log_bytes = status.durable_lsn - std::min(backup.min_lsn, status.durable_lsn);
+    progress.update("writing the log to replay", std::min(log_bytes, wanted_bytes), wanted_bytes);
+    return log_bytes >= wanted_bytes;
   }));
   REGROW_LET(trace, clients.finish());
-  return seal(*bed, trace.commits({began, Clock::now()}));
+  return seal(*bed, trace.commits({began, Clock::now()}), log_bytes);
+}
+
+// A sorting archiver makes runs of the log that a copying one has left. So the work is done only once for the
+// baselines and for any number of runs, and all of them replay the same transactions.
+Status sort(const StateSpec& spec, const Options& options, const State& copied, const Site& site) {
+  const std::uint64_t run_bytes = std::clamp(copied.log_bytes / spec.runs, kLeastRunBytes, kMostRunBytes);
+  std::vector<std::string> settings = preparing_settings(spec, options, copied);
+  settings.push_back(fmt::format("archiver.run_size={}", run_bytes));
+  REGROW_TRY(copied.copy_to(site, true));
+  REGROW_LET(bed, TestBed::start(site, settings));
+  REGROW_TRY(wait_until([&]() -> Result<bool> {
+    REGROW_LET(archive, bed->archive());
+    if (!archive.warnings.empty()) return fail(Errc::io, "{}", archive.warnings.front());
+    return archive.durable_lsn - archive.sorted_lsn < run_bytes;
+  }));
+  return seal(*bed, copied.transactions, copied.log_bytes);
 }
 
 }  // namespace
@@ -138,14 +164,16 @@ Result<State> prepare_state(const StateSpec& spec, const Options& options, const
   const Site site = workspace.site(name);
   if (Result<State> kept = read_state(site); kept && site.exists()) return kept;
 
-  std::optional<State> loaded;
+  const bool is_sorted_later = spec.setup == Setup::paper && spec.archiver == ArchiverMode::sorted;
+  std::optional<State> base;
   if (spec.setup) {
-    REGROW_LET(base, prepare_state({spec.data, spec.size}, options, workspace));
-    loaded = base;
+    const StateSpec copied{spec.data, spec.size, spec.setup, ArchiverMode::copy};
+    REGROW_LET(prepared,
+               prepare_state(is_sorted_later ? copied : StateSpec{spec.data, spec.size}, options, workspace));
+    base = prepared;
   }
   cli::note("preparing {}", name);
-  REGROW_TRY(site.reset());
-  const Status made = loaded ? work(spec, options, *loaded, site) : load(spec, site);
+  const Status made = !base ? load(spec, site) : (is_sorted_later ? sort : work)(spec, options, *base, site);
   if (!made) return with_context(made.error(), "cannot prepare " + name);
   return read_state(site);
 }

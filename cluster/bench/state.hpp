@@ -12,7 +12,9 @@ struct State {
 
   Site site;
   std::uint64_t data_bytes = 0;
-  std::uint64_t transactions = 0;  // Committed since the load.
+  // These two count from the load.
+  std::uint64_t transactions = 0;
+  std::uint64_t log_bytes = 0;
 };
 
 // Takes it from the workspace, or else makes it there.

@@ -6,17 +6,15 @@
 #include "cluster/cli/console.hpp"
 
 namespace regrow::bench {
-namespace {
 
 double interpolate(std::span<const Point> points, double x) {
+  REGROW_ASSERT(!points.empty());
   const auto after = std::partition_point(points.begin(), points.end(), [x](Point at) { return at.x < x; });
   if (after == points.begin()) return after->y;
   const Point before = *(after - 1);
   if (after == points.end()) return before.y;
   return before.y + (after->y - before.y) * (x - before.x) / (after->x - before.x);
 }
-
-}  // namespace
 
 std::optional<Spread> spread_of(std::vector<double> values) {
   if (values.empty()) return std::nullopt;
@@ -65,6 +63,10 @@ std::string format_number(double number) {
   if (number < 0) return '-' + format_number(-number);
   if (std::isfinite(number) && number >= 100) return cli::format_count(std::llround(number));
   return fmt::format("{:.3g}", std::abs(number));
+}
+
+std::string counted(int count, std::string_view noun) {
+  return fmt::format("{} {}{}", format_number(count), noun, count == 1 ? "" : "s");
 }
 
 }  // namespace regrow::bench

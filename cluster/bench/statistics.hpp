@@ -29,6 +29,9 @@ double percentile(std::span<const double> sorted, double percent);
 // Each x is one of the values, and its y the percentage of them that are as large or larger.
 std::vector<Point> tail_of(std::span<const double> sorted);
 
+// The y at `x` of the line through the points, which are in the order of x. Beyond its ends it is level.
+double interpolate(std::span<const Point> points, double x);
+
 // The slope of a growing total, at the middle of each whole step. The totals are in the order of x.
 std::vector<Point> rates_of(std::span<const Point> totals, double step);
 
@@ -37,5 +40,7 @@ double round_step(double least);
 
 // With three significant digits, or all of a whole part: "0.0123", "4.5", "12,346".
 std::string format_number(double number);
+// "1 run", "64 runs"
+std::string counted(int count, std::string_view noun);
 
 }  // namespace regrow::bench

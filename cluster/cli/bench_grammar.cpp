@@ -51,7 +51,7 @@ void add_sizes(CLI::App& command, bench::Options& options) {
       ->allow_extra_args(false);
   add_number(command, "--pool", options.pool_percent, 1, 100, "The pool, as a percentage of the data");
   add_number(command, "--log", options.log_percent, 1, 1000,
-             "The log after the load, as a percentage of the data");
+             "The log after the load, as a percentage of its backup");
   add_number(command, "--seconds", options.seconds, 0.2, kLongestSeconds,
              "Of a steady measure; half as many come before a loss");
   add_number(command, "--warm-up", options.warm_up_seconds, 0, kLongestSeconds,

@@ -180,8 +180,9 @@ class RestoreTrial(Trial):
         self._transactions = transactions
 
     def finish_state(self) -> Record:
-        server, backup, clients = self.server, self.state["backup"], self.plan.clients[0]
-        # Commits that do not wait leave the same WAL sooner. The last one waits for them all.
+        server, backup = self.server, self.state["backup"]
+        clients = min(self.plan.clients[0], 2 * (os.cpu_count() or 1))
+        # A few clients whose commits do not wait leave the same WAL sooner. The last commit waits for all.
         server.start(self.state["data"], self.state["archive"], "synchronous_commit=off")
         workload.prewarm(server)
         server.run("pg_basebackup", "-D", backup, "--checkpoint=fast", "--wal-method=none", "--no-manifest")
