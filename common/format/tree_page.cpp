@@ -4,35 +4,17 @@
 #include <array>
 
 namespace regrow {
-namespace {
 
-// Keys are short, so comparing words in line beats calling memcmp.
-bool is_below(ByteView left, ByteView right) {
-  const std::size_t common = std::min(left.size(), right.size());
-  std::size_t at = 0;
-  for (; at + 8 <= common; at += 8) {
-    const auto a = load<std::uint64_t>(left.data() + at);
-    const auto b = load<std::uint64_t>(right.data() + at);
-    if (a != b) return __builtin_bswap64(a) < __builtin_bswap64(b);
-  }
-  for (; at < common; ++at) {
-    if (left[at] != right[at])
-      return static_cast<std::uint8_t>(left[at]) < static_cast<std::uint8_t>(right[at]);
-  }
-  return left.size() < right.size();
-}
-
-}  // namespace
-
-std::size_t TreePage::lower_bound(ByteView wanted, std::size_t first) const {
+std::size_t TreePage::lower_bound(ByteView key, std::size_t first) const {
+  const SearchKey wanted(key);
   std::size_t end = count();
   for (int step = 0; first < end; ++step) {
     // Each cell is likely a cache miss, so the seven that the next three steps may need are fetched together.
     for (std::size_t eighth = 1; step % 3 == 0 && eighth < 8; ++eighth) {
-      __builtin_prefetch(data() + offset(first + (end - first) * eighth / 8));
+      prefetch(first + (end - first) * eighth / 8);
     }
     const std::size_t middle = (first + end) / 2;
-    if (is_below(key(middle), wanted)) {
+    if (is_below(middle, wanted)) {
       first = middle + 1;
     } else {
       end = middle;

@@ -13,6 +13,7 @@
 // is a child's page id and the key is the child's lower bound, except in slot 0, whose key means nothing.
 
 #include "common/format/page.hpp"
+#include "common/format/search_key.hpp"
 
 namespace regrow {
 
@@ -57,6 +58,23 @@ class TreePage : public Page {
   static std::size_t footprint(const Cell& cell) {
     return kCellOverhead + cell.key.size() + cell.value.size();
   }
+
+  // Whether the slot's key is below `wanted`, or with `or_equal` not above it.
+  bool is_below(std::size_t slot, const SearchKey& wanted, bool or_equal = false) const {
+    const ByteView own = key(slot);
+    // The word that ends with the head's last byte lies inside the page, even if the key is short.
+    const std::size_t size = std::min<std::size_t>(own.size(), 8);
+    const std::size_t half_shift = 4 * (8 - size);
+    const std::uint64_t head = __builtin_bswap64(load<std::uint64_t>(own.data() + size - 8))
+                               << half_shift << half_shift;
+    if (head != wanted.head) [[likely]]
+      return head < wanted.head;
+    if (own.size() <= 8 || wanted.bytes.size() <= 8)
+      return own.size() < wanted.bytes.size() + (or_equal ? 1 : 0);
+    return own.compare(wanted.bytes) < (or_equal ? 1 : 0);
+  }
+  // Starts to bring a cell into the processor's cache. The slot may be count().
+  void prefetch(std::size_t slot) const { __builtin_prefetch(data() + offset(slot) % kPageBytes); }
 
   // The first slot from `first` on whose key is not below `key`, or count().
   std::size_t lower_bound(ByteView key, std::size_t first = 0) const;

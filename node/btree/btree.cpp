@@ -47,6 +47,13 @@ SplitPlan plan_split(const Position& position, std::size_t step, ByteView key) {
           page.is_leaf() ? separator_between(page.key(slot - 1), page.key(slot)) : Bytes(page.key(slot))};
 }
 
+// Whether this is a leaf's first slot that is not below the key, or an inner page's first that is above it.
+inline bool is_bound(TreePage page, std::size_t slot, const SearchKey& key) {
+  const bool is_inner = !page.is_leaf();
+  return slot <= page.count() && (slot == (is_inner ? 1 : 0) || page.is_below(slot - 1, key, is_inner)) &&
+         (slot == page.count() || !page.is_below(slot, key, is_inner));
+}
+
 bool has_room(const Position& position, ByteView key, std::size_t value_bytes) {
   const std::size_t reused = position.found ? TreePage::footprint(position.cell()) : 0;
   return TreePage::kCellOverhead + key.size() + value_bytes <= position.leaf().free_bytes() + reused;
@@ -99,6 +106,24 @@ bool BTree::try_seek(PageId root, ByteView key, Position& position) {
     return false;
   }
   position.found = position.slot() < position.leaf().count() && position.leaf().key(position.slot()) == key;
+  return true;
+}
+
+bool BTree::try_seek(PathGuess& guess, Position& position) {
+  const SearchKey& key = guess.key;
+  if (!try_descend(guess.root, position, [&](TreePage page) {
+        std::uint16_t& slot = guess.slots[std::min(position.depth, PathGuess::kLevels - 1)];
+        if (!page.is_leaf()) {
+          if (!is_bound(page, slot + 1, key)) slot = child_slot(page, key.bytes);
+        } else if (!is_bound(page, slot, key) && !is_bound(page, ++slot, key)) {
+          slot = page.lower_bound(key.bytes);
+        }
+        return slot;
+      })) {
+    return false;
+  }
+  position.found =
+      position.slot() < position.leaf().count() && position.leaf().is_below(position.slot(), key, true);
   return true;
 }
 

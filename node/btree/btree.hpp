@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "node/btree/path_guess.hpp"
 #include "node/btree/space_map.hpp"
 
 namespace regrow::node {
@@ -46,6 +47,8 @@ class BTree {
 
   // The key's slot, or the slot where it would go.
   bool try_seek(PageId root, ByteView key, Position& position);
+  // The same, and corrects the guess.
+  bool try_seek(PathGuess& guess, Position& position);
   // The leaf for the keys just below `key`, or for the last keys. The slot is that of the first key not
   // below.
   bool try_seek_below(PageId root, std::optional<ByteView> key, Position& position);

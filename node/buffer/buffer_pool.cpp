@@ -2,7 +2,7 @@
 
 namespace regrow::node {
 
-BufferPool::BufferPool(std::uint32_t frames) : memory_(frames * kPageBytes), frames_(frames) {
+BufferPool::BufferPool(std::uint32_t frames) : memory_(frames * kFrameBytes), frames_(frames) {
   REGROW_ASSERT(frames >= 2 * kReservedFrames);
   free_.reserve(frames);
   for (std::uint32_t index = frames; index > 0; --index) free_.push_back(index - 1);

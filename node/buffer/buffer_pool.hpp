@@ -37,11 +37,15 @@ class BufferPool {
     return page.value < table_.size() && table_[page.value] != kAbsent ? &frames_[table_[page.value]]
                                                                        : nullptr;
   }
+  // Starts to bring what find reads into the processor's cache.
+  void expect(PageId page) const {
+    if (page.value < table_.size()) __builtin_prefetch(&table_[page.value]);
+  }
   Page page_in(const Frame& frame) const {
-    return Page(memory_.data() + static_cast<std::size_t>(&frame - frames_.data()) * kPageBytes);
+    return Page(memory_.data() + static_cast<std::size_t>(&frame - frames_.data()) * kFrameBytes);
   }
   Frame& frame_of(Page page) {
-    return frames_[static_cast<std::size_t>(page.data() - memory_.data()) / kPageBytes];
+    return frames_[static_cast<std::size_t>(page.data() - memory_.data()) / kFrameBytes];
   }
 
   // Needs a free frame. Its contents are whatever it held before.
@@ -61,6 +65,8 @@ class BufferPool {
   std::vector<Frame>& frames() { return frames_; }
 
  private:
+  // One cache line more than a page. Otherwise all pages' headers would compete for the same few lines.
+  static constexpr std::size_t kFrameBytes = kPageBytes + 64;
   static constexpr std::uint32_t kAbsent = UINT32_MAX;
   static constexpr std::uint64_t kReservedFrames = 24;
 

@@ -37,6 +37,8 @@ Task BatchRunner::run() {
   for (; next_ < batch_.operations.size(); ++next_) {
     const Operation& op = operation();
     co_await fibers.pace();
+    if (next_ == guessed_to_) guess_following();
+    if (guess(next_).follows_previous) guess(next_).slots = guess(next_ - 1).slots;
     if (op.kind == Kind::scan || op.kind == Kind::erase_range) {
       Task ranged = op.kind == Kind::scan ? scan() : erase_range();
       co_await ranged;
@@ -70,11 +72,24 @@ Task BatchRunner::run() {
   }
 }
 
+void BatchRunner::guess_following() {
+  guessed_to_ = std::min(batch_.operations.size(), next_ + guesses_.size());
+  // Another thread has just written these, so they are likely in another core's cache.
+  for (std::size_t i = next_; i < guessed_to_; ++i) __builtin_prefetch(&batch_.operations[i].key);
+  for (std::size_t i = next_; i < guessed_to_; ++i) __builtin_prefetch(batch_.operations[i].key.data());
+  for (std::size_t i = next_; i < guessed_to_; ++i) {
+    const Operation& op = batch_.operations[i];
+    const bool starts_at_end = op.kind == Kind::scan && op.reverse && op.end;
+    guess(i) = {tables_[op.table].table.rows, starts_at_end ? *op.end : op.key, op.offset};
+  }
+  guess_paths(storage_.pool, storage_.loader, std::span(guesses_).first(guessed_to_ - next_));
+}
+
 // The page comes before the lock, so that nobody waits for a lock whose holder waits for that row's page.
 bool BatchRunner::try_find_row() {
   const Operation& op = operation();
   if (op.writes() && !transactions_.try_admit_write()) return false;
-  if (!storage_.tree.try_seek(table().rows, op.key, at_)) {
+  if (!storage_.tree.try_seek(guess(next_), at_)) {
     prefetch_following();
     return false;
   }

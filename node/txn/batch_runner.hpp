@@ -25,7 +25,9 @@ class BatchRunner {
   Table table() const { return tables_[operation().table].table; }
   ByteView table_name() const { return batch_.tables[operation().table]; }
   Answer::Outcome& outcome() { return answer_.outcomes[next_]; }
+  PathGuess& guess(std::size_t operation) { return guesses_[operation % guesses_.size()]; }
 
+  void guess_following();
   bool try_find_row();
   void prefetch_following();
   Status check_row() const;
@@ -54,7 +56,9 @@ class BatchRunner {
   boost::container::small_vector<OpenTable, 12> tables_;
   std::size_t next_ = 0;
   std::size_t prefetched_to_ = 0;
+  std::size_t guessed_to_ = 0;
   Position at_;
+  std::array<PathGuess, kMostPathGuesses> guesses_;  // Of the last operations below guessed_to_.
 };
 
 }  // namespace regrow::node

@@ -149,6 +149,45 @@ BOOST_AUTO_TEST_CASE(random_operations_agree_with_a_map) {
   BOOST_TEST(storage.index.page_count() > 5 * storage.pool.size());
 }
 
+BOOST_AUTO_TEST_CASE(a_guess_is_right_while_it_is_fresh_and_harmless_once_it_is_stale) {
+  sim::Random random(3);
+  std::array<Bytes, kMostPathGuesses> keys;
+  std::array<PathGuess, kMostPathGuesses> guesses;
+  const auto seek_all = [&](bool are_fresh) {
+    for (PathGuess& guess : guesses) {
+      run([&] {
+        const auto guessed = guess.slots;
+        Position plain;
+        Position at;
+        if (!storage.tree.try_seek(root, guess.key.bytes, plain) || !storage.tree.try_seek(guess, at))
+          return false;
+        if (at.found != plain.found || at.slot() != plain.slot() || at.leaf().id() != plain.leaf().id())
+          BOOST_FAIL("a guess misleads");
+        if (are_fresh && !guess.follows_previous && guess.slots != guessed)
+          BOOST_FAIL("a fresh guess is wrong");
+        return true;
+      });
+    }
+  };
+  int fresh_rounds = 0;
+  for (int round = 0; round < 600; ++round) {
+    for (std::size_t i = 0; i < keys.size(); ++i) {
+      keys[i] = random_key(random);
+      guesses[i] = {root, ByteView(keys[i])};
+    }
+    guess_paths(storage.pool, storage.loader, guesses);
+    const bool is_all_in_memory = storage.index.page_count() < storage.pool.size() / 2;
+    seek_all(is_all_in_memory && !model.empty());
+    for (int count = 0; count < 4; ++count)
+      put(random_key(random), Bytes(random.below(is_all_in_memory ? 40 : 1500), 'v'));
+    if (!is_all_in_memory) erase(keys[0]);
+    seek_all(false);
+    fresh_rounds += is_all_in_memory && depth >= 2 ? 1 : 0;
+  }
+  BOOST_TEST(fresh_rounds > 20);
+  BOOST_TEST(depth >= 3U);
+}
+
 BOOST_AUTO_TEST_CASE(an_emptied_deep_tree_shrinks_to_its_root_and_its_pages_are_reused) {
   sim::Random random(2);
   std::uint32_t first_size = 0;
