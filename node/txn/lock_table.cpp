@@ -6,7 +6,7 @@
 namespace regrow::node {
 namespace {
 
-constexpr std::size_t kKeyWeight = 160;
+constexpr std::size_t kKeyWeight = 192;
 // Every key lock is compared with every range lock, so those weigh more than their memory.
 constexpr std::size_t kRangeWeight = 8 * kKiB;
 // From the first weight on an owner takes the whole table if that is free, and from the second it waits for
@@ -23,7 +23,8 @@ bool touch(KeyRange a, KeyRange b) { return (!b.high || a.low <= *b.high) && (!a
 
 }  // namespace
 
-bool LockTable::conflict(const Request& a, const Request& b) {
+inline bool LockTable::conflict(const Request& a, const Request& b) {
+  if (!a.heads.may_meet(b.heads)) return false;
   if (a.scope == Scope::table || b.scope == Scope::table) {
     const auto one_way = [](Modes x, Modes y) {
       return ((x & kWrite) != 0 && y != 0) || ((x & kRead) != 0 && (y & kWriteIntent) != 0);
@@ -38,7 +39,7 @@ bool LockTable::conflict(const Request& a, const Request& b) {
 
 template <class Visit>
 bool LockTable::any_holder(const LockOwner& owner, const Request& request, Visit visit) {
-  const Table& table = *request.table;
+  Table& table = *request.table;
   const auto visit_other = [&](LockOwner* holder) { return holder != &owner && visit(*holder); };
   if (request.scope == Scope::table) {
     if (table.whole_holders == 0 && request.mode < kRead) return false;
@@ -47,19 +48,23 @@ bool LockTable::any_holder(const LockOwner& owner, const Request& request, Visit
     });
   }
   for (const RangeLock& lock : table.ranges) {
-    if (conflict(request, {request.table, Scope::range, 0, lock.access, lock.range()}) &&
+    if (request.heads.may_meet(lock.heads) &&
+        conflict(request, {request.table, Scope::range, 0, lock.access, lock.range()}) &&
         visit_other(lock.holder)) {
       return true;
     }
   }
-  for (auto key = table.keys.lower_bound(request.keys.low); key != table.keys.end(); ++key) {
-    if (request.scope == Scope::key ? key->first != request.keys.low : !contains(request.keys, key->first))
-      break;
-    const auto& holders = key->second.holders;
-    if (clash(request.access, key->second.access) &&
-        std::any_of(holders.begin(), holders.end(), visit_other)) {
-      return true;
-    }
+  const auto visit_holders = [&](const KeyLock& lock) {
+    return clash(request.access, lock.access) &&
+           std::any_of(lock.holders.begin(), lock.holders.end(), visit_other);
+  };
+  if (request.scope == Scope::key) {
+    const KeyLock* lock = table.keys.find(request.keys.low, request.hash);
+    return lock != nullptr && visit_holders(*lock);
+  }
+  for (const KeyLock* lock = table.keys.first_from(request.keys.low);
+       lock != nullptr && contains(request.keys, lock->key); lock = table.keys.after(*lock)) {
+    if (visit_holders(*lock)) return true;
   }
   return false;
 }
@@ -73,6 +78,15 @@ bool LockTable::any_blocker(const LockOwner& owner, const Request& request, bool
     if (conflict(request, ahead->wait_->request) && visit(*ahead)) return true;
   }
   return false;
+}
+
+const LockOwner* LockTable::find_blocker(const LockOwner& owner, const Request& request, bool jumps_queue) {
+  const LockOwner* blocker = nullptr;
+  any_blocker(owner, request, jumps_queue, [&](const LockOwner& each) {
+    blocker = &each;
+    return true;
+  });
+  return blocker;
 }
 
 bool LockTable::holds_up(const LockOwner& holder, const LockOwner& waiter) {
@@ -91,11 +105,14 @@ std::vector<std::uint64_t> LockTable::blockers_of(const LockOwner& owner, std::s
 
 LockTable::Holding& LockTable::holding(LockOwner& owner, PageId table) {
   for (Holding& held : owner.holdings_) {
-    if (held.table->id == table) return held;
+    if (held.id == table) return held;
   }
-  Table& entry = tables_.try_emplace(table, table, &memory_).first->second;
+  Table& entry = tables_.try_emplace(table, table).first->second;
   entry.holders.emplace_back(&owner, 0);
-  return owner.holdings_.emplace_back(Holding{.table = &entry, .next_escalation = kEagerEscalationWeight});
+  return owner.holdings_.emplace_back(Holding{.id = table,
+                                              .table = &entry,
+                                              .place = entry.holders.size() - 1,
+                                              .next_escalation = kEagerEscalationWeight});
 }
 
 bool LockTable::try_lock_modes(LockOwner& owner, Holding& held, Modes mode) {
@@ -112,18 +129,22 @@ bool LockTable::try_lock_table(LockOwner& owner, PageId table, Access access) {
 }
 
 bool LockTable::try_lock_key(LockOwner& owner, PageId table, ByteView key, Access access) {
-  return try_lock_finer(owner, table, {nullptr, Scope::key, 0, access, {key, {}}});
+  const std::uint64_t head = head_of(key);
+  Request request{nullptr, Scope::key, 0, access, {key, {}}, {head, head}, KeyLocks::hash_of(key)};
+  return try_lock_finer(owner, table, request);
 }
 
 bool LockTable::try_lock_range(LockOwner& owner, PageId table, KeyRange range, Access access) {
-  return try_lock_finer(owner, table, {nullptr, Scope::range, 0, access, range});
+  Request request{nullptr, Scope::range, 0, access, range, Heads::of(range)};
+  return try_lock_finer(owner, table, request);
 }
 
 bool LockTable::try_lock_briefly(LockOwner& owner, PageId table, KeyRange range) {
-  return try_lock_finer(owner, table, {nullptr, Scope::range, 0, Access::read, range, true});
+  Request request{nullptr, Scope::range, 0, Access::read, range, Heads::of(range), 0, true};
+  return try_lock_finer(owner, table, request);
 }
 
-bool LockTable::try_lock_finer(LockOwner& owner, PageId table, Request request) {
+bool LockTable::try_lock_finer(LockOwner& owner, PageId table, Request& request) {
   Holding& held = holding(owner, table);
   request.table = held.table;
   const bool reads = request.access == Access::read;
@@ -134,7 +155,7 @@ bool LockTable::try_lock_finer(LockOwner& owner, PageId table, Request request) 
   if ((held.weight >= held.next_escalation || is_crowded) && !request.brief) {
     const Request whole{held.table, Scope::table, (held.modes & kWriteIntent) != 0 ? kWrite : kRead};
     if (held.weight >= kForcedEscalationWeight || is_crowded ||
-        !any_blocker(owner, whole, false, [](const LockOwner&) { return true; })) {
+        find_blocker(owner, whole, false) == nullptr) {
       return try_acquire(owner, whole);
     }
     held.next_escalation = held.weight + kEagerEscalationWeight / 8;
@@ -145,15 +166,19 @@ bool LockTable::try_lock_finer(LockOwner& owner, PageId table, Request request) 
 bool LockTable::try_acquire(LockOwner& owner, const Request& request) {
   if (owner.wait_) return false;
   std::list<LockOwner*>& waiters = request.table->waiters;
+  bool has_queue = false;
   const bool jumps_queue = std::any_of(waiters.begin(), waiters.end(), [&](const LockOwner* waiter) {
-    return conflict(request, waiter->wait_->request) && holds_up(owner, *waiter);
+    if (!conflict(request, waiter->wait_->request)) return false;
+    has_queue = true;
+    return holds_up(owner, *waiter);
   });
-  if (!any_blocker(owner, request, jumps_queue, [](const LockOwner&) { return true; })) {
+  const LockOwner* blocker = find_blocker(owner, request, jumps_queue || !has_queue);
+  if (blocker == nullptr) {
     grant(owner, request);
     return true;
   }
-  Wait& wait = owner.wait_.emplace(
-      Wait{request, Bytes(request.keys.low), Bytes(request.keys.high.value_or(ByteView())), jumps_queue});
+  Wait& wait = owner.wait_.emplace(Wait{request, Bytes(request.keys.low),
+                                        Bytes(request.keys.high.value_or(ByteView())), jumps_queue, blocker});
   wait.request.keys.low = wait.low;
   if (request.keys.high) wait.request.keys.high = wait.high;
   waiters.push_back(&owner);
@@ -173,23 +198,18 @@ void LockTable::grant(LockOwner& owner, const Request& request) {
   if (request.scope == Scope::table) {
     if (held.modes < kRead && request.mode >= kRead) ++table.whole_holders;
     held.modes |= request.mode;
-    std::find_if(table.holders.rbegin(), table.holders.rend(), [&](const auto& each) {
-      return each.first == &owner;
-    })->second = held.modes;
+    table.holders[held.place].second = held.modes;
     if ((held.modes & kWrite) != 0 || (held.modes & (kRead | kWriteIntent)) == kRead)
       release_finer(owner, held);
     return;
   }
-  auto key = table.keys.lower_bound(request.keys.low);
-  if (key == table.keys.end() || key->first != request.keys.low) {
-    key = table.keys.emplace_hint(key, request.keys.low, KeyLock{});
-  }
-  KeyLock& lock = key->second;
+  KeyLock* const found = table.keys.find(request.keys.low, request.hash);
+  KeyLock& lock = found != nullptr ? *found : table.keys.add(request.keys.low, request.hash);
   lock.access = std::max(lock.access, request.access);
   if (std::find(lock.holders.begin(), lock.holders.end(), &owner) != lock.holders.end()) return;
   lock.holders.push_back(&owner);
   if (held.keys.empty()) held.keys.reserve(16);
-  held.keys.push_back(key);
+  held.keys.push_back(&lock);
   add_weight(held, kKeyWeight + request.keys.low.size());
 }
 
@@ -203,18 +223,19 @@ void LockTable::grant_range(LockOwner& owner, Holding& held, const Request& requ
     }
     if (keys.low < lock.low) lock.low = keys.low;
     if (lock.high && (!keys.high || *keys.high > *lock.high)) lock.high = keys.high;
+    lock.heads = Heads::of(lock.range());
     return;
   }
-  held.table->ranges.push_back(
-      {&owner, Bytes(keys.low), std::optional<Bytes>(keys.high), request.access, request.brief});
+  held.table->ranges.push_back({request.heads, &owner, Bytes(keys.low), std::optional<Bytes>(keys.high),
+                                request.access, request.brief});
   if (!request.brief) add_weight(held, kRangeWeight);
 }
 
 void LockTable::release_finer(LockOwner& owner, Holding& held) {
-  for (const KeyLocks::iterator key : held.keys) {
-    auto& holders = key->second.holders;
+  for (KeyLock* lock : held.keys) {
+    auto& holders = lock->holders;
     holders.erase(std::find(holders.begin(), holders.end(), &owner));
-    if (holders.empty()) held.table->keys.erase(key);
+    if (holders.empty()) held.table->keys.erase(*lock);
   }
   held.keys = {};
   if (std::exchange(held.has_ranges, false)) {
@@ -226,7 +247,7 @@ void LockTable::release_finer(LockOwner& owner, Holding& held) {
 void LockTable::release_brief(LockOwner& owner, PageId table) {
   Table& entry = *holding(owner, table).table;
   std::erase_if(entry.ranges, [&](const RangeLock& lock) { return lock.holder == &owner && lock.brief; });
-  grant_waiters(entry);
+  grant_waiters(entry, owner);
 }
 
 void LockTable::stop_waiting(LockOwner& owner) {
@@ -234,7 +255,7 @@ void LockTable::stop_waiting(LockOwner& owner) {
   Table& table = *owner.wait_->request.table;
   table.waiters.remove(&owner);
   owner.wait_.reset();
-  grant_waiters(table);
+  grant_waiters(table, owner);
 }
 
 void LockTable::release_all(LockOwner& owner) {
@@ -245,23 +266,26 @@ void LockTable::release_all(LockOwner& owner) {
     Table& table = *held.table;
     release_finer(owner, held);
     if (held.modes >= kRead) --table.whole_holders;
-    std::erase_if(table.holders, [&](const auto& each) { return each.first == &owner; });
-    grant_waiters(table);
+    holding(*table.holders.back().first, held.id).place = held.place;
+    table.holders[held.place] = table.holders.back();
+    table.holders.pop_back();
+    grant_waiters(table, owner);
     if (table.holders.empty() && tables_.size() > kMostIdleTables) tables_.erase(PageId(table.id));
   }
   owner.holdings_.clear();
 }
 
-void LockTable::grant_waiters(Table& table) {
+void LockTable::grant_waiters(Table& table, const LockOwner& leaver) {
   for (auto next = table.waiters.begin(); next != table.waiters.end();) {
     LockOwner& waiter = **next;
-    if (any_blocker(waiter, waiter.wait_->request, waiter.wait_->jumps_queue,
-                    [](const LockOwner&) { return true; })) {
+    Wait& wait = *waiter.wait_;
+    if (wait.blocker == &leaver) wait.blocker = find_blocker(waiter, wait.request, wait.jumps_queue);
+    if (wait.blocker != nullptr) {
       ++next;
       continue;
     }
     next = table.waiters.erase(next);
-    grant(waiter, waiter.wait_->request);
+    grant(waiter, wait.request);
     waiter.wait_.reset();
     listener_(waiter.id_, true);
   }

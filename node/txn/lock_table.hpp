@@ -4,24 +4,19 @@
 #include <functional>
 #include <list>
 #include <map>
-#include <memory_resource>
 #include <optional>
 #include <vector>
 
-#include "common/bytes.hpp"
 #include "common/ids.hpp"
+#include "node/txn/key_locks.hpp"
 
 namespace regrow::node {
-
-enum class Access : std::uint8_t { read, write };
 
 // The keys in [low, high), or from `low` on. They need not exist.
 struct KeyRange {
   ByteView low;
   std::optional<ByteView> high;
 };
-
-class LockOwner;
 
 // Strict two-phase locks on tables, keys and key ranges. A range lock covers exactly the keys asked for,
 // present or not, so there are no phantoms and no conflicts over a neighbouring key.
@@ -60,13 +55,19 @@ class LockTable {
   using Modes = std::uint8_t;
   static constexpr Modes kReadIntent = 1, kWriteIntent = 2, kRead = 4, kWrite = 8;
 
-  struct KeyLock {
-    boost::container::small_vector<LockOwner*, 2> holders;
-    Access access = Access::read;
+  // The heads of a range's two ends. Most pairs of ranges are told apart by these alone.
+  struct Heads {
+    static Heads of(KeyRange range) {
+      return {head_of(range.low), range.high ? head_of(*range.high) : UINT64_MAX};
+    }
+    bool may_meet(Heads other) const { return low <= other.high && other.low <= high; }
+
+    std::uint64_t low = 0;
+    std::uint64_t high = UINT64_MAX;
   };
-  using KeyLocks = std::pmr::map<Bytes, KeyLock, std::less<>>;
 
   struct RangeLock {
+    Heads heads;
     LockOwner* holder;
     Bytes low;
     std::optional<Bytes> high;
@@ -76,7 +77,7 @@ class LockTable {
   };
 
   struct Table {
-    Table(PageId table, std::pmr::memory_resource* memory) : id(table), keys(memory) {}
+    explicit Table(PageId table) : id(table) {}
     PageId id;
     std::vector<std::pair<LockOwner*, Modes>> holders;
     std::size_t whole_holders = 0;  // Of kRead or kWrite.
@@ -87,9 +88,11 @@ class LockTable {
 
   // One owner's locks in one table.
   struct Holding {
+    PageId id;
     Table* table;
+    std::size_t place;  // Among the table's holders.
     Modes modes = 0;
-    std::vector<KeyLocks::iterator> keys;
+    std::vector<KeyLock*> keys;
     bool has_ranges = false;
     std::size_t weight = 0;  // Roughly the bytes of memory that they take.
     std::size_t next_escalation = 0;
@@ -104,6 +107,8 @@ class LockTable {
     Modes mode = 0;
     Access access = Access::read;
     KeyRange keys;
+    Heads heads;
+    std::size_t hash = 0;  // Of a single key.
     bool brief = false;
   };
 
@@ -111,19 +116,21 @@ class LockTable {
     Request request;
     Bytes low;
     Bytes high;
-    bool jumps_queue =
-        false;  // Someone in the queue waits for this owner, so standing behind would deadlock.
+    // Someone in the queue waits for this owner, so standing behind would deadlock.
+    bool jumps_queue = false;
+    // One of those in its way. The wait cannot end before that one lets go of something.
+    const LockOwner* blocker = nullptr;
   };
 
   Holding& holding(LockOwner& owner, PageId table);
   bool try_lock_modes(LockOwner& owner, Holding& held, Modes mode);
-  bool try_lock_finer(LockOwner& owner, PageId table, Request request);
+  bool try_lock_finer(LockOwner& owner, PageId table, Request& request);
   bool try_acquire(LockOwner& owner, const Request& request);
   void grant(LockOwner& owner, const Request& request);
   void grant_range(LockOwner& owner, Holding& held, const Request& request);
   void add_weight(Holding& held, std::size_t weight);
   void release_finer(LockOwner& owner, Holding& held);
-  void grant_waiters(Table& table);
+  void grant_waiters(Table& table, const LockOwner& leaver);
   void break_deadlocks(LockOwner& waiter);
 
   static bool conflict(const Request& a, const Request& b);
@@ -132,10 +139,10 @@ class LockTable {
   static bool any_holder(const LockOwner& owner, const Request& request, Visit visit);
   template <class Visit>
   static bool any_blocker(const LockOwner& owner, const Request& request, bool jumps_queue, Visit visit);
+  static const LockOwner* find_blocker(const LockOwner& owner, const Request& request, bool jumps_queue);
   static bool holds_up(const LockOwner& holder, const LockOwner& waiter);
 
   Listener listener_;
-  std::pmr::unsynchronized_pool_resource memory_;
   std::map<PageId, Table> tables_;
   std::size_t weight_ = 0;
   std::uint64_t searches_ = 0;
