@@ -320,7 +320,7 @@ Work Engine::advance(UtcTime now) {
   checkpointer_.advance();
   storage_.log.flush();
   if (storage_.work.log_batch) storage_.work.log_batch->page_count = page_count();
-  for (Packet& reply : storage_.work.replies) sessions_.charge(reply);
+  sessions_.prepare(storage_.work.replies);
   return std::exchange(storage_.work, {});
 }
 

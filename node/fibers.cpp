@@ -27,7 +27,11 @@ void Fibers::interrupt(FiberId id, Error error) {
 }
 
 void Fibers::run() {
-  for (int work = 0; work < kTurnWork && !ready_.empty(); work += kTurnWork - turn_left_) {
+  // The answers of one round leave together, and its commits share a sync. Stopping halfway lets the clients
+  // and the log disk work on those while the other half runs.
+  const std::size_t half = ready_.size() / 2;
+  for (int work = 0; !ready_.empty() && work < (ready_.size() > half ? kRoundWork : kTurnWork);
+       work += kTurnWork - turn_left_) {
     const auto found = fibers_.find(ready_.front());
     ready_.pop_front();
     turn_left_ = kTurnWork - 1;

@@ -35,7 +35,7 @@ class Fibers {
   void wake_all(std::vector<FiberId>& ids);
 
   bool has_ready() const { return !ready_.empty(); }
-  // Runs ready fibers for a fraction of a millisecond.
+  // Runs ready fibers for up to about a millisecond.
   void run();
   void clear() { fibers_.clear(); }
 
@@ -64,8 +64,8 @@ class Fibers {
   }
 
  private:
-  // Short, so that the first answers are on their way, and the log is syncing, while later requests run.
-  static constexpr int kTurnWork = 100;
+  static constexpr int kTurnWork = 100;   // Of one fiber.
+  static constexpr int kRoundWork = 700;  // Of one call of run.
 
   struct Fiber {
     Task task;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/bundle.hpp"
 #include "common/limits.hpp"
 #include "node/protocol.hpp"
 
@@ -44,6 +45,11 @@ Right right_for(const Request& request) {
   }
 }
 
+Failure overfull_bundle() {
+  return fail(Errc::malformed, "a frame holds more than {} requests, and the rest were dropped",
+              kMaxBundleMessages);
+}
+
 }  // namespace
 
 const MemoryBudget& Gateway::share_of(const Peer& peer) {
@@ -68,33 +74,43 @@ Status Gateway::check_room(const MemoryBudget& share, std::size_t size) const {
   return {};
 }
 
+Result<Request> Gateway::admit_one(const Packet& packet, Bytes body, const MemoryBudget& share) const {
+  const auto held = std::make_shared<Held>(std::move(body), share);
+  Result<Request> request = decode_request(packet.peer, {held, &held->body});
+  if (!request) return request;
+  request->caller = packet.caller;
+  const std::size_t size =
+      kRequestOverheadBytes + held->body.size() + request->batch.operations.size() * sizeof(Operation);
+  if (!request->refusal) {
+    Status admitted = request->caller.require(right_for(*request), database_);
+    if (admitted) admitted = check_room(share, size);
+    if (!admitted) request->refusal = admitted.error();
+  }
+  if (request->refusal) {
+    request->batch = {.transaction = request->batch.transaction, .step = request->batch.step};
+    request->text = {};
+    request->body.reset();
+  } else {
+    held->lease.grow_to(size);
+  }
+  return request;
+}
+
 std::vector<Request> Gateway::admit(std::vector<Packet> packets, std::vector<Packet>& replies) {
   std::vector<Request> requests;
-  requests.reserve(packets.size());
   for (Packet& packet : packets) {
     const MemoryBudget& share = share_of(packet.peer);
-    const auto held = std::make_shared<Held>(std::move(packet.body), share);
-    Result<Request> request = decode_request(packet.peer, {held, &held->body});
-    if (!request) {
-      replies.push_back(encode_failure(packet.peer, 0, request.error()));
-      continue;
+    std::vector<Bytes> bodies = split_bundle(std::move(packet.body));
+    if (requests.empty()) requests.reserve(packets.size() + bodies.size());
+    for (std::size_t i = 0; i < bodies.size(); ++i) {
+      Result<Request> request = i < kMaxBundleMessages ? admit_one(packet, std::move(bodies[i]), share)
+                                                       : Result<Request>(overfull_bundle());
+      if (!request) {
+        replies.push_back(encode_failure(packet.peer, 0, request.error()));
+        break;
+      }
+      requests.emplace_back(std::move(*request)).came_in_bundle = bodies.size() > 1;
     }
-    request->caller = std::move(packet.caller);
-    const std::size_t size =
-        kRequestOverheadBytes + held->body.size() + request->batch.operations.size() * sizeof(Operation);
-    if (!request->refusal) {
-      Status admitted = request->caller.require(right_for(*request), database_);
-      if (admitted) admitted = check_room(share, size);
-      if (!admitted) request->refusal = admitted.error();
-    }
-    if (request->refusal) {
-      request->batch = {.transaction = request->batch.transaction, .step = request->batch.step};
-      request->text = {};
-      request->body.reset();
-    } else {
-      held->lease.grow_to(size);
-    }
-    requests.push_back(std::move(*request));
   }
   return requests;
 }

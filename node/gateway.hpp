@@ -18,6 +18,7 @@ class Gateway {
 
  private:
   const MemoryBudget& share_of(const Peer& peer);
+  Result<Request> admit_one(const Packet& packet, Bytes body, const MemoryBudget& share) const;
   Status check_room(const MemoryBudget& share, std::size_t size) const;
 
   DatabaseId database_;

@@ -71,6 +71,7 @@ struct Request {
   std::shared_ptr<const Bytes> body;  // All views point into it.
   std::uint64_t transaction_id = 0;   // The one to kill.
   Caller caller;
+  bool came_in_bundle = false;
 };
 
 // A client's connection has ended, or its key has lost its rights.

@@ -1,5 +1,9 @@
 @0xc3a1f0d27b5e4a02;
 # Clients to regrow-node.
+#
+# A frame may be a bundle: up to 1,024 requests, one after the other, each with its segment table. That is much
+# cheaper than a frame for each. A piece that cannot be parsed, or is past that limit, is answered with id 0, and the
+# rest of its frame is dropped. Once a connection has sent a bundle, its replies may come in bundles too.
 
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("regrow::wire");

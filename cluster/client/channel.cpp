@@ -3,6 +3,8 @@
 #include <utility>
 #include <vector>
 
+#include "common/bundle.hpp"
+
 namespace regrow::client {
 namespace {
 
@@ -69,22 +71,37 @@ void Channel::flush() {
   if (outbox_.empty()) return;
   const Instant now = Clock::now();
   while (connected() && !outbox_.empty()) {
-    Unsent& next = outbox_.front();
-    const std::size_t bytes = next.request.size();
-    const bool late = now - next.queued > kNotableDelay && next.deadline != kNever;
-    const bool sent = late && protocol_.with_timeout != nullptr
-                          ? link_->send(protocol_.with_timeout(next.request, time_until(next.deadline, now)))
-                          : link_->send(next.request);
-    if (!sent) return;
-    const Instant expiry = deadline_after(next.deadline, kGrace);
-    in_flight_.emplace_hint(in_flight_.end(), next.id, InFlight{expiry, std::move(next.done)});
-    next_expiry_ = std::min(next_expiry_, expiry);
-    last_sent_id_ = next.id;
+    std::size_t count = send_frame(now);
+    if (count == 0) return;
     last_sent_ = now;
     link_used_ = true;
-    outbox_bytes_ -= bytes;
-    outbox_.pop_front();
+    for (; count > 0; --count, outbox_.pop_front()) {
+      Unsent& sent = outbox_.front();
+      const Instant expiry = deadline_after(sent.deadline, kGrace);
+      in_flight_.emplace_hint(in_flight_.end(), sent.id, InFlight{expiry, std::move(sent.done)});
+      next_expiry_ = std::min(next_expiry_, expiry);
+      last_sent_id_ = sent.id;
+      outbox_bytes_ -= sent.request.size();
+    }
   }
+}
+
+std::size_t Channel::send_frame(Instant now) {
+  const std::size_t most = std::min(outbox_.size(), protocol_.has_bundles ? kMaxBundleMessages : 1);
+  std::size_t count = 0;
+  for (frame_.clear(); count < most && frame_.size() < kFullBundleBytes; ++count) {
+    const Unsent& next = outbox_[count];
+    const bool is_large = next.request.size() >= kFullBundleBytes;
+    if (is_large && count > 0) break;
+    const bool is_late = now - next.queued > kNotableDelay && next.deadline != kNever;
+    Bytes hastened;
+    if (is_late && protocol_.with_timeout != nullptr)
+      hastened = protocol_.with_timeout(next.request, time_until(next.deadline, now));
+    const Bytes& request = hastened.empty() ? next.request : hastened;
+    if (is_large || most == 1) return link_->send(request) ? 1 : 0;
+    frame_.append(request);
+  }
+  return link_->send(frame_) ? count : 0;
 }
 
 void Channel::read_events() {
@@ -116,17 +133,19 @@ void Channel::read_events() {
 
 bool Channel::read_replies() {
   bool any = false;
-  while (std::optional<Bytes> reply = link_->receive()) {
+  while (std::optional<Bytes> frame = link_->receive()) {
     any = true;
-    const Result<RequestId> id = protocol_.reply_id(*reply);
-    if (!id || *id == 0) {
-      // Nothing tells which request this was for.
-      break_connection(
-          "carried a malformed message, so check the address and that both sides are of one release");
-      break;
+    for (Bytes& reply : split_bundle(std::move(*frame))) {
+      const Result<RequestId> id = protocol_.reply_id(reply);
+      if (!id || *id == 0) {
+        // Nothing tells which request this was for.
+        break_connection(
+            "carried a malformed message, so check the address and that both sides are of one release");
+        break;
+      }
+      // The reply to a request that has expired finds nothing.
+      if (auto call = in_flight_.extract(*id)) call.mapped().done(std::move(reply));
     }
-    // The reply to a request that has expired finds nothing.
-    if (auto call = in_flight_.extract(*id)) call.mapped().done(std::move(*reply));
   }
   if (any) last_received_ = Clock::now();
   return any;

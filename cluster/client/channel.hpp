@@ -20,6 +20,7 @@ struct Protocol {
   Result<RequestId> (*reply_id)(const Bytes& reply) = nullptr;
   // The same request with a shorter timeout. Null, if requests carry none.
   Bytes (*with_timeout)(const Bytes& request, Duration timeout) = nullptr;
+  bool has_bundles = false;  // common/bundle.hpp
 };
 
 struct NoReply {
@@ -93,6 +94,8 @@ class Channel {
   Channel(const Protocol& protocol, const std::string& address, Duration connect_timeout,
           std::unique_ptr<Link> link);
 
+  // Sends the first requests of the outbox, and gives their number.
+  std::size_t send_frame(Instant now);
   void read_events();
   bool read_replies();
   bool expire();
@@ -106,6 +109,7 @@ class Channel {
 
   std::deque<Unsent> outbox_;
   std::size_t outbox_bytes_ = 0;
+  Bytes frame_;
   std::map<RequestId, InFlight> in_flight_;
 
   RequestId next_id_ = 1;

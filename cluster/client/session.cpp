@@ -18,7 +18,7 @@ Bytes with_timeout(const Bytes& request, Duration timeout) {
   return detail::flatten(copy);
 }
 
-constexpr Protocol kNodeProtocol{"regrow-node", reply_id<wire::Reply>, with_timeout};
+constexpr Protocol kNodeProtocol{"regrow-node", reply_id<wire::Reply>, with_timeout, true};
 
 }  // namespace
 

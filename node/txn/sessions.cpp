@@ -1,5 +1,6 @@
 #include "node/txn/sessions.hpp"
 
+#include "common/bundle.hpp"
 #include "node/protocol.hpp"
 #include "node/txn/answer_budget.hpp"
 
@@ -23,6 +24,7 @@ bool Sessions::accept(Request& request) {
     connection.answers = storage_.answers.make_share();
   }
   connection.last_heard = storage_.ticks;
+  connection.takes_bundles = connection.takes_bundles || request.came_in_bundle;
   if (request.id <= connection.last_id) return false;
   connection.last_id = request.id;
   if (request.refusal || request.kind == Request::Kind::heartbeat) return true;
@@ -31,15 +33,41 @@ bool Sessions::accept(Request& request) {
   return true;
 }
 
-void Sessions::charge(Packet& reply) {
+void Sessions::prepare(std::vector<Packet>& replies) {
+  auto kept = replies.begin();
+  for (auto first = replies.begin(); first != replies.end(); ++kept) {
+    const auto connection = connections_.find(first->peer);
+    const std::size_t count =
+        connection != connections_.end() ? pack(connection->second, {first, replies.end()}) : 1;
+    if (kept != first) *kept = std::move(*first);
+    first += static_cast<std::ptrdiff_t>(count);
+  }
+  replies.erase(kept, replies.end());
+}
+
+std::size_t Sessions::pack(const Connection& connection, std::span<Packet> replies) const {
   // The socket's bound on packets is enough for smaller ones.
   constexpr std::size_t kTinyReplyBytes = 512;
-  if (reply.lease || reply.body.size() <= kTinyReplyBytes) return;
-  const auto connection = connections_.find(reply.peer);
-  if (connection == connections_.end()) return;
-  auto lease = std::make_shared<MemoryBudget::Lease>(connection->second.answers);
-  lease->grow_to(reply.body.size());
-  reply.lease = std::move(lease);
+  Packet& first = replies[0];
+  std::size_t count = 1;
+  // Refusals go on past the limit on unsent answers. They stay apart, so that the socket's bound counts each.
+  if (connection.takes_bundles && check_unsent_answers(connection.answers, storage_.answers)) {
+    std::size_t bytes = first.body.size();
+    for (; count < std::min(replies.size(), kMaxBundleMessages); ++count) {
+      const Packet& next = replies[count];
+      if (next.peer != first.peer || std::max(bytes, next.body.size()) >= kFullBundleBytes) break;
+      bytes += next.body.size();
+    }
+    first.body.reserve(bytes);
+    for (const Packet& next : replies.subspan(1, count - 1)) first.body.append(next.body);
+  }
+  if (count > 1) first.lease.reset();
+  if (!first.lease && first.body.size() > kTinyReplyBytes) {
+    auto lease = std::make_shared<MemoryBudget::Lease>(connection.answers);
+    lease->grow_to(first.body.size());
+    first.lease = std::move(lease);
+  }
+  return count;
 }
 
 void Sessions::refuse(const Request& request, const Error& error, bool transaction_open) {

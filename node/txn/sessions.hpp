@@ -20,8 +20,8 @@ class Sessions {
   // Notes that the request's connection is alive. False for a request that was seen before. It gets a refusal
   // if the connection has too much unsent.
   bool accept(Request& request);
-  // Counts a reply against its connection until it has left.
-  void charge(Packet& reply);
+  // Bundles replies where it can, and counts each packet against its connection until it has left.
+  void prepare(std::vector<Packet>& replies);
   // Runs an accepted request, and answers it sooner or later.
   void submit(Request request);
   void on_tick();
@@ -58,12 +58,15 @@ class Sessions {
   struct Connection {
     std::uint64_t last_id = 0;
     std::uint64_t last_heard = 0;
+    bool takes_bundles = false;
     Caller caller;
     MemoryBudget answers;
     std::map<Key, Session> sessions;
   };
 
   Status check_room(const Connection& connection) const;
+  // Makes the first a packet that is ready to leave, and gives the number of replies in it.
+  std::size_t pack(const Connection& connection, std::span<Packet> replies) const;
   void run_next(Session& session);
   void on_finished(Session& session, const Status& outcome);
   void commit(Session& session);

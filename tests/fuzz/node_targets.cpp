@@ -1,4 +1,5 @@
 #include "cluster/client/codec.hpp"
+#include "common/bundle.hpp"
 #include "common/sim/memory_disk.hpp"
 #include "common/wire.hpp"
 #include "node/protocol.hpp"
@@ -19,9 +20,12 @@ using test::must;
 using ArchiveReply = wire::ArchiveReply::Builder;
 
 bool node_request(ByteView input) {
-  const Result<node::Request> request = node::decode_request({}, std::make_shared<const Bytes>(input));
-  if (request && request->refusal) node::encode_failure({}, request->id, *request->refusal);
-  return request && !request->refusal;
+  for (const Bytes& body : split_bundle(Bytes(input))) {
+    const Result<node::Request> request = node::decode_request({}, std::make_shared<const Bytes>(body));
+    if (request && request->refusal) node::encode_failure({}, request->id, *request->refusal);
+    if (!request || request->refusal) return false;
+  }
+  return true;
 }
 
 std::vector<Bytes> sample_requests() {

@@ -4,6 +4,7 @@
 #include <zmq.hpp>
 
 #include "cluster/cli/free_ports.hpp"
+#include "common/bundle.hpp"
 #include "common/wire.hpp"
 #include "tests/support/results.hpp"
 
@@ -12,6 +13,8 @@ namespace regrow::test {
 struct FakeNode::Socket {
   zmq::context_t context;
   zmq::socket_t router{context, zmq::socket_type::router};
+  zmq::message_t sender;
+  std::vector<Bytes> unread;  // Of its last frame.
 };
 
 FakeNode::FakeNode() : address_(must(cli::pick_free_addresses(1)).front().text()) {}
@@ -27,20 +30,24 @@ void FakeNode::listen() {
 void FakeNode::close() { socket_.reset(); }
 
 std::optional<FakeNode::Request> FakeNode::try_receive() {
-  zmq::message_t peer;
-  zmq::message_t body;
-  if (!socket_->router.recv(peer) || !socket_->router.recv(body)) return std::nullopt;
-  return must(
-      decode_message<wire::Request>(body.to_string(), [&](wire::Request::Reader in) -> Result<Request> {
-        Request request{peer.to_string(), in.getId(), in.getTimeoutMs(), in.which()};
-        if (in.isBatch()) {
-          request.transaction = in.getBatch().getTransaction();
-          request.step = in.getBatch().getStep();
-          request.ending = in.getBatch().getEnding();
-          request.operations = in.getBatch().getOperations().size();
-        }
-        return request;
-      }));
+  std::vector<Bytes>& unread = socket_->unread;
+  if (unread.empty()) {
+    zmq::message_t frame;
+    if (!socket_->router.recv(socket_->sender) || !socket_->router.recv(frame)) return std::nullopt;
+    unread = split_bundle(frame.to_string());
+  }
+  const Bytes body = std::move(unread.front());
+  unread.erase(unread.begin());
+  return must(decode_message<wire::Request>(body, [&](wire::Request::Reader in) -> Result<Request> {
+    Request request{socket_->sender.to_string(), in.getId(), in.getTimeoutMs(), in.which()};
+    if (in.isBatch()) {
+      request.transaction = in.getBatch().getTransaction();
+      request.step = in.getBatch().getStep();
+      request.ending = in.getBatch().getEnding();
+      request.operations = in.getBatch().getOperations().size();
+    }
+    return request;
+  }));
 }
 
 FakeNode::Request FakeNode::receive(const std::function<void()>& drive, wire::Request::Which kind) {

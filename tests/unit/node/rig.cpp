@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/bundle.hpp"
 #include "common/format/replay.hpp"
 #include "common/telemetry/log.hpp"
 
@@ -196,7 +197,9 @@ bool Rig::step() {
   Work work = engine_->advance(machine.ports().utc());
   for (const Packet& packet : work.replies) {
     if (unread) unread->push_back(packet.lease);
-    if (Reply reply = decode_reply(packet.body); reply.id != heartbeat_) replies.push_back(std::move(reply));
+    for (const Bytes& body : split_bundle(packet.body)) {
+      if (Reply reply = decode_reply(body); reply.id != heartbeat_) replies.push_back(std::move(reply));
+    }
   }
   take_log_work(work);
   take_page_work(work);

@@ -6,6 +6,7 @@
 #include <thread>
 #include <zmq.hpp>
 
+#include "common/bundle.hpp"
 #include "common/wire.hpp"
 #include "schemas/client.capnp.h"
 
@@ -84,9 +85,11 @@ class ModelNode::Server {
     zmq::message_t body;
     if (!socket_.recv(peer) || !socket_.recv(body)) return;
     const std::scoped_lock lock(mutex);
-    waiting_.push_back({peer.to_string(), body.to_string()});
-    if (serve(waiting_.back())) waiting_.pop_back();
-    while (!open_ && !waiting_.empty() && serve(waiting_.front())) waiting_.pop_front();
+    for (Bytes& request : split_bundle(body.to_string())) {
+      waiting_.push_back({peer.to_string(), std::move(request)});
+      if (serve(waiting_.back())) waiting_.pop_back();
+      while (!open_ && !waiting_.empty() && serve(waiting_.front())) waiting_.pop_front();
+    }
   }
 
   // False if it must wait for the open transaction.
