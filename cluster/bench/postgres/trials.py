@@ -157,7 +157,7 @@ class ThroughputTrial(Trial):
         (data / "pg_wal").symlink_to(self.trial["log"] / "wal")
         self.server.start(data, self.trial["archive"])
         workload.prewarm(self.server)
-        report = state | {"db_bytes": self.server.number(DATABASE_BYTES), "runs": []}
+        report: Record = state | {"db_bytes": self.server.number(DATABASE_BYTES), "runs": []}
 
         acknowledged: Counter[str] = Counter()
         if self._warm_up_seconds:
