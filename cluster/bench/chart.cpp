@@ -75,6 +75,7 @@ class Painter {
       svg_.polyline(drawn, stroke_of(i));
       if (!line.restored_at || drawn.empty()) continue;
       const double x = frame.x(across, *line.restored_at);
+      if (x > drawn.back().x) svg_.line(drawn.back(), {x, drawn.back().y}, stroke_of(i));
       svg_.dot({x, interpolate(drawn, x)}, stroke_of(i).colour);
     }
     draw_legend(panel, {frame.right + kMargin, frame.top + 10});

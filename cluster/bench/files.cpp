@@ -78,6 +78,12 @@ Status duplicate_folder(const Path& from, const Path& to) {
   return {};
 }
 
+Status settle_file_system(const Path& folder) {
+  REGROW_LET(descriptor, posix::open(folder, O_RDONLY | O_DIRECTORY));
+  if (syncfs(descriptor.get()) != 0) return posix::failure("sync the file system of", folder);
+  return {};
+}
+
 void drop_page_cache(const Path& folder) {
   for (const Path& file : files_in(folder)) {
     // A daemon may have deleted it just now.

@@ -23,6 +23,9 @@ Status copy_durably(const Path& from, const Path& to);
 // Makes a folder with the same files. Those that no daemon ever changes are hard links.
 Status duplicate_folder(const Path& from, const Path& to);
 
+// Waits for what the folder's file system has put off, such as freeing the blocks of removed files.
+Status settle_file_system(const Path& folder);
+
 // Has the kernel forget its clean pages of the files in a folder, and of no others.
 void drop_page_cache(const Path& folder);
 

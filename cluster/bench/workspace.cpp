@@ -59,6 +59,8 @@ Status Site::reset() const {
   REGROW_TRY(remove());
   REGROW_TRY(make_folder(home));
   for (const Path& folder : folders) REGROW_TRY(make_folder(folder));
+  // The last trial's removal must not slow this one.
+  for (const Path& folder : folders) REGROW_TRY(settle_file_system(folder));
   return {};
 }
 
