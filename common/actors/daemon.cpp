@@ -28,8 +28,8 @@ void raise_open_file_limit() {
 // Buffers of a few MiB come and go all the time, and mapping each anew costs a fault per page. Larger ones go
 // straight back to the system, and the few arenas each keep only so much free memory at their top.
 void tune_allocator() {
-  mallopt(M_MMAP_THRESHOLD, 4 * kMiB);
-  mallopt(M_TRIM_THRESHOLD, 16 * kMiB);
+  mallopt(M_MMAP_THRESHOLD, 12 * kMiB);
+  mallopt(M_TRIM_THRESHOLD, 48 * kMiB);
   mallopt(M_ARENA_MAX, 4);
 }
 

@@ -12,7 +12,7 @@ constexpr std::string_view kDraftSuffix = ".draft";
 constexpr std::size_t kMaxOpenFiles = 256;
 constexpr std::size_t kWriteBytes = 256 * kKiB;
 // One sync of a whole large file would hold up the syncs of commits that share the disk.
-constexpr std::size_t kMaxUnsyncedBytes = 8 * kMiB;
+constexpr std::size_t kMaxUnsyncedBytes = 2 * kMiB;
 
 struct OpenFile {
   std::shared_ptr<File> file;

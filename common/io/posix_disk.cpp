@@ -13,6 +13,7 @@
 #include <mutex>
 
 #include "common/io/folder_facts.hpp"
+#include "common/io/gradual_free.hpp"
 #include "common/posix.hpp"
 
 namespace regrow {
@@ -26,6 +27,7 @@ class PosixFile final : public File {
  public:
   PosixFile(Descriptor descriptor, std::string path, bool direct)
       : descriptor_(std::move(descriptor)), path_(std::move(path)), direct_(direct) {}
+  ~PosixFile() override { close_gradually(std::move(descriptor_)); }
 
   Result<std::size_t> read_scattered(std::uint64_t offset, std::span<const std::span<char>> into) override {
     std::vector<iovec> buffers;
@@ -134,7 +136,9 @@ class PosixDisk final : public Disk {
   }
 
   Status remove(const std::string& path) override {
+    Result<Descriptor> file = posix::open(path, O_WRONLY | O_NOFOLLOW | O_NONBLOCK);
     if (std::remove(path.c_str()) != 0) return failure("remove", path);
+    if (file) close_gradually(std::move(*file));
     return {};
   }
 

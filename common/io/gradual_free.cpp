@@ -1,0 +1,63 @@
+#include "common/io/gradual_free.hpp"
+
+#include <fcntl.h>
+#include <pthread.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <atomic>
+#include <csignal>
+#include <system_error>
+#include <thread>
+
+namespace regrow {
+namespace {
+
+constexpr off_t kStepBytes = 2 * kMiB;
+// A rest is this many times as long as its step, so a file system that frees quickly is hardly slowed.
+constexpr int kRestFactor = 15;
+constexpr std::chrono::milliseconds kLongestRest{50};
+// Any more are freed at once, so space comes back however fast files go.
+constexpr int kMostFiles = 16;
+
+std::atomic<int> files_being_freed = 0;
+
+// The kernel grants a write lease only then. Should it be broken meanwhile, the signal is one that is
+// ignored.
+bool is_only_opener(int file) {
+  return ::fcntl(file, F_SETSIG, SIGURG) == 0 && ::fcntl(file, F_SETLEASE, F_WRLCK) == 0 &&
+         ::fcntl(file, F_SETLEASE, F_UNLCK) == 0;
+}
+
+void shrink(const posix::Descriptor& file, off_t size) {
+  using Clock = std::chrono::steady_clock;
+  pthread_setname_np(pthread_self(), "gradual-free");
+  while (size > 0) {
+    size = (size - 1) / kStepBytes * kStepBytes;
+    const Clock::time_point began = Clock::now();
+    if (::ftruncate(file.get(), size) != 0) break;
+    std::this_thread::sleep_for(
+        std::min<Clock::duration>(kRestFactor * (Clock::now() - began), kLongestRest));
+  }
+  --files_being_freed;
+}
+
+}  // namespace
+
+void close_gradually(posix::Descriptor file) {
+  struct stat status {};
+  if (::fstat(file.get(), &status) != 0 || status.st_nlink > 0 || status.st_size <= 2 * kStepBytes ||
+      !is_only_opener(file.get())) {
+    return;
+  }
+  try {
+    if (++files_being_freed <= kMostFiles)
+      return std::thread(shrink, std::move(file), status.st_size).detach();
+  } catch (const std::system_error&) {
+    // Without a thread, it is freed at once.
+  }
+  --files_being_freed;
+}
+
+}  // namespace regrow
