@@ -147,6 +147,7 @@ Task Engine::execute(const Request& request, Transaction& transaction, Answer& a
 
 Task Engine::run_batch(const Batch& batch, Transaction& transaction, Answer& answer) {
   BatchRunner runner(storage_, transactions_, rows_, catalog_, transaction, batch, answer);
+  pace_.note_batch();
   while (is_offline()) co_await storage_.next_tick();
   co_await runner.run();
   while (is_offline()) co_await storage_.next_tick();
@@ -249,6 +250,7 @@ void Engine::on_tick() {
   storage_.cleaner.search_again();
   sessions_.on_tick();
   commits_.expire();
+  pace_.on_tick(storage_.loader.restored_on_demand());
   backups_.on_tick();
   if (!stop_tick_) {
     catalog_.reap();

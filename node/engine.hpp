@@ -5,6 +5,7 @@
 #include "node/placement.hpp"
 #include "node/restart/checkpointer.hpp"
 #include "node/restore/aries_restore.hpp"
+#include "node/restore/restore_pace.hpp"
 #include "node/txn/sessions.hpp"
 
 namespace regrow::node {
@@ -57,7 +58,7 @@ class Engine {
   void set_folders(std::vector<std::string> folders) { folders_ = std::move(folders); }
   const std::vector<std::string>& folders() const { return folders_; }
 
-  // These three only inform reports.
+  // These three only inform reports, and the first the pace of restore.
   void set_clock(Instant now) { storage_.now = now; }
   void on(Survey& survey) { survey_ = std::move(survey); }
   // Why the other daemons turn the node's connections away.
@@ -120,6 +121,7 @@ class Engine {
   BackupLink backups_;
   Scrubber scrubber_;
   Progress check_progress_;
+  RestorePace pace_;
   std::optional<AriesRestore> aries_;  // While it has the pool.
 
   DeviceReady device_;

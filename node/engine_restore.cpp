@@ -5,6 +5,7 @@ namespace regrow::node {
 void Engine::begin_restore(const std::vector<PageRange>& missing) {
   storage_.restore.begin(missing, storage_.log.durable());
   checkpointer_.begin_restore();
+  pace_.begin_restore();
   if (storage_.restore.lends_pool()) begin_aries_attempt();
 }
 
@@ -19,7 +20,10 @@ void Engine::advance_restore() {
     return;
   }
   if (storage_.loader.is_rebuilding()) last_demand_tick_ = storage_.ticks;
-  storage_.restore.schedule(last_demand_tick_ && storage_.ticks - *last_demand_tick_ < 2);
+  const SegmentMap& map = storage_.restore.map();
+  if (map.is_complete() || !pace_.try_begin(storage_.now, !map.claims().empty())) return;
+  storage_.restore.schedule(pace_.is_busy() ||
+                            (last_demand_tick_ && storage_.ticks - *last_demand_tick_ < 2));
 }
 
 void Engine::retry_restore() {

@@ -43,7 +43,7 @@ struct Storage {
   MemoryBudget answers;
   ArchiveState archive;
   std::uint64_t ticks = 0;
-  Instant now;  // Only for reports.
+  Instant now;  // Only for reports, and for the pace of restore.
   // Fibers that wait for something slow and rare, and look again at each tick.
   std::vector<FiberId> waiting_for_tick;
 

@@ -38,6 +38,7 @@ std::optional<PageRange> RestoreScheduler::next(bool someone_waits) {
   for (; !demanded_.empty(); demanded_.pop_front()) {
     if (const auto pages = map_.claim(map_.pages_of(demanded_.front()), kMaxFetchPages)) return pages;
   }
+  if (someone_waits) run_segments_ = 1;
   const std::uint32_t segment_pages = std::min(map_.segment_pages(), kMaxFetchPages);
   const auto pages = map_.claim({cursor_, map_.all_pages().end}, run_segments_ * segment_pages);
   cursor_ = pages ? pages->end : map_.all_pages().end;

@@ -1,0 +1,52 @@
+#include "node/restore/restore_pace.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "node/tuning.hpp"
+
+namespace regrow::node {
+namespace {
+
+// About 500 a second.
+constexpr std::uint64_t kBusyLoad = 50;
+constexpr double kRestFactor = 3;
+// Halving the rests costs the transactions about as much as this many misses for each batch do.
+constexpr double kMissesPerHalving = 0.1;
+// A range that waited for a daemon took long, but cost little.
+constexpr Duration kLongestRest = std::chrono::milliseconds(200);
+
+}  // namespace
+
+void RestorePace::on_tick(std::uint64_t misses) {
+  total_.misses = misses;
+  recent_load_ =
+      recent_load_ / 2 + (total_.batches - at_last_tick_.batches) + (misses - at_last_tick_.misses);
+  at_last_tick_ = total_;
+  if (++ticks_ % ticks_in(std::chrono::seconds(1)) != 0) return;
+  const Load second{total_.batches - at_last_second_.batches, misses - at_last_second_.misses};
+  at_last_second_ = total_;
+  miss_share_ = static_cast<double>(second.misses) / static_cast<double>(std::max(second.batches, kBusyLoad));
+  worst_miss_share_ = std::max(worst_miss_share_, miss_share_);
+}
+
+bool RestorePace::is_busy() const { return recent_load_ >= kBusyLoad; }
+
+Duration RestorePace::rest_after(Duration work) const {
+  const double relief = std::max(worst_miss_share_ - miss_share_, 0.0);
+  const double factor = kRestFactor / std::exp2(relief / kMissesPerHalving);
+  return std::min(std::chrono::duration_cast<Duration>(factor * work), kLongestRest);
+}
+
+bool RestorePace::try_begin(Instant now, bool is_under_way) {
+  if (!is_busy()) {
+    began_.reset();
+    return true;
+  }
+  if (is_under_way) return false;
+  if (began_) rest_until_ = now + rest_after(now - *began_);
+  began_ = now >= rest_until_ ? std::optional(now) : std::nullopt;
+  return began_.has_value();
+}
+
+}  // namespace regrow::node
