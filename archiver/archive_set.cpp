@@ -2,7 +2,7 @@
 
 #include "archiver/limits.hpp"
 #include "archiver/run_registry.hpp"
-#include "archiver/run_writer.hpp"
+#include "archiver/sort.hpp"
 #include "common/format/checksum.hpp"
 #include "common/telemetry/log.hpp"
 
@@ -236,6 +236,12 @@ bool ArchiveSet::has_room() const {
   std::size_t sealed = 0;
   for (const auto& [database, archive] : archives_) sealed += archive.unsorted().sealed().size();
   return sealed < kMaxSealedWorkspaces && memory_bytes() < workspace_budget_bytes(run_size_);
+}
+
+bool ArchiveSet::is_sorting_behind() const {
+  std::size_t sealed = 0;
+  for (const auto& [database, archive] : archives_) sealed += archive.unsorted().sealed().size();
+  return sealed > 1 || !has_room();
 }
 
 std::size_t ArchiveSet::memory_bytes() const {

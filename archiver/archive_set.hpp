@@ -61,6 +61,8 @@ class ArchiveSet {
 
   // While false, appends must wait. There is then always a job that makes room.
   bool has_room() const;
+  // More waits than the job that is being done.
+  bool is_sorting_behind() const;
   std::size_t memory_bytes() const;
   // Ends a database's next run here, before it has its full size.
   void seal(DatabaseId database) { archives_.at(database).seal(); }

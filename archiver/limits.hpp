@@ -22,6 +22,10 @@ inline constexpr std::size_t kMaxQueuedBackgroundLookups = 128;
 inline constexpr std::size_t kMaxQueuedInquiries = 128;
 inline constexpr std::size_t kMaxQueuedVerifications = 32;
 
+// The answers to urgent lookups that came together leave together, up to this many or the first large one.
+inline constexpr std::size_t kMaxRepliesTogether = 32;
+inline constexpr std::size_t kLargeReplyBytes = 128 * kKiB;
+
 // Past these, appends wait.
 inline constexpr std::size_t kMaxSealedWorkspaces = 16;
 inline constexpr std::size_t kMaxSpentTailFiles = 64;
@@ -34,6 +38,8 @@ constexpr std::uint64_t max_run_records(std::uint64_t run_size) { return run_siz
 
 inline constexpr std::size_t kIndexCacheBytes = 64 * kMiB;     // For each of the two lookup workers.
 inline constexpr std::size_t kDirectoryCacheBytes = 8 * kMiB;  // For the inquirer.
+// A miss reads and decodes a block of each run that has the page, mostly for one or two records.
+inline constexpr std::size_t kPageBlockBytes = 4 * kKiB;
 inline constexpr std::size_t kPartBlocks = 1024;
 inline constexpr std::size_t kMaxBloomFilterBytes = 16 * kMiB;
 // A wider lookup skips nothing for images, and reads the tail's records in order instead of page by page.
@@ -54,6 +60,13 @@ inline constexpr std::size_t kMaxMergeInputs = 16;
 inline constexpr std::uint64_t kMaxMergedLogBytes = 64 * kGiB;
 inline constexpr std::uint64_t kMaxChapters = 4096;
 
+// A run is written in this many steps and at this rate, unless others wait. At full speed it would take a
+// core from the transactions for a quarter of a second.
+inline constexpr std::uint64_t kSortSteps = 64;
+inline constexpr std::uint64_t kUnhurriedSortRate = 24 * kMiB;
+
+// While urgent lookups come, transactions need the machine more.
+inline constexpr std::uint64_t kMergeSlowdownInRestore = 4;
 inline constexpr std::chrono::seconds kMergeRetryDelay{5};
 inline constexpr std::chrono::seconds kScrubRest{5};  // Between passes.
 inline constexpr std::chrono::milliseconds kRunRetryDelay{500};

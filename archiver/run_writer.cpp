@@ -6,8 +6,6 @@ namespace regrow::archiver {
 namespace {
 
 constexpr std::size_t kWriteBytes = 256 * kKiB;
-// Sorted order jumps about the workspace, so nearly every record is a cache miss.
-constexpr std::size_t kPrefetchDistance = 16;
 
 }  // namespace
 
@@ -26,7 +24,7 @@ Status RunWriter::add_page_record(RunKey key, bool is_image, ByteView encoded) {
   entry_.newest_lsn = std::max(entry_.newest_lsn, key.lsn);
   entry_.last_page = key.page;
   block_.add(key.lsn, encoded);
-  if (block_.contents().size() < kBlockTargetBytes) return {};
+  if (block_.contents().size() < kPageBlockBytes) return {};
   return index_.blocks.size() + 1 < part_blocks_ ? end_block() : end_part();
 }
 
@@ -111,24 +109,6 @@ Status RunWriter::end_part() {
   index_ = {};
   pages_.clear();
   return {};
-}
-
-Result<RunInfo> write_run(FileStore& store, Identity identity, const Origin& origin,
-                          const Workspace& workspace) {
-  REGROW_LET(draft, store.create(RunInfo{identity.database, workspace.range()}.file_name()));
-  RunWriter writer(*draft, identity, origin, workspace.range());
-
-  const std::vector<Workspace::Slot> sorted = workspace.sorted_page_records();
-  std::vector<ChangedRange> ranges;
-  for (std::size_t index = 0; index < sorted.size(); ++index) {
-    if (index + kPrefetchDistance < sorted.size()) workspace.prefetch(sorted[index + kPrefetchDistance]);
-    const Workspace::Slot slot = sorted[index];
-    const RunKey key{slot.page(), workspace.lsn_of(slot)};
-    note_change(ranges, key.page, key.lsn);
-    REGROW_TRY(writer.add_page_record(key, slot.is_image(), workspace.record(slot)));
-  }
-  REGROW_TRY(writer.add_chapter(workspace.events().blocks(), ranges));
-  return writer.finish();
 }
 
 }  // namespace regrow::archiver

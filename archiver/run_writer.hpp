@@ -44,8 +44,4 @@ class RunWriter {
   std::uint64_t written_ = 0;
 };
 
-// Sorts a workspace and publishes it as a run. After a failure it may be called again: it starts a new file.
-Result<RunInfo> write_run(FileStore& store, Identity identity, const Origin& origin,
-                          const Workspace& workspace);
-
 }  // namespace regrow::archiver

@@ -7,8 +7,8 @@
 //     8  u32 first page
 //    12  u32 page count
 //    16  u64 minLSN at the time of writing
-//    24  u16 size of each of 64 blocks, or 0 past the last one
-//   152      the image blocks (common/format/image_block.hpp), of two pages each but for the last
+//    24  u16 size of each of 128 blocks, or 0 past the last one
+//   280      the image blocks (common/format/image_block.hpp)
 
 #include <array>
 

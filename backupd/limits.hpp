@@ -34,13 +34,16 @@ inline constexpr std::chrono::seconds kRetirementGrace{2};
 inline constexpr std::size_t kMaxKeptBackups = 10;  // For each database, besides those within the grace.
 // Of less than a quarter of kImageFileBytes, among those that a roll-forward shares.
 inline constexpr std::size_t kMaxSmallImages = 32;
+// While pages are being fetched, a restore needs the machine more.
+inline constexpr std::uint64_t kRollSlowdownInRestore = 4;
 inline constexpr std::size_t kFilesPerSweep = 4;
 inline constexpr std::uint64_t kVerifyStepBytes = 8 * kMiB;
 
 // Several, so that a disk works on several cold pages at once.
 inline constexpr std::size_t kPageReaders = 4;
+inline constexpr std::size_t kPagesBeforeNextReader = 8;
 
-// For each reader, at some 250 bytes a range. Prime, so that a reader of every nth range uses all its slots.
+// For each reader, at some 400 bytes a range.
 inline constexpr std::size_t kPageReaderCachedRanges = 65521;
 inline constexpr std::size_t kRangeReaderCachedRanges = 4093;
 

@@ -18,10 +18,14 @@ struct Router {
   VerifierRef verifier;
 
   void operator()(Socket& socket, std::vector<Packet> packets) const {
-    for (Packet& packet : packets) route(socket, std::move(packet));
+    Calls urgent_calls;
+    for (Packet& packet : packets) route(socket, std::move(packet), urgent_calls);
+    if (urgent_calls.calls.empty()) return;
+    gateway->had_urgent_lookup.store(true, std::memory_order_relaxed);
+    post(urgent, std::move(urgent_calls));
   }
 
-  void route(Socket& socket, Packet packet) const {
+  void route(Socket& socket, Packet packet, Calls& urgent_calls) const {
     const auto message = std::make_shared<const Bytes>(std::move(packet.body));
     Call call{decode_request(*message), nullptr, std::move(packet.peer), &socket, nullptr,
               std::move(packet.caller)};
@@ -37,20 +41,24 @@ struct Router {
       if (call.request.is<Append>()) call.message = message;
       enqueue(std::move(call), gateway->ingest, ingest);
     } else if (call.request.urgent) {
-      enqueue(std::move(call), gateway->urgent, urgent);
+      if (admit(call, gateway->urgent)) urgent_calls.calls.push_back(std::move(call));
     } else {
       enqueue(std::move(call), gateway->background, background);
     }
   }
 
-  template <class Ref>
-  static void enqueue(Call call, QueueBound& queue, const Ref& actor) {
+  static bool admit(Call& call, QueueBound& queue) {
     if (!queue.try_enter(call.queued_bytes())) {
       refuse(call, {Errc::busy, "the archiver has too many such requests waiting; try again shortly"});
-      return;
+      return false;
     }
     call.queue = &queue;
-    post(actor, std::move(call));
+    return true;
+  }
+
+  template <class Ref>
+  static void enqueue(Call call, QueueBound& queue, const Ref& actor) {
+    if (admit(call, queue)) post(actor, std::move(call));
   }
 
   static void refuse(const Call& call, const Error& error) {
@@ -96,15 +104,18 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
                       spawn<VerifierRef>(runtime, verifier)};
   if (settings.archiver.scrub_rate > 0)
     verifier->start_scrubbing(router.verifier, settings.archiver.scrub_rate);
+  const auto run_worker = std::make_shared<RunWorker>(folder, ingest_ref);
+  const auto run_writer_ref = spawn<RunWriterRef>(runtime, run_worker);
+  run_worker->connect(run_writer_ref);
   MergerRef merger_ref;
   if (settings.archiver.merge) {
-    const auto merger = std::make_shared<Merger>(ports, folder, ingest_ref, settings.archiver.merge_rate);
+    const auto merger =
+        std::make_shared<Merger>(ports, folder, gateway, ingest_ref, settings.archiver.merge_rate);
     merger_ref = spawn<MergerRef>(runtime, merger);
     merger->connect(merger_ref);
   }
   ingest->connect({ingest_ref, router.urgent, router.background, router.inquirer, router.verifier,
-                   spawn<RunWriterRef>(runtime, std::make_shared<RunWorker>(folder, router.ingest)),
-                   merger_ref,
+                   run_writer_ref, merger_ref,
                    spawn<SweeperRef>(runtime, std::make_shared<Sweeper>(ports, folder, router.ingest))});
 
   REGROW_LET(socket, ports.network().listen(settings.archiver.listen_address(), router));

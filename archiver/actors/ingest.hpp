@@ -250,7 +250,11 @@ class Ingest {
       ++removing_;
       post(partners_.sweeper, RemoveFile{std::move(path)});
     }
-    if (writing_) return;
+    if (!writing_) begin_run();
+    if (writing_ && archives_.is_sorting_behind()) post(partners_.run_writer, HurrySort{});
+  }
+
+  void begin_run() {
     std::optional<RunJob> job = archives_.next_job();
     if (!job) {
       last_run_ = {};

@@ -8,7 +8,7 @@
 //          ─ all else ────────────────────────────▶ ingest
 //
 //   ingest ─ Views ────────────────────────▶ readers     ViewsTaken, RunFailure, RunHealed, ForkLocated
-//          ─ RunJob ───────────────────────▶ run writer  RunWritten
+//          ─ RunJob, HurrySort ────────────▶ run writer  RunWritten
 //          ─ MergeJob, AbandonMerge ───────▶ merger      MergeEnded, RunFailure
 //          ─ RemoveFile, Garbage, Inspect ─▶ sweeper     FileRemoved, RunFailure
 //                                                        ^ what each sends back to ingest
@@ -60,6 +60,7 @@ struct Gateway {
   QueueBound inquiries{kMaxQueuedInquiries};
   QueueBound verifications{kMaxQueuedVerifications};
   std::atomic<std::uint64_t> scrubbed_bytes = 0;
+  std::atomic<bool> had_urgent_lookup = false;  // Since the merger last looked.
 };
 
 // A request that has a place in a queue. It is answered exactly once.
@@ -70,15 +71,23 @@ struct Call {
   Socket* socket = nullptr;
   QueueBound* queue = nullptr;
   Caller caller;
-  bool is_past_backlog = false;  // Ingest has seen to the backlog that it needs.
+  bool is_past_backlog = false;           // Ingest has seen to the backlog that it needs.
+  std::vector<Packet>* outbox = nullptr;  // If set, the answer is left there for the caller to send.
 
   std::size_t queued_bytes() const { return message ? message->size() : 0; }
 
   template <class Answer>
   void answer(const Answer& answer) {
     queue->leave(queued_bytes());
-    socket->send_one(std::move(peer), encode_reply(request.id, answer));
+    Bytes body = encode_reply(request.id, answer);
+    if (outbox == nullptr) return socket->send_one(std::move(peer), std::move(body));
+    outbox->push_back({std::move(peer), std::move(body)});
   }
+};
+
+// Urgent lookups that arrived together. Waking a thread costs more than such a lookup does.
+struct Calls {
+  std::vector<Call> calls;
 };
 
 struct Begin {};
@@ -100,6 +109,12 @@ struct ForkLocated {
   Call call;
   Handover handover;
 };
+
+struct SortStep {
+  std::uint64_t sort = 0;
+};
+
+struct HurrySort {};
 
 struct RunWritten {
   Result<RunInfo> run;
@@ -136,9 +151,9 @@ struct RunHealed {
 
 using IngestRef = ActorRef<Begin, BacklogStep, Call, ForkLocated, ViewsTaken, RunWritten, MergeEnded,
                            FileRemoved, InspectionDue, RunFailure, RunHealed, Reported>;
-using ReaderRef = ActorRef<Call, Views>;
+using ReaderRef = ActorRef<Call, Calls, Views>;
 using VerifierRef = ActorRef<Call, Views, ScrubDue>;
-using RunWriterRef = ActorRef<RunJob>;
+using RunWriterRef = ActorRef<RunJob, SortStep, HurrySort>;
 using MergerRef = ActorRef<MergeJob, MergeStep, AbandonMerge>;
 using SweeperRef = ActorRef<RemoveFile, Garbage, Inspect>;
 

@@ -26,6 +26,7 @@ class Reader {
       return ancestor.archive->has_backlog && ancestor.archive->end() < std::min(until, ancestor.until);
     };
     if (call.is_past_backlog || std::none_of(lineage.begin(), lineage.end(), lacks_log)) return false;
+    call.outbox = nullptr;
     post(ingest_, std::move(call));
     return true;
   }
@@ -63,6 +64,18 @@ class LookupWorker : public Reader {
     answer(call, slice, reader_.damaged_run());
   }
 
+  void on(Calls& batch) {
+    Socket& socket = *batch.calls.front().socket;
+    std::vector<Packet> replies;
+    for (Call& call : batch.calls) {
+      call.outbox = &replies;
+      on(call);
+      const bool is_due = replies.size() >= kMaxRepliesTogether || &call == &batch.calls.back() ||
+                          (!replies.empty() && replies.back().body.size() >= kLargeReplyBytes);
+      if (is_due && !replies.empty()) socket.send(std::exchange(replies, {}));
+    }
+  }
+
  private:
   ArchiveReader reader_{*folder_->store};
 };
@@ -95,6 +108,10 @@ class Inquirer : public Reader {
     } else {
       conclude(call, inquiry_.changed_pages(*lineage, std::get<ChangedPages>(request.body).lsns));
     }
+  }
+
+  void on(Calls& batch) {
+    for (Call& call : batch.calls) on(call);
   }
 
  private:

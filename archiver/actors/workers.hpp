@@ -2,28 +2,70 @@
 
 #include "archiver/actors/messages.hpp"
 #include "archiver/inspection.hpp"
+#include "archiver/run_registry.hpp"
 #include "archiver/scrubber.hpp"
+#include "archiver/sort.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::archiver {
 
+// Writes one run at a time.
 class RunWorker {
  public:
   RunWorker(std::shared_ptr<const ArchiveFolder> folder, IngestRef ingest)
       : folder_(std::move(folder)), ingest_(std::move(ingest)) {}
 
-  void on(RunJob& job) { post(ingest_, RunWritten{job.perform(*folder_)}); }
+  // Before the first message.
+  void connect(RunWriterRef self) { self_ = std::move(self); }
+
+  void on(RunJob& job) {
+    workspace_ = job.workspace;
+    sort_.emplace(*folder_->store, job.identity, job.origin, *workspace_);
+    ++number_;
+    step(step_bytes());
+  }
+
+  void on(SortStep& due) {
+    if (sort_ && due.sort == number_) step(step_bytes());
+  }
+
+  void on(HurrySort&) {
+    if (sort_) step(SIZE_MAX);
+  }
 
  private:
+  std::size_t step_bytes() const {
+    return std::max(workspace_->range().size() / kSortSteps, kPageBlockBytes);
+  }
+
+  void step(std::size_t bytes) {
+    const Result<std::optional<RunInfo>> run = sort_->step(bytes);
+    if (run && !*run) return post_after(self_, time_at_rate(bytes, kUnhurriedSortRate), SortStep{number_});
+    sort_.reset();
+    workspace_.reset();
+    post(ingest_, RunWritten{run.and_then([&](const std::optional<RunInfo>& published) {
+           return register_run(*folder_->metadata, *published).map([&] { return *published; });
+         })});
+  }
+
   std::shared_ptr<const ArchiveFolder> folder_;
   IngestRef ingest_;
+  RunWriterRef self_;
+  std::shared_ptr<const Workspace> workspace_;
+  std::optional<Sort> sort_;
+  std::uint64_t number_ = 0;
 };
 
 // Does one merge at a time, in steps that keep to the rate.
 class Merger {
  public:
-  Merger(Ports& ports, std::shared_ptr<const ArchiveFolder> folder, IngestRef ingest, std::uint64_t rate)
-      : ports_(ports), folder_(std::move(folder)), ingest_(std::move(ingest)), rate_(rate) {}
+  Merger(Ports& ports, std::shared_ptr<const ArchiveFolder> folder, std::shared_ptr<Gateway> gateway,
+         IngestRef ingest, std::uint64_t rate)
+      : ports_(ports),
+        folder_(std::move(folder)),
+        gateway_(std::move(gateway)),
+        ingest_(std::move(ingest)),
+        rate_(rate) {}
 
   // Before the first message.
   void connect(MergerRef self) { self_ = std::move(self); }
@@ -36,11 +78,12 @@ class Merger {
 
   void on(MergeStep& step) {
     if (!merge_ || step.merge != number_) return;
+    const std::uint64_t rate =
+        rate_ / (gateway_->had_urgent_lookup.exchange(false) ? kMergeSlowdownInRestore : 1);
     const Instant began = ports_.now();
     const std::uint64_t read_before = merge_->bytes_read();
-    const Result<std::optional<RunInfo>> run =
-        merge_->step(std::min(rate_ / kStepsPerSecond, kMostStepBytes));
-    next_step_ = began + time_at_rate(merge_->bytes_read() - read_before, rate_);
+    const Result<std::optional<RunInfo>> run = merge_->step(std::min(rate / kStepsPerSecond, kMostStepBytes));
+    next_step_ = began + time_at_rate(merge_->bytes_read() - read_before, rate);
     if (run) return *run ? end(**run) : schedule_step();
     if (const auto& damaged = merge_->damaged_run()) post(ingest_, RunFailure{*damaged, run.error()});
     if (!merge_->damaged_run()) next_step_ += kMergeRetryDelay;
@@ -66,6 +109,7 @@ class Merger {
 
   Ports& ports_;
   std::shared_ptr<const ArchiveFolder> folder_;
+  std::shared_ptr<Gateway> gateway_;
   IngestRef ingest_;
   MergerRef self_;
   std::uint64_t rate_;

@@ -21,6 +21,8 @@ class Lane {
     return {};
   }
 
+  std::size_t queued() const { return limit_->queued(); }
+
   void flush(Socket& socket) {
     if (!pending_.empty()) deliver_({&socket, limit_, std::exchange(pending_, {})});
   }
@@ -66,8 +68,14 @@ struct Gateway {
     const std::uint32_t pages = fetch->pages.size();
     if (!fetch->urgent) return background.add(peer, request, pages);
     if (pages > kImageBlockPages) return urgent_ranges.add(peer, request, pages);
-    // A range always goes to the same reader, so no two of them cache the same index.
-    return urgent_pages[range_of(fetch->pages.begin) % urgent_pages.size()].add(peer, request, 1);
+    return page_lane().add(peer, request, 1);
+  }
+
+  // Waking a reader costs more than a cached page does, so the next one helps only once a queue has formed.
+  Lane& page_lane() {
+    const auto load = [](const Lane& lane) { return lane.queued() / kPagesBeforeNextReader; };
+    return *std::min_element(urgent_pages.begin(), urgent_pages.end(),
+                             [&](const Lane& a, const Lane& b) { return load(a) < load(b); });
   }
 };
 

@@ -59,6 +59,7 @@ class Reader {
   }
 
   Result<Images> fetch(Identity identity, const Fetch& request) {
+    resources_->was_fetched_from.store(true, std::memory_order_relaxed);
     while (true) {
       Result<Images> images = fetch_from_view(identity, request);
       if (images || images.error().code != Errc::corrupt || !refresh()) return images;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "backupd/actors/messages.hpp"
+#include "backupd/limits.hpp"
 
 namespace regrow::backupd {
 
@@ -72,9 +73,10 @@ class Roller {
       if (const Status worked = job_->work(); !worked) return finish(worked);
       last_progress_ = ports_.now();
       if (const std::uint64_t pages = job_->pages_done() - pages_before; pages > 0) {
+        const std::uint64_t rate =
+            bytes_per_second_ / (resources_->was_fetched_from.exchange(false) ? kRollSlowdownInRestore : 1);
         // The batch began no earlier than the last rest ended.
-        rested_at_ =
-            std::max(now, std::min(rested_at_, now) + time_at_rate(pages * kPageBytes, bytes_per_second_));
+        rested_at_ = std::max(now, std::min(rested_at_, now) + time_at_rate(pages * kPageBytes, rate));
         // The runtime ends only between messages.
         return post(caf::actor_cast<RollerRef>(self_), Resume{});
       }

@@ -1,14 +1,14 @@
 #pragma once
 
-// The contents of an image's block (common/format/block.hpp) are one or two whole pages
-// (common/format/page.hpp). Each names its own id and LSN. Their checksum fields mean nothing: the block's
-// checksum covers them.
+// The contents of an image's block (common/format/block.hpp) are a whole page (common/format/page.hpp), so
+// that a miss reads and decompresses nothing else. It names its own id and LSN. Its checksum field means
+// nothing: the block's checksum covers it.
 
 #include "common/format/block.hpp"
 #include "common/limits.hpp"
 
 namespace regrow {
 
-inline constexpr std::uint32_t kImageBlockPages = kBlockTargetBytes / kPageBytes;
+inline constexpr std::uint32_t kImageBlockPages = 1;
 
 }  // namespace regrow

@@ -61,7 +61,7 @@ BOOST_AUTO_TEST_CASE(a_page_takes_one_small_read_once_its_range_is_cached) {
     counted.reads = counted.bytes = 0;
     must(reader.read(*backup, pages(page, page + 1)));
     BOOST_TEST(counted.reads == 1U);
-    BOOST_TEST(counted.bytes <= kBlockHeaderBytes + 2 * kPageBytes);
+    BOOST_TEST(counted.bytes <= kBlockHeaderBytes + kPageBytes);
   }
 }
 

@@ -53,9 +53,7 @@ bool Model::matches(const Images& images, PageRange asked) const {
   }
   Bytes expected;
   if (asked.begin.value < page_count()) {
-    const std::size_t first = asked.begin.value - asked.begin.value % 2;
-    const std::size_t end = asked.end.value + asked.end.value % 2;
-    expected = pages_->substr(first * kPageBytes, (end - first) * kPageBytes);
+    expected = pages_->substr(asked.begin.value * kPageBytes, asked.size() * kPageBytes);
   }
   for (std::size_t at = 0; at < expected.size(); at += kPageBytes) expected.replace(at, 8, 8, '\0');
   return found == expected && images.min_lsn == min_lsn_of(asked) && images.page_count == page_count();
