@@ -1,3 +1,3 @@
 regrow_component(regrow_backupd FOLDERS . USES regrow_ports)
 regrow_actors(regrow_backupd_actors USES regrow_backupd)
-regrow_program(regrow-backupd main.cpp regrow_backupd_actors)
+regrow_daemon(regrow-backupd main.cpp regrow_backupd_actors)

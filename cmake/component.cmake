@@ -38,3 +38,12 @@ function(regrow_program name main)
   target_link_libraries(${name} PRIVATE ${ARGN})
   add_dependencies(programs ${name})
 endfunction()
+
+# regrow_daemon(NAME MAIN target...): a program that allocates with jemalloc, unless a sanitizer must. glibc's heap
+# fragments under the aligned buffers of direct I/O, and so grows with each restore.
+function(regrow_daemon name main)
+  if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize")
+    list(PREPEND ARGN PkgConfig::JEMALLOC)
+  endif()
+  regrow_program(${name} ${main} ${ARGN})
+endfunction()

@@ -1,6 +1,6 @@
 regrow_component(regrow_node FOLDERS . btree buffer wal txn restart restore USES regrow_ports)
 regrow_actors(regrow_node_actors USES regrow_node)
-regrow_program(regrow-node main.cpp regrow_node_actors)
+regrow_daemon(regrow-node main.cpp regrow_node_actors)
 
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS status_page.html)
 file(READ status_page.html page)

@@ -1,6 +1,6 @@
 #include "common/actors/daemon.hpp"
 
-#include <malloc.h>
+#include <jemalloc/jemalloc.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -15,6 +15,11 @@
 #include "common/net/zmq_network.hpp"
 #include "common/telemetry/log.hpp"
 
+// jemalloc's options. Its thread returns unused memory to the system even while the daemon is idle.
+// Restore's buffers of 8 MiB come and go all the time, so only much larger ones go back at once.
+const char* malloc_conf =
+    "narenas:4,background_thread:true,max_background_threads:1,oversize_threshold:33554432";
+
 namespace regrow {
 namespace {
 
@@ -23,14 +28,6 @@ void raise_open_file_limit() {
   if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
   limit.rlim_cur = limit.rlim_max;
   setrlimit(RLIMIT_NOFILE, &limit);
-}
-
-// Buffers of a few MiB come and go all the time, and mapping each anew costs a fault per page. Larger ones go
-// straight back to the system, and the few arenas each keep only so much free memory at their top.
-void tune_allocator() {
-  mallopt(M_MMAP_THRESHOLD, 12 * kMiB);
-  mallopt(M_TRIM_THRESHOLD, 48 * kMiB);
-  mallopt(M_ARENA_MAX, 4);
 }
 
 // Ready once the process is asked to stop, which then has kStopDeadline to live, whatever its other threads
@@ -136,7 +133,6 @@ int run_daemon(int argc, char** argv, const DaemonProgram& program) {
   };
 
   raise_open_file_limit();
-  tune_allocator();
   // The calls that would raise these return an error instead.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
