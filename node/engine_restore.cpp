@@ -19,6 +19,7 @@ void Engine::advance_restore() {
     if (!storage_.restore.lends_pool()) aries_.reset();
     return;
   }
+  if (is_offline()) return storage_.restore.schedule(false);
   if (storage_.loader.is_rebuilding()) last_demand_tick_ = storage_.ticks;
   const SegmentMap& map = storage_.restore.map();
   if (map.is_complete() || !pace_.try_begin(storage_.now, !map.claims().empty())) return;

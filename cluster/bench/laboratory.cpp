@@ -61,6 +61,8 @@ Measurement Laboratory::run(const Trial& trial) const {
 }
 
 Status Laboratory::measure(const Trial& trial, const Site& site, Measurement& measurement) const {
+  // Also for PostgreSQL, which has a site of its own on the same disks.
+  REGROW_TRY(site.reset());
   measurement.note(trial.state.data == Data::tpcc ? Condition::warehouses : Condition::records,
                    trial.state.size);
   if (trial.kind == Trial::Kind::postgres_steady)

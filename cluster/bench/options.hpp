@@ -56,7 +56,7 @@ struct Options {
 
   int warehouses = 10;
   int clients = 32;
-  std::vector<int> client_counts{8, 16, 32, 64, 128};
+  std::vector<int> client_counts{4, 8, 16, 32, 64, 128};
   std::optional<int> records;
   double seconds = 6;
   double warm_up_seconds = 8;

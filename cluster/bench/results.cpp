@@ -52,10 +52,12 @@ const Measurement* Results::typical(const std::string& trial, Figure figure) con
 
 Judgement Results::judge(const Target& target) const {
   Judgement judgement;
+  bool has_failed = false;
   const auto value_of = [&](const Target::Term& term, std::size_t round) -> std::optional<double> {
     const std::span<const Measurement> rounds = of(term.trial);
     if (round >= rounds.size()) return std::nullopt;
     judgement.is_partial = judgement.is_partial || rounds[round].is_cut_short;
+    has_failed = has_failed || !rounds[round].problems.empty();
     return rounds[round].find(term.figure);
   };
   for (std::size_t round = 0; round < of(target.numerator.trial).size(); ++round) {
@@ -66,7 +68,8 @@ Judgement Results::judge(const Target& target) const {
     if (over && under && *under > 0) judgement.ratios.push_back(*over / *under);
   }
   judgement.ratio = spread_of(judgement.ratios);
-  judgement.is_met = judgement.ratio && holds(judgement.ratio->median, target.relation, target.bound);
+  judgement.is_met =
+      !has_failed && judgement.ratio && holds(judgement.ratio->median, target.relation, target.bound);
   return judgement;
 }
 

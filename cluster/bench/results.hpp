@@ -12,7 +12,7 @@ struct Judgement {
 
   std::vector<double> ratios;  // Of the rounds in which both trials were sound.
   std::optional<Spread> ratio;
-  bool is_met = false;      // By the median.
+  bool is_met = false;      // By the median, and only if no round failed.
   bool is_partial = false;  // A trial did not follow its restore to the end.
 };
 

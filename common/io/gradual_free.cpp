@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <pthread.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -30,10 +31,16 @@ bool is_only_opener(int file) {
          ::fcntl(file, F_SETLEASE, F_UNLCK) == 0;
 }
 
+// Its successor may be about to need as much.
+bool is_short_of_room(int file, off_t size) {
+  struct statvfs room {};
+  return ::fstatvfs(file, &room) != 0 || room.f_bavail * room.f_frsize < 2 * static_cast<std::uint64_t>(size);
+}
+
 void shrink(const posix::Descriptor& file, off_t size) {
   using Clock = std::chrono::steady_clock;
   pthread_setname_np(pthread_self(), "gradual-free");
-  while (size > 0) {
+  while (size > 0 && !is_short_of_room(file.get(), size)) {
     size = (size - 1) / kStepBytes * kStepBytes;
     const Clock::time_point began = Clock::now();
     if (::ftruncate(file.get(), size) != 0) break;
@@ -48,7 +55,7 @@ void shrink(const posix::Descriptor& file, off_t size) {
 void close_gradually(posix::Descriptor file) {
   struct stat status {};
   if (::fstat(file.get(), &status) != 0 || status.st_nlink > 0 || status.st_size <= 2 * kStepBytes ||
-      !is_only_opener(file.get())) {
+      is_short_of_room(file.get(), status.st_size) || !is_only_opener(file.get())) {
     return;
   }
   try {

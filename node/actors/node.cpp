@@ -15,12 +15,17 @@ namespace {
 
 constexpr Duration kTakeoverResend = std::chrono::milliseconds(20);
 constexpr std::chrono::seconds kTakeoverAnswerLimit{10};
+constexpr std::ptrdiff_t kMostRequestsTogether = 256;
 
 Network::Receiver client_receiver(const StorageRef& storage, DatabaseId database) {
   return [storage, gateway = Gateway(database)](Socket& socket, std::vector<Packet> packets) mutable {
     std::vector<Packet> replies;
     std::vector<Request> requests = gateway.admit(std::move(packets), replies);
-    if (!requests.empty()) post(storage, std::move(requests));
+    // Answers count against their connection only once the storage actor has handled the whole message.
+    for (auto next = requests.begin(); next != requests.end();) {
+      const auto first = std::exchange(next, next + std::min(kMostRequestsTogether, requests.end() - next));
+      post(storage, std::vector<Request>(std::move_iterator(first), std::move_iterator(next)));
+    }
     if (!replies.empty()) socket.send(std::move(replies));
   };
 }

@@ -98,7 +98,9 @@ def check(server: Server, acknowledged: Counter[str], counts_only: bool) -> dict
     found = json.loads(server.sql_file("counts.sql"))
     missing = {name: round(acknowledged[name] - found[name], 1) for name in WRITERS}
     return {
-        "ok": not any(missing.values()) and (counts_only or server.sql_file("consistency.sql") == "t"),
+        "ok": not any(missing.values())
+        and not acknowledged["failed"]
+        and (counts_only or server.sql_file("consistency.sql") == "t"),
         "missing": missing,
         "commits_checked": sum(acknowledged[name] for name in WRITERS),
     }
