@@ -146,6 +146,31 @@ BOOST_AUTO_TEST_CASE(a_hole_in_the_archive_is_in_no_restorable_range) {
   BOOST_TEST(holds_all());
 }
 
+BOOST_AUTO_TEST_CASE(the_range_of_an_archive_that_began_anew_can_be_cloned_from_its_start) {
+  begin({"node.log_limit=16MiB"});
+  const fs::path first_file = files(settings().node.log_dir, ".wal").at(0);
+  wait_until("the node has trimmed its log", [&] {
+    fill(500);
+    return !fs::exists(first_file);
+  });
+  must_run({"backup", "create"});
+  fill(10);
+  kill(Role::archiver);
+  fs::remove_all(settings().archiver.dir);
+  up();
+  const Lsn end = node_status().durable_lsn;
+  wait_until("the new archive has the node's log", [&] {
+    const auto archives = must(client::archiver_status(settings().archiver.address));
+    return !archives.empty() && archives[0].durable_lsn >= end &&
+           archives[0].start_lsn <= backups().back().min_lsn;
+  });
+  BOOST_TEST(archive().start_lsn.value > 0U);
+
+  const auto from =
+      static_cast<std::uint64_t>(run({"backup", "list", "--json"}).number("/restorable/0/from_lsn"));
+  must_run({"recover", "t", "--at", std::to_string(from), "--dry-run"});
+}
+
 BOOST_AUTO_TEST_CASE(a_restore_and_a_takeover_work_while_backups_and_log_are_reclaimed_all_the_time) {
   begin({"archiver.run_size=256KiB", "backup.roll_forward_log=256KiB", "backup.retention=1s"});
   fill(3000);

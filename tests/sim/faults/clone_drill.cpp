@@ -10,8 +10,7 @@ namespace {
 using namespace std::chrono_literals;
 using Point = wire::Point::Builder;
 
-// Every point from here to the archive's end must be restorable.
-Lsn oldest_restorable(Stage& stage, DatabaseId database) {
+Lsn oldest_backed_up(Stage& stage, DatabaseId database) {
   const auto start_in = [&](wire::ArchiveReply::Reader reply) {
     for (const auto archive : reply.getStatus()) {
       if (archive.getIdentity().getDatabase() == database.value) return archive.getStartLsn();
@@ -30,6 +29,22 @@ Lsn oldest_restorable(Stage& stage, DatabaseId database) {
   return ask<wire::BackupRequest, wire::BackupReply>(
              stage, stage.cluster.backupd(), {}, [](auto request) { request.setList(); }, first_end)
       .value();
+}
+
+// Every point from here to the archive's end must be restorable. An archive that began anew refuses those up
+// to where the node's log ended then, which is no later than `served`.
+Lsn oldest_restorable(Stage& stage, DatabaseId database, Lsn served) {
+  Lsn oldest = oldest_backed_up(stage, database);
+  for (Lsn tried = oldest; oldest < served; tried = oldest + (served - oldest) / 2) {
+    const Result<Located> point = locate(stage, database, [&](Point out) { out.setLsn(tried.value); });
+    if (!point && point.error().message.find("began anew") != std::string::npos) {
+      stage.journal.require(stage.journal.count(Mark::archive_lost) > 0, "{}", point.error().message);
+      oldest = tried + 1;
+    } else {
+      served = tried;
+    }
+  }
+  return oldest;
 }
 
 // The LSN just after it.
@@ -85,7 +100,7 @@ std::optional<Clone> clone_source(Stage& stage) {
   stage.run_load(20);
   const NodeStatus source = stage.settle();
   const DatabaseId database = source.identity.database;
-  const Lsn oldest = oldest_restorable(stage, database);
+  const Lsn oldest = oldest_restorable(stage, database, mark);
   stage.journal.require(oldest <= source.archived, "a protected database has no point to clone");
 
   const Wish wish = choose_point(stage, {oldest, source.archived}, mark);
@@ -94,8 +109,8 @@ std::optional<Clone> clone_source(Stage& stage) {
     return Clone::fork(stage, database, found, stage.workload.model_at(wish.holds));
   });
   if (!clone) {
-    stage.journal.require(wish.holds < oldest_restorable(stage, database), "LSN {} cannot be cloned: {}",
-                          wish.holds.value, clone.error().message);
+    stage.journal.require(wish.holds < oldest_restorable(stage, database, mark),
+                          "LSN {} cannot be cloned: {}", wish.holds.value, clone.error().message);
     return std::nullopt;
   }
   stage.journal.mark(Mark::cloned, fmt::format("at LSN {}", point->lsn.value));
