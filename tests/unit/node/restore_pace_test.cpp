@@ -35,6 +35,7 @@ BOOST_FIXTURE_TEST_SUITE(restore_pace, Paced)
 BOOST_AUTO_TEST_CASE(only_a_busy_node_makes_the_pass_rest_and_never_for_long) {
   serve_for_a_second(5, 1);
   BOOST_CHECK(rest_after(10ms) == 0ms && pace.try_begin(now, true));
+  pace.begin_restore();
   serve_for_a_second(200, 0);
   BOOST_CHECK(rest_after(10ms) > 20ms && !pace.try_begin(now, true));
   BOOST_CHECK(rest_after(60s) <= 200ms);
