@@ -109,6 +109,11 @@ Reply Clone::call(const Request& request) {
 Reply Clone::run(Request request) {
   request.ending = Request::Ending::commit;
   Reply reply = call(request);
+  // With its old values and the room for its rollback, such a batch may not fit in the log (R4).
+  std::size_t bytes = 0;
+  for (const Operation& operation : request.operations) bytes += operation.value.size();
+  if (reply.error && reply.error->code == Errc::log_full && bytes > settings_.node.log_limit / 8)
+    return reply;
   const std::optional<std::string> mismatch = model_.run({.steps = {{std::move(request), reply}}}, 1);
   const bool is_unknown = reply.error && reply.error->code == Errc::commit_unknown;
   stage_.journal.require(!mismatch && !is_unknown, "the clone {} differs from its model: {}",
