@@ -151,7 +151,9 @@ class KeeperActor {
     } else {
       task.run = [folder, header = keeper_.probe_header()](Disk& disk) -> Result<DataFile> {
         REGROW_LET(file, DataFile::create(disk, folder, header, 0));
-        REGROW_TRY(disk.remove(file.description().path));
+        // The sweep for old files may have been quicker.
+        const Status removed = disk.remove(file.description().path);
+        if (!removed && removed.error().code != Errc::not_found) return Failure(removed.error());
         return file;
       };
     }
