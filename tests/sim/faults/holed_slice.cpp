@@ -26,6 +26,11 @@ bool change_slice(Bytes& reply, Change change) {
   return true;
 }
 
+void drop_all(wire::ArchiveSlice::Builder slice) {
+  slice.setFromLsn(slice.getToLsn());
+  slice.initBlocks(0);
+}
+
 Bytes without_a_link(ByteView block, DatabaseId database, Lsn end) {
   Bytes scratch;
   std::vector<LogRecord> records;
@@ -46,15 +51,12 @@ Bytes without_a_link(ByteView block, DatabaseId database, Lsn end) {
 
 }  // namespace
 
-bool drop_cover(Bytes& reply) {
-  return change_slice(reply, [](wire::ArchiveSlice::Builder slice) {
-    slice.setFromLsn(slice.getToLsn());
-    slice.initBlocks(0);
-  });
-}
+bool drop_cover(Bytes& reply) { return change_slice(reply, drop_all); }
 
 bool drop_linked_records(Bytes& reply, DatabaseId database) {
   return change_slice(reply, [&](wire::ArchiveSlice::Builder slice) {
+    // Unsorted log cannot lose a record without shifting the LSNs of the rest.
+    if (slice.getIsLog()) return drop_all(slice);
     auto blocks = slice.getBlocks();
     for (unsigned i = 0; i < blocks.size(); ++i)
       blocks.set(i, as_data(without_a_link(view_of(blocks[i].asReader()), database, Lsn{slice.getToLsn()})));
