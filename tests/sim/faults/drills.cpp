@@ -110,6 +110,10 @@ bool is_refused(Stage& stage, const Machine& daemon, Identity identity, Fill fil
     fill(out);
   });
   const auto has_error = [](typename Reply::Reader reply) -> Result<bool> { return reply.isError(); };
+  // The node may call itself healed before it has missed a daemon that has just gone down.
+  const auto is_serving = [&] { return daemon.is_serving(); };
+  stage.journal.require(is_serving() || stage.cluster.run_until(is_serving, Cluster::kPatience),
+                        "{} stays down", daemon.name());
   const Result<Bytes> reply = stage.cluster.world().call(daemon.address(), std::move(request));
   return reply && decode_message<Reply>(*reply, has_error).value_or(false);
 }
