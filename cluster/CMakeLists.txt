@@ -1,4 +1,5 @@
 regrow_component(regrow_client FOLDERS client USES regrow_common PkgConfig::ZMQ)
+target_include_directories(regrow_client PUBLIC client/include)
 regrow_component(regrow_tpcc FOLDERS tpcc USES regrow_client)
 pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3)
 regrow_component(regrow_cli FOLDERS cli chaos bench USES regrow_tpcc PkgConfig::FUSE)

@@ -23,6 +23,8 @@ regrow_test(test_node unit/node regrow_node regrow_sim_ports)
 regrow_test(test_archiver unit/archiver regrow_archiver_actors regrow_sim_ports)
 regrow_test(test_backupd unit/backupd regrow_backupd_actors regrow_archiver_actors regrow_node regrow_sim_ports)
 regrow_test(test_client unit/client regrow_cli)
+set_source_files_properties(unit/client/tuple_test.cpp PROPERTIES COMPILE_DEFINITIONS
+                            REGROW_TUPLE_VECTORS="${CMAKE_CURRENT_SOURCE_DIR}/unit/client/tuple_vectors.txt")
 regrow_test(test_tpcc unit/tpcc regrow_tpcc)
 regrow_test(test_bench_parts unit/bench regrow_cli)
 regrow_test(test_paper paper regrow_node regrow_archiver_actors regrow_backupd_actors regrow_sim_ports)
