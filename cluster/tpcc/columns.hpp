@@ -1,6 +1,5 @@
 #pragma once
 
-#include <algorithm>
 #include <array>
 #include <chrono>
 #include <cstdint>
@@ -27,38 +26,20 @@ inline Date current_date() {
   return std::chrono::duration_cast<std::chrono::microseconds>(now).count();
 }
 
-template <class T, std::endian order>
-class Integer {
+// Little-endian, so that the node can add to it.
+template <class T>
+class Number {
  public:
-  Integer() = default;
-  Integer(T value) {
-    store(bytes_.data(), value);
-    reorder(bytes_);
-  }
+  Number() = default;
+  Number(T value) { store(bytes_.data(), value); }
 
-  T get() const {
-    auto bytes = bytes_;
-    reorder(bytes);
-    return regrow::load<T>(bytes.data());
-  }
+  T get() const { return regrow::load<T>(bytes_.data()); }
   operator T() const { return get(); }
   void operator+=(std::int64_t delta) { *this = static_cast<T>(get() + delta); }
 
  private:
-  static void reorder(std::array<char, sizeof(T)>& bytes) {
-    if constexpr (order != std::endian::native) std::reverse(bytes.begin(), bytes.end());
-  }
-
   std::array<char, sizeof(T)> bytes_{};
 };
-
-// In a value, where the node can add to it.
-template <class T>
-using Number = Integer<T, std::endian::little>;
-
-// In a key, where byte order must be numeric order.
-template <class T>
-using Ordered = Integer<T, std::endian::big>;
 
 // Padded with zeroes. What does not fit is cut off.
 template <std::size_t width>
@@ -77,7 +58,7 @@ struct Text {
 template <class T>
 inline constexpr std::size_t kStoredBytes = std::is_empty_v<T> ? 0 : sizeof(T);
 
-// The stored form of a column, a key or a row. It lives as long as `stored` does.
+// The stored form of a column or a row. It lives as long as `stored` does.
 template <class T>
 ByteView bytes_of(const T& stored) {
   static_assert(alignof(T) == 1 && std::is_trivially_copyable_v<T>);

@@ -20,7 +20,7 @@ struct Digest {
 
 // Of items, each as often as it was sold.
 struct Sales {
-  void add(Ordered<ItemId> item, std::int64_t quantity, std::int64_t lines, std::int64_t remote_lines) {
+  void add(Number<ItemId> item, std::int64_t quantity, std::int64_t lines, std::int64_t remote_lines) {
     units.add(bytes_of(item), quantity);
     orders.add(bytes_of(item), lines);
     remote_orders.add(bytes_of(item), remote_lines);
@@ -72,7 +72,7 @@ std::string describe(OrderKey key) {
 }
 
 Bytes name_entry(const CustomerByName::Key& key, const CustomerByName& row) {
-  return Bytes(bytes_of(key)).append(bytes_of(row));
+  return pack_key(key).append(bytes_of(row));
 }
 
 // Wraps round, so that damaged amounts give a violation rather than an overflow.
@@ -130,7 +130,7 @@ class Checker {
       const auto stock = stock_.require(key);
       if (!stock) continue;
       if (stock->quantity < kMinStock || stock->quantity > kMaxStock) {
-        stock_.complain("has an impossible quantity in row", bytes_of(key));
+        stock_.complain("has an impossible quantity in row", pack_key(key));
       }
       totals.by_stock.add(item, stock->ytd, stock->order_count, stock->remote_count);
     }
@@ -189,7 +189,7 @@ class Checker {
     }
     district_.last_order = key.id;
     ++district_.orders;
-    district_.order_index.add(bytes_of(OrderByCustomer::Key{{key.district, order.customer.get()}, key.id}));
+    district_.order_index.add(pack_key(OrderByCustomer::Key{{key.district, order.customer.get()}, key.id}));
 
     const bool is_new = new_orders_.take(key).has_value();
     if (is_new) {
@@ -203,7 +203,7 @@ class Checker {
     std::int64_t lines = 0;
     Cents delivered = 0;
     while (const auto line = lines_.take(key)) {
-      if (line->key.number != ++lines) lines_.complain("has a gap before row", bytes_of(line->key));
+      if (line->key.number != ++lines) lines_.complain("has a gap before row", pack_key(line->key));
       if (line->row.delivery_date != 0) delivered += line->row.amount;
       check_line(line->key, line->row, order);
     }
@@ -213,7 +213,7 @@ class Checker {
     if (is_customer(order.customer)) {
       district_.customers[order.customer - 1].delivered += delivered;
     } else {
-      orders_.complain("names no customer in row", bytes_of(key));
+      orders_.complain("names no customer in row", pack_key(key));
     }
   }
 
@@ -222,7 +222,7 @@ class Checker {
       violate(findings_[Condition::delivery_date], "{} line {}", describe(key.order), key.number);
     }
     if (!is_warehouse(line.supplier)) {
-      lines_.complain("names no warehouse in row", bytes_of(key));
+      lines_.complain("names no warehouse in row", pack_key(key));
     } else if (key.order.id > setup_.customers) {  // The stock counters leave out the orders of the load.
       const bool remote = line.supplier != key.order.district.warehouse;
       totals_[line.supplier - 1].by_lines.add(line.item.get(), line.quantity, 1, remote ? 1 : 0);
@@ -235,7 +235,7 @@ class Checker {
       const DistrictKey at = payment.paid_at;
       if (!is_customer(payment.customer) || !is_warehouse(at.warehouse) || at.number < 1 ||
           at.number > kDistricts) {
-        history_.complain("names no customer or no district in row", bytes_of(entry->key));
+        history_.complain("names no customer or no district in row", pack_key(entry->key));
         continue;
       }
       totals_[at.warehouse - 1].paid[at.number - 1] += payment.amount;
@@ -265,7 +265,7 @@ class Checker {
     while (const auto entry = name_index_.take(key)) names.add(name_entry(entry->key, entry->row));
     expect_same(Condition::name_index, key, names, district_.name_index);
     Digest orders;
-    while (const auto entry = order_index_.take(key)) orders.add(bytes_of(entry->key));
+    while (const auto entry = order_index_.take(key)) orders.add(pack_key(entry->key));
     expect_same(Condition::order_index, key, orders, district_.order_index);
   }
 

@@ -32,7 +32,7 @@ struct PaymentInput {
   std::int32_t amount = 0;
   // These make the history row's key unique.
   std::uint32_t run = 0;
-  std::uint64_t sequence = 0;
+  std::int64_t sequence = 0;
 };
 
 struct DeliveryInput {
@@ -70,7 +70,7 @@ class InputGenerator {
   Setup setup_;
   int clients_;
   Random random_;
-  std::uint64_t payments_ = 0;
+  std::int64_t payments_ = 0;
 };
 
 }  // namespace regrow::tpcc

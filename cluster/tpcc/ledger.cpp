@@ -35,8 +35,8 @@ void for_each_field(LedgerEntry& entry, const Use& use) {
 
 DistrictId number_in(DistrictId field) { return field; }
 
-template <class T, std::endian order>
-T number_in(Integer<T, order> field) {
+template <class T>
+T number_in(Number<T> field) {
   return field;
 }
 

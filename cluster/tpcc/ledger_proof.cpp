@@ -42,8 +42,8 @@ class Claims {
 
   template <class Row>
   void expect(const typename Row::Key& key, const Row& row, Columns columns) {
-    evidence_.push_back({Row::kTable, Bytes(bytes_of(key)), columns,
-                         Bytes(bytes_of(row).substr(columns.offset, columns.length))});
+    evidence_.push_back(
+        {Row::kTable, pack_key(key), columns, Bytes(bytes_of(row).substr(columns.offset, columns.length))});
   }
 
   void add_evidence(const NewOrderEntry& entry) {

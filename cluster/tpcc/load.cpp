@@ -128,7 +128,7 @@ Result<LoadResult> write_rows(const std::string& address, const LoadOptions& opt
     return writer.put(table, key, value);
   }));
   REGROW_TRY(writer.flush());
-  REGROW_TRY(writer.put(Table::setup, bytes_of(Setup::Key{}), bytes_of(setup)));
+  REGROW_TRY(writer.put(Table::setup, pack_key(Setup::Key{}), bytes_of(setup)));
   REGROW_TRY(writer.flush());
   if (options.on_progress) options.on_progress({"loading", expected, expected});
   return writer.committed();

@@ -34,7 +34,7 @@ Stock::Key NewOrderProfile::stock_key(std::size_t line) const {
 
 // An order may name an item twice. Its stock row is then read once, and each line sees the changes so far.
 bool NewOrderProfile::shares_stock_with_previous(std::size_t rank) const {
-  return rank > 0 && bytes_of(stock_key(by_stock_[rank])) == bytes_of(stock_key(by_stock_[rank - 1]));
+  return rank > 0 && pack_key(stock_key(by_stock_[rank])) == pack_key(stock_key(by_stock_[rank - 1]));
 }
 
 // From this district's S_DIST to the end of the row: one get is cheaper than two narrower ones.

@@ -49,13 +49,13 @@ class Population {
  private:
   template <class Row>
   Status emit(const typename Row::Key& key, const Row& row) {
-    return sink_(Row::kTable, bytes_of(key), bytes_of(row));
+    return sink_(Row::kTable, pack_key(key), bytes_of(row));
   }
 
   template <class Row>
   Status emit_sorted(std::vector<std::pair<typename Row::Key, Row>>& rows) {
     std::sort(rows.begin(), rows.end(), [](const auto& left, const auto& right) {
-      return bytes_of(left.first) < bytes_of(right.first);
+      return pack_key(left.first) < pack_key(right.first);
     });
     for (const auto& [key, row] : rows) REGROW_TRY(emit(key, row));
     return {};

@@ -20,37 +20,37 @@ class RowRequests {
   template <class Row>
   void get(const typename Row::Key& key, Columns columns, Lock lock = Lock::shared,
            client::Required required = client::Required::yes) {
-    batch_.get(name_of(Row::kTable), bytes_of(key), {slice_of(columns), lock == Lock::exclusive, required});
+    batch_.get(name_of(Row::kTable), pack_key(key), {slice_of(columns), lock == Lock::exclusive, required});
   }
 
   // The rows whose keys begin with `prefix`.
   template <class Row, class Prefix>
   void scan(const Prefix& prefix, Columns columns, client::ScanOptions options = {}) {
     options.slice = slice_of(columns);
-    batch_.scan(name_of(Row::kTable), client::KeyRange::with_prefix(bytes_of(prefix)), options);
+    batch_.scan(name_of(Row::kTable), client::KeyRange::with_prefix(pack_key(prefix)), options);
   }
 
   template <class Row>
   void insert(const typename Row::Key& key, const Row& row) {
-    batch_.insert(name_of(Row::kTable), bytes_of(key), bytes_of(row), client::Required::yes);
+    batch_.insert(name_of(Row::kTable), pack_key(key), bytes_of(row), client::Required::yes);
   }
 
   // Stores these columns of `row`.
   template <class Row>
   void patch(const typename Row::Key& key, const Row& row, Columns columns) {
-    batch_.patch(name_of(Row::kTable), bytes_of(key), columns.offset,
+    batch_.patch(name_of(Row::kTable), pack_key(key), columns.offset,
                  bytes_of(row).substr(columns.offset, columns.length), client::Required::yes);
   }
 
   template <class Row>
   void add(const typename Row::Key& key, Columns column, std::int64_t delta) {
-    batch_.add(name_of(Row::kTable), bytes_of(key), {column.offset, column.length}, delta,
+    batch_.add(name_of(Row::kTable), pack_key(key), {column.offset, column.length}, delta,
                client::Required::yes);
   }
 
   template <class Row>
   void del(const typename Row::Key& key) {
-    batch_.del(name_of(Row::kTable), bytes_of(key), client::Required::yes);
+    batch_.del(name_of(Row::kTable), pack_key(key), client::Required::yes);
   }
 
  private:
@@ -86,7 +86,7 @@ class RowAnswers {
   template <class Row>
   typename Row::Key read(const client::Row& row, Row& into, Columns columns) {
     typename Row::Key key;
-    expect<Row>(decode(row.key, key) && decode(row.value, into, columns));
+    expect<Row>(unpack_key(row.key, key) && decode(row.value, into, columns));
     return key;
   }
 

@@ -3,9 +3,9 @@
 #include <array>
 #include <string_view>
 
-#include "cluster/tpcc/columns.hpp"
+#include "cluster/tpcc/keys.hpp"
 
-// The tables. Each struct here is a byte layout: a row's key is its `Key`, and its value is the row itself.
+// The tables. A row's key is the tuple of its `Key`, and its value has the byte layout of the row itself.
 // Columns that a transaction changes together are adjacent, so that one patch covers them.
 namespace regrow::tpcc {
 
@@ -42,27 +42,32 @@ inline constexpr std::string_view kBadCredit = "BC";
 inline constexpr std::string_view kGoodCredit = "GC";
 
 struct WarehouseKey {
-  Ordered<WarehouseId> warehouse;
+  Number<WarehouseId> warehouse;
+  static constexpr std::tuple kParts{&WarehouseKey::warehouse};
 };
 
 struct DistrictKey {
-  Ordered<WarehouseId> warehouse;
+  Number<WarehouseId> warehouse;
   DistrictId number = 0;
+  static constexpr std::tuple kParts{&DistrictKey::warehouse, &DistrictKey::number};
 };
 
 struct CustomerKey {
   DistrictKey district;
-  Ordered<CustomerId> id;
+  Number<CustomerId> id;
+  static constexpr std::tuple kParts{&CustomerKey::district, &CustomerKey::id};
 };
 
 struct LastNameKey {
   DistrictKey district;
   Text<16> last;
+  static constexpr std::tuple kParts{&LastNameKey::district, &LastNameKey::last};
 };
 
 struct OrderKey {
   DistrictKey district;
-  Ordered<OrderId> id;
+  Number<OrderId> id;
+  static constexpr std::tuple kParts{&OrderKey::district, &OrderKey::id};
 };
 
 struct Address {
@@ -120,7 +125,8 @@ struct CustomerByName {
   struct Key {
     LastNameKey name;
     Text<16> first;
-    Ordered<CustomerId> id;
+    Number<CustomerId> id;
+    static constexpr std::tuple kParts{&Key::name, &Key::first, &Key::id};
   };
 
   Text<2> credit;
@@ -132,8 +138,9 @@ struct History {
   static constexpr Table kTable = Table::history;
   struct Key {
     DistrictKey customer_district;
-    Ordered<std::uint32_t> run;
-    Ordered<std::uint64_t> sequence;
+    Number<std::uint32_t> run;
+    Number<std::int64_t> sequence;
+    static constexpr std::tuple kParts{&Key::customer_district, &Key::run, &Key::sequence};
   };
 
   Number<CustomerId> customer;
@@ -165,7 +172,8 @@ struct OrderByCustomer {
   static constexpr Table kTable = Table::order_by_customer;
   struct Key {
     CustomerKey customer;
-    Ordered<OrderId> order;
+    Number<OrderId> order;
+    static constexpr std::tuple kParts{&Key::customer, &Key::order};
   };
 };
 
@@ -174,6 +182,7 @@ struct OrderLine {
   struct Key {
     OrderKey order;
     std::uint8_t number = 0;
+    static constexpr std::tuple kParts{&Key::order, &Key::number};
   };
 
   Number<ItemId> item;
@@ -187,7 +196,8 @@ struct OrderLine {
 struct Item {
   static constexpr Table kTable = Table::item;
   struct Key {
-    Ordered<ItemId> id;
+    Number<ItemId> id;
+    static constexpr std::tuple kParts{&Key::id};
   };
 
   Number<std::uint32_t> image;
@@ -199,8 +209,9 @@ struct Item {
 struct Stock {
   static constexpr Table kTable = Table::stock;
   struct Key {
-    Ordered<WarehouseId> warehouse;
-    Ordered<ItemId> item;
+    Number<WarehouseId> warehouse;
+    Number<ItemId> item;
+    static constexpr std::tuple kParts{&Key::warehouse, &Key::item};
   };
 
   std::array<Text<24>, kDistricts> district_info;
@@ -217,6 +228,7 @@ struct Setup {
   static constexpr Table kTable = Table::setup;
   struct Key {
     std::uint8_t format_version = 1;
+    static constexpr std::tuple kParts{&Key::format_version};
   };
 
   Number<WarehouseId> warehouses;

@@ -14,7 +14,7 @@ bool is_plausible(const Setup& setup) {
 }  // namespace
 
 Result<Setup> read_setup(client::Operations& database) {
-  const auto row = database.get(name_of(Table::setup), bytes_of(Setup::Key{}));
+  const auto row = database.get(name_of(Table::setup), pack_key(Setup::Key{}));
   if (!row && row.error().code == Errc::unknown_table) {
     return fail(Errc::not_found,
                 "the database has no TPC-C tables; run `regrow tpcc load --warehouses W` first");

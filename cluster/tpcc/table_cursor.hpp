@@ -12,7 +12,7 @@ namespace regrow::tpcc {
 using RowStream = std::function<Result<const client::Row*>()>;
 using OpenTable = std::function<RowStream(Table)>;
 
-// Walks a whole table once, for a merge join. Rows that have the wrong width, and rows that are passed over
+// Walks a whole table once, for a merge join. Rows that are malformed, and rows that are passed over
 // because nothing asked for them, violate Condition::rows. It borrows `findings`.
 template <class Row>
 class TableCursor {
@@ -29,8 +29,9 @@ class TableCursor {
   // The next row whose key begins with `prefix`. Prefixes must be asked for in key order.
   template <class Prefix>
   std::optional<Entry> take(const Prefix& prefix) {
-    while (next_ && bytes_of(next_->key) < bytes_of(prefix)) pass_over();
-    if (!next_ || !bytes_of(next_->key).starts_with(bytes_of(prefix))) return std::nullopt;
+    const Bytes wanted = pack_key(prefix);
+    while (next_ && next_key_ < wanted) pass_over();
+    if (!next_ || !next_key_.starts_with(wanted)) return std::nullopt;
     const Entry entry = *next_;
     fetch();
     return entry;
@@ -39,14 +40,15 @@ class TableCursor {
   // The row with this key, whose absence violates Condition::rows.
   std::optional<Row> require(const typename Row::Key& key) {
     if (const auto entry = take(key)) return entry->row;
-    complain("lacks the row", bytes_of(key));
+    complain("lacks the row", pack_key(key));
     return std::nullopt;
   }
 
   // Passes over the rest of the rows that begin with `prefix`.
   template <class Prefix>
   void pass_through(const Prefix& prefix) {
-    while (next_ && bytes_of(next_->key).substr(0, sizeof prefix) <= bytes_of(prefix)) pass_over();
+    const Bytes last = pack_key(prefix);
+    while (next_ && (next_key_ < last || next_key_.starts_with(last))) pass_over();
   }
 
   std::uint64_t passed_over() const { return passed_over_; }
@@ -61,7 +63,7 @@ class TableCursor {
 
  private:
   void pass_over() {
-    complain("has the stray row", bytes_of(next_->key));
+    complain("has the stray row", next_key_);
     ++passed_over_;
     fetch();
   }
@@ -74,17 +76,19 @@ class TableCursor {
       if (!row || *row == nullptr) return;
       ++findings_.rows;
       Entry entry;
-      if (decode((*row)->key, entry.key) && decode((*row)->value, entry.row)) {
+      if (unpack_key((*row)->key, entry.key) && decode((*row)->value, entry.row)) {
         next_ = entry;
+        next_key_ = (*row)->key;
         return;
       }
-      complain("has the wrong width in row", (*row)->key);
+      complain("has the malformed row", (*row)->key);
     }
   }
 
   RowStream stream_;
   Findings& findings_;
   std::optional<Entry> next_;
+  Bytes next_key_;
   std::uint64_t passed_over_ = 0;
 };
 

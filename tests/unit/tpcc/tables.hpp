@@ -17,18 +17,18 @@ struct Tables {
   template <class Row>
   Row get(const typename Row::Key& key) {
     Row row;
-    REGROW_ASSERT(decode((*this)[Row::kTable].at(Bytes(bytes_of(key))), row));
+    REGROW_ASSERT(decode((*this)[Row::kTable].at(pack_key(key)), row));
     return row;
   }
 
   template <class Row>
   void put(const typename Row::Key& key, const Row& row) {
-    (*this)[Row::kTable][Bytes(bytes_of(key))] = bytes_of(row);
+    (*this)[Row::kTable][pack_key(key)] = bytes_of(row);
   }
 
   template <class Row>
   void erase(const typename Row::Key& key) {
-    REGROW_ASSERT((*this)[Row::kTable].erase(Bytes(bytes_of(key))) == 1);
+    REGROW_ASSERT((*this)[Row::kTable].erase(pack_key(key)) == 1);
   }
 
   template <class Row, class Change>
