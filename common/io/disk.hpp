@@ -40,6 +40,8 @@ class File {
 
   // Fills the buffers in order. Returns the bytes read, which are fewer only at the end of the file.
   virtual Result<std::size_t> read_scattered(std::uint64_t offset, std::span<const std::span<char>> into) = 0;
+  // Only advice: begins to bring these bytes into the OS cache, and does not wait for them.
+  virtual void read_ahead(std::uint64_t /*offset*/, std::size_t /*size*/) {}
   virtual Status write(std::uint64_t offset, ByteView bytes) = 0;
   // Makes the contents and the size durable. After one failure, every later call fails.
   virtual Status sync() = 0;

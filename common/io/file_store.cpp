@@ -163,6 +163,12 @@ class FolderStore final : public FileStore {
     return bytes;
   }
 
+  void read_ahead(const std::string& name, std::uint64_t offset, std::size_t size) override {
+    const Result<std::string> path = path_of(name);
+    if (!path) return;
+    if (const Result<OpenFile> open = open_files_->get(disk_, *path)) open->file->read_ahead(offset, size);
+  }
+
   Result<std::vector<Entry>> list(std::string_view suffix) override {
     REGROW_LET(names, disk_.list(folder_));
     std::vector<Entry> entries;

@@ -30,6 +30,8 @@ class FileStore {
   virtual Result<std::unique_ptr<Draft>> create(const std::string& name) = 0;
   // Exactly these bytes: a missing file gives not_found, and a short one corrupt.
   virtual Result<Bytes> read(const std::string& name, std::uint64_t offset, std::size_t size) = 0;
+  // Only advice, which does not wait: these bytes will be read soon. So one thread keeps many reads going.
+  virtual void read_ahead(const std::string& /*name*/, std::uint64_t /*offset*/, std::size_t /*size*/) {}
   // The files whose names end in `suffix`, sorted.
   virtual Result<std::vector<Entry>> list(std::string_view suffix) = 0;
   virtual Status remove(const std::string& name) = 0;

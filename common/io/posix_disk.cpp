@@ -51,6 +51,13 @@ class PosixFile final : public File {
     return total;
   }
 
+  void read_ahead(std::uint64_t offset, std::size_t size) override {
+    // To the kernel, a size of 0 means the rest of the file.
+    if (size > 0)
+      ::posix_fadvise(descriptor_.get(), static_cast<off_t>(offset), static_cast<off_t>(size),
+                      POSIX_FADV_WILLNEED);
+  }
+
   Status write(std::uint64_t offset, ByteView bytes) override {
     return posix::write_all(descriptor_, path_, offset, bytes);
   }
