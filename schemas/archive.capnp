@@ -58,6 +58,10 @@ struct ArchiveRequest {
     # Deletes a clone's archive. Answered with `durableLsn` 0, also if there is none. A database that is no
     # clone, or that has clones, gives `invalidArgument`. It ignores the epoch. Afterwards `attach` and `fork`
     # give `wrongIdentity` for that id.
+
+    findCommits @14 :CommitSearch;
+    # From a node that settles commits. Answered with `commitsFound`, or with `gap` if the archive lacks the log at
+    # `fromLsn`.
   }
 }
 
@@ -72,6 +76,7 @@ struct ArchiveReply {
     history @6 :History;
     pageRanges @7 :List(UInt32);
     verified @8 :Common.Verified;
+    commitsFound @9 :CommitsFound;
   }
 }
 
@@ -173,6 +178,23 @@ struct ArchiveStatus {
   origin @8 :Common.Origin;
   stretches @9 :List(Common.LsnRange);
   # All unbroken log, oldest first. The last is from `startLsn` to `durableLsn`. A clone's reach into its ancestors.
+}
+
+struct CommitSearch {
+  lsns @0 :Common.LsnRange;
+  stamps @1 :List(UInt64);   # Up to 4,096: common/format/commit_search.hpp.
+}
+
+struct CommitsFound {
+  reachedLsn @0 :UInt64;     # Every commit from `fromLsn` up to here was looked at. Ask again from here.
+  clockUs @1 :UInt64;        # No commit from there on has an earlier time.
+  commits @2 :List(Commit);
+
+  struct Commit {
+    stamp @0 :UInt64;
+    endLsn @1 :UInt64;
+    isRemote @2 :Bool;
+  }
 }
 
 struct HistoryQuery {

@@ -4,6 +4,30 @@
 # A frame may be a bundle: up to 1,024 requests, one after the other, each with its segment table. That is much
 # cheaper than a frame for each. A piece that cannot be parsed, or is past that limit, is answered with id 0, and the
 # rest of its frame is dropped. Once a connection has sent a bundle, its replies may come in bundles too.
+#
+# SETTLING A COMMIT WHOSE ANSWER WAS LOST
+#
+# This concerns `createTable`, `dropTable`, and a batch that commits a transaction which has sent, in any of its
+# batches, an operation other than get and scan. If any other transaction loses an answer, it has changed nothing:
+# report `transactionLost`. `Batch.token` plays no part.
+#
+# 1. The answer to each heartbeat has a `ticket`. Keep the newest, and note when its heartbeat was sent. Forget it
+#    when the connection breaks or is replaced, and on any `transactionLost` from the node.
+# 2. Put that ticket into the committing request. If there is none, or it is more than 5 s old, first send a
+#    heartbeat and await its answer. If it is more than 1 s old, use it, and send one heartbeat without waiting.
+# 3. A request is never sent twice. If the connection breaks after it may have left, or its answer cannot be
+#    parsed, make its receipt. That is the lower-case hex of these bytes, with little-endian numbers:
+#      the ticket | the request's id, 8 bytes | its timeoutMs, 4 bytes | the CRC-32 (as zlib's) of all before, 4 bytes
+# 4. Send `settle` with the receipt and the time that is left, on any connection to the database's current node.
+#      committed = true    It committed, and is as durable as if it had been acknowledged. Its results are lost.
+#      committed = false   It changed nothing, and never will. Report `transactionLost`. It may be run again.
+#      `busy`, `unavailable`, or no connection, or a broken one: ask again after 50 ms, until the deadline.
+#      any other error, or the deadline: report `commitUnknown` with the receipt.
+# 5. If the request's deadline passes without an answer, or the node itself answers `commitUnknown`, report that
+#    with the receipt. Any process may send `settle` later, any number of times.
+#
+# Any other error in answer to the committing request means that it did not commit. After `deadlock` and
+# `transactionLost` a client may run the whole transaction again.
 
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("regrow::wire");
@@ -17,10 +41,15 @@ struct Request {
   timeoutMs @1 :UInt32;
   # How long the request may wait for locks, pages and durability. 0 means without limit.
 
+  ticket @16 :Data;
+  # Makes it possible to settle this request's commit. Without one it commits all the same. With one, it is rolled
+  # back with `transactionLost` if the ticket is another connection's, if a `settle` has voided it, or if by the
+  # node's clock the ticket is more than `timeoutMs` (unless that is 0) plus 60 s old at the commit.
+
   union {
     heartbeat @2 :Void;
-    # Answered with `done`. A connection that is silent for 10 s loses its open transactions, so a client
-    # sends this every second in which it has some, or awaits a reply, and sends nothing else.
+    # Answered with `done` and a `ticket`. A connection that is silent for 10 s loses its open transactions, so a
+    # client sends this every second in which it has some, or awaits a reply, and sends nothing else.
 
     batch @3 :Batch;
     createTable @4 :Text; # 1 to 128 bytes of UTF-8 without control characters.
@@ -52,6 +81,17 @@ struct Request {
     mark @15 :Text;
     # Names this point of the log, for clones. The name is as a table's. Answered with `marked` once the archiver
     # has it, or with `commitUnknown` if it is in the log, and the archiver is away or the time is up.
+
+    settle @17 :Text;
+    # Asks whether the request with this receipt committed, and is answered with `committed`. It needs the right to
+    # write. If that request is still on its way or running, its connection's tickets become void, so that it never
+    # commits. A transaction whose operations changed no row counts as not committed. An error decides nothing:
+    #   invalidArgument  the receipt is damaged
+    #   wrongIdentity    it is of another database
+    #   unavailable      this node is stopping, or was replaced by the one that gave the ticket
+    #   busy             1,024 of these wait on this connection, or 4,096 on the node
+    #   timeout          the log disk or the archiver, which is needed, did not answer in time
+    #   gap, corrupt     the log of that time is past retention, lost or damaged
   }
 }
 
@@ -67,7 +107,11 @@ struct Reply {
     backupId @7 :UInt64;
     transactions @9 :List(Admin.TransactionInfo);
     marked @10 :Marked;
+    committed @12 :Bool;
   }
+
+  ticket @11 :Data;
+  # Only in the answer to a heartbeat. Opaque, and at most 64 bytes.
 
   transactionOpen @8 :Bool;
   # Whether the batch's transaction is still open. A batch that is refused before it starts (a limit, an
@@ -126,6 +170,13 @@ struct Operation {
   required @12 :Bool;
   # Fail with `conditionFailed`, and so roll back, if a get, delete, patch or add finds no row, or if an
   # insert finds one.
+
+  skipLocked @13 :Bool;
+  # Only for a scan with `forUpdate`; otherwise `invalidArgument`. It returns, and locks, the rows that it can lock at
+  # once. It passes over those that another transaction has read or written, holds in a range, or waits for, and they
+  # do not count towards `limit`. It locks no range, so others may insert there, and a second scan may find more. An
+  # empty result does not show that the range is empty. It still waits for a lock on the whole table. `more` and paging
+  # are as for any scan.
 
   enum Kind {
     get @0;                # The part of the value in [offset, offset + length), cut to the value's size.

@@ -22,6 +22,7 @@ Batch::Index Batch::scan(std::string_view table, const KeyRange& range, const Sc
   operation.reverse = options.reverse;
   operation.for_update = options.for_update;
   operation.read_committed = options.read_committed;
+  operation.skip_locked = options.skip_locked;
   return size() - 1;
 }
 
@@ -66,6 +67,11 @@ void Batch::clear() {
   tables_.clear();
   operations_.clear();
   bytes_.clear();
+}
+
+bool Batch::writes() const {
+  return std::any_of(operations_.begin(), operations_.end(),
+                     [](const Operation& each) { return each.kind != Kind::get && each.kind != Kind::scan; });
 }
 
 Status Batch::validate() const {

@@ -39,6 +39,8 @@ struct ScanOptions {
   bool reverse = false;
   bool for_update = false;      // Take write locks.
   bool read_committed = false;  // Wait for writers, but keep no locks on rows.
+  // With for_update: pass over the rows that others have locked, and lock only those returned, not the range.
+  bool skip_locked = false;
 };
 
 // Operations that run in order, in one round trip. Each call copies its arguments, and returns the index of
@@ -65,6 +67,8 @@ class Batch {
   void clear();
   bool empty() const { return operations_.empty(); }
   std::size_t size() const { return operations_.size(); }
+  // Whether it has an operation other than get and scan.
+  bool writes() const;
   // Of its keys and values.
   std::size_t bytes() const { return bytes_.size(); }
 
@@ -88,6 +92,7 @@ class Batch {
     bool for_update = false;
     bool reverse = false;
     bool read_committed = false;
+    bool skip_locked = false;
     bool required = false;
     bool has_end = false;
     std::uint16_t table = 0;

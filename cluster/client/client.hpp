@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "cluster/client/operations.hpp"
+#include "cluster/client/receipt.hpp"
 #include "cluster/client/status.hpp"
 #include "cluster/client/transaction.hpp"
 
@@ -39,8 +40,9 @@ class Client final : public Operations {
   Transaction begin();
 
   // Calls `body`, which returns a Result or a Status, in a transaction, and commits unless it fails or ends
-  // the transaction itself. A deadlock victim is run again, with backoff, until the timeout has passed.
-  // Nothing else is retried.
+  // the transaction itself. It is run again, with backoff, until the timeout has passed, if it surely changed
+  // nothing and may succeed next time: after a deadlock, a lost connection or a restart of the node. It is
+  // never run again after Errc::commit_unknown.
   template <class Body>
   auto transact(Body&& body, const RequestOptions& options = {})
       -> std::invoke_result_t<Body&, Transaction&> {
@@ -54,6 +56,10 @@ class Client final : public Operations {
         options));
     return result;
   }
+
+  // Whether the commit that ended in Errc::commit_unknown took effect. False is final. `receipt` is from
+  // receipt_in, in any process. An error decides nothing.
+  Result<bool> settle(std::string_view receipt, std::optional<Duration> timeout = std::nullopt);
 
   Status create_table(std::string_view name);
   Status drop_table(std::string_view name);

@@ -43,6 +43,7 @@ Bytes BatchEncoder::encode(const BatchHeader& header, const Batch& batch) {
     out.setForUpdate(operation.for_update);
     out.setReverse(operation.reverse);
     out.setReadCommitted(operation.read_committed);
+    out.setSkipLocked(operation.skip_locked);
     out.setRequired(operation.required);
   };
 

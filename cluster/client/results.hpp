@@ -33,6 +33,16 @@ class Results {
   Results& operator=(const Results&) = delete;
   ~Results() = default;
 
+  // Of a batch that committed, as settling has shown, but whose answer was lost.
+  static Results of_lost_answer() {
+    Results results;
+    results.are_lost_ = true;
+    return results;
+  }
+  // If so, there are none. Only a batch that commits a transaction with writes can lose its results: to be
+  // sure of them, commit in a batch of its own.
+  bool are_lost() const { return are_lost_; }
+
   std::size_t size() const { return results_.size(); }
   const OperationResult& operator[](std::size_t index) const {
     REGROW_ASSERT(index < results_.size());
@@ -47,6 +57,7 @@ class Results {
   Bytes reply_;
   std::vector<Row> rows_;
   std::vector<OperationResult> results_;
+  bool are_lost_ = false;
 };
 
 }  // namespace regrow::client

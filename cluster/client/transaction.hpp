@@ -21,9 +21,10 @@ class Transaction final : public Operations {
   Transaction& operator=(Transaction&& other) noexcept;
   ~Transaction();
 
-  // Errc::commit_unknown means that it may or may not have committed. After any other error it has not.
+  // If the answer is lost, it finds out within the timeout whether it committed. Errc::commit_unknown means
+  // that it could not: see receipt_in. After any other error it has not committed.
   Status commit(const RequestOptions& options = {});
-  // Runs a last batch and commits, in one round trip.
+  // Runs a last batch and commits, in one round trip. See Results::are_lost.
   Result<Results> commit(const Batch& batch, const RequestOptions& options = {});
 
   // Does not wait for the node, and does nothing if the transaction is over.
