@@ -79,6 +79,15 @@ BOOST_AUTO_TEST_CASE(every_integer_type_packs_by_its_value) {
   BOOST_CHECK_THROW(pack(std::uint64_t{INT64_MAX} + 1), std::out_of_range);
 }
 
+BOOST_AUTO_TEST_CASE(unpacking_by_type_demands_exactly_those_types) {
+  const std::string key = pack(7, "a", Binary{"b"});
+  BOOST_TEST((unpack<std::int64_t, std::string, Binary>(key) == std::tuple(7, "a", Binary{"b"})));
+  BOOST_TEST((!unpack<std::int64_t, std::string, std::string>(key)));
+  BOOST_TEST((!unpack<std::int64_t, std::string>(key)));
+  BOOST_TEST((!unpack<std::int64_t, std::int64_t>(pack(7))));
+  BOOST_TEST(!unpack<std::string>("plain"));
+}
+
 BOOST_AUTO_TEST_SUITE_END()
 
 }  // namespace

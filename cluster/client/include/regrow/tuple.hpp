@@ -7,6 +7,7 @@
 #include <stdexcept>
 #include <string>
 #include <string_view>
+#include <tuple>
 #include <utility>
 #include <variant>
 #include <vector>
@@ -158,6 +159,18 @@ inline std::optional<Tuple> unpack(std::string_view key) {
   while (auto element = take(key)) tuple.push_back(std::move(*element));
   if (!key.empty()) return std::nullopt;
   return tuple;
+}
+
+// The elements by their types, as in unpack<std::int64_t, std::string>(key). Nothing, unless the key has
+// exactly these.
+template <detail::OneOf<Binary, std::string, std::int64_t>... Types>
+requires(sizeof...(Types) > 0) std::optional<std::tuple<Types...>> unpack(std::string_view key) {
+  std::optional<Tuple> tuple = unpack(key);
+  if (!tuple || tuple->size() != sizeof...(Types)) return std::nullopt;
+  auto next = tuple->begin();
+  if (!(std::holds_alternative<Types>(*next++) && ...)) return std::nullopt;
+  next = tuple->begin();
+  return std::tuple<Types...>{std::get<Types>(std::move(*next++))...};
 }
 
 }  // namespace regrow::tuple
