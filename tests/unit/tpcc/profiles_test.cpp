@@ -91,7 +91,7 @@ BOOST_AUTO_TEST_CASE(new_order_with_an_unknown_item_rolls_back) {
 }
 
 BOOST_AUTO_TEST_CASE(payment_by_each_path) {
-  std::uint64_t sequence = 0;
+  std::int64_t sequence = 0;
   for (const std::string_view credit : {kGoodCredit, kBadCredit}) {
     for (const bool by_name : {false, true}) {
       name_customer(9, "Ann", kGoodCredit);
