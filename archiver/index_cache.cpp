@@ -6,6 +6,7 @@ namespace regrow::archiver {
 namespace {
 
 constexpr std::uint64_t kRecentLookups = 16;
+constexpr std::size_t kMostIndexesAhead = 256;
 constexpr std::size_t kBookkeepingBytes = 256;
 
 }  // namespace
@@ -33,6 +34,16 @@ Result<std::shared_ptr<const Item>> IndexCache::get(const RunInfo& run, std::uin
 
 Result<std::shared_ptr<const RunDirectory>> IndexCache::get(const RunInfo& run) {
   return get<RunDirectory>(run, 0, [&] { return RunReader(store_, run).directory(); });
+}
+
+Result<std::shared_ptr<const RunDirectory>> IndexCache::get_and_expect_indexes(const RunInfo& run) {
+  return get<RunDirectory>(run, 0, [&] {
+    const RunReader reader(store_, run);
+    Result<RunDirectory> directory = reader.directory();
+    if (directory && directory->parts.size() <= kMostIndexesAhead)
+      reader.read_indexes_ahead(directory->parts);
+    return directory;
+  });
 }
 
 Result<std::shared_ptr<const RunIndex>> IndexCache::get(const RunInfo& run, const Part& part) {

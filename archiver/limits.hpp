@@ -22,8 +22,9 @@ inline constexpr std::size_t kMaxQueuedBackgroundLookups = 128;
 inline constexpr std::size_t kMaxQueuedInquiries = 128;
 inline constexpr std::size_t kMaxQueuedVerifications = 32;
 
-// The answers to urgent lookups that came together leave together, up to this many or the first large one.
-inline constexpr std::size_t kMaxRepliesTogether = 32;
+// Up to this many urgent lookups that came together are read together. Their answers leave together, up to
+// the first large one.
+inline constexpr std::size_t kMaxLookupsTogether = 32;
 inline constexpr std::size_t kLargeReplyBytes = 128 * kKiB;
 
 // Past these, appends wait.

@@ -38,7 +38,29 @@ std::span<const RunInfo> runs_in(const std::vector<RunInfo>& runs, LsnRange lsns
                                       [&](const RunInfo& run) { return run.lsns.begin < lsns.end; })};
 }
 
-// Makes one slice: looks for images from the newest log back, then gathers from the oldest log on.
+// What the parent logged after the fork has LSNs that the clone uses too, so no replay could tell it apart.
+Result<Bytes> cut_at_fork(const RunReader& reader, const PendingSlice& pending,
+                          const PendingSlice::Read& read, ByteView extent) {
+  Bytes kept;
+  Bytes scratch;
+  for (const BlockEntry& entry : read.blocks) {
+    const ByteView stored = extent.substr(entry.offset - read.blocks.front().offset, entry.size);
+    if (entry.newest_lsn < pending.fork) {
+      kept += stored;
+      continue;
+    }
+    REGROW_LET(contents, reader.naming_file(open_block(stored, read.run.database, scratch)));
+    RunBlockBuilder block;
+    REGROW_TRY(reader.naming_file(for_each_run_record(contents, [&](const LogRecord& record) {
+      if (record.lsn < pending.fork && pending.pages.contains(record.page))
+        block.add(record.lsn, record.encoded);
+    })));
+    if (!block.contents().empty()) append_block(kept, read.run.database, Codec::lz4, block.contents());
+  }
+  return kept;
+}
+
+// Plans one slice: looks for images from the newest log back, then gathers from the oldest log on.
 class SliceBuilder {
  public:
   SliceBuilder(FileStore& store, IndexCache& indexes, const Ancestor& source, const Lookup& lookup, Lsn end,
@@ -53,7 +75,7 @@ class SliceBuilder {
         plan_(lookup.pages, {lookup.lsns.begin, end}),
         chained_(archive_.workspaces.size()) {}
 
-  Result<Slice> build() {
+  Result<PendingSlice> build() {
     if (plan_.is_narrow()) REGROW_TRY(find_images());
     covered_ = plan_.needed_lsns().begin;
     for (const RunInfo& run : runs_in(*archive_.runs, {covered_, end_})) {
@@ -67,7 +89,7 @@ class SliceBuilder {
       add_workspace(*archive_.workspaces[number], chained_[number]);
     }
     slice_.lsns = {lookup_.lsns.begin, covered_};
-    return std::move(slice_);
+    return PendingSlice{std::move(slice_), std::move(reads_), lookup_.pages, fork_};
   }
 
   const std::optional<RunInfo>& damaged_run() const { return damaged_run_; }
@@ -93,7 +115,7 @@ class SliceBuilder {
   // full. Gives whether there was one.
   template <class Visit>
   Result<bool> probe(const RunInfo& run, std::uint64_t from_offset, Visit visit) {
-    REGROW_LET(directory, noting_damage(run, indexes_.get(run)));
+    REGROW_LET(directory, noting_damage(run, indexes_.get_and_expect_indexes(run)));
     bool probed = false;
     for (const Part& part : directory->parts_of(plan_.pages())) {
       if (part.index_at <= from_offset || part.newest_lsn < lookup_.lsns.begin) continue;
@@ -132,14 +154,15 @@ class SliceBuilder {
   Status add_run(const RunInfo& run) {
     const std::uint64_t resume = resume_offset(run, lookup_);
     REGROW_LET(probed, probe(run, resume, [&](const RunIndex& index) {
-                 return add_blocks(run, index.blocks_of(plan_.pages()), resume);
+                 add_blocks(run, index.blocks_of(plan_.pages()), resume);
+                 return Status();
                }));
     if (probed && !plan_.is_narrow()) ++slice_.runs_probed;
     if (!slice_.more) covered_ = std::min(run.lsns.end, end_);
     return {};
   }
 
-  Status add_blocks(const RunInfo& run, std::span<const BlockEntry> blocks, std::uint64_t resume) {
+  void add_blocks(const RunInfo& run, std::span<const BlockEntry> blocks, std::uint64_t resume) {
     auto next = std::partition_point(blocks.begin(), blocks.end(),
                                      [&](const BlockEntry& block) { return block.offset < resume; });
     const auto needed = [&](const BlockEntry& block) { return plan_.needs(block, run.lsns.begin); };
@@ -151,33 +174,10 @@ class SliceBuilder {
       }
       const auto first = next;
       for (; next != blocks.end() && !is_full() && needed(*next); ++next) bytes_ += next->size;
-      REGROW_LET(extent, noting_damage(run, RunReader(store_, run).blocks({first, next})));
-      if (run.lsns.end > fork_) REGROW_TRY(noting_damage(run, cut_at_fork(run, {first, next}, extent)));
-      slice_.extents.push_back(std::move(extent));
+      RunReader(store_, run).read_ahead({first, next});
+      reads_.push_back({slice_.extents.size(), run, {first, next}});
+      slice_.extents.emplace_back();
     }
-    return {};
-  }
-
-  // What the parent logged after the fork has LSNs that the clone uses too, so no replay could tell it apart.
-  Status cut_at_fork(const RunInfo& run, std::span<const BlockEntry> blocks, Bytes& extent) const {
-    const RunReader reader(store_, run);
-    Bytes kept;
-    Bytes scratch;
-    for (const BlockEntry& entry : blocks) {
-      const ByteView stored = ByteView(extent).substr(entry.offset - blocks.front().offset, entry.size);
-      if (entry.newest_lsn < fork_) {
-        kept += stored;
-        continue;
-      }
-      REGROW_LET(contents, reader.naming_file(open_block(stored, run.database, scratch)));
-      RunBlockBuilder block;
-      REGROW_TRY(reader.naming_file(for_each_run_record(contents, [&](const LogRecord& record) {
-        if (record.lsn < fork_ && plan_.pages().contains(record.page)) block.add(record.lsn, record.encoded);
-      })));
-      if (!block.contents().empty()) append_block(kept, run.database, Codec::lz4, block.contents());
-    }
-    extent = std::move(kept);
-    return {};
   }
 
   // A slice takes a workspace's records in LSN order, so it needs no cursor to end among them.
@@ -230,6 +230,7 @@ class SliceBuilder {
   LookupPlan plan_;
   std::vector<std::vector<Slot>> chained_;  // For each workspace, what its chains gave to a narrow lookup.
   Slice slice_;
+  std::vector<PendingSlice::Read> reads_;
   Lsn covered_;
   std::size_t bytes_ = 0;
   std::optional<RunInfo> damaged_run_;
@@ -248,7 +249,7 @@ std::vector<ByteView> Slice::blocks() const {
   return all;
 }
 
-Result<Slice> ArchiveReader::read(const Lineage& lineage, const Lookup& lookup) {
+Result<PendingSlice> ArchiveReader::begin(const Lineage& lineage, const Lookup& lookup) {
   damaged_run_.reset();
   if (lookup.pages.end < lookup.pages.begin) {
     return fail(Errc::invalid_argument, "the lookup's pages {} to {} are backwards; put the lower one first",
@@ -263,7 +264,7 @@ Result<Slice> ArchiveReader::read(const Lineage& lineage, const Lookup& lookup) 
   const Lsn wanted_end =
       std::max(lookup.lsns.begin, std::min(lookup.lsns.end, lineage.front().archive->end()));
   if (wanted_end == lookup.lsns.begin || lookup.pages.empty()) {
-    return Slice{.lsns = {lookup.lsns.begin, wanted_end}, .owner = archive.identity.database};
+    return PendingSlice{{.lsns = {lookup.lsns.begin, wanted_end}, .owner = archive.identity.database}};
   }
   const Lsn end = std::min(wanted_end, source.until);
   if (archive.end() < end) {
@@ -274,13 +275,33 @@ Result<Slice> ArchiveReader::read(const Lineage& lineage, const Lookup& lookup) 
   }
   indexes_.begin_lookup();
   SliceBuilder builder(store_, indexes_, source, lookup, end, slice_bytes_);
-  Result<Slice> slice = builder.build();
+  Result<PendingSlice> pending = builder.build();
   damaged_run_ = builder.damaged_run();
-  if (slice) {
-    slice->more = slice->more || end < wanted_end;
-    slice->owner = archive.identity.database;
+  if (pending) {
+    pending->slice.more = pending->slice.more || end < wanted_end;
+    pending->slice.owner = archive.identity.database;
   }
-  return slice;
+  return pending;
+}
+
+Result<Slice> ArchiveReader::finish(PendingSlice pending) {
+  damaged_run_.reset();
+  for (const PendingSlice::Read& read : pending.reads) {
+    const RunReader reader(store_, read.run);
+    Result<Bytes> extent = reader.blocks(read.blocks);
+    if (extent && read.run.lsns.end > pending.fork) extent = cut_at_fork(reader, pending, read, *extent);
+    if (!extent) {
+      if (shows_damage(extent.error())) damaged_run_ = read.run;
+      return Failure(extent.error());
+    }
+    pending.slice.extents[read.extent] = std::move(*extent);
+  }
+  return std::move(pending.slice);
+}
+
+Result<Slice> ArchiveReader::read(const Lineage& lineage, const Lookup& lookup) {
+  REGROW_LET(pending, begin(lineage, lookup));
+  return finish(std::move(pending));
 }
 
 }  // namespace regrow::archiver

@@ -66,6 +66,16 @@ Result<Bytes> RunReader::blocks(std::span<const BlockEntry> entries) const {
   return std::move(bytes);
 }
 
+void RunReader::read_ahead(std::span<const BlockEntry> entries) const {
+  const std::uint64_t begin = entries.front().offset;
+  store_.read_ahead(run_.file_name(), begin, entries.back().offset + entries.back().size - begin);
+}
+
+void RunReader::read_indexes_ahead(std::span<const Part> parts) const {
+  const std::string name = run_.file_name();
+  for (const Part& part : parts) store_.read_ahead(name, part.index_at, part.end - part.index_at);
+}
+
 Result<std::vector<EventBlockEntry>> RunReader::event_index(const Chapter& chapter) const {
   REGROW_LET(contents, read_contents(chapter.index_at, chapter.ranges_at));
   return naming_file(decode_event_index(contents, chapter));

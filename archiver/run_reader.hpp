@@ -27,6 +27,9 @@ class RunReader {
   Result<RunIndex> index(const Part& part) const;
   // Adjacent blocks as they are stored, in one read.
   Result<Bytes> blocks(std::span<const BlockEntry> entries) const;
+  // Tell the store that those blocks, or those parts' indexes, will be read soon.
+  void read_ahead(std::span<const BlockEntry> entries) const;
+  void read_indexes_ahead(std::span<const Part> parts) const;
 
   Result<std::vector<EventBlockEntry>> event_index(const Chapter& chapter) const;
   // The contents.

@@ -42,21 +42,44 @@ Result<Images> ImageReader::read(const Backup& backup, PageRange pages) {
   return images;
 }
 
-Result<const ImageReader::CachedRange*> ImageReader::locate(const Backup& backup, std::uint32_t range) {
-  const DatabaseId database = backup.owner();
-  const std::size_t slot = (backup.checksum % slots_ + range) % slots_;
-  if (const auto found = cache_.find(slot); found != cache_.end()) {
-    const CachedRange& cached = found->second;
-    if (cached.backup_checksum == backup.checksum && range_of(cached.index.pages.begin) == range) {
-      return &cached;
+void ImageReader::read_ahead(std::span<const Wanted> pages) {
+  std::vector<Wanted> without_index;
+  for (const auto& [backup, page] : pages) {
+    if (page.value >= backup->page_count) continue;
+    if (const CachedRange* range = find(*backup, range_of(page))) {
+      read_block_ahead(*range, page);
+    } else if (const Result<RangeEntry> entry = read_range_entry(files_, *backup, range_of(page))) {
+      files_.read_ahead(backup->image_name(entry->image), entry->offset, kRangeIndexBytes);
+      without_index.push_back({backup, page});
     }
   }
+  for (const auto& [backup, page] : without_index) {
+    if (const auto range = locate(*backup, range_of(page))) read_block_ahead(**range, page);
+  }
+}
 
+void ImageReader::read_block_ahead(const CachedRange& range, PageId page) {
+  const std::uint32_t block = range.index.block_of(page);
+  files_.read_ahead(image_name(range.owner, range.entry.image),
+                    range.entry.offset + range.index.offset_of(block), range.index.block_bytes[block]);
+}
+
+const ImageReader::CachedRange* ImageReader::find(const Backup& backup, std::uint32_t range) const {
+  const auto found = cache_.find(slot_of(backup, range));
+  if (found == cache_.end()) return nullptr;
+  const CachedRange& cached = found->second;
+  return cached.backup_checksum == backup.checksum && range_of(cached.index.pages.begin) == range ? &cached
+                                                                                                  : nullptr;
+}
+
+Result<const ImageReader::CachedRange*> ImageReader::locate(const Backup& backup, std::uint32_t range) {
+  if (const CachedRange* cached = find(backup, range)) return cached;
+  const DatabaseId database = backup.owner();
   const Result<RangeEntry> entry = read_range_entry(files_, backup, range);
   if (!entry) return unreadable(backup, backup.file_name(), entry.error());
   const Result<RangeIndex> index = read_index(backup, range, *entry);
   if (!index) return unreadable(backup, image_name(database, entry->image), index.error());
-  return &(cache_[slot] = {database, backup.checksum, *entry, *index});
+  return &(cache_[slot_of(backup, range)] = {database, backup.checksum, *entry, *index});
 }
 
 Result<RangeIndex> ImageReader::read_index(const Backup& backup, std::uint32_t range,

@@ -28,6 +28,13 @@ class ImageReader {
   // A damaged or missing file gives corrupt. Every error names its file.
   Result<Images> read(const Backup& backup, PageRange pages);
 
+  // Lets the disk work on the first page of many reads at once. Errors are left for those reads to find.
+  struct Wanted {
+    const Backup* backup;
+    PageId page;
+  };
+  void read_ahead(std::span<const Wanted> pages);
+
   std::size_t cached_ranges() const { return cache_.size(); }
 
  private:
@@ -38,9 +45,14 @@ class ImageReader {
     RangeIndex index;
   };
 
-  // The pointer lasts until the next call.
+  std::size_t slot_of(const Backup& backup, std::uint32_t range) const {
+    return (backup.checksum % slots_ + range) % slots_;
+  }
+  // These pointers last until the next call.
+  const CachedRange* find(const Backup& backup, std::uint32_t range) const;
   Result<const CachedRange*> locate(const Backup& backup, std::uint32_t range);
   Result<RangeIndex> read_index(const Backup& backup, std::uint32_t range, const RangeEntry& entry);
+  void read_block_ahead(const CachedRange& range, PageId page);
   Result<Bytes> read_blocks(const CachedRange& range, PageRange pages);
 
   FileStore& files_;

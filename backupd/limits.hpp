@@ -39,15 +39,11 @@ inline constexpr std::uint64_t kRollSlowdownInRestore = 4;
 inline constexpr std::size_t kFilesPerSweep = 4;
 inline constexpr std::uint64_t kVerifyStepBytes = 8 * kMiB;
 
-// Several, so that a disk works on several cold pages at once.
-inline constexpr std::size_t kPageReaders = 4;
-inline constexpr std::size_t kPagesBeforeNextReader = 8;
-
 // For each reader, at some 400 bytes a range.
-inline constexpr std::size_t kPageReaderCachedRanges = 65521;
+inline constexpr std::size_t kPageReaderCachedRanges = 262139;
 inline constexpr std::size_t kRangeReaderCachedRanges = 4093;
 
-inline constexpr std::size_t kMaxQueuedPageFetches = 1024;  // For each page reader.
+inline constexpr std::size_t kMaxQueuedPageFetches = 4096;
 inline constexpr std::size_t kMaxQueuedRangePages = 12288;  // For urgent ranges, and again for the others.
 inline constexpr std::size_t kMaxQueuedLists = 1024;
 inline constexpr std::size_t kMaxQueuedVerifications = 16;

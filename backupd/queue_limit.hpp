@@ -18,7 +18,6 @@ class QueueLimit {
     return true;
   }
 
-  std::size_t queued() const { return queued_; }
   void release(std::size_t cost) { queued_ -= cost; }
 
  private:

@@ -54,29 +54,55 @@ class LookupWorker : public Reader {
   }
 
   void on(Call& call) {
-    const Result<Lineage> lineage = lineage_of(views_, call.request.identity.database);
-    if (!lineage) return call.answer(lineage.error());
-    const Status is_current = check_epoch(lineage->front().archive->identity, call.request.identity);
-    if (!is_current) return call.answer(is_current.error());
-    const Lookup& lookup = std::get<Lookup>(call.request.body);
-    if (defer(call, *lineage, lookup.lsns.end)) return;
-    const Result<Slice> slice = reader_.read(*lineage, lookup);
-    answer(call, slice, reader_.damaged_run());
+    if (std::optional<PendingSlice> pending = begin(call)) finish(call, std::move(*pending));
   }
 
   void on(Calls& batch) {
-    Socket& socket = *batch.calls.front().socket;
-    std::vector<Packet> replies;
-    for (Call& call : batch.calls) {
-      call.outbox = &replies;
-      on(call);
-      const bool is_due = replies.size() >= kMaxRepliesTogether || &call == &batch.calls.back() ||
-                          (!replies.empty() && replies.back().body.size() >= kLargeReplyBytes);
-      if (is_due && !replies.empty()) socket.send(std::exchange(replies, {}));
+    for (std::span<Call> rest = batch.calls; !rest.empty();) {
+      const std::size_t count = std::min(rest.size(), kMaxLookupsTogether);
+      answer_together(rest.first(count));
+      rest = rest.subspan(count);
     }
   }
 
  private:
+  // Nothing, if the call is answered or passed on.
+  std::optional<PendingSlice> begin(Call& call) {
+    const Result<Lineage> lineage = lineage_of(views_, call.request.identity.database);
+    const Status is_served = lineage ? check_epoch(lineage->front().archive->identity, call.request.identity)
+                                     : Failure(lineage.error());
+    if (!is_served) {
+      call.answer(is_served.error());
+      return std::nullopt;
+    }
+    const Lookup& lookup = std::get<Lookup>(call.request.body);
+    if (defer(call, *lineage, lookup.lsns.end)) return std::nullopt;
+    Result<PendingSlice> pending = reader_.begin(*lineage, lookup);
+    if (pending) return std::move(*pending);
+    answer<Slice>(call, Failure(pending.error()), reader_.damaged_run());
+    return std::nullopt;
+  }
+
+  void finish(Call& call, PendingSlice pending) {
+    const Result<Slice> slice = reader_.finish(std::move(pending));
+    answer(call, slice, reader_.damaged_run());
+  }
+
+  void answer_together(std::span<Call> calls) {
+    Socket& socket = *calls.front().socket;
+    std::vector<Packet> replies;
+    std::vector<std::pair<Call*, PendingSlice>> begun;
+    for (Call& call : calls) {
+      call.outbox = &replies;
+      if (std::optional<PendingSlice> pending = begin(call)) begun.emplace_back(&call, std::move(*pending));
+    }
+    for (auto& [call, pending] : begun) {
+      finish(*call, std::move(pending));
+      if (replies.back().body.size() >= kLargeReplyBytes) socket.send(std::exchange(replies, {}));
+    }
+    if (!replies.empty()) socket.send(std::move(replies));
+  }
+
   ArchiveReader reader_{*folder_->store};
 };
 

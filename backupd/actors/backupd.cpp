@@ -47,14 +47,10 @@ Gateway start_lanes(const Settings& settings, ActorRuntime& runtime,
     return Lane(name, limit,
                 spawn<ReaderRef>(runtime, std::make_shared<Reader>(resources, writer, max_cached_ranges)));
   };
-  std::vector<Lane> urgent_pages;
-  while (urgent_pages.size() < kPageReaders) {
-    urgent_pages.push_back(reader_lane("urgent pages", kMaxQueuedPageFetches, kPageReaderCachedRanges));
-  }
   const auto verifier = std::make_shared<Verifier>(resources, settings.backup.scrub_rate);
   const auto verifier_ref = spawn<VerifierRef>(runtime, verifier);
   verifier->connect(verifier_ref, writer);
-  return {std::move(urgent_pages),
+  return {reader_lane("urgent pages", kMaxQueuedPageFetches, kPageReaderCachedRanges),
           reader_lane("urgent ranges", kMaxQueuedRangePages, kRangeReaderCachedRanges),
           reader_lane("background fetches", kMaxQueuedRangePages, kRangeReaderCachedRanges),
           reader_lane("listings", kMaxQueuedLists, kRangeReaderCachedRanges),

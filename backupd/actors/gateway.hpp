@@ -21,8 +21,6 @@ class Lane {
     return {};
   }
 
-  std::size_t queued() const { return limit_->queued(); }
-
   void flush(Socket& socket) {
     if (!pending_.empty()) deliver_({&socket, limit_, std::exchange(pending_, {})});
   }
@@ -37,7 +35,7 @@ class Lane {
 // The socket's receiver. It runs on the socket's thread and never blocks, so a request is one hop from the
 // actor that answers it, and waits only behind requests of its own kind.
 struct Gateway {
-  std::vector<Lane> urgent_pages;
+  Lane urgent_pages;
   Lane urgent_ranges;
   Lane background;
   Lane lists;
@@ -54,8 +52,8 @@ struct Gateway {
       if (queued) queued = enqueue(packet.peer, request, bytes);
       if (!queued) refusals.push_back({std::move(packet.peer), encode_reply(request.id, queued)});
     }
-    for (Lane& lane : urgent_pages) lane.flush(socket);
-    for (Lane* lane : {&urgent_ranges, &background, &lists, &verifications, &writes}) lane->flush(socket);
+    for (Lane* lane : {&urgent_pages, &urgent_ranges, &background, &lists, &verifications, &writes})
+      lane->flush(socket);
     if (!refusals.empty()) socket.send(std::move(refusals));
   }
 
@@ -68,14 +66,7 @@ struct Gateway {
     const std::uint32_t pages = fetch->pages.size();
     if (!fetch->urgent) return background.add(peer, request, pages);
     if (pages > kImageBlockPages) return urgent_ranges.add(peer, request, pages);
-    return page_lane().add(peer, request, 1);
-  }
-
-  // Waking a reader costs more than a cached page does, so the next one helps only once a queue has formed.
-  Lane& page_lane() {
-    const auto load = [](const Lane& lane) { return lane.queued() / kPagesBeforeNextReader; };
-    return *std::min_element(urgent_pages.begin(), urgent_pages.end(),
-                             [&](const Lane& a, const Lane& b) { return load(a) < load(b); });
+    return urgent_pages.add(peer, request, 1);
   }
 };
 

@@ -17,6 +17,7 @@ class Reader {
 
   void on(Calls& batch) {
     refresh();
+    if (batch.calls.size() > 1) read_ahead(batch.calls);
     std::vector<Packet> replies;
     std::size_t bytes = 0;
     for (Call& call : batch.calls) {
@@ -36,6 +37,19 @@ class Reader {
     const std::shared_ptr<const CatalogView> old = std::exchange(view_, resources_->view.get());
     if (old != view_) reported_.clear();
     return old && old->retirements != view_->retirements;
+  }
+
+  void read_ahead(const std::vector<Call>& calls) {
+    std::vector<ImageReader::Wanted> pages;
+    for (const Call& call : calls) {
+      const auto* wanted = std::get_if<Fetch>(&call.request.body);
+      if (wanted == nullptr || wanted->backup != BackupId{} || wanted->pages.size() > kImageBlockPages)
+        continue;
+      const Result<const Database*> database = view_->find_to_read(call.request.identity);
+      const BackupList sources = database ? (*database)->sources(call.request.identity.epoch) : BackupList();
+      if (!sources.empty()) pages.push_back({sources.front().get(), wanted->pages.begin});
+    }
+    images_.read_ahead(pages);
   }
 
   Bytes answer(const Request& request) {

@@ -306,7 +306,7 @@ BOOST_AUTO_TEST_CASE(every_malformed_message_is_answered_and_harms_nothing) {
 BOOST_AUTO_TEST_CASE(a_full_queue_answers_busy_and_leaves_the_others_open) {
   must(call(kFirst, Attach{}));
   const std::vector<std::pair<Request, std::size_t>> kinds = {
-      {{0, kFirst, Fetch{BackupId{1}, pages(0, 1), true}}, kPageReaders * kMaxQueuedPageFetches},
+      {{0, kFirst, Fetch{BackupId{1}, pages(0, 1), true}}, kMaxQueuedPageFetches},
       {{0, kFirst, Fetch{BackupId{1}, pages(0, 128), true}}, kMaxQueuedRangePages / 128},
       {{0, kFirst, Fetch{BackupId{1}, pages(0, 1024), false}}, kMaxQueuedRangePages / 1024},
       {{0, kFirst, ListBackups{}}, kMaxQueuedLists},
