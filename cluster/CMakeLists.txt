@@ -3,6 +3,9 @@ target_include_directories(regrow_client PUBLIC client/include)
 regrow_component(regrow_tpcc FOLDERS tpcc USES regrow_client)
 pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3)
 regrow_component(regrow_cli FOLDERS cli chaos bench USES regrow_tpcc PkgConfig::FUSE)
+# Commands spend their time in the libraries above, and build much faster this way.
+target_compile_options(regrow_cli PRIVATE -O1)
+regrow_precompile(regrow_cli <thread>)
 regrow_program(regrow cli/main.cpp regrow_cli)
 
 # `regrow bench` looks for the peer at the same place beside bin/ as in an installation.

@@ -21,6 +21,13 @@ function(regrow_component name)
   target_link_libraries(${name} PUBLIC ${arg_USES})
 endfunction()
 
+# regrow_precompile(TARGET [header...]): parses once the headers that nearly every source includes, which would
+# otherwise take a third of a build.
+function(regrow_precompile target)
+  target_precompile_headers(${target} PRIVATE <algorithm> <chrono> <filesystem> <functional> <map> <memory> <optional>
+      <set> <span> <string> <unordered_map> <variant> <vector> <fmt/format.h> <tl/expected.hpp> ${ARGN})
+endfunction()
+
 # regrow_actors(NAME USES target...): the component in actors/, built with CAF precompiled.
 function(regrow_actors name)
   regrow_component(${name} FOLDERS actors ${ARGN} regrow_runtime)

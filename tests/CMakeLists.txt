@@ -13,6 +13,7 @@ function(regrow_test name folder)
   add_executable(${name} ${sources})
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
   target_link_libraries(${name} PRIVATE regrow_test_support ${ARGN})
+  regrow_precompile(${name} <boost/test/unit_test.hpp> <capnp/message.h>)
   add_test(NAME ${name} COMMAND ${name})
   set_tests_properties(${name} PROPERTIES TIMEOUT 900)
 endfunction()
@@ -32,7 +33,8 @@ target_sources(test_paper PRIVATE unit/node/rig.cpp unit/node/messages.cpp unit/
 
 regrow_component(regrow_simulator FOLDERS sim/cluster sim/checks sim/load sim/faults
                  USES regrow_node_actors regrow_archiver_actors regrow_backupd_actors regrow_sim_ports)
-target_compile_options(regrow_simulator PRIVATE -O2)
+target_compile_options(regrow_simulator PRIVATE -O1)
+regrow_precompile(regrow_simulator <capnp/message.h>)
 regrow_program(regrow-sim sim/main.cpp regrow_simulator)
 regrow_test(test_sim sim regrow_simulator)
 add_test(NAME sim_seeds COMMAND regrow-sim --seed 1 --count 300)
