@@ -135,4 +135,12 @@ Result<std::vector<Event>> decode_events(ByteView contents) {
   return events;
 }
 
+// The reader has checked each record.
+Result<Lsn> search_commits(ByteView contents, const CommitSearch& search, CommitsFound& found) {
+  REGROW_LET(point, PointReader(contents).read_until(search.lsns.end, [&](const LogRecord& record, Lsn) {
+    found.look_at(record, search);
+  }));
+  return point.lsn;
+}
+
 }  // namespace regrow::archiver

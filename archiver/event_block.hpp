@@ -16,6 +16,7 @@
 #include <vector>
 
 #include "archiver/log_state.hpp"
+#include "common/format/commit_search.hpp"
 
 namespace regrow::archiver {
 
@@ -75,5 +76,7 @@ struct Point {
 Result<Point> last_point(ByteView contents, Lsn limit);
 // In LSN order.
 Result<std::vector<Event>> decode_events(ByteView contents);
+// Shows `found` the block's commits up to the search's end, and gives the last point there.
+Result<Lsn> search_commits(ByteView contents, const CommitSearch& search, CommitsFound& found);
 
 }  // namespace regrow::archiver

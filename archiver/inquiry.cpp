@@ -61,6 +61,7 @@ Result<bool> Inquiry::walk(const Stretch& stretch, const Walk& how) {
   if (stretch.workspace == nullptr) return false;
   const EventLog::Blocks blocks = stretch.workspace->events().blocks();
   for (auto block = blocks.rbegin(); block != blocks.rend(); ++block) {
+    if ((*block)->lsns.end < how.after) break;
     if ((*block)->lsns.begin >= how.before || !how.wants((*block)->summary)) continue;
     REGROW_LET(stopped, how.visit((*block)->contents));
     if (stopped) return true;
@@ -72,9 +73,11 @@ Result<bool> Inquiry::walk_run(const RunInfo& run, const Walk& how) {
   const RunReader reader(store_, run);
   REGROW_LET(directory, directories_.get(run));
   for (auto chapter = directory->chapters.rbegin(); chapter != directory->chapters.rend(); ++chapter) {
+    if (chapter->lsns.end < how.after) break;
     if (chapter->lsns.begin >= how.before || !how.wants(chapter->summary)) continue;
     REGROW_LET(blocks, reader.event_index(*chapter));
     for (auto block = blocks.rbegin(); block != blocks.rend(); ++block) {
+      if (block->lsns.end < how.after) break;
       if (block->lsns.begin >= how.before || !how.wants(block->summary)) continue;
       REGROW_LET(contents, reader.event_block(*block));
       REGROW_LET(stopped, reader.naming_file(how.visit(contents)));
@@ -259,6 +262,31 @@ Result<History> Inquiry::history(const Lineage& lineage, const HistoryQuery& que
                     {before, [&](const EventSummary& summary) { return may_match(query, summary); }, take}));
   }
   return history;
+}
+
+Result<CommitsFound> Inquiry::find_commits(const Lineage& lineage, CommitSearch search) {
+  directories_.begin_lookup();
+  const std::vector<Stretch> stretches = stretches_of(lineage);
+  LsnRange& lsns = search.lsns;
+  const auto holder = std::find_if(stretches.begin(), stretches.end(),
+                                   [&](const Stretch& stretch) { return stretch.lsns.contains(lsns.begin); });
+  if (holder == stretches.end() || holder->is_damaged()) {
+    return fail(Errc::gap,
+                "the archive of database {} lacks the log at LSN {}, which is past retention or lost",
+                name_of(stretches), lsns.begin.value);
+  }
+  CommitsFound found{.reached = lsns.begin};
+  if (lsns.empty()) return found;
+  lsns.end = std::min(lsns.end, holder->lsns.end);
+  const Lsn step_end = std::min(lsns.end, lsns.begin + kCommitSearchStepBytes);
+  const auto take = [&](ByteView contents) -> Result<bool> {
+    REGROW_LET(point, search_commits(contents, search, found));
+    found.reached = std::max(found.reached, point);
+    return false;
+  };
+  REGROW_TRY(walk(*holder, {step_end, [](const EventSummary&) { return true; }, take, lsns.begin}));
+  if (step_end == lsns.end) found.reached = lsns.end;
+  return found;
 }
 
 Result<std::vector<std::uint32_t>> Inquiry::changed_pages(const Lineage& lineage, LsnRange lsns) {

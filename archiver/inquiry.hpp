@@ -51,6 +51,7 @@ class Inquiry {
   Result<Handover> locate_fork(const ArchiveViews& views, DatabaseId clone, const Origin& origin);
   Result<History> history(const Lineage& lineage, const HistoryQuery& query);
   Result<std::vector<std::uint32_t>> changed_pages(const Lineage& lineage, LsnRange lsns);
+  Result<CommitsFound> find_commits(const Lineage& lineage, CommitSearch search);
 
   // The run that a call since the last of these found missing or damaged, if one did.
   std::optional<RunInfo> take_damaged_run() { return std::exchange(damaged_run_, std::nullopt); }
@@ -63,6 +64,7 @@ class Inquiry {
     Lsn before;
     std::function<bool(const EventSummary&)> wants;  // Also asked of whole chapters.
     std::function<Result<bool>(ByteView)> visit;     // Gives true to stop.
+    Lsn after;                                       // Blocks that end below this are left out.
   };
   struct Found {
     std::optional<Event> event;

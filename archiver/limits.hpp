@@ -50,6 +50,8 @@ inline constexpr std::uint32_t kMaxNarrowLookupPages = kMaxFetchPages;
 inline constexpr std::uint32_t kMaxHistoryEvents = 10000;
 inline constexpr std::size_t kMaxHistoryBytes = 4 * kMiB;
 inline constexpr std::size_t kMaxHistoryBlocks = 256;
+// The log that one answer of findCommits covers. It is longer than any batch, so it has a point.
+inline constexpr std::size_t kCommitSearchStepBytes = 2 * kMaxAppendBytes;
 
 inline constexpr std::size_t kVerifyStepBytes = 4 * kMiB;
 inline constexpr std::size_t kMaxVerifyStepRuns = 64;

@@ -31,6 +31,17 @@ HistoryQuery read_query(wire::HistoryQuery::Reader in) {
           in.getMinBytes(),       in.getMarksOnly(), in.getLimit()};
 }
 
+Body read_search(wire::CommitSearch::Reader in) {
+  if (in.getStamps().size() > kMaxSearchedStamps) {
+    return Error{Errc::too_large,
+                 fmt::format("a search takes at most {} stamps; split it", kMaxSearchedStamps)};
+  }
+  CommitSearch search{{Lsn{in.getLsns().getFromLsn()}, Lsn{in.getLsns().getToLsn()}}};
+  for (const std::uint64_t stamp : in.getStamps()) search.stamps.push_back(stamp);
+  std::sort(search.stamps.begin(), search.stamps.end());
+  return search;
+}
+
 Request read_request(wire::ArchiveRequest::Reader in) {
   Request request{in.getId(), read_identity(in.getIdentity())};
   if (in.isStatus()) {
@@ -73,6 +84,8 @@ Request read_request(wire::ArchiveRequest::Reader in) {
     request.body = Fork{read_origin(in.getFork())};
   } else if (in.isDrop()) {
     request.body = Drop{};
+  } else if (in.isFindCommits()) {
+    request.body = read_search(in.getFindCommits());
   } else {
     request.body = Error{Errc::malformed, "this archiver does not know that kind of request; upgrade it"};
   }
@@ -134,7 +147,7 @@ Status authorize(const Caller& caller, const Request& request) {
     REGROW_TRY(caller.require(Right::recover, fork->origin.parent));
   }
   const auto* take_over = std::get_if<TakeOver>(&request.body);
-  const bool only_reads = request.is<Lookup, Locate, HistoryQuery, ChangedPages, Verify>() ||
+  const bool only_reads = request.is<Lookup, Locate, HistoryQuery, ChangedPages, Verify, CommitSearch>() ||
                           (take_over != nullptr && take_over->dry_run);
   return caller.require(only_reads ? Right::recover : Right::store, database);
 }
@@ -196,6 +209,21 @@ Bytes encode_reply(std::uint64_t id, const History& history) {
     out.setNextLsn(history.next.value);
     auto list = out.initEvents(static_cast<unsigned>(history.events.size()));
     for (unsigned index = 0; index < list.size(); ++index) write_event(list[index], history.events[index]);
+  });
+}
+
+Bytes encode_reply(std::uint64_t id, const CommitsFound& found) {
+  return encode_message<wire::ArchiveReply>([&](wire::ArchiveReply::Builder reply) {
+    reply.setId(id);
+    auto out = reply.initCommitsFound();
+    out.setReachedLsn(found.reached.value);
+    out.setClockUs(found.clock_us);
+    auto next = found.commits.begin();
+    for (auto commit : out.initCommits(static_cast<unsigned>(found.commits.size()))) {
+      commit.setStamp(next->stamp.number);
+      commit.setIsRemote(next->stamp.is_remote);
+      commit.setEndLsn((next++)->end.value);
+    }
   });
 }
 

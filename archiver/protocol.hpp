@@ -36,7 +36,7 @@ struct Request {
   bool urgent = false;
   // An Error is the answer to a message that is refused as it stands.
   std::variant<Error, StatusQuery, Attach, Append, Lookup, TakeOver, Locate, HistoryQuery, ChangedPages,
-               Verify, Trim, Fork, Drop>
+               Verify, Trim, Fork, Drop, CommitSearch>
       body;
 
   template <class... Kinds>
@@ -56,6 +56,7 @@ Bytes encode_reply(std::uint64_t id, Lsn durable_end);
 Bytes encode_reply(std::uint64_t id, const Slice& slice);
 Bytes encode_reply(std::uint64_t id, const Handover& handover);
 Bytes encode_reply(std::uint64_t id, const History& history);
+Bytes encode_reply(std::uint64_t id, const CommitsFound& found);
 Bytes encode_reply(std::uint64_t id, const std::vector<std::uint32_t>& page_ranges);
 Bytes encode_reply(std::uint64_t id, const Verified& verified);
 Bytes encode_reply(std::uint64_t id, const std::vector<ArchiveStatus>& archives);

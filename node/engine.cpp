@@ -33,10 +33,11 @@ Engine::Engine(const Tuning& tuning, const EngineStart& start)
       rows_(storage_, transactions_),
       catalog_(storage_, transactions_, rows_),
       commits_(storage_),
-      sessions_(storage_, transactions_, commits_,
+      sessions_(storage_, transactions_, commits_, start.random,
                 [this](const Request& request, Transaction& transaction, Answer& answer) {
                   return execute(request, transaction, answer);
                 }),
+      settler_(storage_, transactions_, sessions_, start.identity, start.first_lsn),
       checkpointer_(storage_, transactions_, start.state, start.saved_keep_from),
       backups_(storage_, transactions_, start.identity, start.origin, start.first_lsn, start.random),
       scrubber_(storage_) {
@@ -74,7 +75,9 @@ void Engine::on(Request& request) {
   Work& work = storage_.work;
   switch (request.refusal ? Kind::batch : request.kind) {
     case Kind::heartbeat:
-      return work.replies.push_back(encode_answer(request, {}, false));
+      return settler_.on_heartbeat(request);
+    case Kind::settle:
+      return settler_.on_settle(request);
     case Kind::status:
       return work.replies.push_back(encode_status(request));
     case Kind::add_device:
@@ -91,6 +94,11 @@ void Engine::on(Request& request) {
     default:
       return sessions_.submit(std::move(request));
   }
+}
+
+void Engine::on(const Departure& departure) {
+  sessions_.on(departure);
+  settler_.on(departure);
 }
 
 void Engine::kill_transaction(const Request& request) {
@@ -249,6 +257,7 @@ void Engine::on_tick() {
   storage_.fibers.wake_all(storage_.waiting_for_tick);
   storage_.cleaner.search_again();
   sessions_.on_tick();
+  settler_.on_tick();
   commits_.expire();
   pace_.on_tick(storage_.loader.restored_on_demand());
   backups_.on_tick();
@@ -309,6 +318,7 @@ Work Engine::advance(UtcTime now) {
   storage_.cleaner.advance(clean_before());
   storage_.loader.advance();
   commits_.release();
+  settler_.advance();
 
   if (!stop_tick_) {
     advance_restore();
@@ -333,6 +343,7 @@ bool Engine::is_busy() const {
 void Engine::begin_stop() {
   if (!stop_tick_) stop_tick_ = storage_.ticks;
   sessions_.abort_all(stopping());
+  settler_.fail_all(stopping());
   storage_.cleaner.save_missing();
 }
 

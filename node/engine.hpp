@@ -6,7 +6,7 @@
 #include "node/restart/checkpointer.hpp"
 #include "node/restore/aries_restore.hpp"
 #include "node/restore/restore_pace.hpp"
-#include "node/txn/sessions.hpp"
+#include "node/txn/settler.hpp"
 
 namespace regrow::node {
 
@@ -30,7 +30,7 @@ class Engine {
   ~Engine();
 
   void on(Request& request);
-  void on(const Departure& departure) { sessions_.on(departure); }
+  void on(const Departure& departure);
   void on_tick();
   void on(const LogWritten& written);
   void on(const ArchiveState& archive) { storage_.archive = archive; }
@@ -41,6 +41,8 @@ class Engine {
   void on(LogScanned& scanned);
   void on(const CheckpointSaved& saved);
   void on_backupd_reply(const Bytes& reply) { backups_.on_reply(reply); }
+  void on(const CommitsSearched& searched) { settler_.on(searched); }
+  void on_archiver_reply(const Bytes& reply) { settler_.on_archive_reply(reply); }
 
   // No answer of a lost device may follow.
   void on(PagesRead& read);
@@ -117,6 +119,7 @@ class Engine {
   Catalog catalog_;
   CommitQueue commits_;
   Sessions sessions_;
+  Settler settler_;
   Checkpointer checkpointer_;
   BackupLink backups_;
   Scrubber scrubber_;

@@ -39,6 +39,7 @@ Right right_for(const Request& request) {
     case Kind::create_table:
     case Kind::drop_table:
     case Kind::mark:
+    case Kind::settle:
       return Right::write;
     default:
       return Right::administer;

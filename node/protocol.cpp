@@ -51,6 +51,7 @@ Status read_operation(wire::Operation::Reader in, std::size_t tables, Operation&
          .for_update = in.getForUpdate(),
          .reverse = in.getReverse(),
          .read_committed = in.getReadCommitted(),
+         .skip_locked = in.getSkipLocked(),
          .required = in.getRequired(),
          .table = in.getTable(),
          .offset = in.getOffset(),
@@ -76,6 +77,9 @@ Status read_operation(wire::Operation::Reader in, std::size_t tables, Operation&
   }
   if (out.read_committed && (out.kind != Operation::Kind::scan || out.for_update)) {
     return fail(Errc::invalid_argument, "only a scan that is not for update can be read-committed");
+  }
+  if (out.skip_locked && (out.kind != Operation::Kind::scan || !out.for_update)) {
+    return fail(Errc::invalid_argument, "only a scan for update can skip locked rows");
   }
   return {};
 }
@@ -108,7 +112,7 @@ Status read_batch(wire::Batch::Reader in, Batch& out) {
 }
 
 Status read_kind(wire::Request::Reader in, Request& out) {
-  if (in.which() > wire::Request::MARK) return unknown_kind("request");
+  if (in.which() > wire::Request::SETTLE) return unknown_kind("request");
   out.kind = static_cast<Request::Kind>(in.which());
   switch (out.kind) {
     case Request::Kind::batch:
@@ -128,6 +132,10 @@ Status read_kind(wire::Request::Reader in, Request& out) {
       return {};
     case Request::Kind::add_device:
       return check_path(out.text = view_of(in.getAddDevice()));
+    case Request::Kind::settle:
+      return decode_receipt(view_of(in.getSettle())).map([&](const Receipt& receipt) {
+        out.receipt = std::make_shared<const Receipt>(receipt);
+      });
     default:
       return {};
   }
@@ -180,15 +188,20 @@ void write_transactions(wire::Reply::Builder reply, const std::vector<Transactio
 
 }  // namespace
 
-static_assert(static_cast<int>(Request::Kind::mark) == wire::Request::MARK);
+static_assert(static_cast<int>(Request::Kind::settle) == wire::Request::SETTLE);
 static_assert(static_cast<int>(Operation::Kind::add) == static_cast<int>(wire::Operation::Kind::ADD));
 
 Result<Request> decode_request(Peer peer, std::shared_ptr<const Bytes> body) {
   Request request{.peer = std::move(peer), .body = std::move(body)};
-  const Status read = decode_message<wire::Request>(*request.body, [&](wire::Request::Reader in) {
+  const Status read = decode_message<wire::Request>(*request.body, [&](wire::Request::Reader in) -> Status {
     request.id = in.getId();
     request.timeout_ms = in.getTimeoutMs();
-    return read_kind(in, request);
+    REGROW_TRY(read_kind(in, request));
+    if (const ByteView bytes = view_of(in.getTicket()); !bytes.empty()) {
+      REGROW_LET(ticket, decode_ticket(bytes));
+      request.ticket = ticket;
+    }
+    return {};
   });
   if (request.id == 0)
     return read ? fail(Errc::malformed, "a request needs an id above 0") : Failure(read.error());
@@ -218,6 +231,21 @@ Packet encode_answer(const Request& request, const Answer& answer, bool transact
     }
   };
   return {request.peer, encode_message<wire::Reply>(fill, answer.wire_bytes()), answer.lease};
+}
+
+Packet encode_ticket_reply(const Peer& peer, std::uint64_t id, const Ticket& ticket) {
+  return {peer, encode_message<wire::Reply>([&](wire::Reply::Builder reply) {
+            reply.setId(id);
+            reply.setDone();
+            reply.setTicket(as_data(encode_ticket(ticket)));
+          })};
+}
+
+Packet encode_verdict(const Peer& peer, std::uint64_t id, bool committed) {
+  return {peer, encode_message<wire::Reply>([&](wire::Reply::Builder reply) {
+            reply.setId(id);
+            reply.setCommitted(committed);
+          })};
 }
 
 Packet encode_failure(const Peer& peer, std::uint64_t id, const Error& error, bool transaction_open) {

@@ -9,6 +9,8 @@ namespace regrow::node {
 Result<Request> decode_request(Peer peer, std::shared_ptr<const Bytes> body);
 
 Packet encode_answer(const Request& request, const Answer& answer, bool transaction_open);
+Packet encode_ticket_reply(const Peer& peer, std::uint64_t id, const Ticket& ticket);
+Packet encode_verdict(const Peer& peer, std::uint64_t id, bool committed);
 Packet encode_failure(const Peer& peer, std::uint64_t id, const Error& error, bool transaction_open = false);
 
 }  // namespace regrow::node

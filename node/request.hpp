@@ -7,6 +7,7 @@
 #include "common/net/network.hpp"
 #include "common/settings.hpp"
 #include "node/memory_budget.hpp"
+#include "node/txn/ticket.hpp"
 
 // A client's request and its answer, as the engine sees them. schemas/client.capnp says what they mean.
 namespace regrow::node {
@@ -18,6 +19,7 @@ struct Operation {
   bool for_update = false;
   bool reverse = false;
   bool read_committed = false;
+  bool skip_locked = false;
   bool required = false;
   std::uint16_t table = 0;
   std::uint32_t offset = 0;
@@ -59,6 +61,7 @@ struct Request {
     list_transactions,
     kill_transaction,
     mark,
+    settle,
   };
 
   Peer peer;
@@ -72,6 +75,8 @@ struct Request {
   std::uint64_t transaction_id = 0;   // The one to kill.
   Caller caller;
   bool came_in_bundle = false;
+  std::optional<Ticket> ticket;
+  std::shared_ptr<const Receipt> receipt;  // The one to settle.
 };
 
 // A client's connection has ended, or its key has lost its rights.

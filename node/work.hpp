@@ -4,6 +4,7 @@
 #include <optional>
 #include <vector>
 
+#include "common/format/commit_search.hpp"
 #include "common/format/log_record.hpp"
 #include "common/format/page.hpp"
 #include "common/io/disk.hpp"
@@ -88,6 +89,16 @@ struct RolledForward {
   PageVersion wanted;
   PageBuffer buffer;
   Result<Lsn> first_applied;
+};
+
+// One step of settling.
+struct SearchCommits {
+  std::uint64_t step = 0;
+  CommitSearch search;
+};
+struct CommitsSearched {
+  std::uint64_t step = 0;
+  Result<CommitsFound> found;
 };
 
 // The device.
@@ -197,9 +208,11 @@ struct LogTrimmed {
 struct Work {
   std::vector<Packet> replies;
   std::vector<Bytes> to_backupd;
+  std::vector<Bytes> to_archiver;
   std::optional<LogBatch> log_batch;
   std::vector<ReadLog> log_reads;
   std::vector<RollForward> roll_forwards;
+  std::optional<SearchCommits> commit_search;
   std::vector<ReadPages> reads;
   std::vector<WritePages> writes;
   bool sync_device = false;

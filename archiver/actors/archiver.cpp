@@ -33,7 +33,7 @@ struct Router {
       refuse(call, *error);
     } else if (const Status allowed = authorize(call.caller, call.request); !allowed) {
       refuse(call, allowed.error());
-    } else if (call.request.is<Locate, HistoryQuery, ChangedPages, Fork>()) {
+    } else if (call.request.is<Locate, HistoryQuery, ChangedPages, Fork, CommitSearch>()) {
       enqueue(std::move(call), gateway->inquiries, inquirer);
     } else if (call.request.is<Verify>()) {
       enqueue(std::move(call), gateway->verifications, verifier);

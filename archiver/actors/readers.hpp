@@ -106,7 +106,7 @@ class LookupWorker : public Reader {
   ArchiveReader reader_{*folder_->store};
 };
 
-// Answers locate, history and changedPages, and does the reading for fork.
+// Answers locate, history, changedPages and findCommits, and does the reading for fork.
 class Inquirer : public Reader {
  public:
   using Reader::Reader;
@@ -131,6 +131,10 @@ class Inquirer : public Reader {
       conclude(call, inquiry_.locate(*lineage, *locate));
     } else if (const auto* query = std::get_if<HistoryQuery>(&request.body)) {
       conclude(call, inquiry_.history(*lineage, *query));
+    } else if (const auto* search = std::get_if<CommitSearch>(&request.body)) {
+      conclude(call, check_epoch(lineage->front().archive->identity, request.identity).and_then([&] {
+        return inquiry_.find_commits(*lineage, *search);
+      }));
     } else {
       conclude(call, inquiry_.changed_pages(*lineage, std::get<ChangedPages>(request.body).lsns));
     }

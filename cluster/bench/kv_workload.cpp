@@ -85,6 +85,8 @@ class Driver {
     if (!results && results.error().code == Errc::deadlock) return attempt(operation);
     if (!results) {
       if (status_) status_ = with_context(results.error(), "a transaction failed");
+    } else if (results->are_lost()) {
+      if (status_) status_ = fail(Errc::unavailable, "the connection to the node broke during the run");
     } else if (operation.kind == Kind::update) {
       kv::append(ledger_,
                  {operation.record, static_cast<std::uint64_t>((*results)[0].number), operation.stamp});

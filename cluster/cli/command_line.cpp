@@ -14,6 +14,9 @@
 #include "cluster/cli/help.hpp"
 #include "cluster/cli/key_commands.hpp"
 #include "cluster/cli/number_check.hpp"
+#include "cluster/cli/row_grammar.hpp"
+#include "cluster/cli/shell.hpp"
+#include "cluster/cli/transfer_grammar.hpp"
 #include "cluster/client/node_finder.hpp"
 #include "cluster/tpcc/tpcc.hpp"
 #include "common/setting_table.hpp"
@@ -24,11 +27,6 @@ namespace {
 
 constexpr double kLongestTimeoutSeconds = 1e6;
 
-Exit exit_for(Errc code) {
-  if (code == Errc::not_found) return Exit::negative;
-  return code == Errc::invalid_argument ? Exit::usage : Exit::refused;
-}
-
 // The grammar of all commands, and the arguments that it fills in.
 class CommandLine {
  public:
@@ -38,11 +36,12 @@ class CommandLine {
     app_.require_subcommand(0, 1);
     add_common_options(app_);
     add_lifecycle_commands();
-    add_row_commands();
+    add_data_commands();
     add_admin_commands();
     const Grammar grammar{app_, std::bind_front(&CommandLine::add_command, this),
                           std::bind_front(&CommandLine::on_cluster, this), [this] { return timeout(); }};
     add_clone_commands(grammar);
+    add_transfer_commands(grammar);
     add_key_commands();
     add_tpcc_commands();
     add_demo_command();
@@ -187,45 +186,24 @@ class CommandLine {
         ->required();
   }
 
-  void add_row_commands() {
+  void add_data_commands() {
     CLI::App& table = add_group(app_, "table", "Create, drop or list tables", help::kTable);
     CLI::App& create =
         add_cluster_command(table, "create", "Create an empty table", nullptr,
-                            [this](const Cluster& cluster) { return table_create(cluster, row_.table); });
+                            [this](const Cluster& cluster) { return table_create(cluster, table_); });
     CLI::App& drop =
         add_cluster_command(table, "drop", "Delete a table and all its rows", nullptr,
-                            [this](const Cluster& cluster) { return table_drop(cluster, row_.table); });
-    for (CLI::App* command : {&create, &drop}) add_operand(*command, "NAME", row_.table, "Up to 128 bytes");
+                            [this](const Cluster& cluster) { return table_drop(cluster, table_); });
+    for (CLI::App* command : {&create, &drop}) add_operand(*command, "TABLE", table_, "Up to 128 bytes");
     add_cluster_command(table, "list", "Print the names of all tables", nullptr, table_list);
 
-    const auto add_row_command = [this](const char* name, const char* summary,
-                                        Outcome (*action)(const Cluster&, const RowArguments&)) {
-      CLI::App& command =
-          add_cluster_command(app_, name, summary, help::kRows,
-                              [this, action](const Cluster& cluster) { return action(cluster, row_); });
-      add_operand(command, "TABLE", row_.table, "The table's name");
-      add_operand(command, "KEY", row_.key, "The row's key");
-      return &command;
-    };
-    add_operand(*add_row_command("put", "Store a row", put), "VALUE", row_.value,
-                "The value, or - for standard input");
-    add_row_command("get", "Print a row's value", get)
-        ->add_flag("-n,--no-newline", row_.no_newline, "Add no newline");
-    add_row_command("del", "Delete a row", del);
-
-    CLI::App& rows = add_cluster_command(app_, "scan", "Print rows in key order", help::kScan,
-                                         [this](const Cluster& cluster) { return scan(cluster, scan_); });
-    add_operand(rows, "TABLE", scan_.table, "The table's name");
-    rows.add_option("--prefix", scan_.prefix, "Only keys that start with this")->type_name("P");
-    rows.add_option("--from", scan_.from, "Only this key and those above it")->type_name("K");
-    rows.add_option_function<std::string>(
-            "--to", [this](const std::string& key) { scan_.to = key; }, "Only keys below this")
-        ->type_name("K");
-    rows.add_option_function<std::uint32_t>(
-            "--limit", [this](std::uint32_t count) { scan_.limit = count; }, "At most this many rows")
-        ->type_name("N")
-        ->check(between(0, UINT32_MAX));
-    rows.add_flag("--reverse", scan_.reverse, "Start with the highest key");
+    add_row_commands([this](const char* name, const char* summary, const char* examples,
+                            const RowAction& action) -> CLI::App& {
+      return add_cluster_command(app_, name, summary, examples,
+                                 [action](const Cluster& cluster) { return run_on_node(cluster, action); });
+    });
+    add_cluster_command(app_, "shell", "Run commands and transactions, at a prompt or from a script",
+                        help::kShell, [this](const Cluster& cluster) { return shell(cluster, app_); });
   }
 
   void add_admin_commands() {
@@ -247,13 +225,18 @@ class CommandLine {
                         device_list);
     add_cluster_command(device, "retire", "Move off the current disk, online", nullptr, device_retire);
 
-    CLI::App& txn = add_group(app_, "txn", "List or kill open transactions", help::kTxn);
+    CLI::App& txn = add_group(app_, "txn", "List, kill or settle transactions", help::kTxn);
     add_cluster_command(txn, "list", "Print them, oldest first, with who blocks whom", nullptr,
                         [this](const Cluster& cluster) { return txn_list(cluster, status_.json); })
         .add_flag("--json", status_.json, "Print JSON, on one line");
     add_cluster_command(txn, "kill", "Roll one back, and so free its locks", nullptr,
                         [this](const Cluster& cluster) { return txn_kill(cluster, transaction_); })
         .add_option("ID", transaction_, "From `regrow txn list`")
+        ->required()
+        ->type_name("");
+    add_cluster_command(txn, "settle", "Print whether a commit whose answer was lost took effect", nullptr,
+                        [this](const Cluster& cluster) { return txn_settle(cluster, receipt_); })
+        .add_option("RECEIPT", receipt_, "From the error message")
         ->required()
         ->type_name("");
 
@@ -422,11 +405,11 @@ class CommandLine {
   InitArguments init_;
   KeyArguments key_;
   std::uint64_t transaction_ = 0;
+  std::string receipt_;
   UpArguments up_;
   std::vector<std::string> assignments_;
   std::string device_;
-  RowArguments row_;
-  ScanArguments scan_;
+  std::string table_;
   StatusArguments status_;
   BackupArguments backup_;
   TpccArguments tpcc_;

@@ -8,7 +8,7 @@
 #include "cluster/cli/cluster.hpp"
 #include "cluster/cli/data_loss.hpp"
 
-// The commands of `regrow`. Keys and values in their arguments are still in the form of escape.hpp.
+// The commands of `regrow`.
 namespace regrow::cli {
 
 enum class Exit : std::uint8_t {
@@ -20,6 +20,11 @@ enum class Exit : std::uint8_t {
 };
 
 using Outcome = Result<Exit>;
+
+inline Exit exit_for(Errc code) {
+  if (code == Errc::not_found) return Exit::negative;
+  return code == Errc::invalid_argument ? Exit::usage : Exit::refused;
+}
 
 inline client::Duration duration_of(double seconds) {
   return std::chrono::round<client::Duration>(std::chrono::duration<double>(seconds));
@@ -35,29 +40,9 @@ Outcome up(const ClusterPaths& paths, const UpArguments& arguments, std::optiona
 Outcome set(const Cluster& cluster, const std::vector<std::string>& assignments);
 Outcome down(const ClusterPaths& paths, std::optional<client::Duration> timeout);
 
-struct RowArguments {
-  std::string table;
-  std::string key;
-  std::string value;  // "-" means standard input.
-  bool no_newline = false;
-};
-
-struct ScanArguments {
-  std::string table;
-  std::string prefix;
-  std::string from;
-  std::optional<std::string> to;
-  std::optional<std::uint32_t> limit;
-  bool reverse = false;
-};
-
 Outcome table_create(const Cluster& cluster, const std::string& name);
 Outcome table_drop(const Cluster& cluster, const std::string& name);
 Outcome table_list(const Cluster& cluster);
-Outcome put(const Cluster& cluster, const RowArguments& arguments);
-Outcome get(const Cluster& cluster, const RowArguments& arguments);
-Outcome del(const Cluster& cluster, const RowArguments& arguments);
-Outcome scan(const Cluster& cluster, const ScanArguments& arguments);
 
 struct StatusArguments {
   bool json = false;
@@ -71,6 +56,7 @@ Outcome device_list(const Cluster& cluster);
 Outcome device_retire(const Cluster& cluster);
 Outcome txn_list(const Cluster& cluster, bool json);
 Outcome txn_kill(const Cluster& cluster, std::uint64_t id);
+Outcome txn_settle(const Cluster& cluster, const std::string& receipt);
 
 struct TpccArguments {
   int warehouses = 1;

@@ -33,4 +33,11 @@ Outcome txn_kill(const Cluster& cluster, std::uint64_t id) {
   return Exit::done;
 }
 
+Outcome txn_settle(const Cluster& cluster, const std::string& receipt) {
+  REGROW_LET(node, cluster.connect());
+  REGROW_LET(committed, node.settle(receipt));
+  print_line("{}", committed ? "committed" : "not committed");
+  return Exit::done;
+}
+
 }  // namespace regrow::cli

@@ -13,14 +13,16 @@ using Fill = std::function<void(wire::Request::Builder)>;
 // Whether a request whose reply was lost leaves its caller in doubt.
 enum class Effect : std::uint8_t { repeatable, commits };
 
+Bytes encode_request(RequestId id, Duration timeout, const Fill& fill) {
+  return encode_message<wire::Request>([&](wire::Request::Builder request) {
+    request.setId(id);
+    request.setTimeoutMs(wire_timeout(timeout));
+    fill(request);
+  });
+}
+
 Result<Bytes> ask(SessionThread& thread, Duration timeout, Effect effect, const Fill& fill) {
-  const auto encode = [&](RequestId id, Duration wait) {
-    return encode_message<wire::Request>([&](wire::Request::Builder request) {
-      request.setId(id);
-      request.setTimeoutMs(wire_timeout(wait));
-      fill(request);
-    });
-  };
+  const auto encode = [&](RequestId id, Duration wait) { return encode_request(id, wait, fill); };
   auto outcome = thread.await<Channel::Outcome>(
       [&](Session& session, auto finish) { session.call(encode, timeout, std::move(finish)); });
   if (outcome) return std::move(*outcome);
@@ -35,6 +37,17 @@ Result<Bytes> ask(SessionThread& thread, Duration timeout, Effect effect, const 
 Status command(SessionThread& thread, const Fill& fill) {
   REGROW_LET(reply, ask(thread, thread.default_timeout(), Effect::commits, fill));
   return read_reply<wire::Reply>(reply, wire::Reply::DONE, [](wire::Reply::Reader) {});
+}
+
+Status transaction(SessionThread& thread, const Fill& fill) {
+  const auto encode = [&](RequestId id, Duration wait, ByteView ticket) {
+    return encode_request(id, wait, [&](wire::Request::Builder request) {
+      request.setTicket(as_data(ticket));
+      fill(request);
+    });
+  };
+  return thread.await<Status>(
+      [&](Session& session, auto finish) { session.commit(encode, thread.default_timeout(), finish); });
 }
 
 template <class Read>
@@ -119,14 +132,25 @@ CheckReport read_check(wire::Reply::Reader reply) {
 
 }  // namespace
 
+Result<bool> Client::settle(std::string_view receipt, std::optional<Duration> timeout) {
+  constexpr std::size_t kMaxReceiptBytes = 160;
+  if (receipt.size() > kMaxReceiptBytes) {
+    return fail(Errc::invalid_argument, "{} is too long for a receipt; give only its hex digits",
+                quoted_text(receipt));
+  }
+  return thread_->await<Result<bool>>([&](Session& session, auto finish) {
+    session.settle(std::string(receipt), timeout.value_or(thread_->default_timeout()), finish);
+  });
+}
+
 Status Client::create_table(std::string_view name) {
   REGROW_TRY(validate_table_name(name));
-  return command(*thread_, [&](auto request) { request.setCreateTable(std::string(name)); });
+  return transaction(*thread_, [&](auto request) { request.setCreateTable(std::string(name)); });
 }
 
 Status Client::drop_table(std::string_view name) {
   REGROW_TRY(validate_table_name(name));
-  return command(*thread_, [&](auto request) { request.setDropTable(std::string(name)); });
+  return transaction(*thread_, [&](auto request) { request.setDropTable(std::string(name)); });
 }
 
 Result<std::vector<std::string>> Client::list_tables() {

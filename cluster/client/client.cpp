@@ -14,22 +14,43 @@ Result<Client> Client::connect(const std::string& address, const Options& option
 Transaction Client::begin() { return Transaction(thread_); }
 
 Result<Results> Client::run(const Batch& batch, const RequestOptions& options) {
-  return begin().commit(batch, options);
+  const Instant deadline = deadline_after(Clock::now(), options.timeout.value_or(thread_->default_timeout()));
+  return transact(
+      [&](Transaction& transaction) {
+        return transaction.commit(batch,
+                                  {time_until(deadline, Clock::now()), options.durability, options.token});
+      },
+      options);
 }
 
-Status Client::retry_deadlocks(const std::function<Status(Transaction&)>& body,
-                               const RequestOptions& options) {
+Result<Results> Client::run_for_results(const Batch& batch) {
+  return transact([&](Transaction& transaction) { return transaction.execute(batch); });
+}
+
+Status Client::retry(const std::function<Status(Transaction&)>& body, const RequestOptions& options) {
   using std::chrono::microseconds;
   constexpr microseconds kFirstBackoff{200};
   constexpr microseconds kLongestBackoff{50'000};
-  const Instant deadline = deadline_after(Clock::now(), options.timeout.value_or(thread_->default_timeout()));
+  const Instant start = Clock::now();
+  const Instant deadline = deadline_after(start, options.timeout.value_or(thread_->default_timeout()));
+  // A node that is stopping gets as long to come back as one that is not there yet, and one that went away
+  // in the middle until the deadline.
+  Instant node_due = deadline_after(start, thread_->connect_timeout());
 
   for (microseconds backoff = kFirstBackoff;; backoff = std::min(2 * backoff, kLongestBackoff)) {
     Transaction transaction = begin();
     Status status = body(transaction);
     // If the body ignored an error that ended the transaction, commit repeats that error.
     if (status && !transaction.ended_by_caller_) status = transaction.commit(options);
-    if (status || status.error().code != Errc::deadlock || Clock::now() >= deadline) return status;
+    if (status || transaction.may_have_committed_) return status;
+
+    const Errc code = status.error().code;
+    const Instant now = Clock::now();
+    if (code == Errc::transaction_lost)
+      node_due = deadline != kNever ? deadline : deadline_after(now, thread_->connect_timeout());
+    const bool may_pass = code == Errc::deadlock || code == Errc::transaction_lost ||
+                          (code == Errc::unavailable && now < node_due);
+    if (!may_pass || now >= deadline) return status;
 
     transaction.rollback();
     thread_local std::minstd_rand random{std::random_device{}()};

@@ -47,7 +47,7 @@ class Client final : public Operations {
   auto transact(Body&& body, const RequestOptions& options = {})
       -> std::invoke_result_t<Body&, Transaction&> {
     std::invoke_result_t<Body&, Transaction&> result = Failure(Error{});
-    REGROW_TRY(retry_deadlocks(
+    REGROW_TRY(retry(
         [&](Transaction& transaction) -> Status {
           result = body(transaction);
           REGROW_TRY(result);
@@ -88,7 +88,8 @@ class Client final : public Operations {
  private:
   explicit Client(std::shared_ptr<SessionThread> thread) : thread_(std::move(thread)) {}
   Result<Results> run(const Batch& batch, const RequestOptions& options) override;
-  Status retry_deadlocks(const std::function<Status(Transaction&)>& body, const RequestOptions& options);
+  Result<Results> run_for_results(const Batch& batch) override;
+  Status retry(const std::function<Status(Transaction&)>& body, const RequestOptions& options);
 
   std::shared_ptr<SessionThread> thread_;
 };

@@ -51,6 +51,7 @@ Bytes BatchEncoder::encode(const BatchHeader& header, const Batch& batch) {
       [&](wire::Request::Builder request) {
         request.setId(header.request);
         request.setTimeoutMs(wire_timeout(header.timeout));
+        if (!header.ticket.empty()) request.setTicket(as_data(header.ticket));
         auto out = request.initBatch();
         out.setTransaction(header.transaction);
         out.setStep(header.step);

@@ -18,6 +18,7 @@ struct BatchHeader {
   Ending ending = Ending::keep_open;
   Durability durability = Durability::cluster_default;
   ByteView token;
+  ByteView ticket;
 };
 
 class BatchEncoder {

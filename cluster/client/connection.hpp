@@ -25,14 +25,15 @@ using TransactionId = Id<struct ClientTransactionTag, std::uint64_t>;
 // one, which ends its open transactions. It never goes back to a lower epoch, nor on to another database.
 // Before its first request it waits up to 250 ms for all of them to answer.
 //
-// It connects in the background, and again whenever the connection breaks. Nothing is ever sent twice. Beside
-// the node's own errors, a batch can fail with:
+// It connects in the background, and again whenever the connection breaks. Nothing is ever sent twice. If
+// the answer to a commit is lost, it asks the node what happened, until the batch's timeout: see
+// Results::are_lost. Beside the node's own errors, a batch can fail with:
 //
 //   unavailable       there was no connection in time, so it was never sent
 //   denied, busy      the node turned the key or the connection away, so it was never sent
 //   transaction_lost  the transaction is over without having committed, as when the connection breaks
 //   timeout           no answer came in time, and the transaction is rolled back
-//   commit_unknown    the batch commits, and was sent, but no answer came
+//   commit_unknown    the batch commits, and was sent, but no node could tell its outcome in time
 class Connection {
  public:
   using Completion = std::function<void(Result<Results>)>;

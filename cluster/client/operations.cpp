@@ -17,24 +17,25 @@ Status Operations::put(std::string_view table, ByteView key, ByteView value) {
   return {};
 }
 
+// A commit that is settled as done has changed a row. That gives the lost results of insert, del and patch.
 Result<bool> Operations::insert(std::string_view table, ByteView key, ByteView value) {
   Batch batch;
   batch.insert(table, key, value);
   REGROW_LET(results, execute(batch));
-  return !results[0].found;
+  return results.are_lost() || !results[0].found;
 }
 
 Result<bool> Operations::del(std::string_view table, ByteView key) {
   Batch batch;
   batch.del(table, key);
   REGROW_LET(results, execute(batch));
-  return results[0].found;
+  return results.are_lost() || results[0].found;
 }
 
 Result<std::uint64_t> Operations::delete_range(std::string_view table, const KeyRange& range) {
   Batch batch;
   batch.delete_range(table, range);
-  REGROW_LET(results, execute(batch));
+  REGROW_LET(results, run_for_results(batch));
   return static_cast<std::uint64_t>(results[0].number);
 }
 
@@ -42,14 +43,14 @@ Result<bool> Operations::patch(std::string_view table, ByteView key, std::uint32
   Batch batch;
   batch.patch(table, key, offset, bytes);
   REGROW_LET(results, execute(batch));
-  return results[0].found;
+  return results.are_lost() || results[0].found;
 }
 
 Result<std::optional<std::int64_t>> Operations::add(std::string_view table, ByteView key, IntegerField field,
                                                     std::int64_t delta) {
   Batch batch;
   batch.add(table, key, field, delta);
-  REGROW_LET(results, execute(batch));
+  REGROW_LET(results, run_for_results(batch));
   return results[0].found ? std::optional(results[0].number) : std::nullopt;
 }
 

@@ -12,11 +12,12 @@
 
 namespace regrow::client {
 
-// The blocking operations on rows, one round trip each. On a Client each is a transaction of its own; on a
-// Transaction they are part of it. Batch says what they do.
+// The blocking operations on rows, one round trip each. On a Client each is a transaction of its own, which
+// is run again as by transact, and add and delete_range take a second trip to commit. On a Transaction they
+// are part of it. Batch says what they do.
 class Operations {
  public:
-  // Many operations in one round trip.
+  // Many operations in one round trip. On a Client, see Results::are_lost.
   Result<Results> execute(const Batch& batch, const RequestOptions& options = {}) {
     return run(batch, options);
   }
@@ -43,6 +44,8 @@ class Operations {
 
  private:
   virtual Result<Results> run(const Batch& batch, const RequestOptions& options) = 0;
+  // Its results are never lost.
+  virtual Result<Results> run_for_results(const Batch& batch) { return run(batch, {}); }
 };
 
 }  // namespace regrow::client

@@ -1,15 +1,13 @@
 #pragma once
 
-#include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
 
-#include "common/bytes.hpp"
 #include "common/error.hpp"
 
-// A receipt names one commit, for Client::settle. It is hex text of at most 160 characters, to be stored as it
-// is. schemas/client.capnp has the rules.
+// A receipt names one commit, for Client::settle. It is hex text of at most 160 characters, to be stored as
+// it is. schemas/client.capnp has the rules.
 namespace regrow::client {
 
 // The receipt that an Errc::commit_unknown of a transaction, create_table or drop_table carries. None for any
@@ -17,7 +15,6 @@ namespace regrow::client {
 std::optional<std::string> receipt_in(const Error& error);
 
 // Internal.
-std::string make_receipt(ByteView ticket, std::uint64_t request, std::uint32_t timeout_ms);
 Failure unknown_commit(std::string_view cause, std::string_view receipt);
 
 }  // namespace regrow::client

@@ -20,7 +20,23 @@ Bytes with_timeout(const Bytes& request, Duration timeout) {
 
 constexpr Protocol kNodeProtocol{"regrow-node", reply_id<wire::Reply>, with_timeout, true};
 
+// The error of a transaction that got no answer, and surely did not commit.
+Failure not_committed(const NoReply& failure) {
+  if (failure.cause == NoReply::Cause::never_sent) {
+    return fail(failure.code, "{}, so the request was not sent", failure.message);
+  }
+  return fail(failure.cause == NoReply::Cause::timed_out ? Errc::timeout : Errc::transaction_lost,
+              "{}; the transaction is rolled back", failure.message);
+}
+
 }  // namespace
+
+template <class Done, class Value>
+void Session::complete(const Done& done, Value&& value) {
+  --pending_;
+  ++completed_;
+  done(std::forward<Value>(value));
+}
 
 Result<std::unique_ptr<Session>> Session::open(const std::string& address, const Options& options) {
   REGROW_LET(addresses, split_addresses(address));
@@ -35,7 +51,10 @@ Result<std::unique_ptr<Session>> Session::open(const std::string& address, const
 
 Session::Session(Channel channel, const Options& options)
     : channel_(std::move(channel)), default_timeout_(options.timeout) {
-  channel_.on_break([this] { forget_sent_transactions(); });
+  channel_.on_break([this] {
+    forget_sent_transactions();
+    settler_.forget_ticket();
+  });
 }
 
 // Otherwise the node would keep their locks until it noticed the silence.
@@ -66,7 +85,7 @@ Status Session::admit(TransactionId id, const Batch& batch, const RequestOptions
                 options.token.size(), kMaxTokenBytes);
   }
   REGROW_TRY(batch.validate());
-  return channel_.has_room(batch.bytes());
+  return channel_.has_room(held_bytes_ + batch.bytes());
 }
 
 void Session::submit(TransactionId id, const Batch& batch, Ending ending, Connection::Completion done,
@@ -84,31 +103,73 @@ void Session::submit(TransactionId id, const Batch& batch, Ending ending, Connec
 
   OpenTransaction& transaction = transactions_.at(id);
   if (transaction.next_step == 0) transaction.first_request = channel_.next_id();
-  const BatchHeader header{.request = channel_.next_id(),
-                           .timeout = options.timeout.value_or(default_timeout_),
+  transaction.writes = transaction.writes || batch.writes();
+  const BatchHeader header{.timeout = options.timeout.value_or(default_timeout_),
                            .transaction = transaction.name,
                            .step = transaction.next_step++,
                            .ending = ending,
                            .durability = options.durability,
                            .token = options.token};
-  const SubmittedBatch submitted{id, transaction, ending, batch.size()};
+  SubmittedBatch submitted{id, transaction, ending, batch.size()};
   if (ending != Ending::keep_open) transactions_.erase(id);
-  channel_.call(BatchEncoder::encode(header, batch), header.timeout,
-                [this, submitted, done = std::move(done)](Channel::Outcome outcome) {
-                  count_completion();
-                  done(settle(submitted, std::move(outcome)));
+  if (ending == Ending::commit && submitted.transaction.writes) {
+    const Instant now = Clock::now();
+    submitted.sent = {.ticket = settler_.ticket(now), .deadline = deadline_after(now, header.timeout)};
+    if (!submitted.sent.ticket) return send_with_new_ticket(submitted, header, batch, std::move(done));
+  }
+  send(std::move(submitted), header, batch, std::move(done));
+}
+
+void Session::send(SubmittedBatch submitted, BatchHeader header, const Batch& batch,
+                   Connection::Completion done) {
+  submitted.sent.request = header.request = channel_.next_id();
+  submitted.sent.timeout = header.timeout;
+  if (submitted.sent.ticket) header.ticket = *submitted.sent.ticket;
+  Bytes request = BatchEncoder::encode(header, batch);
+  channel_.call(std::move(request), header.timeout,
+                [this, submitted = std::move(submitted), done = std::move(done)](Channel::Outcome outcome) {
+                  on_outcome(submitted, std::move(outcome), done);
                 });
 }
 
-Result<Results> Session::settle(const SubmittedBatch& batch, Channel::Outcome outcome) {
-  if (!outcome) return abandon(batch, outcome.error());
-  Result<BatchReply> reply = ResultsDecoder::decode(std::move(*outcome), batch.operations);
-  if (!reply) {
-    return abandon(batch, {NoReply::Cause::connection_broke,
-                           fmt::format("{}: {}", channel_.peer(), reply.error().message)});
+// The batch is its transaction's last, so those that overtake it are of others.
+void Session::send_with_new_ticket(const SubmittedBatch& submitted, const BatchHeader& header,
+                                   const Batch& batch, Connection::Completion done) {
+  held_bytes_ += batch.bytes();
+  settler_.fetch_ticket(
+      header.timeout,
+      [this, submitted = submitted, header = header, held = std::make_shared<const Batch>(batch),
+       token = Bytes(header.token), done = std::move(done)](const auto& ticket) mutable {
+        held_bytes_ -= held->bytes();
+        if (!ticket) {
+          if (header.step > 0) send_rollback(header.transaction, header.step);
+          return complete(done, not_committed(ticket.error()));
+        }
+        submitted.sent.ticket = *ticket;
+        header.timeout = time_until(submitted.sent.deadline, Clock::now());
+        header.token = token;
+        send(std::move(submitted), header, *held, std::move(done));
+      });
+}
+
+void Session::on_outcome(const SubmittedBatch& batch, Channel::Outcome outcome,
+                         const Connection::Completion& done) {
+  if (outcome) {
+    Result<BatchReply> reply = ResultsDecoder::decode(std::move(*outcome), batch.operations);
+    if (reply) {
+      follow_reply(batch, *reply);
+      if (reply->results || !batch.sent.ticket) return complete(done, std::move(reply->results));
+      return complete(done, settler_.refused(batch.sent, reply->results.error()));
+    }
+    outcome = tl::unexpected(NoReply{NoReply::Cause::connection_broke,
+                                     fmt::format("{}: {}", channel_.peer(), reply.error().message)});
   }
-  follow_reply(batch, *reply);
-  return std::move(reply->results);
+  const NoReply& failure = outcome.error();
+  if (!batch.sent.ticket || failure.cause == NoReply::Cause::never_sent)
+    return complete(done, abandon(batch, failure));
+  settler_.resolve(batch.sent, failure, [this, done](const Status& committed) {
+    complete(done, committed.map(Results::of_lost_answer));
+  });
 }
 
 void Session::follow_reply(const SubmittedBatch& batch, const BatchReply& reply) {
@@ -135,24 +196,14 @@ void Session::follow_reply(const SubmittedBatch& batch, const BatchReply& reply)
   }
 }
 
-// A commit that was sent is left to take its course.
+// A commit that was sent, and that writes nothing, is left to take its course.
 Failure Session::abandon(const SubmittedBatch& batch, const NoReply& failure) {
   if (batch.ending == Ending::keep_open) {
     rollback(batch.id);
   } else if (batch.ending == Ending::rollback || failure.cause == NoReply::Cause::never_sent) {
     send_rollback(batch.transaction.name, batch.transaction.next_step);
   }
-
-  if (failure.cause == NoReply::Cause::never_sent) {
-    return fail(failure.code, "{}, so the request was not sent", failure.message);
-  }
-  if (batch.ending == Ending::commit) {
-    return fail(Errc::commit_unknown,
-                "{}; the transaction may or may not have committed, so look before repeating it",
-                failure.message);
-  }
-  return fail(failure.cause == NoReply::Cause::timed_out ? Errc::timeout : Errc::transaction_lost,
-              "{}; the transaction is rolled back", failure.message);
+  return not_committed(failure);
 }
 
 void Session::rollback(TransactionId id) {
@@ -172,13 +223,39 @@ void Session::forget_sent_transactions() {
   });
 }
 
+void Session::commit(const EncodeCommit& encode, Duration timeout, const std::function<void(Status)>& done) {
+  ++pending_;
+  const auto finish = [this, done](const Status& outcome) { complete(done, outcome); };
+  const Instant deadline = deadline_after(Clock::now(), timeout);
+  settler_.fetch_ticket(timeout, [this, encode, deadline, finish](const auto& ticket) {
+    if (!ticket) return finish(not_committed(ticket.error()));
+    const SentCommit sent{*ticket, channel_.next_id(), time_until(deadline, Clock::now()), deadline};
+    const auto take = [this, sent, finish](const Channel::Outcome& outcome) {
+      if (!outcome && outcome.error().cause == NoReply::Cause::never_sent)
+        return finish(not_committed(outcome.error()));
+      if (!outcome) return settler_.resolve(sent, outcome.error(), finish);
+      const Status answer = read_reply<wire::Reply>(*outcome, wire::Reply::DONE, [](wire::Reply::Reader) {});
+      if (answer) return finish(answer);
+      // The reply itself may be what is malformed.
+      if (answer.error().code == Errc::malformed)
+        return settler_.resolve(sent, {NoReply::Cause::connection_broke, answer.error().message}, finish);
+      finish(settler_.refused(sent, answer.error()));
+    };
+    channel_.call(encode(sent.request, sent.timeout, *sent.ticket), sent.timeout, take);
+  });
+}
+
+void Session::settle(std::string receipt, Duration timeout, const std::function<void(Result<bool>)>& done) {
+  ++pending_;
+  settler_.settle(std::move(receipt), deadline_after(Clock::now(), timeout),
+                  [this, done](const Result<bool>& committed) { complete(done, committed); });
+}
+
 void Session::call(const Encode& encode, Duration timeout, Channel::Completion done) {
   ++pending_;
-  channel_.call(encode(channel_.next_id(), timeout), timeout,
-                [this, done = std::move(done)](Channel::Outcome outcome) {
-                  count_completion();
-                  done(std::move(outcome));
-                });
+  channel_.call(
+      encode(channel_.next_id(), timeout), timeout,
+      [this, done = std::move(done)](Channel::Outcome outcome) { complete(done, std::move(outcome)); });
 }
 
 std::size_t Session::poll(Duration max_wait) {
@@ -190,7 +267,7 @@ std::size_t Session::poll(Duration max_wait) {
   do {
     complete_refused();
     keep_alive(now);
-    const Instant next_look = finder_ ? finder_->advance(now) : kNever;
+    const Instant next_look = std::min(finder_ ? finder_->advance(now) : kNever, settler_.advance(now));
     woken =
         channel_.poll(completed_ > 0 ? now : std::min({deadline, next_look, now + kHeartbeatCheckInterval}));
     now = Clock::now();
@@ -202,11 +279,7 @@ void Session::keep_alive(Instant now) {
   if (now - channel_.last_sent() < kHeartbeatInterval || !channel_.connected() || channel_.has_unsent())
     return;
   if (pending_ == 0 && transactions_.empty()) return;
-  Bytes heartbeat = encode_message<wire::Request>([&](wire::Request::Builder request) {
-    request.setId(channel_.next_id());
-    request.setHeartbeat();
-  });
-  channel_.call(std::move(heartbeat), kSilentNodeLimit, [this, now](const Channel::Outcome& outcome) {
+  settler_.fetch_ticket(kSilentNodeLimit, [this, now](const auto& outcome) {
     const bool unanswered = !outcome && outcome.error().cause == NoReply::Cause::timed_out;
     if (unanswered && channel_.last_received() < now) channel_.break_connection("went silent");
   });
@@ -215,14 +288,8 @@ void Session::keep_alive(Instant now) {
 void Session::complete_refused() {
   for (auto& [id, done, error] : std::exchange(refused_, {})) {
     if (is_open(id)) transactions_.at(id).refusal_due = false;
-    count_completion();
-    done(Failure(std::move(error)));
+    complete(done, Failure(std::move(error)));
   }
-}
-
-void Session::count_completion() {
-  --pending_;
-  ++completed_;
 }
 
 }  // namespace regrow::client

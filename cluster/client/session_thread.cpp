@@ -3,7 +3,10 @@
 namespace regrow::client {
 
 SessionThread::SessionThread(std::unique_ptr<Session> session, const Options& options)
-    : session_(std::move(session)), default_timeout_(options.timeout), thread_([this] { run(); }) {}
+    : session_(std::move(session)),
+      default_timeout_(options.timeout),
+      connect_timeout_(options.connect_timeout),
+      thread_([this] { run(); }) {}
 
 SessionThread::~SessionThread() {
   {

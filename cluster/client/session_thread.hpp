@@ -37,12 +37,14 @@ class SessionThread {
   }
 
   Duration default_timeout() const { return default_timeout_; }
+  Duration connect_timeout() const { return connect_timeout_; }
 
  private:
   void run();
 
   std::unique_ptr<Session> session_;
   const Duration default_timeout_;
+  const Duration connect_timeout_;
 
   std::mutex mutex_;  // Guards the next two.
   std::vector<Task> tasks_;

@@ -24,6 +24,7 @@ Transaction& Transaction::operator=(Transaction&& other) noexcept {
   id_ = std::exchange(other.id_, std::nullopt);
   over_ = std::exchange(other.over_, ended("been moved away"));
   ended_by_caller_ = std::exchange(other.ended_by_caller_, true);
+  may_have_committed_ = other.may_have_committed_;
   return *this;
 }
 
@@ -64,6 +65,7 @@ Result<Results> Transaction::step(const Batch& batch, Ending ending, const Reque
     session.submit(*id_, batch, ending, done, options);
   });
   if (id_) return results;
+  may_have_committed_ = results ? ending == Ending::commit : results.error().code == Errc::commit_unknown;
   if (!results) {
     over_ = results.error();
   } else if (ending == Ending::commit) {

@@ -43,6 +43,7 @@ class Transaction final : public Operations {
   std::optional<TransactionId> id_;  // While the session knows the transaction.
   std::optional<Error> over_;        // Why it takes no more operations.
   bool ended_by_caller_ = false;     // And not by an error.
+  bool may_have_committed_ = false;
 };
 
 }  // namespace regrow::client

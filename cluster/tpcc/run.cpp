@@ -110,7 +110,7 @@ class Driver {
     if (committed && ledger_) {
       if (const auto entry = terminal.profile->ledger_entry()) ledger_->append(*entry);
     }
-    REGROW_TRY(terminal.profile->finish(RowAnswers(results)));
+    if (!results.are_lost()) REGROW_TRY(terminal.profile->finish(RowAnswers(results)));
     const Elapsed now = elapsed();
     if (committed) {
       recorder_.committed(terminal.type, terminal.began, now);
@@ -181,7 +181,8 @@ Result<Setup> register_run(const std::string& address, const RunOptions& options
   REGROW_LET(setup, read_setup(database));
   client::Batch batch;
   RowRequests(batch).add<Setup>({}, REGROW_COLUMN(Setup, runs), 1);
-  REGROW_LET(results, database.execute(batch));
+  REGROW_LET(results,
+             database.transact([&](client::Transaction& transaction) { return transaction.execute(batch); }));
   setup.runs = static_cast<std::uint32_t>(results[0].number);
   return setup;
 }

@@ -118,6 +118,10 @@ struct LogReaderActor {
                        reader.roll_forward(page.buffer[0], page.wanted.page, page.wanted.lsn)});
   }
 
+  void on(SearchCommits& request) {
+    post(context.storage, CommitsSearched{request.step, reader.find_commits(request.search)});
+  }
+
   // The newest first, since hot pages have their records there.
   void on(WarmLog& warm) {
     for (Lsn end = warm.range.end; end > warm.range.begin;) {
@@ -181,6 +185,7 @@ Status spawn_log_actors(const Context& context, const Settings& settings, Restar
   while (peers.urgent_log_readers.size() < kUrgentLogReaders)
     peers.urgent_log_readers.push_back(spawn_reader());
   peers.background_log_reader = spawn_reader();
+  peers.commit_searcher = spawn_reader();
   if (restarted.engine.device) post(spawn_reader(), WarmLog{{state.redo_from, state.lsn}});
   peers.control = spawn<ControlRef>(
       context.runtime,

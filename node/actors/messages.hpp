@@ -67,10 +67,10 @@ struct Stop {
   std::function<void()> stopped;
 };
 
-using StorageRef =
-    ActorRef<std::vector<Request>, LogWritten, Continue, DeviceAnswer, std::vector<Rebuilt>, ArchiveState,
-             Tick, BackupdPackets, LogRead, RolledForward, CheckpointSaved, LogTrimmed, DeviceOpened,
-             DevicesChanged, Redirected, Departure, Survey, LogScanned, Reported, Begin, Stop>;
+using StorageRef = ActorRef<std::vector<Request>, LogWritten, Continue, DeviceAnswer, std::vector<Rebuilt>,
+                            ArchiveState, Tick, BackupdPackets, LogRead, RolledForward, CheckpointSaved,
+                            LogTrimmed, DeviceOpened, DevicesChanged, Redirected, Departure, Survey,
+                            LogScanned, CommitsSearched, Packets, Reported, Begin, Stop>;
 
 // Reads a stretch of log into the OS cache ahead of the scattered reads of redo.
 struct WarmLog {
@@ -79,7 +79,7 @@ struct WarmLog {
 
 using LogWriterRef = ActorRef<LogBatch, Tick, Continue, Probe>;
 using ShipperRef = ActorRef<std::vector<LogBatch>, Packets, Tick>;
-using LogReaderRef = ActorRef<ReadLog, RollForward, WarmLog>;
+using LogReaderRef = ActorRef<ReadLog, RollForward, WarmLog, SearchCommits>;
 using ControlRef = ActorRef<SaveCheckpoint, TrimLog, Redirect>;
 using DeviceWorkerRef = ActorRef<ReadPages, WritePages, SyncDevice, Probe>;
 using KeeperRef =
@@ -100,10 +100,12 @@ struct Lanes {
 struct Peers {
   std::shared_ptr<Socket> clients;
   std::shared_ptr<Socket> backupd;
+  std::shared_ptr<Socket> archiver;
   LogWriterRef log_writer;
   std::vector<LogReaderRef>
       urgent_log_readers;  // Several, since each read of a page's chain waits for the disk.
   LogReaderRef background_log_reader;
+  LogReaderRef commit_searcher;
   ControlRef control;
   KeeperRef keeper;
   SurveyorRef surveyor;

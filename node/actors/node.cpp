@@ -40,11 +40,13 @@ Result<StorageRef> serve(const Settings& settings, Context context, Home home) {
                                               client_receiver(context.storage, identity.database)));
   clients->on_departure([storage = context.storage](const Peer& peer) { post(storage, Departure{peer}); });
   REGROW_LET(backupd, context.sockets->connect<BackupdPackets>(DaemonRole::backupd, context.storage));
+  REGROW_LET(archiver, context.sockets->connect<Packets>(DaemonRole::archiver, context.storage));
   REGROW_TRY(spawn_restore_actors(context, settings, restarted, *peers));
   REGROW_TRY(spawn_log_actors(context, settings, restarted, *peers));
   peers->keeper = spawn_keeper(context, std::move(restarted.keeper));
   peers->surveyor = spawn_surveyor(context, settings.node.log_dir);
   peers->backupd = backupd;
+  peers->archiver = archiver;
   peers->clients = clients;
   post(context.storage, Begin{peers});
   log::info("serving database {:016x}, epoch {}, on {}", identity.database.value, identity.epoch.value,

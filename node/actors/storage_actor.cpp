@@ -71,6 +71,11 @@ class StorageActor {
     advance();
   }
 
+  void on(Packets& replies) {
+    for (const Packet& reply : replies.packets) engine_.on_archiver_reply(reply.body);
+    advance();
+  }
+
   void on(Continue&) {
     will_continue_ = false;
     advance();
@@ -199,6 +204,8 @@ class StorageActor {
       post(reader, std::move(page));
     }
     send_all(*peers.backupd, std::move(work.to_backupd));
+    send_all(*peers.archiver, std::move(work.to_archiver));
+    if (work.commit_search) post(peers.commit_searcher, std::move(*work.commit_search));
     if (work.checkpoint) post(peers.control, std::move(*work.checkpoint));
     if (work.trim) post(peers.control, *work.trim);
     for (ChangeDevices& change : work.device_changes) post(peers.keeper, std::move(change));

@@ -198,7 +198,8 @@ RangeCursor BatchRunner::cursor(RangeCursor::Locking locking) {
 Task BatchRunner::scan() {
   using Locking = RangeCursor::Locking;
   const Operation& op = operation();
-  RangeCursor rows = cursor(op.for_update       ? Locking::write
+  RangeCursor rows = cursor(op.skip_locked      ? Locking::skip
+                            : op.for_update     ? Locking::write
                             : op.read_committed ? Locking::brief
                                                 : Locking::read);
   RangeCursor::Room room{op.limit == 0 ? SIZE_MAX : op.limit, kScanAnswerBytes, op.length};

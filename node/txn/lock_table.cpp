@@ -163,16 +163,30 @@ bool LockTable::try_lock_finer(LockOwner& owner, PageId table, Request& request)
   return try_acquire(owner, request);
 }
 
-bool LockTable::try_acquire(LockOwner& owner, const Request& request) {
-  if (owner.wait_) return false;
-  std::list<LockOwner*>& waiters = request.table->waiters;
+const LockOwner* LockTable::first_blocker(const LockOwner& owner, const Request& request, bool& jumps_queue) {
+  const std::list<LockOwner*>& waiters = request.table->waiters;
   bool has_queue = false;
-  const bool jumps_queue = std::any_of(waiters.begin(), waiters.end(), [&](const LockOwner* waiter) {
+  jumps_queue = std::any_of(waiters.begin(), waiters.end(), [&](const LockOwner* waiter) {
     if (!conflict(request, waiter->wait_->request)) return false;
     has_queue = true;
     return holds_up(owner, *waiter);
   });
-  const LockOwner* blocker = find_blocker(owner, request, jumps_queue || !has_queue);
+  return find_blocker(owner, request, jumps_queue || !has_queue);
+}
+
+bool LockTable::is_free(LockOwner& owner, PageId table, ByteView key) {
+  const Holding& held = holding(owner, table);
+  const std::uint64_t head = head_of(key);
+  const Request request{
+      held.table, Scope::key, 0, Access::write, {key, {}}, {head, head}, KeyLocks::hash_of(key)};
+  bool jumps_queue = false;
+  return (held.modes & kWrite) != 0 || first_blocker(owner, request, jumps_queue) == nullptr;
+}
+
+bool LockTable::try_acquire(LockOwner& owner, const Request& request) {
+  if (owner.wait_) return false;
+  bool jumps_queue = false;
+  const LockOwner* blocker = first_blocker(owner, request, jumps_queue);
   if (blocker == nullptr) {
     grant(owner, request);
     return true;
@@ -181,7 +195,7 @@ bool LockTable::try_acquire(LockOwner& owner, const Request& request) {
                                         Bytes(request.keys.high.value_or(ByteView())), jumps_queue, blocker});
   wait.request.keys.low = wait.low;
   if (request.keys.high) wait.request.keys.high = wait.high;
-  waiters.push_back(&owner);
+  request.table->waiters.push_back(&owner);
   break_deadlocks(owner);
   return false;
 }

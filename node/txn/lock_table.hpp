@@ -39,6 +39,9 @@ class LockTable {
   bool try_lock_range(LockOwner& owner, PageId table, KeyRange range, Access access);
   // A read lock that lasts only until release_brief.
   bool try_lock_briefly(LockOwner& owner, PageId table, KeyRange range);
+  // Whether no other owner's lock on a key or a range, held or awaited, would make a write lock on this key
+  // wait.
+  bool is_free(LockOwner& owner, PageId table, ByteView key);
 
   void release_brief(LockOwner& owner, PageId table);
   void stop_waiting(LockOwner& owner);
@@ -140,6 +143,8 @@ class LockTable {
   template <class Visit>
   static bool any_blocker(const LockOwner& owner, const Request& request, bool jumps_queue, Visit visit);
   static const LockOwner* find_blocker(const LockOwner& owner, const Request& request, bool jumps_queue);
+  // For a request that has just come. `jumps_queue` is set as for a Wait.
+  static const LockOwner* first_blocker(const LockOwner& owner, const Request& request, bool& jumps_queue);
   static bool holds_up(const LockOwner& holder, const LockOwner& waiter);
 
   Listener listener_;

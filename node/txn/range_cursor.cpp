@@ -29,11 +29,16 @@ bool RangeCursor::try_lock(KeyRange range) {
 }
 
 bool RangeCursor::try_step(Room& room, Stretch& stretch) {
+  const bool skips = locking_ == Locking::skip;
+  if (skips && !locks_.try_lock_intent(transaction_.locks, root_, Access::write)) return false;
   Position at;
   if (!(reverse_ ? tree_.try_seek_below(root_, high_, at) : tree_.try_seek(root_, low_, at))) return false;
   const TreePage leaf = at.leaf();
-  const std::size_t first = reverse_ ? leaf.lower_bound(low_) : at.slot();
-  const std::size_t end = reverse_ ? at.slot() : high_ ? leaf.lower_bound(*high_, first) : leaf.count();
+  std::size_t first = reverse_ ? leaf.lower_bound(low_) : at.slot();
+  std::size_t end = reverse_ ? at.slot() : high_ ? leaf.lower_bound(*high_, first) : leaf.count();
+  const auto next_key = [&] { return leaf.key(reverse_ ? end - 1 : first); };
+  while (skips && first < end && !locks_.is_free(transaction_.locks, root_, next_key()))
+    reverse_ ? --end : ++first;
 
   Room left = room;
   std::size_t count = 0;
@@ -44,7 +49,8 @@ bool RangeCursor::try_step(Room& room, Stretch& stretch) {
     --left.rows;
     left.bytes -= std::min(
         left.bytes, kRowOverheadBytes + row.key.size() + std::min(value_size(row), left.most_value_bytes));
-    if (left.is_used_up() || LargeValue::of(row)) edge = reverse_ ? Bytes(row.key) : Bytes(row.key) + '\0';
+    if (skips || left.is_used_up() || LargeValue::of(row))
+      edge = reverse_ ? Bytes(row.key) : Bytes(row.key) + '\0';
   }
   if (!edge) edge = reverse_ ? at.lower_fence() : at.upper_fence();
   if (edge && (reverse_ ? *edge <= low_ : high_ && *edge >= *high_)) edge.reset();
@@ -52,10 +58,13 @@ bool RangeCursor::try_step(Room& room, Stretch& stretch) {
   KeyRange passed{low_, high_};
   if (edge && reverse_) passed.low = *edge;
   if (edge && !reverse_) passed.high = *edge;
-  if (!try_lock(passed)) return false;
+  const bool has_free_row = skips && count > 0;
+  if (has_free_row && !locks_.try_lock_key(transaction_.locks, root_, next_key(), Access::write))
+    return false;
+  if (!skips && !try_lock(passed)) return false;
 
   // A scan that has come far is likely to go on.
-  if (edge && !left.is_used_up())
+  if (edge && !left.is_used_up() && !has_free_row)
     tree_.prefetch_neighbours(at, reverse_, std::min(steps_++, kMostLeavesAhead));
   room = left;
   stretch = {leaf, reverse_ ? end - count : first, count};

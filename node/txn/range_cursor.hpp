@@ -8,7 +8,8 @@ namespace regrow::node {
 // finds their rows, and it holds nothing but keys between steps.
 class RangeCursor {
  public:
-  enum class Locking : std::uint8_t { read, write, brief };
+  // With `skip`, a step write-locks and gives only the next row that is free, and passes the others unlocked.
+  enum class Locking : std::uint8_t { read, write, brief, skip };
 
   // Adjacent rows of one leaf. Only the last in the cursor's direction can have a large value.
   struct Stretch {

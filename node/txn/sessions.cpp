@@ -1,11 +1,15 @@
 #include "node/txn/sessions.hpp"
 
 #include "common/bundle.hpp"
+#include "common/format/checksum.hpp"
 #include "node/protocol.hpp"
 #include "node/txn/answer_budget.hpp"
 
 namespace regrow::node {
 namespace {
+
+// A connection's tickets outlast its transactions, since a large request on a slow link is silence too.
+constexpr std::uint64_t kSilentLineTicks = ticks_in(std::chrono::minutes(5));
 
 Error lost() {
   return {Errc::transaction_lost,
@@ -15,6 +19,12 @@ Error lost() {
 }
 
 }  // namespace
+
+// The tick under way does not count, so a request never gets less than it asked for.
+std::uint64_t deadline_of(const Request& request, std::uint64_t tick) {
+  if (request.timeout_ms == 0) return UINT64_MAX;
+  return tick + 1 + ticks_in(std::chrono::milliseconds(request.timeout_ms) + kTick - Duration(1));
+}
 
 bool Sessions::accept(Request& request) {
   const auto [entry, is_new] = connections_.try_emplace(request.peer);
@@ -99,12 +109,7 @@ void Sessions::submit(Request request) {
     if (const Status room = check_room(connection); !room) return refuse(request, room.error());
     found = connection.sessions.emplace(key, Session{&connection, key, &transactions_.begin()}).first;
   }
-  // The tick under way does not count, so a request never gets less than it asked for.
-  const std::uint64_t deadline =
-      request.timeout_ms == 0
-          ? UINT64_MAX
-          : storage_.ticks + 1 +
-                ticks_in(std::chrono::milliseconds(request.timeout_ms) + kTick - Duration(1));
+  const std::uint64_t deadline = deadline_of(request, storage_.ticks);
   Session& session = found->second;
   // Refused requests count towards no other bound. Two in a row mean that the client is not listening.
   if (request.refusal && !session.queue.empty() && session.queue.back().request.refusal) {
@@ -160,13 +165,31 @@ void Sessions::on_finished(Session& session, const Status& outcome) {
   run_next(session);
 }
 
+Status Sessions::check_ticket(const Session& session) const {
+  const Request& request = session.queue.front().request;
+  if (!request.ticket || (request.ticket->line == session.connection->line &&
+                          transactions_.time_us() <= request.ticket->latest_us(request.timeout_ms))) {
+    return {};
+  }
+  return fail(
+      Errc::transaction_lost,
+      "the transaction was rolled back because its connection was replaced or given up, or its commit "
+      "came too late; run it again");
+}
+
 void Sessions::commit(Session& session) {
+  if (const Status valid = check_ticket(session); !valid) {
+    fail_first(session, valid.error(), false);
+    return;
+  }
   const Queued& last = session.queue.front();
   const Batch& batch = last.request.batch;
   const bool wrote = session.transaction->undo.first != Lsn{};
   const auto began = session.key.first ? std::optional(session.transaction->began) : std::nullopt;
-  const CommitPoint point = transactions_.commit(*session.transaction, batch.token,
-                                                 batch.durability.value_or(storage_.tuning.durability));
+  const std::optional<Ticket>& ticket = last.request.ticket;
+  const CommitPoint point = transactions_.commit(
+      *session.transaction, batch.token, batch.durability.value_or(storage_.tuning.durability),
+      ticket ? std::optional(ticket->stamp(last.request.id)) : std::nullopt);
   commits_.push({point, encode_answer(last.request, session.answer, false), last.request.id, last.deadline,
                  wrote, began});
   session.queue.pop_front();
@@ -215,8 +238,30 @@ void Sessions::abort_all(const Error& reason) {
 void Sessions::on(const Departure& departure) {
   const auto found = connections_.find(departure.peer);
   if (found == connections_.end()) return;
+  found->second.line = 0;
   std::map<Key, Session>& sessions = found->second.sessions;
   for (auto next = sessions.begin(); next != sessions.end();) abort((next++)->second, lost());
+}
+
+std::uint64_t Sessions::line_of(const Peer& peer) {
+  std::uint64_t& line = connections_.at(peer).line;
+  while (line == 0) line = checksum(std::to_string(++lines_made_), random_);
+  return line;
+}
+
+// A line that no connection has is void already: it was another process's, or its connection has gone.
+void Sessions::fence(std::uint64_t line, std::uint64_t request) {
+  const auto found =
+      std::ranges::find(connections_, line, [](const auto& entry) { return entry.second.line; });
+  if (found == connections_.end()) return;
+  Connection& connection = found->second;
+  if (request > connection.last_id) connection.line = 0;
+  for (auto& [key, session] : connection.sessions) {
+    if (std::ranges::none_of(session.queue, [&](const Queued& each) { return each.request.id == request; }))
+      continue;
+    connection.line = 0;
+    return abort(session, lost());
+  }
 }
 
 std::vector<TransactionInfo> Sessions::list(std::size_t most) {
@@ -278,8 +323,11 @@ void Sessions::on_tick() {
                          .value());
     }
   });
-  std::erase_if(connections_,
-                [&](const auto& entry) { return entry.second.sessions.empty() && is_silent(entry.second); });
+  std::erase_if(connections_, [&](const auto& entry) {
+    const Connection& connection = entry.second;
+    return connection.sessions.empty() && is_silent(connection) &&
+           (connection.line == 0 || now - connection.last_heard > kSilentLineTicks);
+  });
 }
 
 }  // namespace regrow::node

@@ -7,6 +7,9 @@
 
 namespace regrow::node {
 
+// The tick at which a request that comes in this one has had its time.
+std::uint64_t deadline_of(const Request& request, std::uint64_t tick);
+
 // Ties requests to transactions: their order, their deadlines, and what becomes of a transaction when a
 // request fails or its client goes away. A request that is no batch has a transaction of its own.
 class Sessions {
@@ -14,8 +17,13 @@ class Sessions {
   // The work of a request. The arguments outlive the task.
   using Execute = std::function<Task(const Request&, Transaction&, Answer&)>;
 
-  Sessions(Storage& storage, Transactions& transactions, CommitQueue& commits, Execute execute)
-      : storage_(storage), transactions_(transactions), commits_(commits), execute_(std::move(execute)) {}
+  Sessions(Storage& storage, Transactions& transactions, CommitQueue& commits, std::uint64_t random,
+           Execute execute)
+      : storage_(storage),
+        transactions_(transactions),
+        commits_(commits),
+        random_(random),
+        execute_(std::move(execute)) {}
 
   // Notes that the request's connection is alive. False for a request that was seen before. It gets a refusal
   // if the connection has too much unsent.
@@ -30,6 +38,11 @@ class Sessions {
   void abort(const Transaction& transaction, const Error& reason);
   void abort_all(const Error& reason);
   void on(const Departure& departure);
+
+  // Ticket::line, for a connection that has had a request accepted.
+  std::uint64_t line_of(const Peer& peer);
+  // From now on that request, if it has a ticket of that line, does not commit.
+  void fence(std::uint64_t line, std::uint64_t request);
 
   // The oldest open transactions, the node's own too.
   std::vector<TransactionInfo> list(std::size_t most);
@@ -58,6 +71,7 @@ class Sessions {
   struct Connection {
     std::uint64_t last_id = 0;
     std::uint64_t last_heard = 0;
+    std::uint64_t line = 0;  // Of its valid tickets. 0 if it has none.
     bool takes_bundles = false;
     Caller caller;
     MemoryBudget answers;
@@ -69,6 +83,7 @@ class Sessions {
   std::size_t pack(const Connection& connection, std::span<Packet> replies) const;
   void run_next(Session& session);
   void on_finished(Session& session, const Status& outcome);
+  Status check_ticket(const Session& session) const;
   void commit(Session& session);
   // Answers the first request with an error. Returns whether the session lives on.
   bool fail_first(Session& session, const Error& error, bool changed_nothing);
@@ -81,6 +96,8 @@ class Sessions {
   Storage& storage_;
   Transactions& transactions_;
   CommitQueue& commits_;
+  std::uint64_t random_;
+  std::uint64_t lines_made_ = 0;
   Execute execute_;
   std::map<Peer, Connection> connections_;
 };

@@ -74,9 +74,9 @@ void Transactions::note_change(Transaction& transaction, RecordRef change) {
   undo_log_bytes_ += body_.size() + kRecordOverheadBytes;
 }
 
-std::uint64_t Transactions::read_clock() {
+std::uint64_t Transactions::time_us() const {
   const std::int64_t now_us = std::max<std::int64_t>(now_.time_since_epoch().count(), 0);
-  return clock_us_ = std::max(clock_us_, static_cast<std::uint64_t>(now_us));
+  return std::max(clock_us_, static_cast<std::uint64_t>(now_us));
 }
 
 std::uint64_t Transactions::mark(ByteView name) {
@@ -89,10 +89,13 @@ std::uint64_t Transactions::mark(ByteView name) {
   return clock_us_;
 }
 
-CommitPoint Transactions::commit(Transaction& transaction, ByteView token, Durability durability) {
+CommitPoint Transactions::commit(Transaction& transaction, ByteView token, Durability durability,
+                                 std::optional<std::uint64_t> stamp) {
   if (transaction.undo.first != Lsn{}) {
     commit_info_.unix_us = read_clock();
-    commit_info_.token = token;
+    token_ = token;
+    if (stamp) append_stamp(token_, {*stamp, durability == Durability::remote});
+    commit_info_.token = token_;
     commit_info_.bytes_written = transaction.bytes_written;
     commit_info_.tables.assign(transaction.table_names.begin(), transaction.table_names.end());
     body_.clear();

@@ -36,7 +36,8 @@ class Transactions {
   Transaction& begin();
   // After either, the transaction is no longer the caller's, and no fiber may work for it. Its locks go as
   // soon as the commit record is in the log buffer, or when the rollback, in the background, is done.
-  CommitPoint commit(Transaction& transaction, ByteView token, Durability durability);
+  CommitPoint commit(Transaction& transaction, ByteView token, Durability durability,
+                     std::optional<std::uint64_t> stamp = std::nullopt);
   void roll_back(Transaction& transaction);
   // Appends a mark, has it shipped at once, and gives its time.
   std::uint64_t mark(ByteView name);
@@ -64,6 +65,9 @@ class Transactions {
   // The ids of those that it waits for.
   std::vector<std::uint64_t> blockers_of(const Transaction& transaction, std::size_t most) const;
   std::uint64_t clock_us() const { return clock_us_; }
+  // The time that a commit would get now.
+  std::uint64_t time_us() const;
+  CommitPoint commit_point() const { return commit_point_; }
   std::uint64_t commits() const { return commits_; }
   std::uint64_t deadlocks() const { return deadlocks_; }
   const std::optional<Error>& rollback_problem() const { return rollback_problem_; }
@@ -75,7 +79,7 @@ class Transactions {
     std::size_t losers = 0;
   };
 
-  std::uint64_t read_clock();
+  std::uint64_t read_clock() { return clock_us_ = time_us(); }
   void adopt_loser(const UndoState& state);
   void on_wait_ended(std::uint64_t id, bool granted);
   ChangeLink link_for(Transaction& transaction, const Undo& undo);
@@ -101,6 +105,7 @@ class Transactions {
   std::uint64_t commits_ = 0;
   std::uint64_t deadlocks_ = 0;
   Bytes body_;
+  Bytes token_;
   CommitInfo commit_info_;
 };
 

@@ -129,6 +129,17 @@ Result<Bytes> LogReader::read_records(Lsn from, Lsn until, std::size_t most_byte
   return bytes.empty() ? read_record(from) : std::move(bytes);
 }
 
+Result<CommitsFound> LogReader::find_commits(const CommitSearch& search) {
+  const Lsn from = search.lsns.begin;
+  REGROW_LET(bytes, read_groups(search.lsns, 1 * kMiB));
+  CommitsFound found{.reached = from + bytes.size()};
+  bool is_sound = true;
+  REGROW_TRY(
+      for_each_record(from, bytes, [&](const LogRecord& each) { is_sound &= found.look_at(each, search); }));
+  if (!is_sound) return fail(Errc::corrupt, "a commit record after LSN {} is malformed", from.value);
+  return found;
+}
+
 Result<Bytes> LogReader::read_record(Lsn lsn) {
   constexpr std::size_t kSizeFieldBytes = 3;
   REGROW_LET(start, read({lsn, lsn + kSizeFieldBytes}));

@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include "common/format/commit_search.hpp"
 #include "common/format/page.hpp"
 #include "node/wal/log_file.hpp"
 
@@ -19,6 +20,8 @@ class LogReader {
   Result<Bytes> read_groups(LsnRange range, std::size_t most_bytes);
   // The same for whole records, where `until` may lie inside the last one.
   Result<Bytes> read_records(Lsn from, Lsn until, std::size_t most_bytes);
+  // Looks through the first MiB or so of the range.
+  Result<CommitsFound> find_commits(const CommitSearch& search);
 
   // Brings a page up to `wanted` by following its chain of records back, to its own LSN or to a full image.
   // Returns the LSN of the first record applied.

@@ -68,13 +68,15 @@ BOOST_FIXTURE_TEST_SUITE(takeover, Takeover)
 BOOST_AUTO_TEST_CASE(with_remote_durability_nothing_is_lost) {
   BOOST_TEST(contains(must_run({"set", "node.durability=remote"}), "in effect"));
   BOOST_TEST(run({"status", "--json"}).json("/node/durability") == R"("remote")");
-  auto writer = std::async(std::launch::async, [this] {
-    while (append()) {
-    }
+  std::atomic<bool> stop = false;
+  auto writer = std::async(std::launch::async, [&] {
+    Status outcome;
+    while (outcome && !stop) outcome = append();
+    return outcome;
   });
   wait_until("rows are written", [this] { return acknowledged > 200; });
   lose_log();
-  writer.get();
+  stop = true;
   fs::remove_all(settings().node.data_dir);
 
   const Finished plain = run({"up"});
@@ -85,9 +87,9 @@ BOOST_AUTO_TEST_CASE(with_remote_durability_nothing_is_lost) {
   must_run({"up", "--takeover"});
   BOOST_TEST(node_status().identity.epoch.value == 2U);
   BOOST_TEST(node_status().remote_durability);
-  // The commit that was in flight may have made it.
-  const int rows = rows_in(connect());
-  BOOST_TEST((rows == acknowledged || rows == acknowledged + 1), rows << " of " << acknowledged);
+  // The commit that was in flight is settled.
+  BOOST_TEST(!fails_with(writer.get(), Errc::commit_unknown));
+  BOOST_TEST(rows_in(connect()) == acknowledged);
   must_run({"check"});
 }
 
@@ -141,7 +143,8 @@ BOOST_AUTO_TEST_CASE(the_old_node_is_refused_and_clients_move_on) {
   signal(Role::node, SIGCONT);
   client::Batch late;
   late.put("t", "from the old node", "row");
-  BOOST_TEST(!db.execute(late, {.durability = client::Durability::remote}).has_value());
+  BOOST_TEST(!db.execute(late, {.timeout = std::chrono::seconds(2), .durability = client::Durability::remote})
+                  .has_value());
   wait_until("the old node stops", [&] { return !old_node.running(); });
   BOOST_TEST(contains(cli::read_text_file(paths().log_file(Role::node)), "epoch"));
   BOOST_TEST(rows_in(follower) == acknowledged);

@@ -51,6 +51,7 @@ class HistoryCheck {
     inherit(reign.start);
     const std::size_t first_own = writers_.size();
     for (const LoggedCommit& commit : reign.commits) add_writer(number, commit);
+    check_settlements(number);
     find_readers(number);
 
     // The first acknowledgement of any writer from each place on.
@@ -133,6 +134,26 @@ class HistoryCheck {
                        "R1: the remote commit {} was acknowledged before it was archived", author->id);
     }
     writers_.push_back({author, &commit});
+  }
+
+  // The writers are all that this reign's data ever holds, so a no must be as true at its end as it was when
+  // given.
+  void check_settlements(std::size_t reign) {
+    std::map<std::uint64_t, const LoggedCommit*> commits;
+    for (const Writer& writer : writers_) commits[writer.transaction->id] = writer.commit;
+    for (const Transaction& each : transactions_) {
+      for (const Transaction::Settlement& answer : each.settlements) {
+        if (answer.reign != reign) continue;
+        const auto commit = commits.find(each.id);
+        journal_.require(each.reign <= reign, "R11: an old node settled transaction {} of its heir", each.id);
+        journal_.require(answer.committed == (commit != commits.end()),
+                         "R12: transaction {} was wrongly settled as {}", each.id,
+                         answer.committed ? "committed" : "not committed");
+        journal_.require(!answer.committed || (commit->second->durable < answer.heard &&
+                                               (!each.is_remote || commit->second->end <= answer.archived)),
+                         "R1: commit {} was settled before it was durable", each.id);
+      }
+    }
   }
 
   void find_readers(std::size_t reign) {

@@ -21,6 +21,14 @@ struct Transaction {
     std::optional<Reply> reply;
   };
 
+  // A node's answer to `settle`.
+  struct Settlement {
+    bool committed = false;
+    std::size_t reign = 0;
+    Moment heard = kNever;
+    Lsn archived;  // The most that had reached the archiver's medium by then.
+  };
+
   std::vector<Step> steps;
   std::uint64_t id = 0;
   Fate fate = Fate::unknown;
@@ -29,7 +37,9 @@ struct Transaction {
   std::uint64_t life = 0;  // Of that node.
   Moment begun = kNever;
   Moment last_heard = kNever;
-  Lsn archived;  // What had reached the archiver's medium by then.
+  Lsn archived;         // What had reached the archiver's medium by then.
+  std::string receipt;  // Once its commit is sent, if that has a ticket.
+  std::vector<Settlement> settlements;
 };
 
 // A commit record on the medium of a node's log disk.

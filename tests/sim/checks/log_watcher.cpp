@@ -1,5 +1,6 @@
 #include "tests/sim/checks/log_watcher.hpp"
 
+#include "common/format/commit_search.hpp"
 #include "common/sim/memory_disk.hpp"
 #include "node/btree/space_map.hpp"
 #include "node/wal/log_file.hpp"
@@ -89,7 +90,8 @@ void LogWatcher::add_record(const LogRecord& record) {
   if (record.type != RecordType::commit) return;
   const Result<CommitInfo> info = decode_commit_info(record.body);
   if (!info) return journal_.violate("the commit at LSN {} is malformed", record.lsn.value);
-  reign_.commits.push_back({ByteReader(info->token).fixed<std::uint64_t>(),
+  const ByteView own_token = info->token.size() == kStampBytes ? ByteView() : info->token;
+  reign_.commits.push_back({ByteReader(own_token).fixed<std::uint64_t>(),
                             info->tables.empty() ? "" : std::string(info->tables.front()), record.end(),
                             info->unix_us, journal_.next_moment()});
 }

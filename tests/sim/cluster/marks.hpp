@@ -27,6 +27,7 @@
 #define REGROW_PATH_MARKS(X) \
   X(commit) X(remote_commit) X(rollback) X(deadlock) X(deadline_passed) X(condition_failed) \
   X(table_dropped) X(unknown_table) X(unknown_commit_kept) X(unknown_commit_lost) X(local_commit_lost) \
+  X(settled_as_committed) X(settled_as_lost) X(settled_in_flight) X(settled_after_takeover) X(too_old_to_settle) \
   X(log_full) X(log_file_recycled) X(loser_rolled_back) X(three_level_tree) \
   X(rolled_forward) X(roll_requested) X(image_shared) X(backup_expired) X(backup_thinned_out) \
   X(archive_trimmed) X(restored_from_trimmed_archive) X(rotten_backup_healed) \

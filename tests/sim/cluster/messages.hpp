@@ -49,17 +49,19 @@ struct Request {
     add_device,
     create_backup,
     retire_device,
+    settle,
   };
   enum class Ending : std::uint8_t { keep_open, commit, roll_back };
 
   Kind kind = Kind::batch;
-  std::string text;  // The table or the folder.
+  std::string text;  // The table, the folder or the receipt.
   std::vector<Operation> operations;
   Ending ending = Ending::commit;
   std::optional<Durability> durability;
   std::uint64_t transaction = 0;  // It is the commit's token too.
   std::uint32_t step = 0;
   Duration timeout = std::chrono::seconds(30);
+  Bytes ticket;
 };
 
 struct NodeStatus {
@@ -87,6 +89,7 @@ struct Reply {
   std::vector<Outcome> outcomes;
   std::vector<std::string> texts;  // The tables, or the problems that a check found.
   NodeStatus status;
+  bool committed = false;
 };
 
 }  // namespace regrow::sim

@@ -69,6 +69,8 @@ void write_kind(wire::Request::Builder out, const Request& request) {
       return out.setCreateBackup();
     case Request::Kind::retire_device:
       return out.setRetireDevice();
+    case Request::Kind::settle:
+      return out.setSettle(request.text);
   }
 }
 
@@ -102,6 +104,7 @@ Reply read_reply(wire::Reply::Reader in) {
   if (in.isTables()) reply.texts = read_texts(in.getTables());
   if (in.isCheck()) reply.texts = read_texts(in.getCheck().getProblems());
   if (in.isStatus()) reply.status = read_status(in.getStatus());
+  if (in.isCommitted()) reply.committed = in.getCommitted();
   if (!in.isResults()) return reply;
   for (const auto result : in.getResults()) {
     Outcome outcome{
@@ -130,6 +133,7 @@ std::uint64_t WireClient::send(const Request& request) {
   socket_->send_one({}, encode_message<wire::Request>([&](wire::Request::Builder out) {
                       out.setId(last_id_);
                       out.setTimeoutMs(std::chrono::ceil<std::chrono::milliseconds>(request.timeout).count());
+                      if (!request.ticket.empty()) out.setTicket(as_data(request.ticket));
                       write_kind(out, request);
                     }));
   return last_id_;
@@ -137,6 +141,11 @@ std::uint64_t WireClient::send(const Request& request) {
 
 void WireClient::receive(const Bytes& body) {
   const Status read = decode_message<wire::Reply>(body, [&](wire::Reply::Reader in) {
+    if (in.hasTicket()) {
+      ticket_ = view_of(in.getTicket());
+      ticket_came_ = world_.now();
+      on_reply_();
+    }
     const auto found = awaited_.find(in.getId());
     if (found != awaited_.end() && !found->second) {
       found->second = read_reply(in);
@@ -151,6 +160,10 @@ std::optional<Reply> WireClient::take(std::uint64_t id) {
   const auto found = awaited_.find(id);
   if (found == awaited_.end() || !found->second) return std::nullopt;
   return std::move(awaited_.extract(found).mapped());
+}
+
+ByteView WireClient::ticket() const {
+  return world_.now() - ticket_came_ < kHeartbeatInterval ? ticket_ : ByteView();
 }
 
 Instant WireClient::keep_alive() {

@@ -22,6 +22,9 @@ class WireClient {
   std::optional<Reply> take(std::uint64_t id);
   // Sends a heartbeat if one is due, and says when the next is.
   Instant keep_alive();
+  // From the last heartbeat that was answered, unless that was long ago. Else empty.
+  ByteView ticket() const;
+  void forget_ticket() { ticket_.clear(); }
 
  private:
   void receive(const Bytes& body);
@@ -31,6 +34,8 @@ class WireClient {
   std::map<std::uint64_t, std::optional<Reply>> awaited_;
   std::uint64_t last_id_ = 0;
   Instant last_sent_;
+  Bytes ticket_;
+  Instant ticket_came_;
   std::shared_ptr<Socket> socket_;
 };
 

@@ -1,5 +1,9 @@
 #include "tests/sim/load/client.hpp"
 
+#include <algorithm>
+
+#include "common/receipt.hpp"
+
 namespace regrow::sim {
 namespace {
 
@@ -8,14 +12,24 @@ using Fate = Transaction::Fate;
 
 // Beyond the deadline that the node was given.
 constexpr Duration kGrace = 400ms;
+constexpr Duration kTicketPatience = 100ms;
+
+bool writes(const Transaction::Step& step) {
+  using Kind = Request::Kind;
+  const auto changes_rows = [](const Operation& each) { return each.kind > Operation::Kind::scan; };
+  return step.request.kind == Kind::create_table || step.request.kind == Kind::drop_table ||
+         std::ranges::any_of(step.request.operations, changes_rows);
+}
 
 }  // namespace
 
-void Client::begin(Transaction& transaction, Machine& node) {
+void Client::begin(Transaction& transaction, Machine& node, bool needs_new_ticket) {
   if (!connection_ || node_ != &node || life_ != node.life()) {
     connection_.emplace(cluster_.world(), node.address(), [this] { cluster_.wake(); });
     has_heard_ = false;
   }
+  if (needs_new_ticket) connection_->forget_ticket();
+  next_heartbeat_ = {};
   node_ = &node;
   life_ = transaction.life = node.life();
   transaction_ = &transaction;
@@ -31,10 +45,27 @@ void Client::send_steps() {
   is_owed_answer_ = has_heard_;
   do {
     const Request& request = transaction_->steps[requests_.size()].request;
-    requests_.push_back(connection_->send(request));
+    requests_.push_back(send(request));
     last_sent_ = cluster_.world().now();
     give_up_ = last_sent_ + request.timeout + kGrace;
   } while (requests_.size() < transaction_->steps.size() && cluster_.random().one_in(5));
+}
+
+std::uint64_t Client::send(Request request) {
+  if (request.ending != Request::Ending::commit || std::ranges::none_of(transaction_->steps, writes))
+    return connection_->send(request);
+  request.ticket = connection_->ticket();
+  if (request.ticket.empty()) {
+    if (const Instant now = cluster_.world().now(); now >= next_heartbeat_) {
+      connection_->send({.kind = Request::Kind::heartbeat});
+      next_heartbeat_ = now + kTicketPatience;
+    }
+    return 0;
+  }
+  const std::uint64_t id = connection_->send(request);
+  transaction_->receipt =
+      make_receipt(request.ticket, id, std::chrono::ceil<std::chrono::milliseconds>(request.timeout).count());
+  return id;
 }
 
 void Client::take_replies(Lsn archived) {
@@ -44,6 +75,7 @@ void Client::take_replies(Lsn archived) {
     if (reply || !(reply = connection_->take(requests_[i]))) continue;
     ++answered_;
     has_heard_ = true;
+    if (reply->error && reply->error->code == Errc::transaction_lost) connection_->forget_ticket();
     has_failed_ = has_failed_ || reply->error;
     transaction_->last_heard = cluster_.journal().next_moment();
     transaction_->archived = archived;
@@ -64,6 +96,11 @@ Instant Client::poll(Lsn archived) {
     return Instant::max();
   }
   if (is_answered && now >= next_step_) send_steps();
+  if (requests_.back() == 0) {
+    const Request& commit = transaction_->steps.back().request;
+    if ((requests_.back() = send(commit)) == 0) return std::min(next_heartbeat_, give_up_);
+    give_up_ = now + commit.timeout + kGrace;
+  }
   return std::min(connection_->keep_alive(), answered_ == requests_.size() ? next_step_ : give_up_);
 }
 

@@ -12,7 +12,8 @@ class Client {
 
   bool is_idle() const { return transaction_ == nullptr; }
   // The node must be serving, and the transaction must last until the client is idle again.
-  void begin(Transaction& transaction, Machine& node);
+  // With `needs_new_ticket`, its commit does not fail for what befell the connection earlier.
+  void begin(Transaction& transaction, Machine& node, bool needs_new_ticket);
   // Does what is due, and says when it is next due. `archived` is what is on the archiver's medium.
   Instant poll(Lsn archived);
   // Whether the last transaction ended because a node gave no answer, though it lived on and had answered
@@ -23,6 +24,7 @@ class Client {
 
  private:
   void send_steps();
+  std::uint64_t send(Request request);
   void take_replies(Lsn archived);
   void finish();
 
@@ -31,7 +33,8 @@ class Client {
   Machine* node_ = nullptr;
   std::uint64_t life_ = 0;
   Transaction* transaction_ = nullptr;
-  std::vector<std::uint64_t> requests_;  // The ids of the steps that have been sent.
+  std::vector<std::uint64_t>
+      requests_;  // The ids of the steps that have been sent. 0 while one lacks a ticket.
   std::size_t answered_ = 0;
   bool has_failed_ = false;
   bool has_heard_ = false;  // On this connection.
@@ -40,6 +43,7 @@ class Client {
   Instant next_step_;
   Instant last_sent_;
   Instant give_up_;
+  Instant next_heartbeat_;  // That asks for a ticket.
 };
 
 }  // namespace regrow::sim

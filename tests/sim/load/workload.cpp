@@ -86,6 +86,11 @@ void Workload::read_everything() {
   }
 }
 
+void Workload::check_history() {
+  journal_.require(cluster_.run_until([&] { return settler_.is_idle(); }), "R12: a commit is never settled");
+  sim::check_history(history_, rules_.reigns(), journal_);
+}
+
 Instant Workload::poll() {
   const Instant now = cluster_.world().now();
   Instant next = Instant::max();
@@ -93,6 +98,11 @@ Instant Workload::poll() {
     Seat& seat = seats_[number];
     next = std::min(next, seat.client.poll(rules_.archived()));
     if (seat.transaction != nullptr && seat.client.is_idle()) review(seat);
+    if (seat.transaction != nullptr && !seat.transaction->receipt.empty() &&
+        std::exchange(seat.is_impatient, false)) {
+      journal_.mark(Mark::settled_in_flight);
+      settler_.add(*seat.transaction);
+    }
     if (seat.transaction != nullptr || number < kOperator || allowance_ == 0) continue;
     if (number == kOperator && history_.size() < next_chore_) continue;
     if (now < seat.next_begin) {
@@ -103,7 +113,7 @@ Instant Workload::poll() {
       next = std::min(next, seat.client.poll(rules_.archived()));
     }
   }
-  return next;
+  return std::min(next, settler_.poll());
 }
 
 // Some clients have not heard of a takeover.
@@ -128,7 +138,9 @@ void Workload::begin(Seat& seat, Machine& node, std::vector<Request> steps) {
     transaction.steps.push_back({std::move(step)});
   }
   seat.transaction = &transaction;
-  seat.client.begin(transaction, node);
+  const bool must_succeed = &seat == &seats_.front();
+  seat.is_impatient = !must_succeed && cluster_.random().one_in(30);
+  seat.client.begin(transaction, node, must_succeed);
 }
 
 std::vector<Request> Workload::next_transaction() {
@@ -154,7 +166,7 @@ Request Workload::next_chore() {
 }
 
 void Workload::review(Seat& seat) {
-  const Transaction& transaction = *std::exchange(seat.transaction, nullptr);
+  Transaction& transaction = *std::exchange(seat.transaction, nullptr);
   const Request& last = transaction.steps.back().request;
   if (seat.client.met_silence() && !excuses.silence && seat.client.last_sent() > last_late_arrival)
     journal_.violate("R12: transaction {} got no answer by its deadline", transaction.id);
@@ -169,6 +181,11 @@ void Workload::review(Seat& seat) {
   const std::optional<Reply>& reply = last_reply(transaction);
   const bool is_refused = reply && reply->error && reply->error->code > Errc::transaction_lost;
   Random& random = cluster_.random();
+  if (transaction.fate == Fate::unknown && !transaction.receipt.empty()) settler_.add(transaction);
+  // Old receipts lead into the archive, and past takeovers.
+  Transaction& earlier = history_[random.below(history_.size())];
+  if (random.one_in(20) && !earlier.receipt.empty() && &earlier != seats_.front().transaction)
+    settler_.add(earlier);
   seat.next_begin =
       cluster_.world().now() + random.between(0ms, is_refused || random.one_in(20) ? 50ms : 1ms);
 }

@@ -6,6 +6,7 @@
 #include "tests/sim/checks/rule_watcher.hpp"
 #include "tests/sim/load/client.hpp"
 #include "tests/sim/load/generator.hpp"
+#include "tests/sim/load/settler.hpp"
 
 namespace regrow::sim {
 
@@ -37,7 +38,8 @@ class Workload {
   // Reads every table in full, into the history.
   void read_everything();
 
-  void check_history() { sim::check_history(history_, rules_.reigns(), journal_); }
+  // First has all settled that is still unknown.
+  void check_history();
   Model model_at(Lsn lsn) { return sim::model_at(history_, rules_.reigns(), lsn, journal_); }
 
   Excuses excuses;
@@ -49,7 +51,8 @@ class Workload {
     explicit Seat(Cluster& cluster) : client(cluster) {}
 
     Client client;
-    const Transaction* transaction = nullptr;
+    Transaction* transaction = nullptr;
+    bool is_impatient = false;  // It asks about its commit as soon as that is sent.
     Instant next_begin;
   };
 
@@ -66,6 +69,7 @@ class Workload {
   Journal& journal_;
   const RuleWatcher& rules_;
   Generator generator_;
+  Settler settler_{cluster_, rules_};
   std::deque<Transaction> history_;
   std::deque<Seat> seats_;  // The first is for execute, and the second for the operator.
   std::uint64_t allowance_ = 0;

@@ -216,6 +216,42 @@ BOOST_AUTO_TEST_CASE(an_archive_that_began_anew_gives_no_point_that_it_is_unsure
   BOOST_CHECK(must(rig.locate({sure})).state == log.state_at(sure));
 }
 
+BOOST_AUTO_TEST_CASE(a_search_for_commits_misses_none_in_runs_or_the_tail_and_does_not_pass_a_hole) {
+  const ModelLog log(3, 400 * kKiB, {.has_stamps = true});
+  std::vector<Event> commits = log.events();
+  std::erase_if(commits, [](const Event& event) { return !event.is_commit(); });
+  Rig rig(3, 64 * kKiB);
+  rig.feed(log, Lsn{300 * kKiB});
+  must(rig.write_runs());
+  must(rig.merge(rig.merge_of(1, 2)));
+  rig.feed(log, log.end());
+
+  sim::Random& random = rig.world.random();
+  for (int round = 0; round < 50; ++round) {
+    const Lsn from = log.group_end(Lsn{random.below(log.end().value)});
+    CommitSearch search{{from, log.group_end(from + random.below(200 * kKiB))}};
+    for (const Event& commit : commits) {
+      if (search.lsns.contains(commit.lsn) && random.one_in(3)) search.stamps.push_back(commit.lsn.value);
+    }
+    std::set<std::uint64_t> seen;
+    while (!search.lsns.empty()) {
+      const CommitsFound found = must(rig.inquiry->find_commits(rig.lineage(), search));
+      BOOST_REQUIRE(found.reached > search.lsns.begin && found.reached <= search.lsns.end);
+      BOOST_REQUIRE(found.clock_us < 7 * found.reached.value);
+      for (const auto& [stamp, end] : found.commits) {
+        BOOST_REQUIRE(stamp.is_remote == (stamp.number % 2 == 0) && end > Lsn{stamp.number});
+        seen.insert(stamp.number);
+      }
+      search.lsns.begin = found.reached;
+    }
+    BOOST_REQUIRE(std::ranges::equal(seen, search.stamps));
+  }
+
+  must(rig.trim(rig.view().runs->front().lsns.end));
+  for (const Lsn lacking : {Lsn{100}, log.end()})
+    BOOST_TEST(fails_with(rig.inquiry->find_commits(rig.lineage(), {{lacking, Lsn::max()}}), Errc::gap));
+}
+
 BOOST_AUTO_TEST_SUITE_END()
 
 }  // namespace regrow::archiver

@@ -26,10 +26,12 @@ void link_for_undo(LogRecord& record, std::vector<RecordRef>& to_undo, Bytes& bo
   to_undo.push_back({record.lsn, record.page});
 }
 
-Bytes commit_at(Lsn lsn) {
+Bytes commit_at(Lsn lsn, bool has_stamp) {
   const std::string table = fmt::format("table {}", lsn.value % 90);
   Bytes body;
-  append_commit_info(body, {7 * lsn.value, "token", lsn.value % 1000, {"all", table}});
+  Bytes token = "token";
+  if (has_stamp) append_stamp(token, {lsn.value, lsn.value % 2 == 0});
+  append_commit_info(body, {7 * lsn.value, token, lsn.value % 1000, {"all", table}});
   return body;
 }
 
@@ -54,7 +56,7 @@ ModelLog::ModelLog(std::uint64_t seed, std::size_t bytes, LogShape shape) : shap
     if (!in_group && txn != Lsn{} && random.one_in(12)) {
       record.type = random.one_in(4) ? RecordType::abort : RecordType::commit;
       record.txn = std::exchange(txn, Lsn{});
-      if (record.type == RecordType::commit) body = commit_at(record.lsn);
+      if (record.type == RecordType::commit) body = commit_at(record.lsn, shape.has_stamps);
     } else if (!in_group && random.one_in(100)) {
       append_mark_info(body, {7 * record.lsn.value, fmt::format("mark {}", record.lsn.value % 50)});
     } else {

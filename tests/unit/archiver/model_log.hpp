@@ -16,7 +16,8 @@ struct LogShape {
   std::uint32_t page_stride = 1;
   std::uint64_t image_one_in = 25;  // 0 for no images.
   std::size_t max_redo_bytes = 120;
-  std::vector<Lsn> forks;  // From each of these on, it differs from the log without it.
+  std::vector<Lsn> forks;   // From each of these on, it differs from the log without it.
+  bool has_stamps = false;  // Each commit's is its LSN.
 };
 
 // A seeded random log that remembers every record, and says what the archive must answer.

@@ -4,6 +4,7 @@
 #include <future>
 
 #include "cluster/client/client.hpp"
+#include "common/receipt.hpp"
 #include "tests/support/results.hpp"
 #include "tests/unit/client/fake_node.hpp"
 
@@ -15,11 +16,25 @@ using namespace std::chrono_literals;
 using Answer = std::shared_ptr<std::optional<Result<Results>>>;
 using WireEnding = wire::Batch::Ending;
 
+std::string receipt_of(const FakeNode::Request& commit) {
+  return make_receipt(commit.ticket, commit.id, commit.timeout_ms);
+}
+
 struct Wired {
   Answer submit(TransactionId transaction, Ending ending, const RequestOptions& options = {},
                 ByteView key = "k") {
     Batch batch;
     batch.get("t", key);
+    return submit(transaction, batch, ending, options);
+  }
+
+  Answer submit_write(const RequestOptions& options = {}) {
+    Batch batch;
+    batch.put("t", "k", "v");
+    return submit(connection.begin(), batch, Ending::commit, options);
+  }
+
+  Answer submit(TransactionId transaction, const Batch& batch, Ending ending, const RequestOptions& options) {
     auto answer = std::make_shared<Answer::element_type>();
     const auto keep = [answer](Result<Results> results) {
       BOOST_TEST(!answer->has_value());
@@ -160,19 +175,29 @@ BOOST_FIXTURE_TEST_CASE(a_request_is_held_back_and_one_that_expired_is_never_sen
 
 BOOST_FIXTURE_TEST_CASE(a_broken_connection_fails_what_was_in_flight_and_resends_nothing, Listening) {
   const TransactionId idle = started();
-  const Answer committing = submit(connection.begin(), Ending::commit, {.timeout = kNoTimeout});
-  const Answer reading = submit(connection.begin(), Ending::keep_open, {.timeout = kNoTimeout});
-  BOOST_TEST(receive().timeout_ms == 0U);
+  const Answer committing = submit_write({.timeout = kNoTimeout});
+  const FakeNode::Request commit = receive();
+  BOOST_TEST((commit.timeout_ms == 0U && commit.ticket == node.ticket));
+  const Answer reading = submit(connection.begin(), Ending::commit, {.timeout = kNoTimeout});
   const FakeNode::Request last = receive();
   node.close();
   node.listen();
 
-  BOOST_TEST(fails_with(await(committing), Errc::commit_unknown));
+  // It asks until it has an answer, through refusals and further breaks.
+  node.refuse(receive(wire::Request::SETTLE), wire::ErrorCode::BUSY, false);
+  receive(wire::Request::SETTLE);
+  node.close();
+  node.listen();
+  const FakeNode::Request question = receive(wire::Request::SETTLE);
+  BOOST_TEST(question.receipt == receipt_of(commit));
+  BOOST_TEST((!committing->has_value() && connection.pending() == 1U));
+  node.answer_settle(question, true);
+  BOOST_TEST(must(std::move(await(committing))).are_lost());
   BOOST_TEST(fails_with(await(reading), Errc::transaction_lost));
   BOOST_TEST(!connection.is_open(idle));
   BOOST_TEST(fails_with(await(submit(idle, Ending::commit)), Errc::transaction_lost));
 
-  const Answer fresh = submit(connection.begin(), Ending::commit);
+  const Answer fresh = submit_write();
   const FakeNode::Request first = receive();
   BOOST_TEST(first.transaction > last.transaction);
   node.answer(first);
@@ -181,11 +206,12 @@ BOOST_FIXTURE_TEST_CASE(a_broken_connection_fails_what_was_in_flight_and_resends
 
 BOOST_FIXTURE_TEST_CASE(a_silent_node_leaves_a_commit_unknown_and_anything_else_rolled_back, Listening) {
   const TransactionId transaction = started();
-  const Answer committing = submit(connection.begin(), Ending::commit, {.timeout = 50ms});
-  const Answer reading = submit(transaction, Ending::keep_open, {.timeout = 50ms});
+  const Answer committing = submit_write({.timeout = 500ms});
   const FakeNode::Request commit = receive();
+  const Answer reading = submit(transaction, Ending::keep_open, {.timeout = 50ms});
   const FakeNode::Request read = receive();
-  BOOST_TEST(fails_with(await(committing), Errc::commit_unknown));
+  BOOST_REQUIRE(fails_with(await(committing), Errc::commit_unknown));
+  BOOST_TEST(receipt_in(await(committing).error()).value().starts_with(receipt_of(commit).substr(0, 28)));
   BOOST_TEST(fails_with(await(reading), Errc::timeout));
 
   // Late answers complete nothing a second time.
@@ -224,15 +250,33 @@ BOOST_FIXTURE_TEST_CASE(a_commit_behind_a_refused_batch_is_not_sent, Listening) 
 }
 
 BOOST_FIXTURE_TEST_CASE(a_reply_that_makes_no_sense_is_not_taken_for_a_commit, Listening) {
-  const Answer garbled = submit(connection.begin(), Ending::commit);
+  const Answer garbled = submit_write();
   node.send(receive(), "not a message");
-  BOOST_TEST(fails_with(await(garbled), Errc::commit_unknown));
+  node.answer_settle(receive(wire::Request::SETTLE), false);
+  BOOST_TEST(fails_with(await(garbled), Errc::transaction_lost));
 
-  const Answer unfit = submit(connection.begin(), Ending::commit);
+  const Answer unfit = submit_write();
   FakeNode::Request request = receive();
   ++request.operations;
   node.answer(request);
+  node.refuse(receive(wire::Request::SETTLE), wire::ErrorCode::GAP, false);
   BOOST_TEST(fails_with(await(unfit), Errc::commit_unknown));
+}
+
+BOOST_FIXTURE_TEST_CASE(a_void_ticket_is_replaced_and_the_nodes_own_doubt_gets_a_receipt, Listening) {
+  const Answer refused = submit_write();
+  node.refuse(receive(), wire::ErrorCode::TRANSACTION_LOST, false);
+  BOOST_REQUIRE(fails_with(await(refused), Errc::transaction_lost));
+  BOOST_TEST(!receipt_in(await(refused).error()));
+
+  node.ticket = "another";
+  const Answer doubted = submit_write({.timeout = kNoTimeout});
+  const FakeNode::Request commit = receive();
+  BOOST_TEST(commit.ticket == "another");
+  node.refuse(commit, wire::ErrorCode::COMMIT_UNKNOWN, false);
+  BOOST_REQUIRE(!await(doubted).has_value());
+  BOOST_TEST(receipt_in(with_context(await(doubted).error(), "paying").value()).value() ==
+             receipt_of(commit));
 }
 
 BOOST_FIXTURE_TEST_CASE(an_idle_transaction_is_kept_alive_and_rolled_back_at_the_end, Listening) {
@@ -242,7 +286,7 @@ BOOST_FIXTURE_TEST_CASE(an_idle_transaction_is_kept_alive_and_rolled_back_at_the
   BOOST_TEST((node.receive([] {}).ending == WireEnding::ROLLBACK));
 }
 
-BOOST_AUTO_TEST_CASE(transact_retries_a_deadlock_victim_and_nothing_else) {
+BOOST_AUTO_TEST_CASE(transact_runs_again_only_what_surely_changed_nothing) {
   FakeNode node;
   node.listen();
   Client db = must(Client::connect(node.address()));
@@ -258,11 +302,20 @@ BOOST_AUTO_TEST_CASE(transact_retries_a_deadlock_victim_and_nothing_else) {
 
   const auto receive = [&] { return node.receive([] {}); };
   node.refuse(receive(), wire::ErrorCode::DEADLOCK, false);
-  node.answer(receive());
-  BOOST_TEST((receive().ending == WireEnding::COMMIT));
+  receive();
   node.close();
+  node.listen();
+  for (const bool is_settled : {true, false}) {
+    node.answer(receive());
+    BOOST_TEST((receive().ending == WireEnding::COMMIT));
+    node.close();
+    node.listen();
+    const FakeNode::Request question = node.receive([] {}, wire::Request::SETTLE);
+    if (is_settled) node.answer_settle(question, false);
+    if (!is_settled) node.refuse(question, wire::ErrorCode::GAP, false);
+  }
   BOOST_TEST(fails_with(outcome.get(), Errc::commit_unknown));
-  BOOST_TEST(attempts == 2);
+  BOOST_TEST(attempts == 4);
 }
 
 BOOST_AUTO_TEST_SUITE_END()

@@ -40,6 +40,8 @@ std::optional<FakeNode::Request> FakeNode::try_receive() {
   unread.erase(unread.begin());
   return must(decode_message<wire::Request>(body, [&](wire::Request::Reader in) -> Result<Request> {
     Request request{socket_->sender.to_string(), in.getId(), in.getTimeoutMs(), in.which()};
+    request.ticket = view_of(in.getTicket());
+    if (in.isSettle()) request.receipt = view_of(in.getSettle());
     if (in.isBatch()) {
       request.transaction = in.getBatch().getTransaction();
       request.step = in.getBatch().getStep();
@@ -56,8 +58,13 @@ FakeNode::Request FakeNode::receive(const std::function<void()>& drive, wire::Re
     drive();
     const std::optional<Request> request = try_receive();
     if (request && request->kind == kind) return *request;
-    if (request && request->kind != wire::Request::HEARTBEAT)
-      throw std::runtime_error("an unexpected request came");
+    if (!request) continue;
+    if (request->kind != wire::Request::HEARTBEAT) throw std::runtime_error("an unexpected request came");
+    send(*request, encode_message<wire::Reply>([&](wire::Reply::Builder reply) {
+      reply.setId(request->id);
+      reply.setDone();
+      reply.setTicket(as_data(ticket));
+    }));
   }
   throw std::runtime_error("no request came");
 }
@@ -70,6 +77,13 @@ void FakeNode::answer(const Request& request, ByteView value) {
            result.setFound(true);
            result.setValue(as_data(value));
          }
+       }));
+}
+
+void FakeNode::answer_settle(const Request& request, bool committed) {
+  send(request, encode_message<wire::Reply>([&](wire::Reply::Builder reply) {
+         reply.setId(request.id);
+         reply.setCommitted(committed);
        }));
 }
 

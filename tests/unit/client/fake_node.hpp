@@ -23,6 +23,8 @@ class FakeNode {
     std::uint32_t step = 0;
     wire::Batch::Ending ending = wire::Batch::Ending::KEEP_OPEN;
     std::uint32_t operations = 0;
+    Bytes ticket;
+    std::string receipt;  // The one to settle.
   };
 
   // Picks an address, and does not listen yet.
@@ -34,15 +36,18 @@ class FakeNode {
   // As a node that is killed.
   void close();
 
-  // The next request of this kind; heartbeats before it are skipped. `drive` is called while it waits.
+  // The next request of this kind; heartbeats before it get `ticket`. `drive` is called while it waits.
   Request receive(const std::function<void()>& drive, wire::Request::Which kind = wire::Request::BATCH);
 
   // Each result's value is `value`.
   void answer(const Request& request, ByteView value = {});
+  void answer_settle(const Request& request, bool committed);
   void refuse(const Request& request, wire::ErrorCode code, bool transaction_open);
   // Answers the status requests that have come, as a node of this identity, until it meets a batch.
   std::optional<Request> serve_status(Identity identity);
   void send(const Request& request, ByteView frame);
+
+  Bytes ticket = "ticket";
 
  private:
   struct Socket;

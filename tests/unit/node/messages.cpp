@@ -21,6 +21,7 @@ void write_op(wire::Operation::Builder out, const Op& op) {
   out.setForUpdate(op.for_update);
   out.setReverse(op.reverse);
   out.setReadCommitted(op.read_committed);
+  out.setSkipLocked(op.skip_locked);
   out.setRequired(op.required);
 }
 
@@ -45,6 +46,7 @@ Bytes encode_batch(std::uint64_t id, const Txn& txn, const Ops& ops, Ending endi
   return encode_message<wire::Request>([&](wire::Request::Builder request) {
     request.setId(id);
     request.setTimeoutMs(txn.timeout_ms);
+    request.setTicket(as_data(txn.ticket));
     auto batch = request.initBatch();
     batch.setTransaction(txn.id);
     batch.setStep(txn.step);
@@ -66,9 +68,11 @@ Bytes encode_batch(std::uint64_t id, const Txn& txn, const Ops& ops, Ending endi
   });
 }
 
-Bytes encode_command(std::uint64_t id, Request::Kind kind, const std::string& text) {
+Bytes encode_command(std::uint64_t id, Request::Kind kind, const std::string& text,
+                     std::uint32_t timeout_ms) {
   return encode_message<wire::Request>([&](wire::Request::Builder request) {
     request.setId(id);
+    request.setTimeoutMs(timeout_ms);
     switch (kind) {
       case Request::Kind::create_table:
         return request.setCreateTable(text);
@@ -82,6 +86,8 @@ Bytes encode_command(std::uint64_t id, Request::Kind kind, const std::string& te
         return request.setCheck();
       case Request::Kind::create_backup:
         return request.setCreateBackup();
+      case Request::Kind::settle:
+        return request.setSettle(text);
       default:
         REGROW_ASSERT(kind == Request::Kind::heartbeat);
         return request.setHeartbeat();
@@ -92,6 +98,8 @@ Bytes encode_command(std::uint64_t id, Request::Kind kind, const std::string& te
 Reply decode_reply(const Bytes& body) {
   return test::must(decode_message<wire::Reply>(body, [](wire::Reply::Reader in) -> Result<Reply> {
     Reply reply{.id = in.getId(), .transaction_open = in.getTransactionOpen()};
+    reply.ticket = view_of(in.getTicket());
+    if (in.isCommitted()) reply.committed = in.getCommitted();
     if (in.isError()) reply.error = read_error(in.getError());
     if (in.isResults()) {
       for (const auto result : in.getResults()) reply.outcomes.push_back(read_outcome(result));

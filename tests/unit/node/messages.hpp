@@ -27,6 +27,7 @@ struct Op {
   bool read_committed = false;
   bool required = false;
   std::string table = "t";
+  bool skip_locked = false;
 };
 using Ops = std::vector<Op>;
 
@@ -47,6 +48,7 @@ struct Txn {
   std::uint32_t step = 0;
   std::optional<Durability> durability;
   std::uint32_t timeout_ms = 0;
+  Bytes ticket;
 };
 
 struct Outcome {
@@ -74,12 +76,15 @@ struct Reply {
   std::vector<Outcome> outcomes;
   std::vector<std::string> texts;  // Tables, or the problems that a check found.
   NodeStatus status;
+  Bytes ticket;
+  std::optional<bool> committed;
 
   bool fails_with(Errc code) const { return error && error->code == code; }
 };
 
 Bytes encode_batch(std::uint64_t id, const Txn& txn, const Ops& ops, Ending ending);
-Bytes encode_command(std::uint64_t id, Request::Kind kind, const std::string& text);
+Bytes encode_command(std::uint64_t id, Request::Kind kind, const std::string& text,
+                     std::uint32_t timeout_ms = 0);
 Reply decode_reply(const Bytes& body);
 
 }  // namespace regrow::node

@@ -150,6 +150,16 @@ void Rig::take_log_work(Work& work) {
       engine_->on(answer);
     });
   }
+  if (work.commit_search) {
+    queue(Lane::log_reads, [this, request = *work.commit_search] {
+      engine_->on(CommitsSearched{request.step, reader_->find_commits(request.search)});
+    });
+  }
+  for (const Bytes& request : work.to_archiver) {
+    queue(Lane::log_reads, [this, request] {
+      if (const std::optional<Bytes> reply = ask_archiver(request)) engine_->on_archiver_reply(*reply);
+    });
+  }
   if (work.checkpoint) {
     expect(work.checkpoint->checkpoint->lsn <= log_end(), "R1: a checkpoint is ahead of the log");
     queue(Lane::control, [this, save = *work.checkpoint] {
@@ -250,7 +260,7 @@ void Rig::run_until(const std::function<bool()>& condition) {
 
 void Rig::deliver(Bytes message) {
   std::vector<Packet> packets;
-  packets.push_back({"client", std::move(message)});
+  packets.push_back({peer, std::move(message)});
   std::vector<Packet> refusals;
   for (Request& request : gateway_.admit(std::move(packets), refusals)) engine_->on(request);
   for (const Packet& refusal : refusals) replies.push_back(decode_reply(refusal.body));
@@ -262,8 +272,8 @@ Rig::Ticket Rig::send(Txn& txn, const Ops& ops, Ending ending) {
   return last_ticket_;
 }
 
-Rig::Ticket Rig::send(Request::Kind kind, const std::string& text) {
-  deliver(encode_command(++last_ticket_, kind, text));
+Rig::Ticket Rig::send(Request::Kind kind, const std::string& text, std::uint32_t timeout_ms) {
+  deliver(encode_command(++last_ticket_, kind, text, timeout_ms));
   return last_ticket_;
 }
 

@@ -62,7 +62,7 @@ class Rig {
 
   Txn begin() { return {++last_txn_}; }
   Ticket send(Txn& txn, const Ops& ops, Ending ending = Ending::keep_open);
-  Ticket send(Request::Kind kind, const std::string& text = {});
+  Ticket send(Request::Kind kind, const std::string& text = {}, std::uint32_t timeout_ms = 0);
   void deliver(Bytes message);
   // Whether it is unanswered once all is done that can be done without time passing.
   bool waits(Ticket ticket);
@@ -88,6 +88,7 @@ class Rig {
   sim::World world;
   sim::Process& machine = world.add_process("node");
   sim::MemoryDisk& disk = machine.disk();
+  Peer peer = "client";       // The connection that requests come on.
   std::set<Lane> held;        // Their work waits.
   std::deque<Reply> replies;  // Not yet awaited, in the order of arrival.
   std::optional<std::vector<std::shared_ptr<const void>>>
@@ -104,6 +105,7 @@ class Rig {
   virtual void ship() {}
   virtual Rebuilt rebuild(const Rebuild& request);
   virtual std::optional<Bytes> ask_backupd(const Bytes&) { return std::nullopt; }
+  virtual std::optional<Bytes> ask_archiver(const Bytes&) { return std::nullopt; }
 
  private:
   void forget_process();
