@@ -25,9 +25,18 @@ std::string quoted_text(std::string_view bytes) {
 
 std::string one_line(std::string_view text) {
   std::string line;
-  for (const char c : text) {
-    const auto byte = static_cast<unsigned char>(c);
-    line += byte < 0x20 || byte == 0x7f ? fmt::format("\\x{:02x}", byte) : std::string(1, c);
+  while (!text.empty()) {
+    const auto byte = static_cast<unsigned char>(text.front());
+    // U+0080 to U+009F, which terminals obey too.
+    const bool is_c1 =
+        byte == 0xc2 && text.size() > 1 && (static_cast<unsigned char>(text[1]) & 0xe0U) == 0x80;
+    const std::string_view character = text.substr(0, is_c1 ? 2 : 1);
+    if (is_c1 || byte < 0x20 || byte == 0x7f) {
+      for (const char c : character) line += fmt::format("\\x{:02x}", static_cast<unsigned char>(c));
+    } else {
+      line += character;
+    }
+    text.remove_prefix(character.size());
   }
   return line;
 }

@@ -84,4 +84,13 @@ Result<Bytes> unescape(std::string_view text) {
   return bytes += text;
 }
 
+bool is_printable(std::string_view text) {
+  while (!text.empty()) {
+    const std::size_t length = text.front() == '\t' ? 1 : printable_length(text);
+    if (length == 0) return false;
+    text.remove_prefix(length);
+  }
+  return true;
+}
+
 }  // namespace regrow::cli

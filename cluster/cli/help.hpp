@@ -10,6 +10,7 @@ inline constexpr const char* kProgram = R"(Examples:
   regrow table create fruit
   regrow put fruit apple red
   regrow scan fruit --prefix a
+  regrow shell                     the same commands at a prompt, and transactions
   regrow down db
 
 Exit status: 0 done, 1 not found or a check failed, 2 wrong usage, 3 the cluster refused or did not answer.)";
@@ -41,24 +42,14 @@ inline constexpr const char* kTable = R"(Examples:
   regrow -c db table list
   regrow -c db table drop fruit)";
 
-inline constexpr const char* kRows =
-    R"(In keys and values, \t is a tab, \n a newline, \\ a backslash and \xNN any byte, as scan prints them. A key has
-up to 1 KiB, and a value up to 16 MiB. Write -- before one that starts with a dash.
+inline constexpr const char* kShell =
+    R"(It takes the commands of `regrow`, and begin, commit, rollback, help and exit. Tab completes commands, flags and
+tables. If standard input is not a terminal, it runs that as a script, and stops at the first error, with that
+command's exit status.
 
 Examples:
-  regrow -c db put fruit apple red
-  regrow -c db put files 'logo\x00v2' - < logo.png     the bytes of standard input, as they are
-  regrow -c db get files 'logo\x00v2' -n > copy.png    the value as it is; only a terminal gets escapes
-  regrow -c db del fruit apple)";
-
-inline constexpr const char* kScan =
-    R"(Prints one KEY<tab>VALUE line for each row, with the escapes \t, \n, \\ and \xNN, which the options take too.
-It reads committed rows a page at a time, so it is not a snapshot, and holds up no writer.
-
-Examples:
-  regrow -c db scan fruit --prefix ap
-  regrow -c db scan fruit --from b --to d
-  regrow -c db scan events --reverse --limit 10)";
+  regrow -c db shell
+  printf '%s\n' begin 'del fruit apple' 'put sold apple 1' commit | regrow -c db shell)";
 
 inline constexpr const char* kStatus =
     R"("Protected" means that losing the data file now would lose nothing. The exit status is 0 if any daemon answers.

@@ -5,12 +5,10 @@
 #include <algorithm>
 
 #include "cluster/cli/clone_commands.hpp"
-#include "cluster/cli/clones.hpp"
 #include "cluster/cli/console.hpp"
-#include "cluster/cli/escape.hpp"
-#include "cluster/cli/point.hpp"
+#include "cluster/cli/key_text.hpp"
+#include "cluster/cli/past_source.hpp"
 #include "cluster/cli/progress.hpp"
-#include "cluster/cli/scratch_folder.hpp"
 #include "cluster/client/deadline.hpp"
 
 namespace regrow::cli {
@@ -22,7 +20,6 @@ namespace {
 // With the 1 MiB of a scan's answer, this bounds memory, and what one transaction locks.
 constexpr std::uint32_t kRowsAtOnce = 256;
 constexpr client::Duration kFirstWait = 1s;
-constexpr std::uint64_t kLargestPool = 128 * kMiB;
 
 Failure interruption() { return fail(Errc::timeout, "interrupted"); }
 
@@ -114,7 +111,7 @@ class Recovery {
                !exists                ? "missing"
                : arguments_.overwrite ? "overwritten"
                                       : "kept",
-               escape(row.key));
+               format_key(row.key));
   }
 
   // Only the rows that need it are locked for writing.
@@ -179,26 +176,6 @@ Outcome copy_rows(const Cluster& clone, const Cluster& cluster, const RecoverArg
   return interrupted ? Outcome(Exit::interrupted) : Failure(done.error());
 }
 
-Outcome recover_from_folder(const Cluster& cluster, const RecoverArguments& arguments,
-                            const client::KeyRange& range) {
-  const ClusterPaths paths(arguments.from.value_or(""));
-  REGROW_LET(record, read_clone_record(paths));
-  REGROW_LET(past, Past::open(cluster));
-  REGROW_LET(clones, find_clones(cluster));
-  if (!descends(clones, record.database, past.database())) {
-    return fail(Errc::invalid_argument, "{} is not a clone of this database; see `regrow clone list`",
-                paths.location());
-  }
-  REGROW_LET(daemons, connect_to_daemons(cluster));
-  const auto point = daemons.locate({record.origin.parent}, {record.origin.fork_lsn});
-  note("reading {} as of {}, with what the clone has written since", one_line(arguments.table),
-       point ? describe_point(*point) : fmt::format("LSN {}", record.origin.fork_lsn.value));
-  REGROW_LET(clone, Cluster::open(paths, cluster.timeout));
-  if (const Status serves = clone.probe(Role::node, clone.client_options()); !serves)
-    return with_context(clone.with_advice(serves.error()), "the clone");
-  return copy_rows(clone, cluster, arguments, range);
-}
-
 }  // namespace
 
 Outcome recover(const Cluster& cluster, const RecoverArguments& arguments) {
@@ -206,33 +183,10 @@ Outcome recover(const Cluster& cluster, const RecoverArguments& arguments) {
     return fail(Errc::invalid_argument,
                 "give either --at POINT or --from CLONE; see `regrow recover --help`");
   REGROW_TRY(client::validate_table_name(arguments.table));
-  REGROW_LET(prefix, unescape(arguments.prefix));
+  REGROW_LET(prefix, parse_key(arguments.prefix));
   const client::KeyRange range = client::KeyRange::with_prefix(prefix);
-  if (!arguments.at) return recover_from_folder(cluster, arguments, range);
-
-  REGROW_LET(wanted, parse_point(*arguments.at, now_us()));
-  REGROW_TRY(cluster.probe(Role::node, cluster.client_options()));
-  REGROW_LET(past, Past::open(cluster));
-  REGROW_LET(point, past.choose(wanted));
-  note("reading {} as of {}", one_line(arguments.table), describe_point(point));
-
-  // From here on there is something to clean up.
-  catch_interrupts();
-  const bool is_scratch = arguments.folder.empty();
-  REGROW_LET(folder, is_scratch ? make_scratch_folder("recover", "") : arguments.folder);
-  const ClusterPaths paths(folder);
-  const std::uint64_t pool = std::min(cluster.settings.node.buffer_pool, kLargestPool);
-  const Result<Cluster> clone = create_clone(
-      past, point, paths, {{"node.buffer_pool=" + format_size(pool), "node.durability=local"}, true});
-  Outcome outcome =
-      clone.and_then([&](const Cluster& made) { return copy_rows(made, cluster, arguments, range); });
-  const Status dropped = clone ? drop_clone(paths, cluster.timeout) : Status();
-  std::error_code still_in_use;
-  if (is_scratch) std::filesystem::remove(folder, still_in_use);
-  if (dropped) return outcome;
-  if (!outcome) note("regrow: {}", outcome.error().message);
-  return fail(dropped.error().code, "the temporary clone is left: {}. Free it with `regrow clone drop {}`",
-              dropped.error().message, folder);
+  return read_past(cluster, {arguments.at, arguments.from, arguments.folder}, "recover", arguments.table,
+                   [&](const Cluster& clone) { return copy_rows(clone, cluster, arguments, range); });
 }
 
 }  // namespace regrow::cli

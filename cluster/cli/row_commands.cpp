@@ -1,8 +1,12 @@
+#include "cluster/cli/row_commands.hpp"
+
+#include <unistd.h>
+
 #include <array>
 
-#include "cluster/cli/commands.hpp"
 #include "cluster/cli/console.hpp"
 #include "cluster/cli/escape.hpp"
+#include "cluster/cli/key_text.hpp"
 #include "common/limits.hpp"
 
 namespace regrow::cli {
@@ -26,15 +30,24 @@ Result<Bytes> read_value(const std::string& argument) {
 }
 
 Failure no_row(const std::string& table, ByteView key) {
-  return fail(Errc::not_found, "table '{}' has no key '{}'", escape(table), escape(key));
+  return fail(Errc::not_found, "table '{}' has no key {}", one_line(table), quoted_key(key));
+}
+
+// A lone dash would not be read back as itself.
+void append_value(std::string& text, ByteView value) {
+  if (value == "-") {
+    text += R"(\x2d)";
+  } else {
+    append_escaped(text, value);
+  }
 }
 
 Result<client::KeyRange> range_of(const ScanArguments& arguments) {
-  REGROW_LET(prefix, unescape(arguments.prefix));
-  REGROW_LET(from, unescape(arguments.from));
+  REGROW_LET(prefix, parse_key(arguments.prefix));
+  REGROW_LET(from, parse_key(arguments.from));
   client::KeyRange range{from};
   if (arguments.to) {
-    REGROW_LET(to, unescape(*arguments.to));
+    REGROW_LET(to, parse_key(*arguments.to));
     range.end = to;
   }
   return range.intersection(client::KeyRange::with_prefix(prefix));
@@ -57,56 +70,63 @@ Outcome table_drop(const Cluster& cluster, const std::string& name) {
 Outcome table_list(const Cluster& cluster) {
   REGROW_LET(node, cluster.connect());
   REGROW_LET(names, node.list_tables());
-  for (const std::string& name : names) print_line("{}", name);
+  for (const std::string& name : names) print_line("{}", one_line(name));
   return Exit::done;
 }
 
-Outcome put(const Cluster& cluster, const RowArguments& arguments) {
-  REGROW_LET(key, unescape(arguments.key));
+Outcome put(const RowContext& context, const RowArguments& arguments) {
+  REGROW_LET(key, parse_key(arguments.key));
   REGROW_LET(value, read_value(arguments.value));
-  REGROW_LET(node, cluster.connect());
-  REGROW_TRY(node.put(arguments.table, key, value));
+  REGROW_TRY(context.rows.put(arguments.table, key, value));
   return Exit::done;
 }
 
-Outcome get(const Cluster& cluster, const RowArguments& arguments) {
-  REGROW_LET(key, unescape(arguments.key));
-  REGROW_LET(node, cluster.connect());
-  REGROW_LET(value, node.get(arguments.table, key));
+Outcome get(const RowContext& context, const RowArguments& arguments) {
+  REGROW_LET(key, parse_key(arguments.key));
+  REGROW_LET(value, context.rows.get(arguments.table, key));
   if (!value) return no_row(arguments.table, key);
-  // Stored bytes must not drive a terminal.
-  write_output(is_terminal(stdout) ? escape(*value) : *value);
+  if (context.prints_raw_value) {
+    write_output(*value);
+  } else {
+    std::string text;
+    append_value(text, *value);
+    write_output(text);
+  }
   if (!arguments.no_newline) write_output("\n");
   return Exit::done;
 }
 
-Outcome del(const Cluster& cluster, const RowArguments& arguments) {
-  REGROW_LET(key, unescape(arguments.key));
-  REGROW_LET(node, cluster.connect());
-  REGROW_LET(found, node.del(arguments.table, key));
+Outcome del(const RowContext& context, const RowArguments& arguments) {
+  REGROW_LET(key, parse_key(arguments.key));
+  REGROW_LET(found, context.rows.del(arguments.table, key));
   if (!found) return no_row(arguments.table, key);
   return Exit::done;
 }
 
-Outcome scan(const Cluster& cluster, const ScanArguments& arguments) {
+Outcome scan(const RowContext& context, const ScanArguments& arguments) {
   REGROW_LET(range, range_of(arguments));
   if (arguments.limit == 0U) range.end = range.begin;
-  REGROW_LET(node, cluster.connect());
-  client::Scan rows =
-      node.scan(arguments.table, range,
-                {.limit = arguments.limit.value_or(0), .reverse = arguments.reverse, .read_committed = true});
-  std::string line;
+  client::Scan rows = context.rows.scan(arguments.table, range,
+                                        {.limit = arguments.limit.value_or(0),
+                                         .reverse = arguments.reverse,
+                                         .read_committed = !context.in_transaction});
   for (const client::Row& row : rows) {
-    line.clear();
-    append_escaped(line, row.key);
+    if (context.interrupted != nullptr && *context.interrupted) return Exit::interrupted;
+    std::string line = format_key(row.key);
     line += '\t';
-    append_escaped(line, row.value);
+    append_value(line, row.value);
     line += '\n';
     write_output(line);
     if (std::ferror(stdout) != 0) break;
   }
   REGROW_TRY(rows.status());
   return Exit::done;
+}
+
+Outcome run_on_node(const Cluster& cluster, const RowAction& action) {
+  REGROW_LET(node, cluster.connect());
+  // Stored bytes must not drive a terminal.
+  return action({.rows = node, .prints_raw_value = isatty(STDOUT_FILENO) == 0});
 }
 
 }  // namespace regrow::cli

@@ -222,6 +222,7 @@ BOOST_AUTO_TEST_CASE(the_shell_completes_commands_and_flags) {
     return start_program({"/usr/bin/env", "bash", "-c", script}).wait().output;
   };
   BOOST_TEST(complete("regrow st") == "status\n");
+  BOOST_TEST(complete("regrow sh") == "shell\n");
   BOOST_TEST(complete("regrow -c table txn ''") == "list kill\n");
   BOOST_TEST(complete("regrow up db --ta") == "--takeover\n");
   BOOST_TEST(complete("regrow -c ''") == "\n");
