@@ -43,11 +43,6 @@ Value daemon_address(std::string& member) {
   return value;
 }
 
-Status check_path(std::string_view text) {
-  if (!text.empty() && text.find('\0') == std::string_view::npos) return {};
-  return fail(Errc::invalid_argument, "{} is not the name of a folder or a file", quoted_text(text));
-}
-
 Value optional_file(std::string& member) {
   Value value = optional_text(member, check_path);
   value.path = &member;
@@ -68,7 +63,7 @@ Value folders(std::vector<std::string>& member) {
       return fail(Errc::invalid_argument, "write the folders with commas between them, and no brackets");
     member.clear();
     std::istringstream names{std::string(text)};
-    for (std::string name; std::getline(names, name, ',');) REGROW_TRY(check_path(member.emplace_back(name)));
+    for (std::string name; std::getline(names >> std::ws, name, ',');) REGROW_TRY(check_path(member.emplace_back(name)));
     return {};
   };
   const auto show = [&member] {
@@ -252,6 +247,17 @@ SettingTable table_of(Settings& s) {
       {"logging.level", word(s.logging.level, {"info", "warning", "error"}),
        "The least that is logged: info, warning or error."},
   };
+}
+
+Status check_path(std::string_view text) {
+  const auto refuse = [text](std::string_view advice) {
+    return fail(Errc::invalid_argument, "{} is not the name of a folder or a file{}", quoted_text(text), advice);
+  };
+  if (text.empty() || text.find('\0') != text.npos) return refuse("");
+  if (text.starts_with(' ') || text.ends_with(' ')) return refuse("; remove the spaces around it");
+  if (text.find("\xc2\xa0") != text.npos) return refuse("; type its no-break space as an ordinary one");
+  if (text == "~" || text.starts_with("~/")) return refuse("; write the home folder's path for ~");
+  return {};
 }
 
 Result<Setting*> find_setting(SettingTable& table, std::string_view name) {

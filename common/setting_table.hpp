@@ -35,6 +35,9 @@ using SettingTable = std::vector<Setting>;
 // Every setting, in the file's order.
 SettingTable table_of(Settings& settings);
 
+// Refuses a path that is unlikely to be the one that was meant.
+Status check_path(std::string_view text);
+
 // An unknown name gives an error with the nearest known one.
 Result<Setting*> find_setting(SettingTable& table, std::string_view name);
 

@@ -15,8 +15,15 @@
 namespace regrow {
 namespace {
 
+// In "disks\new", TOML reads a line break.
+Status check_escapes(std::string_view text) {
+  if (one_line(text) == text) return {};
+  return fail(Errc::invalid_argument, "{} has a control character; write / between folders, since \\ begins an escape",
+              quoted_text(text));
+}
+
 Status set_from_toml(const Setting::Value& value, const toml::node& node) {
-  if (const auto* text = node.as_string()) return value.set(text->get());
+  if (const auto* text = node.as_string()) return check_escapes(text->get()).and_then([&] { return value.set(text->get()); });
   if (const auto* number = node.as_integer(); number != nullptr && value.takes_number)
     return value.set(std::to_string(number->get()));
   if (const auto* flag = node.as_boolean(); flag != nullptr && value.takes_boolean)
@@ -26,8 +33,9 @@ Status set_from_toml(const Setting::Value& value, const toml::node& node) {
   value.paths->clear();
   for (const toml::node& item : *node.as_array()) {
     const std::string name = item.value_or(std::string());
-    if (name.empty() || name.find('\0') != std::string::npos)
-      return fail(Errc::invalid_argument, "write each folder's name, in quotes");
+    if (name.empty()) return fail(Errc::invalid_argument, "write each folder's name, in quotes");
+    REGROW_TRY(check_escapes(name));
+    REGROW_TRY(check_path(name));
     value.paths->push_back(name);
   }
   return {};
@@ -56,9 +64,10 @@ Result<toml::table> parse_toml(std::string_view text, const std::string& file) {
   try {
     return toml::parse(text);
   } catch (const toml::parse_error& error) {
-    return fail(Errc::invalid_argument,
-                "{}:{}: not valid TOML: {}; write KEY = 'VALUE', in straight single quotes", file,
-                error.source().begin.line, error.description());
+    const bool is_space = error.description().find("expected space or tab") != std::string_view::npos;
+    return fail(Errc::invalid_argument, "{}:{}: not valid TOML: {}; {}", file, error.source().begin.line, error.description(),
+                is_space ? "that is a no-break or invisible space, as in text from a web page, so type an ordinary one"
+                         : "write KEY = 'VALUE', in straight single quotes");
   }
 }
 
@@ -180,7 +189,10 @@ Status save_settings(const std::string& file, const std::vector<std::string>& as
 
   // Rendered before the paths become absolute, so that the cluster's folder can be moved.
   const std::string text = render(table);
-  REGROW_TRY(parse_toml(text, file));
+  REGROW_LET(entries, parse_toml(text, file));
+  Settings reread;
+  SettingTable reread_table = table_of(reread);
+  REGROW_TRY(apply_toml(reread_table, entries, file, ""));
   REGROW_TRY(resolve(table, file));
   REGROW_TRY(check_modes(settings));
   return save_text(file, text);

@@ -35,8 +35,18 @@ std::optional<std::string> decode(const std::string& bytes) {
   const bool is_even = bytes.size() >= 2 && bytes.size() % 2 == 0;
   if (bytes.starts_with("\xff\xfe") || (is_even && bytes[1] == '\0')) return to_utf8("UTF-16LE", bytes);
   if (bytes.starts_with("\xfe\xff") || (is_even && bytes[0] == '\0')) return to_utf8("UTF-16BE", bytes);
-  std::optional<std::string> text = to_utf8("UTF-8", bytes);
-  return text ? text : to_utf8("WINDOWS-1252", bytes);
+  if (std::optional<std::string> text = to_utf8("UTF-8", bytes)) return text;
+  // Line by line, since an editor or a shell may have added to a file in the other encoding.
+  std::string text;
+  for (std::size_t begin = 0, end = 0; begin < bytes.size(); begin = end) {
+    end = std::min(bytes.find_first_of("\r\n", begin), bytes.size() - 1) + 1;
+    const std::string line = bytes.substr(begin, end - begin);
+    std::optional<std::string> decoded = to_utf8("UTF-8", line);
+    if (!decoded) decoded = to_utf8("WINDOWS-1252", line);
+    if (!decoded) return std::nullopt;
+    text += *decoded;
+  }
+  return text;
 }
 
 Result<std::string> read_bytes(const std::string& path) {

@@ -26,6 +26,7 @@ regrow_test(test_backupd unit/backupd regrow_backupd_actors regrow_archiver_acto
 regrow_test(test_client unit/client regrow_cli)
 set_source_files_properties(unit/client/tuple_test.cpp PROPERTIES COMPILE_DEFINITIONS
                             REGROW_TUPLE_VECTORS="${CMAKE_CURRENT_SOURCE_DIR}/unit/client/tuple_vectors.txt")
+regrow_test(test_transfer unit/transfer regrow_cli)
 regrow_test(test_tpcc unit/tpcc regrow_tpcc)
 regrow_test(test_bench_parts unit/bench regrow_cli)
 regrow_test(test_paper paper regrow_node regrow_archiver_actors regrow_backupd_actors regrow_sim_ports)
@@ -47,5 +48,8 @@ set_source_files_properties(cluster/harness.cpp PROPERTIES COMPILE_DEFINITIONS
                             REGROW_BIN_DIR="${PROJECT_BINARY_DIR}/bin")
 set_source_files_properties(cluster/recover_test.cpp PROPERTIES COMPILE_DEFINITIONS
                             REGROW_README="${PROJECT_SOURCE_DIR}/README.md")
+
+add_test(NAME test_python COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/python/run -q)
+set_tests_properties(test_python PROPERTIES TIMEOUT 900 ENVIRONMENT REGROW_PROGRAM=${PROJECT_BINARY_DIR}/bin/regrow)
 
 add_subdirectory(fuzz)

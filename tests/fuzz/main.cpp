@@ -25,7 +25,7 @@ std::function<bool(ByteView)> chosen;
 
 Targets all_targets() {
   Targets all;
-  for (const Targets& some : {format_targets(), node_targets(), daemon_targets()}) {
+  for (const Targets& some : {format_targets(), node_targets(), daemon_targets(), import_targets()}) {
     all.insert(all.end(), some.begin(), some.end());
   }
   return all;

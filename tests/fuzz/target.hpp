@@ -26,6 +26,7 @@ using Targets = std::vector<Target>;
 Targets format_targets();
 Targets node_targets();
 Targets daemon_targets();
+Targets import_targets();
 
 inline constexpr Identity kIdentity{DatabaseId{0xabc}, Epoch{1}};
 

@@ -1,0 +1,22 @@
+#pragma once
+
+#include <functional>
+
+#include "cluster/cli/commands.hpp"
+
+namespace regrow::cli {
+
+// Where a command reads a table that stands still. Without `at` and `from`, it has every commit that was
+// acknowledged before.
+struct PastSource {
+  std::optional<std::string> at;
+  std::optional<std::string> from;  // A clone's folder, instead of `at`.
+  std::string folder;               // Of the temporary clone. Empty for one among the temporary files.
+};
+
+// Calls `read` with a clone that serves. A temporary one is dropped afterwards, whatever the outcome; while it
+// exists, signals are caught as by catch_interrupts. `command` names its folder, and `table` is for messages.
+Outcome read_past(const Cluster& cluster, const PastSource& source, std::string_view command, std::string_view table,
+                  const std::function<Outcome(const Cluster& clone)>& read);
+
+}  // namespace regrow::cli
