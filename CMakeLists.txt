@@ -1,6 +1,11 @@
 cmake_minimum_required(VERSION 3.25)
 project(Regrow VERSION 0.1.0 LANGUAGES CXX)
 
+if(NOT PROJECT_IS_TOP_LEVEL)
+  include(cmake/client.cmake)
+  return()
+endif()
+
 include(cmake/toolchain.cmake)
 include(cmake/libraries.cmake)
 include(cmake/component.cmake)
@@ -11,6 +16,7 @@ add_subdirectory(node)
 add_subdirectory(archiver)
 add_subdirectory(backupd)
 add_subdirectory(cluster)
+include(cmake/client.cmake)
 
 option(BUILD_TESTING "Build the tests and the simulator" ON)
 if(BUILD_TESTING)

@@ -1,4 +1,5 @@
 # What `cmake --install` installs, and the target `deb`, which packs the same into the build folder.
+include(CMakePackageConfigHelpers)
 include(GNUInstallDirs)
 
 set(deploy ${PROJECT_SOURCE_DIR}/cluster/deploy)
@@ -10,9 +11,16 @@ install(FILES ${deploy}/alerts.yml ${deploy}/cluster.example.toml DESTINATION ${
 install(DIRECTORY cluster/bench/postgres DESTINATION ${CMAKE_INSTALL_DATADIR}/regrow USE_SOURCE_PERMISSIONS
         PATTERN __pycache__ EXCLUDE)
 
+install(TARGETS regrow_api EXPORT Regrow INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+install(DIRECTORY cluster/client/include/regrow TYPE INCLUDE)
+install(EXPORT Regrow NAMESPACE Regrow:: FILE RegrowConfig.cmake DESTINATION ${CMAKE_INSTALL_LIBDIR}/cmake/Regrow)
+write_basic_package_version_file(${generated}/RegrowConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
+install(FILES ${generated}/RegrowConfigVersion.cmake DESTINATION ${CMAKE_INSTALL_LIBDIR}/cmake/Regrow)
+
 set(manual ${CMAKE_INSTALL_DATADIR}/doc/regrow)
 install(FILES LICENSE DESTINATION ${manual} RENAME copyright)
 install(FILES README.md DESTINATION ${manual})
+install(DIRECTORY cluster/examples/cxx DESTINATION ${manual}/examples)
 install(DIRECTORY docs DESTINATION ${manual} FILES_MATCHING PATTERN *.md PATTERN *.png PATTERN *.svg)
 
 function(regrow_unit program description after)
@@ -35,7 +43,7 @@ set(CPACK_PACKAGE_DESCRIPTION_SUMMARY "transactional key-value server that outli
 set(CPACK_PACKAGE_DESCRIPTION
     "Regrow keeps serving when its data disk dies, and rebuilds the disk from a
 backup and a sorted log archive. This package has the node, the archiver, the
-backup daemon and the command line. It starts none of them.")
+backup daemon, the command line and the C++ client. It starts no daemon.")
 set(CPACK_STRIP_FILES ON)
 set(CPACK_INSTALL_DEFAULT_DIRECTORY_PERMISSIONS
     OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
@@ -50,4 +58,4 @@ include(CPack)
 
 # Unlike CPack's own target `package`, it does not build the tests first.
 add_custom_target(deb COMMAND ${CMAKE_CPACK_COMMAND} WORKING_DIRECTORY ${PROJECT_BINARY_DIR} VERBATIM)
-add_dependencies(deb ${installed_programs})
+add_dependencies(deb ${installed_programs} regrow_api)
