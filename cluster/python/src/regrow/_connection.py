@@ -1,0 +1,178 @@
+"""Joins a session to a link, and dials a new link whenever requests need one."""
+
+import math
+import time
+from typing import NamedTuple, Protocol
+
+from regrow._address import Address
+from regrow._link import Link
+from regrow._session import Broken, Call, Fate, Session
+from regrow._settings import Settings
+from regrow._wire import Identity
+from regrow.errors import Error, InvalidArgument, Unavailable, WrongIdentity
+
+# How often deadlines, heartbeats and the route are looked at.
+TICK = 0.025
+
+_FIRST_REDIAL_PAUSE = 0.02
+_LONGEST_REDIAL_PAUSE = 0.25
+# Past ZeroMQ's own limits. It reports nothing at all if a name does not resolve.
+_DIAL_LIMIT = 8.0
+_IDLE_LIMIT = 60.0
+
+
+class Target(NamedTuple):
+    """A node, and what it must say of itself before it gets any request."""
+
+    address: Address
+    database: int | None = None
+    epoch: int | None = None
+
+    def objection(self, identity: Identity) -> Error | None:
+        if identity.database != self.database:
+            return WrongIdentity(
+                f"regrow-node at {self.address} serves database {identity.database:016x}, "
+                f"and not {self.database:016x}; check node.address and node.database"
+            )
+        if self.epoch is not None and identity.epoch < self.epoch:
+            return Unavailable(
+                f"regrow-node at {self.address} has epoch {identity.epoch}, which {self.epoch} has replaced"
+            )
+        return None
+
+
+class Route(Protocol):
+    @property
+    def target(self) -> Target | Error:
+        """The node to use, or why there is none. Another thread may change it."""
+
+    def close(self) -> None: ...
+
+
+class FixedRoute(NamedTuple):
+    target: Target
+
+    def close(self) -> None:
+        pass
+
+
+class Connection:
+    """Nothing here waits. While its session is busy, its owner calls `advance` at least every TICK or so,
+    after each `submit`, and when a descriptor of the link is readable. For one thread at a time.
+    """
+
+    def __init__(self, route: Route, settings: Settings) -> None:
+        self.session = Session(settings.connect_timeout)
+        self.link: Link | None = None
+        self.is_closed = False
+        self._route = route
+        self._secret_key = settings.secret_key
+        self._target: Target | None = None  # Of the link.
+        self._dialled = self._next_dial = self._next_tick = self._last_used = -math.inf
+        self._redial_pause = _FIRST_REDIAL_PAUSE
+
+    def submit(self, call: Call) -> None:
+        self._last_used = time.monotonic()
+        if self.is_closed:
+            call.finish(Fate.NEVER_SENT, closed_error())
+        else:
+            self.session.submit(call, self._last_used)
+
+    def advance(self, has_events: bool = False) -> None:
+        """`has_events` says that the link's descriptor for those is readable."""
+        now = time.monotonic()
+        try:
+            if has_events or now >= self._next_tick:
+                self._next_tick = now + TICK
+                self._look_around(now)
+            if self.link is None:
+                self._dial(now)
+            elif self.link.is_connected:
+                self._exchange(self.link, now)
+        except Broken as broken:
+            self._hang_up(broken.why)
+            self._next_dial = now + self._redial_pause
+            self._redial_pause = min(2 * self._redial_pause, _LONGEST_REDIAL_PAUSE)
+            if broken.refusal is not None:
+                self._note(broken.refusal)
+
+    def close(self) -> None:
+        """The node rolls back what is open as soon as it sees the connection end."""
+        self.is_closed = True
+        self._hang_up("was closed")
+        self.session.refuse(closed_error())
+
+    def _watch(self, link: Link) -> None:
+        """For a new link."""
+
+    def _unwatch(self, link: Link) -> None:
+        """Before a link is closed."""
+
+    def _look_around(self, now: float) -> None:
+        if (link := self.link) is not None:
+            assert self._target is not None
+            was_connected = link.is_connected
+            # What has arrived counts, however the connection has fared since.
+            self._receive(link)
+            link.read_events()
+            if link.is_connected and not was_connected:
+                self.session.on_connected(None if self._target.database is None else self._target.objection)
+            if not link.is_connected and now - self._dialled > _DIAL_LIMIT:
+                raise Broken("was not made")
+            if self._route.target != self._target:
+                raise Broken("was given up for another node")
+            if now - self._last_used > _IDLE_LIMIT and not self.session.is_busy():
+                raise Broken("was idle")
+        self.session.on_tick(now)
+
+    def _dial(self, now: float) -> None:
+        if now < self._next_dial or not self.session.is_busy():
+            return
+        target = self._route.target
+        if isinstance(target, Error):
+            self._note(target)
+            return
+        if target != self._target or not isinstance(self.session.problem, Unavailable):
+            self.session.peer = f"regrow-node at {target.address}"
+            self.session.problem = Unavailable(
+                f"{self.session.peer} cannot be reached; check that it runs, with `regrow status`"
+            )
+        self._target, self._dialled = target, now
+        self.link = Link(target.address, self._secret_key)
+        self._watch(self.link)
+        # Its descriptors signal nothing until they have been found empty.
+        self._look_around(now)
+        if self.link.is_connected:
+            self._exchange(self.link, now)
+
+    def _exchange(self, link: Link, now: float) -> None:
+        # A reply may bring the ticket that a commit waits for.
+        while True:
+            for frame in self.session.take_frames(now):
+                link.send(frame)
+            if not self._receive(link):
+                return
+
+    def _receive(self, link: Link) -> bool:
+        received = False
+        while (frame := link.receive()) is not None:
+            received = True
+            self.session.on_frame(frame)
+            self._redial_pause = _FIRST_REDIAL_PAUSE
+        return received
+
+    def _note(self, problem: Error) -> None:
+        self.session.problem = problem
+        if not isinstance(problem, Unavailable):
+            self.session.refuse(problem)
+
+    def _hang_up(self, why: str) -> None:
+        if self.link is not None:
+            self._unwatch(self.link)
+            self.link.close()
+            self.link = None
+        self.session.on_disconnected(why)
+
+
+def closed_error() -> Error:
+    return InvalidArgument("the database has been closed; connect again")

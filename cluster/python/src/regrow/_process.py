@@ -1,0 +1,54 @@
+"""Gives each process its own connections."""
+
+import os
+from collections.abc import Callable
+from typing import Generic, Protocol, TypeVar
+
+from regrow._connection import Route, closed_error
+from regrow._finder import open_route
+from regrow._settings import Settings
+from regrow.errors import InvalidArgument
+
+
+class Closable(Protocol):
+    def close(self) -> None: ...
+
+
+C = TypeVar("C", bound=Closable)
+
+
+class PerProcess(Generic[C]):
+    """Makes a route and connections on first use in each process. It leaves those of a parent untouched.
+
+    It has no lock, since a fork may copy one while another thread holds it.
+    """
+
+    def __init__(self, settings: Settings, make: Callable[[Route, Settings], C]) -> None:
+        self._settings = settings
+        self._make = make
+        self._made: dict[int, tuple[Route, C]] = {}
+        self._is_closed = False
+
+    def get(self) -> C:
+        if self._is_closed:
+            raise closed_error()
+        made = self._made.get(os.getpid())
+        if made is None:
+            ancestors = list(self._made.values())
+            route = open_route(self._settings, ancestors[-1][0] if ancestors else None)
+            ours = route, self._make(route, self._settings)
+            made = self._made.setdefault(os.getpid(), ours)
+            if made is not ours or self._is_closed:
+                for part in ours:
+                    part.close()
+        return made[1]
+
+    def close(self) -> None:
+        self._is_closed = True
+        for part in self._made.get(os.getpid(), ()):
+            part.close()
+
+
+def require_process(pid: int) -> None:
+    if pid != os.getpid():
+        raise InvalidArgument("the transaction belongs to the process that forked this one; begin a new one")

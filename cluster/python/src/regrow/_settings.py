@@ -1,0 +1,142 @@
+"""Finds the nodes and the caller's key, from the same files and variables as the `regrow` command."""
+
+import codecs
+import os
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeAlias
+
+from regrow._address import Address, parse_addresses, parse_key
+from regrow._plans import seconds
+from regrow.errors import InvalidArgument
+
+FileName: TypeAlias = str | os.PathLike[str]
+Location: TypeAlias = FileName | Sequence[str]
+
+_MAX_FILE_BYTES = 1 << 20
+_KEY_LABEL = "secret-key:"
+
+
+@dataclass(frozen=True)
+class Settings:
+    addresses: tuple[Address, ...]
+    connect_timeout: float
+    database: int | None = None  # The id that the node must have.
+    secret_key: bytes | None = field(default=None, repr=False)
+
+
+def load_settings(
+    location: Location | None, key_file: FileName | None, connect_timeout: float, variables: Mapping[str, str]
+) -> Settings:
+    if location is None:
+        location = variables.get("REGROW_CLUSTER", "")
+    if not isinstance(location, str | os.PathLike | list | tuple):
+        raise TypeError(f"a cluster is a path, an address or a list of those, not {type(location).__name__}")
+    if not location:
+        raise InvalidArgument(
+            "no cluster is named; pass its folder or set REGROW_CLUSTER. `regrow up DIR` creates one"
+        )
+
+    database = None
+    if isinstance(location, os.PathLike) or (isinstance(location, str) and "://" not in location):
+        config = _Config(Path(location), variables)
+        addresses, database = config.addresses(), config.database()
+        key_file = key_file or config.key_file()
+    else:
+        addresses = parse_addresses(location if isinstance(location, str) else ",".join(location))
+        key_file = key_file or variables.get("REGROW_CLIENT_KEY_FILE")
+    secret_key = _read_secret_key(Path(key_file)) if key_file else None
+    for address in addresses:
+        address.require_safe(secret_key is not None)
+    return Settings(addresses, seconds(connect_timeout, "connect_timeout"), database, secret_key)
+
+
+class _Config:
+    """The few settings of a cluster that concern a client. The daemons check the rest."""
+
+    def __init__(self, location: Path, variables: Mapping[str, str]) -> None:
+        self._file = location if os.path.isfile(location) else location / "cluster.toml"
+        if not os.path.lexists(self._file) and (os.access(location, os.X_OK) or not os.path.isdir(location)):
+            raise InvalidArgument(
+                f"there is no cluster at {location}; `regrow up {location}` creates one, "
+                "and an address begins with tcp://"
+            )
+        try:
+            self._sections = tomllib.loads(_read_text(self._file))
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InvalidArgument(
+                f"{self._file}: not valid TOML: {error}; write KEY = 'VALUE', in straight single quotes"
+            ) from None
+        # Variables are meant for a clone's source, and would lead to that.
+        is_clone = os.path.exists(self._file.with_name("clone.origin"))
+        self._variables = {
+            name: value
+            for name, value in variables.items()
+            if not is_clone or name == "REGROW_CLIENT_KEY_FILE"
+        }
+
+    def addresses(self) -> tuple[Address, ...]:
+        texts = self._text("node", "address"), self._variables.get("REGROW_NODES", "")
+        if not any(texts):
+            raise InvalidArgument(f"{self._file} has no node.address; write it as tcp://HOST:PORT")
+        return parse_addresses(",".join(filter(None, texts)))
+
+    def database(self) -> int | None:
+        text = self._text("node", "database")
+        if text and not re.fullmatch("[0-9A-Fa-f]{16}", text):
+            raise InvalidArgument(f"{self._file}: node.database is {text!r}; write its 16 digits from 0 to f")
+        return int(text, 16) if text else None
+
+    def key_file(self) -> Path | None:
+        text = self._text("client", "key_file")
+        return self._file.parent / text if text else None
+
+    def _text(self, section: str, key: str) -> str:
+        entries = self._sections.get(section)
+        value = entries.get(key) if isinstance(entries, dict) else None
+        if value is None:
+            value = self._sections.get(f"{section}.{key}", "")
+        value = self._variables.get(f"REGROW_{section}_{key}".upper(), value)
+        if not isinstance(value, str):
+            raise InvalidArgument(f"{self._file}: {section}.{key} has the wrong type; write it in quotes")
+        return value
+
+
+def _read_secret_key(file: Path) -> bytes:
+    lines = [line.strip(" \t") for line in _read_text(file).split("\n")]
+    lines = [line for line in lines if line and not line.startswith("#")]
+    is_labelled = len(lines) == 1 and lines[0].startswith(_KEY_LABEL)
+    key = parse_key(lines[0].removeprefix(_KEY_LABEL)) if is_labelled else None
+    if key is None:
+        raise InvalidArgument(f"{file} is not a key file; `regrow keygen FILE` makes one")
+    if file.stat().st_mode & 0o077:
+        raise InvalidArgument(f"others have access to the key file {file}; run `chmod 600 {file}`")
+    return key
+
+
+def _read_text(file: Path) -> str:
+    """As common/text_file.cpp does, it takes what editors save."""
+    try:
+        with file.open("rb") as stream:
+            content = stream.read(_MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InvalidArgument(f"cannot read {file}: {error.strerror}") from None
+    if len(content) > _MAX_FILE_BYTES:
+        raise InvalidArgument(f"{file} is over 1MiB; check that it is the right file")
+
+    # Without a mark, UTF-16 shows in the zero half of a first character that is ASCII.
+    encodings = ["utf-8", "windows-1252"]
+    if content.startswith(codecs.BOM_UTF16_LE) or content[1:2] == b"\0":
+        encodings = ["utf-16-le"]
+    elif content.startswith((codecs.BOM_UTF16_BE, b"\0")):
+        encodings = ["utf-16-be"]
+    for encoding in encodings:
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        return re.sub("\r\n?", "\n", text.removeprefix("\ufeff").removesuffix("\x1a"))
+    raise InvalidArgument(f"{file} is not text; save it as UTF-8")

@@ -1,0 +1,193 @@
+"""Settings, keys, and several nodes."""
+
+import os
+import signal
+import tomllib
+
+import pytest
+
+import regrow
+
+from support import address_of, closed_port, node_address, pid_of, settings, wait_until
+
+
+def tables_at(*location, **options):
+    with regrow.connect(*location, **options) as db:
+        return db.list_tables()
+
+
+@pytest.fixture
+def nowhere():
+    with closed_port() as holder:
+        yield address_of(holder)
+
+
+def test_each_way_to_name_a_cluster(db, cluster, nowhere, monkeypatch):
+    address = node_address(cluster)
+    for location in (
+        cluster.path,
+        str(cluster.path / "cluster.toml"),
+        address.replace("127.0.0.1", "localhost"),
+        f"{nowhere}, {address}",
+        [address, nowhere],
+    ):
+        assert tables_at(location) == ["t"]
+    with pytest.raises(regrow.InvalidArgument, match="REGROW_CLUSTER"):
+        regrow.connect()
+    monkeypatch.setenv("REGROW_CLUSTER", str(cluster.path))
+    assert tables_at() == ["t"]
+
+
+def test_variables_come_before_the_file_but_not_for_a_clone(db, cluster, nowhere, tmp_path, monkeypatch):
+    (tmp_path / "cluster.toml").write_text(f"[node]\naddress = '{nowhere}'")
+    for variable in ("REGROW_NODE_ADDRESS", "REGROW_NODES"):
+        with monkeypatch.context() as patch:
+            patch.setenv(variable, node_address(cluster))
+            assert tables_at(tmp_path) == ["t"]
+            (tmp_path / "clone.origin").touch()
+            with pytest.raises(regrow.Unavailable, match=f"{nowhere} cannot be reached"):
+                tables_at(tmp_path, connect_timeout=0.1)
+            (tmp_path / "clone.origin").unlink()
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "windows-1252"]
+)
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_the_file_as_editors_save_it(db, cluster, tmp_path, encoding, line_end):
+    text = "# Café\n" + (cluster.path / "cluster.toml").read_text()
+    (tmp_path / "cluster.toml").write_bytes(text.replace("\n", line_end).encode(encoding))
+    assert tables_at(tmp_path) == ["t"]
+    assert cluster.run("table", "list", "-c", tmp_path) == "t\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "complaint"),
+    [
+        (None, "no cluster at"),
+        ("", "no node.address"),
+        ("[node", "not valid TOML"),
+        ("node.address = 7", "wrong type"),
+        ("node.address = 'host:7400'", "not an address"),
+        ("node = {address = 'tcp://127.0.0.1:1', database = 'x'}", "16 digits"),
+        ("node.address = 'tcp://127.0.0.1:1'\nclient.key_file = 'none'", "cannot read"),
+        ("node.address = 'tcp://127.0.0.1:1'\nclient.key_file = 'cluster.toml'", "not a key file"),
+        pytest.param("#" * (2 << 20), "over 1MiB", id="huge"),
+    ],
+)
+def test_a_wrong_file_is_explained(tmp_path, content, complaint):
+    if content is not None:
+        (tmp_path / "cluster.toml").write_text(content)
+    with pytest.raises(regrow.InvalidArgument, match=complaint):
+        regrow.connect(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("address", "options", "complaint"),
+    [
+        ("tcp://127.0.0.1", {}, "not an address"),
+        ("tcp://127.0.0.1:65536", {}, "not an address"),
+        ("http://127.0.0.1:1", {}, "not an address"),
+        ("tcp://secret@127.0.0.1:1", {}, "64 digits"),
+        ("tcp://secret@127.0.0.1", {}, "not an address"),
+        ("tcp://node.invalid:1", {}, "plain text"),
+        ([f"tcp://127.0.0.1:{port}" for port in range(1, 18)], {}, "at most 16"),
+        ("tcp://127.0.0.1:1", {"timeout": 0}, "above 0"),
+        ("tcp://127.0.0.1:1", {"connect_timeout": float("nan")}, "above 0"),
+        ("tcp://127.0.0.1:1", {"durability": "safe"}, "'local' or 'remote'"),
+    ],
+)
+def test_wrong_arguments_are_explained_before_any_connection(address, options, complaint):
+    with pytest.raises(regrow.InvalidArgument, match=complaint) as caught:
+        regrow.connect(address, **options)
+    assert "secret" not in str(caught.value)
+
+
+def test_a_node_of_another_database_gets_no_request(db, proxy, tmp_path):
+    (tmp_path / "cluster.toml").write_text(f"[node]\naddress = '{proxy.address}'\ndatabase = '{'1' * 16}'")
+    with regrow.connect(tmp_path) as client, pytest.raises(regrow.WrongIdentity, match="1" * 16):
+        client.table("t")["a"] = ""
+    assert proxy.kinds() == ["status"]
+
+
+def test_a_port_of_something_else_is_explained(cluster):
+    address = settings(cluster)["node"]["http_address"].replace("http", "tcp")
+    with pytest.raises(regrow.Unavailable, match=address):
+        tables_at(address, connect_timeout=0.3)
+
+
+def test_keys(regrow_cluster):
+    secured = regrow_cluster.path.with_name("secured")
+
+    def run(*arguments):
+        return regrow_cluster.run(*arguments, "-c", secured).strip()
+
+    regrow_cluster.run("init", secured)
+    run("up")
+    with regrow.connect(secured) as admin:
+        admin.create_table("t")["a"] = bytes(16 << 20)
+    address = tomllib.loads((secured / "cluster.toml").read_text())["node"]["address"]
+    key = secured / "reader.key"
+    public_key = run("keygen", key)
+
+    with pytest.raises(regrow.Denied, match="needs a key"):
+        regrow.connect(address)
+    with pytest.raises(regrow.Denied, match=f"does not allow the key {public_key}"):
+        tables_at(address, key_file=key)
+    plain = "tcp://" + address.partition("@")[2]
+    with pytest.raises((regrow.Denied, regrow.Unavailable), match="tcp://KEY@HOST:PORT"):
+        tables_at(plain, connect_timeout=1)
+    with pytest.raises(regrow.Unavailable, match="the key in the address"):
+        tables_at(plain.replace("//", f"//{public_key}@"), key_file=key, connect_timeout=1)
+
+    run("key", "allow", "reader", public_key, "--role", "read")
+    with regrow.connect(address, key_file=key) as reader:
+        wait_until(lambda: is_allowed(reader))
+        assert len(reader.table("t")["a"]) == 16 << 20
+        with pytest.raises(regrow.Denied):
+            reader.table("t")["b"] = ""
+        run("key", "revoke", "reader")
+        wait_until(lambda: not is_allowed(reader))
+
+    key.chmod(0o640)
+    with pytest.raises(regrow.InvalidArgument, match="chmod 600"):
+        regrow.connect(secured, key_file=key)
+
+
+def is_allowed(db):
+    try:
+        return bool(db.list_tables())
+    except regrow.Denied:
+        return False
+
+
+def test_clients_follow_a_takeover_and_never_go_back(regrow_cluster, regrow_db):
+    regrow_db.create_table("t")
+    regrow_db.execute(regrow.Batch().put("t", "node", "old"), durability="remote")
+    old = settings(regrow_cluster)
+    heir = regrow_cluster.path.with_name("heir")
+    with closed_port() as holder:
+        heir_address = address_of(holder)
+    addresses = [old["node"]["address"], heir_address]
+
+    with regrow.connect(addresses, connect_timeout=1) as db:
+        tx = db.transaction()
+        tx.table("t")["open"] = ""
+        os.kill(pid_of(regrow_cluster, "node"), signal.SIGSTOP)
+        shared = [f"--set={name}.address={old[name]['address']}" for name in ("archiver", "backup")]
+        regrow_cluster.run("up", heir, "--takeover", f"--set=node.address={heir_address}", *shared)
+        with pytest.raises(regrow.TransactionLost):
+            tx.commit()
+        db.table("t")["node"] = "heir"
+        assert regrow_cluster.run("scan", "t", "-c", heir) == "node\their\n"
+
+        # Without the other two daemons, the old node cannot learn that it was replaced.
+        regrow_cluster.kill("archiver")
+        regrow_cluster.kill("backupd")
+        os.kill(pid_of(regrow_cluster, "node"), signal.SIGCONT)
+        assert regrow_db.table("t")["node"] == b"old"
+        with regrow.connect(addresses) as newcomer:
+            wait_until(lambda: newcomer.table("t")["node"] == b"heir")
+        os.kill(int((heir / "run/node.pid").read_text()), signal.SIGKILL)
+        with pytest.raises(regrow.Unavailable):
+            db.table("t").get("node")
