@@ -26,6 +26,7 @@ class Proxy:
         self._trap = None
         self.address = address_of(self._listener)
         self.requests = []  # As dicts, without heartbeats.
+        self.verdicts = []  # The answers to `settle`.
         self.is_open = True  # Otherwise it hangs up on each new connection.
         self.sprung = threading.Event()
         self._start(self._accept)
@@ -50,9 +51,9 @@ class Proxy:
         """The same, but the connection stays."""
         self._arm("silence", wanted, lambda: None)
 
-    def delay_request(self, wanted=is_commit):
-        """The client is cut off. The node notices nothing, and gets the request from `deliver_late`."""
-        self._arm("request", wanted, lambda: None)
+    def delay_request(self, wanted=is_commit, then=lambda: None):
+        """`then` is called, and the client cut off. The node gets the request only from `deliver_late`."""
+        self._arm("request", wanted, then)
 
     def deliver_late(self):
         """Returns the node's reply."""
@@ -108,6 +109,7 @@ class Proxy:
                         pair.trapped_id = request.id
                 if pair.loss == "request":
                     pair.held_frame, self._delayed = frame, pair
+                    pair.then()
                     self.sprung.set()
                     return
                 pair.node.sendall(frame)
@@ -119,6 +121,7 @@ class Proxy:
     def _pass_replies(self, pair):
         try:
             for frame, replies in messages(pair.node, pair.client, schema.Reply):
+                self.verdicts += [reply.committed for reply in replies if reply.which() == "committed"]
                 trapped = [reply.to_dict() for reply in replies if reply.id == pair.trapped_id]
                 if trapped:
                     pair.reply = trapped[0]

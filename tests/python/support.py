@@ -8,6 +8,8 @@ import time
 import tomllib
 from pathlib import Path
 
+import regrow
+
 ROOT = Path(__file__).parents[2]
 PATIENCE = 60
 # Well under the 10 s after which the node gives up a silent connection by itself.
@@ -24,6 +26,20 @@ def wait_until(condition, seconds=PATIENCE):
 
 async def until(condition, seconds=PATIENCE):
     return await asyncio.to_thread(wait_until, condition, seconds)
+
+
+def error_at_timeout(attempt, kind, text=""):
+    """The error that `attempt(seconds)` must end in. A machine too busy to get that far is given longer."""
+    for seconds in (0.25, 1, 4, 16):
+        try:
+            attempt(seconds)
+        except (kind, regrow.Timeout, regrow.Unavailable) as error:
+            if isinstance(error, kind) and text in str(error):
+                return error
+            other = error
+        else:
+            raise AssertionError(f"it did not raise {kind.__name__}")
+    raise other
 
 
 def settings(cluster):

@@ -53,6 +53,7 @@ async def test_every_operation(client, db):
         _ = "a" in table
     assert await client.execute(regrow.Batch().add("u", "a", 1).get("u", "b")) == [4, None]
     assert number(db.table("u")["a"]) == 4
+    await client.mark("before the drop")
     await client.drop_table("u")
     assert await client.list_tables() == ["t"]
 
@@ -115,13 +116,16 @@ async def test_a_cancelled_operation_rolls_its_transaction_back(client, db, clus
     assert [row async for row in client.table("t").scan()] == [(b"held", b"holder")]
 
 
+@pytest.mark.parametrize("rolls_back", [False, True])
 @in_loop
-async def test_a_cancelled_commit_leaves_a_receipt(db, proxy):
+async def test_a_cancelled_commit_leaves_a_receipt(db, proxy, rolls_back):
     async with regrow.asyncio.connect(proxy.address) as client:
         proxy.withhold_answer()
         tx = client.transaction()
         committing = asyncio.create_task(tx.commit(regrow.Batch().put("t", "a", "")))
         await until(proxy.sprung.is_set)
+        if rolls_back:
+            await tx.rollback()
         committing.cancel()
         await asyncio.wait([committing])
         with pytest.raises(regrow.CommitUnknown):

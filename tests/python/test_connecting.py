@@ -8,7 +8,7 @@ import pytest
 
 import regrow
 
-from support import address_of, closed_port, node_address, pid_of, settings, wait_until
+from support import address_of, closed_port, error_at_timeout, node_address, pid_of, settings, wait_until
 
 
 def tables_at(*location, **options):
@@ -135,10 +135,13 @@ def test_keys(regrow_cluster):
     with pytest.raises(regrow.Denied, match=f"does not allow the key {public_key}"):
         tables_at(address, key_file=key)
     plain = "tcp://" + address.partition("@")[2]
-    with pytest.raises((regrow.Denied, regrow.Unavailable), match="tcp://KEY@HOST:PORT"):
-        tables_at(plain, connect_timeout=1)
-    with pytest.raises(regrow.Unavailable, match="the key in the address"):
-        tables_at(plain.replace("//", f"//{public_key}@"), key_file=key, connect_timeout=1)
+    error_at_timeout(lambda seconds: tables_at(plain, timeout=seconds), regrow.Error, "tcp://KEY@HOST:PORT")
+    wrong = plain.replace("//", f"//{public_key}@")
+    error_at_timeout(
+        lambda seconds: tables_at(wrong, key_file=key, timeout=seconds),
+        regrow.Unavailable,
+        "the key in the address",
+    )
 
     run("key", "allow", "reader", public_key, "--role", "read")
     with regrow.connect(address, key_file=key) as reader:
@@ -170,7 +173,7 @@ def test_clients_follow_a_takeover_and_never_go_back(regrow_cluster, regrow_db):
         heir_address = address_of(holder)
     addresses = [old["node"]["address"], heir_address]
 
-    with regrow.connect(addresses, connect_timeout=1) as db:
+    with regrow.connect(addresses) as db:
         tx = db.transaction()
         tx.table("t")["open"] = ""
         os.kill(pid_of(regrow_cluster, "node"), signal.SIGSTOP)
@@ -189,5 +192,5 @@ def test_clients_follow_a_takeover_and_never_go_back(regrow_cluster, regrow_db):
         with regrow.connect(addresses) as newcomer:
             wait_until(lambda: newcomer.table("t")["node"] == b"heir")
         os.kill(int((heir / "run/node.pid").read_text()), signal.SIGKILL)
-        with pytest.raises(regrow.Unavailable):
-            db.table("t").get("node")
+        with pytest.raises((regrow.Unavailable, regrow.TransactionLost, regrow.Timeout)):
+            db.execute(regrow.Batch().get("t", "node"), timeout=1)

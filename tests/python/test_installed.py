@@ -15,7 +15,8 @@ import pytest
 
 import regrow
 
-from support import ROOT, finish, number, pid_of, status, wait_until
+from proxy import Proxy
+from support import PATIENCE, ROOT, finish, node_address, number, pid_of, status, wait_until
 
 # scripts/install-packages has put the dependencies here.
 WHEELS = Path(sys.prefix) / "wheels"
@@ -23,9 +24,7 @@ WHEELS = Path(sys.prefix) / "wheels"
 
 def environment():
     """Nothing in it leads to the checkout's Python, or to a package index."""
-    variables = {
-        name: value for name, value in os.environ.items() if not name.startswith(("PYTHONPATH", "GIT_"))
-    }
+    variables = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHON", "GIT_"))}
     return variables | {
         "PIP_NO_INDEX": "1",
         "PIP_FIND_LINKS": str(WHEELS),
@@ -85,11 +84,12 @@ class Installation:
             cwd=self.folder,
         )
 
-    def start(self, example):
+    def start(self, example, cluster):
         pipe = subprocess.PIPE
         command = self.python, f"examples/{example}.py"
+        variables = environment() | {"REGROW_CLUSTER": str(cluster)}
         return subprocess.Popen(
-            command, cwd=self.folder, env=environment(), stdin=pipe, stdout=pipe, stderr=pipe, text=True
+            command, cwd=self.folder, env=variables, stdin=pipe, stdout=pipe, stderr=pipe, text=True
         )
 
 
@@ -110,7 +110,7 @@ def test_the_package_is_whole(installed, route, regrow_cluster):
     assert Path(path, "schemas/client.capnp").read_bytes() == (ROOT / "schemas/client.capnp").read_bytes()
 
     for _ in range(2):
-        assert finish(installation.start("index")).splitlines() == [
+        assert finish(installation.start("index", regrow_cluster.path)).splitlines() == [
             "Oslo: Cy (9), Bob (35), Ann (101)",
             "Oslo, from 18: Bob (35), Ann (101)",
             "Lima: Di (27)",
@@ -134,23 +134,27 @@ def test_pytest_finds_the_fixtures_and_cleans_up_after_a_failure(installed):
     assert not path.parent.exists()
 
 
-def run_through_faults(example, lines, cluster, count_done):
-    """Feeds the example lines until both faults are past. Returns those lines, and its output.
+def run_through_faults(installation, name, lines, stride, cluster, count_done):
+    """Feeds the example lines, `stride` or more between faults. Returns those lines, and its output.
 
-    At each fault it has work under way or waiting, since it is always given more than it has done.
+    It is always given more than it has done, so it works all through the disk's loss and restore. The node is
+    killed three times: after a commit and before its answer, before a commit arrives, and at any moment.
     """
     fed = []
 
-    def make_progress(amount):
-        goal = count_done() + amount
+    def feed(count):
+        assert example.poll() is None, example.stderr.read()
+        more = list(itertools.islice(lines, max(0, count)))
+        fed.extend(more)
+        example.stdin.write("".join(line + "\n" for line in more))
+        example.stdin.flush()
+
+    def make_progress():
+        goal = count_done() + stride
 
         def is_reached():
-            assert example.poll() is None, example.stderr.read()
             done = count_done()
-            more = list(itertools.islice(lines, max(0, done + 1000 - len(fed))))
-            fed.extend(more)
-            example.stdin.write("".join(line + "\n" for line in more))
-            example.stdin.flush()
+            feed(done + 3 * stride - len(fed))
             return done >= goal
 
         wait_until(is_reached)
@@ -158,23 +162,35 @@ def run_through_faults(example, lines, cluster, count_done):
     def restores():
         return status(cluster)["restore"]["completed"]
 
-    try:
-        make_progress(100)
-        assert restores() == 0
-        for file in list((cluster.path / "data").iterdir()):
-            file.unlink()
-        wait_until(lambda: make_progress(50) or restores() > 0)
-        for _ in range(3):
-            make_progress(100)
-            pid = pid_of(cluster, "node")
-            cluster.kill("node")
-            cluster.run("up")
-            assert pid_of(cluster, "node") != pid
-        make_progress(100)
-        output = finish(example)
-    finally:
-        example.kill()
-        example.wait()
+    def restart_node():
+        killed = pid_of(cluster, "node")
+        cluster.run("up")
+        assert pid_of(cluster, "node") != killed
+
+    with Proxy(node_address(cluster)) as proxy, installation.start(name, proxy.address) as example:
+        try:
+            make_progress()
+            assert restores() == 0
+            for file in list((cluster.path / "data").iterdir()):
+                file.unlink()
+            wait_until(lambda: make_progress() or restores() > 0)
+
+            for lose, verdict in [(proxy.lose_answer, True), (proxy.delay_request, False)]:
+                proxy.verdicts.clear()
+                lose(lambda request: bool(request.ticket), then=cluster.kill)
+                feed(stride)
+                assert proxy.sprung.wait(PATIENCE)
+                restart_node()
+                wait_until(lambda verdict=verdict: verdict in proxy.verdicts)
+                make_progress()
+
+            feed(stride)
+            cluster.kill()
+            restart_node()
+            make_progress()
+            output = finish(example)
+        finally:
+            example.kill()
     cluster.run("check")
     return fed, output
 
@@ -188,8 +204,8 @@ def test_each_transfer_is_applied_once(installed, route, regrow_cluster, regrow_
     rng = random.Random(7)
     names = [f"account{i}" for i in range(20)]
     transfers = (" ".join([*rng.sample(names, 2), str(rng.randrange(1, 1000))]) for _ in itertools.count())
-    with installed(route).start("bank") as example:
-        fed, _ = run_through_faults(example, transfers, regrow_cluster, lambda: rows_in(regrow_db, "ledger"))
+    count_done = functools.partial(rows_in, regrow_db, "ledger")
+    fed, _ = run_through_faults(installed(route), "bank", transfers, 25, regrow_cluster, count_done)
 
     expected = [(payer, payee, int(amount)) for payer, payee, amount in map(str.split, fed)]
     assert [regrow.unpack(entry) for entry in regrow_db.table("ledger").values()] == expected
@@ -201,7 +217,7 @@ def test_each_transfer_is_applied_once(installed, route, regrow_cluster, regrow_
 
 
 def test_an_overdraft_changes_nothing(installed, regrow_cluster):
-    with installed("wheel").start("bank") as example:
+    with installed("wheel").start("bank", regrow_cluster.path) as example:
         example.stdin.write("ann bob 30\nann bob 999971\n")
         assert finish(example) == "ann cannot pay 999971\nann 999970\nbob 1000030\n"
 
@@ -210,8 +226,8 @@ def test_an_overdraft_changes_nothing(installed, regrow_cluster):
 def test_each_job_is_done_once(installed, route, regrow_cluster, regrow_db):
     # Each job has a word of its own, and one that others have too.
     jobs = (f"job{i} shared{i % 7}" for i in itertools.count())
-    with installed(route).start("jobs") as example:
-        fed, output = run_through_faults(example, jobs, regrow_cluster, lambda: rows_in(regrow_db, "words"))
+    count_done = functools.partial(rows_in, regrow_db, "words")
+    fed, output = run_through_faults(installed(route), "jobs", jobs, 100, regrow_cluster, count_done)
 
     counts = {word.decode(): number(value) for word, value in regrow_db.table("words").items()}
     assert counts == collections.Counter(" ".join(fed).split())

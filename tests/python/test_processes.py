@@ -170,8 +170,8 @@ def test_ctrl_c_ends_a_wait_and_frees_its_locks(db, cluster, work):
 
 @contextlib.contextmanager
 def interrupted_at(place):
-    """Raises KeyboardInterrupt at one place in the client, of those where Python takes a signal: as a function
-    begins, and as a built-in one returns. Gives the places that were passed.
+    """Raises KeyboardInterrupt at one place in the client, of those where Python takes a signal: as a
+    function begins, and as a built-in one returns. Gives the places that were passed.
     """
     package = str(Path(regrow.__file__).parent)
     visits = collections.Counter()

@@ -63,8 +63,8 @@ def test_a_receipt_is_as_the_schema_says(session):
     call = submit_commit(session, 0, deadline=2)
     answer(session, *sent(session, 0), done=None, ticket=b"\xab\xcd")
     assert call.receipt is None
-    sent(session, 1)
-    body = bytes.fromhex("abcd 0200000000000000 e8030000")
+    sent(session, 0.5)
+    body = bytes.fromhex("abcd 0200000000000000 dc050000")
     assert call.receipt == (body + zlib.crc32(body).to_bytes(4, "little")).hex()
 
 
@@ -95,7 +95,7 @@ def test_a_frame_holds_at_most_1024_requests(session):
 
 @pytest.mark.parametrize("fields", [{"tables": []}, {"results": []}, {"id": 0}, b"\xff" * 64, bytes(3)])
 def test_a_reply_that_does_not_fit_breaks_the_connection(session, fields):
-    call = next(Steps(Options(math.inf, None)).execute([regrow.Batch().get("t", "a")]))
+    call = next(Steps(Options(math.inf, 10, None)).execute([regrow.Batch().get("t", "a")]))
     session.submit(call, 0)
     _, request = sent(session, 0)
     if isinstance(fields, dict):
@@ -107,7 +107,7 @@ def test_a_reply_that_does_not_fit_breaks_the_connection(session, fields):
 
 
 def test_a_refusal_amid_several_batches_rolls_back(session):
-    plan = Steps(Options(math.inf, None)).execute([regrow.Batch().put("t", key, "") for key in "ab"])
+    plan = Steps(Options(math.inf, 10, None)).execute([regrow.Batch().put("t", key, "") for key in "ab"])
     for fields in ({"results": [{}]}, {"error": {"code": "busy"}}):
         session.submit(next(plan), 0)
         answer(session, sent(session, 0)[-1], transactionOpen=True, **fields)

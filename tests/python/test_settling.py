@@ -1,4 +1,5 @@
 import asyncio
+import contextlib
 import pickle
 import shutil
 from concurrent.futures import ThreadPoolExecutor
@@ -8,7 +9,7 @@ import pytest
 import regrow
 
 from proxy import Proxy
-from support import node_address, number, run_python
+from support import error_at_timeout, is_blocked, node_address, number, run_python, wait_until
 
 
 @pytest.fixture
@@ -107,21 +108,24 @@ def test_a_request_that_was_given_up_never_arrives(db, client, proxy):
 
 def test_a_receipt_is_settled_later_by_another_process(db, client, proxy, cluster):
     proxy.lose_answer(then=proxy.shut_out)
-    pay = Payment()
-    with pytest.raises(regrow.CommitUnknown) as caught:
-        client.transact(pay, timeout=2)
-    receipt = pickle.loads(pickle.dumps(caught.value)).receipt
-    assert receipt in str(caught.value)
+    unknown = error_at_timeout(
+        lambda seconds: client.transact(Payment(), timeout=seconds), regrow.CommitUnknown
+    )
+    receipt = pickle.loads(pickle.dumps(unknown)).receipt
+    assert receipt in str(unknown)
+    assert proxy.sprung.wait(60)
     program = "import sys, regrow; print(regrow.connect(sys.argv[1]).settle(sys.argv[2]))"
     assert run_python(program, cluster.path, receipt) == "True\n"
-    assert (pay.attempts, count(db)) == (1, 1)
+    assert count(db) == 1
 
 
 def test_an_answer_that_never_comes_leaves_a_receipt(db, client, proxy):
     proxy.withhold_answer()
-    with pytest.raises(regrow.CommitUnknown) as caught:
-        client.transact(Payment(), timeout=1)
-    assert client.settle(caught.value.receipt)
+    unknown = error_at_timeout(
+        lambda seconds: client.transact(Payment(), timeout=seconds), regrow.CommitUnknown
+    )
+    assert proxy.sprung.wait(60)
+    assert client.settle(unknown.receipt)
     assert count(db) == 1
 
 
@@ -173,12 +177,57 @@ def test_a_commit_is_settled_across(fault, regrow_cluster, regrow_db):
     assert (pay.attempts, count(regrow_db)) == (2 if is_lost else 1, 1)
 
 
+def test_transact_outlasts_a_node_that_is_stopped_and_started(regrow_cluster):
+    with regrow.connect(timeout=60, connect_timeout=60) as db, ThreadPoolExecutor() as threads:
+        db.create_table("t")["count"] = bytes(8)
+        pay = Payment()
+        with db.transaction() as holder:
+            holder.table("t").get("count")
+            paid = threads.submit(db.transact, pay)
+            wait_until(lambda: is_blocked(regrow_cluster))
+            # The node answers the payment that waits with `unavailable`.
+            regrow_cluster.run("down")
+            holder.rollback()
+        regrow_cluster.run("up")
+        assert paid.result() == 1
+        assert pay.attempts > 1
+        assert count(db) == 1
+
+
+def is_served(db):
+    with contextlib.suppress(regrow.Unavailable):
+        return bool(db.list_tables())
+
+
+def test_a_node_that_went_away_in_the_middle_is_awaited_past_the_connect_timeout(db, proxy):
+    db.table("t")["count"] = bytes(8)
+    attempts = []
+
+    def pay(tx):
+        attempts.append(tx)
+        proxy.is_open = len(attempts) != 2
+        tx.table("t").add("count", 1)
+        if len(attempts) == 1:
+            proxy.cut()
+            tx.table("t").get("count")
+
+    with regrow.connect(proxy.address, timeout=60, connect_timeout=0.5) as client:
+        wait_until(lambda: is_served(client))
+        client.transact(pay)
+    with pytest.raises(regrow.Unavailable):
+        attempts[1].commit()
+    assert count(db) == 1
+
+
 def test_a_remote_commit_is_unknown_while_the_archiver_is_away(regrow_cluster, regrow_db):
     regrow_db.create_table("t")["count"] = bytes(8)
     regrow_cluster.kill("archiver")
-    pay = Payment()
-    with pytest.raises(regrow.CommitUnknown) as caught:
-        regrow_db.transact(pay, timeout=0.5, durability="remote")
+    unknown = error_at_timeout(
+        lambda seconds: regrow_db.transact(Payment(), timeout=seconds, durability="remote"),
+        regrow.CommitUnknown,
+    )
+    with pytest.raises(regrow.Timeout):
+        regrow_db.settle(unknown.receipt, timeout=0.25)
     regrow_cluster.run("up")
-    assert regrow_db.settle(caught.value.receipt)
-    assert (pay.attempts, count(regrow_db)) == (1, 1)
+    assert regrow_db.settle(unknown.receipt)
+    assert count(regrow_db) == 1

@@ -39,6 +39,7 @@ def test_a_table_is_a_mapping(table):
     assert list(table) == list(table.keys()) == [b"", b"a", b"b", b"c"]
     assert list(reversed(table)) == [b"c", b"b", b"a", b""]
     assert list(table.values()) == [b"", b"1", b"2", b"3"]
+    assert list(table.scan(b"b", keys_only=True)) == [(b"b", b""), (b"c", b"")]
     assert (b"a", b"1") in table.items()
     assert b"2" in table.values()
     assert b"" in table
@@ -207,6 +208,13 @@ def test_tables_are_made_and_dropped_only_when_asked(db):
     with pytest.raises(regrow.UnknownTable):
         db.drop_table("größe")
     assert not db.table(enum.StrEnum("Name", "t").t)
+
+
+def test_a_mark_names_a_point_of_history(db, cluster):
+    db.mark("from Python")
+    assert "from Python" in cluster.run("history", "--marks")
+    with pytest.raises(regrow.InvalidArgument, match="not a mark name"):
+        db.mark("")
 
 
 @pytest.mark.parametrize("name", ["", "a\nb", "a\n", "é" * 65, "\ud800"])

@@ -9,7 +9,7 @@ import pytest
 
 import regrow
 
-from support import PROMPTLY, is_blocked, number, open_transactions, wait_until
+from support import PROMPTLY, error_at_timeout, is_blocked, number, open_transactions, wait_until
 
 
 def test_a_block_commits_or_rolls_back(db):
@@ -57,8 +57,9 @@ def test_an_ignored_error_is_raised_again_by_the_commit(db):
 def test_a_wait_for_a_lock_times_out(db):
     with db.transaction() as holder:
         holder.table("t").get("a", for_update=True)
-        with pytest.raises(regrow.Timeout, match="lock"), db.transaction(timeout=0.1) as tx:
-            tx.table("t").get("a")
+        error_at_timeout(
+            lambda seconds: db.transaction(timeout=seconds).table("t").get("a"), regrow.Timeout, "lock"
+        )
 
 
 def test_a_scan_keeps_its_locks_unless_it_is_read_committed(db):
@@ -67,8 +68,8 @@ def test_a_scan_keeps_its_locks_unless_it_is_read_committed(db):
         assert list(tx.table("t").scan(read_committed=True)) == [(b"a", b"")]
         db.table("t")["b"] = ""
         assert len(tx.table("t")) == 2
-        with pytest.raises(regrow.Timeout):
-            db.execute(regrow.Batch().put("t", "c", ""), timeout=0.1)
+        put = regrow.Batch().put("t", "c", "")
+        error_at_timeout(lambda seconds: db.execute(put, timeout=seconds), regrow.Timeout, "lock")
 
 
 def test_skip_locked_passes_over_the_rows_of_others(db):

@@ -28,7 +28,7 @@ def transfer(payer: str, payee: str, amount: int, tx: regrow.Transaction) -> Non
     ledger = tx.table("ledger")
     number = 1
     for last, _ in ledger.scan(reverse=True, limit=1, for_update=True):
-        number += int(regrow.unpack(last)[0])
+        number += regrow.unpack(last)[0]
     ledger[(number,)] = regrow.pack(payer, payee, amount)
 
 

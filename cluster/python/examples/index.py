@@ -25,7 +25,7 @@ def living_in(tx: regrow.Transaction, city: str, least_age: int = 0) -> Iterator
     """Youngest first."""
     for key, _ in tx.table("people_by_city").scan((city, least_age), prefix=(city,)):
         _, age, person = regrow.unpack(key)
-        yield f"{json.loads(tx.table('people')[(person,)])['name']} ({age!r})"
+        yield f"{json.loads(tx.table('people')[(person,)])['name']} ({age})"
 
 
 def main() -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Self, TypeAlias
 
 from regrow import _wire
-from regrow._keys import Key, KeyRange, Value, key_bytes, table_name, value_bytes
+from regrow._keys import Key, KeyRange, Value, checked_name, key_bytes, value_bytes
 from regrow.errors import InvalidArgument, TooLarge
 
 Row: TypeAlias = tuple[bytes, bytes]
@@ -110,7 +110,7 @@ class Batch:
         size = _OPERATION_BYTES + len(key) + (len(operand) if isinstance(operand, bytes) else 0)
         index = self._tables.get(table)
         if index is None:
-            table_name(table)
+            checked_name(table)
             index = len(self._tables)
             size += _TABLE_BYTES
         if len(self) == _MAX_OPERATIONS or index == _MAX_TABLES or self._bytes + size > _MAX_CONTENT_BYTES:

@@ -19,7 +19,7 @@ from typing import Any, Self, TypeVar, cast, overload
 
 from regrow import _plans
 from regrow._batch import Batch, Pager, Row, batches_that_put
-from regrow._keys import Key, KeyRange, Value, table_name
+from regrow._keys import Key, KeyRange, Value, checked_name
 from regrow._plans import Durability, Options, Plan, Retries, Steps
 from regrow._pool import BlockingConnection, Pool
 from regrow._process import PerProcess, require_process
@@ -44,9 +44,8 @@ def connect(
     commas between them. The default is $REGROW_CLUSTER. A request may take `timeout` seconds, of which it
     waits at most `connect_timeout` for a connection.
     """
-    return Database(
-        load_settings(cluster, key_file, connect_timeout, os.environ), Options(timeout, durability)
-    )
+    settings = load_settings(cluster, key_file, connect_timeout, os.environ)
+    return Database(settings, Options(timeout, settings.connect_timeout, durability))
 
 
 class Database:
@@ -82,8 +81,9 @@ class Database:
     ) -> T:
         """Calls `body` in a transaction, commits that, and returns what `body` did.
 
-        After Deadlock, TransactionLost or Busy it does so again, until `timeout` has passed. It never repeats
-        a transaction that may have committed.
+        After a deadlock, a lost connection or a restart of the node it does so again, until `timeout` has
+        passed. So `body` should change nothing but the transaction. It never repeats a transaction that may
+        have committed.
         """
         options = self._options.but(timeout, durability)
         retries = Retries(options)
@@ -124,6 +124,10 @@ class Database:
     def settle(self, receipt: str, *, timeout: float | None = None) -> bool:
         """Whether the commit with this receipt happened. If not, it never will. An error decides nothing."""
         return self._run(_plans.settle(receipt, self._options.but(timeout).deadline()))
+
+    def mark(self, name: str) -> None:
+        """Names this point of the database's history, and returns once it can be cloned."""
+        self._run(_plans.mark(name, self._options))
 
     def _execute(self, batches: Sequence[Batch]) -> list[Any]:
         return self._run(_plans.execute_alone(batches, self._options))
@@ -224,7 +228,7 @@ class Table(MutableMapping[bytes, bytes]):
 
     def __init__(self, execute: Callable[[Sequence[Batch]], list[Any]], name: str) -> None:
         self._execute = execute
-        self.name = table_name(name)
+        self.name = checked_name(name)
 
     def __repr__(self) -> str:
         return f"<regrow.Table {self.name!r}>"
@@ -264,7 +268,7 @@ class Table(MutableMapping[bytes, bytes]):
     def values(self) -> ValuesView[bytes]:
         return _Values(self)
 
-    @overload  # type: ignore[override]
+    @overload
     def get(
         self, key: Key, *, for_update: bool = ..., offset: int = ..., length: int | None = ...
     ) -> bytes | None: ...
@@ -326,7 +330,7 @@ class Table(MutableMapping[bytes, bytes]):
     def setdefault(self, key: Key, default: Value, /) -> bytes:
         return bytes(self._one(Batch().insert(self.name, key, default).get(self.name, key)))
 
-    @overload  # type: ignore[override]
+    @overload
     def pop(self, key: Key) -> bytes: ...
     @overload
     def pop(self, key: Key, default: T) -> bytes | T: ...
@@ -357,11 +361,13 @@ class Table(MutableMapping[bytes, bytes]):
         for_update: bool = False,
         skip_locked: bool = False,
         read_committed: bool = False,
+        keys_only: bool = False,
     ) -> Iterator[Row]:
         """The (key, value) of each row with `start` <= key < `stop` whose key begins with `prefix`.
 
         Rows are fetched, and locked, about 1 MiB at a time. `for_update` takes the locks of a writer.
         `skip_locked` does too, but passes over rows that others have locked. `read_committed` keeps no locks.
+        `keys_only` leaves the values empty.
         """
         pager = Pager(
             self.name,
@@ -371,12 +377,12 @@ class Table(MutableMapping[bytes, bytes]):
             for_update=for_update,
             skip_locked=skip_locked,
             read_committed=read_committed,
+            keys_only=keys_only,
         )
         return self._rows(pager)
 
     def _keys(self, reverse: bool = False, limit: int | None = None) -> Iterator[bytes]:
-        pager = Pager(self.name, KeyRange(b"", None), reverse=reverse, limit=limit, keys_only=True)
-        return (key for key, _ in self._rows(pager))
+        return (key for key, _ in self.scan(reverse=reverse, limit=limit, keys_only=True))
 
     def _rows(self, pager: Pager) -> Iterator[Row]:
         while pager.has_more:

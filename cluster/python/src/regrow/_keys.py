@@ -11,9 +11,9 @@ Key: TypeAlias = Value | tuple[Element, ...]
 
 MAX_KEY_BYTES = 1024
 MAX_VALUE_BYTES = 16 << 20
-MAX_TABLE_NAME_BYTES = 128
+MAX_NAME_BYTES = 128
 
-_TABLE_NAME = re.compile("[^\x00-\x1f\x7f\ud800-\udfff]+")
+_NAME = re.compile("[^\x00-\x1f\x7f\ud800-\udfff]+")
 
 
 def key_bytes(key: Key, most: int = MAX_KEY_BYTES) -> bytes:
@@ -40,13 +40,12 @@ def _to_bytes(given: Value, rule: str) -> bytes:
     raise TypeError(f"{rule}, not {type(given).__name__}")
 
 
-def table_name(name: str) -> str:
+def checked_name(name: str, of: str = "table") -> str:
     if not isinstance(name, str):
-        raise TypeError(f"a table's name is a str, not {type(name).__name__}")
-    if not _TABLE_NAME.fullmatch(name) or len(name.encode()) > MAX_TABLE_NAME_BYTES:
+        raise TypeError(f"a {of}'s name is a str, not {type(name).__name__}")
+    if not _NAME.fullmatch(name) or len(name.encode()) > MAX_NAME_BYTES:
         raise InvalidArgument(
-            f"{name[:200]!r} is not a table name; "
-            f"use 1 to {MAX_TABLE_NAME_BYTES} bytes without control characters"
+            f"{name[:200]!r} is not a {of} name; use 1 to {MAX_NAME_BYTES} bytes without control characters"
         )
     return name
 

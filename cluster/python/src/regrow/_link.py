@@ -4,7 +4,7 @@ import itertools
 import os
 import struct
 import weakref
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import zmq
 from zmq.utils import z85
@@ -45,6 +45,8 @@ _EVENTS = (
 )
 _ZAP_TOO_MANY_CONNECTIONS = 500
 _DONTWAIT = int(zmq.DONTWAIT)
+_READINESS = int(zmq.EVENTS)
+_READABLE = int(zmq.POLLIN)
 
 # By process: ZeroMQ's threads do not survive a fork. None is ever terminated, so that no exit waits for one.
 _contexts: dict[int, zmq.Context[Socket]] = {}
@@ -66,11 +68,12 @@ class Link:
         self._secret_key = secret_key
         self._number = next(_numbers)
         self.is_connected = False
+        pid = os.getpid()
         try:
             context = _context()
             self._dealer = context.socket(zmq.DEALER)
             self._events = context.socket(zmq.PAIR)
-            self._parts = (os.getpid(), self._number, self._dealer, self._events)
+            self._parts = (pid, self._number, self._dealer, self._events)
             self._finalizer = weakref.finalize(self, _close, *self._parts)
             self._finalizer.atexit = False
             self._dial()
@@ -86,10 +89,10 @@ class Link:
             raise Broken("broke") from None
 
     def receive(self) -> bytes | None:
-        try:
-            return self._dealer.recv(_DONTWAIT)
-        except zmq.Again:
+        # To ask is much cheaper than the exception of a `recv` that finds nothing.
+        if not cast(int, self._dealer.get(_READINESS)) & _READABLE:
             return None
+        return self._dealer.recv(_DONTWAIT)
 
     def read_events(self) -> None:
         """Raises Broken once the connection has failed or ended."""

@@ -5,6 +5,7 @@ seconds to pause for.
 """
 
 import itertools
+import math
 import random
 import re
 import time
@@ -13,7 +14,7 @@ from typing import Any, Literal, TypeAlias, TypeVar
 
 from regrow import _wire
 from regrow._batch import Batch
-from regrow._keys import table_name
+from regrow._keys import checked_name
 from regrow._session import Call, Fate
 from regrow.errors import (
     AlreadyExists,
@@ -42,10 +43,11 @@ _random = random.SystemRandom()
 class Options:
     """How long each request may take, and where a commit must be before it is acknowledged."""
 
-    def __init__(self, timeout: float, durability: Durability | None) -> None:
+    def __init__(self, timeout: float, connect_timeout: float, durability: Durability | None) -> None:
         if durability not in (None, "local", "remote"):
             raise InvalidArgument(f"the durability is {durability!r}; choose 'local' or 'remote'")
         self.timeout = seconds(timeout, "timeout")
+        self.connect_timeout = connect_timeout
         self.durability = durability
 
     def but(self, timeout: float | None, durability: Durability | None = None) -> "Options":
@@ -53,6 +55,7 @@ class Options:
             return self
         return Options(
             self.timeout if timeout is None else timeout,
+            self.connect_timeout,
             self.durability if durability is None else durability,
         )
 
@@ -61,6 +64,8 @@ class Options:
 
 
 def seconds(number: float, name: str) -> float:
+    if not isinstance(number, int | float):
+        raise TypeError(f"{name} is seconds, or math.inf for no limit, and not {type(number).__name__}")
     if not number > 0:
         raise InvalidArgument(f"{name} is {number}; give seconds above 0, or math.inf for no limit")
     return float(number)
@@ -125,8 +130,8 @@ class Steps:
         return results
 
     def roll_back(self) -> None:
-        """The session must be told too."""
-        if self.end is None:
+        """The session must be told too. A commit that has begun may yet happen, and tells its own end."""
+        if self.end is None and self._commit is None:
             self.ended_by_caller = True
             self.end = InvalidArgument("the transaction has been rolled back; begin a new one")
 
@@ -162,13 +167,21 @@ class Retries:
 
     def __init__(self, options: Options) -> None:
         self._deadline = options.deadline()
+        self._connect_timeout = options.connect_timeout
+        # A node that is stopping gets as long to come back as one that is not there yet, and one that went
+        # away in the middle until the deadline.
+        self._node_due = time.monotonic() + self._connect_timeout
         self._backoff = _FIRST_BACKOFF
 
     def pause_after(self, error: Error, steps: Steps | None = None) -> float | None:
         """With `steps`, an error that came from elsewhere says nothing of whether that committed."""
         if steps is not None and error is not steps.retryable:
             return None
-        if not isinstance(error, Deadlock | TransactionLost | Busy) or time.monotonic() >= self._deadline:
+        now = time.monotonic()
+        if isinstance(error, TransactionLost):
+            self._node_due = self._deadline if self._deadline != math.inf else now + self._connect_timeout
+        may_return = isinstance(error, Unavailable) and now < self._node_due
+        if not (may_return or isinstance(error, Deadlock | TransactionLost | Busy)) or now >= self._deadline:
             return None
         self._backoff = min(2 * self._backoff, _LONGEST_BACKOFF)
         return _random.uniform(0, self._backoff)
@@ -196,7 +209,7 @@ def execute_alone(batches: Sequence[Batch], options: Options) -> Plan[list[Any]]
 
 def create_table(name: str, exist_ok: bool, options: Options) -> Plan[None]:
     try:
-        yield from _change_catalog(options, createTable=table_name(name))
+        yield from _change_catalog(options, createTable=checked_name(name))
     except AlreadyExists:
         if not exist_ok:
             raise
@@ -204,22 +217,18 @@ def create_table(name: str, exist_ok: bool, options: Options) -> Plan[None]:
 
 def drop_table(name: str, missing_ok: bool, options: Options) -> Plan[None]:
     try:
-        yield from _change_catalog(options, dropTable=table_name(name))
+        yield from _change_catalog(options, dropTable=checked_name(name))
     except UnknownTable:
         if not missing_ok:
             raise
 
 
 def list_tables(options: Options) -> Plan[list[str]]:
-    def attempt() -> Plan[list[str]]:
-        call = Call(_wire.new_request(listTables=None), lambda reply: list(reply.tables), options.deadline())
-        yield call
-        if call.error is not None:
-            raise call.error
-        names: list[str] = call.value
-        return names
+    return _ask(lambda reply: list(reply.tables), options, listTables=None)
 
-    return _retry(attempt, options)
+
+def mark(name: str, options: Options) -> Plan[None]:
+    yield from _ask(lambda reply: reply.marked.lsn, options, mark=checked_name(name, "mark"))
 
 
 def settle(receipt: str, deadline: float) -> Plan[bool]:
@@ -254,6 +263,20 @@ def _commit(call: Call) -> Plan[None]:
         raise _wire.unknown_commit(f"{call.cause}, and then {error}", receipt) from error
     if not committed:
         raise call.error
+
+
+def _ask(read: Callable[[_wire.Reader], T], options: Options, **question: str | None) -> Plan[T]:
+    """For a request that does no harm if it is repeated."""
+
+    def attempt() -> Plan[T]:
+        call = Call(_wire.new_request(256, **question), read, options.deadline())
+        yield call
+        if call.error is not None:
+            raise call.error
+        answer: T = call.value
+        return answer
+
+    return _retry(attempt, options)
 
 
 def _change_catalog(options: Options, **change: str) -> Plan[None]:

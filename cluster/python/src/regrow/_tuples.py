@@ -1,7 +1,7 @@
 """Ordered tuple keys. cluster/client/include/regrow/tuple.hpp has the format."""
 
 import re
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from regrow.errors import InvalidArgument
 
@@ -18,8 +18,10 @@ def pack(*elements: Element) -> bytes:
     return b"".join(map(_pack_element, elements))
 
 
-def unpack(key: bytes) -> tuple[Element, ...]:
+def unpack(key: bytes) -> tuple[Any, ...]:
     """The elements that `pack` made this key from."""
+    if not isinstance(key, bytes):
+        raise TypeError(f"a packed tuple is bytes, not {type(key).__name__}")
     elements = []
     at = 0
     while at < len(key):

@@ -16,7 +16,7 @@ from typing import Any, Self, TypeVar, overload
 
 from regrow import _plans
 from regrow._batch import Batch, Pager, Row, batches_that_put
-from regrow._keys import Key, KeyRange, Value, table_name
+from regrow._keys import Key, KeyRange, Value, checked_name
 from regrow._loop import LoopConnection, Loops
 from regrow._plans import Durability, Options, Plan, Retries, Steps
 from regrow._process import PerProcess, require_process
@@ -37,9 +37,8 @@ def connect(
     durability: Durability | None = None,
 ) -> "Database":
     """As `regrow.connect`. It connects on first use, so it is not awaited, and needs no running loop."""
-    return Database(
-        load_settings(cluster, key_file, connect_timeout, os.environ), Options(timeout, durability)
-    )
+    settings = load_settings(cluster, key_file, connect_timeout, os.environ)
+    return Database(settings, Options(timeout, settings.connect_timeout, durability))
 
 
 class Database:
@@ -105,6 +104,9 @@ class Database:
 
     async def settle(self, receipt: str, *, timeout: float | None = None) -> bool:
         return await self._run(_plans.settle(receipt, self._options.but(timeout).deadline()))
+
+    async def mark(self, name: str) -> None:
+        await self._run(_plans.mark(name, self._options))
 
     def _execute(self, batches: Sequence[Batch]) -> Awaitable[list[Any]]:
         return self._run(_plans.execute_alone(batches, self._options))
@@ -190,7 +192,7 @@ class Table:
 
     def __init__(self, execute: Callable[[Sequence[Batch]], Awaitable[list[Any]]], name: str) -> None:
         self._execute = execute
-        self.name = table_name(name)
+        self.name = checked_name(name)
 
     def __repr__(self) -> str:
         return f"<regrow.asyncio.Table {self.name!r}>"
@@ -205,7 +207,7 @@ class Table:
         return value
 
     def __aiter__(self) -> AsyncIterator[bytes]:
-        return (key async for key, _ in self._rows(Pager(self.name, KeyRange(b"", None), keys_only=True)))
+        return (key async for key, _ in self.scan(keys_only=True))
 
     async def contains(self, key: Key) -> bool:
         return await self.get(key, length=0) is not None
@@ -271,6 +273,7 @@ class Table:
         for_update: bool = False,
         skip_locked: bool = False,
         read_committed: bool = False,
+        keys_only: bool = False,
     ) -> AsyncIterator[Row]:
         pager = Pager(
             self.name,
@@ -280,6 +283,7 @@ class Table:
             for_update=for_update,
             skip_locked=skip_locked,
             read_committed=read_committed,
+            keys_only=keys_only,
         )
         return self._rows(pager)
 

@@ -60,7 +60,7 @@ class Cluster:
             errors="surrogateescape",
         )
         if finished.returncode != 0:
-            command = " ".join(["regrow", *map(os.fspath, arguments)])
+            command = " ".join(["regrow", *map(str, arguments)])
             raise Error(f"`{command}` ended with status {finished.returncode}: {finished.stderr.strip()}")
         return finished.stdout
 
