@@ -4,12 +4,11 @@ find_package(Boost 1.74 REQUIRED)
 find_package(spdlog REQUIRED)
 find_package(fmt REQUIRED)
 pkg_check_modules(CAPNP REQUIRED IMPORTED_TARGET capnp)
+pkg_check_modules(ZMQ REQUIRED IMPORTED_TARGET libzmq)
 # CMake 3.25 gives this one's -isystem flag in one form when it asks pkg-config, and in another from its cache.
 # Always taking the second keeps the next run of CMake from rebuilding everything.
-block()
-  pkg_check_modules(ZMQ REQUIRED libzmq)
-endblock()
-pkg_check_modules(ZMQ REQUIRED IMPORTED_TARGET libzmq)
+set_target_properties(PkgConfig::ZMQ PROPERTIES INTERFACE_COMPILE_OPTIONS "$CACHE{ZMQ_CFLAGS_OTHER}"
+                      INTERFACE_INCLUDE_DIRECTORIES "$CACHE{ZMQ_INCLUDE_DIRS}")
 pkg_check_modules(LMDB REQUIRED IMPORTED_TARGET lmdb)
 pkg_check_modules(TOML REQUIRED IMPORTED_TARGET tomlplusplus)
 pkg_check_modules(CODECS REQUIRED IMPORTED_TARGET libxxhash liblz4 libzstd)
