@@ -24,7 +24,9 @@ def nowhere():
 
 def test_each_way_to_name_a_cluster(db, cluster, nowhere, monkeypatch):
     address = node_address(cluster)
+    monkeypatch.setenv("HOME", str(cluster.path.parent))
     for location in (
+        "~/cluster",
         cluster.path,
         str(cluster.path / "cluster.toml"),
         address.replace("127.0.0.1", "localhost"),

@@ -54,19 +54,21 @@ class Installation:
                 run("git", *identity, *command, cwd=source)
             package = f"git+{source.as_uri()}#subdirectory=cluster/python"
         else:
-            run(
-                sys.executable,
-                "-m",
-                "hatchling",
-                "build",
-                "-t",
-                route,
-                "-d",
-                folder,
-                cwd=source / "cluster/python",
-            )
-            (package,) = folder.glob("regrow-*")
+            # By way of a source archive, as a release is built. From git, pip builds one directly.
+            hatchling = sys.executable, "-m", "hatchling", "build", "-d", folder, "-t"
+            run(*hatchling, "sdist", cwd=source / "cluster/python")
             shutil.rmtree(source)
+            run(
+                "tar",
+                "-xf",
+                *folder.glob("*.tar.gz"),
+                "--strip-components=1",
+                "--one-top-level=source",
+                cwd=folder,
+            )
+            run(*hatchling, "wheel", cwd=source)
+            shutil.rmtree(source)
+            (package,) = folder.glob("*.whl")
         run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=folder)
         self.install(package)
         shutil.rmtree(source, ignore_errors=True)
@@ -99,7 +101,7 @@ def installed(tmp_path_factory):
     return functools.cache(lambda route: Installation(route, tmp_path_factory.mktemp(route)))
 
 
-@pytest.mark.parametrize("route", ["wheel", "git", "sdist"])
+@pytest.mark.parametrize("route", ["wheel", "git"])
 def test_the_package_is_whole(installed, route, regrow_cluster):
     installation = installed(route)
     program = "import importlib.metadata as m, regrow; print(regrow.__path__[0]); print(m.version('regrow'))"

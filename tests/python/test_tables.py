@@ -173,6 +173,10 @@ def test_a_batch_gives_a_result_for_each_operation(db):
     batch.delete("t", "a").delete("t", "a").delete_range("u")
     assert db.execute(batch) == [None, True, False, 7, None, True, b"xY", None, True, False, 1]
     assert db.execute(regrow.Batch()) == []
+    with db.transaction() as tx:
+        for use in (db.execute, tx.execute, tx.commit):
+            with pytest.raises(TypeError, match="Batch, not in a list"):
+                use([])
 
 
 def test_a_required_operation_undoes_its_batch(db):

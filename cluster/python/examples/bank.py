@@ -5,6 +5,7 @@ It reads a transfer from each line of its input, and uses the cluster that $REGR
     echo "ann bob 30" | python bank.py
 """
 
+import re
 import sys
 from functools import partial
 
@@ -37,7 +38,9 @@ def main() -> None:
         accounts = db.create_table("accounts", exist_ok=True)
         db.create_table("ledger", exist_ok=True)
         for line in sys.stdin:
-            payer, payee, amount = line.split()
+            if not (order := re.fullmatch(r"(\S+) (\S+) (\d+)", line.strip())):
+                sys.exit(f"{line!r} is not a transfer; write PAYER PAYEE AMOUNT")
+            payer, payee, amount = order.groups()
             try:
                 # If the answer to the commit is lost, this finds out whether it happened, and runs the
                 # transfer again only if it did not.

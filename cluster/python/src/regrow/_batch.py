@@ -154,6 +154,12 @@ class Batch:
         return request, batch, read_results
 
 
+def checked_batch(batch: Batch) -> Batch:
+    if not isinstance(batch, Batch):
+        raise TypeError(f"operations come in a regrow.Batch, not in a {type(batch).__name__}")
+    return batch
+
+
 def batches_that_put(table: str, rows: Any, named: Mapping[str, Value]) -> list[Batch]:
     """For the arguments of `dict.update`."""
     # Small enough for the node to serve others in between.

@@ -18,7 +18,7 @@ from inspect import isawaitable
 from typing import Any, Self, TypeVar, cast, overload
 
 from regrow import _plans
-from regrow._batch import Batch, Pager, Row, batches_that_put
+from regrow._batch import Batch, Pager, Row, batches_that_put, checked_batch
 from regrow._keys import Key, KeyRange, Value, checked_name
 from regrow._plans import Durability, Options, Plan, Retries, Steps
 from regrow._pool import BlockingConnection, Pool
@@ -105,7 +105,7 @@ class Database:
         self, batch: Batch, *, timeout: float | None = None, durability: Durability | None = None
     ) -> list[Any]:
         """Runs the batch as a transaction of its own, as `transact` would, and returns its results."""
-        return self._run(_plans.execute_alone([batch], self._options.but(timeout, durability)))
+        return self._run(_plans.execute_alone([checked_batch(batch)], self._options.but(timeout, durability)))
 
     def table(self, name: str) -> "Table":
         """A table on which each operation is a transaction of its own. It sends nothing yet."""
@@ -176,11 +176,11 @@ class Transaction:
 
     def execute(self, batch: Batch) -> list[Any]:
         """Runs the batch, and returns its results."""
-        return self._execute([batch])
+        return self._execute([checked_batch(batch)])
 
     def commit(self, batch: Batch | None = None) -> None:
         """Commits, after running a last batch in the same round trip."""
-        self._run(self._steps.commit(batch))
+        self._run(self._steps.commit(None if batch is None else checked_batch(batch)))
 
     def rollback(self) -> None:
         """Does not wait for the node, and does nothing if the transaction is over."""

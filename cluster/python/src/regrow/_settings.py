@@ -42,13 +42,13 @@ def load_settings(
 
     database = None
     if isinstance(location, os.PathLike) or (isinstance(location, str) and "://" not in location):
-        config = _Config(Path(location), variables)
+        config = _Config(Path(os.path.expanduser(location)), variables)
         addresses, database = config.addresses(), config.database()
         key_file = key_file or config.key_file()
     else:
         addresses = parse_addresses(location if isinstance(location, str) else ",".join(location))
         key_file = key_file or variables.get("REGROW_CLIENT_KEY_FILE")
-    secret_key = _read_secret_key(Path(key_file)) if key_file else None
+    secret_key = _read_secret_key(Path(os.path.expanduser(key_file))) if key_file else None
     for address in addresses:
         address.require_safe(secret_key is not None)
     return Settings(addresses, seconds(connect_timeout, "connect_timeout"), database, secret_key)

@@ -15,7 +15,7 @@ from functools import partial
 from typing import Any, Self, TypeVar, overload
 
 from regrow import _plans
-from regrow._batch import Batch, Pager, Row, batches_that_put
+from regrow._batch import Batch, Pager, Row, batches_that_put, checked_batch
 from regrow._keys import Key, KeyRange, Value, checked_name
 from regrow._loop import LoopConnection, Loops
 from regrow._plans import Durability, Options, Plan, Retries, Steps
@@ -87,7 +87,9 @@ class Database:
     async def execute(
         self, batch: Batch, *, timeout: float | None = None, durability: Durability | None = None
     ) -> list[Any]:
-        return await self._run(_plans.execute_alone([batch], self._options.but(timeout, durability)))
+        return await self._run(
+            _plans.execute_alone([checked_batch(batch)], self._options.but(timeout, durability))
+        )
 
     def table(self, name: str) -> "Table":
         return Table(self._execute, name)
@@ -146,10 +148,10 @@ class Transaction:
         return Table(self._execute, name)
 
     async def execute(self, batch: Batch) -> list[Any]:
-        return await self._execute([batch])
+        return await self._execute([checked_batch(batch)])
 
     async def commit(self, batch: Batch | None = None) -> None:
-        await self._run(self._steps.commit(batch))
+        await self._run(self._steps.commit(None if batch is None else checked_batch(batch)))
 
     async def rollback(self) -> None:
         self._roll_back(at_once=True)
