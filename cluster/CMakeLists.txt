@@ -6,6 +6,9 @@ pkg_check_modules(EDIT REQUIRED IMPORTED_TARGET libedit)
 regrow_component(regrow_cli FOLDERS cli chaos bench transfer USES regrow_tpcc PkgConfig::FUSE PkgConfig::EDIT)
 # Commands spend their time in the libraries above, and build much faster this way.
 target_compile_options(regrow_cli PRIVATE -O1)
+# But for these, which touch each byte of an import.
+set_source_files_properties(transfer/json_object.cpp transfer/record.cpp transfer/sorter.cpp transfer/text.cpp
+                            PROPERTIES COMPILE_OPTIONS -O2 SKIP_PRECOMPILE_HEADERS ON)
 regrow_precompile(regrow_cli <thread>)
 regrow_program(regrow cli/main.cpp regrow_cli)
 

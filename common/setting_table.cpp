@@ -63,7 +63,8 @@ Value folders(std::vector<std::string>& member) {
       return fail(Errc::invalid_argument, "write the folders with commas between them, and no brackets");
     member.clear();
     std::istringstream names{std::string(text)};
-    for (std::string name; std::getline(names >> std::ws, name, ',');) REGROW_TRY(check_path(member.emplace_back(name)));
+    for (std::string name; std::getline(names >> std::ws, name, ',');)
+      REGROW_TRY(check_path(member.emplace_back(name)));
     return {};
   };
   const auto show = [&member] {
@@ -251,7 +252,8 @@ SettingTable table_of(Settings& s) {
 
 Status check_path(std::string_view text) {
   const auto refuse = [text](std::string_view advice) {
-    return fail(Errc::invalid_argument, "{} is not the name of a folder or a file{}", quoted_text(text), advice);
+    return fail(Errc::invalid_argument, "{} is not the name of a folder or a file{}", quoted_text(text),
+                advice);
   };
   if (text.empty() || text.find('\0') != text.npos) return refuse("");
   if (text.starts_with(' ') || text.ends_with(' ')) return refuse("; remove the spaces around it");

@@ -18,12 +18,14 @@ namespace {
 // In "disks\new", TOML reads a line break.
 Status check_escapes(std::string_view text) {
   if (one_line(text) == text) return {};
-  return fail(Errc::invalid_argument, "{} has a control character; write / between folders, since \\ begins an escape",
+  return fail(Errc::invalid_argument,
+              "{} has a control character; write / between folders, since \\ begins an escape",
               quoted_text(text));
 }
 
 Status set_from_toml(const Setting::Value& value, const toml::node& node) {
-  if (const auto* text = node.as_string()) return check_escapes(text->get()).and_then([&] { return value.set(text->get()); });
+  if (const auto* text = node.as_string())
+    return check_escapes(text->get()).and_then([&] { return value.set(text->get()); });
   if (const auto* number = node.as_integer(); number != nullptr && value.takes_number)
     return value.set(std::to_string(number->get()));
   if (const auto* flag = node.as_boolean(); flag != nullptr && value.takes_boolean)
@@ -60,14 +62,20 @@ Status apply_toml(SettingTable& table, const toml::table& entries, const std::st
   return {};
 }
 
+std::string_view advice_for(std::string_view fault) {
+  if (fault.find("saw '\\u0000'") != fault.npos)
+    return "a part of the file may be UTF-16, as PowerShell's >> writes it, so save all of it as UTF-8";
+  if (fault.find("expected space or tab") != fault.npos)
+    return "that is a no-break or invisible space, as in text from a web page, so type an ordinary one";
+  return "write KEY = 'VALUE', in straight single quotes";
+}
+
 Result<toml::table> parse_toml(std::string_view text, const std::string& file) {
   try {
     return toml::parse(text);
   } catch (const toml::parse_error& error) {
-    const bool is_space = error.description().find("expected space or tab") != std::string_view::npos;
-    return fail(Errc::invalid_argument, "{}:{}: not valid TOML: {}; {}", file, error.source().begin.line, error.description(),
-                is_space ? "that is a no-break or invisible space, as in text from a web page, so type an ordinary one"
-                         : "write KEY = 'VALUE', in straight single quotes");
+    return fail(Errc::invalid_argument, "{}:{}: not valid TOML: {}; {}", file, error.source().begin.line,
+                error.description(), advice_for(error.description()));
   }
 }
 

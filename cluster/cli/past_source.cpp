@@ -32,8 +32,8 @@ Result<Cluster> open_clone(const Cluster& cluster, const ClusterPaths& paths, st
 
 }  // namespace
 
-Outcome read_past(const Cluster& cluster, const PastSource& source, std::string_view command, std::string_view table,
-                  const std::function<Outcome(const Cluster& clone)>& read) {
+Outcome read_past(const Cluster& cluster, const PastSource& source, std::string_view command,
+                  std::string_view table, const std::function<Outcome(const Cluster& clone)>& read) {
   if (source.from) return open_clone(cluster, ClusterPaths(*source.from), table).and_then(read);
 
   REGROW_LET(wanted, source.at ? parse_point(*source.at, now_us()) : client::Point());

@@ -14,9 +14,10 @@ struct PastSource {
   std::string folder;               // Of the temporary clone. Empty for one among the temporary files.
 };
 
-// Calls `read` with a clone that serves. A temporary one is dropped afterwards, whatever the outcome; while it
-// exists, signals are caught as by catch_interrupts. `command` names its folder, and `table` is for messages.
-Outcome read_past(const Cluster& cluster, const PastSource& source, std::string_view command, std::string_view table,
-                  const std::function<Outcome(const Cluster& clone)>& read);
+// Calls `read` with a clone that serves. A temporary one is dropped afterwards, whatever the outcome; while
+// it exists, signals are caught as by catch_interrupts. `command` names its folder, and `table` is for
+// messages.
+Outcome read_past(const Cluster& cluster, const PastSource& source, std::string_view command,
+                  std::string_view table, const std::function<Outcome(const Cluster& clone)>& read);
 
 }  // namespace regrow::cli

@@ -48,7 +48,8 @@ CLI::Option* add_text(CLI::App& command, const char* flag, const char* type, con
 
 void add_format(CLI::App& command, std::optional<Format>& format, const char* meaning) {
   add_text(command, "--format", "FORMAT", meaning, [&format](const std::string& name) {
-    const std::map<std::string, Format> formats{{"csv", Format::csv}, {"tsv", Format::tsv}, {"jsonl", Format::jsonl}};
+    const std::map<std::string, Format> formats{
+        {"csv", Format::csv}, {"tsv", Format::tsv}, {"jsonl", Format::jsonl}};
     const auto found = formats.find(transfer::folded(name));
     if (found == formats.end()) throw CLI::ValidationError("--format", "choose csv, tsv or jsonl");
     format = found->second;
@@ -57,23 +58,29 @@ void add_format(CLI::App& command, std::optional<Format>& format, const char* me
 
 char parse_delimiter(const std::string& text) {
   if (text == "tab" || text == "\\t") return '\t';
-  if (text.size() == 1 && transfer::ascii_length(text) == 1 && text.find_first_of("\"\r\n") == text.npos) return text[0];
+  if (text.size() == 1 && transfer::ascii_length(text) == 1 && text.find_first_of("\"\r\n") == text.npos)
+    return text[0];
   throw CLI::ValidationError("--delimiter", "give tab, or one ASCII character other than a quote");
 }
 
 void add_import_options(CLI::App& command, transfer::ImportArguments& arguments) {
   transfer::ReadOptions& reading = arguments.reading;
   command.add_option("TABLE", arguments.table, "It is created if it is missing")->required()->type_name("");
-  command.add_option("FILE", arguments.file, "CSV, TSV or JSON Lines; - for standard input")->required()->type_name("");
+  command.add_option("FILE", arguments.file, "CSV, TSV or JSON Lines; - for standard input")
+      ->required()
+      ->type_name("");
   command.remove_option(command.get_option("--key"));
-  add_text(command, "--key", "COLUMN", "The column that holds the keys; else the first", [&](const std::string& name) { reading.key = name; });
+  add_text(command, "--key", "COLUMN", "The column that holds the keys; else the first",
+           [&](const std::string& name) { reading.key = name; });
   add_format(command, reading.format, "csv, tsv or jsonl");
   add_text(command, "--encoding", "NAME", "One of `iconv -l`; else UTF-8, UTF-16 or Windows-1252",
            [&](const std::string& name) { arguments.encoding = name; });
   add_text(command, "--delimiter", "CHAR", "One character, or tab; else one of , ; | and tab",
            [&](const std::string& text) { reading.delimiter = parse_delimiter(text); });
-  command.add_option_function<std::uint32_t>("--header-line", [&](std::uint32_t line) { reading.header_line = line; },
-                                             "The line that names the columns; those above it are skipped")
+  command
+      .add_option_function<std::uint32_t>(
+          "--header-line", [&](std::uint32_t line) { reading.header_line = line; },
+          "The line that names the columns; those above it are skipped")
       ->type_name("N")
       ->check(between(1, UINT32_MAX));
   command.add_flag("--no-quotes", reading.no_quotes, "Quotes are plain text");
@@ -85,10 +92,13 @@ void add_export_options(CLI::App& command, transfer::ExportArguments& arguments)
   PastSource& source = arguments.source;
   command.add_option("TABLE", arguments.table, "The table's name")->required()->type_name("");
   add_format(command, arguments.format, "jsonl (the default), csv or tsv");
-  command.add_flag("--escape-formulas", arguments.escape_formulas, "Put ' before cells that a spreadsheet would run");
-  add_text(command, "--at", "POINT", "A mark's name, an LSN or a time; else now", [&](const std::string& point) { source.at = point; });
-  add_text(command, "--from", "CLONE", "Read this clone's folder instead", [&](const std::string& folder) { source.from = folder; })
-      ->excludes("--at");
+  command.add_flag("--escape-formulas", arguments.escape_formulas,
+                   "Put ' before cells that a spreadsheet would run");
+  add_text(command, "--at", "POINT", "A mark's name, an LSN or a time; else now",
+           [&](const std::string& point) { source.at = point; });
+  add_text(command, "--from", "CLONE", "Read this clone's folder instead", [&](const std::string& folder) {
+    source.from = folder;
+  })->excludes("--at");
   add_text(command, "--dir", "DIR", "A new folder for the clone, instead of a temporary one",
            [&](const std::string& folder) { source.folder = folder; })
       ->excludes("--from");
@@ -100,13 +110,20 @@ void add_transfer_commands(const Grammar& grammar) {
   // The actions keep it alive.
   const auto given = std::make_shared<Arguments>();
   const auto run_import = [grammar, given] {
-    return grammar.on_cluster([&](const Cluster& cluster) { return transfer::import_table(cluster, given->in); });
+    return grammar.on_cluster(
+        [&](const Cluster& cluster) { return transfer::import_table(cluster, given->in); });
   };
   const auto run_export = [grammar, given] {
-    return grammar.on_cluster([&](const Cluster& cluster) { return transfer::export_table(cluster, given->out); });
+    return grammar.on_cluster(
+        [&](const Cluster& cluster) { return transfer::export_table(cluster, given->out); });
   };
-  add_import_options(grammar.add_command(grammar.program, "import", "Store the rows of a CSV, TSV or JSON Lines file", kImport, run_import), given->in);
-  add_export_options(grammar.add_command(grammar.program, "export", "Write a table as JSON Lines, CSV or TSV", kExport, run_export), given->out);
+  add_import_options(
+      grammar.add_command(grammar.program, "import", "Store the rows of a CSV, TSV or JSON Lines file",
+                          kImport, run_import),
+      given->in);
+  add_export_options(grammar.add_command(grammar.program, "export", "Write a table as JSON Lines, CSV or TSV",
+                                         kExport, run_export),
+                     given->out);
 }
 
 }  // namespace regrow::cli

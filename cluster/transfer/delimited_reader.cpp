@@ -10,7 +10,16 @@
 namespace regrow::transfer {
 namespace {
 
-std::string count_of_cells(std::size_t count) { return fmt::format("{} cell{}", count, count == 1 ? "" : "s"); }
+std::string count_of_cells(std::size_t count) {
+  return fmt::format("{} cell{}", count, count == 1 ? "" : "s");
+}
+
+bool is_label_of_totals(std::string_view key) {
+  constexpr std::string_view kLabels[] = {"total", "totals", "subtotal", "grandtotal", "sum"};
+  std::string label = folded(key);
+  if (label.ends_with(':')) label.pop_back();
+  return std::find(std::begin(kLabels), std::end(kLabels), label) != std::end(kLabels);
+}
 
 // A place is a cell's index in a row.
 class DelimitedReader {
@@ -18,19 +27,27 @@ class DelimitedReader {
   DelimitedReader(TextInput& input, const ReadOptions& options, const Dialect& dialect)
       : input_(input), options_(options), dialect_(dialect) {}
 
-  Status run(const RowVisitor& visit) {
+  Status run(const RowVisitor& visit, std::vector<std::string>& notes) {
     REGROW_LET(has_header, next_record());
     if (!has_header) return {};
     REGROW_TRY(read_header());
     REGROW_TRY(choose_key());
+    std::uint64_t last_line = 0;
     for (;;) {
       REGROW_LET(has_row, next_record());
-      if (!has_row) return {};
+      if (!has_row) break;
       REGROW_TRY(check_shape());
       REGROW_TRY(read_value());
-      REGROW_LET(key, read_key());
-      REGROW_TRY(visit({key, value_, line_}));
+      REGROW_TRY(read_key());
+      REGROW_TRY(visit({key_, value_, line_}));
+      last_line = line_;
     }
+    if (key_place_ && is_label_of_totals(key_)) {
+      notes.push_back(
+          fmt::format("line {} looks like a row of totals, but is imported like the others, under the key {}",
+                      last_line, shown(key_)));
+    }
+    return {};
   }
 
   std::string key_column() const { return key_place_ ? names_[*key_place_] : ""; }
@@ -63,11 +80,15 @@ class DelimitedReader {
     const std::string_view cell = input_.text().substr(record_.fault_offset());
     const std::uint64_t line = line_ + count_line_ends(input_.text().substr(0, record_.fault_offset()));
     if (record_.fault() == Record::Fault::too_many_cells)
-      return bad_line(line_, "it has over the limit of {} cells; check the delimiter and the line ends", kMaxColumns);
+      return bad_line(line_, "it has over the limit of {} cells; check the delimiter and the line ends",
+                      kMaxColumns);
     if (record_.fault() == Record::Fault::text_after_quote)
-      return bad_line(line, "text follows the closing quote in {}; write a quote inside quotes as \"\", {}", shown(cell), kAdvice);
+      return bad_line(line, "text follows the closing quote in {}; write a quote inside quotes as \"\", {}",
+                      shown(cell), kAdvice);
     return bad_line(line, "the quote that opens {} is not closed {}; close it, {}", shown(cell),
-                    is_endless ? fmt::format("within the limit of {} MiB", kMaxValueBytes / kMiB) : "before the file ends", kAdvice);
+                    is_endless ? fmt::format("within the limit of {} MiB", kMaxValueBytes / kMiB)
+                               : "before the file ends",
+                    kAdvice);
   }
 
   // Empty past the row's end.
@@ -80,7 +101,8 @@ class DelimitedReader {
   Status read_header() {
     header_line_ = line_;
     if (options_.header_line.value_or(line_) != line_)
-      return bad_line(options_.header_line.value_or(0), "it is blank, so it is no header; check --header-line");
+      return bad_line(options_.header_line.value_or(0),
+                      "it is blank, so it is no header; check --header-line");
     header_cells_ = record_.size();
     for (std::size_t place = 0; place < extent_; ++place) {
       const std::string& name = names_.emplace_back(trimmed(cell(place)));
@@ -88,9 +110,10 @@ class DelimitedReader {
         unnamed_places_.push_back(place);
         continue;
       }
-      std::optional<std::size_t>* const escaped = folded(name) == folded(kKeyColumn)     ? &escaped_key_place_
-                                                  : folded(name) == folded(kValueColumn) ? &escaped_value_place_
-                                                                                         : nullptr;
+      std::optional<std::size_t>* const escaped = folded(name) == folded(kKeyColumn) ? &escaped_key_place_
+                                                  : folded(name) == folded(kValueColumn)
+                                                      ? &escaped_value_place_
+                                                      : nullptr;
       if (escaped != nullptr ? escaped->has_value() : columns_.find(name).has_value())
         return bad_line(line_, "two columns are named {}; rename one{}", shown(name), header_advice());
       if (escaped != nullptr) {
@@ -113,7 +136,9 @@ class DelimitedReader {
       if (places_.empty()) return bad_line(line_, "there is no column for the key; add {}", kKeyColumn);
       key_place_ = places_.front();
       if (options_.header_line || !is_number(columns_[0])) return {};
-      return bad_line(line_, "it begins with the number {0}, so it looks like a row; add a header that names the columns, or give --header-line {1} if it is one",
+      return bad_line(line_,
+                      "it begins with the number {0}, so it looks like a row; add a header that names the "
+                      "columns, or give --header-line {1} if it is one",
                       shown(columns_[0]), line_);
     }
     const Result<std::size_t> place = choose_column({names_.begin(), names_.end()}, options_.key);
@@ -124,12 +149,15 @@ class DelimitedReader {
     return {};
   }
 
-  // Rows may end in empty cells that the header lacks, and the other way round. But if only some do, an unquoted
-  // delimiter may have shifted them.
+  // Rows may end in empty cells that the header lacks, and the other way round. But if only some do, an
+  // unquoted delimiter may have shifted them.
   Status check_shape() {
     if (extent_ > names_.size()) {
-      return bad_line(line_, "it has {}, but the header on line {} names {}; put quotes around a cell that has a {}, check --delimiter{}",
-                      count_of_cells(extent_), header_line_, names_.size(), delimiter_name(dialect_.delimiter), header_advice());
+      return bad_line(line_,
+                      "it has {}, but the header on line {} names {}; put quotes around a cell that has a "
+                      "{}, check --delimiter{}",
+                      count_of_cells(extent_), header_line_, names_.size(),
+                      delimiter_name(dialect_.delimiter), header_advice());
     }
     if (row_cells_ == 0 && record_.size() >= names_.size()) {
       row_cells_ = record_.size();
@@ -137,17 +165,24 @@ class DelimitedReader {
     }
     if (record_.size() != row_cells_ && !options_.ragged) {
       const bool is_like_header = row_cells_ == 0 || row_cells_ == header_cells_;
-      return bad_line(line_, "it has {}, but {} {} has {}; repair it, or give --ragged if rows may leave out empty cells at their end",
-                      count_of_cells(record_.size()), is_like_header ? "the header on line" : "line",
-                      is_like_header ? header_line_ : first_row_line_, is_like_header ? header_cells_ : row_cells_);
+      return bad_line(
+          line_,
+          "the row that begins {} has {}, but {} {} has {}; repair or remove it, or give --ragged if rows "
+          "may leave out empty cells at their end{}",
+          shown(cell(0)), count_of_cells(record_.size()), is_like_header ? "the header on line" : "line",
+          is_like_header ? header_line_ : first_row_line_, is_like_header ? header_cells_ : row_cells_,
+          row_cells_ == 0 ? header_advice() : "");
     }
     for (const std::size_t place : unnamed_places_) {
       if (is_blank(cell(place))) continue;
-      return bad_line(line_, "column {} holds {}, but has no name in the header on line {}; give it one{}", place + 1,
-                      shown(cell(place)), header_line_, header_advice());
+      return bad_line(line_, "column {} holds {}, but has no name in the header on line {}; give it one{}",
+                      place + 1, shown(cell(place)), header_line_, header_advice());
     }
     if (!repeats_header()) return {};
-    return bad_line(line_, "it repeats the header, as when files are joined; remove it, or give --header-line {} if it is a row", header_line_);
+    return bad_line(
+        line_,
+        "it repeats the header, as when files are joined; remove it, or give --header-line {} if it is a row",
+        header_line_);
   }
 
   bool repeats_header() const {
@@ -174,22 +209,30 @@ class DelimitedReader {
     columns_.spread(members_of(value_, object_).value_or(std::span<const JsonObject::Member>()), expected_);
     for (std::size_t i = 0; i < cells_.size(); ++i) {
       if (cells_[i] == expected_[i]) continue;
-      return bad_line(line_, "column {} holds {}, but {} says {}; make them agree, or empty the {} cell to store the columns as text",
+      return bad_line(line_,
+                      "column {} holds {}, but {} says {}; make them agree, or empty the {} cell to store "
+                      "the columns as text",
                       shown(columns_[i]), shown(cells_[i]), kValueColumn, shown(expected_[i]), kValueColumn);
     }
     return {};
   }
 
-  Result<ByteView> read_key() {
-    if (key_place_ && !is_blank(cell(*key_place_))) return cell(*key_place_);
+  Status read_key() {
+    if (key_place_ && !is_blank(cell(*key_place_))) {
+      key_ = cell(*key_place_);
+      return {};
+    }
     const std::string_view escaped = escaped_key_place_ ? cell(*escaped_key_place_) : "";
     if (is_blank(escaped)) {
-      return bad_line(line_, "the key, in column {}, is empty; fill it in, remove the row, or choose another column with --key",
-                      shown(key_place_ ? key_column() : kKeyColumn));
+      return bad_line(
+          line_,
+          "the key, in column {}, is empty; fill it in, remove the row, or choose another column with --key",
+          shown(key_place_ ? key_column() : kKeyColumn));
     }
     Result<Bytes> key = escaped == kEmptyBytes ? Bytes() : cli::parse_key(escaped);
     if (!key) return bad_line(line_, "{}: {}", kKeyColumn, key.error().message);
-    return key_ = std::move(*key);
+    key_ = std::move(*key);
+    return {};
   }
 
   TextInput& input_;
@@ -224,7 +267,7 @@ Result<Reading> read_delimited(TextInput& input, const ReadOptions& options, con
   Reading reading;
   REGROW_LET(dialect, find_layout(input, options, reading.notes));
   DelimitedReader reader(input, options, dialect);
-  REGROW_TRY(reader.run(visit));
+  REGROW_TRY(reader.run(visit, reading.notes));
   reading.key_column = reader.key_column();
   return reading;
 }

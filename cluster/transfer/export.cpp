@@ -28,14 +28,17 @@ std::string for_terminal(std::string_view text) {
 
 class Export {
  public:
-  Export(const ExportArguments& arguments, const std::atomic<bool>& interrupted) : arguments_(arguments), interrupted_(interrupted) {}
+  Export(const ExportArguments& arguments, const std::atomic<bool>& interrupted)
+      : arguments_(arguments), interrupted_(interrupted) {}
 
   Status run(const cli::Cluster& clone) {
     REGROW_LET(node, clone.connect());
     // Nobody else writes to a temporary clone, and without a transaction a slow reader meets no idle limit.
     client::Transaction transaction = node.begin();
-    client::Operations& source = arguments_.source.from ? static_cast<client::Operations&>(transaction) : node;
-    Status written = arguments_.format.value_or(Format::jsonl) == Format::jsonl ? write_json_lines(source) : write_delimited(source);
+    client::Operations& source =
+        arguments_.source.from ? static_cast<client::Operations&>(transaction) : node;
+    Status written = arguments_.format.value_or(Format::jsonl) == Format::jsonl ? write_json_lines(source)
+                                                                                : write_delimited(source);
     progress_.erase();
     return written;
   }
@@ -47,14 +50,17 @@ class Export {
  private:
   Status write_json_lines(client::Operations& source) {
     JsonLinesWriter writer;
-    return for_each_row(source, "exporting", [&](const client::Row& row) { writer.append_row(text_, row.key, row.value); });
+    return for_each_row(source, "exporting",
+                        [&](const client::Row& row) { writer.append_row(text_, row.key, row.value); });
   }
 
   Status write_delimited(client::Operations& source) {
     DelimitedWriter writer(arguments_.format.value_or(Format::csv), arguments_.escape_formulas);
-    REGROW_TRY(for_each_row(source, "finding the columns", [&](const client::Row& row) { writer.survey(row.key, row.value); }));
+    REGROW_TRY(for_each_row(source, "finding the columns",
+                            [&](const client::Row& row) { writer.survey(row.key, row.value); }));
     writer.append_header(text_);
-    REGROW_TRY(for_each_row(source, "exporting", [&](const client::Row& row) { writer.append_row(text_, row.key, row.value); }));
+    REGROW_TRY(for_each_row(source, "exporting",
+                            [&](const client::Row& row) { writer.append_row(text_, row.key, row.value); }));
     formulas_ = writer.formulas();
     return {};
   }
@@ -72,14 +78,15 @@ class Export {
     }
     if (!scan.status() && scan.status().error().code == Errc::unknown_table) {
       const bool is_now = !arguments_.source.at && !arguments_.source.from;
-      return fail(Errc::not_found, "there {} no table {}; see `regrow {}`", is_now ? "is" : "was", quoted_text(arguments_.table),
-                  is_now ? "table list" : "history --table");
+      return fail(Errc::not_found, "there {} no table {}; see `regrow {}`", is_now ? "is" : "was",
+                  quoted_text(arguments_.table), is_now ? "table list" : "history --table");
     }
     REGROW_TRY(scan.status());
     return flush();
   }
 
-  // A write that has moved nothing yet would go on waiting after a signal. So it begins only once there is room.
+  // A write that has moved nothing yet would go on waiting after a signal. So it begins only once there is
+  // room.
   Status flush() {
     constexpr int kPollMs = 100;
     if (is_terminal_) {
@@ -119,22 +126,26 @@ cli::Outcome export_table(const cli::Cluster& cluster, const ExportArguments& ar
     return fail(Errc::invalid_argument, "--escape-formulas is for spreadsheets; add --format csv");
 
   bool is_pipe_closed = false;
-  cli::Outcome outcome = cli::read_past(cluster, arguments.source, "export", arguments.table, [&](const cli::Cluster& clone) -> cli::Outcome {
-    const std::atomic<bool>& interrupted = cli::catch_interrupts();
-    Export job(arguments, interrupted);
-    const Status done = job.run(clone);
-    is_pipe_closed = job.is_pipe_closed();
-    if (is_pipe_closed) return cli::Exit::interrupted;
-    if (!done) {
-      if (done.error().code != Errc::not_found) cli::note("It has stopped early, so its output is not complete.");
-      return interrupted ? cli::Outcome(cli::Exit::interrupted) : Failure(done.error());
-    }
-    if (job.formulas() > 0) {
-      cli::note("warning: a spreadsheet may run {} of the cells as formulas; --escape-formulas prevents that", cli::format_count(job.formulas()));
-    }
-    cli::note("exported {}", count_of_rows(job.rows()));
-    return cli::Exit::done;
-  });
+  cli::Outcome outcome = cli::read_past(
+      cluster, arguments.source, "export", arguments.table, [&](const cli::Cluster& clone) -> cli::Outcome {
+        const std::atomic<bool>& interrupted = cli::catch_interrupts();
+        Export job(arguments, interrupted);
+        const Status done = job.run(clone);
+        is_pipe_closed = job.is_pipe_closed();
+        if (is_pipe_closed) return cli::Exit::interrupted;
+        if (!done) {
+          if (done.error().code != Errc::not_found)
+            cli::note("It has stopped early, so its output is not complete.");
+          return interrupted ? cli::Outcome(cli::Exit::interrupted) : Failure(done.error());
+        }
+        if (job.formulas() > 0) {
+          cli::note(
+              "warning: a spreadsheet may run {} of the cells as formulas; --escape-formulas prevents that",
+              cli::format_count(job.formulas()));
+        }
+        cli::note("exported {}", count_of_rows(job.rows()));
+        return cli::Exit::done;
+      });
   // Now that the clone is gone, it ends as any program does whose reader has left.
   if (is_pipe_closed && outcome) {
     std::signal(SIGPIPE, SIG_DFL);

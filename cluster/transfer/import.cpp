@@ -34,14 +34,17 @@ Result<posix::Descriptor> open_input(const std::string& file) {
 
 Result<Reading> read_file(const ImportArguments& arguments, Sorter& sorter, cli::ProgressBar& progress) {
   // What is wrong with the file is not the cluster's refusal.
-  const auto as_usage = [](Error error) { return error.code == Errc::not_found ? error : Error{Errc::invalid_argument, error.message}; };
+  const auto as_usage = [](Error error) {
+    return error.code == Errc::not_found ? error : Error{Errc::invalid_argument, error.message};
+  };
   REGROW_LET(file, open_input(arguments.file).map_error(as_usage));
   struct stat facts {};
   const std::uint64_t size = ::fstat(file.get(), &facts) == 0 && S_ISREG(facts.st_mode) ? facts.st_size : 0;
   std::uint64_t done = 0;
   const auto source = [&](std::span<char> buffer) -> Result<std::size_t> {
     progress.update("reading: " + count_of_rows(sorter.rows()), done, size);
-    const ssize_t count = posix::uninterrupted([&] { return ::read(file.get(), buffer.data(), buffer.size()); });
+    const ssize_t count =
+        posix::uninterrupted([&] { return ::read(file.get(), buffer.data(), buffer.size()); });
     if (count < 0) return Failure(as_usage(posix::failure("read", "it").value()));
     done += count;
     return count;
@@ -75,9 +78,12 @@ Status check_keys_differ(const Sorter& sorter, const Reading& reading, cli::Prog
     return {};
   }));
   if (repeats == 0) return {};
-  return bad_line(earliest.line, "the key {}{} is on line {} too{}; remove one of them, or choose another column with --key",
-                  cli::quoted_key(earliest.key), reading.key_column.empty() ? "" : ", in column " + shown(reading.key_column) + ",",
-                  earliest.first_line, repeats == 1 ? "" : fmt::format(" ({} rows repeat a key)", format_count(repeats)));
+  return bad_line(earliest.line,
+                  "the key {}{} is on line {} too{}; remove one of them, or choose another column with --key",
+                  cli::quoted_key(earliest.key),
+                  reading.key_column.empty() ? "" : ", in column " + shown(reading.key_column) + ",",
+                  earliest.first_line,
+                  repeats == 1 ? "" : fmt::format(" ({} rows repeat a key)", format_count(repeats)));
 }
 
 Result<Reading> prepare(const ImportArguments& arguments, Sorter& sorter, cli::ProgressBar& progress) {
@@ -101,14 +107,15 @@ Result<bool> ensure_table(client::Client& node, const std::string& table) {
 
 // A new table is not dropped again, since someone else may have written to it by now.
 std::string describe_stop(const Loader& loader, std::uint64_t rows, bool is_new_table) {
-  std::string text = loader.stored() == 0
-                         ? "No row"
-                         : fmt::format("Of {}, only the {} with the lowest keys", count_of_rows(rows), format_count(loader.stored()));
+  std::string text = loader.stored() == 0 ? "No row"
+                                          : fmt::format("Of {}, only the {} with the lowest keys",
+                                                        count_of_rows(rows), format_count(loader.stored()));
   if (loader.in_doubt() == 0) {
     text += loader.stored() <= 1 ? " was imported." : " were imported.";
   } else {
-    text += fmt::format(" {} known to be imported. The commit of {} got no answer, and took effect whole or not at all.",
-                        loader.stored() <= 1 ? "is" : "are", count_of_rows(loader.in_doubt()));
+    text += fmt::format(
+        " {} known to be imported. The commit of {} got no answer, and took effect whole or not at all.",
+        loader.stored() <= 1 ? "is" : "are", count_of_rows(loader.in_doubt()));
   }
   return text + (is_new_table ? " The table has been created." : "") + " It is safe to run the import again.";
 }
@@ -127,7 +134,9 @@ cli::Outcome import_table(const cli::Cluster& cluster, const ImportArguments& ar
   const Result<Reading> reading = prepare(arguments, sorter, progress);
   progress.erase();
   if (!reading) {
-    return with_context(reading.error(), "nothing was imported from " + (arguments.file == "-" ? "standard input" : one_line(arguments.file)));
+    return with_context(
+        reading.error(),
+        "nothing was imported from " + (arguments.file == "-" ? "standard input" : one_line(arguments.file)));
   }
   for (const std::string& assumption : reading->notes) note("note: {}", assumption);
   if (sorter.rows() == 0) note("warning: the file has no rows");
@@ -135,15 +144,18 @@ cli::Outcome import_table(const cli::Cluster& cluster, const ImportArguments& ar
   REGROW_LET(connection, client::Connection::open(cluster.node_addresses(), cluster.client_options()));
   REGROW_LET(is_new_table, ensure_table(node, arguments.table));
   const std::atomic<bool>& interrupted = cli::catch_interrupts();
-  Loader loader(std::move(connection), {arguments.table, cluster.settings.node.log_limit, cluster.long_timeout()}, sorter, progress, interrupted);
+  Loader loader(std::move(connection),
+                {arguments.table, cluster.settings.node.log_limit, cluster.long_timeout()}, sorter, progress,
+                interrupted);
   const Status loaded = loader.run();
   progress.erase();
   if (!loaded) {
     note("{}", describe_stop(loader, sorter.rows(), is_new_table));
     return interrupted ? cli::Outcome(cli::Exit::interrupted) : Failure(loaded.error());
   }
-  cli::print_line("imported {} into {}{}{}: {} new, {} replaced", count_of_rows(loader.stored()), is_new_table ? "the new table " : "",
-                  one_line(arguments.table), reading->key_column.empty() ? "" : ", keyed by " + shown(reading->key_column),
+  cli::print_line("imported {} into {}{}{}: {} new, {} replaced", count_of_rows(loader.stored()),
+                  is_new_table ? "the new table " : "", one_line(arguments.table),
+                  reading->key_column.empty() ? "" : ", keyed by " + shown(reading->key_column),
                   format_count(loader.stored() - loader.replaced()), format_count(loader.replaced()));
   return cli::Exit::done;
 }

@@ -19,14 +19,17 @@ class LineReader {
     if (const Status parsed = object_.parse(line); !parsed) {
       const bool is_spread = line.starts_with('[') || line == "{";
       return fail(Errc::invalid_argument, "{}; {}", parsed.error().message,
-                  is_spread ? "`jq -c` puts each object on a line of its own, and `jq -c '.[]'` each of an array's"
-                            : "each line must be one JSON object");
+                  is_spread
+                      ? "`jq -c` puts each object on a line of its own, and `jq -c '.[]'` each of an array's"
+                      : "each line must be one JSON object");
     }
     REGROW_LET(escaped_key, find_string(kKeyColumn));
     REGROW_LET(escaped_value, find_string(kValueColumn));
     if (escaped_value != nullptr && (escaped_key == nullptr || object_.members().size() != 2))
-      return fail(Errc::invalid_argument, "{} is the whole value, so give it with {} alone", kValueColumn, kKeyColumn);
-    if (escaped_key == nullptr) return key_in_column().map([&](ByteView key) { return NumberedRow{key, line}; });
+      return fail(Errc::invalid_argument, "{} is the whole value, so give it with {} alone", kValueColumn,
+                  kKeyColumn);
+    if (escaped_key == nullptr)
+      return key_in_column().map([&](ByteView key) { return NumberedRow{key, line}; });
 
     if (escaped_value != nullptr) {
       REGROW_LET(value, cli::unescape(escaped_value->text));
@@ -59,7 +62,8 @@ class LineReader {
   Status choose_key_column() {
     Cells names;
     for (const Member& member : object_.members()) names.push_back(member.name);
-    if (names.empty()) return fail(Errc::invalid_argument, "the object is empty, so it has no key; remove it");
+    if (names.empty())
+      return fail(Errc::invalid_argument, "the object is empty, so it has no key; remove it");
     const Result<std::size_t> chosen = wanted_key_.empty() ? 0 : choose_column(names, wanted_key_);
     if (!chosen && chosen.error().code == Errc::not_found)
       return fail(Errc::invalid_argument, "{}; name the key's with --key", chosen.error().message);
@@ -73,10 +77,11 @@ class LineReader {
     const std::string name = key_column();
     REGROW_LET(member, find_once(name));
     if (member != nullptr && member->kind != Kind::other && !is_blank(member->text)) return member->text;
-    const std::string fault = member == nullptr      ? "missing"
+    const std::string fault = member == nullptr        ? "missing"
                               : is_blank(member->text) ? "empty"
                                                        : shown(member->text) + ", not text or a number";
-    return fail(Errc::invalid_argument, "the key {} is {}; fill it in, or choose another with --key", shown(name), fault);
+    return fail(Errc::invalid_argument, "the key {} is {}; fill it in, or choose another with --key",
+                shown(name), fault);
   }
 
   const std::string& wanted_key_;

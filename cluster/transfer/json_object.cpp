@@ -16,7 +16,9 @@ constexpr std::size_t kUnitEscapeBytes = 6;
 
 // Of those bytes at the start that stand for themselves in a string.
 std::size_t plain_length(std::string_view text) {
-  const auto is_special = [](char c) { return static_cast<unsigned char>(c) < 0x20 || c == '"' || c == '\\'; };
+  const auto is_special = [](char c) {
+    return static_cast<unsigned char>(c) < 0x20 || c == '"' || c == '\\';
+  };
   return std::find_if(text.begin(), text.end(), is_special) - text.begin();
 }
 
@@ -85,7 +87,8 @@ class JsonObject::Parser {
 
  private:
   bool expect(std::string_view what) {
-    fault_ = fmt::format("expected {}, but found {}", what, rest_.empty() ? "the end of the line" : shown(rest_));
+    fault_ =
+        fmt::format("expected {}, but found {}", what, rest_.empty() ? "the end of the line" : shown(rest_));
     return false;
   }
 
@@ -114,7 +117,9 @@ class JsonObject::Parser {
     return true;
   }
 
-  bool starts_number() const { return !rest_.empty() && (rest_[0] == '-' || (rest_[0] >= '0' && rest_[0] <= '9')); }
+  bool starts_number() const {
+    return !rest_.empty() && (rest_[0] == '-' || (rest_[0] >= '0' && rest_[0] <= '9'));
+  }
 
   bool take_number() {
     skip("-");
@@ -142,7 +147,8 @@ class JsonObject::Parser {
     if (starts_number()) return take_number();
     if (skip("true") || skip("false") || skip("null")) return true;
     const bool is_object = skip("{");
-    if (!is_object && !skip("[")) return expect("a string, a number, true, false, null, an array or an object");
+    if (!is_object && !skip("["))
+      return expect("a string, a number, true, false, null, an array or an object");
     if (depth == kMaxJsonNesting) return expect(fmt::format("at most {} levels of nesting", kMaxJsonNesting));
     const std::string_view closer = is_object ? "}" : "]";
     if (skip_mark(closer)) return true;
@@ -164,10 +170,12 @@ class JsonObject::Parser {
     if (!take_value(depth + 1)) return false;
     if (depth > 0) return true;
 
-    if (object_.members_.size() == kMaxJsonMembers) return expect(fmt::format("at most {} members", kMaxJsonMembers));
+    if (object_.members_.size() == kMaxJsonMembers)
+      return expect(fmt::format("at most {} members", kMaxJsonMembers));
     const std::string_view value = since(value_start);
     const std::optional<std::string_view> text = value.starts_with('"') ? contents(value) : std::nullopt;
-    object_.members_.push_back({contents(name).value_or(name), text ? Kind::string : kind, text.value_or(value), since(start)});
+    object_.members_.push_back(
+        {contents(name).value_or(name), text ? Kind::string : kind, text.value_or(value), since(start)});
     return true;
   }
 
@@ -194,11 +202,13 @@ Status JsonObject::parse(std::string_view text) {
 }
 
 std::size_t JsonObject::count(std::string_view name) const {
-  return std::count_if(members_.begin(), members_.end(), [&](const Member& each) { return each.name == name; });
+  return std::count_if(members_.begin(), members_.end(),
+                       [&](const Member& each) { return each.name == name; });
 }
 
 const JsonObject::Member* JsonObject::find(std::string_view name) const {
-  const auto found = std::find_if(members_.begin(), members_.end(), [&](const Member& each) { return each.name == name; });
+  const auto found =
+      std::find_if(members_.begin(), members_.end(), [&](const Member& each) { return each.name == name; });
   return found == members_.end() ? nullptr : &*found;
 }
 

@@ -12,8 +12,9 @@ namespace regrow::transfer {
 // In quotes, with no more escapes than JSON demands.
 void append_json_string(std::string& json, std::string_view text);
 
-// The members of a JSON object, as they are written. A JSON library would round their numbers, refuse the very
-// large ones, and not say where they stand. All views last until the next `parse`, and no longer than its text.
+// The members of a JSON object, as they are written. A JSON library would round their numbers, refuse the
+// very large ones, and not say where they stand. All views last until the next `parse`, and no longer than
+// its text.
 class JsonObject {
  public:
   enum class Kind : std::uint8_t {

@@ -37,8 +37,11 @@ Samples take_samples(const TextInput& input, const Dialect& dialect, const std::
   for (std::size_t offset = 0, size = 0; samples.size() < kSampleRows; offset += size) {
     size = record.split(input.text().substr(offset), input.is_complete(), dialect);
     if (size == 0) break;
-    Sample sample{.offset = offset, .cells = record.size(), .extent = record.extent(),
-                  .has_stray_quote = record.fault() != Record::Fault::none, .follows_blank = follows_blank};
+    Sample sample{.offset = offset,
+                  .cells = record.size(),
+                  .extent = record.extent(),
+                  .has_stray_quote = record.fault() != Record::Fault::none,
+                  .follows_blank = follows_blank};
     for (std::size_t i = 0; i < sample.extent; ++i) {
       const std::string_view cell = record[i];
       if (is_blank(cell)) continue;
@@ -62,8 +65,8 @@ std::size_t usual(const Samples& samples, std::size_t Sample::*measure) {
   return best.second;
 }
 
-// The first row that names the key, unless a later one does and is fuller than all above it: a title may name the
-// key too.
+// The first row that names the key, unless a later one does and is fuller than all above it: a title may name
+// the key too.
 std::optional<std::size_t> header_by_key(const Samples& samples) {
   std::optional<std::size_t> header;
   std::size_t fullest = 0;
@@ -74,13 +77,19 @@ std::optional<std::size_t> header_by_key(const Samples& samples) {
   return header;
 }
 
-// The first row of full width, if what stands above it is set apart as a title is: by a blank line, or by being
-// one cell in a spreadsheet's row of empty ones.
+// The first row of full width, if what stands above it is set apart as a title is: by a blank line, by being
+// one cell in a spreadsheet's row of empty ones, or by being one cell above an even table. The rows of a lone
+// column, such as "Doe, Jo", are no such table.
 std::size_t header_by_shape(const Samples& samples) {
   const std::size_t width = usual(samples, &Sample::extent);
-  const auto header = std::find_if(samples.begin(), samples.end(), [&](const Sample& row) { return row.extent >= width; });
-  const auto is_padded_title = [&](const Sample& row) { return row.filled == 1 && row.cells >= width; };
-  return header->follows_blank || std::all_of(samples.begin(), header, is_padded_title) ? header - samples.begin() : 0;
+  const auto header =
+      std::find_if(samples.begin(), samples.end(), [&](const Sample& row) { return row.extent >= width; });
+  const auto is_as_wide = [&](const Sample& row) { return row.cells == header->cells; };
+  const bool is_even =
+      header->spaced == 0 && header + 1 != samples.end() && std::all_of(header, samples.end(), is_as_wide);
+  const auto is_title = [&](const Sample& row) { return row.filled == 1 && (row.cells >= width || is_even); };
+  return header->follows_blank || std::all_of(samples.begin(), header, is_title) ? header - samples.begin()
+                                                                                 : 0;
 }
 
 // The file as one delimiter splits it.
@@ -97,17 +106,21 @@ struct Candidate {
   // Lower is likelier.
   auto rank() const {
     const bool splits_header = header().cells > 1;
-    const bool all_fit = std::all_of(rows().begin(), rows().end(), [&](const Sample& row) { return row.cells == header().cells; });
+    const bool all_fit = std::all_of(rows().begin(), rows().end(),
+                                     [&](const Sample& row) { return row.cells == header().cells; });
     // One column that holds the key needs no delimiter. Any other may be a title.
     const bool splits_rows = !header().has_key && usual(samples, &Sample::cells) > 1;
-    return std::tuple(!header().has_key, !splits_header, !splits_header && !splits_rows, header().offset,
-                      splits_header && header().has_stray_quote, splits_header && !all_fit);
+    const bool is_title = !rows().empty() && rows()[0].follows_blank && rows()[0].cells < header().cells;
+    return std::tuple(!header().has_key, !splits_header, !splits_header && !splits_rows, is_title,
+                      header().offset, splits_header && header().has_stray_quote, splits_header && !all_fit);
   }
 
   // As in "id, name", if most cells agree.
   bool is_spaced() const {
     const Sample& names = header();
-    if (dialect.delimiter == '\t' || names.spaced == 0 || names.spaced + 1 != names.filled || names.has_other_space) return false;
+    if (dialect.delimiter == '\t' || names.spaced == 0 || names.spaced + 1 != names.filled ||
+        names.has_other_space)
+      return false;
     std::size_t spaced = 0;
     std::size_t filled = 0;
     for (const Sample& row : rows()) {
@@ -142,11 +155,13 @@ Status skip_to_line(TextInput& input, std::uint64_t line) {
   }
   if (!input.is_complete()) REGROW_TRY(input.extend());
   if (input.line() == line && !input.text().empty()) return {};
-  return bad_line(line, "{}, so it is no header; check --header-line", input.line() > line ? "it names the delimiter" : "the file ends before it");
+  return bad_line(line, "{}, so it is no header; check --header-line",
+                  input.line() > line ? "it names the delimiter" : "the file ends before it");
 }
 
 // The one that wins if none splits anything comes first.
-std::string delimiters_to_try(const TextInput& input, const ReadOptions& options, std::optional<char> declared) {
+std::string delimiters_to_try(const TextInput& input, const ReadOptions& options,
+                              std::optional<char> declared) {
   if (options.format == Format::tsv && !options.delimiter) return "\t";
   if (options.delimiter || declared) return {options.delimiter.value_or(declared.value_or(','))};
   if (input.text().starts_with(kKeyColumn)) {
@@ -166,11 +181,13 @@ Result<Dialect> find_layout(TextInput& input, const ReadOptions& options, std::v
   std::vector<Candidate> candidates;
   for (const char delimiter : delimiters_to_try(input, options, declared))
     candidates.emplace_back(input, Dialect{delimiter, !options.no_quotes}, options);
-  std::stable_sort(candidates.begin(), candidates.end(), [](const Candidate& a, const Candidate& b) { return a.rank() < b.rank(); });
+  std::stable_sort(candidates.begin(), candidates.end(),
+                   [](const Candidate& a, const Candidate& b) { return a.rank() < b.rank(); });
   const Candidate& best = candidates.front();
   const Sample& header = best.header();
 
-  const std::uint64_t first_line = input.line() + count_line_ends(input.text().substr(0, best.samples[0].offset));
+  const std::uint64_t first_line =
+      input.line() + count_line_ends(input.text().substr(0, best.samples[0].offset));
   input.consume(header.offset);
   const bool is_named = options.named_format == Format::tsv && best.dialect.delimiter == '\t';
   if (candidates.size() > 1 && header.cells > 1 && !is_named && candidates[1].rank() == best.rank()) {
@@ -180,17 +197,22 @@ Result<Dialect> find_layout(TextInput& input, const ReadOptions& options, std::v
   if (best.index > 0) {
     const auto is_full = [&](const Sample& row) { return row.filled >= header.filled; };
     if (std::count_if(best.samples.begin(), best.samples.begin() + best.index, is_full) > kMostFullTitles) {
-      return bad_line(input.line(), "it names the key, but the lines above look like rows; say where the header is with --header-line");
+      return bad_line(
+          input.line(),
+          "it names the key, but the lines above look like rows; say where the header is with --header-line");
     }
-    notes.push_back(fmt::format("the header is on line {}, and the text from line {} up to it is skipped; --header-line names another",
-                                input.line(), first_line));
+    notes.push_back(
+        fmt::format("the header is on line {}, and the text from line {} up to it is skipped; --header-line "
+                    "names another",
+                    input.line(), first_line));
   }
 
   Dialect dialect = best.dialect;
   dialect.is_spaced = !options.delimiter && best.is_spaced();
   if (dialect.is_spaced) {
-    notes.push_back(fmt::format("a space follows each {0}, and is no part of the cells; --delimiter {0} keeps it",
-                                delimiter_name(dialect.delimiter)));
+    notes.push_back(
+        fmt::format("a space follows each {0}, and is no part of the cells; --delimiter {0} keeps it",
+                    delimiter_name(dialect.delimiter)));
   }
   return dialect;
 }
@@ -199,7 +221,8 @@ bool can_begin_header(std::string_view name) {
   if (name.empty() || name.starts_with(kKeyColumn)) return false;
   const auto first = static_cast<unsigned char>(name.front());
   const auto is_odd = [](char c) { return static_cast<unsigned char>(c) < 0x20 || c == '='; };
-  return (std::isalpha(first) != 0 || first == '_' || first == '#' || first >= 0x80) && std::none_of(name.begin(), name.end(), is_odd);
+  return (std::isalpha(first) != 0 || first == '_' || first == '#' || first >= 0x80) &&
+         std::none_of(name.begin(), name.end(), is_odd);
 }
 
 std::string delimiter_name(char delimiter) { return delimiter == '\t' ? "tab" : shown({&delimiter, 1}); }

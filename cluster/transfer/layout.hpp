@@ -5,9 +5,9 @@
 
 namespace regrow::transfer {
 
-// Finds the delimiter and the header of a CSV or TSV file from its first rows, and consumes what stands above the
-// header. What it assumes goes into `notes`. Where it finds no better header it takes the first row, so that the
-// reader's checks say what is wrong.
+// Finds the delimiter and the header of a CSV or TSV file from its first rows, and consumes what stands above
+// the header. What it assumes goes into `notes`. Where it finds no better header it takes the first row, so
+// that the reader's checks say what is wrong.
 Result<Dialect> find_layout(TextInput& input, const ReadOptions& options, std::vector<std::string>& notes);
 
 // Whether a header that begins with this name is sure to be taken for one, without any flag.

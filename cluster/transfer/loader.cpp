@@ -13,8 +13,8 @@ constexpr std::size_t kBatchesUnderWay = 4;
 constexpr int kMostDeadlocks = 10;
 constexpr client::Duration kPollInterval{100};
 
-// A row's weight is its bytes and its log record's header. With the pages that split, the old values, and the room
-// that the node keeps for a rollback, a transaction takes up to about three times its weight in log.
+// A row's weight is its bytes and its log record's header. With the pages that split, the old values, and the
+// room that the node keeps for a rollback, a transaction takes up to about three times its weight in log.
 constexpr std::uint64_t kRowOverheadBytes = 64;
 constexpr std::uint64_t kLogPerWeight = 3;
 constexpr std::uint64_t kLargestPartWeight = 64 * kMiB;
@@ -22,7 +22,8 @@ constexpr std::uint64_t kLargestPartWeight = 64 * kMiB;
 }  // namespace
 
 Status Loader::run() {
-  if (kLogPerWeight * (rows_.bytes() + kRowOverheadBytes * rows_.rows()) > plan_.log_limit && rows_.rows() > 1)
+  if (kLogPerWeight * (rows_.bytes() + kRowOverheadBytes * rows_.rows()) > plan_.log_limit &&
+      rows_.rows() > 1)
     divide(plan_.log_limit / (4 * kLogPerWeight));
   for (int deadlocks = 0;;) {
     Status stored = store_the_rest();
@@ -40,7 +41,8 @@ Status Loader::run() {
 void Loader::divide(std::uint64_t part_weight) {
   if (part_weight_ == UINT64_MAX) {
     progress_.erase();
-    cli::note("the node's log has no room for all the rows in one transaction, so they are committed in parts");
+    cli::note(
+        "the node's log has no room for all the rows in one transaction, so they are committed in parts");
   }
   part_weight_ = std::min(part_weight, kLargestPartWeight);
 }
@@ -90,7 +92,9 @@ Status Loader::await_fewer_than(std::size_t batches) {
     if (part_.failure) return Failure(*part_.failure);
     if (interrupted_) return fail(Errc::timeout, "interrupted");
     const std::uint64_t done = stored_ + part_.rows;
-    progress_.update(fmt::format("writing {} of {} rows", cli::format_count(done), cli::format_count(rows_.rows())), done, rows_.rows());
+    progress_.update(
+        fmt::format("writing {} of {} rows", cli::format_count(done), cli::format_count(rows_.rows())), done,
+        rows_.rows());
     if (connection_.pending() < batches) return {};
   }
 }

@@ -8,8 +8,8 @@
 
 namespace regrow::transfer {
 
-// Puts sorted rows into a table, with several batches under way at once. That is one transaction if the node's log
-// holds it. Otherwise it is many, in key order.
+// Puts sorted rows into a table, with several batches under way at once. That is one transaction if the
+// node's log holds it. Otherwise it is many, in key order.
 class Loader {
  public:
   struct Plan {
@@ -21,7 +21,11 @@ class Loader {
   // The references must outlive it.
   Loader(client::Connection connection, Plan plan, const Sorter& rows, cli::ProgressBar& progress,
          const std::atomic<bool>& interrupted)
-      : plan_(std::move(plan)), rows_(rows), progress_(progress), interrupted_(interrupted), connection_(std::move(connection)) {}
+      : plan_(std::move(plan)),
+        rows_(rows),
+        progress_(progress),
+        interrupted_(interrupted),
+        connection_(std::move(connection)) {}
 
   // Once. After a failure, its destruction rolls back what is not committed.
   Status run();

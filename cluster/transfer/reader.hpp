@@ -38,7 +38,8 @@ struct Reading {
   std::vector<std::string> notes;  // What it has assumed.
 };
 
-// Visits the rows in the file's order, up to the first that is malformed or past a limit. Its error names the line.
+// Visits the rows in the file's order, up to the first that is malformed or past a limit. Its error names the
+// line.
 Result<Reading> read_rows(TextInput& input, const ReadOptions& options, const RowVisitor& visit);
 
 // Its two halves, which leave the limits to it.

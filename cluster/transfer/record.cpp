@@ -11,7 +11,9 @@ std::size_t Record::split(std::string_view text, bool is_complete, const Dialect
   bytes_.clear();
   starts_.resize(1);
   fault_ = Fault::none;
-  const auto ends_cell = [delimiter = dialect.delimiter](char c) { return c == delimiter || c == '\n' || c == '\r'; };
+  const auto ends_cell = [delimiter = dialect.delimiter](char c) {
+    return c == delimiter || c == '\n' || c == '\r';
+  };
   for (std::size_t start = 0;;) {
     const bool is_quoted = dialect.has_quotes && text.substr(start).starts_with('"');
     const std::size_t bare_start = is_quoted ? take_quoted(text, start) : start;

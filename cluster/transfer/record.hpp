@@ -5,7 +5,8 @@
 #include <string_view>
 #include <vector>
 
-// The syntax of CSV and TSV: RFC 4180 with any delimiter and line end. A quote is special only at a cell's start.
+// The syntax of CSV and TSV: RFC 4180 with any delimiter and line end. A quote is special only at a cell's
+// start.
 namespace regrow::transfer {
 
 struct Dialect {
@@ -19,8 +20,8 @@ class Record {
  public:
   enum class Fault : std::uint8_t { none, unclosed_quote, text_after_quote, too_many_cells };
 
-  // Takes the row at the start of `text`, and returns its size with its line end. 0 means that there is none, or
-  // that it may go on in text still to come. `is_complete` says that no more comes.
+  // Takes the row at the start of `text`, and returns its size with its line end. 0 means that there is none,
+  // or that it may go on in text still to come. `is_complete` says that no more comes.
   std::size_t split(std::string_view text, bool is_complete, const Dialect& dialect);
 
   std::size_t size() const { return starts_.size() - 1; }
@@ -30,7 +31,8 @@ class Record {
   // The number of cells without the blank ones at the end.
   std::size_t extent() const;
 
-  // The first, and where in the text its cell begins. A quote that is still open counts, even if `split` gave 0.
+  // The first, and where in the text its cell begins. A quote that is still open counts, even if `split` gave
+  // 0.
   Fault fault() const { return fault_; }
   std::size_t fault_offset() const { return fault_offset_; }
 
@@ -47,8 +49,8 @@ class Record {
 // In quotes, if it begins with one or has any of `special`.
 void append_cell(std::string& text, std::string_view cell, std::string_view special);
 
-// Whether a spreadsheet may run the cell, once any apostrophes and spaces at its start are gone. Counting those
-// lets the apostrophe that guards such a cell be told from one that it had.
+// Whether a spreadsheet may run the cell, once any apostrophes and spaces at its start are gone. Counting
+// those lets the apostrophe that guards such a cell be told from one that it had.
 bool is_formula(std::string_view cell);
 
 }  // namespace regrow::transfer

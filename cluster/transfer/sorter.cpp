@@ -13,10 +13,11 @@ namespace {
 
 constexpr std::size_t kWriteBytes = 256 * kKiB;
 
-std::uint64_t key_start_of(ByteView key) {
-  std::array<char, sizeof(std::uint64_t)> start{};
+KeyStart key_start_of(ByteView key) {
+  std::array<char, sizeof(KeyStart)> start{};
   key.copy(start.data(), start.size());
-  return __builtin_bswap64(load<std::uint64_t>(start.data()));
+  const auto word = [&](std::size_t at) { return __builtin_bswap64(load<std::uint64_t>(&start[at])); };
+  return KeyStart{word(0)} << 64U | word(8);
 }
 
 Failure with_advice(const Failure& failure) {
@@ -31,7 +32,8 @@ struct Sorter::Head {
   // The value is cut where `bytes` end.
   static NumberedRow row_at(ByteView bytes) {
     const auto head = load<Head>(bytes.data());
-    return {bytes.substr(sizeof head, head.key_bytes), bytes.substr(sizeof head + head.key_bytes, head.value_bytes), head.line};
+    return {bytes.substr(sizeof head, head.key_bytes),
+            bytes.substr(sizeof head + head.key_bytes, head.value_bytes), head.line};
   }
 
   std::uint32_t key_bytes;
@@ -39,7 +41,8 @@ struct Sorter::Head {
   std::uint64_t line;
 };
 
-// Reads a run. A value that does not fit its buffer stays in the file until its turn, so that only one is held.
+// Reads a run. A value that does not fit its buffer stays in the file until its turn, so that only one is
+// held.
 class Sorter::Cursor {
  public:
   Cursor(const Sorter& sorter, Run run) : sorter_(&sorter), next_(run.begin), end_(run.end) {}
@@ -48,7 +51,8 @@ class Sorter::Cursor {
   Result<bool> advance() {
     if (next_ == end_) return false;
     if (unread_.size() < sizeof(Head) || unread_.size() < load<Head>(unread_.data()).row_bytes()) {
-      REGROW_TRY(sorter_->read(next_, std::min<std::uint64_t>(sorter_->limits_.cursor_bytes, end_ - next_), buffer_));
+      REGROW_TRY(sorter_->read(next_, std::min<std::uint64_t>(sorter_->limits_.cursor_bytes, end_ - next_),
+                               buffer_));
       unread_ = buffer_;
     }
     head_ = load<Head>(unread_.data());
@@ -79,7 +83,7 @@ class Sorter::Cursor {
   ByteView unread_;
   Head head_{};
   NumberedRow row_;
-  std::uint64_t key_start_ = 0;
+  KeyStart key_start_ = 0;
 };
 
 Result<Sorter> Sorter::create(const std::string& folder, const SortLimits& limits) {
@@ -92,12 +96,14 @@ Result<Sorter> Sorter::create(const std::string& folder, const SortLimits& limit
 }
 
 void Sorter::append_row(Bytes& bytes, const NumberedRow& row) {
-  append_fixed(bytes, Head{static_cast<std::uint32_t>(row.key.size()), static_cast<std::uint32_t>(row.value.size()), row.line});
+  append_fixed(bytes, Head{static_cast<std::uint32_t>(row.key.size()),
+                           static_cast<std::uint32_t>(row.value.size()), row.line});
   bytes.append(row.key).append(row.value);
 }
 
 Status Sorter::add(const NumberedRow& row) {
-  if (unsorted_.size() + sizeof(Head) + row.key.size() + row.value.size() > limits_.run_bytes) REGROW_TRY(write_run());
+  if (unsorted_.size() + sizeof(Head) + row.key.size() + row.value.size() > limits_.run_bytes)
+    REGROW_TRY(write_run());
   if (unsorted_.empty()) unsorted_.reserve(limits_.run_bytes);
   entries_.push_back({key_start_of(row.key), unsorted_.size()});
   append_row(unsorted_, row);
@@ -108,7 +114,9 @@ Status Sorter::add(const NumberedRow& row) {
 
 Status Sorter::write_run() {
   if (entries_.empty()) return {};
-  const auto row_of = [this](const Entry& entry) { return Head::row_at(ByteView(unsorted_).substr(entry.offset)); };
+  const auto row_of = [this](const Entry& entry) {
+    return Head::row_at(ByteView(unsorted_).substr(entry.offset));
+  };
   std::sort(entries_.begin(), entries_.end(), [&](const Entry& a, const Entry& b) {
     if (a.key_start != b.key_start) return a.key_start < b.key_start;
     const int order = row_of(a).key.compare(row_of(b).key);
@@ -137,7 +145,8 @@ Status Sorter::finish(const std::function<void()>& on_row) {
     }));
     REGROW_TRY(flush());
     // If the file system cannot, the space is freed at the end.
-    static_cast<void>(::fallocate(file_.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 0, static_cast<off_t>(runs_[count - 1].end)));
+    static_cast<void>(::fallocate(file_.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 0,
+                                  static_cast<off_t>(runs_[count - 1].end)));
     runs_.erase(runs_.begin(), runs_.begin() + static_cast<std::ptrdiff_t>(count));
     runs_.push_back({begin, file_bytes_});
   }
@@ -150,7 +159,8 @@ Status Sorter::write(const NumberedRow& row) {
 }
 
 Status Sorter::flush() {
-  if (const Status written = posix::write_all(file_, name_, file_bytes_, unwritten_); !written) return with_advice(Failure(written.error()));
+  if (const Status written = posix::write_all(file_, name_, file_bytes_, unwritten_); !written)
+    return with_advice(Failure(written.error()));
   file_bytes_ += unwritten_.size();
   unwritten_.clear();
   return {};
@@ -159,7 +169,9 @@ Status Sorter::flush() {
 Status Sorter::read(std::uint64_t offset, std::size_t size, Bytes& bytes) const {
   bytes.resize(size);
   for (std::size_t filled = 0; filled < size;) {
-    const ssize_t count = posix::uninterrupted([&] { return ::pread(file_.get(), &bytes[filled], size - filled, static_cast<off_t>(offset + filled)); });
+    const ssize_t count = posix::uninterrupted([&] {
+      return ::pread(file_.get(), &bytes[filled], size - filled, static_cast<off_t>(offset + filled));
+    });
     if (count <= 0) return posix::failure("read", name_, count == 0 ? EIO : errno);
     filled += count;
   }

@@ -10,14 +10,17 @@
 
 namespace regrow::transfer {
 
+// The first bytes of a key, as a number that sorts the same. It settles most comparisons.
+using KeyStart = __uint128_t;
+
 struct SortLimits {
   std::size_t run_bytes = 4 * kMiB;
   std::size_t most_merged = 256;
   std::size_t cursor_bytes = 16 * kKiB;  // For each run that is merged. More than a key takes.
 };
 
-// Sorts any number of rows by key, and then by line, in bounded memory. They are kept in a temporary file that has
-// no name, so it is gone however the process ends. A row there is its Head, its key and its value.
+// Sorts any number of rows by key, and then by line, in bounded memory. They are kept in a temporary file
+// that has no name, so it is gone however the process ends. A row there is its Head, its key and its value.
 class Sorter {
  public:
   static Result<Sorter> create(const std::string& folder, const SortLimits& limits = {});
@@ -46,7 +49,7 @@ class Sorter {
 
   // A row of unsorted_.
   struct Entry {
-    std::uint64_t key_start = 0;  // As a number that sorts the same.
+    KeyStart key_start = 0;
     std::size_t offset = 0;
   };
 

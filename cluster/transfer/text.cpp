@@ -59,6 +59,8 @@ std::uint64_t count_line_ends(std::string_view text) {
 
 std::string_view trimmed(std::string_view text) {
   static constexpr std::string_view kSpaces[] = {" ", "\t", "\r", "\n", "\xc2\xa0", "\xef\xbb\xbf"};
+  const auto is_plain = [](unsigned char byte) { return byte > ' ' && byte < 0x80; };
+  if (!text.empty() && is_plain(text.front()) && is_plain(text.back())) return text;
   for (std::size_t before = 0; std::exchange(before, text.size()) != text.size();) {
     for (const std::string_view space : kSpaces) {
       if (text.starts_with(space)) text.remove_prefix(space.size());
@@ -89,7 +91,9 @@ std::string folded(std::string_view name) {
 std::string shown(std::string_view text) {
   constexpr std::size_t kMostBytes = 80;
   if (text.size() <= kMostBytes) return "'" + cli::escape(text) + "'";
-  return "'" + cli::escape(text.substr(0, std::max(utf8_length(text.substr(0, kMostBytes)), kMostBytes - 3))) + "'...";
+  return "'" +
+         cli::escape(text.substr(0, std::max(utf8_length(text.substr(0, kMostBytes)), kMostBytes - 3))) +
+         "'...";
 }
 
 }  // namespace regrow::transfer

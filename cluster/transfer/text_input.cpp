@@ -20,23 +20,29 @@ std::string marked_encoding(std::string_view bytes) {
   if (bytes.starts_with(kByteOrderMark)) return "UTF-8";
   if (bytes.starts_with("\xff\xfe\0\0"sv)) return "UTF-32LE";
   if (bytes.starts_with("\0\0\xfe\xff"sv)) return "UTF-32BE";
-  // Without a mark, UTF-16 shows in the zero half of a first character that is ASCII.
-  if (bytes.starts_with("\xff\xfe") || (bytes.size() >= 2 && bytes[1] == '\0')) return "UTF-16LE";
-  if (bytes.starts_with("\xfe\xff") || bytes.starts_with('\0')) return "UTF-16BE";
-  return "";
+  if (bytes.starts_with("\xff\xfe")) return "UTF-16LE";
+  return bytes.starts_with("\xfe\xff") ? "UTF-16BE" : "";
+}
+
+// Without a mark, UTF-16 shows in the zero half of a first character that is ASCII.
+std::string unmarked_encoding(std::string_view bytes) {
+  if (bytes.size() >= 2 && bytes[1] == '\0') return "UTF-16LE";
+  return bytes.starts_with('\0') ? "UTF-16BE" : "";
 }
 
 Status check_is_text(std::string_view bytes) {
   if (bytes.starts_with("PK\x03\x04") || bytes.starts_with("\xd0\xcf\x11\xe0"))
     return fail(Errc::invalid_argument, "it is a workbook or a zip file, not text; save the sheet as CSV");
-  if (bytes.starts_with("\x1f\x8b") || bytes.starts_with("\x28\xb5\x2f\xfd") || bytes.starts_with("\xfd" "7zXZ"))
+  if (bytes.starts_with("\x1f\x8b") || bytes.starts_with("\x28\xb5\x2f\xfd") ||
+      bytes.starts_with("\xfd"
+                        "7zXZ"))
     return fail(Errc::invalid_argument, "it is compressed; unpack it into `regrow import TABLE -`");
   return {};
 }
 
-// Some real text in Windows-1252 is well-formed UTF-8 too, such as ß before a closing quote. So only what UTF-8
-// makes of Latin letters, of punctuation and of whole words counts, and a word of nothing but accents, which is
-// how other alphabets look.
+// Some real text in Windows-1252 is well-formed UTF-8 too, such as ß before a closing quote. So only what
+// UTF-8 makes of Latin letters, of punctuation and of whole words counts, and a word of nothing but accents,
+// which is how other alphabets look.
 bool speaks_against_windows(std::string_view bytes) {
   const auto lead = static_cast<unsigned char>(bytes.front());
   if (const std::size_t length = character_length(bytes); length > 0)
@@ -59,11 +65,14 @@ Result<TextInput> TextInput::open(Source source, const std::string& encoding) {
   if (!encoding.empty()) REGROW_TRY(input.choose(encoding));
   REGROW_TRY(input.fetch(kLeastFetchBytes));
   REGROW_TRY(check_is_text(input.undecoded_));
-  // "UTF-16" alone leaves the byte order to the file.
   const std::string marked = marked_encoding(input.undecoded_);
-  if (!marked.empty() && folded(marked).starts_with(folded(encoding))) REGROW_TRY(input.choose(marked));
-  if (input.converter_ && marked == "UTF-8")
-    return fail(Errc::invalid_argument, "it is marked as UTF-8; leave out --encoding");
+  const std::string found = marked.empty() ? unmarked_encoding(input.undecoded_) : marked;
+  // "UTF-16" alone leaves the byte order to the file.
+  if (!found.empty() && folded(found).starts_with(folded(encoding))) {
+    REGROW_TRY(input.choose(found));
+  } else if (!marked.empty()) {
+    return fail(Errc::invalid_argument, "it is marked as {}; leave out --encoding", marked);
+  }
   REGROW_TRY(input.decode());
   if (input.text().starts_with(kByteOrderMark)) input.consume(kByteOrderMark.size());
   return input;
@@ -110,10 +119,11 @@ Status TextInput::choose(const std::string& encoding) {
   encoding_ = encoding;
   if (folded(encoding) == "utf8") return {};
   // A suffix such as //IGNORE would drop text silently.
-  const bool is_plain = encoding.find('/') == encoding.npos;
-  iconv_t converter = iconv_open("UTF-8", is_plain ? encoding.c_str() : "?");
-  if (reinterpret_cast<std::intptr_t>(converter) == -1)
-    return fail(Errc::invalid_argument, "{} is not an encoding; `iconv -l` lists them", shown(encoding));
+  const Failure unknown =
+      fail(Errc::invalid_argument, "{} is not an encoding; `iconv -l` lists them", shown(encoding));
+  if (encoding.find('/') != encoding.npos) return unknown;
+  iconv_t converter = iconv_open("UTF-8", encoding.c_str());
+  if (reinterpret_cast<std::intptr_t>(converter) == -1) return unknown;
   converter_.reset(converter);
   return {};
 }
@@ -121,7 +131,9 @@ Status TextInput::choose(const std::string& encoding) {
 Status TextInput::decode() {
   std::string_view rest = undecoded_;
   // The last bytes wait for those that follow them.
-  const auto ripe = [&] { return is_complete_ ? rest.size() : rest.size() - std::min(rest.size(), kLookaheadBytes); };
+  const auto ripe = [&] {
+    return is_complete_ ? rest.size() : rest.size() - std::min(rest.size(), kLookaheadBytes);
+  };
   const auto copy = [&](std::size_t length) {
     window_ += rest.substr(0, length);
     rest.remove_prefix(length);
@@ -136,7 +148,8 @@ Status TextInput::decode() {
   }
   bool is_invalid = false;
   if (converter_) {
-    rest.remove_prefix(convert(guessed_at_ == 0 ? rest : rest.substr(0, find_against_windows(rest, ripe())), is_invalid));
+    rest.remove_prefix(
+        convert(guessed_at_ == 0 ? rest : rest.substr(0, find_against_windows(rest, ripe())), is_invalid));
   } else if (!encoding_.empty()) {
     copy(utf8_length(rest));
   }
@@ -165,12 +178,16 @@ Failure TextInput::refusal(std::string_view bytes) const {
   const std::uint64_t line = line_ + count_line_ends(text());
   const std::string place = quoted_text(bytes.substr(0, kLookaheadBytes));
   if (guessed_at_ == 0)
-    return bad_line(line, "{} is not {} text; repair the file, or name its encoding with --encoding", place, encoding_);
+    return bad_line(line, "{} is not {} text; repair the file, or name its encoding with --encoding", place,
+                    encoding_);
   if (line == guessed_at_) {
-    return bad_line(line, "the encoding is unclear at {}; save the file as UTF-8, or name its encoding with --encoding",
-                    place);
+    return bad_line(
+        line, "the encoding is unclear at {}; save the file as UTF-8, or name its encoding with --encoding",
+        place);
   }
-  return bad_line(line, "{} does not read as {}, though line {} does; save all of the file as UTF-8, or name its encoding with --encoding",
+  return bad_line(line,
+                  "{} does not read as {}, though line {} does; save all of the file as UTF-8, or name its "
+                  "encoding with --encoding",
                   place, encoding_, guessed_at_);
 }
 

@@ -39,7 +39,7 @@ class TextInput {
   // About doubles a long text, so that a caller who starts its row again each time stays linear.
   Status extend();
 
-  // The size of the first line with its end. 0 at the stream's end; too_large beyond `limit`.
+  // The size of the first line with its end. 0 at the stream's end; an error beyond `limit`.
   Result<std::size_t> await_line(std::size_t limit);
 
  private:

@@ -21,19 +21,25 @@ std::string many_rows(int count, std::string_view text = "text") {
 }
 
 struct Transferring : Cloning {
-  explicit Transferring(const Words& settings = {}) : db(serve(settings)) { fs::create_directory(scratch("tmp")); }
+  explicit Transferring(const Words& settings = {}) : db(serve(settings)) {
+    fs::create_directory(scratch("tmp"));
+  }
 
-  void save(const std::string& name, ByteView bytes) const { std::ofstream(scratch(name), std::ios::binary) << bytes; }
+  void save(const std::string& name, ByteView bytes) const {
+    std::ofstream(scratch(name), std::ios::binary) << bytes;
+  }
 
   // In the test's folder, which takes the temporary files too.
   Running start_shell(const std::string& line) {
-    return start_program({"/usr/bin/env", "--chdir=" + scratch(""), "PATH=" + program_path("") + ":/usr/bin:/bin",
-                          "REGROW_CLUSTER=" + folder(), "TMPDIR=" + scratch("tmp"), "/bin/bash", "-o", "pipefail", "-c", line});
+    return start_program({"/usr/bin/env", "--chdir=" + scratch(""),
+                          "PATH=" + program_path("") + ":/usr/bin:/bin", "REGROW_CLUSTER=" + folder(),
+                          "TMPDIR=" + scratch("tmp"), "/bin/bash", "-o", "pipefail", "-c", line});
   }
 
   Finished shell(const std::string& line, int status = 0) {
     Finished finished = start_shell(line).wait();
-    BOOST_REQUIRE_MESSAGE(finished.status == status, line << " ended with " << finished.status << ": " << finished.errors);
+    BOOST_REQUIRE_MESSAGE(finished.status == status,
+                          line << " ended with " << finished.status << ": " << finished.errors);
     expect_nothing_left();
     return finished;
   }
@@ -60,14 +66,16 @@ BOOST_AUTO_TEST_CASE(a_spreadsheets_file_goes_in_and_comes_out) {
   save("people.csv", "People;\r\n\r\nID;Name\r\n007;Zo\xeb\r\n;\r\n8;\"=1+1\r\nx\"\r\n");
   const Finished first = shell("regrow import people people.csv --key id");
   BOOST_TEST(first.output == "imported 2 rows into the new table people, keyed by 'ID': 2 new, 0 replaced\n");
-  BOOST_TEST((contains(first.errors, "the header is on line 3") && contains(first.errors, "Windows-1252")), first.errors);
+  BOOST_TEST((contains(first.errors, "the header is on line 3") && contains(first.errors, "Windows-1252")),
+             first.errors);
   BOOST_TEST(must_run({"get", "people", "007"}) == "{\"ID\":\"007\",\"Name\":\"Zoë\"}\n");
 
   BOOST_TEST(must_run({"import", "people", "-"}, "ID\tName\n9\tAnn\n007\tZoë\n") ==
              "imported 2 rows into people, keyed by 'ID': 1 new, 1 replaced\n");
   const Finished csv = shell("regrow export people --format csv");
   BOOST_TEST(csv.output == "ID,Name\n007,Zoë\n8,\"=1+1\r\nx\"\n9,Ann\n");
-  BOOST_TEST((contains(csv.errors, "--escape-formulas") && contains(csv.errors, "exported 3 rows")), csv.errors);
+  BOOST_TEST((contains(csv.errors, "--escape-formulas") && contains(csv.errors, "exported 3 rows")),
+             csv.errors);
   BOOST_TEST(contains(shell("regrow export people --format csv --escape-formulas").output, "8,\"'=1+1"));
   BOOST_TEST(shell("regrow export people").output.starts_with("{\"ID\":\"007\",\"Name\":\"Zoë\"}\n{"));
 }
@@ -79,7 +87,10 @@ BOOST_AUTO_TEST_CASE(any_table_comes_back_through_a_pipe) {
     for (char& byte : bytes) byte = static_cast<char>(random());
     return bytes;
   };
-  Rows rows{{"", ""}, {tuple::pack(-1, "ann"), R"({"n": 1.10})"}, {"=formula", "[1]"}, {"k", R"({"id":"k"})"},
+  Rows rows{{"", ""},
+            {tuple::pack(-1, "ann"), R"({"n": 1.10})"},
+            {"=formula", "[1]"},
+            {"k", R"({"id":"k"})"},
             {Bytes(kMaxKeyBytes, '\0'), random_bytes(2 * kMiB)}};
   for (int i = 0; i < 300; ++i) rows[random_bytes(1 + i % 9)] = random_bytes(i);
   for (const auto& [key, value] : rows) must(db.put("t", key, value));
@@ -93,7 +104,8 @@ BOOST_AUTO_TEST_CASE(any_table_comes_back_through_a_pipe) {
   BOOST_TEST(contains(shell("regrow export t").output, R"x({"regrow_key":"(-1, \"ann\")","n": 1.10})x"));
 
   must(db.create_table("empty"));
-  BOOST_TEST(shell("regrow export empty --format csv | regrow import copy -").output.starts_with("imported 0 rows"));
+  BOOST_TEST(
+      shell("regrow export empty --format csv | regrow import copy -").output.starts_with("imported 0 rows"));
   BOOST_TEST(rows_of(db, "copy").empty());
 }
 
@@ -101,13 +113,16 @@ BOOST_AUTO_TEST_CASE(a_fault_at_the_end_of_a_long_file_imports_nothing) {
   must(db.put("t", "0000000", "old"));
   // More than is sorted in memory.
   const std::string good = many_rows(80'000);
-  for (const auto& [last, message] : Rows{{"0007919,again\n0000000,again\n", "line 80002: the key '0007919', in column 'id', is on line 3 too (2 rows"},
-                                          {",no key\n", "line 80002: the key, in column 'id', is empty"},
-                                          {"x,\"open\ny,z\n", "line 80002: the quote"}}) {
+  for (const auto& [last, message] :
+       Rows{{"0007919,again\n0000000,again\n",
+             "line 80002: the key '0007919', in column 'id', is on line 3 too (2 rows"},
+            {",no key\n", "line 80002: the key, in column 'id', is empty"},
+            {"x,\"open\ny,z\n", "line 80002: the quote"}}) {
     save("bad.csv", good + last);
     for (const char* line : {"regrow import t bad.csv", "cat bad.csv | regrow import new -"}) {
       const Finished refused = shell(line, 2);
-      BOOST_TEST((contains(refused.errors, message) && contains(refused.errors, "nothing was imported")), refused.errors);
+      BOOST_TEST((contains(refused.errors, message) && contains(refused.errors, "nothing was imported")),
+                 refused.errors);
     }
   }
   BOOST_CHECK((rows_of(db) == Rows{{"0000000", "old"}}));
@@ -121,13 +136,15 @@ BOOST_AUTO_TEST_CASE(wrong_use_has_its_exit_status) {
   save("a.csv", "id\n1\n");
   BOOST_TEST(contains(shell("regrow import t missing.csv", 1).errors, "missing.csv"));
   BOOST_TEST(contains(shell("regrow export missing", 1).errors, "no table 'missing'"));
-  for (const char* line : {"import t .", "import t a.csv --key ''", "import t a.csv --format xml", "import t a.csv --delimiter ab",
-                           "import t a.csv --header-line 0", "import '' a.csv", "export t --escape-formulas"})
+  for (const char* line : {"import t .", "import t a.csv --key ''", "import t a.csv --format xml",
+                           "import t a.csv --delimiter ab", "import t a.csv --header-line 0",
+                           "import '' a.csv", "export t --escape-formulas"})
     shell("regrow "s + line, 2);
   shell("regrow import t a.csv");
   BOOST_TEST(contains(shell("regrow export t > /dev/full", 3).errors, "not complete"));
   kill(cli::Role::node);
-  for (const char* line : {"regrow import t a.csv", "regrow export t"}) BOOST_TEST(contains(shell(line, 3).errors, "regrow up"));
+  for (const char* line : {"regrow import t a.csv", "regrow export t"})
+    BOOST_TEST(contains(shell(line, 3).errors, "regrow up"));
 }
 
 BOOST_AUTO_TEST_CASE(an_import_that_is_stopped_leaves_no_row) {
@@ -162,15 +179,19 @@ BOOST_FIXTURE_TEST_CASE(a_file_that_is_larger_than_the_log_goes_in_parts, WithSm
   rival.rollback();
   const std::size_t stored = rows_of(db).size();
   BOOST_TEST((stopped.status == 130 && stored > 1000 && stored <= 9000));
-  BOOST_TEST(contains(stopped.errors, fmt::format("only the {},{:03} with the lowest keys", stored / 1000, stored % 1000)), stopped.errors);
+  BOOST_TEST(contains(stopped.errors,
+                      fmt::format("only the {},{:03} with the lowest keys", stored / 1000, stored % 1000)),
+             stopped.errors);
 
   // These settings promise more than the node has, so it has to learn from the refusal.
   save("new.csv", many_rows(30'000, "new"));
   const Finished finished = shell("REGROW_NODE_LOG_LIMIT=4GiB regrow import t new.csv");
   BOOST_TEST(contains(finished.errors, "in parts"), finished.errors);
-  BOOST_TEST(contains(finished.output, fmt::format("{},{:03} replaced", stored / 1000, stored % 1000)), finished.output);
+  BOOST_TEST(contains(finished.output, fmt::format("{},{:03} replaced", stored / 1000, stored % 1000)),
+             finished.output);
   const Rows rows = rows_of(db);
-  BOOST_TEST(std::count_if(rows.begin(), rows.end(), [](const auto& row) { return contains(row.second, "new"); }) == 30'000);
+  BOOST_TEST(std::count_if(rows.begin(), rows.end(),
+                           [](const auto& row) { return contains(row.second, "new"); }) == 30'000);
 }
 
 BOOST_AUTO_TEST_CASE(an_export_is_of_one_moment_and_stops_no_writer) {

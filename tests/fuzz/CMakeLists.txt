@@ -18,7 +18,9 @@ set(decoders
     archiver/{run_format,run_index,run_reader,tail_format,workspace}
     archiver/{changed_ranges,event_block,event_log,inquiry,lineage,merge,run_directory,verification}
     backupd/{image,image_reader,manifest,protocol,uploads,verification}
-    cluster/client/{codec})
+    cluster/{client/codec,cli/escape,cli/key_text}
+    cluster/transfer/{columns,delimited_reader,json_lines_reader,json_object,layout,reader,record}
+    cluster/transfer/{text,text_input,writer})
 set(sources ${targets})
 foreach(group ${decoders})
   string(REGEX MATCH "(.*){(.*)}" group ${group})
@@ -30,7 +32,8 @@ endforeach()
 set(clang clang++-14 -fsanitize=fuzzer,address,undefined -fno-sanitize=vptr,function -fno-sanitize-recover=all)
 list(TRANSFORM TOML_CFLAGS REPLACE "^-I" "-isystem" OUTPUT_VARIABLE toml_flags)
 set(compile ${clang} -std=c++20 -O1 -gline-tables-only -DNDEBUG -DFMT_SHARED ${toml_flags}
-            -I${PROJECT_SOURCE_DIR} -isystem ${PROJECT_BINARY_DIR}/generated)
+            -I${PROJECT_SOURCE_DIR} -I${PROJECT_SOURCE_DIR}/cluster/client/include
+            -isystem ${PROJECT_BINARY_DIR}/generated)
 
 set(header ${CMAKE_CURRENT_BINARY_DIR}/precompiled.pch)
 add_custom_command(

@@ -65,8 +65,9 @@ BOOST_AUTO_TEST_CASE(errors_name_the_place_and_the_remedy) {
 BOOST_AUTO_TEST_CASE(a_refused_assignment_changes_nothing) {
   must(save_settings(file, {}));
   const Bytes before = text();
-  for (const char* bad : {"node.durability=maybe", "node.pool=1GiB", "node.buffer_pool", "node.address=7400",
-                          "node.log_dir=", "node.log_dir=data", "node.spare_dirs=a,,b", "node.log_dir=a\nb"}) {
+  for (const char* bad :
+       {"node.durability=maybe", "node.pool=1GiB", "node.buffer_pool", "node.address=7400",
+        "node.log_dir=", "node.log_dir=data", "node.spare_dirs=a,,b", "node.log_dir=a\nb"}) {
     BOOST_TEST(fails_with(save_settings(file, {"node.log_limit=2GiB", bad}), Errc::invalid_argument), bad);
     BOOST_TEST(text() == before);
   }
@@ -159,6 +160,7 @@ BOOST_AUTO_TEST_CASE(a_file_saved_on_windows_reads_the_same) {
 BOOST_AUTO_TEST_CASE(lines_that_were_added_in_another_encoding_read_the_same) {
   const Settings loaded = must(load("\xef\xbb\xbf[node]\nlog_dir = 'é'\r\ndata_dir = '\xe8'"));
   BOOST_TEST((loaded.node.log_dir == side.folder() + "/é" && loaded.node.data_dir == side.folder() + "/è"));
+  BOOST_TEST(mentions(load(std::string("[node]\n[\0b\0", 11)), "may be UTF-16"));
 }
 
 BOOST_AUTO_TEST_CASE(a_path_that_is_not_what_it_looks_like_is_refused) {
@@ -167,7 +169,8 @@ BOOST_AUTO_TEST_CASE(a_path_that_is_not_what_it_looks_like_is_refused) {
   BOOST_TEST(mentions(load("[node]\nspare_dirs = ['my\u00a0disk']\n"), "no-break space"));
   BOOST_TEST(mentions(load("[client]\nkey_file = '~/my.key'\n"), "home folder"));
   BOOST_TEST(mentions(load("[node]\nlog_dir\u00a0= 'x'\n"), "no-break or invisible space"));
-  BOOST_TEST(must(load("[node]\nspare_dirs = '/a, /b'\n")).node.spare_dirs == (std::vector<std::string>{"/a", "/b"}));
+  BOOST_TEST(must(load("[node]\nspare_dirs = '/a, /b'\n")).node.spare_dirs ==
+             (std::vector<std::string>{"/a", "/b"}));
 }
 
 BOOST_AUTO_TEST_SUITE_END()

@@ -52,7 +52,8 @@ Bytes encoded(std::string text, const char* encoding) {
 
 Bytes random_text(std::mt19937& random, std::span<const std::string_view> pieces, std::size_t most) {
   Bytes text;
-  for (std::size_t count = random() % (most + 1); count > 0; --count) text += pieces[random() % pieces.size()];
+  for (std::size_t count = random() % (most + 1); count > 0; --count)
+    text += pieces[random() % pieces.size()];
   return text;
 }
 

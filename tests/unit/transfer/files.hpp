@@ -17,7 +17,8 @@ struct ReadFile {
 };
 
 // The bytes arrive in small pieces, as from a pipe.
-Result<ReadFile> read_file(ByteView bytes, const transfer::ReadOptions& options = {}, const std::string& encoding = "");
+Result<ReadFile> read_file(ByteView bytes, const transfer::ReadOptions& options = {},
+                           const std::string& encoding = "");
 
 std::string write_file(const Table& table, transfer::Format format, bool escape_formulas = false);
 

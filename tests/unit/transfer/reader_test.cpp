@@ -13,27 +13,34 @@ const Table kPeopleRows{{"007", R"({"id":"007","name":"Zoë","note":"a, \"b\""})
                         {"1.10", R"({"id":"1.10","name":" Ann ","note":"1e5"})"}};
 
 std::string replaced(std::string text, std::string_view from, std::string_view to) {
-  for (std::size_t at = 0; (at = text.find(from, at)) != text.npos; at += to.size()) text.replace(at, from.size(), to);
+  for (std::size_t at = 0; (at = text.find(from, at)) != text.npos; at += to.size())
+    text.replace(at, from.size(), to);
   return text;
 }
 
-std::string people_with(std::string_view delimiter) { return replaced(replaced(kPeople, ",", delimiter), "a" + std::string(delimiter), "a,"); }
+std::string people_with(std::string_view delimiter) {
+  return replaced(replaced(kPeople, ",", delimiter), "a" + std::string(delimiter), "a,");
+}
 
-void expect_rows(const std::string& file, const Table& rows, const ReadOptions& options = {}, const std::string& encoding = "") {
+void expect_rows(const std::string& file, const Table& rows, const ReadOptions& options = {},
+                 const std::string& encoding = "") {
   const Result<ReadFile> read = read_file(file, options, encoding);
   BOOST_REQUIRE_MESSAGE(read.has_value(), quoted_text(file) << ": " << (read ? "" : read.error().message));
   BOOST_CHECK_MESSAGE(read->rows == rows && read->lines.size() == rows.size(),
-                      quoted_text(file) << " gave " << (read->rows.empty() ? "nothing" : quoted_text(read->rows.begin()->second)));
+                      quoted_text(file)
+                          << " gave "
+                          << (read->rows.empty() ? "nothing" : quoted_text(read->rows.begin()->second)));
 }
 
 // The message begins with the first part, and has the others.
-void expect_refusal(const std::string& file, const std::vector<std::string>& parts, const ReadOptions& options = {},
-                    const std::string& encoding = "") {
+void expect_refusal(const std::string& file, const std::vector<std::string>& parts,
+                    const ReadOptions& options = {}, const std::string& encoding = "") {
   const Result<ReadFile> read = read_file(file, options, encoding);
   BOOST_REQUIRE_MESSAGE(fails_with(read, Errc::invalid_argument), quoted_text(file) << " is not refused");
   const std::string& message = read.error().message;
   BOOST_CHECK_MESSAGE(message.starts_with(parts[0]), message << " does not begin with " << parts[0]);
-  for (const std::string& part : parts) BOOST_CHECK_MESSAGE(message.find(part) != message.npos, message << " lacks " << part);
+  for (const std::string& part : parts)
+    BOOST_CHECK_MESSAGE(message.find(part) != message.npos, message << " lacks " << part);
 }
 
 std::string numbered_rows(int count, std::string_view name) {
@@ -75,6 +82,8 @@ BOOST_AUTO_TEST_CASE(each_way_to_save_a_table_gives_the_same_rows) {
            replaced(kPeople, "id,name,note", " id , name\xc2\xa0,\"note \""),
            "People, March\n\n" + people_with(";"),
            "People,,\n" + kPeople,
+           "People\nMarch\n" + kPeople,
+           "People\n" + people_with(";"),
            "Exported,2025-01-31\nSorted by,id\n\n" + kPeople,
        }) {
     for (const char* key : {"", "id", "ID", " Id "}) expect_rows(file, kPeopleRows, {.key = key});
@@ -82,13 +91,17 @@ BOOST_AUTO_TEST_CASE(each_way_to_save_a_table_gives_the_same_rows) {
 }
 
 BOOST_AUTO_TEST_CASE(the_key_shows_where_the_header_is) {
-  for (const char* title : {"People\n", "People, by age, in March\n", "\"Our\" people\n# 2\n", "id\n", "Group,,Other\n"}) {
+  for (const char* title :
+       {"People\n", "People, by age, in March\n", "\"Our\" people\n# 2\n", "id\n", "Group,,Other\n"}) {
     const ReadFile file = must(read_file(title + kPeople, {.key = "id"}));
     BOOST_CHECK_MESSAGE(file.rows == kPeopleRows, title);
     BOOST_REQUIRE(file.reading.notes.size() == 1);
     BOOST_TEST(file.reading.notes[0].starts_with(fmt::format("the header is on line {}", file.lines[0] - 1)));
   }
-  expect_refusal("People\n" + people_with(";"), {"line 2:", "--header-line"});
+  expect_refusal("name\nDoe, Jo\nRoe, Al\n", {"line 2:", "put quotes", "--header-line"});
+  expect_refusal("price\n1,5\n2,5\n", {"line 2:", "--header-line"});
+  expect_refusal("People,March\n" + kPeople, {"line 2:", "--header-line"});
+  expect_refusal("People,March\n" + people_with("\t"), {"line 2:", "--header-line"});
   expect_refusal("field,type\na,1\nb,2\nc,3\nid,4\ne,5\n", {"line 5:", "--header-line"}, {.key = "id"});
   expect_rows("\"Unclosed, title\n" + kPeople, kPeopleRows, {.header_line = 2});
   expect_refusal(kPeople, {"line 9:", "ends before"}, {.header_line = 9});
@@ -96,7 +109,8 @@ BOOST_AUTO_TEST_CASE(the_key_shows_where_the_header_is) {
 }
 
 BOOST_AUTO_TEST_CASE(a_key_column_is_found_however_it_is_typed) {
-  expect_rows("x,NÚMERO de Cliente\n1,a\n", {{"a", R"({"x":"1","NÚMERO de Cliente":"a"})"}}, {.key = "número_de_cliente"});
+  expect_rows("x,NÚMERO de Cliente\n1,a\n", {{"a", R"({"x":"1","NÚMERO de Cliente":"a"})"}},
+              {.key = "número_de_cliente"});
   expect_rows("ID,id\n1,2\n", {{"2", R"({"ID":"1","id":"2"})"}}, {.key = "id"});
   expect_refusal("ID,id\n1,2\n", {"line 1:", "'ID' or 'id'"}, {.key = "Id"});
   expect_refusal(people_with(";"), {"line 1:", "no column 'sku'", "'id', 'name', 'note'"}, {.key = "sku"});
@@ -108,7 +122,8 @@ BOOST_AUTO_TEST_CASE(cells_are_kept_as_they_are_written) {
                                   {"b", R"({"k":"b","v":"1\r\n2\n3"})"},
                                   {" c ", R"({"k":" c ","v":"5\" \\ \u0000"})"}}));
   BOOST_TEST(file.lines == (std::vector<std::uint64_t>{2, 3, 6}));
-  expect_rows("id;price\n1;2,5\n2;3,5\n", {{"1", R"({"id":"1","price":"2,5"})"}, {"2", R"({"id":"2","price":"3,5"})"}});
+  expect_rows("id;price\n1;2,5\n2;3,5\n",
+              {{"1", R"({"id":"1","price":"2,5"})"}, {"2", R"({"id":"2","price":"3,5"})"}});
   expect_rows("a, b\n1, 2\n", {{"1", R"({"a":"1","b":" 2"})"}}, {.delimiter = ','});
   expect_rows("a,b\n'=1,'x\n", {{"'=1", R"({"a":"'=1","b":"'x"})"}});
 }
@@ -123,7 +138,8 @@ BOOST_AUTO_TEST_CASE(what_is_ambiguous_names_its_line_and_a_flag_that_settles_it
 
   expect_refusal("a,b\n1,2\n3\n", {"line 3:", "1 cell,", "--ragged"});
   expect_refusal("a,b,c\n1,2,\n3,Doe, Jo,\n", {"line 3:", "4 cells"});
-  expect_rows("a,b\n3\n4,5,,\n", {{"3", R"({"a":"3","b":""})"}, {"4", R"({"a":"4","b":"5"})"}}, {.ragged = true});
+  expect_rows("a,b\n3\n4,5,,\n", {{"3", R"({"a":"3","b":""})"}, {"4", R"({"a":"4","b":"5"})"}},
+              {.ragged = true});
 
   const std::string quoted = "a\tb\n1\t\"Hi\" she said\n";
   expect_refusal(quoted, {"line 2:", "--no-quotes"});
@@ -132,7 +148,15 @@ BOOST_AUTO_TEST_CASE(what_is_ambiguous_names_its_line_and_a_flag_that_settles_it
   expect_refusal(kPeople + "\xef\xbb\xbf" + kPeople, {"line 4:", "repeats the header"});
 }
 
+BOOST_AUTO_TEST_CASE(a_last_row_of_totals_is_pointed_out) {
+  const ReadFile file = must(read_file(kPeople + "Grand Total:,,9\n\n"));
+  BOOST_TEST(file.rows.contains("Grand Total:"));
+  BOOST_TEST(file.reading.notes.at(0).starts_with("line 4 looks like a row of totals"));
+  BOOST_TEST(must(read_file("word,n\ntotal,1\nzebra,2\n")).reading.notes.empty());
+}
+
 BOOST_AUTO_TEST_CASE(a_malformed_table_names_its_line) {
+  expect_refusal("```csv\n" + kPeople + "```\n", {"line 5:", "'```'"}, {.key = "id"});
   expect_refusal("a,b\n1,\"x\ny\"\n,2\n", {"line 4:", "empty"});
   expect_refusal("a,b\n1,2\n  ,2\n", {"line 3:", "empty"});
   expect_refusal("a,b\n1,2\n3,4,5\n", {"line 3:", "3 cells"}, {.ragged = true});
@@ -156,13 +180,17 @@ BOOST_AUTO_TEST_CASE(limits_hold_to_the_byte) {
   expect_refusal("a,b\n1,v" + cell, {"line 2:", "16 MiB"});
   expect_refusal("a,b\n" + std::string(2 * kMaxColumns, ',') + "x\n", {"line 2:", "16384"});
 
-  const auto nested = [](int depth) { return R"({"a":1,"b":)" + std::string(depth - 1, '[') + std::string(depth - 1, ']') + "}"; };
+  const auto nested = [](int depth) {
+    return R"({"a":1,"b":)" + std::string(depth - 1, '[') + std::string(depth - 1, ']') + "}";
+  };
   BOOST_TEST(must(read_file(nested(kMaxJsonNesting))).rows.size() == 1);
   expect_refusal(nested(kMaxJsonNesting + 1), {"line 1:", "nesting"});
 }
 
 BOOST_AUTO_TEST_CASE(an_endless_row_is_refused_without_reading_it_all) {
-  for (const auto& [start, cause] : Table{{"a,b\n1,2\n3,\"", "not closed"}, {"a,b\n1,2\n3,", "over the limit"}, {"\n\n{\"a\":\"", "longer than"}}) {
+  for (const auto& [start, cause] : Table{{"a,b\n1,2\n3,\"", "not closed"},
+                                          {"a,b\n1,2\n3,", "over the limit"},
+                                          {"\n\n{\"a\":\"", "longer than"}}) {
     std::size_t given = 0;
     const auto endless = [&given, text = start](std::span<char> buffer) -> Result<std::size_t> {
       std::memset(buffer.data(), 'x', buffer.size());
@@ -181,21 +209,28 @@ BOOST_AUTO_TEST_CASE(an_endless_row_is_refused_without_reading_it_all) {
 
 BOOST_AUTO_TEST_CASE(the_encoding_may_show_late_but_must_not_change) {
   const std::string ascii = "id,name\r\n" + numbered_rows(100'000, "plain");
-  const std::string french = "«\xc2\xa0" "café\xc2\xa0» „Fuß“ €";
+  const std::string french =
+      "«\xc2\xa0"
+      "café\xc2\xa0» „Fuß“ €";
   const ReadFile late = must(read_file(ascii + "x," + encoded(french, "WINDOWS-1252")));
   BOOST_TEST(late.rows.at("x") == R"({"id":"x","name":")" + french + "\"}");
   BOOST_TEST(late.reading.notes.at(0).starts_with("line 100002 is not UTF-8"));
 
   expect_refusal("a,é\n" + ascii + "x,\xe9\n", {"line 100003:", "line 1 does", "--encoding"});
   expect_refusal("a,\xe9\n" + ascii + "x,é\n", {"line 100003:", "line 1 does", "--encoding"});
-  expect_refusal("\xef\xbb\xbf" "a,b\n1,\xe9\n", {"line 2:", "UTF-8"});
+  expect_refusal(
+      "\xef\xbb\xbf"
+      "a,b\n1,\xe9\n",
+      {"line 2:", "UTF-8"});
   expect_refusal(encoded("a,b\n1,2\n", "UTF-16LE") + "x", {"line 3:", "UTF-16LE"});
 
   const Bytes russian = encoded("a,b\n1,Москва\n", "WINDOWS-1251");
   expect_refusal(russian, {"line 2:", "--encoding"});
   expect_rows(russian, {{"1", R"({"a":"1","b":"Москва"})"}}, {}, "windows-1251");
   expect_rows(encoded(kPeople, "UTF-16BE"), kPeopleRows, {}, "utf-16");
-  for (const char* name : {"klingon", "ascii//IGNORE"}) expect_refusal(kPeople, {"'", "not an encoding"}, {}, name);
+  expect_refusal(encoded("\ufeff" + kPeople, "UTF-16LE"), {"it is marked as UTF-16LE"}, {}, "latin1");
+  for (const char* name : {"klingon", "ascii//IGNORE"})
+    expect_refusal(kPeople, {"'", "not an encoding"}, {}, name);
 }
 
 BOOST_AUTO_TEST_CASE(rows_and_characters_may_straddle_the_reads) {
@@ -206,9 +241,11 @@ BOOST_AUTO_TEST_CASE(rows_and_characters_may_straddle_the_reads) {
     const std::string rows = numbered_rows(1200 / static_cast<int>(unit), '"' + cell + '"');
     for (std::size_t shift = 0; shift < 28; ++shift) {
       const std::string tail = "z,\"é😀\"\"\r\n\"\r\ny,é😀é😀é😀\r\n";
-      const std::string start = "id,v\r\n" + rows.substr(0, rows.rfind("\"\r\n", kMiB / unit - 8 * kKiB) + 3) + "pad,";
+      const std::string start =
+          "id,v\r\n" + rows.substr(0, rows.rfind("\"\r\n", kMiB / unit - 8 * kKiB) + 3) + "pad,";
       const std::size_t padding = (kMiB - encoded(start, encoding).size()) / unit - shift;
-      const ReadFile file = must(read_file(encoded(start + std::string(padding, 'p') + "\r\n" + tail, encoding)));
+      const ReadFile file =
+          must(read_file(encoded(start + std::string(padding, 'p') + "\r\n" + tail, encoding)));
       BOOST_TEST(file.rows.at("z") == R"({"id":"z","v":"é😀\"\r\n"})");
       BOOST_TEST(file.rows.at("y") == R"({"id":"y","v":"é😀é😀é😀"})");
       BOOST_TEST(file.lines.back() == 2 * file.lines.size() - 1);
@@ -217,19 +254,23 @@ BOOST_AUTO_TEST_CASE(rows_and_characters_may_straddle_the_reads) {
 }
 
 BOOST_AUTO_TEST_CASE(json_lines_are_stored_as_they_are_written) {
-  const std::string first = R"({"n": 1.10, "Id":"a\u00e9\ud83d\ude00", "deep":{"Id":[1e999,-0,null]}, "n":2})";
+  const std::string first =
+      R"({"n": 1.10, "Id":"a\u00e9\ud83d\ude00", "deep":{"Id":[1e999,-0,null]}, "n":2})";
   const std::string second = R"({"Id":12345678901234567890123.50})";
   const Table rows{{"aé😀", first}, {"12345678901234567890123.50", second}};
   const std::string file = "\xef\xbb\xbf" + first + " \r\n\r\n  \r\n" + second;
   expect_rows(file, rows, {.key = "id"});
   expect_rows(encoded(file, "UTF-16LE"), rows, {.key = "Id"});
   BOOST_TEST(must(read_file(file, {.key = "id"})).lines == (std::vector<std::uint64_t>{1, 4}));
-  expect_rows("{\"a\":1,\"b\":2}\n{\"b\":3,\"a\":4}\n", {{"1", R"({"a":1,"b":2})"}, {"4", R"({"b":3,"a":4})"}});
+  expect_rows("{\"a\":1,\"b\":2}\n{\"b\":3,\"a\":4}\n",
+              {{"1", R"({"a":1,"b":2})"}, {"4", R"({"b":3,"a":4})"}});
   expect_rows(R"({"a":1, "regrow_key":"\\x00"})", {{"\0"s, R"({"a":1})"}});
 }
 
 BOOST_AUTO_TEST_CASE(malformed_json_lines_name_their_line) {
-  const Table faults{{R"({"id":"")" "}", "empty"},
+  const Table faults{{R"({"id":"")"
+                      "}",
+                      "empty"},
                      {R"({"id":null})", "not text or a number"},
                      {R"({"id":"\ud800"})", "not text or a number"},
                      {R"({"other":1})", "missing"},
@@ -257,7 +298,8 @@ BOOST_AUTO_TEST_CASE(a_record_is_never_ended_by_a_part_of_its_text) {
     const std::size_t size = record.split(text, true, dialect);
     for (std::size_t cut = 0; cut <= text.size(); ++cut) {
       const std::size_t early = record.split(std::string_view(text).substr(0, cut), false, dialect);
-      BOOST_REQUIRE_MESSAGE(early == size || (early == 0 && cut <= size), quoted_text(text) << " cut at " << cut);
+      BOOST_REQUIRE_MESSAGE(early == size || (early == 0 && cut <= size), quoted_text(text)
+                                                                              << " cut at " << cut);
     }
   }
 }

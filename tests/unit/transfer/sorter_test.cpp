@@ -15,10 +15,11 @@ BOOST_AUTO_TEST_SUITE(sorter)
 
 BOOST_AUTO_TEST_CASE(rows_come_by_key_and_line_through_any_number_of_merges) {
   using Rows = std::vector<std::tuple<Bytes, std::uint64_t, Bytes>>;
-  constexpr std::string_view kPieces[] = {"a", "b", "\0"sv, "\xff", "a long start"};
+  constexpr std::string_view kPieces[] = {"a", "b", "\0"sv, "\xff", "a rather long start"};
   std::mt19937 random(5);
   for (const std::uint64_t count : {0, 1, 30, 3000}) {
-    Sorter sorter = must(Sorter::create(std::filesystem::temp_directory_path(), {.run_bytes = 4 * kKiB, .most_merged = 3, .cursor_bytes = 2 * kKiB}));
+    Sorter sorter = must(Sorter::create(std::filesystem::temp_directory_path(),
+                                        {.run_bytes = 4 * kKiB, .most_merged = 3, .cursor_bytes = 2 * kKiB}));
     Rows expected;
     for (std::uint64_t line = 1; line <= count; ++line) {
       const Bytes key = line % 500 == 0 ? Bytes(kMaxKeyBytes, 'k') : random_text(random, kPieces, 4);
