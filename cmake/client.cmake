@@ -12,6 +12,8 @@ if(PROJECT_IS_TOP_LEVEL)
   add_library(regrow_api SHARED ${sources})
   target_link_libraries(regrow_api PRIVATE ${parts} PkgConfig::TOML)
   target_link_options(regrow_api PRIVATE LINKER:--no-undefined,--as-needed,--exclude-libs,ALL)
+  # So that `cmake --install` has all that it needs after the quickstart.
+  add_dependencies(programs regrow_api)
 else()
   find_package(Threads REQUIRED)
   find_package(PkgConfig REQUIRED)

@@ -11,11 +11,13 @@ install(FILES ${deploy}/alerts.yml ${deploy}/cluster.example.toml DESTINATION ${
 install(DIRECTORY cluster/bench/postgres DESTINATION ${CMAKE_INSTALL_DATADIR}/regrow USE_SOURCE_PERMISSIONS
         PATTERN __pycache__ EXCLUDE)
 
-install(TARGETS regrow_api EXPORT Regrow INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
-install(DIRECTORY cluster/client/include/regrow TYPE INCLUDE)
-install(EXPORT Regrow NAMESPACE Regrow:: FILE RegrowConfig.cmake DESTINATION ${CMAKE_INSTALL_LIBDIR}/cmake/Regrow)
+# `--component client` installs only these.
+set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/Regrow)
+install(TARGETS regrow_api EXPORT Regrow COMPONENT client INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+install(DIRECTORY cluster/client/include/regrow TYPE INCLUDE COMPONENT client)
+install(EXPORT Regrow NAMESPACE Regrow:: FILE RegrowConfig.cmake DESTINATION ${package_folder} COMPONENT client)
 write_basic_package_version_file(${generated}/RegrowConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
-install(FILES ${generated}/RegrowConfigVersion.cmake DESTINATION ${CMAKE_INSTALL_LIBDIR}/cmake/Regrow)
+install(FILES ${generated}/RegrowConfigVersion.cmake DESTINATION ${package_folder} COMPONENT client)
 
 set(manual ${CMAKE_INSTALL_DATADIR}/doc/regrow)
 install(FILES LICENSE DESTINATION ${manual} RENAME copyright)

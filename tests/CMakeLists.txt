@@ -41,13 +41,24 @@ regrow_test(test_sim sim regrow_simulator)
 add_test(NAME sim_seeds COMMAND regrow-sim --seed 1 --count 300)
 add_test(NAME sim_past_failures COMMAND regrow-sim --seeds-from ${CMAKE_CURRENT_SOURCE_DIR}/sim/past_failures.txt)
 
-regrow_test(test_cluster cluster regrow_cli)
+regrow_test(test_cluster cluster regrow_cli Regrow::client)
 regrow_test(test_bench bench regrow_cli)
 target_sources(test_bench PRIVATE cluster/harness.cpp)
 set_source_files_properties(cluster/harness.cpp PROPERTIES COMPILE_DEFINITIONS
                             REGROW_BIN_DIR="${PROJECT_BINARY_DIR}/bin")
 set_source_files_properties(cluster/recover_test.cpp PROPERTIES COMPILE_DEFINITIONS
                             REGROW_README="${PROJECT_SOURCE_DIR}/README.md")
+
+foreach(route find_package fetch_content)
+  add_test(NAME cxx_${route} COMMAND python3 ${CMAKE_CURRENT_SOURCE_DIR}/cxx/test_installed.py ${route} ${PROJECT_BINARY_DIR})
+  set_tests_properties(cxx_${route} PROPERTIES TIMEOUT 900)
+endforeach()
+# A program that links the installed library needs the same sanitizers.
+set_tests_properties(cxx_find_package PROPERTIES ENVIRONMENT "CXXFLAGS=${CMAKE_CXX_FLAGS}")
+# For scripts/lint. Those two tests build the examples as a user would.
+file(GLOB examples CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cluster/examples/cxx/*.cpp)
+add_library(regrow_examples OBJECT EXCLUDE_FROM_ALL ${examples})
+target_link_libraries(regrow_examples PRIVATE Regrow::client)
 
 add_test(NAME test_python COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/python/run -q)
 set_tests_properties(test_python PROPERTIES TIMEOUT 900 ENVIRONMENT REGROW_PROGRAM=${PROJECT_BINARY_DIR}/bin/regrow)

@@ -1,6 +1,7 @@
 #include "cluster/client/api/bridge.hpp"
 
-namespace regrow::inline v1 {
+namespace regrow {
+inline namespace v1 {
 using namespace internal;
 namespace {
 
@@ -80,4 +81,5 @@ std::size_t Batch::size() const { return BatchContent::of(*this).size(); }
 
 void Batch::clear() { BatchContent::of(*this).clear(); }
 
-}  // namespace regrow::inline v1
+}  // namespace v1
+}  // namespace regrow

@@ -8,7 +8,7 @@
 #include "cluster/client/client.hpp"
 #include "regrow/database.hpp"
 
-namespace regrow::inline v1::internal {
+namespace regrow::v1::internal {
 
 using Fault = Status::error_type;
 
@@ -36,4 +36,4 @@ class Scope : public client::Operations {
   virtual ~Scope() = default;
 };
 
-}  // namespace regrow::inline v1::internal
+}  // namespace regrow::v1::internal

@@ -4,7 +4,8 @@
 // Last, as it says.
 #include "cluster/client/api/bridge.hpp"
 
-namespace regrow::inline v1 {
+namespace regrow {
+inline namespace v1 {
 using namespace internal;
 namespace {
 
@@ -51,9 +52,10 @@ class internal::DatabaseScope final : public Scope {
     REGROW_LET(status, node_.status());
     const std::string served = fmt::format("{:016x}", status.identity.database.value);
     if (served != database_) {
-      return fail(Errc::wrong_identity,
-                  "the node that answers serves database {}, and not {}; check node.address and node.database",
-                  served, quoted_text(database_));
+      return fail(
+          Errc::wrong_identity,
+          "the node that answers serves database {}, and not {}; check node.address and node.database",
+          served, quoted_text(database_));
     }
     verified_ = true;
     return {};
@@ -213,7 +215,9 @@ void Database::drop_table(std::string_view name, const DropTableOptions& options
     raise(dropped.error());
 }
 
-std::vector<std::string> Database::list_tables() const { return value_or_raise(scope_->node().list_tables()); }
+std::vector<std::string> Database::list_tables() const {
+  return value_or_raise(scope_->node().list_tables());
+}
 
 // A receipt names its database.
 bool Database::settle(std::string_view receipt, std::optional<std::chrono::milliseconds> timeout) const {
@@ -235,4 +239,5 @@ Database connect(const std::string& cluster, const Options& options) {
       std::move(location.database), overridden({}, {.durability = options.durability})));
 }
 
-}  // namespace regrow::inline v1
+}  // namespace v1
+}  // namespace regrow

@@ -1,6 +1,7 @@
 #include "cluster/client/api/bridge.hpp"
 
-namespace regrow::inline v1 {
+namespace regrow {
+inline namespace v1 {
 
 void internal::raise(const Fault& fault) {
   const std::string& message = fault.message;
@@ -47,4 +48,5 @@ void internal::raise(const Fault& fault) {
   throw Error(message);
 }
 
-}  // namespace regrow::inline v1
+}  // namespace v1
+}  // namespace regrow

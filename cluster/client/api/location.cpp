@@ -64,7 +64,8 @@ Result<Location> locate(std::string cluster) {
   if (cluster.find("://") != std::string::npos) return Location{cluster, "", variable(kKeyVariable)};
 
   std::error_code error;
-  const fs::path file = fs::is_regular_file(cluster, error) ? fs::path(cluster) : fs::path(cluster) / "cluster.toml";
+  const fs::path file =
+      fs::is_regular_file(cluster, error) ? fs::path(cluster) : fs::path(cluster) / "cluster.toml";
   if (!fs::exists(file, error) && !error) {
     return fail(Errc::invalid_argument,
                 "there is no cluster at {}; `regrow up DIR` creates one, and an address begins with tcp://",

@@ -1,6 +1,7 @@
 #include "cluster/client/api/bridge.hpp"
 
-namespace regrow::inline v1 {
+namespace regrow {
+inline namespace v1 {
 using namespace internal;
 
 struct internal::Cursor {
@@ -11,8 +12,8 @@ struct internal::Cursor {
 namespace {
 
 [[noreturn]] void raise_missing(const Table& table, std::string_view key) {
-  throw NotFound(
-      fmt::format("the table {} has no key {}; put the row first", quoted_text(table.name()), quoted_text(key)));
+  throw NotFound(fmt::format("the table {} has no key {}; put the row first", quoted_text(table.name()),
+                             quoted_text(key)));
 }
 
 }  // namespace
@@ -88,7 +89,9 @@ std::string encode_int(std::int64_t number) {
 
 std::int64_t decode_int(std::string_view bytes) {
   if (bytes.size() == sizeof(std::int64_t)) return load<std::int64_t>(bytes.data());
-  throw InvalidArgument(fmt::format("{} is not the 8 bytes of an integer; store it with encode_int", quoted_text(bytes)));
+  throw InvalidArgument(
+      fmt::format("{} is not the 8 bytes of an integer; store it with encode_int", quoted_text(bytes)));
 }
 
-}  // namespace regrow::inline v1
+}  // namespace v1
+}  // namespace regrow

@@ -38,6 +38,7 @@ int main() try {
     const bool paid = db.transact([&](regrow::Transaction& tx) { return transfer(tx, from, to, amount); });
     std::cout << (paid ? "paid" : "refused") << std::endl;
   }
+  if (!std::cin.eof()) throw regrow::InvalidArgument("a transfer is written FROM TO AMOUNT");
 } catch (const regrow::CommitUnknown& unknown) {
   // The node stayed away for the whole timeout. Once it is back, db.settle(receipt) tells.
   std::cerr << "in doubt, with the receipt " << unknown.receipt() << '\n';

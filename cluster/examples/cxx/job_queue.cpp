@@ -53,7 +53,8 @@ int main() try {
 
   std::atomic<bool> all_queued = false;
   std::vector<std::future<void>> workers(kWorkers);
-  for (int i = 0; i < kWorkers; ++i) workers[i] = std::async(std::launch::async, work, db, i, std::cref(all_queued));
+  for (int i = 0; i < kWorkers; ++i)
+    workers[i] = std::async(std::launch::async, work, db, i, std::cref(all_queued));
   auto producer = std::async(std::launch::async, queue_lines, db);
   producer.wait();
   all_queued = true;

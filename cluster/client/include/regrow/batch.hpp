@@ -8,7 +8,8 @@
 
 #include "regrow/table.hpp"
 
-namespace regrow::inline v1 {
+namespace regrow {
+inline namespace v1 {
 
 namespace internal {
 struct BatchContent;
@@ -55,4 +56,5 @@ class REGROW_API Batch {
   std::unique_ptr<internal::BatchContent> content_;  // Null until the first operation.
 };
 
-}  // namespace regrow::inline v1
+}  // namespace v1
+}  // namespace regrow

@@ -14,7 +14,8 @@
 #include "regrow/batch.hpp"
 #include "regrow/table.hpp"
 
-namespace regrow::inline v1 {
+namespace regrow {
+inline namespace v1 {
 
 namespace internal {
 class DatabaseScope;
@@ -142,4 +143,5 @@ class REGROW_API Database {
 // throws only if a setting is wrong.
 REGROW_API Database connect(const std::string& cluster = {}, const Options& options = {});
 
-}  // namespace regrow::inline v1
+}  // namespace v1
+}  // namespace regrow

@@ -7,7 +7,8 @@
 #define REGROW_API __attribute__((visibility("default")))
 
 // The exceptions, by cause. From a commit, each but CommitUnknown means that it did not happen.
-namespace regrow::inline v1 {
+namespace regrow {
+inline namespace v1 {
 
 class REGROW_API Error : public std::runtime_error {
  public:
@@ -116,4 +117,5 @@ class REGROW_API CommitUnknown : public Error {
   std::string receipt_;
 };
 
-}  // namespace regrow::inline v1
+}  // namespace v1
+}  // namespace regrow

@@ -10,7 +10,8 @@
 
 #include "regrow/errors.hpp"
 
-namespace regrow::inline v1 {
+namespace regrow {
+inline namespace v1 {
 
 namespace internal {
 class Scope;
@@ -145,4 +146,5 @@ REGROW_API std::string encode_int(std::int64_t number);
 // Throws InvalidArgument unless there are 8 bytes.
 REGROW_API std::int64_t decode_int(std::string_view bytes);
 
-}  // namespace regrow::inline v1
+}  // namespace v1
+}  // namespace regrow
