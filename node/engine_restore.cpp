@@ -23,8 +23,12 @@ void Engine::advance_restore() {
   if (storage_.loader.is_rebuilding()) last_demand_tick_ = storage_.ticks;
   const SegmentMap& map = storage_.restore.map();
   if (map.is_complete() || !pace_.try_begin(storage_.now, !map.claims().empty())) return;
-  storage_.restore.schedule(pace_.is_busy() ||
-                            (last_demand_tick_ && storage_.ticks - *last_demand_tick_ < 2));
+  // A copy costs a fraction of a rebuild, but only a rebuild shows that backup and archive are whole. So an
+  // idle node rebuilds all.
+  if (pace_.is_busy())
+    return storage_.restore.schedule(true,
+                                     [&](PageRange pages) { return storage_.cleaner.try_restore(pages); });
+  storage_.restore.schedule(last_demand_tick_ && storage_.ticks - *last_demand_tick_ < 2);
 }
 
 void Engine::retry_restore() {

@@ -84,19 +84,22 @@ void PageCleaner::choose_old(Lsn old_before) {
 void PageCleaner::copy_chosen() {
   std::sort(chosen_.begin(), chosen_.end(), [](const Frame* a, const Frame* b) { return a->page < b->page; });
   for (std::size_t first = 0; first < chosen_.size(); first += kPagesPerWrite) {
-    const std::size_t count = std::min(kPagesPerWrite, chosen_.size() - first);
-    HeldWrite held{{}, {PageBuffer(count), {}, {}}};
-    for (std::size_t i = 0; i < count; ++i) {
-      const Frame& frame = *chosen_[first + i];
-      const Page page = pool_.page_in(frame);
-      page.view().copy(held.write.buffer[i].data(), kPageBytes);
-      held.newest = std::max(held.newest, page.lsn());
-      held.write.add(frame.page, i);
-    }
-    log_.want_durable(held.newest + 1);
-    held_.push_back(std::move(held));
+    hold_copies({chosen_.data() + first, std::min(kPagesPerWrite, chosen_.size() - first)}, std::nullopt);
   }
   chosen_.clear();
+}
+
+void PageCleaner::hold_copies(std::span<const Frame* const> frames, std::optional<PageRange> restoring) {
+  HeldWrite held{{}, {PageBuffer(frames.size()), {}, restoring}};
+  for (std::size_t i = 0; i < frames.size(); ++i) {
+    const Page page = pool_.page_in(*frames[i]);
+    page.view().copy(held.write.buffer[i].data(), kPageBytes);
+    held.newest = std::max(held.newest, page.lsn());
+    held.write.add(frames[i]->page, i);
+  }
+  if (held.newest < log_.durable()) return work_.writes.push_back(std::move(held.write));
+  log_.want_durable(held.newest + 1);
+  held_.push_back(std::move(held));
 }
 
 void PageCleaner::end_write(Frame& frame, bool succeeded) {
@@ -125,6 +128,19 @@ void PageCleaner::save_missing() {
     if (frame.used && !frame.writing && restore_.map().is_missing(frame.page))
       pool_.mark_dirty(frame, log_.end());
   }
+}
+
+bool PageCleaner::try_restore(PageRange pages) {
+  std::vector<const Frame*> frames;
+  for (PageId page = pages.begin; page < pages.end; ++page) {
+    if (!restore_.map().is_missing(page)) continue;
+    const Frame* frame = pool_.find(page);
+    if (frame == nullptr) return false;
+    if (!frame->writing) frames.push_back(frame);
+  }
+  if (frames.empty()) return false;
+  hold_copies(frames, pages);
+  return true;
 }
 
 void PageCleaner::on_device_lost() {

@@ -24,6 +24,8 @@ class PageCleaner {
 
   // Has the pool's copies of missing pages written, since they may be the only ones.
   void save_missing();
+  // Has the missing pages of a claimed range written as restore would, if the pool has them all.
+  bool try_restore(PageRange pages);
 
   void on_written(const PagesWritten& written);
   void on_device_lost();
@@ -42,6 +44,7 @@ class PageCleaner {
   void free_frames();
   void choose_old(Lsn old_before);
   void copy_chosen();
+  void hold_copies(std::span<const Frame* const> frames, std::optional<PageRange> restoring);
   void end_write(Frame& frame, bool succeeded);
 
   BufferPool& pool_;

@@ -35,10 +35,14 @@ Lsn RestoreManager::rebuild_page(PageId page) {
   return target;
 }
 
-void RestoreManager::schedule(bool someone_waits) {
+void RestoreManager::schedule(bool someone_waits, const std::function<bool(PageRange)>& write_from_pool) {
   if (!can_write()) return;
   while (const auto pages = scheduler_.next(someone_waits)) {
-    work_.rebuilds.push_back({*pages, target_, backup_min_lsn_, false});
+    if (write_from_pool && write_from_pool(*pages)) {
+      map_.find_claim(*pages)->writing = true;
+    } else {
+      work_.rebuilds.push_back({*pages, target_, backup_min_lsn_, false});
+    }
   }
 }
 

@@ -53,7 +53,8 @@ class RestoreManager {
   void on_rebuilt(Rebuilt& rebuilt, const std::function<bool(PageId)>& is_writing);
   void on_written(const PagesWritten& written);
 
-  void schedule(bool someone_waits);
+  // `write_from_pool` may take a range, which then needs no rebuild.
+  void schedule(bool someone_waits, const std::function<bool(PageRange)>& write_from_pool = nullptr);
   // Tries again what a full disk or an error held up.
   void retry();
 

@@ -68,6 +68,35 @@ BOOST_AUTO_TEST_CASE(a_segment_of_one_page_is_single_page_repair) {
   BOOST_CHECK(cluster.stored_page(page) == restored);
 }
 
+BOOST_AUTO_TEST_CASE(a_busy_node_writes_from_its_pool_the_segments_that_are_whole_there) {
+  constexpr std::size_t kRows = 160;
+  Cluster cluster({.rows = kRows, .segment_pages = 4});
+  cluster.contents();
+  for (std::size_t row = 0; row < kRows; ++row) cluster.update(row, row + 1);
+  cluster.tick();
+
+  // The log's writer stalls while a page changes, and the rig throws if that page is written before its log.
+  cluster.held = {Lane::log, Lane::segment_rebuilds};
+  Txn txn = cluster.begin();
+  cluster.committed[key_of(80)] = Bytes(2000, 'x');
+  const Rig::Ticket ticket = cluster.send(txn, {put(key_of(80), Bytes(2000, 'x'))}, Ending::commit);
+  BOOST_REQUIRE(cluster.waits(ticket));
+  cluster.destroy_data_file();
+  cluster.held = {Lane::log};
+  cluster.settle();
+  BOOST_TEST((cluster.engine().is_restoring() && !cluster.pages_written.empty()));
+  cluster.finish_restore();
+  cluster.succeed(ticket);
+
+  std::size_t rebuilt = 0;
+  for (const PageRange range : cluster.segment_rebuilds) rebuilt += range.size();
+  BOOST_TEST(rebuilt < cluster.engine().page_count() / 2);
+  cluster.lose_power();
+  cluster.start();
+  BOOST_CHECK(cluster.contents() == cluster.committed);
+  BOOST_TEST((cluster.check().empty() && cluster.status().pages_repaired == 0));
+}
+
 BOOST_AUTO_TEST_SUITE_END()
 
 BOOST_FIXTURE_TEST_SUITE(restore_algorithm, Cluster)
