@@ -16,7 +16,7 @@ using namespace std::chrono_literals;
 using tuple::pack;
 using Withholds = Snare::Withholds;
 
-std::string keys_of(Scan rows) {
+std::string keys_of(auto&& rows) {
   std::string keys;
   for (const auto& row : rows) keys += row.key + ' ';
   return keys;
@@ -33,17 +33,15 @@ struct SnaredApplication : Application {
 
   std::int64_t balance() const { return decode_int(t.get("balance").value()); }
 
-  std::future<std::int64_t> pay(Withholds what, const TransactionOptions& options = {}) {
+  std::future<void> pay(Withholds what, const TransactionOptions& options = {}) {
     const std::int64_t before = balance();
     snare.set("payment", what);
     attempts = 0;
     const auto payment = [this](Transaction& tx) {
       ++attempts;
-      const std::int64_t sum = tx.table("t").add("balance", 1);
-      tx.commit(Batch().put("t", "last", "payment"));
-      return sum;
+      tx.commit(Batch().add("t", "balance", 1).put("t", "last", "payment"));
     };
-    auto outcome = std::async(std::launch::async, [=, this] { return snared.transact(payment, options); });
+    auto outcome = std::async(std::launch::async, [=, this] { snared.transact(payment, options); });
     wait_until("the payment is caught",
                [&] { return snare.has_caught() && (what == Withholds::request || balance() > before); });
     return outcome;
@@ -162,7 +160,7 @@ BOOST_AUTO_TEST_CASE(scans_page_by_themselves_and_can_skip_locked_rows) {
   Scan cut_off = first.table("t").scan({.prefix = pack("big")});
   BOOST_TEST(cut_off.next().has_value());
   first.commit();
-  BOOST_CHECK_THROW(keys_of(std::move(cut_off)), InvalidArgument);
+  BOOST_CHECK_THROW(keys_of(cut_off), InvalidArgument);
 }
 
 BOOST_AUTO_TEST_CASE(threads_share_a_database_and_deadlock_victims_run_again) {
@@ -197,11 +195,13 @@ BOOST_FIXTURE_TEST_CASE(a_lost_answer_is_settled_and_an_unknown_commit_is_never_
   kill(cli::Role::node);
   snare.cut();
   up();
-  BOOST_TEST((committed.get() == 1 && attempts == 1));
+  committed.get();
+  BOOST_TEST((balance() == 1 && attempts == 1));
 
   auto never_arrived = pay(Withholds::request);
   snare.cut();
-  BOOST_TEST((never_arrived.get() == 2 && attempts == 2));
+  never_arrived.get();
+  BOOST_TEST((balance() == 2 && attempts == 2));
 
   for (const Withholds what : {Withholds::answer, Withholds::request}) {
     auto unknown = pay(what, {.timeout = 2s});
@@ -240,8 +240,8 @@ BOOST_FIXTURE_TEST_CASE(connect_reads_the_settings_and_keys_and_says_what_is_wro
   BOOST_CHECK_THROW(as_reader(folder()).put("k", ""), Denied);
 
   // As Notepad saves it, and with a setting of some later release.
-  const std::string file = scratch("mine.toml");
   const auto save = [&](std::string_view rest) {
+    std::string file = scratch("mine.toml");
     std::ofstream(file) << "\xEF\xBB\xBF[node]\r\naddress = '" << settings().node.address << "'\r\n" << rest;
     return file;
   };

@@ -8,7 +8,9 @@
 #include "cluster/client/client.hpp"
 #include "regrow/database.hpp"
 
-namespace regrow::v1::internal {
+namespace regrow {
+inline namespace v1 {
+namespace internal {
 
 using Fault = Status::error_type;
 
@@ -36,4 +38,6 @@ class Scope : public client::Operations {
   virtual ~Scope() = default;
 };
 
-}  // namespace regrow::v1::internal
+}  // namespace internal
+}  // namespace v1
+}  // namespace regrow
