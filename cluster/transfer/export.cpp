@@ -129,6 +129,8 @@ cli::Outcome export_table(const cli::Cluster& cluster, const ExportArguments& ar
   cli::Outcome outcome = cli::read_past(
       cluster, arguments.source, "export", arguments.table, [&](const cli::Cluster& clone) -> cli::Outcome {
         const std::atomic<bool>& interrupted = cli::catch_interrupts();
+        // A write that the reader's leaving cuts short raises this too, and must not pass for Ctrl-C.
+        std::signal(SIGPIPE, SIG_IGN);
         Export job(arguments, interrupted);
         const Status done = job.run(clone);
         is_pipe_closed = job.is_pipe_closed();

@@ -34,7 +34,7 @@ Result<posix::Descriptor> open_input(const std::string& file) {
 
 Result<Reading> read_file(const ImportArguments& arguments, Sorter& sorter, cli::ProgressBar& progress) {
   // What is wrong with the file is not the cluster's refusal.
-  const auto as_usage = [](Error error) {
+  const auto as_usage = [](const Error& error) {
     return error.code == Errc::not_found ? error : Error{Errc::invalid_argument, error.message};
   };
   REGROW_LET(file, open_input(arguments.file).map_error(as_usage));

@@ -46,15 +46,14 @@ bool import_file(ByteView input, const ReadOptions& options) {
 }  // namespace
 
 Targets import_targets() {
+  const Bytes lines = R"({"id":1.5e3,"a":[true,{"b":"\ud83d\ude00\n"}]}
+{"regrow_key":"\\x00","regrow_value":""})";
   const std::vector<Bytes> seeds{"Title;;\r\n\r\nid;name;note\r\n1;Zo\xeb;\"a\r\n\"\"b\"\"\"\r\n2;=1;\r\n",
                                  "\xef\xbb\xbfsep=|\nID| x\né| 2\n",
                                  Bytes("\xff\xfei\0d\0\t\0x\0\n\0\x31\0\t\0\xe9\0", 18),
-                                 "regrow_key,id,regrow_value\n\"(1, \"\"a\"\")\",,\\xff\n\\e,1,\n",
-                                 R"({"id":1.5e3,"a":[true,{"b":"\ud83d\ude00\n"}]})"
-                                 "\n"
-                                 R"({"regrow_key":"\\x00","regrow_value":""})"};
+                                 "regrow_key,id,regrow_value\n\"(1, \"\"a\"\")\",,\\xff\n\\e,1,\n", lines};
   return {{"import", seeds, [](ByteView input) {
-             const bool has_key = import_file(input, {.key = "id", .ragged = true});
+             const bool has_key = import_file(input, {.key = "id", .ragged = !input.starts_with('{')});
              return import_file(input, {}) && has_key;
            }}};
 }

@@ -244,8 +244,8 @@ BOOST_AUTO_TEST_CASE(rows_and_characters_may_straddle_the_reads) {
       const std::string start =
           "id,v\r\n" + rows.substr(0, rows.rfind("\"\r\n", kMiB / unit - 8 * kKiB) + 3) + "pad,";
       const std::size_t padding = (kMiB - encoded(start, encoding).size()) / unit - shift;
-      const ReadFile file =
-          must(read_file(encoded(start + std::string(padding, 'p') + "\r\n" + tail, encoding)));
+      const ReadFile file = must(
+          read_file(encoded(fmt::format("{}{}\r\n{}", start, std::string(padding, 'p'), tail), encoding)));
       BOOST_TEST(file.rows.at("z") == R"({"id":"z","v":"é😀\"\r\n"})");
       BOOST_TEST(file.rows.at("y") == R"({"id":"y","v":"é😀é😀é😀"})");
       BOOST_TEST(file.lines.back() == 2 * file.lines.size() - 1);

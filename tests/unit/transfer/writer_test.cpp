@@ -159,7 +159,7 @@ BOOST_AUTO_TEST_CASE(json_is_judged_as_a_library_judges_it) {
   int accepted = 0;
   for (int round = 0; round < 20000; ++round) {
     const std::string quote = round % 3 == 0 ? "\"" : "";
-    const std::string text = "{\"k\":" + quote + random_text(random, kJsonPieces, 5) + quote + "}";
+    const std::string text = fmt::format(R"({{"k":{0}{1}{0}}})", quote, random_text(random, kJsonPieces, 5));
     const nlohmann::json expected = nlohmann::json::parse(text, nullptr, false);
     BOOST_REQUIRE_MESSAGE(object.parse(text).has_value() == !expected.is_discarded(), text);
     if (expected.is_discarded()) continue;
