@@ -5,6 +5,7 @@
 
 #include "cluster/client/client.hpp"
 #include "common/receipt.hpp"
+#include "common/wire.hpp"
 #include "tests/support/results.hpp"
 #include "tests/unit/client/fake_node.hpp"
 
@@ -269,14 +270,29 @@ BOOST_FIXTURE_TEST_CASE(a_void_ticket_is_replaced_and_the_nodes_own_doubt_gets_a
   BOOST_REQUIRE(fails_with(await(refused), Errc::transaction_lost));
   BOOST_TEST(!receipt_in(await(refused).error()));
 
-  node.ticket = "another";
+  node.ticket = "ticket 2";
   const Answer doubted = submit_write({.timeout = kNoTimeout});
   const FakeNode::Request commit = receive();
-  BOOST_TEST(commit.ticket == "another");
+  BOOST_TEST(commit.ticket == "ticket 2");
   node.refuse(commit, wire::ErrorCode::COMMIT_UNKNOWN, false);
   BOOST_REQUIRE(!await(doubted).has_value());
   BOOST_TEST(receipt_in(with_context(await(doubted).error(), "paying").value()).value() ==
              receipt_of(commit));
+}
+
+BOOST_FIXTURE_TEST_CASE(no_write_goes_to_another_database_that_takes_the_address, Listening) {
+  const Answer first = submit_write();
+  node.refuse(receive(), wire::ErrorCode::TRANSACTION_LOST, false);
+  await(first);
+
+  const Answer second = submit_write();
+  const FakeNode::Request heartbeat = receive(wire::Request::HEARTBEAT);
+  node.send(heartbeat, encode_message<wire::Reply>([&](wire::Reply::Builder reply) {
+              reply.setId(heartbeat.id);
+              reply.setDone();
+              reply.setTicket(as_data("stranger's ticket"));
+            }));
+  BOOST_TEST(fails_with(await(second), Errc::wrong_identity));
 }
 
 BOOST_FIXTURE_TEST_CASE(an_idle_transaction_is_kept_alive_and_rolled_back_at_the_end, Listening) {

@@ -31,7 +31,8 @@ enum class Durability : std::uint8_t {
 struct Options {
   // The caller's secret key, from `regrow keygen`. The default is the setting client.key_file.
   std::string key_file{};
-  // How long a request may take, and how long transact goes on trying. milliseconds::max() is for ever.
+  // How long a request may take, and how long transact goes on trying. With milliseconds::max(),
+  // only connect_timeout ends a wait, when the node is away.
   std::chrono::milliseconds timeout = std::chrono::seconds(30);
   // How much of that a request may wait for a connection.
   std::chrono::milliseconds connect_timeout = std::chrono::seconds(10);
