@@ -11,6 +11,7 @@ namespace regrow::transfer {
 namespace {
 
 constexpr std::size_t kSampleRows = 50;
+constexpr std::string_view kDigits = "0123456789";
 // More lines than this that are as full as the header are data, and no title.
 constexpr std::ptrdiff_t kMostFullTitles = 3;
 
@@ -22,6 +23,9 @@ struct Sample {
   std::size_t filled = 0;
   std::size_t spaced = 0;  // Cells after the first that begin with a space.
   bool has_key = false;
+  bool has_only_names = true;
+  bool has_remark = false;  // A cell such as "Exported:" or " March 2025".
+  bool begins_with_number = false;
   bool has_stray_quote = false;
   bool has_other_space = false;
   bool follows_blank = false;
@@ -48,6 +52,11 @@ Samples take_samples(const TextInput& input, const Dialect& dialect, const std::
       ++sample.filled;
       sample.spaced += i > 0 && cell.starts_with(' ') ? 1 : 0;
       sample.has_key |= !key.empty() && folded(cell) == folded_key;
+      const std::string_view text = cell.substr(std::min(cell.find_first_not_of(' '), cell.size() - 1));
+      sample.has_only_names &= can_begin_header(text);
+      sample.has_remark |=
+          text.ends_with(':') || (i > 0 && text != cell && text.find_first_of(kDigits) != text.npos);
+      sample.begins_with_number |= i == 0 && text.find_first_not_of(kDigits) == text.npos;
       sample.has_stray_quote |= cell.find('"') != cell.npos;
       sample.has_other_space |= cell.ends_with(' ') || (i == 0 && cell.starts_with(' '));
     }
@@ -113,6 +122,22 @@ struct Candidate {
     const bool is_title = !rows().empty() && rows()[0].follows_blank && rows()[0].cells < header().cells;
     return std::tuple(!header().has_key, !splits_header, !splits_header && !splits_rows, is_title,
                       header().offset, splits_header && header().has_stray_quote, splits_header && !all_fit);
+  }
+
+  // As when --key names a cell of the data.
+  bool has_likelier_header_above() const {
+    const auto is_likelier = [&](const Sample& row) {
+      return row.has_only_names && row.filled >= header().filled && !header().has_only_names;
+    };
+    return std::any_of(samples.begin(), samples.begin() + static_cast<std::ptrdiff_t>(index), is_likelier);
+  }
+
+  // As when a title is as wide as the table.
+  bool has_likelier_header_below() const {
+    if (rows().size() < 2 || !rows()[0].has_only_names || rows()[0].filled < header().filled) return false;
+    const auto is_numbered = [](const Sample& row) { return row.begins_with_number; };
+    return header().has_remark &&
+           (rows()[0].has_key || std::all_of(rows().begin() + 1, rows().end(), is_numbered));
   }
 
   // As in "id, name", if most cells agree.
@@ -194,12 +219,16 @@ Result<Dialect> find_layout(TextInput& input, const ReadOptions& options, std::v
     return bad_line(input.line(), "the delimiter may be {} or {}; choose with --delimiter",
                     delimiter_name(best.dialect.delimiter), delimiter_name(candidates[1].dialect.delimiter));
   }
+  if (!options.header_line && best.has_likelier_header_below())
+    return bad_line(input.line(),
+                    "it may be the header or a title; say where the header is with --header-line");
   if (best.index > 0) {
     const auto is_full = [&](const Sample& row) { return row.filled >= header.filled; };
-    if (std::count_if(best.samples.begin(), best.samples.begin() + best.index, is_full) > kMostFullTitles) {
-      return bad_line(
-          input.line(),
-          "it names the key, but the lines above look like rows; say where the header is with --header-line");
+    if (std::count_if(best.samples.begin(), best.samples.begin() + best.index, is_full) > kMostFullTitles ||
+        best.has_likelier_header_above()) {
+      return bad_line(input.line(),
+                      "it names the key, but looks like a row, or the lines above do; give --key a column's "
+                      "name, or say where the header is with --header-line");
     }
     notes.push_back(
         fmt::format("the header is on line {}, and the text from line {} up to it is skipped; --header-line "

@@ -103,6 +103,11 @@ BOOST_AUTO_TEST_CASE(the_key_shows_where_the_header_is) {
   expect_refusal("People,March\n" + kPeople, {"line 2:", "--header-line"});
   expect_refusal("People,March\n" + people_with("\t"), {"line 2:", "--header-line"});
   expect_refusal("field,type\na,1\nb,2\nc,3\nid,4\ne,5\n", {"line 5:", "--header-line"}, {.key = "id"});
+  expect_refusal("id,name\n1,Ann\n2,Bob\n", {"line 2:", "--header-line"}, {.key = "1"});
+  expect_refusal("id,name\n1,Ann\n2,Bob\n", {"line 3:", "--header-line"}, {.key = "Bob"});
+  for (const char* title : {"Report, March 2025\n", "Exported:,2025-01-01\n"})
+    expect_refusal(title + "id,name\n1,a\n2,b\n"s, {"line 1:", "title", "--header-line"});
+  expect_refusal("Sorted by:,Name\nid,Name\n1,Ann\n", {"line 1:", "title"}, {.key = "name"});
   expect_rows("\"Unclosed, title\n" + kPeople, kPeopleRows, {.header_line = 2});
   expect_refusal(kPeople, {"line 9:", "ends before"}, {.header_line = 9});
   expect_refusal("\n" + kPeople, {"line 1:", "blank"}, {.header_line = 1});
