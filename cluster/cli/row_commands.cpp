@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <array>
+#include <nlohmann/json.hpp>
 
 #include "cluster/cli/console.hpp"
 #include "cluster/cli/escape.hpp"
@@ -13,7 +14,13 @@ namespace regrow::cli {
 namespace {
 
 Result<Bytes> read_value(const std::string& argument) {
-  if (argument != "-") return unescape(argument);
+  if (argument != "-") {
+    REGROW_LET(value, unescape(argument));
+    // No error, since `scan` prints such a value in just this way.
+    if (value != argument && nlohmann::json::accept(argument) && !nlohmann::json::accept(value))
+      note(R"(warning: with its escapes undone, the value is no JSON; to keep it so, double each backslash)");
+    return value;
+  }
   Bytes value;
   std::array<char, 64 * kKiB> chunk{};
   while (const std::size_t count = std::fread(chunk.data(), 1, chunk.size(), stdin)) {

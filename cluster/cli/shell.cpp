@@ -99,7 +99,7 @@ class Shell {
     REGROW_LET(words, split_words(line));
     if (words.empty()) return Exit::done;
     REGROW_LET(statement, grammar_.parse(words));
-    const Outcome outcome = carry_out(statement, words);
+    Outcome outcome = carry_out(statement, words);
     const Status flushed = flush_output();
     if (!outcome) return Failure(session_.cluster().with_advice(outcome.error()));
     REGROW_TRY(flushed);
