@@ -7,7 +7,7 @@ namespace regrow::backupd {
 namespace {
 
 // Room for a reply's fixed fields, and for each block's pointer and padding.
-constexpr std::size_t kReplyOverheadBytes = 128;
+constexpr std::size_t kReplyOverheadBytes = 256;
 constexpr std::size_t kBlockOverheadBytes = 16;
 
 StorePages read_store(wire::StorePages::Reader in, const std::shared_ptr<const Bytes>& owner) {
@@ -177,17 +177,23 @@ Bytes encode_reply(std::uint64_t id, const Result<Images>& images) {
   std::size_t bytes = kReplyOverheadBytes;
   for (const ByteView block : blocks) bytes += block.size() + kBlockOverheadBytes;
 
-  const auto fill = [&](wire::BackupReply::Builder reply) {
-    reply.setId(id);
-    auto out = reply.initImages();
-    out.setBackupId(images->backup.value);
-    out.setMinLsn(images->min_lsn.value);
-    out.setPageCount(images->page_count);
-    out.setOwner(images->owner.value);
-    auto list = out.initBlocks(blocks.size());
-    for (unsigned i = 0; i < list.size(); ++i) list.set(i, as_data(blocks[i]));
-  };
-  return encode_message<wire::BackupReply>(fill, bytes);
+  // Built in place, behind the table of its one segment, since each copy of these bytes slows a restore.
+  constexpr std::size_t kWord = sizeof(capnp::word);
+  Bytes body(kWord + bytes, '\0');
+  capnp::FlatMessageBuilder message({reinterpret_cast<capnp::word*>(body.data() + kWord), bytes / kWord});
+  auto reply = message.initRoot<wire::BackupReply>();
+  reply.setId(id);
+  auto out = reply.initImages();
+  out.setBackupId(images->backup.value);
+  out.setMinLsn(images->min_lsn.value);
+  out.setPageCount(images->page_count);
+  out.setOwner(images->owner.value);
+  auto list = out.initBlocks(blocks.size());
+  for (unsigned i = 0; i < list.size(); ++i) list.set(i, as_data(blocks[i]));
+  const std::size_t words = message.getSegmentsForOutput()[0].size();
+  store(body.data() + sizeof(std::uint32_t), static_cast<std::uint32_t>(words));
+  body.resize(kWord + words * kWord);
+  return body;
 }
 
 }  // namespace regrow::backupd

@@ -19,9 +19,20 @@
 // Restore's buffers of 8 MiB come and go all the time, so only much larger ones go back at once.
 const char* malloc_conf =
     "narenas:4,background_thread:true,max_background_threads:1,oversize_threshold:33554432";
+// NOLINTNEXTLINE(readability-redundant-declaration): it makes the symbol optional.
+extern "C" [[gnu::weak]] decltype(mallctl) mallctl;
 
 namespace regrow {
 namespace {
+
+// jemalloc 5.3.0 makes its first arena before it takes up that option. Tests and sanitizers run without it.
+void keep_large_buffers() {
+  if (mallctl == nullptr) return;
+  std::size_t threshold = 0;
+  std::size_t size = sizeof threshold;
+  if (mallctl("opt.oversize_threshold", &threshold, &size, nullptr, 0) == 0 && threshold > 0)
+    mallctl("arena.0.oversize_threshold", nullptr, nullptr, &threshold, size);
+}
 
 void raise_open_file_limit() {
   rlimit limit{};
@@ -133,6 +144,7 @@ int run_daemon(int argc, char** argv, const DaemonProgram& program) {
   };
 
   raise_open_file_limit();
+  keep_large_buffers();
   // The calls that would raise these return an error instead.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
