@@ -32,7 +32,8 @@ std::string summary(const Result<NodeStatus>& status) {
 }  // namespace
 
 Subject::~Subject() {
-  if (workload_) workload_->stop();
+  // A commit that the kill caught would wait to be settled until its deadline.
+  if (workload_) workload_->stop_within(std::chrono::seconds(2));
   static_cast<void>(cli::stop_cluster(paths_, SIGKILL));
 }
 

@@ -28,6 +28,11 @@ bool Workload::has_ended() const {
   return !result_.valid() || result_.wait_for(std::chrono::seconds(0)) == std::future_status::ready;
 }
 
+void Workload::stop_within(std::chrono::seconds limit) {
+  stop();
+  if (result_.valid()) result_.wait_for(limit);
+}
+
 Result<tpcc::RunResult> Workload::finish() {
   stop();
   return result_.get();

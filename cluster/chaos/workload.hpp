@@ -25,6 +25,8 @@ class Workload {
 
   // No further transaction begins.
   void stop() { stop_ = true; }
+  // Also waits, up to the limit, for the transactions that are under way.
+  void stop_within(std::chrono::seconds limit);
   // Waits for those that are open. Call it once.
   Result<tpcc::RunResult> finish();
 

@@ -115,6 +115,7 @@ class ModelNode::Server {
   Status answer(wire::Request::Reader request, wire::Reply::Builder reply) {
     if (request.isBatch()) return run(request.getBatch(), reply);
     reply.setDone();
+    if (request.isHeartbeat()) reply.setTicket(as_data("ticket"));
     if (request.isCreateTable()) tables.by_name[request.getCreateTable()];
     if (request.isCreateBackup()) reply.setBackupId(++backups_);
     if (request.isListTables()) {

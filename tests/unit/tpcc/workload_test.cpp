@@ -1,5 +1,6 @@
 #include <boost/test/unit_test.hpp>
 
+#include "cluster/client/receipt.hpp"
 #include "cluster/tpcc/setup.hpp"
 #include "tests/support/results.hpp"
 #include "tests/unit/tpcc/model_node.hpp"
@@ -94,8 +95,9 @@ BOOST_AUTO_TEST_CASE(unknown_commits_are_counted_and_stay_out_of_the_ledger) {
   node.fail_every(10, Errc::commit_unknown);
   const RunResult result = run_until(100, 30);
   const std::uint64_t committed = orders_and_payments(result, &TransactionCounts::committed);
-  BOOST_TEST(result.total.unknown > 0U);
-  BOOST_TEST(result.first_errors.size() == 1U);
+  BOOST_TEST((result.total.unknown > 0U && !result.first_errors.empty()));
+  for (const std::string& message : result.first_errors)
+    BOOST_TEST(client::receipt_in({Errc::commit_unknown, message}).has_value(), message);
   BOOST_TEST(writes_since_load() == committed + orders_and_payments(result, &TransactionCounts::unknown));
   const CheckResult check = checked();
   BOOST_TEST(violated(check) == "");
