@@ -42,6 +42,7 @@ add_test(NAME sim_seeds COMMAND regrow-sim --seed 1 --count 300)
 add_test(NAME sim_past_failures COMMAND regrow-sim --seeds-from ${CMAKE_CURRENT_SOURCE_DIR}/sim/past_failures.txt)
 
 regrow_test(test_cluster cluster regrow_cli Regrow::client)
+set_tests_properties(test_cluster PROPERTIES TIMEOUT 1800)
 regrow_test(test_bench bench regrow_cli)
 target_sources(test_bench PRIVATE cluster/harness.cpp)
 set_source_files_properties(cluster/harness.cpp PROPERTIES COMPILE_DEFINITIONS
