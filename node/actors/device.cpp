@@ -7,11 +7,11 @@ namespace {
 
 // Each kind of work has its own workers, so a miss never waits behind a write or a sync.
 constexpr std::size_t kFirstReader = 0;
-constexpr std::size_t kFirstWriter = 4;
-constexpr std::size_t kRestoreWriter = 6;
-constexpr std::size_t kSyncer = 7;
-constexpr std::size_t kProber = 8;
-constexpr std::size_t kWorkers = 9;
+constexpr std::size_t kFirstWriter = 8;
+constexpr std::size_t kRestoreWriter = 14;
+constexpr std::size_t kSyncer = 16;
+constexpr std::size_t kProber = 17;
+constexpr std::size_t kWorkers = 18;
 
 // A sync may have much to write, and no transaction waits for it.
 constexpr std::chrono::seconds kSyncAnswerLimit{60};
