@@ -372,9 +372,14 @@ BOOST_AUTO_TEST_CASE(a_client_that_does_not_read_holds_up_nobody_and_loses_its_l
   slow.send<wire::Request>([](auto out) { out.setHeartbeat(); });
   BOOST_TEST(must(other.get("t", "large")).value().size() == kMaxValueBytes);
   BOOST_TEST(must(other.list_transactions()).at(0).id == holder);
+  // At a client's pace. Linux times a shut window from its first probe, which each packet puts off by 200 ms.
+  auto beat_due = std::chrono::steady_clock::now();
   wait_until("it is cut off", [&] {
     const auto open = must(other.list_transactions());
-    if (!open.empty()) slow.send<wire::Request>([](auto out) { out.setHeartbeat(); });
+    if (const auto now = std::chrono::steady_clock::now(); !open.empty() && now >= beat_due) {
+      slow.send<wire::Request>([](auto out) { out.setHeartbeat(); });
+      beat_due = now + std::chrono::seconds(1);
+    }
     return open.empty() || open.front().id != holder;
   });
   BOOST_TEST(must_run({"get", "t", "k"}) == "v\n");
