@@ -121,7 +121,7 @@ struct WritePages {
   };
   PageBuffer buffer;
   std::vector<Extent> extents;
-  std::optional<PageRange> restoring;  // The rebuild that the pages come from. None for the cleaner.
+  std::optional<PageRange> restoring;  // The claim of the background pass that it is for, if any.
 
   // Pages are added in ascending order.
   void add(PageId page, std::size_t in_buffer) {

@@ -12,9 +12,9 @@ Status check_against_index(const RecoveryIndex& index, PageId page, Lsn found, L
 
 // Fills a replacement device, and knows whether there is a device to write to.
 //
-// Every range is rebuilt to one target: the log's durable end when the restore began. A page that changed
-// since is either dirty in the pool, or has been written to the new device and is no longer missing. So
-// writing only missing pages never replaces a newer one.
+// A range that is not copied from the pool is rebuilt to one target: the log's durable end when the restore
+// began. A page that changed since is either dirty in the pool, or has been written to the new device and is
+// no longer missing. So writing only missing pages never replaces a newer one.
 class RestoreManager {
  public:
   RestoreManager(const Tuning& tuning, RecoveryIndex& index, Work& work)

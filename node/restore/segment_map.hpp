@@ -36,7 +36,7 @@ class SegmentMap {
   // Whether this is the first time that a transaction has asked for the segment.
   bool note_demand(SegmentId segment);
 
-  // A claimed range is being rebuilt. No page is claimed twice at once.
+  // A claimed range is being restored. No page is claimed twice at once.
   struct Claim {
     PageRange pages;
     bool writing = false;
@@ -47,7 +47,7 @@ class SegmentMap {
   // ahead of a restored segment.
   std::optional<PageRange> claim(PageRange within, std::uint32_t most);
   void release(PageRange pages);
-  // Restore is writing an older version of the page, and no other write may race with that.
+  // Restore is writing the page, perhaps an older version, and no other write may race with that.
   bool is_being_written(PageId page) const;
 
  private:
