@@ -1,0 +1,109 @@
+#include "common/s3/client.hpp"
+
+#include <array>
+#include <random>
+#include <thread>
+
+namespace regrow::s3 {
+namespace {
+
+constexpr std::size_t kMaxIdleConnections = 40;
+constexpr std::array kKindNames{"get", "put", "list", "delete"};
+
+Clock::duration jittered(Clock::duration pause) {
+  thread_local std::minstd_rand random{std::random_device{}()};
+  return Clock::duration(std::uniform_int_distribution(pause.count() / 2, pause.count())(random));
+}
+
+// Long work that ends in an error has not used up all patience merely by being long.
+Clock::duration time_lost(const Request& request, const Answer& answer, const Patience& patience) {
+  const bool was_at_work = request.is_long_work && answer.longest_silence < patience.long_silence;
+  return was_at_work ? std::min(answer.longest_silence, patience.total / 2) : answer.longest_silence;
+}
+
+}  // namespace
+
+Client::Client(Endpoint endpoint, Variables variables, Credentials credentials, Patience patience)
+    : endpoint_(std::move(endpoint)),
+      patience_(patience),
+      credentials_(std::move(variables), std::move(credentials)) {
+  for (const char* kind : kKindNames) counts_.requests[kind] = 0;
+}
+
+Client::Reply Client::send(const Request& request, const Check& check, Clock::duration total) {
+  Clock::duration wasted{};
+  Clock::duration pause = patience_.first_pause;
+  bool was_broken = false;
+  for (unsigned tries = 1;; ++tries) {
+    const Credentials credentials = credentials_.current();
+    Reply reply{exchange(request, credentials, tries > 1, was_broken)};
+    was_broken = reply.answer.broken.has_value();
+    reply.was_repeated = tries > 1 || reply.answer.sends > 1;
+    reply.problem = find_problem(request, reply.answer, credentials, endpoint_.region);
+    if (check) check(reply);
+
+    Problem* problem = reply.problem ? &*reply.problem : nullptr;
+    if (problem != nullptr &&
+        (problem->may_pass || (problem->blames_credentials && credentials_.replace(credentials)))) {
+      if (reply.is_progress) {
+        wasted = {};
+        pause = patience_.first_pause;
+      } else {
+        wasted += time_lost(request, reply.answer, patience_);
+      }
+      if (wasted < total) {
+        const Clock::duration wait = std::min(jittered(pause), total - wasted);
+        std::this_thread::sleep_for(wait);
+        wasted += wait;
+        pause = std::min(2 * pause, patience_.longest_pause);
+        continue;
+      }
+    } else {
+      const std::lock_guard lock(mutex_);
+      last_answered_ = Clock::now();
+    }
+    if (problem != nullptr) {
+      const std::string effort = tries > 1 ? fmt::format(", after {} tries", tries) : "";
+      problem->error.message = fmt::format("{}{}: {}", endpoint_.origin, effort, problem->error.message);
+    }
+    return reply;
+  }
+}
+
+Answer Client::exchange(const Request& request, const Credentials& credentials, bool is_retry,
+                        bool wants_new_connection) {
+  std::unique_ptr<Connection> connection;
+  // What broke one connection may have left all the idle ones dead, and each would cost a silence.
+  if (const std::lock_guard lock(mutex_); !wants_new_connection && !idle_.empty()) {
+    connection = std::move(idle_.back());
+    idle_.pop_back();
+  }
+  if (!connection) connection = std::make_unique<Connection>(endpoint_, patience_);
+  Answer answer = connection->exchange(request, credentials);
+
+  const std::lock_guard lock(mutex_);
+  const unsigned sends = std::max(answer.sends, 1U);
+  counts_.requests[kKindNames[static_cast<std::size_t>(request.kind)]] += sends;
+  counts_.retries += is_retry ? sends : sends - 1;
+  counts_.sent_bytes += answer.sent_bytes;
+  counts_.received_bytes += answer.body.size();
+  if (!answer.broken && idle_.size() < kMaxIdleConnections) idle_.push_back(std::move(connection));
+  return answer;
+}
+
+Clock::time_point Client::last_answered() const {
+  const std::lock_guard lock(mutex_);
+  return last_answered_;
+}
+
+void Client::count_failure() {
+  const std::lock_guard lock(mutex_);
+  ++counts_.failures;
+}
+
+Bucket::Counts Client::counts() const {
+  const std::lock_guard lock(mutex_);
+  return counts_;
+}
+
+}  // namespace regrow::s3

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <string>
+
+#include "common/error.hpp"
+#include "common/s3/variables.hpp"
+#include "common/settings.hpp"
+
+namespace regrow::s3 {
+
+// Where the requests for one bucket go.
+struct Endpoint {
+  std::string origin;  // SCHEME://HOST[:PORT], which is fit for messages.
+  std::string path;    // Of the bucket, without a slash at its end. It may be empty.
+  std::string region;
+  std::string ca_bundle;  // Empty for the system's.
+  bool is_loopback = false;
+};
+
+// A variable wins over the profile.
+Result<Endpoint> find_endpoint(const Variables& variables, const std::string& bucket, Addressing addressing);
+
+}  // namespace regrow::s3

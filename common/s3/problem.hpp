@@ -1,0 +1,28 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "common/error.hpp"
+#include "common/s3/credentials.hpp"
+#include "common/s3/request.hpp"
+
+namespace regrow::s3 {
+
+// Why a try failed. Its message is about "it", the server, and has no secret.
+struct Problem {
+  Error error;
+  bool may_pass = false;
+  std::string code;  // S3's, if it gave one. Not for messages.
+  bool blames_credentials = false;
+};
+
+// What the connection, the status or an <Error> in a successful answer says is wrong. The body of an object
+// is never taken for an error.
+std::optional<Problem> find_problem(const Request& request, const Answer& answer,
+                                    const Credentials& credentials, const std::string& region);
+
+// For a successful status with something else than S3 sends.
+Problem strange_answer(std::string_view what);
+
+}  // namespace regrow::s3

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <string>
+
+#include "common/error.hpp"
+#include "common/s3/variables.hpp"
+
+namespace regrow::s3 {
+
+// Where the variables say that the profile is kept.
+struct ProfilePlace {
+  explicit ProfilePlace(const Variables& variables);
+
+  // Differs after either file has changed.
+  std::string stamp() const;
+
+  std::string name;
+  bool is_named = false;  // By AWS_PROFILE, so it must exist.
+  std::string credentials_file;
+  std::string config_file;
+};
+
+// One profile's section in each of the two files. A missing file has none.
+struct Profile {
+  Variables credentials;
+  Variables config;
+  std::string s3_endpoint_url;  // From the [services] section that it names.
+};
+
+// Errors never quote a line of the files.
+Result<Profile> load_profile(const ProfilePlace& place);
+
+}  // namespace regrow::s3

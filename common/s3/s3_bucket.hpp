@@ -1,0 +1,14 @@
+#pragma once
+
+#include <memory>
+
+#include "common/io/bucket.hpp"
+#include "common/settings.hpp"
+
+namespace regrow::s3 {
+
+// The bucket at store.url, with the server and the credentials that the AWS_* variables and files give. It
+// sends no request yet.
+Result<std::shared_ptr<Bucket>> open_bucket(const Settings::Store& settings);
+
+}  // namespace regrow::s3

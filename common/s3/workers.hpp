@@ -1,0 +1,33 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "common/error.hpp"
+
+namespace regrow::s3 {
+
+// Threads for requests that run beside each other. Each starts when first needed, with the signal mask of the
+// thread that needed it. Safe from any thread, also from a task.
+class Workers {
+ public:
+  static constexpr std::size_t kMaxThreads = 32;
+
+  Workers();
+  Workers(const Workers&) = delete;
+  Workers& operator=(const Workers&) = delete;
+  // Waits for all tasks, except one that is calling it.
+  ~Workers();
+
+  void post(std::function<void()> task);
+
+  // Runs step(0) to step(count - 1), at most `width` at once, and begins no more after one has failed. The
+  // caller takes steps too and waits only for those that have begun, so it needs no free thread.
+  Status for_each(std::size_t count, std::size_t width, const std::function<Status(std::size_t)>& step);
+
+ private:
+  struct Queue;
+  std::shared_ptr<Queue> queue_;
+};
+
+}  // namespace regrow::s3
