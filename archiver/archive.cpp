@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "archiver/merge_policy.hpp"
+#include "archiver/tail_piece.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::archiver {
@@ -20,7 +21,7 @@ Archive::Archive(const ArchiveFolder& folder, ArchiveParts parts)
 Archive Archive::empty(const ArchiveFolder& folder, std::uint64_t run_size, const Control& control) {
   return Archive(folder, {control,
                           {},
-                          Tail(folder.disk, folder.tail_path, control.identity.database),
+                          Tail(folder, control.identity.database),
                           UnsortedLog(control.begin, control.state, run_size)});
 }
 
@@ -100,6 +101,7 @@ Result<Handover> Archive::take_over(Epoch epoch, const TakeOver& request, Lsn st
   if (!request.dry_run && !is_repeat) {
     // An append that failed may yet be in its file. A later file keeps it out of the log for good.
     REGROW_TRY(prepare_tail());
+    REGROW_TRY(remove_pieces_after(folder_, identity().database, end()));
     Control next = control_;
     next.identity.epoch = epoch;
     next.claim = request.claim;
@@ -136,13 +138,16 @@ Status Archive::trim(Lsn lsn) {
 
 Status Archive::check_nothing_owed() const {
   if (!control_.awaits_node && end() >= control_.owed_end) return {};
+  const std::string control = control_name(identity().database);
   return fail(
       Errc::gap,
       "the archive of database {} lacks log from LSN {} {}, so a takeover could lose commits; let its node "
-      "send that log, or accept the loss: stop the archiver, delete {}/{}, and start it again",
+      "send that log, or accept the loss: stop the archiver, {}",
       database_name(identity().database), end().value,
-      end() < control_.owed_end ? fmt::format("to {}", control_.owed_end.value) : "on", folder_.path,
-      control_name(identity().database));
+      end() < control_.owed_end ? fmt::format("to {}", control_.owed_end.value) : "on",
+      folder_.bucket ? fmt::format("delete *{} in {}, and take over from the bucket with empty folders",
+                                   control, folder_.bucket->prefix().url())
+                     : fmt::format("delete {}/{}, and start it again", folder_.path, control));
 }
 
 Status Archive::append(Lsn lsn, ByteView records) {
@@ -314,6 +319,7 @@ ArchiveStatus Archive::status() const {
   ArchiveStatus status{
       identity(), {}, unsorted_.range().begin, end(), static_cast<std::uint32_t>(runs_->size())};
   status.origin = origin();
+  status.is_encrypted = folder_.cipher != nullptr;
   Lsn reached = began();
   const auto expect_next = [&](Lsn begin) {
     if (begin > reached) status.warnings.push_back(lost_log_text({reached, begin}));

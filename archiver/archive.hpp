@@ -19,6 +19,14 @@ struct TakeOver {
   bool dry_run = false;
 };
 
+struct BucketStatus {
+  std::string url;
+  Lsn uploaded_end;
+  Epoch uploaded_epoch;
+  Duration lag{};
+  std::uint64_t pending_bytes = 0;
+};
+
 struct ArchiveStatus {
   Identity identity;
   Lsn start;
@@ -30,6 +38,8 @@ struct ArchiveStatus {
   std::vector<std::string> disks;
   Origin origin;
   std::vector<LsnRange> stretches;
+  bool is_encrypted = false;
+  std::optional<BucketStatus> bucket;
 };
 
 // The files that one archive relies on. It may go to another thread.

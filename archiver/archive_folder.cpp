@@ -1,5 +1,7 @@
 #include "archiver/archive_folder.hpp"
 
+#include "archiver/control.hpp"
+#include "archiver/tail_piece.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::archiver {
@@ -19,7 +21,8 @@ Result<std::shared_ptr<Metadata>> open_registry(Ports& ports, const std::string&
 }  // namespace
 
 Result<std::shared_ptr<const ArchiveFolder>> ArchiveFolder::open(Ports& ports, const std::string& path,
-                                                                 ArchiverMode mode) {
+                                                                 ArchiverMode mode,
+                                                                 const Settings::Store& settings) {
   Disk& disk = ports.disk();
   REGROW_TRY(disk.make_folder(path));
   Result<std::unique_ptr<FolderLock>> lock = disk.lock(path);
@@ -28,15 +31,16 @@ Result<std::shared_ptr<const ArchiveFolder>> ArchiveFolder::open(Ports& ports, c
   }
   REGROW_TRY(lock);
 
+  REGROW_LET(store, open_store(ports, path, settings,
+                               {"archive", {kRunSuffix, kControlSuffix}, {kRunSuffix, kPieceSuffix}}));
   const std::string tail_path = path + "/tail";
   REGROW_TRY(disk.make_folder(tail_path));
-  REGROW_LET(store, open_folder_store(disk, path));
   // A process that was killed may have renamed a file without making the name durable.
   REGROW_TRY(disk.sync_folder(path));
   REGROW_TRY(disk.sync_folder(tail_path));
   REGROW_LET(metadata, open_registry(ports, path + "/runs.lmdb"));
-  return std::make_shared<const ArchiveFolder>(
-      ArchiveFolder{std::move(*lock), disk, path, tail_path, store, metadata, mode});
+  return std::make_shared<const ArchiveFolder>(ArchiveFolder{
+      std::move(*lock), disk, path, tail_path, store.files, metadata, mode, store.bucket, store.cipher});
 }
 
 Status set_aside(Disk& disk, const std::string& folder, const std::string& name) {

@@ -3,9 +3,7 @@
 #include <memory>
 #include <string>
 
-#include "common/io/file_store.hpp"
-#include "common/io/ports.hpp"
-#include "common/settings.hpp"
+#include "common/store/store.hpp"
 
 namespace regrow::archiver {
 
@@ -17,6 +15,8 @@ namespace regrow::archiver {
 //   tail/       archiver/tail_format.hpp
 //   *.damaged   here and in tail/: files that start-up gave up on, which an operator may delete
 //
+// With a bucket, that has the first two, and common/store/bucket_store.hpp says what is here instead.
+//
 // Its members are safe from any thread. The ports must outlive it.
 struct ArchiveFolder {
   std::unique_ptr<FolderLock> lock;
@@ -26,9 +26,12 @@ struct ArchiveFolder {
   std::shared_ptr<FileStore> store;
   std::shared_ptr<Metadata> metadata;
   ArchiverMode mode = ArchiverMode::sorted;  // How new log is kept.
+  std::shared_ptr<BucketStore> bucket;       // As in Store.
+  std::shared_ptr<const Cipher> cipher;
 
   static Result<std::shared_ptr<const ArchiveFolder>> open(Ports& ports, const std::string& path,
-                                                           ArchiverMode mode = ArchiverMode::sorted);
+                                                           ArchiverMode mode = ArchiverMode::sorted,
+                                                           const Settings::Store& settings = {});
 };
 
 // Gives a file a name that the archiver ignores. The file may be missing.

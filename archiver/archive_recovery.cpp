@@ -15,7 +15,7 @@ class Recovery {
         run_size_(run_size),
         control_{.identity = {database, Epoch{}}},
         runs_(std::move(files.runs)),
-        tail_(folder.disk, folder.tail_path, database, std::move(files.tail)) {}
+        tail_(folder, database, std::move(files.tail)) {}
 
   Result<std::optional<ArchiveParts>> run(std::optional<std::uint64_t> control_bytes) {
     if (control_bytes) REGROW_TRY(load_control(*control_bytes));
@@ -107,7 +107,8 @@ class Recovery {
     tail_.end_file();
     for (; sorted_end() > control_.begin; runs_.pop_back()) {
       Status resumed = resume_after(runs_.back());
-      if (resumed || !shows_damage(resumed.error())) return resumed;
+      // An object cannot be set aside.
+      if (resumed || !shows_damage(resumed.error()) || folder_.bucket) return resumed;
       log::error("giving up {}, which is missing or damaged", runs_.back().file_name());
       REGROW_TRY(tail_.set_aside_all());
       REGROW_TRY(set_aside(folder_.disk, folder_.path, runs_.back().file_name()));
@@ -138,7 +139,7 @@ class Recovery {
     const std::set<Lsn> suspects = std::exchange(control_.damaged_runs, {});
     for (const RunInfo& run : runs_) {
       if (!suspects.contains(run.lsns.begin)) continue;
-      if (run.file_bytes > kMaxRecheckedRunBytes || !RunReader(*folder_.store, run).verify()) {
+      if (run.file_bytes > kMaxRecheckedRunBytes || !RunReader(folder_.store->uncached(), run).verify()) {
         control_.damaged_runs.insert(run.lsns.begin);
       }
     }

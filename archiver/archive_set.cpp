@@ -1,5 +1,6 @@
 #include "archiver/archive_set.hpp"
 
+#include "archiver/arrival.hpp"
 #include "archiver/limits.hpp"
 #include "archiver/run_registry.hpp"
 #include "archiver/sort.hpp"
@@ -39,6 +40,8 @@ Status Garbage::remove(const ArchiveFolder& folder) {
 }
 
 Result<ArchiveSet> ArchiveSet::recover(std::shared_ptr<const ArchiveFolder> folder, std::uint64_t run_size) {
+  const std::shared_ptr<BucketStore> bucket = folder->bucket;
+  if (bucket && bucket->index().owner().is_arriving) REGROW_TRY(arrive(*folder));
   REGROW_LET(drops, Drops::recover(*folder));
   REGROW_LET(recovered, recover_runs(*folder->store, *folder->metadata));
   REGROW_LET(tails, Tail::find_files(folder->disk, folder->tail_path));
@@ -55,6 +58,7 @@ Result<ArchiveSet> ArchiveSet::recover(std::shared_ptr<const ArchiveFolder> fold
   for (auto& [database, files] : found) REGROW_TRY(set.adopt(database, std::move(files)));
   for (const auto& [name, damage] : set.damaged_files_) log::error("{}", damage);
   set.limit_open_workspaces();
+  if (bucket) REGROW_TRY(bucket->finish_takeover());
   return set;
 }
 
@@ -334,6 +338,12 @@ ArchiveViews ArchiveSet::family_views(DatabaseId database) const {
        next = archives_.find(next->second.origin().parent)) {
     views.emplace(next->first, next->second.view());
   }
+  return views;
+}
+
+ArchiveViews ArchiveSet::views() const {
+  ArchiveViews views;
+  for (const auto& [database, archive] : archives_) views.emplace(database, archive.view());
   return views;
 }
 

@@ -91,6 +91,7 @@ class ArchiveSet {
   // Those of a database and of its ancestors.
   ArchiveViews family_views(DatabaseId database) const;
   ArchiveView view(DatabaseId database) const { return archives_.at(database).view(); }
+  ArchiveViews views() const;
   std::vector<ArchiveStatus> status() const;
   std::vector<Inventory> inventories() const;
 

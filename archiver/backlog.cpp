@@ -54,7 +54,7 @@ Result<LogBlocks> Backlog::read(const Tail& tail, Lsn from, std::size_t most_byt
       REGROW_LET(offset, first_frame_offset(*file));
       place_ = {begin, offset, begin};
     }
-    return read_file(*file, tail.database(), wanted, most_bytes, blocks);
+    return read_file(*file, tail, wanted, most_bytes, blocks);
   });
   if (read) return blocks;
   // To a caller, not_found would mean that the database is unknown.
@@ -63,18 +63,21 @@ Result<LogBlocks> Backlog::read(const Tail& tail, Lsn from, std::size_t most_byt
               read.error().message);
 }
 
-Status Backlog::read_file(File& file, DatabaseId database, LsnRange wanted, std::size_t most_bytes,
+Status Backlog::read_file(File& file, const Tail& tail, LsnRange wanted, std::size_t most_bytes,
                           LogBlocks& out) {
+  const DatabaseId database = tail.database();
+  Bytes scratch;
   const auto wants_more = [&] { return place_->lsn < wanted.end && out.lsns.size() < most_bytes; };
   for (std::size_t window_bytes = most_bytes; out.stored.empty();) {
     const std::uint64_t window_at = place_->offset;
     REGROW_LET(window, read_at(file, window_at, window_bytes));
     while (wants_more()) {
-      const std::optional<TailFrame> frame = decode_tail_frame(
-          ByteView(window).substr(place_->offset - window_at), place_->offset, database, place_->lsn);
+      const std::optional<TailFrame> frame =
+          decode_tail_frame(ByteView(window).substr(place_->offset - window_at), place_->offset, database,
+                            place_->lsn, tail.cipher(), scratch);
       if (!frame) break;
       const LsnRange lsns{place_->lsn, place_->lsn + frame->log_bytes};
-      *place_ = {place_->file, place_->offset + frame->size(), lsns.end};
+      *place_ = {place_->file, place_->offset + frame->stored_bytes, lsns.end};
       if (lsns.end <= wanted.begin) continue;
       out.lsns = {out.stored.empty() ? lsns.begin : out.lsns.begin, lsns.end};
       if (frame->is_compressed()) {

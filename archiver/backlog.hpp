@@ -37,7 +37,7 @@ class Backlog {
     Lsn lsn;
   };
 
-  Status read_file(File& file, DatabaseId database, LsnRange wanted, std::size_t most_bytes, LogBlocks& out);
+  Status read_file(File& file, const Tail& tail, LsnRange wanted, std::size_t most_bytes, LogBlocks& out);
 
   Lsn end_;
   LogState state_;

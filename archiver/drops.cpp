@@ -5,6 +5,7 @@
 #include "archiver/control.hpp"
 #include "archiver/limits.hpp"
 #include "archiver/run_registry.hpp"
+#include "archiver/tail_piece.hpp"
 
 namespace regrow::archiver {
 namespace {
@@ -61,6 +62,7 @@ Status Drops::check(DatabaseId database) const {
 // The control file goes last, since it tells start-up that more may be left.
 Status purge(const ArchiveFolder& folder, DatabaseId database) {
   const std::string prefix = database_name(database) + "-";
+  REGROW_TRY(remove_pieces_after(folder, database, {}));
   REGROW_LET(runs, folder.store->list(kRunSuffix));
   for (const FileStore::Entry& file : runs) {
     if (file.name.starts_with(prefix)) REGROW_TRY(folder.store->remove(file.name));

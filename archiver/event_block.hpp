@@ -74,7 +74,8 @@ struct Point {
 
 // The block's last point at or below `limit`, or else its beginning.
 Result<Point> last_point(ByteView contents, Lsn limit);
-// In LSN order.
+// Both in LSN order. The block's beginning is not among its points.
+Result<std::vector<Lsn>> decode_points(ByteView contents);
 Result<std::vector<Event>> decode_events(ByteView contents);
 // Shows `found` the block's commits up to the search's end, and gives the last point there.
 Result<Lsn> search_commits(ByteView contents, const CommitSearch& search, CommitsFound& found);

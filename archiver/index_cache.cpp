@@ -46,6 +46,18 @@ Result<std::shared_ptr<const RunDirectory>> IndexCache::get_and_expect_indexes(c
   });
 }
 
+void IndexCache::expect(std::span<const RunInfo> runs) {
+  std::vector<const RunInfo*> unknown;
+  for (const RunInfo& run : runs) {
+    if (by_key_.contains({run.database, run.lsns.begin, run.lsns.end, 0})) continue;
+    unknown.push_back(&run);
+    RunReader::read_ends_ahead(store_, {run.file_name(), run.file_bytes});
+  }
+  for (const RunInfo* run : unknown) {
+    if (!get_and_expect_indexes(*run)) return;
+  }
+}
+
 Result<std::shared_ptr<const RunIndex>> IndexCache::get(const RunInfo& run, const Part& part) {
   return get<RunIndex>(run, part.index_at, [&] { return RunReader(store_, run).index(part); });
 }

@@ -22,6 +22,8 @@ class IndexCache {
   Result<std::shared_ptr<const RunDirectory>> get(const RunInfo& run);
   // The misses of a restore soon need every index of a run, and would each wait for one.
   Result<std::shared_ptr<const RunDirectory>> get_and_expect_indexes(const RunInfo& run);
+  // The same for many runs, whose reads then overlap. Errors are left for `get` to find.
+  void expect(std::span<const RunInfo> runs);
   Result<std::shared_ptr<const RunIndex>> get(const RunInfo& run, const Part& part);
   void forget(const RunInfo& run);
   std::size_t memory_bytes() const { return bytes_; }

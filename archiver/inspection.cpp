@@ -12,7 +12,7 @@ Failure vanished(const std::string& path) {
 }  // namespace
 
 Result<std::vector<RunInfo>> inspect(const ArchiveFolder& folder, const std::vector<Inventory>& archives) {
-  const FolderListing files(folder.disk, folder.path);
+  const FolderListing files(folder.disk, folder.path, folder.store.get());
   const FolderListing tails(folder.disk, folder.tail_path);
   if (tails.is_gone()) return vanished(folder.tail_path);
   std::vector<RunInfo> missing;

@@ -68,10 +68,16 @@ inline constexpr std::uint64_t kMaxChapters = 4096;
 inline constexpr std::uint64_t kSortSteps = 64;
 inline constexpr std::uint64_t kUnhurriedSortRate = 24 * kMiB;
 
+// Of log in one piece of the tail in a bucket.
+inline constexpr std::size_t kMaxPieceBytes = 16 * kMiB;
+// A stop waits this long for uploads.
+inline constexpr std::chrono::seconds kStopUploadLimit{6};
+inline constexpr std::chrono::milliseconds kStopUploadInterval{20};
+
 // While urgent lookups come, transactions need the machine more.
 inline constexpr std::uint64_t kMergeSlowdownInRestore = 4;
 inline constexpr std::chrono::seconds kMergeRetryDelay{5};
-inline constexpr std::chrono::seconds kScrubRest{5};  // Between passes.
+inline constexpr std::chrono::seconds kScrubRest{5};  // Between passes over a folder.
 inline constexpr std::chrono::milliseconds kRunRetryDelay{500};
 inline constexpr std::chrono::milliseconds kInspectionInterval{500};
 // Only runs are scrubbed and trimmed, so log that has waited for one to two of these becomes a run, however

@@ -76,6 +76,7 @@ class SliceBuilder {
         chained_(archive_.workspaces.size()) {}
 
   Result<PendingSlice> build() {
+    if (store_.is_remote()) indexes_.expect(runs_in(*archive_.runs, {lookup_.lsns.begin, end_}));
     if (plan_.is_narrow()) REGROW_TRY(find_images());
     covered_ = plan_.needed_lsns().begin;
     for (const RunInfo& run : runs_in(*archive_.runs, {covered_, end_})) {

@@ -1,4 +1,5 @@
 #include "archiver/actors/archiver.hpp"
+#include "common/s3/s3_bucket.hpp"
 
 int main(int argc, char** argv) {
   using regrow::Settings;
@@ -6,5 +7,5 @@ int main(int argc, char** argv) {
   return regrow::run_daemon(
       argc, argv,
       {"regrow-archiver", "Keeps Regrow's log, sorted and indexed by page, for restores.", "archiver",
-       service, regrow::archiver::start});
+       service, regrow::archiver::start, regrow::s3::open_bucket});
 }

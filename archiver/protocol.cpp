@@ -107,6 +107,14 @@ void write_status(wire::ArchiveStatus::Builder out, const ArchiveStatus& status)
     stretches[index].setFromLsn(status.stretches[index].begin.value);
     stretches[index].setToLsn(status.stretches[index].end.value);
   }
+  out.setIsEncrypted(status.is_encrypted);
+  if (!status.bucket) return;
+  auto bucket = out.initBucket();
+  bucket.setUrl(status.bucket->url);
+  bucket.setUploadedLsn(status.bucket->uploaded_end.value);
+  bucket.setUploadedEpoch(status.bucket->uploaded_epoch.value);
+  bucket.setLagMs(std::chrono::duration_cast<std::chrono::milliseconds>(status.bucket->lag).count());
+  bucket.setPendingBytes(status.bucket->pending_bytes);
 }
 
 void write_event(wire::History::Event::Builder out, const Event& event) {

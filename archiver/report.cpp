@@ -22,6 +22,11 @@ Report make_report(const std::vector<ArchiveStatus>& archives, const Totals& tot
     report.add("archiver_runs", "Sorted runs.", archive.runs, labels);
     report.add("archiver_run_bytes", "Disk space of the runs.", archive.run_bytes, labels);
     report.add("archiver_warnings", "Warnings that `regrow status` shows.", archive.warnings.size(), labels);
+    if (!archive.bucket) continue;
+    report.add("archiver_uploaded_lsn", "Where the log in the bucket ends.",
+               archive.bucket->uploaded_end.value, labels);
+    report.add("archiver_upload_lag_seconds", "For how long the bucket has lacked log.",
+               std::chrono::duration<double>(archive.bucket->lag).count(), labels);
   }
   return report;
 }

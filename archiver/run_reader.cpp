@@ -7,6 +7,7 @@ namespace regrow::archiver {
 namespace {
 
 Failure unusable_run(const std::string& name, const Error& error) {
+  if (error.code == Errc::unavailable) return Failure(error);
   // To a caller, not_found would mean that the database is unknown.
   return fail(error.code == Errc::not_found ? Errc::gap : error.code,
               "cannot use the run {}: {}; put back a copy of it, restart the archiver and run `regrow backup "
@@ -32,6 +33,12 @@ Result<RunInfo> RunReader::describe(FileStore& store, const FileStore::Entry& fi
   Result<RunInfo> run = read_description(store, file);
   if (!run) return unusable_run(file.name, run.error());
   return run;
+}
+
+void RunReader::read_ends_ahead(FileStore& store, const FileStore::Entry& file) {
+  const std::uint64_t bytes = std::min<std::uint64_t>(file.size, 4 * kKiB);
+  store.read_ahead(file.name, 0, bytes);
+  store.read_ahead(file.name, file.size - bytes, bytes);
 }
 
 Result<FileHeader> RunReader::header() const {
@@ -156,6 +163,9 @@ Result<Bytes> RunReader::read_contents(std::uint64_t begin, std::uint64_t end) c
   return Bytes(*contents);
 }
 
-Failure RunReader::unusable(const Error& error) const { return unusable_run(run_.file_name(), error); }
+Failure RunReader::unusable(const Error& error) const {
+  if (error.code == Errc::corrupt) store_.distrust(run_.file_name());
+  return unusable_run(run_.file_name(), error);
+}
 
 }  // namespace regrow::archiver

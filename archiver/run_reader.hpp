@@ -21,6 +21,9 @@ class RunReader {
   // What a file says of itself.
   static Result<RunInfo> describe(FileStore& store, const FileStore::Entry& file);
 
+  // Of what `describe` and `directory` read, which lies at its two ends.
+  static void read_ends_ahead(FileStore& store, const FileStore::Entry& file);
+
   Result<FileHeader> header() const;
   Result<RunDirectory> directory() const;
 

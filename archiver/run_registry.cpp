@@ -8,6 +8,7 @@ namespace regrow::archiver {
 namespace {
 
 constexpr ByteView kKeyPrefix = "run/";
+constexpr std::size_t kRunsAhead = 64;
 
 Bytes prefix_of(DatabaseId database) {
   Bytes key(kKeyPrefix);
@@ -139,7 +140,12 @@ Result<RecoveredRuns> recover_runs(FileStore& store, Metadata& metadata) {
   }
 
   std::vector<RunInfo> found;
+  auto ahead = unclaimed.begin();
+  std::size_t lead = 0;
   for (const auto& [name, size] : unclaimed) {
+    for (; ahead != unclaimed.end() && lead < kRunsAhead; ++ahead, ++lead)
+      RunReader::read_ends_ahead(store, {ahead->first, ahead->second});
+    --lead;
     const Result<RunInfo> run = RunReader::describe(store, {name, size});
     if (run) {
       found.push_back(*run);

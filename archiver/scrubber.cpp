@@ -17,11 +17,13 @@ Scrubber::Step Scrubber::step(const ArchiveViews& views) {
   if (view == views.end()) {
     database_ = {};
     unreadable_before_ = std::exchange(unreadable_, {});
-    return {{}, kScrubRest};
+    return {{}, rest_};
   }
   if (view->first != database_) cursor_.clear();
   const std::uint64_t bytes = std::clamp(rate_ / kStepsPerSecond, kMinStepBytes, kVerifyStepBytes);
-  Step step{verify_step(store_, {{&view->second}}, cursor_, bytes).value()};
+  Result<Verified> verified = verify_step(store_, {{&view->second}}, cursor_, bytes);
+  if (!verified) return {{}, kScrubRest};
+  Step step{std::move(*verified)};
   cursor_ = step.verified.cursor;
   database_ = cursor_.empty() ? view->first + 1 : view->first;
   std::erase_if(step.verified.failed, [&](const RunFailure& failure) {

@@ -13,14 +13,16 @@ class Scrubber {
     Duration pause{};   // Before the next step.
   };
 
-  // `rate` is in bytes a second, and not 0.
-  Scrubber(FileStore& store, std::uint64_t rate) : store_(store), rate_(rate) {}
+  // `rate` is in bytes a second, and not 0. `rest` is the pause between two passes.
+  Scrubber(FileStore& store, std::uint64_t rate, Duration rest = kScrubRest)
+      : store_(store), rate_(rate), rest_(rest) {}
 
   Step step(const ArchiveViews& views);
 
  private:
   FileStore& store_;
   std::uint64_t rate_;
+  Duration rest_;
   DatabaseId database_;
   Bytes cursor_;
   std::set<std::string> unreadable_;  // The names of runs, in this pass and in the last.

@@ -1,6 +1,5 @@
 #include "archiver/tail.hpp"
 
-#include "archiver/archive_folder.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::archiver {
@@ -25,8 +24,12 @@ Result<Bytes> read_whole(File& file) {
 
 }  // namespace
 
-Tail::Tail(Disk& disk, std::string folder, DatabaseId database, std::deque<Lsn> files)
-    : disk_(disk), folder_(std::move(folder)), database_(database), files_(std::move(files)) {}
+Tail::Tail(const ArchiveFolder& folder, DatabaseId database, std::deque<Lsn> files)
+    : disk_(folder.disk),
+      folder_(folder.tail_path),
+      cipher_(folder.cipher.get()),
+      database_(database),
+      files_(std::move(files)) {}
 
 Result<std::map<DatabaseId, std::deque<Lsn>>> Tail::find_files(Disk& disk, const std::string& folder) {
   REGROW_TRY(remove_draft(disk, draft_path(folder)));
@@ -54,7 +57,7 @@ Status Tail::recover_file(std::size_t index, const Recovery& recovery) {
   if (index + 1 < files_.size()) next_begin = files_[index + 1];
   REGROW_LET(file, disk_.open(path_of(begin), {}));
   REGROW_LET(bytes, read_whole(*file));
-  const Result<TailContents> contents = decode_tail(bytes, {database_, begin}, next_begin);
+  const Result<TailContents> contents = decode_tail(bytes, {database_, begin}, next_begin, cipher_);
   if (!contents && contents.error().code == Errc::corrupt) return cut_files(index, index, recovery);
   REGROW_TRY(contents);
   if (contents->damaged) REGROW_TRY(cut_files(index, index + 1, recovery));
@@ -95,7 +98,7 @@ Status Tail::start_file(const Control& control, Lsn begin, const LogState& state
   REGROW_TRY(remove_draft(disk_, draft));
   REGROW_LET(file, disk_.open(draft, {.create = true}));
   const Bytes start = encode_tail_start({FileKind::tail, control.identity, control.origin, begin.value},
-                                        state, control.inherits);
+                                        state, control.inherits, cipher_ != nullptr);
   REGROW_TRY(file->write(0, start));
   // A file of the same name has no acknowledged frame, since the log still ends where that file begins.
   REGROW_TRY(publish(disk_, *file, draft, path_of(begin)));
@@ -114,7 +117,7 @@ Status Tail::append(Lsn lsn, ByteView records, Codec codec) {
     return intact_;
   }
   REGROW_TRY(file);
-  const Bytes frame = encode_tail_frame(database_, offset, lsn, records, codec);
+  const Bytes frame = encode_tail_frame(database_, offset, lsn, records, codec, cipher_);
   REGROW_TRY((*file)->write(offset, frame));
   REGROW_TRY((*file)->sync());
   size_ = offset + frame.size();

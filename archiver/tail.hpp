@@ -4,21 +4,21 @@
 #include <functional>
 #include <map>
 
+#include "archiver/archive_folder.hpp"
 #include "archiver/control.hpp"
 #include "archiver/tail_format.hpp"
-#include "common/io/disk.hpp"
 
 namespace regrow::archiver {
 
 // One database's tail files (archiver/tail_format.hpp), which keep its log durable until a run has it. For
-// one thread. The disk must outlive it.
+// one thread. The folder must outlive it.
 //
 // It holds no file open between calls, so the number of databases is not bound by that of descriptors, and
 // it notices a file that was deleted.
 class Tail {
  public:
   // `files` says where each of the database's files begins, in order.
-  Tail(Disk& disk, std::string folder, DatabaseId database, std::deque<Lsn> files = {});
+  Tail(const ArchiveFolder& folder, DatabaseId database, std::deque<Lsn> files = {});
 
   // The files of each database in a folder. Removes those that were never published.
   static Result<std::map<DatabaseId, std::deque<Lsn>>> find_files(Disk& disk, const std::string& folder);
@@ -36,6 +36,7 @@ class Tail {
   Status set_aside_all() { return set_aside_from(0); }
   const std::deque<Lsn>& files() const { return files_; }
   DatabaseId database() const { return database_; }
+  const Cipher* cipher() const { return cipher_; }
   // These two take where the file begins.
   std::string path_of(Lsn begin) const;
   Result<std::shared_ptr<File>> open(Lsn begin) const { return disk_.open(path_of(begin), {}); }
@@ -58,6 +59,7 @@ class Tail {
 
   Disk& disk_;
   std::string folder_;
+  const Cipher* cipher_;
   DatabaseId database_;
   std::deque<Lsn> files_;
   std::uint64_t size_ = 0;  // Of the newest file.

@@ -30,7 +30,15 @@ std::optional<ByteView> records_of(const TailFrame& frame, DatabaseId database, 
   return records && records->size() == frame.log_bytes ? std::optional(*records) : std::nullopt;
 }
 
-Result<TailContents> decode_start(ByteView file, TailName name) {
+Bytes place_of(DatabaseId database, std::uint64_t offset, Lsn lsn) {
+  Bytes place;
+  for (const std::uint64_t number : {database.value, offset, lsn.value}) append_fixed(place, number);
+  return place;
+}
+
+}  // namespace
+
+Result<TailContents> decode_tail_start(ByteView file, TailName name) {
   REGROW_LET(header, decode_file_header(file, FileKind::tail));
   if (header.identity.database != name.database || header.position != name.begin.value) {
     return fail(Errc::corrupt, "it has the header of another file");
@@ -42,11 +50,10 @@ Result<TailContents> decode_start(ByteView file, TailName name) {
   ByteReader in(state);
   TailContents contents{header, read_log_state(in), in.varint() != 0,
                         {},     name.begin,         kFileHeaderBytes + size};
+  contents.is_encrypted = in.varint() != 0;
   if (!in.ok()) return fail(Errc::corrupt, "its list of open transactions is malformed");
   return contents;
 }
-
-}  // namespace
 
 std::optional<TailName> TailName::parse(std::string_view name) {
   constexpr std::size_t kDigits = 16;
@@ -62,16 +69,18 @@ std::string TailName::text() const {
   return fmt::format("{}-{:016x}.tail", database_name(database), begin.value);
 }
 
-Bytes encode_tail_start(const FileHeader& header, const LogState& state, bool inherits) {
+Bytes encode_tail_start(const FileHeader& header, const LogState& state, bool inherits, bool is_encrypted) {
   Bytes out = encode_file_header(header);
   Bytes contents;
   append_log_state(contents, state);
   append_varint(contents, inherits ? 1 : 0);
+  append_varint(contents, is_encrypted ? 1 : 0);
   append_block(out, header.identity.database, Codec::none, contents);
   return out;
 }
 
-Bytes encode_tail_frame(DatabaseId database, std::uint64_t offset, Lsn lsn, ByteView records, Codec codec) {
+Bytes encode_tail_frame(DatabaseId database, std::uint64_t offset, Lsn lsn, ByteView records, Codec codec,
+                        const Cipher* cipher) {
   Bytes frame;
   frame.reserve(kFrameHeaderBytes + kBlockHeaderBytes + records.size());
   frame.resize(kFrameHeaderBytes);
@@ -79,6 +88,11 @@ Bytes encode_tail_frame(DatabaseId database, std::uint64_t offset, Lsn lsn, Byte
   if (codec == Codec::none || frame.size() >= kFrameHeaderBytes + records.size()) {
     frame.resize(kFrameHeaderBytes);
     frame.append(records);
+  }
+  if (cipher != nullptr) {
+    Bytes sealed(kFrameHeaderBytes, '\0');
+    cipher->seal(sealed, ByteView(frame).substr(kFrameHeaderBytes), place_of(database, offset, lsn));
+    frame = std::move(sealed);
   }
   const ByteView payload = ByteView(frame).substr(kFrameHeaderBytes);
   store(frame.data() + kLsnAt, lsn);
@@ -89,35 +103,46 @@ Bytes encode_tail_frame(DatabaseId database, std::uint64_t offset, Lsn lsn, Byte
   return frame;
 }
 
-std::size_t TailFrame::size() const { return kFrameHeaderBytes + payload.size(); }
-
-std::optional<TailFrame> decode_tail_frame(ByteView bytes, std::uint64_t offset, DatabaseId database,
-                                           Lsn lsn) {
+std::optional<TailFrame> decode_tail_frame(ByteView bytes, std::uint64_t offset, DatabaseId database, Lsn lsn,
+                                           const Cipher* cipher, Bytes& scratch) {
   const char* const header = bytes.data();
   if (bytes.size() < kFrameHeaderBytes ||
       load<std::uint64_t>(header) != header_checksum(header, database, offset))
     return std::nullopt;
   const std::size_t size = load<std::uint32_t>(header + kPayloadSizeAt);
-  const TailFrame frame{load<std::uint32_t>(header + kSizeAt), bytes.substr(kFrameHeaderBytes, size)};
-  if (load<Lsn>(header + kLsnAt) != lsn || frame.payload.size() != size || size > frame.log_bytes ||
+  TailFrame frame{load<std::uint32_t>(header + kSizeAt), bytes.substr(kFrameHeaderBytes, size),
+                  kFrameHeaderBytes + size};
+  if (load<Lsn>(header + kLsnAt) != lsn || frame.payload.size() != size ||
       load<std::uint64_t>(header + kPayloadChecksumAt) !=
           checksum(frame.payload, database.value ^ lsn.value)) {
     return std::nullopt;
   }
-  return frame;
+  if (cipher != nullptr) {
+    scratch.clear();
+    if (!cipher->open(scratch, frame.payload, place_of(database, offset, lsn))) return std::nullopt;
+    frame.payload = scratch;
+  }
+  return frame.payload.size() <= frame.log_bytes ? std::optional(frame) : std::nullopt;
 }
 
-Result<TailContents> decode_tail(ByteView file, TailName name, std::optional<Lsn> next_begin) {
-  REGROW_LET(contents, decode_start(file, name));
+Result<TailContents> decode_tail(ByteView file, TailName name, std::optional<Lsn> next_begin,
+                                 const Cipher* cipher) {
+  REGROW_LET(contents, decode_tail_start(file, name));
+  if (contents.is_encrypted != (cipher != nullptr)) {
+    return fail(Errc::denied,
+                "it is {}encrypted, unlike its store; check store.key_file, and that store.key is there",
+                contents.is_encrypted ? "" : "not ");
+  }
   while (contents.end != next_begin) {
-    const std::optional<TailFrame> frame = decode_tail_frame(
-        file.substr(contents.sound_bytes), contents.sound_bytes, name.database, contents.end);
+    const std::optional<TailFrame> frame =
+        decode_tail_frame(file.substr(contents.sound_bytes), contents.sound_bytes, name.database,
+                          contents.end, cipher, contents.unpacked.emplace_back());
     if (!frame) break;
     const std::optional<ByteView> records = records_of(*frame, name.database, contents.unpacked);
     if (!records) break;
     contents.batches.push_back(*records);
     contents.end = contents.end + records->size();
-    contents.sound_bytes += frame->size();
+    contents.sound_bytes += frame->stored_bytes;
   }
 
   contents.damaged = next_begin && contents.end != next_begin;

@@ -24,10 +24,11 @@ std::string consequence(LsnRange lost) {
 }
 
 // Gives the offset that it reached, which after a problem is the file's size.
-std::uint64_t check_run(FileStore& store, const Stretch& stretch, std::uint64_t offset, std::size_t bytes,
-                        Verified& step) {
+Result<std::uint64_t> check_run(FileStore& store, const Stretch& stretch, std::uint64_t offset,
+                                std::size_t bytes, Verified& step) {
   const RunInfo& run = *stretch.run;
   const Result<std::uint64_t> reached = RunReader(store, run).verify_from(offset, bytes);
+  if (!reached && reached.error().code == Errc::unavailable) return Failure(reached.error());
   if (!reached) {
     step.problems.push_back(reached.error().message + consequence(run.lsns));
     if (!stretch.is_damaged()) step.failed.push_back({run, reached.error()});
@@ -63,7 +64,7 @@ Result<Verified> verify_step(FileStore& store, const Lineage& lineage, ByteView 
     const bool resumes = from.offset < stretch.run->footer_at() && from.seal == seal_of(stretch, from.offset);
     std::uint64_t offset = resumes ? from.offset : 0;
     while (offset < stretch.run->file_bytes && step.bytes < step_bytes && step.files < kMaxVerifyStepRuns) {
-      const std::uint64_t next = check_run(store, stretch, offset, step_bytes - step.bytes, step);
+      REGROW_LET(next, check_run(store, stretch, offset, step_bytes - step.bytes, step));
       step.bytes += next - std::exchange(offset, next);
     }
     if (offset < stretch.run->file_bytes) {

@@ -25,7 +25,7 @@ struct Verified {
 };
 
 // Checks about `step_bytes` of the runs that hold a database's log, from the cursor on, and the holes between
-// them. Runs may be merged and trimmed between steps.
+// them. Runs may be merged and trimmed between steps. A store that is out of reach gives unavailable.
 Result<Verified> verify_step(FileStore& store, const Lineage& lineage, ByteView cursor,
                              std::size_t step_bytes = kVerifyStepBytes);
 

@@ -13,6 +13,8 @@ ArchiveFacts read_facts(wire::ArchiveStatus::Reader in) {
   for (const auto stretch : in.getStretches())
     facts.stretches.push_back({Lsn{stretch.getFromLsn()}, Lsn{stretch.getToLsn()}});
   if (facts.stretches.empty()) facts.stretches.push_back({Lsn{in.getStartLsn()}, Lsn{in.getDurableLsn()}});
+  if (in.hasBucket())
+    facts.uploaded = {Lsn{in.getBucket().getUploadedLsn()}, Epoch{in.getBucket().getUploadedEpoch()}};
   return facts;
 }
 

@@ -10,9 +10,15 @@ namespace regrow::backupd {
 
 // What the archiver said of one database.
 struct ArchiveFacts {
+  struct Uploaded {
+    Lsn end;
+    Epoch epoch;
+  };
+
   Identity identity;
   std::vector<LsnRange> stretches;  // Of unbroken log, oldest first. At least one.
   std::uint64_t run_bytes = 0;
+  std::optional<Uploaded> uploaded;  // If it is kept in a bucket.
 
   Lsn end() const { return stretches.back().end; }
   bool covers(LsnRange lsns) const;
@@ -45,6 +51,7 @@ class ArchiveLink {
   // The id of that status, and when it came.
   std::uint64_t status_id() const { return status_id_; }
   Instant last_heard() const { return last_heard_; }
+  std::uint64_t last_request() const { return last_id_; }
 
  private:
   template <class Fill>

@@ -136,7 +136,7 @@ void Catalog::note_damage(const Damage& damage) {
     for (const auto& backup : database.usable) {
       if (backup != damage.backup && (damage.pages.empty() || !shares_an_image(*backup, *damage.backup)))
         continue;
-      const Status read = probe(*files_, *backup, damage.pages);
+      const Status read = probe(files_->uncached(), *backup, damage.pages);
       if (read || !shows_damage(read.error())) continue;
       withdraw(backup, read.error().message);
       record({{damage_key(backup->file_name()), pages}});
@@ -152,7 +152,7 @@ Status Catalog::recheck_damage() {
     if (!name || !view_->databases.contains(name->database)) continue;
     const auto backup = view_->databases.at(name->database).find(BackupId{name->number});
     if (!backup) continue;
-    if (const Status read = probe(*files_, **backup, pages); read) {
+    if (const Status read = probe(files_->uncached(), **backup, pages); read) {
       record({{key, std::nullopt}});
     } else {
       withdraw(*backup, read.error().message);
@@ -165,7 +165,7 @@ Status Catalog::inspect(Disk& disk, const std::string& folder) {
   const auto vanished = [](const std::string& path) {
     return fail(Errc::io, "{} has vanished; start backupd again, and it goes on from what is left", path);
   };
-  const FolderListing files(disk, folder);
+  const FolderListing files(disk, folder, files_);
   if (files.is_gone()) return vanished(folder);
   const std::shared_ptr<const CatalogView> before = view_;
   for (const auto& [id, database] : before->databases) {

@@ -41,7 +41,10 @@ class Catalog {
   Status drop(DatabaseId clone);
   Status sweep(std::size_t most_files) { return garbage_.sweep(most_files); }
   bool has_garbage() const { return !garbage_.empty(); }
-  bool has_undeleted_manifests() const { return garbage_.holds_manifest(); }
+  // Whether a crash, or a takeover from the bucket, would find other backups than the view has.
+  bool has_unsettled_manifests() const {
+    return garbage_.holds_manifest() || files_->is_behind(kManifestSuffix);
+  }
 
   // Reads the pages again, from each backup that may share them. One that has lost them is no longer listed,
   // until a start finds them sound.

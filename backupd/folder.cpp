@@ -1,5 +1,6 @@
 #include "backupd/folder.hpp"
 
+#include "backupd/file_names.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::backupd {
@@ -21,7 +22,7 @@ Result<std::shared_ptr<Metadata>> open_records(Ports& ports, const std::string& 
 
 }  // namespace
 
-Result<Folder> open_folder(Ports& ports, const std::string& path) {
+Result<Folder> open_folder(Ports& ports, const std::string& path, const Settings::Store& settings) {
   Disk& disk = ports.disk();
   REGROW_TRY(disk.make_folder(path));
   auto lock = disk.lock(path);
@@ -30,9 +31,11 @@ Result<Folder> open_folder(Ports& ports, const std::string& path) {
                 "{} is in use by another process; stop that backupd, or choose another backup.dir", path);
   }
   REGROW_TRY(lock);
-  REGROW_LET(files, open_folder_store(disk, path));
+  const StoreLayout layout{
+      "backup", {kRegistrationSuffix, kImageSuffix, kManifestSuffix}, {kImageSuffix}, true};
+  REGROW_LET(store, open_store(ports, path, settings, layout));
   REGROW_LET(records, open_records(ports, fmt::format("{}/{}", path, kCatalogFileName)));
-  return Folder{std::move(*lock), path, std::move(files), std::move(records)};
+  return Folder{std::move(*lock), path, store.files, std::move(records), store.bucket};
 }
 
 }  // namespace regrow::backupd

@@ -1,7 +1,6 @@
 #pragma once
 
-#include "common/io/file_store.hpp"
-#include "common/io/ports.hpp"
+#include "common/store/store.hpp"
 
 namespace regrow::backupd {
 
@@ -11,11 +10,12 @@ struct Folder {
   std::string path;
   std::shared_ptr<FileStore> files;
   std::shared_ptr<Metadata> records;
+  std::shared_ptr<BucketStore> bucket;  // Null if the files are here.
 };
 
 inline constexpr std::string_view kCatalogFileName = "catalog.lmdb";
 
 // Creates what is missing, and replaces a damaged catalog with an empty one.
-Result<Folder> open_folder(Ports& ports, const std::string& path);
+Result<Folder> open_folder(Ports& ports, const std::string& path, const Settings::Store& settings = {});
 
 }  // namespace regrow::backupd

@@ -6,7 +6,9 @@ namespace regrow::backupd {
 namespace {
 
 // To a caller, not_found would say that there is no such backup.
-Failure unreadable(const Backup& backup, const std::string& file, const Error& cause) {
+Failure unreadable(FileStore& files, const Backup& backup, const std::string& file, const Error& cause) {
+  if (cause.code == Errc::unavailable) return Failure(cause);
+  if (cause.code == Errc::corrupt) files.distrust(file);
   return fail(cause.code == Errc::not_found ? Errc::corrupt : cause.code,
               "backup {} cannot be read from {}: {}; put the file back and restart backupd, or run `regrow "
               "backup create`",
@@ -30,11 +32,14 @@ Result<Images> ImageReader::read(const Backup& backup, PageRange pages) {
   Images images{
       backup.id, stored_end < pages.end ? backup.min_lsn : Lsn::max(), backup.page_count, {}, backup.owner()};
 
+  if (files_.is_remote() && pages.begin + kImageBlockPages < stored_end)
+    read_ranges_ahead(backup, {pages.begin, stored_end});
   for (PageId next = pages.begin; next < stored_end;) {
     REGROW_LET(range, locate(backup, range_of(next)));
     const PageRange part{next, std::min(stored_end, range->index.pages.end)};
     Result<Bytes> blocks = read_blocks(*range, part);
-    if (!blocks) return unreadable(backup, image_name(range->owner, range->entry.image), blocks.error());
+    if (!blocks)
+      return unreadable(files_, backup, image_name(range->owner, range->entry.image), blocks.error());
     images.extents.push_back(std::move(*blocks));
     images.min_lsn = std::min(images.min_lsn, range->entry.min_lsn);
     next = part.end;
@@ -58,6 +63,22 @@ void ImageReader::read_ahead(std::span<const Wanted> pages) {
   }
 }
 
+// Ranges that lie side by side take one request.
+void ImageReader::read_ranges_ahead(const Backup& backup, PageRange pages) {
+  std::vector<RangeEntry> extents;
+  for (std::uint32_t range = range_of(pages.begin); range <= range_of(PageId{pages.end.value - 1}); ++range) {
+    const Result<RangeEntry> entry = read_range_entry(files_, backup, range);
+    if (!entry) break;
+    if (extents.empty() || extents.back().image != entry->image ||
+        extents.back().offset + extents.back().bytes != entry->offset) {
+      extents.push_back({entry->image, entry->offset});
+    }
+    extents.back().bytes += entry->bytes;
+  }
+  for (const RangeEntry& extent : extents)
+    files_.read_ahead(backup.image_name(extent.image), extent.offset, extent.bytes);
+}
+
 void ImageReader::read_block_ahead(const CachedRange& range, PageId page) {
   const std::uint32_t block = range.index.block_of(page);
   files_.read_ahead(image_name(range.owner, range.entry.image),
@@ -76,9 +97,9 @@ Result<const ImageReader::CachedRange*> ImageReader::locate(const Backup& backup
   if (const CachedRange* cached = find(backup, range)) return cached;
   const DatabaseId database = backup.owner();
   const Result<RangeEntry> entry = read_range_entry(files_, backup, range);
-  if (!entry) return unreadable(backup, backup.file_name(), entry.error());
+  if (!entry) return unreadable(files_, backup, backup.file_name(), entry.error());
   const Result<RangeIndex> index = read_index(backup, range, *entry);
-  if (!index) return unreadable(backup, image_name(database, entry->image), index.error());
+  if (!index) return unreadable(files_, backup, image_name(database, entry->image), index.error());
   return &(cache_[slot_of(backup, range)] = {database, backup.checksum, *entry, *index});
 }
 

@@ -52,6 +52,7 @@ class ImageReader {
   const CachedRange* find(const Backup& backup, std::uint32_t range) const;
   Result<const CachedRange*> locate(const Backup& backup, std::uint32_t range);
   Result<RangeIndex> read_index(const Backup& backup, std::uint32_t range, const RangeEntry& entry);
+  void read_ranges_ahead(const Backup& backup, PageRange pages);
   void read_block_ahead(const CachedRange& range, PageId page);
   Result<Bytes> read_blocks(const CachedRange& range, PageRange pages);
 

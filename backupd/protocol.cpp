@@ -136,9 +136,13 @@ Bytes encode_reply(std::uint64_t id, const Status& done) {
   return encode_result(id, done, [](wire::BackupReply::Builder reply) { reply.setDone(); });
 }
 
-Bytes encode_reply(std::uint64_t id, const Result<BackupList>& backups, const BackupList& damaged) {
+Bytes encode_reply(std::uint64_t id, const Result<BackupList>& backups, const BackupList& damaged,
+                   const std::function<bool(const Backup&)>& is_in_bucket) {
   return encode_result(id, backups, [&](wire::BackupReply::Builder reply) {
-    write_backups(reply.initBackups(backups->size()), *backups);
+    auto list = reply.initBackups(backups->size());
+    write_backups(list, *backups);
+    for (unsigned i = 0; is_in_bucket && i < list.size(); ++i)
+      list[i].setIsInBucket(is_in_bucket(*(*backups)[i]));
     write_backups(reply.initDamaged(damaged.size()), damaged);
   });
 }

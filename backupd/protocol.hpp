@@ -21,7 +21,8 @@ Status decode_request(Bytes body, Request& request);
 Status authorize(const Request& request);
 
 Bytes encode_reply(std::uint64_t id, const Status& done);
-Bytes encode_reply(std::uint64_t id, const Result<BackupList>& backups, const BackupList& damaged = {});
+Bytes encode_reply(std::uint64_t id, const Result<BackupList>& backups, const BackupList& damaged = {},
+                   const std::function<bool(const Backup&)>& is_in_bucket = nullptr);
 Bytes encode_reply(std::uint64_t id, const Result<Attached>& attached);
 Bytes encode_reply(std::uint64_t id, const Result<RollProgress>& progress);
 Bytes encode_reply(std::uint64_t id, const Result<Verified>& step);

@@ -33,7 +33,10 @@ Metadata::Change registration_record(Identity identity, const Origin& origin, Ls
           encode_file_header({FileKind::control, identity, origin, epoch_start.value})};
 }
 
-bool is_from_later_release(const Error& error) { return error.code == Errc::invalid_argument; }
+// Such a file is from a later release, or out of reach.
+bool may_be_sound(const Error& error) {
+  return error.code == Errc::invalid_argument || error.code == Errc::unavailable;
+}
 
 class Recovery {
  public:
@@ -90,7 +93,7 @@ class Recovery {
       evidence.has_registration_file = true;
       return {};
     }
-    if (is_from_later_release(header.error())) return Failure(header.error());
+    if (may_be_sound(header.error())) return Failure(header.error());
     log::warning("cannot read {}: {}", file.name, header.error().message);
     return {};
   }
@@ -101,7 +104,7 @@ class Recovery {
       manifest = {std::move(*summary)};
       return {};
     }
-    if (is_from_later_release(summary.error())) return Failure(summary.error());
+    if (may_be_sound(summary.error())) return Failure(summary.error());
     manifest.problem = fmt::format("cannot read {}: {}", file.name, summary.error().message);
     manifest.unreadable = true;
     return {};

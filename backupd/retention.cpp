@@ -132,14 +132,15 @@ bool Retention::must_shrink(const Database& database, const ArchiveFacts& archiv
   }
   if (!state.too_large_since) state.too_large_since = clock_.now();
   // The last step must have had its effect on the archive's size.
-  return clock_.now() >= state.next_shrink && state.trimmed >= state.trim_lsn;
+  return clock_.now() >= state.next_shrink && state.trimmed >= state.trim_lsn &&
+         !catalog_.has_unsettled_manifests();
 }
 
 void Retention::trim(const ArchiveFacts& archive, State& state) {
   const DatabaseId id = archive.identity.database;
   const Lsn needed = catalog_.view()->oldest_needed_lsn(id);
-  // A crash would bring back a backup whose manifest is not yet deleted.
-  if (needed <= state.trimmed || catalog_.has_undeleted_manifests()) return;
+  // An older backup may yet come back.
+  if (needed <= state.trimmed || catalog_.has_unsettled_manifests()) return;
   if (needed == state.trim_lsn && clock_.now() - state.trim_sent < kTrimResend) return;
   state.trim_id = archiver_.trim(archive.identity, needed);
   state.trim_lsn = needed;

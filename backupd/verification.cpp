@@ -12,6 +12,7 @@ namespace {
 
 // What a small read counts as.
 constexpr std::uint64_t kLeastReadBytes = 4 * kKiB;
+constexpr std::size_t kIndexesAhead = 64;
 
 struct Subject {
   FileName name;
@@ -56,10 +57,10 @@ std::string loss_of(const Database& database, const std::set<BackupId>& lost) {
 class Step {
  public:
   Step(FileStore& files, const Database& database, std::uint64_t budget_bytes)
-      : files_(files), database_(database), budget_bytes_(budget_bytes) {}
+      : copies_(files), files_(files.uncached()), database_(database), budget_bytes_(budget_bytes) {}
 
   // A cursor is a u64 offset and a file's name.
-  Verified run(const std::string& first_name, std::uint64_t first_offset) {
+  Result<Verified> run(const std::string& first_name, std::uint64_t first_offset) {
     const std::map<std::string, Subject> subjects = subjects_of(database_);
     for (const auto& [name, subject] : subjects) result_.total_bytes += subject.bytes;
     for (auto next = subjects.lower_bound(first_name); next != subjects.end(); ++next) {
@@ -72,6 +73,7 @@ class Step {
           return std::move(result_);
         }
         const Result<std::uint64_t> checked = check(name, subject, offset);
+        if (!checked && checked.error().code == Errc::unavailable) return Failure(checked.error());
         if (!checked) report(name, subject, checked.error());
         const std::uint64_t bytes = checked ? *checked : subject.bytes - std::min(offset, subject.bytes);
         offset += bytes;
@@ -115,7 +117,12 @@ class Step {
     REGROW_LET(entries, read_range_entries(files_, *backup));
     for (std::uint32_t range = 0; range < entries.size(); ++range) {
       const std::string image = backup->image_name(entries[range].image);
-      const Result<Bytes> bytes = files_.read(image, entries[range].offset, kRangeIndexBytes);
+      if (copies_.is_remote() && range % kIndexesAhead == 0) {
+        for (std::size_t next = range; next < std::min(range + kIndexesAhead, entries.size()); ++next)
+          copies_.read_ahead(backup->image_name(entries[next].image), entries[next].offset, kRangeIndexBytes);
+      }
+      const Result<Bytes> bytes = copies_.read(image, entries[range].offset, kRangeIndexBytes);
+      if (!bytes && bytes.error().code == Errc::unavailable) return Failure(bytes.error());
       spent_ += kLeastReadBytes;
       const Result<RangeIndex> index = decode_range_index(bytes.value_or(Bytes()), backup->owner());
       if (!index || index->checksum == entries[range].index_checksum) continue;
@@ -172,6 +179,7 @@ class Step {
     result_.problems.push_back(fmt::format("{} {}; {}", name, what, loss));
   }
 
+  FileStore& copies_;  // For what another step checks in its place.
   FileStore& files_;
   const Database& database_;
   std::uint64_t budget_bytes_;

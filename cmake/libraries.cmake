@@ -13,6 +13,8 @@ pkg_check_modules(LMDB REQUIRED IMPORTED_TARGET lmdb)
 pkg_check_modules(TOML REQUIRED IMPORTED_TARGET tomlplusplus)
 pkg_check_modules(CODECS REQUIRED IMPORTED_TARGET libxxhash liblz4 libzstd)
 pkg_check_modules(HTTP REQUIRED IMPORTED_TARGET cpp-httplib prometheus-cpp-core)
+pkg_check_modules(S3 REQUIRED IMPORTED_TARGET libcurl pugixml libcrypto)
+pkg_check_modules(SODIUM REQUIRED IMPORTED_TARGET libsodium)
 pkg_check_modules(JEMALLOC REQUIRED IMPORTED_TARGET jemalloc)
 find_program(CAPNP_TOOL capnp REQUIRED)
 

@@ -4,6 +4,12 @@ target_link_libraries(regrow_common PRIVATE PkgConfig::TOML PkgConfig::ZMQ)
 target_compile_definitions(regrow_common PUBLIC REGROW_VERSION="${PROJECT_VERSION}")
 regrow_component(regrow_ports FOLDERS io net USES regrow_common PkgConfig::LMDB PkgConfig::ZMQ)
 
+regrow_component(regrow_store FOLDERS store USES regrow_ports)
+target_link_libraries(regrow_store PRIVATE PkgConfig::SODIUM)
+
+regrow_component(regrow_s3 FOLDERS s3 USES regrow_common)
+target_link_libraries(regrow_s3 PRIVATE PkgConfig::S3)
+
 regrow_component(regrow_http FOLDERS http USES regrow_common)
 target_link_libraries(regrow_http PRIVATE PkgConfig::HTTP)
 

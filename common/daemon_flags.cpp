@@ -20,10 +20,10 @@ DaemonFlags parse_daemon_flags(int argc, char** argv, const char* name, const ch
       ->allow_extra_args(false);
   app.add_flag("--probe", flags.probe,
                "Only ask the running daemon's /readyz, and exit with 0 if it is ready");
-  if (program == "regrow-node") {
-    app.add_flag("--takeover", flags.takeover,
-                 "If the log folder is empty, open the database from the archiver and backupd alone");
-  }
+  app.add_flag("--takeover", flags.takeover,
+               program == "regrow-node"
+                   ? "If the log folder is empty, open the database from the archiver and backupd alone"
+                   : "If its folder is empty, take over what store.url holds from the cluster that wrote it");
   app.set_version_flag("--version", version_text(program));
   app.footer(
       "Example:\n  " + program + " --config DIR/cluster.toml\n\n" +

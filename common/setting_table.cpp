@@ -10,6 +10,7 @@
 
 #include "common/access.hpp"
 #include "common/address.hpp"
+#include "common/bucket_url.hpp"
 #include "common/limits.hpp"
 
 namespace regrow {
@@ -232,6 +233,24 @@ SettingTable table_of(Settings& s) {
       {"backup.retention_size", size(s.backup.retention_size, 0, 1024 * kTiB),
        "The window shrinks to keep a database's archive and backups under this. 0 means no bound."},
       {"backup.scrub_rate", size(s.backup.scrub_rate, 0, kGiB), kScrub},
+
+      {"store.url", optional_text(s.store.url, parse_bucket_url),
+       "Where runs and backups are kept, if not in the two folders: s3://BUCKET/PREFIX."},
+      {"store.addressing",
+       choice<Addressing>(s.store.addressing, {{"auto", Addressing::automatic},
+                                               {"path", Addressing::path},
+                                               {"virtual", Addressing::virtual_host}}),
+       "A request names the bucket in its path, or in its host (virtual). Only Amazon gets that by auto."},
+      {"store.key_file", optional_file(s.store.key_file),
+       "With a key, the archive and the backups are encrypted. Keep a copy of it somewhere else."},
+      {"store.previous_key_file", optional_file(s.store.previous_key_file),
+       "While the key is being changed: the one before."},
+      {"store.upload_interval", duration(s.store.upload_interval, 10ms, 1h),
+       "How often new log is uploaded to the bucket."},
+      {"store.cache_size", size(s.store.cache_size, 0, 1024 * kTiB),
+       "Disk space for local copies of what is in the bucket, for the archiver and again for backupd."},
+      {"store.scrub_interval", duration(s.store.scrub_interval, 100ms, kLongest),
+       "The pause between two scrubs of the bucket, each of which downloads all of it."},
 
       {"client.key_file", optional_file(s.client.key_file), "The secret key that `regrow` commands use."},
 

@@ -147,6 +147,14 @@ Status resolve(const SettingTable& table, const std::string& file) {
 }
 
 Status check_modes(const Settings& settings) {
+  if (!settings.store.url.empty() && settings.archiver.mode == ArchiverMode::copy) {
+    return fail(Errc::invalid_argument,
+                "archiver.mode = copy makes no runs, so it cannot use a bucket; unset it or store.url");
+  }
+  if (settings.store.key_file.empty() && !settings.store.previous_key_file.empty()) {
+    return fail(Errc::invalid_argument,
+                "store.previous_key_file is set, but store.key_file is not; give that the new key");
+  }
   if (settings.restore.mode != RestoreMode::aries || settings.archiver.mode == ArchiverMode::copy) return {};
   return fail(Errc::invalid_argument,
               "restore.mode = aries replays the log in LSN order, which a sorted archive does not keep; set "

@@ -16,6 +16,9 @@ enum class Durability : std::uint8_t { local, remote };
 enum class RestoreMode : std::uint8_t { instant, single_pass, aries };
 enum class ArchiverMode : std::uint8_t { sorted, copy };
 
+// Where a request names its bucket.
+enum class Addressing : std::uint8_t { automatic, path, virtual_host };
+
 // The contents of cluster.toml. Each member is the setting of the same name, such as node.buffer_pool;
 // common/setting_table.cpp says what they mean. Paths are relative to the file's folder in the file, and
 // absolute once loaded.
@@ -68,6 +71,17 @@ struct Settings {
     std::uint64_t retention_size = 0;
     std::uint64_t scrub_rate = 4 * kMiB;
   } backup;
+
+  struct Store {
+    std::string url;  // common/bucket_url.hpp
+    Addressing addressing = Addressing::automatic;
+    std::string key_file;
+    std::string previous_key_file;
+    Time upload_interval = std::chrono::seconds(1);
+    std::uint64_t cache_size = 4 * kGiB;
+    Time scrub_interval = std::chrono::days(1);
+    bool takeover = false;  // Not in the file: the archiver's and backupd's --takeover.
+  } store;
 
   struct Client {
     std::string key_file;

@@ -178,6 +178,16 @@ struct ArchiveStatus {
   origin @8 :Common.Origin;
   stretches @9 :List(Common.LsnRange);
   # All unbroken log, oldest first. The last is from `startLsn` to `durableLsn`. A clone's reach into its ancestors.
+  isEncrypted @10 :Bool;
+  bucket @11 :BucketStatus;  # Absent if the archive is kept in a folder.
+}
+
+struct BucketStatus {
+  url @0 :Text;
+  uploadedLsn @1 :UInt64;    # An archiver that took over from the bucket now would have the log up to here,
+  uploadedEpoch @2 :UInt32;  # and at least this epoch. 0 if that is not known yet.
+  lagMs @3 :UInt64;          # No log that the bucket lacks was archived longer ago than this, or than the start.
+  pendingBytes @4 :UInt64;   # Of the files that wait to be uploaded, for all databases.
 }
 
 struct CommitSearch {

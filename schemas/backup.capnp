@@ -107,6 +107,7 @@ struct BackupInfo {
   rolledForward @9 :Bool;    # It was made from another and the archive.
   origin @10 :Common.Origin; # The database's.
   inherited @11 :Bool;       # It is a clone's first, and its images are an ancestor's.
+  isInBucket @12 :Bool;      # All of it is uploaded, and so is its log. Only `list` sets it.
 }
 
 struct RollForwardRequest {

@@ -3,6 +3,7 @@
 #include "archiver/actors/ingest.hpp"
 #include "archiver/actors/readers.hpp"
 #include "archiver/actors/workers.hpp"
+#include "common/actors/uploader.hpp"
 #include "common/address.hpp"
 
 namespace regrow::archiver {
@@ -68,23 +69,27 @@ struct Router {
 
 class Archiver final : public Daemon {
  public:
-  Archiver(std::shared_ptr<Socket> socket, IngestRef ingest)
-      : socket_(std::move(socket)), ingest_(std::move(ingest)) {}
+  Archiver(std::shared_ptr<Socket> socket, IngestRef ingest, bool has_bucket)
+      : socket_(std::move(socket)), ingest_(std::move(ingest)), has_bucket_(has_bucket) {}
   ~Archiver() override { socket_->close(); }
 
-  // All that was acknowledged is durable, so there is nothing to finish.
-  void stop(std::function<void()> stopped) override { stopped(); }
+  // All that was acknowledged is durable here, so only a bucket has anything left to get.
+  void stop(std::function<void()> stopped) override {
+    has_bucket_ ? post(ingest_, Stop{std::move(stopped)}) : stopped();
+  }
   void report(const Reported& reported) override { post(ingest_, reported); }
 
  private:
   std::shared_ptr<Socket> socket_;
   IngestRef ingest_;
+  bool has_bucket_;
 };
 
 }  // namespace
 
 Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, ActorRuntime& runtime) {
-  REGROW_LET(folder, ArchiveFolder::open(ports, settings.archiver.dir, settings.archiver.mode));
+  REGROW_LET(folder,
+             ArchiveFolder::open(ports, settings.archiver.dir, settings.archiver.mode, settings.store));
   REGROW_LET(archives, ArchiveSet::recover(folder, settings.archiver.run_size));
 
   const auto gateway = std::make_shared<Gateway>();
@@ -102,8 +107,10 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
                       lookup_worker(),
                       spawn<ReaderRef>(runtime, std::make_shared<Inquirer>(folder, gateway, ingest_ref)),
                       spawn<VerifierRef>(runtime, verifier)};
-  if (settings.archiver.scrub_rate > 0)
-    verifier->start_scrubbing(router.verifier, settings.archiver.scrub_rate);
+  if (settings.archiver.scrub_rate > 0) {
+    verifier->start_scrubbing(router.verifier, settings.archiver.scrub_rate,
+                              folder->bucket ? Duration(settings.store.scrub_interval) : kScrubRest);
+  }
   const auto run_worker = std::make_shared<RunWorker>(folder, ingest_ref);
   const auto run_writer_ref = spawn<RunWriterRef>(runtime, run_worker);
   run_worker->connect(run_writer_ref);
@@ -114,9 +121,17 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
     merger_ref = spawn<MergerRef>(runtime, merger);
     merger->connect(merger_ref);
   }
-  ingest->connect({ingest_ref, router.urgent, router.background, router.inquirer, router.verifier,
-                   run_writer_ref, merger_ref,
-                   spawn<SweeperRef>(runtime, std::make_shared<Sweeper>(ports, folder, router.ingest))});
+  std::unique_ptr<BucketDesk> bucket;
+  if (folder->bucket) {
+    Uploader::start(runtime, {folder, folder->bucket.get()});
+    bucket = std::make_unique<BucketDesk>(
+        ports, folder, settings.store.upload_interval, ingest_ref,
+        spawn<TailUploaderRef>(runtime, std::make_shared<TailUploader>(folder, ingest_ref)));
+  }
+  ingest->connect(
+      {ingest_ref, router.urgent, router.background, router.inquirer, router.verifier, run_writer_ref,
+       merger_ref, spawn<SweeperRef>(runtime, std::make_shared<Sweeper>(ports, folder, router.ingest))},
+      std::move(bucket));
 
   REGROW_LET(socket, ports.network().listen(settings.archiver.listen_address(), router));
   gateway->socket = socket;
@@ -124,7 +139,7 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
   post(router.ingest, InspectionDue{});
   log::info("serving the archive in {} on {}", settings.archiver.dir,
             short_address(settings.archiver.address));
-  return std::make_unique<Archiver>(socket, ingest_ref);
+  return std::make_unique<Archiver>(socket, ingest_ref, folder->bucket != nullptr);
 }
 
 }  // namespace regrow::archiver

@@ -3,6 +3,7 @@
 #include <deque>
 
 #include "archiver/actors/backlog_desk.hpp"
+#include "archiver/actors/bucket_desk.hpp"
 #include "archiver/report.hpp"
 #include "common/telemetry/log.hpp"
 
@@ -26,7 +27,8 @@ class Ingest {
       : archives_(std::move(archives)), gateway_(std::move(gateway)), disks_(std::move(disks)) {}
 
   // Before the first message.
-  void connect(Partners partners) {
+  void connect(Partners partners, std::unique_ptr<BucketDesk> bucket) {
+    bucket_ = std::move(bucket);
     partners_ = std::move(partners);
     publish_views();
   }
@@ -35,10 +37,23 @@ class Ingest {
     retire_garbage();
     hand_out_work();
     tend_merge();
+    if (bucket_) bucket_->upload(archives_);
   }
 
+  void on(UploadDue&) { bucket_->upload(archives_); }
+
+  void on(TailUploaded& uploaded) {
+    bucket_->on_uploaded(uploaded);
+    bucket_->tend_stop(archives_);
+  }
+
+  void on(Stop& stop) { bucket_->begin_stop(std::move(stop.stopped), archives_); }
+
   void on(Call& call) {
-    if (std::holds_alternative<Append>(call.request.body)) {
+    if (const Status is_ours = check_not_fenced();
+        !is_ours && call.request.is<Append, Attach, TakeOver, Trim, Drop>()) {
+      call.answer(is_ours.error());
+    } else if (std::holds_alternative<Append>(call.request.body)) {
       waiting_.push_back(std::move(call));
       serve_appends();
     } else if (const auto* attach = std::get_if<Attach>(&call.request.body)) {
@@ -133,6 +148,7 @@ class Ingest {
       hand_out_work();
     }
     tend_backlogs();
+    if (bucket_) bucket_->tend_stop(archives_);
     post(partners_.sweeper, Inspect{archives_.inventories()});
   }
 
@@ -152,7 +168,9 @@ class Ingest {
 
   void on(Reported& reported) {
     totals_.scrubbed_bytes = gateway_->scrubbed_bytes;
-    reported(make_report(status({}), totals_, last_run_));
+    Report report = make_report(status({}), totals_, last_run_ ? check_not_fenced() : last_run_);
+    if (bucket_) report_bucket(report, bucket_->store(), bucket_->health());
+    reported(std::move(report));
   }
 
  private:
@@ -164,6 +182,8 @@ class Ingest {
   std::array<const ReaderRef*, 3> readers() const {
     return {&partners_.urgent, &partners_.background, &partners_.inquirer};
   }
+
+  Status check_not_fenced() const { return bucket_ ? bucket_->store().check_not_fenced() : Status(); }
 
   void hand_back(Call call) {
     publish_views();
@@ -277,6 +297,7 @@ class Ingest {
     for (ArchiveStatus& archive : all) {
       archive.disks = disks_;
       if (!last_run_) archive.warnings.push_back(last_run_.error().message);
+      if (bucket_) bucket_->describe(archive);
     }
     return all;
   }
@@ -287,6 +308,7 @@ class Ingest {
   std::shared_ptr<Gateway> gateway_;
   std::vector<std::string> disks_;
   Partners partners_;
+  std::unique_ptr<BucketDesk> bucket_;  // Null without one.
   std::deque<Call> waiting_;  // They keep their places in the gateway's queue, which bounds this one.
   std::optional<DatabaseId> writing_;
   Status last_run_;

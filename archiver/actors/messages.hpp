@@ -11,9 +11,12 @@
 //          ─ RunJob, HurrySort ────────────▶ run writer  RunWritten
 //          ─ MergeJob, AbandonMerge ───────▶ merger      MergeEnded, RunFailure
 //          ─ RemoveFile, Garbage, Inspect ─▶ sweeper     FileRemoved, RunFailure
+//          ─ UploadTail ───────────────────▶ tail uploader  TailUploaded
 //                                                        ^ what each sends back to ingest
 //
 // A reader passes a call that needs a backlog to ingest, and gets it back: archiver/actors/backlog_desk.hpp.
+//
+// With a bucket, one more works off the outbox: common/actors/uploader.hpp.
 //
 // Each blocks only on its own job, so a lookup never waits for a sync, a merge or a verification, and an
 // append never for a sort or an unlink. A run is removed only after every reader has taken a view without it.
@@ -21,6 +24,7 @@
 #include <atomic>
 
 #include "archiver/protocol.hpp"
+#include "archiver/tail_upload.hpp"
 #include "common/actors/actor.hpp"
 
 namespace regrow::archiver {
@@ -149,12 +153,30 @@ struct RunHealed {
   RunInfo run;
 };
 
-using IngestRef = ActorRef<Begin, BacklogStep, Call, ForkLocated, ViewsTaken, RunWritten, MergeEnded,
-                           FileRemoved, InspectionDue, RunFailure, RunHealed, Reported>;
+struct UploadDue {};
+
+struct UploadTail {
+  ArchiveViews views;
+  Instant time;
+};
+
+struct TailUploaded {
+  std::map<DatabaseId, Uploaded> uploaded;
+  Status outcome;
+};
+
+struct Stop {
+  std::function<void()> stopped;
+};
+
+using IngestRef =
+    ActorRef<Begin, BacklogStep, Call, ForkLocated, ViewsTaken, RunWritten, MergeEnded, FileRemoved,
+             InspectionDue, RunFailure, RunHealed, UploadDue, TailUploaded, Stop, Reported>;
 using ReaderRef = ActorRef<Call, Calls, Views>;
 using VerifierRef = ActorRef<Call, Views, ScrubDue>;
 using RunWriterRef = ActorRef<RunJob, SortStep, HurrySort>;
 using MergerRef = ActorRef<MergeJob, MergeStep, AbandonMerge>;
+using TailUploaderRef = ActorRef<UploadTail>;
 using SweeperRef = ActorRef<RemoveFile, Garbage, Inspect>;
 
 }  // namespace regrow::archiver

@@ -159,9 +159,9 @@ class Verifier : public Reader {
   using Reader::Reader;
 
   // Before the first message.
-  void start_scrubbing(VerifierRef self, std::uint64_t rate) {
+  void start_scrubbing(VerifierRef self, std::uint64_t rate, Duration rest) {
     self_ = std::move(self);
-    scrubber_.emplace(*folder_->store, rate);
+    scrubber_.emplace(folder_->store->uncached(), rate, rest);
     post_after(self_, kScrubRest, ScrubDue{});
   }
 
@@ -171,7 +171,7 @@ class Verifier : public Reader {
     const Result<Lineage> lineage = lineage_of(views_, call.request.identity.database);
     if (!lineage) return call.answer(lineage.error());
     Result<Verified> step =
-        verify_step(*folder_->store, *lineage, std::get<Verify>(call.request.body).cursor);
+        verify_step(folder_->store->uncached(), *lineage, std::get<Verify>(call.request.body).cursor);
     if (step) {
       std::erase_if(step->failed, [](const RunFailure& failure) { return !shows_damage(failure.error); });
       report(*step);

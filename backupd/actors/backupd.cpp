@@ -5,6 +5,7 @@
 #include "backupd/actors/roller.hpp"
 #include "backupd/actors/verifier.hpp"
 #include "backupd/actors/writer.hpp"
+#include "common/actors/uploader.hpp"
 #include "common/address.hpp"
 
 namespace regrow::backupd {
@@ -47,7 +48,7 @@ Gateway start_lanes(const Settings& settings, ActorRuntime& runtime,
     return Lane(name, limit,
                 spawn<ReaderRef>(runtime, std::make_shared<Reader>(resources, writer, max_cached_ranges)));
   };
-  const auto verifier = std::make_shared<Verifier>(resources, settings.backup.scrub_rate);
+  const auto verifier = std::make_shared<Verifier>(resources, settings);
   const auto verifier_ref = spawn<VerifierRef>(runtime, verifier);
   verifier->connect(verifier_ref, writer);
   return {reader_lane("urgent pages", kMaxQueuedPageFetches, kPageReaderCachedRanges),
@@ -61,11 +62,15 @@ Gateway start_lanes(const Settings& settings, ActorRuntime& runtime,
 }  // namespace
 
 Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, ActorRuntime& runtime) {
-  REGROW_LET(folder, open_folder(ports, settings.backup.dir));
+  REGROW_LET(folder, open_folder(ports, settings.backup.dir, settings.store));
   const auto resources = std::make_shared<Resources>(std::move(folder));
   Result<Catalog> catalog = Catalog::open(*resources->folder.files, *resources->folder.records);
   if (!catalog) return with_context(catalog.error(), fmt::format("cannot open {}", settings.backup.dir));
   resources->view.set(catalog->view());
+  if (const std::shared_ptr<BucketStore>& bucket = resources->folder.bucket) {
+    REGROW_TRY(bucket->finish_takeover());
+    Uploader::start(runtime, {resources, bucket.get()});
+  }
 
   const auto roller = std::make_shared<Roller>(ports, resources, settings.backup.roll_forward_rate);
   const auto roller_ref = spawn<RollerRef>(runtime, roller);

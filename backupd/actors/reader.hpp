@@ -54,8 +54,12 @@ class Reader {
 
   Bytes answer(const Request& request) {
     const auto* wanted = std::get_if<Fetch>(&request.body);
-    return wanted != nullptr ? encode_reply(request.id, fetch(request.identity, *wanted))
-                             : encode_reply(request.id, list(request), damaged(request.identity.database));
+    if (wanted != nullptr) return encode_reply(request.id, fetch(request.identity, *wanted));
+    return encode_reply(request.id, list(request), damaged(request.identity.database),
+                        [&](const Backup& backup) {
+                          const std::shared_ptr<BucketStore>& bucket = resources_->folder.bucket;
+                          return bucket && bucket->index().last_task_for(backup.file_name()) == 0;
+                        });
   }
 
   BackupList damaged(DatabaseId id) const {

@@ -9,8 +9,10 @@ namespace regrow::backupd {
 // Answers `verify`, and between those scrubs one database after another in the same way.
 class Verifier {
  public:
-  Verifier(std::shared_ptr<Resources> resources, std::uint64_t scrub_rate)
-      : resources_(std::move(resources)), scrub_rate_(scrub_rate) {}
+  Verifier(std::shared_ptr<Resources> resources, const Settings& settings)
+      : resources_(std::move(resources)),
+        scrub_rate_(settings.backup.scrub_rate),
+        rest_(resources_->folder.bucket ? Duration(settings.store.scrub_interval) : kScrubRest) {}
 
   // Before the first message.
   void connect(const VerifierRef& self, const WriterRef& writer) {
@@ -32,7 +34,7 @@ class Verifier {
   void on(Tick& /*tick*/) { post_after(caf::actor_cast<VerifierRef>(self_), scrub(), Tick{}); }
 
  private:
-  static constexpr Duration kScrubRest = std::chrono::seconds(1);  // After each pass.
+  static constexpr Duration kScrubRest = std::chrono::seconds(1);  // After each pass over a folder.
 
   Result<Verified> verify(DatabaseId id, ByteView cursor, std::uint64_t budget_bytes) {
     while (true) {
@@ -54,11 +56,13 @@ class Verifier {
       scrubbed_ = {};
       cursor_.clear();
       known_problems_ = std::exchange(found_problems_, {});
-      return kScrubRest;
+      return rest_;
     }
     if (std::exchange(scrubbed_, next->first) != next->first) cursor_.clear();
     const std::uint64_t budget = std::clamp<std::uint64_t>(scrub_rate_ / 8, 1, kVerifyStepBytes);
-    const Verified step = verify(scrubbed_, cursor_, budget).value_or(Verified());
+    const Result<Verified> verified = verify(scrubbed_, cursor_, budget);
+    if (!verified && verified.error().code == Errc::unavailable) return kScrubRest;
+    const Verified step = verified.value_or(Verified());
     for (const std::string& problem : step.problems) {
       if (!known_problems_.contains(problem)) log::error("the scrub finds that {}", problem);
       found_problems_.insert(problem);
@@ -68,12 +72,12 @@ class Verifier {
     if (!cursor_.empty()) return time_at_rate(std::max(step.bytes, budget), scrub_rate_);
     // After the highest id there is, this wraps around and the next pass begins.
     ++scrubbed_;
-    return std::max(time_at_rate(step.bytes, scrub_rate_),
-                    scrubbed_ == DatabaseId{} ? kScrubRest : Duration());
+    return std::max(time_at_rate(step.bytes, scrub_rate_), scrubbed_ == DatabaseId{} ? rest_ : Duration());
   }
 
   std::shared_ptr<Resources> resources_;
   std::uint64_t scrub_rate_;
+  Duration rest_;
   caf::actor_addr self_;  // Both weak, so that no actor owns itself.
   caf::actor_addr writer_;
   DatabaseId scrubbed_;

@@ -3,6 +3,7 @@
 #include "backupd/actors/messages.hpp"
 #include "backupd/protocol.hpp"
 #include "backupd/report.hpp"
+#include "backupd/upload_gate.hpp"
 #include "backupd/uploads.hpp"
 #include "common/address.hpp"
 #include "common/telemetry/log.hpp"
@@ -21,7 +22,9 @@ class Writer {
         uploads_(*resources_->folder.files, catalog_),
         steward_(settings, catalog_, clock_),
         roller_(std::move(roller)),
-        disks_(ports.disk().describe(resources_->folder.path).value_or(FolderFacts()).disks) {}
+        disks_(ports.disk().describe(resources_->folder.path).value_or(FolderFacts()).disks) {
+    if (bucket()) gate_.emplace(*bucket());
+  }
 
   // Before the first message.
   void connect(const WriterRef& self) {
@@ -53,6 +56,7 @@ class Writer {
   void on(ArchiveReplies& replies) {
     read_clock();
     for (const Packet& packet : replies.packets) steward_.on_archive_reply(packet.body);
+    if (gate_) gate_->review(*catalog_.view(), steward_.archiver());
     settle();
   }
 
@@ -93,7 +97,12 @@ class Writer {
 
   void on(Reported& reported) {
     read_clock();
-    reported(make_report(*catalog_.view(), steward_, resources_->scrubbed_bytes));
+    Report report = make_report(*catalog_.view(), steward_, resources_->scrubbed_bytes);
+    if (bucket()) {
+      report.ready = bucket()->check_not_fenced();
+      report_bucket(report, *bucket(), bucket()->health());
+    }
+    reported(std::move(report));
   }
 
   void on(Stop& stop) {
@@ -113,6 +122,7 @@ class Writer {
   };
 
   WriterRef self() const { return caf::actor_cast<WriterRef>(self_); }
+  const std::shared_ptr<BucketStore>& bucket() const { return resources_->folder.bucket; }
   void read_clock() { clock_.set(ports_.now(), ports_.utc()); }
 
   void reply(const Waiter& waiter, Bytes body) {
@@ -162,8 +172,11 @@ class Writer {
     uploads_.discard_before(identity);
     steward_.on_attach(identity.database, request.archived);
     const Database& database = catalog_.view()->databases.at(identity.database);
-    return Attached{database.usable, database.is_newest_unusable(), disks_,
-                    steward_.warnings(identity.database, resources_->writer_link.refusal())};
+    Attached attached{database.usable, database.is_newest_unusable(), disks_,
+                      steward_.warnings(identity.database, resources_->writer_link.refusal())};
+    if (const Status works = bucket() ? bucket()->health() : Status(); !works)
+      attached.warnings.push_back(upload_warning("backupd", works.error()));
+    return attached;
   }
 
   Status announce(Identity identity) {
@@ -223,6 +236,7 @@ class Writer {
   GuardedClock clock_;
   Uploads uploads_;
   Steward steward_;
+  std::optional<UploadGate> gate_;
   RollerRef roller_;
   std::vector<std::string> disks_;
   std::map<std::uint64_t, Waiter> drops_;  // By ticket.

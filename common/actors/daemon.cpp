@@ -136,7 +136,7 @@ int run_daemon(int argc, char** argv, const DaemonProgram& program) {
                program.section);
     return 2;
   }
-  settings->node.takeover = flags.takeover;
+  settings->node.takeover = settings->store.takeover = flags.takeover;
   set_up_logging(settings->logging, program.name);
   const auto or_refuse = [&](auto result) {
     if (!result) refuse_to_start(program.name, result.error(), settings->logging.format == "json");
@@ -150,7 +150,8 @@ int run_daemon(int argc, char** argv, const DaemonProgram& program) {
   std::signal(SIGXFSZ, SIG_IGN);
   const std::future<void> stop_signal = watch_for_stop_signal();
 
-  const auto ports = make_system_ports(make_zmq_network(or_refuse(network_options(program, *settings))));
+  const auto ports = make_system_ports(make_zmq_network(or_refuse(network_options(program, *settings))),
+                                       program.open_bucket);
   // If the port is taken, it may be by a second copy of this daemon, which its locked folder says more
   // clearly.
   Result<std::shared_ptr<http::Monitor>> monitoring = start_monitor(program.service(*settings));

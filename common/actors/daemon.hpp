@@ -35,6 +35,7 @@ struct DaemonProgram {
   const char* section;  // Of its settings.
   const Settings::Service& (*service)(const Settings&);
   StartDaemon start;
+  OpenBucket open_bucket = nullptr;
 };
 
 // The main function of a daemon: `NAME --config FILE`. Runs until SIGTERM or SIGINT. If it cannot start, its

@@ -169,6 +169,14 @@ class FolderStore final : public FileStore {
     if (const Result<OpenFile> open = open_files_->get(disk_, *path)) open->file->read_ahead(offset, size);
   }
 
+  Result<std::uint64_t> size(const std::string& name) override {
+    REGROW_LET(path, path_of(name));
+    REGROW_LET(open, open_files_->get(disk_, path));
+    return open.size;
+  }
+
+  void distrust(const std::string& name) override { open_files_->forget(folder_ + "/" + name); }
+
   Result<std::vector<Entry>> list(std::string_view suffix) override {
     REGROW_LET(names, disk_.list(folder_));
     std::vector<Entry> entries;

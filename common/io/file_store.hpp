@@ -32,9 +32,20 @@ class FileStore {
   virtual Result<Bytes> read(const std::string& name, std::uint64_t offset, std::size_t size) = 0;
   // Only advice, which does not wait: these bytes will be read soon. So one thread keeps many reads going.
   virtual void read_ahead(const std::string& /*name*/, std::uint64_t /*offset*/, std::size_t /*size*/) {}
+  virtual Result<std::uint64_t> size(const std::string& name) = 0;
   // The files whose names end in `suffix`, sorted.
   virtual Result<std::vector<Entry>> list(std::string_view suffix) = 0;
   virtual Status remove(const std::string& name) = 0;
+
+  // The rest matter to a store that keeps its files far away, and local copies of them.
+
+  // The same files, past the copies: a read shows what is kept, and publish returns once the file is there.
+  virtual FileStore& uncached() { return *this; }
+  bool is_remote() { return &uncached() != this; }
+  // A read gave bad bytes, so the next one must not take them from a copy.
+  virtual void distrust(const std::string& /*name*/) {}
+  // Whether a file whose name ends so was published or removed, and that has yet to get there.
+  virtual bool is_behind(std::string_view /*suffix*/) { return false; }
 };
 
 // The store in a folder of `disk`, which must outlive it. Creates the folder, and removes unpublished drafts.

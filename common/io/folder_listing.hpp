@@ -2,21 +2,25 @@
 
 #include <algorithm>
 
-#include "common/io/disk.hpp"
+#include "common/io/file_store.hpp"
 
 namespace regrow {
 
 // Tells which files of a folder are certainly gone. An error that may pass shows nothing as gone. The disk
-// must outlive it.
+// must outlive it, and so must `store`, which is asked instead if it is remote.
 class FolderListing {
  public:
-  FolderListing(Disk& disk, std::string folder)
-      : disk_(disk), folder_(std::move(folder)), names_(disk.list(folder_)) {}
+  FolderListing(Disk& disk, std::string folder, FileStore* store = nullptr)
+      : disk_(disk), folder_(std::move(folder)), store_(store), names_(disk.list(folder_)) {}
 
   bool is_gone() const { return !names_ && names_.error().code == Errc::not_found; }
 
   bool lacks(const std::string& name) const {
     if (!names_) return is_gone();
+    if (store_ != nullptr && store_->is_remote()) {
+      const Result<std::uint64_t> size = store_->size(name);
+      return !size && size.error().code == Errc::not_found;
+    }
     if (std::binary_search(names_->begin(), names_->end(), name)) return false;
     // A listing may miss a name while a rename replaces its file.
     const Result<std::shared_ptr<File>> file = disk_.open(folder_ + "/" + name, {});
@@ -26,6 +30,7 @@ class FolderListing {
  private:
   Disk& disk_;
   std::string folder_;
+  FileStore* store_;
   Result<std::vector<std::string>> names_;
 };
 

@@ -14,12 +14,17 @@ namespace {
 
 class SystemPorts final : public Ports {
  public:
-  explicit SystemPorts(std::unique_ptr<Network> network) : network_(std::move(network)) {}
+  SystemPorts(std::unique_ptr<Network> network, OpenBucket open_bucket)
+      : network_(std::move(network)), open_bucket_(open_bucket) {}
 
   Disk& disk() override { return *disk_; }
   Network& network() override { return *network_; }
   Result<std::shared_ptr<Metadata>> open_metadata(const std::string& path) override {
     return open_lmdb_metadata(path);
+  }
+  Result<std::shared_ptr<Bucket>> open_bucket(const Settings::Store& settings) override {
+    REGROW_ASSERT(open_bucket_ != nullptr);
+    return open_bucket_(settings);
   }
 
   Instant now() override { return std::chrono::time_point_cast<Duration>(std::chrono::steady_clock::now()); }
@@ -40,12 +45,13 @@ class SystemPorts final : public Ports {
  private:
   std::unique_ptr<Disk> disk_ = make_posix_disk();
   std::unique_ptr<Network> network_;
+  OpenBucket open_bucket_;
 };
 
 }  // namespace
 
-std::unique_ptr<Ports> make_system_ports(std::unique_ptr<Network> network) {
-  return std::make_unique<SystemPorts>(network ? std::move(network) : make_zmq_network());
+std::unique_ptr<Ports> make_system_ports(std::unique_ptr<Network> network, OpenBucket open_bucket) {
+  return std::make_unique<SystemPorts>(network ? std::move(network) : make_zmq_network(), open_bucket);
 }
 
 }  // namespace regrow

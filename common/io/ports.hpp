@@ -6,12 +6,15 @@
 #include "common/io/disk.hpp"
 #include "common/io/metadata.hpp"
 #include "common/net/network.hpp"
+#include "common/settings.hpp"
 
 namespace regrow {
 
 using Duration = std::chrono::microseconds;
 using Instant = std::chrono::time_point<std::chrono::steady_clock, Duration>;
 using UtcTime = std::chrono::time_point<std::chrono::system_clock, Duration>;
+
+class Bucket;
 
 // All that a daemon knows of the world, real or simulated. Safe from any thread, and outlives the daemon.
 class Ports {
@@ -22,6 +25,8 @@ class Ports {
   virtual Network& network() = 0;
   // Opens the map that is kept in the file `path`, and creates it if it is missing. Its folder must exist.
   virtual Result<std::shared_ptr<Metadata>> open_metadata(const std::string& path) = 0;
+  // The one at store.url. It sends no request yet.
+  virtual Result<std::shared_ptr<Bucket>> open_bucket(const Settings::Store& settings) = 0;
 
   virtual Instant now() = 0;  // Never goes back.
   virtual UtcTime utc() = 0;  // May jump.
@@ -32,7 +37,10 @@ class Ports {
   virtual void halt(const Error& reason) = 0;
 };
 
-// Without a network, it gets one that has no key.
-std::unique_ptr<Ports> make_system_ports(std::unique_ptr<Network> network = nullptr);
+using OpenBucket = Result<std::shared_ptr<Bucket>> (*)(const Settings::Store&);
+
+// Without a network, it gets one that has no key. Only a program that uses a bucket need link to S3's client.
+std::unique_ptr<Ports> make_system_ports(std::unique_ptr<Network> network = nullptr,
+                                         OpenBucket open_bucket = nullptr);
 
 }  // namespace regrow

@@ -1,5 +1,6 @@
 #include "common/sim/process.hpp"
 
+#include "common/sim/bucket_link.hpp"
 #include "common/sim/scheduler.hpp"
 #include "common/sim/world.hpp"
 
@@ -69,6 +70,11 @@ ActorRuntime& Process::runtime() {
 
 Result<std::shared_ptr<Metadata>> Process::open_metadata(const std::string& path) {
   return disk_.open_metadata(path);
+}
+
+Result<std::shared_ptr<Bucket>> Process::open_bucket(const Settings::Store& settings) {
+  if (!bucket_) return fail(Errc::invalid_argument, "there is no bucket at {}", settings.url);
+  return std::make_shared<BucketLink>(bucket_, dying_);
 }
 
 Instant Process::now() { return world_.now(); }

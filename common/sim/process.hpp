@@ -44,6 +44,8 @@ class Process final : private Ports {
   // Breaks its connections, and loses the packets on them. They are made again.
   void break_connections();
   void shift_utc(Duration by) { utc_shift_ += by; }
+  // What it finds at store.url. Once it is dead, its requests no longer get there.
+  void set_bucket(std::shared_ptr<Bucket> bucket) { bucket_ = std::move(bucket); }
 
   const std::string& name() const { return name_; }
   bool is_running() const { return daemon_ != nullptr && !dying_; }
@@ -60,6 +62,7 @@ class Process final : private Ports {
 
   Network& network() override { return *host_; }
   Result<std::shared_ptr<Metadata>> open_metadata(const std::string& path) override;
+  Result<std::shared_ptr<Bucket>> open_bucket(const Settings::Store& settings) override;
   Instant now() override;
   UtcTime utc() override;
   std::uint64_t random() override;
@@ -72,6 +75,7 @@ class Process final : private Ports {
   std::string name_;
   MemoryDisk disk_;
   std::unique_ptr<MemoryNetwork::Host> host_;
+  std::shared_ptr<Bucket> bucket_;
   Settings settings_;
   std::unique_ptr<Scheduler> scheduler_;
   std::unique_ptr<Daemon> daemon_;

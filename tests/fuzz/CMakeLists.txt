@@ -1,8 +1,8 @@
 # regrow-fuzz, which scripts/fuzz builds and runs. Clang compiles only the decoders and the targets, with coverage
 # and sanitizers. All that they call comes from the ordinary libraries, which keeps the build short.
 
-set(libraries regrow_node regrow_archiver regrow_backupd regrow_client regrow_sim_ports regrow_ports
-              regrow_common regrow_schemas)
+set(libraries regrow_node regrow_archiver regrow_backupd regrow_client regrow_sim_ports regrow_store
+              regrow_ports regrow_common regrow_schemas)
 file(GLOB targets CONFIGURE_DEPENDS *.cpp)
 
 # Never linked: it shows the sources to the linter.
@@ -60,6 +60,6 @@ set(program ${PROJECT_BINARY_DIR}/tests/regrow-fuzz)
 add_custom_command(
   OUTPUT ${program}
   COMMAND ${clang} -o ${program} ${objects} ${archives} -lspdlog -lfmt ${CAPNP_LDFLAGS}
-          ${CODECS_LDFLAGS} ${TOML_LDFLAGS}
+          ${CODECS_LDFLAGS} ${TOML_LDFLAGS} ${SODIUM_LDFLAGS}
   DEPENDS ${objects} ${libraries})
 add_custom_target(fuzz DEPENDS ${program})

@@ -69,7 +69,9 @@ BOOST_AUTO_TEST_CASE(the_log_survives_crashes_and_is_read_in_order_without_being
 BOOST_AUTO_TEST_CASE(a_frame_is_compressed_only_if_that_makes_it_smaller) {
   for (const Bytes& records : {Bytes(4000, 'x'), Bytes("short")}) {
     const Bytes stored = encode_tail_frame(kIdentity.database, 64, Lsn{9}, records, Codec::lz4);
-    const TailFrame frame = decode_tail_frame(stored, 64, kIdentity.database, Lsn{9}).value();
+    Bytes scratch;
+    const TailFrame frame =
+        decode_tail_frame(stored, 64, kIdentity.database, Lsn{9}, nullptr, scratch).value();
     BOOST_TEST(frame.log_bytes == records.size());
     BOOST_TEST(frame.is_compressed() == (records.size() == 4000));
   }

@@ -64,6 +64,7 @@ struct CountingStore final : FileStore {
     return store.read(name, offset, size);
   }
   Result<std::vector<Entry>> list(std::string_view suffix) override { return store.list(suffix); }
+  Result<std::uint64_t> size(const std::string& name) override { return store.size(name); }
   Status remove(const std::string& name) override { return store.remove(name); }
 
   FileStore& store;

@@ -12,6 +12,7 @@ class CountingStore final : public FileStore {
 
   Result<std::unique_ptr<Draft>> create(const std::string& name) override { return files_.create(name); }
   Result<std::vector<Entry>> list(std::string_view suffix) override { return files_.list(suffix); }
+  Result<std::uint64_t> size(const std::string& name) override { return files_.size(name); }
   Status remove(const std::string& name) override { return files_.remove(name); }
   Result<Bytes> read(const std::string& name, std::uint64_t offset, std::size_t size) override {
     ++reads;

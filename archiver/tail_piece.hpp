@@ -1,0 +1,41 @@
+#pragma once
+
+// With a bucket, log that is in no uploaded run yet is there in pieces. A piece is the immutable file
+// DATABASE-BEGIN-END.tail, with each number as 16 hexadecimal digits:
+//
+//   the file header and the first block of a tail file (archiver/tail_format.hpp)
+//   blocks, whose contents are the log from each point (archiver/event_block.hpp) to the next, each sized
+//
+// Pieces may overlap each other and runs, but none is uploaded before all log below it.
+
+#include "archiver/archive_folder.hpp"
+#include "archiver/archive_view.hpp"
+#include "archiver/tail_format.hpp"
+
+namespace regrow::archiver {
+
+inline constexpr std::string_view kPieceSuffix = ".tail";
+
+struct PieceName {
+  DatabaseId database;
+  LsnRange lsns;
+
+  static std::optional<PieceName> parse(std::string_view name);
+  std::string text() const;
+};
+
+struct Piece {
+  PieceName name;
+  Bytes file;
+};
+
+// The workspace's log from `from` on, which it has, up to about `most_bytes`.
+Piece make_piece(const ArchiveView& archive, const Workspace& workspace, Lsn from, std::size_t most_bytes);
+
+// Each of its batches is the log between two points. They point into `unpacked`.
+Result<TailContents> decode_piece(ByteView file, const PieceName& name);
+
+// Those of the database that end after `lsn`, if it has a bucket.
+Status remove_pieces_after(const ArchiveFolder& folder, DatabaseId database, Lsn lsn);
+
+}  // namespace regrow::archiver

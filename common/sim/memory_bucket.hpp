@@ -1,0 +1,47 @@
+#pragma once
+
+#include <mutex>
+#include <optional>
+
+#include "common/io/bucket.hpp"
+
+namespace regrow::sim {
+
+// A bucket that several processes may share. Its reads all end before they return.
+class MemoryBucket final : public Bucket {
+ public:
+  enum class Fate : std::uint8_t {
+    served,
+    refused,      // It gives unavailable, and has no effect.
+    answer_lost,  // It gives unavailable, but takes effect.
+  };
+  // `kind` is as in Counts. It is called without the lock, so it may use the bucket.
+  using Judge = std::function<Fate(std::string_view kind, const std::string& key)>;
+
+  void set_judge(Judge judge) { judge_ = std::move(judge); }
+  // For whoever plays the operator or the vandal, while no call runs.
+  std::map<std::string, Bytes>& objects() { return objects_; }
+
+  Result<Bytes> read(const std::string& key, std::uint64_t offset, std::size_t size) override;
+  void begin_read(std::string key, std::uint64_t offset, std::size_t size,
+                  std::function<void(Result<Bytes>)> done) override;
+  Result<Contents> get(const std::string& key) override;
+  Status put(const std::string& key, std::uint64_t size, const Source& source) override;
+  Status put_if(const std::string& key, ByteView bytes, const std::string& version) override;
+  Result<std::vector<Object>> list(const std::string& prefix) override;
+  Status remove(std::span<const std::string> keys) override;
+  Status abort_uploads(const std::string& prefix,
+                       const std::function<bool(const std::string&)>& abandoned) override;
+  Counts counts() const override;
+
+ private:
+  template <class Serve>
+  auto request(const char* kind, const std::string& key, Serve serve) -> decltype(serve());
+
+  mutable std::mutex mutex_;
+  Judge judge_;
+  std::map<std::string, Bytes> objects_;
+  Counts counts_;
+};
+
+}  // namespace regrow::sim

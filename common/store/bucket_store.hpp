@@ -1,0 +1,136 @@
+#pragma once
+
+// A store in a bucket, for which no writer waits. Its folder has:
+//
+//   store.lmdb  common/store/bucket_index.hpp
+//   outbox/     files that are published, and have yet to be uploaded
+//   cache/      common/store/object_cache.hpp; it may be deleted at any time
+//
+// Publishing and removing are durable here at once, and reach the bucket later, one by one and in order. So
+// the bucket always has the files as they were at some moment, and whatever recovers from a crash recovers
+// from it.
+
+#include <atomic>
+#include <set>
+
+#include "common/io/ports.hpp"
+#include "common/store/bucket_index.hpp"
+#include "common/store/object_cache.hpp"
+
+namespace regrow {
+
+// What a daemon keeps in its store.
+struct StoreLayout {
+  std::string part;  // Its folder in the bucket.
+  // Of its files' names, in an order in which a folder's files may be uploaded.
+  std::vector<std::string_view> suffixes;
+  // Of those that hold users' data. Small files of the other kinds are always at hand, so that a daemon
+  // starts without the bucket.
+  std::vector<std::string_view> bulk_suffixes;
+  bool holds_back = false;  // Files of the other kinds wait for BucketStore::release.
+
+  bool is_bulk(std::string_view name) const;
+};
+
+// Safe from any thread, but only one may call `work`. A read gives unavailable for whatever keeps it from the
+// bucket. The ports must outlive it.
+class BucketStore final : public FileStore {
+ public:
+  static constexpr std::string_view kIndexName = "store.lmdb";
+
+  // Is given store.key, and whether there are other files, before a prefix is claimed for the first time.
+  using Vet = std::function<Status(const std::optional<Bytes>& key_file, bool has_other_files)>;
+
+  // A folder that is new to it needs the bucket, and an unused prefix, to which its files then move. With
+  // store.takeover, it must be empty instead, and gets what the prefix holds.
+  static Result<std::shared_ptr<BucketStore>> open(Ports& ports, const std::string& folder,
+                                                   const Settings::Store& settings, StoreLayout layout,
+                                                   const Vet& vet);
+  // Of the prefix that the folder belongs to, or "".
+  static Result<std::string> url_of(Ports& ports, const std::string& folder);
+  ~BucketStore() override;
+
+  Result<std::unique_ptr<Draft>> create(const std::string& name) override;
+  Result<Bytes> read(const std::string& name, std::uint64_t offset, std::size_t size) override;
+  void read_ahead(const std::string& name, std::uint64_t offset, std::size_t size) override;
+  Result<std::uint64_t> size(const std::string& name) override;
+  Result<std::vector<Entry>> list(std::string_view suffix) override;
+  Status remove(const std::string& name) override;
+  FileStore& uncached() override { return *uncached_; }
+  void distrust(const std::string& name) override;
+  bool is_behind(std::string_view suffix) override { return index_->last_task(suffix) != 0; }
+
+  // In one step. They may be missing.
+  Status remove_all(const std::vector<std::string>& names);
+  // Does the next thing that is due in the bucket, and gives the pause before the next call.
+  Duration work();
+  // Tasks up to this one are no longer held back.
+  void release(std::uint64_t task) { released_ = task; }
+  // The daemon has made all that it needs from the files that were taken over.
+  Status finish_takeover();
+
+  const BucketIndex& index() const { return *index_; }
+  const Prefix& prefix() const { return prefix_; }
+  std::uint64_t cached_bytes() const { return cache_->bytes(); }
+  // Why `work` fails, if it does.
+  Status health() const;
+  // Gives wrong_identity once another cluster is known to have the prefix.
+  Status check_not_fenced() const { return is_fenced_ ? prefix_.taken_over() : Status(); }
+
+ private:
+  class OutboxDraft;
+  class DirectDraft;
+  class Uncached;
+  using Task = BucketIndex::Task;
+
+  BucketStore(Ports& ports, std::string folder, const Settings::Store& settings, StoreLayout layout,
+              Prefix prefix, std::unique_ptr<BucketIndex> index);
+
+  Result<BucketIndex::Kept> find(const std::string& name) const;
+  Result<Bytes> read_file(const std::string& name, std::uint64_t offset, std::size_t size, bool from_copy);
+  std::string outbox_path(const StoredFile& file) const { return folder_ + "/outbox/" + file.local_name(); }
+  bool is_small(const StoredFile& file) const;
+
+  // bucket_store_claim.cpp
+  Status begin(const Vet& vet);
+  Status take_over(const Vet& vet);
+  Status resume();
+  Status open_folders();
+  Result<Claim> claim_after(const std::optional<Prefix::Standing>& last, std::uint64_t last_epoch);
+  Status check_not_stale();
+  Status start_epoch();
+  Status check_claim();
+
+  // bucket_store_work.cpp
+  Result<bool> do_next();
+  Status upload(StoredFile file, const Bucket::Source& source, bool is_task);
+  Status upload_task(const Task& task);
+  Status upload_directly(const std::string& name, ByteView bytes);
+  Status remove_next();
+  Status audit();
+  bool put_back(const BucketIndex::Kept& kept);
+
+  Ports& ports_;
+  const std::string folder_;
+  const Settings::Store settings_;
+  const StoreLayout layout_;
+  const Prefix prefix_;
+  const std::unique_ptr<BucketIndex> index_;
+  const std::unique_ptr<FileStore> uncached_;
+  std::shared_ptr<FileStore> outbox_;
+  std::unique_ptr<ObjectCache> cache_;
+
+  std::atomic<bool> has_epoch_ = false;  // This process has claimed one, and may write.
+  std::atomic<bool> is_fenced_ = false;
+  std::atomic<std::uint64_t> released_ = 0;
+  mutable std::mutex mutex_;
+  Status health_;
+  std::set<std::uint64_t> direct_uploads_;  // The serials of those under way.
+
+  // For the thread that calls `work`.
+  Instant next_check_;
+  Instant next_audit_;
+  bool has_aborted_uploads_ = false;
+};
+
+}  // namespace regrow

@@ -1,0 +1,219 @@
+// The calls of BucketStore that open it, and make its daemon the owner of the prefix.
+
+#include <algorithm>
+
+#include "common/bucket_url.hpp"
+#include "common/store/bucket_store.hpp"
+#include "common/store/data_key.hpp"
+#include "common/telemetry/log.hpp"
+
+namespace regrow {
+namespace {
+
+Result<std::unique_ptr<BucketIndex>> open_index(Ports& ports, const std::string& folder) {
+  const std::string path = fmt::format("{}/{}", folder, BucketStore::kIndexName);
+  auto index = ports.open_metadata(path).and_then(BucketIndex::open);
+  if (index) return index;
+  return fail(index.error().code, "cannot use {}: {}{}", path, index.error().message,
+              index.error().code == Errc::corrupt
+                  ? "; empty that folder, and take over from the bucket with `regrow up DIR --from URL`"
+                  : "");
+}
+
+std::vector<StoredFile> files_of(const std::vector<BucketIndex::Kept>& all) {
+  std::vector<StoredFile> files;
+  files.reserve(all.size());
+  for (const BucketIndex::Kept& kept : all) files.push_back(kept.file);
+  return files;
+}
+
+}  // namespace
+
+Result<std::string> BucketStore::url_of(Ports& ports, const std::string& folder) {
+  REGROW_LET(index, open_index(ports, folder));
+  return index->owner().claim.epoch == 0 ? "" : index->owner().url;
+}
+
+Result<std::shared_ptr<BucketStore>> BucketStore::open(Ports& ports, const std::string& folder,
+                                                       const Settings::Store& settings, StoreLayout layout,
+                                                       const Vet& vet) {
+  REGROW_LET(url, parse_bucket_url(settings.url));
+  REGROW_LET(index, open_index(ports, folder));
+  const BucketIndex::Owner owner = index->owner();
+  if (owner.is_settled() && owner.url != url.text()) {
+    return fail(Errc::invalid_argument,
+                "the files of {} are in {}, but store.url is {}; set it back, or use an empty folder", folder,
+                owner.url, url.text());
+  }
+  if (owner.url != url.text()) REGROW_TRY(index->save_owner({url.text()}));
+  REGROW_LET(bucket, ports.open_bucket(settings));
+  Prefix prefix(bucket, url.text(), layout.part + "/");
+  const std::shared_ptr<BucketStore> store(
+      new BucketStore(ports, folder, settings, std::move(layout), std::move(prefix), std::move(index)));
+
+  if (!owner.is_settled()) {
+    REGROW_TRY(settings.takeover ? store->take_over(vet) : store->begin(vet));
+    REGROW_TRY(store->open_folders());
+    REGROW_TRY(store->start_epoch());
+    return store;
+  }
+  REGROW_TRY(store->open_folders());
+  store->health_ = store->resume();
+  if (store->is_fenced_) return Failure(store->health_.error());
+  if (!store->health_) log::warning("starting without the bucket: {}", store->health_.error().message);
+  return store;
+}
+
+Status BucketStore::begin(const Vet& vet) {
+  REGROW_LET(local, open_folder_store(ports_.disk(), folder_));
+  std::vector<StoredFile> uploads;
+  std::optional<Bytes> key_file;
+  if (const Result<std::uint64_t> size = local->size(std::string(kDataKeyName))) {
+    uploads.push_back({.name = std::string(kDataKeyName), .size = *size});
+    REGROW_LET(contents, local->read(uploads.back().name, 0, *size));
+    key_file = contents;
+  } else if (size.error().code != Errc::not_found) {
+    return Failure(size.error());
+  }
+  for (const std::string_view suffix : layout_.suffixes) {
+    REGROW_LET(entries, local->list(suffix));
+    for (Entry& entry : entries) uploads.push_back({.name = std::move(entry.name), .size = entry.size});
+  }
+  REGROW_TRY(vet(key_file, uploads.size() > (key_file ? 1 : 0)));
+
+  REGROW_LET(last, prefix_.read_claim());
+  REGROW_LET(listing, prefix_.list());
+  if (!listing.files.empty() || (last && last->claim.token != index_->owner().next_token)) {
+    return fail(
+        Errc::wrong_identity,
+        "{} is in use, and not by {}. If its cluster is lost, take it over with `regrow up DIR --from "
+        "{}`, or with the daemon's --takeover; a new cluster needs another store.url",
+        prefix_.url(), folder_, index_->owner().url);
+  }
+  REGROW_LET(claim, claim_after(last, listing.last_epoch()));
+  if (!uploads.empty()) log::info("moving {} files to {}", uploads.size(), prefix_.url());
+  return index_->reset({index_->owner().url, claim}, 0, {}, std::move(uploads));
+}
+
+Status BucketStore::take_over(const Vet& vet) {
+  REGROW_LET(names, ports_.disk().list(folder_));
+  for (const std::string& name : names) {
+    if (index_->owner().is_arriving || name.starts_with(kIndexName) || name == "lost+found") continue;
+    return fail(Errc::invalid_argument, "a takeover from {} needs an empty folder, but {} has {}",
+                prefix_.url(), folder_, name);
+  }
+
+  // All that may refuse comes before the claim, which stops the prefix's cluster.
+  REGROW_LET(last, prefix_.read_claim());
+  REGROW_LET(before, prefix_.list());
+  REGROW_LET(offered, prefix_.holdings(before));
+  const auto key = std::ranges::find(offered, kDataKeyName, &StoredFile::name);
+  if (offered.size() == (key == offered.end() ? 0 : 1)) {
+    return fail(Errc::not_found, "{} holds nothing to take over; check the URL and AWS_ENDPOINT_URL",
+                prefix_.url());
+  }
+  std::optional<Bytes> key_file;
+  if (key != offered.end()) {
+    REGROW_LET(contents, download(prefix_, {&*key, 1}));
+    key_file = contents.front();
+  }
+  REGROW_TRY(vet(key_file, true));
+
+  REGROW_LET(claim, claim_after(last, before.last_epoch()));
+  REGROW_LET(listing, prefix_.list());
+  REGROW_LET(files, prefix_.holdings(listing));
+  const auto large = std::ranges::partition(files, [this](const StoredFile& file) { return is_small(file); });
+  REGROW_LET(contents, download(prefix_, {files.begin(), large.begin()}));
+  std::vector<BucketIndex::Kept> kept;
+  std::uint64_t serial = 0;
+  for (const StoredFile& file : files) {
+    const bool has_contents = kept.size() < contents.size();
+    kept.push_back({file, has_contents ? std::make_shared<const Bytes>(contents[kept.size()]) : nullptr});
+    serial = std::max(serial, file.serial);
+  }
+  log::info("taking over {} files from {}", files.size(), prefix_.url());
+  return index_->reset({index_->owner().url, claim, 0, true}, serial, std::move(kept), {});
+}
+
+Status BucketStore::finish_takeover() {
+  BucketIndex::Owner owner = index_->owner();
+  return std::exchange(owner.is_arriving, false) ? index_->save_owner(owner) : Status();
+}
+
+Status BucketStore::resume() {
+  BucketIndex::Owner owner = index_->owner();
+  REGROW_LET(last, prefix_.read_claim());
+  if (!last || (last->claim != owner.claim && last->claim.token != owner.next_token)) {
+    REGROW_TRY(check_claim());
+    return fail(Errc::unavailable, "{} gives two answers about its owner", prefix_.url());
+  }
+  // Before the claim, so that an old copy does not stop its original. After it, for what came between.
+  REGROW_TRY(check_not_stale());
+  REGROW_LET(claim, claim_after(last, 0));
+  REGROW_TRY(check_not_stale());
+  REGROW_TRY(index_->save_owner({owner.url, claim}));
+  return start_epoch();
+}
+
+// The token is saved first and used until its claim is saved, so that a claim whose answer was lost is known.
+Result<Claim> BucketStore::claim_after(const std::optional<Prefix::Standing>& last,
+                                       std::uint64_t last_epoch) {
+  BucketIndex::Owner owner = index_->owner();
+  if (owner.next_token == 0) {
+    owner.next_token = std::max<std::uint64_t>(ports_.random(), 1);
+    REGROW_TRY(index_->save_owner(owner));
+  }
+  const Claim next{std::max(last ? last->claim.epoch : 0, last_epoch) + 1, owner.next_token};
+  REGROW_TRY(prefix_.replace_claim(last, next));
+  return next;
+}
+
+Status BucketStore::check_not_stale() {
+  const std::uint64_t epoch = index_->owner().claim.epoch;
+  REGROW_LET(listing, prefix_.list());
+  for (const StoredFile& file : listing.files) {
+    if (file.epoch < epoch || file.serial <= index_->saved_serial()) continue;
+    is_fenced_ = true;
+    return fail(Errc::wrong_identity,
+                "{} is an old copy, since {} has the later file {}; use the current folder, or `regrow up "
+                "NEWDIR --from {}`",
+                folder_, prefix_.url(), file.name, index_->owner().url);
+  }
+  return {};
+}
+
+Status BucketStore::start_epoch() {
+  REGROW_TRY(prefix_.write_inheritance(index_->owner().claim.epoch, files_of(index_->list_kept(""))));
+  has_epoch_ = true;
+  return {};
+}
+
+Status BucketStore::check_claim() {
+  REGROW_TRY(check_not_fenced());
+  Status checked = prefix_.check_claim(index_->owner().claim);
+  if (!checked && checked.error().code == Errc::wrong_identity) is_fenced_ = true;
+  return checked;
+}
+
+Status BucketStore::open_folders() {
+  Disk& disk = ports_.disk();
+  REGROW_LET(outbox, open_folder_store(disk, folder_ + "/outbox"));
+  outbox_ = outbox;
+  REGROW_LET(names, disk.list(folder_ + "/outbox"));
+  std::set<std::string> orphans(names.begin(), names.end());
+  for (const Task& task : index_->first_tasks(SIZE_MAX)) {
+    if (task.removes || orphans.erase(task.file.local_name()) > 0) continue;
+    // A folder's files get their tasks first, and then move.
+    const Status moved = disk.rename(folder_ + "/" + task.file.name, outbox_path(task.file));
+    if (!moved && moved.error().code != Errc::not_found) return moved;
+  }
+  for (const std::string& name : orphans) REGROW_TRY(disk.remove(folder_ + "/outbox/" + name));
+  REGROW_TRY(disk.sync_folder(folder_ + "/outbox"));
+  REGROW_TRY(disk.sync_folder(folder_));
+  REGROW_LET(cache, ObjectCache::open(disk, folder_ + "/cache", prefix_, settings_.cache_size,
+                                      files_of(index_->list_kept(""))));
+  cache_ = std::move(cache);
+  return {};
+}
+
+}  // namespace regrow

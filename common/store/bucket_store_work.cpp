@@ -1,0 +1,187 @@
+// The calls of BucketStore that change the bucket.
+
+#include <algorithm>
+
+#include "common/store/bucket_store.hpp"
+#include "common/telemetry/log.hpp"
+
+namespace regrow {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr Duration kIdlePause = 50ms;
+constexpr Duration kRetryPause = 500ms;
+// So an idle cluster learns that it has been replaced, or that the bucket is out of reach.
+constexpr Duration kCheckInterval = 5s;
+constexpr Duration kAuditInterval = 10min;
+constexpr Duration kAuditRetryPause = 30s;
+constexpr std::size_t kMaxRemovals = 1000;
+
+std::string_view suffix_of(std::string_view name) { return name.substr(name.rfind('.') + 1); }
+
+Bucket::Source source_of(ByteView bytes) {
+  return [bytes](std::uint64_t offset, std::size_t size) { return Bytes(bytes.substr(offset, size)); };
+}
+
+}  // namespace
+
+Duration BucketStore::work() {
+  const Result<bool> was_busy = do_next();
+  if (!was_busy && was_busy.error().code == Errc::no_space) cache_->clear();
+  const std::lock_guard lock(mutex_);
+  if (!was_busy && health_) log::error("cannot upload: {}", was_busy.error().message);
+  if (was_busy && !health_) log::info("uploading to {} again", prefix_.url());
+  health_ = was_busy.map([](bool) {});
+  return !was_busy ? kRetryPause : *was_busy ? Duration() : kIdlePause;
+}
+
+Result<bool> BucketStore::do_next() {
+  REGROW_TRY(check_not_fenced());
+  if (!has_epoch_) return resume().map([] { return true; });
+  const Instant now = ports_.now();
+  if (now >= next_audit_ && health()) {
+    // Uploads go on without it.
+    const Status audited = audit();
+    if (!audited) log::warning("cannot tidy up {} for now: {}", prefix_.url(), audited.error().message);
+    next_audit_ =
+        now + std::min<Duration>(audited ? kAuditInterval : kAuditRetryPause, settings_.scrub_interval);
+  }
+
+  const std::vector<Task> first = index_->first_tasks(1);
+  const auto is_held_back = [&](const Task& task) {
+    return layout_.holds_back && !task.removes && !layout_.is_bulk(task.file.name) && task.number > released_;
+  };
+  const bool is_idle = first.empty() || is_held_back(first.front());
+  if (is_idle && now < next_check_ && health()) return false;
+  next_check_ = now + kCheckInterval;
+  REGROW_TRY(check_claim());
+  if (!is_idle) REGROW_TRY(first.front().removes ? remove_next() : upload_task(first.front()));
+  return !is_idle;
+}
+
+// The claim has just been checked.
+Status BucketStore::upload(StoredFile file, const Bucket::Source& source, bool is_task) {
+  file.epoch = index_->owner().claim.epoch;
+  BucketIndex::Kept kept{file};
+  if (is_small(file)) {
+    REGROW_LET(contents, source(0, file.size));
+    kept.contents = std::make_shared<const Bytes>(std::move(contents));
+  }
+  REGROW_TRY(prefix_.bucket().put(prefix_.key_of(file), file.size, source));
+  REGROW_TRY(check_claim());
+  const std::optional<BucketIndex::Kept> replaced = index_->find_kept(file.name);
+  REGROW_TRY(index_->finish(is_task ? 1 : 0, kept));
+
+  if (is_task) {
+    const std::optional<BucketIndex::Kept> latest = index_->find(file.name);
+    const bool is_copied =
+        !kept.contents && latest && latest->file == file && cache_->keep(file, outbox_path(file));
+    // If this fails, the next start removes it.
+    if (!is_copied) static_cast<void>(outbox_->remove(file.local_name()));
+    outbox_->distrust(file.local_name());
+  }
+  if (!replaced) return {};
+  cache_->drop(replaced->file);
+  // If this fails, the next audit removes it.
+  static_cast<void>(prefix_.bucket().remove(std::vector{prefix_.key_of(replaced->file)}));
+  return {};
+}
+
+// A file that is lost holds up all after it: without it, the bucket would have a state that never was.
+Status BucketStore::upload_task(const Task& task) {
+  const auto read = [&](std::uint64_t offset, std::size_t size) -> Result<Bytes> {
+    Result<Bytes> bytes = outbox_->read(task.file.local_name(), offset, size);
+    if (bytes) return bytes;
+    return fail(
+        Errc::io,
+        "{}; put the file back, or empty {} and take over from the bucket with `regrow up DIR --from {}`",
+        bytes.error().message, folder_, index_->owner().url);
+  };
+  return upload(task.file, read, true);
+}
+
+Status BucketStore::upload_directly(const std::string& name, ByteView bytes) {
+  if (!has_epoch_) return health().and_then([] { return Status(fail(Errc::unavailable, "it is starting")); });
+  REGROW_TRY(check_claim());
+  const StoredFile file{.serial = index_->new_serial(), .name = name, .size = bytes.size()};
+  std::unique_lock lock(mutex_);
+  direct_uploads_.insert(file.serial);
+  lock.unlock();
+  Status uploaded = index_->save_serial().and_then([&] { return upload(file, source_of(bytes), false); });
+  lock.lock();
+  direct_uploads_.erase(file.serial);
+  return uploaded;
+}
+
+// Removals of one kind of file go together, in any order.
+Status BucketStore::remove_next() {
+  const std::vector<Task> tasks = index_->first_tasks(kMaxRemovals);
+  std::size_t count = 0;
+  std::vector<StoredFile> files;
+  std::vector<std::string> keys;
+  for (const Task& task : tasks) {
+    if (!task.removes || suffix_of(task.file.name) != suffix_of(tasks.front().file.name)) break;
+    ++count;
+    if (const auto kept = index_->find_kept(task.file.name))
+      keys.push_back(prefix_.key_of(files.emplace_back(kept->file)));
+  }
+  if (!keys.empty()) REGROW_TRY(prefix_.bucket().remove(keys));
+  REGROW_TRY(index_->finish(count, std::nullopt));
+  for (const StoredFile& file : files) cache_->drop(file);
+  return {};
+}
+
+// Compares the bucket with the index: notes or puts back what is missing, and removes what nobody counts.
+Status BucketStore::audit() {
+  const std::vector<BucketIndex::Kept> expected = index_->list_kept("");
+  REGROW_LET(listing, prefix_.list());
+  REGROW_TRY(check_claim());
+  const std::uint64_t epoch = index_->owner().claim.epoch;
+  std::unique_lock lock(mutex_);
+  std::set<std::uint64_t> under_way = direct_uploads_;
+  lock.unlock();
+  for (const Task& task : index_->first_tasks(SIZE_MAX)) under_way.insert(task.file.serial);
+
+  std::map<std::string, std::uint64_t> sizes;
+  std::vector<std::string> strays;
+  for (const StoredFile& file : listing.files) {
+    sizes[file.key()] = file.size;
+    const std::optional<BucketIndex::Kept> kept = index_->find_kept(file.name);
+    const bool is_counted = kept && kept->file.key() == file.key();
+    if (!is_counted && (file.epoch < epoch || (file.epoch == epoch && !under_way.contains(file.serial))))
+      strays.push_back(prefix_.key_of(file));
+  }
+  for (const std::uint64_t inheritance : listing.inheritances) {
+    if (inheritance < epoch) strays.push_back(prefix_.inheritance_key(inheritance));
+  }
+
+  for (const BucketIndex::Kept& kept : expected) {
+    const auto found = sizes.find(kept.file.key());
+    const bool is_there = found != sizes.end() && found->second == kept.file.size;
+    if (!is_there && index_->last_task_for(kept.file.name) != 0) continue;
+    const bool is_missing = !is_there && !put_back(kept);
+    if (is_missing && !kept.is_missing)
+      log::error("{}{} is missing, or has the wrong size", prefix_.url(), kept.file.key());
+    index_->set_missing(kept.file, is_missing);
+  }
+
+  if (!strays.empty()) REGROW_TRY(prefix_.bucket().remove(strays));
+  if (epoch == 1 || has_aborted_uploads_) return {};
+  REGROW_TRY(prefix_.abort_uploads_before(epoch));
+  has_aborted_uploads_ = true;
+  return {};
+}
+
+bool BucketStore::put_back(const BucketIndex::Kept& kept) {
+  const StoredFile& file = kept.file;
+  const Bucket::Source source =
+      kept.contents ? source_of(*kept.contents) : [&](std::uint64_t offset, std::size_t size) {
+        return cache_->read_whole_copy(file, offset, size);
+      };
+  if (!source(0, 0) || !prefix_.bucket().put(prefix_.key_of(file), file.size, source)) return false;
+  log::warning("{}{} was missing, and is put back from the local copy", prefix_.url(), file.key());
+  return true;
+}
+
+}  // namespace regrow

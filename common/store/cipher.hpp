@@ -1,0 +1,31 @@
+#pragma once
+
+// Sealed bytes are a random 24-byte nonce, the XChaCha20 ciphertext, and a 16-byte Poly1305 tag. The tag also
+// covers their place, which is not stored, so they open nowhere else.
+
+#include "common/bytes.hpp"
+#include "common/public_key.hpp"
+
+namespace regrow {
+
+// Safe from any thread.
+class Cipher {
+ public:
+  static constexpr std::size_t kOverheadBytes = 40;
+
+  explicit Cipher(const KeyBytes& key);
+
+  static KeyBytes random_key();
+  // A key that serves only `purpose`, and tells nothing of `secret`.
+  static KeyBytes derive_key(const KeyBytes& secret, std::string_view purpose);
+
+  // Both append to `out`.
+  void seal(Bytes& out, ByteView plain, ByteView place) const;
+  // False, with `out` as it was, if the bytes, the place or the key differ from those of the seal.
+  [[nodiscard]] bool open(Bytes& out, ByteView sealed, ByteView place) const;
+
+ private:
+  KeyBytes key_;
+};
+
+}  // namespace regrow

@@ -1,0 +1,182 @@
+#include "common/store/prefix.hpp"
+
+#include <algorithm>
+#include <charconv>
+#include <future>
+#include <set>
+
+#include "common/format/checksum.hpp"
+#include "common/format/file_header.hpp"
+
+namespace regrow {
+namespace {
+
+constexpr const char* kClaimName = "epoch";
+constexpr std::size_t kChecksumLineBytes = 17;
+
+std::uint64_t leading_number(std::string_view text, int base = 10) {
+  std::uint64_t number = 0;
+  std::from_chars(text.data(), text.data() + text.size(), number, base);
+  return number;
+}
+
+std::string version_line() { return fmt::format("regrow {}", kFormatVersion); }
+std::string checksum_line(ByteView text) { return fmt::format("{:016x}\n", checksum(text, 0)); }
+
+Bytes text_of(const std::vector<std::string>& lines) {
+  Bytes text = version_line() + '\n';
+  for (const std::string& line : lines) text += line + '\n';
+  return text + checksum_line(text);
+}
+
+std::optional<StoredFile> parse_key(std::string_view key, std::uint64_t size) {
+  const std::string_view local = key.substr(key.find('/') + 1);
+  const StoredFile file{leading_number(key), leading_number(local),
+                        std::string(local.substr(local.find('-') + 1)), size};
+  if (file.key() != key || file.name.find('/') != std::string::npos) return std::nullopt;
+  return file;
+}
+
+}  // namespace
+
+std::uint64_t Prefix::Listing::last_epoch() const {
+  return std::max(files.empty() ? 0 : files.back().epoch, inheritances.empty() ? 0 : inheritances.back());
+}
+
+std::string Prefix::inheritance_key(std::uint64_t epoch) const {
+  return fmt::format("{}{:08}/inherited", folder_, epoch);
+}
+
+Result<std::vector<std::string>> Prefix::lines_of(const std::string& key, ByteView text) const {
+  const std::string url = url_ + key.substr(folder_.size());
+  ByteView body = text.substr(0, text.size() - std::min(text.size(), kChecksumLineBytes));
+  if (!body.ends_with('\n') || text.substr(body.size()) != checksum_line(body))
+    return fail(Errc::corrupt, "{} is damaged; put back a copy of it, or delete it and take over again", url);
+  std::vector<std::string> lines;
+  for (; !body.empty(); body.remove_prefix(lines.back().size() + 1))
+    lines.emplace_back(body.substr(0, body.find('\n')));
+  if (lines.front() != version_line())
+    return fail(Errc::invalid_argument, "{} is from a later release; upgrade Regrow", url);
+  lines.erase(lines.begin());
+  return lines;
+}
+
+Result<std::optional<Prefix::Standing>> Prefix::read_claim() const {
+  const std::string key = folder_ + kClaimName;
+  const Result<Bucket::Contents> object = bucket_->get(key);
+  if (!object && object.error().code == Errc::not_found) return std::nullopt;
+  REGROW_TRY(object);
+  REGROW_LET(lines, lines_of(key, object->bytes));
+  lines.resize(2);
+  return Standing{{leading_number(lines[0], 16), leading_number(lines[1], 16)}, object->version};
+}
+
+Status Prefix::replace_claim(const std::optional<Standing>& last, const Claim& next) const {
+  const std::string key = folder_ + kClaimName;
+  const Bytes text = text_of({fmt::format("{:x}", next.epoch), fmt::format("{:x}", next.token)});
+  const std::string version = last ? last->version : "";
+  Status written = bucket_->put_if(key, text, version);
+  // The first try of a write that was retried may have taken effect.
+  if (!written && written.error().code == Errc::condition_failed) written = check_claim(next);
+  REGROW_TRY(written);
+
+  // The condition no longer holds, so this must fail.
+  const Status repeated = bucket_->put_if(key, text, version);
+  if (!repeated) return repeated.error().code == Errc::condition_failed ? Status() : repeated;
+  return fail(
+      Errc::invalid_argument,
+      "the server of {} ignores the conditions of writes, so nothing would keep two clusters apart; use "
+      "one that has If-Match and If-None-Match on PutObject",
+      url_);
+}
+
+Status Prefix::check_claim(const Claim& mine) const {
+  REGROW_LET(standing, read_claim());
+  if (standing && standing->claim == mine) return {};
+  if (standing && standing->claim.epoch >= mine.epoch) return taken_over();
+  return fail(Errc::corrupt,
+              "{}{} has been deleted or put back to an earlier state; undo that, or begin anew with an empty "
+              "archiver.dir, backup.dir and store.url",
+              url_, kClaimName);
+}
+
+Failure Prefix::taken_over() const {
+  return fail(
+      Errc::wrong_identity,
+      "another cluster has taken over {}, so this one must not go on; to take it back, run `regrow up "
+      "NEWDIR --from URL`",
+      url_);
+}
+
+Result<Prefix::Listing> Prefix::list() const {
+  REGROW_LET(objects, bucket_->list(folder_));
+  Listing listing;
+  for (const Bucket::Object& object : objects) {
+    const std::string_view key = std::string_view(object.key).substr(folder_.size());
+    if (std::optional<StoredFile> file = parse_key(key, object.size))
+      listing.files.push_back(std::move(*file));
+    if (object.key == inheritance_key(leading_number(key)))
+      listing.inheritances.push_back(leading_number(key));
+  }
+  std::sort(listing.inheritances.begin(), listing.inheritances.end());
+  std::sort(listing.files.begin(), listing.files.end(), [](const StoredFile& a, const StoredFile& b) {
+    return std::pair(a.epoch, a.serial) < std::pair(b.epoch, b.serial);
+  });
+  return listing;
+}
+
+Result<std::vector<StoredFile>> Prefix::holdings(const Listing& listing) const {
+  const std::uint64_t epoch = listing.inheritances.empty() ? 0 : listing.inheritances.back();
+  std::set<std::string> inherited;
+  if (!listing.files.empty() && listing.files.front().epoch < epoch) {
+    REGROW_LET(object, bucket_->get(inheritance_key(epoch)));
+    REGROW_LET(lines, lines_of(inheritance_key(epoch), object.bytes));
+    inherited.insert(lines.begin(), lines.end());
+  }
+  std::map<std::string, const StoredFile*> by_name;
+  for (const StoredFile& file : listing.files) {
+    if (file.epoch >= epoch || inherited.contains(file.key())) by_name[file.name] = &file;
+  }
+  std::vector<StoredFile> files;
+  files.reserve(by_name.size());
+  for (const auto& [name, file] : by_name) files.push_back(*file);
+  return files;
+}
+
+Status Prefix::write_inheritance(std::uint64_t epoch, const std::vector<StoredFile>& files) const {
+  std::vector<std::string> keys;
+  keys.reserve(files.size());
+  for (const StoredFile& file : files) keys.push_back(file.key());
+  const Bytes text = text_of(keys);
+  return bucket_->put(inheritance_key(epoch), text.size(),
+                      [&](std::uint64_t offset, std::size_t size) { return text.substr(offset, size); });
+}
+
+Status Prefix::abort_uploads_before(std::uint64_t epoch) const {
+  return bucket_->abort_uploads(folder_, [&](const std::string& key) {
+    const std::optional<StoredFile> file = parse_key(std::string_view(key).substr(folder_.size()), 0);
+    return file && file->epoch < epoch;
+  });
+}
+
+Result<std::vector<Bytes>> download(const Prefix& prefix, std::span<const StoredFile> files) {
+  std::vector<std::future<Result<Bytes>>> reads;
+  for (const StoredFile& file : files) {
+    const auto promise = std::make_shared<std::promise<Result<Bytes>>>();
+    reads.push_back(promise->get_future());
+    const auto done = [promise](Result<Bytes> bytes) { promise->set_value(std::move(bytes)); };
+    if (file.size == 0) {
+      done(Bytes());
+    } else {
+      prefix.bucket().begin_read(prefix.key_of(file), 0, file.size, done);
+    }
+  }
+  std::vector<Bytes> contents;
+  for (auto& read : reads) {
+    REGROW_LET(bytes, read.get());
+    contents.push_back(std::move(bytes));
+  }
+  return contents;
+}
+
+}  // namespace regrow

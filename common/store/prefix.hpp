@@ -1,0 +1,92 @@
+#pragma once
+
+// What one daemon keeps in the bucket, under PREFIX/archive/ or PREFIX/backup/:
+//
+//   epoch              the claim of its owner
+//   EPOCH/SERIAL-NAME  a file. Of several with one name, the highest epoch and then serial counts.
+//   EPOCH/inherited    the keys, from EPOCH/ on, of the earlier epochs' files that the owner took over
+//
+// `epoch` and `inherited` are lines of text: "regrow VERSION", their contents, and the checksum of all that
+// in hexadecimal. A claim is the epoch and a random token, each in hexadecimal.
+//
+// Each start of a daemon replaces the claim, on the condition that it has not changed, with one of the next
+// epoch. It then writes `inherited`, and after that only files of its own epoch. It checks the claim before
+// each change, and counts an upload only if the claim still stands afterwards. So its successor sees all that
+// it counted, and what it had under way when it was replaced is in nobody's inheritance.
+
+#include <memory>
+#include <optional>
+
+#include "common/io/bucket.hpp"
+
+namespace regrow {
+
+struct Claim {
+  std::uint64_t epoch = 0;
+  std::uint64_t token = 0;
+  friend bool operator==(const Claim&, const Claim&) = default;
+};
+
+// One version of a file. Its owner never uses a serial twice.
+struct StoredFile {
+  std::uint64_t epoch = 0;  // 0 until it is uploaded.
+  std::uint64_t serial = 0;
+  std::string name;
+  std::uint64_t size = 0;
+
+  std::string local_name() const { return fmt::format("{:010}-{}", serial, name); }
+  std::string key() const { return fmt::format("{:08}/{}", epoch, local_name()); }
+  friend bool operator==(const StoredFile&, const StoredFile&) = default;
+};
+
+// Safe from any thread.
+class Prefix {
+ public:
+  struct Standing {
+    Claim claim;
+    std::string version;
+  };
+
+  struct Listing {
+    std::vector<StoredFile> files;  // By epoch, and then by serial.
+    std::vector<std::uint64_t> inheritances;
+
+    std::uint64_t last_epoch() const;
+  };
+
+  // `folder` ends in a slash.
+  Prefix(std::shared_ptr<Bucket> bucket, const std::string& url, const std::string& folder)
+      : bucket_(std::move(bucket)), folder_(folder), url_(url + folder) {}
+
+  Bucket& bucket() const { return *bucket_; }
+  const std::string& url() const { return url_; }
+  std::string key_of(const StoredFile& file) const { return folder_ + file.key(); }
+  std::string inheritance_key(std::uint64_t epoch) const;
+
+  Result<std::optional<Standing>> read_claim() const;
+  // Gives wrong_identity if the claim is no longer `last`.
+  Status replace_claim(const std::optional<Standing>& last, const Claim& next) const;
+  // Gives wrong_identity only if another has replaced it.
+  Status check_claim(const Claim& mine) const;
+
+  // It leaves out objects with other keys than the above.
+  Result<Listing> list() const;
+  // The files that the last owner had, one for each name.
+  Result<std::vector<StoredFile>> holdings(const Listing& listing) const;
+  Status write_inheritance(std::uint64_t epoch, const std::vector<StoredFile>& files) const;
+  Status abort_uploads_before(std::uint64_t epoch) const;
+
+  Failure taken_over() const;
+
+ private:
+  Result<std::vector<std::string>> lines_of(const std::string& key, ByteView text) const;
+
+  std::shared_ptr<Bucket> bucket_;
+  std::string folder_;
+  std::string url_;
+};
+
+// Reads all of each, side by side.
+Result<std::vector<Bytes>> download(const Prefix& prefix, std::span<const StoredFile> files);
+
+}  // namespace regrow

@@ -1,0 +1,100 @@
+#include "common/store/store.hpp"
+
+#include <algorithm>
+
+#include "common/store/data_key.hpp"
+#include "common/store/encrypted_store.hpp"
+#include "common/telemetry/log.hpp"
+
+namespace regrow {
+namespace {
+
+Result<std::vector<std::string>> names_in(BucketStore& bucket) {
+  REGROW_LET(entries, bucket.list(""));
+  std::vector<std::string> names;
+  names.reserve(entries.size());
+  for (FileStore::Entry& entry : entries) names.push_back(std::move(entry.name));
+  return names;
+}
+
+Status refuse_if_in_bucket(Ports& ports, const std::string& folder, const std::vector<std::string>& names) {
+  if (std::ranges::count(names, BucketStore::kIndexName) == 0) return {};
+  REGROW_LET(url, BucketStore::url_of(ports, folder));
+  if (url.empty()) return {};
+  return fail(Errc::invalid_argument,
+              "the files of {} are in {}, but store.url is not set; set it again, or use an empty folder",
+              folder, url);
+}
+
+Result<std::shared_ptr<const Cipher>> unlock(FileStore& files, const std::vector<std::string>& names,
+                                             const StoreLayout& layout, const KeyRing& keys,
+                                             const std::string& place) {
+  const std::string key_name(kDataKeyName);
+  std::optional<Bytes> key_file;
+  if (std::ranges::count(names, key_name) > 0) {
+    REGROW_LET(size, files.size(key_name));
+    REGROW_LET(contents, files.read(key_name, 0, size));
+    key_file = contents;
+  }
+  const bool has_other_files = std::ranges::any_of(names, [&](const std::string& name) {
+    return std::ranges::any_of(layout.suffixes,
+                               [&](std::string_view suffix) { return name.ends_with(suffix); });
+  });
+  REGROW_LET(unlocked, keys.unlock(key_file, has_other_files, place));
+  if (!unlocked.new_file) return unlocked.cipher;
+  REGROW_LET(draft, files.create(key_name));
+  REGROW_TRY(draft->append(*unlocked.new_file));
+  REGROW_TRY(draft->publish());
+  if (key_file) log::info("the data key of {} is now wrapped by store.key_file", place);
+  return unlocked.cipher;
+}
+
+}  // namespace
+
+Result<Store> open_store(Ports& ports, const std::string& folder, const Settings::Store& settings,
+                         const StoreLayout& layout) {
+  REGROW_LET(keys, KeyRing::load(settings));
+  Store store;
+  Result<std::vector<std::string>> names;
+  const std::string& place = settings.url.empty() ? folder : settings.url;
+  if (settings.url.empty()) {
+    if (settings.takeover) return fail(Errc::invalid_argument, "--takeover needs store.url");
+    names = ports.disk().list(folder);
+    REGROW_TRY(names);
+    REGROW_TRY(refuse_if_in_bucket(ports, folder, *names));
+    REGROW_LET(files, open_folder_store(ports.disk(), folder));
+    store.files = files;
+  } else {
+    const auto vet = [&](const std::optional<Bytes>& key_file, bool has_other_files) {
+      return keys.unlock(key_file, has_other_files, settings.takeover ? place : folder).map([](auto&&) {});
+    };
+    REGROW_LET(bucket, BucketStore::open(ports, folder, settings, layout, vet));
+    store.files = store.bucket = bucket;
+    names = names_in(*bucket);
+    REGROW_TRY(names);
+  }
+  REGROW_LET(cipher, unlock(*store.files, *names, layout, keys, place));
+  store.cipher = cipher;
+  if (cipher) store.files = make_encrypted_store(store.files, cipher);
+  return store;
+}
+
+void report_bucket(Report& report, const BucketStore& store, const Status& health) {
+  Bucket::Counts counts = store.prefix().bucket().counts();
+  for (const char* kind : {"get", "put", "list", "delete"})
+    report.add("store_requests_total", "Requests to the bucket.", counts.requests[kind], {{"kind", kind}});
+  report.add("store_retries_total", "Requests to the bucket that were tried again.", counts.retries);
+  report.add("store_failures_total", "Calls on the bucket that gave up.", counts.failures);
+  report.add("store_sent_bytes_total", "Bytes sent to the bucket.", counts.sent_bytes);
+  report.add("store_received_bytes_total", "Bytes received from the bucket.", counts.received_bytes);
+  report.add("store_pending_bytes", "Files that wait to be uploaded.", store.index().pending_bytes());
+  report.add("store_cache_bytes", "Disk space of the copies of what is in the bucket.", store.cached_bytes());
+  report.add("store_up", "Whether uploads succeed.", health.has_value());
+}
+
+std::string upload_warning(std::string_view daemon, const Error& cause) {
+  return fmt::format("{} cannot upload to the bucket, and keeps new files on its disk: {}", daemon,
+                     cause.message);
+}
+
+}  // namespace regrow

@@ -1,0 +1,24 @@
+#pragma once
+
+#include "common/store/bucket_store.hpp"
+#include "common/store/cipher.hpp"
+#include "common/telemetry/report.hpp"
+
+namespace regrow {
+
+// A daemon's immutable files, where and how its settings have them kept.
+struct Store {
+  std::shared_ptr<FileStore> files;
+  std::shared_ptr<BucketStore> bucket;   // Null if they are in the folder. It sees them encrypted.
+  std::shared_ptr<const Cipher> cipher;  // Null if they are not encrypted.
+};
+
+// The folder exists, and is locked. The ports must outlive the store.
+Result<Store> open_store(Ports& ports, const std::string& folder, const Settings::Store& settings,
+                         const StoreLayout& layout);
+
+// `health` says whether uploads succeed.
+void report_bucket(Report& report, const BucketStore& store, const Status& health);
+std::string upload_warning(std::string_view daemon, const Error& cause);
+
+}  // namespace regrow
