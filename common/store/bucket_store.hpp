@@ -106,6 +106,7 @@ class BucketStore final : public FileStore {
   Status upload(StoredFile file, const Bucket::Source& source, bool is_task);
   Status upload_task(const Task& task);
   Status upload_directly(const std::string& name, ByteView bytes);
+  Status remove_replaced();
   Status remove_next();
   Status audit();
   bool put_back(const BucketIndex::Kept& kept);
@@ -126,6 +127,7 @@ class BucketStore final : public FileStore {
   mutable std::mutex mutex_;
   Status health_;
   std::set<std::uint64_t> direct_uploads_;  // The serials of those under way.
+  std::vector<std::string> replaced_keys_;
 
   // For the thread that calls `work`.
   Instant next_check_;

@@ -192,6 +192,7 @@ Status BucketStore::check_claim() {
   REGROW_TRY(check_not_fenced());
   Status checked = prefix_.check_claim(index_->owner().claim);
   if (!checked && checked.error().code == Errc::wrong_identity) is_fenced_ = true;
+  if (checked) cache_->note_reach();
   return checked;
 }
 

@@ -56,7 +56,9 @@ Result<bool> BucketStore::do_next() {
   if (is_idle && now < next_check_ && health()) return false;
   next_check_ = now + kCheckInterval;
   REGROW_TRY(check_claim());
-  if (!is_idle) REGROW_TRY(first.front().removes ? remove_next() : upload_task(first.front()));
+  if (!is_idle && !first.front().removes) REGROW_TRY(upload_task(first.front()));
+  REGROW_TRY(remove_replaced());
+  if (!is_idle && first.front().removes) REGROW_TRY(remove_next());
   return !is_idle;
 }
 
@@ -83,8 +85,20 @@ Status BucketStore::upload(StoredFile file, const Bucket::Source& source, bool i
   }
   if (!replaced) return {};
   cache_->drop(replaced->file);
-  // If this fails, the next audit removes it.
-  static_cast<void>(prefix_.bucket().remove(std::vector{prefix_.key_of(replaced->file)}));
+  const std::lock_guard lock(mutex_);
+  replaced_keys_.push_back(prefix_.key_of(replaced->file));
+  return {};
+}
+
+// Before any other removal, or an old version would come to count. A later epoch does not inherit them.
+Status BucketStore::remove_replaced() {
+  std::unique_lock lock(mutex_);
+  const std::vector<std::string> keys = replaced_keys_;
+  lock.unlock();
+  if (keys.empty()) return {};
+  REGROW_TRY(prefix_.bucket().remove(keys));
+  lock.lock();
+  std::erase_if(replaced_keys_, [&](const std::string& key) { return std::ranges::count(keys, key) > 0; });
   return {};
 }
 

@@ -24,7 +24,6 @@ struct ObjectCache::Entry {
   std::uint64_t bytes = 0;
   std::uint64_t last_use = 0;
   bool is_listed = true;  // Readers may still hold one that is not.
-  Status last_fetch;
 
   static Blocks blocks_of(std::uint64_t offset, std::size_t size) {
     return {offset / kBlockBytes, (offset + size + kBlockBytes - 1) / kBlockBytes};
@@ -85,34 +84,40 @@ Result<Bytes> ObjectCache::read(const StoredFile& file, std::uint64_t offset, st
     return read_past();
   }
 
-  const Blocks wanted = Entry::blocks_of(offset, size);
+  REGROW_LET(is_present, bring(entry, Entry::blocks_of(offset, size)));
+  Bytes bytes(size, '\0');
+  if (is_present && entry->sparse->read(offset, bytes).value_or(0) == size) return bytes;
+  return read_past();
+}
+
+Result<bool> ObjectCache::bring(const std::shared_ptr<Entry>& entry, Blocks wanted) {
   Lock lock(mutex_);
+  if (entry->is_present(wanted)) return true;
+  const bool waits = reach_.has_value();
+  if (!waits && fetches_ >= kMaxFetches) return Failure(reach_.error());
   std::vector<Blocks> fetches = reserve(*entry, wanted);
   if (!fetches.empty()) {
-    const std::uint64_t first = fetches.front().begin;
-    if (first >= kScanEvidenceBlocks && entry->is_present({first - kScanEvidenceBlocks, first}) &&
+    const Blocks first = fetches.front();
+    if (first.begin >= kScanEvidenceBlocks &&
+        entry->is_present({first.begin - kScanEvidenceBlocks, first.begin}) &&
         kScanAheadBlocks * kBlockBytes <= limit_bytes_ / kReadsPerCache) {
       const Blocks ahead{wanted.end,
                          std::min<std::uint64_t>(wanted.end + kScanAheadBlocks, entry->blocks.size())};
       for (const Blocks blocks : reserve(*entry, ahead)) fetches.push_back(blocks);
     }
     shrink_to(limit_bytes_, lock);
-    for (const Blocks blocks : std::span(fetches).subspan(1)) begin_fetch(entry, blocks);
+    for (const Blocks blocks : std::span(fetches).subspan(waits ? 1 : 0)) begin_fetch(entry, blocks);
     // On this thread, it does not queue behind advice.
-    end_fetch(
-        *entry, fetches.front(),
-        prefix_.bucket().read(prefix_.key_of(file), first * kBlockBytes, entry->size_of(fetches.front())));
+    if (waits) {
+      end_fetch(*entry, first,
+                prefix_.bucket().read(prefix_.key_of(entry->file), first.begin * kBlockBytes,
+                                      entry->size_of(first)));
+    }
     lock.lock();
   }
-  fetched_.wait(lock, [&] { return !entry->has(wanted, Block::fetching); });
-  const bool is_present = entry->is_present(wanted);
-  if (!is_present && !entry->last_fetch && entry->last_fetch.error().code == Errc::unavailable)
-    return Failure(entry->last_fetch.error());
-  lock.unlock();
-
-  Bytes bytes(size, '\0');
-  if (is_present && entry->sparse->read(offset, bytes).value_or(0) == size) return bytes;
-  return read_past();
+  fetched_.wait(lock, [&] { return !reach_ || !entry->has(wanted, Block::fetching); });
+  if (entry->is_present(wanted)) return true;
+  return reach_.map([] { return false; });
 }
 
 void ObjectCache::read_ahead(const StoredFile& file, std::uint64_t offset, std::size_t size) {
@@ -178,10 +183,10 @@ void ObjectCache::end_fetch(Entry& entry, Blocks blocks, const Result<Bytes>& by
   const Lock lock(mutex_);
   std::ranges::fill(entry.states(blocks), stored ? Block::present : Block::absent);
   if (!stored) {
-    entry.last_fetch = stored;
     entry.bytes -= entry.size_of(blocks);
     if (entry.is_listed) bytes_ -= entry.size_of(blocks);
   }
+  reach_ = !bytes && bytes.error().code == Errc::unavailable ? stored : Status();
   --fetches_;
   fetched_.notify_all();
 }
@@ -207,6 +212,11 @@ void ObjectCache::drop(const StoredFile& file) {
 void ObjectCache::clear() {
   Lock lock(mutex_);
   shrink_to(0, lock);
+}
+
+void ObjectCache::note_reach() {
+  const Lock lock(mutex_);
+  reach_ = {};
 }
 
 std::uint64_t ObjectCache::bytes() const {

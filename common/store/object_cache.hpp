@@ -24,7 +24,8 @@ class ObjectCache {
   ~ObjectCache();
 
   // The range is within the file, and not empty. Adjacent blocks take one request, and no block is fetched by
-  // two at once.
+  // two at once. After a fetch has found the bucket out of reach, and until one succeeds, a read does not
+  // wait for its own, so that it holds up none that the copies can serve.
   Result<Bytes> read(const StoredFile& file, std::uint64_t offset, std::size_t size);
   void read_ahead(const StoredFile& file, std::uint64_t offset, std::size_t size);
   // Never asks the bucket.
@@ -36,6 +37,8 @@ class ObjectCache {
   bool keep(const StoredFile& file, const std::string& path);
   void drop(const StoredFile& file);
   void clear();
+  // Another request has got through.
+  void note_reach();
   std::uint64_t bytes() const;
 
  private:
@@ -52,6 +55,8 @@ class ObjectCache {
 
   // Null if the read is too large to be kept, or the disk takes no file.
   std::shared_ptr<Entry> use(const StoredFile& file, std::size_t read_bytes);
+  // Gives whether they are present. They are not if the disk, or the object, is at fault.
+  Result<bool> bring(const std::shared_ptr<Entry>& entry, Blocks wanted);
   // Marks the absent ones as being fetched, and gives them.
   std::vector<Blocks> reserve(Entry& entry, Blocks wanted);
   void begin_fetch(const std::shared_ptr<Entry>& entry, Blocks blocks);
@@ -73,6 +78,7 @@ class ObjectCache {
   std::uint64_t bytes_ = 0;
   std::uint64_t uses_ = 0;
   std::size_t fetches_ = 0;
+  Status reach_;
 };
 
 }  // namespace regrow

@@ -74,14 +74,13 @@ Result<std::optional<Prefix::Standing>> Prefix::read_claim() const {
 Status Prefix::replace_claim(const std::optional<Standing>& last, const Claim& next) const {
   const std::string key = folder_ + kClaimName;
   const Bytes text = text_of({fmt::format("{:x}", next.epoch), fmt::format("{:x}", next.token)});
-  const std::string version = last ? last->version : "";
-  Status written = bucket_->put_if(key, text, version);
+  Status written = bucket_->put_if(key, text, last ? last->version : "");
   // The first try of a write that was retried may have taken effect.
   if (!written && written.error().code == Errc::condition_failed) written = check_claim(next);
   REGROW_TRY(written);
 
-  // The condition no longer holds, so this must fail.
-  const Status repeated = bucket_->put_if(key, text, version);
+  // There is a claim now, so this must fail.
+  const Status repeated = bucket_->put_if(key, text, "");
   if (!repeated) return repeated.error().code == Errc::condition_failed ? Status() : repeated;
   return fail(
       Errc::invalid_argument,

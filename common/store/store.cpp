@@ -42,9 +42,12 @@ Result<std::shared_ptr<const Cipher>> unlock(FileStore& files, const std::vector
   });
   REGROW_LET(unlocked, keys.unlock(key_file, has_other_files, place));
   if (!unlocked.new_file) return unlocked.cipher;
-  REGROW_LET(draft, files.create(key_name));
+  // Once the daemon has started, the previous key may be destroyed, so the bucket must not lag.
+  FileStore& target = key_file && !files.is_behind(key_name) ? files.uncached() : files;
+  REGROW_LET(draft, target.create(key_name));
   REGROW_TRY(draft->append(*unlocked.new_file));
-  REGROW_TRY(draft->publish());
+  if (const Status published = draft->publish(); !published)
+    return with_context(published.error(), "cannot store the data key under store.key_file");
   if (key_file) log::info("the data key of {} is now wrapped by store.key_file", place);
   return unlocked.cipher;
 }

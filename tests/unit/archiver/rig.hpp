@@ -23,7 +23,7 @@ struct Rig {
   // Ends the archiver that is running, as a kill would, and starts the next.
   Status open() {
     close();
-    REGROW_LET(opened, ArchiveFolder::open(machine.ports(), "/archive"));
+    REGROW_LET(opened, ArchiveFolder::open(machine.ports(), "/archive", ArchiverMode::sorted, store));
     folder = opened;
     REGROW_LET(recovered, ArchiveSet::recover(folder, run_size));
     set.emplace(std::move(recovered));
@@ -146,6 +146,7 @@ struct Rig {
   sim::Process& machine = world.add_process("archiver");
   sim::MemoryDisk& disk = machine.disk();
   std::uint64_t run_size;
+  Settings::Store store;
   Identity identity = kIdentity;  // Of the node.
   Origin origin;
   std::size_t slice_bytes = 4 * kKiB;

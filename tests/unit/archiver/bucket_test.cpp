@@ -1,0 +1,264 @@
+#include <boost/test/unit_test.hpp>
+
+#include "archiver/tail_upload.hpp"
+#include "common/sim/memory_bucket.hpp"
+#include "tests/unit/archiver/rig.hpp"
+
+namespace regrow::archiver {
+namespace {
+
+using Fate = sim::MemoryBucket::Fate;
+
+constexpr Identity kClone{DatabaseId{0xc1}, Epoch{1}};
+
+struct BucketRig : Rig {
+  explicit BucketRig(std::uint64_t seed = 1) : Rig(seed) {
+    machine.set_bucket(bucket);
+    store.url = "s3://bucket/prefix";
+    must(restart());
+    end();
+  }
+
+  Status restart() {
+    tail.reset();
+    REGROW_TRY(open());
+    tail.emplace(*folder);
+    return {};
+  }
+
+  Status come_back() {
+    tail.reset();
+    close();
+    disk.destroy("/archive");
+    return take_over_again();
+  }
+
+  Status take_over_again() {
+    store.takeover = true;
+    Status started = restart();
+    store.takeover = false;
+    return started;
+  }
+
+  void upload_outbox() {
+    while (folder->bucket->work() == Duration()) continue;
+  }
+
+  // Gives the LSN that status would promise.
+  Lsn upload_tail() {
+    static_cast<void>(tail->step(set->views(), world.now()));
+    return tail->uploaded().at(identity.database).end;
+  }
+
+  Lsn upload_all() {
+    upload_outbox();
+    const Lsn uploaded = upload_tail();
+    upload_outbox();
+    return uploaded;
+  }
+
+  std::vector<std::string> pieces() const {
+    std::vector<std::string> keys;
+    for (const auto& [key, bytes] : bucket->objects()) {
+      if (key.ends_with(kPieceSuffix)) keys.push_back(key);
+    }
+    return keys;
+  }
+
+  void expect_log(const ModelLog& expected, Lsn until) {
+    BOOST_REQUIRE(status().warnings.empty() && status().start == Lsn{} && status().durable_end == until);
+    BOOST_REQUIRE(check(expected, {{PageId{}, PageId::max()}, {{}, until}}) == until);
+    BOOST_REQUIRE(must(take_over(identity.epoch.value + 1, 77, true)).state == expected.state_at(until));
+  }
+
+  std::shared_ptr<sim::MemoryBucket> bucket = std::make_shared<sim::MemoryBucket>();
+  std::optional<TailUpload> tail;
+  const ModelLog log{7, 200 * kKiB};
+};
+
+}  // namespace
+
+BOOST_FIXTURE_TEST_SUITE(in_a_bucket, BucketRig)
+
+BOOST_AUTO_TEST_CASE(all_that_was_reported_as_uploaded_comes_back_whatever_was_under_way) {
+  std::size_t from_pieces = 0;
+  std::size_t behind = 0;
+  for (std::uint64_t seed = 1; seed <= 40; ++seed) {
+    BucketRig rig(seed);
+    sim::Random& random = rig.world.random();
+    for (int life = 0; life < 2; ++life) {
+      Lsn promised = rig.upload_all();
+      rig.bucket->set_judge([&](std::string_view, const std::string&) {
+        return !random.one_in(15) ? Fate::served : random.one_in(2) ? Fate::refused : Fate::answer_lost;
+      });
+      for (std::uint64_t steps = random.below(60); steps > 0; --steps) {
+        rig.feed(log, rig.end() + random.below(4000), 1 + random.below(1500));
+        if (random.one_in(2)) must(rig.write_runs());
+        if (random.one_in(2)) promised = std::max(promised, rig.upload_tail());
+        if (random.one_in(12)) must(rig.restart());
+        if (random.one_in(9)) static_cast<void>(rig.view().runs->size() < 2 || rig.merge(rig.merge_of(0, 2)));
+        for (std::uint64_t tasks = random.below(3); tasks > 0; --tasks) rig.folder->bucket->work();
+      }
+      const Lsn acknowledged = rig.end();
+      rig.bucket->set_judge(nullptr);
+      must(rig.come_back());
+      const ArchiveStatus back = rig.status();
+      BOOST_REQUIRE_MESSAGE(promised <= back.durable_end && back.durable_end <= acknowledged,
+                            "seed " << seed);
+      rig.expect_log(log, back.durable_end);
+      must(rig.take_over(rig.identity.epoch.value + 1));
+      from_pieces += back.durable_end > back.sorted_end ? 1 : 0;
+      behind += back.durable_end < acknowledged ? 1 : 0;
+    }
+  }
+  BOOST_TEST(from_pieces > 10U);
+  BOOST_TEST(behind > 10U);
+}
+
+BOOST_AUTO_TEST_CASE(every_end_that_was_acknowledged_is_still_a_point) {
+  std::vector<Lsn> ends;
+  while (end() < Lsn{10 * kKiB}) {
+    feed(log, end() + 100);
+    ends.push_back(end());
+  }
+  upload_all();
+  must(come_back());
+  for (const Lsn lsn : ends) BOOST_REQUIRE(must(locate({lsn})).lsns.end == lsn);
+}
+
+BOOST_AUTO_TEST_CASE(new_log_does_not_wait_for_the_outbox_and_its_pieces_go_once_runs_are_uploaded) {
+  upload_all();
+  while (end() < log.end()) {
+    feed(log, end() + 5000);
+    BOOST_REQUIRE(upload_tail() == end());
+    must(write_runs());
+  }
+  BOOST_TEST(pieces().size() > 30U);
+  upload_all();
+  BOOST_TEST(pieces().size() < 6U);
+  const std::uint64_t puts = bucket->counts().requests["put"];
+  upload_all();
+  BOOST_TEST(bucket->counts().requests["put"] == puts);
+}
+
+BOOST_AUTO_TEST_CASE(log_that_has_left_the_workspaces_waits_for_its_runs) {
+  upload_all();
+  archive(log);
+  BOOST_CHECK(upload_tail() == Lsn{} && pieces().empty());
+  upload_outbox();
+  const Lsn sorted = status().sorted_end;
+  must(come_back());
+  expect_log(log, sorted);
+}
+
+BOOST_AUTO_TEST_CASE(an_archive_that_is_all_trimmed_comes_back) {
+  archive(log);
+  upload_all();
+  set->seal(identity.database);
+  must(write_runs());
+  must(trim(log.end()));
+  upload_all();
+  must(come_back());
+  BOOST_CHECK(must(locate({log.end()})).state == log.state_at(log.end()));
+}
+
+BOOST_AUTO_TEST_CASE(a_damaged_or_missing_piece_is_refused_until_the_loss_is_accepted) {
+  std::vector<Lsn> ends;
+  for (int count = 0; count < 3; ++count) {
+    feed(log, end() + 2000);
+    ends.push_back(upload_all());
+  }
+  const std::vector<std::string> keys = pieces();
+  bucket->objects().at(keys.at(1)).back() ^= 1;
+  const auto names_the_loss = [&](const Status& refusal) {
+    return !refusal && mentions(refusal.error().message, fmt::format("from LSN {} on", ends[0].value));
+  };
+  BOOST_TEST(names_the_loss(come_back()));
+  bucket->objects().erase(keys.at(1));
+  BOOST_TEST(names_the_loss(take_over_again()));
+  BOOST_TEST(fails_with(restart(), Errc::wrong_identity));
+  bucket->objects().erase(keys.at(2));
+  must(take_over_again());
+  expect_log(log, ends[0]);
+}
+
+BOOST_AUTO_TEST_CASE(a_takeover_survives_a_loss_of_power_at_any_point) {
+  feed(log, Lsn{40 * kKiB});
+  must(write_runs());
+  const Lsn uploaded = upload_all();
+  for (std::uint64_t nth = 1;; ++nth) {
+    disk.cut_power_at(nth);
+    const bool is_done = come_back() && !disk.power_is_cut();
+    disk.cut_power_at(0);
+    machine.lose_power();
+    must(take_over_again());
+    expect_log(log, uploaded);
+    if (is_done) break;
+  }
+}
+
+BOOST_AUTO_TEST_CASE(pieces_of_a_history_that_a_takeover_ended_never_come_back) {
+  feed(log, Lsn{4000});
+  const Lsn kept = end();
+  const std::uint64_t size = disk.contents(tail_files().back()).size();
+  feed(log, Lsn{9000});
+  upload_all();
+  disk.truncate(tail_files().back(), size);
+  must(restart());
+  must(take_over(2));
+
+  const ModelLog other{7, 200 * kKiB, {.forks = {kept}}};
+  feed(other, Lsn{6000});
+  BOOST_CHECK(upload_tail() <= kept);
+  const Lsn uploaded = upload_all();
+  must(come_back());
+  BOOST_CHECK(uploaded > kept && status().identity.epoch == Epoch{2});
+  expect_log(other, uploaded);
+}
+
+BOOST_AUTO_TEST_CASE(a_clone_counts_as_uploaded_and_comes_back_only_with_the_log_before_its_fork) {
+  for (const bool has_parent : {false, true}) {
+    BucketRig rig;
+    rig.upload_all();
+    rig.feed(log, Lsn{5000});
+    const Handover point = must(rig.locate({rig.end()}));
+    must(rig.set->fork(kClone, {kIdentity.database, point.lsns.end, point.state.page_count}, point.state));
+    rig.upload_outbox();
+    if (!has_parent)
+      rig.bucket->set_judge([](std::string_view, const std::string&) { return Fate::refused; });
+    rig.upload_tail();
+    BOOST_CHECK(rig.tail->uploaded().at(kClone.database).end == (has_parent ? point.lsns.end : Lsn{}));
+    rig.bucket->set_judge(nullptr);
+    must(rig.come_back());
+    BOOST_TEST(rig.set->status().size() == (has_parent ? 2U : 1U));
+    must(rig.take_over(2));
+  }
+}
+
+BOOST_AUTO_TEST_CASE(an_encrypted_frame_opens_only_with_its_key_and_in_its_place) {
+  const Cipher cipher(Cipher::random_key());
+  const Cipher other(Cipher::random_key());
+  const Bytes records(500, 'x');
+  const Bytes start = encode_tail_start({FileKind::tail, kIdentity}, {}, false, true);
+  const Bytes frame = encode_tail_frame(kIdentity.database, start.size(), {}, records, Codec::none, &cipher);
+  BOOST_TEST(!mentions(frame, "xxxx"));
+  const Bytes file = start + frame;
+  const TailName name{kIdentity.database, {}};
+  BOOST_TEST(must(decode_tail(file, name, std::nullopt, &cipher)).batches.at(0) == records);
+  BOOST_TEST(must(decode_tail(file, name, std::nullopt, &other)).batches.empty());
+  BOOST_TEST(fails_with(decode_tail(file, name, std::nullopt), Errc::denied));
+
+  // With right checksums, as a forger would make them.
+  const Bytes sealed = frame.substr(frame.size() - records.size() - Cipher::kOverheadBytes);
+  Bytes scratch;
+  const auto opens_at = [&](std::uint64_t offset, Lsn lsn) {
+    const Bytes forged = encode_tail_frame(kIdentity.database, offset, lsn, sealed);
+    return decode_tail_frame(forged, offset, kIdentity.database, lsn, &cipher, scratch).has_value();
+  };
+  BOOST_TEST(
+      (opens_at(start.size(), {}) && !opens_at(start.size() + 1, {}) && !opens_at(start.size(), Lsn{1})));
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+
+}  // namespace regrow::archiver
