@@ -15,7 +15,7 @@ set(decoders
     node/{protocol,restart/control_store,restart/takeover,restore/rebuild_job,restore/undo_fetcher}
     node/wal/{log_file,log_reader,log_writer}
     archiver/{archive_recovery,batch,bloom_filter,control,log_state,lookup,lookup_plan,protocol}
-    archiver/{run_format,run_index,run_reader,tail_format,workspace}
+    archiver/{run_format,run_index,run_reader,tail_format,tail_piece,workspace}
     archiver/{changed_ranges,event_block,event_log,inquiry,lineage,merge,run_directory,verification}
     backupd/{image,image_reader,manifest,protocol,uploads,verification}
     cluster/{client/codec,cli/escape,cli/key_text}

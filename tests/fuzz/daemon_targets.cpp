@@ -1,4 +1,5 @@
 #include "archiver/protocol.hpp"
+#include "archiver/tail_piece.hpp"
 #include "backupd/protocol.hpp"
 #include "backupd/uploads.hpp"
 #include "common/sim/memory_disk.hpp"
@@ -226,6 +227,16 @@ Target event_block_target() {
           }};
 }
 
+Target tail_piece_target() {
+  const Bytes log = sample_log();
+  archiver::UnsortedLog unsorted({}, {}, kMiB);
+  unsorted.add(must(archiver::Batch::parse({}, log)));
+  const archiver::Piece piece = archiver::make_piece({kIdentity}, *unsorted.workspaces().at(0), {}, kMiB);
+  return {"archiver_piece", {piece.file}, [name = piece.name](ByteView input) {
+            return archiver::decode_piece(input, name).has_value();
+          }};
+}
+
 Subject backupd_subject() {
   using Request = wire::BackupRequest;
   const Bytes store = request<Request>(
@@ -283,6 +294,7 @@ Targets daemon_targets() {
   Targets targets;
   add_targets(targets, archiver_subject());
   targets.push_back(event_block_target());
+  targets.push_back(tail_piece_target());
   add_targets(targets, backupd_subject());
   return targets;
 }
