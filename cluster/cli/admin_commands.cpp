@@ -5,6 +5,7 @@
 #include <thread>
 
 #include "cluster/cli/cluster_status.hpp"
+#include "cluster/cli/comeback.hpp"
 #include "cluster/cli/commands.hpp"
 #include "cluster/cli/configuration.hpp"
 #include "cluster/cli/console.hpp"
@@ -12,6 +13,7 @@
 #include "cluster/cli/local_cluster.hpp"
 #include "cluster/cli/long_work.hpp"
 #include "cluster/cli/takeover.hpp"
+#include "cluster/cli/upload_wait.hpp"
 #include "common/address.hpp"
 
 namespace regrow::cli {
@@ -38,9 +40,26 @@ Outcome watch_status(const Cluster& cluster, bool json) {
 }  // namespace
 
 Outcome up(const ClusterPaths& paths, const UpArguments& arguments, std::optional<client::Duration> timeout) {
+  if (arguments.dry_run && arguments.from) {
+    return fail(
+        Errc::invalid_argument,
+        "--from has no --dry-run: to open the bucket is to take it over from the cluster that wrote it");
+  }
+  if (arguments.dry_run && !arguments.takeover)
+    return fail(Errc::invalid_argument, "--dry-run requires --takeover; see `regrow up --help`");
   StartOptions options{.assignments = arguments.assignments, .timeout = timeout};
   if (arguments.takeover) options.takeover = arguments.dry_run ? Takeover::dry_run : Takeover::yes;
+  std::string comeback;
+  if (arguments.from) {
+    options.takeover = Takeover::yes;
+    options.await_protection = false;
+    options.from = arguments.from;
+    options.before_takeover = [&](const Cluster& cluster) {
+      return describe_comeback(cluster).map([&](const std::string& text) { comeback = text; });
+    };
+  }
   REGROW_LET(cluster, start_cluster(paths, options));
+  write_output(comeback);
   if (arguments.dry_run) {
     REGROW_LET(description, describe_takeover(cluster));
     write_output(description);
@@ -61,7 +80,8 @@ Outcome set(const Cluster& cluster, const std::vector<std::string>& assignments)
 }
 
 Outcome down(const ClusterPaths& paths, std::optional<client::Duration> timeout) {
-  REGROW_LET(stopped, stop_cluster(paths, SIGTERM, timeout));
+  const UploadWait uploads(paths, timeout);
+  REGROW_LET(stopped, stop_cluster(paths, SIGTERM, timeout, [&] { uploads.run(); }));
   print_line("{} {}", paths.location(), stopped > 0 ? "is down" : "was already down");
   return Exit::done;
 }

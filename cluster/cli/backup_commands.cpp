@@ -83,7 +83,8 @@ Json list_json(const Holdings& holdings, const Result<Ranges>& ranges) {
                                {"bytes", backup.stored_bytes},
                                {"added_bytes", backup.added_bytes},
                                {"min_lsn", backup.min_lsn.value},
-                               {"end_lsn", backup.end_lsn.value}});
+                               {"end_lsn", backup.end_lsn.value},
+                               {"in_bucket", backup.is_in_bucket}});
   }
   Json& restorable = json["restorable"] = ranges ? Json::array() : Json();
   for (const RestorableRange& range : ranges.value_or(Ranges())) {
@@ -230,11 +231,16 @@ Outcome backup_list(const Cluster& cluster, const BackupArguments& arguments) {
     return Exit::done;
   }
 
-  constexpr std::string_view kRow = "{:<6}{:<22}{:<8}{:>10}{:>12}{:>12}{:>16}";
-  print_line(kRow, "ID", "TIME", "SOURCE", "PAGES", "SIZE", "ADDED", "END LSN");
+  constexpr std::string_view kRow = "{:<6}{:<22}{:<8}{:>10}{:>12}{:>12}{:>16}{}";
+  const bool has_bucket =
+      holdings.archive ? holdings.archive->bucket.has_value() : !cluster.settings.store.url.empty();
+  print_line(kRow, "ID", "TIME", "SOURCE", "PAGES", "SIZE", "ADDED", "END LSN",
+             has_bucket ? "  IN BUCKET" : "");
   for (const client::BackupInfo& backup : holdings.backups) {
+    const char* const uploaded = backup.is_in_bucket ? "  yes" : "  not yet";
     print_line(kRow, backup.id.value, format_time(backup.unix_ms), source_of(backup), backup.page_count,
-               format_bytes(backup.stored_bytes), format_bytes(backup.added_bytes), backup.end_lsn.value);
+               format_bytes(backup.stored_bytes), format_bytes(backup.added_bytes), backup.end_lsn.value,
+               has_bucket ? uploaded : "");
   }
   if (ranges) print_ranges(*ranges);
   return Exit::done;

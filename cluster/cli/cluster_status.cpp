@@ -5,6 +5,7 @@
 
 #include "cluster/cli/console.hpp"
 #include "common/access.hpp"
+#include "common/bucket_url.hpp"
 #include "common/limits.hpp"
 
 namespace regrow::cli {
@@ -61,7 +62,41 @@ std::string backups_text(const std::vector<client::BackupInfo>& backups) {
                      format_time(backups.back().unix_ms));
 }
 
+std::string store_text(const ClusterStatus& status) {
+  const ClusterStatus::Store& store = status.store;
+  if (store.url.empty()) return "folders, encrypted";
+  if (!status.archive) return store.url;
+  std::string text =
+      fmt::format("{}, {}\n  uploaded ", store.url, store.is_encrypted ? "encrypted" : "not encrypted");
+  if (store.uploaded_lsn == Lsn{}) {
+    text += status.backups ? "nothing yet from which a cluster could come back" : "unknown without backupd";
+  } else {
+    text += fmt::format("to LSN {}, {} and {:.1f} s behind", store.uploaded_lsn.value,
+                        format_bytes(store.lag_bytes), static_cast<double>(store.lag_ms) / 1000);
+  }
+  if (store.pending_bytes == 0 && store.backups_pending == 0) return text;
+  return text + fmt::format("\n  waiting  {} of archive, {} backup{}", format_bytes(store.pending_bytes),
+                            store.backups_pending, store.backups_pending == 1 ? "" : "s");
+}
+
 }  // namespace
+
+ClusterStatus::Store store_status(const client::ArchiveStatus& archive,
+                                  const std::vector<client::BackupInfo>& backups, Lsn node_lsn) {
+  if (!archive.bucket) return {.is_encrypted = archive.is_encrypted};
+  ClusterStatus::Store store{.url = archive.bucket->url,
+                             .is_encrypted = archive.is_encrypted,
+                             .lag_ms = archive.bucket->lag_ms,
+                             .pending_bytes = archive.bucket->pending_bytes};
+  for (const client::BackupInfo& backup : backups) {
+    if (backup.identity.database != archive.identity.database) continue;
+    if (!backup.is_in_bucket) ++store.backups_pending;
+    if (backup.is_in_bucket && backup.min_lsn >= archive.start_lsn)
+      store.uploaded_lsn = archive.bucket->uploaded_lsn;
+  }
+  store.lag_bytes = std::max({node_lsn, archive.durable_lsn, store.uploaded_lsn}) - store.uploaded_lsn;
+  return store;
+}
 
 ClusterStatus read_cluster_status(const Cluster& cluster) {
   const client::Options options = cluster.probe_options();
@@ -88,11 +123,13 @@ ClusterStatus read_cluster_status(const Cluster& cluster) {
     warn(Role::node, node.error());
   }
 
+  std::optional<client::ArchiveStatus> ours;
   if (const auto archives = asking_archiver.get()) {
     ClusterStatus::Archive& sum = status.archive.emplace(ClusterStatus::Archive{});
     std::uint64_t archived = status.node ? status.node->archived_lsn.value : 0;
     for (const client::ArchiveStatus& archive : *archives) {
       if (!is_ours(archive.identity, archive.origin)) continue;
+      ours = archive;
       sum.runs += archive.runs;
       sum.run_bytes += archive.run_bytes;
       archived = std::max(archived, archive.durable_lsn.value);
@@ -110,6 +147,13 @@ ClusterStatus read_cluster_status(const Cluster& cluster) {
   } else {
     warn(Role::backupd, backups.error());
   }
+
+  const Lsn node_lsn = status.node ? status.node->durable_lsn : Lsn{};
+  if (ours) {
+    status.store = store_status(*ours, status.backups.value_or(std::vector<client::BackupInfo>()), node_lsn);
+  } else if (const Result<BucketUrl> url = parse_bucket_url(cluster.settings.store.url)) {
+    status.store = {.url = url->text(), .lag_bytes = node_lsn.value};
+  }
   return status;
 }
 
@@ -125,6 +169,8 @@ std::string status_text(const ClusterStatus& status) {
       fmt::format("archiver   {}\n", status.archive ? archive_text(*status.archive) : absent(Role::archiver));
   text +=
       fmt::format("backupd    {}\n", status.backups ? backups_text(*status.backups) : absent(Role::backupd));
+  if (!status.store.url.empty() || status.store.is_encrypted)
+    text += fmt::format("store      {}\n", store_text(status));
   for (const std::string& warning : status.warnings)
     text += fmt::format("warning    {}\n", one_line(warning));
   return text;

@@ -17,18 +17,33 @@ struct ClusterStatus {
     std::uint64_t run_bytes = 0;
   };
 
+  struct Store {
+    std::string url;  // Empty for folders, and then the numbers are 0.
+    bool is_encrypted = false;
+    Lsn uploaded_lsn;  // `regrow up --from` would bring back all below it.
+    std::uint64_t lag_bytes = 0;
+    std::uint64_t lag_ms = 0;
+    std::uint64_t pending_bytes = 0;
+    std::uint64_t backups_pending = 0;
+  };
+
   bool is_protected() const { return node && node->is_protected && archive && backups; }
 
   std::optional<client::NodeStatus> node;
   // These two are of the node's database; if the node is down, of all that the daemon holds.
   std::optional<Archive> archive;
   std::optional<std::vector<client::BackupInfo>> backups;
+  Store store;
   std::vector<std::string> warnings;
   std::set<Role> refusing;  // They run, but turn the key or the connection away.
 };
 
 // Asks all three at once.
 ClusterStatus read_cluster_status(const Cluster& cluster);
+
+// Log in a bucket is of use only with a backup there that it continues.
+ClusterStatus::Store store_status(const client::ArchiveStatus& archive,
+                                  const std::vector<client::BackupInfo>& backups, Lsn node_lsn);
 
 std::string status_text(const ClusterStatus& status);
 

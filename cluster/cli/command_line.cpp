@@ -169,10 +169,14 @@ class CommandLine {
     start.add_option("--set", up_.assignments, "Save a setting; may be repeated")
         ->type_name("KEY=VALUE")
         ->allow_extra_args(false);
-    CLI::Option* takeover =
-        start.add_flag("--takeover", up_.takeover,
-                       "The node's log is lost: open the database from the archiver and backupd");
-    start.add_flag("--dry-run", up_.dry_run, "Only print what a takeover would keep")->needs(takeover);
+    start.add_flag("--takeover", up_.takeover,
+                   "The node's log is lost: open the database from the archiver and backupd");
+    start.add_flag("--dry-run", up_.dry_run, "Only print what a takeover would keep");
+    start
+        .add_option_function<std::string>(
+            "--from", [this](const std::string& url) { up_.from = url; },
+            "Come back from this bucket alone, and fence the cluster that wrote it")
+        ->type_name("s3://BUCKET/PREFIX");
     CLI::App& stop = add_command(app_, "down", "Stop a local cluster cleanly", help::kDown, [this] {
       return paths().and_then([this](const ClusterPaths& location) { return down(location, timeout()); });
     });

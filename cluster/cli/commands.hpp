@@ -34,6 +34,7 @@ struct UpArguments {
   std::vector<std::string> assignments;
   bool takeover = false;
   bool dry_run = false;
+  std::optional<std::string> from;
 };
 
 Outcome up(const ClusterPaths& paths, const UpArguments& arguments, std::optional<client::Duration> timeout);

@@ -30,9 +30,15 @@ std::optional<std::string> new_address(const Assignments& assignments, Role role
   return last->substr(address_setting(role).size() + 1);
 }
 
-Role reader_of(std::string_view key) {
-  if (key.starts_with("archiver.")) return Role::archiver;
-  return key.starts_with("backup.") ? Role::backupd : Role::node;
+std::vector<Role> readers_of(std::string_view key) {
+  if (key.starts_with("store.")) return {Role::archiver, Role::backupd};
+  if (key.starts_with("archiver.")) return {Role::archiver};
+  return {key.starts_with("backup.") ? Role::backupd : Role::node};
+}
+
+bool has_running_reader(const ClusterPaths& paths, std::string_view key) {
+  const std::vector<Role> readers = readers_of(key);
+  return std::any_of(readers.begin(), readers.end(), [&](Role role) { return paths.find_daemon(role); });
 }
 
 bool applies_online(std::string_view key) {
@@ -41,9 +47,11 @@ bool applies_online(std::string_view key) {
 }
 
 std::string saved_for_later(const ClusterPaths& paths, std::string_view key) {
+  std::string readers;
+  for (const Role role : readers_of(key)) readers += (readers.empty() ? "" : " and ") + program_name(role);
   return fmt::format(
       "{0} is saved, and takes effect at the next start of {1}: `regrow down {2}`, then `regrow up {2}`", key,
-      program_name(reader_of(key)), paths.location());
+      readers, paths.location());
 }
 
 bool any_daemon_runs(const ClusterPaths& paths) {
@@ -158,7 +166,7 @@ Result<Cluster> configure(const ClusterPaths& paths, const Assignments& given,
   if (read_text_file(paths.config()) != old_text) {
     for (const std::string& assignment : given) {
       const std::string_view key = key_of(assignment);
-      if (paths.find_daemon(reader_of(key))) note("{}", saved_for_later(paths, key));
+      if (has_running_reader(paths, key)) note("{}", saved_for_later(paths, key));
     }
   }
   return Cluster::open(paths, timeout);
@@ -205,7 +213,7 @@ Result<std::string> change_settings(const Cluster& cluster, const Assignments& a
                             fmt::format("all is saved, but the running node has not taken {}", key));
       }
       report += fmt::format("{} is saved, and in effect\n", key);
-    } else if (paths.find_daemon(reader_of(key))) {
+    } else if (has_running_reader(paths, key)) {
       report += saved_for_later(paths, key) + '\n';
     } else {
       report += fmt::format("{} is saved\n", key);

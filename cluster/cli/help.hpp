@@ -21,9 +21,15 @@ A takeover keeps every commit of remote durability, and of the others all up to 
 holds several databases, node.database chooses one. An archiver or backupd that already answers at an address
 given here is used as it is, and is never started or stopped.
 
+--from needs only the bucket, the AWS_* variables and, if it is encrypted, store.key_file. All that `regrow status`
+showed as uploaded comes back. The cluster that wrote the bucket is fenced for good, even if it still runs. If it
+fails or is cut short, run it again.
+
 Examples:
   regrow up db
   regrow up db --set node.buffer_pool=256MiB --set node.durability=remote
+  regrow up db --set store.url=s3://backups/shop --set store.key_file=$HOME/shop.key
+  regrow up db --from s3://backups/shop --set store.key_file=$HOME/shop.key
   regrow up db --takeover --dry-run
   regrow up new --takeover --set archiver.address=tcp://127.0.0.1:7401 --set backup.address=tcp://127.0.0.1:7402)";
 
@@ -35,7 +41,11 @@ Examples:
   regrow -c db set node.durability=local
   regrow -c db set archiver.address=tcp://127.0.0.1:7411)";
 
-inline constexpr const char* kDown = "Example:\n  regrow down db";
+inline constexpr const char* kDown =
+    R"(With store.url, it waits up to a minute, or --timeout, until the bucket has everything, and warns if it has not.
+
+Example:
+  regrow down db)";
 
 inline constexpr const char* kTable = R"(Examples:
   regrow -c db table create fruit
@@ -53,6 +63,7 @@ Examples:
 
 inline constexpr const char* kStatus =
     R"("Protected" means that losing the data file now would lose nothing. The exit status is 0 if any daemon answers.
+With store.url, "uploaded" is what `regrow up --from` would bring back.
 
 Examples:
   regrow -c db status --watch
@@ -79,11 +90,13 @@ Examples:
 
 inline constexpr const char* kKeys =
     R"(The roles are read (rows), write (rows and tables), admin (all commands) and node (for the daemons).
+A key file also serves as store.key_file, which encrypts the archive and the backups. They are lost without it.
 
 Examples:
   regrow -c db key allow shop $(regrow keygen shop.key) --role write
   regrow -c db --key shop.key put fruit apple red
-  regrow -c db key revoke shop)";
+  regrow -c db key revoke shop
+  regrow keygen ~/store.key && regrow up new --set store.key_file=$HOME/store.key)";
 
 inline constexpr const char* kCompletion = R"(Example:
   source <(regrow completion bash)          in zsh, run `autoload bashcompinit && bashcompinit` first)";

@@ -44,6 +44,16 @@ Json restore_json(const client::RestoreStatus& restore) {
           {"completed", restore.completed},           {"cause", restore.cause}};
 }
 
+Json store_json(const ClusterStatus::Store& store) {
+  return {{"url", store.url},
+          {"encrypted", store.is_encrypted},
+          {"uploaded_lsn", store.uploaded_lsn.value},
+          {"lag_bytes", store.lag_bytes},
+          {"lag_ms", store.lag_ms},
+          {"pending_bytes", store.pending_bytes},
+          {"backups_pending", store.backups_pending}};
+}
+
 Json counts_json(const tpcc::TransactionCounts& counts) {
   return {{"committed", counts.committed},
           {"errors", counts.errors},
@@ -69,7 +79,8 @@ std::string status_json(const ClusterStatus& status) {
          {"runs", archive.runs},
          {"run_bytes", archive.run_bytes}}},
        {"backupd",
-        {{"up", status.backups.has_value()}, {"backups", status.backups ? status.backups->size() : 0}}}});
+        {{"up", status.backups.has_value()}, {"backups", status.backups ? status.backups->size() : 0}}},
+       {"store", store_json(status.store)}});
 }
 
 std::string transactions_json(const std::vector<client::TransactionInfo>& transactions) {

@@ -1,10 +1,12 @@
 #include "cluster/cli/local_cluster.hpp"
 
+#include <algorithm>
 #include <csignal>
 #include <fstream>
 #include <thread>
 
 #include "cluster/cli/clones.hpp"
+#include "cluster/cli/comeback.hpp"
 #include "cluster/cli/configuration.hpp"
 #include "cluster/cli/console.hpp"
 #include "cluster/cli/free_ports.hpp"
@@ -110,6 +112,7 @@ class Starter {
     REGROW_TRY(admit_node());
     REGROW_TRY(ensure_serving({Role::node}));
     note_clone_finished(paths_);
+    note_comeback_finished(paths_);
     return {};
   }
 
@@ -148,7 +151,7 @@ class Starter {
     is_new_ = options_.takeover == Takeover::no;
     if (is_new_) return refuse_to_replace_database(cluster_);
     REGROW_TRY(database_to_take_over(cluster_));
-    return {};
+    return options_.before_takeover ? options_.before_takeover(cluster_) : Status();
   }
 
   // Those that are down start side by side.
@@ -177,7 +180,7 @@ class Starter {
     const std::uintmax_t old_log_bytes = fs::exists(log, missing) ? fs::file_size(log, missing) : 0;
     std::vector<std::string> command{options_.program_folder / program_name(role), "--config",
                                      paths_.config()};
-    if (role == Role::node && takes_over_) command.emplace_back("--takeover");
+    if (role == Role::node ? takes_over_ : options_.from.has_value()) command.emplace_back("--takeover");
     REGROW_LET(daemon, Process::spawn(command, {.output = log, .errors = log}));
     started_.push_back({role, daemon, old_log_bytes});
     return write_pid_file(paths_.pid_file(role), daemon);
@@ -192,7 +195,19 @@ class Starter {
     if (reason.starts_with(opening)) reason.erase(0, opening.size());
     if (reason.empty())
       reason = fmt::format("it ended with status {}", started.daemon.exit_status().value_or(0));
-    return fail(Errc::io, "{}{} (its log is {})", opening, reason, log.string());
+    return fail(Errc::io, "{}{} (its log is {}){}", opening, reason, log.string(),
+                started.role == Role::node ? "" : how_to_undo());
+  }
+
+  // They are not undone unasked: the next start would then go on without a bucket, or without encryption.
+  std::string how_to_undo() const {
+    const auto is_of_store = [](const std::string& assignment) { return assignment.starts_with("store."); };
+    if (options_.from || std::none_of(options_.assignments.begin(), options_.assignments.end(), is_of_store))
+      return "";
+    return fmt::format(
+        ". The settings stay saved: `regrow up {} --set KEY=VALUE` changes one, and an empty VALUE unsets a "
+        "URL or a key file",
+        paths_.location());
   }
 
   const Cluster& cluster_;
@@ -202,6 +217,25 @@ class Starter {
   bool is_new_ = false;
   bool takes_over_ = options_.takeover == Takeover::yes;
 };
+
+// Those that an earlier try left running have its URL, key and credentials.
+Status stop_leftovers(const ClusterPaths& paths) {
+  if (!is_unfinished_comeback(paths) || paths.find_daemon(Role::node)) return {};
+  for (const Role role : {Role::backupd, Role::archiver}) {
+    if (std::optional<Process> daemon = paths.find_daemon(role))
+      REGROW_TRY(stop_daemon(paths, role, *daemon, SIGTERM, kStopTimeout));
+  }
+  return {};
+}
+
+Result<Cluster> prepare(const ClusterPaths& paths, const StartOptions& options) {
+  if (options.from) {
+    REGROW_TRY(stop_leftovers(paths));
+    return begin_comeback(paths, *options.from, options.assignments, options.timeout);
+  }
+  REGROW_TRY(refuse_unfinished_comeback(paths));
+  return configure(paths, options.assignments, options.timeout);
+}
 
 // The node attaches to the other two in the background.
 Status await_protection(const Cluster& cluster, client::Duration most) {
@@ -228,7 +262,8 @@ fs::path own_program_folder() {
 
 Result<Cluster> start_cluster(const ClusterPaths& paths, const StartOptions& options) {
   // A mistyped folder must not become a cluster. One on a new machine is told where its daemons are.
-  if (options.takeover != Takeover::no && options.assignments.empty()) REGROW_TRY(paths.require_cluster());
+  if (options.takeover != Takeover::no && options.assignments.empty() && !options.from)
+    REGROW_TRY(paths.require_cluster());
   if (paths.is_clone() && !paths.require_cluster()) {
     return fail(Errc::invalid_argument, "{0} is a clone that was cut short; run `regrow clone drop {0}`",
                 paths.location());
@@ -239,7 +274,7 @@ Result<Cluster> start_cluster(const ClusterPaths& paths, const StartOptions& opt
   const auto lock = lock_cluster(paths);
   REGROW_TRY(lock);
 
-  Result<Cluster> cluster = configure(paths, options.assignments, options.timeout);
+  Result<Cluster> cluster = prepare(paths, options);
   if (!cluster) {
     if (new_folder) fs::remove(paths.folder(), ignored);
     return cluster;
@@ -257,7 +292,8 @@ Result<Cluster> start_cluster(const ClusterPaths& paths, const StartOptions& opt
   return cluster;
 }
 
-Result<int> stop_cluster(const ClusterPaths& paths, int signal, std::optional<client::Duration> timeout) {
+Result<int> stop_cluster(const ClusterPaths& paths, int signal, std::optional<client::Duration> timeout,
+                         const std::function<void()>& after_node) {
   REGROW_TRY(paths.require_cluster());
   const auto lock = lock_cluster(paths);
   REGROW_TRY(lock);
@@ -270,6 +306,7 @@ Result<int> stop_cluster(const ClusterPaths& paths, int signal, std::optional<cl
     }
     std::error_code ignored;
     fs::remove(paths.pid_file(*role), ignored);
+    if (*role == Role::node && after_node) after_node();
   }
   return stopped;
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <filesystem>
+#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
@@ -26,6 +27,9 @@ struct StartOptions {
   Takeover takeover = Takeover::no;
   bool await_protection = true;  // For a short while, and then warn.
   std::filesystem::path program_folder = own_program_folder();
+  std::optional<std::string>
+      from;  // A bucket's URL, for the archiver and backupd to take over: comeback.hpp.
+  std::function<Status(const Cluster&)> before_takeover;  // Called if the node is about to take over.
 };
 
 // Creates the cluster if it is new, starts the daemons that are not running, and returns once all serve. If
@@ -34,6 +38,7 @@ Result<Cluster> start_cluster(const ClusterPaths& paths, const StartOptions& opt
 
 // Sends the signal to each running daemon, the node first, and waits for it to end. Returns how many there
 // were.
-Result<int> stop_cluster(const ClusterPaths& paths, int signal, std::optional<client::Duration> timeout = {});
+Result<int> stop_cluster(const ClusterPaths& paths, int signal, std::optional<client::Duration> timeout = {},
+                         const std::function<void()>& after_node = {});
 
 }  // namespace regrow::cli

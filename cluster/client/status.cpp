@@ -35,6 +35,11 @@ std::vector<ArchiveStatus> read_archives(wire::ArchiveReply::Reader reply) {
     for (const auto stretch : in.getStretches()) {
       archives.back().stretches.push_back({Lsn{stretch.getFromLsn()}, Lsn{stretch.getToLsn()}});
     }
+    archives.back().is_encrypted = in.getIsEncrypted();
+    if (!in.hasBucket()) continue;
+    const auto bucket = in.getBucket();
+    archives.back().bucket = {bucket.getUrl(), Lsn{bucket.getUploadedLsn()}, bucket.getLagMs(),
+                              bucket.getPendingBytes()};
   }
   return archives;
 }
@@ -45,7 +50,7 @@ std::vector<BackupInfo> read_backups(wire::BackupReply::Reader reply) {
     backups.push_back({read_identity(in.getIdentity()), BackupId{in.getBackupId()}, in.getUnixMs(),
                        in.getPageCount(), Lsn{in.getMinLsn()}, Lsn{in.getEndLsn()}, in.getStoredBytes(),
                        in.getAddedBytes(), Lsn{in.getOldestOpenLsn()}, in.getRolledForward(),
-                       read_origin(in.getOrigin()), in.getInherited()});
+                       read_origin(in.getOrigin()), in.getInherited(), in.getIsInBucket()});
   }
   return backups;
 }

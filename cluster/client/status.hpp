@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -82,6 +83,13 @@ struct CheckReport {
   std::vector<std::string> problems;  // The first 100.
 };
 
+struct BucketStatus {
+  std::string url;
+  Lsn uploaded_lsn;
+  std::uint64_t lag_ms = 0;
+  std::uint64_t pending_bytes = 0;
+};
+
 struct ArchiveStatus {
   Identity identity;
   Lsn start_lsn;
@@ -92,6 +100,8 @@ struct ArchiveStatus {
   std::vector<std::string> warnings;
   Origin origin;
   std::vector<LsnRange> stretches;
+  bool is_encrypted = false;
+  std::optional<BucketStatus> bucket;
 };
 
 // A database's state at its archive's end.
@@ -114,6 +124,7 @@ struct BackupInfo {
   bool is_rolled_forward = false;
   Origin origin;
   bool is_inherited = false;
+  bool is_in_bucket = false;
 };
 
 // These two block, on a connection of their own, and answer for every database that the daemon holds.

@@ -1,0 +1,26 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "cluster/cli/cluster.hpp"
+
+// `regrow up DIR --from URL`. From before its settings are saved until its node has a log, the file
+// DIR/comeback.begun keeps any other start from creating an empty database there.
+namespace regrow::cli {
+
+// Refuses a folder that is another cluster's, and otherwise saves the assignments and store.url. Needs the
+// cluster's lock.
+Result<Cluster> begin_comeback(const ClusterPaths& paths, const std::string& url,
+                               std::vector<std::string> assignments, std::optional<client::Duration> timeout);
+
+// For any other start.
+Status refuse_unfinished_comeback(const ClusterPaths& paths);
+
+bool is_unfinished_comeback(const ClusterPaths& paths);
+void note_comeback_finished(const ClusterPaths& paths);
+
+// What the node is about to open, as lines of text.
+Result<std::string> describe_comeback(const Cluster& cluster);
+
+}  // namespace regrow::cli
