@@ -27,8 +27,11 @@ Archive Archive::empty(const ArchiveFolder& folder, std::uint64_t run_size, cons
 
 Result<Archive> Archive::create(const ArchiveFolder& folder, std::uint64_t run_size, Identity identity,
                                 const Attach& attach) {
-  Archive archive = empty(
-      folder, run_size, {.identity = identity, .origin = attach.origin, .state = {attach.origin.page_count}});
+  Archive archive = empty(folder, run_size,
+                          {.identity = identity,
+                           .origin = attach.origin,
+                           .state = {attach.origin.page_count},
+                           .claim = attach.claim});
   REGROW_TRY(archive.begin_anew(attach));
   return archive;
 }
@@ -47,6 +50,11 @@ Result<Archive> Archive::fork(const ArchiveFolder& folder, std::uint64_t run_siz
 }
 
 Status Archive::attach(const Attach& attach) {
+  if (attach.claim != 0 && control_.claim != 0 && attach.claim != control_.claim) {
+    return fail(Errc::wrong_identity,
+                "epoch {} of database {} was begun by another node, so this log belongs to another history",
+                identity().epoch.value, database_name(identity().database));
+  }
   if (attach.start > end()) {
     log::warning(
         "the archive of database {} ends at LSN {}, and its node has no log before {}; it begins anew there",
@@ -319,6 +327,7 @@ ArchiveStatus Archive::status() const {
   ArchiveStatus status{
       identity(), {}, unsorted_.range().begin, end(), static_cast<std::uint32_t>(runs_->size())};
   status.origin = origin();
+  status.claim = control_.claim;
   status.is_encrypted = folder_.cipher != nullptr;
   Lsn reached = began();
   const auto expect_next = [&](Lsn begin) {

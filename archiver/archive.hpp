@@ -12,6 +12,7 @@ struct Attach {
   Lsn start;
   std::uint32_t page_count = 0;
   Lsn end;
+  std::uint64_t claim = 0;
 };
 
 struct TakeOver {
@@ -38,6 +39,7 @@ struct ArchiveStatus {
   std::vector<std::string> disks;
   Origin origin;
   std::vector<LsnRange> stretches;
+  std::uint64_t claim = 0;
   bool is_encrypted = false;
   std::optional<BucketStatus> bucket;
 };

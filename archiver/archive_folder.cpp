@@ -31,8 +31,11 @@ Result<std::shared_ptr<const ArchiveFolder>> ArchiveFolder::open(Ports& ports, c
   }
   REGROW_TRY(lock);
 
-  REGROW_LET(store, open_store(ports, path, settings,
-                               {"archive", {kRunSuffix, kControlSuffix}, {kRunSuffix, kPieceSuffix}}));
+  REGROW_LET(
+      store,
+      open_store(
+          ports, path, settings,
+          {"archive", {kRunSuffix, kControlSuffix}, {kRunSuffix, kPieceSuffix}, "backup", ".manifest"}));
   const std::string tail_path = path + "/tail";
   REGROW_TRY(disk.make_folder(tail_path));
   // A process that was killed may have renamed a file without making the name durable.

@@ -25,6 +25,7 @@ inline constexpr std::size_t kMaxQueuedVerifications = 32;
 // Up to this many urgent lookups that came together are read together. Their answers leave together, up to
 // the first large one.
 inline constexpr std::size_t kMaxLookupsTogether = 32;
+inline constexpr std::size_t kMaxRemoteLookupsTogether = 128;
 inline constexpr std::size_t kLargeReplyBytes = 128 * kKiB;
 
 // Past these, appends wait.

@@ -49,7 +49,7 @@ Request read_request(wire::ArchiveRequest::Reader in) {
   } else if (in.isAttach()) {
     const auto attach = in.getAttach();
     request.body = Attach{read_origin(attach.getOrigin()), Lsn{attach.getStartLsn()}, attach.getPageCount(),
-                          Lsn{attach.getEndLsn()}};
+                          Lsn{attach.getEndLsn()}, attach.getClaim()};
   } else if (in.isAppend()) {
     const auto append = in.getAppend();
     const ByteView records = view_of(append.getRecords());
@@ -107,6 +107,7 @@ void write_status(wire::ArchiveStatus::Builder out, const ArchiveStatus& status)
     stretches[index].setFromLsn(status.stretches[index].begin.value);
     stretches[index].setToLsn(status.stretches[index].end.value);
   }
+  out.setClaim(status.claim);
   out.setIsEncrypted(status.is_encrypted);
   if (!status.bucket) return;
   auto bucket = out.initBucket();

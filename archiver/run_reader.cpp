@@ -164,8 +164,7 @@ Result<Bytes> RunReader::read_contents(std::uint64_t begin, std::uint64_t end) c
 }
 
 Failure RunReader::unusable(const Error& error) const {
-  if (error.code == Errc::corrupt) store_.distrust(run_.file_name());
-  return unusable_run(run_.file_name(), error);
+  return unusable_run(run_.file_name(), blame(store_, run_.file_name(), error));
 }
 
 }  // namespace regrow::archiver

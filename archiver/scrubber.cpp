@@ -25,6 +25,7 @@ Scrubber::Step Scrubber::step(const ArchiveViews& views) {
   if (!verified) return {{}, kScrubRest};
   Step step{std::move(*verified)};
   cursor_ = step.verified.cursor;
+  if (cursor_.empty()) step.finished = view->first;
   database_ = cursor_.empty() ? view->first + 1 : view->first;
   std::erase_if(step.verified.failed, [&](const RunFailure& failure) {
     if (shows_damage(failure.error)) return false;

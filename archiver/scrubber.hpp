@@ -11,6 +11,7 @@ class Scrubber {
   struct Step {
     Verified verified;  // An error that may pass is left out of `failed`, unless the last pass met one too.
     Duration pause{};   // Before the next step.
+    std::optional<DatabaseId> finished;  // Its runs are done with.
   };
 
   // `rate` is in bytes a second, and not 0. `rest` is the pause between two passes.

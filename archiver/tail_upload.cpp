@@ -27,7 +27,8 @@ std::map<DatabaseId, TailUpload::Files> TailUpload::list_files() const {
     if (const std::optional<RunInfo> run = parse_run_name(kept.file.name)) {
       all[run->database].runs_end = std::max(all[run->database].runs_end, run->lsns.end);
     } else if (const std::optional<PieceName> piece = PieceName::parse(kept.file.name)) {
-      if (index_.last_task_for(kept.file.name) == 0) all[piece->database].pieces.push_back(piece->lsns);
+      Files& files = all[piece->database];
+      (index_.last_task_for(kept.file.name) == 0 ? files.pieces : files.leaving).push_back(piece->lsns);
     }
   }
   return all;
@@ -64,11 +65,15 @@ Status TailUpload::step(const ArchiveViews& views, Instant now) {
       // One that ends with the runs still tells the state there.
       if (piece.end < sorted_end) needless.push_back(PieceName{database, piece}.text());
     }
+    // A takeover would still meet a piece that is damaged, or from a history that has ended.
+    bool may_upload = outcome && control && control->epoch == archive.identity.epoch;
+    for (const LsnRange piece : files[database].leaving) {
+      if (piece.end < sorted_end) continue;
+      reached = std::min(reached, piece.begin);
+      may_upload = false;
+    }
     const Lsn end = archive.end();
-    // A new epoch waits until the pieces of the history that it ended are gone, and its control file follows
-    // their removal.
-    if (outcome && control && control->epoch == archive.identity.epoch)
-      outcome = upload(archive, end, reached);
+    if (may_upload) outcome = upload(archive, end, reached);
 
     Uploaded& uploaded = uploaded_.try_emplace(database, Uploaded{.caught_up_at = now}).first->second;
     uploaded.epoch = control.value_or(Beginning{}).epoch;

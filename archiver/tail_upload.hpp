@@ -40,7 +40,8 @@ class TailUpload {
   // Of one database, in the bucket.
   struct Files {
     Lsn runs_end;
-    std::vector<LsnRange> pieces;  // By first LSN.
+    std::vector<LsnRange> pieces;   // By first LSN.
+    std::vector<LsnRange> leaving;  // Pieces that wait to be removed.
   };
 
   std::map<DatabaseId, Files> list_files() const;

@@ -41,6 +41,7 @@ class Catalog {
   Status drop(DatabaseId clone);
   Status sweep(std::size_t most_files) { return garbage_.sweep(most_files); }
   bool has_garbage() const { return !garbage_.empty(); }
+  bool awaits_upload(const Backup& backup) const { return files_->is_behind(backup.file_name()); }
   // Whether a crash, or a takeover from the bucket, would find other backups than the view has.
   bool has_unsettled_manifests() const {
     return garbage_.holds_manifest() || files_->is_behind(kManifestSuffix);

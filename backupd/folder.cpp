@@ -32,7 +32,7 @@ Result<Folder> open_folder(Ports& ports, const std::string& path, const Settings
   }
   REGROW_TRY(lock);
   const StoreLayout layout{
-      "backup", {kRegistrationSuffix, kImageSuffix, kManifestSuffix}, {kImageSuffix}, true};
+      "backup", {kRegistrationSuffix, kImageSuffix, kManifestSuffix}, {kImageSuffix}, "archive", "", true};
   REGROW_LET(store, open_store(ports, path, settings, layout));
   REGROW_LET(records, open_records(ports, fmt::format("{}/{}", path, kCatalogFileName)));
   return Folder{std::move(*lock), path, store.files, std::move(records), store.bucket};

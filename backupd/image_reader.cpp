@@ -5,10 +5,13 @@
 namespace regrow::backupd {
 namespace {
 
+constexpr std::uint64_t kGuessBytes = 24 * kKiB;
+constexpr std::uint32_t kPassAheadPages = 8 * kBackupRangePages;
+
 // To a caller, not_found would say that there is no such backup.
-Failure unreadable(FileStore& files, const Backup& backup, const std::string& file, const Error& cause) {
+Failure unreadable(FileStore& files, const Backup& backup, const std::string& file, const Error& error) {
+  const Error cause = blame(files, file, error);
   if (cause.code == Errc::unavailable) return Failure(cause);
-  if (cause.code == Errc::corrupt) files.distrust(file);
   return fail(cause.code == Errc::not_found ? Errc::corrupt : cause.code,
               "backup {} cannot be read from {}: {}; put the file back and restart backupd, or run `regrow "
               "backup create`",
@@ -55,6 +58,7 @@ void ImageReader::read_ahead(std::span<const Wanted> pages) {
       read_block_ahead(*range, page);
     } else if (const Result<RangeEntry> entry = read_range_entry(files_, *backup, range_of(page))) {
       files_.read_ahead(backup->image_name(entry->image), entry->offset, kRangeIndexBytes);
+      if (files_.is_remote()) read_likely_block_ahead(*backup, *entry, page);
       without_index.push_back({backup, page});
     }
   }
@@ -63,8 +67,27 @@ void ImageReader::read_ahead(std::span<const Wanted> pages) {
   }
 }
 
-// Ranges that lie side by side take one request.
+// The pages of a range compress about alike, so this mostly saves waiting for its index first.
+void ImageReader::read_likely_block_ahead(const Backup& backup, const RangeEntry& entry, PageId page) {
+  const PageRange pages = backup.pages_of(range_of(page));
+  const std::uint64_t middle = entry.bytes * (page - pages.begin) / pages.size();
+  const std::uint64_t begin = middle - std::min(middle, kGuessBytes);
+  files_.read_ahead(backup.image_name(entry.image), entry.offset + begin,
+                    std::min(middle + kGuessBytes, entry.bytes) - begin);
+}
+
+// Ranges that lie side by side take one request. A pass over all pages may skip some, and have scattered
+// reads come between its own.
 void ImageReader::read_ranges_ahead(const Backup& backup, PageRange pages) {
+  const auto follows = [&](PageId end) { return end <= pages.begin && pages.begin - end < kPassAheadPages; };
+  const bool is_pass = follows(pass_end_) || last_end_ == pages.begin;
+  last_end_ = pages.end;
+  if (is_pass) {
+    pass_end_ = pages.end;
+    // In steps, so that the requests stay large.
+    const std::uint64_t end = (pages.end.value / kPassAheadPages + 2ULL) * kPassAheadPages;
+    pages.end = PageId{static_cast<std::uint32_t>(std::min<std::uint64_t>(end, backup.page_count))};
+  }
   std::vector<RangeEntry> extents;
   for (std::uint32_t range = range_of(pages.begin); range <= range_of(PageId{pages.end.value - 1}); ++range) {
     const Result<RangeEntry> entry = read_range_entry(files_, backup, range);

@@ -52,12 +52,16 @@ class ImageReader {
   const CachedRange* find(const Backup& backup, std::uint32_t range) const;
   Result<const CachedRange*> locate(const Backup& backup, std::uint32_t range);
   Result<RangeIndex> read_index(const Backup& backup, std::uint32_t range, const RangeEntry& entry);
+  void read_likely_block_ahead(const Backup& backup, const RangeEntry& entry, PageId page);
   void read_ranges_ahead(const Backup& backup, PageRange pages);
   void read_block_ahead(const CachedRange& range, PageId page);
   Result<Bytes> read_blocks(const CachedRange& range, PageRange pages);
 
   FileStore& files_;
   std::size_t slots_;
+  // Of the last read of many pages, and of the last that was part of a pass over all.
+  PageId last_end_;
+  PageId pass_end_;
   // By slot. A range can be in one slot only, and adjacent ranges have adjacent slots, so a backup that fits
   // never evicts its own ranges, and a hit needs no bookkeeping.
   std::unordered_map<std::size_t, CachedRange> cache_;

@@ -104,6 +104,8 @@ void Retention::review(DatabaseId id, bool may_trim) {
 void Retention::note_backups(const Database& database, State& state) const {
   std::map<BackupId, Instant> first_seen;
   for (const auto& backup : database.usable) {
+    // Its log may never get to the bucket, so it replaces no other yet.
+    if (catalog_.awaits_upload(*backup)) break;
     first_seen[backup->id] = state.first_seen.try_emplace(backup->id, clock_.now()).first->second;
   }
   state.first_seen = std::move(first_seen);

@@ -13,25 +13,31 @@ class UploadGate {
   explicit UploadGate(BucketStore& store) : store_(store) {}
 
   // After each answer of the archiver.
-  void review(const CatalogView& catalog, const ArchiveLink& archiver);
+  void review(const CatalogView& catalog, const ArchiveLink& archiver, Instant now);
+  // Set while the gate stays shut for another reason than a lag.
+  const std::optional<Error>& problem() const { return problem_; }
 
  private:
   struct Need {
     Identity identity;
     Lsn end;
+    bool is_clone = false;
   };
 
-  // The tasks that the store had at some moment, and what the catalog needed then.
+  // The tasks that the store had at some moment, and what their databases needed then.
   struct Batch {
     std::uint64_t last_task = 0;
     std::uint64_t last_request = 0;  // Only the answer to a later one knows of all that log.
-    std::vector<Need> needs;
+    Instant since;
+    std::map<DatabaseId, Need> needs;
   };
 
-  static bool is_met(const Need& need, const ArchiveFacts* archive);
+  // An error if waiting alone will not meet it.
+  static Result<bool> is_met(const Need& need, const ArchiveFacts* archive);
 
   BucketStore& store_;
   std::optional<Batch> waiting_;
+  std::optional<Error> problem_;
 };
 
 }  // namespace regrow::backupd

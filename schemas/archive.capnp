@@ -91,6 +91,10 @@ struct Attach {
   endLsn @3 :UInt64;
   # The end of the node's durable log. An archive that begins here, or that has lost log, refuses a takeover
   # until it reaches this LSN: before, it may lack commits and not know of every open transaction.
+
+  claim @4 :UInt64;
+  # Of the takeover that began the node's epoch, or 0. If the archive has another, it gives `wrongIdentity`: a
+  # takeover that never reached the bucket leaves its epoch free for a second history.
 }
 
 struct Append {
@@ -180,6 +184,7 @@ struct ArchiveStatus {
   # All unbroken log, oldest first. The last is from `startLsn` to `durableLsn`. A clone's reach into its ancestors.
   isEncrypted @10 :Bool;
   bucket @11 :BucketStatus;  # Absent if the archive is kept in a folder.
+  claim @12 :UInt64;         # Of the takeover that began the epoch, or 0 if there was none or it is not known.
 }
 
 struct BucketStatus {

@@ -98,7 +98,10 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
                                ports.disk().describe(settings.archiver.dir).value_or(FolderFacts()).disks);
   const auto ingest_ref = spawn<IngestRef>(runtime, ingest);
   const auto lookup_worker = [&] {
-    return spawn<ReaderRef>(runtime, std::make_shared<LookupWorker>(folder, gateway, ingest_ref));
+    const auto worker = std::make_shared<LookupWorker>(folder, gateway, ingest_ref);
+    auto ref = spawn<ReaderRef>(runtime, worker);
+    worker->connect(ref);
+    return ref;
   };
   const auto verifier = std::make_shared<Verifier>(folder, gateway, ingest_ref);
   const Router router{gateway,

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "archiver/actors/messages.hpp"
+#include "archiver/piece_verification.hpp"
 #include "archiver/run_reader.hpp"
 #include "archiver/scrubber.hpp"
 
@@ -57,15 +58,30 @@ class LookupWorker : public Reader {
     if (std::optional<PendingSlice> pending = begin(call)) finish(call, std::move(*pending));
   }
 
+  // Before the first message.
+  void connect(const ReaderRef& self) { self_ = self.address(); }
+
+  // A round trip to a bucket is long enough for many more to arrive, so the next serves all in the mailbox:
+  // an empty batch, sent behind them, says when.
   void on(Calls& batch) {
-    for (std::span<Call> rest = batch.calls; !rest.empty();) {
-      const std::size_t count = std::min(rest.size(), kMaxLookupsTogether);
-      answer_together(rest.first(count));
-      rest = rest.subspan(count);
+    if (!folder_->bucket) return answer_all(batch.calls, kMaxLookupsTogether);
+    if (batch.calls.empty()) {
+      std::vector<Call> calls = std::exchange(gathered_, {});
+      return answer_all(calls, kMaxRemoteLookupsTogether);
     }
+    if (gathered_.empty()) post(caf::actor_cast<ReaderRef>(self_), Calls{});
+    std::ranges::move(batch.calls, std::back_inserter(gathered_));
   }
 
  private:
+  void answer_all(std::span<Call> calls, std::size_t most_together) {
+    while (!calls.empty()) {
+      const std::size_t count = std::min(calls.size(), most_together);
+      answer_together(calls.first(count));
+      calls = calls.subspan(count);
+    }
+  }
+
   // Nothing, if the call is answered or passed on.
   std::optional<PendingSlice> begin(Call& call) {
     const Result<Lineage> lineage = lineage_of(views_, call.request.identity.database);
@@ -104,6 +120,8 @@ class LookupWorker : public Reader {
   }
 
   ArchiveReader reader_{*folder_->store};
+  std::vector<Call> gathered_;
+  caf::actor_addr self_;  // Weak, so that the actor does not own itself.
 };
 
 // Answers locate, history, changedPages and findCommits, and does the reading for fork.
@@ -170,8 +188,13 @@ class Verifier : public Reader {
   void on(Call& call) {
     const Result<Lineage> lineage = lineage_of(views_, call.request.identity.database);
     if (!lineage) return call.answer(lineage.error());
-    Result<Verified> step =
-        verify_step(folder_->store->uncached(), *lineage, std::get<Verify>(call.request.body).cursor);
+    const Bytes& cursor = std::get<Verify>(call.request.body).cursor;
+    Result<Verified> step = verify_step(folder_->store->uncached(), *lineage, cursor);
+    if (step && cursor.empty() && folder_->bucket) {
+      const auto problems = verify_tail_in_bucket(*folder_, call.request.identity.database);
+      if (!problems) return call.answer(problems.error());
+      step->problems.insert(step->problems.end(), problems->begin(), problems->end());
+    }
     if (step) {
       std::erase_if(step->failed, [](const RunFailure& failure) { return !shows_damage(failure.error); });
       report(*step);
@@ -184,6 +207,7 @@ class Verifier : public Reader {
     const Scrubber::Step step = scrubber_->step(views_);
     gateway_->scrubbed_bytes += step.verified.bytes;
     report(step.verified);
+    if (step.finished && folder_->bucket) static_cast<void>(verify_tail_in_bucket(*folder_, *step.finished));
     post_after(self_, step.pause, ScrubDue{});
   }
 

@@ -45,8 +45,10 @@ Network::Receiver replies_to(Ref actor) {
 Gateway start_lanes(const Settings& settings, ActorRuntime& runtime,
                     const std::shared_ptr<Resources>& resources, const WriterRef& writer) {
   const auto reader_lane = [&](const char* name, std::size_t limit, std::size_t max_cached_ranges) {
-    return Lane(name, limit,
-                spawn<ReaderRef>(runtime, std::make_shared<Reader>(resources, writer, max_cached_ranges)));
+    const auto reader = std::make_shared<Reader>(resources, writer, max_cached_ranges);
+    const auto ref = spawn<ReaderRef>(runtime, reader);
+    reader->connect(ref);
+    return Lane(name, limit, ref);
   };
   const auto verifier = std::make_shared<Verifier>(resources, settings);
   const auto verifier_ref = spawn<VerifierRef>(runtime, verifier);

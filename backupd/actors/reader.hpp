@@ -15,9 +15,25 @@ class Reader {
         images_(*resources_->folder.files, max_cached_ranges),
         writer_(writer.address()) {}
 
+  // Before the first message.
+  void connect(const ReaderRef& self) { self_ = self.address(); }
+
+  // A round trip to a bucket is long enough for many more to arrive, so the next serves all in the mailbox:
+  // an empty batch, sent behind them, says when.
   void on(Calls& batch) {
+    if (!resources_->folder.bucket) return answer_all(batch);
+    if (batch.calls.empty()) {
+      batch.calls = std::exchange(gathered_, {});
+      return answer_all(batch);
+    }
+    if (gathered_.empty()) post(caf::actor_cast<ReaderRef>(self_), Calls{batch.socket, batch.limit});
+    std::ranges::move(batch.calls, std::back_inserter(gathered_));
+  }
+
+ private:
+  void answer_all(Calls& batch) {
     refresh();
-    if (batch.calls.size() > 1) read_ahead(batch.calls);
+    if (batch.calls.size() > 1 || resources_->folder.bucket) read_ahead(batch.calls);
     std::vector<Packet> replies;
     std::size_t bytes = 0;
     for (Call& call : batch.calls) {
@@ -31,7 +47,6 @@ class Reader {
     }
   }
 
- private:
   // Whether files may have been deleted since the last view.
   bool refresh() {
     const std::shared_ptr<const CatalogView> old = std::exchange(view_, resources_->view.get());
@@ -117,7 +132,9 @@ class Reader {
   std::shared_ptr<Resources> resources_;
   std::shared_ptr<const CatalogView> view_;
   ImageReader images_;
-  caf::actor_addr writer_;  // Weak, so that it does not outlast the runtime.
+  caf::actor_addr writer_;  // Both weak, so that they do not outlast the runtime.
+  caf::actor_addr self_;
+  std::vector<Call> gathered_;
   std::shared_ptr<const Backup> last_failed_;
   std::set<std::string> reported_;  // The manifests of this view's backups that seem damaged.
 };

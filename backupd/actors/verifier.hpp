@@ -37,6 +37,11 @@ class Verifier {
   static constexpr Duration kScrubRest = std::chrono::seconds(1);  // After each pass over a folder.
 
   Result<Verified> verify(DatabaseId id, ByteView cursor, std::uint64_t budget_bytes) {
+    std::vector<std::string> mended;
+    if (cursor.empty() && resources_->folder.bucket) {
+      REGROW_LET(sentences, resources_->folder.bucket->mend_small_files());
+      mended = std::move(sentences);
+    }
     while (true) {
       const std::shared_ptr<const CatalogView> view = resources_->view.get();
       REGROW_LET(database, view->find_any_epoch(id));
@@ -44,6 +49,7 @@ class Verifier {
       // A file may have been retired meanwhile.
       if (!step.problems.empty() && resources_->view.get()->retirements != view->retirements) continue;
       for (const Damage& damage : step.damage) post(caf::actor_cast<WriterRef>(writer_), damage);
+      step.problems.insert(step.problems.begin(), mended.begin(), mended.end());
       return std::move(step);
     }
   }

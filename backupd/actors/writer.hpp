@@ -56,7 +56,7 @@ class Writer {
   void on(ArchiveReplies& replies) {
     read_clock();
     for (const Packet& packet : replies.packets) steward_.on_archive_reply(packet.body);
-    if (gate_) gate_->review(*catalog_.view(), steward_.archiver());
+    if (gate_) gate_->review(*catalog_.view(), steward_.archiver(), clock_.now());
     settle();
   }
 
@@ -176,6 +176,7 @@ class Writer {
                       steward_.warnings(identity.database, resources_->writer_link.refusal())};
     if (const Status works = bucket() ? bucket()->health() : Status(); !works)
       attached.warnings.push_back(upload_warning("backupd", works.error()));
+    if (gate_ && gate_->problem()) attached.warnings.push_back(upload_warning("backupd", *gate_->problem()));
     return attached;
   }
 

@@ -94,6 +94,12 @@ ClusterStatus::Store store_status(const client::ArchiveStatus& archive,
     if (backup.is_in_bucket && backup.min_lsn >= archive.start_lsn)
       store.uploaded_lsn = archive.bucket->uploaded_lsn;
   }
+  // A takeover refuses a backup that is ahead of the log.
+  const auto is_ahead = [&](const client::BackupInfo& backup) {
+    return backup.is_in_bucket && backup.identity.database == archive.identity.database &&
+           backup.end_lsn > store.uploaded_lsn;
+  };
+  if (std::any_of(backups.begin(), backups.end(), is_ahead)) store.uploaded_lsn = {};
   store.lag_bytes = std::max({node_lsn, archive.durable_lsn, store.uploaded_lsn}) - store.uploaded_lsn;
   return store;
 }

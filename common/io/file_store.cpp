@@ -175,7 +175,10 @@ class FolderStore final : public FileStore {
     return open.size;
   }
 
-  void distrust(const std::string& name) override { open_files_->forget(folder_ + "/" + name); }
+  bool distrust(const std::string& name) override {
+    open_files_->forget(folder_ + "/" + name);
+    return false;
+  }
 
   Result<std::vector<Entry>> list(std::string_view suffix) override {
     REGROW_LET(names, disk_.list(folder_));
@@ -223,6 +226,12 @@ class FolderStore final : public FileStore {
 };
 
 }  // namespace
+
+Error blame(FileStore& store, const std::string& name, Error error) {
+  if (error.code != Errc::corrupt || !store.distrust(name)) return error;
+  return {Errc::unavailable,
+          fmt::format("the local copy of {} is set aside, since {}; try again", name, error.message)};
+}
 
 Result<std::shared_ptr<FileStore>> open_folder_store(Disk& disk, const std::string& folder) {
   REGROW_TRY(disk.make_folder(folder));

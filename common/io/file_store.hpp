@@ -42,11 +42,15 @@ class FileStore {
   // The same files, past the copies: a read shows what is kept, and publish returns once the file is there.
   virtual FileStore& uncached() { return *this; }
   bool is_remote() { return &uncached() != this; }
-  // A read gave bad bytes, so the next one must not take them from a copy.
-  virtual void distrust(const std::string& /*name*/) {}
+  // A read gave bad bytes, so the next one must not take them from a copy. Gives whether this one may have,
+  // in which case the file itself may be sound.
+  virtual bool distrust(const std::string& /*name*/) { return false; }
   // Whether a file whose name ends so was published or removed, and that has yet to get there.
   virtual bool is_behind(std::string_view /*suffix*/) { return false; }
 };
+
+// A reader's error about a file, or unavailable if only a copy may be at fault, so that it is read again.
+Error blame(FileStore& store, const std::string& name, Error error);
 
 // The store in a folder of `disk`, which must outlive it. Creates the folder, and removes unpublished drafts.
 Result<std::shared_ptr<FileStore>> open_folder_store(Disk& disk, const std::string& folder);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/format/checksum.hpp"
 #include "common/format/file_header.hpp"
 
 namespace regrow {
@@ -47,7 +48,10 @@ Change record_of(const BucketIndex::Owner& owner) {
 Change record_of(const BucketIndex::Kept& kept) {
   Bytes value;
   append_file(value, kept.file);
-  if (kept.contents) value += '\1' + *kept.contents;
+  if (kept.contents) {
+    append_fixed(value, checksum(*kept.contents, 0));
+    value += *kept.contents;
+  }
   return {file_key(kept.file.name), value};
 }
 
@@ -88,7 +92,11 @@ Status BucketIndex::load() {
       serial_ = saved_serial_ = in.varint();
     } else if (key.starts_with(kFilePrefix)) {
       Kept kept{read_file(in)};
-      if (!in.at_end()) kept.contents = std::make_shared<const Bytes>(in.rest().substr(1));
+      // Contents that have rotted are read from the bucket instead, and never replace what is there.
+      if (!in.at_end()) {
+        const auto expected = in.fixed<std::uint64_t>();
+        if (checksum(in.rest(), 0) == expected) kept.contents = std::make_shared<const Bytes>(in.rest());
+      }
       kept_[kept.file.name] = kept;
     } else if (key.starts_with(kTaskPrefix)) {
       const auto ordered = ByteReader(ByteView(key).substr(kTaskPrefix.size())).fixed<std::uint64_t>();
@@ -196,10 +204,12 @@ void BucketIndex::set_missing(const StoredFile& file, bool is_missing) {
   if (found != kept_.end() && found->second.file == file) found->second.is_missing = is_missing;
 }
 
-void BucketIndex::forget_contents(const StoredFile& file) {
+void BucketIndex::distrust(const StoredFile& file) {
   const std::lock_guard lock(mutex_);
   const auto found = kept_.find(file.name);
-  if (found != kept_.end() && found->second.file == file) found->second.contents = nullptr;
+  if (found == kept_.end() || found->second.file != file) return;
+  found->second.contents = nullptr;
+  found->second.is_distrusted = true;
 }
 
 std::optional<BucketIndex::Kept> BucketIndex::find(const std::string& name) const {

@@ -5,7 +5,8 @@
 //
 //   "owner"          the format version, the sized URL, and the other fields of Owner in their order
 //   "serial"         the highest serial that may have reached the bucket
-//   "file/" NAME     a file that is in the bucket; then, if it is a small one, a 1 and its contents
+//   "file/" NAME     a file that is in the bucket; then, if it is a small one, the u64 checksum of its
+//                    contents, and those
 //   "task/" NUMBER   u64, big-endian: 1 to remove a file or 0 to upload it, and the file
 
 #include <deque>
@@ -32,6 +33,7 @@ class BucketIndex {
     StoredFile file;
     std::shared_ptr<const Bytes> contents;  // Null unless it is small.
     bool is_missing = false;                // The last listing lacked it. Not stored.
+    bool is_distrusted = false;             // It is read only from the bucket. Not stored.
   };
 
   struct Task {
@@ -59,7 +61,7 @@ class BucketIndex {
   Status finish(std::size_t count, std::optional<Kept> uploaded);
   // These two change nothing if another version has the name by now.
   void set_missing(const StoredFile& file, bool is_missing);
-  void forget_contents(const StoredFile& file);
+  void distrust(const StoredFile& file);
 
   // A file as it will be once the tasks are done. Its epoch is 0 while it waits.
   std::optional<Kept> find(const std::string& name) const;

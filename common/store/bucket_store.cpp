@@ -143,8 +143,9 @@ Result<Bytes> BucketStore::read_file(const std::string& name, std::uint64_t offs
     if (size == 0) return Bytes();
     if (from_copy && kept.contents) return kept.contents->substr(offset, size);
     Result<Bytes> bytes = file.epoch == 0 ? outbox_->read(file.local_name(), offset, size)
-                          : from_copy     ? as_read(cache_->read(file, offset, size))
-                                      : as_read(prefix_.bucket().read(prefix_.key_of(file), offset, size));
+                          : from_copy && !kept.is_distrusted
+                              ? as_read(cache_->read(file, offset, size))
+                              : as_read(prefix_.bucket().read(prefix_.key_of(file), offset, size));
     if (bytes && kept.is_missing && !from_copy) index_->set_missing(file, false);
     if (bytes) return bytes;
     // It may have been uploaded or replaced meanwhile.
@@ -154,7 +155,7 @@ Result<Bytes> BucketStore::read_file(const std::string& name, std::uint64_t offs
 
 void BucketStore::read_ahead(const std::string& name, std::uint64_t offset, std::size_t size) {
   const std::optional<BucketIndex::Kept> kept = index_->find(name);
-  if (!kept || kept->contents || size == 0 || !fits(kept->file, offset, size)) return;
+  if (!kept || kept->contents || kept->is_distrusted || size == 0 || !fits(kept->file, offset, size)) return;
   if (kept->file.epoch == 0) return outbox_->read_ahead(kept->file.local_name(), offset, size);
   cache_->read_ahead(kept->file, offset, size);
 }
@@ -183,12 +184,13 @@ Status BucketStore::remove_all(const std::vector<std::string>& names) {
   return tasks.empty() ? Status() : index_->add_tasks(std::move(tasks));
 }
 
-void BucketStore::distrust(const std::string& name) {
+bool BucketStore::distrust(const std::string& name) {
   const std::optional<BucketIndex::Kept> kept = index_->find(name);
-  if (!kept) return;
-  outbox_->distrust(kept->file.local_name());
-  index_->forget_contents(kept->file);
+  if (!kept) return false;
+  if (kept->file.epoch == 0) return outbox_->distrust(kept->file.local_name());
+  index_->distrust(kept->file);
   cache_->drop(kept->file);
+  return !kept->is_distrusted;
 }
 
 Status BucketStore::health() const {

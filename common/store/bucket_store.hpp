@@ -11,7 +11,6 @@
 // from it.
 
 #include <atomic>
-#include <set>
 
 #include "common/io/ports.hpp"
 #include "common/store/bucket_index.hpp"
@@ -27,6 +26,9 @@ struct StoreLayout {
   // Of those that hold users' data. Small files of the other kinds are always at hand, so that a daemon
   // starts without the bucket.
   std::vector<std::string_view> bulk_suffixes;
+  // The other daemon's part, and the ending of a name without which that has nothing to take over.
+  std::string partner;
+  std::string_view partner_suffix;
   bool holds_back = false;  // Files of the other kinds wait for BucketStore::release.
 
   bool is_bulk(std::string_view name) const;
@@ -57,7 +59,7 @@ class BucketStore final : public FileStore {
   Result<std::vector<Entry>> list(std::string_view suffix) override;
   Status remove(const std::string& name) override;
   FileStore& uncached() override { return *uncached_; }
-  void distrust(const std::string& name) override;
+  bool distrust(const std::string& name) override;
   bool is_behind(std::string_view suffix) override { return index_->last_task(suffix) != 0; }
 
   // In one step. They may be missing.
@@ -69,6 +71,12 @@ class BucketStore final : public FileStore {
   // The daemon has made all that it needs from the files that were taken over.
   Status finish_takeover();
 
+  // Compares the small files in the bucket with their local contents, and puts right those that differ. Gives
+  // a sentence for each.
+  Result<std::vector<std::string>> mend_small_files();
+
+  // Whether it is the version that counts, and no task concerns it.
+  bool is_current(const StoredFile& file) const;
   const BucketIndex& index() const { return *index_; }
   const Prefix& prefix() const { return prefix_; }
   std::uint64_t cached_bytes() const { return cache_->bytes(); }
@@ -94,6 +102,7 @@ class BucketStore final : public FileStore {
   // bucket_store_claim.cpp
   Status begin(const Vet& vet);
   Status take_over(const Vet& vet);
+  Status check_partner() const;
   Status resume();
   Status open_folders();
   Result<Claim> claim_after(const std::optional<Prefix::Standing>& last, std::uint64_t last_epoch);
@@ -108,8 +117,10 @@ class BucketStore final : public FileStore {
   Status upload_directly(const std::string& name, ByteView bytes);
   Status remove_replaced();
   Status remove_next();
+
+  // bucket_store_audit.cpp
   Status audit();
-  bool put_back(const BucketIndex::Kept& kept);
+  Status put_back(const BucketIndex::Kept& kept);
 
   Ports& ports_;
   const std::string folder_;
@@ -124,9 +135,9 @@ class BucketStore final : public FileStore {
   std::atomic<bool> has_epoch_ = false;  // This process has claimed one, and may write.
   std::atomic<bool> is_fenced_ = false;
   std::atomic<std::uint64_t> released_ = 0;
+  std::mutex removing_;  // Keeps a file that is being removed from being put back.
   mutable std::mutex mutex_;
   Status health_;
-  std::set<std::uint64_t> direct_uploads_;  // The serials of those under way.
   std::vector<std::string> replaced_keys_;
 
   // For the thread that calls `work`.

@@ -1,6 +1,7 @@
 // The calls of BucketStore that open it, and make its daemon the owner of the prefix.
 
 #include <algorithm>
+#include <set>
 
 #include "common/bucket_url.hpp"
 #include "common/store/bucket_store.hpp"
@@ -45,12 +46,20 @@ Result<std::shared_ptr<BucketStore>> BucketStore::open(Ports& ports, const std::
                 "the files of {} are in {}, but store.url is {}; set it back, or use an empty folder", folder,
                 owner.url, url.text());
   }
-  if (owner.url != url.text()) REGROW_TRY(index->save_owner({url.text()}));
+  if (owner.url != url.text())
+    REGROW_TRY(index->save_owner({.url = url.text(), .is_arriving = owner.is_arriving}));
   REGROW_LET(bucket, ports.open_bucket(settings));
   Prefix prefix(bucket, url.text(), layout.part + "/");
   const std::shared_ptr<BucketStore> store(
       new BucketStore(ports, folder, settings, std::move(layout), std::move(prefix), std::move(index)));
 
+  if (owner.is_arriving && !settings.takeover) {
+    return fail(
+        Errc::wrong_identity,
+        "{} holds a takeover that was cut short; repeat it with `regrow up DIR --from URL`, or with the "
+        "daemon's --takeover",
+        folder);
+  }
   if (!owner.is_settled()) {
     REGROW_TRY(settings.takeover ? store->take_over(vet) : store->begin(vet));
     REGROW_TRY(store->open_folders());
@@ -114,25 +123,41 @@ Status BucketStore::take_over(const Vet& vet) {
   }
   std::optional<Bytes> key_file;
   if (key != offered.end()) {
-    REGROW_LET(contents, download(prefix_, {&*key, 1}));
-    key_file = contents.front();
+    REGROW_LET(contents, Result<Bytes>(download(prefix_, {&*key, 1}).front()));
+    key_file = contents;
   }
   REGROW_TRY(vet(key_file, true));
+  REGROW_TRY(check_partner());
 
   REGROW_LET(claim, claim_after(last, before.last_epoch()));
   REGROW_LET(listing, prefix_.list());
   REGROW_LET(files, prefix_.holdings(listing));
   const auto large = std::ranges::partition(files, [this](const StoredFile& file) { return is_small(file); });
-  REGROW_LET(contents, download(prefix_, {files.begin(), large.begin()}));
+  const std::vector<Result<Bytes>> contents = download(prefix_, {files.begin(), large.begin()});
+  for (const Result<Bytes>& bytes : contents) REGROW_TRY(bytes);
   std::vector<BucketIndex::Kept> kept;
   std::uint64_t serial = 0;
   for (const StoredFile& file : files) {
     const bool has_contents = kept.size() < contents.size();
-    kept.push_back({file, has_contents ? std::make_shared<const Bytes>(contents[kept.size()]) : nullptr});
+    kept.push_back({file, has_contents ? std::make_shared<const Bytes>(*contents[kept.size()]) : nullptr});
     serial = std::max(serial, file.serial);
   }
   log::info("taking over {} files from {}", files.size(), prefix_.url());
   return index_->reset({index_->owner().url, claim, 0, true}, serial, std::move(kept), {});
+}
+
+// Half a takeover would stop the old cluster, and start no new one.
+Status BucketStore::check_partner() const {
+  if (layout_.partner.empty()) return {};
+  const Prefix partner = prefix_.sibling(layout_.partner + "/");
+  const Result<Prefix::Listing> listing =
+      partner.read_claim().and_then([&](auto&&) { return partner.list(); });
+  // Each daemon may have credentials for its own part alone.
+  if (!listing) return listing.error().code == Errc::denied ? Status() : Failure(listing.error());
+  const auto is_needed = [&](const StoredFile& file) { return file.name.ends_with(layout_.partner_suffix); };
+  if (std::ranges::any_of(listing->files, is_needed)) return {};
+  return fail(Errc::not_found, "{} has no *{}, so no cluster can come back from it", partner.url(),
+              layout_.partner_suffix);
 }
 
 Status BucketStore::finish_takeover() {

@@ -20,10 +20,6 @@ constexpr std::size_t kMaxRemovals = 1000;
 
 std::string_view suffix_of(std::string_view name) { return name.substr(name.rfind('.') + 1); }
 
-Bucket::Source source_of(ByteView bytes) {
-  return [bytes](std::uint64_t offset, std::size_t size) { return Bytes(bytes.substr(offset, size)); };
-}
-
 }  // namespace
 
 Duration BucketStore::work() {
@@ -92,6 +88,7 @@ Status BucketStore::upload(StoredFile file, const Bucket::Source& source, bool i
 
 // Before any other removal, or an old version would come to count. A later epoch does not inherit them.
 Status BucketStore::remove_replaced() {
+  const std::lock_guard removing(removing_);
   std::unique_lock lock(mutex_);
   const std::vector<std::string> keys = replaced_keys_;
   lock.unlock();
@@ -119,17 +116,13 @@ Status BucketStore::upload_directly(const std::string& name, ByteView bytes) {
   if (!has_epoch_) return health().and_then([] { return Status(fail(Errc::unavailable, "it is starting")); });
   REGROW_TRY(check_claim());
   const StoredFile file{.serial = index_->new_serial(), .name = name, .size = bytes.size()};
-  std::unique_lock lock(mutex_);
-  direct_uploads_.insert(file.serial);
-  lock.unlock();
-  Status uploaded = index_->save_serial().and_then([&] { return upload(file, source_of(bytes), false); });
-  lock.lock();
-  direct_uploads_.erase(file.serial);
-  return uploaded;
+  REGROW_TRY(index_->save_serial());
+  return upload(file, source_of(bytes), false);
 }
 
 // Removals of one kind of file go together, in any order.
 Status BucketStore::remove_next() {
+  const std::lock_guard removing(removing_);
   const std::vector<Task> tasks = index_->first_tasks(kMaxRemovals);
   std::size_t count = 0;
   std::vector<StoredFile> files;
@@ -144,58 +137,6 @@ Status BucketStore::remove_next() {
   REGROW_TRY(index_->finish(count, std::nullopt));
   for (const StoredFile& file : files) cache_->drop(file);
   return {};
-}
-
-// Compares the bucket with the index: notes or puts back what is missing, and removes what nobody counts.
-Status BucketStore::audit() {
-  const std::vector<BucketIndex::Kept> expected = index_->list_kept("");
-  REGROW_LET(listing, prefix_.list());
-  REGROW_TRY(check_claim());
-  const std::uint64_t epoch = index_->owner().claim.epoch;
-  std::unique_lock lock(mutex_);
-  std::set<std::uint64_t> under_way = direct_uploads_;
-  lock.unlock();
-  for (const Task& task : index_->first_tasks(SIZE_MAX)) under_way.insert(task.file.serial);
-
-  std::map<std::string, std::uint64_t> sizes;
-  std::vector<std::string> strays;
-  for (const StoredFile& file : listing.files) {
-    sizes[file.key()] = file.size;
-    const std::optional<BucketIndex::Kept> kept = index_->find_kept(file.name);
-    const bool is_counted = kept && kept->file.key() == file.key();
-    if (!is_counted && (file.epoch < epoch || (file.epoch == epoch && !under_way.contains(file.serial))))
-      strays.push_back(prefix_.key_of(file));
-  }
-  for (const std::uint64_t inheritance : listing.inheritances) {
-    if (inheritance < epoch) strays.push_back(prefix_.inheritance_key(inheritance));
-  }
-
-  for (const BucketIndex::Kept& kept : expected) {
-    const auto found = sizes.find(kept.file.key());
-    const bool is_there = found != sizes.end() && found->second == kept.file.size;
-    if (!is_there && index_->last_task_for(kept.file.name) != 0) continue;
-    const bool is_missing = !is_there && !put_back(kept);
-    if (is_missing && !kept.is_missing)
-      log::error("{}{} is missing, or has the wrong size", prefix_.url(), kept.file.key());
-    index_->set_missing(kept.file, is_missing);
-  }
-
-  if (!strays.empty()) REGROW_TRY(prefix_.bucket().remove(strays));
-  if (epoch == 1 || has_aborted_uploads_) return {};
-  REGROW_TRY(prefix_.abort_uploads_before(epoch));
-  has_aborted_uploads_ = true;
-  return {};
-}
-
-bool BucketStore::put_back(const BucketIndex::Kept& kept) {
-  const StoredFile& file = kept.file;
-  const Bucket::Source source =
-      kept.contents ? source_of(*kept.contents) : [&](std::uint64_t offset, std::size_t size) {
-        return cache_->read_whole_copy(file, offset, size);
-      };
-  if (!source(0, 0) || !prefix_.bucket().put(prefix_.key_of(file), file.size, source)) return false;
-  log::warning("{}{} was missing, and is put back from the local copy", prefix_.url(), file.key());
-  return true;
 }
 
 }  // namespace regrow

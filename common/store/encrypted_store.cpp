@@ -31,6 +31,21 @@ struct Extent {
   std::uint64_t offset() const { return first_block * kSealedBlockBytes; }
 };
 
+Result<Bytes> open_blocks(const Cipher& cipher, const std::string& name, const Extent& extent,
+                          ByteView stored) {
+  Bytes contents;
+  contents.reserve(stored.size());
+  std::uint64_t block = extent.first_block;
+  for (std::size_t at = 0; at < stored.size(); at += kSealedBlockBytes, ++block) {
+    if (cipher.open(contents, stored.substr(at, kSealedBlockBytes),
+                    place_of(name, block, block + 1 == extent.file_blocks)))
+      continue;
+    return fail(Errc::corrupt, "block {} of {} does not decrypt, so it was damaged or tampered with", block,
+                name);
+  }
+  return contents;
+}
+
 class EncryptedDraft final : public FileStore::Draft {
  public:
   EncryptedDraft(std::unique_ptr<Draft> inner, std::shared_ptr<const Cipher> cipher, std::string name)
@@ -84,9 +99,8 @@ class EncryptedStore final : public FileStore {
 
   Result<Bytes> read(const std::string& name, std::uint64_t offset, std::size_t size) override {
     Result<Bytes> bytes = read_once(name, offset, size);
-    if (bytes || bytes.error().code != Errc::corrupt) return bytes;
-    inner_->distrust(name);
-    return uncached_ ? read_once(name, offset, size) : bytes;
+    if (bytes || bytes.error().code != Errc::corrupt || !inner_->distrust(name)) return bytes;
+    return read_once(name, offset, size);
   }
 
   void read_ahead(const std::string& name, std::uint64_t offset, std::size_t size) override {
@@ -106,7 +120,7 @@ class EncryptedStore final : public FileStore {
 
   Status remove(const std::string& name) override { return inner_->remove(name); }
   FileStore& uncached() override { return uncached_ ? *uncached_ : *this; }
-  void distrust(const std::string& name) override { inner_->distrust(name); }
+  bool distrust(const std::string& name) override { return inner_->distrust(name); }
   bool is_behind(std::string_view suffix) override { return inner_->is_behind(suffix); }
 
  private:
@@ -124,19 +138,10 @@ class EncryptedStore final : public FileStore {
   Result<Bytes> read_once(const std::string& name, std::uint64_t offset, std::size_t size) {
     REGROW_LET(extent, locate(name, offset, size));
     REGROW_LET(stored, inner_->read(name, extent.offset(), extent.stored_bytes));
-    Bytes contents;
-    contents.reserve(stored.size());
-    std::uint64_t block = extent.first_block;
-    for (std::size_t at = 0; at < stored.size(); at += kSealedBlockBytes, ++block) {
-      if (cipher_->open(contents, ByteView(stored).substr(at, kSealedBlockBytes),
-                        place_of(name, block, block + 1 == extent.file_blocks)))
-        continue;
-      return fail(Errc::corrupt, "block {} of {} does not decrypt, so it was damaged or tampered with", block,
-                  name);
-    }
+    REGROW_LET(contents, open_blocks(*cipher_, name, extent, stored));
     contents.erase(0, offset % kEncryptedBlockBytes);
     contents.resize(size);
-    return contents;
+    return std::move(contents);
   }
 
   std::shared_ptr<FileStore> inner_;
@@ -149,6 +154,10 @@ class EncryptedStore final : public FileStore {
 std::shared_ptr<FileStore> make_encrypted_store(std::shared_ptr<FileStore> inner,
                                                 std::shared_ptr<const Cipher> cipher) {
   return std::make_shared<EncryptedStore>(std::move(inner), std::move(cipher));
+}
+
+Result<Bytes> decrypt_file(const Cipher& cipher, const std::string& name, ByteView stored) {
+  return open_blocks(cipher, name, {0, blocks_in(stored.size())}, stored);
 }
 
 }  // namespace regrow

@@ -16,4 +16,7 @@ inline constexpr std::size_t kEncryptedBlockBytes = 16 * kKiB;
 std::shared_ptr<FileStore> make_encrypted_store(std::shared_ptr<FileStore> inner,
                                                 std::shared_ptr<const Cipher> cipher);
 
+// The contents of a whole file that was fetched by other means.
+Result<Bytes> decrypt_file(const Cipher& cipher, const std::string& name, ByteView stored);
+
 }  // namespace regrow

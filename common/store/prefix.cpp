@@ -128,8 +128,7 @@ Result<std::vector<StoredFile>> Prefix::holdings(const Listing& listing) const {
   const std::uint64_t epoch = listing.inheritances.empty() ? 0 : listing.inheritances.back();
   std::set<std::string> inherited;
   if (!listing.files.empty() && listing.files.front().epoch < epoch) {
-    REGROW_LET(object, bucket_->get(inheritance_key(epoch)));
-    REGROW_LET(lines, lines_of(inheritance_key(epoch), object.bytes));
+    REGROW_LET(lines, read_inheritance(epoch));
     inherited.insert(lines.begin(), lines.end());
   }
   std::map<std::string, const StoredFile*> by_name;
@@ -142,13 +141,17 @@ Result<std::vector<StoredFile>> Prefix::holdings(const Listing& listing) const {
   return files;
 }
 
+Result<std::vector<std::string>> Prefix::read_inheritance(std::uint64_t epoch) const {
+  REGROW_LET(object, bucket_->get(inheritance_key(epoch)));
+  return lines_of(inheritance_key(epoch), object.bytes);
+}
+
 Status Prefix::write_inheritance(std::uint64_t epoch, const std::vector<StoredFile>& files) const {
   std::vector<std::string> keys;
   keys.reserve(files.size());
   for (const StoredFile& file : files) keys.push_back(file.key());
   const Bytes text = text_of(keys);
-  return bucket_->put(inheritance_key(epoch), text.size(),
-                      [&](std::uint64_t offset, std::size_t size) { return text.substr(offset, size); });
+  return bucket_->put(inheritance_key(epoch), text.size(), source_of(text));
 }
 
 Status Prefix::abort_uploads_before(std::uint64_t epoch) const {
@@ -158,7 +161,7 @@ Status Prefix::abort_uploads_before(std::uint64_t epoch) const {
   });
 }
 
-Result<std::vector<Bytes>> download(const Prefix& prefix, std::span<const StoredFile> files) {
+std::vector<Result<Bytes>> download(const Prefix& prefix, std::span<const StoredFile> files) {
   std::vector<std::future<Result<Bytes>>> reads;
   for (const StoredFile& file : files) {
     const auto promise = std::make_shared<std::promise<Result<Bytes>>>();
@@ -170,11 +173,9 @@ Result<std::vector<Bytes>> download(const Prefix& prefix, std::span<const Stored
       prefix.bucket().begin_read(prefix.key_of(file), 0, file.size, done);
     }
   }
-  std::vector<Bytes> contents;
-  for (auto& read : reads) {
-    REGROW_LET(bytes, read.get());
-    contents.push_back(std::move(bytes));
-  }
+  std::vector<Result<Bytes>> contents;
+  contents.reserve(reads.size());
+  for (auto& read : reads) contents.push_back(read.get());
   return contents;
 }
 

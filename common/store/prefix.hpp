@@ -58,6 +58,9 @@ class Prefix {
   Prefix(std::shared_ptr<Bucket> bucket, const std::string& url, const std::string& folder)
       : bucket_(std::move(bucket)), folder_(folder), url_(url + folder) {}
 
+  Prefix sibling(const std::string& folder) const {
+    return {bucket_, url_.substr(0, url_.size() - folder_.size()), folder};
+  }
   Bucket& bucket() const { return *bucket_; }
   const std::string& url() const { return url_; }
   std::string key_of(const StoredFile& file) const { return folder_ + file.key(); }
@@ -73,6 +76,7 @@ class Prefix {
   Result<Listing> list() const;
   // The files that the last owner had, one for each name.
   Result<std::vector<StoredFile>> holdings(const Listing& listing) const;
+  Result<std::vector<std::string>> read_inheritance(std::uint64_t epoch) const;
   Status write_inheritance(std::uint64_t epoch, const std::vector<StoredFile>& files) const;
   Status abort_uploads_before(std::uint64_t epoch) const;
 
@@ -86,7 +90,12 @@ class Prefix {
   std::string url_;
 };
 
+// The bytes must outlive it.
+inline Bucket::Source source_of(ByteView bytes) {
+  return [bytes](std::uint64_t offset, std::size_t size) { return Bytes(bytes.substr(offset, size)); };
+}
+
 // Reads all of each, side by side.
-Result<std::vector<Bytes>> download(const Prefix& prefix, std::span<const StoredFile> files);
+std::vector<Result<Bytes>> download(const Prefix& prefix, std::span<const StoredFile> files);
 
 }  // namespace regrow

@@ -9,7 +9,7 @@ namespace {
 constexpr ByteView kHeaderKey = "header";
 constexpr ByteView kDeviceKey = "device";
 constexpr ByteView kCheckpointKey = "checkpoint";
-
+constexpr ByteView kClaimKey = "claim";
 constexpr ByteView kUnshippedKey = "unshipped";
 
 Bytes chunk_key(std::uint32_t number) {
@@ -122,6 +122,7 @@ Result<std::optional<ControlState>> ControlStore::load() const {
   ControlState state;
   REGROW_LET(header, decode_file_header(values[Bytes(kHeaderKey)], FileKind::control));
   state.header = header;
+  state.claim = ByteReader(values[Bytes(kClaimKey)]).varint();
   if (!decode(ByteReader(values[Bytes(kDeviceKey)]), state.device)) return damaged(kDeviceKey);
   if (!decode(ByteReader(values[Bytes(kCheckpointKey)]), state.checkpoint)) return damaged(kCheckpointKey);
   if (const auto found = values.find(Bytes(kUnshippedKey)); found != values.end()) {
@@ -147,6 +148,9 @@ Status ControlStore::create(const ControlState& state) const {
   std::vector<Metadata::Change> changes = encode(state.checkpoint);
   changes.push_back(sealed(kHeaderKey, encode_file_header(state.header)));
   changes.push_back(encode(state.device));
+  Bytes claim;
+  append_varint(claim, state.claim);
+  changes.push_back(sealed(kClaimKey, std::move(claim)));
   return metadata_->commit(changes);
 }
 

@@ -5,6 +5,7 @@
 //
 //   "header"        a file header (common/format/file_header.hpp): the database's identity and origin, and
 //                   as its position the LSN at which this epoch's log begins
+//   "claim"         that of the takeover that began the epoch, or 0
 //   "device"        the data file's generation, its sized path (empty if it has failed), the list of sized
 //                   folders that `regrow device add` gave, and the sized path of the log folder
 //   "unshipped"     from a start until the archiver first answers: the LSN from which on no log has been sent
@@ -29,6 +30,7 @@ struct ControlState {
   DeviceRecord device;
   Checkpoint checkpoint;
   std::optional<Lsn> unshipped_from;
+  std::uint64_t claim = 0;
 };
 
 inline ControlState new_database_state(DatabaseId database) {

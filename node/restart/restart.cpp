@@ -124,6 +124,7 @@ Result<Restarted> restart(const Settings& settings, Ports& ports, Home home) {
                    Lsn{saved.header.position}};
   REGROW_LET(end, recover_log_end(folder, saved.checkpoint.lsn));
   folder.recovered_end = end;
+  folder.claim = saved.claim;
   REGROW_LET(trimmer, LogTrimmer::open(folder, Tuning(settings).log_file_bytes));
 
   // A full disk must not keep the node from starting.

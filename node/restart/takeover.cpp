@@ -97,6 +97,7 @@ Result<bool> Takeover::on_archive_reply(const Bytes& reply) {
     }
     if (step_ != Step::end_epoch || !message.isHandover()) return false;
     state_ = state_from(identity_, origin_, message.getHandover());
+    state_->claim = claim_;
     step_ = Step::done;
     return true;
   });
@@ -121,15 +122,18 @@ Result<bool> Takeover::on_backup_reply(const Bytes& reply) {
     if (!can_serve(backups)) {
       return fail(Errc::gap,
                   "backupd has no backup of database {:016x} that the archive, which starts at LSN {}, can "
-                  "bring up to date; put back the folder that either has lost",
+                  "bring up to date; put back the files that either has lost. With a bucket, put them back "
+                  "there, and take over from it again with empty folders",
                   identity_.database.value, archived_.begin.value);
     }
     const auto newest = backups[backups.size() - 1];
     if (Lsn{newest.getEndLsn()} > archived_.end && std::exchange(has_looked_twice_, true)) {
-      return fail(Errc::gap,
-                  "backup {} has pages up to LSN {}, but the archive ends at {}, so they belong to a lost "
-                  "history; put back the current archive, or move that backup's manifest away",
-                  newest.getBackupId(), newest.getEndLsn(), archived_.end.value);
+      return fail(
+          Errc::gap,
+          "backup {} has pages up to LSN {}, but the archive ends at {}, so they belong to a lost "
+          "history; put back the current archive, or move that backup's manifest away. With a bucket, delete "
+          "it there if it is uploaded, empty backup.dir, and run `regrow up DIR --from URL`",
+          newest.getBackupId(), newest.getEndLsn(), archived_.end.value);
     }
     // The old node may have finished that backup since the archiver was asked.
     step_ = Lsn{newest.getEndLsn()} > archived_.end ? Step::find_database : Step::end_epoch;

@@ -46,6 +46,7 @@ struct LogFolder {
 
   Lsn recovered_end;  // The files with log below this are from before the restart, and are never written
                       // again.
+  std::uint64_t claim = 0;  // Of the takeover that began the epoch.
 
   std::string file_path(Lsn start, std::string_view suffix = ".wal") const;
   FileHeader file_header(Lsn start) const { return {FileKind::log, identity, origin, start.value}; }

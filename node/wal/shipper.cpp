@@ -24,6 +24,7 @@ Shipper::Shipper(const LogFolder& folder, std::uint32_t page_count, Lsn unshippe
                  std::optional<ControlStore> control, Instant now)
     : identity_(folder.identity),
       origin_(folder.origin),
+      claim_(folder.claim),
       reader_(folder),
       durable_(folder.recovered_end),
       unshipped_from_(unshipped_from),
@@ -74,6 +75,7 @@ void Shipper::poll(std::vector<Bytes>& requests) {
     write_origin(attach.initOrigin(), origin_);
     attach.setStartLsn(oldest->value);
     attach.setEndLsn(durable_.value);
+    attach.setClaim(claim_);
     attach.setPageCount(*oldest == origin_.fork_lsn ? origin_.page_count : page_count_);
   }));
   polls_.push_back({last_id_, state_.durable});
@@ -141,7 +143,9 @@ void Shipper::on_status(capnp::List<wire::ArchiveStatus>::Reader archives) {
     const Identity identity = read_identity(archive.getIdentity());
     if (identity.database != identity_.database) continue;
     is_listed_ = true;
-    if (identity.epoch > identity_.epoch) verdict_ = superseded();
+    const bool is_rival =
+        identity == identity_ && claim_ != 0 && archive.getClaim() != 0 && archive.getClaim() != claim_;
+    if (identity.epoch > identity_.epoch || is_rival) verdict_ = superseded();
     if (identity != identity_ || !attached_) return;
     has_news_ = has_news_ || state_.start != Lsn{archive.getStartLsn()};
     state_.start = Lsn{archive.getStartLsn()};

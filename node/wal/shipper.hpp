@@ -49,6 +49,7 @@ class Shipper {
 
   Identity identity_;
   Origin origin_;
+  std::uint64_t claim_;
   LogReader reader_;
   Lsn durable_;
   Lsn unshipped_from_;

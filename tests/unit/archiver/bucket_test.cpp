@@ -1,5 +1,6 @@
 #include <boost/test/unit_test.hpp>
 
+#include "archiver/piece_verification.hpp"
 #include "archiver/tail_upload.hpp"
 #include "common/sim/memory_bucket.hpp"
 #include "tests/unit/archiver/rig.hpp"
@@ -14,6 +15,7 @@ constexpr Identity kClone{DatabaseId{0xc1}, Epoch{1}};
 struct BucketRig : Rig {
   explicit BucketRig(std::uint64_t seed = 1) : Rig(seed) {
     machine.set_bucket(bucket);
+    bucket->objects()["backup/00000001/0000000001-a.manifest"] = "";
     store.url = "s3://bucket/prefix";
     must(restart());
     end();
@@ -151,6 +153,22 @@ BOOST_AUTO_TEST_CASE(log_that_has_left_the_workspaces_waits_for_its_runs) {
   expect_log(log, sorted);
 }
 
+BOOST_AUTO_TEST_CASE(a_run_counts_as_damaged_only_if_the_buckets_copy_is) {
+  archive(log);
+  upload_all();
+  const std::string name = view().runs->front().file_name();
+  const auto is_it = [&](const std::string& path) { return path.ends_with(name); };
+  const std::vector<std::string> copies = disk.files_under("/archive/cache");
+  flip_byte(*std::find_if(copies.begin(), copies.end(), is_it), 100);
+  BOOST_TEST((fails_with(read(everything()), Errc::unavailable) && !reader->damaged_run()));
+  check_all(log);
+
+  for (auto& [key, bytes] : bucket->objects()) {
+    if (is_it(key)) bytes[100] ^= 1;
+  }
+  BOOST_TEST((fails_with(read(everything()), Errc::corrupt) && reader->damaged_run()));
+}
+
 BOOST_AUTO_TEST_CASE(an_archive_that_is_all_trimmed_comes_back) {
   archive(log);
   upload_all();
@@ -180,6 +198,38 @@ BOOST_AUTO_TEST_CASE(a_damaged_or_missing_piece_is_refused_until_the_loss_is_acc
   bucket->objects().erase(keys.at(2));
   must(take_over_again());
   expect_log(log, ends[0]);
+}
+
+BOOST_AUTO_TEST_CASE(a_verification_finds_and_mends_a_changed_byte_in_all_that_is_no_run) {
+  must(restart());
+  for (int count = 0; count < 3; ++count) {
+    feed(log, end() + 2000);
+    upload_all();
+  }
+  BOOST_TEST(must(verify_tail_in_bucket(*folder, identity.database)).empty());
+  std::size_t changed = 0;
+  for (auto& [key, bytes] : bucket->objects()) {
+    if (key.ends_with("/epoch") || key.starts_with("backup/")) continue;
+    bytes[bytes.size() / 2] ^= 1;
+    ++changed;
+  }
+  BOOST_TEST(changed == 5U);
+  BOOST_TEST(must(verify_tail_in_bucket(*folder, identity.database)).size() == changed);
+  BOOST_CHECK(upload_tail() < end());
+  const Lsn uploaded = upload_all();
+  BOOST_CHECK(uploaded == end() && must(verify_tail_in_bucket(*folder, identity.database)).empty());
+  must(come_back());
+  expect_log(log, uploaded);
+}
+
+BOOST_AUTO_TEST_CASE(a_node_whose_takeover_never_reached_the_bucket_cannot_join_the_next_history) {
+  feed(log, Lsn{4000});
+  upload_all();
+  must(take_over(2, 11));
+  must(come_back());
+  must(take_over(2, 22));
+  BOOST_TEST(fails_with(set->attach(identity, {.start = log.end(), .claim = 11}), Errc::wrong_identity));
+  BOOST_CHECK(must(set->attach(identity, {.claim = 22})) < log.end());
 }
 
 BOOST_AUTO_TEST_CASE(a_takeover_survives_a_loss_of_power_at_any_point) {

@@ -43,6 +43,10 @@ BOOST_AUTO_TEST_CASE(a_refused_start_changes_nothing_in_the_bucket) {
   Host& elsewhere = add_host();
   elsewhere.layout.part = "other";
   BOOST_TEST(says(elsewhere.take_over(), "holds nothing"));
+
+  Host& alone = add_host();
+  alone.layout.partner = "other";
+  BOOST_TEST(says(alone.take_over(), "no cluster can come back"));
   BOOST_TEST((bucket->objects() == before));
 
   with_key.settings.key_file = "";
