@@ -6,6 +6,7 @@
 #include "cluster/cli/point.hpp"
 #include "cluster/cli/takeover.hpp"
 #include "common/access.hpp"
+#include "common/address.hpp"
 #include "common/bucket_url.hpp"
 #include "common/setting_table.hpp"
 #include "common/text_file.hpp"
@@ -81,6 +82,18 @@ Result<Settings> present_settings(const ClusterPaths& paths, const std::vector<s
   return settings;
 }
 
+// One that was running already, or that answers at the cluster's address, may hold another database.
+Status refuse_other_archiver(const Cluster& cluster) {
+  const Settings& settings = cluster.settings;
+  REGROW_LET(url, parse_bucket_url(settings.store.url));
+  REGROW_LET(archives, client::archiver_status(settings.archiver.address, cluster.client_options()));
+  if (archives.empty() || (archives.front().bucket && is_same_place(archives.front().bucket->url, url)))
+    return {};
+  return fail(Errc::wrong_identity,
+              "the archiver at {} does not use {}; stop it, or set another archiver.address",
+              short_address(settings.archiver.address), url.text());
+}
+
 }  // namespace
 
 Result<Cluster> begin_comeback(const ClusterPaths& paths, const std::string& url,
@@ -124,6 +137,7 @@ void note_comeback_finished(const ClusterPaths& paths) {
 }
 
 Result<std::string> describe_comeback(const Cluster& cluster) {
+  REGROW_TRY(refuse_other_archiver(cluster));
   REGROW_LET(current, database_to_take_over(cluster));
   REGROW_LET(handover,
              client::preview_takeover(cluster.settings.archiver.address,

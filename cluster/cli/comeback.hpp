@@ -20,7 +20,7 @@ Status refuse_unfinished_comeback(const ClusterPaths& paths);
 bool is_unfinished_comeback(const ClusterPaths& paths);
 void note_comeback_finished(const ClusterPaths& paths);
 
-// What the node is about to open, as lines of text.
+// What the node is about to open, as lines of text. Fails if that is not from the bucket.
 Result<std::string> describe_comeback(const Cluster& cluster);
 
 }  // namespace regrow::cli
