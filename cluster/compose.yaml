@@ -24,6 +24,11 @@ x-daemon: &daemon
   depends_on:
     setup: {condition: service_completed_successfully}
 
+# Of use only with store.url.
+x-bucket: &bucket
+  AWS_ENDPOINT_URL: http://minio:9000
+  AWS_SHARED_CREDENTIALS_FILE: /keys/bucket/credentials
+
 x-health: &health
   interval: 5s
   timeout: 5s
@@ -39,12 +44,16 @@ services:
       dockerfile: cluster/Dockerfile
       args: {BASE: "${REGROW_COMPOSE_BASE:-debian:12-slim}"}
     command: [first-start]
+    environment:
+      BUCKET: ${REGROW_COMPOSE_BUCKET:-no}
     volumes:
       - config:/etc/regrow
       - node-key:/keys/node
       - archiver-key:/keys/archiver
       - backup-key:/keys/backup
       - admin-key:/keys/admin
+      - store-key:/keys/store
+      - bucket-key:/keys/bucket
 
   node:
     <<: *daemon
@@ -65,6 +74,7 @@ services:
   archiver:
     <<: *daemon
     command: [regrow-archiver, --config, /etc/regrow/cluster.toml]
+    environment: *bucket
     healthcheck:
       <<: *health
       test: [CMD, regrow-archiver, --config, /etc/regrow/cluster.toml, --probe]
@@ -73,11 +83,14 @@ services:
     volumes:
       - config:/etc/regrow:ro
       - archiver-key:/keys/archiver:ro
+      - store-key:/keys/store:ro
+      - bucket-key:/keys/bucket:ro
       - archive:/var/lib/regrow/archive
 
   backupd:
     <<: *daemon
     command: [regrow-backupd, --config, /etc/regrow/cluster.toml]
+    environment: *bucket
     healthcheck:
       <<: *health
       test: [CMD, regrow-backupd, --config, /etc/regrow/cluster.toml, --probe]
@@ -86,6 +99,8 @@ services:
     volumes:
       - config:/etc/regrow:ro
       - backup-key:/keys/backup:ro
+      - store-key:/keys/store:ro
+      - bucket-key:/keys/bucket:ro
       - backup:/var/lib/regrow/backup
 
   prometheus:
@@ -104,6 +119,19 @@ services:
       - 127.0.0.1:${REGROW_COMPOSE_PROMETHEUS_PORT:-7490}:9090
     volumes:
       - metrics:/prometheus
+
+  # `cluster/compose up --bucket`
+  minio:
+    <<: *daemon
+    profiles: [bucket]
+    image: ${REGROW_COMPOSE_IMAGE:-regrow}:minio
+    healthcheck:
+      <<: *health
+      interval: 2s
+      test: [CMD, minio-server, --probe]
+    volumes:
+      - bucket-key:/keys/bucket:ro
+      - objects:/objects
 
   # `cluster/compose tpcc [FLAG...]`
   tpcc:
@@ -132,5 +160,8 @@ volumes:
   archiver-key:
   backup-key:
   admin-key:
+  store-key:
+  bucket-key:
+  objects:
   metrics:
   work:

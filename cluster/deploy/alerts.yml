@@ -26,6 +26,23 @@ groups:
           summary: "{{ $value | humanize1024 }}B of the log of {{ $labels.instance }} is not archived."
           action: Run `regrow status`, and check the archiver's disk and the network to it.
 
+      # These two come from the archiver and backupd, and only with store.url. Raise the first above store.upload_interval.
+      - alert: RegrowBucketLag
+        expr: regrow_archiver_upload_lag_seconds > 60
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The bucket lacks the last {{ $value | humanizeDuration }} of the log of database {{ $labels.database }}."
+          action: Run `regrow status`, and check the network from {{ $labels.instance }} to the bucket.
+
+      - alert: RegrowUploadsFail
+        expr: regrow_store_up == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot upload to the bucket, so files pile up on its disk."
+          action: Run `regrow status`, whose warnings give the cause.
+
       - alert: RegrowLogNearlyFull
         expr: regrow_log_bytes / regrow_log_limit_bytes > 0.8
         for: 30s

@@ -94,6 +94,23 @@ build_images() (
   done
 )
 
+# Debian has no package of MinIO, so its image gets the program that the tests use.
+find_minio() { PATH=$PATH:$root/build/tools/minio/bin type -P minio; }
+
+build_minio_image() (
+  local program context
+  program=$(find_minio) ||
+    die "There is no MinIO. Put minio on PATH, or micromamba and then run: scripts/install-packages --tests"
+  context=$(mktemp -d)
+  # shellcheck disable=SC2064 # The local is gone by then.
+  trap "rm -rf '$context'" EXIT
+  install -m 755 "$program" "$context/minio"
+  install -m 755 "$root/cluster/deploy/minio-server" "$context"
+  say "Building the image of minio."
+  quietly docker build --force-rm --file "$root/cluster/deploy/minio.Dockerfile" \
+    --build-arg "BASE=$("$root/cluster/deploy/base-image")" --tag "$REGROW_COMPOSE_IMAGE:minio" "$context"
+)
+
 # Gives up at once on a container that keeps failing, and shows why it does.
 is_healthy() {
   local state health restarts
@@ -102,6 +119,8 @@ is_healthy() {
   if [[ $state == exited || ($state == restarting && $restarts -ge 3) ]]; then
     docker logs --tail 5 "$(container_of "$1")" >&2
     [[ $1 != node ]] || say "If the node's log is lost, run: cluster/compose takeover"
+    [[ $1 != @(archiver|backupd) || ${REGROW_COMPOSE_BUCKET:-} != yes ]] ||
+      say "If its volume is lost, run: cluster/compose takeover"
     die "$1 does not start."
   fi
   return 1

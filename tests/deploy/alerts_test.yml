@@ -128,3 +128,31 @@ tests:
             exp_annotations:
               summary: a has lost its data file, and has no disk to rebuild it on.
               action: Run `regrow device add PATH` with a folder on a sound disk. `regrow device list` says what is wrong with the others.
+
+  - interval: 1m
+    input_series:
+      - {series: 'regrow_archiver_upload_lag_seconds{job="regrow", instance="a", database="d"}', values: 1 61+60x4}
+      - {series: 'regrow_archiver_upload_lag_seconds{job="regrow", instance="b", database="e"}', values: 1 61 1x3}
+    alert_rule_test:
+      - {alertname: RegrowBucketLag, eval_time: 2m, exp_alerts: []}
+      - alertname: RegrowBucketLag
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: regrow, instance: a, database: d}
+            exp_annotations:
+              summary: The bucket lacks the last 3m 1s of the log of database d.
+              action: Run `regrow status`, and check the network from a to the bucket.
+
+  - interval: 1m
+    input_series:
+      - {series: 'regrow_store_up{job="regrow", instance="a"}', values: 1 0x7}
+      - {series: 'regrow_store_up{job="regrow", instance="b"}', values: 1 0 0 1x5}
+    alert_rule_test:
+      - {alertname: RegrowUploadsFail, eval_time: 5m, exp_alerts: []}
+      - alertname: RegrowUploadsFail
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: regrow, instance: a}
+            exp_annotations:
+              summary: a cannot upload to the bucket, so files pile up on its disk.
+              action: Run `regrow status`, whose warnings give the cause.
