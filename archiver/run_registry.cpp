@@ -139,6 +139,17 @@ Result<RecoveredRuns> recover_runs(FileStore& store, Metadata& metadata) {
     }
   }
 
+  REGROW_TRY(placement.place_all(std::move(registered)));
+  // What a merge left behind goes unread, since a bucket may be out of reach.
+  for (auto file = unclaimed.begin(); file != unclaimed.end();) {
+    const std::optional<RunInfo> run = parse_run_name(file->first);
+    const auto runs = run ? recovered.runs.find(run->database) : recovered.runs.end();
+    const bool is_left = run && runs != recovered.runs.end() && !run->lsns.empty() &&
+                         is_covered(run->lsns, runs->second, recovered);
+    if (is_left) REGROW_TRY(placement.discard(*run));
+    file = is_left ? unclaimed.erase(file) : std::next(file);
+  }
+
   std::vector<RunInfo> found;
   auto ahead = unclaimed.begin();
   std::size_t lead = 0;
@@ -157,7 +168,6 @@ Result<RecoveredRuns> recover_runs(FileStore& store, Metadata& metadata) {
     }
   }
 
-  REGROW_TRY(placement.place_all(std::move(registered)));
   REGROW_TRY(placement.place_all(std::move(found)));
   std::vector<Metadata::Change> changes;
   for (auto& [key, value] : placement.changes) changes.push_back({key, std::move(value)});

@@ -153,6 +153,18 @@ BOOST_AUTO_TEST_CASE(log_that_has_left_the_workspaces_waits_for_its_runs) {
   expect_log(log, sorted);
 }
 
+BOOST_AUTO_TEST_CASE(it_starts_without_the_bucket_before_a_merges_inputs_are_removed) {
+  store.cache_size = 0;
+  must(restart());
+  archive(log);
+  must(write_merged(merge_of(0, 3)));
+  upload_all();
+  const std::size_t runs = status().runs;
+  bucket->set_judge([](std::string_view, const std::string&) { return Fate::refused; });
+  must(restart());
+  BOOST_TEST(status().runs == runs - 2);
+}
+
 BOOST_AUTO_TEST_CASE(a_run_counts_as_damaged_only_if_the_buckets_copy_is) {
   archive(log);
   upload_all();
