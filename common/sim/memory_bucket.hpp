@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <mutex>
 #include <optional>
 
@@ -14,13 +15,22 @@ class MemoryBucket final : public Bucket {
     served,
     refused,      // It gives unavailable, and has no effect.
     answer_lost,  // It gives unavailable, but takes effect.
+    late,         // It gives unavailable, and a write takes effect with land_late_write.
   };
   // `kind` is as in Counts. It is called without the lock, so it may use the bucket.
   using Judge = std::function<Fate(std::string_view kind, const std::string& key)>;
 
+  // The same objects, with a judge and counts of its own.
+  std::shared_ptr<MemoryBucket> another_way() const;
+
   void set_judge(Judge judge) { judge_ = std::move(judge); }
   // For whoever plays the operator or the vandal, while no call runs.
-  std::map<std::string, Bytes>& objects() { return objects_; }
+  std::map<std::string, Bytes>& objects() { return shared_->objects; }
+  // Rises with each request that may have changed them.
+  std::uint64_t writes() const { return shared_->writes; }
+  std::size_t late_writes() const { return shared_->late_writes.size(); }
+  // Counts from the oldest.
+  void land_late_write(std::size_t number);
 
   Result<Bytes> read(const std::string& key, std::uint64_t offset, std::size_t size) override;
   void begin_read(std::string key, std::uint64_t offset, std::size_t size,
@@ -35,12 +45,23 @@ class MemoryBucket final : public Bucket {
   Counts counts() const override;
 
  private:
-  template <class Serve>
-  auto request(const char* kind, const std::string& key, Serve serve) -> decltype(serve());
+  using Objects = std::map<std::string, Bytes>;
+  using Write = std::function<Status(Objects&)>;
 
-  mutable std::mutex mutex_;
+  struct Shared {
+    std::mutex mutex;
+    Objects objects;
+    std::vector<Write> late_writes;
+    std::uint64_t writes = 0;
+  };
+
+  template <class Serve>
+  auto request(const char* kind, const std::string& key, Serve serve, const Write* if_late = nullptr)
+      -> decltype(serve(std::declval<Objects&>()));
+  Status write(const char* kind, const std::string& key, std::uint64_t size, const Write& change);
+
+  std::shared_ptr<Shared> shared_ = std::make_shared<Shared>();
   Judge judge_;
-  std::map<std::string, Bytes> objects_;
   Counts counts_;
 };
 

@@ -20,6 +20,7 @@ constexpr int kFailed = 1;
 constexpr int kWrongUsage = 2;
 // Over this many seeds, even the rarest mark is all but certain to fire.
 constexpr std::uint64_t kSeedsForCoverage = 300;
+constexpr std::uint64_t kBucketSeedsForCoverage = 32;
 
 // Made beforehand, since a signal handler cannot format.
 std::string last_words;
@@ -41,14 +42,14 @@ Result<std::vector<std::uint64_t>> read_seeds(const std::string& path) {
   return seeds;
 }
 
-// Gives the number of marks that never fired.
-std::size_t print_counts(const sim::MarkCounts& times, const sim::MarkCounts& seeds) {
-  for (std::size_t mark = 0; mark < times.size(); ++mark) {
-    if (mark == 0 || mark == sim::kFaultMarks)
-      fmt::print("\n{:<24}{:>10}{:>8}\n", mark == 0 ? "FAULT" : "PATH", "TIMES", "SEEDS");
+void print_counts(const sim::MarkCounts& times, const sim::MarkCounts& seeds, bool has_bucket) {
+  for (std::size_t mark = 0; mark < (has_bucket ? times.size() : sim::kFolderMarks); ++mark) {
+    if (mark == 0 || mark == sim::kFaultMarks || mark == sim::kFolderMarks) {
+      const char* kind = mark == 0 ? "FAULT" : mark == sim::kFaultMarks ? "PATH" : "BUCKET";
+      fmt::print("\n{:<24}{:>10}{:>8}\n", kind, "TIMES", "SEEDS");
+    }
     fmt::print("{:<24}{:>10}{:>8}\n", sim::kMarkNames[mark], times[mark], seeds[mark]);
   }
-  return std::count(times.begin(), times.end(), 0);
 }
 
 }  // namespace
@@ -76,9 +77,10 @@ int main(int argc, char** argv) {
   app.set_version_flag("--version", "regrow-sim " REGROW_VERSION);
   app.footer(
       fmt::format("Examples:\n  regrow-sim --count 1000\n  regrow-sim --seed 42 --verbose\n\n"
-                  "A seed replays exactly. It exits with 1 if a seed fails, or if a fault or rare path never "
-                  "fires in a --count of {} or more.",
-                  kSeedsForCoverage));
+                  "A seed replays exactly. Those from {} on use a bucket. It exits with 1 if a seed fails, "
+                  "or if a fault or rare path never "
+                  "fires in a --count of {} or more, or one of the bucket's in {} or more.",
+                  sim::kFirstBucketSeed, kSeedsForCoverage, kBucketSeedsForCoverage));
   try {
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {
@@ -101,8 +103,10 @@ int main(int argc, char** argv) {
   sim::MarkCounts times{};
   sim::MarkCounts seeds{};
   std::uint64_t failures = 0;
+  std::uint64_t bucket_seeds = 0;
   for (std::uint64_t done = 0; done < count; ++done) {
     const std::uint64_t seed = seeds_file.empty() ? first + done : (*listed)[done];
+    bucket_seeds += seed >= sim::kFirstBucketSeed ? 1 : 0;
     last_words = fmt::format("seed {0} FAILED: it crashed; see `regrow-sim --seed {0} --verbose`\n", seed);
     const sim::Verdict verdict = sim::simulate(seed, verbose);
     for (std::size_t mark = 0; mark < times.size(); ++mark) {
@@ -118,8 +122,12 @@ int main(int argc, char** argv) {
     if ((done + 1) % 500 == 0) fmt::print(stderr, "{} of {} seeds, {} failed\n", done + 1, count, failures);
   }
 
-  const std::size_t unfired = count > 1 ? print_counts(times, seeds) : 0;
-  const bool lacks_coverage = unfired > 0 && count >= kSeedsForCoverage && seeds_file.empty();
+  if (count > 1) print_counts(times, seeds, bucket_seeds > 0);
+  const auto bucket_marks = times.begin() + sim::kFolderMarks;
+  const auto unfired =
+      (count - bucket_seeds >= kSeedsForCoverage ? std::count(times.begin(), bucket_marks, 0) : 0) +
+      (bucket_seeds >= kBucketSeedsForCoverage ? std::count(bucket_marks, times.end(), 0) : 0);
+  const bool lacks_coverage = unfired > 0 && seeds_file.empty();
   if (lacks_coverage) fmt::print("\nFAILED: {} of these never fired\n", unfired);
   fmt::print("\n{} of {} seeds passed\n", count - failures, count);
   if (failures > 0) fmt::print("Replay one with `regrow-sim --seed SEED --verbose`.\n");

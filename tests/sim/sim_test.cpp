@@ -111,6 +111,13 @@ BOOST_AUTO_TEST_CASE(a_seed_replays_whatever_ran_before_it) {
   }
 }
 
+BOOST_AUTO_TEST_CASE(a_seed_with_a_bucket_replays_too) {
+  const Verdict first = simulate(kFirstBucketSeed);
+  const Verdict again = simulate(kFirstBucketSeed);
+  BOOST_TEST(again.trace_hash == first.trace_hash);
+  BOOST_TEST((again.counts == first.counts));
+}
+
 BOOST_AUTO_TEST_SUITE_END()
 BOOST_FIXTURE_TEST_SUITE(the_checker, Story)
 
@@ -171,6 +178,16 @@ BOOST_AUTO_TEST_CASE(lets_a_takeover_lose_only_local_commits) {
   add({get("a", false)}, 30, 31).reign = 1;
   BOOST_TEST(is_accepted());
   writer.is_remote = true;
+  BOOST_TEST(!is_accepted());
+}
+
+BOOST_AUTO_TEST_CASE(lets_a_comeback_lose_only_what_was_not_reported_as_uploaded) {
+  Transaction& writer = commit({put("a")}, 10, 20);
+  writer.is_remote = true;
+  reigns.push_back({.start = Lsn{1}, .promised = Lsn{1}});
+  add({get("a", false)}, 30, 31).reign = 1;
+  BOOST_TEST(is_accepted());
+  reigns.back().promised = Lsn{writer.id};
   BOOST_TEST(!is_accepted());
 }
 

@@ -3,9 +3,9 @@
 #include <algorithm>
 
 #include "common/format/file_header.hpp"
+#include "tests/sim/checks/bucket_watcher.hpp"
 
 namespace regrow::sim {
-namespace {
 
 using backupd::Backup;
 using backupd::BackupSource;
@@ -19,11 +19,10 @@ std::optional<Backup> summary_of(ByteView manifest) {
   return backup ? std::optional(std::move(*backup)) : std::nullopt;
 }
 
-}  // namespace
-
 std::vector<Backup> BackupWatcher::manifests() {
   MemoryDisk& disk = cluster_.backupd().disk();
   std::vector<Backup> all;
+  if (cluster_.has_bucket()) return backups_in(cluster_.bucket());
   for (const std::string& path : disk.files_under("/")) {
     if (!path.ends_with(backupd::kManifestSuffix)) continue;
     if (std::optional<Backup> backup = summary_of(disk.find(path)->contents()))

@@ -7,8 +7,10 @@
 
 namespace regrow::sim {
 
-// Judges what backupd adds, deletes and has trimmed, by the manifests that are on its disk at that moment.
-// The cluster must outlive it.
+std::optional<backupd::Backup> summary_of(ByteView manifest);
+
+// Judges what backupd adds, deletes and has trimmed, by the manifests that are on its disk or in the bucket
+// at that moment. The cluster must outlive it.
 class BackupWatcher {
  public:
   explicit BackupWatcher(Cluster& cluster) : cluster_(cluster), journal_(cluster.journal()) {}

@@ -48,7 +48,7 @@ class HistoryCheck {
       : transactions_(transactions), journal_(journal) {}
 
   void check_reign(std::size_t number, const Reign& reign) {
-    inherit(reign.start);
+    inherit(reign);
     const std::size_t first_own = writers_.size();
     for (const LoggedCommit& commit : reign.commits) add_writer(number, commit);
     check_settlements(number);
@@ -95,10 +95,17 @@ class HistoryCheck {
 
  private:
   // Takes the model back to where a takeover found the archive's end.
-  void inherit(Lsn start) {
+  void inherit(const Reign& reign) {
+    const Lsn start = reign.start;
     for (; !writers_.empty() && writers_.back().commit->end > start; writers_.pop_back()) {
       const Transaction& lost = *writers_.back().transaction;
-      if (lost.fate != Fate::committed) continue;
+      if (reign.promised) {
+        journal_.require(writers_.back().commit->end > *reign.promised,
+                         "R13: a comeback at LSN {} lost commit {}, which was reported as uploaded",
+                         start.value, lost.id);
+        journal_.mark(Mark::unpromised_commit_lost);
+      }
+      if (reign.promised || lost.fate != Fate::committed) continue;
       journal_.require(!lost.is_remote, "R11: a takeover at LSN {} lost the remote commit {}", start.value,
                        lost.id);
       journal_.mark(Mark::local_commit_lost);

@@ -55,6 +55,8 @@ struct LoggedCommit {
 struct Reign {
   Lsn start;
   std::vector<LoggedCommit> commits;
+  // If it came back from the bucket: status had reported the log up to here as uploaded.
+  std::optional<Lsn> promised;
 };
 
 // Shows that the transactions were strictly serializable, or throws a Violation. The log only suggests the

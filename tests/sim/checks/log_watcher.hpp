@@ -13,7 +13,8 @@ namespace regrow::sim {
 // the node believes. The journal must outlive it.
 class LogWatcher {
  public:
-  LogWatcher(Journal& journal, Lsn start) : journal_(journal), reign_{start} {}
+  LogWatcher(Journal& journal, Lsn start, std::optional<Lsn> promised = std::nullopt)
+      : journal_(journal), reign_{start, {}, promised} {}
 
   const Reign& reign() const { return reign_; }
   Lsn durable() const { return reign_.start + bytes_.size(); }

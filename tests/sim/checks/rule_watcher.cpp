@@ -12,7 +12,9 @@ namespace {
 
 using Kind = DiskCall::Kind;
 
+// A copy in the cache may be lost at any time.
 bool is_immutable(std::string_view path) {
+  if (path.find("/cache/") != std::string_view::npos) return false;
   return path.ends_with(".run") || path.ends_with(".img") || path.ends_with(".manifest");
 }
 
@@ -52,7 +54,8 @@ void RuleWatcher::on_starting(Machine& machine) {
   disk.failed_syncs.clear();
   disk.unsynced_names.clear();
   disk.has_failed_folder_sync = false;
-  if (machine.role() == Role::archiver) runs_.on_starting(machine.disk().files_under("/"));
+  if (machine.role() == Role::archiver && !cluster_.has_bucket())
+    runs_.on_starting(machine.disk().files_under("/"));
   if (&machine == &cluster_.node()) page_writes_ = checkpoints_ = data_files_made_ = 0;
 }
 
@@ -77,7 +80,7 @@ void RuleWatcher::on_call(Machine& machine, const DiskCall& call) {
   if ((call.kind == Kind::write || call.kind == Kind::truncate) && disk.foreign.contains(path))
     journal_.violate("R10: {} is another database's, but is written", path);
   if (machine.role() == Role::node) return on_node_call(machine, disk, call);
-  if (machine.role() == Role::backupd) backups_.on_call(call, archived_);
+  if (machine.role() == Role::backupd && !cluster_.has_bucket()) backups_.on_call(call, archived_);
   on_store_call(disk, call);
 }
 
@@ -125,7 +128,7 @@ void RuleWatcher::on_control_change(Machine& machine, DiskState& disk, const Met
     if (header.identity.epoch == Epoch{1}) return;
     if (Lsn{header.position} > archived_) journal_.violate("R11: a takeover begins beyond the archive's end");
     disk.reign = logs_.size();
-    logs_.emplace_back(journal_, Lsn{header.position});
+    logs_.emplace_back(journal_, Lsn{header.position}, std::exchange(promised_, std::nullopt));
   }
   if (change.key != "checkpoint") return;
   checkpoints_ += &machine == &cluster_.node() ? 1 : 0;
@@ -149,7 +152,7 @@ void RuleWatcher::on_store_call(const DiskState& disk, const DiskCall& call) {
 void RuleWatcher::on_return(Machine& machine, const DiskCall& call, bool succeeded) {
   DiskState& disk = disks_[machine.name()];
   const std::string path(call.path);
-  if (succeeded && machine.role() == Role::archiver) runs_.on_done(call);
+  if (succeeded && machine.role() == Role::archiver && !cluster_.has_bucket()) runs_.on_done(call);
   if (!succeeded) {
     // Its pages, and those that were written with them, count as not written.
     if (call.kind == Kind::write) disk.page_lsns.erase(path);

@@ -38,6 +38,9 @@ class RuleWatcher final : private Observer {
   std::uint64_t checkpoints() const { return checkpoints_; }
   std::uint64_t data_files_made() const { return data_files_made_; }
 
+  // The next takeover is from the bucket, of which status has promised this much.
+  void expect_comeback(Lsn promised) { promised_ = promised; }
+
   // The file is another database's from now on.
   void forbid_writes(Machine& machine, const std::string& path) {
     disks_[machine.name()].foreign.insert(path);
@@ -78,6 +81,7 @@ class RuleWatcher final : private Observer {
   RunWatcher runs_{journal_};
   Lsn archived_;
   Lsn archived_of_clones_;
+  std::optional<Lsn> promised_;
   Append last_append_;
   std::uint64_t page_writes_ = 0;
   std::uint64_t checkpoints_ = 0;

@@ -34,7 +34,7 @@ void StatusWatcher::judge(const NodeStatus& status) {
     journal.violate("R8: a page was repaired, though none was damaged");
   if (status.restore != Restore::idle && !may_restore_)
     journal.violate("R9: a sound data file was given up: {}", status.loss_cause);
-  if (given_up_.contains(status.data_file))
+  if (given_up_.contains(life_.first + status.data_file))
     journal.violate("R9: {} failed, but is used again", status.data_file);
 
   if (!last_) {
@@ -44,7 +44,7 @@ void StatusWatcher::judge(const NodeStatus& status) {
   }
   // The node has recorded the loss by the time that it names another file.
   if (!last_->data_file.empty() && !status.data_file.empty() && status.data_file != last_->data_file)
-    given_up_.insert(last_->data_file);
+    given_up_.insert(life_.first + last_->data_file);
   if (status.pages_repaired > last_->pages_repaired) journal.mark(Mark::page_repaired);
   if (status.on_demand > last_->on_demand) journal.mark(Mark::restored_on_demand);
   if (status.restores_completed > last_->restores_completed) journal.mark(Mark::restore_completed);

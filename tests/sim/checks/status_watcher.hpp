@@ -27,7 +27,7 @@ class StatusWatcher {
   std::uint64_t awaited_ = 0;
   Instant next_request_;
   std::optional<NodeStatus> last_;  // In this life.
-  std::set<std::string> given_up_;  // Data files.
+  std::set<std::string> given_up_;  // Data files, each after the name of its machine.
   bool may_repair_ = false;
   bool may_restore_ = false;
 };

@@ -29,13 +29,31 @@ Settings tiny_settings() {
 
 Cluster::Cluster(std::uint64_t seed, const Settings& settings, bool verbose)
     : world_(seed), journal_(world_, verbose), settings_(settings) {
-  machines_.emplace_back(world_, journal_, Role::archiver, "archiver", settings);
-  machines_.emplace_back(world_, journal_, Role::backupd, "backupd", settings);
+  add_daemons("");
   add_node();
   world_.set_tap([this](Transit& packet) {
     if (observer_ != nullptr) observer_->on_packet(packet);
     if (spoil_packet) spoil_packet(packet);
   });
+}
+
+void Cluster::add_daemons(std::string_view suffix) {
+  daemons_ = machines_.size();
+  for (const Role role : {Role::archiver, Role::backupd}) {
+    const std::string name = fmt::format("{}{}", role == Role::archiver ? "archiver" : "backupd", suffix);
+    Machine& daemon = machines_.emplace_back(world_, journal_, role, name, settings_);
+    daemon.observer = observer_;
+    if (has_bucket()) bucket_.connect(daemon);
+  }
+}
+
+void Cluster::add_heirs() {
+  const std::string suffix = std::to_string(machines_.size() + 1);
+  settings_.archiver.address = fmt::format("tcp://archiver{}:1", suffix);
+  settings_.backup.address = fmt::format("tcp://backupd{}:1", suffix);
+  settings_.store.takeover = true;
+  add_daemons(suffix);
+  add_node();
 }
 
 Machine& Cluster::add_node() {

@@ -3,6 +3,7 @@
 #include <deque>
 #include <functional>
 
+#include "tests/sim/cluster/bucket_service.hpp"
 #include "tests/sim/cluster/machine.hpp"
 #include "tests/sim/cluster/wire_client.hpp"
 
@@ -31,14 +32,18 @@ class Cluster {
   World& world() { return world_; }
   Random& random() { return world_.random(); }
   Journal& journal() { return journal_; }
-  Machine& archiver() { return machines_[0]; }
-  Machine& backupd() { return machines_[1]; }
+  Machine& archiver() { return machines_[daemons_]; }
+  Machine& backupd() { return machines_[daemons_ + 1]; }
   // The node that clients should use.
   Machine& node() { return machines_.back(); }
   std::deque<Machine>& machines() { return machines_; }
+  bool has_bucket() const { return !settings_.store.url.empty(); }
+  BucketService& bucket() { return bucket_; }
 
   // An empty machine, which is node() from now on. The old one is left as it is.
   Machine& add_node();
+  // Three empty machines, which are the cluster from now on. The daemons take over from the bucket.
+  void add_heirs();
   // It must outlive every run.
   void set_observer(Observer* observer);
   // Each poll is called when it is due, after wake, and after a death.
@@ -58,11 +63,15 @@ class Cluster {
   std::function<void(Transit&)> spoil_packet;
 
  private:
+  void add_daemons(std::string_view suffix);
+
   World world_;
   Journal journal_;
   Settings settings_;
   Observer* observer_ = nullptr;
+  BucketService bucket_{world_.random(), journal_};
   std::deque<Machine> machines_;
+  std::size_t daemons_ = 0;  // Where the two are among them.
   std::vector<Poll> polls_;
   bool is_woken_ = false;
 };

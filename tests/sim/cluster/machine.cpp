@@ -35,6 +35,7 @@ const std::string& Machine::address() const {
 }
 
 Status Machine::start() {
+  if (std::exchange(owes_power_loss_, false)) process_.lose_power();
   ++life_;
   has_crashed_ = has_met_error_ = false;
   disk().cut_power_at(0);
@@ -45,6 +46,7 @@ Status Machine::start() {
       process_.start(by_role<StartDaemon>(role_, node::start, archiver::start, backupd::start), settings);
   is_starting_ = false;
   was_running_ = started.has_value();
+  if (started) needs_bucket_to_start = false;
   if (started && observer != nullptr) observer->on_started(*this);
   return started;
 }
@@ -68,6 +70,7 @@ Instant Machine::supervise() {
 }
 
 void Machine::judge_refusal(const Error& reason) {
+  last_refusal_ = reason.message;
   journal_.note("{} gives up: {}", name(), reason.message);
   if (!may_refuse && !is_deposed && !has_met_error_)
     journal_.violate("{} gave up for no good reason: {}", name(), reason.message);
@@ -87,6 +90,12 @@ void Machine::crash(Death death) {
   mark_death(death);
   if (death == Death::kill) return process_.kill();
   process_.lose_power();
+}
+
+void Machine::doom(Death death) {
+  mark_death(death);
+  owes_power_loss_ |= death == Death::power_loss;
+  process_.doom();
 }
 
 void Machine::crash_in_call(Death death, std::function<bool(const DiskCall&)> catches, std::uint64_t skip) {

@@ -56,6 +56,11 @@ class Machine final : private DiskMonitor {
   // Whether its own disk has given it an error in this life.
   bool has_met_error() const { return has_met_error_; }
 
+  bool has_crashed() const { return has_crashed_; }
+  bool is_starting() const { return is_starting_; }
+  // Why it last halted or did not start.
+  const std::string& last_refusal() const { return last_refusal_; }
+
   // Starts it now. It must be down.
   Status start();
   // Does what is due, and says when to call again.
@@ -64,9 +69,14 @@ class Machine final : private DiskMonitor {
 
   enum class Death : std::uint8_t { kill, power_loss };
   void crash(Death death);
+  // As crash, but safe inside any handler.
+  void doom(Death death);
   // In the disk call that `catches` picks after `skip` others.
   void crash_in_call(Death death, std::function<bool(const DiskCall&)> catches, std::uint64_t skip);
   void hold_down() { is_held_down_ = true; }
+
+  // It is cut off from its bucket, which seldom excuses a refusal to start.
+  void note_bucket_error() { has_met_error_ |= is_starting_ && needs_bucket_to_start; }
 
   void add_trap(Trap trap) { traps_.push_back(std::move(trap)); }
   // Ends its traps, stalls and pause, and lets it start.
@@ -74,8 +84,9 @@ class Machine final : private DiskMonitor {
 
   Settings settings;
   Observer* observer = nullptr;
-  bool may_refuse = false;  // It has good reason to halt or not to start.
-  bool is_deposed = false;  // A node that another has replaced.
+  bool may_refuse = false;            // It has good reason to halt or not to start.
+  bool is_deposed = false;            // Another has replaced it.
+  bool needs_bucket_to_start = true;  // It has not started since it lost its disk or an index.
 
  private:
   void before(DiskCall& call) override;
@@ -90,6 +101,8 @@ class Machine final : private DiskMonitor {
   std::vector<Trap> traps_;
   std::uint64_t life_ = 0;
   Instant next_start_;
+  std::string last_refusal_;
+  bool owes_power_loss_ = false;
   bool was_running_ = false;
   bool is_starting_ = false;
   bool is_held_down_ = false;

@@ -35,6 +35,15 @@
   X(runs_merged) X(merged_run_merged) X(merge_cut_short) \
   X(cloned) X(clone_rolled_back) X(clone_cloned) X(clone_dropped) \
   X(backup_finished) X(check_under_load) X(takeover) X(old_node_halted) X(start_refused) X(data_refused)
+
+// Only with a bucket.
+#define REGROW_BUCKET_MARKS(X) \
+  X(bucket_outage) X(uploads_refused) X(bucket_slow) \
+  X(request_refused) X(answer_lost) X(late_write) X(crash_in_request) X(cache_lost) X(cache_rotted) \
+  X(moved_to_bucket) X(committed_in_outage) X(started_in_outage) \
+  X(all_machines_lost) X(lost_in_outage) X(lost_in_merge) X(lost_in_backup) X(lost_in_removal) \
+  X(lost_at_promise) X(lost_one_by_one) X(lost_in_comeback) X(lost_with_clone) X(cluster_replaced) \
+  X(came_back) X(clone_came_back) X(unpromised_commit_lost) X(old_daemon_fenced)
 // clang-format on
 
 namespace regrow::sim {
@@ -44,11 +53,14 @@ namespace regrow::sim {
 
 enum class Mark : std::uint8_t {
   REGROW_FAULT_MARKS(REGROW_MARK_ENUMERATOR) REGROW_PATH_MARKS(REGROW_MARK_ENUMERATOR)
+      REGROW_BUCKET_MARKS(REGROW_MARK_ENUMERATOR)
 };
 
-inline constexpr std::array kMarkNames{REGROW_FAULT_MARKS(REGROW_MARK_NAME)
-                                           REGROW_PATH_MARKS(REGROW_MARK_NAME)};
+inline constexpr std::array kMarkNames{REGROW_FAULT_MARKS(REGROW_MARK_NAME) REGROW_PATH_MARKS(
+    REGROW_MARK_NAME) REGROW_BUCKET_MARKS(REGROW_MARK_NAME)};
 inline constexpr std::size_t kFaultMarks = std::array{REGROW_FAULT_MARKS(REGROW_MARK_NAME)}.size();
+inline constexpr std::size_t kFolderMarks =
+    kFaultMarks + std::array{REGROW_PATH_MARKS(REGROW_MARK_NAME)}.size();
 
 // Indexed by Mark.
 using MarkCounts = std::array<std::uint64_t, kMarkNames.size()>;

@@ -60,13 +60,20 @@ void heal_rotten_backup(Stage& stage) {
   MemoryDisk& disk = stage.cluster.backupd().disk();
   std::vector<std::string> images = disk.files_under("/");
   std::erase_if(images, [](const std::string& path) { return !path.ends_with(".img"); });
+  BucketService& bucket = stage.cluster.bucket();
+  if (stage.cluster.has_bucket()) images = bucket.keys_named(".img");
   BackupWatcher watcher(stage.cluster);
   if (images.empty() || !watcher.is_in_use(images.back())) return;
-  flip_bit(stage, disk, images.back(), disk.find(images.back())->contents().size() - 1);
+  std::string name = images.back().substr(images.back().rfind('/') + 1);
+  if (stage.cluster.has_bucket()) {
+    bucket.objects().at(images.back()).back() ^= 1;
+    name.erase(0, name.find('-') + 1);
+  } else {
+    flip_bit(stage, disk, images.back(), disk.find(images.back())->contents().size() - 1);
+  }
 
   Bytes cursor;
   bool is_named = false;
-  const std::string name = images.back().substr(images.back().rfind('/') + 1);
   repeat_until(stage, "the end of a verification", [&] {
     return ask_backupd(
         stage, identity, [&](auto request) { request.setVerify(as_data(cursor)); },
@@ -78,6 +85,7 @@ void heal_rotten_backup(Stage& stage) {
         });
   });
   stage.hold(1200ms);
+  if (stage.cluster.has_bucket() && !is_named) stage.settle();
   // It may have been retired meanwhile.
   stage.journal.require(
       is_named || !watcher.is_in_use(images.back()) || stage.cluster.backupd().has_met_error(),

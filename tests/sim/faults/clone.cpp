@@ -67,6 +67,8 @@ void Clone::move_to_new_machine() {
   process_ = &stage_.cluster.world().add_process(name);
   process_->shift_utc(-stage_.random.between(0s, 1h));
   settings_.node.address = fmt::format("tcp://{}:1", name);
+  settings_.archiver.address = stage_.cluster.archiver().address();
+  settings_.backup.address = stage_.cluster.backupd().address();
   settings_.node.takeover = true;
   if (!stage_.random.one_in(3)) return;
   const Status started = process_->start(node::start, settings_);
@@ -169,13 +171,14 @@ void Clone::lose_machine() {
   move_to_new_machine();
 }
 
-void Clone::drop() {
+void Clone::drop(bool may_be_unknown) {
   process_->kill();
   // A request of the node's that is still on its way would make the database known again.
   stage_.cluster.run_for(10ms);
   const auto dropped = ask<wire::BackupRequest, wire::BackupReply>(
       stage_, stage_.cluster.backupd(), database_, [](auto request) { request.setDrop(); }, kIgnoreReply);
-  stage_.journal.require(dropped.has_value(), "a clone is not dropped: {}",
+  const bool is_unknown = !dropped && dropped.error().code == Errc::not_found;
+  stage_.journal.require(dropped || (is_unknown && may_be_unknown), "a clone is not dropped: {}",
                          dropped ? "" : dropped.error().message);
   maybe_cut_power(stage_);
   const auto is_its = [&](const std::string& path) {
@@ -189,6 +192,7 @@ void Clone::drop() {
     stage_.journal.require(stage_.cluster.run_until(is_clean, 10s), "{} keeps files of a dropped clone",
                            daemon->name());
   }
+  stage_.uploads.note_dropped(database_);
 }
 
 }  // namespace regrow::sim

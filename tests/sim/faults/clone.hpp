@@ -59,12 +59,17 @@ class Clone {
   void crash();
   void lose_data_file();
   void lose_machine();
-  void drop();
+  // With all of the cluster's. After their comeback, it needs a new one, or else to be dropped.
+  void kill() { process_->kill(); }
+  void move_to_new_machine();
+  void drop() { drop(false); }
+  // Either daemon may know nothing of it.
+  void drop_remains() { drop(true); }
 
  private:
   Clone(Stage& stage, DatabaseId database, Model model);
 
-  void move_to_new_machine();
+  void drop(bool may_be_unknown);
   void serve();
   Reply call(const Request& request);
   Reply run(Request request);

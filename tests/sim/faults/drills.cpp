@@ -178,12 +178,29 @@ void lose_too_many_copies(Stage& stage) {
   lose_data_file(stage);
 }
 
+void damage_object(Stage& stage, Machine& daemon) {
+  const std::vector<std::string> keys =
+      stage.cluster.bucket().keys_named(daemon.role() == Role::archiver ? ".run" : ".img");
+  if (keys.empty()) return;
+  const std::string& key = keys[keys.size() - 1 - stage.random.below(std::min<std::size_t>(keys.size(), 4))];
+  Bytes& object = stage.cluster.bucket().objects().at(key);
+  const std::uint64_t offset = stage.random.below(object.size());
+  const std::uint64_t choice = stage.random.below(4);
+  stage.uploads.excuse_all();
+  stage.journal.mark(Mark::last_copy_damaged, key);
+  if (choice == 0) stage.cluster.bucket().objects().erase(key);
+  if (choice == 1) object.resize(offset);
+  if (choice > 1) object[offset] ^= 1;
+  lose_data_file(stage);
+}
+
 void damage_last_copy(Stage& stage) {
   stage.run_load(40);
   stage.workload.excuses.lost_data = true;
   Machine& daemon = stage.any_daemon();
   daemon.may_refuse = true;
   if (stage.random.one_in(2)) daemon.crash(Machine::Death::kill);
+  if (stage.cluster.has_bucket()) return damage_object(stage, daemon);
   const std::vector<std::string> files =
       files_named(daemon, daemon.role() == Role::archiver ? ".run" : ".img");
   if (files.empty()) return;

@@ -21,9 +21,20 @@ std::span<const Fault> drills();
 // Each begins on a settled cluster, and destroys more than it can make up for.
 std::span<const Fault> disasters();
 
+// These two are only for a cluster with a bucket. The first are passing faults.
+std::span<const Fault> bucket_faults();
+std::span<const Fault> bucket_drills();
+
 // Two drills.
 void roll_forward_on_request(Stage& stage);
 void heal_rotten_backup(Stage& stage);
+
+// tests/sim/faults/comebacks.cpp. Each takes away all three machines, whatever other faults are in force,
+// demands that the cluster come back from the bucket, and settles it.
+void lose_every_machine(Stage& stage);
+// These two are drills.
+void lose_every_machine_with_a_clone(Stage& stage);
+void replace_running_cluster(Stage& stage);
 
 // Parts of faults.
 // At once or in a later disk call, or both, so that it may die as it starts.
@@ -41,7 +52,10 @@ Trap failing(Mark mark, std::string prefix, Errc code, std::vector<DiskCall::Kin
 Trap filling(Stage& stage, Mark mark, std::string prefix);
 Trap hanging(Machine& machine, Mark mark, std::string prefix);
 void flip_bit(Stage& stage, MemoryDisk& disk, const std::string& path, std::uint64_t offset);
-// Kills the daemon, and takes its whole disk.
+// Every request of the daemon fails, or every write.
+void cut_off_from_bucket(Stage& stage, Machine& daemon, bool only_writes);
+void order_takeover(Stage& stage);
+// Kills the daemon, and takes its whole disk. If it has a bucket, it takes over from there.
 void wipe(Stage& stage, Machine& daemon);
 
 }  // namespace regrow::sim

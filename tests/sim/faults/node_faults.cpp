@@ -171,12 +171,6 @@ void spoil_writes(Stage& stage) {
                          1 + stage.random.below(8)});
 }
 
-void order_takeover(Stage& stage) {
-  stage.status.allow_restores();
-  stage.node().settings.node.takeover = stage.node().may_refuse = true;
-  if (stage.random.one_in(4)) crash(stage, stage.node(), any_death(stage));
-}
-
 void lose_log_disk(Stage& stage) {
   stage.node().crash(any_death(stage));
   stage.journal.mark(Mark::log_disk_lost, stage.node().name());
@@ -235,6 +229,12 @@ bool await_restore_writes(Stage& stage) {
   if (!stage.cluster.run_until([&] { return stage.rules.data_files_made() > files; }, 300ms)) return false;
   const std::uint64_t writes = stage.rules.page_writes() + stage.random.below(4);
   return stage.cluster.run_until([&] { return stage.rules.page_writes() > writes; }, 300ms);
+}
+
+void order_takeover(Stage& stage) {
+  stage.status.allow_restores();
+  stage.node().settings.node.takeover = stage.node().may_refuse = true;
+  if (stage.random.one_in(4)) crash(stage, stage.node(), any_death(stage));
 }
 
 void take_over_in_place(Stage& stage) {

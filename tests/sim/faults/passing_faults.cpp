@@ -106,13 +106,15 @@ void fail_sync(Stage& stage) {
   machine.add_trap(std::move(trap));
 }
 
-// The files describe themselves, so no copy is lost.
+// The files describe themselves, so no copy is lost. Only the list of what is in the bucket cannot be
+// rebuilt.
 void lose_lmdb(Stage& stage) {
   Machine& daemon = stage.any_daemon();
   daemon.crash(harmless_death(stage, daemon));
   for (const std::string& path : daemon.disk().files_under("/")) {
-    if (!path.ends_with(".lmdb")) continue;
+    if (!path.ends_with(".lmdb") || path.ends_with("/store.lmdb")) continue;
     stage.journal.mark(daemon.role() == Role::archiver ? Mark::run_index_lost : Mark::catalog_lost, path);
+    daemon.needs_bucket_to_start = true;
     if (stage.random.one_in(2)) {
       daemon.disk().destroy(path);
     } else {
@@ -188,6 +190,8 @@ void flip_bit(Stage& stage, MemoryDisk& disk, const std::string& path, std::uint
 void wipe(Stage& stage, Machine& daemon) {
   daemon.crash(Death::kill);
   daemon.disk().destroy("/");
+  daemon.settings.store.takeover = daemon.needs_bucket_to_start = stage.cluster.has_bucket();
+  if (daemon.role() == Role::archiver) stage.uploads.excuse_missing_log();
   stage.journal.mark(daemon.role() == Role::archiver ? Mark::archive_lost : Mark::backups_lost,
                      daemon.name());
 }

@@ -1,5 +1,7 @@
 #include "tests/sim/faults/simulation.hpp"
 
+#include <array>
+
 #include "common/limits.hpp"
 #include "tests/sim/faults/clone_drill.hpp"
 #include "tests/sim/faults/faults.hpp"
@@ -22,6 +24,14 @@ void draw_backup_settings(Random random, Settings::Backup& backup) {
   backup.scrub_rate = random.one_in(2) ? 256 * kKiB : 0;
 }
 
+void draw_store_settings(Random random, Settings::Store& store) {
+  store.url = "s3://bucket/prefix";
+  store.upload_interval = 10ms * (1 << random.below(8));
+  store.cache_size = random.one_in(3) ? 0 : random.one_in(2) ? 64 * kKiB << random.below(5) : 1 * kGiB;
+  // It is also how often stray objects are looked for.
+  store.scrub_interval = 1s * (1 + random.below(8));
+}
+
 struct Baseline {
   std::uint64_t residue = 0;
   RestoreMode restore = RestoreMode::instant;
@@ -38,7 +48,8 @@ Baseline baseline_of(std::uint64_t seed) {
                                      {28, RestoreMode::aries, ArchiverMode::copy},
                                      {30, RestoreMode::aries, ArchiverMode::copy, true}};
   for (const Baseline& baseline : kBaselines) {
-    if (baseline.residue == seed % 32) return baseline;
+    const bool needs_folder = baseline.archiver == ArchiverMode::copy;
+    if (baseline.residue == seed % 32 && (seed < kFirstBucketSeed || !needs_folder)) return baseline;
   }
   return {};
 }
@@ -47,6 +58,7 @@ Settings settings_for(std::uint64_t seed) {
   Random random(~seed);
   Settings settings = tiny_settings();
   draw_backup_settings(Random(3 * seed), settings.backup);
+  if (seed >= kFirstBucketSeed) draw_store_settings(Random(5 * seed), settings.store);
   if (random.one_in(6)) settings.node.buffer_pool <<= 1 + random.below(2);
   settings.node.log_limit <<= random.below(3);
   settings.node.durability = random.one_in(3) ? Durability::remote : Durability::local;
@@ -67,7 +79,29 @@ void inject_one(Stage& stage, std::span<const Fault> faults) {
   faults[stage.random.below(faults.size())](stage);
 }
 
+// The daemons learn of the bucket one after the other, and meet faults as their files move.
+void move_to_bucket(Stage& stage) {
+  const std::string url = stage.node().settings.store.url;
+  stage.hold(stage.random.between(10ms, 2s));
+  std::array daemons{&stage.cluster.archiver(), &stage.cluster.backupd()};
+  if (stage.random.one_in(2)) std::swap(daemons[0], daemons[1]);
+  for (Machine* daemon : daemons) {
+    daemon->settings.store.url = url;
+    daemon->needs_bucket_to_start = true;
+    daemon->crash(Machine::Death::kill);
+    if (stage.random.one_in(2)) crash(stage, *daemon, Machine::Death::power_loss);
+    inject_one(stage, bucket_faults());
+    stage.hold(stage.random.between(1ms, 1s));
+  }
+  stage.lift_faults();
+  stage.journal.mark(Mark::moved_to_bucket);
+}
+
 void create_database(Stage& stage) {
+  const bool has_bucket = stage.cluster.has_bucket();
+  const bool begins_in_folders = has_bucket && stage.random.one_in(4);
+  if (begins_in_folders)
+    stage.cluster.archiver().settings.store.url = stage.cluster.backupd().settings.store.url = "";
   if (stage.random.one_in(4)) {
     // A node that dies as it creates its first data file may restore that.
     stage.status.allow_restores();
@@ -75,19 +109,33 @@ void create_database(Stage& stage) {
     stage.cluster.run_for(100ms);
     stage.lift_faults();
   }
-  stage.cluster.await_status("protection", [](const NodeStatus& now) { return now.is_protected; });
+  if (has_bucket) {
+    inject_one(stage, bucket_faults());
+    stage.cluster.run_for(stage.random.between(1ms, 1s));
+    stage.lift_faults();
+    stage.cluster.run_for(kNewsTime);
+  }
+  const NodeStatus first =
+      stage.cluster.await_status("protection", [](const NodeStatus& now) { return now.is_protected; });
   stage.workload.populate();
+  const Lsn populated = stage.rules.archived();
+  if (begins_in_folders) move_to_bucket(stage);
+  // No comeback may lose the tables.
+  if (has_bucket) stage.uploads.await_promise(first.identity.database, populated);
 }
 
 // Faults pile up for a while. The next round may come before the cluster has recovered.
 void play_round(Stage& stage, std::span<const Fault> copy_faults) {
+  const bool has_bucket = stage.cluster.has_bucket();
   Random& random = stage.random;
   for (std::uint64_t left = 1 + random.below(4); left > 0; --left) {
     stage.run_load(random.one_in(2) ? 40 : 6);
     inject_one(stage, random.one_in(2) ? copy_faults : passing_faults());
+    if (has_bucket && random.one_in(2)) inject_one(stage, bucket_faults());
   }
   stage.run_load(40);
   if (random.one_in(2)) stage.hold(random.between(10ms, random.one_in(4) ? 12s : 1s));
+  if (has_bucket && stage.uploads.holds_promise() && random.one_in(2)) lose_every_machine(stage);
   stage.lift_faults();
 }
 
@@ -113,6 +161,10 @@ void play(Stage& stage, const Baseline& baseline) {
       inject_one(stage, drills());
       stage.settle();
     }
+  }
+  if (stage.cluster.has_bucket()) {
+    inject_one(stage, bucket_drills());
+    stage.settle();
   }
   if (random.one_in(3)) {
     clone_the_past(stage);
@@ -148,6 +200,10 @@ Verdict simulate(std::uint64_t seed, bool verbose) {
                      format_size(settings.node.buffer_pool), format_size(settings.node.log_limit),
                      format_size(settings.archiver.run_size), format_size(settings.restore.segment_size),
                      settings.node.durability == Durability::local ? "local" : "remote");
+  if (stage.cluster.has_bucket()) {
+    stage.journal.note("uploads every {} ms, cache {}", settings.store.upload_interval / 1ms,
+                       format_size(settings.store.cache_size));
+  }
   Verdict verdict;
   try {
     play(stage, baseline_of(seed));

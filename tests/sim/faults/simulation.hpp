@@ -7,6 +7,9 @@
 
 namespace regrow::sim {
 
+// This seed and all later ones keep the archive and the backups in a bucket.
+inline constexpr std::uint64_t kFirstBucketSeed = 1'000'000;
+
 struct Verdict {
   std::optional<std::string> violation;
   MarkCounts counts{};

@@ -30,6 +30,7 @@ Stage::Stage(std::uint64_t seed, const Settings& settings, bool verbose)
       journal(cluster.journal()),
       rules(cluster),
       status(cluster, rules),
+      uploads(cluster),
       workload(cluster, rules) {
   cluster.spoil_packet = [this](Transit& packet) { spoil(packet); };
 }
@@ -70,6 +71,12 @@ void Stage::partition(Machine& one, Machine& other) {
   partitions_.emplace_back(&one, &other);
 }
 
+void Stage::retire(Machine& machine) {
+  retired_.insert(machine.name());
+  machine.process().kill();
+  machine.hold_down();
+}
+
 void Stage::spoil(Transit& packet) {
   const auto strikes = [&](std::uint64_t rarity, Mark mark) {
     if (rarity == 0 || !random.one_in(rarity)) return false;
@@ -92,6 +99,7 @@ void Stage::spoil(Transit& packet) {
 void Stage::lift_faults() {
   journal.note("faults are lifted");
   network = {};
+  cluster.bucket().lift_faults();
   for (const auto& pair : std::exchange(partitions_, {}))
     cluster.world().heal(pair.first->process(), pair.second->process());
   for (Machine& machine : cluster.machines()) {
@@ -100,7 +108,9 @@ void Stage::lift_faults() {
 }
 
 void Stage::see_off_old_nodes() {
-  journal.require(cluster.run_until([&] { return node().is_serving(); }), "the node does not come back");
+  const bool serves = cluster.run_until([&] { return node().is_serving(); });
+  journal.require(serves, "the node does not come back; the last refusals: {}; {}; {}", node().last_refusal(),
+                  cluster.archiver().last_refusal(), cluster.backupd().last_refusal());
   for (Machine& machine : cluster.machines()) {
     if (machine.role() != Role::node || &machine == &node() || !retired_.insert(machine.name()).second)
       continue;
@@ -133,6 +143,7 @@ NodeStatus Stage::settle() {
   journal.require(check.has_value(), "check failed: {}", check ? "" : check.error().message);
   journal.require(check->texts.empty(), "check found: {}", fmt::join(check->texts, "; "));
   NodeStatus healed = cluster.await_status("healing after a check", is_whole);
+  if (cluster.has_bucket()) uploads.await_all(healed.identity.database, healed.archived);
   workload.excuses = {};
   journal.note("the cluster has healed");
   return healed;

@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "tests/sim/checks/bucket_watcher.hpp"
 #include "tests/sim/checks/status_watcher.hpp"
 #include "tests/sim/load/workload.hpp"
 
@@ -33,6 +34,9 @@ class Stage {
   void hold(Duration time);
   void partition(Machine& one, Machine& other);
 
+  // It is killed, and never starts again.
+  void retire(Machine& machine);
+
   // Ends every fault that lasts. What they destroyed stays so.
   void lift_faults();
   // Lifts them, and demands that the cluster heal. Afterwards every copy is whole.
@@ -43,6 +47,7 @@ class Stage {
   Journal& journal;
   RuleWatcher rules;
   StatusWatcher status;
+  BucketWatcher uploads;
   Workload workload;
   NetworkFaults network;
 
@@ -51,7 +56,7 @@ class Stage {
   void see_off_old_nodes();
 
   std::vector<std::pair<Machine*, Machine*>> partitions_;
-  std::set<std::string> retired_;  // Old nodes.
+  std::set<std::string> retired_;  // Old machines.
 };
 
 }  // namespace regrow::sim

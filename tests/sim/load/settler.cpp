@@ -67,7 +67,8 @@ bool Settler::review(Transaction& transaction, const Reply& reply) {
   if (code == Errc::timeout || code == Errc::unavailable || code == Errc::io) return false;
   const bool may_lack_log = journal.count(Mark::archive_trimmed) + journal.count(Mark::archive_lost) +
                                 journal.count(Mark::too_many_copies_lost) +
-                                journal.count(Mark::last_copy_damaged) >
+                                journal.count(Mark::last_copy_damaged) +
+                                journal.count(Mark::cluster_replaced) >
                             0;
   if (may_lack_log && (code == Errc::gap || code == Errc::corrupt)) {
     journal.mark(Mark::too_old_to_settle);

@@ -1,0 +1,76 @@
+#include "tests/sim/cluster/bucket_service.hpp"
+
+namespace regrow::sim {
+namespace {
+
+using namespace std::chrono_literals;
+using Fate = MemoryBucket::Fate;
+
+// So uploads always lag a little.
+constexpr Duration kMostLatency = 3ms;
+
+}  // namespace
+
+void BucketService::connect(Machine& daemon) {
+  const std::shared_ptr<MemoryBucket> way = direct_->another_way();
+  way->set_judge([this, &daemon](std::string_view kind, const std::string& key) {
+    return judge(daemon, {kind, key});
+  });
+  daemon.process().set_bucket(way);
+}
+
+void BucketService::land_late_writes() {
+  while (direct_->late_writes() > 0) land_one();
+}
+
+void BucketService::land_one() {
+  report_change();
+  journal_.mark(Mark::late_write, "lands");
+  direct_->land_late_write(random_.below(direct_->late_writes()));
+  report_change();
+}
+
+std::vector<std::string> BucketService::keys_named(std::string_view suffix) {
+  std::vector<std::string> keys;
+  for (const auto& [key, bytes] : objects()) {
+    if (key.ends_with(suffix)) keys.push_back(key);
+  }
+  return keys;
+}
+
+void BucketService::report_change() {
+  if (std::exchange(writes_reported_, direct_->writes()) != direct_->writes() && on_change) on_change();
+}
+
+Fate BucketService::judge(Machine& daemon, const BucketRequest& request) {
+  report_change();
+  if (!daemon.is_starting() ? !daemon.process().is_running() : daemon.has_crashed()) return Fate::refused;
+  if (direct_->late_writes() > 0 && random_.one_in(12)) {
+    land_one();
+    // It may be a claim that gets ahead of this daemon's.
+    daemon.note_bucket_error();
+  }
+  daemon.process().stall_actor(random_.between(0ms, kMostLatency));
+
+  Fate fate = Fate::served;
+  for (BucketTrap& trap : traps_) {
+    if (fate != Fate::served || trap.daemon != &daemon || trap.times == 0 || !trap.catches(request)) continue;
+    if (trap.skip > 0) {
+      --trap.skip;
+      continue;
+    }
+    --trap.times;
+    if (!std::exchange(trap.has_fired, true))
+      journal_.mark(trap.mark, fmt::format("{}: {} {}", daemon.name(), request.kind, request.key));
+    fate = trap.spring();
+  }
+  if (fate != Fate::served) daemon.note_bucket_error();
+  if (request.is_write()) last_writes_[daemon.name()] = request.key;
+  if (fate != Fate::served) failed_writes_.insert(last_writes_[daemon.name()]);
+  if (request.is_write() && fate != Fate::refused)
+    journal_.note("{}: {} {}{}", daemon.name(), request.kind, request.key,
+                  fate == Fate::served ? "" : " fails");
+  return fate;
+}
+
+}  // namespace regrow::sim
