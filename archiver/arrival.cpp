@@ -13,8 +13,9 @@ namespace {
 
 constexpr std::size_t kPiecesAhead = 64;
 constexpr std::uint64_t kBytesAhead = 128 * kMiB;
-// Start-up has a whole tail file in memory.
-constexpr std::size_t kTailFileBytes = 64 * kMiB;
+// Start-up has a whole tail file in memory, and writes the last one again.
+constexpr std::size_t kTailFileBytes = 8 * kMiB;
+constexpr std::size_t kWriteBytes = 256 * kKiB;
 
 struct StoredPiece {
   PieceName name;
@@ -41,41 +42,49 @@ class TailBuilder {
  public:
   TailBuilder(const ArchiveFolder& folder, DatabaseId database) : folder_(folder), name_{database, {}} {}
 
-  bool has_begun() const { return !file_.empty(); }
+  bool has_begun() const { return file_ != nullptr; }
   Lsn end() const { return end_; }
   Lsn last_file() const { return name_.begin; }
 
   Status add(const TailContents& log) {
     Lsn lsn{log.header.position};
-    if (!has_begun() || (file_.size() >= kTailFileBytes && lsn == end_)) {
-      if (has_begun()) REGROW_TRY(write(true));
-      name_.begin = end_ = lsn;
-      file_ = encode_tail_start(log.header, log.state, log.inherits, folder_.cipher != nullptr);
-    }
+    if (!has_begun() || (written_ >= kTailFileBytes && lsn == end_)) REGROW_TRY(begin_file(log));
     for (const ByteView batch : log.batches) {
       if (lsn + batch.size() > end_) {
-        file_ += encode_tail_frame(name_.database, file_.size(), end_, batch.substr(end_ - lsn), Codec::none,
-                                   folder_.cipher.get());
+        buffer_ += encode_tail_frame(name_.database, written_ + buffer_.size(), end_,
+                                     batch.substr(end_ - lsn), Codec::none, folder_.cipher.get());
         end_ = lsn + batch.size();
       }
       lsn = lsn + batch.size();
+      if (buffer_.size() >= kWriteBytes) REGROW_TRY(flush());
     }
+    return flush();
+  }
+
+ private:
+  // Start-up syncs only the last file.
+  Status begin_file(const TailContents& log) {
+    if (has_begun()) REGROW_TRY(file_->sync());
+    name_.begin = end_ = Lsn{log.header.position};
+    REGROW_LET(file, folder_.disk.open(folder_.tail_path + "/" + name_.text(), {.create = true}));
+    file_ = file;
+    written_ = 0;
+    buffer_ = encode_tail_start(log.header, log.state, log.inherits, folder_.cipher != nullptr);
     return {};
   }
 
-  // Start-up syncs the last file.
-  Status finish() { return write(false); }
-
- private:
-  Status write(bool syncs) {
-    REGROW_LET(file, folder_.disk.open(folder_.tail_path + "/" + name_.text(), {.create = true}));
-    REGROW_TRY(file->write(0, file_));
-    return syncs ? file->sync() : Status();
+  Status flush() {
+    REGROW_TRY(file_->write(written_, buffer_));
+    written_ += buffer_.size();
+    buffer_.clear();
+    return {};
   }
 
   const ArchiveFolder& folder_;
   TailName name_;
-  Bytes file_;
+  std::shared_ptr<File> file_;
+  std::uint64_t written_ = 0;
+  Bytes buffer_;
   Lsn end_;
 };
 
@@ -154,7 +163,6 @@ class Arrival {
       REGROW_LET(start, start_after_runs(holding));
       REGROW_TRY(tail.add(start));
     }
-    REGROW_TRY(tail.finish());
     if (!holding.control) return {};
     holding.control->newest_tail = tail.last_file();
     return write_control(store_, *holding.control);

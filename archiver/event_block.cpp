@@ -14,12 +14,12 @@ class PointReader {
 
   // Goes on up to `limit`, and calls `visit` with each record and the point that ends its group.
   template <class Visit>
-  Result<Point> read_until(Lsn limit, Visit visit, std::vector<Lsn>* points = nullptr) {
+  Result<Point> read_until(Lsn limit, Visit visit, std::vector<PointPlace>* points = nullptr) {
     while (in_.ok() && !in_.at_end()) {
       const Lsn next = point_.lsn + in_.varint();
       if (next > limit) break;
       point_.lsn = next;
-      if (points != nullptr) points->push_back(next);
+      if (points != nullptr) points->push_back({next});
       for (std::uint64_t count = in_.varint(); count > 0 && in_.ok(); --count) {
         const Lsn lsn = earlier();
         const std::optional<LogRecord> record = decode_record(lsn, in_.rest());
@@ -28,6 +28,7 @@ class PointReader {
         in_.bytes(record->encoded.size());
         point_.state.advance({&summary, 1});
         visit(*record, next);
+        if (points != nullptr) points->back().has_events = true;
       }
       point_.state.page_count += in_.varint32();
       for (std::uint64_t count = in_.varint(); count > 0 && in_.ok(); --count) read_change();
@@ -118,8 +119,8 @@ Result<Point> last_point(ByteView contents, Lsn limit) {
   return PointReader(contents).read_until(limit, [](const LogRecord&, Lsn) {});
 }
 
-Result<std::vector<Lsn>> decode_points(ByteView contents) {
-  std::vector<Lsn> points;
+Result<std::vector<PointPlace>> decode_points(ByteView contents) {
+  std::vector<PointPlace> points;
   REGROW_TRY(PointReader(contents).read_until(
       Lsn::max(), [](const LogRecord&, Lsn) {}, &points));
   return points;

@@ -74,8 +74,13 @@ struct Point {
 
 // The block's last point at or below `limit`, or else its beginning.
 Result<Point> last_point(ByteView contents, Lsn limit);
+struct PointPlace {
+  Lsn lsn;
+  bool has_events = false;  // Otherwise, only the end of a batch makes it a point.
+};
+
 // Both in LSN order. The block's beginning is not among its points.
-Result<std::vector<Lsn>> decode_points(ByteView contents);
+Result<std::vector<PointPlace>> decode_points(ByteView contents);
 Result<std::vector<Event>> decode_events(ByteView contents);
 // Shows `found` the block's commits up to the search's end, and gives the last point there.
 Result<Lsn> search_commits(ByteView contents, const CommitSearch& search, CommitsFound& found);

@@ -38,20 +38,26 @@ Piece make_piece(const ArchiveView& archive, const Workspace& workspace, Lsn fro
                                 start.state, archive.inherits)};
   LsnRange& lsns = piece.name.lsns;
   Bytes contents;
+  Lsn cut = lsns.begin;
+  const auto end_batch = [&] {
+    append_sized(contents, log.substr(cut - workspace.begin(), lsns.end - cut));
+    cut = lsns.end;
+  };
   const auto end_block = [&] {
+    if (cut < lsns.end) end_batch();
     append_block(piece.file, piece.name.database, Codec::lz4, contents);
     contents.clear();
   };
   for (; block != events.end() && lsns.size() < most_bytes; ++block) {
-    const std::vector<Lsn> points = decode_points((*block)->contents).value();
-    for (const Lsn point : points) {
-      if (point <= lsns.end || point > end || lsns.size() >= most_bytes) continue;
-      append_sized(contents, log.substr(lsns.end - workspace.begin(), point - lsns.end));
-      lsns.end = point;
-      if (contents.size() >= kPieceBlockBytes) end_block();
+    const std::vector<PointPlace> points = decode_points((*block)->contents).value();
+    for (const PointPlace& point : points) {
+      if (point.lsn <= lsns.end || point.lsn > end || lsns.size() >= most_bytes) continue;
+      lsns.end = point.lsn;
+      if (!point.has_events) end_batch();
+      if (contents.size() + (lsns.end - cut) >= kPieceBlockBytes) end_block();
     }
   }
-  if (!contents.empty()) end_block();
+  if (cut < lsns.end || !contents.empty()) end_block();
   return piece;
 }
 

@@ -4,7 +4,8 @@
 // DATABASE-BEGIN-END.tail, with each number as 16 hexadecimal digits:
 //
 //   the file header and the first block of a tail file (archiver/tail_format.hpp)
-//   blocks, whose contents are the log from each point (archiver/event_block.hpp) to the next, each sized
+//   blocks, whose contents are the log as sized batches. These give it the same points
+//   (archiver/event_block.hpp) as it had.
 //
 // Pieces may overlap each other and runs, but none is uploaded before all log below it.
 
@@ -32,7 +33,7 @@ struct Piece {
 // The workspace's log from `from` on, which it has, up to about `most_bytes`.
 Piece make_piece(const ArchiveView& archive, const Workspace& workspace, Lsn from, std::size_t most_bytes);
 
-// Each of its batches is the log between two points. They point into `unpacked`.
+// Its batches point into `unpacked`.
 Result<TailContents> decode_piece(ByteView file, const PieceName& name);
 
 // Those of the database that end after `lsn`, if it has a bucket.

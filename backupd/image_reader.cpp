@@ -67,6 +67,13 @@ void ImageReader::read_ahead(std::span<const Wanted> pages) {
   }
 }
 
+void ImageReader::read_ranges_of(std::span<const Wanted> pages) {
+  for (const auto& [backup, page] : pages) {
+    if (const CachedRange* range = find(*backup, range_of(page)))
+      files_.read_ahead(backup->image_name(range->entry.image), range->entry.offset, range->entry.bytes);
+  }
+}
+
 // The pages of a range compress about alike, so this mostly saves waiting for its index first.
 void ImageReader::read_likely_block_ahead(const Backup& backup, const RangeEntry& entry, PageId page) {
   const PageRange pages = backup.pages_of(range_of(page));

@@ -34,6 +34,8 @@ class ImageReader {
     PageId page;
   };
   void read_ahead(std::span<const Wanted> pages);
+  // The same for all of their ranges, which a restore asks for next.
+  void read_ranges_of(std::span<const Wanted> pages);
 
   std::size_t cached_ranges() const { return cache_.size(); }
 

@@ -65,6 +65,11 @@ class Reader {
       if (!sources.empty()) pages.push_back({sources.front().get(), wanted->pages.begin});
     }
     images_.read_ahead(pages);
+    // The node restores one segment at a time while transactions wait, so it should not wait for the bucket
+    // too. In a cache that cannot hold the backup, most would be gone before their turn.
+    const std::shared_ptr<BucketStore>& bucket = resources_->folder.bucket;
+    if (bucket && !pages.empty() && pages.front().backup->image_bytes() <= bucket->cache_size())
+      images_.read_ranges_of(pages);
   }
 
   Bytes answer(const Request& request) {

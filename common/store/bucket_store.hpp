@@ -79,6 +79,7 @@ class BucketStore final : public FileStore {
   bool is_current(const StoredFile& file) const;
   const BucketIndex& index() const { return *index_; }
   const Prefix& prefix() const { return prefix_; }
+  std::uint64_t cache_size() const { return settings_.cache_size; }
   std::uint64_t cached_bytes() const { return cache_->bytes(); }
   // Why `work` fails, if it does.
   Status health() const;
