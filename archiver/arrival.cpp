@@ -48,7 +48,9 @@ class TailBuilder {
 
   Status add(const TailContents& log) {
     Lsn lsn{log.header.position};
-    if (!has_begun() || (written_ >= kTailFileBytes && lsn == end_)) REGROW_TRY(begin_file(log));
+    // The tail must tell the last epoch, should the control file go.
+    const bool wants_file = written_ >= kTailFileBytes || log.header.identity.epoch > epoch_;
+    if (!has_begun() || (wants_file && lsn == end_)) REGROW_TRY(begin_file(log));
     for (const ByteView batch : log.batches) {
       if (lsn + batch.size() > end_) {
         buffer_ += encode_tail_frame(name_.database, written_ + buffer_.size(), end_,
@@ -62,11 +64,15 @@ class TailBuilder {
   }
 
  private:
+  std::string path() const { return folder_.tail_path + "/" + name_.text(); }
+
   // Start-up syncs only the last file.
   Status begin_file(const TailContents& log) {
-    if (has_begun()) REGROW_TRY(file_->sync());
+    // A file with no log has the name of the next.
+    if (has_begun()) REGROW_TRY(end_ == name_.begin ? folder_.disk.remove(path()) : file_->sync());
+    epoch_ = log.header.identity.epoch;
     name_.begin = end_ = Lsn{log.header.position};
-    REGROW_LET(file, folder_.disk.open(folder_.tail_path + "/" + name_.text(), {.create = true}));
+    REGROW_LET(file, folder_.disk.open(path(), {.create = true}));
     file_ = file;
     written_ = 0;
     buffer_ = encode_tail_start(log.header, log.state, log.inherits, folder_.cipher != nullptr);
@@ -82,6 +88,7 @@ class TailBuilder {
 
   const ArchiveFolder& folder_;
   TailName name_;
+  Epoch epoch_;
   std::shared_ptr<File> file_;
   std::uint64_t written_ = 0;
   Bytes buffer_;

@@ -13,8 +13,7 @@ ArchiveFacts read_facts(wire::ArchiveStatus::Reader in) {
   for (const auto stretch : in.getStretches())
     facts.stretches.push_back({Lsn{stretch.getFromLsn()}, Lsn{stretch.getToLsn()}});
   if (facts.stretches.empty()) facts.stretches.push_back({Lsn{in.getStartLsn()}, Lsn{in.getDurableLsn()}});
-  if (in.hasBucket())
-    facts.uploaded = {Lsn{in.getBucket().getUploadedLsn()}, Epoch{in.getBucket().getUploadedEpoch()}};
+  facts.uploaded = {Lsn{in.getBucket().getUploadedLsn()}, Epoch{in.getBucket().getUploadedEpoch()}};
   return facts;
 }
 
@@ -57,10 +56,13 @@ ArchiveLink::Answer ArchiveLink::on_reply(const Bytes& reply, Instant now) {
     if (in.isError()) return with_context(read_error(in.getError()), "the archiver");
     if (!in.isStatus() || answer.id <= status_id_) return {};
     std::map<DatabaseId, ArchiveFacts> archives;
+    std::optional<StoreFacts> store;
     for (const auto status : in.getStatus()) {
       archives[DatabaseId{status.getIdentity().getDatabase()}] = read_facts(status);
+      store = {status.getBucket().getUrl(), status.getIsEncrypted()};
     }
     archives_ = std::move(archives);
+    store_ = std::move(store);
     status_id_ = answer.id;
     last_heard_ = now;
     answer.is_status = true;
@@ -71,8 +73,33 @@ ArchiveLink::Answer ArchiveLink::on_reply(const Bytes& reply, Instant now) {
 
 void ArchiveLink::reset(Instant now) {
   archives_.clear();
+  store_.reset();
   status_id_ = last_id_;
   last_heard_ = now;
+}
+
+std::optional<std::string> ArchiveLink::store_mismatch(const StoreFacts& own) const {
+  if (!store_) return std::nullopt;
+  if (store_->url != own.url) {
+    const auto place = [](const std::string& url) { return url.empty() ? "a folder" : quoted_text(url); };
+    return fmt::format(
+        "the archive is in {} and the backups are in {}, so no backup is uploaded; give both daemons the "
+        "same "
+        "store.url, and an empty folder to one that has used another",
+        place(store_->url), place(own.url));
+  }
+  if (store_->is_encrypted == own.is_encrypted) return std::nullopt;
+  const bool is_local = own.url.empty();
+  if (own.is_encrypted) {
+    return fmt::format(
+        "only backupd has store.key_file, so the archiver {} plain text; empty archiver.dir{}, and start the "
+        "archiver with the key",
+        is_local ? "stores" : "uploads", is_local ? "" : ", delete " + quoted_text(own.url + "archive/"));
+  }
+  return fmt::format(
+      "only the archiver has store.key_file, so backupd stores plain text{}; empty backup.dir{}, and start "
+      "backupd with the key",
+      is_local ? "" : " and uploads nothing", is_local ? "" : ", delete " + quoted_text(own.url + "backup/"));
 }
 
 const ArchiveFacts* ArchiveLink::find(DatabaseId database) const {

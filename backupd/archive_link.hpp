@@ -8,6 +8,12 @@
 
 namespace regrow::backupd {
 
+// Where and how a daemon keeps its files.
+struct StoreFacts {
+  std::string url;  // Empty for a folder.
+  bool is_encrypted = false;
+};
+
 // What the archiver said of one database.
 struct ArchiveFacts {
   struct Uploaded {
@@ -18,7 +24,7 @@ struct ArchiveFacts {
   Identity identity;
   std::vector<LsnRange> stretches;  // Of unbroken log, oldest first. At least one.
   std::uint64_t run_bytes = 0;
-  std::optional<Uploaded> uploaded;  // If it is kept in a bucket.
+  Uploaded uploaded;  // To its bucket, if it has one.
 
   Lsn end() const { return stretches.back().end; }
   bool covers(LsnRange lsns) const;
@@ -48,6 +54,10 @@ class ArchiveLink {
 
   // As of the last status. Null if that lacked the database, or if there was none.
   const ArchiveFacts* find(DatabaseId database) const;
+  // Unknown while it has no database.
+  const std::optional<StoreFacts>& store() const { return store_; }
+  // A sentence if that is known to differ from backupd's own.
+  std::optional<std::string> store_mismatch(const StoreFacts& own) const;
   // The id of that status, and when it came.
   std::uint64_t status_id() const { return status_id_; }
   Instant last_heard() const { return last_heard_; }
@@ -62,6 +72,7 @@ class ArchiveLink {
   std::uint64_t status_id_ = 0;
   Instant last_heard_;
   std::map<DatabaseId, ArchiveFacts> archives_;
+  std::optional<StoreFacts> store_;
 };
 
 }  // namespace regrow::backupd

@@ -35,7 +35,8 @@ Result<Folder> open_folder(Ports& ports, const std::string& path, const Settings
       "backup", {kRegistrationSuffix, kImageSuffix, kManifestSuffix}, {kImageSuffix}, "archive", "", true};
   REGROW_LET(store, open_store(ports, path, settings, layout));
   REGROW_LET(records, open_records(ports, fmt::format("{}/{}", path, kCatalogFileName)));
-  return Folder{std::move(*lock), path, store.files, std::move(records), store.bucket};
+  return Folder{std::move(*lock),   path,         store.files,
+                std::move(records), store.bucket, store.cipher != nullptr};
 }
 
 }  // namespace regrow::backupd

@@ -11,6 +11,7 @@ struct Folder {
   std::shared_ptr<FileStore> files;
   std::shared_ptr<Metadata> records;
   std::shared_ptr<BucketStore> bucket;  // Null if the files are here.
+  bool is_encrypted = false;
 };
 
 inline constexpr std::string_view kCatalogFileName = "catalog.lmdb";

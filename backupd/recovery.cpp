@@ -104,6 +104,11 @@ class Recovery {
       manifest = {std::move(*summary)};
       return {};
     }
+    // A large manifest may be only in the bucket, and its record says the same.
+    if (summary.error().code == Errc::unavailable && manifest.summary) {
+      manifest.problem.clear();
+      return {};
+    }
     if (may_be_sound(summary.error())) return Failure(summary.error());
     manifest.problem = fmt::format("cannot read {}: {}", file.name, summary.error().message);
     manifest.unreadable = true;

@@ -9,15 +9,13 @@ namespace regrow::backupd {
 Result<bool> UploadGate::is_met(const Need& need, const ArchiveFacts* archive) {
   // A clone may be half made, or half dropped.
   if (archive == nullptr && (need.is_clone || need.end == Lsn{})) return true;
-  if (archive != nullptr && !archive->uploaded)
-    return fail(Errc::gap, "the archiver uses no bucket; restart it with the same store.url");
   if (archive == nullptr || archive->end() < need.end || archive->identity.epoch < need.identity.epoch) {
     return fail(Errc::gap,
                 "the archive of database {:016x} is older than its newest backup; let its node send the log "
                 "again, or empty backup.dir and run `regrow up DIR --from URL`",
                 need.identity.database.value);
   }
-  return archive->uploaded->end >= need.end && archive->uploaded->epoch >= need.identity.epoch;
+  return archive->uploaded.end >= need.end && archive->uploaded.epoch >= need.identity.epoch;
 }
 
 void UploadGate::review(const CatalogView& catalog, const ArchiveLink& archiver, Instant now) {
@@ -29,6 +27,7 @@ void UploadGate::review(const CatalogView& catalog, const ArchiveLink& archiver,
       if (!met && now - waiting_->since > kArchiverSilenceLimit) problem_ = met.error();
       if (!met.value_or(false)) return;
     }
+    if (!archiver.store() || archiver.store_mismatch(own_)) return;
     store_.release(std::exchange(waiting_, std::nullopt)->last_task);
   }
   const std::vector<BucketIndex::Task> tasks = store_.index().first_tasks(SIZE_MAX);

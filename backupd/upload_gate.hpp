@@ -7,14 +7,15 @@
 namespace regrow::backupd {
 
 // R1 in the bucket: a manifest goes there only after the log up to its newest page, and a registration only
-// after its epoch. For one thread. The store must outlive it.
+// after its epoch. Nothing goes there until the archiver is known to have the same URL, and to be encrypted
+// if and only if backupd is. For one thread. The store must outlive it.
 class UploadGate {
  public:
-  explicit UploadGate(BucketStore& store) : store_(store) {}
+  UploadGate(BucketStore& store, StoreFacts own) : store_(store), own_(std::move(own)) {}
 
   // After each answer of the archiver.
   void review(const CatalogView& catalog, const ArchiveLink& archiver, Instant now);
-  // Set while the gate stays shut for another reason than a lag.
+  // Set while the gate stays shut for another reason than a lag or a mismatch of the stores.
   const std::optional<Error>& problem() const { return problem_; }
 
  private:
@@ -36,6 +37,7 @@ class UploadGate {
   static Result<bool> is_met(const Need& need, const ArchiveFacts* archive);
 
   BucketStore& store_;
+  StoreFacts own_;
   std::optional<Batch> waiting_;
   std::optional<Error> problem_;
 };

@@ -38,6 +38,7 @@ struct Resources {
   ArchiverSocket roller_link;
   std::atomic<std::uint64_t> scrubbed_bytes = 0;
   std::atomic<bool> was_fetched_from = false;  // Since the roller last looked.
+  std::atomic<bool> store_differs = false;     // From the archiver's.
   std::shared_ptr<Socket> socket;  // Set once requests may be arriving already, so actors never read it.
 };
 

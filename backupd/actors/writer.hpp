@@ -23,7 +23,7 @@ class Writer {
         steward_(settings, catalog_, clock_),
         roller_(std::move(roller)),
         disks_(ports.disk().describe(resources_->folder.path).value_or(FolderFacts()).disks) {
-    if (bucket()) gate_.emplace(*bucket());
+    if (bucket()) gate_.emplace(*bucket(), own_store());
   }
 
   // Before the first message.
@@ -56,6 +56,7 @@ class Writer {
   void on(ArchiveReplies& replies) {
     read_clock();
     for (const Packet& packet : replies.packets) steward_.on_archive_reply(packet.body);
+    resources_->store_differs = steward_.archiver().store_mismatch(own_store()).has_value();
     if (gate_) gate_->review(*catalog_.view(), steward_.archiver(), clock_.now());
     settle();
   }
@@ -123,6 +124,9 @@ class Writer {
 
   WriterRef self() const { return caf::actor_cast<WriterRef>(self_); }
   const std::shared_ptr<BucketStore>& bucket() const { return resources_->folder.bucket; }
+  StoreFacts own_store() const {
+    return {bucket() ? bucket()->index().owner().url : "", resources_->folder.is_encrypted};
+  }
   void read_clock() { clock_.set(ports_.now(), ports_.utc()); }
 
   void reply(const Waiter& waiter, Bytes body) {
@@ -177,6 +181,8 @@ class Writer {
     if (const Status works = bucket() ? bucket()->health() : Status(); !works)
       attached.warnings.push_back(upload_warning("backupd", works.error()));
     if (gate_ && gate_->problem()) attached.warnings.push_back(upload_warning("backupd", *gate_->problem()));
+    if (auto mismatch = steward_.archiver().store_mismatch(own_store()))
+      attached.warnings.push_back(std::move(*mismatch));
     return attached;
   }
 

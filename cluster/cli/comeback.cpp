@@ -126,6 +126,12 @@ Status refuse_unfinished_comeback(const ClusterPaths& paths) {
       paths.location(), url);
 }
 
+bool has_used_bucket(const Settings& settings, Role role) {
+  std::error_code ignored;
+  return fs::exists(fs::path(role == Role::archiver ? settings.archiver.dir : settings.backup.dir) / "outbox",
+                    ignored);
+}
+
 bool is_unfinished_comeback(const ClusterPaths& paths) {
   std::error_code ignored;
   return fs::exists(begun_file(paths), ignored);

@@ -17,6 +17,9 @@ Result<Cluster> begin_comeback(const ClusterPaths& paths, const std::string& url
 // For any other start.
 Status refuse_unfinished_comeback(const ClusterPaths& paths);
 
+// Whether the folder of the archiver or of backupd has had its part of a bucket before.
+bool has_used_bucket(const Settings& settings, Role role);
+
 bool is_unfinished_comeback(const ClusterPaths& paths);
 void note_comeback_finished(const ClusterPaths& paths);
 

@@ -107,6 +107,12 @@ class Starter {
       : cluster_(cluster), paths_(cluster.paths), options_(options) {}
 
   Status start_all() {
+    // One that has been replaced refuses to start, which must keep the other from fencing the new cluster.
+    for (const Role role : {Role::archiver, Role::backupd}) {
+      if (!options_.from || !has_used_bucket(cluster_.settings, role)) continue;
+      REGROW_TRY(stop_unless_ready(role));
+      REGROW_TRY(ensure_serving({role}));
+    }
     REGROW_TRY(ensure_serving({Role::archiver, Role::backupd}));
     if (options_.takeover == Takeover::dry_run) return {};
     REGROW_TRY(admit_node());
@@ -154,6 +160,21 @@ class Starter {
     return options_.before_takeover ? options_.before_takeover(cluster_) : Status();
   }
 
+  std::vector<std::string> command_of(Role role) const {
+    return {options_.program_folder / program_name(role), "--config", paths_.config()};
+  }
+
+  // One that was replaced while it ran still answers requests.
+  Status stop_unless_ready(Role role) const {
+    std::optional<Process> daemon = paths_.find_daemon(role);
+    if (!daemon) return {};
+    std::vector<std::string> command = command_of(role);
+    command.emplace_back("--probe");
+    REGROW_LET(probe, Process::spawn(command, {.output = "/dev/null", .errors = "/dev/null"}));
+    if (probe.wait(kRunningTimeout) && probe.exit_status() == 0) return {};
+    return stop_daemon(paths_, role, *daemon, SIGTERM, kStopTimeout);
+  }
+
   // Those that are down start side by side.
   Status ensure_serving(std::initializer_list<Role> roles) {
     const std::size_t first = started_.size();
@@ -178,8 +199,7 @@ class Starter {
     const fs::path log = paths_.log_file(role);
     std::error_code missing;
     const std::uintmax_t old_log_bytes = fs::exists(log, missing) ? fs::file_size(log, missing) : 0;
-    std::vector<std::string> command{options_.program_folder / program_name(role), "--config",
-                                     paths_.config()};
+    std::vector<std::string> command = command_of(role);
     if (role == Role::node ? takes_over_ : options_.from.has_value()) command.emplace_back("--takeover");
     REGROW_LET(daemon, Process::spawn(command, {.output = log, .errors = log}));
     started_.push_back({role, daemon, old_log_bytes});

@@ -77,6 +77,11 @@ Result<std::unique_ptr<BucketIndex>> BucketIndex::open(std::shared_ptr<Metadata>
 
 Status BucketIndex::load() {
   REGROW_LET(records, records_->scan(""));
+  // Before any other record, which in a later layout would look damaged.
+  for (const auto& [key, value] : records) {
+    if (key == kOwnerKey && ByteReader(value).varint() > kFormatVersion)
+      return fail(Errc::invalid_argument, "it is from a later release; upgrade Regrow");
+  }
   const std::lock_guard lock(mutex_);
   kept_.clear();
   tasks_.clear();
@@ -85,8 +90,7 @@ Status BucketIndex::load() {
   for (const auto& [key, value] : records) {
     ByteReader in(value);
     if (key == kOwnerKey) {
-      if (in.varint() != kFormatVersion)
-        return fail(Errc::invalid_argument, "it is from a later release; upgrade Regrow");
+      in.varint();  // The version.
       owner_ = {std::string(in.sized()), {in.varint(), in.varint()}, in.varint(), in.varint() != 0};
     } else if (key == kSerialKey) {
       serial_ = saved_serial_ = in.varint();

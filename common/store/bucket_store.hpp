@@ -29,7 +29,7 @@ struct StoreLayout {
   // The other daemon's part, and the ending of a name without which that has nothing to take over.
   std::string partner;
   std::string_view partner_suffix;
-  bool holds_back = false;  // Files of the other kinds wait for BucketStore::release.
+  bool holds_back = false;  // Uploads wait for BucketStore::release.
 
   bool is_bulk(std::string_view name) const;
 };

@@ -46,7 +46,7 @@ Result<bool> BucketStore::do_next() {
 
   const std::vector<Task> first = index_->first_tasks(1);
   const auto is_held_back = [&](const Task& task) {
-    return layout_.holds_back && !task.removes && !layout_.is_bulk(task.file.name) && task.number > released_;
+    return layout_.holds_back && !task.removes && task.number > released_;
   };
   const bool is_idle = first.empty() || is_held_back(first.front());
   if (is_idle && now < next_check_ && health()) return false;

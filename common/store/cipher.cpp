@@ -7,9 +7,10 @@
 namespace regrow {
 namespace {
 
+constexpr char kScheme = 1;
 constexpr std::size_t kNonceBytes = crypto_aead_xchacha20poly1305_ietf_NPUBBYTES;
 
-static_assert(Cipher::kOverheadBytes == kNonceBytes + crypto_aead_xchacha20poly1305_ietf_ABYTES);
+static_assert(Cipher::kOverheadBytes == 1 + kNonceBytes + crypto_aead_xchacha20poly1305_ietf_ABYTES);
 static_assert(sizeof(KeyBytes) == crypto_aead_xchacha20poly1305_ietf_KEYBYTES);
 
 // Until then, libsodium uses its slow portable code.
@@ -42,18 +43,21 @@ KeyBytes Cipher::derive_key(const KeyBytes& secret, std::string_view purpose) {
 }
 
 void Cipher::seal(Bytes& out, ByteView plain, ByteView place) const {
-  unsigned char* const nonce = extend(out, plain.size() + kOverheadBytes);
+  unsigned char* const start = extend(out, plain.size() + kOverheadBytes);
+  *start = kScheme;
+  unsigned char* const nonce = start + 1;
   randombytes_buf(nonce, kNonceBytes);
   crypto_aead_xchacha20poly1305_ietf_encrypt(nonce + kNonceBytes, nullptr, raw(plain), plain.size(),
                                              raw(place), place.size(), nullptr, nonce, key_.data());
 }
 
 bool Cipher::open(Bytes& out, ByteView sealed, ByteView place) const {
-  if (sealed.size() < kOverheadBytes) return false;
+  if (sealed.size() < kOverheadBytes || sealed.front() != kScheme) return false;
+  const unsigned char* const nonce = raw(sealed) + 1;
   const std::size_t before = out.size();
   const int failed = crypto_aead_xchacha20poly1305_ietf_decrypt(
-      extend(out, sealed.size() - kOverheadBytes), nullptr, nullptr, raw(sealed) + kNonceBytes,
-      sealed.size() - kNonceBytes, raw(place), place.size(), raw(sealed), key_.data());
+      extend(out, sealed.size() - kOverheadBytes), nullptr, nullptr, nonce + kNonceBytes,
+      sealed.size() - 1 - kNonceBytes, raw(place), place.size(), nonce, key_.data());
   if (failed != 0) out.resize(before);
   return failed == 0;
 }

@@ -1,7 +1,11 @@
 #pragma once
 
-// Sealed bytes are a random 24-byte nonce, the XChaCha20 ciphertext, and a 16-byte Poly1305 tag. The tag also
-// covers their place, which is not stored, so they open nowhere else.
+// Sealed bytes are the byte 1, which names this cipher and the store's data key, a random 24-byte nonce, the
+// XChaCha20 ciphertext, and a 16-byte Poly1305 tag. The tag also covers their place, which is not stored, so
+// they open nowhere else.
+//
+// Any other first byte is damage. A release that gives one a meaning must first raise the version of the
+// store's key (common/store/data_key.hpp).
 
 #include "common/bytes.hpp"
 #include "common/public_key.hpp"
@@ -11,7 +15,7 @@ namespace regrow {
 // Safe from any thread.
 class Cipher {
  public:
-  static constexpr std::size_t kOverheadBytes = 40;
+  static constexpr std::size_t kOverheadBytes = 41;
 
   explicit Cipher(const KeyBytes& key);
 

@@ -8,7 +8,7 @@
 //   12  the 32-byte public key of the key file that wraps it
 //   44  the data key, sealed (common/store/cipher.hpp) with the bytes above as its place. The key for that is
 //       the BLAKE2b-256 of "regrow store key", keyed with the key file's secret.
-//  116  u64 checksum of the bytes before it
+//  117  u64 checksum of the bytes before it
 
 #include <memory>
 #include <optional>

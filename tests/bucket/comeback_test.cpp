@@ -238,6 +238,42 @@ BOOST_AUTO_TEST_CASE(a_cluster_that_still_runs_is_fenced_and_writes_nothing_more
   expect_comeback(encrypted());
 }
 
+BOOST_AUTO_TEST_CASE(half_of_a_replaced_cluster_does_not_fence_its_successor) {
+  fill(encrypted());
+  await_upload();
+  down();
+  TestCluster next;
+  next.must_run(from(encrypted()));
+  for (const std::string& lost : {settings().archiver.dir, settings().backup.dir}) {
+    fs::rename(lost, scratch("aside"));
+    expect_refusal(run(from(encrypted())), 3, "cannot start");
+    BOOST_TEST(!fs::exists(lost));
+    fs::remove_all(lost);
+    fs::rename(scratch("aside"), lost);
+  }
+  rows["new"] = "history";
+  next.must_run({"put", "t", "new", "history"});
+  next.must_run({"backup", "create"});
+  next.down();
+  expect_comeback(encrypted());
+}
+
+BOOST_AUTO_TEST_CASE(nor_does_a_half_that_still_runs) {
+  fill(encrypted());
+  await_upload();
+  kill(Role::archiver);
+  fs::remove_all(settings().archiver.dir);
+  TestCluster next;
+  next.must_run(from(encrypted()));
+  wait_until("the old backupd notices", [&] { return contains(http(Role::backupd, "/readyz"), " 503 "); });
+  expect_refusal(run(from(encrypted())), 3, "regrow-backupd cannot start");
+  BOOST_TEST(!fs::exists(settings().archiver.dir));
+  rows["new"] = "history";
+  next.must_run({"put", "t", "new", "history"});
+  next.down();
+  expect_comeback(encrypted());
+}
+
 BOOST_AUTO_TEST_CASE(a_folder_cluster_moves_to_a_bucket_and_cannot_leave_it) {
   fill({});
   BOOST_TEST(

@@ -1,8 +1,10 @@
 // store.key_file, with a bucket and with folders.
 
+#include <csignal>
 #include <fstream>
 #include <set>
 
+#include "cluster/cli/local_cluster.hpp"
 #include "tests/bucket/rows.hpp"
 
 namespace regrow::test {
@@ -65,6 +67,40 @@ struct Secretive : BucketWithRows {
     Bytes bytes = objects().at(key);
     bytes[bytes.size() / 2] ^= 1;
     put_object(key, bytes);
+  }
+
+  // With a variable that the other daemon lacks, as on a host of its own.
+  void expect_mismatch(const std::string& program, const std::string& variable, std::string_view warning) {
+    must_run({"init"});
+    must_run({"set", "store.url=" + url()});
+    const Running apart =
+        start_program({"/usr/bin/env", variable, program_path(program), "--config", paths().config()});
+    wait_until("it is up", [&] {
+      return start_program({program, "--config", paths().config(), "--probe"}).wait().status == 0;
+    });
+    up();
+    must_run({"table", "create", kTable});
+    must_run({"backup", "create", "--from-node"});
+    wait_until("status warns", [&] { return contains(status().output, warning); });
+    for (int i = 0; i < 2; ++i) {
+      must_run({"put", kTable, kKey, std::to_string(i)});
+      const double end = status().number("/node/durable_lsn");
+      wait_until("the log is uploaded",
+                 [&] { return metric(cli::Role::archiver, "regrow_archiver_uploaded_lsn") >= end; });
+    }
+    BOOST_TEST(status().number("/store/uploaded_lsn") == 0);
+    BOOST_TEST(object_keys(".img").empty());
+    must(cli::stop_cluster(paths(), SIGKILL));
+  }
+
+  // As the warning advises.
+  void expect_recovery(const Words& mended) {
+    fs::remove_all(settings().backup.dir);
+    up(mended);
+    await_upload();
+    lose_machine();
+    must_run(from(mended));
+    BOOST_TEST(must_run({"get", kTable, kKey}).starts_with("1"));
   }
 
   void expect_key_refusals() {
@@ -185,6 +221,21 @@ BOOST_AUTO_TEST_CASE(a_mistyped_setting_never_leaves_it_in_plain_text) {
   expect_refusal(run(up_command({bucket, "store.key_file=" + scratch("stroe.key")})), 3, "stroe.key");
   expect_refusal(run({"up"}), 3, "stroe.key");
   BOOST_TEST(object_keys().empty());
+}
+
+BOOST_AUTO_TEST_CASE(a_backupd_without_the_archivers_key_file_uploads_nothing) {
+  expect_mismatch("regrow-archiver", "REGROW_STORE_KEY_FILE=" + key_file(), "only the archiver has");
+  BOOST_TEST(
+      !std::ranges::any_of(objects(), [](const auto& object) { return contains(object.second, kTable); }));
+  std::vector<std::string> of_backupd = object_keys();
+  std::erase_if(of_backupd, [](const std::string& key) { return !key.starts_with("backup/"); });
+  must(minio.bucket("db")->remove(of_backupd));
+  expect_recovery(encrypted());
+}
+
+BOOST_AUTO_TEST_CASE(nor_does_one_with_another_url) {
+  expect_mismatch("regrow-backupd", "REGROW_STORE_URL=" + url() + "/typo", "the same store.url");
+  expect_recovery({});
 }
 
 BOOST_AUTO_TEST_CASE(a_new_key_rewrites_only_the_wrapped_keys) {

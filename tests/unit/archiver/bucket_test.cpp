@@ -244,6 +244,22 @@ BOOST_AUTO_TEST_CASE(a_node_whose_takeover_never_reached_the_bucket_cannot_join_
   BOOST_CHECK(must(set->attach(identity, {.claim = 22})) < log.end());
 }
 
+BOOST_AUTO_TEST_CASE(the_pieces_tell_the_last_epoch_without_the_control_file) {
+  for (const std::uint32_t epoch : {2U, 3U}) {
+    feed(log, Lsn{epoch * 2000UL});
+    upload_all();
+    must(take_over(epoch));
+  }
+  feed(log, Lsn{9000});
+  const Lsn uploaded = upload_all();
+  must(restart());
+  must(folder->store->remove(control_name(identity.database)));
+  upload_outbox();
+  must(come_back());
+  BOOST_CHECK(status().identity.epoch == Epoch{3});
+  expect_log(log, uploaded);
+}
+
 BOOST_AUTO_TEST_CASE(a_takeover_survives_a_loss_of_power_at_any_point) {
   feed(log, Lsn{40 * kKiB});
   must(write_runs());

@@ -5,6 +5,26 @@
 #include "tests/unit/backupd/storage.hpp"
 
 namespace regrow::backupd {
+namespace {
+
+class DistantManifests final : public FileStore {
+ public:
+  explicit DistantManifests(FileStore& files) : files_(files) {}
+
+  Result<Bytes> read(const std::string& name, std::uint64_t offset, std::size_t size) override {
+    if (name.ends_with(kManifestSuffix)) return fail(Errc::unavailable, "the bucket is away");
+    return files_.read(name, offset, size);
+  }
+  Result<std::unique_ptr<Draft>> create(const std::string& name) override { return files_.create(name); }
+  Result<std::uint64_t> size(const std::string& name) override { return files_.size(name); }
+  Result<std::vector<Entry>> list(std::string_view suffix) override { return files_.list(suffix); }
+  Status remove(const std::string& name) override { return files_.remove(name); }
+
+ private:
+  FileStore& files_;
+};
+
+}  // namespace
 
 BOOST_FIXTURE_TEST_SUITE(recovery, Storage)
 
@@ -57,6 +77,17 @@ BOOST_AUTO_TEST_CASE(a_backup_that_the_catalog_could_not_record_is_kept) {
   disk.fail_under(kCatalogPath, Errc::no_space);
   must(upload(model));
   disk.heal();
+  must(restart());
+  BOOST_TEST(holds(2, model));
+}
+
+BOOST_AUTO_TEST_CASE(a_manifest_that_is_out_of_reach_is_known_from_the_catalog_or_not_at_all) {
+  const Model model(kFirst, 1, 10);
+  must(upload(model));
+  DistantManifests distant(*files);
+  BOOST_TEST(must(must(Catalog::open(distant, *records)).view()->list(kFirst)).size() == 2U);
+  must(records->commit({{manifest_name(kFirst.database, BackupId{2}), std::nullopt}}));
+  BOOST_TEST(fails_with(Catalog::open(distant, *records), Errc::unavailable));
   must(restart());
   BOOST_TEST(holds(2, model));
 }

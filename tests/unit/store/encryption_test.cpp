@@ -59,7 +59,7 @@ BOOST_AUTO_TEST_CASE(equal_blocks_are_stored_differently_and_show_nothing) {
 BOOST_AUTO_TEST_CASE(a_changed_byte_spoils_its_block_and_no_other) {
   must(host.write("a.run", random_bytes(1, 3 * kBlock)));
   const Bytes stored = host.disk.contents("/dir/a.run");
-  for (const std::size_t at : {0UL, 23UL, 24UL, kSealedBlock / 2, kSealedBlock - 1}) {
+  for (const std::size_t at : {0UL, 1UL, 24UL, 25UL, kSealedBlock / 2, kSealedBlock - 1}) {
     host.disk.overwrite("/dir/a.run", kSealedBlock + at,
                         Bytes(1, static_cast<char>(stored[kSealedBlock + at] ^ 1)));
     BOOST_TEST(says(read("a.run", kBlock + 5, 1), "block 1 of a.run"));

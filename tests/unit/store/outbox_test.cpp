@@ -102,17 +102,17 @@ BOOST_AUTO_TEST_CASE(a_direct_upload_overtakes_the_outbox_and_leaves_no_copy) {
   BOOST_TEST((successor().read_all() == Files{{"quick.run", "2"}}));
 }
 
-BOOST_AUTO_TEST_CASE(a_file_that_is_held_back_holds_back_all_after_it) {
+BOOST_AUTO_TEST_CASE(files_are_held_back_until_they_are_released) {
   Host& host = add_host();
   host.layout.holds_back = true;
   must(host.open());
   for (const char* name : {"a.run", "b.control", "c.run", "d.control"}) must(host.write(name, "x"));
   const BucketIndex& index = host.store.bucket->index();
   must(host.upload());
-  BOOST_TEST(index.list_kept("").size() == 1U);
+  BOOST_TEST(index.list_kept("").empty());
   host.store.bucket->release(index.last_task_for("b.control"));
   must(host.upload());
-  BOOST_TEST(index.list_kept("").size() == 3U);
+  BOOST_TEST(index.list_kept("").size() == 2U);
 }
 
 BOOST_AUTO_TEST_CASE(a_lost_file_stops_uploads_until_it_is_put_back) {

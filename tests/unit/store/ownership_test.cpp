@@ -157,6 +157,13 @@ BOOST_AUTO_TEST_CASE(a_damaged_claim_or_inheritance_is_refused_and_can_be_done_w
   }
 }
 
+BOOST_AUTO_TEST_CASE(an_index_of_a_later_release_is_not_taken_for_a_damaged_one) {
+  Host& later = add_host();
+  must(
+      must(later.disk.open_metadata("/dir/store.lmdb"))->commit({{"file/a.run", "\xff"}, {"owner", "\x7f"}}));
+  BOOST_TEST(says(later.open(), "upgrade Regrow"));
+}
+
 BOOST_AUTO_TEST_CASE(a_server_that_ignores_conditions_is_refused) {
   bucket->objects().clear();
   bucket->set_judge([&](std::string_view kind, const std::string& key) {
