@@ -1,6 +1,7 @@
 #include "common/s3/client.hpp"
 
 #include <array>
+#include <bit>
 #include <random>
 #include <thread>
 
@@ -73,15 +74,21 @@ Client::Reply Client::send(const Request& request, const Check& check, Clock::du
 Answer Client::exchange(const Request& request, const Credentials& credentials, bool is_retry,
                         bool wants_new_connection) {
   std::unique_ptr<Connection> connection;
+  Clock::duration& storing_time = storing_times_[std::bit_width(request.body.size())];
+  std::unique_lock lock(mutex_);
+  const Clock::duration allowed = storing_time;
   // What broke one connection may have left all the idle ones dead, and each would cost a silence.
-  if (const std::lock_guard lock(mutex_); !wants_new_connection && !idle_.empty()) {
+  if (!wants_new_connection && !idle_.empty()) {
     connection = std::move(idle_.back());
     idle_.pop_back();
   }
+  lock.unlock();
   if (!connection) connection = std::make_unique<Connection>(endpoint_, patience_);
-  Answer answer = connection->exchange(request, credentials);
+  Answer answer = connection->exchange(request, credentials, allowed);
 
-  const std::lock_guard lock(mutex_);
+  lock.lock();
+  if (!request.body.empty() && answer.sent_bytes >= request.body.size())
+    storing_time = std::min(2 * answer.longest_silence, patience_.long_silence);
   const unsigned sends = std::max(answer.sends, 1U);
   counts_.requests[kKindNames[static_cast<std::size_t>(request.kind)]] += sends;
   counts_.retries += is_retry ? sends : sends - 1;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <functional>
 #include <memory>
 #include <mutex>
@@ -53,6 +54,9 @@ class Client {
   std::vector<std::unique_ptr<Connection>> idle_;
   Bucket::Counts counts_;
   Clock::time_point last_answered_;
+  // Twice the last wait for a body of about that size, by its bit width. With a fixed limit, a server that is
+  // slow to store, or a proxy that buffers, would never get to answer.
+  std::array<Clock::duration, 65> storing_times_{};
 };
 
 }  // namespace regrow::s3

@@ -96,6 +96,7 @@ struct Connection::Transfer {
   }
 
   const Request& request;
+  Clock::duration storing_time;
   Answer answer;
   std::size_t head_bytes = 0;
   std::array<char, CURL_ERROR_SIZE> account{};
@@ -137,7 +138,8 @@ void Connection::aim(const Request& request) {
   }
 }
 
-Answer Connection::exchange(const Request& request, const Credentials& credentials) {
+Answer Connection::exchange(const Request& request, const Credentials& credentials,
+                            Clock::duration storing_time) {
   if (!multi_ || !easy_) return {.broken = Error{Errc::unavailable, "libcurl cannot start"}};
   CURL* easy = easy_.get();
   aim(request);
@@ -157,7 +159,7 @@ Answer Connection::exchange(const Request& request, const Credentials& credentia
   set(easy, CURLOPT_USERNAME, credentials.key_id.c_str());
   set(easy, CURLOPT_PASSWORD, credentials.secret.c_str());
 
-  Transfer transfer{request};
+  Transfer transfer{request, storing_time};
   set(easy, CURLOPT_HEADERFUNCTION, Transfer::on_header);
   set(easy, CURLOPT_HEADERDATA, &transfer);
   set(easy, CURLOPT_WRITEFUNCTION, Transfer::on_body);
@@ -183,7 +185,8 @@ Clock::duration Connection::allowed_silence(const Transfer& transfer) const {
   if (transfer.answer.sent_bytes < request.body.size()) return patience_.silence;
   if (request.is_long_work) return patience_.long_silence;
   const double more = static_cast<double>(request.body.size()) / kBytesPerSilence;
-  return std::chrono::duration_cast<Clock::duration>(patience_.silence * (1 + more));
+  return std::max(transfer.storing_time,
+                  std::chrono::duration_cast<Clock::duration>(patience_.silence * (1 + more)));
 }
 
 void Connection::run(Transfer& transfer) {

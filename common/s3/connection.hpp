@@ -14,7 +14,8 @@ class Connection {
   // Both must outlive it.
   Connection(const Endpoint& endpoint, const Patience& patience);
 
-  Answer exchange(const Request& request, const Credentials& credentials);
+  // Once the body is sent, it waits at least `storing_time` for the answer.
+  Answer exchange(const Request& request, const Credentials& credentials, Clock::duration storing_time);
 
  private:
   struct Transfer;

@@ -10,7 +10,8 @@ using Clock = std::chrono::steady_clock;
 struct Patience {
   // A try ends when no byte has moved for this long.
   Clock::duration silence = std::chrono::seconds(3);
-  // The same for a name lookup, and for requests that give the server much to do.
+  // The same for a name lookup, and for requests that give the server much to do. The wait for the answer to
+  // an upload grows to this while the server is slow.
   Clock::duration long_silence = std::chrono::seconds(30);
   // A request is given up when its silences and pauses add up to this.
   Clock::duration total = std::chrono::seconds(5);

@@ -106,6 +106,18 @@ BOOST_AUTO_TEST_CASE(a_slow_transfer_outlasts_the_silence_limit) {
   BOOST_TEST((must(bucket->get("a")).bytes == bytes));
 }
 
+BOOST_AUTO_TEST_CASE(a_server_that_is_always_slow_to_store_is_given_ever_more_time) {
+  bucket = open({.silence = 100ms, .total = 1ms});
+  proxy.inject(FaultProxy::matching("PUT", "slow"), Fault::slow(kMiB, 500ms), FaultProxy::kAlways);
+  bool is_stored = false;
+  for (int calls = 0; calls < 12 && !is_stored; ++calls) {
+    is_stored = put(*bucket, "slow", noise(4 * kKiB)).has_value();
+    // Quick answers to smaller uploads must not undo what was learnt.
+    [[maybe_unused]] const Status small = put(*bucket, "quick", "x");
+  }
+  BOOST_TEST(is_stored);
+}
+
 BOOST_AUTO_TEST_CASE(a_redirect_is_not_followed) {
   const FaultProxy elsewhere(minio.port());
   const std::string location = "Location: " + elsewhere.endpoint() + path_of("a") + "\r\n";
