@@ -37,6 +37,7 @@ Lsn LogWatcher::end_of(const std::string& path) const {
 }
 
 void LogWatcher::on_synced(const Inode& file) {
+  if (const auto header = decode_file_header(file.medium(), FileKind::log)) epoch_ = header->identity.epoch;
   FileState& state = files_[file.path];
   Bytes batch;
   for_each_block(file.medium(), state.next_block, [&](std::uint64_t number, const auto& block) {

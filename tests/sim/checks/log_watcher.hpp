@@ -17,6 +17,7 @@ class LogWatcher {
       : journal_(journal), reign_{start, {}, promised} {}
 
   const Reign& reign() const { return reign_; }
+  Epoch epoch() const { return epoch_; }
   Lsn durable() const { return reign_.start + bytes_.size(); }
   bool holds(Lsn lsn, ByteView records) const;
   // Where the log in a file ends.
@@ -39,6 +40,7 @@ class LogWatcher {
 
   Journal& journal_;
   Reign reign_;
+  Epoch epoch_;
   Bytes bytes_;
   std::map<std::string, FileState> files_;
   std::unordered_map<PageId, Lsn> page_lsns_;

@@ -28,6 +28,7 @@ class RuleWatcher final : private Observer {
   std::vector<Reign> reigns() const;
   std::size_t reign_count() const { return logs_.size(); }
   std::size_t reign_of(const Machine& node) const;
+  Epoch epoch_of(std::size_t reign) const { return logs_[reign].epoch(); }
   const LogWatcher& log_of(const Machine& node) const { return logs_[reign_of(node)]; }
   // The most log that has ever been on the archiver's medium.
   Lsn archived() const { return archived_; }

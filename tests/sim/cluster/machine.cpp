@@ -65,7 +65,7 @@ Instant Machine::supervise() {
   if (world_.now() < next_start_) return next_start_;
   const Status started = start();
   if (started) return Instant::max();
-  if (!has_crashed_) judge_refusal(started.error());
+  if (!has_crashed_ && !is_held_down_) judge_refusal(started.error());
   return next_start_ = world_.now() + world_.random().between(1ms, has_crashed_ ? 30ms : 1000ms);
 }
 

@@ -64,6 +64,10 @@ bool Settler::review(Transaction& transaction, const Reply& reply) {
     return true;
   }
   const Errc code = reply.error->code;
+  // The takeover that began its epoch never reached the bucket, so the node takes itself for the older one.
+  if (code == Errc::unavailable && reign_ > transaction.reign &&
+      rules_.epoch_of(reign_) < rules_.epoch_of(transaction.reign))
+    return true;
   if (code == Errc::timeout || code == Errc::unavailable || code == Errc::io) return false;
   const bool may_lack_log = journal.count(Mark::archive_trimmed) + journal.count(Mark::archive_lost) +
                                 journal.count(Mark::too_many_copies_lost) +
