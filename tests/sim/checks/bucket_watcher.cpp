@@ -31,8 +31,14 @@ Holdings holdings_in(BucketService& bucket, const std::string& folder) {
 std::vector<Backup> backups_of(BucketService& bucket, const Holdings& holdings) {
   std::vector<Backup> backups;
   for (const auto& [name, key] : holdings) {
-    if (name.ends_with(backupd::kManifestSuffix))
-      backups.push_back(summary_of(bucket.objects().at(key)).value());
+    if (!name.ends_with(backupd::kManifestSuffix)) continue;
+    Backup backup = summary_of(bucket.objects().at(key)).value();
+    const auto is_held = [&](const backupd::ImageFile& image) {
+      return holdings.contains(backup.image_name(image.id));
+    };
+    // A successor takes it for a damaged backup, and has newer ones.
+    if (bucket.may_have_returned(key) && !std::ranges::all_of(backup.images, is_held)) continue;
+    backups.push_back(std::move(backup));
   }
   return backups;
 }

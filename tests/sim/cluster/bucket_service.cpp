@@ -67,6 +67,8 @@ Fate BucketService::judge(Machine& daemon, const BucketRequest& request) {
   if (fate != Fate::served) daemon.note_bucket_error();
   if (request.is_write()) last_writes_[daemon.name()] = request.key;
   if (fate != Fate::served) failed_writes_.insert(last_writes_[daemon.name()]);
+  if (request.kind == "put" && fate == Fate::late) late_puts_.emplace(request.key);
+  if (request.kind == "delete") removals_.emplace(request.key);
   if (request.is_write() && fate != Fate::refused)
     journal_.note("{}: {} {}{}", daemon.name(), request.kind, request.key,
                   fate == Fate::served ? "" : " fails");

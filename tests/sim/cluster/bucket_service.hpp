@@ -44,6 +44,10 @@ class BucketService {
   std::vector<std::string> keys_named(std::string_view suffix);
   // Or the request after it failed, without which it does not count.
   bool has_failed_write(const std::string& key) const { return failed_writes_.contains(key); }
+  // A write of it may have landed after its removal.
+  bool may_have_returned(const std::string& key) const {
+    return late_puts_.contains(key) && removals_.contains(key);
+  }
 
   // Sees each state that the bucket has between two writes. It is called inside handlers.
   std::function<void()> on_change;
@@ -60,6 +64,8 @@ class BucketService {
   std::deque<BucketTrap> traps_;
   std::map<std::string, std::string> last_writes_;  // The key, by the name of the daemon.
   std::set<std::string> failed_writes_;
+  std::set<std::string> late_puts_;
+  std::set<std::string> removals_;
   std::uint64_t writes_reported_ = 0;
 };
 

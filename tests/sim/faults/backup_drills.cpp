@@ -65,7 +65,9 @@ void heal_rotten_backup(Stage& stage) {
   BackupWatcher watcher(stage.cluster);
   if (images.empty() || !watcher.is_in_use(images.back())) return;
   std::string name = images.back().substr(images.back().rfind('/') + 1);
+  Bytes sound;
   if (stage.cluster.has_bucket()) {
+    sound = bucket.objects().at(images.back());
     bucket.objects().at(images.back()).back() ^= 1;
     name.erase(0, name.find('-') + 1);
   } else {
@@ -94,6 +96,8 @@ void heal_rotten_backup(Stage& stage) {
   stage.settle();
   stage.journal.mark(Mark::rotten_backup_healed, name);
   restore_lost_data_file(stage, "a restore after a backup has rotted");
+  // A cluster that comes back has not heard of the rot, and might clone from that backup.
+  if (bucket.objects().contains(images.back())) bucket.objects().at(images.back()) = sound;
 }
 
 }  // namespace regrow::sim

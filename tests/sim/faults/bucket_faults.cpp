@@ -13,8 +13,8 @@ using Fate = MemoryBucket::Fate;
 
 // A real request is retried for about this long.
 constexpr Duration kMostFailureTime = 2s;
-// Less than most failures take, and more than a commit waits for room in the log.
-constexpr Duration kCommitTime = 500ms;
+// Less than most failures take. A commit may wait some ticks of 50 ms for room in the tiny log.
+constexpr Duration kCommitTime = 200ms;
 
 constexpr auto kAnyRequest = [](const BucketRequest&) { return true; };
 
@@ -120,6 +120,8 @@ void commit_through_an_outage(Stage& stage) {
     if (rounds > 0) break;
     for (Machine* daemon : some_daemons(stage)) daemon->crash(Death::power_loss);
     stage.journal.mark(Mark::started_in_outage);
+    // The node finds the archiver again, before the load can fill its log.
+    time_commit(stage, Durability::remote);
   }
   stage.cluster.await_status("a warning about the bucket", [](const NodeStatus& now) {
     return std::ranges::any_of(
