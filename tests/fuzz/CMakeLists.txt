@@ -60,6 +60,6 @@ set(program ${PROJECT_BINARY_DIR}/tests/regrow-fuzz)
 add_custom_command(
   OUTPUT ${program}
   COMMAND ${clang} -o ${program} ${objects} ${archives} -lspdlog -lfmt ${CAPNP_LDFLAGS}
-          ${CODECS_LDFLAGS} ${TOML_LDFLAGS} ${SODIUM_LDFLAGS}
+          ${CODECS_LDFLAGS} ${TOML_LDFLAGS} ${SODIUM_LDFLAGS} ${ZMQ_LDFLAGS}
   DEPENDS ${objects} ${libraries})
 add_custom_target(fuzz DEPENDS ${program})
