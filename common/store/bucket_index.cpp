@@ -131,7 +131,7 @@ Status BucketIndex::save_owner(const Owner& owner) {
   return {};
 }
 
-Status BucketIndex::reset(const Owner& owner, std::uint64_t serial, std::vector<Kept> files,
+Status BucketIndex::reset(const Owner& owner, std::uint64_t serial, const std::vector<Kept>& files,
                           std::vector<StoredFile> uploads) {
   const std::lock_guard writing(writing_);
   REGROW_LET(old, records_->scan(""));

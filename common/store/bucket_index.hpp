@@ -47,7 +47,7 @@ class BucketIndex {
   Owner owner() const;
   Status save_owner(const Owner& owner);
   // Replaces all. `serial` is the highest in the bucket, and `uploads` are given the next ones.
-  Status reset(const Owner& owner, std::uint64_t serial, std::vector<Kept> files,
+  Status reset(const Owner& owner, std::uint64_t serial, const std::vector<Kept>& files,
                std::vector<StoredFile> uploads);
 
   std::uint64_t new_serial();

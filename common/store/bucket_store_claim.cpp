@@ -132,8 +132,9 @@ Status BucketStore::take_over(const Vet& vet) {
   REGROW_LET(claim, claim_after(last, before.last_epoch()));
   REGROW_LET(listing, prefix_.list());
   REGROW_LET(files, prefix_.holdings(listing));
-  const auto large = std::ranges::partition(files, [this](const StoredFile& file) { return is_small(file); });
-  const std::vector<Result<Bytes>> contents = download(prefix_, {files.begin(), large.begin()});
+  const auto large =
+      std::partition(files.begin(), files.end(), [this](const StoredFile& file) { return is_small(file); });
+  const std::vector<Result<Bytes>> contents = download(prefix_, {files.begin(), large});
   for (const Result<Bytes>& bytes : contents) REGROW_TRY(bytes);
   std::vector<BucketIndex::Kept> kept;
   std::uint64_t serial = 0;
@@ -143,7 +144,7 @@ Status BucketStore::take_over(const Vet& vet) {
     serial = std::max(serial, file.serial);
   }
   log::info("taking over {} files from {}", files.size(), prefix_.url());
-  return index_->reset({index_->owner().url, claim, 0, true}, serial, std::move(kept), {});
+  return index_->reset({index_->owner().url, claim, 0, true}, serial, kept, {});
 }
 
 // Half a takeover would stop the old cluster, and start no new one.
@@ -230,7 +231,7 @@ Status BucketStore::open_folders() {
   for (const Task& task : index_->first_tasks(SIZE_MAX)) {
     if (task.removes || orphans.erase(task.file.local_name()) > 0) continue;
     // A folder's files get their tasks first, and then move.
-    const Status moved = disk.rename(folder_ + "/" + task.file.name, outbox_path(task.file));
+    Status moved = disk.rename(folder_ + "/" + task.file.name, outbox_path(task.file));
     if (!moved && moved.error().code != Errc::not_found) return moved;
   }
   for (const std::string& name : orphans) REGROW_TRY(disk.remove(folder_ + "/outbox/" + name));
