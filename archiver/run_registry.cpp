@@ -170,6 +170,7 @@ Result<RecoveredRuns> recover_runs(FileStore& store, Metadata& metadata) {
 
   REGROW_TRY(placement.place_all(std::move(found)));
   std::vector<Metadata::Change> changes;
+  changes.reserve(placement.changes.size());
   for (auto& [key, value] : placement.changes) changes.push_back({key, std::move(value)});
   if (!changes.empty()) {
     // A full disk must not keep the archive from being read. The next start finds the same files.

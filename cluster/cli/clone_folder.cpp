@@ -145,7 +145,7 @@ Result<std::string> keyholder_for(const Cluster& source) {
 }
 
 template <class Matches>
-Status remove_files(const fs::path& folder, Matches matches) {
+Status remove_files(const fs::path& folder, const Matches& matches) {
   std::error_code error;
   std::vector<fs::path> files;
   for (fs::directory_iterator entry(folder, error); !error && entry != fs::directory_iterator();

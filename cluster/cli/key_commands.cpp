@@ -125,6 +125,7 @@ Outcome key_revoke(const Cluster& cluster, const KeyArguments& arguments) {
 Outcome key_list(const Cluster& cluster) {
   REGROW_LET(file, AllowListFile::load(cluster));
   std::vector<std::string> lines;
+  lines.reserve(file.list.grants.size());
   for (const auto& [key, grant] : file.list.grants) lines.push_back(allow_list_line(key, *grant));
   std::sort(lines.begin(), lines.end());
   for (const std::string& line : lines) print_line("{}", line);

@@ -46,8 +46,9 @@ Status transaction(SessionThread& thread, const Fill& fill) {
       fill(request);
     });
   };
-  return thread.await<Status>(
-      [&](Session& session, auto finish) { session.commit(encode, thread.default_timeout(), finish); });
+  return thread.await<Status>([&](Session& session, const auto& finish) {
+    session.commit(encode, thread.default_timeout(), finish);
+  });
 }
 
 template <class Read>
@@ -138,7 +139,7 @@ Result<bool> Client::settle(std::string_view receipt, std::optional<Duration> ti
     return fail(Errc::invalid_argument, "{} is too long for a receipt; give only its hex digits",
                 quoted_text(receipt));
   }
-  return thread_->await<Result<bool>>([&](Session& session, auto finish) {
+  return thread_->await<Result<bool>>([&](Session& session, const auto& finish) {
     session.settle(std::string(receipt), timeout.value_or(thread_->default_timeout()), finish);
   });
 }

@@ -56,7 +56,7 @@ Result<Results> Transaction::run(const Batch& batch, const RequestOptions& optio
 Result<Results> Transaction::step(const Batch& batch, Ending ending, const RequestOptions& options) {
   if (over_) return Failure(*over_);
   // The session's thread has this transaction to itself while the caller's is blocked.
-  auto results = thread_->await<Result<Results>>([&](Session& session, auto finish) {
+  auto results = thread_->await<Result<Results>>([&](Session& session, const auto& finish) {
     if (!id_) id_ = session.begin();
     const auto done = [this, &session, finish](Result<Results> answer) {
       if (!session.is_open(*id_)) id_.reset();

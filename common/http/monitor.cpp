@@ -188,7 +188,7 @@ class HttpMonitor final : public Monitor,
 }  // namespace
 
 Result<std::shared_ptr<Monitor>> Monitor::start(const Address& address) {
-  const auto monitor = std::make_shared<HttpMonitor>();
+  auto monitor = std::make_shared<HttpMonitor>();
   REGROW_TRY(monitor->serve(address));
   return monitor;
 }

@@ -293,8 +293,8 @@ class ZmqNetwork final : public Network {
     REGROW_LET(endpoint, numeric_endpoint(address));
     try {
       // A context has one place to ask about handshakes, so each listener has its own.
-      const auto socket = std::make_shared<ZmqSocket>(std::make_shared<zmq::context_t>(),
-                                                      zmq::socket_type::router, address, std::move(receiver));
+      auto socket = std::make_shared<ZmqSocket>(std::make_shared<zmq::context_t>(), zmq::socket_type::router,
+                                                address, std::move(receiver));
       socket->listen(endpoint, options_, std::move(allow_list));
       return socket;
     } catch (const zmq::error_t& error) {
@@ -317,8 +317,8 @@ class ZmqNetwork final : public Network {
                   address.host, address.port);
     }
     try {
-      const auto socket = std::make_shared<ZmqSocket>(context_for(address), zmq::socket_type::dealer, address,
-                                                      std::move(receiver));
+      auto socket = std::make_shared<ZmqSocket>(context_for(address), zmq::socket_type::dealer, address,
+                                                std::move(receiver));
       socket->connect(address, options_);
       return socket;
     } catch (const zmq::error_t& error) {

@@ -50,7 +50,7 @@ Result<std::shared_ptr<BucketStore>> BucketStore::open(Ports& ports, const std::
     REGROW_TRY(index->save_owner({.url = url.text(), .is_arriving = owner.is_arriving}));
   REGROW_LET(bucket, ports.open_bucket(settings));
   Prefix prefix(bucket, url.text(), layout.part + "/");
-  const std::shared_ptr<BucketStore> store(
+  std::shared_ptr<BucketStore> store(
       new BucketStore(ports, folder, settings, std::move(layout), std::move(prefix), std::move(index)));
 
   if (owner.is_arriving && !settings.takeover) {

@@ -31,8 +31,8 @@ Bytes text_of(const std::vector<std::string>& lines) {
 
 std::optional<StoredFile> parse_key(std::string_view key, std::uint64_t size) {
   const std::string_view local = key.substr(key.find('/') + 1);
-  const StoredFile file{leading_number(key), leading_number(local),
-                        std::string(local.substr(local.find('-') + 1)), size};
+  StoredFile file{leading_number(key), leading_number(local), std::string(local.substr(local.find('-') + 1)),
+                  size};
   if (file.key() != key || file.name.find('/') != std::string::npos) return std::nullopt;
   return file;
 }

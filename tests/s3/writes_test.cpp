@@ -169,6 +169,7 @@ BOOST_AUTO_TEST_CASE(of_racing_conditional_writes_one_wins) {
   for (int round = 0; round < 5; ++round) {
     std::vector<Status> results(8);
     std::vector<std::jthread> writers;
+    writers.reserve(results.size());
     for (std::size_t i = 0; i < results.size(); ++i) {
       writers.emplace_back(
           [&, i] { results[i] = bucket->put_if("epoch", fmt::format("{} {}", round, i), version); });

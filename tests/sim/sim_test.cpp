@@ -103,6 +103,7 @@ BOOST_AUTO_TEST_CASE(a_data_disk_is_lost_under_load_twice_identically) {
 BOOST_AUTO_TEST_CASE(a_seed_replays_whatever_ran_before_it) {
   constexpr std::uint64_t kSeeds = 12;
   std::vector<Verdict> verdicts;
+  verdicts.reserve(kSeeds);
   for (std::uint64_t seed = 0; seed < kSeeds; ++seed) verdicts.push_back(simulate(seed));
   for (std::uint64_t seed = kSeeds; seed-- > 0;) {
     const Verdict again = simulate(seed);

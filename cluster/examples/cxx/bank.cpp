@@ -36,7 +36,7 @@ int main() try {
   long amount = 0;
   while (std::cin >> from >> to >> amount) {
     const bool paid = db.transact([&](regrow::Transaction& tx) { return transfer(tx, from, to, amount); });
-    std::cout << (paid ? "paid" : "refused") << std::endl;
+    std::cout << (paid ? "paid" : "refused") << '\n' << std::flush;
   }
   if (!std::cin.eof()) throw regrow::InvalidArgument("a transfer is written FROM TO AMOUNT");
 } catch (const regrow::CommitUnknown& unknown) {

@@ -56,6 +56,7 @@ Model::Verdict Model::run_step(const Request& request, const Reply* reply) {
   if (request.kind == Request::Kind::check || request.kind == Request::Kind::create_backup) return {};
   if (request.kind == Request::Kind::list_tables) {
     std::vector<std::string> names;
+    names.reserve(tables_.size());
     for (const auto& entry : tables_) names.push_back(entry.first);
     if (reply != nullptr && reply->texts != names) return {.mismatch = "the list of tables is wrong"};
     return {};

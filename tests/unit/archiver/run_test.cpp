@@ -80,8 +80,8 @@ BOOST_AUTO_TEST_CASE(a_run_records_the_origin_and_the_page_count_of_attach) {
 }
 
 BOOST_AUTO_TEST_CASE(the_bloom_filter_misses_no_page_and_rules_out_most_others) {
-  std::vector<PageId> pages;
-  for (std::uint32_t number = 0; number < 2000; ++number) pages.push_back(PageId{number * 1000 + number % 7});
+  std::vector<PageId> pages(2000);
+  for (std::uint32_t i = 0; i < pages.size(); ++i) pages[i] = PageId{i * 1000 + i % 7};
   const BloomFilter filter = BloomFilter::from_bits(BloomFilter(pages).bits());
   int neighbours = 0;
   int ranges = 0;
