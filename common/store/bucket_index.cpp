@@ -93,7 +93,8 @@ Status BucketIndex::load() {
       in.varint();  // The version.
       owner_ = {std::string(in.sized()), {in.varint(), in.varint()}, in.varint(), in.varint() != 0};
     } else if (key == kSerialKey) {
-      serial_ = saved_serial_ = in.varint();
+      saved_serial_ = in.varint();
+      serial_ = std::max(serial_, saved_serial_);
     } else if (key.starts_with(kFilePrefix)) {
       Kept kept{read_file(in)};
       // Contents that have rotted are read from the bucket instead, and never replace what is there.
@@ -113,6 +114,7 @@ Status BucketIndex::load() {
 
 void BucketIndex::push(Task task) {
   last_number_ = task.number;
+  serial_ = std::max(serial_, task.file.serial);
   pending_bytes_ += task.file.size;
   const Task& added = tasks_.emplace_back(std::move(task));
   last_tasks_[added.file.name] = &added;
@@ -139,12 +141,12 @@ Status BucketIndex::reset(const Owner& owner, std::uint64_t serial, const std::v
   changes.reserve(old.size());
   for (const auto& [key, value] : old) changes.push_back({key, std::nullopt});
   for (const Kept& kept : files) changes.push_back(record_of(kept));
+  changes.push_back(serial_record(serial));
   std::uint64_t number = 0;
   for (StoredFile& file : uploads) {
     file.serial = ++serial;
     changes.push_back(record_of(Task{++number, false, std::move(file)}));
   }
-  changes.push_back(serial_record(serial));
   changes.push_back(record_of(owner));
   REGROW_TRY(records_->commit(changes));
   return load();
@@ -155,7 +157,14 @@ std::uint64_t BucketIndex::new_serial() {
   return ++serial_;
 }
 
-Status BucketIndex::save_serial() { return add_tasks({}); }
+Status BucketIndex::save_serial(std::uint64_t serial) {
+  const std::lock_guard writing(writing_);
+  if (serial <= saved_serial()) return {};
+  REGROW_TRY(records_->commit({serial_record(serial)}));
+  const std::lock_guard lock(mutex_);
+  saved_serial_ = serial;
+  return {};
+}
 
 std::uint64_t BucketIndex::saved_serial() const {
   const std::lock_guard lock(mutex_);
@@ -165,17 +174,16 @@ std::uint64_t BucketIndex::saved_serial() const {
 Status BucketIndex::add_tasks(std::vector<Task> tasks) {
   const std::lock_guard writing(writing_);
   std::unique_lock lock(mutex_);
-  const std::uint64_t serial = serial_;
   std::uint64_t number = last_number_;
   lock.unlock();
-  std::vector<Change> changes{serial_record(serial)};
+  std::vector<Change> changes;
+  changes.reserve(tasks.size());
   for (Task& task : tasks) {
     task.number = ++number;
     changes.push_back(record_of(task));
   }
   REGROW_TRY(records_->commit(changes));
   lock.lock();
-  saved_serial_ = serial;
   for (Task& task : tasks) push(std::move(task));
   return {};
 }

@@ -51,8 +51,8 @@ class BucketIndex {
                std::vector<StoredFile> uploads);
 
   std::uint64_t new_serial();
-  // Before a file goes to the bucket without a task.
-  Status save_serial();
+  // Before a file goes to the bucket, and no sooner: a higher one there shows that this is an old copy.
+  Status save_serial(std::uint64_t serial);
   std::uint64_t saved_serial() const;
 
   // Gives them their numbers.

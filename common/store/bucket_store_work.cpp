@@ -66,6 +66,7 @@ Status BucketStore::upload(StoredFile file, const Bucket::Source& source, bool i
     REGROW_LET(contents, source(0, file.size));
     kept.contents = std::make_shared<const Bytes>(std::move(contents));
   }
+  REGROW_TRY(index_->save_serial(file.serial));
   REGROW_TRY(prefix_.bucket().put(prefix_.key_of(file), file.size, source));
   REGROW_TRY(check_claim());
   const std::optional<BucketIndex::Kept> replaced = index_->find_kept(file.name);
@@ -116,7 +117,6 @@ Status BucketStore::upload_directly(const std::string& name, ByteView bytes) {
   if (!has_epoch_) return health().and_then([] { return Status(fail(Errc::unavailable, "it is starting")); });
   REGROW_TRY(check_claim());
   const StoredFile file{.serial = index_->new_serial(), .name = name, .size = bytes.size()};
-  REGROW_TRY(index_->save_serial());
   return upload(file, source_of(bytes), false);
 }
 

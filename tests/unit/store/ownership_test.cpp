@@ -125,6 +125,20 @@ BOOST_AUTO_TEST_CASE(an_old_copy_of_the_folder_is_refused_and_its_original_goes_
   must(owner.upload());
 }
 
+BOOST_AUTO_TEST_CASE(an_old_copy_is_refused_whatever_it_wrote_while_the_bucket_was_away) {
+  Host& copy = copy_owner();
+  must(owner.write("b.run", "2"));
+  must(owner.upload());
+  const Files before = bucket->objects();
+  answer_all(Fate::refused);
+  must(copy.open());
+  for (const char* name : {"x.run", "y.run", "z.run"}) must(copy.write(name, "stale"));
+  answer_all(Fate::served);
+  BOOST_TEST(says(copy.upload(), "is an old copy"));
+  BOOST_TEST(says(copy.open(), "is an old copy"));
+  BOOST_TEST((bucket->objects() == before));
+}
+
 BOOST_AUTO_TEST_CASE(a_current_copy_of_the_folder_replaces_its_original) {
   Host& copy = copy_owner();
   must(copy.open());
