@@ -43,7 +43,13 @@ Result<std::shared_ptr<const Cipher>> unlock(FileStore& files, const std::vector
   REGROW_LET(unlocked, keys.unlock(key_file, has_other_files, place));
   if (!unlocked.new_file) return unlocked.cipher;
   // Once the daemon has started, the previous key may be destroyed, so the bucket must not lag.
-  FileStore& target = key_file && !files.is_behind(key_name) ? files.uncached() : files;
+  if (key_file && files.is_behind(key_name)) {
+    return fail(Errc::invalid_argument,
+                "the key of {} cannot change before its first upload; swap store.key_file and "
+                "store.previous_key_file, and swap them back once `regrow status` shows log as uploaded",
+                place);
+  }
+  FileStore& target = key_file ? files.uncached() : files;
   REGROW_LET(draft, target.create(key_name));
   REGROW_TRY(draft->append(*unlocked.new_file));
   if (const Status published = draft->publish(); !published)

@@ -146,6 +146,25 @@ BOOST_AUTO_TEST_CASE(a_new_key_is_in_the_bucket_before_the_store_opens) {
   BOOST_TEST((heir.read_all() == Files{{"a.run", "secret"}}));
 }
 
+BOOST_AUTO_TEST_CASE(a_key_does_not_change_while_the_first_waits_in_the_outbox) {
+  Host& remote = add_host();
+  remote.settings.key_file = host.settings.key_file;
+  must(remote.open());
+  must(remote.write("a.run", "secret"));
+  remote.settings.previous_key_file = std::exchange(remote.settings.key_file, make_key("new"));
+  BOOST_TEST(says(remote.open(), "cannot change before its first upload"));
+  for (int swaps = 0; swaps < 2; ++swaps) {
+    std::swap(remote.settings.key_file, remote.settings.previous_key_file);
+    must(remote.open());
+    must(remote.upload());
+  }
+
+  Host& heir = add_host();
+  heir.settings.key_file = remote.settings.key_file;
+  must(heir.take_over());
+  BOOST_TEST((heir.read_all() == Files{{"a.run", "secret"}}));
+}
+
 BOOST_AUTO_TEST_CASE(a_bad_local_copy_gives_way_to_the_bucket) {
   Host& remote = add_host();
   remote.settings.key_file = host.settings.key_file;
