@@ -55,6 +55,7 @@ Status Archive::attach(const Attach& attach) {
                 "epoch {} of database {} was begun by another node, so this log belongs to another history",
                 identity().epoch.value, database_name(identity().database));
   }
+  if (attach.start > end() || attach.end < control_.owed_end) REGROW_TRY(refill_from_bucket());
   if (attach.start > end()) {
     log::warning(
         "the archive of database {} ends at LSN {}, and its node has no log before {}; it begins anew there",
@@ -67,6 +68,34 @@ Status Archive::attach(const Attach& attach) {
   next.awaits_node = false;
   next.owed_end = std::max(next.owed_end, attach.end);
   return save(std::move(next));
+}
+
+// As far as its pieces are sound.
+Status Archive::refill_from_bucket() {
+  REGROW_LET(pieces, list_pieces(folder_, identity().database));
+  for (const StoredPiece& piece : pieces) {
+    if (!piece.name.lsns.contains(end())) continue;
+    const Result<TailContents> contents = read_piece(*folder_.store, piece);
+    if (!contents && contents.error().code == Errc::unavailable)
+      return with_context(contents.error(), "the archive has lost log that only the bucket has");
+    if (!contents) {
+      log::error("cannot use {}: {}", piece.name.text(), contents.error().message);
+      continue;
+    }
+    Lsn lsn = piece.name.lsns.begin;
+    Bytes joined;
+    for (const ByteView batch : contents->batches) {
+      if (!joined.empty() && joined.size() + batch.size() > kRefillBytes) {
+        REGROW_TRY(append(lsn, joined));
+        lsn = lsn + std::exchange(joined, {}).size();
+      }
+      joined += batch;
+    }
+    REGROW_TRY(append(lsn, joined));
+    log::info("the bucket gave back the log of database {} up to LSN {}", database_name(identity().database),
+              end().value);
+  }
+  return {};
 }
 
 Status Archive::begin_anew(const Attach& attach) {
@@ -109,7 +138,6 @@ Result<Handover> Archive::take_over(Epoch epoch, const TakeOver& request, Lsn st
   if (!request.dry_run && !is_repeat) {
     // An append that failed may yet be in its file. A later file keeps it out of the log for good.
     REGROW_TRY(prepare_tail());
-    REGROW_TRY(remove_pieces_after(folder_, identity().database, end()));
     Control next = control_;
     next.identity.epoch = epoch;
     next.claim = request.claim;

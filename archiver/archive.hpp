@@ -63,7 +63,8 @@ class Archive {
                               const Origin& origin, LogState state);
   Archive(const ArchiveFolder& folder, ArchiveParts parts);
 
-  // Its node is back. If that no longer has the log at the archive's end, the archive begins anew.
+  // Its node is back. Lost log that the node cannot send comes from the bucket. If neither has the log at the
+  // archive's end, the archive begins anew.
   Status attach(const Attach& attach);
   // Returns once the records are durable. An error leaves the archive as it was.
   Status append(Lsn lsn, ByteView records);
@@ -122,6 +123,7 @@ class Archive {
   Result<bool> matches(Lsn lsn, ByteView records);
   void add(const Batch& batch);
   Status check_nothing_owed() const;
+  Status refill_from_bucket();
   Status begin_anew(const Attach& attach);
   Status prepare_tail();
   Status make_durable(const Batch& batch);

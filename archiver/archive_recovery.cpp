@@ -3,6 +3,7 @@
 #include "archiver/limits.hpp"
 #include "archiver/run_reader.hpp"
 #include "archiver/run_registry.hpp"
+#include "archiver/tail_piece.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::archiver {
@@ -32,6 +33,7 @@ class Recovery {
       REGROW_TRY(resume_after_runs());
       if (!unsorted_) return std::nullopt;
     }
+    REGROW_TRY(compare_with_bucket());
     recheck_damaged_runs();
     REGROW_TRY(save());
     if (tail_.needs_new_file() || tail_epoch_ != control_.identity.epoch) REGROW_TRY(start_tail_file());
@@ -125,6 +127,15 @@ class Recovery {
     note_header(header);
     unsorted_.emplace(run.lsns.end, std::move(state), run_size_);
     return {};
+  }
+
+  // Only durable log is uploaded, so a tail that ends below a piece is damaged, not torn (R4).
+  Status compare_with_bucket() {
+    REGROW_LET(pieces, list_pieces(folder_, control_.identity.database));
+    Lsn uploaded;
+    for (const StoredPiece& piece : pieces) uploaded = std::max(uploaded, piece.name.lsns.end);
+    if (uploaded <= (backlog_ ? backlog_->end() : unsorted_->range().end)) return {};
+    return note_loss("its tail ends before the log in the bucket does", uploaded);
   }
 
   // So that the tail alone tells the epoch and the end, should the control file go.

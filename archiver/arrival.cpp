@@ -17,11 +17,6 @@ constexpr std::uint64_t kBytesAhead = 128 * kMiB;
 constexpr std::size_t kTailFileBytes = 8 * kMiB;
 constexpr std::size_t kWriteBytes = 256 * kKiB;
 
-struct StoredPiece {
-  PieceName name;
-  std::uint64_t size = 0;
-};
-
 // What the bucket has of one database.
 struct Holding {
   std::optional<Control> control;
@@ -195,9 +190,7 @@ class Arrival {
                       (tail.has_begun() ? tail.end() : begin).value, kPieceSuffix));
     };
     if (tail.has_begun() && begin > tail.end()) return unusable({Errc::gap, "the one before it is missing"});
-    const Result<Bytes> file = store_.read(name, 0, piece.size);
-    const Result<TailContents> log =
-        file.and_then([&](ByteView bytes) { return decode_piece(bytes, piece.name); });
+    const Result<TailContents> log = read_piece(store_, piece);
     return log ? tail.add(*log) : unusable(log.error());
   }
 

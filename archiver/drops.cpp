@@ -62,7 +62,7 @@ Status Drops::check(DatabaseId database) const {
 // The control file goes last, since it tells start-up that more may be left.
 Status purge(const ArchiveFolder& folder, DatabaseId database) {
   const std::string prefix = database_name(database) + "-";
-  REGROW_TRY(remove_pieces_after(folder, database, {}));
+  REGROW_TRY(remove_pieces(folder, database));
   REGROW_LET(runs, folder.store->list(kRunSuffix));
   for (const FileStore::Entry& file : runs) {
     if (file.name.starts_with(prefix)) REGROW_TRY(folder.store->remove(file.name));

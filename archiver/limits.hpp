@@ -71,6 +71,8 @@ inline constexpr std::uint64_t kUnhurriedSortRate = 24 * kMiB;
 
 // Of log in one piece of the tail in a bucket.
 inline constexpr std::size_t kMaxPieceBytes = 16 * kMiB;
+// Log that comes back from pieces is synced in batches of up to this size.
+inline constexpr std::size_t kRefillBytes = kMiB;
 // A stop waits this long for uploads.
 inline constexpr std::chrono::seconds kStopUploadLimit{6};
 inline constexpr std::chrono::milliseconds kStopUploadInterval{20};

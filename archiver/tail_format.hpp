@@ -4,8 +4,7 @@
 //
 //   file header  common/format/file_header.hpp; its position is BEGIN
 //   one block    the LogState (archiver/log_state.hpp) at BEGIN, and two varints: Control::inherits, and
-//   whether
-//                the payloads are encrypted
+//                whether the payloads are encrypted
 //   frames, one for each batch:
 //      0  u64 checksum of the next 24 bytes, seeded with the database id xor the frame's offset in the file
 //      8  u64 LSN

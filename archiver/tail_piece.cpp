@@ -76,15 +76,28 @@ Result<TailContents> decode_piece(ByteView file, const PieceName& name) {
   return std::move(piece);
 }
 
-Status remove_pieces_after(const ArchiveFolder& folder, DatabaseId database, Lsn lsn) {
-  if (!folder.bucket) return {};
-  REGROW_LET(files, folder.bucket->list(kPieceSuffix));
-  std::vector<std::string> names;
-  for (FileStore::Entry& file : files) {
-    const std::optional<PieceName> piece = PieceName::parse(file.name);
-    if (piece && piece->database == database && piece->lsns.end > lsn) names.push_back(std::move(file.name));
+Result<TailContents> read_piece(FileStore& store, const StoredPiece& piece) {
+  REGROW_LET(file, store.read(piece.name.text(), 0, piece.size));
+  return decode_piece(file, piece.name);
+}
+
+Result<std::vector<StoredPiece>> list_pieces(const ArchiveFolder& folder, DatabaseId database) {
+  std::vector<StoredPiece> pieces;
+  if (!folder.bucket) return pieces;
+  REGROW_LET(files, folder.store->list(kPieceSuffix));
+  for (const FileStore::Entry& file : files) {
+    const std::optional<PieceName> name = PieceName::parse(file.name);
+    if (name && name->database == database) pieces.push_back({*name, file.size});
   }
-  return folder.bucket->remove_all(names);
+  return pieces;
+}
+
+Status remove_pieces(const ArchiveFolder& folder, DatabaseId database) {
+  REGROW_LET(pieces, list_pieces(folder, database));
+  std::vector<std::string> names;
+  names.reserve(pieces.size());
+  for (const StoredPiece& piece : pieces) names.push_back(piece.name.text());
+  return names.empty() ? Status() : folder.bucket->remove_all(names);
 }
 
 }  // namespace regrow::archiver

@@ -36,7 +36,15 @@ Piece make_piece(const ArchiveView& archive, const Workspace& workspace, Lsn fro
 // Its batches point into `unpacked`.
 Result<TailContents> decode_piece(ByteView file, const PieceName& name);
 
-// Those of the database that end after `lsn`, if it has a bucket.
-Status remove_pieces_after(const ArchiveFolder& folder, DatabaseId database, Lsn lsn);
+struct StoredPiece {
+  PieceName name;
+  std::uint64_t size = 0;
+};
+
+Result<TailContents> read_piece(FileStore& store, const StoredPiece& piece);
+
+// By first LSN, and none without a bucket. It needs no request.
+Result<std::vector<StoredPiece>> list_pieces(const ArchiveFolder& folder, DatabaseId database);
+Status remove_pieces(const ArchiveFolder& folder, DatabaseId database);
 
 }  // namespace regrow::archiver

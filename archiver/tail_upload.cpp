@@ -65,7 +65,7 @@ Status TailUpload::step(const ArchiveViews& views, Instant now) {
       // One that ends with the runs still tells the state there.
       if (piece.end < sorted_end) needless.push_back(PieceName{database, piece}.text());
     }
-    // A takeover would still meet a piece that is damaged, or from a history that has ended.
+    // A takeover would still meet a piece that is damaged.
     bool may_upload = outcome && control && control->epoch == archive.identity.epoch;
     for (const LsnRange piece : files[database].leaving) {
       if (piece.end < sorted_end) continue;

@@ -59,6 +59,19 @@ struct BucketRig : Rig {
     return uploaded;
   }
 
+  // The tail then ends within the first of two pieces, with no sign of damage. Gives the end of the second.
+  Lsn cut_uploaded_tail() {
+    feed(log, Lsn{4000});
+    const std::uint64_t size = disk.contents(tail_files().back()).size();
+    feed(log, Lsn{7000});
+    upload_all();
+    feed(log, Lsn{10000});
+    const Lsn uploaded = upload_all();
+    disk.truncate(tail_files().back(), size);
+    must(restart());
+    return uploaded;
+  }
+
   std::vector<std::string> pieces() const {
     std::vector<std::string> keys;
     for (const auto& [key, bytes] : bucket->objects()) {
@@ -275,23 +288,45 @@ BOOST_AUTO_TEST_CASE(a_takeover_survives_a_loss_of_power_at_any_point) {
   }
 }
 
-BOOST_AUTO_TEST_CASE(pieces_of_a_history_that_a_takeover_ended_never_come_back) {
-  feed(log, Lsn{4000});
-  const Lsn kept = end();
-  const std::uint64_t size = disk.contents(tail_files().back()).size();
-  feed(log, Lsn{9000});
+BOOST_AUTO_TEST_CASE(no_takeover_gives_up_uploaded_log_that_the_tail_has_lost) {
+  const Lsn uploaded = cut_uploaded_tail();
+  BOOST_TEST(fails_with(take_over(2), Errc::gap));
   upload_all();
-  disk.truncate(tail_files().back(), size);
-  must(restart());
-  must(take_over(2));
-
-  const ModelLog other{7, 200 * kKiB, {.forks = {kept}}};
-  feed(other, Lsn{6000});
-  BOOST_CHECK(upload_tail() <= kept);
-  const Lsn uploaded = upload_all();
+  std::erase_if(bucket->objects(), [](const auto& object) { return object.first.ends_with(kControlSuffix); });
   must(come_back());
-  BOOST_CHECK(uploaded > kept && status().identity.epoch == Epoch{2});
-  expect_log(other, uploaded);
+  expect_log(log, uploaded);
+}
+
+BOOST_AUTO_TEST_CASE(the_bucket_gives_back_lost_log_that_the_node_cannot_send) {
+  for (const bool is_trimmed : {true, false}) {
+    BucketRig rig;
+    const Lsn uploaded = rig.cut_uploaded_tail();
+    const Attach node =
+        is_trimmed ? Attach{.start = uploaded, .end = uploaded} : Attach{.end = rig.status().durable_end};
+    rig.bucket->set_judge([](std::string_view, const std::string&) { return Fate::refused; });
+    BOOST_TEST(fails_with(rig.set->attach(identity, node), Errc::unavailable));
+    rig.bucket->set_judge(nullptr);
+    rig.upload_all();
+    BOOST_CHECK(must(rig.set->attach(identity, node)) == uploaded);
+    must(rig.restart());
+    rig.expect_log(log, uploaded);
+    BOOST_CHECK(rig.upload_all() == uploaded);
+    must(rig.come_back());
+    rig.expect_log(log, uploaded);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(lost_log_that_the_node_still_has_needs_no_bucket) {
+  const Lsn uploaded = cut_uploaded_tail();
+  bucket->set_judge([](std::string_view, const std::string&) { return Fate::refused; });
+  BOOST_CHECK(must(set->attach(identity, {.end = uploaded})) < uploaded);
+}
+
+BOOST_AUTO_TEST_CASE(the_archive_begins_anew_if_its_lost_log_is_damaged_in_the_bucket_too) {
+  const Lsn uploaded = cut_uploaded_tail();
+  bucket->objects().at(pieces().back()).back() ^= 1;
+  BOOST_CHECK(must(set->attach(identity, {.start = uploaded, .end = uploaded})) == uploaded);
+  BOOST_CHECK(status().start == uploaded);
 }
 
 BOOST_AUTO_TEST_CASE(a_clone_counts_as_uploaded_and_comes_back_only_with_the_log_before_its_fork) {
