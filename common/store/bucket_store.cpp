@@ -41,6 +41,7 @@ class BucketStore::OutboxDraft final : public Draft {
 
   Status publish() override {
     REGROW_TRY(making_room(local_->publish()));
+    if (file_.serial <= store_.index_->saved_serial()) REGROW_TRY(making_room(renumber()));
     Status added = making_room(store_.index_->add_tasks({{.file = file_}}));
     // After another failure the task may be there at the next start, which removes the file if it is not.
     if (!added && added.error().code == Errc::no_space)
@@ -49,6 +50,14 @@ class BucketStore::OutboxDraft final : public Draft {
   }
 
  private:
+  // A later file has overtaken it. To a copy of the folder from that time, this one must look later still.
+  Status renumber() {
+    const std::string old_path = store_.outbox_path(file_);
+    file_.serial = store_.index_->new_serial();
+    REGROW_TRY(store_.ports_.disk().rename(old_path, store_.outbox_path(file_)));
+    return store_.ports_.disk().sync_folder(store_.folder_ + "/outbox");
+  }
+
   // For the next try.
   Status making_room(Status status) {
     if (!status && status.error().code == Errc::no_space) store_.cache_->clear();

@@ -139,6 +139,17 @@ BOOST_AUTO_TEST_CASE(an_old_copy_is_refused_whatever_it_wrote_while_the_bucket_w
   BOOST_TEST((bucket->objects() == before));
 }
 
+BOOST_AUTO_TEST_CASE(a_copy_is_old_once_a_file_that_was_half_written_then_is_uploaded) {
+  const auto draft = must(owner.store.files->create("merged.run"));
+  must(draft->append("whole"));
+  must(Host::write(owner.store.files->uncached(), "b.run", "2"));
+  Host& copy = copy_owner();
+  must(draft->publish());
+  must(owner.upload());
+  BOOST_TEST(says(copy.open(), "is an old copy"));
+  BOOST_TEST(successor().read_all().at("merged.run") == "whole");
+}
+
 BOOST_AUTO_TEST_CASE(a_current_copy_of_the_folder_replaces_its_original) {
   Host& copy = copy_owner();
   must(copy.open());
