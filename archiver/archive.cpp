@@ -55,7 +55,7 @@ Status Archive::attach(const Attach& attach) {
                 "epoch {} of database {} was begun by another node, so this log belongs to another history",
                 identity().epoch.value, database_name(identity().database));
   }
-  if (attach.start > end() || attach.end < control_.owed_end) REGROW_TRY(refill_from_bucket());
+  if (control_.awaits_node) REGROW_TRY(refill_from_bucket(attach.start));
   if (attach.start > end()) {
     log::warning(
         "the archive of database {} ends at LSN {}, and its node has no log before {}; it begins anew there",
@@ -70,14 +70,18 @@ Status Archive::attach(const Attach& attach) {
   return save(std::move(next));
 }
 
-// As far as its pieces are sound.
-Status Archive::refill_from_bucket() {
+// It stops at a damaged piece. The node may have this log too, but only an archive that has it back can show
+// the node that its own log was cut, and has gone another way since.
+Status Archive::refill_from_bucket(Lsn node_start) {
   REGROW_LET(pieces, list_pieces(folder_, identity().database));
+  if (std::ranges::all_of(pieces, [&](const StoredPiece& piece) { return piece.name.lsns.end < node_start; }))
+    return {};
   for (const StoredPiece& piece : pieces) {
     if (!piece.name.lsns.contains(end())) continue;
-    const Result<TailContents> contents = read_piece(*folder_.store, piece);
+    const Result<TailContents> contents = read_piece(folder_.store->uncached(), piece);
     if (!contents && contents.error().code == Errc::unavailable)
-      return with_context(contents.error(), "the archive has lost log that only the bucket has");
+      return with_context(contents.error(),
+                          "the archive has lost log, and waits for the bucket to give it back");
     if (!contents) {
       log::error("cannot use {}: {}", piece.name.text(), contents.error().message);
       continue;

@@ -63,7 +63,7 @@ class Archive {
                               const Origin& origin, LogState state);
   Archive(const ArchiveFolder& folder, ArchiveParts parts);
 
-  // Its node is back. Lost log that the node cannot send comes from the bucket. If neither has the log at the
+  // Its node is back. Lost log comes from the bucket, and then from the node. If neither has the log at the
   // archive's end, the archive begins anew.
   Status attach(const Attach& attach);
   // Returns once the records are durable. An error leaves the archive as it was.
@@ -123,7 +123,7 @@ class Archive {
   Result<bool> matches(Lsn lsn, ByteView records);
   void add(const Batch& batch);
   Status check_nothing_owed() const;
-  Status refill_from_bucket();
+  Status refill_from_bucket(Lsn node_start);
   Status begin_anew(const Attach& attach);
   Status prepare_tail();
   Status make_durable(const Batch& batch);

@@ -84,7 +84,8 @@ struct Attach {
   origin @0 :Common.Origin;
   startLsn @1 :UInt64;
   # The oldest log that the node still has. A new archive begins here. So does one that ends below it,
-  # unless its bucket can fill that hole. While that bucket is out of reach, it gives `unavailable`.
+  # unless its bucket can fill that hole. An archive that waits for its bucket to give back lost log gives
+  # `unavailable`.
 
   pageCount @2 :UInt32;      # At least the page count at `startLsn`.
 

@@ -297,12 +297,11 @@ BOOST_AUTO_TEST_CASE(no_takeover_gives_up_uploaded_log_that_the_tail_has_lost) {
   expect_log(log, uploaded);
 }
 
-BOOST_AUTO_TEST_CASE(the_bucket_gives_back_lost_log_that_the_node_cannot_send) {
+BOOST_AUTO_TEST_CASE(the_bucket_gives_back_lost_log_before_a_node_may_send_any) {
   for (const bool is_trimmed : {true, false}) {
     BucketRig rig;
     const Lsn uploaded = rig.cut_uploaded_tail();
-    const Attach node =
-        is_trimmed ? Attach{.start = uploaded, .end = uploaded} : Attach{.end = rig.status().durable_end};
+    const Attach node{.start = is_trimmed ? uploaded : Lsn{}, .end = uploaded};
     rig.bucket->set_judge([](std::string_view, const std::string&) { return Fate::refused; });
     BOOST_TEST(fails_with(rig.set->attach(identity, node), Errc::unavailable));
     rig.bucket->set_judge(nullptr);
@@ -316,10 +315,11 @@ BOOST_AUTO_TEST_CASE(the_bucket_gives_back_lost_log_that_the_node_cannot_send) {
   }
 }
 
-BOOST_AUTO_TEST_CASE(lost_log_that_the_node_still_has_needs_no_bucket) {
+BOOST_AUTO_TEST_CASE(no_node_waits_for_a_bucket_that_cannot_close_the_hole) {
   const Lsn uploaded = cut_uploaded_tail();
   bucket->set_judge([](std::string_view, const std::string&) { return Fate::refused; });
-  BOOST_CHECK(must(set->attach(identity, {.end = uploaded})) < uploaded);
+  const Lsn later = log.group_end(uploaded + 1000);
+  BOOST_CHECK(must(set->attach(identity, {.start = later, .end = later})) == later);
 }
 
 BOOST_AUTO_TEST_CASE(the_archive_begins_anew_if_its_lost_log_is_damaged_in_the_bucket_too) {
