@@ -15,7 +15,7 @@ constexpr std::size_t kPiecesAhead = 64;
 constexpr std::uint64_t kBytesAhead = 128 * kMiB;
 // Start-up has a whole tail file in memory, and writes the last one again.
 constexpr std::size_t kTailFileBytes = 8 * kMiB;
-constexpr std::size_t kWriteBytes = 256 * kKiB;
+constexpr std::size_t kTailWriteBytes = 256 * kKiB;
 
 // What the bucket has of one database.
 struct Holding {
@@ -53,7 +53,7 @@ class TailBuilder {
         end_ = lsn + batch.size();
       }
       lsn = lsn + batch.size();
-      if (buffer_.size() >= kWriteBytes) REGROW_TRY(flush());
+      if (buffer_.size() >= kTailWriteBytes) REGROW_TRY(flush());
     }
     return flush();
   }

@@ -10,10 +10,10 @@
 namespace regrow::archiver {
 namespace {
 
-constexpr ByteView kKeyPrefix = "dropped/";
+constexpr ByteView kDropKeyPrefix = "dropped/";
 
 Bytes key_of(DatabaseId database) {
-  Bytes key(kKeyPrefix);
+  Bytes key(kDropKeyPrefix);
   append_fixed(key, database);
   return key;
 }
@@ -21,12 +21,12 @@ Bytes key_of(DatabaseId database) {
 }  // namespace
 
 Result<Drops> Drops::recover(const ArchiveFolder& folder) {
-  REGROW_LET(entries, folder.metadata->scan(kKeyPrefix));
+  REGROW_LET(entries, folder.metadata->scan(kDropKeyPrefix));
   Drops drops;
   if (entries.empty()) return drops;
   for (const auto& [key, value] : entries) {
     const auto number = ByteReader(value).fixed<std::uint64_t>();
-    drops.numbers_[ByteReader(ByteView(key).substr(kKeyPrefix.size())).fixed<DatabaseId>()] = number;
+    drops.numbers_[ByteReader(ByteView(key).substr(kDropKeyPrefix.size())).fixed<DatabaseId>()] = number;
     drops.last_number_ = std::max(drops.last_number_, number);
   }
   REGROW_LET(controls, folder.store->list(kControlSuffix));

@@ -7,11 +7,11 @@
 namespace regrow::archiver {
 namespace {
 
-constexpr ByteView kKeyPrefix = "run/";
+constexpr ByteView kRunKeyPrefix = "run/";
 constexpr std::size_t kRunsAhead = 64;
 
 Bytes prefix_of(DatabaseId database) {
-  Bytes key(kKeyPrefix);
+  Bytes key(kRunKeyPrefix);
   append_ordered(key, database.value);
   return key;
 }
@@ -24,7 +24,7 @@ Bytes key_of(const RunInfo& run) {
 }
 
 Result<RunInfo> decode_entry(ByteView key, ByteView value) {
-  ByteReader in(key.substr(kKeyPrefix.size()));
+  ByteReader in(key.substr(kRunKeyPrefix.size()));
   return decode_run_footer(value, DatabaseId{__builtin_bswap64(in.fixed<std::uint64_t>())});
 }
 
@@ -116,7 +116,7 @@ Status remove_run(FileStore& store, Metadata& metadata, const RunInfo& run) {
 
 Result<RecoveredRuns> recover_runs(FileStore& store, Metadata& metadata) {
   REGROW_LET(files, store.list(kRunSuffix));
-  REGROW_LET(entries, metadata.scan(kKeyPrefix));
+  REGROW_LET(entries, metadata.scan(kRunKeyPrefix));
   std::map<std::string, std::uint64_t> unclaimed;
   for (const FileStore::Entry& file : files) unclaimed[file.name] = file.size;
 

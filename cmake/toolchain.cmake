@@ -6,8 +6,14 @@ set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 set(CMAKE_OPTIMIZE_DEPENDENCIES ON)
 set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
 
+# Most of the time for one source goes into the headers and templates that it shares with its neighbours. So the
+# sources of a target are compiled in batches, and their private names must differ.
+option(CMAKE_UNITY_BUILD "Compile sources in batches" ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 12)
+
 # GCC 12 reports false -Wrestrict errors inside std::string (GCC bug 105329).
-add_compile_options(-Wall -Wextra -Werror -Wno-missing-field-initializers -Wno-restrict)
+# In a batch, it takes each source for a header, whose private types should not be members of other types.
+add_compile_options(-Wall -Wextra -Werror -Wno-missing-field-initializers -Wno-restrict -Wno-subobject-linkage)
 
 find_program(CCACHE ccache)
 if(CCACHE)

@@ -58,6 +58,8 @@ add_test(NAME sim_past_failures COMMAND regrow-sim --seeds-from ${CMAKE_CURRENT_
 
 regrow_test(test_cluster cluster regrow_cli Regrow::client)
 set_tests_properties(test_cluster PROPERTIES TIMEOUT 1800)
+# The public client has types of the same names as the internal one.
+set_source_files_properties(cluster/api_test.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 regrow_component(regrow_bucket_rig FOLDERS bucket/rig USES regrow_cli regrow_s3_rig regrow_test_support)
 target_sources(regrow_bucket_rig PRIVATE cluster/harness.cpp cluster/cloning.cpp)
 regrow_s3_test(test_bucket bucket regrow_bucket_rig)
@@ -84,6 +86,7 @@ set_tests_properties(cxx_find_package PROPERTIES ENVIRONMENT "CXXFLAGS=${CMAKE_C
 file(GLOB examples CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cluster/examples/cxx/*.cpp)
 add_library(regrow_examples OBJECT EXCLUDE_FROM_ALL ${examples})
 target_link_libraries(regrow_examples PRIVATE Regrow::client)
+set_target_properties(regrow_examples PROPERTIES UNITY_BUILD OFF)
 
 add_test(NAME test_python COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/python/run -q)
 set_tests_properties(test_python PROPERTIES TIMEOUT 900 ENVIRONMENT REGROW_PROGRAM=${PROJECT_BINARY_DIR}/bin/regrow)

@@ -17,7 +17,7 @@ namespace {
 
 constexpr std::string_view kUrlAssignment = "store.url=";
 
-fs::path begun_file(const ClusterPaths& paths) { return paths.folder() / "comeback.begun"; }
+fs::path comeback_marker(const ClusterPaths& paths) { return paths.folder() / "comeback.begun"; }
 
 bool is_same_place(std::string_view text, const BucketUrl& url) {
   const Result<BucketUrl> other = parse_bucket_url(text);
@@ -105,8 +105,8 @@ Result<Cluster> begin_comeback(const ClusterPaths& paths, const std::string& url
   REGROW_LET(present, present_settings(paths, assignments));
   REGROW_TRY(refuse_other_cluster(paths, present, *place));
 
-  const std::string begun_before = read_text_file(begun_file(paths));
-  if (lacks_log(present.node)) REGROW_TRY(save_text(begun_file(paths), url + '\n'));
+  const std::string begun_before = read_text_file(comeback_marker(paths));
+  if (lacks_log(present.node)) REGROW_TRY(save_text(comeback_marker(paths), url + '\n'));
   if (!is_same_place(present.store.url, *place)) assignments.push_back(std::string(kUrlAssignment) + url);
   Result<Cluster> cluster = configure(paths, assignments, timeout);
   if (!cluster && begun_before.empty()) note_comeback_finished(paths);
@@ -117,7 +117,7 @@ Status refuse_unfinished_comeback(const ClusterPaths& paths) {
   if (!is_unfinished_comeback(paths)) return {};
   const Result<Settings> settings = load_settings(paths.config());
   if (settings && !lacks_log(settings->node)) return {};
-  std::string url = read_text_file(begun_file(paths));
+  std::string url = read_text_file(comeback_marker(paths));
   std::erase(url, '\n');
   return fail(
       Errc::wrong_identity,
@@ -134,12 +134,12 @@ bool has_used_bucket(const Settings& settings, Role role) {
 
 bool is_unfinished_comeback(const ClusterPaths& paths) {
   std::error_code ignored;
-  return fs::exists(begun_file(paths), ignored);
+  return fs::exists(comeback_marker(paths), ignored);
 }
 
 void note_comeback_finished(const ClusterPaths& paths) {
   std::error_code ignored;
-  fs::remove(begun_file(paths), ignored);
+  fs::remove(comeback_marker(paths), ignored);
 }
 
 Result<std::string> describe_comeback(const Cluster& cluster) {

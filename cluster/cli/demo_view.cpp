@@ -36,7 +36,7 @@ std::string moment_text(const DemoFrame& frame, std::size_t first_interval) {
                      format_count(rate(frame.commits, first_interval, now)), format_count(frame.errors));
 }
 
-std::string restore_text(const client::RestoreStatus& restore) {
+std::string restore_progress(const client::RestoreStatus& restore) {
   return fmt::format("{}/{} segments, {} misses served on demand", restore.segments_done,
                      restore.segments_total, format_count(restore.on_demand));
 }
@@ -66,7 +66,7 @@ void append_chart(std::vector<std::string>& lines, const DemoFrame& frame, std::
 
 void append_map(std::vector<std::string>& lines, const client::RestoreStatus& restore, std::size_t width) {
   const std::string indent(kAxisColumns, ' ');
-  lines.push_back(indent + restore_text(restore));
+  lines.push_back(indent + restore_progress(restore));
   const std::size_t count = std::min(restore.segment_map.size(), width * kMapRows);
   const std::vector<client::SegmentState> cells = scale_segment_map(restore.segment_map, count);
   for (std::size_t cell = 0; cell < cells.size(); ++cell) {
@@ -125,7 +125,7 @@ void DemoView::print_plain(const DemoFrame& frame) {
   std::string line = moment_text(frame, printed_intervals_);
   if (restoring) {
     line += fmt::format("  [{}] {}", segment_map_text(frame.restore.segment_map, kPlainMapColumns),
-                        restore_text(frame.restore));
+                        restore_progress(frame.restore));
   }
   print_line("{}", line);
   printed_intervals_ = frame.commits.size();

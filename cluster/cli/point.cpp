@@ -15,7 +15,7 @@ namespace chrono = std::chrono;
 
 constexpr std::string_view kMarkPrefix = "mark:";
 constexpr std::string_view kAgo = " ago";
-constexpr std::string_view kDigits = "0123456789";
+constexpr std::string_view kDecimalDigits = "0123456789";
 constexpr std::string_view kForms = "2025-01-31T12:00:00Z, 2025-01-31T13:00:00+01:00 or \"1h ago\"";
 
 // Takes a text apart from the front.
@@ -36,7 +36,7 @@ struct Reader {
 
   // Exactly that many digits.
   bool number(std::size_t digits, int& value) {
-    if (rest.size() < digits || rest.find_first_not_of(kDigits) < digits) return false;
+    if (rest.size() < digits || rest.find_first_not_of(kDecimalDigits) < digits) return false;
     std::from_chars(rest.data(), rest.data() + digits, value);
     rest.remove_prefix(digits);
     return true;
@@ -46,7 +46,7 @@ struct Reader {
 };
 
 bool is_number(std::string_view text) {
-  return !text.empty() && text.find_first_not_of(kDigits) == text.npos;
+  return !text.empty() && text.find_first_not_of(kDecimalDigits) == text.npos;
 }
 
 std::optional<chrono::year_month_day> read_date(Reader& in) {
@@ -64,10 +64,10 @@ bool skip_separator(Reader& in) { return in.skip("T") || in.skip("t") || in.skip
 bool looks_like_time(std::string_view text) {
   if (text == "now" || text.ends_with(kAgo)) return true;
   Reader in{text};
-  if (read_date(in)) return in.rest.empty() || (skip_separator(in) && !in.take_while(kDigits).empty());
+  if (read_date(in)) return in.rest.empty() || (skip_separator(in) && !in.take_while(kDecimalDigits).empty());
   in = {text};
-  const std::size_t hour_digits = in.take_while(kDigits).size();
-  return hour_digits >= 1 && hour_digits <= 2 && in.skip(":") && in.take_while(kDigits).size() == 2;
+  const std::size_t hour_digits = in.take_while(kDecimalDigits).size();
+  return hour_digits >= 1 && hour_digits <= 2 && in.skip(":") && in.take_while(kDecimalDigits).size() == 2;
 }
 
 std::optional<chrono::microseconds> read_time_of_day(Reader& in) {
@@ -79,7 +79,7 @@ std::optional<chrono::microseconds> read_time_of_day(Reader& in) {
   if (in.skip(":")) {
     if (!in.number(2, second)) return std::nullopt;
     if (in.skip(".") || in.skip(",")) {
-      const std::string digits(in.take_while(kDigits));
+      const std::string digits(in.take_while(kDecimalDigits));
       if (digits.empty()) return std::nullopt;
       Reader{digits + "00000"}.number(6, fraction);
     }
@@ -133,8 +133,8 @@ Result<std::uint64_t> parse_relative(std::string_view text, std::uint64_t now) {
   constexpr std::uint64_t kUsPerMs = 1000;
   Reader in{text.substr(0, text.size() - kAgo.size())};
   do {
-    std::string part(in.take_while(kDigits));
-    part += in.take(in.rest.find_first_of(kDigits));
+    std::string part(in.take_while(kDecimalDigits));
+    part += in.take(in.rest.find_first_of(kDecimalDigits));
     part.erase(part.find_last_not_of(' ') + 1);
     const Result<Settings::Time> span = parse_duration(part);
     if (!span) return with_context(span.error(), quoted_text(text));

@@ -15,7 +15,7 @@ namespace regrow::cli {
 namespace fs = std::filesystem;
 namespace {
 
-constexpr std::size_t kLongestLineBytes = 16 * kKiB;
+constexpr std::size_t kLongestKeptLineBytes = 16 * kKiB;
 constexpr mode_t kPrivateFile = 0600;
 constexpr mode_t kPrivateFolder = 0700;
 
@@ -57,7 +57,7 @@ std::vector<std::string> load_history(const fs::path& file) {
 }
 
 Status append_history(const fs::path& file, std::string_view line) {
-  if (line.size() > kLongestLineBytes) return {};
+  if (line.size() > kLongestKeptLineBytes) return {};
   make_private_folders(file.parent_path());
   const int number = open(file.c_str(), O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, kPrivateFile);
   if (number < 0) return posix::failure("open", file);

@@ -31,7 +31,7 @@ Examples:
   regrow -c db export people --format csv --escape-formulas > for-excel.csv
   regrow -c db export people --at "1h ago" | regrow -c other import people -)";
 
-struct Arguments {
+struct TransferArguments {
   transfer::ImportArguments in;
   transfer::ExportArguments out;
 };
@@ -108,7 +108,7 @@ void add_export_options(CLI::App& command, transfer::ExportArguments& arguments)
 
 void add_transfer_commands(const Grammar& grammar) {
   // The actions keep it alive.
-  const auto given = std::make_shared<Arguments>();
+  const auto given = std::make_shared<TransferArguments>();
   const auto run_import = [grammar, given] {
     return grammar.on_cluster(
         [&](const Cluster& cluster) { return transfer::import_table(cluster, given->in); });

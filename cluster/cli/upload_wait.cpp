@@ -15,7 +15,7 @@ namespace {
 
 constexpr client::Duration kLongestWait = 60s;
 constexpr client::Duration kLongestStall = 3s;
-constexpr client::Duration kPollInterval = 20ms;
+constexpr client::Duration kUploadPollInterval = 20ms;
 
 bool tell_of_uploads(const std::vector<std::string>& warnings) {
   return std::any_of(warnings.begin(), warnings.end(),
@@ -80,7 +80,7 @@ void UploadWait::run() const {
   client::Instant moved = Clock::now();
   std::map<DatabaseId, Lsn> goals;
   ProgressBar progress;
-  for (Backlog before;; std::this_thread::sleep_for(kPollInterval)) {
+  for (Backlog before;; std::this_thread::sleep_for(kUploadPollInterval)) {
     const Result<Backlog> backlog = read_backlog(*cluster_, goals);
     if (!backlog) {
       progress.erase();

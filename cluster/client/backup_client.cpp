@@ -13,9 +13,6 @@ using wire::ArchiveRequest;
 using wire::BackupReply;
 using wire::BackupRequest;
 
-constexpr Protocol kArchiveProtocol{"regrow-archiver", reply_id<ArchiveReply>};
-constexpr Protocol kBackupProtocol{"regrow-backupd", reply_id<BackupReply>};
-
 template <class Reader>
 Verified read_verified(Reader reply) {
   const wire::Verified::Reader in = reply.getVerified();

@@ -1,14 +1,9 @@
 #include "cluster/client/status.hpp"
 
-#include "cluster/client/protocol.hpp"
-#include "schemas/archive.capnp.h"
-#include "schemas/backup.capnp.h"
+#include "cluster/client/daemon_protocols.hpp"
 
 namespace regrow::client {
 namespace {
-
-constexpr Protocol kArchiveProtocol{"regrow-archiver", reply_id<wire::ArchiveReply>};
-constexpr Protocol kBackupProtocol{"regrow-backupd", reply_id<wire::BackupReply>};
 
 template <class Request, class Fill>
 Result<Bytes> ask_once(const Protocol& protocol, const std::string& address, const Options& options,

@@ -3,7 +3,7 @@
 namespace regrow::tpcc {
 namespace {
 
-constexpr Columns kBuyer = REGROW_COLUMN(Order, customer);
+constexpr Columns kOrderCustomer = REGROW_COLUMN(Order, customer);
 constexpr Columns kAmount = REGROW_COLUMN(OrderLine, amount);
 
 }  // namespace
@@ -39,7 +39,7 @@ void DeliveryProfile::claim_orders(RowAnswers& in, RowRequests out) {
   for (const OrderKey& key : orders_) {
     out.del<NewOrder>(key);
     out.patch(key, carried, REGROW_COLUMN(Order, carrier));
-    out.get<Order>(key, kBuyer);
+    out.get<Order>(key, kOrderCustomer);
     out.scan<OrderLine>(key, kAmount, {.for_update = true});
   }
 }
@@ -49,7 +49,7 @@ void DeliveryProfile::bill_customers(RowAnswers& in, RowRequests out) {
   for (const OrderKey& key : orders_) {
     Order order;
     in.skip(2);
-    in.read(order, kBuyer);
+    in.read(order, kOrderCustomer);
 
     Cents sum = 0;
     OrderLine line;

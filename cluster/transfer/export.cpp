@@ -14,7 +14,7 @@ namespace regrow::transfer {
 namespace {
 
 constexpr std::size_t kOutputBytes = 64 * kKiB;
-constexpr std::uint64_t kRowsPerUpdate = 1024;
+constexpr std::uint64_t kExportedRowsPerUpdate = 1024;
 
 Failure interruption() { return fail(Errc::timeout, "interrupted"); }
 
@@ -72,7 +72,7 @@ class Export {
     for (const client::Row& row : scan) {
       if (interrupted_) return interruption();
       visit(row);
-      if (++rows_ % kRowsPerUpdate == 0 || row.value.size() >= kOutputBytes)
+      if (++rows_ % kExportedRowsPerUpdate == 0 || row.value.size() >= kOutputBytes)
         progress_.update(fmt::format("{}: {}", label, count_of_rows(rows_)), rows_, total);
       if (text_.size() >= kOutputBytes) REGROW_TRY(flush());
     }

@@ -36,7 +36,7 @@ zmq::message_t frame_of(Packet packet) {
 
 // A signal, even SIGCONT, can interrupt a call that does not wait.
 template <class Call>
-auto uninterrupted(Call call) {
+auto despite_signals(Call call) {
   for (;;) {
     try {
       return call();
@@ -196,11 +196,12 @@ class ZmqSocket final : public Socket {
   }
 
   bool has_input() {
-    return (uninterrupted([&] { return socket_.get(zmq::sockopt::events); }) & ZMQ_POLLIN) != 0;
+    return (despite_signals([&] { return socket_.get(zmq::sockopt::events); }) & ZMQ_POLLIN) != 0;
   }
 
   bool send_frame(zmq::message_t frame, zmq::send_flags flags) {
-    return uninterrupted([&] { return socket_.send(frame, flags | zmq::send_flags::dontwait); }).has_value();
+    return despite_signals([&] { return socket_.send(frame, flags | zmq::send_flags::dontwait); })
+        .has_value();
   }
 
   // Gives false if it found the socket empty. The frames of a message arrive together.

@@ -7,7 +7,7 @@ namespace {
 
 std::string version_of(ByteView bytes) { return std::to_string(checksum(bytes, 0)); }
 
-Failure missing(const std::string& key) { return fail(Errc::not_found, "the bucket has no {}", key); }
+Failure no_such_object(const std::string& key) { return fail(Errc::not_found, "the bucket has no {}", key); }
 
 }  // namespace
 
@@ -52,7 +52,7 @@ Result<Bytes> MemoryBucket::read(const std::string& key, std::uint64_t offset, s
   REGROW_ASSERT(size > 0);
   return request("get", key, [&](const Objects& objects) -> Result<Bytes> {
     const auto found = objects.find(key);
-    if (found == objects.end()) return missing(key);
+    if (found == objects.end()) return no_such_object(key);
     if (found->second.size() < offset + size) return fail(Errc::corrupt, "{} is too short", key);
     counts_.received_bytes += size;
     return found->second.substr(offset, size);
@@ -67,7 +67,7 @@ void MemoryBucket::begin_read(std::string key, std::uint64_t offset, std::size_t
 Result<Bucket::Contents> MemoryBucket::get(const std::string& key) {
   return request("get", key, [&](const Objects& objects) -> Result<Contents> {
     const auto found = objects.find(key);
-    if (found == objects.end()) return missing(key);
+    if (found == objects.end()) return no_such_object(key);
     counts_.received_bytes += found->second.size();
     return Contents{found->second, version_of(found->second)};
   });

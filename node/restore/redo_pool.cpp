@@ -9,7 +9,7 @@ constexpr std::size_t kMostReading = 256;
 constexpr std::size_t kMostWriting = 2048;
 // Each message goes to one reader or writer, so scattered pages are spread over several.
 constexpr std::size_t kPagesPerRead = 8;
-constexpr std::size_t kPagesPerWrite = 128;
+constexpr std::size_t kPagesPerFlush = 128;
 
 }  // namespace
 
@@ -76,7 +76,7 @@ std::size_t RedoPool::on(const PagesRead& read) {
 
 void RedoPool::make_room() {
   if (writing_.size() >= kMostWriting) return;
-  const std::size_t wanted = std::min(kPagesPerWrite, slots_.size() / 8);
+  const std::size_t wanted = std::min(kPagesPerFlush, slots_.size() / 8);
   std::vector<PageId> leaving;
   for (std::size_t passed = 0; passed < 2 * slots_.size() && leaving.size() < wanted; ++passed) {
     Slot& slot = slots_[hand_];
@@ -95,7 +95,7 @@ bool RedoPool::try_flush() {
     std::sort(unflushed_.rbegin(), unflushed_.rend());
   }
   while (!unflushed_.empty() && writing_.size() < kMostWriting) {
-    const std::size_t count = std::min(kPagesPerWrite, unflushed_.size());
+    const std::size_t count = std::min(kPagesPerFlush, unflushed_.size());
     write_out({unflushed_.rbegin(), unflushed_.rbegin() + static_cast<std::ptrdiff_t>(count)});
     unflushed_.resize(unflushed_.size() - count);
   }

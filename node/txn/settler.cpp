@@ -10,7 +10,7 @@ namespace {
 constexpr std::size_t kMaxQuestions = kMaxSearchedStamps;
 constexpr std::size_t kMaxQuestionsOfConnection = kMaxQuestions / kConnectionShares;
 constexpr std::uint64_t kTicketLsnTicks = ticks_in(std::chrono::milliseconds(250));
-constexpr std::uint64_t kResendTicks = ticks_in(std::chrono::milliseconds(500));
+constexpr std::uint64_t kAskAgainTicks = ticks_in(std::chrono::milliseconds(500));
 
 Error replaced() {
   return {Errc::unavailable, "another node has taken over this database; ask that one about the commit"};
@@ -96,7 +96,7 @@ void Settler::advance() {
   if (!archive_step_ || std::ranges::none_of(questions_, is_served)) {
     archive_step_ = begin_step(true);
     if (archive_step_) ask_archiver();
-  } else if (storage_.ticks - archive_asked_ >= kResendTicks) {
+  } else if (storage_.ticks - archive_asked_ >= kAskAgainTicks) {
     ask_archiver();
   }
 }

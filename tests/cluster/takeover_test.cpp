@@ -204,7 +204,7 @@ BOOST_AUTO_TEST_CASE(the_node_moves_to_new_daemons_online) {
   BOOST_TEST(typo.status == 3);
   BOOST_TEST(run({"set", "node.durability=remote", "node.durabilty=local"}).status == 2);
   BOOST_TEST(settings().archiver.address == old.archiver.address);
-  BOOST_TEST((settings().node.durability == Durability::local && !node_status().remote_durability));
+  BOOST_TEST((settings().node.durability == regrow::Durability::local && !node_status().remote_durability));
 
   TestCluster host;
   host.up();

@@ -93,7 +93,7 @@ std::optional<std::string> needless_copy(Machine& daemon) {
 }
 
 template <class Root, class Look>
-void look_at(const Bytes& body, Look look) {
+void read_whole(const Bytes& body, Look look) {
   const Status read = decode_message<Root>(body, [&](typename Root::Reader message) {
     look(message);
     return Status();
@@ -172,7 +172,7 @@ void BucketWatcher::send(Line& line, Machine& daemon, Bytes request) {
 }
 
 void BucketWatcher::on_status(const Bytes& reply) {
-  look_at<wire::ArchiveReply>(reply, [&](wire::ArchiveReply::Reader in) {
+  read_whole<wire::ArchiveReply>(reply, [&](wire::ArchiveReply::Reader in) {
     if (in.getId() != round_ || !in.isStatus()) return;
     archives_.clear();
     for (const auto archive : in.getStatus()) {
@@ -186,7 +186,7 @@ void BucketWatcher::on_status(const Bytes& reply) {
 
 void BucketWatcher::on_backups(const Bytes& reply) {
   const Lsn before = promised();
-  look_at<wire::BackupReply>(reply, [&](wire::BackupReply::Reader in) {
+  read_whole<wire::BackupReply>(reply, [&](wire::BackupReply::Reader in) {
     if (in.getId() != round_ || !in.isBackups()) return;
     for (const auto backup : in.getBackups()) {
       const DatabaseId database{backup.getIdentity().getDatabase()};

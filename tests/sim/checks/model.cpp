@@ -7,8 +7,6 @@
 namespace regrow::sim {
 namespace {
 
-using Kind = Operation::Kind;
-
 ByteView slice(const Operation& operation, ByteView value) {
   return value.substr(std::min<std::size_t>(operation.offset, value.size()), operation.length);
 }
@@ -92,8 +90,8 @@ Model::Verdict Model::run_operation(const Operation& operation, const Outcome* s
     if (seen == nullptr || seen->number == number) return {};
     return {.mismatch = fmt::format("the number is {}, not {}", seen->number, number)};
   };
-  if (operation.kind == Kind::scan) return scan(table, operation, seen);
-  if (operation.kind == Kind::erase_range) {
+  if (operation.kind == Operation::Kind::scan) return scan(table, operation, seen);
+  if (operation.kind == Operation::Kind::erase_range) {
     std::int64_t count = 0;
     for (auto [row, end] = range_of(table, operation); row != end; ++count)
       set(table, (row++)->first, std::nullopt);
@@ -102,28 +100,30 @@ Model::Verdict Model::run_operation(const Operation& operation, const Outcome* s
 
   const auto row = table.find(operation.key);
   const bool found = row != table.end();
-  if (operation.required && operation.kind != Kind::put && found == (operation.kind == Kind::insert))
+  if (operation.required && operation.kind != Operation::Kind::put &&
+      found == (operation.kind == Operation::Kind::insert))
     return {Errc::condition_failed};
   if (seen != nullptr && seen->found != found)
     return {.mismatch = found ? "the row is missing" : "there is a row"};
-  if (operation.kind == Kind::put || (operation.kind == Kind::insert && !found))
+  if (operation.kind == Operation::Kind::put || (operation.kind == Operation::Kind::insert && !found))
     set(table, operation.key, operation.value);
-  if (!found || operation.kind == Kind::put || operation.kind == Kind::insert) return {};
-  if (operation.kind == Kind::get) {
+  if (!found || operation.kind == Operation::Kind::put || operation.kind == Operation::Kind::insert)
+    return {};
+  if (operation.kind == Operation::Kind::get) {
     if (seen != nullptr && seen->value != slice(operation, row->second))
       return {.mismatch = "the value is wrong"};
     return expect_number(static_cast<std::int64_t>(row->second.size()));
   }
-  if (operation.kind == Kind::erase) {
+  if (operation.kind == Operation::Kind::erase) {
     set(table, operation.key, std::nullopt);
     return {};
   }
 
   Bytes value = row->second;
-  const std::size_t size = operation.kind == Kind::add ? operation.length : operation.value.size();
+  const std::size_t size = operation.kind == Operation::Kind::add ? operation.length : operation.value.size();
   if (operation.offset + size > value.size()) return {Errc::invalid_argument};
   std::optional<std::int64_t> sum;
-  if (operation.kind == Kind::add && !(sum = sum_of(slice(operation, value), operation.delta)))
+  if (operation.kind == Operation::Kind::add && !(sum = sum_of(slice(operation, value), operation.delta)))
     return {Errc::invalid_argument};
   std::memcpy(value.data() + operation.offset, sum ? static_cast<const void*>(&*sum) : operation.value.data(),
               size);

@@ -10,8 +10,6 @@
 namespace regrow::sim {
 namespace {
 
-using Kind = DiskCall::Kind;
-
 // A copy in the cache may be lost at any time.
 bool is_immutable(std::string_view path) {
   if (path.find("/cache/") != std::string_view::npos) return false;
@@ -70,14 +68,15 @@ void RuleWatcher::on_started(Machine& machine) {
 }
 
 void RuleWatcher::on_call(Machine& machine, const DiskCall& call) {
-  if (call.kind == Kind::read) return;
+  if (call.kind == DiskCall::Kind::read) return;
   // A fault may be waiting for one of the counts.
-  if (call.kind == Kind::commit || call.path.ends_with(".db")) cluster_.wake();
+  if (call.kind == DiskCall::Kind::commit || call.path.ends_with(".db")) cluster_.wake();
   DiskState& disk = disks_[machine.name()];
   const std::string path(call.path);
-  if (call.kind == Kind::sync && disk.failed_syncs.contains(path))
+  if (call.kind == DiskCall::Kind::sync && disk.failed_syncs.contains(path))
     journal_.violate("R9: {} is synced again after a sync that failed", path);
-  if ((call.kind == Kind::write || call.kind == Kind::truncate) && disk.foreign.contains(path))
+  if ((call.kind == DiskCall::Kind::write || call.kind == DiskCall::Kind::truncate) &&
+      disk.foreign.contains(path))
     journal_.violate("R10: {} is another database's, but is written", path);
   if (machine.role() == Role::node) return on_node_call(machine, disk, call);
   if (machine.role() == Role::backupd && !cluster_.has_bucket()) backups_.on_call(call, archived_);
@@ -85,9 +84,10 @@ void RuleWatcher::on_call(Machine& machine, const DiskCall& call) {
 }
 
 void RuleWatcher::on_node_call(Machine& machine, DiskState& disk, const DiskCall& call) {
-  if (call.kind == Kind::write && call.path.ends_with(".db")) on_page_write(machine, disk, call);
+  if (call.kind == DiskCall::Kind::write && call.path.ends_with(".db")) on_page_write(machine, disk, call);
   for (const Metadata::Change& change : call.changes) on_control_change(machine, disk, change);
-  if ((call.kind == Kind::rename || call.kind == Kind::remove) && call.path.ends_with(".wal")) {
+  if ((call.kind == DiskCall::Kind::rename || call.kind == DiskCall::Kind::remove) &&
+      call.path.ends_with(".wal")) {
     journal_.mark(Mark::log_file_recycled);
     if (logs_[disk.reign].end_of(std::string(call.path)) > archived_)
       journal_.violate("R4: {} goes, but the archive reaches only LSN {}", call.path, archived_.value);
@@ -139,12 +139,13 @@ void RuleWatcher::on_control_change(Machine& machine, DiskState& disk, const Met
 }
 
 void RuleWatcher::on_store_call(const DiskState& disk, const DiskCall& call) {
-  if ((call.kind == Kind::write || call.kind == Kind::truncate) && is_immutable(call.path))
+  if ((call.kind == DiskCall::Kind::write || call.kind == DiskCall::Kind::truncate) &&
+      is_immutable(call.path))
     journal_.violate("R6: {} is changed under its final name", call.path);
-  if (call.kind == Kind::rename && call.file != nullptr && is_immutable(call.target) &&
+  if (call.kind == DiskCall::Kind::rename && call.file != nullptr && is_immutable(call.target) &&
       call.file->contents() != call.file->medium())
     journal_.violate("R6: {} gets its name before it is synced", call.target);
-  if (call.kind == Kind::commit && !disk.unsynced_names.empty() && !disk.has_failed_folder_sync)
+  if (call.kind == DiskCall::Kind::commit && !disk.unsynced_names.empty() && !disk.has_failed_folder_sync)
     journal_.violate("R6: {} is changed before the name of {} is synced", call.path,
                      *disk.unsynced_names.begin());
 }
@@ -155,19 +156,19 @@ void RuleWatcher::on_return(Machine& machine, const DiskCall& call, bool succeed
   if (succeeded && machine.role() == Role::archiver && !cluster_.has_bucket()) runs_.on_done(call);
   if (!succeeded) {
     // Its pages, and those that were written with them, count as not written.
-    if (call.kind == Kind::write) disk.page_lsns.erase(path);
-    if (call.kind == Kind::sync) disk.failed_syncs.insert(path);
-    if (call.kind == Kind::sync_folder) disk.has_failed_folder_sync = true;
-  } else if (call.kind == Kind::create || call.kind == Kind::rename) {
-    disk.failed_syncs.erase(call.kind == Kind::create ? path : std::string(call.target));
+    if (call.kind == DiskCall::Kind::write) disk.page_lsns.erase(path);
+    if (call.kind == DiskCall::Kind::sync) disk.failed_syncs.insert(path);
+    if (call.kind == DiskCall::Kind::sync_folder) disk.has_failed_folder_sync = true;
+  } else if (call.kind == DiskCall::Kind::create || call.kind == DiskCall::Kind::rename) {
+    disk.failed_syncs.erase(call.kind == DiskCall::Kind::create ? path : std::string(call.target));
     disk.foreign.erase(path);
     if (is_immutable(call.target)) disk.unsynced_names.emplace(call.target);
-  } else if (call.kind == Kind::sync_folder) {
+  } else if (call.kind == DiskCall::Kind::sync_folder) {
     std::erase_if(disk.unsynced_names,
                   [&](const std::string& name) { return name.substr(0, name.rfind('/') + 1) == path; });
-  } else if (call.kind == Kind::sync && machine.role() == Role::archiver) {
+  } else if (call.kind == DiskCall::Kind::sync && machine.role() == Role::archiver) {
     on_archiver_sync(*call.file);
-  } else if (call.kind == Kind::sync && path.ends_with(".wal")) {
+  } else if (call.kind == DiskCall::Kind::sync && path.ends_with(".wal")) {
     logs_[disk.reign].on_synced(*call.file);
   }
 }

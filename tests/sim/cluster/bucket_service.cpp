@@ -4,7 +4,6 @@ namespace regrow::sim {
 namespace {
 
 using namespace std::chrono_literals;
-using Fate = MemoryBucket::Fate;
 
 // So uploads always lag a little.
 constexpr Duration kMostLatency = 3ms;
@@ -42,9 +41,10 @@ void BucketService::report_change() {
   if (std::exchange(writes_reported_, direct_->writes()) != direct_->writes() && on_change) on_change();
 }
 
-Fate BucketService::judge(Machine& daemon, const BucketRequest& request) {
+MemoryBucket::Fate BucketService::judge(Machine& daemon, const BucketRequest& request) {
   report_change();
-  if (!daemon.is_starting() ? !daemon.process().is_running() : daemon.has_crashed()) return Fate::refused;
+  if (!daemon.is_starting() ? !daemon.process().is_running() : daemon.has_crashed())
+    return MemoryBucket::Fate::refused;
   if (direct_->late_writes() > 0 && random_.one_in(12)) {
     land_one();
     // It may be a claim that gets ahead of this daemon's.
@@ -52,9 +52,11 @@ Fate BucketService::judge(Machine& daemon, const BucketRequest& request) {
   }
   daemon.process().stall_actor(random_.between(0ms, kMostLatency));
 
-  Fate fate = Fate::served;
+  MemoryBucket::Fate fate = MemoryBucket::Fate::served;
   for (BucketTrap& trap : traps_) {
-    if (fate != Fate::served || trap.daemon != &daemon || trap.times == 0 || !trap.catches(request)) continue;
+    if (fate != MemoryBucket::Fate::served || trap.daemon != &daemon || trap.times == 0 ||
+        !trap.catches(request))
+      continue;
     if (trap.skip > 0) {
       --trap.skip;
       continue;
@@ -64,14 +66,14 @@ Fate BucketService::judge(Machine& daemon, const BucketRequest& request) {
       journal_.mark(trap.mark, fmt::format("{}: {} {}", daemon.name(), request.kind, request.key));
     fate = trap.spring();
   }
-  if (fate != Fate::served) daemon.note_bucket_error();
+  if (fate != MemoryBucket::Fate::served) daemon.note_bucket_error();
   if (request.is_write()) last_writes_[daemon.name()] = request.key;
-  if (fate != Fate::served) failed_writes_.insert(last_writes_[daemon.name()]);
-  if (request.kind == "put" && fate == Fate::late) late_puts_.emplace(request.key);
+  if (fate != MemoryBucket::Fate::served) failed_writes_.insert(last_writes_[daemon.name()]);
+  if (request.kind == "put" && fate == MemoryBucket::Fate::late) late_puts_.emplace(request.key);
   if (request.kind == "delete") removals_.emplace(request.key);
-  if (request.is_write() && fate != Fate::refused)
+  if (request.is_write() && fate != MemoryBucket::Fate::refused)
     journal_.note("{}: {} {}{}", daemon.name(), request.kind, request.key,
-                  fate == Fate::served ? "" : " fails");
+                  fate == MemoryBucket::Fate::served ? "" : " fails");
   return fate;
 }
 

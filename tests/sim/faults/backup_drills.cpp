@@ -7,10 +7,6 @@ namespace {
 
 using namespace std::chrono_literals;
 
-NodeStatus status_of(Stage& stage) {
-  return stage.cluster.await_status("a status", [](const NodeStatus&) { return true; });
-}
-
 // What `read` makes of the answer. An error is a violation, and silence gives false.
 template <class Fill, class Read>
 bool ask_backupd(Stage& stage, Identity identity, Fill fill, Read read) {
@@ -43,7 +39,7 @@ void repeat_until(Stage& stage, std::string_view what, const std::function<bool(
 
 void roll_forward_on_request(Stage& stage) {
   stage.run_load(40);
-  const NodeStatus before = status_of(stage);
+  const NodeStatus before = stage.node_status();
   repeat_until(stage, "the roll-forward", [&] {
     return ask_backupd(
         stage, before.identity, [&](auto request) { request.initRollForward().setLsn(before.durable.value); },
@@ -56,7 +52,7 @@ void roll_forward_on_request(Stage& stage) {
 
 // Rot in the newest image must not outlast a verification, so the data file can be lost afterwards.
 void heal_rotten_backup(Stage& stage) {
-  const Identity identity = status_of(stage).identity;
+  const Identity identity = stage.node_status().identity;
   MemoryDisk& disk = stage.cluster.backupd().disk();
   std::vector<std::string> images = disk.files_under("/");
   std::erase_if(images, [](const std::string& path) { return !path.ends_with(".img"); });

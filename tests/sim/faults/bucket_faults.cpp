@@ -9,7 +9,6 @@ namespace {
 
 using namespace std::chrono_literals;
 using Death = Machine::Death;
-using Fate = MemoryBucket::Fate;
 
 // A real request is retried for about this long.
 constexpr Duration kMostFailureTime = 2s;
@@ -23,8 +22,9 @@ std::vector<Machine*> some_daemons(Stage& stage) {
   return {&stage.cluster.archiver(), &stage.cluster.backupd()};
 }
 
-Fate any_failure(Random& random) {
-  return std::array{Fate::refused, Fate::answer_lost, Fate::late}[random.below(3)];
+MemoryBucket::Fate any_failure(Random& random) {
+  return std::array{MemoryBucket::Fate::refused, MemoryBucket::Fate::answer_lost,
+                    MemoryBucket::Fate::late}[random.below(3)];
 }
 
 void go_away(Stage& stage) {
@@ -36,9 +36,11 @@ void be_flaky(Stage& stage) {
   const std::uint64_t rarity = 3 + stage.random.below(20);
   const auto catches = [&stage, rarity](const BucketRequest&) { return stage.random.one_in(rarity); };
   for (Machine* daemon : some_daemons(stage)) {
-    stage.cluster.bucket().add_trap({daemon, Mark::request_refused, catches, [] { return Fate::refused; }});
+    stage.cluster.bucket().add_trap(
+        {daemon, Mark::request_refused, catches, [] { return MemoryBucket::Fate::refused; }});
     stage.cluster.bucket().add_trap({daemon, Mark::answer_lost, catches, [&stage] {
-                                       return stage.random.one_in(2) ? Fate::late : Fate::answer_lost;
+                                       return stage.random.one_in(2) ? MemoryBucket::Fate::late
+                                                                     : MemoryBucket::Fate::answer_lost;
                                      }});
   }
 }
@@ -48,7 +50,7 @@ void be_slow(Stage& stage) {
   for (Machine* daemon : some_daemons(stage)) {
     stage.cluster.bucket().add_trap({daemon, Mark::bucket_slow, kAnyRequest, [&stage, daemon, most] {
                                        daemon->process().stall_actor(stage.random.between(0ms, most));
-                                       return Fate::served;
+                                       return MemoryBucket::Fate::served;
                                      }});
   }
 }
@@ -137,7 +139,7 @@ void cut_off_from_bucket(Stage& stage, Machine& daemon, bool only_writes) {
   };
   const auto spring = [&stage, &daemon] {
     daemon.process().stall_actor(stage.random.between(0ms, kMostFailureTime));
-    return Fate::refused;
+    return MemoryBucket::Fate::refused;
   };
   stage.cluster.bucket().add_trap(
       {&daemon, only_writes ? Mark::uploads_refused : Mark::bucket_outage, catches, spring});

@@ -10,19 +10,18 @@ namespace regrow::sim {
 namespace {
 
 using namespace std::chrono_literals;
-using Fate = MemoryBucket::Fate;
 using Catches = std::function<bool(const BucketRequest&)>;
 
-std::optional<archiver::RunInfo> run_at(std::string_view key) {
+std::optional<archiver::RunInfo> run_in_object(std::string_view key) {
   return archiver::parse_run_name(key.substr(key.find('-') + 1));
 }
 
 // The upload of a run whose log is in another, or the removal of one.
 bool is_of_merge(Stage& stage, const BucketRequest& request) {
-  const auto run = run_at(request.key);
+  const auto run = run_in_object(request.key);
   return run && request.is_write() &&
          std::ranges::any_of(stage.cluster.bucket().keys_named(".run"), [&](const std::string& key) {
-           const auto other = run_at(key);
+           const auto other = run_in_object(key);
            return key != request.key && other->database == run->database &&
                   other->lsns.contains(run->lsns.begin);
          });
@@ -41,7 +40,8 @@ void die_in_request(Stage& stage, Mark mark, const Catches& catches, std::uint64
   const std::uint64_t before = stage.journal.count(mark);
   const auto spring = [&stage] {
     doom_all(stage);
-    return std::array{Fate::refused, Fate::answer_lost, Fate::late}[stage.random.below(3)];
+    return std::array{MemoryBucket::Fate::refused, MemoryBucket::Fate::answer_lost,
+                      MemoryBucket::Fate::late}[stage.random.below(3)];
   };
   for (Machine* daemon : {&stage.cluster.archiver(), &stage.cluster.backupd()})
     stage.cluster.bucket().add_trap({daemon, mark, catches, spring, skip, 1});

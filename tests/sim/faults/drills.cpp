@@ -25,10 +25,6 @@ Request local_write(Stage& stage, std::size_t bytes) {
   return {.operations = {std::move(put)}, .durability = Durability::local, .timeout = 5s};
 }
 
-NodeStatus status_of(Stage& stage) {
-  return stage.cluster.await_status("a status", [](const NodeStatus&) { return true; });
-}
-
 Request read() { return {.operations = {{Operation::Kind::get, "small", "drill"}}, .timeout = 5s}; }
 
 void restore_unshipped_log(Stage& stage) {
@@ -63,7 +59,7 @@ void serve_without_a_daemon(Stage& stage) {
 }
 
 void outlast_a_full_data_disk(Stage& stage) {
-  const std::string file = status_of(stage).data_file;
+  const std::string file = stage.node_status().data_file;
   // An earlier fault may have taken it so recently that the node has yet to notice.
   if (!stage.node().disk().exists(file)) return;
   stage.node().add_trap(failing(Mark::data_disk_full, file, Errc::no_space, {DiskCall::Kind::write}));
@@ -74,7 +70,7 @@ void outlast_a_full_data_disk(Stage& stage) {
 
 // After a takeover no recovery index stands behind replay's own checks.
 void restore_from_holed_slices(Stage& stage) {
-  const DatabaseId database = status_of(stage).identity.database;
+  const DatabaseId database = stage.node_status().identity.database;
   stage.workload.excuses.lost_data = true;
   stage.network.spoil_archive_reply = [&stage, database, keeps_cover = stage.random.one_in(2)](Bytes& reply) {
     if (stage.random.one_in(4) && (keeps_cover ? drop_linked_records(reply, database) : drop_cover(reply)))
@@ -129,7 +125,7 @@ bool is_append_refused(Stage& stage, Identity identity, const RuleWatcher::Appen
 }
 
 void send_strangers(Stage& stage) {
-  const Identity own = status_of(stage).identity;
+  const Identity own = stage.node_status().identity;
   Bytes mark;
   const Lsn end = stage.rules.log_of(stage.node()).durable();
   append_record(mark, {.type = RecordType::mark, .lsn = end, .body = "stranger"});
@@ -219,7 +215,7 @@ void damage_last_copy(Stage& stage) {
 }  // namespace
 
 void restore_lost_data_file(Stage& stage, std::string_view what) {
-  const NodeStatus before = status_of(stage);
+  const NodeStatus before = stage.node_status();
   stage.status.allow_restores();
   stage.journal.mark(Mark::data_file_deleted, before.data_file);
   stage.node().disk().destroy(before.data_file);

@@ -8,7 +8,6 @@ namespace {
 
 using namespace std::chrono_literals;
 using Death = Machine::Death;
-using Kind = DiskCall::Kind;
 
 Bytes noise(Random& random, std::size_t size) {
   Bytes bytes;
@@ -30,9 +29,10 @@ void fail_data_disk(Stage& stage) {
   const std::string folder = data_folder(stage);
   Trap trap = choice == 0 ? failing(Mark::data_disk_eio, folder, Errc::io)
               : choice == 1
-                  ? failing(Mark::data_sync_failed, folder, Errc::io, {Kind::sync})
+                  ? failing(Mark::data_sync_failed, folder, Errc::io, {DiskCall::Kind::sync})
                   : failing(Mark::data_disk_read_only, folder, Errc::io,
-                            {Kind::write, Kind::truncate, Kind::create, Kind::remove, Kind::rename});
+                            {DiskCall::Kind::write, DiskCall::Kind::truncate, DiskCall::Kind::create,
+                             DiskCall::Kind::remove, DiskCall::Kind::rename});
   if (choice == 1 || stage.random.one_in(3)) trap.times = 1;
   // What a failed sync forgot is found only later, if the node dies before it has noted the failure.
   stage.status.allow_repairs();
@@ -158,7 +158,7 @@ void damage_pages(Stage& stage) {
 void spoil_writes(Stage& stage) {
   const bool loses = stage.random.one_in(2);
   const auto catches = [&stage](const DiskCall& call) {
-    return call.kind == Kind::write && call.path.ends_with(".db") && call.offset > 0 &&
+    return call.kind == DiskCall::Kind::write && call.path.ends_with(".db") && call.offset > 0 &&
            stage.random.one_in(4);
   };
   const auto spring = [&stage, loses](DiskCall& call) {

@@ -9,7 +9,6 @@ namespace {
 
 using namespace std::chrono_literals;
 using Death = Machine::Death;
-using Kind = DiskCall::Kind;
 
 std::string own_folder(const Machine& machine) {
   return machine.role() == Role::node ? machine.settings.node.log_dir : "/";
@@ -99,7 +98,8 @@ void fail_disk(Stage& stage) {
 void fail_sync(Stage& stage) {
   Machine& machine = stage.any_machine();
   Trap trap = failing(machine.role() == Role::node ? Mark::log_sync_failed : Mark::daemon_sync_failed,
-                      own_folder(machine), Errc::io, {Kind::sync, Kind::sync_folder, Kind::commit});
+                      own_folder(machine), Errc::io,
+                      {DiskCall::Kind::sync, DiskCall::Kind::sync_folder, DiskCall::Kind::commit});
   trap.skip = stage.random.below(8);
   trap.times = 1;
   stage.workload.excuses.disk_errors = true;
@@ -138,17 +138,17 @@ void crash(Stage& stage, Machine& machine, Death death) {
     if (random.one_in(2)) return;
   }
   // The rare kinds of call are where the narrow windows are.
-  constexpr std::array kRare{Kind::sync,        Kind::commit, Kind::rename,
-                             Kind::sync_folder, Kind::create, Kind::remove};
-  const Kind rare = kRare[random.below(kRare.size())];
+  constexpr std::array kRare{DiskCall::Kind::sync,        DiskCall::Kind::commit, DiskCall::Kind::rename,
+                             DiskCall::Kind::sync_folder, DiskCall::Kind::create, DiskCall::Kind::remove};
+  const DiskCall::Kind rare = kRare[random.below(kRare.size())];
   const bool takes_any = random.one_in(2);
   const auto catches = [=](const DiskCall& call) {
-    return takes_any ? call.kind != Kind::read || death == Death::kill : call.kind == rare;
+    return takes_any ? call.kind != DiskCall::Kind::read || death == Death::kill : call.kind == rare;
   };
   machine.crash_in_call(death, catches, random.below(takes_any ? 30 : 3));
 }
 
-Trap failing(Mark mark, std::string prefix, Errc code, std::vector<Kind> kinds) {
+Trap failing(Mark mark, std::string prefix, Errc code, std::vector<DiskCall::Kind> kinds) {
   const auto catches = [kinds = std::move(kinds)](const DiskCall& call) {
     return kinds.empty() || std::find(kinds.begin(), kinds.end(), call.kind) != kinds.end();
   };
@@ -160,9 +160,9 @@ Trap filling(Stage& stage, Mark mark, std::string prefix) {
   Trap trap = failing(mark, std::move(prefix), Errc::no_space);
   trap.skip = stage.random.below(6);
   trap.catches = [copies = stage.random.one_in(2)](const DiskCall& call) {
-    if (call.kind != Kind::write && call.kind != Kind::truncate)
-      return call.kind == Kind::create || (copies && call.kind == Kind::commit);
-    return (copies && call.kind == Kind::write) ||
+    if (call.kind != DiskCall::Kind::write && call.kind != DiskCall::Kind::truncate)
+      return call.kind == DiskCall::Kind::create || (copies && call.kind == DiskCall::Kind::commit);
+    return (copies && call.kind == DiskCall::Kind::write) ||
            call.offset + call.bytes.size() > call.file->contents().size();
   };
   return trap;

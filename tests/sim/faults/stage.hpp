@@ -25,6 +25,10 @@ class Stage {
   Machine& node() { return cluster.node(); }
   Machine& any_machine();
   Machine& any_daemon() { return random.one_in(2) ? cluster.archiver() : cluster.backupd(); }
+  // Waits until the node answers.
+  NodeStatus node_status() {
+    return cluster.await_status("a status", [](const NodeStatus&) { return true; });
+  }
   // The newest on the node's disks. It may have failed.
   std::optional<std::string> data_file();
 

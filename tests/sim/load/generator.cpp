@@ -6,8 +6,6 @@
 namespace regrow::sim {
 namespace {
 
-using Kind = Operation::Kind;
-
 constexpr std::size_t kNoiseBytes = 128 * kKiB;
 constexpr std::size_t kPopulationBatchBytes = 64 * kKiB;
 
@@ -55,12 +53,12 @@ Operation Generator::put(const Table& table, std::uint64_t number) {
   // Now and then a row moves onto overflow pages, or off them.
   const std::size_t size =
       random_.one_in(100) ? random_.below(12 * kKiB) : table.least_value_bytes + random_.below(spread);
-  return {Kind::put, table.name, key(table, number), value(size)};
+  return {Operation::Kind::put, table.name, key(table, number), value(size)};
 }
 
 Operation Generator::scan(const Table& table) {
   const std::uint64_t first = key_number(table);
-  Operation operation{Kind::scan, table.name, key(table, first)};
+  Operation operation{Operation::Kind::scan, table.name, key(table, first)};
   if (!random_.one_in(6)) operation.end = key(table, first + random_.below(4 + table.keys / 20));
   if (!operation.end || random_.one_in(2)) operation.limit = 1 + random_.below(8);
   if (table.most_value_bytes > 8 * kKiB || random_.one_in(4)) operation.length = random_.below(300);
@@ -69,8 +67,9 @@ Operation Generator::scan(const Table& table) {
 }
 
 Operation Generator::read(const Table& table) {
-  Operation operation =
-      random_.one_in(3) ? scan(table) : Operation{Kind::get, table.name, key(table, key_number(table))};
+  Operation operation = random_.one_in(3)
+                            ? scan(table)
+                            : Operation{Operation::Kind::get, table.name, key(table, key_number(table))};
   if (random_.one_in(4)) {
     operation.offset = random_.below(table.most_value_bytes);
     operation.length = random_.below(table.most_value_bytes / 4);
@@ -83,24 +82,24 @@ Operation Generator::write(const Table& table) {
   const std::uint64_t number = key_number(table);
   const std::uint64_t choice = random_.below(20);
   Operation operation =
-      choice < 10 ? put(table, number) : Operation{Kind::erase, table.name, key(table, number)};
+      choice < 10 ? put(table, number) : Operation{Operation::Kind::erase, table.name, key(table, number)};
   operation.required = random_.one_in(30);
   // Mostly within the value.
   const std::size_t room =
       random_.one_in(8) ? table.most_value_bytes / 2 : std::max<std::size_t>(table.least_value_bytes, 9) - 8;
   if (choice < 3) {
-    operation.kind = Kind::insert;
+    operation.kind = Operation::Kind::insert;
   } else if (choice == 12) {
-    operation.kind = Kind::erase_range;
+    operation.kind = Operation::Kind::erase_range;
     operation.end = key(table, number + random_.below(random_.one_in(8) ? table.keys / 8 : 4));
     operation.required = false;
   } else if (choice > 16) {
-    operation.kind = Kind::add;
+    operation.kind = Operation::Kind::add;
     operation.offset = random_.below(room);
     operation.length = 1U << random_.below(4);
     operation.delta = static_cast<std::int64_t>(random_.below(21)) - 10;
   } else if (choice > 12) {
-    operation.kind = Kind::patch;
+    operation.kind = Operation::Kind::patch;
     operation.offset = random_.below(room);
     operation.value = value(1 + random_.below(random_.one_in(8) ? room : 8));
   }
@@ -131,8 +130,11 @@ std::vector<Request> Generator::large_transaction() {
   std::uint64_t number = random_.below(table.keys);
   std::vector<Request> batches(2 + random_.below(4));
   if (random_.one_in(2)) {
-    batches.front().operations.push_back(
-        {Kind::erase_range, table.name, key(table, number), {}, key(table, number + table.keys / 4)});
+    batches.front().operations.push_back({Operation::Kind::erase_range,
+                                          table.name,
+                                          key(table, number),
+                                          {},
+                                          key(table, number + table.keys / 4)});
   }
   const std::size_t batch_bytes = random_.one_in(12) ? 160 * kKiB : 20 * kKiB;
   for (Request& batch : batches) {
@@ -160,7 +162,7 @@ std::vector<Request> Generator::transaction() {
     }
   }
   // A read that is made again shows a lock that was missing, whatever the order of commits.
-  if (!batches.front().operations.empty() && batches.front().operations.front().kind <= Kind::scan)
+  if (!batches.front().operations.empty() && batches.front().operations.front().kind <= Operation::Kind::scan)
     batches.back().operations.push_back(Operation(batches.front().operations.front()));
   return batches;
 }

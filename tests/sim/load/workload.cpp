@@ -7,7 +7,6 @@ namespace {
 
 using namespace std::chrono_literals;
 using Fate = Transaction::Fate;
-using Kind = Request::Kind;
 
 constexpr std::size_t kOperator = 1;
 
@@ -35,7 +34,7 @@ void Workload::populate() {
     journal_.require(transaction.fate == Fate::committed, "loading failed: {}", ending_of(transaction));
   };
   for (const Generator::Table& table : generator_.tables())
-    must_commit({.kind = Kind::create_table, .text = table.name});
+    must_commit({.kind = Request::Kind::create_table, .text = table.name});
   has_passing_table_ = true;
   std::vector<Request> batches = generator_.population();
   // No takeover may lose the tables.
@@ -75,7 +74,7 @@ void Workload::read_everything() {
     return has_read ? &*last_reply(transaction) : nullptr;
   };
   const Duration timeout = excuses.lost_data ? 1s : 30s;
-  const Reply* tables = read({.kind = Kind::list_tables, .timeout = timeout});
+  const Reply* tables = read({.kind = Request::Kind::list_tables, .timeout = timeout});
   if (tables == nullptr) return;
   for (const std::string& table : tables->texts) {
     Operation scan{Operation::Kind::scan, table};
@@ -157,10 +156,11 @@ Request Workload::next_chore() {
   Random& random = cluster_.random();
   next_chore_ = history_.size() + random.below(60);
   const std::uint64_t choice = random.below(12);
-  if (choice == 0) return {.kind = Kind::check, .timeout = 1s};
-  if (choice == 1) return {.kind = Kind::create_backup, .timeout = 2s};
-  if (choice < 4 || (has_passing_table_ && choice < 8)) return {.kind = Kind::list_tables, .timeout = 1s};
-  return {.kind = has_passing_table_ ? Kind::drop_table : Kind::create_table,
+  if (choice == 0) return {.kind = Request::Kind::check, .timeout = 1s};
+  if (choice == 1) return {.kind = Request::Kind::create_backup, .timeout = 2s};
+  if (choice < 4 || (has_passing_table_ && choice < 8))
+    return {.kind = Request::Kind::list_tables, .timeout = 1s};
+  return {.kind = has_passing_table_ ? Request::Kind::drop_table : Request::Kind::create_table,
           .text = generator_.passing_table().name,
           .timeout = 1s};
 }
@@ -173,7 +173,7 @@ void Workload::review(Seat& seat) {
   for (const Transaction::Step& step : transaction.steps) {
     if (step.reply && step.reply->error) review_error(transaction, *step.reply->error);
   }
-  if (last.kind != Kind::batch) review_chore(transaction);
+  if (last.kind != Request::Kind::batch) review_chore(transaction);
   if (transaction.fate == Fate::committed)
     journal_.mark(transaction.is_remote ? Mark::remote_commit : Mark::commit);
   if (last.ending == Request::Ending::roll_back) journal_.mark(Mark::rollback);
@@ -192,7 +192,7 @@ void Workload::review(Seat& seat) {
 
 void Workload::review_error(const Transaction& transaction, const Error& error) {
   // It passes on whatever backupd has against it.
-  if (transaction.steps.front().request.kind == Kind::create_backup) return;
+  if (transaction.steps.front().request.kind == Request::Kind::create_backup) return;
   switch (error.code) {
     case Errc::deadlock:
       return journal_.mark(Mark::deadlock);
@@ -231,21 +231,21 @@ void Workload::review_chore(const Transaction& transaction) {
   const bool is_done = transaction.fate == Fate::committed;
   journal_.note("request of kind {} {}: {}", static_cast<int>(request.kind), request.text,
                 ending_of(transaction));
-  if (request.kind == Kind::create_backup && is_done) journal_.mark(Mark::backup_finished);
-  if (request.kind == Kind::check && is_done) {
+  if (request.kind == Request::Kind::create_backup && is_done) journal_.mark(Mark::backup_finished);
+  if (request.kind == Request::Kind::check && is_done) {
     journal_.mark(Mark::check_under_load);
     if (!reply->texts.empty() && !excuses.lost_data)
       journal_.violate("check found: {}", reply->texts.front());
   }
   if (request.text.empty()) return;
-  if (request.kind == Kind::drop_table && is_done) journal_.mark(Mark::table_dropped);
+  if (request.kind == Request::Kind::drop_table && is_done) journal_.mark(Mark::table_dropped);
   if (transaction.fate == Fate::unknown) {
     // The log names only the table, so no later request may be mistaken for this one.
     generator_.passing_table().name = fmt::format("passing{}", transaction.id);
     has_passing_table_ = false;
   } else if (is_done || reply->error->code == Errc::already_exists ||
              reply->error->code == Errc::unknown_table) {
-    has_passing_table_ = request.kind == Kind::create_table;
+    has_passing_table_ = request.kind == Request::Kind::create_table;
   }
 }
 

@@ -10,8 +10,6 @@ namespace {
 
 using Fate = sim::MemoryBucket::Fate;
 
-constexpr Identity kClone{DatabaseId{0xc1}, Epoch{1}};
-
 struct BucketRig : Rig {
   explicit BucketRig(std::uint64_t seed = 1) : Rig(seed) {
     machine.set_bucket(bucket);

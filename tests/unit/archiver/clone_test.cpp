@@ -5,7 +5,6 @@
 namespace regrow::archiver {
 namespace {
 
-constexpr Identity kClone{DatabaseId{0xc1}, Epoch{1}};
 constexpr Identity kGrandchild{DatabaseId{0xc2}, Epoch{1}};
 
 struct Family : Rig {

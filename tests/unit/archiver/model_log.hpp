@@ -10,6 +10,7 @@
 namespace regrow::archiver {
 
 inline constexpr Identity kIdentity{DatabaseId{0xabc}, Epoch{1}};
+inline constexpr Identity kClone{DatabaseId{0xc1}, Epoch{1}};
 
 struct LogShape {
   std::uint32_t pages = 300;

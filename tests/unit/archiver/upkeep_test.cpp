@@ -5,8 +5,6 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr Identity kClone{DatabaseId{0xc1}, Epoch{1}};
-
 // The daemon, with merging on.
 struct Kept : Served {
   explicit Kept(std::uint64_t seed = 1, std::uint64_t merge_rate = 256 * kKiB) : Served(seed) {

@@ -54,16 +54,16 @@ BOOST_AUTO_TEST_CASE(a_tuple_is_printed_as_one) {
 }
 
 BOOST_AUTO_TEST_CASE(a_tuple_may_be_written_as_python_prints_it) {
-  BOOST_TEST(must(parse_key(R"((1, 'ann', b'\x00'))")) == pack(1, "ann", Binary{Bytes(1, '\0')}));
-  BOOST_TEST(must(parse_key("(-5,)")) == pack(-5));
-  BOOST_TEST(must(parse_key(R"x(( "a,b)" ,'it\'s' ))x")) == pack("a,b)", "it's"));
-  BOOST_TEST(must(parse_key("()")).empty());
+  BOOST_TEST(must(cli::parse_key(R"((1, 'ann', b'\x00'))")) == pack(1, "ann", Binary{Bytes(1, '\0')}));
+  BOOST_TEST(must(cli::parse_key("(-5,)")) == pack(-5));
+  BOOST_TEST(must(cli::parse_key(R"x(( "a,b)" ,'it\'s' ))x")) == pack("a,b)", "it's"));
+  BOOST_TEST(must(cli::parse_key("()")).empty());
 }
 
 BOOST_AUTO_TEST_CASE(ordinary_keys_in_parentheses_stand_for_themselves) {
   for (const char* key : {"(draft) notes", "(draft)", "(", "(1) first", "(555) 123-4567", "(a, b) and (c)",
                           "(-)", "(1st draft)", "(bob)", "f(1, 2)", "(1.5)"}) {
-    BOOST_TEST(must(parse_key(key)) == key);
+    BOOST_TEST(must(cli::parse_key(key)) == key);
     BOOST_TEST(format_key(key) == key);
   }
 }
@@ -82,14 +82,14 @@ BOOST_AUTO_TEST_CASE(what_is_nearly_a_tuple_is_refused_and_can_be_escaped) {
       {"(007)", "leading zero"},
       {"(9223372036854775808)", "does not fit"}};
   for (const auto& [text, cause] : cases) {
-    const Result<Bytes> key = parse_key(text);
+    const Result<Bytes> key = cli::parse_key(text);
     BOOST_REQUIRE_MESSAGE(fails_with(key, Errc::invalid_argument), text);
     BOOST_TEST(key.error().message.find(cause) != std::string::npos, key.error().message);
     BOOST_TEST(format_key(text) == '\\' + text);
-    BOOST_TEST(must(parse_key('\\' + text)) == text);
+    BOOST_TEST(must(cli::parse_key('\\' + text)) == text);
   }
   BOOST_TEST(format_key("(1, 2)") == R"(\(1, 2))");
-  BOOST_TEST(fails_with(parse_key(R"(("\q"))"), Errc::invalid_argument));
+  BOOST_TEST(fails_with(cli::parse_key(R"(("\q"))"), Errc::invalid_argument));
 }
 
 BOOST_AUTO_TEST_CASE(any_key_survives_the_round_trip_as_printable_text) {
@@ -101,7 +101,8 @@ BOOST_AUTO_TEST_CASE(any_key_survives_the_round_trip_as_printable_text) {
     for (const Bytes& key : {awkward_bytes(random), packed, cut, format_key(packed)}) {
       const std::string text = format_key(key);
       escaped += text.starts_with("\\(") ? 1 : 0;
-      if (!is_printable(text) || text.find('\t') != text.npos || parse_key(text) != key) BOOST_FAIL(text);
+      if (!is_printable(text) || text.find('\t') != text.npos || cli::parse_key(text) != key)
+        BOOST_FAIL(text);
     }
   }
   BOOST_TEST(escaped > 1000);
@@ -109,7 +110,7 @@ BOOST_AUTO_TEST_CASE(any_key_survives_the_round_trip_as_printable_text) {
 
 BOOST_AUTO_TEST_CASE(a_message_carries_no_control_character) {
   BOOST_TEST(one_line("a\x1b[\xc2\x9b\x7f é\xc2\xa0") == "a\\x1b[\\xc2\\x9b\\x7f é\xc2\xa0");
-  BOOST_TEST(is_printable(parse_key("(1, \x1b[2J)").error().message));
+  BOOST_TEST(is_printable(cli::parse_key("(1, \x1b[2J)").error().message));
 }
 
 BOOST_AUTO_TEST_SUITE_END()

@@ -17,7 +17,7 @@ namespace {
 using test::fails_with;
 using test::must;
 
-constexpr DatabaseId kDatabase{0x1234};
+constexpr DatabaseId kRedoDatabase{0x1234};
 
 // Pages that change at random through redo, the log of it, and the cells that each should have.
 struct History {
@@ -213,7 +213,7 @@ struct Backed : History {
   Backed() {
     min_lsn = change(200);
     change(20);
-    append_block(image, kDatabase, Codec::zstd, pages);
+    append_block(image, kRedoDatabase, Codec::zstd, pages);
     first_end = change(200);
     second_end = change(200);
     change(200);
@@ -221,7 +221,7 @@ struct Backed : History {
 
   // The run block for these LSNs, without the records that `keep` turns down.
   Bytes run(LsnRange lsns, const std::function<bool(const LogRecord&)>& keep = {},
-            DatabaseId database = kDatabase) const {
+            DatabaseId database = kRedoDatabase) const {
     RunBlockBuilder builder;
     for (std::uint32_t id = 0; id < kPages; ++id) {
       must(for_each_record(lsns.begin, log_in(lsns), [&](const LogRecord& record) {
@@ -235,7 +235,7 @@ struct Backed : History {
 
   Replay begin(Lsn target, PageRange range = {PageId{0}, PageId{kPages}}) {
     rebuilt.assign(range.size() * kPageBytes, '?');
-    Replay replay(kDatabase, range, target, rebuilt.data());
+    Replay replay(kRedoDatabase, range, target, rebuilt.data());
     must(replay.load_images(min_lsn, kPages, std::array{ByteView(image)}));
     return replay;
   }
@@ -267,7 +267,7 @@ BOOST_AUTO_TEST_CASE(image_runs_and_log_give_the_same_bytes_even_with_repeats_an
 
 BOOST_AUTO_TEST_CASE(pages_newer_than_the_backup_come_from_the_log_alone) {
   rebuilt.assign(pages.size(), '?');
-  Replay replay(kDatabase, {PageId{0}, PageId{kPages}}, end(), rebuilt.data());
+  Replay replay(kRedoDatabase, {PageId{0}, PageId{kPages}}, end(), rebuilt.data());
   must(replay.load_images({}, 0, {}));
   must(replay.apply_log({}, log));
   must(replay.finish());
@@ -304,14 +304,14 @@ BOOST_AUTO_TEST_CASE(a_backup_that_lacks_a_page_or_holds_part_of_one_is_refused)
   Replay replay = begin(end());
   for (const std::size_t size : {2 * kPageBytes, 4 * kPageBytes - 1}) {
     Bytes block;
-    append_block(block, kDatabase, Codec::none, ByteView(pages).substr(0, size));
+    append_block(block, kRedoDatabase, Codec::none, ByteView(pages).substr(0, size));
     BOOST_TEST(fails_with(replay.load_images(min_lsn, kPages, std::array{ByteView(block)}),
                           size % kPageBytes == 0 ? Errc::gap : Errc::corrupt));
   }
 }
 
 BOOST_AUTO_TEST_CASE(the_images_and_runs_of_another_database_are_refused) {
-  const DatabaseId other = kDatabase + 1;
+  const DatabaseId other = kRedoDatabase + 1;
   Replay replay = begin(end());
   BOOST_TEST(fails_with(apply(replay, {min_lsn, end()}, run({min_lsn, end()}, {}, other)), Errc::corrupt));
   BOOST_TEST(fails_with(replay.finish(), Errc::gap));

@@ -6,8 +6,8 @@
 namespace regrow::test {
 namespace {
 
-constexpr std::size_t kBlock = kEncryptedBlockBytes;
-constexpr std::size_t kSealedBlock = kBlock + Cipher::kOverheadBytes;
+constexpr std::size_t kCipherBlock = kEncryptedBlockBytes;
+constexpr std::size_t kSealedBlock = kCipherBlock + Cipher::kOverheadBytes;
 
 struct EncryptedFolder : Rig {
   EncryptedFolder() {
@@ -28,11 +28,12 @@ BOOST_FIXTURE_TEST_SUITE(encryption, EncryptedFolder)
 
 BOOST_AUTO_TEST_CASE(any_range_of_a_file_of_any_size_reads_back) {
   sim::Random& random = world.random();
-  for (const std::size_t size : {0UL, 1UL, kBlock - 1, kBlock, kBlock + 1, 3 * kBlock, 5 * kBlock + 77}) {
+  for (const std::size_t size : {0UL, 1UL, kCipherBlock - 1, kCipherBlock, kCipherBlock + 1, 3 * kCipherBlock,
+                                 5 * kCipherBlock + 77}) {
     const Bytes contents = random_bytes(size, size);
     const auto draft = must(host.store.files->create("a.run"));
     for (ByteView rest = contents; !rest.empty();) {
-      const ByteView part = rest.substr(0, random.below(2 * kBlock + 2));
+      const ByteView part = rest.substr(0, random.below(2 * kCipherBlock + 2));
       must(draft->append(part));
       rest.remove_prefix(part.size());
     }
@@ -50,35 +51,35 @@ BOOST_AUTO_TEST_CASE(any_range_of_a_file_of_any_size_reads_back) {
 }
 
 BOOST_AUTO_TEST_CASE(equal_blocks_are_stored_differently_and_show_nothing) {
-  must(host.write("a.run", Bytes(2 * kBlock + 9, 'x')));
+  must(host.write("a.run", Bytes(2 * kCipherBlock + 9, 'x')));
   const Bytes stored = host.disk.contents("/dir/a.run");
   BOOST_TEST(stored.find("xxxxxxxx") == Bytes::npos);
   BOOST_TEST(stored.find(stored.substr(100, 16), 101) == Bytes::npos);
 }
 
 BOOST_AUTO_TEST_CASE(a_changed_byte_spoils_its_block_and_no_other) {
-  must(host.write("a.run", random_bytes(1, 3 * kBlock)));
+  must(host.write("a.run", random_bytes(1, 3 * kCipherBlock)));
   const Bytes stored = host.disk.contents("/dir/a.run");
   for (const std::size_t at : {0UL, 1UL, 24UL, 25UL, kSealedBlock / 2, kSealedBlock - 1}) {
     host.disk.overwrite("/dir/a.run", kSealedBlock + at,
                         Bytes(1, static_cast<char>(stored[kSealedBlock + at] ^ 1)));
-    BOOST_TEST(says(read("a.run", kBlock + 5, 1), "block 1 of a.run"));
-    BOOST_CHECK(read("a.run", 0, kBlock) && read("a.run", 2 * kBlock, kBlock));
+    BOOST_TEST(says(read("a.run", kCipherBlock + 5, 1), "block 1 of a.run"));
+    BOOST_CHECK(read("a.run", 0, kCipherBlock) && read("a.run", 2 * kCipherBlock, kCipherBlock));
     host.disk.overwrite("/dir/a.run", 0, stored);
-    BOOST_CHECK(read("a.run", 0, 3 * kBlock));
+    BOOST_CHECK(read("a.run", 0, 3 * kCipherBlock));
   }
 }
 
 BOOST_AUTO_TEST_CASE(a_block_opens_only_in_its_place) {
   for (const char* name : {"moved.run", "other.run", "cut.run"})
-    must(host.write(name, random_bytes(1, 3 * kBlock)));
+    must(host.write(name, random_bytes(1, 3 * kCipherBlock)));
   const Bytes first = host.disk.contents("/dir/moved.run").substr(0, kSealedBlock);
   host.disk.overwrite("/dir/moved.run", kSealedBlock, first);
   host.disk.overwrite("/dir/other.run", 0, first);
   host.disk.truncate("/dir/cut.run", 2 * kSealedBlock);
-  BOOST_TEST(fails_with(read("moved.run", kBlock, 1), Errc::corrupt));
+  BOOST_TEST(fails_with(read("moved.run", kCipherBlock, 1), Errc::corrupt));
   BOOST_TEST(fails_with(read("other.run", 0, 1), Errc::corrupt));
-  BOOST_TEST(fails_with(read("cut.run", kBlock, 1), Errc::corrupt));
+  BOOST_TEST(fails_with(read("cut.run", kCipherBlock, 1), Errc::corrupt));
 }
 
 BOOST_AUTO_TEST_CASE(nothing_falls_back_to_plain_text) {

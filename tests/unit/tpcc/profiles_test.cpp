@@ -14,8 +14,8 @@ namespace {
 
 using test::must;
 
-const DistrictKey kDistrict{1, 3};
-const CustomerKey kCustomer{kDistrict, 4};
+const DistrictKey kHomeDistrict{1, 3};
+const CustomerKey kHomeCustomer{kHomeDistrict, 4};
 
 struct Database {
   // Runs the profile on `tables`. Returns its round trips.
@@ -39,8 +39,8 @@ struct Database {
   }
 
   void name_customer(CustomerId id, std::string_view first, std::string_view credit) {
-    tables.change<Customer>({kDistrict, id}, [&](Customer& row) { row.credit = Text<2>(credit); });
-    tables.put({{kDistrict, kName}, Text<16>(first), id}, CustomerByName{Text<2>(credit)});
+    tables.change<Customer>({kHomeDistrict, id}, [&](Customer& row) { row.credit = Text<2>(credit); });
+    tables.put({{kHomeDistrict, kName}, Text<16>(first), id}, CustomerByName{Text<2>(credit)});
   }
 
   inline static const Text<16> kName{"SMITH"};
@@ -54,8 +54,8 @@ BOOST_FIXTURE_TEST_SUITE(profiles, Database)
 
 BOOST_AUTO_TEST_CASE(new_order_with_a_repeated_item_and_a_remote_line) {
   tables.change<Warehouse>({1}, [](Warehouse& row) { row.tax = 1500; });
-  tables.change<District>(kDistrict, [](District& row) { row.tax = 500; });
-  tables.change<Customer>(kCustomer, [](Customer& row) { row.discount = 2500; });
+  tables.change<District>(kHomeDistrict, [](District& row) { row.tax = 500; });
+  tables.change<Customer>(kHomeCustomer, [](Customer& row) { row.discount = 2500; });
   tables.put({9}, Item{1, Text<24>("nine"), 200, Text<50>("an ORIGINAL")});
   tables.change<Stock>({1, 9}, [](Stock& row) {
     row.quantity = 16;
@@ -63,7 +63,7 @@ BOOST_AUTO_TEST_CASE(new_order_with_a_repeated_item_and_a_remote_line) {
   });
   tables.change<Stock>({2, 9}, [](Stock& row) { row.data = Text<50>("a copy"); });
 
-  NewOrderProfile profile({kCustomer, {{9, 1, 6}, {9, 2, 3}, {9, 1, 1}}});
+  NewOrderProfile profile({kHomeCustomer, {{9, 1, 6}, {9, 2, 3}, {9, 1, 1}}});
   BOOST_TEST(execute(profile) == 2);
   const auto& output = profile.output();
   BOOST_TEST(output.order == 31U);
@@ -76,14 +76,14 @@ BOOST_AUTO_TEST_CASE(new_order_with_a_repeated_item_and_a_remote_line) {
   BOOST_TEST((local.quantity == 100 && local.ytd == 7 && local.order_count == 2 && local.remote_count == 0));
   const auto remote = tables.get<Stock>({2, 9});
   BOOST_TEST(remote.remote_count.get() == 1U);
-  const auto line = tables.get<OrderLine>({{kDistrict, 31}, 2});
+  const auto line = tables.get<OrderLine>({{kHomeDistrict, 31}, 2});
   BOOST_TEST((line.supplier == 2 && line.amount == 600));
   BOOST_TEST(line.district_info.view() == remote.district_info[2].view());
-  BOOST_TEST(tables.get<Order>({kDistrict, 31}).all_local == 0);
+  BOOST_TEST(tables.get<Order>({kHomeDistrict, 31}).all_local == 0);
 }
 
 BOOST_AUTO_TEST_CASE(new_order_with_an_unknown_item_rolls_back) {
-  NewOrderProfile profile({kCustomer, {{9, 2, 6}, {201, 1, 3}}});
+  NewOrderProfile profile({kHomeCustomer, {{9, 2, 6}, {201, 1, 3}}});
   execute(profile);
   BOOST_TEST(!committed);
   BOOST_TEST(profile.output().order == 31U);
@@ -98,14 +98,14 @@ BOOST_AUTO_TEST_CASE(payment_by_each_path) {
       name_customer(4, "Bob", credit);
       name_customer(1, "Cy", kGoodCredit);
       name_customer(2, "Di", kGoodCredit);
-      const auto before = tables.get<Customer>(kCustomer);
+      const auto before = tables.get<Customer>(kHomeCustomer);
       const DistrictKey at{2, 5};
       const CustomerChoice choice =
-          by_name ? CustomerChoice{kDistrict, kName} : CustomerChoice{kDistrict, {}, 4};
+          by_name ? CustomerChoice{kHomeDistrict, kName} : CustomerChoice{kHomeDistrict, {}, 4};
       PaymentProfile profile({at, choice, 1205, 1, ++sequence});
       BOOST_TEST(execute(profile) == (by_name && credit == kBadCredit ? 3 : 2));
 
-      const auto after = tables.get<Customer>(kCustomer);
+      const auto after = tables.get<Customer>(kHomeCustomer);
       BOOST_TEST(after.balance.get() == before.balance - 1205);
       BOOST_TEST(after.ytd_payment.get() == before.ytd_payment + 1205);
       BOOST_TEST(after.payment_count.get() == before.payment_count + 1);
@@ -115,7 +115,7 @@ BOOST_AUTO_TEST_CASE(payment_by_each_path) {
 
       const auto warehouse = tables.get<Warehouse>({2});
       const auto district = tables.get<District>(at);
-      BOOST_TEST(tables.get<History>({kDistrict, 1, sequence}).data.view() ==
+      BOOST_TEST(tables.get<History>({kHomeDistrict, 1, sequence}).data.view() ==
                  fmt::format("{}    {}", warehouse.name.view(), district.name.view()));
       BOOST_TEST(profile.output().customer.balance.get() == after.balance.get());
       BOOST_TEST(bytes_of(profile.output().warehouse.address) == bytes_of(warehouse.address));
@@ -126,9 +126,10 @@ BOOST_AUTO_TEST_CASE(payment_by_each_path) {
 
 BOOST_AUTO_TEST_CASE(order_status_shows_the_last_order) {
   name_customer(4, "Bob", kGoodCredit);
-  NewOrderProfile order({kCustomer, {{9, 1, 6}, {8, 1, 3}}});
+  NewOrderProfile order({kHomeCustomer, {{9, 1, 6}, {8, 1, 3}}});
   execute(order);
-  for (const CustomerChoice& choice : {CustomerChoice{kDistrict, kName}, CustomerChoice{kDistrict, {}, 4}}) {
+  for (const CustomerChoice& choice :
+       {CustomerChoice{kHomeDistrict, kName}, CustomerChoice{kHomeDistrict, {}, 4}}) {
     OrderStatusProfile profile(choice);
     BOOST_TEST(execute(profile) == (choice.last_name ? 3 : 2));
     BOOST_TEST(profile.output().order_id == 31U);
@@ -139,7 +140,7 @@ BOOST_AUTO_TEST_CASE(order_status_shows_the_last_order) {
 }
 
 BOOST_AUTO_TEST_CASE(delivery_takes_the_oldest_orders_and_skips_empty_districts) {
-  NewOrderProfile order({kCustomer, {{9, 1, 6}}});
+  NewOrderProfile order({kHomeCustomer, {{9, 1, 6}}});
   execute(order);
   for (OrderId oldest = 22; oldest <= 31; ++oldest) {
     DeliveryProfile profile({1, 7});
@@ -147,7 +148,7 @@ BOOST_AUTO_TEST_CASE(delivery_takes_the_oldest_orders_and_skips_empty_districts)
     BOOST_TEST_REQUIRE(profile.output().size() == (oldest == 31 ? 1U : 10U));
     BOOST_TEST(profile.output()[0].id.get() == oldest);
   }
-  BOOST_TEST(tables.get<Order>({kDistrict, 31}).carrier.get() == 7);
+  BOOST_TEST(tables.get<Order>({kHomeDistrict, 31}).carrier.get() == 7);
   DeliveryProfile idle({1, 7});
   execute(idle);
   BOOST_TEST(!idle.ledger_entry().has_value());
@@ -156,12 +157,12 @@ BOOST_AUTO_TEST_CASE(delivery_takes_the_oldest_orders_and_skips_empty_districts)
 BOOST_AUTO_TEST_CASE(stock_level_counts_distinct_items_of_the_last_twenty_orders) {
   std::set<ItemId> low;
   for (OrderId id = 11; id <= 30; ++id) {
-    for (std::uint8_t number = 1; number <= tables.get<Order>({kDistrict, id}).line_count; ++number) {
-      const ItemId item = tables.get<OrderLine>({{kDistrict, id}, number}).item;
+    for (std::uint8_t number = 1; number <= tables.get<Order>({kHomeDistrict, id}).line_count; ++number) {
+      const ItemId item = tables.get<OrderLine>({{kHomeDistrict, id}, number}).item;
       if (tables.get<Stock>({1, item}).quantity < 90) low.insert(item);
     }
   }
-  StockLevelProfile profile({kDistrict, 90});
+  StockLevelProfile profile({kHomeDistrict, 90});
   BOOST_TEST(execute(profile) == 2);
   BOOST_TEST(profile.output() == static_cast<int>(low.size()));
 }
