@@ -2,6 +2,9 @@
 add_compile_options(-O0)
 
 regrow_component(regrow_test_support FOLDERS support USES regrow_common Boost::unit_test_framework)
+# The test programs share one precompiled header. The program's entry sets a macro before it includes Boost.Test.
+regrow_precompile(regrow_test_support <boost/test/unit_test.hpp> <capnp/message.h>)
+set_source_files_properties(support/test_main.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON)
 
 # regrow_test(NAME FOLDER target...): one Boost.Test program from the sources in FOLDER.
 function(regrow_test name folder)
@@ -13,7 +16,7 @@ function(regrow_test name folder)
   add_executable(${name} ${sources})
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
   target_link_libraries(${name} PRIVATE regrow_test_support ${ARGN})
-  regrow_precompile(${name} <boost/test/unit_test.hpp> <capnp/message.h>)
+  target_precompile_headers(${name} REUSE_FROM regrow_test_support)
   add_test(NAME ${name} COMMAND ${name})
   set_tests_properties(${name} PROPERTIES TIMEOUT 900)
 endfunction()

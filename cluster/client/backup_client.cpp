@@ -1,6 +1,7 @@
 #include "cluster/client/backup_client.hpp"
 
 #include "cluster/client/ask.hpp"
+#include "cluster/client/daemon_protocols.hpp"
 #include "common/format/replay.hpp"
 #include "schemas/archive.capnp.h"
 #include "schemas/backup.capnp.h"
