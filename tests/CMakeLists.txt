@@ -2,9 +2,8 @@
 add_compile_options(-O0)
 
 regrow_component(regrow_test_support FOLDERS support USES regrow_common Boost::unit_test_framework)
-# The test programs share one precompiled header. The program's entry sets a macro before it includes Boost.Test.
+# The test programs share this precompiled header.
 regrow_precompile(regrow_test_support <boost/test/unit_test.hpp> <capnp/message.h>)
-set_source_files_properties(support/test_main.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON)
 
 # regrow_test(NAME FOLDER target...): one Boost.Test program from the sources in FOLDER.
 function(regrow_test name folder)
