@@ -25,3 +25,7 @@ find_program(MOLD mold)
 if(MOLD)
   add_link_options(-fuse-ld=mold)
 endif()
+
+# An assertion names its file from the root of the checkout. Checkouts in different places then also share ccache's
+# results.
+add_compile_options(-fmacro-prefix-map=${PROJECT_SOURCE_DIR}/= -fpch-preprocess)
