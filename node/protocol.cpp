@@ -53,6 +53,7 @@ Status read_operation(wire::Operation::Reader in, std::size_t tables, Operation&
          .read_committed = in.getReadCommitted(),
          .skip_locked = in.getSkipLocked(),
          .required = in.getRequired(),
+         .whole_value = in.getWholeValue(),
          .table = in.getTable(),
          .offset = in.getOffset(),
          .length = in.getLength(),
@@ -74,6 +75,9 @@ Status read_operation(wire::Operation::Reader in, std::size_t tables, Operation&
   REGROW_TRY(check_size("a value's size in bytes", out.value.size(), kMaxValueBytes));
   if (out.kind == Operation::Kind::add && (out.length > 8 || !std::has_single_bit(out.length))) {
     return fail(Errc::invalid_argument, "an add needs a length of 1, 2, 4 or 8 bytes, not {}", out.length);
+  }
+  if (out.whole_value && (out.kind != Operation::Kind::add || out.offset != 0)) {
+    return fail(Errc::invalid_argument, "only an add at offset 0 can be for the whole value");
   }
   if (out.read_committed && (out.kind != Operation::Kind::scan || out.for_update)) {
     return fail(Errc::invalid_argument, "only a scan that is not for update can be read-committed");

@@ -21,6 +21,7 @@ struct Operation {
   bool read_committed = false;
   bool skip_locked = false;
   bool required = false;
+  bool whole_value = false;
   std::uint16_t table = 0;
   std::uint32_t offset = 0;
   std::uint32_t length = UINT32_MAX;

@@ -178,6 +178,11 @@ struct Operation {
   # empty result does not show that the range is empty. It still waits for a lock on the whole table. `more` and paging
   # are as for any scan.
 
+  wholeValue @14 :Bool;
+  # Only for an add at offset 0; otherwise `invalidArgument`. The add fails with `invalidArgument`, and so rolls back,
+  # unless the value has exactly `length` bytes. Clients set it when their caller names no offset, so that text is
+  # not taken for a counter.
+
   enum Kind {
     get @0;                # The part of the value in [offset, offset + length), cut to the value's size.
     scan @1;               # The rows in [key, end), each value sliced as for get.

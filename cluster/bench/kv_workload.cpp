@@ -66,7 +66,7 @@ class Driver {
         batch_.get(kv::kTable, key, {.required = kRequired});
         break;
       case Kind::update:
-        batch_.add(kv::kTable, key, {}, 1, kRequired);
+        batch_.add(kv::kTable, key, {.offset = 0}, 1, kRequired);
         batch_.patch(kv::kTable, key, kv::field_offset(stamp), kv::field_text(stamp), kRequired);
         break;
       case Kind::scan:

@@ -57,7 +57,8 @@ Batch::Index Batch::patch(std::string_view table, ByteView key, std::uint32_t of
 Batch::Index Batch::add(std::string_view table, ByteView key, IntegerField field, std::int64_t delta,
                         Required required) {
   Operation& operation = append(Kind::add, table, key);
-  operation.slice = {field.offset, field.bytes};
+  operation.slice = {field.offset.value_or(0), field.bytes};
+  operation.whole_value = !field.offset;
   operation.delta = delta;
   operation.required = required == Required::yes;
   return size() - 1;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -23,8 +24,8 @@ struct Slice {
 
 // A signed little-endian integer inside a value.
 struct IntegerField {
-  std::uint32_t offset = 0;
-  std::uint32_t bytes = 8;  // 1, 2, 4 or 8.
+  std::optional<std::uint32_t> offset;  // Without one, a value that is not exactly the integer is refused.
+  std::uint32_t bytes = 8;              // 1, 2, 4 or 8.
 };
 
 struct GetOptions {
@@ -94,6 +95,7 @@ class Batch {
     bool read_committed = false;
     bool skip_locked = false;
     bool required = false;
+    bool whole_value = false;
     bool has_end = false;
     std::uint16_t table = 0;
     std::uint32_t limit = 0;

@@ -45,6 +45,7 @@ Bytes BatchEncoder::encode(const BatchHeader& header, const Batch& batch) {
     out.setReadCommitted(operation.read_committed);
     out.setSkipLocked(operation.skip_locked);
     out.setRequired(operation.required);
+    out.setWholeValue(operation.whole_value);
   };
 
   return encode_message<wire::Request>(

@@ -115,6 +115,13 @@ Status BatchRunner::check_row() const {
                 quoted_text(table_name()), at_.found ? "already has" : "lacks", quoted_text(op.key));
   }
   if (!at_.found || (op.kind != Kind::patch && op.kind != Kind::add)) return {};
+  if (op.whole_value && value_size(at_.cell()) != op.length) {
+    return fail(
+        Errc::invalid_argument,
+        "key {} in table {} holds {} bytes, not an integer of {}, so the transaction was rolled back; "
+        "give the integer's size, or its offset if it is a part of the value",
+        quoted_text(op.key), quoted_text(table_name()), value_size(at_.cell()), op.length);
+  }
   const std::size_t end = std::size_t{op.offset} + (op.kind == Kind::add ? op.length : op.value.size());
   if (end <= value_size(at_.cell())) return {};
   return fail(

@@ -75,6 +75,8 @@ BOOST_AUTO_TEST_CASE(operations_and_batches_give_results_or_throw_by_cause) {
   BOOST_CHECK_THROW(db.execute(Batch().del("t", "n").del("t", "x", Required::yes)), ConditionFailed);
   BOOST_CHECK_THROW(t.add("n", INT64_MIN), InvalidArgument);
   BOOST_TEST(t.add("n", 3) == 1);
+  BOOST_CHECK_THROW(t.add("n", 1, {.size = 4}), InvalidArgument);
+  BOOST_TEST(t.add("n", 1, {.offset = 0, .size = 4}) == 2);
   BOOST_TEST(t.delete_range({.start = "n"}) == 2U);
 
   BOOST_CHECK_THROW(db.create_table("t"), AlreadyExists);

@@ -41,7 +41,7 @@ BOOST_AUTO_TEST_CASE(each_operation_does_what_it_says) {
 
   must(db.put("t", "", integer(40)));
   BOOST_TEST(must(db.add("t", "", {}, 2)).value() == 42);
-  BOOST_TEST(!db.add("t", "", {.bytes = 1}, 100));
+  BOOST_TEST(!db.add("t", "", {.offset = 0, .bytes = 1}, 100));
   BOOST_TEST(!must(db.add("t", "missing", {}, 1)));
 
   Batch batch;

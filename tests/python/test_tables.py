@@ -166,6 +166,17 @@ def test_a_batch_has_limits():
         assert len(batch) == count
 
 
+def test_add_does_not_take_text_for_a_counter(table):
+    table["page"] = '{"views": 1}'
+    with pytest.raises(regrow.InvalidArgument, match="holds 12 bytes.*offset"):
+        table.add("page", 1)
+    assert table["page"] == b'{"views": 1}'
+    table["pair"] = bytes(8)
+    assert table.add("pair", 7, offset=0, size=4) == 7
+    table["small"] = bytes(2)
+    assert table.add("small", -1, size=2) == -1
+
+
 def test_a_batch_gives_a_result_for_each_operation(db):
     db.create_table("u")
     batch = regrow.Batch().put("t", "a", bytes(8)).insert("u", "b", "xy").insert("u", "b", "z")

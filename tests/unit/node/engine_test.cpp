@@ -184,6 +184,8 @@ BOOST_AUTO_TEST_CASE(a_refused_batch_changes_nothing_and_leaves_its_transaction_
       {{.table = Bytes(kMaxTableNameBytes + 1, 't')}, Errc::too_large},
       {{.table = "absent"}, Errc::unknown_table},
       {{.kind = Kind::add, .length = 3}, Errc::invalid_argument},
+      {{.kind = Kind::add, .offset = 1, .length = 1, .whole_value = true}, Errc::invalid_argument},
+      {{.kind = Kind::get, .whole_value = true}, Errc::invalid_argument},
       {{.kind = Kind::get, .read_committed = true}, Errc::invalid_argument},
       {{.kind = static_cast<Kind>(99)}, Errc::malformed},
   };
@@ -224,6 +226,26 @@ BOOST_AUTO_TEST_CASE(bad_commands_and_bytes_that_are_no_request_log_nothing) {
   tick();
   BOOST_CHECK(log_end() == end);
   BOOST_CHECK(succeed(send(Request::Kind::list_tables)).texts == std::vector<std::string>{"t"});
+}
+
+BOOST_AUTO_TEST_CASE(an_add_to_a_whole_value_needs_a_value_of_its_size) {
+  const auto add = [](const char* key, bool whole_value) {
+    return Op{.kind = Kind::add, .key = key, .length = 8, .delta = 1, .whole_value = whole_value};
+  };
+  const Contents rows{{"counter", Bytes(8, '\0')},
+                      {"large", Bytes(64 * kKiB, 'x')},
+                      {"short", "1"},
+                      {"text", R"({"views": 1})"}};
+  for (const auto& [key, value] : rows) commit({put(key, value)});
+  for (const char* key : {"large", "short", "text"}) {
+    Txn txn = begin();
+    const Reply reply = await(send(txn, {add("counter", true), add(key, true)}, Ending::commit));
+    BOOST_TEST(reply.fails_with(Errc::invalid_argument), key);
+  }
+  BOOST_CHECK(contents() == rows);
+  BOOST_TEST(commit({add("counter", true)}).at(0).number == 1);
+  commit({add("large", false)});
+  BOOST_TEST(contents().at("large").starts_with("yxx"));
 }
 
 BOOST_AUTO_TEST_CASE(a_request_that_comes_twice_runs_once) {

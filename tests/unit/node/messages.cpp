@@ -22,6 +22,7 @@ void write_op(wire::Operation::Builder out, const Op& op) {
   out.setReverse(op.reverse);
   out.setReadCommitted(op.read_committed);
   out.setSkipLocked(op.skip_locked);
+  out.setWholeValue(op.whole_value);
   out.setRequired(op.required);
 }
 

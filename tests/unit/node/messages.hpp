@@ -28,6 +28,7 @@ struct Op {
   bool required = false;
   std::string table = "t";
   bool skip_locked = false;
+  bool whole_value = false;
 };
 using Ops = std::vector<Op>;
 

@@ -61,6 +61,7 @@ Result<Outcome> apply_op(Database& database, const Op& op) {
     if (op.offset + op.value.size() > value.size()) return fail(Errc::invalid_argument, "outside");
     value.replace(op.offset, op.value.size(), op.value);
   } else if (op.kind == Kind::add) {
+    if (op.whole_value && op.length != value.size()) return fail(Errc::invalid_argument, "another size");
     if (op.offset + op.length > value.size()) return fail(Errc::invalid_argument, "outside");
     REGROW_LET(sum, add_in_place(value.data() + op.offset, op));
     outcome.number = sum;
@@ -181,6 +182,7 @@ class Workload {
     if (op.kind == Kind::add) {
       op.length = 1U << random.below(4);
       op.delta = static_cast<std::int64_t>(random.below(100)) - 50;
+      op.whole_value = op.offset == 0 && op.delta % 2 == 0;
     }
     if (op.kind == Kind::get || op.kind == Kind::scan) {
       op.for_update = random.one_in(4);

@@ -39,8 +39,8 @@ struct GetOptions {
 
 // Where a value holds a signed little-endian integer.
 struct AddOptions {
-  std::uint32_t offset = 0;
-  std::uint32_t size = 8;  // 1, 2, 4 or 8.
+  std::optional<std::uint32_t> offset{};  // Without one, the integer must be the whole value.
+  std::uint32_t size = 8;                 // 1, 2, 4 or 8.
 };
 
 struct ScanOptions {
@@ -126,7 +126,7 @@ class REGROW_API Table {
   // Overwrites a part that lies inside the stored value. Throws NotFound if there is no such row.
   void patch(std::string_view key, std::uint32_t offset, std::string_view bytes) const;
   // Adds to an integer in the value, and returns the sum. Throws NotFound if there is no such row, and
-  // InvalidArgument on overflow.
+  // InvalidArgument on overflow, or if there is no offset and the value has another size than the integer.
   std::int64_t add(std::string_view key, std::int64_t delta, const AddOptions& options = {}) const;
 
   // Sends nothing yet. Outside a transaction, each page of rows is a transaction of its own.

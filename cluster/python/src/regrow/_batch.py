@@ -84,10 +84,18 @@ class Batch:
         return self._append("patch", table, key_bytes(key), fields, _read_found, required)
 
     def add(
-        self, table: str, key: Key, delta: int, *, offset: int = 0, size: int = 8, required: bool = False
+        self,
+        table: str,
+        key: Key,
+        delta: int,
+        *,
+        offset: int | None = None,
+        size: int = 8,
+        required: bool = False,
     ) -> Self:
         """Adds to the signed little-endian integer of `size` bytes at `offset`.
 
+        Without an offset, the integer must be the whole value.
         Its result is the new integer, or None if there is no such row.
         """
         delta, size = operator.index(delta), operator.index(size)
@@ -95,7 +103,11 @@ class Batch:
             raise InvalidArgument(f"cannot add to an integer of {size} bytes; use 1, 2, 4 or 8")
         if not -(2**63) <= delta < 2**63:
             raise InvalidArgument("the number to add does not fit in 64 bits with a sign")
-        fields: Fields = {"delta": delta, "offset": _unsigned(offset, "offset"), "length": size}
+        fields: Fields = {"delta": delta, "length": size}
+        if offset is None:
+            fields["wholeValue"] = True
+        else:
+            fields["offset"] = _unsigned(offset, "offset")
         return self._append("add", table, key_bytes(key), fields, _read_sum, required)
 
     def _append_range(self, kind: str, table: str, keys: KeyRange, fields: Fields, read: Read) -> Self:

@@ -311,9 +311,10 @@ class Table(MutableMapping[bytes, bytes]):
         if not self._one(Batch().patch(self.name, key, offset, value)):
             raise KeyError(key)
 
-    def add(self, key: Key, delta: int, *, offset: int = 0, size: int = 8) -> int:
+    def add(self, key: Key, delta: int, *, offset: int | None = None, size: int = 8) -> int:
         """Adds to the signed little-endian integer of `size` bytes at `offset`, and returns the sum.
 
+        Without an offset, a value that has not exactly `size` bytes raises InvalidArgument.
         Raises KeyError if there is no such row.
         """
         total = self._one(Batch().add(self.name, key, delta, offset=offset, size=size))

@@ -253,7 +253,7 @@ class Table:
         if not await self._one(Batch().patch(self.name, key, offset, value)):
             raise KeyError(key)
 
-    async def add(self, key: Key, delta: int, *, offset: int = 0, size: int = 8) -> int:
+    async def add(self, key: Key, delta: int, *, offset: int | None = None, size: int = 8) -> int:
         total = await self._one(Batch().add(self.name, key, delta, offset=offset, size=size))
         if total is None:
             raise KeyError(key)
