@@ -57,8 +57,9 @@ class File {
 };
 
 struct OpenOptions {
-  bool create = false;  // A new, empty file: already_exists if there is one.
-  bool direct = false;  // Bypass the OS cache, where the file system allows.
+  bool create = false;     // A new, empty file: already_exists if there is one.
+  bool direct = false;     // Bypass the OS cache, where the file system allows.
+  bool read_only = false;  // It works on a disk that takes no writes, too.
 };
 
 // Held until it is destroyed or the process ends.

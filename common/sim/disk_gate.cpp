@@ -18,6 +18,8 @@ Status DiskGate::consult(std::uint64_t life, DiskCall& call) const {
 
 Status DiskGate::admit(std::uint64_t life, Access access, const std::string& path) const {
   if (!is_alive(life)) return fail(Errc::io, "cannot use {}: the process has died", path);
+  if (is_read_only && access != Access::read)
+    return fail(Errc::io, "cannot write to {}: Read-only file system", path);
   for (const auto& [prefix, code] : faults) {
     if (!path.starts_with(prefix)) continue;
     if (code == Errc::io || access == Access::change_needing_space) return refusal(code, path);

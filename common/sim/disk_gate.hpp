@@ -55,6 +55,7 @@ class DiskGate {
   std::uint64_t operations() const { return operations_; }
 
   std::map<std::string, Errc> faults;  // By path prefix.
+  bool is_read_only = false;
   std::function<void()> on_power_cut;
   DiskMonitor* monitor = nullptr;
 

@@ -50,7 +50,7 @@ Result<std::shared_ptr<File>> MemoryDisk::open(const std::string& path, OpenOpti
     DiskCall call{Kind::create, name};
     REGROW_TRY(gate_->pass(gate_->life(), Access::change_needing_space, call, [&] { return create(name); }));
   } else {
-    REGROW_TRY(gate_->admit(gate_->life(), Access::read, name));
+    REGROW_TRY(gate_->admit(gate_->life(), options.read_only ? Access::read : Access::change, name));
     if (folders_.contains(name)) return fail(Errc::io, "cannot open {}: it is a folder", name);
     if (!names_.contains(name)) return missing(name);
   }
@@ -157,6 +157,11 @@ Result<std::unique_ptr<FolderLock>> MemoryDisk::lock(const std::string& folder) 
   return lock;
 }
 
+Result<FolderFacts> MemoryDisk::describe(const std::string& folder) {
+  if (gate_->is_read_only) REGROW_TRY(gate_->admit(gate_->life(), Access::change, full_name(folder)));
+  return FolderFacts{};
+}
+
 void MemoryDisk::freeze() { gate_->freeze(); }
 
 void MemoryDisk::kill() {
@@ -196,7 +201,12 @@ void MemoryDisk::fail_under(const std::string& prefix, Errc code) {
 
 void MemoryDisk::set_monitor(DiskMonitor* monitor) { gate_->monitor = monitor; }
 
-void MemoryDisk::heal() { gate_->faults.clear(); }
+void MemoryDisk::make_read_only() { gate_->is_read_only = true; }
+
+void MemoryDisk::heal() {
+  gate_->faults.clear();
+  gate_->is_read_only = false;
+}
 
 bool MemoryDisk::exists(const std::string& path) const {
   const std::string name = full_name(path);

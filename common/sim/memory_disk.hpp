@@ -43,6 +43,7 @@ class MemoryDisk final : public Disk {
   Status make_folder(const std::string& folder) override;
   Status sync_folder(const std::string& folder) override;
   Result<std::unique_ptr<FolderLock>> lock(const std::string& folder) override;
+  Result<FolderFacts> describe(const std::string& folder) override;
 
   // As Ports::open_metadata. The map goes where its file goes, and is corrupt once the file is damaged.
   Result<std::shared_ptr<Metadata>> open_metadata(const std::string& path);
@@ -67,6 +68,8 @@ class MemoryDisk final : public Disk {
   // Faults, for paths that begin with `prefix`. With io every call fails, and a failed sync forgets what it
   // should have written, as Linux does. With no_space only writes, growth, creations and commits fail.
   void fail_under(const std::string& prefix, Errc code);
+  // Reads go on. Every change fails, and so does opening a file for writing.
+  void make_read_only();
   void heal();
   // It must outlive its use. Null removes it.
   void set_monitor(DiskMonitor* monitor);
