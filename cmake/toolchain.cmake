@@ -26,6 +26,5 @@ if(MOLD)
   add_link_options(-fuse-ld=mold)
 endif()
 
-# An assertion names its file from the root of the checkout. Checkouts in different places then also share ccache's
-# results.
-add_compile_options(-fmacro-prefix-map=${PROJECT_SOURCE_DIR}/= -fpch-preprocess)
+# An assertion names its file from the root of the checkout, wherever that is.
+add_compile_options(-fmacro-prefix-map=${PROJECT_SOURCE_DIR}/=)

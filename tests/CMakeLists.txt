@@ -5,37 +5,41 @@ regrow_component(regrow_test_support FOLDERS support USES regrow_common Boost::u
 # The test programs share this precompiled header.
 regrow_precompile(regrow_test_support <boost/test/unit_test.hpp> <capnp/message.h>)
 
-# regrow_test(NAME FOLDER target...): one Boost.Test program from the sources in FOLDER.
-function(regrow_test name folder)
+# regrow_test_program(NAME FOLDER target...): one Boost.Test program from the sources in FOLDER.
+function(regrow_test_program name folder)
   file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cpp)
-  if(NOT sources)
-    return()
-  endif()
   list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
   add_executable(${name} ${sources})
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
   target_link_libraries(${name} PRIVATE regrow_test_support ${ARGN})
   target_precompile_headers(${name} REUSE_FROM regrow_test_support)
+endfunction()
+
+# regrow_test(NAME FOLDER target...): such a program as one test of CTest. Exit status 77 means skipped.
+function(regrow_test name folder)
+  regrow_test_program(${ARGV})
   add_test(NAME ${name} COMMAND ${name})
-  set_tests_properties(${name} PROPERTIES TIMEOUT 900)
+  set_tests_properties(${name} PROPERTIES TIMEOUT 900 SKIP_RETURN_CODE 77)
+endfunction()
+
+# regrow_process_test(NAME FOLDER target...): such a program, whose cases start real clusters. They spend most of their
+# time waiting, so each is a test of its own, NAME/SUITE/CASE, and CTest runs several at once.
+function(regrow_process_test name folder)
+  regrow_test_program(${ARGV})
+  set(script ${CMAKE_CURRENT_BINARY_DIR}/${name}_cases.cmake)
+  file(CONFIGURE OUTPUT ${script} CONTENT
+       "set(path \"${PROJECT_BINARY_DIR}/tests/${name}\")\ninclude(\"${PROJECT_SOURCE_DIR}/cmake/test_cases.cmake\")\n")
+  set_property(DIRECTORY APPEND PROPERTY TEST_INCLUDE_FILES ${script})
 endfunction()
 
 regrow_component(regrow_s3_rig FOLDERS s3/rig USES regrow_s3)
 target_link_libraries(regrow_s3_rig PRIVATE PkgConfig::S3)
 target_compile_definitions(regrow_s3_rig PRIVATE REGROW_MINIO_DIR="${PROJECT_SOURCE_DIR}/build/tools/minio/bin")
 
-# regrow_s3_test(NAME FOLDER target...): the same, for tests that start a MinIO. Without one they are skipped.
-function(regrow_s3_test name folder)
-  regrow_test(${name} ${folder} regrow_s3_rig ${ARGN})
-  if(TARGET ${name})
-    set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 77)
-  endif()
-endfunction()
-
 regrow_test(test_format unit/format)
 regrow_test(test_ports unit/ports regrow_sim_ports)
 regrow_test(test_store unit/store regrow_store regrow_sim_ports)
-regrow_s3_test(test_s3 s3)
+regrow_test(test_s3 s3 regrow_s3_rig)
 regrow_test(test_node unit/node regrow_node regrow_sim_ports)
 regrow_test(test_archiver unit/archiver regrow_archiver_actors regrow_sim_ports)
 regrow_test(test_backupd unit/backupd regrow_backupd_actors regrow_archiver_actors regrow_node regrow_sim_ports)
@@ -52,26 +56,26 @@ regrow_component(regrow_simulator FOLDERS sim/cluster sim/checks sim/load sim/fa
                  USES regrow_node_actors regrow_archiver_actors regrow_backupd_actors regrow_sim_ports)
 target_compile_options(regrow_simulator PRIVATE -O1)
 regrow_precompile(regrow_simulator <capnp/message.h>)
-regrow_program(regrow-sim sim/main.cpp regrow_simulator)
+add_executable(regrow-sim sim/main.cpp)
+target_link_libraries(regrow-sim PRIVATE regrow_simulator)
 regrow_test(test_sim sim regrow_simulator)
 add_test(NAME sim_seeds COMMAND regrow-sim --seed 1 --count 300)
 add_test(NAME sim_bucket_seeds COMMAND regrow-sim --seed 1000000 --count 32)
 add_test(NAME sim_past_failures COMMAND regrow-sim --seeds-from ${CMAKE_CURRENT_SOURCE_DIR}/sim/past_failures.txt)
 
-regrow_test(test_cluster cluster regrow_cli Regrow::client)
-set_tests_properties(test_cluster PROPERTIES TIMEOUT 1800)
+regrow_process_test(test_cluster cluster regrow_cli Regrow::client)
 # The public client has types of the same names as the internal one.
 set_source_files_properties(cluster/api_test.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 regrow_component(regrow_bucket_rig FOLDERS bucket/rig USES regrow_cli regrow_s3_rig regrow_test_support)
 target_sources(regrow_bucket_rig PRIVATE cluster/harness.cpp cluster/cloning.cpp)
-regrow_s3_test(test_bucket bucket regrow_bucket_rig)
-regrow_s3_test(test_stored stored regrow_bucket_rig)
+regrow_process_test(test_bucket bucket regrow_bucket_rig)
+regrow_test(test_stored stored regrow_bucket_rig)
 set_source_files_properties(stored/stored_cluster.cpp PROPERTIES COMPILE_DEFINITIONS
                             REGROW_STORED_DIR="${CMAKE_CURRENT_SOURCE_DIR}/stored")
 add_executable(bucket-bench bucket/main.cpp)
 set_target_properties(bucket-bench PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
 target_link_libraries(bucket-bench PRIVATE regrow_bucket_rig)
-regrow_test(test_bench bench regrow_cli)
+regrow_process_test(test_bench bench regrow_cli)
 target_sources(test_bench PRIVATE cluster/harness.cpp)
 set_source_files_properties(cluster/harness.cpp PROPERTIES COMPILE_DEFINITIONS
                             REGROW_BIN_DIR="${PROJECT_BINARY_DIR}/bin")

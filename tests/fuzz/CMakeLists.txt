@@ -21,12 +21,24 @@ set(decoders
     cluster/{client/codec,cli/escape,cli/key_text}
     cluster/transfer/{columns,delimited_reader,json_lines_reader,json_object,layout,reader,record}
     cluster/transfer/{text,text_input,writer})
-set(sources ${targets})
+# Each line above is compiled as one source, and so are the targets.
+function(batch_of variable)
+  list(TRANSFORM ARGN REPLACE ".+" "#include \"\\0\"\n" OUTPUT_VARIABLE lines)
+  list(JOIN lines "" text)
+  list(GET ARGN 0 first)
+  file(RELATIVE_PATH name ${PROJECT_SOURCE_DIR} ${first})
+  string(MAKE_C_IDENTIFIER ${name} name)
+  set(batch ${CMAKE_CURRENT_BINARY_DIR}/${name}.cxx)
+  file(CONFIGURE OUTPUT ${batch} CONTENT "${text}" @ONLY)
+  set(${variable} ${${variable}} ${batch} PARENT_SCOPE)
+endfunction()
+
+batch_of(sources ${targets})
 foreach(group ${decoders})
   string(REGEX MATCH "(.*){(.*)}" group ${group})
   string(REPLACE "," ";" names ${CMAKE_MATCH_2})
   list(TRANSFORM names REPLACE ".+" "${PROJECT_SOURCE_DIR}/${CMAKE_MATCH_1}\\0.cpp")
-  list(APPEND sources ${names})
+  batch_of(sources ${names})
 endforeach()
 
 set(clang clang++-14 -fsanitize=fuzzer,address,undefined -fno-sanitize=vptr,function -fno-sanitize-recover=all)
@@ -44,13 +56,11 @@ add_custom_command(
   DEPFILE ${header}.d)
 
 foreach(source ${sources})
-  file(RELATIVE_PATH name ${PROJECT_SOURCE_DIR} ${source})
-  string(MAKE_C_IDENTIFIER ${name} name)
-  set(object ${CMAKE_CURRENT_BINARY_DIR}/${name}.o)
+  set(object ${source}.o)
   add_custom_command(
     OUTPUT ${object}
     COMMAND ${compile} -include-pch ${header} -c ${source} -o ${object} -MD -MF ${object}.d
-    DEPENDS ${header}
+    DEPENDS ${header} ${source}
     DEPFILE ${object}.d)
   list(APPEND objects ${object})
 endforeach()

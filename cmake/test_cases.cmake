@@ -1,0 +1,26 @@
+# Read by CTest: adds a test for each case of the Boost.Test program at `path`.
+get_filename_component(program ${path} NAME)
+execute_process(COMMAND ${path} --list_content ERROR_VARIABLE listing RESULT_VARIABLE status)
+if(NOT status EQUAL 0)
+  # This fails in turn, and shows why.
+  add_test(${program} ${path})
+  return()
+endif()
+
+# A line is a name with a star, indented by four spaces for each suite around it. A case has nothing under it.
+string(REGEX MATCHALL "[^\n]+" lines "${listing}")
+set(names)
+set(last_depth -1)
+foreach(line ${lines} end)
+  string(REGEX MATCH "^( *)([^ *]+)" line "${line}")
+  string(LENGTH "${CMAKE_MATCH_1}" indent)
+  math(EXPR depth "${indent} / 4")
+  if(NOT depth GREATER last_depth)
+    list(JOIN names / case)
+    add_test(${program}/${case} ${path} --run_test=${case})
+    set_tests_properties(${program}/${case} PROPERTIES TIMEOUT 600 SKIP_RETURN_CODE 77)
+    list(SUBLIST names 0 ${depth} names)
+  endif()
+  list(APPEND names ${CMAKE_MATCH_2})
+  set(last_depth ${depth})
+endforeach()
