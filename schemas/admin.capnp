@@ -30,6 +30,25 @@ struct NodeStatus {
   pagesScrubbed @21 :UInt64; # Since the process started.
   remoteDurability @22 :Bool; # The cluster's default.
   devices @23 :List(Device); # One for each of `folders`.
+  problems @24 :List(Problem); # One for each of `warnings`. A cause comes before what it leads to.
+  diskSharers @25 :List(Text); # What a failure of the data file's disk would take too, such as "the log".
+  lastRepairUnixMs @26 :Int64; # 0 if no page was repaired since the process started.
+  settings @27 :Common.WaitingSettings;
+}
+
+struct Problem {
+  what @0 :Text;
+  clients @1 :Text;          # What they feel of it. Empty if nothing.
+  fix @2 :Text;              # The operator's next step. Empty if `what` gives it, or if none is needed.
+  stopsService @3 :Bool;     # The node is not ready while this lasts.
+  kind @4 :Kind;
+
+  enum Kind {
+    other @0;
+    archiverSilent @1;
+    backupdSilent @2;
+    sharedDisk @3;           # Nothing has failed: `diskSharers` is not empty.
+  }
 }
 
 struct Device {
@@ -75,6 +94,8 @@ struct RestoreStatus {
   segmentMap @6 :Data;
   # A byte for each segment, or for each of 4,096 evenly spaced ones if there are more:
   # 0 missing, 1 restoring, 2 restored by the background pass, 3 restored on demand.
+
+  causeUnixMs @7 :Int64;     # The time of `cause`.
 
   enum State {
     idle @0;

@@ -186,6 +186,7 @@ struct ArchiveStatus {
   isEncrypted @10 :Bool;
   bucket @11 :BucketStatus;  # Absent if the archive is kept in a folder.
   claim @12 :UInt64;         # Of the takeover that began the epoch, or 0 if there was none or it is not known.
+  settings @13 :Common.WaitingSettings; # The archiver's, so the same for each database.
 }
 
 struct BucketStatus {

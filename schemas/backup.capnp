@@ -73,6 +73,8 @@ struct BackupReply {
 
   damaged @10 :List(BackupInfo);
   # In the answer to `list` for one database: those that are not usable, but may have sound pages. Oldest first.
+
+  settings @11 :Common.WaitingSettings; # In the answer to `list`.
 }
 
 struct StorePages {

@@ -72,6 +72,18 @@ struct Point {
   }
 }
 
+struct WaitingSettings {
+  # How a running daemon differs from what it would be after a restart, because its file has been changed.
+  changes @0 :List(Change);
+  problem @1 :Text;          # Why the daemon would not start with its file as it is now. Empty if it would.
+
+  struct Change {
+    name @0 :Text;           # Such as "node.buffer_pool".
+    inEffect @1 :Text;       # This and `saved` are written as in TOML.
+    saved @2 :Text;
+  }
+}
+
 struct Verified {
   # One step of a verification.
   files @0 :UInt32;          # Finished in this step.

@@ -8,6 +8,8 @@
 #include "cluster/client/options.hpp"
 #include "common/error.hpp"
 #include "common/ids.hpp"
+#include "common/problem.hpp"
+#include "common/waiting_settings.hpp"
 
 // What the daemons report about themselves. The files in schemas/ say what each field means.
 namespace regrow::client {
@@ -29,6 +31,7 @@ struct RestoreStatus {
   std::uint32_t completed = 0;
   std::string cause;
   std::vector<SegmentState> segment_map;  // Evenly spaced segments, if there are more than 4,096.
+  std::int64_t cause_unix_ms = 0;
 };
 
 struct Device {
@@ -74,6 +77,10 @@ struct NodeStatus {
   std::uint64_t pages_scrubbed = 0;
   bool remote_durability = false;  // The cluster's default.
   std::vector<Device> devices;
+  std::vector<Problem> problems;
+  std::vector<std::string> disk_sharers;
+  std::int64_t last_repair_unix_ms = 0;
+  WaitingSettings settings;
 };
 
 struct CheckReport {
@@ -102,6 +109,7 @@ struct ArchiveStatus {
   std::vector<LsnRange> stretches;
   bool is_encrypted = false;
   std::optional<BucketStatus> bucket;
+  WaitingSettings settings;
 };
 
 // A database's state at its archive's end.
@@ -127,9 +135,15 @@ struct BackupInfo {
   bool is_in_bucket = false;
 };
 
-// These two block, on a connection of their own, and answer for every database that the daemon holds.
+struct BackupdStatus {
+  std::vector<BackupInfo> backups;
+  WaitingSettings settings;
+};
+
+// These three block, on a connection of their own, and answer for every database that the daemon holds.
 // Client::status asks the node.
 Result<std::vector<ArchiveStatus>> archiver_status(const std::string& address, const Options& options = {});
+Result<BackupdStatus> backupd_status(const std::string& address, const Options& options = {});
 Result<std::vector<BackupInfo>> list_backups(const std::string& address, const Options& options = {});
 
 // What a node would be handed if it took over now, with the epoch of `next`. It blocks, and changes nothing.

@@ -10,6 +10,7 @@
 namespace regrow {
 
 class ActorRuntime;
+class SettingsTracker;
 
 // A daemon that has not stopped this long after it was asked to is ended as it is.
 inline constexpr std::chrono::seconds kStopDeadline{10};
@@ -24,6 +25,8 @@ class Daemon {
   virtual void stop(std::function<void()> stopped) = 0;
   // Has its main actor call `reported`. Safe from any thread.
   virtual void report(const Reported& reported) { reported({}); }
+  // To be told when the daemon's file changes. It lives as long as the daemon. Null if it has none.
+  virtual SettingsTracker* settings_tracker() { return nullptr; }
 };
 
 // Recovers the daemon's files and returns once it listens.
