@@ -241,6 +241,8 @@ SettingTable table_of(Settings& s) {
                                                {"path", Addressing::path},
                                                {"virtual", Addressing::virtual_host}}),
        "A request names the bucket in its path, or in its host (virtual). Only Amazon gets that by auto."},
+      {"store.instance_role", flag(s.store.instance_role),
+       "Whether EC2's instance metadata service is asked for credentials, if nothing else gives any."},
       {"store.key_file", optional_file(s.store.key_file),
        "With a key, the archive and the backups are encrypted. Keep a copy of it somewhere else."},
       {"store.previous_key_file", optional_file(s.store.previous_key_file),

@@ -75,12 +75,14 @@ struct Settings {
   struct Store {
     std::string url;  // common/bucket_url.hpp
     Addressing addressing = Addressing::automatic;
+    bool instance_role = false;
     std::string key_file;
     std::string previous_key_file;
     Time upload_interval = std::chrono::seconds(1);
     std::uint64_t cache_size = 4 * kGiB;
     Time scrub_interval = std::chrono::days(1);
     bool takeover = false;  // Not in the file: the archiver's and backupd's --takeover.
+    bool dry_run = false;   // Not in the file: their --dry-run.
   } store;
 
   struct Client {
