@@ -173,7 +173,8 @@ SettingTable table_of(Settings& s) {
   constexpr std::string_view kKey = "Its secret key. With one, it speaks only to the keys in the allow list.";
   constexpr std::string_view kScrub = "How much of its files it verifies each second. 0 turns that off.";
   return {
-      {"node.address", daemon_address(s.node.address), "Where clients find the node: tcp://[KEY@]HOST:PORT."},
+      {"node.address", daemon_address(s.node.address),
+       "Where clients find the node: ipc:///PATH, for its owner alone, or tcp://[KEY@]HOST:PORT."},
       {"node.listen", optional_text(s.node.listen, parse_address), kListen},
       {"node.http_address", optional_text(s.node.http_address, parse_http_address),
        "Where it serves its status page, /metrics, /healthz and /readyz: http://HOST:PORT."},
@@ -258,6 +259,8 @@ SettingTable table_of(Settings& s) {
 
       {"security.allow_list", optional_file(s.security.allow_list),
        "The file of the keys that may connect. Daemons notice a change within a second."},
+      {"security.private_http_ports", optional_text(s.security.private_http_ports, parse_ports),
+       "HTTP on these ports of loopback answers only the daemon's own user, and root."},
 
       {"limits.connections", count(s.limits.connections, 16, 100'000), "Connections to one daemon."},
       {"limits.transactions", count(s.limits.transactions, 2, kMaxOpenTransactions),

@@ -91,6 +91,7 @@ struct Settings {
 
   struct Security {
     std::string allow_list;
+    std::string private_http_ports;
   } security;
 
   struct Limits {
@@ -103,6 +104,9 @@ struct Settings {
     std::string format = "text";
     std::string level = "info";
   } logging;
+
+  // Not in the file: the folder that a daemon's file is in, without links. Empty if it has no file.
+  std::string home;
 };
 
 // The file, which may be "" for none, overridden by environment variables such as REGROW_NODE_BUFFER_POOL,

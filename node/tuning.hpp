@@ -30,7 +30,8 @@ struct Tuning {
         max_transactions(settings.limits.transactions),
         idle_transaction_ticks(ticks_in(settings.limits.idle_transaction)),
         durability(settings.node.durability),
-        restore_mode(settings.restore.mode) {}
+        restore_mode(settings.restore.mode),
+        home(settings.home) {}
 
   std::uint32_t pool_pages;
   std::uint32_t segment_pages;
@@ -44,6 +45,7 @@ struct Tuning {
   std::uint64_t idle_transaction_ticks;
   Durability durability;
   RestoreMode restore_mode;
+  std::string home;  // For the status.
 };
 
 }  // namespace regrow::node

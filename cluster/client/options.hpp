@@ -33,6 +33,11 @@ struct Options {
 
   // The caller's secret key, from `regrow keygen`. An address of the form tcp://KEY@HOST:PORT needs one.
   std::string key_file;
+
+  // The id of the database that a node must serve. If empty, that of the first node that answers.
+  std::string database;
+  // The folder that the node at the first address must run from: see common/home.hpp. Empty for any.
+  std::string home;
 };
 
 struct RequestOptions {
