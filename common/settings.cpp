@@ -11,6 +11,7 @@
 #include "common/posix.hpp"
 #include "common/setting_table.hpp"
 #include "common/text_file.hpp"
+#include "common/toml_edit.hpp"
 
 namespace regrow {
 namespace {
@@ -63,8 +64,6 @@ Status apply_toml(SettingTable& table, const toml::table& entries, const std::st
 }
 
 std::string_view advice_for(std::string_view fault) {
-  if (fault.find("saw '\\u0000'") != fault.npos)
-    return "a part of the file may be UTF-16, as PowerShell's >> writes it, so save all of it as UTF-8";
   if (fault.find("expected space or tab") != fault.npos)
     return "that is a no-break or invisible space, as in text from a web page, so type an ordinary one";
   return "write KEY = 'VALUE', in straight single quotes";
@@ -171,8 +170,7 @@ void choose_durability(SettingTable& table, Settings& settings) {
 std::string render(const SettingTable& table) {
   std::string text =
       "# A Regrow cluster. Paths are relative to this file. Daemons read it when they start.\n"
-      "# A setting behind a # shows its default. `regrow set` rewrites the file, and keeps values but not "
-      "comments.\n";
+      "# A setting behind a # shows its default. Edit the file, or use `regrow set`.\n";
   std::string_view section;
   for (const Setting& setting : table) {
     if (setting.section() != section) text += fmt::format("\n[{}]\n", section = setting.section());
@@ -180,6 +178,31 @@ std::string render(const SettingTable& table) {
                         setting.value.show());
   }
   return text;
+}
+
+// Whether the file has the value of `wanted` already, however it spells that.
+bool has_value_of(const toml::table& entries, const Setting& wanted) {
+  Settings settings;
+  SettingTable table = table_of(settings);
+  const Setting::Value& value = find_setting(table, wanted.name).value()->value;
+  const toml::node* node = entries.at_path(wanted.name).node();
+  if (node == nullptr) node = entries.get(wanted.name);
+  return node != nullptr && set_from_toml(value, *node) && value.show() == wanted.value.show();
+}
+
+// The file with the settings that `table` has been given. `table` gets the file's other settings.
+Result<TextFile> edited_file(SettingTable& table, const std::string& file) {
+  REGROW_LET(edited, TextFile::read(file));
+  REGROW_TRY(edited.verdict);
+  const SettingTable assigned = table;
+  REGROW_LET(entries, parse_toml(edited.lines(), file));
+  REGROW_TRY(apply_toml(table, entries, file, ""));
+  for (const Setting& setting : assigned) {
+    if (!setting.is_given || has_value_of(entries, setting)) continue;
+    set_in_toml(edited.text, setting.section(), setting.key(), setting.value.show());
+    REGROW_TRY(parse_toml(edited.lines(), file));
+  }
+  return std::move(edited);
 }
 
 }  // namespace
@@ -200,18 +223,19 @@ Status save_settings(const std::string& file, const std::vector<std::string>& as
   Settings settings;
   SettingTable table = table_of(settings);
   REGROW_TRY(apply_assignments(table, assignments));
-  if (Status read = apply_file(table, file); !read && read.error().code != Errc::not_found) return read;
+  // The text is made before the paths become absolute, so that the cluster's folder can be moved.
+  Result<TextFile> saved = edited_file(table, file);
+  if (!saved && saved.error().code != Errc::not_found) return Failure(saved.error());
   choose_durability(table, settings);
+  if (!saved) saved = TextFile{.text = render(table)};
 
-  // Rendered before the paths become absolute, so that the cluster's folder can be moved.
-  const std::string text = render(table);
-  REGROW_LET(entries, parse_toml(text, file));
+  REGROW_LET(entries, parse_toml(saved->lines(), file));
   Settings reread;
   SettingTable reread_table = table_of(reread);
   REGROW_TRY(apply_toml(reread_table, entries, file, ""));
   REGROW_TRY(resolve(table, file));
   REGROW_TRY(check_modes(settings));
-  return save_text(file, text);
+  return saved->save(file);
 }
 
 void unset_setting_variables() {

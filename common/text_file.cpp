@@ -1,13 +1,11 @@
 #include "common/text_file.hpp"
 
 #include <fcntl.h>
-#include <iconv.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include <array>
 #include <filesystem>
-#include <optional>
 
 #include "common/posix.hpp"
 
@@ -15,39 +13,6 @@ namespace regrow {
 namespace {
 
 constexpr std::size_t kMaxFileBytes = 1 * kMiB;
-
-std::optional<std::string> to_utf8(const char* encoding, std::string bytes) {
-  iconv_t converter = iconv_open("UTF-8", encoding);
-  if (reinterpret_cast<std::intptr_t>(converter) == -1) return std::nullopt;
-  std::string text(3 * bytes.size(), '\0');
-  char* from = bytes.data();
-  char* to = text.data();
-  std::size_t unread = bytes.size();
-  std::size_t room = text.size();
-  iconv(converter, &from, &unread, &to, &room);
-  iconv_close(converter);
-  text.resize(text.size() - room);
-  return unread == 0 ? std::optional(std::move(text)) : std::nullopt;
-}
-
-std::optional<std::string> decode(const std::string& bytes) {
-  // Without a mark, UTF-16 shows in the zero half of a first character that is ASCII.
-  const bool is_even = bytes.size() >= 2 && bytes.size() % 2 == 0;
-  if (bytes.starts_with("\xff\xfe") || (is_even && bytes[1] == '\0')) return to_utf8("UTF-16LE", bytes);
-  if (bytes.starts_with("\xfe\xff") || (is_even && bytes[0] == '\0')) return to_utf8("UTF-16BE", bytes);
-  if (std::optional<std::string> text = to_utf8("UTF-8", bytes)) return text;
-  // Line by line, since an editor or a shell may have added to a file in the other encoding.
-  std::string text;
-  for (std::size_t begin = 0, end = 0; begin < bytes.size(); begin = end) {
-    end = std::min(bytes.find_first_of("\r\n", begin), bytes.size() - 1) + 1;
-    const std::string line = bytes.substr(begin, end - begin);
-    std::optional<std::string> decoded = to_utf8("UTF-8", line);
-    if (!decoded) decoded = to_utf8("WINDOWS-1252", line);
-    if (!decoded) return std::nullopt;
-    text += *decoded;
-  }
-  return text;
-}
 
 Result<std::string> read_bytes(const std::string& path) {
   REGROW_LET(file, posix::open(path, O_RDONLY));
@@ -78,20 +43,57 @@ Status write_and_rename(const std::string& draft, const std::string& path, std::
 
 }  // namespace
 
-Result<std::string> load_text(const std::string& path) {
-  constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
+Result<TextFile> TextFile::read(const std::string& path) {
   REGROW_LET(bytes, read_bytes(path));
-  const std::optional<std::string> decoded = decode(bytes);
-  if (!decoded) return fail(Errc::invalid_argument, "{} is not text; save it as UTF-8", path);
-  std::string_view rest = *decoded;
-  if (rest.starts_with(kByteOrderMark)) rest.remove_prefix(kByteOrderMark.size());
-  // Old DOS programs end a file with this.
-  if (rest.ends_with('\x1a')) rest.remove_suffix(1);
-  std::string text;
-  for (; !rest.empty(); rest.remove_prefix(1)) {
-    if (!rest.starts_with("\r\n")) text += rest.front() == '\r' ? '\n' : rest.front();
+  TextFile file{.encoding = Encoding::of(bytes)};
+  const auto place = [&](std::size_t offset) {
+    return fmt::format("{}:{}", path, 1 + count_line_ends(std::string_view(file.text).substr(0, offset)));
+  };
+  REGROW_LET(converter, Converter::open(file.encoding.name));
+  for (ByteView rest = ByteView(bytes).substr(file.encoding.mark.size());; rest.remove_prefix(1)) {
+    rest.remove_prefix(converter.append(file.text, rest).bytes);
+    if (rest.empty()) break;
+    if (file.verdict) {
+      file.verdict =
+          fail(Errc::invalid_argument,
+               "{}: the byte {} is not {} text; save all of the file as UTF-8, in an editor or with "
+               "`iconv -f ITS_ENCODING -t UTF-8`",
+               place(file.text.size()), quoted_text(rest.substr(0, 1)), file.encoding.name);
+    }
+    file.text += '?';
   }
-  return text;
+  if (const std::size_t zero = file.text.find('\0'); zero != std::string::npos) {
+    file.verdict = fail(Errc::invalid_argument,
+                        "{}: there is a zero byte, so this part may be UTF-16 without a byte-order mark, as "
+                        "PowerShell's >> adds it; save all of the file as UTF-8",
+                        place(zero));
+  }
+  file.has_end_mark = file.text.ends_with('\x1a');
+  if (file.has_end_mark) file.text.pop_back();
+  return file;
+}
+
+Status TextFile::save(const std::string& path) const {
+  REGROW_LET(converter, Converter::open("UTF-8", encoding.name));
+  const std::string whole = text + (has_end_mark ? "\x1a" : "");
+  Bytes bytes(encoding.mark);
+  if (converter.append(bytes, whole).bytes < whole.size())
+    return fail(Errc::invalid_argument, "the new text of {} is not UTF-8; type it as that", path);
+  return save_text(path, bytes);
+}
+
+std::string TextFile::lines() const {
+  std::string plain;
+  for (std::string_view rest = text; !rest.empty(); rest.remove_prefix(1)) {
+    if (!rest.starts_with("\r\n")) plain += rest.front() == '\r' ? '\n' : rest.front();
+  }
+  return plain;
+}
+
+Result<std::string> load_text(const std::string& path) {
+  REGROW_LET(file, TextFile::read(path));
+  REGROW_TRY(file.verdict);
+  return file.lines();
 }
 
 Status save_text(const std::string& path, std::string_view text) {

@@ -34,11 +34,15 @@ void AllowListWatcher::watch(const std::stop_token& stop, std::string applied) {
   std::condition_variable_any stopped;
   Result<std::string> before = applied;
   while (!stopped.wait_for(sleeping, stop, kReadInterval, [&] { return stop.stop_requested(); })) {
-    Result<std::string> text = load_text(file_);
+    // Bytes that are no text, as in a name or a comment, must not keep a key alive that the same edit
+    // removed.
+    const Result<TextFile> file = TextFile::read(file_);
+    Result<std::string> text = file.map(&TextFile::lines);
     if (!text && before) log::error("the allow list stays as it was: {}", text.error().message);
     // Two reads must agree, or an editor that saves in place would lock everyone out for a moment.
     if (text && before && *text == *before && *text != applied) {
       applied = *text;
+      if (!file->verdict) log::error("the next start will refuse this: {}", file->verdict.error().message);
       auto list = std::make_shared<const AllowList>(parse_allow_list(applied, file_));
       for (const Error& mistake : list->mistakes) log::error("this line allows nothing: {}", mistake.message);
       const std::size_t keys = list->grants.size();

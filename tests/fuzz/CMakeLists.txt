@@ -11,7 +11,7 @@ target_link_libraries(regrow_fuzz_targets PRIVATE regrow_test_support ${librarie
 
 set(decoders
     common/format/{block,file_header,log_record,redo,replay,tree_page,undo}
-    common/{address,allow_list,bundle,public_key,settings,text_file,units,wire}
+    common/{address,allow_list,bundle,encoding,public_key,settings,text_file,toml_edit,units,utf8,wire}
     node/{protocol,restart/control_store,restart/takeover,restore/rebuild_job,restore/undo_fetcher}
     node/wal/{log_file,log_reader,log_writer}
     archiver/{archive_recovery,batch,bloom_filter,control,log_state,lookup,lookup_plan,protocol}

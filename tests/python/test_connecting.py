@@ -52,15 +52,23 @@ def test_variables_come_before_the_file_but_not_for_a_clone(db, cluster, nowhere
             (tmp_path / "clone.origin").unlink()
 
 
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "windows-1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_the_file_as_editors_save_it(db, cluster, tmp_path, encoding, line_end):
     text = "# Café\n" + (cluster.path / "cluster.toml").read_text()
     (tmp_path / "cluster.toml").write_bytes(text.replace("\n", line_end).encode(encoding))
     assert tables_at(tmp_path) == ["t"]
     assert cluster.run("table", "list", "-c", tmp_path) == "t\n"
+
+
+@pytest.mark.parametrize(
+    ("encoding", "complaint"),
+    [("windows-1250", r":2: the byte '\\xb3' is not UTF-8"), ("utf-16-le", ":1: there is a zero byte")],
+)
+def test_the_encoding_of_the_file_is_not_guessed(tmp_path, encoding, complaint):
+    (tmp_path / "cluster.toml").write_bytes("[client]\r\nkey_file = 'ł.key'".encode(encoding))
+    with pytest.raises(regrow.InvalidArgument, match=complaint + ".*save all of the file as UTF-8"):
+        tables_at(tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@
 #include <filesystem>
 #include <fstream>
 
+#include "common/text_file.hpp"
 #include "tests/unit/ports/sides.hpp"
 
 namespace regrow::test {
@@ -141,7 +142,7 @@ BOOST_AUTO_TEST_CASE(several_hosts_default_to_remote_durability) {
 }
 
 BOOST_AUTO_TEST_CASE(a_file_saved_on_windows_reads_the_same) {
-  const std::string ansi = "# \xe9\r\n[node]\r\nlog_dir = \"caf\xe9\"\r\nbuffer_pool = '3MiB'";
+  const std::string ansi = "# \xe9\r\n[node]\r\nlog_dir = \"caf\xe9\"\r\nbuffer_pool = \"3MiB\"";
   std::string utf8 = "\xef\xbb\xbf";
   std::string little = "\xff\xfe";
   std::string big = "\xfe\xff";
@@ -150,17 +151,67 @@ BOOST_AUTO_TEST_CASE(a_file_saved_on_windows_reads_the_same) {
     little += {c, '\0'};
     big += {'\0', c};
   }
-  for (const std::string& text : {ansi, utf8, little, big, little.substr(2)}) {
-    const Settings loaded = must(load(text));
+  for (const std::string& saved : {utf8, utf8.substr(3), little, big}) {
+    const Settings loaded = must(load(saved));
     BOOST_TEST((loaded.node.log_dir == side.folder() + "/café" && loaded.node.buffer_pool == 3 * kMiB));
+    must(save_settings(file, {"node.buffer_pool=4MiB"}));
+    std::string expected = saved;
+    expected[expected.find('3')] = '4';
+    BOOST_TEST(text() == expected);
   }
   BOOST_TEST(mentions(load("\r\n[node]\r\nlog_dri = 'x'\r\n"), ":3: unknown setting"));
 }
 
-BOOST_AUTO_TEST_CASE(lines_that_were_added_in_another_encoding_read_the_same) {
-  const Settings loaded = must(load("\xef\xbb\xbf[node]\nlog_dir = 'é'\r\ndata_dir = '\xe8'"));
-  BOOST_TEST((loaded.node.log_dir == side.folder() + "/é" && loaded.node.data_dir == side.folder() + "/è"));
-  BOOST_TEST(mentions(load(std::string("[node]\n[\0b\0", 11)), "may be UTF-16"));
+BOOST_AUTO_TEST_CASE(an_encoding_is_not_guessed) {
+  // ł in Windows-1250, and ³ in Windows-1252.
+  const std::string polish = "[node]\nlog_dir = 'é'\r\ndata_dir = '\xb3'";
+  BOOST_TEST(mentions(load(polish), ":3: the byte '\\xb3' is not UTF-8 text; save all of the file as UTF-8"));
+  BOOST_TEST(fails_with(save_settings(file, {"node.buffer_pool=4MiB"}), Errc::invalid_argument));
+  BOOST_TEST(text() == polish);
+  BOOST_TEST(must(TextFile::read(file)).lines() == "[node]\nlog_dir = 'é'\ndata_dir = '?'");
+  BOOST_TEST(mentions(load(std::string("[node]\n[\0b\0", 11)), ":2: there is a zero byte"));
+}
+
+BOOST_AUTO_TEST_CASE(an_assignment_changes_only_its_setting) {
+  // Each text has the place of the change in <>, as the old and the new text with | between them.
+  for (const std::string_view change : {
+           "# Ask ops first\n[node] # ours\n\"log_dir\"='żółw'\nlog_limit\t=  <'1GiB'|\"2GiB\">  # é\n",
+           "[node]\nlog_limit = <1_073_741_824|\"2GiB\">",
+           "[node]\nlog_limit = <'''\n1GiB'''|\"2GiB\"> # why\n",
+           "[node]\nlog_limit = <true|\"2GiB\">\n",
+           "[node]\nlog_limit = '2048 MiB'<|>\n",
+           "node = { log_dir = 'żółw', log_limit = <'1GiB'|\"2GiB\"> }\n",
+           "node.log_limit = <'1GiB'|\"2GiB\">\r\n",
+           "'node.log_limit' = <'1GiB'|\"2GiB\">\r",
+           "[node]\n# Space\n#log_limit = '4GiB'\n<|log_limit = \"2GiB\"\n>log_dir = 'l'\n",
+           "[node]\r\n  spare_dirs = [\r\n'a',\r\n  ] # x\r\n<|  log_limit = "
+           "\"2GiB\"\r\n>\r\n[backup]\r\n#log_limit = 1",
+           "[node]\r<|log_limit = \"2GiB\"\r>[backup]\r\x1a",
+           "[node]<|\nlog_limit = \"2GiB\">",
+           "node.log_dir = 'l'\n<|node.log_limit = \"2GiB\"\n>[backup]\n",
+           "node = { log_dir = 'é'<|, log_limit = \"2GiB\"> }",
+           "node = {<|log_limit = \"2GiB\">}",
+           "[backup]\r\ndir = 'b' # last<|\r\n\r\n[node]\r\nlog_limit = \"2GiB\"\r\n>",
+           "<|[node]\nlog_limit = \"2GiB\"\n>",
+       }) {
+    const std::size_t begin = change.find('<');
+    const std::size_t middle = change.find('|');
+    const std::size_t end = change.find('>');
+    const auto with = [&](std::size_t from, std::size_t to) {
+      return fmt::format("{}{}{}", change.substr(0, begin), change.substr(from + 1, to - from - 1),
+                         change.substr(end + 1));
+    };
+    std::ofstream(file) << with(begin, middle);
+    const auto mode = std::filesystem::perms(0640);
+    std::filesystem::permissions(file, mode);
+    must(save_settings(file, {"node.log_limit=2GiB"}));
+    BOOST_TEST(text() == with(middle, end));
+    BOOST_CHECK(std::filesystem::status(file).permissions() == mode);
+  }
+
+  must(load("[node]\nspare_dirs = [ # two\n  'a', 'b',\n] # disks\n"));
+  must(save_settings(file, {"node.spare_dirs=c", "backup.dir=d", "backup.retention=1d"}));
+  BOOST_TEST(text() == "[node]\nspare_dirs = [\"c\"] # disks\n\n[backup]\ndir = \"d\"\nretention = \"1d\"\n");
 }
 
 BOOST_AUTO_TEST_CASE(a_path_that_is_not_what_it_looks_like_is_refused) {

@@ -18,6 +18,13 @@ Location: TypeAlias = FileName | Sequence[str]
 
 _MAX_FILE_BYTES = 1 << 20
 _KEY_LABEL = "secret-key:"
+# The mark of UTF-32LE begins with that of UTF-16LE, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "UTF-32LE"),
+    (codecs.BOM_UTF32_BE, "UTF-32BE"),
+    (codecs.BOM_UTF16_LE, "UTF-16LE"),
+    (codecs.BOM_UTF16_BE, "UTF-16BE"),
+)
 
 
 @dataclass(frozen=True)
@@ -118,7 +125,7 @@ def _read_secret_key(file: Path) -> bytes:
 
 
 def _read_text(file: Path) -> str:
-    """As common/text_file.cpp does, it takes what editors save."""
+    """As in common/text_file.cpp, a file is UTF-8 unless a byte-order mark says otherwise."""
     try:
         with file.open("rb") as stream:
             content = stream.read(_MAX_FILE_BYTES + 1)
@@ -127,16 +134,23 @@ def _read_text(file: Path) -> str:
     if len(content) > _MAX_FILE_BYTES:
         raise InvalidArgument(f"{file} is over 1MiB; check that it is the right file")
 
-    # Without a mark, UTF-16 shows in the zero half of a first character that is ASCII.
-    encodings = ["utf-8", "windows-1252"]
-    if content.startswith(codecs.BOM_UTF16_LE) or content[1:2] == b"\0":
-        encodings = ["utf-16-le"]
-    elif content.startswith((codecs.BOM_UTF16_BE, b"\0")):
-        encodings = ["utf-16-be"]
-    for encoding in encodings:
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        return re.sub("\r\n?", "\n", text.removeprefix("\ufeff").removesuffix("\x1a"))
-    raise InvalidArgument(f"{file} is not text; save it as UTF-8")
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "UTF-8")
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = _line_after(content[: error.start].decode(encoding))
+        raise InvalidArgument(
+            f"{file}:{line}: the byte '\\x{content[error.start]:02x}' is not {encoding} text; save all of the "
+            "file as UTF-8, in an editor or with `iconv -f ITS_ENCODING -t UTF-8`"
+        ) from None
+    if "\0" in text:
+        line = _line_after(text.partition("\0")[0])
+        raise InvalidArgument(
+            f"{file}:{line}: there is a zero byte, so this part may be UTF-16 without a byte-order mark, as "
+            "PowerShell's >> adds it; save all of the file as UTF-8"
+        )
+    return re.sub("\r\n?", "\n", text.removeprefix("\ufeff").removesuffix("\x1a"))
+
+
+def _line_after(text: str) -> int:
+    return 1 + len(re.findall("\r\n?|\n", text))
