@@ -111,7 +111,7 @@ Packet Engine::encode_status(const Request& request) {
     const std::vector<std::string> texts = warnings();
     write_texts(status.initWarnings(static_cast<unsigned>(texts.size())), texts);
     status.setDataFile(device_.path);
-    status.setHome(storage_.tuning.home);
+    status.setHome(as_data(storage_.tuning.home));
     status.setDirectIo(device_.is_direct);
     write_texts(status.initFolders(static_cast<unsigned>(folders_.size())), folders_);
     write_devices(status, placement());

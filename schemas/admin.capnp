@@ -34,7 +34,7 @@ struct NodeStatus {
   diskSharers @25 :List(Text); # What a failure of the data file's disk would take too, such as "the log".
   lastRepairUnixMs @26 :Int64; # 0 if no page was repaired since the process started.
   settings @27 :Common.WaitingSettings;
-  home @28 :Text;            # The folder of its settings file, if it has one. It tells a copy from its original.
+  home @28 :Data;            # The folder of its settings file, if it has one. It tells a copy from its original.
 }
 
 struct Problem {
