@@ -5,6 +5,8 @@
 
 #include <system_error>
 
+#include "common/shortage.hpp"
+
 namespace regrow::posix {
 namespace {
 
@@ -30,18 +32,19 @@ Descriptor::~Descriptor() {
 }
 
 Failure failure(std::string_view action, const std::string& path, int number) {
+  if (is_shortage(number) && shortage_handler != nullptr) shortage_handler.load()(number, kLastTry);
   return fail(code_of(number), "cannot {} {}: {}", action, path, std::generic_category().message(number));
 }
 
 Result<Descriptor> open(const std::string& path, int flags) {
-  const int number = uninterrupted([&] { return ::open(path.c_str(), flags | O_CLOEXEC, 0644); });
+  const int number = patiently([&] { return ::open(path.c_str(), flags | O_CLOEXEC, 0644); });
   if (number < 0) return failure((flags & O_CREAT) != 0 ? "create" : "open", path);
   return Descriptor(number);
 }
 
 Status write_all(const Descriptor& file, const std::string& path, std::uint64_t offset, ByteView bytes) {
   while (!bytes.empty()) {
-    const ssize_t written = uninterrupted(
+    const ssize_t written = patiently(
         [&] { return ::pwrite(file.get(), bytes.data(), bytes.size(), static_cast<off_t>(offset)); });
     if (written <= 0) return failure("write", path, written == 0 ? EIO : errno);
     bytes.remove_prefix(written);

@@ -8,6 +8,7 @@
 #include <map>
 
 #include "common/address.hpp"
+#include "common/memory_limits.hpp"
 #include "common/posix.hpp"
 #include "common/setting_table.hpp"
 #include "common/text_file.hpp"
@@ -214,6 +215,8 @@ Result<Settings> load_settings(const std::string& file, const std::vector<std::s
   REGROW_TRY(apply_variables(table));
   if (!file.empty()) REGROW_TRY(apply_file(table, file));
   choose_durability(table, settings);
+  if (!find_setting(table, "node.buffer_pool").value()->is_given)
+    settings.node.buffer_pool = default_buffer_pool(find_memory_limits());
   REGROW_TRY(resolve(table, file));
   REGROW_TRY(check_modes(settings));
   return settings;

@@ -15,11 +15,8 @@ constexpr int milliseconds_in(std::chrono::milliseconds time) { return static_ca
 }  // namespace
 
 void set_connection_limits(zmq::socket_t& socket, const Address& address) {
-  // CURVE adds a little to each frame.
-  constexpr std::int64_t kFrameOverheadBytes = 33;
   socket.set(zmq::sockopt::maxmsgsize,
-             static_cast<std::int64_t>(kMaxMessageBytes) + (address.key ? kFrameOverheadBytes : 0));
-  socket.set(zmq::sockopt::ipv6, address.is_ipv6());
+             static_cast<std::int64_t>(kMaxMessageBytes + (address.key ? kCurveOverheadBytes : 0)));
   socket.set(zmq::sockopt::handshake_ivl, milliseconds_in(kHandshakeLimit));
   socket.set(zmq::sockopt::connect_timeout, kConnectLimitMs);
   // TCP_USER_TIMEOUT, which also ends a connection whose peer keeps its window shut. With keep-alives, it
@@ -49,6 +46,11 @@ void set_caller_keys(zmq::socket_t& socket, const Address& address, const std::o
   socket.set(zmq::sockopt::curve_serverkey, zmq::buffer(address.key->bytes));
   socket.set(zmq::sockopt::curve_publickey, zmq::buffer(key.value().public_key.bytes));
   socket.set(zmq::sockopt::curve_secretkey, zmq::buffer(key.value().secret));
+}
+
+bool connect_to(zmq::socket_t& socket, const Address& numeric) {
+  socket.set(zmq::sockopt::ipv6, numeric.is_ipv6());
+  return zmq_connect(socket.handle(), numeric.endpoint().c_str()) == 0;
 }
 
 bool receive_frame(zmq::socket_t& socket, zmq::message_t& frame) {
@@ -83,6 +85,14 @@ std::optional<SocketEvents::Event> SocketEvents::next() {
                load<std::uint32_t>(event.data<char>() + sizeof(std::uint16_t))};
 }
 
+void report_event(SocketEvents::Event event, Endpoints& endpoints) {
+  if (event.kind == ZMQ_EVENT_HANDSHAKE_SUCCEEDED) endpoints.on_connected();
+  // A connection that its own side gives up ends without an event, so a failed attempt must tell too.
+  if (event.kind == ZMQ_EVENT_DISCONNECTED || event.kind == ZMQ_EVENT_CONNECT_RETRIED)
+    endpoints.on_disconnected(Endpoints::Clock::now());
+  if (event.kind == ZMQ_EVENT_CONNECT_RETRIED) endpoints.on_failed_attempt();
+}
+
 std::optional<Error> refusal_in(SocketEvents::Event event, const Address& address,
                                 const std::optional<KeyPair>& key) {
   const auto refusal = [&](Errc code, const std::string& why) {
@@ -90,7 +100,9 @@ std::optional<Error> refusal_in(SocketEvents::Event event, const Address& addres
   };
   if (event.kind == ZMQ_EVENT_HANDSHAKE_FAILED_AUTH) {
     if (event.value == kZapTooManyConnections)
-      return refusal(Errc::busy, "has its limit of connections; close some, or raise limits.connections");
+      return refusal(Errc::busy,
+                     "has its limit of connections; close some, or raise limits.connections and the daemon's "
+                     "`ulimit -n`");
     return refusal(Errc::denied, fmt::format("does not allow the key {}; on its host, run `regrow key allow`",
                                              key ? key->public_key.text() : "given"));
   }

@@ -4,6 +4,7 @@
 #include <zmq.hpp>
 
 #include "common/address.hpp"
+#include "common/endpoints.hpp"
 #include "common/key_file.hpp"
 
 // What the daemons' sockets and the client's have in common. Calls may throw zmq::error_t.
@@ -11,6 +12,9 @@ namespace regrow {
 
 // A caller that was turned away tries again after this long.
 inline constexpr std::chrono::milliseconds kRefusedRetryInterval{250};
+
+// What CURVE adds to each frame.
+inline constexpr std::size_t kCurveOverheadBytes = 33;
 
 // What a listening daemon answers a handshake with, in ZeroMQ's authentication protocol.
 inline constexpr int kZapAccepted = 200, kZapUnknownKey = 400, kZapTooManyConnections = 500;
@@ -21,6 +25,9 @@ void set_connection_limits(zmq::socket_t& socket, const Address& address);
 // Fails if the address needs a key that the caller lacks, or would be reached in plain text beyond loopback.
 Status check_can_connect(const Address& address, const std::optional<KeyPair>& key);
 void set_caller_keys(zmq::socket_t& socket, const Address& address, const std::optional<KeyPair>& key);
+
+// Connects to a numeric address. False, with errno, if ZeroMQ does not begin to.
+bool connect_to(zmq::socket_t& socket, const Address& numeric);
 
 // False if there is none.
 bool receive_frame(zmq::socket_t& socket, zmq::message_t& frame);
@@ -35,7 +42,7 @@ class SocketEvents {
 
   static constexpr int kOfCaller = ZMQ_EVENT_HANDSHAKE_SUCCEEDED | ZMQ_EVENT_DISCONNECTED |
                                    ZMQ_EVENT_HANDSHAKE_FAILED_AUTH | ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL |
-                                   ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL;
+                                   ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL | ZMQ_EVENT_CONNECT_RETRIED;
 
   SocketEvents(zmq::context_t& context, zmq::socket_t& socket, int kinds);
   SocketEvents(const SocketEvents&) = delete;
@@ -51,6 +58,9 @@ class SocketEvents {
   zmq::socket_t events_;
   int descriptor_ = -1;
 };
+
+// Tells `endpoints` what a caller's event means for the address that is being dialled.
+void report_event(SocketEvents::Event event, Endpoints& endpoints);
 
 // For a caller's event: why the handshake failed, if it did. Errc::unavailable if the cause is only a guess.
 // ZeroMQ may not connect again by itself after any of these.

@@ -1,8 +1,13 @@
+#include "common/memory_limits.hpp"
 #include "node/actors/node.hpp"
 
 int main(int argc, char** argv) {
   using regrow::Settings;
   const auto service = [](const Settings& all) -> const Settings::Service& { return all.node; };
-  return regrow::run_daemon(
-      argc, argv, {"regrow-node", "Regrow's database server", "node", service, regrow::node::start});
+  const auto start = [](const Settings& settings, regrow::Ports& ports, regrow::ActorRuntime& runtime) {
+    return regrow::check_buffer_pool(regrow::find_memory_limits(), settings.node.buffer_pool).and_then([&] {
+      return regrow::node::start(settings, ports, runtime);
+    });
+  };
+  return regrow::run_daemon(argc, argv, {"regrow-node", "Regrow's database server", "node", service, start});
 }

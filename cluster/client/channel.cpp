@@ -1,5 +1,6 @@
 #include "cluster/client/channel.hpp"
 
+#include <algorithm>
 #include <utility>
 #include <vector>
 
@@ -106,7 +107,6 @@ std::size_t Channel::send_frame(Instant now) {
 
 void Channel::read_events() {
   events_read_ = Clock::now();
-  if (link_failed_) link_failed_ = !link_->reset();
   for (Link::Event event; (event = link_->next_event()) != Link::Event::none;) {
     linked_ = event == Link::Event::connected;
     if (linked_) {
@@ -127,7 +127,7 @@ void Channel::read_events() {
   }
   if (events_read_ < redial_at_) return;
   redial_at_ = kNever;
-  link_failed_ = !link_->reset();
+  static_cast<void>(link_->reset());
   events_read_ = {};
 }
 
@@ -156,7 +156,7 @@ void Channel::break_connection(std::string_view why) {
   ++breaks_;
   linked_ = false;
   link_used_ = false;
-  link_failed_ = !link_->reset();
+  static_cast<void>(link_->reset());
   events_read_ = {};
   next_expiry_ = Clock::now();
   auto lost = std::exchange(in_flight_, {});
@@ -204,6 +204,9 @@ bool Channel::expire() {
                      NoReply{NoReply::Cause::timed_out, fmt::format("{} did not answer in time", peer_)});
     call = in_flight_.erase(call);
   }
+  const bool gives_up =
+      std::ranges::any_of(outbox_, [&](const Unsent& each) { return expiry_of(each) <= now; });
+  const std::optional<Error> obstacle = gives_up && !linked_ ? link_->obstacle() : std::nullopt;
   for (Unsent& unsent : std::exchange(outbox_, {})) {
     if (!is_due(expiry_of(unsent))) {
       outbox_.push_back(std::move(unsent));
@@ -213,6 +216,7 @@ bool Channel::expire() {
     std::string_view state = held_because_.empty() ? std::string_view("cannot be reached") : held_because_;
     if (connected()) state = "takes no more requests";
     NoReply failure{NoReply::Cause::never_sent, fmt::format("{} {}", peer_, state)};
+    if (obstacle) failure.message = fmt::format("cannot connect to {}: {}", peer_, obstacle->message);
     if (refusal_)
       failure = {failure.cause, fmt::format("{} at {}", protocol_.daemon, refusal_->message), refusal_->code};
     due.emplace_back(std::move(unsent.done), std::move(failure));

@@ -120,7 +120,6 @@ class Channel {
   std::string held_because_;  // Empty if every connection is admitted.
   bool linked_ = false;
   bool link_used_ = false;        // A request has left on the link since its last reset.
-  bool link_failed_ = false;      // That reset failed.
   std::optional<Error> refusal_;  // Why the last handshake failed, until one succeeds.
   Instant redial_at_ = kNever;  // After a refusal. If that was a clear one, requests fail at once until then.
   Instant events_read_;

@@ -6,7 +6,9 @@
 #include <algorithm>
 #include <array>
 #include <climits>
+#include <mutex>
 
+#include "common/descriptors.hpp"
 #include "common/posix.hpp"
 #include "common/zmq_setup.hpp"
 
@@ -16,6 +18,10 @@ namespace {
 constexpr int kReconnectMs = 50;
 // Time for the last rollbacks to leave.
 constexpr int kLingerMs = 200;
+// ZeroMQ aborts the process if it finds no descriptor while a context starts. A link takes 10, and the rest
+// is a margin for the program's other threads.
+constexpr std::size_t kDescriptorsToOpen = 16;
+constexpr std::size_t kDescriptorsToConnect = 4;
 
 }  // namespace
 
@@ -40,6 +46,7 @@ struct Link::State {
   Address address;
   posix::Descriptor wakeup;
   std::optional<KeyPair> key;
+  Endpoints endpoints;
   Error refusal;
   std::optional<zmq::context_t> context;
   std::unique_ptr<Sockets> sockets;  // Null after a reset that failed.
@@ -50,11 +57,16 @@ Link::~Link() = default;
 
 Result<std::unique_ptr<Link>> Link::open(const std::string& address, const std::string& key_file) {
   REGROW_LET(parsed, parse_address(address));
+  // Or two links could both count on the last descriptors.
+  static std::mutex opening;
+  const std::lock_guard lock(opening);
+  if (const Status free = require_free_descriptors(kDescriptorsToOpen); !free)
+    return with_context(free.error(), "cannot connect to " + parsed.endpoint());
   REGROW_LET(key, load_optional_key_file(key_file));
   const int wakeup = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
   if (wakeup < 0) return posix::failure("connect to", address);
   std::unique_ptr<Link> link(
-      new Link(std::make_unique<State>(State{parsed, posix::Descriptor(wakeup), key})));
+      new Link(std::make_unique<State>(State{parsed, posix::Descriptor(wakeup), key, Endpoints(parsed)})));
   REGROW_TRY(link->reset());
   return link;
 }
@@ -66,11 +78,13 @@ Status Link::reset() {
   try {
     if (state.sockets) state.sockets->dealer.set(zmq::sockopt::linger, 0);
     state.sockets.reset();
+    state.endpoints.on_disconnected(Endpoints::Clock::now());
     if (!state.context) state.context.emplace();
     auto sockets = std::make_unique<Sockets>(*state.context);
     set_connection_limits(sockets->dealer, state.address);
     set_caller_keys(sockets->dealer, state.address, state.key);
-    sockets->dealer.connect(endpoint);
+    const std::optional<Address>& numeric = state.endpoints.current();
+    if (numeric && !connect_to(sockets->dealer, *numeric)) throw zmq::error_t();
     state.sockets = std::move(sockets);
     return {};
   } catch (const zmq::error_t& error) {
@@ -79,7 +93,10 @@ Status Link::reset() {
   }
 }
 
-void Link::set_address(const Address& address) { state_->address = address; }
+void Link::set_address(const Address& address) {
+  state_->address = address;
+  state_->endpoints = Endpoints(address);
+}
 
 bool Link::send(ByteView message) {
   return state_->sockets &&
@@ -94,16 +111,30 @@ std::optional<Bytes> Link::receive() {
 }
 
 Link::Event Link::next_event() {
-  const auto event = state_->sockets ? state_->sockets->events.next() : std::nullopt;
-  if (!event) return Event::none;
-  if (std::optional<Error> refusal = refusal_in(*event, state_->address, state_->key)) {
-    state_->refusal = std::move(*refusal);
-    return Event::refused;
+  State& state = *state_;
+  while (true) {
+    const auto event = state.sockets ? state.sockets->events.next() : std::nullopt;
+    if (!event) {
+      const bool has_moved = state.endpoints.advance(Endpoints::Clock::now());
+      if ((has_moved || !state.sockets) && reset()) continue;
+      return Event::none;
+    }
+    report_event(*event, state.endpoints);
+    if (std::optional<Error> refusal = refusal_in(*event, state.address, state.key)) {
+      state.refusal = std::move(*refusal);
+      return Event::refused;
+    }
+    if (event->kind == ZMQ_EVENT_DISCONNECTED) return Event::disconnected;
+    if (event->kind == ZMQ_EVENT_HANDSHAKE_SUCCEEDED) return Event::connected;
   }
-  return event->kind == ZMQ_EVENT_DISCONNECTED ? Event::disconnected : Event::connected;
 }
 
 const Error& Link::refusal() const { return state_->refusal; }
+
+std::optional<Error> Link::obstacle() const {
+  const Status free = require_free_descriptors(state_->sockets ? 1 : kDescriptorsToConnect);
+  return free ? state_->endpoints.obstacle() : free.error();
+}
 
 Link::Wakeup Link::wait(Duration most, bool to_send) {
   Sockets* const sockets = state_->sockets.get();
@@ -112,6 +143,8 @@ Link::Wakeup Link::wait(Duration most, bool to_send) {
     std::size_t size = sizeof ready;
     if (zmq_getsockopt(sockets->dealer.handle(), ZMQ_EVENTS, &ready, &size) != 0 || ready != 0) most = {};
   }
+  if (const int patience = sockets != nullptr ? state_->endpoints.patience_ms() : kReconnectMs; patience >= 0)
+    most = std::min<Duration>(most, std::chrono::milliseconds(patience));
   // Not zmq_poll, which makes several system calls for each socket.
   std::array<pollfd, 3> waits{{{state_->wakeup.get(), POLLIN, 0},
                                {sockets != nullptr ? sockets->events.descriptor() : -1, POLLIN, 0},

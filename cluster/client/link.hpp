@@ -28,9 +28,12 @@ class Link {
   // False, if there is no connection or its queue is full.
   bool send(ByteView message);
   std::optional<Bytes> receive();
+  // It also moves on to the next address of a name, and repeats a reset that failed.
   Event next_event();
   // Of the last Event::refused. After one, ZeroMQ may not connect again without a reset.
   const Error& refusal() const;
+  // What on this side keeps the link from connecting, if anything.
+  std::optional<Error> obstacle() const;
 
   // Drops the connection with all that it holds, and connects again as a new peer.
   Status reset();

@@ -1,7 +1,6 @@
 #include "common/actors/daemon.hpp"
 
 #include <jemalloc/jemalloc.h>
-#include <sys/resource.h>
 #include <unistd.h>
 
 #include <csignal>
@@ -10,6 +9,7 @@
 #include <thread>
 
 #include "common/actors/actor.hpp"
+#include "common/actors/resources.hpp"
 #include "common/daemon_flags.hpp"
 #include "common/http/monitor.hpp"
 #include "common/net/zmq_network.hpp"
@@ -32,13 +32,6 @@ void keep_large_buffers() {
   std::size_t size = sizeof threshold;
   if (mallctl("opt.oversize_threshold", &threshold, &size, nullptr, 0) == 0 && threshold > 0)
     mallctl("arena.0.oversize_threshold", nullptr, nullptr, &threshold, size);
-}
-
-void raise_open_file_limit() {
-  rlimit limit{};
-  if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
-  limit.rlim_cur = limit.rlim_max;
-  setrlimit(RLIMIT_NOFILE, &limit);
 }
 
 // Ready once the process is asked to stop, which then has kStopDeadline to live, whatever its other threads
@@ -143,7 +136,8 @@ int run_daemon(int argc, char** argv, const DaemonProgram& program) {
     return std::move(*result);
   };
 
-  raise_open_file_limit();
+  if (const Status fits = adapt_to_resource_limits(); !fits)
+    refuse_to_start(program.name, fits.error(), settings->logging.format == "json");
   keep_large_buffers();
   // The calls that would raise these return an error instead.
   std::signal(SIGPIPE, SIG_IGN);

@@ -2,12 +2,14 @@
 
 #include <httplib.h>
 #include <poll.h>
+#include <pthread.h>
 
 #include <condition_variable>
 #include <mutex>
 #include <thread>
 
 #include "common/bytes.hpp"
+#include "common/descriptors.hpp"
 #include "common/http/metrics_text.hpp"
 #include "common/posix.hpp"
 
@@ -21,6 +23,8 @@ constexpr std::size_t kMaxConnections = 64;
 constexpr std::size_t kMaxRequestBytes = 16 * kKiB;
 constexpr auto kTransferLimit = 2s;  // For the request, and again for the answer.
 constexpr auto kReportLimit = 3s;
+// The library matches a Range header with std::regex, which recurses for each character.
+constexpr std::size_t kConnectionStackBytes = 8 * kMiB;
 
 // The library's own stream bounds neither a request's size nor its time.
 class BoundedStream final : public httplib::Stream {
@@ -110,17 +114,38 @@ class HttpMonitor final : public Monitor,
   void set_stopping() override { is_stopping_ = true; }
 
  private:
+  // One connection, which its thread owns.
+  struct Visit {
+    Visit(std::shared_ptr<HttpMonitor> server, posix::Descriptor socket)
+        : monitor(std::move(server)), connection(std::move(socket)) {
+      ++monitor->connections_;
+    }
+    ~Visit() { --monitor->connections_; }
+
+    static void* serve(void* owned) {
+      const std::unique_ptr<Visit> visit(static_cast<Visit*>(owned));
+      BoundedStream stream(visit->connection.get());
+      bool closed = false;
+      visit->monitor->process_request(stream, true, closed, nullptr);
+      return nullptr;
+    }
+
+    std::shared_ptr<HttpMonitor> monitor;
+    posix::Descriptor connection;
+  };
+
   bool process_and_close_socket(int socket) override {
     posix::Descriptor connection(socket);
-    if (connections_ >= kMaxConnections) return false;
-    ++connections_;
-    std::thread([self = shared_from_this(), connection = std::move(connection)] {
-      BoundedStream stream(connection.get());
-      bool closed = false;
-      self->process_request(stream, true, closed, nullptr);
-      --self->connections_;
-    }).detach();
-    return true;
+    if (connections_ >= kMaxConnections || is_reserved_descriptor(socket)) return false;
+    auto visit = std::make_unique<Visit>(shared_from_this(), std::move(connection));
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, kConnectionStackBytes);
+    pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
+    pthread_t thread{};
+    const bool has_started = pthread_create(&thread, &attributes, Visit::serve, visit.get()) == 0;
+    pthread_attr_destroy(&attributes);
+    return has_started && visit.release() != nullptr;
   }
 
   // One question is under way at a time, so an actor that is stuck gathers no more. None if it is not

@@ -15,12 +15,14 @@
 #include "common/io/folder_facts.hpp"
 #include "common/io/gradual_free.hpp"
 #include "common/posix.hpp"
+#include "common/shortage.hpp"
 
 namespace regrow {
 namespace {
 
 using posix::Descriptor;
 using posix::failure;
+using posix::patiently;
 using posix::uninterrupted;
 
 class PosixFile final : public File {
@@ -37,7 +39,7 @@ class PosixFile final : public File {
     }
     std::size_t total = 0;
     for (std::span<iovec> rest = buffers; !rest.empty();) {
-      const ssize_t count = uninterrupted([&] {
+      const ssize_t count = patiently([&] {
         return ::preadv(descriptor_.get(), rest.data(),
                         static_cast<int>(std::min<std::size_t>(rest.size(), IOV_MAX)),
                         static_cast<off_t>(offset + total));
@@ -77,7 +79,7 @@ class PosixFile final : public File {
   }
 
   Status truncate(std::uint64_t size) override {
-    if (uninterrupted([&] { return ::ftruncate(descriptor_.get(), static_cast<off_t>(size)); }) != 0) {
+    if (patiently([&] { return ::ftruncate(descriptor_.get(), static_cast<off_t>(size)); }) != 0) {
       return failure("resize", path_);
     }
     return {};
@@ -86,7 +88,7 @@ class PosixFile final : public File {
   Status check_path() override {
     REGROW_LET(opened, examine());
     struct stat named {};
-    if (::stat(path_.c_str(), &named) != 0)
+    if (patiently([&] { return ::stat(path_.c_str(), &named); }) != 0)
       return Failure(Error{Errc::io, failure("find", path_).value().message});
     if (named.st_dev != opened.st_dev || named.st_ino != opened.st_ino) {
       return fail(Errc::io, "{} has been replaced by another file", path_);
@@ -152,10 +154,14 @@ class PosixDisk final : public Disk {
   Result<std::vector<std::string>> list(const std::string& folder) override {
     std::vector<std::string> names;
     std::error_code error;
-    for (std::filesystem::directory_iterator entry(folder, error), end; !error && entry != end;
-         entry.increment(error)) {
+    std::filesystem::directory_iterator entry;
+    patiently([&] {
+      entry = std::filesystem::directory_iterator(folder, error);
+      errno = error.value();
+      return error ? -1 : 0;
+    });
+    for (; !error && entry != std::filesystem::directory_iterator(); entry.increment(error))
       names.push_back(entry->path().filename());
-    }
     if (error) return failure("list", folder, error.value());
     std::sort(names.begin(), names.end());
     return names;

@@ -12,15 +12,17 @@ class Dialer {
 
   // Call attend at first, whenever this is readable, and after patience_ms, which is -1 for no limit.
   int descriptor() const { return events_.descriptor(); }
-  int patience_ms() const { return retry_at_ ? static_cast<int>(kRefusedRetryInterval.count()) : -1; }
+  int patience_ms() const;
   void attend();
 
-  const std::optional<Error>& refusal() const { return refusal_; }
+  std::optional<Error> refusal() const;
 
  private:
   zmq::socket_t& dealer_;
   SocketEvents events_;
   Address address_;
+  Endpoints endpoints_;
+  std::string dialled_;  // Empty if ZeroMQ has no endpoint.
   std::optional<KeyPair> key_;
   std::optional<Error> refusal_;
   std::optional<std::chrono::steady_clock::time_point> retry_at_;

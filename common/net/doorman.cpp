@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <sys/socket.h>
 
+#include "common/descriptors.hpp"
 #include "common/posix.hpp"
 #include "common/telemetry/log.hpp"
 
@@ -15,6 +16,8 @@ constexpr std::chrono::seconds kRefusalLogInterval{5};
 constexpr std::chrono::seconds kRevokedGrace{2};
 // Beyond the limit, for admin and node keys.
 constexpr std::size_t kReservedConnections = 32;
+// However many others there are, this many new connections can be in their handshake.
+constexpr std::size_t kLeastStrangers = 16;
 
 // The frames of a request in ZeroMQ's authentication protocol, ZAP.
 enum ZapFrame : std::uint8_t { kVersion, kRequestId, kDomain, kHost, kRoutingId, kMechanism, kKey };
@@ -31,17 +34,38 @@ bool same_rights(const Grant& a, const Grant& b) {
 }  // namespace
 
 Doorman::Doorman(zmq::context_t& context, zmq::socket_t& router, std::unique_ptr<AllowListWatcher> allow_list,
-                 std::size_t max_connections)
-    : handshakes_(context, zmq::socket_type::rep),
-      events_(context, router, ZMQ_EVENT_ACCEPTED | ZMQ_EVENT_DISCONNECTED),
+                 const NetworkOptions& options)
+    : router_(router),
+      handshakes_(context, zmq::socket_type::rep),
+      events_(context, router, ZMQ_EVENT_LISTENING | ZMQ_EVENT_ACCEPTED | ZMQ_EVENT_DISCONNECTED),
       watcher_(std::move(allow_list)),
       allowed_(watcher_ ? watcher_->current() : nullptr),
-      max_connections_(max_connections) {
+      is_encrypted_(options.key.has_value()),
+      room_(room_for_callers(std::max(descriptor_limit(), kLeastDaemonDescriptors))),
+      max_connections_(std::min(options.max_connections, room_ - kReservedConnections - kLeastStrangers)) {
+  if (max_connections_ < options.max_connections) {
+    log::warning("{} file descriptors allow {} connections, not limits.connections = {}; raise `ulimit -n`",
+                 descriptor_limit(), max_connections_, options.max_connections);
+  }
   handshakes_.set(zmq::sockopt::linger, 0);
   handshakes_.bind("inproc://zeromq.zap.01");
   handshakes_descriptor_ = handshakes_.get(zmq::sockopt::fd);
   // With a domain, ZeroMQ asks about callers without a key too.
   router.set(zmq::sockopt::zap_domain, "regrow");
+}
+
+void Doorman::listen(const std::string& endpoint) {
+  tap_.emplace(is_encrypted_, [&] {
+    router_.bind(endpoint);
+    const std::optional<SocketEvents::Event> event = events_.next();
+    REGROW_ASSERT(event && event->kind == ZMQ_EVENT_LISTENING);
+    return static_cast<int>(event->value);
+  });
+}
+
+int Doorman::patience_ms() const {
+  const auto left = std::chrono::ceil<std::chrono::milliseconds>(next_tick_ - Clock::now());
+  return std::max(0, static_cast<int>(left.count()));
 }
 
 void Doorman::attend() {
@@ -57,6 +81,7 @@ void Doorman::attend() {
 void Doorman::patrol() {
   follow_allow_list();
   close_strangers();
+  close_stalled();
   if (!close_revoked_at_ || Clock::now() < *close_revoked_at_) return;
   close_revoked_at_.reset();
   std::map<int, std::uint64_t> revoked;
@@ -67,13 +92,40 @@ void Doorman::patrol() {
 }
 
 void Doorman::close_strangers() {
-  if (open_.size() - counted_ <= max_connections_) return;
+  const std::size_t left = room_ - std::min(room_, counted_);
+  const std::size_t most = std::min(max_connections_, std::max(left, kLeastStrangers));
+  if (open_.size() - counted_ <= most) return;
   std::map<std::uint64_t, int> strangers;
   for (const auto& [descriptor, connection] : open_) {
     if (!connection.counts && !connection.is_closing) strangers[connection.number] = descriptor;
   }
-  for (; strangers.size() > max_connections_; strangers.erase(strangers.begin()))
+  for (; strangers.size() > most; strangers.erase(strangers.begin()))
     hang_up(strangers.begin()->second, strangers.begin()->first);
+}
+
+void Doorman::close_stalled() {
+  const Clock::time_point now = Clock::now();
+  if (now < next_tick_) return;
+  next_tick_ = now + kFlowTick;
+  std::map<int, std::uint64_t> stalled;
+  for (const auto& [descriptor, connection] : open_) {
+    const std::optional<std::string_view> reason = connection.flow->on_tick();
+    if (!reason || connection.is_closing) continue;
+    stalled[descriptor] = connection.number;
+    if (!may_log()) continue;
+    const auto visitor =
+        std::ranges::find(visitors_, descriptor, [](const auto& entry) { return entry.second.descriptor; });
+    log::warning("closed the connection of {}: {}",
+                 visitor != visitors_.end() ? visitor->second.caller.text() : "a new caller", *reason);
+  }
+  for (const auto& [descriptor, number] : stalled) hang_up(descriptor, number);
+}
+
+bool Doorman::may_log() {
+  const Clock::time_point now = Clock::now();
+  if (now < quiet_until_) return false;
+  quiet_until_ = now + kRefusalLogInterval;
+  return true;
 }
 
 // ZeroMQ has no call for this, and its thread may close the descriptor at any time. But it reports that
@@ -83,6 +135,7 @@ void Doorman::hang_up(int descriptor, std::uint64_t number) {
   read_events();
   const auto found = open_.find(descriptor);
   if (found == open_.end() || found->second.number != number) return;
+  found->second.flow->end();
   found->second.is_closing = ::shutdown(copy.get(), SHUT_RDWR) == 0;
 }
 
@@ -90,10 +143,13 @@ void Doorman::read_events() {
   while (const std::optional<SocketEvents::Event> event = events_.next()) {
     const auto descriptor = static_cast<int>(event->value);
     if (event->kind == ZMQ_EVENT_ACCEPTED) {
-      open_[descriptor] = {++last_number_, last_serial_};
+      open_[descriptor] = {++last_number_, last_serial_, tap_->take_accepted(descriptor)};
       continue;
     }
-    if (const auto closed = open_.extract(descriptor); closed && closed.mapped().counts) --counted_;
+    if (const auto closed = open_.extract(descriptor)) {
+      closed.mapped().flow->end();
+      if (closed.mapped().counts) --counted_;
+    }
     std::erase_if(visitors_, [&](const auto& entry) {
       if (entry.second.descriptor == descriptor) departures_.push_back(entry.second.peer);
       return entry.second.descriptor == descriptor;
@@ -123,12 +179,12 @@ int Doorman::judge(const std::optional<PublicKey>& key, const std::string& host)
   const bool has_reserve =
       grant != nullptr && (grant->role == KeyRole::admin || grant->role == KeyRole::node);
   if (is_known && counted_ < max_connections_ + (has_reserve ? kReservedConnections : 0)) return kZapAccepted;
-  if (const auto now = Clock::now(); now >= quiet_until_) {
-    quiet_until_ = now + kRefusalLogInterval;
-    log::warning("refused a connection from {}: {}", host,
-                 is_known
-                     ? fmt::format("limits.connections = {} is reached", max_connections_)
-                     : fmt::format("the key {} is not in the allow list", key.value_or(PublicKey()).text()));
+  if (may_log()) {
+    log::warning(
+        "refused a connection from {}: {}", host,
+        is_known
+            ? fmt::format("the limit of {} connections is reached; see limits.connections", max_connections_)
+            : fmt::format("the key {} is not in the allow list", key.value_or(PublicKey()).text()));
   }
   return is_known ? kZapTooManyConnections : kZapUnknownKey;
 }
@@ -164,7 +220,8 @@ void Doorman::look_up_grant(Visitor& visitor) {
   if (is_revoked && !close_revoked_at_) close_revoked_at_ = Clock::now() + kRevokedGrace;
 }
 
-void Doorman::identify(const zmq::message_t& routing_id, zmq::message_t& body, Packet& packet) {
+std::shared_ptr<Flow> Doorman::identify(const zmq::message_t& routing_id, zmq::message_t& body,
+                                        Packet& packet) {
   const std::string_view user_id = property(body, "User-Id");
   const auto [entry, is_new] = visitors_.try_emplace(routing_id.to_string());
   Visitor& visitor = entry->second;
@@ -178,18 +235,21 @@ void Doorman::identify(const zmq::message_t& routing_id, zmq::message_t& body, P
     const auto open = open_.find(visitor.descriptor);
     has_gone = open == open_.end() || serial <= open->second.serial_before;
     if (has_gone) visitor.descriptor = -1;
+    if (!has_gone) visitor.flow = open->second.flow;
     look_up_grant(visitor);
   }
   packet.peer = visitor.peer;
   packet.caller = visitor.caller;
-  if (!has_gone) return;
+  if (!has_gone) return visitor.flow;
   departures_.push_back(visitor.peer);
   visitors_.erase(entry);
+  return nullptr;
 }
 
-ByteView Doorman::routing_id_of(const Peer& peer) const {
+std::optional<Doorman::Route> Doorman::route_to(const Peer& peer) const {
   const auto found = visitors_.find(peer.substr(0, peer.size() - sizeof last_serial_));
-  return found != visitors_.end() && found->second.peer == peer ? ByteView(found->first) : ByteView();
+  if (found == visitors_.end() || found->second.peer != peer) return std::nullopt;
+  return Route{found->first, found->second.flow};
 }
 
 }  // namespace regrow

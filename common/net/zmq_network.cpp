@@ -1,15 +1,17 @@
 #include "common/net/zmq_network.hpp"
 
-#include <netdb.h>
 #include <poll.h>
 #include <pthread.h>
 #include <sys/eventfd.h>
 
+#include <algorithm>
 #include <array>
 #include <mutex>
+#include <span>
 #include <thread>
 #include <zmq.hpp>
 
+#include "common/endpoints.hpp"
 #include "common/limits.hpp"
 #include "common/net/dialer.hpp"
 #include "common/net/doorman.hpp"
@@ -26,12 +28,26 @@ constexpr int kMaxReadAheadPackets = 64;
 constexpr int kListenBacklog = 1024;
 // Below this, copying a body is cheaper than lending it.
 constexpr std::size_t kLendBytes = 4 * kKiB;
+// An answer of this size, such as a refusal, needs no room. The bound on packets is enough.
+constexpr std::size_t kTinyAnswerBytes = 512;
 
 zmq::message_t frame_of(Packet packet) {
   if (packet.body.size() < kLendBytes && !packet.lease) return {packet.body.data(), packet.body.size()};
   auto* lent = new Packet(std::move(packet));
   return {lent->body.data(), lent->body.size(),
           [](void*, void* owner) { delete static_cast<Packet*>(owner); }, lent};
+}
+
+// The body counts as unsent until ZeroMQ lets go of it.
+zmq::message_t frame_of(Packet packet, std::shared_ptr<Flow> flow) {
+  using Lent = std::pair<Packet, std::shared_ptr<Flow>>;
+  flow->on_queued(packet.body.size());
+  auto* lent = new Lent(std::move(packet), std::move(flow));
+  const auto take_back = [](void*, void* owner) {
+    const std::unique_ptr<Lent> back(static_cast<Lent*>(owner));
+    back->second->on_dequeued(back->first.body.size(), std::move(back->first.lease));
+  };
+  return {lent->first.body.data(), lent->first.body.size(), take_back, lent};
 }
 
 // A signal, even SIGCONT, can interrupt a call that does not wait.
@@ -70,16 +86,24 @@ class ZmqSocket final : public Socket {
 
   ~ZmqSocket() override { shut_down(); }
 
-  // One of these two starts it.
-  void listen(const std::string& endpoint, const NetworkOptions& options,
+  // One of these two starts it. It listens on the first of `addresses` that is this host's.
+  void listen(std::span<const Address> addresses, const NetworkOptions& options,
               std::unique_ptr<AllowListWatcher> allow_list) {
-    doorman_.emplace(*context_, socket_, std::move(allow_list), options.max_connections);
+    doorman_.emplace(*context_, socket_, std::move(allow_list), options);
     if (options.key) {
       socket_.set(zmq::sockopt::curve_server, true);
       socket_.set(zmq::sockopt::curve_secretkey, zmq::buffer(options.key->secret));
     }
     socket_.set(zmq::sockopt::backlog, kListenBacklog);
-    socket_.bind(endpoint);
+    for (const Address& address : addresses) {
+      try {
+        socket_.set(zmq::sockopt::ipv6, address.is_ipv6());
+        doorman_->listen(address.endpoint());
+        break;
+      } catch (const zmq::error_t& error) {
+        if (error.num() == EADDRINUSE || &address == &addresses.back()) throw;
+      }
+    }
     thread_ = std::thread([this] { run("net-listener", doorman_->descriptors()); });
   }
 
@@ -211,12 +235,13 @@ class ZmqSocket final : public Socket {
       zmq::message_t routing_id;
       if (doorman_ && !receive_frame(socket_, routing_id)) return false;
       if (!receive_frame(socket_, arrival.body)) return false;
-      if (doorman_) doorman_->identify(routing_id, arrival.body, arrival.packet);
-      if (arrival.body.more()) {
-        while (arrival.body.more() && receive_frame(socket_, arrival.body)) continue;
-        arrival.body.rebuild();
-      }
-      bytes += arrival.body.size();
+      const auto flow = doorman_ ? doorman_->identify(routing_id, arrival.body, arrival.packet) : nullptr;
+      const bool has_several_frames = arrival.body.more();
+      do {
+        if (flow) flow->on_delivered(arrival.body.size());
+        bytes += arrival.body.size();
+      } while (arrival.body.more() && receive_frame(socket_, arrival.body));
+      if (has_several_frames) arrival.body.rebuild();
       arrivals.push_back(std::move(arrival));
     }
     return true;
@@ -228,12 +253,16 @@ class ZmqSocket final : public Socket {
       log::error("dropped a message of {} bytes: the limit is {}", packet.body.size(), kMaxMessageBytes);
       return;
     }
-    if (doorman_) {
-      const ByteView routing_id = doorman_->routing_id_of(packet.peer);
-      if (routing_id.empty() || !send_frame({routing_id.data(), routing_id.size()}, zmq::send_flags::sndmore))
-        return;
+    if (!doorman_) {
+      send_frame(frame_of(std::move(packet)), zmq::send_flags::none);
+      return;
     }
-    send_frame(frame_of(std::move(packet)), zmq::send_flags::none);
+    std::optional<Doorman::Route> route = doorman_->route_to(packet.peer);
+    // The sender of a packet with a lease keeps within the limit by itself.
+    const bool needs_room = !packet.lease && packet.body.size() > kTinyAnswerBytes;
+    if (!route || (needs_room && !route->flow->has_room_to_send())) return;
+    if (send_frame({route->routing_id.data(), route->routing_id.size()}, zmq::send_flags::sndmore))
+      send_frame(frame_of(std::move(packet), std::move(route->flow)), zmq::send_flags::none);
   }
 
   std::shared_ptr<zmq::context_t> context_;
@@ -252,26 +281,21 @@ class ZmqSocket final : public Socket {
   std::thread thread_;
 };
 
-// ZeroMQ binds only to numbers.
-Result<std::string> numeric_endpoint(const Address& address) {
-  if (address.is_ipv6()) return address.endpoint();
-  const addrinfo wanted{.ai_family = AF_INET, .ai_socktype = SOCK_STREAM};
-  addrinfo* found = nullptr;
-  if (const int failed = getaddrinfo(address.host.c_str(), nullptr, &wanted, &found); failed != 0) {
+// ZeroMQ binds only to numbers. IPv4 comes first, since more callers have that.
+Result<std::vector<Address>> addresses_to_listen_on(const Address& address) {
+  Result<std::vector<Address>> found = look_up(address);
+  if (!found) {
     return fail(Errc::io, "cannot listen on {}: {}; correct it, or set `listen`", address.endpoint(),
-                gai_strerror(failed));
+                found.error().message);
   }
-  std::array<char, NI_MAXHOST> host{};
-  getnameinfo(found->ai_addr, found->ai_addrlen, host.data(), host.size(), nullptr, 0, NI_NUMERICHOST);
-  freeaddrinfo(found);
-  const Address numeric{host.data(), address.port};
+  std::ranges::stable_sort(*found, {}, &Address::is_ipv6);
+  const std::string first = found->front().host;
   // Debian gives a host's own name the address 127.0.1.1.
-  if (numeric.is_loopback() && !address.is_loopback()) {
-    return fail(Errc::invalid_argument,
-                "{} is {} here, which other hosts cannot reach; set `listen`, such as to tcp://0.0.0.0:{}",
-                address.host, numeric.host, address.port);
-  }
-  return numeric.endpoint();
+  if (!address.is_loopback()) std::erase_if(*found, [](const Address& each) { return each.is_loopback(); });
+  if (!found->empty()) return found;
+  return fail(Errc::invalid_argument,
+              "{} is {} here, which other hosts cannot reach; set `listen`, such as to tcp://0.0.0.0:{}",
+              address.host, first, address.port);
 }
 
 class ZmqNetwork final : public Network {
@@ -291,12 +315,13 @@ class ZmqNetwork final : public Network {
                   "make keys with `regrow init`",
                   text, address.port);
     }
-    REGROW_LET(endpoint, numeric_endpoint(address));
+    REGROW_LET(numeric, addresses_to_listen_on(address));
+    const std::string endpoint = address.endpoint();
     try {
       // A context has one place to ask about handshakes, so each listener has its own.
       auto socket = std::make_shared<ZmqSocket>(std::make_shared<zmq::context_t>(), zmq::socket_type::router,
                                                 address, std::move(receiver));
-      socket->listen(endpoint, options_, std::move(allow_list));
+      socket->listen(numeric, options_, std::move(allow_list));
       return socket;
     } catch (const zmq::error_t& error) {
       if (error.num() == EADDRINUSE) {
@@ -328,7 +353,7 @@ class ZmqNetwork final : public Network {
   }
 
  private:
-  // A context's thread waits while it looks up a name, which must not hold up the traffic with other hosts.
+  // A context has one thread, which also encrypts, so the traffic with each host gets its own.
   std::shared_ptr<zmq::context_t> context_for(const Address& address) {
     const std::lock_guard lock(mutex_);
     std::erase_if(contexts_, [](const auto& entry) { return entry.second.expired(); });

@@ -17,7 +17,8 @@ struct NetworkOptions {
 // speaks only CURVE, and without one only on loopback.
 //
 // A message of more than one frame is delivered as an empty body. A peer that sends a frame of more than
-// kMaxMessageBytes is disconnected.
+// kMaxMessageBytes is disconnected. common/net/flow.hpp has the bounds on what a caller can make a listener
+// hold.
 std::unique_ptr<Network> make_zmq_network(NetworkOptions options = {});
 
 }  // namespace regrow

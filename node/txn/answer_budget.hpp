@@ -12,7 +12,11 @@ inline constexpr std::size_t kAssuredAnswerBytes = 256 * kKiB;
 
 // Whether a large answer may begin. That leaves room for those that have begun to grow.
 inline bool may_begin_answer(const MemoryBudget& own, const MemoryBudget& all, std::size_t bytes) {
-  const bool is_crowded = all.used() + bytes > kConnectionShares * kMaxHeldAnswerBytes / 3;
+  constexpr std::size_t kThirdOfAll = kConnectionShares * kMaxHeldAnswerBytes / 3;
+  // The second third is for connections that have taken all their answers, so that those which never read
+  // hold up only themselves. The larger an answer, the more it must leave free for smaller ones.
+  if (own.used() == 0 && all.used() + 4 * bytes <= 2 * kThirdOfAll) return true;
+  const bool is_crowded = all.used() + bytes > kThirdOfAll;
   return own.used() + bytes <= (is_crowded ? kAssuredAnswerBytes : kMaxHeldAnswerBytes / 3);
 }
 

@@ -1,0 +1,129 @@
+#include "common/net/flow.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "common/limits.hpp"
+
+namespace regrow {
+namespace {
+
+// A connection may hold this much in each direction whatever others hold, so small requests always pass.
+constexpr std::size_t kAssuredFlowBytes = 64 * kKiB;
+// Less than this is no progress, or a trickle could hold room for ever.
+constexpr std::size_t kProgressBytes = 64 * kKiB;
+constexpr auto kCrowdedStallTicks = std::chrono::seconds(1) / kFlowTick;
+constexpr auto kStallTicks = kSilentConnectionLimit / kFlowTick;
+
+}  // namespace
+
+int Flow::Stall::on_tick(bool has_work) {
+  if (has_work && moved_bytes < kProgressBytes) return ++ticks;
+  *this = {};
+  return 0;
+}
+
+Flow::Flow(std::shared_ptr<FlowTotals> totals, bool is_encrypted)
+    : totals_(std::move(totals)), is_encrypted_(is_encrypted), meter_(is_encrypted) {}
+
+Flow::Turn Flow::before_read() {
+  const std::lock_guard lock(totals_->mutex);
+  if (has_ended_) return Turn::end;
+  set_wait(needed_wait());
+  if (wait_ != Wait::none) return Turn::wait;
+  meter_.admit();
+  count_incoming();
+  return Turn::read;
+}
+
+Flow::Wait Flow::needed_wait() const {
+  const std::size_t more = meter_.announced();
+  if ((more == 0 && meter_.is_within_frame()) || incoming_ + more <= kAssuredFlowBytes) return Wait::none;
+  if (incoming_ + more > kMaxQueuedRequestBytes) return Wait::for_itself;
+  // Until a message has come through, the caller may be a stranger. Those cannot take all the room.
+  const std::size_t room = kConnectionShares * kMaxQueuedRequestBytes / (has_delivered_ ? 1 : 2);
+  return totals_->incoming + more > room ? Wait::for_others : Wait::none;
+}
+
+bool Flow::on_read(ByteView bytes) {
+  const std::lock_guard lock(totals_->mutex);
+  if (has_ended_ || !meter_.add(bytes)) return false;
+  reading_.moved_bytes += bytes.size();
+  count_incoming();
+  return true;
+}
+
+void Flow::on_delivered(std::size_t bytes) {
+  const std::lock_guard lock(totals_->mutex);
+  has_delivered_ = true;
+  reading_ = {};
+  meter_.take(bytes);
+  count_incoming();
+}
+
+bool Flow::has_room_to_send() const {
+  const bool is_full = totals_->unsent >= kConnectionShares * kMaxHeldAnswerBytes;
+  return unsent_ < (is_full ? kAssuredFlowBytes : kMaxHeldAnswerBytes);
+}
+
+void Flow::on_queued(std::size_t bytes) {
+  unsent_ += bytes;
+  totals_->unsent += bytes;
+}
+
+void Flow::on_dequeued(std::size_t bytes, std::shared_ptr<const void> lease) {
+  if (!is_encrypted_ || bytes <= kAssuredFlowBytes) return forget_unsent(bytes);
+  const std::lock_guard lock(totals_->mutex);
+  drop_copy();
+  copy_ = {bytes, bytes, std::move(lease)};
+  if (has_ended_) drop_copy();
+}
+
+void Flow::on_write(std::size_t written, std::size_t wanted) {
+  const std::lock_guard lock(totals_->mutex);
+  is_blocked_ = written < wanted;
+  writing_.moved_bytes += written;
+  copy_.unwritten -= std::min(written, copy_.unwritten);
+  if (copy_.bytes > 0 && copy_.unwritten == 0) drop_copy();
+}
+
+std::optional<std::string_view> Flow::on_tick() {
+  const std::lock_guard lock(totals_->mutex);
+  const int unread_ticks = writing_.on_tick(is_blocked_);
+  // From one connection's limit on, the node holds back large answers.
+  const bool is_in_the_way = unsent_ > kAssuredFlowBytes && totals_->unsent > kMaxHeldAnswerBytes;
+  if (unread_ticks >= (is_in_the_way ? kCrowdedStallTicks : kStallTicks))
+    return "it does not read its answers";
+  const int unfinished_ticks = reading_.on_tick(incoming_ > kAssuredFlowBytes);
+  if (unfinished_ticks >= kCrowdedStallTicks && (wait_ != Wait::none || totals_->crowded_out > 0))
+    return "it holds memory for a message that it does not finish";
+  return std::nullopt;
+}
+
+void Flow::end() {
+  const std::lock_guard lock(totals_->mutex);
+  has_ended_ = true;
+  set_wait(Wait::none);
+  meter_ = FrameMeter(is_encrypted_);
+  count_incoming();
+  drop_copy();
+}
+
+void Flow::forget_unsent(std::size_t bytes) {
+  unsent_ -= bytes;
+  totals_->unsent -= bytes;
+}
+
+void Flow::set_wait(Wait wait) {
+  if (std::exchange(wait_, wait) == Wait::for_others) --totals_->crowded_out;
+  if (wait == Wait::for_others) ++totals_->crowded_out;
+}
+
+void Flow::count_incoming() {
+  totals_->incoming -= std::exchange(incoming_, meter_.held());
+  totals_->incoming += incoming_;
+}
+
+void Flow::drop_copy() { forget_unsent(std::exchange(copy_, {}).bytes); }
+
+}  // namespace regrow
