@@ -1,6 +1,11 @@
 #include "common/io/folder_facts.hpp"
 
+#include <fcntl.h>
+#include <linux/btrfs.h>
+#include <linux/magic.h>
+#include <sys/ioctl.h>
 #include <sys/stat.h>
+#include <sys/statfs.h>
 #include <sys/statvfs.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
@@ -8,7 +13,6 @@
 #include <filesystem>
 #include <fstream>
 #include <set>
-#include <sstream>
 
 #include "common/posix.hpp"
 
@@ -33,33 +37,28 @@ void add_disks_under(const fs::path& device, std::set<std::string>& disks) {
   if (!is_stacked) disks.insert(real.filename());
 }
 
-// Btrfs, for one, gives its files a device number of its own.
-std::string mount_source(const std::string& folder) {
+// Btrfs gives each subvolume a device number of its own, and may lie on several disks. They are found without
+// /dev, which a container or a service's sandbox hides.
+void add_btrfs_disks(const std::string& folder, std::set<std::string>& disks) {
+  const Result<posix::Descriptor> opened = posix::open(folder, O_RDONLY | O_DIRECTORY);
+  btrfs_ioctl_fs_info_args info{};
+  if (!opened || ::ioctl(opened->get(), BTRFS_IOC_FS_INFO, &info) != 0) return;
+  std::string id;
+  for (const std::uint8_t byte : info.fsid) id += fmt::format("{:02x}", byte);
+  for (const std::size_t dash : {8, 13, 18, 23}) id.insert(dash, "-");
   std::error_code error;
-  const std::string path = fs::canonical(folder, error) / "";
-  std::ifstream mounts("/proc/self/mounts");
-  std::string best_source;
-  std::size_t best_size = 0;
-  for (std::string line; std::getline(mounts, line);) {
-    std::string source;
-    std::string point;
-    std::istringstream(line) >> source >> point;
-    if (point.size() < best_size || !path.starts_with((fs::path(point) / "").string())) continue;
-    best_size = point.size();
-    best_source = source;
+  for (fs::directory_iterator member("/sys/fs/btrfs/" + id + "/devices", error), end; !error && member != end;
+       member.increment(error)) {
+    add_disks_under(member->path(), disks);
   }
-  return best_source;
+  if (disks.empty()) disks.insert("btrfs " + id);
 }
 
 std::set<std::string> disks_under(const std::string& folder, dev_t device) {
-  const fs::path devices = "/sys/dev/block";
   std::set<std::string> disks;
-  add_disks_under(devices / number_of(device), disks);
-  if (!disks.empty()) return disks;
-  const std::string source = mount_source(folder);
-  if (struct stat facts{};
-      source.starts_with("/dev/") && ::stat(source.c_str(), &facts) == 0 && S_ISBLK(facts.st_mode))
-    add_disks_under(devices / number_of(facts.st_rdev), disks);
+  add_disks_under(fs::path("/sys/dev/block") / number_of(device), disks);
+  if (struct statfs kind{}; ::statfs(folder.c_str(), &kind) == 0 && kind.f_type == BTRFS_SUPER_MAGIC)
+    add_btrfs_disks(folder, disks);
   // Two folders of one file system fail together, whatever lies under it.
   if (disks.empty()) disks.insert("device " + number_of(device));
   return disks;

@@ -4,8 +4,8 @@
 
 namespace regrow {
 
-// Disk::describe, from Linux's /proc and /sys. It sees through partitions, LVM and software RAID, but not
-// through a hypervisor or a storage network.
+// Disk::describe, from Linux's /proc and /sys. It sees through partitions, LVM, btrfs and software RAID, but
+// not through a hypervisor or a storage network.
 Result<FolderFacts> describe_folder(const std::string& folder);
 
 }  // namespace regrow

@@ -1,158 +1,187 @@
 #include "common/io/lmdb_metadata.hpp"
 
-#include <lmdb.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
-#include <algorithm>
+#include <map>
 #include <mutex>
-#include <shared_mutex>
 
-#include "common/posix.hpp"
+#include "common/format/checksum.hpp"
+#include "common/io/lmdb_file.hpp"
+#include "common/telemetry/log.hpp"
 
 namespace regrow {
 namespace {
 
-constexpr std::size_t kFirstMapBytes = 1 * kMiB;
-
-template <auto Release>
-struct Releaser {
-  template <class T>
-  void operator()(T* handle) const {
-    Release(handle);
-  }
-};
-using Environment = std::unique_ptr<MDB_env, Releaser<mdb_env_close>>;
-using Transaction = std::unique_ptr<MDB_txn, Releaser<mdb_txn_abort>>;
-using Cursor = std::unique_ptr<MDB_cursor, Releaser<mdb_cursor_close>>;
-
-MDB_val to_lmdb(ByteView bytes) { return {bytes.size(), const_cast<char*>(bytes.data())}; }
-ByteView from_lmdb(const MDB_val& value) { return {static_cast<const char*>(value.mv_data), value.mv_size}; }
-
-// The map doubles when it is full. The file, which is sparse, is always made as long as the map first. So one
-// that lacks a page in use has been cut, and is refused before touching that page raises SIGBUS.
 class LmdbMetadata final : public Metadata {
  public:
-  explicit LmdbMetadata(std::string path) : path_(std::move(path)) {}
+  explicit LmdbMetadata(std::string path) : path_(std::move(path)), copy_path_(path_ + "-copy") {}
 
   Status open() {
-    MDB_env* environment = nullptr;
-    REGROW_TRY(check("open", mdb_env_create(&environment)));
-    environment_.reset(environment);
-    REGROW_TRY(check("open", mdb_env_open(environment, path_.c_str(), MDB_NOSUBDIR | MDB_NOTLS, 0644)));
-    REGROW_TRY(check("open", mdb_env_get_fd(environment, &descriptor_)));
-
-    struct stat file {};
-    if (::fstat(descriptor_, &file) != 0) return posix::failure("examine", path_);
-    const auto file_bytes = static_cast<std::size_t>(file.st_size);
-    MDB_envinfo info{};
-    MDB_stat tree{};
-    if (file_bytes >= 2 * static_cast<std::size_t>(getpagesize())) {
-      REGROW_TRY(check("open", mdb_env_info(environment, &info)));
-      REGROW_TRY(check("open", mdb_env_stat(environment, &tree)));
+    REGROW_TRY(open_if_there(path_, original_));
+    REGROW_TRY(open_if_there(copy_path_, copy_));
+    if (!original_ || (original_->is_empty() && !copy_)) {
+      REGROW_TRY(remove_copy());
+      REGROW_LET(created, LmdbFile::create(path_, {}));
+      original_ = std::move(created);
     }
-    if (tree.ms_psize == 0 || file_bytes / tree.ms_psize <= info.me_last_pgno) {
-      return fail(Errc::corrupt, "cannot open {}: it has been cut short", path_);
+    const Result<Reading> original = read(original_, {});
+    const Result<Reading> copy = read_copy({});
+    // The original is ahead if a crash came between the two halves of a commit.
+    if (original && (!copy || original->shape.last_commit > copy->sealed_commit)) {
+      checksums_ = original->checksums;
+    } else if (copy) {
+      checksums_ = copy->checksums;
+    } else {
+      return Failure(original.error());
     }
-    REGROW_TRY(resize(std::max(file_bytes, kFirstMapBytes)));
-
-    Transaction transaction;
-    REGROW_TRY(check("open", begin(MDB_RDONLY, transaction)));
-    REGROW_TRY(check("open", mdb_dbi_open(transaction.get(), nullptr, 0, &database_)));
-    return posix::sync_folder(posix::parent_folder(path_));
+    // Reads need no mending, and the next commit tries again.
+    static_cast<void>(mend(original, copy));
+    return {};
   }
 
   Result<std::optional<Bytes>> get(ByteView key) override {
     REGROW_TRY(check_metadata_key(key));
-    const std::shared_lock lock(map_mutex_);
-    Transaction transaction;
-    REGROW_TRY(check("read", begin(MDB_RDONLY, transaction)));
-    MDB_val wanted = to_lmdb(key);
-    MDB_val value{};
-    const int code = mdb_get(transaction.get(), database_, &wanted, &value);
-    if (code == MDB_NOTFOUND) return std::nullopt;
-    REGROW_TRY(check("read", code));
-    return Bytes(from_lmdb(value));
+    REGROW_LET(entries, scan(key));
+    if (entries.empty() || entries.front().first != key) return std::nullopt;
+    return std::move(entries.front().second);
   }
 
   Result<std::vector<std::pair<Bytes, Bytes>>> scan(ByteView prefix) override {
-    std::vector<std::pair<Bytes, Bytes>> entries;
-    if (prefix.size() > kMaxMetadataKeyBytes) return entries;
-    const std::shared_lock lock(map_mutex_);
-    Transaction transaction;
-    REGROW_TRY(check("read", begin(MDB_RDONLY, transaction)));
-    MDB_cursor* opened = nullptr;
-    REGROW_TRY(check("read", mdb_cursor_open(transaction.get(), database_, &opened)));
-    const Cursor cursor(opened);
-
-    MDB_val key = to_lmdb(prefix);
-    MDB_val value{};
-    int code = mdb_cursor_get(cursor.get(), &key, &value, prefix.empty() ? MDB_FIRST : MDB_SET_RANGE);
-    while (code == MDB_SUCCESS && from_lmdb(key).starts_with(prefix)) {
-      entries.emplace_back(from_lmdb(key), from_lmdb(value));
-      code = mdb_cursor_get(cursor.get(), &key, &value, MDB_NEXT);
-    }
-    if (code != MDB_NOTFOUND) REGROW_TRY(check("read", code));
-    return entries;
+    const std::lock_guard lock(mutex_);
+    return current_entries(prefix);
   }
 
   Status commit(const std::vector<Change>& changes) override {
-    for (const Change& change : changes) REGROW_TRY(check_metadata_key(change.key));
-    const std::lock_guard lock(writer_mutex_);
-    int code = try_commit(changes);
-    for (; code == MDB_MAP_FULL; code = try_commit(changes)) REGROW_TRY(resize(2 * map_bytes_));
-    return check("write", code);
+    for (const Change& change : changes) {
+      REGROW_TRY(check_metadata_key(change.key));
+      REGROW_ASSERT(change.key != kSealKey);
+    }
+    const std::lock_guard lock(mutex_);
+    if (needs_mending_ || !original_->can_commit() || !copy_ || !copy_->can_commit())
+      REGROW_TRY(mend(read(original_, {}), read_copy({})));
+    REGROW_TRY(original_->commit(changes));
+    for (const Change& change : changes) {
+      if (change.value) {
+        checksums_[change.key] = checksum_of(change.key, *change.value);
+      } else {
+        checksums_.erase(change.key);
+      }
+    }
+    std::vector<Change> sealed = changes;
+    sealed.push_back(seal());
+    return copy_ && copy_->commit(sealed) ? Status() : remove_copy();
   }
 
  private:
-  Status check(std::string_view action, int code) const {
-    if (code == MDB_SUCCESS) return {};
-    if (code > 0) return posix::failure(action, path_, code);
-    const bool is_damage = code == MDB_INVALID || code == MDB_CORRUPTED || code == MDB_PAGE_NOTFOUND ||
-                           code == MDB_VERSION_MISMATCH || code == MDB_INCOMPATIBLE;
-    return fail(is_damage ? Errc::corrupt : Errc::io, "cannot {} {}: {}", action, path_, mdb_strerror(code));
+  using Entries = std::vector<std::pair<Bytes, Bytes>>;
+  using Checksums = std::map<Bytes, std::uint64_t>;
+
+  static constexpr ByteView kSealKey{"\0seal", 5};
+
+  // What one file holds.
+  struct Reading {
+    LmdbShape shape;
+    Checksums checksums;
+    Entries entries;  // Those that were asked for.
+    std::optional<std::uint64_t> sealed_sum;
+    std::uint64_t sealed_commit = 0;
+  };
+
+  static std::uint64_t checksum_of(ByteView key, ByteView value) { return checksum(value, checksum(key, 0)); }
+
+  static std::uint64_t sum_of(const Checksums& checksums) {
+    std::uint64_t sum = 0;
+    for (const auto& entry : checksums) sum += entry.second;
+    return sum;
   }
 
-  int begin(unsigned flags, Transaction& transaction) {
-    // A failed resize leaves LMDB without a map.
-    if (map_bytes_ == 0) return MDB_PANIC;
-    MDB_txn* begun = nullptr;
-    const int code = mdb_txn_begin(environment_.get(), nullptr, flags, &begun);
-    transaction.reset(begun);
-    return code;
+  static Status open_if_there(const std::string& path, std::optional<LmdbFile>& file) {
+    Result<LmdbFile> opened = LmdbFile::open(path);
+    if (!opened && opened.error().code != Errc::not_found) return Failure(opened.error());
+    if (opened) file = std::move(*opened);
+    return {};
   }
 
-  int try_commit(const std::vector<Change>& changes) {
-    Transaction transaction;
-    if (const int code = begin(0, transaction); code != MDB_SUCCESS) return code;
-    for (const Change& change : changes) {
-      MDB_val key = to_lmdb(change.key);
-      MDB_val value = to_lmdb(change.value ? ByteView(*change.value) : ByteView());
-      const int code = change.value ? mdb_put(transaction.get(), database_, &key, &value, 0)
-                                    : mdb_del(transaction.get(), database_, &key, nullptr);
-      if (code != MDB_SUCCESS && code != MDB_NOTFOUND) return code;
+  static Result<Reading> read(const std::optional<LmdbFile>& file, std::optional<ByteView> prefix) {
+    if (!file) return fail(Errc::not_found, "there is no such file");
+    Reading reading;
+    REGROW_LET(shape, file->read([&](ByteView key, ByteView value) {
+      if (key == kSealKey) {
+        ByteReader in(value);
+        const auto sum = in.fixed<std::uint64_t>();
+        reading.sealed_commit = in.fixed<std::uint64_t>();
+        reading.sealed_sum = sum;
+        return;
+      }
+      reading.checksums.emplace(key, checksum_of(key, value));
+      if (prefix && key.starts_with(*prefix)) reading.entries.emplace_back(key, value);
+    }));
+    reading.shape = shape;
+    return reading;
+  }
+
+  Result<Reading> read_copy(std::optional<ByteView> prefix) const {
+    REGROW_LET(reading, read(copy_, prefix));
+    if (reading.sealed_sum != sum_of(reading.checksums))
+      return fail(Errc::corrupt, "{} does not match its seal", copy_path_);
+    return std::move(reading);
+  }
+
+  Change seal() const {
+    Bytes value;
+    append_fixed(value, sum_of(checksums_));
+    append_fixed(value, original_->last_commit());
+    return {Bytes(kSealKey), value};
+  }
+
+  bool is_current(const Result<Reading>& reading) const {
+    return reading && reading->checksums == checksums_;
+  }
+
+  Result<Entries> current_entries(ByteView prefix) {
+    Result<Reading> reading = read(original_, prefix);
+    if (!is_current(reading)) {
+      needs_mending_ = true;
+      reading = read_copy(prefix);
     }
-    return mdb_txn_commit(transaction.release());
+    if (!is_current(reading)) return fail(Errc::corrupt, "{} and its copy are both damaged", path_);
+    return std::move(reading->entries);
   }
 
-  Status resize(std::size_t bytes) {
-    if (::ftruncate(descriptor_, static_cast<off_t>(bytes)) != 0 || ::fdatasync(descriptor_) != 0) {
-      return posix::failure("extend", path_);
-    }
-    const std::lock_guard lock(map_mutex_);
-    const int code = mdb_env_set_mapsize(environment_.get(), bytes);
-    map_bytes_ = code == MDB_SUCCESS ? bytes : 0;
-    return check("map", code);
+  // Makes the original ready for commits, and the copy too unless the disk refuses.
+  Status mend(const Result<Reading>& original, const Result<Reading>& copy) {
+    needs_mending_ = true;
+    REGROW_TRY(mend_file(path_, original_, original, {}));
+    if (!mend_file(copy_path_, copy_, copy, {seal()})) copy_.reset();
+    needs_mending_ = false;
+    return {};
   }
 
-  std::string path_;
-  Environment environment_;
-  int descriptor_ = -1;  // Owned by the environment.
-  MDB_dbi database_ = 0;
-  // The map moves only under both mutexes. Readers share the second, so they never wait for a sync.
-  std::mutex writer_mutex_;
-  std::shared_mutex map_mutex_;
-  std::size_t map_bytes_ = 0;
+  Status mend_file(const std::string& path, std::optional<LmdbFile>& file, const Result<Reading>& found,
+                   std::vector<Change> contents) {
+    const bool is_sound = is_current(found) && found->shape.free_list;
+    if (is_sound && !file->is_deleted()) return file->open_for_commits();
+    REGROW_LET(entries, current_entries(""));
+    for (auto& [key, value] : entries) contents.push_back({std::move(key), std::move(value)});
+    REGROW_LET(created, LmdbFile::create(path, contents));
+    if (file) log::warning("wrote {} again, since it was damaged or out of date; nothing was lost", path);
+    file = std::move(created);
+    return {};
+  }
+
+  Status remove_copy() {
+    copy_.reset();
+    if (::unlink(copy_path_.c_str()) != 0 && errno != ENOENT) return posix::failure("remove", copy_path_);
+    return posix::sync_folder(posix::parent_folder(path_));
+  }
+
+  const std::string path_;
+  const std::string copy_path_;
+  std::mutex mutex_;
+  std::optional<LmdbFile> original_;
+  std::optional<LmdbFile> copy_;
+  Checksums checksums_;  // Of the entries as they should be, by key. Every read is compared with these.
+  bool needs_mending_ = false;
 };
 
 }  // namespace

@@ -232,7 +232,8 @@ BOOST_AUTO_TEST_CASE_TEMPLATE(a_damaged_file_is_refused_and_a_removed_one_starts
   const std::string path = side.folder() + "/map";
   const auto damage = [&](const std::function<Status(File&)>& harm) {
     must(must(side.ports().open_metadata(path))->commit({{"key", Bytes(600 * kKiB, 'v')}}));
-    must(harm(*must(disk.open(path, {}))));
+    for (const std::string& name : must(disk.list(side.folder())))
+      must(harm(*must(disk.open(side.folder() + "/" + name, {}))));
     BOOST_TEST(fails_with(side.ports().open_metadata(path), Errc::corrupt));
     must(disk.remove(path));
     BOOST_TEST(must(must(side.ports().open_metadata(path))->scan("")).empty());
