@@ -78,6 +78,7 @@ struct LogRead {
   Lsn record;
   Lsn start;
   Result<Bytes> bytes;
+  std::vector<PageId> pages;  // Those that the rollback is likely to need next, in that order.
 };
 
 struct RollForward {

@@ -139,7 +139,7 @@ struct UndoFetcherActor {
   void advance(bool again) {
     send_all(*archiver, fetcher.take_requests(again));
     for (LogRead& record : fetcher.take_records()) post(storage, std::move(record));
-    if (fetcher.is_waiting() && !std::exchange(has_timer, true))
+    if (!fetcher.is_idle() && !std::exchange(has_timer, true))
       post_after(self, kFirstUrgentResend / 2, Tick{});
   }
 };

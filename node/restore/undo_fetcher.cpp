@@ -10,13 +10,55 @@ namespace regrow::node {
 namespace {
 
 constexpr std::size_t kMostNearbyRecords = 2048;
+constexpr std::uint64_t kLookupsBeforeScan = 16;
+// A run is sorted by page, so a scan of any part of it reads most of it. So scans are few and long.
+constexpr std::uint64_t kMostScanBytes = 256 * kMiB;
+constexpr std::size_t kMostStretches = 2;
+constexpr std::uint64_t kScanResendRounds = 10;
+constexpr std::uint64_t kStretchIdleRounds = 50;
+
+Bytes encode_undo_lookup(std::uint64_t id, Identity identity, PageRange pages, LsnRange lsns,
+                         ByteView cursor) {
+  return encode_message<wire::ArchiveRequest>([&](wire::ArchiveRequest::Builder message) {
+    message.setId(id);
+    write_identity(message.initIdentity(), identity);
+    auto lookup = message.initLookup();
+    lookup.setFirstPage(pages.begin.value);
+    lookup.setEndPage(pages.end.value);
+    lookup.setFromLsn(lsns.begin.value);
+    lookup.setToLsn(lsns.end.value);
+    lookup.setCursor(as_data(cursor));
+    lookup.setUrgent(pages.size() == 1);
+  });
+}
 
 }  // namespace
 
 bool UndoFetcher::answer_from_memory(Lsn lsn) {
-  auto record = nearby_.extract(lsn);
-  if (record) found_.push_back({lsn, lsn, std::move(record.mapped())});
-  return !record.empty();
+  for (const UndoStretch& stretch : stretches_) {
+    std::optional<LogRead> window = stretch.window(lsn);
+    if (!window) continue;
+    found_.push_back(std::move(*window));
+    last_used_ = round_;
+    return true;
+  }
+  auto nearby = nearby_.extract(lsn);
+  if (!nearby) return false;
+  if (const std::optional<LogRecord> record = decode_record(lsn, nearby.mapped())) note_lookup(*record);
+  found_.push_back({lsn, lsn, std::move(nearby.mapped())});
+  return true;
+}
+
+void UndoFetcher::note_lookup(const LogRecord& record) {
+  const Lsn next = record.undo_next.lsn;
+  if (scan_ && scan_->transaction == record.txn && next < scan_->begin) scan_.reset();
+  if (next == Lsn{}) {
+    lookups_.erase(record.txn);
+  } else if (++lookups_[record.txn] >= kLookupsBeforeScan && !scan_) {
+    const Lsn begin{next.value - std::min(next - record.txn, kMostScanBytes)};
+    scan_ = Scan{record.txn, {begin, next + 1}};
+    ++scan_steps_;
+  }
 }
 
 void UndoFetcher::add(RecordRef record) {
@@ -24,44 +66,74 @@ void UndoFetcher::add(RecordRef record) {
 }
 
 std::vector<Bytes> UndoFetcher::take_requests(bool again) {
+  if (again && ++round_ - last_used_ > kStretchIdleRounds) stretches_.clear();
   std::vector<Bytes> requests;
-  for (auto& entry : wanted_) {
-    if (std::exchange(entry.second.sent, true) && !again) continue;
-    requests.push_back(encode_message<wire::ArchiveRequest>([&](wire::ArchiveRequest::Builder message) {
-      message.setId(entry.first.value);
-      write_identity(message.initIdentity(), identity_);
-      auto lookup = message.initLookup();
-      lookup.setFirstPage(entry.second.page.value);
-      lookup.setEndPage(entry.second.page.value + 1);
-      lookup.setFromLsn(entry.first.value);
-      lookup.setToLsn(entry.first.value + 1);
-      lookup.setUrgent(true);
-    }));
+  for (auto& [lsn, wanted] : wanted_) {
+    if (std::exchange(wanted.sent, true) && !again) continue;
+    requests.push_back(
+        encode_undo_lookup(lsn.value, identity_, {wanted.page, wanted.page + 1}, {lsn, lsn + 1}, {}));
+  }
+  if (scan_ && (!scan_->sent_at || round_ - *scan_->sent_at >= kScanResendRounds)) {
+    scan_->sent_at = round_;
+    requests.push_back(
+        encode_undo_lookup(scan_id(), identity_, {PageId{}, PageId::max()}, scan_->rest, scan_->cursor));
   }
   return requests;
 }
 
 void UndoFetcher::on_reply(const Bytes& reply) {
   Lsn lsn;
+  Lsn reached;
+  std::optional<Bytes> cursor;
+  bool is_scan = false;
+  const auto take = [&](const LogRecord& record) {
+    if (record.body.empty()) return;
+    if (!is_scan && record.lsn <= lsn) nearby_.emplace(record.lsn, record.encoded);
+    if (is_scan && record.lsn >= scan_->begin && record.lsn < scan_->rest.end &&
+        lookups_.contains(record.txn))
+      scan_->found.add(record);
+  };
   Status read = decode_message<wire::ArchiveReply>(reply, [&](wire::ArchiveReply::Reader message) -> Status {
     lsn = Lsn{message.getId()};
+    is_scan = scan_ && message.getId() == scan_id();
     if (message.isError()) return with_context(read_error(message.getError()), "the archiver");
-    if (!message.isSlice()) return {};
+    if (!message.isSlice() || (!is_scan && !wanted_.contains(lsn))) return {};
     if (nearby_.size() > kMostNearbyRecords) nearby_.clear();
+    const auto slice = message.getSlice();
+    reached = Lsn{slice.getToLsn()};
+    if (slice.getMore()) cursor = view_of(slice.getCursor());
     Bytes scratch;
-    const DatabaseId owner = sealing_id(identity_.database, DatabaseId{message.getSlice().getOwner()});
-    for (const auto block : message.getSlice().getBlocks()) {
+    const DatabaseId owner = sealing_id(identity_.database, DatabaseId{slice.getOwner()});
+    for (const auto block : slice.getBlocks()) {
       REGROW_LET(contents, open_block(view_of(block), owner, scratch));
-      REGROW_TRY(for_each_run_record(contents, [&](const LogRecord& record) {
-        if (record.lsn <= lsn && !record.body.empty()) nearby_.emplace(record.lsn, record.encoded);
-      }));
+      REGROW_TRY(for_each_run_record(contents, take));
     }
     return {};
   });
   if (!read && (read.error().code == Errc::busy || read.error().code == Errc::unavailable)) return;
+  if (is_scan) return on_scanned(read, reached, std::move(cursor));
   if (wanted_.erase(lsn) == 0 || answer_from_memory(lsn)) return;
   if (read) read = fail(Errc::gap, "the archive lacks the log record at LSN {}", lsn.value);
   found_.push_back({lsn, lsn, Failure(read.error())});
+}
+
+// A scan that fails is no error: the lookup of a record that is really missing says so.
+void UndoFetcher::on_scanned(const Status& read, Lsn reached, std::optional<Bytes> cursor) {
+  ++scan_steps_;
+  if (read && cursor) {
+    scan_->rest.begin = reached;
+    scan_->cursor = std::move(*cursor);
+    scan_->sent_at.reset();
+    return;
+  }
+  if (read) {
+    scan_->found.sort();
+    stretches_.push_front(std::move(scan_->found));
+    if (stretches_.size() > kMostStretches) stretches_.pop_back();
+    last_used_ = round_;
+  }
+  scan_.reset();
+  for (auto& entry : lookups_) entry.second = 0;
 }
 
 }  // namespace regrow::node
