@@ -141,7 +141,7 @@ Task Engine::execute(const Request& request, Transaction& transaction, Answer& a
     case Request::Kind::drop_table:
       return catalog_.drop(transaction, request.text);
     case Request::Kind::list_tables:
-      return list_tables(transaction, answer);
+      return list_tables(request, transaction, answer);
     case Request::Kind::check:
       return run_check(transaction, answer);
     case Request::Kind::create_backup:
@@ -149,16 +149,28 @@ Task Engine::execute(const Request& request, Transaction& transaction, Answer& a
     case Request::Kind::mark:
       return set_mark(request, answer);
     default:
-      return run_batch(request.batch, transaction, answer);
+      return run_batch(request, transaction, answer);
   }
 }
 
-Task Engine::run_batch(const Batch& batch, Transaction& transaction, Answer& answer) {
-  BatchRunner runner(storage_, transactions_, rows_, catalog_, transaction, batch, answer);
+bool Engine::try_pass_stalled_commits(const Request& request, const Transaction& transaction) {
+  if (!stalled_commits_ || !stalled_commits_->affect(request)) return true;
+  // A writer that waited would keep readers from its rows.
+  if (transaction.undo.first != Lsn{} || std::ranges::any_of(request.batch.operations, &Operation::writes))
+    storage_.fibers.interrupt(storage_.fibers.current(), storage_.log_space.stall_refusal());
+  storage_.waiting_for_tick.push_back(storage_.fibers.current());
+  return false;
+}
+
+Task Engine::run_batch(const Request& request, Transaction& transaction, Answer& answer) {
+  BatchRunner runner(storage_, transactions_, rows_, catalog_, transaction, request.batch, answer);
   pace_.note_batch();
   while (is_offline()) co_await storage_.next_tick();
+  // Before, so that no error shows such a commit; and after, since the log may stall meanwhile.
+  while (!try_pass_stalled_commits(request, transaction)) co_await storage_.fibers.park();
   co_await runner.run();
   while (is_offline()) co_await storage_.next_tick();
+  while (!try_pass_stalled_commits(request, transaction)) co_await storage_.fibers.park();
 }
 
 Task Engine::run_check(Transaction& transaction, Answer& answer) {
@@ -166,9 +178,10 @@ Task Engine::run_check(Transaction& transaction, Answer& answer) {
   co_await checker.run();
 }
 
-Task Engine::list_tables(Transaction& transaction, Answer& answer) {
+Task Engine::list_tables(const Request& request, Transaction& transaction, Answer& answer) {
   std::vector<Catalog::Entry> entries;
   co_await catalog_.list(transaction, entries);
+  while (!try_pass_stalled_commits(request, transaction)) co_await storage_.fibers.park();
   for (Catalog::Entry& entry : entries) {
     if (entry.name) answer.tables.push_back(std::move(*entry.name));
   }
@@ -197,6 +210,17 @@ void Engine::on(const LogWritten& written) {
   storage_.log_space.on(written);
   storage_.log.on_written(written.durable);
   log_silent_ticks_ = 0;
+  if (written.stalled.has_value() == stalled_commits_.has_value()) return;
+  storage_.cleaner.set_log_stalled(written.stalled.has_value());
+  if (!written.stalled) return stalled_commits_.reset();
+  // No commit joins these, since Sessions refuses all from now on.
+  stalled_commits_.emplace(storage_.log);
+  commits_.on_log_stalled();
+}
+
+void Engine::on(LogRead& read) {
+  for (const PageId page : read.pages) storage_.loader.prefetch(page);
+  storage_.log.on_read(read);
 }
 
 void Engine::on(const LogTrimmed& trimmed) {

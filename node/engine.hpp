@@ -7,6 +7,7 @@
 #include "node/restore/aries_restore.hpp"
 #include "node/restore/restore_pace.hpp"
 #include "node/txn/settler.hpp"
+#include "node/txn/stalled_commits.hpp"
 
 namespace regrow::node {
 
@@ -34,7 +35,7 @@ class Engine {
   void on_tick();
   void on(const LogWritten& written);
   void on(const ArchiveState& archive) { storage_.archive = archive; }
-  void on(LogRead& read) { storage_.log.on_read(read); }
+  void on(LogRead& read);
   void on(const LogTrimmed& trimmed);
   void on(RolledForward& rolled) { storage_.loader.on(rolled); }
   void on(Rebuilt& rebuilt);
@@ -80,9 +81,11 @@ class Engine {
 
  private:
   Task execute(const Request& request, Transaction& transaction, Answer& answer);
-  Task run_batch(const Batch& batch, Transaction& transaction, Answer& answer);
+  Task run_batch(const Request& request, Transaction& transaction, Answer& answer);
+  // Waits while the request would show a stalled commit.
+  bool try_pass_stalled_commits(const Request& request, const Transaction& transaction);
   Task run_check(Transaction& transaction, Answer& answer);
-  Task list_tables(Transaction& transaction, Answer& answer);
+  Task list_tables(const Request& request, Transaction& transaction, Answer& answer);
   Task set_mark(const Request& request, Answer& answer);
   void kill_transaction(const Request& request);
   void change_setting(const Request& request);
@@ -126,6 +129,8 @@ class Engine {
   Progress check_progress_;
   RestorePace pace_;
   std::optional<AriesRestore> aries_;  // While it has the pool.
+
+  std::optional<StalledCommits> stalled_commits_;  // While the log's disk takes nothing.
 
   DeviceReady device_;
   std::vector<std::string> folders_;

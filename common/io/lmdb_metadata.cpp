@@ -152,7 +152,10 @@ class LmdbMetadata final : public Metadata {
   Status mend(const Result<Reading>& original, const Result<Reading>& copy) {
     needs_mending_ = true;
     REGROW_TRY(mend_file(path_, original_, original, {}));
-    if (!mend_file(copy_path_, copy_, copy, {seal()})) copy_.reset();
+    // A file that is written anew numbers its commits from the start, and the seal must follow.
+    const bool needs_seal = copy && copy->sealed_commit != original_->last_commit();
+    if (!mend_file(copy_path_, copy_, copy, {seal()}) || (needs_seal && !copy_->commit({seal()})))
+      copy_.reset();
     needs_mending_ = false;
     return {};
   }

@@ -24,7 +24,8 @@ PageCleaner::PageCleaner(BufferPool& pool, const RestoreManager& restore, LogBuf
 
 bool PageCleaner::can_write(const Frame& frame) const {
   return frame.is_dirty() && !frame.writing && writing_ < most_writing_ && restore_.can_write() &&
-         !restore_.map().is_being_written(frame.page);
+         !restore_.map().is_being_written(frame.page) &&
+         (!is_log_stalled_ || pool_.page_in(frame).lsn() < log_.durable());
 }
 
 void PageCleaner::choose(Frame& frame) {
@@ -141,6 +142,17 @@ bool PageCleaner::try_restore(PageRange pages) {
   if (frames.empty()) return false;
   hold_copies(frames, pages);
   return true;
+}
+
+void PageCleaner::set_log_stalled(bool is_stalled) {
+  is_log_stalled_ = is_stalled;
+  search_again();
+  if (!is_stalled) return;
+  std::erase_if(held_, [&](const HeldWrite& held) {
+    if (held.write.restoring) return false;
+    on_written({held.write, true});
+    return true;
+  });
 }
 
 void PageCleaner::on_device_lost() {

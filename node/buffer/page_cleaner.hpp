@@ -29,6 +29,8 @@ class PageCleaner {
 
   void on_written(const PagesWritten& written);
   void on_device_lost();
+  // While the log's disk takes nothing, pages that wait for it must not hold up those that can make room.
+  void set_log_stalled(bool is_stalled);
 
   bool is_idle() const { return writing_ == 0; }
   std::uint64_t pages_written() const { return pages_written_; }
@@ -57,6 +59,7 @@ class PageCleaner {
   std::size_t hand_ = 0;
   std::size_t fruitless_ = 0;  // Frames passed since the last that could go.
   bool searching_ = false;
+  bool is_log_stalled_ = false;
   std::size_t writing_ = 0;
   std::size_t leaving_ = 0;
   std::vector<Frame*> chosen_;

@@ -1,8 +1,33 @@
 #include "node/txn/commit_queue.hpp"
 
+#include <algorithm>
+
 #include "node/protocol.hpp"
 
 namespace regrow::node {
+
+void CommitQueue::push_past_stalled(Commit commit) {
+  const Lsn durable = storage_.log.durable();
+  commit.point = {std::min(commit.point.local, durable), std::min(commit.point.remote, durable)};
+  const auto stalled =
+      std::ranges::partition_point(waiting_, [&](const Commit& each) { return each.point.local <= durable; });
+  waiting_.insert(stalled, std::move(commit));
+}
+
+Error CommitQueue::stalled_read() {
+  return {
+      Errc::transaction_lost,
+      "the transaction may have seen a commit that the log's disk, which is full, has yet to take; run it "
+      "again"};
+}
+
+void CommitQueue::on_log_stalled() {
+  std::erase_if(waiting_, [&](const Commit& commit) {
+    if (commit.wrote || !commit.began || commit.point.local <= storage_.log.durable()) return false;
+    storage_.work.replies.push_back(encode_failure(commit.reply.peer, commit.request, stalled_read()));
+    return true;
+  });
+}
 
 void CommitQueue::release() {
   for (; !waiting_.empty(); waiting_.pop_front()) {

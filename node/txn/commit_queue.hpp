@@ -22,6 +22,11 @@ class CommitQueue {
   explicit CommitQueue(Storage& storage) : storage_(storage) {}
 
   void push(Commit commit) { waiting_.push_back(std::move(commit)); }
+  // For a transaction that wrote nothing, and saw only what is durable here. It waits for no stalled commit.
+  void push_past_stalled(Commit commit);
+  // The readers that wait may have seen a stalled commit. They are told to run again, when that can be known.
+  void on_log_stalled();
+  static Error stalled_read();
   void release();
   // Answers those whose deadline has passed.
   void expire();

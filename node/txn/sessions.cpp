@@ -146,6 +146,8 @@ void Sessions::run_next(Session& session) {
 }
 
 void Sessions::on_finished(Session& session, const Status& outcome) {
+  // While the log is stalled, the engine keeps a request from the commits that are not durable.
+  if (!storage_.log_space.is_stalled()) session.seen = transactions_.commit_point().local;
   if (!outcome) {
     const bool changed_nothing = outcome.error().code == Errc::unknown_table && !session.answer.has_begun;
     if (fail_first(session, outcome.error(), changed_nothing)) run_next(session);
@@ -177,8 +179,15 @@ Status Sessions::check_ticket(const Session& session) const {
       "came too late; run it again");
 }
 
+Status Sessions::check_not_stalled(const Session& session) const {
+  if (!storage_.log_space.is_stalled()) return {};
+  if (session.transaction->undo.first != Lsn{}) return Failure(storage_.log_space.stall_refusal());
+  return session.seen <= storage_.log.durable() ? Status() : Failure(CommitQueue::stalled_read());
+}
+
 void Sessions::commit(Session& session) {
-  if (const Status valid = check_ticket(session); !valid) {
+  if (const Status valid = check_ticket(session).and_then([&] { return check_not_stalled(session); });
+      !valid) {
     fail_first(session, valid.error(), false);
     return;
   }
@@ -190,8 +199,14 @@ void Sessions::commit(Session& session) {
   const CommitPoint point = transactions_.commit(
       *session.transaction, batch.token, batch.durability.value_or(storage_.tuning.durability),
       ticket ? std::optional(ticket->stamp(last.request.id)) : std::nullopt);
-  commits_.push({point, encode_answer(last.request, session.answer, false), last.request.id, last.deadline,
-                 wrote, began});
+  CommitQueue::Commit waiting{point,           encode_answer(last.request, session.answer, false),
+                              last.request.id, last.deadline,
+                              wrote,           began};
+  if (storage_.log_space.is_stalled() && (began || last.request.kind == Request::Kind::list_tables)) {
+    commits_.push_past_stalled(std::move(waiting));
+  } else {
+    commits_.push(std::move(waiting));
+  }
   session.queue.pop_front();
   close(session);
 }

@@ -66,6 +66,7 @@ class Sessions {
     std::list<Queued> queue;  // The first is running, if any.
     Answer answer;
     std::uint64_t idle_since = 0;
+    Lsn seen;  // The end of the last commit that it may have seen.
   };
 
   struct Connection {
@@ -84,6 +85,7 @@ class Sessions {
   void run_next(Session& session);
   void on_finished(Session& session, const Status& outcome);
   Status check_ticket(const Session& session) const;
+  Status check_not_stalled(const Session& session) const;
   void commit(Session& session);
   // Answers the first request with an error. Returns whether the session lives on.
   bool fail_first(Session& session, const Error& error, bool changed_nothing);

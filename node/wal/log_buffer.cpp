@@ -75,6 +75,15 @@ bool LogBuffer::try_read(RecordRef wanted, LogRecord& record) {
   return true;
 }
 
+void LogBuffer::for_each_recent(const std::function<void(const LogRecord&)>& visit) const {
+  const auto visit_all = [&](Lsn start, ByteView records) {
+    const Status read = for_each_record(start, records, visit);
+    REGROW_ASSERT(read.has_value());
+  };
+  for (const LogBatch& batch : recent_) visit_all(batch.start, *batch.records);
+  visit_all(open_start_, open_);
+}
+
 void LogBuffer::on_read(LogRead& read) {
   for (auto& [fiber, window] : windows_) {
     if (window.wanted != read.record || window.bytes) continue;

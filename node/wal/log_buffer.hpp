@@ -36,6 +36,8 @@ class LogBuffer {
   // An earlier record, from memory or else from disk. It is valid until the next append or wait.
   bool try_read(RecordRef wanted, LogRecord& record);
   void on_read(LogRead& read);
+  // Visits the records that are in memory, in order. All that are not durable are among them.
+  void for_each_recent(const std::function<void(const LogRecord&)>& visit) const;
   // Frees what try_read keeps for a fiber.
   void forget(FiberId fiber) {
     if (windows_.erase(fiber) > 0) fibers_.wake_all(waiting_for_room_);

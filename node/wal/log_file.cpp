@@ -33,6 +33,14 @@ Result<std::vector<Lsn>> LogFolder::list() const {
   return starts;
 }
 
+Result<std::optional<std::string>> LogFolder::find_ready_file() const {
+  REGROW_LET(names, disk.list(path));
+  for (const std::string& name : names) {
+    if (name.ends_with(kFreeLogSuffix)) return path + "/" + name;
+  }
+  return std::nullopt;
+}
+
 Result<std::shared_ptr<File>> LogFolder::open(Lsn start, bool direct) const {
   REGROW_LET(file, disk.open(file_path(start), {.direct = direct}));
   const AlignedBuffer first(kLogBlockBytes);

@@ -52,6 +52,8 @@ struct LogFolder {
   FileHeader file_header(Lsn start) const { return {FileKind::log, identity, origin, start.value}; }
   // The first LSNs of its files, in order.
   Result<std::vector<Lsn>> list() const;
+  // The path of a file that is ready to become a log file, if there is one.
+  Result<std::optional<std::string>> find_ready_file() const;
   // Opens a file, and checks that its header is the expected one.
   Result<std::shared_ptr<File>> open(Lsn start, bool direct) const;
 

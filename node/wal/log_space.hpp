@@ -35,6 +35,12 @@ class LogSpace {
 
   std::uint64_t used() const { return written_ - std::min(written_, trimmed_); }
   std::uint64_t limit() const { return limit_; }
+  // Set once a batch of log has found no room, until it is written.
+  bool is_stalled() const { return stalled_.has_value(); }
+  Error stall_refusal() const {
+    return {Errc::log_full, "writes are refused because the log is full: " +
+                                stalled_.value_or(Error{}).message + "; free some space there"};
+  }
   // The files that are ready take the commits and rollbacks under way, so that reads are not held up.
   const std::optional<Error>& disk_full() const { return stalled_ ? stalled_ : disk_full_; }
 

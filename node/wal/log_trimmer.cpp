@@ -46,7 +46,14 @@ Status LogTrimmer::trim(Lsn keep_from) {
     // One at a time, so that a crash leaves no hole in the series.
     REGROW_TRY(folder_.disk.sync_folder(folder_.path));
   }
-  return ready < kFewestReadyFiles ? make_ready_file() : Status();
+  if (ready < kFewestReadyFiles) {
+    const Status made = make_ready_file();
+    if (!made && made.error().code == Errc::no_space) reserve_ = made;
+    REGROW_TRY(made);
+    ++ready;
+  }
+  if (ready >= kFewestReadyFiles) reserve_ = {};
+  return reserve_;
 }
 
 Status LogTrimmer::make_ready_file() {

@@ -13,7 +13,8 @@ class LogTrimmer {
   // Made before the writer starts.
   static Result<LogTrimmer> open(LogFolder folder, std::uint64_t file_bytes);
 
-  // Gives up the files that end at or below `keep_from`, and tops up the ready ones.
+  // Gives up the files that end at or below `keep_from`, and tops up the ready ones. They are also the
+  // writer's reserve, so once the disk was full it gives no_space until there are enough again.
   Status trim(Lsn keep_from);
 
   // Disk space, counted as LogWriter counts it.
@@ -33,6 +34,7 @@ class LogTrimmer {
   std::uint64_t found_bytes_ = 0;
   std::uint64_t trimmed_bytes_ = 0;
   std::uint64_t made_ = 0;
+  Status reserve_;
 };
 
 }  // namespace regrow::node

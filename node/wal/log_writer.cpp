@@ -13,6 +13,21 @@ Failure damaged(const std::string& path, Lsn from, Lsn known_durable) {
       path, from.value, known_durable.value);
 }
 
+bool lacks_room(const Status& written) { return !written && written.error().code == Errc::no_space; }
+
+// Where the file system copies on write, even a file that was made ahead cannot be written on a full disk.
+// But its space can be given back. Gives false if no ready file is left.
+Result<bool> give_up_ready_file(const LogFolder& folder) {
+  REGROW_LET(path, folder.find_ready_file());
+  if (!path) return false;
+  REGROW_LET(file, folder.disk.open(*path, {}));
+  REGROW_TRY(folder.disk.remove(*path));
+  REGROW_TRY(folder.disk.sync_folder(folder.path));
+  // A reader may still have it open from its time as a log file.
+  REGROW_TRY(file->truncate(0));
+  return true;
+}
+
 }  // namespace
 
 Result<Lsn> recover_log_end(const LogFolder& folder, Lsn known_durable) {
@@ -52,11 +67,15 @@ Result<Lsn> recover_log_end(const LogFolder& folder, Lsn known_durable) {
     REGROW_TRY(file->sync());
     return end;
   }
-  // The last batch may be only in a cache, even after a sync that failed.
-  REGROW_TRY(file->write(
-      last_batch * kLogBlockBytes,
-      bytes.view().substr(last_batch * kLogBlockBytes, (kept_blocks - last_batch) * kLogBlockBytes)));
   REGROW_TRY(file->truncate(kept_blocks * kLogBlockBytes));
+  // The last batch may be only in a cache, even after a sync that failed.
+  const ByteView batch =
+      bytes.view().substr(last_batch * kLogBlockBytes, (kept_blocks - last_batch) * kLogBlockBytes);
+  for (bool is_written = end == known_durable; !is_written;) {
+    const Status written = file->write(last_batch * kLogBlockBytes, batch);
+    if (!lacks_room(written) || !give_up_ready_file(folder).value_or(false)) REGROW_TRY(written);
+    is_written = written.has_value();
+  }
   REGROW_TRY(file->sync());
   REGROW_TRY(folder.disk.sync_folder(folder.path));
   return end;
@@ -67,12 +86,11 @@ LogWriter::LogWriter(LogFolder folder, Lsn end, std::uint64_t file_bytes)
 
 Status LogWriter::start_file() {
   REGROW_LET(names, folder_.disk.list(folder_.path));
-  const auto ready = std::find_if(names.begin(), names.end(),
-                                  [](const std::string& name) { return name.ends_with(kFreeLogSuffix); });
+  REGROW_LET(ready, folder_.find_ready_file());
   const std::string draft = folder_.path + "/next.draft";
   const bool has_draft = std::binary_search(names.begin(), names.end(), "next.draft");
-  if (ready != names.end()) REGROW_TRY(folder_.disk.rename(folder_.path + "/" + *ready, draft));
-  REGROW_LET(file, folder_.disk.open(draft, {.create = ready == names.end() && !has_draft, .direct = true}));
+  if (ready && !has_draft) REGROW_TRY(folder_.disk.rename(*ready, draft));
+  REGROW_LET(file, folder_.disk.open(draft, {.create = !ready && !has_draft, .direct = true}));
 
   const AlignedBuffer first(kLogBlockBytes);
   std::memset(first.data(), 0, first.size());
@@ -83,11 +101,30 @@ Status LogWriter::start_file() {
   REGROW_TRY(publish(folder_.disk, *file, draft, folder_.file_path(end_)));
   REGROW_LET(named, folder_.disk.open(folder_.file_path(end_), {.direct = true}));
 
-  if (file_) closed_bytes_ += std::max(file_bytes_, next_block_ * kLogBlockBytes);
+  end_file();
   file_ = std::move(named);
+  is_made_ahead_ = size >= file_bytes_;
   file_start_ = end_;
   next_block_ = 1;
   return {};
+}
+
+void LogWriter::end_file() {
+  // A file without log is replaced by the next.
+  if (next_block_ > 1) closed_bytes_ += std::max(file_bytes_, next_block_ * kLogBlockBytes);
+  file_.reset();
+  next_block_ = 0;
+}
+
+Result<bool> LogWriter::make_room() {
+  REGROW_LET(ready, folder_.find_ready_file());
+  if (!ready || !file_ || is_made_ahead_) return give_up_ready_file(folder_);
+  // Space that is given back can be taken by others, so first the log moves on to a file that has its own.
+  // What the failed write left must go, since after a crash other log may come to have those LSNs.
+  REGROW_TRY(file_->truncate(next_block_ * kLogBlockBytes));
+  if (const Status synced = file_->sync(); !synced) return fail(Errc::io, "{}", synced.error().message);
+  end_file();
+  return true;
 }
 
 Status LogWriter::check_file() const {
@@ -95,6 +132,15 @@ Status LogWriter::check_file() const {
 }
 
 Status LogWriter::append(ByteView records) {
+  while (true) {
+    Status written = try_append(records);
+    if (!lacks_room(written)) return written;
+    REGROW_LET(has_room, make_room());
+    if (!has_room) return written;
+  }
+}
+
+Status LogWriter::try_append(ByteView records) {
   const std::size_t count = (records.size() + kLogBlockPayloadBytes - 1) / kLogBlockPayloadBytes;
   const std::size_t size = count * kLogBlockBytes;
   if (!file_ || (next_block_ > 1 && next_block_ * kLogBlockBytes + size > file_bytes_))

@@ -13,8 +13,9 @@ class LogWriter {
  public:
   LogWriter(LogFolder folder, Lsn end, std::uint64_t file_bytes);
 
-  // Writes whole groups, and syncs. After no_space the same call may be made again. After any other error
-  // the log's state is unknown, and nothing more may be written or acknowledged.
+  // Writes whole groups, and syncs. On a full disk it uses up the ready files before it gives no_space, after
+  // which the same call may be made again. After any other error the log's state is unknown, and nothing more
+  // may be written or acknowledged.
   Status append(ByteView records);
 
   // Fails if the log has been deleted or replaced from outside.
@@ -25,13 +26,18 @@ class LogWriter {
   std::uint64_t disk_bytes() const { return closed_bytes_ + next_block_ * kLogBlockBytes; }
 
  private:
+  Status try_append(ByteView records);
   Status start_file();
+  void end_file();
+  // Gives false if there is no more to be had.
+  Result<bool> make_room();
 
   LogFolder folder_;
   Lsn end_;
   std::uint64_t file_bytes_;
   std::shared_ptr<File> file_;
   Lsn file_start_;
+  bool is_made_ahead_ = false;  // The file had its full size before it was written.
   std::uint64_t next_block_ = 0;
   std::uint64_t closed_bytes_ = 0;
   AlignedBuffer blocks_;

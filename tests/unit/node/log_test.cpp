@@ -1,5 +1,7 @@
 #include <boost/test/unit_test.hpp>
 
+#include "common/sim/disk_monitor.hpp"
+#include "common/sim/inode.hpp"
 #include "common/sim/memory_disk.hpp"
 #include "node/wal/log_reader.hpp"
 #include "node/wal/log_trimmer.hpp"
@@ -215,6 +217,71 @@ BOOST_AUTO_TEST_CASE(a_full_disk_takes_the_same_batch_later) {
   disk.lose_power();
   must(open());
   require_intact();
+}
+
+// The log's disk is full, and has only the room that deleted files give back.
+struct FullDisk final : sim::DiskMonitor {
+  explicit FullDisk(bool on_write) : copies(on_write) {}
+  void before(sim::DiskCall& call) override {
+    using Call = sim::DiskCall::Kind;
+    if (call.kind == Call::truncate && call.offset == 0) room += call.file->contents().size();
+    if (call.kind != Call::write) return;
+    const bool needs_room = copies || call.offset + call.bytes.size() > call.file->contents().size();
+    if (needs_room && call.bytes.size() > room) call.error = Errc::no_space;
+    if (needs_room && !call.error) room -= call.bytes.size();
+  }
+  void after(const sim::DiskCall&, bool) override {}
+  bool copies;
+  std::size_t room = 0;
+};
+
+BOOST_AUTO_TEST_CASE(on_a_full_disk_the_ready_files_take_the_batches_under_way_whenever_the_power_goes) {
+  for (const bool copies_on_write : {false, true}) {
+    for (std::uint64_t nth = 1;; ++nth) {
+      BOOST_TEST_INFO_SCOPE("copies " << copies_on_write << ", call " << nth);
+      FullDisk full(copies_on_write);
+      Log log(nth);
+      must(log.append(100));
+      for (int count = 0; count < 3; ++count) must(log.trimmer->trim({}));
+      log.disk.set_monitor(&full);
+      log.disk.cut_power_at(nth);
+      int batches = 0;
+      Status last;
+      while ((last = log.append(kThreeBlocks))) ++batches;
+      const bool was_cut = log.disk.power_is_cut();
+      log.disk.set_monitor(nullptr);
+      log.disk.cut_power_at(0);
+      log.disk.lose_power();
+      must(log.open());
+      must(log.work(2));
+      log.require_intact();
+      if (was_cut) continue;
+      BOOST_TEST(fails_with(last, Errc::no_space));
+      BOOST_TEST(batches >= (copies_on_write ? 2 : 6));  // Two fill a file.
+      break;
+    }
+  }
+}
+
+BOOST_AUTO_TEST_CASE(the_log_is_recovered_on_a_full_disk_that_copies_on_write) {
+  must(append(100));
+  must(trimmer->trim({}));
+  FullDisk full(true);
+  disk.set_monitor(&full);
+  disk.kill();
+  BOOST_TEST(open().has_value());
+  // No ready file is left now, but a checkpoint shows that nothing needs writing.
+  full.room = 0;
+  BOOST_TEST(recover_log_end(folder, acknowledged).has_value());
+  disk.set_monitor(nullptr);
+}
+
+BOOST_AUTO_TEST_CASE(a_disk_that_was_full_counts_as_full_until_the_reserve_is_whole) {
+  disk.fail_under(folder.path, Errc::no_space);
+  BOOST_TEST(fails_with(trimmer->trim({}), Errc::no_space));
+  disk.heal();
+  for (int count = 0; count < 2; ++count) BOOST_TEST(fails_with(trimmer->trim({}), Errc::no_space));
+  BOOST_TEST(trimmer->trim({}).has_value());
 }
 
 BOOST_AUTO_TEST_CASE(one_reader_follows_appends_trims_and_reused_files) {

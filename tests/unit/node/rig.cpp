@@ -61,6 +61,7 @@ void Rig::start() {
 
 void Rig::forget_process() {
   lanes_.clear();
+  stalled_.reset();
   engine_.reset();
   file_.reset();
   reader_.reset();
@@ -113,7 +114,13 @@ void Rig::answer_from_device(Result<Outcome> outcome) {
 
 void Rig::write_log(const LogBatch& batch) {
   expect(batch.start == log_end(), "a log batch does not continue the log");
-  must(writer_->append(*batch.records));
+  const Status written = writer_->append(*batch.records);
+  if (fails_with(written, Errc::no_space)) {
+    stalled_ = batch;
+    return engine_->on(
+        LogWritten{log_end(), node_->trimmer.found_bytes() + writer_->disk_bytes(), written.error()});
+  }
+  must(written);
   history += *batch.records;
   engine_->on(LogWritten{log_end(), node_->trimmer.found_bytes() + writer_->disk_bytes()});
   if (lanes_[Lane::archive].empty()) queue(Lane::archive, [this] { archive(); });
@@ -169,8 +176,10 @@ void Rig::take_log_work(Work& work) {
   if (work.trim) {
     expect(work.trim->keep_from <= archived_, "R4: log is given up before it is archived");
     queue(Lane::control, [this, trim = *work.trim] {
-      must(node_->trimmer.trim(trim.keep_from));
-      engine_->on(LogTrimmed{node_->trimmer.trimmed_bytes()});
+      const Status trimmed = node_->trimmer.trim(trim.keep_from);
+      if (!fails_with(trimmed, Errc::no_space)) must(trimmed);
+      engine_->on(LogTrimmed{node_->trimmer.trimmed_bytes(),
+                             trimmed ? std::nullopt : std::optional(trimmed.error())});
     });
   }
 }
@@ -238,6 +247,8 @@ void Rig::settle() {
 
 void Rig::pass_tick() {
   heartbeat_ = send(Request::Kind::heartbeat);
+  if (const auto batch = std::exchange(stalled_, std::nullopt))
+    queue(Lane::log, [this, batch] { write_log(*batch); });
   engine_->on_tick();
   if (const auto size = file_->probe(0); !size) lose_device(size.error());
   step();

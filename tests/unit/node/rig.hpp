@@ -123,6 +123,7 @@ class Rig {
 
   std::optional<Restarted> node_;
   std::optional<LogWriter> writer_;
+  std::optional<LogBatch> stalled_;  // It is tried again at each tick.
   std::optional<LogReader> reader_;
   std::optional<DataFile> file_;
   std::optional<Engine> engine_;
