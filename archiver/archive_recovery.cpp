@@ -51,6 +51,9 @@ class Recovery {
     if (!control && control.error().code == Errc::corrupt) return note_loss(control.error().message, {});
     REGROW_TRY(control);
     saved_ = control_ = *control;
+    // A file of an earlier format is written anew, so that an earlier release refuses this archive. That
+    // release would take the new records in an old tail file for damage.
+    control_.format = kFormatVersion;
     knows_begin_ = true;
     return {};
   }

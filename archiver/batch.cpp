@@ -26,7 +26,7 @@ bool summarise(const LogRecord& record, BatchRecord& summary) {
     if (!commit) return false;
     summary.unix_us = commit->unix_us;
     for (const ByteView table : commit->tables) summary.name_bits |= name_bit(table);
-    summary.bytes_written = commit->bytes_written;
+    summary.searched_size = commit->effect.searched_size(commit->bytes_written);
     return true;
   }
   if (const std::optional<MarkInfo> mark = named_mark(record)) {

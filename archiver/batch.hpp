@@ -21,7 +21,7 @@ struct BatchRecord {
   // Of a commit or a named mark. The names are those of its tables, or its own.
   std::uint64_t unix_us = 0;
   std::uint64_t name_bits = 0;
-  std::uint64_t bytes_written = 0;
+  std::uint64_t searched_size = 0;  // See CommitEffect.
 };
 
 // One of 64 bits, by a hash.

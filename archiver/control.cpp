@@ -43,6 +43,7 @@ Result<Control> decode_control(ByteView file, DatabaseId database) {
                   Lsn{in.varint()}, in.varint() != 0};
   while (in.ok() && !in.at_end()) control.damaged_runs.insert(Lsn{in.varint()});
   if (!in.ok()) return fail(Errc::corrupt, "it is malformed");
+  control.format = format_version_of(file);
   return control;
 }
 

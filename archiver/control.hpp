@@ -10,6 +10,7 @@
 #include <set>
 
 #include "archiver/log_state.hpp"
+#include "common/format/file_header.hpp"
 #include "common/io/file_store.hpp"
 
 namespace regrow::archiver {
@@ -30,7 +31,8 @@ struct Control {
   // Whether lookups below the fork go on in the parent. Only `fork` checks that a caller may read that.
   // The tail has a copy. If both are lost, it is false.
   bool inherits = false;
-  std::set<Lsn> damaged_runs;  // By first LSN. Start-up reads them again.
+  std::set<Lsn> damaged_runs;             // By first LSN. Start-up reads them again.
+  std::uint32_t format = kFormatVersion;  // Of the file that it was read from.
 
   friend bool operator==(const Control&, const Control&) = default;
 };

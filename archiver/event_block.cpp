@@ -61,7 +61,7 @@ class PointReader {
 
 void EventSummary::add(const BatchRecord& record) {
   if (record.type == RecordType::commit) {
-    add(EventSummary{record.unix_us, record.unix_us, 0, record.name_bits, record.bytes_written});
+    add(EventSummary{record.unix_us, record.unix_us, 0, record.name_bits, record.searched_size});
   } else if (record.name_bits != 0) {
     add(EventSummary{record.unix_us, record.unix_us, record.name_bits});
   }
@@ -72,12 +72,12 @@ void EventSummary::add(const EventSummary& other) {
   max_us = std::max(max_us, other.max_us);
   mark_bits |= other.mark_bits;
   table_bits |= other.table_bits;
-  max_bytes_written = std::max(max_bytes_written, other.max_bytes_written);
+  max_searched_size = std::max(max_searched_size, other.max_searched_size);
 }
 
 void append_event_summary(Bytes& out, const EventSummary& summary) {
   for (const std::uint64_t field :
-       {summary.min_us, summary.max_us, summary.mark_bits, summary.table_bits, summary.max_bytes_written}) {
+       {summary.min_us, summary.max_us, summary.mark_bits, summary.table_bits, summary.max_searched_size}) {
     append_varint(out, field);
   }
 }
@@ -136,7 +136,8 @@ Result<std::vector<Event>> decode_events(ByteView contents) {
                         commit.unix_us,
                         {},
                         {commit.tables.begin(), commit.tables.end()},
-                        commit.bytes_written});
+                        commit.bytes_written,
+                        commit.effect});
     } else if (const std::optional<MarkInfo> mark = named_mark(record)) {
       events.push_back({record.lsn, end, mark->unix_us, std::string(mark->name)});
     }

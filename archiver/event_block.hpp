@@ -28,6 +28,7 @@ struct Event {
   std::string mark;
   std::vector<std::string> tables;
   std::uint64_t bytes_written = 0;
+  CommitEffect effect;
 
   bool is_commit() const { return mark.empty(); }
   friend bool operator==(const Event&, const Event&) = default;
@@ -39,7 +40,7 @@ struct EventSummary {
   std::uint64_t max_us = 0;
   std::uint64_t mark_bits = 0;  // The name_bit of each name.
   std::uint64_t table_bits = 0;
-  std::uint64_t max_bytes_written = 0;
+  std::uint64_t max_searched_size = 0;
 
   bool is_empty() const { return min_us > max_us; }
   void add(const BatchRecord& record);

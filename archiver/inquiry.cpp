@@ -20,13 +20,14 @@ Failure lacks_log(std::span<const Stretch> stretches, Lsn lsn) {
 
 bool may_match(const HistoryQuery& query, const EventSummary& summary) {
   return !summary.is_empty() && summary.max_us >= query.since_us && summary.min_us <= query.until_us &&
-         summary.max_bytes_written >= query.min_bytes && (!query.marks_only || summary.mark_bits != 0) &&
+         summary.max_searched_size >= query.min_bytes && (!query.marks_only || summary.mark_bits != 0) &&
          (query.table.empty() || (summary.table_bits & name_bit(query.table)) != 0);
 }
 
 bool matches(const HistoryQuery& query, const Event& event) {
   return event.unix_us >= query.since_us && event.unix_us <= query.until_us &&
-         event.bytes_written >= query.min_bytes && !(query.marks_only && event.is_commit()) &&
+         event.effect.searched_size(event.bytes_written) >= query.min_bytes &&
+         !(query.marks_only && event.is_commit()) &&
          (query.table.empty() || std::count(event.tables.begin(), event.tables.end(), query.table) > 0);
 }
 

@@ -125,6 +125,9 @@ void write_event(wire::History::Event::Builder out, const Event& event) {
   out.setMark(event.mark);
   write_texts(out.initTables(static_cast<unsigned>(event.tables.size())), event.tables);
   out.setBytesWritten(event.bytes_written);
+  out.setChange(static_cast<wire::History::Change>(event.effect.kind));
+  out.setRowsWritten(event.effect.rows_written);
+  out.setRowsDeleted(event.effect.rows_deleted);
 }
 
 void write_transaction(wire::OpenTransaction::Builder out, Lsn first, const OpenTransaction& transaction) {

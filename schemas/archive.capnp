@@ -220,7 +220,7 @@ struct HistoryQuery {
   sinceUs @1 :UInt64;
   untilUs @2 :UInt64 = 0xffffffffffffffff;   # Inclusive.
   table @3 :Text;            # Only commits that wrote it, if it is not empty.
-  minBytes @4 :UInt64;       # Only commits that wrote at least as much.
+  minBytes @4 :UInt64;       # Only commits whose `bytesWritten` is at least this, and drops of tables.
   marksOnly @5 :Bool;
   limit @6 :UInt32;          # 1 to 10,000.
 }
@@ -235,6 +235,16 @@ struct History {
     unixUs @2 :UInt64;
     mark @3 :Text;           # A mark's name. Empty for a commit.
     tables @4 :List(Text);
-    bytesWritten @5 :UInt64;
+    bytesWritten @5 :UInt64; # Of the keys and values that it wrote, replaced or deleted.
+    change @6 :Change;
+    rowsWritten @7 :UInt64;
+    rowsDeleted @8 :UInt64;
+  }
+
+  enum Change {
+    unknown @0;              # A mark, or a commit of format 1. It has no counts, and its size lacks deleted values.
+    rows @1;
+    createTable @2;
+    dropTable @3;
   }
 }

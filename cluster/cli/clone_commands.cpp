@@ -36,11 +36,27 @@ Result<client::HistoryQuery> query_of(const HistoryArguments& arguments) {
               format_precise_time(query.since_us), format_precise_time(query.until_us));
 }
 
+// Such as "commit to orders: 1 row written, 20,000 rows deleted".
+std::string describe_event(const client::Event& event) {
+  if (!event.is_commit()) return "mark " + event.mark;
+  const std::string tables = fmt::format("{}", fmt::join(event.tables, ", "));
+  if (event.effect.kind == CommitEffect::Kind::create_table) return "create table " + tables;
+  if (event.effect.kind == CommitEffect::Kind::drop_table) return "drop table " + tables;
+  std::string counts;
+  const auto add_count = [&](std::uint64_t rows, std::string_view fate) {
+    if (rows == 0) return;
+    counts += fmt::format("{} {} row{} {}", counts.empty() ? ":" : ",", format_count(rows),
+                          rows == 1 ? "" : "s", fate);
+  };
+  add_count(event.effect.rows_written, "written");
+  add_count(event.effect.rows_deleted, "deleted");
+  return "commit to " + tables + counts;
+}
+
 void print_event(const client::Event& event) {
-  const std::string what =
-      event.is_commit() ? fmt::format("commit to {}", fmt::join(event.tables, ", ")) : "mark " + event.mark;
+  const bool has_size = event.is_commit() && event.effect.kind != CommitEffect::Kind::drop_table;
   print_line(kHistoryRow, format_precise_time(event.unix_us), event.before.value, event.after.value,
-             event.is_commit() ? format_bytes(event.bytes_written) : "-", one_line(what));
+             has_size ? format_bytes(event.bytes_written) : "-", one_line(describe_event(event)));
 }
 
 }  // namespace

@@ -67,7 +67,9 @@ void add_history_options(CLI::App& command, HistoryArguments& arguments) {
   command.add_option("--table", arguments.table, "Only commits that wrote this table")->type_name("NAME");
   command.add_option("--since", arguments.since, "Only from this time on")->type_name("TIME");
   command.add_option("--until", arguments.until, "Only up to this time")->type_name("TIME");
-  command.add_option("--min-size", arguments.min_size, "Only commits of at least this size")
+  command
+      .add_option("--min-size", arguments.min_size,
+                  "Only commits that wrote or deleted at least this much, and drops")
       ->type_name("SIZE");
   command.add_flag("--marks", arguments.marks, "Only marks")->excludes("--table")->excludes("--min-size");
   command.add_option("--limit", arguments.limit, "At most this many; 0 for all")

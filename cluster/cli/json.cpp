@@ -118,6 +118,12 @@ std::string event_json(const client::Event& event) {
             {"after", event.after.value}};
   if (!event.is_commit()) json["name"] = event.mark;
   if (event.is_commit()) json.update({{"tables", event.tables}, {"bytes", event.bytes_written}});
+  const CommitEffect& effect = event.effect;
+  if (effect.kind == CommitEffect::Kind::create_table) json["change"] = "create";
+  if (effect.kind == CommitEffect::Kind::drop_table) json["change"] = "drop";
+  if (effect.kind == CommitEffect::Kind::rows)
+    json.update(
+        {{"change", "rows"}, {"rows_written", effect.rows_written}, {"rows_deleted", effect.rows_deleted}});
   return text_of(json);
 }
 

@@ -4,6 +4,7 @@
 #include <variant>
 #include <vector>
 
+#include "common/format/commit_effect.hpp"
 #include "common/ids.hpp"
 
 // A database's past. schemas/common.capnp and archive.capnp say what each field means.
@@ -41,6 +42,7 @@ struct Event {
   std::string mark;
   std::vector<std::string> tables;
   std::uint64_t bytes_written = 0;
+  CommitEffect effect;
 };
 
 struct History {

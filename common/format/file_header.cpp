@@ -6,6 +6,7 @@ namespace regrow {
 namespace {
 
 constexpr ByteView kMagic = "REGROW";
+constexpr std::size_t kVersionAt = 8;
 constexpr std::size_t kChecksumAt = kFileHeaderBytes - 8;
 
 }  // namespace
@@ -19,7 +20,7 @@ Bytes encode_file_header(const FileHeader& header) {
   append_fixed(out, header.origin.parent);
   append_fixed(out, header.origin.fork_lsn);
   append_fixed(out, header.origin.page_count);
-  append_fixed(out, std::uint32_t{0});
+  append_fixed(out, std::uint32_t{header.is_temporary ? 1U : 0U});
   append_fixed(out, header.position);
   append_fixed(out, checksum(out, 0));
   return out;
@@ -34,9 +35,10 @@ Result<FileHeader> decode_file_header(ByteView bytes, FileKind kind) {
   FileHeader header;
   header.kind = in.fixed<FileKind>();
   const auto version = in.fixed<std::uint32_t>();
-  if (version != kFormatVersion) {
-    return fail(Errc::invalid_argument, "it has format version {}, and this release reads {}; upgrade Regrow",
-                version, kFormatVersion);
+  if (version == 0 || version > kFormatVersion) {
+    return fail(Errc::invalid_argument,
+                "it has format version {}, and this release reads up to {}; upgrade Regrow", version,
+                kFormatVersion);
   }
   if (header.kind != kind) return fail(Errc::corrupt, "it is another kind of Regrow file");
   header.identity.epoch = in.fixed<Epoch>();
@@ -44,9 +46,11 @@ Result<FileHeader> decode_file_header(ByteView bytes, FileKind kind) {
   header.origin.parent = in.fixed<DatabaseId>();
   header.origin.fork_lsn = in.fixed<Lsn>();
   header.origin.page_count = in.fixed<std::uint32_t>();
-  in.fixed<std::uint32_t>();
+  header.is_temporary = in.fixed<std::uint32_t>() == 1;
   header.position = in.fixed<std::uint64_t>();
   return header;
 }
+
+std::uint32_t format_version_of(ByteView bytes) { return load<std::uint32_t>(bytes.data() + kVersionAt); }
 
 }  // namespace regrow

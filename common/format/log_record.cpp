@@ -80,6 +80,11 @@ void append_commit_info(Bytes& out, const CommitInfo& info) {
   append_varint(out, info.unix_us);
   append_sized(out, info.token);
   append_varint(out, info.bytes_written);
+  if (info.effect.kind != CommitEffect::Kind::unknown) {
+    append_varint(out, kMaxLogRecordBytes + static_cast<std::size_t>(info.effect.kind));
+    append_varint(out, info.effect.rows_written);
+    append_varint(out, info.effect.rows_deleted);
+  }
   for (const ByteView table : info.tables) append_sized(out, table);
 }
 
@@ -89,6 +94,12 @@ Result<CommitInfo> decode_commit_info(ByteView body) {
   info.unix_us = in.varint();
   info.token = in.sized();
   info.bytes_written = in.varint();
+  ByteReader ahead = in;
+  const std::uint64_t kind = ahead.varint() - kMaxLogRecordBytes;
+  if (kind > 0 && kind <= static_cast<std::uint64_t>(CommitEffect::Kind::drop_table)) {
+    info.effect = {static_cast<CommitEffect::Kind>(kind), ahead.varint(), ahead.varint()};
+    in = ahead;
+  }
   while (in.ok() && !in.at_end()) info.tables.push_back(in.sized());
   if (!in.ok()) return fail(Errc::corrupt, "a commit record is malformed");
   return info;

@@ -21,6 +21,7 @@
 
 #include "common/bytes.hpp"
 #include "common/error.hpp"
+#include "common/format/commit_effect.hpp"
 #include "common/ids.hpp"
 
 namespace regrow {
@@ -77,12 +78,20 @@ Status for_each_record(Lsn lsn, ByteView bytes, Visit&& visit) {
   return {};
 }
 
-// A commit record's body: the time, the sized token, the bytes written, and each table's sized name.
+// A commit record's body:
+//
+//   the time, the sized token, the bytes written
+//   since format 2: kMaxLogRecordBytes plus the effect's kind, the rows written, the rows deleted
+//   each table's sized name
+//
+// No name is as long as a record. That tells the two formats apart, and makes a reader of format 1 refuse the
+// record.
 struct CommitInfo {
   std::uint64_t unix_us = 0;  // Never below an earlier commit's.
   ByteView token;
-  std::uint64_t bytes_written = 0;
-  std::vector<ByteView> tables;  // The first 256.
+  std::uint64_t bytes_written = 0;  // Of the keys and values that it wrote, replaced or deleted.
+  std::vector<ByteView> tables;     // The first 256.
+  CommitEffect effect;
 };
 
 void append_commit_info(Bytes& out, const CommitInfo& info);

@@ -32,10 +32,10 @@ Result<PublicKey> wrapping_key_of(ByteView file, const std::string& place) {
   if (file.size() < kSealedAt + sizeof(std::uint64_t) || !file.starts_with(kMagic)) return damaged(place);
   const ByteView body = file.substr(0, file.size() - sizeof(std::uint64_t));
   if (load<std::uint64_t>(body.end()) != checksum(body, 0)) return damaged(place);
-  if (const auto version = load<std::uint32_t>(file.data() + kMagic.size()); version != kFormatVersion) {
+  if (const auto version = load<std::uint32_t>(file.data() + kMagic.size()); version > kFormatVersion) {
     return fail(Errc::invalid_argument,
-                "{} in {} has format version {}, and this release reads {}; upgrade Regrow", kDataKeyName,
-                place, version, kFormatVersion);
+                "{} in {} has format version {}, and this release reads up to {}; upgrade Regrow",
+                kDataKeyName, place, version, kFormatVersion);
   }
   if (body.size() != kChecksumAt) return damaged(place);
   return PublicKey{load<KeyBytes>(file.data() + kPublicKeyAt)};

@@ -20,7 +20,15 @@ std::uint64_t leading_number(std::string_view text, int base = 10) {
   return number;
 }
 
-std::string version_line() { return fmt::format("regrow {}", kFormatVersion); }
+std::string version_line(std::uint32_t version = kFormatVersion) { return fmt::format("regrow {}", version); }
+
+bool is_known_version(std::string_view line) {
+  for (std::uint32_t version = 1; version <= kFormatVersion; ++version) {
+    if (line == version_line(version)) return true;
+  }
+  return false;
+}
+
 std::string checksum_line(ByteView text) { return fmt::format("{:016x}\n", checksum(text, 0)); }
 
 Bytes text_of(const std::vector<std::string>& lines) {
@@ -55,7 +63,7 @@ Result<std::vector<std::string>> Prefix::lines_of(const std::string& key, ByteVi
   std::vector<std::string> lines;
   for (; !body.empty(); body.remove_prefix(lines.back().size() + 1))
     lines.emplace_back(body.substr(0, body.find('\n')));
-  if (lines.front() != version_line())
+  if (!is_known_version(lines.front()))
     return fail(Errc::invalid_argument, "{} is from a later release; upgrade Regrow", url);
   lines.erase(lines.begin());
   return lines;

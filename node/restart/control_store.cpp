@@ -141,6 +141,10 @@ Result<std::optional<ControlState>> ControlStore::load() const {
     lsns.resize(count);
     bytes.copy(reinterpret_cast<char*>(lsns.data()), count * sizeof(Lsn));
   }
+  // A full disk must not keep the node from starting. The next start tries again, and until then an earlier
+  // release still refuses each record and file that it cannot read.
+  if (format_version_of(values[Bytes(kHeaderKey)]) < kFormatVersion)
+    static_cast<void>(metadata_->commit({sealed(kHeaderKey, encode_file_header(header))}));
   return state;
 }
 

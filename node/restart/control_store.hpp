@@ -42,7 +42,8 @@ class ControlStore {
  public:
   explicit ControlStore(std::shared_ptr<Metadata> metadata) : metadata_(std::move(metadata)) {}
 
-  // None if no database has been created.
+  // None if no database has been created. A state of an earlier format is marked as of the current one, so
+  // that an earlier release refuses the log that this one adds.
   Result<std::optional<ControlState>> load() const;
   Status create(const ControlState& state) const;
   Status save(const DeviceRecord& device) const;

@@ -49,7 +49,8 @@ Task BatchRunner::run() {
     outcome().found = at_.found;
     if (Status allowed = check_row(); !allowed) co_await fibers.abandon(Failure(allowed.error()));
     if (op.kind == Kind::put || (op.kind == Kind::insert && !at_.found)) {
-      note_write(op.key.size() + op.value.size());
+      // Emptying a value destroys as much as deleting it.
+      note_write(op.key.size() + std::max(op.value.size(), at_.found ? value_size(at_.cell()) : 0));
       co_await rows_.put(transaction_, table(), op.key, op.value, at_);
     } else if (!at_.found) {
       continue;
@@ -61,7 +62,7 @@ Task BatchRunner::run() {
       outcome().number = static_cast<std::int64_t>(value_size(row));
       if (const auto large = LargeValue::of(row)) co_await read_large(*large, *span);
     } else if (op.kind == Kind::erase) {
-      note_write(op.key.size());
+      note_delete(at_.cell());
       co_await rows_.erase(transaction_, table(), op.key, at_);
     } else if (op.kind == Kind::patch) {
       note_write(op.value.size());
@@ -131,6 +132,16 @@ Status BatchRunner::check_row() const {
 }
 
 void BatchRunner::note_write(std::size_t bytes) {
+  ++transaction_.effect.rows_written;
+  note_change(bytes);
+}
+
+void BatchRunner::note_delete(const Cell& row) {
+  ++transaction_.effect.rows_deleted;
+  note_change(row.key.size() + value_size(row));
+}
+
+void BatchRunner::note_change(std::size_t bytes) {
   transaction_.bytes_written += bytes;
   if (std::exchange(tables_[operation().table].written, true)) return;
   auto& names = transaction_.table_names;
@@ -244,7 +255,7 @@ Task BatchRunner::erase_range() {
       const Bytes key(last.key);
       const std::optional<LargeValue> large = LargeValue::of(last);
       for (std::size_t slot = stretch.first + stretch.count; slot-- > stretch.first;) {
-        note_write(stretch.leaf.key(slot).size());
+        note_delete(stretch.leaf.cell(slot));
         rows_.erase_cell(transaction_, table(), table().rows, stretch.leaf, slot);
       }
       outcome().number += static_cast<std::int64_t>(stretch.count);

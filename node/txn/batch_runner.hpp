@@ -32,6 +32,8 @@ class BatchRunner {
   void prefetch_following();
   Status check_row() const;
   void note_write(std::size_t bytes);
+  void note_delete(const Cell& row);
+  void note_change(std::size_t bytes);
   bool try_admit_answer(std::size_t more_bytes);
   Result<Answer::Span> begin_value(const Cell& row);
   Task read_large(LargeValue large, Answer::Span span);

@@ -96,6 +96,7 @@ Task Catalog::create(Transaction& transaction, ByteView name) {
   append_fixed(roots, storage_.tree.create());
   storage_.editor.insert(at.leaf(), at.slot(), {nameless, roots}, {});
   may_have_nameless_ = true;
+  transaction.effect.kind = CommitEffect::Kind::create_table;
   transaction.table_names.emplace_back(name);
   co_await move_row(transaction, nameless, key);
 }
@@ -111,6 +112,7 @@ Task Catalog::drop(Transaction& transaction, ByteView name) {
     co_await fibers.park();
 
   known_.erase(Bytes(name));
+  transaction.effect.kind = CommitEffect::Kind::drop_table;
   transaction.table_names.emplace_back(name);
   const Bytes nameless = nameless_key(transaction);
   co_await move_row(transaction, key, nameless);

@@ -97,6 +97,7 @@ CommitPoint Transactions::commit(Transaction& transaction, ByteView token, Durab
     if (stamp) append_stamp(token_, {*stamp, durability == Durability::remote});
     commit_info_.token = token_;
     commit_info_.bytes_written = transaction.bytes_written;
+    commit_info_.effect = transaction.effect;
     commit_info_.tables.assign(transaction.table_names.begin(), transaction.table_names.end());
     body_.clear();
     append_commit_info(body_, commit_info_);

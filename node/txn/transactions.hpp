@@ -14,7 +14,8 @@ struct Transaction {
   Instant began;
   UndoState undo;
   std::uint64_t undo_log_bytes = 0;  // At least what its rollback would log.
-  std::uint64_t bytes_written = 0;
+  std::uint64_t bytes_written = 0;   // This and the next are as in CommitInfo.
+  CommitEffect effect{CommitEffect::Kind::rows};
   boost::container::small_vector<Bytes, 8> table_names;
   bool rolling_back = false;
 };

@@ -37,7 +37,7 @@ BOOST_FIXTURE_TEST_CASE(wrong_usage_ends_with_2_and_creates_nothing, TestCluster
   }
   BOOST_TEST(!fs::exists(folder()));
 
-  BOOST_TEST(must_run({"--version"}) == "regrow " REGROW_VERSION "\nstorage format 1\nwire protocol 1\n");
+  BOOST_TEST(must_run({"--version"}) == "regrow " REGROW_VERSION "\nstorage format 2\nwire protocol 1\n");
   for (const Words& request : std::vector<Words>{{"--help"}, {"put", "--help"}, {"tpcc", "run", "--help"}}) {
     BOOST_TEST(contains(must_run(request), "Examples:"));
   }

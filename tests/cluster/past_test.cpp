@@ -219,6 +219,39 @@ BOOST_AUTO_TEST_CASE(history_filters_commits_and_marks) {
   BOOST_TEST(must_run_on("empty", {"table", "list"}).empty());
 }
 
+BOOST_AUTO_TEST_CASE(history_finds_whatever_destroyed_much_and_says_what_it_was) {
+  for (int first = 0; first < 2000; first += 50) {
+    client::Batch batch;
+    for (int i = first; i < first + 50; ++i) batch.put("t", fmt::format("{:04}", i), Bytes(1000, 'x'));
+    must(db.execute(batch));
+  }
+  for (const char* key : {"a", "b"}) must(db.put("open", key, Bytes(200'000, 'x')));
+  must(db.delete_range("t", {}));
+  client::Batch batch;
+  batch.del("open", "a");
+  batch.del("open", "absent");
+  batch.put("open", "c", "");
+  must(db.execute(batch));
+  must(db.put("open", "b", ""));
+  must(db.drop_table("t"));
+  must(db.create_table("t"));
+
+  const Finished found = run({"history", "--min-size", "100KiB", "--json"});
+  BOOST_TEST(found.json("/0/change") == R"("drop")");
+  const auto expect = [&](int event, double written, double deleted, double bytes) {
+    BOOST_TEST(found.number(fmt::format("/{}/rows_written", event)) == written);
+    BOOST_TEST(found.number(fmt::format("/{}/rows_deleted", event)) == deleted);
+    BOOST_TEST(found.number(fmt::format("/{}/bytes", event)) == bytes);
+  };
+  expect(1, 1, 0, 200'001);
+  expect(2, 1, 1, 200'002);
+  expect(3, 0, 2000, 2000 * 1004);
+  const std::string text = must_run({"history", "--limit", "5"});
+  for (const char* what : {"0 B  create table t\n", "-  drop table t\n", "commit to t: 2,000 rows deleted\n",
+                           "commit to open: 1 row written, 1 row deleted\n"})
+    BOOST_TEST(contains(text, what), text);
+}
+
 BOOST_AUTO_TEST_SUITE_END()
 
 }  // namespace

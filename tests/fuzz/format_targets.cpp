@@ -151,7 +151,7 @@ Bytes sample_log() {
     }
     if (page != PageId{}) break;
     body.clear();
-    append_commit_info(body, {1000, "token", 20, {"table"}});
+    append_commit_info(body, {1000, "token", 20, {"table"}, {CommitEffect::Kind::rows, 1, 2}});
     append_record(log, {.type = RecordType::commit, .lsn = Lsn{log.size()}, .txn = record.txn, .body = body});
   }
   return log;

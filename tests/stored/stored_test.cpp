@@ -8,7 +8,9 @@ namespace regrow::test {
 namespace fs = std::filesystem;
 namespace {
 
-const auto kVersions = boost::unit_test::data::xrange(1U, kFormatVersion + 1);
+// A format's clusters are stored when it is released. Until then it may change.
+constexpr std::uint32_t kLastReleasedFormat = 1;
+const auto kVersions = boost::unit_test::data::xrange(1U, kLastReleasedFormat + 1);
 const auto kKinds = boost::unit_test::data::make({"folder", "bucket"});
 
 struct Unpacked : StoredCluster {
@@ -73,6 +75,23 @@ BOOST_DATA_TEST_CASE_F(Unpacked, is_taken_over_with_its_clone_and_without_its_in
                 "--set", "archiver.address=" + settings().archiver.address, "--set",
                 "backup.address=" + settings().backup.address});
   BOOST_TEST((rows_of(connect_to_clone()) == expected("clone")));
+}
+
+BOOST_DATA_TEST_CASE_F(Unpacked, shows_old_commits_without_counts_and_is_marked_as_upgraded, kKinds, kind) {
+  unpack(1, kind);
+  must_run({"up"});
+  must(connect().del("t", "last"));
+  const Finished history = run({"history", "--table", "t", "--limit", "2"});
+  BOOST_TEST(contains(history.output, "10 B  commit to t: 1 row deleted\n"), history.output);
+  BOOST_TEST(history.output.ends_with("10 B  commit to t\n"), history.output);
+  if (std::string_view(kind) != "folder") return;
+  int controls = 0;
+  for (const fs::directory_entry& file : fs::directory_iterator(settings().archiver.dir)) {
+    if (file.path().extension() != ".control") continue;
+    BOOST_TEST(format_version_of(cli::read_text_file(file)) == kFormatVersion);
+    ++controls;
+  }
+  BOOST_TEST(controls == 2);
 }
 
 BOOST_DATA_TEST_CASE_F(Unpacked, comes_back_from_its_bucket_alone, kVersions, version) {

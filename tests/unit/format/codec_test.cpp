@@ -135,6 +135,20 @@ BOOST_AUTO_TEST_CASE(a_damaged_record_never_points_outside_its_bytes_or_forwards
   }
 }
 
+BOOST_AUTO_TEST_CASE(a_commit_has_counts_only_since_format_2_which_a_reader_of_format_1_refuses) {
+  using Kind = CommitEffect::Kind;
+  const CommitInfo old = must(decode_commit_info("\x07\x01k\x09\x01t"));
+  BOOST_CHECK(old.effect == CommitEffect() && old.bytes_written == 9 && old.tables.at(0) == "t");
+  for (const Kind kind : {Kind::rows, Kind::create_table, Kind::drop_table}) {
+    Bytes bytes;
+    append_commit_info(bytes, {7, "k", 9, {"t"}, {kind, 3, 20'000}});
+    const CommitInfo info = must(decode_commit_info(bytes));
+    BOOST_CHECK((info.effect == CommitEffect{kind, 3, 20'000} && info.tables == old.tables));
+    // Format 1 has a table's sized name here.
+    BOOST_TEST(ByteReader(ByteView(bytes).substr(4)).varint() > kMaxLogRecordBytes);
+  }
+}
+
 BOOST_AUTO_TEST_CASE(commit_info_round_trips_and_is_refused_when_cut_inside_a_field) {
   Bytes bytes;
   append_commit_info(bytes, {UINT64_MAX, "token", 300, {"orders"}});
