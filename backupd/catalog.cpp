@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "backupd/image_reader.hpp"
+#include "common/format/checksum.hpp"
 #include "common/io/folder_listing.hpp"
 #include "common/telemetry/log.hpp"
 
@@ -31,6 +32,26 @@ std::optional<std::string> missing_file(const Backup& backup, const FolderListin
     if (files.lacks(name)) return name;
   }
   return std::nullopt;
+}
+
+Bytes encode_age(const Backup& backup, std::chrono::milliseconds age) {
+  Bytes value;
+  append_fixed(value, age.count());
+  append_fixed(value, checksum(value, backup.checksum));
+  return value;
+}
+
+// A backup that needs log below its fork pins the parent's. Only `fork` checks that a caller may do that: any
+// node can attach with any origin. So no other backup may begin a pin, or move one back.
+Status check_pin(const Database& database, const Backup& backup) {
+  if (backup.is_inherited() ||
+      backup.oldest_open_lsn >= std::min(database.origin.fork_lsn, database.oldest_needed_lsn()))
+    return {};
+  return fail(
+      Errc::gap,
+      "the backup needs the log of database {:016x} from LSN {}, which is not kept for this clone; make "
+      "it again once the transactions that were open at the fork are rolled back",
+      database.origin.parent.value, backup.oldest_open_lsn.value);
 }
 
 }  // namespace
@@ -69,7 +90,7 @@ Status Catalog::attach(Identity identity, const Origin& origin, std::int64_t uni
         "backupd has database {:016x} with another origin (parent {:016x}, LSN {}); check backup.address",
         identity.database.value, database->origin.parent.value, database->origin.fork_lsn.value);
   }
-  if (identity.epoch > database->identity.epoch) REGROW_TRY(raise_epoch(identity, origin, epoch_start));
+  if (identity.epoch > database->identity.epoch) REGROW_TRY(raise_epoch(identity, epoch_start));
   // Not only for a new database: a crash or a full disk may have come between the two steps.
   if (origin.parent == DatabaseId{} && last_ids_[identity.database].backup == BackupId{}) {
     REGROW_TRY(add({.identity = identity, .origin = origin, .unix_ms = unix_ms}, {}));
@@ -77,7 +98,7 @@ Status Catalog::attach(Identity identity, const Origin& origin, std::int64_t uni
   return {};
 }
 
-Status Catalog::register_database(Identity identity, const Origin& origin) {
+Status Catalog::register_database(Identity identity, const Origin& origin, bool is_temporary) {
   if (identity.database == DatabaseId{} || identity.epoch == Epoch{}) {
     return fail(Errc::invalid_argument, "a database's id and epoch cannot be 0; attach with its identity");
   }
@@ -87,10 +108,11 @@ Status Catalog::register_database(Identity identity, const Origin& origin) {
   if (garbage_.holds(registration_name(identity.database))) {
     return fail(Errc::busy, "database {:016x} is being dropped", identity.database.value);
   }
-  REGROW_LET(registration, write_registration(*files_, identity, origin, {}));
+  const Database database{.identity = identity, .origin = origin, .is_temporary = is_temporary};
+  REGROW_LET(registration, write_registration(*files_, database));
   record({registration});
   auto next = std::make_shared<CatalogView>(*view_);
-  next->databases[identity.database] = {identity, origin};
+  next->databases[identity.database] = database;
   // Only a clone's manifests can pin another database's files.
   if (origin.parent == DatabaseId{}) next->unreadable.erase(identity.database);
   view_ = std::move(next);
@@ -98,12 +120,13 @@ Status Catalog::register_database(Identity identity, const Origin& origin) {
   return {};
 }
 
-Status Catalog::raise_epoch(Identity identity, const Origin& origin, Lsn epoch_start) {
-  REGROW_LET(registration, write_registration(*files_, identity, origin, epoch_start));
-  record({registration});
-  Database& database = edit(identity.database);
+Status Catalog::raise_epoch(Identity identity, Lsn epoch_start) {
+  Database database = view_->databases.at(identity.database);
   database.identity = identity;
   database.epoch_start = epoch_start;
+  REGROW_LET(registration, write_registration(*files_, database));
+  record({registration});
+  edit(identity.database) = std::move(database);
   log::info("database {:016x} is in epoch {}", identity.database.value, identity.epoch.value);
   return {};
 }
@@ -111,6 +134,7 @@ Status Catalog::raise_epoch(Identity identity, const Origin& origin, Lsn epoch_s
 Result<std::shared_ptr<const Backup>> Catalog::add(Backup backup, const RangeEntries& ranges) {
   const DatabaseId database = backup.identity.database;
   REGROW_ASSERT(view_->databases.contains(database));
+  REGROW_TRY(check_pin(view_->databases.at(database), backup));
   backup.id = last_ids_[database].backup + 1;
   const std::string name = backup.file_name();
   Result<Backup> written = write_manifest(*files_, std::move(backup), ranges);
@@ -126,6 +150,23 @@ Result<std::shared_ptr<const Backup>> Catalog::add(Backup backup, const RangeEnt
   log::info("stored backup {} of database {:016x}: {} pages in {} bytes, {} of them new", added->id.value,
             database.value, added->page_count, added->image_bytes(), added->new_image_bytes);
   return added;
+}
+
+Duration Catalog::saved_age(const Backup& backup) const {
+  const Result<std::optional<Bytes>> value = records_->get(age_key(backup.file_name()));
+  if (!value || !*value) return {};
+  const std::chrono::milliseconds age(ByteReader(**value).fixed<std::int64_t>());
+  return **value == encode_age(backup, age) ? Duration(age) : Duration();
+}
+
+void Catalog::save_ages(const std::vector<std::pair<const Backup*, Duration>>& ages) {
+  std::vector<Metadata::Change> changes;
+  changes.reserve(ages.size());
+  for (const auto& [backup, age] : ages) {
+    changes.push_back({age_key(backup->file_name()),
+                       encode_age(*backup, std::chrono::floor<std::chrono::milliseconds>(age))});
+  }
+  if (!changes.empty()) record(changes);
 }
 
 void Catalog::note_damage(const Damage& damage) {

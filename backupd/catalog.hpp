@@ -5,6 +5,7 @@
 #include "backupd/garbage.hpp"
 #include "backupd/image_writer.hpp"
 #include "backupd/recovery.hpp"
+#include "common/io/ports.hpp"
 
 namespace regrow::backupd {
 
@@ -29,12 +30,16 @@ class Catalog {
 
   // Registers a clone, with a copy of the parent's newest backup that lies before the fork and `has_log`.
   Status fork(Identity clone, const Origin& origin, std::int64_t unix_ms,
-              const std::function<bool(const Backup&)>& has_log);
+              const std::function<bool(const Backup&)>& has_log, bool is_temporary = false);
 
   ImageCounter image_counter(DatabaseId database);
 
   // Gives a backup of a registered database its id, and makes it durable. Its images are published already.
   Result<std::shared_ptr<const Backup>> add(Backup backup, const RangeEntries& ranges);
+
+  // The last age that was saved for a backup, or 0 if none can be read.
+  Duration saved_age(const Backup& backup) const;
+  void save_ages(const std::vector<std::pair<const Backup*, Duration>>& ages);
 
   // These two change only the view. Once every reader can see that, sweep deletes the files.
   void retire(DatabaseId id, BackupId backup);
@@ -57,8 +62,8 @@ class Catalog {
  private:
   Catalog(FileStore& files, Metadata& records, Recovered& recovered);
 
-  Status register_database(Identity identity, const Origin& origin);
-  Status raise_epoch(Identity identity, const Origin& origin, Lsn epoch_start);
+  Status register_database(Identity identity, const Origin& origin, bool is_temporary = false);
+  Status raise_epoch(Identity identity, Lsn epoch_start);
   Status recheck_damage();
   void withdraw(const std::shared_ptr<const Backup>& backup, const std::string& reason);
   void record(const std::vector<Metadata::Change>& changes);

@@ -8,7 +8,7 @@
 namespace regrow::backupd {
 
 Status Catalog::fork(Identity clone, const Origin& origin, std::int64_t unix_ms,
-                     const std::function<bool(const Backup&)>& has_log) {
+                     const std::function<bool(const Backup&)>& has_log, bool is_temporary) {
   const auto known = view_->databases.find(clone.database);
   const bool is_registered = known != view_->databases.end();
   if (is_registered && known->second.origin != origin) {
@@ -35,7 +35,7 @@ Status Catalog::fork(Identity clone, const Origin& origin, std::int64_t unix_ms,
       continue;
     }
 
-    if (!is_registered) REGROW_TRY(register_database(identity, origin));
+    if (!is_registered) REGROW_TRY(register_database(identity, origin, is_temporary));
     Backup inherited = source;
     inherited.identity = identity;
     inherited.origin = origin;

@@ -15,6 +15,7 @@ struct Database {
   Identity identity;
   Origin origin;
   Lsn epoch_start;                           // Where the last takeover began, or 0 if that is not known.
+  bool is_temporary = false;                 // A clone that ends with its node.
   BackupList usable;                         // Oldest first.
   std::map<BackupId, std::string> unusable;  // With the reason.
   BackupList partial;                        // The unusable ones that may still have sound pages.

@@ -13,6 +13,7 @@ Status Garbage::sweep(std::size_t most) {
       // A record without its file reads as a loss, so it goes first. But on a full disk only files can go.
       if (unerased_.empty() || unerased_.back().key != name) {
         unerased_.push_back({damage_key(name), std::nullopt});
+        unerased_.push_back({age_key(name), std::nullopt});
         unerased_.push_back({name, std::nullopt});
       }
       Status erased = records_->commit(unerased_);

@@ -26,11 +26,15 @@ inline constexpr std::chrono::seconds kRollForwardPatience{15};
 inline constexpr std::chrono::seconds kNodeSilenceLimit{5};
 // A fork that neither the archiver nor a node has taken up is dropped after this.
 inline constexpr std::chrono::minutes kHalfMadeCloneLimit{10};
+// A temporary clone is dropped once no node has attached to it for this long.
+inline constexpr std::chrono::minutes kAbandonedCloneLimit{1};
 // Roll-forward keeps out of an upload's way for this long after each sign of it.
 inline constexpr std::chrono::seconds kUploadPrecedence{2};
 
 // A backup and its log outlive their successor's birth by this much, so rebuilds seldom begin again.
 inline constexpr std::chrono::seconds kRetirementGrace{2};
+// The longest time between two saves of the backups' ages, and so the most that a restart forgets.
+inline constexpr std::chrono::minutes kAgeSaveInterval{1};
 inline constexpr std::size_t kMaxKeptBackups = 10;  // For each database, besides those within the grace.
 // Of less than a quarter of kImageFileBytes, among those that a roll-forward shares.
 inline constexpr std::size_t kMaxSmallImages = 32;

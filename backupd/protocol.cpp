@@ -99,7 +99,7 @@ Status decode_request(Bytes body, Request& request) {
         request.body = Verify{Bytes(view_of(in.getVerify()))};
         return {};
       case wire::BackupRequest::FORK:
-        request.body = Fork{read_origin(in.getFork())};
+        request.body = Fork{read_origin(in.getFork()), in.getIsTemporary()};
         return {};
       case wire::BackupRequest::DROP:
         request.body = Drop{};

@@ -28,9 +28,10 @@ Result<FileHeader> decode_registration(ByteView bytes, DatabaseId database) {
   return header;
 }
 
-Metadata::Change registration_record(Identity identity, const Origin& origin, Lsn epoch_start) {
-  return {registration_name(identity.database),
-          encode_file_header({FileKind::control, identity, origin, epoch_start.value})};
+Metadata::Change registration_record(const Database& database) {
+  return {registration_name(database.identity.database),
+          encode_file_header({FileKind::control, database.identity, database.origin,
+                              database.epoch_start.value, database.is_temporary})};
 }
 
 // Such a file is from a later release, or out of reach.
@@ -152,7 +153,7 @@ class Recovery {
   static std::optional<Database> registered_database(const Evidence& evidence) {
     if (evidence.registration)
       return Database{evidence.registration->identity, evidence.registration->origin,
-                      Lsn{evidence.registration->position}};
+                      Lsn{evidence.registration->position}, evidence.registration->is_temporary};
     for (auto newest = evidence.manifests.rbegin(); newest != evidence.manifests.rend(); ++newest) {
       if (const auto& summary = newest->second.summary) return Database{summary->identity, summary->origin};
     }
@@ -192,14 +193,12 @@ class Recovery {
       return;
     }
     if (!evidence.has_registration_file) {
-      if (auto written =
-              write_registration(files_, database->identity, database->origin, database->epoch_start);
-          !written) {
+      if (auto written = write_registration(files_, *database); !written) {
         log::warning("cannot write {} again: {}", registration_name(id), written.error().message);
         result_.unregistered.insert(id);
       }
     }
-    require_record(registration_record(database->identity, database->origin, database->epoch_start));
+    require_record(registration_record(*database));
 
     for (const auto& [backup, manifest] : evidence.manifests) {
       if (manifest.summary) require_record({manifest_name(id, backup), encode_summary(*manifest.summary)});
@@ -234,9 +233,8 @@ class Recovery {
 
 Result<Recovered> recover(FileStore& files, Metadata& records) { return Recovery(files).run(records); }
 
-Result<Metadata::Change> write_registration(FileStore& files, Identity identity, const Origin& origin,
-                                            Lsn epoch_start) {
-  Metadata::Change record = registration_record(identity, origin, epoch_start);
+Result<Metadata::Change> write_registration(FileStore& files, const Database& database) {
+  Metadata::Change record = registration_record(database);
   REGROW_LET(draft, files.create(record.key));
   REGROW_TRY(draft->append(*record.value));
   REGROW_TRY(draft->publish());

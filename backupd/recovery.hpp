@@ -1,8 +1,12 @@
 #pragma once
 
 // The files are the truth (R6). The catalog's records are copies, keyed by the file's name: of a
-// registration, and of a manifest's summary. They let start-up notice a file that has vanished. One more
-// kind, "damage/" and a manifest's name, has the u32 first and end page of a read that met damage.
+// registration, and of a manifest's summary. They let start-up notice a file that has vanished. Two more
+// kinds have a prefix before a manifest's name, and may be lost without harm:
+//
+//   "damage/"  the u32 first and end page of a read that met damage
+//   "age/"     u64 milliseconds that the backup is at least old, and their u64 checksum, seeded with the
+//              summary's
 
 #include <set>
 
@@ -13,6 +17,7 @@ namespace regrow::backupd {
 
 inline constexpr std::string_view kDamagePrefix = "damage/";
 inline Bytes damage_key(const std::string& manifest) { return Bytes(kDamagePrefix) + manifest; }
+inline Bytes age_key(const std::string& manifest) { return "age/" + manifest; }
 
 // The highest that any file or record of a database has used, whether or not it can be read.
 struct LastIds {
@@ -32,7 +37,6 @@ struct Recovered {
 Result<Recovered> recover(FileStore& files, Metadata& records);
 
 // Publishes a database's registration, and returns its record.
-Result<Metadata::Change> write_registration(FileStore& files, Identity identity, const Origin& origin,
-                                            Lsn epoch_start);
+Result<Metadata::Change> write_registration(FileStore& files, const Database& database);
 
 }  // namespace regrow::backupd

@@ -52,6 +52,7 @@ struct Verify {
 
 struct Fork {
   Origin origin;
+  bool is_temporary = false;
 };
 
 struct Drop {};

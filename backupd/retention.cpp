@@ -49,13 +49,10 @@ std::set<BackupId> surplus_backups(const Database& database, const ArchiveFacts&
   std::set<BackupId> surplus;
   if (kept.empty()) return surplus;
 
-  // All before this one lie behind the window. A stamp before an older backup's is from a wrong clock.
+  // All before this one lie behind the window.
   BackupId first_needed;
-  std::int64_t latest_ms = INT64_MIN;
   for (const auto& backup : kept) {
-    latest_ms = std::max(latest_ms, backup->unix_ms);
-    const bool is_behind = backup->unix_ms == latest_ms && latest_ms <= rules.window_start_ms;
-    if (is_behind || backup->id <= rules.aged) first_needed = backup->id;
+    if (backup->id <= rules.aged) first_needed = backup->id;
   }
   if (rules.must_shrink) {
     const bool oldest_is_unusable =
@@ -84,6 +81,7 @@ void Retention::review(DatabaseId id, bool may_trim) {
   const Database& database = view->databases.at(id);
   State& state = states_[id];
   note_backups(database, state);
+  save_ages(database, state);
   const ArchiveFacts* archive = archiver_.find(id);
   // While the newest backup and the archive do not fit together, an operator may need any of the older ones.
   if (archive == nullptr || archive->identity.epoch < database.identity.epoch || database.usable.empty() ||
@@ -91,9 +89,11 @@ void Retention::review(DatabaseId id, bool may_trim) {
     return;
   }
 
-  const RetentionRules rules{
-      clock_.earlier_ms() - settings_.retention.count(), newest_known_for(kRetirementGrace, state),
-      may_trim && must_shrink(database, *archive, state), newest_known_for(settings_.retention, state)};
+  RetentionRules rules{.must_shrink = may_trim && must_shrink(database, *archive, state)};
+  for (const auto& [backup, sighting] : state.first_seen) {
+    if (age_of(sighting) >= settings_.retention) rules.aged = backup;
+    if (clock_.now() - sighting.time >= kRetirementGrace) rules.settled = backup;
+  }
   const std::set<BackupId> surplus = surplus_backups(database, *archive, rules);
   if (rules.must_shrink && !surplus.empty()) state.next_shrink = clock_.now() + kRetirementGrace;
   for (const BackupId backup : surplus) catalog_.retire(id, backup);
@@ -102,21 +102,29 @@ void Retention::review(DatabaseId id, bool may_trim) {
 }
 
 void Retention::note_backups(const Database& database, State& state) const {
-  std::map<BackupId, Instant> first_seen;
+  std::map<BackupId, Sighting> first_seen;
   for (const auto& backup : database.usable) {
     // Its log may never get to the bucket, so it replaces no other yet.
     if (catalog_.awaits_upload(*backup)) break;
-    first_seen[backup->id] = state.first_seen.try_emplace(backup->id, clock_.now()).first->second;
+    const auto known = state.first_seen.find(backup->id);
+    first_seen[backup->id] =
+        known != state.first_seen.end() ? known->second : Sighting{clock_.now(), catalog_.saved_age(*backup)};
   }
   state.first_seen = std::move(first_seen);
 }
 
-BackupId Retention::newest_known_for(Duration time, const State& state) const {
-  BackupId newest;
-  for (const auto& [backup, since] : state.first_seen) {
-    if (clock_.now() - since >= time) newest = backup;
+// Saves are frequent at first, so that backups also age under a backupd that never runs for long.
+void Retention::save_ages(const Database& database, State& state) {
+  if (clock_.now() < state.next_save) return;
+  state.next_save = clock_.now() + std::min<Duration>(kAgeSaveInterval, 1s + (clock_.now() - started_) / 8);
+  // A backup's age decides only about the backups before it.
+  if (database.usable.size() + database.unusable.size() < 2) return;
+  std::vector<std::pair<const Backup*, Duration>> ages;
+  for (const auto& backup : database.usable) {
+    if (const auto seen = state.first_seen.find(backup->id); seen != state.first_seen.end())
+      ages.emplace_back(backup.get(), age_of(seen->second));
   }
-  return newest;
+  catalog_.save_ages(ages);
 }
 
 bool Retention::must_shrink(const Database& database, const ArchiveFacts& archive, State& state) const {

@@ -97,7 +97,7 @@ bool RollSchedule::is_due(const Database& database, const State& state) const {
   const Lsn end = archiver_.find(database.identity.database)->end();
   const std::uint64_t log = end - std::min(end, std::max(newest.min_lsn, database.origin.fork_lsn));
   // One from the future was stamped by a wrong clock.
-  const bool is_old = std::abs(clock_.later_ms() - newest.unix_ms) >= interval.count();
+  const bool is_old = std::abs(clock_.unix_ms() - newest.unix_ms) >= interval.count();
   return log >= most_log || (is_old && (log > 0 || newest.is_inherited()));
 }
 
@@ -157,7 +157,7 @@ void RollSchedule::on_finished(RollForward& job, Status outcome) {
     Backup backup = job.backup();
     backup.identity = catalog_.view()->databases.at(base.identity.database).identity;
     backup.origin = base.origin;
-    backup.unix_ms = clock_.later_ms();
+    backup.unix_ms = clock_.unix_ms();
     const auto added = catalog_.add(std::move(backup), job.ranges());
     if (added) {
       ++completed_;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "backupd/archive_link.hpp"
-#include "backupd/guarded_clock.hpp"
+#include "backupd/clock_reading.hpp"
 #include "backupd/requests.hpp"
 #include "backupd/roll_forward.hpp"
 #include "common/settings.hpp"
@@ -29,7 +29,7 @@ using RollProgress = std::variant<std::shared_ptr<const Backup>, std::uint64_t>;
 class RollSchedule {
  public:
   RollSchedule(const Settings::Backup& settings, Catalog& catalog, ArchiveLink& archiver,
-               const GuardedClock& clock)
+               const ClockReading& clock)
       : settings_(settings), catalog_(catalog), archiver_(archiver), clock_(clock) {}
 
   Result<RollProgress> request(DatabaseId database, const RequestRoll& request);
@@ -80,7 +80,7 @@ class RollSchedule {
   const Settings::Backup& settings_;
   Catalog& catalog_;
   ArchiveLink& archiver_;
-  const GuardedClock& clock_;
+  const ClockReading& clock_;
   std::map<DatabaseId, State> states_;
   std::optional<RollJob> running_;
   std::uint64_t completed_ = 0;

@@ -1,10 +1,11 @@
 #include "backupd/steward.hpp"
 
 #include "common/address.hpp"
+#include "common/telemetry/log.hpp"
 
 namespace regrow::backupd {
 
-Steward::Steward(const Settings& settings, Catalog& catalog, const GuardedClock& clock)
+Steward::Steward(const Settings& settings, Catalog& catalog, const ClockReading& clock)
     : settings_(settings.backup),
       archiver_address_(settings.archiver.address),
       catalog_(catalog),
@@ -27,17 +28,32 @@ void Steward::on_tick() {
       archiver_.drop(drop.second.clone, drop.first);
       return false;
     }
-    dropped_.push_back({drop.first, fail(Errc::unavailable, "backupd cannot reach the archiver at {}",
-                                         short_address(archiver_address_))});
+    dropped_.push_back({drop.first, drop.second.clone,
+                        fail(Errc::unavailable, "backupd cannot reach the archiver at {}",
+                             short_address(archiver_address_))});
     return true;
   });
+  drop_abandoned_clones();
+}
+
+// A temporary clone's command drops it, unless the command's host has died. A drop that fails is tried again
+// after the same wait.
+void Steward::drop_abandoned_clones() {
+  for (const auto& [id, database] : catalog_.view()->databases) {
+    if (!database.is_temporary) continue;
+    std::int64_t& ticks = contact(id).silent_ticks;
+    if (++ticks * kArchivePollInterval < kAbandonedCloneLimit) continue;
+    ticks = 0;
+    if (begin_drop(id)) log::info("dropping the temporary clone {:016x}, whose node has gone", id.value);
+  }
 }
 
 void Steward::on_archive_reply(const Bytes& reply) {
   const ArchiveLink::Answer answer = archiver_.on_reply(reply, clock_.now());
   if (answer.is_status) return review();
   const bool is_busy = !answer.outcome && answer.outcome.error().code == Errc::busy;
-  if (!is_busy && drops_.erase(answer.id) > 0) dropped_.push_back({answer.id, answer.outcome});
+  if (!is_busy && drops_.contains(answer.id))
+    dropped_.push_back({answer.id, drops_.extract(answer.id).mapped().clone, answer.outcome});
   retention_.on_answer(answer);
 }
 
@@ -78,6 +94,7 @@ void Steward::on_attach(DatabaseId database, Lsn archived) {
   node.last_attach = clock_.now();
   node.is_deserted = false;
   node.has_attached = true;
+  node.silent_ticks = 0;
   if (!node.unseen_end) node.unseen_since = clock_.now();
   node.unseen_end = std::min(node.unseen_end.value_or(archived), archived);
 }
@@ -88,13 +105,14 @@ void Steward::on_new_archiver(const std::string& address) {
   retention_.forget_trims();
 }
 
-Status Steward::fork(Identity clone, const Origin& origin) {
+Status Steward::fork(Identity clone, const Origin& origin, bool is_temporary) {
   // The status may be a moment old, so it is believed only about the log that it knew of.
   const ArchiveFacts* archive = is_archiver_silent() ? nullptr : archiver_.find(origin.parent);
-  return catalog_.fork(clone, origin, clock_.later_ms(), [&](const Backup& backup) {
+  const auto has_log = [&](const Backup& backup) {
     return archive == nullptr || backup.oldest_open_lsn == origin.fork_lsn ||
            archive->covers({backup.oldest_open_lsn, std::min(origin.fork_lsn, archive->end())});
-  });
+  };
+  return catalog_.fork(clone, origin, clock_.unix_ms(), has_log, is_temporary);
 }
 
 Result<std::uint64_t> Steward::begin_drop(DatabaseId clone) {

@@ -12,10 +12,11 @@ class Steward {
   // The archiver's answer to a drop, or the lack of one.
   struct Dropped {
     std::uint64_t ticket = 0;
+    DatabaseId clone;
     Status outcome;
   };
 
-  Steward(const Settings& settings, Catalog& catalog, const GuardedClock& clock);
+  Steward(const Settings& settings, Catalog& catalog, const ClockReading& clock);
   Steward(const Steward&) = delete;
   Steward& operator=(const Steward&) = delete;
 
@@ -24,7 +25,7 @@ class Steward {
   void on_attach(DatabaseId database, Lsn archived);
   void on_new_archiver(const std::string& address);
 
-  Status fork(Identity clone, const Origin& origin);
+  Status fork(Identity clone, const Origin& origin, bool is_temporary);
   bool is_archived(DatabaseId database) const { return archiver_.find(database) != nullptr; }
   // Gives the ticket of its Dropped. After a success there, call forget.
   Result<std::uint64_t> begin_drop(DatabaseId clone);
@@ -54,6 +55,8 @@ class Steward {
     // An end of the archive that the node has told of and no status has shown, and since when.
     std::optional<Lsn> unseen_end;
     Instant unseen_since;
+    // Since the node last attached. Unlike a clock, this count stands still while backupd is held up itself.
+    std::int64_t silent_ticks = 0;
   };
 
   struct PendingDrop {
@@ -63,13 +66,14 @@ class Steward {
 
   Contact& contact(DatabaseId database);
   void review();
+  void drop_abandoned_clones();
   // For how long the archiver has lacked a clone that was forked only here, or 0.
   Duration half_made_for(const Database& database) const;
 
   Settings::Backup settings_;
   std::string archiver_address_;
   Catalog& catalog_;
-  const GuardedClock& clock_;
+  const ClockReading& clock_;
   ArchiveLink archiver_;
   RollSchedule schedule_;
   Retention retention_;

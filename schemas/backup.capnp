@@ -22,6 +22,8 @@ struct BackupRequest {
 
     store @4 :StorePages;    # Answered with `done`.
     finish @5 :FinishBackup; # Answered with `backups`, holding this one, once it is durable.
+    # It gives `gap` if a clone's backup needs older log of the parent than the clone's other backups do.
+
     fetch @6 :Fetch;
 
     announce @11 :Void;
@@ -53,6 +55,9 @@ struct BackupRequest {
   # These two go with `attach`.
   epochStartLsn @13 :UInt64; # Where the takeover began this epoch. An earlier epoch's backup that ends later is not used.
   archivedLsn @14 :UInt64;   # How far the node's archiver has its log, so that backupd notices if it asks another.
+
+  isTemporary @15 :Bool;
+  # Goes with `fork`. backupd drops such a clone by itself once no node has attached to it for a minute.
 }
 
 struct BackupReply {

@@ -127,7 +127,7 @@ class Writer {
   StoreFacts own_store() const {
     return {bucket() ? bucket()->index().owner().url : "", resources_->folder.is_encrypted};
   }
-  void read_clock() { clock_.set(ports_.now(), ports_.utc()); }
+  void read_clock() { clock_ = {ports_.now(), ports_.utc()}; }
 
   void reply(const Waiter& waiter, Bytes body) {
     // Before the reply, so that no reader denies a backup that a caller has heard of.
@@ -140,9 +140,10 @@ class Writer {
   void settle() {
     resources_->view.set(catalog_.view());
     for (const Steward::Dropped& dropped : steward_.take_dropped()) {
-      const Waiter waiter = std::move(drops_.extract(dropped.ticket).mapped());
-      reply(waiter,
-            encode_reply(waiter.id, dropped.outcome ? drop(waiter.identity.database) : dropped.outcome));
+      const Status outcome = dropped.outcome ? drop(dropped.clone) : dropped.outcome;
+      // Nobody waits for the drop of an abandoned clone.
+      if (const auto waiter = drops_.extract(dropped.ticket))
+        reply(waiter.mapped(), encode_reply(waiter.mapped().id, outcome));
     }
     resources_->writer_link.send(steward_.take_archive_requests());
     if (std::optional<RollJob> job = steward_.take_job()) post(roller_, std::move(*job));
@@ -172,7 +173,7 @@ class Writer {
   }
 
   Result<Attached> attach(Identity identity, const Attach& request) {
-    REGROW_TRY(catalog_.attach(identity, request.origin, clock_.later_ms(), request.epoch_start));
+    REGROW_TRY(catalog_.attach(identity, request.origin, clock_.unix_ms(), request.epoch_start));
     uploads_.discard_before(identity);
     steward_.on_attach(identity.database, request.archived);
     const Database& database = catalog_.view()->databases.at(identity.database);
@@ -193,13 +194,13 @@ class Writer {
   }
 
   Result<BackupList> finish(Identity identity, const FinishBackup& request) {
-    REGROW_LET(backup, uploads_.finish(identity, request, clock_.later_ms()));
+    REGROW_LET(backup, uploads_.finish(identity, request, clock_.unix_ms()));
     steward_.schedule().note_upload_end(identity.database);
     return BackupList{backup};
   }
 
   Result<BackupList> fork(Identity clone, const Fork& request) {
-    REGROW_TRY(steward_.fork(clone, request.origin));
+    REGROW_TRY(steward_.fork(clone, request.origin, request.is_temporary));
     return catalog_.view()->databases.at(clone.database).usable;
   }
 
@@ -240,7 +241,7 @@ class Writer {
   Ports& ports_;
   std::shared_ptr<Resources> resources_;
   Catalog catalog_;
-  GuardedClock clock_;
+  ClockReading clock_;
   Uploads uploads_;
   Steward steward_;
   std::optional<UploadGate> gate_;

@@ -55,8 +55,9 @@ class BackupClient {
 
   Result<ArchivedState> locate(Identity identity, const Point& point);
   Result<History> history(Identity identity, const HistoryQuery& query);
-  // Pins the point at backupd, and then begins the clone's archive there.
-  Status fork(DatabaseId clone, const Origin& origin);
+  // Pins the point at backupd, and then begins the clone's archive there. backupd drops a temporary clone
+  // by itself once its node has stayed away.
+  Status fork(DatabaseId clone, const Origin& origin, bool is_temporary = false);
   // Deletes a clone's backups and its archive.
   Status drop(DatabaseId clone);
 

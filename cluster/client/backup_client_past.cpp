@@ -37,9 +37,14 @@ ArchivedState read_state(ArchiveReply::Reader reply) {
 History read_history(ArchiveReply::Reader reply) {
   History history{.next = Lsn{reply.getHistory().getNextLsn()}};
   for (const auto in : reply.getHistory().getEvents()) {
-    history.events.push_back({Lsn{in.getLsn()}, Lsn{in.getEndLsn()}, in.getUnixUs(),
-                              std::string(view_of(in.getMark())), read_texts(in.getTables()),
-                              in.getBytesWritten()});
+    history.events.push_back(
+        {Lsn{in.getLsn()},
+         Lsn{in.getEndLsn()},
+         in.getUnixUs(),
+         std::string(view_of(in.getMark())),
+         read_texts(in.getTables()),
+         in.getBytesWritten(),
+         {static_cast<CommitEffect::Kind>(in.getChange()), in.getRowsWritten(), in.getRowsDeleted()}});
   }
   return history;
 }
@@ -67,10 +72,14 @@ Result<History> BackupClient::history(Identity identity, const HistoryQuery& que
                                            read_history);
 }
 
-Status BackupClient::fork(DatabaseId clone, const Origin& origin) {
+Status BackupClient::fork(DatabaseId clone, const Origin& origin, bool is_temporary) {
   const Identity identity{clone, Epoch{1}};
   const auto fill = [&](auto request) { write_origin(request.initFork(), origin); };
-  REGROW_TRY(ask<BackupRequest, BackupReply>(*backupd_, timeout_, identity, fill, BackupReply::BACKUPS,
+  const auto pin = [&](BackupRequest::Builder request) {
+    fill(request);
+    request.setIsTemporary(is_temporary);
+  };
+  REGROW_TRY(ask<BackupRequest, BackupReply>(*backupd_, timeout_, identity, pin, BackupReply::BACKUPS,
                                              [](BackupReply::Reader) {}));
   return ask<ArchiveRequest, ArchiveReply>(*archiver_, timeout_, identity, fill, ArchiveReply::HANDOVER,
                                            [](ArchiveReply::Reader) {});

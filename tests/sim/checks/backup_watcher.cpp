@@ -96,7 +96,7 @@ void BackupWatcher::on_manifest_removed(std::string_view path) {
   journal_.mark(is_it(all.front()) ? Mark::backup_expired : Mark::backup_thinned_out);
 
   const Settings::Backup& settings = machine.settings.backup;
-  const bool has_true_window = settings.retention_size == 0 && journal_.count(Mark::clock_jump) == 0;
+  const bool has_true_window = settings.retention_size == 0;
   const Duration age = cluster_.world().now() - births_[all[1].file_name()];
   if (is_it(all.front()) && has_true_window && age < settings.retention)
     journal_.violate("R7: {} is deleted, but the window begins before the next backup", path);

@@ -49,7 +49,8 @@ BOOST_AUTO_TEST_CASE(few_and_well_spread_ones_stay_as_the_window_slides) {
   Database database{kFirst};
   for (const auto& backup : database_of(2000).usable) {
     database.usable.push_back(backup);
-    const auto surplus = surplus_backups(database, archive, {backup->unix_ms - kWindow, backup->id});
+    const BackupId aged{static_cast<std::uint64_t>(std::max<std::int64_t>(0, backup->unix_ms - kWindow))};
+    const auto surplus = surplus_backups(database, archive, {aged, backup->id});
     std::erase_if(database.usable, [&](const auto& other) { return surplus.contains(other->id); });
     BOOST_REQUIRE(database.usable.size() <= kMaxKeptBackups);
     BOOST_REQUIRE(database.usable.back() == backup);
@@ -62,15 +63,16 @@ BOOST_AUTO_TEST_CASE(few_and_well_spread_ones_stay_as_the_window_slides) {
 
 BOOST_AUTO_TEST_CASE(the_first_after_each_hole_in_the_archive_is_never_thinned_out) {
   const ArchiveFacts archive{kFirst, {{Lsn{}, Lsn{450}}, {Lsn{550}, Lsn{1650}}, {Lsn{1660}, Lsn::max()}}};
-  const auto surplus = surplus_backups(database_of(40), archive, {0, BackupId{40}});
+  const auto surplus = surplus_backups(database_of(40), archive, {BackupId{}, BackupId{40}});
   BOOST_TEST(surplus.size() == 40 - kMaxKeptBackups);
   for (const std::uint64_t id : {1U, 6U, 17U, 40U}) BOOST_TEST(!surplus.contains(BackupId{id}));
 }
 
 BOOST_AUTO_TEST_CASE(nothing_goes_for_the_sake_of_a_backup_within_its_grace) {
   const ArchiveFacts archive{kFirst, {{Lsn{}, Lsn::max()}}};
-  BOOST_TEST(surplus_backups(database_of(5), archive, {99, BackupId{}, true}).empty());
-  BOOST_TEST((surplus_backups(database_of(5), archive, {99, BackupId{2}, true}) == std::set{BackupId{1}}));
+  BOOST_TEST(surplus_backups(database_of(5), archive, {BackupId{5}, BackupId{}, true}).empty());
+  BOOST_TEST(
+      (surplus_backups(database_of(5), archive, {BackupId{5}, BackupId{2}, true}) == std::set{BackupId{1}}));
 }
 
 BOOST_AUTO_TEST_SUITE_END()
@@ -123,7 +125,7 @@ BOOST_AUTO_TEST_CASE(a_size_shortens_the_window_but_spares_the_newest_backup) {
   BOOST_TEST(restores(db));
 }
 
-BOOST_AUTO_TEST_CASE(a_clock_that_jumps_spares_the_window_and_never_takes_the_last_backup) {
+BOOST_AUTO_TEST_CASE(no_clock_step_while_it_runs_or_at_its_start_costs_a_point) {
   configure([](Settings::Backup& backup) { backup.retention = 1h; });
   process.shift_utc(-1000h);
   churn();
@@ -132,12 +134,72 @@ BOOST_AUTO_TEST_CASE(a_clock_that_jumps_spares_the_window_and_never_takes_the_la
   pass(1min);
   BOOST_TEST(ids() == "1 2 3");
 
-  // A new process can only believe its clock.
-  process.shift_utc(100000h);
-  restart();
-  pass(1min);
-  BOOST_TEST(ids() == "3");
+  for (const auto step : {100000h, -200000h, 200h}) {
+    process.shift_utc(step);
+    restart();
+    pass(10s);
+    BOOST_TEST((ids() == "1 2 3" && archive_start() == Lsn{}));
+  }
   BOOST_TEST(restores(db));
+}
+
+BOOST_AUTO_TEST_CASE(a_clock_that_is_ahead_does_not_hurry_the_window) {
+  churn(2);
+  process.shift_utc(1000h);
+  pass(8s);
+  BOOST_TEST(ids() == "1 2 3");
+  pass(3s);
+  BOOST_TEST(ids() == "3");
+}
+
+BOOST_AUTO_TEST_CASE(backups_age_across_restarts_and_a_lost_catalog_only_keeps_them_longer) {
+  const auto run_briefly = [&](int times) {
+    for (; times > 0; --times) {
+      restart();
+      pass(4s);
+    }
+  };
+  churn(2);
+  run_briefly(2);
+  process.disk().destroy(kCatalogPath);
+  run_briefly(2);
+  BOOST_TEST(ids() == "1 2 3");
+  run_briefly(2);
+  BOOST_TEST(ids() == "3");
+}
+
+BOOST_AUTO_TEST_CASE(a_temporary_clone_is_dropped_once_its_node_has_gone_and_no_sooner) {
+  churn();
+  const Origin origin{kFirst.database, db.end(), db.page_count()};
+  must(call({DatabaseId{0x77}, Epoch{1}}, Fork{origin, true}));
+  const Source temporary = must(clone(db, 0x77));
+  const Source lasting = must(clone(db, 0x78));
+  nodes.push_back(&temporary);
+  pass(kAbandonedCloneLimit + 10s);
+  BOOST_TEST(restores(temporary));
+
+  // A clone's node begins with a takeover, which writes the registration anew.
+  nodes.pop_back();
+  const Identity taken_over{temporary.identity.database, Epoch{2}};
+  must(call(taken_over, Attach{origin, origin.fork_lsn}));
+  process.disk().destroy(kCatalogPath);
+  restart();
+  pass(kAbandonedCloneLimit - 5s);
+  BOOST_TEST(list(taken_over).size() == 1U);
+  pass(10s);
+  BOOST_TEST(list(taken_over).empty());
+  BOOST_CHECK_THROW(archive_start(temporary.identity), std::runtime_error);
+  BOOST_TEST(restores(lasting));
+}
+
+BOOST_AUTO_TEST_CASE(a_database_that_only_claims_to_be_a_clone_pins_nothing) {
+  Source claimant = db;
+  claimant.identity = {DatabaseId{0x77}, Epoch{1}};
+  claimant.origin = {kFirst.database, db.end() + kGiB, db.page_count()};
+  must(call(claimant.identity, Attach{claimant.origin}));
+  BOOST_TEST(fails_with(upload_pages(claimant, 1), Errc::gap));
+  churn(3);
+  await([&] { return archive_start() > claimant.end(); });
 }
 
 BOOST_AUTO_TEST_CASE(backups_that_a_slow_clock_has_stamped_do_not_empty_the_window) {

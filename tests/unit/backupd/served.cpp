@@ -18,7 +18,10 @@ struct BodyWriter {
 
   void operator()(const Announce& /*announce*/) { out.setAnnounce(); }
   void operator()(const Verify& verify) { out.setVerify(as_data(verify.cursor)); }
-  void operator()(const Fork& fork) { write_origin(out.initFork(), fork.origin); }
+  void operator()(const Fork& fork) {
+    write_origin(out.initFork(), fork.origin);
+    out.setIsTemporary(fork.is_temporary);
+  }
   void operator()(const Drop& /*drop*/) { out.setDrop(); }
   void operator()(const SetArchiver& moved) { out.setSetArchiver(moved.address); }
 
