@@ -15,14 +15,14 @@ from collections.abc import (
     ValuesView,
 )
 from inspect import isawaitable
-from typing import Any, Self, TypeVar, cast, overload
+from typing import Any, NoReturn, Self, TypeVar, cast, overload
 
 from regrow import _plans
 from regrow._batch import Batch, Pager, Row, batches_that_put, checked_batch
 from regrow._keys import Key, KeyRange, Value, checked_name
 from regrow._plans import Durability, Options, Plan, Retries, Steps
 from regrow._pool import BlockingConnection, Pool
-from regrow._process import PerProcess, require_process
+from regrow._process import PerProcess, refuse_to_pickle_transaction, require_process
 from regrow._settings import FileName, Location, Settings, load_settings
 from regrow.errors import Error
 
@@ -49,12 +49,15 @@ def connect(
 
 
 class Database:
-    """From `connect`. Threads may share it, and so may the children of a fork."""
+    """From `connect`. Threads may share it, and so may children, forked or spawned."""
 
     def __init__(self, settings: Settings, options: Options) -> None:
         self._options = options
         self._pools = PerProcess(settings, Pool)
         weakref.finalize(self, self._pools.close).atexit = False
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Settings, Options]]:
+        return type(self), (self._pools.settings, self._options)
 
     def __enter__(self) -> Self:
         return self
@@ -150,6 +153,9 @@ class Transaction:
         self._steps = Steps(options)
         self._pid = os.getpid()
         self._lock = threading.Lock()
+
+    def __reduce__(self) -> NoReturn:
+        refuse_to_pickle_transaction()
 
     def __enter__(self) -> Self:
         return self

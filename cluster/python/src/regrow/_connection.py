@@ -5,6 +5,7 @@ import time
 from typing import NamedTuple, Protocol
 
 from regrow._address import Address
+from regrow._endpoints import Endpoints
 from regrow._link import Link
 from regrow._session import Broken, Call, Fate, Session
 from regrow._settings import Settings
@@ -16,8 +17,6 @@ TICK = 0.025
 
 _FIRST_REDIAL_PAUSE = 0.02
 _LONGEST_REDIAL_PAUSE = 0.25
-# Past ZeroMQ's own limits. It reports nothing at all if a name does not resolve.
-_DIAL_LIMIT = 8.0
 _IDLE_LIMIT = 60.0
 
 
@@ -68,6 +67,8 @@ class Connection:
         self._route = route
         self._secret_key = settings.secret_key
         self._target: Target | None = None  # Of the link.
+        self._endpoints: Endpoints | None = None  # Of the target.
+        self._is_hindered = False  # The last attempt failed in this process, and says nothing of the node.
         self._dialled = self._next_dial = self._next_tick = self._last_used = -math.inf
         self._redial_pause = _FIRST_REDIAL_PAUSE
 
@@ -110,14 +111,15 @@ class Connection:
 
     def _look_around(self, now: float) -> None:
         if (link := self.link) is not None:
-            assert self._target is not None
+            assert self._target is not None and self._endpoints is not None
             was_connected = link.is_connected
             # What has arrived counts, however the connection has fared since.
             self._receive(link)
             link.read_events()
             if link.is_connected and not was_connected:
+                self._endpoints.on_connected()
                 self.session.on_connected(None if self._target.database is None else self._target.objection)
-            if not link.is_connected and now - self._dialled > _DIAL_LIMIT:
+            if not link.is_connected and now - self._dialled > self._endpoints.patience:
                 raise Broken("was not made")
             if self._route.target != self._target:
                 raise Broken("was given up for another node")
@@ -132,13 +134,21 @@ class Connection:
         if isinstance(target, Error):
             self._note(target)
             return
-        if target != self._target or not isinstance(self.session.problem, Unavailable):
+        if target != self._target or self._is_hindered or not isinstance(self.session.problem, Unavailable):
             self.session.peer = f"regrow-node at {target.address}"
             self.session.problem = Unavailable(
                 f"{self.session.peer} cannot be reached; check that it runs, with `regrow status`"
             )
-        self._target, self._dialled = target, now
-        self.link = Link(target.address, self._secret_key)
+        if target != self._target or self._endpoints is None:
+            self._endpoints = Endpoints(target.address)
+        self._target, self._dialled, self._is_hindered = target, now, True
+        numeric = self._endpoints.next(now)
+        if numeric is None:
+            return
+        if isinstance(numeric, Error):
+            raise Broken("failed", numeric)
+        self.link = Link(target.address, numeric, self._secret_key)
+        self._is_hindered = False
         self._watch(self.link)
         # Its descriptors signal nothing until they have been found empty.
         self._look_around(now)

@@ -10,6 +10,7 @@ import zmq
 from zmq.utils import z85
 
 from regrow._address import Address
+from regrow._descriptors import shortage
 from regrow._session import Broken
 from regrow._wire import MAX_MESSAGE_BYTES
 from regrow.errors import Busy, Denied, Error, Unavailable
@@ -44,6 +45,10 @@ _EVENTS = (
     | _FAILURES
 )
 _ZAP_TOO_MANY_CONNECTIONS = 500
+_LINK_DESCRIPTORS = 4
+# ZeroMQ aborts the process if it finds no descriptor while a context starts. That takes 5, and the rest is a
+# margin for the program's other threads.
+_FIRST_LINK_DESCRIPTORS = 16
 _DONTWAIT = int(zmq.DONTWAIT)
 _READINESS = int(zmq.EVENTS)
 _READABLE = int(zmq.POLLIN)
@@ -63,12 +68,15 @@ class Link:
     `receive` until it came up empty, after the last `send`. For one thread at a time.
     """
 
-    def __init__(self, address: Address, secret_key: bytes | None) -> None:
+    def __init__(self, address: Address, numeric: Address, secret_key: bytes | None) -> None:
+        """It dials `numeric`, and its messages name `address`."""
         self._address = address
         self._secret_key = secret_key
         self._number = next(_numbers)
         self.is_connected = False
         pid = os.getpid()
+        if lack := shortage(_LINK_DESCRIPTORS if pid in _contexts else _FIRST_LINK_DESCRIPTORS):
+            raise Broken("failed", lack)
         try:
             context = _context()
             self._dealer = context.socket(zmq.DEALER)
@@ -76,7 +84,7 @@ class Link:
             self._parts = (pid, self._number, self._dealer, self._events)
             self._finalizer = weakref.finalize(self, _close, *self._parts)
             self._finalizer.atexit = False
-            self._dial()
+            self._dial(numeric)
         except zmq.ZMQError as error:
             raise Broken("failed", Unavailable(f"cannot connect to {address}: {error}")) from error
         self.frames_descriptor = self._dealer.fileno()
@@ -116,8 +124,8 @@ class Link:
         _close(*self._parts)
         self._finalizer.detach()
 
-    def _dial(self) -> None:
-        address, dealer = self._address, self._dealer
+    def _dial(self, address: Address) -> None:
+        dealer = self._dealer
         for option, value in _DEALER_OPTIONS.items():
             dealer.set(option, value)
         dealer.set(zmq.IPV6, address.host.startswith("["))
@@ -137,7 +145,10 @@ class Link:
         has_key = self._address.key is not None
         if kind == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
             if value == _ZAP_TOO_MANY_CONNECTIONS:
-                return Busy(f"{node} has its limit of connections; close some, or raise limits.connections")
+                return Busy(
+                    f"{node} has its limit of connections; "
+                    "close some, or raise limits.connections and the daemon's `ulimit -n`"
+                )
             key = _public_key(self._secret_key).hex() if self._secret_key else "given"
             return Denied(f"{node} does not allow the key {key}; on its host, run `regrow key allow`")
         if (

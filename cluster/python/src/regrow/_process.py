@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, NoReturn, Protocol, TypeVar
 
 from regrow._connection import Route, closed_error
 from regrow._finder import open_route
@@ -24,7 +24,7 @@ class PerProcess(Generic[C]):
     """
 
     def __init__(self, settings: Settings, make: Callable[[Route, Settings], C]) -> None:
-        self._settings = settings
+        self.settings = settings
         self._make = make
         self._made: dict[int, tuple[Route, C]] = {}
         self._is_closed = False
@@ -35,8 +35,8 @@ class PerProcess(Generic[C]):
         made = self._made.get(os.getpid())
         if made is None:
             ancestors = list(self._made.values())
-            route = open_route(self._settings, ancestors[-1][0] if ancestors else None)
-            ours = route, self._make(route, self._settings)
+            route = open_route(self.settings, ancestors[-1][0] if ancestors else None)
+            ours = route, self._make(route, self.settings)
             made = self._made.setdefault(os.getpid(), ours)
             if made is not ours or self._is_closed:
                 for part in ours:
@@ -47,6 +47,10 @@ class PerProcess(Generic[C]):
         self._is_closed = True
         for part in self._made.get(os.getpid(), ()):
             part.close()
+
+
+def refuse_to_pickle_transaction() -> NoReturn:
+    raise TypeError("a transaction cannot go to another process; pass the database, and begin one there")
 
 
 def require_process(pid: int) -> None:

@@ -33,6 +33,15 @@ class Settings:
     connect_timeout: float
     database: int | None = None  # The id that the node must have.
     secret_key: bytes | None = field(default=None, repr=False)
+    key_file: Path | None = None
+
+    # A pickle may be stored or sent anywhere, so it has the key file's path and not the key.
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"secret_key": None}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        vars(self).update(secret_key=_read_secret_key(self.key_file) if self.key_file else None)
 
 
 def load_settings(
@@ -55,10 +64,11 @@ def load_settings(
     else:
         addresses = parse_addresses(location if isinstance(location, str) else ",".join(location))
         key_file = key_file or variables.get("REGROW_CLIENT_KEY_FILE")
-    secret_key = _read_secret_key(Path(os.path.expanduser(key_file))) if key_file else None
+    key_path = Path(os.path.expanduser(key_file)).absolute() if key_file else None
+    secret_key = _read_secret_key(key_path) if key_path else None
     for address in addresses:
         address.require_safe(secret_key is not None)
-    return Settings(addresses, seconds(connect_timeout, "connect_timeout"), database, secret_key)
+    return Settings(addresses, seconds(connect_timeout, "connect_timeout"), database, secret_key, key_path)
 
 
 class _Config:
@@ -140,8 +150,8 @@ def _read_text(file: Path) -> str:
     except UnicodeDecodeError as error:
         line = _line_after(content[: error.start].decode(encoding))
         raise InvalidArgument(
-            f"{file}:{line}: the byte '\\x{content[error.start]:02x}' is not {encoding} text; save all of the "
-            "file as UTF-8, in an editor or with `iconv -f ITS_ENCODING -t UTF-8`"
+            f"{file}:{line}: the byte '\\x{content[error.start]:02x}' is not {encoding} text; save all of "
+            "the file as UTF-8, in an editor or with `iconv -f ITS_ENCODING -t UTF-8`"
         ) from None
     if "\0" in text:
         line = _line_after(text.partition("\0")[0])

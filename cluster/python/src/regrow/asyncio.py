@@ -12,14 +12,14 @@ import os
 import weakref
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any, Self, TypeVar, overload
+from typing import Any, NoReturn, Self, TypeVar, overload
 
 from regrow import _plans
 from regrow._batch import Batch, Pager, Row, batches_that_put, checked_batch
 from regrow._keys import Key, KeyRange, Value, checked_name
 from regrow._loop import LoopConnection, Loops
 from regrow._plans import Durability, Options, Plan, Retries, Steps
-from regrow._process import PerProcess, require_process
+from regrow._process import PerProcess, refuse_to_pickle_transaction, require_process
 from regrow._settings import FileName, Location, Settings, load_settings
 from regrow.errors import Error, InvalidArgument
 
@@ -42,12 +42,15 @@ def connect(
 
 
 class Database:
-    """From `connect`. Tasks and event loops may share it, and so may the children of a fork."""
+    """From `connect`. Tasks and event loops may share it, and so may children, forked or spawned."""
 
     def __init__(self, settings: Settings, options: Options) -> None:
         self._options = options
         self._loops = PerProcess(settings, Loops)
         weakref.finalize(self, self._loops.close).atexit = False
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Settings, Options]]:
+        return type(self), (self._loops.settings, self._options)
 
     async def __aenter__(self) -> Self:
         return self
@@ -126,6 +129,9 @@ class Transaction:
         self._steps = Steps(options)
         self._pid = os.getpid()
         self._lock = asyncio.Lock()
+
+    def __reduce__(self) -> NoReturn:
+        refuse_to_pickle_transaction()
 
     async def __aenter__(self) -> Self:
         return self
