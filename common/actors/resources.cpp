@@ -26,8 +26,8 @@ constexpr std::size_t kSmallStackBytes = 1 * kMiB;
 // The disks are sound, so the next start recovers as after a crash.
 [[noreturn]] void halt_for_want_of_memory() {
   log::error(
-      "halting: out of memory or threads; raise the limit of the process, container or machine, or for the "
-      "node lower node.buffer_pool");
+      "halting: out of memory or threads; raise the limit of the process, container or machine, or lower "
+      "node.buffer_pool or archiver.run_size");
   _exit(1);
 }
 

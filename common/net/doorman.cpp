@@ -1,6 +1,8 @@
 #include "common/net/doorman.hpp"
 
 #include <fcntl.h>
+#include <linux/sockios.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 
 #include "common/descriptors.hpp"
@@ -25,6 +27,12 @@ enum ZapFrame : std::uint8_t { kVersion, kRequestId, kDomain, kHost, kRoutingId,
 std::string_view property(zmq::message_t& message, const char* name) {
   const char* const value = zmq_msg_gets(message.handle(), name);
   return value != nullptr ? value : "";
+}
+
+// If ZeroMQ has just closed the descriptor, the answer is another's, for a connection that has ended anyway.
+std::size_t bytes_in_kernel(int socket) {
+  int bytes = 0;
+  return ::ioctl(socket, SIOCOUTQ, &bytes) == 0 ? static_cast<std::size_t>(bytes) : 0;
 }
 
 bool same_rights(const Grant& a, const Grant& b) {
@@ -109,7 +117,8 @@ void Doorman::close_stalled() {
   next_tick_ = now + kFlowTick;
   std::map<int, std::uint64_t> stalled;
   for (const auto& [descriptor, connection] : open_) {
-    const std::optional<std::string_view> reason = connection.flow->on_tick();
+    const std::optional<std::string_view> reason =
+        connection.flow->on_tick([socket = descriptor] { return bytes_in_kernel(socket); });
     if (!reason || connection.is_closing) continue;
     stalled[descriptor] = connection.number;
     if (!may_log()) continue;

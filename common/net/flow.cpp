@@ -79,20 +79,21 @@ void Flow::on_dequeued(std::size_t bytes, std::shared_ptr<const void> lease) {
   if (has_ended_) drop_copy();
 }
 
-void Flow::on_write(std::size_t written, std::size_t wanted) {
+void Flow::on_written(std::size_t bytes) {
   const std::lock_guard lock(totals_->mutex);
-  is_blocked_ = written < wanted;
-  writing_.moved_bytes += written;
-  copy_.unwritten -= std::min(written, copy_.unwritten);
+  writing_.moved_bytes += bytes;
+  untaken_ += bytes;
+  copy_.unwritten -= std::min(bytes, copy_.unwritten);
   if (copy_.bytes > 0 && copy_.unwritten == 0) drop_copy();
 }
 
-std::optional<std::string_view> Flow::on_tick() {
+std::optional<std::string_view> Flow::on_tick(const std::function<std::size_t()>& in_kernel) {
   const std::lock_guard lock(totals_->mutex);
-  const int unread_ticks = writing_.on_tick(is_blocked_);
+  const int unread_ticks = writing_.on_tick(!has_sent_all_.exchange(false) && unsent_ > 0);
   // From one connection's limit on, the node holds back large answers.
   const bool is_in_the_way = unsent_ > kAssuredFlowBytes && totals_->unsent > kMaxHeldAnswerBytes;
-  if (unread_ticks >= (is_in_the_way ? kCrowdedStallTicks : kStallTicks))
+  if (count_untaken_ticks(in_kernel) >= kStallTicks ||
+      unread_ticks >= (is_in_the_way ? kCrowdedStallTicks : kStallTicks))
     return "it does not read its answers";
   const int unfinished_ticks = reading_.on_tick(incoming_ > kAssuredFlowBytes);
   if (unfinished_ticks >= kCrowdedStallTicks && (wait_ != Wait::none || totals_->crowded_out > 0))
@@ -110,7 +111,7 @@ void Flow::end() {
 }
 
 void Flow::forget_unsent(std::size_t bytes) {
-  unsent_ -= bytes;
+  if ((unsent_ -= bytes) == 0) has_sent_all_ = true;
   totals_->unsent -= bytes;
 }
 
@@ -122,6 +123,14 @@ void Flow::set_wait(Wait wait) {
 void Flow::count_incoming() {
   totals_->incoming -= std::exchange(incoming_, meter_.held());
   totals_->incoming += incoming_;
+}
+
+// Answers that fit into the kernel's buffers take no memory here, but their caller may hold locks.
+int Flow::count_untaken_ticks(const std::function<std::size_t()>& in_kernel) {
+  if (untaken_ == 0) return 0;
+  const std::size_t if_none_left = std::exchange(untaken_, in_kernel());
+  untaken_ticks_ = untaken_ < if_none_left ? 0 : untaken_ticks_ + 1;
+  return untaken_ticks_;
 }
 
 void Flow::drop_copy() { forget_unsent(std::exchange(copy_, {}).bytes); }

@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <chrono>
+#include <functional>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -46,10 +47,11 @@ class Flow {
   void on_queued(std::size_t bytes);
   // ZeroMQ has let go of a queued body. `lease` is kept for as long as ZeroMQ has an encrypted copy.
   void on_dequeued(std::size_t bytes, std::shared_ptr<const void> lease);
-  void on_write(std::size_t written, std::size_t wanted);
+  void on_written(std::size_t bytes);
 
-  // Gives the reason if the connection should be cut off.
-  std::optional<std::string_view> on_tick();
+  // Gives the reason if the connection should be cut off. `in_kernel` counts the bytes that have been written
+  // and that the caller has not taken; it may add the kernel's overhead.
+  std::optional<std::string_view> on_tick(const std::function<std::size_t()>& in_kernel);
   // Nothing more is read, and what has been no longer counts.
   void end();
 
@@ -77,18 +79,22 @@ class Flow {
   void set_wait(Wait wait);
   void count_incoming();
   void drop_copy();
+  int count_untaken_ticks(const std::function<std::size_t()>& in_kernel);
 
   const std::shared_ptr<FlowTotals> totals_;
   const bool is_encrypted_;
   std::atomic<std::size_t> unsent_ = 0;
+  std::atomic<bool> has_sent_all_ = false;  // At some time since the last tick.
   FrameMeter meter_;
   std::size_t incoming_ = 0;  // Its part of the total.
   Wait wait_ = Wait::none;
   Copy copy_;
   Stall reading_;
   Stall writing_;
+  // What the kernel had at the last tick and has been given since, and the ticks in which none has left.
+  std::size_t untaken_ = 0;
+  int untaken_ticks_ = 0;
   bool has_delivered_ = false;
-  bool is_blocked_ = false;  // The kernel took only a part of the last write.
   bool has_ended_ = false;
 };
 

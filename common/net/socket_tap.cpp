@@ -148,12 +148,12 @@ ssize_t tapped_recv(int descriptor, void* into, std::size_t size, int flags) {
 
 ssize_t tapped_send(int descriptor, const void* bytes, std::size_t size, int flags) {
   const ssize_t count = ::sendto(descriptor, bytes, size, flags, nullptr, 0);
-  const int cause = errno;
   SocketTap::State::Connection* const connection = tapped_connection(descriptor);
   if (connection == nullptr) return count;
+  if (count < 0) return errno == ENOMEM ? failed_with(ECONNRESET) : count;
   ++threads_tap->steps;
-  connection->flow->on_write(count > 0 ? static_cast<std::size_t>(count) : 0, size);
-  return count >= 0 ? count : failed_with(cause == ENOMEM ? EAGAIN : cause);
+  connection->flow->on_written(static_cast<std::size_t>(count));
+  return count;
 }
 
 }  // namespace regrow

@@ -43,17 +43,18 @@ struct Flows {
   }
 
   // How long it takes until the flow is to be cut off, up to a minute.
-  static std::int64_t milliseconds_to_cut(
-      Flow& flow, const std::function<void()>& each_tick = [] {}) {
+  std::int64_t milliseconds_to_cut(
+      Flow& flow, const std::function<void()>& each_tick = [] {}) const {
     for (auto time = kFlowTick; time <= std::chrono::minutes(1); time += kFlowTick) {
       each_tick();
-      if (flow.on_tick()) return time.count();
+      if (flow.on_tick([&] { return in_kernel; })) return time.count();
     }
     return -1;
   }
 
   std::shared_ptr<FlowTotals> totals = std::make_shared<FlowTotals>();
   std::deque<Flow> flows;
+  std::size_t in_kernel = 0;
 };
 
 }  // namespace
@@ -121,7 +122,7 @@ BOOST_AUTO_TEST_CASE(a_caller_that_does_not_read_is_cut_off_and_sooner_if_it_is_
   const auto blocked_with = [&](std::size_t bytes) -> Flow& {
     Flow& flow = open_known();
     flow.on_queued(bytes);
-    flow.on_write(0, bytes);
+    flow.on_written(8 * kKiB);
     return flow;
   };
   Flow& sender = blocked_with(32 * kMiB);
@@ -136,7 +137,26 @@ BOOST_AUTO_TEST_CASE(a_caller_that_does_not_read_is_cut_off_and_sooner_if_it_is_
   BOOST_TEST(milliseconds_to_cut(large) == 1000);
   BOOST_TEST(milliseconds_to_cut(blocked_with(kKiB)) == 10'000);
   Flow& slow = blocked_with(32 * kMiB);
-  BOOST_TEST(milliseconds_to_cut(slow, [&] { slow.on_write(32 * kKiB, kMiB); }) == -1);
+  BOOST_TEST(milliseconds_to_cut(slow, [&] { slow.on_written(32 * kKiB); }) == -1);
+
+  Flow& quiet = blocked_with(8);
+  const auto answer_again = [&] {
+    quiet.on_dequeued(8, nullptr);
+    quiet.on_queued(8);
+  };
+  BOOST_TEST(milliseconds_to_cut(quiet, answer_again) == -1);
+}
+
+BOOST_AUTO_TEST_CASE(a_caller_that_leaves_its_answers_in_the_kernel_is_cut_off) {
+  Flow& distant = open_known();
+  in_kernel = 100;
+  BOOST_TEST(milliseconds_to_cut(distant, [&] { distant.on_written(100); }) == -1);
+  Flow& deaf = open_known();
+  const auto answer = [&] {
+    deaf.on_written(100);
+    in_kernel += 100;
+  };
+  BOOST_TEST(milliseconds_to_cut(deaf, answer) == 10'000);
 }
 
 BOOST_AUTO_TEST_CASE(an_encrypted_copy_counts_until_it_is_written) {
@@ -144,9 +164,9 @@ BOOST_AUTO_TEST_CASE(an_encrypted_copy_counts_until_it_is_written) {
   const auto lease = std::make_shared<int>();
   flow.on_queued(kMiB);
   flow.on_dequeued(kMiB, lease);
-  flow.on_write(8 * kKiB, 8 * kKiB);
+  flow.on_written(8 * kKiB);
   BOOST_TEST((totals->unsent == kMiB && lease.use_count() == 2));
-  flow.on_write(kMiB, kMiB);
+  flow.on_written(kMiB);
   BOOST_TEST((totals->unsent == 0U && lease.use_count() == 1));
 }
 
