@@ -65,11 +65,10 @@ foreach(source ${sources})
   list(APPEND objects ${object})
 endforeach()
 
-list(TRANSFORM libraries REPLACE ".+" "$<TARGET_FILE:\\0>" OUTPUT_VARIABLE archives)
-set(program ${PROJECT_BINARY_DIR}/tests/regrow-fuzz)
-add_custom_command(
-  OUTPUT ${program}
-  COMMAND ${clang} -o ${program} ${objects} ${archives} -lspdlog -lfmt ${CAPNP_LDFLAGS}
-          ${CODECS_LDFLAGS} ${TOML_LDFLAGS} ${SODIUM_LDFLAGS} ${ZMQ_LDFLAGS}
-  DEPENDS ${objects} ${libraries})
-add_custom_target(fuzz DEPENDS ${program})
+# Clang links it too, for its runtime. The libraries' batches have the decoders again, and the first definition counts.
+list(JOIN clang " " linker)
+string(REPLACE "<CMAKE_CXX_COMPILER>" "${linker}" CMAKE_CXX_LINK_EXECUTABLE "${CMAKE_CXX_LINK_EXECUTABLE}")
+add_executable(regrow-fuzz EXCLUDE_FROM_ALL ${objects})
+set_target_properties(regrow-fuzz PROPERTIES LINKER_LANGUAGE CXX RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+target_link_libraries(regrow-fuzz PRIVATE ${libraries})
+target_link_options(regrow-fuzz PRIVATE LINKER:--allow-multiple-definition)
