@@ -23,7 +23,8 @@ bool has_ancestors(const ArchiveViews& views, const std::map<DatabaseId, Lsn>& e
 std::map<DatabaseId, TailUpload::Files> TailUpload::list_files() const {
   std::map<DatabaseId, Files> all;
   for (const BucketIndex::Kept& kept : index_.list_kept("")) {
-    if (kept.is_missing) continue;
+    // A run that is missing is a hole, as a damaged one is, and must not hold up the log after it.
+    if (kept.is_missing && !kept.file.name.ends_with(kRunSuffix)) continue;
     if (const std::optional<RunInfo> run = parse_run_name(kept.file.name)) {
       all[run->database].runs_end = std::max(all[run->database].runs_end, run->lsns.end);
     } else if (const std::optional<PieceName> piece = PieceName::parse(kept.file.name)) {

@@ -92,9 +92,11 @@ std::optional<std::string> ArchiveLink::store_mismatch(const StoreFacts& own) co
   const bool is_local = own.url.empty();
   if (own.is_encrypted) {
     return fmt::format(
-        "only backupd has store.key_file, so the archiver {} plain text; empty archiver.dir{}, and start the "
+        "only backupd has store.key_file, so the archiver stores plain text{}; empty archiver.dir{}, and "
+        "start the "
         "archiver with the key",
-        is_local ? "stores" : "uploads", is_local ? "" : ", delete " + quoted_text(own.url + "archive/"));
+        is_local ? "" : " and uploads nothing",
+        is_local ? "" : ", delete " + quoted_text(own.url + "archive/"));
   }
   return fmt::format(
       "only the archiver has store.key_file, so backupd stores plain text{}; empty backup.dir{}, and start "

@@ -24,6 +24,11 @@ DaemonFlags parse_daemon_flags(int argc, char** argv, const char* name, const ch
                program == "regrow-node"
                    ? "If the log folder is empty, open the database from the archiver and backupd alone"
                    : "If its folder is empty, take over what store.url holds from the cluster that wrote it");
+  if (program != "regrow-node") {
+    app.add_flag("--dry-run", flags.dry_run,
+                 "With --takeover: only read the bucket, so that its cluster goes on")
+        ->needs("--takeover");
+  }
   app.set_version_flag("--version", version_text(program));
   app.footer(
       "Example:\n  " + program + " --config DIR/cluster.toml\n\n" +

@@ -10,6 +10,7 @@ struct DaemonFlags {
   std::string config;
   std::vector<std::string> assignments;
   bool takeover = false;
+  bool dry_run = false;
   bool probe = false;
   // Set when the help, the version or a usage error has been printed, and there is nothing to run.
   std::optional<int> exit_status;

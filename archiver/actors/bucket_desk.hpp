@@ -72,6 +72,8 @@ class BucketDesk {
     archive.bucket = status_of(archive);
     if (const Status works = health(); !works)
       archive.warnings.push_back(upload_warning("the archiver", works.error()));
+    for (const auto& found : {bucket_warnings("the archiver", store()), habit_warnings(store())})
+      archive.warnings.insert(archive.warnings.end(), found.begin(), found.end());
     // R11: the history goes on elsewhere, in a later epoch. A node stops when it sees that.
     if (!store().check_not_fenced()) ++archive.identity.epoch;
   }
@@ -82,7 +84,9 @@ class BucketDesk {
  private:
   BucketStatus status_of(const ArchiveStatus& archive) const {
     const auto found = uploaded_.find(archive.identity.database);
-    const Uploaded uploaded = found == uploaded_.end() ? Uploaded{.caught_up_at = begun_} : found->second;
+    Uploaded uploaded = found == uploaded_.end() ? Uploaded{.caught_up_at = begun_} : found->second;
+    // R13: no cluster could come back.
+    if (!store().is_intact()) uploaded.end = {};
     return {store().index().owner().url, uploaded.end, uploaded.epoch,
             uploaded.end >= archive.durable_end ? Duration() : ports_.now() - uploaded.caught_up_at,
             store().index().pending_bytes()};

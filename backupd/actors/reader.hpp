@@ -78,7 +78,7 @@ class Reader {
     return encode_reply(request.id, list(request), damaged(request.identity.database),
                         [&](const Backup& backup) {
                           const std::shared_ptr<BucketStore>& bucket = resources_->folder.bucket;
-                          return bucket && !resources_->store_differs &&
+                          return bucket && bucket->is_intact() && !resources_->store_differs &&
                                  bucket->index().last_task_for(backup.file_name()) == 0;
                         });
   }

@@ -40,6 +40,12 @@ class Bucket {
     std::uint64_t received_bytes = 0;
   };
 
+  // What the server does to the objects by itself.
+  struct Habits {
+    bool hoards_versions = false;  // It keeps what is removed, and no rule is known that ever frees that.
+    bool expires_objects = false;  // A rule removes objects by their age.
+  };
+
   // Gives exactly these bytes of what is being uploaded. It may be called from several threads at once.
   using Source = std::function<Result<Bytes>(std::uint64_t offset, std::size_t size)>;
 
@@ -54,7 +60,8 @@ class Bucket {
   // All of a small object.
   virtual Result<Contents> get(const std::string& key) = 0;
 
-  // Nobody sees a part of it. A failure leaves no unfinished upload, if the bucket can be reached.
+  // Nobody sees a part of it. A failure that may pass can leave an unfinished upload. The next put of a
+  // large object goes on with that upload if it has the same key and size, and otherwise discards it.
   virtual Status put(const std::string& key, std::uint64_t size, const Source& source) = 0;
   // Only if the object has this version, or with "" if there is none; otherwise condition_failed. That may
   // also be the answer to a retry of a write that took effect.
@@ -68,6 +75,8 @@ class Bucket {
   virtual Status abort_uploads(const std::string& prefix,
                                const std::function<bool(const std::string& key)>& abandoned) = 0;
 
+  // As far as the answers to earlier calls of `put` and `get` have shown.
+  virtual Result<Habits> habits() = 0;
   virtual Counts counts() const = 0;
 };
 

@@ -9,6 +9,7 @@ namespace regrow::s3 {
 namespace {
 
 constexpr std::size_t kMaxIdleConnections = 40;
+constexpr int kMostLongSilences = 8;
 constexpr std::array kKindNames{"get", "put", "list", "delete"};
 
 Clock::duration jittered(Clock::duration pause) {
@@ -24,10 +25,8 @@ Clock::duration time_lost(const Request& request, const Answer& answer, const Pa
 
 }  // namespace
 
-Client::Client(Endpoint endpoint, Variables variables, Credentials credentials, Patience patience)
-    : endpoint_(std::move(endpoint)),
-      patience_(patience),
-      credentials_(std::move(variables), std::move(credentials)) {
+Client::Client(Endpoint endpoint, std::unique_ptr<CredentialSource> credentials, Patience patience)
+    : endpoint_(std::move(endpoint)), patience_(patience), credentials_(std::move(credentials)) {
   for (const char* kind : kKindNames) counts_.requests[kind] = 0;
 }
 
@@ -36,16 +35,23 @@ Client::Reply Client::send(const Request& request, const Check& check, Clock::du
   Clock::duration pause = patience_.first_pause;
   bool was_broken = false;
   for (unsigned tries = 1;; ++tries) {
-    const Credentials credentials = credentials_.current();
-    Reply reply{exchange(request, credentials, tries > 1, was_broken)};
+    const Clock::time_point begun = Clock::now();
+    const Result<Credentials> credentials = credentials_->current();
+    Reply reply;
+    if (credentials) {
+      reply.answer = exchange(request, *credentials, tries > 1, was_broken);
+      reply.problem = find_problem(request, reply.answer, *credentials, endpoint_.region);
+    } else {
+      reply.answer.longest_silence = Clock::now() - begun;
+      reply.problem = Problem{credentials.error(), credentials.error().code == Errc::unavailable};
+    }
     was_broken = reply.answer.broken.has_value();
     reply.was_repeated = tries > 1 || reply.answer.sends > 1;
-    reply.problem = find_problem(request, reply.answer, credentials, endpoint_.region);
     if (check) check(reply);
 
     Problem* problem = reply.problem ? &*reply.problem : nullptr;
     if (problem != nullptr &&
-        (problem->may_pass || (problem->blames_credentials && credentials_.replace(credentials)))) {
+        (problem->may_pass || (problem->blames_credentials && credentials_->replace(*credentials)))) {
       if (reply.is_progress) {
         wasted = {};
         pause = patience_.first_pause;
@@ -74,9 +80,9 @@ Client::Reply Client::send(const Request& request, const Check& check, Clock::du
 Answer Client::exchange(const Request& request, const Credentials& credentials, bool is_retry,
                         bool wants_new_connection) {
   std::unique_ptr<Connection> connection;
-  Clock::duration& storing_time = storing_times_[std::bit_width(request.body.size())];
   std::unique_lock lock(mutex_);
-  const Clock::duration allowed = storing_time;
+  Clock::duration& answer_time = answer_times_[{request.kind, std::bit_width(request.body.size())}];
+  const Clock::duration allowed = answer_time;
   // What broke one connection may have left all the idle ones dead, and each would cost a silence.
   if (!wants_new_connection && !idle_.empty()) {
     connection = std::move(idle_.back());
@@ -87,8 +93,11 @@ Answer Client::exchange(const Request& request, const Credentials& credentials, 
   Answer answer = connection->exchange(request, credentials, allowed);
 
   lock.lock();
-  if (!request.body.empty() && answer.sent_bytes >= request.body.size())
-    storing_time = std::min(2 * answer.longest_silence, patience_.long_silence);
+  if (answer.sends > 0 && answer.sent_bytes >= request.body.size()) {
+    answer_time = std::min(2 * answer.longest_silence,
+                           patience_.long_silence * (request.is_long_work ? kMostLongSilences : 1));
+  }
+  note_signs(request, answer);
   const unsigned sends = std::max(answer.sends, 1U);
   counts_.requests[kKindNames[static_cast<std::size_t>(request.kind)]] += sends;
   counts_.retries += is_retry ? sends : sends - 1;
@@ -96,6 +105,26 @@ Answer Client::exchange(const Request& request, const Credentials& credentials, 
   counts_.received_bytes += answer.body.size();
   if (!answer.broken && idle_.size() < kMaxIdleConnections) idle_.push_back(std::move(connection));
   return answer;
+}
+
+// These two headers need no permission, unlike the questions about the bucket's configuration.
+void Client::note_signs(const Request& request, const Answer& answer) {
+  if (!answer.is_success() || !request.query.empty() || !request.range.empty()) return;
+  if (request.method == "GET")
+    signs_.expires_objects = answer.header("x-amz-expiration").starts_with("expiry-date");
+  if (request.method != "PUT") return;
+  const std::string version = answer.header("x-amz-version-id");
+  signs_.keeps_versions = !version.empty() && version != "null";
+}
+
+Client::Signs Client::signs() const {
+  const std::lock_guard lock(mutex_);
+  return signs_;
+}
+
+void Client::note_that_etags_must_be_bare() {
+  const std::lock_guard lock(mutex_);
+  signs_.wants_bare_etags = true;
 }
 
 Clock::time_point Client::last_answered() const {

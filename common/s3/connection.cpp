@@ -48,6 +48,8 @@ Error error_of(CURL* easy, CURLcode code, const char* account) {
                 "its certificate is not trusted ({}); AWS_CA_BUNDLE names a PEM file of authorities to trust",
                 one_line(account))};
   }
+  if (code == CURLE_OPERATION_TIMEDOUT)
+    return {Errc::unavailable, "it was silent, and could not be connected to"};
   long number = 0;
   curl_easy_getinfo(easy, CURLINFO_OS_ERRNO, &number);
   std::string message = curl_easy_strerror(code);
@@ -96,9 +98,10 @@ struct Connection::Transfer {
   }
 
   const Request& request;
-  Clock::duration storing_time;
+  Clock::duration answer_time;
   Answer answer;
   std::size_t head_bytes = 0;
+  bool ran_out_of_connect_time = false;
   std::array<char, CURL_ERROR_SIZE> account{};
 };
 
@@ -139,7 +142,7 @@ void Connection::aim(const Request& request) {
 }
 
 Answer Connection::exchange(const Request& request, const Credentials& credentials,
-                            Clock::duration storing_time) {
+                            Clock::duration answer_time) {
   if (!multi_ || !easy_) return {.broken = Error{Errc::unavailable, "libcurl cannot start"}};
   CURL* easy = easy_.get();
   aim(request);
@@ -149,6 +152,9 @@ Answer Connection::exchange(const Request& request, const Credentials& credentia
   if (!credentials.token.empty()) lines.push_back("x-amz-security-token: " + credentials.token);
   if (request.method == "PUT" || request.method == "POST")
     lines.emplace_back("Content-Type: application/octet-stream");
+  // Amazon demands a checksum for a removal in bulk, and under Object Lock for each object and part.
+  if (request.method == "PUT" || request.query.contains("delete"))
+    lines.push_back("Content-MD5: " + md5_base64(request.body));
   curl_slist* headers = nullptr;
   for (const std::string& line : lines) {
     headers = curl_slist_append(headers, line.c_str());
@@ -159,7 +165,7 @@ Answer Connection::exchange(const Request& request, const Credentials& credentia
   set(easy, CURLOPT_USERNAME, credentials.key_id.c_str());
   set(easy, CURLOPT_PASSWORD, credentials.secret.c_str());
 
-  Transfer transfer{request, storing_time};
+  Transfer transfer{request, answer_time};
   set(easy, CURLOPT_HEADERFUNCTION, Transfer::on_header);
   set(easy, CURLOPT_HEADERDATA, &transfer);
   set(easy, CURLOPT_WRITEFUNCTION, Transfer::on_body);
@@ -168,24 +174,38 @@ Answer Connection::exchange(const Request& request, const Credentials& credentia
   set(easy, CURLOPT_PREREQDATA, &transfer);
   set(easy, CURLOPT_ERRORBUFFER, transfer.account.data());
 
-  REGROW_ASSERT(curl_multi_add_handle(multi_.get(), easy) == CURLM_OK);
-  run(transfer);
-  curl_easy_getinfo(easy, CURLINFO_RESPONSE_CODE, &transfer.answer.status);
-  curl_multi_remove_handle(multi_.get(), easy);
+  connect_and_run(transfer, patience_.silence);
+  // libcurl counts the lookup of the name towards the time to connect, so a slow lookup leaves too little.
+  const std::chrono::microseconds lookup_time(measure(easy, CURLINFO_NAMELOOKUP_TIME_T));
+  const bool was_lookup_slow = lookup_time.count() == 0 || lookup_time > patience_.silence / 2;
+  if (transfer.ran_out_of_connect_time && transfer.answer.sends == 0 && was_lookup_slow) {
+    transfer.answer = {};
+    connect_and_run(transfer, patience_.long_silence);
+  }
   curl_easy_reset(easy);
   curl_slist_free_all(headers);
   return std::move(transfer.answer);
 }
 
+// With a limit on that time, libcurl gives each address of the name half of what is left. Without one, a
+// silent first address would take it all.
+void Connection::connect_and_run(Transfer& transfer, Clock::duration connect_time) {
+  CURL* easy = easy_.get();
+  set(easy, CURLOPT_CONNECTTIMEOUT_MS, long{connect_time / std::chrono::milliseconds(1)});
+  REGROW_ASSERT(curl_multi_add_handle(multi_.get(), easy) == CURLM_OK);
+  run(transfer);
+  curl_easy_getinfo(easy, CURLINFO_RESPONSE_CODE, &transfer.answer.status);
+  curl_multi_remove_handle(multi_.get(), easy);
+}
+
 Clock::duration Connection::allowed_silence(const Transfer& transfer) const {
   const Request& request = transfer.request;
-  if (transfer.answer.sends == 0) {
-    return measure(easy_.get(), CURLINFO_NAMELOOKUP_TIME_T) == 0 ? patience_.long_silence : patience_.silence;
-  }
+  // Until it has connected, libcurl keeps the time.
+  if (transfer.answer.sends == 0) return Clock::duration::max();
   if (transfer.answer.sent_bytes < request.body.size()) return patience_.silence;
-  if (request.is_long_work) return patience_.long_silence;
+  if (request.is_long_work) return std::max(transfer.answer_time, patience_.long_silence);
   const double more = static_cast<double>(request.body.size()) / kBytesPerSilence;
-  return std::max(transfer.storing_time,
+  return std::max(transfer.answer_time,
                   std::chrono::duration_cast<Clock::duration>(patience_.silence * (1 + more)));
 }
 
@@ -204,11 +224,13 @@ void Connection::run(Transfer& transfer) {
     answer.sent_bytes = measure(easy_.get(), CURLINFO_SIZE_UPLOAD_T);
 
     if (const CURLMsg* end = curl_multi_info_read(multi_.get(), &count)) {
+      transfer.ran_out_of_connect_time = end->data.result == CURLE_OPERATION_TIMEDOUT;
       if (end->data.result != CURLE_OK && !answer.broken)
         answer.broken = error_of(easy_.get(), end->data.result, transfer.account.data());
       return;
     }
-    if (const std::uint64_t total = answer.sent_bytes + transfer.head_bytes + answer.body.size();
+    if (const std::uint64_t total =
+            answer.sends + answer.sent_bytes + transfer.head_bytes + answer.body.size();
         total != moved) {
       moved = total;
       moved_at = now;

@@ -14,13 +14,14 @@ class Connection {
   // Both must outlive it.
   Connection(const Endpoint& endpoint, const Patience& patience);
 
-  // Once the body is sent, it waits at least `storing_time` for the answer.
-  Answer exchange(const Request& request, const Credentials& credentials, Clock::duration storing_time);
+  // Once the body is sent, it waits at least `answer_time` for the answer.
+  Answer exchange(const Request& request, const Credentials& credentials, Clock::duration answer_time);
 
  private:
   struct Transfer;
 
   void aim(const Request& request);
+  void connect_and_run(Transfer& transfer, Clock::duration connect_time);
   void run(Transfer& transfer);
   Clock::duration allowed_silence(const Transfer& transfer) const;
 

@@ -1,10 +1,9 @@
 #pragma once
 
-#include <mutex>
 #include <string>
 
 #include "common/error.hpp"
-#include "common/s3/profile.hpp"
+#include "common/s3/variables.hpp"
 
 namespace regrow::s3 {
 
@@ -17,28 +16,15 @@ struct Credentials {
   bool operator==(const Credentials&) const = default;
 };
 
-// From the variables, or else the credentials file, or else the config file. The sources are never mixed.
-Result<Credentials> find_credentials(const Variables& variables);
-
-// The credentials of the moment: it follows the files, and keeps the last good ones while those are being
-// rewritten. Safe from any thread.
-class CredentialSource {
- public:
-  CredentialSource(Variables variables, Credentials first);
-
-  Credentials current();
-  // Reads the files even if they look the same. True if that gives others than `refused`.
-  bool replace(const Credentials& refused);
-
- private:
-  void reload();
-
-  const Variables variables_;
-  const ProfilePlace place_;
-  const bool is_from_files_;
-  std::mutex mutex_;
-  Credentials credentials_;
-  std::string stamp_;
+// What the three are called in some place.
+struct CredentialNames {
+  const char* key_id;
+  const char* secret;
+  const char* token;
 };
+
+// Refuses values that are missing, or unfit for a header. `where` names the place for the message.
+Result<Credentials> take_credentials(const Variables& values, const CredentialNames& names,
+                                     const std::string& where);
 
 }  // namespace regrow::s3

@@ -3,7 +3,7 @@
 #include <string>
 
 #include "common/error.hpp"
-#include "common/s3/variables.hpp"
+#include "common/s3/profile.hpp"
 #include "common/settings.hpp"
 
 namespace regrow::s3 {
@@ -17,7 +17,9 @@ struct Endpoint {
   bool is_loopback = false;
 };
 
-// A variable wins over the profile.
+// In all three, a variable wins over the profile.
+Result<std::string> find_region(const Variables& variables, const Profile& profile);
+Result<std::string> find_ca_bundle(const Variables& variables, const Profile& profile);
 Result<Endpoint> find_endpoint(const Variables& variables, const std::string& bucket, Addressing addressing);
 
 }  // namespace regrow::s3

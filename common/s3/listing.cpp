@@ -21,7 +21,12 @@ using TakePage = std::function<Result<Query>(pugi::xml_node page)>;
 
 Status read_pages(Client& client, Query query, const char* root, const TakePage& take) {
   query["encoding-type"] = "url";
-  Request request{.kind = Kind::list, .method = "GET", .query = query, .max_answer_bytes = kMaxPageBytes};
+  // A server may walk over millions of delete markers before it has one page.
+  Request request{.kind = Kind::list,
+                  .method = "GET",
+                  .query = query,
+                  .max_answer_bytes = kMaxPageBytes,
+                  .is_long_work = true};
   for (std::set<Query> seen; seen.size() < kMaxPages;) {
     pugi::xml_document document;
     pugi::xml_node page;

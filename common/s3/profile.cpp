@@ -112,6 +112,10 @@ std::string ProfilePlace::stamp() const {
   return stamp;
 }
 
+std::string Profile::setting(const char* name) const {
+  return either(first_of(credentials, {name}), first_of(config, {name}));
+}
+
 Result<Profile> load_profile(const ProfilePlace& place) {
   REGROW_LET(credentials, load(place.credentials_file));
   REGROW_LET(config, load(place.config_file));
@@ -130,6 +134,7 @@ Result<Profile> load_profile(const ProfilePlace& place) {
                   quoted_text(place.name), place.config_file);
     }
     profile.s3_endpoint_url = first_of(found->second, {"s3.endpoint_url"});
+    profile.sts_endpoint_url = first_of(found->second, {"sts.endpoint_url"});
   }
   return profile;
 }

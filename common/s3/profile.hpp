@@ -22,9 +22,13 @@ struct ProfilePlace {
 
 // One profile's section in each of the two files. A missing file has none.
 struct Profile {
+  // As in Amazon's tools, a setting in the credentials file wins over one in the config file.
+  std::string setting(const char* name) const;
+
   Variables credentials;
   Variables config;
-  std::string s3_endpoint_url;  // From the [services] section that it names.
+  std::string s3_endpoint_url;   // From the [services] section that it names.
+  std::string sts_endpoint_url;  // The same.
 };
 
 // Errors never quote a line of the files.

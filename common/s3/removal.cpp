@@ -33,7 +33,6 @@ Status remove_batch(Client& client, std::span<const std::string> keys) {
   const Request request{.kind = Kind::remove,
                         .method = "POST",
                         .query = {{"delete", ""}},
-                        .headers = {"Content-MD5: " + md5_base64(body)},
                         .body = body,
                         .max_answer_bytes = kMaxBatchAnswerBytes,
                         .is_long_work = true};

@@ -4,6 +4,7 @@
 
 #include "common/bucket_url.hpp"
 #include "common/s3/download.hpp"
+#include "common/s3/habits.hpp"
 #include "common/s3/options.hpp"
 #include "common/s3/removal.hpp"
 #include "common/s3/upload.hpp"
@@ -13,9 +14,9 @@ namespace {
 
 class S3Bucket final : public Bucket {
  public:
-  S3Bucket(BucketUrl url, Endpoint endpoint, Credentials credentials, const Options& options)
-      : url_(std::move(url)),
-        client_(std::move(endpoint), options.variables, std::move(credentials), options.patience) {}
+  S3Bucket(BucketUrl url, Endpoint endpoint, std::unique_ptr<CredentialSource> credentials,
+           const Patience& patience)
+      : url_(std::move(url)), client_(std::move(endpoint), std::move(credentials), patience) {}
 
   Result<Bytes> read(const std::string& key, std::uint64_t offset, std::size_t size) override {
     return finish("read", key, read_object(client_, workers_, whole(key), offset, size));
@@ -35,7 +36,7 @@ class S3Bucket final : public Bucket {
   }
 
   Status put(const std::string& key, std::uint64_t size, const Source& source) override {
-    return finish("write", key, put_object(client_, workers_, whole(key), size, source));
+    return finish("write", key, writer_.put(whole(key), size, source));
   }
 
   Status put_if(const std::string& key, ByteView bytes, const std::string& version) override {
@@ -69,6 +70,10 @@ class S3Bucket final : public Bucket {
                   abort_uploads_under(client_, url_.prefix + prefix, is_abandoned));
   }
 
+  Result<Habits> habits() override {
+    return finish("read the lifecycle rules of", "", find_habits(client_, url_.prefix));
+  }
+
   Counts counts() const override { return client_.counts(); }
 
  private:
@@ -97,6 +102,7 @@ class S3Bucket final : public Bucket {
   const BucketUrl url_;
   Client client_;
   std::atomic<Clock::time_point> last_given_up_{};
+  ObjectWriter writer_{client_, workers_};
   // Last, so that its tasks end before the rest goes.
   Workers workers_;
 };
@@ -108,9 +114,12 @@ Result<std::shared_ptr<Bucket>> open_bucket(const Settings::Store& settings, con
   const std::string context = "cannot open " + url.text();
   Result<Endpoint> endpoint = find_endpoint(options.variables, url.bucket, settings.addressing);
   if (!endpoint) return with_context(endpoint.error(), context);
-  Result<Credentials> credentials = find_credentials(options.variables);
-  if (!credentials) return with_context(credentials.error(), context);
-  return std::make_shared<S3Bucket>(std::move(url), std::move(*endpoint), std::move(*credentials), options);
+  Result<CredentialOrigin> origin = find_credential_origin(options.variables, settings.instance_role);
+  if (!origin) return with_context(origin.error(), context);
+  auto credentials =
+      std::make_unique<CredentialSource>(options.variables, std::move(*origin), options.patience);
+  return std::make_shared<S3Bucket>(std::move(url), std::move(*endpoint), std::move(credentials),
+                                    options.patience);
 }
 
 Result<std::shared_ptr<Bucket>> open_bucket(const Settings::Store& settings) {

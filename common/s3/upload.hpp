@@ -11,8 +11,25 @@ inline constexpr std::uint64_t kMaxObjectBytes = std::uint64_t{5} * 1024 * kGiB;
 // The size of all parts but the last. An object of one part is sent in one request.
 std::uint64_t part_size_for(std::uint64_t object_size);
 
-Status put_object(Client& client, Workers& workers, const std::string& key, std::uint64_t size,
-                  const Bucket::Source& source);
+class MultipartUpload;
+
+// Stores objects, and remembers the last upload in parts that was cut short by something that may pass. So
+// a large object gets through however often it is interrupted. Safe from any thread. Both arguments must
+// outlive it.
+class ObjectWriter {
+ public:
+  ObjectWriter(Client& client, Workers& workers) : client_(client), workers_(workers) {}
+
+  Status put(const std::string& key, std::uint64_t size, const Bucket::Source& source);
+
+ private:
+  std::shared_ptr<MultipartUpload> exchange_unfinished(std::shared_ptr<MultipartUpload> next);
+
+  Client& client_;
+  Workers& workers_;
+  std::mutex mutex_;
+  std::shared_ptr<MultipartUpload> unfinished_;
+};
 
 Status put_object_if(Client& client, const std::string& key, ByteView bytes, const std::string& version);
 

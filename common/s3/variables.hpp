@@ -14,4 +14,8 @@ Variables process_variables();
 // The first of these that is set and not empty, or "".
 std::string first_of(const Variables& variables, std::initializer_list<const char*> names);
 
+inline std::string either(const std::string& first, const std::string& second) {
+  return first.empty() ? second : first;
+}
+
 }  // namespace regrow::s3

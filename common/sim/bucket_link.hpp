@@ -35,6 +35,7 @@ class BucketLink final : public Bucket {
                        const std::function<bool(const std::string&)>& abandoned) override {
     return is_cut_ ? cut() : bucket_->abort_uploads(prefix, abandoned);
   }
+  Result<Habits> habits() override { return bucket_->habits(); }
   Counts counts() const override { return bucket_->counts(); }
 
  private:

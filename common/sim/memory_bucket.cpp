@@ -34,6 +34,7 @@ auto MemoryBucket::request(const char* kind, const std::string& key, Serve serve
   if (fate == Fate::answer_lost) static_cast<void>(serve(shared_->objects));
   if (fate == Fate::late && if_late != nullptr) shared_->late_writes.push_back(*if_late);
   ++counts_.failures;
+  if (fate == Fate::denied) return fail(Errc::denied, "cannot {} {}: the bucket denies it", kind, key);
   return fail(Errc::unavailable, "cannot {} {}: the bucket does not answer", kind, key);
 }
 

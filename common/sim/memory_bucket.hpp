@@ -14,6 +14,7 @@ class MemoryBucket final : public Bucket {
   enum class Fate : std::uint8_t {
     served,
     refused,      // It gives unavailable, and has no effect.
+    denied,       // It gives denied, and has no effect.
     answer_lost,  // It gives unavailable, but takes effect.
     late,         // It gives unavailable, and a write takes effect with land_late_write.
   };
@@ -24,6 +25,8 @@ class MemoryBucket final : public Bucket {
   std::shared_ptr<MemoryBucket> another_way() const;
 
   void set_judge(Judge judge) { judge_ = std::move(judge); }
+  // The bucket only reports these habits, and does not act on them.
+  void set_habits(Habits habits) { shared_->habits = habits; }
   // For whoever plays the operator or the vandal, while no call runs.
   std::map<std::string, Bytes>& objects() { return shared_->objects; }
   // Rises with each request that may have changed them.
@@ -42,6 +45,7 @@ class MemoryBucket final : public Bucket {
   Status remove(std::span<const std::string> keys) override;
   Status abort_uploads(const std::string& prefix,
                        const std::function<bool(const std::string&)>& abandoned) override;
+  Result<Habits> habits() override { return shared_->habits; }
   Counts counts() const override;
 
  private:
@@ -53,6 +57,7 @@ class MemoryBucket final : public Bucket {
     Objects objects;
     std::vector<Write> late_writes;
     std::uint64_t writes = 0;
+    Habits habits;
   };
 
   template <class Serve>

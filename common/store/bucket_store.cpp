@@ -202,6 +202,11 @@ bool BucketStore::distrust(const std::string& name) {
   return !kept->is_distrusted;
 }
 
+BucketStore::Findings BucketStore::findings() const {
+  const std::lock_guard lock(mutex_);
+  return findings_;
+}
+
 Status BucketStore::health() const {
   const std::lock_guard lock(mutex_);
   return health_;

@@ -8,7 +8,8 @@
 //
 // Publishing and removing are durable here at once, and reach the bucket later, one by one and in order. So
 // the bucket always has the files as they were at some moment, and whatever recovers from a crash recovers
-// from it.
+// from it. A removal that the bucket refuses holds up nothing: the file is disowned
+// (common/store/prefix.hpp), and its object is removed later.
 
 #include <atomic>
 
@@ -42,6 +43,12 @@ class BucketStore final : public FileStore {
 
   // Is given store.key, and whether there are other files, before a prefix is claimed for the first time.
   using Vet = std::function<Status(const std::optional<Bytes>& key_file, bool has_other_files)>;
+
+  // What its operator should know, though uploads may succeed.
+  struct Findings {
+    Bucket::Habits habits;
+    std::optional<Error> refused_removal;  // Set while objects are left that should be gone.
+  };
 
   // A folder that is new to it needs the bucket, and an unused prefix, to which its files then move. With
   // store.takeover, it must be empty instead, and gets what the prefix holds.
@@ -83,6 +90,11 @@ class BucketStore final : public FileStore {
   std::uint64_t cached_bytes() const { return cache_->bytes(); }
   // Why `work` fails, if it does.
   Status health() const;
+  // False while the bucket is known to lack something that a comeback needs, so nothing counts as uploaded.
+  // A file that cannot be put back, other than store.key, only shows as missing: its daemon knows what it
+  // costs.
+  bool is_intact() const { return is_intact_; }
+  Findings findings() const;
   // Gives wrong_identity once another cluster is known to have the prefix.
   Status check_not_fenced() const { return is_fenced_ ? prefix_.taken_over() : Status(); }
 
@@ -108,20 +120,30 @@ class BucketStore final : public FileStore {
   Status open_folders();
   Result<Claim> claim_after(const std::optional<Prefix::Standing>& last, std::uint64_t last_epoch);
   Status check_not_stale();
-  Status start_epoch();
+  Status start_epoch(const std::vector<StoredFile>& leaving = {});
+  Status disown(const std::vector<StoredFile>& leaving);
   Status check_claim();
+  Status put_claim_back();
+  bool is_encrypted() const;
+  Status check_partner_encryption(bool is_starting);
 
   // bucket_store_work.cpp
   Result<bool> do_next();
   Status upload(StoredFile file, const Bucket::Source& source, bool is_task);
   Status upload_task(const Task& task);
   Status upload_directly(const std::string& name, ByteView bytes);
+  Status remove_or_disown(const std::vector<std::string>& keys, const std::vector<StoredFile>& leaving);
   Status remove_replaced();
   Status remove_next();
 
   // bucket_store_audit.cpp
-  Status audit();
-  Status put_back(const BucketIndex::Kept& kept);
+  void audit_if_due();
+  Result<Duration> audit();
+  Status mend_losses(const std::vector<BucketIndex::Kept>& expected, const Prefix::Listing& listing);
+  void remove_strays(const Prefix::Listing& listing);
+  Status tidy_up();
+  Result<bool> put_back(const BucketIndex::Kept& kept);
+  Status put_inheritance_back();
 
   Ports& ports_;
   const std::string folder_;
@@ -135,15 +157,22 @@ class BucketStore final : public FileStore {
 
   std::atomic<bool> has_epoch_ = false;  // This process has claimed one, and may write.
   std::atomic<bool> is_fenced_ = false;
+  std::atomic<bool> is_intact_ = true;
+  std::atomic<bool> may_upload_ = false;  // As check_partner_encryption has found since the last audit.
   std::atomic<std::uint64_t> released_ = 0;
+  // The epoch changes only while both are held, in this order, or while `has_epoch_` is false.
   std::mutex removing_;  // Keeps a file that is being removed from being put back.
+  std::mutex uploading_directly_;
   mutable std::mutex mutex_;
   Status health_;
+  Findings findings_;
   std::vector<std::string> replaced_keys_;
 
   // For the thread that calls `work`.
   Instant next_check_;
+  Instant last_audit_;
   Instant next_audit_;
+  Instant next_tidying_;
   bool has_aborted_uploads_ = false;
 };
 

@@ -1,29 +1,97 @@
 // The calls of BucketStore that compare the bucket with the index.
 
+#include <algorithm>
+
 #include "common/store/bucket_store.hpp"
+#include "common/store/data_key.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow {
 namespace {
 
+using namespace std::chrono_literals;
+
 constexpr std::size_t kFilesAtOnce = 64;
+// Status may claim what the bucket has lost for about this long. A listing is paid for by the page, so the
+// pause is this for each page, or a multiple of the time that the listing took, up to kLongestAuditPause.
+constexpr Duration kAuditPause = 15s;
+constexpr std::size_t kObjectsPerPage = 1000;
+constexpr int kPausePerListingTime = 10;
+constexpr Duration kLongestAuditPause = 10min;
+constexpr Duration kAuditPauseAfterLoss = 3s;
+constexpr Duration kTidyingPause = 10min;
+constexpr Duration kTidyingRetryPause = 30s;
 
 bool shows_damage(const Error& error) { return error.code == Errc::corrupt || error.code == Errc::not_found; }
 
 }  // namespace
 
-// Notes or puts back what is missing, and removes what earlier epochs left. What a lost answer left in this
-// one stays until the next, since a successor may have inherited it by the time that its removal arrives.
-Status BucketStore::audit() {
-  const std::vector<BucketIndex::Kept> expected = index_->list_kept("");
-  REGROW_LET(listing, prefix_.list());
-  REGROW_TRY(check_claim());
-  const std::uint64_t epoch = index_->owner().claim.epoch;
+// Uploads go on whatever comes of it.
+void BucketStore::audit_if_due() {
+  const Instant now = ports_.now();
+  if (is_intact_ ? now < next_audit_ || !health() : now < last_audit_ + kAuditPauseAfterLoss) return;
+  const Result<Duration> pause = audit();
+  if (!pause && health()) log::warning("cannot audit {} for now: {}", prefix_.url(), pause.error().message);
+  last_audit_ = ports_.now();
+  next_audit_ = last_audit_ + std::min<Duration>(pause.value_or(kAuditPause), settings_.scrub_interval);
+  if (!pause || now < next_tidying_) return;
 
+  const Status tidied = tidy_up();
+  if (!tidied) log::warning("cannot tidy up {} for now: {}", prefix_.url(), tidied.error().message);
+  next_tidying_ =
+      now + std::min<Duration>(tidied ? kTidyingPause : kTidyingRetryPause, settings_.scrub_interval);
+}
+
+// Gives the pause before the next audit.
+Result<Duration> BucketStore::audit() {
+  may_upload_ = false;
+  const std::vector<BucketIndex::Kept> expected = index_->list_kept("");
+  const Instant begun = ports_.now();
+  REGROW_LET(listing, prefix_.list());
+  const Duration listing_time = ports_.now() - begun;
+  if (const Status claimed = check_claim(); !claimed)
+    REGROW_TRY(claimed.error().code == Errc::corrupt ? put_claim_back() : claimed);
+  REGROW_TRY(mend_losses(expected, listing));
+  remove_strays(listing);
+  if (const Result<Bucket::Habits> habits = prefix_.bucket().habits()) {
+    const std::lock_guard lock(mutex_);
+    findings_.habits = *habits;
+  }
+  const auto pages = static_cast<Duration::rep>(1 + listing.files.size() / kObjectsPerPage);
+  return std::min(std::max(kAuditPause * pages, kPausePerListingTime * listing_time), kLongestAuditPause);
+}
+
+// Puts back what the listing lacks, or else notes it as missing.
+Status BucketStore::mend_losses(const std::vector<BucketIndex::Kept>& expected,
+                                const Prefix::Listing& listing) {
   std::map<std::string, std::uint64_t> sizes;
+  for (const StoredFile& file : listing.files) sizes[file.key()] = file.size;
+  bool has_key = true;
+  for (const BucketIndex::Kept& kept : expected) {
+    const auto found = sizes.find(kept.file.key());
+    bool is_missing = (found == sizes.end() || found->second != kept.file.size) && is_current(kept.file);
+    if (is_missing) {
+      if (!kept.is_missing) is_intact_ = false;
+      REGROW_LET(is_back, put_back(kept));
+      is_missing = !is_back;
+    }
+    if (is_missing && !kept.is_missing)
+      log::error("{}{} is missing, or has the wrong size", prefix_.url(), kept.file.key());
+    index_->set_missing(kept.file, is_missing);
+    if (is_missing && kept.file.name == kDataKeyName) has_key = false;
+  }
+  if (std::ranges::count(listing.inheritances, index_->owner().claim.epoch) == 0)
+    REGROW_TRY(put_inheritance_back());
+  is_intact_ = has_key;
+  return {};
+}
+
+// Removes what earlier epochs left. What a lost answer left in this one stays until the next, since a
+// successor may have inherited it by the time that its removal arrives.
+void BucketStore::remove_strays(const Prefix::Listing& listing) {
+  const std::uint64_t epoch = index_->owner().claim.epoch;
   std::vector<std::string> strays;
   for (const StoredFile& file : listing.files) {
-    sizes[file.key()] = file.size;
     const std::optional<BucketIndex::Kept> kept = index_->find_kept(file.name);
     if (file.epoch < epoch && !(kept && kept->file.key() == file.key()))
       strays.push_back(prefix_.key_of(file));
@@ -31,18 +99,14 @@ Status BucketStore::audit() {
   for (const std::uint64_t inheritance : listing.inheritances) {
     if (inheritance < epoch) strays.push_back(prefix_.inheritance_key(inheritance));
   }
-  if (!strays.empty()) REGROW_TRY(prefix_.bucket().remove(strays));
+  const Status removed = strays.empty() ? Status() : prefix_.bucket().remove(strays);
+  const std::lock_guard lock(mutex_);
+  findings_.refused_removal = removed ? std::nullopt : std::optional(removed.error());
+}
 
-  for (const BucketIndex::Kept& kept : expected) {
-    const auto found = sizes.find(kept.file.key());
-    const bool is_there = found != sizes.end() && found->second == kept.file.size;
-    const bool is_missing = !is_there && !put_back(kept);
-    if (is_missing && !kept.is_missing)
-      log::error("{}{} is missing, or has the wrong size", prefix_.url(), kept.file.key());
-    index_->set_missing(kept.file, is_missing);
-  }
-
+Status BucketStore::tidy_up() {
   REGROW_TRY(mend_small_files());
+  const std::uint64_t epoch = index_->owner().claim.epoch;
   if (epoch == 1 || has_aborted_uploads_) return {};
   REGROW_TRY(prefix_.abort_uploads_before(epoch));
   has_aborted_uploads_ = true;
@@ -75,8 +139,9 @@ Result<std::vector<std::string>> BucketStore::mend_small_files() {
   const std::uint64_t epoch = index_->owner().claim.epoch;
   if (const auto inherited = prefix_.read_inheritance(epoch); !inherited) {
     if (!shows_damage(inherited.error())) return fail(Errc::unavailable, "{}", inherited.error().message);
-    REGROW_TRY(check_claim());
-    REGROW_TRY(start_epoch());
+    // That epoch may have just been begun, or ended.
+    if (!has_epoch_ || index_->owner().claim.epoch != epoch) return mended;
+    REGROW_TRY(put_inheritance_back());
     note(fmt::format("{:08}/inherited", epoch));
   }
   return mended;
@@ -87,19 +152,32 @@ bool BucketStore::is_current(const StoredFile& file) const {
   return kept && kept->file == file;
 }
 
-Status BucketStore::put_back(const BucketIndex::Kept& kept) {
+Status BucketStore::put_inheritance_back() {
+  const std::lock_guard removing(removing_);
+  if (!has_epoch_) return fail(Errc::unavailable, "{} is being claimed", prefix_.url());
+  REGROW_TRY(check_claim());
+  return start_epoch();
+}
+
+// False if there is no local copy.
+Result<bool> BucketStore::put_back(const BucketIndex::Kept& kept) {
   const StoredFile& file = kept.file;
   const std::lock_guard removing(removing_);
-  if (!is_current(file)) return {};
+  if (!is_current(file)) return true;
+  if (!has_epoch_) return fail(Errc::unavailable, "{} is being claimed", prefix_.url());
   const Bucket::Source source =
       kept.contents ? source_of(*kept.contents) : [&](std::uint64_t offset, std::size_t size) {
         return cache_->read_whole_copy(file, offset, size);
       };
-  REGROW_TRY(source(0, 0));
+  if (!source(0, 0)) return false;
+  REGROW_TRY(check_partner_encryption(false));
   REGROW_TRY(check_claim());
-  REGROW_TRY(prefix_.bucket().put(prefix_.key_of(file), file.size, source));
+  const Status stored = prefix_.bucket().put(prefix_.key_of(file), file.size, source);
+  // The cache may have dropped its copy meanwhile.
+  if (!stored && (shows_damage(stored.error()) || stored.error().code == Errc::io)) return false;
+  REGROW_TRY(stored);
   log::warning("{}{} was missing or damaged, and is put back from the local copy", prefix_.url(), file.key());
-  return {};
+  return true;
 }
 
 }  // namespace regrow

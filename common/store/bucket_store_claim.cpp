@@ -6,6 +6,7 @@
 #include "common/bucket_url.hpp"
 #include "common/store/bucket_store.hpp"
 #include "common/store/data_key.hpp"
+#include "common/store/rehearsal_bucket.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow {
@@ -46,10 +47,13 @@ Result<std::shared_ptr<BucketStore>> BucketStore::open(Ports& ports, const std::
                 "the files of {} are in {}, but store.url is {}; set it back, or use an empty folder", folder,
                 owner.url, url.text());
   }
+  if (settings.dry_run && (owner.is_settled() || !settings.takeover))
+    return fail(Errc::invalid_argument, "--dry-run needs --takeover, and an empty folder in place of {}",
+                folder);
   if (owner.url != url.text())
     REGROW_TRY(index->save_owner({.url = url.text(), .is_arriving = owner.is_arriving}));
   REGROW_LET(bucket, ports.open_bucket(settings));
-  Prefix prefix(bucket, url.text(), layout.part + "/");
+  Prefix prefix(settings.dry_run ? make_rehearsal_bucket(bucket) : bucket, url.text(), layout.part + "/");
   std::shared_ptr<BucketStore> store(
       new BucketStore(ports, folder, settings, std::move(layout), std::move(prefix), std::move(index)));
 
@@ -99,7 +103,9 @@ Status BucketStore::begin(const Vet& vet) {
         "{}`, or with the daemon's --takeover; a new cluster needs another store.url",
         prefix_.url(), folder_, index_->owner().url);
   }
+  REGROW_TRY(check_partner_encryption(true));
   REGROW_LET(claim, claim_after(last, listing.last_epoch()));
+  REGROW_TRY(prefix_.probe(claim));
   if (!uploads.empty()) log::info("moving {} files to {}", uploads.size(), prefix_.url());
   return index_->reset({index_->owner().url, claim}, 0, {}, std::move(uploads));
 }
@@ -161,7 +167,36 @@ Status BucketStore::check_partner() const {
               layout_.partner_suffix);
 }
 
+bool BucketStore::is_encrypted() const {
+  return index_->find(std::string(kDataKeyName)) || (!settings_.key_file.empty() && index_->list("").empty());
+}
+
+// A key file that only one daemon was given must not let the other's data reach the bucket in plain text. A
+// store that holds back has its daemon see to that. Any other reads its partner's claim, and uploads no first
+// file until it has. Later on a claim that is lost or hidden must not stop the log.
+Status BucketStore::check_partner_encryption(bool is_starting) {
+  if (layout_.partner.empty() || layout_.holds_back || is_encrypted()) return {};
+  const Prefix partner = prefix_.sibling(layout_.partner + "/");
+  const Result<std::optional<Prefix::Standing>> standing = partner.read_claim();
+  if (!standing && standing.error().code == Errc::unavailable) return Failure(standing.error());
+  if (standing && *standing) {
+    if (!(*standing)->is_encrypted) return {};
+    return fail(
+        Errc::invalid_argument,
+        "{} is encrypted, but this daemon has no store.key_file, and must not put plain text beside it; "
+        "give both daemons the same key file{}",
+        partner.url(),
+        is_starting ? "" : fmt::format(", after you have emptied {} and {}", folder_, prefix_.url()));
+  }
+  if (is_starting || !index_->list_kept("").empty()) return {};
+  return fail(Errc::unavailable, "without store.key_file, it waits to learn that {} is not encrypted: {}",
+              partner.url(),
+              standing ? "start the other daemon, with the same store.url" : standing.error().message);
+}
+
 Status BucketStore::finish_takeover() {
+  // The folder of a rehearsal knows of writes that the bucket never got, so it must not become the owner.
+  if (settings_.dry_run) return {};
   BucketIndex::Owner owner = index_->owner();
   return std::exchange(owner.is_arriving, false) ? index_->save_owner(owner) : Status();
 }
@@ -169,6 +204,11 @@ Status BucketStore::finish_takeover() {
 Status BucketStore::resume() {
   BucketIndex::Owner owner = index_->owner();
   REGROW_LET(last, prefix_.read_claim());
+  if (!last) {
+    REGROW_TRY(put_claim_back());
+    REGROW_LET(again, prefix_.read_claim());
+    last = again;
+  }
   if (!last || (last->claim != owner.claim && last->claim.token != owner.next_token)) {
     REGROW_TRY(check_claim());
     return fail(Errc::unavailable, "{} gives two answers about its owner", prefix_.url());
@@ -190,7 +230,7 @@ Result<Claim> BucketStore::claim_after(const std::optional<Prefix::Standing>& la
     REGROW_TRY(index_->save_owner(owner));
   }
   const Claim next{std::max(last ? last->claim.epoch : 0, last_epoch) + 1, owner.next_token};
-  REGROW_TRY(prefix_.replace_claim(last, next));
+  REGROW_TRY(prefix_.replace_claim(last, next, is_encrypted()));
   return next;
 }
 
@@ -208,18 +248,66 @@ Status BucketStore::check_not_stale() {
   return {};
 }
 
-Status BucketStore::start_epoch() {
-  REGROW_TRY(prefix_.write_inheritance(index_->owner().claim.epoch, files_of(index_->list_kept(""))));
+Status BucketStore::start_epoch(const std::vector<StoredFile>& leaving) {
+  std::set<std::string> left_out;
+  for (const StoredFile& file : leaving) left_out.insert(file.name);
+  std::vector<StoredFile> files = files_of(index_->list_kept(""));
+  std::erase_if(files, [&](const StoredFile& file) { return left_out.contains(file.name); });
+  REGROW_TRY(prefix_.write_inheritance(index_->owner().claim.epoch, files));
   has_epoch_ = true;
   return {};
+}
+
+// Begins an epoch that inherits neither these files nor replaced versions, so that to a successor they are
+// gone. If later uploads simply overtook a refused removal, the bucket would have a state that never was,
+// such as the log of a dead history beside the control file that ended it. `removing_` is held.
+Status BucketStore::disown(const std::vector<StoredFile>& leaving) {
+  const std::lock_guard uploading(uploading_directly_);
+  BucketIndex::Owner owner = index_->owner();
+  REGROW_LET(last, prefix_.read_claim());
+  // After a failure from here on, `resume` finds out which claim stands.
+  has_epoch_ = false;
+  if (!last || last->claim != owner.claim)
+    return fail(Errc::unavailable, "the claim on {} has changed", prefix_.url());
+  REGROW_LET(claim, claim_after(last, 0));
+  owner.claim = claim;
+  owner.next_token = 0;
+  REGROW_TRY(index_->save_owner(owner));
+  return start_epoch(leaving);
 }
 
 Status BucketStore::check_claim() {
   REGROW_TRY(check_not_fenced());
   Status checked = prefix_.check_claim(index_->owner().claim);
   if (!checked && checked.error().code == Errc::wrong_identity) is_fenced_ = true;
+  if (!checked && checked.error().code == Errc::corrupt) is_intact_ = false;
   if (checked) cache_->note_reach();
   return checked;
+}
+
+// A rule that expires objects by age takes the claim too. It is put back only where the rest shows that this
+// is still the same bucket, and that nobody has owned the prefix since. Otherwise check_claim says what is
+// wrong.
+Status BucketStore::put_claim_back() {
+  const Claim mine = index_->owner().claim;
+  REGROW_LET(standing, prefix_.read_claim());
+  if (standing) return check_claim();
+  is_intact_ = false;
+  REGROW_LET(listing, prefix_.list());
+  if (listing.last_epoch() > mine.epoch) {
+    is_fenced_ = true;
+    return prefix_.taken_over();
+  }
+  const auto is_own = [&](const StoredFile& file) {
+    const std::optional<BucketIndex::Kept> kept = index_->find_kept(file.name);
+    return kept && kept->file == file;
+  };
+  const auto is_later = [&](const StoredFile& file) { return file.serial > index_->saved_serial(); };
+  if (std::ranges::none_of(listing.files, is_own) || std::ranges::any_of(listing.files, is_later))
+    return check_claim();
+  REGROW_TRY(prefix_.replace_claim(std::nullopt, mine, is_encrypted()));
+  log::warning("the claim on {} was missing, and is put back", prefix_.url());
+  return {};
 }
 
 Status BucketStore::open_folders() {

@@ -14,8 +14,6 @@ constexpr Duration kIdlePause = 50ms;
 constexpr Duration kRetryPause = 500ms;
 // So an idle cluster learns that it has been replaced, or that the bucket is out of reach.
 constexpr Duration kCheckInterval = 5s;
-constexpr Duration kAuditInterval = 10min;
-constexpr Duration kAuditRetryPause = 30s;
 constexpr std::size_t kMaxRemovals = 1000;
 
 std::string_view suffix_of(std::string_view name) { return name.substr(name.rfind('.') + 1); }
@@ -35,14 +33,8 @@ Duration BucketStore::work() {
 Result<bool> BucketStore::do_next() {
   REGROW_TRY(check_not_fenced());
   if (!has_epoch_) return resume().map([] { return true; });
+  audit_if_due();
   const Instant now = ports_.now();
-  if (now >= next_audit_ && health()) {
-    // Uploads go on without it.
-    const Status audited = audit();
-    if (!audited) log::warning("cannot tidy up {} for now: {}", prefix_.url(), audited.error().message);
-    next_audit_ =
-        now + std::min<Duration>(audited ? kAuditInterval : kAuditRetryPause, settings_.scrub_interval);
-  }
 
   const std::vector<Task> first = index_->first_tasks(1);
   const auto is_held_back = [&](const Task& task) {
@@ -60,6 +52,8 @@ Result<bool> BucketStore::do_next() {
 
 // The claim has just been checked.
 Status BucketStore::upload(StoredFile file, const Bucket::Source& source, bool is_task) {
+  if (!may_upload_) REGROW_TRY(check_partner_encryption(false));
+  may_upload_ = true;
   file.epoch = index_->owner().claim.epoch;
   BucketIndex::Kept kept{file};
   if (is_small(file)) {
@@ -87,6 +81,19 @@ Status BucketStore::upload(StoredFile file, const Bucket::Source& source, bool i
   return {};
 }
 
+// `removing_` is held.
+Status BucketStore::remove_or_disown(const std::vector<std::string>& keys,
+                                     const std::vector<StoredFile>& leaving) {
+  const Status removed = prefix_.bucket().remove(keys);
+  if (removed) return {};
+  REGROW_TRY(disown(leaving));
+  const std::lock_guard lock(mutex_);
+  if (!findings_.refused_removal)
+    log::warning("going on, and trying again later: {}", removed.error().message);
+  findings_.refused_removal = removed.error();
+  return {};
+}
+
 // Before any other removal, or an old version would come to count. A later epoch does not inherit them.
 Status BucketStore::remove_replaced() {
   const std::lock_guard removing(removing_);
@@ -94,7 +101,7 @@ Status BucketStore::remove_replaced() {
   const std::vector<std::string> keys = replaced_keys_;
   lock.unlock();
   if (keys.empty()) return {};
-  REGROW_TRY(prefix_.bucket().remove(keys));
+  REGROW_TRY(remove_or_disown(keys, {}));
   lock.lock();
   std::erase_if(replaced_keys_, [&](const std::string& key) { return std::ranges::count(keys, key) > 0; });
   return {};
@@ -114,6 +121,7 @@ Status BucketStore::upload_task(const Task& task) {
 }
 
 Status BucketStore::upload_directly(const std::string& name, ByteView bytes) {
+  const std::lock_guard uploading(uploading_directly_);
   if (!has_epoch_) return health().and_then([] { return Status(fail(Errc::unavailable, "it is starting")); });
   REGROW_TRY(check_claim());
   const StoredFile file{.serial = index_->new_serial(), .name = name, .size = bytes.size()};
@@ -133,7 +141,7 @@ Status BucketStore::remove_next() {
     if (const auto kept = index_->find_kept(task.file.name))
       keys.push_back(prefix_.key_of(files.emplace_back(kept->file)));
   }
-  if (!keys.empty()) REGROW_TRY(prefix_.bucket().remove(keys));
+  if (!keys.empty()) REGROW_TRY(remove_or_disown(keys, files));
   REGROW_TRY(index_->finish(count, std::nullopt));
   for (const StoredFile& file : files) cache_->drop(file);
   return {};

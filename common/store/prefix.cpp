@@ -12,6 +12,7 @@ namespace regrow {
 namespace {
 
 constexpr const char* kClaimName = "epoch";
+constexpr const char* kEncryptedWord = "encrypted";
 constexpr std::size_t kChecksumLineBytes = 17;
 
 std::uint64_t leading_number(std::string_view text, int base = 10) {
@@ -35,6 +36,26 @@ Bytes text_of(const std::vector<std::string>& lines) {
   Bytes text = version_line() + '\n';
   for (const std::string& line : lines) text += line + '\n';
   return text + checksum_line(text);
+}
+
+std::vector<std::string> claim_lines(const Claim& claim, bool is_encrypted) {
+  std::vector<std::string> lines{fmt::format("{:x}", claim.epoch), fmt::format("{:x}", claim.token)};
+  if (is_encrypted) lines.emplace_back(kEncryptedWord);
+  return lines;
+}
+
+Failure unfit_server(const std::string& url, std::string_view fault) {
+  return fail(
+      Errc::invalid_argument,
+      "the server of {} {}; use one that has If-Match and If-None-Match on PutObject, and shows each write "
+      "at once",
+      url, fault);
+}
+
+// Of a write whose condition does not hold.
+Status expect_refusal(const Status& written, const std::string& url) {
+  if (!written) return written.error().code == Errc::condition_failed ? Status() : written;
+  return unfit_server(url, "ignores the conditions of writes, so nothing would keep two clusters apart");
 }
 
 std::optional<StoredFile> parse_key(std::string_view key, std::uint64_t size) {
@@ -75,26 +96,50 @@ Result<std::optional<Prefix::Standing>> Prefix::read_claim() const {
   if (!object && object.error().code == Errc::not_found) return std::nullopt;
   REGROW_TRY(object);
   REGROW_LET(lines, lines_of(key, object->bytes));
+  const bool is_encrypted = std::ranges::count(lines, kEncryptedWord) > 0;
   lines.resize(2);
-  return Standing{{leading_number(lines[0], 16), leading_number(lines[1], 16)}, object->version};
+  return Standing{
+      {leading_number(lines[0], 16), leading_number(lines[1], 16)}, object->version, is_encrypted};
 }
 
-Status Prefix::replace_claim(const std::optional<Standing>& last, const Claim& next) const {
+Status Prefix::replace_claim(const std::optional<Standing>& last, const Claim& next,
+                             bool is_encrypted) const {
   const std::string key = folder_ + kClaimName;
-  const Bytes text = text_of({fmt::format("{:x}", next.epoch), fmt::format("{:x}", next.token)});
-  Status written = bucket_->put_if(key, text, last ? last->version : "");
-  // The first try of a write that was retried may have taken effect.
-  if (!written && written.error().code == Errc::condition_failed) written = check_claim(next);
-  REGROW_TRY(written);
-
+  const Bytes text = text_of(claim_lines(next, is_encrypted));
+  REGROW_TRY(write_claim(text, last, next));
   // There is a claim now, so this must fail.
-  const Status repeated = bucket_->put_if(key, text, "");
-  if (!repeated) return repeated.error().code == Errc::condition_failed ? Status() : repeated;
-  return fail(
-      Errc::invalid_argument,
-      "the server of {} ignores the conditions of writes, so nothing would keep two clusters apart; use "
-      "one that has If-Match and If-None-Match on PutObject",
-      url_);
+  return expect_refusal(bucket_->put_if(key, text, ""), url_);
+}
+
+Status Prefix::write_claim(ByteView text, const std::optional<Standing>& last, const Claim& next) const {
+  Status written = bucket_->put_if(folder_ + kClaimName, text, last ? last->version : "");
+  if (written || written.error().code != Errc::condition_failed) return written;
+  REGROW_LET(standing, read_claim());
+  if (last && standing && standing->version == last->version)
+    return unfit_server(url_, "refuses a write whose If-Match is right, so no daemon could start again");
+  // The first try of a write that was retried may have taken effect.
+  return check_claim(next);
+}
+
+Status Prefix::probe(const Claim& mine) const {
+  const std::string key = folder_ + kClaimName;
+  REGROW_LET(first, read_claim());
+  if (!first) return unfit_server(url_, "does not show an object that it has just stored");
+  if (first->claim != mine) return taken_over();
+  // Other bytes give the object another version.
+  std::vector<std::string> lines = claim_lines(mine, first->is_encrypted);
+  lines.emplace_back("probed");
+  const Bytes text = text_of(lines);
+  REGROW_TRY(write_claim(text, first, mine));
+  REGROW_TRY(expect_refusal(bucket_->put_if(key, text, first->version), url_));
+
+  REGROW_LET(part, bucket_->read(key, 1, text.size() - 2));
+  if (part != ByteView(text).substr(1, text.size() - 2))
+    return unfit_server(url_, "gives other bytes than it has just stored");
+  REGROW_LET(objects, bucket_->list(folder_));
+  if (std::ranges::count(objects, key, &Bucket::Object::key) == 0)
+    return unfit_server(url_, "does not list an object that it has just stored");
+  return {};
 }
 
 Status Prefix::check_claim(const Claim& mine) const {

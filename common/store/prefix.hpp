@@ -7,12 +7,14 @@
 //   EPOCH/inherited    the keys, from EPOCH/ on, of the earlier epochs' files that the owner took over
 //
 // `epoch` and `inherited` are lines of text: "regrow VERSION", their contents, and the checksum of all that
-// in hexadecimal. A claim is the epoch and a random token, each in hexadecimal.
+// in hexadecimal. A claim is the epoch and a random token, each in hexadecimal, and then any of the words
+// "encrypted" and "probed".
 //
 // Each start of a daemon replaces the claim, on the condition that it has not changed, with one of the next
 // epoch. It then writes `inherited`, and after that only files of its own epoch. It checks the claim before
 // each change, and counts an upload only if the claim still stands afterwards. So its successor sees all that
-// it counted, and what it had under way when it was replaced is in nobody's inheritance.
+// it counted, and what it had under way when it was replaced is in nobody's inheritance. An owner whose
+// removals are refused begins an epoch in the same way, and leaves those files out of its inheritance.
 
 #include <memory>
 #include <optional>
@@ -45,6 +47,7 @@ class Prefix {
   struct Standing {
     Claim claim;
     std::string version;
+    bool is_encrypted = false;  // Its owner encrypts its files.
   };
 
   struct Listing {
@@ -68,7 +71,10 @@ class Prefix {
 
   Result<std::optional<Standing>> read_claim() const;
   // Gives wrong_identity if the claim is no longer `last`.
-  Status replace_claim(const std::optional<Standing>& last, const Claim& next) const;
+  Status replace_claim(const std::optional<Standing>& last, const Claim& next, bool is_encrypted) const;
+  // With a claim that has just been made, tries what only later starts and a comeback need of the server. So
+  // a server that is unfit is refused while nothing depends on it yet.
+  Status probe(const Claim& mine) const;
   // Gives wrong_identity only if another has replaced it.
   Status check_claim(const Claim& mine) const;
 
@@ -84,6 +90,7 @@ class Prefix {
 
  private:
   Result<std::vector<std::string>> lines_of(const std::string& key, ByteView text) const;
+  Status write_claim(ByteView text, const std::optional<Standing>& last, const Claim& next) const;
 
   std::shared_ptr<Bucket> bucket_;
   std::string folder_;

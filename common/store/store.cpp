@@ -106,4 +106,44 @@ std::string upload_warning(std::string_view daemon, const Error& cause) {
                      cause.message);
 }
 
+std::vector<std::string> bucket_warnings(std::string_view daemon, const BucketStore& store) {
+  std::vector<std::string> warnings;
+  if (!store.is_intact()) {
+    warnings.push_back(
+        fmt::format("{} has lost objects, so no cluster can come back from it until {} has put them back; "
+                    "see that daemon's "
+                    "log, and remove any lifecycle rule that expires them",
+                    store.prefix().url(), daemon));
+  }
+  if (const std::optional<Error> refusal = store.findings().refused_removal) {
+    warnings.push_back(
+        fmt::format("{} cannot delete from the bucket, which grows until it can; allow s3:DeleteObject under "
+                    "the prefix: {}",
+                    daemon, refusal->message));
+  }
+  return warnings;
+}
+
+std::vector<std::string> habit_warnings(const BucketStore& store) {
+  const Bucket::Habits habits = store.findings().habits;
+  const std::string url = store.index().owner().url;
+  std::vector<std::string> warnings;
+  if (habits.hoards_versions) {
+    warnings.push_back(
+        fmt::format("the bucket of {} is versioned, so it keeps what Regrow deletes, and never shrinks; add "
+                    "a lifecycle rule "
+                    "with NoncurrentVersionExpiration and ExpiredObjectDeleteMarker, and allow "
+                    "s3:GetLifecycleConfiguration "
+                    "so that Regrow sees it",
+                    url));
+  }
+  if (habits.expires_objects) {
+    warnings.push_back(fmt::format(
+        "a lifecycle rule expires the objects under {}, though a comeback needs some of any age; take that "
+        "prefix out of the rule",
+        url));
+  }
+  return warnings;
+}
+
 }  // namespace regrow

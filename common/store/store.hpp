@@ -20,5 +20,9 @@ Result<Store> open_store(Ports& ports, const std::string& folder, const Settings
 // `health` says whether uploads succeed.
 void report_bucket(Report& report, const BucketStore& store, const Status& health);
 std::string upload_warning(std::string_view daemon, const Error& cause);
+// What is wrong with the daemon's part of the bucket, though uploads may succeed.
+std::vector<std::string> bucket_warnings(std::string_view daemon, const BucketStore& store);
+// What is wrong with how the bucket is set up. Both daemons find the same, so one reports it.
+std::vector<std::string> habit_warnings(const BucketStore& store);
 
 }  // namespace regrow

@@ -85,8 +85,11 @@ struct Secretive : BucketWithRows {
     for (int i = 0; i < 2; ++i) {
       must_run({"put", kTable, kKey, std::to_string(i)});
       const double end = status().number("/node/durable_lsn");
-      wait_until("the log is uploaded",
-                 [&] { return metric(cli::Role::archiver, "regrow_archiver_uploaded_lsn") >= end; });
+      wait_until("the log is uploaded, or the archiver says why not", [&] {
+        return metric(cli::Role::archiver, "regrow_archiver_uploaded_lsn") >= end ||
+               (status().number("/archiver/lag_bytes") == 0 &&
+                contains(status().output, "the archiver cannot upload"));
+      });
     }
     BOOST_TEST(status().number("/store/uploaded_lsn") == 0);
     BOOST_TEST(object_keys(".img").empty());
@@ -233,8 +236,25 @@ BOOST_AUTO_TEST_CASE(a_backupd_without_the_archivers_key_file_uploads_nothing) {
   expect_recovery(encrypted());
 }
 
-BOOST_AUTO_TEST_CASE(nor_does_one_with_another_url) {
+BOOST_AUTO_TEST_CASE(an_archiver_without_the_key_file_of_backupd_does_not_start) {
+  must_run({"init"});
+  must_run({"set", "store.url=" + url()});
+  const Running apart = start_program({"/usr/bin/env", "REGROW_STORE_KEY_FILE=" + key_file(),
+                                       program_path("regrow-backupd"), "--config", paths().config()});
+  wait_until("it is up", [&] {
+    return start_program({"regrow-backupd", "--config", paths().config(), "--probe"}).wait().status == 0;
+  });
+  expect_refusal(run({"up"}), 3, "must not put plain text");
+  BOOST_TEST(std::ranges::none_of(object_keys(),
+                                  [](const std::string& key) { return key.starts_with("archive/"); }));
+  up(encrypted());
+  await_upload();
+}
+
+BOOST_AUTO_TEST_CASE(daemons_with_different_urls_upload_nothing) {
   expect_mismatch("regrow-backupd", "REGROW_STORE_URL=" + url() + "/typo", "the same store.url");
+  // That backupd might have had a key.
+  BOOST_TEST(object_keys(".tail").empty());
   expect_recovery({});
 }
 

@@ -99,6 +99,36 @@ BOOST_AUTO_TEST_CASE(nothing_is_promised_until_a_backup_is_in_the_bucket) {
   expect_comeback(encrypted());
 }
 
+BOOST_AUTO_TEST_CASE(log_goes_on_while_deletes_are_denied_and_status_warns) {
+  for (const FaultProxy::Match& removal :
+       {FaultProxy::matching("DELETE"), FaultProxy::matching("POST", "delete")})
+    proxy.inject(removal, Fault::error(403, "AccessDenied"), FaultProxy::kAlways);
+  serve(encrypted({"archiver.run_size=64KiB", "store.upload_interval=20ms"}));
+  wait_until("status warns", [&] {
+    add_rows(50);
+    return contains(status().json("/warnings"), "s3:DeleteObject");
+  });
+  add_rows(200);
+  await_upload();
+  expect_comeback(encrypted());
+}
+
+BOOST_AUTO_TEST_CASE(status_warns_of_versioning_and_claims_nothing_of_a_bucket_that_has_lost_its_objects) {
+  const Minio::Reply versioned =
+      minio.request("PUT", fmt::format("/{}?versioning=", Minio::kBucket),
+                    "<VersioningConfiguration><Status>Enabled</Status></VersioningConfiguration>");
+  BOOST_TEST_REQUIRE(versioned.status == 200);
+  serve(encrypted());
+  await_upload();
+  wait_until("status warns",
+             [&] { return contains(status().json("/warnings"), "NoncurrentVersionExpiration"); });
+  must(minio.bucket("db")->remove(object_keys()));
+  wait_until("nothing is claimed", [&] {
+    const Finished now = status();
+    return now.number("/store/uploaded_lsn") == 0 && contains(now.json("/warnings"), "has lost objects");
+  });
+}
+
 BOOST_AUTO_TEST_CASE(errors_and_cut_connections_stop_neither_uploads_nor_a_comeback) {
   make_flaky();
   fill(encrypted());

@@ -1,6 +1,6 @@
 #include <fstream>
 
-#include "common/s3/credentials.hpp"
+#include "common/s3/credential_origin.hpp"
 #include "common/text_file.hpp"
 #include "tests/s3/fixture.hpp"
 
@@ -45,9 +45,9 @@ BOOST_AUTO_TEST_CASE(variables_come_first_then_the_credentials_file_then_the_con
   std::filesystem::create_directories(home / ".aws");
   s3::Variables given{{"HOME", home}};
   const auto finds = [&](const s3::Credentials& expected) {
-    return must(s3::find_credentials(given)) == expected;
+    return std::get<s3::Credentials>(must(s3::find_credential_origin(given, false)).giver) == expected;
   };
-  BOOST_TEST(fails(s3::find_credentials(given), Errc::denied, "set AWS_ACCESS_KEY_ID"));
+  BOOST_TEST(fails(s3::find_credential_origin(given, false), Errc::denied, "set AWS_ACCESS_KEY_ID"));
 
   must(save_text(home / ".aws/config",
                  profile_of("default", {"c", "cs", "ct"}) + profile_of("profile work", {"cw", "cws"})));
@@ -77,7 +77,7 @@ BOOST_AUTO_TEST_CASE(bad_credentials_are_refused_and_not_quoted) {
   is_refused(Errc::invalid_argument, use_file(*this, "[default]\nhunter2\n") + ":2");
   use_file(*this, profile_of("default", {"id", "hunter2"}) + "role_arn = arn:aws:iam::1:role/r\n");
   is_refused(Errc::denied, "role_arn");
-  use_file(*this, "[default]\ncredential_process = echo hunter2\n");
+  use_file(*this, "[default]\nregion = hunter2\n");
   is_refused(Errc::denied, "no credentials");
 }
 

@@ -74,7 +74,8 @@ BOOST_AUTO_TEST_CASE(an_outage_gives_unavailable_and_then_passes) {
     BOOST_TEST(fails(bucket->get("a"), Errc::unavailable,
                      outage == FaultProxy::Outage::hang ? "silent" : proxy.endpoint()));
     BOOST_TEST(fails(put(*bucket, "b", large), Errc::unavailable));
-    BOOST_TEST(fails(bucket->list(""), Errc::unavailable));
+    BOOST_TEST(
+        fails(open({.silence = 100ms, .long_silence = 100ms, .total = 150ms})->list(""), Errc::unavailable));
     proxy.set_outage(FaultProxy::Outage::none);
     BOOST_TEST(recovers());
   }
@@ -116,6 +117,22 @@ BOOST_AUTO_TEST_CASE(a_server_that_is_always_slow_to_store_is_given_ever_more_ti
     [[maybe_unused]] const Status small = put(*bucket, "quick", "x");
   }
   BOOST_TEST(is_stored);
+}
+
+BOOST_AUTO_TEST_CASE(a_slow_listing_is_waited_for_at_once_and_ever_longer) {
+  proxy.set_delay(300ms);
+  must(open({.silence = 100ms, .total = 1ms})->list(""));
+  BOOST_TEST(count("GET") == 1U);
+  bucket = open({.silence = 100ms, .long_silence = 100ms, .total = 1ms});
+  bool is_listed = false;
+  for (int calls = 0; calls < 12 && !is_listed; ++calls) is_listed = bucket->list("").has_value();
+  BOOST_TEST(is_listed);
+}
+
+BOOST_AUTO_TEST_CASE(a_server_that_is_always_slow_to_answer_is_given_ever_more_time) {
+  must(put(*direct, "a", "x"));
+  proxy.set_delay(300ms);
+  BOOST_TEST(must(open({.silence = 100ms, .total = 5s})->get("a")).bytes == "x");
 }
 
 BOOST_AUTO_TEST_CASE(a_redirect_is_not_followed) {

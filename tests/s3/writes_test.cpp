@@ -67,6 +67,56 @@ BOOST_AUTO_TEST_CASE(a_failed_part_aborts_the_upload) {
   BOOST_TEST(keys_of(*direct).empty());
 }
 
+BOOST_AUTO_TEST_CASE(each_object_and_part_has_the_checksum_that_object_lock_demands) {
+  const auto lacks_checksum = [](const FaultProxy::Request& request) {
+    return request.method == "PUT" && !has(request.head, "Content-MD5: ");
+  };
+  proxy.inject(lacks_checksum, Fault::error(400, "InvalidRequest"), FaultProxy::kAlways);
+  must(put(*bucket, "empty", ""));
+  must(bucket->put_if("epoch", "1", ""));
+  must(put(*bucket, "large", noise(kTwoParts)));
+  BOOST_TEST(keys_of(*direct).size() == 3U);
+}
+
+// Leaves an upload of "a" that has only its first part.
+void interrupt_upload(S3Fixture& fixture, const Bytes& bytes) {
+  fixture.bucket = fixture.open(S3Fixture::kHasty);
+  fixture.proxy.inject(FaultProxy::matching("PUT", "partNumber=2"), Fault::error(503, "SlowDown"),
+                       FaultProxy::kAlways);
+  for (int calls = 0; calls < 2; ++calls)
+    BOOST_TEST(fails(put(*fixture.bucket, "a", bytes), Errc::unavailable, "SlowDown"));
+  fixture.proxy.clear_faults();
+}
+
+BOOST_AUTO_TEST_CASE(an_interrupted_upload_goes_on_with_the_parts_that_it_lacks) {
+  const Bytes bytes = noise(kTwoParts);
+  interrupt_upload(*this, bytes);
+  must(put(*bucket, "a", bytes));
+  BOOST_TEST(count("PUT", "partNumber=1") == 1U);
+  BOOST_TEST((must(direct->read("a", 0, bytes.size())) == bytes));
+  BOOST_TEST(!has_upload("a"));
+}
+
+BOOST_AUTO_TEST_CASE(an_interrupted_upload_lends_no_part_to_other_bytes) {
+  interrupt_upload(*this, noise(kTwoParts, 1));
+  const Bytes other = noise(kTwoParts, 2);
+  must(put(*bucket, "a", other));
+  BOOST_TEST((must(direct->read("a", 0, other.size())) == other));
+}
+
+BOOST_AUTO_TEST_CASE(an_interrupted_upload_is_discarded_for_another_or_begun_anew_if_it_is_gone) {
+  const Bytes bytes = noise(kTwoParts);
+  interrupt_upload(*this, bytes);
+  must(put(*bucket, "b", bytes));
+  BOOST_TEST(!has_upload("a"));
+
+  interrupt_upload(*this, bytes);
+  must(direct->abort_uploads("", [](const std::string&) { return true; }));
+  BOOST_TEST(fails(put(*bucket, "a", bytes), Errc::unavailable, "NoSuchUpload"));
+  must(put(*bucket, "a", bytes));
+  BOOST_TEST((must(direct->read("a", 0, bytes.size())) == bytes));
+}
+
 BOOST_AUTO_TEST_CASE(a_failed_source_aborts_the_upload_and_is_asked_for_little_more) {
   std::atomic<unsigned> asked = 0;
   const auto source = [&](std::uint64_t, std::size_t) -> Result<Bytes> {
@@ -151,6 +201,17 @@ BOOST_AUTO_TEST_CASE(a_conditional_write_needs_the_version) {
   BOOST_TEST(fails(bucket->put_if("epoch", "x", first), Errc::condition_failed));
   BOOST_TEST(must(direct->get("epoch")).bytes == "2");
   BOOST_TEST(bucket->counts().failures == 0U);
+}
+
+BOOST_AUTO_TEST_CASE(a_server_that_refuses_an_etag_in_quotes_gets_it_bare_and_still_judges_it) {
+  const auto is_quoted = [](const FaultProxy::Request& request) { return has(request.head, "If-Match: \""); };
+  proxy.inject(is_quoted, Fault::error(412, "PreconditionFailed"), FaultProxy::kAlways);
+  must(bucket->put_if("epoch", "1", ""));
+  const std::string first = must(bucket->get("epoch")).version;
+  must(bucket->put_if("epoch", "2", first));
+  BOOST_TEST(fails(bucket->put_if("epoch", "x", first), Errc::condition_failed, "412"));
+  BOOST_TEST(must(direct->get("epoch")).bytes == "2");
+  BOOST_TEST(proxy.requests(is_quoted).size() == 1U);
 }
 
 BOOST_AUTO_TEST_CASE(the_server_refuses_a_write_that_is_overtaken_on_its_way) {

@@ -22,15 +22,24 @@ namespace {
 
 using namespace std::chrono_literals;
 
+bool wants_seaweedfs() {
+  const char* choice = std::getenv("REGROW_TEST_S3");
+  return choice != nullptr && std::string_view(choice) == "seaweedfs";
+}
+
 std::string find_program_or_skip() {
   constexpr int kSkipped = 77;
+  const char* name = wants_seaweedfs() ? "weed" : "minio";
   const char* path = std::getenv("PATH");
-  std::istringstream folders(fmt::format("{}:{}", path == nullptr ? "" : path, REGROW_MINIO_DIR));
+  std::istringstream folders(
+      fmt::format("{0}:{1}/minio/bin:{1}/seaweedfs/bin", path == nullptr ? "" : path,
+                  std::filesystem::path(REGROW_MINIO_DIR).parent_path().parent_path().string()));
   for (std::string folder; std::getline(folders, folder, ':');) {
-    if (!folder.empty() && ::access((folder + "/minio").c_str(), X_OK) == 0) return folder + "/minio";
+    std::string program = fmt::format("{}/{}", folder, name);
+    if (!folder.empty() && ::access(program.c_str(), X_OK) == 0) return program;
   }
   fmt::print(stderr,
-             "Skipped: there is no MinIO. Put minio on PATH, or micromamba and then run tests/run.\n");
+             "Skipped: there is no S3 server. Put {} on PATH, or micromamba and then run tests/run.\n", name);
   std::_Exit(kSkipped);
 }
 
@@ -87,19 +96,63 @@ Minio::~Minio() {
   stop();
   std::error_code ignored;
   std::filesystem::remove_all(folder_, ignored);
+  for (const std::string& path : leftovers_) std::filesystem::remove(path, ignored);
+}
+
+pid_t Minio::spawn_minio() const {
+  return spawn(
+      {kProgram, "server", "--quiet", "--address", fmt::format("127.0.0.1:{}", port_), "--certs-dir",
+       folder_ / "certs", folder_ / "data"},
+      {"HOME=" + folder_.string(), fmt::format("MINIO_ROOT_USER={}", kAccessKey),
+       fmt::format("MINIO_ROOT_PASSWORD={}", kSecretKey), fmt::format("MINIO_SITE_REGION={}", kRegion),
+       "MINIO_DOMAIN=localhost", "MINIO_BROWSER=off", "MINIO_UPDATE=off", "MINIO_CALLHOME_ENABLE=off"},
+      folder_ / "log");
+}
+
+// One process with four services, each of which has two ports and a Unix socket.
+pid_t Minio::spawn_seaweedfs() {
+  const std::string folder = folder_;
+  must(save_text(folder + "/s3.json",
+                 fmt::format(R"({{"identities": [{{"name": "rig", "actions": ["Admin"],)"
+                             R"("credentials": [{{"accessKey": "{}", "secretKey": "{}"}}]}}]}})",
+                             kAccessKey, kSecretKey)));
+  std::vector<std::string> command{kProgram,
+                                   "server",
+                                   "-dir=" + folder,
+                                   "-ip=127.0.0.1",
+                                   "-master.peers=none",
+                                   "-master.telemetry=false",
+                                   "-volume.max=32",
+                                   "-master.volumeSizeLimitMB=256",
+                                   "-filer.localSocket=" + folder + "/filer.sock",
+                                   "-s3",
+                                   "-s3.port.iceberg=0",
+                                   "-s3.config=" + folder + "/s3.json",
+                                   "-s3.domainName=localhost",
+                                   "-s3.localSocket=" + folder + "/s3.sock"};
+  std::vector<int> sockets;
+  const auto free_port = [&] {
+    const Listener free = listen_on_loopback();
+    sockets.push_back(free.socket);
+    return free.port;
+  };
+  for (const std::string_view service : {"master", "volume", "filer", "s3"}) {
+    const std::uint16_t port = free_port();
+    const std::uint16_t grpc_port = free_port();
+    command.push_back(fmt::format("-{}.port={}", service, port));
+    command.push_back(fmt::format("-{}.port.grpc={}", service, grpc_port));
+    leftovers_.push_back(fmt::format("/tmp/seaweedfs-{}-grpc-{}.sock", service, grpc_port));
+    if (service == "s3") port_ = port;
+  }
+  for (const int socket : sockets) ::close(socket);
+  return spawn(command, {"HOME=" + folder}, folder + "/log");
 }
 
 bool Minio::start() {
   const Listener free = listen_on_loopback();
   ::close(free.socket);
   port_ = free.port;
-  pid_ =
-      spawn({kProgram, "server", "--quiet", "--address", fmt::format("127.0.0.1:{}", port_), "--certs-dir",
-             folder_ / "certs", folder_ / "data"},
-            {"HOME=" + folder_.string(), fmt::format("MINIO_ROOT_USER={}", kAccessKey),
-             fmt::format("MINIO_ROOT_PASSWORD={}", kSecretKey), fmt::format("MINIO_SITE_REGION={}", kRegion),
-             "MINIO_DOMAIN=localhost", "MINIO_BROWSER=off", "MINIO_UPDATE=off", "MINIO_CALLHOME_ENABLE=off"},
-            folder_ / "log");
+  pid_ = wants_seaweedfs() ? spawn_seaweedfs() : spawn_minio();
   const auto deadline = std::chrono::steady_clock::now() + 60s;
   while (std::chrono::steady_clock::now() < deadline) {
     const Reply made = request("PUT", fmt::format("/{}", kBucket));
@@ -156,6 +209,8 @@ Minio::Reply Minio::request(const std::string& method, const std::string& target
   Reply reply;
   CURL* curl = curl_easy_init();
   curl_slist* headers = curl_slist_append(nullptr, ("x-amz-content-sha256: " + s3::sha256_hex(body)).c_str());
+  // MinIO wants it for a lifecycle configuration.
+  headers = curl_slist_append(headers, ("Content-MD5: " + s3::md5_base64(body)).c_str());
   if (service == "sts")
     headers = curl_slist_append(headers, "Content-Type: application/x-www-form-urlencoded");
   curl_easy_setopt(curl, CURLOPT_URL, (endpoint() + target).c_str());

@@ -7,6 +7,7 @@
 #include <map>
 #include <memory>
 #include <string>
+#include <vector>
 
 #include "common/io/bucket.hpp"
 
@@ -14,6 +15,9 @@ namespace regrow::test {
 
 // A real MinIO on loopback, with one empty bucket. It is the `minio` on PATH, or else the one in
 // build/tools/. With neither, a program that uses this class exits with 77 before its first test.
+//
+// With REGROW_TEST_S3=seaweedfs, SeaweedFS's `weed` stands in for MinIO, and is found in the same way. It has
+// no TLS, no sessions and no region here.
 //
 // The server ends with this object, or with the thread that made it. Failures throw.
 class Minio {
@@ -59,12 +63,15 @@ class Minio {
 
  private:
   bool start();
+  pid_t spawn_minio() const;
+  pid_t spawn_seaweedfs();
   void stop();
 
   Transport transport_;
   std::filesystem::path folder_;
   std::uint16_t port_ = 0;
   pid_t pid_ = -1;
+  std::vector<std::string> leftovers_;  // What the server makes outside the folder.
 };
 
 }  // namespace regrow::test

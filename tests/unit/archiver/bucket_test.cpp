@@ -14,6 +14,7 @@ struct BucketRig : Rig {
   explicit BucketRig(std::uint64_t seed = 1) : Rig(seed) {
     machine.set_bucket(bucket);
     bucket->objects()["backup/00000001/0000000001-a.manifest"] = "";
+    must(Prefix(bucket, "", "backup/").replace_claim(std::nullopt, {1, 1}, false));
     store.url = "s3://bucket/prefix";
     must(restart());
     end();
@@ -190,6 +191,20 @@ BOOST_AUTO_TEST_CASE(a_run_counts_as_damaged_only_if_the_buckets_copy_is) {
     if (is_it(key)) bytes[100] ^= 1;
   }
   BOOST_TEST((fails_with(read(everything()), Errc::corrupt) && reader->damaged_run()));
+}
+
+BOOST_AUTO_TEST_CASE(new_log_is_uploaded_after_the_bucket_has_lost_the_last_run) {
+  store.cache_size = 0;
+  must(restart());
+  feed(log, Lsn{40000});
+  must(write_runs());
+  upload_all();
+  BOOST_REQUIRE(std::erase_if(bucket->objects(),
+                              [](const auto& object) { return object.first.ends_with(kRunSuffix); }) > 0);
+  world.run_for(std::chrono::seconds(16));
+  feed(log, end() + 2000);
+  BOOST_CHECK(upload_all() == end());
+  BOOST_TEST(must(folder->store->list(kRunSuffix)).empty());
 }
 
 BOOST_AUTO_TEST_CASE(an_archive_that_is_all_trimmed_comes_back) {
