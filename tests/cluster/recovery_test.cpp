@@ -18,7 +18,7 @@ using client::RestoreState;
 std::string key_of(int row) { return fmt::format("{:09}", row); }
 Bytes value_of(int row) { return Bytes(1000, static_cast<char>('a' + row % 26)); }
 
-// Boost.Test reports a test as skipped if this does not hold.
+// If this does not hold, the test is skipped, and the program exits with the status that tells CTest so.
 boost::test_tools::assertion_result may_mount(boost::unit_test::test_unit_id) {
   static const Status entered = chaos::enter_private_mounts();
   boost::test_tools::assertion_result result(entered && fs::exists("/dev/fuse"));
@@ -197,6 +197,8 @@ BOOST_AUTO_TEST_CASE(a_short_chaos_run_passes_and_cleans_up) {
       "log-lost,archive-lost,backups-lost,disk-eio,disk-full,disk-read-only,disk-hang";
   const std::string output = must_run({"chaos", "--seed", "3", "--only", kinds, "--dir", scratch("chaos")});
   BOOST_TEST(output.starts_with("seed 3: 12 faults"), output);
+  // Chaos passes over the disk faults that the host cannot provide.
+  BOOST_TEST((contains(output, "12 survived, 0 skipped") || !may_mount({})), output);
   BOOST_TEST((contains(output, "PASSED") && !contains(output, ": 0 acknowledged")), output);
   BOOST_TEST(!fs::exists(scratch("chaos")));
 }
