@@ -141,6 +141,7 @@ Result<Handover> Inquiry::locate_fork(const ArchiveViews& views, DatabaseId clon
 Result<Lsn> Inquiry::resolve(std::span<const Stretch> stretches, const Locate& request) {
   if (std::holds_alternative<std::monostate>(request.point)) return stretches.back().lsns.end;
   if (const auto* lsn = std::get_if<Lsn>(&request.point)) return *lsn;
+  if (const auto* from = std::get_if<Locate::From>(&request.point)) return resolve_from(stretches, from->lsn);
   REGROW_LET(found, find_newest(stretches, request));
   if (const auto* time = std::get_if<Locate::Time>(&request.point)) {
     return resolve_time(stretches, found, time->unix_us);
@@ -157,6 +158,27 @@ Result<Lsn> Inquiry::resolve(std::span<const Stretch> stretches, const Locate& r
       "the archive of database {} has a mark {} at LSN {}, but has lost later log, which may have held "
       "another; give that LSN if it is the one",
       name_of(stretches), name, found.event->end.value);
+}
+
+// If there is no such point, it gives an LSN for which `locate` says why.
+Result<Lsn> Inquiry::resolve_from(std::span<const Stretch> stretches, Lsn from) {
+  for (const Stretch& stretch : stretches) {
+    if (stretch.is_damaged() || stretch.lsns.end < from) continue;
+    // A bisection: no point below `low` serves, and none is known below `high`. Most often `from` itself
+    // does.
+    Lsn low = std::max(from, stretch.lsns.begin);
+    Lsn high = stretch.lsns.end + 1;
+    for (Lsn tried = low; low < high; tried = low + (high - low) / 2) {
+      REGROW_LET(point, point_in(stretch, tried));
+      if (point.lsn >= std::max(from, point.state.unsure_until)) {
+        high = point.lsn;
+      } else {
+        low = tried + 1;
+      }
+    }
+    if (high <= stretch.lsns.end) return high;
+  }
+  return std::max(from, stretches.back().lsns.end);
 }
 
 Result<Inquiry::Found> Inquiry::find_newest(std::span<const Stretch> stretches, const Locate& request) {
@@ -271,7 +293,9 @@ Result<CommitsFound> Inquiry::find_commits(const Lineage& lineage, CommitSearch 
   LsnRange& lsns = search.lsns;
   const auto holder = std::find_if(stretches.begin(), stretches.end(),
                                    [&](const Stretch& stretch) { return stretch.lsns.contains(lsns.begin); });
-  if (holder == stretches.end() || holder->is_damaged()) {
+  // A run that counts as damaged is read all the same, as a lookup reads it: its disk may only have failed
+  // for a while, and gap would be the client's last word on its commit (R12).
+  if (holder == stretches.end()) {
     return fail(Errc::gap,
                 "the archive of database {} lacks the log at LSN {}, which is past retention or lost",
                 name_of(stretches), lsns.begin.value);

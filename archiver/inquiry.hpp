@@ -17,7 +17,11 @@ struct Locate {
   struct Mark {
     std::string name;
   };
-  std::variant<std::monostate, Lsn, Time, Mark> point;  // The first is the end.
+  // The first point at or after this LSN.
+  struct From {
+    Lsn lsn;
+  };
+  std::variant<std::monostate, Lsn, Time, Mark, From> point;  // The first is the end.
 };
 
 struct HistoryQuery {
@@ -77,6 +81,7 @@ class Inquiry {
 
   Result<Found> find_newest(std::span<const Stretch> stretches, const Locate& request);
   Result<Lsn> resolve(std::span<const Stretch> stretches, const Locate& request);
+  Result<Lsn> resolve_from(std::span<const Stretch> stretches, Lsn from);
   Result<Lsn> resolve_time(std::span<const Stretch> stretches, const Found& found, std::uint64_t unix_us);
   Result<Point> point_in(const Stretch& stretch, Lsn limit);
   Status add_changes(const RunInfo& run, LsnRange lsns, std::set<std::uint32_t>& numbers);

@@ -71,6 +71,8 @@ Request read_request(wire::ArchiveRequest::Reader in) {
     request.body = TakeOver{in.getTakeOver().getClaim(), in.getTakeOver().getDryRun()};
   } else if (in.isLocate()) {
     request.body = read_point(in.getLocate());
+  } else if (in.isLocateFrom()) {
+    request.body = Locate{Locate::From{Lsn{in.getLocateFrom()}}};
   } else if (in.isHistory()) {
     request.body = read_query(in.getHistory());
   } else if (in.isChangedPages()) {

@@ -62,6 +62,10 @@ struct ArchiveRequest {
     findCommits @14 :CommitSearch;
     # From a node that settles commits. Answered with `commitsFound`, or with `gap` if the archive lacks the log at
     # `fromLsn`.
+
+    locateFrom @15 :UInt64;
+    # As `locate`, but the LSN moves up, to the first point that the archive has and is sure of. The end of a backup
+    # needs this: it was the end of a batch, but log that is sent again comes in other batches.
   }
 }
 

@@ -31,23 +31,9 @@ Result<DatabaseId> choose(const Cluster& cluster, const Databases& databases) {
               names);
 }
 
-// An archive that began anew refuses the points up to where the node's log ended then.
-Status skip_refused_start(client::BackupClient& daemons, Identity identity, RestorableRange& range) {
-  Lsn served = range.to;
-  std::uint64_t served_us = range.to_us;
-  for (Lsn tried = range.from; range.from < served; tried = range.from + (served - range.from) / 2) {
-    const Result<client::ArchivedState> point = daemons.locate(identity, {tried});
-    if (point) {
-      served = tried;
-      served_us = point->last_commit_us;
-    } else if (point.error().code == Errc::gap) {
-      range.from = tried + 1;
-    } else {
-      return Failure(point.error());
-    }
-  }
-  range.from_us = std::max(range.from_us, served_us);
-  return {};
+// Whether the archiver has refused a point for lack of sound log.
+bool is_out_of_reach(const Result<client::ArchivedState>& point) {
+  return !point && (point.error().code == Errc::gap || point.error().code == Errc::corrupt);
 }
 
 }  // namespace
@@ -89,15 +75,16 @@ Result<std::vector<RestorableRange>> Holdings::restorable(client::BackupClient& 
     });
     if (first == backups.end()) continue;
     const Result<client::ArchivedState> last = daemons.locate(archive->identity, {stretch.end});
-    if (!last && (last.error().code == Errc::gap || last.error().code == Errc::corrupt)) continue;
+    const Result<client::ArchivedState> start =
+        daemons.locate_from(archive->identity, std::max(first->end_lsn, first->origin.fork_lsn));
+    if (is_out_of_reach(start) || is_out_of_reach(last)) continue;
+    REGROW_TRY(start);
     REGROW_TRY(last);
-    RestorableRange range{std::max(first->end_lsn, first->origin.fork_lsn), last->lsn,
-                          1000 * static_cast<std::uint64_t>(std::max<std::int64_t>(first->unix_ms, 0)),
+    if (last->lsn < start->lsn) continue;
+    const std::uint64_t backup_us =
+        1000 * static_cast<std::uint64_t>(std::max<std::int64_t>(first->unix_ms, 0));
+    RestorableRange range{start->lsn, last->lsn, std::max(backup_us, start->last_commit_us),
                           last->last_commit_us};
-    if (range.to < range.from) continue;
-    const Result<client::ArchivedState> start = daemons.locate(archive->identity, {range.from});
-    if (!start && start.error().code == Errc::gap)
-      REGROW_TRY(skip_refused_start(daemons, archive->identity, range));
     // No commit has followed the backup. Nothing is known of the time in a hole.
     if (range.to_us < range.from_us && stretch == archive->stretches.back()) range.to_us = range.from_us;
     range.from_us = std::min(range.from_us, range.to_us);

@@ -140,7 +140,7 @@ Result<ArchivedState> Past::move_to_backup(const ArchivedState& point) const {
   for (const client::BackupInfo& backup : holdings_.backups) {
     if (backup.end_lsn > point.lsn) next = std::min(next, backup.end_lsn);
   }
-  Result<ArchivedState> later = next == Lsn::max() ? point : locate({next});
+  Result<ArchivedState> later = next == Lsn::max() ? point : daemons_.locate_from(identity_, next);
   if (!later || later->lsn <= point.lsn || later->unbroken_from > point.lsn) return point;
   REGROW_LET(has_changed, has_commit({point.lsn, later->lsn}));
   return has_changed ? point : later;

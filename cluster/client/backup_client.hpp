@@ -54,6 +54,8 @@ class BackupClient {
   Result<Verified> verify_archive(Identity identity, ByteView cursor);
 
   Result<ArchivedState> locate(Identity identity, const Point& point);
+  // The first point at or after `lsn`, where locate gives the last one at or before it.
+  Result<ArchivedState> locate_from(Identity identity, Lsn lsn);
   Result<History> history(Identity identity, const HistoryQuery& query);
   // Pins the point at backupd, and then begins the clone's archive there. backupd drops a temporary clone
   // by itself once its node has stayed away.

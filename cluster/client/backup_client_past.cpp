@@ -57,6 +57,12 @@ Result<ArchivedState> BackupClient::locate(Identity identity, const Point& point
                                            read_state);
 }
 
+Result<ArchivedState> BackupClient::locate_from(Identity identity, Lsn lsn) {
+  const auto fill = [&](ArchiveRequest::Builder request) { request.setLocateFrom(lsn.value); };
+  return ask<ArchiveRequest, ArchiveReply>(*archiver_, timeout_, identity, fill, ArchiveReply::HANDOVER,
+                                           read_state);
+}
+
 Result<History> BackupClient::history(Identity identity, const HistoryQuery& query) {
   const auto fill = [&](ArchiveRequest::Builder request) {
     auto out = request.initHistory();

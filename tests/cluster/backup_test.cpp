@@ -171,6 +171,33 @@ BOOST_AUTO_TEST_CASE(the_range_of_an_archive_that_began_anew_can_be_cloned_from_
   must_run({"recover", "t", "--at", std::to_string(from), "--dry-run"});
 }
 
+BOOST_AUTO_TEST_CASE(the_range_of_an_archive_that_was_sent_again_begins_at_one_of_its_points) {
+  begin({"backup.retention=1s", "backup.roll_forward=false"});
+  fill(10);
+  // The backup ends inside a transaction, where only the end of a batch makes a point.
+  client::Client db = connect();
+  client::Transaction open = db.begin();
+  must(open.put("t", "open", "v"));
+  must_run({"backup", "create", "--from-node"});
+  must(open.put("t", "still open", "v"));
+  must(open.commit());
+  wait_until("the empty first backup is retired", [&] { return backups().size() == 1; });
+
+  kill(Role::archiver);
+  fs::remove_all(settings().archiver.dir);
+  up();
+  const Lsn end = node_status().durable_lsn;
+  wait_until("the new archive has the node's log", [&] {
+    const auto archives = must(client::archiver_status(settings().archiver.address));
+    return !archives.empty() && archives[0].durable_lsn >= end;
+  });
+
+  const auto from =
+      static_cast<std::uint64_t>(run({"backup", "list", "--json"}).number("/restorable/0/from_lsn"));
+  BOOST_TEST(from > backups().front().end_lsn.value);
+  must_run({"recover", "t", "--at", std::to_string(from), "--dry-run"});
+}
+
 BOOST_AUTO_TEST_CASE(a_restore_and_a_takeover_work_while_backups_and_log_are_reclaimed_all_the_time) {
   begin({"archiver.run_size=256KiB", "backup.roll_forward_log=256KiB", "backup.retention=1s"});
   fill(3000);

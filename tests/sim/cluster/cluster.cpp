@@ -91,6 +91,22 @@ void Cluster::run_for(Duration time) {
   static_cast<void>(run_until([] { return false; }, time));
 }
 
+Result<Bytes> Cluster::exchange(const Machine& machine, Bytes request, Duration limit) {
+  if (!machine.is_serving()) return fail(Errc::unavailable, "{} does not serve", machine.name());
+  std::optional<Bytes> reply;
+  const auto receive = [&](Socket&, const std::vector<Packet>& packets) {
+    if (!reply) reply = packets.front().body;
+    wake();
+  };
+  REGROW_LET(socket, world_.network().connect(machine.address(), receive));
+  socket->send_one({}, std::move(request));
+  const std::uint64_t life = machine.life();
+  if (!run_until([&] { return reply || !machine.is_serving() || machine.life() != life; }, limit))
+    return fail(Errc::timeout, "{} did not answer in time", machine.name());
+  if (!reply) return fail(Errc::unavailable, "{} went away without an answer", machine.name());
+  return std::move(*reply);
+}
+
 Result<Reply> Cluster::call(const Request& request) {
   const Instant deadline = world_.now() + request.timeout + 1s;
   Machine& machine = node();

@@ -54,6 +54,9 @@ class Cluster {
   [[nodiscard]] bool run_until(const std::function<bool()>& condition, Duration limit = kPatience);
   void run_for(Duration time);
 
+  // One request in any protocol. A machine that is down, or dies before it answers, gives unavailable. Unlike
+  // World::call, it starts other machines again meanwhile, since the answer may depend on them.
+  Result<Bytes> exchange(const Machine& machine, Bytes request, Duration limit = kPatience);
   // Waits for the node to serve, and for its answer. No answer gives unavailable.
   Result<Reply> call(const Request& request);
   Result<NodeStatus> status();

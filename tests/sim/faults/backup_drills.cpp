@@ -15,8 +15,7 @@ bool ask_backupd(Stage& stage, Identity identity, Fill fill, Read read) {
     write_identity(out.initIdentity(), identity);
     fill(out);
   });
-  const Result<Bytes> reply =
-      stage.cluster.world().call(stage.cluster.backupd().address(), std::move(request), 500ms);
+  const Result<Bytes> reply = stage.cluster.exchange(stage.cluster.backupd(), std::move(request), 500ms);
   if (!reply) return false;
   const Result<bool> answer =
       decode_message<wire::BackupReply>(*reply, [&](wire::BackupReply::Reader in) -> Result<bool> {

@@ -18,7 +18,7 @@ auto ask(Stage& stage, const Machine& daemon, DatabaseId database, Fill fill, Re
     fill(out);
   });
   for (const Instant deadline = stage.cluster.world().now() + Cluster::kPatience;;) {
-    Value value = stage.cluster.world().call(daemon.address(), request).and_then([&](const Bytes& reply) {
+    Value value = stage.cluster.exchange(daemon, request).and_then([&](const Bytes& reply) {
       return decode_message<Reply>(reply, [&](typename Reply::Reader in) -> Value {
         if (in.isError()) return Failure(read_error(in.getError()));
         return read(in);

@@ -31,20 +31,24 @@ Lsn oldest_backed_up(Stage& stage, DatabaseId database) {
       .value();
 }
 
-// Every point from here to the archive's end must be restorable. An archive that began anew refuses those up
-// to where the node's log ended then, which is no later than `served`.
-Lsn oldest_restorable(Stage& stage, DatabaseId database, Lsn served) {
-  Lsn oldest = oldest_backed_up(stage, database);
-  for (Lsn tried = oldest; oldest < served; tried = oldest + (served - oldest) / 2) {
-    const Result<Located> point = locate(stage, database, [&](Point out) { out.setLsn(tried.value); });
-    if (!point && point.error().message.find("began anew") != std::string::npos) {
-      stage.journal.require(stage.journal.count(Mark::archive_lost) > 0, "{}", point.error().message);
-      oldest = tried + 1;
-    } else {
-      served = tried;
-    }
-  }
-  return oldest;
+// Where `regrow backup list` begins its range. Every point from here to the archive's end must be restorable.
+Lsn oldest_restorable(Stage& stage, DatabaseId database) {
+  const Lsn backed_up = oldest_backed_up(stage, database);
+  if (backed_up == Lsn::max()) return backed_up;
+  const Result<Lsn> first = ask<wire::ArchiveRequest, wire::ArchiveReply>(
+      stage, stage.cluster.archiver(), database,
+      [&](auto request) { request.setLocateFrom(backed_up.value); },
+      [](wire::ArchiveReply::Reader reply) { return Lsn{reply.getHandover().getEndLsn()}; });
+  // Retention has gone on meanwhile.
+  if (oldest_backed_up(stage, database) != backed_up) return oldest_restorable(stage, database);
+  stage.journal.require(first.has_value(), "no point follows a backup: {}",
+                        first ? "" : first.error().message);
+  // Only log that was sent again, or sorted from a backlog, has other batches than the backup knew.
+  const bool has_other_batches = stage.journal.count(Mark::archive_lost) > 0 ||
+                                 stage.node().settings.archiver.mode == ArchiverMode::copy;
+  stage.journal.require(*first == backed_up || has_other_batches, "the end of a backup, LSN {}, is no point",
+                        backed_up.value);
+  return *first;
 }
 
 // The LSN just after it.
@@ -57,10 +61,9 @@ Lsn set_mark(Stage& stage) {
     if (reply.isError()) return Failure(read_error(reply.getError()));
     return Lsn{reply.getMarked().getLsn()};
   };
-  const Result<Lsn> end =
-      stage.cluster.world().call(stage.node().address(), request).and_then([&](const Bytes& reply) {
-        return decode_message<wire::Reply>(reply, read);
-      });
+  const Result<Lsn> end = stage.cluster.exchange(stage.node(), request).and_then([&](const Bytes& reply) {
+    return decode_message<wire::Reply>(reply, read);
+  });
   stage.journal.require(end.has_value(), "a mark fails: {}", end ? "" : end.error().message);
   stage.journal.require(*end <= stage.rules.archived(), "a mark is acknowledged before it is archived");
   return *end;
@@ -100,7 +103,7 @@ std::optional<Clone> clone_source(Stage& stage) {
   stage.run_load(20);
   const NodeStatus source = stage.settle();
   const DatabaseId database = source.identity.database;
-  const Lsn oldest = oldest_restorable(stage, database, mark);
+  const Lsn oldest = oldest_restorable(stage, database);
   stage.journal.require(oldest <= source.archived, "a protected database has no point to clone");
 
   const Wish wish = choose_point(stage, {oldest, source.archived}, mark);
@@ -109,8 +112,8 @@ std::optional<Clone> clone_source(Stage& stage) {
     return Clone::fork(stage, database, found, stage.workload.model_at(wish.holds));
   });
   if (!clone) {
-    stage.journal.require(wish.holds < oldest_restorable(stage, database, mark),
-                          "LSN {} cannot be cloned: {}", wish.holds.value, clone.error().message);
+    stage.journal.require(wish.holds < oldest_restorable(stage, database), "LSN {} cannot be cloned: {}",
+                          wish.holds.value, clone.error().message);
     return std::nullopt;
   }
   stage.journal.mark(Mark::cloned, fmt::format("at LSN {}", point->lsn.value));

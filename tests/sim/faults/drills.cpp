@@ -110,7 +110,7 @@ bool is_refused(Stage& stage, const Machine& daemon, Identity identity, Fill fil
   const auto is_serving = [&] { return daemon.is_serving(); };
   stage.journal.require(is_serving() || stage.cluster.run_until(is_serving, Cluster::kPatience),
                         "{} stays down", daemon.name());
-  const Result<Bytes> reply = stage.cluster.world().call(daemon.address(), std::move(request));
+  const Result<Bytes> reply = stage.cluster.exchange(daemon, std::move(request));
   return reply && decode_message<Reply>(*reply, has_error).value_or(false);
 }
 

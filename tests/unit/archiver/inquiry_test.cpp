@@ -215,6 +215,26 @@ BOOST_AUTO_TEST_CASE(an_archive_that_began_anew_gives_no_point_that_it_is_unsure
   BOOST_CHECK(fails_with(rig.locate({Lsn{sure.value - 1}}), Errc::gap));
   BOOST_CHECK(fails_with(rig.locate({Locate::Time{7 * 20 * kKiB}}), Errc::gap));
   BOOST_CHECK(must(rig.locate({sure})).state == log.state_at(sure));
+  BOOST_CHECK(must(rig.locate({Locate::From{anew}})).lsns.end == sure);
+}
+
+// As the end of a backup is, once the log has been sent again in other batches.
+BOOST_AUTO_TEST_CASE(an_lsn_that_is_no_point_leads_up_to_the_next_one) {
+  const ModelLog log(5, 80 * kKiB);
+  Rig rig;
+  rig.archive(log);
+  int moved = 0;
+  for (Lsn from; from <= log.end(); from = from + 997) {
+    const Handover next = must(rig.locate({Locate::From{from}}));
+    const Lsn point = next.lsns.end;
+    BOOST_REQUIRE(point >= from && next.state == log.state_at(point));
+    BOOST_REQUIRE(must(rig.locate({Locate::From{point}})).lsns.end == point);
+    if (point == from) continue;
+    ++moved;
+    BOOST_REQUIRE(must(rig.locate({Lsn{point.value - 1}})).lsns.end < from);
+  }
+  BOOST_TEST(moved > 0);
+  BOOST_CHECK(fails_with(rig.locate({Locate::From{log.end() + 1}}), Errc::invalid_argument));
 }
 
 BOOST_AUTO_TEST_CASE(a_search_for_commits_misses_none_in_runs_or_the_tail_and_does_not_pass_a_hole) {

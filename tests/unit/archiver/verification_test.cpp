@@ -126,6 +126,19 @@ BOOST_AUTO_TEST_CASE(the_scrub_keeps_to_its_rate_and_believes_only_a_read_error_
   BOOST_CHECK(status().start == Lsn{});
 }
 
+// R12. A client takes gap for the last word on its commit.
+BOOST_AUTO_TEST_CASE(a_run_that_the_scrub_could_not_read_is_still_searched_for_commits) {
+  const auto search = [&] { return inquiry->find_commits(lineage(), {runs[1].lsns}); };
+  Scrubber scrubber(*folder->store, 10 * kKiB);
+  disk.fail_under(run_path(1), Errc::io);
+  scrub_once(scrubber);
+  scrub_once(scrubber);
+  BOOST_REQUIRE(status().start == runs[1].lsns.end);
+  BOOST_CHECK(fails_with(search(), Errc::io));
+  disk.heal();
+  BOOST_CHECK(must(search()).reached == runs[1].lsns.end);
+}
+
 BOOST_AUTO_TEST_SUITE_END()
 
 }  // namespace regrow::archiver
