@@ -79,7 +79,7 @@ void Engine::on(Request& request) {
     case Kind::settle:
       return settler_.on_settle(request);
     case Kind::status:
-      return work.replies.push_back(encode_status(request));
+      return status_requests_.push_back(std::move(request));
     case Kind::add_device:
       return work.device_changes.push_back({request.peer, request.id, std::string(request.text)});
     case Kind::retire_device:
@@ -273,6 +273,7 @@ std::optional<Error> Engine::take_device_verdict() {
 }
 
 void Engine::on_no_spare(const Error& reason) {
+  storage_.restore.note_no_spare();
   if (!std::exchange(no_spare_, reason)) log::error("{}", reason.message);
 }
 
@@ -337,6 +338,8 @@ Lsn Engine::clean_before() const {
 
 Work Engine::advance(UtcTime now) {
   transactions_.set_time(now);
+  for (const Request& request : std::exchange(status_requests_, {}))
+    storage_.work.replies.push_back(encode_status(request));
   storage_.loader.advance();
   storage_.fibers.run();
   storage_.cleaner.advance(clean_before());

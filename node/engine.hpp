@@ -132,6 +132,9 @@ class Engine {
 
   std::optional<StalledCommits> stalled_commits_;  // While the log's disk takes nothing.
 
+  // Answered in advance(), which a starting node puts off until it knows its archiver and its data file.
+  std::vector<Request> status_requests_;
+
   DeviceReady device_;
   std::vector<std::string> folders_;
   Survey survey_;

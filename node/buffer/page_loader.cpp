@@ -196,8 +196,21 @@ std::size_t PageLoader::frames_kept_free() const {
 void PageLoader::on(RolledForward& rolled) {
   Load* load = find_load(rolled.wanted, Stage::rolling);
   if (load == nullptr) return;
-  if (!rolled.first_applied) return rebuild(rolled.wanted.page, *load);
-  arrive(rolled.wanted.page, *load, rolled.buffer, 0, *rolled.first_applied);
+  if (rolled.first_applied) return arrive(rolled.wanted.page, *load, rolled.buffer, 0, *rolled.first_applied);
+  if (rolled.first_applied.error().code == Errc::io) load->log_failure = rolled.first_applied.error();
+  rebuild(rolled.wanted.page, *load);
+}
+
+// A page whose records could not be read from the log is not lost: the next load asks the log again. To call
+// it lost would send the operator to an older backup, when the log's disk is all that needs mending.
+Error PageLoader::rebuild_failure(PageId page, const Load& load, const Error& cause) {
+  if (!load.log_failure) {
+    return {cause.code, fmt::format("page {} is lost on the data disk and cannot be rebuilt: {}", page.value,
+                                    cause.message)};
+  }
+  return {Errc::io, fmt::format("page {} needs the node's log, which cannot be read just now: {}. Check the "
+                                "log's disk, and try again. Backup and archive cannot stand in: {}",
+                                page.value, load.log_failure->message, cause.message)};
 }
 
 void PageLoader::on_rebuilt(Rebuilt& rebuilt) {
@@ -213,10 +226,7 @@ void PageLoader::on_rebuilt(Rebuilt& rebuilt) {
                           (*rebuilt.buffer)[0].lsn().value, wanted.lsn.value);
   }
   if (!rebuilt.buffer) {
-    const Error error =
-        fail(rebuilt.buffer.error().code, "page {} is lost on the data disk and cannot be rebuilt: {}",
-             wanted.page.value, rebuilt.buffer.error().message)
-            .value();
+    const Error error = rebuild_failure(page, *load, rebuilt.buffer.error());
     for (const FiberId waiter : load->waiters) fibers_.interrupt(waiter, error);
     return finish(wanted.page);
   }

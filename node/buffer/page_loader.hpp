@@ -81,7 +81,10 @@ class PageLoader {
     PageBuffer buffer;
     std::size_t index = 0;
     std::optional<Lsn> dirty_since;
+    std::optional<Error> log_failure;  // The read error that kept it from being rolled forward.
   };
+
+  static Error rebuild_failure(PageId page, const Load& load, const Error& cause);
 
   Page wait_for(PageId page);
   void favour_current(std::optional<PageId> awaited);

@@ -24,7 +24,7 @@ void RestoreManager::begin(const std::vector<PageRange>& missing, Lsn target) {
 
 void RestoreManager::set_device(bool present) {
   has_device_ = present;
-  disk_full_ = paused_ = false;
+  has_no_spare_ = disk_full_ = paused_ = false;
 }
 
 Lsn RestoreManager::rebuild_page(PageId page) {

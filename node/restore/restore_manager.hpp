@@ -26,10 +26,13 @@ class RestoreManager {
 
   void begin(const std::vector<PageRange>& missing, Lsn target);
   void set_device(bool present);
+  // No folder has taken a new data file.
+  void note_no_spare() { has_no_spare_ = true; }
   void set_backup_min_lsn(Lsn lsn) { backup_min_lsn_ = lsn; }
 
   const SegmentMap& map() const { return map_; }
-  bool has_device() const { return has_device_; }
+  // Whether no page can be written until the operator acts. A spare that is being opened does not count.
+  bool needs_disk() const { return disk_full_ || has_no_spare_; }
   bool can_write() const { return has_device_ && !paused_; }
   bool is_disk_full() const { return disk_full_; }
   // Why the last range that failed could not be rebuilt.
@@ -69,6 +72,7 @@ class RestoreManager {
   Lsn target_;
   std::optional<Lsn> backup_min_lsn_;
   bool has_device_ = false;
+  bool has_no_spare_ = false;
   bool disk_full_ = false;
   bool paused_ = false;
   std::optional<Error> problem_;

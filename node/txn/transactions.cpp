@@ -218,7 +218,7 @@ bool Transactions::try_admit_write() {
     cause = full->message + "; free some space there";
   } else if (storage_.archive.problem) {
     cause = "it is kept until it is archived, and " + storage_.archive.problem->message;
-  } else if (storage_.restore.is_disk_full() || !storage_.restore.has_device()) {
+  } else if (storage_.restore.needs_disk()) {
     cause = "it is kept until pages can be written; add a data disk with `regrow device add PATH`";
   }
   if (cause) {

@@ -150,6 +150,7 @@ void Shipper::on_status(capnp::List<wire::ArchiveStatus>::Reader archives) {
     has_news_ = has_news_ || state_.start != Lsn{archive.getStartLsn()};
     state_.start = Lsn{archive.getStartLsn()};
     knows_start_ = true;
+    if (is_first_contact_) set_problem({});
     std::vector<std::string> disks;
     for (const auto disk : archive.getDisks()) disks.emplace_back(view_of(disk));
     has_news_ = std::exchange(state_.disks, disks) != disks || has_news_;
@@ -215,6 +216,7 @@ void Shipper::start_over(const Error& problem) {
 }
 
 void Shipper::set_problem(std::optional<Error> problem) {
+  is_first_contact_ = false;
   if (!problem && !state_.problem) return;
   if (!problem) log::info("the log is being archived");
   if (problem && (!state_.problem || state_.problem->code != problem->code))
@@ -224,6 +226,7 @@ void Shipper::set_problem(std::optional<Error> problem) {
 }
 
 std::optional<ArchiveState> Shipper::take_news() {
+  if (is_first_contact_) return std::nullopt;
   return std::exchange(has_news_, false) ? std::optional(state_) : std::nullopt;
 }
 

@@ -23,7 +23,8 @@ class Shipper {
   void on_reply(const Bytes& reply, Instant now);
   // The requests that are due. Call it after each event, and about every 50 ms.
   std::vector<Bytes> take_requests(Instant now);
-  // The archive's state, if it has changed.
+  // The archive's state, if it has changed. The first news tells whether the archiver can be used, since a
+  // node begins to serve on it.
   std::optional<ArchiveState> take_news();
   // Set if the archive holds another history than this log. The node must not go on.
   const std::optional<Error>& verdict() const { return verdict_; }
@@ -59,6 +60,7 @@ class Shipper {
 
   std::uint64_t last_id_ = 0;
   std::uint64_t round_begins_ = 1;  // Replies to earlier requests are ignored.
+  bool is_first_contact_ = true;    // So the problem in `state_` is only presumed.
   bool attached_ = false;
   bool is_listed_ = true;  // In the archiver's last status.
   bool knows_start_ = false;

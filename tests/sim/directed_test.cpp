@@ -1,0 +1,290 @@
+// Faults that random seeds once met by luck, each brought about on purpose.
+
+#include <boost/test/unit_test.hpp>
+
+#include "common/limits.hpp"
+#include "common/telemetry/log.hpp"
+#include "common/wire.hpp"
+#include "schemas/backup.capnp.h"
+#include "schemas/client.capnp.h"
+#include "tests/sim/faults/faults.hpp"
+#include "tests/support/results.hpp"
+
+namespace regrow::sim {
+namespace {
+
+using namespace std::chrono_literals;
+using test::fails_with;
+using test::must;
+
+Settings without_roll_forward(const std::string& store_url = "") {
+  log::set_level(log::Level::off);
+  Settings settings = tiny_settings();
+  settings.node.durability = Durability::local;
+  settings.backup.roll_forward = false;
+  settings.store.url = store_url;
+  return settings;
+}
+
+bool says(const std::string& text, std::string_view part) { return text.find(part) != std::string::npos; }
+
+bool warns_of(const NodeStatus& status, std::string_view part) {
+  return std::ranges::any_of(status.warnings, [&](const std::string& each) { return says(each, part); });
+}
+
+// A protected cluster with the table "t", and no load but that of the test.
+struct Scene : Cluster {
+  explicit Scene(const Settings& settings = without_roll_forward(), bool begins_in_folders = false)
+      : Cluster(1, settings) {
+    if (begins_in_folders) archiver().settings.store.url = backupd().settings.store.url = "";
+    must(call({.kind = Request::Kind::create_table, .text = "t"}));
+    await_calm();
+  }
+
+  NodeStatus await_calm() {
+    return await_status("calm", [](const NodeStatus& now) {
+      return now.is_protected && now.archived == now.durable && now.dirty_pages == 0;
+    });
+  }
+
+  Result<Reply> put(const Bytes& value, Duration timeout = 5s) {
+    return call({.operations = {{Operation::Kind::put, "t", "k", value}}, .timeout = timeout});
+  }
+  Result<Bytes> get() {
+    REGROW_LET(reply, call({.operations = {{Operation::Kind::get, "t", "k"}}, .timeout = 5s}));
+    return reply.outcomes.front().value;
+  }
+  // Logs about 16 KiB, and needs few pages.
+  Result<Reply> churn(Duration timeout = 5s) {
+    return put(Bytes(8 * kKiB, static_cast<char>(++rounds)), timeout);
+  }
+  // Gives the error of the first write that fails.
+  Error fill_log(Duration timeout) {
+    for (int left = 200; left > 0; --left) {
+      if (const Result<Reply> written = churn(timeout); !written) return written.error();
+    }
+    throw std::runtime_error("the log does not fill");
+  }
+
+  static void take_down(Machine& machine) {
+    machine.crash(Machine::Death::kill);
+    machine.hold_down();
+  }
+
+  unsigned rounds = 0;
+};
+
+// Whether the message is a range of a backup's pages. `look` sees them.
+bool is_store(
+    const Transit& packet, const std::function<void(ByteView)>& look = [](ByteView) {}) {
+  const auto read = [&](wire::BackupRequest::Reader request) -> Result<bool> {
+    if (request.isStore()) look(view_of(request.getStore().getPages()));
+    return request.isStore();
+  };
+  return packet.to == "backupd" && must(decode_message<wire::BackupRequest>(packet.body, read));
+}
+
+BOOST_FIXTURE_TEST_SUITE(passing_trouble, Scene)
+
+BOOST_AUTO_TEST_CASE(a_page_is_not_called_lost_when_the_log_that_has_it_cannot_be_read) {
+  // The new archive begins where the trimmed log does, which is too late for the only backup.
+  for (int left = 100; left > 0; --left) must(churn());
+  await_calm();
+  // The first change after a calm is written back at once.
+  must(put("on the data disk"));
+  run_for(10ms);
+  must(put("only in the log"));
+  take_down(node());
+  take_down(archiver());
+  archiver().disk().destroy("/");
+  must(archiver().start());
+  must(node().start());
+  node().add_trap(failing(Mark::log_disk_eio, "/log", Errc::io, {DiskCall::Kind::read}));
+
+  const Result<Bytes> unread = get();
+  BOOST_REQUIRE(!unread);
+  BOOST_TEST((fails_with(unread, Errc::io) && says(unread.error().message, "/log/") &&
+              !says(unread.error().message, "is lost")),
+             unread.error().message);
+
+  node().lift_faults();
+  BOOST_TEST(must(get()) == "only in the log");
+  await_calm();
+}
+
+BOOST_AUTO_TEST_CASE(a_node_that_starts_with_a_full_log_does_not_blame_an_archiver_that_answers) {
+  take_down(archiver());
+  BOOST_REQUIRE(fill_log(5s).code == Errc::log_full);
+  take_down(node());
+  must(archiver().start());
+  // So the node has the write before it hears of the archiver.
+  archiver().process().pause(true);
+  must(node().start());
+  WireClient client(world(), node().address(), [this] { wake(); });
+  const std::uint64_t write = client.send({.operations = {{Operation::Kind::put, "t", "k", "v"}}});
+  run_for(100ms);
+  archiver().process().pause(false);
+
+  BOOST_TEST(!warns_of(must(status()), "the archiver does not answer"));
+  std::optional<Reply> reply;
+  BOOST_REQUIRE(run_until([&] { return (reply = client.take(write)).has_value(); }));
+  BOOST_TEST(!reply->error, reply->error.value_or(Error()).message);
+}
+
+BOOST_AUTO_TEST_CASE(writes_wait_at_a_full_log_while_the_spare_is_being_opened) {
+  // The actor that opens spares stalls once it has touched this folder.
+  node().add_trap(hanging(node(), Mark::data_disk_hung, "/extra"));
+  must(call({.kind = Request::Kind::add_device, .text = "/extra"}));
+  node().disk().destroy(must(status()).data_file);
+  const Error stopped = fill_log(300ms);
+  BOOST_TEST((stopped.code == Errc::timeout), stopped.message);
+  const NodeStatus waiting = must(status());
+  BOOST_TEST((waiting.data_file.empty() && warns_of(waiting, "node.log_limit")));
+  node().lift_faults();
+  must(churn());
+}
+
+BOOST_AUTO_TEST_CASE(writes_are_refused_at_a_full_log_if_there_is_no_spare) {
+  for (const char* folder : {"/data", "/spare"})
+    node().add_trap(failing(Mark::all_spares_dead, folder, Errc::io));
+  const Error stopped = fill_log(5s);
+  BOOST_TEST((stopped.code == Errc::log_full && says(stopped.message, "regrow device add")), stopped.message);
+}
+
+BOOST_AUTO_TEST_CASE(a_mark_outlasts_a_restart_of_the_archiver) {
+  archiver().crash(Machine::Death::power_loss);
+  const Bytes reply = must(exchange(node(), encode_message<wire::Request>([](wire::Request::Builder out) {
+                                      out.setId(1);
+                                      out.setMark("m");
+                                    })));
+  const auto read = [](wire::Reply::Reader in) -> Result<Lsn> {
+    if (in.isError()) return Failure(read_error(in.getError()));
+    return Lsn{in.getMarked().getLsn()};
+  };
+  BOOST_TEST(must(decode_message<wire::Reply>(reply, read)).value == must(status()).archived.value);
+}
+
+BOOST_AUTO_TEST_CASE(a_node_that_starts_waits_only_briefly_for_a_silent_archiver_or_data_disk) {
+  must(put("v"));
+  const auto time_to_answer = [&] {
+    const Instant began = world().now();
+    must(call({.kind = Request::Kind::status}));
+    return world().now() - began;
+  };
+  take_down(archiver());
+  node().crash(Machine::Death::kill);
+  BOOST_TEST((time_to_answer() < 1s));
+
+  archiver().lift_faults();
+  take_down(node());
+  must(node().start());
+  node().add_trap(hanging(node(), Mark::data_disk_hung, "/data"));
+  BOOST_TEST((time_to_answer() < 6s));
+  BOOST_TEST(must(get()) == "v");
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+BOOST_FIXTURE_TEST_SUITE(backups_from_the_node, Scene)
+
+BOOST_AUTO_TEST_CASE(pages_that_are_lost_on_the_way_are_sent_again) {
+  int stores = 0;
+  spoil_packet = [&](Transit& packet) { packet.is_lost = is_store(packet) && ++stores == 1; };
+  must(call({.kind = Request::Kind::create_backup, .timeout = 5s}));
+  spoil_packet = nullptr;
+  BOOST_TEST(stores == 2);
+}
+
+BOOST_AUTO_TEST_CASE(a_page_carries_nothing_of_what_its_frame_held_before) {
+  must(churn());
+  await_calm();
+  // Pages that are read from the disk bring their checksums into the pool.
+  BOOST_REQUIRE(node().process().stop());
+  std::size_t blank = 0;
+  std::size_t pages = 0;
+  spoil_packet = [&](const Transit& packet) {
+    is_store(packet, [&](ByteView range) {
+      for (; !range.empty(); range.remove_prefix(kPageBytes), ++pages)
+        blank += range.starts_with(Bytes(sizeof(std::uint64_t), '\0')) ? 1 : 0;
+    });
+  };
+  must(call({.kind = Request::Kind::create_backup}));
+  spoil_packet = nullptr;
+  BOOST_TEST(pages > 0U);
+  BOOST_TEST(blank == pages);
+}
+
+BOOST_AUTO_TEST_CASE(the_warning_about_a_failed_retirement_ends) {
+  backupd().process().pause(true);
+  must(call({.kind = Request::Kind::retire_device}));
+  await_status("a warning", [](const NodeStatus& now) { return warns_of(now, "was not retired"); });
+  backupd().process().pause(false);
+  run_for(10min + 2s);
+  BOOST_TEST(!warns_of(must(status()), "retired"));
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+
+struct BucketScene : Scene {
+  explicit BucketScene(bool begins_in_folders) : Scene(without_roll_forward(kUrl), begins_in_folders) {}
+
+  void refuse_log() {
+    bucket().add_trap({&archiver(), Mark::uploads_refused,
+                       [](const BucketRequest& request) { return request.is_write(); },
+                       [] { return MemoryBucket::Fate::refused; }});
+  }
+  // Gives an LSN that only this backup reaches.
+  Lsn back_up_new_log() {
+    must(churn());
+    must(call({.kind = Request::Kind::create_backup}));
+    return must(status()).durable;
+  }
+  bool bucket_gets_backup_at(Lsn end) {
+    run_for(10s);
+    return std::ranges::any_of(backups_in(bucket()), [&](const auto& each) { return each.end_lsn >= end; });
+  }
+
+  static constexpr const char* kUrl = "s3://bucket/prefix";
+};
+
+// R13.
+BOOST_AUTO_TEST_SUITE(log_before_backups)
+
+BOOST_AUTO_TEST_CASE(a_backup_whose_log_was_lost_with_the_archivers_disk_waits_for_that_log) {
+  BucketScene scene(false);
+  BOOST_REQUIRE(scene.bucket_gets_backup_at(Lsn{}));
+  scene.refuse_log();
+  const Lsn end = scene.back_up_new_log();
+  Scene::take_down(scene.node());
+  Scene::take_down(scene.archiver());
+  scene.archiver().disk().destroy("/");
+  scene.archiver().settings.store.takeover = true;
+  scene.bucket().lift_faults();
+  must(scene.archiver().start());
+  BOOST_TEST(!scene.bucket_gets_backup_at(end));
+
+  scene.node().lift_faults();
+  BOOST_TEST(scene.bucket_gets_backup_at(end));
+}
+
+BOOST_AUTO_TEST_CASE(backups_that_move_from_a_folder_wait_until_the_archive_has_moved) {
+  BucketScene scene(true);
+  const Lsn end = scene.back_up_new_log();
+  const auto move = [](Machine& daemon) {
+    daemon.crash(Machine::Death::kill);
+    daemon.settings.store.url = BucketScene::kUrl;
+    must(daemon.start());
+  };
+  move(scene.backupd());
+  BOOST_TEST(!scene.bucket_gets_backup_at(end));
+  move(scene.archiver());
+  scene.refuse_log();
+  BOOST_TEST(!scene.bucket_gets_backup_at(end));
+
+  scene.bucket().lift_faults();
+  BOOST_TEST(scene.bucket_gets_backup_at(end));
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+
+}  // namespace
+}  // namespace regrow::sim
