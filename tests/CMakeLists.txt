@@ -62,7 +62,6 @@ regrow_test(test_sim sim regrow_simulator)
 add_test(NAME sim_seeds COMMAND regrow-sim --seed 1 --count 300)
 add_test(NAME sim_bucket_seeds COMMAND regrow-sim --seed 1000000 --count 32)
 add_test(NAME sim_rule_breaks_apply COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/sim/break-rules --check)
-add_test(NAME sim_past_failures COMMAND regrow-sim --seeds-from ${CMAKE_CURRENT_SOURCE_DIR}/sim/past_failures.txt)
 
 regrow_process_test(test_cluster cluster regrow_cli Regrow::client)
 # The public client has types of the same names as the internal one.

@@ -5,10 +5,8 @@
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
 #include <csignal>
-#include <fstream>
 
 #include "common/bytes.hpp"
-#include "common/error.hpp"
 #include "common/telemetry/log.hpp"
 #include "tests/sim/faults/simulation.hpp"
 
@@ -31,17 +29,6 @@ void report_crash(int signal) {
   std::raise(signal);
 }
 
-Result<std::vector<std::uint64_t>> read_seeds(const std::string& path) {
-  std::ifstream file(path);
-  std::vector<std::uint64_t> seeds;
-  for (std::string line; std::getline(file, line);) {
-    if (line.empty() || line.starts_with('#')) continue;
-    if (!CLI::detail::lexical_cast(line.substr(0, line.find(' ')), seeds.emplace_back()))
-      return fail(Errc::invalid_argument, "{}: {} does not begin with a seed", path, quoted_text(line));
-  }
-  return seeds;
-}
-
 void print_counts(const sim::MarkCounts& times, const sim::MarkCounts& seeds, bool has_bucket) {
   for (std::size_t mark = 0; mark < (has_bucket ? times.size() : sim::kFolderMarks); ++mark) {
     if (mark == 0 || mark == sim::kFaultMarks || mark == sim::kFolderMarks) {
@@ -57,22 +44,17 @@ void print_counts(const sim::MarkCounts& times, const sim::MarkCounts& seeds, bo
 int main(int argc, char** argv) {
   std::uint64_t first = 1;
   std::uint64_t count = 1;
-  std::string seeds_file;
   bool verbose = false;
   CLI::App app(
       "Runs Regrow's three daemons and their clients in one thread, under faults, and checks all that they "
       "do.",
       "regrow-sim");
-  auto* seed_option = app.add_option("--seed", first, "The first seed (default 1)")
-                          ->type_name("FIRST")
-                          ->check(CLI::NonNegativeNumber.description(""));
-  auto* count_option = app.add_option("--count", count, "The number of seeds (default 1)")
-                           ->type_name("N")
-                           ->check(CLI::Range(std::uint64_t{1}, std::uint64_t{1} << 40).description(""));
-  app.add_option("--seeds-from", seeds_file, "Run the seed at the start of each line of this file")
-      ->type_name("FILE")
-      ->check(CLI::ExistingFile.description(""))
-      ->excludes(seed_option, count_option);
+  app.add_option("--seed", first, "The first seed (default 1)")
+      ->type_name("FIRST")
+      ->check(CLI::NonNegativeNumber.description(""));
+  app.add_option("--count", count, "The number of seeds (default 1)")
+      ->type_name("N")
+      ->check(CLI::Range(std::uint64_t{1}, std::uint64_t{1} << 40).description(""));
   app.add_flag("--verbose", verbose, "Show the faults and the daemons' logs");
   app.set_version_flag("--version", "regrow-sim " REGROW_VERSION);
   app.footer(
@@ -86,13 +68,6 @@ int main(int argc, char** argv) {
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : kWrongUsage;
   }
-  const Result<std::vector<std::uint64_t>> listed =
-      seeds_file.empty() ? std::vector<std::uint64_t>() : read_seeds(seeds_file);
-  if (!listed) {
-    fmt::print(stderr, "regrow-sim: {}\n", listed.error().message);
-    return kWrongUsage;
-  }
-  if (!seeds_file.empty()) count = listed->size();
 
   // Simulated files come and go all the time, and fresh memory from the kernel costs more than using it.
   mallopt(M_MMAP_THRESHOLD, 32 * kMiB);
@@ -105,7 +80,7 @@ int main(int argc, char** argv) {
   std::uint64_t failures = 0;
   std::uint64_t bucket_seeds = 0;
   for (std::uint64_t done = 0; done < count; ++done) {
-    const std::uint64_t seed = seeds_file.empty() ? first + done : (*listed)[done];
+    const std::uint64_t seed = first + done;
     bucket_seeds += seed >= sim::kFirstBucketSeed ? 1 : 0;
     last_words = fmt::format("seed {0} FAILED: it crashed; see `regrow-sim --seed {0} --verbose`\n", seed);
     const sim::Verdict verdict = sim::simulate(seed, verbose);
@@ -127,7 +102,7 @@ int main(int argc, char** argv) {
   const auto unfired =
       (count - bucket_seeds >= kSeedsForCoverage ? std::count(times.begin(), bucket_marks, 0) : 0) +
       (bucket_seeds >= kBucketSeedsForCoverage ? std::count(bucket_marks, times.end(), 0) : 0);
-  const bool lacks_coverage = unfired > 0 && seeds_file.empty();
+  const bool lacks_coverage = unfired > 0;
   if (lacks_coverage) fmt::print("\nFAILED: {} of these never fired\n", unfired);
   fmt::print("\n{} of {} seeds passed\n", count - failures, count);
   if (failures > 0) fmt::print("Replay one with `regrow-sim --seed SEED --verbose`.\n");

@@ -58,6 +58,17 @@ BOOST_AUTO_TEST_CASE(a_backup_with_a_page_beyond_the_fork_is_passed_over) {
   BOOST_TEST(list(kGrandchild).empty());
 }
 
+// R7. Such a clone has no log to replay, but the archiver has yet to read the parent's state at the fork.
+BOOST_AUTO_TEST_CASE(a_clone_at_the_very_lsn_of_its_backup_pins_the_parents_log_there) {
+  const Lsn fork = origin.fork_lsn;
+  CatalogView view;
+  view.databases[kFirst.database] = {kFirst};
+  Database& clone = view.databases[kClone.database] = {kClone, origin};
+  clone.usable.push_back(std::make_shared<Backup>(
+      Backup{.min_lsn = fork, .end_lsn = fork, .oldest_open_lsn = fork, .ancestor = kFirst.database}));
+  BOOST_TEST(view.oldest_pin(kFirst.database).lsn.value == fork.value);
+}
+
 BOOST_AUTO_TEST_CASE(a_fork_that_makes_no_sense_is_refused) {
   BOOST_TEST(fails_with(call(kClone, Fork{}), Errc::invalid_argument));
   BOOST_TEST(fails_with(call(kClone, Fork{{kSecond.database, Lsn{5}}}), Errc::not_found));
