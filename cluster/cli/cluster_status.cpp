@@ -2,81 +2,47 @@
 
 #include <algorithm>
 #include <future>
+#include <thread>
 
-#include "cluster/cli/console.hpp"
+#include "cluster/cli/absent_daemon.hpp"
 #include "common/access.hpp"
 #include "common/bucket_url.hpp"
-#include "common/limits.hpp"
+#include "common/settings_tracker.hpp"
 
 namespace regrow::cli {
-using client::SegmentState;
 namespace {
-
-constexpr std::size_t kMapColumns = 64;
 
 Result<client::NodeStatus> ask_node(const Cluster& cluster) {
   REGROW_LET(node, client::Client::connect(cluster.node_addresses(), cluster.probe_options()));
   return node.status();
 }
 
-std::string node_text(const client::NodeStatus& node) {
-  std::string text = fmt::format("up, database {:016x}, epoch {}\n", node.identity.database.value,
-                                 node.identity.epoch.value);
-  text += fmt::format("  data     {}, {}{}\n", node.data_file.empty() ? "no file" : node.data_file,
-                      format_bytes(std::uint64_t{node.page_count} * kPageBytes),
-                      node.direct_io ? ", direct I/O" : "");
-  text += fmt::format("  pages    {} scrubbed, {} repaired\n", format_count(node.pages_scrubbed),
-                      format_count(node.pages_repaired));
-  text += fmt::format("  pool     {}, {} dirty\n", format_bytes(std::uint64_t{node.pool_pages} * kPageBytes),
-                      format_bytes(std::uint64_t{node.dirty_pages} * kPageBytes));
-  text += fmt::format("  log      {} kept, durable to LSN {}, {} durability\n", format_bytes(node.log_bytes),
-                      node.durable_lsn.value, node.remote_durability ? "remote" : "local");
-  return text + fmt::format("  work     {} commits, {} deadlocks, {} transactions open",
-                            format_count(node.commits), format_count(node.deadlocks), node.open_transactions);
+// A daemon needs a moment to notice that its file has changed, and the status should not lag behind that.
+void let_daemons_read(const std::filesystem::path& config) {
+  constexpr auto kMoment = 3 * kSettingsPollInterval;
+  std::error_code error;
+  const std::filesystem::file_time_type saved = std::filesystem::last_write_time(config, error);
+  const auto now = std::chrono::file_clock::now();
+  if (!error && saved <= now) std::this_thread::sleep_for(saved + kMoment - now);
 }
 
-std::string restore_text(const client::RestoreStatus& restore) {
-  std::string text(state_name(restore.state));
-  if (restore.state != client::RestoreState::idle) {
-    text += fmt::format(", {} of {} segments", format_count(restore.segments_done),
-                        format_count(restore.segments_total));
+void add_waiting_settings(ClusterStatus& status, Role role, const WaitingSettings& waiting) {
+  for (const WaitingSettings::Change& change : waiting.changes)
+    status.waiting_settings.emplace_back(role, change);
+  if (waiting.problem.empty()) return;
+  status.problems.push_back(
+      {.what = fmt::format("{} would not start again: {}", program_name(role), waiting.problem),
+       .fix = "mend the file on its host"});
+}
+
+// It goes first, since it is a cause. If the node misses that daemon too, it knows what clients feel.
+void add_absence(ClusterStatus& status, Problem absence) {
+  const auto same = std::ranges::find(status.problems, absence.kind, &Problem::kind);
+  if (absence.kind != Problem::Kind::other && same != status.problems.end()) {
+    absence.clients = same->clients;
+    status.problems.erase(same);
   }
-  text += fmt::format(", {} misses served on demand, {} completed", format_count(restore.on_demand),
-                      restore.completed);
-  if (!restore.cause.empty()) text += fmt::format("\n  cause    {}", restore.cause);
-  if (restore.state == client::RestoreState::running) {
-    text += fmt::format("\n  map      {}\n           {}", segment_map_text(restore.segment_map, kMapColumns),
-                        kSegmentLegend);
-  }
-  return text;
-}
-
-std::string archive_text(const ClusterStatus::Archive& archive) {
-  return fmt::format("up, {} behind, {} runs in {}", format_bytes(archive.lag_bytes), archive.runs,
-                     format_bytes(archive.run_bytes));
-}
-
-std::string backups_text(const std::vector<client::BackupInfo>& backups) {
-  if (backups.empty()) return "up, no backups";
-  return fmt::format("up, {} backup{}, the newest from {}", backups.size(), backups.size() == 1 ? "" : "s",
-                     format_time(backups.back().unix_ms));
-}
-
-std::string store_text(const ClusterStatus& status) {
-  const ClusterStatus::Store& store = status.store;
-  if (store.url.empty()) return "folders, encrypted";
-  if (!status.archive) return store.url;
-  std::string text =
-      fmt::format("{}, {}\n  uploaded ", store.url, store.is_encrypted ? "encrypted" : "not encrypted");
-  if (store.uploaded_lsn == Lsn{}) {
-    text += status.backups ? "nothing yet from which a cluster could come back" : "unknown without backupd";
-  } else {
-    text += fmt::format("to LSN {}, {} and {:.1f} s behind", store.uploaded_lsn.value,
-                        format_bytes(store.lag_bytes), static_cast<double>(store.lag_ms) / 1000);
-  }
-  if (store.pending_bytes == 0 && store.backups_pending == 0) return text;
-  return text + fmt::format("\n  waiting  {} of archive, {} backup{}", format_bytes(store.pending_bytes),
-                            store.backups_pending, store.backups_pending == 1 ? "" : "s");
+  status.problems.insert(status.node ? status.problems.begin() : status.problems.end(), std::move(absence));
 }
 
 }  // namespace
@@ -105,16 +71,17 @@ ClusterStatus::Store store_status(const client::ArchiveStatus& archive,
 }
 
 ClusterStatus read_cluster_status(const Cluster& cluster) {
+  let_daemons_read(cluster.paths.config());
   const client::Options options = cluster.probe_options();
   auto asking_archiver =
       std::async(std::launch::async, client::archiver_status, cluster.settings.archiver.address, options);
   auto asking_backupd =
-      std::async(std::launch::async, client::list_backups, cluster.settings.backup.address, options);
+      std::async(std::launch::async, client::backupd_status, cluster.settings.backup.address, options);
 
   ClusterStatus status;
   const auto warn = [&](Role role, const Error& error) {
     if (error.code == Errc::denied || error.code == Errc::busy) status.refusing.insert(role);
-    status.warnings.push_back(cluster.with_advice(error).message);
+    add_absence(status, absent_daemon(cluster, role, error));
   };
   const auto is_ours = [&](Identity identity, const Origin& origin) {
     if (status.node) return identity.database == status.node->identity.database;
@@ -123,7 +90,8 @@ ClusterStatus read_cluster_status(const Cluster& cluster) {
   };
 
   if (Result<client::NodeStatus> node = ask_node(cluster)) {
-    status.warnings = node->warnings;
+    status.problems = node->problems;
+    add_waiting_settings(status, Role::node, node->settings);
     status.node = std::move(*node);
   } else {
     warn(Role::node, node.error());
@@ -139,20 +107,32 @@ ClusterStatus read_cluster_status(const Cluster& cluster) {
       sum.runs += archive.runs;
       sum.run_bytes += archive.run_bytes;
       archived = std::max(archived, archive.durable_lsn.value);
-      status.warnings.insert(status.warnings.end(), archive.warnings.begin(), archive.warnings.end());
+      for (const std::string& warning : archive.warnings) status.problems.push_back({warning});
     }
+    if (!archives->empty()) add_waiting_settings(status, Role::archiver, archives->front().settings);
     if (status.node) sum.lag_bytes = std::max(status.node->durable_lsn.value, archived) - archived;
   } else {
     warn(Role::archiver, archives.error());
   }
 
-  if (auto backups = asking_backupd.get()) {
-    std::erase_if(*backups,
+  if (auto backupd = asking_backupd.get()) {
+    add_waiting_settings(status, Role::backupd, backupd->settings);
+    std::erase_if(backupd->backups,
                   [&](const client::BackupInfo& backup) { return !is_ours(backup.identity, backup.origin); });
-    status.backups = std::move(*backups);
+    status.backups = std::move(backupd->backups);
   } else {
-    warn(Role::backupd, backups.error());
+    warn(Role::backupd, backupd.error());
   }
+
+  const auto is_local = [&](const auto& waiting) {
+    return cluster.paths.find_daemon(waiting.first).has_value();
+  };
+  std::error_code ignored;
+  status.how_to_restart =
+      std::filesystem::exists(cluster.paths.run_folder(), ignored) &&
+              std::ranges::all_of(status.waiting_settings, is_local)
+          ? fmt::format("run `regrow down {0}`, then `regrow up {0}`", cluster.paths.location())
+          : "restart each of those daemons on its host";
 
   const Lsn node_lsn = status.node ? status.node->durable_lsn : Lsn{};
   if (ours) {
@@ -161,45 +141,6 @@ ClusterStatus read_cluster_status(const Cluster& cluster) {
     status.store = {.url = url->text(), .lag_bytes = node_lsn.value};
   }
   return status;
-}
-
-std::string status_text(const ClusterStatus& status) {
-  const auto absent = [&](Role role) {
-    return status.refusing.contains(role) ? "refuses this client" : "DOWN";
-  };
-  const char* const otherwise = status.refusing.empty() ? "NO" : "unknown";
-  std::string text = fmt::format("protected  {}\n", status.is_protected() ? "yes" : otherwise);
-  text += fmt::format("node       {}\n", status.node ? node_text(*status.node) : absent(Role::node));
-  if (status.node) text += fmt::format("restore    {}\n", restore_text(status.node->restore));
-  text +=
-      fmt::format("archiver   {}\n", status.archive ? archive_text(*status.archive) : absent(Role::archiver));
-  text +=
-      fmt::format("backupd    {}\n", status.backups ? backups_text(*status.backups) : absent(Role::backupd));
-  if (!status.store.url.empty() || status.store.is_encrypted)
-    text += fmt::format("store      {}\n", store_text(status));
-  for (const std::string& warning : status.warnings)
-    text += fmt::format("warning    {}\n", one_line(warning));
-  return text;
-}
-
-std::string_view state_name(client::RestoreState state) {
-  constexpr std::array kNames{"idle", "running", "waiting"};
-  return kNames.at(static_cast<std::size_t>(state));
-}
-
-std::vector<SegmentState> scale_segment_map(const std::vector<SegmentState>& map, std::size_t cells) {
-  std::vector<SegmentState> scaled(cells, SegmentState::missing);
-  for (std::size_t cell = 0; cell < cells && !map.empty(); ++cell)
-    scaled[cell] = map[cell * map.size() / cells];
-  return scaled;
-}
-
-std::string segment_map_text(const std::vector<SegmentState>& map, std::size_t cells) {
-  constexpr std::string_view kMarks = ".~=#";
-  std::string text;
-  for (const SegmentState state : scale_segment_map(map, cells))
-    text += kMarks.at(static_cast<std::size_t>(state));
-  return text;
 }
 
 }  // namespace regrow::cli

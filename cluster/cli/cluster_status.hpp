@@ -9,7 +9,7 @@
 
 namespace regrow::cli {
 
-// What the three daemons say. A part is missing if its daemon did not answer, and a warning then says why.
+// What the three daemons say. A part is missing if its daemon did not answer, and a problem then says why.
 struct ClusterStatus {
   struct Archive {
     std::uint64_t lag_bytes = 0;  // Of log that is durable on the node alone. 0 if the node is down.
@@ -34,8 +34,10 @@ struct ClusterStatus {
   std::optional<Archive> archive;
   std::optional<std::vector<client::BackupInfo>> backups;
   Store store;
-  std::vector<std::string> warnings;
-  std::set<Role> refusing;  // They run, but turn the key or the connection away.
+  std::vector<Problem> problems;  // A cause comes before what it leads to.
+  std::vector<std::pair<Role, WaitingSettings::Change>> waiting_settings;
+  std::string how_to_restart;  // The daemons of `waiting_settings`.
+  std::set<Role> refusing;     // They run, but turn the key or the connection away.
 };
 
 // Asks all three at once.

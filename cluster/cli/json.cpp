@@ -1,8 +1,10 @@
 #include "cluster/cli/json.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <nlohmann/json.hpp>
 
+#include "cluster/cli/console.hpp"
 #include "cluster/cli/point.hpp"
 
 namespace regrow::cli {
@@ -15,7 +17,10 @@ std::string text_of(const Json& json) { return json.dump(-1, ' ', false, Json::e
 
 double rounded(double number) { return std::round(number * 1000) / 1000; }
 
+Json time_json(std::int64_t unix_ms) { return unix_ms == 0 ? Json() : Json(format_time(unix_ms)); }
+
 Json node_json(const client::NodeStatus& node, bool up) {
+  const bool ready = up && std::ranges::none_of(node.problems, &Problem::stops_service);
   return {{"up", up},
           {"data_file", node.data_file},
           {"pages_repaired", node.pages_repaired},
@@ -35,13 +40,20 @@ Json node_json(const client::NodeStatus& node, bool up) {
           {"archived_lsn", node.archived_lsn.value},
           {"log_bytes", node.log_bytes},
           {"pages_scrubbed", node.pages_scrubbed},
-          {"durability", node.remote_durability ? "remote" : "local"}};
+          {"durability", node.remote_durability ? "remote" : "local"},
+          {"ready", ready},
+          {"disk_sharers", node.disk_sharers},
+          {"last_repair_time", time_json(node.last_repair_unix_ms)}};
 }
 
 Json restore_json(const client::RestoreStatus& restore) {
-  return {{"state", state_name(restore.state)},       {"segments_done", restore.segments_done},
-          {"segments_total", restore.segments_total}, {"on_demand", restore.on_demand},
-          {"completed", restore.completed},           {"cause", restore.cause}};
+  return {{"state", state_name(restore.state)},
+          {"segments_done", restore.segments_done},
+          {"segments_total", restore.segments_total},
+          {"on_demand", restore.on_demand},
+          {"completed", restore.completed},
+          {"cause", restore.cause},
+          {"cause_time", time_json(restore.cause_unix_ms)}};
 }
 
 Json store_json(const ClusterStatus::Store& store) {
@@ -67,9 +79,25 @@ Json counts_json(const tpcc::TransactionCounts& counts) {
 std::string status_json(const ClusterStatus& status) {
   const client::NodeStatus node = status.node.value_or(client::NodeStatus());
   const ClusterStatus::Archive archive = status.archive.value_or(ClusterStatus::Archive());
+  Json warnings = Json::array();
+  Json problems = Json::array();
+  for (const Problem& each : status.problems) {
+    warnings.push_back(each.warning());
+    problems.push_back({{"what", each.what},
+                        {"clients", each.clients},
+                        {"fix", each.fix},
+                        {"stops_service", each.stops_service}});
+  }
+  Json waiting = Json::array();
+  for (const auto& [role, change] : status.waiting_settings) {
+    waiting.push_back({{"daemon", program_name(role)},
+                       {"name", change.name},
+                       {"in_effect", change.in_effect},
+                       {"saved", change.saved}});
+  }
   return text_of(
       {{"protected", status.is_protected()},
-       {"warnings", status.warnings},
+       {"warnings", warnings},
        {"refused", !status.refusing.empty()},
        {"node", node_json(node, status.node.has_value())},
        {"restore", restore_json(node.restore)},
@@ -80,7 +108,9 @@ std::string status_json(const ClusterStatus& status) {
          {"run_bytes", archive.run_bytes}}},
        {"backupd",
         {{"up", status.backups.has_value()}, {"backups", status.backups ? status.backups->size() : 0}}},
-       {"store", store_json(status.store)}});
+       {"store", store_json(status.store)},
+       {"problems", problems},
+       {"waiting_settings", waiting}});
 }
 
 std::string transactions_json(const std::vector<client::TransactionInfo>& transactions) {

@@ -3,6 +3,7 @@
 #include "cluster/client/client.hpp"
 #include "cluster/client/protocol.hpp"
 #include "cluster/client/session_thread.hpp"
+#include "common/waiting_settings_wire.hpp"
 #include "schemas/client.capnp.h"
 
 namespace regrow::client {
@@ -68,7 +69,8 @@ RestoreStatus read_restore(wire::RestoreStatus::Reader in) {
                         .segments_total = in.getSegmentsTotal(),
                         .on_demand = in.getOnDemand(),
                         .completed = in.getCompleted(),
-                        .cause = std::string(view_of(in.getCause()))};
+                        .cause = std::string(view_of(in.getCause())),
+                        .cause_unix_ms = in.getCauseUnixMs()};
   for (const kj::byte state : in.getSegmentMap()) {
     restore.segment_map.push_back(
         std::min(static_cast<SegmentState>(state), SegmentState::restored_on_demand));
@@ -98,6 +100,19 @@ std::vector<TransactionInfo> read_transactions(wire::Reply::Reader reply) {
   return transactions;
 }
 
+// A node of release 0.1.0 has only warnings, and must not look sound for that during an upgrade.
+std::vector<Problem> read_problems(wire::NodeStatus::Reader status) {
+  std::vector<Problem> problems;
+  for (const auto in : status.getProblems()) {
+    problems.push_back({std::string(view_of(in.getWhat())), std::string(view_of(in.getClients())),
+                        std::string(view_of(in.getFix())), in.getStopsService(),
+                        static_cast<Problem::Kind>(in.getKind())});
+  }
+  if (!problems.empty()) return problems;
+  for (std::string& warning : read_texts(status.getWarnings())) problems.push_back({std::move(warning)});
+  return problems;
+}
+
 NodeStatus read_status(wire::Reply::Reader reply) {
   const auto in = reply.getStatus();
   return {.identity = read_identity(in.getIdentity()),
@@ -123,7 +138,11 @@ NodeStatus read_status(wire::Reply::Reader reply) {
           .check = read_progress(in.getCheck()),
           .pages_scrubbed = in.getPagesScrubbed(),
           .remote_durability = in.getRemoteDurability(),
-          .devices = read_devices(in.getDevices())};
+          .devices = read_devices(in.getDevices()),
+          .problems = read_problems(in),
+          .disk_sharers = read_texts(in.getDiskSharers()),
+          .last_repair_unix_ms = in.getLastRepairUnixMs(),
+          .settings = read_waiting_settings(in.getSettings())};
 }
 
 CheckReport read_check(wire::Reply::Reader reply) {

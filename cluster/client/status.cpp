@@ -1,6 +1,7 @@
 #include "cluster/client/status.hpp"
 
 #include "cluster/client/daemon_protocols.hpp"
+#include "common/waiting_settings_wire.hpp"
 
 namespace regrow::client {
 namespace {
@@ -31,6 +32,7 @@ std::vector<ArchiveStatus> read_archives(wire::ArchiveReply::Reader reply) {
       archives.back().stretches.push_back({Lsn{stretch.getFromLsn()}, Lsn{stretch.getToLsn()}});
     }
     archives.back().is_encrypted = in.getIsEncrypted();
+    archives.back().settings = read_waiting_settings(in.getSettings());
     if (!in.hasBucket()) continue;
     const auto bucket = in.getBucket();
     archives.back().bucket = {bucket.getUrl(), Lsn{bucket.getUploadedLsn()}, bucket.getLagMs(),
@@ -58,10 +60,17 @@ Result<std::vector<ArchiveStatus>> archiver_status(const std::string& address, c
   return read_reply<wire::ArchiveReply>(reply, wire::ArchiveReply::STATUS, read_archives);
 }
 
-Result<std::vector<BackupInfo>> list_backups(const std::string& address, const Options& options) {
+Result<BackupdStatus> backupd_status(const std::string& address, const Options& options) {
   REGROW_LET(reply, ask_once<wire::BackupRequest>(kBackupProtocol, address, options,
                                                   [](auto request) { request.setList(); }));
-  return read_reply<wire::BackupReply>(reply, wire::BackupReply::BACKUPS, read_backups);
+  return read_reply<wire::BackupReply>(reply, wire::BackupReply::BACKUPS, [](wire::BackupReply::Reader in) {
+    return BackupdStatus{read_backups(in), read_waiting_settings(in.getSettings())};
+  });
+}
+
+Result<std::vector<BackupInfo>> list_backups(const std::string& address, const Options& options) {
+  REGROW_LET(status, backupd_status(address, options));
+  return std::move(status.backups);
 }
 
 Result<Handover> preview_takeover(const std::string& archiver, Identity next, const Options& options) {
