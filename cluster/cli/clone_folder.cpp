@@ -78,14 +78,25 @@ Status save_record(const ClusterPaths& paths, const CloneRecord& record) {
                   record.keyholder, record.folder));
 }
 
+// A key that is revoked on the source must lose its clones too. None if this host has no allow list with the
+// key.
+std::optional<KeyCondition> condition_for(const PublicKey& user, const CloneRecord& record) {
+  const Result<Settings> keyholder = load_settings(record.keyholder);
+  if (!keyholder) return std::nullopt;
+  const KeyCondition condition{record.origin.parent, keyholder->security.allow_list};
+  return condition.check(user) ? std::optional(condition) : std::nullopt;
+}
+
 // The node gets a key, and an allow list with the user's.
-Result<PublicKey> write_keys(const Cluster& source, const ClusterPaths& paths, DatabaseId database) {
+Result<PublicKey> write_keys(const Cluster& source, const ClusterPaths& paths, const CloneRecord& record) {
   REGROW_LET(user, load_key_file(source.settings.client.key_file));
   REGROW_TRY(make_folder(paths.folder() / "keys"));
   REGROW_LET(node, create_key_file(paths.folder() / "keys/node.key"));
   REGROW_TRY(save_text(paths.folder() / "keys/allowed",
                        "# The keys that may connect to this clone's node. `regrow key` edits this file.\n" +
-                           allow_list_line(user.public_key, {"admin", KeyRole::admin, {database}}) + '\n'));
+                           allow_list_line(user.public_key, {"admin", KeyRole::admin, {record.database}},
+                                           condition_for(user.public_key, record)) +
+                           '\n'));
   return node.public_key;
 }
 
@@ -110,7 +121,7 @@ Status write_settings(const Cluster& source, const ClusterPaths& paths, const Cl
                          "backup.address=" + source.settings.backup.address,
                          fmt::format("node.http_address=http://{}:{}", free[1].host, free[1].port)});
   if (!record.keyholder.empty()) {
-    REGROW_LET(key, write_keys(source, paths, record.database));
+    REGROW_LET(key, write_keys(source, paths, record));
     address.key = key;
     all.insert(all.end(), {"node.key_file=keys/node.key", "security.allow_list=keys/allowed",
                            "client.key_file=" + source.settings.client.key_file});

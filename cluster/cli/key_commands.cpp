@@ -126,7 +126,12 @@ Outcome key_list(const Cluster& cluster) {
   REGROW_LET(file, AllowListFile::load(cluster));
   std::vector<std::string> lines;
   lines.reserve(file.list.grants.size());
-  for (const auto& [key, grant] : file.list.grants) lines.push_back(allow_list_line(key, *grant));
+  for (const auto& [key, grant] : file.list.grants) {
+    const auto condition = file.list.conditions.find(key);
+    const Status holds = condition == file.list.conditions.end() ? Status() : condition->second.check(key);
+    if (holds) lines.push_back(allow_list_line(key, *grant));
+    if (!holds) file.list.mistakes.push_back(with_context(holds.error(), "the key " + grant->name).value());
+  }
   std::sort(lines.begin(), lines.end());
   for (const std::string& line : lines) print_line("{}", line);
   for (const Error& mistake : file.list.mistakes) note("this line allows nothing: {}", mistake.message);

@@ -9,9 +9,12 @@
 namespace regrow {
 
 // Keeps up with an allow list's file, on a thread of its own. While the file cannot be read, the last list
-// stays.
+// stays. A key whose condition does not hold is left out.
 class AllowListWatcher {
  public:
+  // The keys whose conditions do not hold, with the reasons.
+  using Lapses = std::map<PublicKey, std::string>;
+
   // Fails unless every line is right. Later on, a wrong line is logged, and the others still count.
   static Result<std::unique_ptr<AllowListWatcher>> start(const std::string& file);
 
@@ -20,7 +23,7 @@ class AllowListWatcher {
 
  private:
   AllowListWatcher(std::string file, std::string text, AllowList list);
-  void watch(const std::stop_token& stop, std::string applied);
+  void watch(const std::stop_token& stop, std::string applied, AllowList list, Lapses applied_lapses);
 
   std::string file_;
   mutable std::mutex mutex_;  // Guards current_.

@@ -344,6 +344,30 @@ BOOST_AUTO_TEST_CASE(an_admin_clones_and_the_new_node_may_touch_only_its_own_dat
   BOOST_TEST(must_run({"key", "list"}) == keys);
 }
 
+BOOST_AUTO_TEST_CASE(a_key_that_is_revoked_on_the_source_loses_its_clones_running_or_not) {
+  const std::string admin = allow("admin");
+  for (const char* name : {"running", "stopped"}) clone(name, {"--key", admin});
+  const std::string guest = scratch("guest.key");
+  must_run_on("running",
+              {"key", "allow", "guest", must(create_key_file(guest)).public_key.text(), "--role", "read"});
+  must_run_on("stopped", {"down"});
+  const auto reads = [&](const std::string& name, const std::string& key) {
+    return run_on(name, {"--key", key, "get", "t", "k"}).status == 0;
+  };
+  BOOST_TEST(reads("running", admin));
+
+  must_run({"key", "revoke", "some-admin"});
+  wait_until("the clone follows", [&] { return !reads("running", admin) && reads("running", guest); });
+  BOOST_TEST(run_on("stopped", {"up"}).status == 3);
+  BOOST_TEST(contains(run_on("stopped", {"key", "list"}).errors, "does not make it an admin"));
+
+  const std::string key = must(load_key_file(admin)).public_key.text();
+  must_run({"key", "allow", "back", key, "--role", "write"});
+  BOOST_TEST(run_on("running", {"key", "list"}).status == 1);
+  must_run({"key", "allow", "back", key, "--role", "admin"});
+  wait_until("the key is let in again", [&] { return reads("running", admin); });
+}
+
 BOOST_AUTO_TEST_CASE(with_the_allow_list_elsewhere_it_says_what_to_run) {
   must_run({"mark", "m"});
   fs::create_directories(scratch("desk/keys"));
