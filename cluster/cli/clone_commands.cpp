@@ -13,7 +13,7 @@
 namespace regrow::cli {
 namespace {
 
-constexpr std::chrono::seconds kHistoryPatience{1};
+constexpr std::chrono::seconds kHistoryPatience{10};
 constexpr std::string_view kHistoryRow = "{:<27}  {:>12}  {:>12}  {:>10}  {}";
 
 Result<client::HistoryQuery> query_of(const HistoryArguments& arguments) {

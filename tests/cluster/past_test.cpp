@@ -220,6 +220,8 @@ BOOST_AUTO_TEST_CASE(history_filters_commits_and_marks) {
 }
 
 BOOST_AUTO_TEST_CASE(history_finds_whatever_destroyed_much_and_says_what_it_was) {
+  down();
+  up({"archiver.run_size=1MiB"});
   for (int first = 0; first < 2000; first += 50) {
     client::Batch batch;
     for (int i = first; i < first + 50; ++i) batch.put("t", fmt::format("{:04}", i), Bytes(1000, 'x'));
