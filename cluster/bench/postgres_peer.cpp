@@ -1,6 +1,7 @@
 #include "cluster/bench/postgres_peer.hpp"
 
 #include <fmt/format.h>
+#include <unistd.h>
 
 #include <cmath>
 #include <csignal>
@@ -23,7 +24,7 @@ Result<std::string> run_peer(std::vector<std::string> command, const Path& folde
                 "{} is missing; install Regrow's package, or copy cluster/bench/postgres there",
                 peer.string());
   }
-  command.insert(command.begin(), peer);
+  command.insert(command.begin(), {peer, fmt::format("--parent={}", getpid())});
   const cli::Process::Streams streams{.output = folder / "peer.out", .errors = folder / "peer.err"};
   REGROW_TRY(make_folder(folder));
   for (const Path& file : {streams.output, streams.errors}) REGROW_TRY(write_file(file, ""));

@@ -16,13 +16,9 @@ namespace {
 constexpr const char* kMarker = "regrow-bench.lock";
 
 Result<Path> make_temporary_root() {
-  std::error_code error;
-  std::string name = fs::temp_directory_path(error) / "regrow-bench-XXXXXX";
-  if (error)
-    return fail(Errc::invalid_argument, "there is no folder for temporary files; give one with --work");
+  REGROW_LET(name, cli::make_temporary_folder("bench"));
   // Under root, PostgreSQL runs as another user, who must be able to pass through.
-  if (mkdtemp(name.data()) == nullptr || chmod(name.c_str(), 0711) != 0)
-    return posix::failure("create", name);
+  if (chmod(name.c_str(), 0711) != 0) return posix::failure("create", name);
   return name;
 }
 
@@ -77,11 +73,19 @@ Result<std::unique_ptr<Workspace>> Workspace::open(const Options& options) {
     return fail(Errc::busy, "another `regrow bench` uses {}; wait for it, or give --work another folder",
                 root.string());
   }
-  return std::make_unique<Workspace>(options, real_path(root), std::move(lock));
+  auto workspace = std::make_unique<Workspace>(options, real_path(root), std::move(lock));
+  cli::Janitor::Paths temporary;
+  if (options.work.empty()) {
+    temporary.assign(workspace->roots_.begin(), workspace->roots_.end());
+    temporary.push_back(workspace->root_);
+  }
+  REGROW_LET(janitor, cli::Janitor::start(workspace->root_, temporary));
+  workspace->janitor_ = std::move(janitor);
+  return workspace;
 }
 
 Workspace::Workspace(const Options& options, const Path& root, posix::Descriptor lock)
-    : root_(root), is_temporary_(options.work.empty()), lock_(std::move(lock)) {
+    : root_(root), lock_(std::move(lock)) {
   for (std::size_t i = 0; i < roots_.size(); ++i) {
     const std::string& given = options.folders.at(i);
     roots_.at(i) = given.empty() ? root : real_path(given) / ("regrow-bench-" + fingerprint(root.string()));
@@ -89,13 +93,8 @@ Workspace::Workspace(const Options& options, const Path& root, posix::Descriptor
 }
 
 Workspace::~Workspace() {
-  if (!is_temporary_) return;
-  const auto remove = [](const Path& folder) {
-    if (const Status removed = remove_folder(folder); !removed)
-      cli::note("warning: {}", removed.error().message);
-  };
-  std::for_each(roots_.begin(), roots_.end(), remove);
-  remove(root_);
+  if (const Status cleaned = janitor_ ? janitor_->clean_up() : Status(); !cleaned)
+    cli::note("warning: {}", cleaned.error().message);
 }
 
 Site Workspace::site(const std::string& name) const {

@@ -4,6 +4,7 @@
 
 #include "cluster/bench/files.hpp"
 #include "cluster/bench/options.hpp"
+#include "cluster/cli/janitor.hpp"
 #include "common/posix.hpp"
 
 namespace regrow::bench {
@@ -24,7 +25,7 @@ struct Site {
 };
 
 // The work folder, which one benchmark at a time may use, and a folder of its own within each that the user
-// gave for a role. Nothing outside these is ever removed. Destruction removes them, if they are temporary.
+// gave for a role. Nothing outside these is ever removed. They are removed at the end, if they are temporary.
 class Workspace {
  public:
   static Result<std::unique_ptr<Workspace>> open(const Options& options);
@@ -39,8 +40,8 @@ class Workspace {
  private:
   Path root_;
   std::array<Path, kFolders.size()> roots_;
-  bool is_temporary_;
   posix::Descriptor lock_;
+  std::unique_ptr<cli::Janitor> janitor_;
 };
 
 // Eight hexadecimal digits that stand for the text in a folder's name.

@@ -4,6 +4,7 @@
 #include "cluster/chaos/mounts.hpp"
 #include "cluster/cli/commands.hpp"
 #include "cluster/cli/console.hpp"
+#include "cluster/cli/janitor.hpp"
 #include "cluster/cli/scratch_folder.hpp"
 #include "cluster/client/deadline.hpp"
 
@@ -151,6 +152,7 @@ Outcome run_chaos(const ChaosArguments& arguments) {
   const std::uint64_t seed = arguments.seed.value_or(std::random_device{}());
   const std::size_t count = arguments.faults.value_or(kinds.size());
   REGROW_LET(folder, make_scratch_folder("chaos", arguments.folder));
+  REGROW_LET(janitor, Janitor::start(folder, {folder}));
   announce("seed {}: {} faults, in {}", seed, count, folder);
 
   const ClusterPaths paths(folder + "/db");
@@ -161,9 +163,7 @@ Outcome run_chaos(const ChaosArguments& arguments) {
   if (failed && arguments.keep) {
     note("the cluster is stopped, and kept in {}", paths.location());
   } else {
-    REGROW_TRY(discard_cluster(paths));
-    std::error_code ignored;
-    std::filesystem::remove(folder, ignored);
+    REGROW_TRY(janitor->clean_up());
   }
 
   if (failed) {

@@ -85,7 +85,8 @@ void add_recover_options(CLI::App& command, RecoverArguments& arguments) {
   command.add_option("--prefix", arguments.prefix, "Only keys that start with this")->type_name("P");
   command.add_flag("--dry-run", arguments.dry_run, "Only print what would be done");
   command.add_flag("--overwrite", arguments.overwrite, "Also put back the values of rows written since");
-  command.add_option("--dir", arguments.folder, "A new folder for the clone, instead of a temporary one")
+  command
+      .add_option("--dir", arguments.folder, "Put the clone in this folder, not among the temporary files")
       ->type_name("DIR")
       ->excludes("--from");
 }

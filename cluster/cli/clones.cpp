@@ -26,14 +26,14 @@ void forget_key(const Result<Cluster>& keyholder, DatabaseId clone) {
   if (keyholder) static_cast<void>(revoke_key(*keyholder, key_name(clone)));
 }
 
-Status fork(const Cluster& clone, const CloneRecord& record) {
+Status fork(const Cluster& clone, const CloneRecord& record, bool is_temporary = false) {
   REGROW_LET(archives, client::archiver_status(clone.settings.archiver.address, clone.client_options()));
   const auto is_it = [&](const client::ArchiveStatus& each) {
     return each.identity.database == record.database;
   };
   if (std::any_of(archives.begin(), archives.end(), is_it)) return {};
   REGROW_LET(daemons, connect_to_daemons(clone));
-  return daemons.fork(record.database, record.origin);
+  return daemons.fork(record.database, record.origin, is_temporary);
 }
 
 // Whether an allow list is the daemons' own shows only in their letting the key in.
@@ -125,20 +125,22 @@ Result<Cluster> create_clone(const Past& source, const client::ArchivedState& po
                                 {source.database(), point.lsn, point.page_count}, options.assignments));
   REGROW_LET(record, read_clone_record(paths));
   REGROW_LET(clone, Cluster::open(paths, timeout));
-  if (const Status forked = fork(clone, record); !forked) return undo(paths, forked.error(), timeout);
+  const auto give_up = [&](const Error& cause) {
+    return options.is_temporary ? Failure(cause) : undo(paths, cause, timeout);
+  };
+  if (const Status forked = fork(clone, record, options.is_temporary); !forked)
+    return give_up(forked.error());
   if (Status admitted = admit_key(clone, record); !admitted) {
-    if (admitted.error().code != Errc::denied) return undo(paths, admitted.error(), timeout);
+    if (admitted.error().code != Errc::denied) return give_up(admitted.error());
     if (!options.is_temporary) return Failure(admitted.error());
-    return undo(
-        paths,
-        {Errc::denied,
-         "a temporary clone's key cannot be allowed from here, because the daemons' allow list is "
-         "elsewhere or cannot be written; make a clone with `regrow clone`, and give its folder to --from"},
-        timeout);
+    return fail(
+        Errc::denied,
+        "a temporary clone's key cannot be allowed from here, because the daemons' allow list is "
+        "elsewhere or cannot be written; make a clone with `regrow clone`, and give its folder to --from");
   }
   Result<Cluster> started =
       start_cluster(paths, {.timeout = timeout, .await_protection = !options.is_temporary});
-  if (!started) return undo(paths, started.error(), timeout);
+  if (!started) return give_up(started.error());
   return started;
 }
 
@@ -167,6 +169,14 @@ Status drop_clone(const ClusterPaths& paths, std::optional<client::Duration> tim
   const auto lock = lock_cluster(paths);
   REGROW_TRY(lock);
   return remove_clone_folder(paths, record, data_folders);
+}
+
+Status drop_temporary_clone(const ClusterPaths& paths) {
+  REGROW_LET(record, read_clone_record(paths));
+  Status dropped = drop_clone(paths, std::nullopt);
+  if (!dropped && !record.keyholder.empty())
+    forget_key(Cluster::open(ClusterPaths(record.keyholder)), record.database);
+  return dropped;
 }
 
 Status release_clone(const Cluster& relative, DatabaseId clone) {

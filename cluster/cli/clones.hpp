@@ -10,7 +10,8 @@ namespace regrow::cli {
 
 struct CloneOptions {
   std::vector<std::string> assignments;  // KEY=VALUE
-  // It is dropped soon, so nobody waits for its protection, or could allow its key by hand.
+  // It is dropped soon, so nobody waits for its protection, or could allow its key by hand. The caller drops
+  // it, after a failure too. Failing that, backupd does once the node has gone.
   bool is_temporary = false;
 };
 
@@ -25,6 +26,8 @@ Status prepare_clone(const Cluster& clone);
 
 // Stops the node, frees what the archiver and backupd keep for the clone, and removes its files.
 Status drop_clone(const ClusterPaths& paths, std::optional<client::Duration> timeout);
+// The same, but its node's key goes even if the daemons cannot be told.
+Status drop_temporary_clone(const ClusterPaths& paths);
 // For one whose folder is not at hand. `relative` is a cluster that uses the same daemons.
 Status release_clone(const Cluster& relative, DatabaseId clone);
 

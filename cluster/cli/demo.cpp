@@ -6,6 +6,7 @@
 #include "cluster/cli/commands.hpp"
 #include "cluster/cli/console.hpp"
 #include "cluster/cli/demo_view.hpp"
+#include "cluster/cli/janitor.hpp"
 #include "cluster/cli/local_cluster.hpp"
 #include "cluster/cli/long_work.hpp"
 #include "cluster/cli/scratch_folder.hpp"
@@ -173,6 +174,8 @@ Status clean_up(const ClusterPaths& paths, bool keep) {
 Outcome demo(const DemoArguments& arguments, std::optional<client::Duration> timeout) {
   const std::atomic<bool>& interrupted = catch_interrupts();
   REGROW_LET(folder, make_scratch_folder("demo", arguments.folder));
+  const auto janitor = Janitor::start(folder, arguments.keep ? Janitor::Paths() : Janitor::Paths{folder});
+  REGROW_TRY(janitor);
   const ClusterPaths paths(folder);
   Outcome outcome = perform(paths, arguments, timeout, interrupted);
   if (interrupted) outcome = Exit::interrupted;

@@ -1,3 +1,7 @@
 #include "cluster/cli/command_line.hpp"
+#include "cluster/cli/janitor.hpp"
 
-int main(int argc, char** argv) { return regrow::cli::run(argc, argv); }
+int main(int argc, char** argv) {
+  if (argc == 2 && argv[1] == regrow::cli::kJanitorFlag) return regrow::cli::run_janitor();
+  return regrow::cli::run(argc, argv);
+}

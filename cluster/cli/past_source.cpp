@@ -4,6 +4,7 @@
 
 #include "cluster/cli/clones.hpp"
 #include "cluster/cli/console.hpp"
+#include "cluster/cli/janitor.hpp"
 #include "cluster/cli/point.hpp"
 #include "cluster/cli/scratch_folder.hpp"
 
@@ -44,20 +45,19 @@ Outcome read_past(const Cluster& cluster, const PastSource& source, std::string_
 
   // From here on there is something to clean up.
   catch_interrupts();
-  const bool is_scratch = source.folder.empty();
-  REGROW_LET(folder, is_scratch ? make_scratch_folder(command, "") : source.folder);
-  const ClusterPaths paths(folder);
+  std::error_code ignored;
+  const bool made_parent =
+      !source.folder.empty() && std::filesystem::create_directories(source.folder, ignored);
+  REGROW_LET(folder, make_temporary_folder(command, source.folder));
+  REGROW_LET(janitor, Janitor::start(folder, {folder}));
   const std::uint64_t pool = std::min(cluster.settings.node.buffer_pool, kLargestPool);
-  const Result<Cluster> clone = create_clone(
-      past, point, paths, {{"node.buffer_pool=" + format_size(pool), "node.durability=local"}, true});
-  Outcome outcome = clone.and_then(read);
-  const Status dropped = clone ? drop_clone(paths, cluster.timeout) : Status();
-  std::error_code still_in_use;
-  if (is_scratch) std::filesystem::remove(folder, still_in_use);
-  if (dropped) return outcome;
+  const CloneOptions options{{"node.buffer_pool=" + format_size(pool), "node.durability=local"}, true};
+  Outcome outcome = create_clone(past, point, ClusterPaths(folder + "/clone"), options).and_then(read);
+  const Status cleaned = janitor->clean_up();
+  if (made_parent) std::filesystem::remove(source.folder, ignored);
+  if (cleaned) return outcome;
   if (!outcome) note("regrow: {}", outcome.error().message);
-  return fail(dropped.error().code, "the temporary clone is left: {}. Free it with `regrow clone drop {}`",
-              dropped.error().message, folder);
+  return with_context(cleaned.error(), "the temporary clone is left");
 }
 
 }  // namespace regrow::cli

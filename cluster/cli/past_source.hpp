@@ -11,10 +11,10 @@ namespace regrow::cli {
 struct PastSource {
   std::optional<std::string> at;
   std::optional<std::string> from;  // A clone's folder, instead of `at`.
-  std::string folder;               // Of the temporary clone. Empty for one among the temporary files.
+  std::string folder;               // Gets the temporary clone's folder. Empty for the temporary files.
 };
 
-// Calls `read` with a clone that serves. A temporary one is dropped afterwards, whatever the outcome; while
+// Calls `read` with a clone that serves. A temporary one is dropped afterwards, also after kill -9; while
 // it exists, signals are caught as by catch_interrupts. `command` names its folder, and `table` is for
 // messages.
 Outcome read_past(const Cluster& cluster, const PastSource& source, std::string_view command,

@@ -3,22 +3,27 @@
 #include <csignal>
 #include <cstdlib>
 
+#include "cluster/cli/janitor.hpp"
 #include "cluster/cli/local_cluster.hpp"
 #include "common/posix.hpp"
 
 namespace regrow::cli {
 namespace fs = std::filesystem;
 
+Result<std::string> make_temporary_folder(std::string_view command, const std::string& parent) {
+  std::error_code error;
+  const fs::path place = parent.empty() ? fs::temp_directory_path(error) : fs::path(parent);
+  if (error) return fail(Errc::invalid_argument, "there is no folder for temporary files; set TMPDIR to one");
+  sweep_orphans(place);
+  std::string name = place / fmt::format("regrow-{}-XXXXXX", command);
+  if (mkdtemp(name.data()) == nullptr) return posix::failure("create", name);
+  return name;
+}
+
 Result<std::string> make_scratch_folder(std::string_view command, const std::string& wanted) {
   unset_setting_variables();
+  if (wanted.empty()) return make_temporary_folder(command);
   std::error_code error;
-  if (wanted.empty()) {
-    std::string name = fs::temp_directory_path(error) / fmt::format("regrow-{}-XXXXXX", command);
-    if (error)
-      return fail(Errc::invalid_argument, "there is no folder for temporary files; give one with --dir");
-    if (mkdtemp(name.data()) == nullptr) return posix::failure("create", name);
-    return name;
-  }
   if (fs::exists(wanted, error)) {
     return fail(Errc::invalid_argument, "{} exists; `regrow {}` destroys data, so give --dir a new name",
                 wanted, command);

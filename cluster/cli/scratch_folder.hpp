@@ -8,7 +8,11 @@
 // For the commands that destroy data, and so work only in a folder that they have made.
 namespace regrow::cli {
 
-// Makes `wanted`, which must not exist, or else a temporary folder named after the command. Variables
+// Makes a folder that is named after the command, in `parent` or else among the temporary files. First it
+// cleans up what killed commands have left there.
+Result<std::string> make_temporary_folder(std::string_view command, const std::string& parent = "");
+
+// Makes `wanted`, which must not exist, or else a temporary folder. Variables
 // that override settings are unset, since they could name a real cluster's folders.
 Result<std::string> make_scratch_folder(std::string_view command, const std::string& wanted);
 

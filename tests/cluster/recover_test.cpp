@@ -1,4 +1,6 @@
 #include <boost/test/unit_test.hpp>
+#include <csignal>
+#include <fstream>
 #include <future>
 #include <regex>
 
@@ -33,6 +35,29 @@ struct Recovering : Cloning {
     BOOST_REQUIRE_MESSAGE(finished.status == 0, line << ": " << finished.errors);
     expect_nothing_left();
     return finished.output;
+  }
+
+  // The folders of the commands that run, or were killed.
+  std::vector<fs::path> temporary_folders() const { return {fs::directory_iterator(scratch("tmp")), {}}; }
+
+  // The one process of this name that has a file in the folder as its standard input or its log.
+  static cli::Process process_of(const fs::path& folder, const std::string& name) {
+    for (const cli::Process& process : cli::Process::all_named(name)) {
+      for (const int stream : {0, 1}) {
+        std::error_code gone;
+        const fs::path file = fs::read_symlink(fmt::format("/proc/{}/fd/{}", process.pid(), stream), gone);
+        if (file.string().starts_with(fs::canonical(folder).string() + '/')) return process;
+      }
+    }
+    throw std::runtime_error("there is no " + name);
+  }
+
+  // Runs the line in a shell that first notes its pid, which the command takes over.
+  Running start_killable(const std::string& line) {
+    return start_shell(fmt::format("/bin/sh -c 'echo $$ >{}; exec {}'", scratch("pid"), line));
+  }
+  void kill_command() const {
+    must(cli::Process::find(std::stoi(cli::read_text_file(scratch("pid")))).value().signal(SIGKILL));
   }
 
   void expect_nothing_left() {
@@ -193,6 +218,72 @@ BOOST_AUTO_TEST_CASE(it_waits_for_a_writer_and_cleans_up_when_it_is_interrupted_
   must(rival.commit());
   BOOST_TEST(patient.wait().output.starts_with("kept\t000700\n"));
   BOOST_CHECK(rows_of(db) == rows);
+}
+
+BOOST_AUTO_TEST_CASE(a_killed_command_leaves_no_node_pin_or_folder) {
+  must(db.put("t", "k", "v"));
+  must(db.mark("m"));
+  client::Transaction rival = db.begin();
+  must(rival.del("t", "k"));
+  for (const bool has_host_died : {false, true}) {
+    Running command = start_killable("regrow recover t --at m");
+    wait_until("it is blocked", [&] { return contains(must_run({"txn", "list"}), "blocked"); });
+    const fs::path folder = temporary_folders().at(0);
+    cli::Process node = process_of(folder, "regrow-node");
+
+    // Another command leaves this one's clone alone.
+    BOOST_TEST(start_shell("regrow export t").wait().status == 0);
+    BOOST_TEST((node.running() && clone_count() == 1));
+
+    if (has_host_died) {
+      for (cli::Process process : {process_of(folder, "regrow-janitor"), node}) must(process.signal(SIGKILL));
+    }
+    kill_command();
+    command.wait();
+    if (has_host_died) shell("regrow export t");
+    wait_until("its folder has gone", [&] { return !fs::exists(folder); });
+    BOOST_TEST(!node.running());
+    expect_nothing_left();
+    wait_until("its transaction has gone", [&] { return !contains(must_run({"txn", "list"}), "blocked"); });
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_killed_demo_chaos_run_or_benchmark_leaves_no_daemon_or_folder) {
+  for (const std::string& line :
+       {std::string("regrow demo --warehouses 1 --pool 16MiB"), std::string("regrow chaos"),
+        "regrow bench modes --quick --out " + scratch("figures")}) {
+    Running command = start_killable(line);
+    std::vector<cli::Process> daemons;
+    wait_until("its node runs", [&] {
+      try {
+        daemons.clear();
+        for (const cli::Role role : cli::kRoles)
+          daemons.push_back(process_of(temporary_folders().at(0), cli::program_name(role)));
+        return true;
+      } catch (const std::exception&) {
+        return false;
+      }
+    });
+    kill_command();
+    wait_until("its folder has gone", [&] { return temporary_folders().empty(); });
+    for (cli::Process& daemon : daemons) BOOST_TEST(!daemon.running(), line);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_sweep_spares_a_copied_folder_and_orders_that_others_could_have_written) {
+  const auto leave = [&](const std::string& name, const std::string& named, fs::perms mode) {
+    fs::create_directories(scratch("tmp/" + name));
+    fs::permissions(scratch("tmp/" + name), mode);
+    const fs::path orders = scratch("tmp/" + name + "/janitor.orders");
+    const fs::path folder = scratch("tmp/" + named);
+    std::ofstream(orders) << folder << '\n' << folder << '\n';
+    fs::permissions(orders, fs::perms::owner_read | fs::perms::owner_write);
+  };
+  leave("regrow-orphan", "regrow-orphan", fs::perms::owner_all);
+  leave("regrow-copy", "regrow-open", fs::perms::owner_all);
+  leave("regrow-open", "regrow-open", fs::perms::all);
+  BOOST_TEST(start_shell("regrow export t").wait().status == 0);
+  BOOST_TEST((temporary_folders().size() == 2 && !fs::exists(scratch("tmp/regrow-orphan"))));
 }
 
 BOOST_AUTO_TEST_SUITE_END()
