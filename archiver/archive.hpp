@@ -66,6 +66,11 @@ class Archive {
   // Its node is back. Lost log comes from the bucket, and then from the node. If neither has the log at the
   // archive's end, the archive begins anew.
   Status attach(const Attach& attach);
+  // Whether attach would write nothing, and the archive's end is durable.
+  bool is_ready_for(const Attach& attach) const {
+    return !control_.awaits_node && attach.start <= end() && is_durable();
+  }
+  bool is_durable() const { return tail_.is_durable(); }
   // Returns once the records are durable. An error leaves the archive as it was.
   Status append(Lsn lsn, ByteView records);
   // R11. The log is unbroken from `start` on, that of its ancestors included.

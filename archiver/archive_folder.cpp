@@ -38,9 +38,6 @@ Result<std::shared_ptr<const ArchiveFolder>> ArchiveFolder::open(Ports& ports, c
           {"archive", {kRunSuffix, kControlSuffix}, {kRunSuffix, kPieceSuffix}, "backup", ".manifest"}));
   const std::string tail_path = path + "/tail";
   REGROW_TRY(disk.make_folder(tail_path));
-  // A process that was killed may have renamed a file without making the name durable.
-  REGROW_TRY(disk.sync_folder(path));
-  REGROW_TRY(disk.sync_folder(tail_path));
   REGROW_LET(metadata, open_registry(ports, path + "/runs.lmdb"));
   return std::make_shared<const ArchiveFolder>(ArchiveFolder{
       std::move(*lock), disk, path, tail_path, store.files, metadata, mode, store.bucket, store.cipher});

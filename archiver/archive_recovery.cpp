@@ -11,8 +11,10 @@ namespace {
 
 class Recovery {
  public:
-  Recovery(const ArchiveFolder& folder, std::uint64_t run_size, DatabaseId database, ArchiveFiles& files)
+  Recovery(const ArchiveFolder& folder, std::uint64_t run_size, DatabaseId database, ArchiveFiles& files,
+           bool may_write)
       : folder_(folder),
+        may_write_(may_write),
         run_size_(run_size),
         control_{.identity = {database, Epoch{}}},
         runs_(std::move(files.runs)),
@@ -27,7 +29,8 @@ class Recovery {
                                             [this](const std::string& path, Lsn reached) {
                                               return note_loss(
                                                   path + " is damaged, or the next file is missing", reached);
-                                            }}));
+                                            },
+                                            may_write_}));
     if (!unsorted_ || tail_end_ < sorted_end()) {
       REGROW_TRY(note_loss("its tail ends too early", sorted_end()));
       REGROW_TRY(resume_after_runs());
@@ -36,7 +39,8 @@ class Recovery {
     REGROW_TRY(compare_with_bucket());
     recheck_damaged_runs();
     REGROW_TRY(save());
-    if (tail_.needs_new_file() || tail_epoch_ != control_.identity.epoch) REGROW_TRY(start_tail_file());
+    if (may_write_ && (tail_.needs_new_file() || tail_epoch_ != control_.identity.epoch))
+      REGROW_TRY(start_tail_file());
     if (!tail_.files().empty()) control_.newest_tail = tail_.files().back();
     REGROW_TRY(save());
     return ArchiveParts{std::move(control_), std::move(runs_), std::move(tail_), std::move(*unsorted_),
@@ -59,7 +63,7 @@ class Recovery {
   }
 
   Status save() {
-    if (control_ == saved_) return {};
+    if (!may_write_ || control_ == saved_) return {};
     REGROW_TRY(write_control(*folder_.store, control_));
     saved_ = control_;
     return {};
@@ -160,6 +164,7 @@ class Recovery {
   }
 
   const ArchiveFolder& folder_;
+  bool may_write_;
   std::uint64_t run_size_;
   Control control_;  // Its epoch is 0 until some file has told it.
   Control saved_;
@@ -175,8 +180,8 @@ class Recovery {
 }  // namespace
 
 Result<std::optional<ArchiveParts>> recover_archive(const ArchiveFolder& folder, std::uint64_t run_size,
-                                                    DatabaseId database, ArchiveFiles files) {
-  return Recovery(folder, run_size, database, files).run(files.control_bytes);
+                                                    DatabaseId database, ArchiveFiles files, bool may_write) {
+  return Recovery(folder, run_size, database, files, may_write).run(files.control_bytes);
 }
 
 }  // namespace regrow::archiver

@@ -25,8 +25,9 @@ struct ArchiveParts {
 };
 
 // Finds how far a database's log is sound, and cuts the archive back to there. Whenever acknowledged log may
-// be lost by that, the control file says so first. Gives none if nothing of the database can be read.
+// be lost by that, the control file says so first. Gives none if nothing of the database can be read. If it
+// may not write, the archive is fit only for reading.
 Result<std::optional<ArchiveParts>> recover_archive(const ArchiveFolder& folder, std::uint64_t run_size,
-                                                    DatabaseId database, ArchiveFiles files);
+                                                    DatabaseId database, ArchiveFiles files, bool may_write);
 
 }  // namespace regrow::archiver

@@ -5,6 +5,7 @@
 #include "archiver/run_registry.hpp"
 #include "archiver/sort.hpp"
 #include "common/format/checksum.hpp"
+#include "common/io/writable.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::archiver {
@@ -17,6 +18,15 @@ Status check_origin(const Archive& archive, const Origin& origin) {
   if (archive.origin() == origin) return {};
   return fail(Errc::wrong_identity, "the archive of database {} has another origin; check archiver.address",
               database_name(archive.identity().database));
+}
+
+Status check_archive_disk(const ArchiveFolder& folder) {
+  const Status writable = check_writable(folder.disk, folder.path);
+  if (writable) return {};
+  return fail(Errc::io,
+              "the archiver serves its archive, but stores no new log: {}; make that disk writable, or copy "
+              "the folder to another",
+              writable.error().message);
 }
 
 }  // namespace
@@ -40,11 +50,16 @@ Status Garbage::remove(const ArchiveFolder& folder) {
 }
 
 Result<ArchiveSet> ArchiveSet::recover(std::shared_ptr<const ArchiveFolder> folder, std::uint64_t run_size) {
+  const Status disk = check_archive_disk(*folder);
+  const bool may_write = disk.has_value();
+  // A process that was killed may have renamed a file without making the name durable.
+  if (may_write) REGROW_TRY(folder->disk.sync_folder(folder->path));
+  if (may_write) REGROW_TRY(folder->disk.sync_folder(folder->tail_path));
   const std::shared_ptr<BucketStore> bucket = folder->bucket;
   if (bucket && bucket->index().owner().is_arriving) REGROW_TRY(arrive(*folder));
-  REGROW_LET(drops, Drops::recover(*folder));
-  REGROW_LET(recovered, recover_runs(*folder->store, *folder->metadata));
-  REGROW_LET(tails, Tail::find_files(folder->disk, folder->tail_path));
+  REGROW_LET(drops, Drops::recover(*folder, may_write));
+  REGROW_LET(recovered, recover_runs(*folder->store, *folder->metadata, may_write));
+  REGROW_LET(tails, Tail::find_files(folder->disk, folder->tail_path, may_write));
   REGROW_LET(controls, folder->store->list(kControlSuffix));
   std::map<DatabaseId, ArchiveFiles> found;
   for (auto& [database, runs] : recovered.runs) found[database].runs = std::move(runs);
@@ -52,8 +67,11 @@ Result<ArchiveSet> ArchiveSet::recover(std::shared_ptr<const ArchiveFolder> fold
   for (const FileStore::Entry& file : controls) {
     if (const auto database = parse_control_name(file.name)) found[*database].control_bytes = file.size;
   }
+  if (!may_write) std::erase_if(found, [&](const auto& entry) { return !drops.check(entry.first); });
 
   ArchiveSet set(std::move(folder), run_size, std::move(drops));
+  set.may_change_ = set.disk_ = disk;
+  if (!disk) log::error("{}", disk.error().message);
   set.damaged_files_ = std::move(recovered.damage);
   for (auto& [database, files] : found) REGROW_TRY(set.adopt(database, std::move(files)));
   for (const auto& [name, damage] : set.damaged_files_) log::error("{}", damage);
@@ -62,13 +80,25 @@ Result<ArchiveSet> ArchiveSet::recover(std::shared_ptr<const ArchiveFolder> fold
   return set;
 }
 
+Result<bool> ArchiveSet::review_disk() {
+  disk_ = check_archive_disk(*folder_);
+  if (may_change_ || !disk_) return false;
+  // R9: a sync that failed is not tried again.
+  if (std::ranges::any_of(archives_, [](const auto& entry) { return !entry.second.is_durable(); }))
+    return fail(Errc::io, "{} takes changes again after an error; start the archiver again", folder_->path);
+  REGROW_LET(recovered, recover(folder_, run_size_));
+  *this = std::move(recovered);
+  return true;
+}
+
 Status ArchiveSet::adopt(DatabaseId database, ArchiveFiles files) {
   std::map<Lsn, std::string> damaged;
   for (const RunInfo& run : files.runs) {
     if (auto damage = damaged_files_.extract(run.file_name()))
       damaged[run.lsns.begin] = std::move(damage.mapped());
   }
-  REGROW_LET(parts, recover_archive(*folder_, run_size_, database, std::move(files)));
+  REGROW_LET(parts,
+             recover_archive(*folder_, run_size_, database, std::move(files), may_change_.has_value()));
   if (!parts) {
     log::error("no file of database {} can be read; it is unknown until its node attaches",
                database_name(database));
@@ -139,9 +169,11 @@ Result<Lsn> ArchiveSet::attach(Identity identity, const Attach& attach) {
   if (archives_.contains(identity.database)) {
     REGROW_LET(archive, find(identity));
     REGROW_TRY(check_origin(*archive, attach.origin));
+    if (!archive->is_ready_for(attach)) REGROW_TRY(may_change_);
     REGROW_TRY(archive->attach(attach));
     return archive->end();
   }
+  REGROW_TRY(may_change_);
   REGROW_LET(archive, Archive::create(*folder_, run_size_, identity, attach));
   archives_.emplace(identity.database, std::move(archive));
   log::info("archiving database {} from LSN {}", database_name(identity.database), attach.start.value);
@@ -149,6 +181,7 @@ Result<Lsn> ArchiveSet::attach(Identity identity, const Attach& attach) {
 }
 
 Result<Lsn> ArchiveSet::append(Identity identity, const Append& append) {
+  REGROW_TRY(may_change_);
   REGROW_LET(archive, find(identity));
   if (checksum(append.records, identity.database.value ^ append.lsn.value) != append.checksum) {
     return fail(Errc::corrupt, "the batch at LSN {} fails its checksum; send it again", append.lsn.value);
@@ -159,6 +192,7 @@ Result<Lsn> ArchiveSet::append(Identity identity, const Append& append) {
 }
 
 Result<Handover> ArchiveSet::take_over(Identity identity, const TakeOver& request) {
+  REGROW_TRY(may_change_);
   const auto found = archives_.find(identity.database);
   if (found == archives_.end()) return unknown_database(identity.database);
   for (const auto& [database, clone] : archives_) {
@@ -174,6 +208,7 @@ Result<Handover> ArchiveSet::take_over(Identity identity, const TakeOver& reques
 }
 
 Result<Lsn> ArchiveSet::trim(Identity identity, Lsn lsn) {
+  REGROW_TRY(may_change_);
   REGROW_LET(archive, find(identity));
   const Status trimmed = archive->trim(lsn);
   forget_trimmed_damage(*archive);
@@ -182,6 +217,7 @@ Result<Lsn> ArchiveSet::trim(Identity identity, Lsn lsn) {
 }
 
 Status ArchiveSet::fork(Identity identity, const Origin& origin, const LogState& at_fork) {
+  REGROW_TRY(may_change_);
   REGROW_TRY(check_new(identity));
   if (archives_.contains(identity.database)) {
     REGROW_LET(archive, find(identity));
@@ -199,6 +235,7 @@ Status ArchiveSet::fork(Identity identity, const Origin& origin, const LogState&
 }
 
 Status ArchiveSet::drop(DatabaseId database) {
+  REGROW_TRY(may_change_);
   const auto found = archives_.find(database);
   if (found == archives_.end()) return {};
   const std::string name = database_name(database);
@@ -257,6 +294,7 @@ std::size_t ArchiveSet::memory_bytes() const {
 }
 
 std::optional<RunJob> ArchiveSet::next_job() const {
+  if (!may_change_) return std::nullopt;
   auto next = archives_.upper_bound(last_written_);
   for (std::size_t tried = 0; tried < archives_.size(); ++tried, ++next) {
     if (next == archives_.end()) next = archives_.begin();
@@ -275,6 +313,7 @@ void ArchiveSet::add_run(const RunInfo& run) {
 }
 
 std::optional<MergeJob> ArchiveSet::next_merge() {
+  if (!may_change_) return std::nullopt;
   auto next = archives_.upper_bound(last_merged_);
   for (std::size_t tried = 0; tried < archives_.size(); ++tried, ++next) {
     if (next == archives_.end()) next = archives_.begin();
@@ -303,6 +342,7 @@ bool ArchiveSet::note_damage(const RunInfo& run, bool is_damaged) {
 }
 
 Garbage ArchiveSet::release_garbage(const std::set<DatabaseId>& busy) {
+  if (!may_change_) return {};
   Garbage garbage{std::exchange(needless_files_, {})};
   for (auto& [database, archive] : archives_) {
     for (const RunInfo& run : archive.release_runs()) garbage.runs.push_back(run);
@@ -315,6 +355,7 @@ Garbage ArchiveSet::release_garbage(const std::set<DatabaseId>& busy) {
 }
 
 std::vector<std::string> ArchiveSet::release_tail_files() {
+  if (!may_change_) return {};
   std::vector<std::string> paths;
   for (auto& [database, archive] : archives_) {
     for (std::string& path : archive.release_tail_files()) paths.push_back(std::move(path));
@@ -374,6 +415,7 @@ std::vector<ArchiveStatus> ArchiveSet::status() const {
     ArchiveStatus& status = all.emplace_back(archive.status());
     status.stretches = unbroken_log(database);
     status.start = status.stretches.back().begin;
+    if (!disk_) status.warnings.push_back(disk_.error().message);
     for (const auto& [name, damage] : damaged_files_) {
       if (name.starts_with(database_name(database))) status.warnings.push_back(damage);
     }

@@ -39,7 +39,11 @@ struct Garbage {
 // hands out the slow work: writing and merging runs, and removing files. For one thread.
 class ArchiveSet {
  public:
+  // On a read-only disk the archives are served as they are: every change is refused, and no work handed out.
   static Result<ArchiveSet> recover(std::shared_ptr<const ArchiveFolder> folder, std::uint64_t run_size);
+  // Notes whether the disk takes changes. If it did not at the start and does now, this recovers the archives
+  // again, and gives true. After an error the archiver must stop.
+  Result<bool> review_disk();
 
   // Each returns the end of the durable log.
   Result<Lsn> attach(Identity identity, const Attach& attach);
@@ -67,6 +71,7 @@ class ArchiveSet {
   // Ends a database's next run here, before it has its full size.
   void seal(DatabaseId database) { archives_.at(database).seal(); }
   void seal_lingering() {
+    if (!may_change_) return;
     for (auto& [database, archive] : archives_) archive.seal_lingering();
   }
 
@@ -108,6 +113,8 @@ class ArchiveSet {
   std::shared_ptr<const ArchiveFolder> folder_;
   std::uint64_t run_size_;
   Drops drops_;
+  Status may_change_;  // Fails if recovery could not write.
+  Status disk_;        // Fails if the disk was read-only at the last look.
   std::map<DatabaseId, Archive> archives_;
   std::map<DatabaseId, std::uint64_t> taken_versions_;
   std::map<std::string, std::string> damaged_files_;

@@ -20,7 +20,7 @@ Bytes key_of(DatabaseId database) {
 
 }  // namespace
 
-Result<Drops> Drops::recover(const ArchiveFolder& folder) {
+Result<Drops> Drops::recover(const ArchiveFolder& folder, bool may_write) {
   REGROW_LET(entries, folder.metadata->scan(kDropKeyPrefix));
   Drops drops;
   if (entries.empty()) return drops;
@@ -29,6 +29,7 @@ Result<Drops> Drops::recover(const ArchiveFolder& folder) {
     drops.numbers_[ByteReader(ByteView(key).substr(kDropKeyPrefix.size())).fixed<DatabaseId>()] = number;
     drops.last_number_ = std::max(drops.last_number_, number);
   }
+  if (!may_write) return drops;
   REGROW_LET(controls, folder.store->list(kControlSuffix));
   for (const FileStore::Entry& file : controls) {
     const std::optional<DatabaseId> database = parse_control_name(file.name);

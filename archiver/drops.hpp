@@ -13,8 +13,8 @@ namespace regrow::archiver {
 // The databases that were dropped last, so that a late request does not bring one back. For one thread.
 class Drops {
  public:
-  // Also removes what is left of them.
-  static Result<Drops> recover(const ArchiveFolder& folder);
+  // Also removes what is left of them, if it may write.
+  static Result<Drops> recover(const ArchiveFolder& folder, bool may_write);
 
   Status add(Metadata& metadata, DatabaseId database);
   // Gives wrong_identity for one that was dropped.

@@ -51,6 +51,7 @@ Status remove_file(FileStore& store, const RunInfo& run) {
 // Builds the lists of runs at start-up, and the changes that make the registry say the same.
 struct Placement {
   FileStore& store;
+  bool may_write = true;
   RecoveredRuns recovered;
   std::map<Bytes, std::optional<Bytes>> changes;
 
@@ -84,7 +85,7 @@ struct Placement {
   Status discard(const RunInfo& run) {
     recovered.damage.erase(run.file_name());
     changes[key_of(run)] = std::nullopt;
-    return remove_file(store, run);
+    return may_write ? remove_file(store, run) : Status();
   }
 };
 
@@ -114,13 +115,13 @@ Status remove_run(FileStore& store, Metadata& metadata, const RunInfo& run) {
   return entry ? unregister_run(metadata, run) : Status();
 }
 
-Result<RecoveredRuns> recover_runs(FileStore& store, Metadata& metadata) {
+Result<RecoveredRuns> recover_runs(FileStore& store, Metadata& metadata, bool may_write) {
   REGROW_LET(files, store.list(kRunSuffix));
   REGROW_LET(entries, metadata.scan(kRunKeyPrefix));
   std::map<std::string, std::uint64_t> unclaimed;
   for (const FileStore::Entry& file : files) unclaimed[file.name] = file.size;
 
-  Placement placement{store};
+  Placement placement{store, may_write};
   RecoveredRuns& recovered = placement.recovered;
   std::vector<RunInfo> registered;
   for (const auto& [key, value] : entries) {
@@ -172,7 +173,7 @@ Result<RecoveredRuns> recover_runs(FileStore& store, Metadata& metadata) {
   std::vector<Metadata::Change> changes;
   changes.reserve(placement.changes.size());
   for (auto& [key, value] : placement.changes) changes.push_back({key, std::move(value)});
-  if (!changes.empty()) {
+  if (may_write && !changes.empty()) {
     // A full disk must not keep the archive from being read. The next start finds the same files.
     const Status committed = metadata.commit(changes);
     if (!committed && committed.error().code != Errc::no_space) return Failure(committed.error());

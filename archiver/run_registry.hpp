@@ -28,7 +28,7 @@ struct RecoveredRuns {
 // Brings the registry and the files into agreement, at start-up. A sound file that is not registered becomes
 // so. A run is removed only if sound runs have all of its log, which is how a merge that was cut short is
 // finished or undone. A registered run whose file is missing stays listed, so that a lookup that needs it
-// fails.
-Result<RecoveredRuns> recover_runs(FileStore& store, Metadata& metadata);
+// fails. If it may not write, it gives the same runs and changes nothing.
+Result<RecoveredRuns> recover_runs(FileStore& store, Metadata& metadata, bool may_write = true);
 
 }  // namespace regrow::archiver

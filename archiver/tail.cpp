@@ -16,6 +16,11 @@ std::string draft_path(const std::string& folder) { return fmt::format("{}/{}", 
 
 Result<Bytes> read_whole(File& file) {
   REGROW_LET(size, file.size());
+  if (file.is_direct()) {
+    const AlignedBuffer blocks((size / kIoAlignment + 1) * kIoAlignment);
+    REGROW_LET(read, file.read(0, blocks.span()));
+    return Bytes(blocks.data(), read);
+  }
   Bytes bytes(size, '\0');
   REGROW_LET(read, file.read(0, bytes));
   bytes.resize(read);
@@ -31,8 +36,9 @@ Tail::Tail(const ArchiveFolder& folder, DatabaseId database, std::deque<Lsn> fil
       database_(database),
       files_(std::move(files)) {}
 
-Result<std::map<DatabaseId, std::deque<Lsn>>> Tail::find_files(Disk& disk, const std::string& folder) {
-  REGROW_TRY(remove_draft(disk, draft_path(folder)));
+Result<std::map<DatabaseId, std::deque<Lsn>>> Tail::find_files(Disk& disk, const std::string& folder,
+                                                               bool may_write) {
+  if (may_write) REGROW_TRY(remove_draft(disk, draft_path(folder)));
   REGROW_LET(names, disk.list(folder));
   std::map<DatabaseId, std::deque<Lsn>> files;
   for (const std::string& name : names) {
@@ -55,12 +61,18 @@ Status Tail::recover_file(std::size_t index, const Recovery& recovery) {
   const Lsn begin = files_[index];
   std::optional<Lsn> next_begin;
   if (index + 1 < files_.size()) next_begin = files_[index + 1];
-  REGROW_LET(file, disk_.open(path_of(begin), {}));
+  const bool is_read_only = !recovery.may_write;
+  REGROW_LET(file, disk_.open(path_of(begin), {.direct = is_read_only, .read_only = is_read_only}));
   REGROW_LET(bytes, read_whole(*file));
   const Result<TailContents> contents = decode_tail(bytes, {database_, begin}, next_begin, cipher_);
   if (!contents && contents.error().code == Errc::corrupt) return cut_files(index, index, recovery);
   REGROW_TRY(contents);
   if (contents->damaged) REGROW_TRY(cut_files(index, index + 1, recovery));
+  if (is_read_only) {
+    // The file cannot be written again, but bytes that were read past the cache are on the disk.
+    is_durable_ = file->is_direct() && file->sync();
+    return recovery.visit(*contents);
+  }
   if (contents->sound_bytes < bytes.size()) {
     log::warning("cutting {} bytes from {}, at LSN {}", bytes.size() - contents->sound_bytes, path_of(begin),
                  contents->end.value);
@@ -77,10 +89,12 @@ Status Tail::recover_file(std::size_t index, const Recovery& recovery) {
 }
 
 Status Tail::cut_files(std::size_t damaged, std::size_t kept, const Recovery& recovery) {
-  REGROW_LET(newest, disk_.open(path_of(files_.back()), {}));
+  REGROW_LET(newest, open(files_.back()));
   REGROW_LET(bytes, read_whole(*newest));
   REGROW_TRY(recovery.note_damage(path_of(files_[damaged]), claimed_end(bytes, {database_, files_.back()})));
-  return set_aside_from(kept);
+  if (recovery.may_write) return set_aside_from(kept);
+  files_.resize(kept);
+  return {};
 }
 
 Status Tail::set_aside_from(std::size_t index) {

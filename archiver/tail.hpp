@@ -20,18 +20,23 @@ class Tail {
   // `files` says where each of the database's files begins, in order.
   Tail(const ArchiveFolder& folder, DatabaseId database, std::deque<Lsn> files = {});
 
-  // The files of each database in a folder. Removes those that were never published.
-  static Result<std::map<DatabaseId, std::deque<Lsn>>> find_files(Disk& disk, const std::string& folder);
+  // The files of each database in a folder. If it may write, it removes those that were never published.
+  static Result<std::map<DatabaseId, std::deque<Lsn>>> find_files(Disk& disk, const std::string& folder,
+                                                                  bool may_write);
 
   struct Recovery {
     std::function<Status(const TailContents&)> visit;
     // Called before damage is cut away, with the LSN that the log had reached.
     std::function<Status(const std::string& path, Lsn reached)> note_damage;
+    bool may_write = true;  // If not, it only passes over what it would cut.
   };
 
   // At start-up: cuts a torn end, or damage and all after it. Then visits each file that may reach past
   // `sorted_end`, oldest first. It rewrites and syncs the last (R1).
   Status recover(Lsn sorted_end, const Recovery& recovery);
+
+  // False if recovery could not write, and the last file may be only in the OS cache.
+  bool is_durable() const { return is_durable_; }
 
   Status set_aside_all() { return set_aside_from(0); }
   const std::deque<Lsn>& files() const { return files_; }
@@ -39,7 +44,9 @@ class Tail {
   const Cipher* cipher() const { return cipher_; }
   // These two take where the file begins.
   std::string path_of(Lsn begin) const;
-  Result<std::shared_ptr<File>> open(Lsn begin) const { return disk_.open(path_of(begin), {}); }
+  Result<std::shared_ptr<File>> open(Lsn begin) const {
+    return disk_.open(path_of(begin), {.read_only = true});
+  }
 
   // True until a file is started, and after any failure: a file that failed is never written or synced again.
   bool needs_new_file() const { return size_ == 0; }
@@ -63,7 +70,8 @@ class Tail {
   DatabaseId database_;
   std::deque<Lsn> files_;
   std::uint64_t size_ = 0;  // Of the newest file.
-  Status intact_;           // Fails for good once acknowledged log has vanished.
+  bool is_durable_ = true;
+  Status intact_;  // Fails for good once acknowledged log has vanished.
 };
 
 }  // namespace regrow::archiver

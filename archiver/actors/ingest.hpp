@@ -142,6 +142,14 @@ class Ingest {
   }
 
   void on(InspectionDue&) {
+    const Result<bool> has_resumed = archives_.review_disk();
+    if (!has_resumed) return post(partners_.sweeper, Inspect{{}, has_resumed.error()});
+    if (*has_resumed) {
+      retire_garbage();
+      hand_out_work();
+      tend_merge();
+      serve_appends();
+    }
     if (++inspections_ % (kLingeringInterval / kInspectionInterval) == 0) {
       archives_.seal_lingering();
       backlogs_.retry();

@@ -145,6 +145,7 @@ struct InspectionDue {};
 
 struct Inspect {
   std::vector<Inventory> archives;
+  std::optional<Error> verdict;  // Why the archiver must stop.
 };
 
 struct ScrubDue {};

@@ -140,6 +140,7 @@ class Sweeper {
   // It alone removes what archives have listed, in the order of its messages, so all that an inventory names
   // must be there.
   void on(Inspect& request) {
+    if (request.verdict) return ports_.halt(*request.verdict);
     while (!leftovers_.empty() && leftovers_.back().remove(*folder_)) leftovers_.pop_back();
     const Result<std::vector<RunInfo>> missing = inspect(*folder_, request.archives);
     if (!missing) return ports_.halt(missing.error());

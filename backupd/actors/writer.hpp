@@ -6,6 +6,7 @@
 #include "backupd/upload_gate.hpp"
 #include "backupd/uploads.hpp"
 #include "common/address.hpp"
+#include "common/io/writable.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::backupd {
@@ -179,6 +180,12 @@ class Writer {
     const Database& database = catalog_.view()->databases.at(identity.database);
     Attached attached{database.usable, database.is_newest_unusable(), disks_,
                       steward_.warnings(identity.database, resources_->writer_link.refusal())};
+    if (const Status writable = check_writable(ports_.disk(), resources_->folder.path); !writable) {
+      attached.warnings.push_back(fmt::format(
+          "backupd serves its backups, but makes and deletes none: {}; make that disk writable, or "
+          "copy the folder to another",
+          writable.error().message));
+    }
     if (const Status works = bucket() ? bucket()->health() : Status(); !works)
       attached.warnings.push_back(upload_warning("backupd", works.error()));
     if (gate_ && gate_->problem()) attached.warnings.push_back(upload_warning("backupd", *gate_->problem()));

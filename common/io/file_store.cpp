@@ -5,6 +5,8 @@
 #include <map>
 #include <mutex>
 
+#include "common/io/writable.hpp"
+
 namespace regrow {
 namespace {
 
@@ -20,7 +22,7 @@ struct OpenFile {
 };
 
 Result<OpenFile> open_file(Disk& disk, const std::string& path) {
-  REGROW_LET(file, disk.open(path, {}));
+  REGROW_LET(file, disk.open(path, {.read_only = true}));
   REGROW_LET(size, file->size());
   return OpenFile{std::move(file), size};
 }
@@ -194,6 +196,8 @@ class FolderStore final : public FileStore {
 
   Status remove(const std::string& name) override {
     REGROW_LET(path, path_of(name));
+    // Before too, since the disk frees a large file gradually only if nobody else has it open.
+    open_files_->forget(path);
     const Status removed = disk_.remove(path);
     open_files_->forget(path);
     REGROW_TRY(removed);
@@ -236,7 +240,7 @@ Error blame(FileStore& store, const std::string& name, Error error) {
 Result<std::shared_ptr<FileStore>> open_folder_store(Disk& disk, const std::string& folder) {
   REGROW_TRY(disk.make_folder(folder));
   auto store = std::make_shared<FolderStore>(disk, folder);
-  REGROW_TRY(store->remove_drafts());
+  if (check_writable(disk, folder)) REGROW_TRY(store->remove_drafts());
   return store;
 }
 

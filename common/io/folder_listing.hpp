@@ -23,7 +23,7 @@ class FolderListing {
     }
     if (std::binary_search(names_->begin(), names_->end(), name)) return false;
     // A listing may miss a name while a rename replaces its file.
-    const Result<std::shared_ptr<File>> file = disk_.open(folder_ + "/" + name, {});
+    const Result<std::shared_ptr<File>> file = disk_.open(folder_ + "/" + name, {.read_only = true});
     return !file && file.error().code == Errc::not_found;
   }
 

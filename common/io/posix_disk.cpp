@@ -132,7 +132,8 @@ class PosixLock final : public FolderLock {
 class PosixDisk final : public Disk {
  public:
   Result<std::shared_ptr<File>> open(const std::string& path, OpenOptions options) override {
-    REGROW_LET(descriptor, posix::open(path, O_RDWR | (options.create ? O_CREAT | O_EXCL : 0)));
+    REGROW_LET(descriptor, posix::open(path, (options.read_only ? O_RDONLY : O_RDWR) |
+                                                 (options.create ? O_CREAT | O_EXCL : 0)));
     // Asked for afterwards, because an open that refuses O_DIRECT has already created the file.
     const bool direct = options.direct && ::fcntl(descriptor.get(), F_SETFL, O_DIRECT) == 0;
     return std::make_shared<PosixFile>(std::move(descriptor), path, direct);

@@ -40,7 +40,9 @@ class MemoryFile final : public File {
 
   Result<std::size_t> read_scattered(std::uint64_t offset, std::span<const std::span<char>> into) override {
     REGROW_TRY(handle_.admit_read());
-    const Bytes& contents = handle_.inode->contents();
+    // A direct read first writes back what the cache holds, which a read-only disk cannot.
+    const Bytes& contents =
+        direct_ && handle_.gate->is_read_only ? handle_.inode->medium() : handle_.inode->contents();
     std::size_t total = 0;
     for (const std::span<char> buffer : into) {
       REGROW_TRY(check_alignment(offset, {buffer.data(), buffer.size()}));
@@ -66,6 +68,9 @@ class MemoryFile final : public File {
       REGROW_TRY(handle_.gate->consult(handle_.life, call));
       return synced_;
     }
+    // With nothing to write, it succeeds on a read-only disk too.
+    if (handle_.gate->is_read_only && handle_.inode->contents() == handle_.inode->medium())
+      return handle_.admit_read();
     synced_ = handle_.change(Access::change, call, [&] {
       if (!handle_.gate->loses_next_change()) handle_.inode->sync();
     });

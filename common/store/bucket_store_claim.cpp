@@ -4,6 +4,7 @@
 #include <set>
 
 #include "common/bucket_url.hpp"
+#include "common/io/writable.hpp"
 #include "common/store/bucket_store.hpp"
 #include "common/store/data_key.hpp"
 #include "common/store/rehearsal_bucket.hpp"
@@ -314,6 +315,11 @@ Status BucketStore::open_folders() {
   Disk& disk = ports_.disk();
   REGROW_LET(outbox, open_folder_store(disk, folder_ + "/outbox"));
   outbox_ = outbox;
+  REGROW_LET(cache, ObjectCache::open(disk, folder_ + "/cache", prefix_, settings_.cache_size,
+                                      files_of(index_->list_kept(""))));
+  cache_ = std::move(cache);
+  if (!check_writable(disk, folder_)) return {};
+
   REGROW_LET(names, disk.list(folder_ + "/outbox"));
   std::set<std::string> orphans(names.begin(), names.end());
   for (const Task& task : index_->first_tasks(SIZE_MAX)) {
@@ -325,9 +331,6 @@ Status BucketStore::open_folders() {
   for (const std::string& name : orphans) REGROW_TRY(disk.remove(folder_ + "/outbox/" + name));
   REGROW_TRY(disk.sync_folder(folder_ + "/outbox"));
   REGROW_TRY(disk.sync_folder(folder_));
-  REGROW_LET(cache, ObjectCache::open(disk, folder_ + "/cache", prefix_, settings_.cache_size,
-                                      files_of(index_->list_kept(""))));
-  cache_ = std::move(cache);
   return {};
 }
 

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "common/io/writable.hpp"
+
 namespace regrow {
 namespace {
 
@@ -57,7 +59,7 @@ Result<std::unique_ptr<ObjectCache>> ObjectCache::open(Disk& disk, const std::st
   for (const FileStore::Entry& copy : found) {
     const auto file = wanted.find(copy.name);
     if (file == wanted.end() || file->second->size != copy.size) {
-      REGROW_TRY(disk.remove(folder + "/" + copy.name));
+      if (check_writable(disk, folder)) REGROW_TRY(disk.remove(folder + "/" + copy.name));
       continue;
     }
     cache->entries_[copy.name] =

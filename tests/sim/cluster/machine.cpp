@@ -37,7 +37,8 @@ const std::string& Machine::address() const {
 Status Machine::start() {
   if (std::exchange(owes_power_loss_, false)) process_.lose_power();
   ++life_;
-  has_crashed_ = has_met_error_ = false;
+  has_crashed_ = false;
+  has_met_error_ = !disk().describe("/");
   disk().cut_power_at(0);
   journal_.note("{} starts", name());
   if (observer != nullptr) observer->on_starting(*this);
@@ -109,6 +110,7 @@ void Machine::crash_in_call(Death death, std::function<bool(const DiskCall&)> ca
 
 void Machine::lift_faults() {
   traps_.clear();
+  disk().heal();
   disk().cut_power_at(0);
   process_.release_actors();
   process_.pause(false);

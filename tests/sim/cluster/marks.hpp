@@ -19,7 +19,7 @@
   X(lost_write) X(misdirected_write) X(slow_disk) X(other_disk_hung) \
   X(log_disk_full) X(log_disk_eio) X(log_sync_failed) X(log_bit_rot) \
   X(log_disk_lost) X(machine_lost) X(node_cut_off) X(old_node_returned) \
-  X(daemon_disk_full) X(daemon_disk_eio) X(daemon_sync_failed) \
+  X(daemon_disk_full) X(daemon_disk_eio) X(daemon_disk_read_only) X(daemon_sync_failed) \
   X(archive_lost) X(backups_lost) X(run_index_lost) X(catalog_lost) \
   X(stranger_request) X(differing_repeat) X(hole_in_slice) \
   X(too_many_copies_lost) X(last_copy_damaged)

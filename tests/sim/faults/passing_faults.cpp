@@ -92,6 +92,16 @@ void fail_disk(Stage& stage) {
   trap.skip = stage.random.below(20);
   if (stage.random.one_in(2)) trap.times = 1 + stage.random.below(3);
   stage.workload.excuses.disk_errors = true;
+  // Linux answers an error by making the file system read-only, and an operator by restarting the daemon.
+  if (machine.role() != Role::node && trap.skip % 2 == 0) {
+    trap.mark = Mark::daemon_disk_read_only;
+    trap.times = 1;
+    trap.spring = [&machine](DiskCall& call) {
+      call.error = Errc::io;
+      machine.disk().make_read_only();
+      machine.doom(Death::kill);
+    };
+  }
   machine.add_trap(std::move(trap));
 }
 

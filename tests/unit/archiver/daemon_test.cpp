@@ -106,6 +106,37 @@ BOOST_AUTO_TEST_CASE(with_no_space_for_runs_it_refuses_appends_serves_lookups_an
   BOOST_CHECK(served.check(log, Rig::everything(), true) == log.end());
 }
 
+BOOST_AUTO_TEST_CASE(on_a_disk_that_turned_read_only_at_any_call_it_serves_lookups_and_later_resumes) {
+  const ModelLog log(1, 80 * kKiB);
+  const Lsn most = log.group_end(Lsn{70 * kKiB});
+  const auto from = [&](Lsn lsn) { return append_request(log.append_of({lsn, log.end()})); };
+  for (std::uint64_t nth = 1; nth < 90; nth += 2) {
+    BOOST_TEST_INFO_SCOPE("call " << nth);
+    Served served(nth);
+    sim::MemoryDisk& disk = served.machine.disk();
+    served.settings.archiver.merge = true;
+    served.restart();
+    must(served.call(append_request(log.append_of({{}, most}))).outcome);
+    disk.cut_power_at(nth);
+    served.world.run_for(std::chrono::seconds(1));
+    disk.cut_power_at(0);
+    disk.make_read_only();
+    served.restart();
+
+    BOOST_CHECK(served.check(log, Rig::everything(), true) == most);
+    BOOST_CHECK(served.call(attach_request()).durable_end == most);
+    BOOST_CHECK(fails_with(served.call(from(most)).outcome, Errc::io));
+    BOOST_CHECK(served.status().at(0).warnings.at(0).find("Read-only") != std::string::npos);
+
+    disk.heal();
+    served.world.run_for(2 * kInspectionInterval);
+    BOOST_CHECK(served.call(from(most)).durable_end == log.end());
+    BOOST_CHECK(served.status().at(0).warnings.empty());
+    served.restart();
+    BOOST_CHECK(served.check(log, Rig::everything(), true) == log.end());
+  }
+}
+
 BOOST_AUTO_TEST_CASE(a_full_background_queue_answers_busy_and_leaves_urgent_lookups_alone) {
   Served served;
   std::vector<Bytes> lookups(4 * kMaxQueuedBackgroundLookups, lookup_request(Rig::everything(), false));

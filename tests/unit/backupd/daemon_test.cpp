@@ -146,6 +146,25 @@ BOOST_AUTO_TEST_CASE(a_full_disk_refuses_uploads_and_serves_the_rest_even_after_
   BOOST_TEST(holds(0, kept));
 }
 
+BOOST_AUTO_TEST_CASE(a_read_only_disk_is_served_and_named_until_it_takes_backups_again) {
+  const auto warns = [&] {
+    return std::ranges::any_of(must(call(kFirst, Attach{})).texts,
+                               [](const std::string& text) { return text.find("Read-only") != text.npos; });
+  };
+  must(call(kFirst, Attach{}));
+  const Model kept(kFirst, 1, 50);
+  must(upload(kept));
+  must(call(kFirst, Model(kFirst, 2, 200).store(0)));
+  process.disk().make_read_only();
+  restart();
+  BOOST_TEST(holds(0, kept));
+  BOOST_TEST(warns());
+  BOOST_TEST(fails_with(upload(Model(kFirst, 3, 10)), Errc::io));
+  process.disk().heal();
+  BOOST_TEST(!warns());
+  BOOST_TEST(upload(Model(kFirst, 4, 10)).has_value());
+}
+
 BOOST_AUTO_TEST_CASE(a_wrong_identity_is_refused_and_changes_nothing) {
   must(call(kFirst, Attach{}));
   const Model model(kFirst, 1, 10);

@@ -99,6 +99,19 @@ BOOST_AUTO_TEST_CASE(a_full_broken_or_deleted_cache_only_costs_requests) {
   read(2 * kMiB, 10);
 }
 
+BOOST_AUTO_TEST_CASE(a_read_only_disk_serves_the_bucket_and_the_outbox_and_uploads_once_it_is_writable) {
+  must(host.write("b.run", "waiting"));
+  const Files before = host.read_all();
+  host.store = {};
+  host.disk.make_read_only();
+  must(host.open());
+  BOOST_CHECK(host.read_all() == before);
+  BOOST_TEST(says(host.upload(), "Read-only"));
+  host.disk.heal();
+  must(host.upload());
+  BOOST_CHECK(successor().read_all() == before);
+}
+
 BOOST_AUTO_TEST_CASE(a_full_disk_empties_the_cache) {
   read(0, kMiB);
   const auto draft = must(host.store.files->create("b.run"));
