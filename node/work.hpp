@@ -45,8 +45,9 @@ struct LogBatch {
 };
 struct LogWritten {
   Lsn durable;
-  std::uint64_t disk_bytes = 0;  // Of all log written or found since the process started.
-  std::optional<Error> stalled;  // The log disk is full. The writer keeps trying.
+  std::uint64_t disk_bytes = 0;   // Of all log written or found since the process started.
+  std::optional<Error> stalled;   // The log disk is full. The writer keeps trying.
+  std::optional<Error> shortage;  // The log disk is full, and the batch took some of the reserve.
 };
 
 // The shipper.

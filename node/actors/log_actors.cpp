@@ -62,8 +62,9 @@ struct LogWriterActor {
   void on(LogBatch& batch) {
     const Status written = writer.append(*batch.records);
     if (!written && written.error().code != Errc::no_space) return halt(written.error());
-    post(context.storage, LogWritten{writer.end(), found_bytes + writer.disk_bytes(),
-                                     written ? std::nullopt : std::optional(written.error())});
+    post(context.storage,
+         LogWritten{writer.end(), found_bytes + writer.disk_bytes(),
+                    written ? std::nullopt : std::optional(written.error()), writer.take_shortage()});
     if (!written) {
       stalled = std::move(batch);
       return post_after(self, kFullDiskRetry, Continue{});

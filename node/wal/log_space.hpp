@@ -16,6 +16,7 @@ class LogSpace {
   void on(const LogWritten& written) {
     written_ = written.disk_bytes;
     stalled_ = written.stalled;
+    if (written.shortage) disk_full_ = written.shortage;
   }
   void on(const LogTrimmed& trimmed) {
     trimmed_ = trimmed.disk_bytes;

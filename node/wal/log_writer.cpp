@@ -137,6 +137,7 @@ Status LogWriter::append(ByteView records) {
     if (!lacks_room(written)) return written;
     REGROW_LET(has_room, make_room());
     if (!has_room) return written;
+    shortage_ = written.error();
   }
 }
 

@@ -17,6 +17,8 @@ class LogWriter {
   // which the same call may be made again. After any other error the log's state is unknown, and nothing more
   // may be written or acknowledged.
   Status append(ByteView records);
+  // Why ready files were used up since the last call, if any were.
+  std::optional<Error> take_shortage() { return std::exchange(shortage_, std::nullopt); }
 
   // Fails if the log has been deleted or replaced from outside.
   Status check_file() const;
@@ -41,6 +43,7 @@ class LogWriter {
   std::uint64_t next_block_ = 0;
   std::uint64_t closed_bytes_ = 0;
   AlignedBuffer blocks_;
+  std::optional<Error> shortage_;
 };
 
 }  // namespace regrow::node

@@ -248,6 +248,7 @@ BOOST_AUTO_TEST_CASE(on_a_full_disk_the_ready_files_take_the_batches_under_way_w
       int batches = 0;
       Status last;
       while ((last = log.append(kThreeBlocks))) ++batches;
+      const bool was_short = log.writer->take_shortage().has_value();
       const bool was_cut = log.disk.power_is_cut();
       log.disk.set_monitor(nullptr);
       log.disk.cut_power_at(0);
@@ -256,7 +257,7 @@ BOOST_AUTO_TEST_CASE(on_a_full_disk_the_ready_files_take_the_batches_under_way_w
       must(log.work(2));
       log.require_intact();
       if (was_cut) continue;
-      BOOST_TEST(fails_with(last, Errc::no_space));
+      BOOST_TEST((fails_with(last, Errc::no_space) && was_short));
       BOOST_TEST(batches >= (copies_on_write ? 2 : 6));  // Two fill a file.
       break;
     }
