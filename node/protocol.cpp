@@ -1,11 +1,10 @@
 #include "node/protocol.hpp"
 
-#include <kj/encoding.h>
-
 #include <algorithm>
 
 #include "common/format/mark.hpp"
 #include "common/limits.hpp"
+#include "common/utf8.hpp"
 #include "common/wire.hpp"
 #include "schemas/client.capnp.h"
 
@@ -29,8 +28,7 @@ bool has_control_characters(ByteView text) {
 
 Status check_new_name(ByteView name, const char* kind, std::size_t limit) {
   REGROW_TRY(check_size(fmt::format("the {} name's size in bytes", kind).c_str(), name.size(), limit));
-  if (name.empty() || has_control_characters(name) ||
-      kj::encodeUtf32(kj::arrayPtr(name.data(), name.size())).hadErrors) {
+  if (name.empty() || has_control_characters(name) || !is_utf8(name)) {
     return fail(Errc::invalid_argument, "{} cannot name a {}; use UTF-8 text without control characters",
                 quoted_text(name), kind);
   }

@@ -1,7 +1,8 @@
 #include "cluster/cli/escape.hpp"
 
-#include <array>
 #include <charconv>
+
+#include "common/utf8.hpp"
 
 namespace regrow::cli {
 namespace {
@@ -12,18 +13,9 @@ std::size_t printable_length(ByteView bytes) {
   const auto lead = static_cast<unsigned char>(bytes.front());
   if (lead < 0x80) return lead >= 0x20 && lead != 0x7f ? 1 : 0;
 
-  const auto length = static_cast<std::size_t>(std::countl_one(lead));
-  if (length < 2 || length > 4 || length > bytes.size()) return 0;
-  std::uint32_t code = lead & (0x7fU >> length);
-  for (const char c : bytes.substr(1, length - 1)) {
-    const auto byte = static_cast<unsigned char>(c);
-    if ((byte & 0xc0U) != 0x80) return 0;
-    code = code << 6U | (byte & 0x3fU);
-  }
-  // Below these lie the overlong forms, and the C1 controls.
-  constexpr std::array<std::uint32_t, 5> kLeast{0, 0, 0xa0, 0x800, 0x10000};
-  const bool surrogate = code >= 0xd800 && code <= 0xdfff;
-  return code >= kLeast[length] && code <= 0x10ffff && !surrogate ? length : 0;
+  // Below this lie the C1 controls.
+  const Character character = first_character(bytes);
+  return character.code >= 0xa0 ? character.bytes : 0;
 }
 
 // Takes the escape that follows a backslash off the front of `text`.

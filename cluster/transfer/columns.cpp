@@ -1,8 +1,7 @@
 #include "cluster/transfer/columns.hpp"
 
-#include <algorithm>
-
 #include "cluster/transfer/text.hpp"
+#include "common/utf8.hpp"
 
 namespace regrow::transfer {
 
@@ -38,28 +37,8 @@ void Columns::spread(std::span<const JsonObject::Member> members, Cells& cells) 
 }
 
 std::optional<std::span<const JsonObject::Member>> members_of(ByteView value, JsonObject& object) {
-  if (!trimmed(value).starts_with('{') || utf8_length(value) < value.size() || !object.parse(value))
-    return std::nullopt;
+  if (!trimmed(value).starts_with('{') || !is_utf8(value) || !object.parse(value)) return std::nullopt;
   return object.members();
-}
-
-Result<std::size_t> choose_column(const Cells& names, std::string_view wanted) {
-  constexpr std::size_t kMostListed = 12;
-  if (const auto same = std::find(names.begin(), names.end(), wanted); same != names.end())
-    return same - names.begin();
-  const auto is_like = [like = folded(wanted)](std::string_view name) { return folded(name) == like; };
-  const auto first = std::find_if(names.begin(), names.end(), is_like);
-  if (first == names.end()) {
-    std::string list;
-    for (std::size_t i = 0; i < std::min(names.size(), kMostListed); ++i)
-      list += (i == 0 ? ", only " : ", ") + shown(names[i]);
-    return fail(Errc::not_found, "there is no column {}{}{}", shown(wanted), list,
-                names.size() > kMostListed ? " and more" : "");
-  }
-  const auto second = std::find_if(first + 1, names.end(), is_like);
-  if (second == names.end()) return first - names.begin();
-  return fail(Errc::invalid_argument, "--key {} may mean {} or {}; spell it as the file does", shown(wanted),
-              shown(*first), shown(*second));
 }
 
 }  // namespace regrow::transfer

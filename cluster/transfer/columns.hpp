@@ -37,7 +37,4 @@ class Columns {
 // Parses a stored value into `object`. Nothing, unless it is a JSON object.
 std::optional<std::span<const JsonObject::Member>> members_of(ByteView value, JsonObject& object);
 
-// The name that is `wanted`, or else the only one that folds to the same. Errc::not_found lists the names.
-Result<std::size_t> choose_column(const Cells& names, std::string_view wanted);
-
 }  // namespace regrow::transfer

@@ -16,7 +16,7 @@ struct ImportArguments {
 struct ExportArguments {
   std::string table;
   std::optional<Format> format;
-  bool escape_formulas = false;
+  Formulas formulas = Formulas::escaped_and_marked;
   cli::PastSource source;
 };
 

@@ -45,7 +45,6 @@ class Export {
 
   bool is_pipe_closed() const { return is_pipe_closed_; }
   std::uint64_t rows() const { return rows_; }
-  std::uint64_t formulas() const { return formulas_; }
 
  private:
   Status write_json_lines(client::Operations& source) {
@@ -55,14 +54,12 @@ class Export {
   }
 
   Status write_delimited(client::Operations& source) {
-    DelimitedWriter writer(arguments_.format.value_or(Format::csv), arguments_.escape_formulas);
+    DelimitedWriter writer(arguments_.format.value_or(Format::csv), arguments_.formulas);
     REGROW_TRY(for_each_row(source, "finding the columns",
                             [&](const client::Row& row) { writer.survey(row.key, row.value); }));
     writer.append_header(text_);
-    REGROW_TRY(for_each_row(source, "exporting",
-                            [&](const client::Row& row) { writer.append_row(text_, row.key, row.value); }));
-    formulas_ = writer.formulas();
-    return {};
+    return for_each_row(source, "exporting",
+                        [&](const client::Row& row) { writer.append_row(text_, row.key, row.value); });
   }
 
   template <class Visit>
@@ -114,7 +111,6 @@ class Export {
   cli::ProgressBar progress_;
   std::string text_;
   std::uint64_t rows_ = 0;
-  std::uint64_t formulas_ = 0;
   bool is_pipe_closed_ = false;
 };
 
@@ -122,7 +118,7 @@ class Export {
 
 cli::Outcome export_table(const cli::Cluster& cluster, const ExportArguments& arguments) {
   REGROW_TRY(client::validate_table_name(arguments.table));
-  if (arguments.escape_formulas && arguments.format.value_or(Format::jsonl) == Format::jsonl)
+  if (arguments.formulas == Formulas::escaped && arguments.format.value_or(Format::jsonl) == Format::jsonl)
     return fail(Errc::invalid_argument, "--escape-formulas is for spreadsheets; add --format csv");
 
   bool is_pipe_closed = false;
@@ -139,11 +135,6 @@ cli::Outcome export_table(const cli::Cluster& cluster, const ExportArguments& ar
           if (done.error().code != Errc::not_found)
             cli::note("It has stopped early, so its output is not complete.");
           return interrupted ? cli::Outcome(cli::Exit::interrupted) : Failure(done.error());
-        }
-        if (job.formulas() > 0) {
-          cli::note(
-              "warning: a spreadsheet may run {} of the cells as formulas; --escape-formulas prevents that",
-              cli::format_count(job.formulas()));
         }
         cli::note("exported {}", count_of_rows(job.rows()));
         return cli::Exit::done;

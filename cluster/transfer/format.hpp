@@ -9,13 +9,20 @@
 // What the readers and the writers of files agree on. docs/import-export.md describes it for users.
 namespace regrow::transfer {
 
-enum class Format : std::uint8_t { csv, tsv, jsonl };
+enum class Format : std::uint8_t { csv, tsv, jsonl, json };  // The last is only read.
 
 // The columns that carry what plain cells cannot, in the escaped form of cluster/cli. Neither is stored.
 inline constexpr std::string_view kKeyColumn = "regrow_key";
 inline constexpr std::string_view kValueColumn = "regrow_value";
 // In a cell of those two, where nothing at all means that there is none.
 inline constexpr std::string_view kEmptyBytes = "\\e";
+
+// A column without cells. It says that each cell that a spreadsheet would run has an apostrophe in front.
+// Without this sign, import could not tell those apostrophes from ones that belong to another program's data.
+inline constexpr std::string_view kEscapedColumn = "regrow_escaped";
+
+// What export does with such cells.
+enum class Formulas : std::uint8_t { escaped_and_marked, escaped, raw };
 
 // Those that are found without being named.
 inline constexpr std::string_view kDelimiters = ",;\t|";

@@ -78,12 +78,11 @@ Status check_keys_differ(const Sorter& sorter, const Reading& reading, cli::Prog
     return {};
   }));
   if (repeats == 0) return {};
-  return bad_line(earliest.line,
-                  "the key {}{} is on line {} too{}; remove one of them, or choose another column with --key",
-                  cli::quoted_key(earliest.key),
-                  reading.key_column.empty() ? "" : ", in column " + shown(reading.key_column) + ",",
-                  earliest.first_line,
-                  repeats == 1 ? "" : fmt::format(" ({} rows repeat a key)", format_count(repeats)));
+  return bad_line(
+      earliest.line, "the key {}{} is on line {} too{}; remove one of them, {}",
+      cli::quoted_key(earliest.key),
+      reading.key_columns.empty() ? "" : ", in column " + reading.key_columns + ",", earliest.first_line,
+      repeats == 1 ? "" : fmt::format(" ({} rows repeat a key)", format_count(repeats)), reading.key_advice);
 }
 
 Result<Reading> prepare(const ImportArguments& arguments, Sorter& sorter, cli::ProgressBar& progress) {
@@ -94,6 +93,29 @@ Result<Reading> prepare(const ImportArguments& arguments, Sorter& sorter, cli::P
   }));
   REGROW_TRY(check_keys_differ(sorter, reading, progress));
   return std::move(reading);
+}
+
+// Every file's rows are numbered from 1, so they would replace the unrelated rows of an earlier file. A table
+// may hold only the file's first rows, as an import that was stopped leaves them, or one from before the file
+// grew.
+Status check_numbers_are_free(client::Client& node, const std::string& table, const Sorter& sorter) {
+  client::Scan scan = node.scan(table);
+  const client::Row* stored = scan.next();
+  if (stored != nullptr) {
+    const Status compared = sorter.for_each([&](const NumberedRow& row) -> Status {
+      const bool is_same = stored != nullptr && stored->key == row.key && stored->value == row.value;
+      if (!is_same) return fail(Errc::already_exists, "the comparison is over");
+      stored = scan.next();
+      return {};
+    });
+    if (!compared && compared.error().code != Errc::already_exists) return compared;
+  }
+  if (stored == nullptr)
+    return scan.status() || scan.status().error().code == Errc::unknown_table ? Status() : scan.status();
+  return fail(Errc::invalid_argument,
+              "nothing was imported: the table {} has rows that are not this file's, such as {}, and "
+              "--number-rows would replace them or mix with them; import into a new table, or drop this one",
+              quoted_text(table), cli::quoted_key(stored->key));
 }
 
 // Returns whether it was missing.
@@ -138,6 +160,7 @@ cli::Outcome import_table(const cli::Cluster& cluster, const ImportArguments& ar
         reading.error(),
         "nothing was imported from " + (arguments.file == "-" ? "standard input" : one_line(arguments.file)));
   }
+  if (arguments.reading.number_rows) REGROW_TRY(check_numbers_are_free(node, arguments.table, sorter));
   for (const std::string& assumption : reading->notes) note("note: {}", assumption);
   if (sorter.rows() == 0) note("warning: the file has no rows");
 
@@ -155,7 +178,7 @@ cli::Outcome import_table(const cli::Cluster& cluster, const ImportArguments& ar
   }
   cli::print_line("imported {} into {}{}{}: {} new, {} replaced", count_of_rows(loader.stored()),
                   is_new_table ? "the new table " : "", one_line(arguments.table),
-                  reading->key_column.empty() ? "" : ", keyed by " + shown(reading->key_column),
+                  reading->key_columns.empty() ? "" : ", keyed by " + reading->key_columns,
                   format_count(loader.stored() - loader.replaced()), format_count(loader.replaced()));
   return cli::Exit::done;
 }

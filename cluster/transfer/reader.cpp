@@ -1,13 +1,15 @@
 #include "cluster/transfer/reader.hpp"
 
+#include <regrow/tuple.hpp>
+
 #include "cluster/transfer/text.hpp"
 
 namespace regrow::transfer {
 namespace {
 
-// Also an array of objects, so that it is refused for what it is.
 bool looks_like_json(std::string_view text) {
   text = trimmed(text);
+  if (text == "[]") return true;
   if (text.starts_with('[')) text = trimmed(text.substr(1));
   if (!text.starts_with('{')) return false;
   text = trimmed(text.substr(1));
@@ -16,36 +18,41 @@ bool looks_like_json(std::string_view text) {
 
 }  // namespace
 
+std::string advice_on_keys(const ReadOptions& options, std::uint64_t header_line) {
+  return fmt::format("name one or more other columns with --key, or {}give {}--number-rows",
+                     options.key.empty() ? "" : "in its place ",
+                     header_line == 0 ? "" : fmt::format("--header-line {} ", header_line));
+}
+
 Result<Reading> read_rows(TextInput& input, const ReadOptions& options, const RowVisitor& visit) {
-  const RowVisitor within_limits = [&visit](const NumberedRow& row) -> Status {
+  Reading reading{.key_advice = advice_on_keys(options)};
+  std::int64_t count = 0;
+  const RowVisitor within_limits = [&](const NumberedRow& row) -> Status {
     if (row.key.size() > kMaxKeyBytes) {
-      return bad_line(row.line,
-                      "the key {} has {} bytes, and the limit is {}; choose a shorter one with --key",
-                      shown(row.key), row.key.size(), kMaxKeyBytes);
+      return bad_line(row.line, "the key {} has {} bytes, and the limit is {}; shorten it, {}",
+                      shown(row.key), row.key.size(), kMaxKeyBytes, reading.key_advice);
     }
     if (row.value.size() > kMaxValueBytes) {
       return bad_line(row.line, "the row takes {} bytes, and the limit is {} MiB; split it", row.value.size(),
                       kMaxValueBytes / kMiB);
     }
-    return visit(row);
+    return options.number_rows ? visit({tuple::pack(++count), row.value, row.line}) : visit(row);
   };
 
-  const bool has_cell_options = options.delimiter || options.header_line || options.no_quotes ||
+  const bool has_cell_options = options.delimiter || options.header_line || !options.columns.empty() ||
+                                options.name_columns || options.skip_comments || options.no_quotes ||
                                 options.ragged || options.escape_formulas;
   const bool is_json = options.format
-                           ? options.format == Format::jsonl
+                           ? options.format == Format::jsonl || options.format == Format::json
                            : options.named_format == Format::jsonl || looks_like_json(input.text());
   if (is_json && has_cell_options) {
     return fail(Errc::invalid_argument,
-                "it is read as JSON Lines, for which only --key and --encoding count; leave out the other "
-                "flags, or give --format csv");
+                "it is read as JSON, for which only --key, --number-rows and --encoding count; leave out the "
+                "other flags, or give --format csv");
   }
-  REGROW_LET(reading, (is_json ? read_json_lines : read_delimited)(input, options, within_limits));
-  if (const std::uint64_t line = input.guessed_windows_at(); line != 0) {
-    reading.notes.push_back(fmt::format(
-        "line {} is not UTF-8, so the file is read as Windows-1252; --encoding names another", line));
-  }
-  return std::move(reading);
+  REGROW_TRY((is_json ? read_json : read_delimited)(input, options, within_limits, reading));
+  if (options.number_rows) reading.key_columns = "the row's number";
+  return reading;
 }
 
 }  // namespace regrow::transfer

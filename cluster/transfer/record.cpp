@@ -79,6 +79,14 @@ void append_cell(std::string& text, std::string_view cell, std::string_view spec
   text += '"';
 }
 
+bool is_comment(std::string_view text) {
+  constexpr std::string_view kStarts[] = {"# ", "##", "#\n", "#\r", "// "};
+  return std::any_of(std::begin(kStarts), std::end(kStarts),
+                     [text](std::string_view start) { return text.starts_with(start); });
+}
+
+std::string delimiter_name(char delimiter) { return delimiter == '\t' ? "tab" : shown({&delimiter, 1}); }
+
 bool is_formula(std::string_view cell) {
   constexpr std::string_view kTriggers = "=+-@\t\r\n";
   const std::size_t first = cell.find_first_not_of("' ");

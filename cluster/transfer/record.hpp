@@ -49,6 +49,16 @@ class Record {
 // In quotes, if it begins with one or has any of `special`.
 void append_cell(std::string& text, std::string_view cell, std::string_view special);
 
+// Whether the line that begins `text` begins as comments do, and whether it does so in a way that data seldom
+// does: "# note" is a comment, but "#ff0000" only may be one.
+inline bool may_be_comment(std::string_view text) { return text.starts_with('#') || text.starts_with("//"); }
+bool is_comment(std::string_view text);
+
+// As --delimiter takes it.
+std::string delimiter_name(char delimiter);
+// One with which a file that `delimiter` splits is a single column.
+inline char other_delimiter(char delimiter) { return delimiter == '\t' ? '|' : '\t'; }
+
 // Whether a spreadsheet may run the cell, once any apostrophes and spaces at its start are gone. Counting
 // those lets the apostrophe that guards such a cell be told from one that it had.
 bool is_formula(std::string_view cell);

@@ -25,7 +25,7 @@ class Sorter {
  public:
   static Result<Sorter> create(const std::string& folder, const SortLimits& limits = {});
 
-  // Lines must rise.
+  // Lines must not fall.
   Status add(const NumberedRow& row);
   // After the last `add`. `on_row` is called for each row that it has to move.
   Status finish(const std::function<void()>& on_row = [] {});

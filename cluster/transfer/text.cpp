@@ -1,20 +1,16 @@
 #include "cluster/transfer/text.hpp"
 
 #include <algorithm>
-#include <boost/locale/utf.hpp>
 #include <cctype>
 #include <charconv>
 #include <clocale>
 #include <cwctype>
-#include <iterator>
 
 #include "cluster/cli/escape.hpp"
+#include "common/utf8.hpp"
 
 namespace regrow::transfer {
 namespace {
-
-namespace utf = boost::locale::utf;
-using Utf8 = utf::utf_traits<char>;
 
 std::uint32_t lower_case(std::uint32_t code) {
   // The user's locale must not decide which column is the key.
@@ -24,38 +20,6 @@ std::uint32_t lower_case(std::uint32_t code) {
 }
 
 }  // namespace
-
-std::size_t ascii_length(std::string_view bytes) {
-  constexpr std::uint64_t kHighBits = 0x8080808080808080;
-  std::size_t length = 0;
-  while (length + 8 <= bytes.size() && (load<std::uint64_t>(&bytes[length]) & kHighBits) == 0) length += 8;
-  while (length < bytes.size() && static_cast<unsigned char>(bytes[length]) < 0x80) ++length;
-  return length;
-}
-
-std::size_t character_length(std::string_view bytes) {
-  auto end = bytes.begin();
-  return utf::is_valid_codepoint(Utf8::decode(end, bytes.end())) ? end - bytes.begin() : 0;
-}
-
-std::size_t utf8_length(std::string_view bytes) {
-  for (std::size_t length = 0;;) {
-    length += ascii_length(bytes.substr(length));
-    const std::size_t next = character_length(bytes.substr(length));
-    if (next == 0) return length;
-    length += next;
-  }
-}
-
-void append_character(std::string& text, std::uint32_t code) { Utf8::encode(code, std::back_inserter(text)); }
-
-std::uint64_t count_line_ends(std::string_view text) {
-  std::uint64_t count = 0;
-  for (std::size_t at = text.find('\n'); at != text.npos; at = text.find('\n', at + 1)) ++count;
-  for (std::size_t at = text.find('\r'); at != text.npos; at = text.find('\r', at + 1))
-    count += text.substr(at).starts_with("\r\n") ? 0 : 1;
-  return count;
-}
 
 std::string_view trimmed(std::string_view text) {
   static constexpr std::string_view kSpaces[] = {" ", "\t", "\r", "\n", "\xc2\xa0", "\xef\xbb\xbf"};
@@ -80,9 +44,10 @@ bool is_number(std::string_view text) {
 std::string folded(std::string_view name) {
   constexpr std::u32string_view kIgnored = U" \t\r\n\u00a0\ufeff\"_-";
   std::string text;
-  for (auto at = name.begin(); at != name.end();) {
-    const std::uint32_t code = Utf8::decode(at, name.end());
-    if (!utf::is_valid_codepoint(code)) return std::string(name);
+  for (std::string_view rest = name; !rest.empty();) {
+    const auto [code, bytes] = first_character(rest);
+    if (bytes == 0) return std::string(name);
+    rest.remove_prefix(bytes);
     if (kIgnored.find(code) == kIgnored.npos) append_character(text, lower_case(code));
   }
   return text.empty() ? std::string(trimmed(name)) : text;
@@ -94,6 +59,26 @@ std::string shown(std::string_view text) {
   return "'" +
          cli::escape(text.substr(0, std::max(utf8_length(text.substr(0, kMostBytes)), kMostBytes - 3))) +
          "'...";
+}
+
+std::string shown_list(std::span<const std::string_view> texts, std::size_t most) {
+  std::string list;
+  for (const std::string_view text : texts) {
+    if (text.empty()) continue;
+    if (most-- == 0) return list + " and more";
+    list += (list.empty() ? "" : ", ") + shown(text);
+  }
+  return list;
+}
+
+std::string as_argument(std::string_view text) {
+  const auto is_plain = [](unsigned char c) {
+    return std::isalnum(c) != 0 || c == '_' || c == ',' || c == ':';
+  };
+  if (!text.empty() && std::all_of(text.begin(), text.end(), is_plain)) return std::string(text);
+  std::string word = "'";
+  for (const char c : one_line(text)) word += c == '\'' ? std::string_view("'\\''") : std::string_view(&c, 1);
+  return word + "'";
 }
 
 }  // namespace regrow::transfer

@@ -1,34 +1,15 @@
 #include "cluster/transfer/text_input.hpp"
 
 #include <algorithm>
-#include <cerrno>
 
 #include "cluster/transfer/format.hpp"
 #include "cluster/transfer/text.hpp"
+#include "common/utf8.hpp"
 
 namespace regrow::transfer {
-using namespace std::string_view_literals;
 namespace {
 
-constexpr std::size_t kLeastFetchBytes = 1 * kMiB;
 constexpr std::size_t kMostFetchBytes = 16 * kMiB;
-// Enough to judge two characters.
-constexpr std::size_t kLookaheadBytes = 8;
-constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
-
-std::string marked_encoding(std::string_view bytes) {
-  if (bytes.starts_with(kByteOrderMark)) return "UTF-8";
-  if (bytes.starts_with("\xff\xfe\0\0"sv)) return "UTF-32LE";
-  if (bytes.starts_with("\0\0\xfe\xff"sv)) return "UTF-32BE";
-  if (bytes.starts_with("\xff\xfe")) return "UTF-16LE";
-  return bytes.starts_with("\xfe\xff") ? "UTF-16BE" : "";
-}
-
-// Without a mark, UTF-16 shows in the zero half of a first character that is ASCII.
-std::string unmarked_encoding(std::string_view bytes) {
-  if (bytes.size() >= 2 && bytes[1] == '\0') return "UTF-16LE";
-  return bytes.starts_with('\0') ? "UTF-16BE" : "";
-}
 
 Status check_is_text(std::string_view bytes) {
   if (bytes.starts_with("PK\x03\x04") || bytes.starts_with("\xd0\xcf\x11\xe0"))
@@ -40,53 +21,41 @@ Status check_is_text(std::string_view bytes) {
   return {};
 }
 
-// Some real text in Windows-1252 is well-formed UTF-8 too, such as ß before a closing quote. So only what
-// UTF-8 makes of Latin letters, of punctuation and of whole words counts, and a word of nothing but accents,
-// which is how other alphabets look.
-bool speaks_against_windows(std::string_view bytes) {
-  const auto lead = static_cast<unsigned char>(bytes.front());
-  if (const std::size_t length = character_length(bytes); length > 0)
-    return lead <= 0xc5 || lead == 0xe2 || length == 4 || character_length(bytes.substr(length)) > 1;
-  const auto is_letter = [](char c) { return static_cast<unsigned char>(c) >= 0xc0; };
-  return bytes.size() >= 5 && std::all_of(bytes.begin(), bytes.begin() + 5, is_letter);
-}
-
-// The first such place below `end`, or else `end`.
-std::size_t find_against_windows(std::string_view bytes, std::size_t end) {
-  std::size_t at = ascii_length(bytes);
-  while (at < end && !speaks_against_windows(bytes.substr(at))) at += 1 + ascii_length(bytes.substr(at + 1));
-  return std::min(at, end);
+// UTF-16 without a mark is often well-formed UTF-8, with a zero beside each letter. iconv takes plain
+// "UTF-16" for little-endian.
+Status check_zeros(ByteView bytes, const std::string& named) {
+  const std::size_t zero = bytes.substr(0, bytes.find('\n')).find('\0');
+  if (zero == bytes.npos || !(named.empty() || (folded(named) == "utf16" && zero % 2 == 0))) return {};
+  return bad_line(1, "it has zero bytes, as UTF-16 has, but no byte-order mark; give --encoding {}",
+                  zero % 2 == 0 ? "utf-16be" : "utf-16le");
 }
 
 }  // namespace
 
 Result<TextInput> TextInput::open(Source source, const std::string& encoding) {
+  // Before a pipe is drained.
+  if (!encoding.empty()) REGROW_TRY(Converter::open(encoding));
   TextInput input(std::move(source));
-  if (!encoding.empty()) REGROW_TRY(input.choose(encoding));
-  REGROW_TRY(input.fetch(kLeastFetchBytes));
+  REGROW_TRY(input.fetch(kFirstBytes));
   REGROW_TRY(check_is_text(input.undecoded_));
-  const std::string marked = marked_encoding(input.undecoded_);
-  const std::string found = marked.empty() ? unmarked_encoding(input.undecoded_) : marked;
-  // "UTF-16" alone leaves the byte order to the file.
-  if (!found.empty() && folded(found).starts_with(folded(encoding))) {
-    REGROW_TRY(input.choose(found));
-  } else if (!marked.empty()) {
-    return fail(Errc::invalid_argument, "it is marked as {}; leave out --encoding", marked);
-  }
+  input.encoding_ = Encoding::of(input.undecoded_, encoding);
+  if (input.encoding_.mark.empty()) REGROW_TRY(check_zeros(input.undecoded_, encoding));
+  input.undecoded_.erase(0, input.encoding_.mark.size());
+  REGROW_LET(converter, Converter::open(input.encoding_.name));
+  input.converter_ = std::move(converter);
   REGROW_TRY(input.decode());
-  if (input.text().starts_with(kByteOrderMark)) input.consume(kByteOrderMark.size());
   return input;
 }
 
 void TextInput::consume(std::size_t bytes) {
-  line_ += count_line_ends(text().substr(0, bytes));
+  line_ = line_at(bytes);
   consumed_ += bytes;
 }
 
 Status TextInput::extend() {
   REGROW_ASSERT(!is_complete_);
   window_.erase(0, std::exchange(consumed_, 0));
-  REGROW_TRY(fetch(std::clamp(window_.size(), kLeastFetchBytes, kMostFetchBytes)));
+  REGROW_TRY(fetch(std::clamp(window_.size(), kFirstBytes, kMostFetchBytes)));
   return decode();
 }
 
@@ -115,80 +84,39 @@ Status TextInput::fetch(std::size_t bytes) {
   return {};
 }
 
-Status TextInput::choose(const std::string& encoding) {
-  encoding_ = encoding;
-  if (folded(encoding) == "utf8") return {};
-  // A suffix such as //IGNORE would drop text silently.
-  const Failure unknown =
-      fail(Errc::invalid_argument, "{} is not an encoding; `iconv -l` lists them", shown(encoding));
-  if (encoding.find('/') != encoding.npos) return unknown;
-  iconv_t converter = iconv_open("UTF-8", encoding.c_str());
-  if (reinterpret_cast<std::intptr_t>(converter) == -1) return unknown;
-  converter_.reset(converter);
-  return {};
-}
-
 Status TextInput::decode() {
-  std::string_view rest = undecoded_;
-  // The last bytes wait for those that follow them.
-  const auto ripe = [&] {
-    return is_complete_ ? rest.size() : rest.size() - std::min(rest.size(), kLookaheadBytes);
-  };
-  const auto copy = [&](std::size_t length) {
-    window_ += rest.substr(0, length);
-    rest.remove_prefix(length);
-  };
-
-  if (encoding_.empty()) {
-    copy(ascii_length(rest));
-    if (ripe() > 0) {
-      guessed_at_ = line_ + count_line_ends(text());
-      REGROW_TRY(choose(character_length(rest) > 0 ? "UTF-8" : "Windows-1252"));
-    }
+  const std::size_t old_size = window_.size();
+  const Converter::Progress progress = converter_->append(window_, undecoded_);
+  undecoded_.erase(0, progress.bytes);
+  // glibc's iconv lets numbers beyond U+10FFFF pass, which are no characters.
+  if (const std::size_t end = old_size + utf8_length(ByteView(window_).substr(old_size));
+      end < window_.size()) {
+    undecoded_ = window_.substr(end);
+    window_.resize(end);
+    return refusal();
   }
-  bool is_invalid = false;
-  if (converter_) {
-    rest.remove_prefix(
-        convert(guessed_at_ == 0 ? rest : rest.substr(0, find_against_windows(rest, ripe())), is_invalid));
-  } else if (!encoding_.empty()) {
-    copy(utf8_length(rest));
-  }
-  if (is_invalid || ripe() > 0) return refusal(rest);
-  undecoded_.erase(0, undecoded_.size() - rest.size());
+  if (progress.is_invalid || (is_complete_ && !undecoded_.empty())) return refusal();
+  if (!is_complete_) return {};
+  converter_->append(window_, ByteView());
   // Old DOS programs end a file with this.
-  if (is_complete_ && text().ends_with('\x1a')) window_.pop_back();
+  if (text().ends_with('\x1a')) window_.pop_back();
   return {};
 }
 
-std::size_t TextInput::convert(std::string_view bytes, bool& is_invalid) {
-  char* from = const_cast<char*>(bytes.data());
-  std::size_t unread = bytes.size();
-  for (int error = E2BIG; error == E2BIG;) {
-    std::size_t room = unread + kKiB;
-    window_.resize(window_.size() + room);
-    char* to = window_.data() + window_.size() - room;
-    error = iconv(converter_.get(), &from, &unread, &to, &room) == SIZE_MAX ? errno : 0;
-    window_.resize(window_.size() - room);
-    is_invalid = error == EILSEQ;
-  }
-  return bytes.size() - unread;
-}
-
-Failure TextInput::refusal(std::string_view bytes) const {
-  const std::uint64_t line = line_ + count_line_ends(text());
-  const std::string place = quoted_text(bytes.substr(0, kLookaheadBytes));
-  if (guessed_at_ == 0)
-    return bad_line(line, "{} is not {} text; repair the file, or name its encoding with --encoding", place,
-                    encoding_);
-  if (line == guessed_at_) {
-    return bad_line(
-        line, "the encoding is unclear at {}; save the file as UTF-8, or name its encoding with --encoding",
-        place);
-  }
-  return bad_line(line,
-                  "{} does not read as {}, though line {} does; save all of the file as UTF-8, or name its "
-                  "encoding with --encoding",
-                  place, encoding_, guessed_at_);
+Failure TextInput::refusal() const {
+  const std::string fault =
+      fmt::format("{} is not {} text", quoted_text(undecoded_.substr(0, 8)), one_line(encoding_.name));
+  const std::uint64_t line = line_at(text().size());
+  if (!encoding_.mark.empty())
+    return bad_line(line, "{}, though the file's byte-order mark says so; save all of it as UTF-8", fault);
+  if (encoding_.name != Encoding().name)
+    return bad_line(line, "{}; repair the file, or name another encoding with --encoding", fault);
+  return bad_line(
+      line,
+      "{}, and bytes do not show which encoding they are in. If all of the file is in another, name it "
+      "as `iconv -l` does: Excel uses windows-1250 for Polish or Czech, windows-1251 for Russian and "
+      "windows-1254 for Turkish. For Western European text, give --encoding windows-1252",
+      fault);
 }
 
 }  // namespace regrow::transfer

@@ -1,28 +1,27 @@
 #pragma once
 
-#include <iconv.h>
-
 #include <cstdint>
 #include <functional>
-#include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
 
+#include "common/encoding.hpp"
 #include "common/error.hpp"
 
 namespace regrow::transfer {
 
 // A window of UTF-8 onto a stream of text in any encoding, without its byte-order mark.
-//
-// Unless the encoding is named or marked, the first bytes beyond ASCII choose between UTF-8 and Windows-1252.
-// Later bytes that speak against that choice are an error.
 class TextInput {
  public:
   // Fills the start of the buffer, and returns how much. 0 is the end.
   using Source = std::function<Result<std::size_t>(std::span<char>)>;
 
-  // `encoding` is a name that iconv knows, or empty. The window starts with the first 1 MiB of the stream.
+  // The window starts with this much of the stream.
+  static constexpr std::size_t kFirstBytes = 1 * kMiB;
+
+  // `encoding` is a name that iconv knows, or empty.
   static Result<TextInput> open(Source source, const std::string& encoding);
 
   // Valid until the next `extend`.
@@ -31,8 +30,9 @@ class TextInput {
   bool is_complete() const { return is_complete_; }
   // Of the start of text(), from 1.
   std::uint64_t line() const { return line_; }
-  // The line that made it choose Windows-1252, or else 0.
-  std::uint64_t guessed_windows_at() const { return converter_ ? guessed_at_ : 0; }
+  std::uint64_t line_at(std::size_t offset) const {
+    return line_ + count_line_ends(text().substr(0, offset));
+  }
 
   // Must not end between \r and \n.
   void consume(std::size_t bytes);
@@ -46,15 +46,12 @@ class TextInput {
   explicit TextInput(Source source) : source_(std::move(source)) {}
 
   Status fetch(std::size_t bytes);
-  Status choose(const std::string& encoding);
   Status decode();
-  std::size_t convert(std::string_view bytes, bool& is_invalid);
-  Failure refusal(std::string_view bytes) const;
+  Failure refusal() const;  // Of the start of undecoded_.
 
   Source source_;
-  std::string encoding_;  // Empty while all has been ASCII.
-  std::unique_ptr<void, int (*)(iconv_t)> converter_{nullptr, iconv_close};  // None for UTF-8.
-  std::uint64_t guessed_at_ = 0;
+  Encoding encoding_;
+  std::optional<Converter> converter_;
   std::string undecoded_;
   std::string window_;
   std::size_t consumed_ = 0;

@@ -1,7 +1,11 @@
 #include "cluster/transfer/writer.hpp"
 
+#include <algorithm>
+
 #include "cluster/cli/escape.hpp"
 #include "cluster/cli/key_text.hpp"
+#include "cluster/transfer/candidate.hpp"
+#include "cluster/transfer/header.hpp"
 #include "cluster/transfer/layout.hpp"
 #include "cluster/transfer/record.hpp"
 #include "cluster/transfer/text.hpp"
@@ -25,6 +29,8 @@ std::string key_cell(ByteView key) {
   for (const char c : key) text += fmt::format("\\x{:02x}", static_cast<unsigned char>(c));
   return text;
 }
+
+bool is_live(std::string_view cell) { return is_formula(cell) && !cell.starts_with('\''); }
 
 }  // namespace
 
@@ -74,15 +80,38 @@ void DelimitedWriter::survey(ByteView key, ByteView value) {
   needs_key_ =
       needs_key_ || cells_.empty() || cells_[0] != key || is_blank(key) || trimmed(key) == columns_[0];
   has_rows_ = true;
+  has_live_key_ = has_live_key_ || is_live(key_cell(key));
+  has_live_cell_ = has_live_cell_ || std::any_of(cells_.begin(), cells_.end(), is_live) ||
+                   (members.empty() && is_live(cli::escape(value)));
+  keep_start(key, value);
+}
+
+void DelimitedWriter::keep_start(ByteView key, ByteView value) {
+  if (needs_key_ || needs_value_ || start_rows_ == kSampleRows || start_.size() > TextInput::kFirstBytes)
+    return;
+  if (start_rows_++ == 0) append_names(start_);
+  append_row(start_, key, value);
+}
+
+// Whether a reader would take the header for one, rather than for a row or a title.
+bool DelimitedWriter::is_start_understood() const {
+  std::string_view rest = start_;
+  const auto source = [&rest](std::span<char> buffer) -> Result<std::size_t> {
+    const std::size_t count = rest.copy(buffer.data(), buffer.size());
+    rest.remove_prefix(count);
+    return count;
+  };
+  Result<TextInput> input = TextInput::open(source, "");
+  return input && find_layout(*input, {}) && input->line() == 1;
 }
 
 void DelimitedWriter::admit_column(std::string_view name) {
   if (columns_.size() >= (has_rows_ ? kMostMergedColumns : kMaxColumns) ||
       name_bytes_ + name.size() > kMostNameBytes)
     return;
-  if (name.empty() || trimmed(name) != name || folded(name) == folded(kKeyColumn) ||
-      folded(name) == folded(kValueColumn))
-    return;
+  // A zero byte in the header is taken for a sign of UTF-16.
+  if (name.empty() || trimmed(name) != name || is_added_column(name) || name.find('\0') != name.npos) return;
+  has_live_cell_ = has_live_cell_ || is_live(name);
   // Either would leave a reader unsure of the delimiter, or of the header.
   if (name.find('"') != name.npos || (columns_.size() == 0 && !can_begin_header(name))) needs_key_ = true;
   columns_.add(name);
@@ -99,14 +128,26 @@ bool DelimitedWriter::spread(Members members, ByteView value) {
 
 void DelimitedWriter::append_header(std::string& text) {
   if (!has_rows_) return;
+  // Any added column shows a reader that this is the header, and so does --escape-formulas.
+  const bool marks = formulas_ == Formulas::escaped_and_marked;
+  if (!needs_key_ && !needs_value_ && !(marks && has_live_cell_) && formulas_ != Formulas::escaped)
+    needs_key_ = !is_start_understood();
+  needs_mark_ = marks && (has_live_cell_ || (needs_key_ && has_live_key_));
+  append_names(text);
+}
+
+void DelimitedWriter::append_names(std::string& text) {
   // Quotes keep a reader from taking any of the others for the delimiter. In TSV only the header shows which
   // it is, and so only a lone column needs them.
   const std::string all = std::string(kDelimiters) + "\"\r\n";
-  const bool is_lone = columns_.size() == 1 && !needs_key_ && !needs_value_;
+  const bool is_lone = columns_.size() == 1 && !needs_key_ && !needs_value_ && !needs_mark_;
   special_ = delimiter_ == ',' || is_lone ? all : "\t\r\n";
   cells_.clear();
   for (std::size_t i = 0; i < columns_.size(); ++i) cells_.push_back(columns_[i]);
-  append_line(text, kKeyColumn, kValueColumn, all);
+  if (needs_key_) cells_.insert(cells_.begin(), kKeyColumn);
+  if (needs_value_) cells_.push_back(kValueColumn);
+  if (needs_mark_) cells_.push_back(kEscapedColumn);
+  append_line(text, all);
 }
 
 void DelimitedWriter::append_row(std::string& text, ByteView key, ByteView value) {
@@ -116,20 +157,22 @@ void DelimitedWriter::append_row(std::string& text, ByteView key, ByteView value
   std::string escaped_key = needs_key_ ? key_cell(key) : "";
   // So that the row differs from the header.
   if (trimmed(escaped_key) == kKeyColumn) escaped_key.replace(escaped_key.find('_'), 1, "\\x5f");
-  append_line(text, escaped_key, escaped, special_);
+  if (needs_key_) cells_.insert(cells_.begin(), escaped_key);
+  if (needs_value_) cells_.push_back(escaped);
+  if (needs_mark_) cells_.emplace_back();
+  append_line(text, special_);
 }
 
-void DelimitedWriter::append_line(std::string& text, std::string_view key, std::string_view value,
-                                  std::string_view special) {
-  if (needs_key_) cells_.insert(cells_.begin(), key);
-  if (needs_value_) cells_.push_back(value);
-  for (const std::string_view cell : cells_) {
-    const bool may_run = is_formula(cell);
-    if (may_run && escape_formulas_) {
+void DelimitedWriter::append_line(std::string& text, std::string_view special) {
+  const bool escapes = needs_mark_ || formulas_ == Formulas::escaped;
+  for (std::size_t i = 0; i < cells_.size(); ++i) {
+    const std::string_view cell = cells_[i];
+    if (escapes && is_formula(cell)) {
       append_cell(text, "'" + std::string(cell), special);
     } else {
-      formulas_ += may_run && !cell.starts_with('\'') ? 1 : 0;
-      append_cell(text, cell, special);
+      // Quotes keep a row from being taken for a comment. A lone # is one only at the end of a line.
+      const bool is_misleading = i == 0 && (is_comment(cell) || (cell == "#" && cells_.size() == 1));
+      append_cell(text, cell, is_misleading ? cell.substr(0, 1) : special);
     }
     text += delimiter_;
   }

@@ -63,21 +63,96 @@ struct WithSmallLog : Transferring {
 BOOST_FIXTURE_TEST_SUITE(import_export, Transferring)
 
 BOOST_AUTO_TEST_CASE(a_spreadsheets_file_goes_in_and_comes_out) {
-  save("people.csv", "People;\r\n\r\nID;Name\r\n007;Zo\xeb\r\n;\r\n8;\"=1+1\r\nx\"\r\n");
+  save("people.csv", "People;\r\n\r\nID;Name\r\n007;Zoë\r\n;\r\n8;\"=1+1\r\nx\"\r\n");
   const Finished first = shell("regrow import people people.csv --key id");
   BOOST_TEST(first.output == "imported 2 rows into the new table people, keyed by 'ID': 2 new, 0 replaced\n");
-  BOOST_TEST((contains(first.errors, "the header is on line 3") && contains(first.errors, "Windows-1252")),
-             first.errors);
+  BOOST_TEST(contains(first.errors, "the header is on line 3"), first.errors);
   BOOST_TEST(must_run({"get", "people", "007"}) == "{\"ID\":\"007\",\"Name\":\"Zoë\"}\n");
 
   BOOST_TEST(must_run({"import", "people", "-"}, "ID\tName\n9\tAnn\n007\tZoë\n") ==
              "imported 2 rows into people, keyed by 'ID': 1 new, 1 replaced\n");
-  const Finished csv = shell("regrow export people --format csv");
+  const Finished csv = shell("regrow export people --format csv --raw-cells");
   BOOST_TEST(csv.output == "ID,Name\n007,Zoë\n8,\"=1+1\r\nx\"\n9,Ann\n");
-  BOOST_TEST((contains(csv.errors, "--escape-formulas") && contains(csv.errors, "exported 3 rows")),
-             csv.errors);
+  BOOST_TEST(contains(csv.errors, "exported 3 rows"), csv.errors);
+  BOOST_TEST(shell("regrow export people --format csv").output ==
+             "ID,Name,regrow_escaped\n007,Zoë,\n8,\"'=1+1\r\nx\",\n9,Ann,\n");
   BOOST_TEST(contains(shell("regrow export people --format csv --escape-formulas").output, "8,\"'=1+1"));
   BOOST_TEST(shell("regrow export people").output.starts_with("{\"ID\":\"007\",\"Name\":\"Zoë\"}\n{"));
+}
+
+BOOST_AUTO_TEST_CASE(an_ordinary_file_loads_by_itself_or_with_the_flags_that_end_its_refusal) {
+  struct File {
+    std::string text;
+    std::string flags;  // With which the refusal ends.
+    std::size_t rows = 0;
+    std::string first_row;
+  };
+  const std::vector<File> files{
+      {",code\n0,x1\n1,x2\n", "", 2, R"({"column_1":"0","code":"x1"})"},
+      {"\"\",\"code\"\n\"1\",\"x1\"\n", "", 1, R"({"column_1":"1","code":"x1"})"},
+      {"\"kg\",\"cm\"\n\"oak\",1,2\n\"yew\",3,4\n", "--header-line 1 --columns column_1,kg,cm", 2,
+       R"({"column_1":"oak","kg":"1","cm":"2"})"},
+      {",kind\n0,oak\n1,oak\n", "--key column_1", 2, R"({"column_1":"0","kind":"oak"})"},
+      {",kg\noak,1\nyew,1\n", "", 2, R"({"column_1":"oak","kg":"1"})"},
+      {"#plot,kind\nn,oak\ns,elm\n", "--header-line 1", 2, R"({"#plot":"n","kind":"oak"})"},
+      {"Survey,May 2026\nplot,kind\nn,oak\n", "--header-line 2", 1, R"({"plot":"n","kind":"oak"})"},
+      {"shop,day\nn,mon\nn,tue\n", "--number-rows", 2, R"({"shop":"n","day":"mon"})"},
+      {"shop,day\n,mon\nn,tue\n", "--number-rows", 2, R"({"shop":"","day":"mon"})"},
+      {"1,oak\n2,elm\n", "--columns column_1,column_2", 2, R"({"column_1":"1","column_2":"oak"})"},
+      {"Our trees\n\n1;oak\n2;elm\n", "--header-line 1 --columns column_1,column_2", 2,
+       R"({"column_1":"1","column_2":"oak"})"},
+      {"# By: us, in May\n1,2\n3,4\n", "--skip-comments --columns column_1,column_2", 2,
+       R"({"column_1":"1","column_2":"2"})"},
+      {"# By: us, in May\nplot,kind\nn,oak\n", "", 1, R"({"plot":"n","kind":"oak"})"},
+      {"# x,y\n1,2\n3,4\n", "--header-line 1", 2, R"({"# x":"1","y":"2"})"},
+      {"# plot,kind\nn,oak\ns,elm\n", "--header-line 1", 2, R"({"# plot":"n","kind":"oak"})"},
+      {"#By us,in May\nplot,kind\nn,oak\n", "--header-line 2", 1, R"({"plot":"n","kind":"oak"})"},
+      {"Survey,May\nplot,n\na,1\nb,2\n", "--header-line 2", 2, R"({"plot":"a","n":"1"})"},
+      {"Survey, May, by us\nplot;n\na;1\nb;2\n", "--header-line 2", 2, R"({"plot":"a","n":"1"})"},
+      {"plot,n\na,1\n# The wet ones\nb,2\n", "--skip-comments", 2, R"({"plot":"a","n":"1"})"},
+      {"plot,n\na,1\n# Wet, or flooded\nb,2\n", "--skip-comments", 2, R"({"plot":"a","n":"1"})"},
+      {"colours\nplain\nred;green\nsky;pink\n", "--delimiter tab", 3, R"({"colours":"plain"})"},
+      {"name\nDoe, Jo\nRoe, Al\n", "--delimiter tab", 2, R"({"name":"Doe, Jo"})"},
+      {"name;price, net\ntea;1,5\n", "--delimiter ';'", 1, R"({"name":"tea","price, net":"1,5"})"},
+      {"id,n,n\n1,2,3\n", "--name-columns", 1, R"({"id":"1","n":"2","n_3":"3"})"},
+      {"id,,n\n1,2,3\n", "--name-columns", 1, R"({"id":"1","column_2":"2","n":"3"})"},
+      {"id,n\n2,2\n3,3\n1,4,late\n", "--name-columns --ragged", 3, R"({"id":"1","n":"4","column_3":"late"})"},
+      {"id,n\n1\n2,3\n", "--ragged", 2, R"({"id":"1","n":""})"},
+      {"id\tn\n1\t\"a\" b\n", "--no-quotes", 1, R"({"id":"1","n":"\"a\" b"})"},
+      {"id,n\n1,Zo\xeb\n", "--encoding windows-1252", 1, R"({"id":"1","n":"Zoë"})"},
+      {"a\0\n\0b\0"s, "--encoding utf-16le", 1, R"({"a":"b"})"},
+      {"[\n {\"id\": 1},\n {\"id\": 2}\n]\n", "", 2, R"({"id":1})"},
+      {"{\n \"id\": 1\n}\n{\n \"id\": 2\n}\n", "--format json", 2, R"({"id":1})"},
+      {R"([{"tags": []}, {}])", "--number-rows", 2, R"({"tags":[]})"},
+  };
+  for (std::size_t i = 0; i < files.size(); ++i) {
+    const File& file = files[i];
+    BOOST_TEST_INFO_SCOPE(quoted_text(file.text));
+    save("file", file.text);
+    const std::string table = fmt::format("t{}", i);
+    const std::string line = fmt::format("regrow import {} file ", table);
+    if (!file.flags.empty()) {
+      const std::string refusal = shell(line, 2).errors;
+      BOOST_TEST(refusal.ends_with("give " + file.flags + '\n'), refusal);
+    }
+    shell(line + file.flags);
+    const Rows rows = rows_of(db, table);
+    BOOST_REQUIRE(rows.size() == file.rows);
+    BOOST_TEST(rows.begin()->second == file.first_row);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(numbered_rows_replace_no_other_files_rows) {
+  const Words command{"import", "log", "-", "--number-rows"};
+  must_run(command, "tree\noak\nelm\n");
+  BOOST_TEST(contains(must_run(command, "tree\noak\nelm\nash\n"), "1 new, 2 replaced"));
+  const Rows rows = rows_of(db, "log");
+  BOOST_TEST(rows.at(tuple::pack(3)) == R"({"tree":"ash"})");
+  for (const char* other : {"tree\noak\nyew\nash\nfir\n", "tree\noak\n"}) {
+    save("other.csv", other);
+    BOOST_TEST(contains(shell("regrow import log other.csv --number-rows", 2).errors, "such as (2)"));
+  }
+  BOOST_CHECK(rows_of(db, "log") == rows);
 }
 
 BOOST_AUTO_TEST_CASE(any_table_comes_back_through_a_pipe) {
@@ -138,7 +213,8 @@ BOOST_AUTO_TEST_CASE(wrong_use_has_its_exit_status) {
   BOOST_TEST(contains(shell("regrow export missing", 1).errors, "no table 'missing'"));
   for (const char* line : {"import t .", "import t a.csv --key ''", "import t a.csv --format xml",
                            "import t a.csv --delimiter ab", "import t a.csv --header-line 0",
-                           "import '' a.csv", "export t --escape-formulas"})
+                           "import '' a.csv", "export t --escape-formulas", "export t --format json",
+                           "import t a.csv --key id --number-rows", "import t a.csv --columns ,"})
     shell("regrow "s + line, 2);
   shell("regrow import t a.csv");
   BOOST_TEST(contains(shell("regrow export t > /dev/full", 3).errors, "not complete"));

@@ -19,8 +19,8 @@ set(decoders
     archiver/{changed_ranges,event_block,event_log,inquiry,lineage,merge,run_directory,verification}
     backupd/{image,image_reader,manifest,protocol,uploads,verification}
     cluster/{client/codec,cli/escape,cli/key_text}
-    cluster/transfer/{columns,delimited_reader,json_lines_reader,json_object,layout,reader,record}
-    cluster/transfer/{text,text_input,writer})
+    cluster/transfer/{candidate,columns,delimited_reader,header,header_doubts,json_object,json_reader}
+    cluster/transfer/{key_columns,layout,likeness,reader,record,text,text_input,writer})
 # Each line above is compiled as one source, and so are the targets.
 function(batch_of variable)
   list(TRANSFORM ARGN REPLACE ".+" "#include \"\\0\"\n" OUTPUT_VARIABLE lines)

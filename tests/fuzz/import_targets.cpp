@@ -34,7 +34,7 @@ bool import_file(ByteView input, const ReadOptions& options) {
 
   for (const Format format : {Format::csv, Format::tsv}) {
     std::string text;
-    DelimitedWriter writer(format, format == Format::tsv);
+    DelimitedWriter writer(format, format == Format::tsv ? Formulas::escaped : Formulas::escaped_and_marked);
     for (const auto& [key, value] : *table) writer.survey(key, value);
     writer.append_header(text);
     for (const auto& [key, value] : *table) writer.append_row(text, key, value);
@@ -48,10 +48,13 @@ bool import_file(ByteView input, const ReadOptions& options) {
 Targets import_targets() {
   const Bytes lines = R"({"id":1.5e3,"a":[true,{"b":"\ud83d\ude00\n"}]}
 {"regrow_key":"\\x00","regrow_value":""})";
-  const std::vector<Bytes> seeds{"Title;;\r\n\r\nid;name;note\r\n1;Zo\xeb;\"a\r\n\"\"b\"\"\"\r\n2;=1;\r\n",
+  const std::vector<Bytes> seeds{"# A comment\n,n,n\n0,1.5,=1\n",
+                                 "[{\"id\": 1},\n {\"id\": \"}\"}]",
+                                 "Title;;\r\n\r\nid;name;note\r\n1;Zoë;\"a\r\n\"\"b\"\"\"\r\n2;=1;\r\n",
                                  "\xef\xbb\xbfsep=|\nID| x\né| 2\n",
                                  Bytes("\xff\xfei\0d\0\t\0x\0\n\0\x31\0\t\0\xe9\0", 18),
-                                 "regrow_key,id,regrow_value\n\"(1, \"\"a\"\")\",,\\xff\n\\e,1,\n", lines};
+                                 "regrow_key,id,regrow_value\n\"(1, \"\"a\"\")\",,\\xff\n\\e,1,\n",
+                                 lines};
   return {{"import", seeds, [](ByteView input) {
              const bool has_key = import_file(input, {.key = "id", .ragged = !input.starts_with('{')});
              return import_file(input, {}) && has_key;

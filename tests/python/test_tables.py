@@ -168,7 +168,7 @@ def test_a_batch_has_limits():
 
 def test_add_does_not_take_text_for_a_counter(table):
     table["page"] = '{"views": 1}'
-    with pytest.raises(regrow.InvalidArgument, match="holds 12 bytes.*offset"):
+    with pytest.raises(regrow.InvalidArgument, match=r"holds 12 bytes.*offset"):
         table.add("page", 1)
     assert table["page"] == b'{"views": 1}'
     table["pair"] = bytes(8)

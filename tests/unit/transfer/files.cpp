@@ -22,14 +22,14 @@ Result<ReadFile> read_file(ByteView bytes, const ReadOptions& options, const std
   return file;
 }
 
-std::string write_file(const Table& table, Format format, bool escape_formulas) {
+std::string write_file(const Table& table, Format format, Formulas formulas) {
   std::string text;
   if (format == Format::jsonl) {
     JsonLinesWriter writer;
     for (const auto& [key, value] : table) writer.append_row(text, key, value);
     return text;
   }
-  DelimitedWriter writer(format, escape_formulas);
+  DelimitedWriter writer(format, formulas);
   for (const auto& [key, value] : table) writer.survey(key, value);
   writer.append_header(text);
   for (const auto& [key, value] : table) writer.append_row(text, key, value);

@@ -20,7 +20,8 @@ struct ReadFile {
 Result<ReadFile> read_file(ByteView bytes, const transfer::ReadOptions& options = {},
                            const std::string& encoding = "");
 
-std::string write_file(const Table& table, transfer::Format format, bool escape_formulas = false);
+std::string write_file(const Table& table, transfer::Format format,
+                       transfer::Formulas formulas = transfer::Formulas::escaped_and_marked);
 
 // From UTF-8.
 Bytes encoded(std::string text, const char* encoding);

@@ -1,4 +1,5 @@
 #include <boost/test/unit_test.hpp>
+#include <regrow/tuple.hpp>
 
 #include "cluster/transfer/record.hpp"
 #include "tests/unit/transfer/files.hpp"
@@ -65,10 +66,11 @@ BOOST_AUTO_TEST_CASE(each_way_to_save_a_table_gives_the_same_rows) {
            kPeople.substr(0, kPeople.size() - 1),
            encoded(mark + windows, "UTF-16LE"),
            encoded(mark + people_with("\t"), "UTF-16BE"),
-           encoded(kPeople, "UTF-16LE"),
-           encoded(kPeople, "UTF-16BE"),
            encoded(mark + kPeople, "UTF-32LE"),
-           encoded(people_with(";"), "WINDOWS-1252"),
+           people_with(";"),
+           "# People, by age, in March\n#\n# \"Unclosed\n" + kPeople,
+           "// Source: us, them, others\n\n" + people_with("\t"),
+           "#Version: 2\n" + kPeople,
            people_with("\t"),
            people_with("|"),
            people_with(", "),
@@ -98,10 +100,10 @@ BOOST_AUTO_TEST_CASE(the_key_shows_where_the_header_is) {
     BOOST_REQUIRE(file.reading.notes.size() == 1);
     BOOST_TEST(file.reading.notes[0].starts_with(fmt::format("the header is on line {}", file.lines[0] - 1)));
   }
-  expect_refusal("name\nDoe, Jo\nRoe, Al\n", {"line 2:", "put quotes", "--header-line"});
-  expect_refusal("price\n1,5\n2,5\n", {"line 2:", "--header-line"});
-  expect_refusal("People,March\n" + kPeople, {"line 2:", "--header-line"});
-  expect_refusal("People,March\n" + people_with("\t"), {"line 2:", "--header-line"});
+  expect_refusal("name\nDoe, Jo\nRoe, Al\n", {"line 2:", "put quotes", "--delimiter tab"});
+  expect_refusal("price\n1,5\n2,5\n", {"line 1:", "--delimiter tab"});
+  expect_refusal("People,March\n" + kPeople, {"line 1:", "--header-line 2"});
+  expect_refusal("People,March\n" + people_with("\t"), {"line 1:", "--header-line 2"});
   expect_refusal("field,type\na,1\nb,2\nc,3\nid,4\ne,5\n", {"line 5:", "--header-line"}, {.key = "id"});
   expect_refusal("id,name\n1,Ann\n2,Bob\n", {"line 2:", "--header-line"}, {.key = "1"});
   expect_refusal("id,name\n1,Ann\n2,Bob\n", {"line 3:", "--header-line"}, {.key = "Bob"});
@@ -111,6 +113,85 @@ BOOST_AUTO_TEST_CASE(the_key_shows_where_the_header_is) {
   expect_rows("\"Unclosed, title\n" + kPeople, kPeopleRows, {.header_line = 2});
   expect_refusal(kPeople, {"line 9:", "ends before"}, {.header_line = 9});
   expect_refusal("\n" + kPeople, {"line 1:", "blank"}, {.header_line = 1});
+}
+
+BOOST_AUTO_TEST_CASE(a_first_row_that_looks_like_the_others_is_no_header) {
+  for (const char* file :
+       {"2026-03-01,1.5,7\n2026-03-02,2.5,8\n", "oak,12\nelm,7\n", "oak,\"1,200 €\"\nelm,7 €\n",
+        "oak,2026-03-01T10:00Z\nelm,2026-03-02T11:30Z\n", "x1,oak\nx2,elm\n", "AB-17,oak\nXY-203,elm\n",
+        "ann,a@b.org\nbob,c.d@e.net\n", "oak,true\nelm,false\n", "9f86d081,oak\ne3b0c442,elm\n",
+        "ann,north\nbob,south\ncy,north\n", "oak,NA,3\nelm,4,5\n", "DE,Germany\nFR,France\nPL,Poland\n",
+        "oak,2019,2020\nelm,2018,2024\n", "oak,12\n", "#ff0000,red\n#00ff00,lime\n",
+        "ann,12 High St\nbob,Flat 4\n", "7\n8\n"})
+    expect_refusal(file, {"line 1:", "looks like a row", "--header-line 1", "--columns column_1"});
+
+  for (const char* file :
+       {"name,city\nann,Oslo\n", "land,2023,2024\nChile,1.5,2\n", "shop,Q1 2025\nnorth,4\n",
+        "col1,col2\nval1,val2\n", "word,count\nword,5\n", "#,name\n1,oak\n", ",0,1\n0,5,6\n",
+        "colour\n#ff0000\n", "id,name\n# of trees,7\n", "Name:,Age:\nann,30\n"}) {
+    const Result<ReadFile> read = read_file(file);
+    BOOST_REQUIRE_MESSAGE(read.has_value(), file << (read ? "" : read.error().message));
+    BOOST_TEST(read->lines == std::vector<std::uint64_t>{2}, file);
+    BOOST_TEST(read->reading.notes.at(0).starts_with("the header is on line 1: "));
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_header_may_be_written_as_a_comment) {
+  expect_rows("# Made by a script\n# x,y\n1,2\n", {{"1", R"({"# x":"1","y":"2"})"}}, {.key = "x"});
+  expect_rows("## Made by a script\n#chrom\tpos\nx\t2\n", {{"x", R"({"#chrom":"x","pos":"2"})"}});
+  expect_refusal("# of trees,7\nof shrubs,9\n", {"line 1:", "--skip-comments"}, {.columns = {"what", "n"}});
+}
+
+BOOST_AUTO_TEST_CASE(a_key_may_be_a_tuple_or_the_rows_number) {
+  const auto keys = [](const std::string& file, const ReadOptions& options) {
+    std::vector<Bytes> all;
+    for (const auto& row : must(read_file(file, options)).rows) all.push_back(row.first);
+    return all;
+  };
+  using Keys = std::vector<Bytes>;
+  for (const std::string file :
+       {"Shop,Day\nn,10\nn,-9\n", R"([{"Shop":"n","Day":10},{"Day":"-9","Shop":"n"}])"}) {
+    BOOST_TEST(keys(file, {.key = "shop,day"}) == (Keys{tuple::pack("n", "-9"), tuple::pack("n", "10")}));
+    BOOST_TEST(keys(file, {.key = "day:int, shop"}) == (Keys{tuple::pack(-9, "n"), tuple::pack(10, "n")}));
+    BOOST_TEST(keys(file, {.key = "day:int"}) == (Keys{tuple::pack(-9), tuple::pack(10)}));
+    BOOST_TEST(keys(file, {.number_rows = true}) == (Keys{tuple::pack(1), tuple::pack(2)}));
+    expect_refusal(file, {"line ", "'n'", "not a whole number", "--key Shop,Day:int"},
+                   {.key = "shop:int,day:int"});
+    expect_refusal(file, {"line 1:", "no column 'week'"}, {.key = "shop,week"});
+  }
+  const std::string named = "shop,day,\"shop,day\",day:int\nn,1,x,y\n";
+  BOOST_TEST(keys(named, {.key = "shop,day"}) == Keys{"x"});
+  BOOST_TEST(keys(named, {.key = "day:int"}) == Keys{"y"});
+  BOOST_TEST(keys("Sales, by day, and shop\nshop,day\nn,mon\n", {.key = "shop,day"}) ==
+             Keys{tuple::pack("n", "mon")});
+  expect_refusal("shop,day\nn,\n", {"line 2:", "'day', is empty"}, {.key = "shop,day"});
+  for (const char* cell : {"1.0", "9223372036854775808", "+-1", "1 000"})
+    expect_refusal("id\n"s + cell, {"line 2:", "not a whole number"}, {.key = "id:int"});
+}
+
+BOOST_AUTO_TEST_CASE(a_json_array_is_stored_the_same_in_any_layout) {
+  const Table rows{{"1", R"({"id":1,"a":[1.10,{"b":"} \" ]\\"}]})"}, {"2", R"({"id":"2"})"}};
+  const std::string spread =
+      "[\r\n {\r\n  \"id\" : 1,\r\n  \"a\": [ 1.10, {\"b\": \"} \\\" ]\\\\\"} ]\r\n },\r\n "
+      "{\"id\":\"2\"}\r\n]\r\n";
+  expect_rows(spread, rows);
+  BOOST_TEST(must(read_file(spread)).lines == (std::vector<std::uint64_t>{2, 6}));
+  expect_rows("[" + rows.at("1") + "," + rows.at("2") + "]", rows);
+  expect_rows("[" + rows.at("1") + "]\n[]\n[" + rows.at("2") + "]", rows);
+  expect_rows("[]\n", {});
+  BOOST_TEST(must(read_file(R"({"count":1,"data":[{"id":1}]})"))
+                 .reading.notes.at(0)
+                 .ends_with(R"(`jq '."data"' FILE`)"));
+
+  std::string large = "[";
+  for (int i = 0; i < 3000; ++i) large += fmt::format("{{\"id\": {}, \"a\": \"{:x<700}\"}}\r\n,", i, "");
+  large.back() = ']';
+  const ReadFile file = must(read_file(large));
+  BOOST_TEST((file.rows.size() == 3000 && file.lines.back() == 3000));
+
+  for (const char* rest : {"", "{\"id\":2}", "{\"id\":2},]", "{\"id\":2} {\"id\":3}]", "{\"id\":2 3}]", "7]",
+                           "{\"id\":\"2}]\n", "{\"id\":2}] x", "{\"id\":2", "{\"id\":2]]"})
+    expect_refusal("[{\"id\":1},\n"s + rest, {"line 2:", "expected"});
 }
 
 BOOST_AUTO_TEST_CASE(a_key_column_is_found_however_it_is_typed) {
@@ -156,8 +237,8 @@ BOOST_AUTO_TEST_CASE(what_is_ambiguous_names_its_line_and_a_flag_that_settles_it
 BOOST_AUTO_TEST_CASE(a_last_row_of_totals_is_pointed_out) {
   const ReadFile file = must(read_file(kPeople + "Grand Total:,,9\n\n"));
   BOOST_TEST(file.rows.contains("Grand Total:"));
-  BOOST_TEST(file.reading.notes.at(0).starts_with("line 4 looks like a row of totals"));
-  BOOST_TEST(must(read_file("word,n\ntotal,1\nzebra,2\n")).reading.notes.empty());
+  BOOST_TEST(file.reading.notes.at(1).starts_with("line 4 looks like a row of totals"));
+  BOOST_TEST(must(read_file("word,n\ntotal,1\nzebra,2\n")).reading.notes.size() == 1);
 }
 
 BOOST_AUTO_TEST_CASE(a_malformed_table_names_its_line) {
@@ -195,7 +276,8 @@ BOOST_AUTO_TEST_CASE(limits_hold_to_the_byte) {
 BOOST_AUTO_TEST_CASE(an_endless_row_is_refused_without_reading_it_all) {
   for (const auto& [start, cause] : Table{{"a,b\n1,2\n3,\"", "not closed"},
                                           {"a,b\n1,2\n3,", "over the limit"},
-                                          {"\n\n{\"a\":\"", "longer than"}}) {
+                                          {"\n\n{\"a\":\"", "longer than"},
+                                          {"[\n\n{\"a\":\"", "longer than"}}) {
     std::size_t given = 0;
     const auto endless = [&given, text = start](std::span<char> buffer) -> Result<std::size_t> {
       std::memset(buffer.data(), 'x', buffer.size());
@@ -212,28 +294,26 @@ BOOST_AUTO_TEST_CASE(an_endless_row_is_refused_without_reading_it_all) {
   }
 }
 
-BOOST_AUTO_TEST_CASE(the_encoding_may_show_late_but_must_not_change) {
+BOOST_AUTO_TEST_CASE(an_encoding_is_marked_or_named_or_else_utf8) {
   const std::string ascii = "id,name\r\n" + numbered_rows(100'000, "plain");
-  const std::string french =
-      "«\xc2\xa0"
-      "café\xc2\xa0» „Fuß“ €";
-  const ReadFile late = must(read_file(ascii + "x," + encoded(french, "WINDOWS-1252")));
-  BOOST_TEST(late.rows.at("x") == R"({"id":"x","name":")" + french + "\"}");
-  BOOST_TEST(late.reading.notes.at(0).starts_with("line 100002 is not UTF-8"));
+  const Bytes polish = ascii + "x," + encoded("Łódź", "WINDOWS-1250");
+  expect_refusal(polish, {"line 100002:", "not UTF-8", "--encoding"});
+  BOOST_TEST(must(read_file(polish, {}, "windows-1250")).rows.at("x") == R"({"id":"x","name":"Łódź"})");
+  // This encoding holds each letter back, in case an accent follows.
+  expect_rows("a,b\n1,x", {{"1", R"({"a":"1","b":"x"})"}}, {}, "windows-1258");
 
-  expect_refusal("a,é\n" + ascii + "x,\xe9\n", {"line 100003:", "line 1 does", "--encoding"});
-  expect_refusal("a,\xe9\n" + ascii + "x,é\n", {"line 100003:", "line 1 does", "--encoding"});
-  expect_refusal(
-      "\xef\xbb\xbf"
-      "a,b\n1,\xe9\n",
-      {"line 2:", "UTF-8"});
-  expect_refusal(encoded("a,b\n1,2\n", "UTF-16LE") + "x", {"line 3:", "UTF-16LE"});
+  for (const char* bad : {"\xe9", "\xc3", "\xed\xa0\x80", "\xc0\x80", "\xf4\x90\x80\x80"})
+    expect_refusal("a,b\n1,é\n2,"s + bad, {"line 3:", "not UTF-8"});
+  expect_refusal("\ufeffa,b\n1,\xe9\n", {"line 2:", "byte-order mark"});
+  expect_refusal(encoded("\ufeffa,b\n1,2\n", "UTF-16LE") + "x", {"line 3:", "UTF-16LE"});
+  expect_refusal(encoded(kPeople, "UTF-16LE"), {"line 1:", "--encoding utf-16le"});
+  expect_refusal(encoded(kPeople, "UTF-16BE"), {"line 1:", "--encoding utf-16be"}, {}, "utf-16");
 
   const Bytes russian = encoded("a,b\n1,Москва\n", "WINDOWS-1251");
   expect_refusal(russian, {"line 2:", "--encoding"});
   expect_rows(russian, {{"1", R"({"a":"1","b":"Москва"})"}}, {}, "windows-1251");
-  expect_rows(encoded(kPeople, "UTF-16BE"), kPeopleRows, {}, "utf-16");
-  expect_refusal(encoded("\ufeff" + kPeople, "UTF-16LE"), {"it is marked as UTF-16LE"}, {}, "latin1");
+  expect_rows(encoded(kPeople, "UTF-16BE"), kPeopleRows, {}, "utf-16be");
+  expect_rows(encoded("\ufeff" + kPeople, "UTF-16LE"), kPeopleRows, {}, "latin1");
   for (const char* name : {"klingon", "ascii//IGNORE"})
     expect_refusal(kPeople, {"'", "not an encoding"}, {}, name);
 }
@@ -249,8 +329,9 @@ BOOST_AUTO_TEST_CASE(rows_and_characters_may_straddle_the_reads) {
       const std::string start =
           "id,v\r\n" + rows.substr(0, rows.rfind("\"\r\n", kMiB / unit - 8 * kKiB) + 3) + "pad,";
       const std::size_t padding = (kMiB - encoded(start, encoding).size()) / unit - shift;
-      const ReadFile file = must(
-          read_file(encoded(fmt::format("{}{}\r\n{}", start, std::string(padding, 'p'), tail), encoding)));
+      const ReadFile file =
+          must(read_file(encoded(fmt::format("{}{}\r\n{}", start, std::string(padding, 'p'), tail), encoding),
+                         {}, encoding));
       BOOST_TEST(file.rows.at("z") == R"({"id":"z","v":"é😀\"\r\n"})");
       BOOST_TEST(file.rows.at("y") == R"({"id":"y","v":"é😀é😀é😀"})");
       BOOST_TEST(file.lines.back() == 2 * file.lines.size() - 1);
@@ -288,9 +369,8 @@ BOOST_AUTO_TEST_CASE(malformed_json_lines_name_their_line) {
                      {R"({"regrow_value":"v"})", "regrow_key"},
                      {"42", "an object"}};
   for (const auto& [line, cause] : faults) expect_refusal("{\"id\":1}\n" + line + "\n", {"line 2:", cause});
-  expect_refusal("[\n  {\"id\": 1}\n]\n", {"line 1:", "jq -c"});
-  expect_refusal("{\n  \"id\": 1\n}\n", {"line 1:", "jq -c"});
-  expect_refusal("{\"id\":1}\n", {"it is read as JSON Lines"}, {.delimiter = ';'});
+  expect_refusal("{\n  \"id\": 1\n}\n", {"line 1:", "--format json"});
+  expect_refusal("{\"id\":1}\n", {"it is read as JSON"}, {.delimiter = ';'});
 }
 
 BOOST_AUTO_TEST_CASE(a_record_is_never_ended_by_a_part_of_its_text) {

@@ -2,6 +2,8 @@
 #include <nlohmann/json.hpp>
 
 #include "cluster/transfer/json_object.hpp"
+#include "cluster/transfer/record.hpp"
+#include "cluster/transfer/text.hpp"
 #include "tests/unit/transfer/files.hpp"
 
 namespace regrow::test {
@@ -40,7 +42,11 @@ constexpr std::string_view kTextPieces[] = {"a",
                                             "#",
                                             "sep=",
                                             "regrow_key",
-                                            "regrow_value"};
+                                            "regrow_value",
+                                            "regrow_escaped",
+                                            "2024",
+                                            ":",
+                                            "// "};
 constexpr std::string_view kJsonPieces[] = {
     "{",     "}", "[", "]", ",", ":", " ", "\n",   "\"a\"", "\"a\":", "\"", "\\", "\\n", "\\u00e9",
     "\\u12", "0", "1", "-", ".", "e", "+", "true", "null",  "é",      "\t", "{}", "[]"};
@@ -78,9 +84,9 @@ Table random_table(std::mt19937& random) {
   return table;
 }
 
-void expect_round_trip(const Table& table, Format format, bool escape_formulas = false) {
-  const std::string file = write_file(table, format, escape_formulas);
-  const Result<ReadFile> read = read_file(file, {.escape_formulas = escape_formulas});
+void expect_round_trip(const Table& table, Format format, Formulas formulas = Formulas::escaped_and_marked) {
+  const std::string file = write_file(table, format, formulas);
+  const Result<ReadFile> read = read_file(file, {.escape_formulas = formulas == Formulas::escaped});
   BOOST_REQUIRE_MESSAGE(read.has_value(), quoted_text(file) << ": " << (read ? "" : read.error().message));
   BOOST_REQUIRE_MESSAGE(read->rows == table && read->lines.size() == table.size(),
                         quoted_text(file) << " reads differently");
@@ -93,13 +99,15 @@ BOOST_AUTO_TEST_SUITE(writer)
 BOOST_AUTO_TEST_CASE(any_table_comes_back_byte_for_byte) {
   std::mt19937 random(7);
   int plain_files = 0;
-  for (int round = 0; round < 4000; ++round) {
+  for (int round = 0; round < 5000; ++round) {
     const Table table = random_table(random);
     expect_round_trip(table, Format::jsonl);
-    expect_round_trip(table, Format::csv, round % 4 == 0);
-    expect_round_trip(table, Format::tsv, round % 4 == 1);
+    expect_round_trip(table, Format::csv, static_cast<Formulas>(round % 3));
+    expect_round_trip(table, Format::tsv, static_cast<Formulas>(round / 3 % 3));
     plain_files +=
-        !table.empty() && write_file(table, Format::csv).find("regrow_") == std::string::npos ? 1 : 0;
+        !table.empty() && write_file(table, Format::csv, Formulas::raw).find("regrow_") == std::string::npos
+            ? 1
+            : 0;
   }
   BOOST_TEST(plain_files > 300);
 }
@@ -142,15 +150,45 @@ BOOST_AUTO_TEST_CASE(the_two_extra_columns_appear_only_where_they_are_needed) {
                                                "\n");
 }
 
-BOOST_AUTO_TEST_CASE(formulas_are_escaped_on_request) {
+BOOST_AUTO_TEST_CASE(formulas_are_escaped_unless_raw_cells_are_wanted) {
   const std::string csv =
       "id,=h\na,=1+1\nb,+A1\nc,-2+3\nd,@SUM(A1)\ne,\"\t=1\"\nf,\"\r=1\"\ng, =1\nh,'=1\ni,-2.5\nj,a=b\nk,'x\n";
   const Table table = must(read_file(csv)).rows;
-  BOOST_TEST(write_file(table, Format::csv) == csv);
-  BOOST_TEST(write_file(table, Format::csv, true) ==
+  BOOST_TEST(write_file(table, Format::csv, Formulas::raw) == csv);
+  BOOST_TEST(write_file(table, Format::csv, Formulas::escaped) ==
              "id,'=h\na,'=1+1\nb,'+A1\nc,'-2+3\nd,'@SUM(A1)\ne,\"'\t=1\"\nf,\"'\r=1\"\ng,' "
              "=1\nh,''=1\ni,-2.5\nj,a=b\nk,'x\n");
-  BOOST_TEST(write_file({{"=k", "=v"}}, Format::csv, true) == "regrow_key,regrow_value\n'=k,'=v\n");
+  BOOST_TEST(write_file({{"=k", "=v"}}, Format::csv) == "regrow_key,regrow_value,regrow_escaped\n'=k,'=v,\n");
+  BOOST_TEST(write_file(table, Format::tsv).starts_with("id\t'=h\tregrow_escaped\na\t'=1+1\t\n"));
+  expect_round_trip(table, Format::csv);
+  for (const char* file : {"id,v\na,'=1\nb,-2.5\n", "id,v\n'@a,x\n"})
+    BOOST_TEST(write_file(must(read_file(file)).rows, Format::csv) == file);
+}
+
+BOOST_AUTO_TEST_CASE(a_default_export_has_no_live_formula) {
+  std::mt19937 random(11);
+  Record record;
+  int escaped = 0;
+  for (int round = 0; round < 1000; ++round) {
+    const Dialect dialect{.delimiter = round % 2 == 0 ? ',' : '\t'};
+    const std::string file = write_file(random_table(random), round % 2 == 0 ? Format::csv : Format::tsv);
+    for (std::string_view rest = file; !rest.empty();) {
+      rest.remove_prefix(record.split(rest, true, dialect));
+      for (std::size_t i = 0; i < record.size(); ++i) {
+        const std::string_view cell = record[i];
+        BOOST_REQUIRE_MESSAGE(cell.find_first_of("=+-@\t\r\n") != 0 || is_number(cell), quoted_text(file));
+        escaped += cell.starts_with("'=") ? 1 : 0;
+      }
+    }
+  }
+  BOOST_TEST(escaped > 50);
+}
+
+BOOST_AUTO_TEST_CASE(a_header_that_looks_like_a_row_gets_a_key_column) {
+  const Table table = must(read_file("n,7\na,8\nb,9\n", {.header_line = 1})).rows;
+  BOOST_TEST(write_file(table, Format::csv) == "regrow_key,n,7\na,a,8\nb,b,9\n");
+  const std::string years = "land,2023,2024\n\"# of lands\",3,4\nChile,1.5,2.5\n";
+  BOOST_TEST(write_file(must(read_file(years)).rows, Format::csv) == years);
 }
 
 BOOST_AUTO_TEST_CASE(json_is_judged_as_a_library_judges_it) {
