@@ -121,6 +121,7 @@ Model::Verdict Model::run_operation(const Operation& operation, const Outcome* s
 
   Bytes value = row->second;
   const std::size_t size = operation.kind == Operation::Kind::add ? operation.length : operation.value.size();
+  if (operation.whole_value && size != value.size()) return {Errc::invalid_argument};
   if (operation.offset + size > value.size()) return {Errc::invalid_argument};
   std::optional<std::int64_t> sum;
   if (operation.kind == Operation::Kind::add && !(sum = sum_of(slice(operation, value), operation.delta)))

@@ -27,6 +27,7 @@ struct Operation {
   bool reverse = false;
   bool read_committed = false;
   bool required = false;
+  bool whole_value = false;
 };
 
 struct Outcome {

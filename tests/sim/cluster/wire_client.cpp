@@ -22,6 +22,7 @@ void write_operation(wire::Operation::Builder out, const Operation& operation) {
   out.setReverse(operation.reverse);
   out.setReadCommitted(operation.read_committed);
   out.setRequired(operation.required);
+  out.setWholeValue(operation.whole_value);
 }
 
 void write_batch(wire::Batch::Builder out, const Request& request) {

@@ -98,6 +98,7 @@ Operation Generator::write(const Table& table) {
     operation.offset = random_.below(room);
     operation.length = 1U << random_.below(4);
     operation.delta = static_cast<std::int64_t>(random_.below(21)) - 10;
+    operation.whole_value = operation.offset == 0 && operation.delta % 3 == 0;
   } else if (choice > 12) {
     operation.kind = Operation::Kind::patch;
     operation.offset = random_.below(room);
