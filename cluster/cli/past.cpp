@@ -25,7 +25,7 @@ Status Past::catch_up(client::Duration patience) const {
   if (node && (node->identity.database != database() || node->identity.epoch < identity_.epoch))
     node = fail(Errc::unavailable, "the node that answers is not this database's");
   if (!node) {
-    if (node.error().code != Errc::unavailable && node.error().code != Errc::timeout)
+    if (requires_node_ || (node.error().code != Errc::unavailable && node.error().code != Errc::timeout))
       return Failure(node.error());
     note("warning: {}, so any commits that it has not shipped to the archiver are left out",
          node.error().message);
@@ -79,8 +79,26 @@ Result<ArchivedState> Past::choose(const Point& point) const {
     REGROW_LET(end, end_of_range_at(time->unix_us));
     if (end) located = locate({*end});
   }
+  if (time != nullptr && located) REGROW_TRY(check_time(time->unix_us, located->lsn));
   // Where all this has not helped, backupd says why it refuses the point.
   return located && located->lsn == Lsn{} ? first_point() : located;
+}
+
+// Commit times never go back. So after the node's clock has been ahead, commits bear a time that has not come
+// yet. If the first commit after `found` does, nobody knows whether it really came before `unix_us`.
+Status Past::check_time(std::uint64_t unix_us, Lsn found) const {
+  constexpr std::chrono::microseconds kClockSkew = 1min;
+  const std::uint64_t latest_us = now_us() + kClockSkew.count();
+  const ArchivedState end = locate({}).value_or(ArchivedState());
+  if (unix_us > latest_us || end.last_commit_us <= latest_us) return {};
+  REGROW_LET(is_next_sound, has_commit({found, Lsn::max()}, latest_us));
+  if (is_next_sound) return {};
+  return fail(
+      Errc::invalid_argument,
+      "the commits after LSN {} bear times in the future, up to {}, so no time tells which of them came "
+      "before {}. The node's clock was ahead, or this host's is behind. Give a mark, or an LSN from "
+      "`regrow history`: the latest is {}",
+      found.value, format_precise_time(end.last_commit_us), format_precise_time(unix_us), end.lsn.value);
 }
 
 bool Past::has_backup_for(const ArchivedState& point) const {

@@ -18,6 +18,9 @@ class Past {
   // Waits until the archive has every commit that the node has acknowledged. Without a node it only warns.
   Status catch_up(client::Duration patience) const;
 
+  // From now on, a node that does not answer is an error, so that no point lacks an acknowledged commit.
+  void require_node() { requires_node_ = true; }
+
   // Where a clone of this point forks.
   Result<client::ArchivedState> choose(const client::Point& point) const;
 
@@ -36,6 +39,7 @@ class Past {
     return daemons_.locate(identity_, point);
   }
   Status await_point(const client::Point& point) const;
+  Status check_time(std::uint64_t unix_us, Lsn found) const;
   Result<bool> has_commit(LsnRange lsns, std::uint64_t until_us = UINT64_MAX) const;
   bool has_backup_for(const client::ArchivedState& point) const;
   Result<std::optional<Lsn>> end_of_range_at(std::uint64_t unix_us) const;
@@ -45,6 +49,7 @@ class Past {
   const Cluster& cluster_;
   Identity identity_;
   Holdings holdings_;
+  bool requires_node_ = false;
   mutable client::BackupClient daemons_;
 };
 

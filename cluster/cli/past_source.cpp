@@ -40,6 +40,7 @@ Outcome read_past(const Cluster& cluster, const PastSource& source, std::string_
   REGROW_LET(wanted, source.at ? parse_point(*source.at, now_us()) : client::Point());
   REGROW_TRY(cluster.probe(Role::node, cluster.client_options()));
   REGROW_LET(past, Past::open(cluster));
+  past.require_node();
   REGROW_LET(point, past.choose(wanted));
   note("reading {} as of {}", one_line(table), describe_point(point));
 

@@ -2,6 +2,11 @@
 #include <random>
 
 #include "cluster/cli/point.hpp"
+#include "cluster/client/ask.hpp"
+#include "cluster/client/daemon_protocols.hpp"
+#include "common/format/checksum.hpp"
+#include "common/format/log_record.hpp"
+#include "schemas/archive.capnp.h"
 #include "tests/cluster/cloning.hpp"
 
 namespace regrow::test {
@@ -181,6 +186,35 @@ BOOST_AUTO_TEST_CASE(a_time_needs_an_offset_and_the_point_chosen_is_printed) {
   BOOST_TEST(contains(cloned.output, utc + ", LSN " + commits.json("/1/after")),
              cloned.output << cloned.errors);
   BOOST_CHECK(rows_of(connect_to("c")) == states[2]);
+}
+
+BOOST_AUTO_TEST_CASE(a_time_among_commits_that_are_stamped_in_the_future_is_refused) {
+  write(3);
+  const Finished commits = run({"history", "--json"});
+  kill(cli::Role::node);
+
+  // The test plays a node whose clock is a day ahead.
+  const client::ArchiveStatus archive = must(client::archiver_status(settings().archiver.address)).at(0);
+  Bytes body;
+  append_commit_info(body, {.unix_us = cli::now_us() + 86'400'000'000});
+  Bytes records;
+  append_record(records, {.type = RecordType::commit, .lsn = archive.durable_lsn, .body = body});
+  client::Channel channel =
+      must(client::Channel::open(client::kArchiveProtocol, settings().archiver.address, {}));
+  const auto fill = [&](wire::ArchiveRequest::Builder request) {
+    auto append = request.initAppend();
+    append.setLsn(archive.durable_lsn.value);
+    append.setRecords(as_data(records));
+    append.setChecksum(checksum(records, archive.identity.database.value ^ archive.durable_lsn.value));
+  };
+  must(client::ask<wire::ArchiveRequest, wire::ArchiveReply>(
+      channel, std::chrono::seconds(30), archive.identity, fill, wire::ArchiveReply::DURABLE_LSN,
+      [](wire::ArchiveReply::Reader) {}));
+
+  const Finished refused = run({"clone", scratch("c"), "--at", "now"});
+  BOOST_TEST((refused.status == 2 && contains(refused.errors, "in the future")), refused.errors);
+  BOOST_CHECK(rows_at(unquoted(commits.json("/1/time"))) == states[2]);
+  BOOST_CHECK(rows_at(commits.json("/0/after")) == states[3]);
 }
 
 BOOST_AUTO_TEST_CASE(history_filters_commits_and_marks) {
