@@ -166,7 +166,8 @@ def test_a_batch_has_limits():
         assert len(batch) == count
 
 
-def test_add_does_not_take_text_for_a_counter(table):
+def test_add_does_not_take_text_for_a_counter(db):
+    table = db.table("t")
     table["page"] = '{"views": 1}'
     with pytest.raises(regrow.InvalidArgument, match=r"holds 12 bytes.*offset"):
         table.add("page", 1)
