@@ -5,6 +5,8 @@
 
 #include <algorithm>
 #include <array>
+#include <map>
+#include <mutex>
 #include <system_error>
 #include <utility>
 
@@ -23,6 +25,36 @@ constexpr int kTurnPollMs = 50;
 bool names_a_host(const Address& address) {
   in_addr ipv4{};
   return !address.host.empty() && !address.is_ipv6() && inet_pton(AF_INET, address.host.c_str(), &ipv4) != 1;
+}
+
+// What this process has last dialled for each name. A caller begins at that address if it answered, and after
+// it if not. Otherwise callers that give up sooner than a turn ends would never get past a silent address.
+class LastDialled {
+ public:
+  struct Entry {
+    std::string host;
+    bool has_answered = false;
+  };
+
+  Entry get(const Address& name) {
+    const std::lock_guard lock(mutex_);
+    return entries_[name.endpoint()];
+  }
+
+  void set(const Address& name, Entry entry) {
+    const std::lock_guard lock(mutex_);
+    entries_[name.endpoint()] = std::move(entry);
+  }
+
+ private:
+  std::mutex mutex_;
+  std::map<std::string, Entry> entries_;
+};
+
+// Never destroyed, since a client's thread may run while its program exits.
+LastDialled& last_dialled() {
+  static auto* const last = new LastDialled;
+  return *last;
 }
 
 }  // namespace
@@ -56,6 +88,7 @@ void Endpoints::on_connected() {
   is_connected_ = true;
   obstacle_.reset();
   turns_ = 0;
+  if (is_name_ && current_) last_dialled().set(address_, {current_->host, true});
 }
 
 void Endpoints::on_disconnected(Clock::time_point now) {
@@ -66,13 +99,17 @@ bool Endpoints::advance(Clock::time_point now) {
   if (!is_name_ || is_connected_) return false;
   follow_name(now);
   if (found_.empty() || (current_ && failures_ < kFailuresInTurn && now < turn_ends_)) return false;
-  const std::string before = current_ ? current_->host : "";
-  auto next = std::ranges::find(found_, before, &Address::host);
-  if (next == found_.end() || ++next == found_.end()) next = found_.begin();
+  const LastDialled::Entry last =
+      current_ ? LastDialled::Entry{current_->host} : last_dialled().get(address_);
+  auto next = std::ranges::find(found_, last.host, &Address::host);
+  if (next != found_.end() && !last.has_answered) ++next;
+  if (next == found_.end()) next = found_.begin();
+  const bool has_changed = !current_ || current_->host != next->host;
   current_ = *next;
+  if (!last.has_answered) last_dialled().set(address_, {next->host});
   begin_turn(now);
   ++turns_;
-  return next->host != before;
+  return has_changed;
 }
 
 int Endpoints::patience_ms() const {

@@ -37,7 +37,9 @@ struct NamedHost {
 
   const std::vector<Address> both{{"[fd00::1]", 7400}, {"10.0.0.1", 7400}};
   const std::vector<Address> moved{{"10.0.0.2", 7400}};
-  Endpoints endpoints{{"db.test", 7400}, look_up_records};
+  // A process remembers what it has dialled, so each case has its own name.
+  const Address name{boost::unit_test::framework::current_test_case().p_name.get() + ".test", 7400};
+  Endpoints endpoints{name, look_up_records};
   Endpoints::Clock::time_point now;
 };
 
@@ -63,6 +65,15 @@ BOOST_AUTO_TEST_CASE(an_address_that_refuses_is_left_at_once_and_one_that_works_
   endpoints.on_failed_attempt();
   BOOST_TEST(!endpoints.advance(now));
   BOOST_TEST(host() == "10.0.0.1");
+}
+
+BOOST_AUTO_TEST_CASE(a_new_caller_begins_after_a_silent_address_and_at_one_that_answered) {
+  await_host("[fd00::1]", {});
+  for (int callers = 0; callers < 3; ++callers) {
+    endpoints = Endpoints(name, look_up_records);
+    await_host("10.0.0.1", {});
+    endpoints.on_connected();
+  }
 }
 
 BOOST_AUTO_TEST_CASE(a_name_that_comes_late_or_moves_is_followed) {
