@@ -32,8 +32,7 @@ std::string find_program_or_skip() {
   const char* name = wants_seaweedfs() ? "weed" : "minio";
   const char* path = std::getenv("PATH");
   std::istringstream folders(
-      fmt::format("{0}:{1}/minio/bin:{1}/seaweedfs/bin", path == nullptr ? "" : path,
-                  std::filesystem::path(REGROW_MINIO_DIR).parent_path().parent_path().string()));
+      fmt::format("{0}:{1}/minio/bin:{1}/seaweedfs/bin", path == nullptr ? "" : path, REGROW_TOOLS_DIR));
   for (std::string folder; std::getline(folders, folder, ':');) {
     std::string program = fmt::format("{}/{}", folder, name);
     if (!folder.empty() && ::access(program.c_str(), X_OK) == 0) return program;
@@ -156,7 +155,10 @@ bool Minio::start() {
   const auto deadline = std::chrono::steady_clock::now() + 60s;
   while (std::chrono::steady_clock::now() < deadline) {
     const Reply made = request("PUT", fmt::format("/{}", kBucket));
-    if (made.status == 200 || made.body.find("BucketAlreadyOwnedByYou") != std::string::npos) return true;
+    const bool has_bucket = made.status == 200 || made.body.find("BucketAlready") != std::string::npos;
+    // A new SeaweedFS stalls for 15 s if its first two writes come at once.
+    const std::string first = fmt::format("/{}/first", kBucket);
+    if (has_bucket && (!wants_seaweedfs() || request("PUT", first, "x").status == 200)) return true;
     if (::waitpid(pid_, nullptr, WNOHANG) == pid_) {
       pid_ = -1;
       return false;
