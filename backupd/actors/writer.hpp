@@ -188,6 +188,8 @@ class Writer {
     }
     if (const Status works = bucket() ? bucket()->health() : Status(); !works)
       attached.warnings.push_back(upload_warning("backupd", works.error()));
+    if (bucket())
+      std::ranges::move(bucket_warnings("backupd", *bucket()), std::back_inserter(attached.warnings));
     if (gate_ && gate_->problem()) attached.warnings.push_back(upload_warning("backupd", *gate_->problem()));
     if (auto mismatch = steward_.archiver().store_mismatch(own_store()))
       attached.warnings.push_back(std::move(*mismatch));

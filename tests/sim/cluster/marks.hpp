@@ -40,6 +40,7 @@
 #define REGROW_BUCKET_MARKS(X) \
   X(bucket_outage) X(uploads_refused) X(bucket_slow) \
   X(request_refused) X(answer_lost) X(late_write) X(crash_in_request) X(cache_lost) X(cache_rotted) \
+  X(removal_denied) X(objects_expired) \
   X(moved_to_bucket) X(committed_in_outage) X(started_in_outage) \
   X(all_machines_lost) X(lost_in_outage) X(lost_in_merge) X(lost_in_backup) X(lost_in_removal) \
   X(lost_at_promise) X(lost_one_by_one) X(lost_in_comeback) X(lost_with_clone) X(cluster_replaced) \

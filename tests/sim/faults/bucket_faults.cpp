@@ -55,6 +55,14 @@ void be_slow(Stage& stage) {
   }
 }
 
+void deny_removals(Stage& stage) {
+  for (Machine* daemon : some_daemons(stage)) {
+    stage.cluster.bucket().add_trap({daemon, Mark::removal_denied,
+                                     [](const BucketRequest& request) { return request.kind == "delete"; },
+                                     [] { return MemoryBucket::Fate::denied; }});
+  }
+}
+
 void crash_in_request(Stage& stage) {
   Random& random = stage.random;
   Machine& daemon = stage.any_daemon();
@@ -131,6 +139,31 @@ void commit_through_an_outage(Stage& stage) {
   });
 }
 
+// A rule that expires objects by age first takes those that are written only at a start, or once.
+void expire_old_objects(Stage& stage) {
+  BucketService& bucket = stage.cluster.bucket();
+  const auto count_old = [&] {
+    return bucket.keys_named("/epoch").size() + bucket.keys_named("/inherited").size();
+  };
+  const std::size_t before = count_old();
+  std::vector<std::string> registrations = bucket.keys_named(".database");
+  // An older version, which a late write has left, is nobody's to put back.
+  registrations.erase(registrations.begin(), registrations.end() - (registrations.empty() ? 0 : 1));
+  for (const auto& keys : {bucket.keys_named("/epoch"), bucket.keys_named("/inherited"), registrations}) {
+    for (const std::string& key : keys) {
+      if (!stage.random.one_in(3)) bucket.objects().erase(key);
+    }
+  }
+  stage.journal.mark(Mark::objects_expired);
+  stage.run_load(20);
+  const bool are_back = stage.cluster.run_until([&] {
+    return count_old() == before && std::ranges::all_of(registrations, [&](const std::string& key) {
+             return bucket.objects().contains(key);
+           });
+  });
+  stage.journal.require(are_back, "R13: objects that expired are not put back");
+}
+
 }  // namespace
 
 void cut_off_from_bucket(Stage& stage, Machine& daemon, bool only_writes) {
@@ -146,14 +179,15 @@ void cut_off_from_bucket(Stage& stage, Machine& daemon, bool only_writes) {
 }
 
 std::span<const Fault> bucket_faults() {
-  static constexpr Fault kFaults[] = {go_away,          go_away,          be_flaky,   be_flaky, be_slow,
-                                      crash_in_request, crash_in_request, lose_cache, rot_cache};
+  static constexpr Fault kFaults[] = {go_away,   go_away,          be_flaky,         be_flaky,
+                                      be_slow,   crash_in_request, crash_in_request, lose_cache,
+                                      rot_cache, deny_removals,    deny_removals};
   return kFaults;
 }
 
 std::span<const Fault> bucket_drills() {
   static constexpr Fault kFaults[] = {commit_through_an_outage, lose_every_machine_with_a_clone,
-                                      replace_running_cluster};
+                                      replace_running_cluster, expire_old_objects};
   return kFaults;
 }
 
