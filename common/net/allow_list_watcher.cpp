@@ -64,6 +64,7 @@ void AllowListWatcher::watch(const std::stop_token& stop, std::string applied, A
     const bool is_new = text && before && *text == *before && *text != applied;
     if (is_new) {
       applied = *text;
+      if (!file->verdict) log::error("the next start will refuse this: {}", file->verdict.error().message);
       list = parse_allow_list(applied, file_);
       for (const Error& mistake : list.mistakes) log::error("this line allows nothing: {}", mistake.message);
     }

@@ -4,6 +4,7 @@
 #include <filesystem>
 #include <fstream>
 
+#include "common/net/allow_list_watcher.hpp"
 #include "common/text_file.hpp"
 #include "tests/unit/ports/sides.hpp"
 
@@ -170,6 +171,19 @@ BOOST_AUTO_TEST_CASE(an_encoding_is_not_guessed) {
   BOOST_TEST(text() == polish);
   BOOST_TEST(must(TextFile::read(file)).lines() == "[node]\nlog_dir = 'é'\ndata_dir = '?'");
   BOOST_TEST(mentions(load(std::string("[node]\n[\0b\0", 11)), ":2: there is a zero byte"));
+}
+
+BOOST_AUTO_TEST_CASE(an_allow_list_that_is_saved_in_another_encoding_still_revokes) {
+  const PublicKey ann{{1}};
+  const PublicKey bob{{2}};
+  const std::string anns_line = "ann admin * " + ann.text() + "\n";
+  must(save_text(file, anns_line + "bob admin * " + bob.text() + "\n"));
+  const auto watcher = must(AllowListWatcher::start(file));
+  BOOST_TEST(watcher->current()->grants.contains(bob));
+  must(save_text(file, "# Zo\xeb has removed bob\n" + anns_line));
+  BOOST_TEST(RealSide::wait_until([&] { return !watcher->current()->grants.contains(bob); }));
+  BOOST_TEST(watcher->current()->grants.contains(ann));
+  BOOST_TEST(mentions(AllowListWatcher::start(file), ":1: the byte '\\xeb' is not UTF-8"));
 }
 
 BOOST_AUTO_TEST_CASE(an_assignment_changes_only_its_setting) {
