@@ -33,7 +33,7 @@ else()
   # Without the calls to the other two daemons, and the pipelining connection.
   file(GLOB session CONFIGURE_DEPENDS ${root}/cluster/client/*.cpp)
   list(FILTER session EXCLUDE REGEX "/(backup_client[a-z_]*|status|connection)\\.cpp$")
-  set(common address bundle descriptors encoding endpoints error key_file posix public_key text_file wire zmq_setup)
+  set(common address bundle descriptors encoding endpoints error home key_file local_socket posix public_key text_file wire zmq_setup)
   list(TRANSFORM common REPLACE ".+" "${root}/common/\\0.cpp")
 
   set(parts)

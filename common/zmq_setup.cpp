@@ -3,6 +3,7 @@
 #include <atomic>
 
 #include "common/limits.hpp"
+#include "common/local_socket.hpp"
 
 namespace regrow {
 namespace {
@@ -28,6 +29,7 @@ void set_connection_limits(zmq::socket_t& socket, const Address& address) {
 }
 
 Status check_can_connect(const Address& address, const std::optional<KeyPair>& key) {
+  if (address.is_socket()) return check_socket_user(address.path);
   if (address.key && !key) {
     return fail(Errc::denied,
                 "{} needs a key, and none is given; name a key file with --key or a key_file setting",

@@ -22,7 +22,8 @@ inline constexpr int kZapAccepted = 200, kZapUnknownKey = 400, kZapTooManyConnec
 // The bounds on a message, a handshake, and a peer that takes no more bytes.
 void set_connection_limits(zmq::socket_t& socket, const Address& address);
 
-// Fails if the address needs a key that the caller lacks, or would be reached in plain text beyond loopback.
+// Fails if the address needs a key that the caller lacks, would be reached in plain text beyond loopback, or
+// is another user's Unix socket.
 Status check_can_connect(const Address& address, const std::optional<KeyPair>& key);
 void set_caller_keys(zmq::socket_t& socket, const Address& address, const std::optional<KeyPair>& key);
 

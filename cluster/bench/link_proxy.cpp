@@ -81,8 +81,8 @@ class Stream {
 
 class Relay {
  public:
-  Relay(int listener, std::uint16_t target_port, LinkShape shape)
-      : listener_(listener), target_port_(target_port), outward_(shape), homeward_(shape) {}
+  Relay(int listener, Address target, LinkShape shape)
+      : listener_(listener), target_(std::move(target)), outward_(shape), homeward_(shape) {}
 
   void step() {
     Instant now = Clock::now();
@@ -113,11 +113,9 @@ class Relay {
   // If the target cannot be reached, the caller finds its connection closed.
   void admit() {
     posix::Descriptor caller(accept4(listener_, nullptr, nullptr, SOCK_CLOEXEC));
-    posix::Descriptor target(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0));
-    const sockaddr_in address = loopback(target_port_);
-    if (caller.get() < 0 ||
-        connect(target.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0)
-      return;
+    Result<posix::Descriptor> dialled = dial_local(target_);
+    if (caller.get() < 0 || !dialled) return;
+    posix::Descriptor target = std::move(*dialled);
     const int on = 1;
     for (const int end : {caller.get(), target.get()})
       setsockopt(end, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
@@ -127,7 +125,7 @@ class Relay {
   }
 
   int listener_;
-  std::uint16_t target_port_;
+  Address target_;
   Wire outward_;
   Wire homeward_;
   std::list<Connection> connections_;
@@ -137,7 +135,7 @@ class Relay {
 
 }  // namespace
 
-Result<std::unique_ptr<LinkProxy>> LinkProxy::open(std::uint16_t target_port, LinkShape shape) {
+Result<std::unique_ptr<LinkProxy>> LinkProxy::open(const Address& target, LinkShape shape) {
   posix::Descriptor listener(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
   sockaddr_in address = loopback(0);
   auto* const generic = reinterpret_cast<sockaddr*>(&address);
@@ -146,15 +144,14 @@ Result<std::unique_ptr<LinkProxy>> LinkProxy::open(std::uint16_t target_port, Li
       getsockname(listener.get(), generic, &size) != 0) {
     return posix::failure("listen on", "127.0.0.1");
   }
-  return std::make_unique<LinkProxy>(std::move(listener), ntohs(address.sin_port), target_port, shape);
+  return std::make_unique<LinkProxy>(std::move(listener), ntohs(address.sin_port), target, shape);
 }
 
-LinkProxy::LinkProxy(posix::Descriptor listener, std::uint16_t port, std::uint16_t target_port,
-                     LinkShape shape)
+LinkProxy::LinkProxy(posix::Descriptor listener, std::uint16_t port, const Address& target, LinkShape shape)
     : listener_(std::move(listener)),
       port_(port),
-      thread_([this, target_port, shape](const std::stop_token& stop) {
-        Relay relay(listener_.get(), target_port, shape);
+      thread_([this, target, shape](const std::stop_token& stop) {
+        Relay relay(listener_.get(), target, shape);
         while (!stop.stop_requested()) relay.step();
       }) {}
 

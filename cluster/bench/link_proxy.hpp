@@ -4,17 +4,17 @@
 #include <thread>
 
 #include "cluster/bench/link_shape.hpp"
-#include "common/posix.hpp"
+#include "common/local_socket.hpp"
 
 namespace regrow::bench {
 
-// Passes connections on from one port of 127.0.0.1 to another, as slowly and as late as a link of the given
-// shape would. It has a thread of its own. Destruction closes its connections.
+// Passes connections on from a port of 127.0.0.1 to a daemon of this host, as slowly and as late as a link of
+// the given shape would. It has a thread of its own. Destruction closes its connections.
 class LinkProxy {
  public:
-  static Result<std::unique_ptr<LinkProxy>> open(std::uint16_t target_port, LinkShape shape);
+  static Result<std::unique_ptr<LinkProxy>> open(const Address& target, LinkShape shape);
 
-  LinkProxy(posix::Descriptor listener, std::uint16_t port, std::uint16_t target_port, LinkShape shape);
+  LinkProxy(posix::Descriptor listener, std::uint16_t port, const Address& target, LinkShape shape);
 
   std::uint16_t port() const { return port_; }
   Seconds cpu_time();

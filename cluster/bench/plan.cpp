@@ -17,7 +17,7 @@ Status check_assignments(const std::vector<std::string>& assignments) {
   constexpr auto kOwned = std::to_array<std::pair<const char*, const char*>>({
       {"*dir", "use --data-dir, --log-dir, --archive-dir or --backup-dir"},
       {"*dirs", "use --spare-dir"},
-      {"*address", "its daemons run on free ports of this host"},
+      {"*address", "it chooses its daemons' addresses itself"},
       {"*.listen", "its daemons run on free ports of this host"},
       {"node.database", "it makes databases of its own"},
       {"node.buffer_pool", "use --pool"},

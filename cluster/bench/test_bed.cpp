@@ -63,7 +63,7 @@ void TestBed::kill() {
 Status TestBed::limit_links() {
   for (const cli::Role role : {cli::Role::archiver, cli::Role::backupd}) {
     REGROW_LET(daemon, parse_address(cli::address_of(cluster_.settings, role)));
-    REGROW_LET(link, LinkProxy::open(daemon.port, kLimitedLink));
+    REGROW_LET(link, LinkProxy::open(daemon, kLimitedLink));
     const std::uint16_t port = links_.emplace_back(std::move(link))->port();
     REGROW_TRY(node_.change_setting(fmt::format("{}=tcp://127.0.0.1:{}", cli::address_setting(role), port)));
   }

@@ -6,10 +6,13 @@
 #include <charconv>
 #include <map>
 
+#include "cluster/cli/addresses.hpp"
 #include "cluster/cli/configuration.hpp"
 #include "cluster/cli/free_ports.hpp"
+#include "cluster/cli/private_files.hpp"
 #include "cluster/cli/takeover.hpp"
 #include "common/allow_list.hpp"
+#include "common/home.hpp"
 #include "common/key_file.hpp"
 #include "common/setting_table.hpp"
 #include "common/text_file.hpp"
@@ -105,7 +108,7 @@ Status write_settings(const Cluster& source, const ClusterPaths& paths, const Cl
   // While the source's node is down its port is free, and its clients would write to the clone.
   const auto is_sources = [&](const Result<Address>& address) {
     const Result<Address> theirs = parse_address(source.settings.node.address);
-    return address && theirs && address->port == theirs->port;
+    return address && theirs && address->port == theirs->port && address->path == theirs->path;
   };
   REGROW_LET(free, pick_free_addresses(3));
   std::erase_if(free, is_sources);
@@ -114,12 +117,15 @@ Status write_settings(const Cluster& source, const ClusterPaths& paths, const Cl
     return fail(Errc::invalid_argument, "the source's node has the address {}; give the clone another port",
                 short_address(source.settings.node.address));
   }
-  Address address = parse_address(wanted.node.address).value_or(free[0]);
+  REGROW_LET(address, parse_address(wanted.node.address).or_else([&](const Error&) {
+    return record.keyholder.empty() ? choose_socket(paths, Role::node) : free[0];
+  }));
   Assignments all = inherited_settings(source);
   all.insert(all.end(), {"node.database=" + format_database_id(record.database),
                          "archiver.address=" + source.settings.archiver.address,
-                         "backup.address=" + source.settings.backup.address,
-                         fmt::format("node.http_address=http://{}:{}", free[1].host, free[1].port)});
+                         "backup.address=" + source.settings.backup.address});
+  if (!assigned_value(given, "node.http_address"))
+    std::ranges::copy(assign_http({}, {Role::node}, true, {free[1]}), std::back_inserter(all));
   if (!record.keyholder.empty()) {
     REGROW_LET(key, write_keys(source, paths, record));
     address.key = key;
@@ -194,6 +200,7 @@ Status write_clone_folder(const Cluster& source, const ClusterPaths& paths, Data
   const Failure in_use = fail(Errc::invalid_argument,
                               "{} is not a new or empty folder; name one for the clone", paths.location());
   if (paths.config().filename() != "cluster.toml" || !is_empty_folder(paths.folder())) return in_use;
+  const PrivateFiles private_files;
   REGROW_TRY(make_folder(paths.folder()));
   const auto lock = lock_cluster(paths);
   REGROW_TRY(lock);
@@ -254,6 +261,8 @@ Status remove_clone_folder(const ClusterPaths& paths, const CloneRecord& record,
   for (const char* file : {"node.key", "allowed"}) REGROW_TRY(remove_files(folder / "keys", named(file)));
   for (const char* file : {"node.pid", "node.log", "archiver.external", "backupd.external"})
     REGROW_TRY(remove_files(paths.run_folder(), named(file)));
+  REGROW_TRY(remove_files(folder, named(home_file(folder).filename())));
+  remove_socket(paths, Role::node);
   // A folder that still holds something stays, and so does a link.
   for (const char* own : {"data", "spare", "log", "keys", "run"}) ::rmdir((folder / own).c_str());
   REGROW_TRY(remove_files(folder, named(paths.clone_file().filename())));

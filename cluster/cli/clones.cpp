@@ -9,6 +9,7 @@
 #include "cluster/cli/key_commands.hpp"
 #include "cluster/cli/local_cluster.hpp"
 #include "cluster/client/deadline.hpp"
+#include "common/home.hpp"
 #include "common/key_file.hpp"
 
 namespace regrow::cli {
@@ -81,6 +82,7 @@ Failure undo(const ClusterPaths& paths, const Error& cause, std::optional<client
 // A copy of a clone's folder names the same database as the original.
 Status check_no_copy(const ClusterPaths& paths, const CloneRecord& record) {
   std::vector<ClusterPaths> others{ClusterPaths(record.folder)};
+  if (const auto home = read_home(paths.folder()).value_or(std::nullopt)) others.emplace_back(home->folder);
   if (const auto running = running_clones(); running.contains(record.database))
     others.push_back(running.at(record.database));
   for (const ClusterPaths& other : others) {
@@ -150,6 +152,8 @@ Status drop_clone(const ClusterPaths& paths, std::optional<client::Duration> tim
   std::vector<std::string> data_folders;
   // Its settings are written before the daemons hear of it, and removed once they have forgotten it.
   if (paths.require_cluster()) {
+    // It is no copy, so it may only have been moved.
+    if (!check_at_home(paths.folder())) REGROW_TRY(configure(paths, {}, timeout, Purpose::start));
     REGROW_LET(clone, Cluster::open(paths, timeout));
     REGROW_LET(daemons, connect_to_daemons(clone));
     data_folders = data_folders_of(clone);

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 
+#include "cluster/cli/addresses.hpp"
 #include "cluster/cli/free_ports.hpp"
-#include "common/access.hpp"
+#include "cluster/cli/takeover.hpp"
+#include "common/home.hpp"
 #include "common/setting_table.hpp"
 
 namespace regrow::cli {
@@ -13,11 +15,6 @@ namespace {
 
 constexpr client::Duration kConnectTimeout = 1500ms;
 constexpr client::Duration kProbeTimeout = 3s;
-
-std::string short_name(Role role) {
-  constexpr std::array kNames{"archiver", "backupd", "node"};
-  return kNames.at(static_cast<std::size_t>(role));
-}
 
 bool runs_from(const Process& process, const fs::path& config) {
   constexpr std::string_view kJoinedFlag = "--config=";
@@ -40,19 +37,12 @@ void unset_variables_but_the_key() {
   if (!key_file.empty()) setenv(name.c_str(), key_file.c_str(), 1);
 }
 
-Status check_node(const Cluster& cluster, client::Client& node) {
-  REGROW_LET(status, node.status());
-  const std::string& wanted = cluster.settings.node.database;
-  const std::string served = format_database_id(status.identity.database);
-  if (wanted.empty() || served == wanted) return {};
-  return fail(
-      Errc::wrong_identity,
-      "the node that answers serves database {}, but {} is database {}; check node.address, node.database "
-      "and --nodes",
-      served, cluster.paths.location(), wanted);
-}
-
 }  // namespace
+
+std::string short_name(Role role) {
+  constexpr std::array kNames{"archiver", "backupd", "node"};
+  return kNames.at(static_cast<std::size_t>(role));
+}
 
 std::string program_name(Role role) { return "regrow-" + short_name(role); }
 
@@ -108,6 +98,9 @@ std::optional<Process> ClusterPaths::find_daemon(Role role) const {
   std::optional<Process> hinted = Process::find(std::atoi(read_text_file(pid_file(role)).c_str()));
   if (hinted && hinted->name() == program_name(role)) {
     if (runs_from(*hinted, config_)) return hinted;
+    // Another user's process does not show what its paths lead to.
+    if (std::ranges::count(hinted->arguments(), config_.string()) > 0 && !hinted->is_inspectable())
+      return hinted;
     // One that is exiting has lost its arguments, but not yet its locks and its port.
     if (hinted->arguments().empty()) hinted->wait(kExitWait);
   }
@@ -117,24 +110,56 @@ std::optional<Process> ClusterPaths::find_daemon(Role role) const {
   return std::nullopt;
 }
 
-Result<Cluster> Cluster::open(const ClusterPaths& paths, std::optional<client::Duration> timeout) {
+bool ClusterPaths::has_running_daemon() const {
+  return std::any_of(kRoles.begin(), kRoles.end(), [this](Role role) { return find_daemon(role); });
+}
+
+Result<Settings> Cluster::read_settings(const ClusterPaths& paths) {
   REGROW_TRY(paths.require_cluster());
   if (paths.is_clone()) unset_variables_but_the_key();
   Result<Settings> settings = load_settings(paths.config());
   if (!settings) return Failure(Error{Errc::invalid_argument, settings.error().message});
-  return Cluster{paths, std::move(*settings), timeout};
+  return settings;
+}
+
+Result<Cluster> Cluster::open(const ClusterPaths& paths, std::optional<client::Duration> timeout) {
+  REGROW_LET(settings, read_settings(paths));
+  REGROW_TRY(check_at_home(paths.folder()));
+  Cluster cluster{paths, std::move(settings), timeout};
+  if (std::getenv(variable_name("node.address").c_str()) == nullptr)
+    cluster.home = home_to_demand(paths.folder(), cluster.settings.node.address);
+  return cluster;
+}
+
+void Cluster::shun_other_daemons() {
+  if (home.empty()) return;
+  const auto shun = [this](Role role, std::string& address, const std::string& folder) {
+    const Result<Address> parsed = parse_address(address);
+    if (parsed && !parsed->is_socket() && parsed->is_loopback() && !paths.is_external(role, address) &&
+        !is_empty_folder(folder) && !refuses_connections(*parsed) && !paths.find_daemon(role))
+      address = unused_socket(paths, role).text();
+  };
+  shun(Role::archiver, settings.archiver.address, settings.archiver.dir);
+  shun(Role::backupd, settings.backup.address, settings.backup.dir);
+}
+
+std::string Cluster::named_database() const {
+  if (!settings.node.database.empty()) return settings.node.database;
+  return read_home(paths.folder()).value_or(std::nullopt).value_or(HomeRecord()).database;
 }
 
 client::Options Cluster::client_options() const {
   return {.timeout = timeout.value_or(client::Options().timeout),
           .connect_timeout = kConnectTimeout,
-          .key_file = settings.client.key_file};
+          .key_file = settings.client.key_file,
+          .database = settings.node.database,
+          .home = home};
 }
 
 client::Options Cluster::probe_options() const {
-  return {.timeout = timeout.value_or(kProbeTimeout),
-          .connect_timeout = kConnectTimeout,
-          .key_file = settings.client.key_file};
+  client::Options options = client_options();
+  options.timeout = timeout.value_or(kProbeTimeout);
+  return options;
 }
 
 std::string Cluster::node_addresses() const {
@@ -143,9 +168,7 @@ std::string Cluster::node_addresses() const {
 }
 
 Result<client::Client> Cluster::connect() const {
-  REGROW_LET(node, client::Client::connect(node_addresses(), client_options()));
-  if (!settings.node.database.empty()) REGROW_TRY(check_node(*this, node));
-  return node;
+  return client::Client::connect(node_addresses(), client_options());
 }
 
 Result<client::NodeStatus> Cluster::ask_node() const {
@@ -164,7 +187,7 @@ Status Cluster::probe(Role role, const client::Options& options) const {
     REGROW_TRY(client::list_backups(address, options));
   } else {
     REGROW_LET(node, client::Client::connect(node_addresses(), options));
-    REGROW_TRY(check_node(*this, node));
+    REGROW_TRY(node.status());
   }
   return {};
 }
@@ -180,7 +203,7 @@ Error Cluster::with_advice(Error error) const {
   if (std::find(kCodes.begin(), kCodes.end(), error.code) == kCodes.end()) return error;
 
   std::error_code ignored;
-  const bool local = fs::exists(paths.run_folder(), ignored);
+  const bool local = !home.empty() || fs::exists(paths.run_folder(), ignored);
   const auto is_down = [this](Role role) {
     return !paths.is_external(role, address_of(settings, role)) && !paths.find_daemon(role);
   };

@@ -15,6 +15,8 @@ namespace regrow::cli {
 enum class Role : std::uint8_t { archiver, backupd, node };
 inline constexpr std::array kRoles{Role::archiver, Role::backupd, Role::node};
 
+// "node"
+std::string short_name(Role role);
 // "regrow-node"
 std::string program_name(Role role);
 // "backup", for backupd's settings.
@@ -37,6 +39,7 @@ class ClusterPaths {
   const std::filesystem::path& config() const { return config_; }
   std::filesystem::path folder() const { return config_.parent_path(); }
   std::filesystem::path run_folder() const { return folder() / "run"; }
+  std::filesystem::path socket_folder() const { return folder() / "sockets"; }
   std::filesystem::path pid_file(Role role) const;
   std::filesystem::path log_file(Role role) const;
   // Holds the address of a daemon that the cluster uses, but neither starts nor stops.
@@ -53,6 +56,7 @@ class ClusterPaths {
   // The process that runs this daemon from this configuration. A pid file is only a hint: it may be stale, or
   // missing.
   std::optional<Process> find_daemon(Role role) const;
+  bool has_running_daemon() const;
 
  private:
   std::string location_;
@@ -61,7 +65,17 @@ class ClusterPaths {
 
 // The cluster that a command works on.
 struct Cluster {
+  // Fails for a folder that was copied or moved, until `regrow up` has given it addresses of its own.
   static Result<Cluster> open(const ClusterPaths& paths, std::optional<client::Duration> timeout = {});
+  // The settings, wherever they lead.
+  static Result<Settings> read_settings(const ClusterPaths& paths);
+
+  // While the folder's own archiver or backupd is down, another cluster's may listen on its port. This points
+  // the address at nothing instead, so that a command finds the daemon down. A node is asked who it is.
+  void shun_other_daemons();
+
+  // node.database, or else the database that the folder's node served last. Empty if there is neither.
+  std::string named_database() const;
 
   // With a short wait for the connection, so that a daemon that is down is reported promptly.
   client::Options client_options() const;
@@ -86,6 +100,7 @@ struct Cluster {
   Settings settings;
   std::optional<client::Duration> timeout;  // From --timeout.
   std::string other_nodes;                  // From --nodes.
+  std::string home;                         // As in client::Options.
 };
 
 }  // namespace regrow::cli

@@ -5,7 +5,7 @@
 #include <thread>
 
 #include "cluster/cli/absent_daemon.hpp"
-#include "common/access.hpp"
+#include "cluster/cli/holdings.hpp"
 #include "common/bucket_url.hpp"
 #include "common/settings_tracker.hpp"
 
@@ -83,11 +83,6 @@ ClusterStatus read_cluster_status(const Cluster& cluster) {
     if (error.code == Errc::denied || error.code == Errc::busy) status.refusing.insert(role);
     add_absence(status, absent_daemon(cluster, role, error));
   };
-  const auto is_ours = [&](Identity identity, const Origin& origin) {
-    if (status.node) return identity.database == status.node->identity.database;
-    const Result<DatabaseId> named = parse_database_id(cluster.settings.node.database);
-    return named ? identity.database == *named : origin.parent == DatabaseId{};
-  };
 
   if (Result<client::NodeStatus> node = ask_node(cluster)) {
     status.problems = node->problems;
@@ -97,12 +92,19 @@ ClusterStatus read_cluster_status(const Cluster& cluster) {
     warn(Role::node, node.error());
   }
 
+  const auto archives = asking_archiver.get();
+  auto backupd = asking_backupd.get();
+  const HeldDatabases held = held_databases(archives.value_or(std::vector<client::ArchiveStatus>()),
+                                            backupd ? backupd->backups : std::vector<client::BackupInfo>());
+  const Result<DatabaseId> database =
+      status.node ? status.node->identity.database : choose_database(cluster.named_database(), held);
+
   std::optional<client::ArchiveStatus> ours;
-  if (const auto archives = asking_archiver.get()) {
+  if (archives) {
     ClusterStatus::Archive& sum = status.archive.emplace(ClusterStatus::Archive{});
     std::uint64_t archived = status.node ? status.node->archived_lsn.value : 0;
     for (const client::ArchiveStatus& archive : *archives) {
-      if (!is_ours(archive.identity, archive.origin)) continue;
+      if (database != archive.identity.database) continue;
       ours = archive;
       sum.runs += archive.runs;
       sum.run_bytes += archive.run_bytes;
@@ -115,10 +117,10 @@ ClusterStatus read_cluster_status(const Cluster& cluster) {
     warn(Role::archiver, archives.error());
   }
 
-  if (auto backupd = asking_backupd.get()) {
+  if (backupd) {
     add_waiting_settings(status, Role::backupd, backupd->settings);
     std::erase_if(backupd->backups,
-                  [&](const client::BackupInfo& backup) { return !is_ours(backup.identity, backup.origin); });
+                  [&](const client::BackupInfo& backup) { return database != backup.identity.database; });
     status.backups = std::move(backupd->backups);
   } else {
     warn(Role::backupd, backupd.error());

@@ -58,9 +58,7 @@ Status refuse_other_cluster(const ClusterPaths& paths, const Settings& settings,
   // The last try may have had a mistyped URL.
   if (is_unfinished_comeback(paths) && lacks_log(settings.node)) return {};
   if (!settings.store.url.empty()) return refuse("is a cluster whose store.url is " + settings.store.url);
-  const bool runs =
-      std::any_of(kRoles.begin(), kRoles.end(), [&](Role role) { return paths.find_daemon(role); });
-  if (runs || !lacks_log(settings.node) || holds_database(settings.archiver.dir) ||
+  if (paths.has_running_daemon() || !lacks_log(settings.node) || holds_database(settings.archiver.dir) ||
       holds_database(settings.backup.dir))
     return refuse("is a cluster that keeps its archive and backups in folders");
   return {};
@@ -108,7 +106,7 @@ Result<Cluster> begin_comeback(const ClusterPaths& paths, const std::string& url
   const std::string begun_before = read_text_file(comeback_marker(paths));
   if (lacks_log(present.node)) REGROW_TRY(save_text(comeback_marker(paths), url + '\n'));
   if (!is_same_place(present.store.url, *place)) assignments.push_back(std::string(kUrlAssignment) + url);
-  Result<Cluster> cluster = configure(paths, assignments, timeout);
+  Result<Cluster> cluster = configure(paths, assignments, timeout, Purpose::comeback);
   if (!cluster && begun_before.empty()) note_comeback_finished(paths);
   return cluster;
 }

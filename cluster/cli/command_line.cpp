@@ -141,6 +141,7 @@ class CommandLine {
   Outcome on_cluster(const ClusterAction& action) const {
     REGROW_LET(location, paths());
     REGROW_LET(cluster, Cluster::open(location, timeout()));
+    cluster.shun_other_daemons();
     const char* const variable = std::getenv("REGROW_NODES");
     cluster.other_nodes = other_nodes_.empty() && variable != nullptr ? variable : other_nodes_;
     if (!cluster.other_nodes.empty()) REGROW_TRY(client::split_addresses(cluster.other_nodes));

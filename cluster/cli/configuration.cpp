@@ -4,13 +4,15 @@
 #include <sys/file.h>
 
 #include <algorithm>
-#include <fstream>
 
+#include "cluster/cli/addresses.hpp"
 #include "cluster/cli/console.hpp"
 #include "cluster/cli/free_ports.hpp"
 #include "cluster/cli/holdings.hpp"
 #include "cluster/cli/takeover.hpp"
 #include "common/address.hpp"
+#include "common/home.hpp"
+#include "common/text_file.hpp"
 
 namespace regrow::cli {
 namespace fs = std::filesystem;
@@ -23,11 +25,7 @@ std::string_view key_of(std::string_view assignment) {
 }
 
 std::optional<std::string> new_address(const Assignments& assignments, Role role) {
-  const auto last = std::find_if(assignments.rbegin(), assignments.rend(), [role](const std::string& text) {
-    return text.starts_with(fmt::format("{}=", address_setting(role)));
-  });
-  if (last == assignments.rend()) return std::nullopt;
-  return last->substr(address_setting(role).size() + 1);
+  return assigned_value(assignments, address_setting(role));
 }
 
 std::vector<Role> readers_of(std::string_view key) {
@@ -54,10 +52,6 @@ std::string saved_for_later(const ClusterPaths& paths, std::string_view key) {
       readers, paths.location());
 }
 
-bool any_daemon_runs(const ClusterPaths& paths) {
-  return std::any_of(kRoles.begin(), kRoles.end(), [&](Role role) { return paths.find_daemon(role); });
-}
-
 Status probe_at(const ClusterPaths& paths, const Settings& settings, Role role, const std::string& address) {
   REGROW_LET(parsed, parse_address(address));
   if (refuses_connections(parsed)) return fail(Errc::unavailable, "nothing listens at {}", address);
@@ -69,15 +63,16 @@ Status probe_at(const ClusterPaths& paths, const Settings& settings, Role role, 
 Status mark_external(const ClusterPaths& paths, Role role, const std::string& address) {
   std::error_code ignored;
   fs::create_directories(paths.run_folder(), ignored);
-  if (std::ofstream(paths.external_file(role)) << address << std::flush) return {};
-  return posix::failure("write", paths.external_file(role));
+  return save_text(paths.external_file(role), address);
 }
 
 // A daemon that answers at the cluster's address, and is none of its processes, is the cluster's only if the
 // user just named it or the cluster has no files for one of its own. Otherwise it has taken a free port.
-Status adopt_external_daemons(const ClusterPaths& paths, const Settings& settings, const Assignments& given) {
+Status adopt_external_daemons(const ClusterPaths& paths, const Settings& settings, const Assignments& given,
+                              bool only_named) {
   for (const Role role : {Role::archiver, Role::backupd}) {
     const std::optional<std::string> named = new_address(given, role);
+    if (only_named && !named) continue;
     const std::string address = named.value_or(address_of(settings, role));
     const std::string& folder = role == Role::archiver ? settings.archiver.dir : settings.backup.dir;
     if (address.empty() || paths.is_external(role, address) || !(named || is_empty_folder(folder))) continue;
@@ -85,49 +80,6 @@ Status adopt_external_daemons(const ClusterPaths& paths, const Settings& setting
       REGROW_TRY(mark_external(paths, role, address));
   }
   return {};
-}
-
-// Assignments that give addresses to each daemon that has none, or whose port something else has taken.
-Result<Assignments> assign_addresses(const ClusterPaths& paths, const Settings& settings,
-                                     const Assignments& given) {
-  const bool any_running = any_daemon_runs(paths);
-  const bool is_new = !paths.require_cluster();
-  std::vector<Role> homeless;
-  std::vector<Role> unwatched;
-  for (const Role role : kRoles) {
-    const bool is_own = !paths.is_external(role, address_of(settings, role));
-    if (is_new || (is_own && is_taken(parse_http_address(service_of(settings, role).http_address)) &&
-                   !paths.find_daemon(role)))
-      unwatched.push_back(role);
-    const std::string& address = address_of(settings, role);
-    if (const std::optional<std::string> chosen = new_address(given, role)) {
-      if (!any_running || *chosen == address) continue;
-      return fail(Errc::invalid_argument, "{} cannot change while a daemon runs; run `regrow down` first{}",
-                  address_setting(role), role == Role::node ? "" : ", or use `regrow set`");
-    }
-    if (address.empty() || (!any_running && is_own && is_taken(parse_address(address))))
-      homeless.push_back(role);
-  }
-  Assignments assignments;
-  if (homeless.empty() && unwatched.empty()) return assignments;
-  REGROW_LET(free, pick_free_addresses(homeless.size() + unwatched.size()));
-  for (const Role role : homeless) {
-    const std::string& address = address_of(settings, role);
-    if (!address.empty())
-      note("{} is in use, so {} moves to {}", short_address(address), program_name(role), free.back().text());
-    free.back().key = parse_address(address).value_or(Address()).key;
-    assignments.push_back(fmt::format("{}={}", address_setting(role), free.back().text()));
-    free.pop_back();
-  }
-  for (const Role role : unwatched) {
-    const std::string address = fmt::format("http://{}:{}", free.back().host, free.back().port);
-    if (!is_new)
-      note("{} is in use, so {} serves HTTP at {}", service_of(settings, role).http_address,
-           program_name(role), address);
-    assignments.push_back(fmt::format("{}.http_address={}", section_of(role), address));
-    free.pop_back();
-  }
-  return assignments;
 }
 
 // backupd rolls forward from the archiver, and trims it. One that is another cluster's keeps its own.
@@ -149,19 +101,32 @@ Result<posix::Descriptor> lock_cluster(const ClusterPaths& paths) {
 }
 
 Result<Cluster> configure(const ClusterPaths& paths, const Assignments& given,
-                          std::optional<client::Duration> timeout) {
+                          std::optional<client::Duration> timeout, Purpose purpose) {
   Settings old_settings;
   if (paths.require_cluster()) {
     // An assignment may mend a file that does not load.
     if (!load_settings(paths.config())) REGROW_TRY(save_settings(paths.config(), given));
-    REGROW_LET(existing, Cluster::open(paths));
-    old_settings = existing.settings;
+    REGROW_LET(existing, Cluster::read_settings(paths));
+    old_settings = existing;
   }
-  REGROW_TRY(adopt_external_daemons(paths, old_settings, given));
-  REGROW_LET(assignments, assign_addresses(paths, old_settings, given));
+  REGROW_LET(whence, find_whence(paths, old_settings));
+  if (whence.kind != Whence::in_place && paths.require_cluster()) {
+    REGROW_LET(wanted, load_settings(paths.config(), given));
+    REGROW_TRY(refuse_sharing(paths, wanted, whence, purpose));
+    await_daemons_of_old_place(paths, whence);
+  }
+  // The daemons that answer at a copy's addresses are its original's.
+  const bool is_copy = whence.kind == Whence::copied ||
+                       (whence.kind == Whence::settings_copied && purpose != Purpose::takeover);
+  REGROW_TRY(adopt_external_daemons(paths, old_settings, given, is_copy));
+  REGROW_LET(assignments, assign_addresses(paths, old_settings, given, whence));
   assignments.insert(assignments.end(), given.begin(), given.end());
   const std::string old_text = read_text_file(paths.config());
   if (!assignments.empty()) REGROW_TRY(save_settings(paths.config(), assignments));
+  // Only now, so that a copy never counts as at home with its original's addresses.
+  REGROW_TRY(save_home(paths.folder(), whence.database));
+  if (whence.kind == Whence::copied)
+    note("{} is a copy of {}, and is now a cluster of its own", paths.location(), whence.original.string());
 
   if (read_text_file(paths.config()) != old_text) {
     for (const std::string& assignment : given) {

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "cluster/cli/cluster.hpp"
+#include "cluster/cli/whence.hpp"
 #include "common/posix.hpp"
 
 // Changes to a cluster's settings. Each assignment is KEY=VALUE.
@@ -12,9 +13,10 @@ namespace regrow::cli {
 // Keeps other commands from starting, stopping or configuring the cluster, until the descriptor is closed.
 Result<posix::Descriptor> lock_cluster(const ClusterPaths& paths);
 
-// Saves the assignments, and gives a free address to each daemon that needs one. Needs the lock.
+// Saves the assignments, and gives a free address to each daemon that needs one, as in a folder that was
+// copied or moved. Needs the lock.
 Result<Cluster> configure(const ClusterPaths& paths, const std::vector<std::string>& assignments,
-                          std::optional<client::Duration> timeout);
+                          std::optional<client::Duration> timeout, Purpose purpose);
 
 // Saves the assignments, and hands the running node those that it can take online. Returns a line for each,
 // which says when it takes effect.

@@ -9,6 +9,7 @@
 #include <random>
 
 #include "common/address.hpp"
+#include "common/local_socket.hpp"
 #include "common/posix.hpp"
 
 namespace regrow::cli {
@@ -58,14 +59,9 @@ bool is_taken(const Result<Address>& address) {
 }
 
 bool refuses_connections(const Address& address) {
-  if (address.host != kLoopback) return false;
-  const posix::Descriptor probe(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0));
-  // A listener with a full backlog would keep connect waiting.
-  const timeval patience{.tv_sec = 0, .tv_usec = 100'000};
-  setsockopt(probe.get(), SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
-  const sockaddr_in peer = loopback_port(address.port);
-  return connect(probe.get(), reinterpret_cast<const sockaddr*>(&peer), sizeof peer) != 0 &&
-         errno == ECONNREFUSED;
+  if (!address.is_socket() && address.host != kLoopback) return false;
+  const Result<posix::Descriptor> connection = dial_local(address);
+  return !connection && connection.error().code == Errc::not_found;
 }
 
 }  // namespace regrow::cli

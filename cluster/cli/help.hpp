@@ -15,7 +15,9 @@ inline constexpr const char* kProgram = R"(Examples:
 
 Exit status: 0 done, 1 not found or a check failed, 2 wrong usage, 3 the cluster refused or did not answer.)";
 
-inline constexpr const char* kUp = R"(DIR/cluster.toml lists all settings. The daemons' logs are in DIR/run.
+inline constexpr const char* kUp =
+    R"(DIR/cluster.toml lists all settings. The daemons' logs are in DIR/run. A new cluster is
+for your user alone, unless you set its addresses. A copy of a cluster's folder becomes a cluster of its own.
 
 A takeover keeps every commit of remote durability, and of the others all up to some moment. If the archiver
 holds several databases, node.database chooses one. An archiver or backupd that already answers at an address

@@ -1,34 +1,21 @@
 #include "cluster/cli/holdings.hpp"
 
 #include <algorithm>
-#include <map>
-
-#include "common/access.hpp"
 
 namespace regrow::cli {
 namespace {
 
-// Each database, and whether it is a clone.
-using Databases = std::map<DatabaseId, bool>;
-
-Result<DatabaseId> choose(const Cluster& cluster, const Databases& databases) {
-  if (!cluster.settings.node.database.empty()) return parse_database_id(cluster.settings.node.database);
-  if (databases.size() == 1) return databases.begin()->first;
-  const Result<client::NodeStatus> status = cluster.ask_node();
-  if (status) return status->identity.database;
-
-  // A clone's configuration names its database.
-  std::vector<DatabaseId> originals;
-  std::string names;
-  for (const auto& [id, is_clone] : databases) {
-    if (is_clone) continue;
-    originals.push_back(id);
-    names += " " + format_database_id(id);
-  }
-  if (originals.size() == 1) return originals.front();
-  if (originals.empty()) return Failure(status.error());
-  return fail(Errc::invalid_argument, "the node does not answer, so set node.database to one of these:{}",
-              names);
+// A node that was started by hand may serve another database than the one that the folder has noted.
+Result<DatabaseId> database_among(const Cluster& cluster, const HeldDatabases& held) {
+  const std::string named = cluster.named_database();
+  Result<DatabaseId> chosen = choose_database(named, held);
+  const bool is_held_alone_or_by_name =
+      chosen && held.contains(*chosen) && (held.size() == 1 || !named.empty());
+  if (is_held_alone_or_by_name || !cluster.settings.node.database.empty()) return chosen;
+  const Result<client::NodeStatus> node = cluster.ask_node();
+  if (node) return node->identity.database;
+  if (!chosen && chosen.error().code == Errc::not_found) return Failure(node.error());
+  return chosen;
 }
 
 // Whether the archiver has refused a point for lack of sound log.
@@ -37,6 +24,15 @@ bool is_out_of_reach(const Result<client::ArchivedState>& point) {
 }
 
 }  // namespace
+
+HeldDatabases held_databases(std::span<const client::ArchiveStatus> archives,
+                             std::span<const client::BackupInfo> backups) {
+  HeldDatabases held;
+  for (const client::ArchiveStatus& archive : archives)
+    held[archive.identity.database] = archive.origin.parent;
+  for (const client::BackupInfo& backup : backups) held[backup.identity.database] = backup.origin.parent;
+  return held;
+}
 
 Result<client::BackupClient> connect_to_daemons(const Cluster& cluster) {
   return client::BackupClient::open(cluster.settings.backup.address, cluster.settings.archiver.address,
@@ -47,12 +43,7 @@ Result<Holdings> Holdings::read(const Cluster& cluster) {
   REGROW_LET(backups, client::list_backups(cluster.settings.backup.address, cluster.client_options()));
   const auto archives = client::archiver_status(cluster.settings.archiver.address, cluster.client_options());
   const std::vector<client::ArchiveStatus> known = archives.value_or(std::vector<client::ArchiveStatus>());
-  Databases databases;
-  for (const auto& archive : known)
-    databases[archive.identity.database] = archive.origin.parent != DatabaseId{};
-  for (const auto& backup : backups)
-    databases[backup.identity.database] = backup.origin.parent != DatabaseId{};
-  REGROW_LET(ours, choose(cluster, databases));
+  REGROW_LET(ours, database_among(cluster, held_databases(known, backups)));
 
   Holdings holdings{
       ours, std::move(backups),

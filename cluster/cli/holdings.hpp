@@ -1,7 +1,10 @@
 #pragma once
 
+#include <span>
+
 #include "cluster/cli/cluster.hpp"
 #include "cluster/client/backup_client.hpp"
+#include "common/database_choice.hpp"
 
 namespace regrow::cli {
 
@@ -15,7 +18,7 @@ struct RestorableRange {
 
 // What backupd and the archiver hold of the cluster's database.
 struct Holdings {
-  // It needs the node only if they hold several databases, and node.database names none.
+  // It needs the node only if they hold several databases, and the cluster names none.
   static Result<Holdings> read(const Cluster& cluster);
 
   // One for each unbroken stretch of the archive in which a backup lies, oldest first.
@@ -25,6 +28,9 @@ struct Holdings {
   std::vector<client::BackupInfo> backups;
   Result<client::ArchiveStatus> archive;  // Errc::not_found, if the archiver answers without it.
 };
+
+HeldDatabases held_databases(std::span<const client::ArchiveStatus> archives,
+                             std::span<const client::BackupInfo> backups);
 
 Result<client::BackupClient> connect_to_daemons(const Cluster& cluster);
 

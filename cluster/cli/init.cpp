@@ -4,10 +4,12 @@
 
 #include <random>
 
+#include "cluster/cli/addresses.hpp"
 #include "cluster/cli/configuration.hpp"
 #include "cluster/cli/console.hpp"
 #include "cluster/cli/free_ports.hpp"
 #include "cluster/cli/key_commands.hpp"
+#include "cluster/cli/private_files.hpp"
 #include "common/allow_list.hpp"
 #include "common/key_file.hpp"
 #include "common/text_file.hpp"
@@ -34,14 +36,19 @@ class Initializer {
 
   Status write(const InitArguments& arguments) {
     REGROW_LET(free, pick_free_addresses(2 * kRoles.size()));
+    std::vector<Role> watched;
+    std::vector<Address> http;
     for (const Role role : kRoles) {
       const auto index = static_cast<std::size_t>(role);
       const std::string& host = arguments.hosts.at(index);
       REGROW_LET(address, host.empty() ? free[index] : address_on(host, kPorts.at(index)));
-      const int http_port =
-          host.empty() ? free[kRoles.size() + index].port : kPorts.at(index) + kHttpPortOffset;
-      REGROW_TRY(add_daemon(role, address, http_port));
+      REGROW_TRY(add_daemon(role, address));
+      if (assigned_value(arguments.assignments, fmt::format("{}.http_address", section_of(role)))) continue;
+      watched.push_back(role);
+      http.push_back(free[kRoles.size() + index]);
+      if (!host.empty()) http.back().port = kPorts.at(index) + kHttpPortOffset;
     }
+    std::ranges::copy(assign_http({}, watched, true, http), std::back_inserter(assignments_));
     REGROW_TRY(add_key("client", {"admin", KeyRole::admin}));
     made_.push_back(paths_.folder() / "keys/allowed");
     REGROW_TRY(save_text(made_.back(), allow_list_));
@@ -56,7 +63,7 @@ class Initializer {
   }
 
  private:
-  Status add_daemon(Role role, Address address, int http_port) {
+  Status add_daemon(Role role, Address address) {
     const std::string section(section_of(role));
     // backupd reads every database's archive, and trims it. The archiver calls nobody.
     Grant grant{section, KeyRole::node};
@@ -64,7 +71,6 @@ class Initializer {
     REGROW_LET(key, add_key(section, grant, role != Role::archiver));
     address.key = key;
     assignments_.push_back(fmt::format("{}.address={}", section, address.text()));
-    assignments_.push_back(fmt::format("{}.http_address=http://127.0.0.1:{}", section, http_port));
     // A name need not lead to one of the host's own interfaces.
     if (in_addr ipv4{}; !address.is_ipv6() && inet_pton(AF_INET, address.host.c_str(), &ipv4) != 1)
       assignments_.push_back(fmt::format("{}.listen=tcp://0.0.0.0:{}", section, address.port));
@@ -108,6 +114,7 @@ Outcome init(const ClusterPaths& paths, const InitArguments& arguments) {
                 "{} holds a cluster's settings or keys already; choose another folder",
                 paths.folder().string());
   }
+  const PrivateFiles private_files;
   fs::create_directories(keys, error);
   if (error) return posix::failure("create", keys, error.value());
 

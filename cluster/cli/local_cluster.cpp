@@ -5,14 +5,18 @@
 #include <fstream>
 #include <thread>
 
+#include "cluster/cli/addresses.hpp"
 #include "cluster/cli/clones.hpp"
 #include "cluster/cli/comeback.hpp"
 #include "cluster/cli/configuration.hpp"
 #include "cluster/cli/console.hpp"
 #include "cluster/cli/free_ports.hpp"
+#include "cluster/cli/private_files.hpp"
 #include "cluster/cli/progress.hpp"
 #include "cluster/cli/takeover.hpp"
 #include "cluster/client/deadline.hpp"
+#include "common/access.hpp"
+#include "common/home.hpp"
 
 namespace regrow::cli {
 namespace fs = std::filesystem;
@@ -44,8 +48,11 @@ std::string last_line(std::string text) {
 
 // Whether the daemon serves; false, if it has ended.
 Result<bool> await_service(const Cluster& cluster, Role role, Process& daemon, client::Duration timeout) {
-  const client::Options attempt{
-      .timeout = 2s, .connect_timeout = 250ms, .key_file = cluster.settings.client.key_file};
+  client::Options attempt = cluster.client_options();
+  attempt.timeout = 2s;
+  attempt.connect_timeout = 250ms;
+  // Another node may answer at the address, while this one is about to find it taken.
+  attempt.home = cluster.paths.folder();
   REGROW_LET(address, parse_address(address_of(cluster.settings, role)));
   const client::Instant deadline = client::deadline_after(Clock::now(), cluster.timeout.value_or(timeout));
   ProgressBar progress;
@@ -117,6 +124,7 @@ class Starter {
     if (options_.takeover == Takeover::dry_run) return {};
     REGROW_TRY(admit_node());
     REGROW_TRY(ensure_serving({Role::node}));
+    REGROW_TRY(note_database());
     note_clone_finished(paths_);
     note_comeback_finished(paths_);
     return {};
@@ -130,6 +138,7 @@ class Starter {
       std::error_code ignored;
       if (stop_daemon(paths_, last.role, last.daemon, SIGTERM, kStopTimeout))
         fs::remove(paths_.pid_file(last.role), ignored);
+      remove_socket(paths_, last.role);
     }
   }
 
@@ -139,6 +148,12 @@ class Starter {
     Process daemon;
     std::uintmax_t old_log_bytes = 0;
   };
+
+  // A node that has stopped again leaves the note as it was.
+  Status note_database() const {
+    const Result<client::NodeStatus> node = cluster_.ask_node();
+    return node ? save_home(paths_.folder(), format_database_id(node->identity.database)) : Status();
+  }
 
   Status admit_node() {
     const std::string& log_folder = cluster_.settings.node.log_dir;
@@ -156,7 +171,8 @@ class Starter {
     }
     is_new_ = options_.takeover == Takeover::no;
     if (is_new_) return refuse_to_replace_database(cluster_);
-    REGROW_TRY(database_to_take_over(cluster_));
+    REGROW_LET(current, database_to_take_over(cluster_));
+    taken_over_ = format_database_id(current.database);
     return options_.before_takeover ? options_.before_takeover(cluster_) : Status();
   }
 
@@ -201,6 +217,8 @@ class Starter {
     const std::uintmax_t old_log_bytes = fs::exists(log, missing) ? fs::file_size(log, missing) : 0;
     std::vector<std::string> command = command_of(role);
     if (role == Role::node ? takes_over_ : options_.from.has_value()) command.emplace_back("--takeover");
+    if (role == Role::node && !taken_over_.empty() && cluster_.settings.node.database.empty())
+      command.insert(command.end(), {"--set", "node.database=" + taken_over_});
     REGROW_LET(daemon, Process::spawn(command, {.output = log, .errors = log}));
     started_.push_back({role, daemon, old_log_bytes});
     return write_pid_file(paths_.pid_file(role), daemon);
@@ -234,6 +252,7 @@ class Starter {
   const ClusterPaths& paths_;
   const StartOptions& options_;
   std::vector<Started> started_;
+  std::string taken_over_;  // The database's id.
   bool is_new_ = false;
   bool takes_over_ = options_.takeover == Takeover::yes;
 };
@@ -249,12 +268,15 @@ Status stop_leftovers(const ClusterPaths& paths) {
 }
 
 Result<Cluster> prepare(const ClusterPaths& paths, const StartOptions& options) {
+  REGROW_TRY(
+      refuse_other_user(paths, load_settings(paths.config(), options.assignments).value_or(Settings())));
   if (options.from) {
     REGROW_TRY(stop_leftovers(paths));
     return begin_comeback(paths, *options.from, options.assignments, options.timeout);
   }
   REGROW_TRY(refuse_unfinished_comeback(paths));
-  return configure(paths, options.assignments, options.timeout);
+  return configure(paths, options.assignments, options.timeout,
+                   options.takeover == Takeover::no ? Purpose::start : Purpose::takeover);
 }
 
 // The node attaches to the other two in the background.
@@ -289,6 +311,7 @@ Result<Cluster> start_cluster(const ClusterPaths& paths, const StartOptions& opt
                 paths.location());
   }
   std::error_code ignored;
+  const PrivateFiles private_files;
   const bool new_folder = !fs::exists(paths.folder(), ignored);
   REGROW_TRY(create_folder(paths.folder()));
   const auto lock = lock_cluster(paths);
@@ -296,7 +319,10 @@ Result<Cluster> start_cluster(const ClusterPaths& paths, const StartOptions& opt
 
   Result<Cluster> cluster = prepare(paths, options);
   if (!cluster) {
-    if (new_folder) fs::remove(paths.folder(), ignored);
+    if (new_folder) {
+      for (const Role role : kRoles) remove_socket(paths, role);
+      fs::remove(paths.folder(), ignored);
+    }
     return cluster;
   }
   REGROW_TRY(create_folder(paths.run_folder()));
@@ -326,6 +352,7 @@ Result<int> stop_cluster(const ClusterPaths& paths, int signal, std::optional<cl
     }
     std::error_code ignored;
     fs::remove(paths.pid_file(*role), ignored);
+    remove_socket(paths, *role);
     if (*role == Role::node && after_node) after_node();
   }
   return stopped;

@@ -123,6 +123,8 @@ fs::path Process::resolve(const fs::path& path) const {
   return proc_folder(pid_) / (path.is_absolute() ? "root" : "cwd") / path.relative_path();
 }
 
+bool Process::is_inspectable() const { return ::access(resolve("/").c_str(), F_OK) == 0 || errno != EACCES; }
+
 bool Process::running() {
   const std::optional<ProcessStat> stat = read_stat(pid_);
   if (!stat || stat->start_ticks != start_ticks_) return false;

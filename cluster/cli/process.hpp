@@ -36,6 +36,8 @@ class Process {
   std::vector<std::string> arguments() const;
   // A path that leads this process to the file that `path` means to that one.
   std::filesystem::path resolve(const std::filesystem::path& path) const;
+  // Whether this process may follow such a path.
+  bool is_inspectable() const;
 
   // Once it is false, the process's files, locks and ports are released. Reaps a child.
   bool running();

@@ -20,7 +20,6 @@ constexpr client::Duration kInterruptGrace = 500ms;
 
 Result<std::unique_ptr<ShellLink>> ShellLink::open(const Cluster& cluster,
                                                    const std::atomic<bool>& interrupted) {
-  if (!cluster.settings.node.database.empty()) REGROW_TRY(cluster.probe(Role::node, cluster.probe_options()));
   REGROW_LET(connection, client::Connection::open(cluster.node_addresses(), cluster.client_options()));
   return std::make_unique<ShellLink>(std::move(connection), interrupted);
 }

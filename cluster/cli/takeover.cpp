@@ -2,7 +2,9 @@
 
 #include <algorithm>
 
+#include "cluster/cli/holdings.hpp"
 #include "cluster/cli/point.hpp"
+#include "common/home.hpp"
 
 namespace regrow::cli {
 namespace fs = std::filesystem;
@@ -62,6 +64,15 @@ Status refuse_to_replace_database(const Cluster& cluster) {
                 settings.node.log_dir, ids_text(archives), cluster.paths.location());
   }
   REGROW_LET(backups, client::list_backups(settings.backup.address, cluster.client_options()));
+  REGROW_LET(home, read_home(cluster.paths.folder()));
+  if (backups.empty() && home && !home->database.empty()) {
+    return fail(
+        Errc::wrong_identity,
+        "{} has served database {}, but its log ({}), its archive and its backups are all gone. If their "
+        "disks are only not mounted, mount them. To begin a new database, delete {}",
+        cluster.paths.location(), home->database, settings.node.log_dir,
+        home_file(cluster.paths.folder()).string());
+  }
   if (backups.empty()) return {};
   return fail(Errc::wrong_identity,
               "backupd holds database {}, but both its log ({}) and its archive are gone. Put one of them "
@@ -71,23 +82,18 @@ Status refuse_to_replace_database(const Cluster& cluster) {
 
 Result<Identity> database_to_take_over(const Cluster& cluster) {
   const std::string& address = cluster.settings.archiver.address;
-  const std::string& wanted = cluster.settings.node.database;
   REGROW_LET(archives, client::archiver_status(address, cluster.client_options()));
   if (archives.empty()) {
     return fail(Errc::wrong_identity,
                 "the archiver at {} holds no database to take over; check archiver.address and archiver.dir",
                 address);
   }
-  const auto is_original = [](const client::ArchiveStatus& archive) {
-    return archive.origin.parent == DatabaseId{};
-  };
-  const bool has_one_original = std::count_if(archives.begin(), archives.end(), is_original) == 1;
+  const Result<DatabaseId> ours = choose_database(cluster.named_database(), held_databases(archives, {}));
   for (const client::ArchiveStatus& archive : archives) {
-    if (wanted.empty() ? has_one_original && is_original(archive) : id_text(archive.identity) == wanted)
-      return archive.identity;
+    if (ours == archive.identity.database) return archive.identity;
   }
   return fail(Errc::wrong_identity, "the archiver at {} holds {}{}; choose with --set node.database=ID",
-              address, ids_text(archives), wanted.empty() ? "" : ", but not " + wanted);
+              address, ids_text(archives), ours ? ", but not " + format_database_id(*ours) : "");
 }
 
 Result<std::string> describe_takeover(const Cluster& cluster) {

@@ -14,8 +14,7 @@ bool lacks_log(const Settings::Node& node);
 // For a node that lacks a log. Fails if it would create a new database where one exists.
 Status refuse_to_replace_database(const Cluster& cluster);
 
-// The database that node.database names, or else the archiver's only one that is no clone, with its current
-// epoch.
+// The cluster's database, with its current epoch at the archiver.
 Result<Identity> database_to_take_over(const Cluster& cluster);
 
 // What a takeover would keep, as lines of text. It changes nothing.

@@ -52,7 +52,8 @@ Result<tpcc::RunResult> run_workload(const Cluster& cluster, const TpccArguments
 
 // The workload makes its own connections.
 Status check_database(const Cluster& cluster) {
-  REGROW_TRY(cluster.connect());
+  Status is_ours = cluster.probe(Role::node, cluster.probe_options());
+  if (!is_ours && is_ours.error().code == Errc::wrong_identity) return Failure(std::move(is_ours.error()));
   return {};
 }
 

@@ -21,12 +21,16 @@ constexpr Duration kNotableDelay = 20ms;
 // Shorter than a reconnect, so that an old connection's end is never blamed on requests sent on the new one.
 constexpr Duration kEventInterval = 5ms;
 constexpr Duration kRedialInterval = 250ms;
+// A daemon that has taken the connection may only be busy, so its greeting gets longer than a connection
+// does.
+constexpr Duration kGreetingLimit = 30s;
 
 }  // namespace
 
 Channel::Channel(const Protocol& protocol, const std::string& address, Duration connect_timeout,
                  std::unique_ptr<Link> link)
     : protocol_(protocol),
+      address_(address),
       peer_(fmt::format("{} at {}", protocol.daemon, short_address(address))),
       connect_timeout_(connect_timeout),
       link_(std::move(link)) {}
@@ -34,6 +38,24 @@ Channel::Channel(const Protocol& protocol, const std::string& address, Duration 
 Result<Channel> Channel::open(const Protocol& protocol, const std::string& address, const Options& options) {
   REGROW_LET(link, Link::open(address, options.key_file));
   return Channel(protocol, address, options.connect_timeout, std::move(link));
+}
+
+void Channel::greet_with(Bytes greeting, GreetingCheck check) {
+  greeting_ = std::move(greeting);
+  check_greeting_ = std::move(check);
+}
+
+void Channel::take_greeting_reply(const Bytes& reply) {
+  if (!linked_ || greeted_ != connections_) return;
+  const Status accepted = check_greeting_(reply);
+  if (accepted) {
+    accepted_ = connections_;
+    return;
+  }
+  refusal_ =
+      Error{accepted.error().code, fmt::format("{} {}", short_address(address_), accepted.error().message)};
+  next_expiry_ = Clock::now();
+  redial_at_ = next_expiry_ + kRedialInterval;
 }
 
 Status Channel::has_room(std::size_t request_bytes) const {
@@ -58,7 +80,7 @@ bool Channel::poll(Instant until) {
   Link::Wakeup wakeup;
   if (!read_replies() && !expire() && breaks_ == breaks) {
     wakeup = link_->wait(time_until(std::min({until, next_expiry_, redial_at_}), Clock::now()),
-                         connected() && has_unsent());
+                         owes_greeting() || (connected() && has_unsent()));
     read_replies();
     if (wakeup.has_events) read_events();
   }
@@ -69,6 +91,10 @@ bool Channel::poll(Instant until) {
 
 // Requests leave together, so that ZeroMQ's thread wakes and writes once for all of them.
 void Channel::flush() {
+  if (owes_greeting() && link_->send(greeting_)) {
+    greeted_ = connections_;
+    link_used_ = true;
+  }
   if (outbox_.empty()) return;
   const Instant now = Clock::now();
   while (connected() && !outbox_.empty()) {
@@ -127,6 +153,7 @@ void Channel::read_events() {
   }
   if (events_read_ < redial_at_) return;
   redial_at_ = kNever;
+  linked_ = link_used_ = false;
   static_cast<void>(link_->reset());
   events_read_ = {};
 }
@@ -143,6 +170,7 @@ bool Channel::read_replies() {
             "carried a malformed message, so check the address and that both sides are of one release");
         break;
       }
+      if (*id == kGreetingId) take_greeting_reply(reply);
       // The reply to a request that has expired finds nothing.
       if (auto call = in_flight_.extract(*id)) call.mapped().done(std::move(reply));
     }
@@ -169,6 +197,7 @@ void Channel::move_to(const std::string& address, std::string_view why) {
   link_->set_address(parse_address(address).value());
   read_replies();
   break_connection(why);
+  address_ = address;
   peer_ = fmt::format("{} at {}", protocol_.daemon, short_address(address));
   refusal_.reset();
   redial_at_ = kNever;
@@ -180,8 +209,10 @@ void Channel::admit(std::uint64_t connection) {
 
 Instant Channel::expiry_of(const Unsent& unsent) const {
   if (redial_at_ != kNever && refusal_ && refusal_->code != Errc::unavailable) return unsent.queued;
-  return connected() ? unsent.deadline
-                     : std::min(unsent.deadline, deadline_after(unsent.queued, connect_timeout_));
+  if (connected()) return unsent.deadline;
+  const Duration patience =
+      is_admitted() && !refusal_ ? std::max(connect_timeout_, kGreetingLimit) : connect_timeout_;
+  return std::min(unsent.deadline, deadline_after(unsent.queued, patience));
 }
 
 bool Channel::expire() {
@@ -214,7 +245,7 @@ bool Channel::expire() {
     }
     outbox_bytes_ -= unsent.request.size();
     std::string_view state = held_because_.empty() ? std::string_view("cannot be reached") : held_because_;
-    if (connected()) state = "takes no more requests";
+    if (is_admitted()) state = connected() ? "takes no more requests" : "did not answer in time";
     NoReply failure{NoReply::Cause::never_sent, fmt::format("{} {}", peer_, state)};
     if (obstacle) failure.message = fmt::format("cannot connect to {}: {}", peer_, obstacle->message);
     if (refusal_)

@@ -43,6 +43,12 @@ class Channel {
   // Called when the connection is lost, before the completions of what was in flight.
   void on_break(std::function<void()> handler) { on_break_ = std::move(handler); }
 
+  // The first request on each connection, which must carry kGreetingId. No other leaves until `check` has
+  // accepted its reply. An error of `check` completes "the daemon ...", and counts as a refused connection.
+  using GreetingCheck = std::function<Status(const Bytes& reply)>;
+  static constexpr RequestId kGreetingId = 1;
+  void greet_with(Bytes greeting, GreetingCheck check);
+
   // Errc::busy, if a request of this size would pass a bound on the queues.
   Status has_room(std::size_t request_bytes) const;
 
@@ -70,7 +76,8 @@ class Channel {
   std::uint64_t connection() const { return linked_ ? connections_ : 0; }
 
   const std::string& peer() const { return peer_; }
-  bool connected() const { return linked_ && (held_because_.empty() || admitted_ == connections_); }
+  const std::string& address() const { return address_; }
+  bool connected() const { return is_admitted() && (!check_greeting_ || accepted_ == connections_); }
   bool has_unsent() const { return !outbox_.empty(); }
   // No later request has left.
   RequestId last_sent_id() const { return last_sent_id_; }
@@ -94,6 +101,10 @@ class Channel {
   Channel(const Protocol& protocol, const std::string& address, Duration connect_timeout,
           std::unique_ptr<Link> link);
 
+  bool is_admitted() const { return linked_ && (held_because_.empty() || admitted_ == connections_); }
+  bool owes_greeting() const { return is_admitted() && check_greeting_ && greeted_ != connections_; }
+  void take_greeting_reply(const Bytes& reply);
+
   // Sends the first requests of the outbox, and gives their number.
   std::size_t send_frame(Instant now);
   void read_events();
@@ -102,22 +113,27 @@ class Channel {
   Instant expiry_of(const Unsent& unsent) const;
 
   Protocol protocol_;
+  std::string address_;
   std::string peer_;
   Duration connect_timeout_;
   std::unique_ptr<Link> link_;
   std::function<void()> on_break_;
+  Bytes greeting_;
+  GreetingCheck check_greeting_;  // Null if there is no greeting.
 
   std::deque<Unsent> outbox_;
   std::size_t outbox_bytes_ = 0;
   Bytes frame_;
   std::map<RequestId, InFlight> in_flight_;
 
-  RequestId next_id_ = 1;
+  RequestId next_id_ = kGreetingId + 1;
   RequestId last_sent_id_ = 0;
   std::uint64_t breaks_ = 0;
   std::uint64_t connections_ = 0;
   std::uint64_t admitted_ = 0;
-  std::string held_because_;  // Empty if every connection is admitted.
+  std::uint64_t greeted_ = 0;   // The last connection on which the greeting has left.
+  std::uint64_t accepted_ = 0;  // And the last whose reply to it was accepted.
+  std::string held_because_;    // Empty if every connection is admitted.
   bool linked_ = false;
   bool link_used_ = false;        // A request has left on the link since its last reset.
   std::optional<Error> refusal_;  // Why the last handshake failed, until one succeeds.

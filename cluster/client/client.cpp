@@ -49,6 +49,7 @@ Status Client::retry(const std::function<Status(Transaction&)>& body, const Requ
     if (code == Errc::transaction_lost)
       node_due = deadline != kNever ? deadline : deadline_after(now, thread_->connect_timeout());
     const bool may_pass = code == Errc::deadlock || code == Errc::transaction_lost ||
+                          (code == Errc::busy && thread_->retries_busy()) ||
                           (code == Errc::unavailable && now < node_due);
     if (!may_pass || now >= deadline) return status;
 

@@ -41,8 +41,8 @@ class Client final : public Operations {
 
   // Calls `body`, which returns a Result or a Status, in a transaction, and commits unless it fails or ends
   // the transaction itself. It is run again, with backoff, until the timeout has passed, if it surely changed
-  // nothing and may succeed next time: after a deadlock, a lost connection or a restart of the node. It is
-  // never run again after Errc::commit_unknown.
+  // nothing and may succeed next time: after a deadlock, a lost connection, a restart of the node, or
+  // Errc::busy if Options says so. It is never run again after Errc::commit_unknown.
   template <class Body>
   auto transact(Body&& body, const RequestOptions& options = {})
       -> std::invoke_result_t<Body&, Transaction&> {

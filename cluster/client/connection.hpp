@@ -31,15 +31,16 @@ using TransactionId = Id<struct ClientTransactionTag, std::uint64_t>;
 //
 //   unavailable       there was no connection in time, so it was never sent
 //   denied, busy      the node turned the key or the connection away, so it was never sent
-//   transaction_lost  the transaction is over without having committed, as when the connection breaks
+//   wrong_identity    the node is not the one that Options names, or that first answered, so it was never
+//   sent transaction_lost  the transaction is over without having committed, as when the connection breaks
 //   timeout           no answer came in time, and the transaction is rolled back
 //   commit_unknown    the batch commits, and was sent, but no node could tell its outcome in time
 class Connection {
  public:
   using Completion = std::function<void(Result<Results>)>;
 
-  // `address` is tcp://[KEY@]HOST:PORT, or several with commas between them. Fails only if one, or the key
-  // file, is not valid.
+  // `address` is ipc:///PATH or tcp://[KEY@]HOST:PORT, or several with commas between them. Fails only if
+  // one, or the key file, is not valid.
   static Result<Connection> open(const std::string& address, const Options& options = {});
 
   Connection(Connection&&) noexcept;

@@ -38,6 +38,10 @@ struct Options {
   std::string database;
   // The folder that the node at the first address must run from: see common/home.hpp. Empty for any.
   std::string home;
+
+  // Whether a transaction that meets one of the node's limits is run again until its timeout. A person would
+  // rather be told at once.
+  bool retries_busy = false;
 };
 
 struct RequestOptions {

@@ -1,6 +1,9 @@
 #include "cluster/client/session.hpp"
 
+#include <strings.h>
+
 #include "cluster/client/protocol.hpp"
+#include "common/home.hpp"
 #include "common/limits.hpp"
 #include "schemas/client.capnp.h"
 
@@ -50,7 +53,16 @@ Result<std::unique_ptr<Session>> Session::open(const std::string& address, const
 }
 
 Session::Session(Channel channel, const Options& options)
-    : channel_(std::move(channel)), default_timeout_(options.timeout) {
+    : channel_(std::move(channel)),
+      default_timeout_(options.timeout),
+      database_(options.database),
+      home_(options.home),
+      home_address_(channel_.address()) {
+  Bytes greeting = encode_message<wire::Request>([](wire::Request::Builder request) {
+    request.setId(Channel::kGreetingId);
+    request.setStatus();
+  });
+  channel_.greet_with(std::move(greeting), [this](const Bytes& reply) { return check_node(reply); });
   channel_.on_break([this] {
     forget_sent_transactions();
     settler_.forget_ticket();
@@ -61,6 +73,28 @@ Session::Session(Channel channel, const Options& options)
 Session::~Session() {
   while (!transactions_.empty()) rollback(transactions_.begin()->first);
   channel_.flush();
+}
+
+// Any connection may lead to another process than the last: to the node of another database, or of a copy of
+// the folder, that has taken the address.
+Status Session::check_node(const Bytes& status_reply) {
+  const auto node = read_reply<wire::Reply>(status_reply, wire::Reply::STATUS, [](wire::Reply::Reader reply) {
+    return std::pair(fmt::format("{:016x}", reply.getStatus().getIdentity().getDatabase()),
+                     std::string(view_of(reply.getStatus().getHome())));
+  });
+  if (!node) return fail(node.error().code, "refuses this client: {}", node.error().message);
+  const auto& [database, home] = *node;
+  if (!database_.empty() && ::strcasecmp(database.c_str(), database_.c_str()) != 0) {
+    return fail(Errc::wrong_identity, "serves database {}, and not {}; check node.address and node.database",
+                database, one_line(database_));
+  }
+  if (!home_.empty() && !home.empty() && channel_.address() == home_address_ && !is_same_file(home, home_)) {
+    return fail(Errc::wrong_identity,
+                "runs from {0}, and not from {1}; `regrow up {1}` starts that folder's own", one_line(home),
+                home_);
+  }
+  database_ = database;
+  return {};
 }
 
 TransactionId Session::begin() {

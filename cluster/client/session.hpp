@@ -66,6 +66,7 @@ class Session {
     Error error;
   };
 
+  Status check_node(const Bytes& status_reply);
   Status admit(TransactionId id, const Batch& batch, const RequestOptions& options) const;
   void send(SubmittedBatch submitted, BatchHeader header, const Batch& batch, Connection::Completion done);
   void send_with_new_ticket(const SubmittedBatch& submitted, const BatchHeader& header, const Batch& batch,
@@ -84,6 +85,9 @@ class Session {
   Settler settler_{channel_};
   std::unique_ptr<NodeFinder> finder_;  // Null if there is only one address.
   Duration default_timeout_;
+  std::string database_;  // These two are as in Options. The first node to answer fills in the database.
+  std::string home_;
+  std::string home_address_;
   std::unordered_map<TransactionId, OpenTransaction> transactions_;  // Those that take further batches.
   std::vector<RefusedBatch> refused_;
   std::uint64_t last_name_ = 0;

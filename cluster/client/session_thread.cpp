@@ -6,6 +6,7 @@ SessionThread::SessionThread(std::unique_ptr<Session> session, const Options& op
     : session_(std::move(session)),
       default_timeout_(options.timeout),
       connect_timeout_(options.connect_timeout),
+      retries_busy_(options.retries_busy),
       thread_([this] { run(); }) {}
 
 SessionThread::~SessionThread() {

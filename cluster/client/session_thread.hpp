@@ -38,6 +38,7 @@ class SessionThread {
 
   Duration default_timeout() const { return default_timeout_; }
   Duration connect_timeout() const { return connect_timeout_; }
+  bool retries_busy() const { return retries_busy_; }
 
  private:
   void run();
@@ -45,6 +46,7 @@ class SessionThread {
   std::unique_ptr<Session> session_;
   const Duration default_timeout_;
   const Duration connect_timeout_;
+  const bool retries_busy_;
 
   std::mutex mutex_;  // Guards the next two.
   std::vector<Task> tasks_;

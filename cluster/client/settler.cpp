@@ -3,7 +3,6 @@
 #include "cluster/client/codec.hpp"
 #include "cluster/client/protocol.hpp"
 #include "cluster/client/receipt.hpp"
-#include "common/ids.hpp"
 #include "common/limits.hpp"
 #include "common/receipt.hpp"
 #include "schemas/client.capnp.h"
@@ -41,12 +40,6 @@ void Settler::fetch_ticket(Duration timeout, TicketCompletion done) {
                                 [](wire::Reply::Reader reply) { return Bytes(view_of(reply.getTicket())); });
     if (ticket && ticket->empty())
       ticket = fail(Errc::malformed, "{} gives no ticket, being of an older release", channel_.peer());
-    // A ticket begins with its database's id. Another database may take the port of a cluster that is down.
-    if (ticket && database_.empty()) database_ = ticket->substr(0, sizeof(DatabaseId));
-    if (ticket && !ticket->starts_with(database_)) {
-      ticket = fail(Errc::wrong_identity,
-                    "{} now serves another database; check the address, and connect anew", channel_.peer());
-    }
     if (!ticket) {
       return done(
           tl::unexpected(NoReply{NoReply::Cause::never_sent, ticket.error().message, ticket.error().code}));

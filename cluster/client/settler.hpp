@@ -55,7 +55,6 @@ class Settler {
 
   Channel& channel_;
   Ticket ticket_;
-  Bytes database_;  // From the first ticket.
   Instant ticket_asked_;
   bool is_renewing_ = false;
   std::deque<Question> paused_;  // In the order in which they are due.

@@ -1,17 +1,22 @@
 #include "common/actors/daemon.hpp"
 
 #include <jemalloc/jemalloc.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <csignal>
 #include <cstdio>
 #include <future>
 #include <thread>
 
 #include "common/actors/actor.hpp"
+#include "common/actors/home_watch.hpp"
 #include "common/actors/resources.hpp"
 #include "common/daemon_flags.hpp"
+#include "common/home.hpp"
 #include "common/http/monitor.hpp"
+#include "common/local_socket.hpp"
 #include "common/net/zmq_network.hpp"
 #include "common/telemetry/log.hpp"
 
@@ -85,6 +90,11 @@ Result<NetworkOptions> network_options(const DaemonProgram& program, const Setti
     return fail(Errc::invalid_argument, "{}.key_file is set, but security.allow_list is not",
                 program.section);
   }
+  if (key && address.is_socket()) {
+    return fail(Errc::invalid_argument,
+                "a daemon with a key needs a TCP address; set {}.address to tcp://{}@HOST:PORT",
+                program.section, key->public_key.text());
+  }
   if (key && address.key != key->public_key) {
     const Address right{address.host, address.port, key->public_key};
     return fail(Errc::invalid_argument, "{}.address does not name the key in {}; with that key, it is {}",
@@ -94,7 +104,8 @@ Result<NetworkOptions> network_options(const DaemonProgram& program, const Setti
 }
 
 // Null if there is no address for it.
-Result<std::shared_ptr<http::Monitor>> start_monitor(const Settings::Service& service) {
+Result<std::shared_ptr<http::Monitor>> start_monitor(const Settings::Service& service,
+                                                     const Settings::Security& security) {
   if (service.http_address.empty()) return nullptr;
   REGROW_LET(address, parse_http_address(service.http_address));
   if (!address.is_loopback() && service.key_file.empty()) {
@@ -102,7 +113,26 @@ Result<std::shared_ptr<http::Monitor>> start_monitor(const Settings::Service& se
                 "will not serve {} without keys; use a loopback address, or make keys with `regrow init`",
                 service.http_address);
   }
-  return http::Monitor::start(address);
+  REGROW_LET(private_ports, parse_ports(security.private_http_ports));
+  return http::Monitor::start(address,
+                              address.is_loopback() && std::ranges::count(private_ports, address.port) > 0);
+}
+
+// The folder of the settings file, once it is sure that the daemon would act neither as the original of a
+// copy, nor as another user than the one whose files it has.
+Result<std::string> find_home(const DaemonProgram& program, const Settings& settings,
+                              const std::string& config) {
+  const std::string_view section = program.section;
+  REGROW_TRY(check_owner(section == "node"       ? settings.node.log_dir
+                         : section == "archiver" ? settings.archiver.dir
+                                                 : settings.backup.dir));
+  if (config.empty()) return "";
+  std::error_code error;
+  const std::filesystem::path home = std::filesystem::canonical(posix::parent_folder(config), error);
+  if (error) return posix::failure("find", config, error.value());
+  REGROW_TRY(check_owner(home_file(home)));
+  REGROW_TRY(check_at_home(home));
+  return home.string();
 }
 
 int probe(const DaemonProgram& program, const Result<Settings>& settings) {
@@ -138,17 +168,24 @@ int run_daemon(int argc, char** argv, const DaemonProgram& program) {
 
   if (const Status fits = adapt_to_resource_limits(); !fits)
     refuse_to_start(program.name, fits.error(), settings->logging.format == "json");
+  settings->home = or_refuse(find_home(program, *settings, flags.config));
+  // Every file and socket that it makes, in whatever folder, is for its user alone.
+  ::umask(S_IRWXG | S_IRWXO);
   keep_large_buffers();
   // The calls that would raise these return an error instead.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
   const std::future<void> stop_signal = watch_for_stop_signal();
+  const std::string socket_path =
+      parse_address(program.service(*settings).listen_address()).value_or(Address()).path;
+  watch_home(settings->home, socket_path);
 
   const auto ports = make_system_ports(make_zmq_network(or_refuse(network_options(program, *settings))),
                                        program.open_bucket);
   // If the port is taken, it may be by a second copy of this daemon, which its locked folder says more
   // clearly.
-  Result<std::shared_ptr<http::Monitor>> monitoring = start_monitor(program.service(*settings));
+  Result<std::shared_ptr<http::Monitor>> monitoring =
+      start_monitor(program.service(*settings), settings->security);
   ActorRuntime runtime;
   const std::unique_ptr<Daemon> daemon = or_refuse(program.start(*settings, *ports, runtime));
   const std::shared_ptr<http::Monitor> monitor = or_refuse(std::move(monitoring));
@@ -157,6 +194,8 @@ int run_daemon(int argc, char** argv, const DaemonProgram& program) {
 
   stop_signal.wait();
   log::info("stopping");
+  // Some programs that copy a folder fail at a socket.
+  if (!socket_path.empty()) remove_own_socket(socket_path);
   if (monitor) monitor->set_stopping();
   std::promise<void> stopped;
   daemon->stop([&stopped] { stopped.set_value(); });

@@ -3,6 +3,7 @@
 #include <httplib.h>
 #include <poll.h>
 #include <pthread.h>
+#include <unistd.h>
 
 #include <condition_variable>
 #include <mutex>
@@ -11,6 +12,7 @@
 #include "common/bytes.hpp"
 #include "common/descriptors.hpp"
 #include "common/http/metrics_text.hpp"
+#include "common/http/peer_user.hpp"
 #include "common/posix.hpp"
 
 namespace regrow::http {
@@ -23,6 +25,8 @@ constexpr std::size_t kMaxConnections = 64;
 constexpr std::size_t kMaxRequestBytes = 16 * kKiB;
 constexpr auto kTransferLimit = 2s;  // For the request, and again for the answer.
 constexpr auto kReportLimit = 3s;
+// As a request's remote_addr, which no caller can set, and is all that a handler learns of the connection.
+constexpr const char* kWelcomeCaller = "welcome";
 // The library matches a Range header with std::regex, which recurses for each character.
 constexpr std::size_t kConnectionStackBytes = 8 * kMiB;
 
@@ -80,6 +84,8 @@ class HttpMonitor final : public Monitor,
                           public std::enable_shared_from_this<HttpMonitor>,
                           private httplib::Server {
  public:
+  explicit HttpMonitor(bool is_private) : is_private_(is_private) {}
+
   Status serve(const Address& address) {
     new_task_queue = [] { return new NoQueue; };
     // The library would also set SO_REUSEPORT, with which two daemons could share a port.
@@ -126,13 +132,22 @@ class HttpMonitor final : public Monitor,
       const std::unique_ptr<Visit> visit(static_cast<Visit*>(owned));
       BoundedStream stream(visit->connection.get());
       bool closed = false;
-      visit->monitor->process_request(stream, true, closed, nullptr);
+      const bool is_welcome = visit->monitor->welcomes(visit->connection);
+      visit->monitor->process_request(stream, true, closed, [is_welcome](httplib::Request& request) {
+        request.remote_addr = is_welcome ? kWelcomeCaller : "";
+      });
       return nullptr;
     }
 
     std::shared_ptr<HttpMonitor> monitor;
     posix::Descriptor connection;
   };
+
+  bool welcomes(const posix::Descriptor& connection) const {
+    if (!is_private_) return true;
+    const std::optional<uid_t> user = peer_user(connection.get());
+    return user == ::geteuid() || user == 0U;
+  }
 
   bool process_and_close_socket(int socket) override {
     posix::Descriptor connection(socket);
@@ -175,6 +190,8 @@ class HttpMonitor final : public Monitor,
       response.status = status;
       response.set_content(one_line(text) + '\n', "text/plain; charset=utf-8");
     };
+    if (request.remote_addr != kWelcomeCaller)
+      return say(403, "only the daemon's own user may ask; see the setting security.private_http_ports");
     if (request.method != "GET" && request.method != "HEAD") {
       response.set_header("Allow", "GET, HEAD");
       return say(405, "only GET and HEAD are served");
@@ -200,6 +217,7 @@ class HttpMonitor final : public Monitor,
     }
   }
 
+  bool is_private_;
   std::atomic<std::size_t> connections_ = 0;
   std::atomic<bool> is_stopping_ = false;
   std::mutex mutex_;  // Guards the rest.
@@ -212,8 +230,8 @@ class HttpMonitor final : public Monitor,
 
 }  // namespace
 
-Result<std::shared_ptr<Monitor>> Monitor::start(const Address& address) {
-  auto monitor = std::make_shared<HttpMonitor>();
+Result<std::shared_ptr<Monitor>> Monitor::start(const Address& address, bool is_private) {
+  auto monitor = std::make_shared<HttpMonitor>(is_private);
   REGROW_TRY(monitor->serve(address));
   return monitor;
 }

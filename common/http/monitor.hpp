@@ -18,8 +18,8 @@ class Monitor {
  public:
   using Source = std::function<void(const Reported&)>;
 
-  // It serves until the process ends.
-  static Result<std::shared_ptr<Monitor>> start(const Address& address);
+  // It serves until the process ends. A private one answers only this process's user and root, on this host.
+  static Result<std::shared_ptr<Monitor>> start(const Address& address, bool is_private);
   virtual ~Monitor() = default;
 
   // Ends the time in which the daemon counts as starting. The source is called from any thread.

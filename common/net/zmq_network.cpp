@@ -13,6 +13,7 @@
 
 #include "common/endpoints.hpp"
 #include "common/limits.hpp"
+#include "common/local_socket.hpp"
 #include "common/net/dialer.hpp"
 #include "common/net/doorman.hpp"
 #include "common/posix.hpp"
@@ -315,6 +316,7 @@ class ZmqNetwork final : public Network {
                   "make keys with `regrow init`",
                   text, address.port);
     }
+    if (address.is_socket()) REGROW_TRY(prepare_socket(address.path));
     REGROW_LET(numeric, addresses_to_listen_on(address));
     const std::string endpoint = address.endpoint();
     try {

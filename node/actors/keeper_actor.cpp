@@ -28,6 +28,22 @@ struct FolderWorker {
   void on(std::function<void(Disk&)>& chore) { chore(disk); }
 };
 
+// If the log has gone with the data file, somebody is deleting the cluster. A new data file would outlast
+// that, and keep a new cluster out of the folder.
+Result<DataFile> create_unless_deleted(Disk& disk, const std::string& log_folder, const std::string& folder,
+                                       const FileHeader& header, std::uint32_t page_count) {
+  const auto is_deleted = [&] {
+    const Result<std::vector<std::string>> names = disk.list(log_folder);
+    return names ? names->empty() : names.error().code == Errc::not_found;
+  };
+  if (!is_deleted()) {
+    REGROW_LET(file, DataFile::create(disk, folder, header, page_count));
+    if (!is_deleted()) return file;
+    REGROW_TRY(disk.remove(file.description().path));
+  }
+  return fail(Errc::io, "the log in {} has been deleted too", log_folder);
+}
+
 class KeeperActor {
  public:
   KeeperActor(Context context, DeviceKeeper keeper)
@@ -145,8 +161,9 @@ class KeeperActor {
         return DataFile::open(disk, path, header);
       };
     } else if (search.goal == Goal::spare) {
-      task.run = [folder, header = keeper_.next_header(), pages = search.page_count](Disk& disk) {
-        return DataFile::create(disk, folder, header, pages);
+      task.run = [folder, header = keeper_.next_header(), pages = search.page_count,
+                  log = keeper_.log_folder()](Disk& disk) {
+        return create_unless_deleted(disk, log, folder, header, pages);
       };
     } else {
       task.run = [folder, header = keeper_.probe_header()](Disk& disk) -> Result<DataFile> {

@@ -18,6 +18,7 @@ class DeviceKeeper {
   // The folder of the last device comes last.
   std::vector<std::string> spare_order() const;
   std::vector<std::string> folders() const;
+  const std::string& log_folder() const { return record_.log_folder; }
   const std::string& last_folder() const { return last_folder_; }
 
   bool is_new() const { return record_.generation == Generation{}; }

@@ -20,7 +20,7 @@ std::uint64_t Ticket::latest_us(std::uint32_t timeout_ms) const {
   return timeout_ms == 0 ? UINT64_MAX : unix_us + std::uint64_t{timeout_ms} * 1000 + kSlackUs;
 }
 
-// Clients rely on the database's id coming first.
+// C++ clients of release 0.1.0 rely on the database's id coming first.
 Bytes encode_ticket(const Ticket& ticket) {
   Bytes bytes;
   append_fixed(bytes, ticket.identity.database.value);

@@ -249,6 +249,8 @@ BOOST_AUTO_TEST_CASE(one_whose_folder_is_gone_is_dropped_by_its_id) {
   must_run({"clone", "drop", id});
   await_freed(id);
 
+  run_on("moved", {"up"});
+  wait_until("its node stops", [&] { return !cli::ClusterPaths(scratch("moved")).find_daemon(Role::node); });
   const Finished revived = start_program({"regrow-node", "--config", scratch("moved/cluster.toml")}).wait();
   BOOST_TEST(contains(revived.errors, "has been dropped"), revived.errors);
   drop("moved");
@@ -272,7 +274,8 @@ BOOST_AUTO_TEST_CASE(no_variable_or_folder_of_the_source_reaches_it) {
     BOOST_TEST(finished.status == 0, finished.errors);
   };
   with_variables({"clone", scratch("c")});
-  BOOST_TEST(!contains(cli::read_text_file(scratch("c/cluster.toml")), scratch("")));
+  for (const std::string& path : {source.node.log_dir, scratch("disk"), source.node.address})
+    BOOST_TEST(!contains(cli::read_text_file(scratch("c/cluster.toml")), path), path);
   BOOST_TEST(must(connect_to("c").status()).data_file.starts_with(scratch("c/")));
   BOOST_TEST(cluster("c").settings.node.buffer_pool == source.node.buffer_pool);
   must_run_on("c", {"down"});

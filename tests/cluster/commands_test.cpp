@@ -4,6 +4,7 @@
 #include <fstream>
 #include <zmq.hpp>
 
+#include "cluster/cli/free_ports.hpp"
 #include "common/limits.hpp"
 #include "tests/cluster/harness.hpp"
 
@@ -137,6 +138,7 @@ BOOST_FIXTURE_TEST_CASE(a_reused_pid_is_left_alone, ServingCluster) {
 
 BOOST_FIXTURE_TEST_CASE(a_port_that_was_taken_meanwhile_is_replaced, ServingCluster) {
   down();
+  must_run({"set", "node.address=" + must(cli::pick_free_addresses(1)).front().text()});
   const Settings old = settings();
   zmq::context_t context;
   zmq::socket_t squatter(context, zmq::socket_type::router);

@@ -1,7 +1,6 @@
 #include "tests/cluster/harness.hpp"
 
 #include <fmt/format.h>
-#include <netinet/in.h>
 #include <sys/socket.h>
 
 #include <boost/test/unit_test.hpp>
@@ -13,6 +12,7 @@
 #include <thread>
 
 #include "cluster/cli/local_cluster.hpp"
+#include "common/local_socket.hpp"
 
 namespace regrow::test {
 namespace fs = std::filesystem;
@@ -65,13 +65,7 @@ void wait_until(const std::string& what, const std::function<bool()>& condition)
   }
 }
 
-posix::Descriptor dial(const Address& address) {
-  posix::Descriptor connection(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0));
-  const sockaddr_in peer{
-      .sin_family = AF_INET, .sin_port = htons(address.port), .sin_addr = {htonl(INADDR_LOOPBACK)}};
-  BOOST_REQUIRE(::connect(connection.get(), reinterpret_cast<const sockaddr*>(&peer), sizeof peer) == 0);
-  return connection;
-}
+posix::Descriptor dial(const Address& address) { return must(dial_local(address)); }
 
 std::string read_to_end(const posix::Descriptor& connection) {
   std::string answer;

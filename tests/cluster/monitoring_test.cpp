@@ -141,7 +141,8 @@ BOOST_AUTO_TEST_CASE(the_transaction_that_blocks_others_can_be_found_and_killed)
   const auto blocker = std::find_if(open.begin(), open.end(),
                                     [&](const auto& each) { return each.id == blocked->blocked_by[0]; });
   BOOST_REQUIRE(blocker != open.end());
-  BOOST_TEST((blocker->state == "idle" && blocker->client == "127.0.0.1" && blocker->tables == Words{"t"}));
+  BOOST_TEST((blocker->state == "idle" && blocker->client.starts_with("localhost") &&
+              blocker->tables == Words{"t"}));
 
   must_run({"txn", "kill", std::to_string(blocker->id)});
   BOOST_TEST(waiter.wait().status == 0);

@@ -6,6 +6,8 @@
 
 #include <array>
 
+#include "common/local_socket.hpp"
+
 namespace regrow::test {
 namespace {
 
@@ -52,10 +54,7 @@ void Snare::step() {
   if (has_caller) {
     Connection& added = connections_.emplace_back();
     added.client.emplace(accept4(listener_.get(), nullptr, nullptr, SOCK_CLOEXEC));
-    added.node.emplace(new_socket());
-    const sockaddr_in peer = loopback(node_.port);
-    if (connect(added.node->get(), reinterpret_cast<const sockaddr*>(&peer), sizeof peer) != 0)
-      added.node.reset();
+    if (Result<posix::Descriptor> node = dial_local(node_)) added.node.emplace(std::move(*node));
   }
   for (Connection& connection : connections_) pass_on(connection);
   connections_.remove_if(

@@ -19,13 +19,13 @@ def is_commit(request):
 
 class Proxy:
     def __init__(self, node_address):
-        self._node = ("127.0.0.1", int(node_address.rpartition(":")[2]))
+        self._node = node_address.removeprefix("ipc://")
         self._listener = socket.create_server(("127.0.0.1", 0))
         self._sockets = []
         self._threads = []
         self._trap = None
         self.address = address_of(self._listener)
-        self.requests = []  # As dicts, without heartbeats.
+        self.requests = []  # As dicts, without heartbeats, and the `status` that opens each connection.
         self.verdicts = []  # The answers to `settle`.
         self.is_open = True  # Otherwise it hangs up on each new connection.
         self.sprung = threading.Event()
@@ -89,7 +89,7 @@ class Proxy:
     def _accept(self):
         while True:
             client, _ = self._listener.accept()
-            node = socket.socket()
+            node = socket.socket(socket.AF_UNIX)
             self._sockets += client, node
             if not self.is_open or node.connect_ex(self._node) != 0:
                 shut(client)
@@ -102,7 +102,7 @@ class Proxy:
         try:
             for frame, requests in messages(pair.client, pair.node, schema.Request):
                 for request in requests:
-                    if request.which() != "heartbeat":
+                    if request.which() not in ("heartbeat", "status"):
                         self.requests.append(request.to_dict())
                     if self._trap and self._trap[1](request):
                         (pair.loss, _, pair.then), self._trap = self._trap, None
@@ -144,8 +144,7 @@ class _Pair:
         self.client, self.node = client, node
         self.loss = self.trapped_id = None
         self.answered = threading.Event()
-        for each in (client, node):
-            each.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 def shut(*sockets):

@@ -1,6 +1,7 @@
 """Settings, keys, and several nodes."""
 
 import os
+import shutil
 import signal
 import tomllib
 
@@ -22,14 +23,15 @@ def nowhere():
         yield address_of(holder)
 
 
-def test_each_way_to_name_a_cluster(db, cluster, nowhere, monkeypatch):
+def test_each_way_to_name_a_cluster(db, cluster, proxy, nowhere, monkeypatch):
     address = node_address(cluster)
     monkeypatch.setenv("HOME", str(cluster.path.parent))
     for location in (
         "~/cluster",
         cluster.path,
         str(cluster.path / "cluster.toml"),
-        address.replace("127.0.0.1", "localhost"),
+        address,
+        proxy.address.replace("127.0.0.1", "localhost"),
         f"{nowhere}, {address}",
         [address, nowhere],
     ):
@@ -98,6 +100,8 @@ def test_a_wrong_file_is_explained(tmp_path, content, complaint):
         ("tcp://127.0.0.1", {}, "not an address"),
         ("tcp://127.0.0.1:65536", {}, "not an address"),
         ("http://127.0.0.1:1", {}, "not an address"),
+        ("ipc://node", {}, "absolute path"),
+        ("ipc:///" + "x" * 107, {}, "107 bytes"),
         ("tcp://secret@127.0.0.1:1", {}, "64 digits"),
         ("tcp://secret@127.0.0.1", {}, "not an address"),
         ("tcp://node.invalid:1", {}, "plain text"),
@@ -117,7 +121,24 @@ def test_a_node_of_another_database_gets_no_request(db, proxy, tmp_path):
     (tmp_path / "cluster.toml").write_text(f"[node]\naddress = '{proxy.address}'\ndatabase = '{'1' * 16}'")
     with regrow.connect(tmp_path) as client, pytest.raises(regrow.WrongIdentity, match="1" * 16):
         client.table("t")["a"] = ""
-    assert proxy.kinds() == ["status"]
+    assert proxy.kinds() == []
+
+
+def test_a_copy_of_the_folder_does_not_reach_the_original(db, cluster, tmp_path):
+    for name in ("cluster.toml", "cluster.home"):
+        (tmp_path / name).write_bytes((cluster.path / name).read_bytes())
+    with pytest.raises(regrow.WrongIdentity, match=f"regrow up {tmp_path}"):
+        tables_at(tmp_path)
+
+
+def test_another_database_that_takes_the_address_is_not_read(regrow_cluster):
+    with regrow.connect(node_address(regrow_cluster)) as client:
+        assert client.list_tables() == []
+        regrow_cluster.run("down")
+        shutil.rmtree(regrow_cluster.path)
+        regrow_cluster.run("up", "--set=node.buffer_pool=16MiB")
+        with pytest.raises(regrow.WrongIdentity, match="serves database"):
+            client.list_tables()
 
 
 def test_a_port_of_something_else_is_explained(cluster):

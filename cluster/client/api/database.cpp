@@ -1,5 +1,3 @@
-#include <atomic>
-
 #include "cluster/client/api/location.hpp"
 // Last, as it says.
 #include "cluster/client/api/bridge.hpp"
@@ -34,42 +32,20 @@ std::vector<Answer> answers_of(const client::Results& results) {
 // Safe to share between threads.
 class internal::DatabaseScope final : public Scope {
  public:
-  DatabaseScope(client::Client node, std::string database, const client::RequestOptions& defaults)
-      : node_(std::move(node)), database_(std::move(database)), defaults_(defaults) {}
+  DatabaseScope(client::Client node, const client::RequestOptions& defaults)
+      : node_(std::move(node)), defaults_(defaults) {}
 
   const client::RequestOptions& defaults() const { return defaults_; }
 
-  // For calls that send nothing by themselves.
-  client::Client& unverified_node() { return node_; }
-  client::Client& node() {
-    value_or_raise(verify());
-    return node_;
-  }
-
-  // Another database may have taken the port of a cluster that is down.
-  Status verify() {
-    if (database_.empty() || verified_) return {};
-    REGROW_LET(status, node_.status());
-    const std::string served = fmt::format("{:016x}", status.identity.database.value);
-    if (served != database_) {
-      return fail(
-          Errc::wrong_identity,
-          "the node that answers serves database {}, and not {}; check node.address and node.database",
-          served, quoted_text(database_));
-    }
-    verified_ = true;
-    return {};
-  }
+  client::Client& node() { return node_; }
 
   Result<client::Results> answer(const client::Batch& batch, const client::RequestOptions& options) {
-    REGROW_TRY(verify());
     if (!batch.writes()) return node_.execute(batch, options);
     return node_.transact([&](client::Transaction& tx) { return tx.execute(batch, options); }, options);
   }
 
  private:
   Result<client::Results> run(const client::Batch& batch, const client::RequestOptions&) override {
-    REGROW_TRY(verify());
     return node_.execute(batch, defaults_);
   }
 
@@ -78,9 +54,7 @@ class internal::DatabaseScope final : public Scope {
   }
 
   client::Client node_;
-  const std::string database_;  // The id that the node must have, if any.
   const client::RequestOptions defaults_;
-  std::atomic<bool> verified_ = false;
 };
 
 // Tables and scans share it, and so may outlive their Transaction.
@@ -90,7 +64,7 @@ class internal::TransactionScope final : public Scope {
   TransactionScope(std::shared_ptr<DatabaseScope> database, const client::RequestOptions& options,
                    client::Transaction* lent = nullptr)
       : database_(std::move(database)), options_(options), transaction_(lent) {
-    if (lent == nullptr) transaction_ = &owned_.emplace(database_->unverified_node().begin());
+    if (lent == nullptr) transaction_ = &owned_.emplace(database_->node().begin());
   }
 
   Status commit(const client::Batch& batch) {
@@ -118,10 +92,7 @@ class internal::TransactionScope final : public Scope {
   Result<client::Results> step(Send send) {
     if (transaction_ == nullptr)
       return fail(Errc::invalid_argument, "the transaction ended with its call of transact; begin a new one");
-    if (!refusal_) return Failure(refusal_.error());
-    // As any other error does, a failure here ends the transaction.
-    if (transaction_->is_open()) refusal_ = database_->verify();
-    Result<client::Results> results = refusal_.and_then(send);
+    Result<client::Results> results = send();
     if (!results) last_fault_ = results.error();
     return results;
   }
@@ -130,7 +101,6 @@ class internal::TransactionScope final : public Scope {
   client::RequestOptions options_;
   std::optional<client::Transaction> owned_;
   client::Transaction* transaction_;  // Null once it is given back.
-  Status refusal_;
   std::optional<Fault> last_fault_;
 };
 
@@ -177,7 +147,6 @@ Transaction Database::transaction(const TransactionOptions& options) const {
 void Database::run(const std::function<void(Transaction&)>& body, const TransactionOptions& options) const {
   const client::RequestOptions request = overridden(scope_->defaults(), options);
   const auto attempt = [&](client::Transaction& lent) -> Status {
-    REGROW_TRY(scope_->verify());
     const auto scope = std::make_shared<TransactionScope>(scope_, request, &lent);
     Transaction transaction(scope);
     try {
@@ -193,7 +162,7 @@ void Database::run(const std::function<void(Transaction&)>& body, const Transact
     scope->give_back();
     return {};
   };
-  value_or_raise(scope_->unverified_node().transact(attempt, request));
+  value_or_raise(scope_->node().transact(attempt, request));
 }
 
 std::vector<Answer> Database::execute(const Batch& batch, const TransactionOptions& options) const {
@@ -219,9 +188,8 @@ std::vector<std::string> Database::list_tables() const {
   return value_or_raise(scope_->node().list_tables());
 }
 
-// A receipt names its database.
 bool Database::settle(std::string_view receipt, std::optional<std::chrono::milliseconds> timeout) const {
-  return value_or_raise(scope_->unverified_node().settle(receipt, overridden({}, {timeout}).timeout));
+  return value_or_raise(scope_->node().settle(receipt, overridden({}, {timeout}).timeout));
 }
 
 void Database::mark(std::string_view name) const { value_or_raise(scope_->node().mark(name)); }
@@ -230,13 +198,16 @@ Database connect(const std::string& cluster, const Options& options) {
   const auto as_setting = [](const Fault& fault) {
     return Fault{fault.code == Errc::denied ? Errc::denied : Errc::invalid_argument, fault.message};
   };
-  client::Location location = value_or_raise(client::locate(cluster).map_error(as_setting));
+  const client::Location location = value_or_raise(client::locate(cluster).map_error(as_setting));
   const client::Options how{.timeout = checked(options.timeout),
                             .connect_timeout = checked(options.connect_timeout),
-                            .key_file = options.key_file.empty() ? location.key_file : options.key_file};
+                            .key_file = options.key_file.empty() ? location.key_file : options.key_file,
+                            .database = location.database,
+                            .home = location.home,
+                            .retries_busy = true};
   return Database(std::make_shared<DatabaseScope>(
       value_or_raise(client::Client::connect(location.addresses, how).map_error(as_setting)),
-      std::move(location.database), overridden({}, {.durability = options.durability})));
+      overridden({}, {.durability = options.durability})));
 }
 
 }  // namespace v1

@@ -5,6 +5,7 @@
 #include <cstdlib>
 #include <filesystem>
 
+#include "common/home.hpp"
 #include "common/text_file.hpp"
 
 namespace regrow::client {
@@ -46,11 +47,15 @@ Result<Location> read_settings(const fs::path& file) {
   REGROW_LET(addresses, setting("node.address", is_clone ? nullptr : "REGROW_NODE_ADDRESS"));
   REGROW_LET(database, setting("node.database", is_clone ? nullptr : "REGROW_NODE_DATABASE"));
   REGROW_LET(key_file, setting("client.key_file", kKeyVariable));
+  const bool is_redirected = !is_clone && std::getenv("REGROW_NODE_ADDRESS") != nullptr;
+  const std::string home =
+      is_redirected ? "" : home_to_demand(fs::absolute(file, ignored).parent_path(), addresses);
   if (const std::string others = variable("REGROW_NODES"); !is_clone && !others.empty())
     addresses += (addresses.empty() ? "" : ",") + others;
   if (addresses.empty())
     return fail(Errc::invalid_argument, "{} has no node.address; write it as tcp://HOST:PORT", file.string());
-  return Location{addresses, database, key_file.empty() ? "" : (file.parent_path() / key_file).string()};
+  return Location{addresses, database, key_file.empty() ? "" : (file.parent_path() / key_file).string(),
+                  home};
 }
 
 }  // namespace
@@ -67,9 +72,10 @@ Result<Location> locate(std::string cluster) {
   const fs::path file =
       fs::is_regular_file(cluster, error) ? fs::path(cluster) : fs::path(cluster) / "cluster.toml";
   if (!fs::exists(file, error) && !error) {
-    return fail(Errc::invalid_argument,
-                "there is no cluster at {}; `regrow up DIR` creates one, and an address begins with tcp://",
-                quoted_text(cluster));
+    return fail(
+        Errc::invalid_argument,
+        "there is no cluster at {}; `regrow up DIR` creates one, and an address begins with tcp:// or ipc://",
+        quoted_text(cluster));
   }
   return read_settings(file);
 }

@@ -10,6 +10,7 @@ struct Location {
   std::string addresses;  // With commas between them.
   std::string database;   // The id that the node must have. Empty for any.
   std::string key_file;
+  std::string home;  // The folder that the node must run from. Empty for any.
 };
 
 // For a folder, a .toml file or addresses, or $REGROW_CLUSTER if `cluster` is empty, from the same files and

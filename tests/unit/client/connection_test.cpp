@@ -280,19 +280,42 @@ BOOST_FIXTURE_TEST_CASE(a_void_ticket_is_replaced_and_the_nodes_own_doubt_gets_a
              receipt_of(commit));
 }
 
-BOOST_FIXTURE_TEST_CASE(no_write_goes_to_another_database_that_takes_the_address, Listening) {
-  const Answer first = submit_write();
-  node.refuse(receive(), wire::ErrorCode::TRANSACTION_LOST, false);
-  await(first);
+BOOST_FIXTURE_TEST_CASE(nothing_goes_to_another_database_that_takes_the_address, Listening) {
+  const TransactionId open = started();
+  node.close();
+  while (connection.is_open(open)) connection.poll(1ms);
+  node.listen();
+  for (const Answer& answer : {submit(connection.begin(), Ending::commit), submit_write()}) {
+    while (!answer->has_value()) {
+      connection.poll(0ms);
+      BOOST_REQUIRE(!node.serve_status({DatabaseId{8}, Epoch{1}}));
+    }
+    BOOST_TEST(fails_with(**answer, Errc::wrong_identity));
+  }
 
-  const Answer second = submit_write();
-  const FakeNode::Request heartbeat = receive(wire::Request::HEARTBEAT);
-  node.send(heartbeat, encode_message<wire::Reply>([&](wire::Reply::Builder reply) {
-              reply.setId(heartbeat.id);
-              reply.setDone();
-              reply.setTicket(as_data("stranger's ticket"));
-            }));
-  BOOST_TEST(fails_with(await(second), Errc::wrong_identity));
+  // Its own database is welcome back.
+  node.close();
+  node.listen();
+  for (bool is_served = false; !is_served;) {
+    const Answer answer = submit(connection.begin(), Ending::commit);
+    while (!answer->has_value()) {
+      connection.poll(0ms);
+      if (const auto batch = node.serve_status({node.database, Epoch{1}})) node.answer(*batch);
+    }
+    is_served = (*answer)->has_value();
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_busy_node_is_asked_again_if_the_options_say_so) {
+  for (const bool retries : {true, false}) {
+    FakeNode node;
+    node.listen();
+    Client db = must(Client::connect(node.address(), {.retries_busy = retries}));
+    auto outcome = std::async(std::launch::async, [&] { return db.put("t", "k", "v"); });
+    node.refuse(node.receive([] {}), wire::ErrorCode::BUSY, false);
+    if (retries) node.answer(node.receive([] {}));
+    BOOST_TEST((retries ? outcome.get().has_value() : fails_with(outcome.get(), Errc::busy)));
+  }
 }
 
 BOOST_FIXTURE_TEST_CASE(an_idle_transaction_is_kept_alive_and_rolled_back_at_the_end, Listening) {

@@ -59,6 +59,10 @@ FakeNode::Request FakeNode::receive(const std::function<void()>& drive, wire::Re
     const std::optional<Request> request = try_receive();
     if (request && request->kind == kind) return *request;
     if (!request) continue;
+    if (request->kind == wire::Request::STATUS) {
+      answer_status(*request, {database, Epoch{1}});
+      continue;
+    }
     if (request->kind != wire::Request::HEARTBEAT) throw std::runtime_error("an unexpected request came");
     send(*request, encode_message<wire::Reply>([&](wire::Reply::Builder reply) {
       reply.setId(request->id);
@@ -98,13 +102,16 @@ void FakeNode::refuse(const Request& request, wire::ErrorCode code, bool transac
 std::optional<FakeNode::Request> FakeNode::serve_status(Identity identity) {
   while (std::optional<Request> request = socket_ ? try_receive() : std::nullopt) {
     if (request->kind == wire::Request::BATCH) return request;
-    if (request->kind != wire::Request::STATUS) continue;
-    send(*request, encode_message<wire::Reply>([&](wire::Reply::Builder reply) {
-      reply.setId(request->id);
-      write_identity(reply.initStatus().initIdentity(), identity);
-    }));
+    if (request->kind == wire::Request::STATUS) answer_status(*request, identity);
   }
   return std::nullopt;
+}
+
+void FakeNode::answer_status(const Request& request, Identity identity) {
+  send(request, encode_message<wire::Reply>([&](wire::Reply::Builder reply) {
+         reply.setId(request.id);
+         write_identity(reply.initStatus().initIdentity(), identity);
+       }));
 }
 
 void FakeNode::send(const Request& request, ByteView frame) {

@@ -36,7 +36,8 @@ class FakeNode {
   // As a node that is killed.
   void close();
 
-  // The next request of this kind; heartbeats before it get `ticket`. `drive` is called while it waits.
+  // The next request of this kind; heartbeats before it get `ticket`, and requests for the status `database`.
+  // `drive` is called while it waits.
   Request receive(const std::function<void()>& drive, wire::Request::Which kind = wire::Request::BATCH);
 
   // Each result's value is `value`.
@@ -48,11 +49,13 @@ class FakeNode {
   void send(const Request& request, ByteView frame);
 
   Bytes ticket = "ticket";
+  DatabaseId database{7};
 
  private:
   struct Socket;
 
   std::optional<Request> try_receive();
+  void answer_status(const Request& request, Identity identity);
 
   std::string address_;
   std::unique_ptr<Socket> socket_;

@@ -1,6 +1,7 @@
 """Addresses of nodes, and CURVE keys."""
 
 import ipaddress
+import os
 import re
 from typing import NamedTuple
 
@@ -8,6 +9,8 @@ from regrow.errors import Denied, InvalidArgument
 
 _MAX_ADDRESSES = 16
 _ADDRESS = re.compile(r"tcp://(?:([^@]*)@)?(\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9._-]+|\*):([0-9]{1,5})")
+_SOCKET = re.compile(r"ipc://(/[^\x00-\x1f]*[^\x00-\x1f/])")
+_MAX_SOCKET_PATH_BYTES = 107
 _HOST_ALIASES = {"localhost": "127.0.0.1", "*": "0.0.0.0"}
 
 
@@ -15,17 +18,22 @@ class Address(NamedTuple):
     host: str
     port: int
     key: bytes | None  # The node's public key.
+    path: str = ""  # Of a Unix socket, which has none of the above.
 
     def __str__(self) -> str:
-        return f"tcp://{self.host}:{self.port}"
+        return f"ipc://{self.path}" if self.path else f"tcp://{self.host}:{self.port}"
 
     def is_loopback(self) -> bool:
         try:
             return ipaddress.ip_address(self.host.strip("[]")).is_loopback
         except ValueError:
-            return False
+            return bool(self.path)
 
     def require_safe(self, has_key: bool) -> None:
+        if self.path and _is_of_another_user(self.path):
+            raise Denied(
+                f"{self} belongs to another user; run this as that user, or give the cluster a tcp:// address"
+            )
         if self.key is not None and not has_key:
             raise Denied(f"{self} needs a key, and none is given; pass key_file, or set client.key_file")
         if self.key is None and not self.is_loopback():
@@ -33,6 +41,18 @@ class Address(NamedTuple):
                 f"will not connect to {self} in plain text; "
                 f"give the node's public key, as tcp://KEY@{self.host}:{self.port}"
             )
+
+
+def _is_of_another_user(path: str) -> bool:
+    """As in common/local_socket.cpp: the owner of a socket's folder could pose as the node."""
+    try:
+        owner = os.stat(os.path.dirname(path)).st_uid
+        if os.geteuid() != 0 and owner not in (0, os.geteuid()):
+            return True
+        os.stat(path)
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return not os.access(path, os.W_OK)
 
 
 def parse_key(text: str) -> bytes | None:
@@ -48,6 +68,14 @@ def parse_addresses(text: str) -> tuple[Address, ...]:
 
 
 def _parse_address(text: str) -> Address:
+    if text.startswith("ipc://"):
+        socket = _SOCKET.fullmatch(text)
+        if socket is None or len(os.fsencode(socket[1])) > _MAX_SOCKET_PATH_BYTES:
+            raise InvalidArgument(
+                f"{text[:200]!r} cannot be a Unix socket; write an absolute path of up to "
+                f"{_MAX_SOCKET_PATH_BYTES} bytes, as in ipc:///var/lib/regrow/run/node.sock"
+            )
+        return Address("", 0, None, socket[1])
     # What stands for the key is left out of the messages, since it may be a secret key in the wrong place.
     match = _ADDRESS.fullmatch(text)
     if match is None or not 0 < int(match[3]) < 65536:

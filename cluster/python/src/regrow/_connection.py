@@ -1,6 +1,7 @@
 """Joins a session to a link, and dials a new link whenever requests need one."""
 
 import math
+import os
 import time
 from typing import NamedTuple, Protocol
 
@@ -28,7 +29,7 @@ class Target(NamedTuple):
     epoch: int | None = None
 
     def objection(self, identity: Identity) -> Error | None:
-        if identity.database != self.database:
+        if self.database is not None and identity.database != self.database:
             return WrongIdentity(
                 f"regrow-node at {self.address} serves database {identity.database:016x}, "
                 f"and not {self.database:016x}; check node.address and node.database"
@@ -45,11 +46,23 @@ class Route(Protocol):
     def target(self) -> Target | Error:
         """The node to use, or why there is none. Another thread may change it."""
 
+    def on_accepted(self, target: Target, database: int) -> Target:
+        """The node at `target` serves this database, and gets requests. Gives the target from now on."""
+
     def close(self) -> None: ...
 
 
-class FixedRoute(NamedTuple):
-    target: Target
+class FixedRoute:
+    """One node. With `stays`, it must go on serving the database that it served first."""
+
+    def __init__(self, target: Target, stays: bool) -> None:
+        self.target = target
+        self._stays = stays
+
+    def on_accepted(self, target: Target, database: int) -> Target:
+        if self._stays and self.target.database is None:
+            self.target = target._replace(database=database)
+        return self.target
 
     def close(self) -> None:
         pass
@@ -66,6 +79,8 @@ class Connection:
         self.is_closed = False
         self._route = route
         self._secret_key = settings.secret_key
+        self._home = settings.home
+        self._home_address = settings.addresses[0]
         self._target: Target | None = None  # Of the link.
         self._endpoints: Endpoints | None = None  # Of the target.
         self._is_hindered = False  # The last attempt failed in this process, and says nothing of the node.
@@ -118,7 +133,7 @@ class Connection:
             link.read_events()
             if link.is_connected and not was_connected:
                 self._endpoints.on_connected()
-                self.session.on_connected(None if self._target.database is None else self._target.objection)
+                self.session.on_connected(self._objection)
             if not link.is_connected and now - self._dialled > self._endpoints.patience:
                 raise Broken("was not made")
             if self._route.target != self._target:
@@ -126,6 +141,25 @@ class Connection:
             if now - self._last_used > _IDLE_LIMIT and not self.session.is_busy():
                 raise Broken("was idle")
         self.session.on_tick(now)
+
+    def _objection(self, node: Identity) -> Error | None:
+        """Any connection may lead to the node of another database, or of a copy of the folder."""
+        target = self._target
+        assert target is not None
+        if objection := target.objection(node):
+            return objection
+        if self._home and node.home and target.address == self._home_address:
+            try:
+                is_at_home = os.path.samefile(node.home, self._home)
+            except OSError:
+                is_at_home = False
+            if not is_at_home:
+                return WrongIdentity(
+                    f"regrow-node at {target.address} runs from {os.fsdecode(node.home)}, and not from "
+                    f"{self._home}; `regrow up {self._home}` starts that folder's own"
+                )
+        self._target = self._route.on_accepted(target, node.database)
+        return self._target.objection(node)
 
     def _dial(self, now: float) -> None:
         if now < self._next_dial or not self.session.is_busy():

@@ -23,13 +23,19 @@ _QUESTION_INTERVAL = 0.25
 def open_route(settings: Settings, before: Route | None) -> Route:
     """`before` is the parent's, after a fork. The epoch that it saw still counts."""
     if len(settings.addresses) == 1:
-        return FixedRoute(Target(settings.addresses[0], settings.database))
+        known = before.target if before else None
+        first = Target(settings.addresses[0], settings.database)
+        return FixedRoute(known if isinstance(known, Target) else first, stays=True)
     return Finder(settings, before.target if before else None)
 
 
 def choose(current: Target | Error, answers: Mapping[Address, Identity | Error]) -> Target | Error:
     """It never goes back to a lower epoch, or over to another database."""
-    nodes = [Target(address, *answer) for address, answer in answers.items() if isinstance(answer, Identity)]
+    nodes = [
+        Target(address, answer.database, answer.epoch)
+        for address, answer in answers.items()
+        if isinstance(answer, Identity)
+    ]
     if isinstance(current, Target):
         nodes = [node for node in nodes if node.database == current.database]
         # Of equals the first wins, so it yields to one of the same epoch only if it does not answer itself.
@@ -53,6 +59,9 @@ class Finder:
         self.target: Target | Error = known if isinstance(known, Target) else self._unreachable
         self._is_closed = False
         threading.Thread(target=self._run, args=(settings,), name="regrow-finder", daemon=True).start()
+
+    def on_accepted(self, target: Target, database: int) -> Target:
+        return target
 
     def close(self) -> None:
         self._is_closed = True
@@ -80,7 +89,7 @@ class Finder:
 
 class _Candidate(Connection):
     def __init__(self, address: Address, settings: Settings) -> None:
-        super().__init__(FixedRoute(Target(address, settings.database)), settings)
+        super().__init__(FixedRoute(Target(address, settings.database), stays=False), settings)
         self.address = address
         self.answer: Identity | Error = Unavailable()
         self._question: Call | None = None

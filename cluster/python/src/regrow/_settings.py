@@ -34,6 +34,7 @@ class Settings:
     database: int | None = None  # The id that the node must have.
     secret_key: bytes | None = field(default=None, repr=False)
     key_file: Path | None = None
+    home: Path | None = None  # The folder that the node at the first address must run from.
 
     # A pickle may be stored or sent anywhere, so it has the key file's path and not the key.
     def __getstate__(self) -> dict[str, object]:
@@ -56,10 +57,11 @@ def load_settings(
             "no cluster is named; pass its folder or set REGROW_CLUSTER. `regrow up DIR` creates one"
         )
 
-    database = None
+    database = home = None
     if isinstance(location, os.PathLike) or (isinstance(location, str) and "://" not in location):
         config = _Config(Path(os.path.expanduser(location)), variables)
         addresses, database = config.addresses(), config.database()
+        home = config.home() if addresses[0].is_loopback() else None
         key_file = key_file or config.key_file()
     else:
         addresses = parse_addresses(location if isinstance(location, str) else ",".join(location))
@@ -68,7 +70,9 @@ def load_settings(
     secret_key = _read_secret_key(key_path) if key_path else None
     for address in addresses:
         address.require_safe(secret_key is not None)
-    return Settings(addresses, seconds(connect_timeout, "connect_timeout"), database, secret_key, key_path)
+    return Settings(
+        addresses, seconds(connect_timeout, "connect_timeout"), database, secret_key, key_path, home
+    )
 
 
 class _Config:
@@ -79,7 +83,7 @@ class _Config:
         if not os.path.lexists(self._file) and (os.access(location, os.X_OK) or not os.path.isdir(location)):
             raise InvalidArgument(
                 f"there is no cluster at {location}; `regrow up {location}` creates one, "
-                "and an address begins with tcp://"
+                "and an address begins with tcp:// or ipc://"
             )
         try:
             self._sections = tomllib.loads(_read_text(self._file))
@@ -106,6 +110,17 @@ class _Config:
         if text and not re.fullmatch("[0-9A-Fa-f]{16}", text):
             raise InvalidArgument(f"{self._file}: node.database is {text!r}; write its 16 digits from 0 to f")
         return int(text, 16) if text else None
+
+    def home(self) -> Path | None:
+        """As in common/home.cpp: the folder, unless it has only settings and no node has run from it."""
+        folder = self._file.absolute().parent
+        if "REGROW_NODE_ADDRESS" in self._variables or not self._text("node", "address"):
+            return None
+        try:
+            has_served = b"\ndatabase " in (folder / "cluster.home").read_bytes()
+        except OSError:
+            has_served = False
+        return folder if has_served or os.path.exists(folder / "log/control.lmdb") else None
 
     def key_file(self) -> Path | None:
         text = self._text("client", "key_file")

@@ -47,6 +47,7 @@ _ERRORS: dict[str, type[errors.Error]] = {
 class Identity(NamedTuple):
     database: int
     epoch: int
+    home: bytes = b""  # The folder of the node's settings file, if it has one.
 
 
 def new_request(content_bytes: int = 0, **fields: object) -> Builder:
@@ -77,7 +78,7 @@ def read_error(reply: Reader, receipt: str | None) -> errors.Error:
 
 def read_identity(reply: Reader) -> Identity:
     identity = reply.status.identity
-    return Identity(identity.database, identity.epoch)
+    return Identity(identity.database, identity.epoch, reply.status.home)
 
 
 def make_receipt(ticket: bytes, request_id: int, timeout_ms: int) -> str:

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "cluster/cli/cluster.hpp"
+#include "cluster/cli/whence.hpp"
+#include "common/address.hpp"
+
+// The addresses that `regrow` chooses. Without keys, a daemon listens on a Unix socket in DIR/sockets, or
+// under /tmp if that path will not do. HTTP is on a free port that answers only the cluster's owner.
+namespace regrow::cli {
+
+// The value of the last assignment to this setting.
+std::optional<std::string> assigned_value(const std::vector<std::string>& assignments,
+                                          std::string_view setting);
+
+// The socket that the daemon of this cluster gets. It makes the socket's folder.
+Result<Address> choose_socket(const ClusterPaths& paths, Role role);
+// A socket of this cluster alone, for a daemon that is not there. It makes nothing.
+Address unused_socket(const ClusterPaths& paths, Role role);
+// For a daemon that has ended. The folder goes with the last socket.
+void remove_socket(const ClusterPaths& paths, Role role);
+// The folder of the socket, if choose_socket gave this address to another cluster.
+std::optional<std::filesystem::path> foreign_socket_folder(const ClusterPaths& paths,
+                                                           const std::string& address);
+
+// Assignments that put HTTP for these daemons on the first of `free`. A port is private if `is_new`, or if
+// the port that it replaces was.
+std::vector<std::string> assign_http(const Settings& settings, const std::vector<Role>& roles, bool is_new,
+                                     const std::vector<Address>& free);
+
+// Assignments for each address that is missing, that something else has taken, or that is another folder's.
+// `given` are the user's, which stay as they are.
+Result<std::vector<std::string>> assign_addresses(const ClusterPaths& paths, const Settings& settings,
+                                                  const std::vector<std::string>& given,
+                                                  const Whence& whence);
+
+}  // namespace regrow::cli
