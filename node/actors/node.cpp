@@ -114,7 +114,11 @@ struct TakeoverActor {
   Status serve_database() {
     home.state = takeover.state();
     REGROW_TRY(home.control.create(*home.state));
-    if (settings.node.takeover) log::info("took over at LSN {}", home.state->checkpoint.lsn.value);
+    if (settings.node.takeover) {
+      log::info("took over at LSN {}", home.state->checkpoint.lsn.value);
+    } else {
+      log::info("created database {:016x}", home.state->header.identity.database.value);
+    }
     REGROW_LET(storage, serve(settings, context, std::move(home)));
     context.storage = storage;
     return {};

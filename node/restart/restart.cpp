@@ -108,13 +108,7 @@ Result<Home> open_home(const Settings& settings, Ports& ports) {
     const auto mark = ports.disk().open(settings.node.log_dir + "/" + kTakeoverMark, {.create = true});
     if (!mark && mark.error().code != Errc::already_exists) return Failure(mark.error());
     REGROW_TRY(ports.disk().sync_folder(settings.node.log_dir));
-    return home;
   }
-  if (!settings.node.database.empty()) return home;
-  const ControlState& state =
-      home.state.emplace(new_database_state(DatabaseId{std::max<std::uint64_t>(ports.random(), 1)}));
-  REGROW_TRY(home.control.create(state));
-  log::info("created database {:016x}", state.header.identity.database.value);
   return home;
 }
 

@@ -1,6 +1,6 @@
 #include "node/restart/takeover.hpp"
 
-#include "common/access.hpp"
+#include "common/database_choice.hpp"
 #include "common/wire.hpp"
 #include "schemas/archive.capnp.h"
 #include "schemas/backup.capnp.h"
@@ -10,19 +10,15 @@ namespace {
 
 Result<wire::ArchiveStatus::Reader> choose(capnp::List<wire::ArchiveStatus>::Reader archives,
                                            const std::string& wanted) {
-  const auto is_original = [](wire::ArchiveStatus::Reader archive) {
-    return archive.getOrigin().getParent() == 0;
-  };
-  unsigned originals = 0;
-  for (const auto archive : archives) originals += is_original(archive) ? 1 : 0;
-  std::string all;
+  HeldDatabases held;
+  for (const auto archive : archives)
+    held[read_identity(archive.getIdentity()).database] = read_origin(archive.getOrigin()).parent;
+  REGROW_LET(ours, choose_database(wanted, held));
   for (const auto archive : archives) {
-    const std::string id = fmt::format("{:016x}", archive.getIdentity().getDatabase());
-    if (id == wanted || (wanted.empty() && originals == 1 && is_original(archive))) return archive;
-    all += " " + id;
+    if (read_identity(archive.getIdentity()).database == ours) return archive;
   }
-  if (all.empty()) return fail(Errc::not_found, "the archiver holds no database; check archiver.address");
-  return fail(Errc::not_found, "set node.database to one of the archiver's databases:{}", all);
+  return fail(Errc::not_found,
+              "the archiver does not hold database {}; check archiver.address and node.database", wanted);
 }
 
 ControlState state_from(Identity identity, const Origin& origin, wire::Handover::Reader handover) {
@@ -52,12 +48,14 @@ Result<bool> refusal(wire::Error::Reader reader, const char* daemon) {
 
 }  // namespace
 
-Failure Takeover::exists_already(const char* daemon) const {
+Failure Takeover::exists_already(const char* daemon, DatabaseId database) const {
   return fail(
       Errc::already_exists,
       "the log folder is empty, but {} holds database {}. If the log disk is only not mounted, mount it. "
-      "If it is lost, start the node once with --takeover",
-      daemon, wanted_);
+      "If it is lost, start the node once with --takeover{}",
+      daemon, format_database_id(database),
+      wanted_.empty() ? ". For a second database beside that one, set node.database to 16 new hex digits"
+                      : "");
 }
 
 Bytes Takeover::request() const {
@@ -79,10 +77,16 @@ Result<bool> Takeover::on_archive_reply(const Bytes& reply) {
     if (Step{message.getId()} != step_) return false;
     if (message.isError()) return refusal(message.getError(), "the archiver");
     if (step_ == Step::find_database && message.isStatus() && goal_ == Goal::fresh) {
-      if (choose(message.getStatus(), wanted_)) return exists_already("the archiver");
-      REGROW_LET(database, parse_database_id(wanted_));
-      // backupd refuses an earlier epoch than its own.
-      identity_ = {database, Epoch::max()};
+      // Without a database, the request lists the backups of all. backupd refuses an earlier epoch than its
+      // own.
+      if (!wanted_.empty()) {
+        REGROW_LET(database, parse_database_id(wanted_));
+        identity_ = {database, Epoch::max()};
+      }
+      for (const auto archive : message.getStatus()) {
+        const DatabaseId held = read_identity(archive.getIdentity()).database;
+        if (wanted_.empty() || held == identity_.database) return exists_already("the archiver", held);
+      }
       step_ = Step::find_backup;
       return true;
     }
@@ -114,8 +118,10 @@ Result<bool> Takeover::on_backup_reply(const Bytes& reply) {
     // With only a damaged backup, only its damaged pages are lost.
     const auto backups = can_serve(message.getBackups()) ? message.getBackups() : message.getDamaged();
     if (goal_ == Goal::fresh) {
-      if (message.getBackups().size() > 0 || backups.size() > 0) return exists_already("backupd");
-      state_ = new_database_state(identity_.database);
+      for (const auto list : {message.getBackups(), message.getDamaged()}) {
+        if (list.size() > 0) return exists_already("backupd", read_identity(list[0].getIdentity()).database);
+      }
+      state_ = new_database_state(wanted_.empty() ? DatabaseId{claim_} : identity_.database);
       step_ = Step::done;
       return true;
     }

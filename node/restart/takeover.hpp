@@ -6,15 +6,18 @@ namespace regrow::node {
 
 // Gets a node without a log its control state. It finds the database at the archiver, makes sure that backupd
 // can restore it, and only then has the archiver end the old epoch. Every request may be sent many times.
-// A clone's first node takes over the archive that was just forked.
+// A clone's first node takes over the archive that was just forked. A new database needs both daemons' word
+// too.
 class Takeover {
  public:
   enum class Goal : std::uint8_t {
     existing,
-    fresh,  // A new database with a given id, which neither daemon may know.
+    // A new database, which neither daemon may know. Unless its id is given, they may know none at all, since
+    // any of theirs may be the one that this node has lost (R11).
+    fresh,
   };
 
-  // `database` is in hex, or empty for the archiver's only one that is no clone. `claim` is random.
+  // `database` is node.database. `claim` is random, and is also the id of a new database that is given none.
   Takeover(std::string database, std::uint64_t claim, Goal goal = Goal::existing)
       : wanted_(std::move(database)), claim_(claim | 1), goal_(goal) {}
 
@@ -31,7 +34,7 @@ class Takeover {
   // The ids of their requests.
   enum class Step : std::uint64_t { find_database = 1, find_backup, end_epoch, done };
 
-  Failure exists_already(const char* daemon) const;
+  Failure exists_already(const char* daemon, DatabaseId database) const;
 
   std::string wanted_;
   std::uint64_t claim_;

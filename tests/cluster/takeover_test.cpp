@@ -4,6 +4,7 @@
 
 #include "cluster/cli/console.hpp"
 #include "cluster/cli/free_ports.hpp"
+#include "common/home.hpp"
 #include "tests/cluster/harness.hpp"
 
 namespace regrow::test {
@@ -175,6 +176,28 @@ BOOST_AUTO_TEST_CASE(one_that_was_cut_short_does_not_turn_into_a_new_database) {
   BOOST_TEST(rows_in(connect()) == acknowledged);
 }
 
+BOOST_AUTO_TEST_CASE(a_node_with_emptied_folders_makes_no_new_database) {
+  append_many();
+  await_archived();
+  lose_log();
+  fs::remove_all(settings().node.data_dir);
+  const auto expect_refusal_by = [&](const std::string& daemon) {
+    const Finished node = start_program({"regrow-node", "--config", paths().config()}).wait();
+    BOOST_TEST((node.status == 1 && contains(node.errors, daemon + " holds database") &&
+                contains(node.errors, "--takeover")),
+               node.errors);
+  };
+  expect_refusal_by("archiver");
+  kill(Role::archiver);
+  {
+    const Running empty =
+        start_program({"regrow-archiver", "--config", paths().config(), "--set", "archiver.dir=empty"});
+    expect_refusal_by("backupd");
+  }
+  must_run({"up", "--takeover"});
+  BOOST_TEST(rows_in(connect()) == acknowledged);
+}
+
 BOOST_AUTO_TEST_CASE(one_of_several_databases_must_be_chosen) {
   append_many();
   await_archived();
@@ -184,11 +207,19 @@ BOOST_AUTO_TEST_CASE(one_of_several_databases_must_be_chosen) {
   must(save_settings(config, {"node.address=" + must(cli::pick_free_addresses(1)).front().text(),
                               "archiver.address=" + settings().archiver.address,
                               "backup.address=" + settings().backup.address}));
+  const Finished unnamed = start_program({"regrow-node", "--config", config}).wait();
+  BOOST_TEST((unnamed.status == 1 && contains(unnamed.errors, "set node.database")), unnamed.errors);
+  must(save_settings(config, {"node.database=00000000000000aa"}));
   const Running other = start_program({"regrow-node", "--config", config});
   wait_until("the archiver has both",
              [&] { return must(client::archiver_status(settings().archiver.address)).size() == 2; });
   lose_log();
+  must_run({"up", "--takeover"});
+  BOOST_TEST(rows_in(connect()) == acknowledged, "the folder knows which database it served");
 
+  down();
+  fs::remove_all(settings().node.log_dir);
+  fs::remove(home_file(folder()));
   const Finished unchosen = run({"up", "--takeover"});
   BOOST_TEST(unchosen.status == 3);
   BOOST_TEST((contains(unchosen.errors, ours) && contains(unchosen.errors, "node.database")),

@@ -76,9 +76,10 @@ bool Cluster::run_until(const std::function<bool()>& condition, Duration limit) 
   };
   for (;;) {
     is_woken_ = false;
-    // A node that takes over begins to listen with no word to anybody.
-    Instant next = node().settings.node.takeover ? std::min(deadline, world_.now() + 2ms) : deadline;
+    Instant next = deadline;
     for (Machine& machine : machines_) next = std::min(next, machine.supervise());
+    // A node that takes over, or makes a new database, begins to listen with no word to anybody.
+    if (node().is_running() && !node().is_serving()) next = std::min(next, world_.now() + 2ms);
     for (const Poll& poll : polls_) next = std::min(next, poll());
     journal_.throw_if_violated();
     if (condition()) return true;

@@ -50,6 +50,7 @@ class Machine final : private DiskMonitor {
   const std::string& address() const;
   Process& process() { return process_; }
   MemoryDisk& disk() { return process_.disk(); }
+  bool is_running() const { return process_.is_running(); }
   bool is_serving() const { return process_.is_running() && world_.has_listener(address()); }
   // Counts its starts.
   std::uint64_t life() const { return life_; }

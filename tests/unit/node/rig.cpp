@@ -37,6 +37,11 @@ Rig::Rig(std::uint64_t seed, Settings chosen) : settings(std::move(chosen)), wor
 
 Result<Restarted> Rig::try_restart() {
   REGROW_LET(home, open_home(settings, machine.ports()));
+  // A node would first ask the archiver and backupd, which the rig does not have.
+  if (!home.state) {
+    home.state = new_database_state(DatabaseId{machine.ports().random() | 1});
+    REGROW_TRY(home.control.create(*home.state));
+  }
   return restart(settings, machine.ports(), std::move(home));
 }
 
