@@ -40,7 +40,7 @@ install(FILES ${generated}/regrow DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-comp
 
 set(CPACK_GENERATOR DEB)
 set(CPACK_PACKAGE_NAME regrow)
-set(CPACK_PACKAGE_CONTACT "The Regrow authors <regrow@localhost>")
+set(CPACK_PACKAGE_CONTACT "Regrow maintainers <maintainers@users.noreply.regrow.example>")
 set(CPACK_PACKAGE_DESCRIPTION_SUMMARY "transactional key-value server that outlives its data disk")
 set(CPACK_PACKAGE_DESCRIPTION
     "Regrow keeps serving when its data disk dies, and rebuilds the disk from a
