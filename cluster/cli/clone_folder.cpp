@@ -14,6 +14,7 @@
 #include "common/allow_list.hpp"
 #include "common/home.hpp"
 #include "common/key_file.hpp"
+#include "common/memory_limits.hpp"
 #include "common/setting_table.hpp"
 #include "common/text_file.hpp"
 
@@ -50,6 +51,7 @@ Status check_assignments(const Assignments& assignments) {
 Assignments inherited_settings(const Cluster& source) {
   Settings saved = load_settings(source.paths.config()).value_or(Settings());
   Settings usual;
+  usual.node.buffer_pool = default_buffer_pool(find_memory_limits());
   const SettingTable defaults = table_of(usual);
   auto next_default = defaults.begin();
   Assignments assignments;
