@@ -48,7 +48,7 @@ bool import_file(ByteView input, const ReadOptions& options) {
 Targets import_targets() {
   const Bytes lines = R"({"id":1.5e3,"a":[true,{"b":"\ud83d\ude00\n"}]}
 {"regrow_key":"\\x00","regrow_value":""})";
-  const std::vector<Bytes> seeds{"# A comment\n,n,n\n0,1.5,=1\n",
+  const std::vector<Bytes> seeds{"# A comment\n,id,n\n0,1.5,=1\n",
                                  "[{\"id\": 1},\n {\"id\": \"}\"}]",
                                  "Title;;\r\n\r\nid;name;note\r\n1;Zoë;\"a\r\n\"\"b\"\"\"\r\n2;=1;\r\n",
                                  "\xef\xbb\xbfsep=|\nID| x\né| 2\n",
@@ -56,7 +56,7 @@ Targets import_targets() {
                                  "regrow_key,id,regrow_value\n\"(1, \"\"a\"\")\",,\\xff\n\\e,1,\n",
                                  lines};
   return {{"import", seeds, [](ByteView input) {
-             const bool has_key = import_file(input, {.key = "id", .ragged = !input.starts_with('{')});
+             const bool has_key = import_file(input, {.key = "id", .ragged = input.find_first_of("{[") != 0});
              return import_file(input, {}) && has_key;
            }}};
 }
