@@ -165,10 +165,12 @@ class HistoryCheck {
 
   void find_readers(std::size_t reign) {
     // One that does not commit may have seen commits that a crash then took back. A later acknowledgement by
-    // the same process rules that out.
+    // the same process rules that out, except that a reader passes the commits that a full log disk holds up.
+    const bool may_pass = journal_.count(Mark::log_disk_full) > 0;
     std::map<std::uint64_t, Moment> durable_before;
     for (const Transaction& each : transactions_) {
-      if (each.reign == reign && each.fate == Fate::committed) durable_before[each.life] = each.begun;
+      if (each.reign == reign && each.fate == Fate::committed && (!may_pass || logged_.contains(each.id)))
+        durable_before[each.life] = each.begun;
     }
     for (const Transaction& each : transactions_) {
       if (each.reign != reign || logged_.contains(each.id)) continue;
