@@ -3,6 +3,7 @@
 #include "archiver/archive_recovery.hpp"
 #include "archiver/inquiry.hpp"
 #include "archiver/merge.hpp"
+#include "common/waiting_settings.hpp"
 
 namespace regrow::archiver {
 
@@ -42,6 +43,7 @@ struct ArchiveStatus {
   std::uint64_t claim = 0;
   bool is_encrypted = false;
   std::optional<BucketStatus> bucket;
+  WaitingSettings settings;
 };
 
 // The files that one archive relies on. It may go to another thread.

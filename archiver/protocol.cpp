@@ -1,5 +1,6 @@
 #include "archiver/protocol.hpp"
 
+#include "common/waiting_settings_wire.hpp"
 #include "common/wire.hpp"
 #include "schemas/archive.capnp.h"
 
@@ -111,6 +112,7 @@ void write_status(wire::ArchiveStatus::Builder out, const ArchiveStatus& status)
   }
   out.setClaim(status.claim);
   out.setIsEncrypted(status.is_encrypted);
+  write_waiting_settings(out.initSettings(), status.settings);
   if (!status.bucket) return;
   auto bucket = out.initBucket();
   bucket.setUrl(status.bucket->url);

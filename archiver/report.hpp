@@ -15,7 +15,7 @@ struct Totals {
   std::uint64_t damaged_runs = 0;
 };
 
-// `ready` says whether the last run could be written.
+// `ready` says whether the archiver takes log.
 Report make_report(const std::vector<ArchiveStatus>& archives, const Totals& totals, Status ready);
 
 }  // namespace regrow::archiver

@@ -12,6 +12,7 @@ class Scrubber {
     Verified verified;  // An error that may pass is left out of `failed`, unless the last pass met one too.
     Duration pause{};   // Before the next step.
     std::optional<DatabaseId> finished;  // Its runs are done with.
+    Status outcome;                      // After a failure, the next step tries the same again.
   };
 
   // `rate` is in bytes a second, and not 0. `rest` is the pause between two passes.

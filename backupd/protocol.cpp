@@ -1,5 +1,6 @@
 #include "backupd/protocol.hpp"
 
+#include "common/waiting_settings_wire.hpp"
 #include "common/wire.hpp"
 #include "schemas/backup.capnp.h"
 
@@ -137,13 +138,14 @@ Bytes encode_reply(std::uint64_t id, const Status& done) {
 }
 
 Bytes encode_reply(std::uint64_t id, const Result<BackupList>& backups, const BackupList& damaged,
-                   const std::function<bool(const Backup&)>& is_in_bucket) {
+                   const std::function<bool(const Backup&)>& is_in_bucket, const WaitingSettings& settings) {
   return encode_result(id, backups, [&](wire::BackupReply::Builder reply) {
     auto list = reply.initBackups(backups->size());
     write_backups(list, *backups);
     for (unsigned i = 0; is_in_bucket && i < list.size(); ++i)
       list[i].setIsInBucket(is_in_bucket(*(*backups)[i]));
     write_backups(reply.initDamaged(damaged.size()), damaged);
+    write_waiting_settings(reply.initSettings(), settings);
   });
 }
 

@@ -4,6 +4,7 @@
 #include "backupd/requests.hpp"
 #include "backupd/roll_schedule.hpp"
 #include "backupd/verification.hpp"
+#include "common/waiting_settings.hpp"
 
 // Between the messages of schemas/backup.capnp and plain values.
 namespace regrow::backupd {
@@ -22,7 +23,8 @@ Status authorize(const Request& request);
 
 Bytes encode_reply(std::uint64_t id, const Status& done);
 Bytes encode_reply(std::uint64_t id, const Result<BackupList>& backups, const BackupList& damaged = {},
-                   const std::function<bool(const Backup&)>& is_in_bucket = nullptr);
+                   const std::function<bool(const Backup&)>& is_in_bucket = nullptr,
+                   const WaitingSettings& settings = {});
 Bytes encode_reply(std::uint64_t id, const Result<Attached>& attached);
 Bytes encode_reply(std::uint64_t id, const Result<RollProgress>& progress);
 Bytes encode_reply(std::uint64_t id, const Result<Verified>& step);

@@ -128,6 +128,16 @@ void Steward::forget(DatabaseId clone) {
   contacts_.erase(clone);
 }
 
+std::size_t Steward::failing_jobs() const {
+  std::size_t count = 0;
+  const std::shared_ptr<const CatalogView> view = catalog_.view();
+  for (const auto& [id, database] : view->databases) {
+    if (is_archiver_silent() || schedule_.problem(database)) ++count;
+    if (is_archiver_silent() || !retention_.warnings(id).empty()) ++count;
+  }
+  return count;
+}
+
 std::vector<std::string> Steward::warnings(DatabaseId database, const std::optional<Error>& refusal) const {
   const auto node = contacts_.find(database);
   const bool is_unknown =
@@ -147,6 +157,14 @@ std::vector<std::string> Steward::warnings(DatabaseId database, const std::optio
   std::vector<std::string> all = retention_.warnings(database);
   if (const auto problem = schedule_.problem(catalog_.view()->databases.at(database))) {
     all.push_back(problem->message);
+  }
+  // A damaged backup between two others costs nothing, and the node replaces a damaged newest one.
+  const Database& own = catalog_.view()->databases.at(database);
+  if (!own.unusable.empty() && !own.usable.empty() && own.unusable.begin()->first < own.usable.front()->id) {
+    all.push_back(
+        fmt::format("the oldest backup is not usable, so clones reach back only to backup {}: {}; put the "
+                    "file back and restart backupd, or let that backup leave backup.retention",
+                    own.usable.front()->id.value, own.unusable.begin()->second));
   }
   for (const auto& [id, clone] : catalog_.view()->databases) {
     if (clone.origin.parent != database || half_made_for(clone) <= kArchiverSilenceLimit) continue;

@@ -42,6 +42,8 @@ class Steward {
   bool is_archiver_silent() const { return clock_.now() - archiver_.last_heard() > kArchiverSilenceLimit; }
   // `refusal` is that of the socket to the archiver.
   std::vector<std::string> warnings(DatabaseId database, const std::optional<Error>& refusal) const;
+  // Roll-forward and retention each count once for each database for which they fail.
+  std::size_t failing_jobs() const;
 
  private:
   // A database whose archive grows while its node stays away has moved to another backupd, which alone knows

@@ -170,6 +170,8 @@ class Step {
         result_.damage.push_back({backup, *pages});
       }
     }
+    if (error.code != Errc::not_found && error.code != Errc::corrupt)
+      result_.reading = with_context(error, name);
     const std::string what = error.code == Errc::not_found ? "is missing"
                              : error.code == Errc::corrupt ? "is damaged: " + error.message
                                                            : "cannot be read: " + error.message;

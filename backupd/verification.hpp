@@ -12,6 +12,7 @@ struct Verified {
   std::vector<std::string> problems;
   Bytes cursor;
   std::vector<Damage> damage;  // For the catalog.
+  Status reading;              // Fails if one of the problems is a read error, which condemns no backup.
 };
 
 // Reads about `budget_bytes` of the database's files, inherited ones included, from the cursor on. Files go

@@ -69,18 +69,19 @@ struct Router {
 
 class Archiver final : public Daemon {
  public:
-  Archiver(std::shared_ptr<Socket> socket, IngestRef ingest, bool has_bucket)
-      : socket_(std::move(socket)), ingest_(std::move(ingest)), has_bucket_(has_bucket) {}
-  ~Archiver() override { socket_->close(); }
+  Archiver(std::shared_ptr<Gateway> gateway, IngestRef ingest, bool has_bucket)
+      : gateway_(std::move(gateway)), ingest_(std::move(ingest)), has_bucket_(has_bucket) {}
+  ~Archiver() override { gateway_->socket->close(); }
 
   // All that was acknowledged is durable here, so only a bucket has anything left to get.
   void stop(std::function<void()> stopped) override {
     has_bucket_ ? post(ingest_, Stop{std::move(stopped)}) : stopped();
   }
   void report(const Reported& reported) override { post(ingest_, reported); }
+  SettingsTracker* settings_tracker() override { return &gateway_->settings; }
 
  private:
-  std::shared_ptr<Socket> socket_;
+  std::shared_ptr<Gateway> gateway_;
   IngestRef ingest_;
   bool has_bucket_;
 };
@@ -92,7 +93,7 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
              ArchiveFolder::open(ports, settings.archiver.dir, settings.archiver.mode, settings.store));
   REGROW_LET(archives, ArchiveSet::recover(folder, settings.archiver.run_size));
 
-  const auto gateway = std::make_shared<Gateway>();
+  const auto gateway = std::make_shared<Gateway>(settings, ports);
   const auto ingest =
       std::make_shared<Ingest>(std::move(archives), gateway,
                                ports.disk().describe(settings.archiver.dir).value_or(FolderFacts()).disks);
@@ -133,7 +134,8 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
   }
   ingest->connect(
       {ingest_ref, router.urgent, router.background, router.inquirer, router.verifier, run_writer_ref,
-       merger_ref, spawn<SweeperRef>(runtime, std::make_shared<Sweeper>(ports, folder, router.ingest))},
+       merger_ref,
+       spawn<SweeperRef>(runtime, std::make_shared<Sweeper>(ports, folder, gateway, router.ingest))},
       std::move(bucket));
 
   REGROW_LET(socket, ports.network().listen(settings.archiver.listen_address(), router));
@@ -142,7 +144,7 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
   post(router.ingest, InspectionDue{});
   log::info("serving the archive in {} on {}", settings.archiver.dir,
             short_address(settings.archiver.address));
-  return std::make_unique<Archiver>(socket, ingest_ref, folder->bucket != nullptr);
+  return std::make_unique<Archiver>(gateway, ingest_ref, folder->bucket != nullptr);
 }
 
 }  // namespace regrow::archiver

@@ -1,7 +1,6 @@
 #pragma once
 
 #include "archiver/actors/messages.hpp"
-#include "common/telemetry/log.hpp"
 
 namespace regrow::archiver {
 
@@ -35,9 +34,9 @@ class BacklogDesk {
     Archive* archive = archives_.has_room() ? next_due() : nullptr;
     if (archive == nullptr) return;
     const Status loaded = archives_.load_backlog(*archive);
+    if (!loaded || failed_.empty()) health_ = loaded;
     if (loaded) return;
-    const DatabaseId database = archive->identity().database;
-    if (failed_.insert(database).second) log::error("{}", loaded.error().message);
+    failed_.insert(archive->identity().database);
     std::erase_if(held_, [&](Held& held) {
       const bool is_hit = std::any_of(held.needs.begin(), held.needs.end(),
                                       [&](const Need& need) { return lacking(need) == archive; });
@@ -45,6 +44,9 @@ class BacklogDesk {
       return is_hit;
     });
   }
+
+  // Fails from a step that failed, until one succeeds after the next retry.
+  const Status& health() const { return health_; }
 
   bool has_work() { return next_due() != nullptr && archives_.has_room(); }
 
@@ -114,6 +116,7 @@ class BacklogDesk {
   ArchiveSet& archives_;
   std::vector<Held> held_;
   std::set<DatabaseId> failed_;
+  Status health_;
 };
 
 }  // namespace regrow::archiver

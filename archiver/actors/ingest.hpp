@@ -84,6 +84,7 @@ class Ingest {
   void on(BacklogStep&) {
     is_step_due_ = false;
     backlogs_.step();
+    gateway_->jobs.note("the archiver cannot sort log that it has only copied", backlogs_.health());
     publish_views();
     hand_out_work();
   }
@@ -107,11 +108,10 @@ class Ingest {
       archives_.add_merged_run(*ended.run);
       ++totals_.merges;
       totals_.merged_bytes += ended.run->file_bytes;
-      last_merge_failed_ = false;
+      gateway_->jobs.note(kMergeFails, {});
     } else if (is_merge_wanted()) {
       ++totals_.failed_merges;
-      if (!std::exchange(last_merge_failed_, true))
-        log::warning("cannot merge runs for now: {}", ended.run.error().message);
+      gateway_->jobs.note(kMergeFails, Failure(ended.run.error()));
     }
     merging_.clear();
     retire_garbage();
@@ -176,12 +176,18 @@ class Ingest {
 
   void on(Reported& reported) {
     totals_.scrubbed_bytes = gateway_->scrubbed_bytes;
-    Report report = make_report(status({}), totals_, last_run_ ? check_not_fenced() : last_run_);
+    Report report = make_report(status({}), totals_,
+                                !last_run_      ? last_run_
+                                : !last_append_ ? last_append_
+                                                : check_not_fenced());
+    report_failing_jobs(report, gateway_->jobs.warnings().size() + (last_run_ ? 0 : 1));
     if (bucket_) report_bucket(report, bucket_->store(), bucket_->health());
     reported(std::move(report));
   }
 
  private:
+  static constexpr const char* kMergeFails = "the archiver cannot merge runs, so restores grow slower";
+
   struct Retiring {
     Garbage garbage;
     std::size_t awaited = 0;  // Readers that may still use it.
@@ -221,7 +227,11 @@ class Ingest {
     for (; !waiting_.empty(); waiting_.pop_front()) {
       Call& call = waiting_.front();
       if (removing_ < kMaxSpentTailFiles && archives_.has_room()) {
-        acknowledge(call, archives_.append(call.request.identity, std::get<Append>(call.request.body)));
+        const Result<Lsn> end = archives_.append(call.request.identity, std::get<Append>(call.request.body));
+        // Any other error is the sender's.
+        if (end || end.error().code == Errc::io || end.error().code == Errc::no_space)
+          last_append_ = end.map([](Lsn) {});
+        acknowledge(call, end);
         hand_out_work();
       } else if (!last_run_) {
         call.answer(last_run_.error());
@@ -267,7 +277,7 @@ class Ingest {
     if (!is_merge_wanted()) post(partners_.merger, AbandonMerge{});
     if (!partners_.merger || !merging_.empty()) return;
     std::optional<MergeJob> job = archives_.next_merge();
-    if (!job) return;
+    if (!job) return gateway_->jobs.note(kMergeFails, {});
     merging_ = job->inputs;
     post(partners_.merger, std::move(*job));
   }
@@ -304,6 +314,8 @@ class Ingest {
     });
     for (ArchiveStatus& archive : all) {
       archive.disks = disks_;
+      archive.settings = gateway_->settings.waiting();
+      for (std::string& warning : gateway_->jobs.warnings()) archive.warnings.push_back(std::move(warning));
       if (!last_run_) archive.warnings.push_back(last_run_.error().message);
       if (bucket_) bucket_->describe(archive);
     }
@@ -320,9 +332,9 @@ class Ingest {
   std::deque<Call> waiting_;  // They keep their places in the gateway's queue, which bounds this one.
   std::optional<DatabaseId> writing_;
   Status last_run_;
+  Status last_append_;
   std::size_t removing_ = 0;
   std::vector<RunInfo> merging_;
-  bool last_merge_failed_ = false;
   std::map<std::uint64_t, Retiring> retiring_;  // By receipt.
   std::uint64_t last_receipt_ = 0;
   std::int64_t inspections_ = 0;

@@ -26,6 +26,8 @@
 #include "archiver/protocol.hpp"
 #include "archiver/tail_upload.hpp"
 #include "common/actors/actor.hpp"
+#include "common/settings_tracker.hpp"
+#include "common/telemetry/failing_jobs.hpp"
 
 namespace regrow::archiver {
 
@@ -57,6 +59,11 @@ class QueueBound {
 
 // What calls point to. The actors that answer calls share it, because they may outlive the daemon.
 struct Gateway {
+  Gateway(const Settings& started, Ports& ports)
+      : settings(started, "archiver"), jobs([&ports] { return ports.utc(); }) {}
+
+  SettingsTracker settings;
+  FailingJobs jobs;
   std::shared_ptr<Socket> socket;
   QueueBound ingest{kMaxQueuedIngestRequests, kMaxQueuedIngestBytes};
   QueueBound urgent{kMaxQueuedUrgentLookups};

@@ -204,14 +204,25 @@ class Verifier : public Reader {
 
   void on(ScrubDue&) {
     if (!scrubber_) return;
-    const Scrubber::Step step = scrubber_->step(views_);
-    gateway_->scrubbed_bytes += step.verified.bytes;
-    report(step.verified);
-    if (step.finished && folder_->bucket) static_cast<void>(verify_tail_in_bucket(*folder_, *step.finished));
-    post_after(self_, step.pause, ScrubDue{});
+    if (!tail_due_) {
+      const Scrubber::Step step = scrubber_->step(views_);
+      gateway_->scrubbed_bytes += step.verified.bytes;
+      gateway_->jobs.note("the archiver cannot scrub its runs", step.outcome);
+      report(step.verified);
+      if (folder_->bucket) tail_due_ = step.finished;
+      pause_ = step.pause;
+    }
+    if (tail_due_) {
+      const Status checked = verify_tail_in_bucket(*folder_, *tail_due_).map([](const auto&) {});
+      gateway_->jobs.note("the archiver cannot scrub the newest log in the bucket", checked);
+      if (checked) tail_due_.reset();
+    }
+    post_after(self_, tail_due_ ? kTailRetryPause : pause_, ScrubDue{});
   }
 
  private:
+  static constexpr Duration kTailRetryPause = std::chrono::seconds(5);
+
   void report(const Verified& step) {
     for (const RunFailure& failure : step.failed) post(ingest_, failure);
     for (const RunInfo& run : step.healed) post(ingest_, RunHealed{run});
@@ -219,6 +230,8 @@ class Verifier : public Reader {
 
   VerifierRef self_;
   std::optional<Scrubber> scrubber_;
+  std::optional<DatabaseId> tail_due_;  // Its runs are scrubbed, and its tail in the bucket is not yet.
+  Duration pause_{};                    // Before the scrubber's next step.
 };
 
 }  // namespace regrow::archiver

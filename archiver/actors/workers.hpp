@@ -5,7 +5,6 @@
 #include "archiver/run_registry.hpp"
 #include "archiver/scrubber.hpp"
 #include "archiver/sort.hpp"
-#include "common/telemetry/log.hpp"
 
 namespace regrow::archiver {
 
@@ -120,28 +119,29 @@ class Merger {
 
 class Sweeper {
  public:
-  Sweeper(Ports& ports, std::shared_ptr<const ArchiveFolder> folder, IngestRef ingest)
-      : ports_(ports), folder_(std::move(folder)), ingest_(std::move(ingest)) {}
+  Sweeper(Ports& ports, std::shared_ptr<const ArchiveFolder> folder, std::shared_ptr<Gateway> gateway,
+          IngestRef ingest)
+      : ports_(ports), folder_(std::move(folder)), gateway_(std::move(gateway)), ingest_(std::move(ingest)) {}
 
   void on(RemoveFile& file) {
-    if (const Status removed = folder_->disk.remove(file.path); !removed) {
-      log::warning("a needless tail file stays until the next start: {}", removed.error().message);
-    }
+    // One that stays goes at the next start.
+    const Status removed = folder_->disk.remove(file.path);
+    const bool is_gone = removed || removed.error().code == Errc::not_found;
+    gateway_->jobs.note("the archiver cannot delete tail files that it has sorted",
+                        is_gone ? Status() : removed);
     post(ingest_, FileRemoved{});
   }
 
   void on(Garbage& garbage) {
-    const Status removed = garbage.remove(*folder_);
-    if (removed) return;
-    if (leftovers_.empty()) log::warning("needless files stay for now: {}", removed.error().message);
-    leftovers_.push_back(std::move(garbage));
+    if (!succeeded(garbage.remove(*folder_))) leftovers_.push_back(std::move(garbage));
   }
 
   // It alone removes what archives have listed, in the order of its messages, so all that an inventory names
   // must be there.
   void on(Inspect& request) {
     if (request.verdict) return ports_.halt(*request.verdict);
-    while (!leftovers_.empty() && leftovers_.back().remove(*folder_)) leftovers_.pop_back();
+    while (!leftovers_.empty() && succeeded(leftovers_.back().remove(*folder_))) leftovers_.pop_back();
+    if (leftovers_.empty()) gateway_->jobs.note(kFails, {});
     const Result<std::vector<RunInfo>> missing = inspect(*folder_, request.archives);
     if (!missing) return ports_.halt(missing.error());
     for (const RunInfo& run : *missing) {
@@ -151,8 +151,16 @@ class Sweeper {
   }
 
  private:
+  static constexpr const char* kFails = "the archiver cannot delete needless files, so its disk fills";
+
+  bool succeeded(const Status& removal) {
+    if (!removal) gateway_->jobs.note(kFails, removal);
+    return removal.has_value();
+  }
+
   Ports& ports_;
   std::shared_ptr<const ArchiveFolder> folder_;
+  std::shared_ptr<Gateway> gateway_;
   IngestRef ingest_;
   std::vector<Garbage> leftovers_;
 };

@@ -23,6 +23,7 @@ class Backupd final : public Daemon {
   }
 
   void report(const Reported& reported) override { post(writer_, reported); }
+  SettingsTracker* settings_tracker() override { return &resources_->settings; }
 
  private:
   void close() {
@@ -65,7 +66,7 @@ Gateway start_lanes(const Settings& settings, ActorRuntime& runtime,
 
 Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, ActorRuntime& runtime) {
   REGROW_LET(folder, open_folder(ports, settings.backup.dir, settings.store));
-  const auto resources = std::make_shared<Resources>(std::move(folder));
+  const auto resources = std::make_shared<Resources>(std::move(folder), settings, ports);
   Result<Catalog> catalog = Catalog::open(*resources->folder.files, *resources->folder.records);
   if (!catalog) return with_context(catalog.error(), fmt::format("cannot open {}", settings.backup.dir));
   resources->view.set(catalog->view());

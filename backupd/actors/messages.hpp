@@ -6,6 +6,8 @@
 #include "backupd/roll_schedule.hpp"
 #include "common/actors/actor.hpp"
 #include "common/io/rate.hpp"
+#include "common/settings_tracker.hpp"
+#include "common/telemetry/failing_jobs.hpp"
 
 namespace regrow::backupd {
 
@@ -30,9 +32,12 @@ class SharedView {
 
 // Every actor keeps these alive, so the folder stays locked until the last handler has returned.
 struct Resources {
-  explicit Resources(Folder opened) : folder(std::move(opened)) {}
+  Resources(Folder opened, const Settings& started, Ports& ports)
+      : folder(std::move(opened)), settings(started, "backup"), jobs([&ports] { return ports.utc(); }) {}
 
   Folder folder;
+  SettingsTracker settings;
+  FailingJobs jobs;
   SharedView view;
   ArchiverSocket writer_link;
   ArchiverSocket roller_link;

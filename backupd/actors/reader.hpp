@@ -75,12 +75,14 @@ class Reader {
   Bytes answer(const Request& request) {
     const auto* wanted = std::get_if<Fetch>(&request.body);
     if (wanted != nullptr) return encode_reply(request.id, fetch(request.identity, *wanted));
-    return encode_reply(request.id, list(request), damaged(request.identity.database),
-                        [&](const Backup& backup) {
-                          const std::shared_ptr<BucketStore>& bucket = resources_->folder.bucket;
-                          return bucket && bucket->is_intact() && !resources_->store_differs &&
-                                 bucket->index().last_task_for(backup.file_name()) == 0;
-                        });
+    return encode_reply(
+        request.id, list(request), damaged(request.identity.database),
+        [&](const Backup& backup) {
+          const std::shared_ptr<BucketStore>& bucket = resources_->folder.bucket;
+          return bucket && bucket->is_intact() && !resources_->store_differs &&
+                 bucket->index().last_task_for(backup.file_name()) == 0;
+        },
+        resources_->settings.waiting());
   }
 
   BackupList damaged(DatabaseId id) const {

@@ -36,6 +36,8 @@ class Verifier {
  private:
   static constexpr Duration kScrubRest = std::chrono::seconds(1);  // After each pass over a folder.
 
+  static constexpr const char* kReadFails = "backupd's scrub cannot read a file";
+
   Result<Verified> verify(DatabaseId id, ByteView cursor, std::uint64_t budget_bytes) {
     std::vector<std::string> mended;
     if (cursor.empty() && resources_->folder.bucket) {
@@ -62,13 +64,18 @@ class Verifier {
       scrubbed_ = {};
       cursor_.clear();
       known_problems_ = std::exchange(found_problems_, {});
+      resources_->jobs.note(kReadFails, std::exchange(reading_, {}));
       return rest_;
     }
     if (std::exchange(scrubbed_, next->first) != next->first) cursor_.clear();
     const std::uint64_t budget = std::clamp<std::uint64_t>(scrub_rate_ / 8, 1, kVerifyStepBytes);
     const Result<Verified> verified = verify(scrubbed_, cursor_, budget);
-    if (!verified && verified.error().code == Errc::unavailable) return kScrubRest;
+    const bool must_repeat = !verified && verified.error().code == Errc::unavailable;
+    resources_->jobs.note("backupd cannot scrub its backups",
+                          must_repeat ? Status(Failure(verified.error())) : Status());
+    if (must_repeat) return kScrubRest;
     const Verified step = verified.value_or(Verified());
+    if (!step.reading) resources_->jobs.note(kReadFails, reading_ = step.reading);
     for (const std::string& problem : step.problems) {
       if (!known_problems_.contains(problem)) log::error("the scrub finds that {}", problem);
       found_problems_.insert(problem);
@@ -91,6 +98,7 @@ class Verifier {
   // Of the last pass and of this one, so that each is logged once.
   std::set<std::string> known_problems_;
   std::set<std::string> found_problems_;
+  Status reading_;  // Of this pass.
 };
 
 }  // namespace regrow::backupd

@@ -91,8 +91,7 @@ class Writer {
   // A few files at a time, so that the node's requests get in between.
   void on(Resume& /*resume*/) {
     const Status swept = catalog_.sweep(kFilesPerSweep);
-    if (!swept && !sweep_has_failed_) log::warning("cannot delete a retired file: {}", swept.error().message);
-    sweep_has_failed_ = !swept;
+    resources_->jobs.note("backupd cannot delete retired backups, so its disk fills", swept);
     is_sweeping_ = catalog_.has_garbage();
     if (is_sweeping_) post_after(self(), swept ? Duration() : Duration(kInspectionInterval), Resume{});
   }
@@ -100,6 +99,7 @@ class Writer {
   void on(Reported& reported) {
     read_clock();
     Report report = make_report(*catalog_.view(), steward_, resources_->scrubbed_bytes);
+    report_failing_jobs(report, resources_->jobs.warnings().size() + steward_.failing_jobs());
     if (bucket()) {
       report.ready = bucket()->check_not_fenced();
       report_bucket(report, *bucket(), bucket()->health());
@@ -193,6 +193,7 @@ class Writer {
     if (gate_ && gate_->problem()) attached.warnings.push_back(upload_warning("backupd", *gate_->problem()));
     if (auto mismatch = steward_.archiver().store_mismatch(own_store()))
       attached.warnings.push_back(std::move(*mismatch));
+    for (std::string& warning : resources_->jobs.warnings()) attached.warnings.push_back(std::move(warning));
     return attached;
   }
 
@@ -243,6 +244,7 @@ class Writer {
     REGROW_TRY(parse_address(address));
     REGROW_TRY(connect_to_archiver(address));
     steward_.on_new_archiver(address);
+    resources_->settings.note_applied("archiver.address", address);
     log::info("the archiver is now at {}", short_address(address));
     return {};
   }
@@ -258,7 +260,6 @@ class Writer {
   std::vector<std::string> disks_;
   std::map<std::uint64_t, Waiter> drops_;  // By ticket.
   bool is_sweeping_ = false;
-  bool sweep_has_failed_ = false;
   caf::actor_addr self_;  // Weak, so that the actor does not own itself.
 };
 

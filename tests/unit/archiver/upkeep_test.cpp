@@ -99,6 +99,26 @@ BOOST_AUTO_TEST_CASE(merging_keeps_to_its_rate_and_can_be_turned_off) {
   BOOST_CHECK_LE(kept.status().at(0).runs, 20U);
 }
 
+BOOST_AUTO_TEST_CASE(a_failing_merge_is_in_the_status_until_one_succeeds) {
+  const ModelLog log(1, 600 * kKiB);
+  Kept kept;
+  kept.settings.archiver.merge = false;
+  kept.restart();
+  kept.send(log, {{}, log.end()});
+  kept.check_settles();
+  kept.settings.archiver.merge = true;
+  kept.restart();
+  kept.machine.disk().fail_under("/archive/" + database_name(kIdentity.database) + "-", Errc::no_space);
+  kept.world.run_for(3 * kMergeRetryDelay);
+  const std::vector<std::string> warnings = kept.status().at(0).warnings;
+  BOOST_REQUIRE_EQUAL(warnings.size(), 1U);
+  BOOST_CHECK(warnings[0].starts_with("since 20") &&
+              mentions(warnings[0], " UTC, the archiver cannot merge runs"));
+
+  kept.machine.disk().heal();
+  kept.check_settles();
+}
+
 BOOST_AUTO_TEST_CASE(a_merge_goes_around_damage_and_the_scrub_finds_the_rest) {
   const ModelLog log(1, 600 * kKiB);
   Kept kept;
