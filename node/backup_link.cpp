@@ -12,8 +12,6 @@ constexpr std::uint64_t kPollTicks = ticks_in(std::chrono::milliseconds(500));
 constexpr std::uint64_t kSilenceTicks = ticks_in(std::chrono::seconds(3));
 constexpr std::uint64_t kUploadAnswerTicks = ticks_in(std::chrono::seconds(60));
 constexpr std::uint64_t kResendTicks = ticks_in(std::chrono::seconds(2));
-// No table has this root. Its lock lets one backup run at a time.
-constexpr PageId kBackupLock{0};
 
 }  // namespace
 
@@ -36,8 +34,10 @@ void BackupLink::send_upload(Fill fill, std::size_t expected_bytes) {
   unanswered_[id] = storage_.work.to_backupd.back();
 }
 
+bool BackupLink::is_silent() const { return !last_heard_ || storage_.ticks - *last_heard_ > kSilenceTicks; }
+
 std::optional<Error> BackupLink::problem() const {
-  if (!last_heard_ || storage_.ticks - *last_heard_ > kSilenceTicks) {
+  if (is_silent()) {
     return Error{Errc::unavailable,
                  "backupd does not answer; check that it runs (`regrow up` starts a local one)"};
   }
@@ -150,6 +150,7 @@ void BackupLink::renew_protection() {
   if (problem() || storage_.archive.problem || storage_.ticks < renew_from_ || progress_.total > 0) return;
   if (!needs_new_backup()) {
     doubt_id_ = 0;
+    renewal_failure_.reset();
     return;
   }
   // The archive may have been trimmed behind a backup that the node has not heard of yet.
@@ -164,6 +165,7 @@ void BackupLink::renew_protection() {
   renew_from_ = UINT64_MAX;
   create_in_background([this](const Status& outcome) {
     renew_from_ = storage_.ticks + (outcome ? kPollTicks : kSilenceTicks);
+    renewal_failure_ = outcome ? std::nullopt : std::optional(outcome.error());
   });
 }
 
@@ -180,7 +182,7 @@ void BackupLink::create_in_background(Fibers::Ending ending) {
 
 Task BackupLink::create(Transaction& transaction, std::uint64_t& backup_id) {
   Fibers& fibers = storage_.fibers;
-  while (!transactions_.locks().try_lock_table(transaction.locks, kBackupLock, Access::write))
+  while (!transactions_.locks().try_lock_table(transaction.locks, kLock, Access::write))
     co_await fibers.park();
   while (problem() && storage_.ticks < kSilenceTicks) co_await storage_.next_tick();
   if (const std::optional<Error> trouble = problem()) co_await fibers.abandon(Failure(*trouble));

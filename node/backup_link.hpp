@@ -15,6 +15,9 @@ class BackupLink {
     Lsn oldest_open_lsn;
   };
 
+  // No table has this root. Its lock lets one backup run at a time.
+  static constexpr PageId kLock{0};
+
   BackupLink(Storage& storage, Transactions& transactions, Identity identity, Origin origin, Lsn epoch_start,
              std::uint64_t random)
       : storage_(storage),
@@ -40,6 +43,9 @@ class BackupLink {
   std::vector<std::string> warnings() const;
   // Why backupd cannot be relied on just now.
   std::optional<Error> problem() const;
+  bool is_silent() const;
+  // Why the last backup that was to renew protection failed, while one is still needed.
+  const std::optional<Error>& renewal_failure() const { return renewal_failure_; }
   const Progress& progress() const { return progress_; }
   const std::vector<std::string>& disks() const { return disks_; }
 
@@ -72,6 +78,7 @@ class BackupLink {
   Lsn best_min_lsn_;                       // Of all the backups seen.
   std::uint64_t renew_from_ = 0;           // A tick.
   std::uint64_t renewed_id_ = 0;
+  std::optional<Error> renewal_failure_;
 
   // The upload in progress.
   FiberId uploader_;

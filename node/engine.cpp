@@ -33,14 +33,17 @@ Engine::Engine(const Tuning& tuning, const EngineStart& start)
       rows_(storage_, transactions_),
       catalog_(storage_, transactions_, rows_),
       commits_(storage_),
-      sessions_(storage_, transactions_, commits_, start.random,
-                [this](const Request& request, Transaction& transaction, Answer& answer) {
-                  return execute(request, transaction, answer);
-                }),
+      sessions_(
+          storage_, transactions_, commits_, start.random,
+          [this](const Request& request, Transaction& transaction, Answer& answer) {
+            return execute(request, transaction, answer);
+          },
+          [this](PageId root) { return catalog_.name_of(root); }),
       settler_(storage_, transactions_, sessions_, start.identity, start.first_lsn),
       checkpointer_(storage_, transactions_, start.state, start.saved_keep_from),
       backups_(storage_, transactions_, start.identity, start.origin, start.first_lsn, start.random),
-      scrubber_(storage_) {
+      scrubber_(storage_),
+      utc_(start.utc) {
   storage_.archive.problem = ArchiveState::silence();
   if (!start.device) {
     on_device_lost(start.device.error());
@@ -51,7 +54,8 @@ Engine::Engine(const Tuning& tuning, const EngineStart& start)
   const std::vector<PageRange> missing =
       is_described ? start.state.missing : std::vector{PageRange{PageId{}, PageId{page_count()}}};
   if (!missing.empty()) {
-    loss_cause_ = "the data file failed before the node last started";
+    loss_cause_ = kUnfinishedRestore;
+    loss_time_ = utc_;
     begin_restore(missing);
   }
   std::vector<PageId> stale = start.state.dirty_pages;
@@ -68,8 +72,8 @@ void Engine::on(Request& request) {
   if (!sessions_.accept(request)) return;
   if (stop_tick_) request.refusal = stopping();
   if (request.kind == Kind::retire_device && !request.refusal) {
-    if (const std::vector<std::string> reasons = exposures(); !reasons.empty()) {
-      request.refusal = {Errc::unavailable, "the data disk is needed while " + reasons.front()};
+    if (const std::vector<Problem> reasons = exposures(); !reasons.empty()) {
+      request.refusal = {Errc::unavailable, "the data disk is needed while " + reasons.front().warning()};
     }
   }
   Work& work = storage_.work;
@@ -126,6 +130,7 @@ void Engine::change_setting(const Request& request) {
             .value()));
   }
   log::info("durability is now {}", value);
+  settings_->note_applied("node.durability", value);
   storage_.tuning.durability = value == "local" ? Durability::local : Durability::remote;
   if (storage_.tuning.durability == Durability::local && storage_.archive.problem) {
     transactions_.forget_remote_commits();
@@ -224,13 +229,17 @@ void Engine::on(LogRead& read) {
 }
 
 void Engine::on(const LogTrimmed& trimmed) {
+  jobs_.note("the node cannot give up old log", trimmed.disk_full ? Status() : trimmed.outcome);
   storage_.log_space.on(trimmed);
   checkpointer_.on_trimmed();
 }
 
 void Engine::on_device_lost(const Error& cause) {
-  log::error("the data file has failed, and will be restored: {}", cause.message);
-  loss_cause_ = cause.message;
+  // The operator needs to know which disk to replace.
+  const bool names_file = cause.message.find(device_.path) != std::string::npos;
+  loss_cause_ = names_file ? cause.message : fmt::format("{}: {}", device_.path, cause.message);
+  loss_time_ = utc_;
+  log::error("the data file will be restored: {}", loss_cause_);
   device_ = {};
   retirement_.reset();
   may_leave_full_disk_ = false;
@@ -260,6 +269,7 @@ void Engine::retire_device() {
   backups_.create_in_background([this, generation = device_.generation](const Status& outcome) {
     is_retiring_ = false;
     retirement_tick_ = storage_.ticks;
+    retirement_time_ = utc_;
     if (generation == device_.generation) retirement_ = outcome;
   });
 }
@@ -274,7 +284,7 @@ std::optional<Error> Engine::take_device_verdict() {
 
 void Engine::on_no_spare(const Error& reason) {
   storage_.restore.note_no_spare();
-  if (!std::exchange(no_spare_, reason)) log::error("{}", reason.message);
+  if (!std::exchange(no_spare_, reason)) log::error("{}; {}", reason.message, kAddDevice);
 }
 
 void Engine::on_tick() {
@@ -306,6 +316,7 @@ void Engine::on_tick() {
   const Lsn end = storage_.log.end();
   storage_.log.want_durable(end);
   if (storage_.log.durable() < end) ++log_silent_ticks_;
+  rebuild_silent_ticks_ = storage_.loader.is_rebuilding() ? rebuild_silent_ticks_ + 1 : 0;
   quiet_ticks_ = std::exchange(end_at_last_tick_, end) == end ? quiet_ticks_ + 1 : 0;
   if (quiet_ticks_ >= kSecondTicks) hurry_before_ = end + 1;
   relieve_log();
@@ -337,6 +348,7 @@ Lsn Engine::clean_before() const {
 }
 
 Work Engine::advance(UtcTime now) {
+  utc_ = now;
   transactions_.set_time(now);
   for (const Request& request : std::exchange(status_requests_, {}))
     storage_.work.replies.push_back(encode_status(request));
@@ -344,6 +356,8 @@ Work Engine::advance(UtcTime now) {
   storage_.fibers.run();
   storage_.cleaner.advance(clean_before());
   storage_.loader.advance();
+  if (const auto repairs = storage_.loader.pages_repaired(); std::exchange(repairs_seen_, repairs) != repairs)
+    last_repair_time_ = now;
   commits_.release();
   settler_.advance();
 

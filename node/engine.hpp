@@ -1,5 +1,8 @@
 #pragma once
 
+#include "common/problem.hpp"
+#include "common/settings_tracker.hpp"
+#include "common/telemetry/failing_jobs.hpp"
 #include "node/backup_link.hpp"
 #include "node/buffer/scrubber.hpp"
 #include "node/placement.hpp"
@@ -11,6 +14,9 @@
 
 namespace regrow::node {
 
+// The cause of a restore that the node finds at its start. Neither the first cause nor its time is stored.
+inline constexpr const char* kUnfinishedRestore = "an unfinished restore, taken up again by the node's start";
+
 // What restart found.
 struct EngineStart {
   Identity identity;
@@ -21,6 +27,7 @@ struct EngineStart {
   std::uint64_t random = 0;
   Instant now;
   Lsn first_lsn;  // Of this epoch.
+  UtcTime utc;
 };
 
 // The whole database, as a machine that takes events and gives work. It never blocks, and has no threads,
@@ -66,6 +73,8 @@ class Engine {
   void on(Survey& survey) { survey_ = std::move(survey); }
   // Why the other daemons turn the node's connections away.
   void set_refusals(std::vector<std::string> refusals) { refusals_ = std::move(refusals); }
+  // The engine tells it of the settings that change online, and reports those that wait.
+  void set_settings_tracker(std::shared_ptr<SettingsTracker> tracker) { settings_ = std::move(tracker); }
   Report report();
 
   Work advance(UtcTime now);
@@ -100,11 +109,23 @@ class Engine {
   // Under a baseline, transactions wait for the end of a restore.
   bool is_offline() const { return is_restoring() && storage_.tuning.restore_mode != RestoreMode::instant; }
 
+  // In engine_problems.cpp. A cause comes before what it leads to.
+  std::vector<Problem> problems() const;
+  // Those of the problems for which losing the data file now would lose data, or stop the database.
+  std::vector<Problem> exposures() const;
+  Problem archiver_problem(const Error& error) const;
+  void add_disk_problems(std::vector<Problem>& all) const;
+  void add_log_problems(std::vector<Problem>& all) const;
+  void add_restore_problems(std::vector<Problem>& all) const;
+  void add_transaction_problems(std::vector<Problem>& all) const;
+  bool is_archiver_silent() const;
+  bool commits_await_archiver() const;
+  // Why the last restore began, and when.
+  std::string loss_text() const;
+  static constexpr const char* kAddDevice = "run `regrow device add PATH` with a folder on a sound disk";
+
   // In engine_status.cpp.
   Packet encode_status(const Request& request);
-  // Why losing the data file now would lose data, or stop the database.
-  std::vector<std::string> exposures() const;
-  std::vector<std::string> warnings() const;
   Placement placement() const;
   // As RestoreStatus.segmentMap.
   std::vector<std::uint8_t> shown_segments() const;
@@ -139,17 +160,25 @@ class Engine {
   std::vector<std::string> folders_;
   Survey survey_;
   std::vector<std::string> refusals_;
+  std::shared_ptr<SettingsTracker> settings_ = std::make_shared<SettingsTracker>(Settings(), "node");
+  UtcTime utc_;  // As of the last advance. Only reports use it.
+  FailingJobs jobs_{[this] { return utc_; }};
   std::string loss_cause_;
+  UtcTime loss_time_;
+  std::uint64_t repairs_seen_ = 0;
+  UtcTime last_repair_time_;
   std::optional<Error> no_spare_;
   bool is_retiring_ = false;
   std::optional<Status> retirement_;  // Its outcome, until it is acted on, or has been shown for a while.
   std::uint64_t retirement_tick_ = 0;
+  UtcTime retirement_time_;
   bool may_leave_full_disk_ = false;
 
   Lsn end_at_last_tick_;
   std::uint64_t quiet_ticks_ = 0;
   std::uint64_t log_silent_ticks_ = 0;
-  Lsn hurry_before_;  // Pages changed below this are written, however young.
+  std::uint64_t rebuild_silent_ticks_ = 0;  // For which pages have been awaited, and none has come.
+  Lsn hurry_before_;                        // Pages changed below this are written, however young.
   std::optional<std::uint64_t> last_demand_tick_;
   std::optional<std::uint64_t> stop_tick_;
   bool has_final_checkpoint_ = false;

@@ -2,6 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "common/telemetry/utc_text.hpp"
 #include "node/engine.hpp"
 #include "status_page_html.hpp"
 
@@ -27,6 +28,24 @@ Json transactions_json(const std::vector<TransactionInfo>& transactions) {
   return list;
 }
 
+Json problems_json(const std::vector<Problem>& problems) {
+  Json list = Json::array();
+  for (const Problem& each : problems) {
+    list.push_back({{"what", each.what},
+                    {"clients", each.clients},
+                    {"fix", each.fix},
+                    {"stops_service", each.stops_service}});
+  }
+  return list;
+}
+
+Json waiting_json(const WaitingSettings& waiting) {
+  Json changes = Json::array();
+  for (const WaitingSettings::Change& each : waiting.changes)
+    changes.push_back({{"name", each.name}, {"in_effect", each.in_effect}, {"saved", each.saved}});
+  return {{"changes", changes}, {"problem", waiting.problem}};
+}
+
 Json devices_json(const Placement& placement) {
   Json list = Json::array();
   for (const Placement::Device& device : placement.devices) {
@@ -49,7 +68,9 @@ void Engine::add_metrics(Report& report) const {
   report.add("epoch", "The database's epoch. A takeover raises it.", identity_.epoch.value,
              {{"database", format_database_id(identity_.database)}});
   report.add("protected", "1 if losing the data file now would lose nothing.", exposures().empty());
-  report.add("warnings", "Warnings that `regrow status` shows.", warnings().size());
+  report.add("warnings", "Warnings that `regrow status` shows.", problems().size());
+  report_failing_jobs(report, jobs_.warnings().size() + (backups_.renewal_failure() ? 1 : 0) +
+                                  (transactions_.rollback_problem() ? 1 : 0));
   report.add("commits_total", "Committed transactions.", transactions_.commits());
   report.add("deadlocks_total", "Transactions rolled back to break a deadlock.", transactions_.deadlocks());
   report.add("open_transactions", "Open transactions.", transactions_.open_count());
@@ -92,18 +113,25 @@ void Engine::add_metrics(Report& report) const {
 Report Engine::report() {
   Report report{.page = kStatusPageHtml};
   add_metrics(report);
+  const std::vector<Problem> wrong = problems();
+  // cluster/compose tells such a node from a lost one by these first words.
+  if (const auto outage = std::ranges::find(wrong, true, &Problem::stops_service); outage != wrong.end())
+    report.ready = fail(Errc::unavailable, "it has its database, but {}", outage->warning());
+  const Placement placed = placement();
 
   Json page{{"database", format_database_id(identity_.database)},
             {"version", REGROW_VERSION},
             {"clock_us", storage_.now.time_since_epoch().count()},
             {"remote", storage_.tuning.durability == Durability::remote},
-            {"exposures", exposures()},
-            {"warnings", warnings()},
+            {"problems", problems_json(wrong)},
+            {"disk_sharers", placed.sharers},
+            {"waiting_settings", waiting_json(settings_->waiting())},
+            {"last_repair", repairs_seen_ > 0 ? utc_text(last_repair_time_) : ""},
             {"latency_bounds_us", Histogram::kUpperBoundsUs},
             {"latency_counts", commits_.durations().counts},
-            {"restore_cause", loss_cause_},
+            {"restore_cause", loss_cause_.empty() ? "" : loss_text()},
             {"segments", shown_segments()},
-            {"devices", devices_json(placement())},
+            {"devices", devices_json(placed)},
             {"transactions", transactions_json(sessions_.list(kMostTransactionsShown))},
             {"tables", catalog_.used_names(kMostTablesShown)}};
   for (const Report::Sample& sample : report.samples) page["metrics"][sample.name] = sample.value;

@@ -37,7 +37,10 @@ void Engine::retry_restore() {
 }
 
 void Engine::on(Rebuilt& rebuilt) {
-  if (rebuilt.request.urgent) return storage_.loader.on_rebuilt(rebuilt);
+  if (rebuilt.request.urgent) {
+    rebuild_silent_ticks_ = 0;
+    return storage_.loader.on_rebuilt(rebuilt);
+  }
   if (aries_) return aries_->on(rebuilt);
   storage_.restore.on_rebuilt(rebuilt, [&](PageId page) {
     const Frame* frame = storage_.pool.find(page);
@@ -62,6 +65,7 @@ void Engine::on(const PagesWritten& written) {
 
 void Engine::on(const CheckpointSaved& saved) {
   const bool was_offline = is_offline();
+  jobs_.note("the node cannot save a checkpoint, so its log grows", saved.outcome);
   checkpointer_.on(saved);
   if (was_offline && !is_offline()) storage_.fibers.wake_all(storage_.waiting_for_tick);
 }

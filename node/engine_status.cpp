@@ -1,3 +1,4 @@
+#include "common/waiting_settings_wire.hpp"
 #include "common/wire.hpp"
 #include "node/engine.hpp"
 #include "schemas/client.capnp.h"
@@ -10,6 +11,25 @@ constexpr std::uint32_t kMostSegmentsShown = 4096;
 void write_progress(wire::Progress::Builder out, const Progress& progress) {
   out.setDone(progress.done);
   out.setTotal(progress.total);
+}
+
+std::int64_t unix_ms_of(UtcTime time) { return time.time_since_epoch() / std::chrono::milliseconds(1); }
+
+void write_problems(wire::NodeStatus::Builder status, const std::vector<Problem>& problems) {
+  static_assert(static_cast<int>(Problem::Kind::shared_disk) ==
+                static_cast<int>(wire::Problem::Kind::SHARED_DISK));
+  const auto count = static_cast<unsigned>(problems.size());
+  auto warnings = status.initWarnings(count);
+  auto list = status.initProblems(count);
+  for (unsigned i = 0; i < count; ++i) {
+    const Problem& problem = problems[i];
+    warnings.set(i, problem.warning());
+    list[i].setWhat(problem.what);
+    list[i].setClients(problem.clients);
+    list[i].setFix(problem.fix);
+    list[i].setStopsService(problem.stops_service);
+    list[i].setKind(static_cast<wire::Problem::Kind>(problem.kind));
+  }
 }
 
 void write_devices(wire::NodeStatus::Builder status, const Placement& placement) {
@@ -45,78 +65,24 @@ Placement Engine::placement() const {
   return {survey, device_.path, data_bytes(), storage_.archive.disks, backups_.disks()};
 }
 
-std::vector<std::string> Engine::exposures() const {
-  std::vector<std::string> reasons;
-  const auto& backup = backups_.newest();
-  if (storage_.archive.problem) reasons.push_back(storage_.archive.problem->message);
-  if (const std::optional<Error> problem = backups_.problem()) {
-    reasons.push_back(problem->message);
-  } else if (!backup) {
-    reasons.emplace_back("there is no usable backup; the node is making a new one");
-  } else if (backups_.has_lost_newest()) {
-    reasons.emplace_back("the newest backup is damaged; the node is making a new one");
-  } else if (backup->min_lsn < storage_.archive.start) {
-    reasons.emplace_back(
-        "the archive does not reach back to the newest backup; the node is making a new one");
-  }
-  if (const auto& problem = storage_.restore.problem()) reasons.push_back(problem->message);
-  return reasons;
-}
-
-std::vector<std::string> Engine::warnings() const {
-  std::vector<std::string> all = exposures();
-  all.insert(all.end(), refusals_.begin(), refusals_.end());
-  for (std::string& warning : backups_.warnings()) all.push_back(std::move(warning));
-  if (no_spare_) all.push_back(no_spare_->message);
-  if (is_retiring_) all.emplace_back("the data disk is being retired, which begins with a backup");
-  if (retirement_ && !*retirement_)
-    all.push_back("the data disk was not retired: " + retirement_->error().message);
-  if (log_silent_ticks_ > ticks_in(kDeviceAnswerLimit))
-    all.emplace_back("commits wait, because the log's disk does not answer");
-  if (is_disk_full()) {
-    all.push_back(
-        fmt::format("the disk of {} is full; free some space, such as that of older data files, or run "
-                    "`regrow device add PATH`",
-                    device_.path));
-  }
-  const LogSpace& space = storage_.log_space;
-  if (space.disk_full()) {
-    all.push_back("writes are refused, because the log's disk is full: " + space.disk_full()->message);
-  } else if (transactions_.is_log_full()) {
-    all.push_back(fmt::format("writes are held up, because the log is at node.log_limit = {}",
-                              format_size(space.limit())));
-  } else if (storage_.archive.problem || space.used() > space.limit() / 4 * 3) {
-    const auto seconds = space.seconds_until_full();
-    all.push_back(fmt::format("the log takes {}% of node.log_limit = {}; writes stop at the limit{}",
-                              100 * space.used() / space.limit(), format_size(space.limit()),
-                              seconds ? fmt::format(", in about {} s at the present rate", *seconds) : ""));
-  }
-  if (storage_.archive.problem && storage_.tuning.durability == Durability::remote) {
-    all.emplace_back(
-        "commits wait for the archiver; `regrow set node.durability=local` lets them go on without it");
-  }
-  if (const auto& problem = checkpointer_.problem()) all.push_back(problem->message);
-  if (const auto& problem = transactions_.rollback_problem())
-    all.push_back("a rollback is stuck: " + problem->message);
-  for (std::string& warning : placement().warnings) all.push_back(std::move(warning));
-  return all;
-}
-
 Packet Engine::encode_status(const Request& request) {
   const auto fill = [&](wire::Reply::Builder reply) {
     reply.setId(request.id);
     auto status = reply.initStatus();
     write_identity(status.initIdentity(), identity_);
     status.setProtected(exposures().empty());
-    const std::vector<std::string> texts = warnings();
-    write_texts(status.initWarnings(static_cast<unsigned>(texts.size())), texts);
+    write_problems(status, problems());
+    write_waiting_settings(status.initSettings(), settings_->waiting());
     status.setDataFile(device_.path);
     status.setHome(as_data(storage_.tuning.home));
     status.setDirectIo(device_.is_direct);
     write_texts(status.initFolders(static_cast<unsigned>(folders_.size())), folders_);
-    write_devices(status, placement());
+    const Placement placed = placement();
+    write_devices(status, placed);
+    write_texts(status.initDiskSharers(static_cast<unsigned>(placed.sharers.size())), placed.sharers);
     status.setPageCount(page_count());
     status.setPagesRepaired(storage_.loader.pages_repaired());
+    status.setLastRepairUnixMs(unix_ms_of(last_repair_time_));
     status.setPagesScrubbed(scrubber_.pages_scrubbed());
     status.setRemoteDurability(storage_.tuning.durability == Durability::remote);
     status.setCommits(transactions_.commits());
@@ -138,6 +104,7 @@ Packet Engine::encode_status(const Request& request) {
     restore.setOnDemand(storage_.loader.restored_on_demand());
     restore.setCompleted(checkpointer_.restores_completed());
     restore.setCause(loss_cause_);
+    restore.setCauseUnixMs(unix_ms_of(loss_time_));
     restore.setSegmentsDone(storage_.restore.map().segments_done());
     restore.setSegmentsTotal(storage_.restore.map().segment_count());
     const std::vector<std::uint8_t> segments = shown_segments();

@@ -66,7 +66,7 @@ struct ArchiveState {
 inline Error superseded() {
   return {Errc::wrong_identity,
           "another node has taken over this database, so this one stops. Its log and data file are of no "
-          "more use"};
+          "more use: empty their folders"};
 }
 
 // The log readers.
@@ -204,6 +204,7 @@ struct TrimLog {
 struct LogTrimmed {
   std::uint64_t disk_bytes = 0;    // Of log given up since the process started.
   std::optional<Error> disk_full;  // No further log file can be made ready.
+  Status outcome;
 };
 
 // Gathers in the engine until the storage actor hands it out.

@@ -186,8 +186,11 @@ class KeeperActor {
       return fail(search.reasons.code,
                   "the folder cannot hold a data file: {}; give one that the node can write to", reasons);
     }
-    return fail(Errc::unavailable, "no {}folder can hold the data file ({}); run `regrow device add PATH`",
-                search.goal == Goal::probe ? "other " : "", reasons.empty() ? "none is listed" : reasons);
+    const std::string why = reasons.empty() ? "none is listed" : reasons;
+    if (search.goal == Goal::spare)
+      return fail(Errc::unavailable, "no folder can hold the data file ({})", why);
+    return fail(Errc::unavailable,
+                "no other folder can hold the data file ({}); run `regrow device add PATH`", why);
   }
 
   void finish(Search& search, Result<std::shared_ptr<const DataFile>> file) {

@@ -83,7 +83,11 @@ struct LogWriterActor {
   }
 
   void halt(const Error& error) const {
-    context.ports.halt(with_context(error, "the log disk has failed").value());
+    context.ports.halt(fail(error.code,
+                            "the log disk has failed: {}. If its files are lost, empty the log folder and "
+                            "run `regrow up DIR --takeover`",
+                            error.message)
+                           .value());
   }
 
   void on(Continue&) {
@@ -136,7 +140,7 @@ struct ControlActor {
   Context context;
   ControlStore control;
   LogTrimmer trimmer;
-  bool has_warned = false;
+  bool was_full = false;
 
   void on(SaveCheckpoint& save) { post(context.storage, CheckpointSaved{control.save(*save.checkpoint)}); }
 
@@ -144,16 +148,20 @@ struct ControlActor {
     Status outcome = parse_address(redirect.address).and_then([&](const Address&) {
       return context.sockets->redirect(redirect.daemon, redirect.address);
     });
-    if (outcome) log::info("a daemon is now at {}", quoted_text(redirect.address));
+    if (outcome) {
+      log::info("a daemon is now at {}", quoted_text(redirect.address));
+      context.settings->note_applied(
+          redirect.daemon == DaemonRole::archiver ? "archiver.address" : "backup.address", redirect.address);
+    }
     post(context.storage, Redirected{std::move(redirect), std::move(outcome)});
   }
 
   void on(TrimLog& trim) {
     const Status trimmed = trimmer.trim(trim.keep_from);
-    if (!std::exchange(has_warned, !trimmed) && !trimmed) log::warning("{}", trimmed.error().message);
     const bool is_full = !trimmed && trimmed.error().code == Errc::no_space;
-    post(context.storage,
-         LogTrimmed{trimmer.trimmed_bytes(), is_full ? std::optional(trimmed.error()) : std::nullopt});
+    if (!std::exchange(was_full, is_full) && is_full) log::warning("{}", trimmed.error().message);
+    post(context.storage, LogTrimmed{trimmer.trimmed_bytes(),
+                                     is_full ? std::optional(trimmed.error()) : std::nullopt, trimmed});
   }
 };
 

@@ -2,6 +2,7 @@
 
 #include <variant>
 
+#include "common/settings_tracker.hpp"
 #include "node/actors/sockets.hpp"
 #include "node/placement.hpp"
 #include "node/request.hpp"
@@ -121,6 +122,7 @@ struct Context {
   ActorRuntime& runtime;
   std::shared_ptr<Sockets> sockets;
   StorageRef storage;
+  std::shared_ptr<SettingsTracker> settings;
 };
 
 }  // namespace regrow::node

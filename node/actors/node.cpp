@@ -36,6 +36,8 @@ Result<StorageRef> serve(const Settings& settings, Context context, Home home) {
 
   const auto peers = std::make_shared<Peers>();
   const Identity identity = restarted.engine.identity;
+  if (settings.node.database.empty())
+    context.settings->note_applied("node.database", format_database_id(identity.database));
   REGROW_LET(clients, context.sockets->listen(settings.node.listen_address(),
                                               client_receiver(context.storage, identity.database)));
   clients->on_departure([storage = context.storage](const Peer& peer) { post(storage, Departure{peer}); });
@@ -154,6 +156,9 @@ struct Node final : Daemon {
     post(takeover, reported);
   }
 
+  SettingsTracker* settings_tracker() override { return settings.get(); }
+
+  std::shared_ptr<SettingsTracker> settings;
   std::shared_ptr<Sockets> sockets;
   StorageRef storage;
   TakeoverRef takeover;
@@ -164,7 +169,8 @@ struct Node final : Daemon {
 Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, ActorRuntime& runtime) {
   REGROW_LET(home, open_home(settings, ports));
   auto node = std::make_unique<Node>(std::make_shared<Sockets>(ports.network(), settings));
-  const Context context{ports, runtime, node->sockets, {}};
+  node->settings = std::make_shared<SettingsTracker>(settings, "node");
+  const Context context{ports, runtime, node->sockets, {}, node->settings};
   if (home.state) {
     REGROW_LET(storage, serve(settings, context, std::move(home)));
     node->storage = storage;

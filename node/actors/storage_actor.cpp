@@ -28,6 +28,7 @@ class StorageActor {
         engine_(Tuning(settings), restarted.engine),
         is_reopening_(restarted.engine.device.has_value()) {
     engine_.set_folders(restarted.keeper.folders());
+    engine_.set_settings_tracker(context_.settings);
   }
 
   void set_self(StorageRef self) { context_.storage = std::move(self); }

@@ -14,6 +14,7 @@ constexpr std::size_t kFramesForNewPages = 3;
 constexpr std::size_t kMostScatteredReads = 8;
 constexpr std::size_t kMostAdjacentReads = 128;
 constexpr std::size_t kMostSweeping = 64;
+constexpr std::size_t kMostLostPagesKept = 64;
 
 }  // namespace
 
@@ -73,6 +74,7 @@ bool PageLoader::try_reserve_frames(std::size_t count) {
 Page PageLoader::create(PageId page) {
   REGROW_ASSERT(!restore_.lends_pool());
   if (loads_.contains(page)) finish(page);
+  lost_.erase(page);
   stale_.erase(page);
   Frame* frame = pool_.find(page);
   if (frame == nullptr) {
@@ -227,6 +229,10 @@ void PageLoader::on_rebuilt(Rebuilt& rebuilt) {
   }
   if (!rebuilt.buffer) {
     const Error error = rebuild_failure(page, *load, rebuilt.buffer.error());
+    // The scrubber may be the only one who asked. A missing page is restore's to report.
+    if (!restore_.map().is_missing(page) && !load->log_failure && lost_.size() < kMostLostPagesKept &&
+        lost_.insert_or_assign(page, error).second)
+      log::error("{}", error.message);
     for (const FiberId waiter : load->waiters) fibers_.interrupt(waiter, error);
     return finish(wanted.page);
   }
@@ -239,6 +245,7 @@ void PageLoader::on_rebuilt(Rebuilt& rebuilt) {
 
 void PageLoader::on_device_lost() {
   stale_.clear();
+  lost_.clear();
   recent_bad_pages_ = 0;
   device_verdict_.reset();
   verifying_ = 0;
@@ -276,6 +283,7 @@ void PageLoader::advance() {
       log::warning("repaired page {}, which was bad on the data disk", page.value);
     }
     stale_.erase(page);
+    lost_.erase(page);
     finish(page);
   }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <deque>
+#include <map>
 #include <set>
 #include <unordered_map>
 
@@ -65,6 +66,10 @@ class PageLoader {
            (!withheld_.empty() && restore_.map().is_complete());
   }
   bool is_rebuilding() const { return rebuilding_ > 0; }
+  // Of the lowest page that is bad on the device, and could not be rebuilt when it was last needed.
+  std::optional<Error> lost_page() const {
+    return lost_.empty() ? std::nullopt : std::optional(lost_.begin()->second);
+  }
   std::uint64_t pages_read() const { return pages_read_; }
   std::uint64_t pages_repaired() const { return pages_repaired_; }
   std::uint64_t restored_on_demand() const { return restored_on_demand_; }
@@ -121,6 +126,7 @@ class PageLoader {
   std::vector<FiberId> waiting_for_frames_;
   std::set<PageId> stale_;
   PageId swept_to_;
+  std::map<PageId, Error> lost_;
 
   // The oldest fiber that waits for memory. Its pages are reserved, so it always gets through.
   FiberId favoured_ = FiberId::max();

@@ -85,8 +85,7 @@ void Checkpointer::on_synced() {
 
 void Checkpointer::on(const CheckpointSaved& saved) {
   if (!saved.outcome) {
-    problem_ = with_context(saved.outcome.error(), "a checkpoint was not saved").value();
-    log::error("{}", problem_->message);
+    problem_ = saved.outcome.error();
     return give_up();
   }
   problem_.reset();

@@ -76,6 +76,13 @@ Status follow_move(const Settings& settings, Disk& disk, const ControlStore& con
   return control.save(device);
 }
 
+// A node that has just taken over has logged nothing in its epoch.
+const char* why_no_data_file(const Settings& settings, const LogFolder& log) {
+  if (!settings.node.takeover || log.recovered_end != log.first_lsn) return kUnfinishedRestore;
+  const bool is_new_clone = log.origin.parent != DatabaseId{} && log.first_lsn == log.origin.fork_lsn;
+  return is_new_clone ? "cloning" : "takeover";
+}
+
 Result<std::unique_ptr<FolderLock>> lock_log_folder(Disk& disk, const std::string& folder) {
   REGROW_TRY(disk.make_folder(folder));
   auto lock = disk.lock(folder);
@@ -138,10 +145,9 @@ Result<Restarted> restart(const Settings& settings, Ports& ports, Home home) {
                      .device = DeviceReady{Generation{keeper.header().position}, keeper.path()},
                      .random = ports.random(),
                      .now = ports.now(),
-                     .first_lsn = folder.first_lsn};
-  if (keeper.path().empty())
-    engine.device =
-        fail(Errc::io, "the node starts without one, after a failure or a takeover, or as a clone");
+                     .first_lsn = folder.first_lsn,
+                     .utc = ports.utc()};
+  if (keeper.path().empty()) engine.device = fail(Errc::io, "{}", why_no_data_file(settings, folder));
   engine.state = std::move(saved.checkpoint);
   LogReader reader(folder);
   REGROW_TRY(analyse_log(engine.state, reader, end));

@@ -57,6 +57,15 @@ std::vector<Bytes> Catalog::used_names(std::size_t most) const {
   return names;
 }
 
+std::optional<Bytes> Catalog::name_of(PageId rows) const {
+  const auto found = std::ranges::find(known_, rows, [](const auto& entry) { return entry.second.rows; });
+  return found == known_.end() ? std::nullopt : std::optional(found->first);
+}
+
+std::optional<ByteView> Catalog::name_in(ByteView key) {
+  return key.starts_with('n') ? std::optional(key.substr(1)) : std::nullopt;
+}
+
 Bytes Catalog::nameless_key(const Transaction& transaction) const {
   Bytes key(kNamelessKeys.low);
   append_ordered(key, storage_.log.end().value);
@@ -129,7 +138,7 @@ Task Catalog::list(Transaction& transaction, std::vector<Entry>& entries) {
     for (std::size_t i = 0; i < stretch.count; ++i) {
       const Cell row = stretch.leaf.cell(stretch.first + i);
       entries.push_back({{}, table_in(row)});
-      if (row.key.starts_with('n')) entries.back().name = row.key.substr(1);
+      entries.back().name = name_in(row.key);
     }
     co_await storage_.fibers.pace(static_cast<int>(stretch.count));
   }

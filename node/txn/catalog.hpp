@@ -28,6 +28,11 @@ class Catalog {
   // Of the tables that were opened since the start, in order.
   std::vector<Bytes> used_names(std::size_t most) const;
 
+  // Of a table that was opened, by the root of its rows, unless it is being dropped.
+  std::optional<Bytes> name_of(PageId rows) const;
+  // Of the table that one of the catalog's keys stands for, unless that has none.
+  static std::optional<ByteView> name_in(ByteView key);
+
   // Frees the tables without a name, in the background, if there may be any.
   void reap();
 

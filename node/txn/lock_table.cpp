@@ -93,6 +93,12 @@ bool LockTable::holds_up(const LockOwner& holder, const LockOwner& waiter) {
   return any_holder(waiter, waiter.wait_->request, [&](const LockOwner& each) { return &each == &holder; });
 }
 
+LockTable::Awaited LockTable::awaited_by(const LockOwner& owner) {
+  const Request& request = owner.wait_->request;
+  return {request.table->id, request.scope, request.keys,
+          any_holder(owner, request, [](const LockOwner&) { return true; })};
+}
+
 std::vector<std::uint64_t> LockTable::blockers_of(const LockOwner& owner, std::size_t most) {
   std::vector<std::uint64_t> ids;
   if (!owner.wait_) return ids;

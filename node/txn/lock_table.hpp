@@ -30,6 +30,16 @@ class LockTable {
   // not call the lock table.
   using Listener = std::function<void(std::uint64_t owner, bool granted)>;
 
+  enum class Scope : std::uint8_t { table, key, range };
+
+  // What an owner waits for. The keys are views that last as long as the wait.
+  struct Awaited {
+    PageId table;
+    Scope scope;
+    KeyRange keys;  // A single key is `low`.
+    bool is_held;   // Otherwise only earlier waiters are in the way.
+  };
+
   explicit LockTable(Listener listener) : listener_(std::move(listener)) {}
 
   // Announces finer locks, and keeps the table from being dropped. The finer calls take it themselves.
@@ -48,7 +58,9 @@ class LockTable {
   // Due before an owner is destroyed.
   void release_all(LockOwner& owner);
 
-  // The ids of those who stand in a waiting owner's way.
+  // The owner must be waiting.
+  static Awaited awaited_by(const LockOwner& owner);
+  // The ids of those who stand in a waiting owner's way, holders first.
   static std::vector<std::uint64_t> blockers_of(const LockOwner& owner, std::size_t most);
 
  private:
@@ -100,8 +112,6 @@ class LockTable {
     std::size_t weight = 0;  // Roughly the bytes of memory that they take.
     std::size_t next_escalation = 0;
   };
-
-  enum class Scope : std::uint8_t { table, key, range };
 
   // Its views point to the caller's bytes, or to a Wait's.
   struct Request {

@@ -4,6 +4,7 @@
 #include "common/format/checksum.hpp"
 #include "node/protocol.hpp"
 #include "node/txn/answer_budget.hpp"
+#include "node/txn/lock_timeout.hpp"
 
 namespace regrow::node {
 namespace {
@@ -318,26 +319,49 @@ Status Sessions::kill(std::uint64_t id) {
   return outcome;
 }
 
+std::map<std::uint64_t, const Sessions::Session*> Sessions::by_transaction() {
+  std::map<std::uint64_t, const Session*> all;
+  for_each_session([&](const Session& session) { all.emplace(session.transaction->locks.id(), &session); });
+  return all;
+}
+
+Error Sessions::timeout_of(const Session& session,
+                           const std::map<std::uint64_t, const Session*>& others) const {
+  const std::string opening = "the deadline passed, and the transaction was rolled back. It was waiting for ";
+  const std::vector<std::uint64_t> blockers = transactions_.blockers_of(*session.transaction, 1);
+  if (blockers.empty()) return {Errc::timeout, opening + "a page or the log; see `regrow status`"};
+
+  const LockTable::Awaited awaited = LockTable::awaited_by(session.transaction->locks);
+  const Transaction& blocker = transactions_.open().at(blockers.front());
+  std::string who = blocker.rolling_back ? "being rolled back" : "the node's own work";
+  if (const auto other = others.find(blockers.front()); other != others.end()) {
+    who = fmt::format("of {}{}", other->second->connection->caller.text(),
+                      other->second->queue.empty() ? ", idle" : "");
+  }
+  return fail(Errc::timeout, "{}{}, {} transaction {} ({}, {:.1f} s old); see `regrow txn list`", opening,
+              awaited_lock_text(awaited, name_table_(awaited.table)),
+              awaited.is_held ? "held by" : "in line behind", blockers.front(), who,
+              std::chrono::duration<double>(storage_.now - blocker.began).count())
+      .value();
+}
+
 void Sessions::on_tick() {
   const std::uint64_t now = storage_.ticks;
   const auto is_silent = [&](const Connection& connection) {
     return now - connection.last_heard > ticks_in(kSilentConnectionLimit);
   };
+  std::vector<Session*> overdue;
   for_each_session([&](Session& session) {
     if (is_silent(*session.connection) ||
         (session.queue.empty() && now - session.idle_since > storage_.tuning.idle_transaction_ticks)) {
       abort(session, lost());
     } else if (!session.queue.empty() && now >= session.queue.front().deadline) {
-      const char* awaited = session.transaction->locks.is_waiting()
-                                ? "a lock that another transaction holds"
-                                : "a page or the log; see `regrow status`";
-      abort(session, fail(Errc::timeout,
-                          "the deadline passed, and the transaction was rolled back. It was waiting "
-                          "for {}",
-                          awaited)
-                         .value());
+      overdue.push_back(&session);
     }
   });
+  // Aborting a session that has a request only interrupts its fiber, so all these pointers stay valid.
+  const auto others = overdue.empty() ? std::map<std::uint64_t, const Session*>() : by_transaction();
+  for (Session* session : overdue) abort(*session, timeout_of(*session, others));
   std::erase_if(connections_, [&](const auto& entry) {
     const Connection& connection = entry.second;
     return connection.sessions.empty() && is_silent(connection) &&

@@ -16,14 +16,17 @@ class Sessions {
  public:
   // The work of a request. The arguments outlive the task.
   using Execute = std::function<Task(const Request&, Transaction&, Answer&)>;
+  // As Catalog::name_of.
+  using NameTable = std::function<std::optional<Bytes>(PageId)>;
 
   Sessions(Storage& storage, Transactions& transactions, CommitQueue& commits, std::uint64_t random,
-           Execute execute)
+           Execute execute, NameTable name_table)
       : storage_(storage),
         transactions_(transactions),
         commits_(commits),
         random_(random),
-        execute_(std::move(execute)) {}
+        execute_(std::move(execute)),
+        name_table_(std::move(name_table)) {}
 
   // Notes that the request's connection is alive. False for a request that was seen before. It gets a refusal
   // if the connection has too much unsent.
@@ -79,6 +82,9 @@ class Sessions {
     std::map<Key, Session> sessions;
   };
 
+  // By transaction id.
+  std::map<std::uint64_t, const Session*> by_transaction();
+  Error timeout_of(const Session& session, const std::map<std::uint64_t, const Session*>& others) const;
   Status check_room(const Connection& connection) const;
   // Makes the first a packet that is ready to leave, and gives the number of replies in it.
   std::size_t pack(const Connection& connection, std::span<Packet> replies) const;
@@ -101,6 +107,7 @@ class Sessions {
   std::uint64_t random_;
   std::uint64_t lines_made_ = 0;
   Execute execute_;
+  NameTable name_table_;
   std::map<Peer, Connection> connections_;
 };
 

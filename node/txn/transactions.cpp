@@ -211,8 +211,7 @@ bool Transactions::is_log_full() const {
   return storage_.log_space.is_full(undo_log_bytes_ + (storage_.log.end() - storage_.log.durable()));
 }
 
-bool Transactions::try_admit_write() {
-  if (!is_log_full()) return storage_.log.try_reserve();
+std::optional<std::string> Transactions::write_refusal() const {
   std::optional<std::string> cause;
   if (const auto& full = storage_.log_space.disk_full()) {
     cause = full->message + "; free some space there";
@@ -221,7 +220,12 @@ bool Transactions::try_admit_write() {
   } else if (storage_.restore.needs_disk()) {
     cause = "it is kept until pages can be written; add a data disk with `regrow device add PATH`";
   }
-  if (cause) {
+  return cause;
+}
+
+bool Transactions::try_admit_write() {
+  if (!is_log_full()) return storage_.log.try_reserve();
+  if (const std::optional<std::string> cause = write_refusal()) {
     storage_.fibers.interrupt(storage_.fibers.current(),
                               {Errc::log_full, "writes are refused because the log is full: " + *cause});
   }

@@ -56,11 +56,15 @@ class Transactions {
   // Waits for room in the log, and interrupts the fiber if waiting will not help.
   bool try_admit_write();
   bool is_log_full() const;
+  // Why a full log will not get room by waiting, if it will not.
+  std::optional<std::string> write_refusal() const;
 
   std::vector<UndoState> undo_states() const;
   // The open transaction that wrote first.
   Transaction* oldest_writer();
   std::size_t open_count() const { return open_.size(); }
+  // Those that were open before the start, and are not rolled back yet.
+  std::size_t loser_count() const { return std::distance(open_.begin(), open_.upper_bound(last_loser_id_)); }
   // By id, and so oldest first.
   const std::map<std::uint64_t, Transaction>& open() const { return open_; }
   // The ids of those that it waits for.

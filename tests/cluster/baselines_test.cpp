@@ -59,7 +59,7 @@ struct Baseline : TpccCluster {
     wait_until("the node misses the archiver", [&] {
       const Words warnings = node_status().warnings;
       return std::any_of(warnings.begin(), warnings.end(),
-                         [](const auto& text) { return contains(text, "archiver"); });
+                         [](const auto& text) { return text.starts_with("the archiver"); });
     });
     BOOST_TEST(node_status().commits == at_loss.commits);
     kill(Role::archiver);

@@ -185,7 +185,8 @@ BOOST_AUTO_TEST_CASE(the_status_page_shows_a_restore_and_keeps_names_as_text) {
   BOOST_TEST((contains(source, "default-src 'none'") && !contains(source, "http://") &&
               !contains(source, "https://")));
   std::string page = page_in_browser();
-  BOOST_TEST((contains(page, ">Protected<") && contains(page, ">Idle<") && contains(page, ">no commits<")),
+  BOOST_TEST((contains(page, ">Protected, but not against losing the disk<") && contains(page, ">Idle<") &&
+              contains(page, ">no commits<")),
              page);
 
   // With backupd away, a miss waits, and so its segment is asked for before the background pass gets there.
@@ -196,8 +197,8 @@ BOOST_AUTO_TEST_CASE(the_status_page_shows_a_restore_and_keeps_names_as_text) {
   Running miss = start({"--timeout", "100", "get", markup, "0"});
   wait_until("the miss waits", [&] { return !must(db.list_transactions()).empty(); });
   page = page_in_browser();
-  for (const char* part : {">Not protected<", "backupd does not answer", ">Running, 0%<", "class=\"s0\"",
-                           "Cause: ", "&lt;img src=y&gt;: No such file"})
+  for (const char* part : {">Cannot serve<", "Clients: ", "Fix: ", "backupd does not answer", ">Running, 0%<",
+                           "class=\"s0\"", "Cause: ", "&lt;img src=y&gt;: No such file"})
     BOOST_TEST(contains(page, part), part);
   BOOST_TEST(!contains(page, "<img"), page);
 

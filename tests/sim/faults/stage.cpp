@@ -18,7 +18,10 @@ bool is_append(const Bytes& body) {
 }
 
 bool needs_no_healing(const std::string& warning) {
+  // A page that could not be repaired is tried again only once it is read, as by the check that follows.
   return warning.starts_with("the data disk was not retired") ||
+         warning.starts_with("the oldest backup is not usable") ||
+         (warning.starts_with("page ") && warning.find("cannot be rebuilt") != warning.npos) ||
          warning.starts_with("archive and backups stay above");
 }
 
