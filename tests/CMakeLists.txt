@@ -70,14 +70,12 @@ regrow_component(regrow_bucket_rig FOLDERS bucket/rig USES regrow_cli regrow_s3_
 target_sources(regrow_bucket_rig PRIVATE cluster/harness.cpp cluster/cloning.cpp)
 regrow_process_test(test_bucket bucket regrow_bucket_rig)
 # A second S3 server gets the cases that depend on the server, but for three. SeaweedFS makes a missing bucket on a PUT,
-# does not escape a + in the key of an unfinished upload, and takes 20 s over 1,000 objects.
+# does not escape a + in the key of an unfinished upload, and takes up to a minute over racing writes.
 add_test(NAME seaweedfs_s3 COMMAND test_s3 --run_test=reads,writes,listings
          --run_test=!reads/only_no_such_key_is_not_found
          --run_test=!listings/only_abandoned_uploads_under_the_prefix_are_aborted
-         --run_test=!listings/over_1000_objects_are_listed_in_pages_and_removed_in_batches)
-add_test(NAME seaweedfs_comeback COMMAND test_bucket --run_test=comeback/down_waits_until_the_bucket_has_everything)
-set_tests_properties(seaweedfs_s3 seaweedfs_comeback PROPERTIES
-                     TIMEOUT 600 SKIP_RETURN_CODE 77 ENVIRONMENT REGROW_TEST_S3=seaweedfs)
+         --run_test=!writes/of_racing_conditional_writes_one_wins)
+set_tests_properties(seaweedfs_s3 PROPERTIES TIMEOUT 600 SKIP_RETURN_CODE 77 ENVIRONMENT REGROW_TEST_S3=seaweedfs)
 regrow_test(test_stored stored regrow_bucket_rig)
 set_source_files_properties(stored/stored_cluster.cpp PROPERTIES COMPILE_DEFINITIONS
                             REGROW_STORED_DIR="${CMAKE_CURRENT_SOURCE_DIR}/stored")

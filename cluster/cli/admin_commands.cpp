@@ -12,6 +12,7 @@
 #include "cluster/cli/json.hpp"
 #include "cluster/cli/local_cluster.hpp"
 #include "cluster/cli/long_work.hpp"
+#include "cluster/cli/rehearsal.hpp"
 #include "cluster/cli/takeover.hpp"
 #include "cluster/cli/upload_wait.hpp"
 #include "common/address.hpp"
@@ -41,12 +42,14 @@ Outcome watch_status(const Cluster& cluster, bool json) {
 
 Outcome up(const ClusterPaths& paths, const UpArguments& arguments, std::optional<client::Duration> timeout) {
   if (arguments.dry_run && arguments.from) {
-    return fail(
-        Errc::invalid_argument,
-        "--from has no --dry-run: to open the bucket is to take it over from the cluster that wrote it");
+    REGROW_LET(rehearsed, rehearse_comeback(paths, *arguments.from, arguments.assignments, timeout));
+    write_output(rehearsed);
+    note("That was a rehearsal: nothing is fenced, and neither the bucket nor {} has changed.",
+         paths.location());
+    return Exit::done;
   }
   if (arguments.dry_run && !arguments.takeover)
-    return fail(Errc::invalid_argument, "--dry-run requires --takeover; see `regrow up --help`");
+    return fail(Errc::invalid_argument, "--dry-run requires --takeover or --from; see `regrow up --help`");
   StartOptions options{.assignments = arguments.assignments, .timeout = timeout};
   if (arguments.takeover) options.takeover = arguments.dry_run ? Takeover::dry_run : Takeover::yes;
   std::string comeback;
@@ -55,7 +58,11 @@ Outcome up(const ClusterPaths& paths, const UpArguments& arguments, std::optiona
     options.await_protection = false;
     options.from = arguments.from;
     options.before_takeover = [&](const Cluster& cluster) {
-      return describe_comeback(cluster).map([&](const std::string& text) { comeback = text; });
+      return describe_comeback(cluster).map([&](const std::string& text) {
+        comeback =
+            text +
+            "fenced       the cluster that wrote it can write there no more, and stops if it still runs\n";
+      });
     };
   }
   REGROW_LET(cluster, start_cluster(paths, options));

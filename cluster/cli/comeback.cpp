@@ -94,12 +94,18 @@ Status refuse_other_archiver(const Cluster& cluster) {
 
 }  // namespace
 
+Result<BucketUrl> parse_comeback_url(const std::string& url, const std::vector<std::string>& assignments) {
+  Result<BucketUrl> place = parse_bucket_url(url);
+  if (!place) return with_context(place.error(), "--from");
+  REGROW_TRY(refuse_second_url(*place, assignments));
+  return place;
+}
+
 Result<Cluster> begin_comeback(const ClusterPaths& paths, const std::string& url,
                                std::vector<std::string> assignments,
                                std::optional<client::Duration> timeout) {
-  const Result<BucketUrl> place = parse_bucket_url(url);
-  if (!place) return with_context(place.error(), "--from");
-  REGROW_TRY(refuse_second_url(*place, assignments));
+  const Result<BucketUrl> place = parse_comeback_url(url, assignments);
+  REGROW_TRY(place);
   REGROW_LET(present, present_settings(paths, assignments));
   REGROW_TRY(refuse_other_cluster(paths, present, *place));
 
@@ -149,8 +155,7 @@ Result<std::string> describe_comeback(const Cluster& cluster) {
   return fmt::format(
       "database     {}, from {}\n"
       "log          up to LSN {}\n"
-      "last commit  {}\n"
-      "fenced       the cluster that wrote it can write there no more, and stops if it still runs\n",
+      "last commit  {}\n",
       format_database_id(current.database), cluster.settings.store.url, handover.end_lsn.value,
       handover.last_commit_us == 0 ? "none" : format_precise_time(handover.last_commit_us));
 }

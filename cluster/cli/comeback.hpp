@@ -4,10 +4,14 @@
 #include <vector>
 
 #include "cluster/cli/cluster.hpp"
+#include "common/bucket_url.hpp"
 
 // `regrow up DIR --from URL`. From before its settings are saved until its node has a log, the file
 // DIR/comeback.begun keeps any other start from creating an empty database there.
 namespace regrow::cli {
+
+// Refuses a URL that the assignments or a variable contradict.
+Result<BucketUrl> parse_comeback_url(const std::string& url, const std::vector<std::string>& assignments);
 
 // Refuses a folder that is another cluster's, and otherwise saves the assignments and store.url. Needs the
 // cluster's lock.

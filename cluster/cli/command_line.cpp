@@ -172,7 +172,7 @@ class CommandLine {
         ->allow_extra_args(false);
     start.add_flag("--takeover", up_.takeover,
                    "The node's log is lost: open the database from the archiver and backupd");
-    start.add_flag("--dry-run", up_.dry_run, "Only print what a takeover would keep");
+    start.add_flag("--dry-run", up_.dry_run, "Only print what --takeover would keep, or rehearse --from");
     start
         .add_option_function<std::string>(
             "--from", [this](const std::string& url) { up_.from = url; },

@@ -25,7 +25,7 @@ given here is used as it is, and is never started or stopped.
 
 --from needs only the bucket, the AWS_* variables and, if it is encrypted, store.key_file. All that `regrow status`
 showed as uploaded comes back. The cluster that wrote the bucket is fenced for good, even if it still runs. If it
-fails or is cut short, run it again.
+fails or is cut short, run it again. With --dry-run it is rehearsed in a temporary folder, and only reads the bucket.
 
 Examples:
   regrow up db

@@ -217,6 +217,7 @@ class Starter {
     const std::uintmax_t old_log_bytes = fs::exists(log, missing) ? fs::file_size(log, missing) : 0;
     std::vector<std::string> command = command_of(role);
     if (role == Role::node ? takes_over_ : options_.from.has_value()) command.emplace_back("--takeover");
+    if (role != Role::node && options_.only_reads_bucket) command.emplace_back("--dry-run");
     if (role == Role::node && !taken_over_.empty() && cluster_.settings.node.database.empty())
       command.insert(command.end(), {"--set", "node.database=" + taken_over_});
     REGROW_LET(daemon, Process::spawn(command, {.output = log, .errors = log}));

@@ -28,7 +28,8 @@ struct StartOptions {
   bool await_protection = true;  // For a short while, and then warn.
   std::filesystem::path program_folder = own_program_folder();
   std::optional<std::string>
-      from;  // A bucket's URL, for the archiver and backupd to take over: comeback.hpp.
+      from;                        // A bucket's URL, for the archiver and backupd to take over: comeback.hpp.
+  bool only_reads_bucket = false;  // With `from`: rehearsal.hpp.
   std::function<Status(const Cluster&)> before_takeover;  // Called if the node is about to take over.
 };
 

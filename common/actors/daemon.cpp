@@ -160,6 +160,7 @@ int run_daemon(int argc, char** argv, const DaemonProgram& program) {
     return 2;
   }
   settings->node.takeover = settings->store.takeover = flags.takeover;
+  settings->store.dry_run = flags.dry_run;
   set_up_logging(settings->logging, program.name);
   const auto or_refuse = [&](auto result) {
     if (!result) refuse_to_start(program.name, result.error(), settings->logging.format == "json");

@@ -32,6 +32,32 @@ BOOST_AUTO_TEST_CASE(tpcc_comes_back_twice_with_all_that_status_showed_as_upload
   }
 }
 
+BOOST_AUTO_TEST_CASE(a_rehearsal_only_reads_and_the_running_cluster_goes_on) {
+  fill(encrypted());
+  await_upload();
+  const std::string lsn = status().json("/store/uploaded_lsn");
+  FaultProxy watched(minio.port());
+  minio.use(watched.endpoint());
+  // The cluster's own folder lends its key file.
+  const std::string report = must_run({"up", "--from", url(), "--dry-run"});
+  BOOST_TEST((contains(report, "with 1 table\n") && !contains(report, "fenced  ")), report);
+  BOOST_TEST(std::stoull(report.substr(report.find("up to LSN ") + 10)) >= std::stoull(lsn));
+  expect_refusal(run({"up", "--from", url(), "--dry-run", "--set", "store.key_file="}), 3, "store.key_file");
+  BOOST_TEST(watched.requests().size() == watched.requests(FaultProxy::matching("GET")).size());
+  BOOST_TEST(!watched.requests(FaultProxy::matching("GET", ".img")).empty());
+
+  minio.use(proxy.endpoint());
+  add_rows(10);
+  await_upload();
+  lose_machine();
+  Words rehearsal = from(encrypted());
+  rehearsal.emplace_back("--dry-run");
+  must_run(rehearsal);
+  BOOST_TEST(!fs::exists(folder()));
+  must_run(from(encrypted()));
+  expect_rows();
+}
+
 BOOST_AUTO_TEST_CASE(down_waits_until_the_bucket_has_everything) {
   fill(encrypted());
   proxy.set_delay(std::chrono::milliseconds(30));
@@ -164,7 +190,7 @@ BOOST_AUTO_TEST_CASE(a_lost_archive_or_backup_folder_comes_back_under_a_node_tha
 }
 
 BOOST_AUTO_TEST_CASE(wrong_usage_and_another_clusters_folder_change_nothing) {
-  expect_refusal(run({"up", "--from", url(), "--dry-run"}), 2, "take it over");
+  expect_refusal(run({"up", "--from", "db", "--dry-run"}), 2, "s3://");
   expect_refusal(run({"up", "--from", "https://example.invalid/db"}), 2, "s3://");
   expect_refusal(run({"up", "--from", ""}), 2, "s3://");
   expect_refusal(run({"up", "--from", url(), "--set", "store.url=" + Minio::url("other")}), 2, "store.url");

@@ -144,7 +144,8 @@ pid_t Minio::spawn_seaweedfs() {
     if (service == "s3") port_ = port;
   }
   for (const int socket : sockets) ::close(socket);
-  return spawn(command, {"HOME=" + folder}, folder + "/log");
+  // Writes may stall for the server's first 15 s. With one volume at a time, fewer do.
+  return spawn(command, {"HOME=" + folder, "WEED_MASTER_VOLUME_GROWTH_COPY_1=1"}, folder + "/log");
 }
 
 bool Minio::start() {
@@ -155,10 +156,7 @@ bool Minio::start() {
   const auto deadline = std::chrono::steady_clock::now() + 60s;
   while (std::chrono::steady_clock::now() < deadline) {
     const Reply made = request("PUT", fmt::format("/{}", kBucket));
-    const bool has_bucket = made.status == 200 || made.body.find("BucketAlready") != std::string::npos;
-    // A new SeaweedFS stalls for 15 s if its first two writes come at once.
-    const std::string first = fmt::format("/{}/first", kBucket);
-    if (has_bucket && (!wants_seaweedfs() || request("PUT", first, "x").status == 200)) return true;
+    if (made.status == 200 || made.body.find("BucketAlready") != std::string::npos) return true;
     if (::waitpid(pid_, nullptr, WNOHANG) == pid_) {
       pid_ = -1;
       return false;
