@@ -84,6 +84,19 @@ Status carry_out_orders(int file) {
   return withdraw_orders(file);
 }
 
+// The caller has the file's lock. Whatever fails here is tried again with the rest of the orders.
+void stop_daemons(int file) {
+  const Janitor::Paths orders = read_orders(file);
+  if (orders.empty()) return;
+  Janitor::Paths folders = subfolders_of(orders.front());
+  folders.push_back(orders.front());
+  for (const fs::path& folder : folders) static_cast<void>(stop_cluster(ClusterPaths(folder), SIGKILL));
+}
+
+bool lock_orders(int file) {
+  return posix::uninterrupted([&] { return flock(file, LOCK_EX); }) == 0;
+}
+
 // The folder for temporary files is open to all, and nobody else may give this user orders.
 bool is_only_mine(const struct stat& facts) {
   return facts.st_uid == geteuid() && (facts.st_mode & (S_IWGRP | S_IWOTH)) == 0;
@@ -100,8 +113,7 @@ Result<std::unique_ptr<Janitor>> Janitor::start(const fs::path& folder, const Pa
 
   const fs::path file = folder / kOrdersFile;
   REGROW_LET(orders, posix::open(file, O_RDWR | O_CREAT));
-  if (posix::uninterrupted([&] { return flock(orders.get(), LOCK_EX); }) != 0)
-    return posix::failure("lock", file);
+  if (!lock_orders(orders.get())) return posix::failure("lock", file);
   REGROW_TRY(withdraw_orders(orders.get()));
   REGROW_TRY(posix::write_all(orders, file, 0, text.str()));
   // They must outlast the host's death.
@@ -143,8 +155,13 @@ int run_janitor() {
   prctl(PR_SET_NAME, "regrow-janitor");
   // Standard input is only open for reading, and the orders must be withdrawn at the end.
   const Result<posix::Descriptor> file = posix::open("/proc/self/fd/0", O_RDWR);
-  if (!file || posix::uninterrupted([&] { return flock(file->get(), LOCK_EX); }) != 0) return 1;
-  return carry_out_orders(file->get()) ? 0 : 1;
+  if (!file || !lock_orders(file->get())) return 1;
+  stop_daemons(file->get());
+  // Whatever else looks into the folder, such as PostgreSQL or a script that watches the daemons, gets a
+  // moment to see their end before the files vanish. A new command may do the rest meanwhile.
+  flock(file->get(), LOCK_UN);
+  std::this_thread::sleep_for(std::chrono::seconds(2));
+  return lock_orders(file->get()) && carry_out_orders(file->get()) ? 0 : 1;
 }
 
 }  // namespace regrow::cli
