@@ -12,6 +12,7 @@
 #include "cluster/cli/takeover.hpp"
 #include "common/address.hpp"
 #include "common/home.hpp"
+#include "common/settings_tracker.hpp"
 #include "common/text_file.hpp"
 
 namespace regrow::cli {
@@ -29,9 +30,9 @@ std::optional<std::string> new_address(const Assignments& assignments, Role role
 }
 
 std::vector<Role> readers_of(std::string_view key) {
-  if (key.starts_with("store.")) return {Role::archiver, Role::backupd};
-  if (key.starts_with("archiver.")) return {Role::archiver};
-  return {key.starts_with("backup.") ? Role::backupd : Role::node};
+  std::vector<Role> readers(kRoles.begin(), kRoles.end());
+  std::erase_if(readers, [key](Role role) { return !is_read_by(key, section_of(role)); });
+  return readers;
 }
 
 bool has_running_reader(const ClusterPaths& paths, std::string_view key) {

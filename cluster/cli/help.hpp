@@ -64,7 +64,8 @@ Examples:
   printf '%s\n' begin 'del fruit apple' 'put sold apple 1' commit | regrow -c db shell)";
 
 inline constexpr const char* kStatus =
-    R"("Protected" means that losing the data file now would lose nothing. The exit status is 0 if any daemon answers.
+    R"(It begins with what is wrong now, what clients feel of it, and the step that mends it.
+"Protected" means that losing the data file now would lose nothing. The exit status is 0 if any daemon answers.
 With store.url, "uploaded" is what `regrow up --from` would bring back.
 
 Examples:

@@ -83,3 +83,34 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has lost its data file, and has no disk to rebuild it on."
           action: Run `regrow device add PATH` with a folder on a sound disk. `regrow device list` says what is wrong with the others.
+
+      - alert: RegrowNotReady
+        expr: regrow_ready == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} runs, but cannot do its job."
+          action: Run `regrow status`, which begins with the cause, what clients feel, and the fix.
+
+      - alert: RegrowBackgroundWorkFails
+        expr: regrow_failing_jobs > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Background work fails on {{ $labels.instance }}, so a disk may fill or restores grow slower."
+          action: Run `regrow status`, whose warnings name the work and the cause.
+
+      - alert: RegrowSettingsBroken
+        expr: regrow_settings_broken == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} would not start with its settings file as it is now."
+          action: Run `regrow status`, which names the line, and mend the file.
+
+      - alert: RegrowPagesRepaired
+        expr: increase(regrow_pages_repaired_total[1h]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "The data disk of {{ $labels.instance }} gave bad pages in the last hour. They were rebuilt."
+          action: Check that disk, and move off it with `regrow device retire`.

@@ -13,11 +13,13 @@
 #include "common/actors/actor.hpp"
 #include "common/actors/home_watch.hpp"
 #include "common/actors/resources.hpp"
+#include "common/actors/settings_watch.hpp"
 #include "common/daemon_flags.hpp"
 #include "common/home.hpp"
 #include "common/http/monitor.hpp"
 #include "common/local_socket.hpp"
 #include "common/net/zmq_network.hpp"
+#include "common/settings_tracker.hpp"
 #include "common/telemetry/log.hpp"
 
 // jemalloc's options. Its thread returns unused memory to the system even while the daemon is idle.
@@ -135,6 +137,17 @@ Result<std::string> find_home(const DaemonProgram& program, const Settings& sett
   return home.string();
 }
 
+void report_with_settings(Daemon& daemon, const Reported& reported) {
+  daemon.report([tracker = daemon.settings_tracker(), reported](Report report) {
+    const WaitingSettings waiting = tracker != nullptr ? tracker->waiting() : WaitingSettings();
+    report.add("settings_waiting", "Settings in the daemon's file that wait for its restart.",
+               waiting.changes.size());
+    report.add("settings_broken", "1 if the daemon would not start with its file as it is now.",
+               !waiting.problem.empty());
+    reported(std::move(report));
+  });
+}
+
 int probe(const DaemonProgram& program, const Result<Settings>& settings) {
   const Status ready = settings.and_then([&](const Settings& loaded) -> Status {
     const std::string& address = program.service(loaded).http_address;
@@ -190,7 +203,9 @@ int run_daemon(int argc, char** argv, const DaemonProgram& program) {
   ActorRuntime runtime;
   const std::unique_ptr<Daemon> daemon = or_refuse(program.start(*settings, *ports, runtime));
   const std::shared_ptr<http::Monitor> monitor = or_refuse(std::move(monitoring));
-  if (monitor) monitor->set_source([&daemon](const Reported& reported) { daemon->report(reported); });
+  if (SettingsTracker* tracker = daemon->settings_tracker()) watch_settings(flags, *tracker);
+  if (monitor)
+    monitor->set_source([&daemon](const Reported& reported) { report_with_settings(*daemon, reported); });
   log::info("{} {} has started, as process {}", program.name, REGROW_VERSION, getpid());
 
   stop_signal.wait();

@@ -156,3 +156,59 @@ tests:
             exp_annotations:
               summary: a cannot upload to the bucket, so files pile up on its disk.
               action: Run `regrow status`, whose warnings give the cause.
+
+  - interval: 1m
+    input_series:
+      - {series: 'regrow_ready{job="regrow", instance="a"}', values: 1 0x5}
+      - {series: 'regrow_ready{job="regrow", instance="b"}', values: 1 0 1x4}
+    alert_rule_test:
+      - {alertname: RegrowNotReady, eval_time: 1m, exp_alerts: []}
+      - alertname: RegrowNotReady
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: regrow, instance: a}
+            exp_annotations:
+              summary: a runs, but cannot do its job.
+              action: Run `regrow status`, which begins with the cause, what clients feel, and the fix.
+
+  - interval: 1m
+    input_series:
+      - {series: 'regrow_failing_jobs{job="regrow", instance="a"}', values: 0 1x15}
+      - {series: 'regrow_failing_jobs{job="regrow", instance="b"}', values: 0 1 1 0x13}
+    alert_rule_test:
+      - {alertname: RegrowBackgroundWorkFails, eval_time: 9m, exp_alerts: []}
+      - alertname: RegrowBackgroundWorkFails
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: regrow, instance: a}
+            exp_annotations:
+              summary: Background work fails on a, so a disk may fill or restores grow slower.
+              action: Run `regrow status`, whose warnings name the work and the cause.
+
+  - interval: 1m
+    input_series:
+      - {series: 'regrow_settings_broken{job="regrow", instance="a"}', values: 0 1x10}
+      - {series: 'regrow_settings_broken{job="regrow", instance="b"}', values: 0 1 0x9}
+    alert_rule_test:
+      - {alertname: RegrowSettingsBroken, eval_time: 4m, exp_alerts: []}
+      - alertname: RegrowSettingsBroken
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: regrow, instance: a}
+            exp_annotations:
+              summary: a would not start with its settings file as it is now.
+              action: Run `regrow status`, which names the line, and mend the file.
+
+  - interval: 1m
+    input_series:
+      - {series: 'regrow_pages_repaired_total{job="regrow", instance="a"}', values: 0 0 0 2x5}
+      - {series: 'regrow_pages_repaired_total{job="regrow", instance="b"}', values: 7x8}
+    alert_rule_test:
+      - {alertname: RegrowPagesRepaired, eval_time: 2m, exp_alerts: []}
+      - alertname: RegrowPagesRepaired
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: regrow, instance: a}
+            exp_annotations:
+              summary: The data disk of a gave bad pages in the last hour. They were rebuilt.
+              action: Check that disk, and move off it with `regrow device retire`.
