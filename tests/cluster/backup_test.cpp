@@ -181,6 +181,9 @@ BOOST_AUTO_TEST_CASE(the_range_of_an_archive_that_was_sent_again_begins_at_one_o
   must_run({"backup", "create", "--from-node"});
   must(open.put("t", "still open", "v"));
   must(open.commit());
+  // The node sends its last batch again as it was, so that one must not begin at the backup's end.
+  await_archived();
+  fill(1);
   wait_until("the empty first backup is retired", [&] { return backups().size() == 1; });
 
   kill(Role::archiver);
