@@ -289,6 +289,7 @@ void Engine::on_no_spare(const Error& reason) {
 
 void Engine::on_tick() {
   ++storage_.ticks;
+  storage_.archive_troubled_ticks = storage_.archive.problem ? storage_.archive_troubled_ticks + 1 : 0;
   storage_.fibers.wake_all(storage_.waiting_for_tick);
   storage_.cleaner.search_again();
   sessions_.on_tick();

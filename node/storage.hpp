@@ -42,6 +42,7 @@ struct Storage {
 
   MemoryBudget answers;
   ArchiveState archive;
+  std::uint64_t archive_troubled_ticks = 0;  // For how long it has had a problem.
   std::uint64_t ticks = 0;
   Instant now;  // Only for reports, and for the pace of restore.
   // Fibers that wait for something slow and rare, and look again at each tick.

@@ -7,6 +7,10 @@
 
 namespace regrow::node {
 
+// Most trouble with the archiver ends with the next attach, so at a full log a write waits this long for
+// that.
+constexpr std::uint64_t kArchiverGraceTicks = ticks_in(std::chrono::milliseconds(500));
+
 Transactions::Transactions(Storage& storage, const Checkpoint& start)
     : storage_(storage),
       locks_([this](std::uint64_t id, bool granted) { on_wait_ended(id, granted); }),
@@ -215,7 +219,7 @@ std::optional<std::string> Transactions::write_refusal() const {
   std::optional<std::string> cause;
   if (const auto& full = storage_.log_space.disk_full()) {
     cause = full->message + "; free some space there";
-  } else if (storage_.archive.problem) {
+  } else if (storage_.archive.problem && storage_.archive_troubled_ticks > kArchiverGraceTicks) {
     cause = "it is kept until it is archived, and " + storage_.archive.problem->message;
   } else if (storage_.restore.needs_disk()) {
     cause = "it is kept until pages can be written; add a data disk with `regrow device add PATH`";

@@ -131,6 +131,15 @@ BOOST_AUTO_TEST_CASE(a_node_that_starts_with_a_full_log_does_not_blame_an_archiv
   BOOST_TEST(!reply->error, reply->error.value_or(Error()).message);
 }
 
+BOOST_AUTO_TEST_CASE(writes_wait_at_a_full_log_while_the_archiver_has_brief_trouble) {
+  archiver().add_trap(failing(Mark::daemon_disk_full, "/", Errc::no_space, {DiskCall::Kind::write}));
+  const Error stopped = fill_log(100ms);
+  BOOST_TEST((stopped.code == Errc::timeout), stopped.message);
+  BOOST_TEST(warns_of(must(status()), "the archiver refuses the log"));
+  // Trouble that lasts is the answer, so that clients need not wait out their deadlines.
+  BOOST_TEST(fails_with(churn(), Errc::log_full));
+}
+
 BOOST_AUTO_TEST_CASE(writes_wait_at_a_full_log_while_the_spare_is_being_opened) {
   // The actor that opens spares stalls once it has touched this folder.
   node().add_trap(hanging(node(), Mark::data_disk_hung, "/extra"));
