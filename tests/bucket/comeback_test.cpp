@@ -173,6 +173,17 @@ BOOST_AUTO_TEST_CASE(a_secured_cluster_comes_back_with_a_copy_of_its_settings_an
   BOOST_TEST(must_run({"table", "list"}) == "secured\n");
 }
 
+BOOST_AUTO_TEST_CASE(a_copy_of_the_folder_does_not_take_the_bucket) {
+  fill(encrypted());
+  await_upload();
+  down();
+  fs::copy(folder(), scratch("copy"), fs::copy_options::recursive);
+  expect_refusal(start_program({"regrow", "up", scratch("copy")}).wait(), 3, "the bucket");
+  must_run({"up"});
+  add_rows(10);
+  await_upload();
+}
+
 BOOST_AUTO_TEST_CASE(a_lost_archive_or_backup_folder_comes_back_under_a_node_that_has_its_log) {
   fill(encrypted());
   await_upload();
