@@ -21,7 +21,7 @@ install(FILES ${generated}/RegrowConfigVersion.cmake DESTINATION ${package_folde
 
 set(manual ${CMAKE_INSTALL_DATADIR}/doc/regrow)
 install(FILES LICENSE DESTINATION ${manual} RENAME copyright)
-install(FILES README.md DESTINATION ${manual})
+install(FILES README.md CHANGELOG.md DESTINATION ${manual})
 install(DIRECTORY cluster/examples/cxx DESTINATION ${manual}/examples)
 install(DIRECTORY docs DESTINATION ${manual} FILES_MATCHING PATTERN *.md PATTERN *.png PATTERN *.svg)
 
