@@ -198,8 +198,8 @@ BOOST_AUTO_TEST_CASE(an_assignment_changes_only_its_setting) {
            "node.log_limit = <'1GiB'|\"2GiB\">\r\n",
            "'node.log_limit' = <'1GiB'|\"2GiB\">\r",
            "[node]\n# Space\n#log_limit = '4GiB'\n<|log_limit = \"2GiB\"\n>log_dir = 'l'\n",
-           "[node]\r\n  spare_dirs = [\r\n'a',\r\n  ] # x\r\n<|  log_limit = "
-           "\"2GiB\"\r\n>\r\n[backup]\r\n#log_limit = 1",
+           ("[node]\r\n  spare_dirs = [\r\n'a',\r\n  ] # x\r\n<|  log_limit = "
+            "\"2GiB\"\r\n>\r\n[backup]\r\n#log_limit = 1"),
            "[node]\r<|log_limit = \"2GiB\"\r>[backup]\r\x1a",
            "[node]<|\nlog_limit = \"2GiB\">",
            "node.log_dir = 'l'\n<|node.log_limit = \"2GiB\"\n>[backup]\n",

@@ -117,6 +117,7 @@ class ModelNode::Server {
     reply.setDone();
     if (request.isHeartbeat()) reply.setTicket(as_data("ticket"));
     if (request.isCreateTable()) tables.by_name[request.getCreateTable()];
+    if (request.isStatus()) write_identity(reply.initStatus().initIdentity(), {DatabaseId{1}, Epoch{1}});
     if (request.isCreateBackup()) reply.setBackupId(++backups_);
     if (request.isListTables()) {
       auto names = reply.initTables(tables.by_name.size());
