@@ -2,6 +2,7 @@
 
 #include "archiver/control.hpp"
 #include "archiver/tail_piece.hpp"
+#include "common/io/lmdb_metadata.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::archiver {
@@ -9,12 +10,9 @@ namespace {
 
 Result<std::shared_ptr<Metadata>> open_registry(Ports& ports, const std::string& path) {
   Result<std::shared_ptr<Metadata>> metadata = ports.open_metadata(path);
-  if (metadata) {
-    if (const auto scanned = (*metadata)->scan({}); !scanned) metadata = Failure(scanned.error());
-  }
   if (metadata || metadata.error().code != Errc::corrupt) return metadata;
   log::warning("rebuilding the list of runs from their files: {}", metadata.error().message);
-  REGROW_TRY(ports.disk().remove(path));
+  REGROW_TRY(remove_metadata(ports.disk(), path));
   return ports.open_metadata(path);
 }
 

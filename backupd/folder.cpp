@@ -1,22 +1,17 @@
 #include "backupd/folder.hpp"
 
 #include "backupd/file_names.hpp"
+#include "common/io/lmdb_metadata.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::backupd {
 namespace {
 
-Result<std::shared_ptr<Metadata>> open_readable(Ports& ports, const std::string& path) {
-  REGROW_LET(records, ports.open_metadata(path));
-  REGROW_TRY(records->scan(""));
-  return records;
-}
-
 Result<std::shared_ptr<Metadata>> open_records(Ports& ports, const std::string& path) {
-  auto records = open_readable(ports, path);
+  auto records = ports.open_metadata(path);
   if (records || records.error().code != Errc::corrupt) return records;
   log::warning("replacing the damaged catalog: {}", records.error().message);
-  REGROW_TRY(ports.disk().remove(path));
+  REGROW_TRY(remove_metadata(ports.disk(), path));
   return ports.open_metadata(path);
 }
 

@@ -69,9 +69,12 @@ Status LmdbFile::open_for_commits() {
   return opened;
 }
 
-bool LmdbFile::can_commit() const {
+bool LmdbFile::can_commit(const std::vector<Metadata::Change>& changes) const {
   if (!environment_ || static_cast<std::size_t>(status_of(*file_).st_size) < map_bytes_) return false;
-  const Result<LmdbShape> shape = read({});
+  std::set<ByteView> keys;
+  for (const Metadata::Change& change : changes) keys.insert(change.key);
+  const Result<LmdbShape> shape = read_lmdb_pages(
+      *file_, [](ByteView, ByteView) {}, &keys);
   return shape && shape->free_list;
 }
 

@@ -27,8 +27,8 @@ class LmdbFile {
 
   // The caller has found the file sound. A failed commit closes it again, as LMDB may refuse all later ones.
   Status open_for_commits();
-  // Whether it is open for commits, and has no page that could mislead LMDB.
-  bool can_commit() const;
+  // Whether it is open for commits, and has no page that could mislead LMDB in making these changes.
+  bool can_commit(const std::vector<Metadata::Change>& changes) const;
   Status commit(const std::vector<Metadata::Change>& changes);
   // LMDB's number for the last commit. It must be open for commits.
   std::uint64_t last_commit() const;

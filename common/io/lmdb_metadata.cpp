@@ -14,41 +14,50 @@ namespace {
 
 class LmdbMetadata final : public Metadata {
  public:
-  explicit LmdbMetadata(std::string path) : path_(std::move(path)), copy_path_(path_ + "-copy") {}
+  explicit LmdbMetadata(std::string path) : path_(std::move(path)), copy_path_(lmdb_copy_of(path_)) {}
 
   Status open() {
     REGROW_TRY(open_if_there(path_, original_));
     REGROW_TRY(open_if_there(copy_path_, copy_));
-    if (!original_ || (original_->is_empty() && !copy_)) {
-      REGROW_TRY(remove_copy());
+    if (!copy_ && (!original_ || original_->is_empty())) {
       REGROW_LET(created, LmdbFile::create(path_, {}));
       original_ = std::move(created);
     }
-    const Result<Reading> original = read(original_, {});
+    Result<Reading> original = read(original_, "");
     const Result<Reading> copy = read_copy({});
     // The original is ahead if a crash came between the two halves of a commit.
     if (original && (!copy || original->shape.last_commit > copy->sealed_commit)) {
-      checksums_ = original->checksums;
+      known_ = original->known;
     } else if (copy) {
-      checksums_ = copy->checksums;
-    } else {
+      known_ = copy->known;
+    } else if (original_) {
       return Failure(original.error());
+    } else {
+      return fail(Errc::corrupt, "{} is missing, and its copy is damaged: {}", path_, copy.error().message);
     }
+    if (!original_) log::warning("{} is missing, so its copy takes its place; nothing was lost", path_);
     // Reads need no mending, and the next commit tries again.
     static_cast<void>(mend(original, copy));
+    if (is_current(original)) opened_entries_ = std::move(original->entries);
     return {};
   }
 
   Result<std::optional<Bytes>> get(ByteView key) override {
     REGROW_TRY(check_metadata_key(key));
-    REGROW_LET(entries, scan(key));
-    if (entries.empty() || entries.front().first != key) return std::nullopt;
+    const std::lock_guard lock(mutex_);
+    const auto found = known_.find(Bytes(key));
+    if (found == known_.end()) return std::nullopt;
+    if (found->second.small_value) return found->second.small_value;
+    REGROW_LET(entries, current_entries(key));
     return std::move(entries.front().second);
   }
 
   Result<std::vector<std::pair<Bytes, Bytes>>> scan(ByteView prefix) override {
     const std::lock_guard lock(mutex_);
-    return current_entries(prefix);
+    std::optional<Entries> entries = std::exchange(opened_entries_, std::nullopt);
+    if (!entries) return current_entries(prefix);
+    std::erase_if(*entries, [&](const auto& entry) { return !entry.first.starts_with(prefix); });
+    return std::move(*entries);
   }
 
   Status commit(const std::vector<Change>& changes) override {
@@ -57,41 +66,59 @@ class LmdbMetadata final : public Metadata {
       REGROW_ASSERT(change.key != kSealKey);
     }
     const std::lock_guard lock(mutex_);
-    if (needs_mending_ || !original_->can_commit() || !copy_ || !copy_->can_commit())
+    opened_entries_.reset();
+    if (needs_mending_ || !original_->can_commit(changes) || !copy_ || !copy_->can_commit(changes))
       REGROW_TRY(mend(read(original_, {}), read_copy({})));
     REGROW_TRY(original_->commit(changes));
     for (const Change& change : changes) {
       if (change.value) {
-        checksums_[change.key] = checksum_of(change.key, *change.value);
+        known_[change.key] = summary_of(change.key, *change.value);
       } else {
-        checksums_.erase(change.key);
+        known_.erase(change.key);
       }
     }
     std::vector<Change> sealed = changes;
     sealed.push_back(seal());
-    return copy_ && copy_->commit(sealed) ? Status() : remove_copy();
+    if (copy_ && copy_->commit(sealed)) return {};
+    const Status removed = remove_copy();
+    if (removed) return {};
+    // Never no_space, on which a caller undoes what the commit records.
+    return fail(Errc::io, "{} has a commit that its copy lacks: {}", path_, removed.error().message);
   }
 
  private:
   using Entries = std::vector<std::pair<Bytes, Bytes>>;
-  using Checksums = std::map<Bytes, std::uint64_t>;
 
+  // What memory keeps of an entry.
+  struct Summary {
+    std::uint64_t checksum = 0;
+    std::optional<Bytes> small_value;  // So that a get reads no file.
+
+    friend bool operator==(const Summary&, const Summary&) = default;
+  };
+  using Summaries = std::map<Bytes, Summary>;
+
+  static constexpr std::size_t kSmallValueBytes = 512;
   static constexpr ByteView kSealKey{"\0seal", 5};
 
   // What one file holds.
   struct Reading {
     LmdbShape shape;
-    Checksums checksums;
+    Summaries known;
     Entries entries;  // Those that were asked for.
     std::optional<std::uint64_t> sealed_sum;
     std::uint64_t sealed_commit = 0;
   };
 
-  static std::uint64_t checksum_of(ByteView key, ByteView value) { return checksum(value, checksum(key, 0)); }
+  static Summary summary_of(ByteView key, ByteView value) {
+    Summary summary{checksum(value, checksum(key, 0))};
+    if (value.size() <= kSmallValueBytes) summary.small_value.emplace(value);
+    return summary;
+  }
 
-  static std::uint64_t sum_of(const Checksums& checksums) {
+  static std::uint64_t sum_of(const Summaries& known) {
     std::uint64_t sum = 0;
-    for (const auto& entry : checksums) sum += entry.second;
+    for (const auto& entry : known) sum += entry.second.checksum;
     return sum;
   }
 
@@ -113,7 +140,7 @@ class LmdbMetadata final : public Metadata {
         reading.sealed_sum = sum;
         return;
       }
-      reading.checksums.emplace(key, checksum_of(key, value));
+      reading.known.emplace(key, summary_of(key, value));
       if (prefix && key.starts_with(*prefix)) reading.entries.emplace_back(key, value);
     }));
     reading.shape = shape;
@@ -122,21 +149,19 @@ class LmdbMetadata final : public Metadata {
 
   Result<Reading> read_copy(std::optional<ByteView> prefix) const {
     REGROW_LET(reading, read(copy_, prefix));
-    if (reading.sealed_sum != sum_of(reading.checksums))
+    if (reading.sealed_sum != sum_of(reading.known))
       return fail(Errc::corrupt, "{} does not match its seal", copy_path_);
     return std::move(reading);
   }
 
   Change seal() const {
     Bytes value;
-    append_fixed(value, sum_of(checksums_));
+    append_fixed(value, sum_of(known_));
     append_fixed(value, original_->last_commit());
     return {Bytes(kSealKey), value};
   }
 
-  bool is_current(const Result<Reading>& reading) const {
-    return reading && reading->checksums == checksums_;
-  }
+  bool is_current(const Result<Reading>& reading) const { return reading && reading->known == known_; }
 
   Result<Entries> current_entries(ByteView prefix) {
     Result<Reading> reading = read(original_, prefix);
@@ -151,9 +176,11 @@ class LmdbMetadata final : public Metadata {
   // Makes the original ready for commits, and the copy too unless the disk refuses.
   Status mend(const Result<Reading>& original, const Result<Reading>& copy) {
     needs_mending_ = true;
+    // A copy that missed a commit must not outlast a failure here: it would be believed if the original went.
+    if (copy && !is_current(copy) && is_current(original)) static_cast<void>(remove_copy());
     REGROW_TRY(mend_file(path_, original_, original, {}));
     // A file that is written anew numbers its commits from the start, and the seal must follow.
-    const bool needs_seal = copy && copy->sealed_commit != original_->last_commit();
+    const bool needs_seal = is_current(copy) && copy->sealed_commit != original_->last_commit();
     if (!mend_file(copy_path_, copy_, copy, {seal()}) || (needs_seal && !copy_->commit({seal()})))
       copy_.reset();
     needs_mending_ = false;
@@ -183,7 +210,8 @@ class LmdbMetadata final : public Metadata {
   std::mutex mutex_;
   std::optional<LmdbFile> original_;
   std::optional<LmdbFile> copy_;
-  Checksums checksums_;  // Of the entries as they should be, by key. Every read is compared with these.
+  Summaries known_;  // Of the entries as they should be, by key. Every read is compared with these.
+  std::optional<Entries> opened_entries_;  // As `open` read them, until the first scan or commit.
   bool needs_mending_ = false;
 };
 
@@ -193,6 +221,14 @@ Result<std::shared_ptr<Metadata>> open_lmdb_metadata(const std::string& path) {
   auto metadata = std::make_shared<LmdbMetadata>(path);
   REGROW_TRY(metadata->open());
   return metadata;
+}
+
+Status remove_metadata(Disk& disk, const std::string& path) {
+  for (const std::string& file : {lmdb_copy_of(path), path}) {
+    Status removed = disk.remove(file);
+    if (!removed && removed.error().code != Errc::not_found) return removed;
+  }
+  return {};
 }
 
 }  // namespace regrow

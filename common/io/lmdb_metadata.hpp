@@ -9,17 +9,24 @@
 //
 // A commit goes to PATH, and then to the copy. A copy that cannot take it is removed before the commit
 // returns, and made again by a later one. So a copy that matches its seal has every commit that succeeded.
+// A commit that gives no_space has changed nothing. After another error, it may have taken effect.
 
 #include <memory>
 #include <string>
 
+#include "common/io/disk.hpp"
 #include "common/io/metadata.hpp"
 
 namespace regrow {
 
+inline std::string lmdb_copy_of(std::string_view path) { return std::string(path) + "-copy"; }
+
 // The caller's lock on the folder keeps other processes out, and a process may have a map open only once at a
-// time. A damaged file is written again from the other, at any time. Only damage to both gives corrupt. If
-// PATH is missing the map starts empty, whatever the copy has. It opens on a full or read-only disk too.
+// time. A damaged or missing file is written again from the other. If both are missing the map starts empty,
+// and otherwise if neither is sound it gives corrupt. It opens on a full or read-only disk too.
 Result<std::shared_ptr<Metadata>> open_lmdb_metadata(const std::string& path);
+
+// Removes both files of a map that is not open, so that it starts empty.
+Status remove_metadata(Disk& disk, const std::string& path);
 
 }  // namespace regrow

@@ -16,13 +16,13 @@ class LmdbWalk {
  public:
   explicit LmdbWalk(const posix::Descriptor& file) : file_(file) {}
 
-  Result<LmdbShape> run(const VisitEntry& visit) {
+  Result<LmdbShape> run(const VisitEntry& visit, const std::set<ByteView>* changing) {
     REGROW_LET(meta, newest_meta());
     const auto visit_entry = [&](ByteView key, ByteView value) {
-      if (visit) visit(key, value);
+      visit(key, value);
       return Status();
     };
-    REGROW_TRY(walk({.reads_values = visit != nullptr, .visit = visit_entry}, meta.data() + kEntryTreeAt));
+    REGROW_TRY(walk({.changing = changing, .visit = visit_entry}, meta.data() + kEntryTreeAt));
 
     std::uint64_t last_commit = 0;
     const auto visit_free = [&](ByteView key, ByteView value) -> Status {
@@ -52,7 +52,7 @@ class LmdbWalk {
 
   struct Tree {
     bool lists_free_pages = false;
-    bool reads_values = true;
+    const std::set<ByteView>* changing = nullptr;
     std::function<Status(ByteView key, ByteView value)> visit;
     std::uint64_t entries = 0;
     Bytes least_key;  // No later key may be below it.
@@ -200,11 +200,13 @@ class LmdbWalk {
     ++tree.entries;
     if (node.flags != kLargeValueFlag) return tree.visit(key, node.stored);
     const auto first = load<std::uint64_t>(node.stored.data());
+    if (tree.changing != nullptr && !tree.changing->contains(key))
+      return claim(first, (kPageHeaderBytes + node.number + page_bytes_ - 1) / page_bytes_);
     REGROW_LET(header, read_page(first, PageKind::large_value, kPageHeaderBytes));
     const std::uint64_t pages = load<std::uint32_t>(header.data() + 12);
     if (kPageHeaderBytes + node.number > pages * page_bytes_) return damaged(first);
     REGROW_TRY(claim(first, pages));
-    if (!tree.reads_values) return {};
+    if (tree.changing != nullptr) return {};
     REGROW_LET(whole, read(first, kPageHeaderBytes + node.number));
     return tree.visit(key, ByteView(whole).substr(kPageHeaderBytes));
   }
@@ -216,8 +218,9 @@ class LmdbWalk {
 
 }  // namespace
 
-Result<LmdbShape> read_lmdb_pages(const posix::Descriptor& file, const VisitEntry& visit) {
-  return LmdbWalk(file).run(visit);
+Result<LmdbShape> read_lmdb_pages(const posix::Descriptor& file, const VisitEntry& visit,
+                                  const std::set<ByteView>* changing) {
+  return LmdbWalk(file).run(visit, changing);
 }
 
 }  // namespace regrow

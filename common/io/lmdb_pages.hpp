@@ -15,6 +15,7 @@
 //   free      the key is a commit's number; the value is a u64 count, and the pages that the commit freed
 
 #include <functional>
+#include <set>
 
 #include "common/posix.hpp"
 
@@ -30,7 +31,11 @@ struct LmdbShape {
 using VisitEntry = std::function<void(ByteView key, ByteView value)>;
 
 // Walks both trees, and gives corrupt if that of the entries cannot be read. It cannot tell a changed byte of
-// a key or a value. Without `visit`, it does not read large values.
-Result<LmdbShape> read_lmdb_pages(const posix::Descriptor& file, const VisitEntry& visit);
+// a key or a value.
+//
+// With `changing`, it is only the check before a commit of those keys. It then passes over the large values,
+// but for the first pages of those keys' values: LMDB looks at no others.
+Result<LmdbShape> read_lmdb_pages(const posix::Descriptor& file, const VisitEntry& visit,
+                                  const std::set<ByteView>* changing = nullptr);
 
 }  // namespace regrow

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/io/lmdb_metadata.hpp"
 #include "common/store/data_key.hpp"
 #include "common/store/encrypted_store.hpp"
 #include "common/telemetry/log.hpp"
@@ -18,7 +19,10 @@ Result<std::vector<std::string>> names_in(BucketStore& bucket) {
 }
 
 Status refuse_if_in_bucket(Ports& ports, const std::string& folder, const std::vector<std::string>& names) {
-  if (std::ranges::count(names, BucketStore::kIndexName) == 0) return {};
+  if (std::ranges::count(names, BucketStore::kIndexName) == 0 &&
+      std::ranges::count(names, lmdb_copy_of(BucketStore::kIndexName)) == 0) {
+    return {};
+  }
   REGROW_LET(url, BucketStore::url_of(ports, folder));
   if (url.empty()) return {};
   return fail(Errc::invalid_argument,

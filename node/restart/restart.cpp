@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/io/lmdb_metadata.hpp"
 #include "common/telemetry/log.hpp"
 #include "node/restart/log_analysis.hpp"
 #include "node/wal/log_writer.hpp"
@@ -53,7 +54,8 @@ Status follow_move(const Settings& settings, Disk& disk, const ControlStore& con
   const std::string marker = "moved.draft";
   REGROW_TRY(
       disk.open(settings.node.log_dir + "/" + marker, {.create = !holds(settings.node.log_dir, marker)}));
-  const bool is_copy = holds(old_log, kControlFile) && !holds(old_log, marker);
+  const bool is_copy =
+      (holds(old_log, kControlFile) || holds(old_log, lmdb_copy_of(kControlFile))) && !holds(old_log, marker);
   REGROW_TRY(disk.remove(settings.node.log_dir + "/" + marker));
   if (is_copy) device.added_folders.clear();
 

@@ -66,7 +66,8 @@ BOOST_DATA_TEST_CASE_F(Unpacked, opens_and_restores_its_past_and_its_data_file, 
 BOOST_DATA_TEST_CASE_F(Unpacked, is_taken_over_with_its_clone_and_without_its_indexes, kVersions* kKinds,
                        version, kind) {
   unpack(version, kind);
-  for (const char* lost : {"log", "data", "spare", "archive/runs.lmdb", "backup/catalog.lmdb"})
+  for (const char* lost : {"log", "data", "spare", "archive/runs.lmdb", "archive/runs.lmdb-copy",
+                           "backup/catalog.lmdb", "backup/catalog.lmdb-copy"})
     fs::remove_all(fs::path(folder()) / lost);
   must_run({"up", "--takeover"});
   expect_whole("end");

@@ -1,3 +1,6 @@
+#include <fcntl.h>
+#include <unistd.h>
+
 #include <boost/test/unit_test.hpp>
 #include <filesystem>
 #include <fstream>
@@ -7,6 +10,17 @@
 #include "common/io/lmdb_metadata.hpp"
 #include "common/telemetry/log.hpp"
 #include "tests/unit/ports/sides.hpp"
+
+namespace {
+bool unlink_lacks_space = false;
+}
+
+// Takes the C library's place in this program. On a full copy-on-write file system, even this call can fail.
+extern "C" int unlink(const char* name) noexcept {
+  if (!unlink_lacks_space) return ::unlinkat(AT_FDCWD, name, 0);
+  errno = ENOSPC;
+  return -1;
+}
 
 namespace regrow::test {
 namespace {
@@ -106,6 +120,8 @@ BOOST_AUTO_TEST_CASE(any_page_that_is_damaged_at_the_start_or_later_loses_nothin
     for_each_harm([&](const auto& do_harm) {
       if (!is_later) do_harm();
       auto map = must(open_lmdb_metadata(path));
+      // The first scan reads no file.
+      BOOST_REQUIRE(is_right(*map));
       if (is_later) do_harm();
       if (random.one_in(2)) BOOST_REQUIRE(is_right(*map));
       change(*map);
@@ -122,6 +138,69 @@ BOOST_AUTO_TEST_CASE(either_file_is_enough_once_the_other_was_mended) {
     std::filesystem::resize_file(file, file == copy ? 0 : 3 * kPage);
     BOOST_TEST(is_right(*must(open_lmdb_metadata(path))));
   }
+}
+
+BOOST_AUTO_TEST_CASE(a_missing_file_is_written_again_from_the_other) {
+  for (const std::string& file : {path, copy, path}) {
+    std::filesystem::remove(file);
+    const auto map = must(open_lmdb_metadata(path));
+    BOOST_TEST(std::filesystem::exists(file));
+    BOOST_TEST(is_right(*map));
+    change(*map);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_damaged_copy_alone_is_refused_and_kept_and_a_removed_map_stays_away) {
+  std::filesystem::remove(path);
+  damage(copy, 0, Harm::garbage);
+  BOOST_TEST(fails_with(open_lmdb_metadata(path), Errc::corrupt));
+  put_back(copy);
+  BOOST_TEST(is_right(*must(open_lmdb_metadata(path))));
+  must(remove_metadata(side.ports().disk(), path));
+  BOOST_TEST(must(must(open_lmdb_metadata(path))->scan("")).empty());
+}
+
+BOOST_AUTO_TEST_CASE(a_copy_that_missed_a_commit_goes_even_if_it_cannot_be_written_again) {
+  change(*must(open_lmdb_metadata(path)), 12);
+  put_back(copy);
+  std::filesystem::create_directory(copy + "-new");
+  BOOST_TEST(is_right(*must(open_lmdb_metadata(path))));
+  BOOST_TEST(!std::filesystem::exists(copy));
+}
+
+BOOST_AUTO_TEST_CASE(a_commit_that_the_original_took_never_gives_no_space) {
+  auto map = must(open_lmdb_metadata(path));
+  std::filesystem::resize_file(copy, 0);
+  std::filesystem::create_directory(copy + "-new");
+  const std::vector<Metadata::Change> changes = next_changes(12);
+  unlink_lacks_space = true;
+  const Status committed = map->commit(changes);
+  unlink_lacks_space = false;
+  BOOST_TEST(fails_with(committed, Errc::io));
+  map.reset();
+  BOOST_TEST(is_right(*must(open_lmdb_metadata(path))));
+}
+
+BOOST_AUTO_TEST_CASE(the_first_scan_and_gets_of_small_or_absent_values_read_no_file) {
+  const Bytes large = expected["large"] = noise(9000);
+  must(must(open_lmdb_metadata(path))->commit({{"small", expected["small"] = "1"}, {"large", large}}));
+  const auto map = must(open_lmdb_metadata(path));
+  BOOST_CHECK(must(map->get("large")) == large);
+  for (const std::string& file : {path, copy}) std::filesystem::resize_file(file, 0);
+  BOOST_TEST(is_right(*map));
+  BOOST_CHECK(must(map->get("small")) == "1");
+  BOOST_CHECK(must(map->get("smal")) == std::nullopt);
+  BOOST_TEST(fails_with(map->scan(""), Errc::corrupt));
+}
+
+BOOST_AUTO_TEST_CASE(a_commit_checks_only_the_large_values_that_it_changes) {
+  const std::string name = side.folder() + "/large";
+  LmdbFile file = must(LmdbFile::create(name, {{"a", Bytes(9000, 'a')}, {"b", Bytes(9000, 'b')}}));
+  const std::size_t value_at = read_file(side.ports().disk(), name).find(Bytes(9000, 'a'));
+  overwrite(name, value_at / kPage * kPage, Bytes(16, 'x'));
+  BOOST_TEST(!file.can_commit({{"a", std::nullopt}}));
+  BOOST_TEST(file.can_commit({{"b", std::nullopt}}));
+  must(file.commit({{"b", std::nullopt}}));
 }
 
 BOOST_AUTO_TEST_CASE(a_file_without_a_copy_is_read_whole_or_refused) {
@@ -171,7 +250,7 @@ BOOST_AUTO_TEST_CASE(whatever_lmdb_writes_passes_the_check) {
       for (const auto& entry : std::exchange(expected, {})) changes.push_back({entry.first, std::nullopt});
     }
     must(file.commit(changes));
-    BOOST_REQUIRE(file.can_commit());
+    BOOST_REQUIRE(file.can_commit(changes));
   }
   std::map<Bytes, Bytes> found;
   must(file.read([&](ByteView key, ByteView value) { found.emplace(key, value); }));

@@ -2,6 +2,7 @@
 #include <boost/test/unit_test.hpp>
 
 #include "common/io/file_store.hpp"
+#include "common/io/lmdb_metadata.hpp"
 #include "tests/unit/ports/sides.hpp"
 
 namespace regrow::test {
@@ -235,7 +236,7 @@ BOOST_AUTO_TEST_CASE_TEMPLATE(a_damaged_file_is_refused_and_a_removed_one_starts
     for (const std::string& name : must(disk.list(side.folder())))
       must(harm(*must(disk.open(side.folder() + "/" + name, {}))));
     BOOST_TEST(fails_with(side.ports().open_metadata(path), Errc::corrupt));
-    must(disk.remove(path));
+    must(remove_metadata(disk, path));
     BOOST_TEST(must(must(side.ports().open_metadata(path))->scan("")).empty());
   };
   damage([](File& file) { return file.truncate(must(file.size()) / 4); });
