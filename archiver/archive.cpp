@@ -262,7 +262,8 @@ Status Archive::make_durable(const Batch& batch) {
 
 Status Archive::prepare_tail() {
   if (tail_.needs_new_file()) REGROW_TRY(tail_.start_file(control_, end(), state()));
-  if (control_.newest_tail == tail_.files().back()) return {};
+  // No new record may follow a control file that an earlier release would accept.
+  if (control_.newest_tail == tail_.files().back() && control_.format == kFormatVersion) return {};
   Control next = control_;
   next.newest_tail = tail_.files().back();
   return save(std::move(next));
@@ -271,6 +272,7 @@ Status Archive::prepare_tail() {
 Status Archive::save(Control control) {
   REGROW_TRY(write_control(*folder_.store, control));
   control_ = std::move(control);
+  control_.format = kFormatVersion;
   ++changes_;
   return {};
 }
@@ -356,8 +358,9 @@ ArchiveView Archive::view() const {
 }
 
 ArchiveStatus Archive::status() const {
-  ArchiveStatus status{
-      identity(), {}, unsorted_.range().begin, end(), static_cast<std::uint32_t>(runs_->size())};
+  const Lsn sorted_end = unsorted_.range().begin;
+  const Lsn durable_end = std::clamp(tail_.doubtful_from().value_or(end()), sorted_end, end());
+  ArchiveStatus status{identity(), {}, sorted_end, durable_end, static_cast<std::uint32_t>(runs_->size())};
   status.origin = origin();
   status.claim = control_.claim;
   status.is_encrypted = folder_.cipher != nullptr;

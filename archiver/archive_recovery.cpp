@@ -43,6 +43,7 @@ class Recovery {
       REGROW_TRY(start_tail_file());
     if (!tail_.files().empty()) control_.newest_tail = tail_.files().back();
     REGROW_TRY(save());
+    REGROW_TRY(raise_format());
     return ArchiveParts{std::move(control_), std::move(runs_), std::move(tail_), std::move(*unsorted_),
                         std::move(backlog_)};
   }
@@ -55,18 +56,29 @@ class Recovery {
     if (!control && control.error().code == Errc::corrupt) return note_loss(control.error().message, {});
     REGROW_TRY(control);
     saved_ = control_ = *control;
-    // A file of an earlier format is written anew, so that an earlier release refuses this archive. That
-    // release would take the new records in an old tail file for damage.
-    control_.format = kFormatVersion;
     knows_begin_ = true;
     return {};
   }
 
   Status save() {
     if (!may_write_ || control_ == saved_) return {};
+    return write();
+  }
+
+  Status write() {
     REGROW_TRY(write_control(*folder_.store, control_));
+    control_.format = kFormatVersion;
     saved_ = control_;
     return {};
+  }
+
+  // A file of an earlier format is written anew, so that an earlier release refuses this archive. That
+  // release would take the new records in an old tail file for damage. On a full disk it is left to the first
+  // append.
+  Status raise_format() {
+    if (!may_write_ || control_.format == kFormatVersion) return {};
+    const Status written = write();
+    return !written && written.error().code == Errc::no_space ? Status() : written;
   }
 
   Status note_loss(const std::string& cause, Lsn reached) {

@@ -414,6 +414,7 @@ std::vector<ArchiveStatus> ArchiveSet::status() const {
   for (const auto& [database, archive] : archives_) {
     ArchiveStatus& status = all.emplace_back(archive.status());
     status.stretches = unbroken_log(database);
+    if (!archive.is_durable()) status.stretches.back().end = status.durable_end;
     status.start = status.stretches.back().begin;
     if (!disk_) status.warnings.push_back(disk_.error().message);
     for (const auto& [name, damage] : damaged_files_) {

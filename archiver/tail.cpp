@@ -70,7 +70,11 @@ Status Tail::recover_file(std::size_t index, const Recovery& recovery) {
   if (contents->damaged) REGROW_TRY(cut_files(index, index + 1, recovery));
   if (is_read_only) {
     // The file cannot be written again, but bytes that were read past the cache are on the disk.
-    is_durable_ = file->is_direct() && file->sync();
+    // Failing that, only the last frame is in doubt: each is synced before the next is written.
+    doubtful_from_.reset();
+    if (!file->is_direct() || !file->sync())
+      doubtful_from_ =
+          Lsn{contents->end.value - (contents->batches.empty() ? 0 : contents->batches.back().size())};
     return recovery.visit(*contents);
   }
   if (contents->sound_bytes < bytes.size()) {

@@ -36,7 +36,9 @@ class Tail {
   Status recover(Lsn sorted_end, const Recovery& recovery);
 
   // False if recovery could not write, and the last file may be only in the OS cache.
-  bool is_durable() const { return is_durable_; }
+  bool is_durable() const { return !doubtful_from_; }
+  // If it is not durable: the log below this LSN is.
+  std::optional<Lsn> doubtful_from() const { return doubtful_from_; }
 
   Status set_aside_all() { return set_aside_from(0); }
   const std::deque<Lsn>& files() const { return files_; }
@@ -70,7 +72,7 @@ class Tail {
   DatabaseId database_;
   std::deque<Lsn> files_;
   std::uint64_t size_ = 0;  // Of the newest file.
-  bool is_durable_ = true;
+  std::optional<Lsn> doubtful_from_;
   Status intact_;  // Fails for good once acknowledged log has vanished.
 };
 

@@ -210,6 +210,55 @@ BOOST_AUTO_TEST_CASE(batches_that_do_not_fit_the_log_are_refused_and_store_nothi
   BOOST_CHECK(rig.check_all(log) == end);
 }
 
+BOOST_AUTO_TEST_CASE(on_a_full_disk_an_old_control_file_is_raised_by_the_first_append_and_not_at_the_start) {
+  const ModelLog log(1, 8 * kKiB);
+  Rig rig;
+  rig.feed(log, Lsn{4 * kKiB});
+  const Lsn end = rig.end();
+  const std::string control = "/archive/" + control_name(kIdentity.database);
+  const auto make_old = [&] {
+    Bytes header = rig.disk.contents(control).substr(0, kFileHeaderBytes - 8);
+    header[8] = 1;
+    append_fixed(header, checksum(header, 0));
+    rig.disk.overwrite(control, 0, header);
+  };
+  make_old();
+  rig.disk.fail_under(control, Errc::no_space);
+  must(rig.open());
+  BOOST_CHECK(rig.check_all(log) == end);
+  const Bytes tail = rig.disk.contents(rig.tail_files().back());
+  BOOST_CHECK(fails_with(rig.set->append(kIdentity, log.append_of({end, log.end()})), Errc::no_space));
+  BOOST_CHECK(rig.disk.contents(rig.tail_files().back()) == tail);
+
+  rig.disk.heal();
+  must(rig.set->append(kIdentity, log.append_of({end, log.end()})));
+  BOOST_CHECK_EQUAL(format_version_of(rig.disk.contents(control)), kFormatVersion);
+  make_old();
+  must(rig.open());
+  BOOST_CHECK_EQUAL(format_version_of(rig.disk.contents(control)), kFormatVersion);
+}
+
+// R1.
+BOOST_AUTO_TEST_CASE(a_last_batch_that_a_read_only_disk_cannot_sync_is_not_reported_as_durable) {
+  const ModelLog log(1, 8 * kKiB);
+  Rig rig;
+  rig.feed(log, Lsn{2 * kKiB});
+  const Lsn before_last = rig.end();
+  const Lsn end = must(rig.set->append(kIdentity, log.append_of({before_last, log.end()})));
+  // The file has a write in the OS cache that the disk will not take, so its sync fails.
+  const std::string tail = rig.tail_files().back();
+  must(must(rig.disk.open(tail, {}))->write(rig.disk.contents(tail).size(), "torn"));
+  rig.disk.make_read_only();
+  must(rig.open());
+  BOOST_CHECK(rig.check_all(log) == end);
+  BOOST_CHECK(rig.status().durable_end == before_last);
+  BOOST_CHECK(rig.status().stretches.back().end == before_last);
+
+  rig.disk.heal();
+  must(rig.open());
+  BOOST_CHECK(rig.status().durable_end == end);
+}
+
 BOOST_AUTO_TEST_SUITE_END()
 
 }  // namespace regrow::archiver
