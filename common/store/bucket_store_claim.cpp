@@ -189,7 +189,14 @@ Status BucketStore::check_partner_encryption(bool is_starting) {
         partner.url(),
         is_starting ? "" : fmt::format(", after you have emptied {} and {}", folder_, prefix_.url()));
   }
-  if (is_starting || !index_->list_kept("").empty()) return {};
+  if (!is_starting && !index_->list_kept("").empty()) return {};
+  if (!standing && standing.error().code == Errc::denied) {
+    return fail(Errc::denied,
+                "without store.key_file, this daemon must learn that {0} is not encrypted before its first "
+                "upload; allow it s3:GetObject on {0}epoch, and s3:ListBucket on the bucket: {1}",
+                partner.url(), standing.error().message);
+  }
+  if (is_starting) return {};
   return fail(Errc::unavailable, "without store.key_file, it waits to learn that {} is not encrypted: {}",
               partner.url(),
               standing ? "start the other daemon, with the same store.url" : standing.error().message);

@@ -215,6 +215,33 @@ BOOST_AUTO_TEST_CASE(no_plain_text_goes_beside_an_encrypted_partner_whichever_st
   must(late.open());
 }
 
+BOOST_AUTO_TEST_CASE(credentials_that_hide_the_partners_claim_refuse_a_new_prefix_and_spare_one_in_use) {
+  const auto hide_partner = [&] {
+    bucket->set_judge([](std::string_view, const std::string& key) {
+      return key.find("other/") == std::string::npos ? Fate::served : Fate::denied;
+    });
+  };
+  Host& partner = add_host();
+  partner.layout.part = "other";
+  must(partner.open());
+  Host& host = add_host();
+  host.layout.partner = "other";
+  hide_partner();
+  const Files before = bucket->objects();
+  BOOST_TEST(says(host.open(), "s3:GetObject on s3://bucket/prefix/other/epoch"));
+  BOOST_TEST((bucket->objects() == before));
+
+  answer_all(Fate::served);
+  must(host.open());
+  must(host.write("a.run", "first"));
+  must(host.upload());
+  hide_partner();
+  must(host.open());
+  must(host.write("b.run", "second"));
+  must(host.upload());
+  BOOST_TEST(bucket->objects().at(key_of("b.run")) == "second");
+}
+
 BOOST_AUTO_TEST_SUITE_END()
 
 }  // namespace regrow::test
