@@ -46,33 +46,37 @@ Status check_file_owner(const std::filesystem::path& file) {
 
 }  // namespace
 
-Result<std::optional<HomeRecord>> read_home(const std::filesystem::path& folder) {
+Result<std::optional<HomeRecord>> read_home(const std::filesystem::path& config) {
   // Not load_text: a path is bytes, in no particular encoding.
-  std::ifstream file(home_file(folder), std::ios::binary);
+  std::ifstream file(home_file(config), std::ios::binary);
   if (!file && (errno == ENOENT || errno == ENOTDIR)) return std::nullopt;
-  if (!file) return posix::failure("read", home_file(folder));
+  if (!file) return posix::failure("read", home_file(config));
   HomeRecord record;
   for (std::string word, comment; file >> word && word != "folder";) {
     if (word == "database") file >> record.database;
+    if (word == "machine") file >> record.machine;
+    if (word == "inode") file >> record.inode;
     std::getline(file, comment);
   }
   std::getline(file.ignore(), record.folder, '\0');
   if (!record.folder.starts_with('/') || !record.folder.ends_with('\n')) {
     return fail(Errc::corrupt,
                 "{} is damaged; if this folder is no copy of another cluster's, delete that file",
-                home_file(folder).string());
+                home_file(config).string());
   }
   record.folder.pop_back();
   return record;
 }
 
-Status save_home(const std::filesystem::path& folder, const std::string& database) {
-  const std::optional<HomeRecord> old = read_home(folder).value_or(std::nullopt);
-  if (old && old->database == database && old->folder == folder) return {};
-  return save_text(
-      home_file(folder),
-      fmt::format("# `regrow up` keeps this file, to tell this folder from a copy of it.\n{}folder {}\n",
-                  database.empty() ? "" : "database " + database + '\n', folder.string()));
+Status save_home(const std::filesystem::path& config, const HomeRecord& record) {
+  if (read_home(config).value_or(std::nullopt) == record) return {};
+  const auto line = [](std::string_view word, const std::string& value) {
+    return value.empty() ? "" : fmt::format("{} {}\n", word, value);
+  };
+  return save_text(home_file(config),
+                   "# `regrow up` keeps this file, to tell this folder from a copy of it.\n" +
+                       line("database", record.database) + line("machine", record.machine) +
+                       line("inode", record.inode) + line("folder", record.folder));
 }
 
 bool is_same_file(const std::filesystem::path& one, const std::filesystem::path& other) {
@@ -80,20 +84,25 @@ bool is_same_file(const std::filesystem::path& one, const std::filesystem::path&
   return std::filesystem::equivalent(one, other, missing);
 }
 
-Status check_at_home(const std::filesystem::path& folder) {
-  REGROW_LET(record, read_home(folder));
+Status check_at_home(const std::filesystem::path& config) {
+  const std::filesystem::path folder = config.parent_path();
+  REGROW_LET(own, read_home(config));
+  // Further settings beside cluster.toml, such as a client's, were copied or moved with it.
+  const std::optional<HomeRecord> record =
+      own ? own : read_home(folder / "cluster.toml").value_or(std::nullopt);
   if (!record || is_same_file(record->folder, folder)) return {};
   return fail(
       Errc::wrong_identity,
-      "{0} was copied or moved from {1}, and its settings may still lead there; `regrow up {0}` makes "
+      "{0} was copied or moved from {1}, and its settings may still lead there; `regrow up {2}` makes "
       "it a cluster of its own",
-      folder.string(), record->folder);
+      folder.string(), record->folder, (own && config.stem() != "cluster" ? config : folder).string());
 }
 
-std::string home_to_demand(const std::filesystem::path& folder, const std::string& node_address) {
+std::string home_to_demand(const std::filesystem::path& config, const std::string& node_address) {
   const Result<Address> address = parse_address(node_address);
   if (!address || !address->is_loopback()) return "";
-  const std::optional<HomeRecord> record = read_home(folder).value_or(std::nullopt);
+  const std::filesystem::path folder = config.parent_path();
+  const std::optional<HomeRecord> record = read_home(config).value_or(std::nullopt);
   std::error_code ignored;
   const bool has_had_node =
       (record && !record->database.empty()) || std::filesystem::exists(folder / "log/control.lmdb", ignored);

@@ -59,6 +59,14 @@ Status prepare_socket(const std::string& path) {
     return posix::failure("make the folder", folder);
   REGROW_TRY(check_socket_user(path));
   struct stat facts {};
+  if (folder.starts_with(kShortSocketFolder) &&
+      (::lstat(folder.c_str(), &facts) != 0 || !S_ISDIR(facts.st_mode) || facts.st_uid != ::geteuid() ||
+       (facts.st_mode & ACCESSPERMS) != S_IRWXU)) {
+    return fail(Errc::denied,
+                "will not listen in {}, which is not a folder of this user with mode 0700; remove it, or set "
+                "another address",
+                folder);
+  }
   if (::lstat(path.c_str(), &facts) != 0) return {};
   if (!S_ISSOCK(facts.st_mode))
     return fail(Errc::invalid_argument, "cannot listen on {}, which is a file; choose another address", path);

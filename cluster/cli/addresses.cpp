@@ -1,6 +1,7 @@
 #include "cluster/cli/addresses.hpp"
 
 #include <fmt/format.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -14,12 +15,20 @@ namespace regrow::cli {
 namespace fs = std::filesystem;
 namespace {
 
-// Not $TMPDIR, which may be as long as the cluster's own path, and may differ from one command to the next.
-constexpr std::string_view kShortSocketFolder = "/tmp/regrow-sockets-";
-
 std::array<fs::path, 2> socket_folders(const ClusterPaths& paths) {
-  return {paths.socket_folder(),
-          fmt::format("{}{:016x}", kShortSocketFolder, checksum(paths.folder().native(), 0))};
+  const fs::path own = paths.socket_folder();
+  return {own, fmt::format("{}{:016x}", kShortSocketFolder, checksum(own.native(), 0))};
+}
+
+fs::path socket_path(const std::string& address) { return parse_address(address).value_or(Address()).path; }
+
+// Whether `regrow` chose the daemon's address for the folder that this one was moved from, or that its
+// settings were copied from. Any other address is the user's, wherever it lies.
+bool is_left_behind(const Settings& settings, Role role, const Whence& whence) {
+  const std::string& address = address_of(settings, role);
+  if (whence.kind == Whence::moved) return is_socket_of(ClusterPaths(whence.original_config), role, address);
+  return whence.kind == Whence::settings_copied &&
+         socket_path(address) == socket_path(settings.node.address).parent_path() / short_name(role);
 }
 
 // A path that is not ASCII may not survive the editor that saves the settings.
@@ -71,12 +80,42 @@ void remove_socket(const ClusterPaths& paths, Role role) {
   }
 }
 
-std::optional<fs::path> foreign_socket_folder(const ClusterPaths& paths, const std::string& address) {
-  const fs::path folder = fs::path(parse_address(address).value_or(Address()).path).parent_path();
-  const bool was_chosen = folder.filename() == paths.socket_folder().filename() ||
-                          folder.native().starts_with(kShortSocketFolder);
-  if (!was_chosen || std::ranges::count(socket_folders(paths), folder) > 0) return std::nullopt;
-  return folder;
+bool is_socket_of(const ClusterPaths& paths, Role role, const std::string& address) {
+  const fs::path socket = socket_path(address);
+  return socket.filename() == short_name(role) &&
+         std::ranges::count(socket_folders(paths), socket.parent_path()) > 0;
+}
+
+std::optional<fs::path> settings_beside_socket(const std::string& address) {
+  const fs::path socket = socket_path(address);
+  fs::path folder = socket.parent_path();
+  if (socket.filename() != short_name(Role::node)) return std::nullopt;
+  if (folder.filename() == "sockets") return folder.replace_filename("cluster.toml");
+  if (folder.extension() == ".sockets") return folder.replace_extension(".toml");
+  return std::nullopt;
+}
+
+bool is_short_socket_of_another(const ClusterPaths& paths, const std::string& address) {
+  const fs::path folder = socket_path(address).parent_path();
+  return folder.native().starts_with(kShortSocketFolder) && folder != socket_folders(paths).back();
+}
+
+Status check_short_socket_folder(const ClusterPaths& paths, const Settings& settings) {
+  const fs::path folder = socket_folders(paths).back();
+  const auto lies_there = [&](Role role) {
+    return socket_path(address_of(settings, role)).parent_path() == folder;
+  };
+  struct stat made {};
+  struct stat config {};
+  if (std::ranges::none_of(kRoles, lies_there) || ::lstat(folder.c_str(), &made) != 0 ||
+      made.st_uid == ::geteuid() ||
+      (::stat(paths.config().c_str(), &config) == 0 && made.st_uid == config.st_uid))
+    return {};
+  return fail(
+      Errc::denied,
+      "{}, where the sockets of {} belong, was made by another user; have root remove it, or give the "
+      "daemons other addresses with `regrow up --set`",
+      folder.string(), paths.location());
 }
 
 std::vector<std::string> assign_http(const Settings& settings, const std::vector<Role>& roles, bool is_new,
@@ -103,7 +142,6 @@ Result<std::vector<std::string>> assign_addresses(const ClusterPaths& paths, con
   const bool any_running = paths.has_running_daemon();
   const bool is_new = !paths.require_cluster();
   const bool is_copy = whence.kind == Whence::copied;
-  const std::optional<fs::path> left_behind = foreign_socket_folder(paths, settings.node.address);
   std::vector<std::pair<Role, bool>> homeless;  // Each with whether only its port was taken.
   std::vector<Role> unwatched;
   for (const Role role : kRoles) {
@@ -120,9 +158,8 @@ Result<std::vector<std::string>> assign_addresses(const ClusterPaths& paths, con
       return fail(Errc::invalid_argument, "{} cannot change while a daemon runs; run `regrow down` first{}",
                   address_setting(role), role == Role::node ? "" : ", or use `regrow set`");
     }
-    const std::optional<fs::path> foreign = foreign_socket_folder(paths, service.address);
-    const bool is_left_behind = is_own && foreign && (foreign == left_behind || whence.kind == Whence::moved);
-    if (service.address.empty() || is_copy || (is_left_behind && !paths.find_daemon(role))) {
+    if (service.address.empty() || is_copy ||
+        (is_own && is_left_behind(settings, role, whence) && !paths.find_daemon(role))) {
       homeless.emplace_back(role, false);
     } else if (!any_running && is_own && is_taken(parse_address(service.address))) {
       homeless.emplace_back(role, true);

@@ -21,9 +21,16 @@ Result<Address> choose_socket(const ClusterPaths& paths, Role role);
 Address unused_socket(const ClusterPaths& paths, Role role);
 // For a daemon that has ended. The folder goes with the last socket.
 void remove_socket(const ClusterPaths& paths, Role role);
-// The folder of the socket, if choose_socket gave this address to another cluster.
-std::optional<std::filesystem::path> foreign_socket_folder(const ClusterPaths& paths,
-                                                           const std::string& address);
+// Whether the address is one that choose_socket gives to this daemon of this cluster.
+bool is_socket_of(const ClusterPaths& paths, Role role, const std::string& address);
+// For the address of a node, with a name as choose_socket gives it: the settings file whose socket that would
+// be, which need not exist.
+std::optional<std::filesystem::path> settings_beside_socket(const std::string& address);
+// Whether the address is in a folder that choose_socket made under /tmp for another cluster.
+bool is_short_socket_of_another(const ClusterPaths& paths, const std::string& address);
+// Fails if the cluster's sockets are under /tmp, and another user has made their folder, who could pose as
+// the daemons.
+Status check_short_socket_folder(const ClusterPaths& paths, const Settings& settings);
 
 // Assignments that put HTTP for these daemons on the first of `free`. A port is private if `is_new`, or if
 // the port that it replaces was.

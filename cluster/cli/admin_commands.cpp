@@ -4,6 +4,7 @@
 #include <csignal>
 #include <thread>
 
+#include "cluster/cli/clone_source.hpp"
 #include "cluster/cli/cluster_status.hpp"
 #include "cluster/cli/comeback.hpp"
 #include "cluster/cli/commands.hpp"
@@ -50,6 +51,7 @@ Outcome up(const ClusterPaths& paths, const UpArguments& arguments, std::optiona
   }
   if (arguments.dry_run && !arguments.takeover)
     return fail(Errc::invalid_argument, "--dry-run requires --takeover or --from; see `regrow up --help`");
+  if (!arguments.source.empty()) REGROW_TRY(follow_source(paths, arguments.source, timeout));
   StartOptions options{.assignments = arguments.assignments, .timeout = timeout};
   if (arguments.takeover) options.takeover = arguments.dry_run ? Takeover::dry_run : Takeover::yes;
   std::string comeback;

@@ -73,16 +73,6 @@ Status make_folder(const fs::path& folder) {
   return posix::sync_folder(folder.parent_path());
 }
 
-Status save_record(const ClusterPaths& paths, const CloneRecord& record) {
-  return save_text(
-      paths.clone_file(),
-      fmt::format("# What this clone is. `regrow up` and `regrow clone drop` need this file.\n"
-                  "database {}\nparent {}\nlsn {}\npages {}\nmade-folder {}\nkeyholder {}\nfolder {}\n",
-                  format_database_id(record.database), format_database_id(record.origin.parent),
-                  record.origin.fork_lsn.value, record.origin.page_count, record.made_folder ? "yes" : "no",
-                  record.keyholder, record.folder));
-}
-
 // A key that is revoked on the source must lose its clones too. None if this host has no allow list with the
 // key.
 std::optional<KeyCondition> condition_for(const PublicKey& user, const CloneRecord& record) {
@@ -154,13 +144,11 @@ Status check_place(const Settings& source, const ClusterPaths& paths) {
   return {};
 }
 
-Result<std::string> keyholder_for(const Cluster& source) {
+bool has_keys(const Cluster& source) {
   const auto has_key = [](const std::string& address) {
-    return parse_address(address).value_or(Address()).key;
+    return parse_address(address).value_or(Address()).key.has_value();
   };
-  if (!has_key(source.settings.archiver.address) && !has_key(source.settings.backup.address)) return "";
-  if (!source.paths.is_clone()) return source.paths.config().string();
-  return read_clone_record(source.paths).map([](const CloneRecord& record) { return record.keyholder; });
+  return has_key(source.settings.archiver.address) || has_key(source.settings.backup.address);
 }
 
 template <class Matches>
@@ -196,9 +184,12 @@ Status write_clone_folder(const Cluster& source, const ClusterPaths& paths, Data
                           const Origin& origin, const Assignments& assignments) {
   REGROW_TRY(check_assignments(assignments));
   REGROW_TRY(check_place(source.settings, paths));
-  REGROW_LET(keyholder, keyholder_for(source));
   std::error_code ignored;
-  const CloneRecord record{database, origin, !fs::exists(paths.folder(), ignored), keyholder, paths.folder()};
+  CloneRecord record{.database = database,
+                     .origin = origin,
+                     .made_folder = !fs::exists(paths.folder(), ignored),
+                     .folder = paths.folder()};
+  REGROW_TRY(name_source(source, record));
   const Failure in_use = fail(Errc::invalid_argument,
                               "{} is not a new or empty folder; name one for the clone", paths.location());
   if (paths.config().filename() != "cluster.toml" || !is_empty_folder(paths.folder())) return in_use;
@@ -208,7 +199,7 @@ Status write_clone_folder(const Cluster& source, const ClusterPaths& paths, Data
   REGROW_TRY(lock);
   if (!is_empty_folder(paths.folder())) return in_use;
 
-  Status written = save_record(paths, record)
+  Status written = save_clone_record(paths, record)
                        .and_then([&] { return make_folder(begun_file(paths).parent_path()); })
                        .and_then([&] { return save_text(begun_file(paths), ""); })
                        .and_then([&] { return write_settings(source, paths, record, assignments); });
@@ -231,13 +222,43 @@ Result<CloneRecord> read_clone_record(const ClusterPaths& paths) {
                      .origin = {parse_database_id(values["parent"]).value_or(DatabaseId{})},
                      .made_folder = values["made-folder"] == "yes",
                      .keyholder = std::string(values["keyholder"]),
-                     .folder = std::string(values["folder"])};
+                     .folder = std::string(values["folder"]),
+                     .source = std::string(values["source"]),
+                     .source_database = std::string(values["source-database"])};
   std::from_chars(values["lsn"].begin(), values["lsn"].end(), record.origin.fork_lsn.value);
   std::from_chars(values["pages"].begin(), values["pages"].end(), record.origin.page_count);
   if (record.database != DatabaseId{} && record.origin.parent != DatabaseId{} && record.origin.page_count > 0)
     return record;
   return fail(Errc::corrupt, "{} is damaged; drop the clone by its id, which `regrow clone list` shows",
               paths.clone_file().string());
+}
+
+Status save_clone_record(const ClusterPaths& paths, const CloneRecord& record) {
+  return save_text(
+      paths.clone_file(),
+      fmt::format("# What this clone is. `regrow up` and `regrow clone drop` need this file.\n"
+                  "database {}\nparent {}\nlsn {}\npages {}\nmade-folder {}\nkeyholder {}\nfolder {}\n"
+                  "source {}\nsource-database {}\n",
+                  format_database_id(record.database), format_database_id(record.origin.parent),
+                  record.origin.fork_lsn.value, record.origin.page_count, record.made_folder ? "yes" : "no",
+                  record.keyholder, record.folder, record.source, record.source_database));
+}
+
+Status name_source(const Cluster& source, CloneRecord& record) {
+  if (source.paths.is_clone()) {
+    REGROW_LET(theirs, read_clone_record(source.paths));
+    record.keyholder = has_keys(source) ? theirs.keyholder : "";
+    record.source = theirs.source;
+    record.source_database = theirs.source_database;
+    return {};
+  }
+  const std::string config = source.paths.config();
+  const bool has_sockets = is_socket_of(source.paths, Role::archiver, source.settings.archiver.address);
+  record.keyholder = has_keys(source) ? config : "";
+  record.source = has_sockets ? config : "";
+  record.source_database =
+      has_sockets ? read_home(config).value_or(std::nullopt).value_or(HomeRecord()).database : "";
+  return {};
 }
 
 bool is_unfinished_clone(const ClusterPaths& paths) {
@@ -263,7 +284,7 @@ Status remove_clone_folder(const ClusterPaths& paths, const CloneRecord& record,
   for (const char* file : {"node.key", "allowed"}) REGROW_TRY(remove_files(folder / "keys", named(file)));
   for (const char* file : {"node.pid", "node.log", "archiver.external", "backupd.external"})
     REGROW_TRY(remove_files(paths.run_folder(), named(file)));
-  REGROW_TRY(remove_files(folder, named(home_file(folder).filename())));
+  REGROW_TRY(remove_files(folder, named(home_file(paths.config()).filename())));
   remove_socket(paths, Role::node);
   // A folder that still holds something stays, and so does a link.
   for (const char* own : {"data", "spare", "log", "keys", "run"}) ::rmdir((folder / own).c_str());

@@ -20,6 +20,10 @@ struct CloneRecord {
   // The configuration that names the daemons' allow list. Empty without keys.
   std::string keyholder;
   std::string folder;  // Where it was made, which tells a copy from the original.
+  // The settings file in whose socket folder the archiver listens, and its database. Empty for other
+  // addresses.
+  std::string source;
+  std::string source_database;
 };
 
 // Writes all the clone's files, into a folder that is missing or empty. It takes the addresses of the daemons
@@ -29,6 +33,10 @@ Status write_clone_folder(const Cluster& source, const ClusterPaths& paths, Data
                           const Origin& origin, const std::vector<std::string>& assignments);
 
 Result<CloneRecord> read_clone_record(const ClusterPaths& paths);
+Status save_clone_record(const ClusterPaths& paths, const CloneRecord& record);
+
+// Sets the members of the record that name folders of the source.
+Status name_source(const Cluster& source, CloneRecord& record);
 
 bool is_unfinished_clone(const ClusterPaths& paths);
 void note_clone_finished(const ClusterPaths& paths);

@@ -4,6 +4,7 @@
 #include <csignal>
 #include <thread>
 
+#include "cluster/cli/clone_source.hpp"
 #include "cluster/cli/configuration.hpp"
 #include "cluster/cli/console.hpp"
 #include "cluster/cli/key_commands.hpp"
@@ -82,7 +83,7 @@ Failure undo(const ClusterPaths& paths, const Error& cause, std::optional<client
 // A copy of a clone's folder names the same database as the original.
 Status check_no_copy(const ClusterPaths& paths, const CloneRecord& record) {
   std::vector<ClusterPaths> others{ClusterPaths(record.folder)};
-  if (const auto home = read_home(paths.folder()).value_or(std::nullopt)) others.emplace_back(home->folder);
+  if (const auto home = read_home(paths.config()).value_or(std::nullopt)) others.emplace_back(home->folder);
   if (const auto running = running_clones(); running.contains(record.database))
     others.push_back(running.at(record.database));
   for (const ClusterPaths& other : others) {
@@ -152,8 +153,9 @@ Status drop_clone(const ClusterPaths& paths, std::optional<client::Duration> tim
   std::vector<std::string> data_folders;
   // Its settings are written before the daemons hear of it, and removed once they have forgotten it.
   if (paths.require_cluster()) {
+    REGROW_TRY(refuse_lost_source(paths));
     // It is no copy, so it may only have been moved.
-    if (!check_at_home(paths.folder())) REGROW_TRY(configure(paths, {}, timeout, Purpose::start));
+    if (!check_at_home(paths.config())) REGROW_TRY(configure(paths, {}, timeout, Purpose::start));
     REGROW_LET(clone, Cluster::open(paths, timeout));
     REGROW_LET(daemons, connect_to_daemons(clone));
     data_folders = data_folders_of(clone);

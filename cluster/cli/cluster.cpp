@@ -69,6 +69,10 @@ ClusterPaths::ClusterPaths(const std::string& location) : location_(location) {
     config_ = real / config_.filename();
 }
 
+fs::path ClusterPaths::socket_folder() const {
+  return folder() / (config_.stem() == "cluster" ? "sockets" : config_.stem().string() + ".sockets");
+}
+
 fs::path ClusterPaths::pid_file(Role role) const { return run_folder() / (short_name(role) + ".pid"); }
 fs::path ClusterPaths::log_file(Role role) const { return run_folder() / (short_name(role) + ".log"); }
 
@@ -124,10 +128,11 @@ Result<Settings> Cluster::read_settings(const ClusterPaths& paths) {
 
 Result<Cluster> Cluster::open(const ClusterPaths& paths, std::optional<client::Duration> timeout) {
   REGROW_LET(settings, read_settings(paths));
-  REGROW_TRY(check_at_home(paths.folder()));
+  REGROW_TRY(check_at_home(paths.config()));
+  REGROW_TRY(check_short_socket_folder(paths, settings));
   Cluster cluster{paths, std::move(settings), timeout};
   if (std::getenv(variable_name("node.address").c_str()) == nullptr)
-    cluster.home = home_to_demand(paths.folder(), cluster.settings.node.address);
+    cluster.home = home_to_demand(paths.config(), cluster.settings.node.address);
   return cluster;
 }
 
@@ -145,7 +150,7 @@ void Cluster::shun_other_daemons() {
 
 std::string Cluster::named_database() const {
   if (!settings.node.database.empty()) return settings.node.database;
-  return read_home(paths.folder()).value_or(std::nullopt).value_or(HomeRecord()).database;
+  return read_home(paths.config()).value_or(std::nullopt).value_or(HomeRecord()).database;
 }
 
 client::Options Cluster::client_options() const {

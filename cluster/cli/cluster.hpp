@@ -39,7 +39,8 @@ class ClusterPaths {
   const std::filesystem::path& config() const { return config_; }
   std::filesystem::path folder() const { return config_.parent_path(); }
   std::filesystem::path run_folder() const { return folder() / "run"; }
-  std::filesystem::path socket_folder() const { return folder() / "sockets"; }
+  // "sockets" for cluster.toml, and "NAME.sockets" for NAME.toml.
+  std::filesystem::path socket_folder() const;
   std::filesystem::path pid_file(Role role) const;
   std::filesystem::path log_file(Role role) const;
   // Holds the address of a daemon that the cluster uses, but neither starts nor stops.

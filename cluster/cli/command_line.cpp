@@ -178,6 +178,9 @@ class CommandLine {
             "--from", [this](const std::string& url) { up_.from = url; },
             "Come back from this bucket alone, and fence the cluster that wrote it")
         ->type_name("s3://BUCKET/PREFIX");
+    start.add_option("--source", up_.source, "For a clone: the folder that its source has moved to, or none")
+        ->type_name("DIR")
+        ->excludes("--dry-run");
     CLI::App& stop = add_command(app_, "down", "Stop a local cluster cleanly", help::kDown, [this] {
       return paths().and_then([this](const ClusterPaths& location) { return down(location, timeout()); });
     });

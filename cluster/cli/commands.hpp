@@ -35,6 +35,7 @@ struct UpArguments {
   bool takeover = false;
   bool dry_run = false;
   std::optional<std::string> from;
+  std::string source;
 };
 
 Outcome up(const ClusterPaths& paths, const UpArguments& arguments, std::optional<client::Duration> timeout);

@@ -9,6 +9,7 @@
 #include "cluster/cli/console.hpp"
 #include "cluster/cli/free_ports.hpp"
 #include "cluster/cli/holdings.hpp"
+#include "cluster/cli/outside_folders.hpp"
 #include "cluster/cli/takeover.hpp"
 #include "common/address.hpp"
 #include "common/home.hpp"
@@ -83,6 +84,22 @@ Status adopt_external_daemons(const ClusterPaths& paths, const Settings& setting
   return {};
 }
 
+// Settings with TCP addresses do not show where they were copied from. The advice for a lost log, a takeover,
+// would fence the node that they name.
+Status refuse_settings_of_running_cluster(const Cluster& cluster) {
+  const ClusterPaths& paths = cluster.paths;
+  const Settings& settings = cluster.settings;
+  if (paths.is_clone() || !lacks_log(settings.node) || paths.has_running_daemon() || !cluster.ask_node() ||
+      !probe_at(paths, settings, Role::archiver, settings.archiver.address))
+    return {};
+  return fail(
+      Errc::wrong_identity,
+      "a node answers at {0}, the address in {1}, so these are the settings of a cluster that runs already. "
+      "`regrow -c {2}` works on that cluster as it is; for a new one, give `regrow up` an empty folder. "
+      "Nothing is changed",
+      short_address(settings.node.address), paths.config().string(), paths.location());
+}
+
 // backupd rolls forward from the archiver, and trims it. One that is another cluster's keeps its own.
 void redirect_backupd(const ClusterPaths& paths, const std::string& archiver) {
   const Result<Cluster> cluster = Cluster::open(paths);
@@ -111,9 +128,13 @@ Result<Cluster> configure(const ClusterPaths& paths, const Assignments& given,
     old_settings = existing;
   }
   REGROW_LET(whence, find_whence(paths, old_settings));
-  if (whence.kind != Whence::in_place && paths.require_cluster()) {
+  if (paths.require_cluster()) {
     REGROW_LET(wanted, load_settings(paths.config(), given));
     REGROW_TRY(refuse_sharing(paths, wanted, whence, purpose));
+    REGROW_TRY(refuse_folders_of_another(paths, wanted, whence, purpose));
+    REGROW_TRY(refuse_bucket_of_other_host(paths, wanted, whence, purpose));
+    if (whence.kind == Whence::in_place && whence.home.database.empty() && purpose == Purpose::start)
+      REGROW_TRY(refuse_settings_of_running_cluster({paths, wanted}));
     await_daemons_of_old_place(paths, whence);
   }
   // The daemons that answer at a copy's addresses are its original's.
@@ -125,9 +146,10 @@ Result<Cluster> configure(const ClusterPaths& paths, const Assignments& given,
   const std::string old_text = read_text_file(paths.config());
   if (!assignments.empty()) REGROW_TRY(save_settings(paths.config(), assignments));
   // Only now, so that a copy never counts as at home with its original's addresses.
-  REGROW_TRY(save_home(paths.folder(), whence.database));
+  REGROW_TRY(save_home(paths.config(), {whence.home.database, paths.folder(), whence.home.machine,
+                                        whence.kind == Whence::in_place ? whence.home.inode : ""}));
   if (whence.kind == Whence::copied)
-    note("{} is a copy of {}, and is now a cluster of its own", paths.location(), whence.original.string());
+    note("{} is a copy of {}, and is now a cluster of its own", paths.location(), whence.original());
 
   if (read_text_file(paths.config()) != old_text) {
     for (const std::string& assignment : given) {

@@ -11,6 +11,7 @@
 #include "cluster/cli/key_commands.hpp"
 #include "cluster/cli/private_files.hpp"
 #include "common/allow_list.hpp"
+#include "common/home.hpp"
 #include "common/key_file.hpp"
 #include "common/text_file.hpp"
 
@@ -54,6 +55,11 @@ class Initializer {
     REGROW_TRY(save_text(made_.back(), allow_list_));
     assignments_.insert(assignments_.end(), arguments.assignments.begin(), arguments.assignments.end());
     assignments_.push_back("node.database=" + format_database_id(database_));
+    // The settings for several hosts are meant to be copied.
+    if (arguments.hosts.front().empty()) {
+      made_.push_back(home_file(paths_.config()));
+      REGROW_TRY(save_home(paths_.config(), {.folder = paths_.folder()}));
+    }
     return save_settings(paths_.config(), assignments_);
   }
 

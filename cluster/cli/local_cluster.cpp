@@ -6,17 +6,20 @@
 #include <thread>
 
 #include "cluster/cli/addresses.hpp"
+#include "cluster/cli/clone_source.hpp"
 #include "cluster/cli/clones.hpp"
 #include "cluster/cli/comeback.hpp"
 #include "cluster/cli/configuration.hpp"
 #include "cluster/cli/console.hpp"
 #include "cluster/cli/free_ports.hpp"
+#include "cluster/cli/outside_folders.hpp"
 #include "cluster/cli/private_files.hpp"
 #include "cluster/cli/progress.hpp"
 #include "cluster/cli/takeover.hpp"
 #include "cluster/client/deadline.hpp"
 #include "common/access.hpp"
 #include "common/home.hpp"
+#include "common/text_file.hpp"
 
 namespace regrow::cli {
 namespace fs = std::filesystem;
@@ -152,7 +155,9 @@ class Starter {
   // A node that has stopped again leaves the note as it was.
   Status note_database() const {
     const Result<client::NodeStatus> node = cluster_.ask_node();
-    return node ? save_home(paths_.folder(), format_database_id(node->identity.database)) : Status();
+    if (!node) return {};
+    note_outside_folders(cluster_);
+    return save_home(paths_.config(), serving_home(paths_, format_database_id(node->identity.database)));
   }
 
   Status admit_node() {
@@ -258,6 +263,38 @@ class Starter {
   bool takes_over_ = options_.takeover == Takeover::yes;
 };
 
+// The files that `regrow up` rewrites before it knows whether the cluster may start.
+class SettingsBefore {
+ public:
+  explicit SettingsBefore(const ClusterPaths& paths) : paths_(paths) {
+    for (const fs::path& file : {home_file(paths.config()), paths.config(),
+                                 paths.external_file(Role::archiver), paths.external_file(Role::backupd)}) {
+      std::error_code error;
+      const bool exists = fs::exists(file, error);
+      std::string text = read_text_file(file);
+      // One that cannot be read is left alone.
+      if (!error && exists == !text.empty()) texts_.emplace_back(file, std::move(text));
+    }
+  }
+
+  // The home record goes back first, so that a copy never counts as at home with its original's addresses.
+  void restore() const {
+    if (paths_.has_running_daemon()) return;
+    for (const auto& [file, text] : texts_) {
+      std::error_code ignored;
+      if (text.empty()) {
+        fs::remove(file, ignored);
+      } else if (read_text_file(file) != text && !save_text(file, text)) {
+        return;
+      }
+    }
+  }
+
+ private:
+  const ClusterPaths& paths_;
+  std::vector<std::pair<fs::path, std::string>> texts_;  // Empty for a file that was missing.
+};
+
 // Those that an earlier try left running have its URL, key and credentials.
 Status stop_leftovers(const ClusterPaths& paths) {
   if (!is_unfinished_comeback(paths) || paths.find_daemon(Role::node)) return {};
@@ -276,6 +313,7 @@ Result<Cluster> prepare(const ClusterPaths& paths, const StartOptions& options) 
     return begin_comeback(paths, *options.from, options.assignments, options.timeout);
   }
   REGROW_TRY(refuse_unfinished_comeback(paths));
+  if (!paths.find_daemon(Role::node)) REGROW_TRY(refuse_lost_source(paths));
   return configure(paths, options.assignments, options.timeout,
                    options.takeover == Takeover::no ? Purpose::start : Purpose::takeover);
 }
@@ -318,8 +356,10 @@ Result<Cluster> start_cluster(const ClusterPaths& paths, const StartOptions& opt
   const auto lock = lock_cluster(paths);
   REGROW_TRY(lock);
 
+  const SettingsBefore before(paths);
   Result<Cluster> cluster = prepare(paths, options);
   if (!cluster) {
+    before.restore();
     if (new_folder) {
       for (const Role role : kRoles) remove_socket(paths, role);
       fs::remove(paths.folder(), ignored);
@@ -331,6 +371,9 @@ Result<Cluster> start_cluster(const ClusterPaths& paths, const StartOptions& opt
   Starter starter(*cluster, options);
   if (const Status serving = starter.start_all(); !serving) {
     starter.undo();
+    // The advice in a refusal counts on the settings that the user gave.
+    if (serving.error().code == Errc::wrong_identity && options.assignments.empty() && !options.from)
+      before.restore();
     return Failure(serving.error());
   }
   if (options.await_protection && options.takeover != Takeover::dry_run)

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "cluster/cli/holdings.hpp"
+#include "cluster/cli/outside_folders.hpp"
 #include "cluster/cli/point.hpp"
 #include "common/home.hpp"
 
@@ -33,7 +34,9 @@ bool holds(const fs::path& folder, Matches matches) {
 }  // namespace
 
 bool is_empty_folder(const fs::path& folder) {
-  return !holds(folder, [](const fs::path& file) { return file.filename() != "lost+found"; });
+  return !holds(folder, [](const fs::path& file) {
+    return file.filename() != "lost+found" && file.filename() != kOwnerNote;
+  });
 }
 
 bool lacks_log(const Settings::Node& node) {
@@ -64,14 +67,14 @@ Status refuse_to_replace_database(const Cluster& cluster) {
                 settings.node.log_dir, ids_text(archives), cluster.paths.location());
   }
   REGROW_LET(backups, client::list_backups(settings.backup.address, cluster.client_options()));
-  REGROW_LET(home, read_home(cluster.paths.folder()));
+  REGROW_LET(home, read_home(cluster.paths.config()));
   if (backups.empty() && home && !home->database.empty()) {
     return fail(
         Errc::wrong_identity,
         "{} has served database {}, but its log ({}), its archive and its backups are all gone. If their "
         "disks are only not mounted, mount them. To begin a new database, delete {}",
         cluster.paths.location(), home->database, settings.node.log_dir,
-        home_file(cluster.paths.folder()).string());
+        home_file(cluster.paths.config()).string());
   }
   if (backups.empty()) return {};
   return fail(Errc::wrong_identity,

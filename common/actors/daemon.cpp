@@ -132,8 +132,9 @@ Result<std::string> find_home(const DaemonProgram& program, const Settings& sett
   std::error_code error;
   const std::filesystem::path home = std::filesystem::canonical(posix::parent_folder(config), error);
   if (error) return posix::failure("find", config, error.value());
-  REGROW_TRY(check_owner(home_file(home)));
-  REGROW_TRY(check_at_home(home));
+  const std::filesystem::path file = home / std::filesystem::path(config).filename();
+  REGROW_TRY(check_owner(home_file(file)));
+  REGROW_TRY(check_at_home(file));
   return home.string();
 }
 
@@ -192,7 +193,7 @@ int run_daemon(int argc, char** argv, const DaemonProgram& program) {
   const std::future<void> stop_signal = watch_for_stop_signal();
   const std::string socket_path =
       parse_address(program.service(*settings).listen_address()).value_or(Address()).path;
-  watch_home(settings->home, socket_path);
+  watch_home(settings->home, flags.config, socket_path);
 
   const auto ports = make_system_ports(make_zmq_network(or_refuse(network_options(program, *settings))),
                                        program.open_bucket);

@@ -34,14 +34,14 @@ struct WatchedPath {
 
 }  // namespace
 
-void watch_home(const std::string& home, const std::string& socket_path) {
+void watch_home(const std::string& home, const std::string& config, const std::string& socket_path) {
   std::vector<WatchedPath> watched;
   const auto add = [&](const std::string& path, bool may_be_replaced) {
     Result<posix::Descriptor> held = posix::open(path, O_PATH);
     if (held) watched.push_back({path, std::move(*held), may_be_replaced});
     return held.has_value();
   };
-  if (!home.empty() && add(home_file(home), true)) add(home, false);
+  if (!home.empty() && add(home / home_file(config).filename(), true)) add(home, false);
   // That makes the folder. Whatever else is wrong with the socket, the daemon says when it comes to listen.
   if (!socket_path.empty() && prepare_socket(socket_path)) add(posix::parent_folder(socket_path), false);
   if (watched.empty()) return;

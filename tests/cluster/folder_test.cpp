@@ -224,7 +224,7 @@ BOOST_AUTO_TEST_CASE(a_copy_of_a_folder_of_the_first_release_reaches_none_of_the
   fill(on_ports());
   down();
   const std::string copy = copy_to("copy");
-  fs::remove(home_file(copy));
+  fs::remove(home_file(copy + "/cluster.toml"));
   up();
   expect_failure(run_in(copy, {"table", "drop", "t"}), "runs from " + folder());
   expect_failure(run_in(copy, {"backup", "list"}), "regrow up " + copy);
@@ -289,10 +289,201 @@ BOOST_AUTO_TEST_CASE(no_new_database_takes_the_place_of_one_whose_folders_are_al
   fill();
   down();
   for (const char* name : {"data", "log", "archive", "backup"}) fs::remove_all(fs::path(folder()) / name);
-  expect_failure(run({"up"}), "delete " + home_file(folder()).string());
-  fs::remove(home_file(folder()));
+  expect_failure(run({"up"}), "delete " + home_file(paths().config()).string());
+  fs::remove(home_file(paths().config()));
   up();
   BOOST_TEST(must_run({"table", "list"}).empty());
+}
+
+BOOST_AUTO_TEST_CASE(a_copy_uses_no_folder_of_an_original_that_has_moved) {
+  fill({"node.data_dir=" + scratch("disk")});
+  down();
+  const std::string copy = copy_to("copy");
+  fs::rename(folder(), scratch("moved"));
+  must_run_in(scratch("moved"), {"up"});
+  must_run_in(scratch("moved"), {"down"});
+  expect_failure(run_in(copy, {"up"}), "belongs to the cluster " + scratch("moved"));
+  expect_failure(run_in(copy, {"table", "drop", "t"}), "was copied or moved");
+
+  // Nor in the very place that its home record names.
+  fs::rename(copy, folder());
+  expect_failure(run({"up"}), "--set node.data_dir=");
+  fs::copy(scratch("disk"), scratch("disk2"));
+  up({"node.data_dir=" + scratch("disk2")});
+  must_run({"table", "drop", "t"});
+  must_run_in(scratch("moved"), {"up"});
+  BOOST_TEST(must_run_in(scratch("moved"), {"get", "t", "k"}) == "original\n");
+}
+
+BOOST_AUTO_TEST_CASE(a_copy_without_a_home_record_uses_no_folder_of_its_original) {
+  Words wanted = on_ports();
+  wanted.push_back("archiver.dir=" + scratch("archive"));
+  fill(wanted);
+  down();
+  const std::string copy = copy_to("copy");
+  fs::remove(home_file(copy + "/cluster.toml"));
+  expect_failure(run_in(copy, {"up"}), "belongs to the cluster " + folder());
+  fs::remove_all(folder());
+  must_run_in(copy, {"up"});
+  BOOST_TEST(must_run_in(copy, {"get", "t", "k"}) == "original\n");
+}
+
+BOOST_AUTO_TEST_CASE(two_settings_files_in_one_folder_are_two_clusters) {
+  const std::string a = scratch("a.toml");
+  const std::string b = scratch("b.toml");
+  for (const std::string& config : {a, b}) {
+    Words command{"up", "--set", "node.buffer_pool=16MiB"};
+    for (const char* setting : {"node.data_dir", "node.log_dir", "archiver.dir", "backup.dir"})
+      command.insert(command.end(), {"--set", fmt::format("{0}={1}-{0}", setting, config)});
+    must_run_in(config, command);
+  }
+  must_run_in(a, {"table", "create", "t"});
+  BOOST_TEST(must_run_in(b, {"table", "list"}).empty());
+  must_run_in(b, {"down"});
+  expect_failure(run_in(b, {"table", "list"}), "regrow up");
+  BOOST_TEST(must_run_in(a, {"table", "list"}) == "t\n");
+}
+
+BOOST_AUTO_TEST_CASE(a_copy_of_a_secured_folder_that_never_ran_has_daemons_of_its_own) {
+  must_run({"init"});
+  const std::string copy = copy_to("copy");
+  fill();
+  must_run_in(copy, {"up", "--set", "node.buffer_pool=16MiB"});
+  BOOST_TEST(must_run_in(copy, {"table", "list"}).empty());
+  BOOST_TEST(cli::ClusterPaths(copy).find_daemon(Role::archiver).has_value());
+}
+
+BOOST_AUTO_TEST_CASE(settings_that_name_a_running_cluster_are_refused_and_left_as_they_were) {
+  fill(on_ports());
+  const cli::ClusterPaths bare(scratch("bare"));
+  fs::create_directory(bare.folder());
+  fs::copy(paths().config(), bare.folder());
+  const Finished refused = run_in(bare.location(), {"up"});
+  expect_failure(refused, "a node answers at");
+  BOOST_TEST(!contains(refused.errors, "--takeover"));
+
+  kill(Role::node);
+  expect_failure(run_in(bare.location(), {"up"}), "--takeover");
+  BOOST_TEST(cli::read_text_file(bare.config()) == cli::read_text_file(paths().config()));
+  BOOST_TEST(!fs::exists(bare.external_file(Role::archiver)));
+  BOOST_TEST(!fs::exists(home_file(bare.config())));
+}
+
+BOOST_AUTO_TEST_CASE(a_socket_that_the_user_sets_stays) {
+  fs::create_directories(scratch("app/sockets"));
+  const std::string node = "ipc://" + scratch("app/sockets/node");
+  const std::string archiver = "ipc://" + scratch("app/sockets/db.sock");
+  up({"node.address=" + node, "archiver.address=" + archiver});
+  down();
+  up();
+  down();
+  fs::rename(folder(), scratch("moved"));
+  must_run_in(scratch("moved"), {"up"});
+  const Settings moved = must(load_settings(scratch("moved/cluster.toml")));
+  BOOST_TEST(moved.node.address == node);
+  BOOST_TEST(moved.archiver.address == archiver);
+  BOOST_TEST(moved.backup.address == "ipc://" + scratch("moved/sockets/backupd"));
+}
+
+BOOST_AUTO_TEST_CASE(a_clone_follows_its_source_once_it_is_told_where) {
+  for (const bool has_keys : {false, true}) {
+    BOOST_TEST_INFO_SCOPE("with keys: " << has_keys);
+    const std::string clone = scratch("clone");
+    const std::string moved = scratch(has_keys ? "secured" : "plain");
+    if (has_keys) must_run({"init"});
+    fill();
+    must_run({"clone", clone});
+    must_run_in(clone, {"down"});
+    down();
+    fs::rename(folder(), moved);
+    must_run_in(moved, {"up"});
+    expect_failure(run_in(clone, {"up"}), "--source NEWDIR");
+    expect_failure(run_in(moved, {"clone", "drop", clone}), "--source NEWDIR");
+    if (has_keys) expect_failure(run_in(clone, {"up", "--source", scratch("plain")}), "is no clone of");
+
+    must_run_in(clone, {"up", "--source", moved});
+    BOOST_TEST(must_run_in(clone, {"get", "t", "k"}) == "original\n");
+    wait_until("it is protected", [&] {
+      return run_in(clone, {"status", "--json"}).json("/protected") == "true";
+    });
+    must_run_in(moved, {"clone", "drop", clone});
+    BOOST_TEST(!fs::exists(clone));
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_clone_whose_source_is_gone_starts_when_asked_to) {
+  fill();
+  must_run({"clone", scratch("clone")});
+  must_run_in(scratch("clone"), {"check"});
+  must_run_in(scratch("clone"), {"down"});
+  down();
+  fs::remove_all(folder());
+  expect_failure(run_in(scratch("clone"), {"up"}), "--source none");
+  must_run_in(scratch("clone"), {"up", "--source", "none"});
+  BOOST_TEST(cli::ClusterPaths(scratch("clone")).find_daemon(Role::node).has_value());
+}
+
+BOOST_AUTO_TEST_CASE(no_daemon_listens_under_tmp_in_a_folder_that_is_not_private) {
+  const std::string name = scratch(std::string(120, 'd'));
+  must_run_in(name, {"up", "--set", "node.buffer_pool=16MiB"});
+  must_run_in(name, {"down"});
+  const fs::path socket = must(parse_address(must(load_settings(name + "/cluster.toml")).node.address)).path;
+  const fs::path sockets = socket.parent_path();
+
+  fs::create_directory(scratch("linked"));
+  fs::permissions(scratch("linked"), fs::perms::owner_all);
+  fs::create_directory_symlink(scratch("linked"), sockets);
+  BOOST_TEST(fails_with(prepare_socket(socket), Errc::denied));
+  fs::remove(sockets);
+  fs::create_directory(sockets);
+  fs::permissions(sockets, fs::perms::all);
+  BOOST_TEST(fails_with(prepare_socket(socket), Errc::denied));
+  fs::permissions(sockets, fs::perms::owner_all);
+  BOOST_TEST(prepare_socket(socket).has_value());
+  fs::remove(sockets);
+}
+
+BOOST_AUTO_TEST_CASE(root_trusts_no_socket_folder_of_another_user,
+                     *boost::unit_test::precondition(can_change_user)) {
+  const std::string name = scratch(std::string(120, 'd'));
+  must_run_in(name, {"up", "--set", "node.buffer_pool=16MiB"});
+  must_run_in(name, {"down"});
+  const fs::path socket = must(parse_address(must(load_settings(name + "/cluster.toml")).node.address)).path;
+  BOOST_REQUIRE(::mkdir(socket.parent_path().c_str(), S_IRWXU) == 0);
+  BOOST_REQUIRE(::chown(socket.parent_path().c_str(), TwoUsers::kStranger, TwoUsers::kStranger) == 0);
+  BOOST_TEST(fails_with(prepare_socket(socket), Errc::denied));
+  for (const Words& command : {Words{"up"}, Words{"table", "list"}})
+    expect_failure(run_in(name, command), "was made by another user");
+  fs::remove(socket.parent_path());
+}
+
+boost::test_tools::assertion_result has_machine_id(boost::unit_test::test_unit_id) {
+  boost::test_tools::assertion_result has_one(!cli::read_text_file("/etc/machine-id").empty());
+  has_one.message() << "this host has no /etc/machine-id";
+  return has_one;
+}
+
+BOOST_AUTO_TEST_CASE(a_folder_from_another_host_claims_no_bucket_unasked,
+                     *boost::unit_test::precondition(has_machine_id)) {
+  fill();
+  down();
+  const HomeRecord here = must(read_home(paths().config())).value();
+  HomeRecord elsewhere = here;
+  elsewhere.machine = "0123456789abcdef";
+  must(save_home(paths().config(), elsewhere));
+  // Without a bucket, it shares nothing with its original.
+  up();
+  BOOST_TEST(must(read_home(paths().config())).value().machine == here.machine);
+  down();
+
+  must(save_home(paths().config(), elsewhere));
+  must(save_settings(paths().config(), {"store.url=s3://bucket/db"}));
+  fs::create_directory(settings().archiver.dir + "/outbox");
+  const Finished refused = start_program({"/usr/bin/env", "AWS_ENDPOINT_URL=http://127.0.0.1:1",
+                                          program_path("regrow"), "up", folder()})
+                               .wait();
+  expect_failure(refused, "last ran on another host");
+  expect_failure(refused, "--from s3://bucket/db");
 }
 
 BOOST_AUTO_TEST_SUITE_END()

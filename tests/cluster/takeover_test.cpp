@@ -219,7 +219,7 @@ BOOST_AUTO_TEST_CASE(one_of_several_databases_must_be_chosen) {
 
   down();
   fs::remove_all(settings().node.log_dir);
-  fs::remove(home_file(folder()));
+  fs::remove(home_file(paths().config()));
   const Finished unchosen = run({"up", "--takeover"});
   BOOST_TEST(unchosen.status == 3);
   BOOST_TEST((contains(unchosen.errors, ours) && contains(unchosen.errors, "node.database")),

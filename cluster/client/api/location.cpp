@@ -48,8 +48,7 @@ Result<Location> read_settings(const fs::path& file) {
   REGROW_LET(database, setting("node.database", is_clone ? nullptr : "REGROW_NODE_DATABASE"));
   REGROW_LET(key_file, setting("client.key_file", kKeyVariable));
   const bool is_redirected = !is_clone && std::getenv("REGROW_NODE_ADDRESS") != nullptr;
-  const std::string home =
-      is_redirected ? "" : home_to_demand(fs::absolute(file, ignored).parent_path(), addresses);
+  const std::string home = is_redirected ? "" : home_to_demand(fs::absolute(file, ignored), addresses);
   if (const std::string others = variable("REGROW_NODES"); !is_clone && !others.empty())
     addresses += (addresses.empty() ? "" : ",") + others;
   if (addresses.empty())

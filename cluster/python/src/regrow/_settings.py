@@ -117,7 +117,7 @@ class _Config:
         if "REGROW_NODE_ADDRESS" in self._variables or not self._text("node", "address"):
             return None
         try:
-            has_served = b"\ndatabase " in (folder / "cluster.home").read_bytes()
+            has_served = b"\ndatabase " in self._file.with_suffix(".home").read_bytes()
         except OSError:
             has_served = False
         return folder if has_served or os.path.exists(folder / "log/control.lmdb") else None
