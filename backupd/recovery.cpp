@@ -12,6 +12,7 @@ struct ManifestEvidence {
   std::optional<Backup> summary;  // From the file, or else from its record.
   std::string problem;            // Empty if the file was read.
   bool unreadable = false;        // There is a file, and nobody knows which images it uses.
+  bool may_read_later = false;    // The disk gave an error, which may pass.
 };
 
 // What the files and the records say about one database.
@@ -113,6 +114,7 @@ class Recovery {
     if (may_be_sound(summary.error())) return Failure(summary.error());
     manifest.problem = fmt::format("cannot read {}: {}", file.name, summary.error().message);
     manifest.unreadable = true;
+    manifest.may_read_later = !shows_damage(summary.error());
     return {};
   }
 
@@ -211,7 +213,8 @@ class Recovery {
             backup.value, problem);
         database->unusable[backup] = std::move(problem);
         if (!manifest.summary) continue;
-        const bool has_pages = manifest.problem.empty() && is_of(*manifest.summary, *database);
+        const bool has_pages =
+            (manifest.problem.empty() || manifest.may_read_later) && is_of(*manifest.summary, *database);
         (has_pages ? database->partial : database->lost)
             .push_back(std::make_shared<const Backup>(*manifest.summary));
       }

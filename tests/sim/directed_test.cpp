@@ -112,6 +112,28 @@ BOOST_AUTO_TEST_CASE(a_page_is_not_called_lost_when_the_log_that_has_it_cannot_b
   await_calm();
 }
 
+BOOST_AUTO_TEST_CASE(a_backup_serves_a_restore_though_its_manifest_could_not_be_read_at_the_start) {
+  must(put("v"));
+  await_calm();
+  take_down(node());
+  node().disk().destroy(node().settings.node.data_dir);
+  take_down(backupd());
+  Trap bad_manifests = failing(Mark::daemon_disk_eio, "/backup", Errc::io);
+  bad_manifests.catches = [](const DiskCall& call) {
+    return call.kind == DiskCall::Kind::read && call.path.ends_with(".manifest");
+  };
+  // The store first looks at one file, to see whether it is encrypted.
+  bad_manifests.skip = 1;
+  backupd().add_trap(std::move(bad_manifests));
+  must(backupd().start());
+  BOOST_REQUIRE(journal().count(Mark::daemon_disk_eio) > 0U);
+
+  backupd().lift_faults();
+  must(node().start());
+  BOOST_TEST(must(get()) == "v");
+  await_calm();
+}
+
 BOOST_AUTO_TEST_CASE(a_node_that_starts_with_a_full_log_does_not_blame_an_archiver_that_answers) {
   take_down(archiver());
   BOOST_REQUIRE(fill_log(5s).code == Errc::log_full);
