@@ -156,11 +156,13 @@ void expire_old_objects(Stage& stage) {
   }
   stage.journal.mark(Mark::objects_expired);
   stage.run_load(20);
-  const bool are_back = stage.cluster.run_until([&] {
-    return count_old() == before && std::ranges::all_of(registrations, [&](const std::string& key) {
-             return bucket.objects().contains(key);
-           });
-  });
+  // A newer version of the file, which was still in the outbox, replaces the one that expired.
+  const auto is_back = [&](const std::string& key) {
+    const std::vector<std::string> versions = bucket.keys_named(key.substr(key.find('-')));
+    return !versions.empty() && versions.back() >= key;
+  };
+  const bool are_back = stage.cluster.run_until(
+      [&] { return count_old() == before && std::ranges::all_of(registrations, is_back); });
   stage.journal.require(are_back, "R13: objects that expired are not put back");
 }
 
