@@ -186,7 +186,9 @@ void lose_every_machine_with_a_clone(Stage& stage) {
     die_in_request(stage, Mark::lost_with_clone, std::mem_fn(&BucketRequest::is_write), random.below(8));
   }
   clone->kill();
+  stage.may_have_half_made_clone = !is_awaited;
   come_back(stage);
+  stage.may_have_half_made_clone = false;
   if (!is_awaited) return clone->drop_remains();
   clone->move_to_new_machine();
   clone->read_everything();

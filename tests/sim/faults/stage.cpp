@@ -130,10 +130,14 @@ NodeStatus Stage::settle() {
   lift_faults();
   workload.drain();
   see_off_old_nodes();
-  const auto is_whole = [](const NodeStatus& now) {
+  const auto may_stay = [&](const std::string& warning) {
+    return needs_no_healing(warning) ||
+           (may_have_half_made_clone && warning.find("was only half made") != warning.npos);
+  };
+  const auto is_whole = [&](const NodeStatus& now) {
     return now.is_protected && now.restore == NodeStatus::Restore::idle && now.open_transactions == 0 &&
            now.archived == now.durable && now.dirty_pages == 0 &&
-           std::all_of(now.warnings.begin(), now.warnings.end(), needs_no_healing);
+           std::all_of(now.warnings.begin(), now.warnings.end(), may_stay);
   };
   // A check repairs what it finds, and may find so much that a restore follows. A node that has met an error
   // may yet halt.

@@ -54,6 +54,8 @@ class Stage {
   BucketWatcher uploads;
   Workload workload;
   NetworkFaults network;
+  // The warning about such a clone lasts for 10 minutes, unless somebody drops the clone.
+  bool may_have_half_made_clone = false;
 
  private:
   void spoil(Transit& packet);
