@@ -96,9 +96,9 @@ void RestoreManager::on_rebuilt(Rebuilt& rebuilt, const std::function<bool(PageI
 void RestoreManager::on_written(const PagesWritten& written) {
   if (written.request.restoring) map_.release(*written.request.restoring);
   if (written.disk_full) return set_disk_full(true);
+  for (const WritePages::Extent& extent : written.request.extents) set_restored(extent.pages);
   // A full disk still takes pages that it already has room for.
   if (map_.is_complete() || written.request.restoring) disk_full_ = false;
-  for (const WritePages::Extent& extent : written.request.extents) set_restored(extent.pages);
 }
 
 }  // namespace regrow::node

@@ -1,25 +1,34 @@
-#include <boost/test/unit_test.hpp>
+#include "node/restore/restore_manager.hpp"
 
-#include "tests/unit/node/rig.hpp"
+#include <boost/test/unit_test.hpp>
 
 namespace regrow::node {
 namespace {
 
-BOOST_AUTO_TEST_CASE(a_failed_rebuild_is_a_problem_only_while_its_pages_are_missing) {
-  for (const bool cleaner_was_first : {false, true}) {
-    Storage storage(Tuning(small_settings()), Checkpoint{.page_count = 4});
-    RestoreManager& restore = storage.restore;
-    const PageRange pages{PageId{}, PageId{4}};
-    restore.begin({pages}, Lsn{1000});
-    restore.set_device(true);
-    restore.schedule(false);
-    if (cleaner_was_first) restore.set_restored(pages);
-
-    Rebuilt failed{storage.work.rebuilds.at(0), fail(Errc::gap, "the archive lacks that log")};
-    restore.on_rebuilt(failed, [](PageId) { return false; });
-    BOOST_TEST(restore.problem().has_value() == !cleaner_was_first);
-  }
+PagesWritten write_from_pool(PageId page, bool disk_full) {
+  PagesWritten written{.disk_full = disk_full};
+  written.request.add(page, 0);
+  return written;
 }
+
+BOOST_AUTO_TEST_SUITE(restore_manager)
+
+BOOST_AUTO_TEST_CASE(a_disk_is_no_longer_full_once_it_has_taken_the_last_missing_page) {
+  RecoveryIndex index({}, 4);
+  Work work;
+  RestoreManager restore(Tuning(Settings()), index, work);
+  restore.begin({{PageId{2}, PageId{4}}}, Lsn{1});
+  restore.set_device(true);
+  restore.on_written(write_from_pool(PageId{2}, true));
+
+  restore.on_written(write_from_pool(PageId{2}, false));
+  BOOST_TEST(restore.is_disk_full());
+  restore.on_written(write_from_pool(PageId{3}, false));
+  BOOST_TEST(restore.map().is_complete());
+  BOOST_TEST(!restore.is_disk_full());
+}
+
+BOOST_AUTO_TEST_SUITE_END()
 
 }  // namespace
 }  // namespace regrow::node
