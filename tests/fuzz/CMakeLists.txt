@@ -33,6 +33,7 @@ function(batch_of variable)
   set(${variable} ${${variable}} ${batch} PARENT_SCOPE)
 endfunction()
 
+set(sources)
 batch_of(sources ${targets})
 foreach(group ${decoders})
   string(REGEX MATCH "(.*){(.*)}" group ${group})
