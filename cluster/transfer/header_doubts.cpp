@@ -11,6 +11,8 @@ namespace {
 
 // More lines than this that are as full as the header are data, and no title.
 constexpr std::ptrdiff_t kMostFullTitles = 3;
+// And so are more lines than this above a blank one.
+constexpr std::size_t kMostPreambleLines = 15;
 
 bool has_year(std::string_view cell) {
   const auto are_digits = [](char c, int) { return c >= '0' && c <= '9'; };
@@ -41,6 +43,7 @@ class HeaderDoubts {
     if (header_.has_key) return check_lacks_row_names();
     REGROW_TRY(check_row_of_lone_column());
     REGROW_TRY(check_title_of_other_width());
+    REGROW_TRY(check_preamble());
     REGROW_TRY(check_row());
     REGROW_TRY(check_lacks_row_names());
     return check_row_below_comment();
@@ -170,6 +173,23 @@ class HeaderDoubts {
       return bad_line(line_,
                       "it does not fit the rows below it, so it looks like a title; give --header-line {}",
                       line_of(*start));
+    }
+    return {};
+  }
+
+  // As when facts such as "Currency,EUR" and a blank line stand above a table that is no wider than they are.
+  Status check_preamble() const {
+    const auto rows = best_.rows();
+    for (std::size_t i = 0; i < kMostPreambleLines && i + 1 < rows.size(); ++i) {
+      const Sample& row = rows[i];
+      if (!row.follows_blank || rows[i + 1].follows_blank || !row.has_only_names ||
+          row.filled < header_.filled || row.kept == header_.kept ||
+          !best_.likeness(best_.index + 1 + i).stands_out())
+        continue;
+      return bad_line(line_,
+                      "it may be the header, or begin the text above a table. For the header, give "
+                      "--header-line {}; for such text, give --header-line {}",
+                      line_, line_of(row));
     }
     return {};
   }

@@ -104,6 +104,10 @@ BOOST_AUTO_TEST_CASE(the_key_shows_where_the_header_is) {
   expect_refusal("price\n1,5\n2,5\n", {"line 1:", "--delimiter tab"});
   expect_refusal("People,March\n" + kPeople, {"line 1:", "--header-line 2"});
   expect_refusal("People,March\n" + people_with("\t"), {"line 1:", "--header-line 2"});
+  expect_refusal("Bank,Acme\nCurrency,EUR\n\nday,amount\n2024-01-01,5\n2024-01-02,6\n",
+                 {"line 1:", "--header-line 4"});
+  BOOST_TEST(must(read_file("kind,colour\noak,green\n\nelm,brown\nash,grey\nfir,blue\n", {})).rows.size() ==
+             4U);
   expect_refusal("field,type\na,1\nb,2\nc,3\nid,4\ne,5\n", {"line 5:", "--header-line"}, {.key = "id"});
   expect_refusal("id,name\n1,Ann\n2,Bob\n", {"line 2:", "--header-line"}, {.key = "1"});
   expect_refusal("id,name\n1,Ann\n2,Bob\n", {"line 3:", "--header-line"}, {.key = "Bob"});
