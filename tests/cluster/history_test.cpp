@@ -118,8 +118,10 @@ BOOST_AUTO_TEST_CASE(an_archiver_of_an_older_epoch_does_not_stop_the_node) {
 }
 
 BOOST_AUTO_TEST_CASE(no_commit_is_acknowledged_into_a_deleted_log) {
-  client::Client db = connect({.connect_timeout = std::chrono::seconds(1)});
-  must(db.put("t", "k", "AAA"));
+  put("k", "AAA");
+  // A client whose commit is under way waits its whole timeout for a node that could settle it.
+  client::Client db = connect({.timeout = std::chrono::seconds(3)});
+  must(db.get("t", "k"));
   fs::remove_all(settings().node.log_dir);
   BOOST_TEST(!db.put("t", "k", "BBB").has_value());
   wait_until("the node stops", [this] { return !paths().find_daemon(Role::node); });
