@@ -282,6 +282,10 @@ std::optional<Error> Engine::take_device_verdict() {
                                             : storage_.loader.take_device_verdict();
 }
 
+void Engine::on_old_files_removed(const std::string& folder, const Status& outcome) {
+  jobs_.note("the node cannot remove an old data file from " + folder, outcome);
+}
+
 void Engine::on_no_spare(const Error& reason) {
   storage_.restore.note_no_spare();
   if (!std::exchange(no_spare_, reason)) log::error("{}; {}", reason.message, kAddDevice);

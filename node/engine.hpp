@@ -59,6 +59,7 @@ class Engine {
   void on_device_lost(const Error& cause);
   void on(const DeviceReady& device);
   void on_no_spare(const Error& reason);
+  void on_old_files_removed(const std::string& folder, const Status& outcome);
   // Set when the device is to be given up.
   std::optional<Error> take_device_verdict();
   // Leaves a device that works, once a new backup has proved that its pages can be had without it.

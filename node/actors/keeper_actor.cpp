@@ -80,8 +80,9 @@ class KeeperActor {
     for (const std::string& folder : keeper_.folders()) {
       if (folders_[folder].is_silent) continue;
       // Removing a large file is slow, and the folder may be needed for the next one meanwhile.
-      post(worker(folders_[folder].sweeper), std::function([folder, current = keeper_.header()](Disk& disk) {
-             DataFile::remove_older(disk, folder, current);
+      post(worker(folders_[folder].sweeper),
+           std::function([folder, current = keeper_.header(), storage = context_.storage](Disk& disk) {
+             post(storage, OldFilesRemoved{folder, DataFile::remove_older(disk, folder, current)});
            }));
     }
   }

@@ -44,6 +44,10 @@ struct DevicesChanged {
   std::vector<std::string> folders;
 };
 struct RemoveOldFiles {};
+struct OldFilesRemoved {
+  std::string folder;
+  Status outcome;
+};
 struct FolderAnswered {
   std::uint64_t ticket = 0;
   std::string folder;
@@ -70,8 +74,8 @@ struct Stop {
 
 using StorageRef = ActorRef<std::vector<Request>, LogWritten, Continue, DeviceAnswer, std::vector<Rebuilt>,
                             ArchiveState, Tick, BackupdPackets, LogRead, RolledForward, CheckpointSaved,
-                            LogTrimmed, DeviceOpened, DevicesChanged, Redirected, Departure, Survey,
-                            LogScanned, CommitsSearched, Packets, Reported, Begin, Stop>;
+                            LogTrimmed, DeviceOpened, DevicesChanged, OldFilesRemoved, Redirected, Departure,
+                            Survey, LogScanned, CommitsSearched, Packets, Reported, Begin, Stop>;
 
 // Reads a stretch of log into the OS cache ahead of the scattered reads of redo.
 struct WarmLog {

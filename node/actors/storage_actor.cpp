@@ -9,6 +9,7 @@ namespace {
 
 constexpr std::uint64_t kTicksBetweenSpareSearches = ticks_in(std::chrono::seconds(1));
 constexpr std::uint64_t kTicksBetweenSurveys = ticks_in(std::chrono::seconds(2));
+constexpr std::uint64_t kTicksBetweenRemovals = ticks_in(std::chrono::seconds(10));
 constexpr std::uint64_t kTicksToHearArchiver = ticks_in(std::chrono::milliseconds(500));
 
 template <class Ref, class Item>
@@ -93,9 +94,15 @@ class StorageActor {
       survey_folders();
       engine_.set_refusals(context_.sockets->refusals());
     }
-    if (std::exchange(was_restoring_, engine_.is_restoring()) && !was_restoring_)
+    const bool is_retry_due = ticks_ % kTicksBetweenRemovals == 0 && std::exchange(has_old_files_, false);
+    if ((std::exchange(was_restoring_, engine_.is_restoring()) || is_retry_due) && !was_restoring_)
       post(peers_->keeper, RemoveOldFiles{});
     advance();
+  }
+
+  void on(OldFilesRemoved& removed) {
+    if (!removed.outcome) has_old_files_ = true;
+    engine_.on_old_files_removed(removed.folder, removed.outcome);
   }
 
   void on(DeviceAnswer& answer) {
@@ -157,6 +164,7 @@ class StorageActor {
   void lose_device(const Error& cause) {
     device_.reset();
     engine_.on_device_lost(cause);
+    was_restoring_ = true;  // A short restore may be over by the next tick.
     find_spare();
   }
 
@@ -220,6 +228,7 @@ class StorageActor {
   std::optional<Device> device_;
   bool is_finding_spare_ = false;
   bool was_restoring_ = true;  // The last run may have ended before it removed its old files.
+  bool has_old_files_ = false;
   bool will_continue_ = false;
   std::uint64_t ticks_ = 0;
   std::size_t log_reads_ = 0;

@@ -2,8 +2,6 @@
 
 #include <charconv>
 
-#include "common/telemetry/log.hpp"
-
 namespace regrow::node {
 namespace {
 
@@ -14,8 +12,9 @@ std::string name_prefix(DatabaseId database) { return fmt::format("regrow-{:016x
 
 }  // namespace
 
-void DataFile::remove_older(Disk& disk, const std::string& folder, const FileHeader& current) {
+Status DataFile::remove_older(Disk& disk, const std::string& folder, const FileHeader& current) {
   const std::string prefix = name_prefix(current.identity.database);
+  Status outcome;
   for (const std::string& name : disk.list(folder).value_or(std::vector<std::string>())) {
     if (!name.starts_with(prefix) || !name.ends_with(".db")) continue;
     std::pair<std::uint32_t, std::uint64_t> age;
@@ -25,10 +24,10 @@ void DataFile::remove_older(Disk& disk, const std::string& folder, const FileHea
         age >= std::pair(current.identity.epoch.value, current.position)) {
       continue;
     }
-    if (const Status removed = disk.remove(fmt::format("{}/{}", folder, name)); !removed) {
-      log::warning("an old data file stays: {}", removed.error().message);
-    }
+    const Status removed = disk.remove(fmt::format("{}/{}", folder, name));
+    if (!removed && removed.error().code != Errc::not_found) outcome = removed;
   }
+  return outcome;
 }
 
 Result<DataFile> DataFile::create(Disk& disk, const std::string& folder, const FileHeader& header,

@@ -19,8 +19,8 @@ class DataFile {
                                  std::uint32_t page_count);
   static Result<DataFile> open(Disk& disk, const std::string& path, const FileHeader& header);
 
-  // Removes the database's files of earlier generations and epochs, as far as it can.
-  static void remove_older(Disk& disk, const std::string& folder, const FileHeader& current);
+  // Removes the database's files of earlier generations and epochs, as far as it can. Gives the last failure.
+  static Status remove_older(Disk& disk, const std::string& folder, const FileHeader& current);
 
   Generation generation() const { return Generation{header_.position}; }
   DeviceReady description() const { return {generation(), path_, file_->is_direct()}; }

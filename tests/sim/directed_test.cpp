@@ -86,6 +86,19 @@ bool is_store(
 
 BOOST_FIXTURE_TEST_SUITE(passing_trouble, Scene)
 
+BOOST_AUTO_TEST_CASE(an_old_data_file_that_cannot_be_removed_is_told_of_until_it_is) {
+  must(put("kept"));
+  const std::string old_file = await_calm().data_file;
+  const auto is_told = [](const NodeStatus& now) { return warns_of(now, "cannot remove an old data file"); };
+  node().disk().fail_under(old_file, Errc::io);
+  await_status("the warning", is_told);
+  BOOST_TEST(must(get()) == "kept");
+
+  node().disk().heal();
+  await_status("its end", [&](const NodeStatus& now) { return !is_told(now); });
+  BOOST_TEST(!node().disk().exists(old_file));
+}
+
 BOOST_AUTO_TEST_CASE(a_page_is_not_called_lost_when_the_log_that_has_it_cannot_be_read) {
   // The new archive begins where the trimmed log does, which is too late for the only backup.
   for (int left = 100; left > 0; --left) must(churn());
