@@ -230,9 +230,21 @@ void Catalog::withdraw(const std::shared_ptr<const Backup>& backup, const std::s
 
 // The files are durable by now, and start-up copies whatever the records lack, so a failure loses nothing.
 void Catalog::record(const std::vector<Metadata::Change>& changes) {
-  if (Status committed = records_->commit(changes); !committed) {
-    log::warning("cannot update the catalog, which the next start will do: {}", committed.error().message);
+  const Status committed = records_->commit(changes);
+  if (!committed && last_update_)
+    log::warning("the next start will bring the catalog up to date: {}", committed.error().message);
+  last_update_ = committed;
+}
+
+// The changes that failed may be out of date by now, so it writes the registrations, which never are.
+Status Catalog::check_records() {
+  if (last_update_) return {};
+  std::vector<Metadata::Change> changes;
+  for (const auto& [id, database] : view_->databases) {
+    if (!unregistered_.contains(id)) changes.push_back(registration_record(database));
   }
+  record(changes);
+  return last_update_;
 }
 
 Database& Catalog::edit(DatabaseId database, std::uint64_t retirements) {

@@ -58,6 +58,8 @@ class Catalog {
   // Stops listing the backups that lack a file. Fails if the folder or a registration is gone: only start-up
   // can work out what is left then.
   Status inspect(Disk& disk, const std::string& folder);
+  // How the last update of the records went. After a failure, each call tries them again.
+  Status check_records();
 
  private:
   Catalog(FileStore& files, Metadata& records, Recovered& recovered);
@@ -76,6 +78,7 @@ class Catalog {
   std::set<DatabaseId> unregistered_;
   std::map<DatabaseId, ImageCounter> image_counters_;
   Garbage garbage_;
+  Status last_update_;
 };
 
 }  // namespace regrow::backupd

@@ -29,12 +29,6 @@ Result<FileHeader> decode_registration(ByteView bytes, DatabaseId database) {
   return header;
 }
 
-Metadata::Change registration_record(const Database& database) {
-  return {registration_name(database.identity.database),
-          encode_file_header({FileKind::control, database.identity, database.origin,
-                              database.epoch_start.value, database.is_temporary})};
-}
-
 // Such a file is from a later release, or out of reach.
 bool may_be_sound(const Error& error) {
   return error.code == Errc::invalid_argument || error.code == Errc::unavailable;
@@ -235,6 +229,12 @@ class Recovery {
 }  // namespace
 
 Result<Recovered> recover(FileStore& files, Metadata& records) { return Recovery(files).run(records); }
+
+Metadata::Change registration_record(const Database& database) {
+  return {registration_name(database.identity.database),
+          encode_file_header({FileKind::control, database.identity, database.origin,
+                              database.epoch_start.value, database.is_temporary})};
+}
 
 Result<Metadata::Change> write_registration(FileStore& files, const Database& database) {
   Metadata::Change record = registration_record(database);

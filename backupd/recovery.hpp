@@ -39,4 +39,6 @@ Result<Recovered> recover(FileStore& files, Metadata& records);
 // Publishes a database's registration, and returns its record.
 Result<Metadata::Change> write_registration(FileStore& files, const Database& database);
 
+Metadata::Change registration_record(const Database& database);
+
 }  // namespace regrow::backupd

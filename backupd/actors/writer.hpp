@@ -76,6 +76,7 @@ class Writer {
   void on(InspectionDue& /*due*/) {
     const Status intact = catalog_.inspect(ports_.disk(), resources_->folder.path);
     if (!intact) return ports_.halt(intact.error());
+    resources_->jobs.note("backupd cannot update its catalog", catalog_.check_records());
     uploads_.discard_idle(ports_.now());
     settle();
     post_after(self(), kInspectionInterval, InspectionDue{});

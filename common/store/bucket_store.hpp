@@ -48,6 +48,7 @@ class BucketStore final : public FileStore {
   struct Findings {
     Bucket::Habits habits;
     std::optional<Error> refused_removal;  // Set while objects are left that should be gone.
+    std::optional<Error> failed_audit;     // Set from the second failure in a row.
   };
 
   // A folder that is new to it needs the bucket, and an unused prefix, to which its files then move. With
@@ -170,6 +171,7 @@ class BucketStore final : public FileStore {
 
   // For the thread that calls `work`.
   Instant next_check_;
+  bool has_audit_failed_ = false;
   Instant last_audit_;
   Instant next_audit_;
   Instant next_tidying_;

@@ -32,6 +32,11 @@ void BucketStore::audit_if_due() {
   if (is_intact_ ? now < next_audit_ || !health() : now < last_audit_ + kAuditPauseAfterLoss) return;
   const Result<Duration> pause = audit();
   if (!pause && health()) log::warning("cannot audit {} for now: {}", prefix_.url(), pause.error().message);
+  {
+    const bool failed_before = std::exchange(has_audit_failed_, !pause);
+    const std::lock_guard lock(mutex_);
+    findings_.failed_audit = !pause && failed_before ? std::optional(pause.error()) : std::nullopt;
+  }
   last_audit_ = ports_.now();
   next_audit_ = last_audit_ + std::min<Duration>(pause.value_or(kAuditPause), settings_.scrub_interval);
   if (!pause || now < next_tidying_) return;

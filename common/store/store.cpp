@@ -125,6 +125,11 @@ std::vector<std::string> bucket_warnings(std::string_view daemon, const BucketSt
                     "the prefix: {}",
                     daemon, refusal->message));
   }
+  if (const std::optional<Error> failure = store.findings().failed_audit) {
+    warnings.push_back(fmt::format(
+        "{} cannot check that the bucket still has its objects: {}; it keeps trying, so mend that cause",
+        daemon, failure->message));
+  }
   return warnings;
 }
 

@@ -119,6 +119,26 @@ BOOST_AUTO_TEST_CASE(a_failing_merge_is_in_the_status_until_one_succeeds) {
   kept.check_settles();
 }
 
+BOOST_AUTO_TEST_CASE(a_list_of_runs_that_cannot_take_a_merge_is_in_the_status_until_it_can) {
+  const ModelLog log(1, 600 * kKiB);
+  Kept kept;
+  kept.settings.archiver.merge = false;
+  kept.restart();
+  kept.send(log, {{}, log.end()});
+  kept.check_settles();
+  kept.settings.archiver.merge = true;
+  kept.restart();
+  kept.machine.disk().fail_under("/archive/runs.lmdb", Errc::no_space);
+  kept.world.run_for(3 * kMergeRetryDelay);
+  const std::vector<std::string> warnings = kept.status().at(0).warnings;
+  BOOST_REQUIRE_EQUAL(warnings.size(), 1U);
+  BOOST_TEST(mentions(warnings[0], "/archive/runs.lmdb"), warnings[0]);
+
+  kept.machine.disk().heal();
+  kept.world.run_for(2 * kInspectionInterval);
+  BOOST_TEST(kept.status().at(0).warnings.empty());
+}
+
 BOOST_AUTO_TEST_CASE(a_merge_goes_around_damage_and_the_scrub_finds_the_rest) {
   const ModelLog log(1, 600 * kKiB);
   Kept kept;

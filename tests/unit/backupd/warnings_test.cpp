@@ -48,6 +48,16 @@ BOOST_AUTO_TEST_CASE(a_retired_backup_that_cannot_be_deleted_is_told_of_until_it
   BOOST_TEST(!process.disk().exists(image));
 }
 
+BOOST_AUTO_TEST_CASE(a_catalog_that_cannot_be_updated_is_told_of_until_it_can) {
+  process.disk().fail_under(kCatalogPath, Errc::no_space);
+  change(db, pages(0, 100));
+  must(roll(db));
+  await([&] { return warns("cannot update its catalog"); });
+  process.disk().heal();
+  await([&] { return !warns("cannot update its catalog"); });
+  BOOST_TEST(ids() == "1 2 3 4");
+}
+
 BOOST_AUTO_TEST_CASE(a_lost_oldest_backup_is_told_of) {
   BOOST_TEST(!warns("the oldest backup"));
   process.disk().destroy(first_file(kManifestSuffix));

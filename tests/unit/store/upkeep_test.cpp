@@ -65,6 +65,18 @@ BOOST_AUTO_TEST_CASE(a_refused_removal_holds_up_nothing_counts_as_done_and_is_tr
   }
 }
 
+BOOST_AUTO_TEST_CASE(a_listing_that_fails_twice_draws_a_warning_until_one_succeeds) {
+  bucket->set_judge(
+      [](std::string_view kind, const std::string&) { return kind == "list" ? Fate::denied : Fate::served; });
+  must(upload_after_a_while());
+  BOOST_TEST(warnings().empty());
+  must(upload_after_a_while());
+  BOOST_TEST(warnings().at(0).find("cannot check that the bucket") != std::string::npos);
+  answer_all(Fate::served);
+  must(upload_after_a_while());
+  BOOST_TEST(warnings().empty());
+}
+
 BOOST_AUTO_TEST_CASE(disowning_may_fail_at_any_request) {
   for (const Fate fate : {Fate::refused, Fate::answer_lost, Fate::late}) {
     for (int nth = 1;; ++nth) {
