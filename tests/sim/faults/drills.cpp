@@ -68,6 +68,26 @@ void outlast_a_full_data_disk(Stage& stage) {
   stage.journal.require(stage.settle().data_file == file, "R9: a full disk was given up");
 }
 
+// The node dies before any spare has replaced a failed data file, which works again by the next start.
+void restart_without_a_spare(Stage& stage) {
+  const std::string file = stage.node_status().data_file;
+  // An earlier fault may have taken it so recently that the node has yet to notice.
+  if (!stage.node().disk().exists(file)) return;
+  Trap no_spare = failing(Mark::data_disk_read_only, "/", Errc::io);
+  no_spare.catches = [](const DiskCall& call) {
+    return call.kind == DiskCall::Kind::create && call.path.find(".db") != call.path.npos;
+  };
+  const std::uint64_t refusals = stage.journal.count(no_spare.mark);
+  stage.status.allow_repairs();
+  stage.node().add_trap(std::move(no_spare));
+  stage.node().add_trap(failing(Mark::data_disk_eio, file, Errc::io));
+  // The node records the loss before it tries a spare.
+  const auto has_tried_a_spare = [&] { return stage.journal.count(Mark::data_disk_read_only) > refusals; };
+  stage.journal.require(stage.cluster.run_until(has_tried_a_spare), "a failed data file is not given up");
+  stage.node().crash(Machine::Death::kill);
+  stage.journal.require(stage.settle().data_file != file, "R9: {} failed, but is used again", file);
+}
+
 // After a takeover no recovery index stands behind replay's own checks.
 void restore_from_holed_slices(Stage& stage) {
   const DatabaseId database = stage.node_status().identity.database;
@@ -225,10 +245,10 @@ void restore_lost_data_file(Stage& stage, std::string_view what) {
 }
 
 std::span<const Fault> drills() {
-  static constexpr Fault kFaults[] = {
-      restore_unshipped_log,    serve_without_a_daemon,    rot_log,
-      outlast_a_full_data_disk, restore_from_holed_slices, send_strangers,
-      repeat_with_a_difference, roll_forward_on_request,   heal_rotten_backup};
+  static constexpr Fault kFaults[] = {restore_unshipped_log,    serve_without_a_daemon,    rot_log,
+                                      outlast_a_full_data_disk, restore_from_holed_slices, send_strangers,
+                                      repeat_with_a_difference, roll_forward_on_request,   heal_rotten_backup,
+                                      restart_without_a_spare};
   return kFaults;
 }
 
