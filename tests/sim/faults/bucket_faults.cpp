@@ -92,7 +92,9 @@ void lose_cache(Stage& stage) {
 void rot_cache(Stage& stage) {
   Machine& daemon = stage.any_daemon();
   std::vector<std::string> copies = daemon.disk().files_under("/");
-  std::erase_if(copies, [](const std::string& path) { return path.find("/cache/") == path.npos; });
+  std::erase_if(copies, [&](const std::string& path) {
+    return path.find("/cache/") == path.npos || daemon.disk().find(path)->contents().empty();
+  });
   if (copies.empty()) return;
   const std::string& path =
       copies[copies.size() - 1 - stage.random.below(std::min<std::size_t>(copies.size(), 3))];
