@@ -73,6 +73,7 @@ Catalog::Catalog(FileStore& files, Metadata& records, Recovered& recovered)
       view_(std::make_shared<const CatalogView>(std::move(recovered.view))),
       last_ids_(std::move(recovered.last_ids)),
       unregistered_(std::move(recovered.unregistered)),
+      unread_(std::move(recovered.unread)),
       garbage_(files, records) {}
 
 ImageCounter Catalog::image_counter(DatabaseId database) {
@@ -202,12 +203,28 @@ Status Catalog::recheck_damage() {
   return {};
 }
 
+// Lets restores use a backup whose manifest could not be read at the start. Gives false to be tried again.
+bool Catalog::read_again(const FileStore::Entry& manifest) {
+  if (garbage_.holds(manifest.name)) return true;
+  Result<Backup> summary = read_summary(*files_, manifest);
+  if (!summary) return shows_damage(summary.error());
+  const auto known = view_->databases.find(summary->identity.database);
+  if (known == view_->databases.end()) return false;
+  if (summary->origin != known->second.origin || summary->identity.epoch > known->second.identity.epoch)
+    return true;
+  Database& database = edit(summary->identity.database);
+  database.unusable.try_emplace(summary->id, manifest.name + " could not be read at the start");
+  database.partial.push_back(std::make_shared<const Backup>(std::move(*summary)));
+  return true;
+}
+
 Status Catalog::inspect(Disk& disk, const std::string& folder) {
   const auto vanished = [](const std::string& path) {
     return fail(Errc::io, "{} has vanished; start backupd again, and it goes on from what is left", path);
   };
   const FolderListing files(disk, folder, files_);
   if (files.is_gone()) return vanished(folder);
+  std::erase_if(unread_, [this](const FileStore::Entry& manifest) { return read_again(manifest); });
   const std::shared_ptr<const CatalogView> before = view_;
   for (const auto& [id, database] : before->databases) {
     if (files.lacks(registration_name(id)) && !unregistered_.contains(id))

@@ -67,6 +67,7 @@ class Catalog {
   Status register_database(Identity identity, const Origin& origin, bool is_temporary = false);
   Status raise_epoch(Identity identity, Lsn epoch_start);
   Status recheck_damage();
+  bool read_again(const FileStore::Entry& manifest);
   void withdraw(const std::shared_ptr<const Backup>& backup, const std::string& reason);
   void record(const std::vector<Metadata::Change>& changes);
   Database& edit(DatabaseId database, std::uint64_t retirements = 0);
@@ -76,6 +77,7 @@ class Catalog {
   std::shared_ptr<const CatalogView> view_;
   std::map<DatabaseId, LastIds> last_ids_;
   std::set<DatabaseId> unregistered_;
+  std::vector<FileStore::Entry> unread_;  // See Recovered::unread.
   std::map<DatabaseId, ImageCounter> image_counters_;
   Garbage garbage_;
   Status last_update_;

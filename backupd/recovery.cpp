@@ -109,6 +109,7 @@ class Recovery {
     manifest.problem = fmt::format("cannot read {}: {}", file.name, summary.error().message);
     manifest.unreadable = true;
     manifest.may_read_later = !shows_damage(summary.error());
+    if (manifest.may_read_later && !manifest.summary) result_.unread.push_back(file);
     return {};
   }
 

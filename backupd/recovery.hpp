@@ -30,6 +30,8 @@ struct Recovered {
   std::map<DatabaseId, LastIds> last_ids;
   std::vector<Metadata::Change> missing_records;
   std::set<DatabaseId> unregistered;  // Their lost registrations could not be written again.
+  // Manifests that gave a disk error, which may pass, and have no record to describe them meanwhile.
+  std::vector<FileStore::Entry> unread;
 };
 
 // Works out which databases and backups exist, writes lost registrations again, and sweeps orphaned images.

@@ -126,25 +126,31 @@ BOOST_AUTO_TEST_CASE(a_page_is_not_called_lost_when_the_log_that_has_it_cannot_b
 }
 
 BOOST_AUTO_TEST_CASE(a_backup_serves_a_restore_though_its_manifest_could_not_be_read_at_the_start) {
-  must(put("v"));
-  await_calm();
-  take_down(node());
-  node().disk().destroy(node().settings.node.data_dir);
-  take_down(backupd());
-  Trap bad_manifests = failing(Mark::daemon_disk_eio, "/backup", Errc::io);
-  bad_manifests.catches = [](const DiskCall& call) {
-    return call.kind == DiskCall::Kind::read && call.path.ends_with(".manifest");
-  };
-  // The store first looks at one file, to see whether it is encrypted.
-  bad_manifests.skip = 1;
-  backupd().add_trap(std::move(bad_manifests));
-  must(backupd().start());
-  BOOST_REQUIRE(journal().count(Mark::daemon_disk_eio) > 0U);
+  for (const bool has_catalog : {true, false}) {
+    Scene scene;
+    Machine& node = scene.node();
+    Machine& backupd = scene.backupd();
+    must(scene.put("v"));
+    scene.await_calm();
+    take_down(node);
+    node.disk().destroy(node.settings.node.data_dir);
+    take_down(backupd);
+    if (!has_catalog) backupd.disk().destroy("/backup/catalog.lmdb");
+    Trap bad_manifests = failing(Mark::daemon_disk_eio, "/backup", Errc::io);
+    bad_manifests.catches = [](const DiskCall& call) {
+      return call.kind == DiskCall::Kind::read && call.path.ends_with(".manifest");
+    };
+    // The store first looks at one file, to see whether it is encrypted.
+    bad_manifests.skip = 1;
+    backupd.add_trap(std::move(bad_manifests));
+    must(backupd.start());
+    BOOST_REQUIRE(scene.journal().count(Mark::daemon_disk_eio) > 0U);
 
-  backupd().lift_faults();
-  must(node().start());
-  BOOST_TEST(must(get()) == "v");
-  await_calm();
+    backupd.lift_faults();
+    node.lift_faults();
+    scene.await_calm();
+    BOOST_TEST(must(scene.get()) == "v");
+  }
 }
 
 BOOST_AUTO_TEST_CASE(a_node_that_starts_with_a_full_log_does_not_blame_an_archiver_that_answers) {
