@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/format/checksum.hpp"
 #include "common/io/lmdb_metadata.hpp"
 #include "common/telemetry/log.hpp"
 #include "node/restart/log_analysis.hpp"
@@ -40,9 +41,31 @@ Status refuse_traces_of_a_database(const Settings& settings, Disk& disk) {
   return {};
 }
 
+// A copy whose original has moved looks like a moved cluster itself, so two nodes may both remember a folder
+// that their settings do not name, such as one from `regrow device add`. The first to start keeps it, and
+// leaves an empty file there, named after its log folder. Gives false if this node must not use the folder.
+bool carry_along(Disk& disk, const std::string& folder, DatabaseId database, const std::string& old_log,
+                 const std::string& new_log) {
+  const std::string prefix = fmt::format("moved-{:016x}-", database.value);
+  const auto note_of = [&](const std::string& log) {
+    return fmt::format("{}{:016x}", prefix, checksum(log, 0));
+  };
+  const std::string note = folder + "/" + note_of(new_log);
+  // Two nodes may start at once, so each leaves its note before it looks for another's.
+  const auto made = disk.open(note, {.create = true});
+  if (!made && made.error().code != Errc::already_exists) return false;
+  static_cast<void>(disk.remove(folder + "/" + note_of(old_log)));
+  const Result<std::vector<std::string>> names = disk.list(folder);
+  const auto is_note = [&](const std::string& name) { return name.starts_with(prefix); };
+  if (names && std::ranges::count_if(*names, is_note) == 1 && disk.sync_folder(folder)) return true;
+  static_cast<void>(disk.remove(note));
+  return false;
+}
+
 // The record names the data file by its full path. In a copy of a cluster that is the original's file, which
 // this node must never touch.
-Status follow_move(const Settings& settings, Disk& disk, const ControlStore& control, DeviceRecord& device) {
+Status follow_move(const Settings& settings, Disk& disk, const ControlStore& control, ControlState& state) {
+  DeviceRecord& device = state.device;
   if (device.log_folder == settings.node.log_dir) return {};
   const std::string old_log = std::exchange(device.log_folder, settings.node.log_dir);
   if (old_log.empty()) return control.save(device);
@@ -57,7 +80,15 @@ Status follow_move(const Settings& settings, Disk& disk, const ControlStore& con
   const bool is_copy =
       (holds(old_log, kControlFile) || holds(old_log, lmdb_copy_of(kControlFile))) && !holds(old_log, marker);
   REGROW_TRY(disk.remove(settings.node.log_dir + "/" + marker));
-  if (is_copy) device.added_folders.clear();
+  const auto must_leave = [&](const std::string& folder) {
+    if (!is_copy && carry_along(disk, folder, state.header.identity.database, old_log, settings.node.log_dir))
+      return false;
+    log::warning(
+        "this node has moved, and no longer uses {}: another cluster has it, or it cannot be written",
+        folder);
+    return true;
+  };
+  std::erase_if(device.added_folders, must_leave);
 
   const std::string folder = device.path.substr(0, device.path.rfind('/'));
   const std::string name = device.path.substr(device.path.rfind('/') + 1);
@@ -72,7 +103,7 @@ Status follow_move(const Settings& settings, Disk& disk, const ControlStore& con
       std::find_if(own.begin(), own.end(), [&](const std::string& each) { return holds(each, name); });
   if (moved_to != own.end()) {
     device.path = *moved_to + "/" + name;
-  } else if (is_copy) {
+  } else if (!device.path.empty() && must_leave(folder)) {
     device.path.clear();
   }
   return control.save(device);
@@ -135,7 +166,7 @@ Result<Restarted> restart(const Settings& settings, Ports& ports, Home home) {
   const bool is_unshipped_saved = saved.unshipped_from == unshipped_from ||
                                   home.control.save_unshipped_from(unshipped_from) || saved.unshipped_from;
 
-  REGROW_TRY(follow_move(settings, ports.disk(), home.control, saved.device));
+  REGROW_TRY(follow_move(settings, ports.disk(), home.control, saved));
   DeviceKeeper keeper(home.control, saved, settings);
   if (keeper.is_new()) {
     REGROW_LET(file, DataFile::create(ports.disk(), settings.node.data_dir, keeper.next_header(), 0));

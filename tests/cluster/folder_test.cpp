@@ -315,6 +315,35 @@ BOOST_AUTO_TEST_CASE(a_copy_uses_no_folder_of_an_original_that_has_moved) {
   BOOST_TEST(must_run_in(scratch("moved"), {"get", "t", "k"}) == "original\n");
 }
 
+BOOST_AUTO_TEST_CASE(a_copy_uses_no_added_device_of_an_original_that_has_moved) {
+  fill();
+  must_run({"device", "add", scratch("disk")});
+  must_run({"device", "retire"});
+  wait_until("the data has moved", [this] { return node_status().restore.completed == 1; });
+  BOOST_REQUIRE(node_status().data_file.starts_with(scratch("disk")));
+  down();
+  const std::string copy = copy_to("copy");
+  const auto uses_the_disk = [this](const std::string& cluster) {
+    return contains(must_run_in(cluster, {"device", "list"}), scratch("disk"));
+  };
+
+  std::string original = folder();
+  for (const char* place : {"moved", "moved again"}) {
+    fs::rename(std::exchange(original, scratch(place)), scratch(place));
+    must_run_in(original, {"up"});
+    BOOST_TEST(uses_the_disk(original));
+    BOOST_TEST(contains(must_run_in(original, {"status", "--json"}), scratch("disk") + "/regrow-"));
+    must_run_in(original, {"down"});
+  }
+  must_run_in(copy, {"up"});
+  BOOST_TEST(!uses_the_disk(copy));
+  BOOST_TEST(must_run_in(copy, {"get", "t", "k"}) == "original\n");
+  must_run_in(copy, {"put", "t", "k", "the copy's"});
+  must_run_in(copy, {"down"});
+  must_run_in(original, {"up"});
+  BOOST_TEST(must_run_in(original, {"get", "t", "k"}) == "original\n");
+}
+
 BOOST_AUTO_TEST_CASE(a_copy_without_a_home_record_uses_no_folder_of_its_original) {
   Words wanted = on_ports();
   wanted.push_back("archiver.dir=" + scratch("archive"));
