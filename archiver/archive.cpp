@@ -222,8 +222,21 @@ Status Archive::append(Lsn lsn, ByteView records) {
   return written;
 }
 
+// A node that starts sends its last batch again (R1). If that batch completed a run, its bytes are left only
+// in the newest tail file. Since the run has that log, a file that cannot be read must not hold up the
+// archive.
+bool Archive::matches_sorted(Lsn lsn, ByteView records) const {
+  if (tail_.files().empty()) return true;
+  const Lsn sorted_end = unsorted_.range().begin;
+  const LsnRange both{std::max(lsn, tail_.files().back()), std::min(lsn + records.size(), sorted_end)};
+  if (both.begin >= both.end) return true;
+  return Backlog(sorted_end, {})
+      .matches(tail_, both.begin, records.substr(both.begin - lsn, both.size()))
+      .value_or(true);
+}
+
 Result<bool> Archive::matches(Lsn lsn, ByteView records) {
-  if (!unsorted_.matches(lsn, records)) return false;
+  if (!matches_sorted(lsn, records) || !unsorted_.matches(lsn, records)) return false;
   const Lsn from = std::max(lsn, indexed_end());
   if (!backlog_ || from >= lsn + records.size()) return true;
   return backlog_->matches(tail_, from, records.substr(from - lsn));

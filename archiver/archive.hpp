@@ -127,6 +127,7 @@ class Archive {
   Lsn began() const { return std::max(control_.begin, origin().fork_lsn); }
   const LogState& state() const { return backlog_ ? backlog_->state() : unsorted_.state(); }
   bool adds_to_backlog() const { return backlog_ || folder_.mode == ArchiverMode::copy; }
+  bool matches_sorted(Lsn lsn, ByteView records) const;
   Result<bool> matches(Lsn lsn, ByteView records);
   void add(const Batch& batch);
   Status check_nothing_owed() const;

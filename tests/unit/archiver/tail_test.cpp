@@ -28,6 +28,23 @@ Lsn archive_until_failure(Rig& rig, const ModelLog& log) {
 
 BOOST_AUTO_TEST_SUITE(tail)
 
+BOOST_AUTO_TEST_CASE(a_repeat_must_match_a_batch_that_completed_a_run) {
+  Rig rig;
+  const ModelLog log(1, 200 * kKiB);
+  rig.feed(log, Lsn{3000});
+  const LsnRange last{rig.end(), log.group_end(rig.end() + 3000)};
+  rig.feed(log, last.end, last.size());
+  rig.set->find(kIdentity).value()->seal();
+  must(rig.write_runs());
+  BOOST_REQUIRE(rig.view().runs->back().lsns.end == last.end);
+
+  BOOST_CHECK(must(rig.set->append(kIdentity, log.append_of(last))) == last.end);
+  const ModelLog other(1, 200 * kKiB, {.forks = {last.begin}});
+  const LsnRange differing{last.begin, other.group_end(last.begin + 1)};
+  BOOST_REQUIRE(differing.end <= last.end);
+  BOOST_CHECK(fails_with(rig.set->append(kIdentity, other.append_of(differing)), Errc::corrupt));
+}
+
 BOOST_AUTO_TEST_CASE(a_crash_at_any_point_loses_nothing_that_was_acknowledged) {
   const ModelLog log(1, 60 * kKiB);
   for (std::uint64_t seed = 1; seed <= 6; ++seed) {
