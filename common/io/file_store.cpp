@@ -151,10 +151,15 @@ class FolderStore final : public FileStore {
 
   Result<std::unique_ptr<Draft>> create(const std::string& name) override {
     REGROW_LET(path, path_of(name));
-    std::string draft_path = fmt::format("{}.{}{}", path, ++drafts_, kDraftSuffix);
-    REGROW_LET(file, disk_.open(draft_path, {.create = true}));
-    return std::make_unique<FolderDraft>(disk_, open_files_, std::move(file), std::move(draft_path),
-                                         std::move(path));
+    for (;;) {
+      std::string draft_path = fmt::format("{}.{}{}", path, ++drafts_, kDraftSuffix);
+      Result<std::shared_ptr<File>> file = disk_.open(draft_path, {.create = true});
+      // A store that was opened on a read-only disk still has the drafts of the process before.
+      if (!file && file.error().code == Errc::already_exists) continue;
+      REGROW_TRY(file);
+      return std::make_unique<FolderDraft>(disk_, open_files_, std::move(*file), std::move(draft_path),
+                                           std::move(path));
+    }
   }
 
   Result<Bytes> read(const std::string& name, std::uint64_t offset, std::size_t size) override {

@@ -172,6 +172,19 @@ BOOST_AUTO_TEST_CASE_TEMPLATE(an_abandoned_draft_leaves_nothing, Side, Sides) {
   BOOST_TEST(must(side.ports().disk().list(side.folder())).empty());
 }
 
+BOOST_AUTO_TEST_CASE(a_draft_that_a_read_only_start_could_not_remove_is_in_nobodys_way) {
+  sim::MemoryDisk disk;
+  must(disk.make_folder("/store"));
+  must(disk.open("/store/a.1.draft", {.create = true}));
+  disk.make_read_only();
+  const auto store = must(open_folder_store(disk, "/store"));
+  disk.heal();
+  const auto draft = must(store->create("a"));
+  must(draft->append("new"));
+  must(draft->publish());
+  BOOST_TEST(must(store->read("a", 0, 3)) == "new");
+}
+
 BOOST_AUTO_TEST_CASE_TEMPLATE(more_files_are_read_than_are_kept_open, Side, Sides) {
   Side side;
   constexpr int kFirst = 100;
