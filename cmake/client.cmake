@@ -8,9 +8,9 @@ set(root ${PROJECT_SOURCE_DIR})
 file(GLOB sources CONFIGURE_DEPENDS ${root}/cluster/client/api/*.cpp)
 
 if(PROJECT_IS_TOP_LEVEL)
-  set(parts regrow_client regrow_common regrow_schemas)
   add_library(regrow_api SHARED ${sources})
-  target_link_libraries(regrow_api PRIVATE ${parts} PkgConfig::TOML)
+  target_link_libraries(regrow_api PRIVATE cluster_client PkgConfig::TOML)
+  target_include_directories(regrow_api PRIVATE ${root})
   target_link_options(regrow_api PRIVATE LINKER:--no-undefined,--as-needed,--exclude-libs,ALL)
   # So that `cmake --install` has all that it needs after the quickstart.
   add_dependencies(programs regrow_api)
@@ -33,10 +33,10 @@ else()
   # Without the calls to the other two daemons, and the pipelining connection.
   file(GLOB session CONFIGURE_DEPENDS ${root}/cluster/client/*.cpp)
   list(FILTER session EXCLUDE REGEX "/(backup_client[a-z_]*|status|connection)\\.cpp$")
-  set(common address bundle descriptors encoding endpoints error home key_file local_socket posix public_key text_file wire zmq_setup)
+  set(common base/descriptors base/encoding base/error base/posix base/text_file config/home wire/address wire/bundle
+      wire/endpoints wire/key_file wire/local_socket wire/public_key wire/wire wire/zmq_setup)
   list(TRANSFORM common REPLACE ".+" "${root}/common/\\0.cpp")
 
-  set(parts)
   add_library(regrow_api ${sources} ${session} ${common} ${generated})
   target_include_directories(regrow_api BEFORE PRIVATE ${root} ${PROJECT_BINARY_DIR}/generated)
   target_include_directories(regrow_api SYSTEM PRIVATE ${REGROW_CPPZMQ_DIR} ${REGROW_EXPECTED_DIR})
@@ -48,7 +48,7 @@ endif()
 add_library(Regrow::client ALIAS regrow_api)
 target_include_directories(regrow_api PUBLIC $<BUILD_INTERFACE:${root}/cluster/client/include>)
 target_compile_features(regrow_api PUBLIC cxx_std_20)
-set_target_properties(regrow_api ${parts} PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
+set_target_properties(regrow_api PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 # Before version 1, each minor release may change the binary interface.
 set_target_properties(regrow_api PROPERTIES OUTPUT_NAME regrow EXPORT_NAME client CXX_STANDARD 20 UNITY_BUILD OFF
                       VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})

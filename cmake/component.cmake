@@ -1,34 +1,56 @@
-# regrow_component(NAME FOLDERS folder... [USES target...])
+# regrow_folder(FOLDER [IN_CLIENT] [PRECOMPILED target] [USES target...])
 #
-# A static library of the sources in the given folders, except main.cpp. Its include path shows only its own
-# top-level folder and those of the targets that it uses, so a wrong include does not compile.
-function(regrow_component name)
-  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "FOLDERS;USES")
-  list(TRANSFORM arg_FOLDERS APPEND "/*.cpp")
-  file(GLOB sources CONFIGURE_DEPENDS ${arg_FOLDERS})
+# Makes a static library of one folder's sources, except main.cpp. The library of node/wal is named node_wal. Its
+# include path shows only its own headers and those of the targets that it uses, directly or not. So a wrong include
+# does not compile. A folder can use only folders that were declared before it, so there is no cycle.
+#
+# IN_CLIENT: the code also goes into the shared library that users link.
+# PRECOMPILED: takes the precompiled headers of this target, and not those of regrow_precompiled.
+function(regrow_folder folder)
+  cmake_parse_arguments(PARSE_ARGV 1 arg IN_CLIENT PRECOMPILED "USES;TEMPORARILY_WITH")
+  file(RELATIVE_PATH path ${PROJECT_SOURCE_DIR} ${CMAKE_CURRENT_SOURCE_DIR}/${folder})
+  string(MAKE_C_IDENTIFIER ${path} name)
+  foreach(used ${arg_USES})
+    if(NOT TARGET ${used})
+      message(FATAL_ERROR "${path} uses ${used}, which is not declared before it. Folders must not form a cycle.")
+    endif()
+  endforeach()
+
+  list(APPEND folder ${arg_TEMPORARILY_WITH})
+  list(TRANSFORM folder APPEND "/*.cpp" OUTPUT_VARIABLE patterns)
+  file(GLOB sources CONFIGURE_DEPENDS ${patterns})
   list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
   add_library(${name} STATIC ${sources})
-
-  cmake_path(GET CMAKE_CURRENT_SOURCE_DIR FILENAME top)
-  set(view ${PROJECT_BINARY_DIR}/include/${top})
-  file(MAKE_DIRECTORY ${view})
-  file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR} ${view}/${top} SYMBOLIC)
-  target_include_directories(${name} PUBLIC ${view})
   target_link_libraries(${name} PUBLIC ${arg_USES})
+
+  # The view has a link to each header, at the path by which sources include it.
+  set(view ${PROJECT_BINARY_DIR}/include/${name})
+  file(REMOVE_RECURSE ${view})
+  list(TRANSFORM folder APPEND "/*.hpp" OUTPUT_VARIABLE patterns)
+  file(GLOB headers RELATIVE ${PROJECT_SOURCE_DIR} CONFIGURE_DEPENDS ${patterns})
+  foreach(header ${headers})
+    cmake_path(GET header PARENT_PATH parent)
+    file(MAKE_DIRECTORY ${view}/${parent})
+    file(CREATE_LINK ${PROJECT_SOURCE_DIR}/${header} ${view}/${header} SYMBOLIC)
+  endforeach()
+  target_include_directories(${name} PUBLIC ${view})
+
+  if(arg_IN_CLIENT)
+    set_target_properties(${name} PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
+  elseif(NOT arg_PRECOMPILED)
+    target_precompile_headers(${name} REUSE_FROM regrow_precompiled)
+  elseif(NOT arg_PRECOMPILED STREQUAL name)
+    target_precompile_headers(${name} REUSE_FROM ${arg_PRECOMPILED})
+  endif()
 endfunction()
 
-# regrow_precompile(TARGET [header...]): parses once the headers that nearly every source includes, which would
-# otherwise take a third of a build.
-function(regrow_precompile target)
-  target_precompile_headers(${target} PRIVATE <algorithm> <chrono> <filesystem> <functional> <map> <memory> <optional>
-      <set> <span> <string> <unordered_map> <variant> <vector> <fmt/format.h> <tl/expected.hpp> ${ARGN})
-endfunction()
-
-# regrow_actors(NAME USES target...): the component in actors/, built with CAF precompiled.
-function(regrow_actors name)
-  regrow_component(${name} FOLDERS actors ${ARGN} regrow_runtime)
-  target_precompile_headers(${name} REUSE_FROM regrow_runtime)
-endfunction()
+# The headers that nearly every source includes are parsed once. They would otherwise take a third of a build.
+set(REGROW_USUAL_HEADERS <algorithm> <chrono> <deque> <filesystem> <functional> <map> <memory> <optional> <set> <span>
+    <string> <thread> <unordered_map> <variant> <vector> <capnp/message.h> <fmt/format.h> <tl/expected.hpp>)
+file(CONFIGURE OUTPUT precompiled.cpp CONTENT "")
+add_library(regrow_precompiled OBJECT ${PROJECT_BINARY_DIR}/precompiled.cpp)
+target_link_libraries(regrow_precompiled PRIVATE fmt::fmt PkgConfig::CAPNP)
+target_precompile_headers(regrow_precompiled PRIVATE ${REGROW_USUAL_HEADERS})
 
 add_custom_target(programs)
 

@@ -20,3 +20,5 @@ find_program(CAPNP_TOOL capnp REQUIRED)
 
 # CAF 0.17 ships neither a CMake nor a pkg-config file.
 find_library(CAF_CORE caf_core REQUIRED)
+add_library(CAF::core INTERFACE IMPORTED)
+target_link_libraries(CAF::core INTERFACE ${CAF_CORE})

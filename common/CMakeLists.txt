@@ -1,19 +1,20 @@
-regrow_component(regrow_common FOLDERS . format telemetry
-                 USES regrow_schemas fmt::fmt spdlog::spdlog PkgConfig::CODECS Threads::Threads)
-target_link_libraries(regrow_common PRIVATE PkgConfig::TOML PkgConfig::ZMQ)
-target_compile_definitions(regrow_common PUBLIC REGROW_VERSION="${PROJECT_VERSION}")
-regrow_component(regrow_ports FOLDERS io net USES regrow_common PkgConfig::LMDB PkgConfig::ZMQ)
+regrow_folder(base IN_CLIENT USES fmt::fmt Threads::Threads)
+target_compile_definitions(common_base PUBLIC REGROW_VERSION="${PROJECT_VERSION}")
+regrow_folder(format IN_CLIENT USES common_base PkgConfig::CODECS)
+regrow_folder(telemetry IN_CLIENT USES common_base spdlog::spdlog)
+regrow_folder(wire IN_CLIENT USES common_format regrow_schemas PkgConfig::ZMQ)
+regrow_folder(config IN_CLIENT USES common_wire)
+target_link_libraries(common_config PRIVATE PkgConfig::TOML)
 
-regrow_component(regrow_store FOLDERS store USES regrow_ports)
-target_link_libraries(regrow_store PRIVATE PkgConfig::SODIUM)
+regrow_folder(net USES common_wire common_telemetry)
+regrow_folder(io USES common_net common_config PkgConfig::LMDB)
+regrow_folder(store USES common_io)
+target_link_libraries(common_store PRIVATE PkgConfig::SODIUM)
+regrow_folder(s3 USES common_io)
+target_link_libraries(common_s3 PRIVATE PkgConfig::S3)
+regrow_folder(http USES common_wire common_telemetry)
+target_link_libraries(common_http PRIVATE PkgConfig::HTTP)
 
-regrow_component(regrow_s3 FOLDERS s3 USES regrow_common)
-target_link_libraries(regrow_s3 PRIVATE PkgConfig::S3)
-
-regrow_component(regrow_http FOLDERS http USES regrow_common)
-target_link_libraries(regrow_http PRIVATE PkgConfig::HTTP)
-
-regrow_component(regrow_runtime FOLDERS actors USES regrow_ports regrow_http ${CAF_CORE})
-target_precompile_headers(regrow_runtime PRIVATE <caf/all.hpp> <capnp/message.h> <fmt/format.h>)
-
-regrow_component(regrow_sim_ports FOLDERS sim USES regrow_runtime)
+regrow_folder(daemon PRECOMPILED common_daemon USES common_store common_http CAF::core)
+target_precompile_headers(common_daemon PRIVATE <caf/all.hpp> <capnp/message.h> <fmt/format.h>)
+regrow_folder(sim PRECOMPILED common_daemon USES common_daemon)

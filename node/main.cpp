@@ -1,4 +1,4 @@
-#include "common/memory_limits.hpp"
+#include "common/config/memory_limits.hpp"
 #include "node/actors/node.hpp"
 
 int main(int argc, char** argv) {

@@ -4,7 +4,7 @@
 # A message is one ZeroMQ frame that holds one unpacked Cap'n Proto message with its segment table. A caller
 # connects a DEALER socket to a daemon's ROUTER socket. Each request has an `id` that its reply repeats, and
 # replies may come in any order. A frame that cannot be parsed is answered with id 0 and `malformed`. The
-# limits on sizes and nesting are in common/limits.hpp. client.capnp also allows several messages in a frame.
+# limits on sizes and nesting are in common/base/limits.hpp. client.capnp also allows several messages in a frame.
 #
 # A daemon that has a key speaks only CURVE, and only with the keys in its allow list. docs/security.md says
 # which role may send which request.

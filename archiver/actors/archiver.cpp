@@ -3,8 +3,8 @@
 #include "archiver/actors/ingest.hpp"
 #include "archiver/actors/readers.hpp"
 #include "archiver/actors/workers.hpp"
-#include "common/actors/uploader.hpp"
-#include "common/address.hpp"
+#include "common/daemon/uploader.hpp"
+#include "common/wire/address.hpp"
 
 namespace regrow::archiver {
 namespace {

@@ -4,8 +4,9 @@
 
 namespace regrow::archiver {
 
-// Ingest's dealings with backlogs (archiver/backlog.hpp). Readers send it the calls that need log of one. It
-// holds each until that log is in workspaces or runs, or answers from the tail one that asks for LSN order.
+// Ingest's dealings with backlogs (archiver/archive/backlog.hpp). Readers send it the calls that need log of
+// one. It holds each until that log is in workspaces or runs, or answers from the tail one that asks for LSN
+// order.
 class BacklogDesk {
  public:
   explicit BacklogDesk(ArchiveSet& archives) : archives_(archives) {}

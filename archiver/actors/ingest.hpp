@@ -4,7 +4,7 @@
 
 #include "archiver/actors/backlog_desk.hpp"
 #include "archiver/actors/bucket_desk.hpp"
-#include "archiver/report.hpp"
+#include "archiver/archive/report.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::archiver {

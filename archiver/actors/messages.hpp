@@ -16,17 +16,17 @@
 //
 // A reader passes a call that needs a backlog to ingest, and gets it back: archiver/actors/backlog_desk.hpp.
 //
-// With a bucket, one more works off the outbox: common/actors/uploader.hpp.
+// With a bucket, one more works off the outbox: common/daemon/uploader.hpp.
 //
 // Each blocks only on its own job, so a lookup never waits for a sync, a merge or a verification, and an
 // append never for a sort or an unlink. A run is removed only after every reader has taken a view without it.
 
 #include <atomic>
 
-#include "archiver/protocol.hpp"
-#include "archiver/tail_upload.hpp"
-#include "common/actors/actor.hpp"
-#include "common/settings_tracker.hpp"
+#include "archiver/archive/protocol.hpp"
+#include "archiver/bucket/tail_upload.hpp"
+#include "common/config/settings_tracker.hpp"
+#include "common/daemon/actor.hpp"
 #include "common/telemetry/failing_jobs.hpp"
 
 namespace regrow::archiver {

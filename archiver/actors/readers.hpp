@@ -1,9 +1,9 @@
 #pragma once
 
 #include "archiver/actors/messages.hpp"
-#include "archiver/piece_verification.hpp"
-#include "archiver/run_reader.hpp"
-#include "archiver/scrubber.hpp"
+#include "archiver/bucket/piece_verification.hpp"
+#include "archiver/lookup/scrubber.hpp"
+#include "archiver/runs/run_reader.hpp"
 
 namespace regrow::archiver {
 

@@ -1,10 +1,10 @@
 #pragma once
 
 #include "archiver/actors/messages.hpp"
-#include "archiver/inspection.hpp"
-#include "archiver/run_registry.hpp"
-#include "archiver/scrubber.hpp"
-#include "archiver/sort.hpp"
+#include "archiver/archive/inspection.hpp"
+#include "archiver/lookup/scrubber.hpp"
+#include "archiver/runs/run_registry.hpp"
+#include "archiver/runs/sort.hpp"
 
 namespace regrow::archiver {
 

@@ -5,8 +5,8 @@
 #include "backupd/actors/roller.hpp"
 #include "backupd/actors/verifier.hpp"
 #include "backupd/actors/writer.hpp"
-#include "common/actors/uploader.hpp"
-#include "common/address.hpp"
+#include "common/daemon/uploader.hpp"
+#include "common/wire/address.hpp"
 
 namespace regrow::backupd {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "common/actors/daemon.hpp"
+#include "common/daemon/daemon.hpp"
 
 namespace regrow::backupd {
 

@@ -1,12 +1,12 @@
 #pragma once
 
 #include "backupd/actors/archiver_socket.hpp"
-#include "backupd/folder.hpp"
-#include "backupd/queue_limit.hpp"
-#include "backupd/roll_schedule.hpp"
-#include "common/actors/actor.hpp"
+#include "backupd/catalog/folder.hpp"
+#include "backupd/roll_forward/roll_schedule.hpp"
+#include "backupd/server/queue_limit.hpp"
+#include "common/config/settings_tracker.hpp"
+#include "common/daemon/actor.hpp"
 #include "common/io/rate.hpp"
-#include "common/settings_tracker.hpp"
 #include "common/telemetry/failing_jobs.hpp"
 
 namespace regrow::backupd {

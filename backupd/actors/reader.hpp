@@ -1,8 +1,8 @@
 #pragma once
 
 #include "backupd/actors/messages.hpp"
-#include "backupd/limits.hpp"
-#include "backupd/protocol.hpp"
+#include "backupd/images/limits.hpp"
+#include "backupd/server/protocol.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::backupd {

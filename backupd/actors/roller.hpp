@@ -1,7 +1,7 @@
 #pragma once
 
 #include "backupd/actors/messages.hpp"
-#include "backupd/limits.hpp"
+#include "backupd/images/limits.hpp"
 
 namespace regrow::backupd {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "backupd/actors/messages.hpp"
-#include "backupd/protocol.hpp"
+#include "backupd/server/protocol.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::backupd {

@@ -1,13 +1,13 @@
 #pragma once
 
 #include "backupd/actors/messages.hpp"
-#include "backupd/protocol.hpp"
-#include "backupd/report.hpp"
-#include "backupd/upload_gate.hpp"
-#include "backupd/uploads.hpp"
-#include "common/address.hpp"
+#include "backupd/server/protocol.hpp"
+#include "backupd/server/report.hpp"
+#include "backupd/uploads/upload_gate.hpp"
+#include "backupd/uploads/uploads.hpp"
 #include "common/io/writable.hpp"
 #include "common/telemetry/log.hpp"
+#include "common/wire/address.hpp"
 
 namespace regrow::backupd {
 

@@ -7,7 +7,7 @@
 #include "cluster/bench/postgres_peer.hpp"
 #include "cluster/bench/report.hpp"
 #include "cluster/bench/waiting.hpp"
-#include "cluster/cli/console.hpp"
+#include "cluster/terminal/console.hpp"
 
 namespace regrow::bench {
 namespace {

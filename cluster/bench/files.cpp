@@ -8,7 +8,7 @@
 #include <array>
 
 #include "cluster/bench/waiting.hpp"
-#include "common/posix.hpp"
+#include "common/base/posix.hpp"
 
 namespace regrow::bench {
 namespace fs = std::filesystem;

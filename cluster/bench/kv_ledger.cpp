@@ -4,7 +4,7 @@
 #include <fstream>
 #include <random>
 
-#include "common/posix.hpp"
+#include "common/base/posix.hpp"
 
 namespace regrow::bench::kv {
 namespace {

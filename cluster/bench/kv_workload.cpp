@@ -1,12 +1,12 @@
 #include <fstream>
 #include <random>
 
+#include "cluster/admin/long_work.hpp"
 #include "cluster/bench/kv_ledger.hpp"
 #include "cluster/bench/waiting.hpp"
 #include "cluster/bench/zipfian.hpp"
-#include "cluster/cli/long_work.hpp"
 #include "cluster/client/connection.hpp"
-#include "common/posix.hpp"
+#include "common/base/posix.hpp"
 
 namespace regrow::bench {
 namespace {

@@ -1,10 +1,10 @@
 #include "cluster/bench/laboratory.hpp"
 
+#include "cluster/admin/long_work.hpp"
 #include "cluster/bench/postgres_peer.hpp"
 #include "cluster/bench/regrow_trials.hpp"
 #include "cluster/bench/waiting.hpp"
-#include "cluster/cli/console.hpp"
-#include "cluster/cli/long_work.hpp"
+#include "cluster/terminal/console.hpp"
 
 namespace regrow::bench {
 namespace {

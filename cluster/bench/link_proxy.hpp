@@ -4,7 +4,7 @@
 #include <thread>
 
 #include "cluster/bench/link_shape.hpp"
-#include "common/local_socket.hpp"
+#include "common/wire/local_socket.hpp"
 
 namespace regrow::bench {
 

@@ -1,9 +1,9 @@
+#include "cluster/admin/data_loss.hpp"
 #include "cluster/bench/loss_record.hpp"
 #include "cluster/bench/regrow_trials.hpp"
 #include "cluster/bench/waiting.hpp"
-#include "cluster/cli/data_loss.hpp"
-#include "cluster/cli/progress.hpp"
-#include "common/limits.hpp"
+#include "cluster/terminal/progress.hpp"
+#include "common/base/limits.hpp"
 
 namespace regrow::bench {
 namespace {

@@ -6,9 +6,9 @@
 #include <cmath>
 #include <csignal>
 
+#include "cluster/admin/local_cluster.hpp"
 #include "cluster/bench/waiting.hpp"
-#include "cluster/cli/console.hpp"
-#include "cluster/cli/local_cluster.hpp"
+#include "cluster/terminal/console.hpp"
 
 namespace regrow::bench {
 namespace {

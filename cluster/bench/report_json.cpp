@@ -8,8 +8,8 @@
 
 #include "cluster/bench/link_shape.hpp"
 #include "cluster/bench/report.hpp"
-#include "cluster/cli/console.hpp"
-#include "common/version.hpp"
+#include "cluster/terminal/console.hpp"
+#include "common/wire/version.hpp"
 
 namespace regrow::bench {
 namespace {

@@ -8,9 +8,9 @@
 #include "cluster/bench/clients.hpp"
 #include "cluster/bench/numbers.hpp"
 #include "cluster/bench/waiting.hpp"
-#include "cluster/cli/console.hpp"
-#include "cluster/cli/progress.hpp"
-#include "common/limits.hpp"
+#include "cluster/terminal/console.hpp"
+#include "cluster/terminal/progress.hpp"
+#include "common/base/limits.hpp"
 
 namespace regrow::bench {
 namespace {

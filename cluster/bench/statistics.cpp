@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "cluster/cli/console.hpp"
+#include "cluster/terminal/console.hpp"
 
 namespace regrow::bench {
 

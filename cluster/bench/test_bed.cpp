@@ -5,19 +5,19 @@
 #include <cstdlib>
 #include <ctime>
 
+#include "cluster/admin/local_cluster.hpp"
 #include "cluster/bench/cpu_clock.hpp"
 #include "cluster/bench/waiting.hpp"
-#include "cluster/cli/console.hpp"
-#include "cluster/cli/local_cluster.hpp"
-#include "common/address.hpp"
-#include "common/limits.hpp"
+#include "cluster/terminal/console.hpp"
+#include "common/base/limits.hpp"
+#include "common/wire/address.hpp"
 
 namespace regrow::bench {
 namespace {
 
 constexpr std::chrono::minutes kAnswerLimit{5};
 
-// A run's name ends in its last LSN: see archiver/run_format.hpp.
+// A run's name ends in its last LSN: see archiver/runs/run_format.hpp.
 std::size_t runs_after(const Path& archive, Lsn lsn) {
   const std::vector<Path> files = files_in(archive);
   return std::count_if(files.begin(), files.end(), [lsn](const Path& file) {

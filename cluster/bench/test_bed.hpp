@@ -2,10 +2,10 @@
 
 #include <memory>
 
+#include "cluster/admin/cluster.hpp"
 #include "cluster/bench/link_proxy.hpp"
 #include "cluster/bench/measurement.hpp"
 #include "cluster/bench/workspace.hpp"
-#include "cluster/cli/cluster.hpp"
 
 namespace regrow::bench {
 

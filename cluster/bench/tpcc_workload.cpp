@@ -1,6 +1,6 @@
+#include "cluster/admin/long_work.hpp"
 #include "cluster/bench/waiting.hpp"
 #include "cluster/bench/workload.hpp"
-#include "cluster/cli/long_work.hpp"
 
 namespace regrow::bench {
 namespace {

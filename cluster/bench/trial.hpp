@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "cluster/bench/options.hpp"
-#include "common/settings.hpp"
+#include "common/config/settings.hpp"
 
 namespace regrow::bench {
 

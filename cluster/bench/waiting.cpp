@@ -2,7 +2,7 @@
 
 #include <thread>
 
-#include "cluster/cli/console.hpp"
+#include "cluster/terminal/console.hpp"
 
 namespace regrow::bench {
 

@@ -4,7 +4,7 @@
 #include <functional>
 
 #include "cluster/bench/options.hpp"
-#include "common/error.hpp"
+#include "common/base/error.hpp"
 
 // Waits that fail as soon as the user interrupts the program.
 namespace regrow::bench {

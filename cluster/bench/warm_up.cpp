@@ -1,7 +1,7 @@
+#include "cluster/admin/long_work.hpp"
 #include "cluster/bench/regrow_trials.hpp"
 #include "cluster/bench/waiting.hpp"
-#include "cluster/cli/long_work.hpp"
-#include "common/limits.hpp"
+#include "common/base/limits.hpp"
 
 namespace regrow::bench {
 

@@ -4,9 +4,9 @@
 #include <functional>
 #include <memory>
 
+#include "cluster/admin/cluster.hpp"
 #include "cluster/bench/files.hpp"
 #include "cluster/bench/trial.hpp"
-#include "cluster/cli/cluster.hpp"
 
 namespace regrow::bench {
 

@@ -6,8 +6,8 @@
 
 #include <algorithm>
 
-#include "cluster/cli/console.hpp"
-#include "cluster/cli/scratch_folder.hpp"
+#include "cluster/admin/scratch_folder.hpp"
+#include "cluster/terminal/console.hpp"
 
 namespace regrow::bench {
 namespace fs = std::filesystem;

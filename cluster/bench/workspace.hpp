@@ -2,10 +2,10 @@
 
 #include <memory>
 
+#include "cluster/admin/janitor.hpp"
 #include "cluster/bench/files.hpp"
 #include "cluster/bench/options.hpp"
-#include "cluster/cli/janitor.hpp"
-#include "common/posix.hpp"
+#include "common/base/posix.hpp"
 
 namespace regrow::bench {
 

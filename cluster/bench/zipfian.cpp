@@ -5,7 +5,7 @@
 #include <numbers>
 #include <numeric>
 
-#include "common/error.hpp"
+#include "common/base/error.hpp"
 
 namespace regrow::bench {
 

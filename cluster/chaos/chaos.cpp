@@ -1,12 +1,12 @@
 #include <algorithm>
 
+#include "cluster/admin/janitor.hpp"
+#include "cluster/admin/scratch_folder.hpp"
 #include "cluster/chaos/faults.hpp"
 #include "cluster/chaos/mounts.hpp"
 #include "cluster/cli/commands.hpp"
-#include "cluster/cli/console.hpp"
-#include "cluster/cli/janitor.hpp"
-#include "cluster/cli/scratch_folder.hpp"
 #include "cluster/client/deadline.hpp"
+#include "cluster/terminal/console.hpp"
 
 namespace regrow::chaos {
 using cli::announce;

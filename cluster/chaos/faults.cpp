@@ -3,7 +3,7 @@
 #include <csignal>
 #include <thread>
 
-#include "cluster/cli/data_loss.hpp"
+#include "cluster/admin/data_loss.hpp"
 
 namespace regrow::chaos {
 namespace fs = std::filesystem;

@@ -9,7 +9,7 @@
 #include <array>
 #include <filesystem>
 
-#include "common/posix.hpp"
+#include "common/base/posix.hpp"
 
 namespace regrow::chaos {
 namespace fs = std::filesystem;

@@ -9,8 +9,8 @@
 
 #include <csignal>
 
-#include "cluster/cli/process.hpp"
-#include "common/posix.hpp"
+#include "cluster/admin/process.hpp"
+#include "common/base/posix.hpp"
 
 namespace regrow::chaos {
 namespace {

@@ -4,7 +4,7 @@
 #include <memory>
 #include <string>
 
-#include "common/error.hpp"
+#include "common/base/error.hpp"
 
 // Disks that can be made to fail. Each covers a folder for as long as it lives. An error from `mount` means
 // that this host cannot provide it, and says why.

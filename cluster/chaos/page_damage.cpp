@@ -5,7 +5,7 @@
 
 #include <algorithm>
 
-#include "common/limits.hpp"
+#include "common/base/limits.hpp"
 
 namespace regrow::chaos {
 namespace {

@@ -5,8 +5,8 @@
 #include <random>
 #include <string>
 
-#include "common/ids.hpp"
-#include "common/posix.hpp"
+#include "common/base/ids.hpp"
+#include "common/base/posix.hpp"
 
 namespace regrow::chaos {
 

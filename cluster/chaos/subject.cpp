@@ -5,8 +5,8 @@
 #include <csignal>
 #include <thread>
 
-#include "cluster/cli/configuration.hpp"
-#include "cluster/cli/long_work.hpp"
+#include "cluster/admin/configuration.hpp"
+#include "cluster/admin/long_work.hpp"
 #include "cluster/client/deadline.hpp"
 
 namespace regrow::chaos {

@@ -6,8 +6,8 @@
 #include <optional>
 #include <string>
 
+#include "cluster/admin/local_cluster.hpp"
 #include "cluster/chaos/workload.hpp"
-#include "cluster/cli/local_cluster.hpp"
 
 namespace regrow::chaos {
 

@@ -4,19 +4,19 @@
 #include <csignal>
 #include <thread>
 
-#include "cluster/cli/clone_source.hpp"
-#include "cluster/cli/cluster_status.hpp"
-#include "cluster/cli/comeback.hpp"
+#include "cluster/admin/clone_source.hpp"
+#include "cluster/admin/cluster_status.hpp"
+#include "cluster/admin/comeback.hpp"
+#include "cluster/admin/configuration.hpp"
+#include "cluster/admin/local_cluster.hpp"
+#include "cluster/admin/long_work.hpp"
+#include "cluster/admin/rehearsal.hpp"
+#include "cluster/admin/takeover.hpp"
+#include "cluster/admin/upload_wait.hpp"
 #include "cluster/cli/commands.hpp"
-#include "cluster/cli/configuration.hpp"
-#include "cluster/cli/console.hpp"
 #include "cluster/cli/json.hpp"
-#include "cluster/cli/local_cluster.hpp"
-#include "cluster/cli/long_work.hpp"
-#include "cluster/cli/rehearsal.hpp"
-#include "cluster/cli/takeover.hpp"
-#include "cluster/cli/upload_wait.hpp"
-#include "common/address.hpp"
+#include "cluster/terminal/console.hpp"
+#include "common/wire/address.hpp"
 
 namespace regrow::cli {
 namespace fs = std::filesystem;

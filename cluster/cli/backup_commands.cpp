@@ -3,14 +3,14 @@
 #include <nlohmann/json.hpp>
 #include <thread>
 
-#include "cluster/cli/console.hpp"
-#include "cluster/cli/holdings.hpp"
-#include "cluster/cli/long_work.hpp"
-#include "cluster/cli/point.hpp"
-#include "cluster/cli/progress.hpp"
-#include "cluster/cli/tree_audit.hpp"
+#include "cluster/admin/holdings.hpp"
+#include "cluster/admin/long_work.hpp"
+#include "cluster/admin/point.hpp"
+#include "cluster/admin/tree_audit.hpp"
 #include "cluster/client/deadline.hpp"
-#include "common/access.hpp"
+#include "cluster/terminal/console.hpp"
+#include "cluster/terminal/progress.hpp"
+#include "common/wire/access.hpp"
 
 namespace regrow::cli {
 namespace {

@@ -2,13 +2,13 @@
 
 #include <fmt/format.h>
 
-#include "cluster/cli/clones.hpp"
-#include "cluster/cli/console.hpp"
+#include "cluster/admin/clones.hpp"
+#include "cluster/admin/point.hpp"
+#include "cluster/admin/takeover.hpp"
 #include "cluster/cli/json.hpp"
-#include "cluster/cli/point.hpp"
-#include "cluster/cli/takeover.hpp"
-#include "common/access.hpp"
-#include "common/address.hpp"
+#include "cluster/terminal/console.hpp"
+#include "common/wire/access.hpp"
+#include "common/wire/address.hpp"
 
 namespace regrow::cli {
 namespace {

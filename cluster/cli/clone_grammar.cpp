@@ -5,7 +5,7 @@
 #include <CLI/Formatter.hpp>
 
 #include "cluster/cli/clone_commands.hpp"
-#include "common/access.hpp"
+#include "common/wire/access.hpp"
 
 namespace regrow::cli {
 namespace {

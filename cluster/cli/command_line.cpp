@@ -10,17 +10,17 @@
 #include "cluster/cli/clone_grammar.hpp"
 #include "cluster/cli/commands.hpp"
 #include "cluster/cli/completion.hpp"
-#include "cluster/cli/console.hpp"
 #include "cluster/cli/help.hpp"
 #include "cluster/cli/key_commands.hpp"
 #include "cluster/cli/number_check.hpp"
 #include "cluster/cli/row_grammar.hpp"
-#include "cluster/cli/shell.hpp"
 #include "cluster/cli/transfer_grammar.hpp"
 #include "cluster/client/node_finder.hpp"
+#include "cluster/shell/shell.hpp"
+#include "cluster/terminal/console.hpp"
 #include "cluster/tpcc/tpcc.hpp"
-#include "common/setting_table.hpp"
-#include "common/version.hpp"
+#include "common/config/setting_table.hpp"
+#include "common/wire/version.hpp"
 
 namespace regrow::cli {
 namespace {

@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "cluster/cli/cluster.hpp"
-#include "cluster/cli/data_loss.hpp"
+#include "cluster/admin/cluster.hpp"
+#include "cluster/admin/data_loss.hpp"
 
 // The commands of `regrow`.
 namespace regrow::cli {

@@ -3,15 +3,15 @@
 #include <mutex>
 #include <thread>
 
+#include "cluster/admin/janitor.hpp"
+#include "cluster/admin/local_cluster.hpp"
+#include "cluster/admin/long_work.hpp"
+#include "cluster/admin/scratch_folder.hpp"
 #include "cluster/cli/commands.hpp"
-#include "cluster/cli/console.hpp"
 #include "cluster/cli/demo_view.hpp"
-#include "cluster/cli/janitor.hpp"
-#include "cluster/cli/local_cluster.hpp"
-#include "cluster/cli/long_work.hpp"
-#include "cluster/cli/scratch_folder.hpp"
 #include "cluster/client/deadline.hpp"
-#include "common/limits.hpp"
+#include "cluster/terminal/console.hpp"
+#include "common/base/limits.hpp"
 
 namespace regrow::cli {
 using client::Clock;

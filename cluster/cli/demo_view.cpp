@@ -4,8 +4,8 @@
 #include <array>
 #include <numeric>
 
-#include "cluster/cli/cluster_status.hpp"
-#include "cluster/cli/console.hpp"
+#include "cluster/admin/cluster_status.hpp"
+#include "cluster/terminal/console.hpp"
 #include "cluster/tpcc/tpcc.hpp"
 
 namespace regrow::cli {

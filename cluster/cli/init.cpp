@@ -4,16 +4,16 @@
 
 #include <random>
 
-#include "cluster/cli/addresses.hpp"
-#include "cluster/cli/configuration.hpp"
-#include "cluster/cli/console.hpp"
-#include "cluster/cli/free_ports.hpp"
+#include "cluster/admin/addresses.hpp"
+#include "cluster/admin/configuration.hpp"
+#include "cluster/admin/free_ports.hpp"
+#include "cluster/admin/private_files.hpp"
 #include "cluster/cli/key_commands.hpp"
-#include "cluster/cli/private_files.hpp"
-#include "common/allow_list.hpp"
-#include "common/home.hpp"
-#include "common/key_file.hpp"
-#include "common/text_file.hpp"
+#include "cluster/terminal/console.hpp"
+#include "common/base/text_file.hpp"
+#include "common/config/home.hpp"
+#include "common/wire/allow_list.hpp"
+#include "common/wire/key_file.hpp"
 
 namespace regrow::cli {
 namespace fs = std::filesystem;

@@ -4,8 +4,8 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
-#include "cluster/cli/console.hpp"
-#include "cluster/cli/point.hpp"
+#include "cluster/admin/point.hpp"
+#include "cluster/terminal/console.hpp"
 
 namespace regrow::cli {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "cluster/cli/cluster_status.hpp"
+#include "cluster/admin/cluster_status.hpp"
 #include "cluster/client/history.hpp"
 #include "cluster/tpcc/tpcc.hpp"
 

@@ -2,11 +2,11 @@
 
 #include <algorithm>
 
-#include "cluster/cli/configuration.hpp"
-#include "cluster/cli/console.hpp"
-#include "common/allow_list.hpp"
-#include "common/key_file.hpp"
-#include "common/text_file.hpp"
+#include "cluster/admin/configuration.hpp"
+#include "cluster/terminal/console.hpp"
+#include "common/base/text_file.hpp"
+#include "common/wire/allow_list.hpp"
+#include "common/wire/key_file.hpp"
 
 namespace regrow::cli {
 namespace {

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "cluster/cli/commands.hpp"
-#include "common/access.hpp"
-#include "common/public_key.hpp"
+#include "common/wire/access.hpp"
+#include "common/wire/public_key.hpp"
 
 // The commands that make keys and edit the allow list. They work on this host's files, and ask no daemon.
 namespace regrow::cli {

@@ -1,5 +1,5 @@
+#include "cluster/admin/janitor.hpp"
 #include "cluster/cli/command_line.hpp"
-#include "cluster/cli/janitor.hpp"
 
 int main(int argc, char** argv) {
   if (argc == 2 && argv[1] == regrow::cli::kJanitorFlag) return regrow::cli::run_janitor();

@@ -3,7 +3,7 @@
 #include <CLI/Validators.hpp>
 #include <cstdlib>
 
-#include "common/error.hpp"
+#include "common/base/error.hpp"
 
 namespace regrow::cli {
 

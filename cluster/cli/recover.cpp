@@ -4,12 +4,12 @@
 
 #include <algorithm>
 
+#include "cluster/admin/past_source.hpp"
 #include "cluster/cli/clone_commands.hpp"
-#include "cluster/cli/console.hpp"
-#include "cluster/cli/key_text.hpp"
-#include "cluster/cli/past_source.hpp"
-#include "cluster/cli/progress.hpp"
 #include "cluster/client/deadline.hpp"
+#include "cluster/terminal/console.hpp"
+#include "cluster/terminal/key_text.hpp"
+#include "cluster/terminal/progress.hpp"
 
 namespace regrow::cli {
 using namespace std::chrono_literals;

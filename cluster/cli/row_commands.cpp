@@ -5,10 +5,10 @@
 #include <array>
 #include <nlohmann/json.hpp>
 
-#include "cluster/cli/console.hpp"
-#include "cluster/cli/escape.hpp"
-#include "cluster/cli/key_text.hpp"
-#include "common/limits.hpp"
+#include "cluster/terminal/console.hpp"
+#include "cluster/terminal/escape.hpp"
+#include "cluster/terminal/key_text.hpp"
+#include "common/base/limits.hpp"
 
 namespace regrow::cli {
 namespace {

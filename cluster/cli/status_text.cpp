@@ -2,9 +2,9 @@
 
 #include <fmt/format.h>
 
-#include "cluster/cli/cluster_status.hpp"
-#include "cluster/cli/console.hpp"
-#include "common/limits.hpp"
+#include "cluster/admin/cluster_status.hpp"
+#include "cluster/terminal/console.hpp"
+#include "common/base/limits.hpp"
 #include "common/telemetry/utc_text.hpp"
 
 namespace regrow::cli {

@@ -1,10 +1,10 @@
 #include <cmath>
 
+#include "cluster/admin/long_work.hpp"
 #include "cluster/cli/commands.hpp"
-#include "cluster/cli/console.hpp"
 #include "cluster/cli/json.hpp"
-#include "cluster/cli/long_work.hpp"
-#include "cluster/cli/progress.hpp"
+#include "cluster/terminal/console.hpp"
+#include "cluster/terminal/progress.hpp"
 
 namespace regrow::cli {
 namespace {

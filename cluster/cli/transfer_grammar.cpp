@@ -8,7 +8,7 @@
 #include "cluster/transfer/commands.hpp"
 #include "cluster/transfer/record.hpp"
 #include "cluster/transfer/text.hpp"
-#include "common/utf8.hpp"
+#include "common/base/utf8.hpp"
 
 namespace regrow::cli {
 using transfer::Format;

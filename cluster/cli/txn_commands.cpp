@@ -1,8 +1,8 @@
 #include <fmt/format.h>
 
 #include "cluster/cli/commands.hpp"
-#include "cluster/cli/console.hpp"
 #include "cluster/cli/json.hpp"
+#include "cluster/terminal/console.hpp"
 
 namespace regrow::cli {
 

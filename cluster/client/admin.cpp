@@ -3,7 +3,7 @@
 #include "cluster/client/client.hpp"
 #include "cluster/client/protocol.hpp"
 #include "cluster/client/session_thread.hpp"
-#include "common/waiting_settings_wire.hpp"
+#include "common/wire/waiting_settings_wire.hpp"
 #include "schemas/client.capnp.h"
 
 namespace regrow::client {

@@ -6,7 +6,7 @@
 
 #include "cluster/client/history.hpp"
 #include "cluster/client/status.hpp"
-#include "common/bytes.hpp"
+#include "common/base/bytes.hpp"
 
 namespace regrow::client {
 

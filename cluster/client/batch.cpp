@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "cluster/client/codec.hpp"
-#include "common/limits.hpp"
+#include "common/base/limits.hpp"
 
 namespace regrow::client {
 

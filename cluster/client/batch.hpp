@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "cluster/client/key_range.hpp"
-#include "common/bytes.hpp"
-#include "common/error.hpp"
+#include "common/base/bytes.hpp"
+#include "common/base/error.hpp"
 
 namespace regrow::client {
 

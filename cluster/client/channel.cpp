@@ -4,7 +4,7 @@
 #include <utility>
 #include <vector>
 
-#include "common/bundle.hpp"
+#include "common/wire/bundle.hpp"
 
 namespace regrow::client {
 namespace {

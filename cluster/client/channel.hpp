@@ -20,7 +20,7 @@ struct Protocol {
   Result<RequestId> (*reply_id)(const Bytes& reply) = nullptr;
   // The same request with a shorter timeout. Null, if requests carry none.
   Bytes (*with_timeout)(const Bytes& request, Duration timeout) = nullptr;
-  bool has_bundles = false;  // common/bundle.hpp
+  bool has_bundles = false;  // common/wire/bundle.hpp
 };
 
 struct NoReply {

@@ -8,8 +8,8 @@
 #include "cluster/client/batch.hpp"
 #include "cluster/client/options.hpp"
 #include "cluster/client/results.hpp"
-#include "common/error.hpp"
-#include "common/ids.hpp"
+#include "common/base/error.hpp"
+#include "common/base/ids.hpp"
 
 namespace regrow::client {
 

@@ -4,8 +4,8 @@
 #include <variant>
 #include <vector>
 
+#include "common/base/ids.hpp"
 #include "common/format/commit_effect.hpp"
-#include "common/ids.hpp"
 
 // A database's past. schemas/common.capnp and archive.capnp say what each field means.
 namespace regrow::client {

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "common/bytes.hpp"
+#include "common/base/bytes.hpp"
 
 namespace regrow::client {
 

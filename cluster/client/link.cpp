@@ -8,9 +8,9 @@
 #include <climits>
 #include <mutex>
 
-#include "common/descriptors.hpp"
-#include "common/posix.hpp"
-#include "common/zmq_setup.hpp"
+#include "common/base/descriptors.hpp"
+#include "common/base/posix.hpp"
+#include "common/wire/zmq_setup.hpp"
 
 namespace regrow::client {
 namespace {

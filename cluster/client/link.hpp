@@ -5,9 +5,9 @@
 #include <string>
 
 #include "cluster/client/options.hpp"
-#include "common/address.hpp"
-#include "common/bytes.hpp"
-#include "common/error.hpp"
+#include "common/base/bytes.hpp"
+#include "common/base/error.hpp"
+#include "common/wire/address.hpp"
 
 namespace regrow::client {
 

@@ -1,7 +1,7 @@
 #include "cluster/client/node_finder.hpp"
 
 #include "cluster/client/protocol.hpp"
-#include "common/address.hpp"
+#include "common/wire/address.hpp"
 #include "schemas/client.capnp.h"
 
 namespace regrow::client {

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "cluster/client/channel.hpp"
-#include "common/ids.hpp"
+#include "common/base/ids.hpp"
 
 namespace regrow::client {
 

@@ -8,7 +8,7 @@
 #include "cluster/client/options.hpp"
 #include "cluster/client/results.hpp"
 #include "cluster/client/scan.hpp"
-#include "common/error.hpp"
+#include "common/base/error.hpp"
 
 namespace regrow::client {
 

@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <optional>
 
-#include "common/bytes.hpp"
+#include "common/base/bytes.hpp"
 
 namespace regrow::client {
 
@@ -36,7 +36,7 @@ struct Options {
 
   // The id of the database that a node must serve. If empty, that of the first node that answers.
   std::string database;
-  // The folder that the node at the first address must run from: see common/home.hpp. Empty for any.
+  // The folder that the node at the first address must run from: see common/config/home.hpp. Empty for any.
   std::string home;
 
   // Whether a transaction that meets one of the node's limits is run again until its timeout. A person would

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "cluster/client/channel.hpp"
-#include "common/wire.hpp"
+#include "common/wire/wire.hpp"
 
 // Internal. What the three daemons' protocols have in common.
 namespace regrow::client {

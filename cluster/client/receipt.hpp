@@ -4,7 +4,7 @@
 #include <string>
 #include <string_view>
 
-#include "common/error.hpp"
+#include "common/base/error.hpp"
 
 // A receipt names one commit, for Client::settle. It is hex text of at most 160 characters, to be stored as
 // it is. schemas/client.capnp has the rules.

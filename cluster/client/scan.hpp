@@ -6,7 +6,7 @@
 
 #include "cluster/client/batch.hpp"
 #include "cluster/client/results.hpp"
-#include "common/error.hpp"
+#include "common/base/error.hpp"
 
 namespace regrow::client {
 

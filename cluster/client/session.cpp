@@ -3,8 +3,8 @@
 #include <strings.h>
 
 #include "cluster/client/protocol.hpp"
-#include "common/home.hpp"
-#include "common/limits.hpp"
+#include "common/base/limits.hpp"
+#include "common/config/home.hpp"
 #include "schemas/client.capnp.h"
 
 namespace regrow::client {

@@ -3,8 +3,8 @@
 #include "cluster/client/codec.hpp"
 #include "cluster/client/protocol.hpp"
 #include "cluster/client/receipt.hpp"
-#include "common/limits.hpp"
-#include "common/receipt.hpp"
+#include "common/base/limits.hpp"
+#include "common/wire/receipt.hpp"
 #include "schemas/client.capnp.h"
 
 namespace regrow::client {

@@ -1,7 +1,7 @@
 #include "cluster/client/status.hpp"
 
 #include "cluster/client/daemon_protocols.hpp"
-#include "common/waiting_settings_wire.hpp"
+#include "common/wire/waiting_settings_wire.hpp"
 
 namespace regrow::client {
 namespace {

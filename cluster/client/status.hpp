@@ -6,10 +6,10 @@
 #include <vector>
 
 #include "cluster/client/options.hpp"
-#include "common/error.hpp"
-#include "common/ids.hpp"
-#include "common/problem.hpp"
-#include "common/waiting_settings.hpp"
+#include "common/base/error.hpp"
+#include "common/base/ids.hpp"
+#include "common/base/problem.hpp"
+#include "common/wire/waiting_settings.hpp"
 
 // What the daemons report about themselves. The files in schemas/ say what each field means.
 namespace regrow::client {

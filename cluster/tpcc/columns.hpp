@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <type_traits>
 
-#include "common/bytes.hpp"
+#include "common/base/bytes.hpp"
 
 // Columns of fixed width and without alignment, so that a struct of them is its own stored form.
 namespace regrow::tpcc {

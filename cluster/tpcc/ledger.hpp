@@ -6,7 +6,7 @@
 #include <variant>
 
 #include "cluster/tpcc/schema.hpp"
-#include "common/error.hpp"
+#include "common/base/error.hpp"
 
 // The ledger: a text file with a line for each acknowledged write transaction.
 //

@@ -3,7 +3,7 @@
 #include <functional>
 
 #include "cluster/tpcc/schema.hpp"
-#include "common/error.hpp"
+#include "common/base/error.hpp"
 
 // The initial rows, as clause 4.3.3.1 gives them.
 namespace regrow::tpcc {

@@ -10,7 +10,7 @@
 #include <string_view>
 #include <vector>
 
-#include "common/error.hpp"
+#include "common/base/error.hpp"
 
 // The TPC-C workload (specification 5.11), without think time, as a client of the node.
 //

@@ -1,7 +1,7 @@
 #include "cluster/transfer/columns.hpp"
 
 #include "cluster/transfer/text.hpp"
-#include "common/utf8.hpp"
+#include "common/base/utf8.hpp"
 
 namespace regrow::transfer {
 

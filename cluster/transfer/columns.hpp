@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "cluster/transfer/json_object.hpp"
-#include "common/bytes.hpp"
+#include "common/base/bytes.hpp"
 
 namespace regrow::transfer {
 

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "cluster/cli/console.hpp"
-#include "cluster/cli/past_source.hpp"
+#include "cluster/admin/past_source.hpp"
+#include "cluster/terminal/console.hpp"
 #include "cluster/transfer/reader.hpp"
 
 namespace regrow::transfer {

@@ -1,7 +1,7 @@
 #include <algorithm>
 
-#include "cluster/cli/escape.hpp"
-#include "cluster/cli/key_text.hpp"
+#include "cluster/terminal/escape.hpp"
+#include "cluster/terminal/key_text.hpp"
 #include "cluster/transfer/header.hpp"
 #include "cluster/transfer/key_columns.hpp"
 #include "cluster/transfer/layout.hpp"

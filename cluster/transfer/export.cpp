@@ -5,10 +5,10 @@
 
 #include <csignal>
 
-#include "cluster/cli/progress.hpp"
+#include "cluster/terminal/progress.hpp"
 #include "cluster/transfer/commands.hpp"
 #include "cluster/transfer/writer.hpp"
-#include "common/posix.hpp"
+#include "common/base/posix.hpp"
 
 namespace regrow::transfer {
 namespace {

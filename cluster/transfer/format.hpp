@@ -3,8 +3,8 @@
 #include <cstdint>
 #include <string_view>
 
-#include "common/error.hpp"
-#include "common/limits.hpp"
+#include "common/base/error.hpp"
+#include "common/base/limits.hpp"
 
 // What the readers and the writers of files agree on. docs/import-export.md describes it for users.
 namespace regrow::transfer {

@@ -7,7 +7,7 @@
 #include <algorithm>
 #include <cstdlib>
 
-#include "cluster/cli/key_text.hpp"
+#include "cluster/terminal/key_text.hpp"
 #include "cluster/transfer/commands.hpp"
 #include "cluster/transfer/loader.hpp"
 #include "cluster/transfer/text.hpp"

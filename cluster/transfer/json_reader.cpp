@@ -1,5 +1,5 @@
-#include "cluster/cli/escape.hpp"
-#include "cluster/cli/key_text.hpp"
+#include "cluster/terminal/escape.hpp"
+#include "cluster/terminal/key_text.hpp"
 #include "cluster/transfer/key_columns.hpp"
 #include "cluster/transfer/reader.hpp"
 #include "cluster/transfer/text.hpp"

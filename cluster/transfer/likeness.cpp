@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "cluster/transfer/text.hpp"
-#include "common/utf8.hpp"
+#include "common/base/utf8.hpp"
 
 namespace regrow::transfer {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "cluster/cli/console.hpp"
+#include "cluster/terminal/console.hpp"
 
 namespace regrow::transfer {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <atomic>
 
-#include "cluster/cli/progress.hpp"
 #include "cluster/client/connection.hpp"
+#include "cluster/terminal/progress.hpp"
 #include "cluster/transfer/sorter.hpp"
 
 namespace regrow::transfer {

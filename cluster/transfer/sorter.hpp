@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "cluster/transfer/reader.hpp"
-#include "common/posix.hpp"
+#include "common/base/posix.hpp"
 
 namespace regrow::transfer {
 

@@ -6,8 +6,8 @@
 #include <clocale>
 #include <cwctype>
 
-#include "cluster/cli/escape.hpp"
-#include "common/utf8.hpp"
+#include "cluster/terminal/escape.hpp"
+#include "common/base/utf8.hpp"
 
 namespace regrow::transfer {
 namespace {

@@ -4,7 +4,7 @@
 
 #include "cluster/transfer/format.hpp"
 #include "cluster/transfer/text.hpp"
-#include "common/utf8.hpp"
+#include "common/base/utf8.hpp"
 
 namespace regrow::transfer {
 namespace {

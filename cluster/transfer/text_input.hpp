@@ -7,8 +7,8 @@
 #include <string>
 #include <string_view>
 
-#include "common/encoding.hpp"
-#include "common/error.hpp"
+#include "common/base/encoding.hpp"
+#include "common/base/error.hpp"
 
 namespace regrow::transfer {
 

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "cluster/cli/escape.hpp"
-#include "cluster/cli/key_text.hpp"
+#include "cluster/terminal/escape.hpp"
+#include "cluster/terminal/key_text.hpp"
 #include "cluster/transfer/candidate.hpp"
 #include "cluster/transfer/header.hpp"
 #include "cluster/transfer/layout.hpp"

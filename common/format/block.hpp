@@ -9,9 +9,9 @@
 //   17  u8  cipher: 0, none
 //   18      payload
 
-#include "common/bytes.hpp"
-#include "common/error.hpp"
-#include "common/ids.hpp"
+#include "common/base/bytes.hpp"
+#include "common/base/error.hpp"
+#include "common/base/ids.hpp"
 
 namespace regrow {
 

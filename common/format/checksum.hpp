@@ -1,6 +1,6 @@
 #pragma once
 
-#include "common/bytes.hpp"
+#include "common/base/bytes.hpp"
 
 namespace regrow {
 

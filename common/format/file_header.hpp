@@ -14,9 +14,9 @@
 //   48  u64 position: the first LSN of a log, tail or run; a data file's generation; an image's number
 //   56  u64 checksum of the bytes before it
 
-#include "common/bytes.hpp"
-#include "common/error.hpp"
-#include "common/ids.hpp"
+#include "common/base/bytes.hpp"
+#include "common/base/error.hpp"
+#include "common/base/ids.hpp"
 
 namespace regrow {
 

@@ -4,8 +4,8 @@
 // that a miss reads and decompresses nothing else. It names its own id and LSN. Its checksum field means
 // nothing: the block's checksum covers it.
 
+#include "common/base/limits.hpp"
 #include "common/format/block.hpp"
-#include "common/limits.hpp"
 
 namespace regrow {
 

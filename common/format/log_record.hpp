@@ -19,10 +19,10 @@
 #include <optional>
 #include <vector>
 
-#include "common/bytes.hpp"
-#include "common/error.hpp"
+#include "common/base/bytes.hpp"
+#include "common/base/error.hpp"
+#include "common/base/ids.hpp"
 #include "common/format/commit_effect.hpp"
-#include "common/ids.hpp"
 
 namespace regrow {
 

@@ -8,9 +8,9 @@
 //   20  u8  kind
 //   21      the kind's own layout: common/format/tree_page.hpp, node/btree/space_map.hpp
 
-#include "common/bytes.hpp"
-#include "common/ids.hpp"
-#include "common/limits.hpp"
+#include "common/base/bytes.hpp"
+#include "common/base/ids.hpp"
+#include "common/base/limits.hpp"
 
 namespace regrow {
 

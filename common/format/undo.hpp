@@ -11,8 +11,8 @@
 
 #include <optional>
 
-#include "common/bytes.hpp"
-#include "common/ids.hpp"
+#include "common/base/bytes.hpp"
+#include "common/base/ids.hpp"
 
 namespace regrow {
 

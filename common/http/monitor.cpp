@@ -9,11 +9,11 @@
 #include <mutex>
 #include <thread>
 
-#include "common/bytes.hpp"
-#include "common/descriptors.hpp"
+#include "common/base/bytes.hpp"
+#include "common/base/descriptors.hpp"
+#include "common/base/posix.hpp"
 #include "common/http/metrics_text.hpp"
 #include "common/http/peer_user.hpp"
-#include "common/posix.hpp"
 
 namespace regrow::http {
 namespace {

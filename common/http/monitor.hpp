@@ -3,8 +3,8 @@
 #include <functional>
 #include <memory>
 
-#include "common/address.hpp"
 #include "common/telemetry/report.hpp"
+#include "common/wire/address.hpp"
 
 namespace regrow::http {
 

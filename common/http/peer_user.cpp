@@ -9,7 +9,7 @@
 
 #include <cstring>
 
-#include "common/posix.hpp"
+#include "common/base/posix.hpp"
 
 namespace regrow::http {
 namespace {

@@ -6,8 +6,8 @@
 #include <string>
 #include <vector>
 
-#include "common/bytes.hpp"
-#include "common/error.hpp"
+#include "common/base/bytes.hpp"
+#include "common/base/error.hpp"
 
 namespace regrow {
 

@@ -5,7 +5,7 @@
 #include <cstdlib>
 #include <new>
 
-#include "common/posix.hpp"
+#include "common/base/posix.hpp"
 
 namespace regrow {
 

@@ -14,7 +14,7 @@
 #include <fstream>
 #include <set>
 
-#include "common/posix.hpp"
+#include "common/base/posix.hpp"
 
 namespace regrow {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "common/posix.hpp"
+#include "common/base/posix.hpp"
 
 namespace regrow {
 

@@ -17,7 +17,7 @@
 #include <functional>
 #include <set>
 
-#include "common/posix.hpp"
+#include "common/base/posix.hpp"
 
 namespace regrow {
 

@@ -4,8 +4,8 @@
 #include <utility>
 #include <vector>
 
-#include "common/bytes.hpp"
-#include "common/error.hpp"
+#include "common/base/bytes.hpp"
+#include "common/base/error.hpp"
 
 namespace regrow {
 

@@ -3,10 +3,10 @@
 #include <sys/random.h>
 #include <unistd.h>
 
+#include "common/base/posix.hpp"
 #include "common/io/lmdb_metadata.hpp"
 #include "common/io/posix_disk.hpp"
 #include "common/net/zmq_network.hpp"
-#include "common/posix.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow {

@@ -3,10 +3,10 @@
 #include <chrono>
 #include <memory>
 
+#include "common/config/settings.hpp"
 #include "common/io/disk.hpp"
 #include "common/io/metadata.hpp"
 #include "common/net/network.hpp"
-#include "common/settings.hpp"
 
 namespace regrow {
 

@@ -12,10 +12,10 @@
 #include <filesystem>
 #include <mutex>
 
+#include "common/base/posix.hpp"
+#include "common/base/shortage.hpp"
 #include "common/io/folder_facts.hpp"
 #include "common/io/gradual_free.hpp"
-#include "common/posix.hpp"
-#include "common/shortage.hpp"
 
 namespace regrow {
 namespace {

@@ -1,7 +1,7 @@
 #include "common/net/allow_list_watcher.hpp"
 
+#include "common/base/text_file.hpp"
 #include "common/telemetry/log.hpp"
-#include "common/text_file.hpp"
 
 namespace regrow {
 namespace {

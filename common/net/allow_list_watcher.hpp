@@ -4,7 +4,7 @@
 #include <mutex>
 #include <thread>
 
-#include "common/allow_list.hpp"
+#include "common/wire/allow_list.hpp"
 
 namespace regrow {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "common/zmq_setup.hpp"
+#include "common/wire/zmq_setup.hpp"
 
 namespace regrow {
 

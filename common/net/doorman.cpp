@@ -5,8 +5,8 @@
 #include <sys/ioctl.h>
 #include <sys/socket.h>
 
-#include "common/descriptors.hpp"
-#include "common/posix.hpp"
+#include "common/base/descriptors.hpp"
+#include "common/base/posix.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow {

@@ -7,7 +7,7 @@
 #include "common/net/allow_list_watcher.hpp"
 #include "common/net/socket_tap.hpp"
 #include "common/net/zmq_network.hpp"
-#include "common/zmq_setup.hpp"
+#include "common/wire/zmq_setup.hpp"
 
 namespace regrow {
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "common/limits.hpp"
+#include "common/base/limits.hpp"
 
 namespace regrow {
 namespace {

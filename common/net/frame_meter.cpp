@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "common/limits.hpp"
-#include "common/zmq_setup.hpp"
+#include "common/base/limits.hpp"
+#include "common/wire/zmq_setup.hpp"
 
 namespace regrow {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <deque>
 
-#include "common/bytes.hpp"
+#include "common/base/bytes.hpp"
 
 namespace regrow {
 

@@ -7,9 +7,9 @@
 #include <string>
 #include <vector>
 
-#include "common/access.hpp"
-#include "common/bytes.hpp"
-#include "common/error.hpp"
+#include "common/base/bytes.hpp"
+#include "common/base/error.hpp"
+#include "common/wire/access.hpp"
 
 namespace regrow {
 

@@ -8,9 +8,9 @@
 #include <thread>
 #include <unordered_map>
 
-#include "common/descriptors.hpp"
-#include "common/error.hpp"
-#include "common/shortage.hpp"
+#include "common/base/descriptors.hpp"
+#include "common/base/error.hpp"
+#include "common/base/shortage.hpp"
 
 namespace regrow {
 

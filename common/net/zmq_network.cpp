@@ -11,13 +11,13 @@
 #include <thread>
 #include <zmq.hpp>
 
-#include "common/endpoints.hpp"
-#include "common/limits.hpp"
-#include "common/local_socket.hpp"
+#include "common/base/limits.hpp"
+#include "common/base/posix.hpp"
 #include "common/net/dialer.hpp"
 #include "common/net/doorman.hpp"
-#include "common/posix.hpp"
 #include "common/telemetry/log.hpp"
+#include "common/wire/endpoints.hpp"
+#include "common/wire/local_socket.hpp"
 
 namespace regrow {
 namespace {

@@ -2,14 +2,14 @@
 
 #include <memory>
 
-#include "common/key_file.hpp"
 #include "common/net/network.hpp"
+#include "common/wire/key_file.hpp"
 
 namespace regrow {
 
 struct NetworkOptions {
   std::optional<KeyPair> key;
-  std::string allow_list;  // A file: common/allow_list.hpp. To listen with a key, it needs one.
+  std::string allow_list;  // A file: common/wire/allow_list.hpp. To listen with a key, it needs one.
   std::size_t max_connections = 1024;
 };
 

@@ -9,7 +9,7 @@
 #include <array>
 #include <csignal>
 
-#include "common/posix.hpp"
+#include "common/base/posix.hpp"
 
 namespace regrow::s3 {
 namespace {

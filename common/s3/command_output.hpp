@@ -2,8 +2,8 @@
 
 #include <string>
 
-#include "common/bytes.hpp"
-#include "common/error.hpp"
+#include "common/base/bytes.hpp"
+#include "common/base/error.hpp"
 #include "common/s3/patience.hpp"
 
 namespace regrow::s3 {

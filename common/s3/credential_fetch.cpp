@@ -8,11 +8,11 @@
 #include <ctime>
 #include <nlohmann/json.hpp>
 
+#include "common/base/text_file.hpp"
 #include "common/s3/command_output.hpp"
 #include "common/s3/encoding.hpp"
 #include "common/s3/server.hpp"
 #include "common/s3/xml.hpp"
-#include "common/text_file.hpp"
 
 namespace regrow::s3 {
 namespace {

@@ -7,7 +7,7 @@
 #include <array>
 #include <charconv>
 
-#include "common/error.hpp"
+#include "common/base/error.hpp"
 
 namespace regrow::s3 {
 namespace {

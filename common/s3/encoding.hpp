@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "common/bytes.hpp"
+#include "common/base/bytes.hpp"
 
 // The forms that S3 gives to names, numbers and digests.
 namespace regrow::s3 {

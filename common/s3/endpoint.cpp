@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "common/posix.hpp"
+#include "common/base/posix.hpp"
 #include "common/s3/encoding.hpp"
 #include "common/s3/server.hpp"
 

@@ -2,9 +2,9 @@
 
 #include <string>
 
-#include "common/error.hpp"
+#include "common/base/error.hpp"
+#include "common/config/settings.hpp"
 #include "common/s3/profile.hpp"
-#include "common/settings.hpp"
 
 namespace regrow::s3 {
 

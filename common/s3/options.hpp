@@ -2,10 +2,10 @@
 
 #include <memory>
 
+#include "common/config/settings.hpp"
 #include "common/io/bucket.hpp"
 #include "common/s3/patience.hpp"
 #include "common/s3/variables.hpp"
-#include "common/settings.hpp"
 
 namespace regrow::s3 {
 

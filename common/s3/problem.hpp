@@ -3,7 +3,7 @@
 #include <optional>
 #include <string>
 
-#include "common/error.hpp"
+#include "common/base/error.hpp"
 #include "common/s3/credentials.hpp"
 #include "common/s3/request.hpp"
 

@@ -7,7 +7,7 @@
 #include <algorithm>
 #include <array>
 
-#include "common/text_file.hpp"
+#include "common/base/text_file.hpp"
 
 namespace regrow::s3 {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <atomic>
 
-#include "common/bucket_url.hpp"
+#include "common/config/bucket_url.hpp"
 #include "common/s3/download.hpp"
 #include "common/s3/habits.hpp"
 #include "common/s3/options.hpp"

@@ -2,8 +2,8 @@
 
 #include <memory>
 
+#include "common/config/settings.hpp"
 #include "common/io/bucket.hpp"
-#include "common/settings.hpp"
 
 namespace regrow::s3 {
 

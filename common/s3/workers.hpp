@@ -3,7 +3,7 @@
 #include <functional>
 #include <memory>
 
-#include "common/error.hpp"
+#include "common/base/error.hpp"
 
 namespace regrow::s3 {
 

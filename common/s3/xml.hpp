@@ -3,7 +3,7 @@
 #include <pugixml.hpp>
 #include <string>
 
-#include "common/bytes.hpp"
+#include "common/base/bytes.hpp"
 
 namespace regrow::s3 {
 

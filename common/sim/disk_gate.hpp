@@ -4,7 +4,7 @@
 #include <map>
 #include <string>
 
-#include "common/error.hpp"
+#include "common/base/error.hpp"
 #include "common/sim/disk_monitor.hpp"
 #include "common/sim/random.hpp"
 #include "common/sim/trace.hpp"

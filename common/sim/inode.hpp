@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "common/bytes.hpp"
+#include "common/base/bytes.hpp"
 #include "common/sim/random.hpp"
 
 namespace regrow::sim {

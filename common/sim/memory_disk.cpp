@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <filesystem>
 
-#include "common/posix.hpp"
+#include "common/base/posix.hpp"
 #include "common/sim/memory_handles.hpp"
 
 namespace regrow::sim {

@@ -5,7 +5,7 @@
 #include <optional>
 #include <string>
 
-#include "common/actors/daemon.hpp"
+#include "common/daemon/daemon.hpp"
 #include "common/sim/memory_disk.hpp"
 #include "common/sim/memory_network.hpp"
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "common/actors/actor.hpp"
+#include "common/daemon/actor.hpp"
 
 namespace regrow::sim {
 namespace {

@@ -4,7 +4,7 @@
 #include <memory>
 #include <vector>
 
-#include "common/actors/daemon.hpp"
+#include "common/daemon/daemon.hpp"
 
 namespace caf {
 class resumable;

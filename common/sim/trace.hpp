@@ -2,7 +2,7 @@
 
 #include <cstdint>
 
-#include "common/bytes.hpp"
+#include "common/base/bytes.hpp"
 
 namespace regrow::sim {
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <set>
 
-#include "common/bucket_url.hpp"
+#include "common/config/bucket_url.hpp"
 #include "common/io/writable.hpp"
 #include "common/store/bucket_store.hpp"
 #include "common/store/data_key.hpp"

@@ -2,7 +2,7 @@
 
 #include <sodium.h>
 
-#include "common/error.hpp"
+#include "common/base/error.hpp"
 
 namespace regrow {
 namespace {

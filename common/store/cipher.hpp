@@ -7,8 +7,8 @@
 // Any other first byte is damage. A release that gives one a meaning must first raise the version of the
 // store's key (common/store/data_key.hpp).
 
-#include "common/bytes.hpp"
-#include "common/public_key.hpp"
+#include "common/base/bytes.hpp"
+#include "common/wire/public_key.hpp"
 
 namespace regrow {
 

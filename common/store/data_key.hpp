@@ -13,9 +13,9 @@
 #include <memory>
 #include <optional>
 
-#include "common/key_file.hpp"
-#include "common/settings.hpp"
+#include "common/config/settings.hpp"
 #include "common/store/cipher.hpp"
+#include "common/wire/key_file.hpp"
 
 namespace regrow {
 

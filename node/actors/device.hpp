@@ -1,7 +1,7 @@
 #pragma once
 
 #include "node/actors/messages.hpp"
-#include "node/buffer/data_file.hpp"
+#include "node/base/data_file.hpp"
 
 namespace regrow::node {
 

@@ -3,7 +3,7 @@
 #include <deque>
 
 #include "common/telemetry/log.hpp"
-#include "node/tuning.hpp"
+#include "node/base/tuning.hpp"
 
 namespace regrow::node {
 namespace {

@@ -1,7 +1,7 @@
 #include "node/actors/log_actors.hpp"
 
-#include "common/address.hpp"
 #include "common/telemetry/log.hpp"
+#include "common/wire/address.hpp"
 #include "node/wal/log_writer.hpp"
 #include "node/wal/shipper.hpp"
 

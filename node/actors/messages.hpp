@@ -2,12 +2,12 @@
 
 #include <variant>
 
-#include "common/settings_tracker.hpp"
+#include "common/config/settings_tracker.hpp"
 #include "node/actors/sockets.hpp"
-#include "node/placement.hpp"
-#include "node/request.hpp"
+#include "node/server/placement.hpp"
+#include "node/sessions/request.hpp"
 
-// The node's actors, by what each accepts. node/work.hpp has the messages that carry the engine's work.
+// The node's actors, by what each accepts. node/base/work.hpp has the messages that carry the engine's work.
 namespace regrow::node {
 
 struct Tick {};

@@ -1,14 +1,14 @@
 #include "node/actors/node.hpp"
 
-#include "common/address.hpp"
 #include "common/telemetry/log.hpp"
+#include "common/wire/address.hpp"
 #include "node/actors/keeper_actor.hpp"
 #include "node/actors/log_actors.hpp"
 #include "node/actors/restore_actors.hpp"
 #include "node/actors/storage_actor.hpp"
 #include "node/actors/surveyor.hpp"
-#include "node/gateway.hpp"
 #include "node/restart/takeover.hpp"
+#include "node/sessions/gateway.hpp"
 
 namespace regrow::node {
 namespace {

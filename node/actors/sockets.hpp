@@ -2,8 +2,8 @@
 
 #include <atomic>
 
-#include "common/actors/actor.hpp"
-#include "node/work.hpp"
+#include "common/daemon/actor.hpp"
+#include "node/base/work.hpp"
 
 namespace regrow::node {
 

@@ -2,7 +2,7 @@
 
 #include "common/telemetry/log.hpp"
 #include "node/actors/device.hpp"
-#include "node/protocol.hpp"
+#include "node/sessions/protocol.hpp"
 
 namespace regrow::node {
 namespace {

@@ -1,6 +1,6 @@
 #include "node/actors/surveyor.hpp"
 
-#include "node/tuning.hpp"
+#include "node/base/tuning.hpp"
 
 namespace regrow::node {
 namespace {

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "common/format/redo.hpp"
+#include "node/base/recovery_index.hpp"
 #include "node/buffer/buffer_pool.hpp"
-#include "node/buffer/recovery_index.hpp"
 #include "node/wal/log_buffer.hpp"
 
 namespace regrow::node {

@@ -5,8 +5,8 @@
 #include <set>
 #include <unordered_map>
 
+#include "node/base/fibers.hpp"
 #include "node/buffer/buffer_pool.hpp"
-#include "node/fibers.hpp"
 #include "node/restore/restore_manager.hpp"
 #include "node/wal/log_buffer.hpp"
 

@@ -4,7 +4,7 @@
 
 #include "common/format/mark.hpp"
 #include "common/format/undo.hpp"
-#include "node/buffer/recovery_index.hpp"
+#include "node/base/recovery_index.hpp"
 
 namespace regrow::node {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "node/restart/checkpoint.hpp"
+#include "node/base/checkpoint.hpp"
 #include "node/wal/log_reader.hpp"
 
 namespace regrow::node {

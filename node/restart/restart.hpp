@@ -1,7 +1,7 @@
 #pragma once
 
-#include "node/engine.hpp"
 #include "node/restore/device_keeper.hpp"
+#include "node/server/engine.hpp"
 #include "node/wal/log_trimmer.hpp"
 
 namespace regrow::node {

@@ -1,7 +1,7 @@
 #include "node/restart/takeover.hpp"
 
-#include "common/database_choice.hpp"
-#include "common/wire.hpp"
+#include "common/wire/database_choice.hpp"
+#include "common/wire/wire.hpp"
 #include "schemas/archive.capnp.h"
 #include "schemas/backup.capnp.h"
 

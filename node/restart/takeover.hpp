@@ -1,6 +1,6 @@
 #pragma once
 
-#include "node/restart/control_store.hpp"
+#include "node/base/control_store.hpp"
 
 namespace regrow::node {
 

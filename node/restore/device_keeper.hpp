@@ -1,8 +1,8 @@
 #pragma once
 
-#include "common/settings.hpp"
-#include "node/buffer/data_file.hpp"
-#include "node/restart/control_store.hpp"
+#include "common/config/settings.hpp"
+#include "node/base/control_store.hpp"
+#include "node/base/data_file.hpp"
 
 namespace regrow::node {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "node/work.hpp"
+#include "node/base/work.hpp"
 
 namespace regrow::node {
 

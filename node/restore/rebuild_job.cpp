@@ -1,6 +1,6 @@
 #include "node/restore/rebuild_job.hpp"
 
-#include "common/wire.hpp"
+#include "common/wire/wire.hpp"
 #include "schemas/archive.capnp.h"
 #include "schemas/backup.capnp.h"
 

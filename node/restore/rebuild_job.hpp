@@ -1,8 +1,8 @@
 #pragma once
 
 #include "common/format/replay.hpp"
+#include "node/base/work.hpp"
 #include "node/wal/log_reader.hpp"
-#include "node/work.hpp"
 
 namespace regrow::node {
 

@@ -1,9 +1,9 @@
 #pragma once
 
-#include "node/buffer/recovery_index.hpp"
+#include "node/base/recovery_index.hpp"
+#include "node/base/tuning.hpp"
+#include "node/base/work.hpp"
 #include "node/restore/restore_scheduler.hpp"
-#include "node/tuning.hpp"
-#include "node/work.hpp"
 
 namespace regrow::node {
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "node/tuning.hpp"
+#include "node/base/tuning.hpp"
 
 namespace regrow::node {
 namespace {

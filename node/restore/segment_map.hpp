@@ -3,8 +3,8 @@
 #include <optional>
 #include <vector>
 
-#include "common/bytes.hpp"
-#include "common/ids.hpp"
+#include "common/base/bytes.hpp"
+#include "common/base/ids.hpp"
 
 namespace regrow::node {
 

@@ -3,7 +3,7 @@
 #include "common/format/block.hpp"
 #include "common/format/replay.hpp"
 #include "common/format/run_block.hpp"
-#include "common/wire.hpp"
+#include "common/wire/wire.hpp"
 #include "schemas/archive.capnp.h"
 
 namespace regrow::node {

@@ -7,7 +7,7 @@
 #include <optional>
 #include <vector>
 
-#include "common/ids.hpp"
+#include "common/base/ids.hpp"
 #include "node/txn/key_locks.hpp"
 
 namespace regrow::node {

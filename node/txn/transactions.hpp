@@ -1,7 +1,7 @@
 #pragma once
 
 #include "common/format/undo.hpp"
-#include "node/storage.hpp"
+#include "node/btree/storage.hpp"
 #include "node/txn/lock_table.hpp"
 
 namespace regrow::node {

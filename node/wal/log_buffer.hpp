@@ -4,9 +4,9 @@
 #include <map>
 
 #include "common/format/log_record.hpp"
-#include "node/fibers.hpp"
-#include "node/tuning.hpp"
-#include "node/work.hpp"
+#include "node/base/fibers.hpp"
+#include "node/base/tuning.hpp"
+#include "node/base/work.hpp"
 
 namespace regrow::node {
 

@@ -2,8 +2,8 @@
 
 #include <optional>
 
-#include "node/tuning.hpp"
-#include "node/work.hpp"
+#include "node/base/tuning.hpp"
+#include "node/base/work.hpp"
 
 namespace regrow::node {
 

@@ -4,7 +4,7 @@
 
 #include "common/format/checksum.hpp"
 #include "common/telemetry/log.hpp"
-#include "common/wire.hpp"
+#include "common/wire/wire.hpp"
 
 namespace regrow::node {
 namespace {

@@ -3,7 +3,7 @@
 #include <deque>
 
 #include "common/io/ports.hpp"
-#include "node/restart/control_store.hpp"
+#include "node/base/control_store.hpp"
 #include "node/wal/log_reader.hpp"
 #include "schemas/archive.capnp.h"
 

@@ -1,6 +1,6 @@
 #include <csignal>
 
-#include "cluster/cli/data_loss.hpp"
+#include "cluster/admin/data_loss.hpp"
 #include "tests/cluster/tpcc_cluster.hpp"
 
 namespace regrow::test {

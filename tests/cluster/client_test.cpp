@@ -2,7 +2,7 @@
 #include <future>
 #include <latch>
 
-#include "common/limits.hpp"
+#include "common/base/limits.hpp"
 #include "tests/cluster/harness.hpp"
 
 namespace regrow::test {

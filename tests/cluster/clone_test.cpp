@@ -2,9 +2,9 @@
 #include <csignal>
 #include <fstream>
 
-#include "cluster/cli/clones.hpp"
+#include "cluster/admin/clones.hpp"
 #include "cluster/cli/key_commands.hpp"
-#include "common/key_file.hpp"
+#include "common/wire/key_file.hpp"
 #include "tests/cluster/cloning.hpp"
 
 namespace regrow::test {

@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <csignal>
 
-#include "cluster/cli/clones.hpp"
-#include "cluster/cli/local_cluster.hpp"
-#include "common/access.hpp"
+#include "cluster/admin/clones.hpp"
+#include "cluster/admin/local_cluster.hpp"
+#include "common/wire/access.hpp"
 
 namespace regrow::test {
 namespace fs = std::filesystem;

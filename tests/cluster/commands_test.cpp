@@ -4,8 +4,8 @@
 #include <fstream>
 #include <zmq.hpp>
 
-#include "cluster/cli/free_ports.hpp"
-#include "common/limits.hpp"
+#include "cluster/admin/free_ports.hpp"
+#include "common/base/limits.hpp"
 #include "tests/cluster/harness.hpp"
 
 namespace regrow::test {

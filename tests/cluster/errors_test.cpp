@@ -2,9 +2,9 @@
 #include <random>
 #include <zmq.hpp>
 
-#include "cluster/cli/free_ports.hpp"
-#include "common/limits.hpp"
-#include "common/wire.hpp"
+#include "cluster/admin/free_ports.hpp"
+#include "common/base/limits.hpp"
+#include "common/wire/wire.hpp"
 #include "schemas/archive.capnp.h"
 #include "schemas/backup.capnp.h"
 #include "schemas/client.capnp.h"

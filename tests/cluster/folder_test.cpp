@@ -6,10 +6,10 @@
 #include <csignal>
 #include <fstream>
 
-#include "cluster/cli/free_ports.hpp"
-#include "cluster/cli/local_cluster.hpp"
-#include "common/home.hpp"
-#include "common/local_socket.hpp"
+#include "cluster/admin/free_ports.hpp"
+#include "cluster/admin/local_cluster.hpp"
+#include "common/config/home.hpp"
+#include "common/wire/local_socket.hpp"
 #include "tests/cluster/harness.hpp"
 
 // A folder is one cluster, and its owner's alone.

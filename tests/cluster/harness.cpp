@@ -11,8 +11,8 @@
 #include <nlohmann/json.hpp>
 #include <thread>
 
-#include "cluster/cli/local_cluster.hpp"
-#include "common/local_socket.hpp"
+#include "cluster/admin/local_cluster.hpp"
+#include "common/wire/local_socket.hpp"
 
 namespace regrow::test {
 namespace fs = std::filesystem;

@@ -6,9 +6,9 @@
 #include <string>
 #include <vector>
 
-#include "cluster/cli/cluster.hpp"
-#include "common/address.hpp"
-#include "common/posix.hpp"
+#include "cluster/admin/cluster.hpp"
+#include "common/base/posix.hpp"
+#include "common/wire/address.hpp"
 #include "tests/support/results.hpp"
 
 namespace regrow::test {

@@ -1,7 +1,7 @@
 #include <boost/test/unit_test.hpp>
 #include <future>
 
-#include "common/limits.hpp"
+#include "common/base/limits.hpp"
 #include "tests/cluster/harness.hpp"
 
 // Folders that were copied, moved, put back from an older copy or deleted never mix two histories.

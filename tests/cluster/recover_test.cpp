@@ -4,7 +4,7 @@
 #include <future>
 #include <regex>
 
-#include "common/limits.hpp"
+#include "common/base/limits.hpp"
 #include "tests/cluster/cloning.hpp"
 
 namespace regrow::test {

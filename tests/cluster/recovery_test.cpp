@@ -2,9 +2,9 @@
 #include <csignal>
 #include <future>
 
+#include "cluster/admin/data_loss.hpp"
 #include "cluster/chaos/fuse_disk.hpp"
 #include "cluster/chaos/page_damage.hpp"
-#include "cluster/cli/data_loss.hpp"
 #include "tests/cluster/harness.hpp"
 
 namespace regrow::test {

@@ -3,9 +3,9 @@
 #include <fstream>
 #include <zmq.hpp>
 
-#include "common/limits.hpp"
-#include "common/wire.hpp"
-#include "common/zmq_setup.hpp"
+#include "common/base/limits.hpp"
+#include "common/wire/wire.hpp"
+#include "common/wire/zmq_setup.hpp"
 #include "schemas/archive.capnp.h"
 #include "schemas/backup.capnp.h"
 #include "schemas/client.capnp.h"

@@ -1,7 +1,7 @@
 #include <boost/test/unit_test.hpp>
 #include <regrow/tuple.hpp>
 
-#include "common/limits.hpp"
+#include "common/base/limits.hpp"
 #include "tests/cluster/conversation.hpp"
 
 namespace regrow::test {

@@ -6,7 +6,7 @@
 
 #include <array>
 
-#include "common/local_socket.hpp"
+#include "common/wire/local_socket.hpp"
 
 namespace regrow::test {
 namespace {

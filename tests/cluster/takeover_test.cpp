@@ -2,9 +2,9 @@
 #include <csignal>
 #include <future>
 
-#include "cluster/cli/console.hpp"
-#include "cluster/cli/free_ports.hpp"
-#include "common/home.hpp"
+#include "cluster/admin/free_ports.hpp"
+#include "cluster/terminal/console.hpp"
+#include "common/config/home.hpp"
 #include "tests/cluster/harness.hpp"
 
 namespace regrow::test {

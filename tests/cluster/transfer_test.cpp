@@ -4,7 +4,7 @@
 #include <random>
 #include <regrow/tuple.hpp>
 
-#include "common/limits.hpp"
+#include "common/base/limits.hpp"
 #include "tests/cluster/cloning.hpp"
 
 namespace regrow::test {

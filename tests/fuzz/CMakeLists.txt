@@ -1,24 +1,23 @@
 # regrow-fuzz, which scripts/fuzz builds and runs. Clang compiles only the decoders and the targets, with coverage
 # and sanitizers. All that they call comes from the ordinary libraries, which keeps the build short.
 
-set(libraries regrow_node regrow_archiver regrow_backupd regrow_client regrow_sim_ports regrow_store
-              regrow_ports regrow_common regrow_schemas)
+set(libraries node_server archiver_archive backupd_server cluster_client common_sim)
 file(GLOB targets CONFIGURE_DEPENDS *.cpp)
 
 # Never linked: it shows the sources to the linter.
 add_library(regrow_fuzz_targets OBJECT EXCLUDE_FROM_ALL ${targets})
-target_link_libraries(regrow_fuzz_targets PRIVATE regrow_test_support ${libraries})
+target_link_libraries(regrow_fuzz_targets PRIVATE tests_support cluster_cli ${libraries})
 
 set(decoders
     common/format/{block,file_header,log_record,redo,replay,tree_page,undo}
-    common/{address,allow_list,bundle,encoding,public_key,settings,text_file,toml_edit,units,utf8,wire}
-    node/{protocol,restart/control_store,restart/takeover,restore/rebuild_job,restore/undo_fetcher}
+    common/{base/encoding,base/text_file,base/utf8,config/settings,config/toml_edit,config/units,wire/address,wire/allow_list,wire/bundle,wire/public_key,wire/wire}
+    node/{sessions/protocol,base/control_store,restart/takeover,restore/rebuild_job,restore/undo_fetcher}
     node/wal/{log_file,log_reader,log_writer}
-    archiver/{archive_recovery,batch,bloom_filter,control,log_state,lookup,lookup_plan,protocol}
-    archiver/{run_format,run_index,run_reader,tail_format,tail_piece,workspace}
-    archiver/{changed_ranges,event_block,event_log,inquiry,lineage,merge,run_directory,verification}
-    backupd/{image,image_reader,manifest,protocol,uploads,verification}
-    cluster/{client/codec,cli/escape,cli/key_text}
+    archiver/{log/batch,log/event_block,log/event_log,log/log_state,log/workspace,tail/control,tail/tail_format,tail/tail_piece}
+    archiver/runs/{bloom_filter,changed_ranges,run_directory,run_format,run_index,run_reader}
+    archiver/{archive/archive_recovery,archive/protocol,history/inquiry,merge/merge,lookup/lineage,lookup/lookup,lookup/lookup_plan,lookup/verification}
+    backupd/{images/image,images/image_reader,images/manifest,server/protocol,uploads/uploads,catalog/verification}
+    cluster/{client/codec,terminal/escape,terminal/key_text}
     cluster/transfer/{candidate,columns,delimited_reader,header,header_doubts,json_object,json_reader}
     cluster/transfer/{key_columns,layout,likeness,reader,record,text,text_input,writer})
 # Each line above is compiled as one source, and so are the targets.
@@ -39,6 +38,11 @@ foreach(group ${decoders})
   string(REGEX MATCH "(.*){(.*)}" group ${group})
   string(REPLACE "," ";" names ${CMAKE_MATCH_2})
   list(TRANSFORM names REPLACE ".+" "${PROJECT_SOURCE_DIR}/${CMAKE_MATCH_1}\\0.cpp")
+  foreach(name ${names})
+    if(NOT EXISTS ${name})
+      message(FATAL_ERROR "${name} is gone. Mend the list of decoders, so that the fuzzers still cover its code.")
+    endif()
+  endforeach()
   batch_of(sources ${names})
 endforeach()
 

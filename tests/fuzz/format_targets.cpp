@@ -1,12 +1,12 @@
 #include <cstdio>
 
-#include "common/allow_list.hpp"
+#include "common/config/settings.hpp"
 #include "common/format/file_header.hpp"
 #include "common/format/redo.hpp"
 #include "common/format/replay.hpp"
 #include "common/format/run_block.hpp"
 #include "common/format/undo.hpp"
-#include "common/settings.hpp"
+#include "common/wire/allow_list.hpp"
 #include "tests/fuzz/target.hpp"
 #include "tests/support/results.hpp"
 

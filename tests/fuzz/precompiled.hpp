@@ -15,4 +15,4 @@
 #include <variant>
 #include <vector>
 
-#include "common/wire.hpp"
+#include "common/wire/wire.hpp"

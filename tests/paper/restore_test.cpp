@@ -4,7 +4,7 @@
 #include <boost/test/unit_test.hpp>
 
 #include "common/format/block.hpp"
-#include "common/wire.hpp"
+#include "common/wire/wire.hpp"
 #include "schemas/backup.capnp.h"
 #include "tests/paper/cluster.hpp"
 

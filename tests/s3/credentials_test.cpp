@@ -1,7 +1,7 @@
 #include <fstream>
 
+#include "common/base/text_file.hpp"
 #include "common/s3/credential_origin.hpp"
-#include "common/text_file.hpp"
 #include "tests/s3/fixture.hpp"
 
 namespace regrow::test {

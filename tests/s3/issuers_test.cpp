@@ -3,8 +3,8 @@
 
 #include <fmt/chrono.h>
 
+#include "common/base/text_file.hpp"
 #include "common/s3/credential_source.hpp"
-#include "common/text_file.hpp"
 #include "tests/s3/fixture.hpp"
 #include "tests/s3/rig/issuer.hpp"
 

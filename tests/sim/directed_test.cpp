@@ -2,9 +2,9 @@
 
 #include <boost/test/unit_test.hpp>
 
-#include "common/limits.hpp"
+#include "common/base/limits.hpp"
 #include "common/telemetry/log.hpp"
-#include "common/wire.hpp"
+#include "common/wire/wire.hpp"
 #include "schemas/backup.capnp.h"
 #include "schemas/client.capnp.h"
 #include "tests/sim/faults/faults.hpp"

@@ -6,7 +6,7 @@
 #include <CLI/Formatter.hpp>
 #include <csignal>
 
-#include "common/bytes.hpp"
+#include "common/base/bytes.hpp"
 #include "common/telemetry/log.hpp"
 #include "tests/sim/faults/simulation.hpp"
 

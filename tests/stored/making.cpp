@@ -4,9 +4,9 @@
 #include <fstream>
 #include <random>
 
-#include "cluster/cli/local_cluster.hpp"
-#include "common/access.hpp"
+#include "cluster/admin/local_cluster.hpp"
 #include "common/format/file_header.hpp"
+#include "common/wire/access.hpp"
 #include "tests/stored/stored_cluster.hpp"
 
 namespace regrow::test {

@@ -4,7 +4,7 @@
 #include <type_traits>
 #include <utility>
 
-#include "common/error.hpp"
+#include "common/base/error.hpp"
 
 namespace regrow::test {
 

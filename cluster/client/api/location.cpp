@@ -5,8 +5,8 @@
 #include <cstdlib>
 #include <filesystem>
 
-#include "common/home.hpp"
-#include "common/text_file.hpp"
+#include "common/base/text_file.hpp"
+#include "common/config/home.hpp"
 
 namespace regrow::client {
 namespace {

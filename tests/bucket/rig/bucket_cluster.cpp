@@ -5,8 +5,8 @@
 #include <csignal>
 #include <sstream>
 
-#include "cluster/cli/local_cluster.hpp"
-#include "common/key_file.hpp"
+#include "cluster/admin/local_cluster.hpp"
+#include "common/wire/key_file.hpp"
 
 namespace regrow::test {
 namespace fs = std::filesystem;

@@ -8,7 +8,7 @@
 #include <cstring>
 #include <system_error>
 
-#include "common/posix.hpp"
+#include "common/base/posix.hpp"
 
 namespace regrow::test {
 namespace {

@@ -10,9 +10,9 @@
 #include <sstream>
 #include <thread>
 
+#include "common/base/text_file.hpp"
 #include "common/s3/encoding.hpp"
 #include "common/s3/options.hpp"
-#include "common/text_file.hpp"
 #include "tests/s3/rig/certificate.hpp"
 #include "tests/s3/rig/http_stream.hpp"
 #include "tests/support/results.hpp"

@@ -2,7 +2,7 @@
 
 #include <map>
 
-#include "backupd/manifest.hpp"
+#include "backupd/images/manifest.hpp"
 #include "tests/sim/cluster/cluster.hpp"
 
 namespace regrow::sim {

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "archiver/tail_piece.hpp"
+#include "archiver/tail/tail_piece.hpp"
 #include "common/store/prefix.hpp"
-#include "common/wire.hpp"
+#include "common/wire/wire.hpp"
 #include "schemas/archive.capnp.h"
 #include "schemas/backup.capnp.h"
 #include "tests/sim/checks/backup_watcher.hpp"

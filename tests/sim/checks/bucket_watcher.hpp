@@ -3,7 +3,7 @@
 #include <map>
 #include <set>
 
-#include "backupd/manifest.hpp"
+#include "backupd/images/manifest.hpp"
 #include "tests/sim/cluster/cluster.hpp"
 
 namespace regrow::sim {

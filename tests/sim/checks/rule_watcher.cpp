@@ -1,9 +1,9 @@
 #include "tests/sim/checks/rule_watcher.hpp"
 
-#include "archiver/tail_format.hpp"
+#include "archiver/tail/tail_format.hpp"
 #include "common/format/file_header.hpp"
 #include "common/format/tree_page.hpp"
-#include "common/wire.hpp"
+#include "common/wire/wire.hpp"
 #include "schemas/archive.capnp.h"
 #include "schemas/backup.capnp.h"
 
@@ -120,7 +120,7 @@ void RuleWatcher::on_page_write(Machine& machine, DiskState& disk, const DiskCal
   }
 }
 
-// The values are laid out in node/restart/control_store.cpp.
+// The values are laid out in node/base/control_store.cpp.
 void RuleWatcher::on_control_change(Machine& machine, DiskState& disk, const Metadata::Change& change) {
   if (!change.value) return;
   if (change.key == "header") {

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "common/wire.hpp"
+#include "common/wire/wire.hpp"
 #include "schemas/archive.capnp.h"
 
 namespace regrow::sim {

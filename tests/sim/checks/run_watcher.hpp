@@ -2,7 +2,7 @@
 
 #include <map>
 
-#include "archiver/run_format.hpp"
+#include "archiver/runs/run_format.hpp"
 #include "common/sim/disk_monitor.hpp"
 #include "tests/sim/cluster/journal.hpp"
 

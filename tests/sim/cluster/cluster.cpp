@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "common/limits.hpp"
+#include "common/base/limits.hpp"
 
 namespace regrow::sim {
 

@@ -4,9 +4,9 @@
 #include <string>
 #include <vector>
 
-#include "common/ids.hpp"
+#include "common/base/ids.hpp"
+#include "common/config/settings.hpp"
 #include "common/io/ports.hpp"
-#include "common/settings.hpp"
 
 // schemas/client.capnp and admin.capnp as plain values. Enumerators are numbered as they are there.
 namespace regrow::sim {

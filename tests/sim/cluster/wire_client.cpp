@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "common/limits.hpp"
-#include "common/wire.hpp"
+#include "common/base/limits.hpp"
+#include "common/wire/wire.hpp"
 #include "schemas/client.capnp.h"
 
 namespace regrow::sim {

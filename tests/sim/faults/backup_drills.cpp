@@ -1,4 +1,4 @@
-#include "common/wire.hpp"
+#include "common/wire/wire.hpp"
 #include "schemas/backup.capnp.h"
 #include "tests/sim/faults/faults.hpp"
 

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "common/access.hpp"
+#include "common/wire/access.hpp"
 #include "node/actors/node.hpp"
 #include "schemas/backup.capnp.h"
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "common/wire.hpp"
+#include "common/wire/wire.hpp"
 #include "schemas/archive.capnp.h"
 #include "tests/sim/checks/model.hpp"
 #include "tests/sim/faults/stage.hpp"

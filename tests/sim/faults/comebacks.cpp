@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <array>
 
-#include "archiver/run_format.hpp"
+#include "archiver/runs/run_format.hpp"
 #include "tests/sim/faults/clone.hpp"
 #include "tests/sim/faults/faults.hpp"
 

@@ -4,7 +4,7 @@
 
 #include "common/format/block.hpp"
 #include "common/format/run_block.hpp"
-#include "common/wire.hpp"
+#include "common/wire/wire.hpp"
 #include "schemas/archive.capnp.h"
 
 namespace regrow::sim {

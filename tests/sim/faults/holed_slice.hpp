@@ -1,7 +1,7 @@
 #pragma once
 
-#include "common/bytes.hpp"
-#include "common/ids.hpp"
+#include "common/base/bytes.hpp"
+#include "common/base/ids.hpp"
 
 // What an archiver with a bug might answer. Both holes are ones that replay is bound to notice, and any other
 // reply is left as it is. Each gives whether it made a hole.

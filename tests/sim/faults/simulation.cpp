@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "common/limits.hpp"
+#include "common/base/limits.hpp"
 #include "tests/sim/faults/clone_drill.hpp"
 #include "tests/sim/faults/faults.hpp"
 

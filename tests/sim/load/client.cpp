@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "common/receipt.hpp"
+#include "common/wire/receipt.hpp"
 
 namespace regrow::sim {
 namespace {

@@ -1,7 +1,7 @@
 #include <boost/test/unit_test.hpp>
 
-#include "archiver/piece_verification.hpp"
-#include "archiver/tail_upload.hpp"
+#include "archiver/bucket/piece_verification.hpp"
+#include "archiver/bucket/tail_upload.hpp"
 #include "common/sim/memory_bucket.hpp"
 #include "tests/unit/archiver/rig.hpp"
 

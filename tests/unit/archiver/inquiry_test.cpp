@@ -1,6 +1,6 @@
 #include <boost/test/unit_test.hpp>
 
-#include "archiver/run_reader.hpp"
+#include "archiver/runs/run_reader.hpp"
 #include "tests/unit/archiver/rig.hpp"
 
 namespace regrow::archiver {

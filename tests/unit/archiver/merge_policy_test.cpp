@@ -1,9 +1,9 @@
-#include "archiver/merge_policy.hpp"
+#include "archiver/merge/merge_policy.hpp"
 
 #include <boost/test/unit_test.hpp>
 #include <cmath>
 
-#include "archiver/limits.hpp"
+#include "archiver/log/limits.hpp"
 #include "common/sim/random.hpp"
 
 namespace regrow::archiver {

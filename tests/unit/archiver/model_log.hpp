@@ -3,8 +3,8 @@
 #include <functional>
 #include <vector>
 
-#include "archiver/archive_set.hpp"
-#include "archiver/lookup.hpp"
+#include "archiver/archive/archive_set.hpp"
+#include "archiver/lookup/lookup.hpp"
 #include "common/sim/random.hpp"
 
 namespace regrow::archiver {

@@ -1,6 +1,6 @@
 #include <boost/test/unit_test.hpp>
 
-#include "archiver/sort.hpp"
+#include "archiver/runs/sort.hpp"
 #include "tests/unit/archiver/rig.hpp"
 
 namespace regrow::archiver {

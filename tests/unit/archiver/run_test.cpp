@@ -1,6 +1,6 @@
 #include <boost/test/unit_test.hpp>
 
-#include "archiver/run_reader.hpp"
+#include "archiver/runs/run_reader.hpp"
 #include "common/format/block.hpp"
 #include "common/format/run_block.hpp"
 #include "tests/unit/archiver/rig.hpp"

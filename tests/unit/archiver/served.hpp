@@ -3,8 +3,8 @@
 #include <boost/test/unit_test.hpp>
 
 #include "archiver/actors/archiver.hpp"
-#include "archiver/protocol.hpp"
-#include "common/wire.hpp"
+#include "archiver/archive/protocol.hpp"
+#include "common/wire/wire.hpp"
 #include "schemas/archive.capnp.h"
 #include "tests/unit/archiver/rig.hpp"
 

@@ -1,6 +1,6 @@
 #include <boost/test/unit_test.hpp>
 
-#include "archiver/scrubber.hpp"
+#include "archiver/lookup/scrubber.hpp"
 #include "tests/unit/archiver/rig.hpp"
 
 namespace regrow::archiver {

@@ -3,7 +3,7 @@
 #include "archiver/actors/archiver.hpp"
 #include "common/format/checksum.hpp"
 #include "common/format/redo.hpp"
-#include "common/wire.hpp"
+#include "common/wire/wire.hpp"
 #include "schemas/archive.capnp.h"
 
 namespace regrow::backupd {

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "backupd/image_reader.hpp"
-#include "backupd/requests.hpp"
+#include "backupd/catalog/requests.hpp"
+#include "backupd/images/image_reader.hpp"
 #include "common/sim/random.hpp"
 
 namespace regrow::backupd {

@@ -1,4 +1,4 @@
-#include "backupd/retention.hpp"
+#include "backupd/retention/retention.hpp"
 
 #include <boost/test/unit_test.hpp>
 

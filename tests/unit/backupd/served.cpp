@@ -1,6 +1,6 @@
 #include "tests/unit/backupd/served.hpp"
 
-#include "common/wire.hpp"
+#include "common/wire/wire.hpp"
 #include "schemas/backup.capnp.h"
 
 namespace regrow::backupd {

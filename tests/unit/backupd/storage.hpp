@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "backupd/uploads.hpp"
+#include "backupd/uploads/uploads.hpp"
 #include "common/sim/memory_disk.hpp"
 #include "common/telemetry/log.hpp"
 #include "tests/support/results.hpp"

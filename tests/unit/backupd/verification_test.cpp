@@ -1,4 +1,4 @@
-#include "backupd/verification.hpp"
+#include "backupd/catalog/verification.hpp"
 
 #include <boost/test/unit_test.hpp>
 

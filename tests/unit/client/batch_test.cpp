@@ -3,7 +3,7 @@
 #include <boost/test/unit_test.hpp>
 
 #include "cluster/client/codec.hpp"
-#include "common/limits.hpp"
+#include "common/base/limits.hpp"
 #include "tests/support/results.hpp"
 
 namespace regrow::test {

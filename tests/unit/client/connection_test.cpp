@@ -4,8 +4,8 @@
 #include <future>
 
 #include "cluster/client/client.hpp"
-#include "common/receipt.hpp"
-#include "common/wire.hpp"
+#include "common/wire/receipt.hpp"
+#include "common/wire/wire.hpp"
 #include "tests/support/results.hpp"
 #include "tests/unit/client/fake_node.hpp"
 

@@ -3,9 +3,9 @@
 #include <chrono>
 #include <zmq.hpp>
 
-#include "cluster/cli/free_ports.hpp"
-#include "common/bundle.hpp"
-#include "common/wire.hpp"
+#include "cluster/admin/free_ports.hpp"
+#include "common/wire/bundle.hpp"
+#include "common/wire/wire.hpp"
 #include "tests/support/results.hpp"
 
 namespace regrow::test {

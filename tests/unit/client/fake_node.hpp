@@ -5,8 +5,8 @@
 #include <optional>
 #include <string>
 
-#include "common/bytes.hpp"
-#include "common/ids.hpp"
+#include "common/base/bytes.hpp"
+#include "common/base/ids.hpp"
 #include "schemas/client.capnp.h"
 
 namespace regrow::test {

@@ -1,11 +1,11 @@
-#include "cluster/cli/key_text.hpp"
+#include "cluster/terminal/key_text.hpp"
 
 #include <array>
 #include <boost/test/unit_test.hpp>
 #include <random>
 #include <regrow/tuple.hpp>
 
-#include "cluster/cli/escape.hpp"
+#include "cluster/terminal/escape.hpp"
 #include "tests/support/results.hpp"
 
 namespace regrow::test {

@@ -1,4 +1,4 @@
-#include "cluster/cli/point.hpp"
+#include "cluster/admin/point.hpp"
 
 #include <boost/test/unit_test.hpp>
 

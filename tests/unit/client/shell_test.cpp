@@ -3,9 +3,9 @@
 #include <random>
 #include <regrow/tuple.hpp>
 
-#include "cluster/cli/key_text.hpp"
-#include "cluster/cli/shell_history.hpp"
-#include "cluster/cli/shell_words.hpp"
+#include "cluster/shell/shell_history.hpp"
+#include "cluster/shell/shell_words.hpp"
+#include "cluster/terminal/key_text.hpp"
 #include "tests/support/results.hpp"
 
 namespace regrow::test {

@@ -1,10 +1,10 @@
 #include <boost/test/unit_test.hpp>
 #include <random>
 
-#include "cluster/cli/cluster_status.hpp"
-#include "cluster/cli/console.hpp"
+#include "cluster/admin/cluster_status.hpp"
 #include "cluster/cli/demo_view.hpp"
-#include "cluster/cli/escape.hpp"
+#include "cluster/terminal/console.hpp"
+#include "cluster/terminal/escape.hpp"
 #include "tests/support/results.hpp"
 
 namespace regrow::test {

@@ -1,4 +1,4 @@
-#include "common/bundle.hpp"
+#include "common/wire/bundle.hpp"
 
 #include <boost/test/unit_test.hpp>
 

@@ -3,7 +3,7 @@
 #include <boost/test/unit_test.hpp>
 #include <deque>
 
-#include "common/error.hpp"
+#include "common/base/error.hpp"
 #include "common/sim/random.hpp"
 
 namespace regrow::node {

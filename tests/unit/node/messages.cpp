@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "common/wire.hpp"
+#include "common/wire/wire.hpp"
 #include "schemas/client.capnp.h"
 #include "tests/support/results.hpp"
 

@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "node/request.hpp"
+#include "node/sessions/request.hpp"
 
 // A client's requests and replies as values that own their bytes. schemas/client.capnp says what they mean.
 namespace regrow::node {

@@ -1,4 +1,4 @@
-#include "node/placement.hpp"
+#include "node/server/placement.hpp"
 
 #include <boost/test/unit_test.hpp>
 

@@ -2,7 +2,7 @@
 
 #include <boost/test/unit_test.hpp>
 
-#include "node/tuning.hpp"
+#include "node/base/tuning.hpp"
 
 namespace regrow::node {
 namespace {

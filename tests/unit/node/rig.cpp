@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "common/bundle.hpp"
 #include "common/format/replay.hpp"
 #include "common/telemetry/log.hpp"
+#include "common/wire/bundle.hpp"
 
 namespace regrow::node {
 namespace {

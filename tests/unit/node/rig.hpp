@@ -7,9 +7,9 @@
 #include <set>
 
 #include "common/sim/world.hpp"
-#include "node/buffer/data_file.hpp"
-#include "node/gateway.hpp"
+#include "node/base/data_file.hpp"
 #include "node/restart/restart.hpp"
+#include "node/sessions/gateway.hpp"
 #include "node/wal/log_reader.hpp"
 #include "node/wal/log_writer.hpp"
 #include "tests/support/results.hpp"

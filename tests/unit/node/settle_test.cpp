@@ -1,7 +1,7 @@
 #include <boost/test/unit_test.hpp>
 
-#include "common/receipt.hpp"
-#include "common/wire.hpp"
+#include "common/wire/receipt.hpp"
+#include "common/wire/wire.hpp"
 #include "schemas/archive.capnp.h"
 #include "tests/unit/node/rig.hpp"
 

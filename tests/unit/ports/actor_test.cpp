@@ -1,4 +1,4 @@
-#include "common/actors/actor.hpp"
+#include "common/daemon/actor.hpp"
 
 #include <pthread.h>
 

@@ -2,7 +2,7 @@
 
 #include <stdexcept>
 
-#include "common/actors/actor.hpp"
+#include "common/daemon/actor.hpp"
 
 namespace regrow::test {
 namespace {

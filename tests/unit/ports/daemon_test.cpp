@@ -7,7 +7,7 @@
 #include <csignal>
 #include <iostream>
 
-#include "common/posix.hpp"
+#include "common/base/posix.hpp"
 #include "tests/unit/ports/counter_daemon.hpp"
 #include "tests/unit/ports/sides.hpp"
 

@@ -1,4 +1,4 @@
-#include "common/endpoints.hpp"
+#include "common/wire/endpoints.hpp"
 
 #include <atomic>
 #include <boost/test/unit_test.hpp>

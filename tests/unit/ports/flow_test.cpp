@@ -2,8 +2,8 @@
 
 #include <boost/test/unit_test.hpp>
 
-#include "common/limits.hpp"
-#include "common/zmq_setup.hpp"
+#include "common/base/limits.hpp"
+#include "common/wire/zmq_setup.hpp"
 
 namespace regrow::test {
 namespace {

@@ -5,8 +5,8 @@
 #include <filesystem>
 #include <thread>
 
+#include "common/base/posix.hpp"
 #include "common/io/posix_disk.hpp"
-#include "common/posix.hpp"
 #include "tests/support/results.hpp"
 
 namespace regrow {

@@ -1,4 +1,4 @@
-#include "common/memory_limits.hpp"
+#include "common/config/memory_limits.hpp"
 
 #include <boost/test/unit_test.hpp>
 #include <filesystem>

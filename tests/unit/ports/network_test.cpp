@@ -2,7 +2,7 @@
 #include <boost/test/unit_test.hpp>
 #include <zmq.hpp>
 
-#include "common/limits.hpp"
+#include "common/base/limits.hpp"
 #include "tests/unit/ports/sides.hpp"
 
 namespace regrow::test {

@@ -1,11 +1,11 @@
-#include "common/settings.hpp"
+#include "common/config/settings.hpp"
 
 #include <boost/test/unit_test.hpp>
 #include <filesystem>
 #include <fstream>
 
+#include "common/base/text_file.hpp"
 #include "common/net/allow_list_watcher.hpp"
-#include "common/text_file.hpp"
 #include "tests/unit/ports/sides.hpp"
 
 namespace regrow::test {

@@ -1,4 +1,4 @@
-#include "common/settings_tracker.hpp"
+#include "common/config/settings_tracker.hpp"
 
 #include <boost/test/unit_test.hpp>
 

@@ -7,8 +7,8 @@
 #include <filesystem>
 #include <thread>
 
-#include "common/actors/actor.hpp"
-#include "common/posix.hpp"
+#include "common/base/posix.hpp"
+#include "common/daemon/actor.hpp"
 
 namespace regrow::test {
 

@@ -4,11 +4,11 @@
 
 #include <filesystem>
 
-#include "common/key_file.hpp"
 #include "common/sim/memory_bucket.hpp"
 #include "common/sim/world.hpp"
 #include "common/store/store.hpp"
 #include "common/telemetry/log.hpp"
+#include "common/wire/key_file.hpp"
 #include "tests/support/results.hpp"
 
 namespace regrow::test {

@@ -6,8 +6,8 @@
 #include <thread>
 #include <zmq.hpp>
 
-#include "common/bundle.hpp"
-#include "common/wire.hpp"
+#include "common/wire/bundle.hpp"
+#include "common/wire/wire.hpp"
 #include "schemas/client.capnp.h"
 
 namespace regrow::tpcc {

@@ -44,7 +44,7 @@ class Address(NamedTuple):
 
 
 def _is_of_another_user(path: str) -> bool:
-    """As in common/local_socket.cpp: the owner of a socket's folder could pose as the node."""
+    """As in common/wire/local_socket.cpp: the owner of a socket's folder could pose as the node."""
     try:
         owner = os.stat(os.path.dirname(path)).st_uid
         if os.geteuid() != 0 and owner not in (0, os.geteuid()):

@@ -10,7 +10,7 @@ from regrow._address import Address
 from regrow._descriptors import shortage
 from regrow.errors import Unavailable
 
-# As in common/endpoints.cpp. A silent address has the first turn, which doubles with each round.
+# As in common/wire/endpoints.cpp. A silent address has the first turn, which doubles with each round.
 _LOOKUP_INTERVAL = 0.5
 _FIRST_TURN = 0.5
 # Past ZeroMQ's own limits on connecting and on the handshake.

@@ -1,4 +1,4 @@
-"""Keys, values, names and ranges as the node takes them. The limits are those of common/limits.hpp."""
+"""Keys, values, names and ranges as the node takes them. The limits are those of common/base/limits.hpp."""
 
 import re
 from typing import NamedTuple, Self, TypeAlias

@@ -17,7 +17,7 @@ from regrow.errors import Busy, Denied, Error, Unavailable
 
 Socket: TypeAlias = zmq.Socket[bytes]
 
-# As in common/zmq_setup.cpp.
+# As in common/wire/zmq_setup.cpp.
 _DEALER_OPTIONS = {
     zmq.CONNECT_TIMEOUT: 2000,
     zmq.HANDSHAKE_IVL: 5000,

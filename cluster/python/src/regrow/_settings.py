@@ -112,7 +112,7 @@ class _Config:
         return int(text, 16) if text else None
 
     def home(self) -> Path | None:
-        """As in common/home.cpp: the folder, unless it has only settings and no node has run from it."""
+        """As in common/config/home.cpp: the folder, unless it has only settings and no node has run from it."""
         folder = self._file.absolute().parent
         if "REGROW_NODE_ADDRESS" in self._variables or not self._text("node", "address"):
             return None
@@ -150,7 +150,7 @@ def _read_secret_key(file: Path) -> bytes:
 
 
 def _read_text(file: Path) -> str:
-    """As in common/text_file.cpp, a file is UTF-8 unless a byte-order mark says otherwise."""
+    """As in common/base/text_file.cpp, a file is UTF-8 unless a byte-order mark says otherwise."""
     try:
         with file.open("rb") as stream:
             content = stream.read(_MAX_FILE_BYTES + 1)

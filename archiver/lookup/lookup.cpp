@@ -1,0 +1,308 @@
+#include "archiver/lookup/lookup.hpp"
+
+#include <algorithm>
+
+#include "archiver/lookup/lookup_plan.hpp"
+#include "archiver/runs/run_reader.hpp"
+#include "common/format/block.hpp"
+#include "common/format/checksum.hpp"
+#include "common/format/run_block.hpp"
+
+namespace regrow::archiver {
+namespace {
+
+using Slot = Workspace::Slot;
+
+// A slice that ends inside a run cannot say so in LSNs, because a run is not in LSN order. Its cursor is the
+// u64 offset of the next block, and a checksum that ties it to that run and to the lookup that must follow.
+// Any other cursor is ignored, which at worst repeats blocks.
+Bytes make_cursor(const RunInfo& run, PageRange pages, LsnRange lsns, std::uint64_t offset) {
+  Bytes context = encode_run_footer(run);
+  append_fixed(context, pages);
+  append_fixed(context, lsns);
+  Bytes cursor;
+  append_fixed(cursor, offset);
+  append_fixed(cursor, checksum(context, offset));
+  return cursor;
+}
+
+std::uint64_t resume_offset(const RunInfo& run, const Lookup& lookup) {
+  const auto offset = ByteReader(lookup.cursor).fixed<std::uint64_t>();
+  return offset != 0 && lookup.cursor == make_cursor(run, lookup.pages, lookup.lsns, offset) ? offset : 0;
+}
+
+std::span<const RunInfo> runs_in(const std::vector<RunInfo>& runs, LsnRange lsns) {
+  const auto first = std::partition_point(runs.begin(), runs.end(),
+                                          [&](const RunInfo& run) { return run.lsns.end <= lsns.begin; });
+  return {first, std::partition_point(first, runs.end(),
+                                      [&](const RunInfo& run) { return run.lsns.begin < lsns.end; })};
+}
+
+// What the parent logged after the fork has LSNs that the clone uses too, so no replay could tell it apart.
+Result<Bytes> cut_at_fork(const RunReader& reader, const PendingSlice& pending,
+                          const PendingSlice::Read& read, ByteView extent) {
+  Bytes kept;
+  Bytes scratch;
+  for (const BlockEntry& entry : read.blocks) {
+    const ByteView stored = extent.substr(entry.offset - read.blocks.front().offset, entry.size);
+    if (entry.newest_lsn < pending.fork) {
+      kept += stored;
+      continue;
+    }
+    REGROW_LET(contents, reader.naming_file(open_block(stored, read.run.database, scratch)));
+    RunBlockBuilder block;
+    REGROW_TRY(reader.naming_file(for_each_run_record(contents, [&](const LogRecord& record) {
+      if (record.lsn < pending.fork && pending.pages.contains(record.page))
+        block.add(record.lsn, record.encoded);
+    })));
+    if (!block.contents().empty()) append_block(kept, read.run.database, Codec::lz4, block.contents());
+  }
+  return kept;
+}
+
+// Plans one slice: looks for images from the newest log back, then gathers from the oldest log on.
+class SliceBuilder {
+ public:
+  SliceBuilder(FileStore& store, IndexCache& indexes, const Ancestor& source, const Lookup& lookup, Lsn end,
+               std::size_t limit_bytes)
+      : store_(store),
+        indexes_(indexes),
+        archive_(*source.archive),
+        fork_(source.until),
+        lookup_(lookup),
+        end_(end),
+        limit_bytes_(limit_bytes),
+        plan_(lookup.pages, {lookup.lsns.begin, end}),
+        chained_(archive_.workspaces.size()) {}
+
+  Result<PendingSlice> build() {
+    if (store_.is_remote()) indexes_.expect(runs_in(*archive_.runs, {lookup_.lsns.begin, end_}));
+    if (plan_.is_narrow()) REGROW_TRY(find_images());
+    covered_ = plan_.needed_lsns().begin;
+    for (const RunInfo& run : runs_in(*archive_.runs, {covered_, end_})) {
+      if (run.lsns.begin > covered_) return hole_until(run.lsns.begin);
+      REGROW_TRY(add_run(run));
+      if (slice_.more) break;
+    }
+    if (!slice_.more && covered_ < std::min(end_, archive_.sorted_end))
+      return hole_until(archive_.sorted_end);
+    for (std::size_t number = 0; number < chained_.size() && !slice_.more; ++number) {
+      add_workspace(*archive_.workspaces[number], chained_[number]);
+    }
+    slice_.lsns = {lookup_.lsns.begin, covered_};
+    return PendingSlice{std::move(slice_), std::move(reads_), lookup_.pages, fork_};
+  }
+
+  const std::optional<RunInfo>& damaged_run() const { return damaged_run_; }
+
+ private:
+  template <class T>
+  Result<T> noting_damage(const RunInfo& run, Result<T> read) {
+    if (!read && shows_damage(read.error())) damaged_run_ = run;
+    return read;
+  }
+
+  bool is_full() const { return bytes_ >= limit_bytes_; }
+
+  Failure hole_until(Lsn lsn) const {
+    return fail(
+        Errc::gap,
+        "the archive of database {} has lost LSNs {} to {}; put back the runs that held them, or take a new "
+        "backup",
+        database_name(archive_.identity.database), covered_.value, lsn.value);
+  }
+
+  // Calls `visit` with the index of each part that its Bloom filter does not rule out, until the slice is
+  // full. Gives whether there was one.
+  template <class Visit>
+  Result<bool> probe(const RunInfo& run, std::uint64_t from_offset, Visit visit) {
+    REGROW_LET(directory, noting_damage(run, indexes_.get_and_expect_indexes(run)));
+    bool probed = false;
+    for (const Part& part : directory->parts_of(plan_.pages())) {
+      if (part.index_at <= from_offset || part.newest_lsn < lookup_.lsns.begin) continue;
+      REGROW_LET(index, noting_damage(run, indexes_.get(run, part)));
+      if (!index->filter.may_contain(plan_.pages())) continue;
+      probed = true;
+      REGROW_TRY(visit(*index));
+      if (slice_.more) break;
+    }
+    return probed;
+  }
+
+  Status find_images() {
+    for (std::size_t number = chained_.size(); number-- > 0;) {
+      const Workspace& workspace = *archive_.workspaces[number];
+      std::vector<Slot>& slots = chained_[number];
+      for (PageId page = plan_.pages().begin; page < plan_.pages().end; ++page) {
+        if (!workspace.range().overlaps(plan_.needed_lsns(page))) continue;
+        const std::size_t before = slots.size();
+        workspace.collect_page(page, plan_.needed_lsns(page), slots);
+        if (slots.size() > before && slots.back().is_image())
+          plan_.note_image({page, workspace.lsn_of(slots.back())});
+      }
+    }
+    const std::span<const RunInfo> runs = runs_in(*archive_.runs, {lookup_.lsns.begin, end_});
+    for (auto run = runs.rbegin(); run != runs.rend() && !plan_.has_image_of_every_page(); ++run) {
+      REGROW_LET(probed, probe(*run, 0, [&](const RunIndex& index) {
+                   for (const RunKey& image : index.images_of(plan_.pages())) plan_.note_image(image);
+                   return Status();
+                 }));
+      if (probed) ++slice_.runs_probed;
+    }
+    return {};
+  }
+
+  Status add_run(const RunInfo& run) {
+    const std::uint64_t resume = resume_offset(run, lookup_);
+    REGROW_LET(probed, probe(run, resume, [&](const RunIndex& index) {
+                 add_blocks(run, index.blocks_of(plan_.pages()), resume);
+                 return Status();
+               }));
+    if (probed && !plan_.is_narrow()) ++slice_.runs_probed;
+    if (!slice_.more) covered_ = std::min(run.lsns.end, end_);
+    return {};
+  }
+
+  void add_blocks(const RunInfo& run, std::span<const BlockEntry> blocks, std::uint64_t resume) {
+    auto next = std::partition_point(blocks.begin(), blocks.end(),
+                                     [&](const BlockEntry& block) { return block.offset < resume; });
+    const auto needed = [&](const BlockEntry& block) { return plan_.needs(block, run.lsns.begin); };
+    while ((next = std::find_if(next, blocks.end(), needed)) != blocks.end()) {
+      if (is_full()) {
+        slice_.more = true;
+        slice_.cursor = make_cursor(run, lookup_.pages, {covered_, lookup_.lsns.end}, next->offset);
+        break;
+      }
+      const auto first = next;
+      for (; next != blocks.end() && !is_full() && needed(*next); ++next) bytes_ += next->size;
+      RunReader(store_, run).read_ahead({first, next});
+      reads_.push_back({slice_.extents.size(), run, {first, next}});
+      slice_.extents.emplace_back();
+    }
+  }
+
+  // A slice takes a workspace's records in LSN order, so it needs no cursor to end among them.
+  void add_workspace(const Workspace& workspace, std::vector<Slot>& chained) {
+    const Lsn until = std::min(end_, workspace.end());
+    if (until <= covered_) return;
+    std::vector<Slot> taken;
+    const auto take = [&](Slot slot) {
+      if (is_full()) {
+        slice_.more = true;
+        covered_ = workspace.lsn_of(slot);
+        return;
+      }
+      taken.push_back(slot);
+      bytes_ += workspace.record(slot).size();
+    };
+
+    if (plan_.is_narrow()) {
+      std::sort(chained.begin(), chained.end(), [](Slot a, Slot b) { return a.offset() < b.offset(); });
+      for (auto slot = chained.begin(); slot != chained.end() && !slice_.more; ++slot) take(*slot);
+    } else {
+      const std::size_t last = workspace.first_index_from(until);
+      for (std::size_t index = workspace.first_index_from(covered_); index < last && !slice_.more; ++index) {
+        if (plan_.pages().contains(workspace.slot(index).page())) take(workspace.slot(index));
+      }
+    }
+    if (!slice_.more) covered_ = until;
+    if (!taken.empty()) pack(workspace, std::move(taken));
+  }
+
+  void pack(const Workspace& workspace, std::vector<Slot> slots) {
+    std::sort(slots.begin(), slots.end());
+    Bytes& extent = slice_.extents.emplace_back();
+    RunBlockBuilder block;
+    for (const Slot& slot : slots) {
+      block.add(workspace.lsn_of(slot), workspace.record(slot));
+      if (block.contents().size() < kBlockTargetBytes && &slot != &slots.back()) continue;
+      append_block(extent, archive_.identity.database, Codec::none, block.contents());
+      block.clear();
+    }
+  }
+
+  FileStore& store_;
+  IndexCache& indexes_;
+  const ArchiveView& archive_;
+  const Lsn fork_;
+  const Lookup& lookup_;
+  const Lsn end_;
+  const std::size_t limit_bytes_;
+  LookupPlan plan_;
+  std::vector<std::vector<Slot>> chained_;  // For each workspace, what its chains gave to a narrow lookup.
+  Slice slice_;
+  std::vector<PendingSlice::Read> reads_;
+  Lsn covered_;
+  std::size_t bytes_ = 0;
+  std::optional<RunInfo> damaged_run_;
+};
+
+}  // namespace
+
+std::vector<ByteView> Slice::blocks() const {
+  std::vector<ByteView> all;
+  for (ByteView rest : extents) {
+    while (!rest.empty()) {
+      all.push_back(rest.substr(0, block_size(rest).value()));
+      rest.remove_prefix(all.back().size());
+    }
+  }
+  return all;
+}
+
+Result<PendingSlice> ArchiveReader::begin(const Lineage& lineage, const Lookup& lookup) {
+  damaged_run_.reset();
+  if (lookup.pages.end < lookup.pages.begin) {
+    return fail(Errc::invalid_argument, "the lookup's pages {} to {} are backwards; put the lower one first",
+                lookup.pages.begin.value, lookup.pages.end.value);
+  }
+  const Ancestor& source = owner_of(lineage, lookup.lsns.begin);
+  const ArchiveView& archive = *source.archive;
+  if (lookup.lsns.begin < archive.start) {
+    return fail(Errc::gap, "the archive of database {} starts at LSN {}, after {}; take a new backup",
+                database_name(archive.identity.database), archive.start.value, lookup.lsns.begin.value);
+  }
+  const Lsn wanted_end =
+      std::max(lookup.lsns.begin, std::min(lookup.lsns.end, lineage.front().archive->end()));
+  if (wanted_end == lookup.lsns.begin || lookup.pages.empty()) {
+    return PendingSlice{{.lsns = {lookup.lsns.begin, wanted_end}, .owner = archive.identity.database}};
+  }
+  const Lsn end = std::min(wanted_end, source.until);
+  if (archive.end() < end) {
+    return fail(Errc::gap,
+                "the archive of database {} has lost LSNs {} to {}, which its clone needs; let its node send "
+                "them again, or take a new backup",
+                database_name(archive.identity.database), archive.end().value, end.value);
+  }
+  indexes_.begin_lookup();
+  SliceBuilder builder(store_, indexes_, source, lookup, end, slice_bytes_);
+  Result<PendingSlice> pending = builder.build();
+  damaged_run_ = builder.damaged_run();
+  if (pending) {
+    pending->slice.more = pending->slice.more || end < wanted_end;
+    pending->slice.owner = archive.identity.database;
+  }
+  return pending;
+}
+
+Result<Slice> ArchiveReader::finish(PendingSlice pending) {
+  damaged_run_.reset();
+  for (const PendingSlice::Read& read : pending.reads) {
+    const RunReader reader(store_, read.run);
+    Result<Bytes> extent = reader.blocks(read.blocks);
+    if (extent && read.run.lsns.end > pending.fork) extent = cut_at_fork(reader, pending, read, *extent);
+    if (!extent) {
+      if (shows_damage(extent.error())) damaged_run_ = read.run;
+      return Failure(extent.error());
+    }
+    pending.slice.extents[read.extent] = std::move(*extent);
+  }
+  return std::move(pending.slice);
+}
+
+Result<Slice> ArchiveReader::read(const Lineage& lineage, const Lookup& lookup) {
+  REGROW_LET(pending, begin(lineage, lookup));
+  return finish(std::move(pending));
+}
+
+}  // namespace regrow::archiver

@@ -1,0 +1,74 @@
+#pragma once
+
+#include <vector>
+
+#include "archiver/log/limits.hpp"
+#include "archiver/lookup/index_cache.hpp"
+#include "archiver/lookup/lineage.hpp"
+
+namespace regrow::archiver {
+
+// Lookup and ArchiveSlice in schemas/archive.capnp say what these two mean.
+struct Lookup {
+  PageRange pages;
+  LsnRange lsns;
+  Bytes cursor;
+  bool in_log_order = false;
+};
+
+struct Slice {
+  LsnRange lsns;
+  std::vector<Bytes> extents;  // Each is one or more whole blocks.
+  bool more = false;
+  Bytes cursor;
+  std::uint32_t runs_probed = 0;
+  DatabaseId owner;
+  std::optional<Lsn> log_begin;  // Set if the blocks hold the log itself.
+
+  // Points into the extents.
+  std::vector<ByteView> blocks() const;
+};
+
+// A slice whose extents from runs have been asked of the store, and have yet to be read.
+struct PendingSlice {
+  struct Read {
+    std::size_t extent = 0;  // Of the slice.
+    RunInfo run;
+    std::vector<BlockEntry> blocks;
+  };
+
+  Slice slice;
+  std::vector<Read> reads;
+  PageRange pages;
+  Lsn fork;
+};
+
+// Answers lookups, a slice at a time. For one thread. The store must outlive it.
+class ArchiveReader {
+ public:
+  explicit ArchiveReader(FileStore& store, std::size_t slice_bytes = kSliceBytes,
+                         std::size_t cache_bytes = kIndexCacheBytes)
+      : store_(store), slice_bytes_(slice_bytes), indexes_(store, cache_bytes) {}
+
+  // Beginning several lookups before finishing any lets the disk work on all their blocks at once.
+  Result<PendingSlice> begin(const Lineage& lineage, const Lookup& lookup);
+  Result<Slice> finish(PendingSlice pending);
+
+  Result<Slice> read(const Lineage& lineage, const Lookup& lookup);
+  // Of one archive, without its ancestors.
+  Result<Slice> read(const ArchiveView& archive, const Lookup& lookup) {
+    return read(Lineage{{&archive}}, lookup);
+  }
+  // The run is gone for good.
+  void forget(const RunInfo& run) { indexes_.forget(run); }
+  // The run that the last call found missing or damaged, if it did.
+  const std::optional<RunInfo>& damaged_run() const { return damaged_run_; }
+
+ private:
+  FileStore& store_;
+  std::size_t slice_bytes_;
+  IndexCache indexes_;
+  std::optional<RunInfo> damaged_run_;
+};
+
+}  // namespace regrow::archiver

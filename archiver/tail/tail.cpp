@@ -1,0 +1,154 @@
+#include "archiver/tail/tail.hpp"
+
+#include "common/telemetry/log.hpp"
+
+namespace regrow::archiver {
+namespace {
+
+constexpr std::string_view kDraftName = "next-tail.draft";
+
+Status remove_draft(Disk& disk, const std::string& path) {
+  Status removed = disk.remove(path);
+  return !removed && removed.error().code == Errc::not_found ? Status() : removed;
+}
+
+std::string draft_path(const std::string& folder) { return fmt::format("{}/{}", folder, kDraftName); }
+
+Result<Bytes> read_whole(File& file) {
+  REGROW_LET(size, file.size());
+  if (file.is_direct()) {
+    const AlignedBuffer blocks((size / kIoAlignment + 1) * kIoAlignment);
+    REGROW_LET(read, file.read(0, blocks.span()));
+    return Bytes(blocks.data(), read);
+  }
+  Bytes bytes(size, '\0');
+  REGROW_LET(read, file.read(0, bytes));
+  bytes.resize(read);
+  return bytes;
+}
+
+}  // namespace
+
+Tail::Tail(const ArchiveFolder& folder, DatabaseId database, std::deque<Lsn> files)
+    : disk_(folder.disk),
+      folder_(folder.tail_path),
+      cipher_(folder.cipher.get()),
+      database_(database),
+      files_(std::move(files)) {}
+
+Result<std::map<DatabaseId, std::deque<Lsn>>> Tail::find_files(Disk& disk, const std::string& folder,
+                                                               bool may_write) {
+  if (may_write) REGROW_TRY(remove_draft(disk, draft_path(folder)));
+  REGROW_LET(names, disk.list(folder));
+  std::map<DatabaseId, std::deque<Lsn>> files;
+  for (const std::string& name : names) {
+    if (const auto parsed = TailName::parse(name)) files[parsed->database].push_back(parsed->begin);
+  }
+  return files;
+}
+
+Status Tail::recover(Lsn sorted_end, const Recovery& recovery) {
+  for (std::size_t index = 0; index < files_.size(); ++index) {
+    if (index + 1 < files_.size() && files_[index + 1] <= sorted_end) continue;
+    const std::string path = path_of(files_[index]);
+    const Status recovered = recover_file(index, recovery);
+    if (!recovered) return with_context(recovered.error(), "cannot use " + path);
+  }
+  return {};
+}
+
+Status Tail::recover_file(std::size_t index, const Recovery& recovery) {
+  const Lsn begin = files_[index];
+  std::optional<Lsn> next_begin;
+  if (index + 1 < files_.size()) next_begin = files_[index + 1];
+  const bool is_read_only = !recovery.may_write;
+  REGROW_LET(file, disk_.open(path_of(begin), {.direct = is_read_only, .read_only = is_read_only}));
+  REGROW_LET(bytes, read_whole(*file));
+  const Result<TailContents> contents = decode_tail(bytes, {database_, begin}, next_begin, cipher_);
+  if (!contents && contents.error().code == Errc::corrupt) return cut_files(index, index, recovery);
+  REGROW_TRY(contents);
+  if (contents->damaged) REGROW_TRY(cut_files(index, index + 1, recovery));
+  if (is_read_only) {
+    // The file cannot be written again, but bytes that were read past the cache are on the disk.
+    // Failing that, only the last frame is in doubt: each is synced before the next is written.
+    doubtful_from_.reset();
+    if (!file->is_direct() || !file->sync())
+      doubtful_from_ =
+          Lsn{contents->end.value - (contents->batches.empty() ? 0 : contents->batches.back().size())};
+    return recovery.visit(*contents);
+  }
+  if (contents->sound_bytes < bytes.size()) {
+    log::warning("cutting {} bytes from {}, at LSN {}", bytes.size() - contents->sound_bytes, path_of(begin),
+                 contents->end.value);
+    REGROW_TRY(file->truncate(contents->sound_bytes));
+  }
+  // A file is started only once the log before it is durable, so only the last may be in the OS cache alone.
+  // A sync by itself would miss bytes that the OS still caches after it failed to write them.
+  if (index + 1 == files_.size()) {
+    REGROW_TRY(file->write(0, ByteView(bytes).substr(0, contents->sound_bytes)));
+    REGROW_TRY(file->sync());
+  }
+  size_ = contents->sound_bytes;
+  return recovery.visit(*contents);
+}
+
+Status Tail::cut_files(std::size_t damaged, std::size_t kept, const Recovery& recovery) {
+  REGROW_LET(newest, open(files_.back()));
+  REGROW_LET(bytes, read_whole(*newest));
+  REGROW_TRY(recovery.note_damage(path_of(files_[damaged]), claimed_end(bytes, {database_, files_.back()})));
+  if (recovery.may_write) return set_aside_from(kept);
+  files_.resize(kept);
+  return {};
+}
+
+Status Tail::set_aside_from(std::size_t index) {
+  for (; files_.size() > index; files_.pop_back()) {
+    REGROW_TRY(set_aside(disk_, folder_, TailName{database_, files_.back()}.text()));
+  }
+  end_file();
+  return {};
+}
+
+Status Tail::start_file(const Control& control, Lsn begin, const LogState& state) {
+  REGROW_TRY(intact_);
+  end_file();
+  const std::string draft = draft_path(folder_);
+  REGROW_TRY(remove_draft(disk_, draft));
+  REGROW_LET(file, disk_.open(draft, {.create = true}));
+  const Bytes start = encode_tail_start({FileKind::tail, control.identity, control.origin, begin.value},
+                                        state, control.inherits, cipher_ != nullptr);
+  REGROW_TRY(file->write(0, start));
+  // A file of the same name has no acknowledged frame, since the log still ends where that file begins.
+  REGROW_TRY(publish(disk_, *file, draft, path_of(begin)));
+  if (files_.empty() || files_.back() != begin) files_.push_back(begin);
+  size_ = start.size();
+  return {};
+}
+
+Status Tail::append(Lsn lsn, ByteView records, Codec codec) {
+  REGROW_ASSERT(!needs_new_file());
+  const std::uint64_t offset = std::exchange(size_, 0);
+  const std::string path = path_of(files_.back());
+  const Result<std::shared_ptr<File>> file = disk_.open(path, {});
+  if (!file && file.error().code == Errc::not_found) {
+    intact_ = fail(Errc::io, "{} has vanished; restart the archiver", path);
+    return intact_;
+  }
+  REGROW_TRY(file);
+  const Bytes frame = encode_tail_frame(database_, offset, lsn, records, codec, cipher_);
+  REGROW_TRY((*file)->write(offset, frame));
+  REGROW_TRY((*file)->sync());
+  size_ = offset + frame.size();
+  return {};
+}
+
+std::vector<std::string> Tail::release(Lsn sorted_end) {
+  std::vector<std::string> paths;
+  for (; files_.size() > 1 && files_[1] <= sorted_end; files_.pop_front())
+    paths.push_back(path_of(files_.front()));
+  return paths;
+}
+
+std::string Tail::path_of(Lsn begin) const { return folder_ + "/" + TailName{database_, begin}.text(); }
+
+}  // namespace regrow::archiver

@@ -1,0 +1,227 @@
+#include "backupd/roll_forward/roll_forward.hpp"
+
+#include <algorithm>
+
+#include "common/wire/wire.hpp"
+#include "schemas/archive.capnp.h"
+
+namespace regrow::backupd {
+namespace {
+
+constexpr std::uint32_t kBatchRanges = kMaxFetchPages / kBackupRangePages;
+
+// Of which none lies in the base's files.
+bool is_fresh(const Backup& base) { return base.is_inherited() || base.page_count == 0; }
+
+}  // namespace
+
+RollForward::RollForward(FileStore& files, RollOrder order, std::uint64_t last_id)
+    : files_(files),
+      order_(std::move(order)),
+      last_id_(last_id),
+      reader_(files, kBatchRanges),
+      writer_(files, base().identity, base().origin, order_.image_counter, order_.image_file_bytes) {
+  ask([](wire::ArchiveRequest::Builder request) { request.initLocate().setEnd(); });
+}
+
+template <class Fill>
+void RollForward::ask(Fill fill) {
+  question_ = encode_message<wire::ArchiveRequest>([&](wire::ArchiveRequest::Builder request) {
+    request.setId(++last_id_);
+    write_identity(request.initIdentity(), {base().identity.database, order_.archive_epoch});
+    fill(request);
+  });
+}
+
+void RollForward::ask_for_log(Lsn from, ByteView cursor) {
+  ask([&](wire::ArchiveRequest::Builder request) {
+    auto lookup = request.initLookup();
+    lookup.setFirstPage(backup_.pages_of(batch_.begin).begin.value);
+    lookup.setEndPage(backup_.pages_of(batch_.end - 1).end.value);
+    lookup.setFromLsn(from.value);
+    lookup.setToLsn(backup_.end_lsn.value);
+    lookup.setCursor(as_data(cursor));
+  });
+}
+
+Result<bool> RollForward::on_reply(const Bytes& reply) {
+  return decode_message<wire::ArchiveReply>(reply, [&](wire::ArchiveReply::Reader in) -> Result<bool> {
+    if (!question_ || in.getId() != last_id_) return false;
+    if (in.isError()) {
+      const Error error = read_error(in.getError());
+      if (error.code == Errc::busy || error.code == Errc::unavailable) return false;
+      return with_context(error, "the archiver");
+    }
+    question_.reset();
+    if (step_ == Step::locate && in.isHandover()) {
+      const auto state = in.getHandover();
+      Lsn oldest_open{state.getEndLsn()};
+      for (const auto open : state.getOpen()) oldest_open = std::min(oldest_open, Lsn{open.getFirstLsn()});
+      REGROW_TRY(begin(Lsn{state.getEndLsn()}, state.getPageCount(), oldest_open));
+    } else if (step_ == Step::find_changes && in.isPageRanges()) {
+      for (const std::uint32_t range : in.getPageRanges()) {
+        if (range < ranges_.size()) pending_.insert(range);
+      }
+      step_ = Step::replay;
+    } else if (replay_ && in.isSlice()) {
+      const auto slice = in.getSlice();
+      const LsnRange cover{Lsn{slice.getFromLsn()}, Lsn{slice.getToLsn()}};
+      std::vector<ByteView> blocks;
+      for (const auto block : slice.getBlocks()) blocks.push_back(view_of(block));
+      REGROW_TRY(replay_->apply_slice(cover, blocks, DatabaseId{slice.getOwner()}));
+      if (slice.getMore()) ask_for_log(cover.end, view_of(slice.getCursor()));
+    } else {
+      return fail(Errc::malformed, "the archiver's answer does not fit the request; check archiver.address");
+    }
+    return true;
+  });
+}
+
+Status RollForward::begin(Lsn target, std::uint32_t page_count, Lsn oldest_open) {
+  if (const Lsn least = std::max(order_.least_lsn, base().end_lsn); target < least) {
+    return fail(Errc::gap, "the archive ends at LSN {}, before {}", target.value, least.value);
+  }
+  backup_ = {.source = BackupSource::roll_forward,
+             .page_count = std::max(page_count, base().page_count),
+             .min_lsn = target,
+             .end_lsn = target,
+             .oldest_open_lsn = oldest_open};
+  if (!is_fresh(base())) {
+    Result<RangeEntries> entries = read_range_entries(files_, base());
+    if (!entries) {
+      const Failure failure = with_context(entries.error(), "cannot read " + base().file_name());
+      damage_ = Damage{order_.base, {}};
+      return failure;
+    }
+    ranges_ = std::move(*entries);
+  }
+  ranges_.resize(backup_.range_count());
+  for (std::uint32_t range = 0; range < ranges_.size(); ++range) {
+    if (!may_share(range)) pending_.insert(range);
+  }
+
+  step_ = is_fresh(base()) || base().min_lsn == target ? Step::replay : Step::find_changes;
+  if (step_ == Step::replay) return {};
+  ask([&](wire::ArchiveRequest::Builder request) {
+    auto lsns = request.initChangedPages();
+    lsns.setFromLsn(base().min_lsn.value);
+    lsns.setToLsn(target.value);
+  });
+  return {};
+}
+
+bool RollForward::may_share(std::uint32_t range) const {
+  return !is_fresh(base()) && range < base().range_count() &&
+         base().pages_of(range) == backup_.pages_of(range);
+}
+
+std::uint64_t RollForward::pages_left() const {
+  if (step_ < Step::replay) return base().page_count;
+  return (pending_.size() + batch_.size()) * kBackupRangePages;
+}
+
+Status RollForward::work() {
+  REGROW_ASSERT(!question_ && !is_done());
+  if (replay_) return store_batch();
+  if (!pending_.empty()) return load_batch();
+  if (step_ == Step::copy_out) return finish();
+  plan_copy_out();
+  return {};
+}
+
+char* RollForward::memory_of(std::uint32_t range) {
+  return memory_.data() + std::size_t{range - batch_.begin} * kBackupRangePages * kPageBytes;
+}
+
+std::uint64_t RollForward::lsn_sum(std::uint32_t range) {
+  std::uint64_t sum = 0;
+  for (std::size_t page = 0; page < backup_.pages_of(range).size(); ++page) {
+    sum += Page(memory_of(range) + page * kPageBytes).lsn().value;
+  }
+  return sum;
+}
+
+Status RollForward::load_batch() {
+  batch_ = {*pending_.begin(), *pending_.begin()};
+  while (batch_.size() < kBatchRanges && pending_.erase(batch_.end) > 0) ++batch_.end;
+  const PageRange pages{backup_.pages_of(batch_.begin).begin, backup_.pages_of(batch_.end - 1).end};
+  memory_.resize(std::max(memory_.size(), pages.size() * kPageBytes));
+
+  const Result<Images> images = reader_.read(base(), pages);
+  if (!images) {
+    damage_ = Damage{order_.base, pages};
+    return Failure(images.error());
+  }
+  replay_.emplace(base().identity.database, pages, backup_.end_lsn, memory_.data());
+  // What is copied out is known to have no new log.
+  const Lsn covered = step_ == Step::copy_out ? backup_.end_lsn : images->min_lsn;
+  REGROW_TRY(replay_->load_images(covered, images->page_count, images->blocks(), images->owner));
+  lsn_sums_.clear();
+  for (std::uint32_t range = batch_.begin; range < batch_.end; ++range) lsn_sums_.push_back(lsn_sum(range));
+  if (covered < backup_.end_lsn) ask_for_log(covered, {});
+  return {};
+}
+
+Status RollForward::store_batch() {
+  REGROW_TRY(replay_->finish());
+  replay_.reset();
+  for (std::uint32_t range = batch_.begin; range < batch_.end; ++range) {
+    const PageRange pages = backup_.pages_of(range);
+    pages_done_ += pages.size();
+    // The archiver may name ranges that have not changed.
+    if (step_ == Step::replay && may_share(range) && lsn_sum(range) == lsn_sums_[range - batch_.begin])
+      continue;
+    REGROW_LET(encoded, encode_range(base().identity.database, pages.begin, backup_.min_lsn,
+                                     {memory_of(range), pages.size() * kPageBytes}));
+    REGROW_LET(entry, writer_.append(encoded, backup_.min_lsn));
+    ranges_[range] = entry;
+  }
+  batch_ = {};
+  return {};
+}
+
+std::map<ImageId, std::uint64_t> RollForward::live_bytes() const {
+  std::map<ImageId, std::uint64_t> live;
+  for (const RangeEntry& entry : ranges_) live[entry.image] += entry.bytes;
+  return live;
+}
+
+// Afterwards every file of the backup is at least half alive, and few are small.
+void RollForward::plan_copy_out() {
+  step_ = Step::copy_out;
+  if (is_fresh(base())) return;
+  const std::map<ImageId, std::uint64_t> live = live_bytes();
+  std::set<ImageId> leaving;
+  std::vector<std::pair<std::uint64_t, ImageId>> small;
+  for (const ImageFile& image : base().images) {
+    const auto found = live.find(image.id);
+    if (found == live.end()) continue;
+    if (2 * found->second < image.bytes) {
+      leaving.insert(image.id);
+    } else if (4 * image.bytes < order_.image_file_bytes) {
+      small.emplace_back(found->second, image.id);
+    }
+  }
+  if (small.size() >= kMaxSmallImages) {
+    std::sort(small.begin(), small.end());
+    for (std::size_t i = 0; i < small.size() / 2; ++i) leaving.insert(small[i].second);
+  }
+  for (std::uint32_t range = 0; range < ranges_.size(); ++range) {
+    if (leaving.contains(ranges_[range].image)) pending_.insert(range);
+  }
+}
+
+Status RollForward::finish() {
+  REGROW_LET(written, writer_.finish());
+  if (!is_fresh(base())) {
+    const std::map<ImageId, std::uint64_t> live = live_bytes();
+    std::copy_if(base().images.begin(), base().images.end(), std::back_inserter(backup_.images),
+                 [&](const ImageFile& image) { return live.contains(image.id); });
+  }
+  backup_.add_new_images(written);
+  for (RangeEntry& entry : ranges_) entry.min_lsn = backup_.min_lsn;
+  step_ = Step::done;
+  return {};
+}
+
+}  // namespace regrow::backupd

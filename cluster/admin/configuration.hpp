@@ -1,0 +1,25 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "cluster/admin/cluster.hpp"
+#include "cluster/admin/whence.hpp"
+#include "common/base/posix.hpp"
+
+// Changes to a cluster's settings. Each assignment is KEY=VALUE.
+namespace regrow::cli {
+
+// Keeps other commands from starting, stopping or configuring the cluster, until the descriptor is closed.
+Result<posix::Descriptor> lock_cluster(const ClusterPaths& paths);
+
+// Saves the assignments, and gives a free address to each daemon that needs one, as in a folder that was
+// copied or moved. Needs the lock.
+Result<Cluster> configure(const ClusterPaths& paths, const std::vector<std::string>& assignments,
+                          std::optional<client::Duration> timeout, Purpose purpose);
+
+// Saves the assignments, and hands the running node those that it can take online. Returns a line for each,
+// which says when it takes effect.
+Result<std::string> change_settings(const Cluster& cluster, const std::vector<std::string>& assignments);
+
+}  // namespace regrow::cli

@@ -1,0 +1,64 @@
+#pragma once
+
+#include <sys/types.h>
+
+#include <chrono>
+#include <cstdint>
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "common/base/error.hpp"
+
+namespace regrow::cli {
+
+// One process of this host, told apart by its start time from a later one with the same pid. A zombie counts
+// as ended, since a container may have no init that reaps it. Destroying this does nothing to the process.
+class Process {
+ public:
+  struct Streams {
+    std::filesystem::path input = "/dev/null";
+    std::filesystem::path output;  // This and the next are appended to.
+    std::filesystem::path errors;
+  };
+
+  // Starts a program in a session of its own, with no other open files.
+  static Result<Process> spawn(const std::vector<std::string>& command, const Streams& streams);
+  // Nothing, if it has ended.
+  static std::optional<Process> find(pid_t pid);
+  static std::vector<Process> all_named(std::string_view name);
+
+  pid_t pid() const { return pid_; }
+  // The first 15 bytes of its program's name.
+  const std::string& name() const { return name_; }
+  // Empty once it has begun to exit.
+  std::vector<std::string> arguments() const;
+  // A path that leads this process to the file that `path` means to that one.
+  std::filesystem::path resolve(const std::filesystem::path& path) const;
+  // Whether this process may follow such a path.
+  bool is_inspectable() const;
+
+  // Once it is false, the process's files, locks and ports are released. Reaps a child.
+  bool running();
+  // Whether it has ended in time.
+  bool wait(std::chrono::milliseconds timeout);
+  // Of a child that has ended: its exit status, or 128 plus the signal that ended it.
+  std::optional<int> exit_status() const { return exit_status_; }
+
+  Status signal(int number);
+
+ private:
+  Process(pid_t pid, std::uint64_t start_ticks, std::string name)
+      : pid_(pid), start_ticks_(start_ticks), name_(std::move(name)) {}
+
+  pid_t pid_;
+  std::uint64_t start_ticks_;
+  std::string name_;
+  std::optional<int> exit_status_;
+};
+
+// All of a file from `offset` on. Empty if it cannot be read.
+std::string read_text_file(const std::filesystem::path& file, std::uintmax_t offset = 0);
+
+}  // namespace regrow::cli

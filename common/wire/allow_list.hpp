@@ -1,0 +1,46 @@
+#pragma once
+
+// An allow list is text, with comments that begin with #, and a line for each key:
+//
+//   NAME  ROLE  DATABASES  PUBLIC-KEY
+//
+// DATABASES is * for all, or ids with commas between them. A name has letters, digits and any of ". _ - @".
+//
+// A line may go on with a condition, as the line of a clone's maker does:
+//
+//   while-admin-of  DATABASE  "FILE"
+//
+// It then counts only while the allow list in FILE can be read, and makes the key an admin of DATABASE.
+
+#include <map>
+#include <optional>
+
+#include "common/wire/access.hpp"
+#include "common/wire/public_key.hpp"
+
+namespace regrow {
+
+struct KeyCondition {
+  DatabaseId database;
+  std::string file;
+
+  // Reads the file. The error says why the condition does not hold.
+  Status check(const PublicKey& key) const;
+};
+
+struct AllowList {
+  std::map<PublicKey, std::shared_ptr<const Grant>> grants;
+  std::map<PublicKey, KeyCondition> conditions;  // Of some of the grants. Not yet checked.
+  // Of the lines that cannot be read, which allow nothing. A key that stands twice is not allowed either.
+  std::vector<Error> mistakes;
+};
+
+// `file` is for the messages.
+AllowList parse_allow_list(std::string_view text, const std::string& file);
+
+Status check_key_name(std::string_view name);
+// Without its newline.
+std::string allow_list_line(const PublicKey& key, const Grant& grant,
+                            const std::optional<KeyCondition>& condition = std::nullopt);
+
+}  // namespace regrow

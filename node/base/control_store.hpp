@@ -1,0 +1,57 @@
+#pragma once
+
+// The node's control state, in LMDB beside its log. Each value ends with a u64 checksum of the rest, seeded
+// with the checksum of its key. Numbers are varints, and a list has its length in front.
+//
+//   "header"        a file header (common/format/file_header.hpp): the database's identity and origin, and
+//                   as its position the LSN at which this epoch's log begins
+//   "claim"         that of the takeover that began the epoch, or 0
+//   "device"        the data file's generation, its sized path (empty if it has failed), the list of sized
+//                   folders that `regrow device add` gave, and the sized path of the log folder
+//   "unshipped"     from a start until the archiver first answers: the LSN from which on no log has been sent
+//   "checkpoint"    the fields of Checkpoint, in order, but for the index
+//   "index" + u32   a chunk of the page recovery index, as u64 LSNs; the chunk's number is big-endian
+
+#include "common/format/file_header.hpp"
+#include "common/io/metadata.hpp"
+#include "node/base/work.hpp"
+
+namespace regrow::node {
+
+struct DeviceRecord {
+  Generation generation;
+  std::string path;
+  std::vector<std::string> added_folders;
+  std::string log_folder;  // Tells a moved or copied cluster from the original.
+};
+
+struct ControlState {
+  FileHeader header;
+  DeviceRecord device;
+  Checkpoint checkpoint;
+  std::optional<Lsn> unshipped_from;
+  std::uint64_t claim = 0;
+};
+
+inline ControlState new_database_state(DatabaseId database) {
+  return {.header = {FileKind::control, {database, Epoch{1}}}, .checkpoint = {.generation = 1}};
+}
+
+// Calls block, and are safe from any thread.
+class ControlStore {
+ public:
+  explicit ControlStore(std::shared_ptr<Metadata> metadata) : metadata_(std::move(metadata)) {}
+
+  // None if no database has been created. A state of an earlier format is marked as of the current one, so
+  // that an earlier release refuses the log that this one adds.
+  Result<std::optional<ControlState>> load() const;
+  Status create(const ControlState& state) const;
+  Status save(const DeviceRecord& device) const;
+  Status save(const Checkpoint& checkpoint) const;
+  Status save_unshipped_from(std::optional<Lsn> lsn) const;
+
+ private:
+  std::shared_ptr<Metadata> metadata_;
+};
+
+}  // namespace regrow::node

@@ -1,0 +1,251 @@
+#include "node/sessions/backup_link.hpp"
+
+#include "common/format/checksum.hpp"
+#include "common/telemetry/log.hpp"
+#include "common/wire/wire.hpp"
+#include "schemas/backup.capnp.h"
+
+namespace regrow::node {
+namespace {
+
+constexpr std::uint64_t kPollTicks = ticks_in(std::chrono::milliseconds(500));
+constexpr std::uint64_t kSilenceTicks = ticks_in(std::chrono::seconds(3));
+constexpr std::uint64_t kUploadAnswerTicks = ticks_in(std::chrono::seconds(60));
+constexpr std::uint64_t kResendTicks = ticks_in(std::chrono::seconds(2));
+
+}  // namespace
+
+template <class Fill>
+std::uint64_t BackupLink::send(Fill fill, std::size_t expected_bytes) {
+  storage_.work.to_backupd.push_back(encode_message<wire::BackupRequest>(
+      [&](wire::BackupRequest::Builder request) {
+        request.setId(++last_id_);
+        write_identity(request.initIdentity(), identity_);
+        fill(request);
+      },
+      expected_bytes + 128));
+  return last_id_;
+}
+
+template <class Fill>
+void BackupLink::send_upload(Fill fill, std::size_t expected_bytes) {
+  if (unanswered_.empty()) last_progress_ = storage_.ticks;
+  const std::uint64_t id = send(fill, expected_bytes);
+  unanswered_[id] = storage_.work.to_backupd.back();
+}
+
+bool BackupLink::is_silent() const { return !last_heard_ || storage_.ticks - *last_heard_ > kSilenceTicks; }
+
+std::optional<Error> BackupLink::problem() const {
+  if (is_silent()) {
+    return Error{Errc::unavailable,
+                 "backupd does not answer; check that it runs (`regrow up` starts a local one)"};
+  }
+  return refusal_;
+}
+
+std::vector<std::string> BackupLink::warnings() const {
+  // While the node itself misses the archiver, and until backupd has caught up, they would only repeat that.
+  if (problem() || storage_.ticks - archive_troubled_at_ < 2 * kPollTicks) return {};
+  std::vector<std::string> all = warnings_;
+  if (newest_ && newest_->oldest_open_lsn < storage_.archive.start &&
+      storage_.archive.start <= newest_->min_lsn) {
+    all.emplace_back(
+        "the archive lacks the start of a transaction that was open at the newest backup, so no clone can be "
+        "made, and a takeover is refused while it is open; the node makes a new backup once it has ended");
+  }
+  return all;
+}
+
+void BackupLink::poll() {
+  attach_id_ = send([&](wire::BackupRequest::Builder request) {
+    write_origin(request.initAttach(), origin_);
+    request.setEpochStartLsn(epoch_start_.value);
+    request.setArchivedLsn(storage_.archive.durable.value);
+  });
+}
+
+void BackupLink::on_tick() {
+  if (storage_.archive.problem) archive_troubled_at_ = storage_.ticks;
+  if (problem() || storage_.ticks % kPollTicks == 0) poll();
+  if (progress_.total > 0 && storage_.ticks % kPollTicks == 0) {
+    send([](wire::BackupRequest::Builder request) { request.setAnnounce(); });
+  }
+  if (unanswered_.empty()) return;
+  if (const std::optional<Error> trouble = problem(); trouble && storage_.ticks > kSilenceTicks) {
+    storage_.fibers.interrupt(uploader_, with_context(*trouble, "the backup failed").value());
+  } else if (storage_.ticks - last_progress_ > kUploadAnswerTicks) {
+    storage_.fibers.interrupt(
+        uploader_, {Errc::unavailable, "backupd is too slow to take the backup; see its log file"});
+  } else if ((storage_.ticks - last_progress_) % kResendTicks == kResendTicks - 1) {
+    for (const auto& [id, request] : unanswered_) storage_.work.to_backupd.push_back(request);
+  }
+}
+
+void BackupLink::on_reply(const Bytes& reply) {
+  bool is_upload = false;
+  bool is_attach = false;
+  const Status outcome =
+      decode_message<wire::BackupReply>(reply, [&](wire::BackupReply::Reader message) -> Status {
+        is_attach = message.getId() == attach_id_;
+        if (message.isError() && message.getError().getCode() == wire::ErrorCode::BUSY) return {};
+        is_upload = unanswered_.erase(message.getId()) > 0;
+        if (message.isError()) return with_context(read_error(message.getError()), "backupd refuses");
+        if (!message.isBackups()) return {};
+        // A late answer may name a backup that has been retired since.
+        if (!is_upload && message.getId() < listed_id_) return {};
+        listed_id_ = std::max(listed_id_, message.getId());
+        has_lost_newest_ = message.getNewestIsUnusable();
+        warnings_.clear();
+        for (const auto warning : message.getWarnings()) warnings_.emplace_back(view_of(warning));
+        newest_.reset();
+        for (const auto backup : message.getBackups())
+          newest_ = Backup{BackupId{backup.getBackupId()}, Lsn{backup.getMinLsn()}, backup.getUnixMs(),
+                           Lsn{backup.getOldestOpenLsn()}};
+        if (is_upload && newest_) finished_ = newest_->id;
+        if (message.hasDisks() && !is_upload) {
+          disks_.clear();
+          for (const auto disk : message.getDisks()) disks_.emplace_back(view_of(disk));
+        }
+        refusal_.reset();
+        return {};
+      });
+  last_heard_ = storage_.ticks;
+  if (is_attach && !outcome && outcome.error().code == Errc::wrong_identity)
+    storage_.work.halt = superseded();
+  if (newest_) {
+    storage_.restore.set_backup_min_lsn(newest_->min_lsn);
+    best_min_lsn_ = std::max(best_min_lsn_, newest_->min_lsn);
+  }
+  if (is_upload) {
+    last_progress_ = storage_.ticks;
+    storage_.fibers.wake(uploader_);
+    if (!outcome) storage_.fibers.interrupt(uploader_, outcome.error());
+  } else if (!outcome && is_attach) {
+    refusal_ = outcome.error();
+  }
+}
+
+Task BackupLink::await_archive(Lsn lsn) {
+  storage_.log.want_durable(lsn);
+  for (std::uint64_t troubled = 0; storage_.archive.durable < lsn;) {
+    troubled = storage_.archive.problem ? troubled + 1 : 0;
+    if (troubled > kSilenceTicks) {
+      co_await storage_.fibers.abandon(
+          with_context(*storage_.archive.problem, "the backup needs the log archived"));
+    }
+    co_await storage_.next_tick();
+  }
+}
+
+bool BackupLink::needs_new_backup() const {
+  const Lsn start = storage_.archive.start;
+  if (!newest_ || has_lost_newest_ || newest_->min_lsn < std::max(start, best_min_lsn_)) return true;
+  // While a transaction is open whose start the archive lacks, a new backup would be no better.
+  const Transaction* oldest = transactions_.oldest_writer();
+  return newest_->oldest_open_lsn < start && (oldest == nullptr || oldest->undo.first >= start);
+}
+
+void BackupLink::renew_protection() {
+  if (problem() || storage_.archive.problem || storage_.ticks < renew_from_ || progress_.total > 0) return;
+  if (!needs_new_backup()) {
+    doubt_id_ = 0;
+    renewal_failure_.reset();
+    return;
+  }
+  // The archive may have been trimmed behind a backup that the node has not heard of yet.
+  if (doubt_id_ == 0) {
+    poll();
+    doubt_id_ = attach_id_;
+  }
+  if (listed_id_ < doubt_id_) return;
+  doubt_id_ = 0;
+  log::warning(
+      "making a new backup, because the newest is gone or damaged, or the archive does not reach back to it");
+  renew_from_ = UINT64_MAX;
+  create_in_background([this](const Status& outcome) {
+    renew_from_ = storage_.ticks + (outcome ? kPollTicks : kSilenceTicks);
+    renewal_failure_ = outcome ? std::nullopt : std::optional(outcome.error());
+  });
+}
+
+void BackupLink::create_in_background(Fibers::Ending ending) {
+  Transaction& transaction = transactions_.begin();
+  transaction.fiber =
+      storage_.fibers.start(create(transaction, renewed_id_),
+                            [this, &transaction, ending = std::move(ending)](const Status& outcome) {
+                              transactions_.roll_back(transaction);
+                              if (!outcome) log::error("a backup failed: {}", outcome.error().message);
+                              ending(outcome);
+                            });
+}
+
+Task BackupLink::create(Transaction& transaction, std::uint64_t& backup_id) {
+  Fibers& fibers = storage_.fibers;
+  while (!transactions_.locks().try_lock_table(transaction.locks, kLock, Access::write))
+    co_await fibers.park();
+  while (problem() && storage_.ticks < kSilenceTicks) co_await storage_.next_tick();
+  if (const std::optional<Error> trouble = problem()) co_await fibers.abandon(Failure(*trouble));
+
+  // Also when the fiber is interrupted.
+  const auto end_upload = kj::defer([this] {
+    unanswered_.clear();
+    progress_ = {};
+  });
+  uploader_ = fibers.current();
+  // Once this is answered no roll-forward completes, so none can be newer than this backup.
+  progress_ = {0, storage_.index.page_count()};
+  send_upload([](wire::BackupRequest::Builder request) { request.setAnnounce(); });
+  while (!unanswered_.empty()) co_await fibers.park();
+
+  const std::uint64_t upload = ++last_upload_;
+  const PageId end{storage_.index.page_count()};
+  const Lsn min_lsn = storage_.log.end();
+  const Transaction* oldest = transactions_.oldest_writer();
+  const Lsn oldest_open = oldest != nullptr ? oldest->undo.first : min_lsn;
+
+  Bytes pages;
+  for (PageId first; first < end; first = first + kBackupRangePages) {
+    progress_ = {first.value, end.value};
+    const Lsn range_min_lsn = storage_.log.end();
+    const PageId range_end = std::min(first + kBackupRangePages, end);
+    for (PageId id = first; id < std::min(range_end + kBackupRangePages, end); ++id)
+      storage_.loader.prefetch(id);
+    pages.clear();
+    for (PageId id = first; id < range_end; ++id) {
+      while (!storage_.loader.try_fetch_once(id)) co_await fibers.park();
+      // A page in the pool has no checksum, only whatever its frame held before.
+      append_fixed(pages, std::uint64_t{0});
+      pages.append(storage_.loader.try_fetch_once(id).view().substr(sizeof(std::uint64_t)));
+      co_await fibers.pace(2);
+    }
+    while (unanswered_.size() >= kMaxUnansweredUploads) co_await fibers.park();
+    send_upload(
+        [&](wire::BackupRequest::Builder request) {
+          auto store = request.initStore();
+          store.setUpload(upload);
+          store.setFirstPage(first.value);
+          store.setMinLsn(range_min_lsn.value);
+          store.setPages(as_data(pages));
+          store.setChecksum(checksum(pages, identity_.database.value ^ first.value));
+        },
+        pages.size());
+  }
+
+  const Lsn end_lsn = storage_.log.end();
+  while (!unanswered_.empty()) co_await fibers.park();
+  co_await await_archive(end_lsn);
+  send_upload([&](wire::BackupRequest::Builder request) {
+    auto finish = request.initFinish();
+    finish.setUpload(upload);
+    finish.setPageCount(end.value);
+    finish.setMinLsn(min_lsn.value);
+    // The archiver can locate an LSN that it has reported, so the backup's end is a point for a clone.
+    finish.setEndLsn(storage_.archive.durable.value);
+    finish.setOldestOpenLsn(oldest_open.value);
+  });
+  while (!unanswered_.empty()) co_await fibers.park();
+  backup_id = finished_.value;
+}
+
+}  // namespace regrow::node

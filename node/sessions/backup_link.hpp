@@ -1,0 +1,91 @@
+#pragma once
+
+#include "node/sessions/checker.hpp"
+
+namespace regrow::node {
+
+// The node's side of backupd, but for restore's fetches: it registers the database, keeps track of the newest
+// backup, and uploads new ones.
+class BackupLink {
+ public:
+  struct Backup {
+    BackupId id;
+    Lsn min_lsn;
+    std::int64_t unix_ms = 0;
+    Lsn oldest_open_lsn;
+  };
+
+  // No table has this root. Its lock lets one backup run at a time.
+  static constexpr PageId kLock{0};
+
+  BackupLink(Storage& storage, Transactions& transactions, Identity identity, Origin origin, Lsn epoch_start,
+             std::uint64_t random)
+      : storage_(storage),
+        transactions_(transactions),
+        identity_(identity),
+        origin_(origin),
+        epoch_start_(epoch_start),
+        last_upload_(random) {}
+
+  void on_tick();
+  void on_reply(const Bytes& reply);
+
+  // A full, fuzzy backup, read through the pool.
+  Task create(Transaction& transaction, std::uint64_t& backup_id);
+  // Starts one in the background, if either daemon has lost what restore would need.
+  void renew_protection();
+  void create_in_background(Fibers::Ending ending);
+
+  const std::optional<Backup>& newest() const { return newest_; }
+  // A later backup than that has turned out to be damaged.
+  bool has_lost_newest() const { return has_lost_newest_; }
+  // About what can be restored, though losing the data file would lose nothing.
+  std::vector<std::string> warnings() const;
+  // Why backupd cannot be relied on just now.
+  std::optional<Error> problem() const;
+  bool is_silent() const;
+  // Why the last backup that was to renew protection failed, while one is still needed.
+  const std::optional<Error>& renewal_failure() const { return renewal_failure_; }
+  const Progress& progress() const { return progress_; }
+  const std::vector<std::string>& disks() const { return disks_; }
+
+ private:
+  template <class Fill>
+  std::uint64_t send(Fill fill, std::size_t expected_bytes = 0);
+  template <class Fill>
+  void send_upload(Fill fill, std::size_t expected_bytes = 0);
+  Task await_archive(Lsn lsn);
+  void poll();
+  bool needs_new_backup() const;
+
+  Storage& storage_;
+  Transactions& transactions_;
+  Identity identity_;
+  Origin origin_;
+  Lsn epoch_start_;
+  std::uint64_t last_upload_;
+  std::uint64_t last_id_ = 0;
+  std::uint64_t attach_id_ = 0;
+  std::uint64_t listed_id_ = 0;  // The request whose answer gave `newest_`.
+  std::uint64_t doubt_id_ = 0;   // The poll that must confirm that a new backup is needed.
+  std::optional<std::uint64_t> last_heard_;
+  std::optional<Error> refusal_;
+  std::vector<std::string> disks_;  // backupd's.
+  std::optional<Backup> newest_;
+  bool has_lost_newest_ = false;
+  std::vector<std::string> warnings_;
+  std::uint64_t archive_troubled_at_ = 0;  // A tick.
+  Lsn best_min_lsn_;                       // Of all the backups seen.
+  std::uint64_t renew_from_ = 0;           // A tick.
+  std::uint64_t renewed_id_ = 0;
+  std::optional<Error> renewal_failure_;
+
+  // The upload in progress.
+  FiberId uploader_;
+  std::map<std::uint64_t, Bytes> unanswered_;
+  std::uint64_t last_progress_ = 0;
+  Progress progress_;
+  BackupId finished_;
+};
+
+}  // namespace regrow::node

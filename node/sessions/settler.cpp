@@ -1,0 +1,213 @@
+#include "node/sessions/settler.hpp"
+
+#include "common/wire/wire.hpp"
+#include "node/sessions/protocol.hpp"
+#include "schemas/archive.capnp.h"
+
+namespace regrow::node {
+namespace {
+
+constexpr std::size_t kMaxQuestions = kMaxSearchedStamps;
+constexpr std::size_t kMaxQuestionsOfConnection = kMaxQuestions / kConnectionShares;
+constexpr std::uint64_t kTicketLsnTicks = ticks_in(std::chrono::milliseconds(250));
+constexpr std::uint64_t kAskAgainTicks = ticks_in(std::chrono::milliseconds(500));
+
+Error replaced() {
+  return {Errc::unavailable, "another node has taken over this database; ask that one about the commit"};
+}
+
+CommitsFound read_found(wire::CommitsFound::Reader in) {
+  CommitsFound found{Lsn{in.getReachedLsn()}, in.getClockUs()};
+  for (const auto commit : in.getCommits())
+    found.commits.push_back({{commit.getStamp(), commit.getIsRemote()}, Lsn{commit.getEndLsn()}});
+  return found;
+}
+
+}  // namespace
+
+void Settler::on_heartbeat(const Request& request) {
+  heartbeats_.push_back({request.peer, request.id, sessions_.line_of(request.peer)});
+}
+
+Status Settler::check(const Request& request) const {
+  const Identity asked = request.receipt->ticket.identity;
+  if (asked.database != identity_.database) {
+    return fail(Errc::wrong_identity, "the receipt is of database {}, and this is {}; ask that one's node",
+                format_database_id(asked.database), format_database_id(identity_.database));
+  }
+  if (asked.epoch > identity_.epoch) return Failure(replaced());
+  const auto is_own = [&](const Question& question) { return question.peer == request.peer; };
+  if (questions_.size() >= kMaxQuestions ||
+      (questions_.size() >= kMaxQuestionsOfConnection &&
+       static_cast<std::size_t>(std::ranges::count_if(questions_, is_own)) >= kMaxQuestionsOfConnection)) {
+    return fail(Errc::busy,
+                "at most {} commits of a connection, and {} in all, are settled at once; ask again",
+                kMaxQuestionsOfConnection, kMaxQuestions);
+  }
+  return {};
+}
+
+void Settler::on_settle(const Request& request) {
+  if (const Status allowed = check(request); !allowed)
+    return storage_.work.replies.push_back(encode_failure(request.peer, request.id, allowed.error()));
+  const Receipt& receipt = *request.receipt;
+  const Ticket& ticket = receipt.ticket;
+  // An earlier epoch was fenced by its takeover.
+  const bool is_of_this_epoch = ticket.identity.epoch == identity_.epoch;
+  if (is_of_this_epoch) sessions_.fence(ticket.line, receipt.request);
+  storage_.log.want_durable(storage_.log.end());
+  questions_.push_back({.peer = request.peer,
+                        .request = request.id,
+                        .deadline = deadline_of(request, storage_.ticks),
+                        .stamp = ticket.stamp(receipt.request),
+                        .latest_us = ticket.latest_us(receipt.timeout_ms),
+                        .unsearched = {ticket.lsn, is_of_this_epoch ? storage_.log.end() : first_lsn_},
+                        .is_of_this_epoch = is_of_this_epoch,
+                        .needs_archive = !is_of_this_epoch});
+  has_news_ = true;
+}
+
+std::optional<bool> Settler::verdict(const Question& question) const {
+  if (!question.commit) return question.unsearched.empty() ? std::optional(false) : std::nullopt;
+  // It was found in durable log. As for an acknowledgement, the remote commits before it count too.
+  const auto& [stamp, end] = *question.commit;
+  const Lsn needed = stamp.is_remote ? end : std::min(end, transactions_.commit_point().remote);
+  return needed <= storage_.archive.durable ? std::optional(true) : std::nullopt;
+}
+
+void Settler::advance() {
+  std::vector<Packet>& replies = storage_.work.replies;
+  for (const Heartbeat& heartbeat : std::exchange(heartbeats_, {})) {
+    replies.push_back(encode_ticket_reply(heartbeat.peer, heartbeat.request,
+                                          {identity_, heartbeat.line, ticket_lsn_, transactions_.time_us()}));
+  }
+  if (!std::exchange(has_news_, false)) return;
+
+  std::erase_if(questions_, [&](const Question& question) {
+    const std::optional<bool> committed = verdict(question);
+    if (committed) replies.push_back(encode_verdict(question.peer, question.request, *committed));
+    return committed.has_value();
+  });
+  if (!is_reading_log_) {
+    storage_.work.commit_search = begin_step(false);
+    is_reading_log_ = storage_.work.commit_search.has_value();
+  }
+  const auto is_served = [&](const Question& question) { return question.step == archive_step_->step; };
+  if (!archive_step_ || std::ranges::none_of(questions_, is_served)) {
+    archive_step_ = begin_step(true);
+    if (archive_step_) ask_archiver();
+  } else if (storage_.ticks - archive_asked_ >= kAskAgainTicks) {
+    ask_archiver();
+  }
+}
+
+// A client can name any LSN, and what is read from one inside a record is not the log. So a step says nothing
+// about a question that starts elsewhere.
+std::optional<SearchCommits> Settler::begin_step(bool in_archive) {
+  const Lsn readable = in_archive ? storage_.archive.durable : storage_.log.durable();
+  std::optional<SearchCommits> next;
+  std::list<Question> served;
+  for (auto each = questions_.begin(); each != questions_.end();) {
+    const auto question = each++;
+    const Lsn from = question->unsearched.begin;
+    if (question->commit || question->needs_archive != in_archive || from >= readable) continue;
+    if (!next) next = {++last_step_, {{from, from}}};
+    LsnRange& lsns = next->search.lsns;
+    if (from != lsns.begin) continue;
+    lsns.end = std::max(lsns.end, std::min(question->unsearched.end, readable));
+    next->search.stamps.push_back(question->stamp);
+    question->step = next->step;
+    served.splice(served.end(), questions_, question);
+  }
+  questions_.splice(questions_.end(), served);
+  if (next) std::ranges::sort(next->search.stamps);
+  return next;
+}
+
+void Settler::end_step(std::uint64_t step, const CommitsFound& found) {
+  std::unordered_map<std::uint64_t, CommitsFound::Commit> commits;
+  for (const CommitsFound::Commit& commit : found.commits) commits.emplace(commit.stamp.number, commit);
+  for (Question& question : questions_) {
+    if (question.step != step) continue;
+    if (const auto own = commits.find(question.stamp); own != commits.end()) question.commit = own->second;
+    question.unsearched.begin = found.clock_us > question.latest_us ? Lsn::max() : found.reached;
+    question.needs_archive = !question.is_of_this_epoch;
+    question.step = 0;
+  }
+  has_news_ = true;
+}
+
+void Settler::on(const CommitsSearched& searched) {
+  is_reading_log_ = false;
+  has_news_ = true;
+  if (searched.found) return end_step(searched.step, *searched.found);
+  for (Question& question : questions_) {
+    if (question.step == searched.step) question.needs_archive = true;
+  }
+}
+
+void Settler::ask_archiver() {
+  const CommitSearch& search = archive_step_->search;
+  archive_asked_ = storage_.ticks;
+  storage_.work.to_archiver.push_back(
+      encode_message<wire::ArchiveRequest>([&](wire::ArchiveRequest::Builder message) {
+        message.setId(archive_step_->step);
+        write_identity(message.initIdentity(), identity_);
+        auto out = message.initFindCommits();
+        auto lsns = out.initLsns();
+        lsns.setFromLsn(search.lsns.begin.value);
+        lsns.setToLsn(search.lsns.end.value);
+        out.setStamps(kj::arrayPtr(search.stamps.data(), search.stamps.size()));
+      }));
+}
+
+void Settler::on_archive_reply(const Bytes& reply) {
+  std::uint64_t step = 0;
+  const auto found =
+      decode_message<wire::ArchiveReply>(reply, [&](wire::ArchiveReply::Reader in) -> Result<CommitsFound> {
+        step = in.getId();
+        if (in.isError()) return Failure(read_error(in.getError()));
+        if (in.isCommitsFound()) return read_found(in.getCommitsFound());
+        return fail(Errc::malformed, "the archiver's reply does not fit the request; check archiver.address");
+      });
+  if (!archive_step_ || step != archive_step_->step) return;
+  if (found) return end_step(step, *found);
+
+  // An archiver that has just started may not know the database yet.
+  const Errc code = found.error().code;
+  if (code == Errc::busy || code == Errc::unavailable || code == Errc::not_found) return;
+  fail_if([&](const Question& question) { return question.step == step; },
+          code == Errc::wrong_identity
+              ? replaced()
+              : with_context(found.error(), "the node cannot tell whether that committed").value());
+  has_news_ = true;
+}
+
+template <class Predicate>
+void Settler::fail_if(Predicate is_hit, const Error& reason) {
+  std::erase_if(questions_, [&](const Question& question) {
+    if (!is_hit(question)) return false;
+    storage_.work.replies.push_back(encode_failure(question.peer, question.request, reason));
+    return true;
+  });
+}
+
+void Settler::fail_all(const Error& reason) {
+  fail_if([](const Question&) { return true; }, reason);
+}
+
+void Settler::on(const Departure& departure) {
+  std::erase_if(questions_, [&](const Question& question) { return question.peer == departure.peer; });
+}
+
+void Settler::on_tick() {
+  if (storage_.ticks % kTicketLsnTicks == 0) ticket_lsn_ = storage_.log.durable();
+  if (questions_.empty()) return;
+  has_news_ = true;
+  fail_if([&](const Question& question) { return storage_.ticks >= question.deadline; },
+          {Errc::timeout,
+           "the node cannot tell yet whether that committed, since it waits for its log or the archiver; see "
+           "`regrow status`, and ask again"});
+}
+
+}  // namespace regrow::node
