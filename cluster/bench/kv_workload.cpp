@@ -1,7 +1,7 @@
 #include <fstream>
 #include <random>
 
-#include "cluster/admin/long_work.hpp"
+#include "cluster/admin/daemons/tasks.hpp"
 #include "cluster/bench/kv_ledger.hpp"
 #include "cluster/bench/waiting.hpp"
 #include "cluster/bench/zipfian.hpp"

@@ -1,6 +1,6 @@
 #include "cluster/bench/laboratory.hpp"
 
-#include "cluster/admin/long_work.hpp"
+#include "cluster/admin/daemons/tasks.hpp"
 #include "cluster/bench/postgres_peer.hpp"
 #include "cluster/bench/regrow_trials.hpp"
 #include "cluster/bench/waiting.hpp"

@@ -1,4 +1,4 @@
-#include "cluster/admin/data_loss.hpp"
+#include "cluster/admin/scratch/data_loss.hpp"
 #include "cluster/bench/loss_record.hpp"
 #include "cluster/bench/regrow_trials.hpp"
 #include "cluster/bench/waiting.hpp"

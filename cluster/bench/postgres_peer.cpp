@@ -6,7 +6,7 @@
 #include <cmath>
 #include <csignal>
 
-#include "cluster/admin/local_cluster.hpp"
+#include "cluster/admin/daemons/local_cluster.hpp"
 #include "cluster/bench/waiting.hpp"
 #include "cluster/terminal/console.hpp"
 

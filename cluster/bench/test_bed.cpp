@@ -5,7 +5,7 @@
 #include <cstdlib>
 #include <ctime>
 
-#include "cluster/admin/local_cluster.hpp"
+#include "cluster/admin/daemons/local_cluster.hpp"
 #include "cluster/bench/cpu_clock.hpp"
 #include "cluster/bench/waiting.hpp"
 #include "cluster/terminal/console.hpp"

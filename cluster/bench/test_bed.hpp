@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "cluster/admin/cluster.hpp"
+#include "cluster/admin/folder/cluster.hpp"
 #include "cluster/bench/link_proxy.hpp"
 #include "cluster/bench/measurement.hpp"
 #include "cluster/bench/workspace.hpp"

@@ -1,4 +1,4 @@
-#include "cluster/admin/long_work.hpp"
+#include "cluster/admin/daemons/tasks.hpp"
 #include "cluster/bench/waiting.hpp"
 #include "cluster/bench/workload.hpp"
 

@@ -4,7 +4,7 @@
 #include <functional>
 #include <memory>
 
-#include "cluster/admin/cluster.hpp"
+#include "cluster/admin/folder/cluster.hpp"
 #include "cluster/bench/files.hpp"
 #include "cluster/bench/trial.hpp"
 

@@ -6,7 +6,7 @@
 
 #include <algorithm>
 
-#include "cluster/admin/scratch_folder.hpp"
+#include "cluster/admin/scratch/scratch_folder.hpp"
 #include "cluster/terminal/console.hpp"
 
 namespace regrow::bench {
@@ -74,13 +74,13 @@ Result<std::unique_ptr<Workspace>> Workspace::open(const Options& options) {
                 root.string());
   }
   auto workspace = std::make_unique<Workspace>(options, real_path(root), std::move(lock));
-  cli::Janitor::Paths temporary;
+  cli::CleanupGuard::Paths temporary;
   if (options.work.empty()) {
     temporary.assign(workspace->roots_.begin(), workspace->roots_.end());
     temporary.push_back(workspace->root_);
   }
-  REGROW_LET(janitor, cli::Janitor::start(workspace->root_, temporary));
-  workspace->janitor_ = std::move(janitor);
+  REGROW_LET(guard, cli::CleanupGuard::start(workspace->root_, temporary));
+  workspace->cleanup_guard_ = std::move(guard);
   return workspace;
 }
 
@@ -93,7 +93,7 @@ Workspace::Workspace(const Options& options, const Path& root, posix::Descriptor
 }
 
 Workspace::~Workspace() {
-  if (const Status cleaned = janitor_ ? janitor_->clean_up() : Status(); !cleaned)
+  if (const Status cleaned = cleanup_guard_ ? cleanup_guard_->clean_up() : Status(); !cleaned)
     cli::note("warning: {}", cleaned.error().message);
 }
 

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "cluster/admin/janitor.hpp"
+#include "cluster/admin/scratch/cleanup_guard.hpp"
 #include "cluster/bench/files.hpp"
 #include "cluster/bench/options.hpp"
 #include "common/base/posix.hpp"
@@ -41,7 +41,7 @@ class Workspace {
   Path root_;
   std::array<Path, kFolders.size()> roots_;
   posix::Descriptor lock_;
-  std::unique_ptr<cli::Janitor> janitor_;
+  std::unique_ptr<cli::CleanupGuard> cleanup_guard_;
 };
 
 // Eight hexadecimal digits that stand for the text in a folder's name.

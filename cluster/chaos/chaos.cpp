@@ -1,7 +1,7 @@
 #include <algorithm>
 
-#include "cluster/admin/janitor.hpp"
-#include "cluster/admin/scratch_folder.hpp"
+#include "cluster/admin/scratch/cleanup_guard.hpp"
+#include "cluster/admin/scratch/scratch_folder.hpp"
 #include "cluster/chaos/faults.hpp"
 #include "cluster/chaos/mounts.hpp"
 #include "cluster/cli/commands.hpp"
@@ -152,7 +152,7 @@ Outcome run_chaos(const ChaosArguments& arguments) {
   const std::uint64_t seed = arguments.seed.value_or(std::random_device{}());
   const std::size_t count = arguments.faults.value_or(kinds.size());
   REGROW_LET(folder, make_scratch_folder("chaos", arguments.folder));
-  REGROW_LET(janitor, Janitor::start(folder, {folder}));
+  REGROW_LET(guard, CleanupGuard::start(folder, {folder}));
   announce("seed {}: {} faults, in {}", seed, count, folder);
 
   const ClusterPaths paths(folder + "/db");
@@ -163,7 +163,7 @@ Outcome run_chaos(const ChaosArguments& arguments) {
   if (failed && arguments.keep) {
     note("the cluster is stopped, and kept in {}", paths.location());
   } else {
-    REGROW_TRY(janitor->clean_up());
+    REGROW_TRY(guard->clean_up());
   }
 
   if (failed) {

@@ -3,7 +3,7 @@
 #include <csignal>
 #include <thread>
 
-#include "cluster/admin/data_loss.hpp"
+#include "cluster/admin/scratch/data_loss.hpp"
 
 namespace regrow::chaos {
 namespace fs = std::filesystem;

@@ -9,7 +9,7 @@
 
 #include <csignal>
 
-#include "cluster/admin/process.hpp"
+#include "cluster/admin/folder/process.hpp"
 #include "common/base/posix.hpp"
 
 namespace regrow::chaos {

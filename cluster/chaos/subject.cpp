@@ -5,8 +5,8 @@
 #include <csignal>
 #include <thread>
 
-#include "cluster/admin/configuration.hpp"
-#include "cluster/admin/long_work.hpp"
+#include "cluster/admin/daemons/tasks.hpp"
+#include "cluster/admin/folder/configuration.hpp"
 #include "cluster/client/deadline.hpp"
 
 namespace regrow::chaos {
@@ -53,9 +53,9 @@ Result<Verdict> Subject::verify() {
   REGROW_TRY(workload_->finish());
   REGROW_LET(pages, cli::check_pages(*cluster_));
   REGROW_LET(rows, cli::check_workload(*cluster_, ledger(), &interrupted_));
-  const bool pages_sound = cli::print_problems(pages);
-  const bool rows_sound = cli::print_problems(rows);
-  return Verdict{pages.pages, rows.ledger_commits, rows.ledger_missing, pages_sound && rows_sound};
+  cli::write_output(cli::problem_lines(pages) + cli::problem_lines(rows));
+  const bool is_sound = pages.problems.empty() && rows.ok();
+  return Verdict{pages.pages, rows.ledger_commits, rows.ledger_missing, is_sound};
 }
 
 Status Subject::adopt(Result<cli::Cluster> started) {

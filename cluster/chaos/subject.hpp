@@ -6,7 +6,7 @@
 #include <optional>
 #include <string>
 
-#include "cluster/admin/local_cluster.hpp"
+#include "cluster/admin/daemons/local_cluster.hpp"
 #include "cluster/chaos/workload.hpp"
 
 namespace regrow::chaos {

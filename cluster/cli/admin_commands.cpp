@@ -4,17 +4,17 @@
 #include <csignal>
 #include <thread>
 
-#include "cluster/admin/clone_source.hpp"
-#include "cluster/admin/cluster_status.hpp"
-#include "cluster/admin/comeback.hpp"
-#include "cluster/admin/configuration.hpp"
-#include "cluster/admin/local_cluster.hpp"
-#include "cluster/admin/long_work.hpp"
-#include "cluster/admin/rehearsal.hpp"
-#include "cluster/admin/takeover.hpp"
-#include "cluster/admin/upload_wait.hpp"
+#include "cluster/admin/daemons/comeback.hpp"
+#include "cluster/admin/daemons/local_cluster.hpp"
+#include "cluster/admin/daemons/takeover.hpp"
+#include "cluster/admin/daemons/tasks.hpp"
+#include "cluster/admin/daemons/upload_wait.hpp"
+#include "cluster/admin/folder/configuration.hpp"
+#include "cluster/admin/history/clone_source.hpp"
+#include "cluster/admin/scratch/rehearsal.hpp"
 #include "cluster/cli/commands.hpp"
 #include "cluster/cli/json.hpp"
+#include "cluster/cli/status_text.hpp"
 #include "cluster/terminal/console.hpp"
 #include "common/wire/address.hpp"
 
@@ -106,7 +106,8 @@ Outcome status(const Cluster& cluster, const StatusArguments& arguments) {
 
 Outcome check(const Cluster& cluster) {
   REGROW_LET(report, check_pages(cluster));
-  const bool sound = print_problems(report);
+  write_output(problem_lines(report));
+  const bool sound = report.problems.empty();
   print_line("{}: {} tables, {} pages, {} rows", sound ? "ok" : "FAILED", report.tables,
              format_count(report.pages), format_count(report.rows));
   return sound ? Exit::done : Exit::negative;

@@ -2,11 +2,14 @@
 
 #include <fmt/format.h>
 
-#include "cluster/admin/clones.hpp"
-#include "cluster/admin/point.hpp"
-#include "cluster/admin/takeover.hpp"
+#include "cluster/admin/folder/daemon_folders.hpp"
+#include "cluster/admin/history/clones.hpp"
+#include "cluster/admin/history/point.hpp"
+#include "cluster/admin/history/row_recovery.hpp"
+#include "cluster/admin/scratch/still_clone.hpp"
 #include "cluster/cli/json.hpp"
 #include "cluster/terminal/console.hpp"
+#include "cluster/terminal/key_text.hpp"
 #include "common/wire/access.hpp"
 #include "common/wire/address.hpp"
 
@@ -59,6 +62,33 @@ void print_event(const client::Event& event) {
              has_size ? format_bytes(event.bytes_written) : "-", one_line(describe_event(event)));
 }
 
+std::string recovery_summary(const RecoveryCounts& counts, const RecoverArguments& arguments) {
+  return fmt::format("{} {} row{}{}; {} unchanged; {} written since, and {}{}",
+                     arguments.dry_run ? "would restore" : "restored", format_count(counts.restored),
+                     counts.restored == 1 ? "" : "s", counts.was_dropped ? " and the table itself" : "",
+                     format_count(counts.unchanged), format_count(counts.differing),
+                     arguments.dry_run ? "would be " : "", arguments.overwrite ? "overwritten" : "kept");
+}
+
+Outcome copy_rows(const Cluster& clone, const Cluster& cluster, const RecoverArguments& arguments,
+                  const client::KeyRange& range) {
+  const auto print_row = [&](ByteView key, bool exists) {
+    const char* const fate = arguments.overwrite ? "overwritten" : "kept";
+    print_line("{}\t{}", exists ? fate : "missing", format_key(key));
+  };
+  const RecoveryOptions options{arguments.table,    range,    arguments.dry_run, arguments.overwrite,
+                                catch_interrupts(), print_row};
+  RecoveryCounts counts;
+  const Status done = recover_rows(clone, cluster, options, counts);
+  if (done) {
+    print_line("{}", recovery_summary(counts, arguments));
+    return Exit::done;
+  }
+  if (done.error().code == Errc::not_found) return Failure(done.error());
+  note("It has stopped early, and is safe to run again. So far: {}", recovery_summary(counts, arguments));
+  return options.interrupted ? Outcome(Exit::interrupted) : Failure(done.error());
+}
+
 }  // namespace
 
 Outcome mark(const Cluster& cluster, const std::string& name) {
@@ -71,8 +101,8 @@ Outcome mark(const Cluster& cluster, const std::string& name) {
 
 Outcome history(const Cluster& cluster, const HistoryArguments& arguments) {
   REGROW_LET(query, query_of(arguments));
-  REGROW_LET(past, Past::open(cluster));
-  if (const Status current = past.catch_up(kHistoryPatience); !current)
+  REGROW_LET(timeline, Timeline::open(cluster));
+  if (const Status current = timeline.catch_up(kHistoryPatience); !current)
     note("warning: {}", current.error().message);
 
   std::uint64_t count = 0;
@@ -81,7 +111,7 @@ Outcome history(const Cluster& cluster, const HistoryArguments& arguments) {
     if (!arguments.json) print_line(kHistoryRow, "TIME", "BEFORE", "AFTER", "SIZE", "WHAT");
     if (arguments.json) write_output("[");
   };
-  REGROW_TRY(past.for_each_event(query, [&](const client::Event& event) {
+  REGROW_TRY(timeline.for_each_event(query, [&](const client::Event& event) {
     has_more = arguments.limit > 0 && count == arguments.limit;
     if (has_more) return false;
     if (count++ == 0) begin();
@@ -99,9 +129,9 @@ Outcome clone_create(const Cluster& cluster, const CloneArguments& arguments) {
   if (arguments.folder.empty())
     return fail(Errc::invalid_argument, "name a folder for the clone; see `regrow clone --help`");
   REGROW_LET(wanted, arguments.at ? parse_point(*arguments.at, now_us()) : client::Point());
-  REGROW_LET(past, Past::open(cluster));
-  REGROW_LET(point, past.choose(wanted));
-  REGROW_LET(clone, create_clone(past, point, ClusterPaths(arguments.folder), {arguments.assignments}));
+  REGROW_LET(timeline, Timeline::open(cluster));
+  REGROW_LET(point, timeline.choose(wanted));
+  REGROW_LET(clone, create_clone(timeline, point, ClusterPaths(arguments.folder), {arguments.assignments}));
   print_line("{} is a clone as of {}", arguments.folder, describe_point(point));
   note("It is database {}, with its node at {}. Use it with -c {}.", clone.settings.node.database,
        short_address(clone.settings.node.address), arguments.folder);
@@ -109,19 +139,7 @@ Outcome clone_create(const Cluster& cluster, const CloneArguments& arguments) {
 }
 
 Outcome clone_list(const Cluster& cluster, bool json) {
-  REGROW_LET(past, Past::open(cluster));
-  REGROW_LET(clones, find_clones(cluster));
-  const std::map<DatabaseId, ClusterPaths> running = running_clones();
-  REGROW_LET(daemons, connect_to_daemons(cluster));
-  std::vector<CloneRow> rows;
-  for (const auto& [id, facts] : clones) {
-    if (!descends(clones, id, past.database())) continue;
-    const auto point = daemons.locate({facts.origin.parent}, {facts.origin.fork_lsn});
-    rows.push_back(
-        {format_database_id(id), format_database_id(facts.origin.parent), facts.origin.fork_lsn.value,
-         point && point->clock_us != 0 ? format_precise_time(point->clock_us) : "", facts.own_bytes,
-         facts.has_archive, running.contains(id) ? running.at(id).location() : ""});
-  }
+  REGROW_LET(rows, list_clones(cluster));
   if (json) {
     print_line("{}", clones_json(rows));
     return Exit::done;
@@ -154,6 +172,18 @@ Outcome clone_drop_id(const Cluster& cluster, DatabaseId clone) {
     return fail(Errc::not_found, "there is no clone {}; see `regrow clone list`", format_database_id(clone));
   print_line("dropped {}", format_database_id(clone));
   return Exit::done;
+}
+
+Outcome recover(const Cluster& cluster, const RecoverArguments& arguments) {
+  if (arguments.at.has_value() == arguments.from.has_value())
+    return fail(Errc::invalid_argument,
+                "give either --at POINT or --from CLONE; see `regrow recover --help`");
+  REGROW_TRY(client::validate_table_name(arguments.table));
+  REGROW_LET(prefix, parse_key(arguments.prefix));
+  const client::KeyRange range = client::KeyRange::with_prefix(prefix);
+  return read_still_clone(cluster, {arguments.at, arguments.from, arguments.folder}, "recover",
+                          arguments.table,
+                          [&](const Cluster& clone) { return copy_rows(clone, cluster, arguments, range); });
 }
 
 }  // namespace regrow::cli

@@ -2,7 +2,7 @@
 
 #include "cluster/cli/commands.hpp"
 
-// The commands that look into a database's past, and bring it back.
+// The commands that look into a database's timeline, and bring it back.
 namespace regrow::cli {
 
 struct HistoryArguments {

@@ -410,7 +410,7 @@ class CommandLine {
   std::string folder_;
   std::string other_nodes_;
   std::string key_file_;
-  InitArguments init_;
+  InitOptions init_;
   KeyArguments key_;
   std::uint64_t transaction_ = 0;
   std::string receipt_;

@@ -5,26 +5,12 @@
 #include <string>
 #include <vector>
 
-#include "cluster/admin/cluster.hpp"
-#include "cluster/admin/data_loss.hpp"
+#include "cluster/admin/folder/cluster.hpp"
+#include "cluster/admin/scratch/data_loss.hpp"
+#include "cluster/terminal/exit.hpp"
 
 // The commands of `regrow`.
 namespace regrow::cli {
-
-enum class Exit : std::uint8_t {
-  done = 0,
-  negative = 1,  // Not found, or a check failed.
-  usage = 2,
-  refused = 3,  // The cluster refused, or did not answer.
-  interrupted = 130,
-};
-
-using Outcome = Result<Exit>;
-
-inline Exit exit_for(Errc code) {
-  if (code == Errc::not_found) return Exit::negative;
-  return code == Errc::invalid_argument ? Exit::usage : Exit::refused;
-}
 
 inline client::Duration duration_of(double seconds) {
   return std::chrono::round<client::Duration>(std::chrono::duration<double>(seconds));

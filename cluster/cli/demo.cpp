@@ -3,10 +3,10 @@
 #include <mutex>
 #include <thread>
 
-#include "cluster/admin/janitor.hpp"
-#include "cluster/admin/local_cluster.hpp"
-#include "cluster/admin/long_work.hpp"
-#include "cluster/admin/scratch_folder.hpp"
+#include "cluster/admin/daemons/local_cluster.hpp"
+#include "cluster/admin/daemons/tasks.hpp"
+#include "cluster/admin/scratch/cleanup_guard.hpp"
+#include "cluster/admin/scratch/scratch_folder.hpp"
 #include "cluster/cli/commands.hpp"
 #include "cluster/cli/demo_view.hpp"
 #include "cluster/client/deadline.hpp"
@@ -141,21 +141,21 @@ Outcome perform(const ClusterPaths& paths, const DemoArguments& arguments,
   announce("Checking every page, TPC-C's consistency conditions, and the ledger.");
   REGROW_LET(pages, check_pages(cluster));
   REGROW_LET(rows, check_workload(cluster, ledger, &interrupted));
-  const bool pages_sound = print_problems(pages);
-  const bool rows_sound = print_problems(rows);
+  write_output(problem_lines(pages) + problem_lines(rows));
+  const bool is_sound = pages.problems.empty() && rows.ok();
   for (const std::string& error : run.first_errors) print_line("problem: a transaction failed: {}", error);
 
   print_line("\n  committed            {} transactions, {} a second", format_count(run.total.committed),
              format_count(static_cast<std::uint64_t>(run.tps)));
   print_line("  restore              {:.1f} s, with {} misses served on demand", loss.restore_seconds(),
              format_count(loss.restore().on_demand));
-  print_line("  data                 {}", pages_sound && rows_sound ? "consistent" : "DAMAGED");
+  print_line("  data                 {}", is_sound ? "consistent" : "DAMAGED");
   print_line("  failed transactions  {}", format_count(run.total.errors));
   print_line("  slowest transaction  {:.0f} ms", run.latency.max_ms);
   print_line("  longest pause        {:.0f} ms", run.longest_gap_ms);
   print_line("  lost commits         {} (of {} in the ledger)\n", format_count(rows.ledger_missing),
              format_count(rows.ledger_commits));
-  return pages_sound && rows_sound && run.total.errors == 0 ? Exit::done : Exit::negative;
+  return is_sound && run.total.errors == 0 ? Exit::done : Exit::negative;
 }
 
 Status clean_up(const ClusterPaths& paths, bool keep) {
@@ -174,8 +174,9 @@ Status clean_up(const ClusterPaths& paths, bool keep) {
 Outcome demo(const DemoArguments& arguments, std::optional<client::Duration> timeout) {
   const std::atomic<bool>& interrupted = catch_interrupts();
   REGROW_LET(folder, make_scratch_folder("demo", arguments.folder));
-  const auto janitor = Janitor::start(folder, arguments.keep ? Janitor::Paths() : Janitor::Paths{folder});
-  REGROW_TRY(janitor);
+  const auto guard =
+      CleanupGuard::start(folder, arguments.keep ? CleanupGuard::Paths() : CleanupGuard::Paths{folder});
+  REGROW_TRY(guard);
   const ClusterPaths paths(folder);
   Outcome outcome = perform(paths, arguments, timeout, interrupted);
   if (interrupted) outcome = Exit::interrupted;

@@ -4,7 +4,7 @@
 #include <array>
 #include <numeric>
 
-#include "cluster/admin/cluster_status.hpp"
+#include "cluster/cli/status_text.hpp"
 #include "cluster/terminal/console.hpp"
 #include "cluster/tpcc/tpcc.hpp"
 

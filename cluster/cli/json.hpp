@@ -2,7 +2,8 @@
 
 #include <string>
 
-#include "cluster/admin/cluster_status.hpp"
+#include "cluster/admin/daemons/cluster_status.hpp"
+#include "cluster/admin/history/clones.hpp"
 #include "cluster/client/history.hpp"
 #include "cluster/tpcc/tpcc.hpp"
 
@@ -13,17 +14,6 @@ namespace regrow::cli {
 std::string status_json(const ClusterStatus& status);
 std::string run_json(const tpcc::RunResult& result);
 std::string transactions_json(const std::vector<client::TransactionInfo>& transactions);
-
-// A line of `regrow clone list`.
-struct CloneRow {
-  std::string id;
-  std::string source;
-  std::uint64_t lsn = 0;
-  std::string time;  // Empty if it is not known.
-  std::uint64_t stored_bytes = 0;
-  bool is_finished = false;
-  std::string folder;  // Empty unless its node runs on this host.
-};
 
 std::string clones_json(const std::vector<CloneRow>& clones);
 std::string event_json(const client::Event& event);

@@ -1,7 +1,7 @@
-#include "cluster/admin/janitor.hpp"
+#include "cluster/admin/scratch/cleanup_guard.hpp"
 #include "cluster/cli/command_line.hpp"
 
 int main(int argc, char** argv) {
-  if (argc == 2 && argv[1] == regrow::cli::kJanitorFlag) return regrow::cli::run_janitor();
+  if (argc == 2 && argv[1] == regrow::cli::kCleanupFlag) return regrow::cli::run_cleanup_process();
   return regrow::cli::run(argc, argv);
 }

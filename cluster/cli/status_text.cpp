@@ -1,8 +1,7 @@
-// The status, for people.
+#include "cluster/cli/status_text.hpp"
 
 #include <fmt/format.h>
 
-#include "cluster/admin/cluster_status.hpp"
 #include "cluster/terminal/console.hpp"
 #include "common/base/limits.hpp"
 #include "common/telemetry/utc_text.hpp"

@@ -1,6 +1,6 @@
 #include <cmath>
 
-#include "cluster/admin/long_work.hpp"
+#include "cluster/admin/daemons/tasks.hpp"
 #include "cluster/cli/commands.hpp"
 #include "cluster/cli/json.hpp"
 #include "cluster/terminal/console.hpp"
@@ -88,7 +88,8 @@ Outcome tpcc_run(const Cluster& cluster, const TpccArguments& arguments) {
 Outcome tpcc_check(const Cluster& cluster, const TpccArguments& arguments) {
   REGROW_TRY(check_database(cluster));
   REGROW_LET(result, check_workload(cluster, arguments.ledger, nullptr));
-  const bool sound = print_problems(result);
+  write_output(problem_lines(result));
+  const bool sound = result.ok();
   print_line("{}: {} conditions on {} warehouses, {} rows", sound ? "ok" : "FAILED", result.conditions.size(),
              result.warehouses, format_count(result.rows));
   if (!arguments.ledger.empty()) {

@@ -114,7 +114,7 @@ void add_import_options(CLI::App& command, transfer::ImportArguments& arguments)
 }
 
 void add_export_options(CLI::App& command, transfer::ExportArguments& arguments) {
-  PastSource& source = arguments.source;
+  CloneChoice& source = arguments.source;
   command.add_option("TABLE", arguments.table, "The table's name")->required()->type_name("");
   add_format(command, arguments.format, Format::jsonl, "jsonl (the default), csv or tsv");
   command.add_flag_callback(

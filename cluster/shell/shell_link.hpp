@@ -6,7 +6,7 @@
 #include <optional>
 #include <thread>
 
-#include "cluster/admin/cluster.hpp"
+#include "cluster/admin/folder/cluster.hpp"
 #include "cluster/client/connection.hpp"
 
 namespace regrow::cli {

@@ -58,6 +58,12 @@ std::string format_time(std::int64_t unix_ms) {
   return {text.data(), std::strftime(text.data(), text.size(), "%FT%TZ", &utc)};
 }
 
+std::string format_precise_time(std::uint64_t unix_us) {
+  constexpr std::uint64_t kUsPerSecond = 1'000'000;
+  std::string text = format_time(static_cast<std::int64_t>(unix_us / 1000));
+  return text.insert(text.size() - 1, fmt::format(".{:06}", unix_us % kUsPerSecond));
+}
+
 const std::atomic<bool>& catch_interrupts() {
   static std::atomic<bool> interrupted = false;
   for (const int signal : {SIGINT, SIGTERM, SIGHUP, SIGPIPE}) {

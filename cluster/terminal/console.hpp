@@ -46,6 +46,8 @@ std::string format_count(std::uint64_t count);
 std::string format_bytes(std::uint64_t bytes);
 // "2025-01-31T12:00:00Z"
 std::string format_time(std::int64_t unix_ms);
+// "2025-01-31T12:00:00.250000Z"
+std::string format_precise_time(std::uint64_t unix_us);
 
 // From now on, a signal that would end the process sets the returned flag instead.
 const std::atomic<bool>& catch_interrupts();

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "cluster/admin/past_source.hpp"
+#include "cluster/admin/scratch/still_clone.hpp"
 #include "cluster/terminal/console.hpp"
 #include "cluster/transfer/reader.hpp"
 
@@ -17,7 +17,7 @@ struct ExportArguments {
   std::string table;
   std::optional<Format> format;
   Formulas formulas = Formulas::escaped_and_marked;
-  cli::PastSource source;
+  cli::CloneChoice source;
 };
 
 cli::Outcome import_table(const cli::Cluster& cluster, const ImportArguments& arguments);

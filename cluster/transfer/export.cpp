@@ -122,7 +122,7 @@ cli::Outcome export_table(const cli::Cluster& cluster, const ExportArguments& ar
     return fail(Errc::invalid_argument, "--escape-formulas is for spreadsheets; add --format csv");
 
   bool is_pipe_closed = false;
-  cli::Outcome outcome = cli::read_past(
+  cli::Outcome outcome = cli::read_still_clone(
       cluster, arguments.source, "export", arguments.table, [&](const cli::Cluster& clone) -> cli::Outcome {
         const std::atomic<bool>& interrupted = cli::catch_interrupts();
         // A write that the reader's leaving cuts short raises this too, and must not pass for Ctrl-C.

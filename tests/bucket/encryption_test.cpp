@@ -4,7 +4,7 @@
 #include <fstream>
 #include <set>
 
-#include "cluster/admin/local_cluster.hpp"
+#include "cluster/admin/daemons/local_cluster.hpp"
 #include "tests/bucket/rows.hpp"
 
 namespace regrow::test {

@@ -1,6 +1,6 @@
 #include <csignal>
 
-#include "cluster/admin/data_loss.hpp"
+#include "cluster/admin/scratch/data_loss.hpp"
 #include "tests/cluster/tpcc_cluster.hpp"
 
 namespace regrow::test {

@@ -2,8 +2,7 @@
 #include <csignal>
 #include <fstream>
 
-#include "cluster/admin/clones.hpp"
-#include "cluster/cli/key_commands.hpp"
+#include "cluster/admin/history/clones.hpp"
 #include "common/wire/key_file.hpp"
 #include "tests/cluster/cloning.hpp"
 
@@ -169,7 +168,7 @@ BOOST_AUTO_TEST_CASE(a_creation_that_is_killed_can_be_finished_or_dropped) {
 
 BOOST_AUTO_TEST_CASE(a_clone_that_is_only_pinned_is_listed_and_never_starts_empty) {
   const cli::Cluster source = cluster("db");
-  const cli::Past past = must(cli::Past::open(source));
+  const cli::Timeline past = must(cli::Timeline::open(source));
   const client::ArchivedState point = must(past.choose({}));
   const Origin origin{past.database(), point.lsn, point.page_count};
   const DatabaseId id = cli::random_database_id();

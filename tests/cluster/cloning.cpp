@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <csignal>
 
-#include "cluster/admin/clones.hpp"
-#include "cluster/admin/local_cluster.hpp"
+#include "cluster/admin/daemons/local_cluster.hpp"
+#include "cluster/admin/history/clones.hpp"
 #include "common/wire/access.hpp"
 
 namespace regrow::test {

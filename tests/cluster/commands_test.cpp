@@ -4,7 +4,7 @@
 #include <fstream>
 #include <zmq.hpp>
 
-#include "cluster/admin/free_ports.hpp"
+#include "cluster/admin/folder/free_ports.hpp"
 #include "common/base/limits.hpp"
 #include "tests/cluster/harness.hpp"
 

@@ -1,7 +1,7 @@
 #include <boost/test/unit_test.hpp>
 #include <fstream>
 
-#include "cluster/admin/data_loss.hpp"
+#include "cluster/admin/scratch/data_loss.hpp"
 #include "tests/cluster/tpcc_cluster.hpp"
 
 namespace regrow::test {

@@ -2,7 +2,7 @@
 #include <random>
 #include <zmq.hpp>
 
-#include "cluster/admin/free_ports.hpp"
+#include "cluster/admin/folder/free_ports.hpp"
 #include "common/base/limits.hpp"
 #include "common/wire/wire.hpp"
 #include "schemas/archive.capnp.h"

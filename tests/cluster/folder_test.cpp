@@ -6,8 +6,8 @@
 #include <csignal>
 #include <fstream>
 
-#include "cluster/admin/free_ports.hpp"
-#include "cluster/admin/local_cluster.hpp"
+#include "cluster/admin/daemons/local_cluster.hpp"
+#include "cluster/admin/folder/free_ports.hpp"
 #include "common/config/home.hpp"
 #include "common/wire/local_socket.hpp"
 #include "tests/cluster/harness.hpp"

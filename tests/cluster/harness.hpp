@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "cluster/admin/cluster.hpp"
+#include "cluster/admin/folder/cluster.hpp"
 #include "common/base/posix.hpp"
 #include "common/wire/address.hpp"
 #include "tests/support/results.hpp"

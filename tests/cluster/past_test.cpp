@@ -1,7 +1,7 @@
 #include <boost/test/unit_test.hpp>
 #include <random>
 
-#include "cluster/admin/point.hpp"
+#include "cluster/admin/history/point.hpp"
 #include "cluster/client/ask.hpp"
 #include "cluster/client/daemon_protocols.hpp"
 #include "common/format/checksum.hpp"

@@ -2,7 +2,7 @@
 #include <csignal>
 #include <future>
 
-#include "cluster/admin/data_loss.hpp"
+#include "cluster/admin/scratch/data_loss.hpp"
 #include "cluster/chaos/fuse_disk.hpp"
 #include "cluster/chaos/page_damage.hpp"
 #include "tests/cluster/harness.hpp"

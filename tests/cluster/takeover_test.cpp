@@ -2,7 +2,7 @@
 #include <csignal>
 #include <future>
 
-#include "cluster/admin/free_ports.hpp"
+#include "cluster/admin/folder/free_ports.hpp"
 #include "cluster/terminal/console.hpp"
 #include "common/config/home.hpp"
 #include "tests/cluster/harness.hpp"

@@ -4,7 +4,7 @@
 #include <fstream>
 #include <random>
 
-#include "cluster/admin/local_cluster.hpp"
+#include "cluster/admin/daemons/local_cluster.hpp"
 #include "common/format/file_header.hpp"
 #include "common/wire/access.hpp"
 #include "tests/stored/stored_cluster.hpp"

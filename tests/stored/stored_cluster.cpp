@@ -2,7 +2,7 @@
 
 #include <csignal>
 
-#include "cluster/admin/local_cluster.hpp"
+#include "cluster/admin/daemons/local_cluster.hpp"
 
 namespace regrow::test {
 

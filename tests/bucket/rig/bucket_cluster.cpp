@@ -5,7 +5,7 @@
 #include <csignal>
 #include <sstream>
 
-#include "cluster/admin/local_cluster.hpp"
+#include "cluster/admin/daemons/local_cluster.hpp"
 #include "common/wire/key_file.hpp"
 
 namespace regrow::test {

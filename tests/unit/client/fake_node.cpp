@@ -3,7 +3,7 @@
 #include <chrono>
 #include <zmq.hpp>
 
-#include "cluster/admin/free_ports.hpp"
+#include "cluster/admin/folder/free_ports.hpp"
 #include "common/wire/bundle.hpp"
 #include "common/wire/wire.hpp"
 #include "tests/support/results.hpp"

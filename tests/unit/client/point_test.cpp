@@ -1,4 +1,4 @@
-#include "cluster/admin/point.hpp"
+#include "cluster/admin/history/point.hpp"
 
 #include <boost/test/unit_test.hpp>
 

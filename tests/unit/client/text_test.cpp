@@ -1,8 +1,8 @@
 #include <boost/test/unit_test.hpp>
 #include <random>
 
-#include "cluster/admin/cluster_status.hpp"
 #include "cluster/cli/demo_view.hpp"
+#include "cluster/cli/status_text.hpp"
 #include "cluster/terminal/console.hpp"
 #include "cluster/terminal/escape.hpp"
 #include "tests/support/results.hpp"

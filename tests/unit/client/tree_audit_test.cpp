@@ -1,4 +1,4 @@
-#include "cluster/admin/tree_audit.hpp"
+#include "cluster/admin/history/tree_audit.hpp"
 
 #include <boost/test/unit_test.hpp>
 

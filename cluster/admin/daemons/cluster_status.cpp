@@ -1,0 +1,148 @@
+#include "cluster/admin/daemons/cluster_status.hpp"
+
+#include <algorithm>
+#include <future>
+#include <thread>
+
+#include "cluster/admin/daemons/absent_daemon.hpp"
+#include "cluster/admin/daemons/inventory.hpp"
+#include "common/config/bucket_url.hpp"
+#include "common/config/settings_tracker.hpp"
+
+namespace regrow::cli {
+namespace {
+
+Result<client::NodeStatus> ask_node(const Cluster& cluster) {
+  REGROW_LET(node, client::Client::connect(cluster.node_addresses(), cluster.probe_options()));
+  return node.status();
+}
+
+// A daemon needs a moment to notice that its file has changed, and the status should not lag behind that.
+void let_daemons_read(const std::filesystem::path& config) {
+  constexpr auto kMoment = 3 * kSettingsPollInterval;
+  std::error_code error;
+  const std::filesystem::file_time_type saved = std::filesystem::last_write_time(config, error);
+  const auto now = std::chrono::file_clock::now();
+  if (!error && saved <= now) std::this_thread::sleep_for(saved + kMoment - now);
+}
+
+void add_waiting_settings(ClusterStatus& status, Role role, const WaitingSettings& waiting) {
+  for (const WaitingSettings::Change& change : waiting.changes)
+    status.waiting_settings.emplace_back(role, change);
+  if (waiting.problem.empty()) return;
+  status.problems.push_back(
+      {.what = fmt::format("{} would not start again: {}", program_name(role), waiting.problem),
+       .fix = "mend the file on its host"});
+}
+
+// It goes first, since it is a cause. If the node misses that daemon too, it knows what clients feel.
+void add_absence(ClusterStatus& status, Problem absence) {
+  const auto same = std::ranges::find(status.problems, absence.kind, &Problem::kind);
+  if (absence.kind != Problem::Kind::other && same != status.problems.end()) {
+    absence.clients = same->clients;
+    status.problems.erase(same);
+  }
+  status.problems.insert(status.node ? status.problems.begin() : status.problems.end(), std::move(absence));
+}
+
+}  // namespace
+
+ClusterStatus::Store store_status(const client::ArchiveStatus& archive,
+                                  const std::vector<client::BackupInfo>& backups, Lsn node_lsn) {
+  if (!archive.bucket) return {.is_encrypted = archive.is_encrypted};
+  ClusterStatus::Store store{.url = archive.bucket->url,
+                             .is_encrypted = archive.is_encrypted,
+                             .lag_ms = archive.bucket->lag_ms,
+                             .pending_bytes = archive.bucket->pending_bytes};
+  for (const client::BackupInfo& backup : backups) {
+    if (backup.identity.database != archive.identity.database) continue;
+    if (!backup.is_in_bucket) ++store.backups_pending;
+    if (backup.is_in_bucket && backup.min_lsn >= archive.start_lsn)
+      store.uploaded_lsn = archive.bucket->uploaded_lsn;
+  }
+  // A takeover refuses a backup that is ahead of the log.
+  const auto is_ahead = [&](const client::BackupInfo& backup) {
+    return backup.is_in_bucket && backup.identity.database == archive.identity.database &&
+           backup.end_lsn > store.uploaded_lsn;
+  };
+  if (std::any_of(backups.begin(), backups.end(), is_ahead)) store.uploaded_lsn = {};
+  store.lag_bytes = std::max({node_lsn, archive.durable_lsn, store.uploaded_lsn}) - store.uploaded_lsn;
+  return store;
+}
+
+ClusterStatus read_cluster_status(const Cluster& cluster) {
+  let_daemons_read(cluster.paths.config());
+  const client::Options options = cluster.probe_options();
+  auto asking_archiver =
+      std::async(std::launch::async, client::archiver_status, cluster.settings.archiver.address, options);
+  auto asking_backupd =
+      std::async(std::launch::async, client::backupd_status, cluster.settings.backup.address, options);
+
+  ClusterStatus status;
+  const auto warn = [&](Role role, const Error& error) {
+    if (error.code == Errc::denied || error.code == Errc::busy) status.refusing.insert(role);
+    add_absence(status, absent_daemon(cluster, role, error));
+  };
+
+  if (Result<client::NodeStatus> node = ask_node(cluster)) {
+    status.problems = node->problems;
+    add_waiting_settings(status, Role::node, node->settings);
+    status.node = std::move(*node);
+  } else {
+    warn(Role::node, node.error());
+  }
+
+  const auto archives = asking_archiver.get();
+  auto backupd = asking_backupd.get();
+  const HeldDatabases held = held_databases(archives.value_or(std::vector<client::ArchiveStatus>()),
+                                            backupd ? backupd->backups : std::vector<client::BackupInfo>());
+  const Result<DatabaseId> database =
+      status.node ? status.node->identity.database : choose_database(cluster.named_database(), held);
+
+  std::optional<client::ArchiveStatus> ours;
+  if (archives) {
+    ClusterStatus::Archive& sum = status.archive.emplace(ClusterStatus::Archive{});
+    std::uint64_t archived = status.node ? status.node->archived_lsn.value : 0;
+    for (const client::ArchiveStatus& archive : *archives) {
+      if (database != archive.identity.database) continue;
+      ours = archive;
+      sum.runs += archive.runs;
+      sum.run_bytes += archive.run_bytes;
+      archived = std::max(archived, archive.durable_lsn.value);
+      for (const std::string& warning : archive.warnings) status.problems.push_back({warning});
+    }
+    if (!archives->empty()) add_waiting_settings(status, Role::archiver, archives->front().settings);
+    if (status.node) sum.lag_bytes = std::max(status.node->durable_lsn.value, archived) - archived;
+  } else {
+    warn(Role::archiver, archives.error());
+  }
+
+  if (backupd) {
+    add_waiting_settings(status, Role::backupd, backupd->settings);
+    std::erase_if(backupd->backups,
+                  [&](const client::BackupInfo& backup) { return database != backup.identity.database; });
+    status.backups = std::move(backupd->backups);
+  } else {
+    warn(Role::backupd, backupd.error());
+  }
+
+  const auto is_local = [&](const auto& waiting) {
+    return cluster.paths.find_daemon(waiting.first).has_value();
+  };
+  std::error_code ignored;
+  status.how_to_restart =
+      std::filesystem::exists(cluster.paths.run_folder(), ignored) &&
+              std::ranges::all_of(status.waiting_settings, is_local)
+          ? fmt::format("run `regrow down {0}`, then `regrow up {0}`", cluster.paths.location())
+          : "restart each of those daemons on its host";
+
+  const Lsn node_lsn = status.node ? status.node->durable_lsn : Lsn{};
+  if (ours) {
+    status.store = store_status(*ours, status.backups.value_or(std::vector<client::BackupInfo>()), node_lsn);
+  } else if (const Result<BucketUrl> url = parse_bucket_url(cluster.settings.store.url)) {
+    status.store = {.url = url->text(), .lag_bytes = node_lsn.value};
+  }
+  return status;
+}
+
+}  // namespace regrow::cli

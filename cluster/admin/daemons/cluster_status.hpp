@@ -1,0 +1,50 @@
+#pragma once
+
+#include <optional>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "cluster/admin/folder/cluster.hpp"
+
+namespace regrow::cli {
+
+// What the three daemons say. A part is missing if its daemon did not answer, and a problem then says why.
+struct ClusterStatus {
+  struct Archive {
+    std::uint64_t lag_bytes = 0;  // Of log that is durable on the node alone. 0 if the node is down.
+    std::uint64_t runs = 0;
+    std::uint64_t run_bytes = 0;
+  };
+
+  struct Store {
+    std::string url;  // Empty for folders, and then the numbers are 0.
+    bool is_encrypted = false;
+    Lsn uploaded_lsn;  // `regrow up --from` would bring back all below it.
+    std::uint64_t lag_bytes = 0;
+    std::uint64_t lag_ms = 0;
+    std::uint64_t pending_bytes = 0;
+    std::uint64_t backups_pending = 0;
+  };
+
+  bool is_protected() const { return node && node->is_protected && archive && backups; }
+
+  std::optional<client::NodeStatus> node;
+  // These two are of the node's database; if the node is down, of all that the daemon holds.
+  std::optional<Archive> archive;
+  std::optional<std::vector<client::BackupInfo>> backups;
+  Store store;
+  std::vector<Problem> problems;  // A cause comes before what it leads to.
+  std::vector<std::pair<Role, WaitingSettings::Change>> waiting_settings;
+  std::string how_to_restart;  // The daemons of `waiting_settings`.
+  std::set<Role> refusing;     // They run, but turn the key or the connection away.
+};
+
+// Asks all three at once.
+ClusterStatus read_cluster_status(const Cluster& cluster);
+
+// Log in a bucket is of use only with a backup there that it continues.
+ClusterStatus::Store store_status(const client::ArchiveStatus& archive,
+                                  const std::vector<client::BackupInfo>& backups, Lsn node_lsn);
+
+}  // namespace regrow::cli

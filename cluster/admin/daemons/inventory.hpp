@@ -1,0 +1,34 @@
+#pragma once
+
+#include <span>
+
+#include "cluster/admin/folder/cluster.hpp"
+#include "common/wire/database_choice.hpp"
+
+namespace regrow::cli {
+
+// Both ends of it are restorable too.
+struct RestorableRange {
+  Lsn from;
+  Lsn to;
+  std::uint64_t from_us = 0;  // UTC.
+  std::uint64_t to_us = 0;
+};
+
+// What backupd and the archiver hold of the cluster's database.
+struct Inventory {
+  // It needs the node only if they hold several databases, and the cluster names none.
+  static Result<Inventory> read(const Cluster& cluster);
+
+  // One for each unbroken stretch of the archive in which a backup lies, oldest first.
+  Result<std::vector<RestorableRange>> restorable(client::BackupClient& daemons) const;
+
+  DatabaseId database;
+  std::vector<client::BackupInfo> backups;
+  Result<client::ArchiveStatus> archive;  // Errc::not_found, if the archiver answers without it.
+};
+
+HeldDatabases held_databases(std::span<const client::ArchiveStatus> archives,
+                             std::span<const client::BackupInfo> backups);
+
+}  // namespace regrow::cli

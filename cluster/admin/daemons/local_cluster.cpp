@@ -1,0 +1,405 @@
+#include "cluster/admin/daemons/local_cluster.hpp"
+
+#include <algorithm>
+#include <csignal>
+#include <fstream>
+#include <thread>
+
+#include "cluster/admin/daemons/clone_start.hpp"
+#include "cluster/admin/daemons/comeback.hpp"
+#include "cluster/admin/daemons/takeover.hpp"
+#include "cluster/admin/folder/addresses.hpp"
+#include "cluster/admin/folder/configuration.hpp"
+#include "cluster/admin/folder/daemon_folders.hpp"
+#include "cluster/admin/folder/free_ports.hpp"
+#include "cluster/admin/folder/ownership.hpp"
+#include "cluster/admin/folder/private_files.hpp"
+#include "cluster/client/deadline.hpp"
+#include "cluster/terminal/console.hpp"
+#include "cluster/terminal/progress.hpp"
+#include "common/base/text_file.hpp"
+#include "common/config/home.hpp"
+#include "common/wire/access.hpp"
+
+namespace regrow::cli {
+namespace fs = std::filesystem;
+using namespace std::chrono_literals;
+using client::Clock;
+namespace {
+
+constexpr client::Duration kStartTimeout = 120s;
+constexpr client::Duration kStopTimeout = 120s;
+constexpr client::Duration kLongestExit = 5s;
+// A daemon that was already running has had its time to start.
+constexpr client::Duration kRunningTimeout = 15s;
+constexpr client::Duration kProtectionWait = 5s;
+// Whoever restarts a node is waiting to use it.
+constexpr client::Duration kProtectionWaitAfterOutage = 100ms;
+constexpr client::Duration kRetryInterval = 2ms;
+
+Status create_folder(const fs::path& folder) {
+  std::error_code error;
+  fs::create_directories(folder, error);
+  if (error) return fail(Errc::io, "cannot create the folder {}: {}", folder.string(), error.message());
+  return {};
+}
+
+std::string last_line(std::string text) {
+  text.erase(text.find_last_not_of("\r\n ") + 1);
+  return text.substr(text.rfind('\n') + 1);
+}
+
+// Whether the daemon serves; false, if it has ended.
+Result<bool> await_service(const Cluster& cluster, Role role, Process& daemon, client::Duration timeout) {
+  client::Options attempt = cluster.client_options();
+  attempt.timeout = 2s;
+  attempt.connect_timeout = 250ms;
+  // Another node may answer at the address, while this one is about to find it taken.
+  attempt.home = cluster.paths.folder();
+  REGROW_LET(address, parse_address(address_of(cluster.settings, role)));
+  const client::Instant deadline = client::deadline_after(Clock::now(), cluster.timeout.value_or(timeout));
+  ProgressBar progress;
+  while (true) {
+    // A client would try a closed port again only after a pause that is longer than a start takes.
+    const Status answered = refuses_connections(address)
+                                ? Status(fail(Errc::unavailable, "it does not listen"))
+                                : cluster.probe(role, attempt);
+    if (!daemon.running()) return false;
+    if (answered) return true;
+    for (const Errc lasting : {Errc::denied, Errc::invalid_argument, Errc::wrong_identity}) {
+      if (answered.error().code == lasting) return Failure(answered.error());
+    }
+    if (Clock::now() >= deadline) {
+      return fail(Errc::timeout, "{} (pid {}) runs but does not serve: {}; see {}", program_name(role),
+                  daemon.pid(), answered.error().message, cluster.paths.log_file(role).string());
+    }
+    progress.update("waiting for " + program_name(role), 0, 0);
+    daemon.wait(kRetryInterval);
+  }
+}
+
+Status write_pid_file(const fs::path& file, const Process& daemon) {
+  const std::string text = fmt::format("{}\n", daemon.pid());
+  if (read_text_file(file) == text || (std::ofstream(file) << text << std::flush)) return {};
+  return fail(Errc::io, "cannot write {}: {}", file.string(), std::strerror(errno));
+}
+
+Status stop_daemon(const ClusterPaths& paths, Role role, Process& daemon, int signal,
+                   client::Duration timeout) {
+  constexpr client::Duration kStep = 100ms;
+  REGROW_TRY(daemon.signal(signal));
+  const client::Instant deadline = client::deadline_after(Clock::now(), timeout);
+  ProgressBar progress;
+  client::Duration exiting{0};
+  while (!daemon.wait(kStep)) {
+    if (daemon.arguments().empty() && (exiting += kStep) >= kLongestExit) {
+      note(
+          "warning: {} has stopped, but the kernel holds on to it (pid {}), as it does while a disk hangs. "
+          "It "
+          "may not start again until that disk answers or is detached",
+          program_name(role), daemon.pid());
+      return {};
+    }
+    if (Clock::now() >= deadline) {
+      return fail(Errc::timeout,
+                  "{0} has not stopped yet; see {1}, and wait, or `kill -9 {2}`, which loses no commit",
+                  program_name(role), paths.log_file(role).string(), daemon.pid());
+    }
+    progress.update("stopping " + program_name(role), 0, 0);
+  }
+  return {};
+}
+
+// Remembers what it started, so that a failed start can be undone.
+class Starter {
+ public:
+  Starter(const Cluster& cluster, const StartOptions& options)
+      : cluster_(cluster), paths_(cluster.paths), options_(options) {}
+
+  Status start_all() {
+    // One that has been replaced refuses to start, which must keep the other from fencing the new cluster.
+    for (const Role role : {Role::archiver, Role::backupd}) {
+      if (!options_.from || !has_used_bucket(cluster_.settings, role)) continue;
+      REGROW_TRY(stop_unless_ready(role));
+      REGROW_TRY(ensure_serving({role}));
+    }
+    REGROW_TRY(ensure_serving({Role::archiver, Role::backupd}));
+    if (options_.takeover == Takeover::dry_run) return {};
+    REGROW_TRY(admit_node());
+    REGROW_TRY(ensure_serving({Role::node}));
+    REGROW_TRY(note_database());
+    note_clone_finished(paths_);
+    note_comeback_finished(paths_);
+    return {};
+  }
+
+  bool restarted_node() const { return !started_.empty() && started_.back().role == Role::node && !is_new_; }
+
+  void undo() {
+    for (; !started_.empty(); started_.pop_back()) {
+      Started& last = started_.back();
+      std::error_code ignored;
+      if (stop_daemon(paths_, last.role, last.daemon, SIGTERM, kStopTimeout))
+        fs::remove(paths_.pid_file(last.role), ignored);
+      remove_socket(paths_, last.role);
+    }
+  }
+
+ private:
+  struct Started {
+    Role role;
+    Process daemon;
+    std::uintmax_t old_log_bytes = 0;
+  };
+
+  // A node that has stopped again leaves the note as it was.
+  Status note_database() const {
+    const Result<client::NodeStatus> node = cluster_.ask_node();
+    if (!node) return {};
+    note_outside_folders(cluster_);
+    return save_home(paths_.config(), serving_home(paths_, format_database_id(node->identity.database)));
+  }
+
+  Status admit_node() {
+    const std::string& log_folder = cluster_.settings.node.log_dir;
+    if (!lacks_log(cluster_.settings.node)) return {};
+    if (const std::optional<Process> node = paths_.find_daemon(Role::node)) {
+      if (!is_empty_folder(log_folder)) return {};
+      return fail(Errc::busy,
+                  "regrow-node (pid {0}) still runs, but its log folder {1} is empty or missing; run `regrow "
+                  "down {2}`, then `regrow up {2} --takeover`",
+                  node->pid(), log_folder, paths_.location());
+    }
+    if (is_unfinished_clone(paths_)) {
+      is_new_ = takes_over_ = true;
+      return prepare_clone(cluster_);
+    }
+    is_new_ = options_.takeover == Takeover::no;
+    if (is_new_) return refuse_to_replace_database(cluster_);
+    REGROW_LET(current, database_to_take_over(cluster_));
+    taken_over_ = format_database_id(current.database);
+    return options_.before_takeover ? options_.before_takeover(cluster_) : Status();
+  }
+
+  std::vector<std::string> command_of(Role role) const {
+    return {options_.program_folder / program_name(role), "--config", paths_.config()};
+  }
+
+  // One that was replaced while it ran still answers requests.
+  Status stop_unless_ready(Role role) const {
+    std::optional<Process> daemon = paths_.find_daemon(role);
+    if (!daemon) return {};
+    std::vector<std::string> command = command_of(role);
+    command.emplace_back("--probe");
+    REGROW_LET(probe, Process::spawn(command, {.output = "/dev/null", .errors = "/dev/null"}));
+    if (probe.wait(kRunningTimeout) && probe.exit_status() == 0) return {};
+    return stop_daemon(paths_, role, *daemon, SIGTERM, kStopTimeout);
+  }
+
+  // Those that are down start side by side.
+  Status ensure_serving(std::initializer_list<Role> roles) {
+    const std::size_t first = started_.size();
+    for (const Role role : roles) {
+      if (paths_.is_external(role, address_of(cluster_.settings, role))) continue;
+      REGROW_LET(serves, already_serves(role));
+      if (!serves) REGROW_TRY(spawn(role));
+    }
+    for (std::size_t i = first; i < started_.size(); ++i) REGROW_TRY(await_start(started_[i]));
+    return {};
+  }
+
+  Result<bool> already_serves(Role role) {
+    std::optional<Process> daemon = paths_.find_daemon(role);
+    if (!daemon) return false;
+    REGROW_LET(serves, await_service(cluster_, role, *daemon, kRunningTimeout));
+    if (serves) REGROW_TRY(write_pid_file(paths_.pid_file(role), *daemon));
+    return serves;
+  }
+
+  Status spawn(Role role) {
+    const fs::path log = paths_.log_file(role);
+    std::error_code missing;
+    const std::uintmax_t old_log_bytes = fs::exists(log, missing) ? fs::file_size(log, missing) : 0;
+    std::vector<std::string> command = command_of(role);
+    if (role == Role::node ? takes_over_ : options_.from.has_value()) command.emplace_back("--takeover");
+    if (role != Role::node && options_.only_reads_bucket) command.emplace_back("--dry-run");
+    if (role == Role::node && !taken_over_.empty() && cluster_.settings.node.database.empty())
+      command.insert(command.end(), {"--set", "node.database=" + taken_over_});
+    REGROW_LET(daemon, Process::spawn(command, {.output = log, .errors = log}));
+    started_.push_back({role, daemon, old_log_bytes});
+    return write_pid_file(paths_.pid_file(role), daemon);
+  }
+
+  Status await_start(Started& started) {
+    REGROW_LET(serves, await_service(cluster_, started.role, started.daemon, kStartTimeout));
+    if (serves) return {};
+    const fs::path log = paths_.log_file(started.role);
+    const std::string opening = program_name(started.role) + " cannot start: ";
+    std::string reason = last_line(read_text_file(log, started.old_log_bytes));
+    if (reason.starts_with(opening)) reason.erase(0, opening.size());
+    if (reason.empty())
+      reason = fmt::format("it ended with status {}", started.daemon.exit_status().value_or(0));
+    return fail(Errc::io, "{}{} (its log is {}){}", opening, reason, log.string(),
+                started.role == Role::node ? "" : how_to_undo());
+  }
+
+  // They are not undone unasked: the next start would then go on without a bucket, or without encryption.
+  std::string how_to_undo() const {
+    const auto is_of_store = [](const std::string& assignment) { return assignment.starts_with("store."); };
+    if (options_.from || std::none_of(options_.assignments.begin(), options_.assignments.end(), is_of_store))
+      return "";
+    return fmt::format(
+        ". The settings stay saved: `regrow up {} --set KEY=VALUE` changes one, and an empty VALUE unsets a "
+        "URL or a key file",
+        paths_.location());
+  }
+
+  const Cluster& cluster_;
+  const ClusterPaths& paths_;
+  const StartOptions& options_;
+  std::vector<Started> started_;
+  std::string taken_over_;  // The database's id.
+  bool is_new_ = false;
+  bool takes_over_ = options_.takeover == Takeover::yes;
+};
+
+// The files that `regrow up` rewrites before it knows whether the cluster may start.
+class SettingsBefore {
+ public:
+  explicit SettingsBefore(const ClusterPaths& paths) : paths_(paths) {
+    for (const fs::path& file : {home_file(paths.config()), paths.config(),
+                                 paths.external_file(Role::archiver), paths.external_file(Role::backupd)}) {
+      std::error_code error;
+      const bool exists = fs::exists(file, error);
+      std::string text = read_text_file(file);
+      // One that cannot be read is left alone.
+      if (!error && exists == !text.empty()) texts_.emplace_back(file, std::move(text));
+    }
+  }
+
+  // The home record goes back first, so that a copy never counts as at home with its original's addresses.
+  void restore() const {
+    if (paths_.has_running_daemon()) return;
+    for (const auto& [file, text] : texts_) {
+      std::error_code ignored;
+      if (text.empty()) {
+        fs::remove(file, ignored);
+      } else if (read_text_file(file) != text && !save_text(file, text)) {
+        return;
+      }
+    }
+  }
+
+ private:
+  const ClusterPaths& paths_;
+  std::vector<std::pair<fs::path, std::string>> texts_;  // Empty for a file that was missing.
+};
+
+// Those that an earlier try left running have its URL, key and credentials.
+Status stop_leftovers(const ClusterPaths& paths) {
+  if (!is_unfinished_comeback(paths) || paths.find_daemon(Role::node)) return {};
+  for (const Role role : {Role::backupd, Role::archiver}) {
+    if (std::optional<Process> daemon = paths.find_daemon(role))
+      REGROW_TRY(stop_daemon(paths, role, *daemon, SIGTERM, kStopTimeout));
+  }
+  return {};
+}
+
+Result<Cluster> prepare(const ClusterPaths& paths, const StartOptions& options) {
+  REGROW_TRY(
+      refuse_other_user(paths, load_settings(paths.config(), options.assignments).value_or(Settings())));
+  if (options.from) {
+    REGROW_TRY(stop_leftovers(paths));
+    return begin_comeback(paths, *options.from, options.assignments, options.timeout);
+  }
+  REGROW_TRY(refuse_unfinished_comeback(paths));
+  if (!paths.find_daemon(Role::node)) REGROW_TRY(refuse_lost_source(paths));
+  return configure(paths, options.assignments, options.timeout,
+                   options.takeover == Takeover::no ? Purpose::start : Purpose::takeover);
+}
+
+// The node attaches to the other two in the background.
+Status await_protection(const Cluster& cluster, client::Duration most) {
+  REGROW_LET(node, cluster.connect());
+  const client::Instant deadline = Clock::now() + most;
+  while (true) {
+    REGROW_LET(status, node.status());
+    if (status.is_protected) return {};
+    if (Clock::now() >= deadline || status.restore.state == client::RestoreState::waiting) {
+      note("warning: the cluster serves, but is not protected yet");
+      for (const std::string& warning : status.warnings) note("warning: {}", warning);
+      return {};
+    }
+    std::this_thread::sleep_for(kRetryInterval);
+  }
+}
+
+}  // namespace
+
+fs::path own_program_folder() {
+  std::error_code ignored;
+  return fs::read_symlink("/proc/self/exe", ignored).parent_path();
+}
+
+Result<Cluster> start_cluster(const ClusterPaths& paths, const StartOptions& options) {
+  // A mistyped folder must not become a cluster. One on a new machine is told where its daemons are.
+  if (options.takeover != Takeover::no && options.assignments.empty() && !options.from)
+    REGROW_TRY(paths.require_cluster());
+  if (paths.is_clone() && !paths.require_cluster()) {
+    return fail(Errc::invalid_argument, "{0} is a clone that was cut short; run `regrow clone drop {0}`",
+                paths.location());
+  }
+  std::error_code ignored;
+  const PrivateFiles private_files;
+  const bool new_folder = !fs::exists(paths.folder(), ignored);
+  REGROW_TRY(create_folder(paths.folder()));
+  const auto lock = lock_cluster(paths);
+  REGROW_TRY(lock);
+
+  const SettingsBefore before(paths);
+  Result<Cluster> cluster = prepare(paths, options);
+  if (!cluster) {
+    before.restore();
+    if (new_folder) {
+      for (const Role role : kRoles) remove_socket(paths, role);
+      fs::remove(paths.folder(), ignored);
+    }
+    return cluster;
+  }
+  REGROW_TRY(create_folder(paths.run_folder()));
+
+  Starter starter(*cluster, options);
+  if (const Status serving = starter.start_all(); !serving) {
+    starter.undo();
+    // The advice in a refusal counts on the settings that the user gave.
+    if (serving.error().code == Errc::wrong_identity && options.assignments.empty() && !options.from)
+      before.restore();
+    return Failure(serving.error());
+  }
+  if (options.await_protection && options.takeover != Takeover::dry_run)
+    REGROW_TRY(
+        await_protection(*cluster, starter.restarted_node() ? kProtectionWaitAfterOutage : kProtectionWait));
+  return cluster;
+}
+
+Result<int> stop_cluster(const ClusterPaths& paths, int signal, std::optional<client::Duration> timeout,
+                         const std::function<void()>& after_node) {
+  REGROW_TRY(paths.require_cluster());
+  const auto lock = lock_cluster(paths);
+  REGROW_TRY(lock);
+  int stopped = 0;
+  // The node goes first, so that the archiver is there for the last of its log.
+  for (auto role = kRoles.rbegin(); role != kRoles.rend(); ++role) {
+    if (std::optional<Process> daemon = paths.find_daemon(*role)) {
+      REGROW_TRY(stop_daemon(paths, *role, *daemon, signal, timeout.value_or(kStopTimeout)));
+      ++stopped;
+    }
+    std::error_code ignored;
+    fs::remove(paths.pid_file(*role), ignored);
+    remove_socket(paths, *role);
+    if (*role == Role::node && after_node) after_node();
+  }
+  return stopped;
+}
+
+}  // namespace regrow::cli

@@ -1,0 +1,21 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "cluster/admin/folder/cluster.hpp"
+#include "cluster/admin/folder/provenance.hpp"
+
+// Changes to a cluster's settings. Each assignment is KEY=VALUE.
+namespace regrow::cli {
+
+// Saves the assignments, and gives a free address to each daemon that needs one, as in a folder that was
+// copied or moved. Needs the lock.
+Result<Cluster> configure(const ClusterPaths& paths, const std::vector<std::string>& assignments,
+                          std::optional<client::Duration> timeout, Purpose purpose);
+
+// Saves the assignments, and hands the running node those that it can take online. Returns a line for each,
+// which says when it takes effect.
+Result<std::string> change_settings(const Cluster& cluster, const std::vector<std::string>& assignments);
+
+}  // namespace regrow::cli

@@ -1,0 +1,45 @@
+#include "cluster/admin/folder/daemon_folders.hpp"
+
+#include <algorithm>
+#include "cluster/admin/folder/ownership.hpp"
+
+namespace regrow::cli {
+namespace fs = std::filesystem;
+namespace {
+
+// A folder that cannot be read counts as holding one, so that its daemon gets to say what is wrong.
+template <class Matches>
+bool holds(const fs::path& folder, Matches matches) {
+  std::error_code error;
+  for (fs::directory_iterator entry(folder, error); !error && entry != fs::directory_iterator();
+       entry.increment(error)) {
+    if (matches(entry->path())) return true;
+  }
+  return error && error != std::errc::no_such_file_or_directory;
+}
+
+}  // namespace
+
+bool is_empty_folder(const fs::path& folder) {
+  return !holds(folder, [](const fs::path& file) {
+    return file.filename() != "lost+found" && file.filename() != kOwnerNote;
+  });
+}
+
+bool lacks_log(const Settings::Node& node) {
+  if (is_empty_folder(node.log_dir)) return true;
+  const auto holds_log_or_data = [](const std::string& folder) {
+    return holds(
+        folder, [](const fs::path& file) { return file.extension() == ".wal" || file.extension() == ".db"; });
+  };
+  return !holds_log_or_data(node.log_dir) && !holds_log_or_data(node.data_dir) &&
+         std::none_of(node.spare_dirs.begin(), node.spare_dirs.end(), holds_log_or_data);
+}
+
+bool has_used_bucket(const Settings& settings, Role role) {
+  std::error_code ignored;
+  return fs::exists(fs::path(role == Role::archiver ? settings.archiver.dir : settings.backup.dir) / "outbox",
+                    ignored);
+}
+
+}  // namespace regrow::cli

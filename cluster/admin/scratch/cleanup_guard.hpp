@@ -1,0 +1,51 @@
+#pragma once
+
+#include <filesystem>
+#include <memory>
+#include <vector>
+
+#include "cluster/admin/folder/process.hpp"
+#include "common/base/posix.hpp"
+
+// Ends what a command has started in a folder, however the command ends.
+//
+// The command holds a lock on a file in the folder, `janitor.orders`. The file's first line is the folder,
+// and each further line is a folder to remove. It is empty once nothing is left to do. Whoever else gets the
+// lock knows that the command is gone, and carries the orders out. That is a small process, which waits for
+// just that. If the process has died too, as with its host, it is the next command that calls sweep_orphans.
+namespace regrow::cli {
+
+inline constexpr std::string_view kCleanupFlag = "--janitor";
+
+class CleanupGuard {
+ public:
+  using Paths = std::vector<std::filesystem::path>;
+
+  // The janitor stops the clusters in `folder` and in its subfolders, drops those that are clones, and then
+  // removes `to_remove`.
+  static Result<std::unique_ptr<CleanupGuard>> start(const std::filesystem::path& folder,
+                                                     const Paths& to_remove);
+
+  CleanupGuard(std::filesystem::path file, posix::Descriptor orders, Process process)
+      : file_(std::move(file)), orders_(std::move(orders)), process_(std::move(process)) {}
+  CleanupGuard(const CleanupGuard&) = delete;
+  CleanupGuard& operator=(const CleanupGuard&) = delete;
+  // Withdraws the orders, and ends the process.
+  ~CleanupGuard();
+
+  // Carries the orders out now.
+  Status clean_up() const;
+
+ private:
+  std::filesystem::path file_;
+  posix::Descriptor orders_;
+  Process process_;
+};
+
+// Cleans up after this user's commands that had a folder `regrow-*` in `parent`, and are gone.
+void sweep_orphans(const std::filesystem::path& parent);
+
+// The janitor's process: `regrow --janitor`, with the orders as its standard input. Gives the exit status.
+int run_cleanup_process();
+
+}  // namespace regrow::cli
