@@ -6,7 +6,7 @@ x-confined: &confined
   tmpfs: [/tmp]
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
-  # With these, Docker answers at once for the name of a stopped container, and does not ask the host's resolver.
+  # With these two options, Docker answers at once for the name of a stopped container, and does not ask the host's resolver.
   dns_opt: ["ndots:1"]
   dns_search: ["."]
   logging:
@@ -24,7 +24,7 @@ x-daemon: &daemon
   depends_on:
     setup: {condition: service_completed_successfully}
 
-# Of use only with store.url.
+# The daemons read these variables only with store.url.
 x-bucket: &bucket
   AWS_ENDPOINT_URL: http://minio:9000
   AWS_SHARED_CREDENTIALS_FILE: /keys/bucket/credentials

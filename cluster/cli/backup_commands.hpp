@@ -2,6 +2,7 @@
 
 #include "cluster/cli/commands.hpp"
 
+// `regrow backup`: create, list and verify.
 namespace regrow::cli {
 
 struct BackupArguments {

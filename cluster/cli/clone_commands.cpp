@@ -166,7 +166,8 @@ Outcome clone_drop_id(const Cluster& cluster, DatabaseId clone) {
   const std::map<DatabaseId, ClusterPaths> running = running_clones();
   if (clones.contains(clone) && running.contains(clone))
     return clone_drop_folder(running.at(clone), cluster.timeout);
-  // Also if it is not listed: backupd does not list a clone whose backups are damaged.
+  // The drop is tried even if the clone is not listed: backupd does not list a clone whose backups are
+  // damaged.
   REGROW_TRY(release_clone(cluster, clone));
   if (!clones.contains(clone))
     return fail(Errc::not_found, "there is no clone {}; see `regrow clone list`", format_database_id(clone));

@@ -92,9 +92,7 @@ void add_recover_options(CLI::App& command, RecoverArguments& arguments) {
 }
 
 Outcome drop(const Grammar& grammar, const std::string& which) {
-  std::error_code ignored;
-  if (std::filesystem::exists(which, ignored))
-    return clone_drop_folder(ClusterPaths(which), grammar.timeout());
+  if (is_present(which)) return clone_drop_folder(ClusterPaths(which), grammar.timeout());
   const Result<DatabaseId> id = parse_database_id(which);
   if (id) return grammar.on_cluster([&](const Cluster& cluster) { return clone_drop_id(cluster, *id); });
   return fail(Errc::not_found,

@@ -23,7 +23,8 @@ constexpr double kLossShare = 0.25;
 // After the run, a restore that gains no segment for this long has failed.
 constexpr std::chrono::seconds kRestoreStallLimit{60};
 
-// The part of the demo from the first transaction to the end of the restore.
+// The part of the demo from the first transaction to the end of the restore. TPC-C runs on a thread of its
+// own, and calls only `record`. All else runs on the command's thread.
 class LossUnderLoad {
  public:
   LossUnderLoad(const Cluster& cluster, client::Client node, const DemoArguments& arguments,

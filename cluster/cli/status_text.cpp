@@ -112,7 +112,8 @@ std::string status_text(const ClusterStatus& status) {
   const auto absent = [&](Role role) {
     return status.refusing.contains(role) ? "refuses this client" : "DOWN";
   };
-  // A shared disk is no event, and the line about protection has told of it.
+  // Problems come first, except a shared disk: that is a lasting state, which the line about protection
+  // names.
   std::string text;
   std::string ending;
   for (const Problem& problem : status.problems)

@@ -50,7 +50,7 @@ Result<tpcc::RunResult> run_workload(const Cluster& cluster, const TpccArguments
   return tpcc::run(cluster.node_addresses(), options);
 }
 
-// The workload makes its own connections.
+// The workload makes its own connections, which do not check that the node is this folder's.
 Status check_database(const Cluster& cluster) {
   Status is_ours = cluster.probe(Role::node, cluster.probe_options());
   if (!is_ours && is_ours.error().code == Errc::wrong_identity) return Failure(std::move(is_ours.error()));
@@ -70,7 +70,7 @@ Outcome tpcc_load(const Cluster& cluster, const TpccArguments& arguments) {
   return Exit::done;
 }
 
-// Failed transactions are a result like any other, unless there is no other.
+// Failed transactions are reported as a result. The command itself fails only if none committed.
 Outcome tpcc_run(const Cluster& cluster, const TpccArguments& arguments) {
   REGROW_TRY(check_database(cluster));
   REGROW_LET(result, run_workload(cluster, arguments));

@@ -26,7 +26,8 @@ groups:
           summary: "{{ $value | humanize1024 }}B of the log of {{ $labels.instance }} is not archived."
           action: Run `regrow status`, and check the archiver's disk and the network to it.
 
-      # These two come from the archiver and backupd, and only with store.url. Raise the first above store.upload_interval.
+      # The archiver and backupd report the metrics of the next two alerts only with store.url. Keep the limit on the
+      # lag above store.upload_interval.
       - alert: RegrowBucketLag
         expr: regrow_archiver_upload_lag_seconds > 60
         for: 2m

@@ -5,7 +5,7 @@ global:
 rule_files: [alerts.yml]
 
 scrape_configs:
-  # The alert RegrowDaemonDown goes by this name.
+  # The alert RegrowDaemonDown selects its targets by this job name.
   - job_name: regrow
     static_configs:
       - targets: ["node:7410", "archiver:7411", "backupd:7412"]

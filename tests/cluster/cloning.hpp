@@ -18,7 +18,7 @@ class Cloning : public TestCluster {
   Cloning& operator=(const Cloning&) = delete;
   ~Cloning();
 
-  // Starts it, with an empty table "t".
+  // Starts the source, with an empty table "t".
   client::Client serve(const Words& settings = {});
 
   // These name a cluster by its folder's name: "db" is the source.
@@ -29,7 +29,7 @@ class Cloning : public TestCluster {
   std::string id_of(const std::string& name) const;
   void kill_node(const std::string& name) const;
 
-  // Its output.
+  // Gives standard output. Throws unless the command succeeds.
   std::string clone(const std::string& name, Words options = {});
   void drop(const std::string& name) { must_run({"clone", "drop", scratch(name)}); }
   std::size_t clone_count();

@@ -74,10 +74,10 @@ class TestCluster {
   // These run `regrow -c FOLDER ARGUMENTS...`.
   Running start(Words arguments, ByteView input = {});
   Finished run(const Words& arguments, ByteView input = {}) { return start(arguments, input).wait(); }
-  // Its output. Throws unless it succeeds.
+  // Gives standard output. Throws unless it succeeds.
   std::string must_run(const Words& arguments, ByteView input = {});
 
-  // With a small pool.
+  // Starts the cluster, with a small pool.
   void up(const Words& settings = {});
   void down() { must_run({"down"}); }
   void kill(cli::Role role) const;
@@ -92,7 +92,7 @@ class TestCluster {
   int programs_started_ = 0;
 };
 
-// One that is up, with an empty table "t".
+// A cluster that is up, with an empty table "t".
 struct ServingCluster : TestCluster {
   ServingCluster() {
     up();

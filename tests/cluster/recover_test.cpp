@@ -213,7 +213,7 @@ BOOST_AUTO_TEST_CASE(it_waits_for_a_writer_and_cleans_up_when_it_is_interrupted_
 
   Running patient = start_shell("regrow recover t --at m");
   await_blocked();
-  // Of two that deadlock, the younger is rolled back.
+  // Of two transactions that deadlock, the younger is rolled back.
   must(rival.put("t", "000700", rows["000700"] = "the rival's"));
   must(rival.commit());
   BOOST_TEST(patient.wait().output.starts_with("kept\t000700\n"));

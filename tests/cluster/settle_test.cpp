@@ -122,7 +122,7 @@ BOOST_AUTO_TEST_CASE(a_receipt_settles_later_and_elsewhere_what_the_deadline_lef
   }
   BOOST_TEST(balance() == 1);
 
-  // Only the archiver knows now.
+  // Only the archiver still has the commit's record.
   kill(Role::archiver);
   BOOST_TEST(fails_with(direct.settle(receipts[0], 300ms), Errc::timeout));
   const Finished mistyped = run({"txn", "settle", receipts[0].substr(1)});

@@ -18,7 +18,7 @@ class Snare {
 
   const std::string& address() const { return address_; }
 
-  // For the next request that has these bytes, and all after it.
+  // Catches the next request that has these bytes, and all that follows on its connection.
   void set(Bytes bait, Withholds what);
   bool has_caught();
   // Ends the client's side.

@@ -150,7 +150,7 @@ BOOST_AUTO_TEST_CASE(the_old_node_is_refused_and_clients_move_on) {
   BOOST_TEST(contains(cli::read_text_file(paths().log_file(Role::node)), "epoch"));
   BOOST_TEST(rows_in(follower) == acknowledged);
 
-  // Nor does it last if it is started again.
+  // The old node also stops if it is started again.
   run({"up"});
   wait_until("the old node stops again", [&] { return !paths().find_daemon(Role::node); });
   heir.down();

@@ -83,7 +83,7 @@ BOOST_AUTO_TEST_CASE(a_spreadsheets_file_goes_in_and_comes_out) {
 BOOST_AUTO_TEST_CASE(an_ordinary_file_loads_by_itself_or_with_the_flags_that_end_its_refusal) {
   struct File {
     std::string text;
-    std::string flags;  // With which the refusal ends.
+    std::string flags;  // The flags that the refusal suggests.
     std::size_t rows = 0;
     std::string first_row;
   };
@@ -236,7 +236,7 @@ BOOST_AUTO_TEST_CASE(an_import_that_is_stopped_leaves_no_row) {
   BOOST_TEST(contains(shell("regrow import t rows.csv --timeout 0.5", 3).errors, "No row was imported"));
   BOOST_TEST(rows_of(db).empty());
 
-  // Of two that deadlock, the younger is rolled back. It starts again, and counts each row once.
+  // The import is the younger in a deadlock, so it is rolled back. It starts again, and counts each row once.
   Running patient = start_shell("exec regrow import t rows.csv");
   await_blocked();
   must(rival.put("t", "0000001", "the rival's"));

@@ -38,7 +38,7 @@ std::string how_to_start(const Cluster& cluster, Role role, const DaemonEnding& 
   };
   if (role == Role::node
           ? has_lost(settings.archiver.dir) && has_lost(settings.backup.dir) && lacks_log(settings.node)
-          : has_lost(role == Role::archiver ? settings.archiver.dir : settings.backup.dir)) {
+          : has_lost(store_folder(settings, role))) {
     return fmt::format("its files are gone, so run `regrow up {} --from {}`", location, settings.store.url);
   }
   if (role == Role::node && lacks_log(settings.node)) {
@@ -67,9 +67,7 @@ Problem absent_daemon(const Cluster& cluster, Role role, const Error& error) {
     problem.clients = "no request is answered; commits under way are settled once a node is back";
 
   const ClusterPaths& paths = cluster.paths;
-  std::error_code ignored;
-  if (!fs::exists(paths.run_folder(), ignored) ||
-      paths.is_external(role, address_of(cluster.settings, role))) {
+  if (!is_present(paths.run_folder()) || paths.is_external(role, address_of(cluster.settings, role))) {
     problem.fix = fmt::format(
         "start {} on its host, or check {} and the network; {}", program_name(role), address_setting(role),
         role == Role::node ? "if its host or its log is lost, start one with --takeover"

@@ -4,7 +4,6 @@
 #include <thread>
 #include "cluster/admin/folder/addresses.hpp"
 #include "cluster/admin/folder/keys.hpp"
-#include "cluster/admin/folder/ownership.hpp"
 #include "cluster/client/deadline.hpp"
 #include "common/base/text_file.hpp"
 #include "common/wire/allow_list.hpp"
@@ -21,17 +20,12 @@ constexpr client::Duration kAllowListPause = 50ms;
 
 std::string key_name(DatabaseId clone) { return "clone-" + format_database_id(clone); }
 
-bool is_missing(const fs::path& file) {
-  std::error_code error;
-  return !fs::exists(file, error) && !error;
-}
-
 // The path of the source's settings file, if the clone needs that folder and the source is no longer there.
 // Otherwise empty.
 std::string lost_source(const CloneRecord& record, const Settings& settings) {
   if (!record.source.empty() &&
       is_socket_of(ClusterPaths(record.source), Role::archiver, settings.archiver.address)) {
-    const std::string there = read_home(record.source).value_or(std::nullopt).value_or(HomeRecord()).database;
+    const std::string there = served_database(record.source);
     const bool is_another =
         !there.empty() && !record.source_database.empty() && there != record.source_database;
     if (is_missing(record.source) || is_another) return record.source;
@@ -56,7 +50,7 @@ Status fork_at_daemons(const Cluster& clone, const CloneRecord& record, bool is_
   const auto is_it = [&](const client::ArchiveStatus& each) {
     return each.identity.database == record.database;
   };
-  if (std::any_of(archives.begin(), archives.end(), is_it)) return {};
+  if (std::ranges::any_of(archives, is_it)) return {};
   REGROW_LET(daemons, connect_to_daemons(clone));
   return daemons.fork(record.database, record.origin, is_temporary);
 }

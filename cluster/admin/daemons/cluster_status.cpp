@@ -12,11 +12,6 @@
 namespace regrow::cli {
 namespace {
 
-Result<client::NodeStatus> ask_node(const Cluster& cluster) {
-  REGROW_LET(node, client::Client::connect(cluster.node_addresses(), cluster.probe_options()));
-  return node.status();
-}
-
 // A daemon needs a moment to notice that its file has changed, and the status should not lag behind that.
 void let_daemons_read(const std::filesystem::path& config) {
   constexpr auto kMoment = 3 * kSettingsPollInterval;
@@ -35,7 +30,8 @@ void add_waiting_settings(ClusterStatus& status, Role role, const WaitingSetting
        .fix = "mend the file on its host"});
 }
 
-// It goes first, since it is a cause. If the node misses that daemon too, it knows what clients feel.
+// An absent daemon is listed first, since it causes other problems. If the node reports the same absence, the
+// two are merged: only the node knows how clients are affected.
 void add_absence(ClusterStatus& status, Problem absence) {
   const auto same = std::ranges::find(status.problems, absence.kind, &Problem::kind);
   if (absence.kind != Problem::Kind::other && same != status.problems.end()) {
@@ -65,7 +61,7 @@ ClusterStatus::Store store_status(const client::ArchiveStatus& archive,
     return backup.is_in_bucket && backup.identity.database == archive.identity.database &&
            backup.end_lsn > store.uploaded_lsn;
   };
-  if (std::any_of(backups.begin(), backups.end(), is_ahead)) store.uploaded_lsn = {};
+  if (std::ranges::any_of(backups, is_ahead)) store.uploaded_lsn = {};
   store.lag_bytes = std::max({node_lsn, archive.durable_lsn, store.uploaded_lsn}) - store.uploaded_lsn;
   return store;
 }
@@ -84,7 +80,7 @@ ClusterStatus read_cluster_status(const Cluster& cluster) {
     add_absence(status, absent_daemon(cluster, role, error));
   };
 
-  if (Result<client::NodeStatus> node = ask_node(cluster)) {
+  if (Result<client::NodeStatus> node = cluster.node_status()) {
     status.problems = node->problems;
     add_waiting_settings(status, Role::node, node->settings);
     status.node = std::move(*node);
@@ -129,10 +125,8 @@ ClusterStatus read_cluster_status(const Cluster& cluster) {
   const auto is_local = [&](const auto& waiting) {
     return cluster.paths.find_daemon(waiting.first).has_value();
   };
-  std::error_code ignored;
   status.how_to_restart =
-      std::filesystem::exists(cluster.paths.run_folder(), ignored) &&
-              std::ranges::all_of(status.waiting_settings, is_local)
+      is_present(cluster.paths.run_folder()) && std::ranges::all_of(status.waiting_settings, is_local)
           ? fmt::format("run `regrow down {0}`, then `regrow up {0}`", cluster.paths.location())
           : "restart each of those daemons on its host";
 

@@ -30,17 +30,18 @@ struct ClusterStatus {
   bool is_protected() const { return node && node->is_protected && archive && backups; }
 
   std::optional<client::NodeStatus> node;
-  // These two are of the node's database; if the node is down, of all that the daemon holds.
+  // `archive` and `backups` are of the node's database, or if the node is down, of the one that the folder
+  // names.
   std::optional<Archive> archive;
   std::optional<std::vector<client::BackupInfo>> backups;
   Store store;
   std::vector<Problem> problems;  // A cause comes before what it leads to.
   std::vector<std::pair<Role, WaitingSettings::Change>> waiting_settings;
-  std::string how_to_restart;  // The daemons of `waiting_settings`.
-  std::set<Role> refusing;     // They run, but turn the key or the connection away.
+  std::string how_to_restart;  // Advice on restarting the daemons of `waiting_settings`.
+  std::set<Role> refusing;     // Daemons that run, but refuse the key or the connection.
 };
 
-// Asks all three at once.
+// Asks all three daemons at once.
 ClusterStatus read_cluster_status(const Cluster& cluster);
 
 // Log in a bucket is of use only with a backup there that it continues.

@@ -37,7 +37,8 @@ Status refuse_second_url(const BucketUrl& url, const std::vector<std::string>& a
   return {};
 }
 
-// A daemon that was refused at its start leaves other files, which belong to no database.
+// Only these kinds of file count. A daemon whose start was refused leaves others, which belong to no
+// database.
 bool holds_database(const fs::path& folder) {
   std::error_code error;
   for (fs::recursive_directory_iterator entry(folder, fs::directory_options::skip_permission_denied, error),
@@ -81,7 +82,7 @@ Result<Settings> present_settings(const ClusterPaths& paths, const std::vector<s
   return settings;
 }
 
-// One that was running already, or that answers at the cluster's address, may hold another database.
+// An archiver that was running already, or a stranger at the cluster's address, may hold another database.
 Status refuse_other_archiver(const Cluster& cluster) {
   const Settings& settings = cluster.settings;
   REGROW_LET(url, parse_bucket_url(settings.store.url));
@@ -131,15 +132,9 @@ Status refuse_unfinished_comeback(const ClusterPaths& paths) {
       paths.location(), url);
 }
 
-bool is_unfinished_comeback(const ClusterPaths& paths) {
-  std::error_code ignored;
-  return fs::exists(comeback_marker(paths), ignored);
-}
+bool is_unfinished_comeback(const ClusterPaths& paths) { return is_present(comeback_marker(paths)); }
 
-void note_comeback_finished(const ClusterPaths& paths) {
-  std::error_code ignored;
-  fs::remove(comeback_marker(paths), ignored);
-}
+void note_comeback_finished(const ClusterPaths& paths) { try_remove(comeback_marker(paths)); }
 
 Result<std::string> describe_comeback(const Cluster& cluster) {
   REGROW_TRY(refuse_other_archiver(cluster));

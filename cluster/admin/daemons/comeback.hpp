@@ -13,12 +13,12 @@ namespace regrow::cli {
 // Refuses a URL that the assignments or a variable contradict.
 Result<BucketUrl> parse_comeback_url(const std::string& url, const std::vector<std::string>& assignments);
 
-// Refuses a folder that is another cluster's, and otherwise saves the assignments and store.url. Needs the
-// cluster's lock.
+// Refuses a folder that is another cluster's, and otherwise saves the assignments and store.url. The caller
+// holds lock_cluster.
 Result<Cluster> begin_comeback(const ClusterPaths& paths, const std::string& url,
                                std::vector<std::string> assignments, std::optional<client::Duration> timeout);
 
-// For any other start.
+// Fails if a comeback has begun in this folder and not finished. Every start without --from asks this.
 Status refuse_unfinished_comeback(const ClusterPaths& paths);
 
 bool is_unfinished_comeback(const ClusterPaths& paths);

@@ -56,7 +56,7 @@ Result<std::vector<RestorableRange>> Inventory::restorable(client::BackupClient&
   if (!archive && archive.error().code == Errc::not_found) return ranges;
   REGROW_TRY(archive);
   for (const LsnRange stretch : archive->stretches) {
-    const auto first = std::find_if(backups.begin(), backups.end(), [&](const client::BackupInfo& backup) {
+    const auto first = std::ranges::find_if(backups, [&](const client::BackupInfo& backup) {
       return stretch.begin <= backup.oldest_open_lsn && backup.end_lsn <= stretch.end;
     });
     if (first == backups.end()) continue;

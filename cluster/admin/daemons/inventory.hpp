@@ -7,7 +7,7 @@
 
 namespace regrow::cli {
 
-// Both ends of it are restorable too.
+// Points from which a clone can be made, both ends included.
 struct RestorableRange {
   Lsn from;
   Lsn to;
@@ -15,9 +15,9 @@ struct RestorableRange {
   std::uint64_t to_us = 0;
 };
 
-// What backupd and the archiver hold of the cluster's database.
+// What backupd and the archiver held of the cluster's database when they were asked. A plain value.
 struct Inventory {
-  // It needs the node only if they hold several databases, and the cluster names none.
+  // The node is asked only if the daemons hold several databases, and the cluster names none of them.
   static Result<Inventory> read(const Cluster& cluster);
 
   // One for each unbroken stretch of the archive in which a backup lies, oldest first.

@@ -13,7 +13,6 @@
 #include "cluster/admin/folder/daemon_folders.hpp"
 #include "cluster/admin/folder/free_ports.hpp"
 #include "cluster/admin/folder/ownership.hpp"
-#include "cluster/admin/folder/private_files.hpp"
 #include "cluster/client/deadline.hpp"
 #include "cluster/terminal/console.hpp"
 #include "cluster/terminal/progress.hpp"
@@ -49,7 +48,7 @@ std::string last_line(std::string text) {
   return text.substr(text.rfind('\n') + 1);
 }
 
-// Whether the daemon serves; false, if it has ended.
+// Gives true once the daemon serves, and false if its process ends first.
 Result<bool> await_service(const Cluster& cluster, Role role, Process& daemon, client::Duration timeout) {
   client::Options attempt = cluster.client_options();
   attempt.timeout = 2s;
@@ -95,8 +94,7 @@ Status stop_daemon(const ClusterPaths& paths, Role role, Process& daemon, int si
     if (daemon.arguments().empty() && (exiting += kStep) >= kLongestExit) {
       note(
           "warning: {} has stopped, but the kernel holds on to it (pid {}), as it does while a disk hangs. "
-          "It "
-          "may not start again until that disk answers or is detached",
+          "It may not start again until that disk answers or is detached",
           program_name(role), daemon.pid());
       return {};
     }
@@ -110,7 +108,8 @@ Status stop_daemon(const ClusterPaths& paths, Role role, Process& daemon, int si
   return {};
 }
 
-// Remembers what it started, so that a failed start can be undone.
+// Starts the daemons for one call of start_cluster, which holds the cluster's lock meanwhile. It remembers
+// the processes that it started, so that a failed start stops those and no others.
 class Starter {
  public:
   Starter(const Cluster& cluster, const StartOptions& options)
@@ -138,9 +137,8 @@ class Starter {
   void undo() {
     for (; !started_.empty(); started_.pop_back()) {
       Started& last = started_.back();
-      std::error_code ignored;
       if (stop_daemon(paths_, last.role, last.daemon, SIGTERM, kStopTimeout))
-        fs::remove(paths_.pid_file(last.role), ignored);
+        try_remove(paths_.pid_file(last.role));
       remove_socket(paths_, last.role);
     }
   }
@@ -152,7 +150,7 @@ class Starter {
     std::uintmax_t old_log_bytes = 0;
   };
 
-  // A node that has stopped again leaves the note as it was.
+  // Records that this folder serves the node's database. If the node has stopped again, nothing is recorded.
   Status note_database() const {
     const Result<client::NodeStatus> node = cluster_.ask_node();
     if (!node) return {};
@@ -185,7 +183,8 @@ class Starter {
     return {options_.program_folder / program_name(role), "--config", paths_.config()};
   }
 
-  // One that was replaced while it ran still answers requests.
+  // A daemon whose bucket another cluster has taken over still answers requests, but is not ready. Only a new
+  // start makes it refuse.
   Status stop_unless_ready(Role role) const {
     std::optional<Process> daemon = paths_.find_daemon(role);
     if (!daemon) return {};
@@ -196,7 +195,7 @@ class Starter {
     return stop_daemon(paths_, role, *daemon, SIGTERM, kStopTimeout);
   }
 
-  // Those that are down start side by side.
+  // The daemons that are down start side by side.
   Status ensure_serving(std::initializer_list<Role> roles) {
     const std::size_t first = started_.size();
     for (const Role role : roles) {
@@ -219,7 +218,7 @@ class Starter {
   Status spawn(Role role) {
     const fs::path log = paths_.log_file(role);
     std::error_code missing;
-    const std::uintmax_t old_log_bytes = fs::exists(log, missing) ? fs::file_size(log, missing) : 0;
+    const std::uintmax_t old_log_bytes = is_present(log) ? fs::file_size(log, missing) : 0;
     std::vector<std::string> command = command_of(role);
     if (role == Role::node ? takes_over_ : options_.from.has_value()) command.emplace_back("--takeover");
     if (role != Role::node && options_.only_reads_bucket) command.emplace_back("--dry-run");
@@ -243,11 +242,11 @@ class Starter {
                 started.role == Role::node ? "" : how_to_undo());
   }
 
-  // They are not undone unasked: the next start would then go on without a bucket, or without encryption.
+  // Settings of the store stay saved after a failed start. Otherwise the next start would silently go on
+  // without a bucket, or without encryption.
   std::string how_to_undo() const {
     const auto is_of_store = [](const std::string& assignment) { return assignment.starts_with("store."); };
-    if (options_.from || std::none_of(options_.assignments.begin(), options_.assignments.end(), is_of_store))
-      return "";
+    if (options_.from || std::ranges::none_of(options_.assignments, is_of_store)) return "";
     return fmt::format(
         ". The settings stay saved: `regrow up {} --set KEY=VALUE` changes one, and an empty VALUE unsets a "
         "URL or a key file",
@@ -263,7 +262,8 @@ class Starter {
   bool takes_over_ = options_.takeover == Takeover::yes;
 };
 
-// The files that `regrow up` rewrites before it knows whether the cluster may start.
+// A copy of the files that `regrow up` rewrites before it knows whether the cluster may start, so that a
+// refusal can put them back. It lives within start_cluster, under the cluster's lock.
 class SettingsBefore {
  public:
   explicit SettingsBefore(const ClusterPaths& paths) : paths_(paths) {
@@ -272,7 +272,7 @@ class SettingsBefore {
       std::error_code error;
       const bool exists = fs::exists(file, error);
       std::string text = read_text_file(file);
-      // One that cannot be read is left alone.
+      // A file that cannot be read is left alone.
       if (!error && exists == !text.empty()) texts_.emplace_back(file, std::move(text));
     }
   }
@@ -281,9 +281,8 @@ class SettingsBefore {
   void restore() const {
     if (paths_.has_running_daemon()) return;
     for (const auto& [file, text] : texts_) {
-      std::error_code ignored;
       if (text.empty()) {
-        fs::remove(file, ignored);
+        try_remove(file);
       } else if (read_text_file(file) != text && !save_text(file, text)) {
         return;
       }
@@ -295,7 +294,7 @@ class SettingsBefore {
   std::vector<std::pair<fs::path, std::string>> texts_;  // Empty for a file that was missing.
 };
 
-// Those that an earlier try left running have its URL, key and credentials.
+// Daemons that an earlier try at a comeback left running have that try's URL, key and credentials.
 Status stop_leftovers(const ClusterPaths& paths) {
   if (!is_unfinished_comeback(paths) || paths.find_daemon(Role::node)) return {};
   for (const Role role : {Role::backupd, Role::archiver}) {
@@ -342,16 +341,16 @@ fs::path own_program_folder() {
 }
 
 Result<Cluster> start_cluster(const ClusterPaths& paths, const StartOptions& options) {
-  // A mistyped folder must not become a cluster. One on a new machine is told where its daemons are.
+  // A takeover must not turn a mistyped folder into a cluster. A real new folder is told by --set where its
+  // daemons are.
   if (options.takeover != Takeover::no && options.assignments.empty() && !options.from)
     REGROW_TRY(paths.require_cluster());
   if (paths.is_clone() && !paths.require_cluster()) {
     return fail(Errc::invalid_argument, "{0} is a clone that was cut short; run `regrow clone drop {0}`",
                 paths.location());
   }
-  std::error_code ignored;
   const PrivateFiles private_files;
-  const bool new_folder = !fs::exists(paths.folder(), ignored);
+  const bool new_folder = !is_present(paths.folder());
   REGROW_TRY(create_folder(paths.folder()));
   const auto lock = lock_cluster(paths);
   REGROW_TRY(lock);
@@ -362,7 +361,7 @@ Result<Cluster> start_cluster(const ClusterPaths& paths, const StartOptions& opt
     before.restore();
     if (new_folder) {
       for (const Role role : kRoles) remove_socket(paths, role);
-      fs::remove(paths.folder(), ignored);
+      try_remove(paths.folder());
     }
     return cluster;
   }
@@ -394,8 +393,7 @@ Result<int> stop_cluster(const ClusterPaths& paths, int signal, std::optional<cl
       REGROW_TRY(stop_daemon(paths, *role, *daemon, signal, timeout.value_or(kStopTimeout)));
       ++stopped;
     }
-    std::error_code ignored;
-    fs::remove(paths.pid_file(*role), ignored);
+    try_remove(paths.pid_file(*role));
     remove_socket(paths, *role);
     if (*role == Role::node && after_node) after_node();
   }

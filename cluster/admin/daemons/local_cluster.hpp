@@ -18,27 +18,27 @@ std::filesystem::path own_program_folder();
 enum class Takeover : std::uint8_t {
   no,
   yes,      // A node with no log opens the database from the archiver and backupd.
-  dry_run,  // Only those two are started.
+  dry_run,  // Only the archiver and backupd are started.
 };
 
 struct StartOptions {
   std::vector<std::string> assignments;  // KEY=VALUE, saved before anything starts.
   std::optional<client::Duration> timeout;
   Takeover takeover = Takeover::no;
-  bool await_protection = true;  // For a short while, and then warn.
+  bool await_protection = true;  // Waits a short while for it, and then only warns.
   std::filesystem::path program_folder = own_program_folder();
-  std::optional<std::string>
-      from;                        // A bucket's URL, for the archiver and backupd to take over: comeback.hpp.
-  bool only_reads_bucket = false;  // With `from`: rehearsal.hpp.
+  // A bucket's URL, for the archiver and backupd to take over: see comeback.hpp.
+  std::optional<std::string> from;
+  bool only_reads_bucket = false;                         // With `from`: rehearsal.hpp.
   std::function<Status(const Cluster&)> before_takeover;  // Called if the node is about to take over.
 };
 
-// Creates the cluster if it is new, starts the daemons that are not running, and returns once all serve. If
-// one cannot start, those that this call started are stopped again.
+// Creates the cluster if it is new, starts the daemons that are not running, and returns once all serve. If a
+// daemon cannot start, the daemons that this call started are stopped again.
 Result<Cluster> start_cluster(const ClusterPaths& paths, const StartOptions& options);
 
-// Sends the signal to each running daemon, the node first, and waits for it to end. Returns how many there
-// were.
+// Sends the signal to each running daemon, the node first, and waits for it to end. Returns the number of
+// daemons that ran.
 Result<int> stop_cluster(const ClusterPaths& paths, int signal, std::optional<client::Duration> timeout = {},
                          const std::function<void()>& after_node = {});
 

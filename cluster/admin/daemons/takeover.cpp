@@ -7,15 +7,12 @@
 #include "common/config/home.hpp"
 
 namespace regrow::cli {
-namespace fs = std::filesystem;
 namespace {
-
-std::string id_text(Identity identity) { return fmt::format("{:016x}", identity.database.value); }
 
 std::string ids_text(const std::vector<client::ArchiveStatus>& archives) {
   std::string text;
   for (const client::ArchiveStatus& archive : archives)
-    text += (text.empty() ? "" : ", ") + id_text(archive.identity);
+    text += (text.empty() ? "" : ", ") + format_database_id(archive.identity.database);
   return text;
 }
 
@@ -52,7 +49,7 @@ Status refuse_to_replace_database(const Cluster& cluster) {
   return fail(Errc::wrong_identity,
               "backupd holds database {}, but both its log ({}) and its archive are gone. Put one of them "
               "back, or set backup.dir to an empty folder to begin a new database",
-              id_text(backups.front().identity), settings.node.log_dir);
+              format_database_id(backups.front().identity.database), settings.node.log_dir);
 }
 
 Result<Identity> database_to_take_over(const Cluster& cluster) {
@@ -84,8 +81,8 @@ Result<std::string> describe_takeover(const Cluster& cluster) {
       "log          survives up to LSN {}\n"
       "last commit  {}\n"
       "rolled back  {} open transactions\n",
-      id_text(current), current.epoch.value, next.epoch.value, handover.end_lsn.value, last_commit,
-      handover.open_transactions);
+      format_database_id(current.database), current.epoch.value, next.epoch.value, handover.end_lsn.value,
+      last_commit, handover.open_transactions);
 }
 
 }  // namespace regrow::cli

@@ -9,7 +9,8 @@
 namespace regrow::cli {
 namespace {
 
-// Runs `work` while the node's status drives a bar. Its warnings say why work that has no deadline is stuck.
+// Runs `work` while the node's status drives a bar. When progress stalls, the node's
+// warnings are shown, since work without a deadline would otherwise hang without a word.
 template <class Work>
 auto watch(client::Client& node, std::string_view label, client::Progress client::NodeStatus::*part,
            Work work) {
@@ -57,7 +58,7 @@ Result<BackupId> create_backup(const Cluster& cluster) {
 }
 
 Result<tpcc::LoadResult> load_workload(const Cluster& cluster, tpcc::LoadOptions options) {
-  // Before anything is loaded, and not once the backup turns out to be impossible.
+  // A daemon that the backup needs is missed now, and not only after the whole load.
   REGROW_TRY(options.backup ? cluster.probe_all() : cluster.probe(Role::node, cluster.client_options()));
   ProgressBar bar;
   options.timeout = cluster.timeout.value_or(options.timeout);

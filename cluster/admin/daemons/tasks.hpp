@@ -5,7 +5,8 @@
 #include "cluster/admin/folder/cluster.hpp"
 #include "cluster/tpcc/tpcc.hpp"
 
-// Calls that take long, with their progress on standard error. `stop` may be null.
+// Work on the node that takes long: a check, a backup, and TPC-C's load and check. Each call blocks, and
+// shows its progress. `stop` may be null.
 namespace regrow::cli {
 
 Result<client::CheckReport> check_pages(const Cluster& cluster);

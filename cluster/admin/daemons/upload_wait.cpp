@@ -18,8 +18,8 @@ constexpr client::Duration kLongestStall = 3s;
 constexpr client::Duration kUploadPollInterval = 20ms;
 
 bool tell_of_uploads(const std::vector<std::string>& warnings) {
-  return std::any_of(warnings.begin(), warnings.end(),
-                     [](const std::string& warning) { return warning.find("upload") != warning.npos; });
+  return std::ranges::any_of(
+      warnings, [](const std::string& warning) { return warning.find("upload") != warning.npos; });
 }
 
 // What the bucket lacks, of all databases.
@@ -48,11 +48,11 @@ Result<Backlog> read_backlog(const Cluster& cluster, std::map<DatabaseId, Lsn>& 
     backlog.file_bytes = archive.bucket->pending_bytes;
     backlog.is_failing = backlog.is_failing || tell_of_uploads(archive.warnings);
   }
-  // A store.url that is saved but not yet in effect.
+  // The archiver has no bucket: store.url is saved, but not yet in effect.
   if (goals.empty()) return backlog;
   REGROW_LET(backups, client::list_backups(cluster.settings.backup.address, cluster.probe_options()));
-  backlog.backups = std::count_if(backups.begin(), backups.end(),
-                                  [](const client::BackupInfo& backup) { return !backup.is_in_bucket; });
+  backlog.backups =
+      std::ranges::count_if(backups, [](const client::BackupInfo& backup) { return !backup.is_in_bucket; });
   return backlog;
 }
 
@@ -62,8 +62,8 @@ UploadWait::UploadWait(const ClusterPaths& paths, std::optional<client::Duration
     : longest_(timeout.value_or(kLongestWait)) {
   Result<Cluster> cluster = Cluster::open(paths);
   if (!cluster || cluster->settings.store.url.empty()) return;
-  if (std::none_of(kRoles.begin(), kRoles.end(), [&](Role role) { return paths.find_daemon(role); })) return;
-  if (paths.is_external(Role::archiver, cluster->settings.archiver.address)) return;
+  if (!paths.has_running_daemon() || paths.is_external(Role::archiver, cluster->settings.archiver.address))
+    return;
   const Result<client::NodeStatus> node = cluster->ask_node();
   was_failing_ = node && tell_of_uploads(node->warnings);
   cluster_ = std::move(*cluster);

@@ -8,7 +8,7 @@ namespace regrow::cli {
 // have. It does nothing for a cluster without a bucket, or whose archiver `down` does not stop.
 class UploadWait {
  public:
-  // While the node still runs, since only it hears backupd's warnings.
+  // Make it while the node still runs, since only the node hears backupd's warnings.
   UploadWait(const ClusterPaths& paths, std::optional<client::Duration> timeout);
 
   // Prints a warning if it gives up.

@@ -22,8 +22,8 @@ std::array<fs::path, 2> socket_folders(const ClusterPaths& paths) {
 
 fs::path socket_path(const std::string& address) { return parse_address(address).value_or(Address()).path; }
 
-// Whether `regrow` chose the daemon's address for the folder that this one was moved from, or that its
-// settings were copied from. Any other address is the user's, wherever it lies.
+// Whether `regrow` chose the daemon's address for another folder: the one from which this cluster was moved,
+// or from which its settings were copied. Any other address is the user's, wherever it lies.
 bool is_left_behind(const Settings& settings, Role role, const Provenance& provenance) {
   const std::string& address = address_of(settings, role);
   if (provenance.kind == Provenance::moved)
@@ -34,7 +34,7 @@ bool is_left_behind(const Settings& settings, Role role, const Provenance& prove
 
 // A path that is not ASCII may not survive the editor that saves the settings.
 bool suits_socket(const std::string& path) {
-  return std::all_of(path.begin(), path.end(), [](unsigned char c) { return c < 0x80; }) &&
+  return std::ranges::all_of(path, [](unsigned char c) { return c < 0x80; }) &&
          parse_address("ipc://" + path) && can_be_socket(path);
 }
 
@@ -57,7 +57,7 @@ std::optional<std::string> assigned_value(const std::vector<std::string>& assign
 
 Result<Address> choose_socket(const ClusterPaths& paths, Role role) {
   for (const fs::path& folder : socket_folders(paths)) {
-    // The longest name, so that the three stay together.
+    // The longest name is tried for every daemon, so that all three sockets land in one folder.
     if (suits_socket(folder / "archiver.new")) return Address{.path = folder / short_name(role)};
     ::rmdir(folder.c_str());
   }
@@ -76,7 +76,7 @@ void remove_socket(const ClusterPaths& paths, Role role) {
     const Address socket{.path = folder / short_name(role)};
     std::error_code ignored;
     // A daemon that this command cannot see, as in a container, may still listen.
-    if (fs::is_socket(socket.path, ignored) && refuses_connections(socket)) fs::remove(socket.path, ignored);
+    if (fs::is_socket(socket.path, ignored) && refuses_connections(socket)) try_remove(socket.path);
     ::rmdir(folder.c_str());
   }
 }
@@ -143,8 +143,8 @@ Result<std::vector<std::string>> assign_addresses(const ClusterPaths& paths, con
   const bool any_running = paths.has_running_daemon();
   const bool is_new = !paths.require_cluster();
   const bool is_copy = provenance.kind == Provenance::copied;
-  std::vector<std::pair<Role, bool>> homeless;  // Each with whether only its port was taken.
-  std::vector<Role> unwatched;
+  std::vector<std::pair<Role, bool>> unaddressed;  // True if the address is only taken.
+  std::vector<Role> without_http;
   for (const Role role : kRoles) {
     const Settings::Service& service = service_of(settings, role);
     const bool is_own = is_copy || !paths.is_external(role, service.address);
@@ -152,7 +152,7 @@ Result<std::vector<std::string>> assign_addresses(const ClusterPaths& paths, con
         is_copy ? !service.http_address.empty()
                 : is_own && is_taken(parse_http_address(service.http_address)) && !paths.find_daemon(role);
     if ((is_new || has_lost_http) && !assigned_value(given, fmt::format("{}.http_address", section_of(role))))
-      unwatched.push_back(role);
+      without_http.push_back(role);
 
     if (const std::optional<std::string> chosen = assigned_value(given, address_setting(role))) {
       if (!any_running || *chosen == service.address) continue;
@@ -161,20 +161,21 @@ Result<std::vector<std::string>> assign_addresses(const ClusterPaths& paths, con
     }
     if (service.address.empty() || is_copy ||
         (is_own && is_left_behind(settings, role, provenance) && !paths.find_daemon(role))) {
-      homeless.emplace_back(role, false);
+      unaddressed.emplace_back(role, false);
     } else if (!any_running && is_own && is_taken(parse_address(service.address))) {
-      homeless.emplace_back(role, true);
+      unaddressed.emplace_back(role, true);
     }
   }
-  if (homeless.empty() && unwatched.empty()) return std::vector<std::string>();
+  if (unaddressed.empty() && without_http.empty()) return std::vector<std::string>();
 
-  REGROW_LET(free, pick_free_addresses(unwatched.size() + homeless.size()));
-  std::vector<std::string> assignments = assign_http(settings, unwatched, is_new || is_copy, free);
-  for (std::size_t i = 0; i < unwatched.size() && !is_new && !is_copy; ++i) {
-    note("{} is in use, so {} serves HTTP at http://{}:{}", service_of(settings, unwatched[i]).http_address,
-         program_name(unwatched[i]), free[i].host, free[i].port);
+  REGROW_LET(free, pick_free_addresses(without_http.size() + unaddressed.size()));
+  std::vector<std::string> assignments = assign_http(settings, without_http, is_new || is_copy, free);
+  for (std::size_t i = 0; i < without_http.size() && !is_new && !is_copy; ++i) {
+    note("{} is in use, so {} serves HTTP at http://{}:{}",
+         service_of(settings, without_http[i]).http_address, program_name(without_http[i]), free[i].host,
+         free[i].port);
   }
-  for (const auto& [role, was_taken] : homeless) {
+  for (const auto& [role, was_taken] : unaddressed) {
     const Settings::Service& service = service_of(settings, role);
     const Address old = parse_address(service.address).value_or(Address());
     REGROW_LET(address, new_address_for(paths, role, old, was_taken, free.back()));

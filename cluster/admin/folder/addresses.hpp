@@ -15,25 +15,24 @@ namespace regrow::cli {
 std::optional<std::string> assigned_value(const std::vector<std::string>& assignments,
                                           std::string_view setting);
 
-// The socket that the daemon of this cluster gets. It makes the socket's folder.
+// Gives the daemon a socket of this cluster, and makes the socket's folder.
 Result<Address> choose_socket(const ClusterPaths& paths, Role role);
-// A socket of this cluster alone, for a daemon that is not there. It makes nothing.
+// A socket at which only this cluster's daemon could listen. No file or folder is made.
 Address unused_socket(const ClusterPaths& paths, Role role);
-// For a daemon that has ended. The folder goes with the last socket.
+// Removes the socket of a daemon that has ended, and the folder if no other socket is left.
 void remove_socket(const ClusterPaths& paths, Role role);
 // Whether the address is one that choose_socket gives to this daemon of this cluster.
 bool is_socket_of(const ClusterPaths& paths, Role role, const std::string& address);
-// For the address of a node, with a name as choose_socket gives it: the settings file whose socket that would
-// be, which need not exist.
+// The reverse of choose_socket: the settings file whose node would get this address. The file need not exist.
 std::optional<std::filesystem::path> settings_beside_socket(const std::string& address);
 // Whether the address is in a folder that choose_socket made under /tmp for another cluster.
 bool is_short_socket_of_another(const ClusterPaths& paths, const std::string& address);
-// Fails if the cluster's sockets are under /tmp, and another user has made their folder, who could pose as
-// the daemons.
+// Fails if the cluster's sockets are in a folder under /tmp that another user has made. That user could pose
+// as the daemons.
 Status check_short_socket_folder(const ClusterPaths& paths, const Settings& settings);
 
-// Assignments that put HTTP for these daemons on the first of `free`. A port is private if `is_new`, or if
-// the port that it replaces was.
+// Assignments that give each of these daemons the next address of `free` for HTTP. A port answers only the
+// cluster's owner if `is_new`, or if the port that it replaces did.
 std::vector<std::string> assign_http(const Settings& settings, const std::vector<Role>& roles, bool is_new,
                                      const std::vector<Address>& free);
 

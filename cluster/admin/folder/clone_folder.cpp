@@ -9,7 +9,6 @@
 #include "cluster/admin/folder/addresses.hpp"
 #include "cluster/admin/folder/daemon_folders.hpp"
 #include "cluster/admin/folder/free_ports.hpp"
-#include "cluster/admin/folder/private_files.hpp"
 #include "common/base/text_file.hpp"
 #include "common/config/home.hpp"
 #include "common/config/memory_limits.hpp"
@@ -72,8 +71,8 @@ Status make_folder(const fs::path& folder) {
   return posix::sync_folder(folder.parent_path());
 }
 
-// A key that is revoked on the source must lose its clones too. None if this host has no allow list with the
-// key.
+// A key that is revoked on the source must lose access to its clones too. So the clone's entry for the key
+// holds only while the source's allow list has that key. There is no condition if this host lacks that list.
 std::optional<KeyCondition> condition_for(const PublicKey& user, const CloneRecord& record) {
   const Result<Settings> keyholder = load_settings(record.keyholder);
   if (!keyholder) return std::nullopt;
@@ -96,7 +95,8 @@ Result<PublicKey> write_keys(const Cluster& source, const ClusterPaths& paths, c
 
 Status write_settings(const Cluster& source, const ClusterPaths& paths, const CloneRecord& record,
                       const Assignments& given) {
-  // While the source's node is down its port is free, and its clients would write to the clone.
+  // While the source's node is down, its port is free. If the clone took that port, the source's clients
+  // would write to the clone.
   const auto is_sources = [&](const Result<Address>& address) {
     const Result<Address> theirs = parse_address(source.settings.node.address);
     return address && theirs && address->port == theirs->port && address->path == theirs->path;
@@ -128,15 +128,14 @@ Status write_settings(const Cluster& source, const ClusterPaths& paths, const Cl
   return save_settings(paths.config(), all);
 }
 
-// What lies in those folders may be swept away, or be lost with them.
+// A clone inside a folder of the source's daemons could be swept away as an orphan, or be lost with that
+// disk.
 Status check_place(const Settings& source, const ClusterPaths& paths) {
   std::vector<std::string> folders = source.node.spare_dirs;
   folders.insert(folders.end(),
                  {source.node.data_dir, source.node.log_dir, source.archiver.dir, source.backup.dir});
   for (const std::string& folder : folders) {
-    std::error_code ignored;
-    const fs::path way = paths.folder().lexically_relative(fs::weakly_canonical(folder, ignored));
-    if (way.empty() || *way.begin() == "..") continue;
+    if (!lies_in(paths.folder(), real_path(folder))) continue;
     return fail(Errc::invalid_argument, "{} is inside the source's folder {}; put the clone elsewhere",
                 paths.location(), folder);
   }
@@ -152,19 +151,15 @@ bool has_keys(const Cluster& source) {
 
 template <class Matches>
 Status remove_files(const fs::path& folder, const Matches& matches) {
-  std::error_code error;
-  std::vector<fs::path> files;
-  for (fs::directory_iterator entry(folder, error); !error && entry != fs::directory_iterator();
-       entry.increment(error)) {
-    if (matches(entry->path().filename().string())) files.push_back(entry->path());
-  }
-  for (const fs::path& file : files) {
-    if (fs::remove(file, error); error) return posix::failure("remove", file, error.value());
+  for (const fs::path& file : entries_of(folder)) {
+    std::error_code error;
+    if (matches(file.filename().string())) fs::remove(file, error);
+    if (error) return posix::failure("remove", file, error.value());
   }
   return {};
 }
 
-// The file, or a draft of it that a crash has left.
+// Matches the file, and any draft of it that a crash has left.
 auto named(std::string file) {
   return [file = std::move(file)](const std::string& name) {
     return name == file || (name.starts_with(file + '.') && name.ends_with(".draft"));
@@ -183,10 +178,9 @@ Status write_clone_folder(const Cluster& source, const ClusterPaths& paths, Data
                           const Origin& origin, const Assignments& assignments) {
   REGROW_TRY(check_assignments(assignments));
   REGROW_TRY(check_place(source.settings, paths));
-  std::error_code ignored;
   CloneRecord record{.database = database,
                      .origin = origin,
-                     .made_folder = !fs::exists(paths.folder(), ignored),
+                     .made_folder = !is_present(paths.folder()),
                      .folder = paths.folder()};
   REGROW_TRY(name_source(source, record));
   const Failure in_use = fail(Errc::invalid_argument,
@@ -255,19 +249,16 @@ Status name_source(const Cluster& source, CloneRecord& record) {
   const bool has_sockets = is_socket_of(source.paths, Role::archiver, source.settings.archiver.address);
   record.keyholder = has_keys(source) ? config : "";
   record.source = has_sockets ? config : "";
-  record.source_database =
-      has_sockets ? read_home(config).value_or(std::nullopt).value_or(HomeRecord()).database : "";
+  record.source_database = has_sockets ? served_database(config) : "";
   return {};
 }
 
 bool is_unfinished_clone(const ClusterPaths& paths) {
-  std::error_code ignored;
-  return paths.is_clone() && fs::exists(begun_file(paths), ignored);
+  return paths.is_clone() && is_present(begun_file(paths));
 }
 
 void note_clone_finished(const ClusterPaths& paths) {
-  std::error_code ignored;
-  if (paths.is_clone()) fs::remove(begun_file(paths), ignored);
+  if (paths.is_clone()) try_remove(begun_file(paths));
 }
 
 Status remove_clone_folder(const ClusterPaths& paths, const CloneRecord& record,
@@ -275,7 +266,7 @@ Status remove_clone_folder(const ClusterPaths& paths, const CloneRecord& record,
   const fs::path folder = paths.folder();
   const auto is_data_file = [prefix = fmt::format("regrow-{}-", format_database_id(record.database))](
                                 const std::string& name) { return name.starts_with(prefix); };
-  // Without its settings, nothing starts a node on what is left.
+  // The settings go first, so that nothing can start a node on what is left.
   REGROW_TRY(remove_files(folder, named("cluster.toml")));
   for (const std::string& other : data_folders) REGROW_TRY(remove_files(other, is_data_file));
   for (const char* own : {"data", "spare"}) REGROW_TRY(remove_files(folder / own, is_data_file));

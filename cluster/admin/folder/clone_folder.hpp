@@ -2,12 +2,10 @@
 
 // A clone's folder is a cluster's, without the archiver's and backupd's files, and with two more:
 //
-//   clone.origin      lines of a word and a value: the members of CloneRecord. It is written first and
-//   removed
-//                     last, so whatever a crash leaves can be dropped.
-//   log/clone.begun   until its node has served. With it, the node creates no database, and `regrow up` goes
-//   on
-//                     with the clone's creation.
+//   clone.origin      the members of CloneRecord, as lines of a word and a value. It is written first and
+//                     removed last, so whatever a crash leaves can be dropped.
+//   log/clone.begun   is there until the clone's node has served. While it is, the node creates no database,
+//                     and `regrow up` goes on with the clone's creation.
 
 #include "cluster/admin/folder/cluster.hpp"
 
@@ -16,12 +14,12 @@ namespace regrow::cli {
 struct CloneRecord {
   DatabaseId database;
   Origin origin;
-  bool made_folder = false;
-  // The configuration that names the daemons' allow list. Empty without keys.
+  bool made_folder = false;  // The folder did not exist before, so a drop removes it too.
+  // The settings file that names the daemons' allow list. Empty without keys.
   std::string keyholder;
-  std::string folder;  // Where it was made, which tells a copy from the original.
-  // The settings file in whose socket folder the archiver listens, and its database. Empty for other
-  // addresses.
+  std::string folder;  // Where the clone was made, which tells a copy from the original.
+  // The settings file of the cluster in whose socket folder the archiver listens, and that cluster's
+  // database. Both are empty if the archiver has another kind of address.
   std::string source;
   std::string source_database;
 };

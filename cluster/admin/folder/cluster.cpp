@@ -22,15 +22,14 @@ constexpr client::Duration kProbeTimeout = 3s;
 bool runs_from(const Process& process, const fs::path& config) {
   constexpr std::string_view kJoinedFlag = "--config=";
   const std::vector<std::string> words = process.arguments();
-  return std::any_of(words.begin(), words.end(), [&](std::string_view word) {
+  return std::ranges::any_of(words, [&](std::string_view word) {
     if (word.starts_with(kJoinedFlag)) word.remove_prefix(kJoinedFlag.size());
-    std::error_code ignored;
-    return fs::equivalent(process.resolve(word), config, ignored);
+    return is_same_file(process.resolve(word), config);
   });
 }
 
-// They are meant for the source, and would lead a clone's commands and its node to the source's node and
-// folders.
+// Variables that override settings are meant for a clone's source. They would lead the clone's commands and
+// its node to the source's node and folders.
 void unset_variables_but_the_key() {
   const std::string name = variable_name("client.key_file");
   const char* const value = std::getenv(name.c_str());
@@ -56,6 +55,11 @@ std::string_view section_of(Role role) {
 
 std::string address_setting(Role role) { return fmt::format("{}.address", section_of(role)); }
 
+const std::string& store_folder(const Settings& settings, Role role) {
+  REGROW_ASSERT(role != Role::node);
+  return role == Role::archiver ? settings.archiver.dir : settings.backup.dir;
+}
+
 const Settings::Service& service_of(const Settings& settings, Role role) {
   if (role == Role::node) return settings.node;
   if (role == Role::archiver) return settings.archiver;
@@ -66,10 +70,9 @@ ClusterPaths::ClusterPaths(const std::string& location) : location_(location) {
   std::error_code ignored;
   const fs::path path = fs::absolute(location, ignored);
   const bool is_file =
-      fs::is_regular_file(path, ignored) || (path.extension() == ".toml" && !fs::exists(path, ignored));
+      fs::is_regular_file(path, ignored) || (path.extension() == ".toml" && !is_present(path));
   config_ = is_file ? path : path / "cluster.toml";
-  if (const fs::path real = fs::weakly_canonical(folder(), ignored); !real.empty())
-    config_ = real / config_.filename();
+  config_ = real_path(folder()) / config_.filename();
 }
 
 fs::path ClusterPaths::socket_folder() const {
@@ -88,11 +91,6 @@ bool ClusterPaths::is_external(Role role, const std::string& address) const {
   return !address.empty() && read_text_file(external_file(role)) == address;
 }
 
-bool ClusterPaths::is_clone() const {
-  std::error_code ignored;
-  return fs::exists(clone_file(), ignored);
-}
-
 Status ClusterPaths::require_cluster() const {
   std::error_code error;
   if (fs::exists(config_, error)) return {};
@@ -108,7 +106,7 @@ std::optional<Process> ClusterPaths::find_daemon(Role role) const {
     // Another user's process does not show what its paths lead to.
     if (std::ranges::count(hinted->arguments(), config_.string()) > 0 && !hinted->is_inspectable())
       return hinted;
-    // One that is exiting has lost its arguments, but not yet its locks and its port.
+    // A process that is exiting has lost its arguments, but not yet its locks and its port.
     if (hinted->arguments().empty()) hinted->wait(kExitWait);
   }
   for (const Process& process : Process::all_named(program_name(role))) {
@@ -118,7 +116,7 @@ std::optional<Process> ClusterPaths::find_daemon(Role role) const {
 }
 
 bool ClusterPaths::has_running_daemon() const {
-  return std::any_of(kRoles.begin(), kRoles.end(), [this](Role role) { return find_daemon(role); });
+  return std::ranges::any_of(kRoles, [this](Role role) { return find_daemon(role).has_value(); });
 }
 
 Result<Settings> Cluster::read_settings(const ClusterPaths& paths) {
@@ -153,7 +151,7 @@ void Cluster::shun_other_daemons() {
 
 std::string Cluster::named_database() const {
   if (!settings.node.database.empty()) return settings.node.database;
-  return read_home(paths.config()).value_or(std::nullopt).value_or(HomeRecord()).database;
+  return served_database(paths.config());
 }
 
 client::Options Cluster::client_options() const {
@@ -183,6 +181,10 @@ Result<client::NodeStatus> Cluster::ask_node() const {
   const Result<Address> address = parse_address(node_addresses());
   if (node_addresses().empty() || (address && refuses_connections(*address)))
     return fail(Errc::unavailable, "regrow-node is not running");
+  return node_status();
+}
+
+Result<client::NodeStatus> Cluster::node_status() const {
   REGROW_LET(node, client::Client::connect(node_addresses(), probe_options()));
   return node.status();
 }
@@ -208,19 +210,22 @@ Status Cluster::probe_all() const {
 
 Error Cluster::with_advice(Error error) const {
   constexpr std::array kCodes{Errc::unavailable, Errc::timeout, Errc::commit_unknown, Errc::transaction_lost};
-  if (std::find(kCodes.begin(), kCodes.end(), error.code) == kCodes.end()) return error;
+  if (std::ranges::find(kCodes, error.code) == kCodes.end()) return error;
 
-  std::error_code ignored;
-  const bool local = !home.empty() || fs::exists(paths.run_folder(), ignored);
+  const bool local = !home.empty() || is_present(paths.run_folder());
   const auto is_down = [this](Role role) {
     return !paths.is_external(role, address_of(settings, role)) && !paths.find_daemon(role);
   };
-  if (local && std::any_of(kRoles.begin(), kRoles.end(), is_down)) {
+  if (local && std::ranges::any_of(kRoles, is_down)) {
     error.message += fmt::format("; run `regrow up {}` to start the daemons that are down", paths.location());
   } else if (error.code == Errc::unavailable) {
     error.message += "; check that the daemons are running, with `regrow status`";
   }
   return error;
+}
+
+std::string served_database(const fs::path& config) {
+  return read_home(config).value_or(std::nullopt).value_or(HomeRecord()).database;
 }
 
 Result<client::BackupClient> connect_to_daemons(const Cluster& cluster) {

@@ -25,12 +25,15 @@ std::string program_name(Role role);
 std::string_view section_of(Role role);
 // "node.address"
 std::string address_setting(Role role);
+// The folder of the archiver or of backupd.
+const std::string& store_folder(const Settings& settings, Role role);
 const Settings::Service& service_of(const Settings& settings, Role role);
 inline const std::string& address_of(const Settings& settings, Role role) {
   return service_of(settings, role).address;
 }
 
-// Where a cluster's configuration is, and the pid and log files of its daemons on this host.
+// Where a cluster's settings are, and the pid and log files of its daemons on this host. A plain value. Its
+// folder is always absolute and without links, so that two names for one cluster compare equal.
 class ClusterPaths {
  public:
   // `location` is a folder, or a file that ends in .toml. Neither need exist.
@@ -47,13 +50,13 @@ class ClusterPaths {
   std::filesystem::path log_file(Role role) const;
   // Holds the address of a daemon that the cluster uses, but neither starts nor stops.
   std::filesystem::path external_file(Role role) const;
-  // A clone's archiver and backupd always are.
+  // Whether the daemon at this address is such a one. A clone's archiver and backupd always are.
   bool is_external(Role role, const std::string& address) const;
   // See clone_folder.hpp.
   std::filesystem::path clone_file() const { return folder() / "clone.origin"; }
-  bool is_clone() const;
+  bool is_clone() const { return is_present(clone_file()); }
 
-  // Errc::invalid_argument, if there is no configuration.
+  // Gives Errc::invalid_argument if there is no settings file.
   Status require_cluster() const;
 
   // The process that runs this daemon from this configuration. A pid file is only a hint: it may be stale, or
@@ -66,15 +69,17 @@ class ClusterPaths {
   std::filesystem::path config_;
 };
 
-// The cluster that a command works on.
+// The cluster that a command works on: its folder, its settings as they were at `open`, and how to reach its
+// daemons. A plain value that holds no connection.
 struct Cluster {
   // Fails for a folder that was copied or moved, until `regrow up` has given it addresses of its own.
   static Result<Cluster> open(const ClusterPaths& paths, std::optional<client::Duration> timeout = {});
-  // The settings, wherever they lead.
+  // Loads the settings without that check, so their addresses may be those of another folder.
   static Result<Settings> read_settings(const ClusterPaths& paths);
 
-  // While the folder's own archiver or backupd is down, another cluster's may listen on its port. This points
-  // the address at nothing instead, so that a command finds the daemon down. A node is asked who it is.
+  // While the folder's own archiver or backupd is down, another cluster's may listen on its port. This
+  // replaces such an address by an unused socket, so that a command finds the daemon down. The node needs no
+  // such guard, because each connection checks its home.
   void shun_other_daemons();
 
   // node.database, or else the database that the folder's node served last. Empty if there is neither.
@@ -90,7 +95,9 @@ struct Cluster {
   // The cluster's own node and `other_nodes`, as a client takes them.
   std::string node_addresses() const;
   Result<client::Client> connect() const;
-  // For a command that can do without the node: it fails at once if nothing listens on its loopback port.
+  Result<client::NodeStatus> node_status() const;
+  // The same, for a command that can do without the node: it fails at once if nothing listens on its loopback
+  // port.
   Result<client::NodeStatus> ask_node() const;
   // Fails unless the daemon answers.
   Status probe(Role role, const client::Options& options) const;
@@ -103,8 +110,11 @@ struct Cluster {
   Settings settings;
   std::optional<client::Duration> timeout;  // From --timeout.
   std::string other_nodes;                  // From --nodes.
-  std::string home;                         // As in client::Options.
+  std::string home;                         // The folder from which the node must run, or empty for any.
 };
+
+// The database that the node of these settings served last, by their home record. Empty if that is not known.
+std::string served_database(const std::filesystem::path& config);
 
 // A client for the archiver and backupd.
 Result<client::BackupClient> connect_to_daemons(const Cluster& cluster);

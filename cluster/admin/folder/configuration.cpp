@@ -5,7 +5,6 @@
 #include "cluster/admin/folder/addresses.hpp"
 #include "cluster/admin/folder/daemon_folders.hpp"
 #include "cluster/admin/folder/free_ports.hpp"
-#include "cluster/admin/folder/ownership.hpp"
 #include "cluster/terminal/console.hpp"
 #include "common/base/text_file.hpp"
 #include "common/config/home.hpp"
@@ -34,7 +33,7 @@ std::vector<Role> readers_of(std::string_view key) {
 
 bool has_running_reader(const ClusterPaths& paths, std::string_view key) {
   const std::vector<Role> readers = readers_of(key);
-  return std::any_of(readers.begin(), readers.end(), [&](Role role) { return paths.find_daemon(role); });
+  return std::ranges::any_of(readers, [&](Role role) { return paths.find_daemon(role).has_value(); });
 }
 
 bool applies_online(std::string_view key) {
@@ -64,15 +63,16 @@ Status mark_external(const ClusterPaths& paths, Role role, const std::string& ad
   return save_text(paths.external_file(role), address);
 }
 
-// A daemon that answers at the cluster's address, and is none of its processes, is the cluster's only if the
-// user just named it or the cluster has no files for one of its own. Otherwise it has taken a free port.
+// A daemon may answer at the cluster's address without being one of the cluster's processes. It is adopted
+// only if the user has just named that address, or if the cluster has no files for a daemon of its own.
+// Otherwise it is a stranger that took the port while it was free.
 Status adopt_external_daemons(const ClusterPaths& paths, const Settings& settings, const Assignments& given,
                               bool only_named) {
   for (const Role role : {Role::archiver, Role::backupd}) {
     const std::optional<std::string> named = new_address(given, role);
     if (only_named && !named) continue;
     const std::string address = named.value_or(address_of(settings, role));
-    const std::string& folder = role == Role::archiver ? settings.archiver.dir : settings.backup.dir;
+    const std::string& folder = store_folder(settings, role);
     if (address.empty() || paths.is_external(role, address) || !(named || is_empty_folder(folder))) continue;
     if (!paths.find_daemon(role) && probe_at(paths, settings, role, address))
       REGROW_TRY(mark_external(paths, role, address));
@@ -80,8 +80,8 @@ Status adopt_external_daemons(const ClusterPaths& paths, const Settings& setting
   return {};
 }
 
-// Settings with TCP addresses do not show where they were copied from. The advice for a lost log, a takeover,
-// would fence the node that they name.
+// Copied settings with TCP addresses look like a cluster that has lost its log. The usual advice for that is
+// a takeover, which here would fence the running node that the settings name.
 Status refuse_settings_of_running_cluster(const Cluster& cluster) {
   const ClusterPaths& paths = cluster.paths;
   const Settings& settings = cluster.settings;
@@ -96,7 +96,8 @@ Status refuse_settings_of_running_cluster(const Cluster& cluster) {
       short_address(settings.node.address), paths.config().string(), paths.location());
 }
 
-// backupd rolls forward from the archiver, and trims it. One that is another cluster's keeps its own.
+// backupd rolls forward from the archiver and trims it, so it must hear of a new address. An external backupd
+// belongs to another cluster, and keeps that cluster's archiver.
 void redirect_backupd(const ClusterPaths& paths, const std::string& archiver) {
   const Result<Cluster> cluster = Cluster::open(paths);
   if (!cluster || paths.is_external(Role::backupd, cluster->settings.backup.address)) return;
@@ -120,8 +121,6 @@ Result<Cluster> configure(const ClusterPaths& paths, const Assignments& given,
   if (paths.require_cluster()) {
     REGROW_LET(wanted, load_settings(paths.config(), given));
     REGROW_TRY(refuse_sharing(paths, wanted, provenance, purpose));
-    REGROW_TRY(refuse_folders_of_another(paths, wanted, provenance, purpose));
-    REGROW_TRY(refuse_bucket_of_other_host(paths, wanted, provenance, purpose));
     if (provenance.kind == Provenance::in_place && provenance.home.database.empty() &&
         purpose == Purpose::start)
       REGROW_TRY(refuse_settings_of_running_cluster({paths, wanted}));
@@ -135,7 +134,8 @@ Result<Cluster> configure(const ClusterPaths& paths, const Assignments& given,
   assignments.insert(assignments.end(), given.begin(), given.end());
   const std::string old_text = read_text_file(paths.config());
   if (!assignments.empty()) REGROW_TRY(save_settings(paths.config(), assignments));
-  // Only now, so that a copy never counts as at home with its original's addresses.
+  // The home record is saved after the settings, so that a copy never counts as at home with its original's
+  // addresses.
   REGROW_TRY(
       save_home(paths.config(), {provenance.home.database, paths.folder(), provenance.home.machine,
                                  provenance.kind == Provenance::in_place ? provenance.home.inode : ""}));

@@ -4,13 +4,13 @@
 #include <vector>
 
 #include "cluster/admin/folder/cluster.hpp"
-#include "cluster/admin/folder/provenance.hpp"
+#include "cluster/admin/folder/ownership.hpp"
 
 // Changes to a cluster's settings. Each assignment is KEY=VALUE.
 namespace regrow::cli {
 
 // Saves the assignments, and gives a free address to each daemon that needs one, as in a folder that was
-// copied or moved. Needs the lock.
+// copied or moved. The caller holds lock_cluster.
 Result<Cluster> configure(const ClusterPaths& paths, const std::vector<std::string>& assignments,
                           std::optional<client::Duration> timeout, Purpose purpose);
 

@@ -7,7 +7,8 @@ namespace regrow::cli {
 namespace fs = std::filesystem;
 namespace {
 
-// A folder that cannot be read counts as holding one, so that its daemon gets to say what is wrong.
+// Whether a file in the folder matches. A folder that cannot be read counts as holding such a file, so that
+// its daemon is started, and says what is wrong.
 template <class Matches>
 bool holds(const fs::path& folder, Matches matches) {
   std::error_code error;
@@ -33,13 +34,11 @@ bool lacks_log(const Settings::Node& node) {
         folder, [](const fs::path& file) { return file.extension() == ".wal" || file.extension() == ".db"; });
   };
   return !holds_log_or_data(node.log_dir) && !holds_log_or_data(node.data_dir) &&
-         std::none_of(node.spare_dirs.begin(), node.spare_dirs.end(), holds_log_or_data);
+         std::ranges::none_of(node.spare_dirs, holds_log_or_data);
 }
 
 bool has_used_bucket(const Settings& settings, Role role) {
-  std::error_code ignored;
-  return fs::exists(fs::path(role == Role::archiver ? settings.archiver.dir : settings.backup.dir) / "outbox",
-                    ignored);
+  return is_present(fs::path(store_folder(settings, role)) / "outbox");
 }
 
 }  // namespace regrow::cli

@@ -39,7 +39,8 @@ Result<std::vector<Address>> pick_free_addresses(std::size_t count) {
   int last_ephemeral = 60999;
   std::ifstream("/proc/sys/net/ipv4/ip_local_port_range") >> first_ephemeral >> last_ephemeral;
 
-  // At random, so that clusters which start together rarely meet. Ephemeral ports are the last resort.
+  // The order is random, so that clusters which start together rarely pick the same port. Ephemeral ports are
+  // the last resort.
   std::vector<int> ports(kLastPort - kFirstPort + 1);
   std::iota(ports.begin(), ports.end(), kFirstPort);
   std::shuffle(ports.begin(), ports.end(), std::minstd_rand(std::random_device{}()));

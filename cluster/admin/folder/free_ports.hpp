@@ -15,8 +15,8 @@ Result<std::vector<Address>> pick_free_addresses(std::size_t count);
 // Whether this is an address of the kind that pick_free_addresses gives, and is in use.
 bool is_taken(const Result<Address>& address);
 
-// Whether this is a Unix socket, or a port of 127.0.0.1, on which nothing listens. It answers at once, unlike
-// a client.
+// Whether this is a Unix socket, or a port of 127.0.0.1, on which nothing listens. Unlike a client, this call
+// answers at once.
 bool refuses_connections(const Address& address);
 
 }  // namespace regrow::cli

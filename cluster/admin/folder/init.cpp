@@ -4,7 +4,6 @@
 
 #include "cluster/admin/folder/addresses.hpp"
 #include "cluster/admin/folder/free_ports.hpp"
-#include "cluster/admin/folder/private_files.hpp"
 #include "common/base/text_file.hpp"
 #include "common/config/home.hpp"
 #include "common/wire/allow_list.hpp"
@@ -33,7 +32,7 @@ class Initializer {
 
   Status write(const InitOptions& options) {
     REGROW_LET(free, pick_free_addresses(2 * kRoles.size()));
-    std::vector<Role> watched;
+    std::vector<Role> with_http;
     std::vector<Address> http;
     for (const Role role : kRoles) {
       const auto index = static_cast<std::size_t>(role);
@@ -41,11 +40,11 @@ class Initializer {
       REGROW_LET(address, host.empty() ? free[index] : address_on(host, kPorts.at(index)));
       REGROW_TRY(add_daemon(role, address));
       if (assigned_value(options.assignments, fmt::format("{}.http_address", section_of(role)))) continue;
-      watched.push_back(role);
+      with_http.push_back(role);
       http.push_back(free[kRoles.size() + index]);
       if (!host.empty()) http.back().port = kPorts.at(index) + kHttpPortOffset;
     }
-    std::ranges::copy(assign_http({}, watched, true, http), std::back_inserter(assignments_));
+    std::ranges::copy(assign_http({}, with_http, true, http), std::back_inserter(assignments_));
     REGROW_TRY(add_key("client", {"admin", KeyRole::admin}));
     made_.push_back(paths_.folder() / "keys/allowed");
     REGROW_TRY(save_text(made_.back(), allow_list_));
@@ -60,8 +59,7 @@ class Initializer {
   }
 
   void undo() const {
-    std::error_code ignored;
-    for (const fs::path& file : made_) fs::remove(file, ignored);
+    for (const fs::path& file : made_) try_remove(file);
   }
 
  private:
@@ -100,13 +98,13 @@ class Initializer {
 
 Result<DatabaseId> init_cluster(const ClusterPaths& paths, const InitOptions& options) {
   REGROW_LET(given, load_settings("", options.assignments));
-  const auto unnamed = std::count(options.hosts.begin(), options.hosts.end(), "");
+  const auto unnamed = std::ranges::count(options.hosts, "");
   if (unnamed != 0 && unnamed != std::ssize(kRoles))
     return fail(Errc::invalid_argument,
                 "give all of --node, --archiver and --backup, or none for a cluster on this host");
   const fs::path keys = paths.folder() / "keys";
   std::error_code error;
-  if (fs::exists(paths.config(), error) || fs::exists(keys / "allowed", error)) {
+  if (is_present(paths.config()) || is_present(keys / "allowed")) {
     return fail(Errc::invalid_argument,
                 "{} holds a cluster's settings or keys already; choose another folder",
                 paths.folder().string());

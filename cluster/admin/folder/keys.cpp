@@ -81,7 +81,7 @@ Result<KeyListing> list_keys(const Cluster& cluster) {
     if (holds) lines.push_back(allow_list_line(key, *grant));
     if (!holds) file.list.mistakes.push_back(with_context(holds.error(), "the key " + grant->name).value());
   }
-  std::sort(lines.begin(), lines.end());
+  std::ranges::sort(lines);
   return KeyListing{lines, file.list.mistakes};
 }
 

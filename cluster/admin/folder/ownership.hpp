@@ -1,35 +1,34 @@
 #pragma once
 
-// A cluster's log, data, archive and backups may lie outside its folder, where a copy of that folder still
-// points at them. The copy's home record cannot lead to an original that has moved, or that release 0.1.0
-// made. So `regrow up` leaves a note in each such place, which the daemons ignore:
+#include "cluster/admin/folder/provenance.hpp"
+
+// Keeps two clusters from using one folder, one archive or one bucket. A copy of a cluster's folder has its
+// original's database id, so the daemons' own checks of identity (R10) cannot tell the two apart.
+//
+// Two things show that a folder outside the cluster's own is another cluster's. The home record of a copy
+// leads to the settings of its original. That fails if the original has moved, or has no home record. So
+// `regrow up` also leaves a note, `cluster.owner`, in each outside folder, which the daemons ignore:
 //
 //   # a comment
 //   /home/ann/db/cluster.toml      all the rest of the file, but for its last line break
-
-#include <vector>
-
-#include "cluster/admin/folder/provenance.hpp"
-
+//
+// No settings name the folders of `regrow device add`. Only the node knows those, so it guards them itself.
 namespace regrow::cli {
 
 inline constexpr std::string_view kOwnerNote = "cluster.owner";
 
-struct UsedPath {
-  std::string_view setting;
-  std::filesystem::path path;  // Without links, which a copy has as its original does.
-};
+// What `regrow up` is asked to do.
+enum class Purpose : std::uint8_t { start, takeover, comeback };
 
-// The daemons' folders, and the allow list. Without `with_data`, no data disk is touched: one may hang.
-std::vector<UsedPath> paths_used(const Settings& settings, bool with_data = true);
+// Fails if a cluster with these settings would use a folder, the archive or the bucket of another.
+Status refuse_sharing(const ClusterPaths& paths, const Settings& settings, const Provenance& provenance,
+                      Purpose purpose);
 
-bool lies_in(const std::filesystem::path& path, const std::filesystem::path& folder);
-
-// Fails if a note names another cluster that still uses its folder.
-Status refuse_folders_of_another(const ClusterPaths& paths, const Settings& settings,
-                                 const Provenance& provenance, Purpose purpose);
-
-// For a cluster that serves, before its home record says so. A disk that is full or has failed gets no note.
+// Leaves the notes. Call it once the cluster serves, and before its home record says so. A disk that is full
+// or has failed gets no note.
 void note_outside_folders(const Cluster& cluster);
+
+// Fails if the daemons would write files that the cluster's owner cannot read, as they would under sudo.
+Status refuse_other_user(const ClusterPaths& paths, const Settings& settings);
 
 }  // namespace regrow::cli

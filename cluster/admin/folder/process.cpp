@@ -7,7 +7,6 @@
 
 #include <csignal>
 #include <cstring>
-#include <fstream>
 #include <iterator>
 #include <sstream>
 #include <thread>
@@ -47,14 +46,6 @@ std::optional<ProcessStat> read_stat(pid_t pid) {
 }
 
 }  // namespace
-
-std::string read_text_file(const fs::path& file, std::uintmax_t offset) {
-  std::ifstream in(file, std::ios::binary);
-  if (offset > 0) in.seekg(static_cast<std::streamoff>(offset));
-  std::ostringstream text;
-  text << in.rdbuf();
-  return text.str();
-}
 
 Result<Process> Process::spawn(const std::vector<std::string>& command, const Streams& streams) {
   constexpr int kAppend = O_WRONLY | O_CREAT | O_APPEND;
@@ -103,10 +94,8 @@ std::optional<Process> Process::find(pid_t pid) {
 
 std::vector<Process> Process::all_named(std::string_view name) {
   std::vector<Process> processes;
-  std::error_code error;
-  for (fs::directory_iterator entry("/proc", error); !error && entry != fs::directory_iterator();
-       entry.increment(error)) {
-    std::optional<Process> process = find(std::atoi(entry->path().filename().c_str()));
+  for (const fs::path& entry : entries_of("/proc")) {
+    std::optional<Process> process = find(std::atoi(entry.filename().c_str()));
     if (process && process->name() == name) processes.push_back(std::move(*process));
   }
   return processes;
@@ -135,7 +124,7 @@ bool Process::running() {
   return false;
 }
 
-// Only a parent is told of a process's end, on every kernel and in every sandbox.
+// This polls, because not every kernel and sandbox can tell anyone but a parent of a process's end.
 bool Process::wait(std::chrono::milliseconds timeout) {
   constexpr std::chrono::milliseconds kPollInterval{2};
   const client::Instant deadline = client::deadline_after(client::Clock::now(), timeout);

@@ -4,11 +4,11 @@
 
 #include <chrono>
 #include <cstdint>
-#include <filesystem>
 #include <optional>
 #include <string>
 #include <vector>
 
+#include "cluster/admin/folder/files.hpp"
 #include "common/base/error.hpp"
 
 namespace regrow::cli {
@@ -19,13 +19,13 @@ class Process {
  public:
   struct Streams {
     std::filesystem::path input = "/dev/null";
-    std::filesystem::path output;  // This and the next are appended to.
+    std::filesystem::path output;  // `output` and `errors` are appended to.
     std::filesystem::path errors;
   };
 
   // Starts a program in a session of its own, with no other open files.
   static Result<Process> spawn(const std::vector<std::string>& command, const Streams& streams);
-  // Nothing, if it has ended.
+  // Gives nothing if the process has ended.
   static std::optional<Process> find(pid_t pid);
   static std::vector<Process> all_named(std::string_view name);
 
@@ -34,14 +34,15 @@ class Process {
   const std::string& name() const { return name_; }
   // Empty once it has begun to exit.
   std::vector<std::string> arguments() const;
-  // A path that leads this process to the file that `path` means to that one.
+  // The process may have another root or working folder. This gives a path by which the caller reaches the
+  // file that the process knows as `path`.
   std::filesystem::path resolve(const std::filesystem::path& path) const;
-  // Whether this process may follow such a path.
+  // Whether the caller has the right to follow such a path.
   bool is_inspectable() const;
 
   // Once it is false, the process's files, locks and ports are released. Reaps a child.
   bool running();
-  // Whether it has ended in time.
+  // Waits for the process to end, and says whether it has.
   bool wait(std::chrono::milliseconds timeout);
   // Of a child that has ended: its exit status, or 128 plus the signal that ended it.
   std::optional<int> exit_status() const { return exit_status_; }
@@ -57,8 +58,5 @@ class Process {
   std::string name_;
   std::optional<int> exit_status_;
 };
-
-// All of a file from `offset` on. Empty if it cannot be read.
-std::string read_text_file(const std::filesystem::path& file, std::uintmax_t offset = 0);
 
 }  // namespace regrow::cli

@@ -103,7 +103,7 @@ class Verification {
       REGROW_LET(now, Inventory::read(cluster_));
       inventory = std::move(now);
       const auto is_it = [&](const client::BackupInfo& other) { return other.id == backup; };
-      if (code == Errc::corrupt || std::any_of(inventory.backups.begin(), inventory.backups.end(), is_it)) {
+      if (code == Errc::corrupt || std::ranges::any_of(inventory.backups, is_it)) {
         problem(fmt::format("backup {} cannot be replayed: {}", backup.value, checked.error().message));
         break;
       }

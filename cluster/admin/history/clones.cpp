@@ -29,9 +29,7 @@ Status check_no_copy(const ClusterPaths& paths, const CloneRecord& record) {
     others.push_back(running.at(record.database));
   for (const ClusterPaths& other : others) {
     const Result<CloneRecord> theirs = read_clone_record(other);
-    std::error_code ignored;
-    if (!theirs || theirs->database != record.database ||
-        std::filesystem::equivalent(other.folder(), paths.folder(), ignored))
+    if (!theirs || theirs->database != record.database || is_same_file(other.folder(), paths.folder()))
       continue;
     return fail(
         Errc::invalid_argument,
@@ -42,7 +40,7 @@ Status check_no_copy(const ClusterPaths& paths, const CloneRecord& record) {
   return {};
 }
 
-// Those that `regrow device add` gave are known only to the node.
+// The folders that `regrow device add` gave are known only to the node, so it is asked if it runs.
 std::vector<std::string> data_folders_of(const Cluster& clone) {
   std::vector<std::string> folders = clone.settings.node.spare_dirs;
   folders.push_back(clone.settings.node.data_dir);
@@ -86,10 +84,11 @@ Status drop_clone(const ClusterPaths& paths, std::optional<client::Duration> tim
   REGROW_LET(record, read_clone_record(paths));
   REGROW_TRY(check_no_copy(paths, record));
   std::vector<std::string> data_folders;
-  // Its settings are written before the daemons hear of it, and removed once they have forgotten it.
+  // A clone's settings are written before the daemons hear of it, and removed once they have forgotten it. So
+  // without settings, only files are left to remove.
   if (paths.require_cluster()) {
     REGROW_TRY(refuse_lost_source(paths));
-    // It is no copy, so it may only have been moved.
+    // check_no_copy has passed, so a folder that is not at home was moved.
     if (!check_at_home(paths.config())) REGROW_TRY(configure(paths, {}, timeout, Purpose::start));
     REGROW_LET(clone, Cluster::open(paths, timeout));
     REGROW_LET(daemons, connect_to_daemons(clone));
@@ -102,7 +101,8 @@ Status drop_clone(const ClusterPaths& paths, std::optional<client::Duration> tim
       return dropped;
     }
     REGROW_TRY(stop_cluster(paths, SIGKILL, timeout));
-    // The node may have introduced itself to backupd once more. If it has not, a parent's admin has no say.
+    // The node may have attached to backupd again before it died, so the drop is repeated. If it has not,
+    // backupd no longer knows the clone's parent, and may deny the parent's admin.
     Status forgotten = daemons.drop(record.database);
     if (!forgotten && forgotten.error().code != Errc::denied) return forgotten;
     if (!record.keyholder.empty()) forget_key(Cluster::open(ClusterPaths(record.keyholder)), record.database);
@@ -158,7 +158,7 @@ std::map<DatabaseId, ClusterPaths> running_clones() {
   std::map<DatabaseId, ClusterPaths> clones;
   for (const Process& node : Process::all_named(program_name(Role::node))) {
     const std::vector<std::string> words = node.arguments();
-    const auto flag = std::find(words.begin(), words.end(), "--config");
+    const auto flag = std::ranges::find(words, "--config");
     if (words.end() - flag < 2 || !flag[1].starts_with('/')) continue;
     const ClusterPaths paths(std::filesystem::path(flag[1]).parent_path());
     const Result<CloneRecord> record = read_clone_record(paths);

@@ -10,8 +10,8 @@ namespace regrow::cli {
 
 struct CloneOptions {
   std::vector<std::string> assignments;  // KEY=VALUE
-  // It is dropped soon, so nobody waits for its protection, or could allow its key by hand. The caller drops
-  // it, after a failure too. Failing that, backupd does once the node has gone.
+  // A temporary clone is dropped soon, so nobody waits for its protection, and nobody could allow its key by
+  // hand. The caller must drop it, even after a failure. Otherwise backupd drops it once its node has gone.
   bool is_temporary = false;
 };
 
@@ -22,9 +22,9 @@ Result<Cluster> create_clone(const Timeline& source, const client::ArchivedState
 
 // Stops the node, frees what the archiver and backupd keep for the clone, and removes its files.
 Status drop_clone(const ClusterPaths& paths, std::optional<client::Duration> timeout);
-// The same, but its node's key goes even if the daemons cannot be told.
+// As drop_clone, but the key of the clone's node is revoked even if the daemons cannot be reached.
 Status drop_temporary_clone(const ClusterPaths& paths);
-// For one whose folder is not at hand. `relative` is a cluster that uses the same daemons.
+// Drops a clone whose folder is not at hand. `relative` is a cluster that uses the same daemons.
 Status release_clone(const Cluster& relative, DatabaseId clone);
 
 struct CloneFacts {
@@ -33,7 +33,7 @@ struct CloneFacts {
   std::uint64_t own_bytes = 0;
 };
 
-// All that the cluster's archiver or backupd show to this key.
+// All clones that the cluster's archiver or backupd show to the user's key.
 Result<std::map<DatabaseId, CloneFacts>> find_clones(const Cluster& cluster);
 
 bool descends(const std::map<DatabaseId, CloneFacts>& clones, DatabaseId clone, DatabaseId ancestor);

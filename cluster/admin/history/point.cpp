@@ -33,7 +33,7 @@ struct Reader {
     return taken;
   }
 
-  // Exactly that many digits.
+  // Reads a number of exactly `digits` digits.
   bool number(std::size_t digits, int& value) {
     if (rest.size() < digits || rest.find_first_not_of(kDecimalDigits) < digits) return false;
     std::from_chars(rest.data(), rest.data() + digits, value);
@@ -120,7 +120,7 @@ Result<std::uint64_t> parse_absolute(std::string_view text) {
   if (in.rest.empty()) return lacks_offset(text, complete + "T00:00:00");
   const auto time = skip_separator(in) ? read_time_of_day(in) : std::nullopt;
   if (!time) return not_a_time(text);
-  std::replace(complete.begin(), complete.end(), ' ', 'T');
+  std::ranges::replace(complete, ' ', 'T');
   if (in.rest.empty()) return lacks_offset(text, complete);
   const auto offset = read_offset(in);
   if (!offset || !in.rest.empty()) return not_a_time(text);

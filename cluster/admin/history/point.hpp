@@ -17,8 +17,8 @@ std::string describe_point(const client::ArchivedState& point);
 // RFC 3339, "now", or a span such as "1h 30min ago". A time without an offset is refused.
 Result<std::uint64_t> parse_time(std::string_view text, std::uint64_t now);
 
-// Digits are an LSN, whatever has the shape of a time is one, and the rest are marks. "mark:NAME" is always
-// one.
+// Digits are an LSN, text with the shape of a time is a time, and any other text is a mark. "mark:NAME" is
+// always a mark.
 Result<client::Point> parse_point(std::string_view text, std::uint64_t now);
 
 // Refuses a name that parse_point would not take for that mark.

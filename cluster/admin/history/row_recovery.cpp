@@ -72,7 +72,7 @@ class Recovery {
 
   Status open_table() {
     REGROW_LET(tables, live_.list_tables());
-    counts_.was_dropped = std::find(tables.begin(), tables.end(), table_) == tables.end();
+    counts_.was_dropped = std::ranges::find(tables, table_) == tables.end();
     if (!counts_.was_dropped || options_.dry_run) return {};
     const Status created = live_.create_table(table_);
     return created || created.error().code == Errc::already_exists ? Status() : created;

@@ -50,12 +50,13 @@ Status Timeline::catch_up(client::Duration patience) const {
   }
 }
 
-// The node is asked only if the point may lie beyond the archive's end, as a newer mark of the same name may.
+// Waits for the archiver if the point may lie beyond the archive's end. A mark always may, since a newer mark
+// can have the same name.
 Status Timeline::await_point(const Point& point) const {
   const client::Duration patience = cluster_.client_options().timeout;
   if (std::holds_alternative<Point::End>(point.where) || std::holds_alternative<Point::Mark>(point.where))
     return catch_up(patience);
-  // An error here need not concern the point that is wanted.
+  // A failure to locate the end need not concern the point that is wanted.
   const ArchivedState end = locate({}).value_or(ArchivedState());
   if (const auto* lsn = std::get_if<Lsn>(&point.where))
     return *lsn <= end.lsn ? Status() : catch_up(patience);
@@ -80,7 +81,7 @@ Result<ArchivedState> Timeline::choose(const Point& point) const {
     if (end) located = locate({*end});
   }
   if (time != nullptr && located) REGROW_TRY(check_time(time->unix_us, located->lsn));
-  // Where all this has not helped, backupd says why it refuses the point.
+  // If the point still has no backup, backupd refuses the fork, and says why.
   return located && located->lsn == Lsn{} ? first_point() : located;
 }
 
@@ -102,10 +103,9 @@ Status Timeline::check_time(std::uint64_t unix_us, Lsn found) const {
 }
 
 bool Timeline::has_backup_for(const ArchivedState& point) const {
-  return std::any_of(inventory_.backups.begin(), inventory_.backups.end(),
-                     [&](const client::BackupInfo& backup) {
-                       return backup.end_lsn <= point.lsn && backup.oldest_open_lsn >= point.unbroken_from;
-                     });
+  return std::ranges::any_of(inventory_.backups, [&](const client::BackupInfo& backup) {
+    return backup.end_lsn <= point.lsn && backup.oldest_open_lsn >= point.unbroken_from;
+  });
 }
 
 Result<bool> Timeline::has_commit(LsnRange lsns, std::uint64_t until_us) const {
@@ -118,8 +118,8 @@ Result<bool> Timeline::has_commit(LsnRange lsns, std::uint64_t until_us) const {
   return found;
 }
 
-// The archiver finds a time by the last commit before it. That may lie before a restorable range, or be the
-// last on both sides of a hole.
+// The archiver maps a time to the last commit before it. That commit may lie before the restorable range that
+// has the time, or before a hole. If no commit came in between, an end of that range holds the same rows.
 Result<std::optional<Lsn>> Timeline::end_of_range_at(std::uint64_t unix_us) const {
   REGROW_LET(ranges, inventory_.restorable(daemons_));
   for (const RestorableRange& range : ranges) {
@@ -132,7 +132,8 @@ Result<std::optional<Lsn>> Timeline::end_of_range_at(std::uint64_t unix_us) cons
   return std::nullopt;
 }
 
-// At LSN 0 not even the catalog exists. The first point that can be forked holds the same: nothing.
+// LSN 0 cannot be forked, because not even the catalog exists there. The point just before the first commit
+// stands in for it: that has no tables either.
 Result<ArchivedState> Timeline::first_point() const {
   REGROW_LET(end, locate({}));
   for (Lsn limit{1}; limit - Lsn{} < 2 * end.lsn.value; limit = limit + limit.value) {
@@ -151,7 +152,7 @@ Result<ArchivedState> Timeline::first_point() const {
               "the database was empty then, and cannot be cloned; `regrow up DIR` makes an empty one");
 }
 
-// A point that lies below every backup still can be had from the next one, if nothing committed in between.
+// A point that has no backup before it can be moved up to the next backup, if nothing committed in between.
 Result<ArchivedState> Timeline::move_to_backup(const ArchivedState& point) const {
   if (has_backup_for(point)) return point;
   Lsn next = Lsn::max();
@@ -168,7 +169,7 @@ Status Timeline::for_each_event(client::HistoryQuery query,
                                 const std::function<bool(const client::Event&)>& visit) const {
   while (query.before != Lsn{}) {
     REGROW_LET(history, daemons_.history(identity_, query));
-    if (!std::all_of(history.events.begin(), history.events.end(), visit)) break;
+    if (!std::ranges::all_of(history.events, visit)) break;
     query.before = history.next;
   }
   return {};

@@ -6,8 +6,9 @@
 
 namespace regrow::cli {
 
-// The past of a cluster's database, as the archiver and backupd hold it. The node need not run. The cluster
-// must outlive it.
+// The history of a cluster's database, as the archiver and backupd hold it. It lists commits and marks, and
+// turns a point that a user names into one that can be cloned. It only proposes: backupd decides, when it is
+// asked to fork. The node need not run. One command owns it, on one thread, and the cluster must outlive it.
 class Timeline {
  public:
   static Result<Timeline> open(const Cluster& cluster);
@@ -15,7 +16,7 @@ class Timeline {
   const Cluster& cluster() const { return cluster_; }
   DatabaseId database() const { return identity_.database; }
 
-  // Waits until the archive has every commit that the node has acknowledged. Without a node it only warns.
+  // Waits until the archive has every commit that the node has acknowledged. Without a node, it only warns.
   Status catch_up(client::Duration patience) const;
 
   // From now on, a node that does not answer is an error, so that no point lacks an acknowledged commit.

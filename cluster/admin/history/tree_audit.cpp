@@ -9,7 +9,7 @@ namespace {
 
 constexpr std::size_t kMostProblems = 100;
 
-// Which tree a leaf belongs to is not known yet, so one that only looks like the catalog's is kept too.
+// Which tree a leaf belongs to is not known yet, so every leaf that looks like the catalog's is kept.
 bool may_be_of_catalog(TreePage leaf) {
   for (std::size_t slot = 0; slot < leaf.count(); ++slot) {
     const Cell row = leaf.cell(slot);

@@ -12,13 +12,15 @@ namespace regrow::cli {
 // inner pages, the catalog and the space maps, and of any other leaf only its two outer keys and a few sums.
 class TreeAudit {
  public:
-  // The pages from 0 on.
+  // Takes the next page. The first call gives page 0.
   void add(Page page);
-  // An open transaction may have left the sums of an unsettled table half done.
+  // `tables_in_flux` are those that an open transaction has written. Their sums may be half done, so they are
+  // not compared.
   client::CheckReport finish(const std::set<PageId>& tables_in_flux);
 
  private:
-  // Of cells. Chunks are summed by a hash of key and size, so the two trees of a table must agree.
+  // Sums over the cells of a leaf or a tree. A chunk counts as a hash of its key and size, so what a table's
+  // rows need must equal what its overflow tree holds.
   struct Sums {
     std::uint64_t cells = 0;
     std::uint64_t chunks_needed = 0;

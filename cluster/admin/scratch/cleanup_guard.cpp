@@ -14,6 +14,7 @@
 #include "cluster/admin/daemons/local_cluster.hpp"
 #include "cluster/admin/history/clones.hpp"
 #include "cluster/terminal/console.hpp"
+#include "common/config/home.hpp"
 
 namespace regrow::cli {
 namespace fs = std::filesystem;
@@ -37,14 +38,12 @@ Status withdraw_orders(int file) {
   return ftruncate(file, 0) == 0 ? Status() : posix::failure("empty", kOrdersFile);
 }
 
-// Links are left out.
+// Links to folders are left out.
 CleanupGuard::Paths subfolders_of(const fs::path& folder) {
-  CleanupGuard::Paths all;
-  std::error_code error;
-  for (fs::directory_iterator entry(folder, error); !error && entry != fs::directory_iterator();
-       entry.increment(error)) {
-    if (std::error_code gone; fs::is_directory(entry->symlink_status(gone))) all.push_back(entry->path());
-  }
+  CleanupGuard::Paths all = entries_of(folder);
+  std::error_code gone;
+  std::erase_if(all,
+                [&](const fs::path& entry) { return !fs::is_directory(fs::symlink_status(entry, gone)); });
   return all;
 }
 
@@ -106,17 +105,15 @@ bool is_only_mine(const struct stat& facts) {
 
 Result<std::unique_ptr<CleanupGuard>> CleanupGuard::start(const fs::path& folder, const Paths& to_remove) {
   std::ostringstream text;
-  std::error_code ignored;
-  text << std::quoted(fs::weakly_canonical(folder, ignored).string()) << '\n';
-  for (const fs::path& each : to_remove)
-    text << std::quoted(fs::weakly_canonical(each, ignored).string()) << '\n';
+  text << std::quoted(real_path(folder).string()) << '\n';
+  for (const fs::path& each : to_remove) text << std::quoted(real_path(each).string()) << '\n';
 
   const fs::path file = folder / kOrdersFile;
   REGROW_LET(orders, posix::open(file, O_RDWR | O_CREAT));
   if (!lock_orders(orders.get())) return posix::failure("lock", file);
   REGROW_TRY(withdraw_orders(orders.get()));
   REGROW_TRY(posix::write_all(orders, file, 0, text.str()));
-  // They must outlast the host's death.
+  // The orders must outlast the host's death.
   if (fsync(orders.get()) != 0) return posix::failure("sync", file);
   REGROW_TRY(posix::sync_folder(folder));
   REGROW_LET(process, Process::spawn({own_program_folder() / "regrow", std::string(kCleanupFlag)},
@@ -144,14 +141,14 @@ void sweep_orphans(const fs::path& parent) {
       continue;
     // Whoever has copied or renamed the folder means to keep it.
     const CleanupGuard::Paths orders = read_orders(file->get());
-    if (std::error_code ignored; orders.empty() || !fs::equivalent(orders.front(), folder, ignored)) continue;
+    if (orders.empty() || !is_same_file(orders.front(), folder)) continue;
     if (const Status done = carry_out_orders(file->get()); !done)
       note("warning: cannot clean up after an earlier command: {}", done.error().message);
   }
 }
 
 int run_cleanup_process() {
-  // Under the command's name, `killall -9 regrow` would take the janitor too.
+  // Under the command's name, `killall -9 regrow` would end this process too.
   prctl(PR_SET_NAME, "regrow-janitor");
   // Standard input is only open for reading, and the orders must be withdrawn at the end.
   const Result<posix::Descriptor> file = posix::open("/proc/self/fd/0", O_RDWR);

@@ -13,7 +13,8 @@ namespace {
 // A cluster that still runs removes files, which a rehearsal may have listed a moment before.
 constexpr int kRehearsalTries = 3;
 
-// Only these settings are taken over, since the others may name a real cluster's folders and addresses.
+// Only these settings are borrowed from DIR, since the others may name a real cluster's folders and
+// addresses.
 Result<std::vector<std::string>> settings_to_rehearse(const ClusterPaths& paths,
                                                       std::vector<std::string> assignments) {
   const bool has_file = paths.require_cluster().has_value();
@@ -76,7 +77,7 @@ Result<std::string> rehearse_comeback(const ClusterPaths& paths, const std::stri
   for (int tries = 1;; ++tries) {
     Result<std::string> description = rehearse_once(options);
     if (description) return description;
-    // The log's folder is gone.
+    // The message names a log file in the temporary folder, which is gone by now.
     std::string& message = description.error().message;
     message = message.substr(0, message.find(" (its log is "));
     if (tries == kRehearsalTries || description.error().code == Errc::timeout)

@@ -55,7 +55,7 @@ Outcome read_still_clone(const Cluster& cluster, const CloneChoice& source, std:
   const CloneOptions options{{"node.buffer_pool=" + format_size(pool), "node.durability=local"}, true};
   Outcome outcome = create_clone(timeline, point, ClusterPaths(folder + "/clone"), options).and_then(read);
   const Status cleaned = guard->clean_up();
-  if (made_parent) std::filesystem::remove(source.folder, ignored);
+  if (made_parent) try_remove(source.folder);
   if (cleaned) return outcome;
   if (!outcome) note("regrow: {}", outcome.error().message);
   return with_context(cleaned.error(), "the temporary clone is left");

@@ -7,12 +7,12 @@
 
 namespace regrow::cli {
 
-// Where a command reads a table that stands still. Without `at` and `from`, it has every commit that was
-// acknowledged before.
+// The clone from which `export` or `recover` reads a table that no client writes. Without `at` and `from`, it
+// is a temporary clone with every commit that was acknowledged before.
 struct CloneChoice {
   std::optional<std::string> at;
   std::optional<std::string> from;  // A clone's folder, instead of `at`.
-  std::string folder;               // Gets the temporary clone's folder. Empty for the temporary files.
+  std::string folder;               // Where to make a temporary clone's folder. Empty for $TMPDIR.
 };
 
 // Calls `read` with a clone that serves. A temporary one is dropped afterwards, also after kill -9; while
