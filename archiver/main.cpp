@@ -2,10 +2,8 @@
 #include "common/s3/s3_bucket.hpp"
 
 int main(int argc, char** argv) {
-  using regrow::Settings;
-  const auto service = [](const Settings& all) -> const Settings::Service& { return all.archiver; };
   return regrow::run_daemon(
       argc, argv,
       {"regrow-archiver", "Keeps Regrow's log, sorted and indexed by page, for restores.", "archiver",
-       service, regrow::archiver::start, regrow::s3::open_bucket});
+       regrow::archiver::start, regrow::s3::open_bucket});
 }

@@ -9,81 +9,42 @@
 namespace regrow::archiver {
 namespace {
 
-// Runs on the socket's thread, and passes each request straight to the actor that answers it.
-struct Router {
-  std::shared_ptr<Gateway> gateway;
+// The socket's receiver. It runs on the socket's thread and never blocks. It decodes each request, checks the
+// caller's rights, and posts the request straight to the actor that answers it.
+struct Gateway {
+  std::shared_ptr<Resources> resources;
+  Ingest::Partners actors;
   IngestRef ingest;
-  ReaderRef urgent;
-  ReaderRef background;
-  ReaderRef inquirer;
-  VerifierRef verifier;
 
   void operator()(Socket& socket, std::vector<Packet> packets) const {
-    Calls urgent_calls;
-    for (Packet& packet : packets) route(socket, std::move(packet), urgent_calls);
-    if (urgent_calls.calls.empty()) return;
-    gateway->had_urgent_lookup.store(true, std::memory_order_relaxed);
-    post(urgent, std::move(urgent_calls));
-  }
-
-  void route(Socket& socket, Packet packet, Calls& urgent_calls) const {
-    const auto message = std::make_shared<const Bytes>(std::move(packet.body));
-    Call call{decode_request(*message), nullptr, std::move(packet.peer), &socket, nullptr,
-              std::move(packet.caller)};
-    if (const auto* error = std::get_if<Error>(&call.request.body)) {
-      refuse(call, *error);
-    } else if (const Status allowed = authorize(call.caller, call.request); !allowed) {
-      refuse(call, allowed.error());
-    } else if (call.request.is<Locate, HistoryQuery, ChangedPages, Fork, CommitSearch>()) {
-      enqueue(std::move(call), gateway->inquiries, inquirer);
-    } else if (call.request.is<Verify>()) {
-      enqueue(std::move(call), gateway->verifications, verifier);
-    } else if (!call.request.is<Lookup>()) {
+    Calls urgent;
+    for (Packet& packet : packets) {
+      const auto message = std::make_shared<const Bytes>(std::move(packet.body));
+      Call call{decode_request(*message), std::move(packet.caller), {&socket, std::move(packet.peer)}};
       if (call.request.is<Append>()) call.message = message;
-      enqueue(std::move(call), gateway->ingest, ingest);
-    } else if (call.request.urgent) {
-      if (admit(call, gateway->urgent)) urgent_calls.calls.push_back(std::move(call));
-    } else {
-      enqueue(std::move(call), gateway->background, background);
+      if (const Status routed = route(call, urgent); !routed) call.answer(routed.error());
     }
+    if (urgent.empty()) return;
+    resources->has_served_restore.store(true, std::memory_order_relaxed);
+    post(actors.urgent, std::move(urgent));
   }
 
-  static bool admit(Call& call, QueueBound& queue) {
-    if (!queue.try_enter(call.queued_bytes())) {
-      refuse(call, {Errc::busy, "the archiver has too many such requests waiting; try again shortly"});
-      return false;
-    }
-    call.queue = &queue;
-    return true;
+  // Moves from the call only if it succeeds.
+  Status route(Call& call, Calls& urgent) const {
+    const Request& request = call.request;
+    if (const auto* error = std::get_if<Error>(&request.body)) return Failure(*error);
+    REGROW_TRY(authorize(call.caller, request));
+    const auto enqueue = [&](QueueLimit& queue, const auto& actor, std::size_t cost = 1) {
+      return call.reply.enter(queue, cost).map([&] { post(actor, std::move(call)); });
+    };
+    if (request.is<Locate, HistoryQuery, ChangedPages, Fork, CommitSearch>())
+      return enqueue(resources->history, actors.inquirer);
+    if (request.is<Verify>()) return enqueue(resources->verifications, actors.verifier);
+    if (!request.is<Lookup>())
+      return enqueue(resources->ingest, ingest, call.message ? call.message->size() : 0);
+    if (!request.urgent) return enqueue(resources->background, actors.background);
+    return call.reply.enter(resources->urgent).map([&] { urgent.push_back(std::move(call)); });
   }
-
-  template <class Ref>
-  static void enqueue(Call call, QueueBound& queue, const Ref& actor) {
-    if (admit(call, queue)) post(actor, std::move(call));
-  }
-
-  static void refuse(const Call& call, const Error& error) {
-    call.socket->send_one(call.peer, encode_reply(call.request.id, error));
-  }
-};
-
-class Archiver final : public Daemon {
- public:
-  Archiver(std::shared_ptr<Gateway> gateway, IngestRef ingest, bool has_bucket)
-      : gateway_(std::move(gateway)), ingest_(std::move(ingest)), has_bucket_(has_bucket) {}
-  ~Archiver() override { gateway_->socket->close(); }
-
-  // All that was acknowledged is durable here, so only a bucket has anything left to get.
-  void stop(std::function<void()> stopped) override {
-    has_bucket_ ? post(ingest_, Stop{std::move(stopped)}) : stopped();
-  }
-  void report(const Reported& reported) override { post(ingest_, reported); }
-  SettingsTracker* settings_tracker() override { return &gateway_->settings; }
-
- private:
-  std::shared_ptr<Gateway> gateway_;
-  IngestRef ingest_;
-  bool has_bucket_;
 };
 
 }  // namespace
@@ -93,58 +54,42 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
              ArchiveFolder::open(ports, settings.archiver.dir, settings.archiver.mode, settings.store));
   REGROW_LET(archives, ArchiveSet::recover(folder, settings.archiver.run_size));
 
-  const auto gateway = std::make_shared<Gateway>(settings, ports);
-  const auto ingest =
-      std::make_shared<Ingest>(std::move(archives), gateway,
-                               ports.disk().describe(settings.archiver.dir).value_or(FolderFacts()).disks);
-  const auto ingest_ref = spawn<IngestRef>(runtime, ingest);
-  const auto lookup_worker = [&] {
-    const auto worker = std::make_shared<LookupWorker>(folder, gateway, ingest_ref);
-    auto ref = spawn<ReaderRef>(runtime, worker);
-    worker->connect(ref);
-    return ref;
-  };
-  const auto verifier = std::make_shared<Verifier>(folder, gateway, ingest_ref);
-  const Router router{gateway,
-                      ingest_ref,
-                      lookup_worker(),
-                      lookup_worker(),
-                      spawn<ReaderRef>(runtime, std::make_shared<Inquirer>(folder, gateway, ingest_ref)),
-                      spawn<VerifierRef>(runtime, verifier)};
-  if (settings.archiver.scrub_rate > 0) {
-    verifier->start_scrubbing(router.verifier, settings.archiver.scrub_rate,
-                              folder->bucket ? Duration(settings.store.scrub_interval) : kScrubRest);
-  }
-  const auto run_worker = std::make_shared<RunWorker>(folder, ingest_ref);
-  const auto run_writer_ref = spawn<RunWriterRef>(runtime, run_worker);
-  run_worker->connect(run_writer_ref);
-  MergerRef merger_ref;
-  if (settings.archiver.merge) {
-    const auto merger =
-        std::make_shared<Merger>(ports, folder, gateway, ingest_ref, settings.archiver.merge_rate);
-    merger_ref = spawn<MergerRef>(runtime, merger);
-    merger->connect(merger_ref);
-  }
-  std::unique_ptr<BucketDesk> bucket;
+  const auto resources = std::make_shared<Resources>(folder, settings, ports);
+  const auto handler = std::make_shared<Ingest>(resources, std::move(archives));
+  const auto ingest = spawn<IngestRef>(runtime, handler);
+  const Ingest::Partners actors{
+      spawn_new<LookupWorker>(runtime, resources, ingest),
+      spawn_new<LookupWorker>(runtime, resources, ingest),
+      spawn_new<Inquirer>(runtime, resources, ingest),
+      spawn_new<Verifier>(runtime, resources, ingest, settings),
+      spawn_new<RunWorker>(runtime, resources, ingest),
+      settings.archiver.merge ? spawn_new<Merger>(runtime, resources, ingest, settings) : MergerRef(),
+      spawn_new<Sweeper>(runtime, resources, ingest)};
+  if (settings.archiver.scrub_rate > 0) post_after(actors.verifier, kScrubRest, ScrubDue{});
+  std::unique_ptr<BucketDesk> uploads;
   if (folder->bucket) {
-    Uploader::start(runtime, {folder, folder->bucket.get()});
-    bucket = std::make_unique<BucketDesk>(
-        ports, folder, settings.store.upload_interval, ingest_ref,
-        spawn<TailUploaderRef>(runtime, std::make_shared<TailUploader>(folder, ingest_ref)));
+    post(spawn_new<Uploader>(runtime, std::shared_ptr<BucketStore>(folder, folder->bucket.get())),
+         OutboxDue{});
+    uploads = std::make_unique<BucketDesk>(*resources, settings.store.upload_interval, ingest,
+                                           spawn_new<TailUploader>(runtime, resources, ingest));
   }
-  ingest->connect(
-      {ingest_ref, router.urgent, router.background, router.inquirer, router.verifier, run_writer_ref,
-       merger_ref,
-       spawn<SweeperRef>(runtime, std::make_shared<Sweeper>(ports, folder, gateway, router.ingest))},
-      std::move(bucket));
+  handler->connect(actors, std::move(uploads));
 
-  REGROW_LET(socket, ports.network().listen(settings.archiver.listen_address(), router));
-  gateway->socket = socket;
-  post(router.ingest, Begin{});
-  post(router.ingest, InspectionDue{});
+  REGROW_LET(socket,
+             ports.network().listen(settings.archiver.listen_address(), Gateway{resources, actors, ingest}));
+  resources->socket = socket;
+  auto daemon =
+      std::make_unique<ActorDaemon>(std::shared_ptr<SettingsTracker>(resources, &resources->settings),
+                                    [resources] { resources->socket->close(); });
+  // All that was acknowledged is durable on the local disk, so a stop has work to do only if there is a
+  // bucket.
+  daemon->set_main_actor(
+      ingest, folder->bucket ? ActorDaemon::OnStop::tell_main_actor : ActorDaemon::OnStop::end_at_once);
+  post(ingest, Begin{});
+  post(ingest, InspectionDue{});
   log::info("serving the archive in {} on {}", settings.archiver.dir,
             short_address(settings.archiver.address));
-  return std::make_unique<Archiver>(gateway, ingest_ref, folder->bucket != nullptr);
+  return daemon;
 }
 
 }  // namespace regrow::archiver

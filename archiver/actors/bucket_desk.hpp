@@ -6,10 +6,9 @@
 namespace regrow::archiver {
 
 // Uploads the tail whenever ingest asks.
-class TailUploader {
+class TailUploader : public Worker<TailUploaderRef> {
  public:
-  TailUploader(std::shared_ptr<const ArchiveFolder> folder, IngestRef ingest)
-      : folder_(std::move(folder)), ingest_(std::move(ingest)) {}
+  using Worker::Worker;
 
   void on(UploadTail& order) {
     Status outcome = upload_.step(order.views, order.time);
@@ -17,19 +16,16 @@ class TailUploader {
   }
 
  private:
-  std::shared_ptr<const ArchiveFolder> folder_;
-  IngestRef ingest_;
-  TailUpload upload_{*folder_};
+  TailUpload upload_{folder_};
 };
 
 // Ingest's dealings with the bucket. It has the tail uploaded at the set interval, one upload at a time, and
 // knows how far that has come.
 class BucketDesk {
  public:
-  BucketDesk(Ports& ports, std::shared_ptr<const ArchiveFolder> folder, Duration interval, IngestRef ingest,
-             TailUploaderRef uploader)
-      : ports_(ports),
-        folder_(std::move(folder)),
+  BucketDesk(const Resources& resources, Duration interval, IngestRef ingest, TailUploaderRef uploader)
+      : ports_(resources.ports),
+        store_(*resources.folder->bucket),
         interval_(interval),
         ingest_(std::move(ingest)),
         uploader_(std::move(uploader)) {}
@@ -70,15 +66,13 @@ class BucketDesk {
 
   void describe(ArchiveStatus& archive) const {
     archive.bucket = status_of(archive);
-    if (const Status works = health(); !works)
-      archive.warnings.push_back(upload_warning("the archiver", works.error()));
-    for (const auto& found : {bucket_warnings("the archiver", store()), habit_warnings(store())})
+    for (const auto& found : {bucket_warnings("the archiver", store(), health()), habit_warnings(store())})
       archive.warnings.insert(archive.warnings.end(), found.begin(), found.end());
     // R11: the history goes on elsewhere, in a later epoch. A node stops when it sees that.
     if (!store().check_not_fenced()) ++archive.identity.epoch;
   }
 
-  const BucketStore& store() const { return *folder_->bucket; }
+  const BucketStore& store() const { return store_; }
   Status health() const { return last_upload_ ? store().health() : last_upload_; }
 
  private:
@@ -93,7 +87,7 @@ class BucketDesk {
   }
 
   Ports& ports_;
-  std::shared_ptr<const ArchiveFolder> folder_;
+  const BucketStore& store_;
   Duration interval_;
   IngestRef ingest_;
   TailUploaderRef uploader_;

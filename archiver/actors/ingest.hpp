@@ -10,10 +10,9 @@
 namespace regrow::archiver {
 
 // Owns the archives. It stores appends, and holds them back while the run writer or the sweeper is behind.
-class Ingest {
+class Ingest : public Actor<IngestRef> {
  public:
   struct Partners {
-    IngestRef self;
     ReaderRef urgent;
     ReaderRef background;
     ReaderRef inquirer;
@@ -23,8 +22,10 @@ class Ingest {
     SweeperRef sweeper;
   };
 
-  Ingest(ArchiveSet archives, std::shared_ptr<Gateway> gateway, std::vector<std::string> disks)
-      : archives_(std::move(archives)), gateway_(std::move(gateway)), disks_(std::move(disks)) {}
+  Ingest(std::shared_ptr<Resources> resources, ArchiveSet archives)
+      : resources_(std::move(resources)),
+        archives_(std::move(archives)),
+        disks_(resources_->ports.disk().describe(resources_->folder->path).value_or(FolderFacts()).disks) {}
 
   // Before the first message.
   void connect(Partners partners, std::unique_ptr<BucketDesk> bucket) {
@@ -84,7 +85,7 @@ class Ingest {
   void on(BacklogStep&) {
     is_step_due_ = false;
     backlogs_.step();
-    gateway_->jobs.note("the archiver cannot sort log that it has only copied", backlogs_.health());
+    resources_->jobs.note("the archiver cannot sort log that it has only copied", backlogs_.health());
     publish_views();
     hand_out_work();
   }
@@ -108,10 +109,10 @@ class Ingest {
       archives_.add_merged_run(*ended.run);
       ++totals_.merges;
       totals_.merged_bytes += ended.run->file_bytes;
-      gateway_->jobs.note(kMergeFails, {});
+      resources_->jobs.note(kMergeFails, {});
     } else if (is_merge_wanted()) {
       ++totals_.failed_merges;
-      gateway_->jobs.note(kMergeFails, Failure(ended.run.error()));
+      resources_->jobs.note(kMergeFails, Failure(ended.run.error()));
     }
     merging_.clear();
     retire_garbage();
@@ -175,12 +176,12 @@ class Ingest {
   }
 
   void on(Reported& reported) {
-    totals_.scrubbed_bytes = gateway_->scrubbed_bytes;
+    totals_.scrubbed_bytes = resources_->scrubbed_bytes;
     Report report = make_report(status({}), totals_,
                                 !last_run_      ? last_run_
                                 : !last_append_ ? last_append_
                                                 : check_not_fenced());
-    report_failing_jobs(report, gateway_->jobs.warnings().size() + (last_run_ ? 0 : 1));
+    report_failing_jobs(report, resources_->jobs.warnings().size() + (last_run_ ? 0 : 1));
     if (bucket_) report_bucket(report, bucket_->store(), bucket_->health());
     reported(std::move(report));
   }
@@ -210,7 +211,7 @@ class Ingest {
   // Each step goes round by the mailbox, so appends get their turn.
   void tend_backlogs() {
     for (Call& call : backlogs_.take_ready()) hand_back(std::move(call));
-    if (backlogs_.has_work() && !std::exchange(is_step_due_, true)) post(partners_.self, BacklogStep{});
+    if (backlogs_.has_work() && !std::exchange(is_step_due_, true)) post(self(), BacklogStep{});
   }
 
   void refuse_old_epochs() {
@@ -277,7 +278,7 @@ class Ingest {
     if (!is_merge_wanted()) post(partners_.merger, AbandonMerge{});
     if (!partners_.merger || !merging_.empty()) return;
     std::optional<MergeJob> job = archives_.next_merge();
-    if (!job) return gateway_->jobs.note(kMergeFails, {});
+    if (!job) return resources_->jobs.note(kMergeFails, {});
     merging_ = job->inputs;
     post(partners_.merger, std::move(*job));
   }
@@ -314,18 +315,18 @@ class Ingest {
     });
     for (ArchiveStatus& archive : all) {
       archive.disks = disks_;
-      archive.settings = gateway_->settings.waiting();
-      for (std::string& warning : gateway_->jobs.warnings()) archive.warnings.push_back(std::move(warning));
+      archive.settings = resources_->settings.waiting();
+      for (std::string& warning : resources_->jobs.warnings()) archive.warnings.push_back(std::move(warning));
       if (!last_run_) archive.warnings.push_back(last_run_.error().message);
       if (bucket_) bucket_->describe(archive);
     }
     return all;
   }
 
+  std::shared_ptr<Resources> resources_;
   ArchiveSet archives_;
   BacklogDesk backlogs_{archives_};
   bool is_step_due_ = false;
-  std::shared_ptr<Gateway> gateway_;
   std::vector<std::string> disks_;
   Partners partners_;
   std::unique_ptr<BucketDesk> bucket_;  // Null without one.

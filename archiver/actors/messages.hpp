@@ -21,85 +21,46 @@
 // Each blocks only on its own job, so a lookup never waits for a sync, a merge or a verification, and an
 // append never for a sort or an unlink. A run is removed only after every reader has taken a view without it.
 
-#include <atomic>
-
 #include "archiver/archive/protocol.hpp"
 #include "archiver/bucket/tail_upload.hpp"
-#include "common/config/settings_tracker.hpp"
-#include "common/daemon/actor.hpp"
-#include "common/telemetry/failing_jobs.hpp"
+#include "common/daemon/request_queue.hpp"
+#include "common/daemon/shell.hpp"
 
 namespace regrow::archiver {
 
-// Counts the requests that wait for one actor. The socket's thread enters them, and any thread lets them
-// leave.
-class QueueBound {
- public:
-  explicit QueueBound(std::size_t max_requests, std::size_t max_bytes = 0)
-      : max_requests_(max_requests), max_bytes_(max_bytes) {}
+// What all of the archiver's actors share. The folder stays locked until the last handler has returned.
+struct Resources : SharedState {
+  Resources(std::shared_ptr<const ArchiveFolder> opened, const Settings& started, Ports& own_ports)
+      : SharedState(started, "archiver", own_ports), folder(std::move(opened)) {}
 
-  bool try_enter(std::size_t bytes) {
-    if (requests_ >= max_requests_ || bytes_ + bytes > max_bytes_) return false;
-    ++requests_;
-    bytes_ += bytes;
-    return true;
-  }
-
-  void leave(std::size_t bytes) {
-    --requests_;
-    bytes_ -= bytes;
-  }
-
- private:
-  const std::size_t max_requests_;
-  const std::size_t max_bytes_;
-  std::atomic<std::size_t> requests_ = 0;
-  std::atomic<std::size_t> bytes_ = 0;
+  std::shared_ptr<const ArchiveFolder> folder;
+  QueueLimit ingest{"the archiver's queue of writes", kMaxQueuedIngestBytes, kMaxQueuedIngestRequests};
+  QueueLimit urgent{"the archiver's queue of urgent lookups", kMaxQueuedUrgentLookups};
+  QueueLimit background{"the archiver's queue of background lookups", kMaxQueuedBackgroundLookups};
+  QueueLimit history{"the archiver's queue of questions about the past", kMaxQueuedInquiries};
+  QueueLimit verifications{"the archiver's queue of verifications", kMaxQueuedVerifications};
 };
 
-// What calls point to. The actors that answer calls share it, because they may outlive the daemon.
-struct Gateway {
-  Gateway(const Settings& started, Ports& ports)
-      : settings(started, "archiver"), jobs([&ports] { return ports.utc(); }) {}
-
-  SettingsTracker settings;
-  FailingJobs jobs;
-  std::shared_ptr<Socket> socket;
-  QueueBound ingest{kMaxQueuedIngestRequests, kMaxQueuedIngestBytes};
-  QueueBound urgent{kMaxQueuedUrgentLookups};
-  QueueBound background{kMaxQueuedBackgroundLookups};
-  QueueBound inquiries{kMaxQueuedInquiries};
-  QueueBound verifications{kMaxQueuedVerifications};
-  std::atomic<std::uint64_t> scrubbed_bytes = 0;
-  std::atomic<bool> had_urgent_lookup = false;  // Since the merger last looked.
-};
-
-// A request that has a place in a queue. It is answered exactly once.
+// A request on its way through the archiver's actors. It is answered exactly once.
 struct Call {
   Request request;
-  std::shared_ptr<const Bytes> message;  // Only of an append, which points into it.
-  Peer peer;
-  Socket* socket = nullptr;
-  QueueBound* queue = nullptr;
   Caller caller;
-  bool is_past_backlog = false;           // Ingest has seen to the backlog that it needs.
-  std::vector<Packet>* outbox = nullptr;  // If set, the answer is left there for the caller to send.
-
-  std::size_t queued_bytes() const { return message ? message->size() : 0; }
+  ReplyPath reply;
+  std::shared_ptr<const Bytes> message;  // Kept only for an append, whose records point into the message.
+  bool is_past_backlog = false;          // Ingest has seen to the backlog that it needs.
+  std::vector<Packet>* outbox =
+      nullptr;  // If set, the answer is left there, to be sent together with others.
 
   template <class Answer>
   void answer(const Answer& answer) {
-    queue->leave(queued_bytes());
     Bytes body = encode_reply(request.id, answer);
-    if (outbox == nullptr) return socket->send_one(std::move(peer), std::move(body));
-    outbox->push_back({std::move(peer), std::move(body)});
+    outbox == nullptr ? reply.send(std::move(body)) : outbox->push_back(reply.pack(std::move(body)));
   }
 };
 
-// Urgent lookups that arrived together. Waking a thread costs more than such a lookup does.
-struct Calls {
-  std::vector<Call> calls;
-};
+// Urgent lookups that arrived together. They travel together, because waking a thread costs more than a
+// lookup does.
+using Calls = std::vector<Call>;
 
 struct Begin {};
 
@@ -173,10 +134,6 @@ struct TailUploaded {
   Status outcome;
 };
 
-struct Stop {
-  std::function<void()> stopped;
-};
-
 using IngestRef =
     ActorRef<Begin, BacklogStep, Call, ForkLocated, ViewsTaken, RunWritten, MergeEnded, FileRemoved,
              InspectionDue, RunFailure, RunHealed, UploadDue, TailUploaded, Stop, Reported>;
@@ -186,5 +143,18 @@ using RunWriterRef = ActorRef<RunJob, SortStep, HurrySort>;
 using MergerRef = ActorRef<MergeJob, MergeStep, AbandonMerge>;
 using TailUploaderRef = ActorRef<UploadTail>;
 using SweeperRef = ActorRef<RemoveFile, Garbage, Inspect>;
+
+// The base of the actors that work for ingest, and report back to it.
+template <class Ref>
+class Worker : public Actor<Ref> {
+ public:
+  Worker(std::shared_ptr<Resources> resources, IngestRef ingest)
+      : resources_(std::move(resources)), ingest_(std::move(ingest)) {}
+
+ protected:
+  std::shared_ptr<Resources> resources_;
+  const ArchiveFolder& folder_ = *resources_->folder;
+  IngestRef ingest_;
+};
 
 }  // namespace regrow::archiver

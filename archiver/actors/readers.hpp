@@ -9,10 +9,10 @@ namespace regrow::archiver {
 
 // What the actors that read archives have in common. Each has its own copy of the views and its own cache, so
 // they share nothing that needs a lock.
-class Reader {
+template <class Ref>
+class Reader : public Worker<Ref> {
  public:
-  Reader(std::shared_ptr<const ArchiveFolder> folder, std::shared_ptr<Gateway> gateway, IngestRef ingest)
-      : folder_(std::move(folder)), gateway_(std::move(gateway)), ingest_(std::move(ingest)) {}
+  using Worker<Ref>::Worker;
 
  protected:
   void take(Views& views) {
@@ -39,13 +39,11 @@ class Reader {
     call.answer(result);
   }
 
-  std::shared_ptr<const ArchiveFolder> folder_;
-  std::shared_ptr<Gateway> gateway_;
-  IngestRef ingest_;
+  using Worker<Ref>::ingest_;
   ArchiveViews views_;
 };
 
-class LookupWorker : public Reader {
+class LookupWorker : public Reader<ReaderRef> {
  public:
   using Reader::Reader;
 
@@ -58,19 +56,10 @@ class LookupWorker : public Reader {
     if (std::optional<PendingSlice> pending = begin(call)) finish(call, std::move(*pending));
   }
 
-  // Before the first message.
-  void connect(const ReaderRef& self) { self_ = self.address(); }
-
-  // A round trip to a bucket is long enough for many more to arrive, so the next serves all in the mailbox:
-  // an empty batch, sent behind them, says when.
   void on(Calls& batch) {
-    if (!folder_->bucket) return answer_all(batch.calls, kMaxLookupsTogether);
-    if (batch.calls.empty()) {
-      std::vector<Call> calls = std::exchange(gathered_, {});
-      return answer_all(calls, kMaxRemoteLookupsTogether);
-    }
-    if (gathered_.empty()) post(caf::actor_cast<ReaderRef>(self_), Calls{});
-    std::ranges::move(batch.calls, std::back_inserter(gathered_));
+    if (!folder_.bucket) return answer_all(batch, kMaxLookupsTogether);
+    Calls calls = gatherer_.gather(self(), batch);
+    answer_all(calls, kMaxRemoteLookupsTogether);
   }
 
  private:
@@ -105,7 +94,7 @@ class LookupWorker : public Reader {
   }
 
   void answer_together(std::span<Call> calls) {
-    Socket& socket = *calls.front().socket;
+    Socket& socket = *calls.front().reply.socket;
     std::vector<Packet> replies;
     std::vector<std::pair<Call*, PendingSlice>> begun;
     for (Call& call : calls) {
@@ -119,13 +108,12 @@ class LookupWorker : public Reader {
     if (!replies.empty()) socket.send(std::move(replies));
   }
 
-  ArchiveReader reader_{*folder_->store};
-  std::vector<Call> gathered_;
-  caf::actor_addr self_;  // Weak, so that the actor does not own itself.
+  ArchiveReader reader_{*folder_.store};
+  BatchGatherer<Call> gatherer_;
 };
 
 // Answers locate, history, changedPages and findCommits, and does the reading for fork.
-class Inquirer : public Reader {
+class Inquirer : public Reader<ReaderRef> {
  public:
   using Reader::Reader;
 
@@ -159,7 +147,7 @@ class Inquirer : public Reader {
   }
 
   void on(Calls& batch) {
-    for (Call& call : batch.calls) on(call);
+    for (Call& call : batch) on(call);
   }
 
  private:
@@ -168,20 +156,16 @@ class Inquirer : public Reader {
     answer(call, result, inquiry_.take_damaged_run());
   }
 
-  Inquiry inquiry_{*folder_->store};
+  Inquiry inquiry_{*folder_.store};
 };
 
 // Answers verify, and scrubs in between.
-class Verifier : public Reader {
+class Verifier : public Reader<VerifierRef> {
  public:
-  using Reader::Reader;
-
-  // Before the first message.
-  void start_scrubbing(VerifierRef self, std::uint64_t rate, Duration rest) {
-    self_ = std::move(self);
-    scrubber_.emplace(folder_->store->uncached(), rate, rest);
-    post_after(self_, kScrubRest, ScrubDue{});
-  }
+  Verifier(std::shared_ptr<Resources> resources, IngestRef ingest, const Settings& settings)
+      : Reader(std::move(resources), std::move(ingest)),
+        scrubber_(folder_.store->uncached(), settings.archiver.scrub_rate,
+                  folder_.bucket ? Duration(settings.store.scrub_interval) : kScrubRest) {}
 
   void on(Views& views) { take(views); }
 
@@ -189,9 +173,9 @@ class Verifier : public Reader {
     const Result<Lineage> lineage = lineage_of(views_, call.request.identity.database);
     if (!lineage) return call.answer(lineage.error());
     const Bytes& cursor = std::get<Verify>(call.request.body).cursor;
-    Result<Verified> step = verify_step(folder_->store->uncached(), *lineage, cursor);
-    if (step && cursor.empty() && folder_->bucket) {
-      const auto problems = verify_tail_in_bucket(*folder_, call.request.identity.database);
+    Result<Verified> step = verify_step(folder_.store->uncached(), *lineage, cursor);
+    if (step && cursor.empty() && folder_.bucket) {
+      const auto problems = verify_tail_in_bucket(folder_, call.request.identity.database);
       if (!problems) return call.answer(problems.error());
       step->problems.insert(step->problems.end(), problems->begin(), problems->end());
     }
@@ -203,21 +187,20 @@ class Verifier : public Reader {
   }
 
   void on(ScrubDue&) {
-    if (!scrubber_) return;
     if (!tail_due_) {
-      const Scrubber::Step step = scrubber_->step(views_);
-      gateway_->scrubbed_bytes += step.verified.bytes;
-      gateway_->jobs.note("the archiver cannot scrub its runs", step.outcome);
+      const Scrubber::Step step = scrubber_.step(views_);
+      resources_->scrubbed_bytes += step.verified.bytes;
+      resources_->jobs.note("the archiver cannot scrub its runs", step.outcome);
       report(step.verified);
-      if (folder_->bucket) tail_due_ = step.finished;
+      if (folder_.bucket) tail_due_ = step.finished;
       pause_ = step.pause;
     }
     if (tail_due_) {
-      const Status checked = verify_tail_in_bucket(*folder_, *tail_due_).map([](const auto&) {});
-      gateway_->jobs.note("the archiver cannot scrub the newest log in the bucket", checked);
+      const Status checked = verify_tail_in_bucket(folder_, *tail_due_).map([](const auto&) {});
+      resources_->jobs.note("the archiver cannot scrub the newest log in the bucket", checked);
       if (checked) tail_due_.reset();
     }
-    post_after(self_, tail_due_ ? kTailRetryPause : pause_, ScrubDue{});
+    post_after(self(), tail_due_ ? kTailRetryPause : pause_, ScrubDue{});
   }
 
  private:
@@ -228,8 +211,7 @@ class Verifier : public Reader {
     for (const RunInfo& run : step.healed) post(ingest_, RunHealed{run});
   }
 
-  VerifierRef self_;
-  std::optional<Scrubber> scrubber_;
+  Scrubber scrubber_;
   std::optional<DatabaseId> tail_due_;  // Its runs are scrubbed, and its tail in the bucket is not yet.
   Duration pause_{};                    // Before the scrubber's next step.
 };

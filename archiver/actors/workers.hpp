@@ -9,17 +9,13 @@
 namespace regrow::archiver {
 
 // Writes one run at a time.
-class RunWorker {
+class RunWorker : public Worker<RunWriterRef> {
  public:
-  RunWorker(std::shared_ptr<const ArchiveFolder> folder, IngestRef ingest)
-      : folder_(std::move(folder)), ingest_(std::move(ingest)) {}
-
-  // Before the first message.
-  void connect(RunWriterRef self) { self_ = std::move(self); }
+  using Worker::Worker;
 
   void on(RunJob& job) {
     workspace_ = job.workspace;
-    sort_.emplace(*folder_->store, job.identity, job.origin, *workspace_);
+    sort_.emplace(*folder_.store, job.identity, job.origin, *workspace_);
     ++number_;
     step(step_bytes());
   }
@@ -39,47 +35,35 @@ class RunWorker {
 
   void step(std::size_t bytes) {
     const Result<std::optional<RunInfo>> run = sort_->step(bytes);
-    if (run && !*run) return post_after(self_, time_at_rate(bytes, kUnhurriedSortRate), SortStep{number_});
+    if (run && !*run) return post_after(self(), time_at_rate(bytes, kUnhurriedSortRate), SortStep{number_});
     sort_.reset();
     workspace_.reset();
     post(ingest_, RunWritten{run.and_then([&](const std::optional<RunInfo>& published) {
-           return register_run(*folder_->metadata, *published).map([&] { return *published; });
+           return register_run(*folder_.metadata, *published).map([&] { return *published; });
          })});
   }
 
-  std::shared_ptr<const ArchiveFolder> folder_;
-  IngestRef ingest_;
-  RunWriterRef self_;
   std::shared_ptr<const Workspace> workspace_;
   std::optional<Sort> sort_;
   std::uint64_t number_ = 0;
 };
 
 // Does one merge at a time, in steps that keep to the rate.
-class Merger {
+class Merger : public Worker<MergerRef> {
  public:
-  Merger(Ports& ports, std::shared_ptr<const ArchiveFolder> folder, std::shared_ptr<Gateway> gateway,
-         IngestRef ingest, std::uint64_t rate)
-      : ports_(ports),
-        folder_(std::move(folder)),
-        gateway_(std::move(gateway)),
-        ingest_(std::move(ingest)),
-        rate_(rate) {}
-
-  // Before the first message.
-  void connect(MergerRef self) { self_ = std::move(self); }
+  Merger(std::shared_ptr<Resources> resources, IngestRef ingest, const Settings& settings)
+      : Worker(std::move(resources), std::move(ingest)), rate_(settings.archiver.merge_rate) {}
 
   void on(MergeJob& job) {
-    merge_.emplace(*folder_, std::move(job));
+    merge_.emplace(folder_, std::move(job));
     ++number_;
     schedule_step();
   }
 
   void on(MergeStep& step) {
     if (!merge_ || step.merge != number_) return;
-    const std::uint64_t rate =
-        rate_ / (gateway_->had_urgent_lookup.exchange(false) ? kMergeSlowdownInRestore : 1);
-    const Instant began = ports_.now();
+    const std::uint64_t rate = resources_->background_rate(rate_);
+    const Instant began = resources_->ports.now();
     const std::uint64_t read_before = merge_->bytes_read();
     const Result<std::optional<RunInfo>> run = merge_->step(std::min(rate / kStepsPerSecond, kMostStepBytes));
     next_step_ = began + time_at_rate(merge_->bytes_read() - read_before, rate);
@@ -98,7 +82,7 @@ class Merger {
   static constexpr std::uint64_t kMostStepBytes = 4 * kMiB;
 
   void schedule_step() {
-    post_after(self_, std::max(next_step_ - ports_.now(), Duration{}), MergeStep{number_});
+    post_after(self(), std::max(next_step_ - resources_->ports.now(), Duration{}), MergeStep{number_});
   }
 
   void end(Result<RunInfo> run) {
@@ -106,44 +90,35 @@ class Merger {
     post(ingest_, MergeEnded{std::move(run)});
   }
 
-  Ports& ports_;
-  std::shared_ptr<const ArchiveFolder> folder_;
-  std::shared_ptr<Gateway> gateway_;
-  IngestRef ingest_;
-  MergerRef self_;
   std::uint64_t rate_;
   std::optional<Merge> merge_;
   std::uint64_t number_ = 0;
-  Instant next_step_ = ports_.now();
+  Instant next_step_ = resources_->ports.now();
 };
 
-class Sweeper {
+class Sweeper : public Worker<SweeperRef> {
  public:
-  Sweeper(Ports& ports, std::shared_ptr<const ArchiveFolder> folder, std::shared_ptr<Gateway> gateway,
-          IngestRef ingest)
-      : ports_(ports), folder_(std::move(folder)), gateway_(std::move(gateway)), ingest_(std::move(ingest)) {}
+  using Worker::Worker;
 
   void on(RemoveFile& file) {
     // One that stays goes at the next start.
-    const Status removed = folder_->disk.remove(file.path);
-    const bool is_gone = removed || removed.error().code == Errc::not_found;
-    gateway_->jobs.note("the archiver cannot delete tail files that it has sorted",
-                        is_gone ? Status() : removed);
+    resources_->jobs.note("the archiver cannot delete tail files that it has sorted",
+                          allow_missing(folder_.disk.remove(file.path)));
     post(ingest_, FileRemoved{});
   }
 
   void on(Garbage& garbage) {
-    if (!succeeded(garbage.remove(*folder_))) leftovers_.push_back(std::move(garbage));
+    if (!succeeded(garbage.remove(folder_))) leftovers_.push_back(std::move(garbage));
   }
 
   // It alone removes what archives have listed, in the order of its messages, so all that an inventory names
   // must be there.
   void on(Inspect& request) {
-    if (request.verdict) return ports_.halt(*request.verdict);
-    while (!leftovers_.empty() && succeeded(leftovers_.back().remove(*folder_))) leftovers_.pop_back();
-    if (leftovers_.empty()) gateway_->jobs.note(kFails, {});
-    const Result<std::vector<RunInfo>> missing = inspect(*folder_, request.archives);
-    if (!missing) return ports_.halt(missing.error());
+    if (request.verdict) return resources_->ports.halt(*request.verdict);
+    while (!leftovers_.empty() && succeeded(leftovers_.back().remove(folder_))) leftovers_.pop_back();
+    if (leftovers_.empty()) resources_->jobs.note(kFails, {});
+    const Result<std::vector<RunInfo>> missing = inspect(folder_, request.archives);
+    if (!missing) return resources_->ports.halt(missing.error());
     for (const RunInfo& run : *missing) {
       post(ingest_, RunFailure{run, {Errc::gap, fmt::format("the run {} has vanished", run.file_name())}});
     }
@@ -154,14 +129,10 @@ class Sweeper {
   static constexpr const char* kFails = "the archiver cannot delete needless files, so its disk fills";
 
   bool succeeded(const Status& removal) {
-    if (!removal) gateway_->jobs.note(kFails, removal);
+    if (!removal) resources_->jobs.note(kFails, removal);
     return removal.has_value();
   }
 
-  Ports& ports_;
-  std::shared_ptr<const ArchiveFolder> folder_;
-  std::shared_ptr<Gateway> gateway_;
-  IngestRef ingest_;
   std::vector<Garbage> leftovers_;
 };
 

@@ -77,8 +77,6 @@ inline constexpr std::size_t kRefillBytes = kMiB;
 inline constexpr std::chrono::seconds kStopUploadLimit{6};
 inline constexpr std::chrono::milliseconds kStopUploadInterval{20};
 
-// While urgent lookups come, transactions need the machine more.
-inline constexpr std::uint64_t kMergeSlowdownInRestore = 4;
 inline constexpr std::chrono::seconds kMergeRetryDelay{5};
 inline constexpr std::chrono::seconds kScrubRest{5};  // Between passes over a folder.
 inline constexpr std::chrono::milliseconds kRunRetryDelay{500};

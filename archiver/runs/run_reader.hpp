@@ -7,11 +7,6 @@
 
 namespace regrow::archiver {
 
-// Whether an error of a RunReader shows that the file is missing or damaged. Any other may pass.
-inline bool shows_damage(const Error& error) {
-  return error.code == Errc::corrupt || error.code == Errc::gap;
-}
-
 // Reads the sections of one run, and verifies all that it returns. Errors name the file. Holds nothing open,
 // and is safe from any thread. The store must outlive it.
 class RunReader {

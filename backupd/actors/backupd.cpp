@@ -5,36 +5,20 @@
 #include "backupd/actors/roller.hpp"
 #include "backupd/actors/verifier.hpp"
 #include "backupd/actors/writer.hpp"
+#include "backupd/images/file_names.hpp"
 #include "common/daemon/uploader.hpp"
 #include "common/wire/address.hpp"
 
 namespace regrow::backupd {
 namespace {
 
-class Backupd final : public Daemon {
- public:
-  Backupd(std::shared_ptr<Resources> resources, WriterRef writer)
-      : resources_(std::move(resources)), writer_(std::move(writer)) {}
-  ~Backupd() override { close(); }
-
-  void stop(std::function<void()> stopped) override {
-    close();
-    post(writer_, Stop{std::move(stopped)});
-  }
-
-  void report(const Reported& reported) override { post(writer_, reported); }
-  SettingsTracker* settings_tracker() override { return &resources_->settings; }
-
- private:
-  void close() {
-    if (resources_->socket) resources_->socket->close();
-    resources_->writer_link.close();
-    resources_->roller_link.close();
-  }
-
-  std::shared_ptr<Resources> resources_;
-  WriterRef writer_;
-};
+Result<StoreFolder> open_folder(Ports& ports, const std::string& path, const Settings::Store& settings) {
+  const StoreLayout layout{
+      "backup", {kRegistrationSuffix, kImageSuffix, kManifestSuffix}, {kImageSuffix}, "archive", "", true};
+  return open_store_folder(
+      ports, path, settings, layout, "catalog.lmdb",
+      fmt::format("{} is in use by another process; stop that backupd, or choose another backup.dir", path));
+}
 
 template <class Ref>
 Network::Receiver replies_to(Ref actor) {
@@ -45,21 +29,18 @@ Network::Receiver replies_to(Ref actor) {
 
 Gateway start_lanes(const Settings& settings, ActorRuntime& runtime,
                     const std::shared_ptr<Resources>& resources, const WriterRef& writer) {
-  const auto reader_lane = [&](const char* name, std::size_t limit, std::size_t max_cached_ranges) {
-    const auto reader = std::make_shared<Reader>(resources, writer, max_cached_ranges);
-    const auto ref = spawn<ReaderRef>(runtime, reader);
-    reader->connect(ref);
-    return Lane(name, limit, ref);
+  const auto reader = [&](std::size_t max_cached_ranges) {
+    return spawn_new<Reader>(runtime, resources, writer, max_cached_ranges);
   };
-  const auto verifier = std::make_shared<Verifier>(resources, settings);
-  const auto verifier_ref = spawn<VerifierRef>(runtime, verifier);
-  verifier->connect(verifier_ref, writer);
-  return {reader_lane("urgent pages", kMaxQueuedPageFetches, kPageReaderCachedRanges),
-          reader_lane("urgent ranges", kMaxQueuedRangePages, kRangeReaderCachedRanges),
-          reader_lane("background fetches", kMaxQueuedRangePages, kRangeReaderCachedRanges),
-          reader_lane("listings", kMaxQueuedLists, kRangeReaderCachedRanges),
-          Lane("verifications", kMaxQueuedVerifications, verifier_ref),
-          Lane("writes", kMaxQueuedWriteBytes, writer)};
+  const VerifierRef verifier = spawn_new<Verifier>(runtime, resources, settings, writer);
+  if (settings.backup.scrub_rate > 0) post_after(verifier, Verifier::kScrubRest, Tick{});
+  return {resources,
+          {resources->urgent_pages, reader(kPageReaderCachedRanges)},
+          {resources->urgent_ranges, reader(kRangeReaderCachedRanges)},
+          {resources->background, reader(kRangeReaderCachedRanges)},
+          {resources->lists, reader(kRangeReaderCachedRanges)},
+          {resources->verifications, verifier},
+          {resources->writes, writer}};
 }
 
 }  // namespace
@@ -72,20 +53,26 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
   resources->view.set(catalog->view());
   if (const std::shared_ptr<BucketStore>& bucket = resources->folder.bucket) {
     REGROW_TRY(bucket->finish_takeover());
-    Uploader::start(runtime, {resources, bucket.get()});
+    post(spawn_new<Uploader>(runtime, std::shared_ptr<BucketStore>(resources, bucket.get())), OutboxDue{});
   }
 
   const auto roller = std::make_shared<Roller>(ports, resources, settings.backup.roll_forward_rate);
   const auto roller_ref = spawn<RollerRef>(runtime, roller);
   const auto writer = std::make_shared<Writer>(settings, ports, resources, std::move(*catalog), roller_ref);
   const auto writer_ref = spawn<WriterRef>(runtime, writer);
-  // From here on, a failure closes the sockets.
-  auto daemon = std::make_unique<Backupd>(resources, writer_ref);
+  auto daemon = std::make_unique<ActorDaemon>(
+      std::shared_ptr<SettingsTracker>(resources, &resources->settings), [resources] {
+        if (resources->socket) resources->socket->close();
+        resources->writer_link.close();
+        resources->roller_link.close();
+      });
+  daemon->set_main_actor(writer_ref, ActorDaemon::OnStop::close_sockets_first);
   resources->writer_link.set_receiver(replies_to(writer_ref));
   resources->roller_link.set_receiver(replies_to(roller_ref));
-  roller->connect(roller_ref, writer_ref);
+  roller->connect(writer_ref);
   if (!settings.archiver.address.empty()) REGROW_TRY(writer->connect_to_archiver(settings.archiver.address));
-  writer->connect(writer_ref);
+  post(writer_ref, InspectionDue{});
+  post(writer_ref, Tick{});
 
   REGROW_LET(socket, ports.network().listen(settings.backup.listen_address(),
                                             start_lanes(settings, runtime, resources, writer_ref)));

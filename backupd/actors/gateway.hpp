@@ -6,35 +6,22 @@
 
 namespace regrow::backupd {
 
-// The bounded queue in front of one actor.
-class Lane {
- public:
-  template <class Ref>
-  Lane(const char* name, std::size_t limit, Ref actor)
-      : name_(name),
-        limit_(std::make_shared<QueueLimit>(limit)),
-        deliver_([actor = std::move(actor)](Calls calls) { post(actor, std::move(calls)); }) {}
+// The bounded queue in front of one actor. Requests that arrive together reach the actor in one message.
+struct Lane {
+  QueueLimit& limit;
+  ActorRef<Calls> actor;
+  Calls pending;
 
-  Status add(const Peer& peer, const Request& request, std::size_t cost) {
-    if (!limit_->admit(cost)) return fail(Errc::busy, "backupd's queue of {} is full; try again soon", name_);
-    pending_.push_back({peer, request, cost});
-    return {};
+  // Moves from the call only if the queue has room.
+  Status add(Call& call, std::size_t cost) {
+    return call.reply.enter(limit, cost).map([&] { pending.push_back(std::move(call)); });
   }
-
-  void flush(Socket& socket) {
-    if (!pending_.empty()) deliver_({&socket, limit_, std::exchange(pending_, {})});
-  }
-
- private:
-  const char* name_;
-  std::shared_ptr<QueueLimit> limit_;
-  std::function<void(Calls)> deliver_;
-  std::vector<Call> pending_;
 };
 
 // The socket's receiver. It runs on the socket's thread and never blocks, so a request is one hop from the
 // actor that answers it, and waits only behind requests of its own kind.
 struct Gateway {
+  std::shared_ptr<Resources> resources;  // Owns the limits of the lanes.
   Lane urgent_pages;
   Lane urgent_ranges;
   Lane background;
@@ -46,27 +33,28 @@ struct Gateway {
     std::vector<Packet> refusals;
     for (Packet& packet : packets) {
       const std::size_t bytes = packet.body.size();
-      Request request{.caller = std::move(packet.caller)};
-      Status queued = decode_request(std::move(packet.body), request);
-      if (queued) queued = authorize(request);
-      if (queued) queued = enqueue(packet.peer, request, bytes);
-      if (!queued) refusals.push_back({std::move(packet.peer), encode_reply(request.id, queued)});
+      Call call{{.caller = std::move(packet.caller)}, {&socket, std::move(packet.peer)}};
+      Status queued = decode_request(std::move(packet.body), call.request);
+      if (queued) queued = authorize(call.request);
+      if (queued) queued = enqueue(call, bytes);
+      if (!queued) refusals.push_back(call.reply.pack(encode_reply(call.request.id, queued)));
     }
     for (Lane* lane : {&urgent_pages, &urgent_ranges, &background, &lists, &verifications, &writes})
-      lane->flush(socket);
+      if (!lane->pending.empty()) post(lane->actor, std::exchange(lane->pending, {}));
     if (!refusals.empty()) socket.send(std::move(refusals));
   }
 
-  Status enqueue(const Peer& peer, const Request& request, std::size_t bytes) {
-    if (std::holds_alternative<ListBackups>(request.body)) return lists.add(peer, request, 1);
-    if (std::holds_alternative<Verify>(request.body)) return verifications.add(peer, request, 1);
+  Status enqueue(Call& call, std::size_t bytes) {
+    const Request& request = call.request;
+    if (std::holds_alternative<ListBackups>(request.body)) return lists.add(call, 1);
+    if (std::holds_alternative<Verify>(request.body)) return verifications.add(call, 1);
     const auto* fetch = std::get_if<Fetch>(&request.body);
-    if (fetch == nullptr) return writes.add(peer, request, std::max(bytes, kLeastQueuedWriteBytes));
+    if (fetch == nullptr) return writes.add(call, std::max(bytes, kLeastQueuedWriteBytes));
 
     const std::uint32_t pages = fetch->pages.size();
-    if (!fetch->urgent) return background.add(peer, request, pages);
-    if (pages > kImageBlockPages) return urgent_ranges.add(peer, request, pages);
-    return urgent_pages.add(peer, request, 1);
+    if (!fetch->urgent) return background.add(call, pages);
+    if (pages > kImageBlockPages) return urgent_ranges.add(call, pages);
+    return urgent_pages.add(call, 1);
   }
 };
 

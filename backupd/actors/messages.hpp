@@ -1,13 +1,12 @@
 #pragma once
 
 #include "backupd/actors/archiver_socket.hpp"
-#include "backupd/catalog/folder.hpp"
+#include "backupd/images/limits.hpp"
 #include "backupd/roll_forward/roll_schedule.hpp"
-#include "backupd/server/queue_limit.hpp"
-#include "common/config/settings_tracker.hpp"
-#include "common/daemon/actor.hpp"
+#include "common/daemon/request_queue.hpp"
+#include "common/daemon/shell.hpp"
 #include "common/io/rate.hpp"
-#include "common/telemetry/failing_jobs.hpp"
+#include "common/store/store.hpp"
 
 namespace regrow::backupd {
 
@@ -31,33 +30,29 @@ class SharedView {
 };
 
 // Every actor keeps these alive, so the folder stays locked until the last handler has returned.
-struct Resources {
-  Resources(Folder opened, const Settings& started, Ports& ports)
-      : folder(std::move(opened)), settings(started, "backup"), jobs([&ports] { return ports.utc(); }) {}
+struct Resources : SharedState {
+  Resources(StoreFolder opened, const Settings& started, Ports& own_ports)
+      : SharedState(started, "backup", own_ports), folder(std::move(opened)) {}
 
-  Folder folder;
-  SettingsTracker settings;
-  FailingJobs jobs;
+  StoreFolder folder;
   SharedView view;
   ArchiverSocket writer_link;
   ArchiverSocket roller_link;
-  std::atomic<std::uint64_t> scrubbed_bytes = 0;
-  std::atomic<bool> was_fetched_from = false;  // Since the roller last looked.
-  std::atomic<bool> store_differs = false;     // From the archiver's.
-  std::shared_ptr<Socket> socket;  // Set once requests may be arriving already, so actors never read it.
+  std::atomic<bool> store_differs = false;  // From the archiver's.
+  QueueLimit urgent_pages{"backupd's queue of urgent pages", kMaxQueuedPageFetches};
+  QueueLimit urgent_ranges{"backupd's queue of urgent ranges", kMaxQueuedRangePages};
+  QueueLimit background{"backupd's queue of background fetches", kMaxQueuedRangePages};
+  QueueLimit lists{"backupd's queue of listings", kMaxQueuedLists};
+  QueueLimit verifications{"backupd's queue of verifications", kMaxQueuedVerifications};
+  QueueLimit writes{"backupd's queue of writes", kMaxQueuedWriteBytes};
 };
 
 struct Call {
-  Peer peer;
   Request request;
-  std::size_t cost = 0;  // Given back to the queue's limit when it is answered.
+  ReplyPath reply;
 };
 
-struct Calls {
-  Socket* socket = nullptr;
-  std::shared_ptr<QueueLimit> limit;
-  std::vector<Call> calls;
-};
+using Calls = std::vector<Call>;
 
 struct ArchiveReplies {
   std::vector<Packet> packets;
@@ -71,10 +66,6 @@ struct Rolled {
 struct InspectionDue {};
 struct Tick {};
 struct Resume {};
-
-struct Stop {
-  std::function<void()> stopped;
-};
 
 using ReaderRef = ActorRef<Calls>;
 using VerifierRef = ActorRef<Calls, Tick>;

@@ -8,40 +8,29 @@
 namespace regrow::backupd {
 
 // Answers `list` and `fetch` from a view of the catalog and its own cache, so it waits for no other actor.
-class Reader {
+class Reader : public Actor<ReaderRef> {
  public:
   Reader(std::shared_ptr<Resources> resources, const WriterRef& writer, std::size_t max_cached_ranges)
       : resources_(std::move(resources)),
         images_(*resources_->folder.files, max_cached_ranges),
         writer_(writer.address()) {}
 
-  // Before the first message.
-  void connect(const ReaderRef& self) { self_ = self.address(); }
-
-  // A round trip to a bucket is long enough for many more to arrive, so the next serves all in the mailbox:
-  // an empty batch, sent behind them, says when.
   void on(Calls& batch) {
-    if (!resources_->folder.bucket) return answer_all(batch);
-    if (batch.calls.empty()) {
-      batch.calls = std::exchange(gathered_, {});
-      return answer_all(batch);
-    }
-    if (gathered_.empty()) post(caf::actor_cast<ReaderRef>(self_), Calls{batch.socket, batch.limit});
-    std::ranges::move(batch.calls, std::back_inserter(gathered_));
+    Calls calls = resources_->folder.bucket ? gatherer_.gather(self(), batch) : std::move(batch);
+    if (!calls.empty()) answer_all(calls);
   }
 
  private:
-  void answer_all(Calls& batch) {
+  void answer_all(Calls& calls) {
     refresh();
-    if (batch.calls.size() > 1 || resources_->folder.bucket) read_ahead(batch.calls);
+    if (calls.size() > 1 || resources_->folder.bucket) read_ahead(calls);
     std::vector<Packet> replies;
     std::size_t bytes = 0;
-    for (Call& call : batch.calls) {
-      replies.push_back({std::move(call.peer), answer(call.request)});
-      batch.limit->release(call.cost);
+    for (Call& call : calls) {
+      replies.push_back(call.reply.pack(answer(call.request)));
       bytes += replies.back().body.size();
-      if (bytes >= kReplyBatchBytes || &call == &batch.calls.back()) {
-        batch.socket->send(std::exchange(replies, {}));
+      if (bytes >= kReplyBatchBytes || &call == &calls.back()) {
+        call.reply.socket->send(std::exchange(replies, {}));
         bytes = 0;
       }
     }
@@ -100,7 +89,7 @@ class Reader {
   }
 
   Result<Images> fetch(Identity identity, const Fetch& request) {
-    resources_->was_fetched_from.store(true, std::memory_order_relaxed);
+    resources_->has_served_restore.store(true, std::memory_order_relaxed);
     while (true) {
       Result<Images> images = fetch_from_view(identity, request);
       if (images || images.error().code != Errc::corrupt || !refresh()) return images;
@@ -140,9 +129,8 @@ class Reader {
   std::shared_ptr<Resources> resources_;
   std::shared_ptr<const CatalogView> view_;
   ImageReader images_;
-  caf::actor_addr writer_;  // Both weak, so that they do not outlast the runtime.
-  caf::actor_addr self_;
-  std::vector<Call> gathered_;
+  caf::actor_addr writer_;  // Weak, so that it does not outlast the runtime.
+  BatchGatherer<Call> gatherer_;
   std::shared_ptr<const Backup> last_failed_;
   std::set<std::string> reported_;  // The manifests of this view's backups that seem damaged.
 };

@@ -7,16 +7,13 @@ namespace regrow::backupd {
 
 // Rolls one backup forward at a time, with a socket to the archiver and a thread of its own, so that it holds
 // up neither a fetch nor an upload.
-class Roller {
+class Roller : public Actor<RollerRef> {
  public:
   Roller(Ports& ports, std::shared_ptr<Resources> resources, std::uint64_t bytes_per_second)
       : ports_(ports), resources_(std::move(resources)), bytes_per_second_(bytes_per_second) {}
 
   // Before the first message.
-  void connect(const RollerRef& self, const WriterRef& writer) {
-    self_ = self.address();
-    writer_ = writer.address();
-  }
+  void connect(const WriterRef& writer) { writer_ = writer.address(); }
 
   void on(RollJob& job) {
     REGROW_ASSERT(!job_);
@@ -73,19 +70,18 @@ class Roller {
       if (const Status worked = job_->work(); !worked) return finish(worked);
       last_progress_ = ports_.now();
       if (const std::uint64_t pages = job_->pages_done() - pages_before; pages > 0) {
-        const std::uint64_t rate =
-            bytes_per_second_ / (resources_->was_fetched_from.exchange(false) ? kRollSlowdownInRestore : 1);
+        const std::uint64_t rate = resources_->background_rate(bytes_per_second_);
         // The batch began no earlier than the last rest ended.
         rested_at_ = std::max(now, std::min(rested_at_, now) + time_at_rate(pages * kPageBytes, rate));
         // The runtime ends only between messages.
-        return post(caf::actor_cast<RollerRef>(self_), Resume{});
+        return post(self(), Resume{});
       }
     }
     finish({});
   }
 
   void wake_after(Duration delay) {
-    if (!std::exchange(has_timer_, true)) post_after(caf::actor_cast<RollerRef>(self_), delay, Tick{});
+    if (!std::exchange(has_timer_, true)) post_after(self(), delay, Tick{});
   }
 
   void finish(Status outcome) {
@@ -96,8 +92,7 @@ class Roller {
   Ports& ports_;
   std::shared_ptr<Resources> resources_;
   std::uint64_t bytes_per_second_;
-  caf::actor_addr self_;  // Both weak, because the writer owns the roller.
-  caf::actor_addr writer_;
+  caf::actor_addr writer_;  // Weak, because the writer owns the roller.
   std::unique_ptr<RollForward> job_;
   std::shared_ptr<RollSignals> signals_;
   std::uint64_t last_id_ = 0;

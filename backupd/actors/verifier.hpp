@@ -7,35 +7,28 @@
 namespace regrow::backupd {
 
 // Answers `verify`, and between those scrubs one database after another in the same way.
-class Verifier {
+class Verifier : public Actor<VerifierRef> {
  public:
-  Verifier(std::shared_ptr<Resources> resources, const Settings& settings)
+  Verifier(std::shared_ptr<Resources> resources, const Settings& settings, const WriterRef& writer)
       : resources_(std::move(resources)),
         scrub_rate_(settings.backup.scrub_rate),
-        rest_(resources_->folder.bucket ? Duration(settings.store.scrub_interval) : kScrubRest) {}
+        rest_(resources_->folder.bucket ? Duration(settings.store.scrub_interval) : kScrubRest),
+        writer_(writer.address()) {}
 
-  // Before the first message.
-  void connect(const VerifierRef& self, const WriterRef& writer) {
-    self_ = self.address();
-    writer_ = writer.address();
-    if (scrub_rate_ > 0) post_after(self, kScrubRest, Tick{});
-  }
+  static constexpr Duration kScrubRest = std::chrono::seconds(1);  // Before each pass over a folder.
 
   void on(Calls& batch) {
-    for (Call& call : batch.calls) {
+    for (Call& call : batch) {
       const Request& request = call.request;
-      Bytes reply = encode_reply(request.id, verify(request.identity.database,
-                                                    std::get<Verify>(request.body).cursor, kVerifyStepBytes));
-      batch.limit->release(call.cost);
-      batch.socket->send_one(std::move(call.peer), std::move(reply));
+      call.reply.send(encode_reply(
+          request.id,
+          verify(request.identity.database, std::get<Verify>(request.body).cursor, kVerifyStepBytes)));
     }
   }
 
-  void on(Tick& /*tick*/) { post_after(caf::actor_cast<VerifierRef>(self_), scrub(), Tick{}); }
+  void on(Tick& /*tick*/) { post_after(self(), scrub(), Tick{}); }
 
  private:
-  static constexpr Duration kScrubRest = std::chrono::seconds(1);  // After each pass over a folder.
-
   static constexpr const char* kReadFails = "backupd's scrub cannot read a file";
 
   Result<Verified> verify(DatabaseId id, ByteView cursor, std::uint64_t budget_bytes) {
@@ -91,8 +84,7 @@ class Verifier {
   std::shared_ptr<Resources> resources_;
   std::uint64_t scrub_rate_;
   Duration rest_;
-  caf::actor_addr self_;  // Both weak, so that no actor owns itself.
-  caf::actor_addr writer_;
+  caf::actor_addr writer_;  // Weak, so that it does not outlast the runtime.
   DatabaseId scrubbed_;
   Bytes cursor_;
   // Of the last pass and of this one, so that each is logged once.

@@ -12,7 +12,7 @@
 namespace regrow::backupd {
 
 // Owns the catalog, the uploads and the steward, and answers every request that changes something.
-class Writer {
+class Writer : public Actor<WriterRef> {
  public:
   Writer(const Settings& settings, Ports& ports, std::shared_ptr<Resources> resources, Catalog catalog,
          RollerRef roller)
@@ -27,24 +27,16 @@ class Writer {
     if (bucket()) gate_.emplace(*bucket(), own_store());
   }
 
-  // Before the first message.
-  void connect(const WriterRef& self) {
-    self_ = self.address();
-    post(self, InspectionDue{});
-    post(self, Tick{});
-  }
-
   Status connect_to_archiver(const std::string& address) {
     REGROW_TRY(resources_->writer_link.connect(ports_.network(), address));
     return resources_->roller_link.connect(ports_.network(), address);
   }
 
   void on(Calls& batch) {
-    for (Call& call : batch.calls) {
+    for (Call& call : batch) {
       read_clock();
       const Request request = std::exchange(call.request, {});
-      const Waiter waiter{batch.socket, batch.limit, std::move(call.peer),
-                          call.cost,    request.id,  request.identity};
+      Waiter waiter{std::move(call.reply), request.id, request.identity};
       if (std::holds_alternative<Drop>(request.body)) {
         begin_drop(waiter, request.caller);
       } else {
@@ -116,26 +108,21 @@ class Writer {
  private:
   // A call that has yet to be answered. It keeps its place in the queue's limit.
   struct Waiter {
-    Socket* socket = nullptr;
-    std::shared_ptr<QueueLimit> limit;
-    Peer peer;
-    std::size_t cost = 0;
+    ReplyPath path;
     std::uint64_t id = 0;
     Identity identity;
   };
 
-  WriterRef self() const { return caf::actor_cast<WriterRef>(self_); }
   const std::shared_ptr<BucketStore>& bucket() const { return resources_->folder.bucket; }
   StoreFacts own_store() const {
-    return {bucket() ? bucket()->index().owner().url : "", resources_->folder.is_encrypted};
+    return {bucket() ? bucket()->index().owner().url : "", resources_->folder.cipher != nullptr};
   }
   void read_clock() { clock_ = {ports_.now(), ports_.utc()}; }
 
-  void reply(const Waiter& waiter, Bytes body) {
+  void reply(Waiter& waiter, Bytes body) {
     // Before the reply, so that no reader denies a backup that a caller has heard of.
     resources_->view.set(catalog_.view());
-    waiter.limit->release(waiter.cost);
-    waiter.socket->send_one(waiter.peer, std::move(body));
+    waiter.path.send(std::move(body));
   }
 
   // Passes on all that the last event has led to.
@@ -187,10 +174,9 @@ class Writer {
           "copy the folder to another",
           writable.error().message));
     }
-    if (const Status works = bucket() ? bucket()->health() : Status(); !works)
-      attached.warnings.push_back(upload_warning("backupd", works.error()));
     if (bucket())
-      std::ranges::move(bucket_warnings("backupd", *bucket()), std::back_inserter(attached.warnings));
+      std::ranges::move(bucket_warnings("backupd", *bucket(), bucket()->health()),
+                        std::back_inserter(attached.warnings));
     if (gate_ && gate_->problem()) attached.warnings.push_back(upload_warning("backupd", *gate_->problem()));
     if (auto mismatch = steward_.archiver().store_mismatch(own_store()))
       attached.warnings.push_back(std::move(*mismatch));
@@ -216,7 +202,7 @@ class Writer {
   }
 
   // The archiver goes first: if either step fails, the clone's pin is still there for a repeat to free.
-  void begin_drop(const Waiter& waiter, const Caller& caller) {
+  void begin_drop(Waiter& waiter, const Caller& caller) {
     const DatabaseId clone = waiter.identity.database;
     const std::shared_ptr<const CatalogView> view = catalog_.view();
     const bool is_known = view->databases.contains(clone);
@@ -261,7 +247,6 @@ class Writer {
   std::vector<std::string> disks_;
   std::map<std::uint64_t, Waiter> drops_;  // By ticket.
   bool is_sweeping_ = false;
-  caf::actor_addr self_;  // Weak, so that the actor does not own itself.
 };
 
 }  // namespace regrow::backupd

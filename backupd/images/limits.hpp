@@ -38,8 +38,6 @@ inline constexpr std::chrono::minutes kAgeSaveInterval{1};
 inline constexpr std::size_t kMaxKeptBackups = 10;  // For each database, besides those within the grace.
 // Of less than a quarter of kImageFileBytes, among those that a roll-forward shares.
 inline constexpr std::size_t kMaxSmallImages = 32;
-// While pages are being fetched, a restore needs the machine more.
-inline constexpr std::uint64_t kRollSlowdownInRestore = 4;
 inline constexpr std::size_t kFilesPerSweep = 4;
 inline constexpr std::uint64_t kVerifyStepBytes = 8 * kMiB;
 

@@ -102,9 +102,4 @@ Result<RangeEntry> read_range_entry(FileStore& files, const Backup& backup, std:
 // Checks every byte of the manifest.
 Result<RangeEntries> read_range_entries(FileStore& files, const Backup& backup);
 
-// Whether a failed read shows a file to be missing or damaged, and not just out of reach.
-inline bool shows_damage(const Error& error) {
-  return error.code == Errc::corrupt || error.code == Errc::not_found;
-}
-
 }  // namespace regrow::backupd

@@ -9,7 +9,8 @@ namespace regrow {
 
 ActorRuntime::ActorRuntime(Mode mode) : mode_(mode) {
   if (has_threads()) {
-    // Every actor is detached, so the scheduler is idle. A sharing worker sleeps then; a stealing one polls.
+    // Every actor is detached, so the scheduler is idle. An idle worker sleeps under the policy "sharing",
+    // but polls under "stealing".
     config_.set("scheduler.policy", caf::atom("sharing"));
     config_.set("scheduler.max-threads", 1);
   } else {
@@ -32,7 +33,7 @@ ActorRuntime::~ActorRuntime() {
   } else {
     static_cast<caf::scheduler::test_coordinator&>(system_->scheduler()).run();
   }
-  // A pending timer holds its actor, and the system waits for the last reference to each.
+  // A pending timer holds its actor, and the system waits for the last reference to every actor.
   system_->clock().cancel_all();
   actors.clear();
   system_.reset();
@@ -43,7 +44,8 @@ void ActorRuntime::adopt(caf::actor actor) {
   if (ended_) {
     caf::anon_send_exit(actor, caf::exit_reason::kill);
   } else {
-    // A detached actor keeps its thread for as long as anything refers to it.
+    // A detached actor keeps its thread for as long as anything refers to the actor, so forget those that
+    // have ended.
     std::erase_if(actors_,
                   [](const caf::actor& each) { return each->getf(caf::abstract_actor::is_terminated_flag); });
     actors_.push_back(std::move(actor));

@@ -23,7 +23,7 @@
 // actors share one thread. An exception that leaves a handler is a bug, and aborts the process.
 namespace regrow {
 
-// Messages never leave their process, so they need no serialisation.
+// Wraps a message for CAF. Messages never leave their process, so they need no serialisation.
 template <class T>
 struct Local {
   explicit Local(T&& message) : body(std::move(message)) {}
@@ -47,11 +47,28 @@ namespace regrow {
 template <class... Messages>
 using ActorRef = caf::typed_actor<caf::reacts_to<Local<Messages>>...>;
 
-// The actors of one process. Destroying it waits for running handlers, drops the messages that have not been
-// handled, and destroys the handlers. Every ActorRef that is held elsewhere must be gone by then.
+// A base for a handler that posts to its own actor. `spawn` tells the handler its actor before the first
+// message.
+template <class OwnRef>
+class Actor {
+ public:
+  using Ref = OwnRef;
+  void set_self(const Ref& self) { self_ = self.address(); }
+
+ protected:
+  Ref self() const { return caf::actor_cast<Ref>(self_); }
+
+ private:
+  caf::actor_addr self_;  // Weak, so that the actor does not own itself.
+};
+
+// Owns the actors of one process. run_daemon has the runtime, or under simulation a sim::Process does.
+// Destroying the runtime waits for running handlers, drops the messages that have not been handled, and
+// destroys the handlers. Every ActorRef that is held elsewhere must be gone by then.
 class ActorRuntime {
  public:
-  // With `stepped`, CAF's test coordinator holds the actors and the clock, and the owner drives it.
+  // With `stepped`, CAF's test coordinator holds the actors and the clock, and the runtime's owner drives
+  // both.
   enum class Mode { threads, stepped };
 
   explicit ActorRuntime(Mode mode = Mode::threads);
@@ -66,7 +83,7 @@ class ActorRuntime {
  private:
   Mode mode_;
   std::atomic<bool> ended_ = false;
-  std::mutex mutex_;
+  std::mutex mutex_;  // Guards `actors_`, because any actor may spawn another.
   std::vector<caf::actor> actors_;
   caf::actor_system_config config_;
   std::unique_ptr<caf::actor_system> system_;
@@ -76,7 +93,7 @@ namespace detail {
 
 void name_thread_after(const std::type_info& handler);
 
-// CAF would catch an exception and quietly end the one actor, so none may get that far.
+// CAF would catch an exception and quietly end the one actor, so `noexcept` aborts the process first.
 template <class Handler, class Message>
 void handle(const ActorRuntime& runtime, Handler& handler, Message& message) noexcept {
   if (!runtime.has_ended()) handler.on(message);
@@ -92,8 +109,8 @@ struct Spawner<
 
   template <class Handler>
   static Ref spawn(ActorRuntime& runtime, std::shared_ptr<Handler> started) {
-    // The handler is an argument because CAF 0.17 dereferences a null pointer to the arguments if there are
-    // none.
+    // The handler is passed as an argument, and not captured, because CAF 0.17 dereferences a null pointer
+    // when a spawn has no arguments.
     auto behave = [&runtime](const std::shared_ptr<Handler>& handler) -> typename Ref::behavior_type {
       if (runtime.has_threads()) name_thread_after(typeid(Handler));
       return {[&runtime, handler](Local<Messages>& message) { handle(runtime, *handler, message.body); }...};
@@ -110,7 +127,15 @@ struct Spawner<
 
 template <class Ref, class Handler>
 Ref spawn(ActorRuntime& runtime, std::shared_ptr<Handler> handler) {
-  return detail::Spawner<Ref>::spawn(runtime, std::move(handler));
+  Ref actor = detail::Spawner<Ref>::spawn(runtime, handler);
+  if constexpr (std::is_base_of_v<Actor<Ref>, Handler>) handler->set_self(actor);
+  return actor;
+}
+
+// Makes a handler that derives from Actor, and spawns it.
+template <class Handler, class... Args>
+typename Handler::Ref spawn_new(ActorRuntime& runtime, Args&&... args) {
+  return spawn<typename Handler::Ref>(runtime, std::make_shared<Handler>(std::forward<Args>(args)...));
 }
 
 // Safe from any thread. One sender's messages arrive in order.
@@ -130,5 +155,24 @@ void post_after(const Ref& to, Duration delay, Message message) {
       clock.now() + delay, caf::actor_cast<caf::strong_actor_ptr>(to),
       caf::make_mailbox_element(nullptr, caf::make_message_id(), {}, Local<Message>{std::move(message)}));
 }
+
+// Lets an actor serve together all the batches that are in its mailbox, which pays when each turn costs a
+// round trip to a bucket. On the first batch it posts an empty batch to the actor itself. By the time that
+// marker arrives, all that was in the mailbox has been gathered. The actor's handler owns the gatherer.
+template <class Item>
+class BatchGatherer {
+ public:
+  // Takes a batch from the mailbox, and gives the items that are to be served now.
+  template <class Ref>
+  std::vector<Item> gather(const Ref& self, std::vector<Item>& batch) {
+    if (batch.empty()) return std::exchange(gathered_, {});
+    if (gathered_.empty()) post(self, std::vector<Item>());
+    std::ranges::move(batch, std::back_inserter(gathered_));
+    return {};
+  }
+
+ private:
+  std::vector<Item> gathered_;
+};
 
 }  // namespace regrow

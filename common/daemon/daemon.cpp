@@ -22,8 +22,9 @@
 #include "common/telemetry/log.hpp"
 #include "common/wire/local_socket.hpp"
 
-// jemalloc's options. Its thread returns unused memory to the system even while the daemon is idle.
-// Restore's buffers of 8 MiB come and go all the time, so only much larger ones go back at once.
+// jemalloc's options. Its background thread returns unused memory to the system even while the daemon is
+// idle. Restore's buffers of 8 MiB come and go all the time, so only buffers of 32 MiB or more go back to the
+// system at once.
 const char* malloc_conf =
     "narenas:4,background_thread:true,max_background_threads:1,oversize_threshold:33554432";
 // NOLINTNEXTLINE(readability-redundant-declaration): it makes the symbol optional.
@@ -32,7 +33,14 @@ extern "C" [[gnu::weak]] decltype(mallctl) mallctl;
 namespace regrow {
 namespace {
 
-// jemalloc 5.3.0 makes its first arena before it takes up that option. Tests and sanitizers run without it.
+const Settings::Service& service_of(const DaemonProgram& program, const Settings& settings) {
+  if (program.section == "node") return settings.node;
+  if (program.section == "archiver") return settings.archiver;
+  return settings.backup;
+}
+
+// jemalloc 5.3.0 makes its first arena before it reads `oversize_threshold`, so set that option on the arena
+// too. Tests and sanitizers run without jemalloc.
 void keep_large_buffers() {
   if (mallctl == nullptr) return;
   std::size_t threshold = 0;
@@ -41,8 +49,9 @@ void keep_large_buffers() {
     mallctl("arena.0.oversize_threshold", nullptr, nullptr, &threshold, size);
 }
 
-// Ready once the process is asked to stop, which then has kStopDeadline to live, whatever its other threads
-// are stuck in. Call it before any thread exists, so that all inherit the mask.
+// The future is ready once the process is asked to stop. The process then has kStopDeadline to live, whatever
+// its other threads are stuck in. Call this before any thread exists, so that every thread inherits the
+// signal mask.
 std::future<void> watch_for_stop_signal() {
   sigset_t signals;
   sigemptyset(&signals);
@@ -78,9 +87,9 @@ void set_up_logging(const Settings::Logging& logging, const char* name) {
     log::set_level(logging.level == "warning" ? log::Level::warning : log::Level::error);
 }
 
-// Half of a secure set-up is refused, so that a slip never leaves a daemon open.
+// Refuses settings that ask for keys only in part, so that a slip never leaves a daemon open to all.
 Result<NetworkOptions> network_options(const DaemonProgram& program, const Settings& settings) {
-  const Settings::Service& service = program.service(settings);
+  const Settings::Service& service = service_of(program, settings);
   if (service.address.empty()) return fail(Errc::invalid_argument, "{}.address is not set", program.section);
   REGROW_LET(address, parse_address(service.address));
   REGROW_LET(key, load_optional_key_file(service.key_file));
@@ -105,7 +114,7 @@ Result<NetworkOptions> network_options(const DaemonProgram& program, const Setti
   return NetworkOptions{key, settings.security.allow_list, settings.limits.connections};
 }
 
-// Null if there is no address for it.
+// Starts the HTTP endpoints. Gives null if the settings have no HTTP address.
 Result<std::shared_ptr<http::Monitor>> start_monitor(const Settings::Service& service,
                                                      const Settings::Security& security) {
   if (service.http_address.empty()) return nullptr;
@@ -120,14 +129,13 @@ Result<std::shared_ptr<http::Monitor>> start_monitor(const Settings::Service& se
                               address.is_loopback() && std::ranges::count(private_ports, address.port) > 0);
 }
 
-// The folder of the settings file, once it is sure that the daemon would act neither as the original of a
-// copy, nor as another user than the one whose files it has.
+// Gives the folder of the settings file. Fails if that folder is a copy, because the daemon would then act as
+// the original, and also if the daemon's files belong to another user.
 Result<std::string> find_home(const DaemonProgram& program, const Settings& settings,
                               const std::string& config) {
-  const std::string_view section = program.section;
-  REGROW_TRY(check_owner(section == "node"       ? settings.node.log_dir
-                         : section == "archiver" ? settings.archiver.dir
-                                                 : settings.backup.dir));
+  REGROW_TRY(check_owner(program.section == "node"       ? settings.node.log_dir
+                         : program.section == "archiver" ? settings.archiver.dir
+                                                         : settings.backup.dir));
   if (config.empty()) return "";
   std::error_code error;
   const std::filesystem::path home = std::filesystem::canonical(posix::parent_folder(config), error);
@@ -151,7 +159,7 @@ void report_with_settings(Daemon& daemon, const Reported& reported) {
 
 int probe(const DaemonProgram& program, const Result<Settings>& settings) {
   const Status ready = settings.and_then([&](const Settings& loaded) -> Status {
-    const std::string& address = program.service(loaded).http_address;
+    const std::string& address = service_of(program, loaded).http_address;
     if (address.empty()) return fail(Errc::invalid_argument, "{}.http_address is not set", program.section);
     return parse_http_address(address).and_then(http::probe);
   });
@@ -161,14 +169,15 @@ int probe(const DaemonProgram& program, const Result<Settings>& settings) {
 
 }  // namespace
 
-// It leaves by _exit, because destructors would wait for threads that a hung disk may hold for ever.
+// Once threads exist, every way out is _exit, because destructors would wait for threads that a hung disk may
+// hold for ever.
 int run_daemon(int argc, char** argv, const DaemonProgram& program) {
   const DaemonFlags flags = parse_daemon_flags(argc, argv, program.name, program.description);
   if (flags.exit_status) return *flags.exit_status;
   Result<Settings> settings = load_settings(flags.config, flags.assignments);
   if (flags.probe) return probe(program, settings);
   if (!settings) refuse_to_start(program.name, settings.error());
-  if (flags.config.empty() && program.service(*settings).address.empty()) {
+  if (flags.config.empty() && service_of(program, *settings).address.empty()) {
     fmt::print(stderr, "--config is required, unless --set or a variable gives {}.address; see --help\n",
                program.section);
     return 2;
@@ -184,23 +193,23 @@ int run_daemon(int argc, char** argv, const DaemonProgram& program) {
   if (const Status fits = adapt_to_resource_limits(); !fits)
     refuse_to_start(program.name, fits.error(), settings->logging.format == "json");
   settings->home = or_refuse(find_home(program, *settings, flags.config));
-  // Every file and socket that it makes, in whatever folder, is for its user alone.
+  // Every file and socket that the daemon makes, in whatever folder, is for the daemon's user alone.
   ::umask(S_IRWXG | S_IRWXO);
   keep_large_buffers();
-  // The calls that would raise these return an error instead.
+  // With these signals ignored, a write to a closed socket or past a file size limit returns an error.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
   const std::future<void> stop_signal = watch_for_stop_signal();
   const std::string socket_path =
-      parse_address(program.service(*settings).listen_address()).value_or(Address()).path;
+      parse_address(service_of(program, *settings).listen_address()).value_or(Address()).path;
   watch_home(settings->home, flags.config, socket_path);
 
   const auto ports = make_system_ports(make_zmq_network(or_refuse(network_options(program, *settings))),
                                        program.open_bucket);
-  // If the port is taken, it may be by a second copy of this daemon, which its locked folder says more
-  // clearly.
+  // A failure to serve HTTP is reported only after the start. A second copy of this daemon may hold the port,
+  // and the error about the locked folder says that more clearly.
   Result<std::shared_ptr<http::Monitor>> monitoring =
-      start_monitor(program.service(*settings), settings->security);
+      start_monitor(service_of(program, *settings), settings->security);
   ActorRuntime runtime;
   const std::unique_ptr<Daemon> daemon = or_refuse(program.start(*settings, *ports, runtime));
   const std::shared_ptr<http::Monitor> monitor = or_refuse(std::move(monitoring));
@@ -211,7 +220,7 @@ int run_daemon(int argc, char** argv, const DaemonProgram& program) {
 
   stop_signal.wait();
   log::info("stopping");
-  // Some programs that copy a folder fail at a socket.
+  // Some programs that copy a folder fail when they meet a Unix socket, so leave none behind.
   if (!socket_path.empty()) remove_own_socket(socket_path);
   if (monitor) monitor->set_stopping();
   std::promise<void> stopped;

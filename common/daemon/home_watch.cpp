@@ -17,8 +17,10 @@ namespace {
 
 constexpr std::chrono::milliseconds kHomeWatchInterval{25};
 
+// A file or folder that must stay where it is.
 struct WatchedPath {
-  // A disk that fails or hangs has not lost the file, and the daemon may well get by without that disk.
+  // An I/O error does not count: a disk that fails has not lost the file, and the daemon may well get by
+  // without that disk.
   bool is_gone() const {
     struct stat now {};
     if (::stat(path.c_str(), &now) != 0) return errno == ENOENT || errno == ENOTDIR;
@@ -28,8 +30,8 @@ struct WatchedPath {
   }
 
   std::string path;
-  posix::Descriptor held;  // Keeps its inode's number from being used again.
-  bool may_be_replaced = false;
+  posix::Descriptor held;        // Keeps the inode's number from being used again.
+  bool may_be_replaced = false;  // An editor saves a settings file as a new inode.
 };
 
 }  // namespace
@@ -42,7 +44,8 @@ void watch_home(const std::string& home, const std::string& config, const std::s
     return held.has_value();
   };
   if (!home.empty() && add(home / home_file(config).filename(), true)) add(home, false);
-  // That makes the folder. Whatever else is wrong with the socket, the daemon says when it comes to listen.
+  // prepare_socket makes the socket's folder. If it fails, the daemon reports the cause later, when it tries
+  // to listen.
   if (!socket_path.empty() && prepare_socket(socket_path)) add(posix::parent_folder(socket_path), false);
   if (watched.empty()) return;
   std::thread([watched = std::move(watched)] {

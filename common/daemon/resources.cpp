@@ -18,7 +18,8 @@ namespace {
 
 constexpr std::chrono::milliseconds kShortagePause{20};
 constexpr auto kDescriptorTries = std::chrono::minutes(1) / kShortagePause;
-// Reads and writes can lack memory too, and a data disk that is silent for 5 s counts as failed.
+// A read or write of the data disk can lack memory too. The wait must end well before 5 s, when a silent data
+// disk counts as failed.
 constexpr auto kMemoryTries = std::chrono::seconds(2) / kShortagePause;
 // The usual 8 MiB for each of the node's 60 threads would take much of a limited address space.
 constexpr std::size_t kSmallStackBytes = 1 * kMiB;
@@ -31,6 +32,8 @@ constexpr std::size_t kSmallStackBytes = 1 * kMiB;
   _exit(1);
 }
 
+// Called each time a system call fails with the errno `number` for lack of a resource, before the call is
+// tried again.
 void outwait_shortage(int number, int tries) {
   if (number != EMFILE && number != ENFILE) {
     if (tries > kMemoryTries) halt_for_want_of_memory();
@@ -45,6 +48,8 @@ void outwait_shortage(int number, int tries) {
   std::this_thread::sleep_for(kShortagePause);
 }
 
+// Makes an uncaught failure to allocate, or to start a thread, end the process with advice instead of an
+// abort.
 void explain_lack_of_memory() {
   static const std::terminate_handler usual = std::set_terminate([] {
     try {

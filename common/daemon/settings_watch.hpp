@@ -6,8 +6,8 @@ namespace regrow {
 
 class SettingsTracker;
 
-// Until the process ends, tells the tracker of each change to the daemon's file. The file's disk may hang, so
-// this has a thread of its own.
+// Until the process ends, tells the tracker of each change to the daemon's settings file. The watch has a
+// thread of its own, because the file's disk may hang.
 void watch_settings(const DaemonFlags& flags, SettingsTracker& tracker);
 
 }  // namespace regrow

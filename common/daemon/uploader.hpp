@@ -5,29 +5,19 @@
 
 namespace regrow {
 
-// Works off a store's outbox, for as long as the runtime lasts.
-class Uploader {
+struct OutboxDue {};
+
+// The actor that uploads and deletes what waits in a BucketStore's outbox, for as long as the runtime lasts.
+// Post it one OutboxDue; it schedules the later ones itself.
+class Uploader : public Actor<ActorRef<OutboxDue>> {
  public:
-  struct Due {};
-  using Ref = ActorRef<Due>;
+  // `store` may be an aliasing pointer that keeps the daemon's folder locked.
+  explicit Uploader(std::shared_ptr<BucketStore> store) : store_(std::move(store)) {}
 
-  // `store` may be an alias that keeps its daemon's folder locked.
-  static void start(ActorRuntime& runtime, std::shared_ptr<BucketStore> store) {
-    const auto uploader = std::make_shared<Uploader>();
-    const Ref self = spawn<Ref>(runtime, uploader);
-    uploader->store_ = std::move(store);
-    uploader->self_ = self.address();
-    post(self, Due{});
-  }
-
-  void on(Due& /*due*/) {
-    const Duration pause = store_->work();
-    post_after(caf::actor_cast<Ref>(self_), pause, Due{});
-  }
+  void on(OutboxDue& due) { post_after(self(), store_->work(), due); }
 
  private:
   std::shared_ptr<BucketStore> store_;
-  caf::actor_addr self_;  // Weak, so that the actor does not own itself.
 };
 
 }  // namespace regrow

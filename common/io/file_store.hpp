@@ -49,6 +49,17 @@ class FileStore {
   virtual bool is_behind(std::string_view /*suffix*/) { return false; }
 };
 
+// Whether a failed read shows a file to be missing or damaged, and not just out of reach. The archiver
+// reports a missing run as `gap`.
+inline bool shows_damage(const Error& error) {
+  return error.code == Errc::corrupt || error.code == Errc::not_found || error.code == Errc::gap;
+}
+
+// The outcome of a removal or a rename, for a caller to whom a file that is already gone is no failure.
+inline Status allow_missing(Status outcome) {
+  return !outcome && outcome.error().code == Errc::not_found ? Status() : std::move(outcome);
+}
+
 // A reader's error about a file, or unavailable if only a copy may be at fault, so that it is read again.
 Error blame(FileStore& store, const std::string& name, Error error);
 

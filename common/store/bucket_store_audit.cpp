@@ -22,8 +22,6 @@ constexpr Duration kAuditPauseAfterLoss = 3s;
 constexpr Duration kTidyingPause = 10min;
 constexpr Duration kTidyingRetryPause = 30s;
 
-bool shows_damage(const Error& error) { return error.code == Errc::corrupt || error.code == Errc::not_found; }
-
 }  // namespace
 
 // Uploads go on whatever comes of it.

@@ -92,6 +92,25 @@ Result<Store> open_store(Ports& ports, const std::string& folder, const Settings
   return store;
 }
 
+Result<StoreFolder> open_store_folder(Ports& ports, const std::string& path, const Settings::Store& settings,
+                                      const StoreLayout& layout, std::string_view records_name,
+                                      std::string_view if_locked) {
+  REGROW_TRY(ports.disk().make_folder(path));
+  Result<std::unique_ptr<FolderLock>> lock = ports.disk().lock(path);
+  if (!lock)
+    return lock.error().code == Errc::busy ? fail(Errc::busy, "{}", if_locked) : Failure(lock.error());
+  REGROW_LET(store, open_store(ports, path, settings, layout));
+  const std::string records_path = fmt::format("{}/{}", path, records_name);
+  Result<std::shared_ptr<Metadata>> records = ports.open_metadata(records_path);
+  if (!records && records.error().code == Errc::corrupt) {
+    log::warning("rebuilding {} from the other files: {}", records_name, records.error().message);
+    REGROW_TRY(remove_metadata(ports.disk(), records_path));
+    records = ports.open_metadata(records_path);
+  }
+  REGROW_TRY(records);
+  return StoreFolder{store, std::move(*lock), path, *records};
+}
+
 void report_bucket(Report& report, const BucketStore& store, const Status& health) {
   Bucket::Counts counts = store.prefix().bucket().counts();
   for (const char* kind : {"get", "put", "list", "delete"})
@@ -110,8 +129,10 @@ std::string upload_warning(std::string_view daemon, const Error& cause) {
                      cause.message);
 }
 
-std::vector<std::string> bucket_warnings(std::string_view daemon, const BucketStore& store) {
+std::vector<std::string> bucket_warnings(std::string_view daemon, const BucketStore& store,
+                                         const Status& health) {
   std::vector<std::string> warnings;
+  if (!health) warnings.push_back(upload_warning(daemon, health.error()));
   if (!store.is_intact()) {
     warnings.push_back(
         fmt::format("{} has lost objects, so no cluster can come back from it until {} has put them back; "

@@ -17,11 +17,27 @@ struct Store {
 Result<Store> open_store(Ports& ports, const std::string& folder, const Settings::Store& settings,
                          const StoreLayout& layout);
 
+// The folder of the archiver or of backupd. No other process can open the folder while `lock` lives. The
+// members are safe from any thread, and the ports must outlive them.
+struct StoreFolder : Store {
+  std::unique_ptr<FolderLock> lock;
+  std::string path;
+  std::shared_ptr<Metadata>
+      records;  // The daemon's LMDB file, which can be rebuilt from the store's files (R6).
+};
+
+// Creates what is missing, and replaces a damaged LMDB file with an empty one. `if_locked` is the message for
+// when another process has the folder.
+Result<StoreFolder> open_store_folder(Ports& ports, const std::string& path, const Settings::Store& settings,
+                                      const StoreLayout& layout, std::string_view records_name,
+                                      std::string_view if_locked);
+
 // `health` says whether uploads succeed.
 void report_bucket(Report& report, const BucketStore& store, const Status& health);
 std::string upload_warning(std::string_view daemon, const Error& cause);
-// What is wrong with the daemon's part of the bucket, though uploads may succeed.
-std::vector<std::string> bucket_warnings(std::string_view daemon, const BucketStore& store);
+// What is wrong with the daemon's uploads and with its part of the bucket.
+std::vector<std::string> bucket_warnings(std::string_view daemon, const BucketStore& store,
+                                         const Status& health = {});
 // What is wrong with how the bucket is set up. Both daemons find the same, so one reports it.
 std::vector<std::string> habit_warnings(const BucketStore& store);
 

@@ -68,9 +68,6 @@ struct Peers;
 struct Begin {
   std::shared_ptr<const Peers> peers;
 };
-struct Stop {
-  std::function<void()> stopped;
-};
 
 using StorageRef = ActorRef<std::vector<Request>, LogWritten, Continue, DeviceAnswer, std::vector<Rebuilt>,
                             ArchiveState, Tick, BackupdPackets, LogRead, RolledForward, CheckpointSaved,

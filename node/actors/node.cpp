@@ -1,5 +1,6 @@
 #include "node/actors/node.hpp"
 
+#include "common/daemon/shell.hpp"
 #include "common/telemetry/log.hpp"
 #include "common/wire/address.hpp"
 #include "node/actors/keeper_actor.hpp"
@@ -142,41 +143,23 @@ Result<TakeoverRef> take_over(const Settings& settings, const Context& context, 
   return actor->self;
 }
 
-struct Node final : Daemon {
-  explicit Node(std::shared_ptr<Sockets> own) : sockets(std::move(own)) {}
-  ~Node() override { sockets->close(); }
-
-  void stop(std::function<void()> stopped) override {
-    if (storage) return post(storage, Stop{std::move(stopped)});
-    post(takeover, Stop{std::move(stopped)});
-  }
-
-  void report(const Reported& reported) override {
-    if (storage) return post(storage, reported);
-    post(takeover, reported);
-  }
-
-  SettingsTracker* settings_tracker() override { return settings.get(); }
-
-  std::shared_ptr<SettingsTracker> settings;
-  std::shared_ptr<Sockets> sockets;
-  StorageRef storage;
-  TakeoverRef takeover;
-};
-
 }  // namespace
 
 Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, ActorRuntime& runtime) {
   REGROW_LET(home, open_home(settings, ports));
-  auto node = std::make_unique<Node>(std::make_shared<Sockets>(ports.network(), settings));
-  node->settings = std::make_shared<SettingsTracker>(settings, "node");
-  const Context context{ports, runtime, node->sockets, {}, node->settings};
+  const Context context{ports,
+                        runtime,
+                        std::make_shared<Sockets>(ports.network(), settings),
+                        {},
+                        std::make_shared<SettingsTracker>(settings, "node")};
+  auto node =
+      std::make_unique<ActorDaemon>(context.settings, [sockets = context.sockets] { sockets->close(); });
   if (home.state) {
     REGROW_LET(storage, serve(settings, context, std::move(home)));
-    node->storage = storage;
+    node->set_main_actor(storage);
   } else {
     REGROW_LET(takeover, take_over(settings, context, std::move(home)));
-    node->takeover = takeover;
+    node->set_main_actor(takeover);
   }
   return node;
 }

@@ -12,9 +12,6 @@ struct Requests {
   std::vector<Packet> packets;
 };
 struct Tick;
-struct Stop {
-  std::function<void()> stopped;
-};
 using CounterRef = ActorRef<Requests, Tick, Stop>;
 struct Tick {
   CounterRef self;

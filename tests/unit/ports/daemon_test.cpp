@@ -35,9 +35,7 @@ class Child {
     argv.reserve(arguments.size());
     for (std::string& argument : arguments) argv.push_back(argument.data());
     const int status =
-        run_daemon(static_cast<int>(argv.size()), argv.data(),
-                   {"counter", "Counts.", "node",
-                    [](const Settings& all) -> const Settings::Service& { return all.node; }, start_counter});
+        run_daemon(static_cast<int>(argv.size()), argv.data(), {"counter", "Counts.", "node", start_counter});
     std::cout.flush();
     _exit(status);
   }
