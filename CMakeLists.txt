@@ -1,6 +1,7 @@
 cmake_minimum_required(VERSION 3.25)
 project(Regrow VERSION 0.1.0 LANGUAGES CXX)
 
+include(cmake/view.cmake)
 if(NOT PROJECT_IS_TOP_LEVEL)
   include(cmake/client.cmake)
   return()

@@ -10,7 +10,7 @@ file(GLOB sources CONFIGURE_DEPENDS ${root}/cluster/client/api/*.cpp)
 if(PROJECT_IS_TOP_LEVEL)
   add_library(regrow_api SHARED ${sources})
   target_link_libraries(regrow_api PRIVATE cluster_client PkgConfig::TOML)
-  target_include_directories(regrow_api PRIVATE ${root})
+  regrow_view(regrow_api PRIVATE cluster/client/api)
   target_link_options(regrow_api PRIVATE LINKER:--no-undefined,--as-needed,--exclude-libs,ALL)
   # So that `cmake --install` has all that it needs after the quickstart.
   add_dependencies(programs regrow_api)
@@ -30,15 +30,16 @@ else()
   regrow_compile_schemas(generated ${root}/schemas/common.capnp ${root}/schemas/admin.capnp
                          ${root}/schemas/client.capnp)
 
-  # Without the calls to the other two daemons, and the pipelining connection.
-  file(GLOB session CONFIGURE_DEPENDS ${root}/cluster/client/*.cpp)
-  list(FILTER session EXCLUDE REGEX "/(backup_client[a-z_]*|status|connection)\\.cpp$")
+  # Without the calls to the other two daemons.
+  file(GLOB core CONFIGURE_DEPENDS ${root}/cluster/client/*.cpp)
+  list(FILTER core EXCLUDE REGEX "/(backup_client[a-z_]*|status)\\.cpp$")
   set(common base/descriptors base/encoding base/error base/posix base/text_file config/home wire/address wire/bundle
       wire/endpoints wire/key_file wire/local_socket wire/public_key wire/wire wire/zmq_setup)
   list(TRANSFORM common REPLACE ".+" "${root}/common/\\0.cpp")
 
-  add_library(regrow_api ${sources} ${session} ${common} ${generated})
-  target_include_directories(regrow_api BEFORE PRIVATE ${root} ${PROJECT_BINARY_DIR}/generated)
+  add_library(regrow_api ${sources} ${core} ${common} ${generated})
+  regrow_view(regrow_api PRIVATE cluster/client/api cluster/client common/base common/config common/wire)
+  target_include_directories(regrow_api BEFORE PRIVATE ${PROJECT_BINARY_DIR}/generated)
   target_include_directories(regrow_api SYSTEM PRIVATE ${REGROW_CPPZMQ_DIR} ${REGROW_EXPECTED_DIR})
   target_link_libraries(regrow_api PRIVATE PkgConfig::REGROW_NEEDS Threads::Threads)
   # The other project's warnings are meant for its own code.

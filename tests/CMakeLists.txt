@@ -55,7 +55,7 @@ regrow_test(test_bench_parts unit/bench cluster_cli)
 regrow_test(test_paper paper node_server archiver_actors backupd_actors common_sim)
 target_sources(test_paper PRIVATE unit/node/rig.cpp unit/node/messages.cpp unit/archiver/model_log.cpp)
 
-regrow_folder(sim/cluster USES node_actors archiver_actors backupd_actors common_sim)
+regrow_folder(sim/cluster USES cluster_client node_actors archiver_actors backupd_actors common_sim)
 regrow_folder(sim/checks USES tests_sim_cluster)
 regrow_folder(sim/load USES tests_sim_checks)
 regrow_folder(sim/faults USES tests_sim_load)

@@ -17,14 +17,14 @@ constexpr std::uint64_t kRowsPerLoad = 1000;
 // Drives all clients from one thread. Each operation is a transaction of one round trip.
 class Driver {
  public:
-  Driver(client::Connection connection, std::uint64_t records, KvMix mix, std::ostream& ledger,
+  Driver(client::Connection& connection, std::uint64_t records, KvMix mix, std::ostream& ledger,
          const Workload::Drive& drive)
       : records_(records),
         mix_(mix),
         zipfian_(records),
         ledger_(ledger),
         drive_(drive),
-        connection_(std::move(connection)) {}
+        connection_(connection) {}
 
   Status run() {
     for (int client = 0; client < drive_.clients; ++client) start_next();
@@ -107,7 +107,7 @@ class Driver {
   const Workload::Drive& drive_;
   Status status_;
   client::Batch batch_;
-  client::Connection connection_;
+  client::Connection& connection_;
 };
 
 Result<std::vector<Bytes>> fetch_values(client::Client& node, std::span<const Bytes> keys) {
@@ -144,7 +144,7 @@ class KvWorkload final : public Workload {
     std::ofstream file(ledger, std::ios::app);
     REGROW_LET(connection,
                client::Connection::open(cluster.node_addresses(), {.timeout = kTransactionLimit}));
-    REGROW_TRY(Driver(std::move(connection), records_, mix_, file, drive).run());
+    REGROW_TRY(Driver(*connection, records_, mix_, file, drive).run());
     if (!file.flush()) return posix::failure("write", ledger);
     return {};
   }

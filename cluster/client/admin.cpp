@@ -1,31 +1,20 @@
 // The calls of Client that are not about rows.
 
 #include "cluster/client/client.hpp"
-#include "cluster/client/protocol.hpp"
-#include "cluster/client/session_thread.hpp"
+#include "cluster/client/codec.hpp"
+#include "cluster/client/connection_thread.hpp"
 #include "common/wire/waiting_settings_wire.hpp"
-#include "schemas/client.capnp.h"
 
 namespace regrow::client {
 namespace {
 
-using Fill = std::function<void(wire::Request::Builder)>;
-
 // Whether a request whose reply was lost leaves its caller in doubt.
 enum class Effect : std::uint8_t { repeatable, commits };
 
-Bytes encode_request(RequestId id, Duration timeout, const Fill& fill) {
-  return encode_message<wire::Request>([&](wire::Request::Builder request) {
-    request.setId(id);
-    request.setTimeoutMs(wire_timeout(timeout));
-    fill(request);
+Result<Bytes> ask(ConnectionThread& thread, Duration timeout, Effect effect, const RequestBody& body) {
+  auto outcome = thread.await<Channel::Outcome>([&](Connection& connection, auto finish) {
+    connection.call(encode_request({}, body), timeout, std::move(finish));
   });
-}
-
-Result<Bytes> ask(SessionThread& thread, Duration timeout, Effect effect, const Fill& fill) {
-  const auto encode = [&](RequestId id, Duration wait) { return encode_request(id, wait, fill); };
-  auto outcome = thread.await<Channel::Outcome>(
-      [&](Session& session, auto finish) { session.call(encode, timeout, std::move(finish)); });
   if (outcome) return std::move(*outcome);
   if (effect == Effect::commits && outcome.error().cause != NoReply::Cause::never_sent) {
     return fail(Errc::commit_unknown,
@@ -35,27 +24,22 @@ Result<Bytes> ask(SessionThread& thread, Duration timeout, Effect effect, const 
   return Failure(error_of(outcome.error()));
 }
 
-Status command(SessionThread& thread, const Fill& fill) {
-  REGROW_LET(reply, ask(thread, thread.default_timeout(), Effect::commits, fill));
+Status command(ConnectionThread& thread, const RequestBody& body) {
+  REGROW_LET(reply, ask(thread, thread.options().timeout, Effect::commits, body));
   return read_reply<wire::Reply>(reply, wire::Reply::DONE, [](wire::Reply::Reader) {});
 }
 
-Status transaction(SessionThread& thread, const Fill& fill) {
-  const auto encode = [&](RequestId id, Duration wait, ByteView ticket) {
-    return encode_request(id, wait, [&](wire::Request::Builder request) {
-      request.setTicket(as_data(ticket));
-      fill(request);
-    });
-  };
-  return thread.await<Status>([&](Session& session, const auto& finish) {
-    session.commit(encode, thread.default_timeout(), finish);
-  });
+Status change_tables(ConnectionThread& thread, const RequestBody& body) {
+  REGROW_TRY(thread.await<Result<Results>>([&](Connection& connection, const auto& finish) {
+    connection.change_tables(encode_request({}, body), finish);
+  }));
+  return {};
 }
 
 template <class Read>
-auto query(SessionThread& thread, Duration timeout, const Fill& fill, wire::Reply::Which expected, Read read)
-    -> Result<std::invoke_result_t<Read, wire::Reply::Reader>> {
-  REGROW_LET(reply, ask(thread, timeout, Effect::repeatable, fill));
+auto query(ConnectionThread& thread, Duration timeout, const RequestBody& body, wire::Reply::Which expected,
+           Read read) -> Result<std::invoke_result_t<Read, wire::Reply::Reader>> {
+  REGROW_LET(reply, ask(thread, timeout, Effect::repeatable, body));
   return read_reply<wire::Reply>(reply, expected, read);
 }
 
@@ -158,29 +142,29 @@ Result<bool> Client::settle(std::string_view receipt, std::optional<Duration> ti
     return fail(Errc::invalid_argument, "{} is too long for a receipt; give only its hex digits",
                 quoted_text(receipt));
   }
-  return thread_->await<Result<bool>>([&](Session& session, const auto& finish) {
-    session.settle(std::string(receipt), timeout.value_or(thread_->default_timeout()), finish);
+  return thread_->await<Result<bool>>([&](Connection& connection, const auto& finish) {
+    connection.settle(std::string(receipt), timeout.value_or(thread_->options().timeout), finish);
   });
 }
 
 Status Client::create_table(std::string_view name) {
   REGROW_TRY(validate_table_name(name));
-  return transaction(*thread_, [&](auto request) { request.setCreateTable(std::string(name)); });
+  return change_tables(*thread_, [&](auto request) { request.setCreateTable(std::string(name)); });
 }
 
 Status Client::drop_table(std::string_view name) {
   REGROW_TRY(validate_table_name(name));
-  return transaction(*thread_, [&](auto request) { request.setDropTable(std::string(name)); });
+  return change_tables(*thread_, [&](auto request) { request.setDropTable(std::string(name)); });
 }
 
 Result<std::vector<std::string>> Client::list_tables() {
   return query(
-      *thread_, thread_->default_timeout(), [](auto request) { request.setListTables(); },
+      *thread_, thread_->options().timeout, [](auto request) { request.setListTables(); },
       wire::Reply::TABLES, [](wire::Reply::Reader reply) { return read_texts(reply.getTables()); });
 }
 
 Result<Marked> Client::mark(std::string_view name) {
-  REGROW_LET(reply, ask(*thread_, thread_->default_timeout(), Effect::commits,
+  REGROW_LET(reply, ask(*thread_, thread_->options().timeout, Effect::commits,
                         [&](auto request) { request.setMark(std::string(name)); }));
   return read_reply<wire::Reply>(reply, wire::Reply::MARKED, [](wire::Reply::Reader in) {
     return Marked{Lsn{in.getMarked().getLsn()}, in.getMarked().getUnixUs()};
@@ -189,7 +173,7 @@ Result<Marked> Client::mark(std::string_view name) {
 
 Result<NodeStatus> Client::status() {
   return query(
-      *thread_, thread_->default_timeout(), [](auto request) { request.setStatus(); }, wire::Reply::STATUS,
+      *thread_, thread_->options().timeout, [](auto request) { request.setStatus(); }, wire::Reply::STATUS,
       read_status);
 }
 
@@ -224,7 +208,7 @@ Status Client::change_setting(std::string_view assignment) {
 
 Result<std::vector<TransactionInfo>> Client::list_transactions() {
   return query(
-      *thread_, thread_->default_timeout(), [](auto request) { request.setListTransactions(); },
+      *thread_, thread_->options().timeout, [](auto request) { request.setListTransactions(); },
       wire::Reply::TRANSACTIONS, read_transactions);
 }
 

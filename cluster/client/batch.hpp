@@ -24,7 +24,7 @@ struct Slice {
 
 // A signed little-endian integer inside a value.
 struct IntegerField {
-  std::optional<std::uint32_t> offset;  // Without one, a value that is not exactly the integer is refused.
+  std::optional<std::uint32_t> offset;  // Without an offset, the integer must be the whole value.
   std::uint32_t bytes = 8;              // 1, 2, 4 or 8.
 };
 
@@ -54,14 +54,14 @@ class Batch {
   // Returns about 1 MiB at most: see OperationResult::more.
   Index scan(std::string_view table, const KeyRange& range, const ScanOptions& options = {});
   Index put(std::string_view table, ByteView key, ByteView value);
-  // Put, unless the key exists.
+  // Puts the row, unless the key exists.
   Index insert(std::string_view table, ByteView key, ByteView value, Required required = Required::no);
   Index del(std::string_view table, ByteView key, Required required = Required::no);
   Index delete_range(std::string_view table, const KeyRange& range);
   // Overwrites a part of the stored value, and never makes it longer.
   Index patch(std::string_view table, ByteView key, std::uint32_t offset, ByteView bytes,
               Required required = Required::no);
-  // Overflow is an error.
+  // Adds to an integer in the stored value. Overflow is an error.
   Index add(std::string_view table, ByteView key, IntegerField field, std::int64_t delta,
             Required required = Required::no);
 
@@ -70,10 +70,10 @@ class Batch {
   std::size_t size() const { return operations_.size(); }
   // Whether it has an operation other than get and scan.
   bool writes() const;
-  // Of its keys and values.
+  // The size of its keys and values.
   std::size_t bytes() const { return bytes_.size(); }
 
-  // The first limit that it breaks. Such a batch is refused, and never sent.
+  // Fails with the first limit that the batch breaks. Such a batch is refused, and never sent.
   Status validate() const;
 
  private:

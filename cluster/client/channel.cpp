@@ -14,15 +14,17 @@ using namespace std::chrono_literals;
 constexpr std::size_t kMaxPendingRequests = 65536;
 constexpr std::size_t kMaxUnsentBytes = 512 * kMiB;
 
-// Past a request's deadline, the daemon's own answer gets this long to arrive. It says more than ours.
+// Past a request's deadline, the daemon's own answer gets this long to arrive. That answer says more
+// than a timeout on this side could.
 constexpr Duration kGrace = 750ms;
 // A request that was held back for longer than this has its timeout shortened.
 constexpr Duration kNotableDelay = 20ms;
-// Shorter than a reconnect, so that an old connection's end is never blamed on requests sent on the new one.
+// How often the link's events are read. It is shorter than a reconnect takes, so that an old connection's end
+// is never blamed on requests sent on the new one.
 constexpr Duration kEventInterval = 5ms;
 constexpr Duration kRedialInterval = 250ms;
-// A daemon that has taken the connection may only be busy, so its greeting gets longer than a connection
-// does.
+// A daemon that has taken the connection may only be busy, so the reply to the greeting may take longer
+// than the connect timeout.
 constexpr Duration kGreetingLimit = 30s;
 
 }  // namespace
@@ -67,6 +69,7 @@ Status Channel::has_room(std::size_t request_bytes) const {
 }
 
 void Channel::call(Bytes request, Duration timeout, Completion done) {
+  REGROW_ASSERT(done != nullptr);
   const Instant now = Clock::now();
   outbox_bytes_ += request.size();
   outbox_.push_back({next_id_++, std::move(request), now, deadline_after(now, timeout), std::move(done)});
@@ -107,6 +110,7 @@ void Channel::flush() {
       const Instant expiry = deadline_after(sent.deadline, kGrace);
       in_flight_.emplace_hint(in_flight_.end(), sent.id, InFlight{expiry, std::move(sent.done)});
       next_expiry_ = std::min(next_expiry_, expiry);
+      REGROW_ASSERT(sent.id > last_sent_id_);  // The node drops a request whose id does not rise.
       last_sent_id_ = sent.id;
       outbox_bytes_ -= sent.request.size();
     }
@@ -121,10 +125,10 @@ std::size_t Channel::send_frame(Instant now) {
     const bool is_large = next.request.size() >= kFullBundleBytes;
     if (is_large && count > 0) break;
     const bool is_late = now - next.queued > kNotableDelay && next.deadline != kNever;
-    Bytes hastened;
+    Bytes shortened;
     if (is_late && protocol_.with_timeout != nullptr)
-      hastened = protocol_.with_timeout(next.request, time_until(next.deadline, now));
-    const Bytes& request = hastened.empty() ? next.request : hastened;
+      shortened = protocol_.with_timeout(next.request, time_until(next.deadline, now));
+    const Bytes& request = shortened.empty() ? next.request : shortened;
     if (is_large || most == 1) return link_->send(request) ? 1 : 0;
     frame_.append(request);
   }
@@ -210,9 +214,9 @@ void Channel::admit(std::uint64_t connection) {
 Instant Channel::expiry_of(const Unsent& unsent) const {
   if (redial_at_ != kNever && refusal_ && refusal_->code != Errc::unavailable) return unsent.queued;
   if (connected()) return unsent.deadline;
-  const Duration patience =
+  const Duration most_wait =
       is_admitted() && !refusal_ ? std::max(connect_timeout_, kGreetingLimit) : connect_timeout_;
-  return std::min(unsent.deadline, deadline_after(unsent.queued, patience));
+  return std::min(unsent.deadline, deadline_after(unsent.queued, most_wait));
 }
 
 bool Channel::expire() {

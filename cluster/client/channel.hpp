@@ -20,19 +20,21 @@ struct Protocol {
   Result<RequestId> (*reply_id)(const Bytes& reply) = nullptr;
   // The same request with a shorter timeout. Null, if requests carry none.
   Bytes (*with_timeout)(const Bytes& request, Duration timeout) = nullptr;
-  bool has_bundles = false;  // common/wire/bundle.hpp
+  bool has_bundles = false;  // See common/wire/bundle.hpp
 };
 
+// Why a request got no reply.
 struct NoReply {
   enum class Cause : std::uint8_t { never_sent, connection_broke, timed_out };
 
   Cause cause;
   std::string message;            // Names the daemon and its address.
-  Errc code = Errc::unavailable;  // Of one that was never sent.
+  Errc code = Errc::unavailable;  // Counts only for never_sent.
 };
 
-// Internal. Requests to one daemon, matched with their replies. They are sent in order, at most once, and are
-// held back while there is no connection. For one thread, except for wake.
+// Requests to one daemon, matched with their replies. Requests are sent in order and at most once, and are
+// held back while there is no connection. So a request that fails as never_sent surely had no effect. The
+// owner drives the channel from one thread. Only wake may be called from another.
 class Channel {
  public:
   using Outcome = tl::expected<Bytes, NoReply>;
@@ -43,8 +45,9 @@ class Channel {
   // Called when the connection is lost, before the completions of what was in flight.
   void on_break(std::function<void()> handler) { on_break_ = std::move(handler); }
 
-  // The first request on each connection, which must carry kGreetingId. No other leaves until `check` has
-  // accepted its reply. An error of `check` completes "the daemon ...", and counts as a refused connection.
+  // Sets the first request on each connection, which must carry kGreetingId. No other request leaves until
+  // `check` has accepted the reply. An error from `check` counts as a refused connection, and its message
+  // must complete the sentence "the daemon ...".
   using GreetingCheck = std::function<Status(const Bytes& reply)>;
   static constexpr RequestId kGreetingId = 1;
   void greet_with(Bytes greeting, GreetingCheck check);
@@ -56,30 +59,30 @@ class Channel {
   void call(Bytes request, Duration timeout, Completion done);
   RequestId next_id() const { return next_id_; }
 
-  // Sends, and calls the completions that are due. If there are none, it first waits for one event, but not
+  // Sends, and calls the completions that are due. If none is due, it first waits for one event, but not
   // past `until`. True, if wake ended the wait.
   bool poll(Instant until);
   void wake() { link_->wake(); }
 
   // Sends what the connection takes at once.
   void flush();
-  // Gives the connection up. `why` completes "the connection to the daemon ...".
+  // Gives the connection up. `why` completes the sentence "the connection to the daemon ...".
   void break_connection(std::string_view why);
-  // The same, but the next connection is to another address, which must be valid.
+  // As break_connection, but the next connection is to another address, which must be valid.
   void move_to(const std::string& address, std::string_view why);
 
-  // From now on, requests leave only on a connection that was admitted. `why` completes "the daemon ..." for
-  // those that expire meanwhile.
+  // From now on, requests leave only on a connection that was admitted. `why` completes the sentence "the
+  // daemon ..." for the requests that expire meanwhile.
   void hold(std::string why) { held_because_ = std::move(why); }
   void admit(std::uint64_t connection);
-  // Counts the connections made. 0 while there is none.
+  // The number of the current connection, from 1. It is 0 while there is no connection.
   std::uint64_t connection() const { return linked_ ? connections_ : 0; }
 
   const std::string& peer() const { return peer_; }
   const std::string& address() const { return address_; }
   bool connected() const { return is_admitted() && (!check_greeting_ || accepted_ == connections_); }
   bool has_unsent() const { return !outbox_.empty(); }
-  // No later request has left.
+  // No request with a higher id has been sent.
   RequestId last_sent_id() const { return last_sent_id_; }
   Instant last_sent() const { return last_sent_; }
   Instant last_received() const { return last_received_; }
@@ -130,14 +133,15 @@ class Channel {
   RequestId last_sent_id_ = 0;
   std::uint64_t breaks_ = 0;
   std::uint64_t connections_ = 0;
-  std::uint64_t admitted_ = 0;
+  std::uint64_t admitted_ = 0;  // The last connection that was admitted.
   std::uint64_t greeted_ = 0;   // The last connection on which the greeting has left.
-  std::uint64_t accepted_ = 0;  // And the last whose reply to it was accepted.
+  std::uint64_t accepted_ = 0;  // The last connection whose reply to the greeting was accepted.
   std::string held_because_;    // Empty if every connection is admitted.
   bool linked_ = false;
   bool link_used_ = false;        // A request has left on the link since its last reset.
   std::optional<Error> refusal_;  // Why the last handshake failed, until one succeeds.
-  Instant redial_at_ = kNever;  // After a refusal. If that was a clear one, requests fail at once until then.
+  // When to connect again after a refusal. Until then, requests fail at once if the daemon gave a reason.
+  Instant redial_at_ = kNever;
   Instant events_read_;
   Instant last_sent_;
   Instant last_received_;

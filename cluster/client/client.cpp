@@ -2,19 +2,17 @@
 
 #include <random>
 
-#include "cluster/client/session_thread.hpp"
+#include "cluster/client/connection_thread.hpp"
 
 namespace regrow::client {
 
 Result<Client> Client::connect(const std::string& address, const Options& options) {
-  REGROW_LET(session, Session::open(address, options));
-  return Client(std::make_shared<SessionThread>(std::move(session), options));
+  REGROW_LET(connection, Connection::open(address, options));
+  return Client(std::make_shared<ConnectionThread>(std::move(connection), options));
 }
 
-Transaction Client::begin() { return Transaction(thread_); }
-
 Result<Results> Client::run(const Batch& batch, const RequestOptions& options) {
-  const Instant deadline = deadline_after(Clock::now(), options.timeout.value_or(thread_->default_timeout()));
+  const Instant deadline = deadline_after(Clock::now(), options.timeout.value_or(thread_->options().timeout));
   return transact(
       [&](Transaction& transaction) {
         return transaction.commit(batch,
@@ -23,8 +21,9 @@ Result<Results> Client::run(const Batch& batch, const RequestOptions& options) {
       options);
 }
 
-Result<Results> Client::run_for_results(const Batch& batch) {
-  return transact([&](Transaction& transaction) { return transaction.execute(batch); });
+Result<Results> Client::execute_for_results(const Batch& batch, const RequestOptions& options) {
+  if (!batch.writes()) return run(batch, options);
+  return transact([&](Transaction& transaction) { return transaction.execute(batch); }, options);
 }
 
 Status Client::retry(const std::function<Status(Transaction&)>& body, const RequestOptions& options) {
@@ -32,13 +31,13 @@ Status Client::retry(const std::function<Status(Transaction&)>& body, const Requ
   constexpr microseconds kFirstBackoff{200};
   constexpr microseconds kLongestBackoff{50'000};
   const Instant start = Clock::now();
-  const Instant deadline = deadline_after(start, options.timeout.value_or(thread_->default_timeout()));
-  // A node that is stopping gets as long to come back as one that is not there yet, and one that went away
-  // in the middle until the deadline.
-  Instant node_due = deadline_after(start, thread_->connect_timeout());
+  const Instant deadline = deadline_after(start, options.timeout.value_or(thread_->options().timeout));
+  // Until when Errc::unavailable is retried. A node that was never reached, or that is stopping, gets the
+  // connect timeout. A node that went away in the middle of a transaction gets until the deadline.
+  Instant node_due = deadline_after(start, thread_->options().connect_timeout);
 
   for (microseconds backoff = kFirstBackoff;; backoff = std::min(2 * backoff, kLongestBackoff)) {
-    Transaction transaction = begin();
+    Transaction transaction = begin(options);
     Status status = body(transaction);
     // If the body ignored an error that ended the transaction, commit repeats that error.
     if (status && !transaction.ended_by_caller_) status = transaction.commit(options);
@@ -47,11 +46,11 @@ Status Client::retry(const std::function<Status(Transaction&)>& body, const Requ
     const Errc code = status.error().code;
     const Instant now = Clock::now();
     if (code == Errc::transaction_lost)
-      node_due = deadline != kNever ? deadline : deadline_after(now, thread_->connect_timeout());
-    const bool may_pass = code == Errc::deadlock || code == Errc::transaction_lost ||
-                          (code == Errc::busy && thread_->retries_busy()) ||
-                          (code == Errc::unavailable && now < node_due);
-    if (!may_pass || now >= deadline) return status;
+      node_due = deadline != kNever ? deadline : deadline_after(now, thread_->options().connect_timeout);
+    const bool is_transient = code == Errc::deadlock || code == Errc::transaction_lost ||
+                              (code == Errc::busy && thread_->options().retries_busy) ||
+                              (code == Errc::unavailable && now < node_due);
+    if (!is_transient || now >= deadline) return status;
 
     transaction.rollback();
     thread_local std::minstd_rand random{std::random_device{}()};

@@ -8,7 +8,6 @@
 #include <vector>
 
 #include "cluster/client/operations.hpp"
-#include "cluster/client/receipt.hpp"
 #include "cluster/client/status.hpp"
 #include "cluster/client/transaction.hpp"
 
@@ -20,7 +19,8 @@ struct Marked {
   std::uint64_t unix_us = 0;
 };
 
-// A blocking client of one database. It is safe to share between threads, and its copies share one
+// A Connection whose calls block, and return errors as values. The commands use it as it is, and the public
+// regrow::Database turns its errors into exceptions. Threads may share it, and its copies share one
 // connection. A thread of its own drives that connection, and keeps idle transactions alive. Connection
 // describes the errors that a missing or broken connection gives.
 //
@@ -32,17 +32,19 @@ struct Marked {
 //   }));
 class Client final : public Operations {
  public:
-  // `address` is tcp://[KEY@]HOST:PORT, or several with commas between them, of which it follows the highest
-  // epoch. Connects in the background, so it fails only if one, or the key file, is not valid.
+  // `address` is as for Connection::open. It connects in the background, so it fails only if an address or
+  // the key file is not valid.
   static Result<Client> connect(const std::string& address, const Options& options = {});
 
-  // Sends nothing yet.
-  Transaction begin();
+  // Sends nothing yet. The timeout and the durability of `defaults` apply to each request of the transaction.
+  Transaction begin(const RequestOptions& defaults = {}) { return {thread_, defaults}; }
 
-  // Calls `body`, which returns a Result or a Status, in a transaction, and commits unless it fails or ends
-  // the transaction itself. It is run again, with backoff, until the timeout has passed, if it surely changed
-  // nothing and may succeed next time: after a deadlock, a lost connection, a restart of the node, or
-  // Errc::busy if Options says so. It is never run again after Errc::commit_unknown.
+  Result<Results> execute_for_results(const Batch& batch, const RequestOptions& options) override;
+
+  // Calls `body`, which returns a Result or a Status, in a transaction, and commits unless `body` fails or
+  // ends the transaction itself. A transaction that surely changed nothing, and may succeed next time, is run
+  // again with backoff until the timeout: after a deadlock, a lost connection, a restart of the node, or
+  // Errc::busy if Options says so. It is never run again after Errc::commit_unknown (R12).
   template <class Body>
   auto transact(Body&& body, const RequestOptions& options = {})
       -> std::invoke_result_t<Body&, Transaction&> {
@@ -70,7 +72,7 @@ class Client final : public Operations {
 
   Result<NodeStatus> status();
 
-  // These two can take long. NodeStatus shows their progress.
+  // A check and a backup can take long. NodeStatus shows their progress.
   Result<CheckReport> check(Duration timeout = kNoTimeout);
   Result<BackupId> create_backup(Duration timeout = kNoTimeout);
 
@@ -81,17 +83,16 @@ class Client final : public Operations {
   // KEY=VALUE, for node.durability, archiver.address or backup.address. It lasts until the node stops.
   Status change_setting(std::string_view assignment);
 
-  // Of all clients, oldest first.
+  // The open transactions of all clients, oldest first.
   Result<std::vector<TransactionInfo>> list_transactions();
   Status kill_transaction(std::uint64_t id);
 
  private:
-  explicit Client(std::shared_ptr<SessionThread> thread) : thread_(std::move(thread)) {}
+  explicit Client(std::shared_ptr<ConnectionThread> thread) : thread_(std::move(thread)) {}
   Result<Results> run(const Batch& batch, const RequestOptions& options) override;
-  Result<Results> run_for_results(const Batch& batch) override;
   Status retry(const std::function<Status(Transaction&)>& body, const RequestOptions& options);
 
-  std::shared_ptr<SessionThread> thread_;
+  std::shared_ptr<ConnectionThread> thread_;
 };
 
 }  // namespace regrow::client

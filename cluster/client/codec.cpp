@@ -3,10 +3,34 @@
 #include <algorithm>
 
 #include "common/base/limits.hpp"
-#include "common/wire/wire.hpp"
-#include "schemas/client.capnp.h"
 
 namespace regrow::client {
+namespace {
+
+// Room for a request's fixed fields, its ticket and its commit token.
+constexpr std::size_t kHeaderBytes = 256;
+
+void write_header(wire::Request::Builder request, const RequestHeader& header) {
+  request.setId(header.id);
+  request.setTimeoutMs(wire_timeout(header.timeout));
+  if (!header.ticket.empty()) request.setTicket(as_data(header.ticket));
+}
+
+Bytes changed_copy(const Bytes& request, const RequestBody& change) {
+  capnp::FlatArrayMessageReader original(detail::words_of(request), detail::reader_options(request));
+  capnp::MallocMessageBuilder copy((request.size() + kHeaderBytes) / sizeof(capnp::word));
+  copy.setRoot(original.getRoot<wire::Request>());
+  change(copy.getRoot<wire::Request>());
+  return detail::flatten(copy);
+}
+
+Bytes with_timeout(const Bytes& request, Duration timeout) {
+  return changed_copy(request, [&](auto copy) { copy.setTimeoutMs(wire_timeout(timeout)); });
+}
+
+}  // namespace
+
+const Protocol kNodeProtocol{"regrow-node", reply_id<wire::Reply>, with_timeout, true};
 
 static_assert(static_cast<int>(Ending::rollback) == static_cast<int>(wire::Batch::Ending::ROLLBACK));
 static_assert(static_cast<int>(Durability::remote) == static_cast<int>(wire::Batch::Durability::REMOTE));
@@ -16,15 +40,36 @@ std::uint32_t wire_timeout(Duration timeout) {
   return static_cast<std::uint32_t>(std::clamp<Duration::rep>(timeout.count(), 1, UINT32_MAX));
 }
 
+Bytes encode_request(const RequestHeader& header, const RequestBody& body) {
+  return encode_message<wire::Request>([&](wire::Request::Builder request) {
+    write_header(request, header);
+    body(request);
+  });
+}
+
+Bytes with_header(const Bytes& request, const RequestHeader& header) {
+  return changed_copy(request, [&](auto copy) { write_header(copy, header); });
+}
+
+Bytes encode_identity_request(RequestId id) {
+  return encode_request({id}, [](auto request) { request.setStatus(); });
+}
+
+Result<NodeIdentity> read_node_identity(const Bytes& reply) {
+  return read_reply<wire::Reply>(reply, wire::Reply::STATUS, [](wire::Reply::Reader in) {
+    return NodeIdentity{read_identity(in.getStatus().getIdentity()),
+                        Bytes(view_of(in.getStatus().getHome()))};
+  });
+}
+
 std::size_t BatchEncoder::most_bytes(const Batch& batch) {
-  constexpr std::size_t kHeaderBytes = 256;
   constexpr std::size_t kPaddingBytes = 2 * sizeof(capnp::word);
   const std::size_t operation_bytes = capnp::sizeInWords<wire::Operation>() * sizeof(capnp::word);
   return kHeaderBytes + batch.tables_.size() * (kMaxTableNameBytes + kPaddingBytes) +
          batch.size() * (operation_bytes + kPaddingBytes) + batch.bytes();
 }
 
-Bytes BatchEncoder::encode(const BatchHeader& header, const Batch& batch) {
+Bytes BatchEncoder::encode(const RequestHeader& request, const BatchHeader& header, const Batch& batch) {
   static_assert(static_cast<int>(Batch::Kind::add) == static_cast<int>(wire::Operation::Kind::ADD));
 
   const auto write_operation = [&](wire::Operation::Builder out, const Batch::Operation& operation) {
@@ -49,11 +94,9 @@ Bytes BatchEncoder::encode(const BatchHeader& header, const Batch& batch) {
   };
 
   return encode_message<wire::Request>(
-      [&](wire::Request::Builder request) {
-        request.setId(header.request);
-        request.setTimeoutMs(wire_timeout(header.timeout));
-        if (!header.ticket.empty()) request.setTicket(as_data(header.ticket));
-        auto out = request.initBatch();
+      [&](wire::Request::Builder message) {
+        write_header(message, request);
+        auto out = message.initBatch();
         out.setTransaction(header.transaction);
         out.setStep(header.step);
         out.setEnding(static_cast<wire::Batch::Ending>(header.ending));
@@ -67,12 +110,13 @@ Bytes BatchEncoder::encode(const BatchHeader& header, const Batch& batch) {
       most_bytes(batch));
 }
 
-Result<BatchReply> ResultsDecoder::decode(Bytes reply, std::size_t operations) {
+Result<BatchReply> ResultsDecoder::decode(Bytes reply, std::optional<std::size_t> operations) {
   Results results;
   results.reply_ = std::move(reply);
   return decode_message<wire::Reply>(results.reply_, [&](wire::Reply::Reader in) -> Result<BatchReply> {
     const bool open = in.getTransactionOpen();
     if (in.isError()) return BatchReply{Failure(read_error(in.getError())), open};
+    if (!operations && in.isDone()) return BatchReply{Results(), open};
     if (!in.isResults() || in.getResults().size() != operations) {
       return fail(Errc::malformed,
                   "the reply does not fit the batch; check that both sides are of one release");
@@ -83,7 +127,7 @@ Result<BatchReply> ResultsDecoder::decode(Bytes reply, std::size_t operations) {
     std::size_t row_count = 0;
     for (const auto answer : answers) row_count += answer.hasRows() ? answer.getRows().size() : 0;
     results.rows_.reserve(row_count);
-    results.results_.reserve(operations);
+    results.results_.reserve(answers.size());
 
     for (const auto answer : answers) {
       const std::size_t first_row = results.rows_.size();

@@ -1,46 +1,78 @@
 #pragma once
 
 #include <cstdint>
-#include <vector>
+#include <optional>
 
 #include "cluster/client/batch.hpp"
 #include "cluster/client/options.hpp"
+#include "cluster/client/protocol.hpp"
 #include "cluster/client/results.hpp"
+#include "schemas/client.capnp.h"
 
-// Internal. Between batches and the messages of schemas/client.capnp.
+// The messages of schemas/client.capnp. Every request to a node is built here.
 namespace regrow::client {
 
-struct BatchHeader {
-  std::uint64_t request = 0;
+// How a Channel reads a node's replies, and shortens the timeout of a request that it has held back.
+extern const Protocol kNodeProtocol;
+
+// The fields that every kind of request has.
+struct RequestHeader {
+  RequestId id = 0;
   Duration timeout = kNoTimeout;
+  ByteView ticket;  // Only for a request that commits.
+};
+
+// A timeout as Request.timeoutMs, where 0 means no limit.
+std::uint32_t wire_timeout(Duration timeout);
+
+// Chooses a request's kind, as `[](auto request) { request.setListTables(); }` does.
+using RequestBody = std::function<void(wire::Request::Builder)>;
+
+Bytes encode_request(const RequestHeader& header, const RequestBody& body);
+
+// A copy of an encoded request, with another header. It lets a request be encoded before its id and its
+// ticket are known.
+Bytes with_header(const Bytes& request, const RequestHeader& header);
+
+// Who answers at an address.
+struct NodeIdentity {
+  Identity identity;
+  std::string home;  // The folder that the node runs from: see common/config/home.hpp.
+};
+
+// The protocol has no smaller request that gives a NodeIdentity, so this asks for the node's status.
+Bytes encode_identity_request(RequestId id);
+Result<NodeIdentity> read_node_identity(const Bytes& reply);
+
+// A batch's place in its transaction.
+struct BatchHeader {
   std::uint64_t transaction = 0;
   std::uint32_t step = 0;
   Ending ending = Ending::keep_open;
   Durability durability = Durability::cluster_default;
   ByteView token;
-  ByteView ticket;
 };
 
+// The only code that reads a Batch's private layout. It has no state.
 class BatchEncoder {
  public:
-  // The batch must be valid.
-  static Bytes encode(const BatchHeader& header, const Batch& batch);
-  // No message for this batch is larger.
+  // It checks no limit: see Batch::validate.
+  static Bytes encode(const RequestHeader& request, const BatchHeader& header, const Batch& batch);
+  // An upper bound on the size of this batch's message.
   static std::size_t most_bytes(const Batch& batch);
 };
 
 struct BatchReply {
-  Result<Results> results;
+  Result<Results> results;  // Or the error that the node answered with.
   bool transaction_open = false;
 };
 
+// The only code that fills in a Results. It has no state.
 class ResultsDecoder {
  public:
-  // Fails if `reply` is not an answer to a batch of this many operations.
-  static Result<BatchReply> decode(Bytes reply, std::size_t operations);
+  // Fails if `reply` does not answer a batch of this many operations. Without `operations`, the request
+  // created or dropped a table, and the results are empty.
+  static Result<BatchReply> decode(Bytes reply, std::optional<std::size_t> operations);
 };
-
-// As Request.timeoutMs.
-std::uint32_t wire_timeout(Duration timeout);
 
 }  // namespace regrow::client

@@ -5,7 +5,7 @@
 
 #include "cluster/client/options.hpp"
 
-// Internal. Arithmetic on deadlines, of which some are never reached.
+// Arithmetic on deadlines that does not overflow: kNoTimeout gives kNever, and kNever gives kNoTimeout.
 namespace regrow::client {
 
 using Clock = std::chrono::steady_clock;

@@ -28,7 +28,7 @@ KeyRange KeyRange::intersection(const KeyRange& other) const {
 
 KeyRange KeyRange::above(ByteView key) const {
   if (key.size() < kMaxKeyBytes) return {Bytes(key) + '\0', end};
-  // No longer key exists, and a range may not begin at one.
+  // The key has the greatest length, so the key with a byte appended would be refused as a range's start.
   std::optional<Bytes> next = past_prefix(key);
   return next ? KeyRange{std::move(*next), end} : KeyRange{Bytes(key), Bytes(key)};
 }

@@ -33,7 +33,8 @@ struct Link::Sockets {
     dealer.set(zmq::sockopt::immediate, true);
     dealer.set(zmq::sockopt::linger, kLingerMs);
     dealer.set(zmq::sockopt::reconnect_ivl, kReconnectMs);
-    // The requests in flight bound the replies, and a daemon drops those that a peer has no room for.
+    // No limit on replies, since a daemon drops a reply that its caller has no room for. The requests in
+    // flight bound their number.
     dealer.set(zmq::sockopt::rcvhwm, 0);
   }
 
@@ -57,7 +58,7 @@ Link::~Link() = default;
 
 Result<std::unique_ptr<Link>> Link::open(const std::string& address, const std::string& key_file) {
   REGROW_LET(parsed, parse_address(address));
-  // Or two links could both count on the last descriptors.
+  // Without the lock, two links could both count on the last free descriptors.
   static std::mutex opening;
   const std::lock_guard lock(opening);
   if (const Status free = require_free_descriptors(kDescriptorsToOpen); !free)
@@ -106,7 +107,7 @@ bool Link::send(ByteView message) {
 std::optional<Bytes> Link::receive() {
   zmq::message_t frame;
   if (!state_->sockets || !receive_frame(state_->sockets->dealer, frame)) return std::nullopt;
-  // The copy also aligns it.
+  // The copy also aligns the message for Cap'n Proto.
   return Bytes(frame.data<char>(), frame.size());
 }
 
@@ -143,8 +144,8 @@ Link::Wakeup Link::wait(Duration most, bool to_send) {
     std::size_t size = sizeof ready;
     if (zmq_getsockopt(sockets->dealer.handle(), ZMQ_EVENTS, &ready, &size) != 0 || ready != 0) most = {};
   }
-  if (const int patience = sockets != nullptr ? state_->endpoints.patience_ms() : kReconnectMs; patience >= 0)
-    most = std::min<Duration>(most, std::chrono::milliseconds(patience));
+  if (const int wait_ms = sockets != nullptr ? state_->endpoints.patience_ms() : kReconnectMs; wait_ms >= 0)
+    most = std::min<Duration>(most, std::chrono::milliseconds(wait_ms));
   // Not zmq_poll, which makes several system calls for each socket.
   std::array<pollfd, 3> waits{{{state_->wakeup.get(), POLLIN, 0},
                                {sockets != nullptr ? sockets->events.descriptor() : -1, POLLIN, 0},

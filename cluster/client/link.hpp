@@ -11,8 +11,9 @@
 
 namespace regrow::client {
 
-// Internal. A DEALER socket that tells when its connection is made and lost. It takes a message only while it
-// is connected, so none waits inside it for a later connection. For one thread, except for wake.
+// A ZeroMQ DEALER socket that tells when its connection is made and lost. It takes a message only while it is
+// connected, so no message waits inside it for a later connection. A Channel owns it. Only wake may be called
+// from another thread.
 class Link {
  public:
   enum class Event : std::uint8_t { none, connected, disconnected, refused };
@@ -28,9 +29,9 @@ class Link {
   // False, if there is no connection or its queue is full.
   bool send(ByteView message);
   std::optional<Bytes> receive();
-  // It also moves on to the next address of a name, and repeats a reset that failed.
+  // When there is no event, it tries the host name's next address if that is due, and repeats a failed reset.
   Event next_event();
-  // Of the last Event::refused. After one, ZeroMQ may not connect again without a reset.
+  // The reason for the last Event::refused. After a refusal, ZeroMQ may not connect again without a reset.
   const Error& refusal() const;
   // What on this side keeps the link from connecting, if anything.
   std::optional<Error> obstacle() const;

@@ -1,8 +1,7 @@
 #include "cluster/client/node_finder.hpp"
 
-#include "cluster/client/protocol.hpp"
+#include "cluster/client/codec.hpp"
 #include "common/wire/address.hpp"
-#include "schemas/client.capnp.h"
 
 namespace regrow::client {
 namespace {
@@ -14,20 +13,13 @@ constexpr std::size_t kMaxAddresses = 16;
 constexpr Duration kFirstAnswerWait = 250ms;
 constexpr Duration kAnswerTimeout = 2s;
 
+// The finder hurries while the traffic has no node, and otherwise only watches for a higher epoch.
 struct Pace {
-  Duration between_looks;
+  Duration between_polls;
   Duration between_questions;
 };
 constexpr Pace kSearching{2ms, 50ms};
 constexpr Pace kFollowing{100ms, 500ms};
-
-std::optional<Identity> identity_in(const Channel::Outcome& outcome) {
-  if (!outcome) return std::nullopt;
-  const Result<Identity> identity = read_reply<wire::Reply>(
-      *outcome, wire::Reply::STATUS,
-      [](wire::Reply::Reader reply) { return read_identity(reply.getStatus().getIdentity()); });
-  return identity ? std::optional(*identity) : std::nullopt;
-}
 
 }  // namespace
 
@@ -45,13 +37,13 @@ Result<std::vector<std::string>> split_addresses(std::string_view list) {
   return addresses;
 }
 
-Result<std::unique_ptr<NodeFinder>> NodeFinder::open(const Protocol& protocol, Channel& traffic,
+Result<std::unique_ptr<NodeFinder>> NodeFinder::open(Channel& traffic,
                                                      const std::vector<std::string>& addresses,
                                                      const std::string& key_file) {
   std::unique_ptr<NodeFinder> finder(new NodeFinder(traffic));
   for (const std::string& address : addresses) {
-    REGROW_LET(channel,
-               Channel::open(protocol, address, {.connect_timeout = kAnswerTimeout, .key_file = key_file}));
+    REGROW_LET(channel, Channel::open(kNodeProtocol, address,
+                                      {.connect_timeout = kAnswerTimeout, .key_file = key_file}));
     finder->candidates_.push_back({address, std::move(channel)});
   }
   finder->target_ = &finder->candidates_.front();
@@ -61,7 +53,7 @@ Result<std::unique_ptr<NodeFinder>> NodeFinder::open(const Protocol& protocol, C
 
 Instant NodeFinder::advance(Instant now) {
   const Pace pace = traffic_.connected() ? kFollowing : kSearching;
-  if (now < next_look_ && next_look_ <= now + pace.between_looks) return next_look_;
+  if (now < next_poll_ && next_poll_ <= now + pace.between_polls) return next_poll_;
   for (Candidate& candidate : candidates_) {
     const bool connection_is_new = &candidate == target_ && candidate.vouches_for != traffic_.connection();
     if (!candidate.asking && (connection_is_new || now >= candidate.asked + pace.between_questions))
@@ -69,21 +61,18 @@ Instant NodeFinder::advance(Instant now) {
     candidate.channel.poll(now);
   }
   choose(now);
-  return next_look_ = now + pace.between_looks;
+  return next_poll_ = now + pace.between_polls;
 }
 
 void NodeFinder::ask(Candidate& candidate, Instant now) {
   candidate.asking = true;
   candidate.asked = now;
-  Bytes request = encode_message<wire::Request>([&](wire::Request::Builder out) {
-    out.setId(candidate.channel.next_id());
-    out.setStatus();
-  });
   const std::uint64_t connection = &candidate == target_ ? traffic_.connection() : 0;
-  candidate.channel.call(std::move(request), kAnswerTimeout,
+  candidate.channel.call(encode_identity_request(candidate.channel.next_id()), kAnswerTimeout,
                          [&candidate, connection](const Channel::Outcome& outcome) {
                            candidate.asking = false;
-                           candidate.identity = identity_in(outcome);
+                           const auto node = outcome.map_error(error_of).and_then(read_node_identity);
+                           candidate.identity = node ? std::optional(node->identity) : std::nullopt;
                            candidate.vouches_for = connection;
                          });
 }
@@ -104,6 +93,7 @@ void NodeFinder::choose(Instant now) {
   if (!highest_ || best->identity->epoch > highest_->epoch) highest_ = best->identity;
 
   if (best->identity != highest_) {
+    // Only replaced nodes answer. The traffic must not connect to one of them.
     if (!traffic_.connected()) {
       traffic_.hold(
           fmt::format("cannot be used: no node answers with epoch {}, which replaced epoch {} at {}",

@@ -10,17 +10,16 @@
 
 namespace regrow::client {
 
-// The distinct addresses in a list with commas between them. At least one.
+// The distinct addresses in a list with commas between them. There is at least one.
 Result<std::vector<std::string>> split_addresses(std::string_view list);
 
-// Internal. Keeps a channel pointed at whichever of several nodes has the highest epoch seen so far. It asks
-// each for its status, on connections of its own, for as long as it lives: a node that was taken over need
-// not know it. For the channel's thread. The channel must outlive it.
+// Keeps a channel pointed at whichever of several nodes has the highest epoch seen so far (R11). It asks each
+// node who it is, on connections of its own, for as long as it lives: a node that was taken over may not know
+// that, and may go on answering. A Connection owns it, and the channel must outlive it.
 class NodeFinder {
  public:
-  // `traffic` is open to the first address, and from now on sends only what this admits.
-  static Result<std::unique_ptr<NodeFinder>> open(const Protocol& protocol, Channel& traffic,
-                                                  const std::vector<std::string>& addresses,
+  // `traffic` is open to the first address, and from now on sends only on connections that the finder admits.
+  static Result<std::unique_ptr<NodeFinder>> open(Channel& traffic, const std::vector<std::string>& addresses,
                                                   const std::string& key_file);
 
   // Never waits. Returns when it wants to be called again.
@@ -31,8 +30,8 @@ class NodeFinder {
     std::string address;
     Channel channel;
     std::optional<Identity> identity;  // From its answer to the last question.
-    // The traffic's connection when that question was put. An answer vouches for no later one, which may
-    // lead to another process at the same address.
+    // The number of the traffic's connection when that question was sent. The answer says nothing about a
+    // later connection, which may lead to another process at the same address.
     std::uint64_t vouches_for = 0;
     bool asking = false;
     Instant asked;
@@ -45,10 +44,10 @@ class NodeFinder {
 
   Channel& traffic_;
   std::deque<Candidate> candidates_;
-  const Candidate* target_ = nullptr;
-  std::optional<Identity> highest_;
+  const Candidate* target_ = nullptr;  // Where `traffic_` points.
+  std::optional<Identity> highest_;    // Its epoch never falls, and its database never changes.
   Instant opened_ = Clock::now();
-  Instant next_look_;
+  Instant next_poll_;
 };
 
 }  // namespace regrow::client

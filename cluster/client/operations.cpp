@@ -17,7 +17,7 @@ Status Operations::put(std::string_view table, ByteView key, ByteView value) {
   return {};
 }
 
-// A commit that is settled as done has changed a row. That gives the lost results of insert, del and patch.
+// Settling reports a commit only if it changed a row. So lost results of insert, del and patch mean success.
 Result<bool> Operations::insert(std::string_view table, ByteView key, ByteView value) {
   Batch batch;
   batch.insert(table, key, value);
@@ -35,7 +35,7 @@ Result<bool> Operations::del(std::string_view table, ByteView key) {
 Result<std::uint64_t> Operations::delete_range(std::string_view table, const KeyRange& range) {
   Batch batch;
   batch.delete_range(table, range);
-  REGROW_LET(results, run_for_results(batch));
+  REGROW_LET(results, execute_for_results(batch, {}));
   return static_cast<std::uint64_t>(results[0].number);
 }
 
@@ -50,12 +50,45 @@ Result<std::optional<std::int64_t>> Operations::add(std::string_view table, Byte
                                                     std::int64_t delta) {
   Batch batch;
   batch.add(table, key, field, delta);
-  REGROW_LET(results, run_for_results(batch));
+  REGROW_LET(results, execute_for_results(batch, {}));
   return results[0].found ? std::optional(results[0].number) : std::nullopt;
 }
 
 Scan Operations::scan(std::string_view table, KeyRange range, const ScanOptions& options) {
-  return {[this](const Batch& batch) { return execute(batch); }, table, std::move(range), options};
+  return {*this, table, std::move(range), options};
+}
+
+Scan::Scan(Operations& source, std::string_view table, KeyRange range, const ScanOptions& options)
+    : source_(&source), table_(table), range_(std::move(range)), options_(options) {
+  // Even an empty range is asked for, so that an unknown table is reported.
+  if (range_.empty()) range_.end = range_.begin;
+}
+
+const Row* Scan::next() {
+  if (unread_.empty() && !exhausted_) status_ = fetch_page();
+  if (unread_.empty()) return nullptr;
+  const Row* const row = &unread_.front();
+  unread_ = unread_.subspan(1);
+  return row;
+}
+
+Status Scan::fetch_page() {
+  exhausted_ = true;
+  Batch batch;
+  batch.scan(table_, range_, options_);
+  REGROW_LET(page, source_->execute(batch));
+  page_ = std::move(page);
+  unread_ = page_[0].rows;
+
+  if (options_.limit != 0) {
+    if (unread_.size() >= options_.limit) return {};
+    options_.limit -= unread_.size();
+  }
+  if (!page_[0].more) return {};
+  if (unread_.empty()) return fail(Errc::malformed, "the node cut a scan short without a row to go on from");
+  range_ = options_.reverse ? range_.below(unread_.back().key) : range_.above(unread_.back().key);
+  exhausted_ = range_.empty();
+  return {};
 }
 
 }  // namespace regrow::client

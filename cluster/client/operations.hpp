@@ -1,24 +1,88 @@
 #pragma once
 
 #include <cstdint>
+#include <iterator>
 #include <optional>
+#include <string>
 #include <string_view>
 
 #include "cluster/client/batch.hpp"
 #include "cluster/client/options.hpp"
 #include "cluster/client/results.hpp"
-#include "cluster/client/scan.hpp"
 #include "common/base/error.hpp"
 
 namespace regrow::client {
 
-// The blocking operations on rows, one round trip each. On a Client each is a transaction of its own, which
-// is run again as by transact, and add and delete_range take a second trip to commit. On a Transaction they
-// are part of it. Batch says what they do.
+class Operations;
+
+// The rows of a range, fetched a page at a time as the caller reads them. It can be read once:
+//
+//   Scan rows = transaction.scan("fruit", KeyRange::with_prefix("a"));
+//   for (const Row& row : rows) use(row.key, row.value);
+//   REGROW_TRY(rows.status());
+//
+// A row's views last until the next row is read. The Client or Transaction that made the scan must outlive
+// the scan, and must not be moved meanwhile. Not safe to share between threads.
+class Scan {
+ public:
+  class Iterator {
+   public:
+    using value_type = Row;
+    using difference_type = std::ptrdiff_t;
+
+    explicit Iterator(Scan& scan) : scan_(&scan), row_(scan.next()) {}
+    const Row& operator*() const { return *row_; }
+    const Row* operator->() const { return row_; }
+    Iterator& operator++() {
+      row_ = scan_->next();
+      return *this;
+    }
+    void operator++(int) { ++*this; }
+    bool operator==(std::default_sentinel_t) const { return row_ == nullptr; }
+
+   private:
+    Scan* scan_;
+    const Row* row_;
+  };
+
+  Iterator begin() { return Iterator(*this); }
+  std::default_sentinel_t end() const { return {}; }
+
+  // Null at the end, and after an error.
+  const Row* next();
+
+  // The error that ended the scan early, if there was one.
+  const Status& status() const { return status_; }
+
+ private:
+  friend class Operations;
+
+  Scan(Operations& source, std::string_view table, KeyRange range, const ScanOptions& options);
+  Status fetch_page();
+
+  Operations* source_;
+  std::string table_;
+  KeyRange range_;  // What is not fetched yet.
+  ScanOptions options_;
+  bool exhausted_ = false;
+  Results page_;
+  std::span<const Row> unread_;
+  Status status_;
+};
+
+// The blocking operations on rows, one round trip each. On a Client, each operation is a transaction of
+// its own, which is retried as by transact. On a Transaction, they are part of that transaction. Batch says
+// what each operation does.
 class Operations {
  public:
   // Many operations in one round trip. On a Client, see Results::are_lost.
   Result<Results> execute(const Batch& batch, const RequestOptions& options = {}) {
+    return run(batch, options);
+  }
+
+  // The same, but the results are never lost. For that, a batch that writes takes a second round trip to
+  // commit.
+  virtual Result<Results> execute_for_results(const Batch& batch, const RequestOptions& options) {
     return run(batch, options);
   }
 
@@ -44,8 +108,6 @@ class Operations {
 
  private:
   virtual Result<Results> run(const Batch& batch, const RequestOptions& options) = 0;
-  // Its results are never lost.
-  virtual Result<Results> run_for_results(const Batch& batch) { return run(batch, {}); }
 };
 
 }  // namespace regrow::client

@@ -3,6 +3,7 @@
 #include <chrono>
 #include <cstdint>
 #include <optional>
+#include <string>
 
 #include "common/base/bytes.hpp"
 
@@ -23,6 +24,7 @@ enum class Durability : std::uint8_t {
 // What happens to a transaction after a batch.
 enum class Ending : std::uint8_t { keep_open, commit, rollback };
 
+// For a whole connection.
 struct Options {
   // How long a request may take, unless it says otherwise.
   Duration timeout = std::chrono::seconds(30);
@@ -39,15 +41,25 @@ struct Options {
   // The folder that the node at the first address must run from: see common/config/home.hpp. Empty for any.
   std::string home;
 
-  // Whether a transaction that meets one of the node's limits is run again until its timeout. A person would
-  // rather be told at once.
+  // Whether a transaction that meets one of the node's limits is run again until its timeout. That suits a
+  // program. A person who typed a command would rather be told at once.
   bool retries_busy = false;
+
+  // Of each commit, unless its request says otherwise.
+  Durability durability = Durability::cluster_default;
 };
 
+// For one request.
 struct RequestOptions {
+  // These options, with the timeout and the durability of `defaults` where they give none.
+  RequestOptions or_else(const RequestOptions& defaults) const {
+    return {timeout ? timeout : defaults.timeout,
+            durability != Durability::cluster_default ? durability : defaults.durability, token};
+  }
+
   std::optional<Duration> timeout;
 
-  // These two count only for a batch that commits.
+  // The durability and the token count only for a batch that commits.
   Durability durability = Durability::cluster_default;
   ByteView token;  // Up to 32 bytes, stored in the commit record. Copied by the call that takes it.
 };

@@ -33,14 +33,14 @@ class Results {
   Results& operator=(const Results&) = delete;
   ~Results() = default;
 
-  // Of a batch that committed, as settling has shown, but whose answer was lost.
+  // For a batch whose answer was lost, and which settling has shown to be committed.
   static Results of_lost_answer() {
     Results results;
     results.are_lost_ = true;
     return results;
   }
-  // If so, there are none. Only a batch that commits a transaction with writes can lose its results: to be
-  // sure of them, commit in a batch of its own.
+  // If true, there are no results. Only a batch that commits a transaction with writes can lose its results.
+  // To be sure of getting them, commit in a batch of its own.
   bool are_lost() const { return are_lost_; }
 
   std::size_t size() const { return results_.size(); }

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "cluster/client/session_thread.hpp"
+#include "cluster/client/connection_thread.hpp"
 
 namespace regrow::client {
 namespace {
@@ -13,16 +13,16 @@ Error ended(std::string_view how) {
 
 }  // namespace
 
-Transaction::Transaction(std::shared_ptr<SessionThread> thread) : thread_(std::move(thread)) {}
-
 Transaction::Transaction(Transaction&& other) noexcept { *this = std::move(other); }
 
 Transaction& Transaction::operator=(Transaction&& other) noexcept {
   if (this == &other) return *this;
   rollback();
   thread_ = std::move(other.thread_);
+  defaults_ = other.defaults_;
+  last_error_ = std::exchange(other.last_error_, std::nullopt);
   id_ = std::exchange(other.id_, std::nullopt);
-  over_ = std::exchange(other.over_, ended("been moved away"));
+  over_ = std::exchange(other.over_, ended("ended with its call of transact, or been moved away"));
   ended_by_caller_ = std::exchange(other.ended_by_caller_, true);
   may_have_committed_ = other.may_have_committed_;
   return *this;
@@ -45,7 +45,7 @@ void Transaction::rollback() {
     ended_by_caller_ = true;
   }
   if (!id_) return;
-  thread_->post([id = *id_](Session& session) { session.rollback(id); });
+  thread_->post([id = *id_](Connection& connection) { connection.rollback(id); });
   id_.reset();
 }
 
@@ -54,16 +54,17 @@ Result<Results> Transaction::run(const Batch& batch, const RequestOptions& optio
 }
 
 Result<Results> Transaction::step(const Batch& batch, Ending ending, const RequestOptions& options) {
-  if (over_) return Failure(*over_);
-  // The session's thread has this transaction to itself while the caller's is blocked.
-  auto results = thread_->await<Result<Results>>([&](Session& session, const auto& finish) {
-    if (!id_) id_ = session.begin();
-    const auto done = [this, &session, finish](Result<Results> answer) {
-      if (!session.is_open(*id_)) id_.reset();
+  if (over_) return Failure(last_error_.emplace(*over_));
+  // The connection's thread may touch this object, since the caller's thread is blocked meanwhile.
+  auto results = thread_->await<Result<Results>>([&](Connection& connection, const auto& finish) {
+    if (!id_) id_ = connection.begin();
+    const auto done = [this, &connection, finish](Result<Results> answer) {
+      if (!connection.is_open(*id_)) id_.reset();
       finish(std::move(answer));
     };
-    session.submit(*id_, batch, ending, done, options);
+    connection.submit(*id_, batch, ending, done, options.or_else(defaults_));
   });
+  if (!results) last_error_ = results.error();
   if (id_) return results;
   may_have_committed_ = results ? ending == Ending::commit : results.error().code == Errc::commit_unknown;
   if (!results) {

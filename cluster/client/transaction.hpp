@@ -8,7 +8,7 @@
 
 namespace regrow::client {
 
-class SessionThread;
+class ConnectionThread;
 
 // A serializable transaction, from Client::begin. It rolls back at the end of its scope unless it has
 // committed. It may outlive its Client. One thread at a time may use it.
@@ -21,8 +21,8 @@ class Transaction final : public Operations {
   Transaction& operator=(Transaction&& other) noexcept;
   ~Transaction();
 
-  // If the answer is lost, it finds out within the timeout whether it committed. Errc::commit_unknown means
-  // that it could not: see receipt_in. After any other error it has not committed.
+  // If the answer is lost, the commit is settled within the timeout. Errc::commit_unknown means that settling
+  // failed: see receipt_in. After any other error the transaction has not committed.
   Status commit(const RequestOptions& options = {});
   // Runs a last batch and commits, in one round trip. See Results::are_lost.
   Result<Results> commit(const Batch& batch, const RequestOptions& options = {});
@@ -31,18 +31,23 @@ class Transaction final : public Operations {
   void rollback();
 
   bool is_open() const { return !over_; }
+  // The error of the latest call that failed.
+  const std::optional<Error>& last_error() const { return last_error_; }
 
  private:
   friend class Client;
 
-  explicit Transaction(std::shared_ptr<SessionThread> thread);
+  Transaction(std::shared_ptr<ConnectionThread> thread, const RequestOptions& defaults)
+      : thread_(std::move(thread)), defaults_{defaults.timeout, defaults.durability} {}
   Result<Results> run(const Batch& batch, const RequestOptions& options) override;
   Result<Results> step(const Batch& batch, Ending ending, const RequestOptions& options);
 
-  std::shared_ptr<SessionThread> thread_;
-  std::optional<TransactionId> id_;  // While the session knows the transaction.
+  std::shared_ptr<ConnectionThread> thread_;
+  RequestOptions defaults_;
+  std::optional<Error> last_error_;
+  std::optional<TransactionId> id_;  // While the connection knows the transaction.
   std::optional<Error> over_;        // Why it takes no more operations.
-  bool ended_by_caller_ = false;     // And not by an error.
+  bool ended_by_caller_ = false;     // By commit or rollback, and not by an error.
   bool may_have_committed_ = false;
 };
 

@@ -24,7 +24,7 @@ Result<std::unique_ptr<ShellLink>> ShellLink::open(const Cluster& cluster,
   return std::make_unique<ShellLink>(std::move(connection), interrupted);
 }
 
-ShellLink::ShellLink(client::Connection connection, const std::atomic<bool>& interrupted)
+ShellLink::ShellLink(std::unique_ptr<client::Connection> connection, const std::atomic<bool>& interrupted)
     : interrupted_(interrupted),
       connection_(std::move(connection)),
       keeper_([this](const std::stop_token& stop) { keep_alive(stop); }) {}

@@ -19,7 +19,7 @@ class ShellLink final : public client::Operations {
   static Result<std::unique_ptr<ShellLink>> open(const Cluster& cluster,
                                                  const std::atomic<bool>& interrupted);
 
-  ShellLink(client::Connection connection, const std::atomic<bool>& interrupted);
+  ShellLink(std::unique_ptr<client::Connection> connection, const std::atomic<bool>& interrupted);
 
   // Until the next commit or rollback, operations are part of this transaction, and fail with it if it ends.
   // Otherwise each is one by itself.
@@ -40,7 +40,7 @@ class ShellLink final : public client::Operations {
   const std::atomic<bool>& interrupted_;
   std::optional<client::TransactionId> transaction_;
   std::mutex mutex_;  // Guards the connection.
-  std::optional<client::Connection> connection_;
+  std::unique_ptr<client::Connection> connection_;
   std::jthread keeper_;
 };
 

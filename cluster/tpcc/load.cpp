@@ -27,8 +27,8 @@ bool is_transient(Errc code) {
 // Puts rows in pipelined batches, each a transaction of its own.
 class BulkWriter {
  public:
-  BulkWriter(client::Connection connection, const LoadOptions& options, std::uint64_t expected_rows)
-      : options_(options), expected_rows_(expected_rows), connection_(std::move(connection)) {}
+  BulkWriter(client::Connection& connection, const LoadOptions& options, std::uint64_t expected_rows)
+      : options_(options), expected_rows_(expected_rows), connection_(connection) {}
 
   Status put(Table table, ByteView key, ByteView value) {
     client::Batch& batch = slots_[filling_].batch;
@@ -102,7 +102,7 @@ class BulkWriter {
   std::size_t filling_ = 0;
   LoadResult committed_;
   Status status_;
-  client::Connection connection_;
+  client::Connection& connection_;
 };
 
 Status create_tables(client::Client& database) {
@@ -123,7 +123,7 @@ Result<LoadResult> write_rows(const std::string& address, const LoadOptions& opt
   REGROW_LET(connection,
              client::Connection::open(address, {.timeout = options.timeout, .key_file = options.key_file}));
   const std::uint64_t expected = expected_rows(setup);
-  BulkWriter writer(std::move(connection), options, expected);
+  BulkWriter writer(*connection, options, expected);
   REGROW_TRY(populate(setup, options.seed, [&](Table table, ByteView key, ByteView value) {
     return writer.put(table, key, value);
   }));

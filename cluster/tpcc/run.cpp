@@ -35,14 +35,14 @@ std::unique_ptr<Profile> draw_profile(TransactionType type, InputGenerator& inpu
 // Drives all clients from one thread. Each has one batch in flight, or pauses after an error.
 class Driver {
  public:
-  Driver(client::Connection connection, const Setup& setup, const RunOptions& options,
+  Driver(client::Connection& connection, const Setup& setup, const RunOptions& options,
          std::optional<LedgerWriter> ledger)
       : options_(options),
         inputs_(setup, options.clients, options.seed != 0 ? options.seed : current_date()),
         ledger_(std::move(ledger)),
         terminals_(options.clients),
         recorder_(current_date() / 1000, options.on_interval),
-        connection_(std::move(connection)) {}
+        connection_(connection) {}
 
   Result<RunResult> run() {
     for (Terminal& terminal : terminals_) start_next(terminal, elapsed());
@@ -159,7 +159,7 @@ class Driver {
   std::deque<Terminal*> paused_;  // In the order of resume_at. Each terminal is there at most once.
   Recorder recorder_;
   client::Batch batch_;
-  client::Connection connection_;
+  client::Connection& connection_;
 };
 
 Status validate(const RunOptions& options) {
@@ -199,7 +199,7 @@ Result<RunResult> run(const std::string& address, const RunOptions& options) {
   }
   REGROW_LET(connection,
              client::Connection::open(address, {.timeout = options.timeout, .key_file = options.key_file}));
-  REGROW_LET(result, Driver(std::move(connection), setup, options, std::move(ledger)).run());
+  REGROW_LET(result, Driver(*connection, setup, options, std::move(ledger)).run());
   result.warehouses = setup.warehouses;
   return std::move(result);
 }

@@ -167,9 +167,8 @@ cli::Outcome import_table(const cli::Cluster& cluster, const ImportArguments& ar
   REGROW_LET(connection, client::Connection::open(cluster.node_addresses(), cluster.client_options()));
   REGROW_LET(is_new_table, ensure_table(node, arguments.table));
   const std::atomic<bool>& interrupted = cli::catch_interrupts();
-  Loader loader(std::move(connection),
-                {arguments.table, cluster.settings.node.log_limit, cluster.long_timeout()}, sorter, progress,
-                interrupted);
+  Loader loader(*connection, {arguments.table, cluster.settings.node.log_limit, cluster.long_timeout()},
+                sorter, progress, interrupted);
   const Status loaded = loader.run();
   progress.erase();
   if (!loaded) {

@@ -19,13 +19,13 @@ class Loader {
   };
 
   // The references must outlive it.
-  Loader(client::Connection connection, Plan plan, const Sorter& rows, cli::ProgressBar& progress,
+  Loader(client::Connection& connection, Plan plan, const Sorter& rows, cli::ProgressBar& progress,
          const std::atomic<bool>& interrupted)
       : plan_(std::move(plan)),
         rows_(rows),
         progress_(progress),
         interrupted_(interrupted),
-        connection_(std::move(connection)) {}
+        connection_(connection) {}
 
   // Once. After a failure, its destruction rolls back what is not committed.
   Status run();
@@ -64,7 +64,7 @@ class Loader {
   std::uint64_t stored_ = 0;
   std::uint64_t replaced_ = 0;
   std::uint64_t in_doubt_ = 0;
-  client::Connection connection_;
+  client::Connection& connection_;
 };
 
 }  // namespace regrow::transfer

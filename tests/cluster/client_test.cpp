@@ -100,16 +100,16 @@ BOOST_AUTO_TEST_CASE(a_transaction_outlives_a_refusal_but_not_its_scope) {
 }
 
 BOOST_AUTO_TEST_CASE(a_pipelined_commit_fails_with_the_batch_ahead_of_it) {
-  Connection connection = must(Connection::open(settings().node.address));
-  const TransactionId transaction = connection.begin();
+  const auto connection = must(Connection::open(settings().node.address));
+  const TransactionId transaction = connection->begin();
   std::array<Result<Results>, 3> answers;
   for (std::size_t step = 0; step < answers.size(); ++step) {
     Batch batch;
     batch.put(step == 1 ? "nowhere" : "t", std::to_string(step), "v");
-    connection.submit(transaction, batch, step == 2 ? Ending::commit : Ending::keep_open,
-                      [&answers, step](Result<Results> answer) { answers.at(step) = std::move(answer); });
+    connection->submit(transaction, batch, step == 2 ? Ending::commit : Ending::keep_open,
+                       [&answers, step](Result<Results> answer) { answers.at(step) = std::move(answer); });
   }
-  while (connection.pending() > 0) connection.poll(kNoTimeout);
+  while (connection->pending() > 0) connection->poll(kNoTimeout);
   BOOST_TEST(answers[0].has_value());
   BOOST_TEST(fails_with(answers[1], Errc::unknown_table));
   BOOST_TEST(!answers[2].has_value());

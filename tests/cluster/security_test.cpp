@@ -3,12 +3,12 @@
 #include <fstream>
 #include <zmq.hpp>
 
+#include "cluster/client/codec.hpp"
 #include "common/base/limits.hpp"
 #include "common/wire/wire.hpp"
 #include "common/wire/zmq_setup.hpp"
 #include "schemas/archive.capnp.h"
 #include "schemas/backup.capnp.h"
-#include "schemas/client.capnp.h"
 #include "tests/cluster/harness.hpp"
 
 namespace regrow::test {
@@ -16,6 +16,9 @@ namespace {
 
 namespace fs = std::filesystem;
 using cli::Role;
+using client::Ending;
+
+enum class Action : bool { get, put };
 
 // A caller that speaks the wire itself, and reads only when it is told to.
 class RawCaller {
@@ -30,25 +33,30 @@ class RawCaller {
     socket_.connect(parsed.endpoint());
   }
 
-  template <class Request, class Fill>
-  void send(Fill fill) {
-    const Bytes request = encode_message<Request>([&](typename Request::Builder out) {
-      out.setId(++last_id_);
-      fill(out);
-    });
-    socket_.send(zmq::buffer(request), zmq::send_flags::none);
+  // One step of a transaction, which puts or gets a key of the table t.
+  void send_step(const client::BatchHeader& header, Action action, const char* key) {
+    client::Batch batch;
+    action == Action::put ? batch.put("t", key, "") : batch.get("t", key);
+    send(client::BatchEncoder::encode({++last_id_}, header, batch));
+  }
+
+  Result<std::size_t> ask_step(const client::BatchHeader& header, Action action, const char* key) {
+    send_step(header, action, key);
+    return receive<wire::Reply>([](auto) { return 0; });
+  }
+
+  void send_heartbeat() {
+    send(client::encode_request({++last_id_}, [](auto out) { out.setHeartbeat(); }));
   }
 
   // What `read` makes of the reply, or else its error.
   template <class Request, class Reply, class Fill, class Read>
   Result<std::size_t> ask(Fill fill, Read read) {
-    send<Request>(fill);
-    zmq::message_t reply;
-    BOOST_REQUIRE(socket_.recv(reply).has_value());
-    return decode_message<Reply>(reply.to_string(), [&](typename Reply::Reader in) -> Result<std::size_t> {
-      if (in.isError()) return Failure(read_error(in.getError()));
-      return read(in);
-    });
+    send(encode_message<Request>([&](typename Request::Builder out) {
+      out.setId(++last_id_);
+      fill(out);
+    }));
+    return receive<Reply>(read);
   }
 
   template <class Request, class Reply, class Fill>
@@ -57,22 +65,22 @@ class RawCaller {
   }
 
  private:
+  void send(const Bytes& request) { socket_.send(zmq::buffer(request), zmq::send_flags::none); }
+
+  template <class Reply, class Read>
+  Result<std::size_t> receive(Read read) {
+    zmq::message_t reply;
+    BOOST_REQUIRE(socket_.recv(reply).has_value());
+    return decode_message<Reply>(reply.to_string(), [&](typename Reply::Reader in) -> Result<std::size_t> {
+      if (in.isError()) return Failure(read_error(in.getError()));
+      return read(in);
+    });
+  }
+
   zmq::context_t context_;
   zmq::socket_t socket_{context_, zmq::socket_type::dealer};
   std::uint64_t last_id_ = 0;
 };
-
-void fill_batch(wire::Request::Builder request, std::uint64_t transaction, std::uint32_t step,
-                wire::Batch::Ending ending, wire::Operation::Kind kind, const char* key) {
-  auto batch = request.initBatch();
-  batch.setTransaction(transaction);
-  batch.setStep(step);
-  batch.setEnding(ending);
-  batch.initTables(1).set(0, "t");
-  auto operation = batch.initOperations(1)[0];
-  operation.setKind(kind);
-  operation.setKey(as_data(key));
-}
 
 struct Secured : TestCluster {
   explicit Secured(const Words& settings = {}) {
@@ -276,16 +284,13 @@ BOOST_AUTO_TEST_CASE(a_revoked_key_loses_its_connection_and_its_locks_without_a_
 
 BOOST_AUTO_TEST_CASE(a_key_that_is_demoted_cannot_commit_what_it_wrote) {
   RawCaller shop(settings().node.address, allow("shop", "write"));
-  must((shop.ask<wire::Request, wire::Reply>([](auto out) {
-    fill_batch(out, 1, 0, wire::Batch::Ending::KEEP_OPEN, wire::Operation::Kind::PUT, "k");
-  })));
+  must(shop.ask_step({1, 0, Ending::keep_open}, Action::put, "k"));
   allow("shop", "read");
   wait_until("the node has the new list", [&] {
     const std::string log = cli::read_text_file(paths().log_file(Role::node));
     return log.find("allow list now") != log.rfind("allow list now");
   });
-  const auto outcome = shop.ask<wire::Request, wire::Reply>(
-      [](auto out) { fill_batch(out, 1, 1, wire::Batch::Ending::COMMIT, wire::Operation::Kind::GET, "k"); });
+  const auto outcome = shop.ask_step({1, 1, Ending::commit}, Action::get, "k");
   BOOST_TEST(fails_with(outcome, Errc::transaction_lost));
   BOOST_TEST(must_run({"get", "t", "k"}) == "v\n");
 }
@@ -341,35 +346,28 @@ BOOST_AUTO_TEST_CASE(half_a_secure_set_up_does_not_start) {
 }
 
 BOOST_AUTO_TEST_CASE(a_routing_id_gives_no_way_into_an_earlier_connections_transaction) {
-  using Kind = wire::Operation::Kind;
   const std::string reader = allow("reader", "read");
   must((RawCaller(settings().node.address, settings().client.key_file, "same")
-            .ask<wire::Request, wire::Reply>(
-                [](auto out) { fill_batch(out, 1, 0, wire::Batch::Ending::KEEP_OPEN, Kind::PUT, "k"); })));
+            .ask_step({1, 0, Ending::keep_open}, Action::put, "k")));
   wait_until("the first has gone", [&] { return must(admin().list_transactions()).empty(); });
   const auto outcome =
-      RawCaller(settings().node.address, reader, "same").ask<wire::Request, wire::Reply>([](auto out) {
-        fill_batch(out, 1, 1, wire::Batch::Ending::COMMIT, Kind::GET, "k");
-      });
+      RawCaller(settings().node.address, reader, "same").ask_step({1, 1, Ending::commit}, Action::get, "k");
   BOOST_TEST(fails_with(outcome, Errc::transaction_lost));
   BOOST_TEST(must_run({"get", "t", "k"}) == "v\n");
 }
 
 BOOST_AUTO_TEST_CASE(a_client_that_does_not_read_holds_up_nobody_and_loses_its_locks) {
-  using Kind = wire::Operation::Kind;
   must(admin().put("t", "large", Bytes(kMaxValueBytes, 'x')));
   RawCaller slow(settings().node.address, settings().client.key_file);
-  slow.send<wire::Request>(
-      [](auto out) { fill_batch(out, 1, 0, wire::Batch::Ending::KEEP_OPEN, Kind::PUT, "k"); });
+  slow.send_step({1, 0, Ending::keep_open}, Action::put, "k");
   for (std::uint64_t transaction = 2; transaction < 40; ++transaction)
-    slow.send<wire::Request>(
-        [&](auto out) { fill_batch(out, transaction, 0, wire::Batch::Ending::COMMIT, Kind::GET, "large"); });
+    slow.send_step({transaction, 0, Ending::commit}, Action::get, "large");
   client::Client other = admin();
   wait_until("its requests wait", [&] { return must(other.list_transactions()).size() > 20; });
   const std::uint64_t holder = must(other.list_transactions()).front().id;
 
   // It is served while the slow one, which keeps itself alive, is still there.
-  slow.send<wire::Request>([](auto out) { out.setHeartbeat(); });
+  slow.send_heartbeat();
   BOOST_TEST(must(other.get("t", "large")).value().size() == kMaxValueBytes);
   BOOST_TEST(must(other.list_transactions()).at(0).id == holder);
   // At a client's pace. Linux times a shut window from its first probe, which each packet puts off by 200 ms.
@@ -377,7 +375,7 @@ BOOST_AUTO_TEST_CASE(a_client_that_does_not_read_holds_up_nobody_and_loses_its_l
   wait_until("it is cut off", [&] {
     const auto open = must(other.list_transactions());
     if (const auto now = std::chrono::steady_clock::now(); !open.empty() && now >= beat_due) {
-      slow.send<wire::Request>([](auto out) { out.setHeartbeat(); });
+      slow.send_heartbeat();
       beat_due = now + std::chrono::seconds(1);
     }
     return open.empty() || open.front().id != holder;

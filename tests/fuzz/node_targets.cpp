@@ -33,15 +33,9 @@ std::vector<Bytes> sample_requests() {
   batch.put("t", "key", "value");
   batch.get("u", "key");
   batch.scan("t", {});
-  return {client::BatchEncoder::encode({.request = 1, .token = "token"}, batch),
-          encode_message<wire::Request>([](wire::Request::Builder out) {
-            out.setId(2);
-            out.setCreateTable("caf\xc3\xa9");
-          }),
-          encode_message<wire::Request>([](wire::Request::Builder out) {
-            out.setId(3);
-            out.setAddDevice("/mnt/spare");
-          })};
+  return {client::BatchEncoder::encode({1}, {.token = "token"}, batch),
+          client::encode_request({2}, [](auto out) { out.setCreateTable("caf\xc3\xa9"); }),
+          client::encode_request({3}, [](auto out) { out.setAddDevice("/mnt/spare"); })};
 }
 
 bool client_reply(ByteView input) { return client::ResultsDecoder::decode(Bytes(input), 2).has_value(); }

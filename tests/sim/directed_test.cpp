@@ -2,11 +2,11 @@
 
 #include <boost/test/unit_test.hpp>
 
+#include "cluster/client/codec.hpp"
 #include "common/base/limits.hpp"
 #include "common/telemetry/log.hpp"
 #include "common/wire/wire.hpp"
 #include "schemas/backup.capnp.h"
-#include "schemas/client.capnp.h"
 #include "tests/sim/faults/faults.hpp"
 #include "tests/support/results.hpp"
 
@@ -203,10 +203,7 @@ BOOST_AUTO_TEST_CASE(writes_are_refused_at_a_full_log_if_there_is_no_spare) {
 
 BOOST_AUTO_TEST_CASE(a_mark_outlasts_a_restart_of_the_archiver) {
   archiver().crash(Machine::Death::power_loss);
-  const Bytes reply = must(exchange(node(), encode_message<wire::Request>([](wire::Request::Builder out) {
-                                      out.setId(1);
-                                      out.setMark("m");
-                                    })));
+  const Bytes reply = must(exchange(node(), client::encode_request({1}, [](auto out) { out.setMark("m"); })));
   const auto read = [](wire::Reply::Reader in) -> Result<Lsn> {
     if (in.isError()) return Failure(read_error(in.getError()));
     return Lsn{in.getMarked().getLsn()};

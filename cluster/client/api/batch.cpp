@@ -24,7 +24,8 @@ client::GetOptions internal::options_of(const GetOptions& options, Required requ
 }
 
 const client::Batch& BatchContent::of(const Batch& batch) {
-  static const client::Batch& empty = *new client::Batch;  // A destructor of a static object may commit.
+  // Never destroyed, since the destructor of a user's static object may still commit.
+  static const client::Batch& empty = *new client::Batch;
   return batch.content_ ? batch.content_->operations : empty;
 }
 

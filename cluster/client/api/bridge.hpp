@@ -1,9 +1,10 @@
 #pragma once
 
-// The public API is a thin layer over regrow::client, which reports errors as values.
+// The public classes add no behaviour to regrow::client. They keep its headers out of a user's program, and
+// turn its errors into exceptions.
 //
-// Both sides have an Error and a Durability, and the public ones are in the inline namespace v1. So headers
-// of regrow::client and common/ must come before the public ones, and this one goes last.
+// regrow::Error (a value) and regrow::v1::Error (an exception) share a name, and v1 is an inline namespace.
+// So the headers of regrow::client and common/ must come before the public ones: include this header last.
 
 #include "cluster/client/client.hpp"
 #include "regrow/database.hpp"
@@ -12,6 +13,7 @@ namespace regrow {
 inline namespace v1 {
 namespace internal {
 
+// regrow::Error, which cannot be named here.
 using Fault = Status::error_type;
 
 [[noreturn]] void raise(const Fault& fault);
@@ -32,10 +34,12 @@ struct BatchContent {
   client::Batch operations;
 };
 
-// Where the operations of a table run: in one transaction, or each in its own.
-class Scope : public client::Operations {
+// Where the operations of a table run: in one transaction, or each in its own. Tables and scans share the
+// ownership, so they may outlive the Database or Transaction that made them.
+class Scope {
  public:
   virtual ~Scope() = default;
+  virtual client::Operations& operations() = 0;
 };
 
 }  // namespace internal

@@ -1,5 +1,5 @@
 #include "cluster/client/api/location.hpp"
-// Last, as it says.
+// This header must come last.
 #include "cluster/client/api/bridge.hpp"
 
 namespace regrow {
@@ -12,7 +12,8 @@ client::Duration checked(client::Duration timeout) {
   throw InvalidArgument(fmt::format("a timeout is {} ms; give one above 0", timeout.count()));
 }
 
-client::RequestOptions overridden(client::RequestOptions request, const TransactionOptions& options) {
+client::RequestOptions request_options(const TransactionOptions& options) {
+  client::RequestOptions request;
   if (options.timeout) request.timeout = checked(*options.timeout);
   if (options.durability == Durability::local) request.durability = client::Durability::local;
   if (options.durability == Durability::remote) request.durability = client::Durability::remote;
@@ -29,79 +30,20 @@ std::vector<Answer> answers_of(const client::Results& results) {
 
 }  // namespace
 
-// Safe to share between threads.
 class internal::DatabaseScope final : public Scope {
  public:
-  DatabaseScope(client::Client node, const client::RequestOptions& defaults)
-      : node_(std::move(node)), defaults_(defaults) {}
+  explicit DatabaseScope(client::Client connected) : node(std::move(connected)) {}
+  client::Operations& operations() override { return node; }
 
-  const client::RequestOptions& defaults() const { return defaults_; }
-
-  client::Client& node() { return node_; }
-
-  Result<client::Results> answer(const client::Batch& batch, const client::RequestOptions& options) {
-    if (!batch.writes()) return node_.execute(batch, options);
-    return node_.transact([&](client::Transaction& tx) { return tx.execute(batch, options); }, options);
-  }
-
- private:
-  Result<client::Results> run(const client::Batch& batch, const client::RequestOptions&) override {
-    return node_.execute(batch, defaults_);
-  }
-
-  Result<client::Results> run_for_results(const client::Batch& batch) override {
-    return answer(batch, defaults_);
-  }
-
-  client::Client node_;
-  const client::RequestOptions defaults_;
+  client::Client node;
 };
 
-// Tables and scans share it, and so may outlive their Transaction.
 class internal::TransactionScope final : public Scope {
  public:
-  // It owns a new transaction, unless it is lent one.
-  TransactionScope(std::shared_ptr<DatabaseScope> database, const client::RequestOptions& options,
-                   client::Transaction* lent = nullptr)
-      : database_(std::move(database)), options_(options), transaction_(lent) {
-    if (lent == nullptr) transaction_ = &owned_.emplace(database_->node().begin());
-  }
+  explicit TransactionScope(client::Transaction begun) : transaction(std::move(begun)) {}
+  client::Operations& operations() override { return transaction; }
 
-  Status commit(const client::Batch& batch) {
-    REGROW_TRY(step([&] { return transaction_->commit(batch, options_); }));
-    return {};
-  }
-
-  void rollback() {
-    if (transaction_ != nullptr) transaction_->rollback();
-  }
-
-  void give_back() { transaction_ = nullptr; }
-
-  // The fault behind an exception, if this transaction threw it.
-  std::optional<Fault> cause_of(const Error& error) const {
-    return last_fault_ && last_fault_->message == error.what() ? last_fault_ : std::nullopt;
-  }
-
- private:
-  Result<client::Results> run(const client::Batch& batch, const client::RequestOptions&) override {
-    return step([&] { return transaction_->execute(batch, options_); });
-  }
-
-  template <class Send>
-  Result<client::Results> step(Send send) {
-    if (transaction_ == nullptr)
-      return fail(Errc::invalid_argument, "the transaction ended with its call of transact; begin a new one");
-    Result<client::Results> results = send();
-    if (!results) last_fault_ = results.error();
-    return results;
-  }
-
-  std::shared_ptr<DatabaseScope> database_;
-  client::RequestOptions options_;
-  std::optional<client::Transaction> owned_;
-  client::Transaction* transaction_;  // Null once it is given back.
-  std::optional<Fault> last_fault_;
+  client::Transaction transaction;
 };
 
 namespace {
@@ -127,72 +69,70 @@ Transaction& Transaction::operator=(Transaction&& other) noexcept {
 Table Transaction::table(std::string_view name) { return {present(scope_), name}; }
 
 std::vector<Answer> Transaction::execute(const Batch& batch) {
-  return answers_of(value_or_raise(present(scope_)->execute(BatchContent::of(batch))));
+  return answers_of(value_or_raise(present(scope_)->transaction.execute(BatchContent::of(batch))));
 }
 
 void Transaction::commit(const Batch& batch) {
-  value_or_raise(present(scope_)->commit(BatchContent::of(batch)));
+  value_or_raise(present(scope_)->transaction.commit(BatchContent::of(batch)));
 }
 
 void Transaction::rollback() noexcept {
-  if (scope_) scope_->rollback();
+  if (scope_) scope_->transaction.rollback();
 }
 
 Database::Database(std::shared_ptr<DatabaseScope> scope) : scope_(std::move(scope)) {}
 
 Transaction Database::transaction(const TransactionOptions& options) const {
-  return Transaction(std::make_shared<TransactionScope>(scope_, overridden(scope_->defaults(), options)));
+  return Transaction(std::make_shared<TransactionScope>(scope_->node.begin(request_options(options))));
 }
 
 void Database::run(const std::function<void(Transaction&)>& body, const TransactionOptions& options) const {
-  const client::RequestOptions request = overridden(scope_->defaults(), options);
-  const auto attempt = [&](client::Transaction& lent) -> Status {
-    const auto scope = std::make_shared<TransactionScope>(scope_, request, &lent);
+  const auto attempt = [&](client::Transaction& begun) -> Status {
+    // `body` may keep the Transaction or its tables. So the scope gives the transaction back when `body`
+    // ends, however it ends, and those handles then throw.
+    const auto scope = std::make_shared<TransactionScope>(std::move(begun));
     Transaction transaction(scope);
+    const auto give_back = [&](TransactionScope* used) { begun = std::move(used->transaction); };
+    const std::unique_ptr<TransactionScope, decltype(give_back)> loan(scope.get(), give_back);
     try {
       body(transaction);
     } catch (const Error& error) {
-      scope->give_back();
-      if (std::optional<Fault> fault = scope->cause_of(error)) return Failure(std::move(*fault));
-      throw;
-    } catch (...) {
-      scope->give_back();
+      // Only this transaction's own errors can be a reason to run it again.
+      const std::optional<Fault>& fault = scope->transaction.last_error();
+      if (fault && fault->message == error.what()) return Failure(*fault);
       throw;
     }
-    scope->give_back();
     return {};
   };
-  value_or_raise(scope_->node().transact(attempt, request));
+  value_or_raise(scope_->node.transact(attempt, request_options(options)));
 }
 
 std::vector<Answer> Database::execute(const Batch& batch, const TransactionOptions& options) const {
   return answers_of(
-      value_or_raise(scope_->answer(BatchContent::of(batch), overridden(scope_->defaults(), options))));
+      value_or_raise(scope_->node.execute_for_results(BatchContent::of(batch), request_options(options))));
 }
 
 Table Database::table(std::string_view name) const { return {scope_, name}; }
 
 Table Database::create_table(std::string_view name, const CreateTableOptions& options) const {
-  const Status created = scope_->node().create_table(name);
+  const Status created = scope_->node.create_table(name);
   if (!created && !(options.exist_ok && created.error().code == Errc::already_exists)) raise(created.error());
   return table(name);
 }
 
 void Database::drop_table(std::string_view name, const DropTableOptions& options) const {
-  const Status dropped = scope_->node().drop_table(name);
+  const Status dropped = scope_->node.drop_table(name);
   if (!dropped && !(options.missing_ok && dropped.error().code == Errc::unknown_table))
     raise(dropped.error());
 }
 
-std::vector<std::string> Database::list_tables() const {
-  return value_or_raise(scope_->node().list_tables());
-}
+std::vector<std::string> Database::list_tables() const { return value_or_raise(scope_->node.list_tables()); }
 
 bool Database::settle(std::string_view receipt, std::optional<std::chrono::milliseconds> timeout) const {
-  return value_or_raise(scope_->node().settle(receipt, overridden({}, {timeout}).timeout));
+  return value_or_raise(scope_->node.settle(receipt, request_options({timeout}).timeout));
 }
 
-void Database::mark(std::string_view name) const { value_or_raise(scope_->node().mark(name)); }
+void Database::mark(std::string_view name) const { value_or_raise(scope_->node.mark(name)); }
 
 Database connect(const std::string& cluster, const Options& options) {
   const auto as_setting = [](const Fault& fault) {
@@ -204,10 +144,10 @@ Database connect(const std::string& cluster, const Options& options) {
                             .key_file = options.key_file.empty() ? location.key_file : options.key_file,
                             .database = location.database,
                             .home = location.home,
-                            .retries_busy = true};
+                            .retries_busy = true,
+                            .durability = request_options({.durability = options.durability}).durability};
   return Database(std::make_shared<DatabaseScope>(
-      value_or_raise(client::Client::connect(location.addresses, how).map_error(as_setting)),
-      overridden({}, {.durability = options.durability})));
+      value_or_raise(client::Client::connect(location.addresses, how).map_error(as_setting))));
 }
 
 }  // namespace v1

@@ -41,7 +41,8 @@ Result<Location> read_settings(const fs::path& file) {
     return fail(Errc::invalid_argument, "{}: {} has the wrong type; write it in quotes", file.string(), name);
   };
 
-  // The variables that name a node are meant for a clone's source, and would lead to that.
+  // A clone ignores the variables that name a node: they were set for the clone's source, and would lead
+  // there.
   std::error_code ignored;
   const bool is_clone = fs::exists(file.parent_path() / "clone.origin", ignored);
   REGROW_LET(addresses, setting("node.address", is_clone ? nullptr : "REGROW_NODE_ADDRESS"));

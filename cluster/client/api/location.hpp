@@ -6,6 +6,7 @@
 
 namespace regrow::client {
 
+// Where a cluster's node is, and how to know it.
 struct Location {
   std::string addresses;  // With commas between them.
   std::string database;   // The id that the node must have. Empty for any.
@@ -13,9 +14,9 @@ struct Location {
   std::string home;  // The folder that the node must run from. Empty for any.
 };
 
-// For a folder, a .toml file or addresses, or $REGROW_CLUSTER if `cluster` is empty, from the same files and
-// variables as the `regrow` command. It passes over all other settings, so that a program keeps working with
-// the file of a later release.
+// `cluster` is a folder, a .toml file or addresses. If it is empty, $REGROW_CLUSTER names the cluster. This
+// reads the same files and variables as the `regrow` command. It ignores the settings that a client does not
+// need, so that a program keeps working with the file of a later release.
 Result<Location> locate(std::string cluster);
 
 }  // namespace regrow::client

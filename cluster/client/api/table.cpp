@@ -5,7 +5,7 @@ inline namespace v1 {
 using namespace internal;
 
 struct internal::Cursor {
-  std::shared_ptr<Scope> scope;  // `rows` points to it.
+  std::shared_ptr<Scope> scope;  // Keeps the source of `rows` alive.
   client::Scan rows;
 };
 
@@ -35,29 +35,30 @@ Table::Table(std::shared_ptr<Scope> scope, std::string_view name) : scope_(std::
 }
 
 std::optional<std::string> Table::get(std::string_view key, const GetOptions& options) const {
-  return value_or_raise(scope_->get(name_, key, options_of(options, Required::no)));
+  return value_or_raise(scope_->operations().get(name_, key, options_of(options, Required::no)));
 }
 
 void Table::put(std::string_view key, std::string_view value) const {
-  value_or_raise(scope_->put(name_, key, value));
+  value_or_raise(scope_->operations().put(name_, key, value));
 }
 
 bool Table::insert(std::string_view key, std::string_view value) const {
-  return value_or_raise(scope_->insert(name_, key, value));
+  return value_or_raise(scope_->operations().insert(name_, key, value));
 }
 
-bool Table::del(std::string_view key) const { return value_or_raise(scope_->del(name_, key)); }
+bool Table::del(std::string_view key) const { return value_or_raise(scope_->operations().del(name_, key)); }
 
 std::uint64_t Table::delete_range(const KeyRange& range) const {
-  return value_or_raise(scope_->delete_range(name_, range_of(range)));
+  return value_or_raise(scope_->operations().delete_range(name_, range_of(range)));
 }
 
 void Table::patch(std::string_view key, std::uint32_t offset, std::string_view bytes) const {
-  if (!value_or_raise(scope_->patch(name_, key, offset, bytes))) raise_missing(*this, key);
+  if (!value_or_raise(scope_->operations().patch(name_, key, offset, bytes))) raise_missing(*this, key);
 }
 
 std::int64_t Table::add(std::string_view key, std::int64_t delta, const AddOptions& options) const {
-  const auto sum = value_or_raise(scope_->add(name_, key, {options.offset, options.size}, delta));
+  const auto sum =
+      value_or_raise(scope_->operations().add(name_, key, {options.offset, options.size}, delta));
   if (!sum) raise_missing(*this, key);
   return *sum;
 }
@@ -78,7 +79,8 @@ Scan Table::scan(const ScanOptions& options) const {
                                 .for_update = locks,
                                 .read_committed = options.read_committed,
                                 .skip_locked = options.skip_locked};
-  return Scan(std::make_unique<Cursor>(Cursor{scope_, scope_->scan(name_, std::move(range), how)}));
+  return Scan(
+      std::make_unique<Cursor>(Cursor{scope_, scope_->operations().scan(name_, std::move(range), how)}));
 }
 
 std::string encode_int(std::int64_t number) {

@@ -1,84 +1,70 @@
 #include "tests/sim/cluster/wire_client.hpp"
 
-#include <algorithm>
-
+#include "cluster/client/codec.hpp"
 #include "common/base/limits.hpp"
-#include "common/wire/wire.hpp"
-#include "schemas/client.capnp.h"
 
 namespace regrow::sim {
 namespace {
 
-void write_operation(wire::Operation::Builder out, const Operation& operation) {
-  out.setKind(static_cast<wire::Operation::Kind>(operation.kind));
-  out.setKey(as_data(operation.key));
-  out.setValue(as_data(operation.value));
-  if (operation.end) out.setEnd(as_data(*operation.end));
-  out.setOffset(operation.offset);
-  out.setLength(operation.length);
-  out.setLimit(operation.limit);
-  out.setDelta(operation.delta);
-  out.setForUpdate(operation.for_update);
-  out.setReverse(operation.reverse);
-  out.setReadCommitted(operation.read_committed);
-  out.setRequired(operation.required);
-  out.setWholeValue(operation.whole_value);
+using client::read_texts;
+
+client::Batch::Index append(client::Batch& batch, const Operation& each) {
+  const client::Required required{each.required};
+  const client::Slice slice{each.offset, each.length};
+  switch (each.kind) {
+    case Operation::Kind::get:
+      return batch.get(each.table, each.key, {slice, each.for_update, required});
+    case Operation::Kind::scan:
+      return batch.scan(each.table, {each.key, each.end},
+                        {each.limit, slice, each.reverse, each.for_update, each.read_committed});
+    case Operation::Kind::put:
+      return batch.put(each.table, each.key, each.value);
+    case Operation::Kind::insert:
+      return batch.insert(each.table, each.key, each.value, required);
+    case Operation::Kind::erase:
+      return batch.del(each.table, each.key, required);
+    case Operation::Kind::erase_range:
+      return batch.delete_range(each.table, {each.key, each.end});
+    case Operation::Kind::patch:
+      return batch.patch(each.table, each.key, each.offset, each.value, required);
+    case Operation::Kind::add:
+      break;
+  }
+  const auto offset = each.whole_value ? std::nullopt : std::optional(each.offset);
+  return batch.add(each.table, each.key, {offset, each.length}, each.delta, required);
 }
 
-void write_batch(wire::Batch::Builder out, const Request& request) {
-  using Level = wire::Batch::Durability;
-  out.setTransaction(request.transaction);
-  out.setStep(request.step);
-  out.setEnding(static_cast<wire::Batch::Ending>(request.ending));
+Bytes encode_batch(const client::RequestHeader& header, const Request& request) {
+  client::Batch batch;
+  for (const Operation& operation : request.operations) append(batch, operation);
+  auto durability = client::Durability::cluster_default;
   if (request.durability)
-    out.setDurability(request.durability == Durability::local ? Level::LOCAL : Level::REMOTE);
+    durability =
+        request.durability == Durability::local ? client::Durability::local : client::Durability::remote;
   Bytes token;
   append_fixed(token, request.transaction);
-  out.setToken(as_data(token));
-
-  std::vector<std::string> tables;
-  auto operations = out.initOperations(request.operations.size());
-  for (unsigned i = 0; i < operations.size(); ++i) {
-    const Operation& operation = request.operations[i];
-    const std::size_t table = std::find(tables.begin(), tables.end(), operation.table) - tables.begin();
-    if (table == tables.size()) tables.push_back(operation.table);
-    operations[i].setTable(table);
-    write_operation(operations[i], operation);
-  }
-  write_texts(out.initTables(tables.size()), tables);
+  const auto ending = static_cast<client::Ending>(request.ending);
+  return client::BatchEncoder::encode(header, {request.transaction, request.step, ending, durability, token},
+                                      batch);
 }
 
-void write_kind(wire::Request::Builder out, const Request& request) {
-  switch (request.kind) {
-    case Request::Kind::heartbeat:
-      return out.setHeartbeat();
-    case Request::Kind::batch:
-      return write_batch(out.initBatch(), request);
-    case Request::Kind::create_table:
-      return out.setCreateTable(request.text);
-    case Request::Kind::drop_table:
-      return out.setDropTable(request.text);
-    case Request::Kind::list_tables:
-      return out.setListTables();
-    case Request::Kind::status:
-      return out.setStatus();
-    case Request::Kind::check:
-      return out.setCheck();
-    case Request::Kind::add_device:
-      return out.setAddDevice(request.text);
-    case Request::Kind::create_backup:
-      return out.setCreateBackup();
-    case Request::Kind::retire_device:
-      return out.setRetireDevice();
-    case Request::Kind::settle:
-      return out.setSettle(request.text);
-  }
-}
-
-std::vector<std::string> read_texts(capnp::List<capnp::Text>::Reader in) {
-  std::vector<std::string> texts;
-  for (const auto text : in) texts.emplace_back(view_of(text));
-  return texts;
+Bytes encode(std::uint64_t id, const Request& request) {
+  const auto timeout = std::chrono::ceil<client::Duration>(request.timeout);
+  const client::RequestHeader header{id, timeout.count() == 0 ? client::kNoTimeout : timeout, request.ticket};
+  if (request.kind == Request::Kind::batch) return encode_batch(header, request);
+  return client::encode_request(header, [&](wire::Request::Builder out) {
+    using enum Request::Kind;
+    if (request.kind == heartbeat) out.setHeartbeat();
+    if (request.kind == create_table) out.setCreateTable(request.text);
+    if (request.kind == drop_table) out.setDropTable(request.text);
+    if (request.kind == list_tables) out.setListTables();
+    if (request.kind == status) out.setStatus();
+    if (request.kind == check) out.setCheck();
+    if (request.kind == add_device) out.setAddDevice(request.text);
+    if (request.kind == create_backup) out.setCreateBackup();
+    if (request.kind == retire_device) out.setRetireDevice();
+    if (request.kind == settle) out.setSettle(request.text);
+  });
 }
 
 NodeStatus read_status(wire::NodeStatus::Reader in) {
@@ -131,12 +117,7 @@ std::uint64_t WireClient::send(const Request& request) {
   ++last_id_;
   if (request.kind != Request::Kind::heartbeat) awaited_.emplace(last_id_, std::nullopt);
   last_sent_ = world_.now();
-  socket_->send_one({}, encode_message<wire::Request>([&](wire::Request::Builder out) {
-                      out.setId(last_id_);
-                      out.setTimeoutMs(std::chrono::ceil<std::chrono::milliseconds>(request.timeout).count());
-                      if (!request.ticket.empty()) out.setTicket(as_data(request.ticket));
-                      write_kind(out, request);
-                    }));
+  socket_->send_one({}, encode(last_id_, request));
   return last_id_;
 }
 

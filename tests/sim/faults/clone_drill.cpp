@@ -1,7 +1,7 @@
 #include "tests/sim/faults/clone_drill.hpp"
 
+#include "cluster/client/codec.hpp"
 #include "schemas/backup.capnp.h"
-#include "schemas/client.capnp.h"
 #include "tests/sim/faults/clone.hpp"
 
 namespace regrow::sim {
@@ -53,10 +53,7 @@ Lsn oldest_restorable(Stage& stage, DatabaseId database) {
 
 // The LSN just after it.
 Lsn set_mark(Stage& stage) {
-  const Bytes request = encode_message<wire::Request>([](wire::Request::Builder out) {
-    out.setId(1);
-    out.setMark("drill");
-  });
+  const Bytes request = client::encode_request({1}, [](auto out) { out.setMark("drill"); });
   const auto read = [](wire::Reply::Reader reply) -> Result<Lsn> {
     if (reply.isError()) return Failure(read_error(reply.getError()));
     return Lsn{reply.getMarked().getLsn()};

@@ -51,9 +51,11 @@ BOOST_AUTO_TEST_CASE(each_limit_is_exact) {
 // A daemon drops the connection of a peer whose message is past the limit, so the estimate must not be low.
 BOOST_AUTO_TEST_CASE(no_message_is_larger_than_its_estimate) {
   const Bytes token(kMaxTokenBytes, 't');
+  const Bytes ticket(64, 't');
   Batch batch;
   for (std::size_t i = 0; i < 20; ++i) {
-    BOOST_TEST(BatchEncoder::encode({.token = token}, batch).size() <= BatchEncoder::most_bytes(batch));
+    const Bytes request = BatchEncoder::encode({}, {.token = token}, batch);
+    BOOST_TEST(with_header(request, {.ticket = ticket}).size() <= BatchEncoder::most_bytes(batch));
     batch.put(std::string(kMaxTableNameBytes, static_cast<char>('a' + i)), "k", "v");
   }
 }

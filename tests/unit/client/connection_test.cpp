@@ -32,7 +32,7 @@ struct Wired {
   Answer submit_write(const RequestOptions& options = {}) {
     Batch batch;
     batch.put("t", "k", "v");
-    return submit(connection.begin(), batch, Ending::commit, options);
+    return submit(connection->begin(), batch, Ending::commit, options);
   }
 
   Answer submit(TransactionId transaction, const Batch& batch, Ending ending, const RequestOptions& options) {
@@ -41,22 +41,22 @@ struct Wired {
       BOOST_TEST(!answer->has_value());
       *answer = std::move(results);
     };
-    connection.submit(transaction, batch, ending, keep, options);
+    connection->submit(transaction, batch, ending, keep, options);
     return answer;
   }
 
   Result<Results>& await(const Answer& answer) {
-    while (!answer->has_value()) connection.poll(kNoTimeout);
+    while (!answer->has_value()) connection->poll(kNoTimeout);
     return **answer;
   }
 
   FakeNode::Request receive(wire::Request::Which kind = wire::Request::BATCH) {
-    return node.receive([this] { connection.poll(0ms); }, kind);
+    return node.receive([this] { connection->poll(0ms); }, kind);
   }
 
   // A transaction whose first batch is answered.
   TransactionId started() {
-    const TransactionId transaction = connection.begin();
+    const TransactionId transaction = connection->begin();
     const Answer first = submit(transaction, Ending::keep_open);
     node.answer(receive());
     BOOST_REQUIRE(await(first).has_value());
@@ -64,7 +64,8 @@ struct Wired {
   }
 
   FakeNode node;
-  Connection connection = must(Connection::open(node.address(), {.timeout = 60s, .connect_timeout = 60s}));
+  std::unique_ptr<Connection> connection =
+      must(Connection::open(node.address(), {.timeout = 60s, .connect_timeout = 60s}));
 };
 
 struct Listening : Wired {
@@ -81,7 +82,7 @@ struct TwoNodes : Wired {
   // Until the answer is there. Each node's results hold its name.
   Result<Results>& serve(const Answer& answer) {
     while (!answer->has_value()) {
-      connection.poll(0ms);
+      connection->poll(0ms);
       if (const auto batch = node.serve_status(node_identity)) node.answer(*batch, "node");
       if (const auto batch = other.serve_status(other_identity)) other.answer(*batch, "other");
     }
@@ -90,7 +91,7 @@ struct TwoNodes : Wired {
 
   // Who serves a new transaction, or else why nobody does.
   std::string server(Duration timeout = 60s) {
-    const Answer answer = submit(connection.begin(), Ending::commit, {.timeout = timeout});
+    const Answer answer = submit(connection->begin(), Ending::commit, {.timeout = timeout});
     const Result<Results>& results = serve(answer);
     return results ? std::string((*results)[0].value) : results.error().message;
   }
@@ -110,12 +111,12 @@ BOOST_AUTO_TEST_SUITE(connection)
 
 BOOST_FIXTURE_TEST_CASE(it_follows_the_highest_epoch_and_never_goes_back, TwoNodes) {
   BOOST_TEST(server() == "node");
-  const TransactionId open = connection.begin();
+  const TransactionId open = connection->begin();
   BOOST_TEST(serve(submit(open, Ending::keep_open)).has_value());
 
   other.listen();
   await_server("other");
-  BOOST_TEST(!connection.is_open(open));
+  BOOST_TEST(!connection->is_open(open));
 
   other.close();
   await_server("no node answers with epoch 2", 100ms);
@@ -145,10 +146,10 @@ BOOST_AUTO_TEST_CASE(a_bad_address_is_refused) {
 }
 
 BOOST_FIXTURE_TEST_CASE(pipelined_replies_find_their_batches_in_any_order, Listening) {
-  const TransactionId one = connection.begin();
+  const TransactionId one = connection->begin();
   const std::vector<Answer> answers{submit(one, Ending::keep_open),
-                                    submit(connection.begin(), Ending::commit), submit(one, Ending::commit)};
-  BOOST_TEST(connection.pending() == 3U);
+                                    submit(connection->begin(), Ending::commit), submit(one, Ending::commit)};
+  BOOST_TEST(connection->pending() == 3U);
   const std::vector<FakeNode::Request> requests{receive(), receive(), receive()};
   BOOST_TEST((requests[0].id < requests[1].id && requests[1].id < requests[2].id));
   BOOST_TEST((requests[0].transaction == requests[2].transaction &&
@@ -157,12 +158,12 @@ BOOST_FIXTURE_TEST_CASE(pipelined_replies_find_their_batches_in_any_order, Liste
 
   for (const int i : {1, 2, 0}) node.answer(requests[i], std::to_string(i));
   for (const int i : {0, 1, 2}) BOOST_TEST(must(std::move(await(answers[i])))[0].value == std::to_string(i));
-  BOOST_TEST(connection.pending() == 0U);
+  BOOST_TEST(connection->pending() == 0U);
 }
 
 BOOST_FIXTURE_TEST_CASE(a_request_is_held_back_and_one_that_expired_is_never_sent, Wired) {
-  const Answer hasty = submit(connection.begin(), Ending::commit, {.timeout = 50ms});
-  const Answer patient = submit(connection.begin(), Ending::keep_open, {.timeout = 60s});
+  const Answer hasty = submit(connection->begin(), Ending::commit, {.timeout = 50ms});
+  const Answer patient = submit(connection->begin(), Ending::keep_open, {.timeout = 60s});
   BOOST_REQUIRE(fails_with(await(hasty), Errc::unavailable));
   BOOST_TEST(await(hasty).error().message.find(node.address()) != std::string::npos);
 
@@ -179,7 +180,7 @@ BOOST_FIXTURE_TEST_CASE(a_broken_connection_fails_what_was_in_flight_and_resends
   const Answer committing = submit_write({.timeout = kNoTimeout});
   const FakeNode::Request commit = receive();
   BOOST_TEST((commit.timeout_ms == 0U && commit.ticket == node.ticket));
-  const Answer reading = submit(connection.begin(), Ending::commit, {.timeout = kNoTimeout});
+  const Answer reading = submit(connection->begin(), Ending::commit, {.timeout = kNoTimeout});
   const FakeNode::Request last = receive();
   node.close();
   node.listen();
@@ -191,11 +192,11 @@ BOOST_FIXTURE_TEST_CASE(a_broken_connection_fails_what_was_in_flight_and_resends
   node.listen();
   const FakeNode::Request question = receive(wire::Request::SETTLE);
   BOOST_TEST(question.receipt == receipt_of(commit));
-  BOOST_TEST((!committing->has_value() && connection.pending() == 1U));
+  BOOST_TEST((!committing->has_value() && connection->pending() == 1U));
   node.answer_settle(question, true);
   BOOST_TEST(must(std::move(await(committing))).are_lost());
   BOOST_TEST(fails_with(await(reading), Errc::transaction_lost));
-  BOOST_TEST(!connection.is_open(idle));
+  BOOST_TEST(!connection->is_open(idle));
   BOOST_TEST(fails_with(await(submit(idle, Ending::commit)), Errc::transaction_lost));
 
   const Answer fresh = submit_write();
@@ -228,7 +229,7 @@ BOOST_FIXTURE_TEST_CASE(a_refusal_leaves_the_transaction_open_unless_it_was_to_e
   const TransactionId transaction = started();
   BOOST_TEST(
       fails_with(await(submit(transaction, Ending::keep_open, {}, Bytes(1025, 'k'))), Errc::too_large));
-  BOOST_TEST(connection.is_open(transaction));
+  BOOST_TEST(connection->is_open(transaction));
 
   for (const Ending ending : {Ending::keep_open, Ending::commit}) {
     const Answer refused = submit(transaction, ending);
@@ -283,11 +284,11 @@ BOOST_FIXTURE_TEST_CASE(a_void_ticket_is_replaced_and_the_nodes_own_doubt_gets_a
 BOOST_FIXTURE_TEST_CASE(nothing_goes_to_another_database_that_takes_the_address, Listening) {
   const TransactionId open = started();
   node.close();
-  while (connection.is_open(open)) connection.poll(1ms);
+  while (connection->is_open(open)) connection->poll(1ms);
   node.listen();
-  for (const Answer& answer : {submit(connection.begin(), Ending::commit), submit_write()}) {
+  for (const Answer& answer : {submit(connection->begin(), Ending::commit), submit_write()}) {
     while (!answer->has_value()) {
-      connection.poll(0ms);
+      connection->poll(0ms);
       BOOST_REQUIRE(!node.serve_status({DatabaseId{8}, Epoch{1}}));
     }
     BOOST_TEST(fails_with(**answer, Errc::wrong_identity));
@@ -297,12 +298,29 @@ BOOST_FIXTURE_TEST_CASE(nothing_goes_to_another_database_that_takes_the_address,
   node.close();
   node.listen();
   for (bool is_served = false; !is_served;) {
-    const Answer answer = submit(connection.begin(), Ending::commit);
+    const Answer answer = submit(connection->begin(), Ending::commit);
     while (!answer->has_value()) {
-      connection.poll(0ms);
+      connection->poll(0ms);
       if (const auto batch = node.serve_status({node.database, Epoch{1}})) node.answer(*batch);
     }
     is_served = (*answer)->has_value();
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_new_table_whose_answer_is_lost_is_settled) {
+  FakeNode node;
+  node.listen();
+  Client db = must(Client::connect(node.address(), {.timeout = kNoTimeout}));
+  for (const bool committed : {true, false}) {
+    auto outcome = std::async(std::launch::async, [&] { return db.create_table("t"); });
+    const FakeNode::Request request = node.receive([] {}, wire::Request::CREATE_TABLE);
+    BOOST_TEST(request.ticket == node.ticket);
+    node.close();
+    node.listen();
+    const FakeNode::Request question = node.receive([] {}, wire::Request::SETTLE);
+    BOOST_TEST(question.receipt == receipt_of(request));
+    node.answer_settle(question, committed);
+    BOOST_TEST((committed ? outcome.get().has_value() : fails_with(outcome.get(), Errc::transaction_lost)));
   }
 }
 
@@ -321,7 +339,7 @@ BOOST_AUTO_TEST_CASE(a_busy_node_is_asked_again_if_the_options_say_so) {
 BOOST_FIXTURE_TEST_CASE(an_idle_transaction_is_kept_alive_and_rolled_back_at_the_end, Listening) {
   started();
   receive(wire::Request::HEARTBEAT);
-  { const Connection closing = std::move(connection); }
+  connection.reset();
   BOOST_TEST((node.receive([] {}).ending == WireEnding::ROLLBACK));
 }
 

@@ -1,6 +1,6 @@
 #include <boost/test/unit_test.hpp>
 
-#include "cluster/client/receipt.hpp"
+#include "cluster/client/settler.hpp"
 #include "cluster/tpcc/setup.hpp"
 #include "tests/support/results.hpp"
 #include "tests/unit/tpcc/model_node.hpp"
