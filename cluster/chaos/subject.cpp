@@ -8,6 +8,7 @@
 #include "cluster/admin/daemons/tasks.hpp"
 #include "cluster/admin/folder/configuration.hpp"
 #include "cluster/client/deadline.hpp"
+#include "cluster/terminal/console.hpp"
 
 namespace regrow::chaos {
 using namespace std::chrono_literals;
