@@ -13,12 +13,12 @@ namespace {
 
 constexpr std::size_t kPiecesAhead = 64;
 constexpr std::uint64_t kBytesAhead = 128 * kMiB;
-// Start-up has a whole tail file in memory, and writes the last one again.
+// Tail files are kept small, because recovery reads a whole file into memory, and writes the last file again.
 constexpr std::size_t kTailFileBytes = 8 * kMiB;
 constexpr std::size_t kTailWriteBytes = 256 * kKiB;
 
 // What the bucket has of one database.
-struct Holding {
+struct DatabaseFiles {
   std::optional<Control> control;
   std::optional<FileStore::Entry> last_run;
   Lsn runs_end;
@@ -32,10 +32,11 @@ struct Holding {
   }
 };
 
-// Writes one database's tail files, which need not be whole until the takeover is finished.
-class TailBuilder {
+// Writes one database's tail files. It does not sync each frame as Tail does, because a takeover that is cut
+// short begins again from nothing.
+class TailFileWriter {
  public:
-  TailBuilder(const ArchiveFolder& folder, DatabaseId database) : folder_(folder), name_{database, {}} {}
+  TailFileWriter(const ArchiveFolder& folder, DatabaseId database) : folder_(folder), name_{database, {}} {}
 
   bool has_begun() const { return file_ != nullptr; }
   Lsn end() const { return end_; }
@@ -43,7 +44,7 @@ class TailBuilder {
 
   Status add(const TailContents& log) {
     Lsn lsn{log.header.position};
-    // The tail must tell the last epoch, should the control file go.
+    // A new epoch gets a new file, so that the tail still tells the epoch if the control file is lost.
     const bool wants_file = written_ >= kTailFileBytes || log.header.identity.epoch > epoch_;
     if (!has_begun() || (wants_file && lsn == end_)) REGROW_TRY(begin_file(log));
     for (const ByteView batch : log.batches) {
@@ -61,9 +62,9 @@ class TailBuilder {
  private:
   std::string path() const { return folder_.tail_path + "/" + name_.text(); }
 
-  // Start-up syncs only the last file.
+  // Syncs the previous file, because recovery syncs only the last one.
   Status begin_file(const TailContents& log) {
-    // A file with no log has the name of the next.
+    // A previous file with no log is removed instead, because the new file will have the same name.
     if (has_begun()) REGROW_TRY(end_ == name_.begin ? folder_.disk.remove(path()) : file_->sync());
     epoch_ = log.header.identity.epoch;
     name_.begin = end_ = Lsn{log.header.position};
@@ -90,15 +91,16 @@ class TailBuilder {
   Lsn end_;
 };
 
-class Arrival {
+// Does the work of rebuild_tails, on the thread that starts the daemon.
+class TailRebuilder {
  public:
-  explicit Arrival(const ArchiveFolder& folder) : folder_(folder), store_(*folder.store) {}
+  explicit TailRebuilder(const ArchiveFolder& folder) : folder_(folder), store_(*folder.store) {}
 
   Status run() {
     REGROW_TRY(clear_earlier_try());
-    REGROW_TRY(survey());
+    REGROW_TRY(list_bucket());
     REGROW_TRY(drop_stranded_clones());
-    for (auto& [database, holding] : holdings_) REGROW_TRY(rebuild_tail(database, holding));
+    for (auto& [database, stored] : databases_) REGROW_TRY(rebuild_tail(database, stored));
     return folder_.disk.sync_folder(folder_.tail_path);
   }
 
@@ -113,61 +115,62 @@ class Arrival {
     return changes.empty() ? Status() : folder_.metadata->commit(changes);
   }
 
-  Status survey() {
+  Status list_bucket() {
     REGROW_LET(files, store_.list(""));
     for (const FileStore::Entry& file : files) {
       if (const std::optional<PieceName> piece = PieceName::parse(file.name)) {
-        holdings_[piece->database].pieces.push_back({*piece, file.size});
+        databases_[piece->database].pieces.push_back({*piece, file.size});
       } else if (const std::optional<DatabaseId> database = parse_control_name(file.name)) {
         const Result<Control> control = read_control(store_, *database, file.size);
         if (!control) return refuse(control.error(), "put back a copy of it, or delete it");
-        holdings_[*database].control = *control;
+        databases_[*database].control = *control;
       } else if (const std::optional<RunInfo> run = parse_run_name(file.name)) {
-        Holding& holding = holdings_[run->database];
-        if (run->lsns.end <= holding.runs_end) continue;
-        holding.runs_end = run->lsns.end;
-        holding.last_run = file;
+        DatabaseFiles& stored = databases_[run->database];
+        if (run->lsns.end <= stored.runs_end) continue;
+        stored.runs_end = run->lsns.end;
+        stored.last_run = file;
       }
     }
     return {};
   }
 
-  // Such a clone was never reported as uploaded, and would keep its parent from being taken over.
+  // A clone is stranded if the bucket lacks its parent's log up to the fork. Such a clone was never reported
+  // as uploaded, and it would keep its parent from being taken over.
   Status drop_stranded_clones() {
     std::set<DatabaseId> dropped;
     const auto is_stranded = [&](const auto& entry) {
       const std::optional<Control>& control = entry.second.control;
       if (!control || !control->inherits) return false;
-      const auto parent = holdings_.find(control->origin.parent);
-      return parent == holdings_.end() ? dropped.contains(control->origin.parent)
-                                       : parent->second.end() < control->origin.fork_lsn;
+      const auto parent = databases_.find(control->origin.parent);
+      return parent == databases_.end() ? dropped.contains(control->origin.parent)
+                                        : parent->second.end() < control->origin.fork_lsn;
     };
-    for (auto clone = holdings_.end();
-         (clone = std::ranges::find_if(holdings_, is_stranded)) != holdings_.end();) {
+    for (auto clone = databases_.end();
+         (clone = std::ranges::find_if(databases_, is_stranded)) != databases_.end();) {
       log::warning("dropping the clone {}, since the bucket lacks the log that it is built on",
                    database_name(clone->first));
       REGROW_TRY(purge(folder_, clone->first));
       dropped.insert(clone->first);
-      holdings_.erase(clone);
+      databases_.erase(clone);
     }
     return {};
   }
 
-  Status rebuild_tail(DatabaseId database, Holding& holding) {
-    std::erase_if(holding.pieces,
-                  [&](const StoredPiece& piece) { return piece.name.lsns.end < holding.sorted_end(); });
-    TailBuilder tail(folder_, database);
-    for (std::span<const StoredPiece> rest = holding.pieces; !rest.empty(); rest = rest.subspan(1)) {
+  Status rebuild_tail(DatabaseId database, DatabaseFiles& stored) {
+    std::erase_if(stored.pieces,
+                  [&](const StoredPiece& piece) { return piece.name.lsns.end < stored.sorted_end(); });
+    TailFileWriter tail(folder_, database);
+    for (std::span<const StoredPiece> rest = stored.pieces; !rest.empty(); rest = rest.subspan(1)) {
       read_ahead(rest);
       REGROW_TRY(add_piece(tail, rest.front()));
     }
     if (!tail.has_begun()) {
-      REGROW_LET(start, start_after_runs(holding));
+      REGROW_LET(start, start_after_runs(stored));
       REGROW_TRY(tail.add(start));
     }
-    if (!holding.control) return {};
-    holding.control->newest_tail = tail.last_file();
-    return write_control(store_, *holding.control);
+    if (!stored.control) return {};
+    stored.control->newest_tail = tail.last_file();
+    return write_control(store_, *stored.control);
   }
 
   void read_ahead(std::span<const StoredPiece> pieces) {
@@ -179,7 +182,7 @@ class Arrival {
     }
   }
 
-  Status add_piece(TailBuilder& tail, const StoredPiece& piece) {
+  Status add_piece(TailFileWriter& tail, const StoredPiece& piece) {
     const std::string name = piece.name.text();
     const Lsn begin = piece.name.lsns.begin;
     const auto unusable = [&](const Error& error) {
@@ -194,15 +197,15 @@ class Arrival {
     return log ? tail.add(*log) : unusable(log.error());
   }
 
-  Result<TailContents> start_after_runs(const Holding& holding) {
-    const std::optional<Control>& control = holding.control;
-    if (control && (!holding.last_run || holding.runs_end < control->begin)) {
+  Result<TailContents> start_after_runs(const DatabaseFiles& stored) {
+    const std::optional<Control>& control = stored.control;
+    if (control && (!stored.last_run || stored.runs_end < control->begin)) {
       return TailContents{{FileKind::tail, control->identity, control->origin, control->begin.value},
                           control->state,
                           control->inherits};
     }
-    REGROW_ASSERT(holding.last_run);
-    REGROW_LET(run, RunReader::describe(store_, *holding.last_run));
+    REGROW_ASSERT(stored.last_run);
+    REGROW_LET(run, RunReader::describe(store_, *stored.last_run));
     REGROW_LET(header, RunReader(store_, run).header());
     REGROW_LET(state, RunReader(store_, run).state_at_end());
     return TailContents{{FileKind::tail, header.identity, header.origin, run.lsns.end.value},
@@ -218,11 +221,11 @@ class Arrival {
 
   const ArchiveFolder& folder_;
   FileStore& store_;
-  std::map<DatabaseId, Holding> holdings_;
+  std::map<DatabaseId, DatabaseFiles> databases_;
 };
 
 }  // namespace
 
-Status arrive(const ArchiveFolder& folder) { return Arrival(folder).run(); }
+Status arrive(const ArchiveFolder& folder) { return TailRebuilder(folder).run(); }
 
 }  // namespace regrow::archiver

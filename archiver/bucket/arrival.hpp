@@ -4,9 +4,10 @@
 
 namespace regrow::archiver {
 
-// After a takeover from the bucket: makes tail files of the pieces (archiver/tail/tail_piece.hpp), so that
-// start-up finds each archive as after a crash. Log that cannot be read is refused, and never left out. It
-// may be repeated.
+// The first step after a takeover from the bucket. Makes tail files of the pieces
+// (archiver/tail/tail_piece.hpp), so that the usual recovery finds each archive as after a crash. A piece
+// that cannot be read fails the takeover, and is never skipped (R13). After a failure or a crash, it may be
+// called again.
 Status arrive(const ArchiveFolder& folder);
 
 }  // namespace regrow::archiver

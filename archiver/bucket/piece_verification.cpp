@@ -35,8 +35,7 @@ Result<std::vector<std::string>> verify_tail_in_bucket(const ArchiveFolder& fold
       const StoredFile& file = std::exchange(rest, rest.subspan(1)).front();
       const Status checked = check_piece(folder, file.name, std::move(stored));
       if (checked || !bucket.is_current(file)) continue;
-      if (checked.error().code != Errc::corrupt && checked.error().code != Errc::not_found)
-        return fail(Errc::unavailable, "{}", checked.error().message);
+      if (!shows_damage(checked.error())) return fail(Errc::unavailable, "{}", checked.error().message);
       REGROW_TRY(bucket.remove_all({file.name}));
       log::error("{}",
                  problems.emplace_back(fmt::format(

@@ -6,7 +6,8 @@
 namespace regrow::archiver {
 namespace {
 
-// The log of a clone is worth nothing without its ancestors' up to the fork.
+// Whether the bucket has each ancestor's log up to the fork. Without that log, a clone's own log cannot be
+// used.
 bool has_ancestors(const ArchiveViews& views, const std::map<DatabaseId, Lsn>& ends,
                    const ArchiveView* archive) {
   for (std::size_t count = 0; archive->inherits && count < views.size(); ++count) {
@@ -23,7 +24,8 @@ bool has_ancestors(const ArchiveViews& views, const std::map<DatabaseId, Lsn>& e
 std::map<DatabaseId, TailUpload::Files> TailUpload::list_files() const {
   std::map<DatabaseId, Files> all;
   for (const BucketIndex::Kept& kept : index_.list_kept("")) {
-    // A run that is missing is a hole, as a damaged one is, and must not hold up the log after it.
+    // A missing run still counts here. Like a damaged run, it is a hole that must not hold up the log after
+    // it.
     if (kept.is_missing && !kept.file.name.ends_with(kRunSuffix)) continue;
     if (const std::optional<RunInfo> run = parse_run_name(kept.file.name)) {
       all[run->database].runs_end = std::max(all[run->database].runs_end, run->lsns.end);
@@ -35,7 +37,8 @@ std::map<DatabaseId, TailUpload::Files> TailUpload::list_files() const {
   return all;
 }
 
-// A view is made after its control file is published.
+// A view is made only after its control file is published, so the outbox's last task for that file uploads
+// what the view shows, or a later version.
 std::optional<TailUpload::Beginning> TailUpload::uploaded_control(const ArchiveView& archive) {
   ControlUpload& control = controls_[archive.identity.database];
   const auto note_progress = [&] {
@@ -63,11 +66,13 @@ Status TailUpload::step(const ArchiveViews& views, Instant now) {
     Lsn& reached = ends[database] = sorted_end;
     for (const LsnRange piece : files[database].pieces) {
       if (piece.begin <= reached) reached = std::max(reached, piece.end);
-      // One that ends with the runs still tells the state there.
+      // A piece that ends exactly where the runs end is kept, because it gives a takeover the state at that
+      // LSN.
       if (piece.end < sorted_end) needless.push_back(PieceName{database, piece}.text());
     }
-    // A takeover would still meet a piece that is damaged.
     bool may_upload = outcome && control && control->epoch == archive.identity.epoch;
+    // Until a damaged piece has left the bucket, a takeover would stop at it, so the log after it does not
+    // count.
     for (const LsnRange piece : files[database].leaving) {
       if (piece.end < sorted_end) continue;
       reached = std::min(reached, piece.begin);
@@ -81,6 +86,7 @@ Status TailUpload::step(const ArchiveViews& views, Instant now) {
     if (reached >= end) uploaded.caught_up_at = now;
     reached = std::min(reached, archive.end());
   }
+  // R13: only log that a takeover could use is reported as uploaded.
   for (const auto& [database, archive] : views)
     uploaded_[database].end = has_ancestors(views, ends, &archive) ? ends[database] : Lsn{};
 

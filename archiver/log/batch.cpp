@@ -54,6 +54,7 @@ Result<Batch> Batch::parse(Lsn lsn, ByteView bytes) {
                 bad_body->value);
   }
   if (!parsed) return fail(Errc::malformed, "{}; send whole groups of records", parsed.error().message);
+  // R2: the archive never ends inside a group.
   if (!batch.records.empty() && !batch.records.back().ends_group) {
     return fail(Errc::malformed, "the batch ends inside a group, at LSN {}; send whole groups of records",
                 batch.end().value);

@@ -8,30 +8,33 @@
 
 namespace regrow::archiver {
 
-// What the archiver needs to know of a record, so that it decodes each only once.
+// What the archiver needs to know of a record, so that each record is decoded only once.
 struct BatchRecord {
   Lsn lsn;
   Lsn txn;
-  PageId page;  // PageId::max() unless it is a page record.
+  PageId page;  // PageId::max() if the record changes no page.
   RecordType type = RecordType::mark;
   bool ends_group = true;
-  // Of a transaction's page record: the next record to undo after it, and its table unless it compensates.
+  // Set for a transaction's page record: the record that a rollback would undo next, and the table that was
+  // written. A compensation record has no table.
   RecordRef undo_next;
   std::optional<PageId> table;
-  // Of a commit or a named mark. The names are those of its tables, or its own.
+  // Set for a commit or a named mark. `name_bits` has the name_bit of each of the commit's tables, or of the
+  // mark.
   std::uint64_t unix_us = 0;
   std::uint64_t name_bits = 0;
   std::uint64_t searched_size = 0;  // See CommitEffect.
 };
 
-// One of 64 bits, by a hash.
+// Hashes a name to one of 64 bits. A word of such bits lets a search skip blocks that cannot have the name.
 std::uint64_t name_bit(ByteView name);
-// False if the record's body is malformed.
+// Fills in `summary`. Gives false if the record's body is malformed.
 bool summarise(const LogRecord& record, BatchRecord& summary);
-// None for any other record, and for the mark that begins a log.
+// The name and time of a user's mark. Gives none for any other record, and for the mark that begins a log.
 std::optional<MarkInfo> named_mark(const LogRecord& record);
 
-// A stretch of log made of whole groups. It borrows its bytes.
+// A range of log as one append brought it. It is made of whole atomic groups of records (R2), and borrows its
+// bytes.
 struct Batch {
   Lsn lsn;
   ByteView bytes;
@@ -41,10 +44,10 @@ struct Batch {
   static Result<Batch> parse(Lsn lsn, ByteView bytes);
 
   Lsn end() const { return lsn + bytes.size(); }
-  // The LSN of record number `index`, or the batch's end for the one past the last.
+  // The LSN of record number `index`. An index just past the last record gives the batch's end.
   Lsn lsn_of(std::size_t index) const { return index < records.size() ? records[index].lsn : end(); }
   std::span<const BatchRecord> records_before(Lsn limit) const;
-  // Drops all that lies below `limit`. Gives corrupt if that is inside a group.
+  // Drops the records below `limit`. Gives corrupt if `limit` is inside a group.
   Status drop_before(Lsn limit);
 };
 

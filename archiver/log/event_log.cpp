@@ -7,12 +7,14 @@
 namespace regrow::archiver {
 namespace {
 
-// So that with very many open transactions, the blocks are still mostly points.
+// Each block repeats the whole LogState. With very many open transactions, blocks grow so that the state
+// stays a small share of each.
 constexpr std::size_t kMinBlockBytesPerStateByte = 4;
 
 }  // namespace
 
 void EventLog::add(const Batch& batch, std::size_t first, std::size_t last, LogState& state) {
+  REGROW_ASSERT(first < last && batch.records[last - 1].ends_group);
   const std::lock_guard lock(mutex_);
   for (std::size_t index = first; index < last; ++index) {
     const BatchRecord& record = batch.records[index];

@@ -5,7 +5,7 @@
 namespace regrow::archiver {
 
 void LogState::advance(std::span<const BatchRecord> records, std::vector<TouchedTransaction>* touched) {
-  // A transaction's records come in bursts, so most need no search.
+  // A transaction's records come in bursts, so most records need no search of the map.
   auto current = open_transactions.end();
   for (const BatchRecord& record : records) {
     if (record.page != PageId::max()) {

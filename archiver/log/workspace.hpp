@@ -9,10 +9,12 @@
 
 namespace regrow::archiver {
 
-// The sort workspace: a stretch of log in memory, in LSN order, with a chain through each page's records.
+// The sort workspace: a range of durable log in memory, in LSN order, with a hash chain through each page's
+// records. Once it is full, it is sorted into a run. An UnsortedLog owns it, and shares it with views and
+// with the run writer.
 //
-// One thread adds to it. Nothing that was added ever changes or moves, so other threads may read at the same
-// time, up to an end() that they have seen. That is what keeps lookups from waiting for ingest.
+// Only ingest's thread adds to a workspace. Nothing that was added ever changes or moves, so other threads
+// may read at the same time, up to an end() that they have seen. That is why a lookup never waits for ingest.
 class Workspace {
  public:
   // Names a record. Slots compare by (page, LSN).
@@ -37,7 +39,7 @@ class Workspace {
   };
 
   Workspace(Lsn begin, const LogState& state, Capacity capacity);
-  // A copy with more room.
+  // Copies a workspace into a larger one. Readers may go on using the smaller one.
   Workspace(const Workspace& smaller, Capacity capacity);
 
   // Adds the batch's records [first, last), which begin at end() and fit, and advances `state` over them.
@@ -50,12 +52,12 @@ class Workspace {
   Capacity capacity() const { return {bytes_.size(), entries_.size() / sizeof(Entry)}; }
   std::size_t memory_bytes() const;
   ByteView bytes() const { return {bytes_.data(), end() - begin_}; }
-  // They reach end() at least, which is always a point.
+  // The events reach at least as far as end(), and end() is always a point (archiver/log/event_block.hpp).
   const EventLog& events() const { return *events_; }
 
   Lsn lsn_of(Slot slot) const { return begin_ + slot.offset(); }
   ByteView record(Slot slot) const;
-  // Most records straddle two cache lines.
+  // Fetches two cache lines, because most records straddle two.
   void prefetch(Slot slot) const {
     __builtin_prefetch(bytes_.data() + slot.offset());
     __builtin_prefetch(bytes_.data() + std::min<std::size_t>(slot.offset() + 64, bytes_.size()));
@@ -63,10 +65,11 @@ class Workspace {
 
   // Appends the page's records in `lsns`, newest first, and stops after an image.
   void collect_page(PageId page, LsnRange lsns, std::vector<Slot>& out) const;
-  // The records by number, in LSN order. Those that change no page have PageId::max().
+  // The records by number, in LSN order. A record that changes no page has PageId::max().
   Slot slot(std::size_t index) const {
     return std::bit_cast<Slot>(std::uint64_t{entries()[index].slot_bits});
   }
+  // The number of the first record at or after `lsn`.
   std::size_t first_index_from(Lsn lsn) const;
   // All page records, by (page, LSN).
   std::vector<Slot> sorted_page_records() const;
@@ -74,7 +77,7 @@ class Workspace {
  private:
   struct [[gnu::packed]] Entry {
     std::uint64_t slot_bits;
-    std::uint32_t earlier;  // The number of the entry before it in its chain, plus one; 0 for none.
+    std::uint32_t earlier;  // The number of the previous entry in the same chain, plus one; 0 for none.
   };
 
   Workspace(Lsn begin, std::shared_ptr<EventLog> events, Capacity capacity);
@@ -84,12 +87,12 @@ class Workspace {
   void link(std::uint32_t index, Slot slot);
 
   Lsn begin_;
-  std::shared_ptr<EventLog> events_;  // A copy with more room goes on with the same.
+  std::shared_ptr<EventLog> events_;  // Shared with a larger copy of this workspace.
   AlignedBuffer bytes_;
   AlignedBuffer entries_;
   std::vector<std::atomic<std::uint32_t>> heads_;  // Pages with the same low bits share a chain.
   std::atomic<std::uint32_t> count_ = 0;
-  std::atomic<std::uint32_t> size_ = 0;  // Stored last: all below it is linked.
+  std::atomic<std::uint32_t> size_ = 0;  // Stored last, so every record below it is in its chain.
 };
 
 }  // namespace regrow::archiver

@@ -69,6 +69,7 @@ void IndexCache::forget(const RunInfo& run) {
 }
 
 void IndexCache::evict(std::list<Cached>::iterator cached) {
+  REGROW_ASSERT(bytes_ >= cached->cost);
   bytes_ -= cached->cost;
   by_key_.erase(cached->key);
   by_use_.erase(cached);

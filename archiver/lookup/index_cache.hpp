@@ -10,31 +10,34 @@
 
 namespace regrow::archiver {
 
-// Runs' directories and indexes in memory, up to a bound. For one thread. The store must outlive it.
+// Keeps runs' directories and indexes in memory, up to a bound. Each reader has its own cache, on its own
+// thread. The store must outlive the cache.
 //
-// Every lookup sweeps over the same runs. If they do not all fit, plain LRU would evict each just before its
-// next use, so an index that a recent lookup used is kept, and the newcomer is not.
+// Every lookup sweeps over the same runs. If their indexes do not all fit, plain LRU would evict each index
+// just before its next use. So an index that a recent lookup used is never evicted; the new index goes
+// uncached instead.
 class IndexCache {
  public:
   IndexCache(FileStore& store, std::size_t limit_bytes) : store_(store), limit_bytes_(limit_bytes) {}
 
   void begin_lookup() { ++lookups_; }
   Result<std::shared_ptr<const RunDirectory>> get(const RunInfo& run);
-  // The misses of a restore soon need every index of a run, and would each wait for one.
+  // Like `get`, but also reads the run's indexes ahead. A restore soon needs them all, and otherwise each
+  // page miss would wait for one index.
   Result<std::shared_ptr<const RunDirectory>> get_and_expect_indexes(const RunInfo& run);
-  // The same for many runs, whose reads then overlap. Errors are left for `get` to find.
+  // Does that for many runs at once, so that their reads overlap. Errors are left for `get` to find.
   void expect(std::span<const RunInfo> runs);
   Result<std::shared_ptr<const RunIndex>> get(const RunInfo& run, const Part& part);
   void forget(const RunInfo& run);
   std::size_t memory_bytes() const { return bytes_; }
 
  private:
-  using Key = std::tuple<DatabaseId, Lsn, Lsn, std::uint64_t>;  // The last is the offset in the file.
+  using Key = std::tuple<DatabaseId, Lsn, Lsn, std::uint64_t>;  // A run, and an offset in its file.
   struct Cached {
     Key key;
     std::shared_ptr<const void> item;
     std::size_t cost = 0;
-    std::uint64_t used_by = 0;  // The number of a lookup.
+    std::uint64_t used_by = 0;  // The number of the last lookup that used the item.
   };
 
   template <class Item, class Load>

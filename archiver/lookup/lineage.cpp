@@ -9,7 +9,7 @@ Result<Lineage> lineage_of(const ArchiveViews& views, DatabaseId database) {
   if (found == views.end()) return unknown_database(database);
   Lineage lineage{{&found->second}};
   Lsn until = Lsn::max();
-  // The count ends a circle, which only forged files could make.
+  // The count ends the loop if parents form a cycle, which only forged files could cause.
   for (std::size_t count = 1; count < views.size() && found->second.inherits; ++count) {
     const Origin& origin = found->second.origin;
     until = std::min(until, origin.fork_lsn);

@@ -6,29 +6,30 @@
 
 namespace regrow::archiver {
 
-// Which records a lookup still needs, given the images that have been found so far.
+// Tracks which records one lookup still needs. A full page image supersedes all earlier records of its page
+// (R2), so each image that is found narrows the search. The plan lives for one slice of one lookup.
 class LookupPlan {
  public:
   LookupPlan(PageRange pages, LsnRange lsns);
 
   PageRange pages() const { return pages_; }
-  // Whether it keeps track of single pages. If not, images change nothing.
+  // Whether the lookup has few enough pages for the plan to track each. A wide lookup ignores images.
   bool is_narrow() const { return !images_.empty(); }
   // Once true, nothing older than the images so far is needed.
   bool has_image_of_every_page() const { return is_narrow() && pages_with_image_ == images_.size(); }
 
-  // An image of one of the pages. One outside the lookup's LSNs is ignored.
+  // Notes an image of one of the lookup's pages. An image outside the lookup's LSNs is ignored.
   void note_image(RunKey image);
 
   LsnRange needed_lsns() const;
   LsnRange needed_lsns(PageId page) const;
-  // Whether a block of the run that begins there may hold a record that is needed.
+  // Whether a block may hold a record that is needed. `run_begin` is the first LSN of the block's run.
   bool needs(const BlockEntry& block, Lsn run_begin) const;
 
  private:
   PageRange pages_;
   LsnRange lsns_;
-  std::vector<Lsn> images_;  // Each page's newest, or 0.
+  std::vector<Lsn> images_;  // The LSN of each page's newest image, or 0.
   std::size_t pages_with_image_ = 0;
 };
 

@@ -10,7 +10,7 @@ constexpr std::size_t kReadBytes = 128 * kKiB;
 
 }  // namespace
 
-// Reads a run once through: its page records, then its chapters.
+// Reads one input from start to end: its page records, and then its chapters.
 class Merge::Input {
  public:
   struct Record {
@@ -29,11 +29,11 @@ class Merge::Input {
     return {};
   }
 
-  // Null at the end of a block. Valid until the next is loaded.
+  // Null at the end of a block. The record is valid until the next block is loaded.
   const Record* record() const { return next_record_ < records_.size() ? &records_[next_record_] : nullptr; }
   void pass_record() { ++next_record_; }
 
-  // Gives the block's stored size, or 0 if there are no more.
+  // Gives the block's stored size, or 0 if there are no more blocks.
   Result<std::size_t> load_block() {
     records_.clear();
     next_record_ = 0;
@@ -55,7 +55,7 @@ class Merge::Input {
   }
 
   bool has_chapters() const { return next_chapter_ < directory_.chapters.size(); }
-  // Null inside a chapter.
+  // The chapter that read_chapter is about to begin, or null if it is in the middle of one.
   const Chapter* chapter_that_begins() const {
     const Chapter& chapter = directory_.chapters[next_chapter_];
     return copied_ == chapter.blocks_at ? &chapter : nullptr;
@@ -96,7 +96,9 @@ class Merge::Input {
 };
 
 Merge::Merge(const ArchiveFolder& folder, MergeJob job, std::size_t part_blocks)
-    : folder_(folder), job_(std::move(job)), part_blocks_(part_blocks) {}
+    : folder_(folder), job_(std::move(job)), part_blocks_(part_blocks) {
+  REGROW_ASSERT(!job_.inputs.empty());
+}
 
 Merge::~Merge() = default;
 
@@ -119,7 +121,7 @@ Result<std::optional<RunInfo>> Merge::step(std::size_t bytes) {
 Status Merge::begin() {
   std::uint64_t bytes = 0;
   for (const RunInfo& run : job_.inputs) bytes += run.file_bytes;
-  // Appends need the room more.
+  // Leave as much room again as the merged run takes, because appends need the disk more than a merge does.
   if (folder_.disk.describe(folder_.path).value_or(FolderFacts()).free_bytes < 2 * bytes) {
     return fail(Errc::no_space, "{} has too little room for a run of {} bytes; free some space", folder_.path,
                 bytes);
@@ -175,11 +177,12 @@ Status Merge::copy_chapters(std::uint64_t until) {
 Result<RunInfo> Merge::finish() {
   Result<RunInfo> run = writer_->finish();
   if (!run) {
-    // It may have its name already. If it keeps that, start-up removes it.
+    // The file may have been renamed before the failure. If this removal fails too, start-up removes the
+    // file.
     static_cast<void>(folder_.store->remove(RunInfo{job_.identity.database, job_.lsns()}.file_name()));
     return run;
   }
-  // The file describes itself, so it counts either way.
+  // R6: the file describes itself, so the merge has succeeded even if the registry cannot be written.
   if (const Status registered = register_run(*folder_.metadata, *run, job_.inputs); !registered) {
     log::warning("{} is registered at the next start: {}", run->file_name(), registered.error().message);
   }

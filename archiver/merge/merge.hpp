@@ -6,7 +6,8 @@
 
 namespace regrow::archiver {
 
-// Runs that meet, in LSN order, and are to become one. It may go to another thread.
+// The order for one merge, which ingest posts to the merger. The inputs are in LSN order, and meet exactly
+// (R5).
 struct MergeJob {
   Identity identity;
   Origin origin;
@@ -15,19 +16,19 @@ struct MergeJob {
   LsnRange lsns() const { return {inputs.front().lsns.begin, inputs.back().lsns.end}; }
 };
 
-// One merge, done in steps. It holds a few blocks and one part's index of each input. It leaves the inputs as
-// they are, and if it fails or is destroyed early, it leaves nothing else. For one thread. The folder must
-// outlive it.
+// One merge, done in steps. The merger owns it, on its own thread, and the folder must outlive it. It holds a
+// few blocks and one part's index of each input in memory. It never changes or removes an input (R7), and if
+// it fails or is destroyed early, it leaves no file behind.
 class Merge {
  public:
   Merge(const ArchiveFolder& folder, MergeJob job, std::size_t part_blocks = kPartBlocks);
   ~Merge();
 
   // Goes on until it has read about `bytes` more of the inputs. The last step publishes and registers the
-  // run, and gives it. After that, or after a failure, there are no more steps.
+  // run, and gives it. Do not call it again after that, or after a failure.
   Result<std::optional<RunInfo>> step(std::size_t bytes);
   std::uint64_t bytes_read() const { return bytes_read_; }
-  // The input that made it fail, if that is missing or damaged.
+  // The input that made the merge fail, if that input is missing or damaged.
   const std::optional<RunInfo>& damaged_run() const { return damaged_run_; }
 
  private:

@@ -13,7 +13,7 @@ std::vector<RunInfo> MergePolicy::choose(const std::vector<RunInfo>& runs, const
   const std::uint64_t most_bytes = std::min(kept / kShare, kMaxMergedLogBytes);
 
   std::span<const RunInfo> best;
-  std::uint64_t best_cost = UINT64_MAX;  // The bytes copied for each run less.
+  std::uint64_t best_cost = UINT64_MAX;  // The bytes that are copied for each run that the merge saves.
   for (std::size_t first = 0; first < runs.size(); ++first) {
     std::uint64_t largest = 0;
     std::uint64_t chapters = 0;

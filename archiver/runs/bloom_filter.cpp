@@ -11,7 +11,7 @@ namespace {
 // About 1% false positives for each key.
 constexpr std::size_t kBitsPerKey = 10;
 constexpr std::uint32_t kProbes = 7;
-// A range of more groups would meet a false positive anyway.
+// A range with more groups than this is not probed, because it would meet a false positive anyway.
 constexpr std::uint64_t kMaxProbedGroups = 1024;
 
 std::uint64_t group_key(std::uint64_t group) { return std::uint64_t{1} << 32 | group; }

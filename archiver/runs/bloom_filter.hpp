@@ -7,9 +7,9 @@
 
 namespace regrow::archiver {
 
-// The pages that a run has records for. It holds a key for each page and one for each group of adjacent
-// pages, so that a range costs one probe for each of its groups, and a single page is still told apart from
-// its neighbours. Immutable.
+// The pages that one part of a run has records for. The filter has a key for each page, and a key for each
+// group of adjacent pages. So a range of pages mostly costs one probe for each group, and a single page is
+// still told apart from its neighbours. A RunIndex owns the filter, which is immutable.
 class BloomFilter {
  public:
   static constexpr std::uint32_t kGroupPages = 32;
@@ -19,7 +19,7 @@ class BloomFilter {
   explicit BloomFilter(std::span<const PageId> pages);
   static BloomFilter from_bits(ByteView bits);
 
-  // False only if it has none of the pages.
+  // Gives false only if the part has none of the pages.
   bool may_contain(PageRange pages) const;
   ByteView bits() const { return bits_; }
 

@@ -5,6 +5,7 @@
 namespace regrow::archiver {
 
 void note_change(std::vector<ChangedRange>& ranges, PageId page, Lsn lsn) {
+  REGROW_ASSERT(ranges.empty() || ranges.back().number <= range_of(page));
   if (ranges.empty() || ranges.back().number != range_of(page))
     ranges.push_back({range_of(page), {lsn, lsn}});
   LsnRange& lsns = ranges.back().lsns;

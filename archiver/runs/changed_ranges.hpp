@@ -1,7 +1,11 @@
 #pragma once
 
-// A chapter's changed ranges are stored as varints: the chapter's first LSN, and for each range its number
-// minus that of the one before, its oldest record's LSN minus the chapter's first, and its newest minus that.
+// A chapter lists the page ranges that its log changes, so that a roll-forward rebuilds only those. The list
+// is stored as varints:
+//
+//   the chapter's first LSN
+//   for each range: its number minus the previous range's number, its oldest record's LSN minus the chapter's
+//     first LSN, and its newest record's LSN minus its oldest record's
 
 #include <vector>
 
@@ -20,7 +24,7 @@ struct ChangedRange {
   LsnRange lsns;
 };
 
-// Records come in the order of their pages.
+// Adds a record to the list. Records must come in the order of their pages.
 void note_change(std::vector<ChangedRange>& ranges, PageId page, Lsn lsn);
 
 Bytes encode_changed_ranges(const std::vector<ChangedRange>& ranges, Lsn chapter_begin);

@@ -7,7 +7,7 @@
 namespace regrow::archiver {
 namespace {
 
-// Turns sizes into positions, which never wrap.
+// Adds up stored sizes to give positions. The sum saturates, so a damaged size cannot make it wrap.
 class Position {
  public:
   explicit Position(std::uint64_t start) : value_(start) {}
@@ -80,6 +80,7 @@ Result<RunDirectory> decode_run_directory(ByteView contents, const RunInfo& run)
 }
 
 Bytes encode_event_index(std::span<const EventBlockEntry> blocks) {
+  REGROW_ASSERT(!blocks.empty());
   Bytes out;
   append_varint(out, blocks.front().lsns.begin.value);
   for (const EventBlockEntry& block : blocks) {

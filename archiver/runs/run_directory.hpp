@@ -4,12 +4,12 @@
 //
 //   the run's first LSN
 //   the number of parts; for each, the sizes of its page blocks and of their index, its first page, its
-//     last, and its highest LSN minus the run's first
+//     last page, and its highest LSN minus the run's first LSN
 //   for each chapter, the size of its log, the sizes of its event blocks, of their index and of its changed
 //     ranges, and its EventSummary
 //
-// So is the index of a chapter's event blocks: the chapter's first LSN, and for each block the size of its
-// log, its own size and its EventSummary.
+// The index of a chapter's event blocks is varints too: the chapter's first LSN, and for each block the size
+// of the log that the block covers, the block's stored size, and its EventSummary.
 
 #include <span>
 #include <vector>
@@ -19,16 +19,18 @@
 
 namespace regrow::archiver {
 
-// The offsets in these three are in the file.
+// A part is a sequence of page blocks with its own index. Here and below, offsets count from the start of the
+// file.
 struct Part {
   std::uint64_t blocks_at = 0;
   std::uint64_t index_at = 0;
   std::uint64_t end = 0;
   PageId first_page;
-  PageId last_page;  // Its records may go on in the next part.
+  PageId last_page;  // This page's records may go on in the next part.
   Lsn newest_lsn;
 };
 
+// A chapter has the events and the changed page ranges of what was once one workspace.
 struct Chapter {
   LsnRange lsns;
   std::uint64_t blocks_at = 0;
@@ -38,6 +40,7 @@ struct Chapter {
   EventSummary summary;
 };
 
+// An entry of a chapter's index.
 struct EventBlockEntry {
   LsnRange lsns;
   std::uint64_t offset = 0;
@@ -45,11 +48,12 @@ struct EventBlockEntry {
   EventSummary summary;
 };
 
+// Says where a run's parts and chapters are.
 struct RunDirectory {
   std::vector<Part> parts;
   std::vector<Chapter> chapters;
 
-  // The parts whose keys span any of the pages. It points into the directory.
+  // The parts whose keys span any of the pages. The result points into the directory.
   std::span<const Part> parts_of(PageRange pages) const;
   std::size_t memory_bytes() const;
 };
@@ -57,7 +61,7 @@ struct RunDirectory {
 Bytes encode_run_directory(const RunDirectory& directory, Lsn run_begin);
 Result<RunDirectory> decode_run_directory(ByteView contents, const RunInfo& run);
 
-// There is a block at least.
+// `blocks` must not be empty.
 Bytes encode_event_index(std::span<const EventBlockEntry> blocks);
 Result<std::vector<EventBlockEntry>> decode_event_index(ByteView contents, const Chapter& chapter);
 

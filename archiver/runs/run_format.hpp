@@ -1,19 +1,20 @@
 #pragma once
 
 // A run is the immutable file DATABASE-BEGIN-END.run, with each number as 16 hexadecimal digits. It has the
-// log records with LSNs in [BEGIN, END). All between its header and its footer is blocks:
+// log records with LSNs in [BEGIN, END). Between its header and its footer it is made of blocks:
 //
 //   file header  common/format/file_header.hpp; its position is BEGIN
 //   parts        the page records, sorted by (page, LSN). Each part has
 //                  page blocks     common/format/run_block.hpp
 //                  their index     archiver/runs/run_index.hpp
-//   chapters     one for each workspace that is in the run, in LSN order, which a merge copies. Each has
+//   chapters     one for each workspace that went into the run, in LSN order. A merge copies them. Each has
 //                  event blocks    archiver/log/event_block.hpp
 //                  their index     archiver/runs/run_directory.hpp
 //                  changed ranges  archiver/runs/changed_ranges.hpp
 //   directory    of the parts and the chapters: archiver/runs/run_directory.hpp
-//   footer       u64 each: BEGIN, END, the number of chapters, the offsets of the first and of the directory,
-//                the size of the file, and the checksum of these six, seeded with the database id
+//   footer       u64 each: BEGIN, END, the number of chapters, the offset of the first chapter, the offset of
+//                the directory, the size of the file, and the checksum of these six, seeded with the database
+//                id
 //
 // So however large a run is, a reader needs only its directory and one small index.
 
@@ -43,9 +44,9 @@ struct RunInfo {
   friend bool operator==(const RunInfo&, const RunInfo&) = default;
 };
 
-// How the names of a database's files begin, and how messages name it.
+// A database's id as text. The names of the database's files begin with it, and messages use it.
 std::string database_name(DatabaseId database);
-// Only the database and the LSNs.
+// Fills in only the database and the LSNs. Gives none if the name is not a run's.
 std::optional<RunInfo> parse_run_name(std::string_view name);
 
 Bytes encode_run_footer(const RunInfo& run);

@@ -5,7 +5,7 @@
 namespace regrow::archiver {
 namespace {
 
-// Writes or reads one list of keys.
+// Writes or reads one sorted list of keys, each relative to the previous key.
 class KeyCoder {
  public:
   explicit KeyCoder(Lsn run_begin) : run_begin_(run_begin) {}
@@ -26,7 +26,8 @@ class KeyCoder {
   PageId page_;
 };
 
-// Each item takes a byte at least, so a false count cannot ask for much memory.
+// Each item takes at least a byte, so the count is capped by the bytes left. A damaged count then costs
+// little memory.
 std::size_t read_count(ByteReader& in) {
   const std::uint64_t count = in.varint();
   return std::min<std::uint64_t>(count, in.rest().size());

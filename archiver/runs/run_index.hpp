@@ -1,12 +1,12 @@
 #pragma once
 
-// The index of a part of a run is stored as varints. A key is its page minus that of the key before in its
-// list, then its LSN minus the run's first.
+// The index of a part of a run is stored as varints. A key is stored as two of them: its page minus the page
+// of the previous key in the list, and its LSN minus the run's first LSN.
 //
 //   the run's first LSN
 //   the number of page blocks; for each, its size, its first key, its last key, and its highest LSN minus
 //     the run's first
-//   the number of image marks; for each, its key
+//   the number of full page images; for each, its key
 //   the size of the Bloom filter, and its bits
 
 #include <span>
@@ -17,16 +17,18 @@
 
 namespace regrow::archiver {
 
+// The sort key of a page record.
 struct RunKey {
   PageId page;
   Lsn lsn;
 };
 
+// An entry of a part's index. The block's keys go from (first_page, first_lsn) to (last_page, last_lsn).
 struct BlockEntry {
   std::uint64_t offset = 0;  // In the file.
   Lsn first_lsn;
   Lsn last_lsn;
-  Lsn newest_lsn;  // Of any of its pages.
+  Lsn newest_lsn;  // The highest LSN of any record in the block.
   PageId first_page;
   PageId last_page;
   std::uint32_t size = 0;

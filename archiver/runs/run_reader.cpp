@@ -142,7 +142,8 @@ Status RunReader::verify() const {
   return {};
 }
 
-// A read that fails also makes the store open the file anew, so later ones see what has its name by now.
+// Checks the file's length by a read that must fail. A failed read also makes the store open the file anew,
+// so later reads see a copy that an operator has put back.
 Status RunReader::check_nothing_follows() const {
   const Result<Bytes> beyond = store_.read(run_.file_name(), run_.file_bytes, 1);
   if (beyond) return unusable({Errc::corrupt, "it is too long"});

@@ -33,6 +33,7 @@ std::vector<RunInfo>::const_iterator first_ending_after(const std::vector<RunInf
                               [&](const RunInfo& run) { return run.lsns.end <= lsn; });
 }
 
+// Whether sound runs have all of this log.
 bool is_covered(LsnRange lsns, const std::vector<RunInfo>& runs, const RecoveredRuns& recovered) {
   for (auto run = first_ending_after(runs, lsns.begin); !lsns.empty(); ++run) {
     if (run == runs.end() || !run->lsns.contains(lsns.begin) || recovered.damage.contains(run->file_name())) {
@@ -43,19 +44,16 @@ bool is_covered(LsnRange lsns, const std::vector<RunInfo>& runs, const Recovered
   return true;
 }
 
-Status remove_file(FileStore& store, const RunInfo& run) {
-  Status removed = store.remove(run.file_name());
-  return !removed && removed.error().code == Errc::not_found ? Status() : removed;
-}
-
-// Builds the lists of runs at start-up, and the changes that make the registry say the same.
-struct Placement {
+// Builds each database's list of runs at start-up, and collects the changes that make the registry match the
+// lists.
+struct RunListBuilder {
   FileStore& store;
   bool may_write = true;
   RecoveredRuns recovered;
   std::map<Bytes, std::optional<Bytes>> changes;
 
-  // Of two files that hold the same log, the wider one stays.
+  // If one run contains another, as after a merge that was cut short, the wider run is placed first and
+  // stays.
   Status place_all(std::vector<RunInfo> runs) {
     std::stable_sort(runs.begin(), runs.end(), [](const RunInfo& a, const RunInfo& b) {
       return std::pair(a.lsns.begin, b.lsns.end) < std::pair(b.lsns.begin, a.lsns.end);
@@ -85,7 +83,7 @@ struct Placement {
   Status discard(const RunInfo& run) {
     recovered.damage.erase(run.file_name());
     changes[key_of(run)] = std::nullopt;
-    return may_write ? remove_file(store, run) : Status();
+    return may_write ? allow_missing(store.remove(run.file_name())) : Status();
   }
 };
 
@@ -110,7 +108,7 @@ Status unregister_runs(Metadata& metadata, DatabaseId database) {
 }
 
 Status remove_run(FileStore& store, Metadata& metadata, const RunInfo& run) {
-  REGROW_TRY(remove_file(store, run));
+  REGROW_TRY(allow_missing(store.remove(run.file_name())));
   REGROW_LET(entry, metadata.get(key_of(run)));
   return entry ? unregister_run(metadata, run) : Status();
 }
@@ -118,21 +116,21 @@ Status remove_run(FileStore& store, Metadata& metadata, const RunInfo& run) {
 Result<RecoveredRuns> recover_runs(FileStore& store, Metadata& metadata, bool may_write) {
   REGROW_LET(files, store.list(kRunSuffix));
   REGROW_LET(entries, metadata.scan(kRunKeyPrefix));
-  std::map<std::string, std::uint64_t> unclaimed;
-  for (const FileStore::Entry& file : files) unclaimed[file.name] = file.size;
+  std::map<std::string, std::uint64_t> unregistered;
+  for (const FileStore::Entry& file : files) unregistered[file.name] = file.size;
 
-  Placement placement{store, may_write};
-  RecoveredRuns& recovered = placement.recovered;
+  RunListBuilder builder{store, may_write};
+  RecoveredRuns& recovered = builder.recovered;
   std::vector<RunInfo> registered;
   for (const auto& [key, value] : entries) {
     const Result<RunInfo> run = decode_entry(key, value);
     if (!run || key_of(*run) != key) {
-      placement.changes[key] = std::nullopt;
+      builder.changes[key] = std::nullopt;
       continue;
     }
     registered.push_back(*run);
     const std::string name = run->file_name();
-    const auto file = unclaimed.extract(name);
+    const auto file = unregistered.extract(name);
     if (!file || file.mapped() != run->file_bytes) {
       recovered.damage[name] =
           fmt::format("the run {} {}; put back a copy of it, or take a new backup so that it is not needed",
@@ -140,28 +138,29 @@ Result<RecoveredRuns> recover_runs(FileStore& store, Metadata& metadata, bool ma
     }
   }
 
-  REGROW_TRY(placement.place_all(std::move(registered)));
-  // What a merge left behind goes unread, since a bucket may be out of reach.
-  for (auto file = unclaimed.begin(); file != unclaimed.end();) {
+  REGROW_TRY(builder.place_all(std::move(registered)));
+  // Inputs that a merge left behind are removed by their names alone, since a bucket may be out of reach for
+  // reading.
+  for (auto file = unregistered.begin(); file != unregistered.end();) {
     const std::optional<RunInfo> run = parse_run_name(file->first);
     const auto runs = run ? recovered.runs.find(run->database) : recovered.runs.end();
-    const bool is_left = run && runs != recovered.runs.end() && !run->lsns.empty() &&
-                         is_covered(run->lsns, runs->second, recovered);
-    if (is_left) REGROW_TRY(placement.discard(*run));
-    file = is_left ? unclaimed.erase(file) : std::next(file);
+    const bool is_leftover = run && runs != recovered.runs.end() && !run->lsns.empty() &&
+                             is_covered(run->lsns, runs->second, recovered);
+    if (is_leftover) REGROW_TRY(builder.discard(*run));
+    file = is_leftover ? unregistered.erase(file) : std::next(file);
   }
 
   std::vector<RunInfo> found;
-  auto ahead = unclaimed.begin();
+  auto ahead = unregistered.begin();
   std::size_t lead = 0;
-  for (const auto& [name, size] : unclaimed) {
-    for (; ahead != unclaimed.end() && lead < kRunsAhead; ++ahead, ++lead)
+  for (const auto& [name, size] : unregistered) {
+    for (; ahead != unregistered.end() && lead < kRunsAhead; ++ahead, ++lead)
       RunReader::read_ends_ahead(store, {ahead->first, ahead->second});
     --lead;
     const Result<RunInfo> run = RunReader::describe(store, {name, size});
     if (run) {
       found.push_back(*run);
-      placement.changes[key_of(*run)] = encode_run_footer(*run);
+      builder.changes[key_of(*run)] = encode_run_footer(*run);
     } else if (run.error().code == Errc::corrupt) {
       recovered.damage[name] = run.error().message;
     } else {
@@ -169,10 +168,10 @@ Result<RecoveredRuns> recover_runs(FileStore& store, Metadata& metadata, bool ma
     }
   }
 
-  REGROW_TRY(placement.place_all(std::move(found)));
+  REGROW_TRY(builder.place_all(std::move(found)));
   std::vector<Metadata::Change> changes;
-  changes.reserve(placement.changes.size());
-  for (auto& [key, value] : placement.changes) changes.push_back({key, std::move(value)});
+  changes.reserve(builder.changes.size());
+  for (auto& [key, value] : builder.changes) changes.push_back({key, std::move(value)});
   if (may_write && !changes.empty()) {
     // A full disk must not keep the archive from being read. The next start finds the same files.
     const Status committed = metadata.commit(changes);

@@ -1,7 +1,7 @@
 #pragma once
 
-// In the metadata, a run has the key "run/", then its database id, its first LSN and its end, big-endian. The
-// value is a copy of its footer.
+// The registry lists the runs in LMDB, so that start-up need not open each file. A run's key is "run/", then
+// its database id, its first LSN and its end, big-endian. The value is a copy of the run's footer.
 
 #include <map>
 #include <span>
@@ -13,11 +13,11 @@
 
 namespace regrow::archiver {
 
-// Call it once the run is published (R6). `replaced` has those that it was merged from.
+// R6: call this only once the run is published. `replaced` has the runs that were merged into it.
 Status register_run(Metadata& metadata, const RunInfo& run, std::span<const RunInfo> replaced = {});
 Status unregister_run(Metadata& metadata, const RunInfo& run);
 Status unregister_runs(Metadata& metadata, DatabaseId database);
-// Removes the file, which may be missing, and then unregisters it.
+// Removes the file, which may be missing, and then unregisters the run.
 Status remove_run(FileStore& store, Metadata& metadata, const RunInfo& run);
 
 struct RecoveredRuns {
@@ -25,10 +25,13 @@ struct RecoveredRuns {
   std::map<std::string, std::string> damage;        // From a file's name to what is wrong with it.
 };
 
-// Brings the registry and the files into agreement, at start-up. A sound file that is not registered becomes
-// so. A run is removed only if sound runs have all of its log, which is how a merge that was cut short is
-// finished or undone. A registered run whose file is missing stays listed, so that a lookup that needs it
-// fails. If it may not write, it gives the same runs and changes nothing.
+// Brings the registry and the files into agreement, at start-up (R6):
+//
+// - A sound file that is not in the registry is registered.
+// - A run is removed only if other sound runs have all of its log. That finishes a merge that was cut short.
+// - A registered run whose file is missing stays listed, so that a lookup that needs the run fails (R3).
+//
+// Without `may_write`, it gives the same runs and changes nothing.
 Result<RecoveredRuns> recover_runs(FileStore& store, Metadata& metadata, bool may_write = true);
 
 }  // namespace regrow::archiver

@@ -62,6 +62,9 @@ Status RunWriter::copy(ByteView stored) {
 
 Result<RunInfo> RunWriter::finish() {
   REGROW_ASSERT(!directory_.chapters.empty() && directory_.chapters.back().end == position());
+  // R5: the chapters cover exactly the LSNs in the run's name.
+  REGROW_ASSERT(directory_.chapters.front().lsns.begin == run_.lsns.begin &&
+                directory_.chapters.back().lsns.end == run_.lsns.end);
   run_.chapters = directory_.chapters.size();
   run_.chapters_at = directory_.chapters.front().blocks_at;
   run_.directory_at = position();

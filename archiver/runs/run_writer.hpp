@@ -10,8 +10,9 @@
 
 namespace regrow::archiver {
 
-// Streams sorted records into a run (archiver/runs/run_format.hpp). For one thread. The draft must outlive
-// it. Give it all page records by (page, LSN), then all chapters by LSN, then call finish.
+// Streams sorted records into a run (archiver/runs/run_format.hpp). A Sort or a Merge owns it, on one thread,
+// and the draft must outlive it. Add all page records by (page, LSN), then all chapters by LSN, and then call
+// finish.
 class RunWriter {
  public:
   RunWriter(FileStore::Draft& draft, Identity identity, const Origin& origin, LsnRange lsns,
@@ -19,7 +20,8 @@ class RunWriter {
 
   Status add_page_record(RunKey key, bool is_image, ByteView encoded);
   Status add_chapter(const EventLog::Blocks& events, const std::vector<ChangedRange>& ranges);
-  // Takes over a chapter of another run. All its stored bytes must follow, by calls of copy.
+  // Begins to copy a chapter of another run. All of the chapter's stored bytes must follow, in calls of
+  // `copy`.
   Status begin_copy(const Chapter& chapter);
   Status copy(ByteView stored);
   // Publishes the draft.
@@ -36,8 +38,8 @@ class RunWriter {
   RunInfo run_;
   std::size_t part_blocks_;
   RunDirectory directory_;
-  RunIndex index_;  // Of the part that is being written, as are the pages.
-  std::vector<PageId> pages_;
+  RunIndex index_;             // For the part that is being written.
+  std::vector<PageId> pages_;  // For that part's Bloom filter.
   RunBlockBuilder block_;
   BlockEntry entry_;
   Bytes buffer_;

@@ -4,8 +4,9 @@
 
 namespace regrow::archiver {
 
-// Sorts a workspace and publishes it as a run, a step at a time. For one thread. The store and the workspace
-// must outlive it. After a failure, a new one starts a new file.
+// Sorts a sealed workspace and publishes it as a run, a step at a time. The run writer owns it, on its own
+// thread. The store and the workspace must outlive it. After a failure, make a new Sort, which starts a new
+// file (R9).
 class Sort {
  public:
   Sort(FileStore& store, Identity identity, const Origin& origin, const Workspace& workspace)

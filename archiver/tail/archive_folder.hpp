@@ -7,7 +7,7 @@
 
 namespace regrow::archiver {
 
-// The archiver's folder, locked for as long as this lives:
+// The archiver's folder. All actors share this struct, and the folder stays locked for as long as it lives:
 //
 //   *.control   archiver/tail/control.hpp
 //   *.run       archiver/runs/run_format.hpp
@@ -15,9 +15,10 @@ namespace regrow::archiver {
 //   tail/       archiver/tail/tail_format.hpp
 //   *.damaged   here and in tail/: files that start-up gave up on, which an operator may delete
 //
-// With a bucket, that has the first two, and common/store/bucket_store.hpp says what is here instead.
+// With a bucket, the control files and the runs are in the bucket, and common/store/bucket_store.hpp says
+// what the folder holds in their place.
 //
-// Its members are safe from any thread. The ports must outlive it.
+// The members are safe from any thread. The ports must outlive them.
 struct ArchiveFolder {
   std::unique_ptr<FolderLock> lock;
   Disk& disk;
@@ -26,15 +27,15 @@ struct ArchiveFolder {
   std::shared_ptr<FileStore> store;
   std::shared_ptr<Metadata> metadata;
   ArchiverMode mode = ArchiverMode::sorted;  // How new log is kept.
-  std::shared_ptr<BucketStore> bucket;       // As in Store.
-  std::shared_ptr<const Cipher> cipher;
+  std::shared_ptr<BucketStore> bucket;       // Null if the files are in the folder.
+  std::shared_ptr<const Cipher> cipher;      // Null if the files are not encrypted.
 
   static Result<std::shared_ptr<const ArchiveFolder>> open(Ports& ports, const std::string& path,
                                                            ArchiverMode mode = ArchiverMode::sorted,
                                                            const Settings::Store& settings = {});
 };
 
-// Gives a file a name that the archiver ignores. The file may be missing.
+// Renames a file to *.damaged, which the archiver ignores. The file may be missing.
 Status set_aside(Disk& disk, const std::string& folder, const std::string& name);
 
 }  // namespace regrow::archiver

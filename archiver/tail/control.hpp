@@ -5,7 +5,8 @@
 //   file header  common/format/file_header.hpp, with the current epoch; its position is `begin`
 //   one block    varints: the other fields of Control in their order, with the damaged runs last
 //
-// It tells start-up what must be there. Without it, the tail and the runs are taken at their word.
+// The control file tells start-up which log must be there, so that a loss is noticed. If the control file is
+// lost too, start-up believes the tail and the runs.
 
 #include <set>
 
@@ -17,22 +18,24 @@ namespace regrow::archiver {
 
 inline constexpr std::string_view kControlSuffix = ".control";
 
+// The contents of a control file. An Archive owns it, and changes it by writing the file first.
 struct Control {
   Identity identity;
   Origin origin;
   Lsn begin;                // Where the archive last began anew, or `trimmed` if that is later.
-  LogState state;           // At `begin`.
-  std::uint64_t claim = 0;  // Of the takeover that began the epoch, or 0.
-  Lsn newest_tail;          // Where that file begins.
-  // A takeover waits until the archive reaches this LSN, and after a loss until a node has attached.
+  LogState state;           // The state at `begin`.
+  std::uint64_t claim = 0;  // The random number of the takeover that began the epoch, or 0.
+  Lsn newest_tail;          // Where the newest tail file begins.
+  // Log up to this LSN may have been acknowledged, so a takeover is refused until the archive reaches it.
   Lsn owed_end;
-  bool awaits_node = false;
-  Lsn trimmed;  // No run that ends at or below it is wanted.
-  // Whether lookups below the fork go on in the parent. Only `fork` checks that a caller may read that.
-  // The tail has a copy. If both are lost, it is false.
+  bool awaits_node = false;  // Log may be lost, so a takeover is refused until a node has attached.
+  Lsn trimmed;               // A run that ends at or below this LSN is garbage.
+  // Whether lookups below the fork go on in the parent's archive. Only `fork` sets this, because only that
+  // request checks that the caller may read the parent. The tail files have a copy; if they are lost too, it
+  // becomes false.
   bool inherits = false;
-  std::set<Lsn> damaged_runs;             // By first LSN. Start-up reads them again.
-  std::uint32_t format = kFormatVersion;  // Of the file that it was read from.
+  std::set<Lsn> damaged_runs;             // By first LSN. Start-up checks these runs again.
+  std::uint32_t format = kFormatVersion;  // The format version of the file on disk.
 
   friend bool operator==(const Control&, const Control&) = default;
 };

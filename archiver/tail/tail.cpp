@@ -7,11 +7,6 @@ namespace {
 
 constexpr std::string_view kDraftName = "next-tail.draft";
 
-Status remove_draft(Disk& disk, const std::string& path) {
-  Status removed = disk.remove(path);
-  return !removed && removed.error().code == Errc::not_found ? Status() : removed;
-}
-
 std::string draft_path(const std::string& folder) { return fmt::format("{}/{}", folder, kDraftName); }
 
 Result<Bytes> read_whole(File& file) {
@@ -38,7 +33,7 @@ Tail::Tail(const ArchiveFolder& folder, DatabaseId database, std::deque<Lsn> fil
 
 Result<std::map<DatabaseId, std::deque<Lsn>>> Tail::find_files(Disk& disk, const std::string& folder,
                                                                bool may_write) {
-  if (may_write) REGROW_TRY(remove_draft(disk, draft_path(folder)));
+  if (may_write) REGROW_TRY(allow_missing(disk.remove(draft_path(folder))));
   REGROW_LET(names, disk.list(folder));
   std::map<DatabaseId, std::deque<Lsn>> files;
   for (const std::string& name : names) {
@@ -69,8 +64,9 @@ Status Tail::recover_file(std::size_t index, const Recovery& recovery) {
   REGROW_TRY(contents);
   if (contents->damaged) REGROW_TRY(cut_files(index, index + 1, recovery));
   if (is_read_only) {
-    // The file cannot be written again, but bytes that were read past the cache are on the disk.
-    // Failing that, only the last frame is in doubt: each is synced before the next is written.
+    // The file cannot be rewritten, but bytes that were read with direct I/O are on the disk. Without direct
+    // I/O and a sync, only the last frame is in doubt, because each frame was synced before the next was
+    // written.
     doubtful_from_.reset();
     if (!file->is_direct() || !file->sync())
       doubtful_from_ =
@@ -82,8 +78,9 @@ Status Tail::recover_file(std::size_t index, const Recovery& recovery) {
                  contents->end.value);
     REGROW_TRY(file->truncate(contents->sound_bytes));
   }
-  // A file is started only once the log before it is durable, so only the last may be in the OS cache alone.
-  // A sync by itself would miss bytes that the OS still caches after it failed to write them.
+  // R1: the last file may be only in the OS cache. Earlier files are durable, because a file is started only
+  // once the log before it is. The file is written again, because after a failed write the OS may keep bytes
+  // in its cache that a sync alone would not store.
   if (index + 1 == files_.size()) {
     REGROW_TRY(file->write(0, ByteView(bytes).substr(0, contents->sound_bytes)));
     REGROW_TRY(file->sync());
@@ -92,10 +89,12 @@ Status Tail::recover_file(std::size_t index, const Recovery& recovery) {
   return recovery.visit(*contents);
 }
 
+// Reports file number `damaged`, and gives up all but the first `kept` files.
 Status Tail::cut_files(std::size_t damaged, std::size_t kept, const Recovery& recovery) {
   REGROW_LET(newest, open(files_.back()));
   REGROW_LET(bytes, read_whole(*newest));
-  REGROW_TRY(recovery.note_damage(path_of(files_[damaged]), claimed_end(bytes, {database_, files_.back()})));
+  REGROW_TRY(recovery.note_damage(path_of(files_[damaged]),
+                                  end_by_frame_headers(bytes, {database_, files_.back()})));
   if (recovery.may_write) return set_aside_from(kept);
   files_.resize(kept);
   return {};
@@ -113,12 +112,13 @@ Status Tail::start_file(const Control& control, Lsn begin, const LogState& state
   REGROW_TRY(intact_);
   end_file();
   const std::string draft = draft_path(folder_);
-  REGROW_TRY(remove_draft(disk_, draft));
+  REGROW_TRY(allow_missing(disk_.remove(draft)));
   REGROW_LET(file, disk_.open(draft, {.create = true}));
   const Bytes start = encode_tail_start({FileKind::tail, control.identity, control.origin, begin.value},
                                         state, control.inherits, cipher_ != nullptr);
   REGROW_TRY(file->write(0, start));
-  // A file of the same name has no acknowledged frame, since the log still ends where that file begins.
+  // This may replace a file of the same name. Such a file has no acknowledged frame, since the log still ends
+  // where that file begins.
   REGROW_TRY(publish(disk_, *file, draft, path_of(begin)));
   if (files_.empty() || files_.back() != begin) files_.push_back(begin);
   size_ = start.size();
@@ -126,7 +126,8 @@ Status Tail::start_file(const Control& control, Lsn begin, const LogState& state
 }
 
 Status Tail::append(Lsn lsn, ByteView records, Codec codec) {
-  REGROW_ASSERT(!needs_new_file());
+  REGROW_ASSERT(!needs_new_file() && lsn >= files_.back());
+  // R9: unless every step below succeeds, the next append starts a new file.
   const std::uint64_t offset = std::exchange(size_, 0);
   const std::string path = path_of(files_.back());
   const Result<std::shared_ptr<File>> file = disk_.open(path, {});

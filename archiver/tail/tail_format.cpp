@@ -153,7 +153,7 @@ Result<TailContents> decode_tail(ByteView file, TailName name, std::optional<Lsn
   return std::move(contents);
 }
 
-Lsn claimed_end(ByteView file, TailName name) {
+Lsn end_by_frame_headers(ByteView file, TailName name) {
   for (std::size_t at = file.size(); at-- > 0;) {
     if (!has_frame_header(file, at, name.database)) continue;
     return load<Lsn>(file.data() + at + kLsnAt) + load<std::uint32_t>(file.data() + at + kSizeAt);

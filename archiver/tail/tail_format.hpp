@@ -1,6 +1,7 @@
 #pragma once
 
-// A tail file, DATABASE-BEGIN.tail, has the log from BEGIN on, as it arrived:
+// The tail is the log that is durable but in no run yet. A tail file, DATABASE-BEGIN.tail, has the log from
+// BEGIN on, as it arrived:
 //
 //   file header  common/format/file_header.hpp; its position is BEGIN
 //   one block    the LogState (archiver/log/log_state.hpp) at BEGIN, and two varints: Control::inherits, and
@@ -11,13 +12,13 @@
 //     16  u32 size of the records
 //     20  u32 size of the payload
 //     24  u64 checksum of the payload, seeded with the database id xor the LSN
-//     32      payload: the records, or if it is smaller than they are, a block that has them. In an
-//             encrypted store, that is sealed (common/store/cipher.hpp); its place is the u64 database id,
-//             the u64 offset of the frame, and its u64 LSN.
+//     32      payload: the records, or a compressed block of them if that is smaller. In an encrypted store
+//             the payload is sealed (common/store/cipher.hpp), and bound to the u64 database id, the u64
+//             offset of the frame, and its u64 LSN.
 //
-// A file is published with its first two parts. Each frame is synced before the next is written, so only the
-// last can be torn: a bad frame with a sound frame header anywhere after it is damage. A file's log ends
-// where the next file's begins, and what it holds beyond that was never acknowledged.
+// A file is published with its header and its first block. Each frame is synced before the next is written,
+// so only the last frame can be torn: a bad frame with a sound frame header anywhere after it is damage. A
+// file's log ends where the next file's log begins. Frames beyond that LSN were never acknowledged.
 
 #include <deque>
 #include <optional>
@@ -31,6 +32,7 @@
 
 namespace regrow::archiver {
 
+// The name of a tail file.
 struct TailName {
   DatabaseId database;
   Lsn begin;
@@ -44,40 +46,41 @@ Bytes encode_tail_start(const FileHeader& header, const LogState& state, bool in
 Bytes encode_tail_frame(DatabaseId database, std::uint64_t offset, Lsn lsn, ByteView records,
                         Codec codec = Codec::none, const Cipher* cipher = nullptr);
 
+// One decoded frame. `payload` is decrypted, but may still be compressed.
 struct TailFrame {
   std::size_t log_bytes = 0;
   ByteView payload;
-  std::size_t stored_bytes = 0;  // With its header.
+  std::size_t stored_bytes = 0;  // The frame's size in the file, with its header.
 
   bool is_compressed() const { return payload.size() < log_bytes; }
 };
 
-// The frame at the start of `bytes`, which lie at `offset` in their file, if it is whole, sound and for
-// `lsn`. Its payload points into `bytes`, or with a cipher into `scratch`.
+// Decodes the frame at the start of `bytes`, which lie at `offset` in their file. Gives none unless the frame
+// is whole, sound and begins at `lsn`. The payload points into `bytes`, or with a cipher into `scratch`.
 std::optional<TailFrame> decode_tail_frame(ByteView bytes, std::uint64_t offset, DatabaseId database, Lsn lsn,
                                            const Cipher* cipher, Bytes& scratch);
 
-// Its views point into the file's bytes, or into `unpacked`.
+// A decoded tail file. `batches` points into the file's bytes, or into `unpacked`.
 struct TailContents {
   FileHeader header;
   LogState state;
   bool inherits = false;
   std::vector<ByteView> batches;  // Unbroken, from the header's position to `end`.
   Lsn end;
-  std::size_t sound_bytes = 0;
-  bool damaged = false;  // Log that was acknowledged lies beyond `end`.
+  std::size_t sound_bytes = 0;  // The size of the file up to the last good frame.
+  bool damaged = false;         // Log that was acknowledged lies beyond `end`.
   bool is_encrypted = false;
   std::deque<Bytes> unpacked;
 };
 
-// All but the frames.
+// Decodes the header and the first block, but no frames.
 Result<TailContents> decode_tail_start(ByteView file, TailName name);
-// `next_begin` is where the database's next file begins, if it has one. Damage before the frames gives
-// corrupt.
+// `next_begin` is where the database's next file begins, if there is a next file. Damage before the frames
+// gives corrupt.
 Result<TailContents> decode_tail(ByteView file, TailName name, std::optional<Lsn> next_begin,
                                  const Cipher* cipher = nullptr);
 
-// How far the log of a damaged file went, by the frame headers that are left.
-Lsn claimed_end(ByteView file, TailName name);
+// How far the log of a damaged file went, judging by the frame headers that are left.
+Lsn end_by_frame_headers(ByteView file, TailName name);
 
 }  // namespace regrow::archiver

@@ -7,7 +7,7 @@ namespace {
 
 constexpr std::size_t kPieceBlockBytes = 256 * kKiB;
 
-// Numbers are named as a run's are.
+// A piece's name is a run's name with another suffix.
 std::string with_suffix(std::string_view name, std::string_view old_suffix, std::string_view suffix) {
   return std::string(name.substr(0, name.size() - old_suffix.size())).append(suffix);
 }

@@ -1,13 +1,14 @@
 #pragma once
 
-// With a bucket, log that is in no uploaded run yet is there in pieces. A piece is the immutable file
+// The bucket keeps the log that is in no uploaded run yet as pieces. A piece is the immutable file
 // DATABASE-BEGIN-END.tail, with each number as 16 hexadecimal digits:
 //
 //   the file header and the first block of a tail file (archiver/tail/tail_format.hpp)
-//   blocks, whose contents are the log as sized batches. These give it the same points
-//   (archiver/log/event_block.hpp) as it had.
+//   blocks, whose contents are the log as batches, each preceded by its size. The batches are cut so that
+//   log that comes back has the same points (archiver/log/event_block.hpp) as the original had.
 //
-// Pieces may overlap each other and runs, but none is uploaded before all log below it.
+// Pieces may overlap each other and runs, but a piece is uploaded only once the bucket has all log below it
+// (R13).
 
 #include "archiver/tail/archive_folder.hpp"
 #include "archiver/tail/archive_view.hpp"
@@ -30,10 +31,11 @@ struct Piece {
   Bytes file;
 };
 
-// The workspace's log from `from` on, which it has, up to about `most_bytes`.
+// Encodes about `most_bytes` of the workspace's log, from the last point at or below `from`. The workspace
+// must have that LSN.
 Piece make_piece(const ArchiveView& archive, const Workspace& workspace, Lsn from, std::size_t most_bytes);
 
-// Its batches point into `unpacked`.
+// The result's batches point into its `unpacked`.
 Result<TailContents> decode_piece(ByteView file, const PieceName& name);
 
 struct StoredPiece {
@@ -43,7 +45,8 @@ struct StoredPiece {
 
 Result<TailContents> read_piece(FileStore& store, const StoredPiece& piece);
 
-// By first LSN, and none without a bucket. It needs no request.
+// The database's pieces, by first LSN, or none if there is no bucket. It uses the local index, and sends no
+// request.
 Result<std::vector<StoredPiece>> list_pieces(const ArchiveFolder& folder, DatabaseId database);
 Status remove_pieces(const ArchiveFolder& folder, DatabaseId database);
 
