@@ -1,4 +1,4 @@
-# A secured, monitored cluster on one host. `cluster/compose up` runs it; see docs/deployment.md.
+# A secured, monitored cluster on one host. `cluster/compose up` runs it; see docs/compose.md.
 
 x-confined: &confined
   init: true
