@@ -1,4 +1,4 @@
-regrow_folder(log USES common_store)
+regrow_folder(log USES common_store common_peers)
 regrow_folder(runs USES archiver_log)
 regrow_folder(tail USES archiver_runs)
 regrow_folder(lookup USES archiver_tail)

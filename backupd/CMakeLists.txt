@@ -1,4 +1,4 @@
-regrow_folder(images USES common_store)
+regrow_folder(images USES common_store common_peers)
 regrow_folder(catalog USES backupd_images)
 regrow_folder(uploads USES backupd_catalog)
 regrow_folder(roll_forward USES backupd_catalog)

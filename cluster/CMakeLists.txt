@@ -1,7 +1,7 @@
 pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3)
 pkg_check_modules(EDIT REQUIRED IMPORTED_TARGET libedit)
 
-regrow_folder(client IN_CLIENT USES common_config)
+regrow_folder(client IN_CLIENT USES common_config common_peers)
 target_include_directories(cluster_client PUBLIC client/include)
 regrow_folder(tpcc USES cluster_client)
 

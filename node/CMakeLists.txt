@@ -1,4 +1,4 @@
-regrow_folder(base USES common_io)
+regrow_folder(base USES common_io common_peers)
 regrow_folder(wal USES node_base)
 regrow_folder(restore USES node_wal)
 regrow_folder(buffer USES node_restore)

@@ -42,7 +42,7 @@ struct Gateway {
     if (request.is<Verify>()) return enqueue(resources->verifications, actors.verifier);
     if (!request.is<Lookup>())
       return enqueue(resources->ingest, ingest, call.message ? call.message->size() : 0);
-    if (!request.urgent) return enqueue(resources->background, actors.background);
+    if (!std::get<Lookup>(request.body).urgent) return enqueue(resources->background, actors.background);
     return call.reply.enter(resources->urgent).map([&] { urgent.push_back(std::move(call)); });
   }
 };

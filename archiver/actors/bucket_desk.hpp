@@ -57,7 +57,7 @@ class BucketDesk {
     const std::vector<ArchiveStatus> all = archives.status();
     const bool is_done =
         store().index().pending_bytes() == 0 && std::ranges::all_of(all, [&](const auto& archive) {
-          return status_of(archive).uploaded_end >= archive.durable_end;
+          return status_of(archive).uploaded_lsn >= archive.durable_lsn;
         });
     if (!is_done && health() && ports_.now() < stop_by_) return;
     if (!is_done) log::warning("the bucket lacks some of the archive until the next start");
@@ -81,9 +81,10 @@ class BucketDesk {
     Uploaded uploaded = found == uploaded_.end() ? Uploaded{.caught_up_at = begun_} : found->second;
     // R13: no cluster could come back.
     if (!store().is_intact()) uploaded.end = {};
+    const Duration lag =
+        uploaded.end >= archive.durable_lsn ? Duration() : ports_.now() - uploaded.caught_up_at;
     return {store().index().owner().url, uploaded.end, uploaded.epoch,
-            uploaded.end >= archive.durable_end ? Duration() : ports_.now() - uploaded.caught_up_at,
-            store().index().pending_bytes()};
+            static_cast<std::uint64_t>(lag / std::chrono::milliseconds(1)), store().index().pending_bytes()};
   }
 
   Ports& ports_;

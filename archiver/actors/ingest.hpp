@@ -203,8 +203,10 @@ class Ingest : public Actor<IngestRef> {
   void hand_back(Call call) {
     publish_views();
     call.is_past_backlog = true;
-    const ReaderRef& lookups = call.request.urgent ? partners_.urgent : partners_.background;
-    const ReaderRef& reader = call.request.is<Lookup>() ? lookups : partners_.inquirer;
+    const auto* lookup = std::get_if<Lookup>(&call.request.body);
+    const ReaderRef& reader = lookup == nullptr ? partners_.inquirer
+                              : lookup->urgent  ? partners_.urgent
+                                                : partners_.background;
     post(reader, std::move(call));
   }
 

@@ -173,7 +173,7 @@ class Verifier : public Reader<VerifierRef> {
     const Result<Lineage> lineage = lineage_of(views_, call.request.identity.database);
     if (!lineage) return call.answer(lineage.error());
     const Bytes& cursor = std::get<Verify>(call.request.body).cursor;
-    Result<Verified> step = verify_step(folder_.store->uncached(), *lineage, cursor);
+    Result<VerifyStep> step = verify_step(folder_.store->uncached(), *lineage, cursor);
     if (step && cursor.empty() && folder_.bucket) {
       const auto problems = verify_tail_in_bucket(folder_, call.request.identity.database);
       if (!problems) return call.answer(problems.error());
@@ -206,7 +206,7 @@ class Verifier : public Reader<VerifierRef> {
  private:
   static constexpr Duration kTailRetryPause = std::chrono::seconds(5);
 
-  void report(const Verified& step) {
+  void report(const VerifyStep& step) {
     for (const RunFailure& failure : step.failed) post(ingest_, failure);
     for (const RunInfo& run : step.healed) post(ingest_, RunHealed{run});
   }

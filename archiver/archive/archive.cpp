@@ -392,7 +392,7 @@ ArchiveStatus Archive::status() const {
     }
     status.run_bytes += run.file_bytes;
   }
-  expect_next(status.sorted_end);
+  expect_next(status.sorted_lsn);
   if (control_.awaits_node) status.warnings.push_back(check_nothing_owed().error().message);
   if (!last_write_) status.warnings.push_back(last_write_.error().message);
   return status;

@@ -3,48 +3,8 @@
 #include "archiver/archive/archive_recovery.hpp"
 #include "archiver/history/inquiry.hpp"
 #include "archiver/merge/merge.hpp"
-#include "common/wire/waiting_settings.hpp"
 
 namespace regrow::archiver {
-
-// The structs of the same names in schemas/archive.capnp say what these mean.
-struct Attach {
-  Origin origin;
-  Lsn start;
-  std::uint32_t page_count = 0;
-  Lsn end;
-  std::uint64_t claim = 0;
-};
-
-struct TakeOver {
-  std::uint64_t claim = 0;
-  bool dry_run = false;
-};
-
-struct BucketStatus {
-  std::string url;
-  Lsn uploaded_end;
-  Epoch uploaded_epoch;
-  Duration lag{};
-  std::uint64_t pending_bytes = 0;
-};
-
-struct ArchiveStatus {
-  Identity identity;
-  Lsn start;
-  Lsn sorted_end;
-  Lsn durable_end;
-  std::uint32_t runs = 0;
-  std::uint64_t run_bytes = 0;
-  std::vector<std::string> warnings;
-  std::vector<std::string> disks;
-  Origin origin;
-  std::vector<LsnRange> stretches;
-  std::uint64_t claim = 0;
-  bool is_encrypted = false;
-  std::optional<BucketStatus> bucket;
-  WaitingSettings settings;
-};
 
 // The files that one archive relies on. It may go to another thread.
 struct Inventory {

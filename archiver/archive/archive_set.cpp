@@ -4,7 +4,6 @@
 #include "archiver/log/limits.hpp"
 #include "archiver/runs/run_registry.hpp"
 #include "archiver/runs/sort.hpp"
-#include "common/format/checksum.hpp"
 #include "common/io/writable.hpp"
 #include "common/telemetry/log.hpp"
 
@@ -183,7 +182,7 @@ Result<Lsn> ArchiveSet::attach(Identity identity, const Attach& attach) {
 Result<Lsn> ArchiveSet::append(Identity identity, const Append& append) {
   REGROW_TRY(may_change_);
   REGROW_LET(archive, find(identity));
-  if (checksum(append.records, identity.database.value ^ append.lsn.value) != append.checksum) {
+  if (Append::sealed(identity.database, append.lsn, append.records).checksum != append.checksum) {
     return fail(Errc::corrupt, "the batch at LSN {} fails its checksum; send it again", append.lsn.value);
   }
   REGROW_TRY(archive->append(append.lsn, append.records));
@@ -414,8 +413,8 @@ std::vector<ArchiveStatus> ArchiveSet::status() const {
   for (const auto& [database, archive] : archives_) {
     ArchiveStatus& status = all.emplace_back(archive.status());
     status.stretches = unbroken_log(database);
-    if (!archive.is_durable()) status.stretches.back().end = status.durable_end;
-    status.start = status.stretches.back().begin;
+    if (!archive.is_durable()) status.stretches.back().end = status.durable_lsn;
+    status.start_lsn = status.stretches.back().begin;
     if (!disk_) status.warnings.push_back(disk_.error().message);
     for (const auto& [name, damage] : damaged_files_) {
       if (name.starts_with(database_name(database))) status.warnings.push_back(damage);

@@ -8,13 +8,6 @@
 
 namespace regrow::archiver {
 
-// Append in schemas/archive.capnp says what this means. It borrows the records.
-struct Append {
-  Lsn lsn;
-  ByteView records;
-  std::uint64_t checksum = 0;
-};
-
 // A run that is waiting to be written. It may go to another thread.
 struct RunJob {
   Identity identity;

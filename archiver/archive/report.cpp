@@ -15,18 +15,18 @@ Report make_report(const std::vector<ArchiveStatus>& archives, const Totals& tot
   report.add("archiver_damaged_runs_total", "Runs that were found missing or damaged.", totals.damaged_runs);
   for (const ArchiveStatus& archive : archives) {
     const Report::Labels labels{{"database", format_database_id(archive.identity.database)}};
-    report.add("archiver_start_lsn", "Where the unbroken archive begins.", archive.start.value, labels);
-    report.add("archiver_durable_lsn", "Where the archive ends.", archive.durable_end.value, labels);
+    report.add("archiver_start_lsn", "Where the unbroken archive begins.", archive.start_lsn.value, labels);
+    report.add("archiver_durable_lsn", "Where the archive ends.", archive.durable_lsn.value, labels);
     report.add("archiver_tail_bytes", "Log that is not in a run yet.",
-               archive.durable_end - archive.sorted_end, labels);
+               archive.durable_lsn - archive.sorted_lsn, labels);
     report.add("archiver_runs", "Sorted runs.", archive.runs, labels);
     report.add("archiver_run_bytes", "Disk space of the runs.", archive.run_bytes, labels);
     report.add("archiver_warnings", "Warnings that `regrow status` shows.", archive.warnings.size(), labels);
     if (!archive.bucket) continue;
     report.add("archiver_uploaded_lsn", "Where the log in the bucket ends.",
-               archive.bucket->uploaded_end.value, labels);
+               archive.bucket->uploaded_lsn.value, labels);
     report.add("archiver_upload_lag_seconds", "For how long the bucket has lacked log.",
-               std::chrono::duration<double>(archive.bucket->lag).count(), labels);
+               static_cast<double>(archive.bucket->lag_ms) / 1000, labels);
   }
   return report;
 }

@@ -139,14 +139,14 @@ Result<Handover> Inquiry::locate_fork(const ArchiveViews& views, DatabaseId clon
 }
 
 Result<Lsn> Inquiry::resolve(std::span<const Stretch> stretches, const Locate& request) {
-  if (std::holds_alternative<std::monostate>(request.point)) return stretches.back().lsns.end;
-  if (const auto* lsn = std::get_if<Lsn>(&request.point)) return *lsn;
-  if (const auto* from = std::get_if<Locate::From>(&request.point)) return resolve_from(stretches, from->lsn);
+  if (std::holds_alternative<Locate::End>(request.where)) return stretches.back().lsns.end;
+  if (const auto* lsn = std::get_if<Lsn>(&request.where)) return *lsn;
+  if (const auto* from = std::get_if<Locate::From>(&request.where)) return resolve_from(stretches, from->lsn);
   REGROW_LET(found, find_newest(stretches, request));
-  if (const auto* time = std::get_if<Locate::Time>(&request.point)) {
+  if (const auto* time = std::get_if<Locate::Time>(&request.where)) {
     return resolve_time(stretches, found, time->unix_us);
   }
-  const std::string name = quoted_text(std::get<Locate::Mark>(request.point).name);
+  const std::string name = quoted_text(std::get<Locate::Mark>(request.where).name);
   if (!found.event) {
     return fail(Errc::not_found,
                 "the archive of database {} has no mark {}; `regrow history` lists those that are kept",
@@ -182,8 +182,8 @@ Result<Lsn> Inquiry::resolve_from(std::span<const Stretch> stretches, Lsn from) 
 }
 
 Result<Inquiry::Found> Inquiry::find_newest(std::span<const Stretch> stretches, const Locate& request) {
-  const auto* const time = std::get_if<Locate::Time>(&request.point);
-  const auto* const mark = std::get_if<Locate::Mark>(&request.point);
+  const auto* const time = std::get_if<Locate::Time>(&request.where);
+  const auto* const mark = std::get_if<Locate::Mark>(&request.where);
   const auto wants = [&](const EventSummary& summary) {
     if (time != nullptr) return !summary.is_empty() && summary.min_us <= time->unix_us;
     return (summary.mark_bits & name_bit(mark->name)) != 0;

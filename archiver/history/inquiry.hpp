@@ -1,7 +1,6 @@
 #pragma once
 
 #include <functional>
-#include <variant>
 
 #include "archiver/log/limits.hpp"
 #include "archiver/lookup/index_cache.hpp"
@@ -9,36 +8,7 @@
 
 namespace regrow::archiver {
 
-// Point, HistoryQuery, History and Handover in schemas/ say what these mean.
-struct Locate {
-  struct Time {
-    std::uint64_t unix_us = 0;
-  };
-  struct Mark {
-    std::string name;
-  };
-  // The first point at or after this LSN.
-  struct From {
-    Lsn lsn;
-  };
-  std::variant<std::monostate, Lsn, Time, Mark, From> point;  // The first is the end.
-};
-
-struct HistoryQuery {
-  Lsn before = Lsn::max();
-  std::uint64_t since_us = 0;
-  std::uint64_t until_us = UINT64_MAX;
-  std::string table;
-  std::uint64_t min_bytes = 0;
-  bool marks_only = false;
-  std::uint32_t limit = kMaxHistoryEvents;
-};
-
-struct History {
-  std::vector<Event> events;
-  Lsn next;
-};
-
+// The state at `lsns.end`. The log is unbroken over `lsns`.
 struct Handover {
   LsnRange lsns;
   LogState state;

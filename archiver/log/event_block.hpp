@@ -16,23 +16,9 @@
 #include <vector>
 
 #include "archiver/log/log_state.hpp"
-#include "common/format/commit_search.hpp"
+#include "common/peers/archive.hpp"
 
 namespace regrow::archiver {
-
-// A commit or a named mark. History.Event in schemas/archive.capnp says what the fields mean.
-struct Event {
-  Lsn lsn;
-  Lsn end;
-  std::uint64_t unix_us = 0;
-  std::string mark;
-  std::vector<std::string> tables;
-  std::uint64_t bytes_written = 0;
-  CommitEffect effect;
-
-  bool is_commit() const { return mark.empty(); }
-  friend bool operator==(const Event&, const Event&) = default;
-};
 
 // What a search must know of some events in order to pass them by. Stored as varints, in this order.
 struct EventSummary {

@@ -3,14 +3,13 @@
 #include <algorithm>
 #include <chrono>
 
-#include "common/base/limits.hpp"
-
 // The bounds on the archiver's queues and memory. With runs of 64 MiB they add up to under 512 MiB.
+#include "common/peers/archive.hpp"
+
 namespace regrow::archiver {
 
 inline constexpr std::size_t kMaxDatabases = 4096;
 inline constexpr std::size_t kMaxRememberedDrops = 4096;
-inline constexpr std::size_t kMaxAppendBytes = 8 * kMiB;
 // Far more than a node can have open: only a log whose transactions never end gets here.
 inline constexpr std::size_t kMaxTrackedTransactions = 4 * kMaxOpenTransactions;
 

@@ -8,14 +8,7 @@
 
 namespace regrow::archiver {
 
-// Lookup and ArchiveSlice in schemas/archive.capnp say what these two mean.
-struct Lookup {
-  PageRange pages;
-  LsnRange lsns;
-  Bytes cursor;
-  bool in_log_order = false;
-};
-
+// A SliceView that owns its bytes.
 struct Slice {
   LsnRange lsns;
   std::vector<Bytes> extents;  // Each is one or more whole blocks.

@@ -21,7 +21,7 @@ Scrubber::Step Scrubber::step(const ArchiveViews& views) {
   }
   if (view->first != database_) cursor_.clear();
   const std::uint64_t bytes = std::clamp(rate_ / kStepsPerSecond, kMinStepBytes, kVerifyStepBytes);
-  Result<Verified> verified = verify_step(store_, {{&view->second}}, cursor_, bytes);
+  Result<VerifyStep> verified = verify_step(store_, {{&view->second}}, cursor_, bytes);
   if (!verified) return {.pause = kScrubRest, .outcome = Failure(verified.error())};
   Step step{std::move(*verified)};
   cursor_ = step.verified.cursor;

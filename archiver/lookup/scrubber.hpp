@@ -9,8 +9,8 @@ namespace regrow::archiver {
 class Scrubber {
  public:
   struct Step {
-    Verified verified;  // An error that may pass is left out of `failed`, unless the last pass met one too.
-    Duration pause{};   // Before the next step.
+    VerifyStep verified;  // An error that may pass is left out of `failed`, unless the last pass met one too.
+    Duration pause{};     // Before the next step.
     std::optional<DatabaseId> finished;  // Its runs are done with.
     Status outcome;                      // After a failure, the next step tries the same again.
   };

@@ -25,7 +25,7 @@ std::string consequence(LsnRange lost) {
 
 // Gives the offset that it reached, which after a problem is the file's size.
 Result<std::uint64_t> check_run(FileStore& store, const Stretch& stretch, std::uint64_t offset,
-                                std::size_t bytes, Verified& step) {
+                                std::size_t bytes, VerifyStep& step) {
   const RunInfo& run = *stretch.run;
   const Result<std::uint64_t> reached = RunReader(store, run).verify_from(offset, bytes);
   if (!reached && reached.error().code == Errc::unavailable) return Failure(reached.error());
@@ -40,14 +40,14 @@ Result<std::uint64_t> check_run(FileStore& store, const Stretch& stretch, std::u
 
 }  // namespace
 
-Result<Verified> verify_step(FileStore& store, const Lineage& lineage, ByteView cursor,
-                             std::size_t step_bytes) {
+Result<VerifyStep> verify_step(FileStore& store, const Lineage& lineage, ByteView cursor,
+                               std::size_t step_bytes) {
   if (!cursor.empty() && cursor.size() != sizeof(Cursor)) {
     return fail(Errc::invalid_argument, "that is no cursor of a verification; begin again with an empty one");
   }
   const auto from = ByteReader(cursor).fixed<Cursor>();
   const std::vector<Stretch> stretches = stretches_of(lineage);
-  Verified step;
+  VerifyStep step;
   for (const Stretch& stretch : stretches)
     step.total_bytes += stretch.run != nullptr ? stretch.run->file_bytes : 0;
 

@@ -11,14 +11,7 @@ struct RunFailure {
   Error error;
 };
 
-// Verified in schemas/common.capnp says what the first five mean.
-struct Verified {
-  std::uint32_t files = 0;
-  std::uint64_t bytes = 0;
-  std::uint64_t total_bytes = 0;
-  std::vector<std::string> problems;
-  Bytes cursor;
-
+struct VerifyStep : Verified {
   // What the archive does not know yet: runs that fail, and damaged ones that are sound again.
   std::vector<RunFailure> failed;
   std::vector<RunInfo> healed;
@@ -26,7 +19,7 @@ struct Verified {
 
 // Checks about `step_bytes` of the runs that hold a database's log, from the cursor on, and the holes between
 // them. Runs may be merged and trimmed between steps. A store that is out of reach gives unavailable.
-Result<Verified> verify_step(FileStore& store, const Lineage& lineage, ByteView cursor,
-                             std::size_t step_bytes = kVerifyStepBytes);
+Result<VerifyStep> verify_step(FileStore& store, const Lineage& lineage, ByteView cursor,
+                               std::size_t step_bytes = kVerifyStepBytes);
 
 }  // namespace regrow::archiver

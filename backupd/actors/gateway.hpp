@@ -32,11 +32,12 @@ struct Gateway {
   void operator()(Socket& socket, std::vector<Packet> packets) {
     std::vector<Packet> refusals;
     for (Packet& packet : packets) {
-      const std::size_t bytes = packet.body.size();
-      Call call{{.caller = std::move(packet.caller)}, {&socket, std::move(packet.peer)}};
-      Status queued = decode_request(std::move(packet.body), call.request);
-      if (queued) queued = authorize(call.request);
-      if (queued) queued = enqueue(call, bytes);
+      const auto message = std::make_shared<const Bytes>(std::move(packet.body));
+      Call call{
+          decode_request(*message), std::move(packet.caller), {&socket, std::move(packet.peer)}, message};
+      const auto* error = std::get_if<Error>(&call.request.body);
+      Status queued = error != nullptr ? Failure(*error) : authorize(call.caller, call.request);
+      if (queued) queued = enqueue(call);
       if (!queued) refusals.push_back(call.reply.pack(encode_reply(call.request.id, queued)));
     }
     for (Lane* lane : {&urgent_pages, &urgent_ranges, &background, &lists, &verifications, &writes})
@@ -44,12 +45,12 @@ struct Gateway {
     if (!refusals.empty()) socket.send(std::move(refusals));
   }
 
-  Status enqueue(Call& call, std::size_t bytes) {
+  Status enqueue(Call& call) {
     const Request& request = call.request;
-    if (std::holds_alternative<ListBackups>(request.body)) return lists.add(call, 1);
-    if (std::holds_alternative<Verify>(request.body)) return verifications.add(call, 1);
+    if (request.is<ListBackups>()) return lists.add(call, 1);
+    if (request.is<Verify>()) return verifications.add(call, 1);
     const auto* fetch = std::get_if<Fetch>(&request.body);
-    if (fetch == nullptr) return writes.add(call, std::max(bytes, kLeastQueuedWriteBytes));
+    if (fetch == nullptr) return writes.add(call, std::max(call.message->size(), kLeastQueuedWriteBytes));
 
     const std::uint32_t pages = fetch->pages.size();
     if (!fetch->urgent) return background.add(call, pages);

@@ -49,7 +49,9 @@ struct Resources : SharedState {
 
 struct Call {
   Request request;
+  Caller caller;
   ReplyPath reply;
+  std::shared_ptr<const Bytes> message;  // The pages of a StorePages point into the message.
 };
 
 using Calls = std::vector<Call>;

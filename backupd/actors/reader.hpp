@@ -27,7 +27,7 @@ class Reader : public Actor<ReaderRef> {
     std::vector<Packet> replies;
     std::size_t bytes = 0;
     for (Call& call : calls) {
-      replies.push_back(call.reply.pack(answer(call.request)));
+      replies.push_back(call.reply.pack(answer(call)));
       bytes += replies.back().body.size();
       if (bytes >= kReplyBatchBytes || &call == &calls.back()) {
         call.reply.socket->send(std::exchange(replies, {}));
@@ -61,31 +61,28 @@ class Reader : public Actor<ReaderRef> {
       images_.read_ranges_of(pages);
   }
 
-  Bytes answer(const Request& request) {
+  Bytes answer(const Call& call) {
+    const Request& request = call.request;
     const auto* wanted = std::get_if<Fetch>(&request.body);
     if (wanted != nullptr) return encode_reply(request.id, fetch(request.identity, *wanted));
-    return encode_reply(
-        request.id, list(request), damaged(request.identity.database),
-        [&](const Backup& backup) {
-          const std::shared_ptr<BucketStore>& bucket = resources_->folder.bucket;
-          return bucket && bucket->is_intact() && !resources_->store_differs &&
-                 bucket->index().last_task_for(backup.file_name()) == 0;
-        },
-        resources_->settings.waiting());
+    return encode_reply(request.id, list(call.caller, request.identity));
   }
 
-  BackupList damaged(DatabaseId id) const {
-    const Result<const Database*> database = view_->find_any_epoch(id);
-    return database ? (*database)->salvageable() : BackupList();
-  }
-
-  Result<BackupList> list(const Request& request) const {
-    REGROW_LET(backups, view_->list(request.identity));
-    std::erase_if(backups, [&](const auto& backup) {
-      return !request.caller.may(Right::observe, backup->identity.database) &&
-             !request.caller.may(Right::administer, backup->origin.parent);
-    });
-    return std::move(backups);
+  Result<Listing> list(const Caller& caller, Identity identity) const {
+    REGROW_LET(backups, view_->list(identity));
+    Listing listing{.settings = resources_->settings.waiting()};
+    const std::shared_ptr<BucketStore>& bucket = resources_->folder.bucket;
+    for (const auto& backup : backups) {
+      if (!caller.may(Right::observe, backup->identity.database) &&
+          !caller.may(Right::administer, backup->origin.parent))
+        continue;
+      listing.backups.emplace_back(backup->info()).is_in_bucket =
+          bucket && bucket->is_intact() && !resources_->store_differs &&
+          bucket->index().last_task_for(backup->file_name()) == 0;
+    }
+    if (const auto database = view_->find_any_epoch(identity.database))
+      listing.damaged = infos_of((*database)->salvageable());
+    return listing;
   }
 
   Result<Images> fetch(Identity identity, const Fetch& request) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "backupd/actors/messages.hpp"
+#include "backupd/catalog/verification.hpp"
 #include "backupd/server/protocol.hpp"
 #include "common/telemetry/log.hpp"
 
@@ -31,7 +32,7 @@ class Verifier : public Actor<VerifierRef> {
  private:
   static constexpr const char* kReadFails = "backupd's scrub cannot read a file";
 
-  Result<Verified> verify(DatabaseId id, ByteView cursor, std::uint64_t budget_bytes) {
+  Result<VerifyStep> verify(DatabaseId id, ByteView cursor, std::uint64_t budget_bytes) {
     std::vector<std::string> mended;
     if (cursor.empty() && resources_->folder.bucket) {
       REGROW_LET(sentences, resources_->folder.bucket->mend_small_files());
@@ -62,12 +63,12 @@ class Verifier : public Actor<VerifierRef> {
     }
     if (std::exchange(scrubbed_, next->first) != next->first) cursor_.clear();
     const std::uint64_t budget = std::clamp<std::uint64_t>(scrub_rate_ / 8, 1, kVerifyStepBytes);
-    const Result<Verified> verified = verify(scrubbed_, cursor_, budget);
+    const Result<VerifyStep> verified = verify(scrubbed_, cursor_, budget);
     const bool must_repeat = !verified && verified.error().code == Errc::unavailable;
     resources_->jobs.note("backupd cannot scrub its backups",
                           must_repeat ? Status(Failure(verified.error())) : Status());
     if (must_repeat) return kScrubRest;
-    const Verified step = verified.value_or(Verified());
+    const VerifyStep step = verified.value_or(VerifyStep());
     if (!step.reading) resources_->jobs.note(kReadFails, reading_ = step.reading);
     for (const std::string& problem : step.problems) {
       if (!known_problems_.contains(problem)) log::error("the scrub finds that {}", problem);

@@ -35,10 +35,11 @@ class Writer : public Actor<WriterRef> {
   void on(Calls& batch) {
     for (Call& call : batch) {
       read_clock();
-      const Request request = std::exchange(call.request, {});
+      const std::shared_ptr<const Bytes> message = std::move(call.message);  // Freed once it is answered.
+      const Request& request = call.request;
       Waiter waiter{std::move(call.reply), request.id, request.identity};
-      if (std::holds_alternative<Drop>(request.body)) {
-        begin_drop(waiter, request.caller);
+      if (request.is<Drop>()) {
+        begin_drop(waiter, call.caller);
       } else {
         reply(waiter, answer(request));
       }
@@ -157,17 +158,19 @@ class Writer : public Actor<WriterRef> {
     if (const auto* moved = std::get_if<SetArchiver>(&request.body)) {
       return encode_reply(request.id, set_archiver(moved->address));
     }
-    if (std::holds_alternative<Announce>(request.body)) return encode_reply(request.id, announce(identity));
+    if (request.is<Announce>()) return encode_reply(request.id, announce(identity));
     return encode_reply(request.id, attach(identity, std::get<Attach>(request.body)));
   }
 
-  Result<Attached> attach(Identity identity, const Attach& request) {
+  Result<Listing> attach(Identity identity, const Attach& request) {
     REGROW_TRY(catalog_.attach(identity, request.origin, clock_.unix_ms(), request.epoch_start));
     uploads_.discard_before(identity);
     steward_.on_attach(identity.database, request.archived);
     const Database& database = catalog_.view()->databases.at(identity.database);
-    Attached attached{database.usable, database.is_newest_unusable(), disks_,
-                      steward_.warnings(identity.database, resources_->writer_link.refusal())};
+    Listing attached{.backups = infos_of(database.usable),
+                     .disks = disks_,
+                     .warnings = steward_.warnings(identity.database, resources_->writer_link.refusal()),
+                     .is_newest_unusable = database.is_newest_unusable()};
     if (const Status writable = check_writable(ports_.disk(), resources_->folder.path); !writable) {
       attached.warnings.push_back(fmt::format(
           "backupd serves its backups, but makes and deletes none: {}; make that disk writable, or "
@@ -190,15 +193,15 @@ class Writer : public Actor<WriterRef> {
     return {};
   }
 
-  Result<BackupList> finish(Identity identity, const FinishBackup& request) {
+  Result<Listing> finish(Identity identity, const FinishBackup& request) {
     REGROW_LET(backup, uploads_.finish(identity, request, clock_.unix_ms()));
     steward_.schedule().note_upload_end(identity.database);
-    return BackupList{backup};
+    return Listing{{backup->info()}};
   }
 
-  Result<BackupList> fork(Identity clone, const Fork& request) {
+  Result<Listing> fork(Identity clone, const Fork& request) {
     REGROW_TRY(steward_.fork(clone, request.origin, request.is_temporary));
-    return catalog_.view()->databases.at(clone.database).usable;
+    return Listing{infos_of(catalog_.view()->databases.at(clone.database).usable)};
   }
 
   // The archiver goes first: if either step fails, the clone's pin is still there for a repeat to free.

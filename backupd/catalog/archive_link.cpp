@@ -2,18 +2,13 @@
 
 #include <algorithm>
 
-#include "common/wire/wire.hpp"
-#include "schemas/archive.capnp.h"
-
 namespace regrow::backupd {
 namespace {
 
-ArchiveFacts read_facts(wire::ArchiveStatus::Reader in) {
-  ArchiveFacts facts{read_identity(in.getIdentity()), {}, in.getRunBytes()};
-  for (const auto stretch : in.getStretches())
-    facts.stretches.push_back({Lsn{stretch.getFromLsn()}, Lsn{stretch.getToLsn()}});
-  if (facts.stretches.empty()) facts.stretches.push_back({Lsn{in.getStartLsn()}, Lsn{in.getDurableLsn()}});
-  facts.uploaded = {Lsn{in.getBucket().getUploadedLsn()}, Epoch{in.getBucket().getUploadedEpoch()}};
+ArchiveFacts facts_of(const archiver::ArchiveStatus& status) {
+  ArchiveFacts facts{status.identity, status.stretches, status.run_bytes};
+  if (facts.stretches.empty()) facts.stretches.push_back({status.start_lsn, status.durable_lsn});
+  if (status.bucket) facts.uploaded = {status.bucket->uploaded_lsn, status.bucket->uploaded_epoch};
   return facts;
 }
 
@@ -25,50 +20,35 @@ bool ArchiveFacts::covers(LsnRange lsns) const {
   });
 }
 
-template <class Fill>
-std::uint64_t ArchiveLink::send(std::uint64_t id, Identity identity, Fill fill) {
-  requests_.push_back(encode_message<wire::ArchiveRequest>([&](wire::ArchiveRequest::Builder request) {
-    request.setId(id);
-    write_identity(request.initIdentity(), identity);
-    fill(request);
-  }));
+std::uint64_t ArchiveLink::send(std::uint64_t id, Identity identity, archiver::Request::Body body) {
+  requests_.push_back(archiver::encode_request({id, identity, std::move(body)}));
   return id;
 }
 
-std::uint64_t ArchiveLink::poll() {
-  return send(++last_id_, {}, [](wire::ArchiveRequest::Builder request) { request.setStatus(); });
-}
+std::uint64_t ArchiveLink::poll() { return send(++last_id_, {}, archiver::StatusQuery{}); }
 
 std::uint64_t ArchiveLink::trim(Identity identity, Lsn lsn) {
-  return send(++last_id_, identity,
-              [&](wire::ArchiveRequest::Builder request) { request.setTrim(lsn.value); });
+  return send(++last_id_, identity, archiver::Trim{lsn});
 }
 
 std::uint64_t ArchiveLink::drop(DatabaseId clone, std::uint64_t id) {
-  return send(id == 0 ? ++last_id_ : id, {clone, Epoch{1}},
-              [](wire::ArchiveRequest::Builder request) { request.setDrop(); });
+  return send(id == 0 ? ++last_id_ : id, {clone, Epoch{1}}, archiver::Drop{});
 }
 
-ArchiveLink::Answer ArchiveLink::on_reply(const Bytes& reply, Instant now) {
-  Answer answer;
-  answer.outcome = decode_message<wire::ArchiveReply>(reply, [&](wire::ArchiveReply::Reader in) -> Status {
-    answer.id = in.getId();
-    if (in.isError()) return with_context(read_error(in.getError()), "the archiver");
-    if (!in.isStatus() || answer.id <= status_id_) return {};
-    std::map<DatabaseId, ArchiveFacts> archives;
-    std::optional<StoreFacts> store;
-    for (const auto status : in.getStatus()) {
-      archives[DatabaseId{status.getIdentity().getDatabase()}] = read_facts(status);
-      store = {status.getBucket().getUrl(), status.getIsEncrypted()};
-    }
-    archives_ = std::move(archives);
-    store_ = std::move(store);
-    status_id_ = answer.id;
-    last_heard_ = now;
-    answer.is_status = true;
-    return {};
-  });
-  return answer;
+ArchiveLink::Answer ArchiveLink::on_reply(const Bytes& message, Instant now) {
+  const archiver::Reply reply = archiver::decode_reply(message);
+  if (const Error* error = reply.error()) return {reply.id, false, with_context(*error, "the archiver")};
+  const auto* archives = std::get_if<archiver::Archives>(&reply.body);
+  if (archives == nullptr || reply.id <= status_id_) return {reply.id};
+  archives_.clear();
+  store_.reset();
+  for (const archiver::ArchiveStatus& status : *archives) {
+    archives_[status.identity.database] = facts_of(status);
+    store_ = {status.bucket ? status.bucket->url : "", status.is_encrypted};
+  }
+  status_id_ = reply.id;
+  last_heard_ = now;
+  return {reply.id, true};
 }
 
 void ArchiveLink::reset(Instant now) {

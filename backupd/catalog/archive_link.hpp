@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "common/io/ports.hpp"
+#include "common/peers/archive.hpp"
 
 namespace regrow::backupd {
 
@@ -48,7 +49,7 @@ class ArchiveLink {
   std::uint64_t drop(DatabaseId clone, std::uint64_t id = 0);
   std::vector<Bytes> take_requests() { return std::exchange(requests_, {}); }
 
-  Answer on_reply(const Bytes& reply, Instant now);
+  Answer on_reply(const Bytes& message, Instant now);
   // Forgets all that the last archiver said.
   void reset(Instant now);
 
@@ -64,8 +65,7 @@ class ArchiveLink {
   std::uint64_t last_request() const { return last_id_; }
 
  private:
-  template <class Fill>
-  std::uint64_t send(std::uint64_t id, Identity identity, Fill fill);
+  std::uint64_t send(std::uint64_t id, Identity identity, archiver::Request::Body body);
 
   std::vector<Bytes> requests_;
   std::uint64_t last_id_ = 0;

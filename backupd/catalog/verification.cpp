@@ -60,7 +60,7 @@ class Step {
       : copies_(files), files_(files.uncached()), database_(database), budget_bytes_(budget_bytes) {}
 
   // A cursor is a u64 offset and a file's name.
-  Result<Verified> run(const std::string& first_name, std::uint64_t first_offset) {
+  Result<VerifyStep> run(const std::string& first_name, std::uint64_t first_offset) {
     const std::map<std::string, Subject> subjects = subjects_of(database_);
     for (const auto& [name, subject] : subjects) result_.total_bytes += subject.bytes;
     for (auto next = subjects.lower_bound(first_name); next != subjects.end(); ++next) {
@@ -186,13 +186,13 @@ class Step {
   const Database& database_;
   std::uint64_t budget_bytes_;
   std::uint64_t spent_ = 0;
-  Verified result_;
+  VerifyStep result_;
 };
 
 }  // namespace
 
-Result<Verified> verify_step(FileStore& files, const Database& database, ByteView cursor,
-                             std::uint64_t budget_bytes) {
+Result<VerifyStep> verify_step(FileStore& files, const Database& database, ByteView cursor,
+                               std::uint64_t budget_bytes) {
   ByteReader in(cursor);
   const auto offset = in.fixed<std::uint64_t>();
   if (!cursor.empty() && !parse_file_name(in.rest())) {

@@ -78,6 +78,15 @@ std::uint64_t Backup::image_bytes() const {
   return total;
 }
 
+BackupInfo Backup::info() const {
+  return {identity,        id,
+          unix_ms,         page_count,
+          min_lsn,         end_lsn,
+          image_bytes(),   new_image_bytes + manifest_bytes(),
+          oldest_open_lsn, source == BackupSource::roll_forward,
+          origin,          is_inherited()};
+}
+
 Bytes encode_summary(const Backup& backup) {
   Bytes out = encode_file_header({FileKind::manifest, backup.identity, backup.origin, backup.id.value});
   append_fixed(out, static_cast<std::uint32_t>(backup.images.size()));

@@ -34,10 +34,9 @@
 
 #include "backupd/images/file_names.hpp"
 #include "common/io/file_store.hpp"
+#include "common/peers/backup.hpp"
 
 namespace regrow::backupd {
-
-using UploadId = Id<struct UploadTag, std::uint64_t>;
 
 enum class BackupSource : std::uint32_t { new_database, upload, roll_forward, ancestor };
 
@@ -75,6 +74,8 @@ struct Backup {
   PageRange pages_of(std::uint32_t range) const;
   std::uint64_t image_bytes() const;
   std::uint64_t manifest_bytes() const;
+  // The backup as callers see it.
+  BackupInfo info() const;
   friend bool operator==(const Backup&, const Backup&) = default;
 };
 

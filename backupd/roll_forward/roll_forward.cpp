@@ -2,9 +2,6 @@
 
 #include <algorithm>
 
-#include "common/wire/wire.hpp"
-#include "schemas/archive.capnp.h"
-
 namespace regrow::backupd {
 namespace {
 
@@ -21,68 +18,52 @@ RollForward::RollForward(FileStore& files, RollOrder order, std::uint64_t last_i
       last_id_(last_id),
       reader_(files, kBatchRanges),
       writer_(files, base().identity, base().origin, order_.image_counter, order_.image_file_bytes) {
-  ask([](wire::ArchiveRequest::Builder request) { request.initLocate().setEnd(); });
+  ask(archiver::Locate{});
 }
 
-template <class Fill>
-void RollForward::ask(Fill fill) {
-  question_ = encode_message<wire::ArchiveRequest>([&](wire::ArchiveRequest::Builder request) {
-    request.setId(++last_id_);
-    write_identity(request.initIdentity(), {base().identity.database, order_.archive_epoch});
-    fill(request);
-  });
+void RollForward::ask(archiver::Request::Body body) {
+  question_ = archiver::encode_request(
+      {++last_id_, {base().identity.database, order_.archive_epoch}, std::move(body)});
 }
 
 void RollForward::ask_for_log(Lsn from, ByteView cursor) {
-  ask([&](wire::ArchiveRequest::Builder request) {
-    auto lookup = request.initLookup();
-    lookup.setFirstPage(backup_.pages_of(batch_.begin).begin.value);
-    lookup.setEndPage(backup_.pages_of(batch_.end - 1).end.value);
-    lookup.setFromLsn(from.value);
-    lookup.setToLsn(backup_.end_lsn.value);
-    lookup.setCursor(as_data(cursor));
-  });
+  const PageRange pages{backup_.pages_of(batch_.begin).begin, backup_.pages_of(batch_.end - 1).end};
+  ask(archiver::Lookup{pages, {from, backup_.end_lsn}, Bytes(cursor)});
 }
 
-Result<bool> RollForward::on_reply(const Bytes& reply) {
-  return decode_message<wire::ArchiveReply>(reply, [&](wire::ArchiveReply::Reader in) -> Result<bool> {
-    if (!question_ || in.getId() != last_id_) return false;
-    if (in.isError()) {
-      const Error error = read_error(in.getError());
-      if (error.code == Errc::busy || error.code == Errc::unavailable) return false;
-      return with_context(error, "the archiver");
+Result<bool> RollForward::on_reply(const Bytes& message) {
+  archiver::Reply reply = archiver::decode_reply(message);
+  if (reply.is_garbled) return Failure(*reply.error());
+  if (!question_ || reply.id != last_id_ || (reply.error() != nullptr && is_transient(*reply.error())))
+    return false;
+  question_.reset();
+  if (step_ == Step::locate) {
+    REGROW_LET(end, reply.take<archiver::ArchivedState>("the archiver"));
+    REGROW_TRY(begin(end));
+  } else if (step_ == Step::find_changes) {
+    REGROW_LET(changed, reply.take<archiver::RangeNumbers>("the archiver"));
+    for (const std::uint32_t range : changed) {
+      if (range < ranges_.size()) pending_.insert(range);
     }
-    question_.reset();
-    if (step_ == Step::locate && in.isHandover()) {
-      const auto state = in.getHandover();
-      Lsn oldest_open{state.getEndLsn()};
-      for (const auto open : state.getOpen()) oldest_open = std::min(oldest_open, Lsn{open.getFirstLsn()});
-      REGROW_TRY(begin(Lsn{state.getEndLsn()}, state.getPageCount(), oldest_open));
-    } else if (step_ == Step::find_changes && in.isPageRanges()) {
-      for (const std::uint32_t range : in.getPageRanges()) {
-        if (range < ranges_.size()) pending_.insert(range);
-      }
-      step_ = Step::replay;
-    } else if (replay_ && in.isSlice()) {
-      const auto slice = in.getSlice();
-      const LsnRange cover{Lsn{slice.getFromLsn()}, Lsn{slice.getToLsn()}};
-      std::vector<ByteView> blocks;
-      for (const auto block : slice.getBlocks()) blocks.push_back(view_of(block));
-      REGROW_TRY(replay_->apply_slice(cover, blocks, DatabaseId{slice.getOwner()}));
-      if (slice.getMore()) ask_for_log(cover.end, view_of(slice.getCursor()));
-    } else {
-      return fail(Errc::malformed, "the archiver's answer does not fit the request; check archiver.address");
-    }
-    return true;
-  });
+    step_ = Step::replay;
+  } else {
+    REGROW_LET(slice, reply.take<archiver::SliceView>("the archiver"));
+    REGROW_ASSERT(replay_);
+    REGROW_TRY(replay_->apply_slice(slice.lsns, slice.blocks, slice.owner));
+    if (slice.more) ask_for_log(slice.lsns.end, slice.cursor);
+  }
+  return true;
 }
 
-Status RollForward::begin(Lsn target, std::uint32_t page_count, Lsn oldest_open) {
+Status RollForward::begin(const archiver::ArchivedState& end) {
+  const Lsn target = end.lsn;
+  Lsn oldest_open = target;
+  for (const auto& open : end.open_transactions) oldest_open = std::min(oldest_open, open.first_lsn);
   if (const Lsn least = std::max(order_.least_lsn, base().end_lsn); target < least) {
     return fail(Errc::gap, "the archive ends at LSN {}, before {}", target.value, least.value);
   }
   backup_ = {.source = BackupSource::roll_forward,
-             .page_count = std::max(page_count, base().page_count),
+             .page_count = std::max(end.page_count, base().page_count),
              .min_lsn = target,
              .end_lsn = target,
              .oldest_open_lsn = oldest_open};
@@ -101,12 +82,7 @@ Status RollForward::begin(Lsn target, std::uint32_t page_count, Lsn oldest_open)
   }
 
   step_ = is_fresh(base()) || base().min_lsn == target ? Step::replay : Step::find_changes;
-  if (step_ == Step::replay) return {};
-  ask([&](wire::ArchiveRequest::Builder request) {
-    auto lsns = request.initChangedPages();
-    lsns.setFromLsn(base().min_lsn.value);
-    lsns.setToLsn(target.value);
-  });
+  if (step_ == Step::find_changes) ask(archiver::ChangedPages{{base().min_lsn, target}});
   return {};
 }
 

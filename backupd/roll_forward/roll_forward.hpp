@@ -7,6 +7,7 @@
 #include "backupd/images/image_reader.hpp"
 #include "backupd/images/limits.hpp"
 #include "common/format/replay.hpp"
+#include "common/peers/archive.hpp"
 
 namespace regrow::backupd {
 
@@ -33,7 +34,7 @@ class RollForward {
   // A request to the archiver.
   const std::optional<Bytes>& question() const { return question_; }
   // Gives false for what does not answer the question.
-  Result<bool> on_reply(const Bytes& reply);
+  Result<bool> on_reply(const Bytes& message);
   Status work();
 
   std::uint64_t last_id() const { return last_id_; }
@@ -51,10 +52,9 @@ class RollForward {
  private:
   enum class Step : std::uint8_t { locate, find_changes, replay, copy_out, done };
 
-  template <class Fill>
-  void ask(Fill fill);
+  void ask(archiver::Request::Body body);
   void ask_for_log(Lsn from, ByteView cursor);
-  Status begin(Lsn target, std::uint32_t page_count, Lsn oldest_open);
+  Status begin(const archiver::ArchivedState& end);
   bool may_share(std::uint32_t range) const;
   Status load_batch();
   Status store_batch();

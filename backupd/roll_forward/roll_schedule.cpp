@@ -22,7 +22,7 @@ Result<RollProgress> RollSchedule::request(DatabaseId id, const RequestRoll& req
   REGROW_LET(database, catalog_.view()->find_any_epoch(id));
   State& state = states_[id];
   if (!database->usable.empty() && satisfies(*database->usable.back(), request)) {
-    return database->usable.back();
+    return RollProgress{database->usable.back()->info()};
   }
 
   // A status need not wait for the next tick.
@@ -38,8 +38,9 @@ Result<RollProgress> RollSchedule::request(DatabaseId id, const RequestRoll& req
   }
   // Also one of another database, since this one waits for it.
   if (running_) running_->signals->is_hurried = true;
-  if (running_ && running_->order.base->identity.database == id) return running_->signals->pages_left.load();
-  return std::uint64_t{database->usable.empty() ? 0 : database->usable.back()->page_count};
+  if (running_ && running_->order.base->identity.database == id)
+    return RollProgress{.pages_left = running_->signals->pages_left};
+  return RollProgress{.pages_left = database->usable.empty() ? 0 : database->usable.back()->page_count};
 }
 
 Status RollSchedule::check_wish(const Database& database, Wish& wish) const {

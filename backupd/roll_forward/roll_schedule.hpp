@@ -2,7 +2,6 @@
 
 #include "backupd/catalog/archive_link.hpp"
 #include "backupd/catalog/clock_reading.hpp"
-#include "backupd/catalog/requests.hpp"
 #include "backupd/roll_forward/roll_forward.hpp"
 #include "common/config/settings.hpp"
 
@@ -19,9 +18,6 @@ struct RollJob {
   RollOrder order;
   std::shared_ptr<RollSignals> signals;
 };
-
-// The backup, or else the pages that are left to do.
-using RollProgress = std::variant<std::shared_ptr<const Backup>, std::uint64_t>;
 
 // Decides when to roll which database forward, one at a time, and adds the results to the catalog. A result
 // is added only if its base is still the newest backup and no upload is under way, so the newest backup is

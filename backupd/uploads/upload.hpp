@@ -1,7 +1,6 @@
 #pragma once
 
 #include "backupd/catalog/catalog.hpp"
-#include "backupd/catalog/requests.hpp"
 #include "backupd/images/image.hpp"
 
 namespace regrow::backupd {

@@ -1,6 +1,5 @@
 #include "backupd/uploads/uploads.hpp"
 
-#include "common/format/checksum.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::backupd {
@@ -17,7 +16,7 @@ Status check_range(DatabaseId database, const StorePages& request) {
                 "{} bytes at page {} are not a range; send whole pages from a multiple of {} on", bytes,
                 request.first_page.value, kBackupRangePages);
   }
-  if (request.checksum != checksum(request.pages, database.value ^ request.first_page.value)) {
+  if (request.checksum != request.sealed(database).checksum) {
     return fail(Errc::corrupt, "the range at page {} was damaged on its way; send it again",
                 request.first_page.value);
   }

@@ -58,7 +58,7 @@ std::string describe_event(const client::Event& event) {
 
 void print_event(const client::Event& event) {
   const bool has_size = event.is_commit() && event.effect.kind != CommitEffect::Kind::drop_table;
-  print_line(kHistoryRow, format_precise_time(event.unix_us), event.before.value, event.after.value,
+  print_line(kHistoryRow, format_precise_time(event.unix_us), event.lsn.value, event.end.value,
              has_size ? format_bytes(event.bytes_written) : "-", one_line(describe_event(event)));
 }
 

@@ -145,8 +145,8 @@ std::string clones_json(const std::vector<CloneRow>& clones) {
 std::string event_json(const client::Event& event) {
   Json json{{"kind", event.is_commit() ? "commit" : "mark"},
             {"time", format_precise_time(event.unix_us)},
-            {"before", event.before.value},
-            {"after", event.after.value}};
+            {"before", event.lsn.value},
+            {"after", event.end.value}};
   if (!event.is_commit()) json["name"] = event.mark;
   if (event.is_commit()) json.update({{"tables", event.tables}, {"bytes", event.bytes_written}});
   const CommitEffect& effect = event.effect;

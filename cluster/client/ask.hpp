@@ -3,30 +3,59 @@
 #include <thread>
 
 #include "cluster/client/protocol.hpp"
+#include "common/peers/archive.hpp"
+#include "common/peers/backup.hpp"
 
 namespace regrow::client {
 
-inline constexpr Duration kBusyPause = std::chrono::milliseconds(20);
+// Internal. Blocking requests to the archiver or to backupd, on a connection of their own. For one thread.
+// The views in an answer last until the next request.
+template <class Request, auto decode_reply>
+class PeerChannel {
+ public:
+  PeerChannel(Channel channel, Duration timeout) : channel_(std::move(channel)), timeout_(timeout) {}
 
-// Internal. One blocking request to the archiver or backupd, which is repeated while that is busy.
-template <class Request, class Reply, class Fill, class Read>
-auto ask(Channel& channel, Duration timeout, Identity identity, Fill fill, typename Reply::Which expected,
-         Read read) -> Result<std::invoke_result_t<Read, typename Reply::Reader>> {
-  const Instant deadline = deadline_after(Clock::now(), timeout);
-  while (true) {
-    Bytes request = encode_message<Request>([&](typename Request::Builder out) {
-      out.setId(channel.next_id());
-      write_identity(out.initIdentity(), identity);
-      fill(out);
-    });
+  template <class Answer>
+  Result<Answer> ask_once(Identity identity, const typename Request::Body& body) {
     std::optional<Channel::Outcome> outcome;
-    channel.call(std::move(request), timeout, [&](Channel::Outcome result) { outcome = std::move(result); });
-    while (!outcome) channel.poll(kNever);
+    channel_.call(encode_request(Request{channel_.next_id(), identity, body}), timeout_,
+                  [&](Channel::Outcome result) { outcome = std::move(result); });
+    while (!outcome) channel_.poll(kNever);
     if (!*outcome) return Failure(error_of(outcome->error()));
-    auto answer = read_reply<Reply>(**outcome, expected, read);
-    if (answer || answer.error().code != Errc::busy || Clock::now() >= deadline) return answer;
-    std::this_thread::sleep_for(kBusyPause);
+    reply_ = std::move(**outcome);
+    return decode_reply(reply_).template take<Answer>();
   }
+
+  // Repeats the request while the daemon is busy, up to the timeout.
+  template <class Answer>
+  Result<Answer> ask(Identity identity, const typename Request::Body& body) {
+    for (const Instant deadline = deadline_after(Clock::now(), timeout_);;
+         std::this_thread::sleep_for(kBusyPause)) {
+      Result<Answer> answer = ask_once<Answer>(identity, body);
+      if (answer || answer.error().code != Errc::busy || Clock::now() >= deadline) return answer;
+    }
+  }
+
+ private:
+  static constexpr Duration kBusyPause = std::chrono::milliseconds(20);
+
+  Channel channel_;
+  Duration timeout_;
+  Bytes reply_;
+};
+
+using ArchiverChannel = PeerChannel<archiver::Request, archiver::decode_reply>;
+using BackupdChannel = PeerChannel<backupd::Request, backupd::decode_reply>;
+
+// Both connect in the background, so they fail only if the address is not valid.
+inline Result<ArchiverChannel> open_archiver(const std::string& address, const Options& options) {
+  REGROW_LET(channel, Channel::open({"regrow-archiver", archiver::reply_id}, address, options));
+  return ArchiverChannel(std::move(channel), options.timeout);
+}
+
+inline Result<BackupdChannel> open_backupd(const std::string& address, const Options& options) {
+  REGROW_LET(channel, Channel::open({"regrow-backupd", backupd::reply_id}, address, options));
+  return BackupdChannel(std::move(channel), options.timeout);
 }
 
 }  // namespace regrow::client

@@ -1,41 +1,15 @@
 #pragma once
 
 #include <memory>
-#include <optional>
-#include <set>
 
-#include "cluster/client/history.hpp"
 #include "cluster/client/status.hpp"
-#include "common/base/bytes.hpp"
 
 namespace regrow::client {
 
-class Channel;
-
-// One step of a verification: see schemas/common.capnp.
-struct Verified {
-  std::uint32_t files = 0;
-  std::uint64_t bytes = 0;
-  std::uint64_t total_bytes = 0;
-  std::vector<std::string> problems;
-  Bytes cursor;
-};
-
-// A database at one point of its archive.
-struct ArchivedState {
-  Lsn lsn;
-  std::uint32_t page_count = 0;
-  std::uint64_t last_commit_us = 0;
-  std::set<PageId> unsettled_tables;  // Those that an open transaction has written.
-  std::size_t open_transactions = 0;
-  std::uint64_t clock_us = 0;  // Of the last commit or mark.
-  Lsn unbroken_from;
-};
-
-struct RollProgress {
-  std::optional<BackupId> backup;
-  std::uint64_t pages_left = 0;
-};
+using archiver::Event;
+using archiver::History;
+using archiver::HistoryQuery;
+using Point = archiver::Locate;
 
 // The calls to backupd and the archiver that need no node. They block, and wait out a daemon that is busy.
 // For one thread.
@@ -46,7 +20,7 @@ class BackupClient {
                                    const Options& options = {});
 
   // Answers at once. Call it until it has the backup.
-  Result<RollProgress> roll_forward(DatabaseId database, Lsn through, BackupId newer_than);
+  Result<backupd::RollProgress> roll_forward(DatabaseId database, Lsn through, BackupId newer_than);
   // Lasts until backupd stops.
   Status set_archiver(const std::string& address);
 
@@ -68,12 +42,11 @@ class BackupClient {
   Result<Bytes> rebuild(Identity identity, BackupId backup, PageRange pages, Lsn target);
 
  private:
-  BackupClient(std::shared_ptr<Channel> backupd, std::shared_ptr<Channel> archiver, Duration timeout)
-      : backupd_(std::move(backupd)), archiver_(std::move(archiver)), timeout_(timeout) {}
+  struct Channels;
 
-  std::shared_ptr<Channel> backupd_;
-  std::shared_ptr<Channel> archiver_;
-  Duration timeout_;
+  explicit BackupClient(std::shared_ptr<Channels> channels) : to_(std::move(channels)) {}
+
+  std::shared_ptr<Channels> to_;
 };
 
 }  // namespace regrow::client

@@ -6,9 +6,9 @@
 #include <vector>
 
 #include "cluster/client/options.hpp"
-#include "common/base/error.hpp"
-#include "common/base/ids.hpp"
 #include "common/base/problem.hpp"
+#include "common/peers/archive.hpp"
+#include "common/peers/backup.hpp"
 #include "common/wire/waiting_settings.hpp"
 
 // What the daemons report about themselves. The files in schemas/ say what each field means.
@@ -90,63 +90,18 @@ struct CheckReport {
   std::vector<std::string> problems;  // The first 100.
 };
 
-struct BucketStatus {
-  std::string url;
-  Lsn uploaded_lsn;
-  std::uint64_t lag_ms = 0;
-  std::uint64_t pending_bytes = 0;
-};
-
-struct ArchiveStatus {
-  Identity identity;
-  Lsn start_lsn;
-  Lsn sorted_lsn;
-  Lsn durable_lsn;
-  std::uint32_t runs = 0;
-  std::uint64_t run_bytes = 0;
-  std::vector<std::string> warnings;
-  Origin origin;
-  std::vector<LsnRange> stretches;
-  bool is_encrypted = false;
-  std::optional<BucketStatus> bucket;
-  WaitingSettings settings;
-};
-
-// A database's state at its archive's end.
-struct Handover {
-  Lsn end_lsn;
-  std::uint64_t last_commit_us = 0;  // UTC, or 0 if there is none.
-  std::size_t open_transactions = 0;
-};
-
-struct BackupInfo {
-  Identity identity;
-  BackupId id;
-  std::int64_t unix_ms = 0;
-  std::uint32_t page_count = 0;
-  Lsn min_lsn;
-  Lsn end_lsn;
-  std::uint64_t stored_bytes = 0;
-  std::uint64_t added_bytes = 0;
-  Lsn oldest_open_lsn;
-  bool is_rolled_forward = false;
-  Origin origin;
-  bool is_inherited = false;
-  bool is_in_bucket = false;
-};
-
-struct BackupdStatus {
-  std::vector<BackupInfo> backups;
-  WaitingSettings settings;
-};
+using archiver::ArchivedState;
+using archiver::ArchiveStatus;
+using backupd::BackupInfo;
 
 // These three block, on a connection of their own, and answer for every database that the daemon holds.
 // Client::status asks the node.
 Result<std::vector<ArchiveStatus>> archiver_status(const std::string& address, const Options& options = {});
-Result<BackupdStatus> backupd_status(const std::string& address, const Options& options = {});
+Result<backupd::Listing> backupd_status(const std::string& address, const Options& options = {});
 Result<std::vector<BackupInfo>> list_backups(const std::string& address, const Options& options = {});
 
 // What a node would be handed if it took over now, with the epoch of `next`. It blocks, and changes nothing.
-Result<Handover> preview_takeover(const std::string& archiver, Identity next, const Options& options = {});
+Result<ArchivedState> preview_takeover(const std::string& archiver, Identity next,
+                                       const Options& options = {});
 
 }  // namespace regrow::client

@@ -38,7 +38,7 @@ class ReplayWorker {
 
   void on(Packets& replies) {
     for (Packet& reply : replies.packets) {
-      route(RebuildJob::archive_reply_id(reply.body),
+      route(archiver::reply_id(reply.body).value_or(0),
             [&](RebuildJob& job, std::uint64_t id) { job.on_archive_reply(id, std::move(reply.body)); });
     }
     flush();
@@ -46,7 +46,7 @@ class ReplayWorker {
 
   void on(BackupdPackets& replies) {
     for (const Packet& reply : replies.packets) {
-      route(RebuildJob::backup_reply_id(reply.body),
+      route(backupd::reply_id(reply.body).value_or(0),
             [&](RebuildJob& job, std::uint64_t id) { job.on_backup_reply(id, reply.body); });
     }
     flush();

@@ -1,5 +1,7 @@
 #pragma once
 
+#include "common/peers/archive.hpp"
+#include "common/peers/backup.hpp"
 #include "node/base/control_store.hpp"
 
 namespace regrow::node {
@@ -34,6 +36,8 @@ class Takeover {
   // The ids of their requests.
   enum class Step : std::uint64_t { find_database = 1, find_backup, end_epoch, done };
 
+  Status on_archives(const archiver::Archives& archives);
+  Status on_backups(const backupd::Listing& listing);
   Failure exists_already(const char* daemon, DatabaseId database) const;
 
   std::string wanted_;

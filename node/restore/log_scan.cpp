@@ -3,30 +3,28 @@
 #include "common/format/block.hpp"
 #include "common/format/replay.hpp"
 #include "common/format/run_block.hpp"
-#include "common/wire/wire.hpp"
-#include "schemas/archive.capnp.h"
+#include "common/peers/archive.hpp"
 
 namespace regrow::node {
 namespace {
 
-Result<LogChunk> read_chunk(wire::ArchiveSlice::Reader slice, DatabaseId database, const ScanLog& scan) {
-  const LsnRange cover{Lsn{slice.getFromLsn()}, Lsn{slice.getToLsn()}};
-  if (cover.begin > scan.lsns.begin || (cover.end <= scan.lsns.begin && !slice.getMore()))
+Result<LogChunk> read_chunk(const archiver::SliceView& slice, DatabaseId database, const ScanLog& scan) {
+  const LsnRange cover = slice.lsns;
+  if (cover.begin > scan.lsns.begin || (cover.end <= scan.lsns.begin && !slice.more))
     return fail(Errc::gap, "the archive lacks the log from LSN {} on", scan.lsns.begin.value);
 
-  LogChunk chunk{{{cover.end, scan.lsns.end}, Bytes(view_of(slice.getCursor()))}, {}, {}};
+  LogChunk chunk{{{cover.end, scan.lsns.end}, Bytes(slice.cursor)}, {}, {}};
   // A run's slice may end inside the run, and then has records beyond its cover.
-  const Lsn end = slice.getIsLog() ? cover.end : scan.lsns.end;
+  const Lsn end = slice.is_log ? cover.end : scan.lsns.end;
   const auto take = [&](const LogRecord& record) {
     if (record.is_page_record() && record.lsn < end) chunk.records.push_back(record);
   };
-  Lsn lsn{slice.getLogLsn()};
+  Lsn lsn = slice.log_lsn;
   Bytes scratch;
-  for (const auto block : slice.getBlocks()) {
-    REGROW_LET(opened,
-               open_block(view_of(block), sealing_id(database, DatabaseId{slice.getOwner()}), scratch));
+  for (const ByteView block : slice.blocks) {
+    REGROW_LET(opened, open_block(block, sealing_id(database, slice.owner), scratch));
     const ByteView contents = *chunk.contents.emplace_back(std::make_unique<const Bytes>(opened));
-    REGROW_TRY(slice.getIsLog() ? for_each_record(lsn, contents, take) : for_each_run_record(contents, take));
+    REGROW_TRY(slice.is_log ? for_each_record(lsn, contents, take) : for_each_run_record(contents, take));
     lsn = lsn + contents.size();
   }
   return chunk;
@@ -35,32 +33,20 @@ Result<LogChunk> read_chunk(wire::ArchiveSlice::Reader slice, DatabaseId databas
 }  // namespace
 
 Bytes encode_log_scan(std::uint64_t id, Identity identity, const ScanLog& scan) {
-  return encode_message<wire::ArchiveRequest>([&](wire::ArchiveRequest::Builder message) {
-    message.setId(id);
-    write_identity(message.initIdentity(), identity);
-    auto lookup = message.initLookup();
-    lookup.setEndPage(PageId::max().value);
-    lookup.setFromLsn(scan.lsns.begin.value);
-    lookup.setToLsn(scan.lsns.end.value);
-    lookup.setCursor(as_data(scan.cursor));
-    lookup.setInLogOrder(true);
-  });
+  return archiver::encode_request({id, identity,
+                                   archiver::Lookup{.pages = {PageId{}, PageId::max()},
+                                                    .lsns = scan.lsns,
+                                                    .cursor = scan.cursor,
+                                                    .in_log_order = true}});
 }
 
 std::optional<Result<LogChunk>> decode_log_scan(std::uint64_t id, DatabaseId database, const ScanLog& scan,
                                                 const Bytes& reply) {
-  bool is_answer = false;
-  Result<LogChunk> chunk =
-      decode_message<wire::ArchiveReply>(reply, [&](wire::ArchiveReply::Reader message) -> Result<LogChunk> {
-        is_answer = message.getId() == id;
-        if (message.isError()) return with_context(read_error(message.getError()), "the archiver");
-        if (!is_answer || !message.isSlice())
-          return fail(Errc::malformed, "the archiver answered a lookup without a slice");
-        return read_chunk(message.getSlice(), database, scan);
-      });
-  if (!is_answer || (!chunk && (chunk.error().code == Errc::busy || chunk.error().code == Errc::unavailable)))
-    return std::nullopt;
-  return chunk;
+  archiver::Reply decoded = archiver::decode_reply(reply);
+  if (decoded.id != id || (decoded.error() != nullptr && is_transient(*decoded.error()))) return std::nullopt;
+  return decoded.take<archiver::SliceView>("the archiver").and_then([&](const archiver::SliceView& slice) {
+    return read_chunk(slice, database, scan);
+  });
 }
 
 }  // namespace regrow::node

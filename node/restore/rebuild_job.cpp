@@ -1,29 +1,6 @@
 #include "node/restore/rebuild_job.hpp"
 
-#include "common/wire/wire.hpp"
-#include "schemas/archive.capnp.h"
-#include "schemas/backup.capnp.h"
-
 namespace regrow::node {
-namespace {
-
-std::vector<ByteView> views_of(capnp::List<capnp::Data>::Reader blocks) {
-  std::vector<ByteView> views;
-  views.reserve(blocks.size());
-  for (const auto block : blocks) views.push_back(view_of(block));
-  return views;
-}
-
-template <class Reply>
-std::uint64_t id_of(const Bytes& reply) {
-  return decode_message<Reply>(reply, [](auto message) -> Result<std::uint64_t> { return message.getId(); })
-      .value_or(0);
-}
-
-}  // namespace
-
-std::uint64_t RebuildJob::backup_reply_id(const Bytes& reply) { return id_of<wire::BackupReply>(reply); }
-std::uint64_t RebuildJob::archive_reply_id(const Bytes& reply) { return id_of<wire::ArchiveReply>(reply); }
 
 RebuildJob::RebuildJob(std::uint64_t number, Identity identity, const Rebuild& request, LogReader& log)
     : first_id_(number << kSequenceBits),
@@ -49,29 +26,17 @@ void RebuildJob::fetch_again(const Error& gap) {
 
 std::optional<Bytes> RebuildJob::take_fetch(bool again) {
   if (has_images_ || (std::exchange(fetch_sent_, true) && !again)) return std::nullopt;
-  return encode_message<wire::BackupRequest>([&](wire::BackupRequest::Builder message) {
-    message.setId(fetch_id_);
-    write_identity(message.initIdentity(), identity_);
-    auto fetch = message.initFetch();
-    fetch.setFirstPage(request_.pages.begin.value);
-    fetch.setEndPage(request_.pages.end.value);
-    fetch.setUrgent(request_.urgent);
-  });
+  return backupd::encode_request(
+      {fetch_id_, identity_, backupd::Fetch{BackupId{}, request_.pages, request_.urgent}});
 }
 
 std::optional<Bytes> RebuildJob::take_lookup(bool again) {
   if (!lookup_ || lookup_->early_reply || (std::exchange(lookup_->sent, true) && !again)) return std::nullopt;
-  return encode_message<wire::ArchiveRequest>([&](wire::ArchiveRequest::Builder message) {
-    message.setId(lookup_->id);
-    write_identity(message.initIdentity(), identity_);
-    auto lookup = message.initLookup();
-    lookup.setFirstPage(request_.pages.begin.value);
-    lookup.setEndPage(request_.pages.end.value);
-    lookup.setFromLsn(lookup_->from.value);
-    lookup.setToLsn(request_.target.value);
-    lookup.setCursor(as_data(lookup_->cursor));
-    lookup.setUrgent(request_.urgent);
-  });
+  return archiver::encode_request({lookup_->id, identity_,
+                                   archiver::Lookup{.pages = request_.pages,
+                                                    .lsns = {lookup_->from, request_.target},
+                                                    .cursor = lookup_->cursor,
+                                                    .urgent = request_.urgent}});
 }
 
 void RebuildJob::on_backup_reply(std::uint64_t id, const Bytes& reply) {
@@ -115,29 +80,16 @@ void RebuildJob::on_archive_reply(std::uint64_t id, Bytes reply) {
 }
 
 Status RebuildJob::load_images(const Bytes& reply) {
-  return decode_message<wire::BackupReply>(reply, [&](wire::BackupReply::Reader message) -> Status {
-    if (message.isError()) return with_context(read_error(message.getError()), "backupd");
-    if (!message.isImages()) return fail(Errc::malformed, "backupd answered a fetch without images");
-    const auto images = message.getImages();
-    return replay_.load_images(Lsn{images.getMinLsn()}, images.getPageCount(), views_of(images.getBlocks()),
-                               DatabaseId{images.getOwner()});
-  });
+  REGROW_LET(images, backupd::decode_reply(reply).take<backupd::ImagesView>("backupd"));
+  return replay_.load_images(images.min_lsn, images.page_count, images.blocks, images.owner);
 }
 
 Status RebuildJob::apply_slice(const Bytes& reply) {
-  return decode_message<wire::ArchiveReply>(reply, [&](wire::ArchiveReply::Reader message) -> Status {
-    if (message.isError()) return with_context(read_error(message.getError()), "the archiver");
-    if (!message.isSlice()) return fail(Errc::malformed, "the archiver answered a lookup without a slice");
-    const auto slice = message.getSlice();
-    const LsnRange cover{Lsn{slice.getFromLsn()}, Lsn{slice.getToLsn()}};
-    REGROW_TRY(replay_.apply_slice(cover, views_of(slice.getBlocks()), DatabaseId{slice.getOwner()}));
-    if (slice.getMore()) {
-      ask_archive(cover.end, view_of(slice.getCursor()));
-    } else {
-      lookup_.reset();
-    }
-    return {};
-  });
+  REGROW_LET(slice, archiver::decode_reply(reply).take<archiver::SliceView>("the archiver"));
+  REGROW_TRY(replay_.apply_slice(slice.lsns, slice.blocks, slice.owner));
+  lookup_.reset();
+  if (slice.more) ask_archive(slice.lsns.end, slice.cursor);
+  return {};
 }
 
 Status RebuildJob::apply_own_log() {
@@ -151,7 +103,7 @@ Status RebuildJob::apply_own_log() {
 
 void RebuildJob::settle(const Status& status) {
   // A daemon that is busy, or is still starting, is asked again as if it had not answered.
-  if (!status && (status.error().code == Errc::busy || status.error().code == Errc::unavailable)) return;
+  if (!status && is_transient(status.error())) return;
   // So is one that has come back empty, until the node has had time to register with it.
   constexpr int kMostTimesUnknown = 3;
   if (!status && status.error().code == Errc::not_found && ++times_unknown_ <= kMostTimesUnknown) return;

@@ -1,6 +1,8 @@
 #pragma once
 
 #include "common/format/replay.hpp"
+#include "common/peers/archive.hpp"
+#include "common/peers/backup.hpp"
 #include "node/base/work.hpp"
 #include "node/wal/log_reader.hpp"
 
@@ -14,9 +16,6 @@ class RebuildJob {
   // Its requests have ids whose upper bits are `number`.
   RebuildJob(std::uint64_t number, Identity identity, const Rebuild& request, LogReader& log);
 
-  // 0 if the bytes are no reply.
-  static std::uint64_t backup_reply_id(const Bytes& reply);
-  static std::uint64_t archive_reply_id(const Bytes& reply);
   static std::uint64_t number_of(std::uint64_t request_id) { return request_id >> kSequenceBits; }
 
   // The requests to send. `again` includes those that are still unanswered.

@@ -3,8 +3,7 @@
 #include "common/format/block.hpp"
 #include "common/format/replay.hpp"
 #include "common/format/run_block.hpp"
-#include "common/wire/wire.hpp"
-#include "schemas/archive.capnp.h"
+#include "common/peers/archive.hpp"
 
 namespace regrow::node {
 namespace {
@@ -19,17 +18,9 @@ constexpr std::uint64_t kStretchIdleRounds = 50;
 
 Bytes encode_undo_lookup(std::uint64_t id, Identity identity, PageRange pages, LsnRange lsns,
                          ByteView cursor) {
-  return encode_message<wire::ArchiveRequest>([&](wire::ArchiveRequest::Builder message) {
-    message.setId(id);
-    write_identity(message.initIdentity(), identity);
-    auto lookup = message.initLookup();
-    lookup.setFirstPage(pages.begin.value);
-    lookup.setEndPage(pages.end.value);
-    lookup.setFromLsn(lsns.begin.value);
-    lookup.setToLsn(lsns.end.value);
-    lookup.setCursor(as_data(cursor));
-    lookup.setUrgent(pages.size() == 1);
-  });
+  return archiver::encode_request(
+      {id, identity,
+       archiver::Lookup{.pages = pages, .lsns = lsns, .cursor = Bytes(cursor), .urgent = pages.size() == 1}});
 }
 
 }  // namespace
@@ -82,10 +73,12 @@ std::vector<Bytes> UndoFetcher::take_requests(bool again) {
 }
 
 void UndoFetcher::on_reply(const Bytes& reply) {
-  Lsn lsn;
+  archiver::Reply decoded = archiver::decode_reply(reply);
+  const Lsn lsn{decoded.id};
   Lsn reached;
   std::optional<Bytes> cursor;
-  bool is_scan = false;
+  const bool is_scan = scan_ && decoded.id == scan_id();
+  if (!is_scan && !wanted_.contains(lsn)) return;
   const auto take = [&](const LogRecord& record) {
     if (record.body.empty()) return;
     if (!is_scan && record.lsn <= lsn) nearby_.emplace(record.lsn, record.encoded);
@@ -93,26 +86,23 @@ void UndoFetcher::on_reply(const Bytes& reply) {
         lookups_.contains(record.txn))
       scan_->found.add(record);
   };
-  Status read = decode_message<wire::ArchiveReply>(reply, [&](wire::ArchiveReply::Reader message) -> Status {
-    lsn = Lsn{message.getId()};
-    is_scan = scan_ && message.getId() == scan_id();
-    if (message.isError()) return with_context(read_error(message.getError()), "the archiver");
-    if (!message.isSlice() || (!is_scan && !wanted_.contains(lsn))) return {};
-    if (nearby_.size() > kMostNearbyRecords) nearby_.clear();
-    const auto slice = message.getSlice();
-    reached = Lsn{slice.getToLsn()};
-    if (slice.getMore()) cursor = view_of(slice.getCursor());
-    Bytes scratch;
-    const DatabaseId owner = sealing_id(identity_.database, DatabaseId{slice.getOwner()});
-    for (const auto block : slice.getBlocks()) {
-      REGROW_LET(contents, open_block(view_of(block), owner, scratch));
-      REGROW_TRY(for_each_run_record(contents, take));
-    }
-    return {};
-  });
-  if (!read && (read.error().code == Errc::busy || read.error().code == Errc::unavailable)) return;
+  Status read = decoded.take<archiver::SliceView>("the archiver")
+                    .and_then([&](const archiver::SliceView& slice) -> Status {
+                      if (nearby_.size() > kMostNearbyRecords) nearby_.clear();
+                      reached = slice.lsns.end;
+                      if (slice.more) cursor = slice.cursor;
+                      Bytes scratch;
+                      const DatabaseId owner = sealing_id(identity_.database, slice.owner);
+                      for (const ByteView block : slice.blocks) {
+                        REGROW_LET(contents, open_block(block, owner, scratch));
+                        REGROW_TRY(for_each_run_record(contents, take));
+                      }
+                      return {};
+                    });
+  if (!read && is_transient(read.error())) return;
   if (is_scan) return on_scanned(read, reached, std::move(cursor));
-  if (wanted_.erase(lsn) == 0 || answer_from_memory(lsn)) return;
+  wanted_.erase(lsn);
+  if (answer_from_memory(lsn)) return;
   if (read) read = fail(Errc::gap, "the archive lacks the log record at LSN {}", lsn.value);
   found_.push_back({lsn, lsn, Failure(read.error())});
 }

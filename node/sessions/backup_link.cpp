@@ -1,9 +1,6 @@
 #include "node/sessions/backup_link.hpp"
 
-#include "common/format/checksum.hpp"
 #include "common/telemetry/log.hpp"
-#include "common/wire/wire.hpp"
-#include "schemas/backup.capnp.h"
 
 namespace regrow::node {
 namespace {
@@ -15,22 +12,14 @@ constexpr std::uint64_t kResendTicks = ticks_in(std::chrono::seconds(2));
 
 }  // namespace
 
-template <class Fill>
-std::uint64_t BackupLink::send(Fill fill, std::size_t expected_bytes) {
-  storage_.work.to_backupd.push_back(encode_message<wire::BackupRequest>(
-      [&](wire::BackupRequest::Builder request) {
-        request.setId(++last_id_);
-        write_identity(request.initIdentity(), identity_);
-        fill(request);
-      },
-      expected_bytes + 128));
+std::uint64_t BackupLink::send(backupd::Request::Body body) {
+  storage_.work.to_backupd.push_back(backupd::encode_request({++last_id_, identity_, std::move(body)}));
   return last_id_;
 }
 
-template <class Fill>
-void BackupLink::send_upload(Fill fill, std::size_t expected_bytes) {
+void BackupLink::send_upload(backupd::Request::Body body) {
   if (unanswered_.empty()) last_progress_ = storage_.ticks;
-  const std::uint64_t id = send(fill, expected_bytes);
+  const std::uint64_t id = send(std::move(body));
   unanswered_[id] = storage_.work.to_backupd.back();
 }
 
@@ -58,19 +47,13 @@ std::vector<std::string> BackupLink::warnings() const {
 }
 
 void BackupLink::poll() {
-  attach_id_ = send([&](wire::BackupRequest::Builder request) {
-    write_origin(request.initAttach(), origin_);
-    request.setEpochStartLsn(epoch_start_.value);
-    request.setArchivedLsn(storage_.archive.durable.value);
-  });
+  attach_id_ = send(backupd::Attach{origin_, epoch_start_, storage_.archive.durable});
 }
 
 void BackupLink::on_tick() {
   if (storage_.archive.problem) archive_troubled_at_ = storage_.ticks;
   if (problem() || storage_.ticks % kPollTicks == 0) poll();
-  if (progress_.total > 0 && storage_.ticks % kPollTicks == 0) {
-    send([](wire::BackupRequest::Builder request) { request.setAnnounce(); });
-  }
+  if (progress_.total > 0 && storage_.ticks % kPollTicks == 0) send(backupd::Announce{});
   if (unanswered_.empty()) return;
   if (const std::optional<Error> trouble = problem(); trouble && storage_.ticks > kSilenceTicks) {
     storage_.fibers.interrupt(uploader_, with_context(*trouble, "the backup failed").value());
@@ -82,34 +65,26 @@ void BackupLink::on_tick() {
   }
 }
 
-void BackupLink::on_reply(const Bytes& reply) {
-  bool is_upload = false;
-  bool is_attach = false;
-  const Status outcome =
-      decode_message<wire::BackupReply>(reply, [&](wire::BackupReply::Reader message) -> Status {
-        is_attach = message.getId() == attach_id_;
-        if (message.isError() && message.getError().getCode() == wire::ErrorCode::BUSY) return {};
-        is_upload = unanswered_.erase(message.getId()) > 0;
-        if (message.isError()) return with_context(read_error(message.getError()), "backupd refuses");
-        if (!message.isBackups()) return {};
-        // A late answer may name a backup that has been retired since.
-        if (!is_upload && message.getId() < listed_id_) return {};
-        listed_id_ = std::max(listed_id_, message.getId());
-        has_lost_newest_ = message.getNewestIsUnusable();
-        warnings_.clear();
-        for (const auto warning : message.getWarnings()) warnings_.emplace_back(view_of(warning));
-        newest_.reset();
-        for (const auto backup : message.getBackups())
-          newest_ = Backup{BackupId{backup.getBackupId()}, Lsn{backup.getMinLsn()}, backup.getUnixMs(),
-                           Lsn{backup.getOldestOpenLsn()}};
-        if (is_upload && newest_) finished_ = newest_->id;
-        if (message.hasDisks() && !is_upload) {
-          disks_.clear();
-          for (const auto disk : message.getDisks()) disks_.emplace_back(view_of(disk));
-        }
-        refusal_.reset();
-        return {};
-      });
+void BackupLink::on_listing(std::uint64_t id, backupd::Listing& listing, bool ends_upload) {
+  // A late answer may name a backup that has been retired since.
+  if (!ends_upload && id < listed_id_) return;
+  listed_id_ = std::max(listed_id_, id);
+  has_lost_newest_ = listing.is_newest_unusable;
+  warnings_ = std::move(listing.warnings);
+  newest_ = listing.backups.empty() ? std::nullopt : std::optional(listing.backups.back());
+  if (ends_upload && newest_) finished_ = newest_->id;
+  if (listing.disks && !ends_upload) disks_ = std::move(*listing.disks);
+  refusal_.reset();
+}
+
+void BackupLink::on_reply(const Bytes& message) {
+  backupd::Reply reply = backupd::decode_reply(message);
+  const Error* error = reply.error();
+  const bool is_busy = error != nullptr && error->code == Errc::busy;
+  const bool is_attach = reply.id != 0 && reply.id == attach_id_;
+  const bool is_upload = !is_busy && unanswered_.erase(reply.id) > 0;
+  const Status outcome = error == nullptr || is_busy ? Status() : with_context(*error, "backupd refuses");
+  if (auto* listing = std::get_if<backupd::Listing>(&reply.body)) on_listing(reply.id, *listing, is_upload);
   last_heard_ = storage_.ticks;
   if (is_attach && !outcome && outcome.error().code == Errc::wrong_identity)
     storage_.work.halt = superseded();
@@ -195,10 +170,10 @@ Task BackupLink::create(Transaction& transaction, std::uint64_t& backup_id) {
   uploader_ = fibers.current();
   // Once this is answered no roll-forward completes, so none can be newer than this backup.
   progress_ = {0, storage_.index.page_count()};
-  send_upload([](wire::BackupRequest::Builder request) { request.setAnnounce(); });
+  send_upload(backupd::Announce{});
   while (!unanswered_.empty()) co_await fibers.park();
 
-  const std::uint64_t upload = ++last_upload_;
+  const backupd::UploadId upload{++last_upload_};
   const PageId end{storage_.index.page_count()};
   const Lsn min_lsn = storage_.log.end();
   const Transaction* oldest = transactions_.oldest_writer();
@@ -220,30 +195,14 @@ Task BackupLink::create(Transaction& transaction, std::uint64_t& backup_id) {
       co_await fibers.pace(2);
     }
     while (unanswered_.size() >= kMaxUnansweredUploads) co_await fibers.park();
-    send_upload(
-        [&](wire::BackupRequest::Builder request) {
-          auto store = request.initStore();
-          store.setUpload(upload);
-          store.setFirstPage(first.value);
-          store.setMinLsn(range_min_lsn.value);
-          store.setPages(as_data(pages));
-          store.setChecksum(checksum(pages, identity_.database.value ^ first.value));
-        },
-        pages.size());
+    send_upload(backupd::StorePages{upload, first, range_min_lsn, pages}.sealed(identity_.database));
   }
 
   const Lsn end_lsn = storage_.log.end();
   while (!unanswered_.empty()) co_await fibers.park();
   co_await await_archive(end_lsn);
-  send_upload([&](wire::BackupRequest::Builder request) {
-    auto finish = request.initFinish();
-    finish.setUpload(upload);
-    finish.setPageCount(end.value);
-    finish.setMinLsn(min_lsn.value);
-    // The archiver can locate an LSN that it has reported, so the backup's end is a point for a clone.
-    finish.setEndLsn(storage_.archive.durable.value);
-    finish.setOldestOpenLsn(oldest_open.value);
-  });
+  // The archiver can locate an LSN that it has reported, so the backup's end is a point for a clone.
+  send_upload(backupd::FinishBackup{upload, end.value, min_lsn, storage_.archive.durable, oldest_open});
   while (!unanswered_.empty()) co_await fibers.park();
   backup_id = finished_.value;
 }

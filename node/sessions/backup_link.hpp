@@ -1,5 +1,6 @@
 #pragma once
 
+#include "common/peers/backup.hpp"
 #include "node/sessions/checker.hpp"
 
 namespace regrow::node {
@@ -8,13 +9,6 @@ namespace regrow::node {
 // backup, and uploads new ones.
 class BackupLink {
  public:
-  struct Backup {
-    BackupId id;
-    Lsn min_lsn;
-    std::int64_t unix_ms = 0;
-    Lsn oldest_open_lsn;
-  };
-
   // No table has this root. Its lock lets one backup run at a time.
   static constexpr PageId kLock{0};
 
@@ -28,7 +22,7 @@ class BackupLink {
         last_upload_(random) {}
 
   void on_tick();
-  void on_reply(const Bytes& reply);
+  void on_reply(const Bytes& message);
 
   // A full, fuzzy backup, read through the pool.
   Task create(Transaction& transaction, std::uint64_t& backup_id);
@@ -36,7 +30,7 @@ class BackupLink {
   void renew_protection();
   void create_in_background(Fibers::Ending ending);
 
-  const std::optional<Backup>& newest() const { return newest_; }
+  const std::optional<backupd::BackupInfo>& newest() const { return newest_; }
   // A later backup than that has turned out to be damaged.
   bool has_lost_newest() const { return has_lost_newest_; }
   // About what can be restored, though losing the data file would lose nothing.
@@ -50,12 +44,11 @@ class BackupLink {
   const std::vector<std::string>& disks() const { return disks_; }
 
  private:
-  template <class Fill>
-  std::uint64_t send(Fill fill, std::size_t expected_bytes = 0);
-  template <class Fill>
-  void send_upload(Fill fill, std::size_t expected_bytes = 0);
+  std::uint64_t send(backupd::Request::Body body);
+  void send_upload(backupd::Request::Body body);
   Task await_archive(Lsn lsn);
   void poll();
+  void on_listing(std::uint64_t id, backupd::Listing& listing, bool ends_upload);
   bool needs_new_backup() const;
 
   Storage& storage_;
@@ -71,7 +64,7 @@ class BackupLink {
   std::optional<std::uint64_t> last_heard_;
   std::optional<Error> refusal_;
   std::vector<std::string> disks_;  // backupd's.
-  std::optional<Backup> newest_;
+  std::optional<backupd::BackupInfo> newest_;
   bool has_lost_newest_ = false;
   std::vector<std::string> warnings_;
   std::uint64_t archive_troubled_at_ = 0;  // A tick.

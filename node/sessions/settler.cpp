@@ -1,8 +1,7 @@
 #include "node/sessions/settler.hpp"
 
-#include "common/wire/wire.hpp"
+#include "common/peers/archive.hpp"
 #include "node/sessions/protocol.hpp"
-#include "schemas/archive.capnp.h"
 
 namespace regrow::node {
 namespace {
@@ -14,13 +13,6 @@ constexpr std::uint64_t kAskAgainTicks = ticks_in(std::chrono::milliseconds(500)
 
 Error replaced() {
   return {Errc::unavailable, "another node has taken over this database; ask that one about the commit"};
-}
-
-CommitsFound read_found(wire::CommitsFound::Reader in) {
-  CommitsFound found{Lsn{in.getReachedLsn()}, in.getClockUs()};
-  for (const auto commit : in.getCommits())
-    found.commits.push_back({{commit.getStamp(), commit.getIsRemote()}, Lsn{commit.getEndLsn()}});
-  return found;
 }
 
 }  // namespace
@@ -147,35 +139,21 @@ void Settler::on(const CommitsSearched& searched) {
 }
 
 void Settler::ask_archiver() {
-  const CommitSearch& search = archive_step_->search;
   archive_asked_ = storage_.ticks;
   storage_.work.to_archiver.push_back(
-      encode_message<wire::ArchiveRequest>([&](wire::ArchiveRequest::Builder message) {
-        message.setId(archive_step_->step);
-        write_identity(message.initIdentity(), identity_);
-        auto out = message.initFindCommits();
-        auto lsns = out.initLsns();
-        lsns.setFromLsn(search.lsns.begin.value);
-        lsns.setToLsn(search.lsns.end.value);
-        out.setStamps(kj::arrayPtr(search.stamps.data(), search.stamps.size()));
-      }));
+      archiver::encode_request({archive_step_->step, identity_, archive_step_->search}));
 }
 
 void Settler::on_archive_reply(const Bytes& reply) {
-  std::uint64_t step = 0;
-  const auto found =
-      decode_message<wire::ArchiveReply>(reply, [&](wire::ArchiveReply::Reader in) -> Result<CommitsFound> {
-        step = in.getId();
-        if (in.isError()) return Failure(read_error(in.getError()));
-        if (in.isCommitsFound()) return read_found(in.getCommitsFound());
-        return fail(Errc::malformed, "the archiver's reply does not fit the request; check archiver.address");
-      });
+  archiver::Reply decoded = archiver::decode_reply(reply);
+  const std::uint64_t step = decoded.id;
   if (!archive_step_ || step != archive_step_->step) return;
+  const Result<CommitsFound> found = decoded.take<CommitsFound>();
   if (found) return end_step(step, *found);
 
   // An archiver that has just started may not know the database yet.
   const Errc code = found.error().code;
-  if (code == Errc::busy || code == Errc::unavailable || code == Errc::not_found) return;
+  if (is_transient(found.error()) || code == Errc::not_found) return;
   fail_if([&](const Question& question) { return question.step == step; },
           code == Errc::wrong_identity
               ? replaced()

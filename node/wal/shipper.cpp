@@ -2,9 +2,7 @@
 
 #include <algorithm>
 
-#include "common/format/checksum.hpp"
 #include "common/telemetry/log.hpp"
-#include "common/wire/wire.hpp"
 
 namespace regrow::node {
 namespace {
@@ -34,15 +32,8 @@ Shipper::Shipper(const LogFolder& folder, std::uint32_t page_count, Lsn unshippe
       next_poll_(now),
       state_{{}, {}, ArchiveState::silence()} {}
 
-template <class Fill>
-Bytes Shipper::request(Fill fill, std::size_t expected_bytes) {
-  return encode_message<wire::ArchiveRequest>(
-      [&](wire::ArchiveRequest::Builder message) {
-        message.setId(++last_id_);
-        write_identity(message.initIdentity(), identity_);
-        fill(message);
-      },
-      expected_bytes + 128);
+Bytes Shipper::request(archiver::Request::Body body) {
+  return archiver::encode_request({++last_id_, identity_, std::move(body)});
 }
 
 void Shipper::on_durable(const LogBatch& batch) {
@@ -69,15 +60,9 @@ Result<Bytes> Shipper::next_records() {
 void Shipper::poll(std::vector<Bytes>& requests) {
   const Result<Lsn> oldest = reader_.oldest();
   if (!oldest) return set_problem(oldest.error());
-  requests.push_back(request([](wire::ArchiveRequest::Builder message) { message.setStatus(); }));
-  requests.push_back(request([&](wire::ArchiveRequest::Builder message) {
-    auto attach = message.initAttach();
-    write_origin(attach.initOrigin(), origin_);
-    attach.setStartLsn(oldest->value);
-    attach.setEndLsn(durable_.value);
-    attach.setClaim(claim_);
-    attach.setPageCount(*oldest == origin_.fork_lsn ? origin_.page_count : page_count_);
-  }));
+  const std::uint32_t page_count = *oldest == origin_.fork_lsn ? origin_.page_count : page_count_;
+  requests.push_back(request(archiver::StatusQuery{}));
+  requests.push_back(request(archiver::Attach{origin_, *oldest, page_count, durable_, claim_}));
   polls_.push_back({last_id_, state_.durable});
   if (polls_.size() > kMostPolls) polls_.pop_front();
 }
@@ -100,14 +85,7 @@ std::vector<Bytes> Shipper::take_requests(Instant now) {
       start_over(with_context(records.error(), "the log cannot be shipped").value());
       break;
     }
-    requests.push_back(request(
-        [&](wire::ArchiveRequest::Builder message) {
-          auto append = message.initAppend();
-          append.setLsn(sent_.value);
-          append.setRecords(as_data(*records));
-          append.setChecksum(checksum(*records, identity_.database.value ^ sent_.value));
-        },
-        records->size()));
+    requests.push_back(request(archiver::Append::sealed(identity_.database, sent_, *records)));
     if (unanswered_.empty() && !has_resent_) last_progress_ = now;
     unanswered_.push_back(last_id_);
     sent_ = sent_ + records->size();
@@ -116,44 +94,42 @@ std::vector<Bytes> Shipper::take_requests(Instant now) {
   return requests;
 }
 
-void Shipper::on_reply(const Bytes& reply, Instant now) {
-  const Status read =
-      decode_message<wire::ArchiveReply>(reply, [&](wire::ArchiveReply::Reader message) -> Status {
-        last_heard_ = now;
-        if (message.getId() < round_begins_) return {};
-        if (message.isError()) return on_refusal(read_error(message.getError()));
-        if (message.isStatus()) on_status(message.getStatus());
-        return message.isDurableLsn() ? on_end(message.getId(), Lsn{message.getDurableLsn()}, now) : Status();
-      });
-  if (!read) start_over(read.error());
+void Shipper::on_reply(const Bytes& message, Instant now) {
+  const archiver::Reply reply = archiver::decode_reply(message);
+  if (reply.is_garbled) return start_over(*reply.error());
+  last_heard_ = now;
+  if (reply.id < round_begins_) return;
+  if (const Error* error = reply.error()) return start_over(on_refusal(*error));
+  if (const auto* archives = std::get_if<archiver::Archives>(&reply.body)) return on_status(*archives);
+  const auto* end = std::get_if<Lsn>(&reply.body);
+  if (const Status taken = end != nullptr ? on_end(reply.id, *end, now) : Status(); !taken)
+    start_over(taken.error());
 }
 
-Status Shipper::on_refusal(const Error& error) {
+Error Shipper::on_refusal(const Error& error) {
   // An archiver that has only lost a database takes it again.
   if (error.code == Errc::wrong_identity && origin_.parent != DatabaseId{} && !is_listed_) {
     verdict_ = {Errc::wrong_identity,
                 "this clone has been dropped, so its node stops; `regrow clone drop DIR` removes its files"};
   }
-  return with_context(error, "the archiver refuses the log");
+  return with_context(error, "the archiver refuses the log").value();
 }
 
-void Shipper::on_status(capnp::List<wire::ArchiveStatus>::Reader archives) {
+void Shipper::on_status(const archiver::Archives& archives) {
   is_listed_ = false;
-  for (const auto archive : archives) {
-    const Identity identity = read_identity(archive.getIdentity());
+  for (const archiver::ArchiveStatus& archive : archives) {
+    const Identity identity = archive.identity;
     if (identity.database != identity_.database) continue;
     is_listed_ = true;
     const bool is_rival =
-        identity == identity_ && claim_ != 0 && archive.getClaim() != 0 && archive.getClaim() != claim_;
+        identity == identity_ && claim_ != 0 && archive.claim != 0 && archive.claim != claim_;
     if (identity.epoch > identity_.epoch || is_rival) verdict_ = superseded();
     if (identity != identity_ || !attached_) return;
-    has_news_ = has_news_ || state_.start != Lsn{archive.getStartLsn()};
-    state_.start = Lsn{archive.getStartLsn()};
+    has_news_ = has_news_ || state_.start != archive.start_lsn;
+    state_.start = archive.start_lsn;
     knows_start_ = true;
     if (is_first_contact_) set_problem({});
-    std::vector<std::string> disks;
-    for (const auto disk : archive.getDisks()) disks.emplace_back(view_of(disk));
-    has_news_ = std::exchange(state_.disks, disks) != disks || has_news_;
+    has_news_ = std::exchange(state_.disks, archive.disks) != archive.disks || has_news_;
   }
 }
 

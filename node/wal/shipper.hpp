@@ -3,9 +3,9 @@
 #include <deque>
 
 #include "common/io/ports.hpp"
+#include "common/peers/archive.hpp"
 #include "node/base/control_store.hpp"
 #include "node/wal/log_reader.hpp"
-#include "schemas/archive.capnp.h"
 
 namespace regrow::node {
 
@@ -20,7 +20,7 @@ class Shipper {
           std::optional<ControlStore> control, Instant now);
 
   void on_durable(const LogBatch& batch);
-  void on_reply(const Bytes& reply, Instant now);
+  void on_reply(const Bytes& message, Instant now);
   // The requests that are due. Call it after each event, and about every 50 ms.
   std::vector<Bytes> take_requests(Instant now);
   // The archive's state, if it has changed. The first news tells whether the archiver can be used, since a
@@ -36,12 +36,11 @@ class Shipper {
     Lsn archived;  // What it had acknowledged by then.
   };
 
-  template <class Fill>
-  Bytes request(Fill fill, std::size_t expected_bytes = 0);
+  Bytes request(archiver::Request::Body body);
   void poll(std::vector<Bytes>& requests);
   Result<Bytes> next_records();
-  Status on_refusal(const Error& error);
-  void on_status(capnp::List<wire::ArchiveStatus>::Reader archives);
+  Error on_refusal(const Error& error);
+  void on_status(const archiver::Archives& archives);
   Status on_end(std::uint64_t id, Lsn end, Instant now);
   Status on_attached(std::uint64_t id, Lsn end, Instant now);
   void begin_round(Lsn end);

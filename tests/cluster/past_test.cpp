@@ -3,10 +3,7 @@
 
 #include "cluster/admin/history/point.hpp"
 #include "cluster/client/ask.hpp"
-#include "cluster/client/daemon_protocols.hpp"
-#include "common/format/checksum.hpp"
 #include "common/format/log_record.hpp"
-#include "schemas/archive.capnp.h"
 #include "tests/cluster/cloning.hpp"
 
 namespace regrow::test {
@@ -199,17 +196,9 @@ BOOST_AUTO_TEST_CASE(a_time_among_commits_that_are_stamped_in_the_future_is_refu
   append_commit_info(body, {.unix_us = cli::now_us() + 86'400'000'000});
   Bytes records;
   append_record(records, {.type = RecordType::commit, .lsn = archive.durable_lsn, .body = body});
-  client::Channel channel =
-      must(client::Channel::open(client::kArchiveProtocol, settings().archiver.address, {}));
-  const auto fill = [&](wire::ArchiveRequest::Builder request) {
-    auto append = request.initAppend();
-    append.setLsn(archive.durable_lsn.value);
-    append.setRecords(as_data(records));
-    append.setChecksum(checksum(records, archive.identity.database.value ^ archive.durable_lsn.value));
-  };
-  must(client::ask<wire::ArchiveRequest, wire::ArchiveReply>(
-      channel, std::chrono::seconds(30), archive.identity, fill, wire::ArchiveReply::DURABLE_LSN,
-      [](wire::ArchiveReply::Reader) {}));
+  client::ArchiverChannel channel = must(client::open_archiver(settings().archiver.address, {}));
+  must(channel.ask<Lsn>(archive.identity,
+                        archiver::Append::sealed(archive.identity.database, archive.durable_lsn, records)));
 
   const Finished refused = run({"clone", scratch("c"), "--at", "now"});
   BOOST_TEST((refused.status == 2 && contains(refused.errors, "in the future")), refused.errors);

@@ -1,11 +1,9 @@
 #include "archiver/archive/protocol.hpp"
 #include "archiver/tail/tail_piece.hpp"
+#include "backupd/catalog/verification.hpp"
 #include "backupd/server/protocol.hpp"
 #include "backupd/uploads/uploads.hpp"
 #include "common/sim/memory_disk.hpp"
-#include "common/wire/wire.hpp"
-#include "schemas/archive.capnp.h"
-#include "schemas/backup.capnp.h"
 #include "tests/fuzz/target.hpp"
 #include "tests/support/results.hpp"
 
@@ -109,8 +107,8 @@ Status serve_backups(Folder& folder, const std::vector<Bytes>& messages) {
   Uploads uploads(*folder.store, catalog);
   ImageReader reader(*folder.store, 3);
   const auto serve = [&](const Bytes& message) -> Status {
-    Request request;
-    REGROW_TRY(decode_request(message, request));
+    const Request request = backupd::decode_request(message);
+    if (const auto* error = std::get_if<Error>(&request.body)) return Failure(*error);
     const Identity identity = request.identity;
     if (const auto* attach = std::get_if<Attach>(&request.body)) {
       REGROW_TRY(catalog.attach(identity, attach->origin, 0));
@@ -136,9 +134,10 @@ Status serve_backups(Folder& folder, const std::vector<Bytes>& messages) {
       REGROW_LET(database, catalog.view()->find_any_epoch(identity.database));
       REGROW_LET(step, verify_step(*folder.store, *database, verify->cursor, kVerifyStepBytes));
       for (const Damage& damage : step.damage) catalog.note_damage(damage);
-      encode_reply(0, Result<backupd::Verified>(step));
+      encode_reply(0, step);
     }
-    encode_reply(0, catalog.view()->list(identity));
+    encode_reply(
+        0, catalog.view()->list(identity).map([](const BackupList& all) { return Listing{infos_of(all)}; }));
     return {};
   };
   Status outcome;
@@ -148,13 +147,7 @@ Status serve_backups(Folder& folder, const std::vector<Bytes>& messages) {
   return outcome;
 }
 
-template <class Request>
-Bytes request(const std::function<void(typename Request::Builder)>& fill, Epoch epoch = kIdentity.epoch) {
-  return encode_message<Request>([&](typename Request::Builder out) {
-    write_identity(out.initIdentity(), {kIdentity.database, epoch});
-    fill(out);
-  });
-}
+constexpr Identity kFuzzedClone{kIdentity.database + 1, kIdentity.epoch};
 
 // A daemon, with requests that fill its folder and requests that read it.
 struct Subject {
@@ -166,50 +159,29 @@ struct Subject {
 };
 
 Subject archiver_subject() {
-  using Request = wire::ArchiveRequest;
+  using namespace archiver;
+  const auto request = [](Request::Body body, Identity identity = kIdentity) {
+    return encode_request({0, identity, std::move(body)});
+  };
   const Bytes log = sample_log();
-  const auto append = [&](std::size_t lsn, std::size_t size) {
-    return request<Request>([&](Request::Builder out) {
-      out.initAppend().setLsn(lsn);
-      out.getAppend().setRecords(as_data(ByteView(log).substr(lsn, size)));
-    });
+  std::vector<Lsn> lsns;
+  must(for_each_record({}, log, [&](const LogRecord& record) { lsns.push_back(record.lsn); }));
+  const auto append = [&](Lsn lsn, std::size_t size) {
+    return request(Append{lsn, ByteView(log).substr(lsn.value, size)});
   };
-  const auto lookup = [](std::uint32_t end_page) {
-    return request<Request>([&](Request::Builder out) {
-      out.initLookup().setEndPage(end_page);
-      out.getLookup().setToLsn(UINT64_MAX);
-    });
-  };
-  const auto as_clone = [](const std::function<void(Request::Builder)>& fill) {
-    return request<Request>([&](Request::Builder out) {
-      out.getIdentity().setDatabase(kIdentity.database.value + 1);
-      fill(out);
-    });
-  };
-  std::vector<std::size_t> lsns;
-  must(for_each_record({}, log, [&](const LogRecord& record) { lsns.push_back(record.lsn.value); }));
-  const Bytes status = request<Request>([](Request::Builder out) { out.setStatus(); });
-  return {
-      "archiver",
-      serve_archive,
-      {request<Request>([](Request::Builder out) { out.initAttach(); }), append(0, lsns[6]), status,
-       append(lsns[6], lsns[7] - lsns[6]), append(lsns[7], log.size())},
-      {lookup(kSamplePages), lookup(UINT32_MAX),
-       request<Request>([&](Request::Builder out) { out.initLocate().setLsn(lsns[5]); }),
-       request<Request>([](Request::Builder out) { out.initLocate().setUnixUs(UINT64_MAX); }),
-       request<Request>([](Request::Builder out) { out.initHistory().setLimit(10); }),
-       request<Request>([&](Request::Builder out) { out.initChangedPages().setToLsn(lsns[6]); }),
-       request<Request>([](Request::Builder out) { out.initVerify(0); }), as_clone([&](Request::Builder out) {
-         write_origin(out.initFork(), {kIdentity.database, Lsn{lsns[6]}, kSamplePages});
-       }),
-       status, as_clone([](Request::Builder out) {
-         out.initLookup().setEndPage(kSamplePages);
-         out.getLookup().setToLsn(UINT64_MAX);
-       }),
-       as_clone([](Request::Builder out) { out.setDrop(); }),
-       request<Request>([](Request::Builder out) { out.setTrim(1); }),
-       request<Request>([](Request::Builder out) { out.initTakeOver().setClaim(1); }, Epoch{2})},
-      {"control", "run", "tail"}};
+  const auto lookup = [](std::uint32_t end_page) { return Lookup{{{}, PageId{end_page}}, {{}, Lsn::max()}}; };
+  const Bytes status = request(StatusQuery{});
+  return {"archiver",
+          serve_archive,
+          {request(Attach{}), append({}, lsns[6].value), status, append(lsns[6], lsns[7] - lsns[6]),
+           append(lsns[7], log.size())},
+          {request(lookup(kSamplePages)), request(lookup(UINT32_MAX)), request(Locate{lsns[5]}),
+           request(Locate{Locate::Time{UINT64_MAX}}), request(HistoryQuery{.limit = 10}),
+           request(ChangedPages{{{}, lsns[6]}}), request(Verify{}),
+           request(Fork{{kIdentity.database, lsns[6], kSamplePages}}, kFuzzedClone), status,
+           request(lookup(kSamplePages), kFuzzedClone), request(Drop{}, kFuzzedClone), request(Trim{Lsn{1}}),
+           request(TakeOver{1}, {kIdentity.database, Epoch{2}})},
+          {"control", "run", "tail"}};
 }
 
 // In a run these are compressed, where few mutations would reach them.
@@ -238,28 +210,16 @@ Target tail_piece_target() {
 }
 
 Subject backupd_subject() {
-  using Request = wire::BackupRequest;
-  const Bytes store = request<Request>(
-      [](Request::Builder out) { out.initStore().setPages(as_data(sample_pages().substr(0, kPageBytes))); });
-  const Bytes fetch = request<Request>([](Request::Builder out) {
-    out.initFetch().setBackupId(2);
-    out.getFetch().setEndPage(3);
-  });
-  const Bytes verify = request<Request>([](Request::Builder out) { out.initVerify(0); });
-  const auto of_clone = [](const std::function<void(Request::Builder)>& fill) {
-    return request<Request>([&](Request::Builder out) {
-      out.getIdentity().setDatabase(kIdentity.database.value + 1);
-      fill(out);
-    });
+  using namespace backupd;
+  const auto request = [](Request::Body body, Identity identity = kIdentity) {
+    return encode_request({0, identity, std::move(body)});
   };
-  const Bytes fork = of_clone([](Request::Builder out) {
-    write_origin(out.initFork(), {kIdentity.database, Lsn{9}});
-  });
+  const Bytes page(sample_pages().substr(0, kPageBytes));
   return {"backupd",
           serve_backups,
-          {request<Request>([](Request::Builder out) { out.initAttach(); }), store,
-           request<Request>([](Request::Builder out) { out.initFinish().setPageCount(1); })},
-          {fetch, verify, fork, of_clone([](Request::Builder out) { out.setDrop(); })},
+          {request(Attach{}), request(StorePages{.pages = page}), request(FinishBackup{.page_count = 1})},
+          {request(Fetch{BackupId{2}, {{}, PageId{3}}}), request(Verify{}),
+           request(Fork{{kIdentity.database, Lsn{9}}}, kFuzzedClone), request(Drop{}, kFuzzedClone)},
           {"database", "manifest", "img"}};
 }
 

@@ -99,11 +99,11 @@ Rebuilt Cluster::rebuild(const Rebuild& request) {
   LogReader log(log_folder());
   RebuildJob job(1, identity(), request, log);
   const Bytes images = counted_call(settings.backup.address, job.take_fetch(false).value());
-  job.on_backup_reply(RebuildJob::backup_reply_id(images), images);
+  job.on_backup_reply(backupd::reply_id(images).value_or(0), images);
   for (;;) {
     if (std::optional<Rebuilt> outcome = job.take_outcome()) return std::move(*outcome);
     const Bytes slice = counted_call(settings.archiver.address, job.take_lookup(false).value());
-    job.on_archive_reply(RebuildJob::archive_reply_id(slice), slice);
+    job.on_archive_reply(archiver::reply_id(slice).value_or(0), slice);
   }
 }
 

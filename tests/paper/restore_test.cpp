@@ -4,8 +4,7 @@
 #include <boost/test/unit_test.hpp>
 
 #include "common/format/block.hpp"
-#include "common/wire/wire.hpp"
-#include "schemas/backup.capnp.h"
+#include "common/peers/backup.hpp"
 #include "tests/paper/cluster.hpp"
 
 namespace regrow::node {
@@ -120,12 +119,7 @@ BOOST_AUTO_TEST_CASE(a_restored_segment_is_read_from_the_replacement_and_a_missi
 
 BOOST_AUTO_TEST_CASE(a_segment_is_fetched_from_the_backup_directly_although_it_is_compressed) {
   const PageRange segment = segment_of(PageId{200});
-  const Bytes request = encode_message<wire::BackupRequest>([&](wire::BackupRequest::Builder message) {
-    message.setId(1);
-    write_identity(message.initIdentity(), identity());
-    message.initFetch().setFirstPage(segment.begin.value);
-    message.getFetch().setEndPage(segment.end.value);
-  });
+  const Bytes request = backupd::encode_request({1, identity(), backupd::Fetch{BackupId{}, segment}});
   // A reader that had to go through the earlier pages would trip over this.
   const std::vector<std::string> files = backupd.disk().files_under("/backup");
   const auto image =
@@ -135,13 +129,9 @@ BOOST_AUTO_TEST_CASE(a_segment_is_fetched_from_the_backup_directly_although_it_i
 
   const Bytes reply = call(settings.backup.address, request);
   Bytes pages;
-  must(decode_message<wire::BackupReply>(reply, [&](wire::BackupReply::Reader message) -> Status {
-    if (message.isError()) return Failure(read_error(message.getError()));
-    Bytes scratch;
-    for (const auto block : message.getImages().getBlocks())
-      pages += must(open_block(view_of(block), identity().database, scratch));
-    return {};
-  }));
+  Bytes scratch;
+  const auto images = must(backupd::decode_reply(reply).take<backupd::ImagesView>());
+  for (const ByteView block : images.blocks) pages += must(open_block(block, identity().database, scratch));
   BOOST_TEST(pages.size() == segment.size() * kPageBytes);
   BOOST_CHECK(Page::id_of(pages) == segment.begin);
   BOOST_TEST(reply.size() < pages.size() / 4);

@@ -146,7 +146,7 @@ Result<std::string> describe_comeback(const Cluster& cluster) {
       "database     {}, from {}\n"
       "log          up to LSN {}\n"
       "last commit  {}\n",
-      format_database_id(current.database), cluster.settings.store.url, handover.end_lsn.value,
+      format_database_id(current.database), cluster.settings.store.url, handover.lsn.value,
       handover.last_commit_us == 0 ? "none" : format_precise_time(handover.last_commit_us));
 }
 

@@ -81,8 +81,8 @@ Result<std::string> describe_takeover(const Cluster& cluster) {
       "log          survives up to LSN {}\n"
       "last commit  {}\n"
       "rolled back  {} open transactions\n",
-      format_database_id(current.database), current.epoch.value, next.epoch.value, handover.end_lsn.value,
-      last_commit, handover.open_transactions);
+      format_database_id(current.database), current.epoch.value, next.epoch.value, handover.lsn.value,
+      last_commit, handover.open_transactions.size());
 }
 
 }  // namespace regrow::cli

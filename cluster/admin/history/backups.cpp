@@ -30,7 +30,7 @@ Result<BackupId> roll_forward(const Cluster& cluster, const Inventory& inventory
   ProgressBar bar;
   for (std::uint64_t total = 0;; std::this_thread::sleep_for(kRollPollInterval)) {
     REGROW_LET(progress, daemons.roll_forward(inventory.database, through, last));
-    if (progress.backup) return *progress.backup;
+    if (progress.backup) return progress.backup->id;
     total = std::max(total, progress.pages_left);
     bar.update("rolling forward", total - progress.pages_left, total);
     REGROW_TRY(check_deadline(deadline, "the roll-forward"));
@@ -71,11 +71,11 @@ class Verification {
     on_problem_(text);
   }
 
-  Status read_files(std::string_view label, const std::function<Result<client::Verified>(ByteView)>& step) {
+  Status read_files(std::string_view label, const std::function<Result<Verified>(ByteView)>& step) {
     std::uint64_t done = 0;
     Bytes cursor;
     do {
-      const Result<client::Verified> verified = step(cursor);
+      const Result<Verified> verified = step(cursor);
       if (!verified && verified.error().code != Errc::not_found) return Failure(verified.error());
       if (!verified) {
         problem(verified.error().message);
@@ -125,7 +125,10 @@ class Verification {
       bar_.update("replaying pages", pages.end.value, end.value);
       REGROW_TRY(check_deadline(deadline_, "the verification"));
     }
-    const client::CheckReport report = audit.finish(state.unsettled_tables);
+    std::set<PageId> half_written;
+    for (const auto& open : state.open_transactions)
+      half_written.insert(open.tables.begin(), open.tables.end());
+    const client::CheckReport report = audit.finish(half_written);
     for (const std::string& text : report.problems) problem(text);
     report_.replay = {backup, state.lsn, report};
     return {};

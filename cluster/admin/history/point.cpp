@@ -153,8 +153,9 @@ std::string describe_point(const client::ArchivedState& point) {
   std::string text = fmt::format(
       "{}, LSN {}", point.clock_us == 0 ? "before any known commit" : format_precise_time(point.clock_us),
       point.lsn.value);
-  if (point.open_transactions == 0) return text;
-  return text + fmt::format(", without the transactions that were open then ({})", point.open_transactions);
+  if (point.open_transactions.empty()) return text;
+  return text +
+         fmt::format(", without the transactions that were open then ({})", point.open_transactions.size());
 }
 
 Result<std::uint64_t> parse_time(std::string_view text, std::uint64_t now) {

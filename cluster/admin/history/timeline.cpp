@@ -112,8 +112,8 @@ Result<bool> Timeline::has_commit(LsnRange lsns, std::uint64_t until_us) const {
   bool found = false;
   REGROW_TRY(for_each_event({.before = lsns.end, .until_us = until_us, .limit = 16},
                             [&](const client::Event& event) {
-                              found = event.before >= lsns.begin && event.is_commit();
-                              return event.before >= lsns.begin && !found;
+                              found = event.lsn >= lsns.begin && event.is_commit();
+                              return event.lsn >= lsns.begin && !found;
                             }));
   return found;
 }
@@ -141,7 +141,7 @@ Result<ArchivedState> Timeline::first_point() const {
     if (some.lsn == Lsn{}) continue;
     Lsn first = some.lsn;
     REGROW_TRY(for_each_event({.before = first}, [&](const client::Event& event) {
-      first = event.before;
+      first = event.lsn;
       return true;
     }));
     REGROW_LET(empty, locate({first}));

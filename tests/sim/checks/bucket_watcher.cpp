@@ -3,10 +3,9 @@
 #include <algorithm>
 
 #include "archiver/tail/tail_piece.hpp"
+#include "common/peers/archive.hpp"
+#include "common/peers/backup.hpp"
 #include "common/store/prefix.hpp"
-#include "common/wire/wire.hpp"
-#include "schemas/archive.capnp.h"
-#include "schemas/backup.capnp.h"
 #include "tests/sim/checks/backup_watcher.hpp"
 
 namespace regrow::sim {
@@ -92,15 +91,6 @@ std::optional<std::string> needless_copy(Machine& daemon) {
   return std::nullopt;
 }
 
-template <class Root, class Look>
-void read_whole(const Bytes& body, Look look) {
-  const Status read = decode_message<Root>(body, [&](typename Root::Reader message) {
-    look(message);
-    return Status();
-  });
-  REGROW_ASSERT(read);
-}
-
 }  // namespace
 
 std::vector<Backup> backups_in(BucketService& bucket) {
@@ -141,17 +131,11 @@ void BucketWatcher::await_all(DatabaseId database, Lsn lsn) {
 Instant BucketWatcher::poll() {
   cluster_.bucket().report_change();
   if (std::exchange(wants_backups_, false)) {
-    send(backupd_, cluster_.backupd(), encode_message<wire::BackupRequest>([&](auto request) {
-           request.setId(round_);
-           request.setList();
-         }));
+    send(backupd_, cluster_.backupd(), backupd::encode_request({round_, {}, backupd::ListBackups{}}));
   }
   if (const Instant now = cluster_.world().now(); now >= next_round_) {
     next_round_ = now + kRoundInterval;
-    send(archiver_, cluster_.archiver(), encode_message<wire::ArchiveRequest>([&](auto request) {
-           request.setId(++round_);
-           request.setStatus();
-         }));
+    send(archiver_, cluster_.archiver(), archiver::encode_request({++round_, {}, archiver::StatusQuery{}}));
   }
   return next_round_;
 }
@@ -172,32 +156,33 @@ void BucketWatcher::send(Line& line, Machine& daemon, Bytes request) {
 }
 
 void BucketWatcher::on_status(const Bytes& reply) {
-  read_whole<wire::ArchiveReply>(reply, [&](wire::ArchiveReply::Reader in) {
-    if (in.getId() != round_ || !in.isStatus()) return;
-    archives_.clear();
-    for (const auto archive : in.getStatus()) {
-      const DatabaseId database{archive.getIdentity().getDatabase()};
-      if (archive.getOrigin().getParent() == 0) original_ = database;
-      archives_[database] = {Lsn{archive.getStartLsn()}, Lsn{archive.getBucket().getUploadedLsn()}};
-    }
-    wants_backups_ = true;
-  });
+  const archiver::Reply decoded = archiver::decode_reply(reply);
+  REGROW_ASSERT(!decoded.is_garbled);
+  const auto* archives = std::get_if<archiver::Archives>(&decoded.body);
+  if (decoded.id != round_ || archives == nullptr) return;
+  archives_.clear();
+  for (const archiver::ArchiveStatus& archive : *archives) {
+    const DatabaseId database = archive.identity.database;
+    if (archive.origin.parent == DatabaseId{}) original_ = database;
+    archives_[database] = {archive.start_lsn, archive.bucket ? archive.bucket->uploaded_lsn : Lsn{}};
+  }
+  wants_backups_ = true;
 }
 
 void BucketWatcher::on_backups(const Bytes& reply) {
+  const backupd::Reply decoded = backupd::decode_reply(reply);
+  REGROW_ASSERT(!decoded.is_garbled);
+  const auto* listing = std::get_if<backupd::Listing>(&decoded.body);
+  if (decoded.id != round_ || listing == nullptr) return;
   const Lsn before = promised();
-  read_whole<wire::BackupReply>(reply, [&](wire::BackupReply::Reader in) {
-    if (in.getId() != round_ || !in.isBackups()) return;
-    for (const auto backup : in.getBackups()) {
-      const DatabaseId database{backup.getIdentity().getDatabase()};
-      const auto archive = archives_.find(database);
-      if (archive == archives_.end() || !backup.getIsInBucket() ||
-          Lsn{backup.getMinLsn()} < archive->second.start)
-        continue;
-      reported_[database] = archive->second.uploaded;
-      promised_[database] = std::max(promised_[database], archive->second.uploaded);
-    }
-  });
+  for (const backupd::BackupInfo& backup : listing->backups) {
+    const DatabaseId database = backup.identity.database;
+    const auto archive = archives_.find(database);
+    if (archive == archives_.end() || !backup.is_in_bucket || backup.min_lsn < archive->second.start)
+      continue;
+    reported_[database] = archive->second.uploaded;
+    promised_[database] = std::max(promised_[database], archive->second.uploaded);
+  }
   if (promised() == before) return;
   journal_.note("status reports LSN {} as uploaded", promised().value);
   check_files();

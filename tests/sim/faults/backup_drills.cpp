@@ -1,27 +1,19 @@
-#include "common/wire/wire.hpp"
-#include "schemas/backup.capnp.h"
 #include "tests/sim/faults/faults.hpp"
+
+#include "common/peers/backup.hpp"
 
 namespace regrow::sim {
 namespace {
 
 using namespace std::chrono_literals;
 
-// What `read` makes of the answer. An error is a violation, and silence gives false.
-template <class Fill, class Read>
-bool ask_backupd(Stage& stage, Identity identity, Fill fill, Read read) {
-  Bytes request = encode_message<wire::BackupRequest>([&](wire::BackupRequest::Builder out) {
-    out.setId(1);
-    write_identity(out.initIdentity(), identity);
-    fill(out);
-  });
-  const Result<Bytes> reply = stage.cluster.exchange(stage.cluster.backupd(), std::move(request), 500ms);
-  if (!reply) return false;
-  const Result<bool> answer =
-      decode_message<wire::BackupReply>(*reply, [&](wire::BackupReply::Reader in) -> Result<bool> {
-        if (in.isError()) return Failure(read_error(in.getError()));
-        return read(in);
-      });
+// An error is a violation, and silence gives nothing.
+template <class Answer>
+std::optional<Answer> ask_backupd(Stage& stage, Identity identity, const backupd::Request::Body& body) {
+  const Result<Bytes> reply =
+      stage.cluster.exchange(stage.cluster.backupd(), backupd::encode_request({1, identity, body}), 500ms);
+  if (!reply) return std::nullopt;
+  const Result<Answer> answer = backupd::decode_reply(*reply).take<Answer>();
   stage.journal.require(answer.has_value(), "backupd refuses: {}", answer ? "" : answer.error().message);
   return *answer;
 }
@@ -40,9 +32,9 @@ void roll_forward_on_request(Stage& stage) {
   stage.run_load(40);
   const NodeStatus before = stage.node_status();
   repeat_until(stage, "the roll-forward", [&] {
-    return ask_backupd(
-        stage, before.identity, [&](auto request) { request.initRollForward().setLsn(before.durable.value); },
-        [](auto reply) { return reply.getRollForward().isBackup(); });
+    const auto progress =
+        ask_backupd<backupd::RollProgress>(stage, before.identity, backupd::RequestRoll{before.durable});
+    return progress && progress->backup;
   });
   stage.journal.mark(Mark::roll_requested);
   stage.run_load(10);
@@ -72,14 +64,11 @@ void heal_rotten_backup(Stage& stage) {
   Bytes cursor;
   bool is_named = false;
   repeat_until(stage, "the end of a verification", [&] {
-    return ask_backupd(
-        stage, identity, [&](auto request) { request.setVerify(as_data(cursor)); },
-        [&](auto reply) {
-          for (const auto problem : reply.getVerified().getProblems())
-            is_named |= view_of(problem).starts_with(name);
-          cursor = view_of(reply.getVerified().getCursor());
-          return cursor.empty();
-        });
+    const auto step = ask_backupd<Verified>(stage, identity, backupd::Verify{cursor});
+    if (!step) return false;
+    for (const std::string& problem : step->problems) is_named |= problem.starts_with(name);
+    cursor = step->cursor;
+    return cursor.empty();
   });
   stage.hold(1200ms);
   if (stage.cluster.has_bucket() && !is_named) stage.settle();

@@ -6,14 +6,11 @@
 
 #include "common/wire/access.hpp"
 #include "node/actors/node.hpp"
-#include "schemas/backup.capnp.h"
 
 namespace regrow::sim {
 namespace {
 
 using namespace std::chrono_literals;
-
-constexpr auto kIgnoreReply = [](auto) { return true; };
 
 // Whatever a daemon has acknowledged must outlast this.
 void maybe_cut_power(Stage& stage) {
@@ -21,17 +18,6 @@ void maybe_cut_power(Stage& stage) {
 }
 
 }  // namespace
-
-Result<Located> locate(Stage& stage, DatabaseId database,
-                       const std::function<void(wire::Point::Builder)>& point) {
-  return ask<wire::ArchiveRequest, wire::ArchiveReply>(
-      stage, stage.cluster.archiver(), database, [&](auto request) { point(request.initLocate()); },
-      [](wire::ArchiveReply::Reader reply) {
-        const auto in = reply.getHandover();
-        return Located{Lsn{in.getEndLsn()}, in.getPageCount(), in.getClockUs(), in.getLastCommitUs(),
-                       in.getOpen().size() > 0};
-      });
-}
 
 Clone::Clone(Stage& stage, DatabaseId database, Model model)
     : stage_(stage),
@@ -44,15 +30,11 @@ Clone::Clone(Stage& stage, DatabaseId database, Model model)
 
 Result<Clone> Clone::fork(Stage& stage, DatabaseId parent, const Located& point, Model model) {
   const DatabaseId database{stage.random.next() | 1};
-  const auto fill = [origin = Origin{parent, point.lsn, point.page_count}](auto request) {
-    write_origin(request.initFork(), origin);
-  };
-  REGROW_TRY(ask<wire::BackupRequest, wire::BackupReply>(stage, stage.cluster.backupd(), database, fill,
-                                                         kIgnoreReply));
+  const Origin origin{parent, point.lsn, point.page_count};
+  REGROW_TRY(ask<backupd::Listing>(stage, database, backupd::Fork{origin}));
   maybe_cut_power(stage);
   if (stage.random.one_in(4)) stage.hold(stage.random.between(10ms, 4s));
-  const auto forked = ask<wire::ArchiveRequest, wire::ArchiveReply>(stage, stage.cluster.archiver(), database,
-                                                                    fill, kIgnoreReply);
+  const auto forked = ask<Located>(stage, database, archiver::Fork{origin});
   stage.journal.require(forked.has_value(), "R7: a point that backupd has pinned cannot be forked: {}",
                         forked ? "" : forked.error().message);
   maybe_cut_power(stage);
@@ -175,8 +157,7 @@ void Clone::drop(bool may_be_unknown) {
   process_->kill();
   // A request of the node's that is still on its way would make the database known again.
   stage_.cluster.run_for(10ms);
-  const auto dropped = ask<wire::BackupRequest, wire::BackupReply>(
-      stage_, stage_.cluster.backupd(), database_, [](auto request) { request.setDrop(); }, kIgnoreReply);
+  const auto dropped = ask<backupd::Done>(stage_, database_, backupd::Drop{});
   const bool is_unknown = !dropped && dropped.error().code == Errc::not_found;
   stage_.journal.require(dropped || (is_unknown && may_be_unknown), "a clone is not dropped: {}",
                          dropped ? "" : dropped.error().message);

@@ -1,45 +1,43 @@
 #pragma once
 
-#include "common/wire/wire.hpp"
-#include "schemas/archive.capnp.h"
+#include "common/peers/archive.hpp"
+#include "common/peers/backup.hpp"
 #include "tests/sim/checks/model.hpp"
 #include "tests/sim/faults/stage.hpp"
 
 namespace regrow::sim {
 
-// Repeats a request until a daemon, which may be restarting, answers it. Gives what `read` makes of the
-// reply.
-template <class Request, class Reply, class Fill, class Read>
-auto ask(Stage& stage, const Machine& daemon, DatabaseId database, Fill fill, Read read) {
-  using Value = Result<std::invoke_result_t<Read, typename Reply::Reader>>;
-  const Bytes request = encode_message<Request>([&](typename Request::Builder out) {
-    out.setId(1);
-    write_identity(out.initIdentity(), {database, Epoch{1}});
-    fill(out);
-  });
+// Repeats a request until a daemon, which may be restarting, answers it. The answer must hold no views.
+template <class Answer, class Decode>
+Result<Answer> ask(Stage& stage, const Machine& daemon, const Bytes& request, Decode decode) {
   for (const Instant deadline = stage.cluster.world().now() + Cluster::kPatience;;) {
-    Value value = stage.cluster.exchange(daemon, request).and_then([&](const Bytes& reply) {
-      return decode_message<Reply>(reply, [&](typename Reply::Reader in) -> Value {
-        if (in.isError()) return Failure(read_error(in.getError()));
-        return read(in);
-      });
+    Result<Answer> answer = stage.cluster.exchange(daemon, request).and_then([&](const Bytes& reply) {
+      return decode(reply).template take<Answer>();
     });
-    if (value || (value.error().code != Errc::unavailable && value.error().code != Errc::busy)) return value;
+    if (answer || !is_transient(answer.error())) return answer;
     stage.journal.require(stage.cluster.world().now() < deadline, "{} does not answer", daemon.name());
     stage.cluster.run_for(std::chrono::milliseconds(10));
   }
 }
 
-struct Located {
-  Lsn lsn;
-  std::uint32_t page_count = 0;
-  std::uint64_t clock_us = 0;
-  std::uint64_t last_commit_us = 0;
-  bool has_open_transactions = false;
-};
+template <class Answer>
+Result<Answer> ask(Stage& stage, DatabaseId database, const archiver::Request::Body& body) {
+  return ask<Answer>(stage, stage.cluster.archiver(),
+                     archiver::encode_request({1, {database, Epoch{1}}, body}), archiver::decode_reply);
+}
 
-Result<Located> locate(Stage& stage, DatabaseId database,
-                       const std::function<void(wire::Point::Builder)>& point);
+template <class Answer>
+Result<Answer> ask(Stage& stage, DatabaseId database, const backupd::Request::Body& body) {
+  return ask<Answer>(stage, stage.cluster.backupd(), backupd::encode_request({1, {database, Epoch{1}}, body}),
+                     backupd::decode_reply);
+}
+
+using Located = archiver::ArchivedState;
+
+// Without a point, it locates the archive's end.
+inline Result<Located> locate(Stage& stage, DatabaseId database, const archiver::Locate& point = {}) {
+  return ask<Located>(stage, database, point);
+}
 
 // A clone with a machine of its own, and the model of what it must hold. The stage must outlive it.
 class Clone {

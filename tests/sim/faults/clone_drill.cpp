@@ -1,44 +1,34 @@
 #include "tests/sim/faults/clone_drill.hpp"
 
 #include "cluster/client/codec.hpp"
-#include "schemas/backup.capnp.h"
+#include "common/wire/wire.hpp"
 #include "tests/sim/faults/clone.hpp"
 
 namespace regrow::sim {
 namespace {
 
 using namespace std::chrono_literals;
-using Point = wire::Point::Builder;
+using archiver::Locate;
 
 Lsn oldest_backed_up(Stage& stage, DatabaseId database) {
-  const auto start_in = [&](wire::ArchiveReply::Reader reply) {
-    for (const auto archive : reply.getStatus()) {
-      if (archive.getIdentity().getDatabase() == database.value) return archive.getStartLsn();
-    }
-    return UINT64_MAX;
-  };
-  const auto start = ask<wire::ArchiveRequest, wire::ArchiveReply>(
-      stage, stage.cluster.archiver(), database, [](auto request) { request.setStatus(); }, start_in);
-  const auto first_end = [&](wire::BackupReply::Reader reply) {
-    for (const auto backup : reply.getBackups()) {
-      if (backup.getIdentity().getDatabase() == database.value && backup.getOldestOpenLsn() >= start.value())
-        return Lsn{backup.getEndLsn()};
-    }
-    return Lsn::max();
-  };
-  return ask<wire::BackupRequest, wire::BackupReply>(
-             stage, stage.cluster.backupd(), {}, [](auto request) { request.setList(); }, first_end)
-      .value();
+  Lsn start = Lsn::max();
+  const auto archives = ask<archiver::Archives>(stage, database, archiver::StatusQuery{});
+  for (const archiver::ArchiveStatus& archive : archives.value()) {
+    if (archive.identity.database == database) start = archive.start_lsn;
+  }
+  const auto listing = ask<backupd::Listing>(stage, {}, backupd::ListBackups{});
+  for (const backupd::BackupInfo& backup : listing.value().backups) {
+    if (backup.identity.database == database && backup.oldest_open_lsn >= start) return backup.end_lsn;
+  }
+  return Lsn::max();
 }
 
 // Where `regrow backup list` begins its range. Every point from here to the archive's end must be restorable.
 Lsn oldest_restorable(Stage& stage, DatabaseId database) {
   const Lsn backed_up = oldest_backed_up(stage, database);
   if (backed_up == Lsn::max()) return backed_up;
-  const Result<Lsn> first = ask<wire::ArchiveRequest, wire::ArchiveReply>(
-      stage, stage.cluster.archiver(), database,
-      [&](auto request) { request.setLocateFrom(backed_up.value); },
-      [](wire::ArchiveReply::Reader reply) { return Lsn{reply.getHandover().getEndLsn()}; });
+  const Result<Lsn> first =
+      locate(stage, database, {Locate::From{backed_up}}).map([](const Located& at) { return at.lsn; });
   // Retention has gone on meanwhile.
   if (oldest_backed_up(stage, database) != backed_up) return oldest_restorable(stage, database);
   stage.journal.require(first.has_value(), "no point follows a backup: {}",
@@ -67,7 +57,7 @@ Lsn set_mark(Stage& stage) {
 }
 
 struct Wish {
-  std::function<void(Point)> point;
+  Locate point;
   Lsn holds;  // The commits that end at or below this.
 };
 
@@ -83,14 +73,14 @@ Wish choose_point(Stage& stage, LsnRange restorable, Lsn mark) {
   std::erase_if(commits, [&](const LoggedCommit& commit) { return commit.end < restorable.begin; });
 
   const std::uint64_t way = stage.random.below(8);
-  if (way == 0) return {[](Point point) { point.setMark("drill"); }, mark};
+  if (way == 0) return {{Locate::Mark{"drill"}}, mark};
   if (way < 3 && !commits.empty()) {
     const std::uint64_t time = commits[stage.random.below(commits.size())].unix_us;
     std::erase_if(commits, [&](const LoggedCommit& commit) { return commit.unix_us > time; });
-    return {[time](Point point) { point.setUnixUs(time); }, commits.back().end};
+    return {{Locate::Time{time}}, commits.back().end};
   }
   const Lsn lsn = restorable.begin + (way == 3 ? 0 : stage.random.below(restorable.size() + 1));
-  return {[lsn](Point point) { point.setLsn(lsn.value); }, lsn};
+  return {Locate{lsn}, lsn};
 }
 
 // Nothing, if retention has taken the point meanwhile.
@@ -114,14 +104,12 @@ std::optional<Clone> clone_source(Stage& stage) {
     return std::nullopt;
   }
   stage.journal.mark(Mark::cloned, fmt::format("at LSN {}", point->lsn.value));
-  if (point->has_open_transactions) stage.journal.mark(Mark::clone_rolled_back);
+  if (!point->open_transactions.empty()) stage.journal.mark(Mark::clone_rolled_back);
   return std::move(*clone);
 }
 
 void put_to_the_test(Stage& stage, Clone& clone) {
-  const auto end = [&] {
-    return locate(stage, clone.database(), [](Point point) { point.setEnd(); }).value();
-  };
+  const auto end = [&] { return locate(stage, clone.database()).value(); };
   const Located fork = end();
   if (stage.random.one_in(2)) clone.read_everything();
   for (std::uint64_t left = 1 + stage.random.below(3); left > 0; --left) {
@@ -142,7 +130,7 @@ void put_to_the_test(Stage& stage, Clone& clone) {
 }
 
 void clone_again(Stage& stage, Clone& parent) {
-  const Located end = locate(stage, parent.database(), [](Point point) { point.setEnd(); }).value();
+  const Located end = locate(stage, parent.database()).value();
   Result<Clone> clone = Clone::fork(stage, parent.database(), end, parent.model());
   stage.journal.require(clone.has_value(), "a clone cannot be cloned: {}",
                         clone ? "" : clone.error().message);

@@ -174,7 +174,7 @@ void lose_every_machine_with_a_clone(Stage& stage) {
   const NodeStatus source = stage.cluster.await_status(
       "the archive's end", [](const NodeStatus& now) { return now.archived == now.durable; });
   const DatabaseId parent = source.identity.database;
-  const Result<Located> point = locate(stage, parent, [](wire::Point::Builder out) { out.setEnd(); });
+  const Result<Located> point = locate(stage, parent);
   Result<Clone> clone = point.and_then(
       [&](const Located& end) { return Clone::fork(stage, parent, end, stage.workload.model_at(end.lsn)); });
   if (!clone) return;

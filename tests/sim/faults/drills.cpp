@@ -1,10 +1,9 @@
 #include "common/base/limits.hpp"
 #include "common/format/checksum.hpp"
 #include "common/format/file_header.hpp"
-#include "common/wire/wire.hpp"
+#include "common/peers/archive.hpp"
+#include "common/peers/backup.hpp"
 #include "node/wal/log_file.hpp"
-#include "schemas/archive.capnp.h"
-#include "schemas/backup.capnp.h"
 #include "tests/sim/faults/faults.hpp"
 #include "tests/sim/faults/holed_slice.hpp"
 
@@ -118,30 +117,20 @@ void rot_log(Stage& stage) {
   take_over_in_place(stage);
 }
 
-template <class Request, class Reply, class Fill>
-bool is_refused(Stage& stage, const Machine& daemon, Identity identity, Fill fill) {
-  Bytes request = encode_message<Request>([&](typename Request::Builder out) {
-    out.setId(1);
-    write_identity(out.initIdentity(), identity);
-    fill(out);
-  });
-  const auto has_error = [](typename Reply::Reader reply) -> Result<bool> { return reply.isError(); };
+template <class Decode>
+bool is_refused(Stage& stage, const Machine& daemon, Bytes request, Decode decode) {
   // The node may call itself healed before it has missed a daemon that has just gone down.
   const auto is_serving = [&] { return daemon.is_serving(); };
   stage.journal.require(is_serving() || stage.cluster.run_until(is_serving, Cluster::kPatience),
                         "{} stays down", daemon.name());
   const Result<Bytes> reply = stage.cluster.exchange(daemon, std::move(request));
-  return reply && decode_message<Reply>(*reply, has_error).value_or(false);
+  return reply && !decode(*reply).is_garbled && decode(*reply).error() != nullptr;
 }
 
 bool is_append_refused(Stage& stage, Identity identity, const RuleWatcher::Append& append) {
-  return is_refused<wire::ArchiveRequest, wire::ArchiveReply>(
-      stage, stage.cluster.archiver(), identity, [&](auto request) {
-        auto out = request.initAppend();
-        out.setLsn(append.lsn.value);
-        out.setRecords(as_data(append.records));
-        out.setChecksum(checksum(append.records, identity.database.value ^ append.lsn.value));
-      });
+  const auto sealed = archiver::Append::sealed(identity.database, append.lsn, append.records);
+  return is_refused(stage, stage.cluster.archiver(), archiver::encode_request({1, identity, sealed}),
+                    archiver::decode_reply);
 }
 
 void send_strangers(Stage& stage) {
@@ -155,14 +144,10 @@ void send_strangers(Stage& stage) {
     stage.journal.mark(Mark::stranger_request);
     stage.journal.require(is_append_refused(stage, other, {end, mark}),
                           "R10: the archiver takes a stranger's log");
-    const bool is_kept_out = is_refused<wire::BackupRequest, wire::BackupReply>(
-        stage, stage.cluster.backupd(), other, [&](auto request) {
-          Bytes pages(kPageBytes, '\0');
-          auto store = request.initStore();
-          store.setUpload(1);
-          store.setPages(as_data(pages));
-          store.setChecksum(checksum(pages, other.database.value));
-        });
+    const Bytes pages(kPageBytes, '\0');
+    const auto range = backupd::StorePages{.upload = {1}, .pages = pages}.sealed(other.database);
+    const bool is_kept_out = is_refused(stage, stage.cluster.backupd(),
+                                        backupd::encode_request({1, other, range}), backupd::decode_reply);
     stage.journal.require(is_kept_out, "R10: backupd takes a stranger's pages");
   }
 }

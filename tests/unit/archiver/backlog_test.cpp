@@ -14,7 +14,7 @@ struct Copying : Served {
   void append_until(Lsn until, std::size_t batch_bytes = 3000) {
     while (end < std::min(until, log.end())) {
       const Lsn from = std::exchange(end, log.group_end(end + batch_bytes));
-      BOOST_REQUIRE(call(append_request(log.append_of({from, end}))).durable_end == end);
+      BOOST_REQUIRE(call(request(log.append_of({from, end}))).durable_lsn == end);
     }
   }
 
@@ -22,26 +22,15 @@ struct Copying : Served {
   Bytes scan(Lsn from) {
     Bytes scanned;
     for (Bytes cursor; from < end;) {
-      const Bytes reply =
-          must(world.call(settings.archiver.address, request(kIdentity, [&](RequestBuilder out) {
-                            auto lookup = out.initLookup();
-                            lookup.setEndPage(UINT32_MAX);
-                            lookup.setFromLsn(from.value);
-                            lookup.setToLsn(end.value);
-                            lookup.setCursor(as_data(cursor));
-                            lookup.setInLogOrder(true);
-                          })));
-      must(decode_message<wire::ArchiveReply>(reply, [&](wire::ArchiveReply::Reader in) -> Status {
-        const auto slice = in.getSlice();
-        LogBlocks blocks;
-        for (const auto block : slice.getBlocks()) blocks.stored += view_of(block);
-        const Lsn to{slice.getToLsn()};
-        if (slice.getIsLog())
-          scanned += must(blocks.unpack(kIdentity.database)).substr(from - Lsn{slice.getLogLsn()}, to - from);
-        from = to;
-        cursor = view_of(slice.getCursor());
-        return {};
-      }));
+      const Slice slice = call(request(Lookup{{PageId{}, PageId::max()}, {from, end}, cursor, true})).slice;
+      LogBlocks blocks;
+      for (const Bytes& block : slice.extents) blocks.stored += block;
+      if (slice.log_begin)
+        scanned +=
+            must(blocks.unpack(kIdentity.database)).substr(from - *slice.log_begin, slice.lsns.end - from);
+      BOOST_REQUIRE(slice.lsns.end > from || slice.more);
+      from = slice.lsns.end;
+      cursor = slice.cursor;
     }
     return scanned;
   }
@@ -89,7 +78,7 @@ BOOST_AUTO_TEST_CASE(a_lookup_sorts_the_backlog_first_and_later_log_is_copied_ag
   BOOST_CHECK(scan({}) == log.bytes({sorted, log.end()}));
   BOOST_TEST(status().at(0).runs <= runs + 1);
   restart();
-  const Reply located = call(request(kIdentity, [](RequestBuilder out) { out.initLocate().setEnd(); }));
+  const Answer located = call(request(Locate{}));
   BOOST_CHECK(located.handover.state == log.state_at(log.end()));
   BOOST_CHECK(check(log, Rig::everything(), false) == log.end());
 }
@@ -97,8 +86,7 @@ BOOST_AUTO_TEST_CASE(a_lookup_sorts_the_backlog_first_and_later_log_is_copied_ag
 BOOST_AUTO_TEST_CASE(a_takeover_knows_the_open_transactions_without_a_sort) {
   append_until(Lsn{100 * kKiB});
   restart();
-  const Reply taken = call(
-      request({kIdentity.database, Epoch{2}}, [](RequestBuilder out) { out.initTakeOver().setClaim(7); }));
+  const Answer taken = call(request(TakeOver{7}, {kIdentity.database, Epoch{2}}));
   BOOST_CHECK((taken.handover.lsns == LsnRange{{}, end} && taken.handover.state == log.state_at(end)));
   BOOST_TEST(status().at(0).runs == 0U);
 }
@@ -106,11 +94,10 @@ BOOST_AUTO_TEST_CASE(a_takeover_knows_the_open_transactions_without_a_sort) {
 BOOST_AUTO_TEST_CASE(a_repeat_must_match_the_backlog) {
   append_until(Lsn{100 * kKiB});
   const LsnRange repeated{log.group_end(Lsn{10 * kKiB}), log.group_end(Lsn{60 * kKiB})};
-  BOOST_CHECK(call(append_request(log.append_of(repeated))).durable_end == end);
+  BOOST_CHECK(call(request(log.append_of(repeated))).durable_lsn == end);
   const Lsn fork = log.group_end(Lsn{50 * kKiB});
   const ModelLog other(1, 300 * kKiB, {.forks = {fork}});
-  const Reply refused =
-      call(append_request(other.append_of({repeated.begin, other.group_end(repeated.end)})));
+  const Answer refused = call(request(other.append_of({repeated.begin, other.group_end(repeated.end)})));
   BOOST_CHECK(!refused.outcome && refused.outcome.error().code == Errc::corrupt);
 }
 
@@ -118,7 +105,7 @@ BOOST_AUTO_TEST_CASE(damage_in_the_backlog_fails_the_lookup_and_names_the_file) 
   append_until(log.end());
   const std::string path = machine.disk().files_under("/archive/tail").at(3);
   machine.disk().overwrite(path, 5000, "rot");
-  const Reply reply = call(lookup_request(Rig::everything(), false));
+  const Answer reply = call(lookup_request(Rig::everything(), false));
   BOOST_REQUIRE(!reply.outcome);
   BOOST_CHECK(reply.outcome.error().code == Errc::corrupt);
   BOOST_TEST(reply.outcome.error().message.find(path) != std::string::npos);

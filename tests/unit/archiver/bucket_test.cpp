@@ -80,7 +80,7 @@ struct BucketRig : Rig {
   }
 
   void expect_log(const ModelLog& expected, Lsn until) {
-    BOOST_REQUIRE(status().warnings.empty() && status().start == Lsn{} && status().durable_end == until);
+    BOOST_REQUIRE(status().warnings.empty() && status().start_lsn == Lsn{} && status().durable_lsn == until);
     BOOST_REQUIRE(check(expected, {{PageId{}, PageId::max()}, {{}, until}}) == until);
     BOOST_REQUIRE(must(take_over(identity.epoch.value + 1, 77, true)).state == expected.state_at(until));
   }
@@ -117,12 +117,12 @@ BOOST_AUTO_TEST_CASE(all_that_was_reported_as_uploaded_comes_back_whatever_was_u
       rig.bucket->set_judge(nullptr);
       must(rig.come_back());
       const ArchiveStatus back = rig.status();
-      BOOST_REQUIRE_MESSAGE(promised <= back.durable_end && back.durable_end <= acknowledged,
+      BOOST_REQUIRE_MESSAGE(promised <= back.durable_lsn && back.durable_lsn <= acknowledged,
                             "seed " << seed);
-      rig.expect_log(log, back.durable_end);
+      rig.expect_log(log, back.durable_lsn);
       must(rig.take_over(rig.identity.epoch.value + 1));
-      from_pieces += back.durable_end > back.sorted_end ? 1 : 0;
-      behind += back.durable_end < acknowledged ? 1 : 0;
+      from_pieces += back.durable_lsn > back.sorted_lsn ? 1 : 0;
+      behind += back.durable_lsn < acknowledged ? 1 : 0;
     }
   }
   BOOST_TEST(from_pieces > 10U);
@@ -160,7 +160,7 @@ BOOST_AUTO_TEST_CASE(log_that_has_left_the_workspaces_waits_for_its_runs) {
   archive(log);
   BOOST_CHECK(upload_tail() == Lsn{} && pieces().empty());
   upload_outbox();
-  const Lsn sorted = status().sorted_end;
+  const Lsn sorted = status().sorted_lsn;
   must(come_back());
   expect_log(log, sorted);
 }
@@ -339,7 +339,7 @@ BOOST_AUTO_TEST_CASE(the_archive_begins_anew_if_its_lost_log_is_damaged_in_the_b
   const Lsn uploaded = cut_uploaded_tail();
   bucket->objects().at(pieces().back()).back() ^= 1;
   BOOST_CHECK(must(set->attach(identity, {.start = uploaded, .end = uploaded})) == uploaded);
-  BOOST_CHECK(status().start == uploaded);
+  BOOST_CHECK(status().start_lsn == uploaded);
 }
 
 BOOST_AUTO_TEST_CASE(a_clone_counts_as_uploaded_and_comes_back_only_with_the_log_before_its_fork) {

@@ -39,7 +39,7 @@ struct Family : Rig {
   }
 
   void check_log(const ModelLog& log) {
-    BOOST_REQUIRE(status().start == Lsn{} && status().origin == origin && status().warnings.empty());
+    BOOST_REQUIRE(status().start_lsn == Lsn{} && status().origin == origin && status().warnings.empty());
     for (int count = 0; count < 25; ++count) {
       const Lookup lookup = log.random_lookup(world.random());
       BOOST_REQUIRE(check(log, lookup) == std::min(lookup.lsns.end, log.end()));
@@ -118,7 +118,7 @@ BOOST_AUTO_TEST_CASE(a_clone_is_taken_over_with_inherited_transactions_while_the
   BOOST_CHECK((handover.lsns == LsnRange{{}, at.fork_lsn}) && handover.state == inherited);
 
   must(set->trim(kIdentity, at.fork_lsn));
-  BOOST_CHECK(status().start == at.fork_lsn);
+  BOOST_CHECK(status().start_lsn == at.fork_lsn);
   BOOST_CHECK(fails_with(take_over(3), Errc::gap));
   BOOST_CHECK(fails_with(fork(kGrandchild, at), Errc::gap));
   const ModelLog clone(1, 160 * kKiB, {.forks = {at.fork_lsn}});
@@ -132,7 +132,7 @@ BOOST_AUTO_TEST_CASE(a_trim_of_one_never_takes_log_of_the_other) {
   const ModelLog clone(1, 160 * kKiB, {.forks = {at.fork_lsn}});
   archive(clone);
   must(trim(Lsn{100 * kKiB}));
-  const Lsn start = status().start;
+  const Lsn start = status().start_lsn;
   BOOST_CHECK(start > at.fork_lsn && status().stretches.size() == 1);
   become(kIdentity);
   check_log(parent);
@@ -155,7 +155,7 @@ BOOST_AUTO_TEST_CASE(naming_a_parent_in_attach_gives_no_hold_on_it_whatever_file
     }
     if (losses > 1) rig.lose_tail(kClone);
     must(rig.open());
-    BOOST_CHECK(rig.status().start == at.fork_lsn);
+    BOOST_CHECK(rig.status().start_lsn == at.fork_lsn);
     BOOST_CHECK(fails_with(rig.read(everything()), Errc::gap));
     BOOST_CHECK(must(rig.inquiry->history(rig.lineage(), {.before = at.fork_lsn})).events.empty());
     rig.become(kIdentity);

@@ -13,7 +13,7 @@ struct Mergeable : Rig {
   }
 
   void check_whole(Lsn start = {}) {
-    BOOST_REQUIRE(status().start <= start && status().warnings.empty());
+    BOOST_REQUIRE(status().start_lsn <= start && status().warnings.empty());
     BOOST_REQUIRE(check(log, everything(start)) == log.end());
     BOOST_REQUIRE(must(locate({runs[2].lsns.end})).state == log.state_at(runs[2].lsns.end));
     BOOST_REQUIRE_EQUAL(run_files().size(), view().runs->size());

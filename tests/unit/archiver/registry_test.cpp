@@ -64,7 +64,7 @@ BOOST_AUTO_TEST_CASE(a_missing_run_is_a_warning_and_a_gap_with_or_without_the_re
   for (int round = 0; round < 2; ++round) {
     must(open());
     BOOST_CHECK_EQUAL(status().warnings.size(), 1U);
-    BOOST_CHECK(status().start == runs[3].lsns.begin);
+    BOOST_CHECK(status().start_lsn == runs[3].lsns.begin);
     BOOST_CHECK(fails_with(read_run(1), Errc::gap));
     BOOST_CHECK(
         fails_with(reader->read(view(), {{PageId{9000}, PageId{9001}}, {{}, Lsn::max()}}), Errc::gap));

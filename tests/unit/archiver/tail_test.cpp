@@ -157,7 +157,7 @@ BOOST_AUTO_TEST_CASE(a_vanished_tail_is_reported_and_a_restart_goes_on_from_the_
   Rig rig;
   rig.feed(log, Lsn{40 * kKiB});
   must(rig.write_runs());
-  const Lsn sorted = rig.status().sorted_end;
+  const Lsn sorted = rig.status().sorted_lsn;
   rig.disk.destroy(rig.tail_files().at(0));
   for (int tries = 0; tries < 2; ++tries) {
     BOOST_CHECK(fails_with(
@@ -268,12 +268,12 @@ BOOST_AUTO_TEST_CASE(a_last_batch_that_a_read_only_disk_cannot_sync_is_not_repor
   rig.disk.make_read_only();
   must(rig.open());
   BOOST_CHECK(rig.check_all(log) == end);
-  BOOST_CHECK(rig.status().durable_end == before_last);
+  BOOST_CHECK(rig.status().durable_lsn == before_last);
   BOOST_CHECK(rig.status().stretches.back().end == before_last);
 
   rig.disk.heal();
   must(rig.open());
-  BOOST_CHECK(rig.status().durable_end == end);
+  BOOST_CHECK(rig.status().durable_lsn == end);
 }
 
 BOOST_AUTO_TEST_SUITE_END()

@@ -131,7 +131,7 @@ BOOST_AUTO_TEST_CASE(an_attach_beyond_the_end_begins_anew_and_keeps_the_older_ru
     } else {
       rig.lose_power();
     }
-    BOOST_REQUIRE(must(rig.set->attach(kIdentity, attach)) == anew && rig.status().start == anew);
+    BOOST_REQUIRE(must(rig.set->attach(kIdentity, attach)) == anew && rig.status().start_lsn == anew);
     BOOST_REQUIRE(fails_with(rig.take_over(2), Errc::gap));
     rig.feed(log, attach.end);
     rig.lose_power();
@@ -158,7 +158,7 @@ BOOST_AUTO_TEST_CASE(a_hole_refuses_a_takeover_only_if_undo_needs_it) {
   feed(log, hole_end + 1);
   disk.destroy(run_path(view().runs->size() - 1));
   must(open());
-  BOOST_CHECK(status().start == hole_end);
+  BOOST_CHECK(status().start_lsn == hole_end);
   const Result<Handover> refused = take_over(2);
   BOOST_CHECK(fails_with(refused, Errc::gap) &&
               mentions(refused.error().message, std::to_string(hole_end.value)));

@@ -12,7 +12,7 @@ struct Filled : Rig {
   }
 
   void check_starts_at(Lsn start) {
-    BOOST_REQUIRE(status().start == start && status().warnings.empty() && end() == log.end());
+    BOOST_REQUIRE(status().start_lsn == start && status().warnings.empty() && end() == log.end());
     BOOST_REQUIRE(check(log, everything(start)) == log.end());
     BOOST_REQUIRE(must(locate({start})).state == log.state_at(start));
     BOOST_REQUIRE_EQUAL(run_files().size(), view().runs->size());
@@ -75,7 +75,7 @@ BOOST_AUTO_TEST_CASE(a_crash_at_any_step_leaves_the_old_start_or_the_new) {
     rig.disk.cut_power_at(0);
     rig.lose_power();
     must(rig.sweep());
-    rig.check_starts_at(answered || rig.status().start != Lsn{} ? runs[3].lsns.begin : Lsn{});
+    rig.check_starts_at(answered || rig.status().start_lsn != Lsn{} ? runs[3].lsns.begin : Lsn{});
     if (finished) break;
   }
 }

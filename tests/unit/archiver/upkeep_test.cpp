@@ -13,26 +13,21 @@ struct Kept : Served {
     restart();
   }
 
-  Reply ask(Identity identity, const std::function<void(RequestBuilder)>& fill) {
-    Reply reply = call(request(identity, fill));
+  Answer ask(Identity identity, Request::Body body) {
+    Answer reply = call(request(std::move(body), identity));
     must(reply.outcome);
     return reply;
   }
 
   void send(const ModelLog& log, LsnRange lsns, Identity identity = kIdentity) {
-    must(call(append_request(log.append_of(lsns, identity.database), identity)).outcome);
+    must(call(request(log.append_of(lsns, identity.database), identity)).outcome);
   }
-  void trim(Lsn lsn) {
-    ask(kIdentity, [&](RequestBuilder out) { out.setTrim(lsn.value); });
-  }
+  void trim(Lsn lsn) { ask(kIdentity, Trim{lsn}); }
 
   Origin fork_at(Lsn lsn) {
-    const Handover point =
-        ask(kIdentity, [&](RequestBuilder out) { out.initLocate().setLsn(lsn.value); }).handover;
+    const Handover point = ask(kIdentity, Locate{lsn}).handover;
     const Origin origin{kIdentity.database, point.lsns.end, point.state.page_count};
-    BOOST_REQUIRE(ask(kClone, [&](RequestBuilder out) {
-                    write_origin(out.initFork(), origin);
-                  }).handover.state == point.state);
+    BOOST_REQUIRE(ask(kClone, Fork{origin}).handover.state == point.state);
     return origin;
   }
 
@@ -68,7 +63,7 @@ BOOST_AUTO_TEST_CASE(lookups_never_notice_merges_trims_or_crashes) {
       lookups.reserve(20);
       for (int count = 0; count < 20; ++count)
         lookups.push_back(lookup_request({{PageId{1}, PageId{2}}, {floor, end}}, count % 2 == 0));
-      for (const Reply& reply : kept.call_all(lookups)) must(reply.outcome);
+      for (const Answer& reply : kept.call_all(lookups)) must(reply.outcome);
       BOOST_REQUIRE(kept.check(log, {{PageId{}, PageId{40}}, {floor, end}}, false) == end);
       kept.world.run_for(random.between(0ms, 300ms));
       if (random.one_in(10)) kept.restart();
@@ -160,10 +155,10 @@ BOOST_AUTO_TEST_CASE(a_merge_goes_around_damage_and_the_scrub_finds_the_rest) {
 
   const ArchiveStatus archive = kept.status().at(0);
   BOOST_CHECK(archive.warnings.size() == 2 && archive.stretches.size() == 2 && archive.runs < 25);
-  BOOST_CHECK(second.ends_with(fmt::format("-{:016x}.run", archive.start.value)));
-  const Verified verified = kept.ask(kIdentity, [](RequestBuilder out) { out.initVerify(0); }).verified;
+  BOOST_CHECK(second.ends_with(fmt::format("-{:016x}.run", archive.start_lsn.value)));
+  const Verified verified = kept.ask(kIdentity, Verify{}).verified;
   BOOST_CHECK(verified.problems.size() == 2 && verified.files == archive.runs && verified.cursor.empty());
-  kept.trim(archive.start);
+  kept.trim(archive.start_lsn);
   kept.check_settles();
 }
 
@@ -177,15 +172,15 @@ BOOST_AUTO_TEST_CASE(a_clone_is_made_asked_about_and_dropped_over_the_wire_while
     kept.send(clone, {origin.fork_lsn, clone.end()}, kClone);
     if (seed % 2 == 0) {
       BOOST_CHECK(kept.check(clone, Rig::everything(), true, kClone) == clone.end());
-      BOOST_CHECK(kept.status().at(0).origin == origin && kept.status().at(0).start == Lsn{});
-      const auto history = [](RequestBuilder out) { out.initHistory().setLimit(kMaxHistoryEvents); };
+      BOOST_CHECK(kept.status().at(0).origin == origin && kept.status().at(0).start_lsn == Lsn{});
+      const HistoryQuery history{.limit = kMaxHistoryEvents};
       std::vector<Event> events = kept.ask(kClone, history).history.events;
       std::reverse(events.begin(), events.end());
       BOOST_CHECK(events == clone.events());
-      const auto changes = [&](RequestBuilder out) { out.initChangedPages().setToLsn(clone.end().value); };
+      const ChangedPages changes{{{}, clone.end()}};
       BOOST_CHECK((kept.ask(kClone, changes).page_ranges == std::vector<std::uint32_t>{0, 1, 2}));
     }
-    kept.ask(kClone, [](RequestBuilder out) { out.setDrop(); });
+    kept.ask(kClone, Drop{});
     BOOST_CHECK(
         fails_with(kept.call(lookup_request(Rig::everything(), true, kClone)).outcome, Errc::not_found));
     kept.check_settles();
@@ -199,7 +194,7 @@ BOOST_AUTO_TEST_CASE(each_request_needs_its_right) {
   };
   const Fork fork{{kIdentity.database}};
   const auto may = [](const Caller& caller, auto body) {
-    return authorize(caller, {0, kClone, false, body}).has_value();
+    return authorize(caller, {0, kClone, body}).has_value();
   };
   BOOST_CHECK(!may(key(KeyRole::node, {kClone.database}), fork));
   BOOST_CHECK(!may(key(KeyRole::node, {kIdentity.database}), fork));

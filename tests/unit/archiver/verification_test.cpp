@@ -14,11 +14,11 @@ struct Verifiable : Rig {
   }
 
   // The sum of all steps.
-  Verified verify(
+  VerifyStep verify(
       std::size_t step_bytes = 3000, const std::function<void()>& between = [] {}) {
-    Verified all;
+    VerifyStep all;
     do {
-      const Verified step = must(verify_step(*folder->store, lineage(), all.cursor, step_bytes));
+      const VerifyStep step = must(verify_step(*folder->store, lineage(), all.cursor, step_bytes));
       BOOST_REQUIRE_LT(step.bytes, step_bytes + 2 * runs[3].file_bytes);
       all.files += step.files;
       all.bytes += step.bytes;
@@ -33,9 +33,9 @@ struct Verifiable : Rig {
   }
 
   bool names_only(const RunInfo& run) {
-    const Verified all = verify();
+    const VerifyStep all = verify();
     return all.problems.size() == 1 && mentions(all.problems[0], run.file_name()) &&
-           status().start == run.lsns.end;
+           status().start_lsn == run.lsns.end;
   }
 
   // Gives the sum of the pauses.
@@ -59,7 +59,7 @@ BOOST_FIXTURE_TEST_SUITE(verification, Verifiable)
 
 BOOST_AUTO_TEST_CASE(a_sound_archive_is_read_exactly_once) {
   for (const std::size_t step_bytes : {std::size_t{1}, std::size_t{20000}, kVerifyStepBytes}) {
-    const Verified all = verify(step_bytes);
+    const VerifyStep all = verify(step_bytes);
     BOOST_CHECK(all.problems.empty() && all.files == runs.size());
     BOOST_CHECK(all.bytes == all.total_bytes && all.bytes == status().run_bytes);
   }
@@ -76,7 +76,7 @@ BOOST_AUTO_TEST_CASE(any_byte_that_changes_is_found_and_a_run_that_is_put_right_
     flip_byte(path, offset);
     BOOST_REQUIRE(names_only(run));
     flip_byte(path, offset);
-    BOOST_REQUIRE(verify().problems.empty() && status().start == Lsn{} && status().warnings.empty());
+    BOOST_REQUIRE(verify().problems.empty() && status().start_lsn == Lsn{} && status().warnings.empty());
   }
 }
 
@@ -97,7 +97,7 @@ BOOST_AUTO_TEST_CASE(each_hole_is_named_once) {
   disk.destroy("/archive/runs.lmdb");
   must(open());
   for (const std::size_t step_bytes : {std::size_t{1}, kVerifyStepBytes}) {
-    const Verified all = verify(step_bytes);
+    const VerifyStep all = verify(step_bytes);
     BOOST_REQUIRE_EQUAL(all.problems.size(), 3U);
     BOOST_CHECK(mentions(all.problems[1], lost_log_text(runs[2].lsns)));
   }
@@ -105,7 +105,7 @@ BOOST_AUTO_TEST_CASE(each_hole_is_named_once) {
 
 BOOST_AUTO_TEST_CASE(merges_and_trims_between_steps_are_no_problem) {
   int steps = 0;
-  const Verified all = verify(3000, [&] {
+  const VerifyStep all = verify(3000, [&] {
     if (++steps == 2) must(trim(runs[0].lsns.end));
     if (steps % 3 == 0) merge_some();
   });
@@ -118,12 +118,12 @@ BOOST_AUTO_TEST_CASE(the_scrub_keeps_to_its_rate_and_believes_only_a_read_error_
   BOOST_CHECK(scrub_once(scrubber) + Duration(100) >= time_at_rate(status().run_bytes, kRate));
   disk.fail_under(run_path(1), Errc::io);
   scrub_once(scrubber);
-  BOOST_CHECK(status().start == Lsn{});
+  BOOST_CHECK(status().start_lsn == Lsn{});
   scrub_once(scrubber);
-  BOOST_CHECK(status().start == runs[1].lsns.end);
+  BOOST_CHECK(status().start_lsn == runs[1].lsns.end);
   disk.heal();
   scrub_once(scrubber);
-  BOOST_CHECK(status().start == Lsn{});
+  BOOST_CHECK(status().start_lsn == Lsn{});
 }
 
 // R12. A client takes gap for the last word on its commit.
@@ -133,7 +133,7 @@ BOOST_AUTO_TEST_CASE(a_run_that_the_scrub_could_not_read_is_still_searched_for_c
   disk.fail_under(run_path(1), Errc::io);
   scrub_once(scrubber);
   scrub_once(scrubber);
-  BOOST_REQUIRE(status().start == runs[1].lsns.end);
+  BOOST_REQUIRE(status().start_lsn == runs[1].lsns.end);
   BOOST_CHECK(fails_with(search(), Errc::io));
   disk.heal();
   BOOST_CHECK(must(search()).reached == runs[1].lsns.end);

@@ -1,42 +1,28 @@
 #include "tests/unit/backupd/archived.hpp"
 
 #include "archiver/actors/archiver.hpp"
-#include "common/format/checksum.hpp"
 #include "common/format/redo.hpp"
-#include "common/wire/wire.hpp"
-#include "schemas/archive.capnp.h"
 
 namespace regrow::backupd {
 namespace {
 
 using namespace std::chrono_literals;
-using Builder = wire::ArchiveRequest::Builder;
 
 constexpr std::size_t kWriteBytes = 200;
 
-Result<Bytes> ask_archiver(Archived& rig, Identity identity, const std::function<void(Builder)>& fill) {
+Result<Bytes> ask_archiver(Archived& rig, Identity identity, const archiver::Request::Body& body) {
   while (true) {
-    REGROW_LET(reply, rig.world.call(rig.settings.archiver.address,
-                                     encode_message<wire::ArchiveRequest>([&](Builder out) {
-                                       out.setId(1);
-                                       write_identity(out.initIdentity(), identity);
-                                       fill(out);
-                                     })));
-    const Status outcome =
-        decode_message<wire::ArchiveReply>(reply, [](wire::ArchiveReply::Reader in) -> Status {
-          return in.isError() ? Status(Failure(read_error(in.getError()))) : Status();
-        });
-    if (outcome) return reply;
-    if (outcome.error().code != Errc::busy) return Failure(outcome.error());
+    REGROW_LET(message,
+               rig.world.call(rig.settings.archiver.address, archiver::encode_request({1, identity, body})));
+    const archiver::Reply reply = archiver::decode_reply(message);
+    if (reply.error() == nullptr) return message;
+    if (reply.error()->code != Errc::busy) return Failure(*reply.error());
   }
 }
 
 void attach(Archived& rig, const Source& source) {
-  must(ask_archiver(rig, source.identity, [&](Builder out) {
-    write_origin(out.initAttach().initOrigin(), source.origin);
-    out.getAttach().setStartLsn(source.origin.fork_lsn.value);
-    out.getAttach().setEndLsn(source.shipped.value);
-  }));
+  must(ask_archiver(rig, source.identity,
+                    archiver::Attach{source.origin, source.origin.fork_lsn, 0, source.shipped}));
   must(rig.call(source.identity, Attach{source.origin}));
 }
 
@@ -103,12 +89,8 @@ void Archived::commit(Source& source, Lsn transaction) {
                   {.type = RecordType::commit, .lsn = source.end(), .txn = transaction, .body = info});
   }
   const ByteView records = ByteView(source.log).substr(source.shipped.value);
-  must(ask_archiver(*this, source.identity, [&](Builder out) {
-    auto append = out.initAppend();
-    append.setLsn(source.shipped.value);
-    append.setRecords(as_data(records));
-    append.setChecksum(checksum(records, source.identity.database.value ^ source.shipped.value));
-  }));
+  must(ask_archiver(*this, source.identity,
+                    archiver::Append::sealed(source.identity.database, source.shipped, records)));
   source.shipped = source.end();
 }
 
@@ -133,9 +115,9 @@ void Archived::await(const std::function<bool()>& condition) {
   }
 }
 
-Result<Listed> Archived::roll(const Source& source) {
+Result<BackupInfo> Archived::roll(const Source& source) {
   REGROW_LET(before, call(source.identity, ListBackups{}));
-  const RequestRoll request{source.shipped, BackupId{before.backups.empty() ? 0 : before.backups.back().id}};
+  const RequestRoll request{source.shipped, before.backups.empty() ? BackupId{} : before.backups.back().id};
   for (const Instant end = world.now() + 1min; world.now() < end; world.run_for(10ms)) {
     REGROW_LET(answer, call(source.identity, request));
     if (!answer.backups.empty()) return answer.backups.front();
@@ -146,8 +128,8 @@ Result<Listed> Archived::roll(const Source& source) {
 Result<Answer> Archived::upload_pages(const Source& source, std::uint64_t upload) {
   for (PageId first; first.value < source.page_count(); first = first + kBackupRangePages) {
     const Bytes pages = pages_in(source, {first, first + kBackupRangePages});
-    REGROW_TRY(call(source.identity,
-                    sealed({UploadId{upload}, first, source.end(), pages}, source.identity.database)));
+    REGROW_TRY(call(source.identity, StorePages{UploadId{upload}, first, source.end(), pages}.sealed(
+                                         source.identity.database)));
   }
   return call(source.identity,
               FinishBackup{UploadId{upload}, source.page_count(), source.end(), source.end(), source.end()});
@@ -158,8 +140,7 @@ Result<Source> Archived::clone(const Source& past, std::uint64_t id) {
   copy.identity = {DatabaseId{id}, Epoch{1}};
   copy.origin = {past.identity.database, past.end(), past.page_count()};
   REGROW_TRY(call(copy.identity, Fork{copy.origin}));
-  REGROW_TRY(
-      ask_archiver(*this, copy.identity, [&](Builder out) { write_origin(out.initFork(), copy.origin); }));
+  REGROW_TRY(ask_archiver(*this, copy.identity, archiver::Fork{copy.origin}));
   attach(*this, copy);
   return copy;
 }
@@ -169,7 +150,6 @@ node::RebuildJob Archived::begin_rebuild(const Source& source, PageRange range) 
 }
 
 std::optional<Result<Bytes>> Archived::step(node::RebuildJob& job) {
-  using Job = node::RebuildJob;
   if (const std::optional<node::Rebuilt> outcome = job.take_outcome()) {
     return outcome->buffer.map([&](const node::PageBuffer& buffer) {
       return Bytes(buffer[0].data(), outcome->request.pages.size() * kPageBytes);
@@ -177,10 +157,10 @@ std::optional<Result<Bytes>> Archived::step(node::RebuildJob& job) {
   }
   if (const std::optional<Bytes> fetch = job.take_fetch(true)) {
     const Bytes reply = must(world.call(settings.backup.address, *fetch));
-    job.on_backup_reply(Job::backup_reply_id(reply), reply);
+    job.on_backup_reply(backupd::reply_id(reply).value_or(0), reply);
   } else {
     const Bytes reply = must(world.call(settings.archiver.address, job.take_lookup(true).value()));
-    job.on_archive_reply(Job::archive_reply_id(reply), reply);
+    job.on_archive_reply(archiver::reply_id(reply).value_or(0), reply);
   }
   return std::nullopt;
 }
@@ -211,27 +191,26 @@ std::vector<std::string> Archived::verify(Identity identity) {
   std::vector<std::string> problems;
   Bytes cursor;
   do {
-    const Answer answer = must(call(identity, Verify{cursor}));
-    problems.insert(problems.end(), answer.texts.begin(), answer.texts.end());
-    cursor = answer.cursor;
+    const Verified step = must(call(identity, Verify{cursor})).verified;
+    problems.insert(problems.end(), step.problems.begin(), step.problems.end());
+    cursor = step.cursor;
   } while (!cursor.empty());
   return problems;
 }
 
 std::string Archived::ids(Identity identity) {
   std::string text;
-  for (const Listed& backup : list(identity)) text += (text.empty() ? "" : " ") + std::to_string(backup.id);
+  for (const BackupInfo& backup : list(identity))
+    text += (text.empty() ? "" : " ") + std::to_string(backup.id.value);
   return text;
 }
 
 Lsn Archived::archive_start(Identity identity) {
-  const Bytes reply = must(ask_archiver(*this, {}, [](Builder out) { out.setStatus(); }));
-  return must(decode_message<wire::ArchiveReply>(reply, [&](wire::ArchiveReply::Reader in) -> Result<Lsn> {
-    for (const auto status : in.getStatus()) {
-      if (status.getIdentity().getDatabase() == identity.database.value) return Lsn{status.getStartLsn()};
-    }
-    return fail(Errc::not_found, "there is no such archive");
-  }));
+  const Bytes reply = must(ask_archiver(*this, {}, archiver::StatusQuery{}));
+  for (const auto& status : must(archiver::decode_reply(reply).take<archiver::Archives>())) {
+    if (status.identity.database == identity.database) return status.start_lsn;
+  }
+  throw std::runtime_error("there is no such archive");
 }
 
 std::uint64_t Archived::folder_bytes() {

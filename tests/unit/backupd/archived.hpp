@@ -35,7 +35,7 @@ struct Archived : Served {
   void pass(Duration time);
   void await(const std::function<bool()>& condition);
 
-  Result<Listed> roll(const Source& source);
+  Result<BackupInfo> roll(const Source& source);
   Result<Answer> upload_pages(const Source& source, std::uint64_t upload);
   // `past` is a copy of a source at a commit.
   Result<Source> clone(const Source& past, std::uint64_t id);

@@ -5,13 +5,19 @@
 
 namespace regrow::backupd {
 
+// What a new database is listed with. Only its time and the size of its manifest are taken from `listed`.
+BackupInfo empty_backup(const BackupInfo& listed) {
+  return {
+      .identity = kFirst, .id = BackupId{1}, .unix_ms = listed.unix_ms, .added_bytes = listed.added_bytes};
+}
+
 BOOST_FIXTURE_TEST_SUITE(the_daemon, Served)
 
 BOOST_AUTO_TEST_CASE(attach_answers_with_the_empty_backup) {
   BOOST_TEST(list(kFirst).empty());
-  const std::vector<Listed> backups = must(call(kFirst, Attach{})).backups;
+  const std::vector<BackupInfo> backups = must(call(kFirst, Attach{})).backups;
   BOOST_REQUIRE(backups.size() == 1U);
-  BOOST_TEST((backups[0] == Listed{kFirst, 1, backups[0].unix_ms}));
+  BOOST_TEST((backups[0] == empty_backup(backups[0])));
   BOOST_TEST(backups[0].unix_ms > 0);
   const Images images = must(call(kFirst, Fetch{BackupId{}, pages(5, 6), true})).images;
   BOOST_TEST(images.backup.value == 1U);
@@ -30,10 +36,13 @@ BOOST_AUTO_TEST_CASE(interleaved_uploads_of_two_databases_are_served_by_every_re
   for (const auto& answer : call_at_once(requests)) must(answer);
   BOOST_TEST(list({}).size() == 4U);
 
-  const Listed listed = list(kFirst).at(1);
+  const BackupInfo listed = list(kFirst).at(1);
   const FinishBackup finish = models[0].finish();
-  BOOST_TEST((listed == Listed{kFirst, 2, listed.unix_ms, 501, finish.min_lsn, finish.end_lsn,
-                               process.disk().contents(image_path(1)).size()}));
+  BOOST_TEST((listed == BackupInfo{kFirst, BackupId{2}, listed.unix_ms, 501, finish.min_lsn, finish.end_lsn,
+                                   process.disk().contents(image_path(1)).size(),
+                                   process.disk().contents(image_path(1)).size() +
+                                       process.disk().contents(manifest_path(2)).size(),
+                                   finish.oldest_open_lsn}));
 
   requests.clear();
   for (std::size_t i = 0; i < 100; ++i) {
@@ -51,7 +60,7 @@ BOOST_AUTO_TEST_CASE(repeated_requests_make_one_backup_even_across_a_restart) {
   must(call(kFirst, Attach{}));
   const Model model(kFirst, 1, 300);
   for (const std::uint32_t range : {0U, 0U, 1U, 0U, 1U, 2U, 2U, 0U}) must(call(kFirst, model.store(range)));
-  const std::vector<Listed> finished = must(call(kFirst, model.finish())).backups;
+  const std::vector<BackupInfo> finished = must(call(kFirst, model.finish())).backups;
   BOOST_TEST((must(upload(model)).backups == finished));
   restart();
   BOOST_TEST((must(upload(model)).backups == finished));
@@ -106,7 +115,7 @@ BOOST_AUTO_TEST_CASE(power_loss_at_any_write_keeps_all_that_was_acknowledged) {
       BOOST_TEST(found >= acknowledged);
       BOOST_TEST(count_images(served.process.disk()) == (found == 2 ? 1U : 0U));
       BOOST_TEST(must(served.call(kFirst, Attach{})).backups.at(0).page_count == 0U);
-      BOOST_TEST(must(served.upload(model)).backups.at(0).id == 2U);
+      BOOST_TEST(must(served.upload(model)).backups.at(0).id.value == 2U);
       BOOST_TEST(served.holds(2, model));
       if (!was_cut) break;
     }
@@ -119,7 +128,7 @@ BOOST_AUTO_TEST_CASE(a_lost_or_damaged_catalog_is_rebuilt) {
   must(call(kSecond, Attach{kForkOfFirst}));
   const Model model(kFirst, 1, 200);
   must(upload(model));
-  const std::vector<Listed> before = list({});
+  const std::vector<BackupInfo> before = list({});
   for (const bool lost : {true, false}) {
     process.kill();
     if (lost) {
@@ -148,7 +157,7 @@ BOOST_AUTO_TEST_CASE(a_full_disk_refuses_uploads_and_serves_the_rest_even_after_
 
 BOOST_AUTO_TEST_CASE(a_read_only_disk_is_served_and_named_until_it_takes_backups_again) {
   const auto warns = [&] {
-    return std::ranges::any_of(must(call(kFirst, Attach{})).texts,
+    return std::ranges::any_of(must(call(kFirst, Attach{})).warnings,
                                [](const std::string& text) { return text.find("Read-only") != text.npos; });
   };
   must(call(kFirst, Attach{}));
@@ -282,8 +291,8 @@ BOOST_AUTO_TEST_CASE(it_halts_when_its_folder_is_wiped_and_then_claims_only_an_e
     BOOST_REQUIRE(world.run_until([&] { return !process.is_running(); }, 2 * kInspectionInterval));
     BOOST_TEST(process.halt_reason().value().message.find("has vanished") != std::string::npos);
     must(start());
-    const std::vector<Listed> backups = must(call(kFirst, Attach{})).backups;
-    BOOST_TEST((backups == std::vector<Listed>{{kFirst, 1, backups.at(0).unix_ms}}));
+    const std::vector<BackupInfo> backups = must(call(kFirst, Attach{})).backups;
+    BOOST_TEST((backups == std::vector<BackupInfo>{empty_backup(backups.at(0))}));
   }
 }
 
@@ -305,7 +314,7 @@ BOOST_AUTO_TEST_CASE(every_malformed_message_is_answered_and_harms_nothing) {
        {Bytes(), Bytes("GET / HTTP/1.1\r\n\r\n"), Bytes(64, '\xff'), fetch.substr(0, 24)}) {
     const Reply reply = decode_reply(must(world.call(settings.backup.address, body)));
     BOOST_TEST(reply.id == 0U);
-    BOOST_TEST(fails_with(reply.answer, Errc::malformed));
+    BOOST_TEST(fails_with(answer_of(reply), Errc::malformed));
   }
 
   int malformed = 0;
@@ -314,8 +323,8 @@ BOOST_AUTO_TEST_CASE(every_malformed_message_is_answered_and_harms_nothing) {
     for (int i = 0; i < 500; ++i) {
       Bytes body = good;
       body[world.random().below(fetch.size())] = static_cast<char>(world.random().next());
-      malformed +=
-          fails_with(decode_reply(must(world.call(settings.backup.address, body))).answer, Errc::malformed);
+      malformed += fails_with(answer_of(decode_reply(must(world.call(settings.backup.address, body)))),
+                              Errc::malformed);
     }
   }
   BOOST_TEST(malformed > 0);

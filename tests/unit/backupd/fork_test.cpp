@@ -29,9 +29,10 @@ struct Forked : Served {
 BOOST_FIXTURE_TEST_SUITE(forking, Forked)
 
 BOOST_AUTO_TEST_CASE(a_clone_and_its_clone_list_and_fetch_the_ancestors_backup_also_without_the_catalog) {
-  const std::vector<Listed> backups = must(call(kClone, Fork{origin})).backups;
+  const std::vector<BackupInfo> backups = must(call(kClone, Fork{origin})).backups;
   BOOST_REQUIRE(backups.size() == 1U);
-  BOOST_TEST((backups[0].identity == kClone && backups[0].id == 1 && backups[0].end_lsn == origin.fork_lsn));
+  BOOST_TEST(
+      (backups[0].identity == kClone && backups[0].id.value == 1 && backups[0].end_lsn == origin.fork_lsn));
   must(call(kGrandchild, Fork{{kClone.database, origin.fork_lsn + 50, 300}}));
   for (int starts = 0; starts < 2; ++starts) {
     BOOST_TEST((must(call(kClone, Fork{origin})).backups == backups));

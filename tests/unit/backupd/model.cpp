@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "common/format/checksum.hpp"
 #include "common/format/page.hpp"
 #include "tests/support/results.hpp"
 
@@ -12,13 +11,13 @@ Model::Model(Identity identity, std::uint64_t seed, std::uint32_t page_count) : 
   sim::Random random(seed);
   const Lsn start{1000 + random.below(1000)};
   Lsn now = start;
-  pages_->resize(page_count * kPageBytes);
+  pages_.resize(page_count * kPageBytes);
   for (std::uint32_t id = 0; id < page_count; ++id) {
     if (id % kBackupRangePages == 0) {
       now = now + 1 + random.below(100);
       min_lsns_.push_back(now);
     }
-    const Page page(pages_->data() + id * kPageBytes);
+    const Page page(pages_.data() + id * kPageBytes);
     const std::size_t noise = random.one_in(4) ? kPageBytes : 8 + random.below(kPageBytes / 8);
     for (std::size_t at = 0; at + 8 <= noise; at += 8) regrow::store(page.data() + at, random.next());
     page.set_id(PageId{id});
@@ -34,8 +33,8 @@ PageRange Model::random_pages(sim::Random& random) const {
 
 StorePages Model::store(std::uint32_t range) const {
   const PageId first{range * kBackupRangePages};
-  const ByteView bytes = ByteView(*pages_).substr(first.value * kPageBytes, kBackupRangePages * kPageBytes);
-  return sealed({finish_.upload, first, min_lsns_.at(range), bytes, 0, pages_}, identity_.database);
+  const ByteView bytes = ByteView(pages_).substr(first.value * kPageBytes, kBackupRangePages * kPageBytes);
+  return StorePages{finish_.upload, first, min_lsns_.at(range), bytes}.sealed(identity_.database);
 }
 
 Lsn Model::min_lsn_of(PageRange asked) const {
@@ -53,15 +52,10 @@ bool Model::matches(const Images& images, PageRange asked) const {
   }
   Bytes expected;
   if (asked.begin.value < page_count()) {
-    expected = pages_->substr(asked.begin.value * kPageBytes, asked.size() * kPageBytes);
+    expected = pages_.substr(asked.begin.value * kPageBytes, asked.size() * kPageBytes);
   }
   for (std::size_t at = 0; at < expected.size(); at += kPageBytes) expected.replace(at, 8, 8, '\0');
   return found == expected && images.min_lsn == min_lsn_of(asked) && images.page_count == page_count();
-}
-
-StorePages sealed(StorePages request, DatabaseId database) {
-  request.checksum = checksum(request.pages, database.value ^ request.first_page.value);
-  return request;
 }
 
 }  // namespace regrow::backupd

@@ -1,6 +1,5 @@
 #pragma once
 
-#include "backupd/catalog/requests.hpp"
 #include "backupd/images/image_reader.hpp"
 #include "common/sim/random.hpp"
 
@@ -24,6 +23,7 @@ class Model {
   // Some reach past the last page.
   PageRange random_pages(sim::Random& random) const;
 
+  // Points into the model.
   StorePages store(std::uint32_t range) const;
   FinishBackup finish() const { return finish_; }
 
@@ -34,13 +34,10 @@ class Model {
   Lsn min_lsn_of(PageRange asked) const;
 
   Identity identity_;
-  std::shared_ptr<Bytes> pages_ = std::make_shared<Bytes>();
+  Bytes pages_;
   std::vector<Lsn> min_lsns_;
   FinishBackup finish_;
 };
-
-// The request with a checksum that suits its pages and their place.
-StorePages sealed(StorePages request, DatabaseId database);
 
 template <class T>
 bool error_names(const Result<T>& result, std::string_view text) {

@@ -117,10 +117,10 @@ BOOST_AUTO_TEST_CASE(a_size_shortens_the_window_but_spares_the_newest_backup) {
   churn(8);
   pass(40s);
   BOOST_TEST((list(kFirst).size() > 1U && list(kFirst).size() < 6U));
-  BOOST_TEST(must(call(kFirst, Attach{})).texts.empty());
+  BOOST_TEST(must(call(kFirst, Attach{})).warnings.empty());
 
   configure([](Settings::Backup& backup) { backup.retention_size = 1; });
-  await([&] { return !must(call(kFirst, Attach{})).texts.empty(); });
+  await([&] { return !must(call(kFirst, Attach{})).warnings.empty(); });
   BOOST_TEST(ids() == "9");
   BOOST_TEST(restores(db));
 }
@@ -223,9 +223,9 @@ BOOST_AUTO_TEST_CASE(a_half_made_clone_is_named_and_then_dropped) {
   churn(3);
   restart();
   pass(1min);
-  BOOST_TEST(must(call(kFirst, Attach{})).texts.at(0).find("0077") != std::string::npos);
+  BOOST_TEST(must(call(kFirst, Attach{})).warnings.at(0).find("0077") != std::string::npos);
   pass(kHalfMadeCloneLimit);
-  BOOST_TEST((list(half_made).empty() && must(call(kFirst, Attach{})).texts.empty()));
+  BOOST_TEST((list(half_made).empty() && must(call(kFirst, Attach{})).warnings.empty()));
   BOOST_TEST(restores(stopped));
 }
 
@@ -238,7 +238,7 @@ BOOST_AUTO_TEST_CASE(the_window_is_not_given_up_for_a_size_that_a_pin_puts_out_o
   });
   pass(10s);
   BOOST_TEST(ids() == "1 2 3 4 5");
-  BOOST_TEST(must(call(kFirst, Attach{})).texts.at(0).find("0077") != std::string::npos);
+  BOOST_TEST(must(call(kFirst, Attach{})).warnings.at(0).find("0077") != std::string::npos);
   must(call(copy.identity, Drop{}));
   await([&] { return ids() == "5"; });
 }
@@ -304,7 +304,7 @@ BOOST_AUTO_TEST_CASE(a_clone_whose_manifest_cannot_be_read_keeps_all_that_it_may
   process.disk().destroy(kCatalogPath);
   restart();
   pass(20s);
-  BOOST_TEST(must(call(kFirst, Attach{})).texts.size() == 1U);
+  BOOST_TEST(must(call(kFirst, Attach{})).warnings.size() == 1U);
   flip_bit(process.disk(), manifest, 70);
   restart();
   BOOST_TEST(restores(copy));

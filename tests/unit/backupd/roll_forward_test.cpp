@@ -13,7 +13,7 @@ BOOST_AUTO_TEST_CASE(each_backup_holds_the_pages_as_of_its_end_while_the_databas
   sim::Random& random = world.random();
   change(db, pages(0, 1100));
   for (int round = 0; round < 12; ++round) {
-    const Listed backup = must(roll(db));
+    const BackupInfo backup = must(roll(db));
     BOOST_TEST((backup.min_lsn == db.end() && backup.end_lsn == db.end()));
     BOOST_TEST(backup.page_count == db.page_count());
     // So the restore takes nothing from the archive.
@@ -35,7 +35,7 @@ BOOST_AUTO_TEST_CASE(one_changed_page_adds_one_range_and_no_change_adds_no_image
   must(roll(db));
   BOOST_TEST(folder_bytes() - first < first / 9);
   BOOST_TEST(count_images(process.disk()) == 2U);
-  BOOST_TEST(must(roll(db)).id == 4U);
+  BOOST_TEST(must(roll(db)).id.value == 4U);
   BOOST_TEST(count_images(process.disk()) == 2U);
   BOOST_TEST(restores(db));
 }
@@ -101,7 +101,7 @@ BOOST_AUTO_TEST_CASE(background_work_keeps_to_its_rate_until_somebody_asks) {
   change(db, pages(0, 3 * kMaxFetchPages));
   pass(1s);
   const Instant asked = world.now();
-  BOOST_TEST(must(roll(db)).id == 3U);
+  BOOST_TEST(must(roll(db)).id.value == 3U);
   BOOST_TEST((world.now() - asked < 4s));
 }
 
@@ -115,7 +115,7 @@ BOOST_AUTO_TEST_CASE(an_announced_upload_goes_first_and_one_that_was_overtaken_i
   const Source announced = db;
   change(db, pages(0, 200));
   pass(1s);
-  BOOST_TEST(must(upload_pages(announced, 1)).backups.at(0).id == 2U);
+  BOOST_TEST(must(upload_pages(announced, 1)).backups.at(0).id.value == 2U);
 
   await([&] { return ids() == "1 2 3"; });
   BOOST_TEST(fails_with(upload_pages(announced, 2), Errc::gap));
@@ -189,10 +189,10 @@ BOOST_AUTO_TEST_CASE(a_full_disk_is_a_warning_until_a_later_attempt_succeeds) {
   });
   process.disk().fail_under(kFolder, Errc::no_space);
   change(db, pages(0, 200));
-  await([&] { return !must(call(kFirst, Attach{})).texts.empty(); });
+  await([&] { return !must(call(kFirst, Attach{})).warnings.empty(); });
   process.disk().heal();
   await([&] { return ids() == "1 2"; });
-  BOOST_TEST(must(call(kFirst, Attach{})).texts.empty());
+  BOOST_TEST(must(call(kFirst, Attach{})).warnings.empty());
 }
 
 BOOST_AUTO_TEST_CASE(it_warns_of_an_archiver_that_it_cannot_reach_and_follows_a_new_address) {
@@ -201,12 +201,12 @@ BOOST_AUTO_TEST_CASE(it_warns_of_an_archiver_that_it_cannot_reach_and_follows_a_
   settings.archiver.address = "tcp://archiver:2";
   must(archiver.start(archiver::start, settings));
   BOOST_TEST(fails_with(roll(db), Errc::unavailable));
-  BOOST_TEST(must(call(kFirst, Attach{})).texts.at(0).find("archiver:1") != std::string::npos);
+  BOOST_TEST(must(call(kFirst, Attach{})).warnings.at(0).find("archiver:1") != std::string::npos);
 
   BOOST_TEST(fails_with(call({}, SetArchiver{"nonsense"}), Errc::invalid_argument));
   must(call({}, SetArchiver{settings.archiver.address}));
   must(roll(db));
-  BOOST_TEST(must(call(kFirst, Attach{})).texts.empty());
+  BOOST_TEST(must(call(kFirst, Attach{})).warnings.empty());
 }
 
 BOOST_AUTO_TEST_CASE(it_warns_when_the_node_ships_its_log_to_another_archiver) {
@@ -214,7 +214,7 @@ BOOST_AUTO_TEST_CASE(it_warns_when_the_node_ships_its_log_to_another_archiver) {
   for (const bool has_moved : {false, true}) {
     const Attach attach{{}, {}, db.end() + (has_moved ? 1 : 0)};
     for (int i = 0; i < 14; ++i, world.run_for(500ms)) must(call(kFirst, attach));
-    BOOST_TEST(must(call(kFirst, attach)).texts.size() == (has_moved ? 1U : 0U));
+    BOOST_TEST(must(call(kFirst, attach)).warnings.size() == (has_moved ? 1U : 0U));
   }
 }
 

@@ -6,33 +6,13 @@
 
 namespace regrow::backupd {
 
-struct Listed {
-  Identity identity;
-  std::uint64_t id = 0;
-  std::int64_t unix_ms = 0;
-  std::uint32_t page_count = 0;
-  Lsn min_lsn;
-  Lsn end_lsn;
-  std::uint64_t stored_bytes = 0;
-  friend bool operator==(const Listed&, const Listed&) = default;
-};
-
-// Empty for `done`.
-struct Answer {
-  std::vector<Listed> backups;
+// A reply that owns its bytes. Only the members of the reply's kind are set.
+struct Answer : Listing {
   Images images;
-  bool is_newest_unusable = false;
-  std::vector<std::string> texts;  // Warnings, or problems.
-  Bytes cursor;
+  Verified verified;
 };
 
-struct Reply {
-  std::uint64_t id = 0;
-  Result<Answer> answer;
-};
-
-Bytes encode_request(const Request& request);
-Reply decode_reply(const Bytes& body);
+Result<Answer> answer_of(Reply reply);
 
 // The daemon, started in a simulated world, and spoken to through the wire alone.
 struct Served {
@@ -41,12 +21,12 @@ struct Served {
   Status start() { return process.start(backupd::start, settings); }
   void restart();
 
-  Result<Answer> call(Identity identity, decltype(Request::body) body);
+  Result<Answer> call(Identity identity, Request::Body body);
   // Lets all the requests reach the daemon at one moment. The answers are in the order of the requests.
   std::vector<Result<Answer>> call_at_once(std::vector<Request> requests);
 
   Result<Answer> upload(const Model& model);
-  std::vector<Listed> list(Identity identity) { return must(call(identity, ListBackups{})).backups; }
+  std::vector<BackupInfo> list(Identity identity) { return must(call(identity, ListBackups{})).backups; }
   bool holds(std::uint64_t id, const Model& model);
 
   sim::World world;

@@ -63,7 +63,7 @@ BOOST_AUTO_TEST_CASE(a_bad_range_is_refused_and_the_upload_goes_on) {
   const Model model(kFirst, 1, 300);
   must(store(model, 0));
   const auto refusal = [&](const StorePages& request, Errc code) {
-    return fails_with(uploads->store(kFirst, sealed(request, kFirst.database), now), code);
+    return fails_with(uploads->store(kFirst, request.sealed(kFirst.database), now), code);
   };
   StorePages request = model.store(1);
   request.checksum ^= 1;
@@ -82,7 +82,8 @@ BOOST_AUTO_TEST_CASE(a_bad_range_is_refused_and_the_upload_goes_on) {
   BOOST_TEST(refusal(request, Errc::invalid_argument));
 
   // Not even the first range of another upload ends this one, if it is bad.
-  request = Model(kFirst, 2, 200).store(1);
+  const Model another(kFirst, 2, 200);
+  request = another.store(1);
   request.first_page = PageId{0};
   BOOST_TEST(refusal(request, Errc::invalid_argument));
 
@@ -96,7 +97,7 @@ BOOST_AUTO_TEST_CASE(only_the_last_range_may_be_short) {
   const Model model(kFirst, 1, 200);
   StorePages shortened = model.store(0);
   shortened.pages.remove_suffix(kPageBytes);
-  must(uploads->store(kFirst, sealed(shortened, kFirst.database), now));
+  must(uploads->store(kFirst, shortened.sealed(kFirst.database), now));
   BOOST_TEST(fails_with(store(model, 1), Errc::gap));
 }
 

@@ -28,9 +28,9 @@ struct Shared : Archived {
 BOOST_FIXTURE_TEST_CASE(a_flipped_bit_anywhere_in_any_file_is_named_whatever_the_size_of_a_step, Storage) {
   must(upload(Model(kFirst, 1, 300)));
   const auto verify = [&](std::uint64_t budget) {
-    Verified all;
+    VerifyStep all;
     do {
-      const Verified step =
+      const VerifyStep step =
           must(verify_step(*files, *must(catalog->view()->find(kFirst)), all.cursor, budget));
       all = {all.files + step.files, all.bytes + step.bytes, step.total_bytes, all.problems, step.cursor};
       all.problems.insert(all.problems.end(), step.problems.begin(), step.problems.end());

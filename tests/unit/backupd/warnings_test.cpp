@@ -15,7 +15,7 @@ struct Warning : Archived {
   }
 
   bool warns(std::string_view part) {
-    return std::ranges::any_of(must(call(kFirst, Attach{})).texts,
+    return std::ranges::any_of(must(call(kFirst, Attach{})).warnings,
                                [&](const std::string& text) { return text.find(part) != text.npos; });
   }
 

@@ -1,8 +1,8 @@
 #include <boost/test/unit_test.hpp>
 
+#include "common/peers/archive.hpp"
 #include "common/wire/receipt.hpp"
 #include "common/wire/wire.hpp"
-#include "schemas/archive.capnp.h"
 #include "tests/unit/node/rig.hpp"
 
 namespace regrow::node {
@@ -57,23 +57,15 @@ struct Settling : Rig {
 
   std::optional<Bytes> ask_archiver(const Bytes& request) override {
     ++archive_searches;
-    return must(decode_message<wire::ArchiveRequest>(request, [&](auto in) -> Result<Bytes> {
-      if (archive_error) return encode_error<wire::ArchiveReply>(in.getId(), *archive_error);
-      const auto lsns = in.getFindCommits().getLsns();
-      CommitSearch search{{Lsn{lsns.getFromLsn()}, Lsn{lsns.getToLsn()}}};
-      for (const std::uint64_t stamp : in.getFindCommits().getStamps()) search.stamps.push_back(stamp);
-      CommitsFound found;
-      REGROW_TRY(for_each_record(search.lsns.begin,
-                                 ByteView(history).substr(lsns.getFromLsn(), search.lsns.size()),
-                                 [&](const LogRecord& record) { found.look_at(record, search); }));
-      return encode_message<wire::ArchiveReply>([&](wire::ArchiveReply::Builder reply) {
-        reply.setId(in.getId());
-        auto out = reply.initCommitsFound();
-        out.setReachedLsn(lsns.getToLsn());
-        auto next = found.commits.begin();
-        for (auto each : out.initCommits(found.commits.size())) each.setStamp((next++)->stamp.number);
-      });
-    }));
+    const archiver::Request decoded = archiver::decode_request(request);
+    if (archive_error) return archiver::encode_reply(decoded.id, *archive_error);
+    const auto& search = std::get<CommitSearch>(decoded.body);
+    CommitsFound found;
+    must(for_each_record(search.lsns.begin,
+                         ByteView(history).substr(search.lsns.begin.value, search.lsns.size()),
+                         [&](const LogRecord& record) { found.look_at(record, search); }));
+    found.reached = search.lsns.end;
+    return archiver::encode_reply(decoded.id, found);
   }
 
   int archive_searches = 0;

@@ -4,8 +4,7 @@
 
 #include "common/format/block.hpp"
 #include "common/format/run_block.hpp"
-#include "common/wire/wire.hpp"
-#include "schemas/archive.capnp.h"
+#include "common/peers/archive.hpp"
 #include "tests/support/results.hpp"
 
 namespace regrow::node {
@@ -39,28 +38,23 @@ struct ArchivedLosers {
   static Bytes body_at(Lsn lsn) { return fmt::format("undo of {}", lsn.value); }
 
   Bytes answer(const Bytes& request) {
-    return test::must(decode_message<wire::ArchiveRequest>(request, [&](auto in) -> Result<Bytes> {
-      const auto lookup = in.getLookup();
-      ++(lookup.getUrgent() ? lookups : slices);
-      return encode_message<wire::ArchiveReply>([&](wire::ArchiveReply::Builder out) {
-        out.setId(in.getId());
-        if (refuses_scans && !lookup.getUrgent()) return out.initError().setCode(wire::ErrorCode::CORRUPT);
-        RunBlockBuilder block;
-        std::vector<Bytes> blocks;
-        Lsn lsn{lookup.getFromLsn()};
-        auto at = std::ranges::lower_bound(starts(), lsn);
-        for (; at != starts().end() && at->value < lookup.getToLsn() && blocks.size() < kSliceRecords; ++at) {
-          block.clear();
-          block.add(*at, decode_record(*at, ByteView(log).substr(at->value)).value().encoded);
-          append_block(blocks.emplace_back(), kOwner.database, Codec::none, block.contents());
-        }
-        auto slice = out.initSlice();
-        slice.setMore(at != starts().end() && at->value < lookup.getToLsn());
-        slice.setToLsn(slice.getMore() ? at->value : lookup.getToLsn());
-        auto list = slice.initBlocks(static_cast<unsigned>(blocks.size()));
-        for (unsigned i = 0; i < list.size(); ++i) list.set(i, as_data(blocks[i]));
-      });
-    }));
+    const archiver::Request decoded = archiver::decode_request(request);
+    const auto& lookup = std::get<archiver::Lookup>(decoded.body);
+    ++(lookup.urgent ? lookups : slices);
+    if (refuses_scans && !lookup.urgent) return archiver::encode_reply(decoded.id, Error{Errc::corrupt, ""});
+    RunBlockBuilder block;
+    std::vector<Bytes> blocks;
+    auto at = std::ranges::lower_bound(starts(), lookup.lsns.begin);
+    for (; at != starts().end() && *at < lookup.lsns.end && blocks.size() < kSliceRecords; ++at) {
+      block.clear();
+      block.add(*at, decode_record(*at, ByteView(log).substr(at->value)).value().encoded);
+      append_block(blocks.emplace_back(), kOwner.database, Codec::none, block.contents());
+    }
+    const bool more = at != starts().end() && *at < lookup.lsns.end;
+    return archiver::encode_reply(
+        decoded.id,
+        archiver::SliceView{
+            {lookup.lsns.begin, more ? *at : lookup.lsns.end}, {blocks.begin(), blocks.end()}, more});
   }
 
   const std::vector<Lsn>& starts() {

@@ -1,0 +1,153 @@
+#include "common/peers/backup.hpp"
+
+#include "common/base/limits.hpp"
+#include "common/format/checksum.hpp"
+#include "common/peers/field_mapping.hpp"
+#include "schemas/backup.capnp.h"
+
+namespace regrow::backupd {
+
+void map_fields(auto message, MaybeConst<StorePages> auto& range) {
+  REGROW_FIELD(Upload, range.upload);
+  REGROW_FIELD(FirstPage, range.first_page);
+  REGROW_FIELD(MinLsn, range.min_lsn);
+  REGROW_FIELD(Pages, range.pages);
+  REGROW_FIELD(Checksum, range.checksum);
+}
+
+void map_fields(auto message, MaybeConst<FinishBackup> auto& finish) {
+  REGROW_FIELD(Upload, finish.upload);
+  REGROW_FIELD(PageCount, finish.page_count);
+  REGROW_FIELD(MinLsn, finish.min_lsn);
+  REGROW_FIELD(EndLsn, finish.end_lsn);
+  REGROW_FIELD(OldestOpenLsn, finish.oldest_open_lsn);
+}
+
+void map_fields(auto message, MaybeConst<Fetch> auto& fetch) {
+  REGROW_FIELD(BackupId, fetch.backup);
+  map_fields(message, fetch.pages);
+  REGROW_FIELD(Urgent, fetch.urgent);
+}
+
+void map_fields(auto message, MaybeConst<RequestRoll> auto& roll) {
+  REGROW_FIELD(Lsn, roll.lsn);
+  REGROW_FIELD(NewerThan, roll.newer_than);
+}
+
+void map_fields(auto message, MaybeConst<Request> auto& request) {
+  REGROW_FIELD(Id, request.id);
+  REGROW_FIELD(Identity, request.identity);
+  auto& body = request.body;
+  if (auto* list = chosen<ListBackups>(body, message.isList())) REGROW_FIELD(List, *list);
+  if (auto* range = chosen<StorePages>(body, message.isStore())) REGROW_FIELD(Store, *range);
+  if (auto* finish = chosen<FinishBackup>(body, message.isFinish())) REGROW_FIELD(Finish, *finish);
+  if (auto* fetch = chosen<Fetch>(body, message.isFetch())) REGROW_FIELD(Fetch, *fetch);
+  if (auto* announce = chosen<Announce>(body, message.isAnnounce())) REGROW_FIELD(Announce, *announce);
+  if (auto* roll = chosen<RequestRoll>(body, message.isRollForward())) REGROW_FIELD(RollForward, *roll);
+  if (auto* verify = chosen<Verify>(body, message.isVerify())) REGROW_FIELD(Verify, verify->cursor);
+  if (auto* drop = chosen<Drop>(body, message.isDrop())) REGROW_FIELD(Drop, *drop);
+  if (auto* set = chosen<SetArchiver>(body, message.isSetArchiver())) REGROW_FIELD(SetArchiver, set->address);
+  if (auto* attach = chosen<Attach>(body, message.isAttach())) {
+    REGROW_FIELD(Attach, attach->origin);
+    REGROW_FIELD(EpochStartLsn, attach->epoch_start);
+    REGROW_FIELD(ArchivedLsn, attach->archived);
+  }
+  if (auto* fork = chosen<Fork>(body, message.isFork())) {
+    REGROW_FIELD(Fork, fork->origin);
+    REGROW_FIELD(IsTemporary, fork->is_temporary);
+  }
+}
+
+void map_fields(auto message, MaybeConst<BackupInfo> auto& backup) {
+  REGROW_FIELD(Identity, backup.identity);
+  REGROW_FIELD(BackupId, backup.id);
+  REGROW_FIELD(UnixMs, backup.unix_ms);
+  REGROW_FIELD(PageCount, backup.page_count);
+  REGROW_FIELD(MinLsn, backup.min_lsn);
+  REGROW_FIELD(EndLsn, backup.end_lsn);
+  REGROW_FIELD(StoredBytes, backup.stored_bytes);
+  REGROW_FIELD(AddedBytes, backup.added_bytes);
+  REGROW_FIELD(OldestOpenLsn, backup.oldest_open_lsn);
+  REGROW_FIELD(RolledForward, backup.is_rolled_forward);
+  REGROW_FIELD(Origin, backup.origin);
+  REGROW_FIELD(Inherited, backup.is_inherited);
+  REGROW_FIELD(IsInBucket, backup.is_in_bucket);
+}
+
+void map_fields(auto message, MaybeConst<ImagesView> auto& images) {
+  REGROW_FIELD(BackupId, images.backup);
+  REGROW_FIELD(MinLsn, images.min_lsn);
+  REGROW_FIELD(PageCount, images.page_count);
+  REGROW_FIELD(Blocks, images.blocks);
+  REGROW_FIELD(Owner, images.owner);
+}
+
+void map_fields(auto message, MaybeConst<RollProgress> auto& progress) {
+  auto* backup = present(progress.backup, message.isBackup());
+  backup ? REGROW_FIELD(Backup, *backup) : REGROW_FIELD(PagesLeft, progress.pages_left);
+}
+
+void map_fields(auto message, MaybeConst<Reply> auto& reply) {
+  REGROW_FIELD(Id, reply.id);
+  auto& body = reply.body;
+  if (auto* error = chosen<Error>(body, message.isError())) REGROW_FIELD(Error, *error);
+  if (auto* done = chosen<Done>(body, message.isDone())) REGROW_FIELD(Done, *done);
+  if (auto* images = chosen<ImagesView>(body, message.isImages())) REGROW_FIELD(Images, *images);
+  if (auto* roll = chosen<RollProgress>(body, message.isRollForward())) REGROW_FIELD(RollForward, *roll);
+  if (auto* step = chosen<Verified>(body, message.isVerified())) REGROW_FIELD(Verified, *step);
+  if (auto* listing = chosen<Listing>(body, message.isBackups())) {
+    REGROW_FIELD(Backups, listing->backups);
+    REGROW_FIELD(Damaged, listing->damaged);
+    REGROW_FIELD(Settings, listing->settings);
+    REGROW_FIELD(Warnings, listing->warnings);
+    REGROW_FIELD(NewestIsUnusable, listing->is_newest_unusable);
+    if (auto* disks = present(listing->disks, message.hasDisks())) REGROW_FIELD(Disks, *disks);
+  }
+}
+
+namespace {
+
+Status check_fetch_limits(PageRange pages) {
+  if (pages.empty()) {
+    return fail(Errc::invalid_argument, "pages {} up to {} are none; ask for at least one", pages.begin.value,
+                pages.end.value);
+  }
+  if (pages.size() <= kMaxFetchPages) return {};
+  return fail(Errc::too_large, "a fetch asks for {} pages; ask for at most {}", pages.size(), kMaxFetchPages);
+}
+
+}  // namespace
+
+StorePages StorePages::sealed(DatabaseId database) const {
+  return {upload, first_page, min_lsn, pages, regrow::checksum(pages, database.value ^ first_page.value)};
+}
+
+Bytes encode_request(const Request& request) {
+  REGROW_ASSERT(!request.is<Error>());
+  const auto* range = std::get_if<StorePages>(&request.body);
+  return range != nullptr ? encode_in_place<wire::BackupRequest>(request, {&range->pages, 1})
+                          : encode_mapped<wire::BackupRequest>(request);
+}
+
+Request decode_request(const Bytes& message) {
+  Request request;
+  Status read = decode_mapped<wire::BackupRequest>(message, request);
+  if (read && request.is<Error>())
+    read = fail(Errc::malformed, "backupd does not know this kind of request; upgrade it");
+  if (read && request.is<Fetch>()) read = check_fetch_limits(std::get<Fetch>(request.body).pages);
+  if (!read) request.body = read.error();
+  return request;
+}
+
+Bytes encode_reply(std::uint64_t id, Reply::Body body) {
+  const Reply reply{id, std::move(body)};
+  const auto* images = std::get_if<ImagesView>(&reply.body);
+  return images != nullptr ? encode_in_place<wire::BackupReply>(reply, images->blocks)
+                           : encode_mapped<wire::BackupReply>(reply);
+}
+
+Reply decode_reply(const Bytes& message) { return decode_mapped_reply<wire::BackupReply, Reply>(message); }
+
+Result<std::uint64_t> reply_id(const Bytes& message) { return decode_id<wire::BackupReply>(message); }
+
+}  // namespace regrow::backupd
