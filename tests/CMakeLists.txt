@@ -49,9 +49,9 @@ regrow_test(test_backupd unit/backupd backupd_actors archiver_actors node_server
 regrow_test(test_client unit/client cluster_cli)
 set_source_files_properties(unit/client/tuple_test.cpp PROPERTIES COMPILE_DEFINITIONS
                             REGROW_TUPLE_VECTORS="${CMAKE_CURRENT_SOURCE_DIR}/unit/client/tuple_vectors.txt")
-regrow_test(test_transfer unit/transfer cluster_cli)
+regrow_test(test_transfer unit/transfer cluster_transfer)
 regrow_test(test_tpcc unit/tpcc cluster_tpcc)
-regrow_test(test_bench_parts unit/bench cluster_cli)
+regrow_test(test_bench_parts unit/bench cluster_bench_results cluster_bench_workloads)
 regrow_test(test_paper paper node_server archiver_actors backupd_actors common_sim)
 target_sources(test_paper PRIVATE unit/node/rig.cpp unit/node/messages.cpp unit/archiver/model_log.cpp)
 
@@ -90,6 +90,7 @@ set_target_properties(bucket-bench PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT
 target_link_libraries(bucket-bench PRIVATE tests_bucket_rig)
 regrow_process_test(test_bench bench cluster_cli)
 target_sources(test_bench PRIVATE cluster/harness.cpp)
+add_dependencies(test_bench regrow-bench)
 set_source_files_properties(cluster/harness.cpp PROPERTIES COMPILE_DEFINITIONS
                             REGROW_BIN_DIR="${PROJECT_BINARY_DIR}/bin")
 set_source_files_properties(cluster/recover_test.cpp PROPERTIES COMPILE_DEFINITIONS

@@ -13,16 +13,16 @@ using client::RestoreState;
 using Clients = FaultKind::Clients;
 namespace {
 
-// Far below the number that makes a media failure.
+// Far fewer bad pages than make the node give up its disk.
 constexpr std::size_t kDamagedPages = 6;
 constexpr std::array kLossNames{"deleted", "truncated", "overwritten"};
 
-Loss any_loss(Scene& scene) { return static_cast<Loss>(scene.random() % kLossNames.size()); }
+Loss any_loss(FaultContext& context) { return static_cast<Loss>(context.random() % kLossNames.size()); }
 const char* name_of(Loss loss) { return kLossNames.at(static_cast<std::size_t>(loss)); }
 
-// The length of an outage is a part of the fault.
-std::uint64_t linger(Scene& scene, std::uint64_t least_ms, std::uint64_t most_ms) {
-  const std::uint64_t ms = least_ms + scene.random() % (most_ms - least_ms);
+// Sleeps for a random time, because the length of an outage is a part of the fault. Returns the milliseconds.
+std::uint64_t pause_at_random(FaultContext& context, std::uint64_t least_ms, std::uint64_t most_ms) {
+  const std::uint64_t ms = least_ms + context.random() % (most_ms - least_ms);
   std::this_thread::sleep_for(std::chrono::milliseconds(ms));
   return ms;
 }
@@ -34,54 +34,55 @@ Status remove_folder(const std::string& folder) {
   return {};
 }
 
-Result<Injected> kill_daemon(Scene& scene, Role role) {
-  REGROW_TRY(scene.subject.kill(role));
-  const std::uint64_t ms = linger(scene, 0, 200);
-  REGROW_TRY(scene.subject.restart());
+Result<Injected> kill_daemon(FaultContext& context, Role role) {
+  REGROW_TRY(context.cluster.kill(role));
+  const std::uint64_t ms = pause_at_random(context, 0, 200);
+  REGROW_TRY(context.cluster.restart());
   return Injected{fmt::format("started again after {} ms", ms)};
 }
 
-Result<Injected> stop_daemon(Scene& scene, Role role) {
-  REGROW_TRY(scene.subject.signal(role, SIGSTOP));
-  const std::uint64_t ms = linger(scene, 100, 1200);
-  REGROW_TRY(scene.subject.signal(role, SIGCONT));
+Result<Injected> stop_daemon(FaultContext& context, Role role) {
+  REGROW_TRY(context.cluster.signal(role, SIGSTOP));
+  const std::uint64_t ms = pause_at_random(context, 100, 1200);
+  REGROW_TRY(context.cluster.signal(role, SIGCONT));
   return Injected{fmt::format("continued after {} ms", ms)};
 }
 
-Result<Injected> restored(Scene& scene, const NodeStatus& before) {
-  REGROW_LET(after, scene.subject.await_restored(before.data_file));
+Result<Injected> restored(FaultContext& context, const NodeStatus& before) {
+  REGROW_LET(after, context.cluster.await_restored(before.data_file));
   return Injected{fmt::format("restored {} segments", after.restore.segments_total)};
 }
 
-Result<Injected> lose_data(Scene& scene, Loss loss) {
-  REGROW_LET(before, scene.subject.status());
+Result<Injected> lose_data(FaultContext& context, Loss loss) {
+  REGROW_LET(before, context.cluster.status());
   REGROW_TRY(cli::destroy_file(before.data_file, loss));
-  return restored(scene, before);
+  return restored(context, before);
 }
 
-Result<Injected> lose_data_while_down(Scene& scene, Loss loss) {
-  REGROW_LET(before, scene.subject.status());
-  REGROW_TRY(scene.subject.kill(Role::node));
+Result<Injected> lose_data_while_down(FaultContext& context, Loss loss) {
+  REGROW_LET(before, context.cluster.status());
+  REGROW_TRY(context.cluster.kill(Role::node));
   REGROW_TRY(cli::destroy_file(before.data_file, loss));
-  REGROW_TRY(scene.subject.restart());
-  return restored(scene, before);
+  REGROW_TRY(context.cluster.restart());
+  return restored(context, before);
 }
 
-Result<Injected> retire_device(Scene& scene) {
-  REGROW_LET(before, scene.subject.status());
-  REGROW_TRY(scene.subject.node().retire_device());
-  return restored(scene, before);
+Result<Injected> retire_device(FaultContext& context) {
+  REGROW_LET(before, context.cluster.status());
+  REGROW_TRY(context.cluster.node().retire_device());
+  return restored(context, before);
 }
 
 // Loses the data file, and returns in the middle of the restore.
-Result<NodeStatus> provoke_restore(Scene& scene) {
+Result<NodeStatus> provoke_restore(FaultContext& context) {
   constexpr int kAttempts = 5;
-  const std::uint64_t percent = scene.random() % 60;
+  const std::uint64_t percent = context.random() % 60;
   for (int attempt = 0; attempt < kAttempts; ++attempt) {
-    REGROW_LET(before, scene.subject.status());
+    REGROW_LET(before, context.cluster.status());
     // Overwriting may take longer than the restore does.
-    REGROW_TRY(cli::destroy_file(before.data_file, scene.random() % 2 == 0 ? Loss::remove : Loss::truncate));
-    REGROW_LET(during, scene.subject.await("a restore is under way", [&](const NodeStatus& node) {
+    REGROW_TRY(
+        cli::destroy_file(before.data_file, context.random() % 2 == 0 ? Loss::remove : Loss::truncate));
+    REGROW_LET(during, context.cluster.await("a restore is under way", [&](const NodeStatus& node) {
       return !node.data_file.empty() && node.data_file != before.data_file &&
              std::uint64_t{node.restore.segments_done} * 100 >= percent * node.restore.segments_total;
     }));
@@ -91,29 +92,29 @@ Result<NodeStatus> provoke_restore(Scene& scene) {
 }
 
 template <class Strike>
-Result<Injected> during_restore(Scene& scene, Strike strike) {
-  REGROW_LET(during, provoke_restore(scene));
+Result<Injected> during_restore(FaultContext& context, Strike strike) {
+  REGROW_LET(during, provoke_restore(context));
   REGROW_LET(injected, strike(during));
-  REGROW_TRY(scene.subject.await_restored(""));
+  REGROW_TRY(context.cluster.await_restored(""));
   return Injected{fmt::format("at segment {} of {}; {}", during.restore.segments_done,
                               during.restore.segments_total, injected.remark)};
 }
 
-Result<Injected> lose_spare(Scene& scene) {
-  return during_restore(scene, [&](const NodeStatus& during) -> Result<Injected> {
-    const Loss loss = any_loss(scene);
+Result<Injected> lose_spare(FaultContext& context) {
+  return during_restore(context, [&](const NodeStatus& during) -> Result<Injected> {
+    const Loss loss = any_loss(context);
     REGROW_TRY(cli::destroy_file(during.data_file, loss));
-    REGROW_TRY(scene.subject.await_restored(during.data_file));
+    REGROW_TRY(context.cluster.await_restored(during.data_file));
     return Injected{name_of(loss)};
   });
 }
 
 // Puts back old versions of pages that the node has written since.
-Result<PageImages> undo_writes(Scene& scene, const RawDataFile& file) {
+Result<PageImages> undo_writes(FaultContext& context, const RawDataFile& file) {
   constexpr std::size_t kWatchedPages = 256;
-  REGROW_LET(watched, file.sample(kWatchedPages, scene.random));
+  REGROW_LET(watched, file.sample(kWatchedPages, context.random));
   Result<PageImages> old;
-  REGROW_TRY(scene.subject.await("the node writes pages", [&](const NodeStatus&) {
+  REGROW_TRY(context.cluster.await("the node writes pages", [&](const NodeStatus&) {
     old = file.outdated(watched);
     return !old || old->size() >= kDamagedPages;
   }));
@@ -123,19 +124,20 @@ Result<PageImages> undo_writes(Scene& scene, const RawDataFile& file) {
   return old;
 }
 
-// Without `how`, they become stale.
-Result<Injected> damage_pages(Scene& scene, std::optional<Damage> how) {
+// Without `how`, the pages become stale: their last write is undone.
+Result<Injected> damage_pages(FaultContext& context, std::optional<Damage> how) {
   constexpr int kAttempts = 5;
   constexpr std::chrono::seconds kCheckTimeout{60};
-  Subject& subject = scene.subject;
-  REGROW_LET(before, subject.status());
+  TargetCluster& cluster = context.cluster;
+  REGROW_LET(before, cluster.status());
   REGROW_LET(file, RawDataFile::open(before.data_file));
-  // The node may overwrite all of them from its pool before it ever reads one.
+  // The node may overwrite all the damaged pages from its pool before it reads any of them, so try several
+  // times.
   for (int attempt = 0; attempt < kAttempts; ++attempt) {
-    REGROW_LET(damaged, how ? file.damage(*how, kDamagedPages, scene.random) : undo_writes(scene, file));
-    REGROW_LET(report, subject.node().check(kCheckTimeout));
+    REGROW_LET(damaged, how ? file.damage(*how, kDamagedPages, context.random) : undo_writes(context, file));
+    REGROW_LET(report, cluster.node().check(kCheckTimeout));
     if (!report.problems.empty()) return fail(Errc::corrupt, "check finds: {}", report.problems.front());
-    REGROW_LET(after, subject.await("the damaged pages are written back", [&](const NodeStatus& node) {
+    REGROW_LET(after, cluster.await("the damaged pages are written back", [&](const NodeStatus& node) {
       return node.data_file != before.data_file ||
              file.outdated(damaged).value_or(PageImages()).size() == damaged.size();
     }));
@@ -148,48 +150,50 @@ Result<Injected> damage_pages(Scene& scene, std::optional<Damage> how) {
   return fail(Errc::internal, "no damaged page was counted as repaired");
 }
 
-Result<Injected> lose_log(Scene& scene) {
-  Subject& subject = scene.subject;
+Result<Injected> lose_log(FaultContext& context) {
+  TargetCluster& cluster = context.cluster;
   // Commits that were acknowledged as local are safe only once they are archived too.
-  const Durability usual = subject.settings().node.durability;
-  REGROW_TRY(subject.set_durability(Durability::remote));
-  REGROW_TRY(subject.await_commits());
-  REGROW_LET(before, subject.status());
-  REGROW_TRY(subject.await("the log is archived",
+  const Durability usual = cluster.settings().node.durability;
+  REGROW_TRY(cluster.set_durability(Durability::remote));
+  REGROW_TRY(cluster.await_commits());
+  REGROW_LET(before, cluster.status());
+  REGROW_TRY(cluster.await("the log is archived",
                            [&](const NodeStatus& node) { return node.archived_lsn >= before.durable_lsn; }));
 
-  REGROW_TRY(subject.kill(Role::node));
-  REGROW_TRY(remove_folder(subject.settings().node.log_dir));
-  const bool whole_machine = scene.random() % 2 == 0;
+  REGROW_TRY(cluster.kill(Role::node));
+  REGROW_TRY(remove_folder(cluster.settings().node.log_dir));
+  const bool whole_machine = context.random() % 2 == 0;
   if (whole_machine) {
     for (const std::string& folder : before.folders) REGROW_TRY(remove_folder(folder));
   }
-  REGROW_TRY(subject.restart(cli::Takeover::yes));
-  REGROW_LET(after, subject.await_restored(before.data_file));
+  REGROW_TRY(cluster.restart(cli::Takeover::yes));
+  REGROW_LET(after, cluster.await_restored(before.data_file));
   if (after.identity.database != before.identity.database || after.identity.epoch <= before.identity.epoch)
     return fail(Errc::wrong_identity, "the new node does not have the same database in a higher epoch");
-  REGROW_TRY(subject.set_durability(usual));
+  REGROW_TRY(cluster.set_durability(usual));
   return Injected{fmt::format("{}taken over as epoch {}", whole_machine ? "with the data disks; " : "",
                               after.identity.epoch.value)};
 }
 
-Result<Injected> lose_daemon_folder(Scene& scene, Role role) {
-  const Settings& settings = scene.subject.settings();
-  REGROW_TRY(scene.subject.kill(role));
+Result<Injected> lose_daemon_folder(FaultContext& context, Role role) {
+  const Settings& settings = context.cluster.settings();
+  REGROW_TRY(context.cluster.kill(role));
   REGROW_TRY(remove_folder(role == Role::archiver ? settings.archiver.dir : settings.backup.dir));
-  linger(scene, 0, 200);
-  REGROW_TRY(scene.subject.restart());
-  REGROW_TRY(scene.subject.await_health());
-  // The proof that it has healed.
-  REGROW_TRY(lose_data(scene, any_loss(scene)));
+  pause_at_random(context, 0, 200);
+  REGROW_TRY(context.cluster.restart());
+  REGROW_TRY(context.cluster.await_health());
+  // A restore proves that the daemon has rebuilt what it lost.
+  REGROW_TRY(lose_data(context, any_loss(context)));
   return Injected{"healed, and restored from the new backup"};
 }
 
 void add_process_faults(std::vector<FaultKind>& kinds, Role role, const std::string& daemon) {
-  const auto add = [&](const std::string& name, Clients clients, Result<Injected> (*strike)(Scene&, Role)) {
-    kinds.push_back({name, clients, [=](Scene& scene) { return strike(scene, role); }});
-    kinds.push_back({name + "-in-restore", clients, [=](Scene& scene) {
-                       return during_restore(scene, [&](const NodeStatus&) { return strike(scene, role); });
+  const auto add = [&](const std::string& name, Clients clients,
+                       Result<Injected> (*strike)(FaultContext&, Role)) {
+    kinds.push_back({name, clients, [=](FaultContext& context) { return strike(context, role); }});
+    kinds.push_back({name + "-in-restore", clients, [=](FaultContext& context) {
+                       return during_restore(context,
+                                             [&](const NodeStatus&) { return strike(context, role); });
                      }});
   };
   add("kill-" + daemon, role == Role::node ? Clients::may_fail : Clients::unharmed, kill_daemon);
@@ -201,7 +205,8 @@ void add_process_faults(std::vector<FaultKind>& kinds, Role role, const std::str
 std::vector<FaultKind> all_fault_kinds() {
   std::vector<FaultKind> kinds;
   const auto add = [&kinds](std::string name, Clients clients, auto inject, auto... arguments) {
-    kinds.push_back({std::move(name), clients, [=](Scene& scene) { return inject(scene, arguments...); }});
+    kinds.push_back(
+        {std::move(name), clients, [=](FaultContext& context) { return inject(context, arguments...); }});
   };
   add_process_faults(kinds, Role::node, "node");
   add_process_faults(kinds, Role::archiver, "archiver");
@@ -219,10 +224,7 @@ std::vector<FaultKind> all_fault_kinds() {
   add("archive-lost", Clients::unharmed, lose_daemon_folder, Role::archiver);
   add("backups-lost", Clients::unharmed, lose_daemon_folder, Role::backupd);
   add("device-retired", Clients::unharmed, retire_device);
-  add("disk-eio", Clients::unharmed, fail_with_eio);
-  add("disk-full", Clients::unharmed, fill_disk);
-  add("disk-read-only", Clients::unharmed, make_disk_read_only);
-  add("disk-hang", Clients::unharmed, hang_disk);
+  add_disk_faults(kinds);
   return kinds;
 }
 

@@ -5,19 +5,20 @@
 #include <vector>
 
 #include "cluster/chaos/page_damage.hpp"
-#include "cluster/chaos/subject.hpp"
+#include "cluster/chaos/target_cluster.hpp"
 
 namespace regrow::chaos {
 
-// What a fault works with. The subject is healthy when it begins.
-struct Scene {
-  Subject& subject;
+// What a fault works with. The cluster is healthy when the fault begins.
+struct FaultContext {
+  TargetCluster& cluster;
   Random random;
-  Status may_mount;  // From enter_private_mounts.
+  Status may_mount;  // The result of enter_private_mounts.
 };
 
+// The outcome of a fault that the cluster survived, or that was skipped.
 struct Injected {
-  std::string remark;    // What happened, or why nothing could.
+  std::string remark;    // What happened, or why the fault was skipped.
   bool skipped = false;  // This host cannot provide the fault.
 };
 
@@ -25,17 +26,15 @@ struct FaultKind {
   enum class Clients : std::uint8_t { unharmed, may_fail };
 
   std::string name;
-  Clients clients = Clients::unharmed;  // Whether a transaction may fail because of it.
-  // Injects the fault, and does what an operator would. An error means that it was not survived.
-  std::function<Result<Injected>(Scene&)> inject;
+  Clients clients = Clients::unharmed;  // Whether the fault may make a transaction fail.
+  // Injects the fault, and then does what an operator would. An error means that the cluster did not survive
+  // the fault.
+  std::function<Result<Injected>(FaultContext&)> inject;
 };
 
 std::vector<FaultKind> all_fault_kinds();
 
-// In disk_faults.cpp: those that mount a disk.
-Result<Injected> fail_with_eio(Scene& scene);
-Result<Injected> fill_disk(Scene& scene);
-Result<Injected> make_disk_read_only(Scene& scene);
-Result<Injected> hang_disk(Scene& scene);
+// The last part of all_fault_kinds: the faults that mount a disk.
+void add_disk_faults(std::vector<FaultKind>& kinds);
 
 }  // namespace regrow::chaos

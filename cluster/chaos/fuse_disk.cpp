@@ -14,6 +14,7 @@
 namespace regrow::chaos {
 namespace fs = std::filesystem;
 
+// libfuse's callbacks, which run on the server thread.
 struct FuseDisk::Operations {
   enum class Access : std::uint8_t { read, write };
 
@@ -21,7 +22,7 @@ struct FuseDisk::Operations {
   static std::string stored(const char* path) { return disk().store_ + path; }
   static int descriptor(const fuse_file_info* file) { return static_cast<int>(file->fh); }
 
-  // There is one server thread, so a call that hangs holds up all behind it, as on a real disk.
+  // There is one server thread, so a call that hangs holds up all later calls, as on a real disk.
   template <class Call>
   static int pass(Access access, Call call) {
     disk().mode_.wait(Mode::hung);
@@ -130,7 +131,7 @@ Result<std::unique_ptr<FuseDisk>> FuseDisk::mount(const std::string& folder) {
 
 FuseDisk::~FuseDisk() {
   set_mode(Mode::gone);
-  // Forcing it aborts the connection, which ends the server's loop.
+  // A forced unmount aborts the FUSE connection, which ends the server's loop.
   unmount(MNT_FORCE);
   if (server_.joinable()) server_.join();
   if (fuse_ != nullptr) fuse_destroy(fuse_);

@@ -10,9 +10,9 @@ struct fuse;
 
 namespace regrow::chaos {
 
-// A FUSE file system that passes all on to a folder beside its own, from a thread of this process, until it
-// is told to misbehave. Once it hangs, this process must not touch its files. Destruction fails whatever
-// still waits, and removes the files.
+// A FUSE file system that can be told to become read-only or to hang. Until then it passes every call on to a
+// folder beside the mount point. A thread of this process serves it, so this process must not touch its files
+// once it hangs. Destruction fails the calls that still wait, and removes the files.
 class FuseDisk final : public Mount {
  public:
   enum class Mode : std::uint8_t { healthy, read_only, hung, gone };
@@ -29,7 +29,8 @@ class FuseDisk final : public Mount {
 
   std::string store_;
   std::atomic<Mode> mode_ = Mode::healthy;
-  std::vector<int> open_files_;  // The server's. An aborted connection releases none.
+  // Only the server thread uses these. An aborted connection releases no file, so the destructor closes them.
+  std::vector<int> open_files_;
   fuse* fuse_ = nullptr;
   std::thread server_;
 };

@@ -44,7 +44,7 @@ Result<LoopDevice> bind_loop_device(const posix::Descriptor& image) {
     loop_config config{.fd = static_cast<std::uint32_t>(image.get())};
     config.info.lo_flags = LO_FLAGS_AUTOCLEAR;
     if (ioctl(device.get(), LOOP_CONFIGURE, &config) == 0) return LoopDevice{path, std::move(device)};
-    // Another process may have taken it first.
+    // Another process may have taken the device first.
     if (errno != EBUSY || attempt == kAttempts) return posix::failure("set up", path);
   }
 }

@@ -6,12 +6,12 @@
 
 #include "common/base/error.hpp"
 
-// Disks that can be made to fail. Each covers a folder for as long as it lives. An error from `mount` means
-// that this host cannot provide it, and says why.
+// Disks that can be made to fail. Each disk is mounted on a folder for as long as its object lives. An error
+// from `mount` means that this host cannot provide such a disk, and says why.
 namespace regrow::chaos {
 
-// Hides later mounts from all but this process and its children, so that none can outlive them. Call it
-// before any thread starts.
+// Makes later mounts visible only to this process and its children, so that no mount can outlive them. Call
+// it before any thread starts.
 Status enter_private_mounts();
 
 // Unmounts the folder when it is destroyed. Files that are still open keep the disk until they are closed.
@@ -34,7 +34,7 @@ class Mount {
   bool mounted_ = false;
 };
 
-// ext4 on a loop device, whose image lies beside the folder and has no name.
+// ext4 on a loop device. The image file is unlinked at once, so its space is freed however the process ends.
 class LoopDisk final : public Mount {
  public:
   static Result<std::unique_ptr<LoopDisk>> mount(const std::string& folder);
@@ -46,7 +46,7 @@ class LoopDisk final : public Mount {
   using Mount::Mount;
 };
 
-// A tmpfs.
+// A tmpfs of limited size, which a restore can fill.
 class SmallDisk final : public Mount {
  public:
   static Result<std::unique_ptr<SmallDisk>> mount(const std::string& folder, std::uint64_t bytes);

@@ -30,7 +30,7 @@ Result<RawDataFile> RawDataFile::open(const std::string& path) {
 }
 
 Result<Bytes> RawDataFile::read(PageId page) const {
-  // The node writes past the kernel's cache, so what that holds may be old.
+  // The node writes with direct I/O, so the kernel's cached copy of the page may be old.
   posix_fadvise(file_.get(), offset_of(page), kPageBytes, POSIX_FADV_DONTNEED);
   Bytes bytes(kPageBytes, '\0');
   if (posix::uninterrupted([&] { return pread(file_.get(), bytes.data(), bytes.size(), offset_of(page)); }) <
@@ -61,7 +61,7 @@ Result<PageImages> RawDataFile::outdated(const PageImages& images) const {
   return differing;
 }
 
-// Each page is flushed at once: a cached one could land on top of a later write by the node.
+// Each page is synced at once, because a late write-back could overwrite a newer write by the node.
 Status RawDataFile::write(const PageImages& images) const {
   for (const auto& [page, image] : images) {
     REGROW_TRY(posix::write_all(file_, path_, offset_of(page), image));
@@ -72,7 +72,7 @@ Status RawDataFile::write(const PageImages& images) const {
 
 Result<PageImages> RawDataFile::damage(Damage how, std::size_t count, Random& random) const {
   REGROW_LET(images, sample(count, random));
-  // Each misplaced page gets the image of the one before it.
+  // Each misplaced page gets the image of the previous page in the sample.
   Bytes carried = images.rbegin()->second;
   for (auto& [page, image] : images) {
     if (how == Damage::flipped) {

@@ -14,19 +14,20 @@ using Random = std::mt19937_64;
 using PageImages = std::map<PageId, Bytes>;
 
 enum class Damage : std::uint8_t {
-  flipped,    // One bit.
-  zeroed,     // All of it, or one half.
+  flipped,    // One bit is flipped.
+  zeroed,     // The whole page, or one half, is zeroed.
   misplaced,  // Another page stands in its place.
 };
 
-// A node's data file, opened behind its back. Page n is at byte (n + 1) * 8 KiB.
+// The data file of a running node, opened without the node's knowledge in order to damage it. Page n is at
+// byte (n + 1) * 8 KiB.
 class RawDataFile {
  public:
   static Result<RawDataFile> open(const std::string& path);
 
   // Up to `count` pages that are in use, chosen at random.
   Result<PageImages> sample(std::size_t count, Random& random) const;
-  // Those of the images that differ from what the file holds now.
+  // The images that differ from what the file holds now.
   Result<PageImages> outdated(const PageImages& images) const;
   Status write(const PageImages& images) const;
 

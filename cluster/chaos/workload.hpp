@@ -9,7 +9,8 @@
 
 namespace regrow::chaos {
 
-// TPC-C with a ledger, on a thread of its own, from construction until finish. For one thread.
+// Runs TPC-C with a ledger on a thread of its own, from construction until `finish`. A TargetCluster owns it,
+// and calls it from one thread.
 class Workload {
  public:
   Workload(const std::string& address, const std::filesystem::path& ledger, std::uint64_t seed);
@@ -17,7 +18,7 @@ class Workload {
   Workload& operator=(const Workload&) = delete;
   ~Workload() { stop(); }
 
-  // Intervals of the timeline in which transactions committed and none failed.
+  // The number of timeline intervals in which transactions committed and none failed.
   std::uint64_t good_intervals() const { return good_intervals_; }
   std::uint64_t errors() const { return errors_; }
   std::string last_error() const;
@@ -25,9 +26,9 @@ class Workload {
 
   // No further transaction begins.
   void stop() { stop_ = true; }
-  // Also waits, up to the limit, for the transactions that are under way.
+  // Calls `stop`, and waits up to the limit for the open transactions.
   void stop_within(std::chrono::seconds limit);
-  // Waits for those that are open. Call it once.
+  // Calls `stop`, and waits for the open transactions. Call it once.
   Result<tpcc::RunResult> finish();
 
  private:
@@ -36,7 +37,8 @@ class Workload {
   std::atomic<std::uint64_t> errors_ = 0;
   mutable std::mutex mutex_;  // Guards last_error_.
   std::string last_error_;
-  std::future<Result<tpcc::RunResult>> result_;  // Last, since its destruction waits for the thread.
+  // The last member, because its destructor waits for the thread that uses the other members.
+  std::future<Result<tpcc::RunResult>> result_;
 };
 
 }  // namespace regrow::chaos

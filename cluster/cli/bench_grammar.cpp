@@ -1,11 +1,4 @@
-#include "cluster/cli/bench_grammar.hpp"
-
-#include <CLI/App.hpp>
-#include <CLI/Config.hpp>
-#include <CLI/Formatter.hpp>
-
-#include "cluster/bench/bench.hpp"
-#include "cluster/cli/number_check.hpp"
+#include "cluster/cli/grammar.hpp"
 #include "cluster/tpcc/tpcc.hpp"
 
 namespace regrow::cli {
@@ -30,15 +23,6 @@ Examples:
   regrow bench all --quick
   regrow bench modes --warehouses 40 --work states
   regrow bench throughput --only default-pool-25 --repeats 1 --work states --set restore.segment_size=4MiB)";
-
-template <class Number>
-CLI::Option* add_number(CLI::App& command, const char* name, Number& value, double least, double most,
-                        const char* meaning) {
-  return command.add_option(name, value, meaning)
-      ->type_name("N")
-      ->capture_default_str()
-      ->check(between(least, most));
-}
 
 void add_sizes(CLI::App& command, bench::Options& options) {
   add_number(command, "--warehouses", options.warehouses, 1, tpcc::kMaxWarehouses, "Each takes about 80 MB");
@@ -71,45 +55,39 @@ void add_conditions(CLI::App& command, bench::Options& options) {
       .add_option_function<std::string>("--setup", set_setup,
                                         "default or paper; else those that the targets name")
       ->type_name("NAME");
-  command.add_option("--set", options.assignments, "A setting for Regrow's clusters; may be repeated")
-      ->type_name("KEY=VALUE")
-      ->allow_extra_args(false);
+  add_list(command, "--set", "KEY=VALUE", options.assignments,
+           "A setting for Regrow's clusters; may be repeated");
   command.add_flag("--limited-link", options.limited_link,
                    "Limit the archiver and backupd to 240 MB/s, 1 ms away");
   command.add_flag("--full-check", options.full_check, "After each trial, also check every row and page");
 }
 
 void add_folders(CLI::App& command, bench::Options& options) {
-  command.add_option("--out", options.output, "Where the figures and charts go")
-      ->type_name("DIR")
+  add_value(command, "--out", "DIR", options.output, "Where the figures and charts go")
       ->capture_default_str();
-  command.add_option("--work", options.work, "Keep the starting states here, and reuse them")
-      ->type_name("DIR");
+  add_value(command, "--work", "DIR", options.work, "Keep the starting states here, and reuse them");
   for (const bench::Folder folder : bench::kFolders) {
-    command
-        .add_option(fmt::format("--{}-dir", name_of(folder)),
-                    options.folders.at(static_cast<std::size_t>(folder)),
-                    fmt::format("A folder on the {} disk; else the work folder", name_of(folder)))
-        ->type_name("DIR");
+    add_value(command, fmt::format("--{}-dir", name_of(folder)), "DIR",
+              options.folders.at(static_cast<std::size_t>(folder)),
+              fmt::format("A folder on the {} disk; else the work folder", name_of(folder)));
   }
 }
 
 }  // namespace
 
-void add_bench_command(const Grammar& grammar) {
+void add_bench_command(const Grammar& grammar, const BenchAction& action) {
   const auto options = std::make_shared<bench::Options>();
   CLI::App& command = grammar.add_command(grammar.program, "bench",
                                           "Measure the paper's experiments, its baselines and PostgreSQL",
-                                          kBench, [options] { return bench::run(*options); });
-  // Flags take effect in the order in which they are added here, so the others override this one.
+                                          kBench, [options, action] { return action(*options); });
+  // Flags take effect in the order in which they are added here, so all other flags override --quick.
   command.add_flag_callback(
       "--quick", [options] { *options = bench::Options::quick(); },
       "Tiny and short, to check results and no timings");
-  command.add_option("EXPERIMENT", options->experiments, "One or more, or all")->required()->type_name("");
-  command.add_option("--only", options->only, "Only the variants with these names, in which * is any text")
-      ->type_name("NAME,...")
-      ->delimiter(',')
-      ->allow_extra_args(false);
+  add_operand(command, "EXPERIMENT", options->experiments, "One or more, or all");
+  add_list(command, "--only", "NAME,...", options->only,
+           "Only the variants with these names, in which * is any text")
+      ->delimiter(',');
   command.add_flag("--list", options->list, "Print the variants' names");
   add_sizes(command, *options);
   add_conditions(command, *options);

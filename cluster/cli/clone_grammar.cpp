@@ -1,10 +1,5 @@
-#include "cluster/cli/clone_grammar.hpp"
-
-#include <CLI/App.hpp>
-#include <CLI/Config.hpp>
-#include <CLI/Formatter.hpp>
-
 #include "cluster/cli/clone_commands.hpp"
+#include "cluster/cli/grammar.hpp"
 #include "common/wire/access.hpp"
 
 namespace regrow::cli {

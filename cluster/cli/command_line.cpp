@@ -6,15 +6,12 @@
 #include <map>
 
 #include "cluster/cli/backup_commands.hpp"
-#include "cluster/cli/bench_grammar.hpp"
-#include "cluster/cli/clone_grammar.hpp"
 #include "cluster/cli/commands.hpp"
 #include "cluster/cli/completion.hpp"
+#include "cluster/cli/grammar.hpp"
 #include "cluster/cli/help.hpp"
 #include "cluster/cli/key_commands.hpp"
-#include "cluster/cli/number_check.hpp"
-#include "cluster/cli/row_grammar.hpp"
-#include "cluster/cli/transfer_grammar.hpp"
+#include "cluster/cli/row_commands.hpp"
 #include "cluster/client/node_finder.hpp"
 #include "cluster/shell/shell.hpp"
 #include "cluster/terminal/console.hpp"
@@ -30,7 +27,7 @@ constexpr double kLongestTimeoutSeconds = 1e6;
 // The grammar of all commands, and the arguments that it fills in.
 class CommandLine {
  public:
-  CommandLine() {
+  explicit CommandLine(const BenchAction& run_bench) {
     app_.set_version_flag("--version", version_text("regrow"));
     app_.footer(help::kProgram);
     app_.require_subcommand(0, 1);
@@ -45,8 +42,8 @@ class CommandLine {
     add_key_commands();
     add_tpcc_commands();
     add_demo_command();
-    add_bench_command(grammar);
-    add_chaos_command();
+    add_bench_command(grammar, run_bench);
+    add_chaos_command(grammar);
     add_completion_command();
   }
 
@@ -102,18 +99,13 @@ class CommandLine {
   }
 
   void add_common_options(CLI::App& command) {
-    command.add_option("-c,--cluster", cluster_, "The cluster's folder or .toml file; else $REGROW_CLUSTER")
-        ->type_name("DIR");
-    command
-        .add_option("--nodes", other_nodes_,
-                    "More nodes, of which the highest epoch is used; else $REGROW_NODES")
-        ->type_name("ADDRESS,...");
-    command.add_option("--key", key_file_, "Your secret key; else the setting client.key_file")
-        ->type_name("FILE");
-    command
-        .add_option("--timeout", timeout_seconds_,
-                    "How long a request may take: 30, and no limit for long work")
-        ->type_name("SECONDS")
+    add_value(command, "-c,--cluster", "DIR", cluster_,
+              "The cluster's folder or .toml file; else $REGROW_CLUSTER");
+    add_value(command, "--nodes", "ADDRESS,...", other_nodes_,
+              "More nodes, of which the highest epoch is used; else $REGROW_NODES");
+    add_value(command, "--key", "FILE", key_file_, "Your secret key; else the setting client.key_file");
+    add_value(command, "--timeout", "SECONDS", timeout_seconds_,
+              "How long a request may take: 30, and no limit for long work")
         ->check(between(0.001, kLongestTimeoutSeconds));
   }
 
@@ -148,28 +140,13 @@ class CommandLine {
     return action(cluster).map_error([&](const Error& error) { return cluster.with_advice(error); });
   }
 
-  static void add_operand(CLI::App& command, const char* name, std::string& value, const char* meaning) {
-    command.add_option(name, value, meaning)->required()->type_name("");
-  }
-
-  template <class Number>
-  static void add_number(CLI::App& command, const char* name, Number& value, double least, double most,
-                         const char* meaning) {
-    command.add_option(name, value, meaning)
-        ->type_name("N")
-        ->capture_default_str()
-        ->check(between(least, most));
-  }
-
   void add_lifecycle_commands() {
     CLI::App& start = add_command(
         app_, "up", "Create a local cluster if it is new, and start what is not running", help::kUp, [this] {
           return paths().and_then(
               [this](const ClusterPaths& location) { return up(location, up_, timeout()); });
         });
-    start.add_option("--set", up_.assignments, "Save a setting; may be repeated")
-        ->type_name("KEY=VALUE")
-        ->allow_extra_args(false);
+    add_list(start, "--set", "KEY=VALUE", up_.assignments, "Save a setting; may be repeated");
     start.add_flag("--takeover", up_.takeover,
                    "The node's log is lost: open the database from the archiver and backupd");
     start.add_flag("--dry-run", up_.dry_run, "Only print what --takeover would keep, or rehearse --from");
@@ -178,8 +155,8 @@ class CommandLine {
             "--from", [this](const std::string& url) { up_.from = url; },
             "Come back from this bucket alone, and fence the cluster that wrote it")
         ->type_name("s3://BUCKET/PREFIX");
-    start.add_option("--source", up_.source, "For a clone: the folder that its source has moved to, or none")
-        ->type_name("DIR")
+    add_value(start, "--source", "DIR", up_.source,
+              "For a clone: the folder that its source has moved to, or none")
         ->excludes("--dry-run");
     CLI::App& stop = add_command(app_, "down", "Stop a local cluster cleanly", help::kDown, [this] {
       return paths().and_then([this](const ClusterPaths& location) { return down(location, timeout()); });
@@ -211,7 +188,9 @@ class CommandLine {
                                  [action](const Cluster& cluster) { return run_on_node(cluster, action); });
     });
     add_cluster_command(app_, "shell", "Run commands and transactions, at a prompt or from a script",
-                        help::kShell, [this](const Cluster& cluster) { return shell(cluster, app_); });
+                        help::kShell, [this](const Cluster& cluster) {
+                          return shell(cluster, {app_, add_row_commands});
+                        });
   }
 
   void add_admin_commands() {
@@ -272,16 +251,14 @@ class CommandLine {
         add_command(app_, "init", "Write the settings and keys of a secured cluster", help::kInit, [this] {
           return paths().and_then([this](const ClusterPaths& location) { return init(location, init_); });
         });
-    create.add_option("DIR", folder_, "Where they go")->type_name("");
+    add_value(create, "DIR", "", folder_, "Where they go");
     for (const Role role : {Role::node, Role::archiver, Role::backupd}) {
       create
           .add_option(fmt::format("--{}", section_of(role)), init_.hosts.at(static_cast<std::size_t>(role)),
                       "Where " + program_name(role) + " runs")
           ->type_name("HOST[:PORT]");
     }
-    create.add_option("--set", init_.assignments, "Save a setting; may be repeated")
-        ->type_name("KEY=VALUE")
-        ->allow_extra_args(false);
+    add_list(create, "--set", "KEY=VALUE", init_.assignments, "Save a setting; may be repeated");
 
     add_operand(add_command(app_, "keygen", "Make a key file, and print its public key", help::kKeys,
                             [this] { return keygen(key_); }),
@@ -295,11 +272,9 @@ class CommandLine {
                             nullptr, [this](const Cluster& cluster) { return key_allow(cluster, key_); });
     add_operand(allow, "NAME", key_.name, "For logs and `regrow txn list`");
     add_operand(allow, "PUBLIC-KEY", key_.public_key, "As `regrow keygen` printed it");
-    allow.add_option("--role", key_.role, "read, write, admin or node")->type_name("ROLE")->required();
-    allow
-        .add_option("--database", key_.databases, "An id, or * for all; may be repeated. Else node.database")
-        ->type_name("ID")
-        ->allow_extra_args(false);
+    add_value(allow, "--role", "ROLE", key_.role, "read, write, admin or node")->required();
+    add_list(allow, "--database", "ID", key_.databases,
+             "An id, or * for all; may be repeated. Else node.database");
     add_operand(
         add_cluster_command(key, "revoke", "Take a key off this host's allow list, and end its transactions",
                             nullptr, [this](const Cluster& cluster) { return key_revoke(cluster, key_); }),
@@ -333,8 +308,7 @@ class CommandLine {
 
     CLI::App& measure = *add_tpcc_command("run", "Run the standard mix, without think time", tpcc_run);
     add_load(measure, tpcc_.clients, tpcc_.seconds);
-    measure.add_option("--ledger", tpcc_.ledger, "Append each acknowledged commit to this file")
-        ->type_name("FILE");
+    add_value(measure, "--ledger", "FILE", tpcc_.ledger, "Append each acknowledged commit to this file");
     measure.add_flag("--json", tpcc_.json, "Print JSON, with a timeline");
     for (CLI::App* command : {&load, &measure}) {
       command->add_option("--seed", tpcc_.seed, "For the random choices")->type_name("N");
@@ -350,9 +324,7 @@ class CommandLine {
                                     help::kDemo, [this] { return demo(demo_, timeout()); });
     add_warehouses(command, demo_.warehouses);
     add_load(command, demo_.clients, demo_.seconds);
-    command.add_option("--pool", demo_.pool, "The node's buffer pool")
-        ->type_name("SIZE")
-        ->capture_default_str();
+    add_value(command, "--pool", "SIZE", demo_.pool, "The node's buffer pool")->capture_default_str();
     const auto set_loss = [this](const std::string& name) {
       const std::map<std::string, Loss> losses{
           {"delete", Loss::remove}, {"truncate", Loss::truncate}, {"overwrite", Loss::overwrite}};
@@ -363,33 +335,9 @@ class CommandLine {
     command
         .add_option_function<std::string>("--loss", set_loss, "delete (the default), truncate or overwrite")
         ->type_name("HOW");
-    command.add_option("--dir", demo_.folder, "A new folder for the cluster, instead of a temporary one")
-        ->type_name("DIR");
+    add_value(command, "--dir", "DIR", demo_.folder,
+              "A new folder for the cluster, instead of a temporary one");
     command.add_flag("--keep", demo_.keep, "Keep the folder afterwards");
-  }
-
-  void add_chaos_command() {
-    constexpr int kMostFaults = 1'000'000;
-    CLI::App& command =
-        add_command(app_, "chaos", "Inject real faults under load, and verify that nothing is lost",
-                    help::kChaos, [this] { return run_chaos(chaos_); });
-    command
-        .add_option_function<std::uint64_t>(
-            "--seed", [this](std::uint64_t seed) { chaos_.seed = seed; },
-            "Chooses the faults and their order")
-        ->type_name("S");
-    command
-        .add_option_function<int>(
-            "--faults", [this](int count) { chaos_.faults = count; }, "How many; else one of each kind")
-        ->type_name("N")
-        ->check(between(1, kMostFaults));
-    command.add_option("--only", chaos_.only, "Only these kinds of fault")
-        ->type_name("KIND,...")
-        ->delimiter(',');
-    command.add_flag("--list", chaos_.list, "Print the kinds of fault");
-    command.add_option("--dir", chaos_.folder, "A new folder to work in, instead of a temporary one")
-        ->type_name("DIR");
-    command.add_flag("--keep", chaos_.keep, "After a failure, keep the cluster's files");
   }
 
   static void add_warehouses(CLI::App& command, int& warehouses) {
@@ -422,13 +370,12 @@ class CommandLine {
   BackupArguments backup_;
   TpccArguments tpcc_;
   DemoArguments demo_;
-  ChaosArguments chaos_;
 };
 
 }  // namespace
 
-int run(int argc, char** argv) {
-  Outcome outcome = CommandLine().execute(argc, argv);
+int run(int argc, char** argv, const BenchAction& run_bench) {
+  Outcome outcome = CommandLine(run_bench).execute(argc, argv);
   if (const Status flushed = flush_output(); !flushed && outcome) outcome = Failure(flushed.error());
   if (!outcome) note("regrow: {}", outcome.error().message);
   return static_cast<int>(outcome ? *outcome : exit_for(outcome.error().code));

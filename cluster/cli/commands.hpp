@@ -72,15 +72,4 @@ struct DemoArguments {
 
 Outcome demo(const DemoArguments& arguments, std::optional<client::Duration> timeout);
 
-struct ChaosArguments {
-  std::optional<std::uint64_t> seed;
-  std::optional<int> faults;      // Without it, one of each kind.
-  std::vector<std::string> only;  // Kinds of fault. Empty for all.
-  bool list = false;
-  std::string folder;  // Empty for a temporary one.
-  bool keep = false;
-};
-
-Outcome run_chaos(const ChaosArguments& arguments);
-
 }  // namespace regrow::cli

@@ -126,14 +126,4 @@ Examples:
   regrow demo --warehouses 10 --clients 32 --pool 256MiB --loss overwrite
   regrow demo --dir /mnt/fast/demo --keep)";
 
-inline constexpr const char* kChaos =
-    R"(It runs TPC-C on clusters of its own. Faults that mount a disk need root, loop devices or /dev/fuse, and are
-reported as skipped without them. A seed repeats the faults, but not their timing. The exit status is 1 if a fault
-was not survived.
-
-Examples:
-  regrow chaos
-  regrow chaos --seed 7 --faults 200
-  regrow chaos --only disk-eio,disk-hang)";
-
 }  // namespace regrow::cli::help

@@ -9,7 +9,7 @@
 #include <clocale>
 #include <csignal>
 
-#include "cluster/shell/shell_history.hpp"
+#include "cluster/shell/history.hpp"
 #include "cluster/terminal/console.hpp"
 
 namespace regrow::cli {
@@ -32,7 +32,7 @@ int characters_in(std::string_view text) {
   return static_cast<int>(text.size() - std::count_if(text.begin(), text.end(), continues_character));
 }
 
-// Whole characters only.
+// The longest prefix that all the words share, without a part of a character at its end.
 std::string common_start(const std::vector<std::string>& words) {
   const std::string& first = words.front();
   auto end = first.end();
@@ -46,7 +46,8 @@ std::string common_start(const std::vector<std::string>& words) {
 std::FILE* screen() { return isatty(STDOUT_FILENO) == 1 ? stdout : stderr; }
 
 EditLine* open_editor() {
-  // Keys and values are UTF-8 whatever the user's locale is, and libedit reads its tables at the start.
+  // Keys and values are UTF-8 whatever the user's locale is. libedit reads the locale in el_init, so set it
+  // first.
   if (std::setlocale(LC_CTYPE, "C.UTF-8") == nullptr) std::setlocale(LC_CTYPE, "");
   EditLine* const editor = el_init("regrow", stdin, screen(), stderr);
   REGROW_ASSERT(editor != nullptr);
@@ -112,7 +113,7 @@ LineEditor& LineEditor::of(EditLine* editor) {
 std::optional<std::string> LineEditor::read(std::string prompt) {
   prompt_ = std::move(prompt);
   is_dropped_ = false;
-  // Before the prompt shows, so that whatever is typed at it is read as keys.
+  // Enter raw mode before the prompt shows, so that whatever is typed at the prompt is read as keys.
   el_set(editor_.get(), EL_PREP_TERM, 1);
   int count = 0;
   const wchar_t* const wide = el_wgets(editor_.get(), &count);

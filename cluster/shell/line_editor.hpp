@@ -12,11 +12,12 @@ struct history;
 
 namespace regrow::cli {
 
-// Reads lines of UTF-8 from the terminal on standard input, with libedit. It reads the user's ~/.editrc.
+// Reads lines of UTF-8 from the terminal on standard input, with libedit and the user's ~/.editrc. The shell
+// owns it, on the main thread. It cannot move, because libedit's callbacks hold its address.
 class LineEditor {
  public:
   struct Completions {
-    std::size_t typed_bytes = 0;  // How much of the text before the cursor one of them replaces.
+    std::size_t typed_bytes = 0;  // How many bytes before the cursor a completion replaces.
     std::vector<std::string> words;
   };
   using Complete = std::function<Completions(std::string_view before_cursor)>;
@@ -25,9 +26,9 @@ class LineEditor {
   LineEditor(const LineEditor&) = delete;
   LineEditor& operator=(const LineEditor&) = delete;
 
-  // Nothing at the end of input. Ctrl-C drops the line, and so gives an empty one.
+  // Returns nothing at the end of input. Ctrl-C drops the line, and so gives an empty string.
   std::optional<std::string> read(std::string prompt);
-  // Lets the arrow keys and Ctrl-R find it.
+  // Adds the line to those that the arrow keys and Ctrl-R find.
   void remember(const std::string& line);
 
  private:

@@ -5,9 +5,9 @@
 #include <csignal>
 #include <cstring>
 
+#include "cluster/shell/grammar.hpp"
+#include "cluster/shell/history.hpp"
 #include "cluster/shell/line_editor.hpp"
-#include "cluster/shell/shell_history.hpp"
-#include "cluster/shell/shell_session.hpp"
 #include "cluster/terminal/console.hpp"
 #include "cluster/terminal/escape.hpp"
 #include "common/base/limits.hpp"
@@ -15,16 +15,16 @@
 namespace regrow::cli {
 namespace {
 
-using Kind = Statement::Kind;
 using State = ShellSession::State;
 
-// The largest value, with each byte as \xNN, and the rest of its command.
+// Room for the largest value with each byte written as \xNN, and for the rest of the command.
 constexpr std::size_t kLongestLineBytes = 4 * kMaxValueBytes + kMiB;
 
-// Only a terminal's Ctrl-C sets it. A script just ends, and its transaction with its connection.
+// Set by Ctrl-C at a terminal. A script is simply ended by the signal, and the node then rolls back its
+// transaction.
 std::atomic<bool> interrupted = false;
 
-// Nothing at the end of input.
+// Returns nothing at the end of input.
 Result<std::optional<std::string>> read_script_line() {
   std::string line;
   for (int byte = 0; (byte = getc_unlocked(stdin)) != '\n'; line += static_cast<char>(byte)) {
@@ -39,13 +39,14 @@ Result<std::optional<std::string>> read_script_line() {
   return line;
 }
 
+// The loop that reads lines, from a script or a terminal, and runs them.
 class Shell {
  public:
-  Shell(const Cluster& cluster, const CLI::App& program)
-      : grammar_(program), session_(cluster, interrupted) {}
+  Shell(const Cluster& cluster, const ShellGrammar& grammar)
+      : grammar_(grammar), session_(cluster, interrupted) {}
 
   Outcome run_script() {
-    for (std::size_t number = 1; !is_leaving_; ++number) {
+    for (std::size_t number = 1; !session_.is_leaving(); ++number) {
       const Outcome outcome = run_script_line(number == 1);
       if (outcome == Exit::done) continue;
       const Error error = outcome ? Error{Errc::internal, "the command failed"} : outcome.error();
@@ -64,7 +65,7 @@ class Shell {
     note("This is the shell of {}. `help` lists its commands, and Ctrl-D leaves.",
          one_line(session_.cluster().paths.location()));
 
-    while (!is_leaving_) {
+    while (!session_.is_leaving()) {
       const std::optional<std::string> line = editor.read(prompt());
       if (!line) break;
       remember(editor, *line);
@@ -84,48 +85,24 @@ class Shell {
   Outcome run_script_line(bool is_first) {
     constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
     REGROW_LET(line, read_script_line());
-    if (!line) {
-      is_leaving_ = true;
-      return Exit::done;
-    }
+    if (!line) return session_.leave();
     std::string_view text = *line;
     if (is_first && text.starts_with(kByteOrderMark)) text.remove_prefix(kByteOrderMark.size());
     if (text.ends_with('\r')) text.remove_suffix(1);
     return run(text);
   }
 
-  // Its output is flushed, so that a program at the other end of two pipes can converse.
+  // Flushes the output after each line, so that a program that drives the shell through pipes sees each
+  // answer.
   Outcome run(std::string_view line) {
     REGROW_LET(words, split_words(line));
     if (words.empty()) return Exit::done;
     REGROW_LET(statement, grammar_.parse(words));
-    Outcome outcome = carry_out(statement, words);
+    Outcome outcome = statement(session_);
     const Status flushed = flush_output();
     if (!outcome) return Failure(session_.cluster().with_advice(outcome.error()));
     REGROW_TRY(flushed);
     return outcome;
-  }
-
-  Outcome carry_out(const Statement& statement, const Words& words) {
-    switch (statement.kind) {
-      case Kind::rows:
-        return session_.run_rows(statement.action);
-      case Kind::program:
-        return session_.run_program(words, statement.fits_transaction);
-      case Kind::begin:
-        return session_.begin();
-      case Kind::commit:
-        return session_.commit();
-      case Kind::rollback:
-        return session_.rollback();
-      case Kind::help:
-        write_output(statement.text);
-        break;
-      case Kind::exit:
-        is_leaving_ = true;
-        break;
-    }
-    return Exit::done;
   }
 
   bool roll_back_if_open() {
@@ -151,7 +128,7 @@ class Shell {
   }
 
   LineEditor::Completions complete(std::string_view text) {
-    // The word at the cursor begins after the last space that no open quote is before.
+    // The word at the cursor begins after the last space, unless that space is inside an open quote.
     std::size_t start = text.rfind(' ') + 1;
     Result<Words> before = split_words(text.substr(0, start));
     if (!before) {
@@ -169,14 +146,13 @@ class Shell {
 
   ShellGrammar grammar_;
   ShellSession session_;
-  std::filesystem::path history_ = history_file();  // Empty if there is none.
-  bool is_leaving_ = false;
+  std::filesystem::path history_ = history_file();  // Empty if no history is saved.
 };
 
 }  // namespace
 
-Outcome shell(const Cluster& cluster, const CLI::App& program) {
-  Shell shell(cluster, program);
+Outcome shell(const Cluster& cluster, const ShellGrammar& grammar) {
+  Shell shell(cluster, grammar);
   return isatty(STDIN_FILENO) == 1 ? shell.run_terminal() : shell.run_script();
 }
 

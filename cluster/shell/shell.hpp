@@ -1,11 +1,10 @@
 #pragma once
 
-#include "cluster/cli/clone_grammar.hpp"
+#include "cluster/shell/grammar.hpp"
 
 namespace regrow::cli {
 
-// `regrow shell`: runs the commands on standard input, with a prompt if that is a terminal. `program` is the
-// command line's grammar.
-Outcome shell(const Cluster& cluster, const CLI::App& program);
+// `regrow shell`: runs the commands on standard input, with a prompt if standard input is a terminal.
+Outcome shell(const Cluster& cluster, const ShellGrammar& grammar);
 
 }  // namespace regrow::cli

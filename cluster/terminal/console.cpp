@@ -1,12 +1,11 @@
 #include "cluster/terminal/console.hpp"
 
+#include <fmt/chrono.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include <array>
 #include <csignal>
 #include <cstdlib>
-#include <ctime>
 
 #include "common/base/bytes.hpp"
 
@@ -40,6 +39,10 @@ std::string format_count(std::uint64_t count) {
                       : fmt::format("{},{:03}", format_count(count / 1000), count % 1000);
 }
 
+std::string counted(std::uint64_t count, std::string_view noun) {
+  return fmt::format("{} {}{}", format_count(count), noun, count == 1 ? "" : "s");
+}
+
 std::string format_bytes(std::uint64_t bytes) {
   const auto in = [bytes](std::size_t unit) {
     return static_cast<double>(bytes) / static_cast<double>(unit);
@@ -51,11 +54,7 @@ std::string format_bytes(std::uint64_t bytes) {
 }
 
 std::string format_time(std::int64_t unix_ms) {
-  const std::time_t seconds = unix_ms / 1000;
-  std::tm utc{};
-  gmtime_r(&seconds, &utc);
-  std::array<char, 32> text{};
-  return {text.data(), std::strftime(text.data(), text.size(), "%FT%TZ", &utc)};
+  return fmt::format("{:%FT%TZ}", fmt::gmtime(static_cast<std::time_t>(unix_ms / 1000)));
 }
 
 std::string format_precise_time(std::uint64_t unix_us) {

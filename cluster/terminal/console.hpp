@@ -22,7 +22,7 @@ void print_line(fmt::format_string<Args...> text, Args&&... args) {
   write_output(fmt::format(text, std::forward<Args>(args)...) + '\n');
 }
 
-// A line that is seen at once, also through a pipe.
+// Prints a line and flushes it, so that the line shows at once even through a pipe.
 template <class... Args>
 void announce(fmt::format_string<Args...> text, Args&&... args) {
   print_line(text, std::forward<Args>(args)...);
@@ -31,6 +31,7 @@ void announce(fmt::format_string<Args...> text, Args&&... args) {
 
 void write_error_stream(std::string_view text);
 
+// Prints a line on standard error.
 template <class... Args>
 void note(fmt::format_string<Args...> text, Args&&... args) {
   write_error_stream(fmt::format(text, std::forward<Args>(args)...) + '\n');
@@ -42,6 +43,8 @@ std::size_t terminal_columns(std::FILE* stream);
 
 // "1,234,567"
 std::string format_count(std::uint64_t count);
+// "1 row", "1,234 rows"
+std::string counted(std::uint64_t count, std::string_view noun);
 // "1.5 GiB"
 std::string format_bytes(std::uint64_t bytes);
 // "2025-01-31T12:00:00Z"

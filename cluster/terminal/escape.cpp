@@ -7,13 +7,12 @@
 namespace regrow::cli {
 namespace {
 
-// The length of the well-formed UTF-8 character that starts `bytes`, unless it is a control character. Else
-// 0.
+// The length of the first character, or 0 if that is a control character or is not well-formed UTF-8.
 std::size_t printable_length(ByteView bytes) {
   const auto lead = static_cast<unsigned char>(bytes.front());
   if (lead < 0x80) return lead >= 0x20 && lead != 0x7f ? 1 : 0;
 
-  // Below this lie the C1 controls.
+  // The codes from 0x80 to 0x9f are control characters too.
   const Character character = first_character(bytes);
   return character.code >= 0xa0 ? character.bytes : 0;
 }

@@ -14,7 +14,7 @@ void append_escaped(std::string& text, ByteView bytes);
 std::string escape(ByteView bytes);
 Result<Bytes> unescape(std::string_view text);
 
-// Whether it is well-formed UTF-8 without control characters, tabs aside.
+// Whether the text is well-formed UTF-8 without control characters other than tabs.
 bool is_printable(std::string_view text);
 
 }  // namespace regrow::cli

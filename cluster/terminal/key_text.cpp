@@ -28,8 +28,9 @@ bool starts_string(std::string_view text) {
   return text.starts_with('"') || text.starts_with('\'');
 }
 
-// Every tuple is, and so is what a slip or the quoting of a shell leaves of one. Text that merely begins with
-// words or a number in parentheses is not.
+// True for every tuple, and for what a typing slip or a shell's quoting leaves of a tuple, so that such a key
+// is refused instead of stored as plain text. False for text that merely begins with words or a number in
+// parentheses.
 bool is_meant_as_tuple(std::string_view text) {
   if (!skip(text, '(')) return false;
   skip_spaces(text);
@@ -69,7 +70,7 @@ Result<tuple::Element> take_integer(std::string_view& text) {
   if (end != word.data() + word.size())
     return fail(Errc::invalid_argument, "{} is neither an integer nor in quotes", one_line(word));
   if (error != std::errc()) return fail(Errc::invalid_argument, "{} does not fit in 64 bits", word);
-  // It may be a code, such as 007, which is another key than 7.
+  // The user may mean a code such as 007, which must not silently become the key 7.
   if (std::to_string(number) != word) return fail(Errc::invalid_argument, "{} has a leading zero", word);
   text.remove_prefix(word.size());
   return number;

@@ -6,7 +6,8 @@
 #include "common/base/bytes.hpp"
 #include "common/base/error.hpp"
 
-// The text form of keys: that of escape.hpp, and tuples. Parsing what was printed gives the same bytes.
+// The text form of keys: the escapes of escape.hpp, and also tuples. Parsing a printed key gives the same
+// bytes.
 //
 //   (1, "ann", b"\x00")   a key that regrow/tuple.hpp packs
 //   (draft) notes         a plain key

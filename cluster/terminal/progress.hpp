@@ -7,8 +7,9 @@
 
 namespace regrow::cli {
 
-// Progress on standard error: a bar that is redrawn on a terminal and erased at the end, or else a plain line
-// every few seconds. Work that ends quickly shows nothing. For one thread.
+// Shows progress on standard error. On a terminal that is a bar, which is redrawn and finally erased.
+// Elsewhere it is a plain line every few seconds. Work that ends quickly shows nothing. One thread owns and
+// uses it.
 class ProgressBar {
  public:
   ProgressBar();
@@ -16,9 +17,9 @@ class ProgressBar {
   ProgressBar& operator=(const ProgressBar&) = delete;
   ~ProgressBar() { erase(); }
 
-  // A `total` of 0 means that it is not known.
+  // A `total` of 0 means that the total is not known.
   void update(std::string_view label, std::uint64_t done, std::uint64_t total);
-  // Makes room for other output. The next update draws it again.
+  // Makes room for other output. The next update draws the bar again.
   void erase();
 
  private:

@@ -2,13 +2,13 @@
 
 #include "cluster/tpcc/consistency.hpp"
 #include "cluster/tpcc/ledger_proof.hpp"
-#include "cluster/tpcc/row_access.hpp"
 #include "cluster/tpcc/setup.hpp"
+#include "cluster/tpcc/tables/row_access.hpp"
 
 namespace regrow::tpcc {
 namespace {
 
-// Evidence never changes, so each fetch can be a short transaction of its own.
+// The columns that serve as evidence never change, so each fetch can be a short transaction of its own.
 Result<std::vector<std::optional<Bytes>>> fetch_evidence(client::Client& database,
                                                          std::span<const Evidence> wanted) {
   client::Batch batch;
@@ -40,7 +40,7 @@ Result<CheckResult> check(const std::string& address, const CheckOptions& option
              client::Client::connect(address, {.timeout = options.timeout, .key_file = options.key_file}));
   REGROW_LET(setup, read_setup(database));
 
-  // The ledger goes first, so that a mistake in naming it shows at once.
+  // The ledger is checked first, so that a wrong file name is reported before the long scan.
   std::optional<LedgerProof> proof;
   if (!options.ledger.empty()) {
     const FetchEvidence fetch = [&](std::span<const Evidence> wanted) {

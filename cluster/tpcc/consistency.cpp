@@ -5,8 +5,8 @@
 namespace regrow::tpcc {
 namespace {
 
-// Stands for a multiset of byte strings, whatever their order. Two that differ agree only by a collision of
-// 64-bit hashes.
+// A checksum of a multiset of byte strings, which does not depend on their order. Different multisets have
+// the same digest only if 64-bit hashes collide.
 struct Digest {
   void add(ByteView member, std::int64_t times = 1) {
     count += times;
@@ -18,7 +18,7 @@ struct Digest {
   std::uint64_t sum = 0;
 };
 
-// Of items, each as often as it was sold.
+// Digests of the items that a warehouse has supplied, in which each item counts as often as it was sold.
 struct Sales {
   void add(Number<ItemId> item, std::int64_t quantity, std::int64_t lines, std::int64_t remote_lines) {
     units.add(bytes_of(item), quantity);
@@ -31,7 +31,8 @@ struct Sales {
   Digest remote_orders;
 };
 
-// Other warehouses add to these, so they are compared only after all are read.
+// Payments and orders at other warehouses add to these totals, so they are compared only after all warehouses
+// are read.
 struct WarehouseTotals {
   Cents ytd = 0;
   std::array<Cents, kDistricts> district_ytd{};
@@ -80,6 +81,7 @@ Cents plus(Cents left, Cents right) {
   return static_cast<Cents>(static_cast<std::uint64_t>(left) + static_cast<std::uint64_t>(right));
 }
 
+// One consistency check. It merge-joins all the tables in key order, one district at a time.
 class Checker {
  public:
   Checker(const Setup& setup, const OpenTable& open)
@@ -275,7 +277,8 @@ class Checker {
   std::vector<WarehouseTotals> totals_;
   DistrictTotals district_;
 
-  // The hot tables come last, as for the writers, in case a run is going on.
+  // The cursors open, and so lock, the hot tables last. Writers lock in the same order, which avoids
+  // deadlocks with a run that is going on.
   TableCursor<Item> items_{open_, findings_};
   TableCursor<CustomerByName> name_index_{open_, findings_};
   TableCursor<NewOrder> new_orders_{open_, findings_};

@@ -4,8 +4,8 @@
 
 namespace regrow::tpcc {
 
-// Tests every Condition in one pass over each table. Beside the streams' own buffers it keeps some bytes for
-// each warehouse and for each customer of one district, however long the runs were.
+// Tests every Condition in one pass over each table. Its memory does not grow with the length of the runs:
+// beside the streams' buffers, it keeps totals for each warehouse and for each customer of one district.
 Result<CheckResult> check_consistency(const Setup& setup, const OpenTable& open, const CheckOptions& options);
 
 }  // namespace regrow::tpcc

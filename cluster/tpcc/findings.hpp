@@ -4,7 +4,8 @@
 
 namespace regrow::tpcc {
 
-// First the twelve of clause 3.3.2, in its order.
+// The consistency conditions: the twelve of clause 3.3.2 in that clause's order, and then some that suit this
+// schema.
 enum class Condition : std::uint8_t {
   warehouse_ytd,
   next_order,
@@ -62,7 +63,7 @@ struct Findings {
 
   std::vector<ConditionResult> conditions;
   std::uint64_t rows = 0;
-  Status status;  // The first failure to read. What is found after it means nothing.
+  Status status;  // The first failure to read. Violations that are found later mean nothing.
 };
 
 }  // namespace regrow::tpcc

@@ -9,23 +9,23 @@ namespace {
 constexpr std::size_t kEvidencePerFetch = 2000;
 
 // Ledger entries whose evidence is fetched together.
-class Claims {
+class EntryBatch {
  public:
   bool full() const { return evidence_.size() >= kEvidencePerFetch; }
 
   void add(const LedgerEntry& entry) {
     const std::size_t begin = evidence_.size();
     std::visit([this](const auto& kind) { add_evidence(kind); }, entry);
-    if (evidence_.size() > begin) claims_.push_back({entry, begin, evidence_.size()});
+    if (evidence_.size() > begin) pending_.push_back({entry, begin, evidence_.size()});
   }
 
   Status prove(const FetchEvidence& fetch, ConditionResult& condition) const {
     if (evidence_.empty()) return {};
     REGROW_LET(stored, fetch(evidence_));
-    for (const Claim& claim : claims_) {
-      for (std::size_t at = claim.begin; at < claim.end; ++at) {
+    for (const Pending& pending : pending_) {
+      for (std::size_t at = pending.begin; at < pending.end; ++at) {
         if (stored[at] == evidence_[at].expected) continue;
-        violate(condition, "{}: {} has {}", ledger_line(claim.entry), name_of(evidence_[at].table),
+        violate(condition, "{}: {} has {}", ledger_line(pending.entry), name_of(evidence_[at].table),
                 stored[at] ? "other values" : "no such row");
         break;
       }
@@ -34,9 +34,9 @@ class Claims {
   }
 
  private:
-  struct Claim {
+  struct Pending {
     LedgerEntry entry;
-    std::size_t begin;  // Its part of evidence_.
+    std::size_t begin;  // The entry's range in evidence_.
     std::size_t end;
   };
 
@@ -69,7 +69,7 @@ class Claims {
     }
   }
 
-  std::vector<Claim> claims_;
+  std::vector<Pending> pending_;
   std::vector<Evidence> evidence_;
 };
 
@@ -81,17 +81,17 @@ Result<LedgerProof> prove_ledger(const FetchEvidence& fetch, const CheckOptions&
   const std::uint64_t size = std::filesystem::file_size(options.ledger, unsized);
 
   LedgerProof proof;
-  Claims claims;
+  EntryBatch batch;
   while (true) {
     REGROW_LET(entry, reader.next());
     if (entry) {
       ++proof.commits;
-      claims.add(*entry);
-      if (!claims.full()) continue;
+      batch.add(*entry);
+      if (!batch.full()) continue;
     }
     REGROW_TRY(unless_stopped(options.stop));
-    REGROW_TRY(claims.prove(fetch, proof.condition));
-    claims = {};
+    REGROW_TRY(batch.prove(fetch, proof.condition));
+    batch = {};
     if (options.on_progress) {
       options.on_progress({"ledger", reader.bytes_read(), unsized ? 0 : std::max(size, reader.bytes_read())});
     }

@@ -2,13 +2,15 @@
 
 #include <span>
 
-#include "cluster/tpcc/ledger.hpp"
 #include "cluster/tpcc/tpcc.hpp"
+#include "cluster/tpcc/transactions/ledger.hpp"
 
-// Proves that a ledger's transactions are in the database, by columns that each wrote and that never change
-// again. The consistency conditions tie the rest of a transaction's writes to those.
+// Proves that a ledger's transactions are in the database. For each transaction it reads some columns that
+// the transaction wrote and that never change again. The consistency conditions then vouch for the
+// transaction's other writes.
 namespace regrow::tpcc {
 
+// Some columns of one row, and the bytes that an acknowledged transaction must have left there.
 struct Evidence {
   Table table;
   Bytes key;

@@ -1,9 +1,9 @@
 #include <algorithm>
 #include <optional>
 
-#include "cluster/tpcc/population.hpp"
-#include "cluster/tpcc/random.hpp"
 #include "cluster/tpcc/setup.hpp"
+#include "cluster/tpcc/tables/population.hpp"
+#include "cluster/tpcc/tables/random.hpp"
 
 namespace regrow::tpcc {
 namespace {
@@ -19,7 +19,7 @@ double seconds_since(Clock::time_point start) {
   return std::chrono::duration<double>(Clock::now() - start).count();
 }
 
-// The transaction is known not to have committed, and the cause passes by itself.
+// Whether the transaction is known not to have committed, and may succeed if it is sent again.
 bool is_transient(Errc code) {
   return code == Errc::deadlock || code == Errc::busy || code == Errc::log_full;
 }
@@ -48,7 +48,7 @@ class BulkWriter {
   const LoadResult& committed() const { return committed_; }
 
  private:
-  // Its batch is kept until it has committed, in case it must be sent again.
+  // A batch is kept until it has committed, in case it must be sent again.
   struct Slot {
     client::Batch batch;
     Clock::time_point first_sent;
@@ -113,7 +113,8 @@ Status create_tables(client::Client& database) {
     return fail(Errc::already_exists, "the database already has TPC-C tables, such as {}; {}", *taken,
                 kHowToStartOver);
   }
-  // The setup table comes first, so that a load that ends at any later point is known as unfinished.
+  // The setup table is created first and filled last, so that a load that stops in between is recognized as
+  // unfinished.
   for (auto name = kTableNames.rbegin(); name != kTableNames.rend(); ++name)
     REGROW_TRY(database.create_table(*name));
   return {};

@@ -7,7 +7,8 @@ namespace regrow::tpcc {
 // Time since the start of a run.
 using Elapsed = std::chrono::microseconds;
 
-// Latencies in fixed memory. A percentile is at most 1% too high.
+// A histogram of latencies, whose memory does not grow with their number. A percentile is at most 1% too
+// high.
 class LatencyHistogram {
  public:
   void add(Elapsed latency);
@@ -21,7 +22,8 @@ class LatencyHistogram {
   std::uint64_t max_us_ = 0;
 };
 
-// Builds a run's result from its events. It reads no clock: `now` is given, and never goes back.
+// Builds a run's result from its events. The run's driver owns it. It reads no clock: the caller gives `now`,
+// which must never go back.
 class Recorder {
  public:
   Recorder(std::int64_t start_unix_ms, std::function<void(const TimelineRow&)> on_interval);

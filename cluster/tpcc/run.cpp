@@ -1,12 +1,12 @@
 #include <deque>
 #include <memory>
 
-#include "cluster/tpcc/delivery.hpp"
-#include "cluster/tpcc/new_order.hpp"
-#include "cluster/tpcc/payment.hpp"
-#include "cluster/tpcc/queries.hpp"
 #include "cluster/tpcc/recorder.hpp"
 #include "cluster/tpcc/setup.hpp"
+#include "cluster/tpcc/transactions/delivery.hpp"
+#include "cluster/tpcc/transactions/new_order.hpp"
+#include "cluster/tpcc/transactions/payment.hpp"
+#include "cluster/tpcc/transactions/queries.hpp"
 
 namespace regrow::tpcc {
 namespace {
@@ -32,7 +32,8 @@ std::unique_ptr<Profile> draw_profile(TransactionType type, InputGenerator& inpu
   return std::make_unique<StockLevelProfile>(inputs.stock_level(client));
 }
 
-// Drives all clients from one thread. Each has one batch in flight, or pauses after an error.
+// Drives all clients of a run from one thread. Each client either has one batch in flight, or pauses after an
+// error.
 class Driver {
  public:
   Driver(client::Connection& connection, const Setup& setup, const RunOptions& options,
@@ -60,12 +61,13 @@ class Driver {
   }
 
  private:
+  // One client, which the specification calls a terminal.
   struct Terminal {
     TransactionType type = TransactionType::new_order;
     std::unique_ptr<Profile> profile;
     Elapsed began{0};
     client::TransactionId transaction;
-    client::Ending ending = client::Ending::keep_open;  // Of the batch in flight.
+    client::Ending ending = client::Ending::keep_open;  // How the batch in flight ends.
     Elapsed resume_at{0};
   };
 
@@ -174,7 +176,8 @@ Status validate(const RunOptions& options) {
   return {};
 }
 
-// The setup, with a number in `runs` that no other run has.
+// Counts this run in the database. Returns the Setup row, whose `runs` is then a number that no other run
+// has.
 Result<Setup> register_run(const std::string& address, const RunOptions& options) {
   REGROW_LET(database,
              client::Client::connect(address, {.timeout = options.timeout, .key_file = options.key_file}));

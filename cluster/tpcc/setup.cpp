@@ -3,7 +3,7 @@
 namespace regrow::tpcc {
 namespace {
 
-// Bounds what a damaged row can make a run or a check allocate, and keeps its divisors above 0.
+// A damaged Setup row must not make a run or a check allocate without bound, or divide by zero.
 bool is_plausible(const Setup& setup) {
   const Setup full;
   return setup.warehouses >= 1 && setup.warehouses <= kMaxWarehouses && setup.items >= 1 &&

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "cluster/client/client.hpp"
-#include "cluster/tpcc/schema.hpp"
+#include "cluster/tpcc/tables/schema.hpp"
 #include "cluster/tpcc/tpcc.hpp"
 
 // What load, run and check share.

@@ -4,7 +4,7 @@
 
 #include "cluster/client/results.hpp"
 #include "cluster/tpcc/findings.hpp"
-#include "cluster/tpcc/schema.hpp"
+#include "cluster/tpcc/tables/schema.hpp"
 
 namespace regrow::tpcc {
 
@@ -12,8 +12,9 @@ namespace regrow::tpcc {
 using RowStream = std::function<Result<const client::Row*>()>;
 using OpenTable = std::function<RowStream(Table)>;
 
-// Walks a whole table once, for a merge join. Rows that are malformed, and rows that are passed over
-// because nothing asked for them, violate Condition::rows. It borrows `findings`.
+// Walks a whole table once in key order, as one side of a merge join. A row violates Condition::rows if it is
+// malformed, or if the cursor passes it without anyone having asked for it. `findings` must outlive the
+// cursor.
 template <class Row>
 class TableCursor {
  public:

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <chrono>
@@ -10,6 +11,7 @@
 #include <string_view>
 #include <vector>
 
+#include "cluster/tpcc/transactions/type.hpp"
 #include "common/base/error.hpp"
 
 // The TPC-C workload (specification 5.11), without think time, as a client of the node.
@@ -26,9 +28,9 @@ inline constexpr std::chrono::milliseconds kTimelineInterval{100};
 inline constexpr std::size_t kMaxReportedMessages = 10;
 
 struct Progress {
-  std::string_view phase;  // Lives as long as the program.
+  std::string_view phase;  // Points to a string literal.
   std::uint64_t done = 0;
-  std::uint64_t total = 0;  // 0 where it is not known.
+  std::uint64_t total = 0;  // 0 if the total is not known.
 };
 using ProgressCallback = std::function<void(const Progress&)>;
 
@@ -39,26 +41,23 @@ struct LoadOptions {
   std::chrono::milliseconds timeout{60000};  // For each request but the backup, which has no limit.
   std::string key_file;
   ProgressCallback on_progress;             // "loading" counts rows; "backup" has no count.
-  const std::atomic<bool>* stop = nullptr;  // Fails the load, and leaves it unfinished.
+  const std::atomic<bool>* stop = nullptr;  // Once set, the load fails unfinished.
 };
 
 struct LoadResult {
   std::uint64_t rows = 0;
-  std::uint64_t bytes = 0;  // Of keys and values.
+  std::uint64_t bytes = 0;  // The bytes of all keys and values.
   double load_seconds = 0;
   double backup_seconds = 0;
   std::uint64_t backup_id = 0;
 };
 
-// Fails with `already_exists`, and changes nothing, if one of its tables exists.
+// Creates and fills the tables. Fails with `already_exists`, and changes nothing, if any TPC-C table exists.
 Result<LoadResult> load(const std::string& address, const LoadOptions& options);
 
-enum class TransactionType : std::uint8_t { new_order, payment, order_status, delivery, stock_level };
-inline constexpr std::array<std::string_view, 5> kTransactionNames{"new_order", "payment", "order_status",
-                                                                   "delivery", "stock_level"};
-
+// What happened in one kTimelineInterval of a run.
 struct TimelineRow {
-  std::int64_t unix_ms = 0;  // When its kTimelineInterval began.
+  std::int64_t unix_ms = 0;  // When the interval began.
   std::uint64_t commits = 0;
   std::uint64_t errors = 0;
   double max_latency_ms = 0;
@@ -69,13 +68,14 @@ struct RunOptions {
   int clients = 16;
   std::chrono::milliseconds duration{10000};
   std::filesystem::path ledger;              // Appended to. Empty for none.
-  std::uint64_t seed = 0;                    // 0 takes a different one for each run.
+  std::uint64_t seed = 0;                    // 0 picks a new seed for each run.
   std::chrono::milliseconds timeout{30000};  // For each request.
   std::string key_file;
-  // Called as each row of the timeline ends, empty rows too. The clients wait for it, so it must be quick.
+  // Called at the end of each interval, even an empty interval. All clients wait for the callback, so it must
+  // be quick.
   std::function<void(const TimelineRow&)> on_interval;
   const std::atomic<bool>* stop = nullptr;  // Ends the run early, once the open transactions have ended.
-  // Called as each transaction ends, however it does. It must be quick too.
+  // Called at the end of each transaction, committed or not. This callback must be quick too.
   std::function<void(std::chrono::microseconds latency, bool committed)> on_transaction;
 };
 
@@ -91,7 +91,7 @@ struct TransactionCounts {
   std::uint64_t rolled_back = 0;       // The intended 1% of NewOrders.
   std::uint64_t deadlock_retries = 0;  // Not errors.
   std::uint64_t errors = 0;
-  std::uint64_t unknown = 0;  // Those of the errors whose writes may have committed.
+  std::uint64_t unknown = 0;  // The errors after which the writes may have committed.
 };
 
 struct RunResult {
@@ -102,13 +102,14 @@ struct RunResult {
   TransactionCounts total;
   std::array<TransactionCounts, kTransactionNames.size()> by_type;  // Indexed by TransactionType.
   Latency latency;
-  double longest_gap_ms = 0;              // Without a commit, the run's start and end included.
+  // The longest time without a commit, counting from the run's start to its end.
+  double longest_gap_ms = 0;
   std::vector<std::string> first_errors;  // Distinct, and at most kMaxReportedMessages.
   std::vector<TimelineRow> timeline;
 };
 
-// Failed transactions are counted, and the run goes on. It fails as a whole only if it cannot start (with
-// `not_found` if there is no finished load) or cannot write its ledger.
+// Runs the standard mix. Failed transactions are counted, and the run goes on. The run itself fails only if
+// it cannot start (with `not_found` if there is no finished load) or cannot write its ledger.
 Result<RunResult> run(const std::string& address, const RunOptions& options);
 
 struct CheckOptions {
@@ -116,7 +117,7 @@ struct CheckOptions {
   std::chrono::milliseconds timeout{60000};  // For each request.
   std::string key_file;
   ProgressCallback on_progress;             // "checking" counts districts; "ledger" counts bytes.
-  const std::atomic<bool>* stop = nullptr;  // Fails the check.
+  const std::atomic<bool>* stop = nullptr;  // Once set, the check fails.
   bool ledger_only = false;                 // Leaves out the conditions, which read every row.
 };
 
@@ -129,17 +130,12 @@ struct ConditionResult {
 struct CheckResult {
   int warehouses = 0;
   std::uint64_t rows = 0;
-  std::vector<ConditionResult> conditions;  // All that were tested, the ledger's too if there is one.
+  std::vector<ConditionResult> conditions;  // Every condition that was tested, with the ledger's.
   std::uint64_t ledger_commits = 0;
   std::uint64_t ledger_missing = 0;  // Acknowledged commits that the database lacks, in whole or in part.
   bool ledger_torn = false;          // The ledger ends in part of a line, which is ignored.
 
-  bool ok() const {
-    for (const ConditionResult& condition : conditions) {
-      if (condition.violations > 0) return false;
-    }
-    return true;
-  }
+  bool ok() const { return std::ranges::none_of(conditions, &ConditionResult::violations); }
 };
 
 // An inconsistent database is a result that is not ok(), not an error. The conditions are tested in one

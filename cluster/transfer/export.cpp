@@ -1,13 +1,9 @@
-// `regrow export`: the rows come from a clone, so they are those of one moment, and no writer waits.
-
 #include <poll.h>
 #include <unistd.h>
 
-#include <csignal>
-
-#include "cluster/terminal/progress.hpp"
-#include "cluster/transfer/commands.hpp"
-#include "cluster/transfer/writer.hpp"
+#include "cluster/terminal/console.hpp"
+#include "cluster/transfer/formats/writer.hpp"
+#include "cluster/transfer/transfer.hpp"
 #include "common/base/posix.hpp"
 
 namespace regrow::transfer {
@@ -26,6 +22,7 @@ std::string for_terminal(std::string_view text) {
   return safe + one_line(text);
 }
 
+// One export: scans the table, once or twice, and writes the rows to standard output.
 class Export {
  public:
   Export(const ExportArguments& arguments, const std::atomic<bool>& interrupted)
@@ -33,7 +30,8 @@ class Export {
 
   Status run(const cli::Cluster& clone) {
     REGROW_LET(node, clone.connect());
-    // Nobody else writes to a temporary clone, and without a transaction a slow reader meets no idle limit.
+    // The user's own clone may have writers, and so is read in a transaction. A temporary clone has no
+    // writers, and reading it without a transaction spares a slow consumer the node's idle limit.
     client::Transaction transaction = node.begin();
     client::Operations& source =
         arguments_.source.from ? static_cast<client::Operations&>(transaction) : node;
@@ -56,7 +54,7 @@ class Export {
   Status write_delimited(client::Operations& source) {
     DelimitedWriter writer(arguments_.format.value_or(Format::csv), arguments_.formulas);
     REGROW_TRY(for_each_row(source, "finding the columns",
-                            [&](const client::Row& row) { writer.survey(row.key, row.value); }));
+                            [&](const client::Row& row) { writer.inspect(row.key, row.value); }));
     writer.append_header(text_);
     return for_each_row(source, "exporting",
                         [&](const client::Row& row) { writer.append_row(text_, row.key, row.value); });
@@ -70,7 +68,7 @@ class Export {
       if (interrupted_) return interruption();
       visit(row);
       if (++rows_ % kExportedRowsPerUpdate == 0 || row.value.size() >= kOutputBytes)
-        progress_.update(fmt::format("{}: {}", label, count_of_rows(rows_)), rows_, total);
+        progress_.update(fmt::format("{}: {}", label, cli::counted(rows_, "row")), rows_, total);
       if (text_.size() >= kOutputBytes) REGROW_TRY(flush());
     }
     if (!scan.status() && scan.status().error().code == Errc::unknown_table) {
@@ -82,8 +80,8 @@ class Export {
     return flush();
   }
 
-  // A write that has moved nothing yet would go on waiting after a signal. So it begins only once there is
-  // room.
+  // A blocked write that has written nothing is restarted after a signal, and would ignore Ctrl-C. So poll
+  // until the output has room, and only then write.
   Status flush() {
     constexpr int kPollMs = 100;
     if (is_terminal_) {
@@ -116,35 +114,10 @@ class Export {
 
 }  // namespace
 
-cli::Outcome export_table(const cli::Cluster& cluster, const ExportArguments& arguments) {
-  REGROW_TRY(client::validate_table_name(arguments.table));
-  if (arguments.formulas == Formulas::escaped && arguments.format.value_or(Format::jsonl) == Format::jsonl)
-    return fail(Errc::invalid_argument, "--escape-formulas is for spreadsheets; add --format csv");
-
-  bool is_pipe_closed = false;
-  cli::Outcome outcome = cli::read_still_clone(
-      cluster, arguments.source, "export", arguments.table, [&](const cli::Cluster& clone) -> cli::Outcome {
-        const std::atomic<bool>& interrupted = cli::catch_interrupts();
-        // A write that the reader's leaving cuts short raises this too, and must not pass for Ctrl-C.
-        std::signal(SIGPIPE, SIG_IGN);
-        Export job(arguments, interrupted);
-        const Status done = job.run(clone);
-        is_pipe_closed = job.is_pipe_closed();
-        if (is_pipe_closed) return cli::Exit::interrupted;
-        if (!done) {
-          if (done.error().code != Errc::not_found)
-            cli::note("It has stopped early, so its output is not complete.");
-          return interrupted ? cli::Outcome(cli::Exit::interrupted) : Failure(done.error());
-        }
-        cli::note("exported {}", count_of_rows(job.rows()));
-        return cli::Exit::done;
-      });
-  // Now that the clone is gone, it ends as any program does whose reader has left.
-  if (is_pipe_closed && outcome) {
-    std::signal(SIGPIPE, SIG_DFL);
-    std::raise(SIGPIPE);
-  }
-  return outcome;
+ExportResult export_rows(const cli::Cluster& clone, const ExportArguments& arguments,
+                         const std::atomic<bool>& interrupted) {
+  Export job(arguments, interrupted);
+  return {job.run(clone), job.rows(), job.is_pipe_closed()};
 }
 
 }  // namespace regrow::transfer

@@ -1,5 +1,3 @@
-// `regrow import`: all of the file is read, sorted and checked before the first row is written.
-
 #include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -7,10 +5,10 @@
 #include <algorithm>
 #include <cstdlib>
 
+#include "cluster/terminal/console.hpp"
 #include "cluster/terminal/key_text.hpp"
-#include "cluster/transfer/commands.hpp"
-#include "cluster/transfer/loader.hpp"
-#include "cluster/transfer/text.hpp"
+#include "cluster/transfer/formats/text.hpp"
+#include "cluster/transfer/transfer.hpp"
 
 namespace regrow::transfer {
 using cli::format_count;
@@ -32,8 +30,9 @@ Result<posix::Descriptor> open_input(const std::string& file) {
   return posix::Descriptor(::dup(STDIN_FILENO));
 }
 
-Result<Reading> read_file(const ImportArguments& arguments, Sorter& sorter, cli::ProgressBar& progress) {
-  // What is wrong with the file is not the cluster's refusal.
+Result<ReadSummary> read_file(const ImportArguments& arguments, Sorter& sorter, cli::ProgressBar& progress) {
+  // A file that cannot be read is the user's mistake. It must not get the exit status of a cluster that
+  // refuses.
   const auto as_usage = [](const Error& error) {
     return error.code == Errc::not_found ? error : Error{Errc::invalid_argument, error.message};
   };
@@ -42,7 +41,7 @@ Result<Reading> read_file(const ImportArguments& arguments, Sorter& sorter, cli:
   const std::uint64_t size = ::fstat(file.get(), &facts) == 0 && S_ISREG(facts.st_mode) ? facts.st_size : 0;
   std::uint64_t done = 0;
   const auto source = [&](std::span<char> buffer) -> Result<std::size_t> {
-    progress.update("reading: " + count_of_rows(sorter.rows()), done, size);
+    progress.update("reading: " + cli::counted(sorter.rows(), "row"), done, size);
     const ssize_t count =
         posix::uninterrupted([&] { return ::read(file.get(), buffer.data(), buffer.size()); });
     if (count < 0) return Failure(as_usage(posix::failure("read", "it").value()));
@@ -55,8 +54,8 @@ Result<Reading> read_file(const ImportArguments& arguments, Sorter& sorter, cli:
   return read_rows(input, options, [&](const NumberedRow& row) { return sorter.add(row); });
 }
 
-// Names the repeat that comes first in the file.
-Status check_keys_differ(const Sorter& sorter, const Reading& reading, cli::ProgressBar& progress) {
+// Fails if two rows have the same key, and names the repeat that comes first in the file.
+Status check_keys_differ(const Sorter& sorter, const ReadSummary& summary, cli::ProgressBar& progress) {
   struct Repeat {
     Bytes key;
     std::uint64_t first_line = 0;
@@ -81,23 +80,23 @@ Status check_keys_differ(const Sorter& sorter, const Reading& reading, cli::Prog
   return bad_line(
       earliest.line, "the key {}{} is on line {} too{}; remove one of them, {}",
       cli::quoted_key(earliest.key),
-      reading.key_columns.empty() ? "" : ", in column " + reading.key_columns + ",", earliest.first_line,
-      repeats == 1 ? "" : fmt::format(" ({} rows repeat a key)", format_count(repeats)), reading.key_advice);
+      summary.key_columns.empty() ? "" : ", in column " + summary.key_columns + ",", earliest.first_line,
+      repeats == 1 ? "" : fmt::format(" ({} rows repeat a key)", format_count(repeats)), summary.key_advice);
 }
 
-Result<Reading> prepare(const ImportArguments& arguments, Sorter& sorter, cli::ProgressBar& progress) {
-  REGROW_LET(reading, read_file(arguments, sorter, progress));
+}  // namespace
+
+Result<ReadSummary> read_and_sort(const ImportArguments& arguments, Sorter& sorter,
+                                  cli::ProgressBar& progress) {
+  REGROW_LET(summary, read_file(arguments, sorter, progress));
   std::uint64_t moved = 0;
   REGROW_TRY(sorter.finish([&] {
     if (++moved % kRowsPerUpdate == 0) progress.update("sorting", 0, 0);
   }));
-  REGROW_TRY(check_keys_differ(sorter, reading, progress));
-  return std::move(reading);
+  REGROW_TRY(check_keys_differ(sorter, summary, progress));
+  return std::move(summary);
 }
 
-// Every file's rows are numbered from 1, so they would replace the unrelated rows of an earlier file. A table
-// may hold only the file's first rows, as an import that was stopped leaves them, or one from before the file
-// grew.
 Status check_numbers_are_free(client::Client& node, const std::string& table, const Sorter& sorter) {
   client::Scan scan = node.scan(table);
   const client::Row* stored = scan.next();
@@ -118,68 +117,12 @@ Status check_numbers_are_free(client::Client& node, const std::string& table, co
               quoted_text(table), cli::quoted_key(stored->key));
 }
 
-// Returns whether it was missing.
 Result<bool> ensure_table(client::Client& node, const std::string& table) {
   REGROW_LET(tables, node.list_tables());
   if (std::find(tables.begin(), tables.end(), table) != tables.end()) return false;
   const Status created = node.create_table(table);
   if (!created && created.error().code != Errc::already_exists) return Failure(created.error());
   return created.has_value();
-}
-
-// A new table is not dropped again, since someone else may have written to it by now.
-std::string describe_stop(const Loader& loader, std::uint64_t rows, bool is_new_table) {
-  std::string text = loader.stored() == 0 ? "No row"
-                                          : fmt::format("Of {}, only the {} with the lowest keys",
-                                                        count_of_rows(rows), format_count(loader.stored()));
-  if (loader.in_doubt() == 0) {
-    text += loader.stored() <= 1 ? " was imported." : " were imported.";
-  } else {
-    text += fmt::format(
-        " {} known to be imported. The commit of {} got no answer, and took effect whole or not at all.",
-        loader.stored() <= 1 ? "is" : "are", count_of_rows(loader.in_doubt()));
-  }
-  return text + (is_new_table ? " The table has been created." : "") + " It is safe to run the import again.";
-}
-
-}  // namespace
-
-cli::Outcome import_table(const cli::Cluster& cluster, const ImportArguments& arguments) {
-  REGROW_TRY(client::validate_table_name(arguments.table));
-  // Before a long file is read, or a pipe is drained.
-  REGROW_LET(node, cluster.connect());
-  REGROW_TRY(node.list_tables());
-
-  const char* const temporary = std::getenv("TMPDIR");
-  REGROW_LET(sorter, Sorter::create(temporary != nullptr && *temporary != '\0' ? temporary : "/tmp"));
-  cli::ProgressBar progress;
-  const Result<Reading> reading = prepare(arguments, sorter, progress);
-  progress.erase();
-  if (!reading) {
-    return with_context(
-        reading.error(),
-        "nothing was imported from " + (arguments.file == "-" ? "standard input" : one_line(arguments.file)));
-  }
-  if (arguments.reading.number_rows) REGROW_TRY(check_numbers_are_free(node, arguments.table, sorter));
-  for (const std::string& assumption : reading->notes) note("note: {}", assumption);
-  if (sorter.rows() == 0) note("warning: the file has no rows");
-
-  REGROW_LET(connection, client::Connection::open(cluster.node_addresses(), cluster.client_options()));
-  REGROW_LET(is_new_table, ensure_table(node, arguments.table));
-  const std::atomic<bool>& interrupted = cli::catch_interrupts();
-  Loader loader(*connection, {arguments.table, cluster.settings.node.log_limit, cluster.long_timeout()},
-                sorter, progress, interrupted);
-  const Status loaded = loader.run();
-  progress.erase();
-  if (!loaded) {
-    note("{}", describe_stop(loader, sorter.rows(), is_new_table));
-    return interrupted ? cli::Outcome(cli::Exit::interrupted) : Failure(loaded.error());
-  }
-  cli::print_line("imported {} into {}{}{}: {} new, {} replaced", count_of_rows(loader.stored()),
-                  is_new_table ? "the new table " : "", one_line(arguments.table),
-                  reading->key_columns.empty() ? "" : ", keyed by " + reading->key_columns,
-                  format_count(loader.stored() - loader.replaced()), format_count(loader.replaced()));
-  return cli::Exit::done;
 }
 
 }  // namespace regrow::transfer

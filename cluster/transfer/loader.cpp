@@ -66,7 +66,7 @@ Status Loader::add(const NumberedRow& row) {
   part_.weight += weight;
   batch_.put(plan_.table, row.key, row.value);
   if (batch_.bytes() < kBatchBytes && batch_.size() < kBatchRows) return {};
-  // A large value travels alone.
+  // A batch with a large value is the only batch in flight, which bounds the memory.
   const std::size_t allowed = batch_.bytes() > 4 * kBatchBytes ? 1 : kBatchesUnderWay;
   submit(client::Ending::keep_open);
   connection_.poll({});
@@ -99,7 +99,8 @@ Status Loader::await_fewer_than(std::size_t batches) {
   }
 }
 
-// The commit goes by itself, so that up to then an interruption leaves no doubt.
+// The commit is a separate request, so that an interruption before that request is sure to leave the part
+// uncommitted.
 Status Loader::commit() {
   constexpr int kPollsAfterInterruption = 50;
   if (!batch_.empty()) submit(client::Ending::keep_open);

@@ -8,17 +8,19 @@
 
 namespace regrow::transfer {
 
-// Puts sorted rows into a table, with several batches under way at once. That is one transaction if the
-// node's log holds it. Otherwise it is many, in key order.
+// Writes sorted rows into a table, with several batches in flight. All rows go into one transaction if the
+// node's log has room for that. Otherwise they go into several transactions in key order, so the committed
+// rows are always the rows with the lowest keys. One thread owns and uses it.
 class Loader {
  public:
   struct Plan {
     std::string table;
-    std::uint64_t log_limit = 0;  // As far as the settings tell. The node's refusal corrects it.
-    client::Duration timeout{};   // Of each batch.
+    // From the settings. If the node still says log_full, the parts shrink.
+    std::uint64_t log_limit = 0;
+    client::Duration timeout{};  // The timeout of each batch.
   };
 
-  // The references must outlive it.
+  // `rows`, `progress` and `interrupted` must outlive the loader.
   Loader(client::Connection& connection, Plan plan, const Sorter& rows, cli::ProgressBar& progress,
          const std::atomic<bool>& interrupted)
       : plan_(std::move(plan)),
@@ -27,23 +29,23 @@ class Loader {
         interrupted_(interrupted),
         connection_(connection) {}
 
-  // Once. After a failure, its destruction rolls back what is not committed.
+  // Call it once. After a failure, destroying the loader rolls back what is not committed.
   Status run();
 
-  // These count what is committed.
+  // The rows that are committed, and how many of those replaced an existing row.
   std::uint64_t stored() const { return stored_; }
   std::uint64_t replaced() const { return replaced_; }
   // The rows of a commit whose outcome is unknown.
   std::uint64_t in_doubt() const { return in_doubt_; }
 
  private:
-  // One transaction.
+  // The rows that go into one transaction.
   struct Part {
     client::TransactionId id;
     std::uint64_t rows = 0;
     std::uint64_t weight = 0;
     std::uint64_t replaced = 0;
-    std::optional<Error> failure;  // The first.
+    std::optional<Error> failure;  // The first failure of any of its batches.
   };
 
   void divide(std::uint64_t part_weight);

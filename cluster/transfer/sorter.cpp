@@ -41,8 +41,8 @@ struct Sorter::Head {
   std::uint64_t line;
 };
 
-// Reads a run. A value that does not fit its buffer stays in the file until its turn, so that only one is
-// held.
+// Reads one run in order. A value that does not fit the buffer stays in the file until its row is visited, so
+// that a merge holds only one large value in memory.
 class Sorter::Cursor {
  public:
   Cursor(const Sorter& sorter, Run run) : sorter_(&sorter), next_(run.begin), end_(run.end) {}
@@ -136,7 +136,7 @@ Status Sorter::finish(const std::function<void()>& on_row) {
   Bytes().swap(unsorted_);
   entries_.shrink_to_fit();
   while (runs_.size() > limits_.most_merged) {
-    // The oldest, which are the shortest and lie side by side, and no more of them than it takes.
+    // Merge the oldest runs, which are the shortest and lie side by side, and no more runs than necessary.
     const std::size_t count = std::min(limits_.most_merged, runs_.size() - limits_.most_merged + 1);
     const std::uint64_t begin = file_bytes_;
     REGROW_TRY(merge(std::span(runs_).first(count), [&](const NumberedRow& row) {
@@ -144,7 +144,8 @@ Status Sorter::finish(const std::function<void()>& on_row) {
       return write(row);
     }));
     REGROW_TRY(flush());
-    // If the file system cannot, the space is freed at the end.
+    // Free the space of the merged runs. If the file system cannot punch holes, the space is freed when the
+    // file closes.
     static_cast<void>(::fallocate(file_.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 0,
                                   static_cast<off_t>(runs_[count - 1].end)));
     runs_.erase(runs_.begin(), runs_.begin() + static_cast<std::ptrdiff_t>(count));

@@ -5,36 +5,41 @@
 #include <string>
 #include <vector>
 
-#include "cluster/transfer/reader.hpp"
+#include "cluster/transfer/formats/reader.hpp"
 #include "common/base/posix.hpp"
 
 namespace regrow::transfer {
 
-// The first bytes of a key, as a number that sorts the same. It settles most comparisons.
+// The first 16 bytes of a key, as a number with the same order. It decides most comparisons without the whole
+// key.
 using KeyStart = __uint128_t;
 
 struct SortLimits {
   std::size_t run_bytes = 4 * kMiB;
   std::size_t most_merged = 256;
-  std::size_t cursor_bytes = 16 * kKiB;  // For each run that is merged. More than a key takes.
+  // The buffer of each run in a merge. It must hold the longest key.
+  std::size_t cursor_bytes = 16 * kKiB;
 };
 
-// Sorts any number of rows by key, and then by line, in bounded memory. They are kept in a temporary file
-// that has no name, so it is gone however the process ends. A row there is its Head, its key and its value.
+// An external merge sort: sorts any number of rows by key, and then by line, in bounded memory. An import
+// owns it, on one thread. The rows are kept in a temporary file that has no name, so the file is gone however
+// the process ends. In that file, a row is its Head, its key and its value.
 class Sorter {
  public:
   static Result<Sorter> create(const std::string& folder, const SortLimits& limits = {});
 
-  // Lines must not fall.
+  // Rows must be added in the order of their lines.
   Status add(const NumberedRow& row);
-  // After the last `add`. `on_row` is called for each row that it has to move.
+  // Call after the last `add`. Merges runs until one pass can read them all, and calls `on_row` for each row
+  // that it moves.
   Status finish(const std::function<void()>& on_row = [] {});
 
-  // After `finish`, as often as wanted. It stops at the visitor's first error.
+  // Visits the rows in order, and stops at the visitor's first error. Call it after `finish`, as often as
+  // needed.
   Status for_each(const RowVisitor& visit) const { return merge(runs_, visit); }
 
   std::uint64_t rows() const { return rows_; }
-  // Of the keys and values.
+  // The bytes of all keys and values.
   std::uint64_t bytes() const { return bytes_; }
 
  private:

@@ -3,7 +3,7 @@
 #include <nlohmann/json.hpp>
 #include <set>
 
-#include "cluster/bench/files.hpp"
+#include "cluster/bench/base/files.hpp"
 #include "tests/cluster/harness.hpp"
 
 namespace regrow::test {
@@ -145,7 +145,14 @@ BOOST_AUTO_TEST_CASE(wrong_usage_is_refused_with_advice) {
   BOOST_TEST(bench::files_in(work()).size() == 1U);
 }
 
-BOOST_AUTO_TEST_CASE(a_missing_peer_or_server_is_named) {
+BOOST_AUTO_TEST_CASE(the_program_runs_through_regrow_or_directly) {
+  const Finished direct = start_program({"regrow-bench", "modes", "--list"}).wait();
+  BOOST_TEST((direct.status == 0 && contains(direct.output, "paper-aries-copy\n")));
+  BOOST_TEST(start_program({"regrow", "-c", "bench", "bench", "modes", "--list"}).wait().output ==
+             direct.output);
+}
+
+BOOST_AUTO_TEST_CASE(a_missing_program_peer_or_server_is_named) {
   const Words command{"bench", "postgres", "--quick", "--out", scratch("out")};
   const auto errors_of = [&](Words program) {
     program.insert(program.end(), command.begin(), command.end());
@@ -157,6 +164,8 @@ BOOST_AUTO_TEST_CASE(a_missing_peer_or_server_is_named) {
                       "install the package postgresql"));
   fs::create_directory(scratch("bin"));
   fs::copy_file(program_path("regrow"), scratch("bin/regrow"));
+  BOOST_TEST(contains(errors_of({scratch("bin/regrow")}), "scripts/build regrow-bench"));
+  fs::copy_file(program_path("regrow-bench"), scratch("bin/regrow-bench"));
   BOOST_TEST(contains(errors_of({scratch("bin/regrow")}), "pg-peer is missing"));
 }
 

@@ -19,8 +19,8 @@ set(decoders
     archiver/{archive/archive_recovery,archive/protocol,history/inquiry,merge/merge,lookup/lineage,lookup/lookup,lookup/lookup_plan,lookup/verification}
     backupd/{images/image,images/image_reader,images/manifest,server/protocol,uploads/uploads,catalog/verification}
     cluster/{client/codec,terminal/escape,terminal/key_text}
-    cluster/transfer/{candidate,columns,delimited_reader,header,header_doubts,json_object,json_reader}
-    cluster/transfer/{key_columns,layout,likeness,reader,record,text,text_input,writer})
+    cluster/transfer/formats/{layout_guess,columns,delimited_reader,header,header_checks,json_object,json_reader}
+    cluster/transfer/formats/{key_columns,layout,row_comparison,reader,record,text,text_input,writer})
 # Each line above is compiled as one source, and so are the targets.
 function(batch_of variable)
   list(TRANSFORM ARGN REPLACE ".+" "#include \"\\0\"\n" OUTPUT_VARIABLE lines)

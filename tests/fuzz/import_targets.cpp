@@ -1,5 +1,5 @@
-#include "cluster/transfer/reader.hpp"
-#include "cluster/transfer/writer.hpp"
+#include "cluster/transfer/formats/reader.hpp"
+#include "cluster/transfer/formats/writer.hpp"
 #include "tests/fuzz/target.hpp"
 
 namespace regrow::fuzz {
@@ -35,7 +35,7 @@ bool import_file(ByteView input, const ReadOptions& options) {
   for (const Format format : {Format::csv, Format::tsv}) {
     std::string text;
     DelimitedWriter writer(format, format == Format::tsv ? Formulas::escaped : Formulas::escaped_and_marked);
-    for (const auto& [key, value] : *table) writer.survey(key, value);
+    for (const auto& [key, value] : *table) writer.inspect(key, value);
     writer.append_header(text);
     for (const auto& [key, value] : *table) writer.append_row(text, key, value);
     REGROW_ASSERT(read_table(text, {.escape_formulas = format == Format::tsv}).value() == *table);

@@ -14,7 +14,7 @@ DEBIAN_FOLDER = Path("/usr/lib/postgresql/15/bin")
 
 
 class PeerError(Exception):
-    """Its text is for the user."""
+    """A failure whose message is printed for the user."""
 
 
 class Tools:
@@ -53,7 +53,7 @@ class Tools:
 
 
 class Server:
-    """It writes its log into `scratch`, where its clients run too."""
+    """One PostgreSQL server. Its log is in `scratch`, which is also the working folder of its clients."""
 
     def __init__(self, tools: Tools, scratch: Path, password: str, settings: list[str]) -> None:
         self.tools = tools
@@ -121,7 +121,7 @@ class Server:
         self._stop(signal.SIGINT)
 
     def crash(self) -> None:
-        """Stops it without a checkpoint, if it runs."""
+        """Stops the server without a checkpoint, if it runs."""
         self._stop(signal.SIGQUIT)
 
     def _stop(self, how: signal.Signals) -> None:

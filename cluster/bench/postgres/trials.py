@@ -52,8 +52,8 @@ def remove(folder: Path) -> None:
         shutil.rmtree(folder)
 
 
-def claim(folder: Path) -> None:
-    """Nothing is ever removed from a folder that held other files."""
+def mark_as_ours(folder: Path) -> None:
+    """Refuses a folder that holds other files, so that a trial never removes anything of the user's."""
     folder.mkdir(parents=True, exist_ok=True)
     if not (folder / MARKER).exists() and any(folder.iterdir()):
         raise PeerError(f"{folder} holds other files; give a new or empty folder")
@@ -61,7 +61,7 @@ def claim(folder: Path) -> None:
 
 
 class Trial(ABC):
-    """Leaving it stops the server, and removes all but the starting state."""
+    """A context manager for one measurement. Its exit stops the server, and keeps only the starting state."""
 
     def __init__(self, plan: Plan, shape: Record) -> None:
         self.plan = plan
@@ -81,7 +81,7 @@ class Trial(ABC):
 
     def __enter__(self) -> Self:
         for role, folder in self.plan.folders.items():
-            claim(folder)
+            mark_as_ours(folder)
             remove(self.trial[role])
             self.tools.make_folder(self.trial[role])
         self.tools.make_folder(self.server.scratch)
@@ -162,7 +162,8 @@ class ThroughputTrial(Trial):
         acknowledged: Counter[str] = Counter()
         if self._warm_up_seconds:
             acknowledged += self._drive(self.plan.clients[0], self._warm_up_seconds).acknowledged
-        # Few clients suit it best, so they come last, when the fewest pages still log a full image.
+        # PostgreSQL is fastest with few clients. Those runs come last, when the fewest pages still need
+        # a full image in the WAL, so that its best figure is not held down.
         for clients in reversed(self.plan.clients):
             run = self._drive(clients, self._seconds)
             acknowledged += run.acknowledged
@@ -174,7 +175,7 @@ class ThroughputTrial(Trial):
 
 
 class RestoreTrial(Trial):
-    """Its state is what a lost data directory leaves: a base backup, the archive, and the WAL."""
+    """The starting state is what a lost data directory leaves: a base backup, the archive, and the WAL."""
 
     def __init__(self, plan: Plan, transactions: int) -> None:
         super().__init__(plan, {"transactions": transactions})

@@ -1,8 +1,8 @@
-#include "cluster/bench/chart.hpp"
+#include "cluster/bench/charts/chart.hpp"
 
 #include <boost/test/unit_test.hpp>
 
-#include "cluster/bench/svg.hpp"
+#include "cluster/bench/charts/svg.hpp"
 
 namespace regrow::bench {
 namespace {

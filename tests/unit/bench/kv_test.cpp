@@ -3,8 +3,8 @@
 #include <map>
 #include <set>
 
-#include "cluster/bench/kv_ledger.hpp"
-#include "cluster/bench/zipfian.hpp"
+#include "cluster/bench/workloads/kv_ledger.hpp"
+#include "cluster/bench/workloads/zipfian.hpp"
 #include "tests/support/results.hpp"
 
 namespace regrow::bench {

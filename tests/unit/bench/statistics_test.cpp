@@ -1,17 +1,17 @@
-#include "cluster/bench/statistics.hpp"
+#include "cluster/bench/charts/statistics.hpp"
 
 #include <boost/test/unit_test.hpp>
 #include <numeric>
 
-#include "cluster/bench/results.hpp"
+#include "cluster/bench/results/results.hpp"
 
 namespace regrow::bench {
 namespace {
 
-Measurement with_tps(double tps) { return {.figures = {{Figure::tps, tps}}}; }
+Measurement with_tps(double tps) { return {.figures = {{figure::kTps, tps}}}; }
 
-const Target kTwice{.numerator = {"fast", Figure::tps},
-                    .denominator = Target::Term{"slow", Figure::tps},
+const Target kTwice{.numerator = {"fast", figure::kTps},
+                    .denominator = Target::Term{"slow", figure::kTps},
                     .relation = Target::Relation::at_least,
                     .bound = 2};
 
@@ -71,7 +71,7 @@ BOOST_AUTO_TEST_CASE(a_target_compares_within_each_round) {
   Target stricter = kTwice;
   stricter.relation = Target::Relation::above;
   BOOST_TEST(results.judge(stricter).verdict() == "missed");
-  BOOST_TEST(results.typical("slow", Figure::tps)->figures.at(Figure::tps) == 16);
+  BOOST_TEST(results.typical("slow", figure::kTps)->figures.at(figure::kTps) == 16);
 }
 
 BOOST_AUTO_TEST_CASE(a_round_that_failed_its_check_counts_for_nothing) {
@@ -81,8 +81,8 @@ BOOST_AUTO_TEST_CASE(a_round_that_failed_its_check_counts_for_nothing) {
   results.add("fast", unsound);
   results.add("slow", with_tps(1));
   BOOST_TEST(results.judge(kTwice).verdict() == "not measured");
-  BOOST_TEST(!results.spread("fast", Figure::tps).has_value());
-  BOOST_TEST(results.typical("fast", Figure::tps) == nullptr);
+  BOOST_TEST(!results.spread("fast", figure::kTps).has_value());
+  BOOST_TEST(results.typical("fast", figure::kTps) == nullptr);
 }
 
 BOOST_AUTO_TEST_SUITE_END()

@@ -1,10 +1,10 @@
-#include "cluster/bench/trace.hpp"
+#include "cluster/bench/results/trace.hpp"
 
 #include <boost/test/unit_test.hpp>
 #include <random>
 
-#include "cluster/bench/link_shape.hpp"
-#include "cluster/bench/loss_record.hpp"
+#include "cluster/bench/base/link_shape.hpp"
+#include "cluster/bench/results/loss_record.hpp"
 
 namespace regrow::bench {
 namespace {
@@ -58,14 +58,14 @@ BOOST_AUTO_TEST_CASE(a_loss_is_described_from_its_moment_to_the_end_of_the_resto
   Measurement measurement;
   record.describe_restore(measurement);
   record.describe_clients(trace_with_a_pause(), measurement);
-  BOOST_TEST(measurement.find(Figure::tps_before).value() == 100);
+  BOOST_TEST(measurement.find(figure::kTpsBefore).value() == 100);
   // The pause straddles two whole seconds, which have 51 and 70 commits.
-  BOOST_TEST(measurement.find(Figure::worst_second_percent).value() == 21);
-  BOOST_TEST(measurement.find(Figure::slowest_ms).value() == 800);
-  BOOST_TEST(measurement.find(Figure::first_commit_ms).value() == 1310);
-  BOOST_TEST(measurement.find(Figure::restore_s).value() == 3);
-  BOOST_TEST(measurement.find(Figure::restore_mb_per_s).value() == 100);
-  BOOST_TEST(measurement.find(Figure::misses_served).value() == 70);
+  BOOST_TEST(measurement.find(figure::kWorstSecondPercent).value() == 21);
+  BOOST_TEST(measurement.find(figure::kSlowestMs).value() == 800);
+  BOOST_TEST(measurement.find(figure::kFirstCommitMs).value() == 1310);
+  BOOST_TEST(measurement.find(figure::kRestoreS).value() == 3);
+  BOOST_TEST(measurement.find(figure::kRestoreMbPerS).value() == 100);
+  BOOST_TEST(measurement.find(figure::kMissesServed).value() == 70);
 }
 
 BOOST_AUTO_TEST_CASE(a_wire_delays_by_its_queue_and_half_a_round_trip) {

@@ -3,8 +3,8 @@
 #include <random>
 #include <regrow/tuple.hpp>
 
-#include "cluster/shell/shell_history.hpp"
-#include "cluster/shell/shell_words.hpp"
+#include "cluster/shell/history.hpp"
+#include "cluster/shell/words.hpp"
 #include "cluster/terminal/key_text.hpp"
 #include "tests/support/results.hpp"
 

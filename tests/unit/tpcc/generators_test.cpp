@@ -1,8 +1,8 @@
 #include <boost/test/unit_test.hpp>
 #include <set>
 
-#include "cluster/tpcc/inputs.hpp"
-#include "cluster/tpcc/population.hpp"
+#include "cluster/tpcc/tables/population.hpp"
+#include "cluster/tpcc/transactions/inputs.hpp"
 #include "tests/support/results.hpp"
 
 namespace regrow::tpcc {

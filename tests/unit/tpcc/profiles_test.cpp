@@ -2,10 +2,10 @@
 #include <set>
 
 #include "cluster/client/client.hpp"
-#include "cluster/tpcc/delivery.hpp"
-#include "cluster/tpcc/new_order.hpp"
-#include "cluster/tpcc/payment.hpp"
-#include "cluster/tpcc/queries.hpp"
+#include "cluster/tpcc/transactions/delivery.hpp"
+#include "cluster/tpcc/transactions/new_order.hpp"
+#include "cluster/tpcc/transactions/payment.hpp"
+#include "cluster/tpcc/transactions/queries.hpp"
 #include "tests/support/results.hpp"
 #include "tests/unit/tpcc/model_node.hpp"
 

@@ -3,8 +3,8 @@
 #include <cstdlib>
 #include <fstream>
 
-#include "cluster/tpcc/population.hpp"
-#include "cluster/tpcc/random.hpp"
+#include "cluster/tpcc/tables/population.hpp"
+#include "cluster/tpcc/tables/random.hpp"
 
 namespace regrow::tpcc {
 

@@ -3,7 +3,7 @@
 #include <filesystem>
 #include <map>
 
-#include "cluster/tpcc/schema.hpp"
+#include "cluster/tpcc/tables/schema.hpp"
 #include "cluster/tpcc/tpcc.hpp"
 
 namespace regrow::tpcc {

@@ -1,6 +1,6 @@
 #include "tests/unit/transfer/files.hpp"
 
-#include "cluster/transfer/writer.hpp"
+#include "cluster/transfer/formats/writer.hpp"
 
 namespace regrow::test {
 using namespace transfer;
@@ -30,7 +30,7 @@ std::string write_file(const Table& table, Format format, Formulas formulas) {
     return text;
   }
   DelimitedWriter writer(format, formulas);
-  for (const auto& [key, value] : table) writer.survey(key, value);
+  for (const auto& [key, value] : table) writer.inspect(key, value);
   writer.append_header(text);
   for (const auto& [key, value] : table) writer.append_row(text, key, value);
   return text;

@@ -3,7 +3,7 @@
 #include <map>
 #include <random>
 
-#include "cluster/transfer/reader.hpp"
+#include "cluster/transfer/formats/reader.hpp"
 #include "tests/support/results.hpp"
 
 namespace regrow::test {
@@ -13,7 +13,7 @@ using Table = std::map<Bytes, Bytes>;
 struct ReadFile {
   Table rows;
   std::vector<std::uint64_t> lines;
-  transfer::Reading reading;
+  transfer::ReadSummary reading;
 };
 
 // The bytes arrive in small pieces, as from a pipe.

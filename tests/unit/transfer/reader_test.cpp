@@ -1,7 +1,7 @@
 #include <boost/test/unit_test.hpp>
 #include <regrow/tuple.hpp>
 
-#include "cluster/transfer/record.hpp"
+#include "cluster/transfer/formats/record.hpp"
 #include "tests/unit/transfer/files.hpp"
 
 namespace regrow::test {
@@ -290,7 +290,7 @@ BOOST_AUTO_TEST_CASE(an_endless_row_is_refused_without_reading_it_all) {
       return given > 2 * kMaxEscapedRowBytes ? 0 : buffer.size();
     };
     TextInput input = must(TextInput::open(endless, ""));
-    const Result<Reading> read = read_rows(input, {}, [](const NumberedRow&) { return Status(); });
+    const Result<ReadSummary> read = read_rows(input, {}, [](const NumberedRow&) { return Status(); });
     BOOST_REQUIRE(!read);
     BOOST_TEST(read.error().message.starts_with("line 3:"), read.error().message);
     BOOST_TEST(read.error().message.find(cause) != std::string::npos, read.error().message);

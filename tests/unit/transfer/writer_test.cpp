@@ -1,9 +1,9 @@
 #include <boost/test/unit_test.hpp>
 #include <nlohmann/json.hpp>
 
-#include "cluster/transfer/json_object.hpp"
-#include "cluster/transfer/record.hpp"
-#include "cluster/transfer/text.hpp"
+#include "cluster/transfer/formats/json_object.hpp"
+#include "cluster/transfer/formats/record.hpp"
+#include "cluster/transfer/formats/text.hpp"
 #include "tests/unit/transfer/files.hpp"
 
 namespace regrow::test {

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <future>
+
+#include "cluster/bench/results/trace.hpp"
+#include "cluster/bench/trials/test_bed.hpp"
+#include "cluster/bench/workloads/workload.hpp"
+
+namespace regrow::bench {
+
+// Runs a workload on a thread of its own, from construction until `finish`, and records a Trace. Only the
+// thread that owns this object calls it. The workload and the test bed must outlive it.
+class Clients {
+ public:
+  Clients(const Workload& workload, TestBed& bed, int count);
+  Clients(const Clients&) = delete;
+  Clients& operator=(const Clients&) = delete;
+  // Kills the daemons unless `finish` was called, because the open transactions might wait for a whole
+  // restore.
+  ~Clients();
+
+  // Fails if the workload has ended by itself. After such a failure, `finish` must not be called.
+  Status check_running();
+  // Stops the clients, and waits for their open transactions. Call it once.
+  Result<Trace> finish();
+
+ private:
+  TestBed& bed_;
+  std::atomic<bool> stop_ = false;
+  Trace trace_;  // Only the workload's thread touches it, until that thread ends.
+  // The last member, because its destructor waits for the thread that uses the other members.
+  std::future<Status> result_;
+};
+
+}  // namespace regrow::bench

@@ -1,0 +1,166 @@
+#include "cluster/chaos/target_cluster.hpp"
+
+#include <fmt/format.h>
+
+#include <csignal>
+#include <thread>
+
+#include "cluster/admin/daemons/tasks.hpp"
+#include "cluster/admin/folder/configuration.hpp"
+#include "cluster/client/deadline.hpp"
+
+namespace regrow::chaos {
+using namespace std::chrono_literals;
+using client::NodeStatus;
+namespace {
+
+constexpr std::chrono::seconds kPatience{60};
+constexpr client::Duration kPollInterval = 10ms;
+constexpr std::uint64_t kLogBetweenBackups = 48 * kMiB;
+
+std::string assignment_of(Durability durability) {
+  return durability == Durability::remote ? "node.durability=remote" : "node.durability=local";
+}
+
+std::string summary(const Result<NodeStatus>& status) {
+  if (!status) return status.error().message;
+  return fmt::format("its data file is {}, with {} of {} segments restored, and its warnings are [{}]",
+                     status->data_file.empty() ? "missing" : status->data_file, status->restore.segments_done,
+                     status->restore.segments_total, fmt::join(status->warnings, "; "));
+}
+
+}  // namespace
+
+TargetCluster::~TargetCluster() {
+  // Stop the clients first: a commit whose answer the kill cut off would wait until its deadline to be
+  // settled.
+  if (workload_) workload_->stop_within(std::chrono::seconds(2));
+  static_cast<void>(cli::stop_cluster(paths_, SIGKILL));
+}
+
+Status TargetCluster::begin(std::uint64_t seed, Durability durability) {
+  // The pool holds a fraction of the data, and runs are cut all the time.
+  REGROW_TRY(adopt(cli::start_cluster(
+      paths_, {.assignments = {"node.buffer_pool=16MiB", "archiver.run_size=8MiB", assignment_of(durability)},
+               .timeout = kPatience})));
+  REGROW_LET(node, client::Client::connect(settings().node.address, {.timeout = 2s, .connect_timeout = 1s}));
+  node_ = node;
+  REGROW_TRY(cli::load_workload(*cluster_, {.warehouses = 1, .seed = seed, .stop = &interrupted_}));
+  workload_.emplace(settings().node.address, ledger(), seed);
+  return await_health();
+}
+
+Result<Verdict> TargetCluster::verify() {
+  REGROW_TRY(workload_->finish());
+  REGROW_LET(pages, cli::check_pages(*cluster_));
+  REGROW_LET(rows, cli::check_workload(*cluster_, ledger(), &interrupted_));
+  return Verdict{pages.pages, rows.ledger_commits, rows.ledger_missing,
+                 cli::problem_lines(pages) + cli::problem_lines(rows)};
+}
+
+Status TargetCluster::adopt(Result<cli::Cluster> started) {
+  REGROW_TRY(started);
+  cluster_ = std::move(*started);
+  for (const Role role : cli::kRoles) {
+    const std::optional<cli::Process> daemon = paths_.find_daemon(role);
+    if (!daemon) return fail(Errc::internal, "{} ended just after it started", cli::program_name(role));
+    daemons_.insert_or_assign(role, *daemon);
+  }
+  return {};
+}
+
+Status TargetCluster::signal(Role role, int number) {
+  REGROW_TRY(check_alive());
+  return daemons_.at(role).signal(number);
+}
+
+Status TargetCluster::kill(Role role) {
+  REGROW_TRY(signal(role, SIGKILL));
+  if (!daemons_.extract(role).mapped().wait(kPatience))
+    return fail(Errc::timeout, "{} outlives SIGKILL", cli::program_name(role));
+  return {};
+}
+
+Status TargetCluster::restart(cli::Takeover takeover) {
+  // A daemon that crashed by itself must not be started again unnoticed.
+  REGROW_TRY(check_alive());
+  return adopt(
+      cli::start_cluster(paths_, {.timeout = kPatience, .takeover = takeover, .await_protection = false}));
+}
+
+Status TargetCluster::set_durability(Durability durability) {
+  REGROW_TRY(cli::change_settings(*cluster_, {assignment_of(durability)}));
+  cluster_->settings.node.durability = durability;
+  return {};
+}
+
+Status TargetCluster::check_alive() {
+  if (interrupted_) return fail(Errc::unavailable, "interrupted");
+  for (auto& [role, daemon] : daemons_) {
+    if (daemon.running()) continue;
+    return fail(Errc::internal, "{} ended by itself, with status {}", cli::program_name(role),
+                daemon.exit_status().value_or(0));
+  }
+  if (!workload_->has_ended()) return {};
+  REGROW_TRY(workload_->finish());
+  return fail(Errc::internal, "the workload ended by itself");
+}
+
+Result<NodeStatus> TargetCluster::await(std::string_view what, const Condition& condition) {
+  const client::Instant deadline = client::Clock::now() + kPatience;
+  while (true) {
+    REGROW_TRY(check_alive());
+    Result<NodeStatus> status = node_->status();
+    if (status && condition(*status)) return status;
+    if (client::Clock::now() >= deadline) {
+      return fail(Errc::timeout, "gave up after waiting {} s until {}; of the node: {}", kPatience.count(),
+                  what, summary(status));
+    }
+    std::this_thread::sleep_for(kPollInterval);
+  }
+}
+
+Result<NodeStatus> TargetCluster::status() {
+  return await("the node answers", [](const NodeStatus&) { return true; });
+}
+
+Status TargetCluster::await_commits() {
+  // Wait for two intervals, because the current interval may count commits from before this call.
+  const std::uint64_t target = workload_->good_intervals() + 2;
+  REGROW_TRY(
+      await("transactions commit", [&](const NodeStatus&) { return workload_->good_intervals() >= target; }));
+  return {};
+}
+
+Result<NodeStatus> TargetCluster::await_restored(const std::string& lost_file) {
+  return await("the restore finishes", [&](const NodeStatus& node) {
+    return node.restore.state == client::RestoreState::idle && !node.data_file.empty() &&
+           node.data_file != lost_file;
+  });
+}
+
+std::optional<client::BackupInfo> TargetCluster::usable_backup() const {
+  const auto archives = client::archiver_status(settings().archiver.address, cluster_->client_options());
+  const auto backups = client::list_backups(settings().backup.address, cluster_->client_options());
+  if (!archives || archives->empty() || !backups || backups->empty()) return std::nullopt;
+  if (backups->back().min_lsn < archives->front().start_lsn) return std::nullopt;
+  return backups->back();
+}
+
+Status TargetCluster::await_health() {
+  // The node may not have noticed yet that a daemon came back empty, so ask the archiver and backupd too.
+  REGROW_TRY(await("the cluster is protected again", [this](const NodeStatus& node) {
+    return node.is_protected && node.restore.state == client::RestoreState::idle && usable_backup();
+  }));
+  return await_commits();
+}
+
+Status TargetCluster::back_up_if_due() {
+  REGROW_LET(node, status());
+  const std::optional<client::BackupInfo> backup = usable_backup();
+  if (!backup) return await_health();
+  if (node.durable_lsn > backup->min_lsn + kLogBetweenBackups) REGROW_TRY(node_->create_backup(kPatience));
+  return {};
+}
+
+}  // namespace regrow::chaos

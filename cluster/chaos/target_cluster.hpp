@@ -1,0 +1,81 @@
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <map>
+#include <optional>
+#include <string>
+
+#include "cluster/admin/daemons/local_cluster.hpp"
+#include "cluster/chaos/workload.hpp"
+
+namespace regrow::chaos {
+
+using cli::Role;
+
+// What the checks found in one cluster.
+struct Verdict {
+  std::uint64_t pages = 0;
+  std::uint64_t acknowledged = 0;
+  std::uint64_t lost = 0;
+  std::string problems;  // A line for each problem. Empty if the data is sound.
+};
+
+// A small local cluster that runs TPC-C, and into which faults are injected. One thread owns and uses it.
+// Every wait fails if a daemon dies that was not killed, if the wait takes too long, or once `interrupted` is
+// set. That flag must outlive this object. Destruction kills the daemons, and leaves the folder.
+class TargetCluster {
+ public:
+  using Condition = std::function<bool(const client::NodeStatus&)>;
+
+  TargetCluster(const std::string& folder, const std::atomic<bool>& interrupted)
+      : paths_(folder), interrupted_(interrupted) {}
+  ~TargetCluster();
+
+  // Creates and loads the cluster, and starts the workload.
+  Status begin(std::uint64_t seed, Durability durability);
+  // Stops the workload, and checks the pages, TPC-C's conditions and the ledger.
+  Result<Verdict> verify();
+
+  const cli::ClusterPaths& paths() const { return paths_; }
+  const Settings& settings() const { return cluster_->settings; }
+  client::Client& node() { return *node_; }
+  std::uint64_t failed_transactions() const { return workload_->errors(); }
+  std::string last_error() const { return workload_->last_error(); }
+
+  Status signal(Role role, int number);
+  // Sends SIGKILL, and returns once the daemon has ended.
+  Status kill(Role role);
+  // Starts the daemons that are down.
+  Status restart(cli::Takeover takeover = cli::Takeover::no);
+  Status set_durability(Durability durability);
+
+  // Polls the node until its status meets the condition. `what` completes the message "gave up after waiting
+  // until ...".
+  Result<client::NodeStatus> await(std::string_view what, const Condition& condition);
+  Result<client::NodeStatus> status();
+  Status await_commits();
+  // Waits until a restore has replaced `lost_file`.
+  Result<client::NodeStatus> await_restored(const std::string& lost_file);
+  // Waits until nothing is being restored, the cluster is protected, and transactions commit.
+  Status await_health();
+
+  // Takes a backup once enough log has been written, so that restores stay short.
+  Status back_up_if_due();
+
+ private:
+  Status adopt(Result<cli::Cluster> started);
+  Status check_alive();
+  // The newest backup, if the archive reaches back to that backup.
+  std::optional<client::BackupInfo> usable_backup() const;
+  std::filesystem::path ledger() const { return paths_.folder() / "ledger"; }
+
+  cli::ClusterPaths paths_;
+  const std::atomic<bool>& interrupted_;
+  std::optional<cli::Cluster> cluster_;
+  std::map<Role, cli::Process> daemons_;  // The daemons that should be running.
+  std::optional<client::Client> node_;
+  std::optional<Workload> workload_;
+};
+
+}  // namespace regrow::chaos
