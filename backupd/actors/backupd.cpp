@@ -50,7 +50,7 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
   const auto resources = std::make_shared<Resources>(std::move(folder), settings, ports);
   Result<Catalog> catalog = Catalog::open(*resources->folder.files, *resources->folder.records);
   if (!catalog) return with_context(catalog.error(), fmt::format("cannot open {}", settings.backup.dir));
-  resources->view.set(catalog->view());
+  resources->view.store(catalog->view());
   if (const std::shared_ptr<BucketStore>& bucket = resources->folder.bucket) {
     REGROW_TRY(bucket->finish_takeover());
     post(spawn_new<Uploader>(runtime, std::shared_ptr<BucketStore>(resources, bucket.get())), OutboxDue{});
@@ -60,15 +60,15 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
   const auto roller_ref = spawn<RollerRef>(runtime, roller);
   const auto writer = std::make_shared<Writer>(settings, ports, resources, std::move(*catalog), roller_ref);
   const auto writer_ref = spawn<WriterRef>(runtime, writer);
+  resources->writer_link.emplace(ports.network(), replies_to(writer_ref));
+  resources->roller_link.emplace(ports.network(), replies_to(roller_ref));
   auto daemon = std::make_unique<ActorDaemon>(
       std::shared_ptr<SettingsTracker>(resources, &resources->settings), [resources] {
         if (resources->socket) resources->socket->close();
-        resources->writer_link.close();
-        resources->roller_link.close();
+        resources->writer_link->close();
+        resources->roller_link->close();
       });
   daemon->set_main_actor(writer_ref, ActorDaemon::OnStop::close_sockets_first);
-  resources->writer_link.set_receiver(replies_to(writer_ref));
-  resources->roller_link.set_receiver(replies_to(roller_ref));
   roller->connect(writer_ref);
   if (!settings.archiver.address.empty()) REGROW_TRY(writer->connect_to_archiver(settings.archiver.address));
   post(writer_ref, InspectionDue{});
@@ -78,7 +78,7 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
                                             start_lanes(settings, runtime, resources, writer_ref)));
   resources->socket = socket;
   log::info("serving at {} from {}; databases: {}", short_address(settings.backup.address),
-            settings.backup.dir, resources->view.get()->databases.size());
+            settings.backup.dir, resources->view.load()->databases.size());
   return daemon;
 }
 

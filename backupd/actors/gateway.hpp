@@ -1,7 +1,7 @@
 #pragma once
 
 #include "backupd/actors/messages.hpp"
-#include "backupd/images/limits.hpp"
+#include "backupd/base/limits.hpp"
 #include "backupd/server/protocol.hpp"
 
 namespace regrow::backupd {
@@ -18,8 +18,9 @@ struct Lane {
   }
 };
 
-// The socket's receiver. It runs on the socket's thread and never blocks, so a request is one hop from the
-// actor that answers it, and waits only behind requests of its own kind.
+// The listening socket's receiver, which decodes each request and checks the caller's rights. It runs on the
+// socket's thread and never blocks, so a request is one hop from the actor that answers it, and waits only
+// behind requests of its own kind.
 struct Gateway {
   std::shared_ptr<Resources> resources;  // Owns the limits of the lanes.
   Lane urgent_pages;

@@ -1,44 +1,39 @@
 #pragma once
 
-#include "backupd/actors/archiver_socket.hpp"
-#include "backupd/images/limits.hpp"
+// backupd's actors, and what they say to each other:
+//
+//   socket ─ fetch, list ─▶ readers   ─ Damage ──▶ writer
+//          ─ verify ──────▶ verifier  ─ Damage ──▶ writer
+//          ─ all else ────▶ writer    ─ RollJob ─▶ roller ─ Rolled ─▶ writer
+//
+// The writer and the roller each have a socket to the archiver, whose replies come as ArchiveReplies. With a
+// bucket, one more actor works off the outbox: common/daemon/uploader.hpp.
+
+#include "backupd/base/limits.hpp"
 #include "backupd/roll_forward/roll_schedule.hpp"
 #include "common/daemon/request_queue.hpp"
 #include "common/daemon/shell.hpp"
 #include "common/io/rate.hpp"
+#include "common/net/redirectable_socket.hpp"
 #include "common/store/store.hpp"
 
 namespace regrow::backupd {
 
-// The catalog's newest view, for any thread. The writer sets it before it deletes what the view has lost, so
-// whoever misses a file can tell whether that is damage.
-class SharedView {
- public:
-  std::shared_ptr<const CatalogView> get() const {
-    const std::lock_guard lock(mutex_);
-    return view_;
-  }
-
-  void set(std::shared_ptr<const CatalogView> view) {
-    const std::lock_guard lock(mutex_);
-    view_.swap(view);
-  }
-
- private:
-  mutable std::mutex mutex_;
-  std::shared_ptr<const CatalogView> view_;
-};
-
-// Every actor keeps these alive, so the folder stays locked until the last handler has returned.
+// What all of backupd's actors share. Every actor keeps it alive, so the folder stays locked until the last
+// handler has returned.
 struct Resources : SharedState {
   Resources(StoreFolder opened, const Settings& started, Ports& own_ports)
       : SharedState(started, "backup", own_ports), folder(std::move(opened)) {}
 
   StoreFolder folder;
-  SharedView view;
-  ArchiverSocket writer_link;
-  ArchiverSocket roller_link;
-  std::atomic<bool> store_differs = false;  // From the archiver's.
+  // The catalog's newest view. The writer stores it before it deletes the files that the view has lost (R7),
+  // so an actor that misses a file can tell from the newest view whether that is damage. A message would come
+  // too late for that.
+  std::atomic<std::shared_ptr<const CatalogView>> view;
+  // The two sockets to the archiver. Both are made before the writer or the roller runs.
+  std::optional<RedirectableSocket> writer_link;
+  std::optional<RedirectableSocket> roller_link;
+  std::atomic<bool> store_differs = false;  // The archiver has another URL or encryption.
   QueueLimit urgent_pages{"backupd's queue of urgent pages", kMaxQueuedPageFetches};
   QueueLimit urgent_ranges{"backupd's queue of urgent ranges", kMaxQueuedRangePages};
   QueueLimit background{"backupd's queue of background fetches", kMaxQueuedRangePages};
@@ -47,6 +42,7 @@ struct Resources : SharedState {
   QueueLimit writes{"backupd's queue of writes", kMaxQueuedWriteBytes};
 };
 
+// A request on its way to the actor that answers it.
 struct Call {
   Request request;
   Caller caller;
@@ -60,6 +56,7 @@ struct ArchiveReplies {
   std::vector<Packet> packets;
 };
 
+// A roll-forward has ended, well or not.
 struct Rolled {
   std::unique_ptr<RollForward> job;
   Status outcome;

@@ -1,13 +1,15 @@
 #pragma once
 
 #include "backupd/actors/messages.hpp"
-#include "backupd/images/limits.hpp"
+#include "backupd/base/limits.hpp"
 #include "backupd/server/protocol.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::backupd {
 
-// Answers `list` and `fetch` from a view of the catalog and its own cache, so it waits for no other actor.
+// An actor that answers `list` and `fetch`. It has a view of the catalog and a cache of its own, so it waits
+// for no other actor. There is one reader for each lane, so that a page miss never queues behind a background
+// fetch.
 class Reader : public Actor<ReaderRef> {
  public:
   Reader(std::shared_ptr<Resources> resources, const WriterRef& writer, std::size_t max_cached_ranges)
@@ -36,9 +38,9 @@ class Reader : public Actor<ReaderRef> {
     }
   }
 
-  // Whether files may have been deleted since the last view.
+  // Takes the newest view. Gives whether files may have been deleted since the last view.
   bool refresh() {
-    const std::shared_ptr<const CatalogView> old = std::exchange(view_, resources_->view.get());
+    const std::shared_ptr<const CatalogView> old = std::exchange(view_, resources_->view.load());
     if (old != view_) reported_.clear();
     return old && old->retirements != view_->retirements;
   }
@@ -54,8 +56,8 @@ class Reader : public Actor<ReaderRef> {
       if (!sources.empty()) pages.push_back({sources.front().get(), wanted->pages.begin});
     }
     images_.read_ahead(pages);
-    // The node restores one segment at a time while transactions wait, so it should not wait for the bucket
-    // too. In a cache that cannot hold the backup, most would be gone before their turn.
+    // The node restores the segment of a missed page next, one segment at a time, so those ranges are fetched
+    // from the bucket now. But a cache that cannot hold the backup would lose most of them before their turn.
     const std::shared_ptr<BucketStore>& bucket = resources_->folder.bucket;
     if (bucket && !pages.empty() && pages.front().backup->image_bytes() <= bucket->cache_size())
       images_.read_ranges_of(pages);
@@ -87,6 +89,8 @@ class Reader : public Actor<ReaderRef> {
 
   Result<Images> fetch(Identity identity, const Fetch& request) {
     resources_->has_served_restore.store(true, std::memory_order_relaxed);
+    // A missing file is no damage if its backup was retired meanwhile, so the fetch is repeated with the
+    // newer view.
     while (true) {
       Result<Images> images = fetch_from_view(identity, request);
       if (images || images.error().code != Errc::corrupt || !refresh()) return images;
@@ -115,7 +119,7 @@ class Reader : public Actor<ReaderRef> {
     Result<Images> images = images_.read(*backup, pages);
     if (images) return images;
     if (images.error().code != Errc::corrupt) {
-      // A node asks again and again for a page that it cannot get.
+      // Logged once for each backup, because a node asks again and again for a page that it cannot get.
       if (std::exchange(last_failed_, backup) != backup) log::error("{}", images.error().message);
     } else if (reported_.insert(backup->file_name()).second) {
       post(caf::actor_cast<WriterRef>(writer_), Damage{backup, pages});

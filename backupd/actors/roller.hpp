@@ -1,12 +1,13 @@
 #pragma once
 
 #include "backupd/actors/messages.hpp"
-#include "backupd/images/limits.hpp"
+#include "backupd/base/limits.hpp"
 
 namespace regrow::backupd {
 
-// Rolls one backup forward at a time, with a socket to the archiver and a thread of its own, so that it holds
-// up neither a fetch nor an upload.
+// The actor that runs a RollForward, one at a time, at the set rate. It has a thread and a socket to the
+// archiver of its own, so that it holds up neither a fetch nor an upload. Each RollJob is answered with
+// exactly one Rolled.
 class Roller : public Actor<RollerRef> {
  public:
   Roller(Ports& ports, std::shared_ptr<Resources> resources, std::uint64_t bytes_per_second)
@@ -59,7 +60,7 @@ class Roller : public Actor<RollerRef> {
           return finish(fail(Errc::unavailable, "the archiver does not answer"));
         }
         if (!last_sent_ || now - *last_sent_ >= kResend) {
-          resources_->roller_link.send({*job_->question()});
+          resources_->roller_link->send_one({}, *job_->question());
           last_sent_ = now;
         }
         return wake_after(kTick);
@@ -71,9 +72,10 @@ class Roller : public Actor<RollerRef> {
       last_progress_ = ports_.now();
       if (const std::uint64_t pages = job_->pages_done() - pages_before; pages > 0) {
         const std::uint64_t rate = resources_->background_rate(bytes_per_second_);
-        // The batch began no earlier than the last rest ended.
+        // The batch is paid for from the end of the last rest, so that time spent waiting for the archiver
+        // counts too.
         rested_at_ = std::max(now, std::min(rested_at_, now) + time_at_rate(pages * kPageBytes, rate));
-        // The runtime ends only between messages.
+        // Goes round by the mailbox, because the runtime can stop an actor only between messages.
         return post(self(), Resume{});
       }
     }

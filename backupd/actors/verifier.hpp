@@ -7,7 +7,8 @@
 
 namespace regrow::backupd {
 
-// Answers `verify`, and between those scrubs one database after another in the same way.
+// The actor that answers `verify`. Between requests it scrubs one database after another with the same
+// checks. It changes no backup itself: it reports damage to the writer actor.
 class Verifier : public Actor<VerifierRef> {
  public:
   Verifier(std::shared_ptr<Resources> resources, const Settings& settings, const WriterRef& writer)
@@ -39,20 +40,20 @@ class Verifier : public Actor<VerifierRef> {
       mended = std::move(sentences);
     }
     while (true) {
-      const std::shared_ptr<const CatalogView> view = resources_->view.get();
+      const std::shared_ptr<const CatalogView> view = resources_->view.load();
       REGROW_LET(database, view->find_any_epoch(id));
       REGROW_LET(step, verify_step(*resources_->folder.files, *database, cursor, budget_bytes));
-      // A file may have been retired meanwhile.
-      if (!step.problems.empty() && resources_->view.get()->retirements != view->retirements) continue;
+      // A file that was retired during the step is no problem, so the step is repeated with the newer view.
+      if (!step.problems.empty() && resources_->view.load()->retirements != view->retirements) continue;
       for (const Damage& damage : step.damage) post(caf::actor_cast<WriterRef>(writer_), damage);
       step.problems.insert(step.problems.begin(), mended.begin(), mended.end());
       return std::move(step);
     }
   }
 
-  // Gives the time until the next step.
+  // Does one step of the scrub, and gives the time until the next step.
   Duration scrub() {
-    const std::shared_ptr<const CatalogView> view = resources_->view.get();
+    const std::shared_ptr<const CatalogView> view = resources_->view.load();
     const auto next = view->databases.lower_bound(scrubbed_);
     if (next == view->databases.end()) {
       scrubbed_ = {};
@@ -88,10 +89,10 @@ class Verifier : public Actor<VerifierRef> {
   caf::actor_addr writer_;  // Weak, so that it does not outlast the runtime.
   DatabaseId scrubbed_;
   Bytes cursor_;
-  // Of the last pass and of this one, so that each is logged once.
+  // The problems of the last pass and of the current pass, so that each problem is logged only once.
   std::set<std::string> known_problems_;
   std::set<std::string> found_problems_;
-  Status reading_;  // Of this pass.
+  Status reading_;  // The last read error of the current pass.
 };
 
 }  // namespace regrow::backupd

@@ -1,9 +1,9 @@
 #pragma once
 
 #include "backupd/actors/messages.hpp"
+#include "backupd/server/bucket_gate.hpp"
 #include "backupd/server/protocol.hpp"
 #include "backupd/server/report.hpp"
-#include "backupd/uploads/upload_gate.hpp"
 #include "backupd/uploads/uploads.hpp"
 #include "common/io/writable.hpp"
 #include "common/telemetry/log.hpp"
@@ -11,7 +11,9 @@
 
 namespace regrow::backupd {
 
-// Owns the catalog, the uploads and the steward, and answers every request that changes something.
+// backupd's main actor. It owns the catalog, the uploads and the maintenance, and answers every request that
+// changes something. It publishes the catalog's view to the other actors before it answers a request or
+// deletes a file.
 class Writer : public Actor<WriterRef> {
  public:
   Writer(const Settings& settings, Ports& ports, std::shared_ptr<Resources> resources, Catalog catalog,
@@ -21,15 +23,15 @@ class Writer : public Actor<WriterRef> {
         catalog_(std::move(catalog)),
         clock_(ports.now(), ports.utc()),
         uploads_(*resources_->folder.files, catalog_),
-        steward_(settings, catalog_, clock_),
+        maintenance_(settings, catalog_, clock_),
         roller_(std::move(roller)),
         disks_(ports.disk().describe(resources_->folder.path).value_or(FolderFacts()).disks) {
     if (bucket()) gate_.emplace(*bucket(), own_store());
   }
 
   Status connect_to_archiver(const std::string& address) {
-    REGROW_TRY(resources_->writer_link.connect(ports_.network(), address));
-    return resources_->roller_link.connect(ports_.network(), address);
+    REGROW_TRY(resources_->writer_link->connect(address));
+    return resources_->roller_link->connect(address);
   }
 
   void on(Calls& batch) {
@@ -44,26 +46,26 @@ class Writer : public Actor<WriterRef> {
         reply(waiter, answer(request));
       }
     }
-    settle();
+    flush_effects();
   }
 
   void on(ArchiveReplies& replies) {
     read_clock();
-    for (const Packet& packet : replies.packets) steward_.on_archive_reply(packet.body);
-    resources_->store_differs = steward_.archiver().store_mismatch(own_store()).has_value();
-    if (gate_) gate_->review(*catalog_.view(), steward_.archiver(), clock_.now());
-    settle();
+    for (const Packet& packet : replies.packets) maintenance_.on_archive_reply(packet.body);
+    resources_->store_differs = maintenance_.archiver().store_mismatch(own_store()).has_value();
+    if (gate_) gate_->review(*catalog_.view(), maintenance_.archiver(), clock_.now());
+    flush_effects();
   }
 
   void on(Rolled& rolled) {
     read_clock();
-    steward_.schedule().on_finished(*rolled.job, std::move(rolled.outcome));
-    settle();
+    maintenance_.schedule().on_finished(*rolled.job, std::move(rolled.outcome));
+    flush_effects();
   }
 
   void on(Damage& damage) {
     catalog_.note_damage(damage);
-    settle();
+    flush_effects();
   }
 
   void on(InspectionDue& /*due*/) {
@@ -71,18 +73,18 @@ class Writer : public Actor<WriterRef> {
     if (!intact) return ports_.halt(intact.error());
     resources_->jobs.note("backupd cannot update its catalog", catalog_.check_records());
     uploads_.discard_idle(ports_.now());
-    settle();
+    flush_effects();
     post_after(self(), kInspectionInterval, InspectionDue{});
   }
 
   void on(Tick& /*tick*/) {
     read_clock();
-    steward_.on_tick();
-    settle();
+    maintenance_.on_tick();
+    flush_effects();
     post_after(self(), kArchivePollInterval, Tick{});
   }
 
-  // A few files at a time, so that the node's requests get in between.
+  // Deletes a few files at a time, so that the node's requests get in between.
   void on(Resume& /*resume*/) {
     const Status swept = catalog_.sweep(kFilesPerSweep);
     resources_->jobs.note("backupd cannot delete retired backups, so its disk fills", swept);
@@ -92,8 +94,8 @@ class Writer : public Actor<WriterRef> {
 
   void on(Reported& reported) {
     read_clock();
-    Report report = make_report(*catalog_.view(), steward_, resources_->scrubbed_bytes);
-    report_failing_jobs(report, resources_->jobs.warnings().size() + steward_.failing_jobs());
+    Report report = make_report(*catalog_.view(), maintenance_, resources_->scrubbed_bytes);
+    report_failing_jobs(report, resources_->jobs.warnings().size() + maintenance_.failing_jobs());
     if (bucket()) {
       report.ready = bucket()->check_not_fenced();
       report_bucket(report, *bucket(), bucket()->health());
@@ -107,7 +109,7 @@ class Writer : public Actor<WriterRef> {
   }
 
  private:
-  // A call that has yet to be answered. It keeps its place in the queue's limit.
+  // A call that has yet to be answered. It still counts against its queue's limit.
   struct Waiter {
     ReplyPath path;
     std::uint64_t id = 0;
@@ -121,22 +123,22 @@ class Writer : public Actor<WriterRef> {
   void read_clock() { clock_ = {ports_.now(), ports_.utc()}; }
 
   void reply(Waiter& waiter, Bytes body) {
-    // Before the reply, so that no reader denies a backup that a caller has heard of.
-    resources_->view.set(catalog_.view());
+    // The view goes first, so that no reader denies a backup that a caller has heard of.
+    resources_->view.store(catalog_.view());
     waiter.path.send(std::move(body));
   }
 
-  // Passes on all that the last event has led to.
-  void settle() {
-    resources_->view.set(catalog_.view());
-    for (const Steward::Dropped& dropped : steward_.take_dropped()) {
+  // Carries out all that the last event has led to.
+  void flush_effects() {
+    resources_->view.store(catalog_.view());
+    for (const Maintenance::Dropped& dropped : maintenance_.take_dropped()) {
       const Status outcome = dropped.outcome ? drop(dropped.clone) : dropped.outcome;
       // Nobody waits for the drop of an abandoned clone.
-      if (const auto waiter = drops_.extract(dropped.ticket))
+      if (const auto waiter = drops_.extract(dropped.drop_id))
         reply(waiter.mapped(), encode_reply(waiter.mapped().id, outcome));
     }
-    resources_->writer_link.send(steward_.take_archive_requests());
-    if (std::optional<RollJob> job = steward_.take_job()) post(roller_, std::move(*job));
+    send_all(*resources_->writer_link, maintenance_.take_archive_requests());
+    if (std::optional<RollJob> job = maintenance_.take_job()) post(roller_, std::move(*job));
     if (catalog_.has_garbage() && !std::exchange(is_sweeping_, true)) post(self(), Resume{});
   }
 
@@ -150,7 +152,7 @@ class Writer : public Actor<WriterRef> {
       return encode_reply(request.id, finish(identity, *last));
     }
     if (const auto* roll = std::get_if<RequestRoll>(&request.body)) {
-      return encode_reply(request.id, steward_.schedule().request(identity.database, *roll));
+      return encode_reply(request.id, maintenance_.schedule().request(identity.database, *roll));
     }
     if (const auto* clone = std::get_if<Fork>(&request.body)) {
       return encode_reply(request.id, fork(identity, *clone));
@@ -165,11 +167,11 @@ class Writer : public Actor<WriterRef> {
   Result<Listing> attach(Identity identity, const Attach& request) {
     REGROW_TRY(catalog_.attach(identity, request.origin, clock_.unix_ms(), request.epoch_start));
     uploads_.discard_before(identity);
-    steward_.on_attach(identity.database, request.archived);
+    maintenance_.on_attach(identity.database, request.archived);
     const Database& database = catalog_.view()->databases.at(identity.database);
     Listing attached{.backups = infos_of(database.usable),
                      .disks = disks_,
-                     .warnings = steward_.warnings(identity.database, resources_->writer_link.refusal()),
+                     .warnings = maintenance_.warnings(identity.database, resources_->writer_link->refusal()),
                      .is_newest_unusable = database.is_newest_unusable()};
     if (const Status writable = check_writable(ports_.disk(), resources_->folder.path); !writable) {
       attached.warnings.push_back(fmt::format(
@@ -181,7 +183,7 @@ class Writer : public Actor<WriterRef> {
       std::ranges::move(bucket_warnings("backupd", *bucket(), bucket()->health()),
                         std::back_inserter(attached.warnings));
     if (gate_ && gate_->problem()) attached.warnings.push_back(upload_warning("backupd", *gate_->problem()));
-    if (auto mismatch = steward_.archiver().store_mismatch(own_store()))
+    if (auto mismatch = maintenance_.archiver().store_mismatch(own_store()))
       attached.warnings.push_back(std::move(*mismatch));
     for (std::string& warning : resources_->jobs.warnings()) attached.warnings.push_back(std::move(warning));
     return attached;
@@ -189,22 +191,23 @@ class Writer : public Actor<WriterRef> {
 
   Status announce(Identity identity) {
     REGROW_TRY(catalog_.view()->find(identity));
-    steward_.schedule().note_upload(identity.database);
+    maintenance_.schedule().note_upload(identity.database);
     return {};
   }
 
   Result<Listing> finish(Identity identity, const FinishBackup& request) {
     REGROW_LET(backup, uploads_.finish(identity, request, clock_.unix_ms()));
-    steward_.schedule().note_upload_end(identity.database);
+    maintenance_.schedule().note_upload_end(identity.database);
     return Listing{{backup->info()}};
   }
 
   Result<Listing> fork(Identity clone, const Fork& request) {
-    REGROW_TRY(steward_.fork(clone, request.origin, request.is_temporary));
+    REGROW_TRY(maintenance_.fork(clone, request.origin, request.is_temporary));
     return Listing{infos_of(catalog_.view()->databases.at(clone.database).usable)};
   }
 
-  // The archiver goes first: if either step fails, the clone's pin is still there for a repeat to free.
+  // The archiver drops its part first. If either step fails, the clone's pin is then still there for a
+  // repeated drop to free (R7).
   void begin_drop(Waiter& waiter, const Caller& caller) {
     const DatabaseId clone = waiter.identity.database;
     const std::shared_ptr<const CatalogView> view = catalog_.view();
@@ -212,28 +215,28 @@ class Writer : public Actor<WriterRef> {
     const DatabaseId parent = is_known ? view->databases.at(clone).origin.parent : DatabaseId{};
     if (!caller.may(Right::store, clone) && !caller.may(Right::administer, parent)) {
       const Status allowed = caller.require(Right::administer, clone);
-      // Whoever could not even fork must be able to give up on the clone.
-      const bool exists = is_known || steward_.is_archived(clone);
+      // A caller whose fork was refused cleans up with a drop, which succeeds if there is nothing to drop.
+      const bool exists = is_known || maintenance_.is_archived(clone);
       if (!allowed) return reply(waiter, encode_reply(waiter.id, exists ? allowed : Status()));
     }
-    const Result<std::uint64_t> ticket = steward_.begin_drop(clone);
-    if (!ticket) return reply(waiter, encode_reply(waiter.id, Status(Failure(ticket.error()))));
-    drops_.emplace(*ticket, waiter);
+    const Result<std::uint64_t> drop_id = maintenance_.begin_drop(clone);
+    if (!drop_id) return reply(waiter, encode_reply(waiter.id, Status(Failure(drop_id.error()))));
+    drops_.emplace(*drop_id, waiter);
   }
 
   Status drop(DatabaseId clone) {
     REGROW_TRY(catalog_.view()->check_droppable(clone));
     uploads_.discard_before({clone, Epoch::max()});
-    steward_.forget(clone);
+    maintenance_.forget(clone);
     REGROW_TRY(catalog_.drop(clone));
-    resources_->view.set(catalog_.view());
+    resources_->view.store(catalog_.view());
     return catalog_.sweep(SIZE_MAX);
   }
 
   Status set_archiver(const std::string& address) {
     REGROW_TRY(parse_address(address));
     REGROW_TRY(connect_to_archiver(address));
-    steward_.on_new_archiver(address);
+    maintenance_.on_new_archiver(address);
     resources_->settings.note_applied("archiver.address", address);
     log::info("the archiver is now at {}", short_address(address));
     return {};
@@ -244,11 +247,11 @@ class Writer : public Actor<WriterRef> {
   Catalog catalog_;
   ClockReading clock_;
   Uploads uploads_;
-  Steward steward_;
-  std::optional<UploadGate> gate_;
+  Maintenance maintenance_;
+  std::optional<BucketGate> gate_;
   RollerRef roller_;
   std::vector<std::string> disks_;
-  std::map<std::uint64_t, Waiter> drops_;  // By ticket.
+  std::map<std::uint64_t, Waiter> drops_;  // By the id that Maintenance::begin_drop gave.
   bool is_sweeping_ = false;
 };
 

@@ -41,8 +41,9 @@ Bytes encode_age(const Backup& backup, std::chrono::milliseconds age) {
   return value;
 }
 
-// A backup that needs log below its fork pins the parent's. Only `fork` checks that a caller may do that: any
-// node can attach with any origin. So no other backup may begin a pin, or move one back.
+// A clone's backup that needs log below the fork pins the parent's log (R7). Only `fork` checks that the
+// caller has the right to do that, whereas any node can attach with any origin. So no other backup may begin
+// a pin, or move a pin back.
 Status check_pin(const Database& database, const Backup& backup) {
   if (backup.is_inherited() ||
       backup.oldest_open_lsn >= std::min(database.origin.fork_lsn, database.oldest_needed_lsn()))
@@ -92,7 +93,8 @@ Status Catalog::attach(Identity identity, const Origin& origin, std::int64_t uni
         identity.database.value, database->origin.parent.value, database->origin.fork_lsn.value);
   }
   if (identity.epoch > database->identity.epoch) REGROW_TRY(raise_epoch(identity, epoch_start));
-  // Not only for a new database: a crash or a full disk may have come between the two steps.
+  // This is checked at every attach, because a crash or a full disk may have come between the registration
+  // and the first backup.
   if (origin.parent == DatabaseId{} && last_ids_[identity.database].backup == BackupId{}) {
     REGROW_TRY(add({.identity = identity, .origin = origin, .unix_ms = unix_ms}, {}));
   }
@@ -140,13 +142,16 @@ Result<std::shared_ptr<const Backup>> Catalog::add(Backup backup, const RangeEnt
   const std::string name = backup.file_name();
   Result<Backup> written = write_manifest(*files_, std::move(backup), ranges);
   if (!written) {
-    // It may have got its name before the failure. If it cannot be removed, the next backup replaces it.
+    // The manifest may have been published before the failure. If it cannot be removed, the next backup gets
+    // the same id and replaces it.
     static_cast<void>(files_->remove(name));
     return Failure(written.error());
   }
   ++last_ids_[database].backup;
   record({{name, encode_summary(*written)}});
   auto added = std::make_shared<const Backup>(std::move(*written));
+  REGROW_ASSERT(view_->databases.at(database).usable.empty() ||
+                view_->databases.at(database).usable.back()->id < added->id);
   edit(database).usable.push_back(added);
   log::info("stored backup {} of database {:016x}: {} pages in {} bytes, {} of them new", added->id.value,
             database.value, added->page_count, added->image_bytes(), added->new_image_bytes);
@@ -178,6 +183,7 @@ void Catalog::note_damage(const Damage& damage) {
     for (const auto& backup : database.usable) {
       if (backup != damage.backup && (damage.pages.empty() || !shares_an_image(*backup, *damage.backup)))
         continue;
+      // A reader may have met a fault that has passed, so only a fresh read condemns a backup.
       const Status read = probe(files_->uncached(), *backup, damage.pages);
       if (read || !shows_damage(read.error())) continue;
       withdraw(backup, read.error().message);
@@ -203,7 +209,8 @@ Status Catalog::recheck_damage() {
   return {};
 }
 
-// Lets restores use a backup whose manifest could not be read at the start. Gives false to be tried again.
+// Lets restores use a backup whose manifest could not be read at the start (see Recovered::unread). Gives
+// false if the manifest should be tried again later.
 bool Catalog::read_again(const FileStore::Entry& manifest) {
   if (garbage_.holds(manifest.name)) return true;
   Result<Backup> summary = read_summary(*files_, manifest);
@@ -245,7 +252,8 @@ void Catalog::withdraw(const std::shared_ptr<const Backup>& backup, const std::s
              backup->identity.database.value, reason);
 }
 
-// The files are durable by now, and start-up copies whatever the records lack, so a failure loses nothing.
+// The files are durable by now, and start-up rebuilds whatever the records lack (R6), so a failure here loses
+// nothing.
 void Catalog::record(const std::vector<Metadata::Change>& changes) {
   const Status committed = records_->commit(changes);
   if (!committed && last_update_)
@@ -253,7 +261,8 @@ void Catalog::record(const std::vector<Metadata::Change>& changes) {
   last_update_ = committed;
 }
 
-// The changes that failed may be out of date by now, so it writes the registrations, which never are.
+// The changes that failed may be out of date by now. So the retry writes the registrations, which are always
+// current.
 Status Catalog::check_records() {
   if (last_update_) return {};
   std::vector<Metadata::Change> changes;

@@ -21,7 +21,7 @@ Status Catalog::fork(Identity clone, const Origin& origin, std::int64_t unix_ms,
   const Identity identity = is_registered ? known->second.identity : clone;
 
   REGROW_LET(parent, view_->find_any_epoch(origin.parent));
-  // A damaged backup is the last resort: only its damaged pages are lost.
+  // A damaged backup is the last resort. The clone then lacks only the damaged pages.
   BackupList candidates = parent->salvageable();
   candidates.insert(candidates.end(), parent->usable.begin(), parent->usable.end());
   for (auto next = candidates.rbegin(); next != candidates.rend(); ++next) {
@@ -63,7 +63,8 @@ void Catalog::retire(DatabaseId id, BackupId backup) {
   log::info("retired backup {} of database {:016x}", backup.value, id.value);
 
   const auto retired = std::find_if(described.begin(), described.end(), is_it);
-  // Start-up sweeps the images that are left here.
+  // If it is unknown which images the backup or a clone uses, they all stay until start-up can sweep them
+  // (R7).
   if (retired == described.end() || view_->hides_pins_on((*retired)->owner())) return;
   const std::set<ImageId> used = view_->used_images((*retired)->owner());
   for (const ImageFile& image : (*retired)->images) {
@@ -77,7 +78,7 @@ Status Catalog::drop(DatabaseId clone) {
   const Database before = view_->databases.at(clone);
   for (const auto& backup : before.usable) retire(clone, backup->id);
   for (const auto& [backup, reason] : before.unusable) retire(clone, backup);
-  // Those that no readable manifest names, too.
+  // The clone's images that no readable manifest names go too.
   for (FileStore::Entry& image : images) {
     const std::optional<FileName> name = parse_file_name(image.name);
     if (name && name->database == clone) garbage_.add(std::move(image.name));

@@ -125,7 +125,8 @@ Pin CatalogView::oldest_pin(DatabaseId database) const {
   for (const auto& [id, user] : databases) {
     if (id == database) continue;
     const Lsn oldest = user.oldest_needed_lsn();
-    // What lies below a fork is the parent's. The count ends the walk if parents form a circle.
+    // Log below a fork belongs to the parent, so walk up to the ancestor whose log holds the oldest LSN that
+    // `user` needs. The count ends the walk if the parents form a circle.
     const Database* holder = &user;
     for (std::size_t left = databases.size(); left > 0 && holder->identity.database != database; --left) {
       const auto parent = databases.find(holder->origin.parent);

@@ -10,7 +10,9 @@ Status Garbage::sweep(std::size_t most) {
   for (; most > 0 && !names_.empty(); --most) {
     const std::string& name = names_.front();
     if (!name.ends_with(kImageSuffix)) {
-      // A record without its file reads as a loss, so it goes first. But on a full disk only files can go.
+      // Start-up would take a record without its file for a loss, so the record goes first. But a full disk
+      // may refuse that commit, and only deleting files makes room. So a manifest goes anyway, and its
+      // records follow with a later commit.
       if (unerased_.empty() || unerased_.back().key != name) {
         unerased_.push_back({damage_key(name), std::nullopt});
         unerased_.push_back({age_key(name), std::nullopt});

@@ -8,15 +8,15 @@
 
 namespace regrow::backupd {
 
-// Files that the catalog no longer names, in the order in which they must go: a manifest before its images,
-// and a registration last. So a crash leaves whole backups and orphaned images, which start-up sweeps. The
-// files and the records must outlive it.
+// The files that the catalog no longer names, in the order in which they must be deleted: a manifest before
+// its images, and a registration last. So a crash leaves only whole backups and orphaned images, which
+// start-up sweeps (R6). The Catalog owns this queue. The FileStore and the records must outlive it.
 class Garbage {
  public:
   Garbage(FileStore& files, Metadata& records) : files_(&files), records_(&records) {}
 
   void add(std::string name) { names_.push_back(std::move(name)); }
-  // Deletes up to `most` files. It stops at a failure, and the next call goes on there.
+  // Deletes up to `most` files. It stops at a failure, and the next call goes on with the file that failed.
   Status sweep(std::size_t most);
 
   bool empty() const { return names_.empty(); }
@@ -27,6 +27,7 @@ class Garbage {
   FileStore* files_;
   Metadata* records_;
   std::deque<std::string> names_;
+  // Erasures of records that have not been committed yet.
   std::vector<Metadata::Change> unerased_;
 };
 

@@ -8,11 +8,12 @@
 namespace regrow::backupd {
 namespace {
 
+// What the file and the record say about one backup.
 struct ManifestEvidence {
   std::optional<Backup> summary;  // From the file, or else from its record.
   std::string problem;            // Empty if the file was read.
-  bool unreadable = false;        // There is a file, and nobody knows which images it uses.
-  bool may_read_later = false;    // The disk gave an error, which may pass.
+  bool unreadable = false;        // The file exists, but its summary cannot be read.
+  bool may_read_later = false;    // The disk gave an error: see Recovered::unread.
 };
 
 // What the files and the records say about one database.
@@ -29,11 +30,14 @@ Result<FileHeader> decode_registration(ByteView bytes, DatabaseId database) {
   return header;
 }
 
-// Such a file is from a later release, or out of reach.
+// Whether the file may be sound although it cannot be read: it is from a later release, or its bucket is
+// away. Start-up then fails, so as not to treat the file as lost.
 bool may_be_sound(const Error& error) {
   return error.code == Errc::invalid_argument || error.code == Errc::unavailable;
 }
 
+// One run of `recover`. It first gathers the evidence of all records and files, and only then changes
+// anything.
 class Recovery {
  public:
   explicit Recovery(FileStore& files) : files_(files) {}
@@ -100,7 +104,7 @@ class Recovery {
       manifest = {std::move(*summary)};
       return {};
     }
-    // A large manifest may be only in the bucket, and its record says the same.
+    // The bucket is away, and a large manifest may be only there. The record has a copy of its summary.
     if (summary.error().code == Errc::unavailable && manifest.summary) {
       manifest.problem.clear();
       return {};
@@ -126,7 +130,8 @@ class Recovery {
     }
   }
 
-  // The images of an unusable backup stay: whoever puts its missing file back gets the backup back.
+  // Removes the images that no manifest names (R6). The images of an unusable backup stay, so that putting
+  // its missing file back makes the backup usable again.
   void sweep(DatabaseId database, const Evidence& evidence) {
     const auto is_unknown = [](const auto& manifest) {
       return !manifest.second.summary || manifest.second.unreadable;
@@ -157,17 +162,19 @@ class Recovery {
     return std::nullopt;
   }
 
-  static bool is_of(const Backup& backup, const Database& database) {
+  // Whether the backup belongs to the database's current history. A backup that ends beyond the takeover
+  // which ended its epoch does not (R11).
+  static bool is_of_history(const Backup& backup, const Database& database) {
     const bool is_ended = backup.identity.epoch < database.identity.epoch && database.epoch_start != Lsn{} &&
                           backup.end_lsn > database.epoch_start;
     return backup.origin == database.origin && backup.identity.epoch <= database.identity.epoch && !is_ended;
   }
 
-  // Why a backup cannot be used, or nothing.
+  // Why a backup cannot be used. Empty if it can.
   std::string problem_of(const ManifestEvidence& manifest, const Database& database) const {
     if (!manifest.problem.empty()) return manifest.problem;
     const Backup& backup = *manifest.summary;
-    if (!is_of(backup, database)) {
+    if (!is_of_history(backup, database)) {
       return fmt::format("{} belongs to another history of the database", backup.file_name());
     }
     const auto owner = evidence_.find(backup.owner());
@@ -208,8 +215,8 @@ class Recovery {
             backup.value, problem);
         database->unusable[backup] = std::move(problem);
         if (!manifest.summary) continue;
-        const bool has_pages =
-            (manifest.problem.empty() || manifest.may_read_later) && is_of(*manifest.summary, *database);
+        const bool has_pages = (manifest.problem.empty() || manifest.may_read_later) &&
+                               is_of_history(*manifest.summary, *database);
         (has_pages ? database->partial : database->lost)
             .push_back(std::make_shared<const Backup>(*manifest.summary));
       }

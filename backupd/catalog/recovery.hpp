@@ -19,7 +19,8 @@ inline constexpr std::string_view kDamagePrefix = "damage/";
 inline Bytes damage_key(const std::string& manifest) { return Bytes(kDamagePrefix) + manifest; }
 inline Bytes age_key(const std::string& manifest) { return "age/" + manifest; }
 
-// The highest that any file or record of a database has used, whether or not it can be read.
+// The highest ids that any file or record of a database has used, whether or not the file can be read. No id
+// is used twice.
 struct LastIds {
   BackupId backup;
   ImageId image;
@@ -29,8 +30,10 @@ struct Recovered {
   CatalogView view;
   std::map<DatabaseId, LastIds> last_ids;
   std::vector<Metadata::Change> missing_records;
-  std::set<DatabaseId> unregistered;  // Their lost registrations could not be written again.
-  // Manifests that gave a disk error, which may pass, and have no record to describe them meanwhile.
+  std::set<DatabaseId> unregistered;  // Databases whose lost registration could not be written again.
+  // A manifest that gives a disk error may be readable later, so restores may try its backup as a partial
+  // one. That needs the backup's summary. Usually the LMDB record has a copy. These manifests have no record,
+  // so Catalog::inspect keeps trying to read them.
   std::vector<FileStore::Entry> unread;
 };
 

@@ -10,34 +10,35 @@
 namespace regrow::backupd {
 namespace {
 
-// What a small read counts as.
+// The least that a read counts against the budget.
 constexpr std::uint64_t kLeastReadBytes = 4 * kKiB;
 constexpr std::size_t kIndexesAhead = 64;
 
-struct Subject {
+struct FileToCheck {
   FileName name;
   std::uint64_t bytes = 0;
-  BackupList users;  // None for a registration, or for a manifest of which nothing is known.
+  BackupList users;  // Empty for a registration, or for a manifest without a summary.
 };
 
-std::map<std::string, Subject> subjects_of(const Database& database) {
+std::map<std::string, FileToCheck> files_to_check(const Database& database) {
   using Kind = FileName::Kind;
   const DatabaseId id = database.identity.database;
-  std::map<std::string, Subject> all{{registration_name(id), {{Kind::registration, id}, kFileHeaderBytes}}};
+  std::map<std::string, FileToCheck> all{
+      {registration_name(id), {{Kind::registration, id}, kFileHeaderBytes}}};
   for (const auto& [backup, reason] : database.unusable) {
     all[manifest_name(id, backup)] = {{Kind::manifest, id, backup.value}};
   }
   for (const auto& backup : database.described()) {
     all[backup->file_name()] = {{Kind::manifest, id, backup->id.value}, backup->manifest_bytes(), {backup}};
     for (const ImageFile& image : backup->images) {
-      const Subject subject{{Kind::image, backup->owner(), image.id.value}, image.bytes};
-      all.try_emplace(backup->image_name(image.id), subject).first->second.users.push_back(backup);
+      const FileToCheck file{{Kind::image, backup->owner(), image.id.value}, image.bytes};
+      all.try_emplace(backup->image_name(image.id), file).first->second.users.push_back(backup);
     }
   }
   return all;
 }
 
-// What is no longer restorable without these backups.
+// Says, for the operator, what can no longer be restored without the `lost` backups.
 std::string loss_of(const Database& database, const std::set<BackupId>& lost) {
   if (lost.empty()) return "no backup needs the damaged bytes";
   std::vector<std::uint64_t> ids;
@@ -54,17 +55,18 @@ std::string loss_of(const Database& database, const std::set<BackupId>& lost) {
   return fmt::format("{}, so no point before LSN {} is restorable", text, (*oldest)->end_lsn.value);
 }
 
+// One call of verify_step.
 class Step {
  public:
   Step(FileStore& files, const Database& database, std::uint64_t budget_bytes)
       : copies_(files), files_(files.uncached()), database_(database), budget_bytes_(budget_bytes) {}
 
-  // A cursor is a u64 offset and a file's name.
+  // Begins at this offset in this file. A cursor is such a u64 offset, followed by the file's name.
   Result<VerifyStep> run(const std::string& first_name, std::uint64_t first_offset) {
-    const std::map<std::string, Subject> subjects = subjects_of(database_);
-    for (const auto& [name, subject] : subjects) result_.total_bytes += subject.bytes;
-    for (auto next = subjects.lower_bound(first_name); next != subjects.end(); ++next) {
-      const auto& [name, subject] = *next;
+    const std::map<std::string, FileToCheck> files = files_to_check(database_);
+    for (const auto& [name, file] : files) result_.total_bytes += file.bytes;
+    for (auto next = files.lower_bound(first_name); next != files.end(); ++next) {
+      const auto& [name, file] = *next;
       std::uint64_t offset = name == first_name ? first_offset : 0;
       do {
         if (spent_ >= budget_bytes_) {
@@ -72,35 +74,36 @@ class Step {
           result_.cursor += name;
           return std::move(result_);
         }
-        const Result<std::uint64_t> checked = check(name, subject, offset);
+        const Result<std::uint64_t> checked = check(name, file, offset);
         if (!checked && checked.error().code == Errc::unavailable) return Failure(checked.error());
-        if (!checked) report(name, subject, checked.error());
-        const std::uint64_t bytes = checked ? *checked : subject.bytes - std::min(offset, subject.bytes);
+        if (!checked) report(name, file, checked.error());
+        const std::uint64_t bytes = checked ? *checked : file.bytes - std::min(offset, file.bytes);
         offset += bytes;
         result_.bytes += bytes;
         spent_ += std::max(bytes, kLeastReadBytes);
-      } while (offset < subject.bytes);
+      } while (offset < file.bytes);
       ++result_.files;
     }
     return std::move(result_);
   }
 
  private:
-  // Gives the number of bytes that it found sound.
-  Result<std::uint64_t> check(const std::string& name, const Subject& subject, std::uint64_t offset) {
-    if (offset > 0 && subject.name.kind == FileName::Kind::image) return check_range(name, subject, offset);
-    // This read fails for a sound file, which also makes the store open it by its name again.
-    const bool is_longer = files_.read(name, subject.bytes, 1).has_value();
-    if (subject.name.kind == FileName::Kind::manifest) {
-      if (subject.users.empty()) {
-        return fail(Errc::corrupt, "{}", database_.unusable.at(BackupId{subject.name.number}));
+  // Checks the part of a file that begins at `offset`, and gives the size of that part.
+  Result<std::uint64_t> check(const std::string& name, const FileToCheck& file, std::uint64_t offset) {
+    if (offset > 0 && file.name.kind == FileName::Kind::image) return check_range(name, file, offset);
+    // This read past the end fails for a sound file. The failure also makes the store open the file by its
+    // name again, so a file that was replaced is noticed.
+    const bool is_longer = files_.read(name, file.bytes, 1).has_value();
+    if (file.name.kind == FileName::Kind::manifest) {
+      if (file.users.empty()) {
+        return fail(Errc::corrupt, "{}", database_.unusable.at(BackupId{file.name.number}));
       }
-      REGROW_TRY(check_manifest(subject.users.front()));
+      REGROW_TRY(check_manifest(file.users.front()));
     } else {
-      REGROW_TRY(check_header(name, subject.name));
+      REGROW_TRY(check_header(name, file.name));
     }
-    if (is_longer) return fail(Errc::corrupt, "it has more than its {} bytes", subject.bytes);
-    return subject.name.kind == FileName::Kind::manifest ? subject.bytes : kFileHeaderBytes;
+    if (is_longer) return fail(Errc::corrupt, "it has more than its {} bytes", file.bytes);
+    return file.name.kind == FileName::Kind::manifest ? file.bytes : kFileHeaderBytes;
   }
 
   Status check_header(const std::string& name, const FileName& parsed) {
@@ -112,7 +115,8 @@ class Step {
     return fail(Errc::corrupt, "it is a copy of another file");
   }
 
-  // An index that cannot be read is found with its image. One that is sound must be the entry's own.
+  // Checks that each entry points to the very range that it was made for. A range whose index cannot be read
+  // is passed over here, because the check of its image file reports it.
   Status check_manifest(const std::shared_ptr<const Backup>& backup) {
     REGROW_LET(entries, read_range_entries(files_, *backup));
     for (std::uint32_t range = 0; range < entries.size(); ++range) {
@@ -132,14 +136,14 @@ class Step {
     return {};
   }
 
-  Result<std::uint64_t> check_range(const std::string& name, const Subject& subject, std::uint64_t offset) {
+  Result<std::uint64_t> check_range(const std::string& name, const FileToCheck& file, std::uint64_t offset) {
     REGROW_LET(index_bytes, files_.read(name, offset, kRangeIndexBytes));
-    REGROW_LET(index, decode_range_index(index_bytes, subject.name.database));
+    REGROW_LET(index, decode_range_index(index_bytes, file.name.database));
     const std::size_t size = index.offset_of(kRangeBlocks);
     REGROW_LET(bytes, files_.read(name, offset + kRangeIndexBytes, size - kRangeIndexBytes));
     ByteReader blocks(bytes);
     for (std::uint32_t block = 0; block < kRangeBlocks && !blocks.at_end(); ++block) {
-      REGROW_TRY(verify_block(blocks.bytes(index.block_bytes[block]), subject.name.database));
+      REGROW_TRY(verify_block(blocks.bytes(index.block_bytes[block]), file.name.database));
     }
     return size;
   }
@@ -156,15 +160,15 @@ class Step {
     return std::nullopt;
   }
 
-  void report(const std::string& name, const Subject& subject, const Error& error) {
+  void report(const std::string& name, const FileToCheck& file, const Error& error) {
     std::set<BackupId> lost;
-    if (subject.name.kind == FileName::Kind::manifest) {
-      lost.insert(BackupId{subject.name.number});
-      for (const auto& backup : subject.users) result_.damage.push_back({backup, {}});
+    if (file.name.kind == FileName::Kind::manifest) {
+      lost.insert(BackupId{file.name.number});
+      for (const auto& backup : file.users) result_.damage.push_back({backup, {}});
     } else {
-      std::set<std::uint64_t> sound;  // Offsets.
-      for (const auto& backup : subject.users) {
-        const std::optional<PageRange> pages = lost_pages(*backup, ImageId{subject.name.number}, sound);
+      std::set<std::uint64_t> sound;  // The offsets of ranges that have been read without fault.
+      for (const auto& backup : file.users) {
+        const std::optional<PageRange> pages = lost_pages(*backup, ImageId{file.name.number}, sound);
         if (!pages) continue;
         lost.insert(backup->id);
         result_.damage.push_back({backup, *pages});
@@ -175,13 +179,14 @@ class Step {
     const std::string what = error.code == Errc::not_found ? "is missing"
                              : error.code == Errc::corrupt ? "is damaged: " + error.message
                                                            : "cannot be read: " + error.message;
-    const std::string loss = subject.name.kind == FileName::Kind::registration
+    const std::string loss = file.name.kind == FileName::Kind::registration
                                  ? "nothing is lost, and backupd writes it again when it starts"
                                  : loss_of(database_, lost);
     result_.problems.push_back(fmt::format("{} {}; {}", name, what, loss));
   }
 
-  FileStore& copies_;  // For what another step checks in its place.
+  // May serve cached copies, so it is only for bytes that are also checked through `files_`.
+  FileStore& copies_;
   FileStore& files_;
   const Database& database_;
   std::uint64_t budget_bytes_;

@@ -7,7 +7,8 @@
 //   ID-NUMBER.manifest    a backup (backupd/images/manifest.hpp)
 //   ID-NUMBER.img         pages of one or more of its backups (backupd/images/image.hpp)
 //
-// Beside them lies the catalog. A file with any other name is left alone, unless it is a FileStore's draft.
+// Beside these files lies the catalog's LMDB file. A file with any other name is left alone, unless it is a
+// FileStore's draft.
 
 #include <optional>
 #include <string>
@@ -32,10 +33,11 @@ struct FileName {
 
   Kind kind = Kind::registration;
   DatabaseId database;
+  // The backup's or the image's id.
   std::uint64_t number = 0;
 };
 
-// None, unless one of the functions above gives exactly this name.
+// Gives nothing, unless one of the functions above makes exactly this name.
 std::optional<FileName> parse_file_name(std::string_view name);
 
 }  // namespace regrow::backupd

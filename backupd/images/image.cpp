@@ -51,6 +51,7 @@ Result<EncodedRange> encode_range(DatabaseId database, PageId first, Lsn min_lsn
                     page.id().value, expected.value);
       }
       range.newest_page_lsn = std::max(range.newest_page_lsn, page.lsn());
+      // A page's own checksum field means nothing in a backup, because the block's checksum covers the page.
       store(page.data(), std::uint64_t{0});
     }
     const std::size_t start = out.size();

@@ -21,23 +21,25 @@ inline constexpr std::size_t kRangeIndexBytes = 24 + kRangeBlocks * sizeof(std::
 
 inline std::uint32_t range_of(PageId page) { return page.value / kBackupRangePages; }
 
+// The decoded start of a stored range, which says where each of its blocks lies.
 struct RangeIndex {
   std::uint64_t checksum = 0;
   PageRange pages;
   std::array<std::uint16_t, kRangeBlocks> block_bytes{};
 
   std::uint32_t block_of(PageId page) const { return (page - pages.begin) / kImageBlockPages; }
-  // From the start of the index. `block` may be one past the last.
+  // The offset of a block from the start of the range. `block` may be one past the last.
   std::size_t offset_of(std::uint32_t block) const;
 };
 
+// A range as it goes into an image file: its index, and then its blocks.
 struct EncodedRange {
   Bytes bytes;
   std::uint64_t index_checksum = 0;
   Lsn newest_page_lsn;
 };
 
-// Compresses 1 to 128 whole pages. One that does not carry the id of its place gives invalid_argument.
+// Compresses 1 to 128 whole pages. A page whose id does not match its position gives invalid_argument.
 Result<EncodedRange> encode_range(DatabaseId database, PageId first, Lsn min_lsn, ByteView pages);
 
 Result<RangeIndex> decode_range_index(ByteView bytes, DatabaseId database);

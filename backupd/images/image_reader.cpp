@@ -8,7 +8,8 @@ namespace {
 constexpr std::uint64_t kGuessBytes = 24 * kKiB;
 constexpr std::uint32_t kPassAheadPages = 8 * kBackupRangePages;
 
-// To a caller, not_found would say that there is no such backup.
+// A missing file is reported as corrupt, because not_found would tell the caller that there is no such
+// backup.
 Failure unreadable(FileStore& files, const Backup& backup, const std::string& file, const Error& error) {
   const Error cause = blame(files, file, error);
   if (cause.code == Errc::unavailable) return Failure(cause);
@@ -31,7 +32,8 @@ std::vector<ByteView> Images::blocks() const {
 Result<Images> ImageReader::read(const Backup& backup, PageRange pages) {
   REGROW_ASSERT(!pages.empty());
   const PageId stored_end = std::min(pages.end, PageId{backup.page_count});
-  // The pages without an image are known not to have existed only at the start of the backup.
+  // Pages beyond the backup's page count are known to be absent only as of the backup's own minLSN, so an
+  // answer that includes such pages is complete only up to that LSN (R3).
   Images images{
       backup.id, stored_end < pages.end ? backup.min_lsn : Lsn::max(), backup.page_count, {}, backup.owner()};
 
@@ -74,7 +76,8 @@ void ImageReader::read_ranges_of(std::span<const Wanted> pages) {
   }
 }
 
-// The pages of a range compress about alike, so this mostly saves waiting for its index first.
+// Guesses where a page lies, since the pages of a range compress about alike. A right guess saves the round
+// trip of waiting for the range's index first.
 void ImageReader::read_likely_block_ahead(const Backup& backup, const RangeEntry& entry, PageId page) {
   const PageRange pages = backup.pages_of(range_of(page));
   const std::uint64_t middle = entry.bytes * (page - pages.begin) / pages.size();
@@ -83,15 +86,16 @@ void ImageReader::read_likely_block_ahead(const Backup& backup, const RangeEntry
                     std::min(middle + kGuessBytes, entry.bytes) - begin);
 }
 
-// Ranges that lie side by side take one request. A pass over all pages may skip some, and have scattered
-// reads come between its own.
+// Announces the ranges of these pages to a bucket, with one request for ranges that lie side by side in a
+// file. During a sequential pass it also reads further ahead. A pass is still recognised if it skips some
+// pages, or if scattered reads come between its own.
 void ImageReader::read_ranges_ahead(const Backup& backup, PageRange pages) {
   const auto follows = [&](PageId end) { return end <= pages.begin && pages.begin - end < kPassAheadPages; };
   const bool is_pass = follows(pass_end_) || last_end_ == pages.begin;
   last_end_ = pages.end;
   if (is_pass) {
     pass_end_ = pages.end;
-    // In steps, so that the requests stay large.
+    // The read-ahead advances in whole steps, so that the requests stay large.
     const std::uint64_t end = (pages.end.value / kPassAheadPages + 2ULL) * kPassAheadPages;
     pages.end = PageId{static_cast<std::uint32_t>(std::min<std::uint64_t>(end, backup.page_count))};
   }

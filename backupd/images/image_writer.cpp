@@ -14,6 +14,7 @@ ImageWriter::ImageWriter(FileStore& files, Identity identity, const Origin& orig
       image_file_bytes_(image_file_bytes) {}
 
 Result<RangeEntry> ImageWriter::append(const EncodedRange& range, Lsn min_lsn) {
+  REGROW_ASSERT(range.bytes.size() > kRangeIndexBytes);
   if (!draft_) REGROW_TRY(begin_image());
   REGROW_TRY(draft_->append(range.bytes));
   ImageFile& image = images_.back();

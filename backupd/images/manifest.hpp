@@ -61,11 +61,11 @@ struct Backup {
   DatabaseId ancestor;
   std::uint64_t new_image_bytes = 0;
   std::vector<ImageFile> images;
-  std::uint64_t checksum = 0;  // Set when it is written or read.
+  std::uint64_t checksum = 0;  // Of the summary. Set when the manifest is written or read.
 
   std::string file_name() const { return manifest_name(identity.database, id); }
   bool is_inherited() const { return ancestor != DatabaseId{}; }
-  // The database whose id names and seals its images.
+  // The database whose id is in the names and the checksums of this backup's images.
   DatabaseId owner() const { return is_inherited() ? ancestor : identity.database; }
   std::string image_name(ImageId image) const { return backupd::image_name(owner(), image); }
   void add_new_images(const std::vector<ImageFile>& written);
@@ -79,6 +79,7 @@ struct Backup {
   friend bool operator==(const Backup&, const Backup&) = default;
 };
 
+// Where one range of 128 pages is stored, and up to which LSN it is complete.
 struct RangeEntry {
   ImageId image;
   std::uint64_t offset = 0;

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "backupd/images/limits.hpp"
+#include "backupd/base/limits.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::backupd {
@@ -18,7 +18,8 @@ bool reaches(const Backup& older, const Backup& newer, const ArchiveFacts& archi
   return archive.covers({older.oldest_open_lsn, newer.end_lsn});
 }
 
-// Drops whichever backup leaves the least log between its neighbours, until few are left.
+// While more than kMaxKeptBackups are left, drops the backup whose two neighbours have the least log between
+// them.
 void thin_out(BackupList& kept, const ArchiveFacts& archive, std::set<BackupId>& surplus) {
   while (kept.size() > kMaxKeptBackups) {
     std::size_t chosen = 0;
@@ -26,7 +27,8 @@ void thin_out(BackupList& kept, const ArchiveFacts& archive, std::set<BackupId>&
     for (std::size_t i = 1; i + 1 < kept.size(); ++i) {
       const Backup& before = *kept[i - 1];
       const Backup& after = *kept[i + 1];
-      // The first after a hole in the archive has no stand-in.
+      // The first backup after a hole in the archive must stay, because no earlier backup can restore its
+      // points.
       if (!reaches(before, *kept[i], archive) && archive.covers({kept[i]->oldest_open_lsn, kept[i]->end_lsn}))
         continue;
       const std::uint64_t log = after.end_lsn - std::min(before.end_lsn, after.end_lsn);
@@ -45,11 +47,11 @@ void thin_out(BackupList& kept, const ArchiveFacts& archive, std::set<BackupId>&
 std::set<BackupId> surplus_backups(const Database& database, const ArchiveFacts& archive,
                                    const RetentionRules& rules) {
   BackupList kept = database.usable;
-  std::erase_if(kept, [&](const auto& backup) { return backup->id > rules.settled; });
+  std::erase_if(kept, [&](const auto& backup) { return backup->id > rules.past_grace; });
   std::set<BackupId> surplus;
   if (kept.empty()) return surplus;
 
-  // All before this one lie behind the window.
+  // All backups before `first_needed` serve only points that have left the window.
   BackupId first_needed;
   for (const auto& backup : kept) {
     if (backup->id <= rules.aged) first_needed = backup->id;
@@ -65,7 +67,7 @@ std::set<BackupId> surplus_backups(const Database& database, const ArchiveFacts&
   }
   thin_out(kept, archive, surplus);
 
-  // An unusable one stays for as long as putting its files back would make more points restorable.
+  // An unusable backup stays for as long as putting its files back would make more points restorable.
   for (const auto& entry : database.unusable) {
     const auto next =
         std::find_if(kept.begin(), kept.end(), [&](const auto& backup) { return backup->id > entry.first; });
@@ -92,9 +94,11 @@ void Retention::review(DatabaseId id, bool may_trim) {
   RetentionRules rules{.must_shrink = may_trim && must_shrink(database, *archive, state)};
   for (const auto& [backup, sighting] : state.first_seen) {
     if (age_of(sighting) >= settings_.retention) rules.aged = backup;
-    if (clock_.now() - sighting.time >= kRetirementGrace) rules.settled = backup;
+    if (clock_.now() - sighting.time >= kRetirementGrace) rules.past_grace = backup;
   }
   const std::set<BackupId> surplus = surplus_backups(database, *archive, rules);
+  REGROW_ASSERT(
+      !surplus.contains(database.usable.back()->id));  // R7: a restore fetches from the newest backup.
   if (rules.must_shrink && !surplus.empty()) state.next_shrink = clock_.now() + kRetirementGrace;
   for (const BackupId backup : surplus) catalog_.retire(id, backup);
   retired_ += surplus.size();
@@ -104,7 +108,7 @@ void Retention::review(DatabaseId id, bool may_trim) {
 void Retention::note_backups(const Database& database, State& state) const {
   std::map<BackupId, Sighting> first_seen;
   for (const auto& backup : database.usable) {
-    // Its log may never get to the bucket, so it replaces no other yet.
+    // A backup that is not in the bucket yet may never get there, so it replaces no older backup (R13).
     if (catalog_.awaits_upload(*backup)) break;
     const auto known = state.first_seen.find(backup->id);
     first_seen[backup->id] =
@@ -117,7 +121,7 @@ void Retention::note_backups(const Database& database, State& state) const {
 void Retention::save_ages(const Database& database, State& state) {
   if (clock_.now() < state.next_save) return;
   state.next_save = clock_.now() + std::min<Duration>(kAgeSaveInterval, 1s + (clock_.now() - started_) / 8);
-  // A backup's age decides only about the backups before it.
+  // A backup's age decides only whether earlier backups may go, so a lone backup needs none.
   if (database.usable.size() + database.unusable.size() < 2) return;
   std::vector<std::pair<const Backup*, Duration>> ages;
   for (const auto& backup : database.usable) {
@@ -133,7 +137,8 @@ bool Retention::must_shrink(const Database& database, const ArchiveFacts& archiv
     state.too_large_since.reset();
     return false;
   }
-  // Giving up the window would free none of the log, and not enough without that.
+  // A clone pins all the log, and the log and the newest backup alone are too large. So a shorter window
+  // cannot help.
   const Pin pin = catalog_.view()->oldest_pin(database.identity.database);
   if (pin.lsn <= database.oldest_needed_lsn() &&
       archive.run_bytes + database.usable.back()->image_bytes() > settings_.retention_size) {
@@ -141,16 +146,17 @@ bool Retention::must_shrink(const Database& database, const ArchiveFacts& archiv
     return false;
   }
   if (!state.too_large_since) state.too_large_since = clock_.now();
-  // The last step must have had its effect on the archive's size.
+  // Shrinks again only once the last step has had its effect on the archive's size.
   return clock_.now() >= state.next_shrink && state.trimmed >= state.trim_lsn &&
-         !catalog_.has_unsettled_manifests();
+         !catalog_.has_pending_manifests();
 }
 
 void Retention::trim(const ArchiveFacts& archive, State& state) {
   const DatabaseId id = archive.identity.database;
   const Lsn needed = catalog_.view()->oldest_needed_lsn(id);
-  // An older backup may yet come back.
-  if (needed <= state.trimmed || catalog_.has_unsettled_manifests()) return;
+  // While a manifest waits to be deleted or uploaded, a crash or a comeback from the bucket may bring an
+  // older backup back, with its need for log (R7, R13).
+  if (needed <= state.trimmed || catalog_.has_pending_manifests()) return;
   if (needed == state.trim_lsn && clock_.now() - state.trim_sent < kTrimResend) return;
   state.trim_id = archiver_.trim(archive.identity, needed);
   state.trim_lsn = needed;

@@ -1,39 +1,45 @@
 #pragma once
 
-#include "backupd/catalog/archive_link.hpp"
+#include "backupd/base/archive_link.hpp"
+#include "backupd/base/clock_reading.hpp"
 #include "backupd/catalog/catalog.hpp"
-#include "backupd/catalog/clock_reading.hpp"
 #include "common/config/settings.hpp"
 
 namespace regrow::backupd {
 
 struct RetentionRules {
-  BackupId aged;     // The newest that is as old as the window is long.
-  BackupId settled;  // The newest that has outlived the grace period. Only backups before it may go.
+  BackupId aged;  // The newest backup that is older than backup.retention.
+  // The newest backup that is older than kRetirementGrace. Only earlier backups may go.
+  BackupId past_grace;
+  // Archive and backups together exceed backup.retention_size.
   bool must_shrink = false;
 };
 
-// The backups that may go. What stays restores every point in the window that was restorable before, unless
-// the window must shrink, which it does by one backup.
+// The backups that may go. Those that stay restore every point in the retention window that was restorable
+// before. With `must_shrink`, the window also loses its oldest backup.
 std::set<BackupId> surplus_backups(const Database& database, const ArchiveFacts& archive,
                                    const RetentionRules& rules);
 
-// Retires the backups that are not needed, and has the archiver trim the log behind those that are (R7). All
-// that it is given must outlive it.
+// Retires the backups that are not needed, and has the archiver trim the log before the oldest backup that is
+// (R7). Maintenance owns this, on the writer actor's thread. All that the constructor is given must outlive
+// it.
 //
-// A backup's age is the time for which backupd has run since it was made, by the steady clock. Its stamp
-// plays no part: a daemon that starts with its clock a week ahead cannot tell that from having been down for
-// a week. So an age is never above the true one, and whatever is miscounted only keeps a backup for longer.
+// A backup's age is the time for which backupd has run since the backup was made, by the steady clock. The
+// backup's UTC stamp plays no part, because a daemon that starts with its clock a week ahead cannot tell that
+// from having been down for a week. So an age is never above the true age, and a miscount only keeps a backup
+// for longer.
 class Retention {
  public:
   Retention(const Settings::Backup& settings, Catalog& catalog, ArchiveLink& archiver,
             const ClockReading& clock)
       : settings_(settings), catalog_(catalog), archiver_(archiver), clock_(clock), started_(clock.now()) {}
 
-  // After each status of the archiver. Only a backupd that the database's node uses may trim.
+  // Call this after each status of the archiver. Only the backupd that the database's node uses may trim,
+  // because another backupd does not know which backups exist.
   void review(DatabaseId database, bool may_trim);
   void on_answer(const ArchiveLink::Answer& answer);
   void forget(DatabaseId database) { states_.erase(database); }
+  // For a new archiver, which has heard of no trim.
   void forget_trims();
 
   std::vector<std::string> warnings(DatabaseId database) const;
@@ -51,7 +57,8 @@ class Retention {
     Instant next_save;
     Instant next_shrink;
     std::optional<Instant> too_large_since;
-    DatabaseId blocking_clone;  // Its pin alone keeps the database above its size.
+    DatabaseId blocking_clone;  // The clone whose pin alone keeps the database too large.
+    // The last trim that the archiver has acknowledged.
     Lsn trimmed;
     // The last trim that was sent.
     std::uint64_t trim_id = 0;

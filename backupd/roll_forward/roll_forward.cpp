@@ -7,8 +7,8 @@ namespace {
 
 constexpr std::uint32_t kBatchRanges = kMaxFetchPages / kBackupRangePages;
 
-// Of which none lies in the base's files.
-bool is_fresh(const Backup& base) { return base.is_inherited() || base.page_count == 0; }
+// Whether the new backup can share no range with the base, which is empty or has an ancestor's images.
+bool shares_nothing(const Backup& base) { return base.is_inherited() || base.page_count == 0; }
 
 }  // namespace
 
@@ -67,7 +67,7 @@ Status RollForward::begin(const archiver::ArchivedState& end) {
              .min_lsn = target,
              .end_lsn = target,
              .oldest_open_lsn = oldest_open};
-  if (!is_fresh(base())) {
+  if (!shares_nothing(base())) {
     Result<RangeEntries> entries = read_range_entries(files_, base());
     if (!entries) {
       const Failure failure = with_context(entries.error(), "cannot read " + base().file_name());
@@ -81,13 +81,13 @@ Status RollForward::begin(const archiver::ArchivedState& end) {
     if (!may_share(range)) pending_.insert(range);
   }
 
-  step_ = is_fresh(base()) || base().min_lsn == target ? Step::replay : Step::find_changes;
+  step_ = shares_nothing(base()) || base().min_lsn == target ? Step::replay : Step::find_changes;
   if (step_ == Step::find_changes) ask(archiver::ChangedPages{{base().min_lsn, target}});
   return {};
 }
 
 bool RollForward::may_share(std::uint32_t range) const {
-  return !is_fresh(base()) && range < base().range_count() &&
+  return !shares_nothing(base()) && range < base().range_count() &&
          base().pages_of(range) == backup_.pages_of(range);
 }
 
@@ -106,6 +106,7 @@ Status RollForward::work() {
 }
 
 char* RollForward::memory_of(std::uint32_t range) {
+  REGROW_ASSERT(batch_.contains(range));
   return memory_.data() + std::size_t{range - batch_.begin} * kBackupRangePages * kPageBytes;
 }
 
@@ -129,7 +130,7 @@ Status RollForward::load_batch() {
     return Failure(images.error());
   }
   replay_.emplace(base().identity.database, pages, backup_.end_lsn, memory_.data());
-  // What is copied out is known to have no new log.
+  // A range that is only copied out is known to have no new log.
   const Lsn covered = step_ == Step::copy_out ? backup_.end_lsn : images->min_lsn;
   REGROW_TRY(replay_->load_images(covered, images->page_count, images->blocks(), images->owner));
   lsn_sums_.clear();
@@ -139,6 +140,7 @@ Status RollForward::load_batch() {
 }
 
 Status RollForward::store_batch() {
+  // R3: this fails unless the slices covered all log from the images to the target.
   REGROW_TRY(replay_->finish());
   replay_.reset();
   for (std::uint32_t range = batch_.begin; range < batch_.end; ++range) {
@@ -162,10 +164,11 @@ std::map<ImageId, std::uint64_t> RollForward::live_bytes() const {
   return live;
 }
 
-// Afterwards every file of the backup is at least half alive, and few are small.
+// Chooses the shared ranges to copy into new files. Afterwards, at least half of each of the backup's files
+// is in use, and few files are small.
 void RollForward::plan_copy_out() {
   step_ = Step::copy_out;
-  if (is_fresh(base())) return;
+  if (shares_nothing(base())) return;
   const std::map<ImageId, std::uint64_t> live = live_bytes();
   std::set<ImageId> leaving;
   std::vector<std::pair<std::uint64_t, ImageId>> small;
@@ -188,8 +191,9 @@ void RollForward::plan_copy_out() {
 }
 
 Status RollForward::finish() {
+  REGROW_ASSERT(pending_.empty() && batch_.empty());
   REGROW_LET(written, writer_.finish());
-  if (!is_fresh(base())) {
+  if (!shares_nothing(base())) {
     const std::map<ImageId, std::uint64_t> live = live_bytes();
     std::copy_if(base().images.begin(), base().images.end(), std::back_inserter(backup_.images),
                  [&](const ImageFile& image) { return live.contains(image.id); });

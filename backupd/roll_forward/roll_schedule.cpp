@@ -7,7 +7,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr Duration kWishLifetime = 5s;
+constexpr Duration kDemandLifetime = 5s;
 constexpr Duration kFirstPause = 1s;
 constexpr Duration kLongestPause = 5min;
 constexpr Settings::Time kLeastWindowInterval = 10s;
@@ -25,46 +25,47 @@ Result<RollProgress> RollSchedule::request(DatabaseId id, const RequestRoll& req
     return RollProgress{database->usable.back()->info()};
   }
 
-  // A status need not wait for the next tick.
-  const std::uint64_t poll = running_ && state.wish ? 0 : archiver_.poll();
+  // Asks for a status now, so that the caller need not wait for the next tick.
+  const std::uint64_t poll = running_ && state.demand ? 0 : archiver_.poll();
   const Instant now = clock_.now();
-  if (!state.wish || now - state.wish->last_asked > kWishLifetime) state.wish = Wish{request, poll, now, now};
-  Wish& wish = *state.wish;
-  wish.last_asked = now;
-  wish.request = request;
-  if (const Status possible = check_wish(*database, wish); !possible) {
-    state.wish.reset();
+  if (!state.demand || now - state.demand->last_asked > kDemandLifetime)
+    state.demand = Demand{request, poll, now, now};
+  Demand& demand = *state.demand;
+  demand.last_asked = now;
+  demand.request = request;
+  if (const Status possible = check_demand(*database, demand); !possible) {
+    state.demand.reset();
     return Failure(possible.error());
   }
-  // Also one of another database, since this one waits for it.
+  // A job of another database is hurried too, since this request waits for it.
   if (running_) running_->signals->is_hurried = true;
   if (running_ && running_->order.base->identity.database == id)
     return RollProgress{.pages_left = running_->signals->pages_left};
   return RollProgress{.pages_left = database->usable.empty() ? 0 : database->usable.back()->page_count};
 }
 
-Status RollSchedule::check_wish(const Database& database, Wish& wish) const {
-  if (wish.failure) return Failure(*wish.failure);
+Status RollSchedule::check_demand(const Database& database, Demand& demand) const {
+  if (demand.failure) return Failure(*demand.failure);
   const Instant now = clock_.now();
-  if (now - std::max(archiver_.last_heard(), wish.waits_since) > kArchiverSilenceLimit) {
+  if (now - std::max(archiver_.last_heard(), demand.waits_since) > kArchiverSilenceLimit) {
     return fail(Errc::unavailable, "backupd cannot reach the archiver; check its archiver.address");
   }
-  if (archiver_.status_id() < wish.first_poll) return {};
+  if (archiver_.status_id() < demand.first_poll) return {};
   REGROW_TRY(check_chain(database));
   const Lsn end = archiver_.find(database.identity.database)->end();
-  if (end >= wish.request.lsn) return {};
-  if (std::exchange(wish.archive_end, end) != end) wish.waits_since = now;
-  if (now - wish.waits_since <= kArchiverSilenceLimit) return {};
+  if (end >= demand.request.lsn) return {};
+  if (std::exchange(demand.archive_end, end) != end) demand.waits_since = now;
+  if (now - demand.waits_since <= kArchiverSilenceLimit) return {};
   return fail(Errc::unavailable, "the archive stays at LSN {}, short of {}; see `regrow status`", end.value,
-              wish.request.lsn.value);
+              demand.request.lsn.value);
 }
 
 Status RollSchedule::check_chain(const Database& database) const {
   const DatabaseId id = database.identity.database;
   if (database.usable.empty()) return fail(Errc::gap, "database {:016x} has no usable backup", id.value);
   const ArchiveFacts* archive = archiver_.find(id);
-  // An archive of an earlier epoch may hold a history that a takeover ended, and the log of a later one must
-  // not go into a backup of this one (R11).
+  // An archive of an earlier epoch may hold a history that a takeover ended. The log of a later epoch must
+  // not go into a backup of the current epoch either (R11).
   if (archive == nullptr || archive->identity.epoch != database.identity.epoch) {
     return fail(Errc::gap, "backupd's archiver has no archive of database {:016x} in epoch {}", id.value,
                 database.identity.epoch.value);
@@ -86,10 +87,10 @@ void RollSchedule::forget(DatabaseId database) {
 
 bool RollSchedule::is_due(const Database& database, const State& state) const {
   const Backup& newest = *database.usable.back();
-  if (!settings_.roll_forward || state.is_deserted) return false;
+  if (!settings_.roll_forward || state.has_moved_away) return false;
   if (state.failed_base == newest.id && clock_.now() < state.retry_from) return false;
 
-  // Nothing behind the newest backup can be reclaimed, so a tight retention calls for fresher ones.
+  // Log after the newest backup cannot be reclaimed, so a tight retention calls for more frequent backups.
   std::uint64_t most_log = settings_.roll_forward_log;
   if (settings_.retention_size > 0) most_log = std::min(most_log, settings_.retention_size / 4 + 1);
   const Settings::Time interval =
@@ -97,7 +98,7 @@ bool RollSchedule::is_due(const Database& database, const State& state) const {
 
   const Lsn end = archiver_.find(database.identity.database)->end();
   const std::uint64_t log = end - std::min(end, std::max(newest.min_lsn, database.origin.fork_lsn));
-  // One from the future was stamped by a wrong clock.
+  // A backup from the future was stamped by a wrong clock, and counts as old.
   const bool is_old = std::abs(clock_.unix_ms() - newest.unix_ms) >= interval.count();
   return log >= most_log || (is_old && (log > 0 || newest.is_inherited()));
 }
@@ -114,17 +115,17 @@ std::optional<RollJob> RollSchedule::next_job() {
   }
   const Instant now = clock_.now();
   const Database* chosen = nullptr;
-  std::pair<bool, Instant> best;  // Whether nobody waits, and when it last had its turn.
+  std::pair<bool, Instant> best;  // The lowest rank wins: first a waiting caller, then the oldest turn.
   for (const auto& [id, database] : catalog_.view()->databases) {
     State& state = states_[id];
-    if (state.wish &&
-        (now - state.wish->last_asked > kWishLifetime ||
-         (!database.usable.empty() && satisfies(*database.usable.back(), state.wish->request)))) {
-      state.wish.reset();
+    if (state.demand &&
+        (now - state.demand->last_asked > kDemandLifetime ||
+         (!database.usable.empty() && satisfies(*database.usable.back(), state.demand->request)))) {
+      state.demand.reset();
     }
     if (now < state.upload_until || !check_chain(database)) continue;
     const Lsn end = archiver_.find(id)->end();
-    const bool is_wanted = state.wish && !state.wish->failure && end >= state.wish->request.lsn;
+    const bool is_wanted = state.demand && !state.demand->failure && end >= state.demand->request.lsn;
     if (end < database.usable.back()->end_lsn || !(is_wanted || is_due(database, state))) continue;
     if (const std::pair rank(!is_wanted, state.last_begun); chosen == nullptr || rank < best) {
       chosen = &database;
@@ -155,6 +156,7 @@ void RollSchedule::on_finished(RollForward& job, Status outcome) {
 
   State& state = states_[base.identity.database];
   if (outcome) {
+    REGROW_ASSERT(job.is_done() && job.backup().min_lsn >= base.end_lsn);
     Backup backup = job.backup();
     backup.identity = catalog_.view()->databases.at(base.identity.database).identity;
     backup.origin = base.origin;
@@ -180,8 +182,9 @@ void RollSchedule::note_failure(State& state, const Backup& base, const Error& e
                                                   base.id.value, base.identity.database.value))
                       .value();
   log::error("{}", state.failure->message);
-  // Whoever asked hears of it. Otherwise it is a warning, until a later attempt succeeds.
-  if (state.wish) state.wish->failure = std::exchange(state.failure, std::nullopt);
+  // A caller that asked for the roll-forward gets the failure. Otherwise the failure is a warning, until a
+  // later attempt succeeds.
+  if (state.demand) state.demand->failure = std::exchange(state.failure, std::nullopt);
 }
 
 std::optional<Error> RollSchedule::problem(const Database& database) const {

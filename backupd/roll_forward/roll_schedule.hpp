@@ -1,14 +1,16 @@
 #pragma once
 
-#include "backupd/catalog/archive_link.hpp"
-#include "backupd/catalog/clock_reading.hpp"
+#include "backupd/base/archive_link.hpp"
+#include "backupd/base/clock_reading.hpp"
 #include "backupd/roll_forward/roll_forward.hpp"
 #include "common/config/settings.hpp"
 
 namespace regrow::backupd {
 
-// What the schedule and the thread that rolls forward tell each other meanwhile.
+// What the schedule and the roller actor tell each other while a job runs. These are atomics and not
+// messages, so that the schedule can answer with the progress at once.
 struct RollSignals {
+  // A caller waits, so backup.roll_forward_rate does not apply.
   std::atomic<bool> is_hurried = false;
   std::atomic<bool> is_cancelled = false;
   std::atomic<std::uint64_t> pages_left = 0;
@@ -21,22 +23,26 @@ struct RollJob {
 
 // Decides when to roll which database forward, one at a time, and adds the results to the catalog. A result
 // is added only if its base is still the newest backup and no upload is under way, so the newest backup is
-// never older than one before it. All that it is given must outlive it.
+// never older than an earlier backup. Maintenance owns the schedule, on the writer actor's thread. All that
+// the constructor is given must outlive it.
 class RollSchedule {
  public:
   RollSchedule(const Settings::Backup& settings, Catalog& catalog, ArchiveLink& archiver,
                const ClockReading& clock)
       : settings_(settings), catalog_(catalog), archiver_(archiver), clock_(clock) {}
 
+  // Answers at once. The caller repeats its request until the answer has the backup.
   Result<RollProgress> request(DatabaseId database, const RequestRoll& request);
-  // The node is sending a backup, which has precedence.
+  // The node is uploading a backup, which takes precedence over a roll-forward.
   void note_upload(DatabaseId database);
   void note_upload_end(DatabaseId database) { states_[database].upload_until = {}; }
-  // Nothing is rolled forward for it unasked while this is set.
-  void set_deserted(DatabaseId database, bool is_deserted) { states_[database].is_deserted = is_deserted; }
+  // While this is set, the database is rolled forward only on request.
+  void set_moved_away(DatabaseId database, bool has_moved_away) {
+    states_[database].has_moved_away = has_moved_away;
+  }
   void forget(DatabaseId database);
 
-  // After each status of the archiver. A job must come back to on_finished.
+  // Call this after each status of the archiver. Each job must come back to on_finished.
   std::optional<RollJob> next_job();
   void on_finished(RollForward& job, Status outcome);
 
@@ -46,30 +52,33 @@ class RollSchedule {
   std::uint64_t failed() const { return failed_; }
 
  private:
-  struct Wish {
+  // A caller's request for a roll-forward. It lapses when the caller stops asking.
+  struct Demand {
     RequestRoll request;
-    std::uint64_t first_poll = 0;  // Only a status from this one on shows that the chain is broken.
+    std::uint64_t first_poll = 0;  // An older status cannot show that log is missing.
     Instant last_asked;
-    Instant waits_since;  // For the archive, which ended here then.
+    Instant waits_since;  // Since when the archive has stood still at `archive_end`.
     Lsn archive_end;
     std::optional<Error> failure;
   };
 
   struct State {
-    std::optional<Wish> wish;
+    std::optional<Demand> demand;
     Instant upload_until;
-    bool is_deserted = false;
+    bool has_moved_away = false;
     Instant last_begun;
-    // After a failure.
+    // The last failure, and the pause before the same base is tried again.
     std::optional<Error> failure;
     BackupId failed_base;
     Instant retry_from;
     Duration pause{0};
   };
 
-  Status check_wish(const Database& database, Wish& wish) const;
+  Status check_demand(const Database& database, Demand& demand) const;
+  // Whether the archive has unbroken log from the database's newest backup on.
   Status check_chain(const Database& database) const;
   bool is_due(const Database& database, const State& state) const;
+  // Whether `base` is no longer its database's newest backup.
   bool is_overtaken(const Backup& base);
   void note_failure(State& state, const Backup& base, const Error& error);
 

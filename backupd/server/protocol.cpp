@@ -6,9 +6,9 @@ Status authorize(const Caller& caller, const Request& request) {
   const DatabaseId database = request.identity.database;
   if (request.is<ListBackups>()) return caller.require(Right::observe, database);
   if (request.is<Fetch, RequestRoll, Verify>()) return caller.require(Right::recover, database);
-  // It concerns every database, so a key that is limited to some is refused.
+  // The archiver's address concerns every database, so a key that is limited to some databases is refused.
   if (request.is<SetArchiver>()) return caller.require(Right::administer, DatabaseId{});
-  // The writer decides, since it knows the clone's parent.
+  // The writer actor checks a drop, since only the catalog knows the clone's parent.
   if (request.is<Drop>()) return {};
   if (const auto* fork = std::get_if<Fork>(&request.body)) {
     if (caller.may(Right::administer, fork->origin.parent)) return {};

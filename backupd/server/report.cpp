@@ -4,14 +4,16 @@
 
 namespace regrow::backupd {
 
-Report make_report(const CatalogView& catalog, const Steward& steward, std::uint64_t scrubbed_bytes) {
+Report make_report(const CatalogView& catalog, const Maintenance& maintenance, std::uint64_t scrubbed_bytes) {
   Report report;
-  report.add("backupd_archiver_up", "Whether the archiver answers backupd.", !steward.is_archiver_silent());
+  report.add("backupd_archiver_up", "Whether the archiver answers backupd.",
+             !maintenance.is_archiver_silent());
   report.add("backupd_roll_forwards_total", "Backups made from the last one and the archive.",
-             steward.schedule().completed());
+             maintenance.schedule().completed());
   report.add("backupd_roll_forward_failures_total", "Roll-forwards that failed.",
-             steward.schedule().failed());
-  report.add("backupd_retired_total", "Backups that retention has deleted.", steward.retention().retired());
+             maintenance.schedule().failed());
+  report.add("backupd_retired_total", "Backups that retention has deleted.",
+             maintenance.retention().retired());
   report.add("backupd_scrubbed_bytes_total", "Bytes that the background scrub has checked.", scrubbed_bytes);
   report.add("backupd_databases", "Databases that backupd holds.", catalog.databases.size());
   for (const auto& [id, database] : catalog.databases) {
@@ -25,7 +27,7 @@ Report make_report(const CatalogView& catalog, const Steward& steward, std::uint
     report.add("backupd_newest_timestamp_seconds", "When the newest backup was made.", newest.unix_ms / 1000,
                labels);
     report.add("backupd_newest_bytes", "Disk space of the newest backup.", newest.image_bytes(), labels);
-    if (const ArchiveFacts* archive = steward.archiver().find(id)) {
+    if (const ArchiveFacts* archive = maintenance.archiver().find(id)) {
       report.add("backupd_log_to_replay_bytes", "Archived log that follows the newest backup.",
                  archive->end() - std::min(archive->end(), newest.min_lsn), labels);
     }

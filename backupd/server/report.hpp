@@ -1,10 +1,11 @@
 #pragma once
 
-#include "backupd/retention/steward.hpp"
+#include "backupd/server/maintenance.hpp"
 #include "common/telemetry/report.hpp"
 
 namespace regrow::backupd {
 
-Report make_report(const CatalogView& catalog, const Steward& steward, std::uint64_t scrubbed_bytes);
+// backupd's metrics.
+Report make_report(const CatalogView& catalog, const Maintenance& maintenance, std::uint64_t scrubbed_bytes);
 
 }  // namespace regrow::backupd

@@ -5,7 +5,8 @@
 
 namespace regrow::backupd {
 
-// One backup on its way from the node into image files. The files and the catalog must outlive it.
+// One backup on its way from the node into image files. Uploads owns it. Its ranges are unbroken from page 0,
+// and the catalog hears of the backup only in `finish`. The FileStore and the catalog must outlive it.
 class Upload {
  public:
   Upload(FileStore& files, Catalog& catalog, const Database& database, UploadId id,

@@ -36,7 +36,8 @@ Status Uploads::store(Identity identity, const StorePages& request, Instant now)
   } else {
     running->last_heard = now;
     const PageId next = running->upload.next_page();
-    // A repeat may hold newer pages. The first copy is as good, because it keeps its own minLSN.
+    // A repeated range may hold newer pages. The first copy is as good, because it is stored with its own
+    // minLSN.
     if (request.first_page < next) return {};
     if (request.first_page > next) {
       return fail(Errc::gap, "the range at page {} leaves a hole; send the one at page {} first",
@@ -123,6 +124,7 @@ Status Uploads::may_begin(DatabaseId database, const StorePages& request) const 
 Uploads::Running& Uploads::begin(const Database& database, UploadId upload, Instant now) {
   const DatabaseId id = database.identity.database;
   if (running_.contains(id)) discard(id, {Errc::gap, "another upload of the database began"});
+  REGROW_ASSERT(running_.size() < kMaxUploads);
   Running running{Upload(files_, catalog_, database, upload, image_file_bytes_), now};
   return running_.emplace(id, std::move(running)).first->second;
 }

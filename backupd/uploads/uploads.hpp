@@ -1,14 +1,14 @@
 #pragma once
 
-#include "backupd/images/limits.hpp"
+#include "backupd/base/limits.hpp"
 #include "backupd/uploads/upload.hpp"
 #include "common/io/ports.hpp"
 
 namespace regrow::backupd {
 
-// The uploads in progress, at most one for each database. Any request may be repeated, or come late. One
-// that is refused changes nothing, but a failed write discards its upload, which frees the space.
-// One thread uses it. The files and the catalog must outlive it.
+// The backups that nodes are uploading, at most one for each database. Any request may be repeated, or come
+// late. A refused request changes nothing, but a failed write discards its upload, which frees the space. The
+// writer actor owns this. The FileStore and the catalog must outlive it.
 class Uploads {
  public:
   Uploads(FileStore& files, Catalog& catalog, std::uint64_t image_file_bytes = kImageFileBytes)
@@ -18,7 +18,7 @@ class Uploads {
   Result<std::shared_ptr<const Backup>> finish(Identity identity, const FinishBackup& request,
                                                std::int64_t unix_ms);
 
-  // Discards the database's upload if it is of an earlier epoch.
+  // Discards the database's upload if an earlier epoch began it (R11).
   void discard_before(Identity identity);
   void discard_idle(Instant now);
   void discard_all();
@@ -46,7 +46,7 @@ class Uploads {
   Catalog& catalog_;
   std::uint64_t image_file_bytes_;
   std::map<DatabaseId, Running> running_;
-  std::deque<Discarded> discarded_;  // Newest first. Requests that were on their way get the true reason.
+  std::deque<Discarded> discarded_;  // Newest first. Kept to tell late requests the true reason.
 };
 
 }  // namespace regrow::backupd

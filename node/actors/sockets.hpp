@@ -1,8 +1,7 @@
 #pragma once
 
-#include <atomic>
-
 #include "common/daemon/actor.hpp"
+#include "common/net/redirectable_socket.hpp"
 #include "node/base/work.hpp"
 
 namespace regrow::node {
@@ -22,18 +21,17 @@ class Sockets {
   // Replies go to `actor`, as a Message.
   template <class Message, class Ref>
   Result<std::shared_ptr<Socket>> connect(DaemonRole daemon, const Ref& actor) {
-    const auto link = std::make_shared<Link>(
-        daemon, [actor](Socket&, std::vector<Packet> packets) { post(actor, Message{std::move(packets)}); });
-    REGROW_LET(socket, network_.connect(addresses_[static_cast<std::size_t>(daemon)], link->receiver));
-    link->current = socket;
-    return links_.emplace_back(link);
+    const auto link = std::make_shared<RedirectableSocket>(
+        network_,
+        [actor](Socket&, std::vector<Packet> packets) { post(actor, Message{std::move(packets)}); });
+    REGROW_TRY(link->connect(addresses_[static_cast<std::size_t>(daemon)]));
+    links_.emplace_back(daemon, link);
+    return link;
   }
 
   Status redirect(DaemonRole daemon, const std::string& address) {
-    for (const auto& link : links_) {
-      if (link->daemon != daemon) continue;
-      REGROW_LET(socket, network_.connect(address, link->receiver));
-      link->current.exchange(socket)->close();
+    for (const auto& [role, link] : links_) {
+      if (role == daemon) REGROW_TRY(link->connect(address));
     }
     return {};
   }
@@ -41,11 +39,11 @@ class Sockets {
   // Why the daemons turn the node away, if they do.
   std::vector<std::string> refusals() const {
     std::vector<std::string> texts;
-    for (const auto& link : links_) {
+    for (const auto& [role, link] : links_) {
       const std::optional<Error> refusal = link->refusal();
       if (!refusal) continue;
       std::string text =
-          (link->daemon == DaemonRole::archiver ? "the archiver at " : "backupd at ") + refusal->message;
+          (role == DaemonRole::archiver ? "the archiver at " : "backupd at ") + refusal->message;
       if (std::find(texts.begin(), texts.end(), text) == texts.end()) texts.push_back(std::move(text));
     }
     return texts;
@@ -54,37 +52,14 @@ class Sockets {
   // Lets go of the actors too.
   void close() {
     if (listener_) listener_->close();
-    for (const auto& link : std::exchange(links_, {})) link->close();
+    for (const auto& [role, link] : std::exchange(links_, {})) link->close();
   }
 
  private:
-  struct Link final : Socket {
-    Link(DaemonRole role, Network::Receiver on_packets) : daemon(role), receiver(std::move(on_packets)) {}
-
-    void send(std::vector<Packet> packets) override { current.load()->send(std::move(packets)); }
-    void pause(bool paused) override { current.load()->pause(paused); }
-    std::optional<Error> refusal() override { return current.load()->refusal(); }
-    void close() override {
-      current.load()->close();
-      receiver = nullptr;
-    }
-
-    DaemonRole daemon;
-    Network::Receiver receiver;
-    std::atomic<std::shared_ptr<Socket>> current;
-  };
-
   Network& network_;
   std::array<std::string, 2> addresses_;
   std::shared_ptr<Socket> listener_;
-  std::vector<std::shared_ptr<Link>> links_;
+  std::vector<std::pair<DaemonRole, std::shared_ptr<RedirectableSocket>>> links_;
 };
-
-inline void send_all(Socket& socket, std::vector<Bytes> bodies) {
-  std::vector<Packet> packets;
-  packets.reserve(bodies.size());
-  for (Bytes& body : bodies) packets.push_back({{}, std::move(body)});
-  if (!packets.empty()) socket.send(std::move(packets));
-}
 
 }  // namespace regrow::node

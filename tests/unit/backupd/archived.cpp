@@ -20,7 +20,7 @@ Result<Bytes> ask_archiver(Archived& rig, Identity identity, const archiver::Req
   }
 }
 
-void attach(Archived& rig, const Source& source) {
+void attach_node(Archived& rig, const Source& source) {
   must(ask_archiver(rig, source.identity,
                     archiver::Attach{source.origin, source.origin.fork_lsn, 0, source.shipped}));
   must(rig.call(source.identity, Attach{source.origin}));
@@ -45,7 +45,7 @@ Archived::Archived(std::uint64_t seed)
     backup.scrub_rate = 0;
   });
   append_record(db.log, {.type = RecordType::mark});
-  attach(*this, db);
+  attach_node(*this, db);
 }
 
 void Archived::configure(const std::function<void(Settings::Backup&)>& change) {
@@ -141,7 +141,7 @@ Result<Source> Archived::clone(const Source& past, std::uint64_t id) {
   copy.origin = {past.identity.database, past.end(), past.page_count()};
   REGROW_TRY(call(copy.identity, Fork{copy.origin}));
   REGROW_TRY(ask_archiver(*this, copy.identity, archiver::Fork{copy.origin}));
-  attach(*this, copy);
+  attach_node(*this, copy);
   return copy;
 }
 

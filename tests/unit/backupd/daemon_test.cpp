@@ -11,11 +11,11 @@ BackupInfo empty_backup(const BackupInfo& listed) {
       .identity = kFirst, .id = BackupId{1}, .unix_ms = listed.unix_ms, .added_bytes = listed.added_bytes};
 }
 
-BOOST_FIXTURE_TEST_SUITE(the_daemon, Served)
+BOOST_FIXTURE_TEST_SUITE(the_daemon, Attached)
 
-BOOST_AUTO_TEST_CASE(attach_answers_with_the_empty_backup) {
+BOOST_FIXTURE_TEST_CASE(attach_answers_with_the_empty_backup, Served) {
   BOOST_TEST(list(kFirst).empty());
-  const std::vector<BackupInfo> backups = must(call(kFirst, Attach{})).backups;
+  const std::vector<BackupInfo> backups = attach().backups;
   BOOST_REQUIRE(backups.size() == 1U);
   BOOST_TEST((backups[0] == empty_backup(backups[0])));
   BOOST_TEST(backups[0].unix_ms > 0);
@@ -23,10 +23,10 @@ BOOST_AUTO_TEST_CASE(attach_answers_with_the_empty_backup) {
   BOOST_TEST(images.backup.value == 1U);
   BOOST_TEST(images.extents.empty());
   restart();
-  BOOST_TEST((must(call(kFirst, Attach{})).backups == backups));
+  BOOST_TEST((attach().backups == backups));
 }
 
-BOOST_AUTO_TEST_CASE(interleaved_uploads_of_two_databases_are_served_by_every_reader) {
+BOOST_FIXTURE_TEST_CASE(interleaved_uploads_of_two_databases_are_served_by_every_reader, Served) {
   const std::vector<Model> models = {{kFirst, 1, 501}, {kSecond, 2, 400}};
   std::vector<Request> requests = {{0, kFirst, Attach{}}, {0, kSecond, Attach{}}};
   for (std::uint32_t range = 0; range < 4; ++range) {
@@ -57,7 +57,6 @@ BOOST_AUTO_TEST_CASE(interleaved_uploads_of_two_databases_are_served_by_every_re
 }
 
 BOOST_AUTO_TEST_CASE(repeated_requests_make_one_backup_even_across_a_restart) {
-  must(call(kFirst, Attach{}));
   const Model model(kFirst, 1, 300);
   for (const std::uint32_t range : {0U, 0U, 1U, 0U, 1U, 2U, 2U, 0U}) must(call(kFirst, model.store(range)));
   const std::vector<BackupInfo> finished = must(call(kFirst, model.finish())).backups;
@@ -69,7 +68,6 @@ BOOST_AUTO_TEST_CASE(repeated_requests_make_one_backup_even_across_a_restart) {
 }
 
 BOOST_AUTO_TEST_CASE(a_hole_gives_gap_until_it_is_filled) {
-  must(call(kFirst, Attach{}));
   const Model model(kFirst, 1, 300);
   BOOST_TEST(fails_with(call(kFirst, model.store(1)), Errc::gap));
   must(call(kFirst, model.store(0)));
@@ -82,7 +80,6 @@ BOOST_AUTO_TEST_CASE(a_hole_gives_gap_until_it_is_filled) {
 }
 
 BOOST_AUTO_TEST_CASE(an_upload_ends_with_a_stop_a_kill_or_a_long_silence) {
-  must(call(kFirst, Attach{}));
   const Model model(kFirst, 1, 200);
   const std::vector<std::function<void()>> endings = {
       [&] { BOOST_TEST(process.stop()); }, [&] { process.kill(); },
@@ -98,7 +95,7 @@ BOOST_AUTO_TEST_CASE(an_upload_ends_with_a_stop_a_kill_or_a_long_silence) {
   }
 }
 
-BOOST_AUTO_TEST_CASE(power_loss_at_any_write_keeps_all_that_was_acknowledged) {
+BOOST_FIXTURE_TEST_CASE(power_loss_at_any_write_keeps_all_that_was_acknowledged, Served) {
   const Model model(kFirst, 1, 200);
   std::uint64_t cuts = 0;
   for (std::uint64_t seed = 1; seed <= 3; ++seed) {
@@ -124,7 +121,6 @@ BOOST_AUTO_TEST_CASE(power_loss_at_any_write_keeps_all_that_was_acknowledged) {
 }
 
 BOOST_AUTO_TEST_CASE(a_lost_or_damaged_catalog_is_rebuilt) {
-  must(call(kFirst, Attach{}));
   must(call(kSecond, Attach{kForkOfFirst}));
   const Model model(kFirst, 1, 200);
   must(upload(model));
@@ -144,38 +140,31 @@ BOOST_AUTO_TEST_CASE(a_lost_or_damaged_catalog_is_rebuilt) {
 }
 
 BOOST_AUTO_TEST_CASE(a_full_disk_refuses_uploads_and_serves_the_rest_even_after_a_restart) {
-  must(call(kFirst, Attach{}));
   const Model kept(kFirst, 1, 50);
   must(upload(kept));
   process.disk().fail_under(kFolder, Errc::no_space);
   BOOST_TEST(fails_with(upload(Model(kFirst, 2, 200)), Errc::no_space));
   BOOST_TEST(fails_with(call(kSecond, Attach{}), Errc::no_space));
   restart();
-  BOOST_TEST(must(call(kFirst, Attach{})).backups.size() == 2U);
+  BOOST_TEST(attach().backups.size() == 2U);
   BOOST_TEST(holds(0, kept));
 }
 
 BOOST_AUTO_TEST_CASE(a_read_only_disk_is_served_and_named_until_it_takes_backups_again) {
-  const auto warns = [&] {
-    return std::ranges::any_of(must(call(kFirst, Attach{})).warnings,
-                               [](const std::string& text) { return text.find("Read-only") != text.npos; });
-  };
-  must(call(kFirst, Attach{}));
   const Model kept(kFirst, 1, 50);
   must(upload(kept));
   must(call(kFirst, Model(kFirst, 2, 200).store(0)));
   process.disk().make_read_only();
   restart();
   BOOST_TEST(holds(0, kept));
-  BOOST_TEST(warns());
+  BOOST_TEST(warns("Read-only"));
   BOOST_TEST(fails_with(upload(Model(kFirst, 3, 10)), Errc::io));
   process.disk().heal();
-  BOOST_TEST(!warns());
+  BOOST_TEST(!warns("Read-only"));
   BOOST_TEST(upload(Model(kFirst, 4, 10)).has_value());
 }
 
 BOOST_AUTO_TEST_CASE(a_wrong_identity_is_refused_and_changes_nothing) {
-  must(call(kFirst, Attach{}));
   const Model model(kFirst, 1, 10);
   must(call(kFirst, model.store(0)));
   const std::vector<std::string> files = process.disk().files_under(kFolder);
@@ -202,7 +191,6 @@ BOOST_AUTO_TEST_CASE(a_later_epoch_may_read_and_its_attach_shuts_out_the_earlier
   const Identity next{kFirst.database, Epoch{2}};
   const Model finished(kFirst, 1, 10);
   const Model unfinished(kFirst, 2, 10);
-  must(call(kFirst, Attach{}));
   must(upload(finished));
   must(call(kFirst, unfinished.store(0)));
   const auto next_reads = [&] {
@@ -230,7 +218,6 @@ BOOST_AUTO_TEST_CASE(a_later_epoch_may_read_and_its_attach_shuts_out_the_earlier
 BOOST_AUTO_TEST_CASE(a_damaged_backup_is_not_listed_and_an_older_one_serves_the_pages_that_it_cannot) {
   const Model older(kFirst, 1, 200);
   const Model newer(kFirst, 2, 200);
-  must(call(kFirst, Attach{}));
   must(upload(older));
   must(upload(newer));
   const auto served_by = [&](const Model& model, PageRange asked, Identity identity = kFirst) {
@@ -257,7 +244,6 @@ BOOST_AUTO_TEST_CASE(a_damaged_backup_is_not_listed_and_an_older_one_serves_the_
 BOOST_AUTO_TEST_CASE(an_io_error_fails_its_own_request_and_condemns_no_finished_backup) {
   const Model kept(kFirst, 1, 10);
   const Model lost(kFirst, 2, 10);
-  must(call(kFirst, Attach{}));
   must(upload(kept));
   must(call(kFirst, lost.store(0)));
   process.disk().fail_under(kFolder, Errc::io);
@@ -271,7 +257,6 @@ BOOST_AUTO_TEST_CASE(an_io_error_fails_its_own_request_and_condemns_no_finished_
 }
 
 BOOST_AUTO_TEST_CASE(a_file_that_vanishes_while_it_is_open_ends_the_listing_of_its_backup) {
-  must(call(kFirst, Attach{}));
   for (const std::string& path : {image_path(1), manifest_path(3)}) {
     const Model model(kFirst, path.size(), 10);
     must(upload(model));
@@ -282,8 +267,7 @@ BOOST_AUTO_TEST_CASE(a_file_that_vanishes_while_it_is_open_ends_the_listing_of_i
   }
 }
 
-BOOST_AUTO_TEST_CASE(it_halts_when_its_folder_is_wiped_and_then_claims_only_an_empty_backup_at_lsn_0) {
-  must(call(kFirst, Attach{}));
+BOOST_AUTO_TEST_CASE(it_halts_when_its_folder_is_wiped_and_then_lists_only_an_empty_backup_at_lsn_0) {
   for (const bool keeps_folder : {false, true}) {
     must(upload(Model(kFirst, 1, 10)));
     process.disk().destroy(kFolder);
@@ -291,13 +275,12 @@ BOOST_AUTO_TEST_CASE(it_halts_when_its_folder_is_wiped_and_then_claims_only_an_e
     BOOST_REQUIRE(world.run_until([&] { return !process.is_running(); }, 2 * kInspectionInterval));
     BOOST_TEST(process.halt_reason().value().message.find("has vanished") != std::string::npos);
     must(start());
-    const std::vector<BackupInfo> backups = must(call(kFirst, Attach{})).backups;
+    const std::vector<BackupInfo> backups = attach().backups;
     BOOST_TEST((backups == std::vector<BackupInfo>{empty_backup(backups.at(0))}));
   }
 }
 
 BOOST_AUTO_TEST_CASE(a_fetch_outside_the_limits_is_refused) {
-  must(call(kFirst, Attach{}));
   BOOST_TEST(fails_with(call(kFirst, Fetch{BackupId{2}, pages(0, 1)}), Errc::not_found));
   BOOST_TEST(fails_with(call(kFirst, Fetch{BackupId{1}, pages(4, 4)}), Errc::invalid_argument));
   BOOST_TEST(fails_with(call(kFirst, Fetch{BackupId{1}, pages(5, 4)}), Errc::invalid_argument));
@@ -306,7 +289,6 @@ BOOST_AUTO_TEST_CASE(a_fetch_outside_the_limits_is_refused) {
 }
 
 BOOST_AUTO_TEST_CASE(every_malformed_message_is_answered_and_harms_nothing) {
-  must(call(kFirst, Attach{}));
   const Model model(kFirst, 1, 10);
   must(upload(model));
   const Bytes fetch = encode_request({77, kFirst, Fetch{BackupId{2}, pages(0, 4)}});
@@ -332,7 +314,6 @@ BOOST_AUTO_TEST_CASE(every_malformed_message_is_answered_and_harms_nothing) {
 }
 
 BOOST_AUTO_TEST_CASE(a_full_queue_answers_busy_and_leaves_the_others_open) {
-  must(call(kFirst, Attach{}));
   const std::vector<std::pair<Request, std::size_t>> kinds = {
       {{0, kFirst, Fetch{BackupId{1}, pages(0, 1), true}}, kMaxQueuedPageFetches},
       {{0, kFirst, Fetch{BackupId{1}, pages(0, 128), true}}, kMaxQueuedRangePages / 128},
@@ -351,7 +332,6 @@ BOOST_AUTO_TEST_CASE(a_full_queue_answers_busy_and_leaves_the_others_open) {
 }
 
 BOOST_AUTO_TEST_CASE(a_second_daemon_on_the_folder_is_refused_and_disturbs_no_upload) {
-  must(call(kFirst, Attach{}));
   const Model model(kFirst, 1, 200);
   must(call(kFirst, model.store(0)));
 

@@ -8,11 +8,8 @@ namespace {
 constexpr Identity kClone{DatabaseId{0x11}, Epoch{1}};
 constexpr Identity kGrandchild{DatabaseId{0xffff}, Epoch{1}};
 
-struct Forked : Served {
-  Forked() {
-    must(call(kFirst, Attach{}));
-    must(upload(model));
-  }
+struct Forked : Attached {
+  Forked() { must(upload(model)); }
 
   // Whether the clone is served the model, in blocks that the first database has sealed.
   bool inherits(Identity clone) {
@@ -109,7 +106,7 @@ BOOST_AUTO_TEST_CASE(damage_to_a_shared_image_ends_the_listing_of_parent_and_clo
   must(call(kClone, Fork{origin}));
   flip_bit(process.disk(), image_path(1), 1000);
   BOOST_TEST(fails_with(call(kClone, Fetch{BackupId{}, pages(0, 128)}), Errc::corrupt));
-  const Answer parent = must(call(kFirst, Attach{}));
+  const Answer parent = attach();
   BOOST_TEST((parent.backups.size() == 1U && parent.is_newest_unusable));
   BOOST_TEST(list(kClone).empty());
 }

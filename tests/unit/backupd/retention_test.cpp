@@ -117,10 +117,10 @@ BOOST_AUTO_TEST_CASE(a_size_shortens_the_window_but_spares_the_newest_backup) {
   churn(8);
   pass(40s);
   BOOST_TEST((list(kFirst).size() > 1U && list(kFirst).size() < 6U));
-  BOOST_TEST(must(call(kFirst, Attach{})).warnings.empty());
+  BOOST_TEST(!warns());
 
   configure([](Settings::Backup& backup) { backup.retention_size = 1; });
-  await([&] { return !must(call(kFirst, Attach{})).warnings.empty(); });
+  await([&] { return warns(); });
   BOOST_TEST(ids() == "9");
   BOOST_TEST(restores(db));
 }
@@ -193,13 +193,13 @@ BOOST_AUTO_TEST_CASE(a_temporary_clone_is_dropped_once_its_node_has_gone_and_no_
 }
 
 BOOST_AUTO_TEST_CASE(a_database_that_only_claims_to_be_a_clone_pins_nothing) {
-  Source claimant = db;
-  claimant.identity = {DatabaseId{0x77}, Epoch{1}};
-  claimant.origin = {kFirst.database, db.end() + kGiB, db.page_count()};
-  must(call(claimant.identity, Attach{claimant.origin}));
-  BOOST_TEST(fails_with(upload_pages(claimant, 1), Errc::gap));
+  Source impostor = db;
+  impostor.identity = {DatabaseId{0x77}, Epoch{1}};
+  impostor.origin = {kFirst.database, db.end() + kGiB, db.page_count()};
+  must(call(impostor.identity, Attach{impostor.origin}));
+  BOOST_TEST(fails_with(upload_pages(impostor, 1), Errc::gap));
   churn(3);
-  await([&] { return archive_start() > claimant.end(); });
+  await([&] { return archive_start() > impostor.end(); });
 }
 
 BOOST_AUTO_TEST_CASE(backups_that_a_slow_clock_has_stamped_do_not_empty_the_window) {
@@ -223,9 +223,9 @@ BOOST_AUTO_TEST_CASE(a_half_made_clone_is_named_and_then_dropped) {
   churn(3);
   restart();
   pass(1min);
-  BOOST_TEST(must(call(kFirst, Attach{})).warnings.at(0).find("0077") != std::string::npos);
+  BOOST_TEST(attach().warnings.at(0).find("0077") != std::string::npos);
   pass(kHalfMadeCloneLimit);
-  BOOST_TEST((list(half_made).empty() && must(call(kFirst, Attach{})).warnings.empty()));
+  BOOST_TEST((list(half_made).empty() && !warns()));
   BOOST_TEST(restores(stopped));
 }
 
@@ -238,7 +238,7 @@ BOOST_AUTO_TEST_CASE(the_window_is_not_given_up_for_a_size_that_a_pin_puts_out_o
   });
   pass(10s);
   BOOST_TEST(ids() == "1 2 3 4 5");
-  BOOST_TEST(must(call(kFirst, Attach{})).warnings.at(0).find("0077") != std::string::npos);
+  BOOST_TEST(attach().warnings.at(0).find("0077") != std::string::npos);
   must(call(copy.identity, Drop{}));
   await([&] { return ids() == "5"; });
 }
@@ -304,7 +304,7 @@ BOOST_AUTO_TEST_CASE(a_clone_whose_manifest_cannot_be_read_keeps_all_that_it_may
   process.disk().destroy(kCatalogPath);
   restart();
   pass(20s);
-  BOOST_TEST(must(call(kFirst, Attach{})).warnings.size() == 1U);
+  BOOST_TEST(attach().warnings.size() == 1U);
   flip_bit(process.disk(), manifest, 70);
   restart();
   BOOST_TEST(restores(copy));

@@ -152,7 +152,7 @@ BOOST_AUTO_TEST_CASE(a_broken_chain_or_a_damaged_base_fails_it_and_leaves_nothin
   change(db, pages(0, 200));
   flip_bit(process.disk(), image_path(1), 1000);
   BOOST_TEST(fails_with(roll(db), Errc::corrupt));
-  BOOST_TEST(must(call(kFirst, Attach{})).is_newest_unusable);
+  BOOST_TEST(attach().is_newest_unusable);
 
   change(db, pages(0, 200));
   pass(1s);
@@ -189,10 +189,10 @@ BOOST_AUTO_TEST_CASE(a_full_disk_is_a_warning_until_a_later_attempt_succeeds) {
   });
   process.disk().fail_under(kFolder, Errc::no_space);
   change(db, pages(0, 200));
-  await([&] { return !must(call(kFirst, Attach{})).warnings.empty(); });
+  await([&] { return warns(); });
   process.disk().heal();
   await([&] { return ids() == "1 2"; });
-  BOOST_TEST(must(call(kFirst, Attach{})).warnings.empty());
+  BOOST_TEST(!warns());
 }
 
 BOOST_AUTO_TEST_CASE(it_warns_of_an_archiver_that_it_cannot_reach_and_follows_a_new_address) {
@@ -201,12 +201,12 @@ BOOST_AUTO_TEST_CASE(it_warns_of_an_archiver_that_it_cannot_reach_and_follows_a_
   settings.archiver.address = "tcp://archiver:2";
   must(archiver.start(archiver::start, settings));
   BOOST_TEST(fails_with(roll(db), Errc::unavailable));
-  BOOST_TEST(must(call(kFirst, Attach{})).warnings.at(0).find("archiver:1") != std::string::npos);
+  BOOST_TEST(attach().warnings.at(0).find("archiver:1") != std::string::npos);
 
   BOOST_TEST(fails_with(call({}, SetArchiver{"nonsense"}), Errc::invalid_argument));
   must(call({}, SetArchiver{settings.archiver.address}));
   must(roll(db));
-  BOOST_TEST(must(call(kFirst, Attach{})).warnings.empty());
+  BOOST_TEST(!warns());
 }
 
 BOOST_AUTO_TEST_CASE(it_warns_when_the_node_ships_its_log_to_another_archiver) {

@@ -56,6 +56,11 @@ std::vector<Result<Answer>> Served::call_at_once(std::vector<Request> requests) 
   return answers;
 }
 
+bool Served::warns(std::string_view part) {
+  return std::ranges::any_of(attach().warnings,
+                             [&](const std::string& text) { return text.find(part) != text.npos; });
+}
+
 Result<Answer> Served::upload(const Model& model) {
   for (std::uint32_t range = 0; range < model.range_count(); ++range) {
     REGROW_TRY(call(model.identity(), model.store(range)));

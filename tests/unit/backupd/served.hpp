@@ -25,6 +25,10 @@ struct Served {
   // Lets all the requests reach the daemon at one moment. The answers are in the order of the requests.
   std::vector<Result<Answer>> call_at_once(std::vector<Request> requests);
 
+  // Attaches the first database, as its node does twice a second.
+  Answer attach() { return must(call(kFirst, Attach{})); }
+  // Whether the answer to an attach has a warning that contains this text.
+  bool warns(std::string_view part = {});
   Result<Answer> upload(const Model& model);
   std::vector<BackupInfo> list(Identity identity) { return must(call(identity, ListBackups{})).backups; }
   bool holds(std::uint64_t id, const Model& model);
@@ -32,6 +36,11 @@ struct Served {
   sim::World world;
   sim::Process& process;
   Settings settings;
+};
+
+// The same, with the first database attached, so that it has the empty backup 1.
+struct Attached : Served {
+  Attached() { attach(); }
 };
 
 }  // namespace regrow::backupd

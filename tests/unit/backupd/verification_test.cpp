@@ -62,12 +62,12 @@ BOOST_FIXTURE_TEST_SUITE(verifying, Shared)
 BOOST_AUTO_TEST_CASE(damage_costs_exactly_the_backups_that_use_the_damaged_range) {
   flip_bit(process.disk(), image_path(1), 1000);
   BOOST_TEST(mentions(verify().at(0), "backup 2 is not usable"));
-  BOOST_TEST(!must(call(kFirst, Attach{})).is_newest_unusable);
+  BOOST_TEST(!attach().is_newest_unusable);
   BOOST_TEST(ids() == "1 3");
 
   flip_bit(process.disk(), image_path(1), late_in(image_path(1)));
   BOOST_TEST(mentions(verify().at(0), "backups 2, 3 are not usable"));
-  BOOST_TEST(must(call(kFirst, Attach{})).is_newest_unusable);
+  BOOST_TEST(attach().is_newest_unusable);
   restart();
   BOOST_TEST(ids() == "1");
   BOOST_TEST(restores(db));
@@ -88,9 +88,9 @@ BOOST_AUTO_TEST_CASE(the_scrub_finds_rot_and_a_fresh_backup_takes_the_place_of_t
   flip_bit(process.disk(), image_path(1), late_in(image_path(1)));
   pass(4s);
   BOOST_TEST(ids() == "1 2 3");
-  await([&] { return must(call(kFirst, Attach{})).is_newest_unusable; });
+  await([&] { return attach().is_newest_unusable; });
   must(upload_pages(db, 1));
-  BOOST_TEST(!must(call(kFirst, Attach{})).is_newest_unusable);
+  BOOST_TEST(!attach().is_newest_unusable);
   await([&] { return verify().empty(); });
   BOOST_TEST(ids() == "1 4");
 }

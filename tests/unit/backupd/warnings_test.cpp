@@ -14,11 +14,6 @@ struct Warning : Archived {
     }
   }
 
-  bool warns(std::string_view part) {
-    return std::ranges::any_of(must(call(kFirst, Attach{})).warnings,
-                               [&](const std::string& text) { return text.find(part) != text.npos; });
-  }
-
   std::string first_file(std::string_view suffix) {
     const std::vector<std::string> paths = process.disk().files_under(settings.backup.dir);
     return *std::ranges::find_if(paths, [&](const std::string& path) { return path.ends_with(suffix); });

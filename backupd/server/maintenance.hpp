@@ -5,20 +5,22 @@
 
 namespace regrow::backupd {
 
-// All that backupd decides with the archiver's status in hand: roll-forward, retention, and the birth and
-// end of clones. One thread uses it. The catalog and the clock must outlive it.
-class Steward {
+// backupd's background work, which all depends on the archiver's status: it polls the archiver, and on each
+// answer lets the RollSchedule and Retention act. It also forks and drops clones, since those steps involve
+// the archiver too. The writer actor owns it, and carries out what the `take_` functions give. The catalog
+// and the clock must outlive it.
+class Maintenance {
  public:
-  // The archiver's answer to a drop, or the lack of one.
+  // The archiver's answer to a drop, or a timeout.
   struct Dropped {
-    std::uint64_t ticket = 0;
+    std::uint64_t drop_id = 0;
     DatabaseId clone;
     Status outcome;
   };
 
-  Steward(const Settings& settings, Catalog& catalog, const ClockReading& clock);
-  Steward(const Steward&) = delete;
-  Steward& operator=(const Steward&) = delete;
+  Maintenance(const Settings& settings, Catalog& catalog, const ClockReading& clock);
+  Maintenance(const Maintenance&) = delete;
+  Maintenance& operator=(const Maintenance&) = delete;
 
   void on_tick();
   void on_archive_reply(const Bytes& reply);
@@ -27,7 +29,8 @@ class Steward {
 
   Status fork(Identity clone, const Origin& origin, bool is_temporary);
   bool is_archived(DatabaseId database) const { return archiver_.find(database) != nullptr; }
-  // Gives the ticket of its Dropped. After a success there, call forget.
+  // Asks the archiver to drop its part of a clone, and gives the id that the outcome will have in
+  // take_dropped. If that outcome is a success, call `forget`.
   Result<std::uint64_t> begin_drop(DatabaseId clone);
   void forget(DatabaseId clone);
 
@@ -40,24 +43,27 @@ class Steward {
   const Retention& retention() const { return retention_; }
   const ArchiveLink& archiver() const { return archiver_; }
   bool is_archiver_silent() const { return clock_.now() - archiver_.last_heard() > kArchiverSilenceLimit; }
-  // `refusal` is that of the socket to the archiver.
+  // `refusal` is why the archiver turns backupd's connection away, if it does.
   std::vector<std::string> warnings(DatabaseId database, const std::optional<Error>& refusal) const;
   // Roll-forward and retention each count once for each database for which they fail.
   std::size_t failing_jobs() const;
 
  private:
-  // A database whose archive grows while its node stays away has moved to another backupd, which alone knows
-  // what may be trimmed. So may one whose node has not called since the start.
+  // What backupd has lately heard of a database, from its node and from the archiver. If the archive grows
+  // while the node stays away, the node has moved to another backupd, which alone knows what may be trimmed
+  // (R7). The same may be true of a node that has not attached since backupd started.
   struct Contact {
     Instant last_attach;
     Instant last_archived;  // When a status last had the database.
     Lsn archive_end;
-    bool is_deserted = false;
+    bool has_moved_away = false;
     bool has_attached = false;
-    // An end of the archive that the node has told of and no status has shown, and since when.
+    // An end of the archive that the node has reported but no status has shown, and since when. If that
+    // lasts, the node and backupd use different archivers.
     std::optional<Lsn> unseen_end;
     Instant unseen_since;
-    // Since the node last attached. Unlike a clock, this count stands still while backupd is held up itself.
+    // Ticks since the node last attached. Unlike a clock, this count stands still while backupd itself is
+    // held up.
     std::int64_t silent_ticks = 0;
   };
 
@@ -69,7 +75,7 @@ class Steward {
   Contact& contact(DatabaseId database);
   void review();
   void drop_abandoned_clones();
-  // For how long the archiver has lacked a clone that was forked only here, or 0.
+  // For how long the archiver has lacked a clone that was forked only at backupd. 0 for any other database.
   Duration half_made_for(const Database& database) const;
 
   Settings::Backup settings_;
@@ -80,7 +86,7 @@ class Steward {
   RollSchedule schedule_;
   Retention retention_;
   std::map<DatabaseId, Contact> contacts_;
-  std::map<std::uint64_t, PendingDrop> drops_;  // By ticket.
+  std::map<std::uint64_t, PendingDrop> drops_;  // By the id of the request to the archiver.
   std::optional<RollJob> job_;
   std::vector<Dropped> dropped_;
 };

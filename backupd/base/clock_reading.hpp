@@ -4,8 +4,9 @@
 
 namespace regrow::backupd {
 
-// Both clocks, as of the event that is being handled. The system's clock may be wrong or jump, so it only
-// stamps backups and prompts new ones. Nothing is deleted by it.
+// The steady clock and the UTC clock, as of the event that is being handled. The writer actor owns the
+// reading and renews it for each event, so the classes that borrow it need no clock of their own. UTC may be
+// wrong or jump, so it only stamps backups and prompts new ones: nothing is deleted because of it.
 class ClockReading {
  public:
   ClockReading(Instant now, UtcTime utc) : now_(now), utc_(utc) {}

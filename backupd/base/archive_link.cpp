@@ -1,4 +1,4 @@
-#include "backupd/catalog/archive_link.hpp"
+#include "backupd/base/archive_link.hpp"
 
 #include <algorithm>
 

@@ -1,11 +1,11 @@
-#include "backupd/retention/steward.hpp"
+#include "backupd/server/maintenance.hpp"
 
 #include "common/telemetry/log.hpp"
 #include "common/wire/address.hpp"
 
 namespace regrow::backupd {
 
-Steward::Steward(const Settings& settings, Catalog& catalog, const ClockReading& clock)
+Maintenance::Maintenance(const Settings& settings, Catalog& catalog, const ClockReading& clock)
     : settings_(settings.backup),
       archiver_address_(settings.archiver.address),
       catalog_(catalog),
@@ -13,15 +13,15 @@ Steward::Steward(const Settings& settings, Catalog& catalog, const ClockReading&
       archiver_(clock.now()),
       schedule_(settings_, catalog, archiver_, clock),
       retention_(settings_, catalog, archiver_, clock) {
-  // It would make the archiver sort.
+  // A roll-forward would make an archiver that only copies sort its log.
   if (settings.archiver.mode == ArchiverMode::copy) settings_.roll_forward = false;
 }
 
-Steward::Contact& Steward::contact(DatabaseId database) {
+Maintenance::Contact& Maintenance::contact(DatabaseId database) {
   return contacts_.try_emplace(database, Contact{clock_.now(), clock_.now()}).first->second;
 }
 
-void Steward::on_tick() {
+void Maintenance::on_tick() {
   archiver_.poll();
   std::erase_if(drops_, [&](const auto& drop) {
     if (clock_.now() - drop.second.begun <= kArchiverSilenceLimit) {
@@ -36,9 +36,9 @@ void Steward::on_tick() {
   drop_abandoned_clones();
 }
 
-// A temporary clone's command drops it, unless the command's host has died. A drop that fails is tried again
-// after the same wait.
-void Steward::drop_abandoned_clones() {
+// The command that made a temporary clone drops it, unless the command's host has died. A drop that fails
+// here is tried again after the same wait.
+void Maintenance::drop_abandoned_clones() {
   for (const auto& [id, database] : catalog_.view()->databases) {
     if (!database.is_temporary) continue;
     std::int64_t& ticks = contact(id).silent_ticks;
@@ -48,7 +48,7 @@ void Steward::drop_abandoned_clones() {
   }
 }
 
-void Steward::on_archive_reply(const Bytes& reply) {
+void Maintenance::on_archive_reply(const Bytes& reply) {
   const ArchiveLink::Answer answer = archiver_.on_reply(reply, clock_.now());
   if (answer.is_status) return review();
   const bool is_busy = !answer.outcome && answer.outcome.error().code == Errc::busy;
@@ -57,27 +57,27 @@ void Steward::on_archive_reply(const Bytes& reply) {
   retention_.on_answer(answer);
 }
 
-void Steward::review() {
+void Maintenance::review() {
   const std::shared_ptr<const CatalogView> view = catalog_.view();
   for (const auto& [id, database] : view->databases) {
     Contact& node = contact(id);
     if (const ArchiveFacts* archive = archiver_.find(id)) {
       node.last_archived = clock_.now();
       const bool has_grown = std::exchange(node.archive_end, archive->end()) < archive->end();
-      if (has_grown && clock_.now() - node.last_attach > kNodeSilenceLimit) node.is_deserted = true;
+      if (has_grown && clock_.now() - node.last_attach > kNodeSilenceLimit) node.has_moved_away = true;
       if (node.unseen_end && archive->end() >= *node.unseen_end) node.unseen_end.reset();
     }
     if (half_made_for(database) > kHalfMadeCloneLimit && view->check_droppable(id) && catalog_.drop(id)) {
       forget(id);
       continue;
     }
-    schedule_.set_deserted(id, node.is_deserted);
-    if (!node.is_deserted) retention_.review(id, node.has_attached);
+    schedule_.set_moved_away(id, node.has_moved_away);
+    if (!node.has_moved_away) retention_.review(id, node.has_attached);
   }
   if (std::optional<RollJob> job = schedule_.next_job()) job_ = std::move(job);
 }
 
-Duration Steward::half_made_for(const Database& database) const {
+Duration Maintenance::half_made_for(const Database& database) const {
   const auto node = contacts_.find(database.identity.database);
   if (node == contacts_.end() || node->second.has_attached || database.usable.size() != 1 ||
       !database.usable.front()->is_inherited())
@@ -89,24 +89,24 @@ Duration Steward::half_made_for(const Database& database) const {
   return archiver_.last_heard() - node->second.last_archived;
 }
 
-void Steward::on_attach(DatabaseId database, Lsn archived) {
+void Maintenance::on_attach(DatabaseId database, Lsn archived) {
   Contact& node = contact(database);
   node.last_attach = clock_.now();
-  node.is_deserted = false;
+  node.has_moved_away = false;
   node.has_attached = true;
   node.silent_ticks = 0;
   if (!node.unseen_end) node.unseen_since = clock_.now();
   node.unseen_end = std::min(node.unseen_end.value_or(archived), archived);
 }
 
-void Steward::on_new_archiver(const std::string& address) {
+void Maintenance::on_new_archiver(const std::string& address) {
   archiver_address_ = address;
   archiver_.reset(clock_.now());
   retention_.forget_trims();
 }
 
-Status Steward::fork(Identity clone, const Origin& origin, bool is_temporary) {
-  // The status may be a moment old, so it is believed only about the log that it knew of.
+Status Maintenance::fork(Identity clone, const Origin& origin, bool is_temporary) {
+  // The status may be a moment old, so it says nothing about log beyond the end that it shows.
   const ArchiveFacts* archive = is_archiver_silent() ? nullptr : archiver_.find(origin.parent);
   const auto has_log = [&](const Backup& backup) {
     return archive == nullptr || backup.oldest_open_lsn == origin.fork_lsn ||
@@ -115,20 +115,20 @@ Status Steward::fork(Identity clone, const Origin& origin, bool is_temporary) {
   return catalog_.fork(clone, origin, clock_.unix_ms(), has_log, is_temporary);
 }
 
-Result<std::uint64_t> Steward::begin_drop(DatabaseId clone) {
+Result<std::uint64_t> Maintenance::begin_drop(DatabaseId clone) {
   REGROW_TRY(catalog_.view()->check_droppable(clone));
-  const std::uint64_t ticket = archiver_.drop(clone);
-  drops_[ticket] = {clone, clock_.now()};
-  return ticket;
+  const std::uint64_t drop_id = archiver_.drop(clone);
+  drops_[drop_id] = {clone, clock_.now()};
+  return drop_id;
 }
 
-void Steward::forget(DatabaseId clone) {
+void Maintenance::forget(DatabaseId clone) {
   schedule_.forget(clone);
   retention_.forget(clone);
   contacts_.erase(clone);
 }
 
-std::size_t Steward::failing_jobs() const {
+std::size_t Maintenance::failing_jobs() const {
   std::size_t count = 0;
   const std::shared_ptr<const CatalogView> view = catalog_.view();
   for (const auto& [id, database] : view->databases) {
@@ -138,7 +138,8 @@ std::size_t Steward::failing_jobs() const {
   return count;
 }
 
-std::vector<std::string> Steward::warnings(DatabaseId database, const std::optional<Error>& refusal) const {
+std::vector<std::string> Maintenance::warnings(DatabaseId database,
+                                               const std::optional<Error>& refusal) const {
   const auto node = contacts_.find(database);
   const bool is_unknown =
       node != contacts_.end() && archiver_.last_heard() - node->second.last_archived > kArchiverSilenceLimit;
@@ -158,7 +159,8 @@ std::vector<std::string> Steward::warnings(DatabaseId database, const std::optio
   if (const auto problem = schedule_.problem(catalog_.view()->databases.at(database))) {
     all.push_back(problem->message);
   }
-  // A damaged backup between two others costs nothing, and the node replaces a damaged newest one.
+  // Only a damaged oldest backup needs a warning. A damaged backup between two others costs nothing, and the
+  // node replaces a damaged newest backup.
   const Database& own = catalog_.view()->databases.at(database);
   if (!own.unusable.empty() && !own.usable.empty() && own.unusable.begin()->first < own.usable.front()->id) {
     all.push_back(

@@ -1,12 +1,12 @@
-#include "backupd/uploads/upload_gate.hpp"
+#include "backupd/server/bucket_gate.hpp"
 
 #include <algorithm>
 
-#include "backupd/images/limits.hpp"
+#include "backupd/base/limits.hpp"
 
 namespace regrow::backupd {
 
-Result<bool> UploadGate::is_met(const Need& need, const ArchiveFacts* archive) {
+Result<bool> BucketGate::is_met(const Need& need, const ArchiveFacts* archive) {
   // A clone may be half made, or half dropped.
   if (archive == nullptr && (need.is_clone || need.end == Lsn{})) return true;
   if (archive == nullptr || archive->end() < need.end || archive->identity.epoch < need.identity.epoch) {
@@ -18,7 +18,7 @@ Result<bool> UploadGate::is_met(const Need& need, const ArchiveFacts* archive) {
   return archive->uploaded.end >= need.end && archive->uploaded.epoch >= need.identity.epoch;
 }
 
-void UploadGate::review(const CatalogView& catalog, const ArchiveLink& archiver, Instant now) {
+void BucketGate::review(const CatalogView& catalog, const ArchiveLink& archiver, Instant now) {
   if (waiting_) {
     if (archiver.status_id() <= waiting_->last_request) return;
     problem_.reset();
