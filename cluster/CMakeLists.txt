@@ -1,7 +1,7 @@
 pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3)
 pkg_check_modules(EDIT REQUIRED IMPORTED_TARGET libedit)
 
-regrow_folder(client IN_CLIENT USES common_config common_peers)
+regrow_folder(client IN_CLIENT USES common_config)
 target_include_directories(cluster_client PUBLIC client/include)
 regrow_folder(tpcc/tables USES cluster_client)
 regrow_folder(tpcc/transactions USES cluster_tpcc_tables)
@@ -10,7 +10,8 @@ regrow_folder(tpcc USES cluster_tpcc_transactions)
 # Commands spend their time in the libraries above, and build much faster this way.
 add_compile_options(-O1)
 regrow_folder(terminal USES cluster_client common_telemetry)
-regrow_folder(admin/folder USES cluster_terminal)
+regrow_folder(admin/peers USES cluster_client common_peers)
+regrow_folder(admin/folder USES cluster_admin_peers cluster_terminal)
 regrow_folder(admin/daemons USES cluster_admin_folder cluster_tpcc)
 regrow_folder(admin/history USES cluster_admin_daemons)
 regrow_folder(admin/scratch USES cluster_admin_history)

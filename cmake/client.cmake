@@ -30,16 +30,13 @@ else()
   regrow_compile_schemas(generated ${root}/schemas/common.capnp ${root}/schemas/admin.capnp
                          ${root}/schemas/client.capnp)
 
-  # Without the calls to the other two daemons.
   file(GLOB core CONFIGURE_DEPENDS ${root}/cluster/client/*.cpp)
-  list(FILTER core EXCLUDE REGEX "/(backup_client|status)\\.cpp$")
   set(common base/descriptors base/encoding base/error base/posix base/text_file config/home wire/address wire/bundle
       wire/endpoints wire/key_file wire/local_socket wire/public_key wire/wire wire/zmq_setup)
   list(TRANSFORM common REPLACE ".+" "${root}/common/\\0.cpp")
 
   add_library(regrow_api ${sources} ${core} ${common} ${generated})
-  regrow_view(regrow_api PRIVATE cluster/client/api cluster/client common/base common/config common/format common/peers
-              common/wire)
+  regrow_view(regrow_api PRIVATE cluster/client/api cluster/client common/base common/config common/wire)
   target_include_directories(regrow_api BEFORE PRIVATE ${PROJECT_BINARY_DIR}/generated)
   target_include_directories(regrow_api SYSTEM PRIVATE ${REGROW_CPPZMQ_DIR} ${REGROW_EXPECTED_DIR})
   target_link_libraries(regrow_api PRIVATE PkgConfig::REGROW_NEEDS Threads::Threads)

@@ -3,7 +3,7 @@ target_compile_definitions(common_base PUBLIC REGROW_VERSION="${PROJECT_VERSION}
 regrow_folder(format IN_CLIENT USES common_base PkgConfig::CODECS)
 regrow_folder(telemetry IN_CLIENT USES common_base spdlog::spdlog)
 regrow_folder(wire IN_CLIENT USES common_format regrow_schemas PkgConfig::ZMQ)
-regrow_folder(peers IN_CLIENT USES common_wire)
+regrow_folder(peers USES common_wire)
 regrow_folder(config IN_CLIENT USES common_wire)
 target_link_libraries(common_config PRIVATE PkgConfig::TOML)
 

@@ -4,7 +4,7 @@
 
 #include "cluster/admin/daemons/cluster_status.hpp"
 #include "cluster/admin/history/clones.hpp"
-#include "cluster/client/backup_client.hpp"
+#include "cluster/admin/peers/backup_client.hpp"
 #include "cluster/tpcc/tpcc.hpp"
 
 // The output of --json, each on one line. Scripts rely on these names: add to them, but rename none.

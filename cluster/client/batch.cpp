@@ -8,60 +8,54 @@
 namespace regrow::client {
 
 Batch::Index Batch::get(std::string_view table, ByteView key, const GetOptions& options) {
-  Operation& operation = append(Kind::get, table, key);
-  operation.slice = options.slice;
-  operation.for_update = options.for_update;
-  operation.required = options.required == Required::yes;
-  return size() - 1;
+  return append(table, key, {},
+                {.kind = Kind::get,
+                 .for_update = options.for_update,
+                 .required = options.required,
+                 .slice = options.slice});
 }
 
 Batch::Index Batch::scan(std::string_view table, const KeyRange& range, const ScanOptions& options) {
-  Operation& operation = append_range(Kind::scan, table, range);
-  operation.limit = options.limit;
-  operation.slice = options.slice;
-  operation.reverse = options.reverse;
-  operation.for_update = options.for_update;
-  operation.read_committed = options.read_committed;
-  operation.skip_locked = options.skip_locked;
-  return size() - 1;
+  return append_range(table, range,
+                      {.kind = Kind::scan,
+                       .for_update = options.for_update,
+                       .reverse = options.reverse,
+                       .read_committed = options.read_committed,
+                       .skip_locked = options.skip_locked,
+                       .limit = options.limit,
+                       .slice = options.slice});
 }
 
 Batch::Index Batch::put(std::string_view table, ByteView key, ByteView value) {
-  append(Kind::put, table, key, value);
-  return size() - 1;
+  return append(table, key, value, {.kind = Kind::put});
 }
 
 Batch::Index Batch::insert(std::string_view table, ByteView key, ByteView value, Required required) {
-  append(Kind::insert, table, key, value).required = required == Required::yes;
-  return size() - 1;
+  return append(table, key, value, {.kind = Kind::insert, .required = required});
 }
 
 Batch::Index Batch::del(std::string_view table, ByteView key, Required required) {
-  append(Kind::del, table, key).required = required == Required::yes;
-  return size() - 1;
+  return append(table, key, {}, {.kind = Kind::del, .required = required});
 }
 
 Batch::Index Batch::delete_range(std::string_view table, const KeyRange& range) {
-  append_range(Kind::delete_range, table, range);
-  return size() - 1;
+  return append_range(table, range, {.kind = Kind::delete_range});
 }
 
 Batch::Index Batch::patch(std::string_view table, ByteView key, std::uint32_t offset, ByteView bytes,
                           Required required) {
-  Operation& operation = append(Kind::patch, table, key, bytes);
-  operation.slice.offset = offset;
-  operation.required = required == Required::yes;
-  return size() - 1;
+  return append(table, key, bytes, {.kind = Kind::patch, .required = required, .slice = {offset}});
 }
 
 Batch::Index Batch::add(std::string_view table, ByteView key, IntegerField field, std::int64_t delta,
                         Required required) {
-  Operation& operation = append(Kind::add, table, key);
-  operation.slice = {field.offset.value_or(0), field.bytes};
-  operation.whole_value = !field.offset;
-  operation.delta = delta;
-  operation.required = required == Required::yes;
-  return size() - 1;
+  const Slice slice{field.offset.value_or(0), field.bytes};
+  return append(table, key, {},
+                {.kind = Kind::add,
+                 .required = required,
+                 .whole_value = !field.offset,
+                 .slice = slice,
+                 .delta = delta});
 }
 
 void Batch::clear() {
@@ -109,22 +103,19 @@ Status Batch::validate() const {
   return {};
 }
 
-Batch::Operation& Batch::append(Kind kind, std::string_view table, ByteView key, ByteView operand) {
-  return operations_.emplace_back(
-      Operation{.kind = kind, .table = table_index(table), .key = keep(key), .operand = keep(operand)});
+Batch::Index Batch::append(std::string_view table, ByteView key, ByteView operand, const Operation& fields) {
+  Operation& operation = operations_.emplace_back(fields);
+  const auto known = std::ranges::find(tables_, table);
+  operation.table = static_cast<std::uint16_t>(known - tables_.begin());
+  if (known == tables_.end()) tables_.emplace_back(table);
+  operation.key = keep(key);
+  operation.operand = keep(operand);
+  return size() - 1;
 }
 
-Batch::Operation& Batch::append_range(Kind kind, std::string_view table, const KeyRange& range) {
-  Operation& operation = append(kind, table, range.begin, range.end ? ByteView(*range.end) : ByteView());
-  operation.has_end = range.end.has_value();
-  return operation;
-}
-
-std::uint16_t Batch::table_index(std::string_view table) {
-  const auto index =
-      static_cast<std::size_t>(std::find(tables_.begin(), tables_.end(), table) - tables_.begin());
-  if (index == tables_.size()) tables_.emplace_back(table);
-  return static_cast<std::uint16_t>(index);
+Batch::Index Batch::append_range(std::string_view table, const KeyRange& range, Operation fields) {
+  fields.has_end = range.end.has_value();
+  return append(table, range.begin, range.end ? ByteView(*range.end) : ByteView(), fields);
 }
 
 Batch::Extent Batch::keep(ByteView bytes) {

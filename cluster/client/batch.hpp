@@ -94,7 +94,7 @@ class Batch {
     bool reverse = false;
     bool read_committed = false;
     bool skip_locked = false;
-    bool required = false;
+    Required required = Required::no;
     bool whole_value = false;
     bool has_end = false;
     std::uint16_t table = 0;
@@ -105,9 +105,8 @@ class Batch {
     Extent operand;  // The value, or the end of a range.
   };
 
-  Operation& append(Kind kind, std::string_view table, ByteView key, ByteView operand = {});
-  Operation& append_range(Kind kind, std::string_view table, const KeyRange& range);
-  std::uint16_t table_index(std::string_view table);
+  Index append(std::string_view table, ByteView key, ByteView operand, const Operation& fields);
+  Index append_range(std::string_view table, const KeyRange& range, Operation fields);
   Extent keep(ByteView bytes);
   ByteView view(Extent extent) const { return {bytes_.data() + extent.offset, extent.size}; }
 

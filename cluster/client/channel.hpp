@@ -32,6 +32,11 @@ struct NoReply {
   Errc code = Errc::unavailable;  // Counts only for never_sent.
 };
 
+// The error of a request that changes nothing, or that does no harm when it is repeated.
+inline Error error_of(const NoReply& failure) {
+  return {failure.cause == NoReply::Cause::timed_out ? Errc::timeout : failure.code, failure.message};
+}
+
 // Requests to one daemon, matched with their replies. Requests are sent in order and at most once, and are
 // held back while there is no connection. So a request that fails as never_sent surely had no effect. The
 // owner drives the channel from one thread. Only wake may be called from another.

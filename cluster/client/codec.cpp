@@ -24,13 +24,17 @@ Bytes changed_copy(const Bytes& request, const RequestBody& change) {
   return detail::flatten(copy);
 }
 
+Result<RequestId> read_reply_id(const Bytes& reply) {
+  return decode_message<wire::Reply>(reply, [](auto in) -> Result<RequestId> { return in.getId(); });
+}
+
 Bytes with_timeout(const Bytes& request, Duration timeout) {
   return changed_copy(request, [&](auto copy) { copy.setTimeoutMs(wire_timeout(timeout)); });
 }
 
 }  // namespace
 
-const Protocol kNodeProtocol{"regrow-node", reply_id<wire::Reply>, with_timeout, true};
+const Protocol kNodeProtocol{"regrow-node", read_reply_id, with_timeout, true};
 
 static_assert(static_cast<int>(Ending::rollback) == static_cast<int>(wire::Batch::Ending::ROLLBACK));
 static_assert(static_cast<int>(Durability::remote) == static_cast<int>(wire::Batch::Durability::REMOTE));
@@ -51,12 +55,18 @@ Bytes with_header(const Bytes& request, const RequestHeader& header) {
   return changed_copy(request, [&](auto copy) { write_header(copy, header); });
 }
 
+std::vector<std::string> read_texts(capnp::List<capnp::Text>::Reader texts) {
+  std::vector<std::string> strings;
+  for (const auto text : texts) strings.emplace_back(view_of(text));
+  return strings;
+}
+
 Bytes encode_identity_request(RequestId id) {
   return encode_request({id}, [](auto request) { request.setStatus(); });
 }
 
 Result<NodeIdentity> read_node_identity(const Bytes& reply) {
-  return read_reply<wire::Reply>(reply, wire::Reply::STATUS, [](wire::Reply::Reader in) {
+  return read_reply(reply, wire::Reply::STATUS, [](wire::Reply::Reader in) {
     return NodeIdentity{read_identity(in.getStatus().getIdentity()),
                         Bytes(view_of(in.getStatus().getHome()))};
   });
@@ -89,7 +99,7 @@ Bytes BatchEncoder::encode(const RequestHeader& request, const BatchHeader& head
     out.setReverse(operation.reverse);
     out.setReadCommitted(operation.read_committed);
     out.setSkipLocked(operation.skip_locked);
-    out.setRequired(operation.required);
+    out.setRequired(operation.required == Required::yes);
     out.setWholeValue(operation.whole_value);
   };
 

@@ -4,9 +4,9 @@
 #include <optional>
 
 #include "cluster/client/batch.hpp"
-#include "cluster/client/options.hpp"
-#include "cluster/client/protocol.hpp"
+#include "cluster/client/channel.hpp"
 #include "cluster/client/results.hpp"
+#include "common/wire/wire.hpp"
 #include "schemas/client.capnp.h"
 
 // The messages of schemas/client.capnp. Every request to a node is built here.
@@ -33,6 +33,19 @@ Bytes encode_request(const RequestHeader& header, const RequestBody& body);
 // A copy of an encoded request, with another header. It lets a request be encoded before its id and its
 // ticket are known.
 Bytes with_header(const Bytes& request, const RequestHeader& header);
+
+// What `read` makes of a reply of the expected kind, or else the node's error.
+template <class Read>
+auto read_reply(const Bytes& reply, wire::Reply::Which expected, const Read& read) {
+  using Value = std::invoke_result_t<Read, wire::Reply::Reader>;
+  return decode_message<wire::Reply>(reply, [&](wire::Reply::Reader in) -> Result<Value> {
+    if (in.isError()) return Failure(read_error(in.getError()));
+    if (in.which() == expected) return read(in);
+    return fail(Errc::malformed, "the reply does not fit the request; check the daemon's address");
+  });
+}
+
+std::vector<std::string> read_texts(capnp::List<capnp::Text>::Reader texts);
 
 // Who answers at an address.
 struct NodeIdentity {

@@ -49,8 +49,7 @@ void Settler::fetch_ticket(Duration timeout, TicketCompletion done) {
   auto take = [this, asked = Clock::now(), done = std::move(done)](const Channel::Outcome& outcome) {
     if (!outcome) return done(tl::unexpected(outcome.error()));
     Result<Bytes> ticket =
-        read_reply<wire::Reply>(*outcome, wire::Reply::DONE,
-                                [](wire::Reply::Reader reply) { return Bytes(view_of(reply.getTicket())); });
+        read_reply(*outcome, wire::Reply::DONE, [](auto reply) { return Bytes(view_of(reply.getTicket())); });
     if (ticket && ticket->empty())
       ticket = fail(Errc::malformed, "{} gives no ticket, being of an older release", channel_.peer());
     if (!ticket) {
@@ -73,10 +72,9 @@ void Settler::ask(Question question) {
   Bytes message = encode_request({channel_.next_id(), timeout},
                                  [&](auto request) { request.setSettle(question.receipt); });
   const auto take = [this, question = std::move(question)](const Channel::Outcome& outcome) {
-    const Result<bool> committed =
-        outcome ? read_reply<wire::Reply>(*outcome, wire::Reply::COMMITTED,
-                                          [](wire::Reply::Reader reply) { return reply.getCommitted(); })
-                : Failure(error_of(outcome.error()));
+    const Result<bool> committed = outcome ? read_reply(*outcome, wire::Reply::COMMITTED,
+                                                        [](auto reply) { return reply.getCommitted(); })
+                                           : Failure(error_of(outcome.error()));
     const bool is_transient =
         !committed && (committed.error().code == Errc::unavailable || committed.error().code == Errc::busy);
     // A question without a deadline must not wait for ever for a node that is gone.

@@ -1,17 +1,14 @@
 #pragma once
 
 #include <cstdint>
-#include <optional>
 #include <string>
 #include <vector>
 
-#include "cluster/client/options.hpp"
+#include "common/base/ids.hpp"
 #include "common/base/problem.hpp"
-#include "common/peers/archive.hpp"
-#include "common/peers/backup.hpp"
 #include "common/wire/waiting_settings.hpp"
 
-// What the daemons report about themselves. The files in schemas/ say what each field means.
+// What a node reports about itself. schemas/admin.capnp says what each field means.
 namespace regrow::client {
 
 // In pages. Both are 0 when nothing runs.
@@ -89,19 +86,5 @@ struct CheckReport {
   std::uint64_t rows = 0;
   std::vector<std::string> problems;  // The first 100.
 };
-
-using archiver::ArchivedState;
-using archiver::ArchiveStatus;
-using backupd::BackupInfo;
-
-// These three block, on a connection of their own, and answer for every database that the daemon holds.
-// Client::status asks the node.
-Result<std::vector<ArchiveStatus>> archiver_status(const std::string& address, const Options& options = {});
-Result<backupd::Listing> backupd_status(const std::string& address, const Options& options = {});
-Result<std::vector<BackupInfo>> list_backups(const std::string& address, const Options& options = {});
-
-// What a node would be handed if it took over now, with the epoch of `next`. It blocks, and changes nothing.
-Result<ArchivedState> preview_takeover(const std::string& archiver, Identity next,
-                                       const Options& options = {});
 
 }  // namespace regrow::client

@@ -2,7 +2,7 @@
 #include <random>
 
 #include "cluster/admin/history/point.hpp"
-#include "cluster/client/ask.hpp"
+#include "cluster/admin/peers/peer_channel.hpp"
 #include "common/format/log_record.hpp"
 #include "tests/cluster/cloning.hpp"
 

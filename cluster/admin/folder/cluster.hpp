@@ -6,7 +6,7 @@
 #include <string>
 
 #include "cluster/admin/folder/process.hpp"
-#include "cluster/client/backup_client.hpp"
+#include "cluster/admin/peers/backup_client.hpp"
 #include "cluster/client/client.hpp"
 #include "common/base/posix.hpp"
 #include "common/config/settings.hpp"

@@ -3,7 +3,7 @@
 #include <string>
 #include <string_view>
 
-#include "cluster/client/backup_client.hpp"
+#include "cluster/admin/peers/backup_client.hpp"
 #include "cluster/terminal/console.hpp"
 
 // Points in a database's history, as people write them. Times are microseconds since 1970, in UTC.

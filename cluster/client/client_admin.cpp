@@ -11,22 +11,24 @@ namespace {
 // Whether a request whose reply was lost leaves its caller in doubt.
 enum class Effect : std::uint8_t { repeatable, commits };
 
-Result<Bytes> ask(ConnectionThread& thread, Duration timeout, Effect effect, const RequestBody& body) {
-  auto outcome = thread.await<Channel::Outcome>([&](Connection& connection, auto finish) {
-    connection.call(encode_request({}, body), timeout, std::move(finish));
+// Sends a request that needs no ticket, and gives what `read` makes of a reply of the expected kind.
+template <class Read>
+auto ask(ConnectionThread& thread, std::optional<Duration> timeout, Effect effect, const RequestBody& body,
+         wire::Reply::Which expected, Read read) -> Result<std::invoke_result_t<Read, wire::Reply::Reader>> {
+  const auto outcome = thread.await<Channel::Outcome>([&](Connection& connection, auto finish) {
+    connection.call(encode_request({}, body), timeout.value_or(thread.options().timeout), std::move(finish));
   });
-  if (outcome) return std::move(*outcome);
-  if (effect == Effect::commits && outcome.error().cause != NoReply::Cause::never_sent) {
-    return fail(Errc::commit_unknown,
-                "{}; the change may or may not have been made, so look before repeating it",
-                outcome.error().message);
-  }
-  return Failure(error_of(outcome.error()));
+  if (outcome) return read_reply(*outcome, expected, read);
+  if (effect == Effect::repeatable || outcome.error().cause == NoReply::Cause::never_sent)
+    return Failure(error_of(outcome.error()));
+  return fail(Errc::commit_unknown,
+              "{}; the change may or may not have been made, so look before repeating it",
+              outcome.error().message);
 }
 
 Status command(ConnectionThread& thread, const RequestBody& body) {
-  REGROW_LET(reply, ask(thread, thread.options().timeout, Effect::commits, body));
-  return read_reply<wire::Reply>(reply, wire::Reply::DONE, [](wire::Reply::Reader) {});
+  return ask(thread, {}, Effect::commits, body, wire::Reply::DONE, [](auto) { return true; }).map([](bool) {
+  });
 }
 
 Status change_tables(ConnectionThread& thread, const RequestBody& body) {
@@ -34,13 +36,6 @@ Status change_tables(ConnectionThread& thread, const RequestBody& body) {
     connection.change_tables(encode_request({}, body), finish);
   }));
   return {};
-}
-
-template <class Read>
-auto query(ConnectionThread& thread, Duration timeout, const RequestBody& body, wire::Reply::Which expected,
-           Read read) -> Result<std::invoke_result_t<Read, wire::Reply::Reader>> {
-  REGROW_LET(reply, ask(thread, timeout, Effect::repeatable, body));
-  return read_reply<wire::Reply>(reply, expected, read);
 }
 
 Progress read_progress(wire::Progress::Reader in) { return {in.getDone(), in.getTotal()}; }
@@ -84,7 +79,8 @@ std::vector<TransactionInfo> read_transactions(wire::Reply::Reader reply) {
   return transactions;
 }
 
-// A node of release 0.1.0 has only warnings, and must not look sound for that during an upgrade.
+// A node of release 0.1.0 reports warnings, but no problems. During an upgrade it must not look sound for
+// that.
 std::vector<Problem> read_problems(wire::NodeStatus::Reader status) {
   std::vector<Problem> problems;
   for (const auto in : status.getProblems()) {
@@ -158,34 +154,31 @@ Status Client::drop_table(std::string_view name) {
 }
 
 Result<std::vector<std::string>> Client::list_tables() {
-  return query(
-      *thread_, thread_->options().timeout, [](auto request) { request.setListTables(); },
-      wire::Reply::TABLES, [](wire::Reply::Reader reply) { return read_texts(reply.getTables()); });
+  const auto body = [](auto request) { request.setListTables(); };
+  const auto read = [](auto reply) { return read_texts(reply.getTables()); };
+  return ask(*thread_, {}, Effect::repeatable, body, wire::Reply::TABLES, read);
 }
 
 Result<Marked> Client::mark(std::string_view name) {
-  REGROW_LET(reply, ask(*thread_, thread_->options().timeout, Effect::commits,
-                        [&](auto request) { request.setMark(std::string(name)); }));
-  return read_reply<wire::Reply>(reply, wire::Reply::MARKED, [](wire::Reply::Reader in) {
-    return Marked{Lsn{in.getMarked().getLsn()}, in.getMarked().getUnixUs()};
-  });
+  const auto body = [&](auto request) { request.setMark(std::string(name)); };
+  const auto read = [](auto in) { return Marked{Lsn{in.getMarked().getLsn()}, in.getMarked().getUnixUs()}; };
+  return ask(*thread_, {}, Effect::commits, body, wire::Reply::MARKED, read);
 }
 
 Result<NodeStatus> Client::status() {
-  return query(
-      *thread_, thread_->options().timeout, [](auto request) { request.setStatus(); }, wire::Reply::STATUS,
-      read_status);
+  const auto body = [](auto request) { request.setStatus(); };
+  return ask(*thread_, {}, Effect::repeatable, body, wire::Reply::STATUS, read_status);
 }
 
 Result<CheckReport> Client::check(Duration timeout) {
-  return query(
-      *thread_, timeout, [](auto request) { request.setCheck(); }, wire::Reply::CHECK, read_check);
+  const auto body = [](auto request) { request.setCheck(); };
+  return ask(*thread_, timeout, Effect::repeatable, body, wire::Reply::CHECK, read_check);
 }
 
 Result<BackupId> Client::create_backup(Duration timeout) {
-  return query(
-      *thread_, timeout, [](auto request) { request.setCreateBackup(); }, wire::Reply::BACKUP_ID,
-      [](wire::Reply::Reader reply) { return BackupId{reply.getBackupId()}; });
+  const auto body = [](auto request) { request.setCreateBackup(); };
+  const auto read = [](auto reply) { return BackupId{reply.getBackupId()}; };
+  return ask(*thread_, timeout, Effect::repeatable, body, wire::Reply::BACKUP_ID, read);
 }
 
 Status Client::add_device(std::string_view folder) {
@@ -207,9 +200,8 @@ Status Client::change_setting(std::string_view assignment) {
 }
 
 Result<std::vector<TransactionInfo>> Client::list_transactions() {
-  return query(
-      *thread_, thread_->options().timeout, [](auto request) { request.setListTransactions(); },
-      wire::Reply::TRANSACTIONS, read_transactions);
+  const auto body = [](auto request) { request.setListTransactions(); };
+  return ask(*thread_, {}, Effect::repeatable, body, wire::Reply::TRANSACTIONS, read_transactions);
 }
 
 Status Client::kill_transaction(std::uint64_t id) {

@@ -2,17 +2,32 @@
 
 #include <memory>
 
-#include "cluster/client/status.hpp"
+#include "cluster/client/options.hpp"
+#include "common/peers/archive.hpp"
+#include "common/peers/backup.hpp"
 
 namespace regrow::client {
 
+using archiver::ArchivedState;
+using archiver::ArchiveStatus;
 using archiver::Event;
 using archiver::History;
 using archiver::HistoryQuery;
+using backupd::BackupInfo;
 using Point = archiver::Locate;
 
+// Each of these three calls blocks, on a connection of its own, and answers for every database that the
+// daemon holds. Client::status asks the node.
+Result<std::vector<ArchiveStatus>> archiver_status(const std::string& address, const Options& options = {});
+Result<backupd::Listing> backupd_status(const std::string& address, const Options& options = {});
+Result<std::vector<BackupInfo>> list_backups(const std::string& address, const Options& options = {});
+
+// What a node would be handed if it took over now, with the epoch of `next`. It blocks, and changes nothing.
+Result<ArchivedState> preview_takeover(const std::string& archiver, Identity next,
+                                       const Options& options = {});
+
 // The calls to backupd and the archiver that need no node. They block, and wait out a daemon that is busy.
-// For one thread.
+// A command owns it, and uses it from one thread.
 class BackupClient {
  public:
   // Connects in the background, so it fails only if an address is not valid.

@@ -2,13 +2,13 @@
 
 #include <thread>
 
-#include "cluster/client/protocol.hpp"
+#include "cluster/client/channel.hpp"
 #include "common/peers/archive.hpp"
 #include "common/peers/backup.hpp"
 
 namespace regrow::client {
 
-// Internal. Blocking requests to the archiver or to backupd, on a connection of their own. For one thread.
+// Blocking requests to the archiver or to backupd, on a connection of their own. For one thread.
 // The views in an answer last until the next request.
 template <class Request, auto decode_reply>
 class PeerChannel {
