@@ -3,14 +3,14 @@
 
 #include <algorithm>
 
+#include "cluster/admin/folder/files.hpp"
 #include "cluster/chaos/faults.hpp"
 #include "cluster/chaos/fuse_disk.hpp"
 
 namespace regrow::chaos {
+using cli::lies_in;
 using client::NodeStatus;
 namespace {
-
-bool lies_in(const std::string& file, const std::string& folder) { return file.starts_with(folder + '/'); }
 
 // Calls `use` with the mounted disk, once the node has begun to move onto it from `old_file`.
 template <class Disk, class Use, class... Arguments>

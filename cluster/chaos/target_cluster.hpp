@@ -37,7 +37,6 @@ class TargetCluster {
   // Stops the workload, and checks the pages, TPC-C's conditions and the ledger.
   Result<Verdict> verify();
 
-  const cli::ClusterPaths& paths() const { return paths_; }
   const Settings& settings() const { return cluster_->settings; }
   client::Client& node() { return *node_; }
   std::uint64_t failed_transactions() const { return workload_->errors(); }

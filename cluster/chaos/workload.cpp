@@ -29,12 +29,12 @@ bool Workload::has_ended() const {
 }
 
 void Workload::stop_within(std::chrono::seconds limit) {
-  stop();
+  stop_ = true;
   if (result_.valid()) result_.wait_for(limit);
 }
 
 Result<tpcc::RunResult> Workload::finish() {
-  stop();
+  stop_ = true;
   return result_.get();
 }
 

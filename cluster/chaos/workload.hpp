@@ -16,7 +16,7 @@ class Workload {
   Workload(const std::string& address, const std::filesystem::path& ledger, std::uint64_t seed);
   Workload(const Workload&) = delete;
   Workload& operator=(const Workload&) = delete;
-  ~Workload() { stop(); }
+  ~Workload() { stop_ = true; }
 
   // The number of timeline intervals in which transactions committed and none failed.
   std::uint64_t good_intervals() const { return good_intervals_; }
@@ -24,11 +24,9 @@ class Workload {
   std::string last_error() const;
   bool has_ended() const;
 
-  // No further transaction begins.
-  void stop() { stop_ = true; }
-  // Calls `stop`, and waits up to the limit for the open transactions.
+  // Lets no further transaction begin, and waits up to the limit for the open transactions.
   void stop_within(std::chrono::seconds limit);
-  // Calls `stop`, and waits for the open transactions. Call it once.
+  // Lets no further transaction begin, and waits for the open transactions. Call it once.
   Result<tpcc::RunResult> finish();
 
  private:

@@ -18,12 +18,6 @@ constexpr client::Duration kInterruptGrace = 500ms;
 
 }  // namespace
 
-Result<std::unique_ptr<ShellConnection>> ShellConnection::open(const Cluster& cluster,
-                                                               const std::atomic<bool>& interrupted) {
-  REGROW_LET(connection, client::Connection::open(cluster.node_addresses(), cluster.client_options()));
-  return std::make_unique<ShellConnection>(std::move(connection), interrupted);
-}
-
 ShellConnection::ShellConnection(std::unique_ptr<client::Connection> connection,
                                  const std::atomic<bool>& interrupted)
     : interrupted_(interrupted),

@@ -6,8 +6,8 @@
 #include <optional>
 #include <thread>
 
-#include "cluster/admin/folder/cluster.hpp"
 #include "cluster/client/connection.hpp"
+#include "cluster/client/operations.hpp"
 
 namespace regrow::cli {
 
@@ -17,9 +17,6 @@ namespace regrow::cli {
 class ShellConnection final : public client::Operations {
  public:
   // `interrupted` must outlive the connection.
-  static Result<std::unique_ptr<ShellConnection>> open(const Cluster& cluster,
-                                                       const std::atomic<bool>& interrupted);
-
   ShellConnection(std::unique_ptr<client::Connection> connection, const std::atomic<bool>& interrupted);
 
   // Until the next commit or rollback, all operations belong to one transaction, and fail once that

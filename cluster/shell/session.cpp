@@ -69,8 +69,8 @@ Status ShellSession::connect() {
   if (state_ == State::open) return {};
   REGROW_TRY(follow_settings());
   if (connection_ && !connection_->is_closed()) return {};
-  REGROW_LET(connection, ShellConnection::open(cluster_, interrupted_));
-  connection_ = std::move(connection);
+  REGROW_LET(connection, client::Connection::open(cluster_.node_addresses(), cluster_.client_options()));
+  connection_ = std::make_unique<ShellConnection>(std::move(connection), interrupted_);
   return {};
 }
 
@@ -110,6 +110,7 @@ Outcome ShellSession::leave() {
 
 Outcome ShellSession::run_rows(const RowAction& action) {
   REGROW_TRY(connect());
+  REGROW_ASSERT(connection_ != nullptr && state_ != State::failed);
   const bool in_transaction = state_ == State::open;
   Outcome outcome =
       action({.rows = *connection_, .in_transaction = in_transaction, .interrupted = &interrupted_});

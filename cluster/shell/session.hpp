@@ -4,6 +4,7 @@
 #include <filesystem>
 #include <memory>
 
+#include "cluster/admin/folder/cluster.hpp"
 #include "cluster/shell/connection.hpp"
 #include "cluster/shell/row_action.hpp"
 #include "cluster/shell/words.hpp"

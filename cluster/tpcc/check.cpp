@@ -36,8 +36,7 @@ RowStream stream_table(client::Transaction& transaction, Table table) {
 }  // namespace
 
 Result<CheckResult> check(const std::string& address, const CheckOptions& options) {
-  REGROW_LET(database,
-             client::Client::connect(address, {.timeout = options.timeout, .key_file = options.key_file}));
+  REGROW_LET(database, client::Client::connect(address, client_options(options)));
   REGROW_LET(setup, read_setup(database));
 
   // The ledger is checked first, so that a wrong file name is reported before the long scan.

@@ -121,8 +121,7 @@ Status create_tables(client::Client& database) {
 }
 
 Result<LoadResult> write_rows(const std::string& address, const LoadOptions& options, const Setup& setup) {
-  REGROW_LET(connection,
-             client::Connection::open(address, {.timeout = options.timeout, .key_file = options.key_file}));
+  REGROW_LET(connection, client::Connection::open(address, client_options(options)));
   const std::uint64_t expected = expected_rows(setup);
   BulkWriter writer(*connection, options, expected);
   REGROW_TRY(populate(setup, options.seed, [&](Table table, ByteView key, ByteView value) {
@@ -147,8 +146,7 @@ Result<LoadResult> load_sized(const std::string& address, const LoadOptions& opt
   Random(options.seed).choose_constants(setup);
 
   const auto start = Clock::now();
-  REGROW_LET(database,
-             client::Client::connect(address, {.timeout = options.timeout, .key_file = options.key_file}));
+  REGROW_LET(database, client::Client::connect(address, client_options(options)));
   REGROW_TRY(create_tables(database));
   auto result = write_rows(address, options, setup);
   if (!result) {

@@ -100,6 +100,7 @@ void Recorder::count(TransactionType type, std::uint64_t TransactionCounts::*cou
 }
 
 void Recorder::ended(Elapsed began, Elapsed now) {
+  REGROW_ASSERT(began <= now);
   advance(now);
   latencies_.add(now - began);
   row_.max_latency_ms = std::max(row_.max_latency_ms, in_ms(now - began));

@@ -179,8 +179,7 @@ Status validate(const RunOptions& options) {
 // Counts this run in the database. Returns the Setup row, whose `runs` is then a number that no other run
 // has.
 Result<Setup> register_run(const std::string& address, const RunOptions& options) {
-  REGROW_LET(database,
-             client::Client::connect(address, {.timeout = options.timeout, .key_file = options.key_file}));
+  REGROW_LET(database, client::Client::connect(address, client_options(options)));
   REGROW_LET(setup, read_setup(database));
   client::Batch batch;
   RowRequests(batch).add<Setup>({}, REGROW_COLUMN(Setup, runs), 1);
@@ -200,8 +199,7 @@ Result<RunResult> run(const std::string& address, const RunOptions& options) {
     REGROW_LET(writer, LedgerWriter::open(options.ledger));
     ledger = std::move(writer);
   }
-  REGROW_LET(connection,
-             client::Connection::open(address, {.timeout = options.timeout, .key_file = options.key_file}));
+  REGROW_LET(connection, client::Connection::open(address, client_options(options)));
   REGROW_LET(result, Driver(*connection, setup, options, std::move(ledger)).run());
   result.warehouses = setup.warehouses;
   return std::move(result);

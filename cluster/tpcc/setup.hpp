@@ -13,6 +13,12 @@ inline constexpr std::string_view kHowToStartOver =
 // Fails with not_found unless a load has finished.
 Result<Setup> read_setup(client::Operations& database);
 
+// The client's options for a load, a run or a check.
+template <class Options>
+client::Options client_options(const Options& options) {
+  return {.timeout = options.timeout, .key_file = options.key_file};
+}
+
 // An error once `stop` is set.
 Status unless_stopped(const std::atomic<bool>* stop);
 

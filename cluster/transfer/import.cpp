@@ -3,7 +3,6 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <cstdlib>
 
 #include "cluster/terminal/console.hpp"
 #include "cluster/terminal/key_text.hpp"

@@ -180,6 +180,7 @@ Status Sorter::read(std::uint64_t offset, std::size_t size, Bytes& bytes) const 
 }
 
 Status Sorter::merge(std::span<const Run> runs, const RowVisitor& visit) const {
+  REGROW_ASSERT(entries_.empty() && runs.size() <= limits_.most_merged);
   std::vector<Cursor> cursors;
   cursors.reserve(runs.size());
   const auto is_after = [](const Cursor* a, const Cursor* b) { return a->is_after(*b); };

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "common/base/error.hpp"
+
 namespace regrow::bench {
 namespace {
 
@@ -26,6 +28,7 @@ std::vector<Step> steps_in(Period period, Instant origin, Seconds step) {
 }  // namespace
 
 void Trace::add(Instant ended, std::chrono::microseconds latency, bool committed) {
+  REGROW_ASSERT(entries_.empty() || entries_.back().ended <= ended);
   entries_.push_back({ended, static_cast<std::uint64_t>(latency.count()), committed});
 }
 

@@ -69,6 +69,7 @@ std::string KeyColumns::description() const {
 }
 
 Status KeyColumns::build(const Cells& cells, Bytes& key) const {
+  REGROW_ASSERT(cells.size() == parts_.size());
   key.clear();
   for (std::size_t i = 0; i < parts_.size(); ++i) {
     const Part& part = parts_[i];

@@ -48,6 +48,7 @@ Result<TextInput> TextInput::open(Source source, const std::string& encoding) {
 }
 
 void TextInput::consume(std::size_t bytes) {
+  REGROW_ASSERT(bytes <= text().size());
   line_ = line_at(bytes);
   consumed_ += bytes;
 }
