@@ -64,24 +64,18 @@ std::optional<std::string> ArchiveLink::store_mismatch(const StoreFacts& own) co
     const auto place = [](const std::string& url) { return url.empty() ? "a folder" : quoted_text(url); };
     return fmt::format(
         "the archive is in {} and the backups are in {}, so no backup is uploaded; give both daemons the "
-        "same "
-        "store.url, and an empty folder to one that has used another",
+        "same store.url, and an empty folder to one that has used another",
         place(store_->url), place(own.url));
   }
   if (store_->is_encrypted == own.is_encrypted) return std::nullopt;
-  const bool is_local = own.url.empty();
-  if (own.is_encrypted) {
-    return fmt::format(
-        "only backupd has store.key_file, so the archiver stores plain text{}; empty archiver.dir{}, and "
-        "start the "
-        "archiver with the key",
-        is_local ? "" : " and uploads nothing",
-        is_local ? "" : ", delete " + quoted_text(own.url + "archive/"));
-  }
+  const char* keyed = own.is_encrypted ? "backupd" : "the archiver";
+  const char* plain = own.is_encrypted ? "the archiver" : "backupd";
+  const std::string prefix = own.url + (own.is_encrypted ? "archive/" : "backup/");
   return fmt::format(
-      "only the archiver has store.key_file, so backupd stores plain text{}; empty backup.dir{}, and start "
-      "backupd with the key",
-      is_local ? "" : " and uploads nothing", is_local ? "" : ", delete " + quoted_text(own.url + "backup/"));
+      "only {0} has store.key_file, so {1} stores plain text{2}; empty {3}.dir{4}, and start {1} with the "
+      "key",
+      keyed, plain, own.url.empty() ? "" : " and uploads nothing", own.is_encrypted ? "archiver" : "backup",
+      own.url.empty() ? "" : ", delete " + quoted_text(prefix));
 }
 
 const ArchiveFacts* ArchiveLink::find(DatabaseId database) const {

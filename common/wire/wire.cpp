@@ -31,16 +31,6 @@ void write_identity(wire::Identity::Builder out, Identity identity) {
   out.setEpoch(identity.epoch.value);
 }
 
-Origin read_origin(wire::Origin::Reader origin) {
-  return {DatabaseId{origin.getParent()}, Lsn{origin.getForkLsn()}, origin.getPageCount()};
-}
-
-void write_origin(wire::Origin::Builder out, const Origin& origin) {
-  out.setParent(origin.parent.value);
-  out.setForkLsn(origin.fork_lsn.value);
-  out.setPageCount(origin.page_count);
-}
-
 namespace detail {
 
 Bytes flatten(capnp::MessageBuilder& message) {

@@ -26,8 +26,6 @@ Error read_error(wire::Error::Reader error);
 void write_error(wire::Error::Builder out, const Error& error);
 Identity read_identity(wire::Identity::Reader identity);
 void write_identity(wire::Identity::Builder out, Identity identity);
-Origin read_origin(wire::Origin::Reader origin);
-void write_origin(wire::Origin::Builder out, const Origin& origin);
 
 namespace detail {
 Bytes flatten(capnp::MessageBuilder& message);
