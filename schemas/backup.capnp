@@ -50,6 +50,10 @@ struct BackupRequest {
 
     setArchiver @12 :Text;
     # The archiver's address from now on, until backupd stops. Needs no identity. Answered with `done`.
+
+    coverage @16 :Void;
+    # What the database's backups and its archive can bring back together. backupd first asks the archiver anew, and
+    # gives `unavailable` if that stays silent. The answer is empty if either daemon lacks the database.
   }
 
   # These two go with `attach`.
@@ -69,6 +73,7 @@ struct BackupReply {
     images @4 :Images;
     rollForward @6 :RollForward;
     verified @7 :Common.Verified;
+    coverage @12 :Coverage;
   }
 
   # These three are in the answer to `attach`.
@@ -115,6 +120,18 @@ struct BackupInfo {
   origin @10 :Common.Origin; # The database's.
   inherited @11 :Bool;       # It is a clone's first, and its images are an ancestor's.
   isInBucket @12 :Bool;      # All of it is uploaded, and so is its log. Only `list` sets it.
+}
+
+struct Coverage {
+  restorable @0 :List(Restorable); # One for each unbroken stretch of the archive that has a backup, oldest first.
+  uploadedLsn @1 :UInt64;    # A comeback from the bucket alone would have all log below this. 0 if none can come back.
+
+  struct Restorable {
+    # `fork` accepts every point from `fromLsn` to `toLsn`, both included, until retention moves on.
+    fromLsn @0 :UInt64;
+    toLsn @1 :UInt64;
+    backupUnixMs @2 :Int64;  # When the backup at `fromLsn` was made.
+  }
 }
 
 struct RollForwardRequest {

@@ -40,7 +40,8 @@ Gateway start_lanes(const Settings& settings, ActorRuntime& runtime,
           {resources->background, reader(kRangeReaderCachedRanges)},
           {resources->lists, reader(kRangeReaderCachedRanges)},
           {resources->verifications, verifier},
-          {resources->writes, writer}};
+          {resources->writes, writer},
+          {resources->lists, writer}};
 }
 
 }  // namespace

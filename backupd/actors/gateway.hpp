@@ -29,6 +29,8 @@ struct Gateway {
   Lane lists;
   Lane verifications;
   Lane writes;
+  Lane coverages;  // To the writer, but within the limit of listings, so that observers cannot crowd out
+                   // writes.
 
   void operator()(Socket& socket, std::vector<Packet> packets) {
     std::vector<Packet> refusals;
@@ -41,7 +43,8 @@ struct Gateway {
       if (queued) queued = enqueue(call);
       if (!queued) refusals.push_back(call.reply.pack(encode_reply(call.request.id, queued)));
     }
-    for (Lane* lane : {&urgent_pages, &urgent_ranges, &background, &lists, &verifications, &writes})
+    for (Lane* lane :
+         {&urgent_pages, &urgent_ranges, &background, &lists, &verifications, &writes, &coverages})
       if (!lane->pending.empty()) post(lane->actor, std::exchange(lane->pending, {}));
     if (!refusals.empty()) socket.send(std::move(refusals));
   }
@@ -49,6 +52,7 @@ struct Gateway {
   Status enqueue(Call& call) {
     const Request& request = call.request;
     if (request.is<ListBackups>()) return lists.add(call, 1);
+    if (request.is<CoverageQuery>()) return coverages.add(call, 1);
     if (request.is<Verify>()) return verifications.add(call, 1);
     const auto* fetch = std::get_if<Fetch>(&request.body);
     if (fetch == nullptr) return writes.add(call, std::max(call.message->size(), kLeastQueuedWriteBytes));

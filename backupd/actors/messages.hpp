@@ -25,6 +25,12 @@ struct Resources : SharedState {
   Resources(StoreFolder opened, const Settings& started, Ports& own_ports)
       : SharedState(started, "backup", own_ports), folder(std::move(opened)) {}
 
+  // Whether a comeback would find all of the backup. Safe from any thread.
+  bool is_in_bucket(const Backup& backup) const {
+    return folder.bucket && folder.bucket->is_intact() && !store_differs &&
+           folder.bucket->index().last_task_for(backup.file_name()) == 0;
+  }
+
   StoreFolder folder;
   // The catalog's newest view. The writer stores it before it deletes the files that the view has lost (R7),
   // so an actor that misses a file can tell from the newest view whether that is damage. A message would come

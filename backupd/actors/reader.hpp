@@ -73,14 +73,11 @@ class Reader : public Actor<ReaderRef> {
   Result<Listing> list(const Caller& caller, Identity identity) const {
     REGROW_LET(backups, view_->list(identity));
     Listing listing{.settings = resources_->settings.waiting()};
-    const std::shared_ptr<BucketStore>& bucket = resources_->folder.bucket;
     for (const auto& backup : backups) {
       if (!caller.may(Right::observe, backup->identity.database) &&
           !caller.may(Right::administer, backup->origin.parent))
         continue;
-      listing.backups.emplace_back(backup->info()).is_in_bucket =
-          bucket && bucket->is_intact() && !resources_->store_differs &&
-          bucket->index().last_task_for(backup->file_name()) == 0;
+      listing.backups.emplace_back(backup->info()).is_in_bucket = resources_->is_in_bucket(*backup);
     }
     if (const auto database = view_->find_any_epoch(identity.database))
       listing.damaged = infos_of((*database)->salvageable());

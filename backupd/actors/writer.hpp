@@ -1,6 +1,8 @@
 #pragma once
 
+#include <deque>
 #include "backupd/actors/messages.hpp"
+#include "backupd/catalog/coverage.hpp"
 #include "backupd/server/bucket_gate.hpp"
 #include "backupd/server/protocol.hpp"
 #include "backupd/server/report.hpp"
@@ -42,6 +44,8 @@ class Writer : public Actor<WriterRef> {
       Waiter waiter{std::move(call.reply), request.id, request.identity};
       if (request.is<Drop>()) {
         begin_drop(waiter, call.caller);
+      } else if (request.is<CoverageQuery>()) {
+        begin_coverage(waiter, call.caller);
       } else {
         reply(waiter, answer(request));
       }
@@ -116,6 +120,12 @@ class Writer : public Actor<WriterRef> {
     Identity identity;
   };
 
+  struct CoverageWaiter {
+    Waiter waiter;
+    std::uint64_t status_id = 0;  // Of the first status that is new enough.
+    Instant deadline;
+  };
+
   const std::shared_ptr<BucketStore>& bucket() const { return resources_->folder.bucket; }
   StoreFacts own_store() const {
     return {bucket() ? bucket()->index().owner().url : "", resources_->folder.cipher != nullptr};
@@ -137,6 +147,7 @@ class Writer : public Actor<WriterRef> {
       if (const auto waiter = drops_.extract(dropped.drop_id))
         reply(waiter.mapped(), encode_reply(waiter.mapped().id, outcome));
     }
+    answer_coverages();
     send_all(*resources_->writer_link, maintenance_.take_archive_requests());
     if (std::optional<RollJob> job = maintenance_.take_job()) post(roller_, std::move(*job));
     if (catalog_.has_garbage() && !std::exchange(is_sweeping_, true)) post(self(), Resume{});
@@ -206,6 +217,36 @@ class Writer : public Actor<WriterRef> {
     return Listing{infos_of(catalog_.view()->databases.at(clone.database).usable)};
   }
 
+  // The answer waits for a new status, since the archiver may just have found damage, or archived a commit
+  // that the caller knows of.
+  void begin_coverage(Waiter& waiter, const Caller& caller) {
+    const DatabaseId id = waiter.identity.database;
+    const Result<const Database*> database = catalog_.view()->find_any_epoch(id);
+    const Status allowed = caller.require(Right::observe, id);
+    if (!allowed && !(database && caller.may(Right::administer, (*database)->origin.parent)))
+      return reply(waiter, encode_reply(waiter.id, allowed));
+    coverages_.push_back(
+        {std::move(waiter), maintenance_.poll_archiver(), clock_.now() + kArchiverSilenceLimit});
+  }
+
+  void answer_coverages() {
+    for (; !coverages_.empty(); coverages_.pop_front()) {
+      auto& [waiter, status_id, deadline] = coverages_.front();
+      const bool has_status = maintenance_.archiver().status_id() >= status_id;
+      if (!has_status && clock_.now() < deadline) return;
+      reply(waiter, encode_reply(waiter.id,
+                                 has_status ? coverage(waiter.identity.database)
+                                            : fail(Errc::unavailable, "backupd cannot reach the archiver")));
+    }
+  }
+
+  Result<Coverage> coverage(DatabaseId id) const {
+    const Result<const Database*> database = catalog_.view()->find_any_epoch(id);
+    const ArchiveFacts* archive = maintenance_.archiver().find(id);
+    if (!database || archive == nullptr) return Coverage();
+    return coverage_of(**database, *archive, std::bind_front(&Resources::is_in_bucket, resources_));
+  }
+
   // The archiver drops its part first. If either step fails, the clone's pin is then still there for a
   // repeated drop to free (R7).
   void begin_drop(Waiter& waiter, const Caller& caller) {
@@ -252,6 +293,7 @@ class Writer : public Actor<WriterRef> {
   RollerRef roller_;
   std::vector<std::string> disks_;
   std::map<std::uint64_t, Waiter> drops_;  // By the id that Maintenance::begin_drop gave.
+  std::deque<CoverageWaiter> coverages_;   // Oldest first.
   bool is_sweeping_ = false;
 };
 

@@ -23,6 +23,8 @@ class Maintenance {
   Maintenance& operator=(const Maintenance&) = delete;
 
   void on_tick();
+  // Asks for the archiver's status now, and gives the id of that request.
+  std::uint64_t poll_archiver() { return archiver_.poll(); }
   void on_archive_reply(const Bytes& reply);
   void on_attach(DatabaseId database, Lsn archived);
   void on_new_archiver(const std::string& address);

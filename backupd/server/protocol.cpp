@@ -8,8 +8,8 @@ Status authorize(const Caller& caller, const Request& request) {
   if (request.is<Fetch, RequestRoll, Verify>()) return caller.require(Right::recover, database);
   // The archiver's address concerns every database, so a key that is limited to some databases is refused.
   if (request.is<SetArchiver>()) return caller.require(Right::administer, DatabaseId{});
-  // The writer actor checks a drop, since only the catalog knows the clone's parent.
-  if (request.is<Drop>()) return {};
+  // The writer actor checks these two, since only the catalog knows the clone's parent.
+  if (request.is<Drop, CoverageQuery>()) return {};
   if (const auto* fork = std::get_if<Fork>(&request.body)) {
     if (caller.may(Right::administer, fork->origin.parent)) return {};
     REGROW_TRY(caller.require(Right::recover, fork->origin.parent));

@@ -1,9 +1,8 @@
-#include "cluster/cli/backup_commands.hpp"
-
 #include <nlohmann/json.hpp>
 
 #include "cluster/admin/daemons/tasks.hpp"
 #include "cluster/admin/history/backups.hpp"
+#include "cluster/cli/commands.hpp"
 #include "cluster/terminal/console.hpp"
 #include "common/wire/access.hpp"
 

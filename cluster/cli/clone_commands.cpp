@@ -1,5 +1,3 @@
-#include "cluster/cli/clone_commands.hpp"
-
 #include <fmt/format.h>
 
 #include "cluster/admin/folder/daemon_folders.hpp"
@@ -7,6 +5,7 @@
 #include "cluster/admin/history/point.hpp"
 #include "cluster/admin/history/row_recovery.hpp"
 #include "cluster/admin/scratch/still_clone.hpp"
+#include "cluster/cli/commands.hpp"
 #include "cluster/cli/json.hpp"
 #include "cluster/terminal/console.hpp"
 #include "cluster/terminal/key_text.hpp"

@@ -1,4 +1,3 @@
-#include "cluster/cli/clone_commands.hpp"
 #include "cluster/cli/grammar.hpp"
 #include "common/wire/access.hpp"
 
@@ -49,40 +48,26 @@ struct Arguments {
   RecoverArguments recover;
 };
 
-// Tells an empty value from none.
-void add_optional(CLI::App& command, const char* flag, const char* type, std::optional<std::string>& value,
-                  const char* meaning) {
-  command
-      .add_option_function<std::string>(
-          flag, [&value](const std::string& text) { value = text; }, meaning)
-      ->type_name(type);
-}
-
 void add_history_options(CLI::App& command, HistoryArguments& arguments) {
-  command.add_option("--table", arguments.table, "Only commits that wrote this table")->type_name("NAME");
-  command.add_option("--since", arguments.since, "Only from this time on")->type_name("TIME");
-  command.add_option("--until", arguments.until, "Only up to this time")->type_name("TIME");
-  command
-      .add_option("--min-size", arguments.min_size,
-                  "Only commits that wrote or deleted at least this much, and drops")
-      ->type_name("SIZE");
+  add_value(command, "--table", "NAME", arguments.table, "Only commits that wrote this table");
+  add_value(command, "--since", "TIME", arguments.since, "Only from this time on");
+  add_value(command, "--until", "TIME", arguments.until, "Only up to this time");
+  add_value(command, "--min-size", "SIZE", arguments.min_size,
+            "Only commits that wrote or deleted at least this much, and drops");
   command.add_flag("--marks", arguments.marks, "Only marks")->excludes("--table")->excludes("--min-size");
-  command.add_option("--limit", arguments.limit, "At most this many; 0 for all")
-      ->type_name("N")
-      ->capture_default_str();
+  add_value(command, "--limit", "N", arguments.limit, "At most this many; 0 for all")->capture_default_str();
   command.add_flag("--json", arguments.json, "Print JSON, on one line");
 }
 
 void add_recover_options(CLI::App& command, RecoverArguments& arguments) {
-  command.add_option("TABLE", arguments.table, "It is created if it was dropped")->required()->type_name("");
+  add_operand(command, "TABLE", arguments.table, "It is created if it was dropped");
   add_optional(command, "--at", "POINT", arguments.at, "A mark's name, an LSN or a time");
   add_optional(command, "--from", "CLONE", arguments.from, "Read this clone's folder instead");
-  command.add_option("--prefix", arguments.prefix, "Only keys that start with this")->type_name("P");
+  add_value(command, "--prefix", "P", arguments.prefix, "Only keys that start with this");
   command.add_flag("--dry-run", arguments.dry_run, "Only print what would be done");
   command.add_flag("--overwrite", arguments.overwrite, "Also put back the values of rows written since");
-  command
-      .add_option("--dir", arguments.folder, "Put the clone in this folder, not among the temporary files")
-      ->type_name("DIR")
+  add_value(command, "--dir", "DIR", arguments.folder,
+            "Put the clone in this folder, not among the temporary files")
       ->excludes("--from");
 }
 
@@ -98,48 +83,40 @@ Outcome drop(const Grammar& grammar, const std::string& which) {
 }  // namespace
 
 void add_clone_commands(const Grammar& grammar) {
-  // The actions keep it alive.
+  // The actions keep the arguments alive.
   const auto given = std::make_shared<Arguments>();
+  // The command runs `action` with the cluster and one member of the arguments.
   const auto add = [&](CLI::App& parent, const char* name, const char* summary, const char* examples,
-                       Outcome (*action)(const Cluster&, const Arguments&)) -> CLI::App& {
-    return grammar.add_command(parent, name, summary, examples, [grammar, given, action] {
-      return grammar.on_cluster([&](const Cluster& cluster) { return action(cluster, *given); });
+                       auto action, auto member) -> CLI::App& {
+    return grammar.add_command(parent, name, summary, examples, [=] {
+      return grammar.on_cluster([&](const Cluster& cluster) { return action(cluster, *given.*member); });
     });
   };
+  CLI::App& program = grammar.program;
 
-  add(grammar.program, "mark", "Name this point in time", kMark,
-      [](const Cluster& cluster, const Arguments& all) { return mark(cluster, all.name); })
-      .add_option("NAME", given->name, "Up to 128 bytes, and neither a number nor a time")
-      ->required()
-      ->type_name("");
+  add_operand(add(program, "mark", "Name this point in time", kMark, mark, &Arguments::name), "NAME",
+              given->name, "Up to 128 bytes, and neither a number nor a time");
+  add_history_options(add(program, "history", "List commits and marks, to find a point", kHistory, history,
+                          &Arguments::history),
+                      given->history);
 
-  add_history_options(
-      add(grammar.program, "history", "List commits and marks, to find a point", kHistory,
-          [](const Cluster& cluster, const Arguments& all) { return history(cluster, all.history); }),
-      given->history);
-
-  CLI::App& clone =
-      add(grammar.program, "clone", "Open a writable copy of any point in time", kClone,
-          [](const Cluster& cluster, const Arguments& all) { return clone_create(cluster, all.clone); });
-  CLI::Option* folder =
-      clone.add_option("NEWDIR", given->clone.folder, "A new or empty folder")->type_name("");
+  CLI::App& clone = add(program, "clone", "Open a writable copy of any point in time", kClone, clone_create,
+                        &Arguments::clone);
+  CLI::Option* folder = add_value(clone, "NEWDIR", "", given->clone.folder, "A new or empty folder");
   add_optional(clone, "--at", "POINT", given->clone.at, "A mark's name, an LSN or a time");
-  clone.add_option("--set", given->clone.assignments, "A setting of the clone's node; may be repeated")
-      ->type_name("KEY=VALUE")
-      ->allow_extra_args(false);
+  add_list(clone, "--set", "KEY=VALUE", given->clone.assignments,
+           "A setting of the clone's node; may be repeated");
   CLI::App& list =
-      add(clone, "list", "Print the database's clones, and theirs", nullptr,
-          [](const Cluster& cluster, const Arguments& all) { return clone_list(cluster, all.json); });
+      add(clone, "list", "Print the database's clones, and theirs", nullptr, clone_list, &Arguments::json);
   list.add_flag("--json", given->json, "Print JSON, on one line");
   CLI::App& remove = grammar.add_command(clone, "drop", "Delete a clone, and free what it has pinned",
                                          nullptr, [grammar, given] { return drop(grammar, given->name); });
-  remove.add_option("CLONE", given->name, "Its folder, or its id")->required()->type_name("");
+  add_operand(remove, "CLONE", given->name, "Its folder, or its id");
   for (CLI::App* command : {&list, &remove}) command->excludes(folder);
 
-  add_recover_options(
-      add(grammar.program, "recover", "Put back deleted rows, or a dropped table", kRecover,
-          [](const Cluster& cluster, const Arguments& all) { return recover(cluster, all.recover); }),
-      given->recover);
+  add_recover_options(add(program, "recover", "Put back deleted rows, or a dropped table", kRecover, recover,
+                          &Arguments::recover),
+                      given->recover);
 }
 
 }  // namespace regrow::cli

@@ -5,12 +5,10 @@
 #include <functional>
 #include <map>
 
-#include "cluster/cli/backup_commands.hpp"
 #include "cluster/cli/commands.hpp"
 #include "cluster/cli/completion.hpp"
 #include "cluster/cli/grammar.hpp"
 #include "cluster/cli/help.hpp"
-#include "cluster/cli/key_commands.hpp"
 #include "cluster/cli/row_commands.hpp"
 #include "cluster/client/node_finder.hpp"
 #include "cluster/shell/shell.hpp"
@@ -24,7 +22,8 @@ namespace {
 
 constexpr double kLongestTimeoutSeconds = 1e6;
 
-// The grammar of all commands, and the arguments that it fills in.
+// The grammar of all commands, and the arguments that it fills in. `run` makes one, and executes it once. Its
+// actions refer to its members, so it must not move.
 class CommandLine {
  public:
   explicit CommandLine(const BenchAction& run_bench) {
@@ -58,7 +57,7 @@ class CommandLine {
     } catch (const CLI::ParseError& error) {
       return usage_error(error.what());
     }
-    // As a variable, it reaches every load of the settings.
+    // --key becomes a variable, so that it reaches every load of the settings.
     if (!key_file_.empty())
       setenv(variable_name("client.key_file").c_str(), std::filesystem::absolute(key_file_).c_str(), 1);
     if (const auto action = actions_.find(chosen()); action != actions_.end()) return action->second();
@@ -68,7 +67,7 @@ class CommandLine {
 
  private:
   using Action = std::function<Outcome()>;
-  using ClusterAction = std::function<Outcome(const Cluster&)>;
+  using ClusterAction = Grammar::ClusterAction;
 
   const CLI::App* chosen() const {
     const CLI::App* command = &app_;
@@ -109,7 +108,7 @@ class CommandLine {
         ->check(between(0.001, kLongestTimeoutSeconds));
   }
 
-  // Without `examples`, it shows those of its parent.
+  // Without `examples`, the command's help shows those of its parent.
   CLI::App& add_group(CLI::App& parent, const char* name, const char* summary,
                       const char* examples = nullptr) {
     CLI::App& command = *parent.add_subcommand(name, summary);
@@ -128,6 +127,12 @@ class CommandLine {
   CLI::App& add_cluster_command(CLI::App& parent, const char* name, const char* summary, const char* examples,
                                 const ClusterAction& action) {
     return add_command(parent, name, summary, examples, [this, action] { return on_cluster(action); });
+  }
+
+  // An action that passes on one of the members that the parser fills in.
+  template <class Function, class Arguments>
+  static ClusterAction with(Function action, const Arguments& arguments) {
+    return [action, &arguments](const Cluster& cluster) { return action(cluster, arguments); };
   }
 
   Outcome on_cluster(const ClusterAction& action) const {
@@ -150,22 +155,18 @@ class CommandLine {
     start.add_flag("--takeover", up_.takeover,
                    "The node's log is lost: open the database from the archiver and backupd");
     start.add_flag("--dry-run", up_.dry_run, "Only print what --takeover would keep, or rehearse --from");
-    start
-        .add_option_function<std::string>(
-            "--from", [this](const std::string& url) { up_.from = url; },
-            "Come back from this bucket alone, and fence the cluster that wrote it")
-        ->type_name("s3://BUCKET/PREFIX");
+    add_optional(start, "--from", "s3://BUCKET/PREFIX", up_.from,
+                 "Come back from this bucket alone, and fence the cluster that wrote it");
     add_value(start, "--source", "DIR", up_.source,
               "For a clone: the folder that its source has moved to, or none")
         ->excludes("--dry-run");
     CLI::App& stop = add_command(app_, "down", "Stop a local cluster cleanly", help::kDown, [this] {
       return paths().and_then([this](const ClusterPaths& location) { return down(location, timeout()); });
     });
-    for (CLI::App* command : {&start, &stop})
-      command->add_option("DIR", folder_, "The cluster's folder")->type_name("");
+    for (CLI::App* command : {&start, &stop}) add_value(*command, "DIR", "", folder_, "The cluster's folder");
 
     add_cluster_command(app_, "set", "Save settings, and apply online those that can be", help::kSet,
-                        [this](const Cluster& cluster) { return set(cluster, assignments_); })
+                        with(set, assignments_))
         .add_option("SETTINGS", assignments_, "One or more")
         ->type_name("KEY=VALUE")
         ->required();
@@ -174,11 +175,9 @@ class CommandLine {
   void add_data_commands() {
     CLI::App& table = add_group(app_, "table", "Create, drop or list tables", help::kTable);
     CLI::App& create =
-        add_cluster_command(table, "create", "Create an empty table", nullptr,
-                            [this](const Cluster& cluster) { return table_create(cluster, table_); });
-    CLI::App& drop =
-        add_cluster_command(table, "drop", "Delete a table and all its rows", nullptr,
-                            [this](const Cluster& cluster) { return table_drop(cluster, table_); });
+        add_cluster_command(table, "create", "Create an empty table", nullptr, with(table_create, table_));
+    CLI::App& drop = add_cluster_command(table, "drop", "Delete a table and all its rows", nullptr,
+                                         with(table_drop, table_));
     for (CLI::App* command : {&create, &drop}) add_operand(*command, "TABLE", table_, "Up to 128 bytes");
     add_cluster_command(table, "list", "Print the names of all tables", nullptr, table_list);
 
@@ -194,9 +193,9 @@ class CommandLine {
   }
 
   void add_admin_commands() {
-    CLI::App& state = add_cluster_command(
-        app_, "status", "Show whether the data is protected, and what each daemon does", help::kStatus,
-        [this](const Cluster& cluster) { return status(cluster, status_); });
+    CLI::App& state =
+        add_cluster_command(app_, "status", "Show whether the data is protected, and what each daemon does",
+                            help::kStatus, with(status, status_));
     state.add_flag("--json", status_.json, "Print JSON, on one line");
     state.add_flag("--watch", status_.watch, "Repeat until interrupted");
 
@@ -206,7 +205,7 @@ class CommandLine {
         add_group(app_, "device", "Manage the folders that may hold the data file", help::kDevice);
     CLI::App& add =
         add_cluster_command(device, "add", "Add a spare, on which a lost data file can be rebuilt", nullptr,
-                            [this](const Cluster& cluster) { return device_add(cluster, device_); });
+                            with(device_add, device_));
     add_operand(add, "PATH", device_, "A folder on the node's host");
     add_cluster_command(device, "list", "Print the folders, their use, free space and disks", nullptr,
                         device_list);
@@ -214,29 +213,22 @@ class CommandLine {
 
     CLI::App& txn = add_group(app_, "txn", "List, kill or settle transactions", help::kTxn);
     add_cluster_command(txn, "list", "Print them, oldest first, with who blocks whom", nullptr,
-                        [this](const Cluster& cluster) { return txn_list(cluster, status_.json); })
+                        with(txn_list, status_.json))
         .add_flag("--json", status_.json, "Print JSON, on one line");
-    add_cluster_command(txn, "kill", "Roll one back, and so free its locks", nullptr,
-                        [this](const Cluster& cluster) { return txn_kill(cluster, transaction_); })
-        .add_option("ID", transaction_, "From `regrow txn list`")
-        ->required()
-        ->type_name("");
-    add_cluster_command(txn, "settle", "Print whether a commit whose answer was lost took effect", nullptr,
-                        [this](const Cluster& cluster) { return txn_settle(cluster, receipt_); })
-        .add_option("RECEIPT", receipt_, "From the error message")
-        ->required()
-        ->type_name("");
+    add_operand(add_cluster_command(txn, "kill", "Roll one back, and so free its locks", nullptr,
+                                    with(txn_kill, transaction_)),
+                "ID", transaction_, "From `regrow txn list`");
+    add_operand(add_cluster_command(txn, "settle", "Print whether a commit whose answer was lost took effect",
+                                    nullptr, with(txn_settle, receipt_)),
+                "RECEIPT", receipt_, "From the error message");
 
     add_backup_commands();
   }
 
   void add_backup_commands() {
     CLI::App& group = add_group(app_, "backup", "Take, list or verify backups", help::kBackup);
-    const auto add = [&](const char* name, const char* summary,
-                         Outcome (*action)(const Cluster&, const BackupArguments&)) {
-      return &add_cluster_command(group, name, summary, nullptr, [this, action](const Cluster& cluster) {
-        return action(cluster, backup_);
-      });
+    const auto add = [&](const char* name, const char* summary, auto action) {
+      return &add_cluster_command(group, name, summary, nullptr, with(action, backup_));
     };
     add("create", "Make a full backup from the last one and the archive", backup_create)
         ->add_flag("--from-node", backup_.from_node, "Read every page from the node instead");
@@ -253,10 +245,8 @@ class CommandLine {
         });
     add_value(create, "DIR", "", folder_, "Where they go");
     for (const Role role : {Role::node, Role::archiver, Role::backupd}) {
-      create
-          .add_option(fmt::format("--{}", section_of(role)), init_.hosts.at(static_cast<std::size_t>(role)),
-                      "Where " + program_name(role) + " runs")
-          ->type_name("HOST[:PORT]");
+      add_value(create, fmt::format("--{}", section_of(role)), "HOST[:PORT]",
+                init_.hosts.at(static_cast<std::size_t>(role)), "Where " + program_name(role) + " runs");
     }
     add_list(create, "--set", "KEY=VALUE", init_.assignments, "Save a setting; may be repeated");
 
@@ -269,7 +259,7 @@ class CommandLine {
                 "FILE", key_.file, "The key file");
     CLI::App& allow =
         add_cluster_command(key, "allow", "Add a key to this host's allow list, or change its rights",
-                            nullptr, [this](const Cluster& cluster) { return key_allow(cluster, key_); });
+                            nullptr, with(key_allow, key_));
     add_operand(allow, "NAME", key_.name, "For logs and `regrow txn list`");
     add_operand(allow, "PUBLIC-KEY", key_.public_key, "As `regrow keygen` printed it");
     add_value(allow, "--role", "ROLE", key_.role, "read, write, admin or node")->required();
@@ -277,7 +267,7 @@ class CommandLine {
              "An id, or * for all; may be repeated. Else node.database");
     add_operand(
         add_cluster_command(key, "revoke", "Take a key off this host's allow list, and end its transactions",
-                            nullptr, [this](const Cluster& cluster) { return key_revoke(cluster, key_); }),
+                            nullptr, with(key_revoke, key_)),
         "NAME", key_.name, "Its name, or the public key");
     add_cluster_command(key, "list", "Print this host's allow list", nullptr, key_list);
   }
@@ -296,10 +286,8 @@ class CommandLine {
 
   void add_tpcc_commands() {
     CLI::App& group = add_group(app_, "tpcc", "Load, run and check the TPC-C benchmark", help::kTpcc);
-    const auto add_tpcc_command = [&](const char* name, const char* summary,
-                                      Outcome (*action)(const Cluster&, const TpccArguments&)) {
-      return &add_cluster_command(group, name, summary, nullptr,
-                                  [this, action](const Cluster& cluster) { return action(cluster, tpcc_); });
+    const auto add_tpcc_command = [&](const char* name, const char* summary, auto action) {
+      return &add_cluster_command(group, name, summary, nullptr, with(action, tpcc_));
     };
 
     CLI::App& load = *add_tpcc_command("load", "Create and fill the tables, then take a backup", tpcc_load);
@@ -310,9 +298,8 @@ class CommandLine {
     add_load(measure, tpcc_.clients, tpcc_.seconds);
     add_value(measure, "--ledger", "FILE", tpcc_.ledger, "Append each acknowledged commit to this file");
     measure.add_flag("--json", tpcc_.json, "Print JSON, with a timeline");
-    for (CLI::App* command : {&load, &measure}) {
-      command->add_option("--seed", tpcc_.seed, "For the random choices")->type_name("N");
-    }
+    for (CLI::App* command : {&load, &measure})
+      add_value(*command, "--seed", "N", tpcc_.seed, "For the random choices");
 
     add_tpcc_command("check", "Test the specification's consistency conditions", tpcc_check)
         ->add_option("--ledger", tpcc_.ledger, "Also prove that each commit in this file is there")

@@ -5,11 +5,12 @@
 #include <string>
 #include <vector>
 
-#include "cluster/admin/folder/cluster.hpp"
+#include "cluster/admin/folder/init.hpp"
 #include "cluster/admin/scratch/data_loss.hpp"
 #include "cluster/terminal/exit.hpp"
 
-// The commands of `regrow`.
+// The commands of `regrow`, once their flags are parsed. Each calls cluster/admin or the client, and prints
+// the result.
 namespace regrow::cli {
 
 inline client::Duration duration_of(double seconds) {
@@ -45,6 +46,65 @@ Outcome device_retire(const Cluster& cluster);
 Outcome txn_list(const Cluster& cluster, bool json);
 Outcome txn_kill(const Cluster& cluster, std::uint64_t id);
 Outcome txn_settle(const Cluster& cluster, const std::string& receipt);
+
+struct BackupArguments {
+  bool from_node = false;
+  bool json = false;
+  bool deep = false;
+};
+
+Outcome backup_create(const Cluster& cluster, const BackupArguments& arguments);
+Outcome backup_list(const Cluster& cluster, const BackupArguments& arguments);
+Outcome backup_verify(const Cluster& cluster, const BackupArguments& arguments);
+
+struct KeyArguments {
+  std::string file;
+  std::string name;
+  std::string public_key;
+  std::string role;
+  std::vector<std::string> databases;
+};
+
+Outcome init(const ClusterPaths& paths, const InitOptions& options);
+Outcome keygen(const KeyArguments& arguments);
+Outcome key_public(const KeyArguments& arguments);
+Outcome key_allow(const Cluster& cluster, const KeyArguments& arguments);
+Outcome key_revoke(const Cluster& cluster, const KeyArguments& arguments);
+Outcome key_list(const Cluster& cluster);
+
+struct HistoryArguments {
+  std::string table;
+  std::string since;
+  std::string until;
+  std::string min_size;
+  bool marks = false;
+  std::uint32_t limit = 50;  // 0 means all.
+  bool json = false;
+};
+
+struct CloneArguments {
+  std::string folder;
+  std::optional<std::string> at;
+  std::vector<std::string> assignments;
+};
+
+struct RecoverArguments {
+  std::string table;
+  std::optional<std::string> at;
+  std::optional<std::string> from;  // A clone's folder, instead of `at`.
+  std::string prefix;
+  bool dry_run = false;
+  bool overwrite = false;
+  std::string folder;  // Of the temporary clone. Empty for one among the temporary files.
+};
+
+Outcome mark(const Cluster& cluster, const std::string& name);
+Outcome history(const Cluster& cluster, const HistoryArguments& arguments);
+Outcome clone_create(const Cluster& cluster, const CloneArguments& arguments);
+Outcome clone_list(const Cluster& cluster, bool json);
+Outcome clone_drop_folder(const ClusterPaths& paths, std::optional<client::Duration> timeout);
+Outcome clone_drop_id(const Cluster& cluster, DatabaseId clone);
+Outcome recover(const Cluster& cluster, const RecoverArguments& arguments);
 
 struct TpccArguments {
   int warehouses = 1;

@@ -48,6 +48,15 @@ CLI::Option* add_value(CLI::App& command, const std::string& flag, const char* t
   return command.add_option(flag, value, meaning)->type_name(type);
 }
 
+// A flag whose absence differs from an empty value.
+inline void add_optional(CLI::App& command, const char* flag, const char* type,
+                         std::optional<std::string>& value, const char* meaning) {
+  command
+      .add_option_function<std::string>(
+          flag, [&value](const std::string& text) { value = text; }, meaning)
+      ->type_name(type);
+}
+
 // A word that the command must be given.
 template <class Value>
 void add_operand(CLI::App& command, const char* name, Value& value, const char* meaning) {

@@ -1,6 +1,5 @@
-#include "cluster/cli/key_commands.hpp"
-
 #include "cluster/admin/folder/keys.hpp"
+#include "cluster/cli/commands.hpp"
 #include "cluster/terminal/console.hpp"
 #include "common/wire/allow_list.hpp"
 #include "common/wire/key_file.hpp"

@@ -28,6 +28,8 @@ DaemonFlags parse_daemon_flags(int argc, char** argv, const char* name, const ch
     app.add_flag("--dry-run", flags.dry_run,
                  "With --takeover: only read the bucket, so that its cluster goes on")
         ->needs("--takeover");
+    app.add_flag("--uses-bucket", flags.uses_bucket,
+                 "Only exit with 0 if its folder belongs to a bucket, else 3");
   }
   app.set_version_flag("--version", version_text(program));
   app.footer(

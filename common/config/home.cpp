@@ -79,6 +79,10 @@ Status save_home(const std::filesystem::path& config, const HomeRecord& record) 
                        line("inode", record.inode) + line("folder", record.folder));
 }
 
+std::string served_database(const std::filesystem::path& config) {
+  return read_home(config).value_or(std::nullopt).value_or(HomeRecord()).database;
+}
+
 bool is_same_file(const std::filesystem::path& one, const std::filesystem::path& other) {
   std::error_code missing;
   return std::filesystem::equivalent(one, other, missing);

@@ -38,6 +38,9 @@ inline std::filesystem::path home_file(std::filesystem::path config) {
 Result<std::optional<HomeRecord>> read_home(const std::filesystem::path& config);
 Status save_home(const std::filesystem::path& config, const HomeRecord& record);
 
+// The database that the node of these settings served last, by their home record. Empty if that is not known.
+std::string served_database(const std::filesystem::path& config);
+
 bool is_same_file(const std::filesystem::path& one, const std::filesystem::path& other);
 
 // Fails if the folder has been copied or moved since its last `regrow up`. Its settings may then lead to

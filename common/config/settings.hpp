@@ -107,6 +107,10 @@ struct Settings {
 
   // Not in the file: the folder that a daemon's file is in, without links. Empty if it has no file.
   std::string home;
+  // Not in the file either: the home record beside it (home.hpp), and the database which that record says was
+  // served last. The database is empty if none was.
+  std::string home_record;
+  std::string home_database;
 };
 
 // The file, which may be "" for none, overridden by environment variables such as REGROW_NODE_BUFFER_POOL,

@@ -19,6 +19,7 @@
 #include "common/daemon/settings_watch.hpp"
 #include "common/http/monitor.hpp"
 #include "common/net/zmq_network.hpp"
+#include "common/store/bucket_store.hpp"
 #include "common/telemetry/log.hpp"
 #include "common/wire/local_socket.hpp"
 
@@ -129,21 +130,26 @@ Result<std::shared_ptr<http::Monitor>> start_monitor(const Settings::Service& se
                               address.is_loopback() && std::ranges::count(private_ports, address.port) > 0);
 }
 
-// Gives the folder of the settings file. Fails if that folder is a copy, because the daemon would then act as
-// the original, and also if the daemon's files belong to another user.
-Result<std::string> find_home(const DaemonProgram& program, const Settings& settings,
-                              const std::string& config) {
-  REGROW_TRY(check_owner(program.section == "node"       ? settings.node.log_dir
-                         : program.section == "archiver" ? settings.archiver.dir
-                                                         : settings.backup.dir));
-  if (config.empty()) return "";
+const std::string& folder_of(const DaemonProgram& program, const Settings& settings) {
+  if (program.section == "node") return settings.node.log_dir;
+  return program.section == "archiver" ? settings.archiver.dir : settings.backup.dir;
+}
+
+// Adds what the folder of the settings file says. Fails if the daemon would act as the original of a copied
+// folder, or as another user than the one whose files it has.
+Result<Settings> with_home(const DaemonProgram& program, Settings settings, const std::string& config) {
+  REGROW_TRY(check_owner(folder_of(program, settings)));
+  if (config.empty()) return settings;
   std::error_code error;
   const std::filesystem::path home = std::filesystem::canonical(posix::parent_folder(config), error);
   if (error) return posix::failure("find", config, error.value());
   const std::filesystem::path file = home / std::filesystem::path(config).filename();
   REGROW_TRY(check_owner(home_file(file)));
   REGROW_TRY(check_at_home(file));
-  return home.string();
+  settings.home = home;
+  settings.home_record = home_file(file);
+  settings.home_database = served_database(file);
+  return settings;
 }
 
 void report_with_settings(Daemon& daemon, const Reported& reported) {
@@ -177,6 +183,7 @@ int run_daemon(int argc, char** argv, const DaemonProgram& program) {
   Result<Settings> settings = load_settings(flags.config, flags.assignments);
   if (flags.probe) return probe(program, settings);
   if (!settings) refuse_to_start(program.name, settings.error());
+  if (flags.uses_bucket) return BucketStore::has_outbox(folder_of(program, *settings)) ? 0 : kUsesNoBucket;
   if (flags.config.empty() && service_of(program, *settings).address.empty()) {
     fmt::print(stderr, "--config is required, unless --set or a variable gives {}.address; see --help\n",
                program.section);
@@ -192,7 +199,7 @@ int run_daemon(int argc, char** argv, const DaemonProgram& program) {
 
   if (const Status fits = adapt_to_resource_limits(); !fits)
     refuse_to_start(program.name, fits.error(), settings->logging.format == "json");
-  settings->home = or_refuse(find_home(program, *settings, flags.config));
+  settings = or_refuse(with_home(program, *settings, flags.config));
   // Every file and socket that the daemon makes, in whatever folder, is for the daemon's user alone.
   ::umask(S_IRWXG | S_IRWXO);
   keep_large_buffers();

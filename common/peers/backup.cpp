@@ -47,6 +47,7 @@ void map_fields(auto message, MaybeConst<Request> auto& request) {
   if (auto* verify = chosen<Verify>(body, message.isVerify())) REGROW_FIELD(Verify, verify->cursor);
   if (auto* drop = chosen<Drop>(body, message.isDrop())) REGROW_FIELD(Drop, *drop);
   if (auto* set = chosen<SetArchiver>(body, message.isSetArchiver())) REGROW_FIELD(SetArchiver, set->address);
+  if (auto* query = chosen<CoverageQuery>(body, message.isCoverage())) REGROW_FIELD(Coverage, *query);
   if (auto* attach = chosen<Attach>(body, message.isAttach())) {
     REGROW_FIELD(Attach, attach->origin);
     REGROW_FIELD(EpochStartLsn, attach->epoch_start);
@@ -87,6 +88,16 @@ void map_fields(auto message, MaybeConst<RollProgress> auto& progress) {
   backup ? REGROW_FIELD(Backup, *backup) : REGROW_FIELD(PagesLeft, progress.pages_left);
 }
 
+void map_fields(auto message, MaybeConst<Coverage::Restorable> auto& range) {
+  map_fields(message, range.lsns);
+  REGROW_FIELD(BackupUnixMs, range.backup_unix_ms);
+}
+
+void map_fields(auto message, MaybeConst<Coverage> auto& coverage) {
+  REGROW_FIELD(Restorable, coverage.restorable);
+  REGROW_FIELD(UploadedLsn, coverage.uploaded_lsn);
+}
+
 void map_fields(auto message, MaybeConst<Reply> auto& reply) {
   REGROW_FIELD(Id, reply.id);
   auto& body = reply.body;
@@ -95,6 +106,7 @@ void map_fields(auto message, MaybeConst<Reply> auto& reply) {
   if (auto* images = chosen<ImagesView>(body, message.isImages())) REGROW_FIELD(Images, *images);
   if (auto* roll = chosen<RollProgress>(body, message.isRollForward())) REGROW_FIELD(RollForward, *roll);
   if (auto* step = chosen<Verified>(body, message.isVerified())) REGROW_FIELD(Verified, *step);
+  if (auto* coverage = chosen<Coverage>(body, message.isCoverage())) REGROW_FIELD(Coverage, *coverage);
   if (auto* listing = chosen<Listing>(body, message.isBackups())) {
     REGROW_FIELD(Backups, listing->backups);
     REGROW_FIELD(Damaged, listing->damaged);

@@ -73,8 +73,11 @@ struct Verify {
   Bytes cursor;
 };
 
+// Answered with Coverage.
+struct CoverageQuery {};
+
 using Request = PeerRequest<ListBackups, Attach, StorePages, FinishBackup, Fetch, Announce, RequestRoll,
-                            Verify, Fork, Drop, SetArchiver>;
+                            Verify, Fork, Drop, SetArchiver, CoverageQuery>;
 
 // The answers.
 
@@ -124,7 +127,17 @@ struct RollProgress {
   std::uint64_t pages_left = 0;
 };
 
-using Reply = PeerReply<Done, Listing, ImagesView, RollProgress, Verified>;
+struct Coverage {
+  struct Restorable {
+    LsnRange lsns;  // Here the end is included.
+    std::int64_t backup_unix_ms = 0;
+  };
+
+  std::vector<Restorable> restorable;
+  Lsn uploaded_lsn;
+};
+
+using Reply = PeerReply<Done, Listing, ImagesView, RollProgress, Verified, Coverage>;
 
 // For a caller.
 Bytes encode_request(const Request& request);

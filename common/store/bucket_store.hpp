@@ -13,6 +13,7 @@
 
 #include <atomic>
 
+#include <unistd.h>
 #include "common/io/ports.hpp"
 #include "common/store/bucket_index.hpp"
 #include "common/store/object_cache.hpp"
@@ -58,6 +59,11 @@ class BucketStore final : public FileStore {
                                                    const Vet& vet);
   // Of the prefix that the folder belongs to, or "".
   static Result<std::string> url_of(Ports& ports, const std::string& folder);
+  // Whether the folder has had its part of a bucket. It looks at the real disk, and takes no lock, so another
+  // process may ask while the daemon runs.
+  static bool has_outbox(const std::string& folder) {
+    return ::access((folder + "/outbox").c_str(), F_OK) == 0;
+  }
   ~BucketStore() override;
 
   Result<std::unique_ptr<Draft>> create(const std::string& name) override;

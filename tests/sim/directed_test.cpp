@@ -230,6 +230,20 @@ BOOST_AUTO_TEST_CASE(a_node_that_starts_waits_only_briefly_for_a_silent_archiver
   BOOST_TEST(must(get()) == "v");
 }
 
+BOOST_AUTO_TEST_CASE(backupd_promises_nothing_from_an_old_status_of_the_archiver) {
+  Scene scene;
+  const auto coverage = [&, identity = scene.await_calm().identity] {
+    const Bytes request = backupd::encode_request({1, identity, backupd::CoverageQuery{}});
+    return backupd::decode_reply(must(scene.exchange(scene.backupd(), request, 10s)))
+        .take<backupd::Coverage>();
+  };
+  must(scene.put("new"));
+  const Lsn archived = scene.await_calm().archived;
+  BOOST_TEST(must(coverage()).restorable.at(0).lsns.end.value == archived.value);
+  Scene::take_down(scene.archiver());
+  BOOST_TEST(fails_with(coverage(), Errc::unavailable));
+}
+
 BOOST_AUTO_TEST_SUITE_END()
 BOOST_FIXTURE_TEST_SUITE(backups_from_the_node, Scene)
 

@@ -41,30 +41,27 @@ void add_absence(ClusterStatus& status, Problem absence) {
   status.problems.insert(status.node ? status.problems.begin() : status.problems.end(), std::move(absence));
 }
 
-}  // namespace
-
-ClusterStatus::Store store_status(const client::ArchiveStatus& archive,
-                                  const std::vector<client::BackupInfo>& backups, Lsn node_lsn) {
+// `status` has the other two daemons' parts already. Nothing counts as uploaded unless backupd says so.
+ClusterStatus::Store store_status(const Cluster& cluster, const client::ArchiveStatus& archive,
+                                  const ClusterStatus& status) {
   if (!archive.bucket) return {.is_encrypted = archive.is_encrypted};
   ClusterStatus::Store store{.url = archive.bucket->url,
                              .is_encrypted = archive.is_encrypted,
                              .lag_ms = archive.bucket->lag_ms,
                              .pending_bytes = archive.bucket->pending_bytes};
-  for (const client::BackupInfo& backup : backups) {
-    if (backup.identity.database != archive.identity.database) continue;
-    if (!backup.is_in_bucket) ++store.backups_pending;
-    if (backup.is_in_bucket && backup.min_lsn >= archive.start_lsn)
-      store.uploaded_lsn = archive.bucket->uploaded_lsn;
+  Result<client::BackupClient> daemons = client::BackupClient::open(
+      cluster.settings.backup.address, cluster.settings.archiver.address, cluster.probe_options());
+  if (daemons && status.backups) {
+    store.backups_pending = std::ranges::count(*status.backups, false, &client::BackupInfo::is_in_bucket);
+    store.uploaded_lsn =
+        daemons->coverage(archive.identity.database).value_or(backupd::Coverage()).uploaded_lsn;
   }
-  // A takeover refuses a backup that is ahead of the log.
-  const auto is_ahead = [&](const client::BackupInfo& backup) {
-    return backup.is_in_bucket && backup.identity.database == archive.identity.database &&
-           backup.end_lsn > store.uploaded_lsn;
-  };
-  if (std::ranges::any_of(backups, is_ahead)) store.uploaded_lsn = {};
+  const Lsn node_lsn = status.node ? status.node->durable_lsn : Lsn{};
   store.lag_bytes = std::max({node_lsn, archive.durable_lsn, store.uploaded_lsn}) - store.uploaded_lsn;
   return store;
 }
+
+}  // namespace
 
 ClusterStatus read_cluster_status(const Cluster& cluster) {
   let_daemons_read(cluster.paths.config());
@@ -130,11 +127,10 @@ ClusterStatus read_cluster_status(const Cluster& cluster) {
           ? fmt::format("run `regrow down {0}`, then `regrow up {0}`", cluster.paths.location())
           : "restart each of those daemons on its host";
 
-  const Lsn node_lsn = status.node ? status.node->durable_lsn : Lsn{};
   if (ours) {
-    status.store = store_status(*ours, status.backups.value_or(std::vector<client::BackupInfo>()), node_lsn);
+    status.store = store_status(cluster, *ours, status);
   } else if (const Result<BucketUrl> url = parse_bucket_url(cluster.settings.store.url)) {
-    status.store = {.url = url->text(), .lag_bytes = node_lsn.value};
+    status.store = {.url = url->text(), .lag_bytes = status.node ? status.node->durable_lsn.value : 0};
   }
   return status;
 }

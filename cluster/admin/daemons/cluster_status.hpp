@@ -44,8 +44,4 @@ struct ClusterStatus {
 // Asks all three daemons at once.
 ClusterStatus read_cluster_status(const Cluster& cluster);
 
-// Log in a bucket is of use only with a backup there that it continues.
-ClusterStatus::Store store_status(const client::ArchiveStatus& archive,
-                                  const std::vector<client::BackupInfo>& backups, Lsn node_lsn);
-
 }  // namespace regrow::cli

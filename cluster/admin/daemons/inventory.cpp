@@ -55,24 +55,21 @@ Result<std::vector<RestorableRange>> Inventory::restorable(client::BackupClient&
   std::vector<RestorableRange> ranges;
   if (!archive && archive.error().code == Errc::not_found) return ranges;
   REGROW_TRY(archive);
-  for (const LsnRange stretch : archive->stretches) {
-    const auto first = std::ranges::find_if(backups, [&](const client::BackupInfo& backup) {
-      return stretch.begin <= backup.oldest_open_lsn && backup.end_lsn <= stretch.end;
-    });
-    if (first == backups.end()) continue;
-    const Result<client::ArchivedState> last = daemons.locate(archive->identity, {stretch.end});
-    const Result<client::ArchivedState> start =
-        daemons.locate_from(archive->identity, std::max(first->end_lsn, first->origin.fork_lsn));
+  REGROW_LET(coverage, daemons.coverage(database));
+  for (const auto& [lsns, backup_unix_ms] : coverage.restorable) {
+    const Result<client::ArchivedState> last = daemons.locate(archive->identity, {lsns.end});
+    const Result<client::ArchivedState> start = daemons.locate_from(archive->identity, lsns.begin);
     if (is_out_of_reach(start) || is_out_of_reach(last)) continue;
     REGROW_TRY(start);
     REGROW_TRY(last);
     if (last->lsn < start->lsn) continue;
     const std::uint64_t backup_us =
-        1000 * static_cast<std::uint64_t>(std::max<std::int64_t>(first->unix_ms, 0));
+        1000 * static_cast<std::uint64_t>(std::max<std::int64_t>(backup_unix_ms, 0));
     RestorableRange range{start->lsn, last->lsn, std::max(backup_us, start->last_commit_us),
                           last->last_commit_us};
-    // No commit has followed the backup. Nothing is known of the time in a hole.
-    if (range.to_us < range.from_us && stretch == archive->stretches.back()) range.to_us = range.from_us;
+    // If no commit has followed the backup, the last range ends at the backup's time. An earlier range ends
+    // at its last commit all the same, because nothing is known of the time in the hole that follows.
+    if (range.to_us < range.from_us && lsns.begin >= archive->start_lsn) range.to_us = range.from_us;
     range.from_us = std::min(range.from_us, range.to_us);
     ranges.push_back(range);
   }

@@ -20,7 +20,7 @@ struct Inventory {
   // The node is asked only if the daemons hold several databases, and the cluster names none of them.
   static Result<Inventory> read(const Cluster& cluster);
 
-  // One for each unbroken stretch of the archive in which a backup lies, oldest first.
+  // The ranges that backupd calls restorable, oldest first, with the points and times of their ends.
   Result<std::vector<RestorableRange>> restorable(client::BackupClient& daemons) const;
 
   DatabaseId database;

@@ -116,9 +116,10 @@ class Starter {
       : cluster_(cluster), paths_(cluster.paths), options_(options) {}
 
   Status start_all() {
-    // One that has been replaced refuses to start, which must keep the other from fencing the new cluster.
+    // In a comeback, a daemon that still has its folder starts first. If another cluster has replaced it, it
+    // refuses, and the daemon with the empty folder must then not fence that cluster.
     for (const Role role : {Role::archiver, Role::backupd}) {
-      if (!options_.from || !has_used_bucket(cluster_.settings, role)) continue;
+      if (!options_.from || !has_used_bucket(cluster_.settings, role, options_.program_folder)) continue;
       REGROW_TRY(stop_unless_ready(role));
       REGROW_TRY(ensure_serving({role}));
     }
@@ -179,19 +180,13 @@ class Starter {
     return options_.before_takeover ? options_.before_takeover(cluster_) : Status();
   }
 
-  std::vector<std::string> command_of(Role role) const {
-    return {options_.program_folder / program_name(role), "--config", paths_.config()};
-  }
-
   // A daemon whose bucket another cluster has taken over still answers requests, but is not ready. Only a new
   // start makes it refuse.
   Status stop_unless_ready(Role role) const {
     std::optional<Process> daemon = paths_.find_daemon(role);
-    if (!daemon) return {};
-    std::vector<std::string> command = command_of(role);
-    command.emplace_back("--probe");
-    REGROW_LET(probe, Process::spawn(command, {.output = "/dev/null", .errors = "/dev/null"}));
-    if (probe.wait(kRunningTimeout) && probe.exit_status() == 0) return {};
+    if (!daemon || run_silently({options_.program_folder / program_name(role), "--config", paths_.config(),
+                                 "--probe"}) == 0)
+      return {};
     return stop_daemon(paths_, role, *daemon, SIGTERM, kStopTimeout);
   }
 
@@ -219,7 +214,8 @@ class Starter {
     const fs::path log = paths_.log_file(role);
     std::error_code missing;
     const std::uintmax_t old_log_bytes = is_present(log) ? fs::file_size(log, missing) : 0;
-    std::vector<std::string> command = command_of(role);
+    std::vector<std::string> command{options_.program_folder / program_name(role), "--config",
+                                     paths_.config()};
     if (role == Role::node ? takes_over_ : options_.from.has_value()) command.emplace_back("--takeover");
     if (role != Role::node && options_.only_reads_bucket) command.emplace_back("--dry-run");
     if (role == Role::node && !taken_over_.empty() && cluster_.settings.node.database.empty())
@@ -334,11 +330,6 @@ Status await_protection(const Cluster& cluster, client::Duration most) {
 }
 
 }  // namespace
-
-fs::path own_program_folder() {
-  std::error_code ignored;
-  return fs::read_symlink("/proc/self/exe", ignored).parent_path();
-}
 
 Result<Cluster> start_cluster(const ClusterPaths& paths, const StartOptions& options) {
   // A takeover must not turn a mistyped folder into a cluster. A real new folder is told by --set where its

@@ -12,9 +12,6 @@
 // also between processes.
 namespace regrow::cli {
 
-// The folder of the running program, where the daemons are installed too.
-std::filesystem::path own_program_folder();
-
 enum class Takeover : std::uint8_t {
   no,
   yes,      // A node with no log opens the database from the archiver and backupd.

@@ -224,10 +224,6 @@ Error Cluster::with_advice(Error error) const {
   return error;
 }
 
-std::string served_database(const fs::path& config) {
-  return read_home(config).value_or(std::nullopt).value_or(HomeRecord()).database;
-}
-
 Result<client::BackupClient> connect_to_daemons(const Cluster& cluster) {
   return client::BackupClient::open(cluster.settings.backup.address, cluster.settings.archiver.address,
                                     cluster.client_options());

@@ -113,9 +113,6 @@ struct Cluster {
   std::string home;                         // The folder from which the node must run, or empty for any.
 };
 
-// The database that the node of these settings served last, by their home record. Empty if that is not known.
-std::string served_database(const std::filesystem::path& config);
-
 // A client for the archiver and backupd.
 Result<client::BackupClient> connect_to_daemons(const Cluster& cluster);
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include "cluster/admin/folder/ownership.hpp"
+#include "common/config/daemon_flags.hpp"
 
 namespace regrow::cli {
 namespace fs = std::filesystem;
@@ -37,8 +38,9 @@ bool lacks_log(const Settings::Node& node) {
          std::ranges::none_of(node.spare_dirs, holds_log_or_data);
 }
 
-bool has_used_bucket(const Settings& settings, Role role) {
-  return is_present(fs::path(store_folder(settings, role)) / "outbox");
+bool has_used_bucket(const Settings& settings, Role role, const fs::path& program_folder) {
+  const std::string folder = fmt::format("--set={}.dir={}", section_of(role), store_folder(settings, role));
+  return run_silently({program_folder / program_name(role), folder, "--uses-bucket"}) != kUsesNoBucket;
 }
 
 }  // namespace regrow::cli

@@ -2,7 +2,8 @@
 
 #include "cluster/admin/folder/cluster.hpp"
 
-// What lies in the daemons' folders on this host.
+// What lies in the daemons' folders on this host. The first two answers choose advice and spare the user a
+// start that would be refused. The daemons check their own folders again.
 namespace regrow::cli {
 
 // Also true if the folder is missing. The lost+found of a new file system does not count, nor does the note
@@ -12,7 +13,9 @@ bool is_empty_folder(const std::filesystem::path& folder);
 // Whether the log folder is empty, or holds only what a takeover that was cut short leaves behind.
 bool lacks_log(const Settings::Node& node);
 
-// Whether the folder of the archiver or of backupd has had its part of a bucket before.
-bool has_used_bucket(const Settings& settings, Role role);
+// Whether the folder of the archiver or of backupd has had its part of a bucket. The daemon's program
+// answers. If it cannot, the answer is yes, which is the careful one for every caller.
+bool has_used_bucket(const Settings& settings, Role role,
+                     const std::filesystem::path& program_folder = own_program_folder());
 
 }  // namespace regrow::cli

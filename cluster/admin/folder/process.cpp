@@ -140,4 +140,15 @@ Status Process::signal(int number) {
   return fail(Errc::io, "cannot signal {} (pid {}): {}", name_, pid_, std::strerror(errno));
 }
 
+fs::path own_program_folder() {
+  std::error_code ignored;
+  return fs::read_symlink("/proc/self/exe", ignored).parent_path();
+}
+
+std::optional<int> run_silently(const std::vector<std::string>& command) {
+  constexpr std::chrono::seconds kPatience{15};
+  Result<Process> process = Process::spawn(command, {.output = "/dev/null", .errors = "/dev/null"});
+  return process && process->wait(kPatience) ? process->exit_status() : std::nullopt;
+}
+
 }  // namespace regrow::cli

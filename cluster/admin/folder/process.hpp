@@ -59,4 +59,10 @@ class Process {
   std::optional<int> exit_status_;
 };
 
+// The folder of the running program, where the daemons are installed too.
+std::filesystem::path own_program_folder();
+
+// Runs a program that should end at once, and gives its exit status. Nothing, if it cannot start or hangs.
+std::optional<int> run_silently(const std::vector<std::string>& command);
+
 }  // namespace regrow::cli

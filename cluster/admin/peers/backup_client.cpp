@@ -48,6 +48,10 @@ Result<backupd::RollProgress> BackupClient::roll_forward(DatabaseId database, Ls
                                                  backupd::RequestRoll{through, newer_than});
 }
 
+Result<backupd::Coverage> BackupClient::coverage(DatabaseId database) {
+  return to_->backupd.ask<backupd::Coverage>(any_epoch(database), backupd::CoverageQuery{});
+}
+
 Status BackupClient::set_archiver(const std::string& address) {
   return to_->backupd.ask<backupd::Done>({}, backupd::SetArchiver{address}).map([](backupd::Done) {});
 }

@@ -36,6 +36,7 @@ class BackupClient {
 
   // Answers at once. Call it until it has the backup.
   Result<backupd::RollProgress> roll_forward(DatabaseId database, Lsn through, BackupId newer_than);
+  Result<backupd::Coverage> coverage(DatabaseId database);
   // Lasts until backupd stops.
   Status set_archiver(const std::string& address);
 

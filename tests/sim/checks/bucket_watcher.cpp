@@ -114,7 +114,7 @@ void BucketWatcher::await_promise(DatabaseId database, Lsn lsn) {
   const bool has_come = cluster_.run_until([&] { return reported_[database] >= lsn; });
   journal_.require(has_come,
                    "the bucket does not catch up with LSN {}: status reports {}, and the archiver {}",
-                   lsn.value, reported_[database].value, archives_[database].uploaded.value);
+                   lsn.value, reported_[database].value, archives_[database].value);
 }
 
 void BucketWatcher::await_all(DatabaseId database, Lsn lsn) {
@@ -130,8 +130,11 @@ void BucketWatcher::await_all(DatabaseId database, Lsn lsn) {
 
 Instant BucketWatcher::poll() {
   cluster_.bucket().report_change();
-  if (std::exchange(wants_backups_, false)) {
-    send(backupd_, cluster_.backupd(), backupd::encode_request({round_, {}, backupd::ListBackups{}}));
+  // The request's id names the database, which the answer does not.
+  if (std::exchange(wants_coverage_, false)) {
+    for (const auto& [database, uploaded] : archives_)
+      send(backupd_, cluster_.backupd(),
+           backupd::encode_request({database.value, {database}, backupd::CoverageQuery{}}));
   }
   if (const Instant now = cluster_.world().now(); now >= next_round_) {
     next_round_ = now + kRoundInterval;
@@ -146,7 +149,7 @@ void BucketWatcher::send(Line& line, Machine& daemon, Bytes request) {
     const auto receive = [this, &daemon](Socket&, const std::vector<Packet>& packets) {
       for (const Packet& packet : packets) {
         if (&daemon == &cluster_.archiver()) on_status(packet.body);
-        if (&daemon == &cluster_.backupd()) on_backups(packet.body);
+        if (&daemon == &cluster_.backupd()) on_coverage(packet.body);
       }
       cluster_.wake();
     };
@@ -164,25 +167,20 @@ void BucketWatcher::on_status(const Bytes& reply) {
   for (const archiver::ArchiveStatus& archive : *archives) {
     const DatabaseId database = archive.identity.database;
     if (archive.origin.parent == DatabaseId{}) original_ = database;
-    archives_[database] = {archive.start_lsn, archive.bucket ? archive.bucket->uploaded_lsn : Lsn{}};
+    archives_[database] = archive.bucket ? archive.bucket->uploaded_lsn : Lsn{};
   }
-  wants_backups_ = true;
+  wants_coverage_ = true;
 }
 
-void BucketWatcher::on_backups(const Bytes& reply) {
+void BucketWatcher::on_coverage(const Bytes& reply) {
   const backupd::Reply decoded = backupd::decode_reply(reply);
   REGROW_ASSERT(!decoded.is_garbled);
-  const auto* listing = std::get_if<backupd::Listing>(&decoded.body);
-  if (decoded.id != round_ || listing == nullptr) return;
+  const auto* coverage = std::get_if<backupd::Coverage>(&decoded.body);
+  if (coverage == nullptr) return;
+  const DatabaseId database{decoded.id};
   const Lsn before = promised();
-  for (const backupd::BackupInfo& backup : listing->backups) {
-    const DatabaseId database = backup.identity.database;
-    const auto archive = archives_.find(database);
-    if (archive == archives_.end() || !backup.is_in_bucket || backup.min_lsn < archive->second.start)
-      continue;
-    reported_[database] = archive->second.uploaded;
-    promised_[database] = std::max(promised_[database], archive->second.uploaded);
-  }
+  reported_[database] = coverage->uploaded_lsn;
+  promised_[database] = std::max(promised_[database], coverage->uploaded_lsn);
   if (promised() == before) return;
   journal_.note("status reports LSN {} as uploaded", promised().value);
   check_files();

@@ -11,8 +11,8 @@ namespace regrow::sim {
 // Those that a takeover would find now. Each database's oldest comes first.
 std::vector<backupd::Backup> backups_in(BucketService& bucket);
 
-// R13: the bucket can always bring back what was reported as uploaded. It asks the daemons what is uploaded,
-// as `regrow status` does, and remembers the most that they have promised. Whenever the bucket changes, it
+// R13: the bucket can always bring back what was reported as uploaded. It asks backupd what is uploaded,
+// as `regrow status` does, and remembers the most that was promised. Whenever the bucket changes, it
 // checks that the files for that promise are there. Without a bucket it does nothing. The cluster must
 // outlive it, and it must outlive every run of the cluster.
 class BucketWatcher {
@@ -37,11 +37,6 @@ class BucketWatcher {
   void note_dropped(DatabaseId clone) { dropped_.insert(clone); }
 
  private:
-  struct Archive {
-    Lsn start;
-    Lsn uploaded;
-  };
-
   // To the machine that has a daemon's role now.
   struct Line {
     const Machine* machine = nullptr;
@@ -52,7 +47,7 @@ class BucketWatcher {
   Instant poll();
   void send(Line& line, Machine& daemon, Bytes request);
   void on_status(const Bytes& reply);
-  void on_backups(const Bytes& reply);
+  void on_coverage(const Bytes& reply);
   void check_files();
   std::optional<std::string> find_leftover();
 
@@ -60,10 +55,10 @@ class BucketWatcher {
   Journal& journal_;
   Line archiver_;
   Line backupd_;
-  std::uint64_t round_ = 0;  // The id of both its requests.
+  std::uint64_t round_ = 0;  // The id of the last request for the archiver's status.
   Instant next_round_;
-  bool wants_backups_ = false;
-  std::map<DatabaseId, Archive> archives_;  // As of this round.
+  bool wants_coverage_ = false;
+  std::map<DatabaseId, Lsn> archives_;  // The archiver's own word on what is uploaded, as of this round.
   DatabaseId original_;
   std::map<DatabaseId, Lsn> promised_;
   std::map<DatabaseId, Lsn> reported_;  // By the last round.

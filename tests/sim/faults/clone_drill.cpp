@@ -10,17 +10,11 @@ namespace {
 using namespace std::chrono_literals;
 using archiver::Locate;
 
+// Where the range begins that backupd calls restorable, and that reaches to the archive's end.
 Lsn oldest_backed_up(Stage& stage, DatabaseId database) {
-  Lsn start = Lsn::max();
-  const auto archives = ask<archiver::Archives>(stage, database, archiver::StatusQuery{});
-  for (const archiver::ArchiveStatus& archive : archives.value()) {
-    if (archive.identity.database == database) start = archive.start_lsn;
-  }
-  const auto listing = ask<backupd::Listing>(stage, {}, backupd::ListBackups{});
-  for (const backupd::BackupInfo& backup : listing.value().backups) {
-    if (backup.identity.database == database && backup.oldest_open_lsn >= start) return backup.end_lsn;
-  }
-  return Lsn::max();
+  const Lsn archived = locate(stage, database).value().lsn;
+  const auto ranges = ask<backupd::Coverage>(stage, database, backupd::CoverageQuery{}).value().restorable;
+  return ranges.empty() || ranges.back().lsns.end < archived ? Lsn::max() : ranges.back().lsns.begin;
 }
 
 // Where `regrow backup list` begins its range. Every point from here to the archive's end must be restorable.
