@@ -1,7 +1,6 @@
-#include "node/actors/log_actors.hpp"
-
 #include "common/telemetry/log.hpp"
 #include "common/wire/address.hpp"
+#include "node/actors/spawn.hpp"
 #include "node/wal/log_writer.hpp"
 #include "node/wal/shipper.hpp"
 
@@ -16,13 +15,14 @@ constexpr Duration kFullDiskRetry = std::chrono::milliseconds(200);
 constexpr std::size_t kUrgentLogReaders = 6;
 constexpr std::uint64_t kWarmingReadBytes = 4 * kMiB;
 
+// Gives the Shipper a socket and a timer, and passes its news of the archive to the storage actor.
 struct ShipperActor {
   Context context;
   Shipper shipper;
   ShipperRef self;
-  std::shared_ptr<Socket> socket;
-  Duration interval =
-      std::chrono::milliseconds(5);  // Short at first, since the node waits for the archiver's word.
+  std::shared_ptr<Socket> archiver;
+  // Short at first, since a starting node waits for the archiver's first answer.
+  Duration interval = std::chrono::milliseconds(5);
 
   void on(std::vector<LogBatch>& batches) {
     for (const LogBatch& batch : batches) shipper.on_durable(batch);
@@ -31,7 +31,7 @@ struct ShipperActor {
 
   void on(Packets& replies) {
     for (const Packet& reply : replies.packets) shipper.on_reply(reply.body, context.ports.now());
-    if (shipper.verdict()) return context.ports.halt(*shipper.verdict());
+    if (shipper.halt_reason()) return context.ports.halt(*shipper.halt_reason());
     advance();
   }
 
@@ -42,11 +42,14 @@ struct ShipperActor {
   }
 
   void advance() {
-    send_all(*socket, shipper.take_requests(context.ports.now()));
+    send_all(*archiver, shipper.take_requests(context.ports.now()));
     if (auto news = shipper.take_news()) post(context.storage, std::move(*news));
   }
 };
 
+// Writes and syncs one batch at a time, tells the storage actor, and only then passes the batch on to be
+// shipped (R1). On a full disk it keeps trying the same batch. Any other error stops the node, since a failed
+// sync is never retried (R9).
 struct LogWriterActor {
   Context context;
   LogWriter writer;
@@ -106,6 +109,7 @@ struct LogWriterActor {
   }
 };
 
+// Reads the node's own log: for rollback, for the redo of one page, and for settling.
 struct LogReaderActor {
   Context context;
   LogReader reader;
@@ -127,7 +131,7 @@ struct LogReaderActor {
     post(context.storage, CommitsSearched{request.step, reader.find_commits(request.search)});
   }
 
-  // The newest first, since hot pages have their records there.
+  // The newest log is read first, since hot pages have their records there.
   void on(WarmLog& warm) {
     for (Lsn end = warm.range.end; end > warm.range.begin;) {
       const Lsn begin{end.value - std::min(end - warm.range.begin, kWarmingReadBytes)};
@@ -136,6 +140,8 @@ struct LogReaderActor {
   }
 };
 
+// Does the slow work on the log's folder, off the log writer's thread: it saves checkpoints, and trims the
+// log. It also points the sockets at a daemon's new address.
 struct ControlActor {
   Context context;
   ControlStore control;
@@ -168,35 +174,33 @@ struct ControlActor {
 }  // namespace
 
 Status spawn_log_actors(const Context& context, const Settings& settings, Restarted& restarted,
-                        Peers& peers) {
+                        Outlets& outlets) {
   const Checkpoint& state = restarted.engine.state;
-  const auto shipper = std::make_shared<ShipperActor>(ShipperActor{
-      context, Shipper(restarted.log, state.page_count, restarted.unshipped_from,
-                       restarted.is_unshipped_saved ? std::optional(restarted.control) : std::nullopt,
-                       context.ports.now())});
-  shipper->self = spawn<ShipperRef>(context.runtime, shipper);
-  REGROW_LET(socket, context.sockets->connect<Packets>(DaemonRole::archiver, shipper->self));
-  shipper->socket = socket;
-  post(shipper->self, Tick{});
+  Shipper shipping(restarted.log, state.page_count, restarted.unshipped_from,
+                   restarted.is_unshipped_saved ? std::optional(restarted.control) : std::nullopt,
+                   context.ports.now());
+  ShipperRef shipper;
+  REGROW_TRY(spawn_with_archiver(context, ShipperActor{context, std::move(shipping)}, shipper));
+  post(shipper, Tick{});
 
   const std::uint64_t found_bytes = restarted.trimmer.found_bytes();
   const auto writer = std::make_shared<LogWriterActor>(
       LogWriterActor{context, LogWriter(restarted.log, state.lsn, Tuning(settings).log_file_bytes),
-                     found_bytes, shipper->self, restarted.lock});
-  peers.log_writer = writer->self = spawn<LogWriterRef>(context.runtime, writer);
+                     found_bytes, shipper, restarted.lock});
+  outlets.log_writer = writer->self = spawn<LogWriterRef>(context.runtime, writer);
   post(context.storage, LogWritten{state.lsn, found_bytes});
-  post(peers.log_writer, Probe{});
+  post(outlets.log_writer, Probe{});
 
   const auto spawn_reader = [&] {
     return spawn<LogReaderRef>(
         context.runtime, std::make_shared<LogReaderActor>(LogReaderActor{context, LogReader(restarted.log)}));
   };
-  while (peers.urgent_log_readers.size() < kUrgentLogReaders)
-    peers.urgent_log_readers.push_back(spawn_reader());
-  peers.background_log_reader = spawn_reader();
-  peers.commit_searcher = spawn_reader();
+  while (outlets.urgent_log_readers.size() < kUrgentLogReaders)
+    outlets.urgent_log_readers.push_back(spawn_reader());
+  outlets.background_log_reader = spawn_reader();
+  outlets.commit_searcher = spawn_reader();
   if (restarted.engine.device) post(spawn_reader(), WarmLog{{state.redo_from, state.lsn}});
-  peers.control = spawn<ControlRef>(
+  outlets.control = spawn<ControlRef>(
       context.runtime,
       std::make_shared<ControlActor>(ControlActor{context, restarted.control, std::move(restarted.trimmer)}));
   return {};

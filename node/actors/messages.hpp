@@ -19,12 +19,14 @@ struct BackupdPackets {
   std::vector<Packet> packets;
 };
 
+// Asks whether a file is still there, and at least this large.
 struct Probe {
   std::uint64_t least_bytes = 0;
 };
 struct Probed {
   std::uint64_t bytes = 0;
 };
+// Any Error means that the device has failed.
 struct DeviceAnswer {
   Generation generation;
   std::size_t worker = 0;
@@ -32,6 +34,7 @@ struct DeviceAnswer {
 };
 
 class DataFile;
+// Gives up the current data file for good, and asks for an empty file in the first folder that takes one.
 struct OpenSpare {
   std::uint32_t page_count = 0;
 };
@@ -48,15 +51,16 @@ struct OldFilesRemoved {
   std::string folder;
   Status outcome;
 };
+// These two race. Whichever names an attempt first decides that attempt.
 struct FolderAnswered {
-  std::uint64_t ticket = 0;
+  std::uint64_t attempt = 0;
   std::string folder;
   Result<std::shared_ptr<const DataFile>> file;
 };
 struct FolderDeadline {
-  std::uint64_t ticket = 0;
+  std::uint64_t attempt = 0;
 };
-struct SurveyFolders {
+struct DescribeFolders {
   std::vector<std::string> folders;
 };
 struct Redirected {
@@ -64,54 +68,52 @@ struct Redirected {
   Status outcome;
 };
 
-struct Peers;
+struct Outlets;
 struct Begin {
-  std::shared_ptr<const Peers> peers;
+  std::shared_ptr<const Outlets> outlets;
 };
 
 using StorageRef = ActorRef<std::vector<Request>, LogWritten, Continue, DeviceAnswer, std::vector<Rebuilt>,
                             ArchiveState, Tick, BackupdPackets, LogRead, RolledForward, CheckpointSaved,
                             LogTrimmed, DeviceOpened, DevicesChanged, OldFilesRemoved, Redirected, Departure,
-                            Survey, LogScanned, CommitsSearched, Packets, Reported, Begin, Stop>;
+                            FolderReport, LogScanned, CommitsSearched, Packets, Reported, Begin, Stop>;
 
-// Reads a stretch of log into the OS cache ahead of the scattered reads of redo.
+// Reads a part of the log into the OS cache ahead of the scattered reads of redo.
 struct WarmLog {
   LsnRange range;
 };
 
+using FolderJob = std::function<void(Disk&)>;
 using LogWriterRef = ActorRef<LogBatch, Tick, Continue, Probe>;
 using ShipperRef = ActorRef<std::vector<LogBatch>, Packets, Tick>;
 using LogReaderRef = ActorRef<ReadLog, RollForward, WarmLog, SearchCommits>;
 using ControlRef = ActorRef<SaveCheckpoint, TrimLog, Redirect>;
 using DeviceWorkerRef = ActorRef<ReadPages, WritePages, SyncDevice, Probe>;
-using KeeperRef =
+using FolderWorkerRef = ActorRef<FolderJob>;
+using DeviceOpenerRef =
     ActorRef<Continue, OpenSpare, ChangeDevices, RemoveOldFiles, FolderAnswered, FolderDeadline>;
-using SurveyorRef = ActorRef<SurveyFolders, FolderState>;
+using FolderMonitorRef = ActorRef<DescribeFolders, FolderState>;
 using UndoFetcherRef = ActorRef<ReadLog, Packets, Tick>;
 using LogScannerRef = ActorRef<ScanLog, Packets, Tick>;
 using ReplayWorkerRef = ActorRef<std::vector<Rebuild>, Packets, BackupdPackets, Tick>;
 
-// Work that a transaction waits for has an actor of its own, and never queues behind the background's.
-template <class Ref>
-struct Lanes {
-  Ref urgent;
-  Ref background;
-};
-
-// Whom the storage actor gives work to.
-struct Peers {
+// The actors and sockets that the storage actor gives work to. Filled in before Begin, and then never
+// changed.
+struct Outlets {
   std::shared_ptr<Socket> clients;
   std::shared_ptr<Socket> backupd;
   std::shared_ptr<Socket> archiver;
   LogWriterRef log_writer;
-  std::vector<LogReaderRef>
-      urgent_log_readers;  // Several, since each read of a page's chain waits for the disk.
+  // Several, since each read of a page's chain of records waits for the disk.
+  std::vector<LogReaderRef> urgent_log_readers;
   LogReaderRef background_log_reader;
   LogReaderRef commit_searcher;
   ControlRef control;
-  KeeperRef keeper;
-  SurveyorRef surveyor;
-  Lanes<ReplayWorkerRef> replay_workers;
+  DeviceOpenerRef device_opener;
+  FolderMonitorRef folder_monitor;
+  // Two workers, so that a rebuild which a transaction waits for never queues behind the background pass.
+  ReplayWorkerRef urgent_replay;
+  ReplayWorkerRef background_replay;
   Lsn first_lsn;  // Log below this comes from the undo fetcher.
   UndoFetcherRef undo_fetcher;
   LogScannerRef log_scanner;
@@ -124,6 +126,30 @@ struct Context {
   std::shared_ptr<Sockets> sockets;
   StorageRef storage;
   std::shared_ptr<SettingsTracker> settings;
+};
+
+// Starts an actor that has the members `self` and `archiver`, and gives it a socket of its own to the
+// archiver.
+template <class Actor, class Ref>
+Status spawn_with_archiver(const Context& context, Actor state, Ref& ref) {
+  const auto actor = std::make_shared<Actor>(std::move(state));
+  ref = actor->self = spawn<Ref>(context.runtime, actor);
+  const auto connected = context.sockets->connect<Packets>(DaemonRole::archiver, ref);
+  return connected.map([&](const auto& socket) { actor->archiver = socket; });
+}
+// Runs jobs on one folder. The disk of any folder may hang, so each folder is touched only by workers of its
+// own, and nobody waits for them without a deadline.
+struct FolderWorker {
+  // Starts the worker, unless `ref` names one already.
+  static const FolderWorkerRef& start(const Context& context, FolderWorkerRef& ref) {
+    if (!ref)
+      ref = spawn<FolderWorkerRef>(context.runtime,
+                                   std::make_shared<FolderWorker>(FolderWorker{context.ports.disk()}));
+    return ref;
+  }
+  void on(FolderJob& job) { job(disk); }
+
+  Disk& disk;
 };
 
 }  // namespace regrow::node

@@ -3,11 +3,7 @@
 #include "common/daemon/shell.hpp"
 #include "common/telemetry/log.hpp"
 #include "common/wire/address.hpp"
-#include "node/actors/keeper_actor.hpp"
-#include "node/actors/log_actors.hpp"
-#include "node/actors/restore_actors.hpp"
-#include "node/actors/storage_actor.hpp"
-#include "node/actors/surveyor.hpp"
+#include "node/actors/spawn.hpp"
 #include "node/restart/takeover.hpp"
 #include "node/sessions/gateway.hpp"
 
@@ -22,7 +18,8 @@ Network::Receiver client_receiver(const StorageRef& storage, DatabaseId database
   return [storage, gateway = Gateway(database)](Socket& socket, std::vector<Packet> packets) mutable {
     std::vector<Packet> replies;
     std::vector<Request> requests = gateway.admit(std::move(packets), replies);
-    // Answers count against their connection only once the storage actor has handled the whole message.
+    // An answer counts against its connection only once the storage actor has handled the whole message. So a
+    // message holds a bounded number of requests.
     for (auto next = requests.begin(); next != requests.end();) {
       const auto first = std::exchange(next, next + std::min(kMostRequestsTogether, requests.end() - next));
       post(storage, std::vector<Request>(std::move_iterator(first), std::move_iterator(next)));
@@ -31,11 +28,11 @@ Network::Receiver client_receiver(const StorageRef& storage, DatabaseId database
   };
 }
 
-Result<StorageRef> serve(const Settings& settings, Context context, Home home) {
-  REGROW_LET(restarted, restart(settings, context.ports, std::move(home)));
+Result<StorageRef> serve(const Settings& settings, Context context, LockedLogFolder locked) {
+  REGROW_LET(restarted, restart(settings, context.ports, std::move(locked)));
   context.storage = spawn_storage(context, settings, restarted);
 
-  const auto peers = std::make_shared<Peers>();
+  const auto outlets = std::make_shared<Outlets>();
   const Identity identity = restarted.engine.identity;
   if (settings.node.database.empty())
     context.settings->note_applied("node.database", format_database_id(identity.database));
@@ -44,14 +41,14 @@ Result<StorageRef> serve(const Settings& settings, Context context, Home home) {
   clients->on_departure([storage = context.storage](const Peer& peer) { post(storage, Departure{peer}); });
   REGROW_LET(backupd, context.sockets->connect<BackupdPackets>(DaemonRole::backupd, context.storage));
   REGROW_LET(archiver, context.sockets->connect<Packets>(DaemonRole::archiver, context.storage));
-  REGROW_TRY(spawn_restore_actors(context, settings, restarted, *peers));
-  REGROW_TRY(spawn_log_actors(context, settings, restarted, *peers));
-  peers->keeper = spawn_keeper(context, std::move(restarted.keeper));
-  peers->surveyor = spawn_surveyor(context, settings.node.log_dir);
-  peers->backupd = backupd;
-  peers->archiver = archiver;
-  peers->clients = clients;
-  post(context.storage, Begin{peers});
+  REGROW_TRY(spawn_restore_actors(context, settings, restarted, *outlets));
+  REGROW_TRY(spawn_log_actors(context, settings, restarted, *outlets));
+  outlets->device_opener = spawn_device_opener(context, std::move(restarted.registry));
+  outlets->folder_monitor = spawn_folder_monitor(context, settings.node.log_dir);
+  outlets->backupd = backupd;
+  outlets->archiver = archiver;
+  outlets->clients = clients;
+  post(context.storage, Begin{outlets});
   log::info("serving database {:016x}, epoch {}, on {}", identity.database.value, identity.epoch.value,
             short_address(settings.node.address));
   return context.storage;
@@ -59,11 +56,12 @@ Result<StorageRef> serve(const Settings& settings, Context context, Home home) {
 
 using TakeoverRef = ActorRef<Packets, BackupdPackets, Tick, Reported, Stop>;
 
-// Stands in for the storage actor until there is a database.
+// Runs a Takeover over the network, and then starts the node's other actors. Until then it answers Stop and
+// Reported in place of the storage actor, and afterwards it passes them on.
 struct TakeoverActor {
   Settings settings;
   Context context;
-  Home home;
+  LockedLogFolder locked;
   Takeover takeover;
   Instant last_step;
   TakeoverRef self;
@@ -115,22 +113,22 @@ struct TakeoverActor {
   }
 
   Status serve_database() {
-    home.state = takeover.state();
-    REGROW_TRY(home.control.create(*home.state));
+    locked.state = takeover.state();
+    REGROW_TRY(locked.control.create(*locked.state));
     if (settings.node.takeover) {
-      log::info("took over at LSN {}", home.state->checkpoint.lsn.value);
+      log::info("took over at LSN {}", locked.state->checkpoint.lsn.value);
     } else {
-      log::info("created database {:016x}", home.state->header.identity.database.value);
+      log::info("created database {:016x}", locked.state->header.identity.database.value);
     }
-    REGROW_LET(storage, serve(settings, context, std::move(home)));
+    REGROW_LET(storage, serve(settings, context, std::move(locked)));
     context.storage = storage;
     return {};
   }
 };
 
-Result<TakeoverRef> take_over(const Settings& settings, const Context& context, Home home) {
+Result<TakeoverRef> take_over(const Settings& settings, const Context& context, LockedLogFolder locked) {
   const auto actor = std::make_shared<TakeoverActor>(
-      TakeoverActor{settings, context, std::move(home),
+      TakeoverActor{settings, context, std::move(locked),
                     Takeover(settings.node.database, context.ports.random(),
                              settings.node.takeover ? Takeover::Goal::existing : Takeover::Goal::fresh),
                     context.ports.now()});
@@ -146,19 +144,15 @@ Result<TakeoverRef> take_over(const Settings& settings, const Context& context, 
 }  // namespace
 
 Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, ActorRuntime& runtime) {
-  REGROW_LET(home, open_home(settings, ports));
-  const Context context{ports,
-                        runtime,
-                        std::make_shared<Sockets>(ports.network(), settings),
-                        {},
-                        std::make_shared<SettingsTracker>(settings, "node")};
-  auto node =
-      std::make_unique<ActorDaemon>(context.settings, [sockets = context.sockets] { sockets->close(); });
-  if (home.state) {
-    REGROW_LET(storage, serve(settings, context, std::move(home)));
+  REGROW_LET(locked, open_log_folder(settings, ports));
+  const auto sockets = std::make_shared<Sockets>(ports.network(), settings);
+  const Context context{ports, runtime, sockets, {}, std::make_shared<SettingsTracker>(settings, "node")};
+  auto node = std::make_unique<ActorDaemon>(context.settings, [sockets] { sockets->close(); });
+  if (locked.state) {
+    REGROW_LET(storage, serve(settings, context, std::move(locked)));
     node->set_main_actor(storage);
   } else {
-    REGROW_LET(takeover, take_over(settings, context, std::move(home)));
+    REGROW_LET(takeover, take_over(settings, context, std::move(locked)));
     node->set_main_actor(takeover);
   }
   return node;

@@ -1,6 +1,6 @@
-#include "node/actors/restore_actors.hpp"
-
-#include "node/restore/log_scan.hpp"
+#include "node/actors/spawn.hpp"
+#include "node/baselines/baselines.hpp"
+#include "node/baselines/log_scan.hpp"
 #include "node/restore/rebuild_job.hpp"
 #include "node/restore/undo_fetcher.hpp"
 
@@ -11,6 +11,8 @@ namespace {
 constexpr Duration kFirstUrgentResend = std::chrono::milliseconds(200);
 constexpr Duration kLongestResend = std::chrono::seconds(1);
 
+// Runs RebuildJobs, any number at once, and sends the rebuilt pages to the storage actor. It has its own
+// sockets to both daemons, and its own reader of the node's log.
 class ReplayWorker {
  public:
   ReplayWorker(Context context, const LogFolder& log)
@@ -114,6 +116,7 @@ class ReplayWorker {
   std::vector<Rebuilt> finished_;
 };
 
+// Gives the UndoFetcher a socket and a timer. It exists only while rollback needs log from before this epoch.
 struct UndoFetcherActor {
   StorageRef storage;
   UndoFetcher fetcher;
@@ -144,6 +147,7 @@ struct UndoFetcherActor {
   }
 };
 
+// Serves ScanLog, one request at a time. Only a baseline sends that: see node/baselines/.
 struct LogScanner {
   StorageRef storage;
   Identity identity;
@@ -181,33 +185,22 @@ struct LogScanner {
   }
 };
 
-Status spawn_log_scanner(const Context& context, Identity identity, Peers& peers) {
-  const auto scanner = std::make_shared<LogScanner>(LogScanner{context.storage, identity});
-  peers.log_scanner = scanner->self = spawn<LogScannerRef>(context.runtime, scanner);
-  REGROW_LET(archiver, context.sockets->connect<Packets>(DaemonRole::archiver, scanner->self));
-  scanner->archiver = archiver;
-  return {};
-}
-
 }  // namespace
 
 Status spawn_restore_actors(const Context& context, const Settings& settings, const Restarted& restarted,
-                            Peers& peers) {
-  for (ReplayWorkerRef* ref : {&peers.replay_workers.urgent, &peers.replay_workers.background}) {
+                            Outlets& outlets) {
+  for (ReplayWorkerRef* ref : {&outlets.urgent_replay, &outlets.background_replay}) {
     const auto worker = std::make_shared<ReplayWorker>(context, restarted.log);
     REGROW_LET(started, worker->start(worker));
     *ref = started;
   }
-  if (settings.restore.mode == RestoreMode::aries)
-    REGROW_TRY(spawn_log_scanner(context, restarted.log.identity, peers));
-  peers.first_lsn = restarted.log.first_lsn;
-  if (restarted.engine.state.keep_from() >= peers.first_lsn) return {};
-  const auto fetcher = std::make_shared<UndoFetcherActor>(
-      UndoFetcherActor{context.storage, UndoFetcher(restarted.log.identity)});
-  peers.undo_fetcher = fetcher->self = spawn<UndoFetcherRef>(context.runtime, fetcher);
-  REGROW_LET(archiver, context.sockets->connect<Packets>(DaemonRole::archiver, fetcher->self));
-  fetcher->archiver = archiver;
-  return {};
+  const Identity identity = restarted.log.identity;
+  if (needs_log_scanner(settings))
+    REGROW_TRY(spawn_with_archiver(context, LogScanner{context.storage, identity}, outlets.log_scanner));
+  outlets.first_lsn = restarted.log.first_lsn;
+  if (restarted.engine.state.keep_from() >= outlets.first_lsn) return {};
+  return spawn_with_archiver(context, UndoFetcherActor{context.storage, UndoFetcher(identity)},
+                             outlets.undo_fetcher);
 }
 
 }  // namespace regrow::node

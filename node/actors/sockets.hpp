@@ -6,8 +6,9 @@
 
 namespace regrow::node {
 
-// The node's sockets. Those to a daemon can be pointed at another address while actors use them. Sockets are
-// opened by one thread, before the one that may redirect them has heard of this.
+// The node's sockets. A socket to a daemon can be pointed at another address while actors use that socket.
+// There is no lock: one thread opens all the sockets at the start, before the control actor can be asked to
+// redirect any.
 class Sockets {
  public:
   Sockets(Network& network, const Settings& settings)
@@ -49,7 +50,7 @@ class Sockets {
     return texts;
   }
 
-  // Lets go of the actors too.
+  // Also drops the receivers, which hold references to actors.
   void close() {
     if (listener_) listener_->close();
     for (const auto& [role, link] : std::exchange(links_, {})) link->close();

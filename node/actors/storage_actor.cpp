@@ -1,43 +1,34 @@
-#include "node/actors/storage_actor.hpp"
-
 #include "common/telemetry/log.hpp"
-#include "node/actors/device.hpp"
+#include "node/actors/device_workers.hpp"
+#include "node/actors/spawn.hpp"
+#include "node/server/engine.hpp"
 #include "node/sessions/protocol.hpp"
 
 namespace regrow::node {
 namespace {
 
 constexpr std::uint64_t kTicksBetweenSpareSearches = ticks_in(std::chrono::seconds(1));
-constexpr std::uint64_t kTicksBetweenSurveys = ticks_in(std::chrono::seconds(2));
+constexpr std::uint64_t kTicksBetweenFolderReports = ticks_in(std::chrono::seconds(2));
 constexpr std::uint64_t kTicksBetweenRemovals = ticks_in(std::chrono::seconds(10));
 constexpr std::uint64_t kTicksToHearArchiver = ticks_in(std::chrono::milliseconds(500));
 
-template <class Ref, class Item>
-void post_by_lane(const Lanes<Ref>& lanes, std::vector<Item> items) {
-  if (items.empty()) return;
-  std::vector<Item> urgent;
-  std::vector<Item> background;
-  for (Item& item : items) (item.urgent ? urgent : background).push_back(std::move(item));
-  if (!urgent.empty()) post(lanes.urgent, std::move(urgent));
-  if (!background.empty()) post(lanes.background, std::move(background));
-}
-
+// Owns the Engine and the workers of the current device. It passes each message to the engine, and hands out
+// the engine's Work. It must never block, since every request goes through this thread.
 class StorageActor {
  public:
   StorageActor(Context context, const Settings& settings, const Restarted& restarted)
       : context_(std::move(context)),
         engine_(Tuning(settings), restarted.engine),
         is_reopening_(restarted.engine.device.has_value()) {
-    engine_.set_folders(restarted.keeper.folders());
-    engine_.set_settings_tracker(context_.settings);
+    engine_.surroundings() = {.folders = restarted.registry.folders(), .settings = context_.settings};
   }
 
   void set_self(StorageRef self) { context_.storage = std::move(self); }
 
   void on(Begin& begin) {
-    peers_ = std::move(begin.peers);
+    outlets_ = std::move(begin.outlets);
     find_spare();
-    survey_folders();
+    describe_folders();
     post(context_.storage, Tick{});
   }
 
@@ -54,7 +45,7 @@ class StorageActor {
     advance();
   }
 
-  // Those that the engine takes as they are.
+  // The events that the engine takes as they are.
   template <class Event>
   void on(Event& event) {
     engine_.on(event);
@@ -88,26 +79,27 @@ class StorageActor {
     ++ticks_;
     if (!has_begun()) return;
     engine_.on_tick();
-    if (const Status alive = device_ ? device_->on_tick() : Status(); !alive) lose_device(alive.error());
+    if (const Status alive = device_ ? device_->on_tick() : Status(); !alive)
+      lose_device(alive.error().message);
     if (ticks_ % kTicksBetweenSpareSearches == 0) find_spare();
-    if (ticks_ % kTicksBetweenSurveys == 0) {
-      survey_folders();
-      engine_.set_refusals(context_.sockets->refusals());
+    if (ticks_ % kTicksBetweenFolderReports == 0) {
+      describe_folders();
+      engine_.surroundings().refusals = context_.sockets->refusals();
     }
     const bool is_retry_due = ticks_ % kTicksBetweenRemovals == 0 && std::exchange(has_old_files_, false);
     if ((std::exchange(was_restoring_, engine_.is_restoring()) || is_retry_due) && !was_restoring_)
-      post(peers_->keeper, RemoveOldFiles{});
+      post(outlets_->device_opener, RemoveOldFiles{});
     advance();
   }
 
   void on(OldFilesRemoved& removed) {
     if (!removed.outcome) has_old_files_ = true;
-    engine_.on_old_files_removed(removed.folder, removed.outcome);
+    engine_.jobs().note("the node cannot remove an old data file from " + removed.folder, removed.outcome);
   }
 
   void on(DeviceAnswer& answer) {
     if (!device_ || !device_->accept(answer)) return;
-    if (const auto* error = std::get_if<Error>(&answer.outcome)) lose_device(*error);
+    if (const auto* error = std::get_if<Error>(&answer.outcome)) lose_device(error->message);
     if (auto* read = std::get_if<PagesRead>(&answer.outcome)) engine_.on(*read);
     if (auto* written = std::get_if<PagesWritten>(&answer.outcome)) engine_.on(*written);
     if (auto* synced = std::get_if<DeviceSynced>(&answer.outcome)) engine_.on(*synced);
@@ -119,29 +111,29 @@ class StorageActor {
     is_finding_spare_ = false;
     if (opened.file) {
       device_.emplace(context_, *opened.file);
-      engine_.on((*opened.file)->description());
+      engine_.device().on_opened((*opened.file)->description());
     } else if (!was_reopening) {
-      engine_.on_no_spare(opened.file.error());
+      engine_.device().on_no_spare(opened.file.error());
     } else if (opened.file.error().code == Errc::invalid_argument) {
       // A file from a later release has not failed.
       return context_.ports.halt(opened.file.error());
     } else {
-      lose_device(opened.file.error());
+      lose_device(opened.file.error().message);
     }
     advance();
   }
 
-  void on(Redirected& done) { answer(done.request.peer, done.request.request, done.outcome); }
+  void on(Redirected& done) { answer(done.request.reply_to, done.outcome); }
 
   void on(DevicesChanged& changed) {
-    engine_.set_folders(std::move(changed.folders));
-    survey_folders();
+    engine_.surroundings().folders = std::move(changed.folders);
+    describe_folders();
     const ChangeDevices& request = changed.request;
-    if (changed.outcome && request.add_folder) engine_.on_folder_added();
-    if (changed.outcome && !request.add_folder && device_) engine_.retire_device();
+    if (changed.outcome && request.add_folder) engine_.device().on_folder_added();
+    if (changed.outcome && !request.add_folder && device_) engine_.device().retire();
     find_spare();
     advance();
-    answer(request.peer, request.request, changed.outcome);
+    answer(request.reply_to, changed.outcome);
   }
 
   void on(Stop& stop) {
@@ -151,81 +143,84 @@ class StorageActor {
   }
 
  private:
-  void answer(const Peer& peer, std::uint64_t id, const Status& outcome) {
-    peers_->clients->send({outcome ? encode_answer({.peer = peer, .id = id}, {}, false)
-                                   : encode_failure(peer, id, outcome.error())});
+  void answer(const ReplyTo& to, const Status& outcome) {
+    outlets_->clients->send({encode_reply(to, outcome ? Answer() : outcome.error())});
   }
 
-  // A node whose epoch has ended learns so from the archiver, and should not take commits before then.
+  // R11: a node whose epoch has ended learns so from the archiver. So a starting node gives the archiver a
+  // moment to answer before it takes commits.
   bool has_begun() const {
-    return peers_ && !is_reopening_ && (has_heard_archiver_ || ticks_ > kTicksToHearArchiver);
+    return outlets_ && !is_reopening_ && (has_heard_archiver_ || ticks_ > kTicksToHearArchiver);
   }
 
-  void lose_device(const Error& cause) {
+  void lose_device(const std::string& cause) {
     device_.reset();
-    engine_.on_device_lost(cause);
+    engine_.device().on_given_up(cause);
     was_restoring_ = true;  // A short restore may be over by the next tick.
     find_spare();
   }
 
   void find_spare() {
-    if (peers_ && !device_ && !is_reopening_ && !std::exchange(is_finding_spare_, true))
-      post(peers_->keeper, OpenSpare{engine_.page_count()});
+    if (outlets_ && !device_ && !is_reopening_ && !std::exchange(is_finding_spare_, true))
+      post(outlets_->device_opener, OpenSpare{engine_.page_count()});
   }
 
-  void survey_folders() { post(peers_->surveyor, SurveyFolders{engine_.folders()}); }
+  void describe_folders() { post(outlets_->folder_monitor, DescribeFolders{engine_.surroundings().folders}); }
 
   void advance() {
     if (!has_begun()) return;
     engine_.set_clock(context_.ports.now());
-    if (const std::optional<Error> verdict = engine_.take_device_verdict()) lose_device(*verdict);
+    if (const auto cause = engine_.device().take_cause_to_give_up()) lose_device(*cause);
     hand_out(engine_.advance(context_.ports.utc()));
-    // Going round by the mailbox lets other messages in.
+    // Going on through the mailbox, and not in a loop, lets other messages in.
     if (engine_.is_busy() && !std::exchange(will_continue_, true)) post(context_.storage, Continue{});
     if (stopped_ && engine_.has_stopped()) std::exchange(stopped_, nullptr)();
   }
 
   const LogReaderRef& next_log_reader() {
-    return peers_->urgent_log_readers[log_reads_++ % peers_->urgent_log_readers.size()];
+    return outlets_->urgent_log_readers[log_reads_++ % outlets_->urgent_log_readers.size()];
   }
 
   void hand_out(Work work) {
     if (work.halt) return context_.ports.halt(*work.halt);
-    const Peers& peers = *peers_;
-    if (work.log_batch) post(peers.log_writer, std::move(*work.log_batch));
+    const Outlets& outlets = *outlets_;
+    if (work.log_batch) post(outlets.log_writer, std::move(*work.log_batch));
     for (ReadPages& read : work.reads) device_->read(std::move(read));
-    post_by_lane(peers.replay_workers, std::move(work.rebuilds));
-    if (!work.replies.empty()) peers.clients->send(std::move(work.replies));
+    std::array<std::vector<Rebuild>, 2> rebuilds;
+    for (const Rebuild& rebuild : work.rebuilds) rebuilds[rebuild.urgent ? 0 : 1].push_back(rebuild);
+    if (!rebuilds[0].empty()) post(outlets.urgent_replay, std::move(rebuilds[0]));
+    if (!rebuilds[1].empty()) post(outlets.background_replay, std::move(rebuilds[1]));
+    if (!work.replies.empty()) outlets.clients->send(std::move(work.replies));
 
     for (WritePages& write : work.writes) device_->write(std::move(write));
     if (work.sync_device) device_->sync();
     for (const ReadLog& read : work.log_reads) {
-      if (read.record < peers.first_lsn) {
-        post(peers.undo_fetcher, read);
+      if (read.record < outlets.first_lsn) {
+        post(outlets.undo_fetcher, read);
       } else {
         post(next_log_reader(), read);
       }
     }
-    if (work.log_scan) post(peers.log_scanner, std::move(*work.log_scan));
-    for (Redirect& redirect : work.redirects) post(peers.control, std::move(redirect));
+    if (work.log_scan) post(outlets.log_scanner, std::move(*work.log_scan));
+    for (Redirect& redirect : work.redirects) post(outlets.control, std::move(redirect));
     for (RollForward& page : work.roll_forwards) {
-      const LogReaderRef& reader = page.urgent ? next_log_reader() : peers.background_log_reader;
+      const LogReaderRef& reader = page.urgent ? next_log_reader() : outlets.background_log_reader;
       post(reader, std::move(page));
     }
-    send_all(*peers.backupd, std::move(work.to_backupd));
-    send_all(*peers.archiver, std::move(work.to_archiver));
-    if (work.commit_search) post(peers.commit_searcher, std::move(*work.commit_search));
-    if (work.checkpoint) post(peers.control, std::move(*work.checkpoint));
-    if (work.trim) post(peers.control, *work.trim);
-    for (ChangeDevices& change : work.device_changes) post(peers.keeper, std::move(change));
+    send_all(*outlets.backupd, std::move(work.to_backupd));
+    send_all(*outlets.archiver, std::move(work.to_archiver));
+    if (work.commit_search) post(outlets.commit_searcher, std::move(*work.commit_search));
+    if (work.checkpoint) post(outlets.control, std::move(*work.checkpoint));
+    if (work.trim) post(outlets.control, *work.trim);
+    for (ChangeDevices& change : work.device_changes) post(outlets.device_opener, std::move(change));
   }
 
   Context context_;
   Engine engine_;
-  std::shared_ptr<const Peers> peers_;
+  std::shared_ptr<const Outlets> outlets_;
   bool is_reopening_;
   bool has_heard_archiver_ = false;
-  std::optional<Device> device_;
+  std::optional<DeviceWorkers> device_;
   bool is_finding_spare_ = false;
   bool was_restoring_ = true;  // The last run may have ended before it removed its old files.
   bool has_old_files_ = false;

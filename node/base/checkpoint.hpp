@@ -10,9 +10,10 @@ namespace regrow::node {
 
 // What it takes to roll a transaction back.
 struct UndoState {
-  Lsn first;  // Its name in the log. 0 until it writes.
+  // The LSN of the transaction's first record, which names the transaction in the log. 0 until it writes.
+  Lsn first;
   RecordRef undo_next;
-  std::vector<PageId> tables;  // Those that it wrote.
+  std::vector<PageId> tables;  // The tables that it wrote, by their roots.
 };
 
 // The engine's state at one point in the log. It is saved once the log is durable that far and the device has
@@ -24,11 +25,12 @@ struct Checkpoint {
   std::vector<UndoState> transactions;
   std::vector<PageId> dirty_pages;
   std::uint32_t page_count = 0;
-  // The page recovery index, by chunk. Saved: those that changed. Loaded: all.
+  // The page recovery index, by chunk. A checkpoint to be saved has the chunks that changed; a loaded one has
+  // all.
   std::map<std::uint32_t, std::vector<Lsn>> index_chunks;
-  std::set<std::uint32_t> unsaved_chunks;  // Those that log analysis changed.
+  std::set<std::uint32_t> unsaved_chunks;  // The chunks that log analysis changed.
 
-  std::uint64_t generation = 0;    // Of the data file that the rest describes.
+  std::uint64_t generation = 0;    // Of the data file that `missing` describes.
   std::vector<PageRange> missing;  // What restore has yet to write.
   std::uint32_t restores_completed = 0;
 

@@ -9,7 +9,7 @@ namespace {
 constexpr ByteView kHeaderKey = "header";
 constexpr ByteView kDeviceKey = "device";
 constexpr ByteView kCheckpointKey = "checkpoint";
-constexpr ByteView kClaimKey = "claim";
+constexpr ByteView kTakeoverIdKey = "claim";
 constexpr ByteView kUnshippedKey = "unshipped";
 
 Bytes chunk_key(std::uint32_t number) {
@@ -23,6 +23,11 @@ Metadata::Change sealed(ByteView key, Bytes value) {
   return {Bytes(key), std::move(value)};
 }
 
+Metadata::Change sealed(ByteView key, std::uint64_t number) {
+  Bytes value;
+  append_varint(value, number);
+  return sealed(key, std::move(value));
+}
 bool unseal(ByteView key, Bytes& value) {
   if (value.size() < 8) return false;
   const auto stored = load<std::uint64_t>(value.data() + value.size() - 8);
@@ -122,7 +127,7 @@ Result<std::optional<ControlState>> ControlStore::load() const {
   ControlState state;
   REGROW_LET(header, decode_file_header(values[Bytes(kHeaderKey)], FileKind::control));
   state.header = header;
-  state.claim = ByteReader(values[Bytes(kClaimKey)]).varint();
+  state.takeover_id = ByteReader(values[Bytes(kTakeoverIdKey)]).varint();
   if (!decode(ByteReader(values[Bytes(kDeviceKey)]), state.device)) return damaged(kDeviceKey);
   if (!decode(ByteReader(values[Bytes(kCheckpointKey)]), state.checkpoint)) return damaged(kCheckpointKey);
   if (const auto found = values.find(Bytes(kUnshippedKey)); found != values.end()) {
@@ -141,8 +146,8 @@ Result<std::optional<ControlState>> ControlStore::load() const {
     lsns.resize(count);
     bytes.copy(reinterpret_cast<char*>(lsns.data()), count * sizeof(Lsn));
   }
-  // A full disk must not keep the node from starting. The next start tries again, and until then an earlier
-  // release still refuses each record and file that it cannot read.
+  // A failure here is ignored, since a full disk must not keep the node from starting. The next start tries
+  // again. Until then an earlier release still refuses each record and file that it cannot read.
   if (format_version_of(values[Bytes(kHeaderKey)]) < kFormatVersion)
     static_cast<void>(metadata_->commit({sealed(kHeaderKey, encode_file_header(header))}));
   return state;
@@ -152,17 +157,13 @@ Status ControlStore::create(const ControlState& state) const {
   std::vector<Metadata::Change> changes = encode(state.checkpoint);
   changes.push_back(sealed(kHeaderKey, encode_file_header(state.header)));
   changes.push_back(encode(state.device));
-  Bytes claim;
-  append_varint(claim, state.claim);
-  changes.push_back(sealed(kClaimKey, std::move(claim)));
+  changes.push_back(sealed(kTakeoverIdKey, state.takeover_id));
   return metadata_->commit(changes);
 }
 
 Status ControlStore::save_unshipped_from(std::optional<Lsn> lsn) const {
-  if (!lsn) return metadata_->commit({{Bytes(kUnshippedKey), std::nullopt}});
-  Bytes out;
-  append_varint(out, lsn->value);
-  return metadata_->commit({sealed(kUnshippedKey, std::move(out))});
+  return metadata_->commit(
+      {lsn ? sealed(kUnshippedKey, lsn->value) : Metadata::Change{Bytes(kUnshippedKey)}});
 }
 
 Status ControlStore::save(const DeviceRecord& device) const { return metadata_->commit({encode(device)}); }

@@ -5,7 +5,7 @@
 //
 //   "header"        a file header (common/format/file_header.hpp): the database's identity and origin, and
 //                   as its position the LSN at which this epoch's log begins
-//   "claim"         that of the takeover that began the epoch, or 0
+//   "claim"         the id of the takeover that began the epoch, or 0
 //   "device"        the data file's generation, its sized path (empty if it has failed), the list of sized
 //                   folders that `regrow device add` gave, and the sized path of the log folder
 //   "unshipped"     from a start until the archiver first answers: the LSN from which on no log has been sent
@@ -18,6 +18,7 @@
 
 namespace regrow::node {
 
+// Which file is the data device. See "device" above.
 struct DeviceRecord {
   Generation generation;
   std::string path;
@@ -30,14 +31,15 @@ struct ControlState {
   DeviceRecord device;
   Checkpoint checkpoint;
   std::optional<Lsn> unshipped_from;
-  std::uint64_t claim = 0;
+  std::uint64_t takeover_id = 0;
 };
 
 inline ControlState new_database_state(DatabaseId database) {
   return {.header = {FileKind::control, {database, Epoch{1}}}, .checkpoint = {.generation = 1}};
 }
 
-// Calls block, and are safe from any thread.
+// Loads and saves the control state. Each save is one durable LMDB commit. Copies share the database; calls
+// block, and are safe from any thread.
 class ControlStore {
  public:
   explicit ControlStore(std::shared_ptr<Metadata> metadata) : metadata_(std::move(metadata)) {}

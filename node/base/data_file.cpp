@@ -24,8 +24,7 @@ Status DataFile::remove_older(Disk& disk, const std::string& folder, const FileH
         age >= std::pair(current.identity.epoch.value, current.position)) {
       continue;
     }
-    const Status removed = disk.remove(fmt::format("{}/{}", folder, name));
-    if (!removed && removed.error().code != Errc::not_found) outcome = removed;
+    if (Status removed = remove_if_present(disk, folder + "/" + name); !removed) outcome = std::move(removed);
   }
   return outcome;
 }
@@ -35,10 +34,9 @@ Result<DataFile> DataFile::create(Disk& disk, const std::string& folder, const F
   const std::string path = fmt::format("{}/{}{}-{}.db", folder, name_prefix(header.identity.database),
                                        header.identity.epoch.value, header.position);
   REGROW_TRY(disk.make_folder(folder));
-  // One of this name was never put to use: that takes a record of its generation.
-  if (const Status removed = disk.remove(path); !removed && removed.error().code != Errc::not_found) {
-    return Failure(removed.error());
-  }
+  // A file of this name was never put to use, since the control state would then have this generation
+  // already.
+  REGROW_TRY(remove_if_present(disk, path));
   REGROW_LET(file, disk.open(path, {.create = true, .direct = true}));
   const AlignedBuffer first(kPageBytes);
   std::memset(first.data(), 0, first.size());

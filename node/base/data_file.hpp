@@ -8,13 +8,20 @@
 
 namespace regrow::node {
 
-// The data device. Pages get their checksums here, and are checked here. Any error means that the device has
-// failed. Calls block, and are safe from any thread.
+inline std::string folder_of(const std::string& path) { return path.substr(0, path.rfind('/')); }
+inline Status remove_if_present(Disk& disk, const std::string& path) {
+  const Status removed = disk.remove(path);
+  return !removed && removed.error().code == Errc::not_found ? Status() : removed;
+}
+// The data device. A page gets its checksum as it is written here, and is checked as it is read; the checksum
+// binds the page to its database and its place (R10). Any error means that the device has failed, but a full
+// disk is no error (R9). The device's workers share the object: calls block, and are safe from any thread.
 class DataFile {
  public:
   static std::uint64_t offset_of(PageId page) { return (std::uint64_t{page.value} + 1) * kPageBytes; }
 
-  // The header's position is the generation. Creating is also a folder's write probe.
+  // The header's position is the generation. Creating a file is also the way to probe whether a folder can be
+  // written.
   static Result<DataFile> create(Disk& disk, const std::string& folder, const FileHeader& header,
                                  std::uint32_t page_count);
   static Result<DataFile> open(Disk& disk, const std::string& path, const FileHeader& header);

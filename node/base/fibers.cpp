@@ -27,8 +27,10 @@ void Fibers::interrupt(FiberId id, Error error) {
 }
 
 void Fibers::run() {
-  // The answers of one round leave together, and its commits share a sync. Stopping halfway lets the clients
-  // and the log disk work on those while the other half runs.
+  REGROW_ASSERT(current_ == FiberId{});
+  // The answers of one round leave together, and its commits share a sync. A round stops after about half of
+  // the ready fibers, so that the clients and the log disk can work on the first half while the second half
+  // runs.
   const std::size_t half = ready_.size() / 2;
   for (int work = 0; !ready_.empty() && work < (ready_.size() > half ? kRoundWork : kTurnWork);
        work += kTurnWork - turn_left_) {

@@ -5,7 +5,8 @@
 
 namespace regrow::node {
 
-// Counts memory that one thread takes and any thread may free. Copies share the count.
+// Counts memory that one thread takes and any thread may free. It enforces no limit itself. Copies share the
+// count.
 class MemoryBudget {
   struct Count {
     std::atomic<std::size_t> used = 0;
@@ -13,17 +14,18 @@ class MemoryBudget {
   };
 
  public:
-  // Its bytes count until it is destroyed, which may be after the budget is.
-  class Lease {
+  // Bytes that count against a budget until the charge is destroyed. A charge may outlive its budget.
+  class Charge {
    public:
-    explicit Lease(const MemoryBudget& budget) : count_(budget.count_) {}
-    Lease(const Lease&) = delete;
-    Lease& operator=(const Lease&) = delete;
-    ~Lease() {
+    explicit Charge(const MemoryBudget& budget, std::size_t bytes = 0) : count_(budget.count_) {
+      grow_to(bytes);
+    }
+    Charge(const Charge&) = delete;
+    Charge& operator=(const Charge&) = delete;
+    ~Charge() {
       for (Count* count = count_.get(); count != nullptr; count = count->whole.get()) count->used -= bytes_;
     }
 
-    std::size_t bytes() const { return bytes_; }
     void grow_to(std::size_t bytes) {
       if (bytes <= bytes_) return;
       for (Count* count = count_.get(); count != nullptr; count = count->whole.get())
@@ -37,8 +39,10 @@ class MemoryBudget {
   };
 
   std::size_t used() const { return count_->used; }
+  // Of a share: the bytes of all shares of its budget together.
+  std::size_t used_by_all() const { return count_->whole->used; }
 
-  // A new budget, whose bytes count in this one too.
+  // A new budget, whose bytes also count in this budget.
   MemoryBudget make_share() const {
     MemoryBudget share;
     share.count_->whole = count_;

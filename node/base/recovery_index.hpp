@@ -7,15 +7,17 @@
 
 namespace regrow::node {
 
-// The page recovery index: the LSN of each page's latest record. Pages are allocated without holes, so its
-// size is the database's page count.
+// The page recovery index: the LSN of each page's latest record. A page may enter the pool only at that LSN,
+// which is how a stale or lost write is caught (R3). Pages are allocated without holes, so the index's size
+// is the database's page count. The Engine owns the index, and checkpoints save it by chunks.
 class RecoveryIndex {
  public:
   using Chunks = std::map<std::uint32_t, std::vector<Lsn>>;
   // A chunk and its checksum fill one page of LMDB.
   static constexpr std::uint32_t kChunkPages = 508;
 
-  // After a takeover, until restore has rebuilt the page. Such a page is always missing from the device.
+  // A page's entry after a takeover, until restore has rebuilt the page. Such a page is always missing from
+  // the device.
   static constexpr Lsn kUnknown = Lsn::max();
 
   RecoveryIndex() = default;

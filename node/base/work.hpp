@@ -18,7 +18,8 @@ namespace regrow::node {
 // Counts the data files that a database has had.
 using Generation = Id<struct GenerationTag, std::uint64_t>;
 
-// Pages outside the pool. Copies share them; only the actor that was last sent them may touch them.
+// Pages outside the pool. Copies of a buffer share its pages, and only the actor that was last sent the
+// buffer may touch them.
 class PageBuffer {
  public:
   PageBuffer() = default;
@@ -35,6 +36,12 @@ struct PageVersion {
   Lsn lsn;
 };
 
+// Names a client's request, so that its reply can be sent later and from elsewhere.
+struct ReplyTo {
+  Peer peer;
+  std::uint64_t id = 0;
+};
+
 // The log writer.
 struct LogBatch {
   Lsn start;
@@ -45,17 +52,18 @@ struct LogBatch {
 };
 struct LogWritten {
   Lsn durable;
-  std::uint64_t disk_bytes = 0;   // Of all log written or found since the process started.
+  // The disk space of all log that was written or found since the process started.
+  std::uint64_t disk_bytes = 0;
   std::optional<Error> stalled;   // The log disk is full. The writer keeps trying.
-  std::optional<Error> shortage;  // The log disk is full, and the batch took some of the reserve.
+  std::optional<Error> shortage;  // The log disk is full, and the batch used up a file that was made ready.
 };
 
-// The shipper.
+// The shipper. The archive holds the log in [start, durable).
 struct ArchiveState {
   Lsn start;
   Lsn durable;
   std::optional<Error> problem;
-  std::vector<std::string> disks;  // The archiver's.
+  std::vector<std::string> disks;  // The physical disks that hold the archive.
 
   static Error silence() {
     return {Errc::unavailable,
@@ -63,6 +71,7 @@ struct ArchiveState {
   }
 };
 
+// Why a node stops when it learns that its epoch has ended (R11).
 inline Error superseded() {
   return {Errc::wrong_identity,
           "another node has taken over this database, so this one stops. Its log and data file are of no "
@@ -79,9 +88,10 @@ struct LogRead {
   Lsn record;
   Lsn start;
   Result<Bytes> bytes;
-  std::vector<PageId> pages;  // Those that the rollback is likely to need next, in that order.
+  std::vector<PageId> pages;  // The pages that the rollback is likely to need next, in that order.
 };
 
+// Redoes one page from the node's own log.
 struct RollForward {
   PageVersion wanted;
   PageBuffer buffer;  // The page as the device has it, or with LSN 0.
@@ -103,7 +113,7 @@ struct CommitsSearched {
   Result<CommitsFound> found;
 };
 
-// The device.
+// The device. A sealed page has a valid checksum.
 enum class PageHealth : std::uint8_t { sealed, bad, past_end };
 
 struct ReadPages {
@@ -123,7 +133,8 @@ struct WritePages {
   };
   PageBuffer buffer;
   std::vector<Extent> extents;
-  std::optional<PageRange> restoring;  // The claim of the background pass that it is for, if any.
+  // The range of restore's background pass that this write is for, if any.
+  std::optional<PageRange> restoring;
 
   // Pages are added in ascending order.
   void add(PageId page, std::size_t in_buffer) {
@@ -139,28 +150,28 @@ struct PagesWritten {
 struct SyncDevice {};
 struct DeviceSynced {};
 
-// The device keeper.
+// The device opener.
 struct DeviceReady {
   Generation generation;
   std::string path;
   bool is_direct = false;
 };
 struct ChangeDevices {
-  Peer peer;
-  std::uint64_t request = 0;
-  std::optional<std::string> add_folder;  // None asks whether there is a spare to retire to.
+  ReplyTo reply_to;
+  // Without a folder, the request asks whether there is a spare to retire to.
+  std::optional<std::string> add_folder;
 };
 
 // The control actor.
 enum class DaemonRole : std::uint8_t { archiver, backupd };
 struct Redirect {
-  Peer peer;
-  std::uint64_t request = 0;
+  ReplyTo reply_to;
   DaemonRole daemon = DaemonRole::archiver;
   std::string address;
 };
 
-// The replay workers.
+// The replay workers. They rebuild pages from backup, archive and the node's log, with every record below
+// `target`. A rebuild is urgent if a load into the pool waits for it.
 struct Rebuild {
   PageRange pages;
   Lsn target;
@@ -173,7 +184,7 @@ struct Rebuilt {
   Lsn covered;  // The pages have every record below this.
 };
 
-// The log scanner, which only ARIES restore has. A request replaces the one before.
+// The log scanner, for a baseline that replays the archive in LSN order. A request replaces the one before.
 struct ScanLog {
   LsnRange lsns;
   Bytes cursor;
@@ -181,7 +192,7 @@ struct ScanLog {
 };
 struct LogChunk {
   ScanLog next;
-  std::vector<LogRecord> records;  // Each page's are in LSN order. They point into the contents.
+  std::vector<LogRecord> records;  // Each page's records are in LSN order. They point into `contents`.
   std::vector<std::unique_ptr<const Bytes>> contents;
 };
 struct LogScanned {
@@ -202,13 +213,24 @@ struct TrimLog {
   Lsn keep_from;
 };
 struct LogTrimmed {
-  std::uint64_t disk_bytes = 0;    // Of log given up since the process started.
+  std::uint64_t disk_bytes = 0;    // The disk space of all log that was given up since the process started.
   std::optional<Error> disk_full;  // No further log file can be made ready.
   Status outcome;
 };
 
-// Gathers in the engine until the storage actor hands it out.
+// The engine's output. Its parts add to this, and each Engine::advance passes it to the storage actor to hand
+// out.
 struct Work {
+  // Adds the page to the last read, if that has room. Each read goes to one worker, so scattered pages are
+  // spread over several reads, and only adjacent pages make a long read.
+  void add_read(PageVersion page, std::size_t most_adjacent = kMostScatteredReads) {
+    const auto* last = reads.empty() || reads.back().verify_only ? nullptr : &reads.back().wanted;
+    const bool is_adjacent = last != nullptr && last->back().page + 1 == page.page;
+    if (last == nullptr || last->size() >= (is_adjacent ? most_adjacent : kMostScatteredReads))
+      reads.emplace_back();
+    reads.back().wanted.push_back(page);
+  }
+  static constexpr std::size_t kMostScatteredReads = 8;
   std::vector<Packet> replies;
   std::vector<Bytes> to_backupd;
   std::vector<Bytes> to_archiver;

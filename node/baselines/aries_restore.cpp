@@ -22,13 +22,7 @@ BufferPool& emptied(BufferPool& pool) {
 
 AriesRestore::AriesRestore(BufferPool& pool, RecoveryIndex& index, RestoreManager& restore, Work& work,
                            Lsn target)
-    : index_(index),
-      restore_(restore),
-      work_(work),
-      pool_(emptied(pool), work),
-      target_(target),
-      scan_{{target, target}, {}},
-      lsns_(restore.map().all_pages().size()) {}
+    : index_(index), restore_(restore), work_(work), pool_(emptied(pool), work), target_(target) {}
 
 void AriesRestore::advance(Lsn archived) {
   if (failed_ || !restore_.can_write()) return;
@@ -140,7 +134,7 @@ bool AriesRestore::replay() {
 void AriesRestore::on(const PagesRead& read) {
   if (pool_.on(read) == 0) return;
   failed_ = true;
-  device_verdict_ = {Errc::corrupt, "it has spoilt pages that restore wrote"};
+  device_failure_ = {Errc::corrupt, "it has spoilt pages that restore wrote"};
 }
 
 Status AriesRestore::finish() {

@@ -13,7 +13,8 @@ namespace regrow::node {
 // counts as restored before all do, so after a crash or an error the next attempt starts from nothing.
 class AriesRestore {
  public:
-  // Empties the pool. What it held is in the log below `target`, and no page changes from now on.
+  // Empties the pool. Every change that the pool held is in the log below `target`, and no page changes from
+  // now on.
   AriesRestore(BufferPool& pool, RecoveryIndex& index, RestoreManager& restore, Work& work, Lsn target);
 
   // The archiver has the log below `archived`.
@@ -23,10 +24,10 @@ class AriesRestore {
   void on(const PagesRead& read);
   void on(const PagesWritten& written);
 
-  // It has ended in an error, and the device has no request of it left.
+  // The attempt has ended in an error, and none of its reads or writes is still with the device.
   bool has_failed() const { return failed_ && copies_writing_ == 0 && pool_.is_idle(); }
   // The device gave back something else than was written.
-  const std::optional<Error>& device_verdict() const { return device_verdict_; }
+  const std::optional<Error>& device_failure() const { return device_failure_; }
 
  private:
   void copy_backup();
@@ -42,21 +43,23 @@ class AriesRestore {
   RedoPool pool_;
   Lsn target_;
   bool failed_ = false;
-  std::optional<Error> device_verdict_;
+  std::optional<Error> device_failure_;
 
   PageId next_to_copy_;
   std::vector<PageRange> fetching_;
   std::size_t copies_writing_ = 0;
 
-  ScanLog scan_;  // It begins at the lowest minLSN of the copies.
+  ScanLog scan_{{target_, target_}, {}};  // The scan begins at the lowest minLSN of the copies.
   bool is_scanning_ = false;
   std::deque<LogChunk> chunks_;
   std::size_t ahead_chunk_ = 0;
   std::size_t ahead_record_ = 0;
   // The records that are to be applied next, each with its page pinned. Null ends the oldest chunk.
   std::deque<const LogRecord*> due_;
-  std::vector<Lsn> lsns_;       // Of each page, once those are applied.
-  std::map<PageId, Lsn> gaps_;  // A record that did not follow its page, unless an image came after it.
+  // Each page's LSN, once the records in `due_` are applied.
+  std::vector<Lsn> lsns_ = std::vector<Lsn>(restore_.map().all_pages().size());
+  // Each page's last record that did not follow the page. That is a gap, unless a full image came later.
+  std::map<PageId, Lsn> gaps_;
 };
 
 }  // namespace regrow::node

@@ -7,8 +7,7 @@ namespace {
 
 constexpr std::size_t kMostReading = 256;
 constexpr std::size_t kMostWriting = 2048;
-// Each message goes to one reader or writer, so scattered pages are spread over several.
-constexpr std::size_t kPagesPerRead = 8;
+// Each write goes to one worker, so many pages are spread over several writes.
 constexpr std::size_t kPagesPerFlush = 128;
 
 }  // namespace
@@ -31,7 +30,8 @@ bool RedoPool::try_pin(PageVersion page, bool will_overwrite) {
     if (will_overwrite) {
       page_in(found->second).set_lsn(page.lsn);
     } else {
-      read(page);
+      work_.add_read(page);
+      ++reading_;
     }
   }
   Slot& slot = slots_[found->second];
@@ -47,15 +47,6 @@ Page RedoPool::find(PageId page) const {
 
 void RedoPool::unpin(PageId page) {
   if (--slots_[table_.at(page)].pins == 0) --pinned_;
-}
-
-void RedoPool::read(PageVersion page) {
-  if (work_.reads.empty() || work_.reads.back().verify_only ||
-      work_.reads.back().wanted.size() >= kPagesPerRead) {
-    work_.reads.emplace_back();
-  }
-  work_.reads.back().wanted.push_back(page);
-  ++reading_;
 }
 
 std::size_t RedoPool::on(const PagesRead& read) {

@@ -8,16 +8,17 @@
 
 namespace regrow::node {
 
-// The buffer pool while ARIES restore replays the log. Its pages are out of date, so they are listed here,
-// where no transaction finds them. The pool must be empty, and stay so for as long as this lives.
+// The buffer pool's frames while ARIES restore replays the log. The pages are out of date, so they are listed
+// here, where no transaction finds them. The AriesRestore owns this class. The BufferPool must be empty, and
+// stay empty for as long as this class lives.
 //
-// A page is pinned only to be changed, so each that leaves is written.
+// A page is pinned only to be changed, so every page that leaves is written.
 class RedoPool {
  public:
   RedoPool(BufferPool& pool, Work& work);
 
-  // Keeps the page in a frame until as many calls of unpin. If it is not there, it is read, unless it is
-  // about to be overwritten. False if that must wait for earlier reads or writes.
+  // Keeps the page in a frame until a matching unpin. A page that is in no frame is read, unless it is about
+  // to be overwritten. False if that must wait for earlier reads or writes.
   bool try_pin(PageVersion page, bool will_overwrite);
   // A pinned page, or nothing while it is being read.
   Page find(PageId page) const;
@@ -25,7 +26,7 @@ class RedoPool {
   // Writes out pages, none of which may be pinned. True once all are on the device.
   bool try_flush();
 
-  // Gives the pages that the device has spoilt.
+  // Gives the number of pages that the device has spoilt.
   std::size_t on(const PagesRead& read);
   void on(const PagesWritten& written);
   bool is_idle() const { return reading_ == 0 && writing_.empty(); }
@@ -41,7 +42,6 @@ class RedoPool {
 
   Page page_in(std::size_t slot) const { return pool_.page_in(pool_.frames()[slot]); }
   void make_room();
-  void read(PageVersion page);
   void write_out(std::vector<PageId> pages);
 
   BufferPool& pool_;

@@ -17,6 +17,7 @@ Cell link_cell(ByteView key, const PageId& child) {
 
 // The shortest key above `left` that is not above `right`.
 Bytes separator_between(ByteView left, ByteView right) {
+  REGROW_ASSERT(left < right);
   const auto differs = std::mismatch(left.begin(), left.end(), right.begin(), right.end()).second;
   return {right.begin(), differs + 1};
 }
@@ -26,7 +27,8 @@ struct SplitPlan {
   Bytes separator;
 };
 
-// Keys that arrive in rising order would leave half-empty pages behind them, so those split where they go in.
+// A page normally splits in the middle. But keys that arrive in rising order would then leave half-empty
+// pages behind them, so such a page splits where the new key goes in.
 SplitPlan plan_split(const Position& position, std::size_t step, ByteView key) {
   const TreePage page = position.path[step].page;
   const std::size_t arrives_at = position.path[step].slot + (page.is_leaf() ? 0 : 1);
@@ -47,7 +49,8 @@ SplitPlan plan_split(const Position& position, std::size_t step, ByteView key) {
           page.is_leaf() ? separator_between(page.key(slot - 1), page.key(slot)) : Bytes(page.key(slot))};
 }
 
-// Whether this is a leaf's first slot that is not below the key, or an inner page's first that is above it.
+// Whether a search for the key ends at `slot`: in a leaf the first slot that is not below the key, and in an
+// inner page the first slot that is above the key.
 inline bool is_bound(TreePage page, std::size_t slot, const SearchKey& key) {
   const bool is_inner = !page.is_leaf();
   return slot <= page.count() && (slot == (is_inner ? 1 : 0) || page.is_below(slot - 1, key, is_inner)) &&
@@ -75,10 +78,10 @@ std::optional<ByteView> Position::upper_fence(std::size_t step) const {
   return std::nullopt;
 }
 
-PageId BTree::create() {
+PageId BTree::create(const ChangeLink& link) {
   const Page root = space_.allocate();
   TreePage(editor_.draft()).format(0);
-  return editor_.replace(root, editor_.draft(), kInGroup).page;
+  return editor_.replace(root, editor_.draft(), link).page;
 }
 
 template <class Choose>
@@ -87,11 +90,9 @@ bool BTree::try_descend(PageId root, Position& position, Choose choose) {
   for (PageId id = root;;) {
     const TreePage page(loader_.try_fetch(id));
     if (!page) return false;
-    if (page.kind() != PageKind::tree || position.depth == Position::kMaxDepth) {
-      loader_.refuse(
+    if (page.kind() != PageKind::tree || position.depth == Position::kMaxDepth)
+      return loader_.refuse(
           fail(Errc::corrupt, "page {} does not belong in its tree; run `regrow check`", id.value));
-      return false;
-    }
     const std::size_t slot = choose(page);
     position.path[position.depth++] = {page, slot};
     if (page.is_leaf()) return true;
@@ -152,6 +153,8 @@ void BTree::prefetch_neighbours(const Position& position, bool backwards, std::s
 }
 
 bool BTree::try_make_room(PageId root, ByteView key, std::size_t value_bytes, Position& position) {
+  // No split makes room for a larger cell.
+  REGROW_ASSERT(key.size() + value_bytes <= TreePage::kMaxCellPayload);
   while (!has_room(position, key, value_bytes)) {
     if (!try_split(position, key) || !try_seek(root, key, position)) return false;
   }
@@ -168,9 +171,12 @@ bool BTree::try_split(const Position& position, ByteView key) {
 
     const TreePage left = position.path[step].page;
     const std::size_t moved = left.count() - plan.first_moved;
+    REGROW_ASSERT(plan.first_moved > 0 && plan.first_moved <= left.count() && (moved > 0 || left.is_leaf()));
+    REGROW_ASSERT(parent.page.child(parent.slot) == left.id());
     const TreePage draft(editor_.draft());
     draft.format(left.level());
     for (std::size_t i = 0; i < moved; ++i) draft.insert(i, left.cell(plan.first_moved + i));
+    // R2: the allocation, both halves and the parent's link are one group, which the parent's record ends.
     const PageId right = editor_.replace(space_.allocate(), draft, kInGroup).page;
     if (moved > 0) editor_.erase(left, plan.first_moved, moved, kInGroup);
     editor_.insert(parent.page, parent.slot + 1, link_cell(plan.separator, right), {});
@@ -180,6 +186,8 @@ bool BTree::try_split(const Position& position, ByteView key) {
   return true;
 }
 
+// The root never moves. So a tree grows by copying its root into a new page, which becomes the root's only
+// child.
 void BTree::push_root_down(TreePage root) {
   const PageId child = editor_.replace(space_.allocate(), root, kInGroup).page;
   const TreePage draft(editor_.draft());
@@ -214,10 +222,12 @@ bool BTree::try_unlink_leaf(const Position& position) {
   for (std::size_t step = first_freed; step < position.depth; ++step)
     space_.free(position.path[step].page.id());
   const Position::Step& parent = position.path[first_freed - 1];
+  REGROW_ASSERT(parent.page.count() > 1);
   editor_.erase(parent.page, parent.slot, 1, {});
   return true;
 }
 
+// While the root has only one child, that child's contents move up into the root.
 bool BTree::try_shrink_root(PageId root) {
   for (;;) {
     const TreePage page(loader_.try_fetch(root));

@@ -1,13 +1,15 @@
 #pragma once
 
 #include <array>
+#include <span>
 
 #include "node/btree/path_guess.hpp"
 #include "node/btree/space_map.hpp"
 
 namespace regrow::node {
 
-// A place in a tree, with the path to it. It lasts until the tree changes or the fiber waits.
+// A place in a tree, with the path to it. It points into the pool, and is valid until the tree changes or the
+// fiber waits.
 struct Position {
   static constexpr std::size_t kMaxDepth = 20;
 
@@ -34,28 +36,36 @@ struct Position {
 // The slot of an inner page under which the key belongs.
 std::size_t child_slot(TreePage page, ByteView key);
 
-// The shape of the B+-trees. A tree is named by its root page, which never moves. Leaves do not point to each
-// other: a scan finds the next from the root, by its fence. Each split or merge is one atomic group that
-// leaves a valid tree, and belongs to no transaction.
+// Searches, splits and merges the B+-trees. Rows are changed by the caller, through the PageEditor. The
+// Engine owns the one instance, which serves all trees.
+//
+// A tree is named by its root page, which never moves. An inner page has at least one child, and the key of
+// its first slot counts as below every key. Leaves do not point to each other: a scan finds the next leaf
+// from the root, by its fence. Each split or merge is one atomic group that leaves a valid tree, and belongs
+// to no transaction (R2).
 class BTree {
  public:
-  BTree(PageLoader& loader, PageEditor& editor, SpaceMap& space)
-      : loader_(loader), editor_(editor), space_(space) {}
+  BTree(BufferPool& pool, PageLoader& loader, PageEditor& editor, SpaceMap& space)
+      : pool_(pool), loader_(loader), editor_(editor), space_(space) {}
 
-  // After SpaceMap::try_prepare. The group goes on.
-  PageId create();
+  // Makes an empty tree, after SpaceMap::try_prepare.
+  PageId create(const ChangeLink& link);
 
-  // The key's slot, or the slot where it would go.
+  // Finds the key's slot, or the slot where the key would go.
   bool try_seek(PageId root, ByteView key, Position& position);
-  // The same, and corrects the guess.
+  // Does the same for the guess's key, and corrects the guess.
   bool try_seek(PathGuess& guess, Position& position);
-  // The leaf for the keys just below `key`, or for the last keys. The slot is that of the first key not
-  // below.
+  // Finds the leaf for the keys just below `key`, or without a key the last leaf. The slot is that of the
+  // first key that is not below `key`.
   bool try_seek_below(PageId root, std::optional<ByteView> key, Position& position);
 
+  // Fills in the guesses' slots, and brings each path into the processor's cache. A search spends most of its
+  // time waiting for memory, so these searches advance in step, and wait together. A page that is not in the
+  // pool is asked for. Defined in path_guess.cpp.
+  void guess_paths(std::span<PathGuess> guesses);
   // Asks for the key's path without waiting.
   void prefetch(PageId root, ByteView key);
-  // Asks for up to `count` of the leaves beside this one.
+  // Asks for up to `count` of the leaves beside the position's leaf, without waiting.
   void prefetch_neighbours(const Position& position, bool backwards, std::size_t count);
 
   // Splits until the key at `position` can have a value of this size, and keeps `position` at the key.
@@ -73,6 +83,7 @@ class BTree {
   bool try_unlink_leaf(const Position& position);
   bool try_shrink_root(PageId root);
 
+  BufferPool& pool_;
   PageLoader& loader_;
   PageEditor& editor_;
   SpaceMap& space_;

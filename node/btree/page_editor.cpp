@@ -8,34 +8,11 @@ constexpr std::uint32_t kLogBetweenImagesBytes = 32 * kKiB;
 
 }  // namespace
 
-RecordRef PageEditor::replace(Page page, Page source, const ChangeLink& link) {
-  encode_image(redo_, source);
-  return apply(page, RecordType::page_image, link);
-}
-
-RecordRef PageEditor::insert(Page page, std::size_t slot, const Cell& cell, const ChangeLink& link) {
-  encode_insert(redo_, slot, cell);
-  return apply(page, RecordType::page_change, link);
-}
-
-RecordRef PageEditor::erase(Page page, std::size_t slot, std::size_t cells, const ChangeLink& link) {
-  encode_erase(redo_, slot, cells);
-  return apply(page, RecordType::page_change, link);
-}
-
-RecordRef PageEditor::splice(Page page, std::size_t slot, std::size_t at, std::size_t removed, ByteView added,
-                             std::uint8_t flags, const ChangeLink& link) {
-  encode_splice(redo_, slot, at, removed, added, flags);
-  return apply(page, RecordType::page_change, link);
-}
-
-RecordRef PageEditor::write(Page page, std::size_t at, ByteView bytes, const ChangeLink& link) {
-  encode_write(redo_, at, bytes);
-  return apply(page, RecordType::page_change, link);
-}
-
 RecordRef PageEditor::apply(Page page, RecordType type, const ChangeLink& link) {
   Frame& frame = pool_.frame_of(page);
+  // R2: the record names the page's previous LSN, which must be the page's latest. Only a full image can do
+  // without.
+  REGROW_ASSERT(frame.used && (page.lsn() == index_[frame.page] || type == RecordType::page_image));
   LogRecord record{.type = type,
                    .group_goes_on = link.group_goes_on,
                    .page = frame.page,

@@ -1,6 +1,4 @@
-#include "node/btree/path_guess.hpp"
-
-#include "node/buffer/page_loader.hpp"
+#include "node/btree/btree.hpp"
 
 namespace regrow::node {
 namespace {
@@ -39,7 +37,7 @@ struct Search {
     return true;
   }
 
-  // Without a branch on the comparison, which no processor could predict.
+  // One halving. It does not branch on the comparison, which no processor could predict.
   void step() {
     const std::size_t half = count / 2;
     const std::size_t goes_right = page.is_below(first + half, guess->key, is_inner) ? SIZE_MAX : 0;
@@ -48,7 +46,7 @@ struct Search {
     page.prefetch(first + count / 2);
   }
 
-  // Whether there is a level below.
+  // Notes the slot that was found. Gives whether there is a level below.
   bool finish(const BufferPool& pool, std::size_t level) {
     const std::size_t slot = is_inner ? first - 1 : first;
     guess->slots[level] = static_cast<std::uint16_t>(slot);
@@ -65,7 +63,7 @@ struct Search {
   }
 };
 
-// Calls `goes_on` with each, and keeps those for which it gives true.
+// Calls `goes_on` with each search, and keeps the searches for which it gives true.
 template <class GoesOn>
 void advance(std::span<Search*>& searches, GoesOn goes_on) {
   std::size_t kept = 0;
@@ -76,7 +74,7 @@ void advance(std::span<Search*>& searches, GoesOn goes_on) {
   searches = searches.first(kept);
 }
 
-// Such keys are mostly in one leaf.
+// Keys that differ only in their last byte are mostly in one leaf.
 bool are_neighbours(const PathGuess& a, const PathGuess& b) {
   const ByteView key = a.key.bytes;
   return a.root == b.root && key.size() == b.key.bytes.size() &&
@@ -85,7 +83,7 @@ bool are_neighbours(const PathGuess& a, const PathGuess& b) {
 
 }  // namespace
 
-void guess_paths(BufferPool& pool, PageLoader& loader, std::span<PathGuess> guesses) {
+void BTree::guess_paths(std::span<PathGuess> guesses) {
   REGROW_ASSERT(guesses.size() <= kMostPathGuesses);
   std::array<Search, kMostPathGuesses> room;
   std::array<Search*, kMostPathGuesses> going;
@@ -100,7 +98,7 @@ void guess_paths(BufferPool& pool, PageLoader& loader, std::span<PathGuess> gues
 
   std::span<Search*> searches(going.data(), count);
   for (std::size_t level = 0; level < PathGuess::kLevels && !searches.empty(); ++level) {
-    advance(searches, [&](Search& search) { return search.fetch(pool, loader); });
+    advance(searches, [&](Search& search) { return search.fetch(pool_, loader_); });
     advance(searches, [](Search& search) { return search.begin(); });
     std::size_t widest = 0;
     for (const Search* search : searches) {
@@ -112,7 +110,7 @@ void guess_paths(BufferPool& pool, PageLoader& loader, std::span<PathGuess> gues
         if (search->count > 0) search->step();
       }
     }
-    advance(searches, [&](Search& search) { return search.finish(pool, level); });
+    advance(searches, [&](Search& search) { return search.finish(pool_, level); });
   }
 }
 

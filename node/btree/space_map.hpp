@@ -8,14 +8,15 @@
 
 namespace regrow::node {
 
-// Hands out the lowest free page, so the data file grows only when it has none. Allocation belongs to the
-// group that links the page into a tree, and is never undone: rollback works by key.
+// Hands out the lowest free page, so the data file grows only when no page is free. An allocation belongs to
+// the group that links the page into a tree (R2). It is never undone, since rollback works by key. The Engine
+// owns the space map.
 class SpaceMap : public SpaceMapPage {
  public:
   SpaceMap(PageLoader& loader, PageEditor& editor, const RecoveryIndex& index)
       : loader_(loader), editor_(editor), index_(index) {}
 
-  // Once it succeeds, that many calls of allocate do not wait. At most 2.
+  // Once this succeeds, that many calls of allocate do not wait. `pages` is at most 2.
   bool try_prepare(std::size_t pages);
   // The page must be given its contents by PageEditor::replace, in the same group.
   Page allocate();

@@ -22,11 +22,13 @@ Frame& BufferPool::take(PageId page) {
 
 void BufferPool::evict(Frame& frame) {
   REGROW_ASSERT(frame.used && !frame.is_dirty() && !frame.writing);
+  REGROW_ASSERT(find(frame.page) == &frame);
   frame.used = false;
   free_.push_back(std::exchange(table_[frame.page.value], kAbsent));
 }
 
 void BufferPool::mark_dirty(Frame& frame, Lsn since) {
+  REGROW_ASSERT(frame.used);
   if (frame.is_dirty()) {
     if (since >= frame.dirty_since) return;
     mark_clean(frame);

@@ -8,12 +8,13 @@
 
 namespace regrow::node {
 
+// What the pool knows of one page in memory. A dirty frame is linked into the pool's dirty list.
 struct Frame : boost::intrusive::list_base_hook<> {
   PageId page;
   bool used = false;
-  bool referenced = false;
-  bool writing = false;  // A copy is on its way to the device.
-  bool leaving = false;  // That write was started to free the frame.
+  bool referenced = false;  // The clock algorithm's bit.
+  bool writing = false;     // A copy is on its way to the device.
+  bool leaving = false;     // That write was started to free the frame.
   std::uint32_t log_since_image = 0;
   Lsn dirty_since;    // While dirty: the first change that no write holds.
   Lsn writing_since;  // While writing: the first change that the device may lack.
@@ -22,8 +23,11 @@ struct Frame : boost::intrusive::list_base_hook<> {
   bool is_dirty() const { return is_linked(); }
 };
 
-// The frames that hold pages in memory. A page stays where it is until it is evicted, which happens only
-// while no fiber runs.
+// The frames that hold pages in memory. The PageLoader fills frames, and the PageCleaner frees them. The
+// Engine owns the pool.
+//
+// Pages are not pinned. Eviction happens only while no fiber runs, so a Page stays valid until its fiber
+// waits. A frame that is dirty or being written is never evicted.
 class BufferPool {
  public:
   using DirtyList = boost::intrusive::list<Frame>;
@@ -37,7 +41,7 @@ class BufferPool {
     return page.value < table_.size() && table_[page.value] != kAbsent ? &frames_[table_[page.value]]
                                                                        : nullptr;
   }
-  // Starts to bring what find reads into the processor's cache.
+  // Prefetches, into the processor's cache, the entry that find will read.
   void expect(PageId page) const {
     if (page.value < table_.size()) __builtin_prefetch(&table_[page.value]);
   }
@@ -48,11 +52,12 @@ class BufferPool {
     return frames_[static_cast<std::size_t>(page.data() - memory_.data()) / kFrameBytes];
   }
 
-  // Needs a free frame. Its contents are whatever it held before.
+  // Needs a free frame. The frame's bytes are whatever it held before.
   Frame& take(PageId page);
   void evict(Frame& frame);
 
-  // The latest few frames that were reserved are not evicted: enough for any one step of an operation.
+  // The last kReservedFrames frames that were reserved are not evicted. That is enough for any one step of an
+  // operation.
   void reserve(Frame& frame) { frame.reserved_at = ++reservations_; }
   bool is_reserved(const Frame& frame) const { return frame.reserved_at + kReservedFrames > reservations_; }
 

@@ -14,14 +14,6 @@ constexpr std::uint32_t kNeighbourhoodPages = 16;
 
 }  // namespace
 
-PageCleaner::PageCleaner(BufferPool& pool, const RestoreManager& restore, LogBuffer& log, Work& work)
-    : pool_(pool),
-      restore_(restore),
-      log_(log),
-      work_(work),
-      free_target_(std::clamp<std::size_t>(pool.size() / 32, 8, 512)),
-      most_writing_(2 * free_target_) {}
-
 bool PageCleaner::can_write(const Frame& frame) const {
   return frame.is_dirty() && !frame.writing && writing_ < most_writing_ && restore_.can_write() &&
          !restore_.map().is_being_written(frame.page) &&
@@ -29,6 +21,7 @@ bool PageCleaner::can_write(const Frame& frame) const {
 }
 
 void PageCleaner::choose(Frame& frame) {
+  REGROW_ASSERT(frame.is_dirty() && !frame.writing);
   frame.writing = true;
   frame.writing_since = frame.dirty_since;
   pool_.mark_clean(frame);
@@ -40,6 +33,7 @@ void PageCleaner::advance(Lsn old_before) {
   if (searching_ || pool_.free_count() + leaving_ < free_target_ * 3 / 4) free_frames();
   if (writing_ <= kMostOldWriting / 2 && restore_.can_write()) choose_old(old_before);
   if (!chosen_.empty()) copy_chosen();
+  // R1: a copy leaves only once the log is durable through the copy's newest change.
   for (; !held_.empty() && held_.front().newest < log_.durable(); held_.pop_front()) {
     work_.writes.push_back(std::move(held_.front().write));
   }
@@ -98,12 +92,14 @@ void PageCleaner::hold_copies(std::span<const Frame* const> frames, std::optiona
     held.newest = std::max(held.newest, page.lsn());
     held.write.add(frames[i]->page, i);
   }
+  // R1, as in advance.
   if (held.newest < log_.durable()) return work_.writes.push_back(std::move(held.write));
   log_.want_durable(held.newest + 1);
   held_.push_back(std::move(held));
 }
 
 void PageCleaner::end_write(Frame& frame, bool succeeded) {
+  REGROW_ASSERT(frame.used && frame.writing && writing_ > 0);
   frame.writing = false;
   --writing_;
   if (!succeeded) pool_.mark_dirty(frame, frame.writing_since);
@@ -145,7 +141,7 @@ bool PageCleaner::try_restore(PageRange pages) {
 }
 
 void PageCleaner::set_log_stalled(bool is_stalled) {
-  is_log_stalled_ = is_stalled;
+  if (std::exchange(is_log_stalled_, is_stalled) == is_stalled) return;
   search_again();
   if (!is_stalled) return;
   std::erase_if(held_, [&](const HeldWrite& held) {

@@ -7,26 +7,15 @@
 namespace regrow::node {
 namespace {
 
-// More bad pages than this are a media failure. One is forgiven each second.
+// More bad pages than this are a media failure. The count falls by one each second.
 constexpr std::uint32_t kMostBadPages = 64;
 // No step of an operation creates more pages.
 constexpr std::size_t kFramesForNewPages = 3;
-constexpr std::size_t kMostScatteredReads = 8;
 constexpr std::size_t kMostAdjacentReads = 128;
 constexpr std::size_t kMostSweeping = 64;
 constexpr std::size_t kMostLostPagesKept = 64;
 
 }  // namespace
-
-PageLoader::PageLoader(BufferPool& pool, RecoveryIndex& index, RestoreManager& restore, const LogBuffer& log,
-                       Fibers& fibers, Work& work)
-    : pool_(pool),
-      index_(index),
-      restore_(restore),
-      log_(log),
-      fibers_(fibers),
-      work_(work),
-      most_loads_(std::min<std::size_t>(pool.size() / 4, 512)) {}
 
 Page PageLoader::try_fetch_once(PageId page) {
   const Frame* frame = pool_.find(page);
@@ -48,7 +37,7 @@ Page PageLoader::wait_for(PageId page) {
   }
   const auto [entry, is_new] = loads_.try_emplace(page);
   entry->second.waiters.push_back(fibers_.current());
-  favour_current(page);
+  prioritise_if_oldest(page);
   if (is_new && started_ < most_loads_) {
     start(page, entry->second);
   } else if (is_new) {
@@ -57,22 +46,22 @@ Page PageLoader::wait_for(PageId page) {
   return {};
 }
 
-void PageLoader::favour_current(std::optional<PageId> awaited) {
-  if (fibers_.current() > favoured_) return;
-  favoured_ = fibers_.current();
-  favoured_awaits_ = awaited;
+void PageLoader::prioritise_if_oldest(std::optional<PageId> awaited) {
+  if (fibers_.current() > priority_fiber_) return;
+  priority_fiber_ = fibers_.current();
+  priority_page_ = awaited;
 }
 
 bool PageLoader::try_reserve_frames(std::size_t count) {
   REGROW_ASSERT(count <= kFramesForNewPages);
   if (pool_.free_count() >= count) return true;
   waiting_for_frames_.push_back(fibers_.current());
-  favour_current(std::nullopt);
+  prioritise_if_oldest(std::nullopt);
   return false;
 }
 
 Page PageLoader::create(PageId page) {
-  REGROW_ASSERT(!restore_.lends_pool());
+  REGROW_ASSERT(!restore_.withholds_all());
   if (loads_.contains(page)) finish(page);
   lost_.erase(page);
   stale_.erase(page);
@@ -93,14 +82,7 @@ void PageLoader::start(PageId page, Load& load) {
   }
   if (restore_.map().is_missing(page)) return rebuild(page, load);
   load.stage = Stage::reading;
-  // Each message goes to one reader, so scattered pages are spread over several.
-  bool joins = !work_.reads.empty() && !work_.reads.back().verify_only;
-  if (joins) {
-    const std::vector<PageVersion>& last = work_.reads.back().wanted;
-    joins = last.size() < (last.back().page + 1 == page ? kMostAdjacentReads : kMostScatteredReads);
-  }
-  if (!joins) work_.reads.emplace_back();
-  work_.reads.back().wanted.push_back({page, index_[page]});
+  work_.add_read({page, index_[page]}, kMostAdjacentReads);
 }
 
 void PageLoader::rebuild(PageId page, Load& load) {
@@ -121,6 +103,7 @@ void PageLoader::arrive(PageId page, Load& load, const PageBuffer& buffer, std::
 
 void PageLoader::finish(PageId page) {
   const auto found = loads_.find(page);
+  REGROW_ASSERT(found != loads_.end() && (found->second.stage == Stage::queued || started_ > 0));
   if (found->second.stage != Stage::queued) --started_;
   if (found->second.stage == Stage::rebuilding) --rebuilding_;
   fibers_.wake_all(found->second.waiters);
@@ -139,15 +122,16 @@ void PageLoader::on(PagesRead& read) {
   pages_read_ += wanted.size();
   for (std::size_t i = 0; i < wanted.size(); ++i) {
     if (read.request.verify_only) {
-      judge_copy(wanted[i], read.health[i], read.buffer[i]);
+      on_verified(wanted[i], read.health[i], read.buffer[i]);
     } else {
-      judge(wanted[i], read.health[i], read.buffer, i);
+      on_loaded(wanted[i], read.health[i], read.buffer, i);
     }
   }
   if (read.request.verify_only && --verifying_ == 0) fibers_.wake_all(waiting_for_verify_);
 }
 
-void PageLoader::judge(PageVersion wanted, PageHealth health, const PageBuffer& buffer, std::size_t index) {
+void PageLoader::on_loaded(PageVersion wanted, PageHealth health, const PageBuffer& buffer,
+                           std::size_t index) {
   Load* load = find_load(wanted, Stage::reading);
   if (load == nullptr) return;
   const Page page = buffer[index];
@@ -156,7 +140,7 @@ void PageLoader::judge(PageVersion wanted, PageHealth health, const PageBuffer& 
 
   const bool is_older = sealed && page.lsn() < wanted.lsn;
   load->was_bad = !stale_.contains(wanted.page);
-  if (load->was_bad) blame_device(wanted.page, health);
+  if (load->was_bad) count_bad_page(wanted.page, health);
   if (load->was_bad && !is_older) return rebuild(wanted.page, *load);
   load->stage = Stage::rolling;
   const PageBuffer base(1);
@@ -165,20 +149,23 @@ void PageLoader::judge(PageVersion wanted, PageHealth health, const PageBuffer& 
   work_.roll_forwards.push_back({wanted, base, !load->is_swept || !load->waiters.empty()});
 }
 
-void PageLoader::blame_device(PageId page, PageHealth health) {
+void PageLoader::count_bad_page(PageId page, PageHealth health) {
   if (health == PageHealth::past_end) {
-    device_verdict_ = fail(Errc::io, "it ends before page {}", page.value).value();
+    device_failure_ = fail(Errc::io, "it ends before page {}", page.value).value();
   } else if (++recent_bad_pages_ > kMostBadPages) {
-    device_verdict_ = fail(Errc::corrupt, "it gave more than {} bad pages", kMostBadPages).value();
+    device_failure_ = fail(Errc::corrupt, "it gave more than {} bad pages", kMostBadPages).value();
   }
 }
 
-void PageLoader::on_second() {
+void PageLoader::on_tick() {
+  rebuild_silent_ticks_ = is_rebuilding() ? rebuild_silent_ticks_ + 1 : 0;
+  if (clock_.ticks % kTicksPerSecond != 0) return;
   recent_bad_pages_ -= std::min(recent_bad_pages_, 1U);
   if (stale_.lower_bound(swept_to_) == stale_.end()) swept_to_ = {};
 }
 
-// Redo is on demand. This does the rest of it, a few pages at a time, so that the old log can go.
+// After a restart, a stale page is redone when it is asked for. The sweep loads the other stale pages, a few
+// at a time, so that the old log can be trimmed.
 void PageLoader::sweep() {
   const std::size_t most = std::min(kMostSweeping, most_loads_ / 2);
   if (loads_.size() > most / 2) return;
@@ -216,6 +203,7 @@ Error PageLoader::rebuild_failure(PageId page, const Load& load, const Error& ca
 }
 
 void PageLoader::on_rebuilt(Rebuilt& rebuilt) {
+  rebuild_silent_ticks_ = 0;
   const PageId page = rebuilt.request.pages.begin;
   if (rebuilt.buffer && index_[page] == RecoveryIndex::kUnknown &&
       (*rebuilt.buffer)[0].lsn() < rebuilt.request.target)
@@ -229,15 +217,16 @@ void PageLoader::on_rebuilt(Rebuilt& rebuilt) {
   }
   if (!rebuilt.buffer) {
     const Error error = rebuild_failure(page, *load, rebuilt.buffer.error());
-    // The scrubber may be the only one who asked. A missing page is restore's to report.
+    // The failure is kept for the status, since the scrubber may have been alone in asking. Restore reports a
+    // missing page itself.
     if (!restore_.map().is_missing(page) && !load->log_failure && lost_.size() < kMostLostPagesKept &&
         lost_.insert_or_assign(page, error).second)
       log::error("{}", error.message);
     for (const FiberId waiter : load->waiters) fibers_.interrupt(waiter, error);
     return finish(wanted.page);
   }
-  // A repaired page is written back. A missing one is restore's to write, or the cleaner's if it leaves
-  // first.
+  // A repaired page is marked as dirty, so that it is written back. A missing page is written by restore, or
+  // by the cleaner if the page leaves the pool first.
   const bool repairs = load->was_bad || stale_.contains(wanted.page);
   if (!repairs) ++restored_on_demand_;
   arrive(wanted.page, *load, *rebuilt.buffer, 0, repairs ? std::optional(log_.end()) : std::nullopt);
@@ -247,7 +236,7 @@ void PageLoader::on_device_lost() {
   stale_.clear();
   lost_.clear();
   recent_bad_pages_ = 0;
-  device_verdict_.reset();
+  device_failure_.reset();
   verifying_ = 0;
   fibers_.wake_all(waiting_for_verify_);
   for (auto& [page, load] : loads_) {
@@ -257,10 +246,11 @@ void PageLoader::on_device_lost() {
 }
 
 void PageLoader::advance() {
+  REGROW_ASSERT(fibers_.current() == FiberId{});
   if (!fibers_.has_ready() && waiting_for_frames_.empty() &&
-      !(favoured_awaits_ && loads_.contains(*favoured_awaits_))) {
-    favoured_ = FiberId::max();
-    favoured_awaits_.reset();
+      !(priority_page_ && loads_.contains(*priority_page_))) {
+    priority_fiber_ = FiberId::max();
+    priority_page_.reset();
   }
   const std::size_t kept_free = frames_kept_free();
   if (pool_.free_count() >= kept_free) {
@@ -275,11 +265,12 @@ void PageLoader::advance() {
     const Load& load = found->second;
     Frame& frame = pool_.take(page);
     load.buffer[load.index].view().copy(pool_.page_in(frame).data(), kPageBytes);
-    REGROW_ASSERT(pool_.page_in(frame).lsn() == index_[page]);
+    REGROW_ASSERT(pool_.page_in(frame).lsn() == index_[page]);  // R3: never a stale page.
     if (load.dirty_since) pool_.mark_dirty(frame, *load.dirty_since);
-    if (page == favoured_awaits_) pool_.reserve(frame);
+    if (page == priority_page_) pool_.reserve(frame);
     if (load.was_bad) {
       ++pages_repaired_;
+      last_repair_ = clock_.utc;
       log::warning("repaired page {}, which was bad on the data disk", page.value);
     }
     stale_.erase(page);
@@ -318,15 +309,16 @@ bool PageLoader::try_finish_verify() {
   return verifying_ == 0;
 }
 
-void PageLoader::judge_copy(PageVersion wanted, PageHealth health, Page copy) {
+void PageLoader::on_verified(PageVersion wanted, PageHealth health, Page copy) {
   if (index_[wanted.page] != wanted.lsn || (health == PageHealth::sealed && copy.lsn() == wanted.lsn)) return;
   Frame* frame = pool_.find(wanted.page);
   if (frame == nullptr) {
     if (loads_.try_emplace(wanted.page).second) queued_.push_back(wanted.page);
   } else if (!frame->is_dirty() && !frame->writing) {
-    blame_device(wanted.page, health);
+    count_bad_page(wanted.page, health);
     pool_.mark_dirty(*frame, log_.end());
     ++pages_repaired_;
+    last_repair_ = clock_.utc;
   }
 }
 

@@ -12,8 +12,8 @@
 
 namespace regrow::node {
 
-// The one way into the pool. Whatever the source, a page enters only at the LSN that the page recovery index
-// expects:
+// The one way into the pool. The Engine owns the loader. Whatever the source, a page enters only at the LSN
+// that the page recovery index expects (R3):
 //
 //   missing from a replacement device   rebuild it from backup and archive
 //   the device has an older version     roll it forward from the node's log; failing that, rebuild it
@@ -21,33 +21,45 @@ namespace regrow::node {
 class PageLoader {
  public:
   PageLoader(BufferPool& pool, RecoveryIndex& index, RestoreManager& restore, const LogBuffer& log,
-             Fibers& fibers, Work& work);
+             const EngineClock& clock, Fibers& fibers, Work& work)
+      : pool_(pool),
+        index_(index),
+        restore_(restore),
+        log_(log),
+        clock_(clock),
+        fibers_(fibers),
+        work_(work) {}
 
-  // The page, or nothing if the current fiber must wait for it. One that cannot be had interrupts the fiber.
+  // Gives the page, or nothing if the current fiber must wait for it. A page that cannot be had interrupts
+  // the fiber.
   Page try_fetch(PageId page) {
     Frame* frame = pool_.find(page);
     if (frame == nullptr) return wait_for(page);
     frame->referenced = true;
-    if (fibers_.current() == favoured_) pool_.reserve(*frame);
+    if (fibers_.current() == priority_fiber_) pool_.reserve(*frame);
     return pool_.page_in(*frame);
   }
-  // The same for a page that is read once, and should not outstay others.
+  // Like try_fetch, for a page that is read once and should not push other pages out of the pool.
   Page try_fetch_once(PageId page);
-  // The page if it is in the pool. If not, it is asked for, and nobody waits.
+  // Gives the page if it is in the pool. Otherwise starts to load it, and no fiber waits.
   Page prefetch(PageId page);
 
-  // Interrupts the current fiber, because a page is not what its place calls for.
-  void refuse(const Failure& failure) { fibers_.interrupt(fibers_.current(), failure.value()); }
+  // Interrupts the current fiber, because a page is not what its place in a tree calls for. Always gives
+  // false.
+  bool refuse(const Failure& failure) { return fibers_.fail_current(failure); }
 
+  // Once this succeeds, that many calls of create find a frame, until the fiber next waits.
   bool try_reserve_frames(std::size_t count);
-  // A frame for a page whose old contents do not matter, from those reserved.
+  // Gives a frame for a page whose old contents do not matter.
   Page create(PageId page);
 
-  // After a restart, these pages may be old, torn or absent on the device, through no fault of it.
+  // The pages that were dirty at a crash. On the device they may be old, torn or absent, through no fault of
+  // the device.
   void set_stale(const std::vector<PageId>& pages) { stale_.insert(pages.begin(), pages.end()); }
   const std::set<PageId>& stale() const { return stale_; }
 
-  // Compares the device's copies with the index, and repairs those that differ. Await try_finish_verify.
+  // Compares the device's copies with the index, and repairs the pages that differ. try_finish_verify waits
+  // for the end.
   void verify(PageRange pages);
   bool try_finish_verify();
   bool is_verifying() const { return verifying_ > 0; }
@@ -56,32 +68,37 @@ class PageLoader {
   void on(RolledForward& rolled);
   void on_rebuilt(Rebuilt& rebuilt);
   void on_device_lost();
-  std::optional<Error> take_device_verdict() { return std::exchange(device_verdict_, std::nullopt); }
+  std::optional<Error> take_device_failure() { return std::exchange(device_failure_, std::nullopt); }
   // Moves pages that have arrived into free frames, and starts loads that had to queue. No fiber is running.
   void advance();
-  void on_second();
+  void on_tick();
 
   bool can_advance() const {
     return (!arrived_.empty() && has_frame(frames_kept_free())) ||
            (!withheld_.empty() && restore_.map().is_complete());
   }
   bool is_rebuilding() const { return rebuilding_ > 0; }
-  // Of the lowest page that is bad on the device, and could not be rebuilt when it was last needed.
+  // For how long pages have been awaited from the replay workers, and none has come.
+  std::uint64_t rebuild_silent_ticks() const { return rebuild_silent_ticks_; }
+  // The error of the lowest page that is bad on the device, and could not be rebuilt when it was last needed.
   std::optional<Error> lost_page() const {
     return lost_.empty() ? std::nullopt : std::optional(lost_.begin()->second);
   }
   std::uint64_t pages_read() const { return pages_read_; }
   std::uint64_t pages_repaired() const { return pages_repaired_; }
+  UtcTime last_repair() const { return last_repair_; }
   std::uint64_t restored_on_demand() const { return restored_on_demand_; }
 
  private:
   enum class Stage : std::uint8_t { queued, withheld, reading, rolling, rebuilding, arrived };
 
+  // One page on its way into the pool. A load goes from queued, through reading, rolling forward or
+  // rebuilding, to arrived, where it waits for a free frame.
   struct Load {
     Stage stage = Stage::queued;
     bool was_bad = false;   // The device gave a page that it should not have.
     bool is_swept = false;  // Only the sweep has asked for it.
-    Lsn target;             // Of its rebuild.
+    Lsn target;             // The target of its rebuild.
     std::vector<FiberId> waiters;
     PageBuffer buffer;
     std::size_t index = 0;
@@ -92,34 +109,35 @@ class PageLoader {
   static Error rebuild_failure(PageId page, const Load& load, const Error& cause);
 
   Page wait_for(PageId page);
-  void favour_current(std::optional<PageId> awaited);
+  void prioritise_if_oldest(std::optional<PageId> awaited);
   void start(PageId page, Load& load);
   void rebuild(PageId page, Load& load);
   void arrive(PageId page, Load& load, const PageBuffer& buffer, std::size_t index,
               std::optional<Lsn> dirty_since);
   void finish(PageId page);
-  // The load that asked for this version, if it is still at that stage.
+  // The load that asked for this version, if it is still at that stage. Otherwise the answer is late, and is
+  // dropped.
   Load* find_load(PageVersion wanted, Stage stage);
-  void judge(PageVersion wanted, PageHealth health, const PageBuffer& buffer, std::size_t index);
-  void judge_copy(PageVersion wanted, PageHealth health, Page copy);
-  void blame_device(PageId page, PageHealth health);
+  void on_loaded(PageVersion wanted, PageHealth health, const PageBuffer& buffer, std::size_t index);
+  void on_verified(PageVersion wanted, PageHealth health, Page copy);
+  void count_bad_page(PageId page, PageHealth health);
   void sweep();
   std::size_t frames_kept_free() const;
-  bool has_frame(std::size_t kept_free) const {
-    return pool_.free_count() > kept_free && !restore_.lends_pool();
-  }
+  bool has_frame(std::size_t kept) const { return pool_.free_count() > kept && !restore_.withholds_all(); }
 
   BufferPool& pool_;
   RecoveryIndex& index_;
   RestoreManager& restore_;
   const LogBuffer& log_;
+  const EngineClock& clock_;
   Fibers& fibers_;
   Work& work_;
 
-  std::size_t most_loads_;
+  std::size_t most_loads_ = std::min<std::size_t>(pool_.size() / 4, 512);
   std::unordered_map<PageId, Load> loads_;
   std::size_t started_ = 0;
   std::size_t rebuilding_ = 0;
+  std::uint64_t rebuild_silent_ticks_ = 0;
   std::deque<PageId> queued_;
   std::deque<PageId> arrived_;
   std::vector<PageId> withheld_;
@@ -128,16 +146,18 @@ class PageLoader {
   PageId swept_to_;
   std::map<PageId, Error> lost_;
 
-  // The oldest fiber that waits for memory. Its pages are reserved, so it always gets through.
-  FiberId favoured_ = FiberId::max();
-  std::optional<PageId> favoured_awaits_;
+  // The oldest fiber that waits for memory. Its pages are reserved against eviction, so at least one fiber
+  // always gets through.
+  FiberId priority_fiber_ = FiberId::max();
+  std::optional<PageId> priority_page_;
 
   std::size_t verifying_ = 0;
   std::vector<FiberId> waiting_for_verify_;
   std::uint32_t recent_bad_pages_ = 0;
-  std::optional<Error> device_verdict_;
+  std::optional<Error> device_failure_;
   std::uint64_t pages_read_ = 0;
   std::uint64_t pages_repaired_ = 0;
+  UtcTime last_repair_;
   std::uint64_t restored_on_demand_ = 0;
 };
 

@@ -6,20 +6,15 @@ namespace regrow::node {
 namespace {
 
 constexpr std::uint64_t kMostTicksBetween = ticks_in(std::chrono::seconds(2));
-constexpr std::uint64_t kTicksBetweenTrims = 4;
-// Even if nothing has changed, since the last trim may have failed.
-constexpr std::uint64_t kMostTicksBetweenTrims = 5 * kTicksBetweenTrims;
 
 }  // namespace
 
-Checkpointer::Checkpointer(Storage& storage, Transactions& transactions, const Checkpoint& start,
-                           Lsn saved_keep_from)
-    : storage_(storage),
-      transactions_(transactions),
+Checkpointer::Checkpointer(const Parts& parts, const Checkpoint& start, Lsn saved_keep_from)
+    : parts_(parts),
       restores_completed_(start.restores_completed),
       stale_from_(start.redo_from),
       keep_from_(saved_keep_from) {
-  for (const std::uint32_t chunk : start.unsaved_chunks) storage.index.mark_unsaved(chunk);
+  for (const std::uint32_t chunk : start.unsaved_chunks) parts.index.mark_unsaved(chunk);
 }
 
 void Checkpointer::set_device(Generation generation) {
@@ -28,71 +23,69 @@ void Checkpointer::set_device(Generation generation) {
 }
 
 void Checkpointer::give_up() {
-  for (const auto& chunk : current_->index_chunks) storage_.index.mark_unsaved(chunk.first);
+  for (const auto& chunk : current_->index_chunks) parts_.index.mark_unsaved(chunk.first);
   current_.reset();
   stage_ = Stage::idle;
   last_was_clean_ = false;
 }
 
 void Checkpointer::take() {
+  REGROW_ASSERT(stage_ == Stage::idle);
   current_ = std::make_shared<Checkpoint>();
   Checkpoint& checkpoint = *current_;
-  checkpoint.lsn = checkpoint.redo_from = storage_.log.end();
-  checkpoint.clock_us = transactions_.clock_us();
-  checkpoint.transactions = transactions_.undo_states();
-  checkpoint.page_count = storage_.index.page_count();
-  checkpoint.index_chunks = storage_.index.take_changes();
+  checkpoint.lsn = checkpoint.redo_from = parts_.log.end();
+  checkpoint.clock_us = parts_.transactions.clock_us();
+  checkpoint.transactions = parts_.transactions.undo_states();
+  checkpoint.page_count = parts_.index.page_count();
+  checkpoint.index_chunks = parts_.index.take_changes();
 
-  const std::set<PageId>& stale = storage_.loader.stale();
+  const std::set<PageId>& stale = parts_.loader.stale();
   checkpoint.dirty_pages.assign(stale.begin(), stale.end());
   if (!stale.empty()) checkpoint.redo_from = stale_from_;
-  for (const Frame& frame : storage_.pool.frames()) {
+  for (const Frame& frame : parts_.pool.frames()) {
     if (!frame.is_dirty() && !frame.writing) continue;
     checkpoint.dirty_pages.push_back(frame.page);
     checkpoint.redo_from =
         std::min(checkpoint.redo_from, frame.writing ? frame.writing_since : frame.dirty_since);
   }
 
-  const SegmentMap& map = storage_.restore.map();
+  const SegmentMap& map = parts_.restore.map();
   checkpoint.generation = generation_.value;
   checkpoint.missing = map.missing_ranges(map.all_pages());
   checkpoint.restores_completed = restores_completed_ + (ends_restore() ? 1 : 0);
 
-  storage_.log.want_durable(checkpoint.lsn);
+  parts_.log.want_durable(checkpoint.lsn);
   stage_ = Stage::awaiting_log;
   requested_ = false;
   last_lsn_ = checkpoint.lsn;
-  last_tick_ = storage_.ticks;
+  last_tick_ = parts_.clock.ticks;
   last_was_clean_ = checkpoint.dirty_pages.empty() && checkpoint.missing.empty();
 }
 
 void Checkpointer::advance() {
-  if (stage_ == Stage::idle && !problem_ &&
-      (requested_ || ends_restore() || storage_.log.end() - last_lsn_ >= storage_.tuning.checkpoint_bytes)) {
-    take();
-  }
-  if (stage_ != Stage::awaiting_log || storage_.log.durable() < current_->lsn) return;
+  const bool has_grown = parts_.log.end() - last_lsn_ >= parts_.tuning.checkpoint_bytes;
+  if (stage_ == Stage::idle && !has_failed_ && (requested_ || ends_restore() || has_grown)) take();
+  if (stage_ != Stage::awaiting_log || parts_.log.durable() < current_->lsn) return;
   stage_ = Stage::syncing;
   if (generation_ == Generation{}) return on_synced();
-  storage_.work.sync_device = true;
+  parts_.work.sync_device = true;
 }
 
 void Checkpointer::on_synced() {
   REGROW_ASSERT(stage_ == Stage::syncing);
   stage_ = Stage::saving;
-  storage_.work.checkpoint = SaveCheckpoint{current_};
+  parts_.work.checkpoint = SaveCheckpoint{current_};
 }
 
 void Checkpointer::on(const CheckpointSaved& saved) {
-  if (!saved.outcome) {
-    problem_ = saved.outcome.error();
-    return give_up();
-  }
-  problem_.reset();
+  REGROW_ASSERT(stage_ == Stage::saving);
+  has_failed_ = !saved.outcome;
+  if (has_failed_) return give_up();
+  REGROW_ASSERT(current_->lsn <= parts_.log.durable());  // R1
   keep_from_ = current_->keep_from();
   if (std::exchange(restores_completed_, current_->restores_completed) < current_->restores_completed &&
       current_->generation == generation_.value) {
-    restoring_ = false;
+    parts_.restore.finish();
     log::info("restore is complete");
   }
   current_.reset();
@@ -100,19 +93,10 @@ void Checkpointer::on(const CheckpointSaved& saved) {
 }
 
 void Checkpointer::on_tick(bool log_is_tight) {
-  const bool is_current =
-      last_was_clean_ && last_lsn_ == storage_.log.end() && !restoring_ && storage_.pool.dirty_count() == 0;
-  const bool is_due = storage_.ticks - last_tick_ >= kMostTicksBetween || (log_is_tight && !problem_);
+  const bool is_current = last_was_clean_ && last_lsn_ == parts_.log.end() &&
+                          !parts_.restore.is_restoring() && parts_.pool.dirty_count() == 0;
+  const bool is_due = parts_.clock.ticks - last_tick_ >= kMostTicksBetween || (log_is_tight && !has_failed_);
   if (stage_ == Stage::idle && is_due && (requested_ || !is_current)) take();
-
-  const Lsn keep_from = std::min(keep_from_, storage_.archive.durable);
-  const bool is_trim_due = keep_from > trimmed_to_ || storage_.log_space.used() != used_at_trim_ ||
-                           storage_.log_space.disk_full() || storage_.ticks % kMostTicksBetweenTrims == 0;
-  if (trimming_ || !is_trim_due || (!log_is_tight && storage_.ticks % kTicksBetweenTrims != 0)) return;
-  trimming_ = true;
-  trimmed_to_ = keep_from;
-  used_at_trim_ = storage_.log_space.used();
-  storage_.work.trim = TrimLog{keep_from};
 }
 
 }  // namespace regrow::node

@@ -9,6 +9,8 @@
 namespace regrow::node {
 namespace {
 
+// Takes the records after a checkpoint, in order. It checks that each page record follows its page's previous
+// record (R3).
 class Analysis {
  public:
   explicit Analysis(Checkpoint& state) : state_(state), index_(state.index_chunks, state.page_count) {

@@ -14,10 +14,11 @@ namespace {
 constexpr const char* kControlFile = "control.lmdb";
 
 constexpr const char* kTakeoverMark = "takeover.begun";
-// `regrow clone` leaves it there until the clone's node has taken over.
+// `regrow clone` leaves this file in the log folder until the clone's node has taken over.
 constexpr const char* kCloneMark = "clone.begun";
 
-// An empty database in place of a lost one would look like the loss of all data, and take commits besides.
+// R11: an empty database in place of a lost one would look like the loss of all data, and would take commits
+// besides.
 Status refuse_traces_of_a_database(const Settings& settings, Disk& disk) {
   std::vector<std::string> folders =
       settings.node.takeover ? std::vector<std::string>() : data_folders(settings);
@@ -41,11 +42,12 @@ Status refuse_traces_of_a_database(const Settings& settings, Disk& disk) {
   return {};
 }
 
-// A copy whose original has moved looks like a moved cluster itself, so two nodes may both remember a folder
-// that their settings do not name, such as one from `regrow device add`. The first to start keeps it, and
-// leaves an empty file there, named after its log folder. Gives false if this node must not use the folder.
-bool carry_along(Disk& disk, const std::string& folder, DatabaseId database, const std::string& old_log,
-                 const std::string& new_log) {
+// A copy of a cluster whose original has moved looks like a moved cluster itself. So two nodes may both
+// remember a folder that their settings do not name, such as a folder from `regrow device add`. The first
+// node to start keeps the folder, and leaves an empty file there that is named after its log folder. Gives
+// false if this node must not use the folder.
+bool keep_after_move(Disk& disk, const std::string& folder, DatabaseId database, const std::string& old_log,
+                     const std::string& new_log) {
   const std::string prefix = fmt::format("moved-{:016x}-", database.value);
   const auto note_of = [&](const std::string& log) {
     return fmt::format("{}{:016x}", prefix, checksum(log, 0));
@@ -62,8 +64,9 @@ bool carry_along(Disk& disk, const std::string& folder, DatabaseId database, con
   return false;
 }
 
-// The record names the data file by its full path. In a copy of a cluster that is the original's file, which
-// this node must never touch.
+// Brings the device record up to date if the log folder has been moved or copied. The record names the data
+// file by its full path. In a copy of a cluster that is the original's file, which this node must never
+// touch.
 Status follow_move(const Settings& settings, Disk& disk, const ControlStore& control, ControlState& state) {
   DeviceRecord& device = state.device;
   if (device.log_folder == settings.node.log_dir) return {};
@@ -73,7 +76,7 @@ Status follow_move(const Settings& settings, Disk& disk, const ControlStore& con
     const std::vector<std::string> names = disk.list(folder).value_or(std::vector<std::string>());
     return std::binary_search(names.begin(), names.end(), name);
   };
-  // The marker shows at the old path too if that is only another way to the same folder.
+  // The old path may be only another way to the same folder. Then a marker that is made here shows there too.
   const std::string marker = "moved.draft";
   REGROW_TRY(
       disk.open(settings.node.log_dir + "/" + marker, {.create = !holds(settings.node.log_dir, marker)}));
@@ -81,7 +84,8 @@ Status follow_move(const Settings& settings, Disk& disk, const ControlStore& con
       (holds(old_log, kControlFile) || holds(old_log, lmdb_copy_of(kControlFile))) && !holds(old_log, marker);
   REGROW_TRY(disk.remove(settings.node.log_dir + "/" + marker));
   const auto must_leave = [&](const std::string& folder) {
-    if (!is_copy && carry_along(disk, folder, state.header.identity.database, old_log, settings.node.log_dir))
+    if (!is_copy &&
+        keep_after_move(disk, folder, state.header.identity.database, old_log, settings.node.log_dir))
       return false;
     log::warning(
         "this node has moved, and no longer uses {}: another cluster has it, or it cannot be written",
@@ -90,7 +94,7 @@ Status follow_move(const Settings& settings, Disk& disk, const ControlStore& con
   };
   std::erase_if(device.added_folders, must_leave);
 
-  const std::string folder = device.path.substr(0, device.path.rfind('/'));
+  const std::string folder = folder_of(device.path);
   const std::string name = device.path.substr(device.path.rfind('/') + 1);
   const std::vector<std::string> own = data_folders(settings);
   if (is_copy && std::find(own.begin(), own.end(), folder) != own.end()) {
@@ -126,7 +130,7 @@ Result<std::unique_ptr<FolderLock>> lock_log_folder(Disk& disk, const std::strin
 
 }  // namespace
 
-Result<Home> open_home(const Settings& settings, Ports& ports) {
+Result<LockedLogFolder> open_log_folder(const Settings& settings, Ports& ports) {
   REGROW_LET(lock, lock_log_folder(ports.disk(), settings.node.log_dir));
   const auto unreadable = [&](const Error& error) {
     return fail(error.code,
@@ -136,11 +140,11 @@ Result<Home> open_home(const Settings& settings, Ports& ports) {
   };
   const auto metadata = ports.open_metadata(settings.node.log_dir + "/" + kControlFile);
   if (!metadata) return unreadable(metadata.error());
-  Home home{std::move(lock), ControlStore(*metadata)};
-  Result<std::optional<ControlState>> loaded = home.control.load();
+  LockedLogFolder locked{std::move(lock), ControlStore(*metadata)};
+  Result<std::optional<ControlState>> loaded = locked.control.load();
   if (!loaded) return unreadable(loaded.error());
-  home.state = std::move(*loaded);
-  if (home.state) return home;
+  locked.state = std::move(*loaded);
+  if (locked.state) return locked;
 
   REGROW_TRY(refuse_traces_of_a_database(settings, ports.disk()));
   if (settings.node.takeover) {
@@ -149,45 +153,44 @@ Result<Home> open_home(const Settings& settings, Ports& ports) {
     if (!mark && mark.error().code != Errc::already_exists) return Failure(mark.error());
     REGROW_TRY(ports.disk().sync_folder(settings.node.log_dir));
   }
-  return home;
+  return locked;
 }
 
-Result<Restarted> restart(const Settings& settings, Ports& ports, Home home) {
-  ControlState& saved = *home.state;
+Result<Restarted> restart(const Settings& settings, Ports& ports, LockedLogFolder locked) {
+  ControlState& saved = *locked.state;
   LogFolder folder{ports.disk(), settings.node.log_dir, saved.header.identity, saved.header.origin,
                    Lsn{saved.header.position}};
   REGROW_LET(end, recover_log_end(folder, saved.checkpoint.lsn));
   folder.recovered_end = end;
-  folder.claim = saved.claim;
+  folder.takeover_id = saved.takeover_id;
   REGROW_LET(trimmer, LogTrimmer::open(folder, Tuning(settings).log_file_bytes));
 
-  // A full disk must not keep the node from starting.
+  // The save may fail, since a full disk must not keep the node from starting.
   const Lsn unshipped_from = std::min(end, saved.unshipped_from.value_or(end));
   const bool is_unshipped_saved = saved.unshipped_from == unshipped_from ||
-                                  home.control.save_unshipped_from(unshipped_from) || saved.unshipped_from;
+                                  locked.control.save_unshipped_from(unshipped_from) || saved.unshipped_from;
 
-  REGROW_TRY(follow_move(settings, ports.disk(), home.control, saved));
-  DeviceKeeper keeper(home.control, saved, settings);
-  if (keeper.is_new()) {
-    REGROW_LET(file, DataFile::create(ports.disk(), settings.node.data_dir, keeper.next_header(), 0));
-    REGROW_TRY(keeper.adopt(file));
+  REGROW_TRY(follow_move(settings, ports.disk(), locked.control, saved));
+  DeviceRegistry registry(locked.control, saved, settings);
+  if (registry.is_new()) {
+    REGROW_LET(file, DataFile::create(ports.disk(), settings.node.data_dir, registry.next_header(), 0));
+    REGROW_TRY(registry.adopt(file));
   }
   EngineStart engine{.identity = folder.identity,
                      .origin = folder.origin,
                      .saved_keep_from = saved.checkpoint.keep_from(),
-                     .device = DeviceReady{Generation{keeper.header().position}, keeper.path()},
+                     .device = DeviceReady{Generation{registry.header().position}, registry.path()},
                      .random = ports.random(),
-                     .now = ports.now(),
-                     .first_lsn = folder.first_lsn,
-                     .utc = ports.utc()};
-  if (keeper.path().empty()) engine.device = fail(Errc::io, "{}", why_no_data_file(settings, folder));
+                     .clock = {0, ports.now(), ports.utc()},
+                     .first_lsn = folder.first_lsn};
+  if (registry.path().empty()) engine.device = fail(Errc::io, "{}", why_no_data_file(settings, folder));
   engine.state = std::move(saved.checkpoint);
   LogReader reader(folder);
   REGROW_TRY(analyse_log(engine.state, reader, end));
   log::info("the log ends at LSN {}, with {} transactions to roll back", end.value,
             engine.state.transactions.size());
   return Restarted{
-      home.lock,         folder,         home.control,      std::move(trimmer), std::move(keeper),
+      locked.lock,       folder,         locked.control,    std::move(trimmer), std::move(registry),
       std::move(engine), unshipped_from, is_unshipped_saved};
 }
 

@@ -53,7 +53,7 @@ Bytes Takeover::request() const {
   const auto id = static_cast<std::uint64_t>(step_);
   if (asks_backupd()) return backupd::encode_request({id, identity_, backupd::ListBackups{}});
   if (step_ == Step::find_database) return archiver::encode_request({id, identity_, archiver::StatusQuery{}});
-  return archiver::encode_request({id, identity_, archiver::TakeOver{claim_}});
+  return archiver::encode_request({id, identity_, archiver::TakeOver{takeover_id_}});
 }
 
 Result<bool> Takeover::on_archive_reply(const Bytes& reply) {
@@ -66,7 +66,7 @@ Result<bool> Takeover::on_archive_reply(const Bytes& reply) {
   const auto* handover = std::get_if<archiver::ArchivedState>(&decoded.body);
   if (step_ != Step::end_epoch || handover == nullptr) return false;
   state_ = state_from(identity_, origin_, *handover);
-  state_->claim = claim_;
+  state_->takeover_id = takeover_id_;
   step_ = Step::done;
   return true;
 }
@@ -107,7 +107,7 @@ Status Takeover::on_backups(const backupd::Listing& listing) {
     for (const auto* list : {&listing.backups, &listing.damaged}) {
       if (!list->empty()) return exists_already("backupd", list->front().identity.database);
     }
-    state_ = new_database_state(wanted_.empty() ? DatabaseId{claim_} : identity_.database);
+    state_ = new_database_state(wanted_.empty() ? DatabaseId{takeover_id_} : identity_.database);
     step_ = Step::done;
     return {};
   }

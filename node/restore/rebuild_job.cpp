@@ -3,13 +3,7 @@
 namespace regrow::node {
 
 RebuildJob::RebuildJob(std::uint64_t number, Identity identity, const Rebuild& request, LogReader& log)
-    : first_id_(number << kSequenceBits),
-      fetch_id_(first_id_),
-      identity_(identity),
-      request_(request),
-      log_(log),
-      buffer_(request.pages.size()),
-      replay_(identity.database, request.pages, request.target, buffer_[0].data()) {
+    : first_id_(number << kSequenceBits), identity_(identity), request_(request), log_(log) {
   if (request.backup_min_lsn && *request.backup_min_lsn < request.target)
     ask_archive(*request.backup_min_lsn, {});
 }
@@ -43,9 +37,9 @@ void RebuildJob::on_backup_reply(std::uint64_t id, const Bytes& reply) {
   if (id != fetch_id_ || has_images_) return;
   const Status loaded = load_images(reply);
   has_images_ = loaded.has_value();
-  if (loaded && gap_ && replay_.covered() <= images_min_lsn_) return settle(Failure(*gap_));
+  if (loaded && gap_ && replay_.covered() <= images_min_lsn_) return conclude(Failure(*gap_));
   if (loaded) images_min_lsn_ = replay_.covered();
-  if (!loaded || replay_.covered() >= request_.target) return settle(loaded);
+  if (!loaded || replay_.covered() >= request_.target) return conclude(loaded);
   if (!lookup_ || lookup_->from > replay_.covered()) {
     ask_archive(replay_.covered(), {});
   } else if (auto early = std::exchange(lookup_->early_reply, std::nullopt)) {
@@ -67,7 +61,7 @@ void RebuildJob::on_archive_reply(std::uint64_t id, Bytes reply) {
   } else if (is_gap) {
     fetch_again(applied.error());
   } else if (!applied) {
-    settle(applied);
+    conclude(applied);
   } else if (!lookup_) {
     const Status own = apply_own_log();
     const Result<Lsn> oldest = own ? Result<Lsn>(Lsn{}) : log_.oldest();
@@ -75,7 +69,7 @@ void RebuildJob::on_archive_reply(std::uint64_t id, Bytes reply) {
     if (oldest && *oldest > replay_.covered() && std::exchange(trimmed_to_, *oldest) != *oldest) {
       return ask_archive(replay_.covered(), {});
     }
-    settle(own);
+    conclude(own);
   }
 }
 
@@ -101,10 +95,10 @@ Status RebuildJob::apply_own_log() {
   return {};
 }
 
-void RebuildJob::settle(const Status& status) {
+void RebuildJob::conclude(const Status& status) {
   // A daemon that is busy, or is still starting, is asked again as if it had not answered.
   if (!status && is_transient(status.error())) return;
-  // So is one that has come back empty, until the node has had time to register with it.
+  // A daemon that has come back empty is asked again too, until the node has had time to register with it.
   constexpr int kMostTimesUnknown = 3;
   if (!status && status.error().code == Errc::not_found && ++times_unknown_ <= kMostTimesUnknown) return;
   outcome_ = status ? replay_.finish() : status;

@@ -8,9 +8,10 @@
 
 namespace regrow::node {
 
-// One rebuild's talk with backupd and the archiver. Both are asked at once. What the archiver does not have
-// yet comes from the node's own log. If the log behind the images has been trimmed meanwhile, a newer backup
-// has taken their place, and it begins again with that.
+// Rebuilds one range of pages: it fetches their images from backupd and their log from the archiver, both at
+// once, and replays. Log that the archiver does not have yet comes from the node's own log (R5). Any gap in
+// the log is an error (R3). But if the log behind the images has been trimmed meanwhile, a newer backup has
+// taken their place, and the job begins again with that backup. A replay worker owns the job.
 class RebuildJob {
  public:
   // Its requests have ids whose upper bits are `number`.
@@ -36,7 +37,7 @@ class RebuildJob {
     Lsn from;
     Bytes cursor;
     bool sent = false;
-    std::optional<Bytes> early_reply;  // It came before the images.
+    std::optional<Bytes> early_reply;  // A reply that came before the images.
   };
 
   void ask_archive(Lsn from, ByteView cursor);
@@ -45,20 +46,20 @@ class RebuildJob {
   Status load_images(const Bytes& reply);
   Status apply_slice(const Bytes& reply);
   Status apply_own_log();
-  void settle(const Status& status);
+  void conclude(const Status& status);
 
   std::uint64_t first_id_;
   std::uint64_t requests_ = 0;
-  std::uint64_t fetch_id_;
+  std::uint64_t fetch_id_ = first_id_;
   Identity identity_;
   Rebuild request_;
   LogReader& log_;
-  PageBuffer buffer_;
-  Replay replay_;
+  PageBuffer buffer_{request_.pages.size()};
+  Replay replay_{identity_.database, request_.pages, request_.target, buffer_[0].data()};
   bool fetch_sent_ = false;
   bool has_images_ = false;
   Lsn images_min_lsn_;
-  std::optional<Error> gap_;  // That the last images led to.
+  std::optional<Error> gap_;  // The gap in the log that the previous images led to.
   std::optional<Lookup> lookup_;
   Lsn trimmed_to_;
   int times_unknown_ = 0;

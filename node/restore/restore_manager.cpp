@@ -18,6 +18,8 @@ Status check_against_index(const RecoveryIndex& index, PageId page, Lsn found, L
 void RestoreManager::begin(const std::vector<PageRange>& missing, Lsn target) {
   map_.reset(index_.page_count(), missing);
   scheduler_.reset();
+  pace_.begin_restore();
+  is_restoring_ = true;
   target_ = target;
   problem_.reset();
 }
@@ -28,6 +30,7 @@ void RestoreManager::set_device(bool present) {
 }
 
 Lsn RestoreManager::rebuild_page(PageId page) {
+  REGROW_ASSERT(page.value < index_.page_count());
   // A page whose LSN is unknown has not changed since the restore began.
   const Lsn target = index_[page] == RecoveryIndex::kUnknown ? target_ : index_[page] + 1;
   work_.rebuilds.push_back({{page, page + 1}, target, backup_min_lsn_, true});
@@ -39,7 +42,7 @@ void RestoreManager::schedule(bool someone_waits, const std::function<bool(PageR
   if (!can_write()) return;
   while (const auto pages = scheduler_.next(someone_waits)) {
     if (write_from_pool && write_from_pool(*pages)) {
-      map_.find_claim(*pages)->writing = true;
+      map_.find_in_flight(*pages)->writing = true;
     } else {
       work_.rebuilds.push_back({*pages, target_, backup_min_lsn_, false});
     }
@@ -48,7 +51,7 @@ void RestoreManager::schedule(bool someone_waits, const std::function<bool(PageR
 
 void RestoreManager::retry() {
   paused_ = false;
-  if (map_.claims().empty()) scheduler_.rewind();
+  if (map_.in_flight().empty()) scheduler_.rewind();
 }
 
 Status RestoreManager::check(const Rebuilt& rebuilt) const {
@@ -70,15 +73,15 @@ void RestoreManager::set_restored(PageRange pages) {
 
 void RestoreManager::on_rebuilt(Rebuilt& rebuilt, const std::function<bool(PageId)>& is_writing) {
   const PageRange pages = rebuilt.request.pages;
-  SegmentMap::Claim* claim = map_.find_claim(pages);
-  if (claim == nullptr || claim->writing || rebuilt.request.target != target_) return;
-  // The cleaner may have written these pages meanwhile, and then a failure to rebuild them is no problem.
-  if (map_.missing_ranges(pages).empty()) return map_.release(pages);
+  SegmentMap::InFlight* range = map_.find_in_flight(pages);
+  if (range == nullptr || range->writing || rebuilt.request.target != target_) return;
+  // The cleaner may have written these pages meanwhile. Then it does not matter if the rebuild has failed.
+  if (map_.missing_ranges(pages).empty()) return map_.end_range(pages);
   if (const Status checked = check(rebuilt); !checked) {
     set_problem(with_context(checked.error(), fmt::format("pages {} to {} cannot be restored",
                                                           pages.begin.value, pages.end.value - 1))
                     .value());
-    map_.release(pages);
+    map_.end_range(pages);
     scheduler_.give_up(pages);
     return;
   }
@@ -86,18 +89,20 @@ void RestoreManager::on_rebuilt(Rebuilt& rebuilt, const std::function<bool(PageI
   WritePages write{*rebuilt.buffer, {}, pages};
   for (PageId page = pages.begin; page < pages.end; ++page) {
     if (index_[page] == RecoveryIndex::kUnknown) index_.set(page, write.buffer[page - pages.begin].lsn());
+    // R8: the device has a newer version of any other page, or is about to get one.
     if (!map_.is_missing(page) || is_writing(page)) continue;
     write.add(page, page - pages.begin);
   }
-  claim->writing = true;
+  range->writing = true;
   work_.writes.push_back(std::move(write));
 }
 
 void RestoreManager::on_written(const PagesWritten& written) {
-  if (written.request.restoring) map_.release(*written.request.restoring);
+  if (written.request.restoring) map_.end_range(*written.request.restoring);
   if (written.disk_full) return set_disk_full(true);
   for (const WritePages::Extent& extent : written.request.extents) set_restored(extent.pages);
-  // A full disk still takes pages that it already has room for.
+  // A full disk still takes pages that it already has room for, so only a write of restore shows that there
+  // is room again.
   if (map_.is_complete() || written.request.restoring) disk_full_ = false;
 }
 

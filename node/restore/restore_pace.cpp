@@ -2,31 +2,31 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
-#include "node/base/tuning.hpp"
+#include "node/base/clock.hpp"
 
 namespace regrow::node {
 namespace {
 
-// About 500 a second.
+// A node is busy from about 500 batches and misses a second.
 constexpr std::uint64_t kBusyLoad = 50;
 constexpr double kRestFactor = 3;
 // Halving the rests costs the transactions about as much as this many misses for each batch do.
 constexpr double kMissesPerHalving = 0.1;
-// A range that waited for a daemon took long, but cost little.
+// A range that waited for a daemon took long but cost little, so rests have a bound.
 constexpr Duration kLongestRest = std::chrono::milliseconds(200);
 
 }  // namespace
 
 void RestorePace::on_tick(std::uint64_t misses) {
-  total_.misses = misses;
-  recent_load_ =
-      recent_load_ / 2 + (total_.batches - at_last_tick_.batches) + (misses - at_last_tick_.misses);
-  at_last_tick_ = total_;
-  if (++ticks_ % ticks_in(std::chrono::seconds(1)) != 0) return;
-  const Load second{total_.batches - at_last_second_.batches, misses - at_last_second_.misses};
-  at_last_second_ = total_;
-  miss_share_ = static_cast<double>(second.misses) / static_cast<double>(std::max(second.batches, kBusyLoad));
+  const std::uint64_t new_misses = misses - std::exchange(misses_before_, misses);
+  recent_load_ = recent_load_ / 2 + batches_ + new_misses;
+  second_batches_ += std::exchange(batches_, 0);
+  second_misses_ += new_misses;
+  if (++ticks_ % kTicksPerSecond != 0) return;
+  const std::uint64_t batches = std::max(std::exchange(second_batches_, 0), kBusyLoad);
+  miss_share_ = static_cast<double>(std::exchange(second_misses_, 0)) / static_cast<double>(batches);
   worst_miss_share_ = std::max(worst_miss_share_, miss_share_);
 }
 

@@ -2,17 +2,7 @@
 
 #include <algorithm>
 
-#include "common/base/limits.hpp"
-
 namespace regrow::node {
-namespace {
-
-// One each being fetched, replayed and written.
-constexpr std::size_t kMostInFlight = 3;
-// Single pages are scattered reads, of which a disk does many at once.
-constexpr std::size_t kMostPagesInFlight = 32;
-
-}  // namespace
 
 void RestoreScheduler::reset() {
   demanded_.clear();
@@ -31,19 +21,16 @@ void RestoreScheduler::give_up(PageRange pages) {
 }
 
 std::optional<PageRange> RestoreScheduler::next(bool someone_waits) {
-  const bool is_by_page = map_.segment_pages() == 1;
-  const std::size_t most = is_by_page ? kMostPagesInFlight : kMostInFlight;
-  if (map_.is_complete() || map_.claims().size() >= (someone_waits ? most / kMostInFlight : most))
-    return std::nullopt;
+  const std::size_t most = someone_waits ? limits_.in_flight_while_awaited : limits_.in_flight;
+  if (map_.is_complete() || map_.in_flight().size() >= most) return std::nullopt;
   for (; !demanded_.empty(); demanded_.pop_front()) {
-    if (const auto pages = map_.claim(map_.pages_of(demanded_.front()), kMaxFetchPages)) return pages;
+    if (const auto pages = map_.begin_range(map_.pages_of(demanded_.front()), kMaxFetchPages)) return pages;
   }
   if (someone_waits) run_segments_ = 1;
   const std::uint32_t segment_pages = std::min(map_.segment_pages(), kMaxFetchPages);
-  const auto pages = map_.claim({cursor_, map_.all_pages().end}, run_segments_ * segment_pages);
+  const auto pages = map_.begin_range({cursor_, map_.all_pages().end}, run_segments_ * segment_pages);
   cursor_ = pages ? pages->end : map_.all_pages().end;
-  if (!someone_waits && !is_by_page)
-    run_segments_ = std::min(2 * run_segments_, kMaxFetchPages / segment_pages);
+  if (!someone_waits) run_segments_ = std::min(2 * run_segments_, limits_.joined_pages / segment_pages);
   return pages;
 }
 

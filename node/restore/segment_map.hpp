@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "common/base/bytes.hpp"
@@ -11,8 +12,9 @@ namespace regrow::node {
 // Numbered as in RestoreStatus.segmentMap.
 enum class SegmentState : char { missing, restoring, restored, restored_on_demand };
 
-// What the replacement device still lacks. It is kept by page, so that a page may leave the pool for the new
-// device before the rest of its segment is there. A segment is restored once none of its pages is missing.
+// What the replacement device still lacks. The map is kept by page, so that a page may leave the pool for the
+// new device before the rest of its segment is there. A segment is restored once none of its pages is
+// missing. A page never becomes missing again, except by a reset. The RestoreManager owns the map.
 class SegmentMap {
  public:
   explicit SegmentMap(std::uint32_t segment_pages) : segment_pages_(segment_pages) {}
@@ -34,20 +36,21 @@ class SegmentMap {
   SegmentState state(SegmentId segment) const;
 
   // Whether this is the first time that a transaction has asked for the segment.
-  bool note_demand(SegmentId segment);
+  bool note_demand(SegmentId segment) { return !std::exchange(segments_[segment.value].demanded, true); }
 
-  // A claimed range is being restored. No page is claimed twice at once.
-  struct Claim {
+  // A range that the background pass is rebuilding or writing. No page is in two such ranges at once.
+  struct InFlight {
     PageRange pages;
     bool writing = false;
   };
-  const std::vector<Claim>& claims() const { return claims_; }
-  Claim* find_claim(PageRange pages);
-  // Claims up to `most` adjacent pages, from the first in `within` that is missing and unclaimed. It stops
-  // ahead of a restored segment.
-  std::optional<PageRange> claim(PageRange within, std::uint32_t most);
-  void release(PageRange pages);
-  // Restore is writing the page, perhaps an older version, and no other write may race with that.
+  const std::vector<InFlight>& in_flight() const { return in_flight_; }
+  InFlight* find_in_flight(PageRange pages);
+  // Marks up to `most` adjacent pages as in flight, from the first page in `within` that is missing and not
+  // in flight. The range stops ahead of a restored segment.
+  std::optional<PageRange> begin_range(PageRange within, std::uint32_t most);
+  void end_range(PageRange pages);
+  // Whether restore is writing the page. That may be an older version, so no other write may race with it
+  // (R8).
   bool is_being_written(PageId page) const;
 
  private:
@@ -56,13 +59,13 @@ class SegmentMap {
     bool demanded = false;
   };
 
-  bool is_claimed(PageRange pages) const;
+  bool is_in_flight(PageRange pages) const;
 
   std::uint32_t segment_pages_;
   std::vector<bool> missing_;
   std::vector<Segment> segments_;
   std::uint32_t segments_left_ = 0;
-  std::vector<Claim> claims_;
+  std::vector<InFlight> in_flight_;
 };
 
 }  // namespace regrow::node

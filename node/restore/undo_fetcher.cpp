@@ -1,5 +1,7 @@
 #include "node/restore/undo_fetcher.hpp"
 
+#include <algorithm>
+
 #include "common/format/block.hpp"
 #include "common/format/replay.hpp"
 #include "common/format/run_block.hpp"
@@ -8,13 +10,15 @@
 namespace regrow::node {
 namespace {
 
+constexpr std::size_t kMostCacheBytes = 32 * kMiB;
+constexpr std::uint64_t kUndoWindowBytes = 512 * kKiB;
 constexpr std::size_t kMostNearbyRecords = 2048;
 constexpr std::uint64_t kLookupsBeforeScan = 16;
 // A run is sorted by page, so a scan of any part of it reads most of it. So scans are few and long.
 constexpr std::uint64_t kMostScanBytes = 256 * kMiB;
-constexpr std::size_t kMostStretches = 2;
+constexpr std::size_t kMostCaches = 2;
 constexpr std::uint64_t kScanResendRounds = 10;
-constexpr std::uint64_t kStretchIdleRounds = 50;
+constexpr std::uint64_t kCacheIdleRounds = 50;
 
 Bytes encode_undo_lookup(std::uint64_t id, Identity identity, PageRange pages, LsnRange lsns,
                          ByteView cursor) {
@@ -25,9 +29,53 @@ Bytes encode_undo_lookup(std::uint64_t id, Identity identity, PageRange pages, L
 
 }  // namespace
 
+void UndoCache::add(const LogRecord& record) {
+  if (record.lsn < floor_) return;
+  LogRecord undo_only = record;
+  undo_only.redo = {};
+  const std::size_t offset = records_.size();
+  append_record(records_, undo_only);
+  entries_.push_back({record.lsn, record.page, static_cast<std::uint32_t>(offset),
+                      static_cast<std::uint32_t>(records_.size() - offset)});
+  if (records_.size() + entries_.size() * sizeof(Entry) > kMostCacheBytes) drop_older_half();
+}
+
+void UndoCache::sort() { std::ranges::sort(entries_, {}, &Entry::lsn); }
+
+void UndoCache::drop_older_half() {
+  sort();
+  entries_.erase(entries_.begin(), entries_.begin() + std::ssize(entries_) / 2);
+  floor_ = entries_.front().lsn;
+  Bytes kept;
+  for (Entry& entry : entries_)
+    kept.append(records_, std::exchange(entry.offset, static_cast<std::uint32_t>(kept.size())), entry.size);
+  records_ = std::move(kept);
+}
+
+std::optional<LogRead> UndoCache::window(Lsn lsn) const {
+  const auto first_within = [&](std::uint64_t distance) {
+    return std::ranges::lower_bound(entries_, Lsn{lsn.value - std::min(lsn.value, distance)}, {},
+                                    &Entry::lsn);
+  };
+  const auto wanted = first_within(0);
+  if (wanted == entries_.end() || wanted->lsn != lsn) return std::nullopt;
+  const auto first = first_within(kUndoWindowBytes);
+  Bytes bytes(lsn - first->lsn + wanted->size, '\0');
+  for (const Entry& entry : std::span(first, wanted + 1))
+    records_.copy(bytes.data() + (entry.lsn - first->lsn), entry.size, entry.offset);
+
+  // The pages of the next window are named too, so that they are rebuilt while this window is undone.
+  std::vector<PageId> pages{wanted->page};
+  const auto last = first_within(2 * kUndoWindowBytes);
+  for (auto entry = wanted; entry != last;) {
+    if ((--entry)->page != pages.back()) pages.push_back(entry->page);
+  }
+  return LogRead{lsn, first->lsn, std::move(bytes), std::move(pages)};
+}
+
 bool UndoFetcher::answer_from_memory(Lsn lsn) {
-  for (const UndoStretch& stretch : stretches_) {
-    std::optional<LogRead> window = stretch.window(lsn);
+  for (const UndoCache& cache : caches_) {
+    std::optional<LogRead> window = cache.window(lsn);
     if (!window) continue;
     found_.push_back(std::move(*window));
     last_used_ = round_;
@@ -57,7 +105,7 @@ void UndoFetcher::add(RecordRef record) {
 }
 
 std::vector<Bytes> UndoFetcher::take_requests(bool again) {
-  if (again && ++round_ - last_used_ > kStretchIdleRounds) stretches_.clear();
+  if (again && ++round_ - last_used_ > kCacheIdleRounds) caches_.clear();
   std::vector<Bytes> requests;
   for (auto& [lsn, wanted] : wanted_) {
     if (std::exchange(wanted.sent, true) && !again) continue;
@@ -118,8 +166,8 @@ void UndoFetcher::on_scanned(const Status& read, Lsn reached, std::optional<Byte
   }
   if (read) {
     scan_->found.sort();
-    stretches_.push_front(std::move(scan_->found));
-    if (stretches_.size() > kMostStretches) stretches_.pop_back();
+    caches_.push_front(std::move(scan_->found));
+    if (caches_.size() > kMostCaches) caches_.pop_back();
     last_used_ = round_;
   }
   scan_.reset();

@@ -9,12 +9,12 @@ namespace regrow::node {
 
 std::string disk_name(const std::string& disk) { return disk.substr(disk.find('/') + 1); }
 
-Placement::Placement(const Survey& survey, const std::string& data_file, std::uint64_t data_bytes,
+Placement::Placement(const FolderReport& report, const std::string& data_file, std::uint64_t data_bytes,
                      const std::vector<std::string>& archive_disks,
                      const std::vector<std::string>& backup_disks) {
   std::vector<std::string> data_disks;
   std::vector<std::string> problems;
-  for (const FolderState& folder : survey.data_folders) {
+  for (const FolderState& folder : report.data_folders) {
     Device device{.folder = folder.path,
                   .in_use = folder.path == data_file.substr(0, data_file.rfind('/')),
                   .facts = folder.facts.value_or(FolderFacts{.free_bytes = 0})};
@@ -46,7 +46,7 @@ Placement::Placement(const Survey& survey, const std::string& data_file, std::ui
     shared.insert(disk_name(*common));
     sharers.push_back(what);
   };
-  compare("the log", survey.log_disks);
+  compare("the log", report.log_disks);
   for (const Device& device : devices) {
     if (!device.in_use) compare("the spare " + device.folder, device.facts.disks);
   }

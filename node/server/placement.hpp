@@ -13,12 +13,13 @@ struct FolderState {
 };
 
 // What the node last found out about its folders.
-struct Survey {
+struct FolderReport {
   std::vector<FolderState> data_folders;
   std::vector<std::string> log_disks;
 };
 
-// Judges where the data file lies: whether it has somewhere to go, and what would fail together with it.
+// Where the data file lies: whether it has a spare to go to, and what would fail together with its disk. Made
+// anew for each status.
 struct Placement {
   struct Device {
     std::string folder;
@@ -28,7 +29,7 @@ struct Placement {
   };
 
   // `data_file` is empty if there is none.
-  Placement(const Survey& survey, const std::string& data_file, std::uint64_t data_bytes,
+  Placement(const FolderReport& report, const std::string& data_file, std::uint64_t data_bytes,
             const std::vector<std::string>& archive_disks, const std::vector<std::string>& backup_disks);
 
   std::vector<Device> devices;

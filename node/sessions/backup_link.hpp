@@ -5,35 +5,43 @@
 
 namespace regrow::node {
 
-// The node's side of backupd, but for restore's fetches: it registers the database, keeps track of the newest
-// backup, and uploads new ones.
+// The node's side of backupd, except for restore's fetches. The link registers the database, keeps track of
+// the newest backup, and uploads new backups. The Engine owns it. A backup is finished only once the archive
+// is durable through its newest page (R1).
 class BackupLink {
  public:
   // No table has this root. Its lock lets one backup run at a time.
   static constexpr PageId kLock{0};
 
-  BackupLink(Storage& storage, Transactions& transactions, Identity identity, Origin origin, Lsn epoch_start,
-             std::uint64_t random)
-      : storage_(storage),
-        transactions_(transactions),
-        identity_(identity),
-        origin_(origin),
-        epoch_start_(epoch_start),
-        last_upload_(random) {}
+  struct Parts {
+    const EngineClock& clock;
+    Work& work;
+    Fibers& fibers;
+    LogBuffer& log;
+    const ArchiveState& archive;
+    const RecoveryIndex& index;
+    RestoreManager& restore;
+    PageLoader& loader;
+    Transactions& transactions;
+  };
+
+  BackupLink(const Parts& parts, Identity identity, Origin origin, Lsn first_lsn, std::uint64_t random)
+      : parts_(parts), identity_(identity), origin_(origin), first_lsn_(first_lsn), last_upload_(random) {}
 
   void on_tick();
   void on_reply(const Bytes& message);
 
   // A full, fuzzy backup, read through the pool.
-  Task create(Transaction& transaction, std::uint64_t& backup_id);
-  // Starts one in the background, if either daemon has lost what restore would need.
+  Task create(Transaction& transaction, BackupId& backup_id);
+  // Starts a backup in the background, if either daemon has lost something that restore would need.
   void renew_protection();
   void create_in_background(Fibers::Ending ending);
 
   const std::optional<backupd::BackupInfo>& newest() const { return newest_; }
-  // A later backup than that has turned out to be damaged.
+  // A backup later than newest() has turned out to be damaged.
   bool has_lost_newest() const { return has_lost_newest_; }
-  // About what can be restored, though losing the data file would lose nothing.
+  // Warnings about which points in time can be restored. They do not mean that losing the data file would
+  // lose anything.
   std::vector<std::string> warnings() const;
   // Why backupd cannot be relied on just now.
   std::optional<Error> problem() const;
@@ -51,11 +59,10 @@ class BackupLink {
   void on_listing(std::uint64_t id, backupd::Listing& listing, bool ends_upload);
   bool needs_new_backup() const;
 
-  Storage& storage_;
-  Transactions& transactions_;
+  Parts parts_;
   Identity identity_;
   Origin origin_;
-  Lsn epoch_start_;
+  Lsn first_lsn_;  // Where this epoch's log begins.
   std::uint64_t last_upload_;
   std::uint64_t last_id_ = 0;
   std::uint64_t attach_id_ = 0;
@@ -63,14 +70,13 @@ class BackupLink {
   std::uint64_t doubt_id_ = 0;   // The poll that must confirm that a new backup is needed.
   std::optional<std::uint64_t> last_heard_;
   std::optional<Error> refusal_;
-  std::vector<std::string> disks_;  // backupd's.
+  std::vector<std::string> disks_;  // The physical disks that hold the backups.
   std::optional<backupd::BackupInfo> newest_;
   bool has_lost_newest_ = false;
   std::vector<std::string> warnings_;
   std::uint64_t archive_troubled_at_ = 0;  // A tick.
-  Lsn best_min_lsn_;                       // Of all the backups seen.
+  Lsn best_min_lsn_;                       // The highest minLSN of all the backups seen.
   std::uint64_t renew_from_ = 0;           // A tick.
-  std::uint64_t renewed_id_ = 0;
   std::optional<Error> renewal_failure_;
 
   // The upload in progress.

@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "node/sessions/answer_budget.hpp"
-
 namespace regrow::node {
 namespace {
 
@@ -12,7 +10,7 @@ using Kind = Operation::Kind;
 constexpr std::size_t kMostOperationsAhead = 256;
 constexpr std::size_t kSmallAnswerBytes = 4 * kKiB;
 
-// The sum, unless it does not fit in as many bytes as `stored` has.
+// Adds to a signed little-endian integer. None if the sum does not fit in the size of `stored`.
 std::optional<std::int64_t> add_to(ByteView stored, std::int64_t delta) {
   const int unused_bits = 64 - 8 * static_cast<int>(stored.size());
   const auto narrowed = [&](std::int64_t number) { return number << unused_bits >> unused_bits; };
@@ -25,13 +23,35 @@ std::optional<std::int64_t> add_to(ByteView stored, std::int64_t delta) {
 
 }  // namespace
 
-Task BatchRunner::run() {
-  Fibers& fibers = storage_.fibers;
+Task BatchRunner::run(Parts parts, const Request& request, const Connection& connection,
+                      Transaction& transaction, BatchResults& answer) {
+  BatchRunner runner(parts, request.batch(), connection, transaction, answer);
+  parts.restore.pace().note_batch();
+  // Both waits come before the operations, so that not even an error shows a stalled commit. They come again
+  // afterwards, since the log may have stalled or a restore begun meanwhile.
+  while (parts.restore.is_offline()) co_await parts.fibers.next_tick();
+  while (!parts.commits.try_pass_stalled(request, transaction)) co_await parts.fibers.park();
+  co_await runner.run_operations();
+  while (parts.restore.is_offline()) co_await parts.fibers.next_tick();
+  while (!parts.commits.try_pass_stalled(request, transaction)) co_await parts.fibers.park();
+}
+
+Task BatchRunner::list_tables(Parts parts, const Request& request, Transaction& transaction,
+                              TableNames& names) {
+  std::vector<Catalog::Entry> entries;
+  co_await parts.catalog.list(transaction, entries);
+  while (!parts.commits.try_pass_stalled(request, transaction)) co_await parts.fibers.park();
+  for (Catalog::Entry& entry : entries) {
+    if (entry.name) names.push_back(std::move(*entry.name));
+  }
+}
+
+Task BatchRunner::run_operations() {
+  Fibers& fibers = parts_.fibers;
   tables_.resize(batch_.tables.size());
   for (std::size_t i = 0; i < tables_.size(); ++i) {
-    while (!catalog_.try_open(transaction_, batch_.tables[i], tables_[i].table)) co_await fibers.park();
+    while (!parts_.catalog.try_open(transaction_, batch_.tables[i], tables_[i].table)) co_await fibers.park();
   }
-  answer_.has_begun = true;
   answer_.outcomes.resize(batch_.operations.size());
 
   for (; next_ < batch_.operations.size(); ++next_) {
@@ -49,24 +69,24 @@ Task BatchRunner::run() {
     outcome().found = at_.found;
     if (Status allowed = check_row(); !allowed) co_await fibers.abandon(Failure(allowed.error()));
     if (op.kind == Kind::put || (op.kind == Kind::insert && !at_.found)) {
-      // Emptying a value destroys as much as deleting it.
+      // The old value counts if it is larger, since emptying a value destroys as much as deleting it.
       note_write(op.key.size() + std::max(op.value.size(), at_.found ? value_size(at_.cell()) : 0));
-      co_await rows_.put(transaction_, table(), op.key, op.value, at_);
+      co_await parts_.rows.put(transaction_, table(), op.key, op.value, at_);
     } else if (!at_.found) {
       continue;
     } else if (op.kind == Kind::get) {
       const Cell row = at_.cell();
-      const Result<Answer::Span> span = begin_value(row);
+      const Result<BatchResults::Span> span = begin_value(row);
       if (!span) co_await fibers.abandon(Failure(span.error()));
       outcome().value = *span;
       outcome().number = static_cast<std::int64_t>(value_size(row));
       if (const auto large = LargeValue::of(row)) co_await read_large(*large, *span);
     } else if (op.kind == Kind::erase) {
       note_delete(at_.cell());
-      co_await rows_.erase(transaction_, table(), op.key, at_);
+      co_await parts_.rows.erase(transaction_, table(), op.key, at_);
     } else if (op.kind == Kind::patch) {
       note_write(op.value.size());
-      co_await rows_.patch(transaction_, table(), at_, op.offset, op.value);
+      co_await parts_.rows.patch(transaction_, table(), at_, op.offset, op.value);
     } else if (op.kind == Kind::add) {
       co_await add();
     }
@@ -75,7 +95,7 @@ Task BatchRunner::run() {
 
 void BatchRunner::guess_following() {
   guessed_to_ = std::min(batch_.operations.size(), next_ + guesses_.size());
-  // Another thread has just written these, so they are likely in another core's cache.
+  // The socket's thread has just written the operations, so they are likely in another core's cache.
   for (std::size_t i = next_; i < guessed_to_; ++i) __builtin_prefetch(&batch_.operations[i].key);
   for (std::size_t i = next_; i < guessed_to_; ++i) __builtin_prefetch(batch_.operations[i].key.data());
   for (std::size_t i = next_; i < guessed_to_; ++i) {
@@ -83,29 +103,30 @@ void BatchRunner::guess_following() {
     const bool starts_at_end = op.kind == Kind::scan && op.reverse && op.end;
     guess(i) = {tables_[op.table].table.rows, starts_at_end ? *op.end : op.key, op.offset};
   }
-  guess_paths(storage_.pool, storage_.loader, std::span(guesses_).first(guessed_to_ - next_));
+  parts_.tree.guess_paths(std::span(guesses_).first(guessed_to_ - next_));
 }
 
-// The page comes before the lock, so that nobody waits for a lock whose holder waits for that row's page.
+// The page is fetched before the lock is taken, so that nobody waits for a lock whose holder waits for that
+// row's page.
 bool BatchRunner::try_find_row() {
   const Operation& op = operation();
-  if (op.writes() && !transactions_.try_admit_write()) return false;
-  if (!storage_.tree.try_seek(guess(next_), at_)) {
+  if (op.writes() && !parts_.transactions.try_admit_write()) return false;
+  if (!parts_.tree.try_seek(guess(next_), at_)) {
     prefetch_following();
     return false;
   }
   if (op.kind == Kind::get && at_.found &&
       !try_admit_answer(std::min<std::size_t>(value_size(at_.cell()), op.length)))
     return false;
-  return transactions_.locks().try_lock_key(transaction_.locks, table().rows, op.key,
-                                            op.writes() || op.for_update ? Access::write : Access::read);
+  return parts_.transactions.locks().try_lock_key(
+      transaction_.locks, table().rows, op.key, op.writes() || op.for_update ? Access::write : Access::read);
 }
 
 void BatchRunner::prefetch_following() {
   const std::size_t end = std::min(batch_.operations.size(), next_ + kMostOperationsAhead);
   for (prefetched_to_ = std::max(prefetched_to_, next_ + 1); prefetched_to_ < end; ++prefetched_to_) {
     const Operation& op = batch_.operations[prefetched_to_];
-    storage_.tree.prefetch(tables_[op.table].table.rows, op.reverse ? op.end.value_or(op.key) : op.key);
+    parts_.tree.prefetch(tables_[op.table].table.rows, op.reverse ? op.end.value_or(op.key) : op.key);
   }
 }
 
@@ -150,16 +171,17 @@ void BatchRunner::note_change(std::size_t bytes) {
   }
 }
 
-// An answer that is about to become large waits while those of others take much memory.
+// An answer that is about to become large waits while other answers take much memory.
 bool BatchRunner::try_admit_answer(std::size_t more_bytes) {
-  if (answer_.lease || answer_.wire_bytes() + more_bytes <= kSmallAnswerBytes) return true;
-  if (may_begin_answer(*answer_.budget, storage_.answers, more_bytes)) return true;
-  storage_.waiting_for_tick.push_back(storage_.fibers.current());
+  if (answer_.charge || answer_.wire_bytes() + more_bytes <= kSmallAnswerBytes) return true;
+  if (connection_.may_begin_answer(more_bytes)) return true;
+  parts_.fibers.wake_at_next_tick();
   return false;
 }
 
-// Puts the operation's slice of the value into the answer. A large value's must follow by read_large.
-Result<Answer::Span> BatchRunner::begin_value(const Cell& row) {
+// Puts the operation's slice of the value into the answer. For a large value the caller must go on with
+// read_large.
+Result<BatchResults::Span> BatchRunner::begin_value(const Cell& row) {
   const std::size_t offset = std::min<std::size_t>(operation().offset, value_size(row));
   const std::size_t length = std::min<std::size_t>(operation().length, value_size(row) - offset);
   if (answer_.wire_bytes() + length > kMaxAnswerBytes) {
@@ -168,34 +190,34 @@ Result<Answer::Span> BatchRunner::begin_value(const Cell& row) {
                 format_size(kMaxAnswerBytes));
   }
   if (const std::size_t size = answer_.wire_bytes() + length; size > kSmallAnswerBytes) {
-    if (!answer_.lease) answer_.lease = std::make_shared<MemoryBudget::Lease>(*answer_.budget);
-    answer_.lease->grow_to(size);
-    if (const Status room = check_unsent_answers(*answer_.budget, storage_.answers); !room)
+    if (!answer_.charge) answer_.charge = std::make_shared<MemoryBudget::Charge>(connection_.answers);
+    answer_.charge->grow_to(size);
+    if (const Status room = connection_.check_unsent_answers(); !room)
       return with_context(room.error(), "the transaction was rolled back");
   }
-  const Answer::Span span{static_cast<std::uint32_t>(answer_.bytes.size()),
-                          static_cast<std::uint32_t>(length)};
+  const BatchResults::Span span{static_cast<std::uint32_t>(answer_.bytes.size()),
+                                static_cast<std::uint32_t>(length)};
   answer_.bytes.reserve(std::max(2 * kKiB, answer_.bytes.size() + length));
   if (!LargeValue::of(row)) answer_.bytes.append(row.value.substr(offset, length));
   return span;
 }
 
-Task BatchRunner::read_large(LargeValue large, Answer::Span span) {
-  return rows_.read_large(table(), large, operation().offset, span.size, answer_.bytes);
+Task BatchRunner::read_large(LargeValue large, BatchResults::Span span) {
+  return parts_.rows.read_large(table(), large, operation().offset, span.size, answer_.bytes);
 }
 
 Task BatchRunner::add() {
   const Operation& op = operation();
   Bytes stored;
   if (const auto large = LargeValue::of(at_.cell())) {
-    co_await rows_.read_large(table(), *large, op.offset, op.length, stored);
-    while (!try_find_row()) co_await storage_.fibers.park();
+    co_await parts_.rows.read_large(table(), *large, op.offset, op.length, stored);
+    while (!try_find_row()) co_await parts_.fibers.park();
   } else {
     stored = at_.cell().value.substr(op.offset, op.length);
   }
   const std::optional<std::int64_t> sum = add_to(stored, op.delta);
   if (!sum) {
-    co_await storage_.fibers.abandon(
+    co_await parts_.fibers.abandon(
         fail(Errc::invalid_argument,
              "adding {} overflows the integer in key {}, so the transaction was rolled back", op.delta,
              quoted_text(op.key)));
@@ -203,13 +225,13 @@ Task BatchRunner::add() {
   outcome().number = *sum;
   std::memcpy(stored.data(), &*sum, stored.size());
   note_write(stored.size());
-  co_await rows_.patch(transaction_, table(), at_, op.offset, stored);
+  co_await parts_.rows.patch(transaction_, table(), at_, op.offset, stored);
 }
 
 RangeCursor BatchRunner::cursor(RangeCursor::Locking locking) {
   const Operation& op = operation();
-  return {storage_.tree, transactions_.locks(), transaction_,
-          table().rows,  {op.key, op.end},      op.reverse && op.kind == Kind::scan,
+  const bool reverse = op.reverse && op.kind == Kind::scan;
+  return {parts_.tree, parts_.transactions.locks(), transaction_, table().rows, {op.key, op.end}, reverse,
           locking};
 }
 
@@ -221,25 +243,25 @@ Task BatchRunner::scan() {
                             : op.read_committed ? Locking::brief
                                                 : Locking::read);
   RangeCursor::Room room{op.limit == 0 ? SIZE_MAX : op.limit, kScanAnswerBytes, op.length};
-  RangeCursor::Stretch stretch;
+  RangeCursor::RowSpan span;
   while (!rows.is_done() && !room.is_used_up()) {
-    while (!try_admit_answer(0) || !rows.try_step(room, stretch)) {
+    while (!try_admit_answer(0) || !rows.try_step(room, span)) {
       if (!transaction_.locks.is_waiting()) prefetch_following();
-      co_await storage_.fibers.park();
+      co_await parts_.fibers.park();
     }
-    for (std::size_t i = 0; i < stretch.count; ++i) {
-      const Cell row = stretch.leaf.cell(stretch.first + (op.reverse ? stretch.count - 1 - i : i));
-      const Answer::Span key{static_cast<std::uint32_t>(answer_.bytes.size()),
-                             static_cast<std::uint32_t>(row.key.size())};
+    for (std::size_t i = 0; i < span.count; ++i) {
+      const Cell row = span.leaf.cell(span.first + (op.reverse ? span.count - 1 - i : i));
+      const BatchResults::Span key{static_cast<std::uint32_t>(answer_.bytes.size()),
+                                   static_cast<std::uint32_t>(row.key.size())};
       answer_.bytes.append(row.key);
-      const Result<Answer::Span> value = begin_value(row);
-      if (!value) co_await storage_.fibers.abandon(Failure(value.error()));
+      const Result<BatchResults::Span> value = begin_value(row);
+      if (!value) co_await parts_.fibers.abandon(Failure(value.error()));
       answer_.rows.push_back({key, *value});
       ++outcome().rows;
       if (const auto large = LargeValue::of(row)) co_await read_large(*large, *value);
     }
-    if (op.read_committed) transactions_.locks().release_brief(transaction_.locks, table().rows);
-    co_await storage_.fibers.pace(1 + static_cast<int>(stretch.count / 16));
+    if (op.read_committed) parts_.transactions.locks().release_brief(transaction_.locks, table().rows);
+    co_await parts_.fibers.pace(1 + static_cast<int>(span.count / 16));
   }
   outcome().more = !rows.is_done();
 }
@@ -247,24 +269,25 @@ Task BatchRunner::scan() {
 Task BatchRunner::erase_range() {
   RangeCursor rows = cursor(RangeCursor::Locking::write);
   RangeCursor::Room room;
-  RangeCursor::Stretch stretch;
+  RangeCursor::RowSpan span;
   while (!rows.is_done()) {
-    while (!transactions_.try_admit_write() || !rows.try_step(room, stretch)) co_await storage_.fibers.park();
-    if (stretch.count > 0) {
-      const Cell last = stretch.leaf.cell(stretch.first + stretch.count - 1);
+    while (!parts_.transactions.try_admit_write() || !rows.try_step(room, span))
+      co_await parts_.fibers.park();
+    if (span.count > 0) {
+      const Cell last = span.leaf.cell(span.first + span.count - 1);
       const Bytes key(last.key);
       const std::optional<LargeValue> large = LargeValue::of(last);
-      for (std::size_t slot = stretch.first + stretch.count; slot-- > stretch.first;) {
-        note_delete(stretch.leaf.cell(slot));
-        rows_.erase_cell(transaction_, table(), table().rows, stretch.leaf, slot);
+      for (std::size_t slot = span.first + span.count; slot-- > span.first;) {
+        note_delete(span.leaf.cell(slot));
+        parts_.rows.erase_cell(transaction_, table(), table().rows, span.leaf, slot);
       }
-      outcome().number += static_cast<std::int64_t>(stretch.count);
-      if (stretch.leaf.count() == 0) {
-        while (!storage_.tree.try_merge(table().rows, key)) co_await storage_.fibers.park();
+      outcome().number += static_cast<std::int64_t>(span.count);
+      if (span.leaf.count() == 0) {
+        while (!parts_.tree.try_merge(table().rows, key)) co_await parts_.fibers.park();
       }
-      if (large) co_await rows_.erase_large(transaction_, table(), *large);
+      if (large) co_await parts_.rows.erase_large(transaction_, table(), *large);
     }
-    co_await storage_.fibers.pace(1 + static_cast<int>(stretch.count / 4));
+    co_await parts_.fibers.pace(1 + static_cast<int>(span.count / 4));
   }
 }
 

@@ -1,30 +1,41 @@
 #pragma once
 
-#include "node/sessions/request.hpp"
+#include "node/sessions/commit_queue.hpp"
+#include "node/sessions/connections.hpp"
 #include "node/txn/catalog.hpp"
 
 namespace regrow::node {
 
-// Runs one batch's operations, in the fiber of its transaction.
+// Runs one batch's operations in order, in the fiber of its transaction. A runner lives in the frame of run,
+// whose arguments outlive it. An operation that fails ends the fiber, and Sessions then rolls the transaction
+// back.
 class BatchRunner {
  public:
-  BatchRunner(Storage& storage, Transactions& transactions, Rows& rows, Catalog& catalog,
-              Transaction& transaction, const Batch& batch, Answer& answer)
-      : storage_(storage),
-        transactions_(transactions),
-        rows_(rows),
-        catalog_(catalog),
-        transaction_(transaction),
-        batch_(batch),
-        answer_(answer) {}
+  struct Parts {
+    Fibers& fibers;
+    RestoreManager& restore;
+    BTree& tree;
+    Transactions& transactions;
+    Rows& rows;
+    Catalog& catalog;
+    CommitQueue& commits;
+  };
 
-  Task run();
+  static Task run(Parts parts, const Request& request, const Connection& connection, Transaction& transaction,
+                  BatchResults& answer);
+  // The one other command that shows tables to a client.
+  static Task list_tables(Parts parts, const Request& request, Transaction& transaction, TableNames& names);
 
  private:
+  BatchRunner(const Parts& parts, const Batch& batch, const Connection& connection, Transaction& transaction,
+              BatchResults& answer)
+      : parts_(parts), batch_(batch), connection_(connection), transaction_(transaction), answer_(answer) {}
+
+  Task run_operations();
   const Operation& operation() const { return batch_.operations[next_]; }
   Table table() const { return tables_[operation().table].table; }
   ByteView table_name() const { return batch_.tables[operation().table]; }
-  Answer::Outcome& outcome() { return answer_.outcomes[next_]; }
+  BatchResults::Outcome& outcome() { return answer_.outcomes[next_]; }
   PathGuess& guess(std::size_t operation) { return guesses_[operation % guesses_.size()]; }
 
   void guess_following();
@@ -35,8 +46,8 @@ class BatchRunner {
   void note_delete(const Cell& row);
   void note_change(std::size_t bytes);
   bool try_admit_answer(std::size_t more_bytes);
-  Result<Answer::Span> begin_value(const Cell& row);
-  Task read_large(LargeValue large, Answer::Span span);
+  Result<BatchResults::Span> begin_value(const Cell& row);
+  Task read_large(LargeValue large, BatchResults::Span span);
 
   Task add();
   Task scan();
@@ -48,19 +59,17 @@ class BatchRunner {
     bool written = false;
   };
 
-  Storage& storage_;
-  Transactions& transactions_;
-  Rows& rows_;
-  Catalog& catalog_;
-  Transaction& transaction_;
+  const Parts& parts_;
   const Batch& batch_;
-  Answer& answer_;
+  const Connection& connection_;
+  Transaction& transaction_;
+  BatchResults& answer_;
   boost::container::small_vector<OpenTable, 12> tables_;
   std::size_t next_ = 0;
   std::size_t prefetched_to_ = 0;
   std::size_t guessed_to_ = 0;
   Position at_;
-  std::array<PathGuess, kMostPathGuesses> guesses_;  // Of the last operations below guessed_to_.
+  std::array<PathGuess, kMostPathGuesses> guesses_;  // For the last operations below guessed_to_.
 };
 
 }  // namespace regrow::node

@@ -1,5 +1,7 @@
 #include "node/sessions/checker.hpp"
 
+#include <kj/common.h>
+
 #include "common/format/tree_check.hpp"
 
 namespace regrow::node {
@@ -12,35 +14,32 @@ static_assert(kMaxTreeDepth == Position::kMaxDepth);
 
 }  // namespace
 
-Checker::Checker(Storage& storage, Transactions& transactions, Catalog& catalog, Transaction& transaction,
-                 CheckReport& report, Progress& progress)
-    : storage_(storage),
-      transactions_(transactions),
-      catalog_(catalog),
-      transaction_(transaction),
-      report_(report),
-      progress_(progress) {}
+Task Checker::run(Parts parts, Transaction& transaction, CheckReport& report, Progress& progress) {
+  const auto clear_progress = kj::defer([&progress] { progress = {}; });
+  Checker checker(parts, report, progress);
+  co_await checker.check_all(transaction);
+}
 
 void Checker::report(std::string problem) {
   if (report_.problems.size() < kMostProblems)
     report_.problems.push_back(subject_ + ": " + std::move(problem));
 }
 
-Task Checker::run() {
+Task Checker::check_all(Transaction& transaction) {
   // The read lock on the catalog keeps tables from coming and going.
   std::vector<Catalog::Entry> entries;
-  co_await catalog_.list(transaction_, entries);
-  start_ = storage_.log.end();
-  const std::uint32_t page_count = storage_.index.page_count();
+  co_await parts_.catalog.list(transaction, entries);
+  start_ = parts_.log.end();
+  const std::uint32_t page_count = parts_.index.page_count();
   seen_.resize(page_count);
   report_.pages = page_count;
   progress_ = {0, 2 * std::uint64_t{page_count}};
 
   for (PageId first; first.value < page_count; first = first + kPagesPerVerify) {
-    storage_.loader.verify({first, std::min(first + kPagesPerVerify, PageId{page_count})});
-    while (!storage_.loader.try_finish_verify()) co_await storage_.fibers.park();
+    parts_.loader.verify({first, std::min(first + kPagesPerVerify, PageId{page_count})});
+    while (!parts_.loader.try_finish_verify()) co_await parts_.fibers.park();
     progress_ = {first.value, 2 * std::uint64_t{page_count}};
-    co_await storage_.fibers.pace(4);
+    co_await parts_.fibers.pace(4);
   }
   subject_ = "the catalog";
   Totals totals;
@@ -51,7 +50,7 @@ Task Checker::run() {
 
 Task Checker::check_table(const Catalog::Entry& entry) {
   subject_ = entry.name ? "table " + quoted_text(*entry.name) : "a dropped table";
-  const Lsn began = storage_.log.end();
+  const Lsn began = parts_.log.end();
   Totals rows;
   Totals chunks;
   const std::optional<Table> with_large_values = entry.name ? std::optional(entry.table) : std::nullopt;
@@ -60,8 +59,8 @@ Task Checker::check_table(const Catalog::Entry& entry) {
   if (!entry.name) co_return;
   ++report_.tables;
   report_.rows += rows.cells;
-  // A writer adds and removes chunks one at a time, so the sums agree only while there is none.
-  if (began == storage_.log.end() && transactions_.oldest_writer() == nullptr &&
+  // A writer adds and removes chunks one at a time, so the sums agree only while there is no writer.
+  if (began == parts_.log.end() && parts_.transactions.oldest_writer() == nullptr &&
       rows.chunks_needed != chunks.cells) {
     report(fmt::format("its large values need {} chunks, and it has {}", rows.chunks_needed, chunks.cells));
   }
@@ -72,9 +71,9 @@ bool Checker::try_descend(PageId root, ByteView key, Position& at, std::vector<V
   for (PageId id = root;; id = at.leaf().child(at.slot())) {
     const std::size_t step = at.depth++;
     const std::size_t parent_slot = step == 0 ? 0 : at.path[step - 1].slot;
-    const bool exists = id.value < storage_.index.page_count();
-    const TreePage page(exists ? storage_.loader.try_fetch(id) : Page());
-    if (exists && (!page || !storage_.loader.try_fetch(SpaceMap::map_of(id)))) return false;
+    const bool exists = id.value < parts_.index.page_count();
+    const TreePage page(exists ? parts_.loader.try_fetch(id) : Page());
+    if (exists && (!page || !parts_.loader.try_fetch(SpaceMap::map_of(id)))) return false;
     at.path[step] = {page, 0};
 
     if (step >= visits.size() || visits[step].page != id || visits[step].parent_slot != parent_slot) {
@@ -92,7 +91,7 @@ bool Checker::try_descend(PageId root, ByteView key, Position& at, std::vector<V
 void Checker::note_seen(PageId page) {
   if (page.value >= seen_.size()) return;
   // While the tree changes, a page can be met again.
-  if (seen_[page.value] && storage_.log.end() == start_)
+  if (seen_[page.value] && parts_.log.end() == start_)
     report(fmt::format("page {} is in two places", page.value));
   if (!seen_[page.value]) progress_.done = std::min(progress_.done + 1, progress_.total);
   seen_[page.value] = true;
@@ -103,8 +102,8 @@ Task Checker::check_tree(PageId root, std::optional<Table> with_large_values, To
   std::optional<Bytes> next = Bytes();
   Position at;
   while (next) {
-    while (!try_descend(root, *next, at, visits)) co_await storage_.fibers.park();
-    storage_.tree.prefetch_neighbours(at, false, 32);
+    while (!try_descend(root, *next, at, visits)) co_await parts_.fibers.park();
+    parts_.tree.prefetch_neighbours(at, false, 32);
     std::vector<std::pair<Bytes, LargeValue>> large_rows;
     if (visits[at.depth - 1].is_sound) {
       totals.cells += at.leaf().count() - at.slot();
@@ -123,7 +122,7 @@ Task Checker::check_tree(PageId root, std::optional<Table> with_large_values, To
       totals.chunks_needed += row.second.chunk_count();
       co_await check_large(*with_large_values, row.first, row.second);
     }
-    co_await storage_.fibers.pace(4);
+    co_await parts_.fibers.pace(4);
   }
 }
 
@@ -135,7 +134,7 @@ bool Checker::check_page(const Position& at, std::size_t step) {
   };
   if (const char* fault = tree_page_fault(page)) return problem(fault);
   if (step > 0 && page.level() + 1 != at.path[step - 1].page.level()) return problem("is at the wrong level");
-  if (!SpaceMap::is_used(storage_.loader.try_fetch(SpaceMap::map_of(page.id())), page.id())) {
+  if (!SpaceMap::is_used(parts_.loader.try_fetch(SpaceMap::map_of(page.id())), page.id())) {
     return problem("is in use, but is marked as free");
   }
   const std::size_t first = first_keyed_slot(page);
@@ -148,11 +147,11 @@ bool Checker::check_page(const Position& at, std::size_t step) {
 Task Checker::check_large(Table table, Bytes key, LargeValue large) {
   const std::size_t last = large.chunk_count() - 1;
   Position at;
-  while (!storage_.tree.try_seek(table.overflow, large.chunk_key(last), at)) co_await storage_.fibers.park();
+  while (!parts_.tree.try_seek(table.overflow, large.chunk_key(last), at)) co_await parts_.fibers.park();
   if (at.found && last * LargeValue::kChunkBytes + at.cell().value.size() == large.size) co_return;
-  const Lsn missed_at = storage_.log.end();
+  const Lsn missed_at = parts_.log.end();
   // The row may have been replaced since it was read, and that may even have been rolled back.
-  while (!storage_.tree.try_seek(table.rows, key, at)) co_await storage_.fibers.park();
+  while (!parts_.tree.try_seek(table.rows, key, at)) co_await parts_.fibers.park();
   const std::optional<LargeValue> now = at.found ? LargeValue::of(at.cell()) : std::nullopt;
   if (now && now->number == large.number && at.leaf().lsn() < missed_at) {
     report(fmt::format("the value of key {} is cut short", quoted_text(key)));
@@ -163,12 +162,12 @@ Task Checker::check_space() {
   subject_ = "the space map";
   for (PageId page; page.value < seen_.size(); ++page) {
     if (seen_[page.value] || SpaceMap::map_of(page) == page) continue;
-    while (!storage_.loader.try_fetch(SpaceMap::map_of(page))) co_await storage_.fibers.park();
+    while (!parts_.loader.try_fetch(SpaceMap::map_of(page))) co_await parts_.fibers.park();
     // A page that changed during the check may have moved to where the walk had already been.
-    if (SpaceMap::is_used(storage_.loader.try_fetch(SpaceMap::map_of(page)), page) && is_unchanged(page)) {
+    if (SpaceMap::is_used(parts_.loader.try_fetch(SpaceMap::map_of(page)), page) && is_unchanged(page)) {
       report(fmt::format("page {} is marked as used, but is in no tree", page.value));
     }
-    co_await storage_.fibers.pace();
+    co_await parts_.fibers.pace();
   }
 }
 

@@ -1,66 +1,120 @@
 #include "node/sessions/commit_queue.hpp"
 
-#include <algorithm>
-
 #include "node/sessions/protocol.hpp"
 
 namespace regrow::node {
+namespace {
 
-void CommitQueue::push_past_stalled(Commit commit) {
-  const Lsn durable = storage_.log.durable();
-  commit.point = {std::min(commit.point.local, durable), std::min(commit.point.remote, durable)};
-  const auto stalled =
-      std::ranges::partition_point(waiting_, [&](const Commit& each) { return each.point.local <= durable; });
-  waiting_.insert(stalled, std::move(commit));
+Error stalled_read() {
+  return {Errc::transaction_lost,
+          "the transaction may have seen a commit that the log's disk, which is full, has yet to take; run "
+          "it again"};
 }
 
-Error CommitQueue::stalled_read() {
-  return {
-      Errc::transaction_lost,
-      "the transaction may have seen a commit that the log's disk, which is full, has yet to take; run it "
-      "again"};
+}  // namespace
+
+Status CommitQueue::commit(Transaction& transaction, Lsn seen, const Request& request, const Answer& answer,
+                           std::uint64_t deadline) {
+  const Lsn durable = parts_.log.durable();
+  const bool wrote = transaction.has_written();
+  if (stalled_ && wrote) return stall_refusal();
+  if (stalled_ && seen > durable) return Failure(stalled_read());
+
+  const auto began = request.is<Batch>() ? std::optional(transaction.began) : std::nullopt;
+  const auto stamp = request.ticket ? std::optional(request.ticket->stamp(request.id)) : std::nullopt;
+  const Batch& batch = request.batch();
+  CommitPoint point =
+      parts_.transactions.commit(transaction, batch.token, batch.durability.value_or(durability_), stamp);
+  auto place = waiting_.end();
+  if (stalled_ && request.is<Batch, ListTables>()) {
+    // This reader saw only durable commits, so its reply goes ahead of the stalled commits' replies.
+    point = {std::min(point.local, durable), std::min(point.remote, durable)};
+    place = std::ranges::partition_point(waiting_, [&](auto& each) { return each.point.local <= durable; });
+  }
+  waiting_.insert(place, {point, encode_reply(request, answer), request.id, deadline, wrote, began});
+  return {};
 }
 
-void CommitQueue::on_log_stalled() {
-  std::erase_if(waiting_, [&](const Commit& commit) {
-    if (commit.wrote || !commit.began || commit.point.local <= storage_.log.durable()) return false;
-    storage_.work.replies.push_back(encode_failure(commit.reply.peer, commit.request, stalled_read()));
-    return true;
-  });
+// A mark waits in its fiber. In the queue it would hold up local commits while the archiver is away.
+Task CommitQueue::mark(ByteView name, std::uint32_t timeout_ms, Marked& marked) {
+  constexpr std::uint64_t kPatienceTicks = 2 * kTicksPerSecond;
+  const std::uint64_t deadline =
+      timeout_ms == 0 ? UINT64_MAX : parts_.clock.ticks + ticks_in(std::chrono::milliseconds(timeout_ms));
+  while (!parts_.transactions.try_admit_write()) co_await parts_.fibers.park();
+  marked.unix_us = parts_.transactions.mark(name);
+  marked.end = parts_.log.end();
+  for (std::uint64_t troubled = 0; parts_.archive.durable < marked.end;) {
+    const std::optional<Error>& problem = parts_.archive.problem;
+    troubled = problem ? troubled + 1 : 0;
+    if (troubled > kPatienceTicks || parts_.clock.ticks >= deadline) {
+      const std::string why = problem ? problem->message : "the time is up; see `regrow history --marks`";
+      co_await parts_.fibers.abandon(
+          fail(Errc::commit_unknown,
+               "the mark is in the node's log, but cannot be cloned until it is archived: {}", why));
+    }
+    co_await parts_.fibers.next_tick();
+  }
 }
 
 void CommitQueue::release() {
   for (; !waiting_.empty(); waiting_.pop_front()) {
     Commit& commit = waiting_.front();
-    if (commit.point.local > storage_.log.durable() || commit.point.remote > storage_.archive.durable) return;
-    if (commit.began) durations_.add(storage_.now - *commit.began);
-    storage_.work.replies.push_back(std::move(commit.reply));
+    if (commit.point.local > parts_.log.durable() || commit.point.remote > parts_.archive.durable) return;
+    if (commit.began) durations_.add(parts_.clock.now - *commit.began);
+    parts_.work.replies.push_back(std::move(commit.reply));
   }
 }
 
-void CommitQueue::give_up_on_archiver() {
+// R12: the commit record is in the log and may yet become durable, so a writer is never told that it failed.
+void CommitQueue::expire() {
+  std::erase_if(waiting_, [&](const Commit& commit) {
+    if (commit.deadline > parts_.clock.ticks) return false;
+    const std::string slow = commit.point.local > parts_.log.durable() ? "the log disk" : "the archiver";
+    const char* what = commit.wrote
+                           ? " did not confirm the commit in time, so it may or may not last"
+                           : " did not confirm in time the commits that this transaction may have seen";
+    reply(parts_.work, {commit.reply.peer, commit.request},
+          Error{commit.wrote ? Errc::commit_unknown : Errc::timeout, slow + what + "; see `regrow status`"});
+    return true;
+  });
+}
+
+void CommitQueue::set_durability(Durability durability) {
+  durability_ = durability;
+  if (durability == Durability::remote || !parts_.archive.problem) return;
+  parts_.transactions.forget_remote_commits();
   for (Commit& commit : waiting_) {
-    if (commit.point.remote > storage_.archive.durable) commit.deadline = 0;
+    if (commit.point.remote > parts_.archive.durable) commit.deadline = 0;
   }
   expire();
 }
 
-void CommitQueue::expire() {
+void CommitQueue::on(const LogWritten& written) {
+  if (!written.stalled) return stalled_.reset();
+  stall_cause_ = written.stalled->message;
+  if (stalled_) return;
+  // No commit joins the stalled commits later, since writers are refused from now on.
+  stalled_.emplace(parts_.log);
+  // Readers that wait here may have seen a stalled commit. If they run again, that can be checked.
   std::erase_if(waiting_, [&](const Commit& commit) {
-    if (commit.deadline > storage_.ticks) return false;
-    const char* slow = commit.point.local > storage_.log.durable() ? "the log disk" : "the archiver";
-    const Failure failure =
-        commit.wrote ? fail(Errc::commit_unknown,
-                            "{} did not confirm the commit in time, so it may or may not last; "
-                            "see `regrow status`",
-                            slow)
-                     : fail(Errc::timeout,
-                            "{} did not confirm in time the commits that this transaction may have "
-                            "seen; see `regrow status`",
-                            slow);
-    storage_.work.replies.push_back(encode_failure(commit.reply.peer, commit.request, failure.value()));
+    if (commit.wrote || !commit.began || commit.point.local <= parts_.log.durable()) return false;
+    reply(parts_.work, {commit.reply.peer, commit.request}, stalled_read());
     return true;
   });
+}
+
+Failure CommitQueue::stall_refusal() const {
+  return fail(Errc::log_full, "writes are refused because the log is full: {}; free some space there",
+              stall_cause_);
+}
+
+bool CommitQueue::try_pass_stalled(const Request& request, const Transaction& transaction) {
+  if (!stalled_ || !stalled_->affect(request)) return true;
+  // A writer that waited would keep readers from the rows that it has locked.
+  if (transaction.has_written() || std::ranges::any_of(request.batch().operations, &Operation::writes))
+    return parts_.fibers.fail_current(stall_refusal());
+  parts_.fibers.wake_at_next_tick();
+  return false;
 }
 
 }  // namespace regrow::node

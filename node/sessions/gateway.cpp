@@ -10,40 +10,27 @@ namespace regrow::node {
 namespace {
 
 constexpr std::size_t kRequestOverheadBytes = 512;
-// Large requests cannot use up the room for small ones, which may be the commits that they wait for.
+// Large requests cannot use up the room for small requests, which may be the commits that the large requests
+// wait for.
 constexpr std::size_t kSmallRequestBytes = 64 * kKiB;
 constexpr std::size_t kRoomForSmallRequests = 16 * kMiB;
 
 // A request's bytes, counted for as long as they exist.
-struct Held {
-  Held(Bytes bytes, const MemoryBudget& budget) : body(std::move(bytes)), lease(budget) {}
+struct ChargedBody {
+  ChargedBody(Bytes bytes, const MemoryBudget& budget) : body(std::move(bytes)), charge(budget) {}
 
   Bytes body;
-  MemoryBudget::Lease lease;
+  MemoryBudget::Charge charge;
 };
 
 Right right_for(const Request& request) {
-  using Kind = Request::Kind;
-  const std::vector<Operation>& operations = request.batch.operations;
-  switch (request.kind) {
-    case Kind::heartbeat:
-    case Kind::status:
-      return Right::observe;
-    case Kind::list_tables:
-      return Right::read;
-    case Kind::batch:
-      return std::any_of(operations.begin(), operations.end(),
-                         [](const Operation& each) { return each.writes() || each.for_update; })
-                 ? Right::write
-                 : Right::read;
-    case Kind::create_table:
-    case Kind::drop_table:
-    case Kind::mark:
-    case Kind::settle:
-      return Right::write;
-    default:
-      return Right::administer;
+  if (request.is<Batch>()) {
+    const auto locks_for_writing = [](const Operation& each) { return each.writes() || each.for_update; };
+    return std::ranges::any_of(request.batch().operations, locks_for_writing) ? Right::write : Right::read;
   }
+  if (request.is<Heartbeat, GetStatus>()) return Right::observe;
+  if (request.is<ListTables>()) return Right::read;
+  return request.is<CreateTable, DropTable, SetMark, Settle>() ? Right::write : Right::administer;
 }
 
 Failure overfull_bundle() {
@@ -76,23 +63,24 @@ Status Gateway::check_room(const MemoryBudget& share, std::size_t size) const {
 }
 
 Result<Request> Gateway::admit_one(const Packet& packet, Bytes body, const MemoryBudget& share) const {
-  const auto held = std::make_shared<Held>(std::move(body), share);
+  const auto held = std::make_shared<ChargedBody>(std::move(body), share);
   Result<Request> request = decode_request(packet.peer, {held, &held->body});
   if (!request) return request;
   request->caller = packet.caller;
   const std::size_t size =
-      kRequestOverheadBytes + held->body.size() + request->batch.operations.size() * sizeof(Operation);
+      kRequestOverheadBytes + held->body.size() + request->batch().operations.size() * sizeof(Operation);
   if (!request->refusal) {
     Status admitted = request->caller.require(right_for(*request), database_);
     if (admitted) admitted = check_room(share, size);
     if (!admitted) request->refusal = admitted.error();
   }
   if (request->refusal) {
-    request->batch = {.transaction = request->batch.transaction, .step = request->batch.step};
-    request->text = {};
+    // Only the transaction and the step of a refused batch are needed, to refuse it in its turn.
+    const Batch& batch = request->batch();
+    request->command = request->is<Batch>() ? Command(Batch{batch.transaction, batch.step}) : Command();
     request->body.reset();
   } else {
-    held->lease.grow_to(size);
+    held->charge.grow_to(size);
   }
   return request;
 }
@@ -107,7 +95,7 @@ std::vector<Request> Gateway::admit(std::vector<Packet> packets, std::vector<Pac
       Result<Request> request = i < kMaxBundleMessages ? admit_one(packet, std::move(bodies[i]), share)
                                                        : Result<Request>(overfull_bundle());
       if (!request) {
-        replies.push_back(encode_failure(packet.peer, 0, request.error()));
+        replies.push_back(encode_reply({packet.peer, 0}, request.error()));
         break;
       }
       requests.emplace_back(std::move(*request)).came_in_bundle = bodies.size() > 1;

@@ -6,14 +6,15 @@
 
 namespace regrow::node {
 
-// Turns packets into checked requests on the socket's own thread, so that the engine sees no raw bytes and
-// nothing that its sender's key does not allow. It bounds the memory of the requests that are not yet
-// answered.
+// Turns packets into checked requests, so that the engine sees no raw bytes, and nothing that the sender's
+// key does not allow. The gateway also bounds the memory of the requests that are not yet answered. The
+// listening socket's receiver owns it, and runs it on the socket's own thread.
 class Gateway {
  public:
   explicit Gateway(DatabaseId database = {}) : database_(database) {}
 
-  // What is no request at all is answered here.
+  // Bytes that are no request at all are answered here, in `replies`. Other bad requests are given a refusal,
+  // and go to the engine, which answers them in their turn.
   std::vector<Request> admit(std::vector<Packet> packets, std::vector<Packet>& replies);
 
  private:
@@ -24,7 +25,7 @@ class Gateway {
   DatabaseId database_;
   MemoryBudget held_;
   std::unordered_map<Peer, MemoryBudget> shares_;
-  std::size_t sweep_at_ = 0;  // The number of shares at which the unused ones are dropped.
+  std::size_t sweep_at_ = 0;  // When there are this many shares, the unused shares are dropped.
 };
 
 }  // namespace regrow::node

@@ -113,41 +113,71 @@ Status read_batch(wire::Batch::Reader in, Batch& out) {
   return {};
 }
 
-Status read_kind(wire::Request::Reader in, Request& out) {
-  if (in.which() > wire::Request::SETTLE) return unknown_kind("request");
-  out.kind = static_cast<Request::Kind>(in.which());
-  switch (out.kind) {
-    case Request::Kind::batch:
-      return read_batch(in.getBatch(), out.batch);
-    case Request::Kind::create_table:
-      return check_new_name(out.text = view_of(in.getCreateTable()), "table", kMaxTableNameBytes);
-    case Request::Kind::mark:
-      return check_new_name(out.text = view_of(in.getMark()), "mark", kMaxMarkNameBytes);
-    case Request::Kind::drop_table:
-      out.text = view_of(in.getDropTable());
-      return check_size("the table name's size in bytes", out.text.size(), kMaxTableNameBytes);
-    case Request::Kind::change_setting:
-      out.text = view_of(in.getChangeSetting());
-      return check_size("the setting's size in bytes", out.text.size(), kMaxPathBytes);
-    case Request::Kind::kill_transaction:
-      out.transaction_id = in.getKillTransaction();
-      return {};
-    case Request::Kind::add_device:
-      return check_path(out.text = view_of(in.getAddDevice()));
-    case Request::Kind::settle:
+Status read_command(wire::Request::Reader in, Command& out) {
+  const auto take = [&out](auto command, Status checked = {}) {
+    out = std::move(command);
+    return checked;
+  };
+  switch (in.which()) {
+    case wire::Request::HEARTBEAT:
+      return take(Heartbeat{});
+    case wire::Request::BATCH:
+      return read_batch(in.getBatch(), out.emplace<Batch>());
+    case wire::Request::CREATE_TABLE:
+      return take(CreateTable{view_of(in.getCreateTable())},
+                  check_new_name(view_of(in.getCreateTable()), "table", kMaxTableNameBytes));
+    case wire::Request::DROP_TABLE:
+      return take(DropTable{view_of(in.getDropTable())},
+                  check_size("the table name's size in bytes", in.getDropTable().size(), kMaxTableNameBytes));
+    case wire::Request::LIST_TABLES:
+      return take(ListTables{});
+    case wire::Request::STATUS:
+      return take(GetStatus{});
+    case wire::Request::CHECK:
+      return take(CheckDatabase{});
+    case wire::Request::ADD_DEVICE:
+      return take(AddDevice{view_of(in.getAddDevice())}, check_path(view_of(in.getAddDevice())));
+    case wire::Request::CREATE_BACKUP:
+      return take(CreateBackup{});
+    case wire::Request::RETIRE_DEVICE:
+      return take(RetireDevice{});
+    case wire::Request::CHANGE_SETTING:
+      return take(ChangeSetting{view_of(in.getChangeSetting())},
+                  check_size("the setting's size in bytes", in.getChangeSetting().size(), kMaxPathBytes));
+    case wire::Request::LIST_TRANSACTIONS:
+      return take(ListTransactions{});
+    case wire::Request::KILL_TRANSACTION:
+      return take(KillTransaction{in.getKillTransaction()});
+    case wire::Request::MARK:
+      return take(SetMark{view_of(in.getMark())},
+                  check_new_name(view_of(in.getMark()), "mark", kMaxMarkNameBytes));
+    case wire::Request::SETTLE:
       return decode_receipt(view_of(in.getSettle())).map([&](const Receipt& receipt) {
-        out.receipt = std::make_shared<const Receipt>(receipt);
+        out = Settle{receipt};
       });
-    default:
-      return {};
   }
+  return unknown_kind("request");
 }
 
-void write_results(wire::Reply::Builder reply, const Answer& answer) {
+void write_answer(wire::Reply::Builder reply, Done) { reply.setDone(); }
+void write_answer(wire::Reply::Builder reply, const Error& error) { write_error(reply.initError(), error); }
+void write_answer(wire::Reply::Builder reply, Settled as) { reply.setCommitted(as == Settled::committed); }
+void write_answer(wire::Reply::Builder reply, BackupId backup) { reply.setBackupId(backup.value); }
+
+void write_answer(wire::Reply::Builder reply, const Ticket& ticket) {
+  reply.setDone();
+  reply.setTicket(as_data(encode_ticket(ticket)));
+}
+
+void write_answer(wire::Reply::Builder reply, const TableNames& names) {
+  write_texts(reply.initTables(static_cast<unsigned>(names.size())), names);
+}
+
+void write_answer(wire::Reply::Builder reply, const BatchResults& answer) {
   auto results = reply.initResults(static_cast<unsigned>(answer.outcomes.size()));
   auto next_row = answer.rows.begin();
   for (unsigned i = 0; i < results.size(); ++i) {
-    const Answer::Outcome& outcome = answer.outcomes[i];
+    const BatchResults::Outcome& outcome = answer.outcomes[i];
     auto result = results[i];
     result.setFound(outcome.found);
     result.setMore(outcome.more);
@@ -162,19 +192,21 @@ void write_results(wire::Reply::Builder reply, const Answer& answer) {
   }
 }
 
-void write_check(wire::CheckReport::Builder out, const CheckReport& report) {
+void write_answer(wire::Reply::Builder reply, const CheckReport& report) {
+  auto out = reply.initCheck();
   out.setTables(report.tables);
   out.setPages(report.pages);
   out.setRows(report.rows);
   write_texts(out.initProblems(static_cast<unsigned>(report.problems.size())), report.problems);
 }
 
-void write_mark(wire::Marked::Builder out, const Answer& answer) {
-  out.setLsn(answer.mark_end.value);
-  out.setUnixUs(answer.mark_us);
+void write_answer(wire::Reply::Builder reply, const Marked& mark) {
+  auto out = reply.initMarked();
+  out.setLsn(mark.end.value);
+  out.setUnixUs(mark.unix_us);
 }
 
-void write_transactions(wire::Reply::Builder reply, const std::vector<TransactionInfo>& transactions) {
+void write_answer(wire::Reply::Builder reply, const TransactionList& transactions) {
   auto next = transactions.begin();
   for (auto out : reply.initTransactions(static_cast<unsigned>(transactions.size()))) {
     const TransactionInfo& info = *next++;
@@ -190,15 +222,15 @@ void write_transactions(wire::Reply::Builder reply, const std::vector<Transactio
 
 }  // namespace
 
-static_assert(static_cast<int>(Request::Kind::settle) == wire::Request::SETTLE);
 static_assert(static_cast<int>(Operation::Kind::add) == static_cast<int>(wire::Operation::Kind::ADD));
 
 Result<Request> decode_request(Peer peer, std::shared_ptr<const Bytes> body) {
-  Request request{.peer = std::move(peer), .body = std::move(body)};
+  Request request{{std::move(peer)}};
+  request.body = std::move(body);
   const Status read = decode_message<wire::Request>(*request.body, [&](wire::Request::Reader in) -> Status {
     request.id = in.getId();
     request.timeout_ms = in.getTimeoutMs();
-    REGROW_TRY(read_kind(in, request));
+    REGROW_TRY(read_command(in, request.command));
     if (const ByteView bytes = view_of(in.getTicket()); !bytes.empty()) {
       REGROW_LET(ticket, decode_ticket(bytes));
       request.ticket = ticket;
@@ -211,51 +243,15 @@ Result<Request> decode_request(Peer peer, std::shared_ptr<const Bytes> body) {
   return request;
 }
 
-Packet encode_answer(const Request& request, const Answer& answer, bool transaction_open) {
+Packet encode_reply(const ReplyTo& to, const Answer& answer, bool transaction_open) {
   const auto fill = [&](wire::Reply::Builder reply) {
-    reply.setId(request.id);
+    reply.setId(to.id);
     reply.setTransactionOpen(transaction_open);
-    switch (request.kind) {
-      case Request::Kind::batch:
-        return write_results(reply, answer);
-      case Request::Kind::list_tables:
-        return write_texts(reply.initTables(static_cast<unsigned>(answer.tables.size())), answer.tables);
-      case Request::Kind::check:
-        return write_check(reply.initCheck(), answer.check);
-      case Request::Kind::list_transactions:
-        return write_transactions(reply, answer.transactions);
-      case Request::Kind::create_backup:
-        return reply.setBackupId(answer.backup_id);
-      case Request::Kind::mark:
-        return write_mark(reply.initMarked(), answer);
-      default:
-        return reply.setDone();
-    }
+    std::visit([&](const auto& each) { write_answer(reply, each); }, answer);
   };
-  return {request.peer, encode_message<wire::Reply>(fill, answer.wire_bytes()), answer.lease};
-}
-
-Packet encode_ticket_reply(const Peer& peer, std::uint64_t id, const Ticket& ticket) {
-  return {peer, encode_message<wire::Reply>([&](wire::Reply::Builder reply) {
-            reply.setId(id);
-            reply.setDone();
-            reply.setTicket(as_data(encode_ticket(ticket)));
-          })};
-}
-
-Packet encode_verdict(const Peer& peer, std::uint64_t id, bool committed) {
-  return {peer, encode_message<wire::Reply>([&](wire::Reply::Builder reply) {
-            reply.setId(id);
-            reply.setCommitted(committed);
-          })};
-}
-
-Packet encode_failure(const Peer& peer, std::uint64_t id, const Error& error, bool transaction_open) {
-  return {peer, encode_message<wire::Reply>([&](wire::Reply::Builder reply) {
-            reply.setId(id);
-            reply.setTransactionOpen(transaction_open);
-            write_error(reply.initError(), error);
-          })};
+  const auto* results = std::get_if<BatchResults>(&answer);
+  if (results == nullptr) return {to.peer, encode_message<wire::Reply>(fill)};
+  return {to.peer, encode_message<wire::Reply>(fill, results->wire_bytes()), results->charge};
 }
 
 }  // namespace regrow::node

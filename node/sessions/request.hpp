@@ -1,12 +1,11 @@
 #pragma once
 
-#include <memory>
-#include <optional>
-#include <vector>
+#include <variant>
 
 #include "common/config/settings.hpp"
-#include "common/net/network.hpp"
+#include "node/base/clock.hpp"
 #include "node/base/memory_budget.hpp"
+#include "node/base/work.hpp"
 #include "node/sessions/ticket.hpp"
 
 // A client's request and its answer, as the engine sees them. schemas/client.capnp says what they mean.
@@ -46,40 +45,68 @@ struct Batch {
   std::vector<Operation> operations;
 };
 
-struct Request {
-  enum class Kind : std::uint8_t {
-    heartbeat,
-    batch,
-    create_table,
-    drop_table,
-    list_tables,
-    status,
-    check,
-    add_device,
-    create_backup,
-    retire_device,
-    change_setting,
-    list_transactions,
-    kill_transaction,
-    mark,
-    settle,
-  };
-
-  Peer peer;
+struct Heartbeat {};
+struct CreateTable {
+  ByteView name;
+};
+struct DropTable {
+  ByteView name;
+};
+struct ListTables {};
+struct GetStatus {};
+struct CheckDatabase {};
+struct AddDevice {
+  ByteView folder;
+};
+struct CreateBackup {};
+struct RetireDevice {};
+struct ChangeSetting {
+  ByteView assignment;  // KEY=VALUE
+};
+struct ListTransactions {};
+struct KillTransaction {
   std::uint64_t id = 0;
-  std::uint32_t timeout_ms = 0;
-  Kind kind = Kind::heartbeat;
-  Batch batch;
-  ByteView text;                      // A table's or a mark's name, a path, or KEY=VALUE.
-  std::optional<Error> refusal;       // It is past a limit, and must change nothing.
-  std::shared_ptr<const Bytes> body;  // All views point into it.
-  std::uint64_t transaction_id = 0;   // The one to kill.
-  Caller caller;
-  bool came_in_bundle = false;
-  std::optional<Ticket> ticket;
-  std::shared_ptr<const Receipt> receipt;  // The one to settle.
+};
+struct SetMark {
+  ByteView name;
+};
+struct Settle {
+  Receipt receipt;
 };
 
+// To add a command: read it in protocol.cpp, give it a right in gateway.cpp, and dispatch it in Engine::on,
+// or in Engine::execute if it needs a transaction.
+using Command = std::variant<Heartbeat, Batch, CreateTable, DropTable, ListTables, GetStatus, CheckDatabase,
+                             AddDevice, CreateBackup, RetireDevice, ChangeSetting, ListTransactions,
+                             KillTransaction, SetMark, Settle>;
+
+// A command, with what every request has. The Gateway makes it on the socket's thread, and moves it to the
+// engine.
+struct Request : ReplyTo {
+  template <class... Commands>
+  bool is() const {
+    return (std::holds_alternative<Commands>(command) || ...);
+  }
+  // To a transaction, any other command is like a batch without operations that begins and commits.
+  const Batch& batch() const { return is<Batch>() ? std::get<Batch>(command) : kEmptyBatch; }
+
+  static inline const Batch kEmptyBatch;
+
+  Command command;
+  std::uint32_t timeout_ms = 0;  // 0 for none.
+  std::optional<Ticket> ticket;
+  Caller caller;
+  bool came_in_bundle = false;
+  std::optional<Error> refusal;       // If set, the request gets this error, and must change nothing.
+  std::shared_ptr<const Bytes> body;  // The command's views point into these bytes.
+};
+
+// The tick at which a request that arrives during `tick` has had its time. The tick under way does not count,
+// so a request never gets less time than it asked for.
+inline std::uint64_t deadline_of(const Request& request, std::uint64_t tick) {
+  if (request.timeout_ms == 0) return UINT64_MAX;
+  return tick + 1 + ticks_in(std::chrono::milliseconds(request.timeout_ms) + kTick - Duration(1));
+}
 // A client's connection has ended, or its key has lost its rights.
 struct Departure {
   Peer peer;
@@ -105,7 +132,8 @@ struct CheckReport {
   std::vector<std::string> problems;
 };
 
-struct Answer {
+// The results of a batch's operations. Keys and values lie in one buffer, so a row costs no allocation.
+struct BatchResults {
   // A part of `bytes`.
   struct Span {
     std::uint32_t at = 0;
@@ -120,24 +148,31 @@ struct Answer {
     bool more = false;
     std::int64_t number = 0;
     std::optional<Span> value;
-    std::uint32_t rows = 0;  // The next that many of `rows`.
+    // How many of `rows` are this outcome's. They follow those of earlier outcomes.
+    std::uint32_t rows = 0;
   };
 
   ByteView view(Span span) const { return ByteView(bytes).substr(span.at, span.size); }
   std::size_t wire_bytes() const { return bytes.size() + 32 * rows.size() + 48 * outcomes.size(); }
 
-  bool has_begun = false;  // An operation has run, so an error now rolls the transaction back.
   std::vector<Outcome> outcomes;
   std::vector<Row> rows;
   Bytes bytes;
-  const MemoryBudget* budget = nullptr;        // Its connection's.
-  std::shared_ptr<MemoryBudget::Lease> lease;  // Of a large one. It lasts until the reply has left.
-  std::vector<Bytes> tables;
-  CheckReport check;
-  std::vector<TransactionInfo> transactions;
-  std::uint64_t backup_id = 0;
-  Lsn mark_end;
-  std::uint64_t mark_us = 0;
+  // Set once the results are large. It counts against the connection until the reply has left.
+  std::shared_ptr<MemoryBudget::Charge> charge;
 };
+
+struct Done {};
+struct Marked {
+  Lsn end;
+  std::uint64_t unix_us = 0;
+};
+enum class Settled : std::uint8_t { not_committed, committed };
+using TableNames = std::vector<Bytes>;
+using TransactionList = std::vector<TransactionInfo>;
+
+// A heartbeat is answered with a Ticket. The status has an encoder of its own, in node/server/.
+using Answer = std::variant<Done, Error, BatchResults, Ticket, Settled, TableNames, TransactionList,
+                            CheckReport, BackupId, Marked>;
 
 }  // namespace regrow::node

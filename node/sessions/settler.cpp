@@ -17,18 +17,17 @@ Error replaced() {
 
 }  // namespace
 
-void Settler::on_heartbeat(const Request& request) {
-  heartbeats_.push_back({request.peer, request.id, sessions_.line_of(request.peer)});
+void Settler::on_heartbeat(const ReplyTo& request, Connection& connection) {
+  heartbeats_.emplace_back(request, parts_.connections.nonce_for(connection));
 }
 
-Status Settler::check(const Request& request) const {
-  const Identity asked = request.receipt->ticket.identity;
+Status Settler::check(const Peer& peer, Identity asked) const {
   if (asked.database != identity_.database) {
     return fail(Errc::wrong_identity, "the receipt is of database {}, and this is {}; ask that one's node",
                 format_database_id(asked.database), format_database_id(identity_.database));
   }
   if (asked.epoch > identity_.epoch) return Failure(replaced());
-  const auto is_own = [&](const Question& question) { return question.peer == request.peer; };
+  const auto is_own = [&](const Question& question) { return question.reply_to.peer == peer; };
   if (questions_.size() >= kMaxQuestions ||
       (questions_.size() >= kMaxQuestionsOfConnection &&
        static_cast<std::size_t>(std::ranges::count_if(questions_, is_own)) >= kMaxQuestionsOfConnection)) {
@@ -39,64 +38,73 @@ Status Settler::check(const Request& request) const {
   return {};
 }
 
-void Settler::on_settle(const Request& request) {
-  if (const Status allowed = check(request); !allowed)
-    return storage_.work.replies.push_back(encode_failure(request.peer, request.id, allowed.error()));
-  const Receipt& receipt = *request.receipt;
+// R12: "not committed" must stay true. The request may still be on its way or running, and would then commit
+// after the search has passed. So its connection's tickets are voided first, and Sessions lets no void ticket
+// commit.
+void Settler::fence(const Receipt& receipt) {
+  // A nonce that no connection has is void already: it was another process's, or its connection has gone.
+  Connection* connection = parts_.connections.find_by_nonce(receipt.ticket.nonce);
+  if (connection == nullptr) return;
+  if (receipt.request > connection->last_id ||
+      parts_.sessions.abort_request({connection->peer, receipt.request}))
+    connection->nonce = 0;
+}
+
+void Settler::on_settle(const Request& request, const Receipt& receipt) {
   const Ticket& ticket = receipt.ticket;
+  if (const Status allowed = check(request.peer, ticket.identity); !allowed)
+    return reply(parts_.work, request, allowed.error());
   // An earlier epoch was fenced by its takeover.
   const bool is_of_this_epoch = ticket.identity.epoch == identity_.epoch;
-  if (is_of_this_epoch) sessions_.fence(ticket.line, receipt.request);
-  storage_.log.want_durable(storage_.log.end());
-  questions_.push_back({.peer = request.peer,
-                        .request = request.id,
-                        .deadline = deadline_of(request, storage_.ticks),
+  if (is_of_this_epoch) fence(receipt);
+  parts_.log.want_durable(parts_.log.end());
+  questions_.push_back({.reply_to = request,
+                        .deadline = deadline_of(request, parts_.clock.ticks),
                         .stamp = ticket.stamp(receipt.request),
                         .latest_us = ticket.latest_us(receipt.timeout_ms),
-                        .unsearched = {ticket.lsn, is_of_this_epoch ? storage_.log.end() : first_lsn_},
+                        .unsearched = {ticket.lsn, is_of_this_epoch ? parts_.log.end() : first_lsn_},
                         .is_of_this_epoch = is_of_this_epoch,
                         .needs_archive = !is_of_this_epoch});
   has_news_ = true;
 }
 
-std::optional<bool> Settler::verdict(const Question& question) const {
-  if (!question.commit) return question.unsearched.empty() ? std::optional(false) : std::nullopt;
-  // It was found in durable log. As for an acknowledgement, the remote commits before it count too.
+std::optional<Settled> Settler::verdict(const Question& question) const {
+  if (!question.commit)
+    return question.unsearched.empty() ? std::optional(Settled::not_committed) : std::nullopt;
+  // The commit was found in durable log. As for an acknowledgement, the archiver must have it if it is
+  // remote, and must have the remote commits before it in any case (R12).
   const auto& [stamp, end] = *question.commit;
-  const Lsn needed = stamp.is_remote ? end : std::min(end, transactions_.commit_point().remote);
-  return needed <= storage_.archive.durable ? std::optional(true) : std::nullopt;
+  const Lsn needed = stamp.is_remote ? end : std::min(end, parts_.transactions.commit_point().remote);
+  return needed <= parts_.archive.durable ? std::optional(Settled::committed) : std::nullopt;
 }
 
 void Settler::advance() {
-  std::vector<Packet>& replies = storage_.work.replies;
-  for (const Heartbeat& heartbeat : std::exchange(heartbeats_, {})) {
-    replies.push_back(encode_ticket_reply(heartbeat.peer, heartbeat.request,
-                                          {identity_, heartbeat.line, ticket_lsn_, transactions_.time_us()}));
-  }
+  for (const auto& [request, nonce] : std::exchange(heartbeats_, {}))
+    reply(parts_.work, request, Ticket{identity_, nonce, ticket_lsn_, parts_.transactions.time_us()});
   if (!std::exchange(has_news_, false)) return;
 
   std::erase_if(questions_, [&](const Question& question) {
-    const std::optional<bool> committed = verdict(question);
-    if (committed) replies.push_back(encode_verdict(question.peer, question.request, *committed));
-    return committed.has_value();
+    const std::optional<Settled> settled = verdict(question);
+    if (settled) reply(parts_.work, question.reply_to, *settled);
+    return settled.has_value();
   });
   if (!is_reading_log_) {
-    storage_.work.commit_search = begin_step(false);
-    is_reading_log_ = storage_.work.commit_search.has_value();
+    parts_.work.commit_search = begin_step(false);
+    is_reading_log_ = parts_.work.commit_search.has_value();
   }
   const auto is_served = [&](const Question& question) { return question.step == archive_step_->step; };
   if (!archive_step_ || std::ranges::none_of(questions_, is_served)) {
     archive_step_ = begin_step(true);
     if (archive_step_) ask_archiver();
-  } else if (storage_.ticks - archive_asked_ >= kAskAgainTicks) {
+  } else if (parts_.clock.ticks - archive_asked_ >= kAskAgainTicks) {
     ask_archiver();
   }
 }
 
-// A client can name any LSN, and what is read from one inside a record is not the log. So a step says nothing
-// about a question that starts elsewhere.
+// A client can name any LSN, and bytes that are read from the middle of a record are not the log. So a step
+// says nothing about a question that starts at another LSN.
 std::optional<SearchCommits> Settler::begin_step(bool in_archive) {
-  const Lsn readable = in_archive ? storage_.archive.durable : storage_.log.durable();
+  const Lsn readable = in_archive ? parts_.archive.durable : parts_.log.durable();
   std::optional<SearchCommits> next;
   std::list<Question> served;
   for (auto each = questions_.begin(); each != questions_.end();) {
@@ -139,8 +147,8 @@ void Settler::on(const CommitsSearched& searched) {
 }
 
 void Settler::ask_archiver() {
-  archive_asked_ = storage_.ticks;
-  storage_.work.to_archiver.push_back(
+  archive_asked_ = parts_.clock.ticks;
+  parts_.work.to_archiver.push_back(
       archiver::encode_request({archive_step_->step, identity_, archive_step_->search}));
 }
 
@@ -165,7 +173,7 @@ template <class Predicate>
 void Settler::fail_if(Predicate is_hit, const Error& reason) {
   std::erase_if(questions_, [&](const Question& question) {
     if (!is_hit(question)) return false;
-    storage_.work.replies.push_back(encode_failure(question.peer, question.request, reason));
+    reply(parts_.work, question.reply_to, reason);
     return true;
   });
 }
@@ -175,14 +183,14 @@ void Settler::fail_all(const Error& reason) {
 }
 
 void Settler::on(const Departure& departure) {
-  std::erase_if(questions_, [&](const Question& question) { return question.peer == departure.peer; });
+  std::erase_if(questions_, [&](const Question& each) { return each.reply_to.peer == departure.peer; });
 }
 
 void Settler::on_tick() {
-  if (storage_.ticks % kTicketLsnTicks == 0) ticket_lsn_ = storage_.log.durable();
+  if (parts_.clock.ticks % kTicketLsnTicks == 0) ticket_lsn_ = parts_.log.durable();
   if (questions_.empty()) return;
   has_news_ = true;
-  fail_if([&](const Question& question) { return storage_.ticks >= question.deadline; },
+  fail_if([&](const Question& question) { return parts_.clock.ticks >= question.deadline; },
           {Errc::timeout,
            "the node cannot tell yet whether that committed, since it waits for its log or the archiver; see "
            "`regrow status`, and ask again"});

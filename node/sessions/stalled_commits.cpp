@@ -46,8 +46,8 @@ StalledCommits::StalledCommits(const LogBuffer& log) {
 }
 
 bool StalledCommits::affect(const Request& request) const {
-  if (request.kind == Request::Kind::list_tables) return affect_catalog_;
-  const Batch& batch = request.batch;
+  if (request.is<ListTables>()) return affect_catalog_;
+  const Batch& batch = request.batch();
   // Even without an operation, a batch learns whether its tables exist.
   const auto is_whole = [&](ByteView table) { return affect_all_ || whole_tables_.contains(table); };
   return std::ranges::any_of(batch.tables, is_whole) ||

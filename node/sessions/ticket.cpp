@@ -11,7 +11,7 @@ namespace {
 
 constexpr std::size_t kTicketBytes = 36;
 constexpr std::size_t kReceiptDigits = 2 * (kTicketBytes + 16);
-// For the ticket's age when it is used, and for the request's way here.
+// Allows for the ticket's age when it is used, and for the request's way to the node.
 constexpr std::uint64_t kSlackUs = 60'000'000;
 
 }  // namespace
@@ -25,7 +25,7 @@ Bytes encode_ticket(const Ticket& ticket) {
   Bytes bytes;
   append_fixed(bytes, ticket.identity.database.value);
   append_fixed(bytes, ticket.identity.epoch.value);
-  for (const std::uint64_t field : {ticket.line, ticket.lsn.value, ticket.unix_us})
+  for (const std::uint64_t field : {ticket.nonce, ticket.lsn.value, ticket.unix_us})
     append_fixed(bytes, field);
   return bytes;
 }
@@ -36,7 +36,7 @@ Result<Ticket> decode_ticket(ByteView bytes) {
                       in.fixed<std::uint64_t>(),
                       Lsn{in.fixed<std::uint64_t>()},
                       in.fixed<std::uint64_t>()};
-  if (bytes.size() == kTicketBytes && ticket.line != 0) return ticket;
+  if (bytes.size() == kTicketBytes && ticket.nonce != 0) return ticket;
   return fail(Errc::invalid_argument,
               "the request's ticket is damaged; send it as the heartbeat's answer had it");
 }

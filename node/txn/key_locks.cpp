@@ -19,8 +19,9 @@ KeyLock& KeyLocks::add(ByteView key, std::size_t hash) {
 }
 
 void KeyLocks::erase(KeyLock& lock) {
-  // Fewer are not worth giving back, since a busy table would soon need them again.
+  // A smaller hash table is not worth shrinking, since a busy table would soon need the buckets again.
   constexpr std::size_t kKeptBuckets = 2048;
+  REGROW_ASSERT(lock.holders.empty());
   if (lock.boost::intrusive::set_base_hook<>::is_linked()) {
     sorted_.erase(sorted_.iterator_to(lock));
   } else {

@@ -14,7 +14,8 @@ enum class Access : std::uint8_t { read, write };
 
 class LockOwner;
 
-// The lock on one key. It is in its table's sorted set or in its unsorted list.
+// The lock on one key. It is linked into either the sorted set or the unsorted list of its KeyLocks. A write
+// lock has one holder.
 struct KeyLock : boost::intrusive::set_base_hook<>, boost::intrusive::list_base_hook<> {
   KeyLock(ByteView locked, std::size_t key_hash) : key(locked), head(head_of(locked)), hash(key_hash) {}
 
@@ -31,8 +32,9 @@ struct KeyLock : boost::intrusive::set_base_hook<>, boost::intrusive::list_base_
   Access access = Access::read;
 };
 
-// One table's locks on single keys, in a hash table. Only a range needs them in order, so they are sorted
-// when one asks, and most are gone before that.
+// One table's locks on single keys, in a hash table. Only a range request needs the locks in order, so they
+// are sorted when one comes, and most locks are gone before that. The LockTable owns one of these for each
+// table.
 class KeyLocks {
  public:
   static std::size_t hash_of(ByteView key);
@@ -42,11 +44,11 @@ class KeyLocks {
     while (lock != nullptr && (lock->hash != hash || lock->key != key)) lock = lock->next.get();
     return lock;
   }
-  // The key has no lock yet.
+  // The key must have no lock yet.
   KeyLock& add(ByteView key, std::size_t hash);
   void erase(KeyLock& lock);
 
-  // The first lock that is not below `low`, and the one after a lock. Null at the end.
+  // Give the first lock that is not below `low`, and the lock after a given one. Null at the end.
   const KeyLock* first_from(SearchKey low);
   const KeyLock* after(const KeyLock& lock) const;
 

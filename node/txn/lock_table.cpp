@@ -9,10 +9,11 @@ namespace {
 constexpr std::size_t kKeyWeight = 192;
 // Every key lock is compared with every range lock, so those weigh more than their memory.
 constexpr std::size_t kRangeWeight = 8 * kKiB;
-// From the first weight on an owner takes the whole table if that is free, and from the second it waits for
-// it. Once all locks together weigh the third, it waits from the fourth on.
+// From this weight in one table on, an owner takes the whole table if nobody is in the way.
 constexpr std::size_t kEagerEscalationWeight = 2 * kMiB;
+// From this weight on, the owner waits for the whole table.
 constexpr std::size_t kForcedEscalationWeight = 8 * kMiB;
+// Once all owners' locks together weigh kCrowdedWeight, an owner waits for the whole table much sooner.
 constexpr std::size_t kCrowdedWeight = 32 * kMiB;
 constexpr std::size_t kCrowdedEscalationWeight = 32 * kKiB;
 
@@ -94,6 +95,7 @@ bool LockTable::holds_up(const LockOwner& holder, const LockOwner& waiter) {
 }
 
 LockTable::Awaited LockTable::awaited_by(const LockOwner& owner) {
+  REGROW_ASSERT(owner.is_waiting());
   const Request& request = owner.wait_->request;
   return {request.table->id, request.scope, request.keys,
           any_holder(owner, request, [](const LockOwner&) { return true; })};
@@ -109,29 +111,29 @@ std::vector<std::uint64_t> LockTable::blockers_of(const LockOwner& owner, std::s
   return ids;
 }
 
-LockTable::Holding& LockTable::holding(LockOwner& owner, PageId table) {
-  for (Holding& held : owner.holdings_) {
+LockTable::HeldLocks& LockTable::locks_of(LockOwner& owner, PageId table) {
+  for (HeldLocks& held : owner.held_) {
     if (held.id == table) return held;
   }
   Table& entry = tables_.try_emplace(table, table).first->second;
   entry.holders.emplace_back(&owner, 0);
-  return owner.holdings_.emplace_back(Holding{.id = table,
-                                              .table = &entry,
-                                              .place = entry.holders.size() - 1,
-                                              .next_escalation = kEagerEscalationWeight});
+  return owner.held_.emplace_back(HeldLocks{.id = table,
+                                            .table = &entry,
+                                            .place = entry.holders.size() - 1,
+                                            .next_escalation = kEagerEscalationWeight});
 }
 
-bool LockTable::try_lock_modes(LockOwner& owner, Holding& held, Modes mode) {
+bool LockTable::try_lock_modes(LockOwner& owner, HeldLocks& held, Modes mode) {
   const bool has_it = (held.modes & (mode | kWrite)) != 0 || (mode == kReadIntent && held.modes != 0);
   return has_it || try_acquire(owner, {held.table, Scope::table, mode});
 }
 
 bool LockTable::try_lock_intent(LockOwner& owner, PageId table, Access access) {
-  return try_lock_modes(owner, holding(owner, table), access == Access::read ? kReadIntent : kWriteIntent);
+  return try_lock_modes(owner, locks_of(owner, table), access == Access::read ? kReadIntent : kWriteIntent);
 }
 
 bool LockTable::try_lock_table(LockOwner& owner, PageId table, Access access) {
-  return try_lock_modes(owner, holding(owner, table), access == Access::read ? kRead : kWrite);
+  return try_lock_modes(owner, locks_of(owner, table), access == Access::read ? kRead : kWrite);
 }
 
 bool LockTable::try_lock_key(LockOwner& owner, PageId table, ByteView key, Access access) {
@@ -151,7 +153,7 @@ bool LockTable::try_lock_briefly(LockOwner& owner, PageId table, KeyRange range)
 }
 
 bool LockTable::try_lock_finer(LockOwner& owner, PageId table, Request& request) {
-  Holding& held = holding(owner, table);
+  HeldLocks& held = locks_of(owner, table);
   request.table = held.table;
   const bool reads = request.access == Access::read;
   if ((held.modes & (reads ? kRead | kWrite : kWrite)) != 0) return true;
@@ -181,7 +183,7 @@ const LockOwner* LockTable::first_blocker(const LockOwner& owner, const Request&
 }
 
 bool LockTable::is_free(LockOwner& owner, PageId table, ByteView key) {
-  const Holding& held = holding(owner, table);
+  const HeldLocks& held = locks_of(owner, table);
   const std::uint64_t head = head_of(key);
   const Request request{
       held.table, Scope::key, 0, Access::write, {key, {}}, {head, head}, KeyLocks::hash_of(key)};
@@ -206,17 +208,19 @@ bool LockTable::try_acquire(LockOwner& owner, const Request& request) {
   return false;
 }
 
-void LockTable::add_weight(Holding& held, std::size_t weight) {
+void LockTable::add_weight(HeldLocks& held, std::size_t weight) {
   held.weight += weight;
   weight_ += weight;
 }
 
 void LockTable::grant(LockOwner& owner, const Request& request) {
   Table& table = *request.table;
-  Holding& held = holding(owner, table.id);
+  HeldLocks& held = locks_of(owner, table.id);
   if (request.scope == Scope::range) return grant_range(owner, held, request);
   if (request.scope == Scope::table) {
     if (held.modes < kRead && request.mode >= kRead) ++table.whole_holders;
+    REGROW_ASSERT(table.holders[held.place].first == &owner);
+    REGROW_ASSERT(request.mode != kWrite || table.whole_holders == 1);
     held.modes |= request.mode;
     table.holders[held.place].second = held.modes;
     if ((held.modes & kWrite) != 0 || (held.modes & (kRead | kWriteIntent)) == kRead)
@@ -225,6 +229,9 @@ void LockTable::grant(LockOwner& owner, const Request& request) {
   }
   KeyLock* const found = table.keys.find(request.keys.low, request.hash);
   KeyLock& lock = found != nullptr ? *found : table.keys.add(request.keys.low, request.hash);
+  // Only readers share a key.
+  REGROW_ASSERT(!clash(lock.access, request.access) || lock.holders.empty() ||
+                (lock.holders.size() == 1 && lock.holders[0] == &owner));
   lock.access = std::max(lock.access, request.access);
   if (std::find(lock.holders.begin(), lock.holders.end(), &owner) != lock.holders.end()) return;
   lock.holders.push_back(&owner);
@@ -233,7 +240,7 @@ void LockTable::grant(LockOwner& owner, const Request& request) {
   add_weight(held, kKeyWeight + request.keys.low.size());
 }
 
-void LockTable::grant_range(LockOwner& owner, Holding& held, const Request& request) {
+void LockTable::grant_range(LockOwner& owner, HeldLocks& held, const Request& request) {
   const KeyRange keys = request.keys;
   held.has_ranges = true;
   for (RangeLock& lock : held.table->ranges) {
@@ -251,7 +258,7 @@ void LockTable::grant_range(LockOwner& owner, Holding& held, const Request& requ
   if (!request.brief) add_weight(held, kRangeWeight);
 }
 
-void LockTable::release_finer(LockOwner& owner, Holding& held) {
+void LockTable::release_finer(LockOwner& owner, HeldLocks& held) {
   for (KeyLock* lock : held.keys) {
     auto& holders = lock->holders;
     holders.erase(std::find(holders.begin(), holders.end(), &owner));
@@ -261,11 +268,12 @@ void LockTable::release_finer(LockOwner& owner, Holding& held) {
   if (std::exchange(held.has_ranges, false)) {
     std::erase_if(held.table->ranges, [&](const RangeLock& lock) { return lock.holder == &owner; });
   }
+  REGROW_ASSERT(weight_ >= held.weight);
   weight_ -= std::exchange(held.weight, 0);
 }
 
 void LockTable::release_brief(LockOwner& owner, PageId table) {
-  Table& entry = *holding(owner, table).table;
+  Table& entry = *locks_of(owner, table).table;
   std::erase_if(entry.ranges, [&](const RangeLock& lock) { return lock.holder == &owner && lock.brief; });
   grant_waiters(entry, owner);
 }
@@ -282,17 +290,20 @@ void LockTable::release_all(LockOwner& owner) {
   // Enough idle tables are kept that a busy one is not made anew for each transaction.
   constexpr std::size_t kMostIdleTables = 1024;
   stop_waiting(owner);
-  for (Holding& held : owner.holdings_) {
+  for (HeldLocks& held : owner.held_) {
     Table& table = *held.table;
     release_finer(owner, held);
+    REGROW_ASSERT(table.holders[held.place].first == &owner &&
+                  (held.modes < kRead || table.whole_holders > 0));
     if (held.modes >= kRead) --table.whole_holders;
-    holding(*table.holders.back().first, held.id).place = held.place;
+    locks_of(*table.holders.back().first, held.id).place = held.place;
     table.holders[held.place] = table.holders.back();
     table.holders.pop_back();
     grant_waiters(table, owner);
+    REGROW_ASSERT(!table.holders.empty() || (table.waiters.empty() && table.ranges.empty()));
     if (table.holders.empty() && tables_.size() > kMostIdleTables) tables_.erase(PageId(table.id));
   }
-  owner.holdings_.clear();
+  owner.held_.clear();
 }
 
 void LockTable::grant_waiters(Table& table, const LockOwner& leaver) {
@@ -314,14 +325,14 @@ void LockTable::grant_waiters(Table& table, const LockOwner& leaver) {
 // A cycle can only be closed by a new wait, so every cycle goes through the newest waiter.
 void LockTable::break_deadlocks(LockOwner& waiter) {
   const auto is_awaited = [&] {
-    return std::any_of(waiter.holdings_.begin(), waiter.holdings_.end(), [&](const Holding& held) {
+    return std::any_of(waiter.held_.begin(), waiter.held_.end(), [&](const HeldLocks& held) {
       return std::any_of(held.table->waiters.begin(), held.table->waiters.end(),
                          [&](const LockOwner* other) { return holds_up(waiter, *other); });
     });
   };
   struct Visit {
     LockOwner* owner;
-    LockOwner* youngest;  // On the path to it.
+    LockOwner* youngest;  // The youngest owner on the path from the waiter to `owner`.
   };
   while (waiter.wait_ && is_awaited()) {
     ++searches_;

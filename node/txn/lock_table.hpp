@@ -19,15 +19,19 @@ struct KeyRange {
 };
 
 // Strict two-phase locks on tables, keys and key ranges. A range lock covers exactly the keys asked for,
-// present or not, so there are no phantoms and no conflicts over a neighbouring key.
+// present or not, so there are no phantoms and no conflicts over a neighbouring key. Transactions owns the
+// lock table.
 //
-// Each try_lock returns true if the owner has the lock. If not, the owner now waits, in order of arrival,
-// until the listener hears that it no longer does. Then it asks again. An owner with many
-// locks in a table trades them for one on the whole table.
+// Each try_lock gives true if the owner has the lock. Otherwise the owner now waits, in order of arrival,
+// until the listener hears that the wait has ended. Then the owner asks again. An owner with many locks in a
+// table trades them for one lock on the whole table.
+//
+// No two owners hold locks that conflict. An owner waits for at most one lock. There is never a cycle of
+// waits: the wait that would close a cycle ends the wait of the cycle's youngest owner.
 class LockTable {
  public:
-  // Told the id of an owner whose wait has ended: with the lock, or as the youngest in a deadlock. It must
-  // not call the lock table.
+  // Is told the id of an owner whose wait has ended: with the lock, or as the youngest in a deadlock. The
+  // listener must not call the lock table.
   using Listener = std::function<void(std::uint64_t owner, bool granted)>;
 
   enum class Scope : std::uint8_t { table, key, range };
@@ -42,7 +46,8 @@ class LockTable {
 
   explicit LockTable(Listener listener) : listener_(std::move(listener)) {}
 
-  // Announces finer locks, and keeps the table from being dropped. The finer calls take it themselves.
+  // Announces locks on keys or ranges, and keeps the table from being dropped. try_lock_key and
+  // try_lock_range take the intent lock themselves.
   bool try_lock_intent(LockOwner& owner, PageId table, Access access);
   bool try_lock_table(LockOwner& owner, PageId table, Access access);
   bool try_lock_key(LockOwner& owner, PageId table, ByteView key, Access access);
@@ -55,12 +60,12 @@ class LockTable {
 
   void release_brief(LockOwner& owner, PageId table);
   void stop_waiting(LockOwner& owner);
-  // Due before an owner is destroyed.
+  // Must be called before an owner is destroyed.
   void release_all(LockOwner& owner);
 
   // The owner must be waiting.
   static Awaited awaited_by(const LockOwner& owner);
-  // The ids of those who stand in a waiting owner's way, holders first.
+  // The ids of the owners that stand in a waiting owner's way, holders first.
   static std::vector<std::uint64_t> blockers_of(const LockOwner& owner, std::size_t most);
 
  private:
@@ -70,7 +75,7 @@ class LockTable {
   using Modes = std::uint8_t;
   static constexpr Modes kReadIntent = 1, kWriteIntent = 2, kRead = 4, kWrite = 8;
 
-  // The heads of a range's two ends. Most pairs of ranges are told apart by these alone.
+  // The first 8 bytes of a range's two ends, as numbers. Most pairs of ranges are told apart by these alone.
   struct Heads {
     static Heads of(KeyRange range) {
       return {head_of(range.low), range.high ? head_of(*range.high) : UINT64_MAX};
@@ -95,25 +100,25 @@ class LockTable {
     explicit Table(PageId table) : id(table) {}
     PageId id;
     std::vector<std::pair<LockOwner*, Modes>> holders;
-    std::size_t whole_holders = 0;  // Of kRead or kWrite.
+    std::size_t whole_holders = 0;  // How many holders have kRead or kWrite.
     KeyLocks keys;
     std::vector<RangeLock> ranges;
     std::list<LockOwner*> waiters;
   };
 
   // One owner's locks in one table.
-  struct Holding {
+  struct HeldLocks {
     PageId id;
     Table* table;
-    std::size_t place;  // Among the table's holders.
+    std::size_t place;  // The owner's index in Table::holders.
     Modes modes = 0;
     std::vector<KeyLock*> keys;
     bool has_ranges = false;
-    std::size_t weight = 0;  // Roughly the bytes of memory that they take.
+    std::size_t weight = 0;  // Roughly the bytes of memory that these locks take.
     std::size_t next_escalation = 0;
   };
 
-  // Its views point to the caller's bytes, or to a Wait's.
+  // A lock that is asked for. Its views point to the caller's bytes, or to the copies in a Wait.
   struct Request {
     Table* table;
     Scope scope;
@@ -131,29 +136,30 @@ class LockTable {
     Bytes high;
     // Someone in the queue waits for this owner, so standing behind would deadlock.
     bool jumps_queue = false;
-    // One of those in its way. The wait cannot end before that one lets go of something.
+    // One of the owners in the way. The wait cannot end before that owner lets go of something.
     const LockOwner* blocker = nullptr;
   };
 
-  Holding& holding(LockOwner& owner, PageId table);
-  bool try_lock_modes(LockOwner& owner, Holding& held, Modes mode);
+  HeldLocks& locks_of(LockOwner& owner, PageId table);
+  bool try_lock_modes(LockOwner& owner, HeldLocks& held, Modes mode);
   bool try_lock_finer(LockOwner& owner, PageId table, Request& request);
   bool try_acquire(LockOwner& owner, const Request& request);
   void grant(LockOwner& owner, const Request& request);
-  void grant_range(LockOwner& owner, Holding& held, const Request& request);
-  void add_weight(Holding& held, std::size_t weight);
-  void release_finer(LockOwner& owner, Holding& held);
+  void grant_range(LockOwner& owner, HeldLocks& held, const Request& request);
+  void add_weight(HeldLocks& held, std::size_t weight);
+  void release_finer(LockOwner& owner, HeldLocks& held);
   void grant_waiters(Table& table, const LockOwner& leaver);
   void break_deadlocks(LockOwner& waiter);
 
   static bool conflict(const Request& a, const Request& b);
-  // Each calls `visit` with those who stand in the request's way, until it returns true.
+  // These two call `visit` with each owner that stands in the request's way, until it gives true. any_holder
+  // visits only holders; any_blocker also visits earlier waiters.
   template <class Visit>
   static bool any_holder(const LockOwner& owner, const Request& request, Visit visit);
   template <class Visit>
   static bool any_blocker(const LockOwner& owner, const Request& request, bool jumps_queue, Visit visit);
   static const LockOwner* find_blocker(const LockOwner& owner, const Request& request, bool jumps_queue);
-  // For a request that has just come. `jumps_queue` is set as for a Wait.
+  // Like find_blocker, for a request that has just come. It sets `jumps_queue` as a Wait needs it.
   static const LockOwner* first_blocker(const LockOwner& owner, const Request& request, bool& jumps_queue);
   static bool holds_up(const LockOwner& holder, const LockOwner& waiter);
 
@@ -163,7 +169,8 @@ class LockTable {
   std::uint64_t searches_ = 0;
 };
 
-// A transaction, to the lock table, which points to it. A higher id is younger.
+// A transaction, as the lock table sees it. The lock table points to the owner, so an owner cannot move. A
+// higher id is younger.
 class LockOwner {
  public:
   explicit LockOwner(std::uint64_t id) : id_(id) {}
@@ -177,7 +184,7 @@ class LockOwner {
   friend class LockTable;
 
   std::uint64_t id_;
-  boost::container::small_vector<LockTable::Holding, 10> holdings_;
+  boost::container::small_vector<LockTable::HeldLocks, 10> held_;
   std::optional<LockTable::Wait> wait_;
   std::uint64_t seen_in_search_ = 0;
 };

@@ -28,7 +28,8 @@ bool RangeCursor::try_lock(KeyRange range) {
                                locking_ == Locking::write ? Access::write : Access::read);
 }
 
-bool RangeCursor::try_step(Room& room, Stretch& stretch) {
+bool RangeCursor::try_step(Room& room, RowSpan& span) {
+  REGROW_ASSERT(!done_ && !room.is_used_up());
   const bool skips = locking_ == Locking::skip;
   if (skips && !locks_.try_lock_intent(transaction_.locks, root_, Access::write)) return false;
   Position at;
@@ -67,7 +68,7 @@ bool RangeCursor::try_step(Room& room, Stretch& stretch) {
   if (edge && !left.is_used_up() && !has_free_row)
     tree_.prefetch_neighbours(at, reverse_, std::min(steps_++, kMostLeavesAhead));
   room = left;
-  stretch = {leaf, reverse_ ? end - count : first, count};
+  span = {leaf, reverse_ ? end - count : first, count};
   done_ = !edge;
   if (edge) (reverse_ ? high_.emplace() : low_) = std::move(*edge);
   return true;

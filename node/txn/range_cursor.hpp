@@ -4,15 +4,17 @@
 
 namespace regrow::node {
 
-// Walks a key range a leaf at a time. It locks exactly the keys that it passes, in the same step in which it
-// finds their rows, and it holds nothing but keys between steps.
+// Walks a key range a leaf at a time, for one operation. The cursor locks exactly the keys that it passes, in
+// the same step in which it finds their rows. Between steps it holds only keys and no page, so the tree may
+// change meanwhile.
 class RangeCursor {
  public:
-  // With `skip`, a step write-locks and gives only the next row that is free, and passes the others unlocked.
+  // With `brief`, the caller releases each step's read lock. With `skip`, a step write-locks and gives only
+  // the next row that nobody else has locked, and passes the other rows without locking them.
   enum class Locking : std::uint8_t { read, write, brief, skip };
 
-  // Adjacent rows of one leaf. Only the last in the cursor's direction can have a large value.
-  struct Stretch {
+  // Adjacent rows of one leaf. Only the last row in the cursor's direction can have a large value.
+  struct RowSpan {
     TreePage leaf;
     std::size_t first = 0;
     std::size_t count = 0;
@@ -22,7 +24,7 @@ class RangeCursor {
   struct Room {
     std::size_t rows = SIZE_MAX;
     std::size_t bytes = SIZE_MAX;
-    std::size_t most_value_bytes = SIZE_MAX;  // Counted for each row.
+    std::size_t most_value_bytes = SIZE_MAX;  // No more of a row's value counts against `bytes`.
     bool is_used_up() const { return rows == 0 || bytes == 0; }
   };
 
@@ -30,8 +32,8 @@ class RangeCursor {
               bool reverse, Locking locking);
 
   bool is_done() const { return done_; }
-  // The stretch may be empty. It lasts until the tree changes or the fiber waits.
-  bool try_step(Room& room, Stretch& stretch);
+  // The span may be empty. It is valid until the tree changes or the fiber waits.
+  bool try_step(Room& room, RowSpan& span);
 
  private:
   bool try_lock(KeyRange range);

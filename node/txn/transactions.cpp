@@ -7,16 +7,12 @@
 
 namespace regrow::node {
 
-// Most trouble with the archiver ends with the next attach, so at a full log a write waits this long for
-// that.
-constexpr std::uint64_t kArchiverGraceTicks = ticks_in(std::chrono::milliseconds(500));
-
-Transactions::Transactions(Storage& storage, const Checkpoint& start)
-    : storage_(storage),
+Transactions::Transactions(const Parts& parts, const Checkpoint& start, Durability durability)
+    : parts_(parts),
       locks_([this](std::uint64_t id, bool granted) { on_wait_ended(id, granted); }),
       clock_us_(start.clock_us) {
   // Commits from before the restart may not have reached the archiver yet.
-  if (storage.tuning.durability == Durability::remote) commit_point_.remote = start.lsn;
+  if (durability == Durability::remote) commit_point_.remote = start.lsn;
   for (const UndoState& loser : start.transactions) adopt_loser(loser);
   last_loser_id_ = last_id_;
 }
@@ -35,22 +31,22 @@ void Transactions::adopt_loser(const UndoState& state) {
 
 void Transactions::on_wait_ended(std::uint64_t id, bool granted) {
   const FiberId fiber = open_.at(id).fiber;
-  if (granted) return storage_.fibers.wake(fiber);
+  if (granted) return parts_.fibers.wake(fiber);
   ++deadlocks_;
-  storage_.fibers.interrupt(
+  parts_.fibers.interrupt(
       fiber, {Errc::deadlock, "the transaction was rolled back to break a deadlock; run it again"});
 }
 
 Transaction& Transactions::begin() {
   ++last_id_;
   Transaction& transaction = open_.try_emplace(open_.end(), last_id_, last_id_)->second;
-  transaction.began = storage_.now;
+  transaction.began = parts_.clock.now;
   return transaction;
 }
 
 std::vector<std::uint64_t> Transactions::blockers_of(const Transaction& transaction, std::size_t most) const {
   std::vector<std::uint64_t> ids = LockTable::blockers_of(transaction.locks, most);
-  // Those that a restart rolls back hold their locks together.
+  // The losers of a restart hold their locks together, under the id 0.
   if (std::erase(ids, 0) == 0) return ids;
   for (auto loser = open_.begin();
        loser != open_.end() && loser->first <= last_loser_id_ && ids.size() < most; ++loser)
@@ -60,8 +56,9 @@ std::vector<std::uint64_t> Transactions::blockers_of(const Transaction& transact
 
 ChangeLink Transactions::link_for(Transaction& transaction, const Undo& undo) {
   UndoState& state = transaction.undo;
+  REGROW_ASSERT(!transaction.rolling_back);
   if (state.first == Lsn{}) {
-    state.first = storage_.log.end();
+    state.first = parts_.log.end();
     state.tables.reserve(8);
   }
   if (std::find(state.tables.begin(), state.tables.end(), undo.table) == state.tables.end()) {
@@ -79,7 +76,7 @@ void Transactions::note_change(Transaction& transaction, RecordRef change) {
 }
 
 std::uint64_t Transactions::time_us() const {
-  const std::int64_t now_us = std::max<std::int64_t>(now_.time_since_epoch().count(), 0);
+  const std::int64_t now_us = std::max<std::int64_t>(parts_.clock.utc.time_since_epoch().count(), 0);
   return std::max(clock_us_, static_cast<std::uint64_t>(now_us));
 }
 
@@ -87,15 +84,16 @@ std::uint64_t Transactions::mark(ByteView name) {
   body_.clear();
   append_mark_info(body_, {read_clock(), name});
   LogRecord record{.type = RecordType::mark, .body = body_};
-  storage_.log.append(record);
-  storage_.log.want_durable(storage_.log.end());
-  storage_.log.want_archived();
+  parts_.log.append(record);
+  parts_.log.want_durable(parts_.log.end());
+  parts_.log.want_archived();
   return clock_us_;
 }
 
 CommitPoint Transactions::commit(Transaction& transaction, ByteView token, Durability durability,
                                  std::optional<std::uint64_t> stamp) {
-  if (transaction.undo.first != Lsn{}) {
+  REGROW_ASSERT(!transaction.rolling_back);
+  if (transaction.has_written()) {
     commit_info_.unix_us = read_clock();
     token_ = token;
     if (stamp) append_stamp(token_, {*stamp, durability == Durability::remote});
@@ -106,13 +104,13 @@ CommitPoint Transactions::commit(Transaction& transaction, ByteView token, Durab
     body_.clear();
     append_commit_info(body_, commit_info_);
     LogRecord record{.type = RecordType::commit, .txn = transaction.undo.first, .body = body_};
-    storage_.log.append(record);
+    parts_.log.append(record);
 
-    commit_point_.local = storage_.log.end();
-    storage_.log.want_durable(commit_point_.local);
+    commit_point_.local = parts_.log.end();
+    parts_.log.want_durable(commit_point_.local);
     if (durability == Durability::remote) {
       commit_point_.remote = commit_point_.local;
-      storage_.log.want_archived();
+      parts_.log.want_archived();
     }
   }
   ++commits_;
@@ -122,6 +120,7 @@ CommitPoint Transactions::commit(Transaction& transaction, ByteView token, Durab
 
 void Transactions::end(Transaction& transaction) {
   locks_.release_all(transaction.locks);
+  REGROW_ASSERT(undo_log_bytes_ >= transaction.undo_log_bytes);
   undo_log_bytes_ -= transaction.undo_log_bytes;
   if (transaction.locks.id() <= last_loser_id_) {
     for (const PageId table : transaction.undo.tables) {
@@ -135,26 +134,36 @@ void Transactions::end(Transaction& transaction) {
 }
 
 void Transactions::roll_back(Transaction& transaction) {
-  if (transaction.undo.first == Lsn{}) return end(transaction);
+  REGROW_ASSERT(!transaction.rolling_back);
+  if (!transaction.has_written()) return end(transaction);
   locks_.stop_waiting(transaction.locks);
   transaction.rolling_back = true;
+  transaction.client = nullptr;
+  transaction.is_idle = false;
   start_rollback(transaction);
 }
 
+void Transactions::start_job(const std::function<Task(Transaction&)>& job, Fibers::Ending ending) {
+  Transaction& own = begin();
+  own.fiber = parts_.fibers.start(job(own), [this, &own, ending = std::move(ending)](const Status& outcome) {
+    REGROW_ASSERT(!own.has_written());
+    end(own);
+    ending(outcome);
+  });
+}
 void Transactions::start_rollback(Transaction& transaction) {
-  transaction.fiber =
-      storage_.fibers.start(undo_all(transaction), [this, &transaction](const Status& outcome) {
-        storage_.log.forget(transaction.fiber);
-        if (outcome) {
-          LogRecord record{.type = RecordType::abort, .txn = transaction.undo.first};
-          storage_.log.append(record);
-          return end(transaction);
-        }
-        // It keeps its locks, so nobody sees what it wrote.
-        if (!rollback_problem_) log::error("a rollback cannot go on: {}", outcome.error().message);
-        rollback_problem_ = outcome.error();
-        stopped_rollbacks_.push_back(&transaction);
-      });
+  transaction.fiber = parts_.fibers.start(undo_all(transaction), [this, &transaction](const Status& outcome) {
+    parts_.log.forget(transaction.fiber);
+    if (outcome) {
+      LogRecord record{.type = RecordType::abort, .txn = transaction.undo.first};
+      parts_.log.append(record);
+      return end(transaction);
+    }
+    // The transaction keeps its locks, so nobody sees what it wrote.
+    if (!rollback_problem_) log::error("a rollback cannot go on: {}", outcome.error().message);
+    rollback_problem_ = outcome.error();
+    stopped_rollbacks_.push_back(&transaction);
+  });
 }
 
 void Transactions::retry_rollbacks() {
@@ -163,12 +172,12 @@ void Transactions::retry_rollbacks() {
 }
 
 Task Transactions::undo_all(Transaction& transaction) {
-  Fibers& fibers = storage_.fibers;
+  Fibers& fibers = parts_.fibers;
   Bytes body;
   while (transaction.undo.undo_next.lsn != Lsn{}) {
     const RecordRef next = transaction.undo.undo_next;
     LogRecord record;
-    while (!storage_.log.try_reserve() || !storage_.log.try_read(next, record)) co_await fibers.park();
+    while (!parts_.log.try_reserve() || !parts_.log.try_read(next, record)) co_await fibers.park();
     body = record.body;
     const std::optional<Undo> undo = decode_undo(body);
     if (!undo || record.txn != transaction.undo.first) {
@@ -177,13 +186,13 @@ Task Transactions::undo_all(Transaction& transaction) {
     }
     bool emptied = false;
     while (!try_undo(transaction, *undo, record.undo_next, emptied)) co_await fibers.park();
-    while (emptied && !storage_.tree.try_merge(undo->tree, undo->key)) co_await fibers.park();
+    while (emptied && !parts_.tree.try_merge(undo->tree, undo->key)) co_await fibers.park();
     co_await fibers.pace();
   }
 }
 
 bool Transactions::try_undo(Transaction& transaction, const Undo& undo, RecordRef next, bool& emptied) {
-  BTree& tree = storage_.tree;
+  BTree& tree = parts_.tree;
   Position at;
   if (!tree.try_seek(undo.tree, undo.key, at)) return false;
   // The row is locked, so it is as the transaction left it.
@@ -191,20 +200,18 @@ bool Transactions::try_undo(Transaction& transaction, const Undo& undo, RecordRe
   const ChangeLink compensation{.txn = transaction.undo.first, .undo_next = next};
   switch (undo.action) {
     case Undo::Action::erase:
-      storage_.editor.erase(at.leaf(), at.slot(), 1, compensation);
+      parts_.editor.erase(at.leaf(), at.slot(), 1, compensation);
       emptied = at.leaf().count() == 0;
       break;
     case Undo::Action::reinsert:
       if (!tree.try_make_room(undo.tree, undo.key, undo.bytes.size(), at)) return false;
-      storage_.editor.insert(at.leaf(), at.slot(), {undo.key, undo.bytes, undo.flags}, compensation);
+      parts_.editor.insert(at.leaf(), at.slot(), {undo.key, undo.bytes, undo.flags}, compensation);
       break;
     case Undo::Action::splice:
       if (!tree.try_make_room(undo.tree, undo.key, at.cell().value.size() - undo.removed + undo.bytes.size(),
-                              at)) {
+                              at))
         return false;
-      }
-      storage_.editor.splice(at.leaf(), at.slot(), undo.at, undo.removed, undo.bytes, undo.flags,
-                             compensation);
+      parts_.editor.splice(at.leaf(), at.slot(), undo.at, undo.removed, undo.bytes, undo.flags, compensation);
       break;
   }
   transaction.undo.undo_next = next;
@@ -212,46 +219,30 @@ bool Transactions::try_undo(Transaction& transaction, const Undo& undo, RecordRe
 }
 
 bool Transactions::is_log_full() const {
-  return storage_.log_space.is_full(undo_log_bytes_ + (storage_.log.end() - storage_.log.durable()));
-}
-
-std::optional<std::string> Transactions::write_refusal() const {
-  std::optional<std::string> cause;
-  if (const auto& full = storage_.log_space.disk_full()) {
-    cause = full->message + "; free some space there";
-  } else if (storage_.archive.problem && storage_.archive_troubled_ticks > kArchiverGraceTicks) {
-    cause = "it is kept until it is archived, and " + storage_.archive.problem->message;
-  } else if (storage_.restore.needs_disk()) {
-    cause = "it is kept until pages can be written; add a data disk with `regrow device add PATH`";
-  }
-  return cause;
+  return parts_.log_space.is_full(undo_log_bytes_ + (parts_.log.end() - parts_.log.durable()));
 }
 
 bool Transactions::try_admit_write() {
-  if (!is_log_full()) return storage_.log.try_reserve();
-  if (const std::optional<std::string> cause = write_refusal()) {
-    storage_.fibers.interrupt(storage_.fibers.current(),
-                              {Errc::log_full, "writes are refused because the log is full: " + *cause});
-  }
-  storage_.waiting_for_tick.push_back(storage_.fibers.current());
+  if (!is_log_full()) return parts_.log.try_reserve();
+  if (const std::optional<std::string> cause = parts_.log_space.refusal())
+    return parts_.fibers.fail_current(
+        fail(Errc::log_full, "writes are refused because the log is full: {}", *cause));
+  parts_.fibers.wake_at_next_tick();
   return false;
 }
 
 std::vector<UndoState> Transactions::undo_states() const {
   std::vector<UndoState> states;
   for (const auto& [id, transaction] : open_) {
-    if (transaction.undo.first != Lsn{}) states.push_back(transaction.undo);
+    if (transaction.has_written()) states.push_back(transaction.undo);
   }
   return states;
 }
 
-Transaction* Transactions::oldest_writer() {
-  Transaction* oldest = nullptr;
-  for (auto& [id, transaction] : open_) {
-    if (transaction.undo.first != Lsn{} &&
-        (oldest == nullptr || transaction.undo.first < oldest->undo.first)) {
-      oldest = &transaction;
-    }
+const Transaction* Transactions::oldest_writer() const {
+  const Transaction* oldest = nullptr;
+  for (const auto& [id, each] : open_) {
+    if (each.has_written() && (oldest == nullptr || each.undo.first < oldest->undo.first)) oldest = &each;
   }
   return oldest;
 }

@@ -20,9 +20,11 @@ LogBuffer::LogBuffer(Lsn end, const Tuning& tuning, Fibers& fibers, Work& work)
 void LogBuffer::append(LogRecord& record) {
   record.lsn = end();
   append_record(open_, record);
+  is_in_group_ = record.group_goes_on;
 }
 
 void LogBuffer::flush() {
+  REGROW_ASSERT(!is_in_group_);  // R2: the log's end never falls inside a group.
   const bool due = wanted_ > open_start_ || open_.size() >= std::min(kEagerBatchBytes, recent_limit_ / 2);
   if (durable_ < open_start_ || open_.empty() || !due) return;
   // A copy, so that the batch takes no more memory than it needs and open_ keeps its capacity.
@@ -33,11 +35,17 @@ void LogBuffer::flush() {
 }
 
 void LogBuffer::on_written(Lsn durable) {
+  REGROW_ASSERT(durable_ <= durable && durable <= open_start_);
   durable_ = durable;
+  silent_ticks_ = 0;
   while (!recent_.empty() && recent_.front().end() + recent_limit_ < durable_) recent_.pop_front();
   fibers_.wake_all(waiting_for_room_);
 }
 
+void LogBuffer::on_tick() {
+  want_durable(end());
+  if (durable_ < end()) ++silent_ticks_;
+}
 bool LogBuffer::try_reserve() {
   if (open_.size() < recent_limit_ / 2) return true;
   waiting_for_room_.push_back(fibers_.current());
@@ -46,6 +54,7 @@ bool LogBuffer::try_reserve() {
 
 bool LogBuffer::try_read(RecordRef wanted, LogRecord& record) {
   const Lsn lsn = wanted.lsn;
+  REGROW_ASSERT(lsn < end());
   std::optional<LogRecord> found;
   if (lsn >= open_start_) {
     found = record_in(open_start_, open_, lsn);
@@ -66,11 +75,7 @@ bool LogBuffer::try_read(RecordRef wanted, LogRecord& record) {
     }
     if (!found && !window.bytes) return false;
   }
-  if (!found) {
-    fibers_.interrupt(fibers_.current(),
-                      fail(Errc::corrupt, "the log has no record at LSN {}", lsn.value).value());
-    return false;
-  }
+  if (!found) return fibers_.fail_current(fail(Errc::corrupt, "the log has no record at LSN {}", lsn.value));
   record = *found;
   return true;
 }

@@ -11,7 +11,10 @@
 namespace regrow::node {
 
 // The end of the log, in memory. Records gather here while the writer syncs the batch before, which is what
-// groups commits.
+// groups commits. The Engine owns the buffer.
+//
+// At most one batch is with the writer, and a batch never ends inside an atomic group (R2). All log from
+// durable() on is in memory, and so is some durable log, from which most rollbacks are served.
 class LogBuffer {
  public:
   // The log on disk is durable, and ends at `end`.
@@ -26,17 +29,22 @@ class LogBuffer {
   void want_durable(Lsn lsn) { wanted_ = std::max(wanted_, lsn); }
   // The next batch is shipped without the usual pause.
   void want_archived() { ship_now_ = true; }
-  // Hands the writer a batch, if it is idle and one is due. Never called inside a group.
+  // Hands the writer a batch, if the writer is idle and a batch is due. Never called inside a group.
   void flush();
   void on_written(Lsn durable);
+  // Asks for all log to be written, so that none stays in memory for longer than a tick.
+  void on_tick();
+  // For how long the writer has had log to write, and has not answered.
+  std::uint64_t silent_ticks() const { return silent_ticks_; }
 
   // Waits while the writer is too far behind.
   bool try_reserve();
 
-  // An earlier record, from memory or else from disk. It is valid until the next append or wait.
+  // Gives an earlier record, from memory or else from disk. The record's views last until the next append or
+  // wait.
   bool try_read(RecordRef wanted, LogRecord& record);
   void on_read(LogRead& read);
-  // Visits the records that are in memory, in order. All that are not durable are among them.
+  // Visits the records that are in memory, in order. They include every record that is not durable.
   void for_each_recent(const std::function<void(const LogRecord&)>& visit) const;
   // Frees what try_read keeps for a fiber.
   void forget(FiberId fiber) {
@@ -44,7 +52,8 @@ class LogBuffer {
   }
 
  private:
-  // A stretch of log that one fiber asked for. Rollback reads backwards, so it ends just past the record.
+  // A part of the log that one fiber asked for. Rollback reads backwards, so a window ends just past the
+  // wanted record.
   struct Window {
     Lsn wanted;
     Lsn start;
@@ -55,11 +64,13 @@ class LogBuffer {
   Fibers& fibers_;
   Work& work_;
 
-  Bytes open_;
+  Bytes open_;  // The records that are in no batch yet.
   Lsn open_start_;
   Lsn durable_;
   Lsn wanted_;
   bool ship_now_ = false;
+  bool is_in_group_ = false;  // The last record's group goes on.
+  std::uint64_t silent_ticks_ = 0;
   std::deque<LogBatch> recent_;
   std::map<FiberId, Window> windows_;
   std::vector<FiberId> waiting_for_room_;

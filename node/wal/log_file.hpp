@@ -36,17 +36,18 @@ struct LogBlock {
   Lsn end() const { return lsn + payload.size(); }
 };
 
-// Where a log is, and whose it is.
+// Where a log is, and whose it is. Every file and block is bound to this database and epoch (R10). Each actor
+// that touches the log has a copy of its own.
 struct LogFolder {
   Disk& disk;
   std::string path;
   Identity identity;
   Origin origin;
-  Lsn first_lsn;  // Of this epoch. What lies below is only in the archive.
+  Lsn first_lsn;  // Where this epoch begins. Earlier log is only in the archive.
 
-  Lsn recovered_end;  // The files with log below this are from before the restart, and are never written
-                      // again.
-  std::uint64_t claim = 0;  // Of the takeover that began the epoch.
+  // The log's end at the restart. The files with log below it are never written again.
+  Lsn recovered_end;
+  std::uint64_t takeover_id = 0;  // Of the takeover that began the epoch, or 0.
 
   std::string file_path(Lsn start, std::string_view suffix = ".wal") const;
   FileHeader file_header(Lsn start) const { return {FileKind::log, identity, origin, start.value}; }
@@ -58,7 +59,7 @@ struct LogFolder {
   Result<std::shared_ptr<File>> open(Lsn start, bool direct) const;
 
   void encode_block(char* out, Lsn file, std::uint64_t number, const LogBlock& block) const;
-  // None unless it is a valid block of that file, at that place. The payload points into `bytes`.
+  // None unless the bytes are a valid block of that file, at that place. The payload points into `bytes`.
   std::optional<LogBlock> decode_block(const char* bytes, Lsn file, std::uint64_t number) const;
 };
 

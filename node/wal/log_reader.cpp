@@ -73,7 +73,7 @@ Result<std::vector<LogBlock>> LogReader::read_blocks(OpenFile& file, std::uint64
 }
 
 Result<std::uint64_t> LogReader::block_with(OpenFile& file, Lsn lsn) {
-  // Blocks are not all full, so this is a search. One that is not valid counts as lying beyond the end.
+  // Blocks are not all full, so this is a binary search. An invalid block counts as lying beyond the end.
   std::uint64_t low = 1;
   std::uint64_t high = file.blocks.size();
   while (low + 1 < high) {
@@ -157,6 +157,7 @@ Result<Lsn> LogReader::roll_forward(Page page, PageId id, Lsn wanted) {
     REGROW_LET(bytes, read_record(lsn));
     const auto record = decode_record(lsn, bytes);
     if (!record || !record->is_page_record() || record->page != id) return broken(lsn);
+    // R2: a full image applies to any older page, so the chain ends there.
     const Lsn before = record->type == RecordType::page_image ? Lsn{} : record->previous;
     chain.emplace_back(std::exchange(lsn, before), std::move(bytes));
   }

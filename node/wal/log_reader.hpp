@@ -8,8 +8,8 @@
 
 namespace regrow::node {
 
-// Reads durable log from the node's files, while others append to them and trim them. Log that is no longer
-// there gives gap. For one thread; calls block.
+// Reads durable log from the node's files, while other threads append to the files and trim them. Asking for
+// log that has been trimmed gives Errc::gap. Each actor that reads has its own reader; calls block.
 class LogReader {
  public:
   explicit LogReader(LogFolder folder);
@@ -18,7 +18,7 @@ class LogReader {
   Result<Bytes> read(LsnRange range);
   // About `most_bytes` of whole groups from `range.begin` on. Both ends of the range lie between groups.
   Result<Bytes> read_groups(LsnRange range, std::size_t most_bytes);
-  // The same for whole records, where `until` may lie inside the last one.
+  // Like read_groups, but gives whole records. `until` may lie inside the last record.
   Result<Bytes> read_records(Lsn from, Lsn until, std::size_t most_bytes);
   // Looks through the first MiB or so of the range.
   Result<CommitsFound> find_commits(const CommitSearch& search);
@@ -37,7 +37,7 @@ class LogReader {
 
   Result<OpenFile*> file_with(Lsn lsn);
   Result<std::uint64_t> block_with(OpenFile& file, Lsn lsn);
-  // Reads up to `count` blocks into buffer_, and returns those that are valid, up to the first that is not.
+  // Reads up to `count` blocks into buffer_, and gives the blocks before the first invalid one.
   Result<std::vector<LogBlock>> read_blocks(OpenFile& file, std::uint64_t first, std::size_t count);
   Result<Bytes> read_record(Lsn lsn);
 

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "node/base/data_file.hpp"
+
 namespace regrow::node {
 namespace {
 
@@ -43,7 +45,7 @@ Status LogTrimmer::trim(Lsn keep_from) {
       REGROW_TRY(folder_.disk.remove(path));
     }
     trimmed_bytes_ += found_.erase(starts[i]) > 0 ? size : std::max(size, file_bytes_);
-    // One at a time, so that a crash leaves no hole in the series.
+    // Each removal is synced before the next, so that a crash leaves no hole in the series.
     REGROW_TRY(folder_.disk.sync_folder(folder_.path));
   }
   if (ready < kFewestReadyFiles) {
@@ -58,11 +60,9 @@ Status LogTrimmer::trim(Lsn keep_from) {
 
 Status LogTrimmer::make_ready_file() {
   const std::string draft = folder_.path + "/zeroes.draft";
-  if (Status removed = folder_.disk.remove(draft); !removed && removed.error().code != Errc::not_found) {
-    return removed;
-  }
+  REGROW_TRY(remove_if_present(folder_.disk, draft));
   REGROW_LET(file, folder_.disk.open(draft, {.create = true, .direct = true}));
-  // In small writes, since commits queue behind each on the same disk.
+  // The writes are small, since commits on the same disk queue behind each write.
   const AlignedBuffer zeroes(256 * kKiB);
   std::memset(zeroes.data(), 0, zeroes.size());
   for (std::uint64_t at = 0; at < file_bytes_; at += zeroes.size()) {

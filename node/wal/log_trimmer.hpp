@@ -6,15 +6,17 @@
 
 namespace regrow::node {
 
-// Gives up old log files, and keeps a few ready for the writer: syncing a write into blocks that exist needs
-// no update of the file system's own records, and takes half as long. For one thread; calls block.
+// Gives up old log files, and keeps a few files ready for the writer. Syncing a write into blocks that
+// already exist needs no update of the file system's own records, and so takes half as long. The control
+// actor owns the trimmer; calls block.
 class LogTrimmer {
  public:
-  // Made before the writer starts.
+  // Must be called before the writer starts, since it measures the files that it finds.
   static Result<LogTrimmer> open(LogFolder folder, std::uint64_t file_bytes);
 
-  // Gives up the files that end at or below `keep_from`, and tops up the ready ones. They are also the
-  // writer's reserve, so once the disk was full it gives no_space until there are enough again.
+  // Gives up the files that end at or below `keep_from`, and tops up the ready files. Those are also the
+  // writer's reserve on a full disk. So once the disk was full, trim gives no_space until enough files are
+  // ready again.
   Status trim(Lsn keep_from);
 
   // Disk space, counted as LogWriter counts it.

@@ -15,15 +15,15 @@ Failure damaged(const std::string& path, Lsn from, Lsn known_durable) {
 
 bool lacks_room(const Status& written) { return !written && written.error().code == Errc::no_space; }
 
-// Where the file system copies on write, even a file that was made ahead cannot be written on a full disk.
-// But its space can be given back. Gives false if no ready file is left.
+// Where the file system copies on write, even a ready file cannot be written on a full disk. But removing the
+// file gives its space back. Gives false if no ready file is left.
 Result<bool> give_up_ready_file(const LogFolder& folder) {
   REGROW_LET(path, folder.find_ready_file());
   if (!path) return false;
   REGROW_LET(file, folder.disk.open(*path, {}));
   REGROW_TRY(folder.disk.remove(*path));
   REGROW_TRY(folder.disk.sync_folder(folder.path));
-  // A reader may still have it open from its time as a log file.
+  // A reader may still have the file open from its time as a log file, which would keep the space in use.
   REGROW_TRY(file->truncate(0));
   return true;
 }
@@ -59,16 +59,17 @@ Result<Lsn> recover_log_end(const LogFolder& folder, Lsn known_durable) {
       last_batch = std::exchange(kept_blocks, number + 1);
     }
   }
+  // R4: a bad block is damage, and no torn tail, if a later block or a checkpoint shows that it was durable.
   if (end < known_durable) return damaged(folder.file_path(start), end, known_durable);
 
   if (end == start) {
-    // It holds no log, and the writer's first file will replace it.
+    // The file holds no log, and the writer's first file will replace it.
     REGROW_TRY(file->truncate(kLogBlockBytes));
     REGROW_TRY(file->sync());
     return end;
   }
   REGROW_TRY(file->truncate(kept_blocks * kLogBlockBytes));
-  // The last batch may be only in a cache, even after a sync that failed.
+  // R1: the last batch may be only in a cache, even after a sync that failed. So it is written again.
   const ByteView batch =
       bytes.view().substr(last_batch * kLogBlockBytes, (kept_blocks - last_batch) * kLogBlockBytes);
   for (bool is_written = end == known_durable; !is_written;) {
@@ -80,9 +81,6 @@ Result<Lsn> recover_log_end(const LogFolder& folder, Lsn known_durable) {
   REGROW_TRY(folder.disk.sync_folder(folder.path));
   return end;
 }
-
-LogWriter::LogWriter(LogFolder folder, Lsn end, std::uint64_t file_bytes)
-    : folder_(std::move(folder)), end_(end), file_bytes_(file_bytes) {}
 
 Status LogWriter::start_file() {
   REGROW_LET(names, folder_.disk.list(folder_.path));
@@ -119,8 +117,9 @@ void LogWriter::end_file() {
 Result<bool> LogWriter::make_room() {
   REGROW_LET(ready, folder_.find_ready_file());
   if (!ready || !file_ || is_made_ahead_) return give_up_ready_file(folder_);
-  // Space that is given back can be taken by others, so first the log moves on to a file that has its own.
-  // What the failed write left must go, since after a crash other log may come to have those LSNs.
+  // Other programs can take space that is given back. So the log first moves on to a ready file, which has
+  // its space already. What the failed write left must go, since after a crash other log may come to have
+  // those LSNs.
   REGROW_TRY(file_->truncate(next_block_ * kLogBlockBytes));
   if (const Status synced = file_->sync(); !synced) return fail(Errc::io, "{}", synced.error().message);
   end_file();
@@ -132,6 +131,7 @@ Status LogWriter::check_file() const {
 }
 
 Status LogWriter::append(ByteView records) {
+  REGROW_ASSERT(!records.empty());
   while (true) {
     Status written = try_append(records);
     if (!lacks_room(written)) return written;

@@ -4,18 +4,20 @@
 
 namespace regrow::node {
 
-// Finds the log's end after a stop of any kind, cuts off a torn tail, and makes the rest durable.
+// Finds the log's end after a stop of any kind, cuts off a torn tail, and makes the rest durable (R1, R4).
 // `known_durable` is what a checkpoint proves: a log that ends earlier is damaged, and is left as it is.
 Result<Lsn> recover_log_end(const LogFolder& folder, Lsn known_durable);
 
-// Appends to the log, starting with a new file. For one thread; calls block.
+// Appends to the log, starting with a new file. All log below end() is durable. The log writer's actor owns
+// it; calls block.
 class LogWriter {
  public:
-  LogWriter(LogFolder folder, Lsn end, std::uint64_t file_bytes);
+  LogWriter(LogFolder folder, Lsn end, std::uint64_t file_bytes)
+      : folder_(std::move(folder)), end_(end), file_bytes_(file_bytes) {}
 
-  // Writes whole groups, and syncs. On a full disk it uses up the ready files before it gives no_space, after
-  // which the same call may be made again. After any other error the log's state is unknown, and nothing more
-  // may be written or acknowledged.
+  // Writes whole groups, and syncs. On a full disk it uses up the ready files, and then gives no_space; the
+  // same call may then be made again. After any other error the log's state is unknown, and nothing more may
+  // be written or acknowledged (R9).
   Status append(ByteView records);
   // Why ready files were used up since the last call, if any were.
   std::optional<Error> take_shortage() { return std::exchange(shortage_, std::nullopt); }
@@ -31,7 +33,7 @@ class LogWriter {
   Status try_append(ByteView records);
   Status start_file();
   void end_file();
-  // Gives false if there is no more to be had.
+  // Frees disk space at the cost of a ready file. Gives false if none is left.
   Result<bool> make_room();
 
   LogFolder folder_;

@@ -20,17 +20,11 @@ constexpr Duration kAnswerLimit = milliseconds(2000);
 
 Shipper::Shipper(const LogFolder& folder, std::uint32_t page_count, Lsn unshipped_from,
                  std::optional<ControlStore> control, Instant now)
-    : identity_(folder.identity),
-      origin_(folder.origin),
-      claim_(folder.claim),
-      reader_(folder),
-      durable_(folder.recovered_end),
+    : folder_(folder),
       unshipped_from_(unshipped_from),
       control_(std::move(control)),
       page_count_(page_count),
-      last_heard_(now),
-      next_poll_(now),
-      state_{{}, {}, ArchiveState::silence()} {}
+      last_heard_(now) {}
 
 Bytes Shipper::request(archiver::Request::Body body) {
   return archiver::encode_request({++last_id_, identity_, std::move(body)});
@@ -60,9 +54,11 @@ Result<Bytes> Shipper::next_records() {
 void Shipper::poll(std::vector<Bytes>& requests) {
   const Result<Lsn> oldest = reader_.oldest();
   if (!oldest) return set_problem(oldest.error());
-  const std::uint32_t page_count = *oldest == origin_.fork_lsn ? origin_.page_count : page_count_;
+  const std::uint32_t page_count =
+      *oldest == folder_.origin.fork_lsn ? folder_.origin.page_count : page_count_;
   requests.push_back(request(archiver::StatusQuery{}));
-  requests.push_back(request(archiver::Attach{origin_, *oldest, page_count, durable_, claim_}));
+  requests.push_back(
+      request(archiver::Attach{folder_.origin, *oldest, page_count, durable_, folder_.takeover_id}));
   polls_.push_back({last_id_, state_.durable});
   if (polls_.size() > kMostPolls) polls_.pop_front();
 }
@@ -108,9 +104,10 @@ void Shipper::on_reply(const Bytes& message, Instant now) {
 
 Error Shipper::on_refusal(const Error& error) {
   // An archiver that has only lost a database takes it again.
-  if (error.code == Errc::wrong_identity && origin_.parent != DatabaseId{} && !is_listed_) {
-    verdict_ = {Errc::wrong_identity,
-                "this clone has been dropped, so its node stops; `regrow clone drop DIR` removes its files"};
+  if (error.code == Errc::wrong_identity && folder_.origin.parent != DatabaseId{} && !is_listed_) {
+    halt_reason_ = {
+        Errc::wrong_identity,
+        "this clone has been dropped, so its node stops; `regrow clone drop DIR` removes its files"};
   }
   return with_context(error, "the archiver refuses the log").value();
 }
@@ -121,9 +118,9 @@ void Shipper::on_status(const archiver::Archives& archives) {
     const Identity identity = archive.identity;
     if (identity.database != identity_.database) continue;
     is_listed_ = true;
-    const bool is_rival =
-        identity == identity_ && claim_ != 0 && archive.claim != 0 && archive.claim != claim_;
-    if (identity.epoch > identity_.epoch || is_rival) verdict_ = superseded();
+    const std::uint64_t own = folder_.takeover_id;
+    const bool is_rival = identity == identity_ && own != 0 && archive.claim != 0 && archive.claim != own;
+    if (identity.epoch > identity_.epoch || is_rival) halt_reason_ = superseded();
     if (identity != identity_ || !attached_) return;
     has_news_ = has_news_ || state_.start != archive.start_lsn;
     state_.start = archive.start_lsn;
@@ -135,13 +132,14 @@ void Shipper::on_status(const archiver::Archives& archives) {
 
 Status Shipper::on_end(std::uint64_t id, Lsn end, Instant now) {
   if (end > unshipped_from_) {
-    verdict_ = fail(Errc::corrupt,
-                    "the archive reaches LSN {}, but this log was shipped only up to {}: it has lost "
-                    "commits, or is an "
-                    "old copy. To go on from the archive, move the log folder away and run `regrow up DIR "
-                    "--takeover`",
-                    end.value, unshipped_from_.value)
-                   .value();
+    halt_reason_ =
+        fail(Errc::corrupt,
+             "the archive reaches LSN {}, but this log was shipped only up to {}: it has lost "
+             "commits, or is an "
+             "old copy. To go on from the archive, move the log folder away and run `regrow up DIR "
+             "--takeover`",
+             end.value, unshipped_from_.value)
+            .value();
     return {};
   }
   if (std::find(unanswered_.begin(), unanswered_.end(), id) == unanswered_.end())
@@ -168,7 +166,8 @@ Status Shipper::on_attached(std::uint64_t id, Lsn end, Instant now) {
     return fail(Errc::gap, "the archiver has lost the log from LSN {} on, which is being sent again",
                 end.value);
   } else if (!unanswered_.empty() && unanswered_.front() < id && !std::exchange(has_resent_, true)) {
-    // It has answered a later request, so these were most likely lost with a connection.
+    // The archiver has answered a later request, so the unanswered appends were most likely lost with a
+    // connection.
     begin_round(end);
   } else if (knows_start_ && end == durable_) {
     set_problem({});

@@ -9,9 +9,9 @@
 
 namespace regrow::node {
 
-// Sends durable log to the archiver: from memory while it keeps up, and from the log's files when it does
-// not. It keeps asking where the archive ends, and after any trouble goes on from that byte. For one thread;
-// calls block.
+// Sends durable log, and only that (R1), to the archiver: from memory while the archiver keeps up, and
+// otherwise from the log's files. The shipper keeps asking where the archive ends, and after any trouble goes
+// on from that byte. Its actor owns it; calls block.
 class Shipper {
  public:
   // `folder.recovered_end` is the log's end. No log from `unshipped_from` on has ever been sent, and
@@ -23,17 +23,17 @@ class Shipper {
   void on_reply(const Bytes& message, Instant now);
   // The requests that are due. Call it after each event, and about every 50 ms.
   std::vector<Bytes> take_requests(Instant now);
-  // The archive's state, if it has changed. The first news tells whether the archiver can be used, since a
-  // node begins to serve on it.
+  // The archive's state, if it has changed. There is no news until it is known whether the archiver can be
+  // used, since a starting node begins to serve on the first news.
   std::optional<ArchiveState> take_news();
-  // Set if the archive holds another history than this log. The node must not go on.
-  const std::optional<Error>& verdict() const { return verdict_; }
+  // Set if the archive holds another history than this log. The node must then stop (R11).
+  const std::optional<Error>& halt_reason() const { return halt_reason_; }
 
  private:
   // A status request and an attach request, which the archiver answers in order.
   struct Poll {
     std::uint64_t attach_id = 0;
-    Lsn archived;  // What it had acknowledged by then.
+    Lsn archived;  // What the archiver had acknowledged when the poll was sent.
   };
 
   Bytes request(archiver::Request::Body body);
@@ -47,11 +47,10 @@ class Shipper {
   void start_over(const Error& problem);
   void set_problem(std::optional<Error> problem);
 
-  Identity identity_;
-  Origin origin_;
-  std::uint64_t claim_;
-  LogReader reader_;
-  Lsn durable_;
+  LogFolder folder_;
+  Identity identity_ = folder_.identity;
+  LogReader reader_{folder_};
+  Lsn durable_ = folder_.recovered_end;
   Lsn unshipped_from_;
   std::optional<ControlStore> control_;
   std::uint32_t page_count_;
@@ -59,9 +58,10 @@ class Shipper {
 
   std::uint64_t last_id_ = 0;
   std::uint64_t round_begins_ = 1;  // Replies to earlier requests are ignored.
-  bool is_first_contact_ = true;    // So the problem in `state_` is only presumed.
+  // The archiver has not answered yet, so the problem in `state_` is only presumed.
+  bool is_first_contact_ = true;
   bool attached_ = false;
-  bool is_listed_ = true;  // In the archiver's last status.
+  bool is_listed_ = true;  // The archiver's last status listed this database.
   bool knows_start_ = false;
   bool has_resent_ = false;
   Lsn sent_;
@@ -69,10 +69,10 @@ class Shipper {
   std::deque<Poll> polls_;
   Instant last_heard_;
   Instant last_progress_;
-  Instant next_poll_;
-  ArchiveState state_;
+  Instant next_poll_ = last_heard_;
+  ArchiveState state_{.problem = ArchiveState::silence()};
   bool has_news_ = false;
-  std::optional<Error> verdict_;
+  std::optional<Error> halt_reason_;
 };
 
 }  // namespace regrow::node

@@ -22,7 +22,7 @@ using ArchiveReply = wire::ArchiveReply::Builder;
 bool node_request(ByteView input) {
   for (const Bytes& body : split_bundle(Bytes(input))) {
     const Result<node::Request> request = node::decode_request({}, std::make_shared<const Bytes>(body));
-    if (request && request->refusal) node::encode_failure({}, request->id, *request->refusal);
+    if (request && request->refusal) node::encode_reply(*request, *request->refusal);
     if (!request || request->refusal) return false;
   }
   return true;

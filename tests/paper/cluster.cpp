@@ -27,7 +27,7 @@ Cluster::Cluster(const Shape& shape) : Rig(1, settings_for(shape)), segment_page
   must(backupd.start(backupd::start, settings));
   create_table();
   update(0, shape.rows);
-  succeed(send(Request::Kind::create_backup));
+  succeed(send(wire::Request::CREATE_BACKUP));
   update(0, shape.rows, 3);
   restart_and_read(0);
 }
@@ -47,7 +47,7 @@ void Cluster::read(std::size_t row) {
   }
 }
 
-Rig::Ticket Cluster::start_reading(std::size_t row) {
+Rig::RequestId Cluster::start_reading(std::size_t row) {
   Txn txn = begin();
   return send(txn, {get(key_of(row))}, Ending::commit);
 }

@@ -21,7 +21,7 @@ class Cluster : public Rig {
   void update(std::size_t first, std::size_t end, std::size_t stride = 1);
   // Throws unless the row has its last committed value.
   void read(std::size_t row);
-  Ticket start_reading(std::size_t row);
+  RequestId start_reading(std::size_t row);
   // Leaves in the pool only the path to this row.
   void restart_and_read(std::size_t row);
   // The node finds out by itself. The records of its work begin anew.

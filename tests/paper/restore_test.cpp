@@ -78,14 +78,14 @@ BOOST_AUTO_TEST_CASE(a_busy_node_writes_from_its_pool_the_segments_that_are_whol
   cluster.held = {Lane::log, Lane::segment_rebuilds};
   Txn txn = cluster.begin();
   cluster.committed[key_of(80)] = Bytes(2000, 'x');
-  const Rig::Ticket ticket = cluster.send(txn, {put(key_of(80), Bytes(2000, 'x'))}, Ending::commit);
-  BOOST_REQUIRE(cluster.waits(ticket));
+  const Rig::RequestId request = cluster.send(txn, {put(key_of(80), Bytes(2000, 'x'))}, Ending::commit);
+  BOOST_REQUIRE(cluster.waits(request));
   cluster.destroy_data_file();
   cluster.held = {Lane::log};
-  cluster.settle();
+  cluster.drain();
   BOOST_TEST((cluster.engine().is_restoring() && !cluster.pages_written.empty()));
   cluster.finish_restore();
-  cluster.succeed(ticket);
+  cluster.succeed(request);
 
   std::size_t rebuilt = 0;
   for (const PageRange range : cluster.segment_rebuilds) rebuilt += range.size();
@@ -105,9 +105,9 @@ BOOST_AUTO_TEST_CASE(a_restored_segment_is_read_from_the_replacement_and_a_missi
   destroy_data_file();
   BOOST_TEST(status().segments.find(char(SegmentState::restored)) == Bytes::npos);
   held = {Lane::restore_writes};
-  settle();
+  drain();
   held = {Lane::segment_rebuilds};
-  settle();
+  drain();
 
   read(100);
   BOOST_TEST((pages_read.size() == 1 && page_rebuilds.empty()));
@@ -147,7 +147,7 @@ BOOST_AUTO_TEST_CASE(a_segment_counts_as_restored_only_once_its_write_has_comple
   read(20);
   BOOST_TEST(pages_read.empty());
   held = {Lane::segment_rebuilds};
-  settle();
+  drain();
   BOOST_TEST(is_restored(state_of(page)));
 }
 
@@ -163,8 +163,8 @@ BOOST_AUTO_TEST_CASE(transactions_on_pages_in_the_pool_do_not_notice_the_failure
   succeed(send(open, {put(key_of(1), "written before")}));
   held = {Lane::segment_rebuilds, Lane::page_rebuilds, Lane::reads, Lane::writes};
   destroy_data_file();
-  const Ticket miss = start_reading(kFarRow);
-  const Ticket hit = send(open, {get(key_of(1)), put(key_of(2), "written after")}, Ending::commit);
+  const RequestId miss = start_reading(kFarRow);
+  const RequestId hit = send(open, {get(key_of(1)), put(key_of(2), "written after")}, Ending::commit);
   BOOST_TEST((waits(miss) && !waits(hit)));
   BOOST_TEST(succeed(hit).outcomes.at(0).value == "written before");
   finish_restore();
@@ -216,7 +216,7 @@ BOOST_AUTO_TEST_CASE(a_requested_segment_that_cannot_be_restored_holds_up_no_oth
   scheduler.demand(PageId{9});
   const PageRange failed = scheduler.next(true).value();
   BOOST_TEST(failed.begin.value == 4U);
-  map.release(failed);
+  map.end_range(failed);
   scheduler.give_up(failed);
   BOOST_TEST(scheduler.next(true).value().begin.value == 8U);
 }
@@ -254,7 +254,7 @@ BOOST_FIXTURE_TEST_SUITE(coordination, Cluster)
 BOOST_AUTO_TEST_CASE(requests_for_one_page_or_one_segment_are_coalesced) {
   held = {Lane::segment_rebuilds, Lane::page_rebuilds};
   destroy_data_file();
-  std::vector<Ticket> readers;
+  std::vector<RequestId> readers;
   for (const std::size_t row : {kFarRow, kFarRow + 1, kFarRow, kFarRow + 4})
     readers.push_back(start_reading(row));
   BOOST_TEST(waits(readers[0]));
@@ -262,7 +262,7 @@ BOOST_AUTO_TEST_CASE(requests_for_one_page_or_one_segment_are_coalesced) {
   const PageRange segment = segment_of(page_rebuilds[0].begin);
   BOOST_REQUIRE(segment.contains(page_rebuilds[1].begin));
   finish_restore();
-  for (const Ticket reader : readers) succeed(reader);
+  for (const RequestId reader : readers) succeed(reader);
   BOOST_TEST(std::count_if(segment_rebuilds.begin(), segment_rebuilds.end(),
                            [&](PageRange range) { return range.overlaps(segment); }) == 1);
 }

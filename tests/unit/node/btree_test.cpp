@@ -11,8 +11,8 @@ using Listing = std::vector<std::pair<Bytes, Bytes>>;
 struct Tree : TreeRig {
   Tree() {
     run([&] {
-      if (!storage.space.try_prepare(1)) return false;
-      root = storage.tree.create();
+      if (!space.try_prepare(1)) return false;
+      root = tree.create({});
       return true;
     });
   }
@@ -20,13 +20,13 @@ struct Tree : TreeRig {
   void put(const Bytes& key, const Bytes& value) {
     run([&] {
       Position at;
-      if (!storage.tree.try_seek(root, key, at) || !storage.tree.try_make_room(root, key, value.size(), at)) {
+      if (!tree.try_seek(root, key, at) || !tree.try_make_room(root, key, value.size(), at)) {
         return false;
       }
       if (at.found) {
-        storage.editor.splice(at.leaf(), at.slot(), 0, at.cell().value.size(), value, 0, {});
+        editor.splice(at.leaf(), at.slot(), 0, at.cell().value.size(), value, 0, {});
       } else {
-        storage.editor.insert(at.leaf(), at.slot(), {key, value}, {});
+        editor.insert(at.leaf(), at.slot(), {key, value}, {});
       }
       depth = at.depth;
       return true;
@@ -37,11 +37,11 @@ struct Tree : TreeRig {
   void erase(const Bytes& key) {
     run([&] {
       Position at;
-      if (!storage.tree.try_seek(root, key, at)) return false;
-      if (at.found) storage.editor.erase(at.leaf(), at.slot(), 1, {});
+      if (!tree.try_seek(root, key, at)) return false;
+      if (at.found) editor.erase(at.leaf(), at.slot(), 1, {});
       return true;
     });
-    run([&] { return storage.tree.try_merge(root, key); });
+    run([&] { return tree.try_merge(root, key); });
     model.erase(key);
   }
 
@@ -49,7 +49,7 @@ struct Tree : TreeRig {
     std::optional<Bytes> value;
     run([&] {
       Position at;
-      if (!storage.tree.try_seek(root, key, at)) return false;
+      if (!tree.try_seek(root, key, at)) return false;
       if (at.found) value = at.cell().value;
       return true;
     });
@@ -64,8 +64,8 @@ struct Tree : TreeRig {
     do {
       run([&] {
         Position at;
-        if (!(backwards ? storage.tree.try_seek_below(root, fence, at)
-                        : storage.tree.try_seek(root, fence.value_or(""), at))) {
+        if (!(backwards ? tree.try_seek_below(root, fence, at)
+                        : tree.try_seek(root, fence.value_or(""), at))) {
           return false;
         }
         for (std::size_t step = 0; step < at.depth; ++step) reached.insert(at.path[step].page.id());
@@ -82,9 +82,9 @@ struct Tree : TreeRig {
 
   std::set<PageId> used_pages(PageId from = PageId{1}) {
     std::set<PageId> used;
-    for (PageId page = from; page.value < storage.index.page_count(); ++page) {
+    for (PageId page = from; page.value < index.page_count(); ++page) {
       run([&] {
-        const Page map = storage.loader.try_fetch(SpaceMap::map_of(page));
+        const Page map = loader.try_fetch(SpaceMap::map_of(page));
         if (map && SpaceMap::is_used(map, page)) used.insert(page);
         return static_cast<bool>(map);
       });
@@ -146,7 +146,7 @@ BOOST_AUTO_TEST_CASE(random_operations_agree_with_a_map) {
     require_sound();
   }
   BOOST_TEST(deepest >= 4U);
-  BOOST_TEST(storage.index.page_count() > 5 * storage.pool.size());
+  BOOST_TEST(index.page_count() > 5 * pool.size());
 }
 
 BOOST_AUTO_TEST_CASE(a_guess_is_right_while_it_is_fresh_and_harmless_once_it_is_stale) {
@@ -159,8 +159,7 @@ BOOST_AUTO_TEST_CASE(a_guess_is_right_while_it_is_fresh_and_harmless_once_it_is_
         const auto guessed = guess.slots;
         Position plain;
         Position at;
-        if (!storage.tree.try_seek(root, guess.key.bytes, plain) || !storage.tree.try_seek(guess, at))
-          return false;
+        if (!tree.try_seek(root, guess.key.bytes, plain) || !tree.try_seek(guess, at)) return false;
         if (at.found != plain.found || at.slot() != plain.slot() || at.leaf().id() != plain.leaf().id())
           BOOST_FAIL("a guess misleads");
         if (are_fresh && !guess.follows_previous && guess.slots != guessed)
@@ -175,8 +174,8 @@ BOOST_AUTO_TEST_CASE(a_guess_is_right_while_it_is_fresh_and_harmless_once_it_is_
       keys[i] = random_key(random);
       guesses[i] = {root, ByteView(keys[i])};
     }
-    guess_paths(storage.pool, storage.loader, guesses);
-    const bool is_all_in_memory = storage.index.page_count() < storage.pool.size() / 2;
+    tree.guess_paths(guesses);
+    const bool is_all_in_memory = index.page_count() < pool.size() / 2;
     seek_all(is_all_in_memory && !model.empty());
     for (int count = 0; count < 4; ++count)
       put(random_key(random), Bytes(random.below(is_all_in_memory ? 40 : 1500), 'v'));
@@ -195,8 +194,8 @@ BOOST_AUTO_TEST_CASE(an_emptied_deep_tree_shrinks_to_its_root_and_its_pages_are_
     for (std::size_t number = 1500; number > 0; --number) put(long_key(number), Bytes(1500, 'v'));
     BOOST_TEST(depth >= 5U);
     require_sound();
-    if (round == 0) first_size = storage.index.page_count();
-    BOOST_TEST(storage.index.page_count() == first_size);
+    if (round == 0) first_size = index.page_count();
+    BOOST_TEST(index.page_count() == first_size);
     erase_all(random);
     require_sound();
     BOOST_TEST(reached.size() == 1U);
@@ -215,7 +214,7 @@ BOOST_AUTO_TEST_CASE(rising_keys_fill_their_pages_also_in_the_middle_of_a_tree) 
 
 BOOST_AUTO_TEST_CASE(dismantling_frees_all_but_the_root) {
   for (std::size_t number = 0; number < 600; ++number) put(long_key(number * 7 % 600), Bytes(900, 'v'));
-  for (bool done = false; !done;) run([&] { return storage.tree.try_dismantle(root, done); });
+  for (bool done = false; !done;) run([&] { return tree.try_dismantle(root, done); });
   BOOST_CHECK(used_pages() == std::set{root});
 }
 
@@ -224,8 +223,8 @@ BOOST_AUTO_TEST_CASE(a_tree_grows_into_a_second_space_map_and_back) {
   const PageId second_map{SpaceMap::kPagesPerMap};
   const PageId first_free{second_map.value - 8};
   run([&] {
-    const Page map = storage.loader.try_fetch(PageId{});
-    if (map) storage.editor.write(map, SpaceMap::kBitsAt, Bytes(first_free.value / 8, '\xff'), {});
+    const Page map = loader.try_fetch(PageId{});
+    if (map) editor.write(map, SpaceMap::kBitsAt, Bytes(first_free.value / 8, '\xff'), {});
     return static_cast<bool>(map);
   });
   // So few stay in the pool, and the data file need not be so long.

@@ -36,13 +36,13 @@ BOOST_FIXTURE_TEST_SUITE(bundles, Bundling)
 BOOST_AUTO_TEST_CASE(only_a_connection_that_has_sent_one_gets_them) {
   unread.emplace();
   for (int i = 0; i < 10; ++i) deliver(reads(1));
-  settle();
+  drain();
   BOOST_TEST(answered() == 10U);
   BOOST_TEST(unread->size() == 10U);
 
   unread->clear();
   deliver(reads(10));
-  settle();
+  drain();
   BOOST_TEST(answered() == 20U);
   BOOST_TEST(unread->size() < 10U);
 }
@@ -51,7 +51,7 @@ BOOST_AUTO_TEST_CASE(the_requests_before_a_broken_piece_run_and_those_after_it_d
   Bytes frame = reads(2) + Bytes(16, '\0');
   frame += reads(1);
   deliver(frame);
-  settle();
+  drain();
   BOOST_TEST(answered() == 2U);
   BOOST_TEST(await(0).fails_with(Errc::malformed));
   BOOST_TEST(replies.size() == 2U);
@@ -61,14 +61,14 @@ BOOST_AUTO_TEST_CASE(a_request_that_is_cut_short_does_not_run) {
   Bytes frame = reads(2);
   frame.resize(frame.size() - 8);
   deliver(frame);
-  settle();
+  drain();
   BOOST_TEST(answered() == 1U);
   BOOST_TEST(await(0).fails_with(Errc::malformed));
 }
 
 BOOST_AUTO_TEST_CASE(requests_past_the_limit_are_dropped_with_an_error) {
   deliver(reads(kMaxBundleMessages + 1));
-  settle();
+  drain();
   BOOST_TEST(answered() == kMaxBundleMessages);
   BOOST_TEST(await(0).fails_with(Errc::malformed));
 }

@@ -76,7 +76,7 @@ BOOST_AUTO_TEST_CASE(restart_serves_other_tables_while_a_loser_is_rolled_back) {
   start();
   BOOST_TEST(contents("u").size() == 1U);
   Txn reader = begin();
-  const Ticket reading = send(reader, {get("x")});
+  const RequestId reading = send(reader, {get("x")});
   BOOST_TEST(waits(reading));
   held = {};
   BOOST_TEST(!succeed(reading).outcomes.at(0).found);
@@ -98,7 +98,7 @@ BOOST_AUTO_TEST_CASE(the_largest_key_and_value_survive_a_patch_and_a_crash) {
 BOOST_AUTO_TEST_CASE(the_pages_of_a_dropped_table_are_reused_even_after_a_crash) {
   commit(puts(0, 300, Bytes(4000, 'a')));
   const std::uint32_t pages = engine().page_count();
-  succeed(send(Request::Kind::drop_table, "t"));
+  succeed(send(wire::Request::DROP_TABLE, "t"));
   lose_power();
   start();
   tick(5);
@@ -159,7 +159,7 @@ BOOST_AUTO_TEST_CASE(a_transaction_too_large_for_the_log_is_refused_and_leaves_n
 }
 
 BOOST_AUTO_TEST_CASE(without_the_archiver_a_full_log_refuses_writes_and_serves_reads) {
-  settle();
+  drain();
   held = {Lane::archive};
   engine().on(ArchiveState{{}, log_end(), ArchiveState::silence()});
   Reply last;
@@ -168,7 +168,7 @@ BOOST_AUTO_TEST_CASE(without_the_archiver_a_full_log_refuses_writes_and_serves_r
   BOOST_TEST(bytes_in_log_files() <= kLimit);
   BOOST_CHECK(commit({get(key_of(0))}).at(0).value == Bytes(2000, static_cast<char>(rounds - 1)));
   held = {};
-  settle();
+  drain();
   BOOST_TEST(!churn().error);
 }
 
@@ -214,10 +214,10 @@ BOOST_AUTO_TEST_CASE(a_commit_sent_behind_a_refused_batch_does_not_commit) {
 
 BOOST_AUTO_TEST_CASE(bad_commands_and_bytes_that_are_no_request_log_nothing) {
   const Lsn end = log_end();
-  BOOST_TEST(await(send(Request::Kind::create_table, "t")).fails_with(Errc::already_exists));
-  BOOST_TEST(await(send(Request::Kind::drop_table, "absent")).fails_with(Errc::unknown_table));
+  BOOST_TEST(await(send(wire::Request::CREATE_TABLE, "t")).fails_with(Errc::already_exists));
+  BOOST_TEST(await(send(wire::Request::DROP_TABLE, "absent")).fails_with(Errc::unknown_table));
   for (const char* name : {"", "a\nb", "\xff"}) {
-    BOOST_TEST(await(send(Request::Kind::create_table, name)).fails_with(Errc::invalid_argument));
+    BOOST_TEST(await(send(wire::Request::CREATE_TABLE, name)).fails_with(Errc::invalid_argument));
   }
   for (const Bytes& message : {Bytes(), Bytes("short"), Bytes(64, '\xff'), Bytes(64, '\0')}) {
     deliver(message);
@@ -225,7 +225,7 @@ BOOST_AUTO_TEST_CASE(bad_commands_and_bytes_that_are_no_request_log_nothing) {
   }
   tick();
   BOOST_CHECK(log_end() == end);
-  BOOST_CHECK(succeed(send(Request::Kind::list_tables)).texts == std::vector<std::string>{"t"});
+  BOOST_CHECK(succeed(send(wire::Request::LIST_TABLES)).texts == std::vector<std::string>{"t"});
 }
 
 BOOST_AUTO_TEST_CASE(an_add_to_a_whole_value_needs_a_value_of_its_size) {
@@ -252,10 +252,10 @@ BOOST_AUTO_TEST_CASE(a_request_that_comes_twice_runs_once) {
   commit({put("n", Bytes(1, '\0'))});
   Txn txn = begin();
   const Ops add{{.kind = Kind::add, .key = "n", .length = 1, .delta = 1}};
-  const Ticket ticket = send(txn, add, Ending::commit);
-  succeed(ticket);
-  deliver(encode_batch(ticket, {txn.id}, add, Ending::commit));
-  BOOST_TEST(waits(ticket));
+  const RequestId request = send(txn, add, Ending::commit);
+  succeed(request);
+  deliver(encode_batch(request, {txn.id}, add, Ending::commit));
+  BOOST_TEST(waits(request));
   BOOST_TEST(commit({get("n")}).at(0).value == "\1");
 }
 
@@ -303,7 +303,7 @@ struct Forgery : WithTable {
   // All that a check says, as problems or as its error.
   std::string findings() {
     start();
-    const Reply reply = await(send(Request::Kind::check));
+    const Reply reply = await(send(wire::Request::CHECK));
     return reply.error ? reply.error->message : fmt::format("{}", fmt::join(reply.texts, "; "));
   }
 

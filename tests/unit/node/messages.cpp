@@ -69,28 +69,28 @@ Bytes encode_batch(std::uint64_t id, const Txn& txn, const Ops& ops, Ending endi
   });
 }
 
-Bytes encode_command(std::uint64_t id, Request::Kind kind, const std::string& text,
+Bytes encode_command(std::uint64_t id, wire::Request::Which kind, const std::string& text,
                      std::uint32_t timeout_ms) {
   return encode_message<wire::Request>([&](wire::Request::Builder request) {
     request.setId(id);
     request.setTimeoutMs(timeout_ms);
     switch (kind) {
-      case Request::Kind::create_table:
+      case wire::Request::CREATE_TABLE:
         return request.setCreateTable(text);
-      case Request::Kind::drop_table:
+      case wire::Request::DROP_TABLE:
         return request.setDropTable(text);
-      case Request::Kind::list_tables:
+      case wire::Request::LIST_TABLES:
         return request.setListTables();
-      case Request::Kind::status:
+      case wire::Request::STATUS:
         return request.setStatus();
-      case Request::Kind::check:
+      case wire::Request::CHECK:
         return request.setCheck();
-      case Request::Kind::create_backup:
+      case wire::Request::CREATE_BACKUP:
         return request.setCreateBackup();
-      case Request::Kind::settle:
+      case wire::Request::SETTLE:
         return request.setSettle(text);
       default:
-        REGROW_ASSERT(kind == Request::Kind::heartbeat);
+        REGROW_ASSERT(kind == wire::Request::HEARTBEAT);
         return request.setHeartbeat();
     }
   });

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "node/sessions/request.hpp"
+#include "schemas/client.capnp.h"
 
 // A client's requests and replies as values that own their bytes. schemas/client.capnp says what they mean.
 namespace regrow::node {
@@ -84,7 +85,7 @@ struct Reply {
 };
 
 Bytes encode_batch(std::uint64_t id, const Txn& txn, const Ops& ops, Ending ending);
-Bytes encode_command(std::uint64_t id, Request::Kind kind, const std::string& text,
+Bytes encode_command(std::uint64_t id, wire::Request::Which kind, const std::string& text,
                      std::uint32_t timeout_ms = 0);
 Reply decode_reply(const Bytes& body);
 

@@ -84,7 +84,7 @@ class Workload {
   void run(std::size_t batches) {
     while (batches > 0) {
       for (Client& client : clients_) {
-        if (client.ticket != 0 || batches == 0) continue;
+        if (client.request != 0 || batches == 0) continue;
         send_next(client);
         --batches;
       }
@@ -98,7 +98,7 @@ class Workload {
 
   void crash() {
     for (Client& client : clients_) {
-      if (client.ticket == 0) send_next(client);
+      if (client.request == 0) send_next(client);
     }
     take_steps(12);
     take_replies();
@@ -108,7 +108,7 @@ class Workload {
                          [&](const LogRecord& record) {
                            if (record.type != RecordType::commit) return;
                            for (const Client& client : clients_) {
-                             if (client.ticket == 0 ||
+                             if (client.request == 0 ||
                                  must(decode_commit_info(record.body)).token != std::to_string(client.txn.id))
                                continue;
                              for (const Op& op : client.ops) must(apply_op(model_, op));
@@ -130,8 +130,8 @@ class Workload {
     for (bool busy = true; busy;) {
       busy = false;
       for (Client& client : clients_) {
-        if (client.ticket == 0 && client.txn.id != 0) send(client, {}, Ending::commit);
-        busy = busy || client.ticket != 0;
+        if (client.request == 0 && client.txn.id != 0) send(client, {}, Ending::commit);
+        busy = busy || client.request != 0;
       }
       if (busy) rig.run_until([&] { return !rig.replies.empty(); });
       take_replies();
@@ -151,7 +151,7 @@ class Workload {
 
   struct Client {
     Txn txn;
-    Rig::Ticket ticket = 0;
+    Rig::RequestId request = 0;
     Ending ending = Ending::keep_open;
     Ops ops;
     std::vector<Outcome> outcomes;
@@ -201,7 +201,7 @@ class Workload {
   void send(Client& client, const Ops& ops, Ending ending) {
     client.ops.insert(client.ops.end(), ops.begin(), ops.end());
     client.ending = ending;
-    client.ticket = rig.send(client.txn, ops, ending);
+    client.request = rig.send(client.txn, ops, ending);
   }
 
   void send_next(Client& client) {
@@ -217,13 +217,13 @@ class Workload {
   void take_replies() {
     for (; !rig.replies.empty(); rig.replies.pop_front()) {
       for (Client& client : clients_) {
-        if (client.ticket == rig.replies.front().id) on_reply(client, rig.replies.front());
+        if (client.request == rig.replies.front().id) on_reply(client, rig.replies.front());
       }
     }
   }
 
   void on_reply(Client& client, const Reply& reply) {
-    client.ticket = 0;
+    client.request = 0;
     client.outcomes.insert(client.outcomes.end(), reply.outcomes.begin(), reply.outcomes.end());
     BOOST_REQUIRE(reply.transaction_open == (!reply.error && client.ending == Ending::keep_open));
     if (reply.transaction_open) return;

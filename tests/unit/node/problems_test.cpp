@@ -15,7 +15,7 @@ struct Troubled : Rig {
   Troubled() {
     create_table();
     commit({put("k", "v")});
-    settle();
+    drain();
   }
 
   // All that the status page gets.
@@ -35,8 +35,8 @@ struct Troubled : Rig {
     waiter.timeout_ms = 100;
     return timeout_of(send(waiter, ops));
   }
-  std::string timeout_of(Ticket ticket) {
-    const Reply reply = await(ticket);
+  std::string timeout_of(RequestId request) {
+    const Reply reply = await(request);
     BOOST_REQUIRE(reply.fails_with(Errc::timeout));
     return reply.error->message;
   }
@@ -66,7 +66,7 @@ BOOST_AUTO_TEST_CASE(a_lock_timeout_names_the_table_the_key_and_the_holder) {
 
   const std::string of_range = timeout_of({scan("r", "u")});
   BOOST_TEST(tells(of_range, "the keys from 'r' up to 'u' of the table 't', held by"), of_range);
-  const std::string of_table = timeout_of(send(Request::Kind::drop_table, "t", 100));
+  const std::string of_table = timeout_of(send(wire::Request::DROP_TABLE, "t", 100));
   BOOST_TEST(tells(of_table, "the whole of the table 't', held by"), of_table);
 }
 
@@ -102,7 +102,7 @@ BOOST_AUTO_TEST_CASE(without_the_archiver_it_is_ready_until_a_commit_waits) {
 
   Txn remote = begin();
   remote.durability = Durability::remote;
-  const Ticket waiting = send(remote, {put("k", "w")}, Ending::commit);
+  const RequestId waiting = send(remote, {put("k", "w")}, Ending::commit);
   BOOST_REQUIRE(waits(waiting));
   BOOST_TEST(tells(readiness(), "commits wait for the archiver; `regrow set node.durability=local`"),
              readiness());
@@ -132,7 +132,7 @@ BOOST_AUTO_TEST_CASE(it_is_not_ready_while_writes_are_refused) {
 BOOST_AUTO_TEST_CASE(it_is_not_ready_while_its_log_disk_hangs) {
   held.insert(Lane::log);
   Txn txn = begin();
-  const Ticket waiting = send(txn, {put("k", "w")}, Ending::commit);
+  const RequestId waiting = send(txn, {put("k", "w")}, Ending::commit);
   tick(2);
   BOOST_TEST(readiness() == "ready");
   tick(kOverFiveSeconds);
@@ -143,8 +143,8 @@ BOOST_AUTO_TEST_CASE(it_is_not_ready_while_its_log_disk_hangs) {
 }
 
 BOOST_AUTO_TEST_CASE(it_is_not_ready_without_a_folder_for_the_data_file) {
-  engine().on_device_lost({Errc::io, "it is on fire"});
-  engine().on_no_spare({Errc::unavailable, "no folder can hold the data file"});
+  engine().device().on_given_up("it is on fire");
+  engine().device().on_no_spare({Errc::unavailable, "no folder can hold the data file"});
   BOOST_TEST(tells(readiness(), "no folder can hold the data file; run `regrow device add PATH`"),
              readiness());
 }

@@ -16,7 +16,7 @@ BOOST_AUTO_TEST_SUITE(restore_manager)
 BOOST_AUTO_TEST_CASE(a_disk_is_no_longer_full_once_it_has_taken_the_last_missing_page) {
   RecoveryIndex index({}, 4);
   Work work;
-  RestoreManager restore(Tuning(Settings()), index, work);
+  RestoreManager restore(128, index, work);
   restore.begin({{PageId{2}, PageId{4}}}, Lsn{1});
   restore.set_device(true);
   restore.on_written(write_from_pool(PageId{2}, true));

@@ -36,13 +36,13 @@ Rig::Rig(std::uint64_t seed, Settings chosen) : settings(std::move(chosen)), wor
 }
 
 Result<Restarted> Rig::try_restart() {
-  REGROW_LET(home, open_home(settings, machine.ports()));
+  REGROW_LET(locked, open_log_folder(settings, machine.ports()));
   // A node would first ask the archiver and backupd, which the rig does not have.
-  if (!home.state) {
-    home.state = new_database_state(DatabaseId{machine.ports().random() | 1});
-    REGROW_TRY(home.control.create(*home.state));
+  if (!locked.state) {
+    locked.state = new_database_state(DatabaseId{machine.ports().random() | 1});
+    REGROW_TRY(locked.control.create(*locked.state));
   }
-  return restart(settings, machine.ports(), std::move(home));
+  return restart(settings, machine.ports(), std::move(locked));
 }
 
 void Rig::start() {
@@ -56,10 +56,10 @@ void Rig::start() {
   engine_->on(LogWritten{log_end(), node_->trimmer.found_bytes()});
   if (!node_->engine.device) {
     open_spare();
-  } else if (const auto file = DataFile::open(disk, node_->keeper.path(), node_->keeper.header())) {
+  } else if (const auto file = DataFile::open(disk, node_->registry.path(), node_->registry.header())) {
     use_device(*file);
   } else {
-    lose_device(file.error());
+    lose_device(file.error().message);
   }
   queue(Lane::archive, [this] { archive(); });
 }
@@ -93,27 +93,27 @@ void Rig::lose_power() {
 void Rig::use_device(const DataFile& file) {
   file_ = file;
   data_path_ = file.description().path;
-  engine_->on(file.description());
+  engine_->device().on_opened(file.description());
 }
 
 void Rig::open_spare() {
-  DeviceKeeper& keeper = node_->keeper;
-  must(keeper.give_up());
-  const DataFile file =
-      must(DataFile::create(disk, keeper.spare_order().front(), keeper.next_header(), engine_->page_count()));
-  must(keeper.adopt(file));
+  DeviceRegistry& registry = node_->registry;
+  must(registry.give_up());
+  const DataFile file = must(
+      DataFile::create(disk, registry.spare_order().front(), registry.next_header(), engine_->page_count()));
+  must(registry.adopt(file));
   use_device(file);
 }
 
-void Rig::lose_device(const Error& cause) {
+void Rig::lose_device(const std::string& cause) {
   for (const Lane lane : {Lane::reads, Lane::writes, Lane::restore_writes}) lanes_[lane].clear();
-  engine_->on_device_lost(cause);
+  engine_->device().on_given_up(cause);
   open_spare();
 }
 
 template <class Outcome>
 void Rig::answer_from_device(Result<Outcome> outcome) {
-  if (!outcome) return lose_device(outcome.error());
+  if (!outcome) return lose_device(outcome.error().message);
   engine_->on(*outcome);
 }
 
@@ -217,7 +217,7 @@ void Rig::take_page_work(Work& work) {
 }
 
 bool Rig::step() {
-  if (const std::optional<Error> verdict = engine_->take_device_verdict()) lose_device(*verdict);
+  if (const auto cause = engine_->device().take_cause_to_give_up()) lose_device(*cause);
   Work work = engine_->advance(machine.ports().utc());
   for (const Packet& packet : work.replies) {
     if (unread) unread->push_back(packet.lease);
@@ -245,24 +245,24 @@ bool Rig::step() {
   return true;
 }
 
-void Rig::settle() {
+void Rig::drain() {
   while (step()) {
   }
 }
 
 void Rig::pass_tick() {
-  heartbeat_ = send(Request::Kind::heartbeat);
+  heartbeat_ = send(wire::Request::HEARTBEAT);
   if (const auto batch = std::exchange(stalled_, std::nullopt))
     queue(Lane::log, [this, batch] { write_log(*batch); });
   engine_->on_tick();
-  if (const auto size = file_->probe(0); !size) lose_device(size.error());
+  if (const auto size = file_->probe(0); !size) lose_device(size.error().message);
   step();
 }
 
 void Rig::tick(std::uint64_t count) {
   for (std::uint64_t done = 0; done < count; ++done) {
     pass_tick();
-    settle();
+    drain();
   }
 }
 
@@ -282,26 +282,27 @@ void Rig::deliver(Bytes message) {
   for (const Packet& refusal : refusals) replies.push_back(decode_reply(refusal.body));
 }
 
-Rig::Ticket Rig::send(Txn& txn, const Ops& ops, Ending ending) {
-  deliver(encode_batch(++last_ticket_, txn, ops, ending));
+Rig::RequestId Rig::send(Txn& txn, const Ops& ops, Ending ending) {
+  deliver(encode_batch(++last_request_, txn, ops, ending));
   ++txn.step;
-  return last_ticket_;
+  return last_request_;
 }
 
-Rig::Ticket Rig::send(Request::Kind kind, const std::string& text, std::uint32_t timeout_ms) {
-  deliver(encode_command(++last_ticket_, kind, text, timeout_ms));
-  return last_ticket_;
+Rig::RequestId Rig::send(wire::Request::Which kind, const std::string& text, std::uint32_t timeout_ms) {
+  deliver(encode_command(++last_request_, kind, text, timeout_ms));
+  return last_request_;
 }
 
-bool Rig::waits(Ticket ticket) {
-  settle();
-  return std::none_of(replies.begin(), replies.end(), [&](const Reply& reply) { return reply.id == ticket; });
+bool Rig::waits(RequestId request) {
+  drain();
+  return std::none_of(replies.begin(), replies.end(),
+                      [&](const Reply& reply) { return reply.id == request; });
 }
 
-Reply Rig::await(Ticket ticket) {
+Reply Rig::await(RequestId request) {
   const auto find = [&] {
     return std::find_if(replies.begin(), replies.end(),
-                        [&](const Reply& reply) { return reply.id == ticket; });
+                        [&](const Reply& reply) { return reply.id == request; });
   };
   run_until([&] { return find() != replies.end(); });
   Reply reply = std::move(*find());
@@ -309,8 +310,8 @@ Reply Rig::await(Ticket ticket) {
   return reply;
 }
 
-Reply Rig::succeed(Ticket ticket) {
-  Reply reply = await(ticket);
+Reply Rig::succeed(RequestId request) {
+  Reply reply = await(request);
   if (reply.error) throw std::runtime_error(reply.error->message);
   return reply;
 }
@@ -342,35 +343,34 @@ void Rig::forge_page(PageId id, const std::function<void(TreePage)>& edit) {
 }
 
 TreeRig::TreeRig()
-    : storage(Tuning(small_settings()), Checkpoint{}),
-      file_(must(DataFile::create(disk_, "/data", {FileKind::data, {DatabaseId{1}, Epoch{1}}, {}, 1}, 0))) {
-  storage.restore.set_device(true);
+    : file_(must(DataFile::create(disk_, "/data", {FileKind::data, {DatabaseId{1}, Epoch{1}}, {}, 1}, 0))) {
+  restore.set_device(true);
   LogRecord mark{.type = RecordType::mark, .body = "created"};
-  storage.log.append(mark);
+  log.append(mark);
 }
 
 void TreeRig::serve() {
-  storage.cleaner.search_again();
-  storage.cleaner.advance({});
-  storage.loader.advance();
-  storage.log.flush();
-  const Work work = std::exchange(storage.work, {});
-  expect(work.rebuilds.empty() && work.roll_forwards.empty(), "a page did not come back as it was written");
-  if (work.log_batch) storage.log.on_written(work.log_batch->end());
-  for (const WritePages& write : work.writes) storage.cleaner.on_written(must(file_.write(write)));
-  for (const ReadPages& read : work.reads) {
+  cleaner.search_again();
+  cleaner.advance({});
+  loader.advance();
+  log.flush();
+  const Work due = std::exchange(work, {});
+  expect(due.rebuilds.empty() && due.roll_forwards.empty(), "a page did not come back as it was written");
+  if (due.log_batch) log.on_written(due.log_batch->end());
+  for (const WritePages& write : due.writes) cleaner.on_written(must(file_.write(write)));
+  for (const ReadPages& read : due.reads) {
     PagesRead pages = must(file_.read(read));
-    storage.loader.on(pages);
+    loader.on(pages);
   }
 }
 
 void TreeRig::run(const std::function<bool()>& attempt) {
   std::optional<Status> outcome;
-  storage.fibers.start(repeat(storage.fibers, attempt), [&](Status ended) { outcome = std::move(ended); });
+  fibers.start(repeat(fibers, attempt), [&](Status ended) { outcome = std::move(ended); });
   for (int rounds = 0; !outcome; ++rounds) {
     expect(rounds < 1000, "the tree makes no progress");
     serve();
-    storage.fibers.run();
+    fibers.run();
   }
   must(*outcome);
 }

@@ -9,6 +9,7 @@
 #include "common/sim/world.hpp"
 #include "node/base/data_file.hpp"
 #include "node/restart/restart.hpp"
+#include "node/server/engine.hpp"
 #include "node/sessions/gateway.hpp"
 #include "node/wal/log_reader.hpp"
 #include "node/wal/log_writer.hpp"
@@ -41,7 +42,7 @@ enum class Lane {
 // time, and throws if the engine breaks R1 or R4. Time passes only in tick and run_until.
 class Rig {
  public:
-  using Ticket = std::uint64_t;
+  using RequestId = std::uint64_t;
 
   explicit Rig(std::uint64_t seed = 1, Settings chosen = small_settings());
   virtual ~Rig() = default;
@@ -55,24 +56,24 @@ class Rig {
 
   // Gives false if there was nothing to do.
   bool step();
-  void settle();
+  void drain();
   void tick(std::uint64_t count = 1);
   // Ticks whenever nothing else is left to do. Throws after a minute of ticks.
   void run_until(const std::function<bool()>& condition);
 
   Txn begin() { return {++last_txn_}; }
-  Ticket send(Txn& txn, const Ops& ops, Ending ending = Ending::keep_open);
-  Ticket send(Request::Kind kind, const std::string& text = {}, std::uint32_t timeout_ms = 0);
+  RequestId send(Txn& txn, const Ops& ops, Ending ending = Ending::keep_open);
+  RequestId send(wire::Request::Which kind, const std::string& text = {}, std::uint32_t timeout_ms = 0);
   void deliver(Bytes message);
   // Whether it is unanswered once all is done that can be done without time passing.
-  bool waits(Ticket ticket);
-  Reply await(Ticket ticket);
+  bool waits(RequestId request);
+  Reply await(RequestId request);
   // These throw on an error.
-  Reply succeed(Ticket ticket);
+  Reply succeed(RequestId request);
   std::vector<Outcome> commit(const Ops& ops);
-  void create_table(const std::string& name = "t") { succeed(send(Request::Kind::create_table, name)); }
-  std::vector<std::string> check() { return succeed(send(Request::Kind::check)).texts; }
-  NodeStatus status() { return succeed(send(Request::Kind::status)).status; }
+  void create_table(const std::string& name = "t") { succeed(send(wire::Request::CREATE_TABLE, name)); }
+  std::vector<std::string> check() { return succeed(send(wire::Request::CHECK)).texts; }
+  NodeStatus status() { return succeed(send(wire::Request::STATUS)).status; }
   Contents contents(const std::string& table = "t");
 
   Engine& engine() { return *engine_; }
@@ -114,7 +115,7 @@ class Rig {
   void take_page_work(Work& work);
   void write_log(const LogBatch& batch);
   void archive();
-  void lose_device(const Error& cause);
+  void lose_device(const std::string& cause);
   void use_device(const DataFile& file);
   void open_spare();
   void pass_tick();
@@ -132,8 +133,8 @@ class Rig {
   Identity identity_;
   std::string data_path_;
   Lsn archived_;
-  Ticket last_ticket_ = 0;
-  Ticket heartbeat_ = 0;
+  RequestId last_request_ = 0;
+  RequestId heartbeat_ = 0;
   std::uint64_t last_txn_ = 0;
 };
 
@@ -145,7 +146,19 @@ class TreeRig {
   // Calls `attempt`, which is like a try_ function, in a fiber until it succeeds.
   void run(const std::function<bool()>& attempt);
 
-  Storage storage;
+  const Tuning tuning{small_settings()};
+  EngineClock clock;
+  Work work;
+  Fibers fibers;
+  LogBuffer log{{}, tuning, fibers, work};
+  RecoveryIndex index;
+  BufferPool pool{tuning.pool_pages};
+  RestoreManager restore{tuning.segment_pages, index, work};
+  PageLoader loader{pool, index, restore, log, clock, fibers, work};
+  PageCleaner cleaner{pool, restore, log, work};
+  PageEditor editor{pool, index, log};
+  SpaceMap space{loader, editor, index};
+  BTree tree{pool, loader, editor, space};
 
  private:
   void serve();

@@ -13,7 +13,7 @@ using namespace std::chrono_literals;
 // Commits come on one connection, and questions on another.
 struct Settling : Rig {
   struct Sent {
-    Ticket request = 0;
+    RequestId request = 0;
     std::string receipt;
   };
 
@@ -26,21 +26,21 @@ struct Settling : Rig {
   Txn ticketed(std::uint32_t timeout_ms = 30'000) {
     Txn txn = begin();
     txn.timeout_ms = timeout_ms;
-    txn.ticket = succeed(send(Request::Kind::heartbeat)).ticket;
+    txn.ticket = succeed(send(wire::Request::HEARTBEAT)).ticket;
     return txn;
   }
 
   Sent send_commit(Txn txn, const Ops& ops = {put("x", "new")}) {
-    const Ticket request = send(txn, ops, Ending::commit);
+    const RequestId request = send(txn, ops, Ending::commit);
     return {request, make_receipt(txn.ticket, request, txn.timeout_ms)};
   }
 
   // Of a request that the node never gets.
   std::string receipt_of_lost_request() { return make_receipt(ticketed().ticket, 1'000'000, 30'000); }
 
-  Ticket ask(const std::string& receipt, std::uint32_t timeout_ms = 0, const Peer& asker = "asker") {
+  RequestId ask(const std::string& receipt, std::uint32_t timeout_ms = 0, const Peer& asker = "asker") {
     const Peer committer = std::exchange(peer, asker);
-    const Ticket question = send(Request::Kind::settle, receipt, timeout_ms);
+    const RequestId question = send(wire::Request::SETTLE, receipt, timeout_ms);
     peer = committer;
     return question;
   }
@@ -137,7 +137,7 @@ BOOST_AUTO_TEST_CASE(a_commit_that_waits_for_its_sync_is_waited_for) {
     const Sent sent = send_commit(txn);
     BOOST_TEST(waits(sent.request));
     BOOST_TEST(await(ask(sent.receipt, 200)).fails_with(Errc::timeout));
-    const Ticket question = ask(sent.receipt);
+    const RequestId question = ask(sent.receipt);
     BOOST_TEST(waits(question));
     held = {};
     if (crashes) {
@@ -181,7 +181,7 @@ BOOST_AUTO_TEST_CASE(log_that_is_trimmed_is_searched_in_the_archive_and_never_gu
   }
 
   archive_error = {Errc::unavailable, "starting"};
-  const Ticket question = ask(done.receipt);
+  const RequestId question = ask(done.receipt);
   BOOST_TEST(waits(question));
   archive_error.reset();
   BOOST_TEST(succeed(question).committed.value());

@@ -5,7 +5,7 @@
 namespace regrow::node {
 namespace {
 
-Op claim(std::uint32_t limit, bool reverse = false, Bytes from = {}) {
+Op take(std::uint32_t limit, bool reverse = false, Bytes from = {}) {
   return {.kind = Kind::scan,
           .key = std::move(from),
           .limit = limit,
@@ -22,10 +22,10 @@ struct Jobs : Rig {
   }
 
   // The keys, with "+" after them if there may be more. It must not wait.
-  std::string claimed(Txn& txn, const Op& op) {
-    const Ticket ticket = send(txn, {op});
-    BOOST_REQUIRE(!waits(ticket));
-    const Outcome outcome = succeed(ticket).outcomes.at(0);
+  std::string taken(Txn& txn, const Op& op) {
+    const RequestId request = send(txn, {op});
+    BOOST_REQUIRE(!waits(request));
+    const Outcome outcome = succeed(request).outcomes.at(0);
     std::string keys;
     for (const auto& row : outcome.rows) keys += row.first;
     return keys + (outcome.more ? "+" : "");
@@ -39,37 +39,37 @@ struct Jobs : Rig {
 BOOST_FIXTURE_TEST_SUITE(skip_locked, Jobs)
 
 BOOST_AUTO_TEST_CASE(each_gets_other_rows_and_holds_them) {
-  BOOST_TEST(claimed(t1, claim(2)) == "ab+");
-  BOOST_TEST(claimed(t2, claim(2, true)) == "fe+");
-  BOOST_TEST(claimed(t3, claim(0, true)) == "dc");
-  BOOST_TEST(claimed(t1, claim(0)) == "ab");
+  BOOST_TEST(taken(t1, take(2)) == "ab+");
+  BOOST_TEST(taken(t2, take(2, true)) == "fe+");
+  BOOST_TEST(taken(t3, take(0, true)) == "dc");
+  BOOST_TEST(taken(t1, take(0)) == "ab");
   Txn reader = begin();
-  BOOST_TEST(claimed(reader, claim(1)).empty());
+  BOOST_TEST(taken(reader, take(1)).empty());
   BOOST_TEST(waits(send(reader, {get("c")})));
   succeed(send(t2, {}, Ending::rollback));
-  BOOST_TEST(claimed(t1, claim(0, false, "c")) == "ef");
+  BOOST_TEST(taken(t1, take(0, false, "c")) == "ef");
 }
 
 BOOST_AUTO_TEST_CASE(what_others_have_read_or_written_is_passed_over_until_they_end) {
   succeed(send(t1, {get("a"), put("b", "changed"), erase("c"), put("cc", "new"), scan("e", "f")}));
-  BOOST_TEST(claimed(t2, claim(0)) == "df");
+  BOOST_TEST(taken(t2, take(0)) == "df");
   succeed(send(t1, {}, Ending::rollback));
-  settle();
-  BOOST_TEST(claimed(t3, claim(0)) == "abce");
+  drain();
+  BOOST_TEST(taken(t3, take(0)) == "abce");
 }
 
 BOOST_AUTO_TEST_CASE(no_range_and_no_skipped_row_is_locked) {
   succeed(send(t1, {get("b")}));
-  BOOST_TEST(claimed(t2, claim(0)) == "acdef");
+  BOOST_TEST(taken(t2, take(0)) == "acdef");
   succeed(send(t1, {put("b", "mine"), put("aa", "new"), put("z", "new")}, Ending::commit));
-  BOOST_TEST(claimed(t3, claim(0)) == "aabz");
+  BOOST_TEST(taken(t3, take(0)) == "aabz");
 }
 
 BOOST_AUTO_TEST_CASE(a_scan_that_waits_is_not_starved) {
-  BOOST_TEST(claimed(t1, claim(1)) == "a+");
-  const Ticket counting = send(t2, {scan("a", "d")}, Ending::commit);
+  BOOST_TEST(taken(t1, take(1)) == "a+");
+  const RequestId counting = send(t2, {scan("a", "d")}, Ending::commit);
   BOOST_TEST(waits(counting));
-  BOOST_TEST(claimed(t3, claim(1)) == "d+");
+  BOOST_TEST(taken(t3, take(1)) == "d+");
   succeed(send(t1, {erase("a")}, Ending::commit));
   BOOST_TEST(succeed(counting).outcomes.at(0).rows.size() == 2U);
 }
@@ -82,7 +82,7 @@ BOOST_AUTO_TEST_CASE(it_crosses_leaves_of_locked_rows_and_pages_by_size) {
     Txn txn = begin();
     Contents rows;
     int pages = 0;
-    for (Op op = claim(0, reverse);;) {
+    for (Op op = take(0, reverse);;) {
       const Outcome page = succeed(send(txn, {op})).outcomes.at(0);
       ++pages;
       for (const auto& row : page.rows) BOOST_REQUIRE(rows.insert(row).second);
@@ -100,10 +100,10 @@ BOOST_AUTO_TEST_CASE(it_crosses_leaves_of_locked_rows_and_pages_by_size) {
 
 BOOST_AUTO_TEST_CASE(it_waits_for_a_lock_on_the_whole_table) {
   succeed(send(t1, puts(0, 12'000, "so many that it takes the table")));
-  const Ticket claiming = send(t2, {claim(1)});
-  BOOST_TEST(waits(claiming));
+  const RequestId taking = send(t2, {take(1)});
+  BOOST_TEST(waits(taking));
   succeed(send(t1, {}, Ending::rollback));
-  BOOST_TEST(succeed(claiming).outcomes.at(0).rows.at(0).first == "a");
+  BOOST_TEST(succeed(taking).outcomes.at(0).rows.at(0).first == "a");
 }
 
 BOOST_AUTO_TEST_CASE(only_a_scan_for_update_can_skip) {

@@ -12,14 +12,14 @@ struct StallingNode : Rig {
     commit({put("a", "old"), put("k", "old"), put("large", Bytes(20'000, 'o')), put("z", "old")});
   }
 
-  Ticket ask(const Ops& ops, Ending ending = Ending::commit) {
+  RequestId ask(const Ops& ops, Ending ending = Ending::commit) {
     Txn txn = begin();
     return send(txn, ops, ending);
   }
   void fill_disk() { disk.fail_under(settings.node.log_dir, Errc::no_space); }
-  Ticket stall(const Ops& ops) {
+  RequestId stall(const Ops& ops) {
     fill_disk();
-    const Ticket stalled = ask(ops);
+    const RequestId stalled = ask(ops);
     BOOST_REQUIRE(waits(stalled));
     return stalled;
   }
@@ -28,16 +28,16 @@ struct StallingNode : Rig {
 BOOST_FIXTURE_TEST_SUITE(stalled_log, StallingNode)
 
 BOOST_AUTO_TEST_CASE(other_rows_are_read_and_the_stalled_ones_wait_until_there_is_room) {
-  const Ticket stalled = stall({put("k", "new"), erase("z")});
+  const RequestId stalled = stall({put("k", "new"), erase("z")});
   BOOST_TEST(commit({get("a")}).at(0).value == "old");
   BOOST_TEST(commit({scan("", "k")}).at(0).rows.size() == 1U);
-  BOOST_TEST(succeed(send(Request::Kind::list_tables)).texts.size() == 1U);
+  BOOST_TEST(succeed(send(wire::Request::LIST_TABLES)).texts.size() == 1U);
   for (const char* key : {"a", "k"}) BOOST_TEST(await(ask({put(key, "x")})).fails_with(Errc::log_full));
 
-  const std::vector<Ticket> readers{ask({get("k")}), ask({get("k")}, Ending::keep_open), ask({scan("x")}),
-                                    ask({{.key = "z", .required = true}})};
+  const std::vector<RequestId> readers{ask({get("k")}), ask({get("k")}, Ending::keep_open), ask({scan("x")}),
+                                       ask({{.key = "z", .required = true}})};
   tick(30);
-  for (const Ticket reader : readers) BOOST_TEST(waits(reader));
+  for (const RequestId reader : readers) BOOST_TEST(waits(reader));
 
   disk.heal();
   succeed(stalled);
@@ -49,8 +49,8 @@ BOOST_AUTO_TEST_CASE(other_rows_are_read_and_the_stalled_ones_wait_until_there_i
 
 BOOST_AUTO_TEST_CASE(a_reader_that_saw_the_commit_before_it_stalled_is_told_to_run_again) {
   held = {Lane::log};
-  const Ticket stalled = stall({put("k", "new")});
-  const Ticket queued = ask({get("k")});
+  const RequestId stalled = stall({put("k", "new")});
+  const RequestId queued = ask({get("k")});
   Txn open = begin();
   succeed(send(open, {get("k")}));
   held = {};
@@ -88,9 +88,9 @@ BOOST_AUTO_TEST_CASE(a_write_that_has_left_memory_is_not_shown) {
 
 BOOST_AUTO_TEST_CASE(a_dropped_table_is_not_shown_as_gone) {
   fill_disk();
-  BOOST_TEST(waits(send(Request::Kind::drop_table, "t")));
+  BOOST_TEST(waits(send(wire::Request::DROP_TABLE, "t")));
   BOOST_TEST(waits(ask({get("a")})));
-  BOOST_TEST(waits(send(Request::Kind::list_tables)));
+  BOOST_TEST(waits(send(wire::Request::LIST_TABLES)));
 }
 
 BOOST_AUTO_TEST_CASE(more_is_read_than_the_pool_holds) {
@@ -102,9 +102,9 @@ BOOST_AUTO_TEST_CASE(more_is_read_than_the_pool_holds) {
   stall(scattered);
   // This has the cleaner choose pages whose log is not durable.
   ask({scan(key_of(200), key_of(600))});
-  settle();
+  drain();
   held = {};
-  settle();
+  drain();
   for (std::size_t row = 200; row < 1000; ++row) BOOST_REQUIRE(commit({get(key_of(row))}).at(0).found);
 }
 

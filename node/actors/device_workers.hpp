@@ -5,21 +5,21 @@
 
 namespace regrow::node {
 
-// The actors that read and write one data file, as the storage actor sees them. Each file gets new ones,
-// since those of a disk that hangs never come back. Destroying it fences the file: they are given no more
-// work.
-class Device {
+// The actors that read and write one data file. The storage actor owns this handle to them. Each file gets
+// new workers, since workers that are stuck on a hanging disk never come back. Destroying the handle fences
+// the file: its workers get no more work (R9).
+class DeviceWorkers {
  public:
-  Device(const Context& context, const std::shared_ptr<const DataFile>& file);
-  Device(const Device&) = delete;
-  Device& operator=(const Device&) = delete;
-  ~Device();
+  DeviceWorkers(const Context& context, const std::shared_ptr<const DataFile>& file);
+  DeviceWorkers(const DeviceWorkers&) = delete;
+  DeviceWorkers& operator=(const DeviceWorkers&) = delete;
+  ~DeviceWorkers();
 
   void read(ReadPages request);
   void write(WritePages request);
   void sync();
 
-  // False for the answer of an earlier device, which must be dropped.
+  // False for an answer of an earlier device, which must be dropped (R9).
   bool accept(const DeviceAnswer& answer);
   // Starts a probe. An error means that the device has not answered in time.
   Status on_tick();
@@ -31,7 +31,7 @@ class Device {
     std::uint64_t silent_ticks = 0;
   };
 
-  // The least busy of these workers, which is then counted as having one more request.
+  // Gives the least busy worker in [first, end), and counts one more request for that worker.
   const DeviceWorkerRef& choose(std::size_t first, std::size_t end);
 
   DeviceReady description_;

@@ -1,32 +1,11 @@
-#include "node/actors/keeper_actor.hpp"
-
 #include <deque>
+#include "node/actors/spawn.hpp"
 
 #include "common/telemetry/log.hpp"
 #include "node/base/tuning.hpp"
 
 namespace regrow::node {
 namespace {
-
-// Any folder may hang, so each is touched only by actors of its own.
-struct FolderTask {
-  std::uint64_t ticket = 0;
-  std::string folder;
-  std::function<Result<DataFile>(Disk&)> run;
-};
-using FolderWorkerRef = ActorRef<FolderTask, std::function<void(Disk&)>>;
-
-struct FolderWorker {
-  Disk& disk;
-  KeeperRef keeper;
-
-  void on(FolderTask& task) {
-    post(keeper, FolderAnswered{task.ticket, std::move(task.folder), task.run(disk).map([](DataFile file) {
-                                  return std::make_shared<const DataFile>(std::move(file));
-                                })});
-  }
-  void on(std::function<void(Disk&)>& chore) { chore(disk); }
-};
 
 // If the log has gone with the data file, somebody is deleting the cluster. A new data file would outlast
 // that, and keep a new cluster out of the folder.
@@ -44,32 +23,35 @@ Result<DataFile> create_unless_deleted(Disk& disk, const std::string& log_folder
   return fail(Errc::io, "the log in {} has been deleted too", log_folder);
 }
 
-class KeeperActor {
+// Finds a folder that will take a data file: to reopen the last run's device, to open a spare, or only to
+// probe. It tries folders in turn, each with a deadline, and touches none of them itself. It owns the
+// DeviceRegistry, and records a new file there before the storage actor hears of that file (R9).
+class DeviceOpener {
  public:
-  KeeperActor(Context context, DeviceKeeper keeper)
-      : context_(std::move(context)), keeper_(std::move(keeper)) {}
+  DeviceOpener(Context context, DeviceRegistry registry)
+      : context_(std::move(context)), registry_(std::move(registry)) {}
 
-  void set_self(KeeperRef self) { self_ = std::move(self); }
+  void set_self(DeviceOpenerRef self) { self_ = std::move(self); }
 
   void on(Continue&) {
-    if (!keeper_.path().empty()) try_next({Goal::reopen, {keeper_.last_folder()}});
+    if (!registry_.path().empty()) try_next({Goal::reopen, {registry_.last_folder()}});
   }
 
   void on(OpenSpare& open) {
-    if (const Status fenced = keeper_.give_up(); !fenced)
+    if (const Status fenced = registry_.give_up(); !fenced)
       return post(context_.storage, DeviceOpened{Failure(fenced.error())});
-    const std::vector<std::string> order = keeper_.spare_order();
+    const std::vector<std::string> order = registry_.spare_order();
     try_next({Goal::spare, {order.begin(), order.end()}, open.page_count});
   }
 
   void on(ChangeDevices& change) {
     Search search{Goal::probe, {}, 0, change};
     if (!change.add_folder) {
-      const std::vector<std::string> order = keeper_.spare_order();
+      const std::vector<std::string> order = registry_.spare_order();
       search.folders.assign(order.begin(), order.end());
-      std::erase(search.folders, keeper_.last_folder());
-    } else if (Status room = keeper_.check_room_for(*change.add_folder); !room) {
-      return post(context_.storage, DevicesChanged{change, std::move(room), keeper_.folders()});
+      std::erase(search.folders, registry_.last_folder());
+    } else if (Status room = registry_.check_room_for(*change.add_folder); !room) {
+      return post(context_.storage, DevicesChanged{change, std::move(room), registry_.folders()});
     } else {
       search.folders.push_back(*change.add_folder);
     }
@@ -77,11 +59,12 @@ class KeeperActor {
   }
 
   void on(RemoveOldFiles&) {
-    for (const std::string& folder : keeper_.folders()) {
+    for (const std::string& folder : registry_.folders()) {
       if (folders_[folder].is_silent) continue;
-      // Removing a large file is slow, and the folder may be needed for the next one meanwhile.
-      post(worker(folders_[folder].sweeper),
-           std::function([folder, current = keeper_.header(), storage = context_.storage](Disk& disk) {
+      // A second worker does this, since removing a large file is slow, and the folder may be needed for the
+      // next data file meanwhile.
+      post(FolderWorker::start(context_, folders_[folder].sweeper),
+           FolderJob([folder, current = registry_.header(), storage = context_.storage](Disk& disk) {
              post(storage, OldFilesRemoved{folder, DataFile::remove_older(disk, folder, current)});
            }));
     }
@@ -89,30 +72,31 @@ class KeeperActor {
 
   void on(FolderAnswered& answer) {
     folders_[answer.folder].is_silent = false;
-    auto entry = searches_.extract(answer.ticket);
+    auto entry = searches_.extract(answer.attempt);
     if (!entry) return;
     Search& search = entry.mapped();
     Status outcome = answer.file.map([](const auto&) {});
-    if (outcome && search.goal == Goal::spare) outcome = keeper_.adopt(**answer.file);
-    if (outcome && search.change.add_folder) outcome = keeper_.add_folder(answer.folder);
+    if (outcome && search.goal == Goal::spare) outcome = registry_.adopt(**answer.file);
+    if (outcome && search.change.add_folder) outcome = registry_.add_folder(answer.folder);
     if (!outcome) return move_on(std::move(search), outcome.error());
-    if (search.goal == Goal::spare) log::info("restoring onto {}", keeper_.path());
+    if (search.goal == Goal::spare) log::info("restoring onto {}", registry_.path());
     finish(search, std::move(answer.file));
   }
 
   void on(FolderDeadline& deadline) {
-    auto entry = searches_.extract(deadline.ticket);
+    auto entry = searches_.extract(deadline.attempt);
     if (!entry) return;
     const std::string folder = entry.mapped().folders.front();
     folders_[folder].is_silent = true;
-    if (entry.mapped().goal == Goal::spare) keeper_.skip_generation();
+    if (entry.mapped().goal == Goal::spare) registry_.skip_generation();
     move_on(std::move(entry.mapped()), silence_of(folder));
   }
 
  private:
   enum class Goal : std::uint8_t { reopen, spare, probe };
 
-  // Tries folders in turn, until one will do.
+  // One request in progress. Its first folder is being tried, and `reasons` says why the earlier folders
+  // failed.
   struct Search {
     Goal goal;
     std::deque<std::string> folders;
@@ -129,20 +113,12 @@ class KeeperActor {
 
   static Error silence_of(const std::string& folder) { return {Errc::io, folder + " does not answer"}; }
 
-  const FolderWorkerRef& worker(FolderWorkerRef& ref) {
-    if (!ref) {
-      ref = spawn<FolderWorkerRef>(
-          context_.runtime, std::make_shared<FolderWorker>(FolderWorker{context_.ports.disk(), self_}));
-    }
-    return ref;
-  }
-
   void move_on(Search search, const Error& reason) {
     const std::string folder = search.folders.front();
     search.folders.pop_front();
     search.reasons = {reason.code,
                       search.reasons.message + (search.reasons.message.empty() ? "" : "; ") + reason.message};
-    const std::vector<std::string> known = keeper_.folders();
+    const std::vector<std::string> known = registry_.folders();
     if (std::find(known.begin(), known.end(), folder) == known.end() && searches_.empty()) {
       if (const auto& opener = folders_[folder].opener)
         caf::anon_send_exit(opener, caf::exit_reason::user_shutdown);
@@ -156,28 +132,30 @@ class KeeperActor {
     const std::string folder = search.folders.front();
     if (folders_[folder].is_silent) return move_on(std::move(search), silence_of(folder));
 
-    FolderTask task{++last_ticket_, folder};
+    std::function<Result<DataFile>(Disk&)> open;
     if (search.goal == Goal::reopen) {
-      task.run = [path = keeper_.path(), header = keeper_.header()](Disk& disk) {
+      open = [path = registry_.path(), header = registry_.header()](Disk& disk) {
         return DataFile::open(disk, path, header);
       };
     } else if (search.goal == Goal::spare) {
-      task.run = [folder, header = keeper_.next_header(), pages = search.page_count,
-                  log = keeper_.log_folder()](Disk& disk) {
+      open = [folder, header = registry_.next_header(), pages = search.page_count,
+              log = registry_.log_folder()](Disk& disk) {
         return create_unless_deleted(disk, log, folder, header, pages);
       };
     } else {
-      task.run = [folder, header = keeper_.probe_header()](Disk& disk) -> Result<DataFile> {
+      open = [folder, header = registry_.probe_header()](Disk& disk) -> Result<DataFile> {
         REGROW_LET(file, DataFile::create(disk, folder, header, 0));
         // The sweep for old files may have been quicker.
-        const Status removed = disk.remove(file.description().path);
-        if (!removed && removed.error().code != Errc::not_found) return Failure(removed.error());
-        return file;
+        return remove_if_present(disk, file.description().path).map([&] { return file; });
       };
     }
-    post(worker(folders_[folder].opener), std::move(task));
-    post_after(self_, kDeviceAnswerLimit, FolderDeadline{last_ticket_});
-    searches_.emplace(last_ticket_, std::move(search));
+    const FolderJob job = [open, folder, self = self_, attempt = ++last_attempt_](Disk& disk) {
+      const auto share = [](DataFile file) { return std::make_shared<const DataFile>(std::move(file)); };
+      post(self, FolderAnswered{attempt, folder, open(disk).map(share)});
+    };
+    post(FolderWorker::start(context_, folders_[folder].opener), job);
+    post_after(self_, kDeviceAnswerLimit, FolderDeadline{last_attempt_});
+    searches_.emplace(last_attempt_, std::move(search));
   }
 
   static Failure failure_of(const Search& search) {
@@ -197,22 +175,22 @@ class KeeperActor {
   void finish(Search& search, Result<std::shared_ptr<const DataFile>> file) {
     if (search.goal != Goal::probe) return post(context_.storage, DeviceOpened{std::move(file)});
     post(context_.storage,
-         DevicesChanged{std::move(search.change), file.map([](const auto&) {}), keeper_.folders()});
+         DevicesChanged{std::move(search.change), file.map([](const auto&) {}), registry_.folders()});
   }
 
   Context context_;
-  DeviceKeeper keeper_;
-  KeeperRef self_;
+  DeviceRegistry registry_;
+  DeviceOpenerRef self_;
   std::map<std::string, Folder> folders_;
   std::map<std::uint64_t, Search> searches_;
-  std::uint64_t last_ticket_ = 0;
+  std::uint64_t last_attempt_ = 0;
 };
 
 }  // namespace
 
-KeeperRef spawn_keeper(const Context& context, DeviceKeeper keeper) {
-  const auto actor = std::make_shared<KeeperActor>(context, std::move(keeper));
-  KeeperRef ref = spawn<KeeperRef>(context.runtime, actor);
+DeviceOpenerRef spawn_device_opener(const Context& context, DeviceRegistry registry) {
+  const auto actor = std::make_shared<DeviceOpener>(context, std::move(registry));
+  DeviceOpenerRef ref = spawn<DeviceOpenerRef>(context.runtime, actor);
   actor->set_self(ref);
   post(ref, Continue{});
   return ref;

@@ -1,4 +1,4 @@
-#include "node/restore/log_scan.hpp"
+#include "node/baselines/log_scan.hpp"
 
 #include "common/format/block.hpp"
 #include "common/format/replay.hpp"

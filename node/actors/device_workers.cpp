@@ -1,4 +1,4 @@
-#include "node/actors/device.hpp"
+#include "node/actors/device_workers.hpp"
 
 #include "node/base/tuning.hpp"
 
@@ -32,19 +32,15 @@ struct DeviceWorker {
 
   template <class Outcome>
   void answer(Result<Outcome> outcome) {
-    DeviceAnswer message{file->generation(), number, {}};
-    if (outcome) {
-      message.outcome = std::move(*outcome);
-    } else {
-      message.outcome = std::move(outcome.error());
-    }
-    post(storage, std::move(message));
+    using Either = decltype(DeviceAnswer::outcome);
+    Either either = outcome ? Either(std::move(*outcome)) : Either(outcome.error());
+    post(storage, DeviceAnswer{file->generation(), number, std::move(either)});
   }
 };
 
 }  // namespace
 
-Device::Device(const Context& context, const std::shared_ptr<const DataFile>& file)
+DeviceWorkers::DeviceWorkers(const Context& context, const std::shared_ptr<const DataFile>& file)
     : description_(file->description()) {
   for (std::size_t number = 0; number < kWorkers; ++number) {
     workers_.push_back({spawn<DeviceWorkerRef>(
@@ -52,11 +48,11 @@ Device::Device(const Context& context, const std::shared_ptr<const DataFile>& fi
   }
 }
 
-Device::~Device() {
+DeviceWorkers::~DeviceWorkers() {
   for (const Worker& worker : workers_) caf::anon_send_exit(worker.actor, caf::exit_reason::user_shutdown);
 }
 
-const DeviceWorkerRef& Device::choose(std::size_t first, std::size_t end) {
+const DeviceWorkerRef& DeviceWorkers::choose(std::size_t first, std::size_t end) {
   Worker& worker =
       *std::min_element(workers_.data() + first, workers_.data() + end,
                         [](const Worker& a, const Worker& b) { return a.unanswered < b.unanswered; });
@@ -64,26 +60,27 @@ const DeviceWorkerRef& Device::choose(std::size_t first, std::size_t end) {
   return worker.actor;
 }
 
-void Device::read(ReadPages request) { post(choose(kFirstReader, kFirstWriter), std::move(request)); }
+void DeviceWorkers::read(ReadPages request) { post(choose(kFirstReader, kFirstWriter), std::move(request)); }
 
-void Device::write(WritePages request) {
+void DeviceWorkers::write(WritePages request) {
   const DeviceWorkerRef& writer =
       request.restoring ? choose(kRestoreWriter, kSyncer) : choose(kFirstWriter, kRestoreWriter);
   post(writer, std::move(request));
 }
 
-void Device::sync() { post(choose(kSyncer, kProber), SyncDevice{}); }
+void DeviceWorkers::sync() { post(choose(kSyncer, kProber), SyncDevice{}); }
 
-bool Device::accept(const DeviceAnswer& answer) {
+bool DeviceWorkers::accept(const DeviceAnswer& answer) {
   if (answer.generation != description_.generation) return false;
   Worker& worker = workers_[answer.worker];
+  REGROW_ASSERT(worker.unanswered > 0);
   --worker.unanswered;
   worker.silent_ticks = 0;
   if (const auto* probed = std::get_if<Probed>(&answer.outcome)) least_bytes_ = probed->bytes;
   return true;
 }
 
-Status Device::on_tick() {
+Status DeviceWorkers::on_tick() {
   for (Worker& worker : workers_) {
     const std::chrono::seconds limit = &worker == &workers_[kSyncer] ? kSyncAnswerLimit : kDeviceAnswerLimit;
     if (worker.unanswered > 0 && ++worker.silent_ticks > ticks_in(limit)) {
