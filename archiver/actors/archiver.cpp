@@ -3,6 +3,7 @@
 #include "archiver/actors/ingest.hpp"
 #include "archiver/actors/readers.hpp"
 #include "archiver/actors/workers.hpp"
+#include "archiver/baselines/backlogged_log.hpp"
 #include "common/daemon/uploader.hpp"
 #include "common/wire/address.hpp"
 
@@ -13,7 +14,7 @@ namespace {
 // caller's rights, and posts the request straight to the actor that answers it.
 struct Gateway {
   std::shared_ptr<Resources> resources;
-  Ingest::Partners actors;
+  Workers actors;
   IngestRef ingest;
 
   void operator()(Socket& socket, std::vector<Packet> packets) const {
@@ -38,7 +39,7 @@ struct Gateway {
       return call.reply.enter(queue, cost).map([&] { post(actor, std::move(call)); });
     };
     if (request.is<Locate, HistoryQuery, ChangedPages, Fork, CommitSearch>())
-      return enqueue(resources->history, actors.inquirer);
+      return enqueue(resources->history, actors.history);
     if (request.is<Verify>()) return enqueue(resources->verifications, actors.verifier);
     if (!request.is<Lookup>())
       return enqueue(resources->ingest, ingest, call.message ? call.message->size() : 0);
@@ -50,28 +51,27 @@ struct Gateway {
 }  // namespace
 
 Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, ActorRuntime& runtime) {
-  REGROW_LET(folder,
-             ArchiveFolder::open(ports, settings.archiver.dir, settings.archiver.mode, settings.store));
-  REGROW_LET(archives, ArchiveSet::recover(folder, settings.archiver.run_size));
+  REGROW_LET(folder, ArchiveFolder::open(ports, settings.archiver.dir, settings.store));
+  REGROW_LET(archives, ArchiveSet::recover(folder, BackloggedLog::options(settings.archiver)));
 
   const auto resources = std::make_shared<Resources>(folder, settings, ports);
-  const auto handler = std::make_shared<Ingest>(resources, std::move(archives));
+  const auto handler = std::make_shared<Ingest>(resources, std::move(archives), settings.archiver.mode);
   const auto ingest = spawn<IngestRef>(runtime, handler);
-  const Ingest::Partners actors{
+  const Workers actors{
       spawn_new<LookupWorker>(runtime, resources, ingest),
       spawn_new<LookupWorker>(runtime, resources, ingest),
-      spawn_new<Inquirer>(runtime, resources, ingest),
+      spawn_new<HistoryWorker>(runtime, resources, ingest),
       spawn_new<Verifier>(runtime, resources, ingest, settings),
-      spawn_new<RunWorker>(runtime, resources, ingest),
+      spawn_new<Sorter>(runtime, resources, ingest),
       settings.archiver.merge ? spawn_new<Merger>(runtime, resources, ingest, settings) : MergerRef(),
       spawn_new<Sweeper>(runtime, resources, ingest)};
   if (settings.archiver.scrub_rate > 0) post_after(actors.verifier, kScrubRest, ScrubDue{});
-  std::unique_ptr<BucketDesk> uploads;
+  std::unique_ptr<UploadScheduler> uploads;
   if (folder->bucket) {
     post(spawn_new<Uploader>(runtime, std::shared_ptr<BucketStore>(folder, folder->bucket.get())),
          OutboxDue{});
-    uploads = std::make_unique<BucketDesk>(*resources, settings.store.upload_interval, ingest,
-                                           spawn_new<TailUploader>(runtime, resources, ingest));
+    uploads = std::make_unique<UploadScheduler>(*resources, settings.store.upload_interval, ingest,
+                                                spawn_new<TailUploader>(runtime, resources, ingest));
   }
   handler->connect(actors, std::move(uploads));
 
@@ -86,7 +86,7 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
   daemon->set_main_actor(
       ingest, folder->bucket ? ActorDaemon::OnStop::tell_main_actor : ActorDaemon::OnStop::end_at_once);
   post(ingest, Begin{});
-  post(ingest, InspectionDue{});
+  post(ingest, UpkeepDue{});
   log::info("serving the archive in {} on {}", settings.archiver.dir,
             short_address(settings.archiver.address));
   return daemon;

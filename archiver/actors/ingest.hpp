@@ -2,42 +2,39 @@
 
 #include <deque>
 
-#include "archiver/actors/backlog_desk.hpp"
-#include "archiver/actors/bucket_desk.hpp"
-#include "archiver/archive/report.hpp"
+#include "archiver/actors/uploads.hpp"
+#include "archiver/actors/view_publisher.hpp"
+#include "archiver/baselines/backlog_loader.hpp"
+#include "archiver/server/report.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::archiver {
 
-// Owns the archives. It stores appends, and holds them back while the run writer or the sweeper is behind.
+// The archiver's main actor. It owns the archives, answers every request that changes one, and hands the slow
+// work to the other actors (messages.hpp). It syncs each append itself, and answers only afterwards. Appends
+// wait, in the order in which they came, while the sorter or the sweeper is too far behind.
+//
+// At most one run and one merge are under way at a time.
 class Ingest : public Actor<IngestRef> {
  public:
-  struct Partners {
-    ReaderRef urgent;
-    ReaderRef background;
-    ReaderRef inquirer;
-    VerifierRef verifier;
-    RunWriterRef run_writer;
-    MergerRef merger;  // Null if merging is off.
-    SweeperRef sweeper;
-  };
-
-  Ingest(std::shared_ptr<Resources> resources, ArchiveSet archives)
+  Ingest(std::shared_ptr<Resources> resources, ArchiveSet archives, ArchiverMode mode)
       : resources_(std::move(resources)),
         archives_(std::move(archives)),
+        backlogs_(archives_, mode),
         disks_(resources_->ports.disk().describe(resources_->folder->path).value_or(FolderFacts()).disks) {}
 
-  // Before the first message.
-  void connect(Partners partners, std::unique_ptr<BucketDesk> bucket) {
+  // Call this before the first message, and before the socket listens, so that no reader meets a request
+  // without views.
+  void connect(Workers workers, std::unique_ptr<UploadScheduler> bucket) {
     bucket_ = std::move(bucket);
-    partners_ = std::move(partners);
-    publish_views();
+    workers_ = std::move(workers);
+    views_.publish();
   }
 
   void on(Begin&) {
     retire_garbage();
     hand_out_work();
-    tend_merge();
+    schedule_merge();
     if (bucket_) bucket_->upload(archives_);
   }
 
@@ -45,17 +42,18 @@ class Ingest : public Actor<IngestRef> {
 
   void on(TailUploaded& uploaded) {
     bucket_->on_uploaded(uploaded);
-    bucket_->tend_stop(archives_);
+    bucket_->finish_stop_if_due(archives_);
   }
 
   void on(Stop& stop) { bucket_->begin_stop(std::move(stop.stopped), archives_); }
 
   void on(Call& call) {
+    // R11: once another cluster has taken over the bucket, this archive must not change.
     if (const Status is_ours = check_not_fenced();
         !is_ours && call.request.is<Append, Attach, TakeOver, Trim, Drop>()) {
       call.answer(is_ours.error());
     } else if (std::holds_alternative<Append>(call.request.body)) {
-      waiting_.push_back(std::move(call));
+      waiting_appends_.push_back(std::move(call));
       serve_appends();
     } else if (const auto* attach = std::get_if<Attach>(&call.request.body)) {
       acknowledge(call, archives_.attach(call.request.identity, *attach));
@@ -67,26 +65,24 @@ class Ingest : public Actor<IngestRef> {
     } else if (const auto* trim = std::get_if<Trim>(&call.request.body)) {
       acknowledge(call, archives_.trim(call.request.identity, trim->lsn));
       retire_garbage();
-      tend_merge();
+      schedule_merge();
     } else if (call.request.is<Drop>()) {
       acknowledge(call, archives_.drop(call.request.identity.database).map([] { return Lsn{}; }));
       refuse_old_epochs();
       retire_garbage();
-      tend_merge();
+      schedule_merge();
       serve_appends();
     } else if (call.request.is<StatusQuery>()) {
       call.answer(status(call.caller));
     } else {
-      if (std::optional<Call> ready = backlogs_.admit(std::move(call))) hand_back(std::move(*ready));
-      tend_backlogs();
+      backlogs_.admit(std::move(call));
+      serve_backlogs();
     }
   }
 
   void on(BacklogStep&) {
-    is_step_due_ = false;
-    backlogs_.step();
-    resources_->jobs.note("the archiver cannot sort log that it has only copied", backlogs_.health());
-    publish_views();
+    resources_->jobs.note("the archiver cannot sort log that it has only copied", backlogs_.step());
+    views_.publish();
     hand_out_work();
   }
 
@@ -97,12 +93,7 @@ class Ingest : public Actor<IngestRef> {
     acknowledge(located.call, forked.map([&] { return std::move(located.handover); }));
   }
 
-  void on(ViewsTaken& taken) {
-    const auto retiring = retiring_.find(taken.receipt);
-    if (--retiring->second.awaited > 0) return;
-    post(partners_.sweeper, std::move(retiring->second.garbage));
-    retiring_.erase(retiring);
-  }
+  void on(ViewsTaken& taken) { views_.on_taken(taken); }
 
   void on(MergeEnded& ended) {
     if (ended.run) {
@@ -116,15 +107,16 @@ class Ingest : public Actor<IngestRef> {
     }
     merging_.clear();
     retire_garbage();
-    tend_merge();
+    schedule_merge();
   }
 
   void on(RunWritten& written) {
+    REGROW_ASSERT(writing_);
     writing_.reset();
     if (written.run) {
       archives_.add_run(*written.run);
       last_run_ = {};
-      tend_merge();
+      schedule_merge();
     } else {
       const Error& error = written.run.error();
       const bool is_news = last_run_.has_value();
@@ -138,41 +130,46 @@ class Ingest : public Actor<IngestRef> {
   }
 
   void on(FileRemoved&) {
+    REGROW_ASSERT(removing_ > 0);
     --removing_;
     serve_appends();
   }
 
-  void on(InspectionDue&) {
+  void on(UpkeepDue&) {
     const Result<bool> has_resumed = archives_.review_disk();
-    if (!has_resumed) return post(partners_.sweeper, Inspect{{}, has_resumed.error()});
+    if (!has_resumed) return post(workers_.sweeper, CheckFiles{{}, has_resumed.error()});
     if (*has_resumed) {
+      views_.forget_versions();
       retire_garbage();
       hand_out_work();
-      tend_merge();
+      schedule_merge();
       serve_appends();
     }
-    if (++inspections_ % (kLingeringInterval / kInspectionInterval) == 0) {
+    if (++upkeeps_ % (kLingeringInterval / kUpkeepInterval) == 0) {
       archives_.seal_lingering();
       backlogs_.retry();
       hand_out_work();
     }
-    tend_backlogs();
-    if (bucket_) bucket_->tend_stop(archives_);
-    post(partners_.sweeper, Inspect{archives_.inventories()});
+    serve_backlogs();
+    if (bucket_) bucket_->finish_stop_if_due(archives_);
+    CheckFiles check;
+    for (const auto& [database, archive] : archives_.all())
+      check.archives.push_back(archive.expected_files());
+    post(workers_.sweeper, std::move(check));
   }
 
   void on(RunFailure& failure) {
     if (!archives_.note_damage(failure.run)) return;
     log::error("{}", failure.error.message);
     ++totals_.damaged_runs;
-    publish_views();
+    views_.publish();
   }
 
   void on(RunHealed& healed) {
     if (!archives_.note_damage(healed.run, false)) return;
     log::info("the run {} is sound again", healed.run.file_name());
-    publish_views();
-    tend_merge();
+    views_.publish();
+    schedule_merge();
   }
 
   void on(Reported& reported) {
@@ -189,49 +186,40 @@ class Ingest : public Actor<IngestRef> {
  private:
   static constexpr const char* kMergeFails = "the archiver cannot merge runs, so restores grow slower";
 
-  struct Retiring {
-    Garbage garbage;
-    std::size_t awaited = 0;  // Readers that may still use it.
-  };
-
-  std::array<const ReaderRef*, 3> readers() const {
-    return {&partners_.urgent, &partners_.background, &partners_.inquirer};
-  }
-
   Status check_not_fenced() const { return bucket_ ? bucket_->store().check_not_fenced() : Status(); }
 
-  void hand_back(Call call) {
-    publish_views();
-    call.is_past_backlog = true;
-    const auto* lookup = std::get_if<Lookup>(&call.request.body);
-    const ReaderRef& reader = lookup == nullptr ? partners_.inquirer
-                              : lookup->urgent  ? partners_.urgent
-                                                : partners_.background;
-    post(reader, std::move(call));
+  // The seam to archiver/baselines, which has nothing to do unless an archive has a backlog. Each step of
+  // loading goes through the mailbox, so that appends get their turn in between.
+  void serve_backlogs() {
+    for (Call& call : backlogs_.take_ready()) {
+      views_.publish();
+      const auto* lookup = std::get_if<Lookup>(&call.request.body);
+      const ReaderRef lookups =
+          lookup != nullptr && lookup->urgent ? ReaderRef(workers_.urgent) : workers_.background;
+      post(lookup != nullptr ? lookups : workers_.history, std::move(call));
+    }
+    if (backlogs_.request_step()) post(self(), BacklogStep{});
   }
 
-  // Each step goes round by the mailbox, so appends get their turn.
-  void tend_backlogs() {
-    for (Call& call : backlogs_.take_ready()) hand_back(std::move(call));
-    if (backlogs_.has_work() && !std::exchange(is_step_due_, true)) post(self(), BacklogStep{});
-  }
-
+  // R11: an append that was waiting when its epoch ended, or when its clone was dropped, is refused at once.
   void refuse_old_epochs() {
-    for (Call& call : std::exchange(waiting_, {})) {
+    for (Call& call : std::exchange(waiting_appends_, {})) {
       if (const Result<Archive*> archive = archives_.find(call.request.identity); archive) {
-        waiting_.push_back(std::move(call));
+        waiting_appends_.push_back(std::move(call));
       } else {
         call.answer(archive.error());
       }
     }
   }
 
+  // Stores the waiting appends while there is room. If there is none and the sorter fails, waiting would not
+  // help, so the appends get the sorter's error.
   void serve_appends() {
-    for (; !waiting_.empty(); waiting_.pop_front()) {
-      Call& call = waiting_.front();
+    for (; !waiting_appends_.empty(); waiting_appends_.pop_front()) {
+      Call& call = waiting_appends_.front();
       if (removing_ < kMaxSpentTailFiles && archives_.has_room()) {
         const Result<Lsn> end = archives_.append(call.request.identity, std::get<Append>(call.request.body));
-        // Any other error is the sender's.
+        // Only a failure of the disk makes the archiver unready. Any other error is the sender's fault.
         if (end || end.error().code == Errc::io || end.error().code == Errc::no_space)
           last_append_ = end.map([](Lsn) {});
         acknowledge(call, end);
@@ -244,55 +232,48 @@ class Ingest : public Actor<IngestRef> {
     }
   }
 
-  // The views go first, so that a lookup made after the answer finds all that the answer covers.
+  // R5: the views are posted before the answer, so that a lookup made after the answer finds all that the
+  // answer covers.
   template <class Answer>
   void acknowledge(Call& call, const Answer& answer) {
-    publish_views();
+    views_.publish();
     call.answer(answer);
   }
 
-  void publish_views(Views views = {}) {
-    views.changed = archives_.take_changed_views();
-    views.dropped = archives_.take_dropped_views();
-    if (views.changed.empty() && views.dropped.empty() && views.receipt == 0) return;
-    for (const ReaderRef* reader : readers()) post(*reader, views);
-    post(partners_.verifier, std::move(views));
-  }
-
-  // Publishes the views too.
+  // Publishes the views, and has needless files removed once the readers have those views.
   void retire_garbage() {
     std::set<DatabaseId> busy;
     if (writing_) busy.insert(*writing_);
     if (!merging_.empty()) busy.insert(merging_.front().database);
     Garbage garbage = archives_.release_garbage(busy);
-    if (garbage.empty()) return publish_views();
     totals_.retired_runs += garbage.runs.size();
-    publish_views({.retired = garbage.runs, .receipt = ++last_receipt_});
-    retiring_[last_receipt_] = {std::move(garbage), readers().size() + 1};
+    views_.publish(std::move(garbage));
   }
 
+  // False if a trim or a drop has taken an input from the merge that is under way.
   bool is_merge_wanted() const {
     return std::all_of(merging_.begin(), merging_.end(),
                        [&](const RunInfo& run) { return archives_.has_run(run); });
   }
 
-  void tend_merge() {
-    if (!is_merge_wanted()) post(partners_.merger, AbandonMerge{});
-    if (!partners_.merger || !merging_.empty()) return;
+  void schedule_merge() {
+    if (!is_merge_wanted()) post(workers_.merger, AbandonMerge{});
+    if (!workers_.merger || !merging_.empty()) return;
     std::optional<MergeJob> job = archives_.next_merge();
     if (!job) return resources_->jobs.note(kMergeFails, {});
     merging_ = job->inputs;
-    post(partners_.merger, std::move(*job));
+    post(workers_.merger, std::move(*job));
   }
 
+  // Posts the tail files that can go to the sweeper, and the next sealed workspace to the sorter.
   void hand_out_work() {
-    tend_backlogs();
+    serve_backlogs();
     for (std::string& path : archives_.release_tail_files()) {
       ++removing_;
-      post(partners_.sweeper, RemoveFile{std::move(path)});
+      post(workers_.sweeper, RemoveFile{std::move(path)});
     }
     if (!writing_) begin_run();
-    if (writing_ && archives_.is_sorting_behind()) post(partners_.run_writer, HurrySort{});
+    if (writing_ && archives_.is_sorting_behind()) post(workers_.sorter, HurrySort{});
   }
 
   void begin_run() {
@@ -303,12 +284,13 @@ class Ingest : public Actor<IngestRef> {
     }
     writing_ = job->identity.database;
     if (last_run_) {
-      post(partners_.run_writer, std::move(*job));
+      post(workers_.sorter, std::move(*job));
     } else {
-      post_after(partners_.run_writer, kRunRetryDelay, std::move(*job));
+      post_after(workers_.sorter, kRunRetryDelay, std::move(*job));
     }
   }
 
+  // The status of the archives that the caller may see.
   std::vector<ArchiveStatus> status(const Caller& caller) const {
     std::vector<ArchiveStatus> all = archives_.status();
     std::erase_if(all, [&](const ArchiveStatus& archive) {
@@ -327,20 +309,19 @@ class Ingest : public Actor<IngestRef> {
 
   std::shared_ptr<Resources> resources_;
   ArchiveSet archives_;
-  BacklogDesk backlogs_{archives_};
-  bool is_step_due_ = false;
-  std::vector<std::string> disks_;
-  Partners partners_;
-  std::unique_ptr<BucketDesk> bucket_;  // Null without one.
-  std::deque<Call> waiting_;  // They keep their places in the gateway's queue, which bounds this one.
-  std::optional<DatabaseId> writing_;
-  Status last_run_;
-  Status last_append_;
-  std::size_t removing_ = 0;
-  std::vector<RunInfo> merging_;
-  std::map<std::uint64_t, Retiring> retiring_;  // By receipt.
-  std::uint64_t last_receipt_ = 0;
-  std::int64_t inspections_ = 0;
+  BacklogLoader backlogs_;
+  std::vector<std::string> disks_;  // The physical disks under the folder, for the status.
+  Workers workers_;
+  ViewPublisher views_{archives_, workers_};
+  std::unique_ptr<UploadScheduler> bucket_;  // Null without a bucket.
+  // These keep their places in ingest's QueueLimit, which bounds their number.
+  std::deque<Call> waiting_appends_;
+  std::optional<DatabaseId> writing_;  // The database whose run the sorter is writing.
+  Status last_run_;                    // The outcome of the sorter's last job.
+  Status last_append_;                 // The outcome of the last write to a tail.
+  std::size_t removing_ = 0;           // The tail files that the sweeper has yet to remove.
+  std::vector<RunInfo> merging_;       // The inputs of the merge that is under way.
+  std::int64_t upkeeps_ = 0;
   Totals totals_;
 };
 

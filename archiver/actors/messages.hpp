@@ -1,29 +1,28 @@
 #pragma once
 
-// The archiver's actors, and what they say to each other:
+// The archiver's actors, and what they say to each other. The gateway routes each request:
 //
-//   socket ─ lookup ──────────────────────────────▶ urgent lookups, background lookups ┐
-//          ─ locate, history, changedPages, fork ─▶ inquirer                           ├ the readers
-//          ─ verify ──────────────────────────────▶ verifier, which also scrubs        ┘
-//          ─ all else ────────────────────────────▶ ingest
+//   lookup ──────────────────────────────────────────▶ two lookup workers: urgent and background ┐
+//   locate, history, changedPages, findCommits, fork ▶ history worker                            ├ readers
+//   verify ──────────────────────────────────────────▶ verifier, which also scrubs               ┘
+//   all else ────────────────────────────────────────▶ ingest
 //
-//   ingest ─ Views ────────────────────────▶ readers     ViewsTaken, RunFailure, RunHealed, ForkLocated
-//          ─ RunJob, HurrySort ────────────▶ run writer  RunWritten
-//          ─ MergeJob, AbandonMerge ───────▶ merger      MergeEnded, RunFailure
-//          ─ RemoveFile, Garbage, Inspect ─▶ sweeper     FileRemoved, RunFailure
-//          ─ UploadTail ───────────────────▶ tail uploader  TailUploaded
-//                                                        ^ what each sends back to ingest
+// Ingest owns the archives, and gives the other actors their work:
 //
-// A reader passes a call that needs a backlog to ingest, and gets it back: archiver/actors/backlog_desk.hpp.
+//   Ingest posts                      to             which posts back
+//   Views                             the readers    ViewsTaken, RunFailure, RunHealed, ForkLocated
+//   RunJob, HurrySort                 sorter         RunWritten
+//   MergeJob, AbandonMerge            merger         MergeEnded, RunFailure
+//   RemoveFile, Garbage, CheckFiles   sweeper        FileRemoved, RunFailure, UpkeepDue
+//   UploadTail                        tail uploader  TailUploaded
 //
-// With a bucket, one more works off the outbox: common/daemon/uploader.hpp.
+// With a bucket, one more actor uploads runs and control files: common/daemon/uploader.hpp.
 //
-// Each blocks only on its own job, so a lookup never waits for a sync, a merge or a verification, and an
-// append never for a sort or an unlink. A run is removed only after every reader has taken a view without it.
+// Each actor has a thread, and blocks only on its own job. So a lookup never waits for a sync, a merge or a
+// verification, and an append never waits for a sort or an unlink while those keep up.
 
-#include "archiver/archive/protocol.hpp"
 #include "archiver/bucket/tail_upload.hpp"
-#include "common/daemon/request_queue.hpp"
+#include "archiver/server/call.hpp"
 #include "common/daemon/shell.hpp"
 
 namespace regrow::archiver {
@@ -37,87 +36,78 @@ struct Resources : SharedState {
   QueueLimit ingest{"the archiver's queue of writes", kMaxQueuedIngestBytes, kMaxQueuedIngestRequests};
   QueueLimit urgent{"the archiver's queue of urgent lookups", kMaxQueuedUrgentLookups};
   QueueLimit background{"the archiver's queue of background lookups", kMaxQueuedBackgroundLookups};
-  QueueLimit history{"the archiver's queue of questions about the past", kMaxQueuedInquiries};
+  QueueLimit history{"the archiver's queue of questions about the past", kMaxQueuedHistoryRequests};
   QueueLimit verifications{"the archiver's queue of verifications", kMaxQueuedVerifications};
-};
-
-// A request on its way through the archiver's actors. It is answered exactly once.
-struct Call {
-  Request request;
-  Caller caller;
-  ReplyPath reply;
-  std::shared_ptr<const Bytes> message;  // Kept only for an append, whose records point into the message.
-  bool is_past_backlog = false;          // Ingest has seen to the backlog that it needs.
-  std::vector<Packet>* outbox =
-      nullptr;  // If set, the answer is left there, to be sent together with others.
-
-  template <class Answer>
-  void answer(const Answer& answer) {
-    Bytes body = encode_reply(request.id, answer);
-    outbox == nullptr ? reply.send(std::move(body)) : outbox->push_back(reply.pack(std::move(body)));
-  }
 };
 
 // Urgent lookups that arrived together. They travel together, because waking a thread costs more than a
 // lookup does.
 using Calls = std::vector<Call>;
 
+// Ingest's first message.
 struct Begin {};
 
+// From ingest to itself: see archiver/baselines/backlog_loader.hpp.
 struct BacklogStep {};
 
+// What has changed since a reader's last Views.
 struct Views {
   std::vector<ArchiveView> changed;
   std::vector<DatabaseId> dropped;
-  std::vector<RunInfo> retired;  // In none of the views from now on.
-  std::uint64_t receipt = 0;     // Unless it is 0, it is answered with ViewsTaken.
+  std::vector<RunInfo> retired;  // These runs are in no view from now on.
+  // If not 0, files wait to be removed, and the reader must answer with ViewsTaken.
+  std::uint64_t retirement = 0;
 };
 
 struct ViewsTaken {
-  std::uint64_t receipt = 0;
+  std::uint64_t retirement = 0;
 };
 
+// The history worker has found the state at a fork, so ingest can create the clone's archive and answer.
 struct ForkLocated {
   Call call;
   Handover handover;
 };
 
-struct SortStep {
-  std::uint64_t sort = 0;
+// From the sorter or the merger to itself. Each numbers its jobs, so that the timer of an earlier job is
+// ignored.
+struct StepDue {
+  std::uint64_t job = 0;
 };
 
+// More log is waiting, so the sorter is to finish its run at full speed.
 struct HurrySort {};
 
+// The answer to each RunJob.
 struct RunWritten {
   Result<RunInfo> run;
 };
 
-struct MergeStep {
-  std::uint64_t merge = 0;
-};
-
 struct AbandonMerge {};
 
-// One for each MergeJob.
+// The answer to each MergeJob, even to a job that was abandoned.
 struct MergeEnded {
   Result<RunInfo> run;
 };
 
+// A tail file whose log is in runs. The answer is FileRemoved, even if the removal fails.
 struct RemoveFile {
   std::string path;
 };
 
 struct FileRemoved {};
 
-struct InspectionDue {};
+// Ingest does its periodic work and posts CheckFiles. The sweeper checks, and schedules the next UpkeepDue.
+struct UpkeepDue {};
 
-struct Inspect {
-  std::vector<Inventory> archives;
-  std::optional<Error> verdict;  // Why the archiver must stop.
+struct CheckFiles {
+  std::vector<ExpectedFiles> archives;
+  std::optional<Error> fatal;  // If set, the sweeper halts the archiver for this reason.
 };
 
 struct ScrubDue {};
 
+// A run that counted as damaged has passed a whole verification.
 struct RunHealed {
   RunInfo run;
 };
@@ -136,13 +126,25 @@ struct TailUploaded {
 
 using IngestRef =
     ActorRef<Begin, BacklogStep, Call, ForkLocated, ViewsTaken, RunWritten, MergeEnded, FileRemoved,
-             InspectionDue, RunFailure, RunHealed, UploadDue, TailUploaded, Stop, Reported>;
-using ReaderRef = ActorRef<Call, Calls, Views>;
+             UpkeepDue, RunFailure, RunHealed, UploadDue, TailUploaded, Stop, Reported>;
+using LookupRef = ActorRef<Call, Calls, Views>;
+using ReaderRef = ActorRef<Call, Views>;
 using VerifierRef = ActorRef<Call, Views, ScrubDue>;
-using RunWriterRef = ActorRef<RunJob, SortStep, HurrySort>;
-using MergerRef = ActorRef<MergeJob, MergeStep, AbandonMerge>;
+using SorterRef = ActorRef<RunJob, StepDue, HurrySort>;
+using MergerRef = ActorRef<MergeJob, StepDue, AbandonMerge>;
 using TailUploaderRef = ActorRef<UploadTail>;
-using SweeperRef = ActorRef<RemoveFile, Garbage, Inspect>;
+using SweeperRef = ActorRef<RemoveFile, Garbage, CheckFiles>;
+
+// The actors that work for ingest.
+struct Workers {
+  LookupRef urgent;
+  ReaderRef background;
+  ReaderRef history;
+  VerifierRef verifier;
+  SorterRef sorter;
+  MergerRef merger;  // Null if merging is off.
+  SweeperRef sweeper;
+};
 
 // The base of the actors that work for ingest, and report back to it.
 template <class Ref>

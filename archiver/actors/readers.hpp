@@ -1,14 +1,14 @@
 #pragma once
 
 #include "archiver/actors/messages.hpp"
+#include "archiver/baselines/backlog_loader.hpp"
 #include "archiver/bucket/piece_verification.hpp"
-#include "archiver/lookup/scrubber.hpp"
-#include "archiver/runs/run_reader.hpp"
+#include "archiver/verify/scrubber.hpp"
 
 namespace regrow::archiver {
 
-// What the actors that read archives have in common. Each has its own copy of the views and its own cache, so
-// they share nothing that needs a lock.
+// The base of the actors that read archives. Each reader has its own copy of the views and its own cache, so
+// the readers share nothing that needs a lock.
 template <class Ref>
 class Reader : public Worker<Ref> {
  public:
@@ -18,21 +18,20 @@ class Reader : public Worker<Ref> {
   void take(Views& views) {
     for (ArchiveView& view : views.changed) std::swap(views_[view.identity.database], view);
     for (const DatabaseId database : views.dropped) views_.erase(database);
-    if (views.receipt != 0) post(ingest_, ViewsTaken{views.receipt});
+    if (views.retirement != 0) post(ingest_, ViewsTaken{views.retirement});
   }
 
-  // Gives whether ingest has taken the call, since it needs log below `until` that is in a backlog.
-  bool defer(Call& call, const Lineage& lineage, Lsn until = Lsn::max()) {
-    const auto lacks_log = [&](const Ancestor& ancestor) {
-      return ancestor.archive->has_backlog && ancestor.archive->end() < std::min(until, ancestor.until);
-    };
-    if (call.is_past_backlog || std::none_of(lineage.begin(), lineage.end(), lacks_log)) return false;
+  // Passes the call to ingest if the views lack log that the call needs, which happens only under
+  // archiver/baselines. Gives whether it did. Ingest posts the call back later.
+  bool defer(Call& call, const Lineage& lineage) {
+    if (!needs_backlog(call, lineage)) return false;
     call.outbox = nullptr;
     post(ingest_, std::move(call));
     return true;
   }
 
-  // The damage goes first, so that a status asked for after the answer no longer counts on the run.
+  // Ingest hears of a damaged run before the caller gets its answer, so that a status asked for afterwards no
+  // longer counts on that run.
   template <class Answer>
   void answer(Call& call, const Result<Answer>& result, const std::optional<RunInfo>& damaged) {
     if (damaged && !result) post(ingest_, RunFailure{*damaged, result.error()});
@@ -43,7 +42,9 @@ class Reader : public Worker<Ref> {
   ArchiveViews views_;
 };
 
-class LookupWorker : public Reader<ReaderRef> {
+// Answers lookups. One worker serves the urgent lookups, for which transactions wait, and another serves the
+// rest.
+class LookupWorker : public Reader<LookupRef> {
  public:
   using Reader::Reader;
 
@@ -52,9 +53,7 @@ class LookupWorker : public Reader<ReaderRef> {
     take(views);
   }
 
-  void on(Call& call) {
-    if (std::optional<PendingSlice> pending = begin(call)) finish(call, std::move(*pending));
-  }
+  void on(Call& call) { answer_together({&call, 1}); }
 
   void on(Calls& batch) {
     if (!folder_.bucket) return answer_all(batch, kMaxLookupsTogether);
@@ -71,7 +70,7 @@ class LookupWorker : public Reader<ReaderRef> {
     }
   }
 
-  // Nothing, if the call is answered or passed on.
+  // Plans a lookup and announces its reads. Gives nothing if the call has been answered or passed on.
   std::optional<PendingSlice> begin(Call& call) {
     const Result<Lineage> lineage = lineage_of(views_, call.request.identity.database);
     const Status is_served = lineage ? check_epoch(lineage->front().archive->identity, call.request.identity)
@@ -81,18 +80,14 @@ class LookupWorker : public Reader<ReaderRef> {
       return std::nullopt;
     }
     const Lookup& lookup = std::get<Lookup>(call.request.body);
-    if (defer(call, *lineage, lookup.lsns.end)) return std::nullopt;
+    if (defer(call, *lineage)) return std::nullopt;
     Result<PendingSlice> pending = reader_.begin(*lineage, lookup);
     if (pending) return std::move(*pending);
     answer<Slice>(call, Failure(pending.error()), reader_.damaged_run());
     return std::nullopt;
   }
 
-  void finish(Call& call, PendingSlice pending) {
-    const Result<Slice> slice = reader_.finish(std::move(pending));
-    answer(call, slice, reader_.damaged_run());
-  }
-
+  // Begins all the lookups before it finishes any, so that their reads overlap.
   void answer_together(std::span<Call> calls) {
     Socket& socket = *calls.front().reply.socket;
     std::vector<Packet> replies;
@@ -102,7 +97,8 @@ class LookupWorker : public Reader<ReaderRef> {
       if (std::optional<PendingSlice> pending = begin(call)) begun.emplace_back(&call, std::move(*pending));
     }
     for (auto& [call, pending] : begun) {
-      finish(*call, std::move(pending));
+      const Result<Slice> slice = reader_.finish(std::move(pending));
+      answer(*call, slice, reader_.damaged_run());
       if (replies.back().body.size() >= kLargeReplyBytes) socket.send(std::exchange(replies, {}));
     }
     if (!replies.empty()) socket.send(std::move(replies));
@@ -113,12 +109,12 @@ class LookupWorker : public Reader<ReaderRef> {
 };
 
 // Answers locate, history, changedPages and findCommits, and does the reading for fork.
-class Inquirer : public Reader<ReaderRef> {
+class HistoryWorker : public Reader<ReaderRef> {
  public:
   using Reader::Reader;
 
   void on(Views& views) {
-    for (const RunInfo& run : views.retired) inquiry_.forget(run);
+    for (const RunInfo& run : views.retired) reader_.forget(run);
     take(views);
   }
 
@@ -127,39 +123,36 @@ class Inquirer : public Reader<ReaderRef> {
     const Result<Lineage> lineage = lineage_of(views_, subject_of(request));
     if (lineage && defer(call, *lineage)) return;
     if (const auto* fork = std::get_if<Fork>(&request.body)) {
-      Result<Handover> handover = inquiry_.locate_fork(views_, request.identity.database, fork->origin);
+      Result<Handover> handover = reader_.locate_fork(views_, request.identity.database, fork->origin);
       if (!handover) return conclude(call, handover);
       return post(ingest_, ForkLocated{std::move(call), std::move(*handover)});
     }
     if (!lineage) {
       call.answer(lineage.error());
     } else if (const auto* locate = std::get_if<Locate>(&request.body)) {
-      conclude(call, inquiry_.locate(*lineage, *locate));
+      conclude(call, reader_.locate(*lineage, *locate));
     } else if (const auto* query = std::get_if<HistoryQuery>(&request.body)) {
-      conclude(call, inquiry_.history(*lineage, *query));
+      conclude(call, reader_.history(*lineage, *query));
     } else if (const auto* search = std::get_if<CommitSearch>(&request.body)) {
       conclude(call, check_epoch(lineage->front().archive->identity, request.identity).and_then([&] {
-        return inquiry_.find_commits(*lineage, *search);
+        return reader_.find_commits(*lineage, *search);
       }));
     } else {
-      conclude(call, inquiry_.changed_pages(*lineage, std::get<ChangedPages>(request.body).lsns));
+      conclude(call, reader_.changed_pages(*lineage, std::get<ChangedPages>(request.body).lsns));
     }
-  }
-
-  void on(Calls& batch) {
-    for (Call& call : batch) on(call);
   }
 
  private:
   template <class Answer>
   void conclude(Call& call, const Result<Answer>& result) {
-    answer(call, result, inquiry_.take_damaged_run());
+    answer(call, result, reader_.take_damaged_run());
   }
 
-  Inquiry inquiry_{*folder_.store};
+  HistoryReader reader_{*folder_.store};
 };
 
-// Answers verify, and scrubs in between.
+// Answers verify, and scrubs in between. It reads past the local cache of a bucket, so that it checks what is
+// really stored.
 class Verifier : public Reader<VerifierRef> {
  public:
   Verifier(std::shared_ptr<Resources> resources, IngestRef ingest, const Settings& settings)
@@ -180,6 +173,7 @@ class Verifier : public Reader<VerifierRef> {
       step->problems.insert(step->problems.end(), problems->begin(), problems->end());
     }
     if (step) {
+      // An error that may be temporary is reported to the caller, but does not mark the run as damaged.
       std::erase_if(step->failed, [](const RunFailure& failure) { return !shows_damage(failure.error); });
       report(*step);
     }
@@ -212,8 +206,9 @@ class Verifier : public Reader<VerifierRef> {
   }
 
   Scrubber scrubber_;
-  std::optional<DatabaseId> tail_due_;  // Its runs are scrubbed, and its tail in the bucket is not yet.
-  Duration pause_{};                    // Before the scrubber's next step.
+  // A database whose runs are scrubbed, but whose pieces in the bucket are not yet.
+  std::optional<DatabaseId> tail_due_;
+  Duration pause_{};  // How long to wait before the scrubber's next step.
 };
 
 }  // namespace regrow::archiver

@@ -1,27 +1,28 @@
 #pragma once
 
 #include "archiver/actors/messages.hpp"
-#include "archiver/archive/inspection.hpp"
-#include "archiver/lookup/scrubber.hpp"
-#include "archiver/runs/run_registry.hpp"
 #include "archiver/runs/sort.hpp"
+#include "archiver/verify/file_check.hpp"
+#include "archiver/verify/scrubber.hpp"
 
 namespace regrow::archiver {
 
-// Writes one run at a time.
-class RunWorker : public Worker<RunWriterRef> {
+// The actor that sorts sealed workspaces into runs, one at a time. It rests between steps, unless ingest
+// hurries it.
+class Sorter : public Worker<SorterRef> {
  public:
   using Worker::Worker;
 
   void on(RunJob& job) {
-    workspace_ = job.workspace;
-    sort_.emplace(*folder_.store, job.identity, job.origin, *workspace_);
+    REGROW_ASSERT(!sort_);
+    step_bytes_ = std::max(job.workspace->range().size() / kSortSteps, kPageBlockBytes);
+    sort_.emplace(*folder_.store, *folder_.metadata, std::move(job));
     ++number_;
-    step(step_bytes());
+    step(step_bytes_);
   }
 
-  void on(SortStep& due) {
-    if (sort_ && due.sort == number_) step(step_bytes());
+  void on(StepDue& due) {
+    if (sort_ && due.job == number_) step(step_bytes_);
   }
 
   void on(HurrySort&) {
@@ -29,39 +30,33 @@ class RunWorker : public Worker<RunWriterRef> {
   }
 
  private:
-  std::size_t step_bytes() const {
-    return std::max(workspace_->range().size() / kSortSteps, kPageBlockBytes);
-  }
-
   void step(std::size_t bytes) {
     const Result<std::optional<RunInfo>> run = sort_->step(bytes);
-    if (run && !*run) return post_after(self(), time_at_rate(bytes, kUnhurriedSortRate), SortStep{number_});
+    if (run && !*run) return post_after(self(), time_at_rate(bytes, kUnhurriedSortRate), StepDue{number_});
     sort_.reset();
-    workspace_.reset();
-    post(ingest_, RunWritten{run.and_then([&](const std::optional<RunInfo>& published) {
-           return register_run(*folder_.metadata, *published).map([&] { return *published; });
-         })});
+    post(ingest_, RunWritten{run.map([](const std::optional<RunInfo>& written) { return *written; })});
   }
 
-  std::shared_ptr<const Workspace> workspace_;
+  std::size_t step_bytes_ = 0;
   std::optional<Sort> sort_;
   std::uint64_t number_ = 0;
 };
 
-// Does one merge at a time, in steps that keep to the rate.
+// The actor that merges runs. It does one merge at a time, in steps that keep to `archiver.merge_rate`.
 class Merger : public Worker<MergerRef> {
  public:
   Merger(std::shared_ptr<Resources> resources, IngestRef ingest, const Settings& settings)
       : Worker(std::move(resources), std::move(ingest)), rate_(settings.archiver.merge_rate) {}
 
   void on(MergeJob& job) {
+    REGROW_ASSERT(!merge_);
     merge_.emplace(folder_, std::move(job));
     ++number_;
     schedule_step();
   }
 
-  void on(MergeStep& step) {
-    if (!merge_ || step.merge != number_) return;
+  void on(StepDue& step) {
+    if (!merge_ || step.job != number_) return;
     const std::uint64_t rate = resources_->background_rate(rate_);
     const Instant began = resources_->ports.now();
     const std::uint64_t read_before = merge_->bytes_read();
@@ -82,7 +77,7 @@ class Merger : public Worker<MergerRef> {
   static constexpr std::uint64_t kMostStepBytes = 4 * kMiB;
 
   void schedule_step() {
-    post_after(self(), std::max(next_step_ - resources_->ports.now(), Duration{}), MergeStep{number_});
+    post_after(self(), std::max(next_step_ - resources_->ports.now(), Duration{}), StepDue{number_});
   }
 
   void end(Result<RunInfo> run) {
@@ -96,12 +91,14 @@ class Merger : public Worker<MergerRef> {
   Instant next_step_ = resources_->ports.now();
 };
 
+// The actor that removes files, because an unlink can take long, and that checks that the other files are
+// still there.
 class Sweeper : public Worker<SweeperRef> {
  public:
   using Worker::Worker;
 
   void on(RemoveFile& file) {
-    // One that stays goes at the next start.
+    // A file that cannot be removed now is removed after the next start.
     resources_->jobs.note("the archiver cannot delete tail files that it has sorted",
                           allow_missing(folder_.disk.remove(file.path)));
     post(ingest_, FileRemoved{});
@@ -111,18 +108,18 @@ class Sweeper : public Worker<SweeperRef> {
     if (!succeeded(garbage.remove(folder_))) leftovers_.push_back(std::move(garbage));
   }
 
-  // It alone removes what archives have listed, in the order of its messages, so all that an inventory names
-  // must be there.
-  void on(Inspect& request) {
-    if (request.verdict) return resources_->ports.halt(*request.verdict);
+  // Only the sweeper removes an archive's files, and it handles ingest's messages in order. So a file that
+  // ingest listed here cannot have been removed on purpose since.
+  void on(CheckFiles& request) {
+    if (request.fatal) return resources_->ports.halt(*request.fatal);
     while (!leftovers_.empty() && succeeded(leftovers_.back().remove(folder_))) leftovers_.pop_back();
     if (leftovers_.empty()) resources_->jobs.note(kFails, {});
-    const Result<std::vector<RunInfo>> missing = inspect(folder_, request.archives);
+    const Result<std::vector<RunInfo>> missing = find_missing_runs(folder_, request.archives);
     if (!missing) return resources_->ports.halt(missing.error());
     for (const RunInfo& run : *missing) {
       post(ingest_, RunFailure{run, {Errc::gap, fmt::format("the run {} has vanished", run.file_name())}});
     }
-    post_after(ingest_, kInspectionInterval, InspectionDue{});
+    post_after(ingest_, kUpkeepInterval, UpkeepDue{});
   }
 
  private:
@@ -133,7 +130,7 @@ class Sweeper : public Worker<SweeperRef> {
     return removal.has_value();
   }
 
-  std::vector<Garbage> leftovers_;
+  std::vector<Garbage> leftovers_;  // Garbage that could not be removed, to be tried again.
 };
 
 }  // namespace regrow::archiver

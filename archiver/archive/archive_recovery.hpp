@@ -1,33 +1,30 @@
 #pragma once
 
-#include "archiver/archive/backlog.hpp"
-#include "archiver/runs/run_format.hpp"
-#include "archiver/tail/archive_folder.hpp"
-#include "archiver/tail/control.hpp"
-#include "archiver/tail/tail.hpp"
-#include "archiver/tail/unsorted_log.hpp"
+#include "archiver/archive/unsorted_log.hpp"
+#include "archiver/folder/dropped_clones.hpp"
 
 namespace regrow::archiver {
 
-// What the folder holds of one database.
-struct ArchiveFiles {
-  std::optional<std::uint64_t> control_bytes;
-  std::vector<RunInfo> runs;
-  std::deque<Lsn> tail;
-};
-
+// What an Archive is made from.
 struct ArchiveParts {
   Control control;
   std::vector<RunInfo> runs;
   Tail tail;
-  UnsortedLog unsorted;
-  std::optional<Backlog> backlog;
+  std::unique_ptr<UnsortedLog> unsorted;
 };
 
-// Finds how far a database's log is sound, and cuts the archive back to there. Whenever acknowledged log may
-// be lost by that, the control file says so first. Gives none if nothing of the database can be read. If it
-// may not write, the archive is fit only for reading.
-Result<std::optional<ArchiveParts>> recover_archive(const ArchiveFolder& folder, std::uint64_t run_size,
-                                                    DatabaseId database, ArchiveFiles files, bool may_write);
+// What start-up has found in the folder.
+struct RecoveredFolder {
+  DroppedClones drops;
+  std::vector<ArchiveParts> archives;  // A database of which no file can be read is left out.
+  // The run files that no archive can use, by name, each with a sentence about what is wrong.
+  std::map<std::string, std::string> stray_runs;
+};
+
+// The archiver's start-up. Finds how far each database's log is sound, and cuts its archive back to there. If
+// a cut may lose acknowledged log, the control file says so before anything is cut. Without `may_write` it
+// changes no file, and the archives are fit only for reading.
+Result<RecoveredFolder> recover_folder(const ArchiveFolder& folder, const LogOptions& options,
+                                       bool may_write);
 
 }  // namespace regrow::archiver

@@ -1,119 +1,92 @@
 #pragma once
 
-#include <map>
-#include <optional>
-
 #include "archiver/archive/archive.hpp"
-#include "archiver/archive/drops.hpp"
+#include "archiver/folder/garbage.hpp"
+#include "archiver/runs/sort.hpp"
 
 namespace regrow::archiver {
 
-// A run that is waiting to be written. It may go to another thread.
-struct RunJob {
-  Identity identity;
-  Origin origin;
-  std::shared_ptr<const Workspace> workspace;
-
-  // Sorts, publishes and registers it. After a failure it may be called again.
-  Result<RunInfo> perform(const ArchiveFolder& folder) const;
-};
-
-// Files that no archive needs any more. They may go once no reader has an older view.
-struct Garbage {
-  std::vector<RunInfo> runs;
-  std::vector<DatabaseId> databases;
-
-  bool empty() const { return runs.empty() && databases.empty(); }
-  // Keeps only what could not be removed, and then gives the last failure.
-  Status remove(const ArchiveFolder& folder);
-};
-
-// The archives of all databases, with one memory budget for their workspaces. It writes the tail itself, and
-// hands out the slow work: writing and merging runs, and removing files. For one thread.
+// The archives of all databases. It passes each request to its Archive, and decides what concerns several
+// archives: the rules between clones and their parents, one memory budget for all workspaces, and whose turn
+// it is to be sorted or merged. It never does slow work itself, but hands that out as jobs.
+//
+// Ingest owns it, on its own thread.
 class ArchiveSet {
  public:
-  // On a read-only disk the archives are served as they are: every change is refused, and no work handed out.
-  static Result<ArchiveSet> recover(std::shared_ptr<const ArchiveFolder> folder, std::uint64_t run_size);
-  // Notes whether the disk takes changes. If it did not at the start and does now, this recovers the archives
-  // again, and gives true. After an error the archiver must stop.
+  // On a read-only disk the archives are served as they are: every change is refused, and no job is handed
+  // out.
+  static Result<ArchiveSet> recover(std::shared_ptr<const ArchiveFolder> folder, const LogOptions& options);
+  // Checks whether the disk is writable. If it was read-only at the start and is writable now, this recovers
+  // all archives again, and gives true. After an error the archiver must stop.
   Result<bool> review_disk();
 
-  // Each returns the end of the durable log.
+  // The requests of schemas/archive.capnp. An Lsn that they return is the end of the durable log.
   Result<Lsn> attach(Identity identity, const Attach& attach);
   Result<Lsn> append(Identity identity, const Append& append);
   Result<Handover> take_over(Identity identity, const TakeOver& request);
   Result<Lsn> trim(Identity identity, Lsn lsn);
-  // `at_fork` is what Inquiry::locate_fork gave.
+  // `at_fork` is what HistoryReader::locate_fork gave.
   Status fork(Identity identity, const Origin& origin, const LogState& at_fork);
   Status drop(DatabaseId database);
-  // Gives not_found or wrong_identity (R10).
+
+  // Gives not_found for an unknown database, and wrong_identity for another epoch (R10).
   Result<Archive*> find(Identity identity);
-  // Null if there is none.
+  // Null for an unknown database.
   Archive* find_any_epoch(DatabaseId database);
+  const std::map<DatabaseId, Archive>& all() const { return archives_; }
 
-  // An archive with a backlog although the mode is to sort, other than these. Null if there is none.
-  Archive* next_unwanted_backlog(const std::set<DatabaseId>& except);
-  // Needs room, as an append does.
-  Status load_backlog(Archive& archive);
-
-  // While false, appends must wait. There is then always a job that makes room.
+  // Whether the workspaces are within their budget. If not, appends must wait, and there is always a job that
+  // makes room.
   bool has_room() const;
-  // More waits than the job that is being done.
-  bool is_sorting_behind() const;
+  // Whether more is waiting for the sorter than the one job that it is doing.
+  bool is_sorting_behind() const { return sealed_workspaces() > 1 || !has_room(); }
   std::size_t memory_bytes() const;
+  // Seals the largest open workspaces until the open ones take at most two thirds of the budget. So only
+  // sealed workspaces can fill the budget, and sorting them always makes room.
+  void limit_open_workspaces();
   // Ends a database's next run here, before it has its full size.
   void seal(DatabaseId database) { archives_.at(database).seal(); }
-  void seal_lingering() {
-    if (!may_change_) return;
-    for (auto& [database, archive] : archives_) archive.seal_lingering();
-  }
+  void seal_lingering();
 
-  // Databases take turns. A job is offered until its run is added, so do one at a time.
+  // Databases take turns. The same job is offered until its run is added, so do one job at a time.
   std::optional<RunJob> next_job() const;
   void add_run(const RunInfo& run);
-  // The same goes for merges. One whose inputs are no longer all there may be given up.
+  // Merges take turns in the same way. A merge whose inputs are no longer all there may be given up.
   std::optional<MergeJob> next_merge();
   bool has_run(const RunInfo& run) const;
   void add_merged_run(const RunInfo& run);
-  // Gives whether that is news.
+  // Marks a run as damaged or as sound, and gives whether that is a change.
   bool note_damage(const RunInfo& run, bool is_damaged = true);
-  // What has become needless since the last call. A dropped database is held back while it is `busy`.
+  // What has become needless since the last call. A dropped database is held back while it is among the
+  // `busy` ones, for which a job may still write a file.
   Garbage release_garbage(const std::set<DatabaseId>& busy = {});
-  // The paths of tail files that are needless since the last call.
+  // The paths of the tail files that have become needless since the last call.
   std::vector<std::string> release_tail_files();
 
-  // The views that have changed since the last call. Lookups must get them before an append is acknowledged.
-  std::vector<ArchiveView> take_changed_views();
-  // The databases that were dropped since the last call.
-  std::vector<DatabaseId> take_dropped_views() { return std::exchange(dropped_views_, {}); }
-  // Those of a database and of its ancestors.
+  // The views of a database and of its ancestors.
   ArchiveViews family_views(DatabaseId database) const;
   ArchiveView view(DatabaseId database) const { return archives_.at(database).view(); }
   ArchiveViews views() const;
   std::vector<ArchiveStatus> status() const;
-  std::vector<Inventory> inventories() const;
 
  private:
-  ArchiveSet(std::shared_ptr<const ArchiveFolder> folder, std::uint64_t run_size, Drops drops)
-      : folder_(std::move(folder)), run_size_(run_size), drops_(std::move(drops)) {}
+  ArchiveSet(std::shared_ptr<const ArchiveFolder> folder, LogOptions options, RecoveredFolder recovered);
 
-  Status adopt(DatabaseId database, ArchiveFiles files);
+  // Whether the set has, or may begin, an archive with this identity.
   Status check_new(Identity identity) const;
+  std::size_t sealed_workspaces() const;
+  // The ranges in which a database's log is sound and unbroken, oldest first. There is always at least one.
   std::vector<LsnRange> unbroken_log(DatabaseId database) const;
-  void forget_trimmed_damage(const Archive& archive);
-  void limit_open_workspaces();
+  void discard_trimmed_strays(const Archive& archive);
 
   std::shared_ptr<const ArchiveFolder> folder_;
-  std::uint64_t run_size_;
-  Drops drops_;
-  Status may_change_;  // Fails if recovery could not write.
-  Status disk_;        // Fails if the disk was read-only at the last look.
+  LogOptions options_;
+  DroppedClones drops_;
+  Status may_change_;  // Holds an error if the disk was read-only during recovery.
+  Status disk_;        // Holds an error if the disk was read-only at the last review.
   std::map<DatabaseId, Archive> archives_;
-  std::map<DatabaseId, std::uint64_t> taken_versions_;
-  std::map<std::string, std::string> damaged_files_;
-  std::vector<DatabaseId> dropped_views_;
-  std::set<DatabaseId> unpurged_;
-  std::vector<RunInfo> needless_files_;  // Trimmed, and too damaged to be any archive's runs.
+  std::map<std::string, std::string> stray_runs_;  // See RecoveredFolder.
+  Garbage garbage_;                                // Dropped clones, and stray runs that were trimmed.
   DatabaseId last_written_;
   DatabaseId last_merged_;
 };

@@ -1,6 +1,6 @@
 #include "archiver/bucket/piece_verification.hpp"
 
-#include "archiver/tail/tail_piece.hpp"
+#include "archiver/bucket/tail_piece.hpp"
 #include "common/store/encrypted_store.hpp"
 #include "common/telemetry/log.hpp"
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "archiver/tail/archive_folder.hpp"
+#include "archiver/folder/archive_folder.hpp"
 #include "common/base/ids.hpp"
 
 namespace regrow::archiver {

@@ -1,7 +1,7 @@
 #include "archiver/bucket/tail_upload.hpp"
 
+#include "archiver/folder/control.hpp"
 #include "archiver/log/limits.hpp"
-#include "archiver/tail/control.hpp"
 
 namespace regrow::archiver {
 namespace {

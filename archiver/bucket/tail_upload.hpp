@@ -1,6 +1,6 @@
 #pragma once
 
-#include "archiver/tail/tail_piece.hpp"
+#include "archiver/bucket/tail_piece.hpp"
 
 namespace regrow::archiver {
 
@@ -11,9 +11,9 @@ struct Uploaded {
   Instant caught_up_at;  // The bucket has all the log that the archive had at this time.
 };
 
-// Keeps the bucket's pieces (archiver/tail/tail_piece.hpp) up to date, and works out how much log the bucket
-// can bring back (R13). Pieces bypass the store's outbox, so that a large merged run does not hold up new
-// log. Log that is no longer in a workspace gets no piece, and reaches the bucket with its run.
+// Keeps the bucket's pieces (archiver/bucket/tail_piece.hpp) up to date, and works out how much log the
+// bucket can bring back (R13). Pieces bypass the store's outbox, so that a large merged run does not hold up
+// new log. Log that is no longer in a workspace gets no piece, and reaches the bucket with its run.
 //
 // The tail uploader owns it, on its own thread. The folder must have a bucket, and must outlive it.
 class TailUpload {

@@ -47,7 +47,7 @@ struct Batch {
   // The LSN of record number `index`. An index just past the last record gives the batch's end.
   Lsn lsn_of(std::size_t index) const { return index < records.size() ? records[index].lsn : end(); }
   std::span<const BatchRecord> records_before(Lsn limit) const;
-  // Drops the records below `limit`. Gives corrupt if `limit` is inside a group.
+  // DroppedClones the records below `limit`. Gives corrupt if `limit` is inside a group.
   Status drop_before(Lsn limit);
 };
 

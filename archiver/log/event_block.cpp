@@ -7,12 +7,13 @@
 namespace regrow::archiver {
 namespace {
 
-// Reads a block's points in turn, and keeps the state.
+// Reads a block's points in order, and keeps the LogState at the current point. It is used once.
 class PointReader {
  public:
   explicit PointReader(ByteView contents) : in_(contents), point_{Lsn{in_.varint()}, read_log_state(in_)} {}
 
-  // Goes on up to `limit`, and calls `visit` with each record and the point that ends its group.
+  // Reads the points up to `limit`, and gives the last. Calls `visit` with each event's record and the point
+  // that ends the record's group.
   template <class Visit>
   Result<Point> read_until(Lsn limit, Visit visit, std::vector<PointPlace>* points = nullptr) {
     while (in_.ok() && !in_.at_end()) {
@@ -40,6 +41,7 @@ class PointReader {
  private:
   static Failure malformed() { return fail(Errc::corrupt, "a block of commits is malformed"); }
 
+  // Reads an LSN that is stored as its distance back from the current point.
   Lsn earlier() {
     const std::uint64_t distance = in_.varint();
     return distance == 0 ? Lsn{} : Lsn{point_.lsn.value - distance};
@@ -94,6 +96,7 @@ EventBlock::EventBlock(Lsn begin, const LogState& state) : lsns{begin, begin} {
 void EventBlock::add_point(Lsn point, std::span<const EventRecord> records, std::uint32_t new_pages,
                            std::span<const TouchedTransaction> touched, const LogState& state) {
   const auto append_earlier = [&](Lsn lsn) { append_varint(contents, lsn == Lsn{} ? 0 : point - lsn); };
+  REGROW_ASSERT(point > lsns.end);
   append_varint(contents, point - lsns.end);
   lsns.end = point;
   append_varint(contents, records.size());
@@ -145,7 +148,7 @@ Result<std::vector<Event>> decode_events(ByteView contents) {
   return events;
 }
 
-// The reader has checked each record.
+// look_at may assume a sound record, because PointReader has checked each.
 Result<Lsn> search_commits(ByteView contents, const CommitSearch& search, CommitsFound& found) {
   REGROW_LET(point, PointReader(contents).read_until(search.lsns.end, [&](const LogRecord& record, Lsn) {
     found.look_at(record, search);

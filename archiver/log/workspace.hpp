@@ -11,7 +11,7 @@ namespace regrow::archiver {
 
 // The sort workspace: a range of durable log in memory, in LSN order, with a hash chain through each page's
 // records. Once it is full, it is sorted into a run. An UnsortedLog owns it, and shares it with views and
-// with the run writer.
+// with the sorter.
 //
 // Only ingest's thread adds to a workspace. Nothing that was added ever changes or moves, so other threads
 // may read at the same time, up to an end() that they have seen. That is why a lookup never waits for ingest.

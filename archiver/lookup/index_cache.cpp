@@ -32,15 +32,11 @@ Result<std::shared_ptr<const Item>> IndexCache::get(const RunInfo& run, std::uin
   return item;
 }
 
-Result<std::shared_ptr<const RunDirectory>> IndexCache::get(const RunInfo& run) {
-  return get<RunDirectory>(run, 0, [&] { return RunReader(store_, run).directory(); });
-}
-
-Result<std::shared_ptr<const RunDirectory>> IndexCache::get_and_expect_indexes(const RunInfo& run) {
+Result<std::shared_ptr<const RunDirectory>> IndexCache::get(const RunInfo& run, bool expect_indexes) {
   return get<RunDirectory>(run, 0, [&] {
     const RunReader reader(store_, run);
     Result<RunDirectory> directory = reader.directory();
-    if (directory && directory->parts.size() <= kMostIndexesAhead)
+    if (expect_indexes && directory && directory->parts.size() <= kMostIndexesAhead)
       reader.read_indexes_ahead(directory->parts);
     return directory;
   });
@@ -54,7 +50,7 @@ void IndexCache::expect(std::span<const RunInfo> runs) {
     RunReader::read_ends_ahead(store_, {run.file_name(), run.file_bytes});
   }
   for (const RunInfo* run : unknown) {
-    if (!get_and_expect_indexes(*run)) return;
+    if (!get(*run, true)) return;
   }
 }
 

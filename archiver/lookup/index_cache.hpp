@@ -21,10 +21,9 @@ class IndexCache {
   IndexCache(FileStore& store, std::size_t limit_bytes) : store_(store), limit_bytes_(limit_bytes) {}
 
   void begin_lookup() { ++lookups_; }
-  Result<std::shared_ptr<const RunDirectory>> get(const RunInfo& run);
-  // Like `get`, but also reads the run's indexes ahead. A restore soon needs them all, and otherwise each
-  // page miss would wait for one index.
-  Result<std::shared_ptr<const RunDirectory>> get_and_expect_indexes(const RunInfo& run);
+  // With `expect_indexes`, the run's indexes are read ahead when its directory is loaded. A restore soon
+  // needs them all, and otherwise each page miss would wait for one index.
+  Result<std::shared_ptr<const RunDirectory>> get(const RunInfo& run, bool expect_indexes = false);
   // Does that for many runs at once, so that their reads overlap. Errors are left for `get` to find.
   void expect(std::span<const RunInfo> runs);
   Result<std::shared_ptr<const RunIndex>> get(const RunInfo& run, const Part& part);

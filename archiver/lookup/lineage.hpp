@@ -2,7 +2,7 @@
 
 #include <span>
 
-#include "archiver/tail/archive_view.hpp"
+#include "archiver/lookup/archive_view.hpp"
 
 // A database's log as a whole. Below its fork, a clone's log is in the archives of its ancestors. Everything
 // here points into the views that it was made from, and is valid only as long as those views are.

@@ -13,9 +13,9 @@ namespace {
 
 using Slot = Workspace::Slot;
 
-// A slice that ends inside a run cannot say so in LSNs, because a run is not in LSN order. Its cursor is the
-// u64 offset of the next block, and a checksum that ties it to that run and to the lookup that must follow.
-// Any other cursor is ignored, which at worst repeats blocks.
+// A slice that ends inside a run cannot say so in LSNs, because a run is not in LSN order. The slice's cursor
+// is the u64 offset of the next block, and a checksum that ties the offset to that run and to the lookup that
+// must follow. Any other cursor is ignored, which at worst repeats blocks.
 Bytes make_cursor(const RunInfo& run, PageRange pages, LsnRange lsns, std::uint64_t offset) {
   Bytes context = encode_run_footer(run);
   append_fixed(context, pages);
@@ -38,7 +38,8 @@ std::span<const RunInfo> runs_in(const std::vector<RunInfo>& runs, LsnRange lsns
                                       [&](const RunInfo& run) { return run.lsns.begin < lsns.end; })};
 }
 
-// What the parent logged after the fork has LSNs that the clone uses too, so no replay could tell it apart.
+// Removes the records that the parent logged after the fork. The clone uses the same LSNs for other records,
+// so a replay could not tell the two apart.
 Result<Bytes> cut_at_fork(const RunReader& reader, const PendingSlice& pending,
                           const PendingSlice::Read& read, ByteView extent) {
   Bytes kept;
@@ -60,11 +61,12 @@ Result<Bytes> cut_at_fork(const RunReader& reader, const PendingSlice& pending,
   return kept;
 }
 
-// Plans one slice: looks for images from the newest log back, then gathers from the oldest log on.
+// Plans one slice, and is used once. It first looks for full page images, from the newest log backwards. It
+// then gathers the records that those images do not supersede, from the oldest log forwards.
 class SliceBuilder {
  public:
   SliceBuilder(FileStore& store, IndexCache& indexes, const Ancestor& source, const Lookup& lookup, Lsn end,
-               std::size_t limit_bytes)
+               std::size_t limit_bytes, std::optional<RunInfo>& damaged_run)
       : store_(store),
         indexes_(indexes),
         archive_(*source.archive),
@@ -73,7 +75,8 @@ class SliceBuilder {
         end_(end),
         limit_bytes_(limit_bytes),
         plan_(lookup.pages, {lookup.lsns.begin, end}),
-        chained_(archive_.workspaces.size()) {}
+        chained_(archive_.workspaces.size()),
+        damaged_run_(damaged_run) {}
 
   Result<PendingSlice> build() {
     if (store_.is_remote()) indexes_.expect(runs_in(*archive_.runs, {lookup_.lsns.begin, end_}));
@@ -93,17 +96,10 @@ class SliceBuilder {
     return PendingSlice{std::move(slice_), std::move(reads_), lookup_.pages, fork_};
   }
 
-  const std::optional<RunInfo>& damaged_run() const { return damaged_run_; }
-
  private:
-  template <class T>
-  Result<T> noting_damage(const RunInfo& run, Result<T> read) {
-    if (!read && shows_damage(read.error())) damaged_run_ = run;
-    return read;
-  }
-
   bool is_full() const { return bytes_ >= limit_bytes_; }
 
+  // R3: a gap is an error.
   Failure hole_until(Lsn lsn) const {
     return fail(
         Errc::gap,
@@ -112,15 +108,15 @@ class SliceBuilder {
         database_name(archive_.identity.database), covered_.value, lsn.value);
   }
 
-  // Calls `visit` with the index of each part that its Bloom filter does not rule out, until the slice is
-  // full. Gives whether there was one.
+  // Calls `visit` with the index of each part that the part's Bloom filter does not rule out, until the slice
+  // is full. Gives whether there was such a part.
   template <class Visit>
   Result<bool> probe(const RunInfo& run, std::uint64_t from_offset, Visit visit) {
-    REGROW_LET(directory, noting_damage(run, indexes_.get_and_expect_indexes(run)));
+    REGROW_LET(directory, noting_damage(run, damaged_run_, indexes_.get(run, true)));
     bool probed = false;
     for (const Part& part : directory->parts_of(plan_.pages())) {
       if (part.index_at <= from_offset || part.newest_lsn < lookup_.lsns.begin) continue;
-      REGROW_LET(index, noting_damage(run, indexes_.get(run, part)));
+      REGROW_LET(index, noting_damage(run, damaged_run_, indexes_.get(run, part)));
       if (!index->filter.may_contain(plan_.pages())) continue;
       probed = true;
       REGROW_TRY(visit(*index));
@@ -181,7 +177,8 @@ class SliceBuilder {
     }
   }
 
-  // A slice takes a workspace's records in LSN order, so it needs no cursor to end among them.
+  // A slice takes a workspace's records in LSN order, so a slice that ends inside a workspace needs no
+  // cursor.
   void add_workspace(const Workspace& workspace, std::vector<Slot>& chained) {
     const Lsn until = std::min(end_, workspace.end());
     if (until <= covered_) return;
@@ -229,12 +226,12 @@ class SliceBuilder {
   const Lsn end_;
   const std::size_t limit_bytes_;
   LookupPlan plan_;
-  std::vector<std::vector<Slot>> chained_;  // For each workspace, what its chains gave to a narrow lookup.
+  std::vector<std::vector<Slot>> chained_;  // For each workspace, the records that find_images collected.
   Slice slice_;
   std::vector<PendingSlice::Read> reads_;
-  Lsn covered_;
+  Lsn covered_;  // The slice has every needed record below this LSN.
   std::size_t bytes_ = 0;
-  std::optional<RunInfo> damaged_run_;
+  std::optional<RunInfo>& damaged_run_;
 };
 
 }  // namespace
@@ -275,9 +272,8 @@ Result<PendingSlice> ArchiveReader::begin(const Lineage& lineage, const Lookup& 
                 database_name(archive.identity.database), archive.end().value, end.value);
   }
   indexes_.begin_lookup();
-  SliceBuilder builder(store_, indexes_, source, lookup, end, slice_bytes_);
-  Result<PendingSlice> pending = builder.build();
-  damaged_run_ = builder.damaged_run();
+  Result<PendingSlice> pending =
+      SliceBuilder(store_, indexes_, source, lookup, end, slice_bytes_, damaged_run_).build();
   if (pending) {
     pending->slice.more = pending->slice.more || end < wanted_end;
     pending->slice.owner = archive.identity.database;
@@ -291,11 +287,8 @@ Result<Slice> ArchiveReader::finish(PendingSlice pending) {
     const RunReader reader(store_, read.run);
     Result<Bytes> extent = reader.blocks(read.blocks);
     if (extent && read.run.lsns.end > pending.fork) extent = cut_at_fork(reader, pending, read, *extent);
-    if (!extent) {
-      if (shows_damage(extent.error())) damaged_run_ = read.run;
-      return Failure(extent.error());
-    }
-    pending.slice.extents[read.extent] = std::move(*extent);
+    REGROW_LET(bytes, noting_damage(read.run, damaged_run_, std::move(extent)));
+    pending.slice.extents[read.extent] = std::move(bytes);
   }
   return std::move(pending.slice);
 }

@@ -8,24 +8,24 @@
 
 namespace regrow::archiver {
 
-// A SliceView that owns its bytes.
+// One chunk of the answer to a lookup. It is a SliceView (common/peers/archive.hpp) that owns its bytes.
 struct Slice {
   LsnRange lsns;
-  std::vector<Bytes> extents;  // Each is one or more whole blocks.
+  std::vector<Bytes> extents;  // Each extent is one or more whole blocks.
   bool more = false;
   Bytes cursor;
   std::uint32_t runs_probed = 0;
   DatabaseId owner;
-  std::optional<Lsn> log_begin;  // Set if the blocks hold the log itself.
+  std::optional<Lsn> log_begin;  // Set if the blocks hold the log in LSN order, from this LSN on.
 
-  // Points into the extents.
+  // The result points into the extents.
   std::vector<ByteView> blocks() const;
 };
 
-// A slice whose extents from runs have been asked of the store, and have yet to be read.
+// A slice that is planned but not yet read. The store has been told which blocks of runs the slice needs.
 struct PendingSlice {
   struct Read {
-    std::size_t extent = 0;  // Of the slice.
+    std::size_t extent = 0;  // The number of the slice's extent that this read fills.
     RunInfo run;
     std::vector<BlockEntry> blocks;
   };
@@ -33,10 +33,12 @@ struct PendingSlice {
   Slice slice;
   std::vector<Read> reads;
   PageRange pages;
-  Lsn fork;
+  Lsn fork;  // Records from this LSN on belong to an ancestor's own later history, and are cut out.
 };
 
-// Answers lookups, a slice at a time. For one thread. The store must outlive it.
+// Answers lookups from the runs and the workspaces (R5), a slice at a time. A slice names the LSNs that it
+// covers, and missing log gives `gap`, never a slice with a silent hole (R3). Each lookup worker owns one
+// reader, on its own thread. The store must outlive the reader.
 class ArchiveReader {
  public:
   explicit ArchiveReader(FileStore& store, std::size_t slice_bytes = kSliceBytes,
@@ -48,7 +50,7 @@ class ArchiveReader {
   Result<Slice> finish(PendingSlice pending);
 
   Result<Slice> read(const Lineage& lineage, const Lookup& lookup);
-  // Of one archive, without its ancestors.
+  // Reads from one archive, without its ancestors.
   Result<Slice> read(const ArchiveView& archive, const Lookup& lookup) {
     return read(Lineage{{&archive}}, lookup);
   }

@@ -102,12 +102,6 @@ Merge::Merge(const ArchiveFolder& folder, MergeJob job, std::size_t part_blocks)
 
 Merge::~Merge() = default;
 
-template <class T>
-Result<T> Merge::noting_damage(const Input& input, Result<T> read) {
-  if (!read && shows_damage(read.error())) damaged_run_ = input.run();
-  return read;
-}
-
 Result<std::optional<RunInfo>> Merge::step(std::size_t bytes) {
   const std::uint64_t until = bytes_read_ + std::min<std::uint64_t>(bytes, UINT64_MAX - bytes_read_);
   if (!writer_) REGROW_TRY(begin());
@@ -128,8 +122,8 @@ Status Merge::begin() {
   }
   for (const RunInfo& run : job_.inputs) {
     Input& input = *inputs_.emplace_back(std::make_unique<Input>(*folder_.store, run));
-    REGROW_TRY(noting_damage(input, input.open()));
-    REGROW_LET(size, noting_damage(input, input.load_block()));
+    REGROW_TRY(noting_damage(input.run(), damaged_run_, input.open()));
+    REGROW_LET(size, noting_damage(input.run(), damaged_run_, input.load_block()));
     bytes_read_ += size;
   }
   REGROW_LET(draft, folder_.store->create(RunInfo{job_.identity.database, job_.lsns()}.file_name()));
@@ -156,7 +150,7 @@ Status Merge::merge_pages(std::uint64_t until) {
       REGROW_TRY(writer_->add_page_record(record.key, record.is_image, record.encoded));
     }
     if (next->record() != nullptr) continue;
-    REGROW_LET(size, noting_damage(*next, next->load_block()));
+    REGROW_LET(size, noting_damage(next->run(), damaged_run_, next->load_block()));
     bytes_read_ += size;
   }
   return {};
@@ -166,7 +160,7 @@ Status Merge::copy_chapters(std::uint64_t until) {
   while (copied_inputs_ < inputs_.size() && bytes_read_ < until) {
     Input& input = *inputs_[copied_inputs_];
     if (const Chapter* chapter = input.chapter_that_begins()) REGROW_TRY(writer_->begin_copy(*chapter));
-    REGROW_LET(stored, noting_damage(input, input.read_chapter()));
+    REGROW_LET(stored, noting_damage(input.run(), damaged_run_, input.read_chapter()));
     REGROW_TRY(writer_->copy(stored));
     bytes_read_ += stored.size();
     if (!input.has_chapters()) ++copied_inputs_;

@@ -1,8 +1,8 @@
 #pragma once
 
+#include "archiver/folder/archive_folder.hpp"
 #include "archiver/runs/run_reader.hpp"
 #include "archiver/runs/run_writer.hpp"
-#include "archiver/tail/archive_folder.hpp"
 
 namespace regrow::archiver {
 
@@ -38,8 +38,6 @@ class Merge {
   Status merge_pages(std::uint64_t until);
   Status copy_chapters(std::uint64_t until);
   Result<RunInfo> finish();
-  template <class T>
-  Result<T> noting_damage(const Input& input, Result<T> read);
 
   const ArchiveFolder& folder_;
   MergeJob job_;

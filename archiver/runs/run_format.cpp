@@ -9,12 +9,12 @@ namespace regrow::archiver {
 
 std::string database_name(DatabaseId database) { return fmt::format("{:016x}", database.value); }
 
-std::string RunInfo::file_name() const {
+std::string RunInfo::file_name(std::string_view suffix) const {
   return fmt::format("{}-{:016x}-{:016x}{}", database_name(database), lsns.begin.value, lsns.end.value,
-                     kRunSuffix);
+                     suffix);
 }
 
-std::optional<RunInfo> parse_run_name(std::string_view name) {
+std::optional<RunInfo> parse_run_name(std::string_view name, std::string_view suffix) {
   constexpr std::size_t kDigits = 16;
   RunInfo run;
   std::string_view rest = name;
@@ -23,7 +23,7 @@ std::optional<RunInfo> parse_run_name(std::string_view name) {
     std::from_chars(rest.data(), rest.data() + kDigits, *number, 16);
     rest.remove_prefix(kDigits + 1);
   }
-  if (run.file_name() != name) return std::nullopt;
+  if (run.file_name(suffix) != name) return std::nullopt;
   return run;
 }
 

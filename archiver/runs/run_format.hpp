@@ -39,7 +39,8 @@ struct RunInfo {
   std::uint64_t directory_at = 0;
   std::uint64_t file_bytes = 0;
 
-  std::string file_name() const;
+  // A piece of the tail in a bucket is named in the same way, with another suffix.
+  std::string file_name(std::string_view suffix = kRunSuffix) const;
   std::uint64_t footer_at() const { return file_bytes - kRunFooterBytes; }
   friend bool operator==(const RunInfo&, const RunInfo&) = default;
 };
@@ -47,7 +48,7 @@ struct RunInfo {
 // A database's id as text. The names of the database's files begin with it, and messages use it.
 std::string database_name(DatabaseId database);
 // Fills in only the database and the LSNs. Gives none if the name is not a run's.
-std::optional<RunInfo> parse_run_name(std::string_view name);
+std::optional<RunInfo> parse_run_name(std::string_view name, std::string_view suffix = kRunSuffix);
 
 Bytes encode_run_footer(const RunInfo& run);
 Result<RunInfo> decode_run_footer(ByteView footer, DatabaseId database);

@@ -63,4 +63,12 @@ class RunReader {
   RunInfo run_;
 };
 
+// Passes on the result of reading a run. If the result shows the run to be missing or damaged, it also sets
+// `damaged`, so that the caller's actor can tell ingest.
+template <class T>
+Result<T> noting_damage(const RunInfo& run, std::optional<RunInfo>& damaged, Result<T> read) {
+  if (!read && shows_damage(read.error())) damaged = run;
+  return read;
+}
+
 }  // namespace regrow::archiver

@@ -100,7 +100,11 @@ Status unregister_run(Metadata& metadata, const RunInfo& run) {
 }
 
 Status unregister_runs(Metadata& metadata, DatabaseId database) {
-  REGROW_LET(entries, metadata.scan(prefix_of(database)));
+  return erase_records(metadata, prefix_of(database));
+}
+
+Status erase_records(Metadata& metadata, ByteView prefix) {
+  REGROW_LET(entries, metadata.scan(prefix));
   std::vector<Metadata::Change> changes;
   changes.reserve(entries.size());
   for (const auto& [key, value] : entries) changes.push_back({key, std::nullopt});

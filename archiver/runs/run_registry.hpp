@@ -17,6 +17,8 @@ namespace regrow::archiver {
 Status register_run(Metadata& metadata, const RunInfo& run, std::span<const RunInfo> replaced = {});
 Status unregister_run(Metadata& metadata, const RunInfo& run);
 Status unregister_runs(Metadata& metadata, DatabaseId database);
+// Erases every record whose key begins with `prefix`, in one commit.
+Status erase_records(Metadata& metadata, ByteView prefix);
 // Removes the file, which may be missing, and then unregisters the run.
 Status remove_run(FileStore& store, Metadata& metadata, const RunInfo& run);
 

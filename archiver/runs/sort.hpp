@@ -1,34 +1,36 @@
 #pragma once
 
 #include "archiver/runs/run_writer.hpp"
+#include "common/io/metadata.hpp"
 
 namespace regrow::archiver {
 
-// Sorts a sealed workspace and publishes it as a run, a step at a time. The run writer owns it, on its own
-// thread. The store and the workspace must outlive it. After a failure, make a new Sort, which starts a new
-// file (R9).
+// The order to sort one sealed workspace into a run, which ingest posts to the sorter.
+struct RunJob {
+  Identity identity;
+  Origin origin;
+  std::shared_ptr<const Workspace> workspace;
+};
+
+// Sorts a sealed workspace into a run, a step at a time. The sorter owns it, on its own thread. The store and
+// the metadata must outlive it. After a failure, make a new Sort, which starts a new file (R9).
 class Sort {
  public:
-  Sort(FileStore& store, Identity identity, const Origin& origin, const Workspace& workspace)
-      : store_(store), identity_(identity), origin_(origin), workspace_(workspace) {}
+  Sort(FileStore& store, Metadata& metadata, RunJob job)
+      : store_(store), metadata_(metadata), job_(std::move(job)) {}
 
-  // Writes about this much log. Gives the run once it is published.
+  // Writes about `bytes` of log. The last step publishes the run, then registers it (R6), and gives it.
   Result<std::optional<RunInfo>> step(std::size_t bytes);
 
  private:
   FileStore& store_;
-  Identity identity_;
-  Origin origin_;
-  const Workspace& workspace_;
+  Metadata& metadata_;
+  RunJob job_;
   std::unique_ptr<FileStore::Draft> draft_;
   std::optional<RunWriter> writer_;
   std::vector<Workspace::Slot> sorted_;
   std::size_t next_ = 0;
   std::vector<ChangedRange> ranges_;
 };
-
-// In one step.
-Result<RunInfo> write_run(FileStore& store, Identity identity, const Origin& origin,
-                          const Workspace& workspace);
 
 }  // namespace regrow::archiver

@@ -1,5 +1,7 @@
 #include "archiver/tail/tail.hpp"
 
+#include "archiver/tail/tail_reader.hpp"
+#include "common/base/limits.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow::archiver {
@@ -141,6 +143,19 @@ Status Tail::append(Lsn lsn, ByteView records, Codec codec) {
   REGROW_TRY((*file)->sync());
   size_ = offset + frame.size();
   return {};
+}
+
+Result<bool> Tail::matches(LsnRange stored, Lsn lsn, ByteView records) const {
+  TailReader reader;
+  for (LsnRange rest{std::max(lsn, stored.begin), std::min(lsn + records.size(), stored.end)};
+       !rest.empty();) {
+    REGROW_LET(blocks, reader.read(*this, rest, kSliceBytes));
+    REGROW_LET(log, blocks.unpack(database_));
+    const ByteView kept = ByteView(log).substr(rest.begin - blocks.lsns.begin, rest.size());
+    if (!records.substr(rest.begin - lsn).starts_with(kept)) return false;
+    rest.begin = rest.begin + kept.size();
+  }
+  return true;
 }
 
 std::vector<std::string> Tail::release(Lsn sorted_end) {

@@ -4,8 +4,8 @@
 #include <functional>
 #include <map>
 
-#include "archiver/tail/archive_folder.hpp"
-#include "archiver/tail/control.hpp"
+#include "archiver/folder/archive_folder.hpp"
+#include "archiver/folder/control.hpp"
 #include "archiver/tail/tail_format.hpp"
 
 namespace regrow::archiver {
@@ -60,6 +60,10 @@ class Tail {
   Status start_file(const Control& control, Lsn begin, const LogState& state);
   // Returns once the records are durable, after one write and one sync. It needs a started file.
   Status append(Lsn lsn, ByteView records, Codec codec = Codec::none);
+
+  // Whether a batch that begins at `lsn` agrees with the stored log, where the batch overlaps `stored`. The
+  // tail must have all of `stored`.
+  Result<bool> matches(LsnRange stored, Lsn lsn, ByteView records) const;
 
   // Forgets the files that hold nothing from `sorted_end` on, and gives their paths, to be removed. The
   // newest file always stays.

@@ -127,8 +127,10 @@ struct Spawner<
 
 template <class Ref, class Handler>
 Ref spawn(ActorRuntime& runtime, std::shared_ptr<Handler> handler) {
-  Ref actor = detail::Spawner<Ref>::spawn(runtime, handler);
-  if constexpr (std::is_base_of_v<Actor<Ref>, Handler>) handler->set_self(actor);
+  // The actor may end at once, if the runtime is ending, and would then take the handler with it.
+  const std::shared_ptr<Handler> kept = handler;
+  Ref actor = detail::Spawner<Ref>::spawn(runtime, std::move(handler));
+  if constexpr (std::is_base_of_v<Actor<Ref>, Handler>) kept->set_self(actor);
   return actor;
 }
 

@@ -194,11 +194,10 @@ int run_daemon(int argc, char** argv, const DaemonProgram& program) {
   set_up_logging(settings->logging, program.name);
   const auto or_refuse = [&](auto result) {
     if (!result) refuse_to_start(program.name, result.error(), settings->logging.format == "json");
-    return std::move(*result);
+    if constexpr (!std::is_same_v<decltype(result), Status>) return std::move(*result);
   };
 
-  if (const Status fits = adapt_to_resource_limits(); !fits)
-    refuse_to_start(program.name, fits.error(), settings->logging.format == "json");
+  or_refuse(adapt_to_resource_limits());
   settings = or_refuse(with_home(program, *settings, flags.config));
   // Every file and socket that the daemon makes, in whatever folder, is for the daemon's user alone.
   ::umask(S_IRWXG | S_IRWXO);

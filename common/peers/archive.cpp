@@ -33,7 +33,7 @@ void map_fields(auto message, MaybeConst<Attach> auto& attach) {
   REGROW_FIELD(StartLsn, attach.start);
   REGROW_FIELD(PageCount, attach.page_count);
   REGROW_FIELD(EndLsn, attach.end);
-  REGROW_FIELD(Claim, attach.claim);
+  REGROW_FIELD(Claim, attach.takeover_id);
 }
 
 void map_fields(auto message, MaybeConst<Append> auto& append) {
@@ -51,7 +51,7 @@ void map_fields(auto message, MaybeConst<Lookup> auto& lookup) {
 }
 
 void map_fields(auto message, MaybeConst<TakeOver> auto& take_over) {
-  REGROW_FIELD(Claim, take_over.claim);
+  REGROW_FIELD(Claim, take_over.takeover_id);
   REGROW_FIELD(DryRun, take_over.dry_run);
 }
 
@@ -115,7 +115,7 @@ void map_fields(auto message, MaybeConst<ArchiveStatus> auto& status) {
   REGROW_FIELD(Disks, status.disks);
   REGROW_FIELD(Origin, status.origin);
   REGROW_FIELD(Stretches, status.stretches);
-  REGROW_FIELD(Claim, status.claim);
+  REGROW_FIELD(Claim, status.takeover_id);
   REGROW_FIELD(IsEncrypted, status.is_encrypted);
   REGROW_FIELD(Settings, status.settings);
   if (auto* bucket = present(status.bucket, message.hasBucket())) REGROW_FIELD(Bucket, *bucket);

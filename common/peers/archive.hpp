@@ -25,8 +25,8 @@ struct Attach {
   Origin origin;
   Lsn start;  // Of the log that the node still has.
   std::uint32_t page_count = 0;
-  Lsn end;  // Of the node's durable log.
-  std::uint64_t claim = 0;
+  Lsn end;                        // Of the node's durable log.
+  std::uint64_t takeover_id = 0;  // `claim` in the schema.
 };
 
 struct Append {
@@ -55,7 +55,7 @@ struct Lookup {
 
 // TakeOver, Locate and Fork are answered with an ArchivedState.
 struct TakeOver {
-  std::uint64_t claim = 0;
+  std::uint64_t takeover_id = 0;  // `claim` in the schema.
   bool dry_run = false;
 };
 
@@ -126,7 +126,7 @@ struct ArchiveStatus {
   std::vector<std::string> disks;
   Origin origin;
   std::vector<LsnRange> stretches;  // All unbroken log, oldest first.
-  std::uint64_t claim = 0;
+  std::uint64_t takeover_id = 0;    // `claim` in the schema.
   bool is_encrypted = false;
   std::optional<BucketStatus> bucket;
   WaitingSettings settings;

@@ -1,7 +1,7 @@
 # regrow-fuzz, which scripts/fuzz builds and runs. Clang compiles only the decoders and the targets, with coverage
 # and sanitizers. All that they call comes from the ordinary libraries, which keeps the build short.
 
-set(libraries node_server archiver_archive backupd_server cluster_client common_sim)
+set(libraries node_server archiver_server backupd_server cluster_client common_sim)
 file(GLOB targets CONFIGURE_DEPENDS *.cpp)
 
 # Never linked: it shows the sources to the linter.
@@ -14,9 +14,9 @@ set(decoders
     common/peers/{archive,backup}
     node/{sessions/protocol,base/control_store,restart/takeover,restore/rebuild_job,restore/undo_fetcher}
     node/wal/{log_file,log_reader,log_writer}
-    archiver/{log/batch,log/event_block,log/event_log,log/log_state,log/workspace,tail/control,tail/tail_format,tail/tail_piece}
+    archiver/{log/batch,log/event_block,log/event_log,log/log_state,log/workspace,folder/control,tail/tail_format,bucket/tail_piece}
     archiver/runs/{bloom_filter,changed_ranges,run_directory,run_format,run_index,run_reader}
-    archiver/{archive/archive_recovery,archive/protocol,history/inquiry,merge/merge,lookup/lineage,lookup/lookup,lookup/lookup_plan,lookup/verification}
+    archiver/{archive/archive_recovery,server/protocol,history/history_reader,merge/merge,lookup/lineage,lookup/lookup,lookup/lookup_plan,verify/verification}
     backupd/{images/image,images/image_reader,images/manifest,server/protocol,uploads/uploads,catalog/verification}
     cluster/{client/codec,terminal/escape,terminal/key_text}
     cluster/transfer/formats/{layout_guess,columns,delimited_reader,header,header_checks,json_object,json_reader}

@@ -1,5 +1,5 @@
-#include "archiver/archive/protocol.hpp"
-#include "archiver/tail/tail_piece.hpp"
+#include "archiver/bucket/tail_piece.hpp"
+#include "archiver/server/protocol.hpp"
 #include "backupd/catalog/verification.hpp"
 #include "backupd/server/protocol.hpp"
 #include "backupd/uploads/uploads.hpp"
@@ -45,9 +45,9 @@ Status serve_archive(Folder& folder, const std::vector<Bytes>& messages) {
   using namespace archiver;
   const auto opened = std::make_shared<const ArchiveFolder>(
       ArchiveFolder{nullptr, folder.disk, "/dir", "/dir/tail", folder.store, folder.metadata});
-  REGROW_LET(archives, ArchiveSet::recover(opened, 16 * kKiB));
+  REGROW_LET(archives, ArchiveSet::recover(opened, {16 * kKiB}));
   ArchiveReader reader(*folder.store);
-  Inquiry inquiry(*folder.store);
+  HistoryReader history_reader(*folder.store);
   Status outcome;
   const auto reply = [&](const auto& answer) {
     encode_reply(0, answer);
@@ -69,7 +69,7 @@ Status serve_archive(Folder& folder, const std::vector<Bytes>& messages) {
       reply(archives.trim(request.identity, trim->lsn));
     } else if (const auto* fork = std::get_if<Fork>(&request.body)) {
       views.merge(archives.family_views(fork->origin.parent));
-      reply(inquiry.locate_fork(views, request.identity.database, fork->origin)
+      reply(history_reader.locate_fork(views, request.identity.database, fork->origin)
                 .and_then([&](const Handover& at) {
                   return archives.fork(request.identity, fork->origin, at.state).map([&] { return at; });
                 }));
@@ -78,7 +78,8 @@ Status serve_archive(Folder& folder, const std::vector<Bytes>& messages) {
     } else if (request.is<StatusQuery>()) {
       // So that the requests after it meet runs.
       for (const ArchiveStatus& status : archives.status()) archives.seal(status.identity.database);
-      while (const auto job = archives.next_job()) archives.add_run(must(job->perform(*opened)));
+      while (const auto job = archives.next_job())
+        archives.add_run(*must(Sort(*folder.store, *folder.metadata, *job).step(SIZE_MAX)));
       for (const ArchiveStatus& status : archives.status())
         merge_first_runs(*opened, archives, status.identity);
       encode_reply(0, archives.status());
@@ -87,11 +88,11 @@ Status serve_archive(Folder& folder, const std::vector<Bytes>& messages) {
     } else if (const auto* lookup = std::get_if<Lookup>(&request.body)) {
       reply(reader.read(*lineage, *lookup));
     } else if (const auto* locate = std::get_if<Locate>(&request.body)) {
-      reply(inquiry.locate(*lineage, *locate));
+      reply(history_reader.locate(*lineage, *locate));
     } else if (const auto* query = std::get_if<HistoryQuery>(&request.body)) {
-      reply(inquiry.history(*lineage, *query));
+      reply(history_reader.history(*lineage, *query));
     } else if (const auto* changes = std::get_if<ChangedPages>(&request.body)) {
-      reply(inquiry.changed_pages(*lineage, changes->lsns));
+      reply(history_reader.changed_pages(*lineage, changes->lsns));
     } else {
       reply(verify_step(*folder.store, *lineage, std::get<Verify>(request.body).cursor));
     }

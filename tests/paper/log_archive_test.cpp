@@ -3,8 +3,8 @@
 
 #include <boost/test/unit_test.hpp>
 
+#include "archiver/folder/archive_folder.hpp"
 #include "archiver/runs/run_reader.hpp"
-#include "archiver/tail/archive_folder.hpp"
 #include "common/format/block.hpp"
 #include "common/format/run_block.hpp"
 #include "tests/unit/archiver/rig.hpp"

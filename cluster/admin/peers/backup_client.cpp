@@ -27,7 +27,7 @@ Result<std::vector<BackupInfo>> list_backups(const std::string& address, const O
 
 Result<ArchivedState> preview_takeover(const std::string& archiver, Identity next, const Options& options) {
   REGROW_LET(channel, open_archiver(archiver, options));
-  return channel.ask_once<ArchivedState>(next, archiver::TakeOver{.claim = 1, .dry_run = true});
+  return channel.ask_once<ArchivedState>(next, archiver::TakeOver{.takeover_id = 1, .dry_run = true});
 }
 
 struct BackupClient::Channels {

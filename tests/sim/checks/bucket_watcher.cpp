@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "archiver/tail/tail_piece.hpp"
+#include "archiver/bucket/tail_piece.hpp"
 #include "common/peers/archive.hpp"
 #include "common/peers/backup.hpp"
 #include "common/store/prefix.hpp"

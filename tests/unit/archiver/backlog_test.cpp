@@ -1,3 +1,4 @@
+#include "archiver/tail/tail_reader.hpp"
 #include "tests/unit/archiver/served.hpp"
 
 namespace regrow::archiver {

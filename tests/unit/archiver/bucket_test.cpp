@@ -266,8 +266,9 @@ BOOST_AUTO_TEST_CASE(a_node_whose_takeover_never_reached_the_bucket_cannot_join_
   must(take_over(2, 11));
   must(come_back());
   must(take_over(2, 22));
-  BOOST_TEST(fails_with(set->attach(identity, {.start = log.end(), .claim = 11}), Errc::wrong_identity));
-  BOOST_CHECK(must(set->attach(identity, {.claim = 22})) < log.end());
+  BOOST_TEST(
+      fails_with(set->attach(identity, {.start = log.end(), .takeover_id = 11}), Errc::wrong_identity));
+  BOOST_CHECK(must(set->attach(identity, {.takeover_id = 22})) < log.end());
 }
 
 BOOST_AUTO_TEST_CASE(the_pieces_tell_the_last_epoch_without_the_control_file) {

@@ -19,7 +19,7 @@ struct Family : Rig {
   Result<Handover> fork(Identity clone, const Origin& from) {
     views = set->family_views(clone.database);
     views.merge(set->family_views(from.parent));
-    REGROW_LET(handover, inquiry->locate_fork(views, clone.database, from));
+    REGROW_LET(handover, history_reader->locate_fork(views, clone.database, from));
     REGROW_TRY(set->fork(clone, from, handover.state));
     become(clone, from);
     return handover;
@@ -46,7 +46,7 @@ struct Family : Rig {
       const Handover point = must(locate({lookup.lsns.begin}));
       BOOST_REQUIRE(point.state == log.state_at(point.lsns.end));
     }
-    std::vector<Event> events = must(inquiry->history(lineage(), {})).events;
+    std::vector<Event> events = must(history_reader->history(lineage(), {})).events;
     std::reverse(events.begin(), events.end());
     BOOST_REQUIRE(events == log.events());
   }
@@ -157,7 +157,7 @@ BOOST_AUTO_TEST_CASE(naming_a_parent_in_attach_gives_no_hold_on_it_whatever_file
     must(rig.open());
     BOOST_CHECK(rig.status().start_lsn == at.fork_lsn);
     BOOST_CHECK(fails_with(rig.read(everything()), Errc::gap));
-    BOOST_CHECK(must(rig.inquiry->history(rig.lineage(), {.before = at.fork_lsn})).events.empty());
+    BOOST_CHECK(must(rig.history_reader->history(rig.lineage(), {.before = at.fork_lsn})).events.empty());
     rig.become(kIdentity);
     must(rig.take_over(2));
   }

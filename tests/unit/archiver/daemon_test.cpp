@@ -129,7 +129,7 @@ BOOST_AUTO_TEST_CASE(on_a_disk_that_turned_read_only_at_any_call_it_serves_looku
     BOOST_CHECK(served.status().at(0).warnings.at(0).find("Read-only") != std::string::npos);
 
     disk.heal();
-    served.world.run_for(2 * kInspectionInterval);
+    served.world.run_for(2 * kUpkeepInterval);
     BOOST_CHECK(served.call(from(most)).durable_lsn == log.end());
     BOOST_CHECK(served.status().at(0).warnings.empty());
     served.restart();
@@ -236,7 +236,7 @@ BOOST_AUTO_TEST_CASE(a_run_that_is_damaged_or_vanishes_moves_the_advertised_star
   BOOST_CHECK(served.check(log, Rig::everything(), true) == log.end());
 
   disk.destroy(runs[3]);
-  served.world.run_for(2 * kInspectionInterval);
+  served.world.run_for(2 * kUpkeepInterval);
   BOOST_CHECK(start_is_after(runs[3]));
 }
 
@@ -247,8 +247,7 @@ BOOST_AUTO_TEST_CASE(an_idle_archiver_halts_when_its_folder_or_its_tail_is_wiped
     Served served;
     must(served.call(request(log.append_of({{}, log.end()}))).outcome);
     served.machine.disk().destroy(path);
-    BOOST_REQUIRE(
-        served.world.run_until([&] { return !served.machine.is_running(); }, 2 * kInspectionInterval));
+    BOOST_REQUIRE(served.world.run_until([&] { return !served.machine.is_running(); }, 2 * kUpkeepInterval));
     BOOST_CHECK(mentions(served.machine.halt_reason().value().message, "has vanished"));
     must(served.machine.start(start, served.settings));
     BOOST_CHECK(served.call(request(Attach{})).durable_lsn == Lsn{});

@@ -1,6 +1,6 @@
 #include <boost/test/unit_test.hpp>
 
-#include "archiver/runs/sort.hpp"
+#include "archiver/runs/run_registry.hpp"
 #include "tests/unit/archiver/rig.hpp"
 
 namespace regrow::archiver {
@@ -48,7 +48,7 @@ BOOST_AUTO_TEST_CASE(drafts_and_runs_that_others_cover_are_swept) {
   part.add(must(Batch::parse({}, log.bytes({{}, log.group_end(Lsn{20 * kKiB})}))));
   part.seal();
   const std::vector<std::string> before = disk.files_under("/archive");
-  must(write_run(*folder->store, kIdentity, {}, *part.sealed().front()));
+  must(unregister_run(*folder->metadata, must(sort({kIdentity, {}, part.sealed().front()}))));
   {
     const auto draft = must(folder->store->create("unfinished.run"));
     disk.freeze();

@@ -23,17 +23,17 @@ struct Rig {
   // Ends the archiver that is running, as a kill would, and starts the next.
   Status open() {
     close();
-    REGROW_LET(opened, ArchiveFolder::open(machine.ports(), "/archive", ArchiverMode::sorted, store));
+    REGROW_LET(opened, ArchiveFolder::open(machine.ports(), "/archive", store));
     folder = opened;
-    REGROW_LET(recovered, ArchiveSet::recover(folder, run_size));
+    REGROW_LET(recovered, ArchiveSet::recover(folder, {run_size}));
     set.emplace(std::move(recovered));
     reader.emplace(*folder->store, slice_bytes);
-    inquiry.emplace(*folder->store);
+    history_reader.emplace(*folder->store);
     return {};
   }
 
   void close() {
-    inquiry.reset();
+    history_reader.reset();
     reader.reset();
     set.reset();
     folder.reset();
@@ -44,8 +44,8 @@ struct Rig {
     must(open());
   }
 
-  Result<Handover> take_over(std::uint32_t epoch, std::uint64_t claim = 77, bool dry_run = false) {
-    Result<Handover> handover = set->take_over({identity.database, Epoch{epoch}}, {claim, dry_run});
+  Result<Handover> take_over(std::uint32_t epoch, std::uint64_t takeover_id = 77, bool dry_run = false) {
+    Result<Handover> handover = set->take_over({identity.database, Epoch{epoch}}, {takeover_id, dry_run});
     if (handover && !dry_run) identity.epoch = Epoch{epoch};
     return handover;
   }
@@ -63,7 +63,7 @@ struct Rig {
     views = set->family_views(identity.database);
     return must(lineage_of(views, identity.database));
   }
-  Result<Handover> locate(const Locate& point) { return inquiry->locate(lineage(), point); }
+  Result<Handover> locate(const Locate& point) { return history_reader->locate(lineage(), point); }
   Result<Slice> read(const Lookup& lookup) { return reader->read(lineage(), lookup); }
 
   // Sends the log from the archive's end to the first end of a group from `until` on.
@@ -74,9 +74,14 @@ struct Rig {
     }
   }
 
+  Result<RunInfo> sort(const RunJob& job) const {
+    REGROW_LET(run, Sort(*folder->store, *folder->metadata, job).step(SIZE_MAX));
+    return run.value();
+  }
+
   Status write_runs() {
     while (const std::optional<RunJob> job = set->next_job()) {
-      REGROW_LET(run, job->perform(*folder));
+      REGROW_LET(run, sort(*job));
       set->add_run(run);
     }
     for (const std::string& path : set->release_tail_files()) REGROW_TRY(disk.remove(path));
@@ -153,7 +158,7 @@ struct Rig {
   std::shared_ptr<const ArchiveFolder> folder;
   std::optional<ArchiveSet> set;
   std::optional<ArchiveReader> reader;
-  std::optional<Inquiry> inquiry;
+  std::optional<HistoryReader> history_reader;
   ArchiveViews views;
 };
 

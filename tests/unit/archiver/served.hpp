@@ -3,7 +3,7 @@
 #include <boost/test/unit_test.hpp>
 
 #include "archiver/actors/archiver.hpp"
-#include "archiver/archive/protocol.hpp"
+#include "archiver/server/protocol.hpp"
 #include "tests/unit/archiver/rig.hpp"
 
 namespace regrow::archiver {

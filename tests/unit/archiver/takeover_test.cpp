@@ -122,7 +122,7 @@ BOOST_AUTO_TEST_CASE(an_attach_beyond_the_end_begins_anew_and_keeps_the_older_ru
     rig.feed(log, Lsn{20 * kKiB});
     must(rig.write_runs());
     rig.feed(log, Lsn{55 * kKiB});
-    const RunInfo late = must(rig.set->next_job().value().perform(*rig.folder));
+    const RunInfo late = must(rig.sort(rig.set->next_job().value()));
     rig.disk.cut_power_at(nth);
     const bool answered = rig.set->attach(kIdentity, attach).has_value();
     rig.disk.cut_power_at(0);

@@ -130,7 +130,7 @@ BOOST_AUTO_TEST_CASE(a_list_of_runs_that_cannot_take_a_merge_is_in_the_status_un
   BOOST_TEST(mentions(warnings[0], "/archive/runs.lmdb"), warnings[0]);
 
   kept.machine.disk().heal();
-  kept.world.run_for(2 * kInspectionInterval);
+  kept.world.run_for(2 * kUpkeepInterval);
   BOOST_TEST(kept.status().at(0).warnings.empty());
 }
 

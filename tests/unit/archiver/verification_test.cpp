@@ -1,6 +1,6 @@
 #include <boost/test/unit_test.hpp>
 
-#include "archiver/lookup/scrubber.hpp"
+#include "archiver/verify/scrubber.hpp"
 #include "tests/unit/archiver/rig.hpp"
 
 namespace regrow::archiver {
@@ -128,7 +128,7 @@ BOOST_AUTO_TEST_CASE(the_scrub_keeps_to_its_rate_and_believes_only_a_read_error_
 
 // R12. A client takes gap for the last word on its commit.
 BOOST_AUTO_TEST_CASE(a_run_that_the_scrub_could_not_read_is_still_searched_for_commits) {
-  const auto search = [&] { return inquiry->find_commits(lineage(), {runs[1].lsns}); };
+  const auto search = [&] { return history_reader->find_commits(lineage(), {runs[1].lsns}); };
   Scrubber scrubber(*folder->store, 10 * kKiB);
   disk.fail_under(run_path(1), Errc::io);
   scrub_once(scrubber);
