@@ -11,10 +11,10 @@ struct NodeStatus {
   warnings @2 :List(Text);
   dataFile @3 :Text;         # Empty while the node waits for a spare.
   directIo @4 :Bool;
-  folders @5 :List(Text);    # All that may hold a data file.
+  folders @5 :List(Text);    # All folders that may hold a data file.
   pageCount @6 :UInt32;
   pagesRepaired @7 :UInt64;
-  commits @8 :UInt64;        # This and the next three count from the start of the process.
+  commits @8 :UInt64;        # `commits`, `deadlocks`, `pageReads` and `pageWrites` count from the process's start.
   deadlocks @9 :UInt64;
   pageReads @10 :UInt64;
   pageWrites @11 :UInt64;
@@ -28,18 +28,19 @@ struct NodeStatus {
   backup @19 :Progress;
   check @20 :Progress;
   pagesScrubbed @21 :UInt64; # Since the process started.
-  remoteDurability @22 :Bool; # The cluster's default.
+  remoteDurability @22 :Bool; # Whether the cluster's default durability is `remote`.
   devices @23 :List(Device); # One for each of `folders`.
   problems @24 :List(Problem); # One for each of `warnings`. A cause comes before what it leads to.
   diskSharers @25 :List(Text); # What a failure of the data file's disk would take too, such as "the log".
   lastRepairUnixMs @26 :Int64; # 0 if no page was repaired since the process started.
   settings @27 :Common.WaitingSettings;
-  home @28 :Data;            # The folder of its settings file, if it has one. It tells a copy from its original.
+  home @28 :Data;
+  # The folder of the node's settings file, if any. It tells a copied cluster from its original.
 }
 
 struct Problem {
   what @0 :Text;
-  clients @1 :Text;          # What they feel of it. Empty if nothing.
+  clients @1 :Text;          # How the problem affects clients. Empty if it does not.
   fix @2 :Text;              # The operator's next step. Empty if `what` gives it, or if none is needed.
   stopsService @3 :Bool;     # The node is not ready while this lasts.
   kind @4 :Kind;
@@ -66,11 +67,12 @@ struct TransactionInfo {
   state @2 :State;
   ageMs @3 :UInt64;
   bytesWritten @4 :UInt64;
-  tables @5 :List(Text);     # The first 8 that it wrote.
-  blockedBy @6 :List(UInt64); # Up to 16 that hold the lock it waits for, or are ahead of it.
+  tables @5 :List(Text);     # The first 8 tables that it wrote.
+  blockedBy @6 :List(UInt64);
+  # Up to 16 transactions that hold the lock that it waits for, or are ahead of it in the queue.
 
   enum State {
-    running @0;              # Or waiting for a page or the log.
+    running @0;              # Running, or waiting for a page or the log.
     idle @1;                 # Waiting for its client.
     blocked @2;              # Waiting for a lock.
     rollingBack @3;
@@ -101,7 +103,7 @@ struct RestoreStatus {
   enum State {
     idle @0;
     running @1;
-    waiting @2;              # For a usable spare.
+    waiting @2;              # Waiting for a usable spare.
   }
 }
 

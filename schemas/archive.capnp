@@ -27,19 +27,20 @@ struct ArchiveRequest {
     # log only from the new epoch, which goes on at `endLsn`. It gives `gap`, and changes nothing, if the archive
     # has lost log at its end, or lacks the first records of an open transaction.
 
-    # The next four only read, and ignore the epoch.
+    # `locate`, `history`, `changedPages` and `verify` only read, and ignore the epoch.
 
     locate @7 :Common.Point;
-    # Answered with `handover`: the state at that point. `notFound` for an unknown mark, `gap` for a point whose
-    # log the archive lacks, and `invalidArgument` for an LSN beyond its end. A time before the first commit gives
-    # `gap` too. An LSN moves down to the nearest end of a commit, an abort, a mark or an appended batch, so one
-    # that the archiver has given as an end or as a start stays exact. All four go on through a fork.
+    # Answered with `handover`: the state at that point. `notFound` for an unknown mark, `gap` for a point whose log the
+    # archive lacks, and `invalidArgument` for an LSN beyond its end. A time before the first commit gives `gap` too. An
+    # LSN moves down to the nearest end of a commit, an abort, a mark or an appended batch, so an LSN that the archiver
+    # has given as an end or as a start stays exact. For a clone, the four reading requests go on into its ancestors'
+    # log.
 
     history @8 :HistoryQuery;
 
     changedPages @9 :Common.LsnRange;
-    # Answered with `pageRanges`: in order, every range of 128 pages, by its number, that has a record with an
-    # LSN in this range. It may name others only if both ends lie within one `run_size` of log.
+    # Answered with `pageRanges`: in order, every range of 128 pages, by its number, that has a record with an LSN in
+    # this range. It may name further ranges only if both ends lie within one `run_size` of log.
 
     verify @10 :Data;
     # Reads part of the database's runs, and checks every byte. The data is the last answer's cursor, or empty.
@@ -65,7 +66,8 @@ struct ArchiveRequest {
 
     locateFrom @15 :UInt64;
     # As `locate`, but the LSN moves up, to the first point that the archive has and is sure of. The end of a backup
-    # needs this: it was the end of a batch, but log that is sent again comes in other batches.
+    # needs this. That LSN was once the end of a batch, but log that is sent again may be cut into other batches, and
+    # the LSN is then no longer a point.
   }
 }
 
@@ -87,19 +89,20 @@ struct ArchiveReply {
 struct Attach {
   origin @0 :Common.Origin;
   startLsn @1 :UInt64;
-  # The oldest log that the node still has. A new archive begins here. So does one that ends below it,
-  # unless its bucket can fill that hole. An archive that waits for its bucket to give back lost log gives
+  # The oldest log that the node still has. A new archive begins here. An archive that ends below this LSN begins afresh
+  # here too, unless its bucket can fill that hole. An archive that waits for its bucket to give back lost log gives
   # `unavailable`.
 
   pageCount @2 :UInt32;      # At least the page count at `startLsn`.
 
   endLsn @3 :UInt64;
-  # The end of the node's durable log. An archive that begins here, or that has lost log, refuses a takeover
-  # until it reaches this LSN: before, it may lack commits and not know of every open transaction.
+  # The end of the node's durable log. An archive that begins here, or that has lost log, refuses a takeover until it
+  # reaches this LSN. Until then it may lack commits, and may not know of every open transaction.
 
   claim @4 :UInt64;
-  # Of the takeover that began the node's epoch, or 0. If the archive has another, it gives `wrongIdentity`: a
-  # takeover that never reached the bucket leaves its epoch free for a second history.
+  # The random number of the takeover that began the node's epoch, or 0: see `TakeOver`. If the archive has another
+  # number, it gives `wrongIdentity`. That can happen because a takeover that never reached the bucket leaves its epoch
+  # free for a second history (R11).
 }
 
 struct Append {
@@ -152,8 +155,9 @@ struct ArchiveSlice {
 
 struct TakeOver {
   claim @0 :UInt64;
-  # Random, and not 0. The new epoch must be above the current one, or else be the current one with the claim
-  # that began it; otherwise `wrongIdentity`. So no two nodes get the same epoch.
+  # A random number, not 0, that names this takeover. It has nothing to do with a daemon's claim on a bucket. The new
+  # epoch must be above the current epoch, or else be the current epoch with the number that began it. Otherwise the
+  # answer is `wrongIdentity`. So no two nodes get the same epoch (R11).
 
   dryRun @1 :Bool;           # Answer, but change nothing.
 }
@@ -165,14 +169,14 @@ struct Handover {
   lastCommitUs @2 :UInt64;   # The UTC time of the last commit, or 0.
   open @3 :List(OpenTransaction);
   startLsn @4 :UInt64;       # From here to `endLsn` the log is unbroken, through forks too.
-  clockUs @5 :UInt64;        # The latest time of a commit or a mark. No later one may be below it.
+  clockUs @5 :UInt64;        # The latest time of a commit or a mark. No later commit or mark may have an earlier time.
 }
 
 struct OpenTransaction {
   firstLsn @0 :UInt64;
   undoNextLsn @1 :UInt64;    # The next record to undo, or 0. A lookup of just this page and LSN finds it.
   undoNextPage @2 :UInt32;
-  tables @3 :List(UInt32);   # Those that it wrote: common/format/undo.hpp.
+  tables @3 :List(UInt32);   # The tables that it wrote: common/format/undo.hpp.
 }
 
 struct ArchiveStatus {
@@ -186,18 +190,23 @@ struct ArchiveStatus {
   disks @7 :List(Text);      # The physical disks under the archiver's folder: common/io/disk.hpp.
   origin @8 :Common.Origin;
   stretches @9 :List(Common.LsnRange);
-  # All unbroken log, oldest first. The last is from `startLsn` to `durableLsn`. A clone's reach into its ancestors.
+  # All unbroken log, oldest first. The last is from `startLsn` to `durableLsn`. A clone's stretches reach back into its
+  # ancestors' log.
   isEncrypted @10 :Bool;
   bucket @11 :BucketStatus;  # Absent if the archive is kept in a folder.
-  claim @12 :UInt64;         # Of the takeover that began the epoch, or 0 if there was none or it is not known.
-  settings @13 :Common.WaitingSettings; # The archiver's, so the same for each database.
+  claim @12 :UInt64;
+  # The number of the takeover that began the epoch, or 0 if there was none or it is not known.
+
+  settings @13 :Common.WaitingSettings; # The archiver's own, so the same for each database.
 }
 
 struct BucketStatus {
   url @0 :Text;
-  uploadedLsn @1 :UInt64;    # An archiver that took over from the bucket now would have the log up to here,
-  uploadedEpoch @2 :UInt32;  # and at least this epoch. 0 if that is not known yet.
-  lagMs @3 :UInt64;          # No log that the bucket lacks was archived longer ago than this, or than the start.
+  uploadedLsn @1 :UInt64;    # An archiver that took over from the bucket now would have the log up to this LSN.
+  uploadedEpoch @2 :UInt32;  # That archiver would have at least this epoch. 0 if it is not known yet.
+  lagMs @3 :UInt64;
+  # At most how long the oldest log that the bucket lacks has waited, since the archiver started.
+
   pendingBytes @4 :UInt64;   # Of the files that wait to be uploaded, for all databases.
 }
 
@@ -231,10 +240,10 @@ struct HistoryQuery {
 
 struct History {
   events @0 :List(Event);
-  nextLsn @1 :UInt64;        # 0 if there is no more. An answer may have few events or none, and yet more.
+  nextLsn @1 :UInt64;        # 0 if the search is over. An answer may have few events, or none, before it is over.
 
   struct Event {
-    lsn @0 :UInt64;          # The record's. As a point, this is just before it.
+    lsn @0 :UInt64;          # The record's LSN. As a point, it is just before the event.
     endLsn @1 :UInt64;       # As a point, this is just after it.
     unixUs @2 :UInt64;
     mark @3 :Text;           # A mark's name. Empty for a commit.

@@ -8,17 +8,17 @@ using Common = import "common.capnp";
 struct BackupRequest {
   id @0 :UInt64;
   identity @1 :Common.Identity;
-  # A database that backupd does not have gives `notFound`, except to `attach` and `list`.
-  # An epoch below its current one gives `wrongIdentity`. `attach` raises it, durably, and discards any
-  # unfinished upload; until then a higher one may only list and fetch. Backups of earlier epochs stay usable.
+  # A database that backupd does not have gives `notFound`, except to `attach` and `list`. An epoch below its current
+  # one gives `wrongIdentity`. `attach` raises it, durably, and discards any unfinished upload; until then a caller with
+  # a higher epoch may only list and fetch. Backups of earlier epochs stay usable.
 
   union {
     list @2 :Void;           # The usable backups of this database, or of all if its id is 0.
     # A backup is no longer listed once a file of it is missing, or has been found damaged.
 
     attach @3 :Common.Origin;
-    # Registers the database if it is new. One without a parent gets an empty backup at LSN 0.
-    # Answered with `backups`.
+    # Registers the database if it is new. A database without a parent gets an empty backup at LSN 0. Answered with
+    # `backups`.
 
     store @4 :StorePages;    # Answered with `done`.
     finish @5 :FinishBackup; # Answered with `backups`, holding this one, once it is durable.
@@ -28,9 +28,9 @@ struct BackupRequest {
 
     announce @11 :Void;
     # An upload is about to begin, or is under way. For 2 s after this or a `store`, no roll-forward of the database
-    # completes. `finish` gives `gap` if one has overtaken the upload all the same. Answered with `done`.
+    # completes. `finish` gives `gap` if a roll-forward has overtaken the upload all the same. Answered with `done`.
 
-    # The rest ignore the epoch.
+    # The requests below ignore the epoch.
 
     rollForward @7 :RollForwardRequest;
     # Asks for a backup made from the last one and the archive. It is answered at once with `rollForward`, so ask
@@ -56,9 +56,10 @@ struct BackupRequest {
     # gives `unavailable` if that stays silent. The answer is empty if either daemon lacks the database.
   }
 
-  # These two go with `attach`.
+  # `epochStartLsn` and `archivedLsn` go with `attach`.
   epochStartLsn @13 :UInt64; # Where the takeover began this epoch. An earlier epoch's backup that ends later is not used.
-  archivedLsn @14 :UInt64;   # How far the node's archiver has its log, so that backupd notices if it asks another.
+  archivedLsn @14 :UInt64;
+  # How far the node's archiver has its log, so that backupd notices if it is set up with another archiver.
 
   isTemporary @15 :Bool;
   # Goes with `fork`. backupd drops such a clone by itself once no node has attached to it for a minute.
@@ -76,20 +77,20 @@ struct BackupReply {
     coverage @12 :Coverage;
   }
 
-  # These three are in the answer to `attach`.
+  # `disks`, `warnings` and `newestIsUnusable` are in the answer to `attach`.
   disks @5 :List(Text);      # The physical disks under backupd's folder.
   warnings @8 :List(Text);   # About roll-forward and retention.
   newestIsUnusable @9 :Bool; # A backup later than all in `backups` is damaged, so the node should make another.
 
   damaged @10 :List(BackupInfo);
-  # In the answer to `list` for one database: those that are not usable, but may have sound pages. Oldest first.
+  # In the answer to `list` for one database: the backups that are not usable, but may have sound pages. Oldest first.
 
   settings @11 :Common.WaitingSettings; # In the answer to `list`.
 }
 
 struct StorePages {
-  # A range of 128 pages; only the last may be shorter. Ranges are sent in order, at most 4 unanswered. One
-  # that leaves a hole gives `gap`. The range at page 0 of a new upload discards any unfinished upload.
+  # A range of 128 pages; only the last may be shorter. Ranges are sent in order, at most 4 unanswered. A range that
+  # leaves a hole gives `gap`. The range at page 0 of a new upload discards any unfinished upload.
   upload @0 :UInt64;         # Chosen at random by the node.
   firstPage @1 :UInt32;
   minLsn @2 :UInt64;         # These pages have every log record below this LSN.

@@ -42,14 +42,14 @@ struct Request {
   # How long the request may wait for locks, pages and durability. 0 means without limit.
 
   ticket @16 :Data;
-  # Makes it possible to settle this request's commit. Without one it commits all the same. With one, it is rolled
-  # back with `transactionLost` if the ticket is another connection's, if a `settle` has voided it, or if by the
-  # node's clock the ticket is more than `timeoutMs` (unless that is 0) plus 60 s old at the commit.
+  # Makes it possible to settle this request's commit. Without one it commits all the same. With a ticket, the request
+  # is rolled back with `transactionLost` if the ticket is another connection's, if a `settle` has voided it, or if by
+  # the node's clock the ticket is more than `timeoutMs` (unless that is 0) plus 60 s old at the commit.
 
   union {
     heartbeat @2 :Void;
-    # Answered with `done` and a `ticket`. A connection that is silent for 10 s loses its open transactions, so a
-    # client sends this every second in which it has some, or awaits a reply, and sends nothing else.
+    # Answered with `done` and a `ticket`. A connection that is silent for 10 s loses its open transactions, so a client
+    # sends this every second in which it has open transactions, or awaits a reply, and sends nothing else.
 
     batch @3 :Batch;
     createTable @4 :Text; # 1 to 128 bytes of UTF-8 without control characters.
@@ -73,7 +73,7 @@ struct Request {
     # KEY=VALUE, for node.durability, archiver.address or backup.address. It lasts until the node stops.
 
     listTransactions @13 :Void;
-    # The open ones, oldest first.
+    # The open transactions, oldest first.
 
     killTransaction @14 :UInt64;
     # Rolls back a client's transaction, by its id in that list.

@@ -50,7 +50,7 @@ struct Identity {
 }
 
 struct Origin {
-  # Where a database's history begins. All zero, unless it is a fork of another.
+  # Where a database's history begins. All zero, unless the database is a clone.
   parent @0 :UInt64;
   forkLsn @1 :UInt64;  # Its own log starts here. What lies below belongs to the parent.
   pageCount @2 :UInt32;
@@ -65,7 +65,7 @@ struct Point {
   # A moment in a database's history. At it, the database holds exactly the commits whose records end at or below
   # its LSN. The archiver may move that LSN down, but never past a commit or a mark.
   union {
-    end @0 :Void;            # Of the archive.
+    end @0 :Void;            # The end of the archive.
     lsn @1 :UInt64;
     unixUs @2 :UInt64;       # Just after the last commit at or before this UTC time.
     mark @3 :Text;           # Just after the newest mark of this name.
@@ -79,7 +79,7 @@ struct WaitingSettings {
 
   struct Change {
     name @0 :Text;           # Such as "node.buffer_pool".
-    inEffect @1 :Text;       # This and `saved` are written as in TOML.
+    inEffect @1 :Text;       # Both values are written as in TOML.
     saved @2 :Text;
   }
 }
@@ -88,7 +88,7 @@ struct Verified {
   # One step of a verification.
   files @0 :UInt32;          # Finished in this step.
   bytes @1 :UInt64;          # Read in this step.
-  totalBytes @2 :UInt64;     # Of all steps.
+  totalBytes @2 :UInt64;     # The bytes of all steps together.
   problems @3 :List(Text);   # Each names a file, or a hole between files, and what is lost with it.
   cursor @4 :Data;           # Empty after the last step.
 }

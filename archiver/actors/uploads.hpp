@@ -68,7 +68,8 @@ class UploadScheduler {
   // Adds the state of the uploads to an archive's status.
   void describe(ArchiveStatus& archive) const {
     archive.bucket = status_of(archive);
-    for (const auto& found : {bucket_warnings("the archiver", store(), health()), habit_warnings(store())})
+    for (const auto& found :
+         {bucket_warnings("the archiver", store(), health()), lifecycle_warnings(store())})
       archive.warnings.insert(archive.warnings.end(), found.begin(), found.end());
     // R11: another cluster has taken over the bucket, so the history goes on there. Reporting a later epoch
     // makes this cluster's node stop.

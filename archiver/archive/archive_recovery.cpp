@@ -194,7 +194,7 @@ Result<RecoveredFolder> recover_folder(const ArchiveFolder& folder, const LogOpt
   // A process that was killed may have renamed a file without making the name durable.
   if (may_write) REGROW_TRY(folder.disk.sync_folder(folder.path));
   if (may_write) REGROW_TRY(folder.disk.sync_folder(folder.tail_path));
-  if (folder.bucket && folder.bucket->index().owner().is_arriving) REGROW_TRY(rebuild_tails(folder));
+  if (folder.bucket && folder.bucket->index().owner().is_taking_over) REGROW_TRY(rebuild_tails(folder));
   REGROW_LET(drops, DroppedClones::recover(folder, may_write));
   REGROW_LET(registered, recover_runs(*folder.store, *folder.metadata, may_write));
   REGROW_LET(tails, Tail::find_files(folder.disk, folder.tail_path, may_write));

@@ -144,7 +144,7 @@ Link::Wakeup Link::wait(Duration most, bool to_send) {
     std::size_t size = sizeof ready;
     if (zmq_getsockopt(sockets->dealer.handle(), ZMQ_EVENTS, &ready, &size) != 0 || ready != 0) most = {};
   }
-  if (const int wait_ms = sockets != nullptr ? state_->endpoints.patience_ms() : kReconnectMs; wait_ms >= 0)
+  if (const int wait_ms = sockets != nullptr ? state_->endpoints.max_wait_ms() : kReconnectMs; wait_ms >= 0)
     most = std::min<Duration>(most, std::chrono::milliseconds(wait_ms));
   // Not zmq_poll, which makes several system calls for each socket.
   std::array<pollfd, 3> waits{{{state_->wakeup.get(), POLLIN, 0},

@@ -9,8 +9,6 @@
 namespace regrow::cli {
 namespace {
 
-constexpr std::string_view kDigits = "0123456789";
-
 void skip_all(std::string_view& text, std::string_view characters) {
   text.remove_prefix(std::min(text.find_first_not_of(characters), text.size()));
 }
@@ -39,8 +37,8 @@ bool is_meant_as_tuple(std::string_view text) {
   if (text.find(',') != text.npos && text.find(')') == text.size() - 1) return true;
 
   skip(text, '-');
-  if (text.find_first_of(kDigits) != 0) return false;
-  skip_all(text, kDigits);
+  if (text.find_first_of(kDecimalDigits) != 0) return false;
+  skip_all(text, kDecimalDigits);
   skip_spaces(text);
   return text.empty() || text == ")" || text.starts_with(',');
 }

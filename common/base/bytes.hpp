@@ -15,10 +15,13 @@ static_assert(std::endian::native == std::endian::little, "stored integers are l
 using Bytes = std::string;
 using ByteView = std::string_view;
 
+inline constexpr std::string_view kDecimalDigits = "0123456789";
+
 inline constexpr std::size_t kKiB = 1024;
 inline constexpr std::size_t kMiB = 1024 * kKiB;
 inline constexpr std::size_t kGiB = 1024 * kMiB;
 
+// A fixed-size value at an address that need not be aligned.
 template <class T>
 T load(const char* at) {
   T value;
@@ -44,6 +47,15 @@ void append_ordered(Bytes& out, T value) {
   }
 }
 
+// Two lower-case hexadecimal digits for each byte of an array or a string.
+template <class Range>
+std::string to_hex(const Range& bytes) {
+  constexpr std::string_view kHexDigits = "0123456789abcdef";
+  std::string text;
+  for (const unsigned char byte : bytes) text += {kHexDigits[byte >> 4U], kHexDigits[byte & 0xfU]};
+  return text;
+}
+
 // Seven bits a byte, low bits first. The top bit says that more follow.
 inline char* store_varint(char* at, std::uint64_t value) {
   for (; value >= 0x80; value >>= 7) *at++ = static_cast<char>(value | 0x80);
@@ -56,13 +68,15 @@ inline void append_varint(Bytes& out, std::uint64_t value) {
   out.push_back(static_cast<char>(value));
 }
 
+// The size as a varint, and then the bytes. Layouts call such a field "sized".
 inline void append_sized(Bytes& out, ByteView bytes) {
   append_varint(out, bytes.size());
   out.append(bytes);
 }
 
-// Reads untrusted bytes. A read past the end gives zero or nothing and clears ok(), so a decoder checks once,
-// at its end. The views that it returns point into its input.
+// Reads fields from untrusted bytes, which it borrows. A read past the end gives zero or an empty view, and
+// makes ok() false for good. So a decoder need check only once, at its end. The views that it returns point
+// into its input.
 class ByteReader {
  public:
   explicit ByteReader(ByteView input) : rest_(input) {}

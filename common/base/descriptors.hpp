@@ -12,14 +12,16 @@ inline constexpr std::size_t kLeastDaemonDescriptors = 256;
 // The soft limit, as `ulimit -n` shows it.
 std::size_t descriptor_limit();
 
-// The last quarter of the numbers is for a daemon's own files and connections. The kernel gives out the
-// lowest free number, so a daemon that closes each accepted connection with such a number always has those.
+// The highest quarter of the descriptor numbers is reserved for a daemon's own files and connections. The
+// kernel gives out the lowest free number, and a daemon closes any accepted connection that gets a reserved
+// number. So callers can never use up the descriptors that the daemon needs.
 bool is_reserved_descriptor(int descriptor);
 
 // How many callers fit below the reserve, beside an idle daemon's own descriptors and a few for HTTP.
 std::size_t room_for_callers(std::size_t limit);
 
-// Errc::unavailable, with the way out, if fewer are free. It takes none, so it disturbs no other thread.
+// Fails with Errc::unavailable if fewer than `count` descriptors are free. It opens none to find out, so it
+// disturbs no other thread.
 Status require_free_descriptors(std::size_t count);
 
 }  // namespace regrow

@@ -14,6 +14,7 @@
 // the same byte is ³ in Windows-1252 and ł in Windows-1250.
 namespace regrow {
 
+// The encoding of one file.
 struct Encoding {
   // `start` has the file's first four bytes, or all of a shorter file. `named` may be empty.
   static Encoding of(ByteView start, const std::string& named = "");
@@ -22,17 +23,19 @@ struct Encoding {
   ByteView mark;               // The byte-order mark that begins the file, if any. It views a constant.
 };
 
-// Converts one stream, in pieces.
+// Converts one stream from one encoding to another, a piece at a time, through iconv. It keeps state between
+// pieces, so it is for one thread at a time.
 class Converter {
  public:
   struct Progress {
-    std::size_t bytes = 0;    // How much of the piece is converted.
-    bool is_invalid = false;  // The rest begins with no character. Otherwise it is the start of one.
+    std::size_t bytes = 0;  // How much of the piece is converted.
+    // The unconverted rest is not text. If false, the rest is an unfinished character.
+    bool is_invalid = false;
   };
 
   static Result<Converter> open(const std::string& from, const std::string& to = "UTF-8");
 
-  // A piece of ByteView() ends the stream, and brings out the character that some encodings hold back.
+  // An empty piece, ByteView(), ends the stream, and brings out the character that some encodings hold back.
   Progress append(std::string& converted, ByteView piece);
 
  private:
@@ -41,7 +44,7 @@ class Converter {
   std::unique_ptr<void, int (*)(iconv_t)> handle_;
 };
 
-// Each \n, \r\n and \r is one.
+// Each \n, \r\n and lone \r counts as one line end.
 std::uint64_t count_line_ends(std::string_view text);
 
 }  // namespace regrow

@@ -27,7 +27,7 @@ std::string one_line(std::string_view text) {
   std::string line;
   while (!text.empty()) {
     const auto byte = static_cast<unsigned char>(text.front());
-    // U+0080 to U+009F, which terminals obey too.
+    // U+0080 to U+009F are control characters too, and terminals obey them.
     const bool is_c1 =
         byte == 0xc2 && text.size() > 1 && (static_cast<unsigned char>(text[1]) & 0xe0U) == 0x80;
     const std::string_view character = text.substr(0, is_c1 ? 2 : 1);

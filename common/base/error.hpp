@@ -40,7 +40,7 @@ struct Error {
   std::string message;
 };
 
-// A fault is a value. A bug is not: see REGROW_ASSERT.
+// A fault, such as bad bytes or failed I/O, is returned as a value. A bug is not: see REGROW_ASSERT.
 template <class T>
 using Result = tl::expected<T, Error>;
 using Status = Result<void>;
@@ -54,7 +54,8 @@ Failure fail(Errc code, fmt::format_string<Args...> text, Args&&... args) {
 // The same error, with what was being done in front of its message.
 Failure with_context(const Error& error, std::string_view context);
 
-// User's bytes for a message or a log line: in quotes, on one line, escaped and cut to a readable length.
+// A user's bytes, made fit for a message or a log line: in quotes, on one line, escaped and cut to a readable
+// length.
 std::string quoted_text(std::string_view bytes);
 
 // The same text, with control characters escaped.
@@ -64,7 +65,7 @@ std::string one_line(std::string_view text);
 
 }  // namespace regrow
 
-// Checked in release builds too.
+// Aborts on a bug, in release builds too. Never use it on bytes from a disk, a peer or a user.
 #define REGROW_ASSERT(condition) \
   (__builtin_expect(!!(condition), 1) ? void() : ::regrow::assertion_failed(#condition, __FILE__, __LINE__))
 

@@ -24,7 +24,7 @@ struct Id {
 };
 
 // The offset of a record's first byte in the log. The record at 0 changes no page and belongs to no
-// transaction, so as a page's or a transaction's LSN, 0 means none.
+// transaction. So where an LSN refers to a page's or a transaction's record, 0 means that there is none.
 using Lsn = Id<struct LsnTag, std::uint64_t>;
 using PageId = Id<struct PageTag, std::uint32_t>;
 using SegmentId = Id<struct SegmentTag, std::uint32_t>;
@@ -32,6 +32,7 @@ using DatabaseId = Id<struct DatabaseTag, std::uint64_t>;
 using Epoch = Id<struct EpochTag, std::uint32_t>;
 using BackupId = Id<struct BackupTag, std::uint64_t>;
 
+// A half-open range.
 template <class T>
 struct Range {
   T begin;
@@ -47,13 +48,14 @@ struct Range {
 using LsnRange = Range<Lsn>;
 using PageRange = Range<PageId>;
 
+// What files and messages are bound to (R10). A takeover keeps the database, and raises the epoch (R11).
 struct Identity {
   DatabaseId database;
   Epoch epoch;
   friend bool operator==(const Identity&, const Identity&) = default;
 };
 
-// Where a database's history begins. All zero, unless it is a fork of another.
+// Where a database's history begins. All zero, unless the database is a clone.
 struct Origin {
   DatabaseId parent;
   Lsn fork_lsn;

@@ -22,7 +22,8 @@ inline constexpr std::size_t kMaxAnswerBytes = 32 * kMiB;
 inline constexpr std::size_t kScanAnswerBytes = 1 * kMiB;
 
 inline constexpr std::size_t kMaxOpenTransactions = 10000;
-// For one connection. All together may take kConnectionShares times as much.
+// These two limits are for one connection. All connections together may take kConnectionShares times each
+// limit.
 inline constexpr std::size_t kMaxQueuedRequestBytes = 96 * kMiB;
 inline constexpr std::size_t kMaxHeldAnswerBytes = 96 * kMiB;
 inline constexpr std::size_t kConnectionShares = 4;

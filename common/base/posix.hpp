@@ -2,6 +2,7 @@
 
 #include <cerrno>
 #include <cstdint>
+#include <map>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -9,10 +10,11 @@
 #include "common/base/bytes.hpp"
 #include "common/base/error.hpp"
 
-// System calls for the real ports and the settings file. Daemons use the ports instead.
+// System calls, for the real ports and for the files that people edit. A daemon's own code uses the ports
+// instead, so that the simulator can run it.
 namespace regrow::posix {
 
-// Owns a file descriptor.
+// Owns a file descriptor, and closes it. A negative number means none.
 class Descriptor {
  public:
   explicit Descriptor(int number) : number_(number) {}
@@ -40,6 +42,9 @@ Failure failure(std::string_view action, const std::string& path, int number = e
 Result<Descriptor> open(const std::string& path, int flags);
 Status write_all(const Descriptor& file, const std::string& path, std::uint64_t offset, ByteView bytes);
 Status sync_folder(const std::string& folder);
+
+// This process's environment variables, as they are now.
+std::map<std::string, std::string> environment();
 
 // The folder that holds `path`: "." if it names none.
 std::string parent_folder(std::string_view path);

@@ -97,7 +97,7 @@ Result<std::string> load_text(const std::string& path) {
 }
 
 Status save_text(const std::string& path, std::string_view text) {
-  // A link stays a link.
+  // If the path is a symbolic link, its target is replaced, so that the link stays.
   std::error_code missing;
   std::string target = std::filesystem::canonical(path, missing);
   if (missing) target = path;

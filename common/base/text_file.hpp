@@ -10,11 +10,12 @@
 // Small files that people edit: settings, keys and allow lists.
 namespace regrow {
 
-// A file of up to 1 MiB, with what it takes to save it again as its editor did.
+// The text of a file of up to 1 MiB. It remembers the encoding and the line ends, so that saving leaves the
+// file in the form that its editor chose.
 struct TextFile {
-  // Bytes that are no text are no error here: see `verdict`.
+  // Bytes that are not valid text do not make this fail: see `verdict`.
   static Result<TextFile> read(const std::string& path);
-  // As save_text does.
+  // Replaces the file as save_text does.
   Status save(const std::string& path) const;
 
   // The text with \n between its lines.
@@ -23,10 +24,10 @@ struct TextFile {
   std::string text;  // In UTF-8, with the file's own line ends.
   Encoding encoding;
   bool has_end_mark = false;  // Ctrl-Z, with which old DOS programs end a file.
-  Status verdict;             // Names the first bytes that are no text. `text` has ? for such bytes.
+  Status verdict;             // Fails at the first invalid bytes, for which `text` has a ?.
 };
 
-// The lines() of a file that is all text.
+// The lines() of a file. Fails if any of its bytes are not valid text.
 Result<std::string> load_text(const std::string& path);
 
 // Replaces the file atomically and durably, keeping its mode and, where that is allowed, its owner.

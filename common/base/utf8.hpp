@@ -10,7 +10,7 @@ namespace regrow {
 
 struct Character {
   std::uint32_t code = 0;
-  std::size_t bytes = 0;  // 0 if there is none that is well-formed.
+  std::size_t bytes = 0;  // Its length. 0 if the bytes begin with no well-formed character.
 };
 
 Character first_character(ByteView bytes);

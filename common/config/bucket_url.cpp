@@ -17,7 +17,7 @@ bool is_bucket_name(std::string_view name) {
 }  // namespace
 
 Result<BucketUrl> parse_bucket_url(std::string_view text) {
-  // What it refuses is not quoted, since a URL may have a password in it.
+  // The refused text is not quoted, since a URL may have a password in it.
   const auto refuse = [](std::string_view why) {
     return fail(Errc::invalid_argument, "that is not s3://BUCKET/PREFIX: {}", why);
   };

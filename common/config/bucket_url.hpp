@@ -11,7 +11,7 @@ struct BucketUrl {
   std::string bucket;
   std::string prefix;  // Empty, or with a slash at its end.
 
-  // The same for all spellings of one place. It ends in a slash.
+  // The canonical form, which is the same for all spellings of one place. It ends in a slash.
   std::string text() const { return "s3://" + bucket + "/" + prefix; }
 };
 

@@ -6,10 +6,11 @@
 
 namespace regrow {
 
-// The exit status of --uses-bucket for no. It differs from those of a failure, so that none is taken for a
-// no.
+// The exit status of --uses-bucket if the folder uses none. No failure has this status, so a failure is never
+// taken for that answer.
 inline constexpr int kUsesNoBucket = 3;
 
+// A daemon's command line.
 struct DaemonFlags {
   std::string config;
   std::vector<std::string> assignments;

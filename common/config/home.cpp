@@ -91,7 +91,8 @@ bool is_same_file(const std::filesystem::path& one, const std::filesystem::path&
 Status check_at_home(const std::filesystem::path& config) {
   const std::filesystem::path folder = config.parent_path();
   REGROW_LET(own, read_home(config));
-  // Further settings beside cluster.toml, such as a client's, were copied or moved with it.
+  // Another settings file beside cluster.toml, such as a client's, has no record of its own. It was copied or
+  // moved whenever cluster.toml was.
   const std::optional<HomeRecord> record =
       own ? own : read_home(folder / "cluster.toml").value_or(std::nullopt);
   if (!record || is_same_file(record->folder, folder)) return {};
@@ -116,7 +117,7 @@ std::string home_to_demand(const std::filesystem::path& config, const std::strin
 Status check_owner(const std::filesystem::path& path) {
   std::error_code error;
   if (!std::filesystem::is_directory(path, error)) return check_file_owner(path);
-  // The folder itself may be a mount point, or a volume, that is anybody's.
+  // The folder's own owner says nothing, since a mount point or a volume may belong to anybody.
   for (std::filesystem::directory_iterator entry(path, error), end; !error && entry != end;
        entry.increment(error)) {
     if (entry->path().extension() == ".lmdb") return check_file_owner(entry->path());

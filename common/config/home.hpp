@@ -47,12 +47,13 @@ bool is_same_file(const std::filesystem::path& one, const std::filesystem::path&
 // another folder's daemons and files.
 Status check_at_home(const std::filesystem::path& config);
 
-// What a client of the folder demands as the home of the node at `node_address`: the folder itself if a node
-// has run from it. Empty for a folder that has only settings, which say where to find a node.
+// The home that a client of this folder demands of the node at `node_address`. That is the folder itself, if
+// a node has ever run from it. It is empty for a folder that has only settings, since those merely say where
+// to find a node.
 std::string home_to_demand(const std::filesystem::path& config, const std::string& node_address);
 
-// Fails if the file, or a daemon's state in the folder, belongs to another user than a new file there would.
-// That user could not read what this process wrote there.
+// Fails if the file at `path`, or the daemon's state in the folder at `path`, belongs to another user than
+// this process's new files would. That user could not read what this process wrote there.
 Status check_owner(const std::filesystem::path& path);
 
 }  // namespace regrow

@@ -40,7 +40,7 @@ std::string whole_mebibytes(std::uint64_t bytes) { return format_size(bytes / kM
 std::optional<std::uint64_t> cgroup_memory_limit(const std::string& root) {
   std::optional<std::uint64_t> lowest;
   const auto read_limit = [&](const std::string& file) {
-    // Where there is none, the file is missing or says "max".
+    // Where there is no limit, the file is missing or says "max".
     if (std::uint64_t bytes = 0; std::ifstream(file) >> bytes)
       lowest = std::min(bytes, lowest.value_or(bytes));
   };
@@ -112,7 +112,7 @@ Status check_buffer_pool(const MemoryLimits& limits, std::uint64_t pool) {
                 "remove the setting to get a pool that fits, or provide more memory",
                 format_size(pool), limit.source, whole_mebibytes(limit.bytes), whole_mebibytes(largest));
   };
-  // Each page of the pool has some 2% more for its frame.
+  // Each page of the pool needs about 2% more memory for its frame.
   const std::uint64_t resident = left_after(limits.resident, kDaemonResidentBytes) / 51 * 50;
   // The allocator rounds a large mapping up by as much as a quarter.
   const std::uint64_t mapped =

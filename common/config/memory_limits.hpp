@@ -26,8 +26,8 @@ std::optional<std::uint64_t> cgroup_memory_limit(const std::string& root = "");
 
 // Fails if no daemon could work within the limits.
 Status check_daemon_fits(const MemoryLimits& limits);
-// A quarter of what there is, up to the setting's own default. The other daemons, large requests and the
-// kernel's cache need the rest.
+// A quarter of the memory that the process may have, up to the setting's own default. The other daemons,
+// large requests and the kernel's cache need the rest.
 std::uint64_t default_buffer_pool(const MemoryLimits& limits);
 Status check_buffer_pool(const MemoryLimits& limits, std::uint64_t pool);
 

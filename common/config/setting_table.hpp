@@ -9,12 +9,13 @@
 
 namespace regrow {
 
-// One setting. It points to its member of a Settings.
+// One setting's name and meaning, and how to set and show it. It points to its member of a Settings, which
+// must outlive it.
 struct Setting {
   struct Value {
     std::function<Status(std::string_view text)> set;
     std::function<std::string()> show;  // As TOML.
-    bool takes_number = false;          // In TOML, beside a string.
+    bool takes_number = false;          // The file may give a number, as well as a string.
     bool takes_boolean = false;
     std::string* path = nullptr;
     std::vector<std::string>* paths = nullptr;
@@ -41,8 +42,8 @@ Status check_path(std::string_view text);
 // An unknown name gives an error with the nearest known one.
 Result<Setting*> find_setting(SettingTable& table, std::string_view name);
 
-// What a variable such as REGROW_NODE_BUFFER_POOL sets. Null for one that has nothing to do with settings,
-// and an error for one that looks like a slip.
+// The setting that a variable such as REGROW_NODE_BUFFER_POOL sets. Null if the variable has nothing to do
+// with settings. An error if its name looks like a misspelt setting.
 Result<Setting*> find_variable(SettingTable& table, std::string_view variable);
 
 // "REGROW_NODE_BUFFER_POOL"

@@ -17,7 +17,7 @@
 namespace regrow {
 namespace {
 
-// In "disks\new", TOML reads a line break.
+// Catches a Windows path in double quotes: in "disks\new", TOML reads a line break.
 Status check_escapes(std::string_view text) {
   if (one_line(text) == text) return {};
   return fail(Errc::invalid_argument,
@@ -45,7 +45,8 @@ Status set_from_toml(const Setting::Value& value, const toml::node& node) {
   return {};
 }
 
-// The values of settings that are given already are not even checked, so that a bad one can be replaced.
+// A setting that is already given, by a flag or a variable, keeps its value. Its value in the file is not
+// even checked, so that a bad value can be overridden.
 Status apply_toml(SettingTable& table, const toml::table& entries, const std::string& file,
                   const std::string& prefix) {
   for (const auto& [key, node] : entries) {
@@ -104,18 +105,8 @@ Status apply_assignments(SettingTable& table, const std::vector<std::string>& as
   return {};
 }
 
-std::map<std::string, std::string> environment() {
-  std::map<std::string, std::string> variables;
-  for (char** entry = environ; *entry != nullptr; ++entry) {
-    const std::string_view text = *entry;
-    const std::size_t equals = text.find('=');
-    if (equals != std::string_view::npos) variables.emplace(text.substr(0, equals), text.substr(equals + 1));
-  }
-  return variables;
-}
-
 Status apply_variables(SettingTable& table) {
-  for (const auto& [name, value] : environment()) {
+  for (const auto& [name, value] : posix::environment()) {
     REGROW_LET(setting, find_variable(table, name));
     if (setting != nullptr && !setting->is_given) REGROW_TRY(assign(*setting, value, "the variable " + name));
   }
@@ -191,7 +182,8 @@ bool has_value_of(const toml::table& entries, const Setting& wanted) {
   return node != nullptr && set_from_toml(value, *node) && value.show() == wanted.value.show();
 }
 
-// The file with the settings that `table` has been given. `table` gets the file's other settings.
+// The file's text, changed to have the settings that are given in `table`. As a side effect, `table` gets the
+// file's other settings.
 Result<TextFile> edited_file(SettingTable& table, const std::string& file) {
   REGROW_LET(edited, TextFile::read(file));
   REGROW_TRY(edited.verdict);
@@ -244,7 +236,7 @@ Status save_settings(const std::string& file, const std::vector<std::string>& as
 void unset_setting_variables() {
   Settings unused;
   SettingTable table = table_of(unused);
-  for (const auto& [name, value] : environment()) {
+  for (const auto& [name, value] : posix::environment()) {
     if (const Result<Setting*> setting = find_variable(table, name); !setting || *setting != nullptr)
       ::unsetenv(name.c_str());
   }

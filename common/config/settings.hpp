@@ -12,11 +12,11 @@ namespace regrow {
 
 enum class Durability : std::uint8_t { local, remote };
 
-// All but the first of each are the paper's baselines, which exist to be measured against.
+// In these two enums, all modes but the first are the paper's baselines, which exist to be measured against.
 enum class RestoreMode : std::uint8_t { instant, single_pass, aries };
 enum class ArchiverMode : std::uint8_t { sorted, copy };
 
-// Where a request names its bucket.
+// Whether a request to S3 names its bucket in the path or in the host.
 enum class Addressing : std::uint8_t { automatic, path, virtual_host };
 
 // The contents of cluster.toml. Each member is the setting of the same name, such as node.buffer_pool;
@@ -25,7 +25,7 @@ enum class Addressing : std::uint8_t { automatic, path, virtual_host };
 struct Settings {
   using Time = std::chrono::milliseconds;
 
-  // What each daemon has.
+  // The settings that all three daemons have.
   struct Service {
     const std::string& listen_address() const { return listen.empty() ? address : listen; }
 
@@ -113,16 +113,17 @@ struct Settings {
   std::string home_database;
 };
 
-// The file, which may be "" for none, overridden by environment variables such as REGROW_NODE_BUFFER_POOL,
-// and those by each KEY=VALUE of `assignments`. Errors name the file and line or the variable, and the
-// setting. An unknown setting is an error.
+// Loads the settings. Each KEY=VALUE of `assignments` overrides environment variables such as
+// REGROW_NODE_BUFFER_POOL, and those override the file, which may be "" for none. Errors name the file and
+// line or the variable, and the setting. An unknown setting is an error.
 Result<Settings> load_settings(const std::string& file, const std::vector<std::string>& assignments = {});
 
 // Applies each KEY=VALUE to the file, which is created if it is missing, and replaces it atomically. If any
 // is refused, nothing changes.
 Status save_settings(const std::string& file, const std::vector<std::string>& assignments);
 
-// For a program that makes a cluster of its own, which must not get the folders or addresses of another.
+// Unsets the environment variables that override settings. It is for a program that makes a cluster of its
+// own, which must not get another cluster's folders or addresses.
 void unset_setting_variables();
 
 // "256MiB", "1 GiB", "500MB", "4096".

@@ -13,7 +13,8 @@ inline constexpr std::chrono::milliseconds kSettingsPollInterval{100};
 // Whether the daemon with this section ("node", "archiver" or "backup") uses a setting.
 bool is_read_by(std::string_view setting, std::string_view section);
 
-// Compares the settings that a daemon runs with to those that it would start with now. Safe from any thread.
+// Compares the settings that a daemon runs with to those that it would start with now, so that its status can
+// list the changes that wait for a restart. The daemon's shell and its actors share it. Safe from any thread.
 class SettingsTracker {
  public:
   SettingsTracker(Settings in_effect, std::string section)

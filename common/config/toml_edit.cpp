@@ -19,7 +19,8 @@ std::string with_toml_line_ends(std::string text) {
   return text;
 }
 
-// toml++ drops comments, so it only says where things are. One object makes one change.
+// Makes one change to a TOML text, in place. toml++ would drop the comments if it wrote the text, so it is
+// used only to find where things are.
 class TomlEditor {
  public:
   explicit TomlEditor(std::string& text)
@@ -58,7 +59,7 @@ class TomlEditor {
     return std::min(lines_.find('\n', offset), lines_.size() - 1) + 1;
   }
 
-  // Just inside the table, if it is empty.
+  // The offset after the table's last value, or just inside the table if it is empty.
   std::size_t end_of_values(const toml::table& table) const {
     std::size_t end = offset_of(table.source().begin) + 1;
     for (const auto& [key, node] : table) end = std::max(end, offset_of(node.source().end));

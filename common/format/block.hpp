@@ -29,7 +29,8 @@ Result<std::size_t> block_size(ByteView bytes);
 
 Status verify_block(ByteView block, DatabaseId database);
 
-// The contents of exactly one block, verified. The view points into `block` or into `scratch`.
+// The contents of exactly one block. A block that is damaged, or of another database (R10), gives corrupt.
+// The view points into `block` or into `scratch`.
 Result<ByteView> open_block(ByteView block, DatabaseId database, Bytes& scratch);
 
 }  // namespace regrow

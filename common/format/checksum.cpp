@@ -5,7 +5,8 @@
 
 #if defined(__x86_64__) && __has_include(<xxh_x86dispatch.h>)
 #define REGROW_HAS_XXH3_DISPATCH
-// It chooses the widest vectors that the processor has. Its header does not go with XXH_INLINE_ALL.
+// This entry point chooses the widest vectors that the processor has. Its header does not go with
+// XXH_INLINE_ALL.
 extern "C" std::uint64_t XXH3_64bits_withSeed_dispatch(const void*, std::size_t, std::uint64_t);
 #endif
 

@@ -15,6 +15,7 @@ namespace regrow {
 inline constexpr std::size_t kStampBytes = 9;
 inline constexpr std::size_t kMaxSearchedStamps = 4096;
 
+// What a commit record holds so that settling can find it.
 struct Stamp {
   std::uint64_t number = 0;
   bool is_remote = false;
@@ -25,7 +26,7 @@ inline void append_stamp(Bytes& token, Stamp stamp) {
   append_fixed(token, stamp.number);
 }
 
-// These two are as in schemas/archive.capnp.
+// CommitSearch and CommitsFound are as in schemas/archive.capnp.
 struct CommitSearch {
   LsnRange lsns;
   std::vector<std::uint64_t> stamps;  // Sorted.
@@ -41,7 +42,8 @@ struct CommitsFound {
   std::uint64_t clock_us = 0;
   std::vector<Commit> commits;
 
-  // Takes any record, in any order. False if it is a commit that cannot be read.
+  // Notes the record if it is one of the commits that are searched for. Records may come in any order. False
+  // if the record is a commit that cannot be read.
   bool look_at(const LogRecord& record, const CommitSearch& search) {
     if (record.type != RecordType::commit) return true;
     const Result<CommitInfo> info = decode_commit_info(record.body);

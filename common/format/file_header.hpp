@@ -20,7 +20,7 @@
 
 namespace regrow {
 
-// What this release writes. It reads every version from 1 on.
+// The format that this release writes. It reads every version from 1 on.
 inline constexpr std::uint32_t kFormatVersion = 2;
 inline constexpr std::size_t kFileHeaderBytes = 64;
 
@@ -37,8 +37,8 @@ struct FileHeader {
 
 Bytes encode_file_header(const FileHeader& header);
 
-// Reads the header at the start of `bytes`. Damage or another kind gives corrupt. A later format version
-// gives invalid_argument: such a file is intact, and must be left alone.
+// Reads the header at the start of `bytes`. Damage, or a file of another kind, gives corrupt. A later format
+// version gives invalid_argument: such a file is intact, and must be left alone.
 Result<FileHeader> decode_file_header(ByteView bytes, FileKind kind);
 // The version of a header that decode_file_header has accepted.
 std::uint32_t format_version_of(ByteView bytes);

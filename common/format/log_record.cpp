@@ -15,6 +15,7 @@ std::uint64_t distance_back(Lsn from, Lsn to) { return to == Lsn{} ? 0 : from - 
 
 void append_record(Bytes& out, const LogRecord& record) {
   constexpr std::size_t kSizeRoom = 3;
+  // The size comes first, but is known last. So the fields are written behind room for the longest size.
   std::array<char, 64> head;
   char* const fields = head.data() + kSizeRoom;
   char* at = fields;

@@ -10,11 +10,11 @@
 //                      LSN and page
 //   page records:      size of the redo, redo (common/format/redo.hpp)
 //   body:              a page record's undo (common/format/undo.hpp), which is empty in a compensation
-//   record;
-//                      a commit's CommitInfo; a mark's MarkInfo (common/format/mark.hpp)
+//                      record; a commit's CommitInfo; a mark's MarkInfo (common/format/mark.hpp)
 //
-// A group is a record without 0x10 and those with it just before. It takes effect whole or not at all, so no
-// log, batch or run ends inside one. The stream has no checksums: whatever holds it has.
+// A group is any number of records with the flag 0x10, and then one without it. A group takes effect whole or
+// not at all, so no log, batch or run ends inside a group (R2). The stream has no checksums of its own: the
+// block or batch that holds it has one.
 
 #include <optional>
 #include <vector>
@@ -36,20 +36,20 @@ enum class RecordType : std::uint8_t {
   mark,   // A named point. A log begins with one.
 };
 
-// Finds a page record in the log by its LSN, and in the archive by both.
+// Refers to a page record. The log is searched by the LSN alone, and the archive by page and LSN.
 struct RecordRef {
   Lsn lsn;
   PageId page;
   friend bool operator==(const RecordRef&, const RecordRef&) = default;
 };
 
-// Its views point into the bytes that it was decoded from.
+// One record of the log. After decoding, its views point into the bytes that it was decoded from.
 struct LogRecord {
   RecordType type = RecordType::mark;
   bool group_goes_on = false;
   Lsn lsn;
   PageId page;
-  Lsn previous;  // Of the page.
+  Lsn previous;  // The page's LSN before this record.
   Lsn txn;       // A transaction is named by the LSN of its first record. 0 outside one.
   RecordRef undo_next;
   ByteView redo;
@@ -84,13 +84,13 @@ Status for_each_record(Lsn lsn, ByteView bytes, Visit&& visit) {
 //   since format 2: kMaxLogRecordBytes plus the effect's kind, the rows written, the rows deleted
 //   each table's sized name
 //
-// No name is as long as a record. That tells the two formats apart, and makes a reader of format 1 refuse the
-// record.
+// Format 2 has its effect where format 1 has the size of the first table's name. No name is as long as a
+// record, so the number tells the two formats apart, and makes a reader of format 1 refuse the record.
 struct CommitInfo {
   std::uint64_t unix_us = 0;  // Never below an earlier commit's.
   ByteView token;
   std::uint64_t bytes_written = 0;  // Of the keys and values that it wrote, replaced or deleted.
-  std::vector<ByteView> tables;     // The first 256.
+  std::vector<ByteView> tables;     // The first 256 that it wrote.
   CommitEffect effect;
 };
 

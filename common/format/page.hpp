@@ -6,7 +6,7 @@
 //    8  u64 LSN of the last record applied
 //   16  u32 page id
 //   20  u8  kind
-//   21      the kind's own layout: common/format/tree_page.hpp, node/btree/space_map.hpp
+//   21      the kind's own layout: common/format/tree_page.hpp, common/format/space_map_page.hpp
 
 #include "common/base/bytes.hpp"
 #include "common/base/ids.hpp"
@@ -19,7 +19,8 @@ enum class PageKind : std::uint8_t { unused, tree, space_map };
 // Redo owns the bytes from here on.
 inline constexpr std::size_t kPageBodyAt = 20;
 
-// A view of a page's bytes, which it does not own.
+// A view of a page's kPageBytes bytes. It does not own them, and is valid only while its frame or buffer
+// holds that page.
 class Page {
  public:
   Page() = default;
@@ -37,6 +38,8 @@ class Page {
   void set_id(PageId id) const { store(bytes_ + 16, id); }
   void set_kind(PageKind kind) const { store(bytes_ + kPageBodyAt, kind); }
 
+  // Sets the checksum, which binds the page to its database (R10). is_sealed checks the checksum and the
+  // page's id.
   void seal(DatabaseId database) const;
   bool is_sealed(DatabaseId database, PageId expected) const;
 

@@ -123,6 +123,7 @@ RedoOutcome apply_redo(Page page, const LogRecord& record) {
     if (!apply_image(page, ByteReader(record.redo))) return RedoOutcome::invalid;
     page.set_id(record.page);
   } else {
+    // R3: a change applies only to the exact version of the page that it was made on.
     if (record.previous != page.lsn()) return RedoOutcome::gap;
     if (!apply_change(page, ByteReader(record.redo))) return RedoOutcome::invalid;
   }

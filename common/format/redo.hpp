@@ -1,6 +1,6 @@
 #pragma once
 
-// Redo changes one page and needs nothing else. Numbers are varints, and the last field takes the rest.
+// Redo changes one page and needs nothing else (R2). Numbers are varints, and the last field takes the rest.
 //
 //   in a page_image record:   sized head, tail. The page's body is the head, zeroes, and the tail.
 //   in a page_change record:  1, slot, flags byte, sized key, value                 insert a cell
@@ -13,7 +13,7 @@
 
 namespace regrow {
 
-// Each replaces the contents of `out`.
+// Each encoder replaces the contents of `out`.
 void encode_image(Bytes& out, Page page);
 void encode_insert(Bytes& out, std::size_t slot, const Cell& cell);
 void encode_erase(Bytes& out, std::size_t slot, std::size_t cells);
@@ -23,7 +23,7 @@ void encode_write(Bytes& out, std::size_t at, ByteView bytes);
 
 enum class RedoOutcome {
   applied,
-  present,  // The page has it already.
+  present,  // The page already has this record.
   gap,      // The page lacks an earlier record, and is unchanged.
   invalid,  // The record does not fit the page, which must not be used any more.
 };

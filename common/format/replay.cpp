@@ -37,6 +37,7 @@ Status Replay::load_images(Lsn min_lsn, std::uint32_t page_count, std::span<cons
   return {};
 }
 
+// R3: the log must go on without a hole from where the pages are.
 Status Replay::check_meets(Lsn start) const {
   if (start <= covered_) return {};
   return fail(Errc::gap, "the log from LSN {} to {} is missing", covered_.value, start.value);

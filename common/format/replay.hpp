@@ -8,12 +8,15 @@
 
 namespace regrow {
 
-// The id that seals the blocks of an answer that names `owner`.
+// The id with which an answer's blocks were checksummed. An answer names an `owner` only for blocks of a
+// clone's ancestor.
 inline DatabaseId sealing_id(DatabaseId database, DatabaseId owner) {
   return owner == DatabaseId{} ? database : owner;
 }
 
-// Rebuilds a range of pages from their backup images and the log since, up to a target LSN.
+// Rebuilds a range of pages from their backup images and the log since, up to a target LSN. The node's
+// rebuilds and backupd's roll-forward each own one replay for each range, on one thread. Any gap is an error,
+// so a replay never yields a stale page (R3).
 //
 // Runs cover disjoint LSN ranges and are each sorted by page, so applying them oldest first gives each page
 // its records in LSN order. That is the merge, and it needs one chunk in memory at a time.
@@ -25,16 +28,17 @@ class Replay {
   // `memory` has room for `pages`, and outlives the replay.
   Replay(DatabaseId database, PageRange pages, Lsn target, char* memory);
 
-  // Image blocks that hold every record below `min_lsn`, from a backup of `page_count` pages. In this call
-  // and the next, `owner` is the ancestor whose id seals the blocks, or 0 for the database itself.
+  // Loads image blocks whose pages have every record below `min_lsn`, from a backup of `page_count` pages. In
+  // this call and the next, `owner` is the ancestor whose id seals the blocks, or 0 for the database itself.
   Status load_images(Lsn min_lsn, std::uint32_t page_count, std::span<const ByteView> blocks,
                      DatabaseId owner = {});
-  // Run blocks that, with the earlier ones, hold the pages' records in `cover`.
+  // Applies run blocks. Together with the earlier slices, they must hold all of the pages' records in
+  // `cover`.
   Status apply_slice(LsnRange cover, std::span<const ByteView> blocks, DatabaseId owner = {});
-  // A stretch of the log itself.
+  // Applies a stretch of unsorted log that begins at `start`.
   Status apply_log(Lsn start, ByteView records);
 
-  // The pages have every record below this.
+  // The pages have every record below this LSN.
   Lsn covered() const { return covered_; }
   Status finish() const;
 
@@ -48,8 +52,9 @@ class Replay {
   Lsn target_;
   char* memory_;
   Lsn covered_;
-  // For each page, the last record that did not follow it, or 0. A later full image clears it: lookups leave
-  // out what an image supersedes.
+  // For each page, the LSN of the last record that could not be applied because an earlier record was
+  // missing, or 0. That is not yet an error: lookups leave out the records that a later full image
+  // supersedes, and applying that image clears the entry.
   std::vector<Lsn> gaps_;
   Status invalid_;
   Bytes scratch_;

@@ -11,6 +11,7 @@
 
 namespace regrow {
 
+// Gathers the contents of one block. Its caller adds the records in the order above.
 class RunBlockBuilder {
  public:
   void add(Lsn lsn, ByteView encoded_record) {

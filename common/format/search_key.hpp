@@ -6,7 +6,8 @@
 
 namespace regrow {
 
-// A key's first eight bytes, padded with zeroes, as a number. Keys whose heads differ sort as their heads do.
+// A key's head: its first eight bytes, padded with zeroes, as a number. Keys whose heads differ sort as their
+// heads do.
 inline std::uint64_t head_of(ByteView key) {
   const std::size_t size = key.size();
   if (size >= 8) return __builtin_bswap64(load<std::uint64_t>(key.data()));
@@ -21,7 +22,7 @@ inline std::uint64_t head_of(ByteView key) {
   return __builtin_bswap64(word);
 }
 
-// A key that is compared with many others. It borrows the bytes.
+// A key with its head worked out once, to be compared with many others. It borrows the bytes.
 struct SearchKey {
   SearchKey() = default;
   SearchKey(ByteView key) : bytes(key), head(head_of(key)) {}

@@ -1,7 +1,7 @@
 #pragma once
 
-// Page 0, and every 65,280th after it, is a space map. From byte 32 on it has a bit for itself and for each
-// page up to the next map, low bit first, which is set while the page is in use.
+// Page 0, and every 65,280th page after it, is a space map. From byte 32 on, a map has one bit for each page
+// from itself up to the next map, low bit first. A bit is set while its page is in use.
 
 #include "common/format/page.hpp"
 

@@ -1,8 +1,9 @@
 #pragma once
 
-// A table is two trees. Its rows are cells of the first. A value too large for a cell lies in the second, the
-// overflow tree, in chunks of 2,688 bytes, keyed by a big-endian u64 number and u16 index. Its row then has
-// the flag 1, and holds the u64 number and the u32 size.
+// A table is two trees. Its rows are the cells of the row tree. A value that is too large for a cell lies in
+// the overflow tree, in chunks of 2,688 bytes. A chunk's key is the value's u64 number and the chunk's u16
+// index, both big-endian. The row's own cell then has the flag 1, and holds the value's u64 number and u32
+// size.
 //
 // The catalog is the tree at page 1. Each row's value is a table's two root pages, as u32s. Its key is:
 //
@@ -17,11 +18,13 @@ namespace regrow {
 
 inline constexpr PageId kCatalogRoot{1};
 
+// The root pages of a table's two trees.
 struct Table {
   PageId rows;  // Names the table in locks and in the log.
   PageId overflow;
 };
 
+// A row's reference to its value in the overflow tree.
 struct LargeValue {
   static constexpr std::uint8_t kFlag = 1;
   static constexpr std::size_t kCellBytes = 12;

@@ -13,7 +13,7 @@ inline constexpr std::size_t kMaxTreeDepth = 20;
 // The slot of a page's lowest key. An inner page's first key means nothing.
 inline std::size_t first_keyed_slot(TreePage page) { return page.is_leaf() ? 0 : 1; }
 
-// What can be seen in the page alone.
+// The faults that can be seen in the page alone.
 inline const char* tree_page_fault(TreePage page) {
   if (page.kind() != PageKind::tree || !page.is_well_formed() || page.level() >= kMaxTreeDepth ||
       (!page.is_leaf() && page.count() == 0)) {
@@ -25,7 +25,7 @@ inline const char* tree_page_fault(TreePage page) {
   return nullptr;
 }
 
-// Its lowest and highest key, against the fences that its ancestors give.
+// Compares a page's lowest and highest key with the bounds that its ancestors give.
 inline const char* fence_fault(ByteView lowest, ByteView highest, std::optional<ByteView> low,
                                std::optional<ByteView> high) {
   return (low && lowest < *low) || (high && highest >= *high) ? "has keys that belong in another" : nullptr;

@@ -9,7 +9,8 @@ std::size_t TreePage::lower_bound(ByteView key, std::size_t first) const {
   const SearchKey wanted(key);
   std::size_t end = count();
   for (int step = 0; first < end; ++step) {
-    // Each cell is likely a cache miss, so the seven that the next three steps may need are fetched together.
+    // Each cell is likely a cache miss, so the seven cells that the next three steps may need are fetched
+    // together.
     for (std::size_t eighth = 1; step % 3 == 0 && eighth < 8; ++eighth) {
       prefetch(first + (end - first) * eighth / 8);
     }
@@ -55,6 +56,7 @@ void TreePage::format(std::uint8_t level) const {
 }
 
 void TreePage::insert(std::size_t slot, const Cell& cell) const {
+  REGROW_ASSERT(slot <= count() && footprint(cell) <= free_bytes());
   if (heap_start() - slots_end() < footprint(cell)) compact();
   const std::size_t at = heap_start() - (footprint(cell) - 2);
   set_field(at, cell.key.size());
@@ -72,6 +74,7 @@ void TreePage::insert(std::size_t slot, const Cell& cell) const {
 }
 
 void TreePage::erase(std::size_t slot, std::size_t cells) const {
+  REGROW_ASSERT(slot + cells <= count());
   std::size_t garbage = field(kGarbageAt);
   for (std::size_t i = slot; i < slot + cells; ++i) garbage += footprint(cell(i)) - 2;
   set_field(kGarbageAt, garbage);
@@ -86,6 +89,7 @@ void TreePage::erase(std::size_t slot, std::size_t cells) const {
 void TreePage::splice(std::size_t slot, std::size_t at, std::size_t removed, ByteView added,
                       std::uint8_t flags) const {
   const Cell old = cell(slot);
+  REGROW_ASSERT(at + removed <= old.value.size());
   if (added.size() == removed) {
     store(data() + offset(slot) + 4, flags);
     added.copy(data() + offset(slot) + kCellHeaderBytes + old.key.size() + at, added.size());

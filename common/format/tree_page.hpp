@@ -17,19 +17,22 @@
 
 namespace regrow {
 
-// Points into its page, until that changes.
+// A key and its value. A cell that was read from a page points into the page, and is valid until the page
+// changes.
 struct Cell {
   ByteView key;
   ByteView value;
   std::uint8_t flags = 0;
 };
 
+// A view of a B+-tree page. The calls that read are safe only on a page that is well formed. The calls that
+// write are for redo, and for building a page's image, since a page in use changes only by a log record (R2).
 class TreePage : public Page {
  public:
   static constexpr std::size_t kSlotsAt = 30;
   static constexpr std::size_t kCellHeaderBytes = 5;
   static constexpr std::size_t kCellOverhead = kCellHeaderBytes + 2;
-  // The most key and value in a cell. Any three cells fit in a page.
+  // The most bytes of key and value in one cell. Any three cells fit in a page.
   static constexpr std::size_t kMaxCellPayload = (kPageBytes - kSlotsAt) / 3 - kCellOverhead;
 
   TreePage() = default;
@@ -62,7 +65,8 @@ class TreePage : public Page {
   // Whether the slot's key is below `wanted`, or with `or_equal` not above it.
   bool is_below(std::size_t slot, const SearchKey& wanted, bool or_equal = false) const {
     const ByteView own = key(slot);
-    // The word that ends with the head's last byte lies inside the page, even if the key is short.
+    // Loads the 8 bytes that end with the head's last byte, and shifts out those before the key. Reading
+    // forward from a short key could pass the end of the page.
     const std::size_t size = std::min<std::size_t>(own.size(), 8);
     const std::size_t half_shift = 4 * (8 - size);
     const std::uint64_t head = __builtin_bswap64(load<std::uint64_t>(own.data() + size - 8))
@@ -79,10 +83,12 @@ class TreePage : public Page {
   // The first slot from `first` on whose key is not below `key`, or count().
   std::size_t lower_bound(ByteView key, std::size_t first = 0) const;
 
-  // Whether the slots and cells lie within the page, apart, and add up. Only then are the other calls safe.
+  // Whether the slots and cells lie within the page, do not overlap, and account for all its bytes. Only then
+  // are the other calls safe.
   bool is_well_formed() const;
 
-  // The caller has checked the slots and the room. No argument may point into this page.
+  // For the calls that write, the caller has checked the slots and the room. No argument may point into this
+  // page.
   void format(std::uint8_t level) const;
   void insert(std::size_t slot, const Cell& cell) const;
   void erase(std::size_t slot, std::size_t cells) const;

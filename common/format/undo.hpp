@@ -1,6 +1,7 @@
 #pragma once
 
-// The body of a transaction's page record says how to take it back, by key, wherever the row is by then:
+// The body of a transaction's page record says how to undo the change. Undo goes by key, since a split may
+// have moved the row to another page by then:
 //
 //   u8      action
 //   varint  the table's root page

@@ -25,12 +25,14 @@ constexpr std::size_t kMaxConnections = 64;
 constexpr std::size_t kMaxRequestBytes = 16 * kKiB;
 constexpr auto kTransferLimit = 2s;  // For the request, and again for the answer.
 constexpr auto kReportLimit = 3s;
-// As a request's remote_addr, which no caller can set, and is all that a handler learns of the connection.
-constexpr const char* kWelcomeCaller = "welcome";
+// A request's remote_addr is set to this if its caller is allowed in. No caller can set that field, and it is
+// the only fact about the connection that the library gives a handler.
+constexpr const char* kAllowedCaller = "allowed";
 // The library matches a Range header with std::regex, which recurses for each character.
 constexpr std::size_t kConnectionStackBytes = 8 * kMiB;
 
-// The library's own stream bounds neither a request's size nor its time.
+// One connection's bytes. It replaces the library's own stream, which bounds neither a request's size nor its
+// time.
 class BoundedStream final : public httplib::Stream {
  public:
   explicit BoundedStream(int socket) : socket_(socket) {}
@@ -80,6 +82,7 @@ struct NoQueue final : httplib::TaskQueue {
   void shutdown() override {}
 };
 
+// The Monitor, on cpp-httplib. It serves each connection on a thread of its own, up to kMaxConnections.
 class HttpMonitor final : public Monitor,
                           public std::enable_shared_from_this<HttpMonitor>,
                           private httplib::Server {
@@ -121,20 +124,20 @@ class HttpMonitor final : public Monitor,
 
  private:
   // One connection, which its thread owns.
-  struct Visit {
-    Visit(std::shared_ptr<HttpMonitor> server, posix::Descriptor socket)
+  struct Connection {
+    Connection(std::shared_ptr<HttpMonitor> server, posix::Descriptor socket)
         : monitor(std::move(server)), connection(std::move(socket)) {
       ++monitor->connections_;
     }
-    ~Visit() { --monitor->connections_; }
+    ~Connection() { --monitor->connections_; }
 
     static void* serve(void* owned) {
-      const std::unique_ptr<Visit> visit(static_cast<Visit*>(owned));
-      BoundedStream stream(visit->connection.get());
+      const std::unique_ptr<Connection> served(static_cast<Connection*>(owned));
+      BoundedStream stream(served->connection.get());
       bool closed = false;
-      const bool is_welcome = visit->monitor->welcomes(visit->connection);
-      visit->monitor->process_request(stream, true, closed, [is_welcome](httplib::Request& request) {
-        request.remote_addr = is_welcome ? kWelcomeCaller : "";
+      const bool is_allowed = served->monitor->allows(served->connection);
+      served->monitor->process_request(stream, true, closed, [is_allowed](httplib::Request& request) {
+        request.remote_addr = is_allowed ? kAllowedCaller : "";
       });
       return nullptr;
     }
@@ -143,7 +146,7 @@ class HttpMonitor final : public Monitor,
     posix::Descriptor connection;
   };
 
-  bool welcomes(const posix::Descriptor& connection) const {
+  bool allows(const posix::Descriptor& connection) const {
     if (!is_private_) return true;
     const std::optional<uid_t> user = peer_user(connection.get());
     return user == ::geteuid() || user == 0U;
@@ -152,19 +155,19 @@ class HttpMonitor final : public Monitor,
   bool process_and_close_socket(int socket) override {
     posix::Descriptor connection(socket);
     if (connections_ >= kMaxConnections || is_reserved_descriptor(socket)) return false;
-    auto visit = std::make_unique<Visit>(shared_from_this(), std::move(connection));
+    auto served = std::make_unique<Connection>(shared_from_this(), std::move(connection));
     pthread_attr_t attributes;
     pthread_attr_init(&attributes);
     pthread_attr_setstacksize(&attributes, kConnectionStackBytes);
     pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
     pthread_t thread{};
-    const bool has_started = pthread_create(&thread, &attributes, Visit::serve, visit.get()) == 0;
+    const bool has_started = pthread_create(&thread, &attributes, Connection::serve, served.get()) == 0;
     pthread_attr_destroy(&attributes);
-    return has_started && visit.release() != nullptr;
+    return has_started && served.release() != nullptr;
   }
 
-  // One question is under way at a time, so an actor that is stuck gathers no more. None if it is not
-  // answered.
+  // Asks the daemon for a report, and gives none if that does not come in time. Only one question is under
+  // way at a time, so questions do not pile up in the mailbox of an actor that is stuck.
   std::optional<Report> ask() {
     std::unique_lock lock(mutex_);
     if (!source_) return Report{.ready = fail(Errc::unavailable, "it is starting")};
@@ -190,7 +193,7 @@ class HttpMonitor final : public Monitor,
       response.status = status;
       response.set_content(one_line(text) + '\n', "text/plain; charset=utf-8");
     };
-    if (request.remote_addr != kWelcomeCaller)
+    if (request.remote_addr != kAllowedCaller)
       return say(403, "only the daemon's own user may ask; see the setting security.private_http_ports");
     if (request.method != "GET" && request.method != "HEAD") {
       response.set_header("Allow", "GET, HEAD");

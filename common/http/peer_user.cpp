@@ -59,7 +59,8 @@ std::optional<uid_t> peer_user(int connection) {
       recv(kernel.get(), &answer, sizeof answer, MSG_DONTWAIT) != sizeof answer ||
       answer.header.nlmsg_type != SOCK_DIAG_BY_FAMILY)
     return std::nullopt;
-  // A closed socket has no inode, and shows as root's. For one that is gone, a listener on its port is given.
+  // A closed socket has no inode, and shows as root's. For a socket that is gone, the kernel describes any
+  // listener on its port instead.
   if (answer.body.idiag_inode == 0 || answer.body.idiag_state == TCP_LISTEN) return std::nullopt;
   return answer.body.idiag_uid;
 }

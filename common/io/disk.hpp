@@ -13,7 +13,8 @@ namespace regrow {
 // Offsets, sizes and buffers of direct I/O are multiples of this.
 inline constexpr std::size_t kIoAlignment = 4096;
 
-// Uninitialised memory that suits direct I/O. A large one takes no memory until it is touched.
+// Owns uninitialised memory that is aligned for direct I/O. A large buffer takes no physical memory until it
+// is touched.
 class AlignedBuffer {
  public:
   AlignedBuffer() = default;
@@ -43,7 +44,7 @@ class File {
   // Only advice: begins to bring these bytes into the OS cache, and does not wait for them.
   virtual void read_ahead(std::uint64_t /*offset*/, std::size_t /*size*/) {}
   virtual Status write(std::uint64_t offset, ByteView bytes) = 0;
-  // Makes the contents and the size durable. After one failure, every later call fails.
+  // Makes the contents and the size durable. After one failure, every later sync fails (R9).
   virtual Status sync() = 0;
   virtual Result<std::uint64_t> size() = 0;
   virtual Status truncate(std::uint64_t size) = 0;
@@ -59,10 +60,10 @@ class File {
 struct OpenOptions {
   bool create = false;     // A new, empty file: already_exists if there is one.
   bool direct = false;     // Bypass the OS cache, where the file system allows.
-  bool read_only = false;  // It works on a disk that takes no writes, too.
+  bool read_only = false;  // This works on a disk that takes no writes, too.
 };
 
-// Held until it is destroyed or the process ends.
+// An exclusive lock on a folder. It is held until this object is destroyed or the process ends.
 class FolderLock {
  public:
   virtual ~FolderLock() = default;
@@ -75,8 +76,8 @@ struct FolderFacts {
   std::uint64_t free_bytes = UINT64_MAX;
 };
 
-// The file system. Safe from any thread. A missing path gives not_found. A new, renamed or removed name is
-// durable only after sync_folder.
+// The port for the file system. The Ports own it. Safe from any thread. A missing path gives not_found. A
+// new, renamed or removed name is durable only after sync_folder.
 class Disk {
  public:
   virtual ~Disk() = default;
@@ -86,16 +87,16 @@ class Disk {
   virtual Status remove(const std::string& path) = 0;
   // The names of its files and folders, sorted.
   virtual Result<std::vector<std::string>> list(const std::string& folder) = 0;
-  // With its parents, durably. It may exist.
+  // Makes the folder and its parents, durably. It is no error if the folder exists.
   virtual Status make_folder(const std::string& folder) = 0;
   virtual Status sync_folder(const std::string& folder) = 0;
-  // Gives busy if another process holds it. Creates nothing.
+  // Gives busy if another process holds the lock. Creates nothing.
   virtual Result<std::unique_ptr<FolderLock>> lock(const std::string& folder) = 0;
-  // Of a folder, or of the place where it would be made. Fails if no file could be made there.
+  // The facts of a folder, or of the place where it would be made. Fails if no file could be made there.
   virtual Result<FolderFacts> describe(const std::string& /*folder*/) { return FolderFacts{}; }
 };
 
-// Gives a finished file its final name, durably: sync, rename, sync the folder.
+// Gives a finished file its final name, durably: sync, rename, sync the folder (R6).
 Status publish(Disk& disk, File& file, const std::string& from, const std::string& to);
 
 }  // namespace regrow

@@ -27,7 +27,8 @@ Result<OpenFile> open_file(Disk& disk, const std::string& path) {
   return OpenFile{std::move(file), size};
 }
 
-// The files that were read last. Safe from any thread, and never waits for the disk under its lock.
+// Keeps the most recently read files open. A store and its drafts share it. Safe from any thread, and never
+// waits for the disk under its lock.
 class OpenFiles {
  public:
   Result<OpenFile> get(Disk& disk, const std::string& path) {
@@ -40,7 +41,7 @@ class OpenFiles {
     lock.unlock();
     REGROW_LET(open, open_file(disk, path));
     lock.lock();
-    // If the name changed hands meanwhile, this may be its old file.
+    // If the name was replaced or removed meanwhile, this may be its old file, which must not be cached.
     if (forgotten_ != forgotten_before) return open;
     slots_.try_emplace(path, Slot{open, ++uses_});
     if (slots_.size() > kMaxOpenFiles) {
@@ -72,6 +73,7 @@ class OpenFiles {
   std::uint64_t forgotten_ = 0;
 };
 
+// A file that is written under a temporary name, and renamed when it is published (R6).
 class FolderDraft final : public FileStore::Draft {
  public:
   FolderDraft(Disk& disk, std::shared_ptr<OpenFiles> open_files, std::shared_ptr<File> file,
@@ -136,6 +138,7 @@ class FolderDraft final : public FileStore::Draft {
   bool published_ = false;
 };
 
+// The FileStore of a local folder.
 class FolderStore final : public FileStore {
  public:
   FolderStore(Disk& disk, std::string folder) : disk_(disk), folder_(std::move(folder)) {}
@@ -145,7 +148,8 @@ class FolderStore final : public FileStore {
     for (const std::string& name : names) {
       if (name.ends_with(kDraftSuffix)) REGROW_TRY(disk_.remove(folder_ + "/" + name));
     }
-    // A publish that was killed after its rename left a name that is visible, and so must be durable.
+    // If the last process was killed between a rename and the folder's sync, that file is visible but not
+    // durable. It must be durable before anything relies on it (R1).
     return disk_.sync_folder(folder_);
   }
 
@@ -201,7 +205,8 @@ class FolderStore final : public FileStore {
 
   Status remove(const std::string& name) override {
     REGROW_LET(path, path_of(name));
-    // Before too, since the disk frees a large file gradually only if nobody else has it open.
+    // The file is forgotten before its removal too, since the disk frees a large file gradually only if
+    // nobody else has it open.
     open_files_->forget(path);
     const Status removed = disk_.remove(path);
     open_files_->forget(path);

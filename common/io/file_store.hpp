@@ -8,7 +8,8 @@
 
 namespace regrow {
 
-// A flat set of immutable files. Calls block, and are safe from any thread.
+// A flat set of immutable files (R6), in a folder or a bucket. The archiver and backupd each have one, which
+// their actors share. Calls block, and are safe from any thread.
 class FileStore {
  public:
   struct Entry {
@@ -28,7 +29,7 @@ class FileStore {
   virtual ~FileStore() = default;
 
   virtual Result<std::unique_ptr<Draft>> create(const std::string& name) = 0;
-  // Exactly these bytes: a missing file gives not_found, and a short one corrupt.
+  // Reads exactly these bytes: a missing file gives not_found, and a short one corrupt.
   virtual Result<Bytes> read(const std::string& name, std::uint64_t offset, std::size_t size) = 0;
   // Only advice, which does not wait: these bytes will be read soon. So one thread keeps many reads going.
   virtual void read_ahead(const std::string& /*name*/, std::uint64_t /*offset*/, std::size_t /*size*/) {}
@@ -37,15 +38,17 @@ class FileStore {
   virtual Result<std::vector<Entry>> list(std::string_view suffix) = 0;
   virtual Status remove(const std::string& name) = 0;
 
-  // The rest matter to a store that keeps its files far away, and local copies of them.
+  // The calls below matter only to a remote store, which keeps its files in a bucket and has local copies of
+  // them.
 
-  // The same files, past the copies: a read shows what is kept, and publish returns once the file is there.
+  // The same files, without the local copies. A read shows what the bucket has, and publish returns only once
+  // the file is in the bucket.
   virtual FileStore& uncached() { return *this; }
   bool is_remote() { return &uncached() != this; }
-  // A read gave bad bytes, so the next one must not take them from a copy. Gives whether this one may have,
-  // in which case the file itself may be sound.
+  // Call it when a read gave bad bytes. Later reads of the file then bypass any local copy. True if the bad
+  // read may have come from a copy, in which case the file itself may be sound.
   virtual bool distrust(const std::string& /*name*/) { return false; }
-  // Whether a file whose name ends so was published or removed, and that has yet to get there.
+  // Whether the bucket has yet to see the upload or the removal of some file whose name has this suffix.
   virtual bool is_behind(std::string_view /*suffix*/) { return false; }
 };
 
@@ -60,7 +63,8 @@ inline Status allow_missing(Status outcome) {
   return !outcome && outcome.error().code == Errc::not_found ? Status() : std::move(outcome);
 }
 
-// A reader's error about a file, or unavailable if only a copy may be at fault, so that it is read again.
+// The error to report when a file's contents fail their checks. If only a local copy may be at fault, the
+// copy is set aside, and the error becomes unavailable, so that the caller reads again.
 Error blame(FileStore& store, const std::string& name, Error error);
 
 // The store in a folder of `disk`, which must outlive it. Creates the folder, and removes unpublished drafts.

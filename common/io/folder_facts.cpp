@@ -43,8 +43,7 @@ void add_btrfs_disks(const std::string& folder, std::set<std::string>& disks) {
   const Result<posix::Descriptor> opened = posix::open(folder, O_RDONLY | O_DIRECTORY);
   btrfs_ioctl_fs_info_args info{};
   if (!opened || ::ioctl(opened->get(), BTRFS_IOC_FS_INFO, &info) != 0) return;
-  std::string id;
-  for (const std::uint8_t byte : info.fsid) id += fmt::format("{:02x}", byte);
+  std::string id = to_hex(info.fsid);
   for (const std::size_t dash : {8, 13, 18, 23}) id.insert(dash, "-");
   std::error_code error;
   for (fs::directory_iterator member("/sys/fs/btrfs/" + id + "/devices", error), end; !error && member != end;
@@ -67,7 +66,7 @@ std::set<std::string> disks_under(const std::string& folder, dev_t device) {
 }  // namespace
 
 Result<FolderFacts> describe_folder(const std::string& folder) {
-  // If more than the folder itself is missing, its disk is most likely not mounted.
+  // If the folder's parent is missing too, its disk is most likely not mounted.
   struct stat facts {};
   const bool is_missing = ::stat(folder.c_str(), &facts) != 0 && errno == ENOENT;
   const std::string existing = is_missing ? posix::parent_folder(folder) : folder;

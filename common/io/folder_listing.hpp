@@ -6,8 +6,9 @@
 
 namespace regrow {
 
-// Tells which files of a folder are certainly gone. An error that may pass shows nothing as gone. The disk
-// must outlive it, and so must `store`, which is asked instead if it is remote.
+// One listing of a folder, to tell which files are certainly gone. After any other error than not_found, no
+// file counts as gone (R12). If `store` is remote, it is asked in place of the folder. The disk and the store
+// must outlive the listing.
 class FolderListing {
  public:
   FolderListing(Disk& disk, std::string folder, FileStore* store = nullptr)

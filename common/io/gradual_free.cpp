@@ -19,19 +19,19 @@ constexpr off_t kStepBytes = 2 * kMiB;
 // A rest is this many times as long as its step, so a file system that frees quickly is hardly slowed.
 constexpr int kRestFactor = 15;
 constexpr std::chrono::milliseconds kLongestRest{50};
-// Any more are freed at once, so space comes back however fast files go.
+// Files beyond this many are freed at once, so that space comes back however fast files are deleted.
 constexpr int kMostFiles = 16;
 
 std::atomic<int> files_being_freed = 0;
 
-// The kernel grants a write lease only then. Should it be broken meanwhile, the signal is one that is
-// ignored.
+// The kernel grants a write lease only to a file's sole opener. If someone opens the file during the lease,
+// the kernel sends a signal, so SIGURG is chosen, which is ignored by default.
 bool is_only_opener(int file) {
   return ::fcntl(file, F_SETSIG, SIGURG) == 0 && ::fcntl(file, F_SETLEASE, F_WRLCK) == 0 &&
          ::fcntl(file, F_SETLEASE, F_UNLCK) == 0;
 }
 
-// Its successor may be about to need as much.
+// A file that replaces this one may be about to need as much space, and cannot wait for a gradual free.
 bool is_short_of_room(int file, off_t size) {
   struct statvfs room {};
   return ::fstatvfs(file, &room) != 0 || room.f_bavail * room.f_frsize < 2 * static_cast<std::uint64_t>(size);

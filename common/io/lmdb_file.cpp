@@ -15,7 +15,7 @@ constexpr std::size_t kFirstMapBytes = 1 * kMiB;
 
 MDB_val to_lmdb(ByteView bytes) { return {bytes.size(), const_cast<char*>(bytes.data())}; }
 
-// All zero if it cannot be had.
+// All zero if fstat fails.
 struct stat status_of(const posix::Descriptor& file) {
   struct stat status {};
   ::fstat(file.get(), &status);
@@ -61,7 +61,7 @@ Status LmdbFile::open_for_commits() {
   MDB_env* created = nullptr;
   REGROW_TRY(check("open", mdb_env_create(&created)));
   environment_.reset(created);
-  // The size that the file itself names is not checked, so it must not be used.
+  // The file has a map size of its own, but nothing checks that field, so LMDB must not use it.
   Status opened = check("map", mdb_env_set_mapsize(created, map_bytes_));
   if (opened) opened = check("open", mdb_env_open(created, path_.c_str(), MDB_NOSUBDIR | MDB_NOLOCK, 0600));
   if (opened && file_bytes < map_bytes_) opened = grow_to(map_bytes_);
@@ -120,8 +120,8 @@ int LmdbFile::try_commit(const std::vector<Metadata::Change>& changes) {
   return code;
 }
 
-// The file, which is sparse, is always made as long as the map first. So one that lacks a page in use has
-// been cut, and is refused before touching that page raises SIGBUS.
+// Extends the file, sparsely, before the map. So a file that is too short for a page in use must have been
+// cut, and can be refused before touching that page raises SIGBUS.
 Status LmdbFile::grow_to(std::size_t bytes) {
   int descriptor = -1;
   REGROW_TRY(check("extend", mdb_env_get_fd(environment_.get(), &descriptor)));

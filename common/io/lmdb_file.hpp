@@ -9,15 +9,16 @@ struct MDB_env;
 
 namespace regrow {
 
-// One LMDB file. Only commits go through LMDB, and only once the pages have been checked. For one thread.
+// One of the two LMDB files of a map. Reads do not use LMDB at all: see lmdb_pages.hpp. Commits do, once the
+// pages have been checked. Its map owns it, and uses it under a mutex.
 //
 // It has no lock file, since its folder is locked. LMDB would write to that file through a shared map, which
 // raises SIGBUS on a full copy-on-write file system.
 class LmdbFile {
  public:
-  // It changes nothing, so it works on a read-only disk. A missing file gives not_found.
+  // Opening changes nothing, so it works on a read-only disk. A missing file gives not_found.
   static Result<LmdbFile> open(const std::string& path);
-  // Durably, and in place of any file of that name. It is open for commits.
+  // Writes a new file durably, in place of any file of that name. The new file is open for commits.
   static Result<LmdbFile> create(const std::string& path, const std::vector<Metadata::Change>& entries);
 
   // As read_lmdb_pages.
@@ -25,7 +26,8 @@ class LmdbFile {
   bool is_empty() const;
   bool is_deleted() const;
 
-  // The caller has found the file sound. A failed commit closes it again, as LMDB may refuse all later ones.
+  // Call it only for a file that was found sound. A failed commit closes the file for commits again, since
+  // LMDB may refuse all later commits.
   Status open_for_commits();
   // Whether it is open for commits, and has no page that could mislead LMDB in making these changes.
   bool can_commit(const std::vector<Metadata::Change>& changes) const;

@@ -6,12 +6,15 @@
 #include <mutex>
 
 #include "common/format/checksum.hpp"
+#include "common/io/file_store.hpp"
 #include "common/io/lmdb_file.hpp"
 #include "common/telemetry/log.hpp"
 
 namespace regrow {
 namespace {
 
+// A map in an original and a copy, as the header describes. `known_` says what the entries must be, and no
+// read returns anything else. A mutex makes it safe from any thread.
 class LmdbMetadata final : public Metadata {
  public:
   explicit LmdbMetadata(std::string path) : path_(std::move(path)), copy_path_(lmdb_copy_of(path_)) {}
@@ -36,7 +39,7 @@ class LmdbMetadata final : public Metadata {
       return fail(Errc::corrupt, "{} is missing, and its copy is damaged: {}", path_, copy.error().message);
     }
     if (!original_) log::warning("{} is missing, so its copy takes its place; nothing was lost", path_);
-    // Reads need no mending, and the next commit tries again.
+    // A failure to mend is ignored: reads work without it, and the next commit tries again.
     static_cast<void>(mend(original, copy));
     if (is_current(original)) opened_entries_ = std::move(original->entries);
     return {};
@@ -82,7 +85,8 @@ class LmdbMetadata final : public Metadata {
     if (copy_ && copy_->commit(sealed)) return {};
     const Status removed = remove_copy();
     if (removed) return {};
-    // Never no_space, on which a caller undoes what the commit records.
+    // The error must not be no_space. That would tell the caller that nothing changed, and the original has
+    // changed.
     return fail(Errc::io, "{} has a commit that its copy lacks: {}", path_, removed.error().message);
   }
 
@@ -105,7 +109,7 @@ class LmdbMetadata final : public Metadata {
   struct Reading {
     LmdbShape shape;
     Summaries known;
-    Entries entries;  // Those that were asked for.
+    Entries entries;  // Only the entries with the prefix that was asked for.
     std::optional<std::uint64_t> sealed_sum;
     std::uint64_t sealed_commit = 0;
   };
@@ -224,11 +228,8 @@ Result<std::shared_ptr<Metadata>> open_lmdb_metadata(const std::string& path) {
 }
 
 Status remove_metadata(Disk& disk, const std::string& path) {
-  for (const std::string& file : {lmdb_copy_of(path), path}) {
-    Status removed = disk.remove(file);
-    if (!removed && removed.error().code != Errc::not_found) return removed;
-  }
-  return {};
+  REGROW_TRY(allow_missing(disk.remove(lmdb_copy_of(path))));
+  return allow_missing(disk.remove(path));
 }
 
 }  // namespace regrow

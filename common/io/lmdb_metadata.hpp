@@ -8,7 +8,7 @@
 //               these entries
 //
 // A commit goes to PATH, and then to the copy. A copy that cannot take it is removed before the commit
-// returns, and made again by a later one. So a copy that matches its seal has every commit that succeeded.
+// returns, and made again by a later commit. So a copy that matches its seal has every commit that succeeded.
 // A commit that gives no_space has changed nothing. After another error, it may have taken effect.
 
 #include <memory>
@@ -22,8 +22,8 @@ namespace regrow {
 inline std::string lmdb_copy_of(std::string_view path) { return std::string(path) + "-copy"; }
 
 // The caller's lock on the folder keeps other processes out, and a process may have a map open only once at a
-// time. A damaged or missing file is written again from the other. If both are missing the map starts empty,
-// and otherwise if neither is sound it gives corrupt. It opens on a full or read-only disk too.
+// time. A damaged or missing file is written again from the other. If both files are missing, the map starts
+// empty. If neither file is sound, opening gives corrupt. A map opens on a full or read-only disk too.
 Result<std::shared_ptr<Metadata>> open_lmdb_metadata(const std::string& path);
 
 // Removes both files of a map that is not open, so that it starts empty.

@@ -12,6 +12,7 @@
 namespace regrow {
 namespace {
 
+// One walk over a file's pages. It visits no page twice, so it ends on any input.
 class LmdbWalk {
  public:
   explicit LmdbWalk(const posix::Descriptor& file) : file_(file) {}
@@ -31,7 +32,7 @@ class LmdbWalk {
       const auto count = in.fixed<std::uint64_t>();
       if (!in.ok() || count > in.rest().size() / 8 || last_commit > commit_of(meta))
         return fail(Errc::corrupt, "its list of free pages is damaged");
-      for (std::uint64_t i = 0; i < count; ++i) REGROW_TRY(claim(in.fixed<std::uint64_t>(), 1));
+      for (std::uint64_t i = 0; i < count; ++i) REGROW_TRY(mark_used(in.fixed<std::uint64_t>(), 1));
       return {};
     };
     Status free_list = walk({.lists_free_pages = true, .visit = visit_free}, meta.data() + kFreeTreeAt);
@@ -118,17 +119,17 @@ class LmdbWalk {
         last_page >= static_cast<std::uint64_t>(status.st_size) / page_bytes_) {
       return fail(Errc::corrupt, "it has been cut short");
     }
-    is_claimed_.resize(last_page + 1);
-    is_claimed_[0] = is_claimed_[1] = true;
+    is_used_.resize(last_page + 1);
+    is_used_[0] = is_used_[1] = true;
     return std::move(newest);
   }
 
-  // Each page has one use. That also ends every cycle.
-  Status claim(std::uint64_t first, std::uint64_t count) {
-    if (first >= is_claimed_.size() || count > is_claimed_.size() - first) return damaged(first);
+  // A page may be used only once. That check also stops a walk that would go round a cycle.
+  Status mark_used(std::uint64_t first, std::uint64_t count) {
+    if (first >= is_used_.size() || count > is_used_.size() - first) return damaged(first);
     for (std::uint64_t page = first; page < first + count; ++page) {
-      if (is_claimed_[page]) return damaged(page);
-      is_claimed_[page] = true;
+      if (is_used_[page]) return damaged(page);
+      is_used_[page] = true;
     }
     return {};
   }
@@ -144,7 +145,8 @@ class LmdbWalk {
     return {};
   }
 
-  // None unless they fill the end of the page exactly, which LMDB relies on when it moves them.
+  // The nodes of a page. None unless they fill the end of the page exactly, which LMDB relies on when it
+  // moves them.
   static std::optional<std::vector<Node>> nodes_of(ByteView page, bool is_leaf) {
     const std::size_t lower = load<std::uint16_t>(page.data() + 12);
     std::size_t upper = load<std::uint16_t>(page.data() + 14);
@@ -171,7 +173,7 @@ class LmdbWalk {
 
   Status walk_page(Tree& tree, std::uint64_t number, std::uint16_t depth) {
     const bool is_leaf = depth == 1;
-    REGROW_TRY(claim(number, 1));
+    REGROW_TRY(mark_used(number, 1));
     REGROW_LET(page, read_page(number, is_leaf ? PageKind::leaf : PageKind::branch, page_bytes_));
     const std::optional<std::vector<Node>> nodes = nodes_of(page, is_leaf);
     if (!nodes || (!is_leaf && !tree.lists_free_pages && nodes->size() < 2)) return damaged(number);
@@ -201,11 +203,11 @@ class LmdbWalk {
     if (node.flags != kLargeValueFlag) return tree.visit(key, node.stored);
     const auto first = load<std::uint64_t>(node.stored.data());
     if (tree.changing != nullptr && !tree.changing->contains(key))
-      return claim(first, (kPageHeaderBytes + node.number + page_bytes_ - 1) / page_bytes_);
+      return mark_used(first, (kPageHeaderBytes + node.number + page_bytes_ - 1) / page_bytes_);
     REGROW_LET(header, read_page(first, PageKind::large_value, kPageHeaderBytes));
     const std::uint64_t pages = load<std::uint32_t>(header.data() + 12);
     if (kPageHeaderBytes + node.number > pages * page_bytes_) return damaged(first);
-    REGROW_TRY(claim(first, pages));
+    REGROW_TRY(mark_used(first, pages));
     if (tree.changing != nullptr) return {};
     REGROW_LET(whole, read(first, kPageHeaderBytes + node.number));
     return tree.visit(key, ByteView(whole).substr(kPageHeaderBytes));
@@ -213,7 +215,7 @@ class LmdbWalk {
 
   const posix::Descriptor& file_;
   std::size_t page_bytes_ = 0;
-  std::vector<bool> is_claimed_;
+  std::vector<bool> is_used_;
 };
 
 }  // namespace

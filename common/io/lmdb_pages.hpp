@@ -4,9 +4,8 @@
 // and checks every number before it follows it. The layout is that of LMDB's data version 1, on 64 bits:
 //
 //   page      u64 its number, u16 unused, u16 kind, u16 end of the nodes' offsets, u16 start of the nodes,
-//   and
-//             the u16 offsets. A large value's first page has the u32 count of its pages for those two
-//             bounds.
+//             and the u16 offsets. In place of those two bounds, a large value's first page has the u32 count
+//             of its pages.
 //   node      u32 the value's size, or a child's page; u16 flags, or the child's high bits; u16 the key's
 //             size; the key; in a leaf the value, or the u64 first page of a large one
 //   meta      pages 0 and 1, which commits write in turn: u32 magic, u32 version, u64 unused, u64 the map's
@@ -21,20 +20,21 @@
 
 namespace regrow {
 
+// What a walk finds out about a file, beside its entries.
 struct LmdbShape {
   // LMDB can write to the file only if its list of free pages is sound too.
   Status free_list;
-  // The last commit that the list of free pages bears witness to, or 0.
+  // The last commit that has an entry in the list of free pages, or 0.
   std::uint64_t last_commit = 0;
 };
 
 using VisitEntry = std::function<void(ByteView key, ByteView value)>;
 
-// Walks both trees, and gives corrupt if that of the entries cannot be read. It cannot tell a changed byte of
-// a key or a value.
+// Walks both trees, and gives corrupt if the tree of entries cannot be read. It cannot detect a changed byte
+// in a key or a value.
 //
-// With `changing`, it is only the check before a commit of those keys. It then passes over the large values,
-// but for the first pages of those keys' values: LMDB looks at no others.
+// With `changing`, it checks only what a commit of those keys would touch. It then skips the pages of large
+// values, except the first page of each value that changes: LMDB looks at no others.
 Result<LmdbShape> read_lmdb_pages(const posix::Descriptor& file, const VisitEntry& visit,
                                   const std::set<ByteView>* changing = nullptr);
 

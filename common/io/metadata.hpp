@@ -17,8 +17,8 @@ inline Status check_metadata_key(ByteView key) {
               kMaxMetadataKeyBytes);
 }
 
-// A small ordered map that is changed atomically and durably: LMDB, in production. Keys have 1 to 511 bytes.
-// Calls block, and are safe from any thread.
+// The port for a small ordered map that is changed atomically and durably: LMDB, in production. Keys have 1
+// to 511 bytes. Calls block, and are safe from any thread.
 class Metadata {
  public:
   struct Change {

@@ -12,6 +12,7 @@
 namespace regrow {
 namespace {
 
+// The ports of production: the machine's own disk, clock and randomness.
 class SystemPorts final : public Ports {
  public:
   SystemPorts(std::unique_ptr<Network> network, OpenBucket open_bucket)

@@ -25,7 +25,7 @@ class Ports {
   virtual Network& network() = 0;
   // Opens the map that is kept in the file `path`, and creates it if it is missing. Its folder must exist.
   virtual Result<std::shared_ptr<Metadata>> open_metadata(const std::string& path) = 0;
-  // The one at store.url. It sends no request yet.
+  // The bucket at store.url. It sends no request yet.
   virtual Result<std::shared_ptr<Bucket>> open_bucket(const Settings::Store& settings) = 0;
 
   virtual Instant now() = 0;  // Never goes back.
@@ -39,7 +39,8 @@ class Ports {
 
 using OpenBucket = Result<std::shared_ptr<Bucket>> (*)(const Settings::Store&);
 
-// Without a network, it gets one that has no key. Only a program that uses a bucket need link to S3's client.
+// The ports of production. Without `network`, they get a network that has no key. `open_bucket` is a
+// parameter so that only a program that uses a bucket need link to the S3 client.
 std::unique_ptr<Ports> make_system_ports(std::unique_ptr<Network> network = nullptr,
                                          OpenBucket open_bucket = nullptr);
 

@@ -22,9 +22,10 @@ namespace {
 
 using posix::Descriptor;
 using posix::failure;
-using posix::patiently;
+using posix::retry_on_shortage;
 using posix::uninterrupted;
 
+// A File on the machine's file system.
 class PosixFile final : public File {
  public:
   PosixFile(Descriptor descriptor, std::string path, bool direct)
@@ -39,14 +40,15 @@ class PosixFile final : public File {
     }
     std::size_t total = 0;
     for (std::span<iovec> rest = buffers; !rest.empty();) {
-      const ssize_t count = patiently([&] {
+      const ssize_t count = retry_on_shortage([&] {
         return ::preadv(descriptor_.get(), rest.data(),
                         static_cast<int>(std::min<std::size_t>(rest.size(), IOV_MAX)),
                         static_cast<off_t>(offset + total));
       });
       if (count < 0) return failure("read", path_);
       total += count;
-      // A direct read stops off the grid only at the end of the file, and could not go on from there.
+      // A direct read ends inside a sector only at the end of the file, and another direct read could not
+      // start there.
       if (count == 0 || (direct_ && total % kSectorBytes != 0)) break;
       rest = skip(rest, count);
     }
@@ -64,7 +66,8 @@ class PosixFile final : public File {
     return posix::write_all(descriptor_, path_, offset, bytes);
   }
 
-  // The kernel reports a lost write to one sync only, so syncs take turns, and the failure is remembered.
+  // The kernel reports a lost write to only one sync, and lets later syncs succeed. So syncs take turns, and
+  // the failure is remembered (R9).
   Status sync() override {
     const std::lock_guard lock(sync_mutex_);
     if (synced_ && uninterrupted([&] { return ::fdatasync(descriptor_.get()); }) != 0) {
@@ -79,7 +82,7 @@ class PosixFile final : public File {
   }
 
   Status truncate(std::uint64_t size) override {
-    if (patiently([&] { return ::ftruncate(descriptor_.get(), static_cast<off_t>(size)); }) != 0) {
+    if (retry_on_shortage([&] { return ::ftruncate(descriptor_.get(), static_cast<off_t>(size)); }) != 0) {
       return failure("resize", path_);
     }
     return {};
@@ -88,7 +91,7 @@ class PosixFile final : public File {
   Status check_path() override {
     REGROW_LET(opened, examine());
     struct stat named {};
-    if (patiently([&] { return ::stat(path_.c_str(), &named); }) != 0)
+    if (retry_on_shortage([&] { return ::stat(path_.c_str(), &named); }) != 0)
       return Failure(Error{Errc::io, failure("find", path_).value().message});
     if (named.st_dev != opened.st_dev || named.st_ino != opened.st_ino) {
       return fail(Errc::io, "{} has been replaced by another file", path_);
@@ -121,6 +124,7 @@ class PosixFile final : public File {
   Status synced_;
 };
 
+// A flock on the folder, which ends when the descriptor is closed.
 class PosixLock final : public FolderLock {
  public:
   explicit PosixLock(Descriptor folder) : folder_(std::move(folder)) {}
@@ -129,12 +133,13 @@ class PosixLock final : public FolderLock {
   Descriptor folder_;
 };
 
+// The Disk of production. It has no state.
 class PosixDisk final : public Disk {
  public:
   Result<std::shared_ptr<File>> open(const std::string& path, OpenOptions options) override {
     REGROW_LET(descriptor, posix::open(path, (options.read_only ? O_RDONLY : O_RDWR) |
                                                  (options.create ? O_CREAT | O_EXCL : 0)));
-    // Asked for afterwards, because an open that refuses O_DIRECT has already created the file.
+    // Direct I/O is asked for afterwards, because an open that refuses O_DIRECT has already created the file.
     const bool direct = options.direct && ::fcntl(descriptor.get(), F_SETFL, O_DIRECT) == 0;
     return std::make_shared<PosixFile>(std::move(descriptor), path, direct);
   }
@@ -156,7 +161,7 @@ class PosixDisk final : public Disk {
     std::vector<std::string> names;
     std::error_code error;
     std::filesystem::directory_iterator entry;
-    patiently([&] {
+    retry_on_shortage([&] {
       entry = std::filesystem::directory_iterator(folder, error);
       errno = error.value();
       return error ? -1 : 0;
@@ -172,7 +177,8 @@ class PosixDisk final : public Disk {
     const std::string parent = posix::parent_folder(folder);
     std::error_code ignored;
     if (std::filesystem::is_directory(folder, ignored)) {
-      // Whoever made it may have died before syncing. Its parent need not be ours to open, though.
+      // Whoever made the folder may have died before syncing its parent. A failure is ignored, since this
+      // user may have no right to open the parent.
       static_cast<void>(sync_folder(parent));
       return {};
     }

@@ -55,8 +55,8 @@ void AllowListWatcher::watch(const std::stop_token& stop, std::string applied, A
   Result<std::string> before = applied;
   Lapses lapses_before = applied_lapses;
   while (!stopped.wait_for(sleeping, stop, kReadInterval, [&] { return stop.stop_requested(); })) {
-    // Bytes that are no text, as in a name or a comment, must not keep a key alive that the same edit
-    // removed.
+    // Not load_text, which would refuse the whole file for invalid bytes in a name or a comment. A key that
+    // the same edit removed would then stay allowed.
     const Result<TextFile> file = TextFile::read(file_);
     Result<std::string> text = file.map(&TextFile::lines);
     if (!text && before) log::error("the allow list stays as it was: {}", text.error().message);

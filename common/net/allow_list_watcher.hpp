@@ -8,14 +8,16 @@
 
 namespace regrow {
 
-// Keeps up with an allow list's file, on a thread of its own. While the file cannot be read, the last list
-// stays. A key whose condition does not hold is left out.
+// Follows changes to an allow list's file, on a thread of its own. A listening socket's Acceptor owns it.
+// While the file cannot be read, the last list stays in effect. A key whose condition does not hold is left
+// out of the list.
 class AllowListWatcher {
  public:
   // The keys whose conditions do not hold, with the reasons.
   using Lapses = std::map<PublicKey, std::string>;
 
-  // Fails unless every line is right. Later on, a wrong line is logged, and the others still count.
+  // At the start, any wrong line is an error. After a later change, a wrong line is logged, and the other
+  // lines still count.
   static Result<std::unique_ptr<AllowListWatcher>> start(const std::string& file);
 
   // Safe from any thread. The pointer changes when the file has.

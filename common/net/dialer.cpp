@@ -17,9 +17,9 @@ Dialer::Dialer(zmq::context_t& context, zmq::socket_t& dealer, Address address,
   dialled_ = address_.endpoint();
 }
 
-int Dialer::patience_ms() const {
-  const int patience = endpoints_.patience_ms();
-  return patience < 0 && retry_at_ ? static_cast<int>(kRefusedRetryInterval.count()) : patience;
+int Dialer::max_wait_ms() const {
+  const int wait_ms = endpoints_.max_wait_ms();
+  return wait_ms < 0 && retry_at_ ? static_cast<int>(kRefusedRetryInterval.count()) : wait_ms;
 }
 
 std::optional<Error> Dialer::refusal() const {
@@ -28,7 +28,7 @@ std::optional<Error> Dialer::refusal() const {
   return with_context(*obstacle, address_.endpoint() + " cannot be reached").value();
 }
 
-void Dialer::attend() {
+void Dialer::handle_events() {
   const auto now = std::chrono::steady_clock::now();
   while (const std::optional<SocketEvents::Event> event = events_.next()) {
     report_event(*event, endpoints_);

@@ -4,16 +4,18 @@
 
 namespace regrow {
 
-// Keeps a DEALER socket connecting, also after it has been turned away. For one thread at a time.
+// Keeps a DEALER socket trying to connect, also after a refused handshake, when ZeroMQ would stop. A
+// connecting socket owns it, and uses it under the socket's mutex.
 class Dialer {
  public:
   // The socket must outlive it.
   Dialer(zmq::context_t& context, zmq::socket_t& dealer, Address address, const std::optional<KeyPair>& key);
 
-  // Call attend at first, whenever this is readable, and after patience_ms, which is -1 for no limit.
+  // Call handle_events at first, whenever this descriptor is readable, and when max_wait_ms has passed. A
+  // wait of -1 means no limit.
   int descriptor() const { return events_.descriptor(); }
-  int patience_ms() const;
-  void attend();
+  int max_wait_ms() const;
+  void handle_events();
 
   std::optional<Error> refusal() const;
 

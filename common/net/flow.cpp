@@ -10,7 +10,7 @@ namespace {
 
 // A connection may hold this much in each direction whatever others hold, so small requests always pass.
 constexpr std::size_t kAssuredFlowBytes = 64 * kKiB;
-// Less than this is no progress, or a trickle could hold room for ever.
+// Moving less than this does not count as progress. Otherwise a trickle of bytes could hold memory for ever.
 constexpr std::size_t kProgressBytes = 64 * kKiB;
 constexpr auto kCrowdedStallTicks = std::chrono::seconds(1) / kFlowTick;
 constexpr auto kStallTicks = kSilentConnectionLimit / kFlowTick;
@@ -40,7 +40,8 @@ Flow::Wait Flow::needed_wait() const {
   const std::size_t more = meter_.announced();
   if ((more == 0 && meter_.is_within_frame()) || incoming_ + more <= kAssuredFlowBytes) return Wait::none;
   if (incoming_ + more > kMaxQueuedRequestBytes) return Wait::for_itself;
-  // Until a message has come through, the caller may be a stranger. Those cannot take all the room.
+  // Until its first message has come through, the caller may have no valid key. Such callers may take only
+  // half of the room.
   const std::size_t room = kConnectionShares * kMaxQueuedRequestBytes / (has_delivered_ ? 1 : 2);
   return totals_->incoming + more > room ? Wait::for_others : Wait::none;
 }
@@ -90,7 +91,8 @@ void Flow::on_written(std::size_t bytes) {
 std::optional<std::string_view> Flow::on_tick(const std::function<std::size_t()>& in_kernel) {
   const std::lock_guard lock(totals_->mutex);
   const int unread_ticks = writing_.on_tick(!has_sent_all_.exchange(false) && unsent_ > 0);
-  // From one connection's limit on, the node holds back large answers.
+  // Once all unsent answers together pass one connection's limit, the node holds back large answers. So a
+  // slow reader then delays others, and is given less time.
   const bool is_in_the_way = unsent_ > kAssuredFlowBytes && totals_->unsent > kMaxHeldAnswerBytes;
   if (count_untaken_ticks(in_kernel) >= kStallTicks ||
       unread_ticks >= (is_in_the_way ? kCrowdedStallTicks : kStallTicks))
@@ -121,6 +123,7 @@ void Flow::set_wait(Wait wait) {
 }
 
 void Flow::count_incoming() {
+  REGROW_ASSERT(totals_->incoming >= incoming_);
   totals_->incoming -= std::exchange(incoming_, meter_.held());
   totals_->incoming += incoming_;
 }

@@ -12,22 +12,23 @@
 
 namespace regrow {
 
-// Flows measure time in ticks, so a daemon that was stopped does not blame its callers.
+// Flows count time in ticks and not by the clock. So a daemon that was itself stopped for a while does not
+// take its callers for stalled.
 inline constexpr std::chrono::milliseconds kFlowTick{250};
 
 // What the flows of one listening socket hold together.
 struct FlowTotals {
   std::atomic<std::size_t> unsent = 0;
-  std::mutex mutex;  // Guards the next two, and each flow.
+  std::mutex mutex;  // Guards `incoming`, `crowded_out`, and each flow's own state.
   std::size_t incoming = 0;
-  std::size_t crowded_out = 0;  // The flows that wait for others to make room.
+  std::size_t crowded_out = 0;  // How many flows wait for other flows to free memory.
 };
 
 // The memory that one accepted connection takes inside ZeroMQ, in both directions, and the rules that bound
-// it. Safe from any thread.
+// that memory. The socket's tap, its Acceptor and its queued frames share a flow. Safe from any thread.
 //
-// A connection is read only while there is room for all of its next frame, so a busy daemon slows its
-// callers and fails none. A connection that holds room which others need, and does not get on, is cut off.
+// A connection is read only while there is room for all of its next frame. So a busy daemon slows its callers
+// down, and fails none. A connection is cut off if it holds memory that others need, and makes no progress.
 class Flow {
  public:
   enum class Turn : std::uint8_t { read, wait, end };
@@ -52,7 +53,7 @@ class Flow {
   // Gives the reason if the connection should be cut off. `in_kernel` counts the bytes that have been written
   // and that the caller has not taken; it may add the kernel's overhead.
   std::optional<std::string_view> on_tick(const std::function<std::size_t()>& in_kernel);
-  // Nothing more is read, and what has been no longer counts.
+  // Nothing more is read, and the bytes that were read no longer count towards the totals.
   void end();
 
  private:
@@ -74,7 +75,7 @@ class Flow {
   enum class Wait : std::uint8_t { none, for_itself, for_others };
 
   void forget_unsent(std::size_t bytes);
-  // The rest is called under the mutex.
+  // The calls below need the totals' mutex.
   Wait needed_wait() const;
   void set_wait(Wait wait);
   void count_incoming();
@@ -84,14 +85,15 @@ class Flow {
   const std::shared_ptr<FlowTotals> totals_;
   const bool is_encrypted_;
   std::atomic<std::size_t> unsent_ = 0;
-  std::atomic<bool> has_sent_all_ = false;  // At some time since the last tick.
+  std::atomic<bool> has_sent_all_ = false;  // `unsent_` was 0 at some time since the last tick.
   FrameMeter meter_;
-  std::size_t incoming_ = 0;  // Its part of the total.
+  std::size_t incoming_ = 0;  // This flow's part of FlowTotals::incoming.
   Wait wait_ = Wait::none;
   Copy copy_;
   Stall reading_;
   Stall writing_;
-  // What the kernel had at the last tick and has been given since, and the ticks in which none has left.
+  // The bytes that the kernel held at the last tick plus those written since, and the number of ticks in
+  // which the caller has taken none of them.
   std::size_t untaken_ = 0;
   int untaken_ticks_ = 0;
   bool has_delivered_ = false;

@@ -54,7 +54,7 @@ bool FrameMeter::add(ByteView bytes) {
   return true;
 }
 
-// The frames before it are ZeroMQ's own, such as pings, which it has dropped.
+// Any frames before the one that was handed on were ZeroMQ's own, such as pings, and ZeroMQ has dropped them.
 void FrameMeter::take(std::size_t body_bytes) {
   const auto whole_end = frames_.end() - (announced_ > 0 ? 1 : 0);
   const auto taken = std::find_if(frames_.begin(), whole_end,

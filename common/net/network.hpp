@@ -27,8 +27,9 @@ struct Packet {
   Caller caller;                      // Of a packet that a listening socket received.
 };
 
-// Packets on one connection arrive in order. They are dropped when it is down, when it breaks, and when its
-// queue is full, so callers time out and ask again. Safe from any thread.
+// A listening or a connecting socket. Packets on one connection arrive in order. They are dropped when the
+// connection is down, when it breaks, and when its queue is full. So callers must time out, and ask again.
+// Safe from any thread.
 class Socket {
  public:
   virtual ~Socket() = default;
@@ -37,8 +38,8 @@ class Socket {
   virtual void send(std::vector<Packet> packets) = 0;
   // While paused, nothing is delivered, and senders are pushed back.
   virtual void pause(bool paused) = 0;
-  // Once it returns, the receiver is destroyed and is never called again. Destruction closes too. The
-  // receiver itself must do neither.
+  // Once it returns, the receiver is destroyed and is never called again. Destroying the socket closes it
+  // too. The receiver itself must neither close nor destroy its socket.
   virtual void close() = 0;
 
   // On a listening socket, `listener` hears on the socket's thread of peers that have gone. It may miss some.
@@ -53,6 +54,8 @@ class Socket {
   }
 };
 
+// The port through which a daemon opens sockets: ZeroMQ in production, and memory under simulation. The Ports
+// own it. Safe from any thread.
 class Network {
  public:
   // Called on the socket's own thread with all that has arrived. It may call send and pause, and must not

@@ -23,17 +23,19 @@ struct SocketTap::State {
   bool is_encrypted = false;
   std::shared_ptr<FlowTotals> totals = std::make_shared<FlowTotals>();
 
-  // Only ZeroMQ's thread uses these two. An entry stays until its descriptor is accepted again.
+  // Only ZeroMQ's thread uses `connections` and `steps`. An entry stays until its descriptor is accepted
+  // again.
   std::unordered_map<int, Connection> connections;
-  std::uint64_t steps = 1;  // Reads, writes and rests.
+  std::uint64_t steps = 1;  // Counts reads, writes and rests, to tell whether anything has happened.
 
-  std::mutex mutex;  // Guards the next.
+  std::mutex mutex;  // Guards `accepted`.
   std::deque<std::pair<int, std::shared_ptr<Flow>>> accepted;
 };
 
 namespace {
 
-// ZeroMQ's thread asks again at once about a descriptor that was put off. These keep it from spinning.
+// When a read or an accept is put off with EAGAIN, ZeroMQ's thread asks again at once. These rests keep it
+// from spinning.
 constexpr std::chrono::microseconds kReadRest{200};
 constexpr std::chrono::milliseconds kAcceptRest{1};
 
@@ -87,7 +89,8 @@ SocketTap::~SocketTap() {
   taps.by_listener.erase(listener_);
 }
 
-// ZeroMQ does not report a connection whose options it could not set.
+// Entries are skipped because ZeroMQ accepts, but does not report, a connection whose options it could not
+// set.
 std::shared_ptr<Flow> SocketTap::take_accepted(int descriptor) {
   const std::lock_guard lock(state_->mutex);
   for (auto& accepted = state_->accepted;;) {
@@ -98,7 +101,7 @@ std::shared_ptr<Flow> SocketTap::take_accepted(int descriptor) {
   }
 }
 
-// The labels give these the C library's names, without a clash with its declarations.
+// The labels give these functions the C library's names, without a clash with its declarations.
 [[gnu::visibility("default")]] int tapped_accept(int, sockaddr*, socklen_t*, int) asm("accept4");
 [[gnu::visibility("default")]] ssize_t tapped_recv(int, void*, std::size_t, int) asm("recv");
 [[gnu::visibility("default")]] ssize_t tapped_send(int, const void*, std::size_t, int) asm("send");

@@ -14,7 +14,8 @@ namespace regrow {
 // hop to each request. So the program defines accept4, recv and send itself, and the dynamic linker binds
 // ZeroMQ to those. For all other sockets they are the plain system calls.
 //
-// The socket must be the only one of its context that uses the network.
+// The socket's Acceptor owns the tap. The socket must be the only one of its context that uses the network,
+// since the tap finds its state through the context's thread.
 class SocketTap {
  public:
   // `bind` starts to listen, and gives the descriptor. No connection is accepted before it has returned.

@@ -13,8 +13,8 @@
 
 #include "common/base/limits.hpp"
 #include "common/base/posix.hpp"
+#include "common/net/acceptor.hpp"
 #include "common/net/dialer.hpp"
-#include "common/net/doorman.hpp"
 #include "common/telemetry/log.hpp"
 #include "common/wire/endpoints.hpp"
 #include "common/wire/local_socket.hpp"
@@ -29,7 +29,8 @@ constexpr int kMaxReadAheadPackets = 64;
 constexpr int kListenBacklog = 1024;
 // Below this, copying a body is cheaper than lending it.
 constexpr std::size_t kLendBytes = 4 * kKiB;
-// An answer of this size, such as a refusal, needs no room. The bound on packets is enough.
+// An answer up to this size, such as a refusal, is sent even if its flow has no room. The bound on the number
+// of packets is enough for these.
 constexpr std::size_t kTinyAnswerBytes = 512;
 
 zmq::message_t frame_of(Packet packet) {
@@ -66,19 +67,19 @@ auto despite_signals(Call call) {
 // Senders use the ZeroMQ socket themselves, under a mutex, which saves a switch of threads for each batch.
 // The socket's own thread only receives.
 //
-// It sleeps on ZMQ_FD, which signals news, not the presence of messages, and any call on the socket may
-// consume that signal. So while the thread is not due to look again, whoever used the socket last must have
-// found it empty, or must wake the thread.
+// That thread sleeps on ZMQ_FD, which signals a change, and not that messages wait. Any call on the socket
+// may consume the signal, and the thread would then sleep while messages wait. So unless `looks_again_` is
+// set, whoever used the socket last must have found it empty, or must wake the thread.
 class ZmqSocket final : public Socket {
  public:
   ZmqSocket(std::shared_ptr<zmq::context_t> context, zmq::socket_type type, const Address& address,
             Network::Receiver receiver)
       : context_(std::move(context)),
         socket_(*context_, type),
-        news_(socket_.get(zmq::sockopt::fd)),
-        alarm_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)),
+        zmq_signal_(socket_.get(zmq::sockopt::fd)),
+        wakeup_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)),
         receiver_(std::move(receiver)) {
-    if (alarm_.get() < 0) throw zmq::error_t();
+    if (wakeup_.get() < 0) throw zmq::error_t();
     socket_.set(zmq::sockopt::linger, 0);
     socket_.set(zmq::sockopt::sndhwm, kMaxQueuedPackets);
     socket_.set(zmq::sockopt::rcvhwm, kMaxReadAheadPackets);
@@ -87,10 +88,10 @@ class ZmqSocket final : public Socket {
 
   ~ZmqSocket() override { shut_down(); }
 
-  // One of these two starts it. It listens on the first of `addresses` that is this host's.
+  // Call either listen or connect, once. This listens on the first of `addresses` that is this host's.
   void listen(std::span<const Address> addresses, const NetworkOptions& options,
               std::unique_ptr<AllowListWatcher> allow_list) {
-    doorman_.emplace(*context_, socket_, std::move(allow_list), options);
+    acceptor_.emplace(*context_, socket_, std::move(allow_list), options);
     if (options.key) {
       socket_.set(zmq::sockopt::curve_server, true);
       socket_.set(zmq::sockopt::curve_secretkey, zmq::buffer(options.key->secret));
@@ -99,17 +100,18 @@ class ZmqSocket final : public Socket {
     for (const Address& address : addresses) {
       try {
         socket_.set(zmq::sockopt::ipv6, address.is_ipv6());
-        doorman_->listen(address.endpoint());
+        acceptor_->listen(address.endpoint());
         break;
       } catch (const zmq::error_t& error) {
         if (error.num() == EADDRINUSE || &address == &addresses.back()) throw;
       }
     }
-    thread_ = std::thread([this] { run("net-listener", doorman_->descriptors()); });
+    thread_ = std::thread([this] { run("net-listener", acceptor_->descriptors()); });
   }
 
   void connect(const Address& address, const NetworkOptions& options) {
-    // Nothing queues for a connection that is down, to reach the peer's next life long after.
+    // Nothing is queued while the connection is down. A queued request could reach the peer long afterwards,
+    // after its restart.
     socket_.set(zmq::sockopt::immediate, true);
     socket_.set(zmq::sockopt::reconnect_ivl, static_cast<int>(kReconnectInterval.count()));
     dialer_.emplace(*context_, socket_, address, options.key);
@@ -141,7 +143,7 @@ class ZmqSocket final : public Socket {
   }
 
  private:
-  struct Arrival {
+  struct Received {
     Packet packet;
     zmq::message_t body;
   };
@@ -158,7 +160,7 @@ class ZmqSocket final : public Socket {
       wake();
     }
     thread_.join();
-    doorman_.reset();
+    acceptor_.reset();
     dialer_.reset();
     socket_.close();
     // The port is free once a listener's context has ended.
@@ -167,57 +169,62 @@ class ZmqSocket final : public Socket {
     receiver.swap(receiver_);
   }
 
-  // `others` signal work for the doorman or the dialer.
+  // `others` signal work for the acceptor or the dialer.
   void run(const char* name, std::array<int, 2> others) {
     pthread_setname_np(pthread_self(), name);
-    std::vector<Arrival> arrivals;
-    for (bool must_attend = true;;) {
+    std::vector<Received> batch;
+    for (bool has_events = true;;) {
       std::unique_lock lock(mutex_);
       if (closed_) return;
-      if (must_attend) doorman_ ? doorman_->attend() : dialer_->attend();
-      if (doorman_) doorman_->patrol();
-      // One whose rights have changed loses its transactions before its next request can commit one.
+      if (has_events) acceptor_ ? acceptor_->handle_events() : dialer_->handle_events();
+      if (acceptor_) acceptor_->enforce_limits();
+      // A caller whose rights have changed is reported as gone before its next packet is delivered. So it
+      // loses its transactions before it can commit any of them.
       const std::vector<Peer> gone_before = take_departures();
-      // Even while paused, a call must consume the news, or the wait would return at once.
+      // Even while paused, some call must consume ZMQ_FD's signal, or the wait would return at once.
       if (paused_) has_input();
-      const bool may_have_more = !paused_ && receive_batch(arrivals);
+      const bool may_have_more = !paused_ && receive_batch(batch);
       looks_again_ = may_have_more;
       const std::vector<Peer> gone_after = take_departures();
       const auto on_departure = gone_before.empty() && gone_after.empty() ? nullptr : on_departure_;
       lock.unlock();
       if (on_departure) std::for_each(gone_before.begin(), gone_before.end(), on_departure);
-      if (!arrivals.empty()) deliver(arrivals);
+      if (!batch.empty()) deliver(batch);
       if (on_departure) std::for_each(gone_after.begin(), gone_after.end(), on_departure);
-      const int patience_ms = dialer_ ? dialer_->patience_ms() : doorman_ ? doorman_->patience_ms() : -1;
-      must_attend = wait(others, may_have_more ? 0 : patience_ms) || (dialer_ && patience_ms >= 0);
+      const int wait_ms = dialer_ ? dialer_->max_wait_ms() : acceptor_ ? acceptor_->max_wait_ms() : -1;
+      has_events = wait(others, may_have_more ? 0 : wait_ms) || (dialer_ && wait_ms >= 0);
     }
   }
 
-  void deliver(std::vector<Arrival>& arrivals) {
+  void deliver(std::vector<Received>& batch) {
     std::vector<Packet> packets;
-    packets.reserve(arrivals.size());
-    for (Arrival& arrival : arrivals)
-      packets.emplace_back(std::move(arrival.packet)).body = arrival.body.to_string();
-    arrivals.clear();
+    packets.reserve(batch.size());
+    for (Received& received : batch)
+      packets.emplace_back(std::move(received.packet)).body = received.body.to_string();
+    batch.clear();
     receiver_(*this, std::move(packets));
   }
 
-  // Whether one of the others is readable.
+  // Returns whether one of the `others` is readable.
   bool wait(std::array<int, 2> others, int most_ms) const {
-    std::array<pollfd, 4> watched{
-        {{news_, POLLIN, 0}, {alarm_.get(), POLLIN, 0}, {others[0], POLLIN, 0}, {others[1], POLLIN, 0}}};
+    std::array<pollfd, 4> watched{{{zmq_signal_, POLLIN, 0},
+                                   {wakeup_.get(), POLLIN, 0},
+                                   {others[0], POLLIN, 0},
+                                   {others[1], POLLIN, 0}}};
     posix::uninterrupted([&] { return ::poll(watched.data(), watched.size(), most_ms); });
     eventfd_t count = 0;
-    if (watched[1].revents != 0) eventfd_read(alarm_.get(), &count);
+    if (watched[1].revents != 0) eventfd_read(wakeup_.get(), &count);
     return watched[2].revents != 0 || watched[3].revents != 0;
   }
 
-  // The rest is called under mutex_.
+  // The calls below need mutex_.
 
-  std::vector<Peer> take_departures() { return doorman_ ? doorman_->take_departures() : std::vector<Peer>(); }
+  std::vector<Peer> take_departures() {
+    return acceptor_ ? acceptor_->take_departures() : std::vector<Peer>();
+  }
 
   void wake() {
-    if (!std::exchange(looks_again_, true)) eventfd_write(alarm_.get(), 1);
+    if (!std::exchange(looks_again_, true)) eventfd_write(wakeup_.get(), 1);
   }
 
   bool has_input() {
@@ -230,20 +237,20 @@ class ZmqSocket final : public Socket {
   }
 
   // Gives false if it found the socket empty. The frames of a message arrive together.
-  bool receive_batch(std::vector<Arrival>& arrivals) {
-    for (std::size_t bytes = 0; arrivals.size() < kMaxBatchPackets && bytes < kMaxBatchBytes;) {
-      Arrival arrival;
+  bool receive_batch(std::vector<Received>& batch) {
+    for (std::size_t bytes = 0; batch.size() < kMaxBatchPackets && bytes < kMaxBatchBytes;) {
+      Received received;
       zmq::message_t routing_id;
-      if (doorman_ && !receive_frame(socket_, routing_id)) return false;
-      if (!receive_frame(socket_, arrival.body)) return false;
-      const auto flow = doorman_ ? doorman_->identify(routing_id, arrival.body, arrival.packet) : nullptr;
-      const bool has_several_frames = arrival.body.more();
+      if (acceptor_ && !receive_frame(socket_, routing_id)) return false;
+      if (!receive_frame(socket_, received.body)) return false;
+      const auto flow = acceptor_ ? acceptor_->identify(routing_id, received.body, received.packet) : nullptr;
+      const bool has_several_frames = received.body.more();
       do {
-        if (flow) flow->on_delivered(arrival.body.size());
-        bytes += arrival.body.size();
-      } while (arrival.body.more() && receive_frame(socket_, arrival.body));
-      if (has_several_frames) arrival.body.rebuild();
-      arrivals.push_back(std::move(arrival));
+        if (flow) flow->on_delivered(received.body.size());
+        bytes += received.body.size();
+      } while (received.body.more() && receive_frame(socket_, received.body));
+      if (has_several_frames) received.body.rebuild();
+      batch.push_back(std::move(received));
     }
     return true;
   }
@@ -254,11 +261,11 @@ class ZmqSocket final : public Socket {
       log::error("dropped a message of {} bytes: the limit is {}", packet.body.size(), kMaxMessageBytes);
       return;
     }
-    if (!doorman_) {
+    if (!acceptor_) {
       send_frame(frame_of(std::move(packet)), zmq::send_flags::none);
       return;
     }
-    std::optional<Doorman::Route> route = doorman_->route_to(packet.peer);
+    std::optional<Acceptor::Route> route = acceptor_->route_to(packet.peer);
     // The sender of a packet with a lease keeps within the limit by itself.
     const bool needs_room = !packet.lease && packet.body.size() > kTinyAnswerBytes;
     if (!route || (needs_room && !route->flow->has_room_to_send())) return;
@@ -268,13 +275,13 @@ class ZmqSocket final : public Socket {
 
   std::shared_ptr<zmq::context_t> context_;
   zmq::socket_t socket_;
-  std::optional<Doorman> doorman_;
+  std::optional<Acceptor> acceptor_;
   std::optional<Dialer> dialer_;
-  int news_;
-  posix::Descriptor alarm_;
+  int zmq_signal_;
+  posix::Descriptor wakeup_;
   Network::Receiver receiver_;
   std::mutex close_mutex_;
-  std::mutex mutex_;  // Guards socket_, its doorman or dialer, and the next four.
+  std::mutex mutex_;  // Guards socket_, its acceptor or dialer, and the next four members.
   std::function<void(const Peer&)> on_departure_;
   bool looks_again_ = true;
   bool paused_ = false;
@@ -299,6 +306,7 @@ Result<std::vector<Address>> addresses_to_listen_on(const Address& address) {
               address.host, first, address.port);
 }
 
+// The Network of production. Safe from any thread.
 class ZmqNetwork final : public Network {
  public:
   explicit ZmqNetwork(NetworkOptions options) : options_(std::move(options)) {}

@@ -13,8 +13,8 @@ struct NetworkOptions {
   std::size_t max_connections = 1024;
 };
 
-// ROUTER sockets that listen and DEALER sockets that connect, over TCP or Unix sockets. They may outlive it.
-// With a key, it speaks only CURVE, and without one only on loopback.
+// ROUTER sockets that listen and DEALER sockets that connect, over TCP or Unix sockets. The sockets may
+// outlive the network. With a key, the network speaks only CURVE. Without a key, it speaks only on loopback.
 //
 // A message of more than one frame is delivered as an empty body. A peer that sends a frame of more than
 // kMaxMessageBytes is disconnected. common/net/flow.hpp has the bounds on what a caller can make a listener

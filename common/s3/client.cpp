@@ -17,22 +17,24 @@ Clock::duration jittered(Clock::duration pause) {
   return Clock::duration(std::uniform_int_distribution(pause.count() / 2, pause.count())(random));
 }
 
-// Long work that ends in an error has not used up all patience merely by being long.
-Clock::duration time_lost(const Request& request, const Answer& answer, const Patience& patience) {
-  const bool was_at_work = request.is_long_work && answer.longest_silence < patience.long_silence;
-  return was_at_work ? std::min(answer.longest_silence, patience.total / 2) : answer.longest_silence;
+// How much of Timeouts::total a failed try has used up. A request that gives the server much to do is
+// expected to take long, so one failed try of it counts for at most half.
+Clock::duration time_lost(const Request& request, const Answer& answer, const Timeouts& timeouts) {
+  const bool was_at_work = request.is_long_work && answer.longest_silence < timeouts.long_silence;
+  return was_at_work ? std::min(answer.longest_silence, timeouts.total / 2) : answer.longest_silence;
 }
 
 }  // namespace
 
-Client::Client(Endpoint endpoint, std::unique_ptr<CredentialSource> credentials, Patience patience)
-    : endpoint_(std::move(endpoint)), patience_(patience), credentials_(std::move(credentials)) {
+Client::Client(Endpoint endpoint, std::unique_ptr<CredentialSource> credentials, Timeouts timeouts)
+    : endpoint_(std::move(endpoint)), timeouts_(timeouts), credentials_(std::move(credentials)) {
   for (const char* kind : kKindNames) counts_.requests[kind] = 0;
 }
 
-Client::Reply Client::send(const Request& request, const Check& check, Clock::duration total) {
+Client::Reply Client::send(const Request& request, const Check& check, std::optional<Clock::duration> limit) {
+  const Clock::duration total = limit.value_or(timeouts_.total);
   Clock::duration wasted{};
-  Clock::duration pause = patience_.first_pause;
+  Clock::duration pause = timeouts_.first_pause;
   bool was_broken = false;
   for (unsigned tries = 1;; ++tries) {
     const Clock::time_point begun = Clock::now();
@@ -51,18 +53,18 @@ Client::Reply Client::send(const Request& request, const Check& check, Clock::du
 
     Problem* problem = reply.problem ? &*reply.problem : nullptr;
     if (problem != nullptr &&
-        (problem->may_pass || (problem->blames_credentials && credentials_->replace(*credentials)))) {
+        (problem->is_transient || (problem->blames_credentials && credentials_->replace(*credentials)))) {
       if (reply.is_progress) {
         wasted = {};
-        pause = patience_.first_pause;
+        pause = timeouts_.first_pause;
       } else {
-        wasted += time_lost(request, reply.answer, patience_);
+        wasted += time_lost(request, reply.answer, timeouts_);
       }
       if (wasted < total) {
         const Clock::duration wait = std::min(jittered(pause), total - wasted);
         std::this_thread::sleep_for(wait);
         wasted += wait;
-        pause = std::min(2 * pause, patience_.longest_pause);
+        pause = std::min(2 * pause, timeouts_.longest_pause);
         continue;
       }
     } else {
@@ -83,21 +85,22 @@ Answer Client::exchange(const Request& request, const Credentials& credentials, 
   std::unique_lock lock(mutex_);
   Clock::duration& answer_time = answer_times_[{request.kind, std::bit_width(request.body.size())}];
   const Clock::duration allowed = answer_time;
-  // What broke one connection may have left all the idle ones dead, and each would cost a silence.
+  // After a broken try, a new connection is made. Whatever broke one connection may have left all the idle
+  // connections dead too, and each would cost a full timeout.
   if (!wants_new_connection && !idle_.empty()) {
     connection = std::move(idle_.back());
     idle_.pop_back();
   }
   lock.unlock();
-  if (!connection) connection = std::make_unique<Connection>(endpoint_, patience_);
+  if (!connection) connection = std::make_unique<Connection>(endpoint_, timeouts_);
   Answer answer = connection->exchange(request, credentials, allowed);
 
   lock.lock();
   if (answer.sends > 0 && answer.sent_bytes >= request.body.size()) {
     answer_time = std::min(2 * answer.longest_silence,
-                           patience_.long_silence * (request.is_long_work ? kMostLongSilences : 1));
+                           timeouts_.long_silence * (request.is_long_work ? kMostLongSilences : 1));
   }
-  note_signs(request, answer);
+  note_traits(request, answer);
   const unsigned sends = std::max(answer.sends, 1U);
   counts_.requests[kKindNames[static_cast<std::size_t>(request.kind)]] += sends;
   counts_.retries += is_retry ? sends : sends - 1;
@@ -107,24 +110,25 @@ Answer Client::exchange(const Request& request, const Credentials& credentials, 
   return answer;
 }
 
-// These two headers need no permission, unlike the questions about the bucket's configuration.
-void Client::note_signs(const Request& request, const Answer& answer) {
+// Learns about versioning and expiry from the headers of ordinary answers. Reading those needs no permission,
+// unlike asking for the bucket's configuration.
+void Client::note_traits(const Request& request, const Answer& answer) {
   if (!answer.is_success() || !request.query.empty() || !request.range.empty()) return;
   if (request.method == "GET")
-    signs_.expires_objects = answer.header("x-amz-expiration").starts_with("expiry-date");
+    traits_.expires_objects = answer.header("x-amz-expiration").starts_with("expiry-date");
   if (request.method != "PUT") return;
   const std::string version = answer.header("x-amz-version-id");
-  signs_.keeps_versions = !version.empty() && version != "null";
+  traits_.keeps_versions = !version.empty() && version != "null";
 }
 
-Client::Signs Client::signs() const {
+Client::ServerTraits Client::traits() const {
   const std::lock_guard lock(mutex_);
-  return signs_;
+  return traits_;
 }
 
 void Client::note_that_etags_must_be_bare() {
   const std::lock_guard lock(mutex_);
-  signs_.wants_bare_etags = true;
+  traits_.wants_bare_etags = true;
 }
 
 Clock::time_point Client::last_answered() const {

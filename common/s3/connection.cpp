@@ -14,7 +14,8 @@ namespace {
 constexpr std::size_t kMaxHeadBytes = 64 * kKiB;
 constexpr long kBufferBytes = 256 * kKiB;
 constexpr int kPollMs = 50;
-// A server may store a body before it answers, so each this many bytes earn it another silence.
+// A server may store a body before it answers. So the wait for the answer grows by Timeouts::silence for
+// every this many bytes.
 constexpr std::size_t kBytesPerSilence = 16 * kMiB;
 
 template <class T>
@@ -40,7 +41,8 @@ int limit_unsent_bytes(void*, curl_socket_t socket, curlsocktype) {
   return CURL_SOCKOPT_OK;
 }
 
-// Only for TLS does it use libcurl's own account, which elsewhere may quote a proxy's password.
+// libcurl's detailed message is passed on only for TLS errors. For other errors it may quote a proxy's
+// password.
 Error error_of(CURL* easy, CURLcode code, const char* account) {
   if (code == CURLE_PEER_FAILED_VERIFICATION || code == CURLE_SSL_CACERT_BADFILE) {
     return {Errc::denied,
@@ -60,6 +62,7 @@ Error error_of(CURL* easy, CURLcode code, const char* account) {
 
 }  // namespace
 
+// The state of one try, which libcurl's callbacks fill in.
 struct Connection::Transfer {
   static std::size_t on_header(char* bytes, std::size_t, std::size_t count, void* self) {
     Transfer& transfer = *static_cast<Transfer*>(self);
@@ -73,7 +76,8 @@ struct Connection::Transfer {
     std::string name(line.substr(0, colon));
     std::transform(name.begin(), name.end(), name.begin(), [](unsigned char c) { return std::tolower(c); });
     const std::string_view value = line.substr(first, line.find_last_not_of(" \t\r\n") + 1 - first);
-    // Some are sent back in headers.
+    // A value with control characters is dropped, since some values are sent back in a later request's
+    // headers.
     if (one_line(value) == value) transfer.answer.headers[name] = value;
     return count;
   }
@@ -105,9 +109,9 @@ struct Connection::Transfer {
   std::array<char, CURL_ERROR_SIZE> account{};
 };
 
-Connection::Connection(const Endpoint& endpoint, const Patience& patience)
+Connection::Connection(const Endpoint& endpoint, const Timeouts& timeouts)
     : endpoint_(endpoint),
-      patience_(patience),
+      timeouts_(timeouts),
       multi_(new_multi(), [](void* multi) { curl_multi_cleanup(multi); }),
       easy_(curl_easy_init(), curl_easy_cleanup) {}
 
@@ -174,21 +178,21 @@ Answer Connection::exchange(const Request& request, const Credentials& credentia
   set(easy, CURLOPT_PREREQDATA, &transfer);
   set(easy, CURLOPT_ERRORBUFFER, transfer.account.data());
 
-  connect_and_run(transfer, patience_.silence);
+  connect_and_run(transfer, timeouts_.silence);
   // libcurl counts the lookup of the name towards the time to connect, so a slow lookup leaves too little.
   const std::chrono::microseconds lookup_time(measure(easy, CURLINFO_NAMELOOKUP_TIME_T));
-  const bool was_lookup_slow = lookup_time.count() == 0 || lookup_time > patience_.silence / 2;
+  const bool was_lookup_slow = lookup_time.count() == 0 || lookup_time > timeouts_.silence / 2;
   if (transfer.ran_out_of_connect_time && transfer.answer.sends == 0 && was_lookup_slow) {
     transfer.answer = {};
-    connect_and_run(transfer, patience_.long_silence);
+    connect_and_run(transfer, timeouts_.long_silence);
   }
   curl_easy_reset(easy);
   curl_slist_free_all(headers);
   return std::move(transfer.answer);
 }
 
-// With a limit on that time, libcurl gives each address of the name half of what is left. Without one, a
-// silent first address would take it all.
+// The time to connect is always limited. libcurl then gives each address of the host's name half of the time
+// that is left. Without a limit, a silent first address would be tried for ever.
 void Connection::connect_and_run(Transfer& transfer, Clock::duration connect_time) {
   CURL* easy = easy_.get();
   set(easy, CURLOPT_CONNECTTIMEOUT_MS, long{connect_time / std::chrono::milliseconds(1)});
@@ -202,11 +206,11 @@ Clock::duration Connection::allowed_silence(const Transfer& transfer) const {
   const Request& request = transfer.request;
   // Until it has connected, libcurl keeps the time.
   if (transfer.answer.sends == 0) return Clock::duration::max();
-  if (transfer.answer.sent_bytes < request.body.size()) return patience_.silence;
-  if (request.is_long_work) return std::max(transfer.answer_time, patience_.long_silence);
+  if (transfer.answer.sent_bytes < request.body.size()) return timeouts_.silence;
+  if (request.is_long_work) return std::max(transfer.answer_time, timeouts_.long_silence);
   const double more = static_cast<double>(request.body.size()) / kBytesPerSilence;
   return std::max(transfer.answer_time,
-                  std::chrono::duration_cast<Clock::duration>(patience_.silence * (1 + more)));
+                  std::chrono::duration_cast<Clock::duration>(timeouts_.silence * (1 + more)));
 }
 
 void Connection::run(Transfer& transfer) {

@@ -51,7 +51,8 @@ std::optional<Problem> check_range(const Answer& answer, std::uint64_t first, st
   return std::nullopt;
 }
 
-// One range, of one version, however often the connection drops.
+// Reads one range. After a dropped connection it goes on where it was, and demands the same version of the
+// object.
 Result<Bucket::Contents> read_range(Client& client, const std::string& key, std::uint64_t offset,
                                     std::size_t size) {
   const std::uint64_t last = offset + size - 1;

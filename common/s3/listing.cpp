@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <set>
 
-#include "common/s3/xml.hpp"
+#include "common/s3/base/xml.hpp"
 
 namespace regrow::s3 {
 namespace {

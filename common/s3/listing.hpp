@@ -4,7 +4,7 @@
 
 #include "common/s3/client.hpp"
 
-// Keys have the prefix in them.
+// Listings. Here, keys include the prefix of store.url.
 namespace regrow::s3 {
 
 // Sorted.
@@ -18,7 +18,8 @@ struct Upload {
   auto operator<=>(const Upload&) const = default;
 };
 
-// Those that the server lists for this prefix. MinIO lists none unless it is a whole key, or empty.
+// The uploads that the server lists for this prefix. MinIO lists none unless the prefix is a whole key, or
+// empty.
 Result<std::vector<Upload>> list_uploads(Client& client, const std::string& prefix);
 
 }  // namespace regrow::s3

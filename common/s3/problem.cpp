@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-#include "common/s3/xml.hpp"
+#include "common/s3/base/xml.hpp"
 
 namespace regrow::s3 {
 namespace {
@@ -35,22 +35,22 @@ constexpr std::array kKnownCodes{
     KnownCode{"RequestTimeTooSkewed", Errc::denied, "set this machine's clock, or the server's"},
 };
 
-// These may come with any status, even 200.
-constexpr std::array<std::string_view, 12> kPassingCodes{"InternalError",
-                                                         "ServiceUnavailable",
-                                                         "SlowDown",
-                                                         "SlowDownRead",
-                                                         "SlowDownWrite",
-                                                         "RequestTimeout",
-                                                         "OperationAborted",
-                                                         "ConditionalRequestConflict",
-                                                         "IncompleteBody",
-                                                         "BadDigest",
-                                                         "XAmzContentSHA256Mismatch",
-                                                         "Throttling"};
+// Codes of transient failures. They may come with any status, even 200.
+constexpr std::array<std::string_view, 12> kTransientCodes{"InternalError",
+                                                           "ServiceUnavailable",
+                                                           "SlowDown",
+                                                           "SlowDownRead",
+                                                           "SlowDownWrite",
+                                                           "RequestTimeout",
+                                                           "OperationAborted",
+                                                           "ConditionalRequestConflict",
+                                                           "IncompleteBody",
+                                                           "BadDigest",
+                                                           "XAmzContentSHA256Mismatch",
+                                                           "Throttling"};
 
 // The server's text for a message, or nothing if it echoes a signed request or even a piece of a secret.
-std::string harmless(std::string_view text, const Credentials& credentials) {
+std::string without_secrets(std::string_view text, const Credentials& credentials) {
   constexpr std::size_t kMostBytes = 200;
   constexpr std::size_t kPieceBytes = 8;
   for (const char* sign : {"AWS4-", "aws4_request", "x-amz-date:", "Signature="}) {
@@ -90,13 +90,13 @@ Problem refusal(const Answer& answer, pugi::xml_node error, const Credentials& c
                 const std::string& region) {
   const long status = answer.status;
   Problem problem{.code = error.child_value("Code")};
-  const std::string code = harmless(problem.code, credentials);
+  const std::string code = without_secrets(problem.code, credentials);
   const std::string said = fmt::format("it answered {}{}{}", status, code.empty() ? "" : " ", code);
 
   const bool is_redirect = status >= 300 && status < 400;
   std::string its_region = answer.header("x-amz-bucket-region");
   if (its_region.empty()) its_region = error.child_value("Region");
-  its_region = harmless(its_region, credentials);
+  its_region = without_secrets(its_region, credentials);
   const bool may_be_region = is_redirect || problem.code == "AuthorizationHeaderMalformed" ||
                              problem.code == "InvalidRegion" ||
                              problem.code == "IllegalLocationConstraintException";
@@ -111,16 +111,16 @@ Problem refusal(const Answer& answer, pugi::xml_node error, const Credentials& c
     return problem;
   }
 
-  problem.may_pass = (status >= 500 && status != 501) || status == 408 || status == 429 ||
-                     std::count(kPassingCodes.begin(), kPassingCodes.end(), problem.code) > 0;
+  problem.is_transient = (status >= 500 && status != 501) || status == 408 || status == 429 ||
+                         std::count(kTransientCodes.begin(), kTransientCodes.end(), problem.code) > 0;
   const auto* known = std::find_if(kKnownCodes.begin(), kKnownCodes.end(),
                                    [&](const KnownCode& entry) { return entry.code == problem.code; });
-  if (known != kKnownCodes.end() && !problem.may_pass) {
+  if (known != kKnownCodes.end() && !problem.is_transient) {
     problem.error = {known->errc, fmt::format("{}: {}", said, known->advice)};
   } else {
-    std::string detail = harmless(error.child_value("Message"), credentials);
-    if (!error && !problem.may_pass) detail = "that is not an error of S3's; check the endpoint";
-    problem.error = {problem.may_pass ? Errc::unavailable : errc_of(status),
+    std::string detail = without_secrets(error.child_value("Message"), credentials);
+    if (!error && !problem.is_transient) detail = "that is not an error of S3's; check the endpoint";
+    problem.error = {problem.is_transient ? Errc::unavailable : errc_of(status),
                      detail.empty() ? said : said + ": " + detail};
   }
   problem.blames_credentials = problem.error.code == Errc::denied;

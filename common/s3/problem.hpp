@@ -4,7 +4,7 @@
 #include <string>
 
 #include "common/base/error.hpp"
-#include "common/s3/credentials.hpp"
+#include "common/s3/credentials/credentials.hpp"
 #include "common/s3/request.hpp"
 
 namespace regrow::s3 {
@@ -12,8 +12,8 @@ namespace regrow::s3 {
 // Why a try failed. Its message is about "it", the server, and has no secret.
 struct Problem {
   Error error;
-  bool may_pass = false;
-  std::string code;  // S3's, if it gave one. Not for messages.
+  bool is_transient = false;
+  std::string code;  // S3's error code, if it gave one. Unchecked text, so not for messages.
   bool blames_credentials = false;
 };
 
@@ -22,7 +22,7 @@ struct Problem {
 std::optional<Problem> find_problem(const Request& request, const Answer& answer,
                                     const Credentials& credentials, const std::string& region);
 
-// For a successful status with something else than S3 sends.
+// The problem of an answer that has a successful status, but is not what an S3 server would send.
 Problem strange_answer(std::string_view what);
 
 }  // namespace regrow::s3

@@ -2,7 +2,7 @@
 
 #include <set>
 
-#include "common/s3/xml.hpp"
+#include "common/s3/base/xml.hpp"
 
 namespace regrow::s3 {
 namespace {
@@ -12,7 +12,7 @@ constexpr std::size_t kMaxBatchAnswerBytes = 8 * kMiB;
 
 Status send_delete(Client& client, const std::string& key, Query query, std::string_view gone,
                    Clock::duration total) {
-  // With no key, it would be the bucket.
+  // With no key, the request would delete the bucket.
   REGROW_ASSERT(!key.empty());
   const auto check = [&](Client::Reply& reply) {
     if (!reply.problem && !reply.answer.body.empty())
@@ -46,7 +46,7 @@ Status remove_batch(Client& client, std::span<const std::string> keys) {
 }  // namespace
 
 Status remove_objects(Client& client, std::span<const std::string> keys) {
-  if (keys.size() == 1) return send_delete(client, keys.front(), {}, "NoSuchKey", client.patience().total);
+  if (keys.size() == 1) return send_delete(client, keys.front(), {}, "NoSuchKey", client.timeouts().total);
   for (std::size_t first = 0; first < keys.size(); first += kMaxBatchKeys) {
     REGROW_TRY(remove_batch(client, keys.subspan(first, std::min(kMaxBatchKeys, keys.size() - first))));
   }
@@ -62,14 +62,15 @@ Status abort_uploads_under(Client& client, const std::string& prefix,
   REGROW_LET(listed, list_uploads(client, prefix));
   std::set<Upload> uploads(listed.begin(), listed.end());
   if (!prefix.empty()) {
-    // For MinIO. A policy may allow only the first listing, which on other servers is enough.
+    // MinIO lists no uploads for a partial prefix, so all uploads are listed too. A policy may forbid that,
+    // and on other servers the first listing is enough.
     const Result<std::vector<Upload>> all = list_uploads(client, "");
     if (all) uploads.insert(all->begin(), all->end());
     if (!all && all.error().code != Errc::denied) return Failure(all.error());
   }
   for (const Upload& upload : uploads) {
     if (upload.key.starts_with(prefix) && abandoned(upload.key))
-      REGROW_TRY(abort_upload(client, upload, client.patience().total));
+      REGROW_TRY(abort_upload(client, upload, client.timeouts().total));
   }
   return {};
 }

@@ -2,12 +2,12 @@
 
 #include "common/s3/listing.hpp"
 
-// Keys have the prefix in them. What is already gone is no error.
+// Removals. Here, keys include the prefix of store.url. What is already gone is no error.
 namespace regrow::s3 {
 
 Status remove_objects(Client& client, std::span<const std::string> keys);
 
-// `total` stands for Patience::total.
+// `total` stands for Timeouts::total.
 Status abort_upload(Client& client, const Upload& upload, Clock::duration total);
 
 Status abort_uploads_under(Client& client, const std::string& prefix,

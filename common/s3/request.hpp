@@ -8,14 +8,15 @@
 
 #include "common/base/bytes.hpp"
 #include "common/base/error.hpp"
-#include "common/s3/encoding.hpp"
-#include "common/s3/patience.hpp"
+#include "common/s3/base/encoding.hpp"
+#include "common/s3/base/timeouts.hpp"
 
 namespace regrow::s3 {
 
 // What a request is counted as.
 enum class Kind : std::uint8_t { get, put, list, remove };
 
+// One HTTP request to the bucket, before it is signed.
 struct Request {
   static constexpr std::size_t kSmallAnswerBytes = 64 * kKiB;
 
@@ -27,7 +28,7 @@ struct Request {
   ByteView body;                     // Borrowed until the answer.
   std::string range;                 // "FIRST-LAST", or empty.
   std::size_t max_answer_bytes = kSmallAnswerBytes;
-  bool is_long_work = false;  // See Patience::long_silence.
+  bool is_long_work = false;  // See Timeouts::long_silence.
 };
 
 // What came of one try. It may have ended at any point.
@@ -41,7 +42,8 @@ struct Answer {
   long status = 0;
   std::map<std::string, std::string> headers;  // Their names in small letters.
   Bytes body;
-  // Why it is not whole: unavailable if that may pass, denied for TLS, too_large beyond max_answer_bytes.
+  // Why the answer is not whole: unavailable for a transient failure, denied for TLS, too_large beyond
+  // max_answer_bytes.
   std::optional<Error> broken;
 
   Clock::duration longest_silence{};

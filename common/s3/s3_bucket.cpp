@@ -4,19 +4,19 @@
 
 #include "common/config/bucket_url.hpp"
 #include "common/s3/download.hpp"
-#include "common/s3/habits.hpp"
-#include "common/s3/options.hpp"
+#include "common/s3/lifecycle.hpp"
 #include "common/s3/removal.hpp"
 #include "common/s3/upload.hpp"
 
 namespace regrow::s3 {
 namespace {
 
+// The Bucket of production. It adds the prefix of store.url to each key, and names the object in each error.
 class S3Bucket final : public Bucket {
  public:
   S3Bucket(BucketUrl url, Endpoint endpoint, std::unique_ptr<CredentialSource> credentials,
-           const Patience& patience)
-      : url_(std::move(url)), client_(std::move(endpoint), std::move(credentials), patience) {}
+           const Timeouts& timeouts)
+      : url_(std::move(url)), client_(std::move(endpoint), std::move(credentials), timeouts) {}
 
   Result<Bytes> read(const std::string& key, std::uint64_t offset, std::size_t size) override {
     return finish("read", key, read_object(client_, workers_, whole(key), offset, size));
@@ -70,8 +70,8 @@ class S3Bucket final : public Bucket {
                   abort_uploads_under(client_, url_.prefix + prefix, is_abandoned));
   }
 
-  Result<Habits> habits() override {
-    return finish("read the lifecycle rules of", "", find_habits(client_, url_.prefix));
+  Result<Lifecycle> lifecycle() override {
+    return finish("read the lifecycle rules of", "", find_lifecycle(client_, url_.prefix));
   }
 
   Counts counts() const override { return client_.counts(); }
@@ -82,7 +82,7 @@ class S3Bucket final : public Bucket {
     return url_.prefix + key;
   }
 
-  // Names the object in an error, and counts one that is not simply a fact about the object.
+  // Names the object in an error, and counts the failure unless it is simply a fact about the object.
   template <class T>
   Result<T> finish(std::string_view action, const std::string& key, Result<T> result) {
     if (result) return result;
@@ -93,10 +93,11 @@ class S3Bucket final : public Bucket {
     return with_context(result.error(), fmt::format("cannot {} {}{}", action, url_.text(), one_line(key)));
   }
 
-  // In an outage, a long queue of reads would otherwise take the whole patience for each 32 of them.
+  // Whether a queued read should fail untried, because other requests have been given up since it was queued.
+  // In an outage, a long queue would otherwise take a whole timeout for each Workers::kMaxThreads reads.
   bool has_waited_in_vain(Clock::time_point begun) const {
     const Clock::time_point since = std::max(begun, client_.last_answered());
-    return last_given_up_.load() > since && Clock::now() - since >= client_.patience().total;
+    return last_given_up_.load() > since && Clock::now() - since >= client_.timeouts().total;
   }
 
   const BucketUrl url_;
@@ -117,9 +118,9 @@ Result<std::shared_ptr<Bucket>> open_bucket(const Settings::Store& settings, con
   Result<CredentialOrigin> origin = find_credential_origin(options.variables, settings.instance_role);
   if (!origin) return with_context(origin.error(), context);
   auto credentials =
-      std::make_unique<CredentialSource>(options.variables, std::move(*origin), options.patience);
+      std::make_unique<CredentialSource>(options.variables, std::move(*origin), options.timeouts);
   return std::make_shared<S3Bucket>(std::move(url), std::move(*endpoint), std::move(credentials),
-                                    options.patience);
+                                    options.timeouts);
 }
 
 Result<std::shared_ptr<Bucket>> open_bucket(const Settings::Store& settings) {

@@ -4,9 +4,9 @@
 #include <atomic>
 #include <random>
 
+#include "common/s3/base/xml.hpp"
 #include "common/s3/download.hpp"
 #include "common/s3/removal.hpp"
-#include "common/s3/xml.hpp"
 
 namespace regrow::s3 {
 namespace {
@@ -15,7 +15,8 @@ constexpr std::uint64_t kMinPartBytes = 16 * kMiB;
 constexpr std::uint64_t kMaxParts = 10'000;
 constexpr std::uint64_t kBytesInFlight = 64 * kMiB;
 constexpr long kPreconditionFailed = 412;
-// A random mark on an object that went up in parts, by which its upload knows it.
+// A random mark on an object that was uploaded in parts. If the answer to the completion is lost, the upload
+// recognises its own object by the mark.
 constexpr const char* kMarkHeader = "x-amz-meta-regrow-upload";
 
 Result<Bytes> take_from(const Bucket::Source& source, std::uint64_t offset, std::size_t size) {
@@ -56,6 +57,8 @@ Result<std::string> present_version(Client& client, const std::string& key) {
 
 }  // namespace
 
+// One object's upload in parts. It can be run again after a failure, and then sends only the parts that are
+// missing or have changed. One thread at a time runs it.
 class MultipartUpload {
  public:
   MultipartUpload(Client& client, const std::string& key, std::uint64_t size)
@@ -71,10 +74,10 @@ class MultipartUpload {
     return key == upload_.key && size == size_;
   }
   // After `run` has failed: whether another run can go on from the parts that are stored.
-  bool may_go_on() const { return !upload_.id.empty() && has_met_passing_problem_; }
+  bool may_go_on() const { return !upload_.id.empty() && has_met_transient_problem_; }
 
   Status run(Workers& workers, const Bucket::Source& source) {
-    has_met_passing_problem_ = false;
+    has_met_transient_problem_ = false;
     if (upload_.id.empty()) REGROW_TRY(create());
     std::vector<std::size_t> lacking;
     std::vector<std::size_t> stored;
@@ -84,14 +87,14 @@ class MultipartUpload {
     REGROW_TRY(send_parts(workers, lacking, source));
     REGROW_TRY(send_parts(workers, stored, source));
     REGROW_TRY(complete());
-    if (may_have_twins_) abort_twins();
+    if (may_have_duplicates_) abort_duplicates();
     return {};
   }
 
-  // What stays is left to abort_uploads.
+  // Aborts the upload. If that fails, Bucket::abort_uploads removes it later.
   void discard() {
-    if (!upload_.id.empty() && abort_upload(client_, upload_, brief_patience()) && may_have_twins_)
-      abort_twins();
+    if (!upload_.id.empty() && abort_upload(client_, upload_, cleanup_timeout()) && may_have_duplicates_)
+      abort_duplicates();
   }
 
  private:
@@ -100,11 +103,11 @@ class MultipartUpload {
     std::string digest;  // Of the stored bytes. A later run may have another source.
   };
 
-  // For tidying up, when the caller has waited already.
-  Clock::duration brief_patience() const { return client_.patience().total / 5; }
+  // A short timeout for tidying up, since the caller has waited already.
+  Clock::duration cleanup_timeout() const { return client_.timeouts().total / 5; }
 
   Status outcome_of(const Client::Reply& last) {
-    if (last.problem && last.problem->may_pass) has_met_passing_problem_ = true;
+    if (last.problem && last.problem->is_transient) has_met_transient_problem_ = true;
     return last.status();
   }
 
@@ -121,7 +124,7 @@ class MultipartUpload {
           parse_xml(document, reply.answer.body, "InitiateMultipartUploadResult").child_value("UploadId");
       if (upload_.id.empty()) reply.problem = strange_answer("has no UploadId");
     });
-    may_have_twins_ = last.was_repeated;
+    may_have_duplicates_ = last.was_repeated;
     return last.status();
   }
 
@@ -171,10 +174,10 @@ class MultipartUpload {
     return outcome_of(last);
   }
 
-  // The uploads that were begun by tries whose answers were lost.
-  void abort_twins() {
-    for (const Upload& twin : list_uploads(client_, upload_.key).value_or(std::vector<Upload>())) {
-      if (twin.key == upload_.key && !abort_upload(client_, twin, brief_patience())) return;
+  // Aborts the other uploads of this key, which tries of `create` began whose answers were lost.
+  void abort_duplicates() {
+    for (const Upload& duplicate : list_uploads(client_, upload_.key).value_or(std::vector<Upload>())) {
+      if (duplicate.key == upload_.key && !abort_upload(client_, duplicate, cleanup_timeout())) return;
     }
   }
 
@@ -189,8 +192,8 @@ class MultipartUpload {
   const std::uint64_t size_;
   std::string mark_;
   std::vector<Part> parts_;
-  bool may_have_twins_ = false;
-  std::atomic<bool> has_met_passing_problem_ = false;
+  bool may_have_duplicates_ = false;
+  std::atomic<bool> has_met_transient_problem_ = false;
 };
 
 std::uint64_t part_size_for(std::uint64_t object_size) {
@@ -229,7 +232,7 @@ Status put_object_if(Client& client, const std::string& key, ByteView bytes, con
   // MinIO ignores If-Match when there is no object.
   REGROW_LET(before, present_version(client, key));
   if (before.empty()) return another_version();
-  if (!client.signs().wants_bare_etags) {
+  if (!client.traits().wants_bare_etags) {
     const Client::Reply quoted = put_under(client, key, bytes, "If-Match: " + version);
     if (quoted.answer.status != kPreconditionFailed) return quoted.status();
     REGROW_LET(after, present_version(client, key));

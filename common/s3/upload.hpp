@@ -3,7 +3,7 @@
 #include "common/s3/client.hpp"
 #include "common/s3/workers.hpp"
 
-// Keys have the prefix in them. Otherwise as in Bucket.
+// Bucket's writes. Here, keys include the prefix of store.url.
 namespace regrow::s3 {
 
 inline constexpr std::uint64_t kMaxObjectBytes = std::uint64_t{5} * 1024 * kGiB;
@@ -13,9 +13,9 @@ std::uint64_t part_size_for(std::uint64_t object_size);
 
 class MultipartUpload;
 
-// Stores objects, and remembers the last upload in parts that was cut short by something that may pass. So
-// a large object gets through however often it is interrupted. Safe from any thread. Both arguments must
-// outlive it.
+// Stores objects. It remembers the last multipart upload that a transient failure cut short, and goes on with
+// it when the same object is put again. So a large object gets through however often it is interrupted. The
+// S3 bucket owns it. Safe from any thread. The client and the workers must outlive it.
 class ObjectWriter {
  public:
   ObjectWriter(Client& client, Workers& workers) : client_(client), workers_(workers) {}

@@ -10,8 +10,8 @@
 namespace regrow::s3 {
 namespace {
 
-// Shared with helpers that may start after for_each has returned. They find no step left, and never use
-// `step`.
+// The state of one for_each. It is shared with tasks that may start after for_each has returned. Those tasks
+// find no step left, and never use `step`.
 struct Steps {
   void take_all() {
     std::unique_lock lock(mutex);

@@ -7,8 +7,8 @@
 
 namespace regrow::s3 {
 
-// Threads for requests that run beside each other. Each starts when first needed, with the signal mask of the
-// thread that needed it. Safe from any thread, also from a task.
+// A pool of threads for requests that run at the same time. The S3 bucket owns it. Each thread starts when
+// first needed, with the signal mask of the thread that needed it. Safe from any thread, also from a task.
 class Workers {
  public:
   static constexpr std::size_t kMaxThreads = 32;
@@ -16,7 +16,7 @@ class Workers {
   Workers();
   Workers(const Workers&) = delete;
   Workers& operator=(const Workers&) = delete;
-  // Waits for all tasks, except one that is calling it.
+  // Waits for all tasks. If a task itself destroys the pool, that task is not waited for.
   ~Workers();
 
   void post(std::function<void()> task);

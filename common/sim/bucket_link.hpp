@@ -6,7 +6,8 @@
 
 namespace regrow::sim {
 
-// One process's way to a bucket. A handler that outlives its process must change nothing there.
+// One simulated process's access to a shared bucket. Once the process is dead, its writes fail: a handler
+// that is still running then must change nothing in the bucket.
 class BucketLink final : public Bucket {
  public:
   // `is_cut` must outlive it.
@@ -35,7 +36,7 @@ class BucketLink final : public Bucket {
                        const std::function<bool(const std::string&)>& abandoned) override {
     return is_cut_ ? cut() : bucket_->abort_uploads(prefix, abandoned);
   }
-  Result<Habits> habits() override { return bucket_->habits(); }
+  Result<Lifecycle> lifecycle() override { return bucket_->lifecycle(); }
   Counts counts() const override { return bucket_->counts(); }
 
  private:

@@ -11,7 +11,8 @@
 
 namespace regrow::sim {
 
-// Decides whether a call on a MemoryDisk goes through. The disk shares it with its open files and maps.
+// Decides whether a call on a MemoryDisk goes through, or meets a fault, a power cut or a dead process. The
+// disk shares it with its open files and maps.
 class DiskGate {
  public:
   enum class Access { read, change, change_needing_space };
@@ -30,7 +31,7 @@ class DiskGate {
     if (access != Access::read) REGROW_TRY(count_change(path));
     return outcome;
   }
-  // The same, with the monitor's say before and its notice after.
+  // As above, but the monitor may spoil the call first, and is told of it afterwards.
   template <class Effect>
   Status pass(std::uint64_t life, Access access, DiskCall& call, Effect effect) {
     Status outcome = consult(life, call);

@@ -14,14 +14,15 @@ struct DiskCall {
   enum class Kind { read, write, sync, truncate, commit, create, rename, remove, sync_folder };
 
   Kind kind = Kind::read;
-  std::string_view path;  // A rename's source. A folder's ends in a slash.
+  std::string_view path;  // For a rename, the source. A folder's path ends in a slash.
   const Inode* file = nullptr;
-  std::uint64_t offset = 0;  // Or a truncation's size. A monitor may change a write's, and so misdirect it.
-  ByteView bytes;            // A write's.
-  std::string_view target;   // A rename's.
+  // For a truncation, the new size. A monitor may change a write's offset, and so misdirect the write.
+  std::uint64_t offset = 0;
+  ByteView bytes;           // The bytes of a write.
+  std::string_view target;  // The new path of a rename.
   std::span<const Metadata::Change> changes;
 
-  // Set by a monitor.
+  // A monitor sets these two.
   std::optional<Errc> error;  // io or no_space.
   bool is_lost = false;       // A write succeeds, and changes nothing.
 };
@@ -32,7 +33,7 @@ class DiskMonitor {
   virtual ~DiskMonitor() = default;
 
   virtual void before(DiskCall& call) = 0;
-  // For all but reads, unless the process died in the call.
+  // Called for all calls but reads, unless the process died in the call.
   virtual void after(const DiskCall& call, bool succeeded) = 0;
 };
 

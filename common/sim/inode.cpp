@@ -38,8 +38,8 @@ void Inode::sync() {
   unsynced_.clear();
 }
 
-// Choosing for each change by itself is what reorders them: a later one survives where an earlier one does
-// not.
+// Each change is kept or lost by its own choice. That models reordering, since a later change may survive
+// while an earlier change does not.
 void Inode::lose_power(Random& random) {
   if (random.one_in(4)) unsynced_.clear();
   for (const Change& change : unsynced_) {

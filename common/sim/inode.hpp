@@ -10,7 +10,8 @@
 
 namespace regrow::sim {
 
-// A simulated file, as the OS cache has it and as the medium has it.
+// A simulated file, in two versions: what the OS cache has, and what the medium has. A MemoryDisk and the
+// file's open handles share it.
 class Inode {
  public:
   static constexpr std::size_t kSectorBytes = 512;
@@ -22,16 +23,17 @@ class Inode {
   void write(std::uint64_t offset, ByteView bytes);
   void truncate(std::uint64_t size);
   void sync();
-  // What was not synced stays readable, but no later sync writes it.
+  // As on Linux after a failed sync: what was not synced stays readable, but no later sync writes it.
   void fail_sync() { unsynced_.clear(); }
   void lose_power(Random& random);
 
-  // From outside: these reach the medium without syncing anything else.
+  // Faults from outside the process. They reach the medium without syncing anything else.
   void damage(std::uint64_t offset, ByteView bytes);
   void cut(std::uint64_t size);
 
-  std::string path;                               // Empty once it has no name.
-  std::optional<std::map<Bytes, Bytes>> entries;  // Of a metadata map. A write to its file ruins it.
+  std::string path;  // Empty once it has no name.
+  // Set if the file holds a metadata map. A write to the file ruins the map.
+  std::optional<std::map<Bytes, Bytes>> entries;
 
  private:
   struct Change {

@@ -8,7 +8,8 @@
 
 namespace regrow::sim {
 
-// A bucket that several processes may share. Its reads all end before they return.
+// A bucket in memory, which several simulated processes may share. A judge decides what becomes of each
+// request. begin_read calls its completion before it returns.
 class MemoryBucket final : public Bucket {
  public:
   enum class Fate : std::uint8_t {
@@ -21,18 +22,18 @@ class MemoryBucket final : public Bucket {
   // `kind` is as in Counts. It is called without the lock, so it may use the bucket.
   using Judge = std::function<Fate(std::string_view kind, const std::string& key)>;
 
-  // The same objects, with a judge and counts of its own.
+  // Another bucket object for the same objects, with a judge and counts of its own.
   std::shared_ptr<MemoryBucket> another_way() const;
 
   void set_judge(Judge judge) { judge_ = std::move(judge); }
-  // The bucket only reports these habits, and does not act on them.
-  void set_habits(Habits habits) { shared_->habits = habits; }
-  // For whoever plays the operator or the vandal, while no call runs.
+  // The bucket only reports this lifecycle, and does not act on it.
+  void set_lifecycle(Lifecycle lifecycle) { shared_->lifecycle = lifecycle; }
+  // For a test that changes objects from outside, while no call runs.
   std::map<std::string, Bytes>& objects() { return shared_->objects; }
   // Rises with each request that may have changed them.
   std::uint64_t writes() const { return shared_->writes; }
   std::size_t late_writes() const { return shared_->late_writes.size(); }
-  // Counts from the oldest.
+  // Lets a late write take effect. `number` counts from the oldest late write.
   void land_late_write(std::size_t number);
 
   Result<Bytes> read(const std::string& key, std::uint64_t offset, std::size_t size) override;
@@ -45,7 +46,7 @@ class MemoryBucket final : public Bucket {
   Status remove(std::span<const std::string> keys) override;
   Status abort_uploads(const std::string& prefix,
                        const std::function<bool(const std::string&)>& abandoned) override;
-  Result<Habits> habits() override { return shared_->habits; }
+  Result<Lifecycle> lifecycle() override { return shared_->lifecycle; }
   Counts counts() const override;
 
  private:
@@ -57,7 +58,7 @@ class MemoryBucket final : public Bucket {
     Objects objects;
     std::vector<Write> late_writes;
     std::uint64_t writes = 0;
-    Habits habits;
+    Lifecycle lifecycle;
   };
 
   template <class Serve>

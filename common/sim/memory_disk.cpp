@@ -34,6 +34,7 @@ bool is_within(const std::string& path, const std::string& folder) {
 
 Failure missing(const std::string& path) { return fail(Errc::not_found, "there is no {}", path); }
 
+// A folder's lock, which is held for as long as this object lives.
 class MemoryLock final : public FolderLock {
  public:
   std::shared_ptr<const void> token = std::make_shared<char>();
@@ -65,7 +66,7 @@ Result<std::shared_ptr<Metadata>> MemoryDisk::open_metadata(const std::string& p
       if (!names_.contains(name)) REGROW_TRY(create(name));
       overwrite(name, 0, kMetadataContents);
       inode_at(name).entries.emplace();
-      settle_name(name);
+      make_name_durable(name);
       return {};
     }));
   }
@@ -141,7 +142,7 @@ Status MemoryDisk::sync_folder(const std::string& folder) {
     REGROW_TRY(check_folder(name));
     if (gate_->loses_next_change()) return {};
     for (const std::string& path : unsynced_paths()) {
-      if (parent_folder(path) == name) settle_name(path);
+      if (parent_folder(path) == name) make_name_durable(path);
     }
     return {};
   });
@@ -233,7 +234,7 @@ void MemoryDisk::destroy(const std::string& path) {
   REGROW_ASSERT(exists(name));
   for (const std::string& file : files_under(name)) change_names({{file, nullptr}});
   for (const std::string& unsynced : unsynced_paths()) {
-    if (is_within(unsynced, name)) settle_name(unsynced);
+    if (is_within(unsynced, name)) make_name_durable(unsynced);
   }
   std::erase_if(folders_,
                 [&](const std::string& folder) { return folder != "/" && is_within(folder, name); });
@@ -287,7 +288,7 @@ std::set<std::string> MemoryDisk::unsynced_paths() const {
   return paths;
 }
 
-void MemoryDisk::settle_name(const std::string& path) {
+void MemoryDisk::make_name_durable(const std::string& path) {
   durable_names_.erase(path);
   if (const auto found = names_.find(path); found != names_.end()) durable_names_.insert(*found);
   for (Names& changes : unsynced_names_) changes.erase(path);

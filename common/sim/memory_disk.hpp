@@ -48,7 +48,8 @@ class MemoryDisk final : public Disk {
   // As Ports::open_metadata. The map goes where its file goes, and is corrupt once the file is damaged.
   Result<std::shared_ptr<Metadata>> open_metadata(const std::string& path);
 
-  // Crashes. After kill or lose_power the disk works again, but files and maps opened earlier fail.
+  // The next calls simulate crashes. After kill or lose_power the disk works again, but files and maps opened
+  // earlier fail.
 
   // Every call fails until the next kill or lose_power, so that destructors cannot tidy up.
   void freeze();
@@ -65,16 +66,18 @@ class MemoryDisk final : public Disk {
   // The changing calls so far.
   std::uint64_t operations() const;
 
-  // Faults, for paths that begin with `prefix`. With io every call fails, and a failed sync forgets what it
-  // should have written, as Linux does. With no_space only writes, growth, creations and commits fail.
+  // Injects a fault for the paths that begin with `prefix`. With io every call fails, and a failed sync
+  // forgets what it should have written, as Linux does. With no_space only writes, growth, creations and
+  // commits fail.
   void fail_under(const std::string& prefix, Errc code);
   // Reads go on. Every change fails, and so does opening a file for writing.
   void make_read_only();
   void heal();
-  // It must outlive its use. Null removes it.
+  // The monitor must outlive its use. Null removes it.
   void set_monitor(DiskMonitor* monitor);
 
-  // From outside the process: at once, durably, and whatever the faults. The file must exist.
+  // The next calls act from outside the process: at once, durably, and whatever the faults. The file must
+  // exist.
   bool exists(const std::string& path) const;
   // Null if there is no such file. It lasts until the next call that changes the disk.
   const Inode* find(const std::string& path) const;
@@ -95,14 +98,14 @@ class MemoryDisk final : public Disk {
   void drop_cache();
   std::set<std::string> unsynced_paths() const;
   void change_names(Names changes);
-  void settle_name(const std::string& path);
+  void make_name_durable(const std::string& path);
 
   Random random_;
   std::shared_ptr<DiskGate> gate_;
   std::set<std::string> folders_{"/"};
   Names names_;
   Names durable_names_;
-  std::vector<Names> unsynced_names_;  // Each is atomic. A null inode removes its name.
+  std::vector<Names> unsynced_names_;  // Each entry is one atomic change. A null inode removes its name.
   std::map<std::string, std::weak_ptr<const void>> locks_;
 };
 

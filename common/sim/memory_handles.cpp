@@ -6,6 +6,7 @@ namespace {
 using Access = DiskGate::Access;
 using Kind = DiskCall::Kind;
 
+// What an open file and an open map both have.
 struct Handle {
   Handle(std::shared_ptr<DiskGate> disk_gate, std::shared_ptr<Inode> opened)
       : gate(std::move(disk_gate)), inode(std::move(opened)), path(inode->path), life(gate->life()) {}
@@ -34,6 +35,7 @@ struct Handle {
   std::uint64_t life;
 };
 
+// An open file of a MemoryDisk. It works only in the life of the process that opened it.
 class MemoryFile final : public File {
  public:
   MemoryFile(Handle handle, bool direct) : handle_(std::move(handle)), direct_(direct) {}
@@ -113,6 +115,7 @@ class MemoryFile final : public File {
   Status synced_;
 };
 
+// An open map of a MemoryDisk. Its entries are kept in its file's Inode.
 class MemoryMetadata final : public Metadata {
  public:
   explicit MemoryMetadata(Handle handle) : handle_(std::move(handle)) {}

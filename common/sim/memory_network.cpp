@@ -15,9 +15,10 @@ Duration latency(Random& random) {
 
 }  // namespace
 
+// A simulated socket, listening or connecting, with the packets that are on their way to it.
 class MemoryNetwork::Endpoint final : public Socket {
  public:
-  struct Arrival {
+  struct Delivery {
     Peer connection;
     Bytes body;
   };
@@ -49,8 +50,8 @@ class MemoryNetwork::Endpoint final : public Socket {
   bool listens;
   std::shared_ptr<Network::Receiver> receiver;
   bool paused = false;
-  std::multimap<Instant, Arrival> inbox;  // Equal times keep their order.
-  Peer connection;                        // A caller's, while it has one.
+  std::multimap<Instant, Delivery> inbox;  // Equal times keep their order.
+  Peer connection;                         // A caller's, while it has one.
   Instant next_attempt;
 
  private:
@@ -84,7 +85,7 @@ Result<std::shared_ptr<Socket>> MemoryNetwork::Host::connect(const std::string& 
 }
 
 void MemoryNetwork::Host::close_sockets() {
-  // Closing one may destroy others, so each search starts afresh.
+  // Closing one socket may destroy others, so each search starts afresh.
   for (;;) {
     const auto mine = std::find_if(network_.endpoints_.begin(), network_.endpoints_.end(),
                                    [this](const auto& entry) { return entry.second->host == this; });
@@ -132,7 +133,7 @@ void MemoryNetwork::deliver(std::size_t ready_index) {
 
   std::vector<Packet> packets;
   while (endpoint.is_ready(now_)) {
-    Endpoint::Arrival arrival = std::move(endpoint.inbox.extract(endpoint.inbox.begin()).mapped());
+    Endpoint::Delivery arrival = std::move(endpoint.inbox.extract(endpoint.inbox.begin()).mapped());
     Connection& connection = connections_.at(arrival.connection);
     --(endpoint.listens ? connection.to_listener : connection.to_caller).queued;
     trace_.add(arrival.body);
@@ -173,9 +174,9 @@ void MemoryNetwork::send(Endpoint& from, Packet packet) {
   if (transit.repeat_after) {
     ++lane.queued;
     lane.to->inbox.emplace(lane.last_arrival + *transit.repeat_after,
-                           Endpoint::Arrival{found->first, packet.body});
+                           Endpoint::Delivery{found->first, packet.body});
   }
-  lane.to->inbox.emplace(lane.last_arrival, Endpoint::Arrival{found->first, std::move(packet.body)});
+  lane.to->inbox.emplace(lane.last_arrival, Endpoint::Delivery{found->first, std::move(packet.body)});
 }
 
 void MemoryNetwork::break_if(const std::function<bool(const Endpoint&, const Endpoint&)>& doomed) {

@@ -22,7 +22,7 @@ struct Transit {
 
   // Set by a tap.
   bool is_lost = false;
-  Duration delay{0};                     // It holds up those behind it too.
+  Duration delay{0};                     // The delay holds up the packets behind this one too.
   std::optional<Duration> repeat_after;  // A copy comes this much later, out of turn.
 };
 
@@ -44,7 +44,7 @@ class MemoryNetwork {
     void close_sockets();
     void break_connections();
 
-    bool paused = false;  // Nothing is delivered to it.
+    bool paused = false;  // Nothing is delivered to this host.
     bool muted = false;   // What it sends is lost.
 
    private:
@@ -56,7 +56,7 @@ class MemoryNetwork {
     bool connects_at_once_;
   };
 
-  // All three must outlive it.
+  // All three arguments must outlive the network.
   MemoryNetwork(const Instant& now, Random& random, Trace& trace)
       : now_(now), random_(random), trace_(trace) {}
 
@@ -66,7 +66,8 @@ class MemoryNetwork {
 
   // Makes the connections whose time has come.
   void connect_due();
-  // The number of sockets that packets have reached, and the delivery to one of them.
+  // ready_sockets counts the sockets that packets have reached, and deliver hands one of those sockets its
+  // packets.
   std::size_t ready_sockets() const;
   void deliver(std::size_t ready_index);
   // When there is next something to do, or `latest` if that is sooner.

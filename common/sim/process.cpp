@@ -17,7 +17,7 @@ Process::Process(World& world, std::string name)
 Process::~Process() { kill(); }
 
 Status Process::start(const Start& start_daemon, const Settings& settings) {
-  if (dying_) bury();
+  if (dying_) clean_up_after_death();
   REGROW_ASSERT(daemon_ == nullptr);
   halt_reason_.reset();
   settings_ = settings;
@@ -43,7 +43,7 @@ bool Process::stop() {
 
 void Process::kill() {
   doom();
-  bury();
+  clean_up_after_death();
 }
 
 void Process::lose_power() {
@@ -87,7 +87,8 @@ UtcTime Process::utc() {
 std::uint64_t Process::random() { return world_.random_.next(); }
 
 void Process::halt(const Error& reason) {
-  // Whatever it makes of the errors that follow its death, it was not alive to say so.
+  // A dead process's handler may still be running, and may halt over the errors that it now gets. That halt
+  // must not be recorded.
   if (!dying_) halt_reason_ = reason;
   doom();
 }
@@ -98,7 +99,7 @@ void Process::doom() {
   host_->muted = true;
 }
 
-void Process::bury() {
+void Process::clean_up_after_death() {
   daemon_.reset();
   host_->close_sockets();
   scheduler_.reset();

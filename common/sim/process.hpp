@@ -31,7 +31,8 @@ class Process final : private Ports {
   bool stop();
   // kill -9: what it wrote stays in the OS cache.
   void kill();
-  // Kills it, and what it has not synced is at the mercy of the seed. So does MemoryDisk::cut_power_at.
+  // Kills the daemon, and the seed decides how much of its unsynced writes survives. MemoryDisk::cut_power_at
+  // has the same effect.
   void lose_power();
   // As kill, but safe inside one of its handlers: nothing that it does from now on is seen outside.
   void doom();
@@ -41,10 +42,11 @@ class Process final : private Ports {
   void release_actors();
   // SIGSTOP and SIGCONT: time passes and packets wait.
   void pause(bool paused);
-  // Breaks its connections, and loses the packets on them. They are made again.
+  // Breaks its connections, and loses the packets on them. The connections are then made again.
   void break_connections();
   void shift_utc(Duration by) { utc_shift_ += by; }
-  // What it finds at store.url. Once it is dead, its requests no longer get there.
+  // The bucket that the daemon finds at store.url. Once the process is dead, its writes no longer reach the
+  // bucket.
   void set_bucket(std::shared_ptr<Bucket> bucket) { bucket_ = std::move(bucket); }
 
   const std::string& name() const { return name_; }
@@ -53,7 +55,7 @@ class Process final : private Ports {
   const std::optional<Error>& halt_reason() const { return halt_reason_; }
 
   MemoryDisk& disk() override { return disk_; }
-  // These two work without a daemon too. Let go of every ActorRef before the process dies.
+  // ports and runtime work without a daemon too. Let go of every ActorRef before the process dies.
   Ports& ports() { return *this; }
   ActorRuntime& runtime();
 
@@ -68,7 +70,7 @@ class Process final : private Ports {
   std::uint64_t random() override;
   void halt(const Error& reason) override;
 
-  void bury();
+  void clean_up_after_death();
   std::size_t runnable_jobs() const;
 
   World& world_;

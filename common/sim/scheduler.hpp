@@ -12,7 +12,8 @@ class resumable;
 
 namespace regrow::sim {
 
-// The actors of one life of a Process, run one message at a time on a clock that is set from outside.
+// Runs the actors of one life of a Process, one message at a time, on a clock that is set from outside. The
+// Process owns it.
 class Scheduler {
  public:
   explicit Scheduler(Instant now);
@@ -20,7 +21,7 @@ class Scheduler {
 
   ActorRuntime& runtime() { return *runtime_; }
 
-  // The number of actors that have a message, and the next message of one of them.
+  // jobs counts the actors that have a message, and run_job lets one of those actors handle its next message.
   std::size_t jobs() const;
   void run_job(std::size_t index);
 

@@ -25,7 +25,7 @@ bool World::run_until(const std::function<bool()>& condition, Duration limit) {
   const Instant deadline = now_ + limit;
   for (;;) {
     for (const auto& process : processes_) {
-      if (process->dying_) process->bury();
+      if (process->dying_) process->clean_up_after_death();
     }
     if (condition()) return true;
     if (now_ >= deadline) return false;

@@ -27,7 +27,7 @@
 //   must(archiver.start(start_archiver, settings));
 namespace regrow::sim {
 
-// Owns its processes. Nothing here is safe from a second thread.
+// The simulated world. A test owns it, and it owns its processes. Nothing here is safe from a second thread.
 class World {
  public:
   static constexpr Duration kDefaultLimit = std::chrono::seconds(60);
@@ -61,7 +61,7 @@ class World {
 
   Instant now() const { return now_; }
   Random& random() { return random_; }
-  // Of every step, packet and disk write so far.
+  // The hash of every step, packet and disk write so far.
   std::uint64_t trace_hash() const { return trace_.hash(); }
 
  private:

@@ -41,7 +41,7 @@ Change record_of(const BucketIndex::Owner& owner) {
   append_sized(value, owner.url);
   for (const std::uint64_t number : {owner.claim.epoch, owner.claim.token, owner.next_token})
     append_varint(value, number);
-  append_varint(value, owner.is_arriving ? 1 : 0);
+  append_varint(value, owner.is_taking_over ? 1 : 0);
   return {Bytes(kOwnerKey), value};
 }
 
@@ -77,7 +77,8 @@ Result<std::unique_ptr<BucketIndex>> BucketIndex::open(std::shared_ptr<Metadata>
 
 Status BucketIndex::load() {
   REGROW_LET(records, records_->scan(""));
-  // Before any other record, which in a later layout would look damaged.
+  // The version is checked before any other record is read, since a later release's records would look
+  // damaged.
   for (const auto& [key, value] : records) {
     if (key == kOwnerKey && ByteReader(value).varint() > kFormatVersion)
       return fail(Errc::invalid_argument, "it is from a later release; upgrade Regrow");
@@ -191,6 +192,7 @@ Status BucketIndex::add_tasks(std::vector<Task> tasks) {
 Status BucketIndex::finish(std::size_t count, std::optional<Kept> uploaded) {
   const std::lock_guard writing(writing_);
   const std::vector<Task> done = first_tasks(count);
+  REGROW_ASSERT(done.size() == count);
   std::vector<Change> changes;
   for (const Task& task : done) {
     changes.push_back({task_key(task.number), std::nullopt});

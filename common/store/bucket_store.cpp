@@ -7,7 +7,8 @@ namespace {
 
 constexpr std::uint64_t kSmallFileBytes = 256 * kKiB;
 
-// R12: to a reader, a bucket that turns it away is out of reach, and has lost nothing.
+// R12: a bucket that refuses a read has lost nothing. So to a reader, any error but a missing or damaged
+// object means unavailable.
 Result<Bytes> as_read(Result<Bytes> bytes) {
   if (!bytes && bytes.error().code != Errc::not_found && bytes.error().code != Errc::corrupt)
     bytes.error().code = Errc::unavailable;
@@ -29,6 +30,7 @@ bool StoreLayout::is_bulk(std::string_view name) const {
   return std::ranges::any_of(bulk_suffixes, [&](std::string_view suffix) { return name.ends_with(suffix); });
 }
 
+// A file that is published in the outbox, and queued for upload.
 class BucketStore::OutboxDraft final : public Draft {
  public:
   OutboxDraft(BucketStore& store, StoredFile file, std::unique_ptr<Draft> local)
@@ -43,14 +45,17 @@ class BucketStore::OutboxDraft final : public Draft {
     REGROW_TRY(making_room(local_->publish()));
     if (file_.serial <= store_.index_->saved_serial()) REGROW_TRY(making_room(renumber()));
     Status added = making_room(store_.index_->add_tasks({{.file = file_}}));
-    // After another failure the task may be there at the next start, which removes the file if it is not.
+    // After no_space the task was surely not added. After any other failure it may have been, so the file
+    // stays: the next start removes a file that has no task.
     if (!added && added.error().code == Errc::no_space)
       static_cast<void>(store_.outbox_->remove(file_.local_name()));
     return added;
   }
 
  private:
-  // A later file has overtaken it. To a copy of the folder from that time, this one must look later still.
+  // A file with a higher serial was uploaded while this draft was written. The draft needs a new serial: a
+  // copy of the folder from that time must find a higher serial in the bucket, or it could not tell that it
+  // is old.
   Status renumber() {
     const std::string old_path = store_.outbox_path(file_);
     file_.serial = store_.index_->new_serial();
@@ -58,7 +63,7 @@ class BucketStore::OutboxDraft final : public Draft {
     return store_.ports_.disk().sync_folder(store_.folder_ + "/outbox");
   }
 
-  // For the next try.
+  // On a full disk, clears the cache, so that the next try has room.
   Status making_room(Status status) {
     if (!status && status.error().code == Errc::no_space) store_.cache_->clear();
     return status;
@@ -69,7 +74,7 @@ class BucketStore::OutboxDraft final : public Draft {
   std::unique_ptr<Draft> local_;
 };
 
-// It is held in memory.
+// A file that is held in memory, and uploaded by publish itself.
 class BucketStore::DirectDraft final : public Draft {
  public:
   DirectDraft(BucketStore& store, std::string name) : store_(store), name_(std::move(name)) {}
@@ -86,7 +91,8 @@ class BucketStore::DirectDraft final : public Draft {
   Bytes bytes_;
 };
 
-// What it publishes overtakes the outbox, so no task may concern that name.
+// The store without its outbox and its cache. A file that is published here overtakes the outbox, so no task
+// may be waiting for the same name.
 class BucketStore::Uncached final : public FileStore {
  public:
   explicit Uncached(BucketStore& store) : store_(store) {}

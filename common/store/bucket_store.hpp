@@ -1,14 +1,14 @@
 #pragma once
 
-// A store in a bucket, for which no writer waits. Its folder has:
+// A store in a bucket. No writer waits for the bucket (R13). Its folder has:
 //
 //   store.lmdb  common/store/bucket_index.hpp
 //   outbox/     files that are published, and have yet to be uploaded
 //   cache/      common/store/object_cache.hpp; it may be deleted at any time
 //
 // Publishing and removing are durable here at once, and reach the bucket later, one by one and in order. So
-// the bucket always has the files as they were at some moment, and whatever recovers from a crash recovers
-// from it. A removal that the bucket refuses holds up nothing: the file is disowned
+// the bucket always has the files as they were at some moment, and the code that recovers from a crash can
+// also recover from the bucket. A removal that the bucket refuses holds up nothing: the file is disowned
 // (common/store/prefix.hpp), and its object is removed later.
 
 #include <atomic>
@@ -23,12 +23,13 @@ namespace regrow {
 // What a daemon keeps in its store.
 struct StoreLayout {
   std::string part;  // Its folder in the bucket.
-  // Of its files' names, in an order in which a folder's files may be uploaded.
+  // The suffixes of its files' names, in an order in which a folder's files may be uploaded.
   std::vector<std::string_view> suffixes;
-  // Of those that hold users' data. Small files of the other kinds are always at hand, so that a daemon
-  // starts without the bucket.
+  // The suffixes of the files that hold users' data. Small files of any other kind always have a copy in
+  // store.lmdb, so that a daemon can start without the bucket.
   std::vector<std::string_view> bulk_suffixes;
-  // The other daemon's part, and the ending of a name without which that has nothing to take over.
+  // The other daemon's part of the bucket. A takeover is refused unless that part has a file with
+  // `partner_suffix`.
   std::string partner;
   std::string_view partner_suffix;
   bool holds_back = false;  // Uploads wait for BucketStore::release.
@@ -36,28 +37,31 @@ struct StoreLayout {
   bool is_bulk(std::string_view name) const;
 };
 
-// Safe from any thread, but only one may call `work`. A read gives unavailable for whatever keeps it from the
-// bucket. The ports must outlive it.
+// The FileStore that is described above. The actors of the archiver, or of backupd, share it. It is safe from
+// any thread, but only one thread may call `work`. A read that cannot reach the bucket gives unavailable,
+// whatever the cause (R12). The ports must outlive it.
 class BucketStore final : public FileStore {
  public:
   static constexpr std::string_view kIndexName = "store.lmdb";
 
-  // Is given store.key, and whether there are other files, before a prefix is claimed for the first time.
-  using Vet = std::function<Status(const std::optional<Bytes>& key_file, bool has_other_files)>;
+  // Checks that the settings' key fits the files, before a prefix is claimed for the first time. It is given
+  // the contents of store.key, and whether there are other files.
+  using KeyCheck = std::function<Status(const std::optional<Bytes>& key_file, bool has_other_files)>;
 
-  // What its operator should know, though uploads may succeed.
+  // What the operator should know, even though uploads may succeed.
   struct Findings {
-    Bucket::Habits habits;
+    Bucket::Lifecycle lifecycle;
     std::optional<Error> refused_removal;  // Set while objects are left that should be gone.
     std::optional<Error> failed_audit;     // Set from the second failure in a row.
   };
 
-  // A folder that is new to it needs the bucket, and an unused prefix, to which its files then move. With
-  // store.takeover, it must be empty instead, and gets what the prefix holds.
+  // A folder that has never used a bucket needs the bucket to be reachable, and the prefix to be unused. The
+  // folder's files then move to the prefix. With store.takeover, the folder must be empty instead, and it
+  // takes over what the prefix holds.
   static Result<std::shared_ptr<BucketStore>> open(Ports& ports, const std::string& folder,
                                                    const Settings::Store& settings, StoreLayout layout,
-                                                   const Vet& vet);
-  // Of the prefix that the folder belongs to, or "".
+                                                   const KeyCheck& check_key);
+  // The URL of the prefix that the folder belongs to, or "".
   static Result<std::string> url_of(Ports& ports, const std::string& folder);
   // Whether the folder has had its part of a bucket. It looks at the real disk, and takes no lock, so another
   // process may ask while the daemon runs.
@@ -76,20 +80,20 @@ class BucketStore final : public FileStore {
   bool distrust(const std::string& name) override;
   bool is_behind(std::string_view suffix) override { return index_->last_task(suffix) != 0; }
 
-  // In one step. They may be missing.
+  // Removes the files in one durable step. They may be missing.
   Status remove_all(const std::vector<std::string>& names);
   // Does the next thing that is due in the bucket, and gives the pause before the next call.
   Duration work();
-  // Tasks up to this one are no longer held back.
+  // Tasks up to this number are no longer held back.
   void release(std::uint64_t task) { released_ = task; }
   // The daemon has made all that it needs from the files that were taken over.
   Status finish_takeover();
 
-  // Compares the small files in the bucket with their local contents, and puts right those that differ. Gives
-  // a sentence for each.
+  // Compares the small files in the bucket with their local contents, and uploads again the files that
+  // differ. Gives a sentence about each of those files.
   Result<std::vector<std::string>> mend_small_files();
 
-  // Whether it is the version that counts, and no task concerns it.
+  // Whether this is the current version of its file, with no upload or removal of that name waiting.
   bool is_current(const StoredFile& file) const;
   const BucketIndex& index() const { return *index_; }
   const Prefix& prefix() const { return prefix_; }
@@ -97,9 +101,9 @@ class BucketStore final : public FileStore {
   std::uint64_t cached_bytes() const { return cache_->bytes(); }
   // Why `work` fails, if it does.
   Status health() const;
-  // False while the bucket is known to lack something that a comeback needs, so nothing counts as uploaded.
-  // A file that cannot be put back, other than store.key, only shows as missing: its daemon knows what it
-  // costs.
+  // False while the bucket is known to lack something that a comeback needs. Nothing then counts as uploaded
+  // (R13). A lost file that has no local copy does not make it false, unless that file is store.key. It only
+  // shows as missing, and its daemon judges what the loss means.
   bool is_intact() const { return is_intact_; }
   Findings findings() const;
   // Gives wrong_identity once another cluster is known to have the prefix.
@@ -120,12 +124,12 @@ class BucketStore final : public FileStore {
   bool is_small(const StoredFile& file) const;
 
   // bucket_store_claim.cpp
-  Status begin(const Vet& vet);
-  Status take_over(const Vet& vet);
+  Status begin(const KeyCheck& check_key);
+  Status take_over(const KeyCheck& check_key);
   Status check_partner() const;
   Status resume();
   Status open_folders();
-  Result<Claim> claim_after(const std::optional<Prefix::Standing>& last, std::uint64_t last_epoch);
+  Result<Claim> claim_after(const std::optional<Prefix::StoredClaim>& last, std::uint64_t last_epoch);
   Status check_not_stale();
   Status start_epoch(const std::vector<StoredFile>& leaving = {});
   Status disown(const std::vector<StoredFile>& leaving);
@@ -162,12 +166,13 @@ class BucketStore final : public FileStore {
   std::shared_ptr<FileStore> outbox_;
   std::unique_ptr<ObjectCache> cache_;
 
-  std::atomic<bool> has_epoch_ = false;  // This process has claimed one, and may write.
+  std::atomic<bool> has_epoch_ = false;  // This process has claimed an epoch, and may write.
   std::atomic<bool> is_fenced_ = false;
   std::atomic<bool> is_intact_ = true;
-  std::atomic<bool> may_upload_ = false;  // As check_partner_encryption has found since the last audit.
+  std::atomic<bool> may_upload_ = false;  // check_partner_encryption has passed since the last audit.
   std::atomic<std::uint64_t> released_ = 0;
-  // The epoch changes only while both are held, in this order, or while `has_epoch_` is false.
+  // The epoch changes only while the next two mutexes are held, in this order, or while `has_epoch_` is
+  // false.
   std::mutex removing_;  // Keeps a file that is being removed from being put back.
   std::mutex uploading_directly_;
   mutable std::mutex mutex_;

@@ -12,8 +12,9 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr std::size_t kFilesAtOnce = 64;
-// Status may claim what the bucket has lost for about this long. A listing is paid for by the page, so the
-// pause is this for each page, or a multiple of the time that the listing took, up to kLongestAuditPause.
+// The pause between audits, and so about how long the status may report as uploaded what the bucket has lost.
+// A listing is paid for by the page. So the real pause is this for each page, or a multiple of the listing's
+// time if that is longer, up to kLongestAuditPause.
 constexpr Duration kAuditPause = 15s;
 constexpr std::size_t kObjectsPerPage = 1000;
 constexpr int kPausePerListingTime = 10;
@@ -24,7 +25,7 @@ constexpr Duration kTidyingRetryPause = 30s;
 
 }  // namespace
 
-// Uploads go on whatever comes of it.
+// Uploads go on, whether or not the audit succeeds.
 void BucketStore::audit_if_due() {
   const Instant now = ports_.now();
   if (is_intact_ ? now < next_audit_ || !health() : now < last_audit_ + kAuditPauseAfterLoss) return;
@@ -56,9 +57,9 @@ Result<Duration> BucketStore::audit() {
     REGROW_TRY(claimed.error().code == Errc::corrupt ? put_claim_back() : claimed);
   REGROW_TRY(mend_losses(expected, listing));
   remove_strays(listing);
-  if (const Result<Bucket::Habits> habits = prefix_.bucket().habits()) {
+  if (const Result<Bucket::Lifecycle> lifecycle = prefix_.bucket().lifecycle()) {
     const std::lock_guard lock(mutex_);
-    findings_.habits = *habits;
+    findings_.lifecycle = *lifecycle;
   }
   const auto pages = static_cast<Duration::rep>(1 + listing.files.size() / kObjectsPerPage);
   return std::min(std::max(kAuditPause * pages, kPausePerListingTime * listing_time), kLongestAuditPause);
@@ -89,8 +90,9 @@ Status BucketStore::mend_losses(const std::vector<BucketIndex::Kept>& expected,
   return {};
 }
 
-// Removes what earlier epochs left. What a lost answer left in this one stays until the next, since a
-// successor may have inherited it by the time that its removal arrives.
+// Removes the objects of earlier epochs that this epoch did not inherit. A stray object of the current epoch,
+// from an upload whose answer was lost, stays until the next epoch: a successor could inherit the object
+// before the request to remove it arrives.
 void BucketStore::remove_strays(const Prefix::Listing& listing) {
   const std::uint64_t epoch = index_->owner().claim.epoch;
   std::vector<std::string> strays;
@@ -162,7 +164,7 @@ Status BucketStore::put_inheritance_back() {
   return start_epoch();
 }
 
-// False if there is no local copy.
+// Uploads a file again from its local copy. False if there is no local copy.
 Result<bool> BucketStore::put_back(const BucketIndex::Kept& kept) {
   const StoredFile& file = kept.file;
   const std::lock_guard removing(removing_);

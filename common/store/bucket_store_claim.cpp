@@ -39,34 +39,34 @@ Result<std::string> BucketStore::url_of(Ports& ports, const std::string& folder)
 
 Result<std::shared_ptr<BucketStore>> BucketStore::open(Ports& ports, const std::string& folder,
                                                        const Settings::Store& settings, StoreLayout layout,
-                                                       const Vet& vet) {
+                                                       const KeyCheck& check_key) {
   REGROW_LET(url, parse_bucket_url(settings.url));
   REGROW_LET(index, open_index(ports, folder));
   const BucketIndex::Owner owner = index->owner();
-  if (owner.is_settled() && owner.url != url.text()) {
+  if (owner.is_established() && owner.url != url.text()) {
     return fail(Errc::invalid_argument,
                 "the files of {} are in {}, but store.url is {}; set it back, or use an empty folder", folder,
                 owner.url, url.text());
   }
-  if (settings.dry_run && (owner.is_settled() || !settings.takeover))
+  if (settings.dry_run && (owner.is_established() || !settings.takeover))
     return fail(Errc::invalid_argument, "--dry-run needs --takeover, and an empty folder in place of {}",
                 folder);
   if (owner.url != url.text())
-    REGROW_TRY(index->save_owner({.url = url.text(), .is_arriving = owner.is_arriving}));
+    REGROW_TRY(index->save_owner({.url = url.text(), .is_taking_over = owner.is_taking_over}));
   REGROW_LET(bucket, ports.open_bucket(settings));
   Prefix prefix(settings.dry_run ? make_rehearsal_bucket(bucket) : bucket, url.text(), layout.part + "/");
   std::shared_ptr<BucketStore> store(
       new BucketStore(ports, folder, settings, std::move(layout), std::move(prefix), std::move(index)));
 
-  if (owner.is_arriving && !settings.takeover) {
+  if (owner.is_taking_over && !settings.takeover) {
     return fail(
         Errc::wrong_identity,
         "{} holds a takeover that was cut short; repeat it with `regrow up DIR --from URL`, or with the "
         "daemon's --takeover",
         folder);
   }
-  if (!owner.is_settled()) {
-    REGROW_TRY(settings.takeover ? store->take_over(vet) : store->begin(vet));
+  if (!owner.is_established()) {
+    REGROW_TRY(settings.takeover ? store->take_over(check_key) : store->begin(check_key));
     REGROW_TRY(store->open_folders());
     REGROW_TRY(store->start_epoch());
     return store;
@@ -78,7 +78,7 @@ Result<std::shared_ptr<BucketStore>> BucketStore::open(Ports& ports, const std::
   return store;
 }
 
-Status BucketStore::begin(const Vet& vet) {
+Status BucketStore::begin(const KeyCheck& check_key) {
   REGROW_LET(local, open_folder_store(ports_.disk(), folder_));
   std::vector<StoredFile> uploads;
   std::optional<Bytes> key_file;
@@ -93,7 +93,7 @@ Status BucketStore::begin(const Vet& vet) {
     REGROW_LET(entries, local->list(suffix));
     for (Entry& entry : entries) uploads.push_back({.name = std::move(entry.name), .size = entry.size});
   }
-  REGROW_TRY(vet(key_file, uploads.size() > (key_file ? 1 : 0)));
+  REGROW_TRY(check_key(key_file, uploads.size() > (key_file ? 1 : 0)));
 
   REGROW_LET(last, prefix_.read_claim());
   REGROW_LET(listing, prefix_.list());
@@ -111,18 +111,19 @@ Status BucketStore::begin(const Vet& vet) {
   return index_->reset({index_->owner().url, claim}, 0, {}, std::move(uploads));
 }
 
-Status BucketStore::take_over(const Vet& vet) {
+Status BucketStore::take_over(const KeyCheck& check_key) {
   REGROW_LET(names, ports_.disk().list(folder_));
   for (const std::string& name : names) {
-    if (index_->owner().is_arriving || name.starts_with(kIndexName) || name == "lost+found") continue;
+    if (index_->owner().is_taking_over || name.starts_with(kIndexName) || name == "lost+found") continue;
     return fail(Errc::invalid_argument, "a takeover from {} needs an empty folder, but {} has {}",
                 prefix_.url(), folder_, name);
   }
 
-  // All that may refuse comes before the claim, which stops the prefix's cluster.
+  // Every check that may refuse the takeover comes before the claim, since the claim stops the cluster that
+  // owns the prefix.
   REGROW_LET(last, prefix_.read_claim());
   REGROW_LET(before, prefix_.list());
-  REGROW_LET(offered, prefix_.holdings(before));
+  REGROW_LET(offered, prefix_.current_files(before));
   const auto key = std::ranges::find(offered, kDataKeyName, &StoredFile::name);
   if (offered.size() == (key == offered.end() ? 0 : 1)) {
     return fail(Errc::not_found, "{} holds nothing to take over; check the URL and AWS_ENDPOINT_URL",
@@ -133,12 +134,12 @@ Status BucketStore::take_over(const Vet& vet) {
     REGROW_LET(contents, Result<Bytes>(download(prefix_, {&*key, 1}).front()));
     key_file = contents;
   }
-  REGROW_TRY(vet(key_file, true));
+  REGROW_TRY(check_key(key_file, true));
   REGROW_TRY(check_partner());
 
   REGROW_LET(claim, claim_after(last, before.last_epoch()));
   REGROW_LET(listing, prefix_.list());
-  REGROW_LET(files, prefix_.holdings(listing));
+  REGROW_LET(files, prefix_.current_files(listing));
   const auto large =
       std::partition(files.begin(), files.end(), [this](const StoredFile& file) { return is_small(file); });
   const std::vector<Result<Bytes>> contents = download(prefix_, {files.begin(), large});
@@ -154,7 +155,8 @@ Status BucketStore::take_over(const Vet& vet) {
   return index_->reset({index_->owner().url, claim, 0, true}, serial, kept, {});
 }
 
-// Half a takeover would stop the old cluster, and start no new one.
+// Checks that the other daemon can take over too. If only this daemon did, it would stop the old cluster, and
+// no new cluster could start.
 Status BucketStore::check_partner() const {
   if (layout_.partner.empty()) return {};
   const Prefix partner = prefix_.sibling(layout_.partner + "/");
@@ -172,13 +174,14 @@ bool BucketStore::is_encrypted() const {
   return index_->find(std::string(kDataKeyName)) || (!settings_.key_file.empty() && index_->list("").empty());
 }
 
-// A key file that only one daemon was given must not let the other's data reach the bucket in plain text. A
-// store that holds back has its daemon see to that. Any other reads its partner's claim, and uploads no first
-// file until it has. Later on a claim that is lost or hidden must not stop the log.
+// If only one daemon was given a key file, the other daemon's data must not reach the bucket in plain text. A
+// daemon whose store holds uploads back checks that itself. Any other store reads its partner's claim, and
+// does not upload its first file until it has. After the first file, a partner's claim that is lost or
+// unreadable must not stop the uploads of log.
 Status BucketStore::check_partner_encryption(bool is_starting) {
   if (layout_.partner.empty() || layout_.holds_back || is_encrypted()) return {};
   const Prefix partner = prefix_.sibling(layout_.partner + "/");
-  const Result<std::optional<Prefix::Standing>> standing = partner.read_claim();
+  const Result<std::optional<Prefix::StoredClaim>> standing = partner.read_claim();
   if (!standing && standing.error().code == Errc::unavailable) return Failure(standing.error());
   if (standing && *standing) {
     if (!(*standing)->is_encrypted) return {};
@@ -206,7 +209,7 @@ Status BucketStore::finish_takeover() {
   // The folder of a rehearsal knows of writes that the bucket never got, so it must not become the owner.
   if (settings_.dry_run) return {};
   BucketIndex::Owner owner = index_->owner();
-  return std::exchange(owner.is_arriving, false) ? index_->save_owner(owner) : Status();
+  return std::exchange(owner.is_taking_over, false) ? index_->save_owner(owner) : Status();
 }
 
 Status BucketStore::resume() {
@@ -221,7 +224,8 @@ Status BucketStore::resume() {
     REGROW_TRY(check_claim());
     return fail(Errc::unavailable, "{} gives two answers about its owner", prefix_.url());
   }
-  // Before the claim, so that an old copy does not stop its original. After it, for what came between.
+  // Checked before the claim, so that an old copy of the folder does not stop its original. Checked again
+  // after the claim, for any file that the original uploaded in between.
   REGROW_TRY(check_not_stale());
   REGROW_LET(claim, claim_after(last, 0));
   REGROW_TRY(check_not_stale());
@@ -229,8 +233,9 @@ Status BucketStore::resume() {
   return start_epoch();
 }
 
-// The token is saved first and used until its claim is saved, so that a claim whose answer was lost is known.
-Result<Claim> BucketStore::claim_after(const std::optional<Prefix::Standing>& last,
+// The token is saved before the claim is written, and is used again until the claim is saved. So if the
+// write's answer is lost, the next attempt recognises the claim as its own.
+Result<Claim> BucketStore::claim_after(const std::optional<Prefix::StoredClaim>& last,
                                        std::uint64_t last_epoch) {
   BucketIndex::Owner owner = index_->owner();
   if (owner.next_token == 0) {
@@ -266,9 +271,10 @@ Status BucketStore::start_epoch(const std::vector<StoredFile>& leaving) {
   return {};
 }
 
-// Begins an epoch that inherits neither these files nor replaced versions, so that to a successor they are
-// gone. If later uploads simply overtook a refused removal, the bucket would have a state that never was,
-// such as the log of a dead history beside the control file that ended it. `removing_` is held.
+// Used when the bucket refuses a removal. It begins an epoch that inherits neither the `leaving` files nor
+// replaced versions, so that a successor takes them for gone. Simply letting later uploads overtake the
+// removal would give the bucket a state that the folder never had, such as the log of a dead history beside
+// the control file that ended that history (R13). `removing_` is held.
 Status BucketStore::disown(const std::vector<StoredFile>& leaving) {
   const std::lock_guard uploading(uploading_directly_);
   BucketIndex::Owner owner = index_->owner();
@@ -293,9 +299,9 @@ Status BucketStore::check_claim() {
   return checked;
 }
 
-// A rule that expires objects by age takes the claim too. It is put back only where the rest shows that this
-// is still the same bucket, and that nobody has owned the prefix since. Otherwise check_claim says what is
-// wrong.
+// A lifecycle rule that expires objects by age removes the claim too. The claim is put back only if the other
+// objects show that this is still the same bucket, and that nobody else has owned the prefix since. Otherwise
+// check_claim says what is wrong.
 Status BucketStore::put_claim_back() {
   const Claim mine = index_->owner().claim;
   REGROW_LET(standing, prefix_.read_claim());
@@ -331,9 +337,8 @@ Status BucketStore::open_folders() {
   std::set<std::string> orphans(names.begin(), names.end());
   for (const Task& task : index_->first_tasks(SIZE_MAX)) {
     if (task.removes || orphans.erase(task.file.local_name()) > 0) continue;
-    // A folder's files get their tasks first, and then move.
-    Status moved = disk.rename(folder_ + "/" + task.file.name, outbox_path(task.file));
-    if (!moved && moved.error().code != Errc::not_found) return moved;
+    // When a folder first moves to a bucket, its files get their tasks, and only then move into the outbox.
+    REGROW_TRY(allow_missing(disk.rename(folder_ + "/" + task.file.name, outbox_path(task.file))));
   }
   for (const std::string& name : orphans) REGROW_TRY(disk.remove(folder_ + "/outbox/" + name));
   REGROW_TRY(disk.sync_folder(folder_ + "/outbox"));

@@ -12,7 +12,8 @@ using namespace std::chrono_literals;
 
 constexpr Duration kIdlePause = 50ms;
 constexpr Duration kRetryPause = 500ms;
-// So an idle cluster learns that it has been replaced, or that the bucket is out of reach.
+// An idle daemon checks its claim this often, to learn that it has been replaced, or that the bucket is out
+// of reach.
 constexpr Duration kCheckInterval = 5s;
 constexpr std::size_t kMaxRemovals = 1000;
 
@@ -50,7 +51,8 @@ Result<bool> BucketStore::do_next() {
   return !is_idle;
 }
 
-// The claim has just been checked.
+// The caller has just checked the claim. It is checked again after the upload, which counts only if no
+// successor has come meanwhile: a successor may have listed the prefix without this file (R13).
 Status BucketStore::upload(StoredFile file, const Bucket::Source& source, bool is_task) {
   if (!may_upload_) REGROW_TRY(check_partner_encryption(false));
   may_upload_ = true;
@@ -70,7 +72,7 @@ Status BucketStore::upload(StoredFile file, const Bucket::Source& source, bool i
     const std::optional<BucketIndex::Kept> latest = index_->find(file.name);
     const bool is_copied =
         !kept.contents && latest && latest->file == file && cache_->keep(file, outbox_path(file));
-    // If this fails, the next start removes it.
+    // If this fails, the next start removes the file.
     if (!is_copied) static_cast<void>(outbox_->remove(file.local_name()));
     outbox_->distrust(file.local_name());
   }
@@ -94,7 +96,8 @@ Status BucketStore::remove_or_disown(const std::vector<std::string>& keys,
   return {};
 }
 
-// Before any other removal, or an old version would come to count. A later epoch does not inherit them.
+// Removes the replaced versions of files. That must come before any other removal: if a file's current
+// version went first, a successor would take an old version for current.
 Status BucketStore::remove_replaced() {
   const std::lock_guard removing(removing_);
   std::unique_lock lock(mutex_);
@@ -107,7 +110,8 @@ Status BucketStore::remove_replaced() {
   return {};
 }
 
-// A file that is lost holds up all after it: without it, the bucket would have a state that never was.
+// If the file is lost from the outbox, all later tasks wait. Skipping it would give the bucket a state that
+// the folder never had.
 Status BucketStore::upload_task(const Task& task) {
   const auto read = [&](std::uint64_t offset, std::size_t size) -> Result<Bytes> {
     Result<Bytes> bytes = outbox_->read(task.file.local_name(), offset, size);
@@ -128,7 +132,7 @@ Status BucketStore::upload_directly(const std::string& name, ByteView bytes) {
   return upload(file, source_of(bytes), false);
 }
 
-// Removals of one kind of file go together, in any order.
+// Consecutive removals of one kind of file go in one request. Their order among themselves does not matter.
 Status BucketStore::remove_next() {
   const std::lock_guard removing(removing_);
   const std::vector<Task> tasks = index_->first_tasks(kMaxRemovals);

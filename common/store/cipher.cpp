@@ -13,12 +13,12 @@ constexpr std::size_t kNonceBytes = crypto_aead_xchacha20poly1305_ietf_NPUBBYTES
 static_assert(Cipher::kOverheadBytes == 1 + kNonceBytes + crypto_aead_xchacha20poly1305_ietf_ABYTES);
 static_assert(sizeof(KeyBytes) == crypto_aead_xchacha20poly1305_ietf_KEYBYTES);
 
-// Until then, libsodium uses its slow portable code.
+// Until it is started, libsodium uses its slow portable code.
 void start_sodium() { REGROW_ASSERT(sodium_init() >= 0); }
 
 const unsigned char* raw(ByteView bytes) { return reinterpret_cast<const unsigned char*>(bytes.data()); }
 
-// Gives the new end of `out`, which is `size` bytes long.
+// Makes `out` longer by `size` bytes, and gives the first of them.
 unsigned char* extend(Bytes& out, std::size_t size) {
   out.resize(out.size() + size);
   return reinterpret_cast<unsigned char*>(out.data() + out.size() - size);

@@ -1,7 +1,7 @@
 #pragma once
 
-// An encrypted store has a random data key, which never changes. The file store.key, the only one that is not
-// encrypted with it, holds it:
+// An encrypted store has a random data key, which never changes. The file store.key holds the data key, and
+// is the only file that is not encrypted with it:
 //
 //    0  "REGROWKY"
 //    8  u32 format version
@@ -21,13 +21,13 @@ namespace regrow {
 
 inline constexpr std::string_view kDataKeyName = "store.key";
 
-// What the settings and a store's contents agree on.
+// The outcome of opening a store with the settings' keys.
 struct Unlocked {
-  std::shared_ptr<const Cipher> cipher;  // Null if it is not encrypted.
-  std::optional<Bytes> new_file;         // It must become store.key before any other file is written.
+  std::shared_ptr<const Cipher> cipher;  // Null if the store is not encrypted.
+  std::optional<Bytes> new_file;         // If set, it must become store.key before any other file is written.
 };
 
-// The key files of the settings.
+// The keys in store.key_file and store.previous_key_file. It lives only while a store is opened.
 class KeyRing {
  public:
   static Result<KeyRing> load(const Settings::Store& settings);

@@ -22,7 +22,7 @@ Bytes place_of(const std::string& name, std::uint64_t block, bool is_last) {
   return place + name;
 }
 
-// The stored blocks that hold some contents.
+// The stored blocks that hold a range of a file's contents.
 struct Extent {
   std::uint64_t first_block = 0;
   std::uint64_t file_blocks = 0;
@@ -46,6 +46,7 @@ Result<Bytes> open_blocks(const Cipher& cipher, const std::string& name, const E
   return contents;
 }
 
+// Seals a file's blocks as they fill, and passes them on to the inner store's draft.
 class EncryptedDraft final : public FileStore::Draft {
  public:
   EncryptedDraft(std::unique_ptr<Draft> inner, std::shared_ptr<const Cipher> cipher, std::string name)
@@ -84,6 +85,7 @@ class EncryptedDraft final : public FileStore::Draft {
   std::uint64_t blocks_ = 0;
 };
 
+// Wraps another store, and encrypts all its files. It keeps no state for any file.
 class EncryptedStore final : public FileStore {
  public:
   EncryptedStore(std::shared_ptr<FileStore> inner, std::shared_ptr<const Cipher> cipher)

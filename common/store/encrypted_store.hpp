@@ -1,8 +1,9 @@
 #pragma once
 
-// An encrypted file is its contents in blocks of 16 KiB, each sealed (common/store/cipher.hpp). The last may
-// be shorter, and there is one at least. A block's place is its u64 number, a byte that is 1 for the last,
-// and the file's name. So a block that is moved, or a file that is renamed or cut, does not open.
+// An encrypted file is its contents in blocks of 16 KiB, each sealed (common/store/cipher.hpp). The last
+// block may be shorter, and even an empty file has one block. A block's place is its u64 number, a byte that
+// is 1 for the last, and the file's name. So a block that is moved, or a file that is renamed or cut, does
+// not open.
 
 #include "common/io/file_store.hpp"
 #include "common/store/cipher.hpp"

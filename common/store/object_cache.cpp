@@ -8,13 +8,14 @@ namespace regrow {
 namespace {
 
 constexpr std::size_t kMaxFiles = 4096;
-// More advice is ignored, which bounds the bucket's queue.
+// Beyond this many fetches, read_ahead does nothing. That bounds the bucket's queue.
 constexpr std::size_t kMaxFetches = 1024;
 constexpr std::uint64_t kMaxFetchBlocks = 4 * kMiB / ObjectCache::kBlockBytes;
-// A miss after this many present blocks is likely part of a scan, and fetches that many more.
+// A miss just after kScanEvidenceBlocks present blocks is likely part of a scan, and fetches kScanAheadBlocks
+// more.
 constexpr std::uint64_t kScanEvidenceBlocks = 4;
 constexpr std::uint64_t kScanAheadBlocks = 2 * kMiB / ObjectCache::kBlockBytes;
-// No one read takes more than this share of the cache.
+// A read that needs more than the cache's size divided by this bypasses the cache.
 constexpr std::uint64_t kReadsPerCache = 4;
 
 }  // namespace
@@ -25,7 +26,7 @@ struct ObjectCache::Entry {
   std::vector<Block> blocks;
   std::uint64_t bytes = 0;
   std::uint64_t last_use = 0;
-  bool is_listed = true;  // Readers may still hold one that is not.
+  bool is_listed = true;  // False once it is evicted. Readers may still hold it then.
 
   static Blocks blocks_of(std::uint64_t offset, std::size_t size) {
     return {offset / kBlockBytes, (offset + size + kBlockBytes - 1) / kBlockBytes};
@@ -109,7 +110,7 @@ Result<bool> ObjectCache::bring(const std::shared_ptr<Entry>& entry, Blocks want
     }
     shrink_to(limit_bytes_, lock);
     for (const Blocks blocks : std::span(fetches).subspan(waits ? 1 : 0)) begin_fetch(entry, blocks);
-    // On this thread, it does not queue behind advice.
+    // The first fetch runs on this thread, so that it does not queue behind read_ahead's fetches.
     if (waits) {
       end_fetch(*entry, first,
                 prefix_.bucket().read(prefix_.key_of(entry->file), first.begin * kBlockBytes,
@@ -189,6 +190,7 @@ void ObjectCache::end_fetch(Entry& entry, Blocks blocks, const Result<Bytes>& by
     if (entry.is_listed) bytes_ -= entry.size_of(blocks);
   }
   reach_ = !bytes && bytes.error().code == Errc::unavailable ? stored : Status();
+  REGROW_ASSERT(fetches_ > 0);
   --fetches_;
   fetched_.notify_all();
 }
@@ -230,6 +232,7 @@ std::shared_ptr<ObjectCache::Entry> ObjectCache::take(const std::string& local_n
   auto taken = entries_.extract(local_name);
   if (!taken) return nullptr;
   taken.mapped()->is_listed = false;
+  REGROW_ASSERT(bytes_ >= taken.mapped()->bytes);
   bytes_ -= taken.mapped()->bytes;
   return std::move(taken.mapped());
 }

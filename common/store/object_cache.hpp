@@ -8,24 +8,26 @@
 
 namespace regrow {
 
-// Reads files of the bucket through local copies, up to a bound. A file that was written here stays whole, in
-// the cache's folder. Of any other it keeps the blocks that were read, in a file without a name, until the
-// process ends. The file that was used longest ago goes first.
+// Reads files of the bucket through local copies, up to a bound on their size. A file that this daemon wrote
+// stays whole, in the cache's folder. For any other file, the cache keeps the blocks that were read, in a
+// sparse file without a name, until the process ends. The least recently used file is evicted first.
 //
-// Trouble with the disk only costs requests. Safe from any thread. The disk and the prefix must outlive it.
+// A failure of the local disk only costs more requests to the bucket. A BucketStore owns the cache, which is
+// safe from any thread. The disk and the prefix must outlive it.
 class ObjectCache {
  public:
   static constexpr std::uint64_t kBlockBytes = 64 * kKiB;
 
-  // Removes all in the folder but copies of `files`.
+  // Removes everything in the folder except copies of `files`.
   static Result<std::unique_ptr<ObjectCache>> open(Disk& disk, const std::string& folder,
                                                    const Prefix& prefix, std::uint64_t limit_bytes,
                                                    const std::vector<StoredFile>& files);
   ~ObjectCache();
 
-  // The range is within the file, and not empty. Adjacent blocks take one request, and no block is fetched by
-  // two at once. After a fetch has found the bucket out of reach, and until one succeeds, a read does not
-  // wait for its own, so that it holds up none that the copies can serve.
+  // The range must be within the file, and not empty. Adjacent blocks take one request, and no block is
+  // fetched twice at the same time. Once a fetch has found the bucket out of reach, and until a fetch
+  // succeeds, a read that needs the bucket fails at once. So it does not hold up the reads that local copies
+  // can serve.
   Result<Bytes> read(const StoredFile& file, std::uint64_t offset, std::size_t size);
   void read_ahead(const StoredFile& file, std::uint64_t offset, std::size_t size);
   // Never asks the bucket.
@@ -33,11 +35,11 @@ class ObjectCache {
     return copies_->read(file.local_name(), offset, size);
   }
 
-  // Moves the whole file in from `path`. False if it stays there.
+  // Moves the whole file in from `path`. False if the file stays at `path`.
   bool keep(const StoredFile& file, const std::string& path);
   void drop(const StoredFile& file);
   void clear();
-  // Another request has got through.
+  // Call it when some other request has reached the bucket, so that reads wait for their fetches again.
   void note_reach();
   std::uint64_t bytes() const;
 
@@ -53,15 +55,16 @@ class ObjectCache {
   ObjectCache(Disk& disk, std::string folder, std::shared_ptr<FileStore> copies, const Prefix& prefix,
               std::uint64_t limit_bytes);
 
-  // Null if the read is too large to be kept, or the disk takes no file.
+  // The file's entry, which is made if need be. Null if the read is too large to be kept, or the disk takes
+  // no file.
   std::shared_ptr<Entry> use(const StoredFile& file, std::size_t read_bytes);
-  // Gives whether they are present. They are not if the disk, or the object, is at fault.
+  // Fetches the blocks that are absent. False if they could not be stored, or the object is at fault.
   Result<bool> bring(const std::shared_ptr<Entry>& entry, Blocks wanted);
-  // Marks the absent ones as being fetched, and gives them.
+  // Marks the absent blocks as being fetched, and gives them.
   std::vector<Blocks> reserve(Entry& entry, Blocks wanted);
   void begin_fetch(const std::shared_ptr<Entry>& entry, Blocks blocks);
   void end_fetch(Entry& entry, Blocks blocks, const Result<Bytes>& bytes);
-  // These two unlock.
+  // shrink_to and discard release the lock.
   void shrink_to(std::uint64_t limit_bytes, Lock& lock);
   void discard(const std::vector<std::shared_ptr<Entry>>& entries, Lock& lock);
   std::shared_ptr<Entry> take(const std::string& local_name);

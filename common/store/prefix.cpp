@@ -52,7 +52,7 @@ Failure unfit_server(const std::string& url, std::string_view fault) {
       url, fault);
 }
 
-// Of a write whose condition does not hold.
+// For the outcome of a write whose condition did not hold. It succeeds only if the server refused that write.
 Status expect_refusal(const Status& written, const std::string& url) {
   if (!written) return written.error().code == Errc::condition_failed ? Status() : written;
   return unfit_server(url, "ignores the conditions of writes, so nothing would keep two clusters apart");
@@ -90,7 +90,7 @@ Result<std::vector<std::string>> Prefix::lines_of(const std::string& key, ByteVi
   return lines;
 }
 
-Result<std::optional<Prefix::Standing>> Prefix::read_claim() const {
+Result<std::optional<Prefix::StoredClaim>> Prefix::read_claim() const {
   const std::string key = folder_ + kClaimName;
   const Result<Bucket::Contents> object = bucket_->get(key);
   if (!object && object.error().code == Errc::not_found) return std::nullopt;
@@ -98,11 +98,11 @@ Result<std::optional<Prefix::Standing>> Prefix::read_claim() const {
   REGROW_LET(lines, lines_of(key, object->bytes));
   const bool is_encrypted = std::ranges::count(lines, kEncryptedWord) > 0;
   lines.resize(2);
-  return Standing{
+  return StoredClaim{
       {leading_number(lines[0], 16), leading_number(lines[1], 16)}, object->version, is_encrypted};
 }
 
-Status Prefix::replace_claim(const std::optional<Standing>& last, const Claim& next,
+Status Prefix::replace_claim(const std::optional<StoredClaim>& last, const Claim& next,
                              bool is_encrypted) const {
   const std::string key = folder_ + kClaimName;
   const Bytes text = text_of(claim_lines(next, is_encrypted));
@@ -111,7 +111,7 @@ Status Prefix::replace_claim(const std::optional<Standing>& last, const Claim& n
   return expect_refusal(bucket_->put_if(key, text, ""), url_);
 }
 
-Status Prefix::write_claim(ByteView text, const std::optional<Standing>& last, const Claim& next) const {
+Status Prefix::write_claim(ByteView text, const std::optional<StoredClaim>& last, const Claim& next) const {
   Status written = bucket_->put_if(folder_ + kClaimName, text, last ? last->version : "");
   if (written || written.error().code != Errc::condition_failed) return written;
   REGROW_LET(standing, read_claim());
@@ -177,7 +177,7 @@ Result<Prefix::Listing> Prefix::list() const {
   return listing;
 }
 
-Result<std::vector<StoredFile>> Prefix::holdings(const Listing& listing) const {
+Result<std::vector<StoredFile>> Prefix::current_files(const Listing& listing) const {
   const std::uint64_t epoch = listing.inheritances.empty() ? 0 : listing.inheritances.back();
   std::set<std::string> inherited;
   if (!listing.files.empty() && listing.files.front().epoch < epoch) {

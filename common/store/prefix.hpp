@@ -10,11 +10,12 @@
 // in hexadecimal. A claim is the epoch and a random token, each in hexadecimal, and then any of the words
 // "encrypted" and "probed".
 //
-// Each start of a daemon replaces the claim, on the condition that it has not changed, with one of the next
-// epoch. It then writes `inherited`, and after that only files of its own epoch. It checks the claim before
-// each change, and counts an upload only if the claim still stands afterwards. So its successor sees all that
-// it counted, and what it had under way when it was replaced is in nobody's inheritance. An owner whose
-// removals are refused begins an epoch in the same way, and leaves those files out of its inheritance.
+// Each start of a daemon replaces the claim with a claim of the next epoch, on the condition that the claim
+// has not changed meanwhile. The daemon then writes `inherited`, and after that only files of its own epoch.
+// It checks the claim before each change, and counts an upload only if the claim still stands afterwards. So
+// a successor sees every upload that the daemon counted, and an upload that was under way when the daemon was
+// replaced is in nobody's inheritance (R13). An owner whose removals are refused begins an epoch in the same
+// way, and leaves those files out of its inheritance.
 
 #include <memory>
 #include <optional>
@@ -23,6 +24,7 @@
 
 namespace regrow {
 
+// A daemon's ownership of its prefix. This epoch counts the daemon's starts, and is not the database's epoch.
 struct Claim {
   std::uint64_t epoch = 0;
   std::uint64_t token = 0;
@@ -41,10 +43,12 @@ struct StoredFile {
   friend bool operator==(const StoredFile&, const StoredFile&) = default;
 };
 
-// Safe from any thread.
+// One daemon's part of the bucket, in the layout above. It keeps no state of its own, so it is cheap to copy,
+// and safe from any thread.
 class Prefix {
  public:
-  struct Standing {
+  // The claim as the bucket has it, with the object's version for a conditional write.
+  struct StoredClaim {
     Claim claim;
     std::string version;
     bool is_encrypted = false;  // Its owner encrypts its files.
@@ -69,19 +73,19 @@ class Prefix {
   std::string key_of(const StoredFile& file) const { return folder_ + file.key(); }
   std::string inheritance_key(std::uint64_t epoch) const;
 
-  Result<std::optional<Standing>> read_claim() const;
+  Result<std::optional<StoredClaim>> read_claim() const;
   // Gives wrong_identity if the claim is no longer `last`.
-  Status replace_claim(const std::optional<Standing>& last, const Claim& next, bool is_encrypted) const;
-  // With a claim that has just been made, tries what only later starts and a comeback need of the server. So
-  // a server that is unfit is refused while nothing depends on it yet.
+  Status replace_claim(const std::optional<StoredClaim>& last, const Claim& next, bool is_encrypted) const;
+  // Call it just after a first claim. It tries the server's features that only later starts and a comeback
+  // need. So a server that is unfit is refused while nothing depends on it yet.
   Status probe(const Claim& mine) const;
-  // Gives wrong_identity only if another has replaced it.
+  // Succeeds if `mine` still stands. Gives wrong_identity only if another daemon has replaced the claim.
   Status check_claim(const Claim& mine) const;
 
-  // It leaves out objects with other keys than the above.
+  // Objects whose keys do not fit the layout are left out.
   Result<Listing> list() const;
   // The files that the last owner had, one for each name.
-  Result<std::vector<StoredFile>> holdings(const Listing& listing) const;
+  Result<std::vector<StoredFile>> current_files(const Listing& listing) const;
   Result<std::vector<std::string>> read_inheritance(std::uint64_t epoch) const;
   Status write_inheritance(std::uint64_t epoch, const std::vector<StoredFile>& files) const;
   Status abort_uploads_before(std::uint64_t epoch) const;
@@ -90,19 +94,19 @@ class Prefix {
 
  private:
   Result<std::vector<std::string>> lines_of(const std::string& key, ByteView text) const;
-  Status write_claim(ByteView text, const std::optional<Standing>& last, const Claim& next) const;
+  Status write_claim(ByteView text, const std::optional<StoredClaim>& last, const Claim& next) const;
 
   std::shared_ptr<Bucket> bucket_;
   std::string folder_;
   std::string url_;
 };
 
-// The bytes must outlive it.
+// The bytes must outlive the source.
 inline Bucket::Source source_of(ByteView bytes) {
   return [bytes](std::uint64_t offset, std::size_t size) { return Bytes(bytes.substr(offset, size)); };
 }
 
-// Reads all of each, side by side.
+// Reads whole files, all at the same time.
 std::vector<Result<Bytes>> download(const Prefix& prefix, std::span<const StoredFile> files);
 
 }  // namespace regrow

@@ -6,6 +6,7 @@
 namespace regrow {
 namespace {
 
+// Keeps writes and removals in memory, and reads everything else from the real bucket.
 class RehearsalBucket final : public Bucket {
  public:
   explicit RehearsalBucket(std::shared_ptr<Bucket> real) : real_(std::move(real)) {}
@@ -74,13 +75,13 @@ class RehearsalBucket final : public Bucket {
     return {};
   }
 
-  // Any unfinished upload is the owner's.
+  // Does nothing, since any unfinished upload belongs to the cluster that owns the prefix.
   Status abort_uploads(const std::string& /*prefix*/,
                        const std::function<bool(const std::string&)>& /*abandoned*/) override {
     return {};
   }
 
-  Result<Habits> habits() override { return real_->habits(); }
+  Result<Lifecycle> lifecycle() override { return real_->lifecycle(); }
   Counts counts() const override { return real_->counts(); }
 
  private:

@@ -46,7 +46,8 @@ Result<std::shared_ptr<const Cipher>> unlock(FileStore& files, const std::vector
   });
   REGROW_LET(unlocked, keys.unlock(key_file, has_other_files, place));
   if (!unlocked.new_file) return unlocked.cipher;
-  // Once the daemon has started, the previous key may be destroyed, so the bucket must not lag.
+  // Once the daemon has started, the operator may destroy the previous key. So the new store.key must reach
+  // the bucket now, and no older version may still wait in the outbox.
   if (key_file && files.is_behind(key_name)) {
     return fail(Errc::invalid_argument,
                 "the key of {} cannot change before its first upload; swap store.key_file and "
@@ -78,10 +79,10 @@ Result<Store> open_store(Ports& ports, const std::string& folder, const Settings
     REGROW_LET(files, open_folder_store(ports.disk(), folder));
     store.files = files;
   } else {
-    const auto vet = [&](const std::optional<Bytes>& key_file, bool has_other_files) {
+    const auto check_key = [&](const std::optional<Bytes>& key_file, bool has_other_files) {
       return keys.unlock(key_file, has_other_files, settings.takeover ? place : folder).map([](auto&&) {});
     };
-    REGROW_LET(bucket, BucketStore::open(ports, folder, settings, layout, vet));
+    REGROW_LET(bucket, BucketStore::open(ports, folder, settings, layout, check_key));
     store.files = store.bucket = bucket;
     names = names_in(*bucket);
     REGROW_TRY(names);
@@ -154,11 +155,11 @@ std::vector<std::string> bucket_warnings(std::string_view daemon, const BucketSt
   return warnings;
 }
 
-std::vector<std::string> habit_warnings(const BucketStore& store) {
-  const Bucket::Habits habits = store.findings().habits;
+std::vector<std::string> lifecycle_warnings(const BucketStore& store) {
+  const Bucket::Lifecycle lifecycle = store.findings().lifecycle;
   const std::string url = store.index().owner().url;
   std::vector<std::string> warnings;
-  if (habits.hoards_versions) {
+  if (lifecycle.keeps_removed_versions) {
     warnings.push_back(
         fmt::format("the bucket of {} is versioned, so it keeps what Regrow deletes, and never shrinks; add "
                     "a lifecycle rule "
@@ -167,7 +168,7 @@ std::vector<std::string> habit_warnings(const BucketStore& store) {
                     "so that Regrow sees it",
                     url));
   }
-  if (habits.expires_objects) {
+  if (lifecycle.expires_objects) {
     warnings.push_back(fmt::format(
         "a lifecycle rule expires the objects under {}, though a comeback needs some of any age; take that "
         "prefix out of the rule",

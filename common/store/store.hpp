@@ -6,14 +6,14 @@
 
 namespace regrow {
 
-// A daemon's immutable files, where and how its settings have them kept.
+// A daemon's immutable files: in its folder or in a bucket, and encrypted or not, as its settings say.
 struct Store {
   std::shared_ptr<FileStore> files;
-  std::shared_ptr<BucketStore> bucket;   // Null if they are in the folder. It sees them encrypted.
+  std::shared_ptr<BucketStore> bucket;   // Null without a bucket. It sees the files still encrypted.
   std::shared_ptr<const Cipher> cipher;  // Null if they are not encrypted.
 };
 
-// The folder exists, and is locked. The ports must outlive the store.
+// The folder must exist, and be locked. The ports must outlive the store.
 Result<Store> open_store(Ports& ports, const std::string& folder, const Settings::Store& settings,
                          const StoreLayout& layout);
 
@@ -38,7 +38,8 @@ std::string upload_warning(std::string_view daemon, const Error& cause);
 // What is wrong with the daemon's uploads and with its part of the bucket.
 std::vector<std::string> bucket_warnings(std::string_view daemon, const BucketStore& store,
                                          const Status& health = {});
-// What is wrong with how the bucket is set up. Both daemons find the same, so one reports it.
-std::vector<std::string> habit_warnings(const BucketStore& store);
+// What is wrong with how the bucket is set up. Both daemons would find the same, so only the archiver reports
+// it.
+std::vector<std::string> lifecycle_warnings(const BucketStore& store);
 
 }  // namespace regrow

@@ -7,8 +7,9 @@
 
 namespace regrow {
 
-// A daemon's background jobs whose last attempt failed. Nobody waits for such a job, so without this its
-// failure would reach only the log file. Safe from any thread.
+// A daemon's background jobs whose last attempt failed, for its status. Nobody waits for such a job, so its
+// failure would otherwise reach only the log file. A daemon's actors share one object, which is safe from any
+// thread.
 class FailingJobs {
  public:
   using Clock = std::function<std::chrono::system_clock::time_point()>;
@@ -19,7 +20,7 @@ class FailingJobs {
   // first of a series of failures is logged.
   void note(const std::string& failure, const Status& outcome);
 
-  // One for each job that fails, with the time at which that began and the latest cause.
+  // A warning for each job that fails, with the time at which it began to fail, and the latest cause.
   std::vector<std::string> warnings() const;
 
  private:

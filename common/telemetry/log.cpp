@@ -3,6 +3,7 @@
 #include <spdlog/logger.h>
 #include <spdlog/sinks/stdout_sinks.h>
 
+#include <array>
 #include <memory>
 #include <nlohmann/json.hpp>
 
@@ -12,17 +13,9 @@ namespace regrow::log {
 namespace {
 
 spdlog::level::level_enum to_spdlog(Level level) {
-  switch (level) {
-    case Level::info:
-      return spdlog::level::info;
-    case Level::warning:
-      return spdlog::level::warn;
-    case Level::error:
-      return spdlog::level::err;
-    case Level::off:
-      break;
-  }
-  return spdlog::level::off;
+  constexpr std::array kInOrderOfLevel{spdlog::level::info, spdlog::level::warn, spdlog::level::err,
+                                       spdlog::level::off};
+  return kInOrderOfLevel.at(static_cast<std::size_t>(level));
 }
 
 bool is_json = false;

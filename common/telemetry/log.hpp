@@ -14,7 +14,7 @@ void set_level(Level lowest);
 // From now on, each line is a JSON object with time, level, program and message. Call it before any thread
 // starts.
 void use_json(std::string_view program);
-// Control characters in it are escaped, so that it stays one line.
+// Control characters in `text` are escaped, so that it stays one line.
 void write(Level level, std::string_view text);
 
 template <class... Args>

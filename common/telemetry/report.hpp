@@ -21,7 +21,7 @@ struct Histogram {
 
   void add(std::chrono::microseconds time);
 
-  std::array<std::uint64_t, kUpperBoundsUs.size() + 1> counts{};  // The last has no upper bound.
+  std::array<std::uint64_t, kUpperBoundsUs.size() + 1> counts{};  // The last bucket is unbounded.
   std::chrono::microseconds sum{0};
 };
 
@@ -30,7 +30,8 @@ struct Report {
   using Labels = std::vector<std::pair<std::string, std::string>>;
 
   struct Sample {
-    const char* name;  // Without "regrow_". A counter's ends in "_total"; the others are gauges.
+    // Without the prefix "regrow_". A name that ends in "_total" is a counter, and any other a gauge.
+    const char* name;
     const char* help;
     double value = 0;
     Labels labels;
@@ -47,13 +48,13 @@ struct Report {
     samples.push_back({name, help, static_cast<double>(value), std::move(labels)});
   }
 
-  Status ready;  // Whether it can do its job, and if not why.
+  Status ready;  // Whether the daemon can do its job, and if not, why.
   std::vector<Sample> samples;
   std::vector<Timing> timings;
 
   // Only a daemon that has a status page sets these. The page is static, and fetches the JSON.
   std::string_view page;
-  std::function<std::string()> page_json;  // For any thread.
+  std::function<std::string()> page_json;  // May be called from any thread.
 };
 
 using Reported = std::function<void(Report)>;

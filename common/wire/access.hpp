@@ -28,19 +28,21 @@ struct Grant {
   std::string name;
   KeyRole role = KeyRole::read;
   std::vector<DatabaseId> databases;  // Empty means all.
-  bool is_revoked = false;            // Since its connection was made.
+  bool is_revoked = false;            // The key has left the allow list since its connection was made.
 };
 
-// The sender of a packet. Cheap to copy, and safe from any thread.
+// The sender of a packet, and its rights. A listening socket attaches a caller to each packet, and each
+// daemon checks it before it acts. It is immutable, cheap to copy, and safe from any thread.
 class Caller {
  public:
-  // One that may do anything, as all may on a socket without keys.
+  // A caller that may do anything, as every caller may on a socket without keys.
   Caller() = default;
   // `grant` is null on a socket without keys.
   Caller(std::shared_ptr<const Grant> grant, std::string host);
 
   bool may(Right right, DatabaseId database) const;
-  // Errc::denied, with the reason. For Right::observe, the id 0 stands for whichever databases it may see.
+  // Fails with Errc::denied, and the reason, unless `may`. For Right::observe, the id 0 asks about whichever
+  // databases the caller may see.
   Status require(Right right, DatabaseId database) const;
   // "NAME at HOST", or as much of it as is known.
   std::string text() const;

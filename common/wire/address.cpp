@@ -29,7 +29,7 @@ std::optional<Address> parse_host_and_port(std::string_view text) {
   return address;
 }
 
-// Lists of addresses have commas between them.
+// A path may have no comma, since commas separate the addresses of a list.
 Result<Address> parse_socket_path(std::string_view path) {
   if (path.starts_with('/') && !path.ends_with('/') && path.size() <= kMaxSocketPathBytes &&
       path.find(',') == path.npos && one_line(path) == path)

@@ -10,7 +10,7 @@
 //
 //   while-admin-of  DATABASE  "FILE"
 //
-// It then counts only while the allow list in FILE can be read, and makes the key an admin of DATABASE.
+// The line then counts only while the allow list in FILE can be read, and makes the key an admin of DATABASE.
 
 #include <map>
 #include <optional>
@@ -20,6 +20,7 @@
 
 namespace regrow {
 
+// The condition at the end of a line.
 struct KeyCondition {
   DatabaseId database;
   std::string file;
@@ -28,10 +29,12 @@ struct KeyCondition {
   Status check(const PublicKey& key) const;
 };
 
+// A parsed allow list.
 struct AllowList {
   std::map<PublicKey, std::shared_ptr<const Grant>> grants;
-  std::map<PublicKey, KeyCondition> conditions;  // Of some of the grants. Not yet checked.
-  // Of the lines that cannot be read, which allow nothing. A key that stands twice is not allowed either.
+  std::map<PublicKey, KeyCondition> conditions;  // For the grants that have one. Not yet checked.
+  // An error for each line that cannot be read. Such a line allows nothing, and a key that is listed twice is
+  // not allowed at all.
   std::vector<Error> mistakes;
 };
 
@@ -39,7 +42,7 @@ struct AllowList {
 AllowList parse_allow_list(std::string_view text, const std::string& file);
 
 Status check_key_name(std::string_view name);
-// Without its newline.
+// The line that allows a key, without its newline.
 std::string allow_list_line(const PublicKey& key, const Grant& grant,
                             const std::optional<KeyCondition>& condition = std::nullopt);
 

@@ -3,7 +3,8 @@
 namespace regrow {
 namespace {
 
-// By the segment table at the start of `bytes`. All of them, if that promises more than there is.
+// The size of the first message, from its segment table. If the table promises more bytes than there are, the
+// size of `bytes`.
 std::size_t first_message_bytes(ByteView bytes) {
   constexpr std::uint64_t kWordBytes = 8;
   ByteReader table(bytes);

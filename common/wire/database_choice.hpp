@@ -12,8 +12,9 @@ namespace regrow {
 // What an archiver or backupd holds: each database, with its parent if it is a clone.
 using HeldDatabases = std::map<DatabaseId, DatabaseId>;
 
-// Which database is a cluster's, while no node can say: the one that is named, held or not, and otherwise the
-// only one that is no clone. A clone's settings always name it. Errc::not_found if all are clones.
+// Decides which database is a cluster's, when no node can say. If the settings name a database, that is the
+// answer, even if it is not held. Otherwise it is the only database that is not a clone: a clone's settings
+// always name its id. Gives Errc::not_found if all are clones.
 inline Result<DatabaseId> choose_database(std::string_view named, const HeldDatabases& held) {
   if (!named.empty()) return parse_database_id(named);
   std::vector<DatabaseId> originals;

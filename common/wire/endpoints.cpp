@@ -14,7 +14,8 @@ namespace regrow {
 namespace {
 
 constexpr std::chrono::milliseconds kLookupInterval{500};
-// A silent address has this long in the first round. Each round doubles it, for the sake of slow links.
+// An address that does not answer is given this long in the first round. Each round doubles it, for the sake
+// of slow links.
 constexpr std::chrono::milliseconds kFirstTurn{500};
 constexpr std::size_t kMostDoublings = 4;
 // ZeroMQ reports the end of a connection as a failed attempt too, and that alone should not end a turn.
@@ -27,8 +28,9 @@ bool names_a_host(const Address& address) {
   return !address.host.empty() && !address.is_ipv6() && inet_pton(AF_INET, address.host.c_str(), &ipv4) != 1;
 }
 
-// What this process has last dialled for each name. A caller begins at that address if it answered, and after
-// it if not. Otherwise callers that give up sooner than a turn ends would never get past a silent address.
+// The address that this process last dialled for each name. A new caller begins at that address if it
+// answered, and otherwise at the next. If each caller began at the first address, callers that give up before
+// a turn ends would never get past a silent address. Safe from any thread.
 class LastDialled {
  public:
   struct Entry {
@@ -112,7 +114,7 @@ bool Endpoints::advance(Clock::time_point now) {
   return has_changed;
 }
 
-int Endpoints::patience_ms() const {
+int Endpoints::max_wait_ms() const {
   if (!is_name_ || is_connected_) return -1;
   return lookup_.valid() && found_.empty() ? kLookupPollMs : kTurnPollMs;
 }

@@ -15,9 +15,10 @@ Result<std::vector<Address>> look_up(const Address& address);
 // Says which numeric address a caller should dial. ZeroMQ would try only the first address of a name, and
 // would hold up its other connections while it looks the name up.
 //
-// A name's addresses take turns until one completes a handshake, and that one stays for as long as it works.
-// While none does, the name is looked up again and again, so a host that has moved is found. For one thread
-// at a time. Only its destructor waits for a look-up.
+// A name's addresses take turns until one completes a handshake, and that address is kept for as long as it
+// works. While no address works, the name is looked up again and again, so that a host which has moved is
+// found. Each connecting socket owns an Endpoints, and uses it from one thread at a time. Look-ups run on
+// other threads, and only the destructor waits for them.
 class Endpoints {
  public:
   using Clock = std::chrono::steady_clock;
@@ -30,15 +31,15 @@ class Endpoints {
   // Why the last look-up failed, if it did.
   const std::optional<Error>& obstacle() const { return obstacle_; }
 
-  // What became of the current address.
+  // The owner reports what became of its attempts at the current address.
   void on_connected();
   void on_disconnected(Clock::time_point now);
   void on_failed_attempt() { ++failures_; }
 
-  // True if the current address has changed. Call it at first, after each event, and after patience_ms, which
-  // is -1 for no limit.
+  // Moves on to the next address if that is due. True if the current address has changed. Call it at first,
+  // after each event, and when max_wait_ms has passed. A wait of -1 means no limit.
   bool advance(Clock::time_point now);
-  int patience_ms() const;
+  int max_wait_ms() const;
 
  private:
   void follow_name(Clock::time_point now);
@@ -53,7 +54,7 @@ class Endpoints {
   std::future<Result<std::vector<Address>>> lookup_;
   Clock::time_point next_lookup_;
   Clock::time_point turn_ends_;
-  std::size_t turns_ = 0;  // Since the last handshake.
+  std::size_t turns_ = 0;  // Turns since the last handshake.
   int failures_ = 0;       // In this turn.
   bool is_connected_ = false;
 };

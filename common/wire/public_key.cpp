@@ -4,12 +4,6 @@
 
 namespace regrow {
 
-std::string format_key(const KeyBytes& bytes) {
-  std::string text;
-  for (const std::uint8_t byte : bytes) text += fmt::format("{:02x}", byte);
-  return text;
-}
-
 std::optional<KeyBytes> parse_key(std::string_view text) {
   KeyBytes bytes{};
   if (text.size() != 2 * bytes.size()) return std::nullopt;

@@ -7,6 +7,7 @@
 #include <string>
 #include <string_view>
 
+#include "common/base/bytes.hpp"
 #include "common/base/error.hpp"
 
 // Curve25519 keys. As text, a key is 64 hexadecimal digits, which need no quoting in a shell or an address.
@@ -14,7 +15,7 @@ namespace regrow {
 
 using KeyBytes = std::array<std::uint8_t, 32>;
 
-std::string format_key(const KeyBytes& bytes);
+inline std::string format_key(const KeyBytes& bytes) { return to_hex(bytes); }
 std::optional<KeyBytes> parse_key(std::string_view text);
 
 struct PublicKey {

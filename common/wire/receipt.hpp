@@ -17,9 +17,7 @@ inline std::string make_receipt(ByteView ticket, std::uint64_t request, std::uin
     for (int bit = 0; bit < 8; ++bit) crc = (crc >> 1) ^ ((crc & 1) != 0 ? 0xedb88320 : 0);
   }
   append_fixed(bytes, ~crc);
-  std::string text;
-  for (const char byte : bytes) text += fmt::format("{:02x}", static_cast<std::uint8_t>(byte));
-  return text;
+  return to_hex(bytes);
 }
 
 }  // namespace regrow

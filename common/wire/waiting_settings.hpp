@@ -9,7 +9,7 @@ namespace regrow {
 struct WaitingSettings {
   struct Change {
     std::string name;
-    std::string in_effect;  // This and `saved` are written as in TOML.
+    std::string in_effect;  // Both values are written as in TOML.
     std::string saved;
   };
 

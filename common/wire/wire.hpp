@@ -11,7 +11,7 @@
 #include "common/base/ids.hpp"
 #include "schemas/common.capnp.h"
 
-// Between Cap'n Proto messages and the bytes of a packet.
+// Converts between Cap'n Proto messages and the bytes of a packet.
 namespace regrow {
 
 inline ByteView view_of(capnp::Data::Reader data) { return {data.asChars().begin(), data.size()}; }
@@ -20,7 +20,7 @@ inline capnp::Data::Reader as_data(ByteView bytes) {
   return {reinterpret_cast<const kj::byte*>(bytes.data()), bytes.size()};
 }
 
-// `out` has the size of `texts`.
+// `out` must have the size of `texts`.
 void write_texts(capnp::List<capnp::Text>::Builder out, const std::vector<std::string>& texts);
 Error read_error(wire::Error::Reader error);
 void write_error(wire::Error::Builder out, const Error& error);

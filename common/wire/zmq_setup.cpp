@@ -75,7 +75,7 @@ SocketEvents::SocketEvents(zmq::context_t& context, zmq::socket_t& socket, int k
   descriptor_ = events_.get(zmq::sockopt::fd);
 }
 
-// So would one that nobody reads.
+// Stops the monitor, since an event that nobody reads would block ZeroMQ's own thread.
 SocketEvents::~SocketEvents() { zmq_socket_monitor(socket_.handle(), nullptr, 0); }
 
 std::optional<SocketEvents::Event> SocketEvents::next() {
@@ -89,7 +89,8 @@ std::optional<SocketEvents::Event> SocketEvents::next() {
 
 void report_event(SocketEvents::Event event, Endpoints& endpoints) {
   if (event.kind == ZMQ_EVENT_HANDSHAKE_SUCCEEDED) endpoints.on_connected();
-  // A connection that its own side gives up ends without an event, so a failed attempt must tell too.
+  // When this side gives a connection up, ZeroMQ reports no disconnection. So a failed attempt must count as
+  // a disconnection too.
   if (event.kind == ZMQ_EVENT_DISCONNECTED || event.kind == ZMQ_EVENT_CONNECT_RETRIED)
     endpoints.on_disconnected(Endpoints::Clock::now());
   if (event.kind == ZMQ_EVENT_CONNECT_RETRIED) endpoints.on_failed_attempt();

@@ -19,7 +19,7 @@ inline constexpr std::size_t kCurveOverheadBytes = 33;
 // What a listening daemon answers a handshake with, in ZeroMQ's authentication protocol.
 inline constexpr int kZapAccepted = 200, kZapUnknownKey = 400, kZapTooManyConnections = 500;
 
-// The bounds on a message, a handshake, and a peer that takes no more bytes.
+// Bounds a message's size, a handshake's time, and how long a peer may take no bytes.
 void set_connection_limits(zmq::socket_t& socket, const Address& address);
 
 // Fails if the address needs a key that the caller lacks, would be reached in plain text beyond loopback, or
@@ -30,10 +30,11 @@ void set_caller_keys(zmq::socket_t& socket, const Address& address, const std::o
 // Connects to a numeric address. False, with errno, if ZeroMQ does not begin to.
 bool connect_to(zmq::socket_t& socket, const Address& numeric);
 
-// False if there is none.
+// Never waits. False if no frame has arrived.
 bool receive_frame(zmq::socket_t& socket, zmq::message_t& frame);
 
-// The events of one socket's connections. The socket must outlive it.
+// The events of one socket's connections, through ZeroMQ's monitor. The socket's owner owns it, and uses it
+// on the socket's thread. The socket must outlive it.
 class SocketEvents {
  public:
   struct Event {
@@ -50,7 +51,7 @@ class SocketEvents {
   SocketEvents& operator=(const SocketEvents&) = delete;
   ~SocketEvents();
 
-  // It signals only changes, so take events until there is none.
+  // The descriptor signals only changes. So before waiting on it, call next until there is no event.
   int descriptor() const { return descriptor_; }
   std::optional<Event> next();
 
@@ -63,8 +64,8 @@ class SocketEvents {
 // Tells `endpoints` what a caller's event means for the address that is being dialled.
 void report_event(SocketEvents::Event event, Endpoints& endpoints);
 
-// For a caller's event: why the handshake failed, if it did. Errc::unavailable if the cause is only a guess.
-// ZeroMQ may not connect again by itself after any of these.
+// Why a connecting socket's handshake failed, if the event says that it did. The code is Errc::unavailable if
+// the cause is only a guess. After a failed handshake, ZeroMQ may not connect again by itself.
 std::optional<Error> refusal_in(SocketEvents::Event event, const Address& address,
                                 const std::optional<KeyPair>& key);
 

@@ -1,7 +1,7 @@
 #include <fstream>
 
 #include "common/base/text_file.hpp"
-#include "common/s3/credential_origin.hpp"
+#include "common/s3/credentials/credential_origin.hpp"
 #include "tests/s3/fixture.hpp"
 
 namespace regrow::test {
@@ -45,7 +45,7 @@ BOOST_AUTO_TEST_CASE(variables_come_first_then_the_credentials_file_then_the_con
   std::filesystem::create_directories(home / ".aws");
   s3::Variables given{{"HOME", home}};
   const auto finds = [&](const s3::Credentials& expected) {
-    return std::get<s3::Credentials>(must(s3::find_credential_origin(given, false)).giver) == expected;
+    return std::get<s3::Credentials>(must(s3::find_credential_origin(given, false)).provider) == expected;
   };
   BOOST_TEST(fails(s3::find_credential_origin(given, false), Errc::denied, "set AWS_ACCESS_KEY_ID"));
 

@@ -1,5 +1,5 @@
 #include "common/base/text_file.hpp"
-#include "common/s3/endpoint.hpp"
+#include "common/s3/base/endpoint.hpp"
 #include "common/s3/s3_bucket.hpp"
 #include "tests/s3/fixture.hpp"
 #include "tests/s3/rig/certificate.hpp"

@@ -20,8 +20,8 @@ S3Fixture::S3Fixture()
       bucket(open()),
       direct(minio.bucket(prefix)) {}
 
-std::shared_ptr<Bucket> S3Fixture::open(const s3::Patience& patience) const {
-  return must(s3::open_bucket({.url = Minio::url(prefix)}, {variables, patience}));
+std::shared_ptr<Bucket> S3Fixture::open(const s3::Timeouts& timeouts) const {
+  return must(s3::open_bucket({.url = Minio::url(prefix)}, {variables, timeouts}));
 }
 
 std::size_t S3Fixture::count(const std::string& method, const std::string& part) const {

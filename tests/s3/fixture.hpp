@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "common/s3/options.hpp"
+#include "common/s3/s3_bucket.hpp"
 #include "tests/s3/rig/fault_proxy.hpp"
 #include "tests/s3/rig/minio.hpp"
 #include "tests/support/results.hpp"
@@ -17,15 +17,15 @@ using Fault = FaultProxy::Fault;
 // A prefix of its own in a MinIO that all cases share, and a bucket that reaches it through a proxy.
 struct S3Fixture {
   // Never runs out on a busy machine, and pauses little.
-  static constexpr s3::Patience kPatient{
+  static constexpr s3::Timeouts kPatient{
       .silence = 20s, .long_silence = 20s, .total = 20s, .first_pause = 1ms, .longest_pause = 8ms};
   // Gives up soon on errors, but never on a slow answer.
-  static constexpr s3::Patience kHasty{
+  static constexpr s3::Timeouts kHasty{
       .silence = 20s, .long_silence = 20s, .total = 60ms, .first_pause = 1ms, .longest_pause = 8ms};
 
   S3Fixture();
 
-  std::shared_ptr<Bucket> open(const s3::Patience& patience = kPatient) const;
+  std::shared_ptr<Bucket> open(const s3::Timeouts& timeouts = kPatient) const;
   std::size_t count(const std::string& method, const std::string& part = "") const;
   // The path of an object in requests.
   std::string path_of(const std::string& key) const;

@@ -4,7 +4,7 @@
 #include <fmt/chrono.h>
 
 #include "common/base/text_file.hpp"
-#include "common/s3/credential_source.hpp"
+#include "common/s3/credentials/credential_source.hpp"
 #include "tests/s3/fixture.hpp"
 #include "tests/s3/rig/issuer.hpp"
 
@@ -39,13 +39,13 @@ struct Keyless : S3Fixture {
   Result<s3::CredentialOrigin> origin(bool may_ask_instance = false) const {
     return s3::find_credential_origin(variables, may_ask_instance);
   }
-  template <class Giver>
-  Giver giver(bool may_ask_instance = false) const {
-    return std::get<Giver>(must(origin(may_ask_instance)).giver);
+  template <class Provider>
+  Provider provider(bool may_ask_instance = false) const {
+    return std::get<Provider>(must(origin(may_ask_instance)).provider);
   }
-  Result<s3::IssuedCredentials> run(const std::string& command, const s3::Patience& patience = kPatient) {
+  Result<s3::IssuedCredentials> run(const std::string& command, const s3::Timeouts& timeouts = kPatient) {
     set_profile("credential_process = " + command);
-    return s3::fetch_credentials(must(origin()), patience);
+    return s3::fetch_credentials(must(origin()), timeouts);
   }
 };
 
@@ -53,16 +53,16 @@ BOOST_FIXTURE_TEST_SUITE(issuers, Keyless)
 
 BOOST_AUTO_TEST_CASE(the_origins_have_an_order_and_their_usual_addresses) {
   BOOST_TEST(fails(origin(), Errc::denied, "store.instance_role"));
-  BOOST_TEST(giver<s3::InstanceEndpoint>(true).url == "http://169.254.169.254");
+  BOOST_TEST(provider<s3::InstanceEndpoint>(true).url == "http://169.254.169.254");
   variables["AWS_EC2_METADATA_SERVICE_ENDPOINT_MODE"] = "IPv6";
-  BOOST_TEST(giver<s3::InstanceEndpoint>(true).url == "http://[fd00:ec2::254]");
+  BOOST_TEST(provider<s3::InstanceEndpoint>(true).url == "http://[fd00:ec2::254]");
   variables["AWS_EC2_METADATA_DISABLED"] = "true";
   BOOST_TEST(fails(origin(true), Errc::denied, "AWS_EC2_METADATA_DISABLED"));
 
   for (const char* url :
        {"http://169.254.170.23/v1/credentials", "http://[fd00:ec2::23]/v1", "https://agent.example/"}) {
     variables["AWS_CONTAINER_CREDENTIALS_FULL_URI"] = url;
-    BOOST_TEST(giver<s3::ContainerEndpoint>(true).url == url);
+    BOOST_TEST(provider<s3::ContainerEndpoint>(true).url == url);
   }
   for (const char* url : {"http://agent.example/", "http://127.0.0.1.example/", "file:///etc/passwd"}) {
     variables["AWS_CONTAINER_CREDENTIALS_FULL_URI"] = url;
@@ -71,21 +71,21 @@ BOOST_AUTO_TEST_CASE(the_origins_have_an_order_and_their_usual_addresses) {
   variables["AWS_CONTAINER_CREDENTIALS_RELATIVE_URI"] = ".example/";
   BOOST_TEST(fails(origin(), Errc::invalid_argument, "slash"));
   variables["AWS_CONTAINER_CREDENTIALS_RELATIVE_URI"] = "/v2/credentials/1";
-  BOOST_TEST(giver<s3::ContainerEndpoint>().url == "http://169.254.170.2/v2/credentials/1");
+  BOOST_TEST(provider<s3::ContainerEndpoint>().url == "http://169.254.170.2/v2/credentials/1");
 
   variables["AWS_WEB_IDENTITY_TOKEN_FILE"] = "/token";
   BOOST_TEST(fails(origin(), Errc::denied, "AWS_ROLE_ARN"));
   variables["AWS_ROLE_ARN"] = "of-the-pod";
-  BOOST_TEST(giver<s3::WebIdentity>().sts_url == proxy.endpoint());
+  BOOST_TEST(provider<s3::WebIdentity>().sts_url == proxy.endpoint());
   variables.erase("AWS_ENDPOINT_URL");
-  BOOST_TEST(giver<s3::WebIdentity>().sts_url == "https://sts.eu-north-1.amazonaws.com");
+  BOOST_TEST(provider<s3::WebIdentity>().sts_url == "https://sts.eu-north-1.amazonaws.com");
 
   set_profile("sso_session = work");
   BOOST_TEST(fails(origin(), Errc::denied, "export-credentials"));
   set_profile("role_arn = of-the-profile\nweb_identity_token_file = /other");
-  BOOST_TEST(giver<s3::WebIdentity>().role == "of-the-profile");
+  BOOST_TEST(provider<s3::WebIdentity>().role == "of-the-profile");
   set_profile("credential_process = vault read");
-  BOOST_TEST(giver<s3::CredentialProcess>().command == "vault read");
+  BOOST_TEST(provider<s3::CredentialProcess>().command == "vault read");
 }
 
 BOOST_AUTO_TEST_CASE(a_process_is_run_once_for_many_requests) {
@@ -172,7 +172,7 @@ BOOST_AUTO_TEST_CASE(the_instance_endpoint_is_asked_only_with_the_setting) {
             valid_json()};
   });
   variables["AWS_EC2_METADATA_SERVICE_ENDPOINT"] = service.url() + "/";
-  BOOST_TEST_REQUIRE(giver<s3::InstanceEndpoint>(true).url == service.url());
+  BOOST_TEST_REQUIRE(provider<s3::InstanceEndpoint>(true).url == service.url());
   BOOST_TEST(
       fails(s3::open_bucket({.url = Minio::url(prefix)}, {variables}), Errc::denied, "store.instance_role"));
   bucket = must(s3::open_bucket({.url = Minio::url(prefix), .instance_role = true}, {variables, kPatient}));

@@ -14,7 +14,6 @@ namespace chrono = std::chrono;
 
 constexpr std::string_view kMarkPrefix = "mark:";
 constexpr std::string_view kAgo = " ago";
-constexpr std::string_view kDecimalDigits = "0123456789";
 constexpr std::string_view kForms = "2025-01-31T12:00:00Z, 2025-01-31T13:00:00+01:00 or \"1h ago\"";
 
 // Takes a text apart from the front.

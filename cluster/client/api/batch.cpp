@@ -3,13 +3,6 @@
 namespace regrow {
 inline namespace v1 {
 using namespace internal;
-namespace {
-
-client::Required inner(Required required) {
-  return required == Required::yes ? client::Required::yes : client::Required::no;
-}
-
-}  // namespace
 
 client::KeyRange internal::range_of(const KeyRange& range) {
   client::KeyRange keys = client::KeyRange::with_prefix(range.prefix).intersection({range.start, range.stop});
@@ -20,7 +13,7 @@ client::KeyRange internal::range_of(const KeyRange& range) {
 client::GetOptions internal::options_of(const GetOptions& options, Required required) {
   return {.slice = {options.offset, options.length},
           .for_update = options.for_update,
-          .required = inner(required)};
+          .required = client::Required{required == Required::yes}};
 }
 
 const client::Batch& BatchContent::of(const Batch& batch) {
@@ -52,12 +45,12 @@ Batch& Batch::put(std::string_view table, std::string_view key, std::string_view
 
 Batch& Batch::insert(std::string_view table, std::string_view key, std::string_view value,
                      Required required) {
-  BatchContent::of(*this).insert(table, key, value, inner(required));
+  BatchContent::of(*this).insert(table, key, value, client::Required{required == Required::yes});
   return *this;
 }
 
 Batch& Batch::del(std::string_view table, std::string_view key, Required required) {
-  BatchContent::of(*this).del(table, key, inner(required));
+  BatchContent::of(*this).del(table, key, client::Required{required == Required::yes});
   return *this;
 }
 
@@ -68,13 +61,14 @@ Batch& Batch::delete_range(std::string_view table, const KeyRange& range) {
 
 Batch& Batch::patch(std::string_view table, std::string_view key, std::uint32_t offset,
                     std::string_view bytes, Required required) {
-  BatchContent::of(*this).patch(table, key, offset, bytes, inner(required));
+  BatchContent::of(*this).patch(table, key, offset, bytes, client::Required{required == Required::yes});
   return *this;
 }
 
 Batch& Batch::add(std::string_view table, std::string_view key, std::int64_t delta, const AddOptions& options,
                   Required required) {
-  BatchContent::of(*this).add(table, key, {options.offset, options.size}, delta, inner(required));
+  BatchContent::of(*this).add(table, key, {options.offset, options.size}, delta,
+                              client::Required{required == Required::yes});
   return *this;
 }
 

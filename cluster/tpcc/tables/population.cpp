@@ -12,7 +12,6 @@ constexpr Cents kFirstPayment = 1000;
 constexpr Cents kCreditLimit = 5000000;
 constexpr int kMaxTax = 2000;
 constexpr int kMaxDiscount = 5000;
-constexpr std::string_view kDigits = "0123456789";
 
 // Generates the rows of one load, from one stream of random numbers.
 class Population {
@@ -69,7 +68,7 @@ class Population {
     random_.alphanumeric(address.city, 10);
     random_.fill(address.state.chars, "ABCDEFGHIJKLMNOPQRSTUVWXYZ");
     address.zip.chars.fill('1');
-    random_.fill(std::span<char>(address.zip.chars).first(4), kDigits);
+    random_.fill(std::span<char>(address.zip.chars).first(4), kDecimalDigits);
     return address;
   }
 
@@ -110,7 +109,7 @@ class Population {
     for (CustomerId id = 1; id <= setup_.customers; ++id) {
       Customer customer;
       customer.address = address();
-      random_.fill(customer.phone.chars, kDigits);
+      random_.fill(customer.phone.chars, kDecimalDigits);
       customer.since = date_;
       customer.credit_limit = kCreditLimit;
       random_.alphanumeric(customer.first, 8);

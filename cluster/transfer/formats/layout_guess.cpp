@@ -25,7 +25,7 @@ SampleRow::SampleRow(const Record& record, std::size_t row_offset, const std::st
     // pandas calls a column without a name "Unnamed: 0".
     has_remark |= text.ends_with(':') ||
                   (i == 0 && text.find(": ") != text.npos && !text.starts_with("Unnamed")) ||
-                  (is_spaced && text.find_first_of("0123456789") != text.npos);
+                  (is_spaced && text.find_first_of(kDecimalDigits) != text.npos);
     has_stray_quote |= cell.find('"') != cell.npos;
     has_other_space |= cell.ends_with(' ') || (i == 0 && cell.starts_with(' '));
   }

@@ -4,7 +4,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "common/s3/encoding.hpp"
+#include "common/s3/base/encoding.hpp"
 
 namespace regrow::test {
 

@@ -11,8 +11,8 @@
 #include <thread>
 
 #include "common/base/text_file.hpp"
-#include "common/s3/encoding.hpp"
-#include "common/s3/options.hpp"
+#include "common/s3/base/encoding.hpp"
+#include "common/s3/s3_bucket.hpp"
 #include "tests/s3/rig/certificate.hpp"
 #include "tests/s3/rig/http_stream.hpp"
 #include "tests/support/results.hpp"

@@ -21,7 +21,7 @@ using Holdings = std::map<std::string, std::string>;
 
 Holdings holdings_in(BucketService& bucket, const std::string& folder) {
   const Prefix prefix(bucket.direct(), "", folder);
-  const std::vector<StoredFile> files = prefix.holdings(prefix.list().value()).value();
+  const std::vector<StoredFile> files = prefix.current_files(prefix.list().value()).value();
   Holdings holdings;
   for (const StoredFile& file : files) holdings[file.name] = prefix.key_of(file);
   return holdings;

@@ -60,7 +60,7 @@ BOOST_AUTO_TEST_CASE(an_address_that_refuses_is_left_at_once_and_one_that_works_
   BOOST_TEST(endpoints.advance(now));
   endpoints.on_connected();
   BOOST_TEST(!endpoints.advance(now += std::chrono::hours(1)));
-  BOOST_TEST(endpoints.patience_ms() == -1);
+  BOOST_TEST(endpoints.max_wait_ms() == -1);
   endpoints.on_disconnected(now);
   endpoints.on_failed_attempt();
   BOOST_TEST(!endpoints.advance(now));

@@ -141,13 +141,13 @@ BOOST_AUTO_TEST_CASE(a_replaced_owner_does_not_put_its_claim_where_that_of_its_s
 }
 
 BOOST_AUTO_TEST_CASE(harmful_habits_of_the_bucket_draw_warnings_while_they_last) {
-  bucket->set_habits({.hoards_versions = true, .expires_objects = true});
+  bucket->set_lifecycle({.keeps_removed_versions = true, .expires_objects = true});
   must(upload_after_a_while());
-  BOOST_TEST(habit_warnings(*owner.store.bucket).at(0).find("versioned") != std::string::npos);
-  BOOST_TEST(habit_warnings(*owner.store.bucket).at(1).find("expires") != std::string::npos);
-  bucket->set_habits({});
+  BOOST_TEST(lifecycle_warnings(*owner.store.bucket).at(0).find("versioned") != std::string::npos);
+  BOOST_TEST(lifecycle_warnings(*owner.store.bucket).at(1).find("expires") != std::string::npos);
+  bucket->set_lifecycle({});
   must(upload_after_a_while());
-  BOOST_TEST(habit_warnings(*owner.store.bucket).empty());
+  BOOST_TEST(lifecycle_warnings(*owner.store.bucket).empty());
 }
 
 BOOST_AUTO_TEST_CASE(a_rehearsal_sees_all_and_changes_nothing) {

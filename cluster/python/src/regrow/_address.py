@@ -15,10 +15,12 @@ _HOST_ALIASES = {"localhost": "127.0.0.1", "*": "0.0.0.0"}
 
 
 class Address(NamedTuple):
+    """Where a node listens: a host and a port, or else a Unix socket."""
+
     host: str
     port: int
     key: bytes | None  # The node's public key.
-    path: str = ""  # Of a Unix socket, which has none of the above.
+    path: str = ""  # A Unix socket's path. The other fields are then empty.
 
     def __str__(self) -> str:
         return f"ipc://{self.path}" if self.path else f"tcp://{self.host}:{self.port}"
@@ -76,7 +78,8 @@ def _parse_address(text: str) -> Address:
                 f"{_MAX_SOCKET_PATH_BYTES} bytes, as in ipc:///var/lib/regrow/run/node.sock"
             )
         return Address("", 0, None, socket[1])
-    # What stands for the key is left out of the messages, since it may be a secret key in the wrong place.
+    # The text in the key's place is left out of the messages, since it may be a secret key in the wrong
+    # place.
     match = _ADDRESS.fullmatch(text)
     if match is None or not 0 < int(match[3]) < 65536:
         shown = re.sub("[^/]*@", "KEY@", text)[:200]

@@ -173,8 +173,8 @@ def checked_batch(batch: Batch) -> Batch:
 
 
 def batches_that_put(table: str, rows: Any, named: Mapping[str, Value]) -> list[Batch]:
-    """For the arguments of `dict.update`."""
-    # Small enough for the node to serve others in between.
+    """Batches that put the rows, which are given as to `dict.update`."""
+    # Batches are small enough for the node to serve others in between.
     most_operations, most_bytes = 8192, 4 << 20
     pairs: Iterable[tuple[Key, Value]] = rows
     if isinstance(rows, Mapping):

@@ -173,7 +173,7 @@ class Transaction:
 
     @property
     def receipt(self) -> str | None:
-        """For `Database.settle`, once a commit that writes may have left. None means no change."""
+        """For `Database.settle`, once a commit that writes may have left. None: nothing was changed."""
         return self._steps.receipt
 
     def table(self, name: str) -> "Table":
@@ -192,7 +192,7 @@ class Transaction:
         """Does not wait for the node, and does nothing if the transaction is over."""
         if self._pid == os.getpid():
             self._steps.roll_back()
-            self._let_go()
+            self._release_connection()
 
     def _execute(self, batches: Sequence[Batch]) -> list[Any]:
         return self._run(self._steps.execute(batches))
@@ -207,14 +207,14 @@ class Transaction:
                 try:
                     return connection.run(plan)
                 finally:
-                    if connection.is_torn:
+                    if connection.is_mid_plan:
                         self._steps.interrupt()
         finally:
             if self._steps.end is not None:
-                self._let_go()
+                self._release_connection()
 
-    def _let_go(self) -> None:
-        # If another thread is amid an operation, that one comes here after it.
+    def _release_connection(self) -> None:
+        # If another thread is in the middle of an operation, that thread calls this again afterwards.
         if self._connection is None or not self._lock.acquire(blocking=False):
             return
         try:
@@ -400,6 +400,8 @@ class Table(MutableMapping[bytes, bytes]):
 
 
 class _Items(ItemsView[bytes, bytes]):
+    """Iterates by one scan, where the inherited view would ask for each key's value."""
+
     _mapping: Table
 
     def __iter__(self) -> Iterator[Row]:
@@ -407,6 +409,8 @@ class _Items(ItemsView[bytes, bytes]):
 
 
 class _Values(ValuesView[bytes]):
+    """Iterates by one scan, where the inherited view would ask for each key's value."""
+
     _mapping: Table
 
     def __iter__(self) -> Iterator[bytes]:

@@ -42,6 +42,8 @@ class Target(NamedTuple):
 
 
 class Route(Protocol):
+    """Says which node a database's connections should use. All connections of one process share it."""
+
     @property
     def target(self) -> Target | Error:
         """The node to use, or why there is none. Another thread may change it."""
@@ -69,8 +71,10 @@ class FixedRoute:
 
 
 class Connection:
-    """Nothing here waits. While its session is busy, its owner calls `advance` at least every TICK or so,
-    after each `submit`, and when a descriptor of the link is readable. For one thread at a time.
+    """A session, and the link that carries it at the moment. A pool or an event loop owns the connection.
+
+    Nothing here waits. While the session is busy, the owner calls `advance` about every TICK, after each
+    `submit`, and when a descriptor of the link is readable. For one thread at a time.
     """
 
     def __init__(self, route: Route, settings: Settings) -> None:
@@ -81,9 +85,9 @@ class Connection:
         self._secret_key = settings.secret_key
         self._home = settings.home
         self._home_address = settings.addresses[0]
-        self._target: Target | None = None  # Of the link.
-        self._endpoints: Endpoints | None = None  # Of the target.
-        self._is_hindered = False  # The last attempt failed in this process, and says nothing of the node.
+        self._target: Target | None = None  # The node that the link leads to.
+        self._endpoints: Endpoints | None = None  # The numeric addresses of the target.
+        self._failed_here = False  # The last attempt failed in this process, and says nothing of the node.
         self._dialled = self._next_dial = self._next_tick = self._last_used = -math.inf
         self._redial_pause = _FIRST_REDIAL_PAUSE
 
@@ -95,12 +99,12 @@ class Connection:
             self.session.submit(call, self._last_used)
 
     def advance(self, has_events: bool = False) -> None:
-        """`has_events` says that the link's descriptor for those is readable."""
+        """`has_events` says that the link's `events_descriptor` is readable."""
         now = time.monotonic()
         try:
             if has_events or now >= self._next_tick:
                 self._next_tick = now + TICK
-                self._look_around(now)
+                self._check_link_and_deadlines(now)
             if self.link is None:
                 self._dial(now)
             elif self.link.is_connected:
@@ -110,7 +114,7 @@ class Connection:
             self._next_dial = now + self._redial_pause
             self._redial_pause = min(2 * self._redial_pause, _LONGEST_REDIAL_PAUSE)
             if broken.refusal is not None:
-                self._note(broken.refusal)
+                self._set_problem(broken.refusal)
 
     def close(self) -> None:
         """The node rolls back what is open as soon as it sees the connection end."""
@@ -119,12 +123,12 @@ class Connection:
         self.session.refuse(closed_error())
 
     def _watch(self, link: Link) -> None:
-        """For a new link."""
+        """Starts to wait on a new link's descriptors. A subclass does that in its own way."""
 
     def _unwatch(self, link: Link) -> None:
-        """Before a link is closed."""
+        """Stops waiting on the descriptors of a link that is about to be closed."""
 
-    def _look_around(self, now: float) -> None:
+    def _check_link_and_deadlines(self, now: float) -> None:
         if (link := self.link) is not None:
             assert self._target is not None and self._endpoints is not None
             was_connected = link.is_connected
@@ -134,7 +138,7 @@ class Connection:
             if link.is_connected and not was_connected:
                 self._endpoints.on_connected()
                 self.session.on_connected(self._objection)
-            if not link.is_connected and now - self._dialled > self._endpoints.patience:
+            if not link.is_connected and now - self._dialled > self._endpoints.handshake_timeout:
                 raise Broken("was not made")
             if self._route.target != self._target:
                 raise Broken("was given up for another node")
@@ -143,7 +147,7 @@ class Connection:
         self.session.on_tick(now)
 
     def _objection(self, node: Identity) -> Error | None:
-        """Any connection may lead to the node of another database, or of a copy of the folder."""
+        """Why this node must get no request (R10). It may serve another database, or a copy of the folder."""
         target = self._target
         assert target is not None
         if objection := target.objection(node):
@@ -166,26 +170,26 @@ class Connection:
             return
         target = self._route.target
         if isinstance(target, Error):
-            self._note(target)
+            self._set_problem(target)
             return
-        if target != self._target or self._is_hindered or not isinstance(self.session.problem, Unavailable):
+        if target != self._target or self._failed_here or not isinstance(self.session.problem, Unavailable):
             self.session.peer = f"regrow-node at {target.address}"
             self.session.problem = Unavailable(
                 f"{self.session.peer} cannot be reached; check that it runs, with `regrow status`"
             )
         if target != self._target or self._endpoints is None:
             self._endpoints = Endpoints(target.address)
-        self._target, self._dialled, self._is_hindered = target, now, True
+        self._target, self._dialled, self._failed_here = target, now, True
         numeric = self._endpoints.next(now)
         if numeric is None:
             return
         if isinstance(numeric, Error):
             raise Broken("failed", numeric)
         self.link = Link(target.address, numeric, self._secret_key)
-        self._is_hindered = False
+        self._failed_here = False
         self._watch(self.link)
-        # Its descriptors signal nothing until they have been found empty.
-        self._look_around(now)
+        # The link's descriptors signal nothing until they have been found empty.
+        self._check_link_and_deadlines(now)
         if self.link.is_connected:
             self._exchange(self.link, now)
 
@@ -205,7 +209,7 @@ class Connection:
             self._redial_pause = _FIRST_REDIAL_PAUSE
         return received
 
-    def _note(self, problem: Error) -> None:
+    def _set_problem(self, problem: Error) -> None:
         self.session.problem = problem
         if not isinstance(problem, Unavailable):
             self.session.refuse(problem)

@@ -7,7 +7,7 @@ from regrow.errors import Unavailable
 
 
 def shortage(needed: int) -> Unavailable | None:
-    """The error, if fewer are free. It takes none, so it disturbs no other thread."""
+    """An error, unless `needed` descriptors are free. It opens none, so it disturbs no other thread."""
     limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
     for number in reversed(range(limit)):
         try:

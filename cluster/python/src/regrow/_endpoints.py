@@ -10,18 +10,22 @@ from regrow._address import Address
 from regrow._descriptors import shortage
 from regrow.errors import Unavailable
 
-# As in common/wire/endpoints.cpp. A silent address has the first turn, which doubles with each round.
+# As in common/wire/endpoints.cpp. An address that does not answer is given _FIRST_TURN, and twice as long in
+# each further round.
 _LOOKUP_INTERVAL = 0.5
 _FIRST_TURN = 0.5
-# Past ZeroMQ's own limits on connecting and on the handshake.
+# Longer than ZeroMQ's own limits on connecting and on the handshake.
 _LONGEST_TURN = 8.0
 
-# The numeric address at which each was last reached, so that only one connection pays for the search.
+# The numeric address at which each name was last reached, so that only one connection pays for the search.
 _reached: dict[Address, Address] = {}
 
 
 class Endpoints:
-    """Nothing here waits: a thread of its own looks the name up. For one thread at a time."""
+    """Says which numeric address of a host to dial next. A connection owns it.
+
+    Nothing here waits: a thread of its own looks the name up. For one thread at a time.
+    """
 
     def __init__(self, address: Address) -> None:
         self._address = address
@@ -33,7 +37,7 @@ class Endpoints:
         self._current = address
 
     @property
-    def patience(self) -> float:
+    def handshake_timeout(self) -> float:
         """How long the address from `next` may take to complete a handshake."""
         return self._turn if isinstance(self._found, list) and len(self._found) > 1 else _LONGEST_TURN
 

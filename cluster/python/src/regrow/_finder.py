@@ -21,7 +21,7 @@ _QUESTION_INTERVAL = 0.25
 
 
 def open_route(settings: Settings, before: Route | None) -> Route:
-    """`before` is the parent's, after a fork. The epoch that it saw still counts."""
+    """After a fork, `before` is the parent's route. The child must not go below the epoch that it saw."""
     if len(settings.addresses) == 1:
         known = before.target if before else None
         first = Target(settings.addresses[0], settings.database)
@@ -30,7 +30,7 @@ def open_route(settings: Settings, before: Route | None) -> Route:
 
 
 def choose(current: Target | Error, answers: Mapping[Address, Identity | Error]) -> Target | Error:
-    """It never goes back to a lower epoch, or over to another database."""
+    """The node to use next. It never goes back to a lower epoch (R11), or over to another database (R10)."""
     nodes = [
         Target(address, answer.database, answer.epoch)
         for address, answer in answers.items()
@@ -38,7 +38,8 @@ def choose(current: Target | Error, answers: Mapping[Address, Identity | Error])
     ]
     if isinstance(current, Target):
         nodes = [node for node in nodes if node.database == current.database]
-        # Of equals the first wins, so it yields to one of the same epoch only if it does not answer itself.
+        # `max` takes the first of equal epochs. So the current node yields to another of the same epoch only
+        # if the current node does not answer.
         nodes = [current, *nodes] if current in nodes else [*nodes, current]
     elif len({node.database for node in nodes}) > 1:
         names = ", ".join(str(node.address) for node in nodes)
@@ -51,7 +52,10 @@ def choose(current: Target | Error, answers: Mapping[Address, Identity | Error])
 
 
 class Finder:
-    """Its thread keeps asking each node for its status, since one that was replaced need not know it."""
+    """The route among several addresses. Only its own thread sets `target`, and any thread may read it.
+
+    That thread keeps asking every node for its status, since a node that was replaced may not know that.
+    """
 
     def __init__(self, settings: Settings, known: Target | Error | None) -> None:
         names = ", ".join(map(str, settings.addresses))
@@ -72,7 +76,7 @@ class Finder:
         while not self._is_closed:
             poller = select.poll()
             for candidate in candidates:
-                candidate.look()
+                candidate.poll()
                 if (link := candidate.link) is not None:
                     poller.register(link.frames_descriptor, select.POLLIN)
                     poller.register(link.events_descriptor, select.POLLIN)
@@ -88,6 +92,8 @@ class Finder:
 
 
 class _Candidate(Connection):
+    """The finder's own connection to one address, with that node's latest answer."""
+
     def __init__(self, address: Address, settings: Settings) -> None:
         super().__init__(FixedRoute(Target(address, settings.database), stays=False), settings)
         self.address = address
@@ -95,7 +101,7 @@ class _Candidate(Connection):
         self._question: Call | None = None
         self._asked = -math.inf
 
-    def look(self) -> None:
+    def poll(self) -> None:
         now = time.monotonic()
         if self._question is None and now >= self._asked + _QUESTION_INTERVAL:
             self._asked = now

@@ -12,7 +12,7 @@ from regrow.testing import Cluster
 @pytest.fixture
 def regrow_cluster(monkeypatch: pytest.MonkeyPatch) -> Iterator[Cluster]:
     """A new Regrow cluster, which is removed after the test. Meanwhile $REGROW_CLUSTER names it."""
-    # They may lead the code under test to a real cluster.
+    # Regrow's variables may lead the code under test to a real cluster.
     for name in list(os.environ):
         if name.startswith("REGROW_") and name != "REGROW_PROGRAM":
             monkeypatch.delenv(name)

@@ -51,7 +51,7 @@ def checked_name(name: str, of: str = "table") -> str:
 
 
 class KeyRange(NamedTuple):
-    """The keys from `start` up to, but without, `stop`, which is never below it. None is the table's end."""
+    """The keys with `start` <= key < `stop`. `stop` is never below `start`, and None is the table's end."""
 
     start: bytes
     stop: bytes | None
@@ -71,7 +71,8 @@ class KeyRange(NamedTuple):
         return self.start == self.stop
 
     def above(self, key: bytes) -> "KeyRange":
-        # No key is longer than the limit, and a range may not begin at one that is.
+        # A key of the greatest length cannot take another byte: the node would refuse that as a range's
+        # start.
         start = key + b"\x00" if len(key) < MAX_KEY_BYTES else _past_prefix(key)
         if start is None or (self.stop is not None and start >= self.stop):
             return KeyRange(key, key)

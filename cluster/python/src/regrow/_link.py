@@ -53,9 +53,10 @@ _DONTWAIT = int(zmq.DONTWAIT)
 _READINESS = int(zmq.EVENTS)
 _READABLE = int(zmq.POLLIN)
 
-# By process: ZeroMQ's threads do not survive a fork. None is ever terminated, so that no exit waits for one.
+# By process: ZeroMQ's threads do not survive a fork. No context is ever terminated, so that no exit waits for
+# a context.
 _contexts: dict[int, zmq.Context[Socket]] = {}
-# Of the TCP socket under each link: its descriptor and inode.
+# The descriptor and the inode of the TCP socket under each link, by the link's number.
 _descriptors: dict[int, tuple[int, int]] = {}
 _inherited: list[Socket] = []
 _numbers = itertools.count()
@@ -97,7 +98,7 @@ class Link:
             raise Broken("broke") from None
 
     def receive(self) -> bytes | None:
-        # To ask is much cheaper than the exception of a `recv` that finds nothing.
+        # Asking first is much cheaper than the exception of a `recv` that finds nothing.
         if not cast(int, self._dealer.get(_READINESS)) & _READABLE:
             return None
         return self._dealer.recv(_DONTWAIT)
@@ -180,7 +181,7 @@ def _public_key(secret_key: bytes) -> bytes:
 
 
 def _close(pid: int, number: int, dealer: Socket, events: Socket) -> None:
-    """It may be interrupted, and called again."""
+    """Closes a link's sockets. It is safe to call again, in case it was interrupted."""
     _descriptors.pop(number, None)
     if pid != os.getpid():
         _inherited.extend((dealer, events))
@@ -200,7 +201,7 @@ def _inode(descriptor: int) -> int:
 
 
 def _let_go_of_parents_sockets() -> None:
-    """While a child holds its copy, the node would not see the parent close a connection, or die."""
+    """While a child holds a copy of a socket, the node would not see the parent close it, or die."""
     for descriptor, inode in _descriptors.values():
         if inode >= 0 and _inode(descriptor) == inode:
             os.close(descriptor)

@@ -17,6 +17,8 @@ T = TypeVar("T")
 
 
 class LoopConnection(Connection):
+    """The connection of one event loop, which drives it. Only `call_in_loop` is safe outside that loop."""
+
     def __init__(self, route: Route, settings: Settings, loop: asyncio.AbstractEventLoop) -> None:
         super().__init__(route, settings)
         self.loop = loop
@@ -41,7 +43,7 @@ class LoopConnection(Connection):
         self._advance()
 
     def call_in_loop(self, action: Callable[[], None]) -> None:
-        """For any thread, and for the garbage collector."""
+        """Runs the action in the loop, soon. Safe from any thread, and from the garbage collector."""
         if self._pid == os.getpid():
             with contextlib.suppress(RuntimeError):  # The loop is closed.
                 self.loop.call_soon_threadsafe(action)
@@ -60,7 +62,8 @@ class LoopConnection(Connection):
             self._abandon(call)
             raise
         except BaseException:
-            # It may be the garbage collector that ends the coroutine, in the midst of anything.
+            # The garbage collector may be ending the coroutine, in the midst of any other code. So the call
+            # is abandoned later, by the loop.
             self.call_in_loop(partial(self._abandon, call))
             raise
 

@@ -1,7 +1,7 @@
 """What transactions and the other requests mean, for both the blocking client and the one for asyncio.
 
-A plan is a generator that does no I/O. It yields a Call, and goes on when that is finished; or a number of
-seconds to pause for.
+A plan is a generator that does no I/O. It yields either a Call, and goes on when the call is finished, or a
+number of seconds to pause for.
 """
 
 import itertools
@@ -72,13 +72,14 @@ def seconds(number: float, name: str) -> float:
 
 
 class Steps:
-    """One transaction. It runs one plan at a time."""
+    """One transaction's state and plans. A Transaction owns it, and runs one plan at a time."""
 
     def __init__(self, options: Options) -> None:
         self.name = next(_names)
-        self.end: Error | None = None  # What further operations raise.
-        self.ended_by_caller = False  # And not by an error.
-        self.retryable: Error | None = None  # Its own last error, unless it has gone on to commit.
+        self.end: Error | None = None  # Once the transaction is over, what further operations raise.
+        self.ended_by_caller = False  # By a commit or a rollback, and not by an error.
+        # The transaction's own last error. Only that error can be a reason to run it again.
+        self.retryable: Error | None = None
         self._options = options
         self._has_begun = False
         self._has_written = False
@@ -106,7 +107,7 @@ class Steps:
         return results
 
     def commit(self, batch: Batch | None = None) -> Plan[list[Any]]:
-        """Gives the batch's results, unless it writes: then they may be lost with the answer."""
+        """Gives the batch's results. If the transaction writes, they may be lost with the answer."""
         results: list[Any] = []
         self.require_open()
         self.retryable = None
@@ -130,13 +131,13 @@ class Steps:
         return results
 
     def roll_back(self) -> None:
-        """The session must be told too. A commit that has begun may yet happen, and tells its own end."""
+        """The caller must tell the session too. A commit that has begun is left alone: it may yet happen."""
         if self.end is None and self._commit is None:
             self.ended_by_caller = True
             self.end = InvalidArgument("the transaction has been rolled back; begin a new one")
 
     def interrupt(self) -> None:
-        """Its plan was not run to the end."""
+        """Ends the transaction, because one of its plans was not run to the end."""
         if (receipt := self.receipt) is not None:
             self._fail(_wire.unknown_commit("the commit was interrupted", receipt))
         else:
@@ -168,13 +169,13 @@ class Retries:
     def __init__(self, options: Options) -> None:
         self._deadline = options.deadline()
         self._connect_timeout = options.connect_timeout
-        # A node that is stopping gets as long to come back as one that is not there yet, and one that went
-        # away in the middle until the deadline.
+        # Until when Unavailable is retried. A node that was never reached, or that is stopping, gets the
+        # connect timeout. A node that went away in the middle of a transaction gets until the deadline.
         self._node_due = time.monotonic() + self._connect_timeout
         self._backoff = _FIRST_BACKOFF
 
     def pause_after(self, error: Error, steps: Steps | None = None) -> float | None:
-        """With `steps`, an error that came from elsewhere says nothing of whether that committed."""
+        """None means no retry. An error that is not from `steps` does not show that it failed to commit."""
         if steps is not None and error is not steps.retryable:
             return None
         now = time.monotonic()
@@ -195,7 +196,7 @@ def execute_alone(batches: Sequence[Batch], options: Options) -> Plan[list[Any]]
         last = batches[-1]
         writes = any(batch._writes for batch in batches)
         if writes and last._has_results():
-            # Settling brings no results back, so these are fetched before the commit.
+            # Settling brings no results back, so the results are fetched before the commit.
             results = yield from steps.execute(batches)
             yield from steps.commit()
             return results

@@ -21,28 +21,31 @@ T = TypeVar("T")
 
 
 class BlockingConnection(Connection):
+    """Runs one plan at a time, in the caller's thread and under a lock. A pool owns the connection."""
+
     def __init__(self, route: Route, settings: Settings) -> None:
         super().__init__(route, settings)
-        # Set for as long as a plan runs, so that it stays set if that is interrupted.
-        self.is_torn = False
+        # Set for as long as a plan runs, so that it stays set if the plan is interrupted. The connection's
+        # state may then be half changed, and it must be closed.
+        self.is_mid_plan = False
         self.is_unwanted = False  # Any thread may set it. Whoever has the lock then closes the connection.
         self._lock = threading.Lock()
         self._poller = select.poll()
 
     def run(self, plan: Plan[T]) -> T:
         with self._lock:
-            if self.is_torn:
+            if self.is_mid_plan:
                 self.close()
-            self.is_torn = True
+            self.is_mid_plan = True
             while True:
                 try:
                     step = next(plan)
                 except StopIteration as stop:
-                    self.is_torn = False
+                    self.is_mid_plan = False
                     result: T = stop.value
                     return result
                 except Error:
-                    self.is_torn = False
+                    self.is_mid_plan = False
                     raise
                 if isinstance(step, Call):
                     self._await(step)
@@ -51,18 +54,18 @@ class BlockingConnection(Connection):
 
     def roll_back(self, transaction: int) -> None:
         with self._lock:
-            if not self.is_torn:
-                self.is_torn = True
+            if not self.is_mid_plan:
+                self.is_mid_plan = True
                 self.session.roll_back(transaction)
                 self.advance()
-                self.is_torn = False
+                self.is_mid_plan = False
 
-    def tend(self) -> bool:
+    def keep_alive(self) -> bool:
         """Unless a plan is running, sends what is due or closes the connection. False once it is closed."""
         if not self._lock.acquire(blocking=False):
             return True
         try:
-            if self.is_torn or self.is_unwanted:
+            if self.is_mid_plan or self.is_unwanted:
                 self.close()
             elif self.link is not None:
                 self.advance()
@@ -98,7 +101,7 @@ class BlockingConnection(Connection):
 class Pool:
     """The connections of one database in one process. A thread of its own keeps idle transactions alive.
 
-    It takes no lock, and `close` waits for none, so a signal handler or the garbage collector may call it.
+    The pool has no lock, and `close` waits for none. So a signal handler or a finalizer may close it.
     """
 
     def __init__(self, route: Route, settings: Settings) -> None:
@@ -107,7 +110,7 @@ class Pool:
         self._all: set[BlockingConnection] = set()
         self._idle: deque[BlockingConnection] = deque()
         self._is_closed = False
-        threading.Thread(target=self._keep, name="regrow-keeper", daemon=True).start()
+        threading.Thread(target=self._run_heartbeats, name="regrow-heartbeat", daemon=True).start()
 
     def take(self) -> BlockingConnection:
         try:
@@ -119,7 +122,7 @@ class Pool:
             return connection
 
     def give_back(self, connection: BlockingConnection) -> None:
-        if connection.is_torn or connection.is_unwanted:
+        if connection.is_mid_plan or connection.is_unwanted:
             connection.discard()
         else:
             self._idle.append(connection)
@@ -133,16 +136,16 @@ class Pool:
 
     def close(self) -> None:
         self._is_closed = True
-        self._tend()
+        self._maintain_connections()
 
-    def _keep(self) -> None:
+    def _run_heartbeats(self) -> None:
         while self._all or not self._is_closed:
             time.sleep(HEARTBEAT_INTERVAL / 4)
-            self._tend()
+            self._maintain_connections()
 
-    def _tend(self) -> None:
+    def _maintain_connections(self) -> None:
         for connection in self._all.copy():
             if self._is_closed:
                 connection.is_unwanted = True
-            if not connection.tend():
+            if not connection.keep_alive():
                 self._all.discard(connection)

@@ -11,6 +11,8 @@ from regrow.errors import InvalidArgument
 
 
 class Closable(Protocol):
+    """A pool of connections, or the connections of event loops."""
+
     def close(self) -> None: ...
 
 
@@ -20,7 +22,7 @@ C = TypeVar("C", bound=Closable)
 class PerProcess(Generic[C]):
     """Makes a route and connections on first use in each process. It leaves those of a parent untouched.
 
-    It has no lock, since a fork may copy one while another thread holds it.
+    It has no lock, since a fork could copy a lock while another thread holds it.
     """
 
     def __init__(self, settings: Settings, make: Callable[[Route, Settings], C]) -> None:

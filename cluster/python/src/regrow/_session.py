@@ -11,7 +11,8 @@ from regrow.errors import Error, Timeout, TransactionLost, Unavailable
 
 HEARTBEAT_INTERVAL = 1.0
 TICKET_LIFE = 5.0
-# Past a request's deadline, the node's own answer gets this long to arrive. It says more than ours.
+# Past a request's deadline, the node's own answer gets this long to arrive. That answer says more than a
+# timeout on this side could.
 GRACE = 0.75
 # A node that answers nothing for this long, heartbeats included, is taken for dead.
 SILENT_NODE_LIMIT = 30.0
@@ -30,6 +31,8 @@ class Broken(Exception):
 
 
 class Fate(enum.Enum):
+    """How a call ended. That decides whether it can have had an effect."""
+
     ANSWERED = enum.auto()
     NEVER_SENT = enum.auto()
     CUT_OFF = enum.auto()  # It may have left, and then the connection broke.
@@ -44,7 +47,7 @@ class Call:
     read: Callable[[_wire.Reader], Any]
     deadline: float
     needs_ticket: bool = False
-    # These are for a batch. A transaction has one call at a time.
+    # The next five fields are for a batch. A transaction has one call at a time.
     batch: _wire.Builder = None
     transaction: int = 0
     begins: bool = False
@@ -87,14 +90,14 @@ class Session:
         self._connect_timeout = connect_timeout
         self._outbox: list[Call] = []
         self._in_flight: dict[int, Call] = {}
-        self._next_steps: dict[int, int] = {}  # Of the transactions that are open on the node.
+        self._next_steps: dict[int, int] = {}  # By transaction, for those that are open on the node.
         self._last_id = 0
         self._admitted = False  # The node is known to be the one meant.
         self._greeting: Call | None = None
         self._ticket: bytes | None = None
         self._ticket_asked = 0.0
         self._heartbeat_sent = -math.inf
-        self._silent_since = math.inf  # The first request since the last reply.
+        self._silent_since = math.inf  # When the first request since the last reply was sent.
 
     def is_busy(self) -> bool:
         return bool(self._outbox or self._in_flight or self._next_steps)
@@ -115,7 +118,7 @@ class Session:
             self._outbox.remove(call)
 
     def roll_back(self, transaction: int) -> None:
-        """A commit that has left takes its course."""
+        """Ends the transaction and its calls. A commit that has been sent takes its course."""
         ended = TransactionLost("the transaction was rolled back while this operation was under way")
         for call in [call for call in self._outbox if call.transaction == transaction]:
             self._outbox.remove(call)
@@ -129,7 +132,7 @@ class Session:
         self._send_rollback(transaction)
 
     def on_connected(self, check: Callable[[_wire.Identity], Error | None] | None) -> None:
-        """With `check`, nothing else leaves until that has no objection to what the node says it is."""
+        """With `check`, no other request leaves until `check` has accepted the node's identity."""
         self._admitted = check is None
         if check is not None:
             request = _wire.new_request(status=None)
@@ -235,7 +238,8 @@ class Session:
             call.value = call.read(reply)
         if call.transaction:
             self._follow_transaction(call, reply.transactionOpen, error)
-        # Only now, so that a reply which cannot be read leaves its call to be cut off.
+        # The call is removed only now. If its reply cannot be read, it stays in flight, and is cut off with
+        # the connection.
         del self._in_flight[request_id]
         if isinstance(error, TransactionLost):
             self._forget_ticket()

@@ -29,6 +29,8 @@ _MARKS = (
 
 @dataclass(frozen=True)
 class Settings:
+    """How to reach a database's nodes, and how to know them."""
+
     addresses: tuple[Address, ...]
     connect_timeout: float
     database: int | None = None  # The id that the node must have.
@@ -91,7 +93,7 @@ class _Config:
             raise InvalidArgument(
                 f"{self._file}: not valid TOML: {error}; write KEY = 'VALUE', in straight single quotes"
             ) from None
-        # Variables are meant for a clone's source, and would lead to that.
+        # A clone ignores the variables: they were set for the clone's source, and would lead there.
         is_clone = os.path.exists(self._file.with_name("clone.origin"))
         self._variables = {
             name: value
@@ -112,7 +114,7 @@ class _Config:
         return int(text, 16) if text else None
 
     def home(self) -> Path | None:
-        """As in common/config/home.cpp: the folder, unless it has only settings and no node has run from it."""
+        """The folder, if a node has ever run from it, as in common/config/home.cpp."""
         folder = self._file.absolute().parent
         if "REGROW_NODE_ADDRESS" in self._variables or not self._text("node", "address"):
             return None

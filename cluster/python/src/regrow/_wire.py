@@ -10,7 +10,7 @@ import capnp  # type: ignore[import-untyped]
 
 from regrow import errors
 
-# pycapnp makes their classes while it runs.
+# pycapnp makes the messages' classes at run time, so they have no static types.
 Builder: TypeAlias = Any
 Reader: TypeAlias = Any
 
@@ -18,7 +18,7 @@ MAX_MESSAGE_BYTES = 64 << 20
 # What reading a reply raises, if it is damaged or of another kind than was asked for.
 MALFORMED = (capnp.KjException, AttributeError, ValueError)
 
-# A parser of its own keeps these apart from the application's schemas.
+# A parser of its own keeps Regrow's schemas apart from the application's schemas.
 schema = capnp.SchemaParser().load(
     str(Path(__file__).with_name("schemas") / "client.capnp"), imports=[str(Path(capnp.__file__).parents[1])]
 )
@@ -45,6 +45,8 @@ _ERRORS: dict[str, type[errors.Error]] = {
 
 
 class Identity(NamedTuple):
+    """Who a node says it is."""
+
     database: int
     epoch: int
     home: bytes = b""  # The folder of the node's settings file, if it has one.

@@ -163,7 +163,7 @@ class Transaction:
         self._roll_back(at_once=True)
 
     def _roll_back(self, at_once: bool) -> None:
-        """The garbage collector may run in the midst of anything, so for it the loop does this later."""
+        """Without `at_once`, the loop does it later: the garbage collector may run amid any other code."""
         if self._steps.end is not None or self._pid != os.getpid():
             return
         self._steps.roll_back()
@@ -188,7 +188,8 @@ class Transaction:
         except Error:
             raise
         except BaseException:
-            # Also if it only waited for its turn: the transaction must not commit without this operation.
+            # Even if the operation was only waiting for its turn: the transaction must not commit without
+            # this operation.
             if self._steps.end is None:
                 self._steps.interrupt()
                 connection.call_in_loop(partial(connection.roll_back, self._steps.name))

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal, Self
 
-from regrow import _janitor
+from regrow import _cleanup
 from regrow.errors import Error
 
 __all__ = ["Cluster"]
@@ -19,7 +19,7 @@ class Cluster:
     """A running cluster in a temporary folder, from `regrow up` with these settings.
 
     The program is $REGROW_PROGRAM, or else `regrow` on the PATH. `close`, or the end of a `with` block, ends
-    its daemons and removes its files. If this process dies first, a small process of its own does.
+    its daemons and removes its files. If this process dies first, a small watcher process does that.
     """
 
     def __init__(self, settings: Mapping[str, str] | None = None) -> None:
@@ -28,7 +28,7 @@ class Cluster:
         self._folder = Path(tempfile.mkdtemp(prefix="regrow-")).resolve()
         self.path = self._folder / "cluster"
         self._watcher = subprocess.Popen(
-            [sys.executable, "-I", "-S", _janitor.__file__, self._folder],
+            [sys.executable, "-I", "-S", _cleanup.__file__, self._folder],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -68,11 +68,11 @@ class Cluster:
         """As `kill -9`. It returns once the daemon has ended."""
         if daemon not in ("node", "archiver", "backupd"):
             raise ValueError(f"there is no daemon {daemon!r}; choose node, archiver or backupd")
-        _janitor.kill_daemon(self.path / "run" / f"{daemon}.pid")
+        _cleanup.kill_daemon(self.path / "run" / f"{daemon}.pid")
 
     def close(self) -> None:
         if self._pid == os.getpid():
-            _janitor.remove(self._folder)
+            _cleanup.remove(self._folder)
             self._watcher.kill()
             self._watcher.communicate()
 

@@ -1,4 +1,4 @@
-#include "common/net/doorman.hpp"
+#include "common/net/acceptor.hpp"
 
 #include <fcntl.h>
 #include <linux/sockios.h>
@@ -12,14 +12,14 @@
 namespace regrow {
 namespace {
 
-// Refused callers try again and again.
+// Refused callers try again and again, so refusals are logged only this often.
 constexpr std::chrono::seconds kRefusalLogInterval{5};
-// Until then, a revoked key's requests are told why they fail.
+// A revoked key's connection stays open this long, so that its requests are told why they fail.
 constexpr std::chrono::seconds kRevokedGrace{2};
-// Beyond the limit, for admin and node keys.
+// Admin and node keys may open this many connections beyond the limit.
 constexpr std::size_t kReservedConnections = 32;
-// However many others there are, this many new connections can be in their handshake.
-constexpr std::size_t kLeastStrangers = 16;
+// However many connections count towards the limit, this many more may be in their handshake.
+constexpr std::size_t kLeastUncounted = 16;
 
 // The frames of a request in ZeroMQ's authentication protocol, ZAP.
 enum ZapFrame : std::uint8_t { kVersion, kRequestId, kDomain, kHost, kRoutingId, kMechanism, kKey };
@@ -29,7 +29,8 @@ std::string_view property(zmq::message_t& message, const char* name) {
   return value != nullptr ? value : "";
 }
 
-// If ZeroMQ has just closed the descriptor, the answer is another's, for a connection that has ended anyway.
+// The bytes that the peer has yet to take. If ZeroMQ has just closed the descriptor, the answer may be
+// another socket's. That does no harm, since the connection has ended anyway.
 std::size_t bytes_in_kernel(int socket) {
   int bytes = 0;
   return ::ioctl(socket, SIOCOUTQ, &bytes) == 0 ? static_cast<std::size_t>(bytes) : 0;
@@ -41,8 +42,8 @@ bool same_rights(const Grant& a, const Grant& b) {
 
 }  // namespace
 
-Doorman::Doorman(zmq::context_t& context, zmq::socket_t& router, std::unique_ptr<AllowListWatcher> allow_list,
-                 const NetworkOptions& options)
+Acceptor::Acceptor(zmq::context_t& context, zmq::socket_t& router,
+                   std::unique_ptr<AllowListWatcher> allow_list, const NetworkOptions& options)
     : router_(router),
       handshakes_(context, zmq::socket_type::rep),
       events_(context, router, ZMQ_EVENT_LISTENING | ZMQ_EVENT_ACCEPTED | ZMQ_EVENT_DISCONNECTED),
@@ -50,7 +51,7 @@ Doorman::Doorman(zmq::context_t& context, zmq::socket_t& router, std::unique_ptr
       allowed_(watcher_ ? watcher_->current() : nullptr),
       is_encrypted_(options.key.has_value()),
       room_(room_for_callers(std::max(descriptor_limit(), kLeastDaemonDescriptors))),
-      max_connections_(std::min(options.max_connections, room_ - kReservedConnections - kLeastStrangers)) {
+      max_connections_(std::min(options.max_connections, room_ - kReservedConnections - kLeastUncounted)) {
   if (max_connections_ < options.max_connections) {
     log::warning("{} file descriptors allow {} connections, not limits.connections = {}; raise `ulimit -n`",
                  descriptor_limit(), max_connections_, options.max_connections);
@@ -62,7 +63,7 @@ Doorman::Doorman(zmq::context_t& context, zmq::socket_t& router, std::unique_ptr
   router.set(zmq::sockopt::zap_domain, "regrow");
 }
 
-void Doorman::listen(const std::string& endpoint) {
+void Acceptor::listen(const std::string& endpoint) {
   tap_.emplace(is_encrypted_, [&] {
     router_.bind(endpoint);
     const std::optional<SocketEvents::Event> event = events_.next();
@@ -71,47 +72,47 @@ void Doorman::listen(const std::string& endpoint) {
   });
 }
 
-int Doorman::patience_ms() const {
+int Acceptor::max_wait_ms() const {
   const auto left = std::chrono::ceil<std::chrono::milliseconds>(next_tick_ - Clock::now());
   return std::max(0, static_cast<int>(left.count()));
 }
 
-void Doorman::attend() {
+void Acceptor::handle_events() {
   read_events();
   for (std::vector<zmq::message_t> request(1); receive_frame(handshakes_, request[0]); request.resize(1)) {
     while (request.back().more()) receive_frame(handshakes_, request.emplace_back());
-    // Its connection was accepted before it asked.
+    // The event that accepted this handshake's connection came first, and must be seen first.
     read_events();
     answer_handshake(request);
   }
 }
 
-void Doorman::patrol() {
+void Acceptor::enforce_limits() {
   follow_allow_list();
-  close_strangers();
+  close_uncounted();
   close_stalled();
   if (!close_revoked_at_ || Clock::now() < *close_revoked_at_) return;
   close_revoked_at_.reset();
   std::map<int, std::uint64_t> revoked;
-  for (const auto& [routing_id, visitor] : visitors_) {
-    if (visitor.grant->is_revoked) revoked[visitor.descriptor] = open_.at(visitor.descriptor).number;
+  for (const auto& [routing_id, known] : peers_) {
+    if (known.grant->is_revoked) revoked[known.descriptor] = open_.at(known.descriptor).number;
   }
   for (const auto& [descriptor, number] : revoked) hang_up(descriptor, number);
 }
 
-void Doorman::close_strangers() {
+void Acceptor::close_uncounted() {
   const std::size_t left = room_ - std::min(room_, counted_);
-  const std::size_t most = std::min(max_connections_, std::max(left, kLeastStrangers));
+  const std::size_t most = std::min(max_connections_, std::max(left, kLeastUncounted));
   if (open_.size() - counted_ <= most) return;
-  std::map<std::uint64_t, int> strangers;
+  std::map<std::uint64_t, int> uncounted;
   for (const auto& [descriptor, connection] : open_) {
-    if (!connection.counts && !connection.is_closing) strangers[connection.number] = descriptor;
+    if (!connection.counts && !connection.is_closing) uncounted[connection.number] = descriptor;
   }
-  for (; strangers.size() > most; strangers.erase(strangers.begin()))
-    hang_up(strangers.begin()->second, strangers.begin()->first);
+  for (; uncounted.size() > most; uncounted.erase(uncounted.begin()))
+    hang_up(uncounted.begin()->second, uncounted.begin()->first);
 }
 
-void Doorman::close_stalled() {
+void Acceptor::close_stalled() {
   const Clock::time_point now = Clock::now();
   if (now < next_tick_) return;
   next_tick_ = now + kFlowTick;
@@ -122,24 +123,26 @@ void Doorman::close_stalled() {
     if (!reason || connection.is_closing) continue;
     stalled[descriptor] = connection.number;
     if (!may_log()) continue;
-    const auto visitor =
-        std::ranges::find(visitors_, descriptor, [](const auto& entry) { return entry.second.descriptor; });
+    const auto known =
+        std::ranges::find(peers_, descriptor, [](const auto& entry) { return entry.second.descriptor; });
     log::warning("closed the connection of {}: {}",
-                 visitor != visitors_.end() ? visitor->second.caller.text() : "a new caller", *reason);
+                 known != peers_.end() ? known->second.caller.text() : "a new caller", *reason);
   }
   for (const auto& [descriptor, number] : stalled) hang_up(descriptor, number);
 }
 
-bool Doorman::may_log() {
+bool Acceptor::may_log() {
   const Clock::time_point now = Clock::now();
   if (now < quiet_until_) return false;
   quiet_until_ = now + kRefusalLogInterval;
   return true;
 }
 
-// ZeroMQ has no call for this, and its thread may close the descriptor at any time. But it reports that
-// first. So if there is no such report once the descriptor is copied, the copy is of the right connection.
-void Doorman::hang_up(int descriptor, std::uint64_t number) {
+// Closes a connection. ZeroMQ has no call for that, so this shuts the socket down directly. The danger is
+// that ZeroMQ's thread closes the descriptor meanwhile, and a new connection gets its number. But ZeroMQ
+// reports a close before it closes. So if there is no such report after the descriptor was copied, the copy
+// is of the right connection.
+void Acceptor::hang_up(int descriptor, std::uint64_t number) {
   const posix::Descriptor copy(fcntl(descriptor, F_DUPFD_CLOEXEC, 0));
   read_events();
   const auto found = open_.find(descriptor);
@@ -148,7 +151,7 @@ void Doorman::hang_up(int descriptor, std::uint64_t number) {
   found->second.is_closing = ::shutdown(copy.get(), SHUT_RDWR) == 0;
 }
 
-void Doorman::read_events() {
+void Acceptor::read_events() {
   while (const std::optional<SocketEvents::Event> event = events_.next()) {
     const auto descriptor = static_cast<int>(event->value);
     if (event->kind == ZMQ_EVENT_ACCEPTED) {
@@ -156,21 +159,22 @@ void Doorman::read_events() {
       continue;
     }
     if (const auto closed = open_.extract(descriptor)) {
+      REGROW_ASSERT(!closed.mapped().counts || counted_ > 0);
       closed.mapped().flow->end();
       if (closed.mapped().counts) --counted_;
     }
-    std::erase_if(visitors_, [&](const auto& entry) {
+    std::erase_if(peers_, [&](const auto& entry) {
       if (entry.second.descriptor == descriptor) departures_.push_back(entry.second.peer);
       return entry.second.descriptor == descriptor;
     });
   }
 }
 
-void Doorman::answer_handshake(const std::vector<zmq::message_t>& request) {
+void Acceptor::answer_handshake(const std::vector<zmq::message_t>& request) {
   std::optional<PublicKey> key;
   if (request.size() > kKey && request[kKey].size() == sizeof(KeyBytes))
     key = PublicKey{load<KeyBytes>(request[kKey].data<char>())};
-  const std::string verdict = std::to_string(judge(key, request.at(kHost).to_string()));
+  const std::string verdict = std::to_string(handshake_status(key, request.at(kHost).to_string()));
   const std::string user_id = fmt::format("{} {}", ++last_serial_, key ? key->text() : "");
   const std::array<std::string_view, 6> reply{
       "1.0", request[kRequestId].to_string_view(), verdict, "", user_id, ""};
@@ -180,7 +184,7 @@ void Doorman::answer_handshake(const std::vector<zmq::message_t>& request) {
   }
 }
 
-int Doorman::judge(const std::optional<PublicKey>& key, const std::string& host) {
+int Acceptor::handshake_status(const std::optional<PublicKey>& key, const std::string& host) {
   follow_allow_list();
   const Grant* const grant =
       allowed_ && key && allowed_->grants.contains(*key) ? allowed_->grants.at(*key).get() : nullptr;
@@ -198,66 +202,66 @@ int Doorman::judge(const std::optional<PublicKey>& key, const std::string& host)
   return is_known ? kZapTooManyConnections : kZapUnknownKey;
 }
 
-void Doorman::follow_allow_list() {
+void Acceptor::follow_allow_list() {
   if (!watcher_) return;
   std::shared_ptr<const AllowList> latest = watcher_->current();
   if (latest == allowed_) return;
   allowed_ = std::move(latest);
-  for (auto& [routing_id, visitor] : visitors_) {
-    const std::shared_ptr<const Grant> before = visitor.grant;
-    look_up_grant(visitor);
-    if (!same_rights(*before, *visitor.grant)) departures_.push_back(visitor.peer);
+  for (auto& [routing_id, known] : peers_) {
+    const std::shared_ptr<const Grant> before = known.grant;
+    look_up_grant(known);
+    if (!same_rights(*before, *known.grant)) departures_.push_back(known.peer);
   }
 }
 
-void Doorman::look_up_grant(Visitor& visitor) {
+void Acceptor::look_up_grant(KnownPeer& known) {
   if (allowed_) {
-    const std::string key = visitor.user_id.substr(visitor.user_id.find(' ') + 1);
+    const std::string key = known.user_id.substr(known.user_id.find(' ') + 1);
     const auto found = allowed_->grants.find(PublicKey{parse_key(key).value_or(KeyBytes())});
-    visitor.grant = found != allowed_->grants.end()
-                        ? found->second
-                        : std::make_shared<const Grant>(
-                              Grant{.name = visitor.grant ? visitor.grant->name : key, .is_revoked = true});
+    known.grant = found != allowed_->grants.end()
+                      ? found->second
+                      : std::make_shared<const Grant>(
+                            Grant{.name = known.grant ? known.grant->name : key, .is_revoked = true});
   }
-  visitor.caller = Caller(visitor.grant, visitor.host);
+  known.caller = Caller(known.grant, known.host);
 
-  const auto open = open_.find(visitor.descriptor);
+  const auto open = open_.find(known.descriptor);
   if (open == open_.end()) return;
-  const bool is_revoked = visitor.grant && visitor.grant->is_revoked;
+  const bool is_revoked = known.grant && known.grant->is_revoked;
   if (std::exchange(open->second.counts, !is_revoked)) --counted_;
   if (!is_revoked) ++counted_;
   if (is_revoked && !close_revoked_at_) close_revoked_at_ = Clock::now() + kRevokedGrace;
 }
 
-std::shared_ptr<Flow> Doorman::identify(const zmq::message_t& routing_id, zmq::message_t& body,
-                                        Packet& packet) {
+std::shared_ptr<Flow> Acceptor::identify(const zmq::message_t& routing_id, zmq::message_t& body,
+                                         Packet& packet) {
   const std::string_view user_id = property(body, "User-Id");
-  const auto [entry, is_new] = visitors_.try_emplace(routing_id.to_string());
-  Visitor& visitor = entry->second;
+  const auto [entry, is_new] = peers_.try_emplace(routing_id.to_string());
+  KnownPeer& known = entry->second;
   bool has_gone = false;
-  if (is_new || visitor.user_id != user_id) {
-    if (!is_new) departures_.push_back(visitor.peer);
-    visitor = {entry->first, std::string(user_id), zmq_msg_get(body.handle(), ZMQ_SRCFD),
-               std::string(property(body, "Peer-Address"))};
-    const std::uint64_t serial = std::strtoull(visitor.user_id.c_str(), nullptr, 10);
-    append_fixed(visitor.peer, serial);
-    const auto open = open_.find(visitor.descriptor);
+  if (is_new || known.user_id != user_id) {
+    if (!is_new) departures_.push_back(known.peer);
+    known = {entry->first, std::string(user_id), zmq_msg_get(body.handle(), ZMQ_SRCFD),
+             std::string(property(body, "Peer-Address"))};
+    const std::uint64_t serial = std::strtoull(known.user_id.c_str(), nullptr, 10);
+    append_fixed(known.peer, serial);
+    const auto open = open_.find(known.descriptor);
     has_gone = open == open_.end() || serial <= open->second.serial_before;
-    if (has_gone) visitor.descriptor = -1;
-    if (!has_gone) visitor.flow = open->second.flow;
-    look_up_grant(visitor);
+    if (has_gone) known.descriptor = -1;
+    if (!has_gone) known.flow = open->second.flow;
+    look_up_grant(known);
   }
-  packet.peer = visitor.peer;
-  packet.caller = visitor.caller;
-  if (!has_gone) return visitor.flow;
-  departures_.push_back(visitor.peer);
-  visitors_.erase(entry);
+  packet.peer = known.peer;
+  packet.caller = known.caller;
+  if (!has_gone) return known.flow;
+  departures_.push_back(known.peer);
+  peers_.erase(entry);
   return nullptr;
 }
 
-std::optional<Doorman::Route> Doorman::route_to(const Peer& peer) const {
-  const auto found = visitors_.find(peer.substr(0, peer.size() - sizeof last_serial_));
-  if (found == visitors_.end() || found->second.peer != peer) return std::nullopt;
+std::optional<Acceptor::Route> Acceptor::route_to(const Peer& peer) const {
+  const auto found = peers_.find(peer.substr(0, peer.size() - sizeof last_serial_));
+  if (found == peers_.end() || found->second.peer != peer) return std::nullopt;
   return Route{found->first, found->second.flow};
 }
 

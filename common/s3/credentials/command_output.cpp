@@ -1,4 +1,4 @@
-#include "common/s3/command_output.hpp"
+#include "common/s3/credentials/command_output.hpp"
 
 #include <fcntl.h>
 #include <poll.h>
@@ -46,8 +46,8 @@ Result<pid_t> spawn_shell(std::string command, int output) {
   return child;
 }
 
-// Reads until the shell has ended, which it leaves unreaped. The end of the pipe would not do: a child that
-// the command leaves running, such as an agent, may hold that open.
+// Reads until the shell has ended, and leaves the shell unreaped. Waiting for the end of the pipe would not
+// do: a child that the command leaves running, such as an agent, may hold the pipe open.
 Result<Bytes> read_until_exit(pid_t shell, int pipe, std::size_t most_bytes, Clock::duration most_time) {
   const Clock::time_point deadline = Clock::now() + most_time;
   Bytes output;

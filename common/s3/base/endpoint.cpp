@@ -1,12 +1,12 @@
-#include "common/s3/endpoint.hpp"
+#include "common/s3/base/endpoint.hpp"
 
 #include <fcntl.h>
 
 #include <algorithm>
 
 #include "common/base/posix.hpp"
-#include "common/s3/encoding.hpp"
-#include "common/s3/server.hpp"
+#include "common/s3/base/encoding.hpp"
+#include "common/s3/base/server.hpp"
 
 namespace regrow::s3 {
 namespace {

@@ -3,11 +3,11 @@
 #include <string>
 
 #include "common/base/error.hpp"
-#include "common/s3/variables.hpp"
+#include "common/s3/base/variables.hpp"
 
 namespace regrow::s3 {
 
-// All three are kept out of messages.
+// An access key. None of its three parts may appear in a message.
 struct Credentials {
   std::string key_id;
   std::string secret;
@@ -16,7 +16,7 @@ struct Credentials {
   bool operator==(const Credentials&) const = default;
 };
 
-// What the three are called in some place.
+// What the three parts are called in one place, such as the environment or a profile.
 struct CredentialNames {
   const char* key_id;
   const char* secret;

@@ -2,7 +2,7 @@
 
 #include <variant>
 
-#include "common/s3/credentials.hpp"
+#include "common/s3/credentials/credentials.hpp"
 
 // Where credentials come from. Finding that out reads the profile's files, and sends nothing.
 namespace regrow::s3 {
@@ -42,15 +42,15 @@ struct InstanceEndpoint {
 };
 
 struct CredentialOrigin {
-  std::variant<Credentials, CredentialProcess, WebIdentity, ContainerEndpoint, InstanceEndpoint> giver;
+  std::variant<Credentials, CredentialProcess, WebIdentity, ContainerEndpoint, InstanceEndpoint> provider;
   bool is_from_profile = false;
 
   bool operator==(const CredentialOrigin&) const = default;
 };
 
 // The first of these that is set up: keys in the variables, the profile, a web identity in the variables, the
-// container's endpoint and, if `may_ask_instance`, the instance's. One that is set up wrongly is an error,
-// and never leads to the next, which would act as somebody else.
+// container's endpoint and, if `may_ask_instance`, the instance's. An origin that is set up wrongly is an
+// error. Falling back to the next origin would make the daemon act as somebody else.
 Result<CredentialOrigin> find_credential_origin(const Variables& variables, bool may_ask_instance);
 
 }  // namespace regrow::s3

@@ -1,4 +1,4 @@
-#include "common/s3/encoding.hpp"
+#include "common/s3/base/encoding.hpp"
 
 #include <curl/curl.h>
 #include <openssl/evp.h>
@@ -65,11 +65,7 @@ std::optional<std::uint64_t> parse_number(std::string_view text) {
   return number;
 }
 
-std::string sha256_hex(ByteView bytes) {
-  std::string hex;
-  for (const unsigned char byte : digest<32>("SHA256", nullptr, bytes)) hex += fmt::format("{:02x}", byte);
-  return hex;
-}
+std::string sha256_hex(ByteView bytes) { return to_hex(digest<32>("SHA256", nullptr, bytes)); }
 
 std::string md5_base64(ByteView bytes) {
   // Only a checksum, so it need not come from a FIPS provider.

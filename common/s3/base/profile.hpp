@@ -3,7 +3,7 @@
 #include <string>
 
 #include "common/base/error.hpp"
-#include "common/s3/variables.hpp"
+#include "common/s3/base/variables.hpp"
 
 namespace regrow::s3 {
 
@@ -28,7 +28,7 @@ struct Profile {
   Variables credentials;
   Variables config;
   std::string s3_endpoint_url;   // From the [services] section that it names.
-  std::string sts_endpoint_url;  // The same.
+  std::string sts_endpoint_url;  // From that section too.
 };
 
 // Errors never quote a line of the files.

@@ -1,4 +1,4 @@
-#include "common/s3/credentials.hpp"
+#include "common/s3/credentials/credentials.hpp"
 
 namespace regrow::s3 {
 namespace {
@@ -14,7 +14,7 @@ Result<Credentials> take_credentials(const Variables& values, const CredentialNa
     if (value.empty() && name != names.token) {
       return fail(Errc::denied, "{} lacks {} or {}; set both", where, names.key_id, names.secret);
     }
-    // The other two go into headers.
+    // Only the secret may have a space inside, since the key id and the token go into headers.
     const bool has_wrong_space = value.starts_with(' ') || value.ends_with(' ') ||
                                  (name != names.secret && value.find(' ') != value.npos);
     if (one_line(value) != value || has_wrong_space || value.size() > kMaxCredentialBytes) {

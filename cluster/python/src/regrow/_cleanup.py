@@ -12,7 +12,7 @@ _EXIT_WAIT = 30.0
 
 
 def kill_daemon(pid_file: Path) -> None:
-    """Returns once it has ended. A pid is trusted only if that process runs from this cluster's settings."""
+    """Waits for the daemon to end. A pid is trusted only if its process runs from this cluster's settings."""
     settings = os.fsencode(pid_file.parents[1] / "cluster.toml")
     with contextlib.suppress(FileNotFoundError, ProcessLookupError, ValueError):
         pid = int(pid_file.read_text())
@@ -28,7 +28,7 @@ def kill_daemon(pid_file: Path) -> None:
 
 
 def remove(folder: Path) -> None:
-    """With the daemons of each cluster and clone in it."""
+    """Kills the daemons of each cluster and clone in the folder, and then removes the folder."""
     for pid_file in list(folder.glob("*/run/*.pid")):
         kill_daemon(pid_file)
     shutil.rmtree(folder, ignore_errors=True)

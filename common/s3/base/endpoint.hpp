@@ -4,7 +4,7 @@
 
 #include "common/base/error.hpp"
 #include "common/config/settings.hpp"
-#include "common/s3/profile.hpp"
+#include "common/s3/base/profile.hpp"
 
 namespace regrow::s3 {
 
@@ -17,7 +17,7 @@ struct Endpoint {
   bool is_loopback = false;
 };
 
-// In all three, a variable wins over the profile.
+// In all three searches, a variable wins over the profile.
 Result<std::string> find_region(const Variables& variables, const Profile& profile);
 Result<std::string> find_ca_bundle(const Variables& variables, const Profile& profile);
 Result<Endpoint> find_endpoint(const Variables& variables, const std::string& bucket, Addressing addressing);

@@ -1,4 +1,4 @@
-#include "common/s3/credential_fetch.hpp"
+#include "common/s3/credentials/credential_fetch.hpp"
 
 #include <curl/curl.h>
 
@@ -9,10 +9,10 @@
 #include <nlohmann/json.hpp>
 
 #include "common/base/text_file.hpp"
-#include "common/s3/command_output.hpp"
-#include "common/s3/encoding.hpp"
-#include "common/s3/server.hpp"
-#include "common/s3/xml.hpp"
+#include "common/s3/base/encoding.hpp"
+#include "common/s3/base/server.hpp"
+#include "common/s3/base/xml.hpp"
+#include "common/s3/credentials/command_output.hpp"
 
 namespace regrow::s3 {
 namespace {
@@ -28,7 +28,7 @@ struct Question {
   std::string header;  // "Name: value", or empty.
   std::string form;
   std::string ca_bundle;
-  bool may_use_proxy = false;  // An agent is on this host or its link, and a proxy would see the secrets.
+  bool may_use_proxy = false;  // False for a local agent, whose secrets a proxy would see.
 };
 
 std::size_t collect_issued(char* bytes, std::size_t, std::size_t count, void* text) {
@@ -46,14 +46,14 @@ Failure refusal_by(const Server& server, long status, ByteView body) {
   if (code.size() > kMaxCodeBytes ||
       !std::ranges::all_of(code, [](unsigned char c) { return std::isalpha(c) != 0; }))
     code.clear();
-  const bool may_pass =
+  const bool is_transient =
       status >= 500 || status == 429 || code == "Throttling" || code == "IDPCommunicationError";
-  return fail(may_pass ? Errc::unavailable : Errc::denied, "{} answered {}{}{}", server.origin(), status,
+  return fail(is_transient ? Errc::unavailable : Errc::denied, "{} answered {}{}{}", server.origin(), status,
               code.empty() ? "" : " ", code);
 }
 
 // The body of a successful answer. Redirects are not followed.
-Result<Bytes> ask_issuer(const Question& question, const Patience& patience) {
+Result<Bytes> ask_issuer(const Question& question, const Timeouts& timeouts) {
   REGROW_LET(server, parse_server(question.url, "its URL"));
   const std::unique_ptr<CURL, void (*)(CURL*)> handle(curl_easy_init(), curl_easy_cleanup);
   CURL* easy = handle.get();
@@ -74,8 +74,8 @@ Result<Bytes> ask_issuer(const Question& question, const Patience& patience) {
     curl_easy_setopt(easy, CURLOPT_CAPATH, static_cast<const char*>(nullptr));
   }
   curl_easy_setopt(easy, CURLOPT_NOSIGNAL, 1L);
-  curl_easy_setopt(easy, CURLOPT_CONNECTTIMEOUT_MS, long{2 * patience.silence / kUnit});
-  curl_easy_setopt(easy, CURLOPT_TIMEOUT_MS, long{4 * patience.silence / kUnit});
+  curl_easy_setopt(easy, CURLOPT_CONNECTTIMEOUT_MS, long{2 * timeouts.silence / kUnit});
+  curl_easy_setopt(easy, CURLOPT_TIMEOUT_MS, long{4 * timeouts.silence / kUnit});
   curl_easy_setopt(easy, CURLOPT_WRITEFUNCTION, collect_issued);
   curl_easy_setopt(easy, CURLOPT_WRITEDATA, &body);
   if (const CURLcode code = curl_easy_perform(easy); code != CURLE_OK) {
@@ -88,7 +88,7 @@ Result<Bytes> ask_issuer(const Question& question, const Patience& patience) {
   return body;
 }
 
-// Without the line end that files and answers often have. It is fit for a header.
+// The text without the line end that files and answers often have. Fails unless the rest is fit for a header.
 Result<std::string> single_line(std::string text, std::string_view subject) {
   text.erase(text.find_last_not_of(" \r\n") + 1);
   if (!text.empty() && one_line(text) == text) return text;
@@ -136,23 +136,23 @@ Result<Variables> json_fields(ByteView text) {
   return fields;
 }
 
-Result<IssuedCredentials> ask_agent(const Question& question, const Patience& patience) {
-  REGROW_LET(fields, ask_issuer(question, patience).and_then(json_fields));
+Result<IssuedCredentials> ask_agent(const Question& question, const Timeouts& timeouts) {
+  REGROW_LET(fields, ask_issuer(question, timeouts).and_then(json_fields));
   return issued_in(fields, kFromAgent);
 }
 
-Result<IssuedCredentials> fetch_from(const Credentials& keys, const Patience& /*patience*/) {
+Result<IssuedCredentials> fetch_from(const Credentials& keys, const Timeouts& /*timeouts*/) {
   return IssuedCredentials{keys};
 }
 
-Result<IssuedCredentials> fetch_from(const CredentialProcess& process, const Patience& patience) {
+Result<IssuedCredentials> fetch_from(const CredentialProcess& process, const Timeouts& timeouts) {
   REGROW_LET(fields,
-             command_output(process.command, kMaxIssuedBytes, patience.long_silence).and_then(json_fields));
+             command_output(process.command, kMaxIssuedBytes, timeouts.long_silence).and_then(json_fields));
   if (first_of(fields, {"Version"}) != "1") return fail(Errc::denied, "its answer lacks \"Version\": 1");
   return issued_in(fields, kFromProcessOrSts);
 }
 
-Result<IssuedCredentials> fetch_from(const WebIdentity& identity, const Patience& patience) {
+Result<IssuedCredentials> fetch_from(const WebIdentity& identity, const Timeouts& timeouts) {
   REGROW_LET(token, read_token(identity.token_file));
   const std::string query = encode_query({{"Action", "AssumeRoleWithWebIdentity"},
                                           {"Version", "2011-06-15"},
@@ -164,7 +164,7 @@ Result<IssuedCredentials> fetch_from(const WebIdentity& identity, const Patience
                                  .form = query.substr(1),
                                  .ca_bundle = identity.ca_bundle,
                                  .may_use_proxy = true},
-                                patience));
+                                timeouts));
   pugi::xml_document document;
   const pugi::xml_node root = parse_xml(document, answer, "AssumeRoleWithWebIdentityResponse");
   Variables fields;
@@ -173,17 +173,17 @@ Result<IssuedCredentials> fetch_from(const WebIdentity& identity, const Patience
   return issued_in(fields, kFromProcessOrSts);
 }
 
-Result<IssuedCredentials> fetch_from(const ContainerEndpoint& agent, const Patience& patience) {
-  if (agent.token.empty() && agent.token_file.empty()) return ask_agent({.url = agent.url}, patience);
+Result<IssuedCredentials> fetch_from(const ContainerEndpoint& agent, const Timeouts& timeouts) {
+  if (agent.token.empty() && agent.token_file.empty()) return ask_agent({.url = agent.url}, timeouts);
   REGROW_LET(token, agent.token_file.empty() ? single_line(agent.token, "AWS_CONTAINER_AUTHORIZATION_TOKEN")
                                              : read_token(agent.token_file));
-  return ask_agent({.url = agent.url, .header = "Authorization: " + token}, patience);
+  return ask_agent({.url = agent.url, .header = "Authorization: " + token}, timeouts);
 }
 
 // Version 2 of the service, which every instance has.
-Result<IssuedCredentials> fetch_from(const InstanceEndpoint& service, const Patience& patience) {
+Result<IssuedCredentials> fetch_from(const InstanceEndpoint& service, const Timeouts& timeouts) {
   const auto ask_for_line = [&](const Question& question) -> Result<std::string> {
-    REGROW_LET(answer, ask_issuer(question, patience));
+    REGROW_LET(answer, ask_issuer(question, timeouts));
     return single_line(answer, "its answer");
   };
   REGROW_LET(token, ask_for_line({.method = "PUT",
@@ -192,11 +192,11 @@ Result<IssuedCredentials> fetch_from(const InstanceEndpoint& service, const Pati
   const std::string roles = service.url + "/latest/meta-data/iam/security-credentials/";
   const std::string header = "X-aws-ec2-metadata-token: " + token;
   REGROW_LET(role, ask_for_line({.url = roles, .header = header}));
-  return ask_agent({.url = roles + encode_path(role), .header = header}, patience);
+  return ask_agent({.url = roles + encode_path(role), .header = header}, timeouts);
 }
 
-// In the order of CredentialOrigin::giver: what was asked, and what to check.
-constexpr std::array<std::pair<const char*, const char*>, 5> kGiverWords{{
+// In the order of CredentialOrigin::provider: what was asked, and what the operator should check.
+constexpr std::array<std::pair<const char*, const char*>, 5> kProviderWords{{
     {"keys", ""},
     {"the profile's credential_process", "run that command by hand, as the daemon's user"},
     {"STS for the web identity", "check the role, its trust policy and the token file"},
@@ -206,13 +206,14 @@ constexpr std::array<std::pair<const char*, const char*>, 5> kGiverWords{{
 
 }  // namespace
 
-Result<IssuedCredentials> fetch_credentials(const CredentialOrigin& origin, const Patience& patience) {
-  static_assert(kGiverWords.size() == std::variant_size_v<decltype(origin.giver)>);
-  auto issued = std::visit([&](const auto& giver) { return fetch_from(giver, patience); }, origin.giver);
+Result<IssuedCredentials> fetch_credentials(const CredentialOrigin& origin, const Timeouts& timeouts) {
+  static_assert(kProviderWords.size() == std::variant_size_v<decltype(origin.provider)>);
+  auto issued =
+      std::visit([&](const auto& provider) { return fetch_from(provider, timeouts); }, origin.provider);
   if (issued) return issued;
-  const auto [giver, advice] = kGiverWords.at(origin.giver.index());
+  const auto [provider, advice] = kProviderWords.at(origin.provider.index());
   return fail(issued.error().code == Errc::unavailable ? Errc::unavailable : Errc::denied,
-              "there are no credentials from {}: {}; {}", giver, issued.error().message, advice);
+              "there are no credentials from {}: {}; {}", provider, issued.error().message, advice);
 }
 
 }  // namespace regrow::s3

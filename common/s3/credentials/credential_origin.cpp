@@ -1,4 +1,4 @@
-#include "common/s3/credential_origin.hpp"
+#include "common/s3/credentials/credential_origin.hpp"
 
 #include <strings.h>
 
@@ -6,13 +6,13 @@
 #include <array>
 #include <optional>
 
-#include "common/s3/endpoint.hpp"
-#include "common/s3/server.hpp"
+#include "common/s3/base/endpoint.hpp"
+#include "common/s3/base/server.hpp"
 
 namespace regrow::s3 {
 namespace {
 
-using Giver = decltype(CredentialOrigin::giver);
+using Provider = decltype(CredentialOrigin::provider);
 
 constexpr CredentialNames kInVariables{"AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN"};
 constexpr CredentialNames kInFiles{"aws_access_key_id", "aws_secret_access_key", "aws_session_token"};
@@ -28,7 +28,7 @@ bool is_set_to(const Variables& variables, const char* name, const char* word) {
   return ::strcasecmp(first_of(variables, {name}).c_str(), word) == 0;
 }
 
-Result<Giver> web_identity(const Variables& variables, const Profile& profile, WebIdentity identity) {
+Result<Provider> web_identity(const Variables& variables, const Profile& profile, WebIdentity identity) {
   REGROW_LET(region, find_region(variables, profile));
   const std::string custom = either(first_of(variables, {"AWS_ENDPOINT_URL_STS", "AWS_ENDPOINT_URL"}),
                                     either(profile.sts_endpoint_url, profile.setting("endpoint_url")));
@@ -43,8 +43,8 @@ Result<Giver> web_identity(const Variables& variables, const Profile& profile, W
 }
 
 // Nothing if the profile says nothing about credentials.
-std::optional<Result<Giver>> giver_in(const Profile& profile, const ProfilePlace& place,
-                                      const Variables& variables) {
+std::optional<Result<Provider>> provider_in(const Profile& profile, const ProfilePlace& place,
+                                            const Variables& variables) {
   const std::string name = "profile " + quoted_text(place.name);
   const auto unsupported = [&](std::string_view what) {
     return fail(Errc::denied,
@@ -73,7 +73,7 @@ std::optional<Result<Giver>> giver_in(const Profile& profile, const ProfilePlace
   return std::nullopt;
 }
 
-Result<Giver> container_endpoint(const Variables& variables) {
+Result<Provider> container_endpoint(const Variables& variables) {
   const std::string path = first_of(variables, {"AWS_CONTAINER_CREDENTIALS_RELATIVE_URI"});
   if (!path.empty() && !path.starts_with('/'))
     return fail(Errc::invalid_argument, "AWS_CONTAINER_CREDENTIALS_RELATIVE_URI must begin with a slash");
@@ -92,7 +92,7 @@ Result<Giver> container_endpoint(const Variables& variables) {
                            first_of(variables, {"AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE"})};
 }
 
-Result<Giver> instance_endpoint(const Variables& variables) {
+Result<Provider> instance_endpoint(const Variables& variables) {
   if (is_set_to(variables, "AWS_EC2_METADATA_DISABLED", "true"))
     return fail(Errc::denied, "store.instance_role is set, but so is AWS_EC2_METADATA_DISABLED; unset one");
   const char* usual = is_set_to(variables, "AWS_EC2_METADATA_SERVICE_ENDPOINT_MODE", "IPv6")
@@ -103,8 +103,8 @@ Result<Giver> instance_endpoint(const Variables& variables) {
   return InstanceEndpoint{server.origin() + server.path};
 }
 
-Result<Giver> giver_on_platform(const Variables& variables, const Profile& profile, const ProfilePlace& place,
-                                bool may_ask_instance) {
+Result<Provider> provider_on_platform(const Variables& variables, const Profile& profile,
+                                      const ProfilePlace& place, bool may_ask_instance) {
   if (const std::string token_file = first_of(variables, {"AWS_WEB_IDENTITY_TOKEN_FILE"});
       !token_file.empty()) {
     const std::string role = first_of(variables, {"AWS_ROLE_ARN"});
@@ -135,10 +135,10 @@ Result<CredentialOrigin> find_credential_origin(const Variables& variables, bool
   }
   const ProfilePlace place(variables);
   REGROW_LET(profile, load_profile(place));
-  const std::optional<Result<Giver>> in_profile = giver_in(profile, place, variables);
-  REGROW_LET(giver,
-             in_profile ? *in_profile : giver_on_platform(variables, profile, place, may_ask_instance));
-  return CredentialOrigin{giver, in_profile.has_value()};
+  const std::optional<Result<Provider>> in_profile = provider_in(profile, place, variables);
+  REGROW_LET(provider,
+             in_profile ? *in_profile : provider_on_platform(variables, profile, place, may_ask_instance));
+  return CredentialOrigin{provider, in_profile.has_value()};
 }
 
 }  // namespace regrow::s3

@@ -1,4 +1,4 @@
-#include "common/s3/profile.hpp"
+#include "common/s3/base/profile.hpp"
 
 #include <pwd.h>
 #include <sys/stat.h>

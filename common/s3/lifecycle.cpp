@@ -1,6 +1,6 @@
-#include "common/s3/habits.hpp"
+#include "common/s3/lifecycle.hpp"
 
-#include "common/s3/xml.hpp"
+#include "common/s3/base/xml.hpp"
 
 namespace regrow::s3 {
 namespace {
@@ -21,22 +21,23 @@ bool frees_old_versions(pugi::xml_node rule, const std::string& prefix) {
 
 }  // namespace
 
-Result<Bucket::Habits> find_habits(Client& client, const std::string& prefix) {
-  const Client::Signs signs = client.signs();
-  Bucket::Habits habits{.hoards_versions = signs.keeps_versions, .expires_objects = signs.expires_objects};
-  if (!signs.keeps_versions) return habits;
+Result<Bucket::Lifecycle> find_lifecycle(Client& client, const std::string& prefix) {
+  const Client::ServerTraits traits = client.traits();
+  Bucket::Lifecycle lifecycle{.keeps_removed_versions = traits.keeps_versions,
+                              .expires_objects = traits.expires_objects};
+  if (!traits.keeps_versions) return lifecycle;
   const Client::Reply reply = client.send({.kind = Kind::get,
                                            .method = "GET",
                                            .query = {{"lifecycle", ""}},
                                            .max_answer_bytes = kMaxLifecycleBytes});
-  if (reply.problem && reply.problem->may_pass) return Failure(reply.problem->error);
+  if (reply.problem && reply.problem->is_transient) return Failure(reply.problem->error);
   // After any other refusal there are no rules, or none that these credentials may see.
   pugi::xml_document document;
   for (const pugi::xml_node rule :
        parse_xml(document, reply.answer.body, "LifecycleConfiguration").children("Rule")) {
-    if (frees_old_versions(rule, prefix)) habits.hoards_versions = false;
+    if (frees_old_versions(rule, prefix)) lifecycle.keeps_removed_versions = false;
   }
-  return habits;
+  return lifecycle;
 }
 
 }  // namespace regrow::s3

@@ -11,30 +11,31 @@
 
 namespace regrow {
 
-// Decides who may connect to a ROUTER socket and who may stay, and knows who is behind each connection. For
-// one thread at a time.
+// Decides who may connect to a ROUTER socket and who may stay, and knows which caller is behind each
+// connection. A listening socket owns it, and uses it under the socket's mutex.
 //
-// A caller can choose its ZeroMQ routing id, and so could pose as an earlier connection. So a Peer is the
-// routing id and then a serial number that the handshake gave.
-class Doorman {
+// A caller can choose its ZeroMQ routing id, and could use that to pose as an earlier connection. To prevent
+// that, a Peer is the routing id followed by a serial number, which each handshake gives out.
+class Acceptor {
  public:
-  // The socket must be the only one of its context that uses the network, and outlive this. Without an allow
-  // list, all are let in.
-  Doorman(zmq::context_t& context, zmq::socket_t& router, std::unique_ptr<AllowListWatcher> allow_list,
-          const NetworkOptions& options);
+  // The socket must be the only one of its context that uses the network, and must outlive this object.
+  // Without an allow list, every caller is let in.
+  Acceptor(zmq::context_t& context, zmq::socket_t& router, std::unique_ptr<AllowListWatcher> allow_list,
+           const NetworkOptions& options);
 
   // Binds the socket. It may be tried again after it has thrown.
   void listen(const std::string& endpoint);
 
-  // Call attend at first, and whenever one of these is readable.
+  // Call handle_events at first, and whenever one of these is readable.
   std::array<int, 2> descriptors() const { return {events_.descriptor(), handshakes_descriptor_}; }
-  void attend();
-  // Applies a change of the allow list to those who are connected, and closes connections. Call it before
-  // each batch, and after patience_ms.
-  void patrol();
-  int patience_ms() const;
+  void handle_events();
+  // Applies any change of the allow list to the callers that are connected. Closes connections that are
+  // revoked, stalled, or unidentified and too many. Call it before each batch of packets, and when
+  // max_wait_ms has passed.
+  void enforce_limits();
+  int max_wait_ms() const;
 
-  // Sets the packet's peer and caller. Gives its connection's flow, or null if that has gone.
+  // Sets the packet's peer and caller. Gives its connection's flow, or null if the connection has ended.
   std::shared_ptr<Flow> identify(const zmq::message_t& routing_id, zmq::message_t& body, Packet& packet);
   struct Route {
     ByteView routing_id;  // Valid until the next call.
@@ -42,26 +43,27 @@ class Doorman {
   };
   // None if the peer has gone.
   std::optional<Route> route_to(const Peer& peer) const;
-  // Those who have gone, or whose rights have changed, since the last call.
+  // The peers that have gone, or whose rights have changed, since the last call.
   std::vector<Peer> take_departures() { return std::exchange(departures_, {}); }
 
  private:
   using Clock = std::chrono::steady_clock;
 
-  // Only one that has sent a request with an allowed key counts towards the limit, so that strangers cannot
-  // use that up. As many others may be open besides, if descriptors allow; past that, the oldest of them is
-  // closed.
+  // An accepted connection. It counts towards limits.connections only once it has sent a request with an
+  // allowed key, so that callers without a key cannot use the limit up. Connections that do not count have a
+  // second limit of the same size, if descriptors allow. Past that, the oldest of them is closed.
   struct Connection {
     std::uint64_t number = 0;
-    // The last serial given before it was accepted, which tells the messages of an earlier connection with
-    // the same descriptor.
+    // The last serial that was given out before this connection was accepted. Descriptors are reused, and a
+    // message with a serial up to this one came on an earlier connection.
     std::uint64_t serial_before = 0;
     std::shared_ptr<Flow> flow;
     bool counts = false;
     bool is_closing = false;
   };
 
-  struct Visitor {
+  // The caller behind one routing id.
+  struct KnownPeer {
     Peer peer;
     std::string user_id;  // As the handshake set it: the serial number, a space, and the key if there is one.
     int descriptor = -1;
@@ -73,10 +75,10 @@ class Doorman {
 
   void read_events();
   void answer_handshake(const std::vector<zmq::message_t>& request);
-  int judge(const std::optional<PublicKey>& key, const std::string& host);
+  int handshake_status(const std::optional<PublicKey>& key, const std::string& host);
   void follow_allow_list();
-  void look_up_grant(Visitor& visitor);
-  void close_strangers();
+  void look_up_grant(KnownPeer& known);
+  void close_uncounted();
   void close_stalled();
   bool may_log();
   void hang_up(int descriptor, std::uint64_t number);
@@ -88,7 +90,7 @@ class Doorman {
   std::unique_ptr<AllowListWatcher> watcher_;
   std::shared_ptr<const AllowList> allowed_;
   bool is_encrypted_;
-  std::size_t room_;  // For connections of any kind.
+  std::size_t room_;  // How many connections the descriptors allow, counted or not.
   std::size_t max_connections_;
   std::optional<SocketTap> tap_;
 
@@ -97,7 +99,7 @@ class Doorman {
   std::map<int, Connection> open_;  // By descriptor.
   std::size_t counted_ = 0;
   std::optional<Clock::time_point> close_revoked_at_;
-  std::unordered_map<Bytes, Visitor> visitors_;  // By routing id.
+  std::unordered_map<Bytes, KnownPeer> peers_;  // By routing id.
   std::vector<Peer> departures_;
   Clock::time_point quiet_until_;
   Clock::time_point next_tick_;

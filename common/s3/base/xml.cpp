@@ -1,4 +1,4 @@
-#include "common/s3/xml.hpp"
+#include "common/s3/base/xml.hpp"
 
 #include <sstream>
 

@@ -4,7 +4,7 @@
 
 #include "common/base/bytes.hpp"
 #include "common/base/error.hpp"
-#include "common/s3/patience.hpp"
+#include "common/s3/base/timeouts.hpp"
 
 namespace regrow::s3 {
 

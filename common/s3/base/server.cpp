@@ -1,4 +1,4 @@
-#include "common/s3/server.hpp"
+#include "common/s3/base/server.hpp"
 
 #include <arpa/inet.h>
 #include <curl/curl.h>
