@@ -4,7 +4,6 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
-#include "cluster/admin/history/point.hpp"
 #include "cluster/cli/status_text.hpp"
 #include "cluster/terminal/console.hpp"
 

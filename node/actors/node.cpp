@@ -61,7 +61,8 @@ using TakeoverRef = ActorRef<Packets, BackupdPackets, Tick, Reported, Stop>;
 struct TakeoverActor {
   Settings settings;
   Context context;
-  LockedLogFolder locked;
+  std::optional<LockedLogFolder>
+      early_lock;  // A blank node locks its folder only once it may create a database.
   Takeover takeover;
   Instant last_step;
   TakeoverRef self;
@@ -113,6 +114,10 @@ struct TakeoverActor {
   }
 
   Status serve_database() {
+    REGROW_LET(locked, early_lock ? Result<LockedLogFolder>(std::move(*early_lock))
+                                  : open_log_folder(settings, context.ports));
+    if (locked.state)
+      return fail(Errc::busy, "another node has made a database in {}", settings.node.log_dir);
     locked.state = takeover.state();
     REGROW_TRY(locked.control.create(*locked.state));
     if (settings.node.takeover) {
@@ -126,12 +131,10 @@ struct TakeoverActor {
   }
 };
 
-Result<TakeoverRef> take_over(const Settings& settings, const Context& context, LockedLogFolder locked) {
-  const auto actor = std::make_shared<TakeoverActor>(
-      TakeoverActor{settings, context, std::move(locked),
-                    Takeover(settings.node.database, context.ports.random(),
-                             settings.node.takeover ? Takeover::Goal::existing : Takeover::Goal::fresh),
-                    context.ports.now()});
+Result<TakeoverRef> take_over(const Settings& settings, const Context& context,
+                              std::optional<LockedLogFolder> locked) {
+  const auto actor = std::make_shared<TakeoverActor>(TakeoverActor{
+      settings, context, std::move(locked), Takeover(settings, context.ports.random()), context.ports.now()});
   actor->self = spawn<TakeoverRef>(context.runtime, actor);
   REGROW_LET(archiver, context.sockets->connect<Packets>(DaemonRole::archiver, actor->self));
   REGROW_LET(backupd, context.sockets->connect<BackupdPackets>(DaemonRole::backupd, actor->self));
@@ -144,12 +147,17 @@ Result<TakeoverRef> take_over(const Settings& settings, const Context& context, 
 }  // namespace
 
 Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, ActorRuntime& runtime) {
-  REGROW_LET(locked, open_log_folder(settings, ports));
+  REGROW_LET(is_blank, is_blank_node(settings, ports.disk()));
+  std::optional<LockedLogFolder> locked;
+  if (!is_blank) {
+    REGROW_LET(opened, open_log_folder(settings, ports));
+    locked.emplace(std::move(opened));
+  }
   const auto sockets = std::make_shared<Sockets>(ports.network(), settings);
   const Context context{ports, runtime, sockets, {}, std::make_shared<SettingsTracker>(settings, "node")};
   auto node = std::make_unique<ActorDaemon>(context.settings, [sockets] { sockets->close(); });
-  if (locked.state) {
-    REGROW_LET(storage, serve(settings, context, std::move(locked)));
+  if (locked && locked->state) {
+    REGROW_LET(storage, serve(settings, context, std::move(*locked)));
     node->set_main_actor(storage);
   } else {
     REGROW_LET(takeover, take_over(settings, context, std::move(locked)));

@@ -34,8 +34,9 @@ Status refuse_traces_of_a_database(const Settings& settings, Disk& disk) {
         continue;
       return fail(
           Errc::wrong_identity,
-          "{}/{} belongs to a database whose control state is not in {}. If that is lost, empty the log "
-          "folder and run `regrow up DIR --takeover`; a new database needs empty folders",
+          "{}/{} belongs to a database whose control state is not in {}. If that disk is only not "
+          "mounted, mount it. If it is lost, empty the log folder and run `regrow up DIR --takeover`; a new "
+          "database needs empty folders",
           folder, name, settings.node.log_dir);
     }
   }
@@ -129,6 +130,16 @@ Result<std::unique_ptr<FolderLock>> lock_log_folder(Disk& disk, const std::strin
 }
 
 }  // namespace
+
+Result<bool> is_blank_node(const Settings& settings, Disk& disk) {
+  const Result<std::vector<std::string>> names = disk.list(settings.node.log_dir);
+  const auto is_control = [](const std::string& name) { return name.starts_with(kControlFile); };
+  if (settings.node.takeover ||
+      (names ? std::ranges::any_of(*names, is_control) : names.error().code != Errc::not_found))
+    return false;
+  REGROW_TRY(refuse_traces_of_a_database(settings, disk));
+  return true;
+}
 
 Result<LockedLogFolder> open_log_folder(const Settings& settings, Ports& ports) {
   REGROW_LET(lock, lock_log_folder(ports.disk(), settings.node.log_dir));

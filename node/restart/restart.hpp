@@ -13,6 +13,11 @@ struct LockedLogFolder {
   std::optional<ControlState> state;  // None if the other daemons must be asked first.
 };
 
+// Whether the node has no control state, and is not to take over. Such a node writes nothing until both
+// daemons have agreed to a new database, since its log disk may only be unmounted. Fails if its folders show
+// that it has had a database (R11).
+Result<bool> is_blank_node(const Settings& settings, Disk& disk);
+
 // Locks the log folder, and loads its control state. Without a control state, it fails if the node's folders
 // show traces of a database (R11).
 Result<LockedLogFolder> open_log_folder(const Settings& settings, Ports& ports);

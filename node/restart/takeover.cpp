@@ -43,10 +43,12 @@ Failure Takeover::exists_already(const char* daemon, DatabaseId database) const 
   return fail(
       Errc::already_exists,
       "the log folder is empty, but {} holds database {}. If the log disk is only not mounted, mount it. "
-      "If it is lost, start the node once with --takeover{}",
+      "If it is lost, {}run `regrow up DIR --takeover`, or start the node once with --takeover{}",
       daemon, format_database_id(database),
-      wanted_.empty() ? ". For a second database beside that one, set node.database to 16 new hex digits"
-                      : "");
+      asks_backupd() ? "put back the archive, which is gone too, and " : "",
+      settings_.node.database.empty()
+          ? ". For a second database beside that one, set node.database to 16 new hex digits"
+          : "");
 }
 
 Bytes Takeover::request() const {
@@ -72,19 +74,21 @@ Result<bool> Takeover::on_archive_reply(const Bytes& reply) {
 }
 
 Status Takeover::on_archives(const archiver::Archives& archives) {
-  if (goal_ == Goal::fresh) {
+  if (!settings_.node.takeover) {
     // Without a database, the next request lists the backups of all. backupd refuses an earlier epoch than
     // its own.
-    if (!wanted_.empty()) {
-      REGROW_LET(database, parse_database_id(wanted_));
+    if (!settings_.node.database.empty()) {
+      REGROW_LET(database, parse_database_id(settings_.node.database));
       identity_ = {database, Epoch::max()};
     }
     for (const auto& archive : archives) {
       const DatabaseId held = archive.identity.database;
-      if (wanted_.empty() || held == identity_.database) return exists_already("the archiver", held);
+      if (settings_.node.database.empty() || held == identity_.database)
+        return exists_already("the archiver", held);
     }
   } else {
-    REGROW_LET(archive, choose(archives, wanted_));
+    REGROW_LET(archive, choose(archives, settings_.node.database.empty() ? settings_.home_database
+                                                                         : settings_.node.database));
     identity_ = {archive->identity.database, archive->identity.epoch + 1};
     origin_ = archive->origin;
     archived_ = {archive->start_lsn, archive->durable_lsn};
@@ -103,11 +107,21 @@ Result<bool> Takeover::on_backup_reply(const Bytes& reply) {
 }
 
 Status Takeover::on_backups(const backupd::Listing& listing) {
-  if (goal_ == Goal::fresh) {
+  if (!settings_.node.takeover) {
     for (const auto* list : {&listing.backups, &listing.damaged}) {
       if (!list->empty()) return exists_already("backupd", list->front().identity.database);
     }
-    state_ = new_database_state(wanted_.empty() ? DatabaseId{takeover_id_} : identity_.database);
+    const std::string& served = settings_.home_database;
+    if (!served.empty() &&
+        (settings_.node.database.empty() || served == format_database_id(identity_.database))) {
+      return fail(
+          Errc::wrong_identity,
+          "{} has served database {}, but its log ({}), its archive and its backups are all gone. If their "
+          "disks are only not mounted, mount them. To begin a new database, delete {}",
+          settings_.home, served, settings_.node.log_dir, settings_.home_record);
+    }
+    state_ =
+        new_database_state(settings_.node.database.empty() ? DatabaseId{takeover_id_} : identity_.database);
     step_ = Step::done;
     return {};
   }

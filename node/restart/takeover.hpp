@@ -1,5 +1,6 @@
 #pragma once
 
+#include "common/config/settings.hpp"
 #include "common/peers/archive.hpp"
 #include "common/peers/backup.hpp"
 #include "node/base/control_store.hpp"
@@ -8,23 +9,19 @@ namespace regrow::node {
 
 // Gets the control state for a node that has no log. The takeover finds the database at the archiver, makes
 // sure that backupd can restore it, and only then has the archiver end the old epoch (R11). A clone's first
-// node takes over the archive that was just forked. To create a new database, a node goes through the same
-// steps to learn that neither daemon has one.
+// node takes over the archive that was just forked.
+//
+// Without --takeover, the same steps decide whether the node may create a database (R11). Neither daemon may
+// know that database, and the cluster's folder must not have served it. Unless node.database gives its id,
+// the daemons may know no database at all, since any of theirs may be the one that this node has lost.
 //
 // Every request may be sent many times. The takeover's actor owns this class.
 class Takeover {
  public:
-  enum class Goal : std::uint8_t {
-    existing,
-    // A new database, which neither daemon may know. Unless its id is given, the daemons may know no database
-    // at all, since any of theirs may be the one that this node has lost (R11).
-    fresh,
-  };
-
-  // `database` is node.database. `takeover_id` is random. It tells this takeover from a rival, and is also
-  // the id of a new database that is given none.
-  Takeover(std::string database, std::uint64_t takeover_id, Goal goal = Goal::existing)
-      : wanted_(std::move(database)), takeover_id_(takeover_id | 1), goal_(goal) {}
+  // `takeover_id` is random. It tells this takeover from a rival, and is also the id of a new database that
+  // is given none.
+  Takeover(Settings settings, std::uint64_t takeover_id)
+      : settings_(std::move(settings)), takeover_id_(takeover_id | 1) {}
 
   bool asks_backupd() const { return step_ == Step::find_backup; }
   Bytes request() const;
@@ -43,9 +40,8 @@ class Takeover {
   Status on_backups(const backupd::Listing& listing);
   Failure exists_already(const char* daemon, DatabaseId database) const;
 
-  std::string wanted_;
+  Settings settings_;
   std::uint64_t takeover_id_;
-  Goal goal_;
   Step step_ = Step::find_database;
   Identity identity_;  // With the new epoch.
   Origin origin_;

@@ -153,7 +153,9 @@ Bytes sample_restore_replies() {
 }
 
 bool takeover_replies(ByteView input) {
-  node::Takeover takeover("", 1);
+  Settings settings;
+  settings.node.takeover = true;
+  node::Takeover takeover(settings, 1);
   for (const Bytes& reply : split(input)) {
     if (!(takeover.asks_backupd() ? takeover.on_backup_reply(reply) : takeover.on_archive_reply(reply)))
       return false;

@@ -244,6 +244,27 @@ BOOST_AUTO_TEST_CASE(backupd_promises_nothing_from_an_old_status_of_the_archiver
   BOOST_TEST(fails_with(coverage(), Errc::unavailable));
 }
 
+// R11, with each of the three witnesses in turn.
+BOOST_AUTO_TEST_CASE(a_blank_node_writes_nothing_where_its_cluster_has_had_a_database) {
+  Scene scene;
+  Machine& node = scene.node();
+  node.settings.home_database = format_database_id(scene.await_calm().identity.database);
+  node.may_refuse = true;
+  const std::pair<Machine*, std::string_view> losses[] = {{&node, "the archiver holds database"},
+                                                          {&scene.archiver(), "backupd holds database"},
+                                                          {&scene.backupd(), "has served database"}};
+  for (const auto& [machine, reason] : losses) {
+    Scene::take_down(*machine);
+    machine->disk().destroy("/");
+    machine->lift_faults();
+    const std::string_view wanted = reason;
+    BOOST_TEST(scene.run_until([&] { return says(node.last_refusal(), wanted); }), node.last_refusal());
+    BOOST_TEST(!node.disk().exists(node.settings.node.log_dir));
+  }
+  node.settings.home_database.clear();
+  BOOST_TEST(scene.run_until([&] { return node.is_serving(); }));
+}
+
 BOOST_AUTO_TEST_SUITE_END()
 BOOST_FIXTURE_TEST_SUITE(backups_from_the_node, Scene)
 

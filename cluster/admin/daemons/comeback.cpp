@@ -1,13 +1,10 @@
 #include "cluster/admin/daemons/comeback.hpp"
 
-#include <algorithm>
-
 #include "cluster/admin/daemons/takeover.hpp"
 #include "cluster/admin/folder/configuration.hpp"
 #include "cluster/admin/folder/daemon_folders.hpp"
 #include "cluster/terminal/console.hpp"
 #include "common/base/text_file.hpp"
-#include "common/config/bucket_url.hpp"
 #include "common/config/setting_table.hpp"
 #include "common/wire/access.hpp"
 #include "common/wire/address.hpp"

@@ -125,7 +125,7 @@ class Starter {
     }
     REGROW_TRY(ensure_serving({Role::archiver, Role::backupd}));
     if (options_.takeover == Takeover::dry_run) return {};
-    REGROW_TRY(admit_node());
+    REGROW_TRY(prepare_node());
     REGROW_TRY(ensure_serving({Role::node}));
     REGROW_TRY(note_database());
     note_clone_finished(paths_);
@@ -159,7 +159,7 @@ class Starter {
     return save_home(paths_.config(), serving_home(paths_, format_database_id(node->identity.database)));
   }
 
-  Status admit_node() {
+  Status prepare_node() {
     const std::string& log_folder = cluster_.settings.node.log_dir;
     if (!lacks_log(cluster_.settings.node)) return {};
     if (const std::optional<Process> node = paths_.find_daemon(Role::node)) {
@@ -174,9 +174,9 @@ class Starter {
       return prepare_clone(cluster_);
     }
     is_new_ = options_.takeover == Takeover::no;
-    if (is_new_) return refuse_to_replace_database(cluster_);
-    REGROW_LET(current, database_to_take_over(cluster_));
-    taken_over_ = format_database_id(current.database);
+    if (is_new_) return {};
+    // The node would refuse too, but only after it has marked its log folder as one of a takeover.
+    REGROW_TRY(database_to_take_over(cluster_));
     return options_.before_takeover ? options_.before_takeover(cluster_) : Status();
   }
 
@@ -218,8 +218,6 @@ class Starter {
                                      paths_.config()};
     if (role == Role::node ? takes_over_ : options_.from.has_value()) command.emplace_back("--takeover");
     if (role != Role::node && options_.only_reads_bucket) command.emplace_back("--dry-run");
-    if (role == Role::node && !taken_over_.empty() && cluster_.settings.node.database.empty())
-      command.insert(command.end(), {"--set", "node.database=" + taken_over_});
     REGROW_LET(daemon, Process::spawn(command, {.output = log, .errors = log}));
     started_.push_back({role, daemon, old_log_bytes});
     return write_pid_file(paths_.pid_file(role), daemon);
@@ -231,11 +229,15 @@ class Starter {
     const fs::path log = paths_.log_file(started.role);
     const std::string opening = program_name(started.role) + " cannot start: ";
     std::string reason = last_line(read_text_file(log, started.old_log_bytes));
-    if (reason.starts_with(opening)) reason.erase(0, opening.size());
+    for (const std::string& prefix : {opening, std::string(": halting: ")}) {
+      if (const std::size_t at = reason.find(prefix); at != reason.npos && !reason.starts_with('{'))
+        reason.erase(0, at + prefix.size());
+    }
     if (reason.empty())
       reason = fmt::format("it ended with status {}", started.daemon.exit_status().value_or(0));
-    return fail(Errc::io, "{}{} (its log is {}){}", opening, reason, log.string(),
-                started.role == Role::node ? "" : how_to_undo());
+    const bool is_refusal = reason.find("no database was created") != reason.npos;
+    return fail(is_refusal ? Errc::wrong_identity : Errc::io, "{}{} (its log is {}){}", opening, reason,
+                log.string(), started.role == Role::node ? "" : how_to_undo());
   }
 
   // Settings of the store stay saved after a failed start. Otherwise the next start would silently go on
@@ -253,7 +255,6 @@ class Starter {
   const ClusterPaths& paths_;
   const StartOptions& options_;
   std::vector<Started> started_;
-  std::string taken_over_;  // The database's id.
   bool is_new_ = false;
   bool takes_over_ = options_.takeover == Takeover::yes;
 };

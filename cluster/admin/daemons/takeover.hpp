@@ -2,11 +2,8 @@
 
 #include "cluster/admin/folder/cluster.hpp"
 
-// What `regrow up` asks the archiver and backupd before it starts a node that has no log.
+// What `regrow up` tells its user about a takeover. Whether the takeover is safe, the node decides.
 namespace regrow::cli {
-
-// For a node that lacks a log. Fails if it would create a new database where one exists.
-Status refuse_to_replace_database(const Cluster& cluster);
 
 // The cluster's database, with its current epoch at the archiver.
 Result<Identity> database_to_take_over(const Cluster& cluster);

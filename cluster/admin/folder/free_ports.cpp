@@ -9,7 +9,6 @@
 #include <random>
 
 #include "common/base/posix.hpp"
-#include "common/wire/address.hpp"
 #include "common/wire/local_socket.hpp"
 
 namespace regrow::cli {

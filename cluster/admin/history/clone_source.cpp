@@ -6,7 +6,6 @@
 
 #include "cluster/admin/daemons/clone_start.hpp"
 #include "cluster/admin/daemons/local_cluster.hpp"
-#include "cluster/admin/folder/configuration.hpp"
 #include "cluster/admin/history/clones.hpp"
 #include "common/base/text_file.hpp"
 

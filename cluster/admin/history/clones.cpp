@@ -8,7 +8,6 @@
 #include "cluster/admin/folder/configuration.hpp"
 #include "cluster/terminal/console.hpp"
 #include "common/config/home.hpp"
-#include "common/wire/key_file.hpp"
 
 namespace regrow::cli {
 namespace {
