@@ -36,6 +36,43 @@ struct NodeStatus {
   settings @27 :Common.WaitingSettings;
   home @28 :Data;
   # The folder of the node's settings file, if any. It tells a copied cluster from its original.
+  name @29 :Text;            # node.name
+  isStandby @30 :Bool;
+  # The node serves no database, and waits to take over. Then only `name`, `home`, `settings`, `warnings` and
+  # `problems` mean anything, and `identity` if the node knows which database it waits for.
+
+  lease @31 :LeaseStatus;
+  standbys @32 :List(StandbyStatus); # Those that either daemon has heard from since it started.
+  standIn @33 :StandInStatus;
+
+  survivesNextFailure @34 :Bool;
+  # Any one process, disk or host can be lost now: no acknowledged commit is lost, and service goes on unaided.
+  # This needs `protected`, a lease, two daemons that are not on probation, and a standby that is up.
+
+  survivalGaps @35 :List(Text); # Why not, such as "there is no standby". These are no `warnings`.
+}
+
+struct LeaseStatus {
+  state @0 :State;
+  lengthMs @1 :UInt32;       # node.lease
+  leftMs @2 :UInt32;         # 0 unless it is held.
+
+  enum State {
+    off @0;                  # Leases are disarmed, as under `local`. The node answers without one.
+    held @1;
+    lapsed @2;               # No daemon has granted one lately, so answers wait.
+  }
+}
+
+struct StandbyStatus {
+  name @0 :Text;
+  address @1 :Text;          # Where clients find it.
+  up @2 :Bool;               # It is asking the daemons whether it may take over.
+}
+
+struct StandInStatus {
+  active @0 :Bool;           # The archiver is silent or behind, so backupd holds the second copy of new commits.
+  bytes @1 :UInt64;          # Of the log that backupd holds and the archiver lacks.
 }
 
 struct Problem {

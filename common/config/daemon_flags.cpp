@@ -24,7 +24,12 @@ DaemonFlags parse_daemon_flags(int argc, char** argv, const char* name, const ch
                program == "regrow-node"
                    ? "If the log folder is empty, open the database from the archiver and backupd alone"
                    : "If its folder is empty, take over what store.url holds from the cluster that wrote it");
-  if (program != "regrow-node") {
+  bool is_standby = false;
+  if (program == "regrow-node") {
+    app.add_flag("--standby", is_standby,
+                 "If the log folder is empty, wait to take over when the serving node is lost")
+        ->excludes("--takeover");
+  } else {
     app.add_flag("--dry-run", flags.dry_run,
                  "With --takeover: only read the bucket, so that its cluster goes on")
         ->needs("--takeover");
@@ -40,6 +45,7 @@ DaemonFlags parse_daemon_flags(int argc, char** argv, const char* name, const ch
   } catch (const CLI::ParseError& error) {
     flags.exit_status = app.exit(error) == 0 ? 0 : kWrongUsage;
   }
+  if (is_standby) flags.assignments.emplace_back("node.standby=true");
   return flags;
 }
 

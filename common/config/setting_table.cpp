@@ -4,6 +4,7 @@
 #include <toml++/toml.h>
 
 #include <algorithm>
+#include <cctype>
 #include <charconv>
 #include <numeric>
 #include <sstream>
@@ -48,6 +49,11 @@ Value optional_file(std::string& member) {
   Value value = optional_text(member, check_path);
   value.path = &member;
   return value;
+}
+
+Value node_name(std::string& member) {
+  return {[&member](std::string_view text) { return check_node_name(text).map([&] { member = text; }); },
+          [&member] { return toml_string(member); }};
 }
 
 Value folder(std::string& member) {
@@ -179,6 +185,7 @@ SettingTable table_of(Settings& s) {
       {"node.http_address", optional_text(s.node.http_address, parse_http_address),
        "Where it serves its status page, /metrics, /healthz and /readyz: http://HOST:PORT."},
       {"node.key_file", optional_file(s.node.key_file), kKey},
+      {"node.name", node_name(s.node.name), "What status and `regrow switchover` call this node."},
       {"node.data_dir", folder(s.node.data_dir), "Where the first data file goes."},
       {"node.spare_dirs", folders(s.node.spare_dirs), "Where a lost data file is rebuilt."},
       {"node.log_dir", folder(s.node.log_dir), "The node's log and control state."},
@@ -189,6 +196,10 @@ SettingTable table_of(Settings& s) {
        choice<Durability>(s.node.durability, {{"local", Durability::local}, {"remote", Durability::remote}}),
        "A commit waits for the node's log (local), or for the archiver's disk too (remote).\n"
        "# The default is remote if the archiver's address is not on loopback."},
+      {"node.lease", duration(s.node.lease, 100ms, 10min),
+       "How long the node may answer without word from a daemon, and so how long a takeover waits."},
+      {"node.standby", flag(s.node.standby),
+       "With an empty log folder, the node waits to take over, and never creates a database."},
       {"node.scrub_rate", size(s.node.scrub_rate, 0, kGiB),
        "How much of the data file is verified each second. 0 turns that off."},
       {"node.database", optional_text(s.node.database, parse_database_id),
@@ -273,6 +284,17 @@ SettingTable table_of(Settings& s) {
       {"logging.level", word(s.logging.level, {"info", "warning", "error"}),
        "The least that is logged: info, warning or error."},
   };
+}
+
+Status check_node_name(std::string_view name) {
+  constexpr std::size_t kLongest = 32;
+  const auto is_allowed = [](unsigned char c) { return std::isalnum(c) != 0 || c == '-' || c == '_'; };
+  if (!name.empty() && name.size() <= kLongest && name.front() != '-' &&
+      std::ranges::all_of(name, is_allowed))
+    return {};
+  return fail(Errc::invalid_argument,
+              "{} cannot name a node; use 1 to {} letters, digits, - and _, and do not begin with -",
+              quoted_text(name), kLongest);
 }
 
 Status check_path(std::string_view text) {

@@ -36,12 +36,15 @@ struct Settings {
   };
 
   struct Node : Service {
+    std::string name = "node";
     std::string data_dir = "data";
     std::vector<std::string> spare_dirs = {"spare"};
     std::string log_dir = "log";
     std::uint64_t buffer_pool = 1 * kGiB;
     std::uint64_t log_limit = 4 * kGiB;
     Durability durability = Durability::local;
+    Time lease = std::chrono::seconds(1);
+    bool standby = false;
     std::uint64_t scrub_rate = 4 * kMiB;
     std::string database;
     bool takeover = false;  // Not in the file: regrow-node's --takeover.
@@ -121,6 +124,9 @@ Result<Settings> load_settings(const std::string& file, const std::vector<std::s
 // Applies each KEY=VALUE to the file, which is created if it is missing, and replaces it atomically. If any
 // is refused, nothing changes.
 Status save_settings(const std::string& file, const std::vector<std::string>& assignments);
+
+// A node's name is also a part of file names, so it may hold only letters, digits, - and _.
+Status check_node_name(std::string_view name);
 
 // Unsets the environment variables that override settings. It is for a program that makes a cluster of its
 // own, which must not get another cluster's folders or addresses.

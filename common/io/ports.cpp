@@ -3,6 +3,8 @@
 #include <sys/random.h>
 #include <unistd.h>
 
+#include <ctime>
+
 #include "common/base/posix.hpp"
 #include "common/io/lmdb_metadata.hpp"
 #include "common/io/posix_disk.hpp"
@@ -28,7 +30,15 @@ class SystemPorts final : public Ports {
     return open_bucket_(settings);
   }
 
-  Instant now() override { return std::chrono::time_point_cast<Duration>(std::chrono::steady_clock::now()); }
+  // R14: steady_clock is CLOCK_MONOTONIC, which stands still while the machine is suspended. A node would
+  // wake with a lease that the daemons saw lapse long ago.
+  Instant now() override {
+    timespec time{};
+    const int failed = clock_gettime(CLOCK_BOOTTIME, &time);
+    REGROW_ASSERT(failed == 0);
+    return Instant(std::chrono::seconds(time.tv_sec) +
+                   std::chrono::duration_cast<Duration>(std::chrono::nanoseconds(time.tv_nsec)));
+  }
   UtcTime utc() override { return std::chrono::time_point_cast<Duration>(std::chrono::system_clock::now()); }
 
   std::uint64_t random() override {

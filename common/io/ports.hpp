@@ -28,7 +28,7 @@ class Ports {
   // The bucket at store.url. It sends no request yet.
   virtual Result<std::shared_ptr<Bucket>> open_bucket(const Settings::Store& settings) = 0;
 
-  virtual Instant now() = 0;  // Never goes back.
+  virtual Instant now() = 0;  // Never goes back, and runs on while the machine is suspended.
   virtual UtcTime utc() = 0;  // May jump.
   virtual std::uint64_t random() = 0;
 

@@ -67,9 +67,9 @@ BOOST_AUTO_TEST_CASE(errors_name_the_place_and_the_remedy) {
 BOOST_AUTO_TEST_CASE(a_refused_assignment_changes_nothing) {
   must(save_settings(file, {}));
   const Bytes before = text();
-  for (const char* bad :
-       {"node.durability=maybe", "node.pool=1GiB", "node.buffer_pool", "node.address=7400",
-        "node.log_dir=", "node.log_dir=data", "node.spare_dirs=a,,b", "node.log_dir=a\nb"}) {
+  for (const char* bad : {"node.durability=maybe", "node.pool=1GiB", "node.buffer_pool", "node.address=7400",
+                          "node.log_dir=", "node.log_dir=data", "node.spare_dirs=a,,b", "node.log_dir=a\nb",
+                          "node.name=", "node.name=../b", "node.name=-b", "node.lease=1ms"}) {
     BOOST_TEST(fails_with(save_settings(file, {"node.log_limit=2GiB", bad}), Errc::invalid_argument), bad);
     BOOST_TEST(text() == before);
   }
