@@ -92,6 +92,11 @@ struct Request {
     #   busy             1,024 of these wait on this connection, or 4,096 on the node
     #   timeout          the log disk or the archiver, which is needed, did not answer in time
     #   gap, corrupt     the log of that time is past retention, lost or damaged
+
+    switchover @18 :Text;
+    # Hands the database to the standby of this name, or to any standby if the name is empty. It is answered with
+    # `done` once another node has taken over. After `timeout`, no standby took over, and this node serves again. After
+    # any other error nothing has changed.
   }
 }
 
@@ -116,6 +121,10 @@ struct Reply {
   transactionOpen @8 :Bool;
   # Whether the batch's transaction is still open. A batch that is refused before it starts (a limit, an
   # unknown table) changes nothing and leaves an earlier transaction open. Any later error rolls it back.
+
+  notServing @13 :Bool;
+  # This node is a standby, or is handing the database to one. It answers `status`, and gives `unavailable` for all
+  # else. Such a request has had no effect, and never will: try another address, and run the transaction again.
 }
 
 struct Marked {

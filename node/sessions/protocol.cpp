@@ -155,6 +155,8 @@ Status read_command(wire::Request::Reader in, Command& out) {
       return decode_receipt(view_of(in.getSettle())).map([&](const Receipt& receipt) {
         out = Settle{receipt};
       });
+    case wire::Request::SWITCHOVER:
+      break;
   }
   return unknown_kind("request");
 }
