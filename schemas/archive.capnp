@@ -68,6 +68,14 @@ struct ArchiveRequest {
     # As `locate`, but the LSN moves up, to the first point that the archive has and is sure of. The end of a backup
     # needs this. That LSN was once the end of a batch, but log that is sent again may be cut into other batches, and
     # the LSN is then no longer a point.
+
+    # common.capnp has the rules for leases and takeovers.
+
+    standing @16 :Common.StandingQuery; # Answered with `durableLsn`.
+    release @17 :Common.Release;        # Answered with `durableLsn`.
+
+    readLog @18 :Common.LsnRange;
+    # Answered with `rawLog`, also for log that is in runs, or with `gap` if the archive lacks it. It ignores the epoch.
   }
 }
 
@@ -83,7 +91,11 @@ struct ArchiveReply {
     pageRanges @7 :List(UInt32);
     verified @8 :Common.Verified;
     commitsFound @9 :CommitsFound;
+    rawLog @10 :Common.RawLog;
   }
+
+  standing @11 :Common.Standing;
+  # With a successful answer to `standing`, to `release`, and to an `attach` or `append` that has a lease request.
 }
 
 struct Attach {
@@ -103,6 +115,8 @@ struct Attach {
   # The random number of the takeover that began the node's epoch, or 0: see `TakeOver`. If the archive has another
   # number, it gives `wrongIdentity`. That can happen because a takeover that never reached the bucket leaves its epoch
   # free for a second history (R11).
+
+  lease @5 :Common.LeaseRequest; # An attach never waits for a sort, as an append may.
 }
 
 struct Append {
@@ -112,6 +126,7 @@ struct Append {
 
   records @1 :Data;          # Up to 8 MiB of whole groups of log records: common/format/log_record.hpp.
   checksum @2 :UInt64;       # XXH3 of `records`, seeded with the database id xor `lsn`.
+  lease @3 :Common.LeaseRequest;
 }
 
 struct Lookup {
@@ -160,6 +175,13 @@ struct TakeOver {
   # answer is `wrongIdentity`. So no two nodes get the same epoch (R11).
 
   dryRun @1 :Bool;           # Answer, but change nothing.
+
+  lapseId @2 :UInt64;
+  # As it was before the taker fenced backupd. If it has changed, the attempt is void: `conditionFailed`. 0 stands for
+  # a takeover without a fence, as by a clone's first node, and gives `invalidArgument` if leases are armed.
+
+  taker @3 :Common.Taker;    # `busy` while it has to wait. A dry run and a repeat check neither this nor `lapseId`.
+  mustReachLsn @4 :UInt64;   # The end of the stand-in log. An archive that ends below it gives `gap`.
 }
 
 struct Handover {
@@ -198,6 +220,7 @@ struct ArchiveStatus {
   # The number of the takeover that began the epoch, or 0 if there was none or it is not known.
 
   settings @13 :Common.WaitingSettings; # The archiver's own, so the same for each database.
+  standing @14 :Common.Standing;
 }
 
 struct BucketStatus {

@@ -54,6 +54,29 @@ struct BackupRequest {
     coverage @16 :Void;
     # What the database's backups and its archive can bring back together. backupd first asks the archiver anew, and
     # gives `unavailable` if that stays silent. The answer is empty if either daemon lacks the database.
+
+    # The rest have a thread of their own, which no upload holds up, and are answered in order. common.capnp has the
+    # rules for leases and takeovers. All but `readLog` are answered with `done`. Every answer has a `standing`, an
+    # error too, if backupd has the database. `attach` must have registered it.
+
+    renew @17 :Common.LeaseRequest;
+    # A lower epoch gives `wrongIdentity`, and a higher one becomes backupd's; so too for `standIn` and `release`.
+    # Under a fence it is answered all the same, without a lease.
+
+    standIn @18 :StandIn;
+    release @19 :Common.Release;
+    standing @20 :Common.StandingQuery;
+
+    fence @21 :Fence;
+    # `identity` has the new epoch, which must be above backupd's. Answered once the fence is durable.
+
+    open @22 :OpenEpoch;
+    # `identity` has the new epoch. It becomes backupd's, durably, and the fence goes. `conditionFailed` if that fence
+    # no longer stands. The node must still `attach`.
+
+    readLog @23 :Common.LsnRange;
+    # Answered with `rawLog` from the stand-in log, whose epoch `identity` must have. `gap` if backupd lacks that log,
+    # as it does once the archiver has it.
   }
 
   # `epochStartLsn` and `archivedLsn` go with `attach`.
@@ -75,6 +98,7 @@ struct BackupReply {
     rollForward @6 :RollForward;
     verified @7 :Common.Verified;
     coverage @12 :Coverage;
+    rawLog @13 :Common.RawLog;
   }
 
   # `disks`, `warnings` and `newestIsUnusable` are in the answer to `attach`.
@@ -86,6 +110,7 @@ struct BackupReply {
   # In the answer to `list` for one database: the backups that are not usable, but may have sound pages. Oldest first.
 
   settings @11 :Common.WaitingSettings; # In the answer to `list`.
+  standing @14 :Common.Standing;
 }
 
 struct StorePages {
@@ -161,4 +186,39 @@ struct Images {
   pageCount @2 :UInt32;      # The backup's. Pages from here on did not exist, and have no image.
   blocks @3 :List(Data);     # Image blocks (common/format/image_block.hpp). They may hold other pages too.
   owner @4 :UInt64;          # The database whose id seals `blocks`: this one, or for a clone an ancestor.
+}
+
+struct StandIn {
+  # Log that the archiver has not acknowledged. It is answered once it is durable, and the standing's `log` then ends
+  # at or beyond this batch. That end counts as a second copy if the standing has `isCopy`. A sender has at most 4
+  # unanswered. Under a fence it gives `unavailable`.
+  #
+  # The stand-in log is one unbroken range of one epoch. backupd drops what the archiver itself says that it holds, so
+  # the archiver has acknowledged all below the range. The first batch of a later epoch replaces the log.
+
+  lsn @0 :UInt64;
+  # Bytes that backupd has already must match, or it gives `corrupt`. Beyond the range's end it gives `gap`: send from
+  # that end, even if the archiver has acknowledged more. If the node no longer has that log, it must wait until backupd
+  # has heard from the archiver.
+
+  records @1 :Data;          # As in the archiver's `Append`,
+  checksum @2 :UInt64;       # and so is this.
+  archivedLsn @3 :UInt64;    # The archiver's last acknowledged LSN. An empty log gives `gap` for a batch beyond it.
+  lease @4 :Common.LeaseRequest;
+  limitBytes @5 :UInt64;     # node.log_limit. A stand-in log that is this long already gives `logFull`. 0 means none.
+}
+
+struct Fence {
+  attempt @0 :UInt64;
+  # One above the standing's, or `conditionFailed`. While the taker has to wait it gives `busy`. Repeating a fence that
+  # stands holds off other takers for one more lease, so repeat it during a long copy.
+
+  claim @1 :UInt64;          # The takeover's id, as the archiver will get it.
+  taker @2 :Common.Taker;
+}
+
+struct OpenEpoch {
+  attempt @0 :UInt64;
+  claim @1 :UInt64;
+  lease @2 :Common.LeaseRequest;
 }

@@ -92,3 +92,116 @@ struct Verified {
   problems @3 :List(Text);   # Each names a file, or a hole between files, and what is lost with it.
   cursor @4 :Data;           # Empty after the last step.
 }
+
+# Leases, probation and takeover (R14, R15). Both daemons keep these facts for each database, by the same rules.
+#
+# LEASE. A node may answer clients while it holds a lease from either daemon. A reply with `isGranted` gives one. It
+# lasts `lengthMs` from when the node SENT the request, less a margin for drift.
+#
+# EVIDENCE. Lifting a fence and ending a probation need the same proof: the node sees the fence or the probation in
+# one daemon's reply, AFTERWARDS sends a lease request to the other daemon, and that reply has `isAccepted`.
+#
+# TAKEOVER. The taker asks both daemons for their `standing` until both have `waitMs` 0. Its epoch is one above
+# both of theirs. It notes the archiver's `lapseId`, and only then:
+#   1. `fence` at backupd, which from then on gives no lease and takes no log. The reply has the stand-in log's range.
+#   2. If `logEpoch` is the archiver's epoch, the taker copies that log from the archiver's end on: `readLog` at
+#      backupd, and `append` at the archiver, in the old epoch and without a lease. The log of an earlier epoch is
+#      ignored, and that of a later one forbids the takeover. Then `takeOver` at the archiver, with the noted `lapseId`.
+#   3. `open` at backupd. The taker must not serve, attach, or save a state from which it would, before this succeeds:
+#      until then only the archiver knows of the new epoch, and the archiver's disk may be lost.
+# After `conditionFailed` or `wrongIdentity` at any step, the taker begins anew, with a new fence. It never pairs a
+# fence with a `lapseId` that it read later. A taker that dies blocks the next for one lease at most.
+#
+# Each lease request that the archiver accepts changes its `lapseId`. That voids every attempt under way, even one
+# whose fence backupd has forgotten, and is why the evidence above lets the old node lift a fence.
+
+struct Member {
+  # A node, serving or standing by.
+  name @0 :Text;             # Up to 128 bytes.
+  address @1 :Text;          # For clients. Up to 512 bytes.
+  silentMs @2 :UInt32;       # In a reply: how long ago the daemon last heard from it.
+}
+
+struct LeaseRequest {
+  # From the node of the current epoch. A request that has none leaves the lease as it is.
+
+  holder @0 :UInt64;
+  # Random, and not 0. A node takes a new one at each start, and after a `release`, so that a release that comes late
+  # cannot end a later lease.
+
+  lengthMs @1 :UInt32;
+  # Above 0, it arms leases, durably, and asks for one. 0 disarms, but only once no lease is left: repeat it until
+  # the standing's `lengthMs` is 0. With 0, nothing is accepted, and the fields below are ignored.
+
+  endProbation @2 :UInt64;
+  # Ends the probation that has this id, before the lease is decided. The node needs the evidence, for which the other
+  # daemon may be on probation too. A node that has just made the database or the clone, and has answered nothing yet,
+  # needs none. The two daemons together must also hold all log that was acknowledged:
+
+  mustReachLsn @3 :UInt64;
+  # The probation goes on while this daemon's log ends below this LSN. For the archiver, it is the end of what was
+  # acknowledged, or the start of a stand-in log that reaches that end. For backupd, it is 0 if the archiver has all
+  # that was acknowledged, and otherwise the end of that. After a start, all the node's log counts as acknowledged.
+
+  liftFence @4 :UInt64;      # At backupd, with the evidence: lifts the fence of exactly this attempt.
+  node @5 :Member;           # For status. It may be absent, as on appends.
+}
+
+struct Release {
+  # The holder has stopped answering for good, so its lease ends now, and it is granted no other. Send it to both.
+  holder @0 :UInt64;
+  graceMs @1 :UInt32;        # For a restart: no automatic takeover for this long, or until a node asks for a lease.
+  successor @2 :Text;        # If not empty, takers of other names wait one lease more.
+}
+
+struct Taker {
+  # A node that wants to take over, or that asks how long it would have to wait.
+  name @0 :Text;
+  isAutomatic @1 :Bool;
+  # No operator asked for it. It waits out a grace time too, and gives `unavailable` if the daemon is disarmed or on
+  # probation.
+
+  leaseMs @2 :UInt32;
+  # The larger `lengthMs` of the two daemons. A daemon on probation may have forgotten a lease, so it waits this long
+  # from its start.
+}
+
+struct StandingQuery {
+  # It ignores the epoch, and grants nothing.
+  taker @0 :Taker;           # For whom `waitMs` is worked out.
+  standby @1 :Member;        # If present, the daemon lists this standby for the next 10 s. That needs a node's key.
+}
+
+struct Standing {
+  # A daemon's part in one database's failover, after the request has taken effect.
+  epoch @0 :UInt32;
+  lengthMs @1 :UInt32;       # The longest lease that may be out. 0 if leases are disarmed.
+
+  waitMs @2 :UInt32;
+  # Until a takeover may begin, rounded up: the rest of a lease, of one whole lease after the daemon's start, of a
+  # grace time, or of the lease for which a new fence holds off other takers.
+
+  probation @3 :UInt64;      # The probation's id, or 0 if there is none. It changes when the daemon restarts.
+  isAccepted @4 :Bool;       # This request asked for a lease, in the current epoch, and met no fence and no release.
+  isGranted @5 :Bool;        # It also got one: the daemon is not on probation, and has recorded the length.
+  isCopy @6 :Bool;           # The daemon's log counts for `remote` commits: there is no probation and no fence.
+
+  log @7 :LsnRange;          # The archiver's last unbroken log, or backupd's stand-in log. All of it is durable.
+  logEpoch @8 :UInt32;       # Of that log. 0 if backupd has none.
+
+  lapseId @9 :UInt64;        # Only from the archiver. Never 0.
+  attempt @10 :UInt64;       # Only from backupd: the highest so far. The first may have any number.
+  isFenced @11 :Bool;        # The fence of that attempt stands.
+
+  # Replies to appends leave these out.
+  node @12 :Member;          # The last that asked for a lease since the daemon's start, if any.
+  standbys @13 :List(Member);
+}
+
+struct RawLog {
+  # The answer to `readLog`: whole groups of log records, about 1 MiB at most. It is empty only if the range that was
+  # asked for is, or begins at or beyond the daemon's end.
+  lsn @0 :UInt64;            # The `fromLsn` that was asked for, which must lie between two groups, as must `toLsn`.
+  records @1 :Data;
+  checksum @2 :UInt64;       # As in an append, so the three fields can be sent on as they are.
+}

@@ -35,6 +35,8 @@ struct Gateway {
     const Request& request = call.request;
     if (const auto* error = std::get_if<Error>(&request.body)) return Failure(*error);
     REGROW_TRY(authorize(call.caller, request));
+    if (request.is<StandingQuery, Release, LogQuery>())
+      return fail(Errc::unavailable, "this archiver gives no leases; upgrade it");
     const auto enqueue = [&](QueueLimit& queue, const auto& actor, std::size_t cost = 1) {
       return call.reply.enter(queue, cost).map([&] { post(actor, std::move(call)); });
     };

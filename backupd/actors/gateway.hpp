@@ -51,6 +51,8 @@ struct Gateway {
 
   Status enqueue(Call& call) {
     const Request& request = call.request;
+    if (request.is<Renew, StandIn, Release, StandingQuery, Fence, OpenEpoch, LogQuery>())
+      return fail(Errc::unavailable, "this backupd does not stand in for the archiver; upgrade it");
     if (request.is<ListBackups>()) return lists.add(call, 1);
     if (request.is<CoverageQuery>()) return coverages.add(call, 1);
     if (request.is<Verify>()) return verifications.add(call, 1);

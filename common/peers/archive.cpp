@@ -1,6 +1,5 @@
 #include "common/peers/archive.hpp"
 
-#include "common/format/checksum.hpp"
 #include "common/format/mark.hpp"
 #include "common/peers/field_mapping.hpp"
 #include "schemas/archive.capnp.h"
@@ -34,12 +33,14 @@ void map_fields(auto message, MaybeConst<Attach> auto& attach) {
   REGROW_FIELD(PageCount, attach.page_count);
   REGROW_FIELD(EndLsn, attach.end);
   REGROW_FIELD(Claim, attach.takeover_id);
+  if (auto* lease = present(attach.lease, message.hasLease())) REGROW_FIELD(Lease, *lease);
 }
 
 void map_fields(auto message, MaybeConst<Append> auto& append) {
   REGROW_FIELD(Lsn, append.lsn);
   REGROW_FIELD(Records, append.records);
   REGROW_FIELD(Checksum, append.checksum);
+  if (auto* lease = present(append.lease, message.hasLease())) REGROW_FIELD(Lease, *lease);
 }
 
 void map_fields(auto message, MaybeConst<Lookup> auto& lookup) {
@@ -53,6 +54,9 @@ void map_fields(auto message, MaybeConst<Lookup> auto& lookup) {
 void map_fields(auto message, MaybeConst<TakeOver> auto& take_over) {
   REGROW_FIELD(Claim, take_over.takeover_id);
   REGROW_FIELD(DryRun, take_over.dry_run);
+  REGROW_FIELD(LapseId, take_over.lapse_id);
+  REGROW_FIELD(Taker, take_over.taker);
+  REGROW_FIELD(MustReachLsn, take_over.must_reach);
 }
 
 void map_fields(auto message, MaybeConst<Locate> auto& locate) {
@@ -90,6 +94,9 @@ void map_fields(auto message, MaybeConst<Request> auto& request) {
   if (auto* fork = chosen<Fork>(body, message.isFork())) REGROW_FIELD(Fork, fork->origin);
   if (auto* drop = chosen<Drop>(body, message.isDrop())) REGROW_FIELD(Drop, *drop);
   if (auto* search = chosen<CommitSearch>(body, message.isFindCommits())) REGROW_FIELD(FindCommits, *search);
+  if (auto* query = chosen<StandingQuery>(body, message.isStanding())) REGROW_FIELD(Standing, *query);
+  if (auto* release = chosen<Release>(body, message.isRelease())) REGROW_FIELD(Release, *release);
+  if (auto* read = chosen<LogQuery>(body, message.isReadLog())) REGROW_FIELD(ReadLog, read->lsns);
   if (auto* locate = chosen<Locate>(body, message.isLocate() || message.isLocateFrom())) {
     auto* from = chosen<Locate::From>(locate->where, message.isLocateFrom());
     from ? REGROW_FIELD(LocateFrom, from->lsn) : REGROW_FIELD(Locate, *locate);
@@ -118,6 +125,7 @@ void map_fields(auto message, MaybeConst<ArchiveStatus> auto& status) {
   REGROW_FIELD(Claim, status.takeover_id);
   REGROW_FIELD(IsEncrypted, status.is_encrypted);
   REGROW_FIELD(Settings, status.settings);
+  REGROW_FIELD(Standing, status.standing);
   if (auto* bucket = present(status.bucket, message.hasBucket())) REGROW_FIELD(Bucket, *bucket);
 }
 
@@ -177,12 +185,14 @@ void map_fields(auto message, MaybeConst<Reply> auto& reply) {
   if (auto* ranges = chosen<RangeNumbers>(body, message.isPageRanges())) REGROW_FIELD(PageRanges, *ranges);
   if (auto* step = chosen<Verified>(body, message.isVerified())) REGROW_FIELD(Verified, *step);
   if (auto* found = chosen<CommitsFound>(body, message.isCommitsFound())) REGROW_FIELD(CommitsFound, *found);
+  if (auto* log = chosen<RawLog>(body, message.isRawLog())) REGROW_FIELD(RawLog, *log);
+  if (auto* standing = present(reply.standing, message.hasStanding())) REGROW_FIELD(Standing, *standing);
 }
 
 namespace {
 
 Status check_request_limits(wire::ArchiveRequest::Reader in) {
-  if (in.which() > wire::ArchiveRequest::LOCATE_FROM)
+  if (in.which() > wire::ArchiveRequest::READ_LOG)
     return fail(Errc::malformed, "this archiver does not know that kind of request; upgrade it");
   if (in.isLocate() && in.getLocate().which() > wire::Point::MARK)
     return fail(Errc::malformed, "this archiver does not know that kind of point; upgrade it");
@@ -214,13 +224,14 @@ void cut_long_fields(Request::Body& body) {
 }  // namespace
 
 Append Append::sealed(DatabaseId database, Lsn lsn, ByteView records) {
-  return {lsn, records, regrow::checksum(records, database.value ^ lsn.value)};
+  return {lsn, records, RawLog::sealed(database, lsn, records).checksum};
 }
 
 Bytes encode_request(const Request& request) {
   REGROW_ASSERT(!request.is<Error>());
   const auto* append = std::get_if<Append>(&request.body);
-  return append != nullptr ? encode_in_place<wire::ArchiveRequest>(request, {&append->records, 1})
+  return append != nullptr ? encode_in_place<wire::ArchiveRequest>(request, {&append->records, 1},
+                                                                   encoded_bytes(append->lease))
                            : encode_mapped<wire::ArchiveRequest>(request);
 }
 
@@ -237,8 +248,8 @@ Request decode_request(const Bytes& message) {
   return decoded ? std::move(*decoded) : Request{.body = decoded.error()};
 }
 
-Bytes encode_reply(std::uint64_t id, Reply::Body body) {
-  const Reply reply{id, std::move(body)};
+Bytes encode_reply(std::uint64_t id, Reply::Body body, std::optional<Standing> standing) {
+  const Reply reply{id, std::move(body), false, std::move(standing)};
   const auto* slice = std::get_if<SliceView>(&reply.body);
   return slice != nullptr ? encode_in_place<wire::ArchiveReply>(reply, slice->blocks, slice->cursor.size())
                           : encode_mapped<wire::ArchiveReply>(reply);

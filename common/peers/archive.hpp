@@ -27,12 +27,14 @@ struct Attach {
   std::uint32_t page_count = 0;
   Lsn end;                        // Of the node's durable log.
   std::uint64_t takeover_id = 0;  // `claim` in the schema.
+  std::optional<LeaseRequest> lease;
 };
 
 struct Append {
   Lsn lsn;
   ByteView records;
   std::uint64_t checksum = 0;
+  std::optional<LeaseRequest> lease;
 
   // With the checksum that binds these records to their database and their LSN (R10).
   static Append sealed(DatabaseId database, Lsn lsn, ByteView records);
@@ -57,6 +59,9 @@ struct Lookup {
 struct TakeOver {
   std::uint64_t takeover_id = 0;  // `claim` in the schema.
   bool dry_run = false;
+  std::uint64_t lapse_id = 0;
+  Taker taker;
+  Lsn must_reach;
 };
 
 // Asks for a point in the database's history. A plain Lsn stands for the last point at or before that LSN.
@@ -102,8 +107,9 @@ struct Verify {
 };
 
 // A CommitSearch is answered with CommitsFound.
+// StandingQuery and Release are answered with the Lsn up to which the archive is durable, and a Standing.
 using Request = PeerRequest<StatusQuery, Attach, Append, Lookup, TakeOver, Locate, HistoryQuery, ChangedPages,
-                            Verify, Trim, Fork, Drop, CommitSearch>;
+                            Verify, Trim, Fork, Drop, CommitSearch, StandingQuery, Release, LogQuery>;
 
 // The answers.
 
@@ -130,6 +136,7 @@ struct ArchiveStatus {
   bool is_encrypted = false;
   std::optional<BucketStatus> bucket;
   WaitingSettings settings;
+  Standing standing;
 };
 
 // One chunk of the answer to a lookup: ArchiveSlice in the schema.
@@ -183,7 +190,7 @@ struct History {
 using RangeNumbers = std::vector<std::uint32_t>;
 using Archives = std::vector<ArchiveStatus>;
 using Reply =
-    PeerReply<Archives, Lsn, SliceView, ArchivedState, History, RangeNumbers, Verified, CommitsFound>;
+    PeerReply<Archives, Lsn, SliceView, ArchivedState, History, RangeNumbers, Verified, CommitsFound, RawLog>;
 
 // For a caller.
 Bytes encode_request(const Request& request);
@@ -193,6 +200,6 @@ Result<std::uint64_t> reply_id(const Bytes& message);
 
 // For the archiver.
 Request decode_request(const Bytes& message);
-Bytes encode_reply(std::uint64_t id, Reply::Body body);
+Bytes encode_reply(std::uint64_t id, Reply::Body body, std::optional<Standing> standing = {});
 
 }  // namespace regrow::archiver

@@ -34,6 +34,25 @@ void map_fields(auto message, MaybeConst<RequestRoll> auto& roll) {
   REGROW_FIELD(NewerThan, roll.newer_than);
 }
 
+void map_fields(auto message, MaybeConst<StandIn> auto& batch) {
+  map_fields(message, batch.log);
+  REGROW_FIELD(ArchivedLsn, batch.archived);
+  REGROW_FIELD(LimitBytes, batch.limit_bytes);
+  if (auto* lease = present(batch.lease, message.hasLease())) REGROW_FIELD(Lease, *lease);
+}
+
+void map_fields(auto message, MaybeConst<Fence> auto& fence) {
+  REGROW_FIELD(Attempt, fence.attempt);
+  REGROW_FIELD(Claim, fence.takeover_id);
+  REGROW_FIELD(Taker, fence.taker);
+}
+
+void map_fields(auto message, MaybeConst<OpenEpoch> auto& open) {
+  REGROW_FIELD(Attempt, open.attempt);
+  REGROW_FIELD(Claim, open.takeover_id);
+  if (auto* lease = present(open.lease, message.hasLease())) REGROW_FIELD(Lease, *lease);
+}
+
 void map_fields(auto message, MaybeConst<Request> auto& request) {
   REGROW_FIELD(Id, request.id);
   REGROW_FIELD(Identity, request.identity);
@@ -48,6 +67,13 @@ void map_fields(auto message, MaybeConst<Request> auto& request) {
   if (auto* drop = chosen<Drop>(body, message.isDrop())) REGROW_FIELD(Drop, *drop);
   if (auto* set = chosen<SetArchiver>(body, message.isSetArchiver())) REGROW_FIELD(SetArchiver, set->address);
   if (auto* query = chosen<CoverageQuery>(body, message.isCoverage())) REGROW_FIELD(Coverage, *query);
+  if (auto* query = chosen<StandingQuery>(body, message.isStanding())) REGROW_FIELD(Standing, *query);
+  if (auto* release = chosen<Release>(body, message.isRelease())) REGROW_FIELD(Release, *release);
+  if (auto* read = chosen<LogQuery>(body, message.isReadLog())) REGROW_FIELD(ReadLog, read->lsns);
+  if (auto* renew = chosen<Renew>(body, message.isRenew())) REGROW_FIELD(Renew, renew->lease);
+  if (auto* batch = chosen<StandIn>(body, message.isStandIn())) REGROW_FIELD(StandIn, *batch);
+  if (auto* fence = chosen<Fence>(body, message.isFence())) REGROW_FIELD(Fence, *fence);
+  if (auto* open = chosen<OpenEpoch>(body, message.isOpen())) REGROW_FIELD(Open, *open);
   if (auto* attach = chosen<Attach>(body, message.isAttach())) {
     REGROW_FIELD(Attach, attach->origin);
     REGROW_FIELD(EpochStartLsn, attach->epoch_start);
@@ -107,6 +133,8 @@ void map_fields(auto message, MaybeConst<Reply> auto& reply) {
   if (auto* roll = chosen<RollProgress>(body, message.isRollForward())) REGROW_FIELD(RollForward, *roll);
   if (auto* step = chosen<Verified>(body, message.isVerified())) REGROW_FIELD(Verified, *step);
   if (auto* coverage = chosen<Coverage>(body, message.isCoverage())) REGROW_FIELD(Coverage, *coverage);
+  if (auto* log = chosen<RawLog>(body, message.isRawLog())) REGROW_FIELD(RawLog, *log);
+  if (auto* standing = present(reply.standing, message.hasStanding())) REGROW_FIELD(Standing, *standing);
   if (auto* listing = chosen<Listing>(body, message.isBackups())) {
     REGROW_FIELD(Backups, listing->backups);
     REGROW_FIELD(Damaged, listing->damaged);
@@ -136,6 +164,9 @@ StorePages StorePages::sealed(DatabaseId database) const {
 
 Bytes encode_request(const Request& request) {
   REGROW_ASSERT(!request.is<Error>());
+  if (const auto* batch = std::get_if<StandIn>(&request.body))
+    return encode_in_place<wire::BackupRequest>(request, {&batch->log.records, 1},
+                                                encoded_bytes(batch->lease));
   const auto* range = std::get_if<StorePages>(&request.body);
   return range != nullptr ? encode_in_place<wire::BackupRequest>(request, {&range->pages, 1})
                           : encode_mapped<wire::BackupRequest>(request);
@@ -151,8 +182,8 @@ Request decode_request(const Bytes& message) {
   return request;
 }
 
-Bytes encode_reply(std::uint64_t id, Reply::Body body) {
-  const Reply reply{id, std::move(body)};
+Bytes encode_reply(std::uint64_t id, Reply::Body body, std::optional<Standing> standing) {
+  const Reply reply{id, std::move(body), false, std::move(standing)};
   const auto* images = std::get_if<ImagesView>(&reply.body);
   return images != nullptr ? encode_in_place<wire::BackupReply>(reply, images->blocks)
                            : encode_mapped<wire::BackupReply>(reply);

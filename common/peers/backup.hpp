@@ -76,8 +76,33 @@ struct Verify {
 // Answered with Coverage.
 struct CoverageQuery {};
 
+// These four, StandingQuery and Release are answered with Done, and with a Standing.
+struct Renew {
+  LeaseRequest lease;
+};
+
+struct StandIn {
+  RawLog log;
+  Lsn archived;  // The archiver's last acknowledged LSN.
+  std::optional<LeaseRequest> lease;
+  std::uint64_t limit_bytes = 0;
+};
+
+struct Fence {
+  std::uint64_t attempt = 0;
+  std::uint64_t takeover_id = 0;  // `claim` in the schema.
+  Taker taker;
+};
+
+struct OpenEpoch {
+  std::uint64_t attempt = 0;
+  std::uint64_t takeover_id = 0;  // `claim` in the schema.
+  std::optional<LeaseRequest> lease;
+};
+
 using Request = PeerRequest<ListBackups, Attach, StorePages, FinishBackup, Fetch, Announce, RequestRoll,
-                            Verify, Fork, Drop, SetArchiver, CoverageQuery>;
+                            Verify, Fork, Drop, SetArchiver, CoverageQuery, Renew, StandIn, Release,
+                            StandingQuery, Fence, OpenEpoch, LogQuery>;
 
 // The answers.
 
@@ -137,7 +162,7 @@ struct Coverage {
   Lsn uploaded_lsn;
 };
 
-using Reply = PeerReply<Done, Listing, ImagesView, RollProgress, Verified, Coverage>;
+using Reply = PeerReply<Done, Listing, ImagesView, RollProgress, Verified, Coverage, RawLog>;
 
 // For a caller.
 Bytes encode_request(const Request& request);
@@ -147,6 +172,6 @@ Result<std::uint64_t> reply_id(const Bytes& message);
 
 // For backupd.
 Request decode_request(const Bytes& message);
-Bytes encode_reply(std::uint64_t id, Reply::Body body);
+Bytes encode_reply(std::uint64_t id, Reply::Body body, std::optional<Standing> standing = {});
 
 }  // namespace regrow::backupd

@@ -137,6 +137,67 @@ void map_fields(auto message, MaybeConst<Verified> auto& step) {
   REGROW_FIELD(Cursor, step.cursor);
 }
 
+void map_fields(auto message, MaybeConst<Member> auto& member) {
+  REGROW_FIELD(Name, member.name);
+  REGROW_FIELD(Address, member.address);
+  REGROW_FIELD(SilentMs, member.silent_ms);
+}
+
+void map_fields(auto message, MaybeConst<LeaseRequest> auto& lease) {
+  REGROW_FIELD(Holder, lease.holder);
+  REGROW_FIELD(LengthMs, lease.length_ms);
+  REGROW_FIELD(EndProbation, lease.end_probation);
+  REGROW_FIELD(MustReachLsn, lease.must_reach);
+  REGROW_FIELD(LiftFence, lease.lift_fence);
+  if (auto* node = present(lease.node, message.hasNode())) REGROW_FIELD(Node, *node);
+}
+
+void map_fields(auto message, MaybeConst<Release> auto& release) {
+  REGROW_FIELD(Holder, release.holder);
+  REGROW_FIELD(GraceMs, release.grace_ms);
+  REGROW_FIELD(Successor, release.successor);
+}
+
+void map_fields(auto message, MaybeConst<Taker> auto& taker) {
+  REGROW_FIELD(Name, taker.name);
+  REGROW_FIELD(IsAutomatic, taker.is_automatic);
+  REGROW_FIELD(LeaseMs, taker.lease_ms);
+}
+
+void map_fields(auto message, MaybeConst<StandingQuery> auto& query) {
+  REGROW_FIELD(Taker, query.taker);
+  if (auto* standby = present(query.standby, message.hasStandby())) REGROW_FIELD(Standby, *standby);
+}
+
+void map_fields(auto message, MaybeConst<Standing> auto& standing) {
+  REGROW_FIELD(Epoch, standing.epoch);
+  REGROW_FIELD(LengthMs, standing.length_ms);
+  REGROW_FIELD(WaitMs, standing.wait_ms);
+  REGROW_FIELD(Probation, standing.probation);
+  REGROW_FIELD(IsAccepted, standing.is_accepted);
+  REGROW_FIELD(IsGranted, standing.is_granted);
+  REGROW_FIELD(IsCopy, standing.is_copy);
+  REGROW_FIELD(Log, standing.log);
+  REGROW_FIELD(LogEpoch, standing.log_epoch);
+  REGROW_FIELD(LapseId, standing.lapse_id);
+  REGROW_FIELD(Attempt, standing.attempt);
+  REGROW_FIELD(IsFenced, standing.is_fenced);
+  if (auto* node = present(standing.node, message.hasNode())) REGROW_FIELD(Node, *node);
+  REGROW_FIELD(Standbys, standing.standbys);
+}
+
+void map_fields(auto message, MaybeConst<RawLog> auto& log) {
+  REGROW_FIELD(Lsn, log.lsn);
+  REGROW_FIELD(Records, log.records);
+  REGROW_FIELD(Checksum, log.checksum);
+}
+
+// The most that a lease request adds to a message that is built in place.
+inline std::size_t encoded_bytes(const std::optional<LeaseRequest>& lease) {
+  constexpr std::size_t kFixedBytes = 128;
+  return kFixedBytes + (lease && lease->node ? lease->node->name.size() + lease->node->address.size() : 0);
+}
+
 // Whole messages.
 
 template <class Root, class Value>

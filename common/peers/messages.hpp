@@ -13,6 +13,7 @@
 #include "common/base/bytes.hpp"
 #include "common/base/error.hpp"
 #include "common/base/ids.hpp"
+#include "common/peers/failover.hpp"
 
 namespace regrow {
 
@@ -54,6 +55,7 @@ struct PeerReply {
   Body body;
   // The bytes could not be decoded. `body` then says why, and `id` is 0 unless that much could be read.
   bool is_garbled = false;
+  std::optional<Standing> standing;  // The schemas say which replies have one.
 
   const Error* error() const { return std::get_if<Error>(&body); }
 
