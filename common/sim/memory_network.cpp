@@ -104,6 +104,8 @@ void MemoryNetwork::set_partition(const Host& one, const Host& other, bool apart
   const HostPair pair = pair_of(one, other);
   if (!apart) {
     partitions_.erase(pair);
+    one_way_cuts_.erase(pair);
+    one_way_cuts_.erase({pair.second, pair.first});
     return;
   }
   partitions_.insert(pair);
@@ -166,6 +168,7 @@ void MemoryNetwork::send(Endpoint& from, Packet packet) {
   if (found == connections_.end() || (from.listens && found->second.to_listener.to != &from)) return;
   Lane& lane = from.listens ? found->second.to_caller : found->second.to_listener;
   if (lane.queued >= std::size_t{kMaxQueuedPackets} || packet.body.size() > kMaxMessageBytes) return;
+  if (one_way_cuts_.contains({from.host->id_, lane.to->host->id_})) return;
   Transit transit{from.host->name_, lane.to->host->name_, packet.body};
   if (tap_) tap_(transit);
   if (transit.is_lost) return;

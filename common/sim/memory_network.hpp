@@ -61,7 +61,9 @@ class MemoryNetwork {
       : now_(now), random_(random), trace_(trace) {}
 
   bool has_listener(const std::string& address) const { return listeners_.contains(address); }
+  // Joining the two hosts also ends the one-way cuts between them.
   void set_partition(const Host& one, const Host& other, bool apart);
+  void cut_one_way(const Host& from, const Host& to) { one_way_cuts_.emplace(from.id_, to.id_); }
   void set_tap(std::function<void(Transit&)> tap) { tap_ = std::move(tap); }
 
   // Makes the connections whose time has come.
@@ -101,6 +103,7 @@ class MemoryNetwork {
   std::map<std::string, Endpoint*> listeners_;
   std::map<Peer, Connection> connections_;
   std::set<HostPair> partitions_;
+  std::set<HostPair> one_way_cuts_;  // The sender comes first.
   std::function<void(Transit&)> tap_;
 };
 

@@ -51,10 +51,20 @@ void Process::lose_power() {
   disk_.lose_power();
 }
 
-void Process::pause(bool paused) { host_->paused = paused; }
+void Process::pause(bool paused) {
+  host_->paused = paused;
+  if (!paused) clock_.resume(world_.now());
+}
+
+void Process::suspend() {
+  pause(true);
+  clock_.suspend(world_.now());
+}
+
+void Process::set_drift(std::int64_t parts_per_million) { clock_.set_drift(world_.now(), parts_per_million); }
 
 void Process::stall_actor(Duration time) {
-  if (scheduler_) scheduler_->stall_running(world_.now() + time);
+  if (scheduler_) scheduler_->stall_running(clock_.timer_time(world_.now()) + time);
 }
 
 void Process::release_actors() {
@@ -64,7 +74,7 @@ void Process::release_actors() {
 void Process::break_connections() { host_->break_connections(); }
 
 ActorRuntime& Process::runtime() {
-  if (!scheduler_) scheduler_ = std::make_unique<Scheduler>(world_.now());
+  if (!scheduler_) scheduler_ = std::make_unique<Scheduler>(clock_.timer_time(world_.now()));
   return scheduler_->runtime();
 }
 
@@ -77,7 +87,7 @@ Result<std::shared_ptr<Bucket>> Process::open_bucket(const Settings::Store& sett
   return std::make_shared<BucketLink>(bucket_, dying_);
 }
 
-Instant Process::now() { return world_.now(); }
+Instant Process::now() { return clock_.now(world_.now()); }
 
 UtcTime Process::utc() {
   constexpr std::chrono::sys_days kFirstDay = std::chrono::year(2030) / 1 / 1;
@@ -105,10 +115,20 @@ void Process::clean_up_after_death() {
   scheduler_.reset();
   disk_.kill();
   host_->muted = false;
-  host_->paused = false;
+  pause(false);
   dying_ = false;
 }
 
 std::size_t Process::runnable_jobs() const { return scheduler_ && !host_->paused ? scheduler_->jobs() : 0; }
+
+Instant Process::next_timer(Instant latest) const {
+  if (!scheduler_ || clock_.is_suspended()) return latest;
+  const Instant timer = scheduler_->next_timer(Instant::max());
+  return timer > clock_.timer_time(latest) ? latest : std::min(latest, clock_.when_due(timer));
+}
+
+void Process::advance_timers() {
+  if (scheduler_) scheduler_->advance_to(clock_.timer_time(world_.now()));
+}
 
 }  // namespace regrow::sim

@@ -6,6 +6,7 @@
 #include <string>
 
 #include "common/daemon/daemon.hpp"
+#include "common/sim/local_clock.hpp"
 #include "common/sim/memory_disk.hpp"
 #include "common/sim/memory_network.hpp"
 
@@ -42,6 +43,10 @@ class Process final : private Ports {
   void release_actors();
   // SIGSTOP and SIGCONT: time passes and packets wait.
   void pause(bool paused);
+  // As a pause, and it ends as a pause does. But the actors' timers stand still, while Ports::now runs on.
+  void suspend();
+  // From now on both run that much fast, or slow if it is negative.
+  void set_drift(std::int64_t parts_per_million);
   // Breaks its connections, and loses the packets on them. The connections are then made again.
   void break_connections();
   void shift_utc(Duration by) { utc_shift_ += by; }
@@ -72,6 +77,9 @@ class Process final : private Ports {
 
   void clean_up_after_death();
   std::size_t runnable_jobs() const;
+  // These two are as the Scheduler's, in the world's time.
+  Instant next_timer(Instant latest) const;
+  void advance_timers();
 
   World& world_;
   std::string name_;
@@ -82,6 +90,7 @@ class Process final : private Ports {
   std::unique_ptr<Scheduler> scheduler_;
   std::unique_ptr<Daemon> daemon_;
   std::optional<Error> halt_reason_;
+  LocalClock clock_;
   Duration utc_shift_{0};
   bool dying_ = false;
 };

@@ -54,6 +54,8 @@ void World::partition(Process& one, Process& other) {
   network_.set_partition(*one.host_, *other.host_, true);
 }
 
+void World::cut_one_way(Process& from, Process& to) { network_.cut_one_way(*from.host_, *to.host_); }
+
 void World::heal(Process& one, Process& other) { network_.set_partition(*one.host_, *other.host_, false); }
 
 bool World::step() {
@@ -77,18 +79,14 @@ bool World::step() {
 }
 
 Instant World::next_event(Instant latest) const {
-  for (const auto& process : processes_) {
-    if (process->scheduler_) latest = process->scheduler_->next_timer(latest);
-  }
+  for (const auto& process : processes_) latest = process->next_timer(latest);
   return network_.next_event(latest);
 }
 
 void World::advance_to(Instant time) {
   now_ = std::max(now_, time);
   network_.connect_due();
-  for (const auto& process : processes_) {
-    if (process->scheduler_) process->scheduler_->advance_to(now_);
-  }
+  for (const auto& process : processes_) process->advance_timers();
 }
 
 Network::Receiver collect_into(std::vector<Packet>& packets) {

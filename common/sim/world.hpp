@@ -53,6 +53,8 @@ class World {
 
   // Breaks the connections between the two, and allows none until they are healed.
   void partition(Process& one, Process& other);
+  // Loses all that `from` sends to `to` until the two are healed. Neither sees its connections break.
+  void cut_one_way(Process& from, Process& to);
   void heal(Process& one, Process& other);
 
   // `tap` sees each packet that is sent on a connection, and may spoil it.

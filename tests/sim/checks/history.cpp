@@ -23,12 +23,8 @@ struct Reader {
   std::size_t steps;
   std::set<std::size_t> rows_met;  // By a read-committed scan, whose rows need not fit one place.
   std::string mismatch = "a commit that was acknowledged before it began is ordered after its end";
+  bool has_missed = false;  // It did not fit the place before the last writer.
 };
-
-bool follows_from_data(const Error& error) {
-  return error.code == Errc::condition_failed || error.code == Errc::invalid_argument ||
-         error.code == Errc::unknown_table || error.code == Errc::already_exists;
-}
 
 // The steps that are known to have run.
 std::size_t steps_run(const Transaction& transaction) {
@@ -49,6 +45,7 @@ class HistoryCheck {
 
   void check_reign(std::size_t number, const Reign& reign) {
     inherit(reign);
+    has_leases_ = reign.has_leases;
     const std::size_t first_own = writers_.size();
     for (const LoggedCommit& commit : reign.commits) add_writer(number, commit);
     check_settlements(number);
@@ -68,6 +65,7 @@ class HistoryCheck {
                        "transaction {} is ordered before one that was acknowledged before it began",
                        writer.id);
       apply(writer);
+      last_applied_ = &writers_[i];
     }
     place_readers(kNever);
     require_placed_before(kNever);
@@ -78,12 +76,30 @@ class HistoryCheck {
       std::erase_if(writers_, [end](const Writer& writer) { return writer.commit->end > end; });
     };
     for (std::size_t number = 0; number < reigns.size(); ++number) {
+      if (reigns[number].is_overtaken) continue;
       cut(reigns[number].start);
       for (const LoggedCommit& commit : reigns[number].commits) add_writer(number, commit);
     }
     cut(lsn);
     for (const Writer& writer : writers_) apply(*writer.transaction);
     return std::move(model_);
+  }
+
+  // R14. Each reign is in order within itself, so a stale read is one that a later reign's answer came
+  // before.
+  void check_one_node_answers(const std::vector<Reign>& reigns) {
+    std::vector<Moment> first_answer(reigns.size(), kNever);
+    for (const Transaction& each : transactions_) {
+      if (steps_run(each) > 0) first_answer[each.reign] = std::min(first_answer[each.reign], each.last_heard);
+    }
+    for (const Transaction& each : transactions_) {
+      if (!reigns[each.reign].has_leases || steps_run(each) == 0) continue;
+      for (std::size_t later = each.reign + 1; later < reigns.size() && !reigns[later].promised; ++later) {
+        journal_.require(each.begun < first_answer[later] || reigns[later].is_overtaken,
+                         "R14: an old node answered transaction {}, which began after its heir had answered",
+                         each.id);
+      }
+    }
   }
 
   void count_unknowns() {
@@ -106,7 +122,7 @@ class HistoryCheck {
         journal_.mark(Mark::unpromised_commit_lost);
       }
       if (reign.promised || lost.fate != Fate::committed) continue;
-      journal_.require(!lost.is_remote, "R11: a takeover at LSN {} lost the remote commit {}", start.value,
+      journal_.require(!lost.is_remote, "R15: a takeover at LSN {} lost the remote commit {}", start.value,
                        lost.id);
       journal_.mark(Mark::local_commit_lost);
     }
@@ -137,8 +153,8 @@ class HistoryCheck {
     if (author->fate == Fate::committed) {
       journal_.require(commit.durable < author->last_heard,
                        "R1: commit {} was acknowledged before it was durable", author->id);
-      journal_.require(!author->is_remote || commit.end <= author->archived,
-                       "R1: the remote commit {} was acknowledged before it was archived", author->id);
+      journal_.require(!author->is_remote || commit.end <= author->copied,
+                       "R15: the remote commit {} was acknowledged before a daemon had it", author->id);
     }
     writers_.push_back({author, &commit});
   }
@@ -157,7 +173,7 @@ class HistoryCheck {
                          "R12: transaction {} was wrongly settled as {}", each.id,
                          answer.committed ? "committed" : "not committed");
         journal_.require(!answer.committed || (commit->second->durable < answer.heard &&
-                                               (!each.is_remote || commit->second->end <= answer.archived)),
+                                               (!each.is_remote || commit->second->end <= answer.copied)),
                          "R1: commit {} was settled before it was durable", each.id);
       }
     }
@@ -186,11 +202,26 @@ class HistoryCheck {
     for (auto reader = readers_.begin();
          reader != readers_.end() && reader->transaction->begun < first_pending_end;) {
       if (fits(*reader)) {
+        if (reader->has_missed) check_seen(*reader->transaction, *last_applied_);
         reader = readers_.erase(reader);
       } else {
+        reader->has_missed = true;
         first_pending_end = std::min(first_pending_end, reader++->transaction->last_heard);
       }
     }
+  }
+
+  // R15. The reader fits after this writer and not before, so it saw the writer's commit. A node that goes
+  // on under `local` after a restart does not know which commits in its log were remote.
+  void check_seen(const Transaction& reader, const Writer& writer) {
+    const std::optional<Reply>& last = reader.steps[steps_run(reader) - 1].reply;
+    const bool is_told = reader.fate == Fate::committed ||
+                         (has_leases_ && last->error && last->error->code == Errc::condition_failed);
+    if (!is_told || !writer.transaction->is_remote) return;
+    if (!has_leases_ && reader.life != writer.transaction->life) return;
+    journal_.require(writer.commit->end <= reader.copied,
+                     "R15: transaction {} saw the remote commit {} before a daemon had it", reader.id,
+                     writer.transaction->id);
   }
 
   bool fits(Reader& reader) {
@@ -235,15 +266,25 @@ class HistoryCheck {
   Model model_;
   std::vector<Writer> writers_;  // The history of the reign at hand, from the database's creation.
   std::list<Reader> readers_;    // Those without a place yet, in the order in which they began.
+  const Writer* last_applied_ = nullptr;
+  bool has_leases_ = false;
   std::set<std::uint64_t> logged_;
 };
 
 }  // namespace
 
+bool follows_from_data(const Error& error) {
+  return error.code == Errc::condition_failed || error.code == Errc::invalid_argument ||
+         error.code == Errc::unknown_table || error.code == Errc::already_exists;
+}
+
 void check_history(const std::deque<Transaction>& transactions, const std::vector<Reign>& reigns,
                    Journal& journal) {
   HistoryCheck check(transactions, journal);
-  for (std::size_t number = 0; number < reigns.size(); ++number) check.check_reign(number, reigns[number]);
+  for (std::size_t number = 0; number < reigns.size(); ++number) {
+    if (!reigns[number].is_overtaken) check.check_reign(number, reigns[number]);
+  }
+  check.check_one_node_answers(reigns);
   check.count_unknowns();
 }
 

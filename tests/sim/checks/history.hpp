@@ -26,7 +26,7 @@ struct Transaction {
     bool committed = false;
     std::size_t reign = 0;
     Moment heard = kNever;
-    Lsn archived;  // The most that had reached the archiver's medium by then.
+    Lsn copied;  // The most log that had reached a daemon's medium by then.
   };
 
   std::vector<Step> steps;
@@ -37,7 +37,7 @@ struct Transaction {
   std::uint64_t life = 0;  // Of that node.
   Moment begun = kNever;
   Moment last_heard = kNever;
-  Lsn archived;         // What had reached the archiver's medium by then.
+  Lsn copied;           // The most log that had reached a daemon's medium by then.
   std::string receipt;  // Once its commit is sent, if that has a ticket.
   std::vector<Settlement> settlements;
 };
@@ -57,7 +57,13 @@ struct Reign {
   std::vector<LoggedCommit> commits;
   // If it came back from the bucket: status had reported the log up to here as uploaded.
   std::optional<Lsn> promised;
+  bool has_leases = false;  // Its node has asked for a lease, so R14 holds.
+  // Its node won a takeover, but lost the next before it had recorded that. It is no part of the history.
+  bool is_overtaken = false;
 };
+
+// Whether the error tells the client something about the rows or tables.
+bool follows_from_data(const Error& error);
 
 // Shows that the transactions were strictly serializable, or throws a Violation. The log only suggests the
 // order of those that wrote: each answer is checked against a model, and the order against real time.

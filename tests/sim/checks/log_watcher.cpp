@@ -36,22 +36,26 @@ Lsn LogWatcher::end_of(const std::string& path) const {
   return found == files_.end() ? Lsn{} : found->second.end;
 }
 
+void LogWatcher::on_last_batch_rotted(const std::string& path) {
+  written_ = last_batch_lsn_;
+  files_[path] = {last_batch_at_ / kLogBlockBytes, written_};
+}
+
 void LogWatcher::on_synced(const Inode& file) {
-  if (const auto header = decode_file_header(file.medium(), FileKind::log)) epoch_ = header->identity.epoch;
   FileState& state = files_[file.path];
   Bytes batch;
   for_each_block(file.medium(), state.next_block, [&](std::uint64_t number, const auto& block) {
     if (!block) return false;
-    if (block->lsn != durable() + batch.size()) {
+    if (block->lsn != written_ + batch.size()) {
       journal_.violate("R4: the log goes on at LSN {}, but was durable up to {}", block->lsn.value,
-                       durable().value);
+                       written_.value);
       return false;
     }
     batch.append(block->payload);
     if (!block->ends_batch) return true;
     add_batch(std::exchange(batch, {}));
     last_batch_at_ = state.next_block * kLogBlockBytes;
-    state = {number + 1, durable()};
+    state = {number + 1, written_};
     return true;
   });
 }
@@ -66,6 +70,12 @@ void LogWatcher::on_recovered(const Inode& file) {
 }
 
 void LogWatcher::add_batch(ByteView records) {
+  const ByteView known = records.substr(0, durable() - written_);
+  if (!holds(written_, known))
+    journal_.violate("R15: other log takes the place of the rotten batch at LSN {}", written_.value);
+  last_batch_lsn_ = std::exchange(written_, written_ + records.size());
+  records.remove_prefix(known.size());
+
   bool is_in_group = false;
   const Status read = for_each_record(durable(), records, [&](const LogRecord& record) {
     is_in_group = record.group_goes_on;

@@ -13,8 +13,8 @@ namespace regrow::sim {
 // the node believes. The journal must outlive it.
 class LogWatcher {
  public:
-  LogWatcher(Journal& journal, Lsn start, std::optional<Lsn> promised = std::nullopt)
-      : journal_(journal), reign_{start, {}, promised} {}
+  LogWatcher(Journal& journal, Reign reign, Epoch epoch)
+      : journal_(journal), reign_(std::move(reign)), epoch_(epoch) {}
 
   const Reign& reign() const { return reign_; }
   Epoch epoch() const { return epoch_; }
@@ -25,6 +25,9 @@ class LogWatcher {
   // The offset in the newest file at which its last batch begins.
   std::uint64_t last_batch_at() const { return last_batch_at_; }
 
+  // That batch has rotted, and a daemon has it. The node must write the same bytes again before any others.
+  void on_last_batch_rotted(const std::string& path);
+  void note_leases() { reign_.has_leases = true; }
   void on_synced(const Inode& file);
   // `file` is the newest, as a node has left it after start-up.
   void on_recovered(const Inode& file);
@@ -44,6 +47,9 @@ class LogWatcher {
   Bytes bytes_;
   std::map<std::string, FileState> files_;
   std::unordered_map<PageId, Lsn> page_lsns_;
+  Lsn written_ =
+      reign_.start;  // It is below durable() only while a rotten batch has yet to be written again.
+  Lsn last_batch_lsn_;
   std::uint64_t last_batch_at_ = 0;
   Lsn end_at_start_up_;
 };

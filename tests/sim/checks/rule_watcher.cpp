@@ -32,7 +32,7 @@ void look_at(const Bytes& body, Look look) {
 }  // namespace
 
 RuleWatcher::RuleWatcher(Cluster& cluster) : cluster_(cluster), journal_(cluster.journal()) {
-  logs_.emplace_back(journal_, Lsn{});
+  begin_reign({}, Epoch{1});
   cluster.set_observer(this);
 }
 
@@ -47,11 +47,33 @@ std::vector<Reign> RuleWatcher::reigns() const {
 
 std::size_t RuleWatcher::reign_of(const Machine& node) const { return disks_.at(node.name()).reign; }
 
+void RuleWatcher::begin_reign(Reign reign, Epoch epoch) {
+  if (reign.promised) first_reign_ = logs_.size();
+  reign.is_overtaken = first_reign_ < logs_.size() && epoch < logs_[latest_reign_].epoch();
+  if (!reign.is_overtaken) latest_reign_ = logs_.size();
+  logs_.emplace_back(journal_, std::move(reign), epoch);
+  stand_ins_.emplace_back(journal_);
+}
+
+std::size_t RuleWatcher::reign_sent_by(std::string_view machine, Epoch epoch) const {
+  const std::size_t own = disks_.find(machine)->second.reign;
+  for (std::size_t reign = logs_.size(); logs_[own].epoch() != epoch && reign-- > 0;) {
+    if (logs_[reign].epoch() == epoch) return reign;
+  }
+  return own;
+}
+
+bool RuleWatcher::may_have_lacked_lease(const Machine& node, Instant since) const {
+  return logs_[reign_of(node)].reign().has_leases &&
+         !disks_.at(node.name()).lease.has_held_since(since, cluster_.world().now());
+}
+
 void RuleWatcher::on_starting(Machine& machine) {
   DiskState& disk = disks_[machine.name()];
   disk.failed_syncs.clear();
   disk.unsynced_names.clear();
   disk.has_failed_folder_sync = false;
+  disk.lease.on_loss();
   if (machine.role() == Role::archiver && !cluster_.has_bucket())
     runs_.on_starting(machine.disk().files_under("/"));
   if (&machine == &cluster_.node()) page_writes_ = checkpoints_ = data_files_made_ = 0;
@@ -79,6 +101,7 @@ void RuleWatcher::on_call(Machine& machine, const DiskCall& call) {
       disk.foreign.contains(path))
     journal_.violate("R10: {} is another database's, but is written", path);
   if (machine.role() == Role::node) return on_node_call(machine, disk, call);
+  if (machine.role() == Role::backupd && call.kind == DiskCall::Kind::remove) on_stand_in_call(call);
   if (machine.role() == Role::backupd && !cluster_.has_bucket()) backups_.on_call(call, archived_);
   on_store_call(disk, call);
 }
@@ -128,13 +151,14 @@ void RuleWatcher::on_control_change(Machine& machine, DiskState& disk, const Met
     if (header.identity.epoch == Epoch{1}) return;
     if (Lsn{header.position} > archived_) journal_.violate("R11: a takeover begins beyond the archive's end");
     disk.reign = logs_.size();
-    logs_.emplace_back(journal_, Lsn{header.position}, std::exchange(promised_, std::nullopt));
+    begin_reign({Lsn{header.position}, {}, std::exchange(promised_, std::nullopt)}, header.identity.epoch);
+    disk.lease.on_loss();
   }
   if (change.key != "checkpoint") return;
   checkpoints_ += &machine == &cluster_.node() ? 1 : 0;
   const Lsn lsn{ByteReader(*change.value).varint()};
   // A takeover's first comes in one commit with its header.
-  if (lsn > logs_[disk.reign].durable() && !machine.settings.node.takeover)
+  if (lsn > logs_[disk.reign].durable() && machine.epoch() != Epoch{})
     journal_.violate("R1: a checkpoint at LSN {} is ahead of the durable log", lsn.value);
 }
 
@@ -168,6 +192,8 @@ void RuleWatcher::on_return(Machine& machine, const DiskCall& call, bool succeed
                   [&](const std::string& name) { return name.substr(0, name.rfind('/') + 1) == path; });
   } else if (call.kind == DiskCall::Kind::sync && machine.role() == Role::archiver) {
     on_archiver_sync(*call.file);
+  } else if (call.kind == DiskCall::Kind::sync && machine.role() == Role::backupd) {
+    on_stand_in_call(call);
   } else if (call.kind == DiskCall::Kind::sync && path.ends_with(".wal")) {
     logs_[disk.reign].on_synced(*call.file);
   }
@@ -182,7 +208,19 @@ void RuleWatcher::on_archiver_sync(const Inode& file) {
   if (tail) archived = std::max(archived, tail->end);
 }
 
+void RuleWatcher::on_stand_in_call(const DiskCall& call) {
+  if (call.path.find("stand") == std::string_view::npos) return;
+  for (std::size_t reign = 0; reign < stand_ins_.size(); ++reign) {
+    if (call.kind == DiskCall::Kind::sync) stand_ins_[reign].on_synced(*call.file, archived_);
+    if (call.kind == DiskCall::Kind::remove && reign == latest_reign_)
+      stand_ins_[reign].on_removed(call.path, archived_);
+  }
+}
+
 void RuleWatcher::on_packet(const Transit& packet) {
+  if (packet.to.empty() && packet.from.starts_with("node")) return on_client_reply(packet);
+  if (packet.from == cluster_.backupd().name() && packet.to.starts_with("node"))
+    return on_backup_reply(packet);
   if (packet.from == cluster_.archiver().name()) return on_archive_reply(packet);
   if (packet.to == cluster_.archiver().name()) runs_.on_request(packet.body);
   // The rest is about the cluster's own machines, and not clients or clones.
@@ -191,13 +229,29 @@ void RuleWatcher::on_packet(const Transit& packet) {
   if (packet.to == cluster_.backupd().name()) on_backup_request(packet);
 }
 
+// A node begins to serve no sooner than it records its takeover, so this is stricter than R14.
+void RuleWatcher::on_client_reply(const Transit& packet) {
+  const std::size_t reign = disks_.find(packet.from)->second.reign;
+  if (is_replaced(reign) && logs_[reign].reign().has_leases && tells_of_data(packet.body))
+    journal_.violate("R14: {} answers after another node has taken over", packet.from);
+}
+
 void RuleWatcher::on_archive_request(const Transit& packet) {
   look_at<wire::ArchiveRequest>(packet.body, [&](wire::ArchiveRequest::Reader request) {
+    LeaseWatcher& lease = disks_.find(packet.from)->second.lease;
+    const auto note_lease = [&](auto body) {
+      lease.on_request(Role::archiver, request.getId(), body.getLease().getLengthMs(),
+                       cluster_.world().now());
+    };
+    if (request.isAttach()) note_lease(request.getAttach());
+    if (request.isAppend()) note_lease(request.getAppend());
+    if (request.isRelease()) lease.on_loss();
     if (request.isTrim())
       backups_.on_trim(DatabaseId{request.getIdentity().getDatabase()}, Lsn{request.getTrim()});
     if (!request.isAppend()) return;
     last_append_ = {Lsn{request.getAppend().getLsn()}, Bytes(view_of(request.getAppend().getRecords()))};
-    if (!logs_[disks_.find(packet.from)->second.reign].holds(last_append_.lsn, last_append_.records))
+    const Epoch epoch{request.getIdentity().getEpoch()};
+    if (!logs_[reign_sent_by(packet.from, epoch)].holds(last_append_.lsn, last_append_.records))
       journal_.violate("R1: {} ships log at LSN {} that is not durable", packet.from, last_append_.lsn.value);
   });
 }
@@ -205,6 +259,8 @@ void RuleWatcher::on_archive_request(const Transit& packet) {
 void RuleWatcher::on_archive_reply(const Transit& packet) {
   look_at<wire::ArchiveReply>(packet.body, [&](wire::ArchiveReply::Reader reply) {
     const bool is_for_own_node = disks_.contains(packet.to) && packet.to != cluster_.backupd().name();
+    if (is_for_own_node && reply.getStanding().getIsGranted())
+      disks_.find(packet.to)->second.lease.on_grant(Role::archiver, reply.getId(), cluster_.world().now());
     const Lsn synced = is_for_own_node ? archived_ : std::max(archived_, archived_of_clones_);
     if (reply.isDurableLsn() && Lsn{reply.getDurableLsn()} > synced)
       journal_.violate("R1: the archiver acknowledges LSN {}, but has synced only {}", reply.getDurableLsn(),
@@ -212,8 +268,38 @@ void RuleWatcher::on_archive_reply(const Transit& packet) {
   });
 }
 
+void RuleWatcher::on_backup_reply(const Transit& packet) {
+  look_at<wire::BackupReply>(packet.body, [&](wire::BackupReply::Reader reply) {
+    const auto standing = reply.getStanding();
+    if (standing.getIsGranted())
+      disks_.find(packet.to)->second.lease.on_grant(Role::backupd, reply.getId(), cluster_.world().now());
+    if (standing.getLogEpoch() == 0) return;
+    const Lsn synced = copied(reign_sent_by(packet.to, Epoch{standing.getLogEpoch()}));
+    if (Lsn{standing.getLog().getToLsn()} > synced) {
+      journal_.violate("R15: backupd acknowledges LSN {}, but has synced only {}",
+                       standing.getLog().getToLsn(), synced.value);
+    }
+  });
+}
+
 void RuleWatcher::on_backup_request(const Transit& packet) {
   look_at<wire::BackupRequest>(packet.body, [&](wire::BackupRequest::Reader request) {
+    LeaseWatcher& lease = disks_.find(packet.from)->second.lease;
+    if (request.isRenew() || request.isStandIn()) {
+      const auto wanted = request.isRenew() ? request.getRenew() : request.getStandIn().getLease();
+      if (wanted.getLengthMs() > 0) logs_[disks_.find(packet.from)->second.reign].note_leases();
+      lease.on_request(Role::backupd, request.getId(), wanted.getLengthMs(), cluster_.world().now());
+    }
+    if (request.isRelease()) lease.on_loss();
+    if (request.isStandIn()) {
+      const std::size_t reign = disks_.find(packet.from)->second.reign;
+      const Lsn lsn{request.getStandIn().getLsn()};
+      const ByteView records = view_of(request.getStandIn().getRecords());
+      if (!logs_[reign].holds(lsn, records))
+        journal_.violate("R1: {} sends the stand-in log at LSN {} that is not durable", packet.from,
+                         lsn.value);
+      stand_ins_[reign].on_sent(lsn, records);
+    }
     if (request.isStore()) {
       Lsn& newest = newest_uploaded_[request.getStore().getUpload()];
       const ByteView pages = view_of(request.getStore().getPages());

@@ -5,13 +5,15 @@
 #include <set>
 
 #include "tests/sim/checks/backup_watcher.hpp"
+#include "tests/sim/checks/lease_watcher.hpp"
 #include "tests/sim/checks/log_watcher.hpp"
 #include "tests/sim/checks/run_watcher.hpp"
+#include "tests/sim/checks/stand_in_watcher.hpp"
 #include "tests/sim/cluster/cluster.hpp"
 
 namespace regrow::sim {
 
-// Watches every disk call and packet for a break of the rules R1 to R12, most of which would otherwise show
+// Watches every disk call and packet for a break of the rules R1 to R15, most of which would otherwise show
 // only if a crash came at just the wrong moment. The cluster must outlive it.
 class RuleWatcher final : private Observer {
  public:
@@ -29,9 +31,13 @@ class RuleWatcher final : private Observer {
   std::size_t reign_count() const { return logs_.size(); }
   std::size_t reign_of(const Machine& node) const;
   Epoch epoch_of(std::size_t reign) const { return logs_[reign].epoch(); }
-  const LogWatcher& log_of(const Machine& node) const { return logs_[reign_of(node)]; }
+  LogWatcher& log_of(const Machine& node) { return logs_[reign_of(node)]; }
   // The most log that has ever been on the archiver's medium.
   Lsn archived() const { return archived_; }
+  // The most of a reign's log that has ever been on the medium of either daemon (R15).
+  Lsn copied(std::size_t reign) const { return std::max(archived_, stand_ins_[reign].end()); }
+  // Whether the node has had to hold its answers back, at some time since then (R14).
+  bool may_have_lacked_lease(const Machine& node, Instant since) const;
   const Append& last_append() const { return last_append_; }
 
   // These three are about the node that clients should use, in its present life.
@@ -56,6 +62,7 @@ class RuleWatcher final : private Observer {
     std::set<std::string> unsynced_names;               // Published in this life.
     std::set<std::string> foreign;
     bool has_failed_folder_sync = false;
+    LeaseWatcher lease;
   };
 
   void on_starting(Machine& machine) override;
@@ -69,14 +76,25 @@ class RuleWatcher final : private Observer {
   void on_control_change(Machine& machine, DiskState& disk, const Metadata::Change& change);
   void on_store_call(const DiskState& disk, const DiskCall& call);
   void on_archiver_sync(const Inode& file);
+  void on_stand_in_call(const DiskCall& call);
+  void on_client_reply(const Transit& packet);
+  void on_backup_reply(const Transit& packet);
   void on_archive_request(const Transit& packet);
   void on_archive_reply(const Transit& packet);
   void on_backup_request(const Transit& packet);
 
+  void begin_reign(Reign reign, Epoch epoch);
+  // The reign whose log a machine sends in that epoch. A taker sends the log of another machine.
+  std::size_t reign_sent_by(std::string_view machine, Epoch epoch) const;
+  bool is_replaced(std::size_t reign) const { return reign >= first_reign_ && reign != latest_reign_; }
+
   Cluster& cluster_;
   Journal& journal_;
   BackupWatcher backups_{cluster_};
-  std::deque<LogWatcher> logs_;  // One for each reign.
+  std::deque<LogWatcher> logs_;  // One for each reign, as in the next.
+  std::deque<StandInWatcher> stand_ins_;
+  std::size_t first_reign_ = 0;   // Since the last comeback from the bucket.
+  std::size_t latest_reign_ = 0;  // Of those, the reign with the highest epoch.
   std::map<std::string, DiskState, std::less<>> disks_;
   std::map<std::uint64_t, Lsn> newest_uploaded_;  // The highest page LSN of each backup.
   RunWatcher runs_{journal_};

@@ -39,6 +39,7 @@ Cluster::Cluster(std::uint64_t seed, const Settings& settings, bool verbose)
 
 void Cluster::add_daemons(std::string_view suffix) {
   daemons_ = machines_.size();
+  epoch_ = {};
   for (const Role role : {Role::archiver, Role::backupd}) {
     const std::string name = fmt::format("{}{}", role == Role::archiver ? "archiver" : "backupd", suffix);
     Machine& daemon = machines_.emplace_back(world_, journal_, role, name, settings_);
@@ -56,11 +57,30 @@ void Cluster::add_heirs() {
   add_node();
 }
 
-Machine& Cluster::add_node() {
+Machine& Cluster::add_node_machine() {
   const std::string name = fmt::format("node{}", machines_.size() - 1);
   settings_.node.address = fmt::format("tcp://{}:1", name);
+  settings_.node.name = name;
   machines_.emplace_back(world_, journal_, Role::node, name, settings_).observer = observer_;
-  return node();
+  return machines_.back();
+}
+
+Machine& Cluster::add_node() { return *(node_ = &add_node_machine()); }
+
+Machine& Cluster::add_standby() {
+  Machine& standby = add_node_machine();
+  standby.settings.node.standby = true;
+  return standby;
+}
+
+void Cluster::follow_takeovers() {
+  for (std::size_t index = daemons_ + 2; index < machines_.size(); ++index) {
+    Machine& machine = machines_[index];
+    if (!machine.is_listening() || machine.epoch() <= epoch_) continue;
+    epoch_ = machine.epoch();
+    journal_.note("{} serves epoch {}", machine.name(), epoch_.value);
+    node_ = &machine;
+  }
 }
 
 void Cluster::set_observer(Observer* observer) {
@@ -78,6 +98,7 @@ bool Cluster::run_until(const std::function<bool()>& condition, Duration limit) 
     is_woken_ = false;
     Instant next = deadline;
     for (Machine& machine : machines_) next = std::min(next, machine.supervise());
+    follow_takeovers();
     // A node that takes over, or makes a new database, begins to listen with no word to anybody.
     if (node().is_running() && !node().is_serving()) next = std::min(next, world_.now() + 2ms);
     for (const Poll& poll : polls_) next = std::min(next, poll());

@@ -34,14 +34,16 @@ class Cluster {
   Journal& journal() { return journal_; }
   Machine& archiver() { return machines_[daemons_]; }
   Machine& backupd() { return machines_[daemons_ + 1]; }
-  // The node that clients should use.
-  Machine& node() { return machines_.back(); }
+  // The node that clients should use: the last that was added with add_node, or that has begun an epoch.
+  Machine& node() { return *node_; }
   std::deque<Machine>& machines() { return machines_; }
   bool has_bucket() const { return !settings_.store.url.empty(); }
   BucketService& bucket() { return bucket_; }
 
   // An empty machine, which is node() from now on. The old one is left as it is.
   Machine& add_node();
+  // An empty machine that waits to take over.
+  Machine& add_standby();
   // Three empty machines, which are the cluster from now on. The daemons take over from the bucket.
   void add_heirs();
   // It must outlive every run.
@@ -67,6 +69,8 @@ class Cluster {
 
  private:
   void add_daemons(std::string_view suffix);
+  Machine& add_node_machine();
+  void follow_takeovers();
 
   World world_;
   Journal journal_;
@@ -75,6 +79,8 @@ class Cluster {
   BucketService bucket_{world_.random(), journal_};
   std::deque<Machine> machines_;
   std::size_t daemons_ = 0;  // Where the two are among them.
+  Machine* node_ = nullptr;
+  Epoch epoch_;  // The latest that a node of these daemons has served.
   std::vector<Poll> polls_;
   bool is_woken_ = false;
 };

@@ -2,6 +2,7 @@
 
 #include "archiver/actors/archiver.hpp"
 #include "backupd/actors/backupd.hpp"
+#include "common/format/file_header.hpp"
 #include "node/actors/node.hpp"
 
 namespace regrow::sim {
@@ -34,10 +35,23 @@ const std::string& Machine::address() const {
   return by_role(role_, settings.node.address, settings.archiver.address, settings.backup.address);
 }
 
+// The map is laid out in node/base/control_store.cpp.
+const Bytes* Machine::control_header() const {
+  const Inode* file = process_.disk().find(settings.node.log_dir + "/control.lmdb");
+  if (file == nullptr || !file->entries) return nullptr;
+  const auto header = file->entries->find("header");
+  return header == file->entries->end() ? nullptr : &header->second;
+}
+
+Epoch Machine::epoch() const {
+  const Bytes* header = control_header();
+  return header == nullptr ? Epoch{} : decode_file_header(*header, FileKind::control).value().identity.epoch;
+}
+
 Status Machine::start() {
   if (std::exchange(owes_power_loss_, false)) process_.lose_power();
   ++life_;
-  has_crashed_ = false;
+  has_crashed_ = was_serving_ = false;
   has_met_error_ = !disk().describe("/");
   disk().cut_power_at(0);
   journal_.note("{} starts", name());
@@ -58,7 +72,8 @@ Instant Machine::supervise() {
     if (process_.halt_reason()) judge_refusal(*process_.halt_reason());
     next_start_ = world_.now() + world_.random().between(0ms, process_.halt_reason() ? 1000ms : 30ms);
   }
-  if (settings.node.takeover && is_serving()) {
+  if (std::exchange(was_serving_, is_serving()) && !was_serving_ && is_running()) ++life_;
+  if (settings.node.takeover && was_serving_) {
     settings.node.takeover = may_refuse = false;
     journal_.mark(Mark::takeover, name());
   }

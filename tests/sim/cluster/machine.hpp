@@ -51,8 +51,12 @@ class Machine final : private DiskMonitor {
   Process& process() { return process_; }
   MemoryDisk& disk() { return process_.disk(); }
   bool is_running() const { return process_.is_running(); }
-  bool is_serving() const { return process_.is_running() && world_.has_listener(address()); }
-  // Counts its starts.
+  bool is_listening() const { return process_.is_running() && world_.has_listener(address()); }
+  // A standby listens, but does not serve.
+  bool is_serving() const { return is_listening() && (role_ != Role::node || control_header() != nullptr); }
+  // The epoch of a node's control state, or 0 if it has none.
+  Epoch epoch() const;
+  // Counts its starts, and the times that it has gone from serving to standing by.
   std::uint64_t life() const { return life_; }
   // Whether its own disk has given it an error in this life.
   bool has_met_error() const { return has_met_error_; }
@@ -92,6 +96,7 @@ class Machine final : private DiskMonitor {
  private:
   void before(DiskCall& call) override;
   void after(const DiskCall& call, bool succeeded) override;
+  const Bytes* control_header() const;
   void mark_death(Death death);
   void judge_refusal(const Error& reason);
 
@@ -105,6 +110,7 @@ class Machine final : private DiskMonitor {
   std::string last_refusal_;
   bool owes_power_loss_ = false;
   bool was_running_ = false;
+  bool was_serving_ = false;
   bool is_starting_ = false;
   bool is_held_down_ = false;
   bool has_crashed_ = false;  // In this life.

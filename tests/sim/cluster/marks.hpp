@@ -9,8 +9,8 @@
 #define REGROW_FAULT_MARKS(X) \
   X(node_killed) X(archiver_killed) X(backupd_killed) \
   X(node_lost_power) X(archiver_lost_power) X(backupd_lost_power) \
-  X(crash_in_disk_call) X(crash_at_start_up) X(clean_stop) X(long_outage) X(pause) X(clock_jump) \
-  X(partition) X(broken_connections) X(lost_message) X(late_message) X(repeated_message) X(shipping_cut) \
+  X(crash_in_disk_call) X(crash_at_start_up) X(clean_stop) X(long_outage) X(pause) X(suspend) X(clock_jump) X(clock_drift) \
+  X(partition) X(one_way_partition) X(broken_connections) X(lost_message) X(late_message) X(repeated_message) X(shipping_cut) \
   X(data_file_truncated) X(data_file_deleted) X(data_file_overwritten) X(data_file_foreign) \
   X(data_disk_eio) X(data_disk_read_only) X(data_disk_hung) X(data_disk_full) X(data_sync_failed) \
   X(data_loss_while_down) X(spare_lost_in_restore) X(crash_in_restore) X(all_spares_dead) \
@@ -34,7 +34,7 @@
   X(page_repaired) X(restored_on_demand) X(restore_completed) X(restore_resumed) X(waiting_for_spare) \
   X(runs_merged) X(merged_run_merged) X(merge_cut_short) \
   X(cloned) X(clone_rolled_back) X(clone_cloned) X(clone_dropped) \
-  X(backup_finished) X(check_under_load) X(takeover) X(old_node_halted) X(start_refused) X(data_refused)
+  X(backup_finished) X(check_under_load) X(takeover) X(old_node_gave_way) X(start_refused) X(data_refused)
 
 // Only with a bucket.
 #define REGROW_BUCKET_MARKS(X) \

@@ -69,7 +69,10 @@ struct NodeStatus {
   enum class Restore : std::uint8_t { idle, running, waiting };
 
   Identity identity;
+  bool is_standby = false;
   bool is_protected = false;
+  bool survives_next_failure = false;
+  std::vector<std::string> survival_gaps;
   std::vector<std::string> warnings;
   std::string data_file;
   std::uint64_t pages_repaired = 0;

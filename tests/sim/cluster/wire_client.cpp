@@ -70,7 +70,10 @@ Bytes encode(std::uint64_t id, const Request& request) {
 NodeStatus read_status(wire::NodeStatus::Reader in) {
   const auto restore = in.getRestore();
   return {.identity = read_identity(in.getIdentity()),
+          .is_standby = in.getIsStandby(),
           .is_protected = in.getProtected(),
+          .survives_next_failure = in.getSurvivesNextFailure(),
+          .survival_gaps = read_texts(in.getSurvivalGaps()),
           .warnings = read_texts(in.getWarnings()),
           .data_file = in.getDataFile(),
           .pages_repaired = in.getPagesRepaired(),

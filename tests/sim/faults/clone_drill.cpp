@@ -59,6 +59,7 @@ struct Wish {
 Wish choose_point(Stage& stage, LsnRange restorable, Lsn mark) {
   std::vector<LoggedCommit> commits;
   for (const Reign& reign : stage.rules.reigns()) {
+    if (reign.is_overtaken) continue;
     std::erase_if(commits, [&](const LoggedCommit& commit) { return commit.end > reign.start; });
     commits.insert(commits.end(), reign.commits.begin(), reign.commits.end());
   }

@@ -6,6 +6,9 @@
 
 namespace regrow::sim {
 
+// How far a node's clock may run from the daemons' clocks. It is the most that a lease's margin covers.
+inline constexpr std::int64_t kMostDriftPpm = 10'000;
+
 // Runs the cluster for as long as it needs. What it leaves in force ends with Stage::lift_faults.
 using Fault = void (*)(Stage&);
 
@@ -39,6 +42,10 @@ void replace_running_cluster(Stage& stage);
 // Parts of faults.
 // At once or in a later disk call, or both, so that it may die as it starts.
 void crash(Stage& stage, Machine& machine, Machine::Death death);
+// Pauses or suspends it. It is safe inside a handler.
+void freeze(Stage& stage, Machine& machine);
+// Both ways, or one way only.
+void cut_off(Stage& stage, Machine& one, Machine& other);
 void lose_data_file(Stage& stage);
 // Deletes the data file of a node that has no other trouble, and demands the restore.
 void restore_lost_data_file(Stage& stage, std::string_view what);

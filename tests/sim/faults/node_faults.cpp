@@ -179,14 +179,14 @@ void lose_log_disk(Stage& stage) {
 
 void replace_machine(Stage& stage) {
   Machine& old = stage.node();
-  if (old.settings.node.takeover) return;
+  if (old.settings.node.takeover || old.epoch() == Epoch{}) return;
   if (stage.random.one_in(2)) {
     old.crash(Death::power_loss);
     old.hold_down();
     stage.journal.mark(Mark::machine_lost, old.name());
   } else {
-    if (!stage.random.one_in(4)) stage.partition(old, stage.cluster.archiver());
-    if (stage.random.one_in(2)) stage.partition(old, stage.cluster.backupd());
+    if (!stage.random.one_in(4)) cut_off(stage, old, stage.cluster.archiver());
+    if (!stage.random.one_in(3)) cut_off(stage, old, stage.cluster.backupd());
     stage.journal.mark(Mark::node_cut_off, old.name());
     stage.run_load(20);
   }

@@ -42,8 +42,15 @@ void stop_cleanly(Stage& stage) {
 void pause(Stage& stage) {
   Machine& machine = stage.any_machine();
   if (machine.role() == Role::node) stage.workload.excuses.silence = true;
-  machine.process().pause(true);
-  stage.journal.mark(Mark::pause, machine.name());
+  freeze(stage, machine);
+}
+
+// Only the difference between the clocks matters, and retention is judged by the world's clock. So the
+// daemons keep that.
+void drift_clock(Stage& stage) {
+  const std::int64_t drift = stage.random.one_in(4) ? kMostDriftPpm : -kMostDriftPpm;
+  stage.node().process().set_drift(drift);
+  stage.journal.mark(Mark::clock_drift, stage.node().name());
 }
 
 void jump_clock(Stage& stage) {
@@ -52,7 +59,7 @@ void jump_clock(Stage& stage) {
   stage.journal.mark(Mark::clock_jump, machine.name());
 }
 
-void partition(Stage& stage) { stage.partition(stage.node(), stage.any_daemon()); }
+void partition(Stage& stage) { cut_off(stage, stage.node(), stage.any_daemon()); }
 
 void break_connections(Stage& stage) {
   Machine& machine = stage.any_machine();
@@ -158,6 +165,19 @@ void crash(Stage& stage, Machine& machine, Death death) {
   machine.crash_in_call(death, catches, random.below(takes_any ? 30 : 3));
 }
 
+void freeze(Stage& stage, Machine& machine) {
+  const bool is_suspended = stage.random.one_in(2);
+  is_suspended ? machine.process().suspend() : machine.process().pause(true);
+  stage.journal.mark(is_suspended ? Mark::suspend : Mark::pause, machine.name());
+}
+
+void cut_off(Stage& stage, Machine& one, Machine& other) {
+  const std::uint64_t choice = stage.random.below(4);
+  if (choice == 0) return stage.cut_one_way(one, other);
+  if (choice == 1) return stage.cut_one_way(other, one);
+  stage.partition(one, other);
+}
+
 Trap failing(Mark mark, std::string prefix, Errc code, std::vector<DiskCall::Kind> kinds) {
   const auto catches = [kinds = std::move(kinds)](const DiskCall& call) {
     return kinds.empty() || std::find(kinds.begin(), kinds.end(), call.kind) != kinds.end();
@@ -208,9 +228,10 @@ void wipe(Stage& stage, Machine& daemon) {
 
 std::span<const Fault> passing_faults() {
   static constexpr Fault kFaults[] = {
-      crash_any,  crash_any, crash_any,         crash_any,     go_down,       stop_cleanly, pause,
-      jump_clock, partition, break_connections, spoil_packets, spoil_packets, cut_shipping, slow_disk,
-      slow_disk,  hang_disk, fill_disk,         fail_disk,     fail_sync,     lose_lmdb};
+      crash_any,    crash_any,  crash_any,   crash_any,         go_down,       stop_cleanly,
+      pause,        jump_clock, partition,   break_connections, spoil_packets, spoil_packets,
+      cut_shipping, slow_disk,  slow_disk,   hang_disk,         fill_disk,     fail_disk,
+      fail_sync,    lose_lmdb,  drift_clock, partition};
   return kFaults;
 }
 

@@ -74,6 +74,17 @@ void Stage::partition(Machine& one, Machine& other) {
   partitions_.emplace_back(&one, &other);
 }
 
+void Stage::cut_one_way(Machine& from, Machine& to) {
+  journal.mark(Mark::one_way_partition, from.name() + " to " + to.name());
+  cluster.world().cut_one_way(from.process(), to.process());
+  partitions_.emplace_back(&from, &to);
+}
+
+void Stage::reconnect(Machine& machine) {
+  journal.note("{} is reconnected", machine.name());
+  for (Machine& other : cluster.machines()) cluster.world().heal(machine.process(), other.process());
+}
+
 void Stage::retire(Machine& machine) {
   retired_.insert(machine.name());
   machine.process().kill();
@@ -99,30 +110,58 @@ void Stage::spoil(Transit& packet) {
     packet.repeat_after = random.between(0ms, random.one_in(2) ? 2ms : 500ms);
 }
 
+void Stage::heal_partitions() {
+  for (const auto& pair : std::exchange(partitions_, {}))
+    cluster.world().heal(pair.first->process(), pair.second->process());
+}
+
 void Stage::lift_faults() {
   journal.note("faults are lifted");
   network = {};
   cluster.bucket().lift_faults();
-  for (const auto& pair : std::exchange(partitions_, {}))
-    cluster.world().heal(pair.first->process(), pair.second->process());
+  heal_partitions();
   for (Machine& machine : cluster.machines()) {
     if (!retired_.contains(machine.name())) machine.lift_faults();
   }
 }
 
-void Stage::see_off_old_nodes() {
-  const bool serves = cluster.run_until([&] { return node().is_serving(); });
-  journal.require(serves, "the node does not come back; the last refusals: {}; {}; {}", node().last_refusal(),
-                  cluster.archiver().last_refusal(), cluster.backupd().last_refusal());
+std::vector<Machine*> Stage::other_nodes() {
+  std::vector<Machine*> others;
   for (Machine& machine : cluster.machines()) {
-    if (machine.role() != Role::node || &machine == &node() || !retired_.insert(machine.name()).second)
-      continue;
-    const auto has_halted = [&] {
-      return !machine.process().is_running() && machine.process().halt_reason();
-    };
-    journal.require(cluster.run_until(has_halted, 30s), "R11: {} goes on after a takeover", machine.name());
-    journal.mark(Mark::old_node_halted, machine.name());
-    machine.hold_down();
+    if (machine.role() == Role::node && &machine != &node() && !retired_.contains(machine.name()))
+      others.push_back(&machine);
+  }
+  return others;
+}
+
+void Stage::await_service() {
+  const auto serves = [&] { return node().is_serving(); };
+  // An operator's takeover waits for as long as the old node renews its lease, so the operator cuts that off.
+  if (!cluster.run_until(serves, 2 * node().settings.node.lease) && node().settings.node.takeover) {
+    for (Machine* old : other_nodes()) {
+      for (Machine* daemon : {&cluster.archiver(), &cluster.backupd()}) partition(*old, *daemon);
+    }
+  }
+  const bool has_come = cluster.run_until(serves);
+  journal.require(has_come, "the node does not come back; the last refusals: {}; {}; {}",
+                  node().last_refusal(), cluster.archiver().last_refusal(), cluster.backupd().last_refusal());
+  heal_partitions();
+}
+
+void Stage::see_off_old_nodes() {
+  await_service();
+  const auto has_given_way = [](Machine* machine) {
+    if (machine->is_running())
+      return !machine->is_serving() && (machine->is_listening() || machine->may_refuse);
+    return machine->process().halt_reason().has_value();
+  };
+  const auto is_alone = [&] {
+    return node().is_serving() && std::ranges::all_of(other_nodes(), has_given_way);
+  };
+  journal.require(cluster.run_until(is_alone, 30s), "R11: an old node goes on after a takeover");
+  for (Machine* machine : other_nodes()) {
+    if (machine->is_deposed) journal.mark(Mark::old_node_gave_way, machine->name());
+    retire(*machine);
   }
 }
 

@@ -25,6 +25,8 @@ class Stage {
   Machine& node() { return cluster.node(); }
   Machine& any_machine();
   Machine& any_daemon() { return random.one_in(2) ? cluster.archiver() : cluster.backupd(); }
+  // Old nodes and standbys, unless they are retired.
+  std::vector<Machine*> other_nodes();
   // Waits until the node answers.
   NodeStatus node_status() {
     return cluster.await_status("a status", [](const NodeStatus&) { return true; });
@@ -37,13 +39,16 @@ class Stage {
   // Keeps a light load going.
   void hold(Duration time);
   void partition(Machine& one, Machine& other);
+  void cut_one_way(Machine& from, Machine& to);
+  // Ends the partitions that it is a side of. It is safe inside a handler.
+  void reconnect(Machine& machine);
 
   // It is killed, and never starts again.
   void retire(Machine& machine);
 
   // Ends every fault that lasts. What they destroyed stays so.
   void lift_faults();
-  // Lifts them, and demands that the cluster heal. Afterwards every copy is whole.
+  // Lifts them, and demands that the cluster heal. Afterwards every copy is whole, and no other node is left.
   NodeStatus settle();
 
   Cluster cluster;
@@ -59,6 +64,8 @@ class Stage {
 
  private:
   void spoil(Transit& packet);
+  void heal_partitions();
+  void await_service();
   void see_off_old_nodes();
 
   std::vector<std::pair<Machine*, Machine*>> partitions_;

@@ -68,7 +68,7 @@ std::uint64_t Client::send(Request request) {
   return id;
 }
 
-void Client::take_replies(Lsn archived) {
+void Client::take_replies(Lsn copied) {
   Random& random = cluster_.random();
   for (std::size_t i = 0; i < requests_.size(); ++i) {
     std::optional<Reply>& reply = transaction_->steps[i].reply;
@@ -78,16 +78,16 @@ void Client::take_replies(Lsn archived) {
     if (reply->error && reply->error->code == Errc::transaction_lost) connection_->forget_ticket();
     has_failed_ = has_failed_ || reply->error;
     transaction_->last_heard = cluster_.journal().next_moment();
-    transaction_->archived = archived;
+    transaction_->copied = copied;
     // A long pause keeps the transaction open across checkpoints, backups and faults.
     next_step_ = cluster_.world().now() + (random.one_in(40) ? random.between(1ms, 200ms) : 0ms);
   }
 }
 
-Instant Client::poll(Lsn archived) {
+Instant Client::poll(Lsn copied) {
   if (is_idle()) return Instant::max();
   const Instant now = cluster_.world().now();
-  take_replies(archived);
+  take_replies(copied);
   const bool is_answered = answered_ == requests_.size();
   const bool is_gone = node_->life() != life_ || !node_->process().is_running();
   if (is_gone || (is_answered ? has_failed_ || answered_ == transaction_->steps.size() : now >= give_up_)) {

@@ -14,18 +14,19 @@ class Client {
   // The node must be serving, and the transaction must last until the client is idle again.
   // With `needs_new_ticket`, its commit does not fail for what befell the connection earlier.
   void begin(Transaction& transaction, Machine& node, bool needs_new_ticket);
-  // Does what is due, and says when it is next due. `archived` is what is on the archiver's medium.
-  Instant poll(Lsn archived);
+  // Does what is due, and says when it is next due. `copied` is the log that is on a daemon's medium.
+  Instant poll(Lsn copied);
   // Whether the last transaction ended because a node gave no answer, though it lived on and had answered
   // before: one that is starting keeps no deadlines.
   bool met_silence() const { return met_silence_; }
 
+  const Machine& node() const { return *node_; }
   Instant last_sent() const { return last_sent_; }
 
  private:
   void send_steps();
   std::uint64_t send(Request request);
-  void take_replies(Lsn archived);
+  void take_replies(Lsn copied);
   void finish();
 
   Cluster& cluster_;

@@ -10,7 +10,7 @@ constexpr Duration kPause = 50ms;
 
 }  // namespace
 
-// It stays with a node that was taken over, until that one dies or turns a question away.
+// It stays with a node that was taken over, until that one dies or does not settle a question.
 bool Settler::connect() {
   if (node_ != nullptr && node_->is_serving() && node_->life() == life_) return true;
   if (!cluster_.node().is_serving()) return false;
@@ -24,7 +24,6 @@ bool Settler::connect() {
 
 Instant Settler::poll() {
   const Instant now = cluster_.world().now();
-  archived_ = std::max(archived_, rules_.archived());
   if (is_idle()) return Instant::max();
   if (!connect()) return now + kPause;
 
@@ -40,6 +39,8 @@ Instant Settler::poll() {
       each->due = now + kPause;
     }
     if (now >= each->due) {
+      // A node without a lease says nothing.
+      is_turned_away |= each->request != 0;
       each->request = connection_->send(
           {.kind = Request::Kind::settle, .text = each->transaction->receipt, .timeout = kTimeout});
       each->due = now + kTimeout + 2 * kPause;
@@ -57,7 +58,8 @@ bool Settler::review(Transaction& transaction, const Reply& reply) {
                : reply.committed ? "committed"
                                  : "not committed");
   if (!reply.error) {
-    transaction.settlements.push_back({reply.committed, reign_, journal.next_moment(), archived_});
+    transaction.settlements.push_back(
+        {reply.committed, reign_, journal.next_moment(), rules_.copied(reign_)});
     if (transaction.fate == Transaction::Fate::unknown)
       journal.mark(reply.committed ? Mark::settled_as_committed : Mark::settled_as_lost);
     if (reign_ > transaction.reign) journal.mark(Mark::settled_after_takeover);

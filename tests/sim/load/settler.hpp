@@ -37,7 +37,6 @@ class Settler {
   Machine* node_ = nullptr;
   std::uint64_t life_ = 0;
   std::size_t reign_ = 0;
-  Lsn archived_;
 };
 
 }  // namespace regrow::sim

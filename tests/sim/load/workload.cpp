@@ -95,7 +95,7 @@ Instant Workload::poll() {
   Instant next = Instant::max();
   for (std::size_t number = 0; number < seats_.size(); ++number) {
     Seat& seat = seats_[number];
-    next = std::min(next, seat.client.poll(rules_.archived()));
+    next = std::min(next, poll(seat));
     if (seat.transaction != nullptr && seat.client.is_idle()) review(seat);
     if (seat.transaction != nullptr && !seat.transaction->receipt.empty() &&
         std::exchange(seat.is_impatient, false)) {
@@ -109,19 +109,24 @@ Instant Workload::poll() {
     } else if (Machine* node = choose_node()) {
       --allowance_;
       begin(seat, *node, number == kOperator ? std::vector{next_chore()} : next_transaction());
-      next = std::min(next, seat.client.poll(rules_.archived()));
+      next = std::min(next, poll(seat));
     }
   }
   return std::min(next, settler_.poll());
 }
 
-// Some clients have not heard of a takeover.
+Instant Workload::poll(Seat& seat) {
+  return seat.transaction == nullptr ? Instant::max()
+                                     : seat.client.poll(rules_.copied(seat.transaction->reign));
+}
+
+// Most clients follow a takeover, and some hold only an old node's address.
 Machine* Workload::choose_node() {
   for (Machine& machine : cluster_.machines()) {
-    if (machine.role() != Role::node || !machine.is_serving()) continue;
-    if (&machine == &cluster_.node() || cluster_.random().one_in(3)) return &machine;
+    if (machine.role() != Role::node || &machine == &cluster_.node() || !machine.is_serving()) continue;
+    if (cluster_.random().one_in(3)) return &machine;
   }
-  return nullptr;
+  return cluster_.node().is_serving() ? &cluster_.node() : nullptr;
 }
 
 void Workload::begin(Seat& seat, Machine& node, std::vector<Request> steps) {
@@ -168,7 +173,8 @@ Request Workload::next_chore() {
 void Workload::review(Seat& seat) {
   Transaction& transaction = *std::exchange(seat.transaction, nullptr);
   const Request& last = transaction.steps.back().request;
-  if (seat.client.met_silence() && !excuses.silence && seat.client.last_sent() > last_late_arrival)
+  if (seat.client.met_silence() && !excuses.silence && seat.client.last_sent() > last_late_arrival &&
+      !rules_.may_have_lacked_lease(seat.client.node(), seat.client.last_sent()))
     journal_.violate("R12: transaction {} got no answer by its deadline", transaction.id);
   for (const Transaction::Step& step : transaction.steps) {
     if (step.reply && step.reply->error) review_error(transaction, *step.reply->error);

@@ -57,6 +57,7 @@ class Workload {
   };
 
   Instant poll();
+  Instant poll(Seat& seat);
   void begin(Seat& seat, Machine& node, std::vector<Request> steps);
   Machine* choose_node();
   std::vector<Request> next_transaction();
