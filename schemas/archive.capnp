@@ -74,6 +74,8 @@ struct ArchiveRequest {
     standing @16 :Common.StandingQuery; # Answered with `durableLsn`.
     release @17 :Common.Release;        # Answered with `durableLsn`.
 
+    renew @19 :Common.LeaseRequest;     # Answered with `durableLsn`. It never waits for a sort, as an append may.
+
     readLog @18 :Common.LsnRange;
     # Answered with `rawLog`, also for log that is in runs, or with `gap` if the archive lacks it. It ignores the epoch.
   }
@@ -95,7 +97,8 @@ struct ArchiveReply {
   }
 
   standing @11 :Common.Standing;
-  # With a successful answer to `standing`, to `release`, and to an `attach` or `append` that has a lease request.
+  # With a successful answer to `standing`, `release`, `renew`, `attach` and `append`. After an append, its `log` has
+  # only the end right.
 }
 
 struct Attach {
@@ -116,7 +119,7 @@ struct Attach {
   # number, it gives `wrongIdentity`. That can happen because a takeover that never reached the bucket leaves its epoch
   # free for a second history (R11).
 
-  lease @5 :Common.LeaseRequest; # An attach never waits for a sort, as an append may.
+  lease @5 :Common.LeaseRequest;
 }
 
 struct Append {

@@ -35,12 +35,10 @@ struct Gateway {
     const Request& request = call.request;
     if (const auto* error = std::get_if<Error>(&request.body)) return Failure(*error);
     REGROW_TRY(authorize(call.caller, request));
-    if (request.is<StandingQuery, Release, LogQuery>())
-      return fail(Errc::unavailable, "this archiver gives no leases; upgrade it");
     const auto enqueue = [&](QueueLimit& queue, const auto& actor, std::size_t cost = 1) {
       return call.reply.enter(queue, cost).map([&] { post(actor, std::move(call)); });
     };
-    if (request.is<Locate, HistoryQuery, ChangedPages, Fork, CommitSearch>())
+    if (request.is<Locate, HistoryQuery, ChangedPages, Fork, CommitSearch, LogQuery>())
       return enqueue(resources->history, actors.history);
     if (request.is<Verify>()) return enqueue(resources->verifications, actors.verifier);
     if (!request.is<Lookup>())
@@ -54,10 +52,12 @@ struct Gateway {
 
 Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, ActorRuntime& runtime) {
   REGROW_LET(folder, ArchiveFolder::open(ports, settings.archiver.dir, settings.store));
+  REGROW_LET(leases, LeaseGate::open_book(ports, *folder));
   REGROW_LET(archives, ArchiveSet::recover(folder, BackloggedLog::options(settings.archiver)));
 
   const auto resources = std::make_shared<Resources>(folder, settings, ports);
-  const auto handler = std::make_shared<Ingest>(resources, std::move(archives), settings.archiver.mode);
+  const auto handler =
+      std::make_shared<Ingest>(resources, std::move(archives), std::move(leases), settings.archiver.mode);
   const auto ingest = spawn<IngestRef>(runtime, handler);
   const Workers actors{
       spawn_new<LookupWorker>(runtime, resources, ingest),

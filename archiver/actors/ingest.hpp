@@ -5,6 +5,7 @@
 #include "archiver/actors/uploads.hpp"
 #include "archiver/actors/view_publisher.hpp"
 #include "archiver/baselines/backlog_loader.hpp"
+#include "archiver/server/lease_gate.hpp"
 #include "archiver/server/report.hpp"
 #include "common/telemetry/log.hpp"
 
@@ -17,9 +18,10 @@ namespace regrow::archiver {
 // At most one run and one merge are under way at a time.
 class Ingest : public Actor<IngestRef> {
  public:
-  Ingest(std::shared_ptr<Resources> resources, ArchiveSet archives, ArchiverMode mode)
+  Ingest(std::shared_ptr<Resources> resources, ArchiveSet archives, LeaseBook leases, ArchiverMode mode)
       : resources_(std::move(resources)),
         archives_(std::move(archives)),
+        leases_(resources_->ports, archives_, std::move(leases)),
         backlogs_(archives_, mode),
         disks_(resources_->ports.disk().describe(resources_->folder->path).value_or(FolderFacts()).disks) {}
 
@@ -50,28 +52,34 @@ class Ingest : public Actor<IngestRef> {
   void on(Call& call) {
     // R11: once another cluster has taken over the bucket, this archive must not change.
     if (const Status is_ours = check_not_fenced();
-        !is_ours && call.request.is<Append, Attach, TakeOver, Trim, Drop>()) {
+        !is_ours && call.request.is<Append, Attach, Renew, TakeOver, Trim, Drop>()) {
       call.answer(is_ours.error());
     } else if (std::holds_alternative<Append>(call.request.body)) {
       waiting_appends_.push_back(std::move(call));
       serve_appends();
     } else if (const auto* attach = std::get_if<Attach>(&call.request.body)) {
-      acknowledge(call, archives_.attach(call.request.identity, *attach));
+      acknowledge_with_standing(call, leases_.attach(call.request.identity, *attach));
       hand_out_work();
       serve_appends();
     } else if (const auto* take_over = std::get_if<TakeOver>(&call.request.body)) {
-      acknowledge(call, archives_.take_over(call.request.identity, *take_over));
+      acknowledge(call, leases_.take_over(call.request.identity, *take_over));
       refuse_old_epochs();
     } else if (const auto* trim = std::get_if<Trim>(&call.request.body)) {
       acknowledge(call, archives_.trim(call.request.identity, trim->lsn));
       retire_garbage();
       schedule_merge();
     } else if (call.request.is<Drop>()) {
-      acknowledge(call, archives_.drop(call.request.identity.database).map([] { return Lsn{}; }));
+      acknowledge(call, leases_.drop(call.request.identity.database).map([] { return Lsn{}; }));
       refuse_old_epochs();
       retire_garbage();
       schedule_merge();
       serve_appends();
+    } else if (call.request.is<Renew>()) {
+      acknowledge_with_standing(call, leases_.renew(call.request.identity));
+    } else if (const auto* release = std::get_if<Release>(&call.request.body)) {
+      acknowledge_with_standing(call, leases_.release(call.request.identity, *release));
+    } else if (const auto* query = std::get_if<StandingQuery>(&call.request.body)) {
+      acknowledge_with_standing(call, leases_.query(call.request.identity.database, *query));
     } else if (call.request.is<StatusQuery>()) {
       call.answer(status(call.caller));
     } else {
@@ -139,6 +147,7 @@ class Ingest : public Actor<IngestRef> {
     const Result<bool> has_resumed = archives_.review_disk();
     if (!has_resumed) return post(workers_.sweeper, CheckFiles{{}, has_resumed.error()});
     if (*has_resumed) {
+      leases_.note_losses();
       views_.forget_versions();
       retire_garbage();
       hand_out_work();
@@ -222,7 +231,7 @@ class Ingest : public Actor<IngestRef> {
         // Only a failure of the disk makes the archiver unready. Any other error is the sender's fault.
         if (end || end.error().code == Errc::io || end.error().code == Errc::no_space)
           last_append_ = end.map([](Lsn) {});
-        acknowledge(call, end);
+        acknowledge_with_standing(call, end);
         hand_out_work();
       } else if (!last_run_) {
         call.answer(last_run_.error());
@@ -238,6 +247,12 @@ class Ingest : public Actor<IngestRef> {
   void acknowledge(Call& call, const Answer& answer) {
     views_.publish();
     call.answer(answer);
+  }
+
+  void acknowledge_with_standing(Call& call, const Result<Lsn>& end) {
+    if (!end) return acknowledge(call, end);
+    views_.publish();
+    call.send(encode_reply(call.request.id, *end, leases_.standing_after(call.request)));
   }
 
   // Publishes the views, and has needless files removed once the readers have those views.
@@ -291,7 +306,7 @@ class Ingest : public Actor<IngestRef> {
   }
 
   // The status of the archives that the caller may see.
-  std::vector<ArchiveStatus> status(const Caller& caller) const {
+  std::vector<ArchiveStatus> status(const Caller& caller) {
     std::vector<ArchiveStatus> all = archives_.status();
     std::erase_if(all, [&](const ArchiveStatus& archive) {
       return !caller.may(Right::observe, archive.identity.database) &&
@@ -299,6 +314,7 @@ class Ingest : public Actor<IngestRef> {
     });
     for (ArchiveStatus& archive : all) {
       archive.disks = disks_;
+      archive.standing = leases_.standing(archive.identity.database);
       archive.settings = resources_->settings.waiting();
       for (std::string& warning : resources_->jobs.warnings()) archive.warnings.push_back(std::move(warning));
       if (!last_run_) archive.warnings.push_back(last_run_.error().message);
@@ -309,6 +325,7 @@ class Ingest : public Actor<IngestRef> {
 
   std::shared_ptr<Resources> resources_;
   ArchiveSet archives_;
+  LeaseGate leases_;
   BacklogLoader backlogs_;
   std::vector<std::string> disks_;  // The physical disks under the folder, for the status.
   Workers workers_;

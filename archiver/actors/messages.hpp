@@ -4,6 +4,7 @@
 //
 //   lookup ──────────────────────────────────────────▶ two lookup workers: urgent and background ┐
 //   locate, history, changedPages, findCommits, fork ▶ history worker                            ├ readers
+//   readLog ─────────────────────────────────────────▶ history worker                            │
 //   verify ──────────────────────────────────────────▶ verifier, which also scrubs               ┘
 //   all else ────────────────────────────────────────▶ ingest
 //

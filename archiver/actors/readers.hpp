@@ -3,6 +3,7 @@
 #include "archiver/actors/messages.hpp"
 #include "archiver/baselines/backlog_loader.hpp"
 #include "archiver/bucket/piece_verification.hpp"
+#include "archiver/history/raw_log.hpp"
 #include "archiver/verify/scrubber.hpp"
 
 namespace regrow::archiver {
@@ -108,7 +109,7 @@ class LookupWorker : public Reader<LookupRef> {
   BatchGatherer<Call> gatherer_;
 };
 
-// Answers locate, history, changedPages and findCommits, and does the reading for fork.
+// Answers locate, history, changedPages, findCommits and readLog, and does the reading for fork.
 class HistoryWorker : public Reader<ReaderRef> {
  public:
   using Reader::Reader;
@@ -137,6 +138,13 @@ class HistoryWorker : public Reader<ReaderRef> {
       conclude(call, check_epoch(lineage->front().archive->identity, request.identity).and_then([&] {
         return reader_.find_commits(*lineage, *search);
       }));
+    } else if (const auto* raw = std::get_if<LogQuery>(&request.body)) {
+      std::optional<RunInfo> damaged;
+      const Result<Bytes> log = read_raw_log(*folder_.store, *lineage, raw->lsns, damaged);
+      const auto seal = [&](const Bytes& records) {
+        return RawLog::sealed(request.identity.database, raw->lsns.begin, records);
+      };
+      answer(call, log.map(seal), damaged);
     } else {
       conclude(call, reader_.changed_pages(*lineage, std::get<ChangedPages>(request.body).lsns));
     }

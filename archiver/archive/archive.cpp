@@ -51,6 +51,7 @@ Status Archive::attach(const Attach& attach) {
                 "epoch {} of database {} was begun by another node, so this log belongs to another history",
                 identity().epoch.value, database_name(identity().database));
   }
+  REGROW_TRY(confirm_epoch());
   if (control_.awaits_node) {
     REGROW_TRY(refill_tail(folder_, identity().database, end(), attach.start,
                            [this](Lsn lsn, ByteView records) { return append(lsn, records); }));
@@ -99,6 +100,14 @@ Result<Handover> Archive::take_over(Epoch epoch, const TakeOver& request, Lsn st
                 name, identity().epoch.value, epoch.value);
   }
   REGROW_TRY(check_nothing_owed());
+  // R15: commits up to that LSN may have been acknowledged.
+  if (end() < request.must_reach) {
+    return fail(
+        Errc::gap,
+        "the archive of database {} ends at LSN {}, and backupd's stand-in log at {}, so a takeover would "
+        "lose commits; copy that log first",
+        name, end().value, request.must_reach.value);
+  }
   const auto& open = state().open_transactions;
   if (!open.empty() && open.begin()->first < start) {
     return fail(
@@ -114,6 +123,7 @@ Result<Handover> Archive::take_over(Epoch epoch, const TakeOver& request, Lsn st
     Control next = control_;
     next.identity.epoch = epoch;
     next.takeover_id = request.takeover_id;
+    is_epoch_in_doubt_ = true;
     REGROW_TRY(save(std::move(next)));
     tail_.end_file();
     log::info("database {} goes on in epoch {} from LSN {}", name, epoch.value, end().value);
@@ -158,7 +168,12 @@ Status Archive::check_nothing_owed() const {
                      : fmt::format("delete {}/{}, and start it again", folder_.path, control));
 }
 
+// R15: if the old node went on, and a restart then found the new epoch after all, the next takeover would
+// ignore what that node had committed at backupd, as the log of an epoch that has ended.
+Status Archive::confirm_epoch() { return is_epoch_in_doubt_ ? save(control_) : Status(); }
+
 Status Archive::append(Lsn lsn, ByteView records) {
+  REGROW_TRY(confirm_epoch());
   if (lsn > end()) {
     return fail(Errc::gap, "the archive ends at LSN {}, before this batch at {}; send the log from there",
                 end().value, lsn.value);
@@ -213,6 +228,7 @@ Status Archive::save(Control control) {
   REGROW_TRY(write_control(*folder_.store, control));
   control_ = std::move(control);
   control_.format = kFormatVersion;
+  is_epoch_in_doubt_ = false;
   ++changes_;
   return {};
 }
@@ -282,8 +298,7 @@ ArchiveView Archive::view() const {
 }
 
 ArchiveStatus Archive::status() const {
-  ArchiveStatus status{
-      identity(), {}, sorted_end(), std::clamp(tail_.doubtful_from().value_or(end()), sorted_end(), end())};
+  ArchiveStatus status{identity(), {}, sorted_end(), durable_end()};
   status.origin = origin();
   status.takeover_id = control_.takeover_id;
   status.is_encrypted = folder_.cipher != nullptr;

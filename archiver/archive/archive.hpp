@@ -37,6 +37,12 @@ class Archive {
     return !control_.awaits_node && attach.start <= end() && is_durable();
   }
   bool is_durable() const { return tail_.is_durable(); }
+  // Below end() only if the tail is not durable.
+  Lsn durable_end() const { return std::clamp(tail_.doubtful_from().value_or(end()), sorted_end(), end()); }
+  // Whether log may have been lost, and no node has attached since.
+  bool awaits_node() const { return control_.awaits_node; }
+  // Makes sure that a restart would find the current epoch. That is in doubt after a takeover that failed.
+  Status confirm_epoch();
   // Returns once the records are durable. An error leaves the archive as it was.
   Status append(Lsn lsn, ByteView records);
   // Ends the current epoch at end(), and begins `epoch` (R11). The log is unbroken from `start` on, counting
@@ -104,7 +110,8 @@ class Archive {
   Status last_write_;
   std::vector<RunInfo> needless_runs_;
   bool has_unsaved_trim_ = false;
-  std::uint64_t changes_ = 0;  // Counts the changes to the runs and to the control file.
+  bool is_epoch_in_doubt_ = false;  // The control file may have the epoch of a takeover that failed.
+  std::uint64_t changes_ = 0;       // Counts the changes to the runs and to the control file.
 };
 
 }  // namespace regrow::archiver

@@ -67,6 +67,8 @@ class ArchiveSet {
   ArchiveViews family_views(DatabaseId database) const;
   ArchiveView view(DatabaseId database) const { return archives_.at(database).view(); }
   ArchiveViews views() const;
+  // The ranges in which a database's log is sound and unbroken, oldest first. There is always at least one.
+  std::vector<LsnRange> unbroken_log(DatabaseId database) const;
   std::vector<ArchiveStatus> status() const;
 
  private:
@@ -75,8 +77,6 @@ class ArchiveSet {
   // Whether the set has, or may begin, an archive with this identity.
   Status check_new(Identity identity) const;
   std::size_t sealed_workspaces() const;
-  // The ranges in which a database's log is sound and unbroken, oldest first. There is always at least one.
-  std::vector<LsnRange> unbroken_log(DatabaseId database) const;
   void discard_trimmed_strays(const Archive& archive);
 
   std::shared_ptr<const ArchiveFolder> folder_;

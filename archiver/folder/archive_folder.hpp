@@ -15,6 +15,7 @@ inline constexpr std::string_view kPieceSuffix = ".tail";  // See archiver/bucke
 //   *.run       archiver/runs/run_format.hpp
 //   runs.lmdb   archiver/runs/run_registry.hpp
 //   tail/       archiver/tail/tail_format.hpp
+//   leases/     common/failover/lease_file.hpp
 //   *.damaged   here and in tail/: files that start-up gave up on, which an operator may delete
 //
 // With a bucket, the control files and the runs are in the bucket, and common/store/bucket_store.hpp says

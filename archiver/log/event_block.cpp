@@ -148,6 +148,12 @@ Result<std::vector<Event>> decode_events(ByteView contents) {
   return events;
 }
 
+Status for_each_event_record(ByteView contents, const std::function<void(const LogRecord&)>& visit) {
+  REGROW_TRY(
+      PointReader(contents).read_until(Lsn::max(), [&](const LogRecord& record, Lsn) { visit(record); }));
+  return {};
+}
+
 // look_at may assume a sound record, because PointReader has checked each.
 Result<Lsn> search_commits(ByteView contents, const CommitSearch& search, CommitsFound& found) {
   REGROW_LET(point, PointReader(contents).read_until(search.lsns.end, [&](const LogRecord& record, Lsn) {

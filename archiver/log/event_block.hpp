@@ -15,6 +15,7 @@
 //     the number of open transactions that have changed; for each, its first LSN, the LSN and the page of its
 //       next record to undo, the number of its new tables, and those tables
 
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -77,6 +78,8 @@ struct PointPlace {
 // Both give their results in LSN order. The block's beginning is not among its points.
 Result<std::vector<PointPlace>> decode_points(ByteView contents);
 Result<std::vector<Event>> decode_events(ByteView contents);
+// Calls `visit` with the log record of each event, in LSN order.
+Status for_each_event_record(ByteView contents, const std::function<void(const LogRecord&)>& visit);
 // Passes each of the block's commits up to the search's end to `found`. Gives the last point at or below that
 // end.
 Result<Lsn> search_commits(ByteView contents, const CommitSearch& search, CommitsFound& found);

@@ -18,7 +18,10 @@ struct Call {
 
   template <class Answer>
   void answer(const Answer& answer) {
-    Bytes body = encode_reply(request.id, answer);
+    send(encode_reply(request.id, answer));
+  }
+
+  void send(Bytes body) {
     outbox == nullptr ? reply.send(std::move(body)) : outbox->push_back(reply.pack(std::move(body)));
   }
 };

@@ -10,14 +10,17 @@ DatabaseId subject_of(const Request& request) {
 Status authorize(const Caller& caller, const Request& request) {
   const DatabaseId database = request.identity.database;
   if (std::holds_alternative<StatusQuery>(request.body)) return caller.require(Right::observe, database);
+  if (const auto* query = std::get_if<StandingQuery>(&request.body))
+    return caller.require(query->standby ? Right::store : Right::observe, database);
   // A fork lets the clone read its parent's log, so the caller needs a right on the parent too.
   if (const auto* fork = std::get_if<Fork>(&request.body)) {
     if (caller.may(Right::administer, fork->origin.parent)) return {};
     REGROW_TRY(caller.require(Right::recover, fork->origin.parent));
   }
   const auto* take_over = std::get_if<TakeOver>(&request.body);
-  const bool only_reads = request.is<Lookup, Locate, HistoryQuery, ChangedPages, Verify, CommitSearch>() ||
-                          (take_over != nullptr && take_over->dry_run);
+  const bool only_reads =
+      request.is<Lookup, Locate, HistoryQuery, ChangedPages, Verify, CommitSearch, LogQuery>() ||
+      (take_over != nullptr && take_over->dry_run);
   return caller.require(only_reads ? Right::recover : Right::store, database);
 }
 

@@ -1,5 +1,6 @@
 #include "archiver/server/report.hpp"
 
+#include "common/failover/lease_book.hpp"
 #include "common/wire/access.hpp"
 
 namespace regrow::archiver {
@@ -22,6 +23,7 @@ Report make_report(const std::vector<ArchiveStatus>& archives, const Totals& tot
     report.add("archiver_runs", "Sorted runs.", archive.runs, labels);
     report.add("archiver_run_bytes", "Disk space of the runs.", archive.run_bytes, labels);
     report.add("archiver_warnings", "Warnings that `regrow status` shows.", archive.warnings.size(), labels);
+    report_standing(report, "archiver", archive.identity.database, archive.standing);
     if (!archive.bucket) continue;
     report.add("archiver_uploaded_lsn", "Where the log in the bucket ends.",
                archive.bucket->uploaded_lsn.value, labels);

@@ -3,6 +3,7 @@
 #include "backupd/actors/gateway.hpp"
 #include "backupd/actors/reader.hpp"
 #include "backupd/actors/roller.hpp"
+#include "backupd/actors/stand_in_actor.hpp"
 #include "backupd/actors/verifier.hpp"
 #include "backupd/actors/writer.hpp"
 #include "backupd/images/file_names.hpp"
@@ -28,7 +29,8 @@ Network::Receiver replies_to(Ref actor) {
 }
 
 Gateway start_lanes(const Settings& settings, ActorRuntime& runtime,
-                    const std::shared_ptr<Resources>& resources, const WriterRef& writer) {
+                    const std::shared_ptr<Resources>& resources, const WriterRef& writer,
+                    const StandInRef& stand_in) {
   const auto reader = [&](std::size_t max_cached_ranges) {
     return spawn_new<Reader>(runtime, resources, writer, max_cached_ranges);
   };
@@ -41,6 +43,7 @@ Gateway start_lanes(const Settings& settings, ActorRuntime& runtime,
           {resources->lists, reader(kRangeReaderCachedRanges)},
           {resources->verifications, verifier},
           {resources->writes, writer},
+          {resources->stand_in, stand_in},
           {resources->lists, writer}};
 }
 
@@ -52,6 +55,7 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
   Result<Catalog> catalog = Catalog::open(*resources->folder.files, *resources->folder.records);
   if (!catalog) return with_context(catalog.error(), fmt::format("cannot open {}", settings.backup.dir));
   resources->view.store(catalog->view());
+  REGROW_LET(service, StandInService::open(ports, resources->folder));
   if (const std::shared_ptr<BucketStore>& bucket = resources->folder.bucket) {
     REGROW_TRY(bucket->finish_takeover());
     post(spawn_new<Uploader>(runtime, std::shared_ptr<BucketStore>(resources, bucket.get())), OutboxDue{});
@@ -59,7 +63,9 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
 
   const auto roller = std::make_shared<Roller>(ports, resources, settings.backup.roll_forward_rate);
   const auto roller_ref = spawn<RollerRef>(runtime, roller);
-  const auto writer = std::make_shared<Writer>(settings, ports, resources, std::move(*catalog), roller_ref);
+  const StandInRef stand_in = spawn_new<StandInActor>(runtime, resources, std::move(service));
+  const auto writer =
+      std::make_shared<Writer>(settings, ports, resources, std::move(*catalog), roller_ref, stand_in);
   const auto writer_ref = spawn<WriterRef>(runtime, writer);
   resources->writer_link.emplace(ports.network(), replies_to(writer_ref));
   resources->roller_link.emplace(ports.network(), replies_to(roller_ref));
@@ -76,7 +82,7 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
   post(writer_ref, Tick{});
 
   REGROW_LET(socket, ports.network().listen(settings.backup.listen_address(),
-                                            start_lanes(settings, runtime, resources, writer_ref)));
+                                            start_lanes(settings, runtime, resources, writer_ref, stand_in)));
   resources->socket = socket;
   log::info("serving at {} from {}; databases: {}", short_address(settings.backup.address),
             settings.backup.dir, resources->view.load()->databases.size());

@@ -29,6 +29,7 @@ struct Gateway {
   Lane lists;
   Lane verifications;
   Lane writes;
+  Lane stand_in;
   Lane coverages;  // To the writer, but within the limit of listings, so that observers cannot crowd out
                    // writes.
 
@@ -44,15 +45,18 @@ struct Gateway {
       if (!queued) refusals.push_back(call.reply.pack(encode_reply(call.request.id, queued)));
     }
     for (Lane* lane :
-         {&urgent_pages, &urgent_ranges, &background, &lists, &verifications, &writes, &coverages})
+         {&urgent_pages, &urgent_ranges, &background, &lists, &verifications, &writes, &stand_in, &coverages})
       if (!lane->pending.empty()) post(lane->actor, std::exchange(lane->pending, {}));
     if (!refusals.empty()) socket.send(std::move(refusals));
   }
 
   Status enqueue(Call& call) {
     const Request& request = call.request;
-    if (request.is<Renew, StandIn, Release, StandingQuery, Fence, OpenEpoch, LogQuery>())
-      return fail(Errc::unavailable, "this backupd does not stand in for the archiver; upgrade it");
+    if (is_for_stand_in(request)) {
+      // The answer to a LogQuery is as large as a batch.
+      const std::size_t least = request.is<LogQuery>() ? kSliceBytes : kLeastQueuedWriteBytes;
+      return stand_in.add(call, std::max(call.message->size(), least));
+    }
     if (request.is<ListBackups>()) return lists.add(call, 1);
     if (request.is<CoverageQuery>()) return coverages.add(call, 1);
     if (request.is<Verify>()) return verifications.add(call, 1);

@@ -4,6 +4,7 @@
 //
 //   socket ─ fetch, list ─▶ readers   ─ Damage ──▶ writer
 //          ─ verify ──────▶ verifier  ─ Damage ──▶ writer
+//          ─ leases, fences, log ─▶ stand-in ◀─ ArchiverWord, PartialReport ─ writer
 //          ─ all else ────▶ writer    ─ RollJob ─▶ roller ─ Rolled ─▶ writer
 //
 // The writer and the roller each have a socket to the archiver, whose replies come as ArchiveReplies. With a
@@ -11,6 +12,7 @@
 
 #include "backupd/base/limits.hpp"
 #include "backupd/roll_forward/roll_schedule.hpp"
+#include "backupd/stand_in/stand_in_service.hpp"
 #include "common/daemon/request_queue.hpp"
 #include "common/daemon/shell.hpp"
 #include "common/io/rate.hpp"
@@ -46,6 +48,7 @@ struct Resources : SharedState {
   QueueLimit lists{"backupd's queue of listings", kMaxQueuedLists};
   QueueLimit verifications{"backupd's queue of verifications", kMaxQueuedVerifications};
   QueueLimit writes{"backupd's queue of writes", kMaxQueuedWriteBytes};
+  QueueLimit stand_in{"backupd's queue of leases and log", kMaxQueuedWriteBytes};
 };
 
 // A request on its way to the actor that answers it.
@@ -68,11 +71,23 @@ struct Rolled {
   Status outcome;
 };
 
+// What a new status of the archiver says of each database in the catalog.
+struct ArchiverWord {
+  std::vector<ArchivedLog> archives;
+};
+
+// The writer's part of a report, for the stand-in actor to finish and hand over.
+struct PartialReport {
+  Report report;
+  Reported reported;
+};
+
 struct InspectionDue {};
 struct Tick {};
 struct Resume {};
 
 using ReaderRef = ActorRef<Calls>;
+using StandInRef = ActorRef<Calls, ArchiverWord, PartialReport>;
 using VerifierRef = ActorRef<Calls, Tick>;
 using RollerRef = ActorRef<RollJob, ArchiveReplies, Tick, Resume>;
 using WriterRef =

@@ -19,7 +19,7 @@ namespace regrow::backupd {
 class Writer : public Actor<WriterRef> {
  public:
   Writer(const Settings& settings, Ports& ports, std::shared_ptr<Resources> resources, Catalog catalog,
-         RollerRef roller)
+         RollerRef roller, StandInRef stand_in)
       : ports_(ports),
         resources_(std::move(resources)),
         catalog_(std::move(catalog)),
@@ -27,6 +27,7 @@ class Writer : public Actor<WriterRef> {
         uploads_(*resources_->folder.files, catalog_),
         maintenance_(settings, catalog_, clock_),
         roller_(std::move(roller)),
+        stand_in_(std::move(stand_in)),
         disks_(ports.disk().describe(resources_->folder.path).value_or(FolderFacts()).disks) {
     if (bucket()) gate_.emplace(*bucket(), own_store());
   }
@@ -55,7 +56,9 @@ class Writer : public Actor<WriterRef> {
 
   void on(ArchiveReplies& replies) {
     read_clock();
+    const std::uint64_t last_status = maintenance_.archiver().status_id();
     for (const Packet& packet : replies.packets) maintenance_.on_archive_reply(packet.body);
+    if (maintenance_.archiver().status_id() != last_status) post(stand_in_, archiver_word());
     resources_->store_differs = maintenance_.archiver().store_mismatch(own_store()).has_value();
     if (gate_) gate_->review(*catalog_.view(), maintenance_.archiver(), clock_.now());
     flush_effects();
@@ -104,7 +107,7 @@ class Writer : public Actor<WriterRef> {
       report.ready = bucket()->check_not_fenced();
       report_bucket(report, *bucket(), bucket()->health());
     }
-    reported(std::move(report));
+    post(stand_in_, PartialReport{std::move(report), std::move(reported)});
   }
 
   void on(Stop& stop) {
@@ -131,6 +134,16 @@ class Writer : public Actor<WriterRef> {
     return {bucket() ? bucket()->index().owner().url : "", resources_->folder.cipher != nullptr};
   }
   void read_clock() { clock_ = {ports_.now(), ports_.utc()}; }
+
+  ArchiverWord archiver_word() const {
+    ArchiverWord word;
+    for (const auto& [id, database] : catalog_.view()->databases) {
+      const ArchiveFacts* archive = maintenance_.archiver().find(id);
+      word.archives.push_back(archive != nullptr ? ArchivedLog{archive->identity, archive->end()}
+                                                 : ArchivedLog{{id, Epoch{}}, Lsn{}});
+    }
+    return word;
+  }
 
   void reply(Waiter& waiter, Bytes body) {
     // The view goes first, so that no reader denies a backup that a caller has heard of.
@@ -291,6 +304,7 @@ class Writer : public Actor<WriterRef> {
   Maintenance maintenance_;
   std::optional<BucketGate> gate_;
   RollerRef roller_;
+  StandInRef stand_in_;
   std::vector<std::string> disks_;
   std::map<std::uint64_t, Waiter> drops_;  // By the id that Maintenance::begin_drop gave.
   std::deque<CoverageWaiter> coverages_;   // Oldest first.

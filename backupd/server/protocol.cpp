@@ -5,7 +5,9 @@ namespace regrow::backupd {
 Status authorize(const Caller& caller, const Request& request) {
   const DatabaseId database = request.identity.database;
   if (request.is<ListBackups>()) return caller.require(Right::observe, database);
-  if (request.is<Fetch, RequestRoll, Verify>()) return caller.require(Right::recover, database);
+  if (request.is<Fetch, RequestRoll, Verify, LogQuery>()) return caller.require(Right::recover, database);
+  if (const auto* query = std::get_if<StandingQuery>(&request.body))
+    return caller.require(query->standby ? Right::store : Right::observe, database);
   // The archiver's address concerns every database, so a key that is limited to some databases is refused.
   if (request.is<SetArchiver>()) return caller.require(Right::administer, DatabaseId{});
   // The writer actor checks these two, since only the catalog knows the clone's parent.

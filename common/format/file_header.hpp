@@ -24,7 +24,7 @@ namespace regrow {
 inline constexpr std::uint32_t kFormatVersion = 2;
 inline constexpr std::size_t kFileHeaderBytes = 64;
 
-enum class FileKind : std::uint16_t { data = 1, log, control, tail, run, image, manifest };
+enum class FileKind : std::uint16_t { data = 1, log, control, tail, run, image, manifest, lease, stand_in };
 
 struct FileHeader {
   FileKind kind = FileKind::data;

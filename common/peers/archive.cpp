@@ -95,6 +95,7 @@ void map_fields(auto message, MaybeConst<Request> auto& request) {
   if (auto* drop = chosen<Drop>(body, message.isDrop())) REGROW_FIELD(Drop, *drop);
   if (auto* search = chosen<CommitSearch>(body, message.isFindCommits())) REGROW_FIELD(FindCommits, *search);
   if (auto* query = chosen<StandingQuery>(body, message.isStanding())) REGROW_FIELD(Standing, *query);
+  if (auto* renew = chosen<Renew>(body, message.isRenew())) REGROW_FIELD(Renew, renew->lease);
   if (auto* release = chosen<Release>(body, message.isRelease())) REGROW_FIELD(Release, *release);
   if (auto* read = chosen<LogQuery>(body, message.isReadLog())) REGROW_FIELD(ReadLog, read->lsns);
   if (auto* locate = chosen<Locate>(body, message.isLocate() || message.isLocateFrom())) {
@@ -192,7 +193,7 @@ void map_fields(auto message, MaybeConst<Reply> auto& reply) {
 namespace {
 
 Status check_request_limits(wire::ArchiveRequest::Reader in) {
-  if (in.which() > wire::ArchiveRequest::READ_LOG)
+  if (in.which() > wire::ArchiveRequest::RENEW)
     return fail(Errc::malformed, "this archiver does not know that kind of request; upgrade it");
   if (in.isLocate() && in.getLocate().which() > wire::Point::MARK)
     return fail(Errc::malformed, "this archiver does not know that kind of point; upgrade it");

@@ -107,9 +107,11 @@ struct Verify {
 };
 
 // A CommitSearch is answered with CommitsFound.
-// StandingQuery and Release are answered with the Lsn up to which the archive is durable, and a Standing.
+// Renew, Release and StandingQuery are answered with the Lsn up to which the archive is durable, and a
+// Standing.
+using regrow::Renew;
 using Request = PeerRequest<StatusQuery, Attach, Append, Lookup, TakeOver, Locate, HistoryQuery, ChangedPages,
-                            Verify, Trim, Fork, Drop, CommitSearch, StandingQuery, Release, LogQuery>;
+                            Verify, Trim, Fork, Drop, CommitSearch, StandingQuery, Release, LogQuery, Renew>;
 
 // The answers.
 

@@ -76,10 +76,8 @@ struct Verify {
 // Answered with Coverage.
 struct CoverageQuery {};
 
-// These four, StandingQuery and Release are answered with Done, and with a Standing.
-struct Renew {
-  LeaseRequest lease;
-};
+// These three, Renew, Release and StandingQuery are answered with Done, and with a Standing.
+using regrow::Renew;
 
 struct StandIn {
   RawLog log;

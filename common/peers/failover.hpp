@@ -32,6 +32,10 @@ struct LeaseRequest {
   std::optional<Member> node;
 };
 
+struct Renew {
+  LeaseRequest lease;
+};
+
 struct Release {
   std::uint64_t holder = 0;
   std::uint32_t grace_ms = 0;
