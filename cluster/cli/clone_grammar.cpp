@@ -12,7 +12,7 @@ Example:
 
 constexpr const char* kHistory =
     R"(Newest first. BEFORE is the point just before a commit, and AFTER the one just after it: give either to --at. SIZE
-counts the keys and values written, and the keys deleted. A TIME is like 2025-01-31T12:00:00Z or "1h ago".
+counts the keys and values written or deleted. A TIME is like 2025-01-31T12:00:00Z or "1h ago".
 
 Examples:
   regrow -c db history --table orders --since "2h ago" --min-size 10KiB
