@@ -37,7 +37,7 @@ struct Kept : Served {
     return paths;
   }
 
-  void check_settles() {
+  void check_ends_tidy() {
     world.run_for(30s);
     const ArchiveStatus archive = status().at(0);
     BOOST_REQUIRE(archive.warnings.empty() && archive.stretches.size() == 1);
@@ -68,7 +68,7 @@ BOOST_AUTO_TEST_CASE(lookups_never_notice_merges_trims_or_crashes) {
       kept.world.run_for(random.between(0ms, 300ms));
       if (random.one_in(10)) kept.restart();
     }
-    kept.check_settles();
+    kept.check_ends_tidy();
     BOOST_CHECK_LE(kept.status().at(0).runs, 22U);
     BOOST_CHECK(kept.check(log, Rig::everything(floor), true) == log.end());
   }
@@ -81,7 +81,7 @@ BOOST_AUTO_TEST_CASE(merging_keeps_to_its_rate_and_can_be_turned_off) {
   kept.settings.archiver.merge = false;
   kept.restart();
   kept.send(log, {{}, log.end()});
-  kept.check_settles();
+  kept.check_ends_tidy();
   const ArchiveStatus unmerged = kept.status().at(0);
   BOOST_REQUIRE_GE(unmerged.runs, 60U);
 
@@ -90,7 +90,7 @@ BOOST_AUTO_TEST_CASE(merging_keeps_to_its_rate_and_can_be_turned_off) {
   kept.world.run_for(4s);
   const std::uint32_t fewer = unmerged.runs - kept.status().at(0).runs;
   BOOST_CHECK(fewer > 0 && fewer <= 4 * kRate / (unmerged.run_bytes / unmerged.runs));
-  kept.check_settles();
+  kept.check_ends_tidy();
   BOOST_CHECK_LE(kept.status().at(0).runs, 20U);
 }
 
@@ -100,7 +100,7 @@ BOOST_AUTO_TEST_CASE(a_failing_merge_is_in_the_status_until_one_succeeds) {
   kept.settings.archiver.merge = false;
   kept.restart();
   kept.send(log, {{}, log.end()});
-  kept.check_settles();
+  kept.check_ends_tidy();
   kept.settings.archiver.merge = true;
   kept.restart();
   kept.machine.disk().fail_under("/archive/" + database_name(kIdentity.database) + "-", Errc::no_space);
@@ -111,7 +111,7 @@ BOOST_AUTO_TEST_CASE(a_failing_merge_is_in_the_status_until_one_succeeds) {
               mentions(warnings[0], " UTC, the archiver cannot merge runs"));
 
   kept.machine.disk().heal();
-  kept.check_settles();
+  kept.check_ends_tidy();
 }
 
 BOOST_AUTO_TEST_CASE(a_list_of_runs_that_cannot_take_a_merge_is_in_the_status_until_it_can) {
@@ -120,7 +120,7 @@ BOOST_AUTO_TEST_CASE(a_list_of_runs_that_cannot_take_a_merge_is_in_the_status_un
   kept.settings.archiver.merge = false;
   kept.restart();
   kept.send(log, {{}, log.end()});
-  kept.check_settles();
+  kept.check_ends_tidy();
   kept.settings.archiver.merge = true;
   kept.restart();
   kept.machine.disk().fail_under("/archive/runs.lmdb", Errc::no_space);
@@ -140,7 +140,7 @@ BOOST_AUTO_TEST_CASE(a_merge_goes_around_damage_and_the_scrub_finds_the_rest) {
   kept.settings.archiver.merge = false;
   kept.restart();
   kept.send(log, {{}, log.end()});
-  kept.check_settles();
+  kept.check_ends_tidy();
   for (const std::string& path : kept.files_with(kRunSuffix)) {
     if (mentions(path, "-0000000000000000-")) kept.machine.disk().overwrite(path, 500, "damage");
   }
@@ -159,7 +159,7 @@ BOOST_AUTO_TEST_CASE(a_merge_goes_around_damage_and_the_scrub_finds_the_rest) {
   const Verified verified = kept.ask(kIdentity, Verify{}).verified;
   BOOST_CHECK(verified.problems.size() == 2 && verified.files == archive.runs && verified.cursor.empty());
   kept.trim(archive.start_lsn);
-  kept.check_settles();
+  kept.check_ends_tidy();
 }
 
 BOOST_AUTO_TEST_CASE(a_clone_is_made_asked_about_and_dropped_over_the_wire_while_it_is_busy) {
@@ -183,7 +183,7 @@ BOOST_AUTO_TEST_CASE(a_clone_is_made_asked_about_and_dropped_over_the_wire_while
     kept.ask(kClone, Drop{});
     BOOST_CHECK(
         fails_with(kept.call(lookup_request(Rig::everything(), true, kClone)).outcome, Errc::not_found));
-    kept.check_settles();
+    kept.check_ends_tidy();
     BOOST_CHECK(kept.files_with(database_name(kClone.database)).empty() && kept.status().size() == 1);
   }
 }

@@ -33,10 +33,10 @@ struct SmallDatabase {
     for (const Cell& cell : cells) page(id).insert(page(id).count(), cell);
   }
 
-  client::CheckReport audit(const std::set<PageId>& unsettled = {}) {
+  client::CheckReport audit(const std::set<PageId>& tables_in_flux = {}) {
     TreeAudit trees;
     for (std::size_t id = 0; id < pages.size() / kPageBytes; ++id) trees.add(page(id));
-    return trees.finish(unsettled);
+    return trees.finish(tables_in_flux);
   }
 
   const LargeValue large{7, LargeValue::kChunkBytes + 3};

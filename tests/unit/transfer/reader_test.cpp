@@ -218,7 +218,7 @@ BOOST_AUTO_TEST_CASE(cells_are_kept_as_they_are_written) {
   expect_rows("a,b\n'=1,'x\n", {{"'=1", R"({"a":"'=1","b":"'x"})"}});
 }
 
-BOOST_AUTO_TEST_CASE(what_is_ambiguous_names_its_line_and_a_flag_that_settles_it) {
+BOOST_AUTO_TEST_CASE(what_is_ambiguous_names_its_line_and_a_flag_that_decides_it) {
   const std::string two_ways = "name;price, net\ntea;1,5\n";
   expect_refusal(two_ways, {"line 1:", "--delimiter"});
   expect_rows(two_ways, {{"tea", R"({"name":"tea","price, net":"1,5"})"}}, {.delimiter = ';'});
