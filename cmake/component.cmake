@@ -7,7 +7,7 @@
 # IN_CLIENT: the code also goes into the shared library that users link.
 # PRECOMPILED: takes the precompiled headers of this target, and not those of regrow_precompiled.
 function(regrow_folder folder)
-  cmake_parse_arguments(PARSE_ARGV 1 arg IN_CLIENT PRECOMPILED "USES;TEMPORARILY_WITH")
+  cmake_parse_arguments(PARSE_ARGV 1 arg IN_CLIENT PRECOMPILED USES)
   file(RELATIVE_PATH path ${PROJECT_SOURCE_DIR} ${CMAKE_CURRENT_SOURCE_DIR}/${folder})
   string(MAKE_C_IDENTIFIER ${path} name)
   foreach(used ${arg_USES})
@@ -16,9 +16,7 @@ function(regrow_folder folder)
     endif()
   endforeach()
 
-  list(APPEND folder ${arg_TEMPORARILY_WITH})
-  list(TRANSFORM folder APPEND "/*.cpp" OUTPUT_VARIABLE patterns)
-  file(GLOB sources CONFIGURE_DEPENDS ${patterns})
+  file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cpp)
   list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
   add_library(${name} STATIC ${sources})
   target_link_libraries(${name} PUBLIC ${arg_USES})
