@@ -26,15 +26,13 @@ set_source_files_properties(transfer/formats/json_object.cpp transfer/formats/re
                             transfer/sorter.cpp PROPERTIES COMPILE_OPTIONS -O2 SKIP_PRECOMPILE_HEADERS ON)
 regrow_program(regrow cli/main.cpp cluster_cli)
 
-# The benchmarks are a program of their own, which `regrow bench` starts. It is not among `programs`, so the quickstart
-# does not wait for it.
+# The benchmarks are a program of their own, which `regrow bench` starts.
 regrow_folder(bench/charts USES cluster_terminal)
 regrow_folder(bench/experiments USES cluster_bench_base cluster_bench_charts)
 regrow_folder(bench/results USES cluster_bench_experiments)
 regrow_folder(bench/workloads USES cluster_bench_experiments cluster_admin_daemons cluster_tpcc)
 regrow_folder(bench/trials USES cluster_bench_results cluster_bench_workloads cluster_admin_scratch)
-add_executable(regrow-bench cli/bench/main.cpp)
-target_link_libraries(regrow-bench PRIVATE cluster_bench_trials cluster_cli)
+regrow_program(regrow-bench cli/bench/main.cpp cluster_bench_trials cluster_cli)
 
 # regrow-bench looks for the peer at the same place beside bin/ as in an installation.
 file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/share/regrow)

@@ -4,11 +4,9 @@ include(GNUInstallDirs)
 
 set(deploy ${PROJECT_SOURCE_DIR}/cluster/deploy)
 set(generated ${PROJECT_BINARY_DIR}/package)
-set(installed_programs regrow regrow-node regrow-archiver regrow-backupd)
+set(installed_programs regrow regrow-bench regrow-node regrow-archiver regrow-backupd)
 
 install(TARGETS ${installed_programs})
-# The quickstart does not build the benchmarks, and an installation after it goes without them.
-install(TARGETS regrow-bench OPTIONAL)
 install(FILES ${deploy}/alerts.yml ${deploy}/cluster.example.toml DESTINATION ${CMAKE_INSTALL_DATADIR}/regrow)
 install(DIRECTORY cluster/bench/postgres DESTINATION ${CMAKE_INSTALL_DATADIR}/regrow USE_SOURCE_PERMISSIONS
         PATTERN __pycache__ EXCLUDE)
@@ -62,4 +60,4 @@ include(CPack)
 
 # Unlike CPack's own target `package`, it does not build the tests first.
 add_custom_target(deb COMMAND ${CMAKE_CPACK_COMMAND} WORKING_DIRECTORY ${PROJECT_BINARY_DIR} VERBATIM)
-add_dependencies(deb ${installed_programs} regrow-bench regrow_api)
+add_dependencies(deb ${installed_programs} regrow_api)

@@ -90,7 +90,6 @@ set_target_properties(bucket-bench PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT
 target_link_libraries(bucket-bench PRIVATE tests_bucket_rig)
 regrow_process_test(test_bench bench cluster_cli)
 target_sources(test_bench PRIVATE cluster/harness.cpp)
-add_dependencies(test_bench regrow-bench)
 set_source_files_properties(cluster/harness.cpp PROPERTIES COMPILE_DEFINITIONS
                             REGROW_BIN_DIR="${PROJECT_BINARY_DIR}/bin")
 set_source_files_properties(cluster/recover_test.cpp PROPERTIES COMPILE_DEFINITIONS

@@ -49,6 +49,7 @@ class Driver {
     for (Terminal& terminal : terminals_) start_next(terminal, elapsed());
     Elapsed now{0};
     while (connection_.pending() > 0 || !paused_.empty()) {
+      if (options_.abandon != nullptr && *options_.abandon) return fail(Errc::timeout, "interrupted");
       connection_.poll(kPollInterval);
       now = elapsed();
       recorder_.advance(now);

@@ -74,7 +74,8 @@ struct RunOptions {
   // Called at the end of each interval, even an empty interval. All clients wait for the callback, so it must
   // be quick.
   std::function<void(const TimelineRow&)> on_interval;
-  const std::atomic<bool>* stop = nullptr;  // Ends the run early, once the open transactions have ended.
+  const std::atomic<bool>* stop = nullptr;     // Ends the run early, once the open transactions have ended.
+  const std::atomic<bool>* abandon = nullptr;  // Fails the run at once, whatever its transactions wait for.
   // Called at the end of each transaction, committed or not. This callback must be quick too.
   std::function<void(std::chrono::microseconds latency, bool committed)> on_transaction;
 };

@@ -1,4 +1,5 @@
 #include <boost/test/unit_test.hpp>
+#include <csignal>
 #include <fstream>
 #include <nlohmann/json.hpp>
 #include <set>
@@ -119,7 +120,13 @@ BOOST_AUTO_TEST_CASE(an_interrupt_leaves_no_daemon_and_no_trial) {
 
   const Finished rival = start_quick({"kv"}).wait();
   BOOST_TEST(contains(rival.errors, "another `regrow bench`"));
-  BOOST_TEST(running.interrupt().status == 130);
+
+  // The clients are left with commits that no node will ever settle.
+  wait_until("the clients commit", [&] { return !cli::read_text_file(trial.folder() / "ledger").empty(); });
+  must(node->signal(SIGSTOP));
+  must(running.signal(SIGINT));
+  must(node->signal(SIGKILL));
+  BOOST_TEST(running.wait().status == 130);
   BOOST_TEST((node && !node->running()));
   BOOST_TEST(!fs::exists(trial.folder()));
 }

@@ -38,6 +38,7 @@ class Running {
   std::string output_so_far() const;
   Finished wait();
   Finished interrupt();
+  Status signal(int number) { return process_.signal(number); }
 
  private:
   cli::Process::Streams streams_;

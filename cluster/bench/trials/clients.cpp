@@ -1,19 +1,16 @@
 #include "cluster/bench/trials/clients.hpp"
 
+#include "cluster/bench/base/waiting.hpp"
+
 namespace regrow::bench {
 
-Clients::Clients(const Workload& workload, TestBed& bed, int count) : bed_(bed) {
-  result_ = std::async(std::launch::async, [this, &workload, count] {
+Clients::Clients(const Workload& workload, TestBed& bed, int count) {
+  result_ = std::async(std::launch::async, [this, &workload, &bed, count] {
     const auto record = [this](std::chrono::microseconds latency, bool committed) {
       trace_.add(Clock::now(), latency, committed);
     };
-    return workload.run(bed_.cluster(), bed_.folders().ledger(), {count, stop_, record});
+    return workload.run(bed.cluster(), bed.folders().ledger(), {count, stop_, abandon_, record});
   });
-}
-
-Clients::~Clients() {
-  stop_ = true;
-  if (result_.valid()) bed_.kill();
 }
 
 Status Clients::check_running() {
@@ -24,6 +21,8 @@ Status Clients::check_running() {
 
 Result<Trace> Clients::finish() {
   stop_ = true;
+  REGROW_TRY(wait_until(
+      [&] { return result_.wait_for(std::chrono::milliseconds(10)) == std::future_status::ready; }));
   REGROW_TRY(result_.get());
   return std::move(trace_);
 }

@@ -15,18 +15,17 @@ class Clients {
   Clients(const Workload& workload, TestBed& bed, int count);
   Clients(const Clients&) = delete;
   Clients& operator=(const Clients&) = delete;
-  // Kills the daemons unless `finish` was called, because the open transactions might wait for a whole
-  // restore.
-  ~Clients();
+  // Abandons the open transactions, which might wait for a whole restore, or for a node that is gone.
+  ~Clients() { abandon_ = true; }
 
   // Fails if the workload has ended by itself. After such a failure, `finish` must not be called.
   Status check_running();
-  // Stops the clients, and waits for their open transactions. Call it once.
+  // Stops the clients, and waits for their open transactions, unless the user interrupts. Call it once.
   Result<Trace> finish();
 
  private:
-  TestBed& bed_;
   std::atomic<bool> stop_ = false;
+  std::atomic<bool> abandon_ = false;
   Trace trace_;  // Only the workload's thread touches it, until that thread ends.
   // The last member, because its destructor waits for the thread that uses the other members.
   std::future<Status> result_;

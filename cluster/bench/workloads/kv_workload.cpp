@@ -28,7 +28,10 @@ class Driver {
 
   Status run() {
     for (int client = 0; client < options_.clients; ++client) start_next();
-    while (connection_.pending() > 0) connection_.poll(std::chrono::milliseconds(10));
+    while (connection_.pending() > 0) {
+      if (options_.abandon) return fail(Errc::timeout, "interrupted");
+      connection_.poll(std::chrono::milliseconds(10));
+    }
     return status_;
   }
 

@@ -21,6 +21,7 @@ class TpccWorkload final : public Workload {
                                                             .ledger = ledger,
                                                             .timeout = kTransactionLimit,
                                                             .stop = &options.stop,
+                                                            .abandon = &options.abandon,
                                                             .on_transaction = options.on_transaction}));
     if (result.first_errors.empty()) return {};
     return fail(Errc::unavailable, "{} transactions failed, the first with: {}", result.total.errors,

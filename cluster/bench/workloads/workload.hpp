@@ -21,6 +21,7 @@ class Workload {
   struct RunOptions {
     int clients = 1;
     const std::atomic<bool>& stop;
+    const std::atomic<bool>& abandon;  // Fails the run at once, whatever its transactions wait for.
     std::function<void(std::chrono::microseconds latency, bool committed)> on_transaction;
   };
 
