@@ -15,6 +15,7 @@
 #include "common/config/settings_tracker.hpp"
 #include "common/daemon/actor.hpp"
 #include "common/daemon/home_watch.hpp"
+#include "common/daemon/relaunch.hpp"
 #include "common/daemon/resources.hpp"
 #include "common/daemon/settings_watch.hpp"
 #include "common/http/monitor.hpp"
@@ -65,6 +66,7 @@ std::future<void> watch_for_stop_signal() {
   std::thread([signals, asked = std::move(asked)]() mutable {
     int signal = 0;
     sigwait(&signals, &signal);
+    forbid_relaunch();
     asked.set_value();
     std::this_thread::sleep_for(kStopDeadline);
     log::error("no clean stop within {} s; the next start recovers as after a crash", kStopDeadline.count());

@@ -14,8 +14,14 @@ class Sockets {
   Sockets(Network& network, const Settings& settings)
       : network_(network), addresses_{settings.archiver.address, settings.backup.address} {}
 
+  // A second call only changes the receiver. So a standby's clients stay connected while it becomes the node.
   Result<std::shared_ptr<Socket>> listen(const std::string& address, Network::Receiver receiver) {
-    REGROW_LET(socket, network_.listen(address, std::move(receiver)));
+    receiver_->store(std::make_shared<Network::Receiver>(std::move(receiver)));
+    if (listener_) return listener_;
+    const auto receive = [current = receiver_](Socket& socket, std::vector<Packet> packets) {
+      (*current->load())(socket, std::move(packets));
+    };
+    REGROW_LET(socket, network_.listen(address, receive));
     return listener_ = socket;
   }
 
@@ -53,11 +59,15 @@ class Sockets {
   // Also drops the receivers, which hold references to actors.
   void close() {
     if (listener_) listener_->close();
+    receiver_->store(nullptr);
     for (const auto& [role, link] : std::exchange(links_, {})) link->close();
   }
 
  private:
+  using CurrentReceiver = std::atomic<std::shared_ptr<Network::Receiver>>;
+
   Network& network_;
+  std::shared_ptr<CurrentReceiver> receiver_ = std::make_shared<CurrentReceiver>();
   std::array<std::string, 2> addresses_;
   std::shared_ptr<Socket> listener_;
   std::vector<std::pair<DaemonRole, std::shared_ptr<RedirectableSocket>>> links_;

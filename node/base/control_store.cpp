@@ -11,6 +11,10 @@ constexpr ByteView kDeviceKey = "device";
 constexpr ByteView kCheckpointKey = "checkpoint";
 constexpr ByteView kTakeoverIdKey = "claim";
 constexpr ByteView kUnshippedKey = "unshipped";
+constexpr ByteView kArchivedKey = "archived";
+constexpr ByteView kArmedKey = "armed";
+constexpr ByteView kStandInKey = "stand-in";
+constexpr ByteView kStoppedKey = "stopped";
 
 Bytes chunk_key(std::uint32_t number) {
   Bytes key = "index";
@@ -28,6 +32,15 @@ Metadata::Change sealed(ByteView key, std::uint64_t number) {
   append_varint(value, number);
   return sealed(key, std::move(value));
 }
+
+// These two remove the entry if there is nothing to say.
+Metadata::Change lsn_entry(ByteView key, std::optional<Lsn> lsn) {
+  return lsn ? sealed(key, lsn->value) : Metadata::Change{Bytes(key)};
+}
+Metadata::Change flag_entry(ByteView key, bool is_set) {
+  return is_set ? sealed(key, Bytes()) : Metadata::Change{Bytes(key)};
+}
+
 bool unseal(ByteView key, Bytes& value) {
   if (value.size() < 8) return false;
   const auto stored = load<std::uint64_t>(value.data() + value.size() - 8);
@@ -130,9 +143,15 @@ Result<std::optional<ControlState>> ControlStore::load() const {
   state.takeover_id = ByteReader(values[Bytes(kTakeoverIdKey)]).varint();
   if (!decode(ByteReader(values[Bytes(kDeviceKey)]), state.device)) return damaged(kDeviceKey);
   if (!decode(ByteReader(values[Bytes(kCheckpointKey)]), state.checkpoint)) return damaged(kCheckpointKey);
-  if (const auto found = values.find(Bytes(kUnshippedKey)); found != values.end()) {
-    state.unshipped_from = Lsn{ByteReader(found->second).varint()};
-  }
+  const auto find_lsn = [&](ByteView key) {
+    const auto found = values.find(Bytes(key));
+    return found == values.end() ? std::nullopt : std::optional(Lsn{ByteReader(found->second).varint()});
+  };
+  state.unshipped_from = find_lsn(kUnshippedKey);
+  state.stopped_at = find_lsn(kStoppedKey);
+  state.archived = find_lsn(kArchivedKey).value_or(Lsn{});
+  state.is_armed = values.contains(Bytes(kArmedKey));
+  state.may_stand_in = values.contains(Bytes(kStandInKey));
   constexpr std::uint64_t kChunkPages = RecoveryIndex::kChunkPages;
   for (std::uint32_t number = 0; number * kChunkPages < state.checkpoint.page_count; ++number) {
     const auto found = values.find(chunk_key(number));
@@ -158,18 +177,32 @@ Status ControlStore::create(const ControlState& state) const {
   changes.push_back(sealed(kHeaderKey, encode_file_header(state.header)));
   changes.push_back(encode(state.device));
   changes.push_back(sealed(kTakeoverIdKey, state.takeover_id));
+  if (state.is_armed) changes.push_back(flag_entry(kArmedKey, true));
   return metadata_->commit(changes);
 }
 
 Status ControlStore::save_unshipped_from(std::optional<Lsn> lsn) const {
-  return metadata_->commit(
-      {lsn ? sealed(kUnshippedKey, lsn->value) : Metadata::Change{Bytes(kUnshippedKey)}});
+  return metadata_->commit({lsn_entry(kUnshippedKey, lsn)});
+}
+
+Status ControlStore::save_stopped_at(std::optional<Lsn> lsn) const {
+  return metadata_->commit({lsn_entry(kStoppedKey, lsn)});
+}
+
+Status ControlStore::save_armed(bool is_armed) const {
+  return metadata_->commit({flag_entry(kArmedKey, is_armed)});
+}
+
+Status ControlStore::save_may_stand_in(bool may_stand_in) const {
+  return metadata_->commit({flag_entry(kStandInKey, may_stand_in)});
 }
 
 Status ControlStore::save(const DeviceRecord& device) const { return metadata_->commit({encode(device)}); }
 
-Status ControlStore::save(const Checkpoint& checkpoint) const {
-  return metadata_->commit(encode(checkpoint));
+Status ControlStore::save(const Checkpoint& checkpoint, Lsn archived) const {
+  std::vector<Metadata::Change> changes = encode(checkpoint);
+  if (archived != Lsn{}) changes.push_back(lsn_entry(kArchivedKey, archived));
+  return metadata_->commit(changes);
 }
 
 }  // namespace regrow::node

@@ -8,7 +8,11 @@
 //   "claim"         the id of the takeover that began the epoch, or 0
 //   "device"        the data file's generation, its sized path (empty if it has failed), the list of sized
 //                   folders that `regrow device add` gave, and the sized path of the log folder
-//   "unshipped"     from a start until the archiver first answers: the LSN from which on no log has been sent
+//   "unshipped"     while the archiver is silent, as at a start: the LSN from which on it has been sent no
+//   log "archived"      an LSN up to which the archiver has acknowledged the log, saved with each checkpoint
+//   "armed"         present while the daemons may have leases armed (R14)
+//   "stand-in"      present while backupd may hold log that the archiver has not acknowledged (R15)
+//   "stopped"       after a clean stop: the log's end
 //   "checkpoint"    the fields of Checkpoint, in order, but for the index
 //   "index" + u32   a chunk of the page recovery index, as u64 LSNs; the chunk's number is big-endian
 
@@ -32,6 +36,10 @@ struct ControlState {
   Checkpoint checkpoint;
   std::optional<Lsn> unshipped_from;
   std::uint64_t takeover_id = 0;
+  Lsn archived;
+  bool is_armed = false;
+  bool may_stand_in = false;
+  std::optional<Lsn> stopped_at;
 };
 
 inline ControlState new_database_state(DatabaseId database) {
@@ -49,8 +57,11 @@ class ControlStore {
   Result<std::optional<ControlState>> load() const;
   Status create(const ControlState& state) const;
   Status save(const DeviceRecord& device) const;
-  Status save(const Checkpoint& checkpoint) const;
+  Status save(const Checkpoint& checkpoint, Lsn archived = {}) const;
   Status save_unshipped_from(std::optional<Lsn> lsn) const;
+  Status save_stopped_at(std::optional<Lsn> lsn) const;
+  Status save_armed(bool is_armed) const;
+  Status save_may_stand_in(bool may_stand_in) const;
 
  private:
   std::shared_ptr<Metadata> metadata_;

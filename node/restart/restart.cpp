@@ -11,38 +11,6 @@
 namespace regrow::node {
 namespace {
 
-constexpr const char* kControlFile = "control.lmdb";
-
-constexpr const char* kTakeoverMark = "takeover.begun";
-// `regrow clone` leaves this file in the log folder until the clone's node has taken over.
-constexpr const char* kCloneMark = "clone.begun";
-
-// R11: an empty database in place of a lost one would look like the loss of all data, and would take commits
-// besides.
-Status refuse_traces_of_a_database(const Settings& settings, Disk& disk) {
-  std::vector<std::string> folders =
-      settings.node.takeover ? std::vector<std::string>() : data_folders(settings);
-  folders.push_back(settings.node.log_dir);
-  for (const std::string& folder : folders) {
-    for (const std::string& name : disk.list(folder).value_or(std::vector<std::string>())) {
-      if (name == kCloneMark && !settings.node.takeover) {
-        return fail(Errc::wrong_identity,
-                    "{} belongs to a clone that has never started; finish it with `regrow up DIR`", folder);
-      }
-      const bool is_data_file = name.starts_with("regrow-") && name.ends_with(".db");
-      if (!name.ends_with(".wal") && !is_data_file && (name != kTakeoverMark || settings.node.takeover))
-        continue;
-      return fail(
-          Errc::wrong_identity,
-          "{}/{} belongs to a database whose control state is not in {}. If that disk is only not "
-          "mounted, mount it. If it is lost, empty the log folder and run `regrow up DIR --takeover`; a new "
-          "database needs empty folders",
-          folder, name, settings.node.log_dir);
-    }
-  }
-  return {};
-}
-
 // A copy of a cluster whose original has moved looks like a moved cluster itself. So two nodes may both
 // remember a folder that their settings do not name, such as a folder from `regrow device add`. The first
 // node to start keeps the folder, and leaves an empty file there that is named after its log folder. Gives
@@ -121,61 +89,18 @@ const char* why_no_data_file(const Settings& settings, const LogFolder& log) {
   return is_new_clone ? "cloning" : "takeover";
 }
 
-Result<std::unique_ptr<FolderLock>> lock_log_folder(Disk& disk, const std::string& folder) {
-  REGROW_TRY(disk.make_folder(folder));
-  auto lock = disk.lock(folder);
-  if (lock || lock.error().code != Errc::busy) return lock;
-  return fail(Errc::busy,
-              "another regrow-node is using {}; stop it first, or give this one folders of its own", folder);
-}
-
 }  // namespace
-
-Result<bool> is_blank_node(const Settings& settings, Disk& disk) {
-  const Result<std::vector<std::string>> names = disk.list(settings.node.log_dir);
-  const auto is_control = [](const std::string& name) { return name.starts_with(kControlFile); };
-  if (settings.node.takeover ||
-      (names ? std::ranges::any_of(*names, is_control) : names.error().code != Errc::not_found))
-    return false;
-  REGROW_TRY(refuse_traces_of_a_database(settings, disk));
-  return true;
-}
-
-Result<LockedLogFolder> open_log_folder(const Settings& settings, Ports& ports) {
-  REGROW_LET(lock, lock_log_folder(ports.disk(), settings.node.log_dir));
-  const auto unreadable = [&](const Error& error) {
-    return fail(error.code,
-                "the control state in {} cannot be read: {}. If it is lost, empty that folder and run "
-                "`regrow up DIR --takeover`",
-                settings.node.log_dir, error.message);
-  };
-  const auto metadata = ports.open_metadata(settings.node.log_dir + "/" + kControlFile);
-  if (!metadata) return unreadable(metadata.error());
-  LockedLogFolder locked{std::move(lock), ControlStore(*metadata)};
-  Result<std::optional<ControlState>> loaded = locked.control.load();
-  if (!loaded) return unreadable(loaded.error());
-  locked.state = std::move(*loaded);
-  if (locked.state) return locked;
-
-  REGROW_TRY(refuse_traces_of_a_database(settings, ports.disk()));
-  if (settings.node.takeover) {
-    // If the takeover is cut short, a plain start must not take the folder for a new one.
-    const auto mark = ports.disk().open(settings.node.log_dir + "/" + kTakeoverMark, {.create = true});
-    if (!mark && mark.error().code != Errc::already_exists) return Failure(mark.error());
-    REGROW_TRY(ports.disk().sync_folder(settings.node.log_dir));
-  }
-  return locked;
-}
 
 Result<Restarted> restart(const Settings& settings, Ports& ports, LockedLogFolder locked) {
   ControlState& saved = *locked.state;
-  LogFolder folder{ports.disk(), settings.node.log_dir, saved.header.identity, saved.header.origin,
-                   Lsn{saved.header.position}};
+  LogFolder folder = log_of(saved, ports.disk(), settings.node.log_dir);
   REGROW_LET(end, recover_log_end(folder, saved.checkpoint.lsn));
   folder.recovered_end = end;
   folder.takeover_id = saved.takeover_id;
   REGROW_LET(trimmer, LogTrimmer::open(folder, Tuning(settings).log_file_bytes));
 
+  // If this fails, the record no longer matches once the log has grown.
+  if (saved.stopped_at) static_cast<void>(locked.control.save_stopped_at(std::nullopt));
   // The save may fail, since a full disk must not keep the node from starting.
   const Lsn unshipped_from = std::min(end, saved.unshipped_from.value_or(end));
   const bool is_unshipped_saved = saved.unshipped_from == unshipped_from ||
@@ -201,8 +126,9 @@ Result<Restarted> restart(const Settings& settings, Ports& ports, LockedLogFolde
   log::info("the log ends at LSN {}, with {} transactions to roll back", end.value,
             engine.state.transactions.size());
   return Restarted{
-      locked.lock,       folder,         locked.control,    std::move(trimmer), std::move(registry),
-      std::move(engine), unshipped_from, is_unshipped_saved};
+      locked.lock,       folder,         locked.control,     std::move(trimmer), std::move(registry),
+      std::move(engine), unshipped_from, is_unshipped_saved, saved.is_armed,     saved.may_stand_in,
+      saved.archived};
 }
 
 }  // namespace regrow::node

@@ -2,25 +2,10 @@
 
 #include "node/base/tuning.hpp"
 #include "node/restart/device_registry.hpp"
+#include "node/restart/log_folder.hpp"
 #include "node/wal/log_trimmer.hpp"
 
 namespace regrow::node {
-
-// The node's log folder, locked against other nodes, with the control state that it holds.
-struct LockedLogFolder {
-  std::shared_ptr<FolderLock> lock;
-  ControlStore control;
-  std::optional<ControlState> state;  // None if the other daemons must be asked first.
-};
-
-// Whether the node has no control state, and is not to take over. Such a node writes nothing until both
-// daemons have agreed to a new database, since its log disk may only be unmounted. Fails if its folders show
-// that it has had a database (R11).
-Result<bool> is_blank_node(const Settings& settings, Disk& disk);
-
-// Locks the log folder, and loads its control state. Without a control state, it fails if the node's folders
-// show traces of a database (R11).
-Result<LockedLogFolder> open_log_folder(const Settings& settings, Ports& ports);
 
 // The cause of a restore that the node finds at its start. Neither the first cause nor its time is stored.
 inline constexpr const char* kUnfinishedRestore = "an unfinished restore, taken up again by the node's start";
@@ -48,6 +33,10 @@ struct Restarted {
   // lost, however far the node's log has grown since.
   Lsn unshipped_from;
   bool is_unshipped_saved = false;
+  // As in the control state.
+  bool is_armed = false;
+  bool may_stand_in = false;
+  Lsn archived;
 };
 
 // Recovers the log's end, and analyses the log since the last checkpoint. Redo and undo are left to the

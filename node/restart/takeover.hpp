@@ -1,52 +1,119 @@
 #pragma once
 
-#include "common/config/settings.hpp"
-#include "common/peers/archive.hpp"
-#include "common/peers/backup.hpp"
 #include "node/base/control_store.hpp"
+#include "node/restart/inquiry.hpp"
 
 namespace regrow::node {
 
-// Gets the control state for a node that has no log. The takeover finds the database at the archiver, makes
-// sure that backupd can restore it, and only then has the archiver end the old epoch (R11). A clone's first
-// node takes over the archive that was just forked.
+// A takeover's id is random, but for this bit. It is set if the takeover may have left acknowledged commits
+// behind, which tells the old node that its log may be their only copy.
+inline constexpr std::uint64_t kMayLackCommitsBit = 2;
+
+// Gets the control state for a node that has no log, by beginning a new epoch of an existing database (R11).
+// A clone's first node takes over the archive that was just forked. schemas/common.capnp has the daemons'
+// rules.
 //
-// Without --takeover, the same steps decide whether the node may create a database (R11). Neither daemon may
-// know that database, and the cluster's folder must not have served it. Unless node.database gives its id,
-// the daemons may know no database at all, since any of theirs may be the one that this node has lost.
+// The takeover watches both daemons until neither has a lease out (R14), and makes sure that a backup can be
+// restored. Only then does it change anything:
 //
-// Every request may be sent many times. The takeover's actor owns this class.
-class Takeover {
+//   1. It fences backupd, so that the old node can neither commit nor get a lease there.
+//   2. It copies backupd's stand-in log to the archiver (R15), and has the archiver end the old epoch.
+//   3. It opens the new epoch at backupd.
+//
+// The node saves nothing before the end, so a crash at any step leaves only a fence or an unused epoch, which
+// the next attempt passes over. An attempt that loses to a rival or to the old node goes back to watching.
+//
+// An operator's takeover (node.takeover) fails if the old node keeps its lease, or if it cannot succeed. Any
+// other is a standby's. That never fails, but waits, and goes ahead only if no acknowledged commit can be
+// lost.
+class Takeover final : public Inquiry {
  public:
-  // `takeover_id` is random. It tells this takeover from a rival, and is also the id of a new database that
-  // is given none.
-  Takeover(Settings settings, std::uint64_t takeover_id)
-      : settings_(std::move(settings)), takeover_id_(takeover_id | 1) {}
+  // `gives_way` lets other standbys go first.
+  Takeover(Settings settings, std::uint64_t random, Instant now, bool gives_way = false);
 
-  bool asks_backupd() const { return step_ == Step::find_backup; }
-  Bytes request() const;
-  // These give whether the reply moved the takeover on a step.
-  Result<bool> on_archive_reply(const Bytes& reply);
-  Result<bool> on_backup_reply(const Bytes& reply);
-
-  // Set at the end.
-  const std::optional<ControlState>& state() const { return state_; }
+  bool is_done() const override { return state_.has_value(); }
+  std::string delay() const override;
+  const ControlState& state() const { return state_.value(); }
+  // The database, as far as it is known, with the epoch that serves it.
+  Identity watched() const { return {database_, archiver_.standing.epoch}; }
+  // Why acknowledged commits may be missing from the new epoch. Empty if none can be.
+  const std::string& risk() const { return attempt_.risk; }
 
  private:
-  // A step's number is also the id of its request.
-  enum class Step : std::uint64_t { find_database = 1, find_backup, end_epoch, done };
+  enum class Step : std::uint8_t {
+    find_database,
+    watch,
+    find_archive,
+    find_backup,
+    fence,
+    read_stand_in,
+    append_stand_in,
+    end_epoch,
+    open_epoch,
+  };
 
+  // One daemon's last word while the takeover watches.
+  struct Watched {
+    Standing standing;
+    std::optional<Instant> heard;
+    std::uint32_t asked_lease_ms = 0;  // Of the question that `standing` answers.
+    std::uint32_t asking_lease_ms = 0;
+  };
+
+  // What is fixed when the lease is seen to lapse, and what the steps then find.
+  struct Attempt {
+    Epoch epoch;  // The new one.
+    std::uint64_t number = 0;
+    std::uint64_t takeover_id = 0;
+    std::string risk;
+    Origin origin;
+    LsnRange archived;
+    bool has_looked_twice = false;
+    Lsn stand_in_end;
+    std::optional<Lsn> missing_at_backupd;
+    archiver::ArchivedState handover;
+  };
+
+  Status on_time() override;
+  Status on(archiver::Reply& reply) override;
+  Status on(backupd::Reply& reply) override;
+
+  Status on_archiver(archiver::Reply& reply);
+  Status on_backupd(backupd::Reply& reply);
+  Status on_refusal(DaemonRole daemon, const Error& error);
+  Status on_standing(Watched& daemon, const std::optional<Standing>& standing);
   Status on_archives(const archiver::Archives& archives);
   Status on_backups(const backupd::Listing& listing);
-  Failure exists_already(const char* daemon, DatabaseId database) const;
+  Status on_fenced(const std::optional<Standing>& standing);
+  Status on_stand_in_log(const RawLog& log);
+
+  void poll();
+  std::string find_risk() const;
+  void begin_attempt();
+  void go_to(Step step);
+  void begin_anew(const std::string& why, Duration pause);
+  Status wait_if_standby(Status outcome);
+
+  bool is_automatic() const { return !settings_.node.takeover; }
+  std::uint32_t lease_ms() const {
+    return std::max(archiver_.standing.length_ms, backupd_.standing.length_ms);
+  }
+  Taker taker() const { return {settings_.node.name, is_automatic(), lease_ms()}; }
+  std::uint64_t next_random();
 
   Settings settings_;
-  std::uint64_t takeover_id_;
+  std::uint64_t random_;
+  bool gives_way_;
+  DatabaseId database_;
   Step step_ = Step::find_database;
-  Identity identity_;  // With the new epoch.
-  Origin origin_;
-  LsnRange archived_;
-  bool has_looked_twice_ = false;
+  Watched archiver_;
+  Watched backupd_;
+  Instant next_poll_ = now();
+  Instant not_before_ = now();  // Of the next attempt.
+  std::optional<Instant> lapsed_since_;
+  std::optional<Instant> give_up_at_;  // When an operator's takeover stops waiting for the lease.
+  std::string delay_ = "it is asking the archiver and backupd about its database";
+  Attempt attempt_;
   std::optional<ControlState> state_;
 };
 

@@ -28,40 +28,91 @@ Result<bool> give_up_ready_file(const LogFolder& folder) {
   return true;
 }
 
-}  // namespace
+// The last file of the log, as it is found.
+struct LastFile {
+  LogEnd end;
+  Lsn start;
+  Lsn known_durable;
+  std::shared_ptr<File> file;  // Null if the log has no file.
+  AlignedBuffer bytes;
+  std::uint64_t last_batch = 1;  // The first block of the last whole batch.
+  std::uint64_t kept_blocks = 1;
+};
 
-Result<Lsn> recover_log_end(const LogFolder& folder, Lsn known_durable) {
+// Whether an invalid block is as this file got it: zeroes, or a block from the file's earlier use. A batch's
+// first block has its LSN twice, so no single flipped bit makes that block look so.
+bool is_unused(const char* block, Lsn file_start) {
+  const auto lsn = load<Lsn>(block + 8);
+  return (lsn < file_start && load<Lsn>(block + 16) <= lsn) ||
+         std::all_of(block, block + kLogBlockHeaderBytes, [](char byte) { return byte == 0; });
+}
+
+Result<LastFile> read_last_file(const LogFolder& folder, Lsn known_durable) {
   REGROW_LET(starts, folder.list());
   if (starts.empty()) {
     if (known_durable > folder.first_lsn) return damaged(folder.path, folder.first_lsn, known_durable);
-    return folder.first_lsn;
+    return LastFile{{folder.first_lsn}};
   }
   // A file is begun only when the one before is durable, so only the last can be torn.
   const Lsn start = starts.back();
   REGROW_LET(file, folder.open(start, true));
   REGROW_LET(size, file->size());
-  const AlignedBuffer bytes(size / kLogBlockBytes * kLogBlockBytes);
-  REGROW_LET(read, file->read(0, bytes.span()));
+  LastFile last{{start}, start, known_durable, file, AlignedBuffer(size / kLogBlockBytes * kLogBlockBytes)};
+  REGROW_LET(read, file->read(0, last.bytes.span()));
 
-  Lsn end = start;
   Lsn next = start;
-  std::uint64_t last_batch = 1;
-  std::uint64_t kept_blocks = 1;
+  std::uint64_t last_valid = 0;
   bool unbroken = true;
   for (std::uint64_t number = 1; number < read / kLogBlockBytes; ++number) {
-    const auto block = folder.decode_block(bytes.data() + number * kLogBlockBytes, start, number);
-    if (block) known_durable = std::max(known_durable, block->durable);
+    const auto block = folder.decode_block(last.bytes.data() + number * kLogBlockBytes, start, number);
+    if (block) last.known_durable = std::max(last.known_durable, block->durable);
+    if (block) last_valid = number;
     unbroken = unbroken && block && block->lsn == next;
     if (!unbroken) continue;
     next = block->end();
     if (block->ends_batch) {
-      end = next;
-      last_batch = std::exchange(kept_blocks, number + 1);
+      last.end.lsn = next;
+      last.last_batch = std::exchange(last.kept_blocks, number + 1);
     }
   }
   // R4: a bad block is damage, and no torn tail, if a later block or a checkpoint shows that it was durable.
-  if (end < known_durable) return damaged(folder.file_path(start), end, known_durable);
+  if (last.end.lsn < last.known_durable)
+    return damaged(folder.file_path(start), last.end.lsn, last.known_durable);
+  last.end.is_torn = last_valid >= last.kept_blocks || size % kLogBlockBytes != 0 ||
+                     (last.kept_blocks < read / kLogBlockBytes &&
+                      !is_unused(last.bytes.data() + last.kept_blocks * kLogBlockBytes, start));
+  return last;
+}
 
+std::string torn_mark(const LogFolder& folder) { return fmt::format("{}/{}", folder.path, kTornMark); }
+
+}  // namespace
+
+Result<LogEnd> find_log_end(const LogFolder& folder, Lsn known_durable) {
+  REGROW_LET(last, read_last_file(folder, known_durable));
+  REGROW_LET(names, folder.disk.list(folder.path));
+  return LogEnd{last.end.lsn, last.end.is_torn || std::ranges::binary_search(names, kTornMark)};
+}
+
+Status take_back_log(const LogFolder& folder, std::span<const Bytes> batches, std::uint64_t file_bytes) {
+  if (!batches.empty()) {
+    // The cut erases the evidence of the tear, so the mark stands for it until the log is whole.
+    const auto mark = folder.disk.open(torn_mark(folder), {.create = true});
+    if (!mark && mark.error().code != Errc::already_exists) return Failure(mark.error());
+    REGROW_TRY(folder.disk.sync_folder(folder.path));
+    REGROW_LET(end, recover_log_end(folder, {}));
+    LogWriter writer(folder, end, file_bytes);
+    for (const Bytes& batch : batches) REGROW_TRY(writer.append(batch));
+  }
+  REGROW_LET(names, folder.disk.list(folder.path));
+  return std::ranges::binary_search(names, kTornMark) ? folder.disk.remove(torn_mark(folder)) : Status();
+}
+
+Result<Lsn> recover_log_end(const LogFolder& folder, Lsn known_durable) {
+  REGROW_LET(last, read_last_file(folder, known_durable));
+  const auto& [found, start, proven_durable, file, bytes, last_batch, kept_blocks] = last;
+  const Lsn end = found.lsn;
+  if (!file) return end;
   if (end == start) {
     // The file holds no log, and the writer's first file will replace it.
     REGROW_TRY(file->truncate(kLogBlockBytes));
@@ -72,7 +123,7 @@ Result<Lsn> recover_log_end(const LogFolder& folder, Lsn known_durable) {
   // R1: the last batch may be only in a cache, even after a sync that failed. So it is written again.
   const ByteView batch =
       bytes.view().substr(last_batch * kLogBlockBytes, (kept_blocks - last_batch) * kLogBlockBytes);
-  for (bool is_written = end == known_durable; !is_written;) {
+  for (bool is_written = end == proven_durable; !is_written;) {
     const Status written = file->write(last_batch * kLogBlockBytes, batch);
     if (!lacks_room(written) || !give_up_ready_file(folder).value_or(false)) REGROW_TRY(written);
     is_written = written.has_value();

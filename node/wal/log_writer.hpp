@@ -4,6 +4,21 @@
 
 namespace regrow::node {
 
+// An empty file in the log folder, while log that was cut off is being taken back.
+inline constexpr std::string_view kTornMark = "torn.mark";
+
+struct LogEnd {
+  Lsn lsn;
+  bool is_torn = false;  // There are traces of a further batch. A batch may also vanish without a trace.
+};
+
+// Finds the end as recover_log_end does, but changes nothing.
+Result<LogEnd> find_log_end(const LogFolder& folder, Lsn known_durable);
+
+// Puts these batches, which a daemon has given back, in place of a torn tail. There may be none. After a
+// crash in between, find_log_end still finds the log torn (R15).
+Status take_back_log(const LogFolder& folder, std::span<const Bytes> batches, std::uint64_t file_bytes);
+
 // Finds the log's end after a stop of any kind, cuts off a torn tail, and makes the rest durable (R1, R4).
 // `known_durable` is what a checkpoint proves: a log that ends earlier is damaged, and is left as it is.
 Result<Lsn> recover_log_end(const LogFolder& folder, Lsn known_durable);

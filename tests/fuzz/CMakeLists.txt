@@ -12,7 +12,7 @@ set(decoders
     common/format/{block,file_header,log_record,redo,replay,tree_page,undo}
     common/{base/encoding,base/text_file,base/utf8,config/settings,config/toml_edit,config/units,wire/address,wire/allow_list,wire/bundle,wire/public_key,wire/wire}
     common/peers/{archive,backup}
-    node/{sessions/protocol,base/control_store,restart/takeover,restore/rebuild_job,restore/undo_fetcher}
+    node/{sessions/protocol,base/control_store,restart/inquiry,restart/takeover,restore/rebuild_job,restore/undo_fetcher}
     node/wal/{log_file,log_reader,log_writer}
     archiver/{log/batch,log/event_block,log/event_log,log/log_state,log/workspace,folder/control,tail/tail_format,bucket/tail_piece}
     archiver/runs/{bloom_filter,changed_ranges,run_directory,run_format,run_index,run_reader}

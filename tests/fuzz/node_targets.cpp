@@ -155,32 +155,26 @@ Bytes sample_restore_replies() {
 bool takeover_replies(ByteView input) {
   Settings settings;
   settings.node.takeover = true;
-  node::Takeover takeover(settings, 1);
+  node::Takeover takeover(settings, 1, {});
   for (const Bytes& reply : split(input)) {
-    if (!(takeover.asks_backupd() ? takeover.on_backup_reply(reply) : takeover.on_archive_reply(reply)))
-      return false;
+    using node::DaemonRole;
+    const DaemonRole asked =
+        takeover.is_asking(DaemonRole::archiver) ? DaemonRole::archiver : DaemonRole::backupd;
+    if (!takeover.on_reply(asked, reply, {})) return false;
   }
-  return takeover.state().has_value();
+  return takeover.is_done();
 }
 
 Bytes sample_takeover_replies() {
-  return join({encode_message<wire::ArchiveReply>([](ArchiveReply out) {
-                 out.setId(1);
-                 write_identity(out.initStatus(1)[0].initIdentity(), kIdentity);
-               }),
-               encode_message<wire::BackupReply>([](wire::BackupReply::Builder out) {
-                 out.setId(2);
-                 write_identity(out.initBackups(1)[0].initIdentity(), kIdentity);
-               }),
-               encode_message<wire::ArchiveReply>([](ArchiveReply out) {
-                 out.setId(3);
-                 auto handover = out.initHandover();
-                 handover.setEndLsn(100);
-                 handover.setPageCount(kSamplePages);
-                 auto open = handover.initOpen(1)[0];
-                 open.setFirstLsn(8);
-                 open.initTables(1).set(0, 1);
-               })});
+  const archiver::Archives archives{{.identity = kIdentity}};
+  const Standing standing{.epoch = kIdentity.epoch};
+  const archiver::ArchivedState handover{
+      .lsn = Lsn{100}, .page_count = kSamplePages, .open_transactions = {{Lsn{8}, {}, {PageId{1}}}}};
+  return join({archiver::encode_reply(1, archives), archiver::encode_reply(2, Lsn{}, standing),
+               backupd::encode_reply(3, backupd::Done{}, standing), archiver::encode_reply(4, archives),
+               backupd::encode_reply(5, backupd::Listing{{{.identity = kIdentity}}}),
+               backupd::encode_reply(6, backupd::Done{}, standing), archiver::encode_reply(7, handover),
+               backupd::encode_reply(8, backupd::Done{}, standing)});
 }
 
 }  // namespace

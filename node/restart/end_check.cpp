@@ -1,0 +1,143 @@
+#include "node/restart/end_check.hpp"
+
+#include "node/restart/takeover.hpp"
+
+namespace regrow::node {
+namespace {
+
+// For an archiver whose answer is welcome, but not needed.
+constexpr Duration kMoment = std::chrono::milliseconds(500);
+// More than any batch or log file. A log that lacks more is an old copy, whose node may be running elsewhere.
+constexpr std::uint64_t kMostFetchedBytes = 32 * kMiB;
+
+}  // namespace
+
+EndCheck::EndCheck(const ControlState& state, LogEnd found, bool seems_replaced, Instant now)
+    : Inquiry(now),
+      identity_(state.header.identity),
+      takeover_id_(state.takeover_id),
+      unshipped_from_(state.may_stand_in ? std::nullopt : state.unshipped_from),
+      seems_replaced_(seems_replaced),
+      found_end_(found.lsn),
+      patient_until_(now + kMoment),
+      may_be_only_copy_(!state.is_armed) {
+  const bool is_whole = state.stopped_at == found.lsn && !found.is_torn;
+  const bool may_be_archived = !is_whole && state.unshipped_from.value_or(Lsn::max()) > found.lsn;
+  archiver_.is_needed = may_be_archived && (state.is_armed || found.is_torn);
+  backupd_.is_needed = !is_whole && state.may_stand_in;
+  if (!may_be_archived && !seems_replaced) patient_until_ = now;
+  is_done_ = !may_be_archived && !backupd_.is_needed && !seems_replaced;
+  ask_archiver({}, archiver::StatusQuery{});
+  if (state.is_armed || backupd_.is_needed || seems_replaced) ask_backupd(identity_, StandingQuery{});
+}
+
+std::string EndCheck::delay() const {
+  const bool awaits_backupd =
+      is_asking(DaemonRole::backupd) && !(archiver_.is_needed && is_asking(DaemonRole::archiver));
+  if (seems_replaced_) return "it is asking the archiver and backupd whether it has been replaced";
+  return fmt::format("it waits for {}, which may hold commits that the end of its own log has lost",
+                     name_of(awaits_backupd ? DaemonRole::backupd : DaemonRole::archiver));
+}
+
+Status EndCheck::on_time() { return is_fetching_ ? Status() : advance(); }
+
+Status EndCheck::on_refusal(DaemonRole daemon, const Error& error) {
+  if (error.code == Errc::denied && (daemon == DaemonRole::archiver ? archiver_ : backupd_).is_needed)
+    return with_context(error, name_of(daemon));
+  ask_again(daemon, error);
+  return {};
+}
+
+Status EndCheck::on(archiver::Reply& reply) {
+  const Error* error = reply.error();
+  if (error != nullptr && (!is_fetching_ || is_transient(*error)))
+    return on_refusal(DaemonRole::archiver, *error);
+  if (is_fetching_) return on_log(reply.take<RawLog>("the archiver"));
+  REGROW_LET(archives, reply.take<archiver::Archives>());
+  archiver_.has_answered = true;
+  for (const archiver::ArchiveStatus& archive : archives) {
+    if (archive.identity.database != identity_.database) continue;
+    const bool is_rival = archive.identity == identity_ && takeover_id_ != 0 && archive.takeover_id != 0 &&
+                          archive.takeover_id != takeover_id_;
+    if (is_rival || archive.identity.epoch > identity_.epoch) {
+      is_replaced_ = true;
+      may_be_only_copy_ = may_be_only_copy_ || is_rival || (archive.takeover_id & kMayLackCommitsBit) != 0;
+    } else if (archive.identity == identity_) {
+      archiver_.end = archive.durable_lsn;
+    }
+  }
+  return advance();
+}
+
+Status EndCheck::on(backupd::Reply& reply) {
+  const Error* error = reply.error();
+  if (error != nullptr && error->code == Errc::gap && is_fetching_) {
+    // backupd drops log only once the archiver has it.
+    archiver_.end = std::max(archiver_.end, std::exchange(backupd_.end, Lsn{}));
+    return advance();
+  }
+  if (error != nullptr && (is_fetching_ ? is_transient(*error) : error->code != Errc::not_found))
+    return on_refusal(DaemonRole::backupd, *error);
+  if (is_fetching_) return on_log(reply.take<RawLog>("backupd"));
+  backupd_.has_answered = true;
+  const Standing standing = reply.standing.value_or(Standing{});
+  is_replaced_ = is_replaced_ || standing.epoch > identity_.epoch;
+  const bool has_log = standing.log_epoch == identity_.epoch;
+  if (has_log) backupd_.end = standing.log.end;
+  // A takeover that was then voided may have moved the stand-in log into the archive. Only a backupd that
+  // remembers that log can rule this out.
+  if (backupd_.is_needed && (!has_log || standing.probation != 0)) archiver_.is_needed = true;
+  return advance();
+}
+
+Status EndCheck::on_log(Result<RawLog> log) {
+  if (log && (log->lsn != end_ || log->records.empty() || !log->is_intact(identity_.database)))
+    log = fail(Errc::corrupt, "a daemon's copy is damaged");
+  if (!log) {
+    return fail(log.error().code,
+                "the log has lost its end at LSN {}, and cannot take it back: {}. To go on from the archive, "
+                "move the log folder away and run `regrow up DIR --takeover`",
+                end_.value, log.error().message);
+  }
+  fetched_.emplace_back(log->records);
+  end_ = log->end();
+  return advance();
+}
+
+Status EndCheck::advance() {
+  const bool has_heard_archiver = archiver_.has_answered || now() >= patient_until_;
+  if (is_replaced_) {
+    is_done_ = has_heard_archiver;
+    return {};
+  }
+  if (seems_replaced_) {
+    // A daemon refuses the node for another reason, as it does a clone that has been dropped.
+    return archiver_.has_answered && backupd_.has_answered ? Status(Failure(superseded())) : Status();
+  }
+  for (const Holder* daemon : {&archiver_, &backupd_}) {
+    if (daemon->is_needed && !daemon->has_answered) return {};
+  }
+  if (!has_heard_archiver) return {};
+
+  const Lsn wanted = std::max(archiver_.end, backupd_.end);
+  // Beyond `unshipped_from`, the archive holds another history than this log.
+  if (wanted > found_end_ + kMostFetchedBytes || archiver_.end > unshipped_from_.value_or(Lsn::max())) {
+    return fail(
+        Errc::corrupt,
+        "the archive reaches LSN {}, which this log has never shipped: the log has lost commits, or is "
+        "an old copy. To go on from the archive, move the log folder away and run `regrow up DIR "
+        "--takeover`",
+        wanted.value);
+  }
+  is_fetching_ = true;
+  is_done_ = end_ >= wanted;
+  forget_questions();
+  if (end_ < archiver_.end) {
+    ask_archiver(identity_, LogQuery{{end_, archiver_.end}});
+  } else if (end_ < backupd_.end) {
+    ask_backupd(identity_, LogQuery{{end_, backupd_.end}});
+  }
+  return {};
+}
+
+}  // namespace regrow::node
