@@ -46,7 +46,8 @@ Status Creation::on(backupd::Reply& reply) {
     if (!list->empty()) return exists_already(DaemonRole::backupd, list->front().identity.database);
   }
   const std::string& served = settings_.home_database;
-  if (!served.empty() && (!is_named() || served == format_database_id(database_))) {
+  // Another id in node.database is no licence, since that may be a slip.
+  if (!served.empty()) {
     return fail(Errc::wrong_identity,
                 "{} has served database {}, but its log ({}), its archive and its backups are all gone. If "
                 "their disks are only not mounted, mount them. To begin a new database, delete {}",

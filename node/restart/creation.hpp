@@ -6,7 +6,7 @@
 namespace regrow::node {
 
 // Decides whether a node with empty folders may create a database (R11). Neither daemon may know that
-// database, and the cluster's folder must not have served it. Unless node.database gives its id, the daemons
+// database, and the cluster's folder must not have served any. Unless node.database gives its id, the daemons
 // may know no database at all, since any of theirs may be the one that this node has lost.
 class Creation final : public Inquiry {
  public:

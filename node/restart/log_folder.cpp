@@ -181,7 +181,8 @@ Result<bool> is_blank_node(const Settings& settings, Disk& disk) {
   if (takes_over(settings) ||
       (names ? std::ranges::any_of(*names, is_control) : names.error().code != Errc::not_found))
     return false;
-  REGROW_TRY(refuse_traces_of_a_database(settings, disk));
+  if (const Status blank = refuse_traces_of_a_database(settings, disk); !blank)
+    return with_context(blank.error(), "no database was created");
   return true;
 }
 

@@ -2,6 +2,7 @@
 
 #include "common/sim/world.hpp"
 #include "common/telemetry/log.hpp"
+#include "node/restart/creation.hpp"
 #include "node/restart/end_check.hpp"
 #include "node/restart/log_folder.hpp"
 #include "node/restart/takeover.hpp"
@@ -271,6 +272,21 @@ BOOST_FIXTURE_TEST_CASE(the_log_moves_off_a_failed_disk_and_is_found_again, Stop
 
   const RelaunchNote again{RelaunchNote::Cause::log_failed, kStarting.database, fallback};
   BOOST_TEST(must(home(again)).settings.node.log_dir.starts_with("/data/log-"));
+}
+
+BOOST_FIXTURE_TEST_CASE(no_database_is_created_where_one_has_been, StoppedNode) {
+  const auto create = [&] {
+    Creation creation(settings, 1, {});
+    must(creation.on_reply(DaemonRole::archiver, archiver::encode_reply(1, archiver::Archives{}), {}));
+    return creation.on_reply(DaemonRole::backupd, backupd::encode_reply(2, backupd::Listing{}), {});
+  };
+  settings.node.database = "00000000000000aa";
+  BOOST_TEST(create().has_value());
+  settings.home_database = "00000000000000bb";
+  BOOST_TEST(fails_with(create(), Errc::wrong_identity));
+
+  disk.destroy("/log/control.lmdb");
+  BOOST_TEST(home().error().message.starts_with("no database was created"));
 }
 
 BOOST_AUTO_TEST_SUITE_END()
