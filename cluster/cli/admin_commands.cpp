@@ -1,10 +1,12 @@
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <csignal>
 #include <thread>
 
 #include "cluster/admin/daemons/comeback.hpp"
 #include "cluster/admin/daemons/local_cluster.hpp"
+#include "cluster/admin/daemons/standbys.hpp"
 #include "cluster/admin/daemons/takeover.hpp"
 #include "cluster/admin/daemons/tasks.hpp"
 #include "cluster/admin/daemons/upload_wait.hpp"
@@ -23,6 +25,13 @@ namespace {
 
 std::string render(const ClusterStatus& status, bool json) {
   return json ? status_json(status) + '\n' : status_text(status);
+}
+
+Cluster serving_node(const Cluster& cluster) {
+  if (cluster.standbys.empty()) return cluster;
+  const std::string name = cluster.ask_node().value_or(client::NodeStatus()).name;
+  const auto standby = std::ranges::find(cluster.standbys, name, &client::ListedStandby::name);
+  return standby != cluster.standbys.end() ? cluster.only(*standby) : cluster;
 }
 
 // Until a signal ends the process.
@@ -53,6 +62,11 @@ Outcome up(const ClusterPaths& paths, const UpArguments& arguments, std::optiona
   if (!arguments.source.empty()) REGROW_TRY(follow_source(paths, arguments.source, timeout));
   StartOptions options{.assignments = arguments.assignments, .timeout = timeout};
   if (arguments.takeover) options.takeover = arguments.dry_run ? Takeover::dry_run : Takeover::yes;
+  options.before_takeover = [](const Cluster& cluster) {
+    if (const std::string doubt = why_commits_may_be_missing(cluster); !doubt.empty())
+      note("warning: commits may be missing, since {}", doubt);
+    return Status();
+  };
   std::string comeback;
   if (arguments.from) {
     options.takeover = Takeover::yes;
@@ -73,10 +87,9 @@ Outcome up(const ClusterPaths& paths, const UpArguments& arguments, std::optiona
     write_output(description);
     note("Nothing is taken over yet. The archiver and backupd are running.");
   } else {
-    print_line("{} is up, with its node at {}", paths.location(),
-               short_address(cluster.settings.node.address));
-    if (!cluster.settings.node.http_address.empty())
-      note("Its status page is {}/", cluster.settings.node.http_address);
+    const Settings::Node node = serving_node(cluster).settings.node;
+    print_line("{} is up, with its node at {}", paths.location(), short_address(node.address));
+    if (!node.http_address.empty()) note("Its status page is {}/", node.http_address);
   }
   return Exit::done;
 }
@@ -84,6 +97,8 @@ Outcome up(const ClusterPaths& paths, const UpArguments& arguments, std::optiona
 Outcome set(const Cluster& cluster, const std::vector<std::string>& assignments) {
   REGROW_LET(report, change_settings(cluster, assignments));
   write_output(report);
+  if (!cluster.standbys.empty() && std::ranges::any_of(assignments, applies_online))
+    REGROW_TRY(restart_standbys(cluster));
   return Exit::done;
 }
 

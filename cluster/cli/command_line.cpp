@@ -100,7 +100,7 @@ class CommandLine {
     add_value(command, "-c,--cluster", "DIR", cluster_,
               "The cluster's folder or .toml file; else $REGROW_CLUSTER");
     add_value(command, "--nodes", "ADDRESS,...", other_nodes_,
-              "More nodes, of which the highest epoch is used; else $REGROW_NODES");
+              "More nodes, of which the one that serves is used; else $REGROW_NODES");
     add_value(command, "--key", "FILE", key_file_, "Your secret key; else the setting client.key_file");
     add_value(command, "--timeout", "SECONDS", timeout_seconds_,
               "How long a request may take: 30, and no limit for long work")
@@ -222,6 +222,26 @@ class CommandLine {
                 "RECEIPT", receipt_, "From the error message");
 
     add_backup_commands();
+    add_standby_commands();
+  }
+
+  void add_standby_commands() {
+    CLI::App& group = add_group(
+        app_, "standby", "Manage the nodes that take over when the serving one is lost", help::kStandby);
+    CLI::App& add = add_cluster_command(group, "add", "Make a standby, and start it", nullptr,
+                                        with(standby_add, standby_));
+    add_operand(add, "NAME", standby_.name, "Up to 32 letters, digits, - and _");
+    add_value(add, "--host", "HOST[:PORT]", standby_.host,
+              "It is to run there: only make its key and its settings");
+    add_cluster_command(group, "list", "Print the standbys, and whether each is up", nullptr,
+                        with(standby_list, standby_))
+        .add_flag("--json", standby_.json, "Print JSON, on one line");
+    add_operand(add_cluster_command(group, "drop", "Stop a standby, and remove it", nullptr,
+                                    with(standby_drop, standby_)),
+                "NAME", standby_.name, "From `regrow standby list`");
+    add_value(add_cluster_command(app_, "switchover", "Hand the database to a standby, with no commit lost",
+                                  help::kSwitchover, with(switchover, standby_)),
+              "NAME", "", standby_.name, "The standby; else any that is up");
   }
 
   void add_backup_commands() {
@@ -354,6 +374,7 @@ class CommandLine {
   std::string table_;
   StatusArguments status_;
   BackupArguments backup_;
+  StandbyArguments standby_;
   TpccArguments tpcc_;
   DemoArguments demo_;
 };

@@ -47,6 +47,17 @@ Outcome txn_list(const Cluster& cluster, bool json);
 Outcome txn_kill(const Cluster& cluster, std::uint64_t id);
 Outcome txn_settle(const Cluster& cluster, const std::string& receipt);
 
+struct StandbyArguments {
+  std::string name;
+  std::string host;
+  bool json = false;
+};
+
+Outcome standby_add(const Cluster& cluster, const StandbyArguments& arguments);
+Outcome standby_list(const Cluster& cluster, const StandbyArguments& arguments);
+Outcome standby_drop(const Cluster& cluster, const StandbyArguments& arguments);
+Outcome switchover(const Cluster& cluster, const StandbyArguments& arguments);
+
 struct BackupArguments {
   bool from_node = false;
   bool json = false;

@@ -29,7 +29,7 @@ fails or is cut short, run it again. With --dry-run it is rehearsed in a tempora
 
 Examples:
   regrow up db
-  regrow up db --set node.buffer_pool=256MiB --set node.durability=remote
+  regrow up db --set node.buffer_pool=256MiB
   regrow up db --set store.url=s3://backups/shop --set store.key_file=$HOME/shop.key
   regrow up db --from s3://backups/shop --set store.key_file=$HOME/shop.key
   regrow up db --takeover --dry-run
@@ -65,12 +65,31 @@ Examples:
 
 inline constexpr const char* kStatus =
     R"(It begins with what is wrong now, what clients feel of it, and the step that mends it.
-"Protected" means that losing the data file now would lose nothing. The exit status is 0 if any daemon answers.
+"Protected" means that losing the data file now would lose nothing. "Failover" is ready if any one process, disk or
+host could be lost now, and service would go on unaided. The exit status is 0 if any daemon answers.
 With store.url, "uploaded" is what `regrow up --from` would bring back.
 
 Examples:
   regrow -c db status --watch
   regrow -c db status --json | jq .restore)";
+
+inline constexpr const char* kStandby =
+    R"(A standby is a node with empty disks. When the serving node is lost, a standby takes over by itself, and the node
+becomes a standby once it is back. Clients of the cluster's folder follow. This needs node.durability = remote, the
+default. `regrow up` starts the standbys too, and `regrow down` stops them.
+
+Examples:
+  regrow -c db standby add b
+  regrow -c prod standby add b --host db2.example.net
+  regrow -c db standby list
+  regrow -c db standby drop b)";
+
+inline constexpr const char* kSwitchover =
+    R"(Open transactions are rolled back, and clients run them again at the new node. The old node becomes a standby.
+
+Examples:
+  regrow -c db switchover
+  regrow -c db switchover node             back to the first node)";
 
 inline constexpr const char* kCheck = "Example:\n  regrow -c db check";
 
@@ -84,8 +103,7 @@ inline constexpr const char* kTxn = R"(Examples:
   regrow -c db txn kill 4711)";
 
 inline constexpr const char* kInit =
-    R"(It writes DIR/cluster.toml and DIR/keys, and starts nothing. The ports default to 7400, 7401 and 7402. With the
-archiver on another host, durability defaults to remote.
+    R"(It writes DIR/cluster.toml and DIR/keys, and starts nothing. The ports default to 7400, 7401 and 7402.
 
 Examples:
   regrow init db && regrow up db

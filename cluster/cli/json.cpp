@@ -19,6 +19,20 @@ double rounded(double number) { return std::round(number * 1000) / 1000; }
 
 Json time_json(std::int64_t unix_ms) { return unix_ms == 0 ? Json() : Json(format_time(unix_ms)); }
 
+Json lease_json(const client::LeaseStatus& lease) {
+  constexpr std::array kStates{"off", "held", "lapsed"};
+  return {{"state", kStates.at(static_cast<std::size_t>(lease.state))},
+          {"length_ms", lease.length_ms},
+          {"left_ms", lease.left_ms}};
+}
+
+Json standby_list_json(const std::vector<client::StandbyStatus>& standbys) {
+  Json list = Json::array();
+  for (const client::StandbyStatus& each : standbys)
+    list.push_back({{"name", each.name}, {"up", each.is_up}});
+  return list;
+}
+
 Json node_json(const client::NodeStatus& node, bool up) {
   const bool ready = up && std::ranges::none_of(node.problems, &Problem::stops_service);
   return {{"up", up},
@@ -43,7 +57,9 @@ Json node_json(const client::NodeStatus& node, bool up) {
           {"durability", node.remote_durability ? "remote" : "local"},
           {"ready", ready},
           {"disk_sharers", node.disk_sharers},
-          {"last_repair_time", time_json(node.last_repair_unix_ms)}};
+          {"last_repair_time", time_json(node.last_repair_unix_ms)},
+          {"name", node.name},
+          {"lease", lease_json(node.lease)}};
 }
 
 Json restore_json(const client::RestoreStatus& restore) {
@@ -110,7 +126,15 @@ std::string status_json(const ClusterStatus& status) {
         {{"up", status.backups.has_value()}, {"backups", status.backups ? status.backups->size() : 0}}},
        {"store", store_json(status.store)},
        {"problems", problems},
-       {"waiting_settings", waiting}});
+       {"waiting_settings", waiting},
+       {"standbys", standby_list_json(status.standbys)},
+       {"stand_in", {{"active", node.stand_in.is_active}, {"bytes", node.stand_in.bytes}}},
+       {"survives_next_failure", status.survives_next_failure()},
+       {"survival_gaps", status.survival_gaps}});
+}
+
+std::string standbys_json(const std::vector<client::StandbyStatus>& standbys) {
+  return text_of(standby_list_json(standbys));
 }
 
 std::string transactions_json(const std::vector<client::TransactionInfo>& transactions) {

@@ -13,6 +13,7 @@ namespace regrow::cli {
 // Every field is there even if its daemon is down.
 std::string status_json(const ClusterStatus& status);
 std::string run_json(const tpcc::RunResult& result);
+std::string standbys_json(const std::vector<client::StandbyStatus>& standbys);
 std::string transactions_json(const std::vector<client::TransactionInfo>& transactions);
 
 std::string clones_json(const std::vector<CloneRow>& clones);

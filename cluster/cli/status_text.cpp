@@ -43,9 +43,30 @@ std::string protection_text(const ClusterStatus& status) {
                   fmt::join(status.node->disk_sharers, ", ")));
 }
 
+std::string failover_text(const ClusterStatus& status) {
+  if (status.survives_next_failure()) return "ready: any one process, disk or host may be lost";
+  return one_line(fmt::format("not ready: {}", fmt::join(status.survival_gaps, "; ")));
+}
+
+std::string lease_text(const client::LeaseStatus& lease) {
+  if (lease.state == client::LeaseState::off) return "off";
+  if (lease.state == client::LeaseState::lapsed) return "LAPSED, so answers wait";
+  return "held, of " + format_duration(client::Duration(lease.length_ms));
+}
+
+std::string standbys_text(const std::vector<client::StandbyStatus>& standbys) {
+  std::string text;
+  for (const client::StandbyStatus& standby : standbys)
+    text += fmt::format("{}{} {}", text.empty() ? "" : ", ", one_line(standby.name),
+                        standby.is_up ? "up" : "DOWN");
+  return text;
+}
+
 std::string node_text(const client::NodeStatus& node) {
   std::string text = fmt::format("up, database {:016x}, epoch {}\n", node.identity.database.value,
                                  node.identity.epoch.value);
+  if (!node.name.empty()) text += fmt::format("  name     {}\n", one_line(node.name));
+  text += fmt::format("  lease    {}\n", lease_text(node.lease));
   text += fmt::format("  data     {}, {}{}\n", node.data_file.empty() ? "no file" : node.data_file,
                       format_bytes(std::uint64_t{node.page_count} * kPageBytes),
                       node.direct_io ? ", direct I/O" : "");
@@ -120,13 +141,19 @@ std::string status_text(const ClusterStatus& status) {
     (problem.kind == Problem::Kind::shared_disk ? ending : text) += problem_text(problem);
   text += waiting_text(status);
   text += fmt::format("protected  {}\n", protection_text(status));
+  if (status.node) text += fmt::format("failover   {}\n", failover_text(status));
   text += fmt::format("node       {}\n", status.node ? node_text(*status.node) : absent(Role::node));
+  if (!status.standbys.empty()) text += fmt::format("standbys   {}\n", standbys_text(status.standbys));
   if (status.node) text += fmt::format("restore    {}\n", restore_text(status.node->restore));
   text +=
       fmt::format("archiver   {}\n", status.archive ? archive_text(*status.archive, status.node.has_value())
                                                     : absent(Role::archiver));
   text +=
       fmt::format("backupd    {}\n", status.backups ? backups_text(*status.backups) : absent(Role::backupd));
+  if (status.node && status.node->stand_in.is_active) {
+    text += fmt::format("  stand-in holds {} of log that the archiver lacks\n",
+                        format_bytes(status.node->stand_in.bytes));
+  }
   if (!status.store.url.empty() || status.store.is_encrypted)
     text += fmt::format("store      {}\n", store_text(status));
   return text + ending;

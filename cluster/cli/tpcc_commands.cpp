@@ -47,6 +47,7 @@ Result<tpcc::RunResult> run_workload(const Cluster& cluster, const TpccArguments
                options.duration / tpcc::kTimelineInterval);
   };
   options.key_file = cluster.settings.client.key_file;
+  options.standbys_file = cluster.standbys_file;
   return tpcc::run(cluster.node_addresses(), options);
 }
 

@@ -164,22 +164,32 @@ void Channel::read_events() {
 
 bool Channel::read_replies() {
   bool any = false;
+  bool is_turned_away = false;
   while (std::optional<Bytes> frame = link_->receive()) {
     any = true;
     for (Bytes& reply : split_bundle(std::move(*frame))) {
-      const Result<RequestId> id = protocol_.reply_id(reply);
-      if (!id || *id == 0) {
+      const Result<ReplyHead> head = protocol_.read_head(reply);
+      if (!head || head->id == 0) {
         // Nothing tells which request this was for.
         break_connection(
             "carried a malformed message, so check the address and that both sides are of one release");
         break;
       }
-      if (*id == kGreetingId) take_greeting_reply(reply);
+      if (head->id == kGreetingId) take_greeting_reply(reply);
       // The reply to a request that has expired finds nothing.
-      if (auto call = in_flight_.extract(*id)) call.mapped().done(std::move(reply));
+      auto call = in_flight_.extract(head->id);
+      if (!call) continue;
+      if (head->turns_away && check_greeting_) {
+        is_turned_away = true;
+        call.mapped().done(
+            tl::unexpected(NoReply{NoReply::Cause::turned_away, fmt::format("{} no longer serves", peer_)}));
+      } else {
+        call.mapped().done(std::move(reply));
+      }
     }
   }
   if (any) last_received_ = Clock::now();
+  if (is_turned_away) break_connection("was given up, since that node no longer serves");
   return any;
 }
 

@@ -14,10 +14,15 @@ namespace regrow::client {
 
 using RequestId = std::uint64_t;
 
+struct ReplyHead {
+  RequestId id = 0;
+  bool turns_away = false;  // The daemon does not serve, and the request has had no effect.
+};
+
 // What a channel must know of a daemon's messages.
 struct Protocol {
   const char* daemon = "";
-  Result<RequestId> (*reply_id)(const Bytes& reply) = nullptr;
+  Result<ReplyHead> (*read_head)(const Bytes& reply) = nullptr;
   // The same request with a shorter timeout. Null, if requests carry none.
   Bytes (*with_timeout)(const Bytes& request, Duration timeout) = nullptr;
   bool has_bundles = false;  // See common/wire/bundle.hpp
@@ -25,7 +30,9 @@ struct Protocol {
 
 // Why a request got no reply.
 struct NoReply {
-  enum class Cause : std::uint8_t { never_sent, connection_broke, timed_out };
+  enum class Cause : std::uint8_t { never_sent, turned_away, connection_broke, timed_out };
+
+  bool had_no_effect() const { return cause == Cause::never_sent || cause == Cause::turned_away; }
 
   Cause cause;
   std::string message;            // Names the daemon and its address.
@@ -52,7 +59,8 @@ class Channel {
 
   // Sets the first request on each connection, which must carry kGreetingId. No other request leaves until
   // `check` has accepted the reply. An error from `check` counts as a refused connection, and its message
-  // must complete the sentence "the daemon ...".
+  // must complete the sentence "the daemon ...". If the daemon later turns a request away, the connection is
+  // given up, so that the next one is checked again.
   using GreetingCheck = std::function<Status(const Bytes& reply)>;
   static constexpr RequestId kGreetingId = 1;
   void greet_with(Bytes greeting, GreetingCheck check);
@@ -87,6 +95,7 @@ class Channel {
   const std::string& address() const { return address_; }
   bool connected() const { return is_admitted() && (!check_greeting_ || accepted_ == connections_); }
   bool has_unsent() const { return !outbox_.empty(); }
+  bool awaits_reply() const { return !in_flight_.empty(); }
   // No request with a higher id has been sent.
   RequestId last_sent_id() const { return last_sent_id_; }
   Instant last_sent() const { return last_sent_; }

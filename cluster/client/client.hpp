@@ -43,7 +43,7 @@ class Client final : public Operations {
 
   // Calls `body`, which returns a Result or a Status, in a transaction, and commits unless `body` fails or
   // ends the transaction itself. A transaction that surely changed nothing, and may succeed next time, is run
-  // again with backoff until the timeout: after a deadlock, a lost connection, a restart of the node, or
+  // again with backoff until the timeout: after a deadlock, a lost connection, a restart or a failover, or
   // Errc::busy if Options says so. It is never run again after Errc::commit_unknown (R12).
   template <class Body>
   auto transact(Body&& body, const RequestOptions& options = {})
@@ -82,6 +82,10 @@ class Client final : public Operations {
   Status retire_device();
   // KEY=VALUE, for node.durability, archiver.address or backup.address. It lasts until the node stops.
   Status change_setting(std::string_view assignment);
+
+  // Asks the node to hand the database to this standby, or to any if the name is empty. The answer may be
+  // lost as the connection moves to that standby: Errc::commit_unknown.
+  Status switch_over(std::string_view standby);
 
   // The open transactions of all clients, oldest first.
   Result<std::vector<TransactionInfo>> list_transactions();

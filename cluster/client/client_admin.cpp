@@ -8,19 +8,33 @@
 namespace regrow::client {
 namespace {
 
-// Whether a request whose reply was lost leaves its caller in doubt.
-enum class Effect : std::uint8_t { repeatable, commits };
+// Each further try needs another node to fail.
+constexpr int kMostTries = 4;
+
+// What follows if the reply to a request is lost.
+enum class Effect : std::uint8_t {
+  none,        // The request is sent again, to whichever node serves then.
+  repeatable,  // The caller may repeat it.
+  commits,     // The caller is left in doubt.
+};
 
 // Sends a request that needs no ticket, and gives what `read` makes of a reply of the expected kind.
 template <class Read>
 auto ask(ConnectionThread& thread, std::optional<Duration> timeout, Effect effect, const RequestBody& body,
          wire::Reply::Which expected, Read read) -> Result<std::invoke_result_t<Read, wire::Reply::Reader>> {
-  const auto outcome = thread.await<Channel::Outcome>([&](Connection& connection, auto finish) {
-    connection.call(encode_request({}, body), timeout.value_or(thread.options().timeout), std::move(finish));
-  });
-  if (outcome) return read_reply(*outcome, expected, read);
-  if (effect == Effect::repeatable || outcome.error().cause == NoReply::Cause::never_sent)
-    return Failure(error_of(outcome.error()));
+  const Instant deadline = deadline_after(Clock::now(), timeout.value_or(thread.options().timeout));
+  Channel::Outcome outcome;
+  for (int tries = 0; tries < kMostTries; ++tries) {
+    outcome = thread.await<Channel::Outcome>([&](Connection& connection, auto finish) {
+      connection.call(encode_request({}, body), time_until(deadline, Clock::now()), std::move(finish));
+    });
+    if (outcome) return read_reply(*outcome, expected, read);
+    const NoReply::Cause cause = outcome.error().cause;
+    if (cause != NoReply::Cause::turned_away &&
+        (cause != NoReply::Cause::connection_broke || effect != Effect::none))
+      break;
+  }
+  if (effect != Effect::commits || outcome.error().had_no_effect()) return Failure(error_of(outcome.error()));
   return fail(Errc::commit_unknown,
               "{}; the change may or may not have been made, so look before repeating it",
               outcome.error().message);
@@ -31,10 +45,17 @@ Status command(ConnectionThread& thread, const RequestBody& body) {
   });
 }
 
+// A change that a restart or a failover has cut off, and that surely did not happen, is made at the next
+// node.
 Status change_tables(ConnectionThread& thread, const RequestBody& body) {
-  REGROW_TRY(thread.await<Result<Results>>([&](Connection& connection, const auto& finish) {
-    connection.change_tables(encode_request({}, body), finish);
-  }));
+  Result<Results> changed;
+  for (int tries = 0; tries < kMostTries; ++tries) {
+    changed = thread.await<Result<Results>>([&](Connection& connection, const auto& finish) {
+      connection.change_tables(encode_request({}, body), finish);
+    });
+    if (changed || changed.error().code != Errc::transaction_lost) break;
+  }
+  REGROW_TRY(changed);
   return {};
 }
 
@@ -93,6 +114,20 @@ std::vector<Problem> read_problems(wire::NodeStatus::Reader status) {
   return problems;
 }
 
+LeaseStatus read_lease(wire::LeaseStatus::Reader in) {
+  static_assert(static_cast<int>(LeaseState::lapsed) == static_cast<int>(wire::LeaseStatus::State::LAPSED));
+  return {std::min(static_cast<LeaseState>(in.getState()), LeaseState::lapsed), in.getLengthMs(),
+          in.getLeftMs()};
+}
+
+std::vector<StandbyStatus> read_standby_states(capnp::List<wire::StandbyStatus>::Reader list) {
+  std::vector<StandbyStatus> standbys;
+  for (const auto in : list)
+    standbys.push_back(
+        {std::string(view_of(in.getName())), std::string(view_of(in.getAddress())), in.getUp()});
+  return standbys;
+}
+
 NodeStatus read_status(wire::Reply::Reader reply) {
   const auto in = reply.getStatus();
   return {.identity = read_identity(in.getIdentity()),
@@ -122,7 +157,13 @@ NodeStatus read_status(wire::Reply::Reader reply) {
           .problems = read_problems(in),
           .disk_sharers = read_texts(in.getDiskSharers()),
           .last_repair_unix_ms = in.getLastRepairUnixMs(),
-          .settings = read_waiting_settings(in.getSettings())};
+          .settings = read_waiting_settings(in.getSettings()),
+          .name = std::string(view_of(in.getName())),
+          .lease = read_lease(in.getLease()),
+          .standbys = read_standby_states(in.getStandbys()),
+          .stand_in = {in.getStandIn().getActive(), in.getStandIn().getBytes()},
+          .survives_next_failure = in.getSurvivesNextFailure(),
+          .survival_gaps = read_texts(in.getSurvivalGaps())};
 }
 
 CheckReport read_check(wire::Reply::Reader reply) {
@@ -156,7 +197,7 @@ Status Client::drop_table(std::string_view name) {
 Result<std::vector<std::string>> Client::list_tables() {
   const auto body = [](auto request) { request.setListTables(); };
   const auto read = [](auto reply) { return read_texts(reply.getTables()); };
-  return ask(*thread_, {}, Effect::repeatable, body, wire::Reply::TABLES, read);
+  return ask(*thread_, {}, Effect::none, body, wire::Reply::TABLES, read);
 }
 
 Result<Marked> Client::mark(std::string_view name) {
@@ -167,7 +208,7 @@ Result<Marked> Client::mark(std::string_view name) {
 
 Result<NodeStatus> Client::status() {
   const auto body = [](auto request) { request.setStatus(); };
-  return ask(*thread_, {}, Effect::repeatable, body, wire::Reply::STATUS, read_status);
+  return ask(*thread_, {}, Effect::none, body, wire::Reply::STATUS, read_status);
 }
 
 Result<CheckReport> Client::check(Duration timeout) {
@@ -199,9 +240,13 @@ Status Client::change_setting(std::string_view assignment) {
   return command(*thread_, [&](auto request) { request.setChangeSetting(std::string(assignment)); });
 }
 
+Status Client::switch_over(std::string_view standby) {
+  return command(*thread_, [&](auto request) { request.setSwitchover(std::string(standby)); });
+}
+
 Result<std::vector<TransactionInfo>> Client::list_transactions() {
   const auto body = [](auto request) { request.setListTransactions(); };
-  return ask(*thread_, {}, Effect::repeatable, body, wire::Reply::TRANSACTIONS, read_transactions);
+  return ask(*thread_, {}, Effect::none, body, wire::Reply::TRANSACTIONS, read_transactions);
 }
 
 Status Client::kill_transaction(std::uint64_t id) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "common/base/limits.hpp"
+#include "common/config/home.hpp"
 
 namespace regrow::client {
 namespace {
@@ -24,8 +25,10 @@ Bytes changed_copy(const Bytes& request, const RequestBody& change) {
   return detail::flatten(copy);
 }
 
-Result<RequestId> read_reply_id(const Bytes& reply) {
-  return decode_message<wire::Reply>(reply, [](auto in) -> Result<RequestId> { return in.getId(); });
+Result<ReplyHead> read_reply_head(const Bytes& reply) {
+  return decode_message<wire::Reply>(reply, [](auto in) -> Result<ReplyHead> {
+    return ReplyHead{in.getId(), in.getNotServing() && (in.isError() || in.isStatus())};
+  });
 }
 
 Bytes with_timeout(const Bytes& request, Duration timeout) {
@@ -34,7 +37,7 @@ Bytes with_timeout(const Bytes& request, Duration timeout) {
 
 }  // namespace
 
-const Protocol kNodeProtocol{"regrow-node", read_reply_id, with_timeout, true};
+const Protocol kNodeProtocol{"regrow-node", read_reply_head, with_timeout, true};
 
 static_assert(static_cast<int>(Ending::rollback) == static_cast<int>(wire::Batch::Ending::ROLLBACK));
 static_assert(static_cast<int>(Durability::remote) == static_cast<int>(wire::Batch::Durability::REMOTE));
@@ -65,10 +68,20 @@ Bytes encode_identity_request(RequestId id) {
   return encode_request({id}, [](auto request) { request.setStatus(); });
 }
 
+bool NodeIdentity::runs_from(const std::string& folder) const {
+  return folder.empty() || home.empty() || is_same_file(home, folder);
+}
+
 Result<NodeIdentity> read_node_identity(const Bytes& reply) {
   return read_reply(reply, wire::Reply::STATUS, [](wire::Reply::Reader in) {
-    return NodeIdentity{read_identity(in.getStatus().getIdentity()),
-                        Bytes(view_of(in.getStatus().getHome()))};
+    const auto status = in.getStatus();
+    NodeIdentity node{.identity = read_identity(status.getIdentity()),
+                      .home = Bytes(view_of(status.getHome())),
+                      .serves = !in.getNotServing() && !status.getIsStandby(),
+                      .has_lease = status.getLease().getState() == wire::LeaseStatus::State::HELD};
+    if (!node.serves && status.getProblems().size() > 0)
+      node.why_not_serving = one_line(view_of(status.getProblems()[0].getWhat()));
+    return node;
   });
 }
 

@@ -49,8 +49,14 @@ std::vector<std::string> read_texts(capnp::List<capnp::Text>::Reader texts);
 
 // Who answers at an address.
 struct NodeIdentity {
-  Identity identity;
-  std::string home;  // The folder that the node runs from: see common/config/home.hpp.
+  // True too if either folder is not known.
+  bool runs_from(const std::string& folder) const;
+
+  Identity identity;   // A standby may have none.
+  std::string home;    // The folder that the node runs from: see common/config/home.hpp.
+  bool serves = true;  // False for a standby, and for a node that is handing its database to a standby.
+  bool has_lease = false;
+  std::string why_not_serving;
 };
 
 // The protocol has no smaller request that gives a NodeIdentity, so this asks for the node's status.

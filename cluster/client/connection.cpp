@@ -4,7 +4,6 @@
 
 #include "cluster/client/codec.hpp"
 #include "common/base/limits.hpp"
-#include "common/config/home.hpp"
 
 namespace regrow::client {
 namespace {
@@ -34,16 +33,13 @@ void Connection::complete(const Done& done, Value&& value) {
 Result<std::unique_ptr<Connection>> Connection::open(const std::string& address, const Options& options) {
   REGROW_LET(addresses, split_addresses(address));
   REGROW_LET(channel, Channel::open(kNodeProtocol, addresses.front(), options));
-  std::unique_ptr<Connection> connection(new Connection(std::move(channel), options));
-  if (addresses.size() > 1) {
-    REGROW_LET(finder, NodeFinder::open(connection->channel_, addresses, options.key_file));
-    connection->finder_ = std::move(finder);
-  }
+  std::unique_ptr<Connection> connection(new Connection(std::move(channel), std::move(addresses), options));
+  REGROW_TRY(connection->finder_.find_candidates());
   return connection;
 }
 
-Connection::Connection(Channel channel, const Options& options)
-    : channel_(std::move(channel)), options_(options), home_address_(channel_.address()) {
+Connection::Connection(Channel channel, std::vector<std::string> addresses, const Options& options)
+    : channel_(std::move(channel)), finder_(channel_, std::move(addresses), options), options_(options) {
   channel_.greet_with(encode_identity_request(Channel::kGreetingId),
                       [this](const Bytes& reply) { return check_node(reply); });
   channel_.on_break([this] {
@@ -63,17 +59,19 @@ Connection::~Connection() {
 Status Connection::check_node(const Bytes& reply) {
   const Result<NodeIdentity> node = read_node_identity(reply);
   if (!node) return fail(node.error().code, "refuses this client: {}", node.error().message);
+  if (!node->serves) {
+    return fail(Errc::unavailable, "is a standby, and does not serve{}{}",
+                node->why_not_serving.empty() ? "" : ": ", node->why_not_serving);
+  }
   const std::string database = fmt::format("{:016x}", node->identity.database.value);
-  const std::string& home = node->home;
   if (!options_.database.empty() && ::strcasecmp(database.c_str(), options_.database.c_str()) != 0) {
     return fail(Errc::wrong_identity, "serves database {}, and not {}; check node.address and node.database",
                 database, one_line(options_.database));
   }
-  if (!options_.home.empty() && !home.empty() && channel_.address() == home_address_ &&
-      !is_same_file(home, options_.home)) {
+  if (finder_.is_of_folder(channel_.address()) && !node->runs_from(options_.home)) {
     return fail(Errc::wrong_identity,
-                "runs from {0}, and not from {1}; `regrow up {1}` starts that folder's own", one_line(home),
-                options_.home);
+                "runs from {0}, and not from {1}; `regrow up {1}` starts that folder's own",
+                one_line(node->home), options_.home);
   }
   options_.database = database;
   return {};
@@ -189,8 +187,7 @@ void Connection::on_outcome(const Submitted& batch, Channel::Outcome outcome, co
                                      fmt::format("{}: {}", channel_.peer(), reply.error().message)});
   }
   const NoReply& failure = outcome.error();
-  if (!batch.sent.ticket || failure.cause == NoReply::Cause::never_sent)
-    return complete(done, abandon(batch, failure));
+  if (!batch.sent.ticket || failure.had_no_effect()) return complete(done, abandon(batch, failure));
   settler_.settle_lost(batch.sent, failure, [this, done](const Status& committed) {
     complete(done, committed.map(Results::of_lost_answer));
   });
@@ -277,7 +274,7 @@ std::size_t Connection::poll(Duration max_wait) {
   do {
     complete_refused();
     keep_alive(now);
-    const Instant next_due = std::min(finder_ ? finder_->advance(now) : kNever, settler_.advance(now));
+    const Instant next_due = std::min(finder_.advance(now), settler_.advance(now));
     woken =
         channel_.poll(completed_ > 0 ? now : std::min({deadline, next_due, now + kHeartbeatCheckInterval}));
     now = Clock::now();

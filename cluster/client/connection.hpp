@@ -22,9 +22,10 @@ using TransactionId = Id<struct ClientTransactionTag, std::uint64_t>;
 // transactions share one socket. Its owner drives it by calling poll, from one thread at a time, and at least
 // once a second while a transaction is open. Client runs a Connection on a thread, and blocks.
 //
-// Given several addresses, it uses the node with the highest epoch, and moves as soon as it sees a higher
-// epoch. Moving ends its open transactions. It never goes back to a lower epoch, nor on to another database.
-// Before its first request it waits up to 250 ms for all the addresses to answer.
+// Given several addresses, or a list of standbys, it uses the serving node with the highest epoch, and moves
+// as soon as it sees a higher epoch. Moving ends its open transactions. It never goes back to a lower epoch,
+// nor on to another database. Before its first request it waits up to 250 ms for all the addresses to answer,
+// unless a node that holds a lease does.
 //
 // It connects in the background, and again whenever the connection breaks. No request is ever sent twice. If
 // the answer to a commit is lost, it settles the commit, until the batch's timeout (R12): see
@@ -112,7 +113,7 @@ class Connection {
     Error error;
   };
 
-  Connection(Channel channel, const Options& options);
+  Connection(Channel channel, std::vector<std::string> addresses, const Options& options);
 
   Status check_node(const Bytes& reply);
   Status check_batch(TransactionId id, const Batch& batch, const RequestOptions& options) const;
@@ -130,9 +131,8 @@ class Connection {
 
   Channel channel_;
   Settler settler_{channel_};
-  std::unique_ptr<NodeFinder> finder_;  // Null if there is only one address.
-  Options options_;                     // If it names no database, the first node to answer fills that in.
-  std::string home_address_;            // The first address, to which Options::home applies.
+  NodeFinder finder_;
+  Options options_;  // If it names no database, the first node to answer fills that in.
   std::unordered_map<TransactionId, OpenTransaction> transactions_;  // Those that take further batches.
   std::vector<RefusedBatch> refused_;
   std::uint64_t last_wire_name_ = 0;

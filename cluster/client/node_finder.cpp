@@ -1,6 +1,9 @@
 #include "cluster/client/node_finder.hpp"
 
+#include <algorithm>
+
 #include "cluster/client/codec.hpp"
+#include "cluster/client/standby_list.hpp"
 #include "common/wire/address.hpp"
 
 namespace regrow::client {
@@ -12,14 +15,9 @@ constexpr std::size_t kMaxAddresses = 16;
 // Before the first choice, all nodes get this long to answer, so that the quickest does not win.
 constexpr Duration kFirstAnswerWait = 250ms;
 constexpr Duration kAnswerTimeout = 2s;
-
-// The finder hurries while the traffic has no node, and otherwise only watches for a higher epoch.
-struct Pace {
-  Duration between_polls;
-  Duration between_questions;
-};
-constexpr Pace kSearching{2ms, 50ms};
-constexpr Pace kFollowing{100ms, 500ms};
+constexpr Duration kListInterval = 250ms;
+// After this long without a reply, the traffic's node may be frozen or cut off.
+constexpr Duration kSuspectSilence = 100ms;
 
 }  // namespace
 
@@ -37,51 +35,94 @@ Result<std::vector<std::string>> split_addresses(std::string_view list) {
   return addresses;
 }
 
-Result<std::unique_ptr<NodeFinder>> NodeFinder::open(Channel& traffic,
-                                                     const std::vector<std::string>& addresses,
-                                                     const std::string& key_file) {
-  std::unique_ptr<NodeFinder> finder(new NodeFinder(traffic));
-  for (const std::string& address : addresses) {
-    REGROW_LET(channel, Channel::open(kNodeProtocol, address,
-                                      {.connect_timeout = kAnswerTimeout, .key_file = key_file}));
-    finder->candidates_.push_back({address, std::move(channel)});
+NodeFinder::NodeFinder(Channel& traffic, std::vector<std::string> addresses, Options options)
+    : traffic_(traffic), addresses_(std::move(addresses)), options_(std::move(options)) {
+  options_.connect_timeout = kAnswerTimeout;
+}
+
+Status NodeFinder::find_candidates() {
+  std::vector<std::string> wanted = addresses_;
+  if (!options_.standbys_file.empty()) {
+    REGROW_LET(standbys, read_standbys(options_.standbys_file));
+    local_standbys_.clear();
+    for (const ListedStandby& standby : standbys) {
+      if (standby.is_local()) local_standbys_.push_back(standby.address);
+      if (std::ranges::count(wanted, standby.address) == 0) wanted.push_back(standby.address);
+    }
   }
-  finder->target_ = &finder->candidates_.front();
-  traffic.hold("cannot be reached, and nor can the other addresses");
-  return finder;
+  if (wanted.size() == 1 && target_ == nullptr) return {};
+
+  candidates_.remove_if([&](const Candidate& candidate) {
+    return &candidate != target_ && std::ranges::count(wanted, candidate.address) == 0;
+  });
+  for (const std::string& address : wanted) {
+    if (std::ranges::count(candidates_, address, &Candidate::address) > 0) continue;
+    REGROW_LET(channel, Channel::open(kNodeProtocol, address, options_));
+    candidates_.push_back({address, std::move(channel)});
+  }
+  if (target_ != nullptr) return {};
+  target_ = &candidates_.front();
+  // A standby that is added must not interrupt the traffic.
+  if (traffic_.connected()) traffic_.admit(traffic_.connection());
+  traffic_.hold("cannot be reached, and nor can the other addresses");
+  return {};
+}
+
+bool NodeFinder::is_of_folder(const std::string& address) const {
+  return address == addresses_.front() || std::ranges::count(local_standbys_, address) > 0;
+}
+
+NodeFinder::Pace NodeFinder::pace(Instant now) const {
+  if (!traffic_.connected() && traffic_.has_unsent()) return {2ms, 20ms};
+  const bool is_suspect = traffic_.awaits_reply() && now - traffic_.last_received() > kSuspectSilence;
+  return is_suspect || !traffic_.connected() ? Pace{20ms, 100ms} : Pace{100ms, 500ms};
 }
 
 Instant NodeFinder::advance(Instant now) {
-  const Pace pace = traffic_.connected() ? kFollowing : kSearching;
-  if (now < next_poll_ && next_poll_ <= now + pace.between_polls) return next_poll_;
+  if (!options_.standbys_file.empty() && now - listed_ >= kListInterval) {
+    listed_ = now;
+    // While the list cannot be read, the nodes that are known remain.
+    static_cast<void>(find_candidates());
+  }
+  if (target_ == nullptr) return kNever;
+
+  const auto [between_polls, between_questions] = pace(now);
+  if (now < next_poll_ && next_poll_ <= now + between_polls) return next_poll_;
   for (Candidate& candidate : candidates_) {
     const bool connection_is_new = &candidate == target_ && candidate.vouches_for != traffic_.connection();
-    if (!candidate.asking && (connection_is_new || now >= candidate.asked + pace.between_questions))
+    if (!candidate.asking && (connection_is_new || now >= candidate.asked + between_questions))
       ask(candidate, now);
     candidate.channel.poll(now);
   }
   choose(now);
-  return next_poll_ = now + pace.between_polls;
+  return next_poll_ = now + between_polls;
 }
 
 void NodeFinder::ask(Candidate& candidate, Instant now) {
   candidate.asking = true;
   candidate.asked = now;
   const std::uint64_t connection = &candidate == target_ ? traffic_.connection() : 0;
-  candidate.channel.call(encode_identity_request(candidate.channel.next_id()), kAnswerTimeout,
-                         [&candidate, connection](const Channel::Outcome& outcome) {
-                           candidate.asking = false;
-                           const auto node = outcome.map_error(error_of).and_then(read_node_identity);
-                           candidate.identity = node ? std::optional(node->identity) : std::nullopt;
-                           candidate.vouches_for = connection;
-                         });
+  const auto take = [this, &candidate, connection](const Channel::Outcome& outcome) {
+    const Result<NodeIdentity> node = outcome.map_error(error_of).and_then(read_node_identity);
+    // A copy of the folder may have taken a standby's port. At the first address, the traffic's own greeting
+    // refuses such a node, and says why.
+    const bool is_foreign = node && candidate.address != addresses_.front() &&
+                            is_of_folder(candidate.address) && !node->runs_from(options_.home);
+    const bool serves = node && node->serves && !is_foreign;
+    candidate.asking = false;
+    candidate.has_answered = node.has_value();
+    candidate.identity = serves ? std::optional(node->identity) : std::nullopt;
+    candidate.has_lease = serves && node->has_lease;
+    candidate.vouches_for = connection;
+  };
+  candidate.channel.call(encode_identity_request(candidate.channel.next_id()), kAnswerTimeout, take);
 }
 
 void NodeFinder::choose(Instant now) {
   const Candidate* best = nullptr;
   bool all_answered = true;
   for (const Candidate& candidate : candidates_) {
-    all_answered = all_answered && candidate.identity;
+    all_answered = all_answered && candidate.has_answered;
     if (!candidate.identity || (highest_ && candidate.identity->database != highest_->database)) continue;
     if (best != nullptr && candidate.identity->database != best->identity->database) {
       return traffic_.hold(fmt::format("is not used, since {} and {} serve different databases",
@@ -89,7 +130,14 @@ void NodeFinder::choose(Instant now) {
     }
     if (best == nullptr || candidate.identity->epoch > best->identity->epoch) best = &candidate;
   }
-  if (best == nullptr || (!highest_ && !all_answered && now < opened_ + kFirstAnswerWait)) return;
+  if (best == nullptr) {
+    if (!traffic_.connected() && std::ranges::any_of(candidates_, &Candidate::has_answered))
+      traffic_.hold("does not serve, and no standby has taken over");
+    return;
+  }
+  // No other node of its database serves beside one that holds a lease (R14).
+  const bool is_sure = best->has_lease && (!options_.database.empty() || !options_.home.empty());
+  if (!highest_ && !all_answered && !is_sure && now < opened_ + kFirstAnswerWait) return;
   if (!highest_ || best->identity->epoch > highest_->epoch) highest_ = best->identity;
 
   if (best->identity != highest_) {

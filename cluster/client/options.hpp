@@ -18,7 +18,7 @@ inline constexpr Duration kNoTimeout = Duration::max();
 enum class Durability : std::uint8_t {
   cluster_default,
   local,   // On the node's log disk.
-  remote,  // On the archiver's disk too.
+  remote,  // On the archiver's disk too, or on backupd's while it stands in.
 };
 
 // What happens to a transaction after a batch.
@@ -38,8 +38,11 @@ struct Options {
 
   // The id of the database that a node must serve. If empty, that of the first node that answers.
   std::string database;
-  // The folder that the node at the first address must run from: see common/config/home.hpp. Empty for any.
+  // The folder that the node at the first address, and each local standby, must run from: see
+  // common/config/home.hpp. Empty for any.
   std::string home;
+  // A file that lists further nodes, and that is read again while the connection lasts: see standby_list.hpp.
+  std::string standbys_file;
 
   // Whether a transaction that meets one of the node's limits is run again until its timeout. That suits a
   // program. A person who typed a command would rather be told at once.

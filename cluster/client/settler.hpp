@@ -32,12 +32,6 @@ struct SentCommit {
 // called from the channel's poll, or from advance.
 class Settler {
  public:
-  // The receipt that an Errc::commit_unknown of a transaction, create_table or drop_table carries. None for
-  // any
-  // other error. A receipt names one commit, for Client::settle. It is hex text of at most 160 characters.
-  std::optional<std::string> receipt_in(const Error& error);
-
-  // What a heartbeat's answer gives the client to commit with. It is opaque.
   using TicketCompletion = std::function<void(tl::expected<Ticket, NoReply>)>;
 
   explicit Settler(Channel& channel) : channel_(channel) {}

@@ -49,6 +49,25 @@ struct TransactionInfo {
   std::vector<std::uint64_t> blocked_by;
 };
 
+enum class LeaseState : std::uint8_t { off, held, lapsed };
+
+struct LeaseStatus {
+  LeaseState state = LeaseState::off;
+  std::uint32_t length_ms = 0;
+  std::uint32_t left_ms = 0;
+};
+
+struct StandbyStatus {
+  std::string name;
+  std::string address;
+  bool is_up = false;
+};
+
+struct StandInStatus {
+  bool is_active = false;
+  std::uint64_t bytes = 0;
+};
+
 struct NodeStatus {
   Identity identity;
   bool is_protected = false;  // Losing the data file now would lose nothing.
@@ -78,6 +97,12 @@ struct NodeStatus {
   std::vector<std::string> disk_sharers;
   std::int64_t last_repair_unix_ms = 0;
   WaitingSettings settings;
+  std::string name;
+  LeaseStatus lease;
+  std::vector<StandbyStatus> standbys;
+  StandInStatus stand_in;
+  bool survives_next_failure = false;
+  std::vector<std::string> survival_gaps;  // Why not.
 };
 
 struct CheckReport {

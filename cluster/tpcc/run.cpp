@@ -200,7 +200,9 @@ Result<RunResult> run(const std::string& address, const RunOptions& options) {
     REGROW_LET(writer, LedgerWriter::open(options.ledger));
     ledger = std::move(writer);
   }
-  REGROW_LET(connection, client::Connection::open(address, client_options(options)));
+  client::Options following = client_options(options);
+  following.standbys_file = options.standbys_file;
+  REGROW_LET(connection, client::Connection::open(address, following));
   REGROW_LET(result, Driver(*connection, setup, options, std::move(ledger)).run());
   result.warehouses = setup.warehouses;
   return std::move(result);

@@ -78,6 +78,7 @@ struct RunOptions {
   const std::atomic<bool>* abandon = nullptr;  // Fails the run at once, whatever its transactions wait for.
   // Called at the end of each transaction, committed or not. This callback must be quick too.
   std::function<void(std::chrono::microseconds latency, bool committed)> on_transaction;
+  std::string standbys_file;  // As in client::Options.
 };
 
 // From a transaction's first request to its last reply, retries included. Failed transactions count too.

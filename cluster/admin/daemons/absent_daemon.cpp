@@ -41,7 +41,7 @@ std::string how_to_start(const Cluster& cluster, Role role, const DaemonEnding& 
           : has_lost(store_folder(settings, role))) {
     return fmt::format("its files are gone, so run `regrow up {} --from {}`", location, settings.store.url);
   }
-  if (role == Role::node && lacks_log(settings.node)) {
+  if (role == Role::node && lacks_log(settings.node) && cluster.standbys.empty()) {
     return fmt::format(
         "its log is gone, so run `regrow up {} --takeover`; with --dry-run, that first shows "
         "the last commit that would remain",
@@ -72,6 +72,11 @@ Problem absent_daemon(const Cluster& cluster, Role role, const Error& error) {
         "start {} on its host, or check {} and the network; {}", program_name(role), address_setting(role),
         role == Role::node ? "if its host or its log is lost, start one with --takeover"
                            : fmt::format("`regrow set {}=ADDRESS` names another", address_setting(role)));
+  } else if (role == Role::node && paths.find_daemon(role) && cluster.stands_by()) {
+    problem.fix = fmt::format(
+        "it is a standby, so `regrow up {0}` starts any other node of the folder, and --nodes names one "
+        "elsewhere. If the node that served is lost, run `regrow up {0} --takeover`",
+        paths.location());
   } else if (const std::optional<Process> process = paths.find_daemon(role)) {
     problem.fix = fmt::format(
         "it runs as process {0}, so it may be starting, or held up by a disk or a signal; see {1}. "

@@ -6,6 +6,7 @@
 
 #include "cluster/admin/daemons/absent_daemon.hpp"
 #include "cluster/admin/daemons/inventory.hpp"
+#include "cluster/admin/daemons/standbys.hpp"
 #include "common/config/bucket_url.hpp"
 #include "common/config/settings_tracker.hpp"
 
@@ -59,6 +60,32 @@ ClusterStatus::Store store_status(const Cluster& cluster, const client::ArchiveS
   const Lsn node_lsn = status.node ? status.node->durable_lsn : Lsn{};
   store.lag_bytes = std::max({node_lsn, archive.durable_lsn, store.uploaded_lsn}) - store.uploaded_lsn;
   return store;
+}
+
+// `status` has the three daemons' parts already.
+void add_standbys(const Cluster& cluster, ClusterStatus& status) {
+  status.standbys = list_standbys(cluster, status.node ? &*status.node : nullptr);
+  if (!status.node) return status.survival_gaps.push_back("no node serves");
+  status.survival_gaps = status.node->survival_gaps;
+  // This command may have met a fault that the node has not noticed yet.
+  if (status.survival_gaps.empty() && !status.is_protected())
+    status.survival_gaps.emplace_back("the data is not protected");
+  if (status.survival_gaps.empty() && std::ranges::none_of(status.standbys, &client::StandbyStatus::is_up))
+    status.survival_gaps.emplace_back("no standby is up");
+  if (status.node->lease.state == client::LeaseState::off) return;
+
+  for (const client::StandbyStatus& standby : status.standbys) {
+    if (standby.is_up) continue;
+    const bool is_first = standby.name == cluster.settings.node.name;
+    const ClusterPaths own = cluster.paths.of_standby(is_first ? "" : standby.name);
+    std::string fix = "start it on its host";
+    if (check_node_name(standby.name) && is_present(own.log_file(Role::node))) {
+      fix = own.find_daemon(Role::node) ? fmt::format("it runs, so it may be starting or held up; see {}",
+                                                      own.log_file(Role::node).string())
+                                        : fmt::format("run `regrow up {}`", own.location());
+    }
+    status.problems.push_back({.what = fmt::format("the standby {} is down", standby.name), .fix = fix});
+  }
 }
 
 }  // namespace
@@ -119,9 +146,9 @@ ClusterStatus read_cluster_status(const Cluster& cluster) {
     warn(Role::backupd, backupd.error());
   }
 
-  const auto is_local = [&](const auto& waiting) {
-    return cluster.paths.find_daemon(waiting.first).has_value();
-  };
+  add_standbys(cluster, status);
+
+  const auto is_local = [&](const auto& waiting) { return cluster.paths.has_running(waiting.first); };
   status.how_to_restart =
       is_present(cluster.paths.run_folder()) && std::ranges::all_of(status.waiting_settings, is_local)
           ? fmt::format("run `regrow down {0}`, then `regrow up {0}`", cluster.paths.location())

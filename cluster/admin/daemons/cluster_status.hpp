@@ -28,6 +28,9 @@ struct ClusterStatus {
   };
 
   bool is_protected() const { return node && node->is_protected && archive && backups; }
+  bool survives_next_failure() const {
+    return is_protected() && node->survives_next_failure && survival_gaps.empty();
+  }
 
   std::optional<client::NodeStatus> node;
   // `archive` and `backups` are of the node's database, or if the node is down, of the one that the folder
@@ -35,7 +38,9 @@ struct ClusterStatus {
   std::optional<Archive> archive;
   std::optional<std::vector<client::BackupInfo>> backups;
   Store store;
-  std::vector<Problem> problems;  // A cause comes before what it leads to.
+  std::vector<client::StandbyStatus> standbys;
+  std::vector<std::string> survival_gaps;  // Why the next failure might not be survived unaided.
+  std::vector<Problem> problems;           // A cause comes before what it leads to.
   std::vector<std::pair<Role, WaitingSettings::Change>> waiting_settings;
   std::string how_to_restart;  // Advice on restarting the daemons of `waiting_settings`.
   std::set<Role> refusing;     // Daemons that run, but refuse the key or the connection.

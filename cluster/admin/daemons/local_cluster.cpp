@@ -13,6 +13,7 @@
 #include "cluster/admin/folder/daemon_folders.hpp"
 #include "cluster/admin/folder/free_ports.hpp"
 #include "cluster/admin/folder/ownership.hpp"
+#include "cluster/admin/peers/node_identity.hpp"
 #include "cluster/client/deadline.hpp"
 #include "cluster/terminal/console.hpp"
 #include "cluster/terminal/progress.hpp"
@@ -31,6 +32,10 @@ constexpr client::Duration kStopTimeout = 120s;
 constexpr client::Duration kLongestExit = 5s;
 // A daemon that was already running has had its time to start.
 constexpr client::Duration kRunningTimeout = 15s;
+// Beyond a lease. After a clean stop of the serving node, its standbys also wait out a grace time.
+constexpr client::Duration kTakeoverTimeout = 60s;
+constexpr client::Duration kLoneTakeoverWait = 2s;
+constexpr client::Duration kStandbyWait = 2s;
 constexpr client::Duration kProtectionWait = 5s;
 // Whoever restarts a node is waiting to use it.
 constexpr client::Duration kProtectionWaitAfterOutage = 100ms;
@@ -48,21 +53,30 @@ std::string last_line(std::string text) {
   return text.substr(text.rfind('\n') + 1);
 }
 
-// Gives true once the daemon serves, and false if its process ends first.
+// Fails unless the daemon serves, or is a node that stands by. `cluster` has only that one node.
+Status check_started(const Cluster& cluster, Role role, const client::Options& attempt) {
+  // A client would try a closed port again only after a pause that is longer than a start takes.
+  if (is_surely_down(address_of(cluster.settings, role)))
+    return fail(Errc::unavailable, "it does not listen");
+  if (role == Role::node) {
+    REGROW_LET(node, client::ask_identity(cluster.settings.node.address, attempt));
+    if (!node.serves && node.runs_from(attempt.home)) return {};
+  }
+  return cluster.probe(role, attempt);
+}
+
+// Gives true once the daemon serves or stands by, and false if its process ends first.
 Result<bool> await_service(const Cluster& cluster, Role role, Process& daemon, client::Duration timeout) {
   client::Options attempt = cluster.client_options();
   attempt.timeout = 2s;
   attempt.connect_timeout = 250ms;
   // Another node may answer at the address, while this one is about to find it taken.
   attempt.home = cluster.paths.folder();
-  REGROW_LET(address, parse_address(address_of(cluster.settings, role)));
+  REGROW_TRY(parse_address(address_of(cluster.settings, role)));
   const client::Instant deadline = client::deadline_after(Clock::now(), cluster.timeout.value_or(timeout));
   ProgressBar progress;
   while (true) {
-    // A client would try a closed port again only after a pause that is longer than a start takes.
-    const Status answered = refuses_connections(address)
-                                ? Status(fail(Errc::unavailable, "it does not listen"))
-                                : cluster.probe(role, attempt);
+    const Status answered = check_started(cluster, role, attempt);
     if (!daemon.running()) return false;
     if (answered) return true;
     for (const Errc lasting : {Errc::denied, Errc::invalid_argument, Errc::wrong_identity}) {
@@ -83,10 +97,8 @@ Status write_pid_file(const fs::path& file, const Process& daemon) {
   return fail(Errc::io, "cannot write {}: {}", file.string(), std::strerror(errno));
 }
 
-Status stop_daemon(const ClusterPaths& paths, Role role, Process& daemon, int signal,
-                   client::Duration timeout) {
+Status await_end(const ClusterPaths& paths, Role role, Process& daemon, client::Duration timeout) {
   constexpr client::Duration kStep = 100ms;
-  REGROW_TRY(daemon.signal(signal));
   const client::Instant deadline = client::deadline_after(Clock::now(), timeout);
   ProgressBar progress;
   client::Duration exiting{0};
@@ -108,6 +120,48 @@ Status stop_daemon(const ClusterPaths& paths, Role role, Process& daemon, int si
   return {};
 }
 
+Status stop_daemon(const ClusterPaths& paths, Role role, Process& daemon, int signal,
+                   client::Duration timeout) {
+  REGROW_TRY(daemon.signal(signal));
+  return await_end(paths, role, daemon, timeout);
+}
+
+// All the nodes get the signal before any is waited for. So no standby is left to take over from the node
+// that serves. Returns the number of nodes that ran.
+Result<int> stop_nodes(const std::vector<ClusterPaths>& nodes, int signal, client::Duration timeout) {
+  std::vector<std::pair<const ClusterPaths*, Process>> running;
+  for (const ClusterPaths& node : nodes) {
+    if (const std::optional<Process> daemon = node.find_daemon(Role::node))
+      running.emplace_back(&node, *daemon);
+  }
+  for (auto& [node, daemon] : running) REGROW_TRY(daemon.signal(signal));
+  for (auto& [node, daemon] : running) REGROW_TRY(await_end(*node, Role::node, daemon, timeout));
+  for (const ClusterPaths& node : nodes) {
+    try_remove(node.pid_file(Role::node));
+    remove_socket(node, Role::node);
+  }
+  return static_cast<int>(running.size());
+}
+
+// What a standby has instead of the first node's settings. Its paths are relative to the settings file, as
+// those in the file are.
+std::vector<std::string> standby_flags(const Cluster& standby) {
+  const Settings::Node& node = standby.settings.node;
+  const auto relative = [&](const std::string& path) {
+    return fs::path(path).lexically_relative(standby.paths.folder()).string();
+  };
+  return {"--standby",
+          "--set=node.name=" + node.name,
+          "--set=node.address=" + node.address,
+          "--set=node.listen=",
+          "--set=node.http_address=" + node.http_address,
+          "--set=node.key_file=" + relative(node.key_file),
+          "--set=node.data_dir=" + relative(node.data_dir),
+          "--set=node.spare_dirs=" + relative(node.spare_dirs.front()),
+          "--set=node.log_dir=" + relative(node.log_dir),
+          "--set=security.private_http_ports=" + standby.settings.security.private_http_ports};
+}
+
 // Starts the daemons for one call of start_cluster, which holds the cluster's lock meanwhile. It remembers
 // the processes that it started, so that a failed start stops those and no others.
 class Starter {
@@ -126,26 +180,38 @@ class Starter {
     REGROW_TRY(ensure_serving({Role::archiver, Role::backupd}));
     if (options_.takeover == Takeover::dry_run) return {};
     REGROW_TRY(prepare_node());
-    REGROW_TRY(ensure_serving({Role::node}));
+    REGROW_TRY(start_nodes());
     REGROW_TRY(note_database());
     note_clone_finished(paths_);
     note_comeback_finished(paths_);
     return {};
   }
 
+  // The cluster has only that one node.
+  Status start_standby() {
+    stands_by_ = true;
+    return ensure_serving({Role::node});
+  }
+
   bool restarted_node() const { return !started_.empty() && started_.back().role == Role::node && !is_new_; }
+  // False if the folder's only node stands by for a node elsewhere.
+  bool has_serving_node() const { return has_serving_node_; }
+  // Fails if a node has not started. With standbys that stops nothing, so long as another node serves.
+  const Status& all_nodes_started() const { return all_nodes_started_; }
 
   void undo() {
     for (; !started_.empty(); started_.pop_back()) {
       Started& last = started_.back();
-      if (stop_daemon(paths_, last.role, last.daemon, SIGTERM, kStopTimeout))
-        try_remove(paths_.pid_file(last.role));
-      remove_socket(paths_, last.role);
+      const ClusterPaths& paths = last.cluster.paths;
+      if (stop_daemon(paths, last.role, last.daemon, SIGTERM, kStopTimeout))
+        try_remove(paths.pid_file(last.role));
+      remove_socket(paths, last.role);
     }
   }
 
  private:
   struct Started {
+    Cluster cluster;  // With only the one node.
     Role role;
     Process daemon;
     std::uintmax_t old_log_bytes = 0;
@@ -162,6 +228,20 @@ class Starter {
   Status prepare_node() {
     const std::string& log_folder = cluster_.settings.node.log_dir;
     if (!lacks_log(cluster_.settings.node)) return {};
+    if (!cluster_.standbys.empty() && !served_database(paths_.config()).empty() && !options_.from) {
+      // The first node may have lost its disks, while a standby has the database or is about to take it.
+      const Result<client::NodeStatus> serving = takes_over_ ? cluster_.ask_node() : Failure(Error{});
+      if (serving && serving->lease.state != client::LeaseState::lapsed) {
+        note("{} serves the database, so nothing is taken over", one_line(serving->name));
+        takes_over_ = false;
+      }
+      stands_by_ = !takes_over_;
+      if (stands_by_) return {};
+    }
+    if (paths_.find_daemon(Role::node) && cluster_.stands_by()) {
+      if (!takes_over_) return {};
+      REGROW_TRY(stop_node(paths_));
+    }
     if (const std::optional<Process> node = paths_.find_daemon(Role::node)) {
       if (!is_empty_folder(log_folder)) return {};
       return fail(Errc::busy,
@@ -190,43 +270,103 @@ class Starter {
     return stop_daemon(paths_, role, *daemon, SIGTERM, kStopTimeout);
   }
 
-  // The daemons that are down start side by side.
+  // The nodes that have a log start first, and so does one that is to create or take over the database. So
+  // the node that served last gets its lease before any standby asks whether the lease has lapsed.
+  Status start_nodes() {
+    const std::vector<Cluster> nodes = cluster_.local_nodes();
+    const auto is_early = [this](const Cluster& node) {
+      if (node.paths.standby().empty()) return !stands_by_;
+      return !(takes_over_ && lacks_log(cluster_.settings.node)) && !lacks_log(node.settings.node);
+    };
+    std::vector<const Cluster*> order;
+    for (const Cluster& node : nodes) order.push_back(&node);
+    std::ranges::stable_partition(order, [&](const Cluster* node) { return is_early(*node); });
+    for (const Cluster* node : order) {
+      const Status started = ensure_serving(*node, {Role::node});
+      const bool is_vital = nodes.size() == 1 || (node == &nodes.front() && (is_new_ || takes_over_));
+      if (!started && is_vital) return started;
+      if (all_nodes_started_) all_nodes_started_ = started;
+    }
+    const Status serves = await_serving_node(nodes);
+    return serves || all_nodes_started_ ? serves : all_nodes_started_;
+  }
+
+  Status await_serving_node(const std::vector<Cluster>& nodes) {
+    const bool is_alone = cluster_.standbys.empty();
+    if (is_alone && !cluster_.stands_by()) return {};
+    if (!paths_.has_running(Role::node)) return fail(Errc::unavailable, "no node runs");
+    client::Options patient = cluster_.client_options();
+    patient.timeout = patient.connect_timeout =
+        cluster_.settings.node.lease +
+        (is_alone ? kLoneTakeoverWait : cluster_.timeout.value_or(kTakeoverTimeout));
+    const Status serves = cluster_.probe(Role::node, patient);
+    if (serves) return {};
+    std::string reason = serves.error().message;
+    for (const Cluster& node : nodes) {
+      const Result<client::NodeIdentity> standby = node.ask_identity();
+      if (standby && !standby->why_not_serving.empty()) reason = standby->why_not_serving;
+    }
+    if (!is_alone) {
+      return fail(
+          serves.error().code,
+          "no node serves: {}. If the node that served is lost, `regrow up {} --takeover --dry-run` shows "
+          "what a takeover would keep",
+          reason, paths_.location());
+    }
+    has_serving_node_ = false;
+    note("The node was replaced, and is a standby: {}", reason);
+    return {};
+  }
+
   Status ensure_serving(std::initializer_list<Role> roles) {
+    return ensure_serving(cluster_.only_first(), roles);
+  }
+
+  // The daemons that are down start side by side.
+  Status ensure_serving(const Cluster& cluster, std::initializer_list<Role> roles) {
     const std::size_t first = started_.size();
     for (const Role role : roles) {
-      if (paths_.is_external(role, address_of(cluster_.settings, role))) continue;
-      REGROW_LET(serves, already_serves(role));
-      if (!serves) REGROW_TRY(spawn(role));
+      if (paths_.is_external(role, address_of(cluster.settings, role))) continue;
+      REGROW_LET(serves, already_serves(cluster, role));
+      if (!serves) REGROW_TRY(spawn(cluster, role));
     }
     for (std::size_t i = first; i < started_.size(); ++i) REGROW_TRY(await_start(started_[i]));
     return {};
   }
 
-  Result<bool> already_serves(Role role) {
-    std::optional<Process> daemon = paths_.find_daemon(role);
+  static Result<bool> already_serves(const Cluster& cluster, Role role) {
+    std::optional<Process> daemon = cluster.paths.find_daemon(role);
     if (!daemon) return false;
-    REGROW_LET(serves, await_service(cluster_, role, *daemon, kRunningTimeout));
-    if (serves) REGROW_TRY(write_pid_file(paths_.pid_file(role), *daemon));
+    REGROW_LET(serves, await_service(cluster, role, *daemon, kRunningTimeout));
+    if (serves) REGROW_TRY(write_pid_file(cluster.paths.pid_file(role), *daemon));
     return serves;
   }
 
-  Status spawn(Role role) {
-    const fs::path log = paths_.log_file(role);
+  std::vector<std::string> flags_for(const Cluster& cluster, Role role) const {
+    if (role == Role::node && !cluster.paths.standby().empty()) return standby_flags(cluster);
+    std::vector<std::string> flags;
+    if (role == Role::node ? takes_over_ : options_.from.has_value()) flags.emplace_back("--takeover");
+    if (role == Role::node && stands_by_) flags.emplace_back("--standby");
+    if (role != Role::node && options_.only_reads_bucket) flags.emplace_back("--dry-run");
+    return flags;
+  }
+
+  Status spawn(const Cluster& cluster, Role role) {
+    const fs::path log = cluster.paths.log_file(role);
     std::error_code missing;
     const std::uintmax_t old_log_bytes = is_present(log) ? fs::file_size(log, missing) : 0;
     std::vector<std::string> command{options_.program_folder / program_name(role), "--config",
                                      paths_.config()};
-    if (role == Role::node ? takes_over_ : options_.from.has_value()) command.emplace_back("--takeover");
-    if (role != Role::node && options_.only_reads_bucket) command.emplace_back("--dry-run");
+    std::ranges::copy(flags_for(cluster, role), std::back_inserter(command));
     REGROW_LET(daemon, Process::spawn(command, {.output = log, .errors = log}));
-    started_.push_back({role, daemon, old_log_bytes});
-    return write_pid_file(paths_.pid_file(role), daemon);
+    started_.push_back({cluster, role, daemon, old_log_bytes});
+    return write_pid_file(cluster.paths.pid_file(role), daemon);
   }
 
   Status await_start(Started& started) {
-    REGROW_LET(serves, await_service(cluster_, started.role, started.daemon, kStartTimeout));
+    REGROW_LET(serves, await_service(started.cluster, started.role, started.daemon, kStartTimeout));
     if (serves) return {};
-    const fs::path log = paths_.log_file(started.role);
+    const fs::path log = started.cluster.paths.log_file(started.role);
     const std::string opening = program_name(started.role) + " cannot start: ";
     std::string reason = last_line(read_text_file(log, started.old_log_bytes));
     for (const std::string& prefix : {opening, std::string(": halting: ")}) {
@@ -257,6 +397,9 @@ class Starter {
   std::vector<Started> started_;
   bool is_new_ = false;
   bool takes_over_ = options_.takeover == Takeover::yes;
+  bool stands_by_ = false;  // The first node has no log, and must not create a database.
+  bool has_serving_node_ = true;
+  Status all_nodes_started_;
 };
 
 // A copy of the files that `regrow up` rewrites before it knows whether the cluster may start, so that a
@@ -264,7 +407,7 @@ class Starter {
 class SettingsBefore {
  public:
   explicit SettingsBefore(const ClusterPaths& paths) : paths_(paths) {
-    for (const fs::path& file : {home_file(paths.config()), paths.config(),
+    for (const fs::path& file : {home_file(paths.config()), paths.config(), paths.standbys_file(),
                                  paths.external_file(Role::archiver), paths.external_file(Role::backupd)}) {
       std::error_code error;
       const bool exists = fs::exists(file, error);
@@ -330,6 +473,20 @@ Status await_protection(const Cluster& cluster, client::Duration most) {
   }
 }
 
+// The serving node hears of its standbys through the daemons. Whoever has run `regrow up` counts on a
+// failover.
+void await_standbys(const Cluster& cluster) {
+  const auto wanted = std::ssize(cluster.local_nodes()) - 1;
+  if (wanted == 0 || cluster.settings.node.durability == Durability::local) return;
+  Result<client::Client> node = cluster.connect();
+  for (const client::Instant deadline = Clock::now() + kStandbyWait; node && Clock::now() < deadline;
+       std::this_thread::sleep_for(kRetryInterval)) {
+    const Result<client::NodeStatus> status = node->status();
+    if (!status || std::ranges::count(status->standbys, true, &client::StandbyStatus::is_up) >= wanted)
+      return;
+  }
+}
+
 }  // namespace
 
 Result<Cluster> start_cluster(const ClusterPaths& paths, const StartOptions& options) {
@@ -367,10 +524,29 @@ Result<Cluster> start_cluster(const ClusterPaths& paths, const StartOptions& opt
       before.restore();
     return Failure(serving.error());
   }
-  if (options.await_protection && options.takeover != Takeover::dry_run)
-    REGROW_TRY(
-        await_protection(*cluster, starter.restarted_node() ? kProtectionWaitAfterOutage : kProtectionWait));
+  if (const Status& all = starter.all_nodes_started(); !all)
+    return with_context(all.error(), "the cluster serves, but lacks one of its nodes");
+  if (!options.await_protection || options.takeover == Takeover::dry_run || !starter.has_serving_node())
+    return cluster;
+  REGROW_TRY(
+      await_protection(*cluster, starter.restarted_node() ? kProtectionWaitAfterOutage : kProtectionWait));
+  await_standbys(*cluster);
   return cluster;
+}
+
+Status start_standby(const Cluster& node) {
+  const PrivateFiles private_files;
+  REGROW_TRY(create_folder(node.paths.run_folder()));
+  const StartOptions options;
+  Starter starter(node, options);
+  Status started = starter.start_standby();
+  if (!started) starter.undo();
+  return started;
+}
+
+Status stop_node(const ClusterPaths& node) {
+  REGROW_TRY(stop_nodes({node}, SIGTERM, kStopTimeout));
+  return {};
 }
 
 Result<int> stop_cluster(const ClusterPaths& paths, int signal, std::optional<client::Duration> timeout,
@@ -378,16 +554,16 @@ Result<int> stop_cluster(const ClusterPaths& paths, int signal, std::optional<cl
   REGROW_TRY(paths.require_cluster());
   const auto lock = lock_cluster(paths);
   REGROW_TRY(lock);
-  int stopped = 0;
-  // The node goes first, so that the archiver is there for the last of its log.
-  for (auto role = kRoles.rbegin(); role != kRoles.rend(); ++role) {
-    if (std::optional<Process> daemon = paths.find_daemon(*role)) {
-      REGROW_TRY(stop_daemon(paths, *role, *daemon, signal, timeout.value_or(kStopTimeout)));
+  // The nodes go first, so that the archiver is there for the last of the log.
+  REGROW_LET(stopped, stop_nodes(paths.of_each_node(), signal, timeout.value_or(kStopTimeout)));
+  if (after_node) after_node();
+  for (const Role role : {Role::backupd, Role::archiver}) {
+    if (std::optional<Process> daemon = paths.find_daemon(role)) {
+      REGROW_TRY(stop_daemon(paths, role, *daemon, signal, timeout.value_or(kStopTimeout)));
       ++stopped;
     }
-    try_remove(paths.pid_file(*role));
-    remove_socket(paths, *role);
-    if (*role == Role::node && after_node) after_node();
+    try_remove(paths.pid_file(role));
+    remove_socket(paths, role);
   }
   return stopped;
 }

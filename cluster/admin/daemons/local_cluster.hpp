@@ -8,8 +8,8 @@
 
 #include "cluster/admin/folder/cluster.hpp"
 
-// Starts and stops the three daemons of a cluster on this host. Calls on one cluster wait for each other,
-// also between processes.
+// Starts and stops the daemons and the standbys of a cluster on this host. Calls on one cluster wait for each
+// other, also between processes.
 namespace regrow::cli {
 
 enum class Takeover : std::uint8_t {
@@ -31,10 +31,15 @@ struct StartOptions {
 };
 
 // Creates the cluster if it is new, starts the daemons that are not running, and returns once all serve. If a
-// daemon cannot start, the daemons that this call started are stopped again.
+// daemon cannot start, the daemons that this call started are stopped again. A node that cannot start
+// while another serves is an error too, but stops nothing.
 Result<Cluster> start_cluster(const ClusterPaths& paths, const StartOptions& options);
 
-// Sends the signal to each running daemon, the node first, and waits for it to end. Returns the number of
+// These two are for one node, from Cluster::local_nodes. The caller holds the cluster's lock.
+Status start_standby(const Cluster& node);
+Status stop_node(const ClusterPaths& node);
+
+// Sends the signal to each running daemon, the nodes first, and waits for it to end. Returns the number of
 // daemons that ran.
 Result<int> stop_cluster(const ClusterPaths& paths, int signal, std::optional<client::Duration> timeout = {},
                          const std::function<void()>& after_node = {});

@@ -58,7 +58,9 @@ std::optional<std::string> assigned_value(const std::vector<std::string>& assign
 Result<Address> choose_socket(const ClusterPaths& paths, Role role) {
   for (const fs::path& folder : socket_folders(paths)) {
     // The longest name is tried for every daemon, so that all three sockets land in one folder.
-    if (suits_socket(folder / "archiver.new")) return Address{.path = folder / short_name(role)};
+    const std::string name = paths.daemon_name(role);
+    if (suits_socket(folder / ((paths.standby().empty() ? "archiver" : name) + ".new")))
+      return Address{.path = folder / name};
     ::rmdir(folder.c_str());
   }
   return fail(Errc::io, "cannot make a Unix socket in {} or in {}; set {} to tcp://127.0.0.1:PORT",
@@ -73,7 +75,7 @@ Address unused_socket(const ClusterPaths& paths, Role role) {
 
 void remove_socket(const ClusterPaths& paths, Role role) {
   for (const fs::path& folder : socket_folders(paths)) {
-    const Address socket{.path = folder / short_name(role)};
+    const Address socket{.path = folder / paths.daemon_name(role)};
     std::error_code ignored;
     // A daemon that this command cannot see, as in a container, may still listen.
     if (fs::is_socket(socket.path, ignored) && refuses_connections(socket)) try_remove(socket.path);
@@ -83,7 +85,7 @@ void remove_socket(const ClusterPaths& paths, Role role) {
 
 bool is_socket_of(const ClusterPaths& paths, Role role, const std::string& address) {
   const fs::path socket = socket_path(address);
-  return socket.filename() == short_name(role) &&
+  return socket.filename() == paths.daemon_name(role) &&
          std::ranges::count(socket_folders(paths), socket.parent_path()) > 0;
 }
 

@@ -27,8 +27,8 @@ fs::path begun_file(const ClusterPaths& paths) { return paths.folder() / "log/cl
 // The sizes and limits that suit the source suit its clone.
 bool is_inherited(std::string_view name) {
   return name == "node.buffer_pool" || name == "node.log_limit" || name == "node.durability" ||
-         name == "node.scrub_rate" || name.starts_with("restore.") || name.starts_with("limits.") ||
-         name.starts_with("logging.");
+         name == "node.lease" || name == "node.scrub_rate" || name.starts_with("restore.") ||
+         name.starts_with("limits.") || name.starts_with("logging.");
 }
 
 Status check_assignments(const Assignments& assignments) {

@@ -5,9 +5,12 @@
 #include <fcntl.h>
 #include <sys/file.h>
 #include <random>
+#include <set>
 #include "cluster/admin/folder/addresses.hpp"
 #include "cluster/admin/folder/daemon_folders.hpp"
 #include "cluster/admin/folder/free_ports.hpp"
+#include "cluster/admin/peers/node_identity.hpp"
+#include "cluster/client/node_finder.hpp"
 #include "common/config/home.hpp"
 #include "common/config/setting_table.hpp"
 
@@ -17,6 +20,7 @@ using namespace std::chrono_literals;
 namespace {
 
 constexpr client::Duration kConnectTimeout = 1500ms;
+constexpr client::Duration kTakeoverWait = 4s;
 constexpr client::Duration kProbeTimeout = 3s;
 
 bool runs_from(const Process& process, const fs::path& config) {
@@ -26,6 +30,18 @@ bool runs_from(const Process& process, const fs::path& config) {
     if (word.starts_with(kJoinedFlag)) word.remove_prefix(kJoinedFlag.size());
     return is_same_file(process.resolve(word), config);
   });
+}
+
+// The name with which this process was started as a standby, or empty for a cluster's first node.
+std::string standby_name_of(const Process& process) {
+  constexpr std::string_view kSetting = "node.name=";
+  const std::vector<std::string> words = process.arguments();
+  if (std::ranges::count(words, "--standby") == 0) return "";
+  for (std::string_view word : words) {
+    if (word.starts_with("--set=")) word.remove_prefix(word.find('=') + 1);
+    if (word.starts_with(kSetting)) return std::string(word.substr(kSetting.size()));
+  }
+  return "";
 }
 
 // Variables that override settings are meant for a clone's source. They would lead the clone's commands and
@@ -79,8 +95,46 @@ fs::path ClusterPaths::socket_folder() const {
   return folder() / (config_.stem() == "cluster" ? "sockets" : config_.stem().string() + ".sockets");
 }
 
-fs::path ClusterPaths::pid_file(Role role) const { return run_folder() / (short_name(role) + ".pid"); }
-fs::path ClusterPaths::log_file(Role role) const { return run_folder() / (short_name(role) + ".log"); }
+std::string ClusterPaths::daemon_name(Role role) const {
+  return role == Role::node && !standby_.empty() ? "node-" + standby_ : short_name(role);
+}
+
+fs::path ClusterPaths::pid_file(Role role) const { return run_folder() / (daemon_name(role) + ".pid"); }
+fs::path ClusterPaths::log_file(Role role) const { return run_folder() / (daemon_name(role) + ".log"); }
+
+Result<std::vector<client::ListedStandby>> ClusterPaths::read_standbys() const {
+  REGROW_LET(standbys, client::read_standbys(standbys_file()));
+  // The names become parts of paths.
+  for (const client::ListedStandby& standby : standbys) {
+    if (const Status named = check_node_name(standby.name); !named)
+      return with_context(named.error(), standbys_file().string());
+  }
+  return standbys;
+}
+
+ClusterPaths ClusterPaths::of_standby(const std::string& name) const {
+  ClusterPaths paths = *this;
+  paths.standby_ = name;
+  return paths;
+}
+
+// A node must be found, and so can be stopped, even if the list is damaged or no longer has it.
+std::vector<ClusterPaths> ClusterPaths::of_each_node() const {
+  constexpr std::string_view kPrefix = "node-";
+  std::set<std::string> names{""};
+  for (const client::ListedStandby& standby :
+       read_standbys().value_or(std::vector<client::ListedStandby>())) {
+    if (standby.is_local()) names.insert(standby.name);
+  }
+  for (const fs::path& file : entries_of(run_folder())) {
+    if (file.extension() == ".pid" && file.stem().native().starts_with(kPrefix))
+      names.insert(file.stem().native().substr(kPrefix.size()));
+  }
+  std::vector<ClusterPaths> nodes;
+  nodes.reserve(names.size());
+  for (const std::string& name : names) nodes.push_back(of_standby(name));
+  return nodes;
+}
 
 fs::path ClusterPaths::external_file(Role role) const {
   return run_folder() / (short_name(role) + ".external");
@@ -101,22 +155,32 @@ Status ClusterPaths::require_cluster() const {
 std::optional<Process> ClusterPaths::find_daemon(Role role) const {
   constexpr client::Duration kExitWait = 10s;
   std::optional<Process> hinted = Process::find(std::atoi(read_text_file(pid_file(role)).c_str()));
+  const auto is_ours = [&](const Process& process) {
+    return runs_from(process, config_) && (role != Role::node || standby_name_of(process) == standby_);
+  };
   if (hinted && hinted->name() == program_name(role)) {
-    if (runs_from(*hinted, config_)) return hinted;
+    // A process that is exiting has lost its arguments, but not yet its locks and its port. A node that is
+    // starting anew as a standby loses them for a moment too.
+    const client::Instant deadline = client::Clock::now() + kExitWait;
+    while (hinted->arguments().empty() && client::Clock::now() < deadline && !hinted->wait(5ms)) continue;
+    if (is_ours(*hinted)) return hinted;
     // Another user's process does not show what its paths lead to.
     if (std::ranges::count(hinted->arguments(), config_.string()) > 0 && !hinted->is_inspectable())
       return hinted;
-    // A process that is exiting has lost its arguments, but not yet its locks and its port.
-    if (hinted->arguments().empty()) hinted->wait(kExitWait);
   }
   for (const Process& process : Process::all_named(program_name(role))) {
-    if (runs_from(process, config_)) return process;
+    if (is_ours(process)) return process;
   }
   return std::nullopt;
 }
 
+bool ClusterPaths::has_running(Role role) const {
+  const auto runs = [role](const ClusterPaths& paths) { return paths.find_daemon(role).has_value(); };
+  return role == Role::node ? std::ranges::any_of(of_each_node(), runs) : runs(*this);
+}
+
 bool ClusterPaths::has_running_daemon() const {
-  return std::ranges::any_of(kRoles, [this](Role role) { return find_daemon(role).has_value(); });
+  return std::ranges::any_of(kRoles, [this](Role role) { return has_running(role); });
 }
 
 Result<Settings> Cluster::read_settings(const ClusterPaths& paths) {
@@ -132,9 +196,59 @@ Result<Cluster> Cluster::open(const ClusterPaths& paths, std::optional<client::D
   REGROW_TRY(check_at_home(paths.config()));
   REGROW_TRY(check_short_socket_folder(paths, settings));
   Cluster cluster{paths, std::move(settings), timeout};
-  if (std::getenv(variable_name("node.address").c_str()) == nullptr)
-    cluster.home = home_to_demand(paths.config(), cluster.settings.node.address);
+  if (std::getenv(variable_name("node.address").c_str()) != nullptr) return cluster;
+  cluster.home = home_to_demand(paths.config(), cluster.settings.node.address);
+  REGROW_LET(standbys, paths.read_standbys());
+  cluster.standbys = std::move(standbys);
+  cluster.standbys_file = paths.standbys_file();
   return cluster;
+}
+
+Cluster Cluster::only_first() const {
+  return {.paths = paths, .settings = settings, .timeout = timeout, .home = home};
+}
+
+Cluster Cluster::only(const client::ListedStandby& standby) const {
+  Cluster one = only_first();
+  one.paths = paths.of_standby(standby.name);
+  const fs::path folder = one.paths.standby_folder();
+  Settings::Node& node = one.settings.node;
+  // A standby's status page answers those whom the first node's does.
+  std::string& private_ports = one.settings.security.private_http_ports;
+  const auto port_of = [](const std::string& http) {
+    return parse_http_address(http).value_or(Address()).port;
+  };
+  if (node.http_address.empty() ||
+      std::ranges::count(parse_ports(private_ports).value_or(std::vector<std::uint16_t>()),
+                         port_of(node.http_address)) > 0)
+    private_ports = std::to_string(port_of(standby.http_address));
+  node.name = standby.name;
+  node.address = standby.address;
+  node.listen.clear();
+  node.http_address = standby.http_address;
+  if (!node.key_file.empty()) node.key_file = one.paths.standby_key_file();
+  node.data_dir = folder / "data";
+  node.spare_dirs = {folder / "spare"};
+  node.log_dir = folder / "log";
+  return one;
+}
+
+std::vector<Cluster> Cluster::local_nodes() const {
+  std::vector<Cluster> nodes{only_first()};
+  for (const client::ListedStandby& standby : standbys) {
+    if (standby.is_local()) nodes.push_back(only(standby));
+  }
+  return nodes;
+}
+
+Result<client::NodeIdentity> Cluster::ask_identity() const {
+  if (is_surely_down(settings.node.address)) return fail(Errc::unavailable, "it does not listen");
+  return client::ask_identity(settings.node.address, probe_options());
+}
+
+bool Cluster::stands_by() const {
+  const Result<client::NodeIdentity> node = ask_identity();
+  return node && !node->serves && node->runs_from(paths.folder());
 }
 
 void Cluster::shun_other_daemons() {
@@ -155,22 +269,29 @@ std::string Cluster::named_database() const {
 }
 
 client::Options Cluster::client_options() const {
+  // A request must be able to wait out a failover.
+  const bool may_fail_over = !standbys.empty() || !other_nodes.empty();
   return {.timeout = timeout.value_or(client::Options().timeout),
-          .connect_timeout = kConnectTimeout,
+          .connect_timeout = may_fail_over ? settings.node.lease + kTakeoverWait : kConnectTimeout,
           .key_file = settings.client.key_file,
           .database = settings.node.database,
-          .home = home};
+          .home = home,
+          .standbys_file = standbys_file};
 }
 
 client::Options Cluster::probe_options() const {
   client::Options options = client_options();
   options.timeout = timeout.value_or(kProbeTimeout);
+  options.connect_timeout = kConnectTimeout;
   return options;
 }
 
 std::string Cluster::node_addresses() const {
-  const bool both = !settings.node.address.empty() && !other_nodes.empty();
-  return settings.node.address + (both ? "," : "") + other_nodes;
+  std::vector<std::string> addresses{settings.node.address};
+  for (const client::ListedStandby& standby : standbys) addresses.push_back(standby.address);
+  addresses.push_back(other_nodes);
+  std::erase(addresses, "");
+  return fmt::format("{}", fmt::join(addresses, ","));
 }
 
 Result<client::Client> Cluster::connect() const {
@@ -178,8 +299,8 @@ Result<client::Client> Cluster::connect() const {
 }
 
 Result<client::NodeStatus> Cluster::ask_node() const {
-  const Result<Address> address = parse_address(node_addresses());
-  if (node_addresses().empty() || (address && refuses_connections(*address)))
+  const Result<std::vector<std::string>> addresses = client::split_addresses(node_addresses());
+  if (node_addresses().empty() || (addresses && std::ranges::all_of(*addresses, is_surely_down)))
     return fail(Errc::unavailable, "regrow-node is not running");
   return node_status();
 }

@@ -4,12 +4,18 @@
 #include <filesystem>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "cluster/admin/folder/process.hpp"
 #include "cluster/admin/peers/backup_client.hpp"
 #include "cluster/client/client.hpp"
+#include "cluster/client/standby_list.hpp"
 #include "common/base/posix.hpp"
 #include "common/config/settings.hpp"
+
+namespace regrow::client {
+struct NodeIdentity;
+}  // namespace regrow::client
 
 namespace regrow::cli {
 
@@ -34,6 +40,7 @@ inline const std::string& address_of(const Settings& settings, Role role) {
 
 // Where a cluster's settings are, and the pid and log files of its daemons on this host. A plain value. Its
 // folder is always absolute and without links, so that two names for one cluster compare equal.
+// Role::node means the cluster's first node, or in the result of `of_standby`, that standby.
 class ClusterPaths {
  public:
   // `location` is a folder, or a file that ends in .toml. Neither need exist.
@@ -46,6 +53,8 @@ class ClusterPaths {
   std::filesystem::path run_folder() const { return folder() / "run"; }
   // "sockets" for cluster.toml, and "NAME.sockets" for NAME.toml.
   std::filesystem::path socket_folder() const;
+  // "node", or "node-NAME" for a standby. Its pid file, its log and its socket have this name.
+  std::string daemon_name(Role role) const;
   std::filesystem::path pid_file(Role role) const;
   std::filesystem::path log_file(Role role) const;
   // Holds the address of a daemon that the cluster uses, but neither starts nor stops.
@@ -56,17 +65,32 @@ class ClusterPaths {
   std::filesystem::path clone_file() const { return folder() / "clone.origin"; }
   bool is_clone() const { return is_present(clone_file()); }
 
+  std::filesystem::path standbys_file() const { return client::standbys_file(config_); }
+  Result<std::vector<client::ListedStandby>> read_standbys() const;
+  ClusterPaths of_standby(const std::string& name) const;
+  // The first node and each local standby.
+  std::vector<ClusterPaths> of_each_node() const;
+  // Empty for the first node. The next two are only for a standby.
+  const std::string& standby() const { return standby_; }
+  std::filesystem::path standby_folder() const { return folder() / "standby" / standby_; }
+  std::filesystem::path standby_key_file() const {
+    return folder() / "keys" / (daemon_name(Role::node) + ".key");
+  }
+
   // Gives Errc::invalid_argument if there is no settings file.
   Status require_cluster() const;
 
   // The process that runs this daemon from this configuration. A pid file is only a hint: it may be stale, or
   // missing.
   std::optional<Process> find_daemon(Role role) const;
+  // These two count the standbys too.
+  bool has_running(Role role) const;
   bool has_running_daemon() const;
 
  private:
   std::string location_;
   std::filesystem::path config_;
+  std::string standby_;
 };
 
 // The cluster that a command works on: its folder, its settings as they were at `open`, and how to reach its
@@ -92,12 +116,22 @@ struct Cluster {
   // Work such as a check or a backup has no deadline unless the user gives one.
   client::Duration long_timeout() const { return timeout.value_or(client::kNoTimeout); }
 
-  // The cluster's own node and `other_nodes`, as a client takes them.
+  // The cluster as one node has it: with that node's settings and files, and with no other node to turn to.
+  Cluster only_first() const;
+  Cluster only(const client::ListedStandby& standby) const;
+  // That, for the first node and then for each local standby.
+  std::vector<Cluster> local_nodes() const;
+  // Who answers at node.address, be it a standby.
+  Result<client::NodeIdentity> ask_identity() const;
+  // Whether the node at node.address answers, as a standby.
+  bool stands_by() const;
+
+  // The cluster's first node, its standbys and `other_nodes`, as a client takes them.
   std::string node_addresses() const;
   Result<client::Client> connect() const;
   Result<client::NodeStatus> node_status() const;
-  // The same, for a command that can do without the node: it fails at once if nothing listens on its loopback
-  // port.
+  // The same, for a command that can do without the node: it fails at once if nothing listens at any
+  // node's loopback address.
   Result<client::NodeStatus> ask_node() const;
   // Fails unless the daemon answers.
   Status probe(Role role, const client::Options& options) const;
@@ -111,6 +145,8 @@ struct Cluster {
   std::optional<client::Duration> timeout;  // From --timeout.
   std::string other_nodes;                  // From --nodes.
   std::string home;                         // The folder from which the node must run, or empty for any.
+  std::vector<client::ListedStandby> standbys;
+  std::string standbys_file;  // Where clients look for later standbys. Empty if they are not to.
 };
 
 // A client for the archiver and backupd.

@@ -5,6 +5,7 @@
 #include "cluster/admin/folder/addresses.hpp"
 #include "cluster/admin/folder/daemon_folders.hpp"
 #include "cluster/admin/folder/free_ports.hpp"
+#include "cluster/admin/folder/standby_files.hpp"
 #include "cluster/terminal/console.hpp"
 #include "common/base/text_file.hpp"
 #include "common/config/home.hpp"
@@ -33,12 +34,7 @@ std::vector<Role> readers_of(std::string_view key) {
 
 bool has_running_reader(const ClusterPaths& paths, std::string_view key) {
   const std::vector<Role> readers = readers_of(key);
-  return std::ranges::any_of(readers, [&](Role role) { return paths.find_daemon(role).has_value(); });
-}
-
-bool applies_online(std::string_view key) {
-  return key == "node.durability" || key == address_setting(Role::archiver) ||
-         key == address_setting(Role::backupd);
+  return std::ranges::any_of(readers, [&](Role role) { return paths.has_running(role); });
 }
 
 std::string saved_for_later(const ClusterPaths& paths, std::string_view key) {
@@ -108,6 +104,12 @@ void redirect_backupd(const ClusterPaths& paths, const std::string& archiver) {
 
 }  // namespace
 
+bool applies_online(std::string_view assignment) {
+  const std::string_view key = key_of(assignment);
+  return key == "node.durability" || key == address_setting(Role::archiver) ||
+         key == address_setting(Role::backupd);
+}
+
 Result<Cluster> configure(const ClusterPaths& paths, const Assignments& given,
                           std::optional<client::Duration> timeout, Purpose purpose) {
   Settings old_settings;
@@ -134,6 +136,7 @@ Result<Cluster> configure(const ClusterPaths& paths, const Assignments& given,
   assignments.insert(assignments.end(), given.begin(), given.end());
   const std::string old_text = read_text_file(paths.config());
   if (!assignments.empty()) REGROW_TRY(save_settings(paths.config(), assignments));
+  REGROW_TRY(readdress_standbys(paths, is_copy));
   // The home record is saved after the settings, so that a copy never counts as at home with its original's
   // addresses.
   REGROW_TRY(
@@ -155,7 +158,7 @@ Result<std::string> change_settings(const Cluster& cluster, const Assignments& a
   const ClusterPaths& paths = cluster.paths;
   const auto lock = lock_cluster(paths);
   REGROW_TRY(lock);
-  const bool node_is_up = paths.find_daemon(Role::node) || cluster.probe(Role::node, cluster.probe_options());
+  const bool node_is_up = paths.has_running(Role::node) || cluster.probe(Role::node, cluster.probe_options());
 
   std::vector<Role> external;
   for (const Role role : kRoles) {
@@ -184,7 +187,7 @@ Result<std::string> change_settings(const Cluster& cluster, const Assignments& a
   std::string report;
   for (const std::string& assignment : assignments) {
     const std::string_view key = key_of(assignment);
-    if (node_is_up && applies_online(key)) {
+    if (node_is_up && applies_online(assignment)) {
       const Status changed =
           cluster.connect().and_then([&](client::Client node) { return node.change_setting(assignment); });
       if (!changed) {

@@ -18,4 +18,7 @@ Result<Cluster> configure(const ClusterPaths& paths, const std::vector<std::stri
 // which says when it takes effect.
 Result<std::string> change_settings(const Cluster& cluster, const std::vector<std::string>& assignments);
 
+// Whether a node that serves takes this KEY=VALUE without a restart.
+bool applies_online(std::string_view assignment);
+
 }  // namespace regrow::cli

@@ -29,13 +29,25 @@ bool is_empty_folder(const fs::path& folder) {
 }
 
 bool lacks_log(const Settings::Node& node) {
-  if (is_empty_folder(node.log_dir)) return true;
-  const auto holds_log_or_data = [](const std::string& folder) {
-    return holds(
-        folder, [](const fs::path& file) { return file.extension() == ".wal" || file.extension() == ".db"; });
+  const auto is_log = [](const fs::path& file) { return file.extension() == ".wal"; };
+  const auto is_moved_log = [&](const fs::path& folder) {
+    std::error_code ignored;
+    return folder.filename().native().starts_with("log-") && fs::is_directory(folder, ignored) &&
+           holds(folder, is_log);
   };
-  return !holds_log_or_data(node.log_dir) && !holds_log_or_data(node.data_dir) &&
-         std::ranges::none_of(node.spare_dirs, holds_log_or_data);
+  const auto data_folders_hold = [&](const auto& matches) {
+    const auto holds_it = [&](const std::string& folder) { return holds(folder, matches); };
+    return holds_it(node.data_dir) || std::ranges::any_of(node.spare_dirs, holds_it);
+  };
+  const auto is_standby_mark = [](const fs::path& file) {
+    return file.filename().native().starts_with("standby-");
+  };
+  const auto is_data = [](const fs::path& file) { return file.extension() == ".db"; };
+
+  if (holds(node.log_dir, is_log)) return false;
+  // After a failure of its log disk, a node keeps its log in a folder beside its data files.
+  if (data_folders_hold(is_moved_log)) return false;
+  return is_empty_folder(node.log_dir) || holds(node.log_dir, is_standby_mark) || !data_folders_hold(is_data);
 }
 
 bool has_used_bucket(const Settings& settings, Role role, const fs::path& program_folder) {

@@ -17,5 +17,10 @@ bool is_taken(const Result<Address>& address);
 // Whether this is a Unix socket, or a port of 127.0.0.1, on which nothing listens. Unlike a client, this call
 // answers at once.
 bool refuses_connections(const Address& address);
+// The same, for an address as text.
+inline bool is_surely_down(std::string_view address) {
+  const Result<Address> parsed = parse_address(address);
+  return parsed && refuses_connections(*parsed);
+}
 
 }  // namespace regrow::cli

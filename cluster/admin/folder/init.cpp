@@ -17,14 +17,6 @@ namespace {
 constexpr std::array<std::uint16_t, 3> kPorts{7401, 7402, 7400};
 constexpr std::uint16_t kHttpPortOffset = 10;
 
-Result<Address> address_on(const std::string& host, std::uint16_t usual_port) {
-  const bool has_port = host.find(':') != std::string::npos && !host.ends_with(']');
-  Result<Address> address =
-      parse_address(has_port ? "tcp://" + host : fmt::format("tcp://{}:{}", host, usual_port));
-  if (address) return address;
-  return fail(Errc::invalid_argument, "{} is not HOST or HOST:PORT", quoted_text(host));
-}
-
 // Writes the files of one new cluster, and remembers which it has made, so that a failure can be undone.
 class Initializer {
  public:
@@ -37,7 +29,7 @@ class Initializer {
     for (const Role role : kRoles) {
       const auto index = static_cast<std::size_t>(role);
       const std::string& host = options.hosts.at(index);
-      REGROW_LET(address, host.empty() ? free[index] : address_on(host, kPorts.at(index)));
+      REGROW_LET(address, host.empty() ? free[index] : address_on(host, role));
       REGROW_TRY(add_daemon(role, address));
       if (assigned_value(options.assignments, fmt::format("{}.http_address", section_of(role)))) continue;
       with_http.push_back(role);
@@ -71,9 +63,8 @@ class Initializer {
     REGROW_LET(key, add_key(section, grant, role != Role::archiver));
     address.key = key;
     assignments_.push_back(fmt::format("{}.address={}", section, address.text()));
-    // A host name need not resolve to one of the host's own interfaces, so the daemon listens on all.
-    if (in_addr ipv4{}; !address.is_ipv6() && inet_pton(AF_INET, address.host.c_str(), &ipv4) != 1)
-      assignments_.push_back(fmt::format("{}.listen=tcp://0.0.0.0:{}", section, address.port));
+    if (const std::string listen = listen_address_for(address); !listen.empty())
+      assignments_.push_back(fmt::format("{}.listen={}", section, listen));
     return {};
   }
 
@@ -95,6 +86,22 @@ class Initializer {
 };
 
 }  // namespace
+
+Result<Address> address_on(const std::string& host, Role role) {
+  const bool has_port = host.find(':') != std::string::npos && !host.ends_with(']');
+  const std::uint16_t usual_port = kPorts.at(static_cast<std::size_t>(role));
+  Result<Address> address =
+      parse_address(has_port ? "tcp://" + host : fmt::format("tcp://{}:{}", host, usual_port));
+  if (address) return address;
+  return fail(Errc::invalid_argument, "{} is not HOST or HOST:PORT", quoted_text(host));
+}
+
+// A host name need not resolve to one of the host's own interfaces, so the daemon listens on all.
+std::string listen_address_for(const Address& address) {
+  in_addr ipv4{};
+  const bool is_name = !address.is_ipv6() && inet_pton(AF_INET, address.host.c_str(), &ipv4) != 1;
+  return is_name ? fmt::format("tcp://0.0.0.0:{}", address.port) : "";
+}
 
 Result<DatabaseId> init_cluster(const ClusterPaths& paths, const InitOptions& options) {
   REGROW_LET(given, load_settings("", options.assignments));

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "cluster/admin/folder/cluster.hpp"
+#include "common/wire/address.hpp"
 
 namespace regrow::cli {
 
@@ -13,5 +14,10 @@ struct InitOptions {
 // Writes the settings and the keys of a new, secured cluster, and gives its database's id. It starts nothing.
 // After a failure none of its files is left.
 Result<DatabaseId> init_cluster(const ClusterPaths& paths, const InitOptions& options);
+
+// The address for HOST or HOST:PORT. The daemon's usual port is the default.
+Result<Address> address_on(const std::string& host, Role role);
+// What a daemon with this address needs as its `listen` setting. Empty if it needs none.
+std::string listen_address_for(const Address& address);
 
 }  // namespace regrow::cli

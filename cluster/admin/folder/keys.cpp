@@ -49,6 +49,10 @@ struct AllowListFile {
 Status allow_key(const Cluster& cluster, const PublicKey& key, const Grant& grant) {
   const auto lock = lock_cluster(cluster.paths);
   REGROW_TRY(lock);
+  return add_to_allow_list(cluster, key, grant);
+}
+
+Status add_to_allow_list(const Cluster& cluster, const PublicKey& key, const Grant& grant) {
   REGROW_LET(file, AllowListFile::load(cluster));
   for (const auto& [other_key, other] : file.list.grants) {
     if ((other_key == key) == (other->name == grant.name)) continue;
@@ -65,6 +69,10 @@ Status allow_key(const Cluster& cluster, const PublicKey& key, const Grant& gran
 Status revoke_key(const Cluster& cluster, const std::string& name_or_key) {
   const auto lock = lock_cluster(cluster.paths);
   REGROW_TRY(lock);
+  return remove_from_allow_list(cluster, name_or_key);
+}
+
+Status remove_from_allow_list(const Cluster& cluster, const std::string& name_or_key) {
   REGROW_LET(file, AllowListFile::load(cluster));
   if (file.remove(name_or_key) == 0)
     return fail(Errc::not_found, "{} has no key {}; see `regrow key list`", file.path,

@@ -10,6 +10,9 @@ namespace regrow::cli {
 // Adds the key, or changes its rights. Fails if its name or the key itself is listed with another.
 Status allow_key(const Cluster& cluster, const PublicKey& key, const Grant& grant);
 Status revoke_key(const Cluster& cluster, const std::string& name_or_key);
+// The same two, for a caller that holds the cluster's lock.
+Status add_to_allow_list(const Cluster& cluster, const PublicKey& key, const Grant& grant);
+Status remove_from_allow_list(const Cluster& cluster, const std::string& name_or_key);
 
 struct KeyListing {
   std::vector<std::string> lines;  // One for each key that is allowed, sorted.

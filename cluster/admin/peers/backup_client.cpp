@@ -52,6 +52,20 @@ Result<backupd::Coverage> BackupClient::coverage(DatabaseId database) {
   return to_->backupd.ask<backupd::Coverage>(any_epoch(database), backupd::CoverageQuery{});
 }
 
+Result<Standing> BackupClient::archiver_standing(Identity identity) {
+  return to_->archiver.ask_standing<Lsn>(identity);
+}
+
+Result<Standing> BackupClient::backupd_standing(Identity identity) {
+  return to_->backupd.ask_standing<backupd::Done>(identity);
+}
+
+Result<RawLog> BackupClient::read_stand_in_log(Identity identity, LsnRange lsns) {
+  REGROW_LET(log, to_->backupd.ask<RawLog>(identity, LogQuery{lsns}));
+  if (log.lsn == lsns.begin && !log.records.empty() && log.is_intact(identity.database)) return log;
+  return fail(Errc::corrupt, "backupd's stand-in log is damaged at LSN {}", lsns.begin.value);
+}
+
 Status BackupClient::set_archiver(const std::string& address) {
   return to_->backupd.ask<backupd::Done>({}, backupd::SetArchiver{address}).map([](backupd::Done) {});
 }

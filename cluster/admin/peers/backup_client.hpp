@@ -37,6 +37,10 @@ class BackupClient {
   // Answers at once. Call it until it has the backup.
   Result<backupd::RollProgress> roll_forward(DatabaseId database, Lsn through, BackupId newer_than);
   Result<backupd::Coverage> coverage(DatabaseId database);
+  Result<Standing> archiver_standing(Identity identity);
+  Result<Standing> backupd_standing(Identity identity);
+  // The first part of this range of the stand-in log. It lasts until the next call.
+  Result<RawLog> read_stand_in_log(Identity identity, LsnRange lsns);
   // Lasts until backupd stops.
   Status set_archiver(const std::string& address);
 

@@ -26,6 +26,13 @@ class PeerChannel {
     return decode_reply(reply_).template take<Answer>();
   }
 
+  // The daemon's part in this database's failover. `Answer` is what the daemon gives beside that.
+  template <class Answer>
+  Result<Standing> ask_standing(Identity identity) {
+    REGROW_TRY(ask_once<Answer>(identity, StandingQuery{}));
+    return decode_reply(reply_).standing.value_or(Standing());
+  }
+
   // Repeats the request while the daemon is busy, up to the timeout.
   template <class Answer>
   Result<Answer> ask(Identity identity, const typename Request::Body& body) {
@@ -47,14 +54,21 @@ class PeerChannel {
 using ArchiverChannel = PeerChannel<archiver::Request, archiver::decode_reply>;
 using BackupdChannel = PeerChannel<backupd::Request, backupd::decode_reply>;
 
+template <auto reply_id>
+Result<ReplyHead> peer_reply_head(const Bytes& reply) {
+  return reply_id(reply).map([](RequestId id) { return ReplyHead{id}; });
+}
+
 // Both connect in the background, so they fail only if the address is not valid.
 inline Result<ArchiverChannel> open_archiver(const std::string& address, const Options& options) {
-  REGROW_LET(channel, Channel::open({"regrow-archiver", archiver::reply_id}, address, options));
+  REGROW_LET(channel,
+             Channel::open({"regrow-archiver", peer_reply_head<archiver::reply_id>}, address, options));
   return ArchiverChannel(std::move(channel), options.timeout);
 }
 
 inline Result<BackupdChannel> open_backupd(const std::string& address, const Options& options) {
-  REGROW_LET(channel, Channel::open({"regrow-backupd", backupd::reply_id}, address, options));
+  REGROW_LET(channel,
+             Channel::open({"regrow-backupd", peer_reply_head<backupd::reply_id>}, address, options));
   return BackupdChannel(std::move(channel), options.timeout);
 }
 

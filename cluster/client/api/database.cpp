@@ -144,6 +144,7 @@ Database connect(const std::string& cluster, const Options& options) {
                             .key_file = options.key_file.empty() ? location.key_file : options.key_file,
                             .database = location.database,
                             .home = location.home,
+                            .standbys_file = location.standbys_file,
                             .retries_busy = true,
                             .durability = request_options({.durability = options.durability}).durability};
   return Database(std::make_shared<DatabaseScope>(

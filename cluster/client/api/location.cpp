@@ -5,6 +5,7 @@
 #include <cstdlib>
 #include <filesystem>
 
+#include "cluster/client/standby_list.hpp"
 #include "common/base/text_file.hpp"
 #include "common/config/home.hpp"
 
@@ -54,8 +55,8 @@ Result<Location> read_settings(const fs::path& file) {
     addresses += (addresses.empty() ? "" : ",") + others;
   if (addresses.empty())
     return fail(Errc::invalid_argument, "{} has no node.address; write it as tcp://HOST:PORT", file.string());
-  return Location{addresses, database, key_file.empty() ? "" : (file.parent_path() / key_file).string(),
-                  home};
+  return Location{addresses, database, key_file.empty() ? "" : (file.parent_path() / key_file).string(), home,
+                  is_redirected ? "" : standbys_file(fs::absolute(file, ignored)).string()};
 }
 
 }  // namespace

@@ -12,6 +12,7 @@ struct Location {
   std::string database;   // The id that the node must have. Empty for any.
   std::string key_file;
   std::string home;  // The folder that the node must run from. Empty for any.
+  std::string standbys_file;
 };
 
 // `cluster` is a folder, a .toml file or addresses. If it is empty, $REGROW_CLUSTER names the cluster. This

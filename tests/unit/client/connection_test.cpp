@@ -1,9 +1,13 @@
 #include "cluster/client/connection.hpp"
 
+#include <unistd.h>
+
 #include <boost/test/unit_test.hpp>
 #include <future>
 
 #include "cluster/client/client.hpp"
+#include "cluster/client/standby_list.hpp"
+#include "common/base/text_file.hpp"
 #include "common/wire/receipt.hpp"
 #include "common/wire/wire.hpp"
 #include "tests/support/results.hpp"
@@ -20,6 +24,14 @@ using WireEnding = wire::Batch::Ending;
 std::string receipt_of(const FakeNode::Request& commit) {
   return make_receipt(commit.ticket, commit.id, commit.timeout_ms);
 }
+
+// A list of standbys that does not exist yet.
+struct StandbysFile {
+  ~StandbysFile() { ::unlink(path.c_str()); }
+
+  std::string path =
+      std::filesystem::temp_directory_path() / fmt::format("regrow-test-{}.standbys", ::getpid());
+};
 
 struct Wired {
   Answer submit(TransactionId transaction, Ending ending, const RequestOptions& options = {},
@@ -136,6 +148,77 @@ BOOST_FIXTURE_TEST_CASE(it_does_not_follow_another_database, TwoNodes) {
   other.listen();
   node.close();
   await_server("was not sent", 700ms);
+}
+
+BOOST_FIXTURE_TEST_CASE(it_passes_over_a_standby_until_that_serves, TwoNodes) {
+  other.is_standby = true;
+  other.listen();
+  BOOST_TEST(server() == "node");
+
+  node.close();
+  await_server("was not sent", 300ms);
+  other.is_standby = false;
+  BOOST_TEST(server() == "other");
+}
+
+BOOST_FIXTURE_TEST_CASE(a_commit_at_a_frozen_node_is_settled_at_its_successor, TwoNodes) {
+  const Answer committing = submit_write();
+  const FakeNode::Request commit = receive();
+  other.epoch = Epoch{2};
+  other.listen();
+  const FakeNode::Request question = other.receive([this] { connection->poll(0ms); }, wire::Request::SETTLE);
+  BOOST_TEST(question.receipt == receipt_of(commit));
+  other.answer_settle(question, true);
+  BOOST_TEST(await(committing).has_value());
+}
+
+BOOST_FIXTURE_TEST_CASE(a_commit_that_is_turned_away_is_lost_and_not_unknown, Listening) {
+  const Answer committing = submit_write();
+  const FakeNode::Request commit = receive();
+  node.is_standby = true;
+  node.refuse(commit, wire::ErrorCode::UNAVAILABLE, false);
+  BOOST_TEST(fails_with(await(committing), Errc::transaction_lost));
+
+  const Answer next = submit_write({.timeout = 1s});
+  while (!next->has_value()) {
+    connection->poll(0ms);
+    BOOST_REQUIRE(!node.serve_status({node.database, Epoch{1}}));
+  }
+  BOOST_REQUIRE(fails_with(**next, Errc::unavailable));
+  BOOST_TEST((*next)->error().message.find("is a standby") != std::string::npos);
+}
+
+BOOST_FIXTURE_TEST_CASE(a_standby_that_is_listed_later_is_found_and_breaks_no_transaction, TwoNodes) {
+  const StandbysFile file;
+  const std::string& list = file.path;
+  connection = must(Connection::open(node.address(), {.timeout = 60s, .standbys_file = list}));
+  const TransactionId open = connection->begin();
+  BOOST_TEST(serve(submit(open, Ending::keep_open)).has_value());
+
+  other.is_standby = true;
+  other.listen();
+  must(save_text(list, "# A comment.\n" + standby_line({"b", other.address()})));
+  for (const Instant until = Clock::now() + 600ms; Clock::now() < until;)
+    BOOST_REQUIRE(serve(submit(open, Ending::keep_open)).has_value());
+
+  other.is_standby = false;
+  await_server("other");
+}
+
+BOOST_AUTO_TEST_CASE(the_list_of_standbys_takes_spaces_in_a_path_and_names_a_bad_line) {
+  const StandbysFile file;
+  const std::string& list = file.path;
+  BOOST_TEST(must(read_standbys(list)).empty());
+  must(save_text(list, "b \tipc:///my db/node-b  http://127.0.0.1:1\nc ipc:///my db/node-c\n"));
+  const std::vector<ListedStandby> standbys = must(read_standbys(list));
+  BOOST_REQUIRE(standbys.size() == 2U);
+  BOOST_TEST(standby_line(standbys[0]) == "b ipc:///my db/node-b http://127.0.0.1:1\n");
+  BOOST_TEST((standbys[1].address == "ipc:///my db/node-c" && !standbys[1].is_local()));
+
+  must(save_text(list, "\nb\n"));
+  const auto refused = Connection::open("tcp://127.0.0.1:1", {.standbys_file = list});
+  BOOST_REQUIRE(fails_with(refused, Errc::invalid_argument));
+  BOOST_TEST(refused.error().message.starts_with(list + ":2: "));
 }
 
 BOOST_AUTO_TEST_CASE(a_bad_address_is_refused) {
@@ -320,7 +403,10 @@ BOOST_AUTO_TEST_CASE(a_new_table_whose_answer_is_lost_is_settled) {
     const FakeNode::Request question = node.receive([] {}, wire::Request::SETTLE);
     BOOST_TEST(question.receipt == receipt_of(request));
     node.answer_settle(question, committed);
-    BOOST_TEST((committed ? outcome.get().has_value() : fails_with(outcome.get(), Errc::transaction_lost)));
+    // Only a change that did not happen is made again.
+    if (!committed)
+      node.refuse(node.receive([] {}, wire::Request::CREATE_TABLE), wire::ErrorCode::ALREADY_EXISTS, false);
+    BOOST_TEST((committed ? outcome.get().has_value() : fails_with(outcome.get(), Errc::already_exists)));
   }
 }
 

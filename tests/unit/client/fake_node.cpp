@@ -60,7 +60,7 @@ FakeNode::Request FakeNode::receive(const std::function<void()>& drive, wire::Re
     if (request && request->kind == kind) return *request;
     if (!request) continue;
     if (request->kind == wire::Request::STATUS) {
-      answer_status(*request, {database, Epoch{1}});
+      answer_status(*request, {database, epoch});
       continue;
     }
     if (request->kind != wire::Request::HEARTBEAT) throw std::runtime_error("an unexpected request came");
@@ -95,6 +95,7 @@ void FakeNode::refuse(const Request& request, wire::ErrorCode code, bool transac
   send(request, encode_message<wire::Reply>([&](wire::Reply::Builder reply) {
          reply.setId(request.id);
          reply.setTransactionOpen(transaction_open);
+         reply.setNotServing(is_standby);
          reply.initError().setCode(code);
        }));
 }
@@ -110,6 +111,7 @@ std::optional<FakeNode::Request> FakeNode::serve_status(Identity identity) {
 void FakeNode::answer_status(const Request& request, Identity identity) {
   send(request, encode_message<wire::Reply>([&](wire::Reply::Builder reply) {
          reply.setId(request.id);
+         reply.setNotServing(is_standby);
          write_identity(reply.initStatus().initIdentity(), identity);
        }));
 }

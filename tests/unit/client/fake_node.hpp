@@ -50,6 +50,8 @@ class FakeNode {
 
   Bytes ticket = "ticket";
   DatabaseId database{7};
+  Epoch epoch{1};
+  bool is_standby = false;  // Its refusals and its status say that it does not serve.
 
  private:
   struct Socket;

@@ -25,7 +25,7 @@ class TransactionScope;
 // Where a commit must be before it is acknowledged.
 enum class Durability : std::uint8_t {
   local,   // On the node's log disk.
-  remote,  // On the archiver's disk too.
+  remote,  // On the archiver's disk too, or on backupd's while it stands in.
 };
 
 struct Options {
@@ -97,7 +97,7 @@ class REGROW_API Database {
   // Calls `body` with a transaction, commits that unless `body` has ended it, and returns what `body` did. An
   // exception rolls the transaction back.
   //
-  // After a deadlock, a lost connection or a restart of the node, it does so again, with backoff, until the
+  // After a deadlock, a lost connection, a restart or a failover, it does so again, with backoff, until the
   // timeout has passed. So `body` should change nothing but the transaction. It never repeats a transaction
   // that may have committed.
   template <class Body>
@@ -141,7 +141,8 @@ class REGROW_API Database {
 
 // `cluster` is a folder, a .toml file, or addresses of the form tcp://[KEY@]HOST:PORT with commas between
 // them. The default is $REGROW_CLUSTER. It connects in the background, and again whenever it must, so this
-// throws only if a setting is wrong.
+// throws only if a setting is wrong. It follows whichever of the addresses, or of the folder's node and
+// standbys, serves.
 REGROW_API Database connect(const std::string& cluster = {}, const Options& options = {});
 
 }  // namespace v1

@@ -3,6 +3,7 @@
 import math
 import os
 import time
+from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from regrow._address import Address
@@ -29,6 +30,8 @@ class Target(NamedTuple):
     epoch: int | None = None
 
     def objection(self, identity: Identity) -> Error | None:
+        if not identity.serves:
+            return Unavailable(f"regrow-node at {self.address} is a standby, and does not serve")
         if self.database is not None and identity.database != self.database:
             return WrongIdentity(
                 f"regrow-node at {self.address} serves database {identity.database:016x}, "
@@ -51,20 +54,33 @@ class Route(Protocol):
     def on_accepted(self, target: Target, database: int) -> Target:
         """The node at `target` serves this database, and gets requests. Gives the target from now on."""
 
+    def home_of(self, address: Address) -> Path | None:
+        """The folder that the node at this address must run from, if any."""
+
+    def hurry(self) -> None:
+        """Requests are waiting for a node that serves."""
+
     def close(self) -> None: ...
 
 
 class FixedRoute:
     """One node. With `stays`, it must go on serving the database that it served first."""
 
-    def __init__(self, target: Target, stays: bool) -> None:
+    def __init__(self, target: Target, home: Path | None, stays: bool) -> None:
         self.target = target
+        self._home = home
         self._stays = stays
 
     def on_accepted(self, target: Target, database: int) -> Target:
         if self._stays and self.target.database is None:
             self.target = target._replace(database=database)
         return self.target
+
+    def home_of(self, address: Address) -> Path | None:
+        return self._home
+
+    def hurry(self) -> None:
+        pass
 
     def close(self) -> None:
         pass
@@ -77,15 +93,14 @@ class Connection:
     `submit`, and when a descriptor of the link is readable. For one thread at a time.
     """
 
-    def __init__(self, route: Route, settings: Settings) -> None:
-        self.session = Session(settings.connect_timeout)
+    def __init__(self, route: Route, settings: Settings, has_heartbeats: bool = True) -> None:
+        self.session = Session(settings.connect_timeout, has_heartbeats)
         self.link: Link | None = None
         self.is_closed = False
         self._route = route
         self._secret_key = settings.secret_key
-        self._home = settings.home
-        self._home_address = settings.addresses[0]
         self._target: Target | None = None  # The node that the link leads to.
+        self._epoch = math.inf  # That node's, once it is known.
         self._endpoints: Endpoints | None = None  # The numeric addresses of the target.
         self._failed_here = False  # The last attempt failed in this process, and says nothing of the node.
         self._dialled = self._next_dial = self._next_tick = self._last_used = -math.inf
@@ -140,11 +155,18 @@ class Connection:
                 self.session.on_connected(self._objection)
             if not link.is_connected and now - self._dialled > self._endpoints.handshake_timeout:
                 raise Broken("was not made")
-            if self._route.target != self._target:
+            if self._is_left_behind(self._route.target):
                 raise Broken("was given up for another node")
             if now - self._last_used > _IDLE_LIMIT and not self.session.is_busy():
                 raise Broken("was idle")
+        if self.session.awaits_node():
+            self._route.hurry()
         self.session.on_tick(now)
+
+    def _is_left_behind(self, wanted: Target | Error) -> bool:
+        if isinstance(wanted, Error) or self._target is None:
+            return True
+        return wanted.address != self._target.address or (wanted.epoch or 0) > self._epoch
 
     def _objection(self, node: Identity) -> Error | None:
         """Why this node must get no request (R10). It may serve another database, or a copy of the folder."""
@@ -152,23 +174,27 @@ class Connection:
         assert target is not None
         if objection := target.objection(node):
             return objection
-        if self._home and node.home and target.address == self._home_address:
+        if node.home and (home := self._route.home_of(target.address)):
             try:
-                is_at_home = os.path.samefile(node.home, self._home)
+                is_at_home = os.path.samefile(node.home, home)
             except OSError:
                 is_at_home = False
             if not is_at_home:
                 return WrongIdentity(
                     f"regrow-node at {target.address} runs from {os.fsdecode(node.home)}, and not from "
-                    f"{self._home}; `regrow up {self._home}` starts that folder's own"
+                    f"{home}; `regrow up {home}` starts that folder's own"
                 )
+        self._epoch = node.epoch
         self._target = self._route.on_accepted(target, node.database)
         return self._target.objection(node)
 
     def _dial(self, now: float) -> None:
-        if now < self._next_dial or not self.session.is_busy():
+        if not self.session.is_busy():
             return
         target = self._route.target
+        # The pause is for a node that has just failed, and must not delay its successor.
+        if now < self._next_dial and target == self._target:
+            return
         if isinstance(target, Error):
             self._set_problem(target)
             return
@@ -180,6 +206,7 @@ class Connection:
         if target != self._target or self._endpoints is None:
             self._endpoints = Endpoints(target.address)
         self._target, self._dialled, self._failed_here = target, now, True
+        self._epoch = target.epoch or math.inf
         numeric = self._endpoints.next(now)
         if numeric is None:
             return

@@ -83,11 +83,12 @@ class Session:
     tells it of connections, frames and time, and sends the frames that it gives. For one thread at a time.
     """
 
-    def __init__(self, connect_timeout: float) -> None:
+    def __init__(self, connect_timeout: float, has_heartbeats: bool = True) -> None:
         self.peer = "the node"
         # Why there is no connection. Requests that expire meanwhile raise it.
         self.problem: Error = Unavailable("the node cannot be reached")
         self._connect_timeout = connect_timeout
+        self._has_heartbeats = has_heartbeats
         self._outbox: list[Call] = []
         self._in_flight: dict[int, Call] = {}
         self._next_steps: dict[int, int] = {}  # By transaction, for those that are open on the node.
@@ -101,6 +102,10 @@ class Session:
 
     def is_busy(self) -> bool:
         return bool(self._outbox or self._in_flight or self._next_steps)
+
+    def awaits_node(self) -> bool:
+        """Whether requests are held back for lack of a node that serves."""
+        return bool(self._outbox) and not self._admitted
 
     def submit(self, call: Call, now: float) -> None:
         call.queued = now
@@ -161,13 +166,21 @@ class Session:
 
     def on_frame(self, frame: bytes) -> None:
         self._silent_since = math.inf
+        is_turned_away = False
         try:
             for reply in _wire.replies_in(frame):
-                self._on_reply(reply)
+                is_error = reply._which_str() == "error"
+                if is_error and reply.notServing:
+                    is_turned_away = True
+                else:
+                    self._on_reply(reply, is_error)
         except _wire.MALFORMED as error:
             raise Broken(
                 "carried a malformed message, so check the address and that both sides are of one release"
             ) from error
+        # The requests that were turned away are cut off with the connection, and so go on at the next node.
+        if is_turned_away:
+            raise Broken("was given up, since that node no longer serves")
 
     def on_tick(self, now: float) -> None:
         if now - self._silent_since > SILENT_NODE_LIMIT:
@@ -191,7 +204,7 @@ class Session:
             greeting = self._greeting
             return [self._send(greeting, now)] if greeting and greeting.request is not None else []
         messages = []
-        if now - self._heartbeat_sent >= HEARTBEAT_INTERVAL and self.is_busy():
+        if now - self._heartbeat_sent >= HEARTBEAT_INTERVAL and self._has_heartbeats and self.is_busy():
             messages.append(self._send(self._heartbeat(now), now))
         if self._outbox:
             has_ticket = self._ticket is not None and now - self._ticket_asked <= TICKET_LIFE
@@ -226,14 +239,14 @@ class Session:
         message: bytes = request.to_bytes()
         return message
 
-    def _on_reply(self, reply: _wire.Reader) -> None:
+    def _on_reply(self, reply: _wire.Reader, is_error: bool) -> None:
         request_id = reply.id
         if request_id == 0:
             raise ValueError("the node could not parse a request, and nothing tells which")
         call = self._in_flight.get(request_id)
         if call is None:
             return
-        error = _wire.read_error(reply, call.receipt) if reply._which_str() == "error" else None
+        error = _wire.read_error(reply, call.receipt) if is_error else None
         if error is None:
             call.value = call.read(reply)
         if call.transaction:

@@ -18,6 +18,7 @@ Location: TypeAlias = FileName | Sequence[str]
 
 _MAX_FILE_BYTES = 1 << 20
 _KEY_LABEL = "secret-key:"
+_STANDBY_LINE = re.compile(r"[^#\s]\S*\s*(?P<address>.*?)(?P<http>\shttp://\S*)?")
 # The mark of UTF-32LE begins with that of UTF-16LE, so it is tried first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "UTF-32LE"),
@@ -37,6 +38,28 @@ class Settings:
     secret_key: bytes | None = field(default=None, repr=False)
     key_file: Path | None = None
     home: Path | None = None  # The folder that the node at the first address must run from.
+    standbys_file: Path | None = None
+
+    def has_standbys(self) -> bool:
+        return self.standbys_file is not None and os.path.exists(self.standbys_file)
+
+    def standbys(self) -> dict[Address, bool]:
+        """As in cluster/client/standby_list.hpp: each address, and whether it runs from the folder."""
+        if self.standbys_file is None or not self.has_standbys():
+            return {}
+        standbys = {}
+        for number, line in enumerate(_read_text(self.standbys_file).split("\n"), 1):
+            words = _STANDBY_LINE.fullmatch(line.strip())
+            if words is None:
+                continue
+            try:
+                address = parse_addresses(words["address"])[0]
+            except InvalidArgument as error:
+                place = f"{self.standbys_file}:{number}"
+                raise InvalidArgument(f"{place}: write a standby as NAME ADDRESS: {error}") from None
+            address.require_safe(self.secret_key is not None)
+            standbys[address] = words["http"] is not None
+        return standbys
 
     # A pickle may be stored or sent anywhere, so it has the key file's path and not the key.
     def __getstate__(self) -> dict[str, object]:
@@ -59,11 +82,12 @@ def load_settings(
             "no cluster is named; pass its folder or set REGROW_CLUSTER. `regrow up DIR` creates one"
         )
 
-    database = home = None
+    database = home = standbys_file = None
     if isinstance(location, os.PathLike) or (isinstance(location, str) and "://" not in location):
         config = _Config(Path(os.path.expanduser(location)), variables)
         addresses, database = config.addresses(), config.database()
         home = config.home() if addresses[0].is_loopback() else None
+        standbys_file = config.standbys_file()
         key_file = key_file or config.key_file()
     else:
         addresses = parse_addresses(location if isinstance(location, str) else ",".join(location))
@@ -72,9 +96,10 @@ def load_settings(
     secret_key = _read_secret_key(key_path) if key_path else None
     for address in addresses:
         address.require_safe(secret_key is not None)
-    return Settings(
-        addresses, seconds(connect_timeout, "connect_timeout"), database, secret_key, key_path, home
-    )
+    connect_timeout = seconds(connect_timeout, "connect_timeout")
+    settings = Settings(addresses, connect_timeout, database, secret_key, key_path, home, standbys_file)
+    settings.standbys()  # A mistake in the list is reported only now, and is passed over later.
+    return settings
 
 
 class _Config:
@@ -123,6 +148,10 @@ class _Config:
         except OSError:
             has_served = False
         return folder if has_served or os.path.exists(folder / "log/control.lmdb") else None
+
+    def standbys_file(self) -> Path | None:
+        is_redirected = "REGROW_NODE_ADDRESS" in self._variables
+        return None if is_redirected else self._file.absolute().with_suffix(".standbys")
 
     def key_file(self) -> Path | None:
         text = self._text("client", "key_file")

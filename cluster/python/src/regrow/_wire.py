@@ -50,6 +50,8 @@ class Identity(NamedTuple):
     database: int
     epoch: int
     home: bytes = b""  # The folder of the node's settings file, if it has one.
+    serves: bool = True  # False for a standby, and for a node that is handing its database to a standby.
+    has_lease: bool = False
 
 
 def new_request(content_bytes: int = 0, **fields: object) -> Builder:
@@ -79,8 +81,10 @@ def read_error(reply: Reader, receipt: str | None) -> errors.Error:
 
 
 def read_identity(reply: Reader) -> Identity:
-    identity = reply.status.identity
-    return Identity(identity.database, identity.epoch, reply.status.home)
+    status = reply.status
+    serves = not (reply.notServing or status.isStandby)
+    has_lease = status.lease.state == "held"
+    return Identity(status.identity.database, status.identity.epoch, status.home, serves, has_lease)
 
 
 def make_receipt(ticket: bytes, request_id: int, timeout_ms: int) -> str:

@@ -7,7 +7,7 @@ import sys
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Literal, Self
+from typing import Self
 
 from regrow import _cleanup
 from regrow.errors import Error
@@ -64,10 +64,11 @@ class Cluster:
             raise Error(f"`{command}` ended with status {finished.returncode}: {finished.stderr.strip()}")
         return finished.stdout
 
-    def kill(self, daemon: Literal["node", "archiver", "backupd"] = "node") -> None:
-        """As `kill -9`. It returns once the daemon has ended."""
-        if daemon not in ("node", "archiver", "backupd"):
-            raise ValueError(f"there is no daemon {daemon!r}; choose node, archiver or backupd")
+    def kill(self, daemon: str = "node") -> None:
+        """As `kill -9`, for node, archiver, backupd, or a standby's node-NAME. It waits for the end."""
+        is_standby = daemon.startswith("node-") and (self.path / "standby" / daemon[5:]).is_dir()
+        if daemon not in ("node", "archiver", "backupd") and not is_standby:
+            raise ValueError(f"there is no daemon {daemon!r}; choose node, archiver, backupd or node-NAME")
         _cleanup.kill_daemon(self.path / "run" / f"{daemon}.pid")
 
     def close(self) -> None:
