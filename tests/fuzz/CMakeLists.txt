@@ -12,12 +12,14 @@ set(decoders
     common/format/{block,file_header,log_record,redo,replay,tree_page,undo}
     common/{base/encoding,base/text_file,base/utf8,config/settings,config/toml_edit,config/units,wire/address,wire/allow_list,wire/bundle,wire/public_key,wire/wire}
     common/peers/{archive,backup}
+    common/failover/{lease,lease_file}
     node/{sessions/protocol,base/control_store,restart/inquiry,restart/takeover,restore/rebuild_job,restore/undo_fetcher}
     node/wal/{log_file,log_reader,log_writer}
     archiver/{log/batch,log/event_block,log/event_log,log/log_state,log/workspace,folder/control,tail/tail_format,bucket/tail_piece}
     archiver/runs/{bloom_filter,changed_ranges,run_directory,run_format,run_index,run_reader}
-    archiver/{archive/archive_recovery,server/protocol,history/history_reader,merge/merge,lookup/lineage,lookup/lookup,lookup/lookup_plan,verify/verification}
+    archiver/{archive/archive_recovery,server/protocol,history/history_reader,history/raw_log,merge/merge,lookup/lineage,lookup/lookup,lookup/lookup_plan,verify/verification}
     backupd/{images/image,images/image_reader,images/manifest,server/protocol,uploads/uploads,catalog/verification}
+    backupd/stand_in/{stand_in_file,stand_in_log,stand_in_service}
     cluster/{client/codec,terminal/escape,terminal/key_text}
     cluster/transfer/formats/{layout_guess,columns,delimited_reader,header,header_checks,json_object,json_reader}
     cluster/transfer/formats/{key_columns,layout,row_comparison,reader,record,text,text_input,writer})

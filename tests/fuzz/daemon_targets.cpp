@@ -1,9 +1,12 @@
 #include "archiver/bucket/tail_piece.hpp"
+#include "archiver/history/raw_log.hpp"
 #include "archiver/server/protocol.hpp"
 #include "backupd/catalog/verification.hpp"
 #include "backupd/server/protocol.hpp"
+#include "backupd/stand_in/stand_in_service.hpp"
 #include "backupd/uploads/uploads.hpp"
 #include "common/sim/memory_disk.hpp"
+#include "common/sim/world.hpp"
 #include "tests/fuzz/target.hpp"
 #include "tests/support/results.hpp"
 
@@ -16,7 +19,7 @@ using Files = std::map<std::string, Bytes>;
 // A daemon's folder, in memory. Its LMDB is new, so the files have to speak for themselves.
 struct Folder {
   explicit Folder(const Files& files) {
-    must(disk.make_folder("/dir/tail"));
+    for (const char* path : {"/dir/tail", "/dir/stand_in"}) must(disk.make_folder(path));
     for (const auto& [path, contents] : files) replace_file(disk, path, contents);
   }
 
@@ -93,8 +96,14 @@ Status serve_archive(Folder& folder, const std::vector<Bytes>& messages) {
       reply(history_reader.history(*lineage, *query));
     } else if (const auto* changes = std::get_if<ChangedPages>(&request.body)) {
       reply(history_reader.changed_pages(*lineage, changes->lsns));
-    } else {
-      reply(verify_step(*folder.store, *lineage, std::get<Verify>(request.body).cursor));
+    } else if (const auto* search = std::get_if<CommitSearch>(&request.body)) {
+      reply(history_reader.find_commits(*lineage, *search));
+    } else if (const auto* raw = std::get_if<LogQuery>(&request.body)) {
+      std::optional<RunInfo> damaged;
+      reply(
+          read_raw_log(*folder.store, *lineage, raw->lsns, damaged).map([](const Bytes&) { return Lsn{}; }));
+    } else if (const auto* verify = std::get_if<Verify>(&request.body)) {
+      reply(verify_step(*folder.store, *lineage, verify->cursor));
     }
     static_cast<void>(archives.release_garbage().remove(*opened));
   }
@@ -148,6 +157,34 @@ Status serve_backups(Folder& folder, const std::vector<Bytes>& messages) {
   return outcome;
 }
 
+// Starts backupd's stand-in service, which runs the lease rules of both daemons, and serves the requests.
+Status serve_stand_in(Folder& folder, const std::vector<Bytes>& messages) {
+  using namespace backupd;
+  sim::World world(1);
+  sim::Process& process = world.add_process("backupd");
+  const auto copy_files = [](sim::MemoryDisk& from, sim::MemoryDisk& to) {
+    must(to.make_folder("/dir/stand_in"));
+    for (const std::string& path : from.files_under("/dir")) replace_file(to, path, read_file(from, path));
+  };
+  copy_files(folder.disk, process.disk());
+  REGROW_LET(service,
+             StandInService::open(process.ports(), {{folder.store}, nullptr, "/dir", folder.metadata}));
+  CatalogView catalog;
+  catalog.databases[kIdentity.database].identity = kIdentity;
+  std::deque<Request> decoded;
+  std::vector<const Request*> requests;
+  for (const Bytes& message : messages) {
+    const Request& request = decoded.emplace_back(backupd::decode_request(message));
+    if (is_for_stand_in(request)) requests.push_back(&request);
+  }
+  for (const Bytes& message : service->serve(requests, catalog)) {
+    if (const Reply reply = backupd::decode_reply(message); reply.error() != nullptr)
+      return Failure(*reply.error());
+  }
+  copy_files(process.disk(), folder.disk);
+  return {};
+}
+
 constexpr Identity kFuzzedClone{kIdentity.database + 1, kIdentity.epoch};
 
 // A daemon, with requests that fill its folder and requests that read it.
@@ -178,7 +215,7 @@ Subject archiver_subject() {
            append(lsns[7], log.size())},
           {request(lookup(kSamplePages)), request(lookup(UINT32_MAX)), request(Locate{lsns[5]}),
            request(Locate{Locate::Time{UINT64_MAX}}), request(HistoryQuery{.limit = 10}),
-           request(ChangedPages{{{}, lsns[6]}}), request(Verify{}),
+           request(ChangedPages{{{}, lsns[6]}}), request(Verify{}), request(LogQuery{{{}, Lsn::max()}}),
            request(Fork{{kIdentity.database, lsns[6], kSamplePages}}, kFuzzedClone), status,
            request(lookup(kSamplePages), kFuzzedClone), request(Drop{}, kFuzzedClone), request(Trim{Lsn{1}}),
            request(TakeOver{1}, {kIdentity.database, Epoch{2}})},
@@ -224,6 +261,23 @@ Subject backupd_subject() {
           {"database", "manifest", "img"}};
 }
 
+Subject stand_in_subject() {
+  using namespace backupd;
+  const auto request = [](Request::Body body, Identity identity = kIdentity) {
+    return encode_request({0, identity, std::move(body)});
+  };
+  const Bytes log = sample_log();
+  const LeaseRequest lease{.holder = 1, .length_ms = 1000, .node = Member{"node", "address"}};
+  const Bytes batch = request(StandIn{RawLog::sealed(kIdentity.database, {}, log)});
+  return {
+      "stand_in",
+      serve_stand_in,
+      {batch},
+      {batch, request(LogQuery{{{}, Lsn::max()}}), request(StandingQuery{{}, Member{"standby", "address"}}),
+       request(Renew{lease}), request(Release{1, 1000, "standby"})},
+      {"lease", "standin"}};
+}
+
 // One target for the requests, and one for each kind of file, which takes the place of the newest of its
 // kind.
 void add_targets(Targets& targets, const Subject& subject) {
@@ -257,6 +311,7 @@ Targets daemon_targets() {
   targets.push_back(event_block_target());
   targets.push_back(tail_piece_target());
   add_targets(targets, backupd_subject());
+  add_targets(targets, stand_in_subject());
   return targets;
 }
 

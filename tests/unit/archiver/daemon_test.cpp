@@ -144,7 +144,7 @@ BOOST_AUTO_TEST_CASE(a_full_background_queue_answers_busy_and_leaves_urgent_look
   std::size_t busy = 0;
   std::size_t served_before_urgent = 0;
   bool urgent_served = false;
-  for (const Answer& reply : served.call_all(lookups)) {
+  for (const Answer& reply : served.call_all(lookups, std::chrono::seconds(5))) {
     busy += fails_with(reply.outcome, Errc::busy) ? 1 : 0;
     urgent_served = urgent_served || reply.slice.lsns.begin == Lsn{7};
     served_before_urgent += reply.outcome && !urgent_served ? 1 : 0;

@@ -72,14 +72,18 @@ struct Served {
   Answer call(Bytes body) { return Answer(must(world.call(settings.archiver.address, std::move(body)))); }
   std::vector<ArchiveStatus> status() { return call(request(StatusQuery{}, {})).archives; }
 
-  // Sends them all at once, and gives the replies in the order of their arrival.
-  std::vector<Answer> call_all(const std::vector<Bytes>& bodies) {
+  // Sends them all at once, and gives the replies in the order of their arrival. If the daemon is paused
+  // meanwhile, they also reach it at one moment.
+  std::vector<Answer> call_all(const std::vector<Bytes>& bodies, Duration pause = {}) {
     std::vector<Packet> packets;
     const auto socket = must(world.network().connect(settings.archiver.address, sim::collect_into(packets)));
     std::vector<Packet> requests;
     requests.reserve(bodies.size());
     for (const Bytes& body : bodies) requests.push_back({{}, body});
+    machine.pause(pause > Duration());
     socket->send(std::move(requests));
+    if (pause > Duration()) world.run_for(pause);
+    machine.pause(false);
     BOOST_REQUIRE(world.run_until([&] { return packets.size() == bodies.size(); }));
     std::vector<Answer> replies;
     replies.reserve(packets.size());
