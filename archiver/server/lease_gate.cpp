@@ -61,7 +61,7 @@ Result<Handover> LeaseGate::take_over(Identity identity, const TakeOver& request
 }
 
 Status LeaseGate::drop(DatabaseId database) {
-  return archives_.drop(database).map([&] { leases_.forget(database); });
+  return archives_.drop(database).and_then([&] { return leases_.forget(database); });
 }
 
 Result<Lsn> LeaseGate::renew(Identity identity) {

@@ -4,7 +4,7 @@
 //
 //   socket ─ fetch, list ─▶ readers   ─ Damage ──▶ writer
 //          ─ verify ──────▶ verifier  ─ Damage ──▶ writer
-//          ─ leases, fences, log ─▶ stand-in ◀─ ArchiverWord, PartialReport ─ writer
+//          ─ leases, fences, log ─▶ stand-in ◀─ ArchiverWord, CloneDropped, PartialReport ─ writer
 //          ─ all else ────▶ writer    ─ RollJob ─▶ roller ─ Rolled ─▶ writer
 //
 // The writer and the roller each have a socket to the archiver, whose replies come as ArchiveReplies. With a
@@ -76,6 +76,13 @@ struct ArchiverWord {
   std::vector<ArchivedLog> archives;
 };
 
+// The writer has dropped a clone. The stand-in actor removes its own files of that clone, and then answers.
+struct CloneDropped {
+  DatabaseId clone;
+  std::uint64_t request_id = 0;
+  std::optional<ReplyPath> reply;  // Nobody waits for the drop of an abandoned clone.
+};
+
 // The writer's part of a report, for the stand-in actor to finish and hand over.
 struct PartialReport {
   Report report;
@@ -87,7 +94,7 @@ struct Tick {};
 struct Resume {};
 
 using ReaderRef = ActorRef<Calls>;
-using StandInRef = ActorRef<Calls, ArchiverWord, PartialReport>;
+using StandInRef = ActorRef<Calls, ArchiverWord, CloneDropped, PartialReport>;
 using VerifierRef = ActorRef<Calls, Tick>;
 using RollerRef = ActorRef<RollJob, ArchiveReplies, Tick, Resume>;
 using WriterRef =

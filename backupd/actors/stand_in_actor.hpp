@@ -1,6 +1,7 @@
 #pragma once
 
 #include "backupd/actors/messages.hpp"
+#include "backupd/server/protocol.hpp"
 
 namespace regrow::backupd {
 
@@ -25,6 +26,11 @@ class StandInActor : public Actor<StandInRef> {
   }
 
   void on(ArchiverWord& word) { service_->on_archived(word.archives); }
+
+  void on(CloneDropped& dropped) {
+    const Status removed = service_->forget(dropped.clone);
+    if (dropped.reply) dropped.reply->send(encode_reply(dropped.request_id, removed));
+  }
 
   void on(PartialReport& partial) {
     service_->add_metrics(partial.report, *resources_->view.load());

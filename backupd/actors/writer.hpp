@@ -156,9 +156,13 @@ class Writer : public Actor<WriterRef> {
     resources_->view.store(catalog_.view());
     for (const Maintenance::Dropped& dropped : maintenance_.take_dropped()) {
       const Status outcome = dropped.outcome ? drop(dropped.clone) : dropped.outcome;
-      // Nobody waits for the drop of an abandoned clone.
-      if (const auto waiter = drops_.extract(dropped.drop_id))
+      const auto waiter = drops_.extract(dropped.drop_id);
+      if (outcome) {
+        post(stand_in_, waiter ? CloneDropped{dropped.clone, waiter.mapped().id, waiter.mapped().path}
+                               : CloneDropped{dropped.clone});
+      } else if (waiter) {
         reply(waiter.mapped(), encode_reply(waiter.mapped().id, outcome));
+      }
     }
     answer_coverages();
     send_all(*resources_->writer_link, maintenance_.take_archive_requests());

@@ -266,9 +266,4 @@ Status StandInLog::drop_files(std::size_t count) {
   return {};
 }
 
-void StandInLog::abandon() {
-  open_file_.reset();
-  for (; !files_.empty(); files_.pop_front()) folder_.garbage.push_back(name_of(first_serial_++));
-}
-
 }  // namespace regrow::backupd

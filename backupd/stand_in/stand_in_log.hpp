@@ -46,8 +46,6 @@ class StandInLog {
   Result<Bytes> read(Epoch epoch, LsnRange lsns) const;
   // The archiver itself has said that it is in `epoch`, and has the log up to `end`. Nothing may be staged.
   void on_archived(Epoch epoch, Lsn end);
-  // For a clone that was dropped.
-  void abandon();
 
   // Both are 0 if there is no log. The range leaves out what is staged.
   Epoch epoch() const { return files_.empty() ? Epoch{} : codec_.identity.epoch; }

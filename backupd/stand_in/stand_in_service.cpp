@@ -156,22 +156,16 @@ Standing StandInService::standing_after(const Request& request, bool has_succeed
 }
 
 void StandInService::on_archived(std::span<const ArchivedLog> archives) {
-  std::set<DatabaseId> dropped = std::exchange(listed_, {});
-  for (const auto& [identity, end] : archives) {
-    listed_.insert(identity.database);
-    dropped.erase(identity.database);
-    log_of(identity.database).on_archived(identity.epoch, end);
-  }
-  // Only a drop takes a database out of a running catalog.
-  for (const DatabaseId clone : dropped) {
-    log_of(clone).abandon();
-    logs_.erase(clone);
-    leases_.forget(clone);
-  }
+  for (const auto& [identity, end] : archives) log_of(identity.database).on_archived(identity.epoch, end);
   if (folder_.garbage.empty()) return;
   // A file that stays is found again at the next start.
   static_cast<void>(folder_.disk.remove(folder_.path + "/" + folder_.garbage.front()));
   folder_.garbage.pop_front();
+}
+
+Status StandInService::forget(DatabaseId clone) {
+  logs_.erase(clone);
+  return leases_.forget(clone);
 }
 
 void StandInService::add_metrics(Report& report, const CatalogView& catalog) {

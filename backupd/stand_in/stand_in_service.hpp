@@ -36,6 +36,8 @@ class StandInService {
   // Takes the archiver's word on every database in the catalog. It also removes one needless file: only one,
   // because a removal can be slow, and leases wait meanwhile.
   void on_archived(std::span<const ArchivedLog> archives);
+  // Removes all files of a clone that has left the catalog.
+  Status forget(DatabaseId clone);
   void add_metrics(Report& report, const CatalogView& catalog);
 
  private:
@@ -57,8 +59,7 @@ class StandInService {
   StandInFolder folder_;
   LeaseBook leases_;
   std::map<DatabaseId, StandInLog> logs_;
-  std::set<DatabaseId> listed_;  // The databases of the last `on_archived`.
-  std::vector<Staged> staged_;   // All of one identity. Empty between calls.
+  std::vector<Staged> staged_;  // All of one identity. Empty between calls.
   std::uint64_t synced_bytes_ = 0;
   Status last_sync_;
 };

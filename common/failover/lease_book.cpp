@@ -103,10 +103,15 @@ std::vector<DatabaseId> LeaseBook::databases() const {
   return all;
 }
 
-void LeaseBook::forget(DatabaseId database) {
+Status LeaseBook::forget(DatabaseId database) {
   leases_.erase(database);
-  // A file that stays does no harm, since the id of a dropped clone is never used again.
-  static_cast<void>(ports_->disk().remove(lease_path(folder_, database)));
+  Disk& disk = ports_->disk();
+  const Result<std::vector<std::string>> names = disk.list(folder_);
+  if (!names) return allow_missing(Failure(names.error()));
+  for (const std::string& name : *names) {
+    if (name.starts_with(format_database_id(database))) REGROW_TRY(disk.remove(folder_ + "/" + name));
+  }
+  return disk.sync_folder(folder_);
 }
 
 std::vector<DatabaseId> databases_of_format_1(FileStore& files, std::string_view control_suffix) {

@@ -26,8 +26,8 @@ class LeaseBook {
   Lease& of(DatabaseId database);
   bool has(DatabaseId database) const { return leases_.contains(database); }
   std::vector<DatabaseId> databases() const;
-  // For a clone that was dropped.
-  void forget(DatabaseId database);
+  // For a clone that was dropped: removes, durably, each file in the folder that is named after it.
+  Status forget(DatabaseId database);
   const std::string& folder() const { return folder_; }
 
  private:

@@ -195,6 +195,24 @@ BOOST_AUTO_TEST_CASE(both_daemons_say_who_is_there_and_let_a_successor_in_at_onc
   BOOST_TEST(fails_with(unknown.outcome, Errc::not_found));
 }
 
+BOOST_AUTO_TEST_CASE(a_drop_is_answered_once_the_lease_files_and_the_stand_in_log_are_gone) {
+  const Source copy = must(clone(db, 0xc10e));
+  Bytes records;
+  append_record(records, {.type = RecordType::mark, .lsn = copy.end()});
+  const RawLog batch = RawLog::sealed(copy.identity.database, copy.end(), records);
+  must(at_backupd(StandIn{batch, copy.end(), kLease}, copy.identity).outcome);
+  must(at_archiver(Renew{kLease}, copy.identity).outcome);
+  const auto files_of_clone = [&](sim::Process& daemon, const std::string& folder) {
+    return std::ranges::count_if(daemon.disk().files_under(folder),
+                                 [](const std::string& path) { return path.find("c10e") != path.npos; });
+  };
+  BOOST_TEST(files_of_clone(process, path_of("stand_in")) + files_of_clone(archiver, "/archive/leases") == 3);
+  must(at_backupd(Drop{}, copy.identity).outcome);
+  restart();
+  restart_archiver();
+  BOOST_TEST(files_of_clone(process, path_of("stand_in")) + files_of_clone(archiver, "/archive/leases") == 0);
+}
+
 BOOST_AUTO_TEST_CASE(only_the_key_of_a_node_changes_a_lease) {
   const auto key = [](KeyRole role, DatabaseId database = kFirst.database) {
     return Caller(std::make_shared<const Grant>(Grant{"key", role, {database}}), "host");
