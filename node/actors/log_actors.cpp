@@ -1,5 +1,4 @@
 #include "common/telemetry/log.hpp"
-#include "common/wire/address.hpp"
 #include "node/actors/spawn.hpp"
 #include "node/wal/log_writer.hpp"
 #include "node/wal/shipper.hpp"
@@ -15,23 +14,31 @@ constexpr Duration kFullDiskRetry = std::chrono::milliseconds(200);
 constexpr std::size_t kUrgentLogReaders = 6;
 constexpr std::uint64_t kWarmingReadBytes = 4 * kMiB;
 
-// Gives the Shipper a socket and a timer, and passes its news of the archive to the storage actor.
+// Gives the Shipper its sockets and a timer, and passes its news of the archive to the storage actor.
 struct ShipperActor {
   Context context;
   Shipper shipper;
+  std::shared_ptr<SharedLease> lease;
   ShipperRef self;
   std::shared_ptr<Socket> archiver;
+  std::shared_ptr<Socket> backupd;
   // Short at first, since a starting node waits for the archiver's first answer.
   Duration interval = std::chrono::milliseconds(5);
 
   void on(std::vector<LogBatch>& batches) {
     for (const LogBatch& batch : batches) shipper.on_durable(batch);
+    lease->log_end = batches.back().end();
     advance();
   }
 
   void on(Packets& replies) {
+    shipper.set_armed(lease->until.load() != kNoLeaseNeeded);
     for (const Packet& reply : replies.packets) shipper.on_reply(reply.body, context.ports.now());
-    if (shipper.halt_reason()) return context.ports.halt(*shipper.halt_reason());
+    advance();
+  }
+
+  void on(BackupdPackets& replies) {
+    for (const Packet& reply : replies.packets) shipper.on_backupd_reply(reply.body, context.ports.now());
     advance();
   }
 
@@ -42,7 +49,11 @@ struct ShipperActor {
   }
 
   void advance() {
-    send_all(*archiver, shipper.take_requests(context.ports.now()));
+    if (shipper.halt_reason()) return context.ports.halt(*shipper.halt_reason());
+    shipper.set_armed(lease->until.load() != kNoLeaseNeeded);
+    Shipper::Requests requests = shipper.take_requests(context.ports.now());
+    send_all(*backupd, std::move(requests.to_backupd));
+    send_all(*archiver, std::move(requests.to_archiver));
     if (auto news = shipper.take_news()) post(context.storage, std::move(*news));
   }
 };
@@ -146,20 +157,23 @@ struct ControlActor {
   Context context;
   ControlStore control;
   LogTrimmer trimmer;
+  LeaseRef lease;
   bool was_full = false;
 
-  void on(SaveCheckpoint& save) { post(context.storage, CheckpointSaved{control.save(*save.checkpoint)}); }
+  void on(SaveCheckpoint& save) {
+    post(context.storage, CheckpointSaved{control.save(*save.checkpoint, save.archived)});
+  }
+
+  void on(SaveArmed& save) { post(lease, ArmedSaved{control.save_armed(save.is_armed)}); }
 
   void on(Redirect& redirect) {
-    Status outcome = parse_address(redirect.address).and_then([&](const Address&) {
-      return context.sockets->redirect(redirect.daemon, redirect.address);
-    });
+    Status outcome = context.sockets->redirect(redirect.daemon, redirect.address);
     if (outcome) {
       log::info("a daemon is now at {}", quoted_text(redirect.address));
       context.settings->note_applied(
           redirect.daemon == DaemonRole::archiver ? "archiver.address" : "backup.address", redirect.address);
     }
-    post(context.storage, Redirected{std::move(redirect), std::move(outcome)});
+    post(lease, Redirected{std::move(redirect), std::move(outcome)});
   }
 
   void on(TrimLog& trim) {
@@ -176,14 +190,28 @@ struct ControlActor {
 Status spawn_log_actors(const Context& context, const Settings& settings, Restarted& restarted,
                         Outlets& outlets) {
   const Checkpoint& state = restarted.engine.state;
-  Shipper shipping(restarted.log, state.page_count, restarted.unshipped_from,
-                   restarted.is_unshipped_saved ? std::optional(restarted.control) : std::nullopt,
-                   context.ports.now());
-  ShipperRef shipper;
-  REGROW_TRY(spawn_with_archiver(context, ShipperActor{context, std::move(shipping)}, shipper));
+  outlets.shared_lease->log_end = state.lsn;
+  const std::uint64_t found_bytes = restarted.trimmer.found_bytes();
+  const auto control =
+      std::make_shared<ControlActor>(ControlActor{context, restarted.control, std::move(restarted.trimmer)});
+  outlets.control = spawn<ControlRef>(context.runtime, control);
+  REGROW_TRY(spawn_lease_actor(context, settings, restarted, outlets));
+  control->lease = outlets.lease;
+
+  const auto shipping = std::make_shared<ShipperActor>(ShipperActor{
+      context,
+      Shipper(
+          {restarted.log, restarted.control, state.page_count, restarted.unshipped_from,
+           restarted.is_unshipped_saved, restarted.may_stand_in, restarted.archived, settings.node.log_limit},
+          context.ports.now()),
+      outlets.shared_lease});
+  const ShipperRef shipper = shipping->self = spawn<ShipperRef>(context.runtime, shipping);
+  REGROW_LET(archiver, context.sockets->connect<Packets>(DaemonRole::archiver, shipper));
+  REGROW_LET(backupd, context.sockets->connect<BackupdPackets>(DaemonRole::backupd, shipper));
+  shipping->archiver = archiver;
+  shipping->backupd = backupd;
   post(shipper, Tick{});
 
-  const std::uint64_t found_bytes = restarted.trimmer.found_bytes();
   const auto writer = std::make_shared<LogWriterActor>(
       LogWriterActor{context, LogWriter(restarted.log, state.lsn, Tuning(settings).log_file_bytes),
                      found_bytes, shipper, restarted.lock});
@@ -200,9 +228,7 @@ Status spawn_log_actors(const Context& context, const Settings& settings, Restar
   outlets.background_log_reader = spawn_reader();
   outlets.commit_searcher = spawn_reader();
   if (restarted.engine.device) post(spawn_reader(), WarmLog{{state.redo_from, state.lsn}});
-  outlets.control = spawn<ControlRef>(
-      context.runtime,
-      std::make_shared<ControlActor>(ControlActor{context, restarted.control, std::move(restarted.trimmer)}));
+  post(outlets.lease, LeaseTimer{});
   return {};
 }
 

@@ -4,6 +4,7 @@
 
 #include "common/config/settings_tracker.hpp"
 #include "node/actors/sockets.hpp"
+#include "node/base/lease_state.hpp"
 #include "node/server/placement.hpp"
 #include "node/sessions/request.hpp"
 
@@ -68,15 +69,28 @@ struct Redirected {
   Status outcome;
 };
 
+struct LeaseTimer {
+  std::uint64_t number = 0;  // Only the timer that was set last counts.
+};
+// From the storage actor, for as long as it and the log writer are working.
+struct Pulse {};
+struct SaveArmed {
+  bool is_armed = false;
+};
+struct ArmedSaved {
+  Status outcome;
+};
+
 struct Outlets;
 struct Begin {
   std::shared_ptr<const Outlets> outlets;
 };
 
-using StorageRef = ActorRef<std::vector<Request>, LogWritten, Continue, DeviceAnswer, std::vector<Rebuilt>,
-                            ArchiveState, Tick, BackupdPackets, LogRead, RolledForward, CheckpointSaved,
-                            LogTrimmed, DeviceOpened, DevicesChanged, OldFilesRemoved, Redirected, Departure,
-                            FolderReport, LogScanned, CommitsSearched, Packets, Reported, Begin, Stop>;
+using StorageRef =
+    ActorRef<std::vector<Request>, LogWritten, Continue, DeviceAnswer, std::vector<Rebuilt>, ArchiveState,
+             Tick, BackupdPackets, LogRead, RolledForward, CheckpointSaved, LogTrimmed, DeviceOpened,
+             DevicesChanged, OldFilesRemoved, Redirected, Departure, FolderReport, LogScanned,
+             CommitsSearched, Packets, LeaseState, Reported, Begin, Stop>;
 
 // Reads a part of the log into the OS cache ahead of the scattered reads of redo.
 struct WarmLog {
@@ -85,9 +99,11 @@ struct WarmLog {
 
 using FolderJob = std::function<void(Disk&)>;
 using LogWriterRef = ActorRef<LogBatch, Tick, Continue, Probe>;
-using ShipperRef = ActorRef<std::vector<LogBatch>, Packets, Tick>;
+using ShipperRef = ActorRef<std::vector<LogBatch>, Packets, BackupdPackets, Tick>;
+using LeaseRef =
+    ActorRef<LeaseOrder, LeaseTimer, Pulse, Packets, BackupdPackets, ArmedSaved, Redirect, Redirected>;
 using LogReaderRef = ActorRef<ReadLog, RollForward, WarmLog, SearchCommits>;
-using ControlRef = ActorRef<SaveCheckpoint, TrimLog, Redirect>;
+using ControlRef = ActorRef<SaveCheckpoint, TrimLog, SaveArmed, Redirect>;
 using DeviceWorkerRef = ActorRef<ReadPages, WritePages, SyncDevice, Probe>;
 using FolderWorkerRef = ActorRef<FolderJob>;
 using DeviceOpenerRef =
@@ -109,6 +125,8 @@ struct Outlets {
   LogReaderRef background_log_reader;
   LogReaderRef commit_searcher;
   ControlRef control;
+  LeaseRef lease;
+  std::shared_ptr<SharedLease> shared_lease = std::make_shared<SharedLease>();
   DeviceOpenerRef device_opener;
   FolderMonitorRef folder_monitor;
   // Two workers, so that a rebuild which a transaction waits for never queues behind the background pass.

@@ -10,8 +10,13 @@ namespace regrow::node {
 StorageRef spawn_storage(const Context& context, const Settings& settings, const Restarted& restarted);
 
 // The log writer with its shipper, the log readers, and the actor that saves checkpoints and trims the log.
+// It also starts the lease actor.
 Status spawn_log_actors(const Context& context, const Settings& settings, Restarted& restarted,
                         Outlets& outlets);
+
+// Needs `outlets.control`. The actor begins at its first LeaseTimer.
+Status spawn_lease_actor(const Context& context, const Settings& settings, const Restarted& restarted,
+                         Outlets& outlets);
 
 // The replay workers, each with its own sockets to both daemons, and the undo fetcher.
 Status spawn_restore_actors(const Context& context, const Settings& settings, const Restarted& restarted,

@@ -2,6 +2,7 @@
 #include "node/actors/device_workers.hpp"
 #include "node/actors/spawn.hpp"
 #include "node/server/engine.hpp"
+#include "node/sessions/answer_gate.hpp"
 #include "node/sessions/protocol.hpp"
 
 namespace regrow::node {
@@ -11,6 +12,10 @@ constexpr std::uint64_t kTicksBetweenSpareSearches = ticks_in(std::chrono::secon
 constexpr std::uint64_t kTicksBetweenFolderReports = ticks_in(std::chrono::seconds(2));
 constexpr std::uint64_t kTicksBetweenRemovals = ticks_in(std::chrono::seconds(10));
 constexpr std::uint64_t kTicksToHearArchiver = ticks_in(std::chrono::milliseconds(500));
+constexpr std::uint64_t kTicksBetweenPulses = ticks_in(std::chrono::milliseconds(250));
+constexpr std::uint64_t kTicksToRelease = ticks_in(std::chrono::milliseconds(200));
+// After a clean stop, standbys leave the node this long to come back.
+constexpr std::chrono::seconds kRestartGrace{10};
 
 // Owns the Engine and the workers of the current device. It passes each message to the engine, and hands out
 // the engine's Work. It must never block, since every request goes through this thread.
@@ -39,9 +44,15 @@ class StorageActor {
   }
 
   void on(ArchiveState& archive) {
-    has_heard_archiver_ =
-        has_heard_archiver_ || !archive.problem || archive.problem->code != Errc::wrong_identity;
+    has_heard_archiver_ = has_heard_archiver_ || !archive.problem ||
+                          (archive.problem->code != Errc::wrong_identity && !archive.is_standing_in);
     engine_.on(archive);
+    advance();
+  }
+
+  void on(Departure& departure) {
+    gate_.forget(departure.peer);
+    engine_.on(departure);
     advance();
   }
 
@@ -77,6 +88,7 @@ class StorageActor {
   void on(Tick&) {
     post_after(context_.storage, kTick, Tick{});
     ++ticks_;
+    if (ticks_ % kTicksBetweenPulses == 0 && !engine_.is_log_silent()) post(outlets_->lease, Pulse{});
     if (!has_begun()) return;
     engine_.on_tick();
     if (const Status alive = device_ ? device_->on_tick() : Status(); !alive)
@@ -174,7 +186,28 @@ class StorageActor {
     hand_out(engine_.advance(context_.ports.utc()));
     // Going on through the mailbox, and not in a loop, lets other messages in.
     if (engine_.is_busy() && !std::exchange(will_continue_, true)) post(context_.storage, Continue{});
-    if (stopped_ && engine_.has_stopped()) std::exchange(stopped_, nullptr)();
+    if (stopped_ && engine_.has_stopped()) finish_stop();
+  }
+
+  // The lease goes last, since the answers to the last commits need it.
+  void finish_stop() {
+    if (!released_at_) {
+      released_at_ = ticks_;
+      post(outlets_->lease, LeaseOrder{ReleaseLease{kRestartGrace}});
+    }
+    const LeaseState& lease = engine_.lease();
+    if (!lease.is_armed() || lease.is_released || ticks_ > *released_at_ + kTicksToRelease)
+      std::exchange(stopped_, nullptr)();
+  }
+
+  // R14: the clock is read after the answers were computed. If the lease has not lapsed by then, no other
+  // node had begun to serve when they were. Ticks would not do, since they stand still while the process is
+  // stopped.
+  void send_answers(std::vector<Packet> answers) {
+    if (answers.empty() && gate_.is_empty()) return;
+    const bool has_lease = context_.ports.now() < outlets_->shared_lease->until.load();
+    answers = gate_.pass(std::move(answers), has_lease);
+    if (!answers.empty()) outlets_->clients->send(std::move(answers));
   }
 
   const LogReaderRef& next_log_reader() {
@@ -190,7 +223,9 @@ class StorageActor {
     for (const Rebuild& rebuild : work.rebuilds) rebuilds[rebuild.urgent ? 0 : 1].push_back(rebuild);
     if (!rebuilds[0].empty()) post(outlets.urgent_replay, std::move(rebuilds[0]));
     if (!rebuilds[1].empty()) post(outlets.background_replay, std::move(rebuilds[1]));
-    if (!work.replies.empty()) outlets.clients->send(std::move(work.replies));
+    send_answers(std::move(work.replies));
+    if (!work.ungated_replies.empty()) outlets.clients->send(std::move(work.ungated_replies));
+    for (LeaseOrder& order : work.lease_orders) post(outlets.lease, std::move(order));
 
     for (WritePages& write : work.writes) device_->write(std::move(write));
     if (work.sync_device) device_->sync();
@@ -202,7 +237,7 @@ class StorageActor {
       }
     }
     if (work.log_scan) post(outlets.log_scanner, std::move(*work.log_scan));
-    for (Redirect& redirect : work.redirects) post(outlets.control, std::move(redirect));
+    for (Redirect& redirect : work.redirects) post(outlets.lease, std::move(redirect));
     for (RollForward& page : work.roll_forwards) {
       const LogReaderRef& reader = page.urgent ? next_log_reader() : outlets.background_log_reader;
       post(reader, std::move(page));
@@ -217,6 +252,7 @@ class StorageActor {
 
   Context context_;
   Engine engine_;
+  AnswerGate gate_;
   std::shared_ptr<const Outlets> outlets_;
   bool is_reopening_;
   bool has_heard_archiver_ = false;
@@ -228,6 +264,7 @@ class StorageActor {
   std::uint64_t ticks_ = 0;
   std::size_t log_reads_ = 0;
   std::function<void()> stopped_;
+  std::optional<std::uint64_t> released_at_;  // A tick.
 };
 
 }  // namespace

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <chrono>
 #include <memory>
 #include <optional>
+#include <variant>
 #include <vector>
 
 #include "common/format/commit_search.hpp"
@@ -64,6 +66,13 @@ struct ArchiveState {
   Lsn durable;
   std::optional<Error> problem;
   std::vector<std::string> disks;  // The physical disks that hold the archive.
+
+  // R15: the log below this has been on a second disk: the archiver's, or backupd's while it stood in. Only
+  // commits and settling count that. All else needs the archive itself.
+  Lsn copied = durable;
+  bool is_standing_in = false;
+  Lsn stand_in_from;  // The archiver has acknowledged the log below this, perhaps before the node started.
+  std::optional<Error> stand_in_problem;
 
   static Error silence() {
     return {Errc::unavailable,
@@ -170,6 +179,20 @@ struct Redirect {
   std::string address;
 };
 
+// The lease actor. It answers with a LeaseState.
+struct WantLeases {
+  bool is_wanted = false;
+  std::uint64_t order = 0;  // Counts up.
+};
+// Stops all gated answers, and then tells both daemons that the lease is over.
+struct ReleaseLease {
+  std::chrono::milliseconds grace{};  // For a restart: no standby takes over by itself for this long.
+  std::string successor;              // The standby that is to go first, if any.
+};
+// Asks for a lease again after a ReleaseLease.
+struct ResumeLease {};
+using LeaseOrder = std::variant<WantLeases, ReleaseLease, ResumeLease>;
+
 // The replay workers. They rebuild pages from backup, archive and the node's log, with every record below
 // `target`. A rebuild is urgent if a load into the pool waits for it.
 struct Rebuild {
@@ -204,6 +227,7 @@ struct LogScanned {
 
 struct SaveCheckpoint {
   std::shared_ptr<const Checkpoint> checkpoint;
+  Lsn archived;  // ControlState::archived
 };
 struct CheckpointSaved {
   Status outcome;
@@ -231,7 +255,10 @@ struct Work {
     reads.back().wanted.push_back(page);
   }
   static constexpr std::size_t kMostScatteredReads = 8;
-  std::vector<Packet> replies;
+  std::vector<Packet> replies;  // These leave only while the node holds its lease (R14).
+  // Answers that say nothing about rows or commits, and that an operator needs from a node without a lease.
+  std::vector<Packet> ungated_replies;
+  std::vector<LeaseOrder> lease_orders;
   std::vector<Bytes> to_backupd;
   std::vector<Bytes> to_archiver;
   std::optional<LogBatch> log_batch;

@@ -1,6 +1,7 @@
 #include "node/server/engine.hpp"
 
 #include "common/telemetry/log.hpp"
+#include "common/wire/address.hpp"
 #include "node/baselines/baselines.hpp"
 #include "node/sessions/batch_runner.hpp"
 #include "node/sessions/protocol.hpp"
@@ -39,10 +40,10 @@ Engine::Engine(const Tuning& tuning, const EngineStart& start)
       device_({clock_, work_, index_, restore_, loader_, cleaner_, *driver_, checkpointer_, backups_,
                [this] { return protection_gaps(view_).empty(); }},
               start),
-      view_{start.identity,  tuning_,       clock_,       archive_, log_,       index_,
-            pool_,           restore_,      loader_,      cleaner_, log_space_, transactions_,
-            catalog_,        checkpointer_, commits_,     backups_, device_,    scrubber_,
-            check_progress_, jobs_,         surroundings_} {}
+      view_{start.identity,  tuning_,       clock_,        archive_,           log_,       index_,
+            pool_,           restore_,      loader_,       cleaner_,           log_space_, transactions_,
+            catalog_,        checkpointer_, commits_,      backups_,           device_,    scrubber_,
+            check_progress_, jobs_,         surroundings_, durability_.lease()} {}
 
 void Engine::on(Request& request) {
   Connection* connection = connections_.accept(request);
@@ -101,18 +102,22 @@ void Engine::kill_transaction(const Request& request, std::uint64_t id) {
 void Engine::change_setting(const ReplyTo& request, ByteView assignment) {
   const ByteView key = assignment.substr(0, assignment.find('=') + 1);
   const std::string value(assignment.substr(key.size()));
-  if (key == "archiver.address=") return work_.redirects.push_back({request, DaemonRole::archiver, value});
-  if (key == "backup.address=") return work_.redirects.push_back({request, DaemonRole::backupd, value});
+  const auto refuse = [&](const Error& error) {
+    work_.ungated_replies.push_back(encode_reply(request, error));
+  };
+  if (key == "archiver.address=" || key == "backup.address=") {
+    // Checked here, so that a slip does not disarm the daemon.
+    if (const Result<Address> address = parse_address(value); !address) return refuse(address.error());
+    const DaemonRole daemon = key == "archiver.address=" ? DaemonRole::archiver : DaemonRole::backupd;
+    return work_.redirects.push_back({request, daemon, value});
+  }
   if (key != "node.durability=" || (value != "local" && value != "remote")) {
     const char* why =
         " cannot be applied online; node.durability (local or remote), archiver.address and backup.address "
         "can";
-    return reply(work_, request, Error{Errc::invalid_argument, quoted_text(assignment) + why});
+    return refuse({Errc::invalid_argument, quoted_text(assignment) + why});
   }
-  log::info("durability is now {}", value);
-  surroundings_.settings->note_applied("node.durability", value);
-  commits_.set_durability(value == "local" ? Durability::local : Durability::remote);
-  reply(work_, request, Done{});
+  durability_.change(request, value == "local" ? Durability::local : Durability::remote);
 }
 
 void Engine::on(const Departure& departure) {
@@ -158,6 +163,7 @@ void Engine::on_tick() {
   connections_.forget_silent();
   settler_.on_tick();
   commits_.expire();
+  durability_.on_tick();
   backups_.on_tick();
   if (!shutdown_.has_begun()) {
     catalog_.free_dropped_tables();
@@ -177,7 +183,7 @@ void Engine::on_tick() {
 Work Engine::advance(UtcTime now) {
   clock_.utc = now;
   for (const ReplyTo& to : std::exchange(status_requests_, {}))
-    work_.replies.push_back(encode_status(view_, to));
+    work_.ungated_replies.push_back(encode_status(view_, to));
   loader_.advance();
   fibers_.run();
   cleaner_.advance(shutdown_.has_begun() ? shutdown_.clean_before() : pressure_.clean_before());
@@ -189,7 +195,9 @@ Work Engine::advance(UtcTime now) {
   checkpointer_.advance();
   log_.flush();
   if (work_.log_batch) work_.log_batch->page_count = page_count();
+  if (work_.checkpoint) work_.checkpoint->archived = archive_.durable;
   connections_.prepare(work_.replies);
+  connections_.prepare(work_.ungated_replies);
   return std::exchange(work_, {});
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "node/restart/log_pressure.hpp"
+#include "node/server/durability_switch.hpp"
 #include "node/server/shutdown.hpp"
 #include "node/server/status.hpp"
 #include "node/sessions/settler.hpp"
@@ -29,6 +30,7 @@ class Engine {
   // The answers to Work.
   void on(const LogWritten& written);
   void on(const ArchiveState& archive) { archive_ = archive; }
+  void on(LeaseState& lease) { durability_.on(std::move(lease)); }
   void on(LogRead& read);
   void on(const LogTrimmed& trimmed);
   void on(RolledForward& rolled) { loader_.on(rolled); }
@@ -56,6 +58,9 @@ class Engine {
   Report report() const { return http_report(view_); }
   std::uint32_t page_count() const { return index_.page_count(); }
   bool is_restoring() const { return restore_.is_restoring(); }
+  const LeaseState& lease() const { return durability_.lease(); }
+  // Whether the log writer has left a batch unanswered for far longer than a sync should take.
+  bool is_log_silent() const { return log_.silent_ticks() >= kTicksPerSecond; }
 
  private:
   // The work of a command that runs in a transaction.
@@ -102,6 +107,7 @@ class Engine {
                        tuning_.settings.node.durability};
   Sessions sessions_;
   Settler settler_;
+  DurabilitySwitch durability_{{clock_, work_, commits_, surroundings_.settings}};
 
   // The node as a whole.
   BackupLink backups_;

@@ -40,6 +40,8 @@ Json json_of(const Placement::Device& each) {
           {"free_bytes", each.facts.free_bytes}};
 }
 
+Json json_of(const LeaseState::Standby& each) { return {{"name", each.name}, {"up", each.is_up}}; }
+
 template <class Item>
 Json json_of(const std::vector<Item>& items) {
   Json list = Json::array();
@@ -57,6 +59,14 @@ void add_metrics(const EngineView& engine, Report& report) {
              {{"database", format_database_id(engine.identity.database)}});
   report.add("protected", "1 if losing the data file now would lose nothing.",
              protection_gaps(engine).empty());
+  report.add("survives_next_failure", "1 if any one process, disk or host can be lost, and service goes on.",
+             survival_gaps(engine).empty());
+  report.add("lease_armed", "1 if the node answers only while it holds a lease.", engine.lease.is_armed());
+  report.add("lease_lapsed", "1 while answers wait for a lease.", engine.lease.is_lapsed(engine.clock.now));
+  report.add("standbys_up", "Standbys that are ready to take over.",
+             std::ranges::count_if(engine.lease.standbys, &LeaseState::Standby::is_up));
+  report.add("stand_in_active", "1 while backupd stands in for the archiver.", engine.archive.is_standing_in);
+  report.add("stand_in_bytes", "Log that backupd holds and the archiver lacks.", engine.stand_in_bytes());
   report.add("warnings", "Warnings that `regrow status` shows.", problems_of(engine).size());
   report_failing_jobs(report, engine.jobs.warnings().size() + (engine.backups.renewal_failure() ? 1 : 0) +
                                   (engine.transactions.rollback_problem() ? 1 : 0));
@@ -116,6 +126,10 @@ Report http_report(const EngineView& engine) {
             {"version", REGROW_VERSION},
             {"clock_us", engine.clock.now.time_since_epoch().count()},
             {"remote", engine.commits.durability() == Durability::remote},
+            {"name", engine.tuning.settings.node.name},
+            {"lease_ms", engine.tuning.settings.node.lease.count()},
+            {"standbys", json_of(engine.lease.standbys)},
+            {"survival_gaps", survival_gaps(engine)},
             {"problems", json_of(wrong)},
             {"disk_sharers", placed.sharers},
             {"waiting_settings", {{"changes", json_of(waiting.changes)}, {"problem", waiting.problem}}},

@@ -29,9 +29,17 @@ bool is_archiver_silent(const EngineView& engine) {
   return engine.archive.problem && engine.archive.problem->message == ArchiveState::silence().message;
 }
 
+bool can_stand_in(const EngineView& engine) {
+  const LeaseState::Daemon& backupd = engine.lease.daemon(DaemonRole::backupd);
+  return engine.lease.is_armed() && backupd.answers && backupd.is_copy && !engine.archive.stand_in_problem;
+}
+
 bool commits_await_archiver(const EngineView& engine) {
-  return engine.archive.problem && (engine.commits.durability() == Durability::remote ||
-                                    engine.transactions.commit_point().remote > engine.archive.durable);
+  const LeaseState::Daemon& archiver = engine.lease.daemon(DaemonRole::archiver);
+  const bool is_no_copy = engine.lease.is_armed() && archiver.answers && !archiver.is_copy;
+  return (engine.archive.problem || (is_no_copy && engine.archive.is_standing_in)) && !can_stand_in(engine) &&
+         (engine.commits.durability() == Durability::remote ||
+          engine.transactions.commit_point().remote > engine.archive.copied);
 }
 
 Problem archiver_problem(const EngineView& engine, const Error& error) {
@@ -41,14 +49,57 @@ Problem archiver_problem(const EngineView& engine, const Error& error) {
     problem.clients = "commits wait, and end in commit_unknown at their deadline; reads wait behind them";
   } else if (engine.transactions.is_log_full()) {
     problem.clients = kWritesFail;
+  } else if (can_stand_in(engine)) {
+    problem.clients = "backupd stands in, so work goes on until the log reaches node.log_limit";
   } else {
     problem.clients = "a remote commit would wait; other work goes on until the log reaches node.log_limit";
   }
-  // R11 stops a replaced node only once it hears from the archiver or backupd.
-  if (is_archiver_silent(engine) && engine.backups.is_silent()) {
+  // R11 stops a replaced node only once it hears from the archiver or backupd. Without leases it answers
+  // until then.
+  if (!engine.lease.is_armed() && is_archiver_silent(engine) && engine.backups.is_silent()) {
     problem.clients +=
         ". If another node has taken over, this one does not know: then its reads are stale, and its commits "
         "are lost";
+  }
+  return problem;
+}
+
+// A daemon that is silent has a problem of its own.
+void add_standing_problems(const EngineView& engine, std::vector<Problem>& all) {
+  if (!engine.lease.is_armed()) return;
+  for (const DaemonRole role : {DaemonRole::archiver, DaemonRole::backupd}) {
+    const LeaseState::Daemon& daemon = engine.lease.daemon(role);
+    const char* name = role == DaemonRole::archiver ? "the archiver" : "backupd";
+    if (!daemon.answers) {
+      if (daemon.refusal && daemon.refusal->code != Errc::not_found)
+        all.push_back({fmt::format("{} grants no lease: {}", name, daemon.refusal->message)});
+    } else if (daemon.is_on_probation) {
+      all.push_back({.what = fmt::format("{} is on probation, since it is new to this database or has lost "
+                                         "files, so it grants no lease and counts as no copy",
+                                         name),
+                     .fix = "that ends by itself once both daemons answer, and the archiver has caught up"});
+    } else if (daemon.is_fenced) {
+      all.push_back({.what = "another node has begun a takeover, and has fenced backupd",
+                     .fix = "this node calls the takeover off if it reaches the archiver first"});
+    }
+  }
+}
+
+Problem lapsed_lease(const LeaseState& lease) {
+  Problem problem{.what = "the node has no lease, so another node may have taken over",
+                  .clients = "all answers wait, except for status",
+                  .fix =
+                      "it gets one as soon as the archiver or backupd grants it, so mend what the other "
+                      "warnings name",
+                  .stops_service = true};
+  if (lease.save_failure) {
+    problem.fix = "it cannot record that leases are armed: " + lease.save_failure->message;
+  } else if (lease.is_given_up) {
+    problem.what = "the node has given its lease up, so that another node can take over";
+    problem.fix.clear();
+  } else if (!lease.is_wanted) {
+    problem.what = "the node cannot go local before the archiver or backupd has disarmed leases";
+    problem.fix = "start either, or name another with `regrow set archiver.address=ADDRESS`";
   }
   return problem;
 }
@@ -76,7 +127,9 @@ void add_disk_problems(const EngineView& engine, std::vector<Problem>& all) {
 }
 
 void add_log_problems(const EngineView& engine, std::vector<Problem>& all) {
-  if (commits_await_archiver(engine)) {
+  if (const std::optional<Error>& problem = engine.archive.stand_in_problem)
+    all.push_back({"backupd cannot stand in for the archiver: " + problem->message});
+  if (commits_await_archiver(engine) && !engine.lease.is_lapsed(engine.clock.now)) {
     all.push_back({.what = "commits wait for the archiver",
                    .fix = "`regrow set node.durability=local` lets them go on without it",
                    .stops_service = true});
@@ -189,6 +242,23 @@ std::vector<Problem> protection_gaps(const EngineView& engine) {
   }
   if (const auto& problem = engine.restore.problem())
     all.push_back({problem->message, "a request that needs those pages fails", kPutBackFiles, true});
+  add_standing_problems(engine, all);
+  if (engine.lease.is_lapsed(engine.clock.now)) all.push_back(lapsed_lease(engine.lease));
+  return all;
+}
+
+std::vector<std::string> survival_gaps(const EngineView& engine) {
+  const LeaseState& lease = engine.lease;
+  std::vector<std::string> all;
+  if (!protection_gaps(engine).empty()) {
+    all.emplace_back("the database is not protected");
+  } else if (lease.is_armed() && !std::ranges::all_of(lease.daemons, &LeaseState::Daemon::answers)) {
+    all.emplace_back("only one daemon renews the lease");
+  }
+  if (!lease.is_armed()) all.emplace_back("node.durability is local");
+  if (engine.archive.is_standing_in) all.emplace_back("backupd stands in for the archiver");
+  if (std::ranges::none_of(lease.standbys, &LeaseState::Standby::is_up))
+    all.emplace_back(lease.standbys.empty() ? "there is no standby" : "no standby is up");
   return all;
 }
 

@@ -3,6 +3,7 @@
 #include "common/base/problem.hpp"
 #include "common/config/settings_tracker.hpp"
 #include "common/telemetry/failing_jobs.hpp"
+#include "node/base/lease_state.hpp"
 #include "node/server/device_lifecycle.hpp"
 #include "node/server/placement.hpp"
 #include "node/server/scrubber.hpp"
@@ -27,6 +28,15 @@ struct EngineView {
     return restore.is_restoring() && (device.no_spare() || restore.is_disk_full());
   }
 
+  // Of the log that backupd holds, and the archiver has not acknowledged.
+  std::uint64_t stand_in_bytes() const {
+    return archive.is_standing_in ? archive.copied - std::min(archive.copied, archive.stand_in_from) : 0;
+  }
+  std::chrono::milliseconds lease_left() const {
+    if (!lease.is_armed() || lease.is_lapsed(clock.now)) return {};
+    return std::chrono::ceil<std::chrono::milliseconds>(lease.until - clock.now);
+  }
+
   Identity identity;
   const Tuning& tuning;
   const EngineClock& clock;
@@ -48,6 +58,7 @@ struct EngineView {
   const Progress& check_progress;
   const FailingJobs& jobs;
   const Surroundings& surroundings;
+  const LeaseState& lease;
 };
 
 // In problems.cpp.
@@ -57,6 +68,8 @@ std::vector<Problem> problems_of(const EngineView& engine);
 // The problems for which losing the data file now would lose data, or stop the database. Without any, the
 // database is *protected*.
 std::vector<Problem> protection_gaps(const EngineView& engine);
+// Why the loss of one process, disk or host could now lose a commit, or stop service until an operator acts.
+std::vector<std::string> survival_gaps(const EngineView& engine);
 Placement placement_of(const EngineView& engine);
 // Why the last restore began, and when.
 std::string loss_text(const DeviceLifecycle& device);

@@ -45,6 +45,30 @@ void write_devices(wire::NodeStatus::Builder status, const Placement& placement)
   }
 }
 
+void write_failover(wire::NodeStatus::Builder status, const EngineView& engine) {
+  using State = wire::LeaseStatus::State;
+  status.setName(engine.tuning.settings.node.name);
+  auto lease = status.initLease();
+  lease.setState(!engine.lease.is_armed()                   ? State::OFF
+                 : engine.lease.is_lapsed(engine.clock.now) ? State::LAPSED
+                                                            : State::HELD);
+  lease.setLengthMs(static_cast<std::uint32_t>(engine.tuning.settings.node.lease.count()));
+  lease.setLeftMs(static_cast<std::uint32_t>(engine.lease_left().count()));
+  auto next = engine.lease.standbys.begin();
+  for (auto out : status.initStandbys(static_cast<unsigned>(engine.lease.standbys.size()))) {
+    const LeaseState::Standby& standby = *next++;
+    out.setName(standby.name);
+    out.setAddress(standby.address);
+    out.setUp(standby.is_up);
+  }
+  auto stand_in = status.initStandIn();
+  stand_in.setActive(engine.archive.is_standing_in);
+  stand_in.setBytes(engine.stand_in_bytes());
+  const std::vector<std::string> gaps = survival_gaps(engine);
+  status.setSurvivesNextFailure(gaps.empty());
+  write_texts(status.initSurvivalGaps(static_cast<unsigned>(gaps.size())), gaps);
+}
+
 }  // namespace
 
 std::vector<std::uint8_t> shown_segments(const SegmentMap& map) {
@@ -63,6 +87,7 @@ Packet encode_status(const EngineView& engine, const ReplyTo& to) {
     write_identity(status.initIdentity(), engine.identity);
     status.setProtected(protection_gaps(engine).empty());
     write_problems(status, problems_of(engine));
+    write_failover(status, engine);
     write_waiting_settings(status.initSettings(), engine.surroundings.settings->waiting());
     status.setDataFile(engine.device.current().path);
     status.setHome(as_data(engine.tuning.settings.home));

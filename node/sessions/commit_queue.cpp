@@ -15,24 +15,34 @@ Error stalled_read() {
 
 Status CommitQueue::commit(Transaction& transaction, Lsn seen, const Request& request, const Answer& answer,
                            std::uint64_t deadline) {
-  const Lsn durable = parts_.log.durable();
   const bool wrote = transaction.has_written();
   if (stalled_ && wrote) return stall_refusal();
-  if (stalled_ && seen > durable) return Failure(stalled_read());
+  if (stalled_ && seen > parts_.log.durable()) return Failure(stalled_read());
 
   const auto began = request.is<Batch>() ? std::optional(transaction.began) : std::nullopt;
   const auto stamp = request.ticket ? std::optional(request.ticket->stamp(request.id)) : std::nullopt;
   const Batch& batch = request.batch();
-  CommitPoint point =
+  const CommitPoint point =
       parts_.transactions.commit(transaction, batch.token, batch.durability.value_or(durability_), stamp);
+  enqueue(request, {point, encode_reply(request, answer), request.id, deadline, wrote, began});
+  return {};
+}
+
+void CommitQueue::refuse(Lsn seen, const Request& request, const Error& error, std::uint64_t deadline) {
+  if (stalled_ && seen > parts_.log.durable()) return reply(parts_.work, request, stalled_read());
+  enqueue(request, {parts_.transactions.commit_point(), encode_reply(request, error), request.id, deadline});
+}
+
+void CommitQueue::enqueue(const Request& request, Commit commit) {
+  commit.is_batch = request.is<Batch>();
   auto place = waiting_.end();
   if (stalled_ && request.is<Batch, ListTables>()) {
     // This reader saw only durable commits, so its reply goes ahead of the stalled commits' replies.
-    point = {std::min(point.local, durable), std::min(point.remote, durable)};
+    const Lsn durable = parts_.log.durable();
+    commit.point = {std::min(commit.point.local, durable), std::min(commit.point.remote, durable)};
     place = std::ranges::partition_point(waiting_, [&](auto& each) { return each.point.local <= durable; });
   }
-  waiting_.insert(place, {point, encode_reply(request, answer), request.id, deadline, wrote, began});
-  return {};
+  waiting_.insert(place, std::move(commit));
 }
 
 // A mark waits in its fiber. In the queue it would hold up local commits while the archiver is away.
@@ -59,7 +69,8 @@ Task CommitQueue::mark(ByteView name, std::uint32_t timeout_ms, Marked& marked) 
 void CommitQueue::release() {
   for (; !waiting_.empty(); waiting_.pop_front()) {
     Commit& commit = waiting_.front();
-    if (commit.point.local > parts_.log.durable() || commit.point.remote > parts_.archive.durable) return;
+    // R1 for the node's own disk, and R15 for the second.
+    if (commit.point.local > parts_.log.durable() || commit.point.remote > parts_.archive.copied) return;
     if (commit.began) durations_.add(parts_.clock.now - *commit.began);
     parts_.work.replies.push_back(std::move(commit.reply));
   }
@@ -81,10 +92,10 @@ void CommitQueue::expire() {
 
 void CommitQueue::set_durability(Durability durability) {
   durability_ = durability;
-  if (durability == Durability::remote || !parts_.archive.problem) return;
+  if (durability == Durability::remote || (!parts_.archive.problem && !parts_.archive.is_standing_in)) return;
   parts_.transactions.forget_remote_commits();
   for (Commit& commit : waiting_) {
-    if (commit.point.remote > parts_.archive.durable) commit.deadline = 0;
+    if (commit.point.remote > parts_.archive.copied) commit.deadline = 0;
   }
   expire();
 }
@@ -97,7 +108,7 @@ void CommitQueue::on(const LogWritten& written) {
   stalled_.emplace(parts_.log);
   // Readers that wait here may have seen a stalled commit. If they run again, that can be checked.
   std::erase_if(waiting_, [&](const Commit& commit) {
-    if (commit.wrote || !commit.began || commit.point.local <= parts_.log.durable()) return false;
+    if (commit.wrote || !commit.is_batch || commit.point.local <= parts_.log.durable()) return false;
     reply(parts_.work, {commit.reply.peer, commit.request}, stalled_read());
     return true;
   });

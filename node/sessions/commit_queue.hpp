@@ -7,7 +7,7 @@
 namespace regrow::node {
 
 // Commits transactions, and holds each reply until the commit and all that the transaction may have seen are
-// durable: in the node's log, and for remote commits at the archiver too. The Engine owns the queue.
+// durable: in the node's log, and for remote commits at a daemon too (R15). The Engine owns the queue.
 //
 // Locks are released as soon as the commit record is in the log buffer, so other transactions can read a
 // commit that a crash would still undo. That is safe because their replies wait behind that commit's reply.
@@ -30,6 +30,9 @@ class CommitQueue {
   // is still open, and the request is unanswered.
   Status commit(Transaction& transaction, Lsn seen, const Request& request, const Answer& answer,
                 std::uint64_t deadline);
+  // Answers with an error that tells what the transaction has seen, such as a failed condition. The error
+  // waits as a reader's reply does, since the client may act on it (R15).
+  void refuse(Lsn seen, const Request& request, const Error& error, std::uint64_t deadline);
   // Logs a mark, and waits until the archiver has it.
   Task mark(ByteView name, std::uint32_t timeout_ms, Marked& marked);
 
@@ -58,9 +61,11 @@ class CommitQueue {
     std::uint64_t request = 0;
     std::uint64_t deadline = 0;  // A tick.
     bool wrote = false;
-    std::optional<Instant> began;  // Set only for a transaction of batches.
+    std::optional<Instant> began;  // Set only for a transaction of batches that commits.
+    bool is_batch = false;
   };
 
+  void enqueue(const Request& request, Commit commit);
   Failure stall_refusal() const;
 
   Parts parts_;

@@ -17,6 +17,12 @@ Error step_out_of_order(std::uint32_t step, std::uint32_t due) {
           fmt::format("step {} came where step {} was due, so the transaction was rolled back", step, due)};
 }
 
+// Whether the error says something about rows or tables, which another transaction's commit may have caused.
+bool shows_data(const Error& error) {
+  return error.code == Errc::condition_failed || error.code == Errc::unknown_table ||
+         error.code == Errc::already_exists || error.code == Errc::invalid_argument;
+}
+
 }  // namespace
 
 Status Sessions::check_room(const Connection& connection) const {
@@ -115,7 +121,18 @@ Status Sessions::commit(Session& session) {
 
 bool Sessions::fail_first(Session& session, const Error& error, bool changed_nothing) {
   const bool stays_open = changed_nothing && session.next_step > 0;
-  reply(parts_.work, session.queue.front().request, error, stays_open);
+  const auto& [request, deadline] = session.queue.front();
+  if (stays_open || request.refusal || !shows_data(error)) {
+    // A transaction that stays open waits at its commit for what it has seen.
+    reply(parts_.work, request, error, stays_open);
+  } else {
+    parts_.commits.refuse(session.seen, request, error, deadline);
+    // The requests behind it must not be answered first, or the client would take their error for the cause.
+    for (; session.queue.size() > 1; session.queue.erase(std::next(session.queue.begin()))) {
+      const Queued& next = *std::next(session.queue.begin());
+      parts_.commits.refuse(session.seen, next.request, lost(), next.deadline);
+    }
+  }
   session.queue.pop_front();
   if (stays_open) return true;
   parts_.transactions.roll_back(session.transaction);

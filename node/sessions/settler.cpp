@@ -71,11 +71,11 @@ void Settler::on_settle(const Request& request, const Receipt& receipt) {
 std::optional<Settled> Settler::verdict(const Question& question) const {
   if (!question.commit)
     return question.unsearched.empty() ? std::optional(Settled::not_committed) : std::nullopt;
-  // The commit was found in durable log. As for an acknowledgement, the archiver must have it if it is
-  // remote, and must have the remote commits before it in any case (R12).
+  // The commit was found in durable log. As for an acknowledgement, it needs a second copy if it is
+  // remote, and so do the remote commits before it in any case (R12, R15).
   const auto& [stamp, end] = *question.commit;
   const Lsn needed = stamp.is_remote ? end : std::min(end, parts_.transactions.commit_point().remote);
-  return needed <= parts_.archive.durable ? std::optional(Settled::committed) : std::nullopt;
+  return needed <= parts_.archive.copied ? std::optional(Settled::committed) : std::nullopt;
 }
 
 void Settler::advance() {

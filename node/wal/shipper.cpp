@@ -18,12 +18,19 @@ constexpr Duration kAnswerLimit = milliseconds(2000);
 
 }  // namespace
 
-Shipper::Shipper(const LogFolder& folder, std::uint32_t page_count, Lsn unshipped_from,
-                 std::optional<ControlStore> control, Instant now)
-    : folder_(folder),
-      unshipped_from_(unshipped_from),
-      control_(std::move(control)),
-      page_count_(page_count),
+Shipper::Shipper(const Start& start, Instant now)
+    : folder_(start.folder),
+      unshipped_from_(start.may_stand_in ? durable_ : start.unshipped_from),
+      control_(start.control),
+      is_unshipped_saved_(start.is_unshipped_saved),
+      may_stand_in_(start.may_stand_in),
+      stand_in_end_(may_stand_in_ ? durable_ : Lsn{}),
+      // Log is trimmed only once it is archived (R4).
+      stand_in_(
+          identity_,
+          std::min(durable_, std::max({start.archived, folder_.first_lsn, reader_.oldest().value_or(Lsn{})})),
+          start.log_limit, now),
+      page_count_(start.page_count),
       last_heard_(now) {}
 
 Bytes Shipper::request(archiver::Request::Body body) {
@@ -38,16 +45,15 @@ void Shipper::on_durable(const LogBatch& batch) {
   while (!recent_.empty() && durable_ - recent_.front().start > kMostRecentBytes) recent_.pop_front();
 }
 
-Result<Bytes> Shipper::next_records() {
-  while (!recent_.empty() && recent_.front().end() <= sent_) recent_.pop_front();
-  if (recent_.empty() || recent_.front().start > sent_) {
-    return reader_.read_groups({sent_, recent_.empty() ? durable_ : recent_.front().start}, kAppendBytes);
-  }
+Result<Bytes> Shipper::records_from(Lsn start) {
+  if (recent_.empty() || recent_.front().start > start)
+    return reader_.read_groups({start, recent_.empty() ? durable_ : recent_.front().start}, kAppendBytes);
   Bytes records;
-  records.reserve(std::min(durable_ - sent_, 2 * kAppendBytes));
-  for (auto batch = recent_.begin(); batch != recent_.end() && records.size() < kAppendBytes; ++batch) {
-    records.append(ByteView(*batch->records).substr(sent_ + records.size() - batch->start));
-  }
+  records.reserve(std::min(durable_ - start, 2 * kAppendBytes));
+  auto batch =
+      std::ranges::partition_point(recent_, [&](const LogBatch& each) { return each.end() <= start; });
+  for (; batch != recent_.end() && records.size() < kAppendBytes; ++batch)
+    records.append(ByteView(*batch->records).substr(start + records.size() - batch->start));
   return records;
 }
 
@@ -63,20 +69,53 @@ void Shipper::poll(std::vector<Bytes>& requests) {
   if (polls_.size() > kMostPolls) polls_.pop_front();
 }
 
-std::vector<Bytes> Shipper::take_requests(Instant now) {
+Shipper::Requests Shipper::take_requests(Instant now) {
+  while (!recent_.empty() && recent_.front().end() <= state_.durable) recent_.pop_front();
+  Requests requests;
+  stand_in(requests.to_backupd, now);
+  ship(requests.to_archiver, now);
+  return requests;
+}
+
+void Shipper::stand_in(std::vector<Bytes>& requests, Instant now) {
+  stand_in_.advance(durable_, is_armed_, now);
+  if (std::optional<Bytes> query = stand_in_.take_query(now)) requests.push_back(std::move(*query));
+  while (const std::optional<Lsn> start = stand_in_.next_due(durable_)) {
+    const Status recorded = may_stand_in_ ? Status() : control_.save_may_stand_in(true);
+    may_stand_in_ = recorded.has_value();
+    const Result<Bytes> records = recorded.and_then([&] { return records_from(*start); });
+    if (!records) return stand_in_.give_up(records.error(), now);
+    stand_in_end_ = std::max(stand_in_end_, *start + records->size());
+    unshipped_from_ = std::max(unshipped_from_, stand_in_end_);
+    requests.push_back(stand_in_.send(*records, now));
+  }
+  // A record that cannot be cleared only makes a restart ask backupd needlessly.
+  if (may_stand_in_ && attached_ && !stand_in_.is_active() && stand_in_.archived() >= stand_in_end_) {
+    static_cast<void>(control_.save_may_stand_in(false));
+    may_stand_in_ = false;
+  }
+}
+
+void Shipper::ship(std::vector<Bytes>& requests, Instant now) {
   if (now - last_heard_ > kAnswerLimit && (attached_ || !state_.problem)) {
     start_over(ArchiveState::silence());
+    // With this record, a node that crashes while the archiver is away can start without asking it. The save
+    // may have taken effect even if it fails, so the record is cleared in either case.
+    if (!std::exchange(is_unshipped_saved_, true))
+      static_cast<void>(control_.save_unshipped_from(unshipped_from_));
   } else if (!unanswered_.empty() && now - last_progress_ > kAnswerLimit) {
     start_over({Errc::unavailable, "the archiver is slow to take the log; see its log file"});
   }
 
-  std::vector<Bytes> requests;
-  if (now >= next_poll_) {
+  // Commits may be waiting only to hear that the archiver's probation is over.
+  const bool is_uncounted = state_.durable > stand_in_.copied();
+  if (now >= next_poll_ || (is_uncounted && now >= last_poll_ + kAttachInterval)) {
+    last_poll_ = now;
     next_poll_ = now + (attached_ ? kPollInterval : kAttachInterval);
     poll(requests);
   }
   while (attached_ && sent_ < durable_ && unanswered_.size() < kMaxUnansweredUploads) {
-    const Result<Bytes> records = next_records();
+    const Result<Bytes> records = records_from(sent_);
     if (!records) {
       start_over(with_context(records.error(), "the log cannot be shipped").value());
       break;
@@ -87,7 +126,21 @@ std::vector<Bytes> Shipper::take_requests(Instant now) {
     sent_ = sent_ + records->size();
     unshipped_from_ = std::max(unshipped_from_, sent_);
   }
-  return requests;
+}
+
+void Shipper::on_backupd_reply(const Bytes& message, Instant now) {
+  if (const auto end = stand_in_.on_reply(message, unshipped_from_, now))
+    note_lost_commits("backupd's stand-in log", *end);
+}
+
+void Shipper::note_lost_commits(const char* holder, Lsn end) {
+  halt_reason_ =
+      fail(Errc::corrupt,
+           "{} reaches LSN {}, but this log was shipped only up to {}: it has lost commits, or is an "
+           "old copy. To go on from the archive, move the log folder away and run `regrow up DIR "
+           "--takeover`",
+           holder, end.value, unshipped_from_.value)
+          .value();
 }
 
 void Shipper::on_reply(const Bytes& message, Instant now) {
@@ -98,8 +151,11 @@ void Shipper::on_reply(const Bytes& message, Instant now) {
   if (const Error* error = reply.error()) return start_over(on_refusal(*error));
   if (const auto* archives = std::get_if<archiver::Archives>(&reply.body)) return on_status(*archives);
   const auto* end = std::get_if<Lsn>(&reply.body);
-  if (const Status taken = end != nullptr ? on_end(reply.id, *end, now) : Status(); !taken)
-    start_over(taken.error());
+  if (end == nullptr) return;
+  if (*end > unshipped_from_) return note_lost_commits("the archive", *end);
+  if (const Status taken = on_end(reply.id, *end, now); !taken) return start_over(taken.error());
+  // R15: an archiver on probation may have forgotten that this epoch has ended.
+  if (attached_ && (!is_armed_ || (reply.standing && reply.standing->is_copy))) stand_in_.on_archived(*end);
 }
 
 Error Shipper::on_refusal(const Error& error) {
@@ -132,17 +188,6 @@ void Shipper::on_status(const archiver::Archives& archives) {
 }
 
 Status Shipper::on_end(std::uint64_t id, Lsn end, Instant now) {
-  if (end > unshipped_from_) {
-    halt_reason_ =
-        fail(Errc::corrupt,
-             "the archive reaches LSN {}, but this log was shipped only up to {}: it has lost "
-             "commits, or is an "
-             "old copy. To go on from the archive, move the log folder away and run `regrow up DIR "
-             "--takeover`",
-             end.value, unshipped_from_.value)
-            .value();
-    return {};
-  }
   if (std::find(unanswered_.begin(), unanswered_.end(), id) == unanswered_.end())
     return on_attached(id, end, now);
   while (!unanswered_.empty() && unanswered_.front() <= id) unanswered_.pop_front();
@@ -158,8 +203,8 @@ Status Shipper::on_attached(std::uint64_t id, Lsn end, Instant now) {
   while (!polls_.empty() && polls_.front().attach_id < id) polls_.pop_front();
   if (polls_.empty() || polls_.front().attach_id != id) return {};
   if (!attached_) {
-    if (control_) REGROW_TRY(control_->save_unshipped_from(std::nullopt));
-    control_.reset();
+    if (is_unshipped_saved_) REGROW_TRY(control_.save_unshipped_from(std::nullopt));
+    is_unshipped_saved_ = false;
     attached_ = true;
     next_poll_ = now;
     begin_round(end);
@@ -202,8 +247,17 @@ void Shipper::set_problem(std::optional<Error> problem) {
 }
 
 std::optional<ArchiveState> Shipper::take_news() {
-  if (is_first_contact_) return std::nullopt;
-  return std::exchange(has_news_, false) ? std::optional(state_) : std::nullopt;
+  if (is_first_contact_ && !stand_in_.is_active() && !state_.is_standing_in) return std::nullopt;
+  const std::optional<Error>& problem = stand_in_.problem();
+  has_news_ = has_news_ || state_.copied != stand_in_.copied() ||
+              state_.is_standing_in != stand_in_.is_active() ||
+              state_.stand_in_problem.has_value() != problem.has_value();
+  if (!std::exchange(has_news_, false)) return std::nullopt;
+  state_.copied = stand_in_.copied();
+  state_.is_standing_in = stand_in_.is_active();
+  state_.stand_in_from = stand_in_.archived();
+  state_.stand_in_problem = problem;
+  return state_;
 }
 
 }  // namespace regrow::node

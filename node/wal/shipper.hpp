@@ -6,25 +6,45 @@
 #include "common/peers/archive.hpp"
 #include "node/base/control_store.hpp"
 #include "node/wal/log_reader.hpp"
+#include "node/wal/stand_in.hpp"
 
 namespace regrow::node {
 
 // Sends durable log, and only that (R1), to the archiver: from memory while the archiver keeps up, and
 // otherwise from the log's files. The shipper keeps asking where the archive ends, and after any trouble goes
-// on from that byte. Its actor owns it; calls block.
+// on from that byte. While the archiver is late, the shipper also sends the log to backupd (R15). Its actor
+// owns it; calls block.
+//
+// The control state always says which daemon may hold log that the node's own files might lose, so that a
+// restart knows whom it must ask. Each such record is saved before the log in question is sent.
 class Shipper {
  public:
-  // `folder.recovered_end` is the log's end. No log from `unshipped_from` on has ever been sent, and
-  // `control`, if given, has a record of that.
-  Shipper(const LogFolder& folder, std::uint32_t page_count, Lsn unshipped_from,
-          std::optional<ControlStore> control, Instant now);
+  struct Start {
+    LogFolder folder;  // `recovered_end` is the log's end.
+    ControlStore control;
+    std::uint32_t page_count = 0;
+    Lsn unshipped_from;               // The archiver has been sent no log from here on.
+    bool is_unshipped_saved = false;  // `control` has a record of that.
+    bool may_stand_in = false;        // This and `archived` are as in ControlState.
+    Lsn archived;
+    std::uint64_t log_limit = 0;
+  };
+  struct Requests {
+    std::vector<Bytes> to_archiver;
+    std::vector<Bytes> to_backupd;
+  };
 
+  Shipper(const Start& start, Instant now);
+
+  // Whether leases are armed. Only then does a daemon's probation matter, and only then may backupd stand in.
+  void set_armed(bool is_armed) { is_armed_ = is_armed; }
   void on_durable(const LogBatch& batch);
   void on_reply(const Bytes& message, Instant now);
+  void on_backupd_reply(const Bytes& message, Instant now);
   // The requests that are due. Call it after each event, and about every 50 ms.
-  std::vector<Bytes> take_requests(Instant now);
+  Requests take_requests(Instant now);
   // The archive's state, if it has changed. There is no news until it is known whether the archiver can be
-  // used, since a starting node begins to serve on the first news.
+  // used, or backupd stands in, since a starting node begins to serve on the first news.
   std::optional<ArchiveState> take_news();
   // Set if the archive holds another history than this log. The node must then stop (R11).
   const std::optional<Error>& halt_reason() const { return halt_reason_; }
@@ -38,7 +58,10 @@ class Shipper {
 
   Bytes request(archiver::Request::Body body);
   void poll(std::vector<Bytes>& requests);
-  Result<Bytes> next_records();
+  Result<Bytes> records_from(Lsn start);
+  void ship(std::vector<Bytes>& requests, Instant now);
+  void stand_in(std::vector<Bytes>& requests, Instant now);
+  void note_lost_commits(const char* holder, Lsn end);
   Error on_refusal(const Error& error);
   void on_status(const archiver::Archives& archives);
   Status on_end(std::uint64_t id, Lsn end, Instant now);
@@ -51,8 +74,14 @@ class Shipper {
   Identity identity_ = folder_.identity;
   LogReader reader_{folder_};
   Lsn durable_ = folder_.recovered_end;
+  // Neither daemon has been sent log from here on. A taker may pass backupd's log on to the archiver.
   Lsn unshipped_from_;
-  std::optional<ControlStore> control_;
+  ControlStore control_;
+  bool is_unshipped_saved_;
+  bool may_stand_in_;
+  Lsn stand_in_end_;  // backupd has been sent no log beyond this.
+  bool is_armed_ = false;
+  StandIn stand_in_;
   std::uint32_t page_count_;
   std::deque<LogBatch> recent_;
 
@@ -69,6 +98,7 @@ class Shipper {
   std::deque<Poll> polls_;
   Instant last_heard_;
   Instant last_progress_;
+  Instant last_poll_;
   Instant next_poll_ = last_heard_;
   ArchiveState state_{.problem = ArchiveState::silence()};
   bool has_news_ = false;

@@ -82,8 +82,8 @@ void Cluster::ship() {
   const Instant now = world.now();
   LogFolder folder = log_folder();
   folder.recovered_end = log_end();
-  Shipper shipper(folder, engine().page_count(), log_end(), std::nullopt, now);
-  for (std::vector<Bytes> requests; !(requests = shipper.take_requests(now)).empty();) {
+  Shipper shipper({folder, control(), engine().page_count(), log_end()}, now);
+  for (std::vector<Bytes> requests; !(requests = shipper.take_requests(now).to_archiver).empty();) {
     for (const Bytes& request : requests) shipper.on_reply(call(settings.archiver.address, request), now);
   }
   if (shipper.take_news().value().durable != log_end()) throw std::runtime_error("the log was not archived");

@@ -87,6 +87,10 @@ Bytes encode_command(std::uint64_t id, wire::Request::Which kind, const std::str
         return request.setCheck();
       case wire::Request::CREATE_BACKUP:
         return request.setCreateBackup();
+      case wire::Request::MARK:
+        return request.setMark(text);
+      case wire::Request::CHANGE_SETTING:
+        return request.setChangeSetting(text);
       case wire::Request::SETTLE:
         return request.setSettle(text);
       default:

@@ -27,6 +27,7 @@ Settings small_settings() {
   settings.node.buffer_pool = 512 * kKiB;
   settings.node.log_limit = 16 * kMiB;
   settings.node.scrub_rate = 0;
+  settings.node.durability = Durability::local;
   return settings;
 }
 
@@ -219,6 +220,7 @@ void Rig::take_page_work(Work& work) {
 bool Rig::step() {
   if (const auto cause = engine_->device().take_cause_to_give_up()) lose_device(*cause);
   Work work = engine_->advance(machine.ports().utc());
+  std::ranges::move(work.ungated_replies, std::back_inserter(work.replies));
   for (const Packet& packet : work.replies) {
     if (unread) unread->push_back(packet.lease);
     for (const Bytes& body : split_bundle(packet.body)) {

@@ -78,6 +78,7 @@ class Rig {
 
   Engine& engine() { return *engine_; }
   const LogFolder& log_folder() const { return node_->log; }
+  const ControlStore& control() const { return node_->control; }
   Lsn log_end() const { return Lsn{history.size()}; }
   Identity identity() const { return identity_; }
   const std::string& data_path() const { return data_path_; }

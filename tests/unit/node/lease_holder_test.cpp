@@ -1,0 +1,264 @@
+#include "node/wal/lease_holder.hpp"
+
+#include <boost/test/unit_test.hpp>
+
+#include "common/peers/archive.hpp"
+#include "common/peers/backup.hpp"
+#include "common/telemetry/log.hpp"
+
+namespace regrow::node {
+namespace {
+
+using namespace std::chrono_literals;
+
+// A LeaseHolder, with the test in the place of both daemons.
+struct Leased {
+  static constexpr DaemonRole kArchiver = DaemonRole::archiver;
+  static constexpr DaemonRole kBackupd = DaemonRole::backupd;
+  static constexpr Epoch kEpoch{3};
+
+  struct Asked {
+    std::uint64_t id = 0;
+    std::optional<LeaseRequest> lease;
+    std::optional<Release> release;
+  };
+
+  Leased() { begin(true, true); }
+
+  void begin(bool is_wanted, bool is_recorded) {
+    log::set_level(log::Level::off);
+    holder.emplace(LeaseHolder::Start{{DatabaseId{7}, kEpoch}, {"node"}, 1s, is_wanted, is_recorded, 99},
+                   now);
+    asked = {};
+    pass(0ms);
+  }
+
+  template <class Renew, class Request>
+  void note(DaemonRole role, const Request& request) {
+    Asked& each = to(role).emplace_back(Asked{request.id});
+    if (const auto* renew = std::get_if<Renew>(&request.body)) each.lease = renew->lease;
+    if (const auto* release = std::get_if<Release>(&request.body)) each.release = *release;
+  }
+
+  void pass(Duration time) {
+    now += time;
+    const LeaseHolder::Requests requests = holder->take_requests(now);
+    for (const Bytes& each : requests.to_archiver)
+      note<archiver::Renew>(kArchiver, archiver::decode_request(each));
+    for (const Bytes& each : requests.to_backupd)
+      note<backupd::Renew>(kBackupd, backupd::decode_request(each));
+    if (requests.save_armed) saves.push_back(*requests.save_armed);
+  }
+
+  std::vector<Asked>& to(DaemonRole role) { return asked[static_cast<std::size_t>(role)]; }
+  LeaseRequest last(DaemonRole role) { return to(role).back().lease.value(); }
+
+  void answer(DaemonRole role, Standing standing, std::optional<std::uint64_t> id = {}) {
+    standing.epoch = standing.log_epoch = kEpoch;
+    const std::uint64_t request = id.value_or(to(role).back().id);
+    holder->on_reply(role,
+                     role == kArchiver ? archiver::encode_reply(request, standing.log.end, standing)
+                                       : backupd::encode_reply(request, backupd::Done{}, standing),
+                     log_end, now);
+    pass(0ms);
+  }
+
+  static Standing granted(Lsn end = {}) {
+    return {.length_ms = 1000, .is_accepted = true, .is_granted = true, .is_copy = true, .log = {{}, end}};
+  }
+  static Standing on_probation(std::uint64_t id) {
+    return {.length_ms = 1000, .probation = id, .is_accepted = true};
+  }
+  static Standing fenced(std::uint64_t attempt) {
+    return {.length_ms = 1000, .attempt = attempt, .is_fenced = true};
+  }
+
+  bool may_answer() const { return now < holder->until(); }
+
+  Instant now{1h};
+  Lsn log_end{500};
+  std::optional<LeaseHolder> holder;
+  std::array<std::vector<Asked>, 2> asked;
+  std::vector<bool> saves;
+};
+
+}  // namespace
+
+BOOST_FIXTURE_TEST_SUITE(lease_holder, Leased)
+
+BOOST_AUTO_TEST_CASE(a_lease_from_either_daemon_counts_from_the_send_less_the_margin) {
+  for (const DaemonRole role : {kArchiver, kBackupd}) {
+    begin(true, true);
+    BOOST_TEST(!may_answer());
+    const Instant sent = now;
+    const std::uint64_t id = to(role).back().id;
+    pass(400ms);
+    answer(role, granted(), id);
+    BOOST_CHECK(holder->until() == sent + 950ms);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_grant_that_arrives_after_a_pause_gives_nothing) {
+  now += 5s;
+  answer(kArchiver, granted());
+  BOOST_TEST(!may_answer());
+  answer(kArchiver, granted());
+  BOOST_TEST(may_answer());
+}
+
+BOOST_AUTO_TEST_CASE(a_daemon_with_more_log_than_the_node_gives_no_lease) {
+  answer(kBackupd, granted(log_end + 1));
+  BOOST_TEST(!may_answer());
+}
+
+BOOST_AUTO_TEST_CASE(no_daemon_is_armed_before_the_control_state_says_so) {
+  begin(true, false);
+  BOOST_TEST(saves == std::vector{true});
+  holder->on_saved(fail(Errc::no_space, "the disk is full"), now);
+  pass(1s);
+  BOOST_TEST((to(kArchiver).empty() && to(kBackupd).empty() && !may_answer()));
+  BOOST_TEST(holder->state(now).save_failure.has_value());
+
+  BOOST_TEST(saves.size() == 2U);
+  holder->on_saved({}, now);
+  pass(0ms);
+  BOOST_TEST((last(kArchiver).length_ms == 1000U && last(kBackupd).length_ms == 1000U));
+}
+
+BOOST_AUTO_TEST_CASE(a_node_that_was_never_armed_needs_no_daemon) {
+  begin(false, false);
+  BOOST_CHECK(holder->until() == kNoLeaseNeeded);
+  BOOST_TEST((saves.empty() && last(kArchiver).length_ms == 0U));
+}
+
+BOOST_AUTO_TEST_CASE(going_local_waits_for_a_daemon_that_is_disarmed_and_not_fenced) {
+  answer(kArchiver, granted());
+  pass(100ms);
+  const std::uint64_t late = to(kArchiver).back().id;
+  holder->on(WantLeases{false, 1});
+  pass(0ms);
+  answer(kArchiver, granted(), late);
+  BOOST_TEST(!may_answer());
+
+  answer(kArchiver, {.length_ms = 1000});
+  answer(kBackupd, {.attempt = 4, .is_fenced = true});
+  BOOST_TEST((!may_answer() && saves.empty()));
+  pass(100ms);
+  answer(kArchiver, {});
+  BOOST_CHECK(holder->until() == kNoLeaseNeeded);
+  BOOST_TEST(saves == std::vector{false});
+}
+
+BOOST_AUTO_TEST_CASE(an_armed_node_that_starts_under_local_disarms_first) {
+  begin(false, true);
+  BOOST_TEST(!may_answer());
+  answer(kBackupd, {});
+  BOOST_TEST(may_answer());
+}
+
+BOOST_AUTO_TEST_CASE(a_release_ends_the_lease_at_once_and_the_next_lease_has_a_new_holder) {
+  answer(kArchiver, granted());
+  const std::uint64_t first_holder = last(kArchiver).holder;
+  pass(100ms);
+  const std::uint64_t late = to(kBackupd).back().id;
+  holder->on(ReleaseLease{3s, "next"});
+  pass(0ms);
+  answer(kBackupd, granted(), late);
+  BOOST_TEST(!may_answer());
+  const Release release = to(kArchiver).back().release.value();
+  BOOST_TEST((release.holder == first_holder && release.grace_ms == 3000U && release.successor == "next"));
+  BOOST_TEST(!holder->state(now).is_released);
+  answer(kArchiver, {});
+  BOOST_TEST(holder->state(now).is_released);
+
+  holder->on(ResumeLease{});
+  pass(0ms);
+  BOOST_TEST(last(kArchiver).holder != first_holder);
+  answer(kArchiver, granted());
+  BOOST_TEST(may_answer());
+}
+
+BOOST_AUTO_TEST_CASE(a_fence_is_lifted_only_on_a_request_that_the_archiver_got_afterwards) {
+  const std::uint64_t earlier = to(kArchiver).back().id;
+  answer(kBackupd, fenced(8));
+  answer(kArchiver, granted(), earlier);
+  pass(100ms);
+  BOOST_TEST(last(kBackupd).lift_fence == 0U);
+  answer(kArchiver, granted());
+  BOOST_TEST(last(kBackupd).lift_fence == 8U);
+
+  answer(kBackupd, fenced(9));
+  pass(100ms);
+  BOOST_TEST(last(kBackupd).lift_fence == 0U);
+}
+
+BOOST_AUTO_TEST_CASE(the_archivers_probation_ends_on_backupds_word_at_the_logs_end) {
+  answer(kArchiver, on_probation(5));
+  BOOST_TEST(!may_answer());
+  answer(kBackupd, fenced(2));
+  pass(100ms);
+  BOOST_TEST(last(kArchiver).end_probation == 0U);
+  log_end = Lsn{900};
+  answer(kBackupd, granted());
+  BOOST_TEST((last(kArchiver).end_probation == 5U && last(kArchiver).must_reach == Lsn{500}));
+}
+
+BOOST_AUTO_TEST_CASE(backupds_probation_ends_once_the_archiver_has_what_backupd_may_have_lost) {
+  answer(kBackupd, on_probation(5));
+  answer(kArchiver, granted(Lsn{499}));
+  pass(100ms);
+  BOOST_TEST(last(kBackupd).end_probation == 0U);
+  answer(kArchiver, granted(Lsn{500}));
+  BOOST_TEST(last(kBackupd).end_probation == 5U);
+}
+
+BOOST_AUTO_TEST_CASE(a_daemon_is_left_once_it_is_disarmed_and_the_other_keeps_the_lease_up) {
+  answer(kArchiver, granted());
+  answer(kBackupd, granted());
+  holder->leave(kArchiver);
+  pass(0ms);
+  BOOST_TEST((last(kArchiver).length_ms == 0U && !holder->has_left(kArchiver, now)));
+  answer(kArchiver, {});
+  BOOST_TEST(holder->has_left(kArchiver, now));
+  BOOST_TEST((may_answer() && holder->until() != kNoLeaseNeeded));
+  holder->rejoin(kArchiver);
+  pass(0ms);
+  BOOST_TEST(last(kArchiver).length_ms == 1000U);
+}
+
+BOOST_AUTO_TEST_CASE(a_daemon_that_is_gone_can_be_left_too) {
+  answer(kBackupd, granted());
+  holder->leave(kBackupd);
+  pass(0ms);
+  BOOST_TEST(!holder->has_left(kBackupd, now));
+  pass(1s);
+  BOOST_TEST(holder->has_left(kBackupd, now));
+}
+
+BOOST_AUTO_TEST_CASE(a_node_that_hangs_gives_way_only_to_a_standby_that_is_up) {
+  Standing standing = granted();
+  const auto run = [&](Duration time) {
+    for (const Instant end = now + time; now < end;) {
+      pass(100ms);
+      answer(kArchiver, standing);
+    }
+  };
+  standing.standbys = {{"b", "tcp://127.0.0.1:1", 5000}};
+  run(6s);
+  BOOST_TEST((may_answer() && !holder->state(now).standbys.at(0).is_up));
+  standing.standbys[0].silent_ms = 10;
+  run(100ms);
+  BOOST_TEST((!may_answer() && to(kArchiver).back().release.has_value()));
+  holder->on_pulse();
+  run(100ms);
+  BOOST_TEST(may_answer());
+
+  // A process that was stopped has not hung.
+  pass(1min);
+  run(100ms);
+  BOOST_TEST(may_answer());
+}
+
+BOOST_AUTO_TEST_SUITE_END()
+
+}  // namespace regrow::node
