@@ -194,8 +194,8 @@ SettingTable table_of(Settings& s) {
       {"node.log_limit", size(s.node.log_limit, kMiB, 1024 * kTiB), "Disk space for the node's log."},
       {"node.durability",
        choice<Durability>(s.node.durability, {{"local", Durability::local}, {"remote", Durability::remote}}),
-       "A commit waits for the node's log (local), or for the archiver's disk too (remote).\n"
-       "# The default is remote if the archiver's address is not on loopback."},
+       "A commit waits for the node's log and a daemon's disk (remote), or only for the log (local).\n"
+       "# Under local there is no lease, and no standby takes over."},
       {"node.lease", duration(s.node.lease, 100ms, 10min),
        "How long the node may answer without word from a daemon, and so how long a takeover waits."},
       {"node.standby", flag(s.node.standby),

@@ -152,13 +152,6 @@ Status check_modes(const Settings& settings) {
               "archiver.mode = copy too, or choose another restore.mode");
 }
 
-// With the archiver on another host, the node's host can be lost alone, and commits should survive that.
-void choose_durability(SettingTable& table, Settings& settings) {
-  const Result<Address> archiver = parse_address(settings.archiver.address);
-  if (archiver && !archiver->is_loopback() && !find_setting(table, "node.durability").value()->is_given)
-    settings.node.durability = Durability::remote;
-}
-
 std::string render(const SettingTable& table) {
   std::string text =
       "# A Regrow cluster. Paths are relative to this file. Daemons read it when they start.\n"
@@ -206,7 +199,6 @@ Result<Settings> load_settings(const std::string& file, const std::vector<std::s
   REGROW_TRY(apply_assignments(table, assignments));
   REGROW_TRY(apply_variables(table));
   if (!file.empty()) REGROW_TRY(apply_file(table, file));
-  choose_durability(table, settings);
   if (!find_setting(table, "node.buffer_pool").value()->is_given)
     settings.node.buffer_pool = default_buffer_pool(find_memory_limits());
   REGROW_TRY(resolve(table, file));
@@ -221,7 +213,6 @@ Status save_settings(const std::string& file, const std::vector<std::string>& as
   // The text is made before the paths become absolute, so that the cluster's folder can be moved.
   Result<TextFile> saved = edited_file(table, file);
   if (!saved && saved.error().code != Errc::not_found) return Failure(saved.error());
-  choose_durability(table, settings);
   if (!saved) saved = TextFile{.text = render(table)};
 
   REGROW_LET(entries, parse_toml(saved->lines(), file));

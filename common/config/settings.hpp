@@ -42,7 +42,7 @@ struct Settings {
     std::string log_dir = "log";
     std::uint64_t buffer_pool = 1 * kGiB;
     std::uint64_t log_limit = 4 * kGiB;
-    Durability durability = Durability::local;
+    Durability durability = Durability::remote;
     Time lease = std::chrono::seconds(1);
     bool standby = false;
     std::uint64_t scrub_rate = 4 * kMiB;

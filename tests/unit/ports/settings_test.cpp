@@ -28,13 +28,13 @@ BOOST_FIXTURE_TEST_SUITE(settings, SettingsFile)
 
 BOOST_AUTO_TEST_CASE(every_kind_of_value_is_saved_and_loaded) {
   must(save_settings(file,
-                     {"node.buffer_pool=256MiB", "node.durability=remote", "node.spare_dirs=s1,/mnt/s2/"}));
+                     {"node.buffer_pool=256MiB", "node.durability=local", "node.spare_dirs=s1,/mnt/s2/"}));
   must(save_settings(
       file, {"node.address=tcp://127.0.0.1:7400", "archiver.dir=a \"b\" \\ = é", "node.log_limit=1500001"}));
   const Settings loaded = must(load_settings(file));
   BOOST_TEST(loaded.node.buffer_pool == 256 * kMiB);
   BOOST_TEST(loaded.node.log_limit == 1500001U);
-  BOOST_CHECK(loaded.node.durability == Durability::remote);
+  BOOST_CHECK(loaded.node.durability == Durability::local);
   BOOST_TEST(loaded.node.spare_dirs == (std::vector<std::string>{side.folder() + "/s1", "/mnt/s2"}));
   BOOST_TEST(loaded.node.address == "tcp://127.0.0.1:7400");
   BOOST_TEST(loaded.archiver.dir == side.folder() + "/a \"b\" \\ = é");
@@ -132,12 +132,12 @@ BOOST_AUTO_TEST_CASE(a_flag_overrides_a_variable_and_that_the_file) {
   BOOST_TEST(must(load_settings(file)).node.log_limit == kMiB);
 }
 
-BOOST_AUTO_TEST_CASE(several_hosts_default_to_remote_durability) {
+BOOST_AUTO_TEST_CASE(durability_is_remote_by_default_wherever_the_archiver_is) {
   const auto durability_after = [this](const std::string& assignment) {
     must(save_settings(file, {assignment}));
     return must(load_settings(file)).node.durability;
   };
-  BOOST_CHECK(durability_after("archiver.address=tcp://127.0.0.1:7401") == Durability::local);
+  BOOST_CHECK(durability_after("archiver.address=tcp://127.0.0.1:7401") == Durability::remote);
   BOOST_CHECK(durability_after("archiver.address=tcp://db2.example:7401") == Durability::remote);
   BOOST_CHECK(durability_after("node.durability=local") == Durability::local);
 }
