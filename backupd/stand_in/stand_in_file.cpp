@@ -98,6 +98,7 @@ void FrameIndex::add_frame(FramePlace next) {
 Result<StandInContents> scan_stand_in_file(ByteView file, DatabaseId database, const Cipher* cipher) {
   REGROW_LET(header, decode_file_header(file, FileKind::stand_in));
   if (header.identity.database != database) return fail(Errc::corrupt, "it belongs to another database");
+  if (Lsn{header.position} > kMaxStandInLsn) return fail(Errc::corrupt, "it begins at an impossible LSN");
   const FrameCodec codec{header.identity, cipher};
   StandInContents contents{header.identity.epoch, FrameIndex(Lsn{header.position})};
   const FramePlace& end = contents.frames.end;

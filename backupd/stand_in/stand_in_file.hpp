@@ -26,6 +26,9 @@
 
 namespace regrow::backupd {
 
+// Leaves LSNs room to grow without wrapping.
+inline constexpr Lsn kMaxStandInLsn{std::uint64_t{1} << 62};
+
 struct StandInName {
   DatabaseId database;
   std::uint64_t serial = 0;

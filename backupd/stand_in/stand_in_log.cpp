@@ -97,10 +97,12 @@ Status StandInLog::stage(Epoch epoch, const StandIn& batch) {
     return fail(Errc::too_large, "a batch of {} bytes is past the limit of {}; send smaller ones",
                 sent.records.size(), archiver::kMaxAppendBytes);
   }
+  if (sent.lsn > kMaxStandInLsn)
+    return fail(Errc::invalid_argument, "no log reaches LSN {}; check the sender", sent.lsn.value);
   if (!sent.is_intact(codec_.identity.database))
     return fail(Errc::corrupt, "the batch at LSN {} fails its checksum; send it again", sent.lsn.value);
   // R2: the archiver would refuse such log in a takeover, when it is too late to ask for it again.
-  if (sent.end() < sent.lsn || first_groups(sent.lsn, sent.records, SIZE_MAX).size() != sent.records.size())
+  if (first_groups(sent.lsn, sent.records, SIZE_MAX).size() != sent.records.size())
     return fail(Errc::malformed, "the batch at LSN {} is not whole groups of records", sent.lsn.value);
   REGROW_TRY(make_durable());
   if (sent.records.empty()) return {};

@@ -114,6 +114,8 @@ BOOST_AUTO_TEST_CASE(bad_batches_and_repeats_that_differ_are_refused) {
   BOOST_TEST(fails_with(held->stage(epoch, {RawLog::sealed(DatabaseId{99}, ends[31], next)}), Errc::corrupt));
   const RawLog half = RawLog::sealed(kFirst.database, ends[31], next.substr(0, next.size() / 2));
   BOOST_TEST(fails_with(held->stage(epoch, {half}), Errc::malformed));
+  const StandIn last{RawLog::sealed(kFirst.database, Lsn::max(), next), Lsn::max()};
+  BOOST_TEST(fails_with(held->stage(epoch, last), Errc::invalid_argument));
   StandIn limited = request(31, 32);
   limited.limit_bytes = 10 * kKiB;
   BOOST_TEST(fails_with(held->stage(epoch, limited), Errc::log_full));
