@@ -46,6 +46,8 @@ regrow_test(test_s3 s3 tests_s3_rig)
 regrow_test(test_node unit/node node_server common_sim)
 regrow_test(test_archiver unit/archiver archiver_actors common_sim)
 regrow_test(test_backupd unit/backupd backupd_actors archiver_actors node_server common_sim)
+regrow_test(test_failover unit/failover node_actors archiver_actors backupd_actors common_sim)
+target_sources(test_failover PRIVATE unit/node/messages.cpp)
 regrow_test(test_client unit/client cluster_cli)
 set_source_files_properties(unit/client/tuple_test.cpp PROPERTIES COMPILE_DEFINITIONS
                             REGROW_TUPLE_VECTORS="${CMAKE_CURRENT_SOURCE_DIR}/unit/client/tuple_vectors.txt")

@@ -49,7 +49,10 @@ struct ShipperActor {
   }
 
   void advance() {
-    if (shipper.halt_reason()) return context.ports.halt(*shipper.halt_reason());
+    if (const std::optional<Error>& reason = shipper.halt_reason()) {
+      if (!is_superseded(*reason)) return context.ports.halt(*reason);
+      return post(context.storage, Leave{RelaunchNote::Cause::replaced, *reason});
+    }
     shipper.set_armed(lease->until.load() != kNoLeaseNeeded);
     Shipper::Requests requests = shipper.take_requests(context.ports.now());
     send_all(*backupd, std::move(requests.to_backupd));
@@ -59,8 +62,8 @@ struct ShipperActor {
 };
 
 // Writes and syncs one batch at a time, tells the storage actor, and only then passes the batch on to be
-// shipped (R1). On a full disk it keeps trying the same batch. Any other error stops the node, since a failed
-// sync is never retried (R9).
+// shipped (R1). On a full disk it keeps trying the same batch. Any other error ends this run of the node,
+// since a failed sync is never retried (R9).
 struct LogWriterActor {
   Context context;
   LogWriter writer;
@@ -72,10 +75,12 @@ struct LogWriterActor {
   std::vector<LogBatch> unshipped;
   Instant last_shipment;
   bool has_timer = false;
+  bool has_failed = false;
 
   void on(LogBatch& batch) {
+    if (has_failed) return;
     const Status written = writer.append(*batch.records);
-    if (!written && written.error().code != Errc::no_space) return halt(written.error());
+    if (!written && written.error().code != Errc::no_space) return give_up(written.error());
     post(context.storage,
          LogWritten{writer.end(), found_bytes + writer.disk_bytes(),
                     written ? std::nullopt : std::optional(written.error()), writer.take_shortage()});
@@ -92,16 +97,13 @@ struct LogWriterActor {
   }
 
   void on(Probe&) {
-    if (const Status there = writer.check_file(); !there) return halt(there.error());
+    if (const Status there = writer.check_file(); !there) return give_up(there.error());
     post_after(self, kProbeInterval, Probe{});
   }
 
-  void halt(const Error& error) const {
-    context.ports.halt(fail(error.code,
-                            "the log disk has failed: {}. If its files are lost, empty the log folder and "
-                            "run `regrow up DIR --takeover`",
-                            error.message)
-                           .value());
+  void give_up(const Error& error) {
+    has_failed = true;
+    post(context.storage, Leave{RelaunchNote::Cause::log_failed, error});
   }
 
   void on(Continue&) {
@@ -162,6 +164,12 @@ struct ControlActor {
 
   void on(SaveCheckpoint& save) {
     post(context.storage, CheckpointSaved{control.save(*save.checkpoint, save.archived)});
+  }
+
+  // Without the record, the next start only has to ask the daemons.
+  void on(SaveStop& save) {
+    static_cast<void>(control.save_stopped_at(save.log_end));
+    post(context.storage, StopSaved{});
   }
 
   void on(SaveArmed& save) { post(lease, ArmedSaved{control.save_armed(save.is_armed)}); }

@@ -3,8 +3,10 @@
 #include <variant>
 
 #include "common/config/settings_tracker.hpp"
+#include "common/daemon/relaunch.hpp"
 #include "node/actors/sockets.hpp"
 #include "node/base/lease_state.hpp"
+#include "node/base/relaunch_note.hpp"
 #include "node/server/placement.hpp"
 #include "node/sessions/request.hpp"
 
@@ -81,6 +83,16 @@ struct ArmedSaved {
   Status outcome;
 };
 
+// This run of the node cannot go on. `error` is the reason to halt with, if it cannot relaunch either.
+struct Leave {
+  RelaunchNote::Cause cause = RelaunchNote::Cause::replaced;
+  Error error;
+};
+struct SaveStop {
+  Lsn log_end;
+};
+struct StopSaved {};
+
 struct Outlets;
 struct Begin {
   std::shared_ptr<const Outlets> outlets;
@@ -90,7 +102,7 @@ using StorageRef =
     ActorRef<std::vector<Request>, LogWritten, Continue, DeviceAnswer, std::vector<Rebuilt>, ArchiveState,
              Tick, BackupdPackets, LogRead, RolledForward, CheckpointSaved, LogTrimmed, DeviceOpened,
              DevicesChanged, OldFilesRemoved, Redirected, Departure, FolderReport, LogScanned,
-             CommitsSearched, Packets, LeaseState, Reported, Begin, Stop>;
+             CommitsSearched, Packets, LeaseState, Leave, StopSaved, Reported, Begin, Stop>;
 
 // Reads a part of the log into the OS cache ahead of the scattered reads of redo.
 struct WarmLog {
@@ -103,7 +115,7 @@ using ShipperRef = ActorRef<std::vector<LogBatch>, Packets, BackupdPackets, Tick
 using LeaseRef =
     ActorRef<LeaseOrder, LeaseTimer, Pulse, Packets, BackupdPackets, ArmedSaved, Redirect, Redirected>;
 using LogReaderRef = ActorRef<ReadLog, RollForward, WarmLog, SearchCommits>;
-using ControlRef = ActorRef<SaveCheckpoint, TrimLog, SaveArmed, Redirect>;
+using ControlRef = ActorRef<SaveCheckpoint, TrimLog, SaveArmed, SaveStop, Redirect>;
 using DeviceWorkerRef = ActorRef<ReadPages, WritePages, SyncDevice, Probe>;
 using FolderWorkerRef = ActorRef<FolderJob>;
 using DeviceOpenerRef =
@@ -144,6 +156,7 @@ struct Context {
   std::shared_ptr<Sockets> sockets;
   StorageRef storage;
   std::shared_ptr<SettingsTracker> settings;
+  Relaunch relaunch;
 };
 
 // Starts an actor that has the members `self` and `archiver`, and gives it a socket of its own to the

@@ -56,9 +56,10 @@ Result<StorageRef> start_serving(const Settings& settings, Context context, Lock
 Result<std::unique_ptr<Daemon>> launch(const Settings& settings, Ports& ports, ActorRuntime& runtime,
                                        const Relaunch& relaunch) {
   const auto sockets = std::make_shared<Sockets>(ports.network(), settings);
-  const Context context{ports, runtime, sockets, {}, std::make_shared<SettingsTracker>(settings, "node")};
+  const Context context{ports,   runtime, sockets, {}, std::make_shared<SettingsTracker>(settings, "node"),
+                        relaunch};
   auto node = std::make_unique<ActorDaemon>(context.settings, [sockets] { sockets->close(); });
-  REGROW_LET(starter, spawn_starter(context, settings, RelaunchNote::decode(relaunch.note)));
+  REGROW_LET(starter, spawn_starter(context, settings));
   node->set_main_actor(starter);
   return node;
 }

@@ -26,8 +26,8 @@ using StarterRef = ActorRef<Packets, BackupdPackets, std::vector<Request>, Tick,
 // a standby it also answers clients.
 class Starter : public Actor<StarterRef> {
  public:
-  Starter(Context context, Settings configured, std::optional<RelaunchNote> note)
-      : context_(std::move(context)), configured_(std::move(configured)), note_(std::move(note)) {}
+  Starter(Context context, Settings configured)
+      : context_(std::move(context)), configured_(std::move(configured)) {}
 
   // This runs on the caller's thread, before any message can arrive. So most refusals to start come at once.
   Status begin() {
@@ -225,7 +225,7 @@ class Starter : public Actor<StarterRef> {
 
   Context context_;
   const Settings configured_;
-  std::optional<RelaunchNote> note_;
+  std::optional<RelaunchNote> note_ = RelaunchNote::decode(context_.relaunch.note);
   std::optional<LogHome> home_;
   std::optional<std::variant<EndCheck, Takeover, Creation>> inquiry_;
   std::array<std::shared_ptr<Socket>, 2> daemons_;
@@ -237,9 +237,8 @@ class Starter : public Actor<StarterRef> {
 
 }  // namespace
 
-Result<ActorDaemon::MainRef> spawn_starter(const Context& context, const Settings& settings,
-                                           std::optional<RelaunchNote> note) {
-  const auto starter = std::make_shared<Starter>(context, settings, std::move(note));
+Result<ActorDaemon::MainRef> spawn_starter(const Context& context, const Settings& settings) {
+  const auto starter = std::make_shared<Starter>(context, settings);
   const auto ref = spawn<StarterRef>(context.runtime, starter);
   REGROW_TRY(starter->begin());
   return ActorDaemon::MainRef(ref);

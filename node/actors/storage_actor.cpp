@@ -14,6 +14,11 @@ constexpr std::uint64_t kTicksBetweenRemovals = ticks_in(std::chrono::seconds(10
 constexpr std::uint64_t kTicksToHearArchiver = ticks_in(std::chrono::milliseconds(500));
 constexpr std::uint64_t kTicksBetweenPulses = ticks_in(std::chrono::milliseconds(250));
 constexpr std::uint64_t kTicksToRelease = ticks_in(std::chrono::milliseconds(200));
+constexpr std::uint64_t kTicksToSaveStop = ticks_in(std::chrono::seconds(1));
+// A log disk that is silent for this long has failed. With no standby the node waits longer, since a takeover
+// from itself costs a restore.
+constexpr std::uint64_t kTicksToGiveWay = ticks_in(kDeviceAnswerLimit);
+constexpr std::uint64_t kTicksToMoveLog = 2 * kTicksToGiveWay;
 // After a clean stop, standbys leave the node this long to come back.
 constexpr std::chrono::seconds kRestartGrace{10};
 
@@ -24,6 +29,8 @@ class StorageActor {
   StorageActor(Context context, const Settings& settings, const Restarted& restarted)
       : context_(std::move(context)),
         engine_(Tuning(settings), restarted.engine),
+        note_{.database = restarted.log.identity.database, .log_folder = restarted.log.path},
+        written_end_(restarted.log.recovered_end),
         is_reopening_(restarted.engine.device.has_value()) {
     engine_.surroundings() = {.folders = restarted.registry.folders(), .settings = context_.settings};
   }
@@ -89,7 +96,9 @@ class StorageActor {
     post_after(context_.storage, kTick, Tick{});
     ++ticks_;
     if (ticks_ % kTicksBetweenPulses == 0 && !engine_.is_log_silent()) post(outlets_->lease, Pulse{});
+    if (relaunch_at_ && ticks_ >= *relaunch_at_) return context_.relaunch.again(note_.encode());
     if (!has_begun()) return;
+    watch_log_disk();
     engine_.on_tick();
     if (const Status alive = device_ ? device_->on_tick() : Status(); !alive)
       lose_device(alive.error().message);
@@ -148,7 +157,41 @@ class StorageActor {
     answer(request.reply_to, changed.outcome);
   }
 
+  void on(Leave& leave) {
+    if (relaunch_at_) return;
+    const bool has_log_failed = leave.cause == RelaunchNote::Cause::log_failed;
+    // R15: without leases only an operator may take over, since the commits in this log have no other copy.
+    if (!context_.relaunch.again || stopped_ || (has_log_failed && !engine_.lease().is_armed())) {
+      if (!has_log_failed) return context_.ports.halt(leave.error);
+      return context_.ports.halt(
+          fail(leave.error.code,
+               "the log disk has failed: {}. If its files are lost, empty the log folder and "
+               "run `regrow up DIR --takeover`",
+               leave.error.message)
+              .value());
+    }
+    note_.cause = leave.cause;
+    if (has_log_failed) {
+      log::error("the log disk has failed, so the node gives way and stands by: {}", leave.error.message);
+      if (outlets_) post(outlets_->lease, LeaseOrder{ReleaseLease{}});
+    } else {
+      log::info("another node has taken over this database, so this one becomes a standby");
+      engine_.switchover().on_replaced();
+      // The next run would hang as it set the log aside.
+      if (engine_.log_silent_ticks() >= kTicksToGiveWay) note_.cause = RelaunchNote::Cause::log_failed;
+    }
+    // A whole tick lets the release, or the answer to a switchover, leave.
+    relaunch_at_ = ticks_ + 2;
+    advance();
+  }
+
+  void on(StopSaved&) {
+    is_stop_saved_ = true;
+    advance();
+  }
+
   void on(Stop& stop) {
+    if (relaunch_at_) return stop.stopped();
     stopped_ = std::move(stop.stopped);
     engine_.begin_stop();
     advance();
@@ -163,6 +206,18 @@ class StorageActor {
   // moment to answer before it takes commits.
   bool has_begun() const {
     return outlets_ && !is_reopening_ && (has_heard_archiver_ || ticks_ > kTicksToHearArchiver);
+  }
+
+  // A disk that hangs may yet answer. So the node leaves it only if a takeover can follow.
+  void watch_log_disk() {
+    const LeaseState& lease = engine_.lease();
+    const bool has_standby = std::ranges::any_of(lease.standbys, &LeaseState::Standby::is_up);
+    if (engine_.log_silent_ticks() < (has_standby ? kTicksToGiveWay : kTicksToMoveLog) || !lease.is_armed())
+      return;
+    const auto is_sound = [](const LeaseState::Daemon& daemon) { return daemon.answers && daemon.is_copy; };
+    if (std::ranges::all_of(lease.daemons, is_sound))
+      post(context_.storage,
+           Leave{RelaunchNote::Cause::log_failed, {Errc::io, note_.log_folder + " does not answer"}});
   }
 
   void lose_device(const std::string& cause) {
@@ -194,7 +249,10 @@ class StorageActor {
     if (!released_at_) {
       released_at_ = ticks_;
       post(outlets_->lease, LeaseOrder{ReleaseLease{kRestartGrace}});
+      // R15: no log is written from here on, so a start that finds this end has lost none.
+      post(outlets_->control, SaveStop{written_end_});
     }
+    if (!is_stop_saved_ && ticks_ <= *released_at_ + kTicksToSaveStop) return;
     const LeaseState& lease = engine_.lease();
     if (!lease.is_armed() || lease.is_released || ticks_ > *released_at_ + kTicksToRelease)
       std::exchange(stopped_, nullptr)();
@@ -215,9 +273,13 @@ class StorageActor {
   }
 
   void hand_out(Work work) {
-    if (work.halt) return context_.ports.halt(*work.halt);
+    if (work.halt && !is_superseded(*work.halt)) return context_.ports.halt(*work.halt);
+    if (work.halt) post(context_.storage, Leave{RelaunchNote::Cause::replaced, *work.halt});
     const Outlets& outlets = *outlets_;
-    if (work.log_batch) post(outlets.log_writer, std::move(*work.log_batch));
+    if (work.log_batch && !released_at_) {
+      written_end_ = work.log_batch->end();
+      post(outlets.log_writer, std::move(*work.log_batch));
+    }
     for (ReadPages& read : work.reads) device_->read(std::move(read));
     std::array<std::vector<Rebuild>, 2> rebuilds;
     for (const Rebuild& rebuild : work.rebuilds) rebuilds[rebuild.urgent ? 0 : 1].push_back(rebuild);
@@ -253,6 +315,8 @@ class StorageActor {
   Context context_;
   Engine engine_;
   AnswerGate gate_;
+  RelaunchNote note_;
+  Lsn written_end_;  // Of the log that the writer has been given.
   std::shared_ptr<const Outlets> outlets_;
   bool is_reopening_;
   bool has_heard_archiver_ = false;
@@ -265,6 +329,8 @@ class StorageActor {
   std::size_t log_reads_ = 0;
   std::function<void()> stopped_;
   std::optional<std::uint64_t> released_at_;  // A tick.
+  bool is_stop_saved_ = false;
+  std::optional<std::uint64_t> relaunch_at_;  // A tick.
 };
 
 }  // namespace

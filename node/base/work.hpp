@@ -87,6 +87,8 @@ inline Error superseded() {
           "more use: empty their folders"};
 }
 
+inline bool is_superseded(const Error& error) { return error.message == superseded().message; }
+
 // The log readers.
 struct ReadLog {
   Lsn record;

@@ -40,6 +40,8 @@ Engine::Engine(const Tuning& tuning, const EngineStart& start)
       device_({clock_, work_, index_, restore_, loader_, cleaner_, *driver_, checkpointer_, backups_,
                [this] { return protection_gaps(view_).empty(); }},
               start),
+      switchover_({tuning_.settings, start.identity, clock_, work_, log_, archive_, durability_.lease(),
+                   transactions_, commits_, sessions_, settler_}),
       view_{start.identity,  tuning_,       clock_,        archive_,           log_,       index_,
             pool_,           restore_,      loader_,       cleaner_,           log_space_, transactions_,
             catalog_,        checkpointer_, commits_,      backups_,           device_,    scrubber_,
@@ -49,6 +51,7 @@ void Engine::on(Request& request) {
   Connection* connection = connections_.accept(request);
   if (connection == nullptr) return;
   if (shutdown_.has_begun()) request.refusal = stopping();
+  if (!request.refusal && switchover_.intercept(request)) return;
   // A refused batch waits its turn in its transaction.
   if (request.refusal || request.is<Batch>()) return sessions_.submit(*connection, std::move(request));
 
@@ -56,6 +59,7 @@ void Engine::on(Request& request) {
   if (request.is<Heartbeat>()) return settler_.on_heartbeat(request, *connection);
   if (const auto* settle = std::get_if<Settle>(&command)) return settler_.on_settle(request, settle->receipt);
   if (request.is<GetStatus>()) return status_requests_.push_back(request);
+  if (const auto* over = std::get_if<SwitchOver>(&command)) return switchover_.begin(request, over->standby);
   if (request.is<ListTransactions>())
     return reply(work_, request, list_transactions(transactions_, clock_.now, kMaxOpenTransactions));
   if (const auto* kill = std::get_if<KillTransaction>(&command)) return kill_transaction(request, kill->id);
@@ -191,6 +195,7 @@ Work Engine::advance(UtcTime now) {
   loader_.advance();
   commits_.release();
   settler_.advance();
+  if (!shutdown_.has_begun()) switchover_.advance();
   shutdown_.has_begun() ? shutdown_.advance() : driver_->advance();
   checkpointer_.advance();
   log_.flush();

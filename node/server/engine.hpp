@@ -4,7 +4,7 @@
 #include "node/server/durability_switch.hpp"
 #include "node/server/shutdown.hpp"
 #include "node/server/status.hpp"
-#include "node/sessions/settler.hpp"
+#include "node/server/switchover.hpp"
 
 namespace regrow::node {
 
@@ -53,12 +53,14 @@ class Engine {
   bool has_stopped() const { return shutdown_.is_done(); }
 
   DeviceLifecycle& device() { return device_; }
+  Switchover& switchover() { return switchover_; }
   Surroundings& surroundings() { return surroundings_; }
   FailingJobs& jobs() { return jobs_; }
   Report report() const { return http_report(view_); }
   std::uint32_t page_count() const { return index_.page_count(); }
   bool is_restoring() const { return restore_.is_restoring(); }
   const LeaseState& lease() const { return durability_.lease(); }
+  std::uint64_t log_silent_ticks() const { return log_.silent_ticks(); }
   // Whether the log writer has left a batch unanswered for far longer than a sync should take.
   bool is_log_silent() const { return log_.silent_ticks() >= kTicksPerSecond; }
 
@@ -113,6 +115,7 @@ class Engine {
   BackupLink backups_;
   DeviceLifecycle device_;
   Shutdown shutdown_{{clock_, log_, archive_, restore_, cleaner_, transactions_, checkpointer_}};
+  Switchover switchover_;
   const EngineView view_;
 };
 

@@ -156,7 +156,7 @@ Status read_command(wire::Request::Reader in, Command& out) {
         out = Settle{receipt};
       });
     case wire::Request::SWITCHOVER:
-      break;
+      return take(SwitchOver{view_of(in.getSwitchover())});
   }
   return unknown_kind("request");
 }

@@ -70,6 +70,9 @@ struct KillTransaction {
 struct SetMark {
   ByteView name;
 };
+struct SwitchOver {
+  ByteView standby;  // Empty for any.
+};
 struct Settle {
   Receipt receipt;
 };
@@ -78,7 +81,7 @@ struct Settle {
 // or in Engine::execute if it needs a transaction.
 using Command = std::variant<Heartbeat, Batch, CreateTable, DropTable, ListTables, GetStatus, CheckDatabase,
                              AddDevice, CreateBackup, RetireDevice, ChangeSetting, ListTransactions,
-                             KillTransaction, SetMark, Settle>;
+                             KillTransaction, SetMark, Settle, SwitchOver>;
 
 // A command, with what every request has. The Gateway makes it on the socket's thread, and moves it to the
 // engine.

@@ -33,6 +33,7 @@ class Sessions {
 
   // Takes a request that its connection has accepted, refused or not.
   void submit(Connection& connection, Request request);
+  bool is_empty() const { return sessions_.empty(); }
   void on_tick();
   void on(const Departure& departure);
 
