@@ -4,6 +4,7 @@
 #include <fstream>
 #include <zmq.hpp>
 
+#include "cluster/admin/folder/daemon_folders.hpp"
 #include "cluster/admin/folder/free_ports.hpp"
 #include "common/base/limits.hpp"
 #include "tests/cluster/harness.hpp"
@@ -120,6 +121,20 @@ BOOST_FIXTURE_TEST_CASE(up_starts_only_what_is_down, ServingCluster) {
   for (const Role role : cli::kRoles) BOOST_TEST(!paths().find_daemon(role));
   must_run({"up"});
   BOOST_TEST(node_status().pool_pages > old_pool);
+}
+
+BOOST_FIXTURE_TEST_CASE(a_failed_question_about_a_bucket_is_no_answer, TestCluster) {
+  Settings empty;
+  empty.archiver.dir = scratch("archive");
+  setenv("REGROW_STORE_PREVIOUS_KEY_FILE", scratch("old.key").c_str(), 1);
+  const Result<bool> used = cli::has_used_bucket(empty, Role::archiver, program_path(""));
+  unsetenv("REGROW_STORE_PREVIOUS_KEY_FILE");
+  BOOST_TEST((used == false));
+
+  fs::create_directory(scratch("bin"));
+  fs::create_symlink("/bin/false", scratch("bin/regrow-archiver"));
+  BOOST_TEST(fails_with(cli::has_used_bucket(empty, Role::archiver, scratch("bin")), Errc::io));
+  BOOST_TEST(fails_with(cli::has_used_bucket(empty, Role::backupd, scratch("bin")), Errc::io));
 }
 
 BOOST_FIXTURE_TEST_CASE(a_reused_pid_is_left_alone, ServingCluster) {

@@ -173,7 +173,9 @@ class Starter {
     // In a comeback, a daemon that still has its folder starts first. If another cluster has replaced it, it
     // refuses, and the daemon with the empty folder must then not fence that cluster.
     for (const Role role : {Role::archiver, Role::backupd}) {
-      if (!options_.from || !has_used_bucket(cluster_.settings, role, options_.program_folder)) continue;
+      if (!options_.from) break;
+      REGROW_LET(has_its_folder, has_used_bucket(cluster_.settings, role, options_.program_folder));
+      if (!has_its_folder) continue;
       REGROW_TRY(stop_unless_ready(role));
       REGROW_TRY(ensure_serving({role}));
     }

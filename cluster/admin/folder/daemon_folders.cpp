@@ -50,9 +50,17 @@ bool lacks_log(const Settings::Node& node) {
   return is_empty_folder(node.log_dir) || holds(node.log_dir, is_standby_mark) || !data_folders_hold(is_data);
 }
 
-bool has_used_bucket(const Settings& settings, Role role, const fs::path& program_folder) {
-  const std::string folder = fmt::format("--set={}.dir={}", section_of(role), store_folder(settings, role));
-  return run_silently({program_folder / program_name(role), folder, "--uses-bucket"}) != kUsesNoBucket;
+Result<bool> has_used_bucket(const Settings& settings, Role role, const fs::path& program_folder) {
+  const std::string& folder = store_folder(settings, role);
+  // The program gets no settings file, so a variable must not give it half of a pair of settings.
+  const std::optional<int> status = run_silently(
+      {program_folder / program_name(role), fmt::format("--set={}.dir={}", section_of(role), folder),
+       "--set=store.url=", "--set=store.previous_key_file=", "--set=restore.mode=instant", "--uses-bucket"});
+  if (status == 0 || status == kUsesNoBucket) return status == 0;
+  return fail(Errc::io,
+              "cannot tell whether {0} belongs to a bucket, since `{1} --set {2}.dir={0} --uses-bucket` {3}",
+              folder, program_name(role), section_of(role),
+              status ? fmt::format("ends with status {}", *status) : "does not start, or hangs");
 }
 
 }  // namespace regrow::cli

@@ -10,12 +10,13 @@ namespace regrow::cli {
 // that names the folder's owner.
 bool is_empty_folder(const std::filesystem::path& folder);
 
-// Whether the log folder is empty, or holds only what a takeover that was cut short leaves behind.
+// Whether the node has no log: its log folder is empty, is a standby's, or holds only what a takeover that
+// was cut short leaves behind.
 bool lacks_log(const Settings::Node& node);
 
 // Whether the folder of the archiver or of backupd has had its part of a bucket. The daemon's program
-// answers. If it cannot, the answer is yes, which is the careful one for every caller.
-bool has_used_bucket(const Settings& settings, Role role,
-                     const std::filesystem::path& program_folder = own_program_folder());
+// answers. If it cannot, neither answer is safe for a comeback: see Starter::start_all.
+Result<bool> has_used_bucket(const Settings& settings, Role role,
+                             const std::filesystem::path& program_folder = own_program_folder());
 
 }  // namespace regrow::cli

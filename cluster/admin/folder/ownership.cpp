@@ -94,7 +94,8 @@ fs::path other_owner(const ClusterPaths& paths, const Settings& settings, const 
 // has asked for only with --from.
 bool would_claim_bucket(const Settings& settings, Purpose purpose) {
   return purpose != Purpose::comeback && !settings.store.url.empty() &&
-         (has_used_bucket(settings, Role::archiver) || has_used_bucket(settings, Role::backupd));
+         (has_used_bucket(settings, Role::archiver).value_or(true) ||
+          has_used_bucket(settings, Role::backupd).value_or(true));
 }
 
 }  // namespace
