@@ -116,7 +116,9 @@ std::string store_text(const ClusterStatus& status) {
   if (!status.archive) return store.url;
   std::string text =
       fmt::format("{}, {}\n  uploaded ", store.url, store.is_encrypted ? "encrypted" : "not encrypted");
-  if (store.uploaded_lsn == Lsn{}) {
+  if (store.unknown_because) {
+    text += "unknown";
+  } else if (store.uploaded_lsn == Lsn{}) {
     text += status.backups ? "nothing yet from which a cluster could come back" : "unknown without backupd";
   } else {
     text += fmt::format("to LSN {}, {} and {:.1f} s behind", store.uploaded_lsn.value,

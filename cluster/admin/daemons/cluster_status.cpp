@@ -54,8 +54,9 @@ ClusterStatus::Store store_status(const Cluster& cluster, const client::ArchiveS
       cluster.settings.backup.address, cluster.settings.archiver.address, cluster.probe_options());
   if (daemons && status.backups) {
     store.backups_pending = std::ranges::count(*status.backups, false, &client::BackupInfo::is_in_bucket);
-    store.uploaded_lsn =
-        daemons->coverage(archive.identity.database).value_or(backupd::Coverage()).uploaded_lsn;
+    const Result<backupd::Coverage> coverage = daemons->coverage(archive.identity.database);
+    if (coverage) store.uploaded_lsn = coverage->uploaded_lsn;
+    if (!coverage) store.unknown_because = coverage.error();
   }
   const Lsn node_lsn = status.node ? status.node->durable_lsn : Lsn{};
   store.lag_bytes = std::max({node_lsn, archive.durable_lsn, store.uploaded_lsn}) - store.uploaded_lsn;
@@ -156,6 +157,11 @@ ClusterStatus read_cluster_status(const Cluster& cluster) {
 
   if (ours) {
     status.store = store_status(cluster, *ours, status);
+    if (const std::optional<Error>& cause = status.store.unknown_because) {
+      status.problems.push_back(
+          {.what = "backupd cannot say what the bucket would bring back: " + cause->message,
+           .fix = "check that backupd reaches the archiver, and is as new as this command"});
+    }
   } else if (const Result<BucketUrl> url = parse_bucket_url(cluster.settings.store.url)) {
     status.store = {.url = url->text(), .lag_bytes = status.node ? status.node->durable_lsn.value : 0};
   }

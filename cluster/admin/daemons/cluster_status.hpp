@@ -25,6 +25,7 @@ struct ClusterStatus {
     std::uint64_t lag_ms = 0;
     std::uint64_t pending_bytes = 0;
     std::uint64_t backups_pending = 0;
+    std::optional<Error> unknown_because;  // Why backupd, which is up, has not given `uploaded_lsn`.
   };
 
   bool is_protected() const { return node && node->is_protected && archive && backups; }

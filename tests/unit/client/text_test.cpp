@@ -59,6 +59,16 @@ BOOST_AUTO_TEST_CASE(a_scaled_map_shows_evenly_spaced_segments) {
   BOOST_TEST(cli::segment_map_text({}, 3) == "...");
 }
 
+BOOST_AUTO_TEST_CASE(an_upload_that_backupd_cannot_report_is_unknown_and_not_nothing) {
+  ClusterStatus status;
+  status.archive = ClusterStatus::Archive();
+  status.backups.emplace();
+  status.store.url = "s3://bucket/db/";
+  BOOST_TEST(status_text(status).find("uploaded nothing yet") != std::string::npos);
+  status.store.unknown_because = Error{Errc::unavailable, "the archiver is silent"};
+  BOOST_TEST(status_text(status).find("uploaded unknown\n") != std::string::npos);
+}
+
 BOOST_AUTO_TEST_CASE(the_chart_has_a_gap_only_where_nothing_committed) {
   const DemoFrame frame{.commits = {1000, 1, 0, 1000}, .planned_intervals = 10, .loss_interval = 2};
   const std::vector<std::string> lines = demo_picture(frame, 80);
