@@ -81,6 +81,8 @@ class TestCluster {
   // Starts the cluster, with a small pool.
   void up(const Words& settings = {});
   void down() { must_run({"down"}); }
+  // For what holds only without a lease: the node answers alone, and halts when it loses its log.
+  void go_local() { must_run({"set", "node.durability=local"}); }
   void kill(cli::Role role) const;
   void signal(cli::Role role, int number) const { must(paths().find_daemon(role).value().signal(number)); }
   pid_t pid(cli::Role role) const;

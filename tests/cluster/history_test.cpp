@@ -55,6 +55,7 @@ BOOST_AUTO_TEST_CASE(a_copy_of_a_cluster_leaves_the_original_alone) {
 }
 
 BOOST_AUTO_TEST_CASE(a_log_that_lost_commits_is_refused_however_far_it_has_grown) {
+  go_local();
   keep_copy();
   up();
   put("k", "AAA");
@@ -118,6 +119,7 @@ BOOST_AUTO_TEST_CASE(an_archiver_of_an_older_epoch_does_not_stop_the_node) {
 }
 
 BOOST_AUTO_TEST_CASE(no_commit_is_acknowledged_into_a_deleted_log) {
+  go_local();
   put("k", "AAA");
   // A client whose commit is under way waits its whole timeout for a node that could settle it.
   client::Client db = connect({.timeout = std::chrono::seconds(3)});

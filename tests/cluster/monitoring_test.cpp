@@ -223,7 +223,7 @@ BOOST_AUTO_TEST_CASE(the_shell_completes_commands_and_flags) {
         scratch("completion"), words);
     return start_program({"/usr/bin/env", "bash", "-c", script}).wait().output;
   };
-  BOOST_TEST(complete("regrow st") == "status\n");
+  BOOST_TEST(complete("regrow st") == "status standby\n");
   BOOST_TEST(complete("regrow sh") == "shell\n");
   BOOST_TEST(complete("regrow -c table txn ''") == "list kill settle\n");
   BOOST_TEST(complete("regrow up db --ta") == "--takeover\n");

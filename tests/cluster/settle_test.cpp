@@ -92,6 +92,7 @@ BOOST_AUTO_TEST_CASE(a_takeover_keeps_a_remote_commit_and_says_that_it_lost_a_lo
 
   await_archived();
   wait_until("the restore ends", [&] { return node_status().restore.state == RestoreState::idle; });
+  go_local();
   kill(Role::archiver);
   auto local = pay(Withholds::answer);
   kill(Role::node);

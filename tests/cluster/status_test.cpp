@@ -37,24 +37,33 @@ BOOST_AUTO_TEST_CASE(a_silent_archiver_leads_with_what_clients_feel_and_the_comm
   BOOST_TEST(sound.starts_with("protected  yes, but only against losing the data file"), sound);
   BOOST_TEST(run({"status", "--json"}).json("/protected") == "true");
 
-  must_run({"set", "node.durability=remote"});
   kill(Role::archiver);
-  const std::string text = await_status("  clients  commits wait");
+  const std::string text = await_status("  clients  backupd stands in");
   BOOST_TEST(text.starts_with("warning    the archiver does not answer"), text);
   BOOST_TEST(text.find("the archiver does not answer", 20) == text.npos, text);
   BOOST_TEST(contains(text, "  fix      run `regrow up " + folder() + "`\n"), text);
-  BOOST_TEST(contains(text, "\nprotected  NO\nnode       up"), text);
+  BOOST_TEST(contains(text, "\nprotected  NO\nfailover   not ready: "), text);
+  BOOST_TEST(probe_node().status == 0);
+
+  kill(Role::backupd);
+  BOOST_TEST(contains(await_status("  clients  all answers wait"), "  lease    LAPSED"));
   BOOST_TEST(run({"status", "--json"}).json("/node/ready") == "false");
   const Finished unready = probe_node();
-  BOOST_TEST((unready.status == 1 && contains(unready.output, "it has its database, but commits wait")),
-             unready.output);
+  BOOST_TEST(
+      (unready.status == 1 && contains(unready.output, "it has its database, but the node has no lease")),
+      unready.output);
 
-  must_run({"set", "node.durability=local"});
+  must_run({"up"});
+  go_local();
+  kill(Role::archiver);
+  kill(Role::backupd);
+  must_run({"put", "t", "k", "alone"});
   BOOST_TEST(probe_node().status == 0);
   BOOST_TEST(waiting() == "[]");
 }
 
 BOOST_AUTO_TEST_CASE(a_lost_log_is_told_with_the_nodes_last_words_and_the_takeover_with_its_time) {
+  go_local();
   must_run({"mark", "shipped"});
   std::filesystem::remove_all(settings().node.log_dir);
   wait_until("the node halts", [&] { return !paths().find_daemon(cli::Role::node); });

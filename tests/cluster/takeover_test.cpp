@@ -67,6 +67,7 @@ struct Takeover : ServingCluster {
 BOOST_FIXTURE_TEST_SUITE(takeover, Takeover)
 
 BOOST_AUTO_TEST_CASE(with_remote_durability_nothing_is_lost) {
+  go_local();
   BOOST_TEST(contains(must_run({"set", "node.durability=remote"}), "in effect"));
   BOOST_TEST(run({"status", "--json"}).json("/node/durability") == R"("remote")");
   std::atomic<bool> stop = false;
@@ -95,6 +96,7 @@ BOOST_AUTO_TEST_CASE(with_remote_durability_nothing_is_lost) {
 }
 
 BOOST_AUTO_TEST_CASE(with_local_durability_a_consistent_prefix_remains_as_the_dry_run_says) {
+  go_local();
   client::Transaction open = db.begin();
   must(open.put("t", "uncommitted", "row"));
   const auto utc_now = [] { return cli::format_time(std::int64_t{std::time(nullptr)} * 1000); };
@@ -116,13 +118,38 @@ BOOST_AUTO_TEST_CASE(with_local_durability_a_consistent_prefix_remains_as_the_dr
     BOOST_TEST(std::stoull(after("LSN ")) >= archived_lsn.value);
     BOOST_TEST(after("last commit  ").substr(0, 19) >= earliest.substr(0, 19));
     BOOST_TEST(contains(preview, "1 open transactions"));
+    BOOST_TEST(contains(preview, "commits may be missing"));
   }
   BOOST_TEST(!paths().find_daemon(Role::node));
   BOOST_TEST(must_run({"up", "--takeover", "--dry-run"}) == preview);
 
-  must_run({"up", "--takeover"});
+  const Finished taken = run({"up", "--takeover"});
+  BOOST_TEST((taken.status == 0 && contains(taken.errors, "commits may be missing")), taken.errors);
   BOOST_TEST(rows_in(connect()) == archived);
   must_run({"check"});
+}
+
+BOOST_AUTO_TEST_CASE(the_stand_in_log_is_kept_and_the_dry_run_counts_it) {
+  client::Transaction early = db.begin();
+  must(early.put("count", "early", ""));
+  append_many();
+  await_archived();
+  kill(Role::archiver);
+  must(early.commit());
+  client::Transaction open = db.begin();
+  must(open.put("count", "open", ""));
+  append_many();
+  const Finished status = run({"status", "--json"});
+  BOOST_TEST((status.json("/stand_in/active") == "true" && status.number("/stand_in/bytes") > 0));
+  lose_log();
+
+  const std::string preview = must_run({"up", "--takeover", "--dry-run"});
+  for (const std::string& part : {fmt::format("LSN {}, with ", status.json("/node/durable_lsn")),
+                                  std::string("1 open transactions"), std::string("missing      no commit")})
+    BOOST_TEST(contains(preview, part), preview);
+  const Finished taken = run({"up", "--takeover"});
+  BOOST_TEST((taken.status == 0 && !contains(taken.errors, "may be missing")), taken.errors);
+  BOOST_TEST(rows_in(connect()) == acknowledged);
 }
 
 BOOST_AUTO_TEST_CASE(the_old_node_is_refused_and_clients_move_on) {
@@ -133,7 +160,7 @@ BOOST_AUTO_TEST_CASE(the_old_node_is_refused_and_clients_move_on) {
   client::Client follower = must(client::Client::connect(settings().node.address + "," + heir_address));
   BOOST_TEST(must(follower.status()).identity.epoch.value == 1U);
 
-  cli::Process old_node = paths().find_daemon(Role::node).value();
+  const cli::Cluster old = must(cli::Cluster::open(paths()));
   signal(Role::node, SIGSTOP);
   heir.must_run(sharing_daemons({"up", "--takeover", "--set", "node.address=" + heir_address}));
   BOOST_TEST(!heir.paths().find_daemon(Role::archiver));
@@ -146,13 +173,15 @@ BOOST_AUTO_TEST_CASE(the_old_node_is_refused_and_clients_move_on) {
   late.put("t", "from the old node", "row");
   BOOST_TEST(!db.execute(late, {.timeout = std::chrono::seconds(2), .durability = client::Durability::remote})
                   .has_value());
-  wait_until("the old node stops", [&] { return !old_node.running(); });
+  wait_until("the old node stands by", [&] { return old.stands_by(); });
   BOOST_TEST(contains(cli::read_text_file(paths().log_file(Role::node)), "epoch"));
   BOOST_TEST(rows_in(follower) == acknowledged);
 
-  // The old node also stops if it is started again.
-  run({"up"});
-  wait_until("the old node stops again", [&] { return !paths().find_daemon(Role::node); });
+  // The old node stays a standby if it is started again.
+  kill(Role::node);
+  BOOST_TEST(contains(run({"up"}).errors, "is a standby"));
+  BOOST_TEST(old.stands_by());
+  kill(Role::node);
   heir.down();
   heir.must_run({"up"});
   BOOST_TEST(rows_in(heir.connect()) == acknowledged);
@@ -233,9 +262,9 @@ BOOST_AUTO_TEST_CASE(the_node_moves_to_new_daemons_online) {
   const Settings old = settings();
   const Finished typo = run({"set", "archiver.address=" + must(cli::pick_free_addresses(1)).front().text()});
   BOOST_TEST(typo.status == 3);
-  BOOST_TEST(run({"set", "node.durability=remote", "node.durabilty=local"}).status == 2);
+  BOOST_TEST(run({"set", "node.durability=local", "node.durabilty=local"}).status == 2);
   BOOST_TEST(settings().archiver.address == old.archiver.address);
-  BOOST_TEST((settings().node.durability == regrow::Durability::local && !node_status().remote_durability));
+  BOOST_TEST((settings().node.durability == regrow::Durability::remote && node_status().remote_durability));
 
   TestCluster host;
   host.up();

@@ -196,6 +196,8 @@ def is_allowed(db):
 
 
 def test_clients_follow_a_takeover_and_never_go_back(regrow_cluster, regrow_db):
+    # Without leases, only the client's own choice keeps it from a node that was replaced.
+    regrow_cluster.run("set", "node.durability=local")
     regrow_db.create_table("t")
     regrow_db.execute(regrow.Batch().put("t", "node", "old"), durability="remote")
     old = settings(regrow_cluster)
@@ -209,6 +211,7 @@ def test_clients_follow_a_takeover_and_never_go_back(regrow_cluster, regrow_db):
         tx.table("t")["open"] = ""
         os.kill(pid_of(regrow_cluster, "node"), signal.SIGSTOP)
         shared = [f"--set={name}.address={old[name]['address']}" for name in ("archiver", "backup")]
+        shared.append("--set=node.durability=local")
         regrow_cluster.run("up", heir, "--takeover", f"--set=node.address={heir_address}", *shared)
         with pytest.raises(regrow.TransactionLost):
             tx.commit()

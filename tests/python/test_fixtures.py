@@ -25,10 +25,10 @@ def test_code_under_test_finds_the_cluster(regrow_db):
 
 def test_a_cluster_ignores_variables_and_leaves_nothing(tmp_path, monkeypatch):
     monkeypatch.setenv("REGROW_NODE_DATA_DIR", str(tmp_path))
-    with Cluster({"node.durability": "remote"}) as cluster:
+    with Cluster({"node.durability": "local"}) as cluster:
         pids = [pid_of(cluster, daemon) for daemon in ("node", "archiver", "backupd")]
         assert all(map(runs, pids))
-        assert '"remote"' in cluster.run("status", "--json")
+        assert '"local"' in cluster.run("status", "--json")
         assert not list(tmp_path.iterdir())
     assert not any(map(runs, pids))
     assert not cluster.path.parent.exists()

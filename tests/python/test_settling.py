@@ -157,6 +157,7 @@ def test_a_commit_is_settled_across(fault, regrow_cluster, regrow_db):
     regrow_db.create_table("t")["count"] = bytes(8)
     is_lost = fault == "takeover without the commit"
     if is_lost:
+        regrow_cluster.run("set", "node.durability=local")
         regrow_db.execute(regrow.Batch().put("t", "archived", ""), durability="remote")
         regrow_cluster.kill("archiver")
     pay = Payment()
@@ -220,6 +221,8 @@ def test_a_node_that_went_away_in_the_middle_is_awaited_past_the_connect_timeout
 
 
 def test_a_remote_commit_is_unknown_while_the_archiver_is_away(regrow_cluster, regrow_db):
+    # Under the default, backupd would stand in.
+    regrow_cluster.run("set", "node.durability=local")
     regrow_db.create_table("t")["count"] = bytes(8)
     regrow_cluster.kill("archiver")
     unknown = error_at_timeout(

@@ -184,8 +184,10 @@ Result<StartingState> prepare_state(const StateSpec& spec, const Options& option
 }
 
 std::vector<std::string> settings_of(const StateSpec& spec) {
-  std::vector<std::string> settings;
-  if (spec.setup == Setup::paper) settings = {"archiver.merge=false", "backup.roll_forward=false"};
+  // A commit waits for one log, as in the paper and in the PostgreSQL that is measured beside Regrow.
+  std::vector<std::string> settings{"node.durability=local"};
+  if (spec.setup == Setup::paper)
+    settings.insert(settings.end(), {"archiver.merge=false", "backup.roll_forward=false"});
   if (spec.archiver == ArchiverMode::copy) settings.emplace_back("archiver.mode=copy");
   return settings;
 }
