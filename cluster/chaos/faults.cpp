@@ -27,13 +27,6 @@ std::uint64_t pause_at_random(FaultContext& context, std::uint64_t least_ms, std
   return ms;
 }
 
-Status remove_folder(const std::string& folder) {
-  std::error_code error;
-  fs::remove_all(folder, error);
-  if (error) return posix::failure("remove", folder, error.value());
-  return {};
-}
-
 Result<Injected> kill_daemon(FaultContext& context, Role role) {
   REGROW_TRY(context.cluster.kill(role));
   const std::uint64_t ms = pause_at_random(context, 0, 200);
@@ -152,13 +145,9 @@ Result<Injected> damage_pages(FaultContext& context, std::optional<Damage> how) 
 
 Result<Injected> lose_log(FaultContext& context) {
   TargetCluster& cluster = context.cluster;
-  // Commits that were acknowledged as local are safe only once they are archived too.
   const Durability usual = cluster.settings().node.durability;
-  REGROW_TRY(cluster.set_durability(Durability::remote));
-  REGROW_TRY(cluster.await_commits());
+  REGROW_TRY(cluster.go_remote());
   REGROW_LET(before, cluster.status());
-  REGROW_TRY(cluster.await("the log is archived",
-                           [&](const NodeStatus& node) { return node.archived_lsn >= before.durable_lsn; }));
 
   REGROW_TRY(cluster.kill(Role::node));
   REGROW_TRY(remove_folder(cluster.settings().node.log_dir));
@@ -202,6 +191,13 @@ void add_process_faults(std::vector<FaultKind>& kinds, Role role, const std::str
 
 }  // namespace
 
+Status remove_folder(const std::string& folder) {
+  std::error_code error;
+  fs::remove_all(folder, error);
+  if (error) return posix::failure("remove", folder, error.value());
+  return {};
+}
+
 std::vector<FaultKind> all_fault_kinds() {
   std::vector<FaultKind> kinds;
   const auto add = [&kinds](std::string name, Clients clients, auto inject, auto... arguments) {
@@ -224,6 +220,7 @@ std::vector<FaultKind> all_fault_kinds() {
   add("archive-lost", Clients::unharmed, lose_daemon_folder, Role::archiver);
   add("backups-lost", Clients::unharmed, lose_daemon_folder, Role::backupd);
   add("device-retired", Clients::unharmed, retire_device);
+  add_failover_faults(kinds);
   add_disk_faults(kinds);
   return kinds;
 }

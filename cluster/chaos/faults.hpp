@@ -34,7 +34,10 @@ struct FaultKind {
 
 std::vector<FaultKind> all_fault_kinds();
 
-// The last part of all_fault_kinds: the faults that mount a disk.
+Status remove_folder(const std::string& folder);
+
+// The last parts of all_fault_kinds: the faults that need a standby, and those that mount a disk.
+void add_failover_faults(std::vector<FaultKind>& kinds);
 void add_disk_faults(std::vector<FaultKind>& kinds);
 
 }  // namespace regrow::chaos

@@ -43,10 +43,12 @@ Status TargetCluster::begin(std::uint64_t seed, Durability durability) {
   REGROW_TRY(adopt(cli::start_cluster(
       paths_, {.assignments = {"node.buffer_pool=16MiB", "archiver.run_size=8MiB", assignment_of(durability)},
                .timeout = kPatience})));
-  REGROW_LET(node, client::Client::connect(settings().node.address, {.timeout = 2s, .connect_timeout = 1s}));
+  REGROW_LET(node, client::Client::connect(
+                       settings().node.address,
+                       {.timeout = 2s, .connect_timeout = 1s, .standbys_file = paths_.standbys_file()}));
   node_ = node;
   REGROW_TRY(cli::load_workload(*cluster_, {.warehouses = 1, .seed = seed, .stop = &interrupted_}));
-  workload_.emplace(settings().node.address, ledger(), seed);
+  workload_.emplace(settings().node.address, paths_.standbys_file(), ledger(), seed);
   return await_health();
 }
 
@@ -91,6 +93,15 @@ Status TargetCluster::restart(cli::Takeover takeover) {
 Status TargetCluster::set_durability(Durability durability) {
   REGROW_TRY(cli::change_settings(*cluster_, {assignment_of(durability)}));
   cluster_->settings.node.durability = durability;
+  return {};
+}
+
+Status TargetCluster::go_remote() {
+  REGROW_TRY(set_durability(Durability::remote));
+  REGROW_TRY(await_commits());
+  REGROW_LET(before, status());
+  REGROW_TRY(await("the log is archived",
+                   [&](const NodeStatus& node) { return node.archived_lsn >= before.durable_lsn; }));
   return {};
 }
 

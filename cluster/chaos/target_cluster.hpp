@@ -37,6 +37,7 @@ class TargetCluster {
   // Stops the workload, and checks the pages, TPC-C's conditions and the ledger.
   Result<Verdict> verify();
 
+  const cli::Cluster& folder() const { return *cluster_; }
   const Settings& settings() const { return cluster_->settings; }
   client::Client& node() { return *node_; }
   std::uint64_t failed_transactions() const { return workload_->errors(); }
@@ -48,6 +49,8 @@ class TargetCluster {
   // Starts the daemons that are down.
   Status restart(cli::Takeover takeover = cli::Takeover::no);
   Status set_durability(Durability durability);
+  // Sets remote durability, and waits until no acknowledged commit depends on the node's log alone.
+  Status go_remote();
 
   // Polls the node until its status meets the condition. `what` completes the message "gave up after waiting
   // until ...".

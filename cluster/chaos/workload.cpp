@@ -2,7 +2,8 @@
 
 namespace regrow::chaos {
 
-Workload::Workload(const std::string& address, const std::filesystem::path& ledger, std::uint64_t seed) {
+Workload::Workload(const std::string& address, const std::string& standbys_file,
+                   const std::filesystem::path& ledger, std::uint64_t seed) {
   constexpr int kClients = 4;
   const auto count = [this](const tpcc::TimelineRow& row) {
     const std::lock_guard lock(mutex_);
@@ -15,7 +16,8 @@ Workload::Workload(const std::string& address, const std::filesystem::path& ledg
                                  .ledger = ledger,
                                  .seed = seed,
                                  .on_interval = count,
-                                 .stop = &stop_};
+                                 .stop = &stop_,
+                                 .standbys_file = standbys_file};
   result_ = std::async(std::launch::async, tpcc::run, address, options);
 }
 

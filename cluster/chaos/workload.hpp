@@ -13,7 +13,8 @@ namespace regrow::chaos {
 // and calls it from one thread.
 class Workload {
  public:
-  Workload(const std::string& address, const std::filesystem::path& ledger, std::uint64_t seed);
+  Workload(const std::string& address, const std::string& standbys_file, const std::filesystem::path& ledger,
+           std::uint64_t seed);
   Workload(const Workload&) = delete;
   Workload& operator=(const Workload&) = delete;
   ~Workload() { stop_ = true; }
