@@ -122,7 +122,8 @@ bool holds_live_log(const ClusterPaths& paths, const std::string& name) {
                                          fs::directory_options::follow_directory_symlink, error);
   for (; !error && entry != fs::recursive_directory_iterator(); entry.increment(error)) {
     if (entry->path().extension() == ".wal") return true;
-    if (entry->path().filename().native().starts_with("replaced-")) entry.disable_recursion_pending();
+    const std::string file = entry->path().filename();
+    if (file.starts_with("replaced-") && !file.ends_with("-keep")) entry.disable_recursion_pending();
   }
   return error && error != std::errc::no_such_file_or_directory;
 }

@@ -13,8 +13,8 @@ Result<client::ListedStandby> write_standby(const Cluster& cluster, const std::s
 // The file with those variables, in the form of systemd's EnvironmentFile.
 std::filesystem::path standby_variables_file(const ClusterPaths& paths, const std::string& name);
 
-// Whether the standby's folder has a log that its node has not set aside. That log may hold commits of local
-// durability that no daemon has.
+// Whether the standby's folder has a log that its node has not set aside, or has marked as one to keep. Such
+// a log may hold commits that no daemon has.
 bool holds_live_log(const ClusterPaths& paths, const std::string& name);
 
 // Removes a standby that does not run. Its folder stays if it holds a live log.
