@@ -25,14 +25,16 @@ install(FILES README.md CHANGELOG.md DESTINATION ${manual})
 install(DIRECTORY cluster/examples/cxx DESTINATION ${manual}/examples)
 install(DIRECTORY docs DESTINATION ${manual} FILES_MATCHING PATTERN *.md PATTERN *.png PATTERN *.svg)
 
-function(regrow_unit program description after)
-  configure_file(${deploy}/daemon.service.in ${generated}/${program}.service @ONLY)
-  install(FILES ${generated}/${program}.service DESTINATION lib/systemd/system)
+function(regrow_unit unit command description after)
+  configure_file(${deploy}/daemon.service.in ${generated}/${unit}.service @ONLY)
+  install(FILES ${generated}/${unit}.service DESTINATION lib/systemd/system)
 endfunction()
-# The node stops first, so that the archiver is there for the last of its log.
-regrow_unit(regrow-node "Regrow database server" "regrow-archiver.service regrow-backupd.service")
-regrow_unit(regrow-archiver "Regrow log archiver" "")
-regrow_unit(regrow-backupd "Regrow backup daemon" "")
+# A node stops first, so that the archiver is there for the last of its log.
+set(daemon_units "regrow-archiver.service regrow-backupd.service")
+regrow_unit(regrow-node regrow-node "Regrow database server" ${daemon_units})
+regrow_unit(regrow-standby "regrow-node --standby" "Regrow standby node" ${daemon_units})
+regrow_unit(regrow-archiver regrow-archiver "Regrow log archiver" "")
+regrow_unit(regrow-backupd regrow-backupd "Regrow backup daemon" "")
 
 install(CODE "execute_process(COMMAND \"$<TARGET_FILE:regrow>\" completion bash
                               OUTPUT_FILE \"${generated}/regrow\" COMMAND_ERROR_IS_FATAL ANY)")

@@ -1,4 +1,4 @@
-# Prometheus alert rules. They expect the three daemons to be scraped by a job named `regrow`.
+# Prometheus alert rules. They expect the daemons and the standbys to be scraped by a job named `regrow`.
 groups:
   - name: regrow
     rules:
@@ -17,6 +17,31 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} could not rebuild its data file if it were lost now."
           action: Run `regrow status`, whose warnings say what is missing.
+
+      - alert: RegrowLeaseLapsed
+        expr: regrow_lease_lapsed == 1
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has no lease, so all its answers wait."
+          action: Run `regrow status`. Start the archiver or backupd, or mend the network to either.
+
+      - alert: RegrowStandIn
+        expr: regrow_stand_in_active == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "backupd stands in for the archiver of {{ $labels.instance }}, so no standby could take over."
+          action: Run `regrow status`, and mend the archiver before the log reaches node.log_limit.
+
+      # Remove this alert if you run no standby on purpose.
+      - alert: RegrowNoStandby
+        expr: regrow_standbys_up == 0 and regrow_lease_armed == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has no standby, so its loss would need an operator."
+          action: Run `regrow standby list`. Start the standby that is down, or make one with `regrow standby add NAME`.
 
       - alert: RegrowArchiveLag
         expr: regrow_archive_lag_bytes > 64 * 1024 * 1024
@@ -85,8 +110,9 @@ groups:
           summary: "{{ $labels.instance }} has lost its data file, and has no disk to rebuild it on."
           action: Run `regrow device add PATH` with a folder on a sound disk. `regrow device list` says what is wrong with the others.
 
+      # A standby is not ready, so that no load balancer sends clients to it.
       - alert: RegrowNotReady
-        expr: regrow_ready == 0
+        expr: regrow_ready == 0 unless regrow_standby == 1
         for: 1m
         labels: {severity: critical}
         annotations:

@@ -161,6 +161,8 @@ tests:
     input_series:
       - {series: 'regrow_ready{job="regrow", instance="a"}', values: 1 0x5}
       - {series: 'regrow_ready{job="regrow", instance="b"}', values: 1 0 1x4}
+      - {series: 'regrow_ready{job="regrow", instance="c"}', values: 0x6}
+      - {series: 'regrow_standby{job="regrow", instance="c"}', values: 1x6}
     alert_rule_test:
       - {alertname: RegrowNotReady, eval_time: 1m, exp_alerts: []}
       - alertname: RegrowNotReady
@@ -212,3 +214,49 @@ tests:
             exp_annotations:
               summary: The data disk of a gave bad pages in the last hour. They were rebuilt.
               action: Check that disk, and move off it with `regrow device retire`.
+
+  - interval: 1m
+    input_series:
+      - {series: 'regrow_lease_lapsed{job="regrow", instance="a"}', values: 0 1x5}
+      - {series: 'regrow_lease_lapsed{job="regrow", instance="b"}', values: 0x6}
+    alert_rule_test:
+      - {alertname: RegrowLeaseLapsed, eval_time: 0m, exp_alerts: []}
+      - alertname: RegrowLeaseLapsed
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: regrow, instance: a}
+            exp_annotations:
+              summary: a has no lease, so all its answers wait.
+              action: Run `regrow status`. Start the archiver or backupd, or mend the network to either.
+
+  - interval: 1m
+    input_series:
+      - {series: 'regrow_stand_in_active{job="regrow", instance="a"}', values: 0 1x5}
+      - {series: 'regrow_stand_in_active{job="regrow", instance="b"}', values: 0 1 0x4}
+    alert_rule_test:
+      - {alertname: RegrowStandIn, eval_time: 1m, exp_alerts: []}
+      - alertname: RegrowStandIn
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: regrow, instance: a}
+            exp_annotations:
+              summary: backupd stands in for the archiver of a, so no standby could take over.
+              action: Run `regrow status`, and mend the archiver before the log reaches node.log_limit.
+
+  - interval: 1m
+    input_series:
+      - {series: 'regrow_standbys_up{job="regrow", instance="a"}', values: 1 0x9}
+      - {series: 'regrow_lease_armed{job="regrow", instance="a"}', values: 1x10}
+      - {series: 'regrow_standbys_up{job="regrow", instance="b"}', values: 1x10}
+      - {series: 'regrow_lease_armed{job="regrow", instance="b"}', values: 1x10}
+      - {series: 'regrow_standbys_up{job="regrow", instance="c"}', values: 0x10}
+      - {series: 'regrow_lease_armed{job="regrow", instance="c"}', values: 0x10}
+    alert_rule_test:
+      - {alertname: RegrowNoStandby, eval_time: 4m, exp_alerts: []}
+      - alertname: RegrowNoStandby
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: regrow, instance: a}
+            exp_annotations:
+              summary: a has no standby, so its loss would need an operator.
+              action: Run `regrow standby list`. Start the standby that is down, or make one with `regrow standby add NAME`.
