@@ -98,6 +98,7 @@ void LeaseHolder::on_reply(DaemonRole from, const Bytes& message, Lsn log_end, I
   const auto request = std::ranges::find(round.sent, reply.id, [](const auto& each) { return each.first; });
   if (request == round.sent.end()) return;
   const Instant sent = request->second;
+  const bool was_deaf = is_deaf_to(daemon, now);
   round.sent.erase(round.sent.begin(), request + 1);
   if (!reply.standing) {
     daemon.refusal = reply.standing.error();
@@ -109,6 +110,7 @@ void LeaseHolder::on_reply(DaemonRole from, const Bytes& message, Lsn log_end, I
   daemon.heard = now;
   daemon.standing = std::move(*reply.standing);
 
+  if (was_deaf) daemon.due = now;
   if (round.mode == Mode::renew) return on_renewed(from, reply.id, sent, log_end, now);
   round.is_confirmed = round.mode == Mode::release || daemon.standing.length_ms == 0;
   // A takeover that has its fence already no longer asks backupd whether leases are armed.
@@ -166,17 +168,21 @@ LeaseHolder::Mode LeaseHolder::mode_for(const Link& link) const {
   return released_ || gives_way_ ? Mode::release : Mode::renew;
 }
 
+// A node whose requests arrive, but that gets no replies, can answer no client. If it went on renewing, the
+// daemon would keep every standby waiting for ever. So the node asks for no lease until it hears again.
+bool LeaseHolder::is_deaf_to(const Link& link, Instant now) const {
+  if (link.round.sent.empty()) return false;
+  return now - std::max(link.round.sent.front().second, link.heard.value_or(Instant())) > start_.length / 2;
+}
+
 void LeaseHolder::ask(DaemonRole role, Instant now, std::vector<Bytes>& requests) {
   Link& daemon = link(role);
   Round& round = daemon.round;
-  const auto send = [&]<class Body>(const Body& body) {
-    constexpr bool kIsRelease = std::is_same_v<Body, Release>;
-    using ToArchiver = std::conditional_t<kIsRelease, Release, archiver::Renew>;
-    using ToBackupd = std::conditional_t<kIsRelease, Release, backupd::Renew>;
+  const auto send = [&](const auto& body) {
     ++last_id_;
     requests.push_back(role == DaemonRole::archiver
-                           ? archiver::encode_request({last_id_, start_.identity, ToArchiver{body}})
-                           : backupd::encode_request({last_id_, start_.identity, ToBackupd{body}}));
+                           ? archiver::encode_request({last_id_, start_.identity, body})
+                           : backupd::encode_request({last_id_, start_.identity, body}));
   };
 
   if (round.mode == Mode::idle) return;
@@ -186,9 +192,13 @@ void LeaseHolder::ask(DaemonRole role, Instant now, std::vector<Bytes>& requests
     const ReleaseLease how = released_.value_or(ReleaseLease{});
     send(Release{daemon.holder, ms_of(how.grace), how.successor});
   } else if (round.mode == Mode::disarm) {
-    // A daemon disarms only once no lease is left, so the release saves waiting for that.
-    if (!round.is_confirmed && (is_armed_ || daemon.standing.length_ms != 0)) send(Release{daemon.holder});
-    send(lease);
+    // A daemon disarms only once no lease is left, so the release saves waiting for that. A lease from
+    // before a restart of either side still has to run out, and the grace time keeps standbys off meanwhile.
+    if (!round.is_confirmed && (is_armed_ || daemon.standing.length_ms != 0))
+      send(Release{daemon.holder, ms_of(2 * start_.length)});
+    send(Renew{lease});
+  } else if (is_deaf_to(daemon, now)) {
+    send(StandingQuery{});
   } else {
     lease.length_ms = ms_of(start_.length);
     if (has_evidence(role)) {
@@ -196,7 +206,7 @@ void LeaseHolder::ask(DaemonRole role, Instant now, std::vector<Bytes>& requests
       lease.end_probation = round.obstacle.probation;
       if (role == DaemonRole::archiver) lease.must_reach = round.obstacle.log_end;
     }
-    send(lease);
+    send(Renew{lease});
   }
   round.sent.emplace_back(last_id_, now);
   if (round.sent.size() > kMostUnanswered) round.sent.pop_front();

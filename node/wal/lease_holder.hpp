@@ -105,6 +105,7 @@ class LeaseHolder {
   Link& link(DaemonRole role) { return links_[static_cast<std::size_t>(role)]; }
   const Link& link(DaemonRole role) const { return links_[static_cast<std::size_t>(role)]; }
   bool answers(const Link& link, Instant now) const;
+  bool is_deaf_to(const Link& link, Instant now) const;
   std::vector<LeaseState::Standby> standbys(Instant now) const;
   void watch_pulse(Instant now);
   Mode mode_for(const Link& link) const;

@@ -106,6 +106,14 @@ BOOST_AUTO_TEST_CASE(a_grant_that_arrives_after_a_pause_gives_nothing) {
   BOOST_TEST(may_answer());
 }
 
+BOOST_AUTO_TEST_CASE(a_node_that_hears_no_replies_lets_its_lease_lapse) {
+  answer(kArchiver, granted());
+  for (int left = 7; left > 0; --left) pass(100ms);
+  BOOST_TEST(!to(kArchiver).back().lease.has_value());
+  answer(kArchiver, {.length_ms = 1000});
+  BOOST_TEST(last(kArchiver).length_ms == 1000U);
+}
+
 BOOST_AUTO_TEST_CASE(a_daemon_with_more_log_than_the_node_gives_no_lease) {
   answer(kBackupd, granted(log_end + 1));
   BOOST_TEST(!may_answer());
