@@ -5,8 +5,8 @@
 namespace regrow::node {
 namespace {
 
-// For an archiver whose answer is welcome, but not needed.
-constexpr Duration kMoment = std::chrono::milliseconds(500);
+// For an archiver whose answer is welcome, but not needed. The storage actor then waits for it once more.
+constexpr Duration kMoment = std::chrono::milliseconds(250);
 // More than any batch or log file. A log that lacks more is an old copy, whose node may be running elsewhere.
 constexpr std::uint64_t kMostFetchedBytes = 32 * kMiB;
 
