@@ -209,6 +209,11 @@ void MemoryDisk::heal() {
   gate_->is_read_only = false;
 }
 
+bool MemoryDisk::is_locked(const std::string& folder) const {
+  const auto lock = locks_.find(folder);
+  return lock != locks_.end() && !lock->second.expired();
+}
+
 bool MemoryDisk::exists(const std::string& path) const {
   const std::string name = full_name(path);
   return names_.contains(name) || folders_.contains(name);

@@ -79,6 +79,8 @@ class MemoryDisk final : public Disk {
   // The next calls act from outside the process: at once, durably, and whatever the faults. The file must
   // exist.
   bool exists(const std::string& path) const;
+  // Whether the process holds the lock of the folder, which must be given by its full path.
+  bool is_locked(const std::string& folder) const;
   // Null if there is no such file. It lasts until the next call that changes the disk.
   const Inode* find(const std::string& path) const;
   Bytes contents(const std::string& path) const;

@@ -112,6 +112,7 @@ BOOST_AUTO_TEST_CASE(a_page_is_not_called_lost_when_the_log_that_has_it_cannot_b
   archiver().disk().destroy("/");
   must(archiver().start());
   must(node().start());
+  BOOST_REQUIRE(world().run_until([&] { return node().is_serving(); }));
   node().add_trap(failing(Mark::log_disk_eio, "/log", Errc::io, {DiskCall::Kind::read}));
 
   const Result<Bytes> unread = get();

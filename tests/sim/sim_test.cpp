@@ -182,6 +182,25 @@ BOOST_AUTO_TEST_CASE(lets_a_takeover_lose_only_local_commits) {
   BOOST_TEST(!is_accepted());
 }
 
+BOOST_AUTO_TEST_CASE(refuses_a_read_at_an_old_node_that_had_a_lease_to_heed) {
+  reigns.push_back({Lsn{1}});
+  add({get("a", false)}, 10, 11).reign = 1;
+  add({get("a", false)}, 12, 13);
+  BOOST_TEST(is_accepted());
+  reigns.front().has_leases = true;
+  BOOST_TEST(!is_accepted());
+}
+
+BOOST_AUTO_TEST_CASE(refuses_a_read_of_a_remote_commit_that_has_one_copy) {
+  Transaction& writer = commit({put("a")}, 10, 20);
+  writer.is_remote = true;
+  add({get("a", false)}, 11, 12).copied = Lsn{1};
+  Transaction& reader = add({get("a", true)}, 13, 14);
+  BOOST_TEST(is_accepted());
+  reader.copied = Lsn{1};
+  BOOST_TEST(!is_accepted());
+}
+
 BOOST_AUTO_TEST_CASE(lets_a_comeback_lose_only_what_was_not_reported_as_uploaded) {
   Transaction& writer = commit({put("a")}, 10, 20);
   writer.is_remote = true;

@@ -215,8 +215,8 @@ class HistoryCheck {
   // on under `local` after a restart does not know which commits in its log were remote.
   void check_seen(const Transaction& reader, const Writer& writer) {
     const std::optional<Reply>& last = reader.steps[steps_run(reader) - 1].reply;
-    const bool is_told = reader.fate == Fate::committed ||
-                         (has_leases_ && last->error && last->error->code == Errc::condition_failed);
+    const bool is_told =
+        reader.fate == Fate::committed || (last->error && last->error->code == Errc::condition_failed);
     if (!is_told || !writer.transaction->is_remote) return;
     if (!has_leases_ && reader.life != writer.transaction->life) return;
     journal_.require(writer.commit->end <= reader.copied,

@@ -57,7 +57,7 @@ struct Reign {
   std::vector<LoggedCommit> commits;
   // If it came back from the bucket: status had reported the log up to here as uploaded.
   std::optional<Lsn> promised;
-  bool has_leases = false;  // Its node has asked for a lease, so R14 holds.
+  bool has_leases = false;  // Its node's durability is `remote`, so R14 holds.
   // Its node won a takeover, but lost the next before it had recorded that. It is no part of the history.
   bool is_overtaken = false;
 };

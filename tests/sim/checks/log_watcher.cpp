@@ -1,7 +1,6 @@
 #include "tests/sim/checks/log_watcher.hpp"
 
 #include "common/format/commit_search.hpp"
-#include "common/sim/memory_disk.hpp"
 #include "node/btree/space_map.hpp"
 #include "node/wal/log_file.hpp"
 
@@ -36,6 +35,20 @@ Lsn LogWatcher::end_of(const std::string& path) const {
   return found == files_.end() ? Lsn{} : found->second.end;
 }
 
+std::uint64_t LogWatcher::last_batch_end() const {
+  return newest_file_.empty() ? 0 : files_.at(newest_file_).next_block * kLogBlockBytes;
+}
+
+bool LogWatcher::has_more_than_synced(const MemoryDisk& disk) const {
+  for (const std::string& path : disk.files_under(newest_file_.substr(0, newest_file_.rfind('/')))) {
+    if (path.ends_with(".wal") && path > newest_file_) return true;
+  }
+  bool has_more = false;
+  for_each_block(disk.find(newest_file_)->contents(), last_batch_end() / kLogBlockBytes,
+                 [&](std::uint64_t, const auto& block) { return !(has_more = block.has_value()); });
+  return has_more;
+}
+
 void LogWatcher::on_last_batch_rotted(const std::string& path) {
   written_ = last_batch_lsn_;
   files_[path] = {last_batch_at_ / kLogBlockBytes, written_};
@@ -54,6 +67,7 @@ void LogWatcher::on_synced(const Inode& file) {
     batch.append(block->payload);
     if (!block->ends_batch) return true;
     add_batch(std::exchange(batch, {}));
+    newest_file_ = file.path;
     last_batch_at_ = state.next_block * kLogBlockBytes;
     state = {number + 1, written_};
     return true;
@@ -73,6 +87,7 @@ void LogWatcher::add_batch(ByteView records) {
   const ByteView known = records.substr(0, durable() - written_);
   if (!holds(written_, known))
     journal_.violate("R15: other log takes the place of the rotten batch at LSN {}", written_.value);
+  if (!known.empty()) journal_.mark(Mark::log_taken_back);
   last_batch_lsn_ = std::exchange(written_, written_ + records.size());
   records.remove_prefix(known.size());
 

@@ -5,6 +5,7 @@
 
 #include "common/format/log_record.hpp"
 #include "common/sim/inode.hpp"
+#include "common/sim/memory_disk.hpp"
 #include "tests/sim/checks/history.hpp"
 
 namespace regrow::sim {
@@ -22,12 +23,15 @@ class LogWatcher {
   bool holds(Lsn lsn, ByteView records) const;
   // Where the log in a file ends.
   Lsn end_of(const std::string& path) const;
-  // The offset in the newest file at which its last batch begins.
+  // The file that has the last batch, and the offsets at which that batch begins and ends.
+  const std::string& newest_file() const { return newest_file_; }
   std::uint64_t last_batch_at() const { return last_batch_at_; }
+  std::uint64_t last_batch_end() const;
+  // Whether a block of a later batch is on the disk.
+  bool has_more_than_synced(const MemoryDisk& disk) const;
 
   // That batch has rotted, and a daemon has it. The node must write the same bytes again before any others.
   void on_last_batch_rotted(const std::string& path);
-  void note_leases() { reign_.has_leases = true; }
   void on_synced(const Inode& file);
   // `file` is the newest, as a node has left it after start-up.
   void on_recovered(const Inode& file);
@@ -49,6 +53,7 @@ class LogWatcher {
   std::unordered_map<PageId, Lsn> page_lsns_;
   Lsn written_ =
       reign_.start;  // It is below durable() only while a rotten batch has yet to be written again.
+  std::string newest_file_;
   Lsn last_batch_lsn_;
   std::uint64_t last_batch_at_ = 0;
   Lsn end_at_start_up_;

@@ -16,6 +16,11 @@ bool is_immutable(std::string_view path) {
   return path.ends_with(".run") || path.ends_with(".img") || path.ends_with(".manifest");
 }
 
+// A data file's name ends in -EPOCH-GENERATION.db.
+bool is_of_epoch(std::string_view data_file, Epoch epoch) {
+  return data_file.substr(0, data_file.rfind('-')).ends_with(fmt::format("-{}", epoch.value));
+}
+
 // Only for reading.
 TreePage page_at(ByteView pages, std::size_t offset) {
   return TreePage(Page(const_cast<char*>(pages.data()) + offset));
@@ -47,12 +52,23 @@ std::vector<Reign> RuleWatcher::reigns() const {
 
 std::size_t RuleWatcher::reign_of(const Machine& node) const { return disks_.at(node.name()).reign; }
 
+std::size_t RuleWatcher::DiskState::reign_in(std::string_view path) const {
+  const auto found = reigns.find(folder_of(std::string(path)));
+  return found == reigns.end() ? reign : found->second;
+}
+
 void RuleWatcher::begin_reign(Reign reign, Epoch epoch) {
   if (reign.promised) first_reign_ = logs_.size();
+  reign.has_leases = cluster_.node().settings.node.durability == Durability::remote;
   reign.is_overtaken = first_reign_ < logs_.size() && epoch < logs_[latest_reign_].epoch();
   if (!reign.is_overtaken) latest_reign_ = logs_.size();
   logs_.emplace_back(journal_, std::move(reign), epoch);
   stand_ins_.emplace_back(journal_);
+  archivers_.push_back(&disks_[cluster_.archiver().name()]);
+}
+
+Lsn RuleWatcher::copied(std::size_t reign) const {
+  return std::max({logs_[reign].reign().start, archivers_[reign]->archived, stand_ins_[reign].end()});
 }
 
 std::size_t RuleWatcher::reign_sent_by(std::string_view machine, Epoch epoch) const {
@@ -72,7 +88,7 @@ void RuleWatcher::on_starting(Machine& machine) {
   DiskState& disk = disks_[machine.name()];
   disk.failed_syncs.clear();
   disk.unsynced_names.clear();
-  disk.has_failed_folder_sync = false;
+  disk.has_failed_folder_sync = disk.has_recovered = false;
   disk.lease.on_loss();
   if (machine.role() == Role::archiver && !cluster_.has_bucket())
     runs_.on_starting(machine.disk().files_under("/"));
@@ -80,16 +96,28 @@ void RuleWatcher::on_starting(Machine& machine) {
 }
 
 void RuleWatcher::on_started(Machine& machine) {
-  const Inode* newest_log = nullptr;
   for (const std::string& path : machine.disk().files_under("/")) {
-    if (path.ends_with(".wal")) newest_log = machine.disk().find(path);
     if (machine.role() != Role::node && path.ends_with(".draft") && !machine.has_met_error())
       journal_.violate("R6: start-up left the orphan {}", path);
   }
-  if (newest_log != nullptr) logs_[reign_of(machine)].on_recovered(*newest_log);
+}
+
+// A node may first wait for the daemons. It has recovered its log by the time that it turns to its data file.
+void RuleWatcher::on_data_file_call(Machine& machine, std::string_view data_file) {
+  DiskState& disk = disks_[machine.name()];
+  LogWatcher& log = logs_[disk.reign];
+  if (disk.has_recovered || !is_of_epoch(data_file, log.epoch())) return;
+  disk.has_recovered = true;
+  const Inode* newest_log = nullptr;
+  const std::string folder = machine.log_folder();
+  for (const std::string& path : machine.disk().files_under(folder)) {
+    if (path.ends_with(".wal") && folder_of(path) == folder) newest_log = machine.disk().find(path);
+  }
+  if (newest_log != nullptr) log.on_recovered(*newest_log);
 }
 
 void RuleWatcher::on_call(Machine& machine, const DiskCall& call) {
+  if (call.path.ends_with(".db")) on_data_file_call(machine, call.path);
   if (call.kind == DiskCall::Kind::read) return;
   // A fault may be waiting for one of the counts.
   if (call.kind == DiskCall::Kind::commit || call.path.ends_with(".db")) cluster_.wake();
@@ -97,10 +125,16 @@ void RuleWatcher::on_call(Machine& machine, const DiskCall& call) {
   const std::string path(call.path);
   if (call.kind == DiskCall::Kind::sync && disk.failed_syncs.contains(path))
     journal_.violate("R9: {} is synced again after a sync that failed", path);
+  // These are written anew, from memory, so the next sync does not rely on what the failed one left.
+  if (call.kind == DiskCall::Kind::write &&
+      (path.ends_with(".lease") || (path.ends_with(".standin") && call.offset == 0)))
+    disk.failed_syncs.erase(path);
   if ((call.kind == DiskCall::Kind::write || call.kind == DiskCall::Kind::truncate) &&
       disk.foreign.contains(path))
     journal_.violate("R10: {} is another database's, but is written", path);
   if (machine.role() == Role::node) return on_node_call(machine, disk, call);
+  // backupd may take an error for the loss of its stand-in log, and then goes on probation.
+  if (machine.role() == Role::backupd && machine.has_met_error()) note_stand_in_lost();
   if (machine.role() == Role::backupd && call.kind == DiskCall::Kind::remove) on_stand_in_call(call);
   if (machine.role() == Role::backupd && !cluster_.has_bucket()) backups_.on_call(call, archived_);
   on_store_call(disk, call);
@@ -108,11 +142,13 @@ void RuleWatcher::on_call(Machine& machine, const DiskCall& call) {
 
 void RuleWatcher::on_node_call(Machine& machine, DiskState& disk, const DiskCall& call) {
   if (call.kind == DiskCall::Kind::write && call.path.ends_with(".db")) on_page_write(machine, disk, call);
-  for (const Metadata::Change& change : call.changes) on_control_change(machine, disk, change);
+  for (const Metadata::Change& change : call.changes) on_control_change(machine, disk, call.path, change);
   if ((call.kind == DiskCall::Kind::rename || call.kind == DiskCall::Kind::remove) &&
-      call.path.ends_with(".wal")) {
+      call.path.ends_with(".wal") && call.path.find("/replaced-") == call.path.npos) {
+    const std::size_t reign = disk.reign_in(call.path);
+    if (call.target.find("/replaced-") != call.target.npos) return journal_.mark(Mark::log_set_aside);
     journal_.mark(Mark::log_file_recycled);
-    if (logs_[disk.reign].end_of(std::string(call.path)) > archived_)
+    if (logs_[reign].end_of(std::string(call.path)) > archived_)
       journal_.violate("R4: {} goes, but the archive reaches only LSN {}", call.path, archived_.value);
   }
 }
@@ -125,7 +161,11 @@ void RuleWatcher::on_page_write(Machine& machine, DiskState& disk, const DiskCal
     return lsns.clear();
   }
   page_writes_ += is_current ? 1 : 0;
-  const Lsn durable = logs_[disk.reign].durable();
+  Lsn durable;
+  for (const auto& [folder, reign] : disk.reigns) {
+    if (reign == disk.reign || is_of_epoch(call.path, logs_[reign].epoch()))
+      durable = std::max(durable, logs_[reign].durable());
+  }
   // Each attempt of that baseline copies the backup over what the last one had replayed.
   const bool may_start_over = machine.settings.restore.mode == RestoreMode::aries;
   for (std::size_t at = 0; at < call.bytes.size(); at += kPageBytes) {
@@ -144,12 +184,15 @@ void RuleWatcher::on_page_write(Machine& machine, DiskState& disk, const DiskCal
 }
 
 // The values are laid out in node/base/control_store.cpp.
-void RuleWatcher::on_control_change(Machine& machine, DiskState& disk, const Metadata::Change& change) {
+void RuleWatcher::on_control_change(Machine& machine, DiskState& disk, std::string_view path,
+                                    const Metadata::Change& change) {
   if (!change.value) return;
   if (change.key == "header") {
     const FileHeader header = decode_file_header(*change.value, FileKind::control).value();
+    disk.reigns[folder_of(std::string(path))] = header.identity.epoch == Epoch{1} ? 0 : logs_.size();
     if (header.identity.epoch == Epoch{1}) return;
     if (Lsn{header.position} > archived_) journal_.violate("R11: a takeover begins beyond the archive's end");
+    if (!machine.settings.node.takeover) journal_.mark(Mark::failover, machine.name());
     disk.reign = logs_.size();
     begin_reign({Lsn{header.position}, {}, std::exchange(promised_, std::nullopt)}, header.identity.epoch);
     disk.lease.on_loss();
@@ -158,7 +201,7 @@ void RuleWatcher::on_control_change(Machine& machine, DiskState& disk, const Met
   checkpoints_ += &machine == &cluster_.node() ? 1 : 0;
   const Lsn lsn{ByteReader(*change.value).varint()};
   // A takeover's first comes in one commit with its header.
-  if (lsn > logs_[disk.reign].durable() && machine.epoch() != Epoch{})
+  if (lsn > logs_[disk.reign_in(path)].durable() && machine.epoch() != Epoch{})
     journal_.violate("R1: a checkpoint at LSN {} is ahead of the durable log", lsn.value);
 }
 
@@ -191,25 +234,26 @@ void RuleWatcher::on_return(Machine& machine, const DiskCall& call, bool succeed
     std::erase_if(disk.unsynced_names,
                   [&](const std::string& name) { return name.substr(0, name.rfind('/') + 1) == path; });
   } else if (call.kind == DiskCall::Kind::sync && machine.role() == Role::archiver) {
-    on_archiver_sync(*call.file);
+    on_archiver_sync(disk, *call.file);
   } else if (call.kind == DiskCall::Kind::sync && machine.role() == Role::backupd) {
     on_stand_in_call(call);
   } else if (call.kind == DiskCall::Kind::sync && path.ends_with(".wal")) {
-    logs_[disk.reign].on_synced(*call.file);
+    logs_[disk.reign_in(path)].on_synced(*call.file);
   }
 }
 
-void RuleWatcher::on_archiver_sync(const Inode& file) {
+void RuleWatcher::on_archiver_sync(DiskState& disk, const Inode& file) {
   const Result<FileHeader> header = decode_file_header(file.medium(), FileKind::tail);
   if (!header) return;
   const auto tail =
       archiver::decode_tail(file.medium(), {header->identity.database, Lsn{header->position}}, std::nullopt);
   Lsn& archived = header->origin.parent == DatabaseId{} ? archived_ : archived_of_clones_;
   if (tail) archived = std::max(archived, tail->end);
+  if (tail && &archived == &archived_) disk.archived = std::max(disk.archived, tail->end);
 }
 
 void RuleWatcher::on_stand_in_call(const DiskCall& call) {
-  if (call.path.find("stand") == std::string_view::npos) return;
+  if (!call.path.ends_with(".standin")) return;
   for (std::size_t reign = 0; reign < stand_ins_.size(); ++reign) {
     if (call.kind == DiskCall::Kind::sync) stand_ins_[reign].on_synced(*call.file, archived_);
     if (call.kind == DiskCall::Kind::remove && reign == latest_reign_)
@@ -239,18 +283,17 @@ void RuleWatcher::on_client_reply(const Transit& packet) {
 void RuleWatcher::on_archive_request(const Transit& packet) {
   look_at<wire::ArchiveRequest>(packet.body, [&](wire::ArchiveRequest::Reader request) {
     LeaseWatcher& lease = disks_.find(packet.from)->second.lease;
-    const auto note_lease = [&](auto body) {
-      lease.on_request(Role::archiver, request.getId(), body.getLease().getLengthMs(),
+    if (request.isRenew())
+      lease.on_request(Role::archiver, request.getId(), request.getRenew().getLengthMs(),
                        cluster_.world().now());
-    };
-    if (request.isAttach()) note_lease(request.getAttach());
-    if (request.isAppend()) note_lease(request.getAppend());
     if (request.isRelease()) lease.on_loss();
     if (request.isTrim())
       backups_.on_trim(DatabaseId{request.getIdentity().getDatabase()}, Lsn{request.getTrim()});
     if (!request.isAppend()) return;
     last_append_ = {Lsn{request.getAppend().getLsn()}, Bytes(view_of(request.getAppend().getRecords()))};
     const Epoch epoch{request.getIdentity().getEpoch()};
+    if (reign_sent_by(packet.from, epoch) != disks_.find(packet.from)->second.reign)
+      journal_.mark(Mark::stand_in_taken_over);
     if (!logs_[reign_sent_by(packet.from, epoch)].holds(last_append_.lsn, last_append_.records))
       journal_.violate("R1: {} ships log at LSN {} that is not durable", packet.from, last_append_.lsn.value);
   });
@@ -287,12 +330,18 @@ void RuleWatcher::on_backup_request(const Transit& packet) {
     LeaseWatcher& lease = disks_.find(packet.from)->second.lease;
     if (request.isRenew() || request.isStandIn()) {
       const auto wanted = request.isRenew() ? request.getRenew() : request.getStandIn().getLease();
-      if (wanted.getLengthMs() > 0) logs_[disks_.find(packet.from)->second.reign].note_leases();
+      if (wanted.getLiftFence() != 0) journal_.mark(Mark::fence_lifted);
       lease.on_request(Role::backupd, request.getId(), wanted.getLengthMs(), cluster_.world().now());
     }
     if (request.isRelease()) lease.on_loss();
+    if (request.isFence()) {
+      const std::uint64_t attempt = request.getFence().getAttempt();
+      if (attempt == last_fence_.first && packet.from != last_fence_.second)
+        journal_.mark(Mark::takers_raced);
+      last_fence_ = {attempt, std::string(packet.from)};
+    }
     if (request.isStandIn()) {
-      const std::size_t reign = disks_.find(packet.from)->second.reign;
+      const std::size_t reign = reign_sent_by(packet.from, Epoch{request.getIdentity().getEpoch()});
       const Lsn lsn{request.getStandIn().getLsn()};
       const ByteView records = view_of(request.getStandIn().getRecords());
       if (!logs_[reign].holds(lsn, records))

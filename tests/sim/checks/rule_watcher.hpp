@@ -35,7 +35,7 @@ class RuleWatcher final : private Observer {
   // The most log that has ever been on the archiver's medium.
   Lsn archived() const { return archived_; }
   // The most of a reign's log that has ever been on the medium of either daemon (R15).
-  Lsn copied(std::size_t reign) const { return std::max(archived_, stand_ins_[reign].end()); }
+  Lsn copied(std::size_t reign) const;
   // Whether the node has had to hold its answers back, at some time since then (R14).
   bool may_have_lacked_lease(const Machine& node, Instant since) const;
   const Append& last_append() const { return last_append_; }
@@ -48,6 +48,8 @@ class RuleWatcher final : private Observer {
   // The next takeover is from the bucket, of which status has promised this much.
   void expect_comeback(Lsn promised) { promised_ = promised; }
 
+  void note_stand_in_lost() { stand_ins_[latest_reign_].forget_files(); }
+
   // The file is another database's from now on.
   void forbid_writes(Machine& machine, const std::string& path) {
     disks_[machine.name()].foreign.insert(path);
@@ -56,13 +58,19 @@ class RuleWatcher final : private Observer {
  private:
   // By path.
   struct DiskState {
-    std::size_t reign = 0;
+    // A node whose log disk has failed may have the logs of two reigns, and begins with the older.
+    std::size_t reign_in(std::string_view path) const;
+
+    std::size_t reign = 0;                              // The latest.
+    std::map<std::string, std::size_t> reigns;          // By the log's folder.
     std::map<std::string, std::vector<Lsn>> page_lsns;  // As last written.
     std::set<std::string> failed_syncs;                 // In this life.
     std::set<std::string> unsynced_names;               // Published in this life.
     std::set<std::string> foreign;
     bool has_failed_folder_sync = false;
+    bool has_recovered = false;  // Its log, in this life.
     LeaseWatcher lease;
+    Lsn archived;  // The most log that this archiver has ever synced.
   };
 
   void on_starting(Machine& machine) override;
@@ -72,10 +80,12 @@ class RuleWatcher final : private Observer {
   void on_packet(const Transit& packet) override;
 
   void on_node_call(Machine& machine, DiskState& disk, const DiskCall& call);
+  void on_data_file_call(Machine& machine, std::string_view data_file);
   void on_page_write(Machine& machine, DiskState& disk, const DiskCall& call);
-  void on_control_change(Machine& machine, DiskState& disk, const Metadata::Change& change);
+  void on_control_change(Machine& machine, DiskState& disk, std::string_view path,
+                         const Metadata::Change& change);
   void on_store_call(const DiskState& disk, const DiskCall& call);
-  void on_archiver_sync(const Inode& file);
+  void on_archiver_sync(DiskState& disk, const Inode& file);
   void on_stand_in_call(const DiskCall& call);
   void on_client_reply(const Transit& packet);
   void on_backup_reply(const Transit& packet);
@@ -93,8 +103,9 @@ class RuleWatcher final : private Observer {
   BackupWatcher backups_{cluster_};
   std::deque<LogWatcher> logs_;  // One for each reign, as in the next.
   std::deque<StandInWatcher> stand_ins_;
-  std::size_t first_reign_ = 0;   // Since the last comeback from the bucket.
-  std::size_t latest_reign_ = 0;  // Of those, the reign with the highest epoch.
+  std::vector<const DiskState*> archivers_;  // By reign.
+  std::size_t first_reign_ = 0;              // Since the last comeback from the bucket.
+  std::size_t latest_reign_ = 0;             // Of those, the reign with the highest epoch.
   std::map<std::string, DiskState, std::less<>> disks_;
   std::map<std::uint64_t, Lsn> newest_uploaded_;  // The highest page LSN of each backup.
   RunWatcher runs_{journal_};
@@ -102,6 +113,7 @@ class RuleWatcher final : private Observer {
   Lsn archived_of_clones_;
   std::optional<Lsn> promised_;
   Append last_append_;
+  std::pair<std::uint64_t, std::string> last_fence_;  // The attempt and its taker.
   std::uint64_t page_writes_ = 0;
   std::uint64_t checkpoints_ = 0;
   std::uint64_t data_files_made_ = 0;

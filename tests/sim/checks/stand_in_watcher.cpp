@@ -17,6 +17,7 @@ void StandInWatcher::on_synced(const Inode& file, Lsn archived) {
       continue;
     end_ = std::max(end_, end);
     file_ends_[file.path] = end;
+    journal_.mark(Mark::stood_in);
   }
   unsynced_.erase(unsynced_.begin(), unsynced_.upper_bound(end_));
 }

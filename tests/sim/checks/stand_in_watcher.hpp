@@ -21,6 +21,8 @@ class StandInWatcher {
   // In these two, `archived` is the most log that the archiver has ever synced.
   void on_synced(const Inode& file, Lsn archived);
   void on_removed(std::string_view path, Lsn archived);
+  // A fault has damaged backupd's files, so their removal loses nothing.
+  void forget_files() { file_ends_.clear(); }
 
  private:
   struct Batch {

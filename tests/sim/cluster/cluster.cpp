@@ -80,6 +80,7 @@ void Cluster::follow_takeovers() {
     epoch_ = machine.epoch();
     journal_.note("{} serves epoch {}", machine.name(), epoch_.value);
     node_ = &machine;
+    machine.is_deposed = false;
   }
 }
 
@@ -100,7 +101,7 @@ bool Cluster::run_until(const std::function<bool()>& condition, Duration limit) 
     for (Machine& machine : machines_) next = std::min(next, machine.supervise());
     follow_takeovers();
     // A node that takes over, or makes a new database, begins to listen with no word to anybody.
-    if (node().is_running() && !node().is_serving()) next = std::min(next, world_.now() + 2ms);
+    if (node().is_running() && !node().is_listening()) next = std::min(next, world_.now() + 2ms);
     for (const Poll& poll : polls_) next = std::min(next, poll());
     journal_.throw_if_violated();
     if (condition()) return true;

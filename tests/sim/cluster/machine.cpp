@@ -4,6 +4,7 @@
 #include "backupd/actors/backupd.hpp"
 #include "common/format/file_header.hpp"
 #include "node/actors/node.hpp"
+#include "node/base/relaunch_note.hpp"
 
 namespace regrow::sim {
 namespace {
@@ -36,29 +37,48 @@ const std::string& Machine::address() const {
 }
 
 // The map is laid out in node/base/control_store.cpp.
-const Bytes* Machine::control_header() const {
-  const Inode* file = process_.disk().find(settings.node.log_dir + "/control.lmdb");
-  if (file == nullptr || !file->entries) return nullptr;
-  const auto header = file->entries->find("header");
-  return header == file->entries->end() ? nullptr : &header->second;
+std::pair<std::string, Epoch> Machine::newest_log() const {
+  std::pair newest(settings.node.log_dir, Epoch{});
+  for (const std::string& path : control_files_) {
+    const Inode* file = process_.disk().find(path);
+    if (file == nullptr || !file->entries) continue;
+    // It may have left a log behind on a disk that failed.
+    if (is_running() && !process_.disk().is_locked(folder_of(path))) continue;
+    const auto header = file->entries->find("header");
+    if (header == file->entries->end()) continue;
+    const Epoch epoch = decode_file_header(header->second, FileKind::control).value().identity.epoch;
+    if (epoch > newest.second) newest = {folder_of(path), epoch};
+  }
+  return newest;
 }
 
-Epoch Machine::epoch() const {
-  const Bytes* header = control_header();
-  return header == nullptr ? Epoch{} : decode_file_header(*header, FileKind::control).value().identity.epoch;
+Result<std::unique_ptr<Daemon>> Machine::launch(const Settings& given, Ports& ports, ActorRuntime& runtime) {
+  if (role_ == Role::archiver) return archiver::start(given, ports, runtime);
+  if (role_ == Role::backupd) return backupd::start(given, ports, runtime);
+  const std::string note = std::exchange(relaunch_note_, std::nullopt).value_or("");
+  const std::optional<node::RelaunchNote> cause = node::RelaunchNote::decode(note);
+  const bool has_failed = cause && cause->cause == node::RelaunchNote::Cause::log_failed;
+  if (has_failed && !has_met_log_fault_) journal_.violate("R9: {} gives up a sound log disk", name());
+  has_met_log_fault_ = false;
+  const auto again = [this](std::string next) {
+    if (!process_.is_running()) return;
+    journal_.note("{} relaunches: {}", name(), next);
+    relaunch_note_ = std::move(next);
+    process_.doom();
+  };
+  return node::launch(given, ports, runtime, {note, again});
 }
 
 Status Machine::start() {
   if (std::exchange(owes_power_loss_, false)) process_.lose_power();
   ++life_;
   has_crashed_ = was_serving_ = false;
-  has_met_error_ = !disk().describe("/");
+  has_met_error_ = (has_met_error_ && relaunch_note_) || !disk().describe("/");
   disk().cut_power_at(0);
   journal_.note("{} starts", name());
   if (observer != nullptr) observer->on_starting(*this);
   is_starting_ = true;
-  Status started =
-      process_.start(by_role<StartDaemon>(role_, node::start, archiver::start, backupd::start), settings);
+  Status started = process_.start(std::bind_front(&Machine::launch, this), settings);
   is_starting_ = false;
   was_running_ = started.has_value();
   if (started) needs_bucket_to_start = false;
@@ -71,6 +91,7 @@ Instant Machine::supervise() {
     was_running_ = false;
     if (process_.halt_reason()) judge_refusal(*process_.halt_reason());
     next_start_ = world_.now() + world_.random().between(0ms, process_.halt_reason() ? 1000ms : 30ms);
+    if (relaunch_note_) next_start_ = world_.now();
   }
   if (std::exchange(was_serving_, is_serving()) && !was_serving_ && is_running()) ++life_;
   if (settings.node.takeover && was_serving_) {
@@ -94,6 +115,7 @@ void Machine::judge_refusal(const Error& reason) {
 
 void Machine::mark_death(Death death) {
   has_crashed_ = true;
+  relaunch_note_.reset();
   journal_.mark(
       death == Death::kill
           ? by_role(role_, Mark::node_killed, Mark::archiver_killed, Mark::backupd_killed)
@@ -134,6 +156,7 @@ void Machine::lift_faults() {
 
 void Machine::before(DiskCall& call) {
   if (observer != nullptr) observer->on_call(*this, call);
+  if (role_ == Role::node && call.kind == DiskCall::Kind::commit) control_files_.emplace(call.path);
   for (Trap& trap : traps_) {
     if (trap.times == 0 || !call.path.starts_with(trap.prefix) || !trap.catches(call)) continue;
     if (trap.skip > 0) {
@@ -143,10 +166,11 @@ void Machine::before(DiskCall& call) {
     --trap.times;
     if (!std::exchange(trap.has_fired, true))
       journal_.mark(trap.mark, fmt::format("{}:{}", name(), call.path));
+    has_met_log_fault_ |= call.path.find(settings.node.log_dir) != call.path.npos;
     trap.spring(call);
   }
   // The node must get by without its data disks.
-  if (call.error && (role_ != Role::node || call.path.starts_with(settings.node.log_dir)))
+  if (call.error && (role_ != Role::node || call.path.find(settings.node.log_dir) != call.path.npos))
     has_met_error_ = true;
 }
 

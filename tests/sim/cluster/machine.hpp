@@ -1,12 +1,16 @@
 #pragma once
 
 #include <functional>
+#include <set>
 #include <vector>
 
 #include "common/sim/disk_monitor.hpp"
+#include "node/base/data_file.hpp"
 #include "tests/sim/cluster/journal.hpp"
 
 namespace regrow::sim {
+
+using node::folder_of;
 
 enum class Role : std::uint8_t { node, archiver, backupd };
 
@@ -53,9 +57,11 @@ class Machine final : private DiskMonitor {
   bool is_running() const { return process_.is_running(); }
   bool is_listening() const { return process_.is_running() && world_.has_listener(address()); }
   // A standby listens, but does not serve.
-  bool is_serving() const { return is_listening() && (role_ != Role::node || control_header() != nullptr); }
-  // The epoch of a node's control state, or 0 if it has none.
-  Epoch epoch() const;
+  bool is_serving() const { return is_listening() && (role_ != Role::node || epoch() != Epoch{}); }
+  // The latest epoch that a node has a control state of, or 0 if it has none.
+  Epoch epoch() const { return newest_log().second; }
+  // Where a node's latest log is. That is a fallback folder if its log disk has failed.
+  std::string log_folder() const { return newest_log().first; }
   // Counts its starts, and the times that it has gone from serving to standing by.
   std::uint64_t life() const { return life_; }
   // Whether its own disk has given it an error in this life.
@@ -96,7 +102,8 @@ class Machine final : private DiskMonitor {
  private:
   void before(DiskCall& call) override;
   void after(const DiskCall& call, bool succeeded) override;
-  const Bytes* control_header() const;
+  std::pair<std::string, Epoch> newest_log() const;
+  Result<std::unique_ptr<Daemon>> launch(const Settings& given, Ports& ports, ActorRuntime& runtime);
   void mark_death(Death death);
   void judge_refusal(const Error& reason);
 
@@ -108,6 +115,8 @@ class Machine final : private DiskMonitor {
   std::uint64_t life_ = 0;
   Instant next_start_;
   std::string last_refusal_;
+  std::set<std::string> control_files_;       // All that a node has ever made.
+  std::optional<std::string> relaunch_note_;  // For its next start, which is due at once.
   bool owes_power_loss_ = false;
   bool was_running_ = false;
   bool was_serving_ = false;
@@ -115,6 +124,7 @@ class Machine final : private DiskMonitor {
   bool is_held_down_ = false;
   bool has_crashed_ = false;  // In this life.
   bool has_met_error_ = false;
+  bool has_met_log_fault_ = false;
 };
 
 }  // namespace regrow::sim

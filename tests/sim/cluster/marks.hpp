@@ -19,6 +19,9 @@
   X(lost_write) X(misdirected_write) X(slow_disk) X(other_disk_hung) \
   X(log_disk_full) X(log_disk_eio) X(log_sync_failed) X(log_bit_rot) \
   X(log_disk_lost) X(machine_lost) X(node_cut_off) X(old_node_returned) \
+  X(log_disk_dead) X(log_disk_hung) X(last_batch_rotted) X(takeover_held_up) X(fence_forgotten) \
+  X(struck_at_fence) X(struck_in_copy) X(struck_at_end_of_epoch) X(struck_at_open) X(struck_after_open) \
+  X(struck_in_switchover) X(stand_in_log_lost) X(went_local) \
   X(daemon_disk_full) X(daemon_disk_eio) X(daemon_disk_read_only) X(daemon_sync_failed) \
   X(archive_lost) X(backups_lost) X(run_index_lost) X(catalog_lost) \
   X(stranger_request) X(differing_repeat) X(hole_in_slice) \
@@ -34,6 +37,8 @@
   X(page_repaired) X(restored_on_demand) X(restore_completed) X(restore_resumed) X(waiting_for_spare) \
   X(runs_merged) X(merged_run_merged) X(merge_cut_short) \
   X(cloned) X(clone_rolled_back) X(clone_cloned) X(clone_dropped) \
+  X(stood_in) X(stand_in_taken_over) X(failover) X(takers_raced) X(fence_lifted) X(switched_over) \
+  X(log_taken_back) X(log_set_aside) X(failure_survived) \
   X(backup_finished) X(check_under_load) X(takeover) X(old_node_gave_way) X(start_refused) X(data_refused)
 
 // Only with a bucket.

@@ -51,11 +51,13 @@ struct Request {
     create_backup,
     retire_device,
     settle,
+    switchover,
+    change_setting,
   };
   enum class Ending : std::uint8_t { keep_open, commit, roll_back };
 
   Kind kind = Kind::batch;
-  std::string text;  // The table, the folder or the receipt.
+  std::string text;  // The table, the folder, the receipt, the standby or the setting.
   std::vector<Operation> operations;
   Ending ending = Ending::commit;
   std::optional<Durability> durability;

@@ -63,6 +63,8 @@ Bytes encode(std::uint64_t id, const Request& request) {
     if (request.kind == add_device) out.setAddDevice(request.text);
     if (request.kind == create_backup) out.setCreateBackup();
     if (request.kind == retire_device) out.setRetireDevice();
+    if (request.kind == switchover) out.setSwitchover(request.text);
+    if (request.kind == change_setting) out.setChangeSetting(request.text);
     if (request.kind == settle) out.setSettle(request.text);
   });
 }

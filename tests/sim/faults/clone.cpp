@@ -25,6 +25,7 @@ Clone::Clone(Stage& stage, DatabaseId database, Model model)
       model_(std::move(model)),
       generator_(stage.random),
       settings_(stage.node().settings) {
+  settings_.node.standby = false;
   settings_.node.database = format_database_id(database);
 }
 

@@ -2,12 +2,16 @@
 
 #include <span>
 
+#include "node/wal/lease_holder.hpp"
 #include "tests/sim/faults/stage.hpp"
 
 namespace regrow::sim {
 
 // How far a node's clock may run from the daemons' clocks. It is the most that a lease's margin covers.
-inline constexpr std::int64_t kMostDriftPpm = 10'000;
+inline constexpr std::int64_t kMostDriftPpm = node::kLeaseDriftPercent * std::int64_t{10'000};
+
+// Longer than the node takes to learn that a daemon has come back empty.
+inline constexpr Duration kNewsTime = std::chrono::milliseconds(1200);
 
 // Runs the cluster for as long as it needs. What it leaves in force ends with Stage::lift_faults.
 using Fault = void (*)(Stage&);
@@ -27,6 +31,11 @@ std::span<const Fault> disasters();
 // These two are only for a cluster with a bucket. The first are passing faults.
 std::span<const Fault> bucket_faults();
 std::span<const Fault> bucket_drills();
+
+// These two are only for a cluster with leases. The first combine with node_copy_faults, and need standbys.
+std::span<const Fault> failover_faults();
+std::span<const Fault> failover_drills();
+void add_standbys(Stage& stage);
 
 // Two drills.
 void roll_forward_on_request(Stage& stage);

@@ -214,7 +214,8 @@ void lose_data_file(Stage& stage) {
                      *path);
   if (choice == 0) {
     stage.status.allow_restores();
-    return disk.destroy(random.one_in(2) ? *path : path->substr(0, path->rfind('/')));
+    const bool has_log = stage.node().log_folder().starts_with(folder_of(*path));
+    return disk.destroy(random.one_in(2) || has_log ? *path : folder_of(*path));
   }
   stage.status.allow_repairs();
   if (choice == 1) return disk.truncate(*path, random.one_in(2) ? 0 : random.below(size / 2 + 1));
@@ -233,17 +234,23 @@ bool await_restore_writes(Stage& stage) {
 
 void order_takeover(Stage& stage) {
   stage.status.allow_restores();
+  stage.node().settings.node.standby = false;
   stage.node().settings.node.takeover = stage.node().may_refuse = true;
   if (stage.random.one_in(4)) crash(stage, stage.node(), any_death(stage));
 }
 
 void take_over_in_place(Stage& stage) {
   Machine& node = stage.node();
-  if (node.disk().exists(node.settings.node.log_dir)) node.disk().destroy(node.settings.node.log_dir);
+  // Its fallback folders go too.
+  for (const std::string& path : node.disk().files_under("/")) {
+    const std::size_t log = path.find(node.settings.node.log_dir);
+    if (log != path.npos && node.disk().exists(path))
+      node.disk().destroy(path.substr(0, path.find('/', log + 1)));
+  }
   node.lift_faults();
   // Folders that were added are known only to the log disk.
   if (const auto path = stage.data_file(); path && !path->starts_with("/extra")) {
-    node.settings.node.takeover = false;
+    node.settings.node.takeover = node.settings.node.standby = false;
     stage.journal.require(!node.start(),
                           "R11: a node without its log starts, though nobody ordered a takeover");
     stage.journal.mark(Mark::start_refused);

@@ -11,7 +11,7 @@ using namespace std::chrono_literals;
 using Death = Machine::Death;
 
 std::string own_folder(const Machine& machine) {
-  return machine.role() == Role::node ? machine.settings.node.log_dir : "/";
+  return machine.role() == Role::node ? machine.log_folder() : "/";
 }
 
 // A node that loses power may need the other copies for its torn pages.
@@ -80,8 +80,18 @@ void cut_shipping(Stage& stage) { stage.network.cuts_shipping = true; }
 
 void slow_disk(Stage& stage) { slow_down(stage, stage.any_machine(), "/"); }
 
-void hang_disk(Stage& stage) {
+// A node with a lease takes over from itself when its log disk fails or hangs. That gives up the node's copy,
+// so it must not come together with the loss of a daemon's.
+Machine& choose_failing_machine(Stage& stage) {
   Machine& machine = stage.any_machine();
+  if (machine.role() != Role::node || machine.settings.node.durability == Durability::local) return machine;
+  if (stage.needs_node_copy) return stage.any_daemon();
+  stage.status.allow_restores();
+  return machine;
+}
+
+void hang_disk(Stage& stage) {
+  Machine& machine = choose_failing_machine(stage);
   machine.add_trap(hanging(machine, Mark::other_disk_hung, own_folder(machine)));
 }
 
@@ -93,7 +103,7 @@ void fill_disk(Stage& stage) {
 }
 
 void fail_disk(Stage& stage) {
-  Machine& machine = stage.any_machine();
+  Machine& machine = choose_failing_machine(stage);
   Trap trap = failing(machine.role() == Role::node ? Mark::log_disk_eio : Mark::daemon_disk_eio,
                       own_folder(machine), Errc::io);
   trap.skip = stage.random.below(20);
@@ -113,7 +123,7 @@ void fail_disk(Stage& stage) {
 }
 
 void fail_sync(Stage& stage) {
-  Machine& machine = stage.any_machine();
+  Machine& machine = choose_failing_machine(stage);
   Trap trap = failing(machine.role() == Role::node ? Mark::log_sync_failed : Mark::daemon_sync_failed,
                       own_folder(machine), Errc::io,
                       {DiskCall::Kind::sync, DiskCall::Kind::sync_folder, DiskCall::Kind::commit});
@@ -220,6 +230,7 @@ void flip_bit(Stage& stage, MemoryDisk& disk, const std::string& path, std::uint
 void wipe(Stage& stage, Machine& daemon) {
   daemon.crash(Death::kill);
   daemon.disk().destroy("/");
+  if (daemon.role() == Role::backupd) stage.rules.note_stand_in_lost();
   daemon.settings.store.takeover = daemon.needs_bucket_to_start = stage.cluster.has_bucket();
   if (daemon.role() == Role::archiver) stage.uploads.excuse_missing_log();
   stage.journal.mark(daemon.role() == Role::archiver ? Mark::archive_lost : Mark::backups_lost,

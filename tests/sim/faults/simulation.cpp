@@ -11,9 +11,6 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// Longer than the node takes to learn that a daemon has come back empty.
-constexpr Duration kNewsTime = 1200ms;
-
 void draw_backup_settings(Random random, Settings::Backup& backup) {
   backup.roll_forward = !random.one_in(6);
   backup.roll_forward_log = 16 * kKiB << 2 * random.below(4);
@@ -61,7 +58,7 @@ Settings settings_for(std::uint64_t seed) {
   if (seed >= kFirstBucketSeed) draw_store_settings(Random(5 * seed), settings.store);
   if (random.one_in(6)) settings.node.buffer_pool <<= 1 + random.below(2);
   settings.node.log_limit <<= random.below(3);
-  settings.node.durability = random.one_in(3) ? Durability::remote : Durability::local;
+  settings.node.durability = random.one_in(3) ? Durability::local : Durability::remote;
   settings.node.scrub_rate = random.one_in(3) ? 256 * kKiB : 0;
   settings.restore.segment_size =
       kPageBytes * (random.one_in(4) ? 1 + random.below(3) : 4 + random.below(60));
@@ -70,6 +67,7 @@ Settings settings_for(std::uint64_t seed) {
   // A slow merge has many steps, between which faults can strike.
   settings.archiver.merge_rate = 64 * kKiB << 2 * random.below(4);
   settings.archiver.scrub_rate = random.one_in(2) ? 512 * kKiB : 0;
+  settings.node.lease = random.one_in(2) ? 1000ms : 400ms;
   settings.restore.mode = baseline_of(seed).restore;
   settings.archiver.mode = baseline_of(seed).archiver;
   return settings;
@@ -147,12 +145,21 @@ void switch_archiver_mode(Stage& stage) {
 
 void play(Stage& stage, const Baseline& baseline) {
   Random& random = stage.random;
+  const bool has_leases = stage.node().settings.node.durability == Durability::remote;
   create_database(stage);
   for (std::uint64_t acts = 1 + random.below(3); acts > 0; --acts) {
     const bool strikes_remote_copies = random.one_in(4);
     if (strikes_remote_copies) stage.settle();
-    for (std::uint64_t left = 1 + random.below(2); left > 0; --left)
-      play_round(stage, strikes_remote_copies ? remote_copy_faults() : node_copy_faults());
+    stage.needs_node_copy = strikes_remote_copies;
+    const bool has_standbys = has_leases && !strikes_remote_copies && random.one_in(2);
+    if (has_standbys) add_standbys(stage);
+    for (std::uint64_t left = 1 + random.below(2); left > 0; --left) {
+      const bool fails_over = has_standbys && !random.one_in(4);
+      if (fails_over) inject_one(stage, failover_faults());
+      play_round(stage, strikes_remote_copies ? remote_copy_faults()
+                        : fails_over          ? failover_faults()
+                                              : node_copy_faults());
+    }
     if (baseline.switches) switch_archiver_mode(stage);
     if (strikes_remote_copies) stage.hold(kNewsTime);
     if (!strikes_remote_copies && acts > 1 && random.one_in(2)) continue;
@@ -161,6 +168,10 @@ void play(Stage& stage, const Baseline& baseline) {
       inject_one(stage, drills());
       stage.settle();
     }
+  }
+  if (has_leases && random.one_in(2)) {
+    inject_one(stage, failover_drills());
+    stage.settle();
   }
   if (stage.cluster.has_bucket()) {
     inject_one(stage, bucket_drills());

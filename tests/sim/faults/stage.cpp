@@ -108,6 +108,7 @@ void Stage::spoil(Transit& packet) {
   }
   if (strikes(network.repeated, Mark::repeated_message))
     packet.repeat_after = random.between(0ms, random.one_in(2) ? 2ms : 500ms);
+  std::erase_if(network.traps, [&](const auto& trap) { return trap(packet); });
 }
 
 void Stage::heal_partitions() {
@@ -191,6 +192,7 @@ NodeStatus Stage::settle() {
   NodeStatus healed = cluster.await_status("healing after a check", is_whole);
   if (cluster.has_bucket()) uploads.await_all(healed.identity.database, healed.archived);
   workload.excuses = {};
+  needs_node_copy = false;
   journal.note("the cluster has healed");
   return healed;
 }

@@ -15,6 +15,7 @@ struct NetworkFaults {
   std::uint64_t repeated = 0;
   bool cuts_shipping = false;  // Log for the archiver is lost, and nothing else.
   std::function<void(Bytes&)> spoil_archive_reply;
+  std::vector<std::function<bool(Transit&)>> traps;  // Each sees every packet until it gives true.
 };
 
 // A cluster under load and under watch: all that a fault acts on.
@@ -61,6 +62,7 @@ class Stage {
   NetworkFaults network;
   // The warning about such a clone lasts for 10 minutes, unless somebody drops the clone.
   bool may_have_half_made_clone = false;
+  bool needs_node_copy = false;  // A daemon may lose its disk before the cluster has healed.
 
  private:
   void spoil(Transit& packet);

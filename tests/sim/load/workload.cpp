@@ -66,6 +66,16 @@ const Transaction& Workload::execute(std::vector<Request> steps) {
   return transaction;
 }
 
+void Workload::probe_old_nodes() {
+  auto seat = seats_.begin() + kOperator + 1;
+  for (Machine& machine : cluster_.machines()) {
+    if (machine.role() != Role::node || &machine == &cluster_.node() || !machine.is_serving()) continue;
+    seat = std::find_if(seat, seats_.end(), [](const Seat& each) { return each.transaction == nullptr; });
+    if (seat == seats_.end()) return;
+    begin(*seat, machine, {{.operations = {{Operation::Kind::get, "large", "drill"}}, .timeout = 200ms}});
+  }
+}
+
 void Workload::read_everything() {
   const auto read = [&](Request request) {
     const Transaction& transaction = execute({std::move(request)});

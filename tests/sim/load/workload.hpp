@@ -35,6 +35,8 @@ class Workload {
   void drain();
   // One more transaction, beside the others.
   const Transaction& execute(std::vector<Request> steps);
+  // Each node that another has replaced, and that still serves, gets a read at once from an idle client.
+  void probe_old_nodes();
   // Reads every table in full, into the history.
   void read_everything();
 
