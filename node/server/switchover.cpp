@@ -51,7 +51,7 @@ void Switchover::enter(Phase phase, Duration limit) {
 
 bool Switchover::intercept(Request& request) {
   if (phase_ == Phase::idle) return false;
-  if (phase_ != Phase::released && request.is<Heartbeat, GetStatus, SwitchOver>()) return false;
+  if (!has_left() && request.is<Heartbeat, GetStatus, SwitchOver>()) return false;
   if (phase_ == Phase::finishing && request.batch().step > 0) return false;
   held_.push_back(std::move(request));
   return true;
@@ -84,12 +84,14 @@ void Switchover::advance() {
                 quoted_text(standby_))
                .value());
   }
-  if (phase_ == Phase::released) turn_away_held();
+  if (has_left()) turn_away_held();
 }
 
 void Switchover::on_replaced() {
   // Before the release, the takeover was no part of the switchover, and may lack `local` commits.
-  if (phase_ == Phase::released) finish(Done{});
+  if (phase_ != Phase::released) return;
+  finish(Done{});
+  phase_ = Phase::replaced;
 }
 
 void Switchover::finish(const Answer& answer) {

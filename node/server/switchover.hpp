@@ -10,9 +10,9 @@ namespace regrow::node {
 //
 //   finishing   New transactions are held. Those under way have a moment to commit, and are then rolled back.
 //   shipping    Every commit, a `local` one too, is answered and reaches the archiver (R15).
-//   released    The lease is given up (R14), and all requests are sent elsewhere. The standby's takeover is
-//   an
-//               ordinary one. The node keeps its log until it hears of that takeover.
+//   released    The lease is given up (R14), and all requests are sent elsewhere. The standby's takeover
+//               is an ordinary one. The node keeps its log until it hears of that takeover.
+//   replaced    The switchover is answered. Requests are still sent elsewhere, until the node starts anew.
 //
 // If a phase takes too long, the node serves again. That is safe at any time, since the daemons give no lease
 // to a node that has been replaced.
@@ -44,9 +44,10 @@ class Switchover {
   void on_replaced();
 
  private:
-  enum class Phase : std::uint8_t { idle, finishing, shipping, released };
+  enum class Phase : std::uint8_t { idle, finishing, shipping, released, replaced };
 
   Result<std::string> choose_standby(ByteView name) const;
+  bool has_left() const { return phase_ == Phase::released || phase_ == Phase::replaced; }
   bool is_late() const { return parts_.clock.now >= deadline_; }
   void enter(Phase phase, Duration limit);
   void finish(const Answer& answer);

@@ -300,6 +300,8 @@ BOOST_AUTO_TEST_CASE(a_switchover_keeps_even_local_commits) {
   write(first, Durability::local);
   const Instant began = world.now();
   BOOST_REQUIRE(!switch_over(first, "b"));
+  // The old node has not started anew yet, and must not pass for the one that serves.
+  BOOST_TEST(stands_by(first));
   BOOST_REQUIRE(serves(chosen));
   BOOST_TEST((world.now() - began < 300ms));
   expect_all_rows(chosen);
