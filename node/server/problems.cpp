@@ -230,7 +230,8 @@ std::vector<Problem> protection_gaps(const EngineView& engine) {
   const auto& backup = engine.backups.newest();
   if (engine.backups.is_silent()) {
     all.push_back(silent_daemon(Problem::Kind::backupd_silent));
-    all.back().clients = "a page that must be rebuilt waits; other work goes on";
+    all.back().clients = "a page that must be rebuilt waits";
+    if (!engine.lease.is_lapsed(engine.clock.now)) all.back().clients += "; other work goes on";
   } else if (const std::optional<Error> problem = engine.backups.problem()) {
     all.push_back({problem->message});
   } else if (!backup) {

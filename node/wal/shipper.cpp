@@ -99,13 +99,13 @@ void Shipper::stand_in(std::vector<Bytes>& requests, Instant now) {
 void Shipper::ship(std::vector<Bytes>& requests, Instant now) {
   if (now - last_heard_ > kAnswerLimit && (attached_ || !state_.problem)) {
     start_over(ArchiveState::silence());
-    // With this record, a node that crashes while the archiver is away can start without asking it. The save
-    // may have taken effect even if it fails, so the record is cleared in either case.
-    if (!std::exchange(is_unshipped_saved_, true))
-      static_cast<void>(control_.save_unshipped_from(unshipped_from_));
   } else if (!unanswered_.empty() && now - last_progress_ > kAnswerLimit) {
     start_over({Errc::unavailable, "the archiver is slow to take the log; see its log file"});
   }
+  // With this record, a node that crashes while the archiver is away can start without asking the archiver.
+  // The save may take effect even if it fails, so the next attach clears the record in either case.
+  if (!attached_ && now - last_heard_ > kAnswerLimit && !std::exchange(is_unshipped_saved_, true))
+    static_cast<void>(control_.save_unshipped_from(unshipped_from_));
 
   // Commits may be waiting only to hear that the archiver's probation is over.
   const bool is_uncounted = state_.durable > stand_in_.copied();
