@@ -95,7 +95,7 @@ class StorageActor {
   void on(Tick&) {
     post_after(context_.storage, kTick, Tick{});
     ++ticks_;
-    if (ticks_ % kTicksBetweenPulses == 0 && !engine_.is_log_silent()) post(outlets_->lease, Pulse{});
+    if (ticks_ % kTicksBetweenPulses == 0 && !engine_.should_give_way()) post(outlets_->lease, Pulse{});
     if (relaunch_at_ && ticks_ >= *relaunch_at_) return context_.relaunch.again(note_.encode());
     if (!has_begun()) return;
     watch_log_disk();

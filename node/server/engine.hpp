@@ -61,8 +61,12 @@ class Engine {
   bool is_restoring() const { return restore_.is_restoring(); }
   const LeaseState& lease() const { return durability_.lease(); }
   std::uint64_t log_silent_ticks() const { return log_.silent_ticks(); }
-  // Whether the log writer has left a batch unanswered for far longer than a sync should take.
-  bool is_log_silent() const { return log_.silent_ticks() >= kTicksPerSecond; }
+  // Whether a standby would serve better, if this lasts: the log writer has left a batch unanswered for far
+  // longer than a sync should take, or no folder takes a data file. A node without a data file still serves
+  // from its pool, so it gives way only to a takeover that can succeed.
+  bool should_give_way() const {
+    return log_.silent_ticks() >= kTicksPerSecond || (device_.no_spare() && is_ready_for_takeover(view_));
+  }
 
  private:
   // The work of a command that runs in a transaction.

@@ -215,9 +215,8 @@ void add_transaction_problems(const EngineView& engine, std::vector<Problem>& al
   }
 }
 
-}  // namespace
-
-std::vector<Problem> protection_gaps(const EngineView& engine) {
+// What is wrong with the daemons, or with what they hold.
+std::vector<Problem> daemon_gaps(const EngineView& engine) {
   std::vector<Problem> all;
   if (engine.archive.problem) all.push_back(archiver_problem(engine, *engine.archive.problem));
 
@@ -244,6 +243,18 @@ std::vector<Problem> protection_gaps(const EngineView& engine) {
   if (const auto& problem = engine.restore.problem())
     all.push_back({problem->message, "a request that needs those pages fails", kPutBackFiles, true});
   add_standing_problems(engine, all);
+  return all;
+}
+
+}  // namespace
+
+bool is_ready_for_takeover(const EngineView& engine) {
+  return std::ranges::all_of(engine.lease.daemons, &LeaseState::Daemon::answers) &&
+         daemon_gaps(engine).empty();
+}
+
+std::vector<Problem> protection_gaps(const EngineView& engine) {
+  std::vector<Problem> all = daemon_gaps(engine);
   if (engine.lease.is_lapsed(engine.clock.now)) all.push_back(lapsed_lease(engine.lease));
   return all;
 }

@@ -68,6 +68,8 @@ std::vector<Problem> problems_of(const EngineView& engine);
 // The problems for which losing the data file now would lose data, or stop the database. Without any, the
 // database is *protected*.
 std::vector<Problem> protection_gaps(const EngineView& engine);
+// Whether both daemons answer, and together hold all that another node would need.
+bool is_ready_for_takeover(const EngineView& engine);
 // Why the loss of one process, disk or host could now lose a commit, or stop service until an operator acts.
 std::vector<std::string> survival_gaps(const EngineView& engine);
 Placement placement_of(const EngineView& engine);

@@ -129,30 +129,24 @@ void Shipper::ship(std::vector<Bytes>& requests, Instant now) {
 }
 
 void Shipper::on_backupd_reply(const Bytes& message, Instant now) {
-  if (const auto end = stand_in_.on_reply(message, unshipped_from_, now))
-    note_lost_commits("backupd's stand-in log", *end);
+  halt_unless(stand_in_.on_reply(message, unshipped_from_, now));
 }
 
-void Shipper::note_lost_commits(const char* holder, Lsn end) {
-  halt_reason_ =
-      fail(Errc::corrupt,
-           "{} reaches LSN {}, but this log was shipped only up to {}: it has lost commits, or is an "
-           "old copy. To go on from the archive, move the log folder away and run `regrow up DIR "
-           "--takeover`",
-           holder, end.value, unshipped_from_.value)
-          .value();
+void Shipper::halt_unless(const Status& is_own_log) {
+  if (!is_own_log) halt_reason_ = is_own_log.error();
 }
 
 void Shipper::on_reply(const Bytes& message, Instant now) {
   const archiver::Reply reply = archiver::decode_reply(message);
   if (reply.is_garbled) return start_over(*reply.error());
   last_heard_ = now;
+  if (const Error* error = reply.error()) halt_unless(check_not_diverged(*error));
   if (reply.id < round_begins_) return;
   if (const Error* error = reply.error()) return start_over(on_refusal(*error));
   if (const auto* archives = std::get_if<archiver::Archives>(&reply.body)) return on_status(*archives);
   const auto* end = std::get_if<Lsn>(&reply.body);
   if (end == nullptr) return;
-  if (*end > unshipped_from_) return note_lost_commits("the archive", *end);
+  if (*end > unshipped_from_) return halt_unless(lost_commits("the archive", *end, unshipped_from_));
   if (const Status taken = on_end(reply.id, *end, now); !taken) return start_over(taken.error());
   // R15: an archiver on probation may have forgotten that this epoch has ended.
   if (attached_ && (!is_armed_ || (reply.standing && reply.standing->is_copy))) stand_in_.on_archived(*end);

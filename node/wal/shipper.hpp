@@ -61,7 +61,7 @@ class Shipper {
   Result<Bytes> records_from(Lsn start);
   void ship(std::vector<Bytes>& requests, Instant now);
   void stand_in(std::vector<Bytes>& requests, Instant now);
-  void note_lost_commits(const char* holder, Lsn end);
+  void halt_unless(const Status& is_own_log);
   Error on_refusal(const Error& error);
   void on_status(const archiver::Archives& archives);
   Status on_end(std::uint64_t id, Lsn end, Instant now);

@@ -14,6 +14,19 @@ constexpr Duration kBatchAnswerLimit = std::chrono::milliseconds(200);
 
 }  // namespace
 
+Failure lost_commits(const char* holder, Lsn end, Lsn unsent_from) {
+  return fail(Errc::corrupt,
+              "{} reaches LSN {}, but this log was shipped only up to {}: it has lost commits, or is an old "
+              "copy. To go on from the archive, move the log folder away and run `regrow up DIR --takeover`",
+              holder, end.value, unsent_from.value);
+}
+
+Status check_not_diverged(const Error& refusal) {
+  // A batch that was damaged on its way has the same code, and is only sent again.
+  if (refusal.code != Errc::corrupt || refusal.message.find(" differs from ") == std::string::npos) return {};
+  return with_context(refusal, "this node stops, since its log is not the database's");
+}
+
 void StandIn::on_archived(Lsn end) {
   has_heard_archiver_ = true;
   archived_ = std::max(archived_, end);
@@ -76,24 +89,25 @@ Bytes StandIn::send(ByteView records, Instant now) {
       {last_id_, identity_, backupd::StandIn{log, archived_, std::nullopt, limit_bytes_}});
 }
 
-std::optional<Lsn> StandIn::on_reply(const Bytes& message, Lsn unsent_from, Instant now) {
+Status StandIn::on_reply(const Bytes& message, Lsn unsent_from, Instant now) {
   const backupd::Reply reply = backupd::decode_reply(message);
-  if (reply.id < round_begins_) return std::nullopt;
+  if (reply.id < round_begins_) return {};
   if (const Error* error = reply.error()) {
+    REGROW_TRY(check_not_diverged(*error));
     // A gap only means that backupd has dropped log, or has missed a batch. The other two pass as well: the
     // BackupLink registers the database, and the LeaseHolder lifts a fence.
     const bool passes = error->code == Errc::gap || error->code == Errc::not_found || is_transient(*error);
     passes ? ask_again(error->code == Errc::gap ? now : now + kQueryInterval) : give_up(*error, now);
-    return std::nullopt;
+    return {};
   }
   // R15: the log of a backupd that is fenced or on probation may be left out of a takeover.
   if (!reply.standing || reply.standing->epoch != identity_.epoch || !reply.standing->is_copy) {
     if (sent_) ask_again(now + kQueryInterval);
-    return std::nullopt;
+    return {};
   }
 
   const LsnRange held = reply.standing->log_epoch == identity_.epoch ? reply.standing->log : LsnRange{};
-  if (held.end > unsent_from) return held.end;
+  if (held.end > unsent_from) return lost_commits("backupd's stand-in log", held.end, unsent_from);
   copied_ = std::max({copied_, archived_, held.end});
   if (!sent_) sent_ = held.empty() ? archived_ : held.end;
   while (!unanswered_.empty() && unanswered_.front() <= reply.id) {
@@ -101,7 +115,7 @@ std::optional<Lsn> StandIn::on_reply(const Bytes& message, Lsn unsent_from, Inst
     last_progress_ = now;
     problem_.reset();
   }
-  return std::nullopt;
+  return {};
 }
 
 }  // namespace regrow::node

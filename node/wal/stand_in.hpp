@@ -7,6 +7,12 @@
 
 namespace regrow::node {
 
+// These two say why a node must stop whose log is not the one that a daemon holds (R11).
+Failure lost_commits(const char* holder, Lsn end, Lsn unsent_from);
+// Fails if a daemon has refused a batch because it holds other bytes at that LSN. Otherwise the node would go
+// on, and would count that daemon's log as the copy of its own.
+Status check_not_diverged(const Error& refusal);
+
 // Has backupd hold the second copy of the log while the archiver is late (R15). This class decides when
 // backupd stands in, which log it is sent next, and how far that log counts. The Shipper owns it, and
 // supplies the records.
@@ -28,9 +34,9 @@ class StandIn {
   // Call it after each event. `durable` is the end of the node's log. Only armed leases allow a stand-in,
   // since only they make a takeover wait for backupd.
   void advance(Lsn durable, bool is_armed, Instant now);
-  // No daemon can have been sent the log from `unsent_from` on. If backupd has such log, the node has lost
-  // commits, and this gives the end of backupd's log.
-  std::optional<Lsn> on_reply(const Bytes& message, Lsn unsent_from, Instant now);
+  // No daemon can have been sent the log from `unsent_from` on. Fails if backupd has such log, or has other
+  // bytes than the node. The node must then stop.
+  Status on_reply(const Bytes& message, Lsn unsent_from, Instant now);
 
   // The question where backupd's log ends, if that is due.
   std::optional<Bytes> take_query(Instant now);

@@ -95,6 +95,17 @@ BOOST_AUTO_TEST_CASE(a_stand_in_log_beyond_the_nodes_own_stops_the_node) {
   BOOST_TEST((shipper->halt_reason().has_value() && state.copied == Lsn{}));
 }
 
+BOOST_AUTO_TEST_CASE(a_daemon_with_other_bytes_stops_the_node_and_a_damaged_batch_does_not) {
+  archiver_has({});
+  const auto refuse = [&](const char* why) {
+    shipper->on_reply(archiver::encode_reply(archiver_id, Error{Errc::corrupt, why}), now);
+  };
+  refuse("the batch at LSN 0 fails its checksum; send it again");
+  BOOST_TEST(!shipper->halt_reason().has_value());
+  refuse("the batch at LSN 0 differs from the log that is archived there");
+  BOOST_TEST(shipper->halt_reason().has_value());
+}
+
 BOOST_AUTO_TEST_SUITE_END()
 
 }  // namespace regrow::node

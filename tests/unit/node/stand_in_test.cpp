@@ -33,7 +33,7 @@ struct StandingIn {
     return start;
   }
 
-  std::optional<Lsn> answer(LsnRange held, bool is_copy = true, Epoch log_epoch = kIdentity.epoch) {
+  Status answer(LsnRange held, bool is_copy = true, Epoch log_epoch = kIdentity.epoch) {
     const Standing standing{
         .epoch = kIdentity.epoch, .is_copy = is_copy, .log = held, .log_epoch = log_epoch};
     return stand_in.on_reply(backupd::encode_reply(last_id, backupd::Done{}, standing), durable, now);
@@ -105,7 +105,7 @@ BOOST_AUTO_TEST_CASE(a_refusal_is_reported_until_a_batch_is_taken) {
 
 BOOST_AUTO_TEST_CASE(log_that_the_node_never_sent_is_reported_and_not_counted) {
   pass(1s);
-  BOOST_TEST(answer({Lsn{100}, Lsn{151}}).value().value == 151U);
+  BOOST_TEST(!answer({Lsn{100}, Lsn{151}}));
   BOOST_TEST(stand_in.copied().value == 100U);
 }
 

@@ -41,6 +41,11 @@ struct TwoCopies : Rig {
     return engine().report().page_json().find(part) != std::string::npos;
   }
 
+  std::optional<Bytes> ask_backupd(const Bytes& request) override {
+    return backupd::encode_reply(backupd::decode_request(request).id,
+                                 backupd::Listing{{backupd::BackupInfo{}}});
+  }
+
   Lsn archived;
   LeaseState lease{.until = machine.ports().now() + std::chrono::hours(1),
                    .is_wanted = true,
@@ -100,6 +105,22 @@ BOOST_AUTO_TEST_CASE(a_node_without_a_lease_is_not_ready_and_says_what_it_would_
   tell(lease);
   BOOST_TEST((!shows("there is no standby") && shows(R"("standbys_up":1)") && shows(R"("lease_lapsed":1)")));
   BOOST_TEST(engine().report().ready.error().message.find("has no lease") != std::string::npos);
+}
+
+BOOST_AUTO_TEST_CASE(a_node_without_a_folder_for_its_data_gives_way_only_if_a_takeover_can_succeed) {
+  lease.daemons[0] = lease.daemons[1];
+  tell(lease);
+  tick(2);
+  engine().on(ArchiveState{{}, log_end()});
+  BOOST_TEST(!engine().should_give_way());
+  engine().device().on_given_up("it is on fire");
+  engine().device().on_no_spare({Errc::unavailable, "no folder can hold the data file"});
+  BOOST_TEST(engine().should_give_way());
+  lease.until = Instant::min();
+  tell(lease);
+  BOOST_TEST(engine().should_give_way());
+  stand_in();
+  BOOST_TEST(!engine().should_give_way());
 }
 
 BOOST_AUTO_TEST_SUITE_END()
