@@ -60,8 +60,8 @@ Status Connection::check_node(const Bytes& reply) {
   const Result<NodeIdentity> node = read_node_identity(reply);
   if (!node) return fail(node.error().code, "refuses this client: {}", node.error().message);
   if (!node->serves) {
-    return fail(Errc::unavailable, "is a standby, and does not serve{}{}",
-                node->why_not_serving.empty() ? "" : ": ", node->why_not_serving);
+    return fail(Errc::unavailable, "does not serve: {}",
+                node->why_not_serving.empty() ? "it is a standby" : node->why_not_serving);
   }
   const std::string database = fmt::format("{:016x}", node->identity.database.value);
   if (!options_.database.empty() && ::strcasecmp(database.c_str(), options_.database.c_str()) != 0) {

@@ -316,7 +316,7 @@ class Starter {
           reason, paths_.location());
     }
     has_serving_node_ = false;
-    note("The node was replaced, and is a standby: {}", reason);
+    note("The node was replaced, and does not serve: {}", reason);
     return {};
   }
 

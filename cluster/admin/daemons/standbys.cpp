@@ -4,6 +4,7 @@
 #include <thread>
 
 #include "cluster/admin/daemons/local_cluster.hpp"
+#include "cluster/admin/folder/daemon_folders.hpp"
 #include "cluster/admin/folder/free_ports.hpp"
 #include "cluster/admin/folder/ownership.hpp"
 #include "cluster/admin/folder/standby_files.hpp"
@@ -80,10 +81,14 @@ Status drop_standby(const Cluster& before, const std::string& name) {
                 quoted_text(name));
   }
   const Result<client::NodeStatus> serving = cluster.ask_node();
-  if (serving && serving->name == name)
+  // Just after a takeover, the old node may answer first. So the standby's own word counts too.
+  const Result<client::NodeIdentity> itself = cluster.only(*standby).ask_identity();
+  if ((serving && serving->name == name) || (itself && itself->serves))
     return fail(Errc::invalid_argument, "{} is the node that serves; run `regrow switchover` first", name);
-  if (!serving && holds_live_log(cluster.paths, name)) {
-    return fail(Errc::unavailable, "{} has a log, and no other node serves; run `regrow up {}` first", name,
+  // From its files alone, a node that has just taken over cannot be told from a standby.
+  if (!serving && !is_empty_folder(cluster.only(*standby).settings.node.log_dir)) {
+    return fail(Errc::unavailable,
+                "{} may have the database, and no other node serves; run `regrow up {}` first", name,
                 cluster.paths.location());
   }
 
@@ -137,6 +142,13 @@ Result<client::NodeStatus> switch_over(const Cluster& cluster, const std::string
   // The answer is often lost, since the connection moves to the new node. The epoch tells all the same.
   if (!handed && handed.error().code != Errc::commit_unknown) return Failure(handed.error());
   Result<client::NodeStatus> after = node.status();
+  // Once the old node has said that it is replaced, only the connection can be behind.
+  const client::Instant deadline = client::Clock::now() + kNoticeWait;
+  while (handed && after && after->identity.epoch <= before.identity.epoch &&
+         client::Clock::now() < deadline) {
+    std::this_thread::sleep_for(10ms);
+    after = node.status();
+  }
   if (!after && handed) {
     return with_context(after.error(),
                         "the node has handed over, but its successor is not found; name that with --nodes");

@@ -29,11 +29,10 @@ bool is_empty_folder(const fs::path& folder) {
 }
 
 bool lacks_log(const Settings::Node& node) {
-  const auto is_log = [](const fs::path& file) { return file.extension() == ".wal"; };
   const auto is_moved_log = [&](const fs::path& folder) {
     std::error_code ignored;
     return folder.filename().native().starts_with("log-") && fs::is_directory(folder, ignored) &&
-           holds(folder, is_log);
+           holds(folder, is_part_of_log);
   };
   const auto data_folders_hold = [&](const auto& matches) {
     const auto holds_it = [&](const std::string& folder) { return holds(folder, matches); };
@@ -44,7 +43,7 @@ bool lacks_log(const Settings::Node& node) {
   };
   const auto is_data = [](const fs::path& file) { return file.extension() == ".db"; };
 
-  if (holds(node.log_dir, is_log)) return false;
+  if (holds(node.log_dir, is_part_of_log)) return false;
   // After a failure of its log disk, a node keeps its log in a folder beside its data files.
   if (data_folders_hold(is_moved_log)) return false;
   return is_empty_folder(node.log_dir) || holds(node.log_dir, is_standby_mark) || !data_folders_hold(is_data);

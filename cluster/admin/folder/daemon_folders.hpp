@@ -10,6 +10,12 @@ namespace regrow::cli {
 // that names the folder's owner.
 bool is_empty_folder(const std::filesystem::path& folder);
 
+// Whether this is a file of a node's log. Until its first write, a log has only the files that it keeps in
+// reserve.
+inline bool is_part_of_log(const std::filesystem::path& file) {
+  return file.extension() == ".wal" || file.extension() == ".free";
+}
+
 // Whether the node has no log: its log folder is empty, is a standby's, or holds only what a takeover that
 // was cut short leaves behind.
 bool lacks_log(const Settings::Node& node);

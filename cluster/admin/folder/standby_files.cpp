@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "cluster/admin/folder/addresses.hpp"
+#include "cluster/admin/folder/daemon_folders.hpp"
 #include "cluster/admin/folder/free_ports.hpp"
 #include "cluster/admin/folder/init.hpp"
 #include "cluster/admin/folder/keys.hpp"
@@ -121,7 +122,7 @@ bool holds_live_log(const ClusterPaths& paths, const std::string& name) {
   fs::recursive_directory_iterator entry(paths.of_standby(name).standby_folder(),
                                          fs::directory_options::follow_directory_symlink, error);
   for (; !error && entry != fs::recursive_directory_iterator(); entry.increment(error)) {
-    if (entry->path().extension() == ".wal") return true;
+    if (is_part_of_log(entry->path())) return true;
     const std::string file = entry->path().filename();
     if (file.starts_with("replaced-") && !file.ends_with("-keep")) entry.disable_recursion_pending();
   }
