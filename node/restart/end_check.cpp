@@ -7,6 +7,8 @@ namespace {
 
 // For an archiver whose answer is welcome, but not needed. The storage actor then waits for it once more.
 constexpr Duration kMoment = std::chrono::milliseconds(250);
+// Without the archiver's word, a replaced node must keep its log for good.
+constexpr Duration kTimeToJudgeLog = std::chrono::seconds(2);
 // More than any batch or log file. A log that lacks more is an old copy, whose node may be running elsewhere.
 constexpr std::uint64_t kMostFetchedBytes = 32 * kMiB;
 
@@ -20,7 +22,7 @@ EndCheck::EndCheck(const ControlState& state, LogEnd found, bool seems_replaced,
       seems_replaced_(seems_replaced),
       found_end_(found.lsn),
       patient_until_(now + kMoment),
-      may_be_only_copy_(!state.is_armed) {
+      is_armed_(state.is_armed) {
   const bool is_whole = state.stopped_at == found.lsn && !found.is_torn;
   const bool may_be_archived = !is_whole && state.unshipped_from.value_or(Lsn::max()) > found.lsn;
   archiver_.is_needed = may_be_archived && (state.is_armed || found.is_torn);
@@ -34,6 +36,8 @@ EndCheck::EndCheck(const ControlState& state, LogEnd found, bool seems_replaced,
 std::string EndCheck::delay() const {
   const bool awaits_backupd =
       is_asking(DaemonRole::backupd) && !(archiver_.is_needed && is_asking(DaemonRole::archiver));
+  if (lease_seen_ && !is_fetching_)
+    return "its log lacks its end, and it waits until no other node holds the lease";
   if (seems_replaced_) return "it is asking the archiver and backupd whether it has been replaced";
   return fmt::format("it waits for {}, which may hold commits that the end of its own log has lost",
                      name_of(awaits_backupd ? DaemonRole::backupd : DaemonRole::archiver));
@@ -61,9 +65,13 @@ Status EndCheck::on(archiver::Reply& reply) {
                           archive.takeover_id != takeover_id_;
     if (is_rival || archive.identity.epoch > identity_.epoch) {
       is_replaced_ = true;
-      may_be_only_copy_ = may_be_only_copy_ || is_rival || (archive.takeover_id & kMayLackCommitsBit) != 0;
+      // R15: the log is of no value only if every takeover since is known to have kept all commits.
+      may_be_only_copy_ = !is_armed_ || is_rival || archive.identity.epoch != identity_.epoch + 1 ||
+                          (archive.takeover_id & kMayLackCommitsBit) != 0;
     } else if (archive.identity == identity_) {
       archiver_.end = archive.durable_lsn;
+      archiver_.has_lease_out = archive.standing.wait_ms > 0;
+      lease_ = std::max<Duration>(lease_, std::chrono::milliseconds(archive.standing.length_ms));
     }
   }
   return advance();
@@ -81,7 +89,12 @@ Status EndCheck::on(backupd::Reply& reply) {
   if (is_fetching_) return on_log(reply.take<RawLog>("backupd"));
   backupd_.has_answered = true;
   const Standing standing = reply.standing.value_or(Standing{});
-  is_replaced_ = is_replaced_ || standing.epoch > identity_.epoch;
+  if (standing.epoch > identity_.epoch) {
+    is_replaced_ = true;
+    patient_until_ = now() + kTimeToJudgeLog;
+  }
+  backupd_.has_lease_out = standing.wait_ms > 0;
+  lease_ = std::max<Duration>(lease_, std::chrono::milliseconds(standing.length_ms));
   const bool has_log = standing.log_epoch == identity_.epoch;
   if (has_log) backupd_.end = standing.log.end;
   // A takeover that was then voided may have moved the stand-in log into the archive. Only a backupd that
@@ -102,6 +115,24 @@ Status EndCheck::on_log(Result<RawLog> log) {
   fetched_.emplace_back(log->records);
   end_ = log->end();
   return advance();
+}
+
+// R14: a copy of a running node's folders lacks the end of the log too. Only its original renews a lease.
+Status EndCheck::await_lapse() {
+  if (!lease_seen_) lease_seen_ = now();
+  if (now() - *lease_seen_ > 2 * lease_ + kAnswerLimit) {
+    return fail(
+        Errc::busy,
+        "another node holds the lease of this log's epoch, and has gone further, so this log is a copy. "
+        "For a standby, use empty folders");
+  }
+  for (const DaemonRole role : {DaemonRole::archiver, DaemonRole::backupd}) {
+    Holder& daemon = role == DaemonRole::archiver ? archiver_ : backupd_;
+    if (!daemon.has_lease_out) continue;
+    daemon = {.is_needed = true};
+    ask_again(role, {});
+  }
+  return {};
 }
 
 Status EndCheck::advance() {
@@ -129,6 +160,8 @@ Status EndCheck::advance() {
         "--takeover`",
         wanted.value);
   }
+  if (!is_fetching_ && end_ < wanted && (archiver_.has_lease_out || backupd_.has_lease_out))
+    return await_lapse();
   is_fetching_ = true;
   is_done_ = end_ >= wanted;
   forget_questions();

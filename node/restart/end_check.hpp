@@ -28,7 +28,7 @@ class EndCheck final : public Inquiry {
 
   // The results. If another node has taken over, there is nothing to fetch.
   bool is_replaced() const { return is_replaced_; }
-  // Whether a replaced node's log is known to be able to hold commits that the new epoch lacks.
+  // Whether a replaced node's log may hold acknowledged commits that the database now lacks.
   bool may_be_only_copy() const { return may_be_only_copy_; }
   // Whole groups that continue the node's log.
   const std::vector<Bytes>& fetched() const { return fetched_; }
@@ -37,6 +37,7 @@ class EndCheck final : public Inquiry {
   struct Holder {
     bool is_needed = false;
     bool has_answered = false;
+    bool has_lease_out = false;
     Lsn end;  // Of its log of this epoch.
   };
 
@@ -46,6 +47,7 @@ class EndCheck final : public Inquiry {
   Status on_log(Result<RawLog> log);
   Status on_refusal(DaemonRole daemon, const Error& error);
   Status advance();
+  Status await_lapse();
 
   Identity identity_;
   std::uint64_t takeover_id_;
@@ -54,12 +56,15 @@ class EndCheck final : public Inquiry {
   Lsn found_end_;
   Lsn end_ = found_end_;  // With what has been fetched.
   Instant patient_until_;
+  Duration lease_{0};                  // The longest that a daemon has reported.
+  std::optional<Instant> lease_seen_;  // When the fetch first had to wait for a lease to lapse.
   Holder archiver_;
   Holder backupd_;
   bool is_fetching_ = false;
   std::vector<Bytes> fetched_;
   bool is_replaced_ = false;
-  bool may_be_only_copy_;
+  bool is_armed_;
+  bool may_be_only_copy_ = true;
   bool is_done_ = false;
 };
 

@@ -146,19 +146,21 @@ Result<LogHome> open_home(Settings settings, Ports& ports, const std::string& fo
 
 // R9: the failed folder is not touched again, so it can hang without harm.
 Result<LogHome> leave_failed_disk(const Settings& settings, Ports& ports, const RelaunchNote& note) {
-  // If the data file has gone with the log, somebody may be deleting the cluster, which a new folder would
-  // outlast.
-  const auto has_files = [&](const std::string& folder) { return !names_in(ports.disk(), folder).empty(); };
-  if (std::ranges::any_of(data_folders(settings), has_files)) {
-    for (const std::string& folder : fallback_folders(settings)) {
-      if (folder == note.log_folder || !ports.disk().make_folder(folder) ||
-          !mark_as_standby(ports.disk(), folder, note.database))
-        continue;
-      Result<LogHome> home = open_home(settings, ports, folder);
-      if (!home || home->has_log()) continue;
-      log::warning("the node's log is in {} from now on", folder);
-      return home;
-    }
+  // If the data file has been deleted with the log, somebody may be deleting the cluster, which a new folder
+  // would outlast. Then only a folder that is still there will do.
+  const auto is_emptied = [&](const std::string& folder) {
+    const Result<std::vector<std::string>> names = ports.disk().list(folder);
+    return names ? names->empty() : names.error().code == Errc::not_found;
+  };
+  for (const std::string& folder : fallback_folders(settings)) {
+    if (folder == note.log_folder) continue;
+    if (!ports.disk().list(folder_of(folder)) && std::ranges::all_of(data_folders(settings), is_emptied))
+      continue;
+    if (!ports.disk().make_folder(folder) || !mark_as_standby(ports.disk(), folder, note.database)) continue;
+    Result<LogHome> home = open_home(settings, ports, folder);
+    if (!home || home->has_log()) continue;
+    log::warning("the node's log is in {} from now on", folder);
+    return home;
   }
   return fail(Errc::io,
               "the log disk has failed, and no other folder can take the place of {}. If its files are lost, "

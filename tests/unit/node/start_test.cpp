@@ -214,9 +214,21 @@ BOOST_FIXTURE_TEST_CASE(a_node_counts_as_replaced_only_on_evidence, CheckedEnd) 
   BOOST_TEST((must(run()) && check->is_replaced() && fetched().empty() && !check->may_be_only_copy()));
   archive->takeover_id = kMayLackCommitsBit;
   BOOST_TEST((must(run()) && check->may_be_only_copy()));
+  archive->takeover_id = 1;
+  archive->identity.epoch = Epoch{4};
+  BOOST_TEST((must(run()) && check->may_be_only_copy()),
+             "the first of the two takeovers may have lost commits");
   archive.reset();
   stand_in->epoch = Epoch{3};
-  BOOST_TEST((must(run()) && check->is_replaced()));
+  BOOST_TEST((must(run()) && check->is_replaced() && check->may_be_only_copy()));
+}
+
+BOOST_FIXTURE_TEST_CASE(a_copy_of_a_running_node_takes_no_log_back, CheckedEnd) {
+  archive_to(150);
+  archive->standing.wait_ms = 900;
+  BOOST_TEST((!run().value_or(false) && fetched().empty()));
+  archive->durable_lsn = Lsn{100};
+  BOOST_TEST(must(run()), "a node that lacks nothing need not outwait its own lease");
 }
 
 BOOST_AUTO_TEST_CASE(a_crash_while_a_log_is_set_aside_loses_none_of_it) {
@@ -272,6 +284,12 @@ BOOST_FIXTURE_TEST_CASE(the_log_moves_off_a_failed_disk_and_is_found_again, Stop
 
   const RelaunchNote again{RelaunchNote::Cause::log_failed, kStarting.database, fallback};
   BOOST_TEST(must(home(again)).settings.node.log_dir.starts_with("/data/log-"));
+}
+
+BOOST_FIXTURE_TEST_CASE(the_log_moves_to_an_empty_spare_if_the_data_disk_has_failed_too, StoppedNode) {
+  for (const char* folder : {"/log", "/data"}) disk.fail_under(folder, Errc::io);
+  const RelaunchNote failed{RelaunchNote::Cause::log_failed, kStarting.database, "/log"};
+  BOOST_TEST(must(home(failed)).settings.node.log_dir.starts_with("/spare/log-"));
 }
 
 BOOST_FIXTURE_TEST_CASE(no_database_is_created_where_one_has_been, StoppedNode) {
