@@ -18,8 +18,8 @@ regrow_folder(admin/scratch USES cluster_admin_history)
 regrow_folder(transfer/formats USES cluster_terminal)
 regrow_folder(transfer USES cluster_transfer_formats cluster_admin_scratch)
 regrow_folder(shell USES cluster_admin_folder PkgConfig::EDIT)
-regrow_folder(chaos USES cluster_admin_scratch cluster_tpcc PkgConfig::FUSE)
 regrow_folder(bench/base USES cluster_terminal)
+regrow_folder(chaos USES cluster_admin_scratch cluster_bench_base cluster_tpcc PkgConfig::FUSE)
 regrow_folder(cli USES cluster_transfer cluster_shell cluster_chaos cluster_bench_base)
 # These sources touch each byte of an import, and so are fully optimised.
 set_source_files_properties(transfer/formats/json_object.cpp transfer/formats/record.cpp transfer/formats/text.cpp

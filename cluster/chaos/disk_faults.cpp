@@ -16,6 +16,8 @@ namespace {
 template <class Disk, class Use, class... Arguments>
 Result<Injected> with_disk(FaultContext& context, Use use, Arguments... arguments) {
   if (!context.may_mount) return Injected{context.may_mount.error().message, true};
+  if (context.cluster.shape().warehouses > 1)
+    return Injected{"the disk is too small for more than one warehouse", true};
   REGROW_LET(before, context.cluster.status());
   const Settings::Node& folders = context.cluster.settings().node;
   const std::string spare =

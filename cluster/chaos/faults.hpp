@@ -20,6 +20,8 @@ struct FaultContext {
 struct Injected {
   std::string remark;    // What happened, or why the fault was skipped.
   bool skipped = false;  // This host cannot provide the fault.
+  // Set by a fault that has steps before or after it which must not count. Otherwise `survive` sets it.
+  std::optional<Impact> impact;
 };
 
 struct FaultKind {

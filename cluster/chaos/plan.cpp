@@ -31,14 +31,16 @@ std::vector<PlannedFault> make_plan(const std::vector<FaultKind>& kinds, std::si
 }
 
 Result<Injected> survive(TargetCluster& cluster, const PlannedFault& fault, const Status& may_mount) {
-  const std::uint64_t failed_before = cluster.failed_transactions();
+  cluster.take_impact();
   FaultContext context{cluster, Random(fault.seed), may_mount};
   REGROW_LET(injected, fault.kind->inject(context));
   REGROW_TRY(cluster.await_health());
-  const std::uint64_t failed = cluster.failed_transactions() - failed_before;
+  if (!injected.impact) injected.impact = cluster.take_impact();
+  const std::uint64_t failed = injected.impact->failed;
   if (failed == 0) return injected;
   if (fault.kind->clients == FaultKind::Clients::unharmed)
-    return fail(Errc::internal, "{} transactions failed, where none may: {}", failed, cluster.last_error());
+    return fail(Errc::internal, "{} transactions failed, where none may: {}", failed,
+                injected.impact->last_error);
   injected.remark += fmt::format("; {} transactions cut off", failed);
   return injected;
 }

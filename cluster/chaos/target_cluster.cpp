@@ -5,8 +5,10 @@
 #include <csignal>
 #include <thread>
 
+#include "cluster/admin/daemons/standbys.hpp"
 #include "cluster/admin/daemons/tasks.hpp"
 #include "cluster/admin/folder/configuration.hpp"
+#include "cluster/admin/folder/free_ports.hpp"
 #include "cluster/client/deadline.hpp"
 
 namespace regrow::chaos {
@@ -14,7 +16,6 @@ using namespace std::chrono_literals;
 using client::NodeStatus;
 namespace {
 
-constexpr std::chrono::seconds kPatience{60};
 constexpr client::Duration kPollInterval = 10ms;
 constexpr std::uint64_t kLogBetweenBackups = 48 * kMiB;
 
@@ -39,16 +40,17 @@ TargetCluster::~TargetCluster() {
 }
 
 Status TargetCluster::begin(std::uint64_t seed, Durability durability) {
-  // The pool holds a fraction of the data, and runs are cut all the time.
-  REGROW_TRY(adopt(cli::start_cluster(
-      paths_, {.assignments = {"node.buffer_pool=16MiB", "archiver.run_size=8MiB", assignment_of(durability)},
-               .timeout = kPatience})));
+  std::vector<std::string> assignments{assignment_of(durability)};
+  if (!shape_.has_default_settings)
+    assignments.insert(assignments.end(), {"node.buffer_pool=16MiB", "archiver.run_size=8MiB"});
+  REGROW_TRY(adopt(cli::start_cluster(paths_, {.assignments = assignments, .timeout = patience()})));
   REGROW_LET(node, client::Client::connect(
                        settings().node.address,
                        {.timeout = 2s, .connect_timeout = 1s, .standbys_file = paths_.standbys_file()}));
   node_ = node;
-  REGROW_TRY(cli::load_workload(*cluster_, {.warehouses = 1, .seed = seed, .stop = &interrupted_}));
-  workload_.emplace(settings().node.address, paths_.standbys_file(), ledger(), seed);
+  REGROW_TRY(
+      cli::load_workload(*cluster_, {.warehouses = shape_.warehouses, .seed = seed, .stop = &interrupted_}));
+  workload_.emplace(settings().node.address, paths_.standbys_file(), ledger(), shape_.clients, seed);
   return await_health();
 }
 
@@ -78,7 +80,7 @@ Status TargetCluster::signal(Role role, int number) {
 
 Status TargetCluster::kill(Role role) {
   REGROW_TRY(signal(role, SIGKILL));
-  if (!daemons_.extract(role).mapped().wait(kPatience))
+  if (!daemons_.extract(role).mapped().wait(patience()))
     return fail(Errc::timeout, "{} outlives SIGKILL", cli::program_name(role));
   return {};
 }
@@ -87,7 +89,7 @@ Status TargetCluster::restart(cli::Takeover takeover) {
   // A daemon that crashed by itself must not be started again unnoticed.
   REGROW_TRY(check_alive());
   return adopt(
-      cli::start_cluster(paths_, {.timeout = kPatience, .takeover = takeover, .await_protection = false}));
+      cli::start_cluster(paths_, {.timeout = patience(), .takeover = takeover, .await_protection = false}));
 }
 
 Status TargetCluster::set_durability(Durability durability) {
@@ -105,6 +107,37 @@ Status TargetCluster::go_remote() {
   return {};
 }
 
+Status TargetCluster::add_standby(const std::vector<std::string>& assignments) {
+  REGROW_TRY(cli::add_standby(*cluster_, kStandbyName, ""));
+  const cli::ClusterPaths own = paths_.of_standby(kStandbyName);
+  standby_ = own.find_daemon(Role::node);
+  if (!standby_) return fail(Errc::internal, "the standby ended just after it started");
+  if (assignments.empty()) return {};
+
+  // A cluster's folder has no place for one node's settings, so they go on the standby's command line.
+  std::vector<std::string> command = standby_->arguments();
+  for (const std::string& assignment : assignments) command.push_back("--set=" + assignment);
+  REGROW_TRY(cli::stop_node(own));
+  const std::filesystem::path log = own.log_file(Role::node);
+  REGROW_LET(started, cli::Process::spawn(command, {.output = log, .errors = log}));
+  standby_ = started;
+  // For a while, the status may still count on the process that was stopped.
+  REGROW_TRY(await("the standby listens again", [this](const NodeStatus&) {
+    const auto listed = paths_.read_standbys();
+    return listed && !listed->empty() && !cli::is_surely_down(listed->front().address);
+  }));
+  return {};
+}
+
+Status TargetCluster::drop_standby() {
+  REGROW_TRY(check_alive());
+  standby_.reset();
+  return cli::drop_standby(*cluster_, kStandbyName);
+}
+
+// A restore takes longer with more data.
+std::chrono::seconds TargetCluster::patience() const { return 55s + 5s * shape_.warehouses; }
+
 Status TargetCluster::check_alive() {
   if (interrupted_) return fail(Errc::unavailable, "interrupted");
   for (auto& [role, daemon] : daemons_) {
@@ -112,19 +145,22 @@ Status TargetCluster::check_alive() {
     return fail(Errc::internal, "{} ended by itself, with status {}", cli::program_name(role),
                 daemon.exit_status().value_or(0));
   }
+  if (standby_ && !standby_->running())
+    return fail(Errc::internal, "the standby ended by itself, with status {}",
+                standby_->exit_status().value_or(0));
   if (!workload_->has_ended()) return {};
   REGROW_TRY(workload_->finish());
   return fail(Errc::internal, "the workload ended by itself");
 }
 
 Result<NodeStatus> TargetCluster::await(std::string_view what, const Condition& condition) {
-  const client::Instant deadline = client::Clock::now() + kPatience;
+  const client::Instant deadline = client::Clock::now() + patience();
   while (true) {
     REGROW_TRY(check_alive());
     Result<NodeStatus> status = node_->status();
     if (status && condition(*status)) return status;
     if (client::Clock::now() >= deadline) {
-      return fail(Errc::timeout, "gave up after waiting {} s until {}; of the node: {}", kPatience.count(),
+      return fail(Errc::timeout, "gave up after waiting {} s until {}; of the node: {}", patience().count(),
                   what, summary(status));
     }
     std::this_thread::sleep_for(kPollInterval);
@@ -170,7 +206,7 @@ Status TargetCluster::back_up_if_due() {
   REGROW_LET(node, status());
   const std::optional<client::BackupInfo> backup = usable_backup();
   if (!backup) return await_health();
-  if (node.durable_lsn > backup->min_lsn + kLogBetweenBackups) REGROW_TRY(node_->create_backup(kPatience));
+  if (node.durable_lsn > backup->min_lsn + kLogBetweenBackups) REGROW_TRY(node_->create_backup(patience()));
   return {};
 }
 

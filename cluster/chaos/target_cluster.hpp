@@ -13,6 +13,16 @@ namespace regrow::chaos {
 
 using cli::Role;
 
+inline constexpr const char* kStandbyName = "b";
+
+// The size of a run's clusters, and of the load on them.
+struct ClusterShape {
+  int warehouses = 1;
+  int clients = 4;
+  // Otherwise the pool holds a fraction of the data, runs are cut all the time, and durability varies.
+  bool has_default_settings = false;
+};
+
 // What the checks found in one cluster.
 struct Verdict {
   std::uint64_t pages = 0;
@@ -21,15 +31,15 @@ struct Verdict {
   std::string problems;  // A line for each problem. Empty if the data is sound.
 };
 
-// A small local cluster that runs TPC-C, and into which faults are injected. One thread owns and uses it.
+// A local cluster that runs TPC-C, and into which faults are injected. One thread owns and uses it.
 // Every wait fails if a daemon dies that was not killed, if the wait takes too long, or once `interrupted` is
 // set. That flag must outlive this object. Destruction kills the daemons, and leaves the folder.
 class TargetCluster {
  public:
   using Condition = std::function<bool(const client::NodeStatus&)>;
 
-  TargetCluster(const std::string& folder, const std::atomic<bool>& interrupted)
-      : paths_(folder), interrupted_(interrupted) {}
+  TargetCluster(const std::string& folder, ClusterShape shape, const std::atomic<bool>& interrupted)
+      : paths_(folder), shape_(shape), interrupted_(interrupted) {}
   ~TargetCluster();
 
   // Creates and loads the cluster, and starts the workload.
@@ -40,8 +50,8 @@ class TargetCluster {
   const cli::Cluster& folder() const { return *cluster_; }
   const Settings& settings() const { return cluster_->settings; }
   client::Client& node() { return *node_; }
-  std::uint64_t failed_transactions() const { return workload_->errors(); }
-  std::string last_error() const { return workload_->last_error(); }
+  const ClusterShape& shape() const { return shape_; }
+  Impact take_impact() { return workload_->take_impact(); }
 
   Status signal(Role role, int number);
   // Sends SIGKILL, and returns once the daemon has ended.
@@ -51,6 +61,10 @@ class TargetCluster {
   Status set_durability(Durability durability);
   // Sets remote durability, and waits until no acknowledged commit depends on the node's log alone.
   Status go_remote();
+  // Starts the standby kStandbyName, which alone gets these settings, as KEY=VALUE. Role::node still means
+  // the first node.
+  Status add_standby(const std::vector<std::string>& assignments);
+  Status drop_standby();
 
   // Polls the node until its status meets the condition. `what` completes the message "gave up after waiting
   // until ...".
@@ -68,14 +82,17 @@ class TargetCluster {
  private:
   Status adopt(Result<cli::Cluster> started);
   Status check_alive();
+  std::chrono::seconds patience() const;
   // The newest backup, if the archive reaches back to that backup.
   std::optional<client::BackupInfo> usable_backup() const;
   std::filesystem::path ledger() const { return paths_.folder() / "ledger"; }
 
   cli::ClusterPaths paths_;
+  ClusterShape shape_;
   const std::atomic<bool>& interrupted_;
   std::optional<cli::Cluster> cluster_;
   std::map<Role, cli::Process> daemons_;  // The daemons that should be running.
+  std::optional<cli::Process> standby_;
   std::optional<client::Client> node_;
   std::optional<Workload> workload_;
 };

@@ -1,29 +1,39 @@
 #include "cluster/chaos/workload.hpp"
 
+#include <utility>
+
 namespace regrow::chaos {
+using Gap = decltype(Impact::longest_gap);
 
 Workload::Workload(const std::string& address, const std::string& standbys_file,
-                   const std::filesystem::path& ledger, std::uint64_t seed) {
-  constexpr int kClients = 4;
+                   const std::filesystem::path& ledger, int clients, std::uint64_t seed) {
   const auto count = [this](const tpcc::TimelineRow& row) {
     const std::lock_guard lock(mutex_);
-    if (row.errors > 0) last_error_ = row.last_error;
-    errors_ += row.errors;
+    if (row.errors > 0) impact_.last_error = row.last_error;
+    impact_.failed += row.errors;
     if (row.commits > 0 && row.errors == 0) ++good_intervals_;
   };
-  const tpcc::RunOptions options{.clients = kClients,
+  const auto time_gap = [this](std::chrono::microseconds, bool committed) {
+    if (!committed) return;
+    const std::lock_guard lock(mutex_);
+    const auto now = std::chrono::steady_clock::now();
+    impact_.longest_gap = std::max<Gap>(impact_.longest_gap, now - std::exchange(last_commit_, now));
+  };
+  const tpcc::RunOptions options{.clients = clients,
                                  .duration = tpcc::kMaxRunDuration,
                                  .ledger = ledger,
                                  .seed = seed,
                                  .on_interval = count,
                                  .stop = &stop_,
+                                 .on_transaction = time_gap,
                                  .standbys_file = standbys_file};
   result_ = std::async(std::launch::async, tpcc::run, address, options);
 }
 
-std::string Workload::last_error() const {
+Impact Workload::take_impact() {
   const std::lock_guard lock(mutex_);
-  return last_error_;
+  impact_.longest_gap = std::max<Gap>(impact_.longest_gap, std::chrono::steady_clock::now() - last_commit_);
+  return std::exchange(impact_, {});
 }
 
 bool Workload::has_ended() const {

@@ -3,8 +3,8 @@
 #include <memory>
 
 #include "cluster/admin/folder/cluster.hpp"
+#include "cluster/bench/base/link_proxy.hpp"
 #include "cluster/bench/experiments/measurement.hpp"
-#include "cluster/bench/trials/link_proxy.hpp"
 #include "cluster/bench/trials/workspace.hpp"
 
 namespace regrow::bench {

@@ -1,4 +1,4 @@
-#include "cluster/bench/trials/link_proxy.hpp"
+#include "cluster/bench/base/link_proxy.hpp"
 
 #include <arpa/inet.h>
 #include <netinet/tcp.h>
@@ -149,7 +149,13 @@ LinkProxy::LinkProxy(posix::Descriptor listener, std::uint16_t port, const Addre
       port_(port),
       thread_([this, target, shape](const std::stop_token& stop) {
         Relay relay(listener_.get(), target, shape);
-        while (!stop.stop_requested()) relay.step();
+        while (!stop.stop_requested()) {
+          if (is_cut_) {
+            std::this_thread::sleep_for(kLongestSleep);
+          } else {
+            relay.step();
+          }
+        }
       }) {}
 
 Seconds LinkProxy::cpu_time() {
