@@ -109,7 +109,8 @@ Instant Machine::supervise() {
 void Machine::judge_refusal(const Error& reason) {
   last_refusal_ = reason.message;
   journal_.note("{} gives up: {}", name(), reason.message);
-  if (!may_refuse && !is_deposed && !has_met_error_)
+  const bool blames_log_rightly = has_met_log_fault_ && reason.message.starts_with("the log disk has failed");
+  if (!may_refuse && !is_deposed && !blames_log_rightly && !has_met_error_)
     journal_.violate("{} gave up for no good reason: {}", name(), reason.message);
 }
 

@@ -107,13 +107,15 @@ void rot_log(Stage& stage) {
   Machine& node = stage.node();
   node.crash(Machine::Death::power_loss);
   const LogWatcher& log = stage.rules.log_of(node);
-  const std::vector<std::string> files = files_named(node, ".wal");
+  const std::string file = log.newest_file();
   const std::uint64_t blocks = log.last_batch_at() / node::kLogBlockBytes;
-  if (files.empty() || log.end_of(files.back()) != log.durable() || blocks < 2) return;
-  flip_bit(stage, node.disk(), files.back(),
+  if (!node.disk().exists(file) || log.end_of(file) != log.durable() || blocks < 2) return;
+  flip_bit(stage, node.disk(), file,
            node::kLogBlockBytes * (1 + stage.random.below(blocks - 1)) + stage.random.below(24));
-  stage.journal.mark(Mark::log_bit_rot, files.back());
-  stage.journal.require(!node.start(), "R4: the node starts on a damaged log");
+  stage.journal.mark(Mark::log_bit_rot, file);
+  // If the log was in a fallback folder, the node may start as a standby from its first folder.
+  stage.journal.require(!node.start() || node.epoch() != log.epoch(), "R4: the node starts on a damaged log");
+  node.process().kill();
   take_over_in_place(stage);
 }
 

@@ -112,9 +112,9 @@ void strike_in_restore(Stage& stage) {
 }
 
 // `older` is the page as it was some transactions ago.
-void damage_page(Stage& stage, const std::string& path, std::uint64_t offset, const Bytes& older) {
+void damage_page(Stage& stage, MemoryDisk& disk, const std::string& path, std::uint64_t offset,
+                 const Bytes& older) {
   Random& random = stage.random;
-  MemoryDisk& disk = stage.node().disk();
   const Bytes& file = disk.find(path)->contents();
   const auto put = [&](Mark mark, std::size_t at, const Bytes& bytes) {
     stage.journal.mark(mark, fmt::format("page {}", offset / kPageBytes - 1));
@@ -151,7 +151,7 @@ void damage_pages(Stage& stage) {
   stage.run_load(60);
   stage.status.allow_repairs();
   for (const auto& [offset, page] : older) {
-    if (offset / kPageBytes < pages_now()) damage_page(stage, *path, offset, page);
+    if (offset / kPageBytes < pages_now()) damage_page(stage, node.disk(), *path, offset, page);
   }
 }
 
