@@ -160,8 +160,8 @@ class StorageActor {
   void on(Leave& leave) {
     if (relaunch_at_) return;
     const bool has_log_failed = leave.cause == RelaunchNote::Cause::log_failed;
-    // R15: without leases only an operator may take over, since the commits in this log have no other copy.
-    if (!context_.relaunch.again || stopped_ || (has_log_failed && !engine_.lease().is_armed())) {
+    // A node that halts can start on its log again, if the disk recovers. A standby would wait for ever.
+    if (!context_.relaunch.again || stopped_ || (has_log_failed && engine_.needs_own_log())) {
       if (!has_log_failed) return context_.ports.halt(leave.error);
       return context_.ports.halt(
           fail(leave.error.code,
@@ -212,7 +212,8 @@ class StorageActor {
   void watch_log_disk() {
     const LeaseState& lease = engine_.lease();
     const bool has_standby = std::ranges::any_of(lease.standbys, &LeaseState::Standby::is_up);
-    if (engine_.log_silent_ticks() < (has_standby ? kTicksToGiveWay : kTicksToMoveLog) || !lease.is_armed())
+    if (engine_.log_silent_ticks() < (has_standby ? kTicksToGiveWay : kTicksToMoveLog) ||
+        engine_.needs_own_log())
       return;
     const auto is_sound = [](const LeaseState::Daemon& daemon) { return daemon.answers && daemon.is_copy; };
     if (std::ranges::all_of(lease.daemons, is_sound))

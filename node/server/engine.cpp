@@ -206,6 +206,13 @@ Work Engine::advance(UtcTime now) {
   return std::exchange(work_, {});
 }
 
+bool Engine::needs_own_log() const {
+  const auto is_on_probation = [](const LeaseState::Daemon& daemon) { return daemon.is_on_probation; };
+  const std::optional<backupd::BackupInfo>& backup = backups_.newest();
+  return !lease().is_armed() || std::ranges::any_of(lease().daemons, is_on_probation) ||
+         (backup ? backup->min_lsn < archive_.start : !backups_.is_silent());
+}
+
 void Engine::begin_stop() {
   sessions_.abort_all(stopping());
   settler_.fail_all(stopping());

@@ -60,6 +60,8 @@ class Engine {
   std::uint32_t page_count() const { return index_.page_count(); }
   bool is_restoring() const { return restore_.is_restoring(); }
   const LeaseState& lease() const { return durability_.lease(); }
+  // Whether it is known that no standby could take over unaided, so that only this log can go on (R15).
+  bool needs_own_log() const;
   std::uint64_t log_silent_ticks() const { return log_.silent_ticks(); }
   // Whether a standby would serve better, if this lasts: the log writer has left a batch unanswered for far
   // longer than a sync should take, or no folder takes a data file. A node without a data file still serves

@@ -302,7 +302,7 @@ BOOST_AUTO_TEST_CASE(a_switchover_keeps_even_local_commits) {
   BOOST_REQUIRE(!switch_over(first, "b"));
   // The old node has not started anew yet, and must not pass for the one that serves.
   BOOST_TEST(stands_by(first));
-  BOOST_REQUIRE(serves(chosen));
+  BOOST_REQUIRE(serves(chosen) && stands_by(first));
   BOOST_TEST((world.now() - began < 300ms));
   expect_all_rows(chosen);
 
@@ -345,6 +345,22 @@ BOOST_AUTO_TEST_CASE(without_a_standby_it_takes_over_from_itself) {
     expect_all_rows(first);
   }
   BOOST_TEST(!first.process.disk().files_under("/log/replaced-1").empty());
+}
+
+BOOST_AUTO_TEST_CASE(a_node_that_nobody_could_replace_keeps_to_its_log) {
+  backupd.kill();
+  backupd.disk().destroy("/backup");
+  archiver.kill();
+  start_backupd();
+  run_for(3s);
+  first.process.disk().fail_under("/log", Errc::io);
+  run_for(1s);
+  BOOST_TEST(first.process.halt_reason().value().message.starts_with("the log disk has failed"));
+  first.process.disk().heal();
+  start_archiver();
+  first.start();
+  await(first);
+  expect_all_rows(first);
 }
 
 BOOST_AUTO_TEST_SUITE_END()
