@@ -17,9 +17,11 @@ class StandInActor : public Actor<StandInRef> {
     Calls calls = gatherer_.gather(self(), batch);
     if (calls.empty()) return;
     std::vector<const Request*> requests;
+    requests.reserve(calls.size());
     for (const Call& call : calls) requests.push_back(&call.request);
     std::vector<Bytes> replies = service_->serve(requests, *resources_->view.load());
     std::vector<Packet> packets;
+    packets.reserve(calls.size());
     for (std::size_t i = 0; i < calls.size(); ++i)
       packets.push_back(calls[i].reply.pack(std::move(replies[i])));
     calls.front().reply.socket->send(std::move(packets));

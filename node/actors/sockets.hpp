@@ -28,9 +28,9 @@ class Sockets {
   // Replies go to `actor`, as a Message.
   template <class Message, class Ref>
   Result<std::shared_ptr<Socket>> connect(DaemonRole daemon, const Ref& actor) {
-    const auto link = std::make_shared<RedirectableSocket>(
-        network_,
-        [actor](Socket&, std::vector<Packet> packets) { post(actor, Message{std::move(packets)}); });
+    auto link = std::make_shared<RedirectableSocket>(network_, [actor](Socket&, std::vector<Packet> packets) {
+      post(actor, Message{std::move(packets)});
+    });
     REGROW_TRY(link->connect(addresses_[static_cast<std::size_t>(daemon)]));
     links_.emplace_back(daemon, link);
     return link;

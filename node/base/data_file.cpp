@@ -24,7 +24,8 @@ Status DataFile::remove_older(Disk& disk, const std::string& folder, const FileH
         age >= std::pair(current.identity.epoch.value, current.position)) {
       continue;
     }
-    if (Status removed = remove_if_present(disk, folder + "/" + name); !removed) outcome = std::move(removed);
+    if (Status removed = remove_if_present(disk, fmt::format("{}/{}", folder, name)); !removed)
+      outcome = std::move(removed);
   }
   return outcome;
 }

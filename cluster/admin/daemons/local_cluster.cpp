@@ -281,6 +281,7 @@ class Starter {
       return !(takes_over_ && lacks_log(cluster_.settings.node)) && !lacks_log(node.settings.node);
     };
     std::vector<const Cluster*> order;
+    order.reserve(nodes.size());
     for (const Cluster& node : nodes) order.push_back(&node);
     std::ranges::stable_partition(order, [&](const Cluster* node) { return is_early(*node); });
     for (const Cluster* node : order) {

@@ -90,9 +90,9 @@ void Database::run(const std::function<void(Transaction&)>& body, const Transact
   const auto attempt = [&](client::Transaction& begun) -> Status {
     // `body` may keep the Transaction or its tables. So the scope gives the transaction back when `body`
     // ends, however it ends, and those handles then throw.
+    const auto give_back = [&](TransactionScope* used) { begun = std::move(used->transaction); };
     const auto scope = std::make_shared<TransactionScope>(std::move(begun));
     Transaction transaction(scope);
-    const auto give_back = [&](TransactionScope* used) { begun = std::move(used->transaction); };
     const std::unique_ptr<TransactionScope, decltype(give_back)> loan(scope.get(), give_back);
     try {
       body(transaction);
