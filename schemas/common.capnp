@@ -110,7 +110,8 @@ struct Verified {
 #   3. `open` at backupd. The taker must not serve, attach, or save a state from which it would, before this succeeds:
 #      until then only the archiver knows of the new epoch, and the archiver's disk may be lost.
 # After `conditionFailed` or `wrongIdentity` at any step, the taker begins anew, with a new fence. It never pairs a
-# fence with a `lapseId` that it read later. A taker that dies blocks the next for one lease at most.
+# fence with a `lapseId` that it read later. A taker that dies blocks the next for one lease at most, or for four
+# leases after step 3, which is the time that a winner has to start and ask for its lease.
 #
 # Each lease request that the archiver accepts changes its `lapseId`. That voids every attempt under way, even one
 # whose fence backupd has forgotten, and is why the evidence above lets the old node lift a fence.
@@ -144,7 +145,13 @@ struct LeaseRequest {
   # that was acknowledged, and otherwise the end of that. After a start, all the node's log counts as acknowledged.
 
   liftFence @4 :UInt64;      # At backupd, with the evidence: lifts the fence of exactly this attempt.
-  node @5 :Member;           # For status. It may be absent, as on appends.
+
+  node @5 :Member;
+  # It may be absent, as on appends. While a node of another name or address holds a lease here, nothing is accepted:
+  # one of the two runs on a copy of the other's folders.
+
+  pair @6 :UInt64;
+  # A hash of the two addresses at which the node reaches its daemons. The daemon records it before it grants a lease.
 }
 
 struct Release {
@@ -179,7 +186,7 @@ struct Standing {
 
   waitMs @2 :UInt32;
   # Until a takeover may begin, rounded up: the rest of a lease, of one whole lease after the daemon's start, of a
-  # grace time, or of the lease for which a new fence holds off other takers.
+  # grace time, or of the time for which a new fence or a new epoch holds off other takers.
 
   probation @3 :UInt64;      # The probation's id, or 0 if there is none. It changes when the daemon restarts.
   isAccepted @4 :Bool;       # This request asked for a lease, in the current epoch, and met no fence and no release.
@@ -196,6 +203,10 @@ struct Standing {
   # Replies to appends leave these out.
   node @12 :Member;          # The last that asked for a lease since the daemon's start, if any.
   standbys @13 :List(Member);
+
+  pair @14 :UInt64;
+  # Of the last request that was accepted. If the two daemons differ in this, the node may have left one of them for
+  # another, without being able to disarm it. No automatic takeover may begin then.
 }
 
 struct RawLog {

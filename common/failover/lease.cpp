@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "common/format/checksum.hpp"
+
 namespace regrow {
 namespace {
 
@@ -10,6 +12,9 @@ using std::chrono::milliseconds;
 constexpr std::size_t kMaxGrants = 16;
 constexpr std::size_t kMaxReleasedHolders = 16;
 constexpr std::size_t kMaxStandbys = 64;
+// A winner must sync several files before it can ask for a lease. If rivals waited only one lease, two nodes
+// on a slow disk could replace each other for ever.
+constexpr int kLeasesForWinnersStart = 4;
 constexpr Duration kStandbyMemory = std::chrono::seconds(10);
 
 // Rounded up, and 0 for a time that has passed.
@@ -56,6 +61,10 @@ Status Lease::change(const LeaseRecord& next) {
 }
 
 Standing Lease::renew(const LeaseRequest& request, Lsn log_end, Instant now) {
+  const std::uint64_t node =
+      request.node ? checksum(request.node->name, checksum(request.node->address, 0)) : 0;
+  // R14: a node that was started on a copy of the serving node's folders has the same epoch.
+  if (is_held_by_another(node, now)) return standing({}, now);
   if (request.node && fits(*request.node)) node_ = {*request.node, now};
   const Instant until = now + milliseconds(request.length_ms);
   const bool asks = request.length_ms > 0 && !is_released(request.holder);
@@ -71,30 +80,38 @@ Standing Lease::renew(const LeaseRequest& request, Lsn log_end, Instant now) {
   }
   if (asks && !next.is_fenced) {
     next.grace_ms = 0;
+    next.pair = request.pair;
     if (request.end_probation == probation_id_ && log_end >= request.must_reach) next.is_on_probation = false;
   }
   // If the save fails, the old record decides, and the standing shows that. The node will ask again.
   if (next != record_ || sure_length_ms_ < next.length_ms) static_cast<void>(change(next));
 
   const bool is_accepted = asks && !record_.is_fenced;
-  const bool is_granted = is_accepted && !record_.is_on_probation && sure_length_ms_ >= request.length_ms;
+  const bool is_granted = is_accepted && !record_.is_on_probation && sure_length_ms_ >= request.length_ms &&
+                          record_.pair == request.pair;
   if (is_accepted) {
     void_attempts();
     grace_until_ = precedence_.until = {};
   }
-  if (is_granted) grant(request.holder, until, now);
+  if (is_granted) grant({request.holder, until, node}, now);
   Standing answer = standing({}, now);
   answer.is_accepted = is_accepted;
   answer.is_granted = is_granted;
   return answer;
 }
 
-void Lease::grant(std::uint64_t holder, Instant until, Instant now) {
+bool Lease::is_held_by_another(std::uint64_t node, Instant now) const {
+  return node != 0 && std::ranges::any_of(grants_, [&](const Grant& each) {
+           return each.node != 0 && each.node != node && each.until > now;
+         });
+}
+
+void Lease::grant(const Grant& granted, Instant now) {
   std::erase_if(grants_, [&](const Grant& each) { return each.until <= now; });
   if (grants_.size() >= kMaxGrants) grants_ = {{0, granted_until()}};
-  const auto own = std::ranges::find(grants_, holder, &Grant::holder);
-  if (own == grants_.end()) return grants_.push_back({holder, until});
-  own->until = std::max(own->until, until);
+  const auto own = std::ranges::find(grants_, granted.holder, &Grant::holder);
+  if (own == grants_.end()) return grants_.push_back(granted);
+  own->until = std::max(own->until, granted.until);
 }
 
 bool Lease::is_released(std::uint64_t holder) const { return std::ranges::count(released_, holder) > 0; }
@@ -141,7 +158,8 @@ Standing Lease::standing(const Taker& taker, Instant now) const {
           .is_copy = !record_.is_on_probation && !record_.is_fenced,  // R15
           .lapse_id = lapse_id_,
           .attempt = record_.attempt,
-          .is_fenced = record_.is_fenced};
+          .is_fenced = record_.is_fenced,
+          .pair = record_.pair};
 }
 
 Status Lease::note_standby(const Member& standby, Instant now) {
@@ -257,7 +275,7 @@ Status Lease::open(Epoch epoch, std::uint64_t attempt, std::uint64_t takeover_id
   next.epoch = epoch;
   next.is_fenced = false;
   REGROW_TRY(change(next));
-  precedence_.until = now + precedence_.length;  // The winner has yet to ask for its first lease.
+  precedence_.until = now + kLeasesForWinnersStart * precedence_.length;
   return {};
 }
 

@@ -14,12 +14,14 @@ struct LeaseRecord {
   std::uint32_t length_ms = 0;  // No lease that is out lasts longer. 0 if leases are disarmed.
   std::uint32_t grace_ms = 0;   // What the node asked for when it stopped. 0 while a node runs.
 
-  // Only backupd uses the rest. The archiver's epoch is in its control file.
+  // Only backupd uses these five. The archiver's epoch is in its control file.
   Epoch epoch;
   std::uint64_t attempt = 0;      // The highest so far.
   std::uint64_t takeover_id = 0;  // Of that attempt, or 0 once its fence was lifted.
   bool is_fenced = false;
   Range<std::uint64_t> stand_in_files{};  // The serial numbers of the stand-in log's files.
+
+  std::uint64_t pair = 0;  // At both daemons: the hash of the addresses that the node last had for them.
 
   friend bool operator==(const LeaseRecord&, const LeaseRecord&) = default;
 };
@@ -75,6 +77,7 @@ class Lease {
   struct Grant {
     std::uint64_t holder = 0;  // 0 if that is not known, so that no release ends the grant.
     Instant until;
+    std::uint64_t node = 0;  // A hash of its name and address, or 0 if those are not known.
   };
   // Takers of other names wait: for a switchover's successor, or for the taker whose fence is new.
   struct Precedence {
@@ -92,7 +95,8 @@ class Lease {
   Instant lapses_at(const Taker& taker) const;
   Status check_lapsed(const Taker& taker, Instant now) const;
   bool is_released(std::uint64_t holder) const;
-  void grant(std::uint64_t holder, Instant until, Instant now);
+  bool is_held_by_another(std::uint64_t node, Instant now) const;
+  void grant(const Grant& granted, Instant now);
 
   LeaseRecord record_;
   Save save_;

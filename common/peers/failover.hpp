@@ -30,6 +30,7 @@ struct LeaseRequest {
   Lsn must_reach;
   std::uint64_t lift_fence = 0;
   std::optional<Member> node;
+  std::uint64_t pair = 0;
 };
 
 struct Renew {
@@ -69,6 +70,7 @@ struct Standing {
   bool is_fenced = false;
   std::optional<Member> node;
   std::vector<Member> standbys;
+  std::uint64_t pair = 0;
 };
 
 // Answered with a RawLog.

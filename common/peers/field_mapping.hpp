@@ -149,6 +149,7 @@ void map_fields(auto message, MaybeConst<LeaseRequest> auto& lease) {
   REGROW_FIELD(EndProbation, lease.end_probation);
   REGROW_FIELD(MustReachLsn, lease.must_reach);
   REGROW_FIELD(LiftFence, lease.lift_fence);
+  REGROW_FIELD(Pair, lease.pair);
   if (auto* node = present(lease.node, message.hasNode())) REGROW_FIELD(Node, *node);
 }
 
@@ -184,6 +185,7 @@ void map_fields(auto message, MaybeConst<Standing> auto& standing) {
   REGROW_FIELD(IsFenced, standing.is_fenced);
   if (auto* node = present(standing.node, message.hasNode())) REGROW_FIELD(Node, *node);
   REGROW_FIELD(Standbys, standing.standbys);
+  REGROW_FIELD(Pair, standing.pair);
 }
 
 void map_fields(auto message, MaybeConst<RawLog> auto& log) {

@@ -133,6 +133,29 @@ BOOST_AUTO_TEST_CASE(a_release_ends_the_lease_of_its_own_holder_for_good) {
   BOOST_TEST(wait() == 1000U);
 }
 
+BOOST_AUTO_TEST_CASE(a_second_node_of_one_epoch_gets_nothing_while_the_first_holds_a_lease) {
+  const auto renew_as = [&](std::uint64_t holder, const char* address) {
+    return renew({.holder = holder, .length_ms = 1000, .node = Member{"node", address}});
+  };
+  BOOST_TEST(renew_as(1, "tcp://a:1").is_granted);
+  const Standing twin = renew_as(2, "tcp://b:1");
+  BOOST_TEST(!(twin.is_accepted || twin.is_granted));
+  BOOST_TEST(renew_as(3, "tcp://a:1").is_granted);  // The first node, restarted after a kill.
+  now += 1s;
+  BOOST_TEST(renew_as(2, "tcp://b:1").is_granted);
+}
+
+BOOST_AUTO_TEST_CASE(the_pair_of_daemons_is_durable_before_a_lease_is_granted) {
+  BOOST_TEST(renew({.holder = 1, .length_ms = 1000, .pair = 5}).is_granted);
+  const LeaseRequest moved{.holder = 1, .length_ms = 1000, .pair = 6};
+  disk_fails = true;
+  BOOST_TEST(!renew(moved).is_granted);
+  disk_fails = false;
+  BOOST_TEST(renew(moved).is_granted);
+  restart();
+  BOOST_TEST(standing().pair == 6U);
+}
+
 BOOST_AUTO_TEST_CASE(many_holders_do_not_push_a_lease_out_of_memory) {
   renew({1, 5000});
   for (std::uint64_t holder = 2; holder < 100; ++holder) renew({holder, 1000});
@@ -199,7 +222,7 @@ BOOST_AUTO_TEST_CASE(a_taker_that_dies_blocks_the_next_for_one_lease_and_can_nev
   BOOST_TEST(fails_with(lease->open(Epoch{2}, 1, 7, now), Errc::condition_failed));
 
   must(lease->open(Epoch{2}, 2, 8, now));
-  BOOST_TEST(wait() == 1000U);
+  BOOST_TEST(wait() == 4000U);
   restart();
   must(lease->open(Epoch{2}, 2, 8, now));
   BOOST_TEST(fails_with(lease->admit(Epoch{1}), Errc::wrong_identity));
@@ -277,7 +300,7 @@ BOOST_AUTO_TEST_CASE(standbys_are_listed_until_they_fall_silent_or_take_over) {
 
 BOOST_AUTO_TEST_CASE(the_file_has_the_old_or_the_new_record_after_any_crash_and_any_one_bad_bit) {
   const LeaseRecord old{false, 1000, 0, Epoch{1}};
-  const LeaseRecord next{false, 1000, 5, Epoch{2}, 3, 4, true, {6, 7}};
+  const LeaseRecord next{false, 1000, 5, Epoch{2}, 3, 4, true, {6, 7}, 8};
   for (std::uint64_t trial = 0; trial < 40; ++trial) {
     sim::MemoryDisk disk(trial);
     must(write_lease_file(disk, "/leases", kFirst.database, old));
