@@ -174,6 +174,10 @@ Status StandInLog::write_frame(Lsn lsn, ByteView records) {
   REGROW_TRY(file->write(place.offset, frame));
   REGROW_TRY(file->sync());
   if (Status is_there = file->check_path(); !is_there) {
+    // An error that passes must not cost the log that is there.
+    const Result<std::shared_ptr<File>> again =
+        folder_.disk.open(path_of(serials().end - 1), {.read_only = true});
+    if (again || again.error().code != Errc::not_found) return is_there;
     note_loss(is_there.error());
     static_cast<void>(drop_files(files_.size()));
     return is_there;
