@@ -45,6 +45,7 @@ struct LeaseActor {
   }
 
   void on(Redirected& done) {
+    if (done.outcome) lease.on_moved(done.request.daemon, done.request.address);
     lease.rejoin(done.request.daemon);
     post(context.storage, std::move(done));
     advance();
@@ -85,7 +86,8 @@ Status spawn_lease_actor(const Context& context, const Settings& settings, const
                      .length = settings.node.lease,
                      .is_wanted = settings.node.durability == Durability::remote,
                      .is_recorded = restarted.is_armed,
-                     .random = context.ports.random()},
+                     .random = context.ports.random(),
+                     .addresses = {settings.archiver.address, settings.backup.address}},
                     context.ports.now());
   outlets.shared_lease->until = lease.until();
   post(context.storage, lease.state(context.ports.now()));

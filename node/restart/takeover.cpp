@@ -206,6 +206,8 @@ std::string Takeover::find_risk() const {
   if (backupd_.standing.probation != 0) return "backupd is on probation";
   if (archiver_.standing.length_ms == 0 || backupd_.standing.length_ms == 0)
     return "leases are armed at only one daemon";
+  if (archiver_.standing.pair != backupd_.standing.pair)
+    return "the node has last used another archiver or another backupd than these";
   if (archiver_.standing.epoch < backupd_.standing.epoch) return "the archiver lacks the last epoch";
   return "";
 }

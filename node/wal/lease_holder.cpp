@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/format/checksum.hpp"
 #include "common/peers/archive.hpp"
 #include "common/peers/backup.hpp"
 #include "common/telemetry/log.hpp"
@@ -63,6 +64,10 @@ void LeaseHolder::leave(DaemonRole daemon) { ++link(daemon).leavers; }
 bool LeaseHolder::has_left(DaemonRole daemon, Instant now) const {
   const Link& left = link(daemon);
   return !is_armed_ || (left.round.mode == Mode::disarm && left.round.is_confirmed) || !answers(left, now);
+}
+
+void LeaseHolder::on_moved(DaemonRole daemon, std::string address) {
+  start_.addresses.at(static_cast<std::size_t>(daemon)) = std::move(address);
 }
 
 void LeaseHolder::rejoin(DaemonRole daemon) {
@@ -201,6 +206,7 @@ void LeaseHolder::ask(DaemonRole role, Instant now, std::vector<Bytes>& requests
     send(StandingQuery{});
   } else {
     lease.length_ms = ms_of(start_.length);
+    lease.pair = checksum(start_.addresses[0], checksum(start_.addresses[1], 0));
     if (has_evidence(role)) {
       lease.lift_fence = round.obstacle.fence;
       lease.end_probation = round.obstacle.probation;

@@ -31,6 +31,7 @@ class LeaseHolder {
     bool is_wanted = false;    // Durability is remote.
     bool is_recorded = false;  // The control state says that leases are armed.
     std::uint64_t random = 0;
+    std::array<std::string, 2> addresses;  // Of the daemons, by role.
   };
   struct Requests {
     std::vector<Bytes> to_archiver;
@@ -57,6 +58,9 @@ class LeaseHolder {
   void leave(DaemonRole daemon);
   bool has_left(DaemonRole daemon, Instant now) const;
   void rejoin(DaemonRole daemon);
+  // Before rejoin, if the address did change. From then on both daemons record another pair than a daemon
+  // that was left armed, so no standby takes over from that daemon's stale log or lease (R14, R15).
+  void on_moved(DaemonRole daemon, std::string address);
 
   // Call it after each event, and at next_due(). The caller must publish until() before it sends these.
   Requests take_requests(Instant now);

@@ -234,6 +234,14 @@ BOOST_AUTO_TEST_CASE(a_daemon_is_left_once_it_is_disarmed_and_the_other_keeps_th
   BOOST_TEST(last(kArchiver).length_ms == 1000U);
 }
 
+BOOST_AUTO_TEST_CASE(both_daemons_hear_of_a_new_pair_when_one_moves) {
+  const std::uint64_t before = last(kArchiver).pair;
+  BOOST_TEST(last(kBackupd).pair == before);
+  holder->on_moved(kArchiver, "tcp://elsewhere:1");
+  pass(10ms);
+  BOOST_TEST((last(kBackupd).pair != before && last(kBackupd).pair == last(kArchiver).pair));
+}
+
 BOOST_AUTO_TEST_CASE(a_daemon_that_is_gone_can_be_left_too) {
   answer(kBackupd, granted());
   holder->leave(kBackupd);
