@@ -118,7 +118,7 @@ class LeaseHolder {
   void ask(DaemonRole role, Instant now, std::vector<Bytes>& requests);
   std::optional<bool> take_save(Instant now);
 
-  const Start start_;
+  Start start_;
   WantLeases wanted_{start_.is_wanted};
   bool is_armed_ = start_.is_wanted || start_.is_recorded;
   bool is_recorded_ = start_.is_recorded;

@@ -253,6 +253,33 @@ BOOST_AUTO_TEST_CASE(a_standby_neither_creates_a_database_nor_takes_over_a_local
   BOOST_TEST((local.find_server(5s) == nullptr && local.stands_by(standby)));
 }
 
+BOOST_AUTO_TEST_CASE(no_standby_takes_over_from_an_archiver_that_the_node_has_left) {
+  Deployment cluster;
+  cluster.first.process.kill();
+  cluster.archiver.kill();
+  sim::Process& moved = cluster.world.add_process("moved");
+  for (const std::string& path : cluster.archiver.disk().files_under("/archive")) {
+    if (path.find(".lmdb") != path.npos) continue;
+    must(moved.disk().make_folder(path.substr(0, path.rfind('/'))));
+    must(must(moved.disk().open(path, {.create = true}))->write(0, cluster.archiver.disk().contents(path)));
+  }
+  cluster.first.settings.archiver.address = "tcp://moved:1";
+  must(moved.start(archiver::start, cluster.first.settings));
+  cluster.first.start();
+  cluster.await(cluster.first);
+  cluster.run_for(1s);
+  cluster.write(cluster.first);
+
+  cluster.start_archiver();
+  cluster.add_standby("stale");
+  cluster.first.process.kill();
+  BOOST_TEST(!cluster.find_server(5s));
+  cluster.settings.archiver.address = "tcp://moved:1";
+  Host& informed = cluster.add_standby("informed");
+  cluster.await(informed);
+  cluster.expect_all_rows(informed);
+}
+
 BOOST_AUTO_TEST_CASE(a_vanished_last_batch_comes_back_from_the_archiver) {
   write(first);
   first.process.kill();
