@@ -216,7 +216,7 @@ BOOST_AUTO_TEST_CASE(a_taker_may_die_after_any_step) {
     }
     was_cut = !taker.is_done();
     Host& next = cluster.add_standby("next");
-    cluster.await(next, 1500ms);
+    cluster.await(next, was_cut ? 1500ms : 4500ms);  // A winner has four leases to start.
     cluster.expect_all_rows(next);
   }
 }
