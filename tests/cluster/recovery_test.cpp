@@ -194,13 +194,20 @@ BOOST_AUTO_TEST_CASE(a_restore_waits_on_a_full_disk_and_resumes_after_a_crash,
 BOOST_AUTO_TEST_CASE(a_short_chaos_run_passes_and_cleans_up) {
   const std::string kinds =
       "kill-node-in-restore,stop-archiver,spare-lost-in-restore,data-overwritten-while-down,pages-stale,"
-      "log-lost,archive-lost,backups-lost,failover-freeze,failover-from-stand-in,"
-      "disk-eio,disk-full,disk-read-only,disk-hang";
+      "log-lost,archive-lost,backups-lost,disk-eio,disk-full,disk-read-only,disk-hang";
   const std::string output = must_run({"chaos", "--seed", "3", "--only", kinds, "--dir", scratch("chaos")});
-  BOOST_TEST(output.starts_with("seed 3: 14 faults"), output);
+  BOOST_TEST(output.starts_with("seed 3: 12 faults"), output);
   // Chaos passes over the disk faults that the host cannot provide.
-  BOOST_TEST((contains(output, "14 survived, 0 skipped") || !may_mount({})), output);
+  BOOST_TEST((contains(output, "12 survived, 0 skipped") || !may_mount({})), output);
   BOOST_TEST((contains(output, "PASSED") && !contains(output, ": 0 acknowledged")), output);
+  BOOST_TEST(!fs::exists(scratch("chaos")));
+}
+
+BOOST_AUTO_TEST_CASE(a_chaos_run_with_a_standby_passes_and_shows_its_gaps) {
+  const std::string kinds = "failover-freeze,failover-from-stand-in,failover-cut,outage-archiver-emptied";
+  const std::string output = must_run({"chaos", "--seed", "3", "--only", kinds, "--dir", scratch("chaos")});
+  BOOST_TEST((contains(output, "PASSED") && contains(output, "4 survived, 0 skipped")), output);
+  BOOST_TEST((contains(output, " s  gap ") && !contains(output, ": 0 acknowledged")), output);
   BOOST_TEST(!fs::exists(scratch("chaos")));
 }
 
