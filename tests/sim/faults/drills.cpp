@@ -97,6 +97,9 @@ void restore_from_holed_slices(Stage& stage) {
   };
   stage.node().crash(Machine::Death::kill);
   take_over_in_place(stage);
+  // The takeover first waits for the lease to lapse.
+  stage.journal.require(stage.cluster.run_until([&] { return stage.node().is_serving(); }),
+                        "no takeover came");
   stage.run_load(40);
   stage.hold(100ms);
 }
