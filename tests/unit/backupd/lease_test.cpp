@@ -29,7 +29,9 @@ struct LeaseRig {
     lease = std::make_unique<Lease>(saved, save, now, ++starts << 32);
   }
 
-  Standing renew(LeaseRequest request = {1, 1000}, Lsn end = {}) { return lease->renew(request, end, now); }
+  Standing renew(const LeaseRequest& request = {1, 1000}, Lsn end = {}) {
+    return lease->renew(request, end, now);
+  }
   Standing standing(const Taker& taker = kStandby) const { return lease->standing(taker, now); }
   std::uint32_t wait(const Taker& taker = kStandby) const { return standing(taker).wait_ms; }
   Status fence(std::uint64_t attempt, std::uint64_t id = 7, const Taker& taker = kStandby) {

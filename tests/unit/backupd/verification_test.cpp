@@ -32,7 +32,7 @@ BOOST_FIXTURE_TEST_CASE(a_flipped_bit_anywhere_in_any_file_is_named_whatever_the
     do {
       const VerifyStep step =
           must(verify_step(*files, *must(catalog->view()->find(kFirst)), all.cursor, budget));
-      all = {all.files + step.files, all.bytes + step.bytes, step.total_bytes, all.problems, step.cursor};
+      all = {{all.files + step.files, all.bytes + step.bytes, step.total_bytes, all.problems, step.cursor}};
       all.problems.insert(all.problems.end(), step.problems.begin(), step.problems.end());
     } while (!all.cursor.empty());
     BOOST_TEST((all.files == 5U && all.bytes == all.total_bytes));
