@@ -87,6 +87,16 @@ inline Error superseded() {
           "more use: empty their folders"};
 }
 
+// Why a node stops when a comeback has fenced its archiver. That archiver reports a later epoch, but no new
+// takeover. The node cannot stand by: its daemons will never serve again, and its log may have commits that
+// the bucket lacked.
+inline Error cluster_replaced() {
+  return {
+      Errc::wrong_identity,
+      "another cluster has taken over this database from its bucket, so this node stops. To take it back, "
+      "run `regrow up NEWDIR --from URL`"};
+}
+
 inline bool is_superseded(const Error& error) { return error.message == superseded().message; }
 
 // The log readers.

@@ -64,6 +64,7 @@ Status EndCheck::on(archiver::Reply& reply) {
     const bool is_rival = archive.identity == identity_ && takeover_id_ != 0 && archive.takeover_id != 0 &&
                           archive.takeover_id != takeover_id_;
     if (is_rival || archive.identity.epoch > identity_.epoch) {
+      if (archive.takeover_id == takeover_id_) return Failure(cluster_replaced());
       is_replaced_ = true;
       // R15: the log is of no value only if every takeover since is known to have kept all commits.
       may_be_only_copy_ = !is_armed_ || is_rival || archive.identity.epoch != identity_.epoch + 1 ||

@@ -4,12 +4,10 @@
 // state, that folder may hold:
 //
 //   takeover.begun     an operator's takeover has begun here, so a plain start must create no database
-//   standby-ID         the node was replaced or lost its log disk. Without a control state, it is a standby
-//   of
-//                      this database
+//   standby-ID         the node was replaced or lost its log disk. Without a control state, it is a
+//                      standby of this database
 //   replaced-EPOCH/    the log and control state of an epoch that has ended. Only the newest few are kept,
-//   unless
-//                      the name ends in "-keep"
+//                      unless the name ends in "-keep"
 //   replaced-*.begun   those files are being moved there
 //
 // The folder is node.log_dir, until that disk fails. Then the log goes into a *fallback folder*, which is

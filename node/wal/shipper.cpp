@@ -171,7 +171,8 @@ void Shipper::on_status(const archiver::Archives& archives) {
     const std::uint64_t own = folder_.takeover_id;
     const bool is_rival =
         identity == identity_ && own != 0 && archive.takeover_id != 0 && archive.takeover_id != own;
-    if (identity.epoch > identity_.epoch || is_rival) halt_reason_ = superseded();
+    if (identity.epoch > identity_.epoch || is_rival)
+      halt_reason_ = archive.takeover_id == own ? cluster_replaced() : superseded();
     if (identity != identity_ || !attached_) return;
     has_news_ = has_news_ || state_.start != archive.start_lsn;
     state_.start = archive.start_lsn;

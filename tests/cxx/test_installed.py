@@ -160,10 +160,11 @@ def run_through_faults(
         cluster.run("up")
         see_progress()
 
-        # Both at once, while a commit of the example is in the log, and its answer waits for the archiver.
+        # Both at once, while a commit of the example is in the log, and its answer waits for a second copy.
         cluster.run("set", "node.durability=remote")
         data_file = cluster.data_file()
         cluster.kill("archiver")
+        cluster.kill("backupd")
         wait_until(cluster.has_waiting_commit)
         cluster.kill("node")
         data_file.unlink()
