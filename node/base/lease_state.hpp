@@ -19,7 +19,8 @@ struct LeaseState {
     bool is_copy = false;
     bool is_on_probation = false;
     bool is_fenced = false;
-    std::optional<Error> refusal;  // Of the last request, even if `answers` is false.
+    std::optional<Error> refusal;   // Of the last request, even if `answers` is false.
+    bool has_stand_in_log = false;  // Only backupd: it has not yet dropped the log of its last stand-in.
   };
   struct Standby {
     std::string name;
@@ -33,8 +34,8 @@ struct LeaseState {
 
   Instant until = kNoLeaseNeeded;
   std::uint64_t order = 0;  // The last WantLeases that has been taken into account.
-  bool is_wanted =
-      false;  // As that order said. While leases are armed and not wanted, they are being disarmed.
+  // As that order said. While leases are armed and not wanted, they are being disarmed.
+  bool is_wanted = false;
   bool is_given_up = false;           // The node has let the lease go, and asks for no other.
   bool is_released = false;           // Each daemon that answers has confirmed that.
   std::optional<Error> save_failure;  // Why the control state cannot record that leases are armed.

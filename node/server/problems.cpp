@@ -268,7 +268,12 @@ std::vector<std::string> survival_gaps(const EngineView& engine) {
     all.emplace_back("only one daemon renews the lease");
   }
   if (!lease.is_armed()) all.emplace_back("node.durability is local");
-  if (engine.archive.is_standing_in) all.emplace_back("backupd stands in for the archiver");
+  if (engine.archive.is_standing_in) {
+    all.emplace_back("backupd stands in for the archiver");
+  } else if (lease.daemon(DaemonRole::backupd).has_stand_in_log) {
+    // The next stand-in would have to continue that log, with records that the node may have trimmed by now.
+    all.emplace_back("backupd has yet to hear from the archiver that its stand-in log may go");
+  }
   if (std::ranges::none_of(lease.standbys, &LeaseState::Standby::is_up))
     all.emplace_back(lease.standbys.empty() ? "there is no standby" : "no standby is up");
   return all;

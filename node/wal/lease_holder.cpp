@@ -293,6 +293,10 @@ LeaseState LeaseHolder::state(Instant now) const {
     state.daemons[i] = {answers(links_[i], now), standing.is_copy, standing.probation != 0,
                         standing.is_fenced, links_[i].refusal};
   }
+  constexpr auto kBackupd = static_cast<std::size_t>(DaemonRole::backupd);
+  const Standing& at_backupd = links_[kBackupd].standing;
+  state.daemons[kBackupd].has_stand_in_log =
+      at_backupd.log_epoch == start_.identity.epoch && !at_backupd.log.empty();
   return state;
 }
 

@@ -211,6 +211,10 @@ BOOST_FIXTURE_TEST_CASE(a_node_counts_as_replaced_only_on_evidence, CheckedEnd) 
   BOOST_TEST(fails_with(run(false, true), Errc::wrong_identity));
   archive->identity.epoch = Epoch{3};
   archive->durable_lsn = Lsn{200};
+  BOOST_TEST(fails_with(run(), Errc::wrong_identity),
+             "with no new takeover, a comeback has fenced the archiver");
+  BOOST_TEST(!check->is_replaced());
+  archive->takeover_id = 1;
   BOOST_TEST((must(run()) && check->is_replaced() && fetched().empty() && !check->may_be_only_copy()));
   archive->takeover_id = kMayLackCommitsBit;
   BOOST_TEST((must(run()) && check->may_be_only_copy()));
