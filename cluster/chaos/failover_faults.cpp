@@ -68,7 +68,7 @@ Result<Injected> with_standby(TargetCluster& cluster, Wiring wiring, const Strik
   Scene scene{cluster, *links, before};
   REGROW_LET(remark, strike(scene));
   REGROW_LET(after, await_readiness(cluster));
-  const Injected injected{.remark = remark, .impact = cluster.take_impact()};
+  Injected injected{.remark = remark, .impact = cluster.take_impact()};
 
   if (after.name != first_node) {
     REGROW_TRY(cli::switch_over(cluster.folder(), first_node));
