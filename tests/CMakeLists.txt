@@ -65,6 +65,8 @@ foreach(part cluster checks load faults)
   target_compile_options(tests_sim_${part} PRIVATE -O1)
 endforeach()
 add_executable(regrow-sim sim/main.cpp)
+# The linker takes each inline function from the first object that has it, so an unoptimised main would slow all down.
+target_compile_options(regrow-sim PRIVATE -O2)
 target_link_libraries(regrow-sim PRIVATE tests_sim_faults)
 regrow_test(test_sim sim tests_sim_faults)
 add_test(NAME sim_seeds COMMAND regrow-sim --seed 1 --count 300)

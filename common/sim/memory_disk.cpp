@@ -17,6 +17,9 @@ using posix::parent_folder;
 constexpr ByteView kMetadataContents = "The entries of a simulated map are kept beside its file.";
 
 std::string absolute(const std::string& path) {
+  const bool is_normal =
+      path.starts_with('/') && path.find("//") == path.npos && path.find("/.") == path.npos;
+  if (is_normal) return path;
   return (std::filesystem::path("/") / path).lexically_normal();
 }
 
@@ -110,9 +113,11 @@ Result<std::vector<std::string>> MemoryDisk::list(const std::string& folder) {
   const std::string name = full_name(folder);
   REGROW_TRY(gate_->admit(gate_->life(), Access::read, name + "/"));
   REGROW_TRY(check_folder(name));
+  const std::string prefix = name == "/" ? name : name + "/";
   std::vector<std::string> children;
   const auto add_if_child = [&](const std::string& path) {
-    if (path != name && parent_folder(path) == name) children.push_back(path.substr(path.rfind('/') + 1));
+    if (path.size() > prefix.size() && path.starts_with(prefix) && path.find('/', prefix.size()) == path.npos)
+      children.push_back(path.substr(prefix.size()));
   };
   for (const auto& entry : names_) add_if_child(entry.first);
   for (const std::string& path : folders_) add_if_child(path);

@@ -30,6 +30,7 @@ class MemoryNetwork::Endpoint final : public Socket {
         listens(listening),
         receiver(std::make_shared<Network::Receiver>(std::move(on_packets))) {
     host->network_.endpoints_[id] = this;
+    host->network_.activate(*this);
   }
   ~Endpoint() override { shut_down(); }
 
@@ -41,6 +42,7 @@ class MemoryNetwork::Endpoint final : public Socket {
   void close() override { shut_down(); }
 
   bool awaits_connection() const { return !listens && connection.empty() && !host->paused; }
+  bool is_idle() const { return inbox.empty() && (listens || !connection.empty()); }
   bool takes_packets() const { return !paused && !host->paused && !inbox.empty(); }
   bool is_ready(Instant now) const { return takes_packets() && inbox.begin()->first <= now; }
 
@@ -115,22 +117,21 @@ void MemoryNetwork::set_partition(const Host& one, const Host& other, bool apart
 }
 
 void MemoryNetwork::connect_due() {
-  for (const auto& [id, endpoint] : endpoints_) {
+  std::erase_if(active_, std::mem_fn(&Endpoint::is_idle));
+  for (Endpoint* endpoint : active_) {
     if (endpoint->awaits_connection() && endpoint->next_attempt <= now_) try_connect(*endpoint);
   }
 }
 
 std::size_t MemoryNetwork::ready_sockets() const {
-  return std::count_if(endpoints_.begin(), endpoints_.end(),
-                       [this](const auto& entry) { return entry.second->is_ready(now_); });
+  return std::ranges::count_if(active_, [this](const Endpoint* each) { return each->is_ready(now_); });
 }
 
 void MemoryNetwork::deliver(std::size_t ready_index) {
-  const auto chosen = std::find_if(endpoints_.begin(), endpoints_.end(), [&](const auto& entry) {
-    return entry.second->is_ready(now_) && ready_index-- == 0;
-  });
-  REGROW_ASSERT(chosen != endpoints_.end());
-  Endpoint& endpoint = *chosen->second;
+  const auto chosen = std::ranges::find_if(
+      active_, [&](const Endpoint* each) { return each->is_ready(now_) && ready_index-- == 0; });
+  REGROW_ASSERT(chosen != active_.end());
+  Endpoint& endpoint = **chosen;
   trace_.add(endpoint.id);
 
   std::vector<Packet> packets;
@@ -146,7 +147,7 @@ void MemoryNetwork::deliver(std::size_t ready_index) {
 }
 
 Instant MemoryNetwork::next_event(Instant latest) const {
-  for (const auto& [id, endpoint] : endpoints_) {
+  for (const Endpoint* endpoint : active_) {
     if (endpoint->awaits_connection()) latest = std::min(latest, endpoint->next_attempt);
     if (endpoint->takes_packets()) latest = std::min(latest, endpoint->inbox.begin()->first);
   }
@@ -172,6 +173,7 @@ void MemoryNetwork::send(Endpoint& from, Packet packet) {
   Transit transit{from.host->name_, lane.to->host->name_, packet.body};
   if (tap_) tap_(transit);
   if (transit.is_lost) return;
+  activate(*lane.to);
   ++lane.queued;
   lane.last_arrival = std::max(lane.last_arrival, now_ + latency(random_) + transit.delay);
   if (transit.repeat_after) {
@@ -191,6 +193,7 @@ void MemoryNetwork::break_if(const std::function<bool(const Endpoint&, const End
                   [&](const auto& waiting) { return waiting.second.connection == entry.first; });
     caller.inbox.clear();
     caller.connection.clear();
+    activate(caller);
     caller.next_attempt = now_ + random_.between(kReconnectInterval, 2 * kReconnectInterval);
     return true;
   });
@@ -202,6 +205,12 @@ void MemoryNetwork::detach(Endpoint& endpoint) {
   });
   if (endpoint.listens) listeners_.erase(endpoint.address);
   endpoints_.erase(endpoint.id);
+  std::erase(active_, &endpoint);
+}
+
+void MemoryNetwork::activate(Endpoint& endpoint) {
+  const auto place = std::ranges::lower_bound(active_, endpoint.id, {}, &Endpoint::id);
+  if (place == active_.end() || *place != &endpoint) active_.insert(place, &endpoint);
 }
 
 }  // namespace regrow::sim

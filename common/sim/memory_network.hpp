@@ -7,6 +7,7 @@
 #include <set>
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "common/io/ports.hpp"
 #include "common/sim/random.hpp"
@@ -94,12 +95,15 @@ class MemoryNetwork {
   void send(Endpoint& from, Packet packet);
   void break_if(const std::function<bool(const Endpoint& listener, const Endpoint& caller)>& doomed);
   void detach(Endpoint& endpoint);
+  void activate(Endpoint& endpoint);
 
   const Instant& now_;
   Random& random_;
   Trace& trace_;
   std::uint64_t next_id_ = 1;
   std::map<std::uint64_t, Endpoint*> endpoints_;
+  // By id. Each step looks only at these, which include all that have packets or lack a connection.
+  std::vector<Endpoint*> active_;
   std::map<std::string, Endpoint*> listeners_;
   std::map<Peer, Connection> connections_;
   std::set<HostPair> partitions_;

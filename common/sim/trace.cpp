@@ -1,11 +1,13 @@
 #include "common/sim/trace.hpp"
 
-#include <xxhash.h>
+#include "common/format/checksum.hpp"
 
 namespace regrow::sim {
 
-void Trace::add(ByteView bytes) { hash_ = XXH3_64bits_withSeed(bytes.data(), bytes.size(), hash_); }
+void Trace::add(ByteView bytes) { hash_ = checksum(bytes, hash_); }
 
-void Trace::add(std::uint64_t number) { hash_ = XXH3_64bits_withSeed(&number, sizeof number, hash_); }
+void Trace::add(std::uint64_t number) {
+  add(ByteView(reinterpret_cast<const char*>(&number), sizeof number));
+}
 
 }  // namespace regrow::sim
