@@ -53,7 +53,8 @@ bool Switchover::intercept(Request& request) {
   if (phase_ == Phase::idle) return false;
   if (!has_left() && request.is<Heartbeat, GetStatus, SwitchOver>()) return false;
   if (phase_ == Phase::finishing && request.batch().step > 0) return false;
-  held_.push_back(std::move(request));
+  const std::uint64_t deadline = deadline_of(request, parts_.clock.ticks);
+  held_.push_back({std::move(request), deadline});
   return true;
 }
 
@@ -84,7 +85,7 @@ void Switchover::advance() {
                 quoted_text(standby_))
                .value());
   }
-  if (has_left()) turn_away_held();
+  has_left() ? turn_away_held() : expire_held();
 }
 
 void Switchover::on_replaced() {
@@ -102,12 +103,22 @@ void Switchover::finish(const Answer& answer) {
   phase_ = Phase::idle;
 }
 
+// R12: the shipping may take seconds, and a request waits no longer than its deadline.
+void Switchover::expire_held() {
+  std::erase_if(held_, [this](const Held& held) {
+    if (parts_.clock.ticks < held.deadline) return false;
+    reply(parts_.work, held.request,
+          Error{Errc::timeout, "the deadline passed while the node was switching over; try again"});
+    return true;
+  });
+}
+
 void Switchover::turn_away_held() {
   if (held_.empty()) return;
   const StandbyState standby{parts_.settings, parts_.identity,
                              "it is switching over to " + quoted_text(standby_)};
-  for (const Request& request : std::exchange(held_, {}))
-    parts_.work.ungated_replies.push_back(reply_as_standby(standby, request));
+  for (const Held& held : std::exchange(held_, {}))
+    parts_.work.ungated_replies.push_back(reply_as_standby(standby, held.request));
 }
 
 }  // namespace regrow::node

@@ -46,11 +46,17 @@ class Switchover {
  private:
   enum class Phase : std::uint8_t { idle, finishing, shipping, released, replaced };
 
+  struct Held {
+    Request request;
+    std::uint64_t deadline = 0;  // A tick.
+  };
+
   Result<std::string> choose_standby(ByteView name) const;
   bool has_left() const { return phase_ == Phase::released || phase_ == Phase::replaced; }
   bool is_late() const { return parts_.clock.now >= deadline_; }
   void enter(Phase phase, Duration limit);
   void finish(const Answer& answer);
+  void expire_held();
   void turn_away_held();
 
   Parts parts_;
@@ -61,7 +67,7 @@ class Switchover {
   std::string standby_;
   // These wait until the last commit is answered, since a client that is turned away drops its connection.
   // The Gateway bounds their memory.
-  std::vector<Request> held_;
+  std::vector<Held> held_;
 };
 
 }  // namespace regrow::node

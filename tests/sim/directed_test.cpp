@@ -245,6 +245,23 @@ BOOST_AUTO_TEST_CASE(backupd_promises_nothing_from_an_old_status_of_the_archiver
   BOOST_TEST(fails_with(coverage(), Errc::unavailable));
 }
 
+BOOST_AUTO_TEST_CASE(a_request_keeps_its_deadline_while_a_switchover_waits_for_the_archiver) {
+  Settings settings = without_roll_forward();
+  settings.node.durability = Durability::remote;
+  Scene scene(settings);
+  scene.add_standby();
+  scene.await_status("a standby", [](const NodeStatus& now) { return now.survives_next_failure; });
+  scene.archiver().process().pause(true);
+  must(scene.call({.operations = {{Operation::Kind::put, "t", "k", "v"}}, .durability = Durability::local}));
+  WireClient admin(scene.world(), scene.node().address(), [&] { scene.wake(); });
+  admin.send({.kind = Request::Kind::switchover});
+  scene.run_for(10ms);
+  BOOST_TEST(fails_with(scene.put("late", 100ms), Errc::timeout));
+  scene.archiver().process().pause(false);
+  scene.run_for(1s);
+  BOOST_TEST(must(scene.get()) == "v");
+}
+
 // R11, with each of the three witnesses in turn.
 BOOST_AUTO_TEST_CASE(a_blank_node_writes_nothing_where_its_cluster_has_had_a_database) {
   Scene scene;
