@@ -135,7 +135,6 @@ void RuleWatcher::on_call(Machine& machine, const DiskCall& call) {
   if (machine.role() == Role::node) return on_node_call(machine, disk, call);
   // backupd may take an error for the loss of its stand-in log, and then goes on probation.
   if (machine.role() == Role::backupd && machine.has_met_error()) note_stand_in_lost();
-  if (machine.role() == Role::backupd && call.kind == DiskCall::Kind::remove) on_stand_in_call(call);
   if (machine.role() == Role::backupd && !cluster_.has_bucket()) backups_.on_call(call, archived_);
   on_store_call(disk, call);
 }
@@ -235,8 +234,11 @@ void RuleWatcher::on_return(Machine& machine, const DiskCall& call, bool succeed
                   [&](const std::string& name) { return name.substr(0, name.rfind('/') + 1) == path; });
   } else if (call.kind == DiskCall::Kind::sync && machine.role() == Role::archiver) {
     on_archiver_sync(disk, *call.file);
-  } else if (call.kind == DiskCall::Kind::sync && machine.role() == Role::backupd) {
-    on_stand_in_call(call);
+  } else if (call.kind == DiskCall::Kind::sync && path.ends_with(".standin")) {
+    for (StandInWatcher& stand_in : stand_ins_) stand_in.on_synced(*call.file, archived_);
+  } else if (call.kind == DiskCall::Kind::remove && path.ends_with(".standin")) {
+    if (&machine == &cluster_.backupd())
+      stand_ins_[latest_reign_].on_removed(machine.disk(), path, archived_);
   } else if (call.kind == DiskCall::Kind::sync && path.ends_with(".wal")) {
     logs_[disk.reign_in(path)].on_synced(*call.file);
   }
@@ -250,15 +252,6 @@ void RuleWatcher::on_archiver_sync(DiskState& disk, const Inode& file) {
   Lsn& archived = header->origin.parent == DatabaseId{} ? archived_ : archived_of_clones_;
   if (tail) archived = std::max(archived, tail->end);
   if (tail && &archived == &archived_) disk.archived = std::max(disk.archived, tail->end);
-}
-
-void RuleWatcher::on_stand_in_call(const DiskCall& call) {
-  if (!call.path.ends_with(".standin")) return;
-  for (std::size_t reign = 0; reign < stand_ins_.size(); ++reign) {
-    if (call.kind == DiskCall::Kind::sync) stand_ins_[reign].on_synced(*call.file, archived_);
-    if (call.kind == DiskCall::Kind::remove && reign == latest_reign_)
-      stand_ins_[reign].on_removed(call.path, archived_);
-  }
 }
 
 void RuleWatcher::on_packet(const Transit& packet) {
@@ -316,6 +309,11 @@ void RuleWatcher::on_backup_reply(const Transit& packet) {
     const auto standing = reply.getStanding();
     if (standing.getIsGranted())
       disks_.find(packet.to)->second.lease.on_grant(Role::backupd, reply.getId(), cluster_.world().now());
+    const Epoch latest = logs_[latest_reign_].epoch();
+    if (reply.hasStanding() && standing.getProbation() == 0 && Epoch{standing.getEpoch()} == latest) {
+      const Lsn held{Epoch{standing.getLogEpoch()} == latest ? standing.getLog().getToLsn() : 0};
+      stand_ins_[latest_reign_].on_vouched(held, archived_);
+    }
     if (standing.getLogEpoch() == 0) return;
     const Lsn synced = copied(reign_sent_by(packet.to, Epoch{standing.getLogEpoch()}));
     if (Lsn{standing.getLog().getToLsn()} > synced) {

@@ -48,7 +48,7 @@ class RuleWatcher final : private Observer {
   // The next takeover is from the bucket, of which status has promised this much.
   void expect_comeback(Lsn promised) { promised_ = promised; }
 
-  void note_stand_in_lost() { stand_ins_[latest_reign_].forget_files(); }
+  void note_stand_in_lost() { stand_ins_[latest_reign_].allow_loss(); }
 
   // The file is another database's from now on.
   void forbid_writes(Machine& machine, const std::string& path) {
@@ -86,7 +86,6 @@ class RuleWatcher final : private Observer {
                          const Metadata::Change& change);
   void on_store_call(const DiskState& disk, const DiskCall& call);
   void on_archiver_sync(DiskState& disk, const Inode& file);
-  void on_stand_in_call(const DiskCall& call);
   void on_client_reply(const Transit& packet);
   void on_backup_reply(const Transit& packet);
   void on_archive_request(const Transit& packet);

@@ -2,7 +2,7 @@
 
 #include <map>
 
-#include "common/sim/disk_monitor.hpp"
+#include "common/sim/memory_disk.hpp"
 #include "tests/sim/cluster/journal.hpp"
 
 namespace regrow::sim {
@@ -18,22 +18,29 @@ class StandInWatcher {
   Lsn end() const { return end_; }
 
   void on_sent(Lsn lsn, ByteView records);
-  // In these two, `archived` is the most log that the archiver has ever synced.
+  // In these three, `archived` is the most log that the archiver has ever synced.
   void on_synced(const Inode& file, Lsn archived);
-  void on_removed(std::string_view path, Lsn archived);
-  // A fault has damaged backupd's files, so their removal loses nothing.
-  void forget_files() { file_ends_.clear(); }
+  // After the removal of a stand-in file. All log that backupd has vouched for must still have a copy.
+  void on_removed(const MemoryDisk& disk, std::string_view path, Lsn archived);
+  // backupd says that it is not on probation, and that its log of this reign ends at `held`.
+  void on_vouched(Lsn held, Lsn archived);
+  // backupd's disk has had errors or damage. So backupd may give up the log that it has now, but must then be
+  // on probation until the archiver has that log.
+  void allow_loss() { may_be_lost_ = end_; }
 
  private:
   struct Batch {
     Lsn begin;
     Bytes last_bytes;  // backupd may have had the first bytes already.
+    bool was_synced = false;
   };
 
   Journal& journal_;
-  std::map<Lsn, Batch> unsynced_;  // By their ends.
-  std::map<std::string, Lsn, std::less<>> file_ends_;
+  std::map<Lsn, Batch> batches_;  // Beyond the archive, by their ends.
   Lsn end_;
+  Lsn vouched_;  // These three are ends too.
+  Lsn may_be_lost_;
+  Lsn lost_;
 };
 
 }  // namespace regrow::sim
