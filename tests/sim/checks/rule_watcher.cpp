@@ -67,8 +67,12 @@ void RuleWatcher::begin_reign(Reign reign, Epoch epoch) {
   archivers_.push_back(&disks_[cluster_.archiver().name()]);
 }
 
+Lsn RuleWatcher::archived_in(std::size_t reign) const {
+  return std::max(logs_[reign].reign().start, archivers_[reign]->archived);
+}
+
 Lsn RuleWatcher::copied(std::size_t reign) const {
-  return std::max({logs_[reign].reign().start, archivers_[reign]->archived, stand_ins_[reign].end()});
+  return std::max(archived_in(reign), stand_ins_[reign].end());
 }
 
 std::size_t RuleWatcher::reign_sent_by(std::string_view machine, Epoch epoch) const {
@@ -235,10 +239,11 @@ void RuleWatcher::on_return(Machine& machine, const DiskCall& call, bool succeed
   } else if (call.kind == DiskCall::Kind::sync && machine.role() == Role::archiver) {
     on_archiver_sync(disk, *call.file);
   } else if (call.kind == DiskCall::Kind::sync && path.ends_with(".standin")) {
-    for (StandInWatcher& stand_in : stand_ins_) stand_in.on_synced(*call.file, archived_);
+    for (std::size_t reign = 0; reign < stand_ins_.size(); ++reign)
+      stand_ins_[reign].on_synced(*call.file, archived_in(reign));
   } else if (call.kind == DiskCall::Kind::remove && path.ends_with(".standin")) {
     if (&machine == &cluster_.backupd())
-      stand_ins_[latest_reign_].on_removed(machine.disk(), path, archived_);
+      stand_ins_[latest_reign_].on_removed(machine.disk(), path, archived_in(latest_reign_));
   } else if (call.kind == DiskCall::Kind::sync && path.ends_with(".wal")) {
     logs_[disk.reign_in(path)].on_synced(*call.file);
   }
@@ -312,7 +317,7 @@ void RuleWatcher::on_backup_reply(const Transit& packet) {
     const Epoch latest = logs_[latest_reign_].epoch();
     if (reply.hasStanding() && standing.getProbation() == 0 && Epoch{standing.getEpoch()} == latest) {
       const Lsn held{Epoch{standing.getLogEpoch()} == latest ? standing.getLog().getToLsn() : 0};
-      stand_ins_[latest_reign_].on_vouched(held, archived_);
+      stand_ins_[latest_reign_].on_vouched(held, archived_in(latest_reign_));
     }
     if (standing.getLogEpoch() == 0) return;
     const Lsn synced = copied(reign_sent_by(packet.to, Epoch{standing.getLogEpoch()}));

@@ -93,6 +93,8 @@ class RuleWatcher final : private Observer {
   void on_backup_request(const Transit& packet);
 
   void begin_reign(Reign reign, Epoch epoch);
+  // The most log that the reign's archiver has ever held. A comeback may begin below `archived_`.
+  Lsn archived_in(std::size_t reign) const;
   // The reign whose log a machine sends in that epoch. A taker sends the log of another machine.
   std::size_t reign_sent_by(std::string_view machine, Epoch epoch) const;
   bool is_replaced(std::size_t reign) const { return reign >= first_reign_ && reign != latest_reign_; }

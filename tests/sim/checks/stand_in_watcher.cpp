@@ -1,21 +1,29 @@
 #include "tests/sim/checks/stand_in_watcher.hpp"
 
 #include <algorithm>
+#include <cstring>
 
 namespace regrow::sim {
+namespace {
+
+bool has_on_medium(const Inode& file, ByteView bytes) {
+  return memmem(file.medium().data(), file.medium().size(), bytes.data(), bytes.size()) != nullptr;
+}
+
+}  // namespace
 
 void StandInWatcher::on_sent(Lsn lsn, ByteView records) {
-  constexpr std::size_t kTellingBytes = 16;
-  const ByteView last = records.substr(records.size() - std::min(records.size(), kTellingBytes));
-  Batch& batch = batches_.try_emplace(lsn + records.size(), Batch{lsn, Bytes(last)}).first->second;
-  batch.begin = std::min(batch.begin, lsn);
+  Batch& batch = batches_[lsn + records.size()];
+  if (!batch.was_synced && records.size() > batch.records.size()) batch.records = records;
 }
 
 void StandInWatcher::on_synced(const Inode& file, Lsn archived) {
   for (auto& [end, batch] : batches_) {
-    if (end <= end_ || batch.begin > std::max(archived, end_) ||
-        file.medium().rfind(batch.last_bytes) == Bytes::npos)
-      continue;
+    const Lsn known = std::max(archived, end_);
+    if (end <= known || end - known > batch.records.size()) continue;
+    // backupd stores only what it lacked. All of that is looked for, since many batches end alike.
+    batch.records.erase(0, batch.records.size() - (end - known));
+    if (!has_on_medium(file, batch.records)) continue;
     end_ = end;
     batch.was_synced = true;
     journal_.mark(Mark::stood_in);
@@ -26,8 +34,8 @@ void StandInWatcher::on_synced(const Inode& file, Lsn archived) {
 void StandInWatcher::on_removed(const MemoryDisk& disk, std::string_view path, Lsn archived) {
   const std::vector<std::string> files = disk.files_under("/");
   for (const auto& [end, batch] : batches_) {
-    const auto holds_batch = [&disk, &bytes = batch.last_bytes](const std::string& file) {
-      return file.ends_with(".standin") && disk.find(file)->medium().rfind(bytes) != Bytes::npos;
+    const auto holds_batch = [&disk, &bytes = batch.records](const std::string& file) {
+      return file.ends_with(".standin") && has_on_medium(*disk.find(file), bytes);
     };
     if (!batch.was_synced || end <= archived || end > vouched_ || std::ranges::any_of(files, holds_batch))
       continue;

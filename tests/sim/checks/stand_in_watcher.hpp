@@ -30,8 +30,7 @@ class StandInWatcher {
 
  private:
   struct Batch {
-    Lsn begin;
-    Bytes last_bytes;  // backupd may have had the first bytes already.
+    Bytes records;
     bool was_synced = false;
   };
 
