@@ -77,6 +77,11 @@ struct BackupRequest {
     readLog @23 :Common.LsnRange;
     # Answered with `rawLog` from the stand-in log, whose epoch `identity` must have. `gap` if backupd lacks that log,
     # as it does once the archiver has it.
+
+    # These two have a thread of their own too. They carry a hint, which may be lost or old.
+
+    leaveHeat @24 :HeatSummary; # Replaces the database's summary. Answered with `done`.
+    findHeat @25 :Void;         # Answered with `heat`: the database's summary, or else its nearest ancestor's.
   }
 
   # `epochStartLsn` and `archivedLsn` go with `attach`.
@@ -99,6 +104,7 @@ struct BackupReply {
     verified @7 :Common.Verified;
     coverage @12 :Coverage;
     rawLog @13 :Common.RawLog;
+    heat @15 :HeatSummary;
   }
 
   # `disks`, `warnings` and `newestIsUnusable` are in the answer to `attach`.
@@ -186,6 +192,13 @@ struct Images {
   pageCount @2 :UInt32;      # The backup's. Pages from here on did not exist, and have no image.
   blocks @3 :List(Data);     # Image blocks (common/format/image_block.hpp). They may hold other pages too.
   owner @4 :UInt64;          # The database whose id seals `blocks`: this one, or for a clone an ancestor.
+}
+
+struct HeatSummary {
+  # How much each range of 128 pages has been used lately, so that a restore can begin with the hottest.
+  rangesPerLevel @0 :UInt32; # From 1 to 1,024. Each level is the mean of this many adjacent ranges.
+  levels @1 :Data;
+  # At most 32,768 bytes. Each is 0 for no heat, and otherwise 128 + 8 * log2(heat). Ranges beyond them have none.
 }
 
 struct StandIn {

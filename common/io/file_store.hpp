@@ -45,6 +45,9 @@ class FileStore {
   // the file is in the bucket.
   virtual FileStore& uncached() { return *this; }
   bool is_remote() { return &uncached() != this; }
+  // Only advice: these bytes will be read, though not at once. They are downloaded in large pieces, in the
+  // order of the calls, while the bucket has little else to do.
+  virtual void prefetch(const std::string& /*name*/, std::uint64_t /*offset*/, std::size_t /*size*/) {}
   // Call it when a read gave bad bytes. Later reads of the file then bypass any local copy. True if the bad
   // read may have come from a copy, in which case the file itself may be sound.
   virtual bool distrust(const std::string& /*name*/) { return false; }

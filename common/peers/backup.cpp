@@ -1,5 +1,9 @@
 #include "common/peers/backup.hpp"
 
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
 #include "common/base/limits.hpp"
 #include "common/format/checksum.hpp"
 #include "common/peers/field_mapping.hpp"
@@ -53,6 +57,11 @@ void map_fields(auto message, MaybeConst<OpenEpoch> auto& open) {
   if (auto* lease = present(open.lease, message.hasLease())) REGROW_FIELD(Lease, *lease);
 }
 
+void map_fields(auto message, MaybeConst<HeatSummary> auto& heat) {
+  REGROW_FIELD(RangesPerLevel, heat.ranges_per_level);
+  REGROW_FIELD(Levels, heat.levels);
+}
+
 void map_fields(auto message, MaybeConst<Request> auto& request) {
   REGROW_FIELD(Id, request.id);
   REGROW_FIELD(Identity, request.identity);
@@ -74,6 +83,8 @@ void map_fields(auto message, MaybeConst<Request> auto& request) {
   if (auto* batch = chosen<StandIn>(body, message.isStandIn())) REGROW_FIELD(StandIn, *batch);
   if (auto* fence = chosen<Fence>(body, message.isFence())) REGROW_FIELD(Fence, *fence);
   if (auto* open = chosen<OpenEpoch>(body, message.isOpen())) REGROW_FIELD(Open, *open);
+  if (auto* heat = chosen<HeatSummary>(body, message.isLeaveHeat())) REGROW_FIELD(LeaveHeat, *heat);
+  if (auto* query = chosen<HeatQuery>(body, message.isFindHeat())) REGROW_FIELD(FindHeat, *query);
   if (auto* attach = chosen<Attach>(body, message.isAttach())) {
     REGROW_FIELD(Attach, attach->origin);
     REGROW_FIELD(EpochStartLsn, attach->epoch_start);
@@ -134,6 +145,7 @@ void map_fields(auto message, MaybeConst<Reply> auto& reply) {
   if (auto* step = chosen<Verified>(body, message.isVerified())) REGROW_FIELD(Verified, *step);
   if (auto* coverage = chosen<Coverage>(body, message.isCoverage())) REGROW_FIELD(Coverage, *coverage);
   if (auto* log = chosen<RawLog>(body, message.isRawLog())) REGROW_FIELD(RawLog, *log);
+  if (auto* heat = chosen<HeatSummary>(body, message.isHeat())) REGROW_FIELD(Heat, *heat);
   if (auto* standing = present(reply.standing, message.hasStanding())) REGROW_FIELD(Standing, *standing);
   if (auto* listing = chosen<Listing>(body, message.isBackups())) {
     REGROW_FIELD(Backups, listing->backups);
@@ -147,6 +159,11 @@ void map_fields(auto message, MaybeConst<Reply> auto& reply) {
 
 namespace {
 
+constexpr float kLevelOfUnitHeat = 128;
+constexpr float kLevelsPerDoubling = 8;
+// That many cover all the pages that can have an id.
+constexpr std::uint32_t kMaxRangesPerLevel = (1ULL << 32U) / kBackupRangePages / HeatSummary::kMaxLevels;
+
 Status check_fetch_limits(PageRange pages) {
   if (pages.empty()) {
     return fail(Errc::invalid_argument, "pages {} up to {} are none; ask for at least one", pages.begin.value,
@@ -157,6 +174,38 @@ Status check_fetch_limits(PageRange pages) {
 }
 
 }  // namespace
+
+HeatSummary HeatSummary::of(std::span<const float> heats) {
+  HeatSummary summary;
+  while (heats.size() > summary.ranges_per_level * kMaxLevels) summary.ranges_per_level *= 2;
+  while (!heats.empty()) {
+    const std::span<const float> some =
+        heats.first(std::min<std::size_t>(summary.ranges_per_level, heats.size()));
+    const float mean = std::accumulate(some.begin(), some.end(), 0.0F) / static_cast<float>(some.size());
+    const long level = mean > 0 ? std::lround(kLevelOfUnitHeat + kLevelsPerDoubling * std::log2(mean)) : 0;
+    summary.levels.push_back(static_cast<char>(std::clamp<long>(level, 0, UINT8_MAX)));
+    heats = heats.subspan(some.size());
+  }
+  return summary;
+}
+
+Status HeatSummary::check() const {
+  if (ranges_per_level >= 1 && ranges_per_level <= kMaxRangesPerLevel && levels.size() <= kMaxLevels)
+    return {};
+  return fail(Errc::invalid_argument,
+              "a summary of heat has {} levels of {} ranges each; send at most {} levels, of 1 to {} ranges",
+              levels.size(), ranges_per_level, kMaxLevels, kMaxRangesPerLevel);
+}
+
+std::uint8_t HeatSummary::level_of(std::size_t range) const {
+  const std::size_t index = range / std::max(ranges_per_level, 1U);
+  return index < levels.size() ? static_cast<std::uint8_t>(levels[index]) : 0;
+}
+
+float HeatSummary::heat_of(std::size_t range) const {
+  const float level = level_of(range);
+  return level == 0 ? 0 : std::exp2((level - kLevelOfUnitHeat) / kLevelsPerDoubling);
+}
 
 StorePages StorePages::sealed(DatabaseId database) const {
   return {upload, first_page, min_lsn, pages, regrow::checksum(pages, database.value ^ first_page.value)};

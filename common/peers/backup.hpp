@@ -3,6 +3,7 @@
 // backupd's protocol: schemas/backup.capnp as plain structs. See messages.hpp.
 
 #include <optional>
+#include <span>
 
 #include "common/peers/messages.hpp"
 #include "common/wire/waiting_settings.hpp"
@@ -76,6 +77,26 @@ struct Verify {
 // Answered with Coverage.
 struct CoverageQuery {};
 
+// How much each range of kBackupRangePages pages has been used lately (node/restore/page_heat.hpp). As a
+// request, it is answered with Done.
+struct HeatSummary {
+  static constexpr std::size_t kMaxLevels = 32 * kKiB;
+
+  std::uint32_t ranges_per_level = 1;
+  Bytes levels;
+
+  // `heats` has one for each range.
+  static HeatSummary of(std::span<const float> heats);
+  // Fails if the summary is outside the limits in the schema.
+  Status check() const;
+  // These two take any range of any summary. A higher level is a higher heat.
+  std::uint8_t level_of(std::size_t range) const;
+  float heat_of(std::size_t range) const;
+};
+
+// Answered with a HeatSummary.
+struct HeatQuery {};
+
 // These three, Renew, Release and StandingQuery are answered with Done, and with a Standing.
 using regrow::Renew;
 
@@ -100,7 +121,7 @@ struct OpenEpoch {
 
 using Request = PeerRequest<ListBackups, Attach, StorePages, FinishBackup, Fetch, Announce, RequestRoll,
                             Verify, Fork, Drop, SetArchiver, CoverageQuery, Renew, StandIn, Release,
-                            StandingQuery, Fence, OpenEpoch, LogQuery>;
+                            StandingQuery, Fence, OpenEpoch, LogQuery, HeatSummary, HeatQuery>;
 
 // The answers.
 
@@ -160,7 +181,7 @@ struct Coverage {
   Lsn uploaded_lsn;
 };
 
-using Reply = PeerReply<Done, Listing, ImagesView, RollProgress, Verified, Coverage, RawLog>;
+using Reply = PeerReply<Done, Listing, ImagesView, RollProgress, Verified, Coverage, RawLog, HeatSummary>;
 
 // For a caller.
 Bytes encode_request(const Request& request);

@@ -168,11 +168,30 @@ Result<Bytes> BucketStore::read_file(const std::string& name, std::uint64_t offs
   }
 }
 
+std::optional<BucketIndex::Kept> BucketStore::find_to_read_ahead(const std::string& name,
+                                                                 std::uint64_t offset,
+                                                                 std::size_t size) const {
+  std::optional<BucketIndex::Kept> kept = index_->find(name);
+  if (!kept || kept->contents || kept->is_distrusted || size == 0 || !fits(kept->file, offset, size))
+    return std::nullopt;
+  return kept;
+}
+
 void BucketStore::read_ahead(const std::string& name, std::uint64_t offset, std::size_t size) {
-  const std::optional<BucketIndex::Kept> kept = index_->find(name);
-  if (!kept || kept->contents || kept->is_distrusted || size == 0 || !fits(kept->file, offset, size)) return;
+  const std::optional<BucketIndex::Kept> kept = find_to_read_ahead(name, offset, size);
+  if (!kept) return;
   if (kept->file.epoch == 0) return outbox_->read_ahead(kept->file.local_name(), offset, size);
   cache_->read_ahead(kept->file, offset, size);
+}
+
+void BucketStore::prefetch(const std::string& name, std::uint64_t offset, std::size_t size) {
+  const std::optional<BucketIndex::Kept> kept = find_to_read_ahead(name, offset, size);
+  if (kept && kept->file.epoch != 0) cache_->prefetch(kept->file, offset, size);
+}
+
+Result<Bytes> BucketStore::get_hint(const std::string& name) {
+  REGROW_LET(contents, prefix_.bucket().get(prefix_.hint_key(name)));
+  return std::move(contents.bytes);
 }
 
 Result<std::uint64_t> BucketStore::size(const std::string& name) {

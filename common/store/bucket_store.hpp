@@ -73,6 +73,7 @@ class BucketStore final : public FileStore {
   Result<std::unique_ptr<Draft>> create(const std::string& name) override;
   Result<Bytes> read(const std::string& name, std::uint64_t offset, std::size_t size) override;
   void read_ahead(const std::string& name, std::uint64_t offset, std::size_t size) override;
+  void prefetch(const std::string& name, std::uint64_t offset, std::size_t size) override;
   Result<std::uint64_t> size(const std::string& name) override;
   Result<std::vector<Entry>> list(std::string_view suffix) override;
   Status remove(const std::string& name) override;
@@ -88,6 +89,15 @@ class BucketStore final : public FileStore {
   void release(std::uint64_t task) { released_ = task; }
   // The daemon has made all that it needs from the files that were taken over.
   Status finish_takeover();
+
+  // Whether this process began by taking the prefix over, and so with no local copies.
+  bool has_taken_over() const { return has_taken_over_; }
+  // How many more bytes `prefetch` will take.
+  std::uint64_t prefetch_room() const { return cache_->prefetch_room(); }
+
+  // The bucket's copy of a hint (common/store/hint.hpp). Both wait for the bucket.
+  Result<Bytes> get_hint(const std::string& name);
+  Status put_hint(const std::string& name, ByteView bytes);
 
   // Compares the small files in the bucket with their local contents, and uploads again the files that
   // differ. Gives a sentence about each of those files.
@@ -119,6 +129,9 @@ class BucketStore final : public FileStore {
               Prefix prefix, std::unique_ptr<BucketIndex> index);
 
   Result<BucketIndex::Kept> find(const std::string& name) const;
+  // Gives nothing if these bytes cannot be read ahead, or need not be.
+  std::optional<BucketIndex::Kept> find_to_read_ahead(const std::string& name, std::uint64_t offset,
+                                                      std::size_t size) const;
   Result<Bytes> read_file(const std::string& name, std::uint64_t offset, std::size_t size, bool from_copy);
   std::string outbox_path(const StoredFile& file) const { return folder_ + "/outbox/" + file.local_name(); }
   bool is_small(const StoredFile& file) const;
@@ -165,6 +178,7 @@ class BucketStore final : public FileStore {
   const std::unique_ptr<FileStore> uncached_;
   std::shared_ptr<FileStore> outbox_;
   std::unique_ptr<ObjectCache> cache_;
+  bool has_taken_over_ = false;
 
   std::atomic<bool> has_epoch_ = false;  // This process has claimed an epoch, and may write.
   std::atomic<bool> is_fenced_ = false;

@@ -69,6 +69,7 @@ Result<std::shared_ptr<BucketStore>> BucketStore::open(Ports& ports, const std::
     REGROW_TRY(settings.takeover ? store->take_over(check_key) : store->begin(check_key));
     REGROW_TRY(store->open_folders());
     REGROW_TRY(store->start_epoch());
+    store->has_taken_over_ = settings.takeover;
     return store;
   }
   REGROW_TRY(store->open_folders());

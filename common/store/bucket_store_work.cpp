@@ -132,6 +132,17 @@ Status BucketStore::upload_directly(const std::string& name, ByteView bytes) {
   return upload(file, source_of(bytes), false);
 }
 
+// A write that lands after a successor's claim can replace the successor's hint, but only by an older one.
+Status BucketStore::put_hint(const std::string& name, ByteView bytes) {
+  REGROW_TRY(health());
+  {
+    const std::lock_guard uploading(uploading_directly_);
+    if (!has_epoch_) return fail(Errc::unavailable, "{} is being claimed", prefix_.url());
+    REGROW_TRY(check_claim());
+  }
+  return prefix_.bucket().put(prefix_.hint_key(name), bytes.size(), source_of(bytes));
+}
+
 // Consecutive removals of one kind of file go in one request. Their order among themselves does not matter.
 Status BucketStore::remove_next() {
   const std::lock_guard removing(removing_);

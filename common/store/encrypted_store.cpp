@@ -110,6 +110,11 @@ class EncryptedStore final : public FileStore {
       inner_->read_ahead(name, extent->offset(), extent->stored_bytes);
   }
 
+  void prefetch(const std::string& name, std::uint64_t offset, std::size_t size) override {
+    if (const Result<Extent> extent = locate(name, offset, size))
+      inner_->prefetch(name, extent->offset(), extent->stored_bytes);
+  }
+
   Result<std::uint64_t> size(const std::string& name) override {
     return inner_->size(name).map(content_bytes);
   }

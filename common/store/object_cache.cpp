@@ -17,6 +17,11 @@ constexpr std::uint64_t kScanEvidenceBlocks = 4;
 constexpr std::uint64_t kScanAheadBlocks = 2 * kMiB / ObjectCache::kBlockBytes;
 // A read that needs more than the cache's size divided by this bypasses the cache.
 constexpr std::uint64_t kReadsPerCache = 4;
+// A request costs a server about as much as a MiB of its answer does, and a read may wait for a whole piece.
+constexpr std::uint64_t kPieceBlocks = 2 * kMiB / ObjectCache::kBlockBytes;
+// A prefetch begins only while fewer fetches than this run. That leaves most of the bucket's threads to
+// reads.
+constexpr std::size_t kFetchesBesidePrefetch = 8;
 
 }  // namespace
 
@@ -38,7 +43,20 @@ struct ObjectCache::Entry {
     return std::span(blocks).subspan(some.begin, some.end - some.begin);
   }
   bool has(Blocks some, Block state) { return std::ranges::count(states(some), state) > 0; }
-  bool is_present(Blocks some) { return !has(some, Block::absent) && !has(some, Block::fetching); }
+  bool is_present(Blocks some) {
+    return std::ranges::all_of(states(some), [](Block state) { return state == Block::present; });
+  }
+  // If the first or the last block is wanted, adds the wanted blocks beside it, as far as its piece goes.
+  Blocks with_pieces(Blocks some) const {
+    const auto joins = [&](std::uint64_t block) {
+      return block % kPieceBlocks != 0 && block < blocks.size() && blocks[block - 1] == Block::wanted &&
+             blocks[block] == Block::wanted;
+    };
+    if (some.begin == some.end) return some;
+    while (joins(some.begin)) --some.begin;
+    while (joins(some.end)) ++some.end;
+    return some;
+  }
 };
 
 ObjectCache::ObjectCache(Disk& disk, std::string folder, std::shared_ptr<FileStore> copies,
@@ -74,7 +92,8 @@ Result<std::unique_ptr<ObjectCache>> ObjectCache::open(Disk& disk, const std::st
 
 ObjectCache::~ObjectCache() {
   Lock lock(mutex_);
-  fetched_.wait(lock, [this] { return fetches_ == 0; });
+  wishes_.clear();
+  fetched_.wait(lock, [this] { return fetches_ == 0 && !is_granting_; });
 }
 
 Result<Bytes> ObjectCache::read(const StoredFile& file, std::uint64_t offset, std::size_t size) {
@@ -134,6 +153,43 @@ void ObjectCache::read_ahead(const StoredFile& file, std::uint64_t offset, std::
   for (const Blocks blocks : fetches) begin_fetch(entry, blocks);
 }
 
+void ObjectCache::prefetch(const StoredFile& file, std::uint64_t offset, std::size_t size) {
+  const std::shared_ptr<Entry> entry = use(file, kPieceBlocks * kBlockBytes);
+  if (!entry || !entry->sparse) return;
+  Lock lock(mutex_);
+  const Blocks blocks = Entry::blocks_of(offset, size);
+  for (std::uint64_t block = blocks.begin; block < blocks.end && prefetch_room_ >= kBlockBytes; ++block) {
+    if (entry->blocks[block] != Block::absent) continue;
+    entry->blocks[block] = Block::wanted;
+    prefetch_room_ -= kBlockBytes;
+    // Each block has a wish of its own, so no block is left out however reads cut the pieces up.
+    wishes_.push_back({entry, block});
+  }
+  grant_wishes(lock);
+}
+
+std::uint64_t ObjectCache::prefetch_room() const {
+  const Lock lock(mutex_);
+  return prefetch_room_;
+}
+
+// One thread at a time does this, since begin_read may call end_fetch before it returns.
+void ObjectCache::grant_wishes(Lock& lock) {
+  if (std::exchange(is_granting_, true)) return;
+  while (!wishes_.empty() && fetches_ < kFetchesBesidePrefetch) {
+    const std::uint64_t block = wishes_.front().block;
+    const std::shared_ptr<Entry> entry = wishes_.front().entry.lock();
+    wishes_.pop_front();
+    if (!entry || !entry->is_listed || entry->blocks[block] != Block::wanted) continue;
+    const std::vector<Blocks> fetches = reserve(*entry, {block, block + 1});
+    shrink_to(limit_bytes_, lock);
+    for (const Blocks blocks : fetches) begin_fetch(entry, blocks);
+    lock.lock();
+  }
+  is_granting_ = false;
+  if (fetches_ == 0) fetched_.notify_all();
+}
+
 std::shared_ptr<ObjectCache::Entry> ObjectCache::use(const StoredFile& file, std::size_t read_bytes) {
   const std::string name = file.local_name();
   const bool fits = read_bytes + 2 * kBlockBytes <= limit_bytes_ / kReadsPerCache;
@@ -159,8 +215,9 @@ std::shared_ptr<ObjectCache::Entry> ObjectCache::use(const StoredFile& file, std
 
 std::vector<ObjectCache::Blocks> ObjectCache::reserve(Entry& entry, Blocks wanted) {
   std::vector<Blocks> fetches;
+  wanted = entry.with_pieces(wanted);
   for (std::uint64_t block = wanted.begin; block < wanted.end; ++block) {
-    if (entry.blocks[block] != Block::absent) continue;
+    if (entry.blocks[block] != Block::absent && entry.blocks[block] != Block::wanted) continue;
     entry.blocks[block] = Block::fetching;
     if (fetches.empty() || fetches.back().end != block || block - fetches.back().begin == kMaxFetchBlocks)
       fetches.push_back({block, block});
@@ -183,16 +240,19 @@ void ObjectCache::begin_fetch(const std::shared_ptr<Entry>& entry, Blocks blocks
 void ObjectCache::end_fetch(Entry& entry, Blocks blocks, const Result<Bytes>& bytes) {
   const Status stored =
       bytes ? entry.sparse->write(blocks.begin * kBlockBytes, *bytes) : Failure(bytes.error());
-  const Lock lock(mutex_);
+  Lock lock(mutex_);
   std::ranges::fill(entry.states(blocks), stored ? Block::present : Block::absent);
   if (!stored) {
     entry.bytes -= entry.size_of(blocks);
     if (entry.is_listed) bytes_ -= entry.size_of(blocks);
+    // The bucket or the disk is in trouble. The blocks stay wanted, so reads still fetch them by the piece.
+    wishes_.clear();
   }
   reach_ = !bytes && bytes.error().code == Errc::unavailable ? stored : Status();
   REGROW_ASSERT(fetches_ > 0);
   --fetches_;
   fetched_.notify_all();
+  grant_wishes(lock);
 }
 
 bool ObjectCache::keep(const StoredFile& file, const std::string& path) {

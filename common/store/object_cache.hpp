@@ -1,6 +1,7 @@
 #pragma once
 
 #include <condition_variable>
+#include <deque>
 #include <mutex>
 
 #include "common/io/file_store.hpp"
@@ -30,6 +31,11 @@ class ObjectCache {
   // can serve.
   Result<Bytes> read(const StoredFile& file, std::uint64_t offset, std::size_t size);
   void read_ahead(const StoredFile& file, std::uint64_t offset, std::size_t size);
+  // Marks the absent blocks as wanted. Wanted blocks are fetched a piece of 2 MiB at a time, and only while
+  // few other fetches run. A read that needs a wanted block does not wait for its turn, but fetches its piece
+  // at once. So a burst of small reads takes few requests. In all, half of the cache's size is prefetched.
+  void prefetch(const StoredFile& file, std::uint64_t offset, std::size_t size);
+  std::uint64_t prefetch_room() const;
   // Never asks the bucket.
   Result<Bytes> read_whole_copy(const StoredFile& file, std::uint64_t offset, std::size_t size) {
     return copies_->read(file.local_name(), offset, size);
@@ -44,11 +50,16 @@ class ObjectCache {
   std::uint64_t bytes() const;
 
  private:
-  enum class Block : std::uint8_t { absent, fetching, present };
+  enum class Block : std::uint8_t { absent, wanted, fetching, present };
   struct Entry;
   struct Blocks {
     std::uint64_t begin = 0;
     std::uint64_t end = 0;
+  };
+  // A block with which a prefetch begins, if the block is still wanted when its turn comes.
+  struct Wish {
+    std::weak_ptr<Entry> entry;
+    std::uint64_t block = 0;
   };
   using Lock = std::unique_lock<std::mutex>;
 
@@ -60,10 +71,12 @@ class ObjectCache {
   std::shared_ptr<Entry> use(const StoredFile& file, std::size_t read_bytes);
   // Fetches the blocks that are absent. False if they could not be stored, or the object is at fault.
   Result<bool> bring(const std::shared_ptr<Entry>& entry, Blocks wanted);
-  // Marks the absent blocks as being fetched, and gives them.
+  // Marks the blocks that nobody fetches yet as being fetched, and gives them. A wanted block takes its piece
+  // along.
   std::vector<Blocks> reserve(Entry& entry, Blocks wanted);
   void begin_fetch(const std::shared_ptr<Entry>& entry, Blocks blocks);
   void end_fetch(Entry& entry, Blocks blocks, const Result<Bytes>& bytes);
+  void grant_wishes(Lock& lock);
   // shrink_to and discard release the lock.
   void shrink_to(std::uint64_t limit_bytes, Lock& lock);
   void discard(const std::vector<std::shared_ptr<Entry>>& entries, Lock& lock);
@@ -82,6 +95,9 @@ class ObjectCache {
   std::uint64_t uses_ = 0;
   std::size_t fetches_ = 0;
   Status reach_;
+  std::uint64_t prefetch_room_ = limit_bytes_ / 2;
+  std::deque<Wish> wishes_;
+  bool is_granting_ = false;
 };
 
 }  // namespace regrow

@@ -5,6 +5,7 @@
 //   epoch              the claim of its owner
 //   EPOCH/SERIAL-NAME  a file. Of several with one name, the highest epoch and then serial counts.
 //   EPOCH/inherited    the keys, from EPOCH/ on, of the earlier epochs' files that the owner took over
+//   NAME               a hint (common/store/hint.hpp), to which nothing below applies
 //
 // `epoch` and `inherited` are lines of text: "regrow VERSION", their contents, and the checksum of all that
 // in hexadecimal. A claim is the epoch and a random token, each in hexadecimal, and then any of the words
@@ -71,6 +72,7 @@ class Prefix {
   Bucket& bucket() const { return *bucket_; }
   const std::string& url() const { return url_; }
   std::string key_of(const StoredFile& file) const { return folder_ + file.key(); }
+  std::string hint_key(const std::string& name) const { return folder_ + name; }
   std::string inheritance_key(std::uint64_t epoch) const;
 
   Result<std::optional<StoredClaim>> read_claim() const;

@@ -12,9 +12,10 @@ namespace regrow::node {
 struct Frame : boost::intrusive::list_base_hook<> {
   PageId page;
   bool used = false;
-  bool referenced = false;  // The clock algorithm's bit.
-  bool writing = false;     // A copy is on its way to the device.
-  bool leaving = false;     // That write was started to free the frame.
+  bool referenced = false;      // The clock algorithm's bit.
+  bool writing = false;         // A copy is on its way to the device.
+  bool leaving = false;         // That write was started to free the frame.
+  std::uint8_t counted_in = 0;  // A PageHeat::Period.
   std::uint32_t log_since_image = 0;
   Lsn dirty_since;    // While dirty: the first change that no write holds.
   Lsn writing_since;  // While writing: the first change that the device may lack.

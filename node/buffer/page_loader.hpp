@@ -7,6 +7,7 @@
 
 #include "node/base/fibers.hpp"
 #include "node/buffer/buffer_pool.hpp"
+#include "node/restore/page_heat.hpp"
 #include "node/restore/restore_manager.hpp"
 #include "node/wal/log_buffer.hpp"
 
@@ -21,14 +22,15 @@ namespace regrow::node {
 class PageLoader {
  public:
   PageLoader(BufferPool& pool, RecoveryIndex& index, RestoreManager& restore, const LogBuffer& log,
-             const EngineClock& clock, Fibers& fibers, Work& work)
+             const EngineClock& clock, Fibers& fibers, Work& work, PageHeat& heat)
       : pool_(pool),
         index_(index),
         restore_(restore),
         log_(log),
         clock_(clock),
         fibers_(fibers),
-        work_(work) {}
+        work_(work),
+        heat_(heat) {}
 
   // Gives the page, or nothing if the current fiber must wait for it. A page that cannot be had interrupts
   // the fiber.
@@ -36,6 +38,7 @@ class PageLoader {
     Frame* frame = pool_.find(page);
     if (frame == nullptr) return wait_for(page);
     frame->referenced = true;
+    heat_.touch(page, frame->counted_in);
     if (fibers_.current() == priority_fiber_) pool_.reserve(*frame);
     return pool_.page_in(*frame);
   }
@@ -132,6 +135,7 @@ class PageLoader {
   const EngineClock& clock_;
   Fibers& fibers_;
   Work& work_;
+  PageHeat& heat_;
 
   std::size_t most_loads_ = std::min<std::size_t>(pool_.size() / 4, 512);
   std::unordered_map<PageId, Load> loads_;

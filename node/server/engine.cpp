@@ -175,6 +175,7 @@ void Engine::on_tick() {
     scrubber_.on_tick(clock_.ticks);
   }
   if (clock_.ticks % kTicksPerSecond == 0) {
+    heat_.end_period();
     device_.on_second();
     // While restore cannot rebuild some pages, the pool's copies are written without delay.
     if (restore_.problem()) pressure_.hurry();

@@ -92,8 +92,9 @@ class Engine {
   LogBuffer log_;
   RecoveryIndex index_;
   BufferPool pool_{tuning_.pool_pages};
+  PageHeat heat_;
   RestoreManager restore_{tuning_.segment_pages, index_, work_};
-  PageLoader loader_{pool_, index_, restore_, log_, clock_, fibers_, work_};
+  PageLoader loader_{pool_, index_, restore_, log_, clock_, fibers_, work_, heat_};
   PageCleaner cleaner_{pool_, restore_, log_, work_};
   std::unique_ptr<RestoreDriver> driver_;
   Scrubber scrubber_{tuning_.settings.node.scrub_rate, index_, loader_};

@@ -154,8 +154,9 @@ class TreeRig {
   LogBuffer log{{}, tuning, fibers, work};
   RecoveryIndex index;
   BufferPool pool{tuning.pool_pages};
+  PageHeat heat;
   RestoreManager restore{tuning.segment_pages, index, work};
-  PageLoader loader{pool, index, restore, log, clock, fibers, work};
+  PageLoader loader{pool, index, restore, log, clock, fibers, work, heat};
   PageCleaner cleaner{pool, restore, log, work};
   PageEditor editor{pool, index, log};
   SpaceMap space{loader, editor, index};

@@ -51,6 +51,32 @@ BOOST_AUTO_TEST_CASE(a_scan_in_small_reads_takes_few_requests) {
   BOOST_TEST(requests < 20U);
 }
 
+BOOST_AUTO_TEST_CASE(a_prefetch_takes_large_pieces_and_no_byte_twice_and_at_most_half_the_cache) {
+  const auto received = [&] { return bucket->counts().received_bytes; };
+  const std::uint64_t gets_before = gets();
+  const std::uint64_t bytes_before = received();
+  read(3 * kMiB, 10);
+  host.store.files->prefetch("a.run", 0, contents.size());
+  BOOST_TEST(read(0, contents.size()) == 0U);
+  BOOST_TEST(gets() - gets_before == 9U);
+  BOOST_TEST(received() - bytes_before == contents.size());
+
+  restart_with(10 * kMiB);
+  host.store.files->prefetch("a.run", 0, contents.size());
+  BOOST_TEST(host.store.bucket->cached_bytes() == 5 * kMiB);
+}
+
+BOOST_AUTO_TEST_CASE(a_prefetch_ends_at_its_first_failure_and_a_read_then_fetches_its_whole_piece) {
+  answer_all(Fate::refused);
+  const std::uint64_t before = gets();
+  host.store.files->prefetch("a.run", 0, contents.size());
+  BOOST_TEST(gets() - before == 1U);
+  answer_all(Fate::served);
+  BOOST_TEST(read(5 * kMiB, 10) == 1U);
+  BOOST_TEST(read(4 * kMiB, 2 * kMiB) == 0U);
+  BOOST_TEST(host.store.bucket->cached_bytes() == 2 * kMiB);
+}
+
 BOOST_AUTO_TEST_CASE(reads_are_right_and_the_cache_keeps_its_bound_at_any_size) {
   sim::Random& random = world.random();
   for (const std::uint64_t limit : {0UL, 100 * kKiB, kMiB, 9 * kMiB}) {
@@ -59,6 +85,7 @@ BOOST_AUTO_TEST_CASE(reads_are_right_and_the_cache_keeps_its_bound_at_any_size) 
       const std::size_t size = 1 + random.below(random.one_in(8) ? 2 * kMiB : 9000);
       const std::uint64_t offset = random.below(contents.size() - size + 1);
       if (random.one_in(3)) host.store.files->read_ahead("a.run", offset, size);
+      if (random.one_in(5)) host.store.files->prefetch("a.run", offset / 2, size);
       read(offset, size);
       if (random.one_in(10)) {
         must(host.write(fmt::format("{}.run", count), Bytes(random.below(400 * kKiB), 'x')));

@@ -1,6 +1,7 @@
 #include <boost/test/unit_test.hpp>
 
 #include "common/store/encrypted_store.hpp"
+#include "common/store/hint.hpp"
 #include "tests/unit/store/rig.hpp"
 
 namespace regrow::test {
@@ -174,6 +175,35 @@ BOOST_AUTO_TEST_CASE(a_bad_local_copy_gives_way_to_the_bucket) {
   must(remote.upload());
   remote.disk.overwrite(remote.disk.files_under("/dir/cache").at(0), 30, "rot");
   BOOST_TEST((remote.read_all() == Files{{"a.run", "secret"}}));
+}
+
+BOOST_FIXTURE_TEST_CASE(a_hint_is_sealed_reaches_a_successor_and_is_merely_lost_if_damaged, Rig) {
+  const std::string key = make_key("key");
+  const auto keyed_host = [&]() -> Host& {
+    Host& host = add_host();
+    host.settings.key_file = key;
+    return host;
+  };
+  const auto folder_of = [](const Host& host) { return StoreFolder{host.store, nullptr, "/dir", nullptr}; };
+  const auto inherited_hint = [&] {
+    Host& heir = keyed_host();
+    must(heir.take_over());
+    return load_hint(heir.disk, folder_of(heir), "hint");
+  };
+  Host& first = keyed_host();
+  must(first.open());
+  must(first.write("a.run", "rows"));
+  must(first.upload());
+  must(save_hint(first.disk, folder_of(first), "hint", "a secret", true));
+  Bytes& object = bucket->objects().at("part/hint");
+  BOOST_TEST((object.find("secret") == Bytes::npos && first.disk.contents("/dir/hint") == object));
+  BOOST_TEST(inherited_hint() == "a secret");
+
+  BOOST_TEST(
+      fails_with(save_hint(first.disk, folder_of(first), "hint", "fenced", true), Errc::wrong_identity));
+  BOOST_TEST(inherited_hint() == "a secret");
+  object.back() ^= 1;
+  BOOST_TEST(inherited_hint().empty());
 }
 
 BOOST_AUTO_TEST_SUITE_END()
