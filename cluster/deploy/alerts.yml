@@ -77,6 +77,15 @@ groups:
           summary: "The log of {{ $labels.instance }} is {{ $value | humanizePercentage }} full. At the limit, writes are refused."
           action: Run `regrow status`. If the archiver is behind, mend it; if not, look for an old transaction with `regrow txn list`.
 
+      # Below 2 GiB, or, at the rate of the last hour, within 6 hours of being full.
+      - alert: RegrowDiskNearlyFull
+        expr: regrow_disk_free_bytes < 2 * 1024 ^ 3 or regrow_disk_free_bytes and predict_linear(regrow_disk_free_bytes[1h], 6 * 3600) < 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The disk of {{ $labels.folder }} on {{ $labels.instance }} is filling up, with {{ $value | humanize1024 }}B free."
+          action: Make room on that disk. For the data file, `regrow device add PATH` gives the node another.
+
       - alert: RegrowNoSpare
         expr: regrow_spare_folders == 0
         for: 5m

@@ -21,6 +21,7 @@
 #include "common/http/monitor.hpp"
 #include "common/net/zmq_network.hpp"
 #include "common/store/bucket_store.hpp"
+#include "common/telemetry/free_space.hpp"
 #include "common/telemetry/log.hpp"
 #include "common/wire/local_socket.hpp"
 
@@ -154,8 +155,11 @@ Result<Settings> with_home(const DaemonProgram& program, Settings settings, cons
   return settings;
 }
 
-void report_with_settings(Daemon& daemon, const Reported& reported) {
-  daemon.report([tracker = daemon.settings_tracker(), reported](Report report) {
+// `folder` is empty for the node. That reports its own free space, since its main actor never touches a disk.
+void report_with_surroundings(Daemon& daemon, const std::string& folder, const Reported& reported) {
+  daemon.report([tracker = daemon.settings_tracker(), folder, reported](Report report) {
+    std::error_code ignored;
+    if (!folder.empty()) report_free_space(report, folder, std::filesystem::space(folder, ignored).available);
     const WaitingSettings waiting = tracker != nullptr ? tracker->waiting() : WaitingSettings();
     report.add("settings_waiting", "Settings in the daemon's file that wait for its restart.",
                waiting.changes.size());
@@ -222,8 +226,10 @@ int run_daemon(int argc, char** argv, const DaemonProgram& program) {
   const std::unique_ptr<Daemon> daemon = or_refuse(program.start(*settings, *ports, runtime));
   const std::shared_ptr<http::Monitor> monitor = or_refuse(std::move(monitoring));
   if (SettingsTracker* tracker = daemon->settings_tracker()) watch_settings(flags, *tracker);
+  const std::string folder = program.section == "node" ? "" : folder_of(program, *settings);
   if (monitor)
-    monitor->set_source([&daemon](const Reported& reported) { report_with_settings(*daemon, reported); });
+    monitor->set_source(
+        [&](const Reported& reported) { report_with_surroundings(*daemon, folder, reported); });
   log::info("{} {} has started, as process {}", program.name, REGROW_VERSION, getpid());
 
   stop_signal.wait();

@@ -49,7 +49,7 @@ struct FolderMonitor {
   }
 
   void report() {
-    FolderReport report{.log_disks = folders[log_folder].facts.value_or(FolderFacts()).disks};
+    FolderReport report{.log_folder = {log_folder, folders[log_folder].facts}};
     for (const std::string& path : data_folders) report.data_folders.push_back({path, folders[path].facts});
     post(context.storage, std::move(report));
   }

@@ -2,6 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "common/telemetry/free_space.hpp"
 #include "common/telemetry/utc_text.hpp"
 #include "node/server/status.hpp"
 #include "node/sessions/transaction_report.hpp"
@@ -92,6 +93,12 @@ void add_metrics(const EngineView& engine, Report& report) {
   report.add("data_disk_sharers",
              "How many of the log, spares, archive and backups share a disk with the data.",
              placed.sharers.size());
+  const FolderState& log = engine.surroundings.folder_report.log_folder;
+  if (log.facts) report_free_space(report, log.path, log.facts->free_bytes);
+  for (const Placement::Device& device : placed.devices) {
+    if (device.in_use && device.problem.empty() && device.folder != log.path)
+      report_free_space(report, device.folder, device.facts.free_bytes);
+  }
   if (const auto& backup = engine.backups.newest()) {
     report.add("backup_timestamp_seconds", "When the newest backup was made.", backup->unix_ms / 1000);
     report.add("backup_log_bytes", "Log since the newest backup, which a restore replays.",

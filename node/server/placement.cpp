@@ -46,7 +46,7 @@ Placement::Placement(const FolderReport& report, const std::string& data_file, s
     shared.insert(disk_name(*common));
     sharers.push_back(what);
   };
-  compare("the log", report.log_disks);
+  compare("the log", report.log_folder.facts.value_or(FolderFacts()).disks);
   for (const Device& device : devices) {
     if (!device.in_use) compare("the spare " + device.folder, device.facts.disks);
   }

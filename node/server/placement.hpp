@@ -15,7 +15,7 @@ struct FolderState {
 // What the node last found out about its folders.
 struct FolderReport {
   std::vector<FolderState> data_folders;
-  std::vector<std::string> log_disks;
+  FolderState log_folder;
 };
 
 // Where the data file lies: whether it has a spare to go to, and what would fail together with its disk. Made

@@ -260,3 +260,23 @@ tests:
             exp_annotations:
               summary: a has no standby, so its loss would need an operator.
               action: Run `regrow standby list`. Start the standby that is down, or make one with `regrow standby add NAME`.
+
+  # /log is nearly full, and /data loses 1 GiB a minute. /backup loses only 1 MiB.
+  - interval: 1m
+    input_series:
+      - {series: 'regrow_disk_free_bytes{job="regrow", instance="a", folder="/log"}', values: 1073741824x15}
+      - {series: 'regrow_disk_free_bytes{job="regrow", instance="a", folder="/data"}', values: 107374182400-1073741824x15}
+      - {series: 'regrow_disk_free_bytes{job="regrow", instance="b", folder="/backup"}', values: 107374182400-1048576x15}
+    alert_rule_test:
+      - {alertname: RegrowDiskNearlyFull, eval_time: 9m, exp_alerts: []}
+      - alertname: RegrowDiskNearlyFull
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: regrow, instance: a, folder: /log}
+            exp_annotations:
+              summary: The disk of /log on a is filling up, with 1GiB free.
+              action: Make room on that disk. For the data file, `regrow device add PATH` gives the node another.
+          - exp_labels: {severity: warning, job: regrow, instance: a, folder: /data}
+            exp_annotations:
+              summary: The disk of /data on a is filling up, with 85GiB free.
+              action: Make room on that disk. For the data file, `regrow device add PATH` gives the node another.

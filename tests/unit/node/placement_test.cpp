@@ -9,7 +9,8 @@ using Disks = std::vector<std::string>;
 
 FolderReport report_of(const Disks& data, const Disks& spare, const Disks& log,
                        std::uint64_t spare_free = kGiB) {
-  return {{{"/data", FolderFacts{data, 0}}, {"/spare", FolderFacts{spare, spare_free}}}, log};
+  return {{{"/data", FolderFacts{data, 0}}, {"/spare", FolderFacts{spare, spare_free}}},
+          {"/log", FolderFacts{log}}};
 }
 
 BOOST_AUTO_TEST_SUITE(placement)
