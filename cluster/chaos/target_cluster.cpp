@@ -70,6 +70,15 @@ Status TargetCluster::adopt(Result<cli::Cluster> started) {
     if (!daemon) return fail(Errc::internal, "{} ended just after it started", cli::program_name(role));
     daemons_.insert_or_assign(role, *daemon);
   }
+  for (auto& [name, standby] : standbys_) {
+    if (!standby) REGROW_TRY(adopt_standby(name));
+  }
+  return {};
+}
+
+Status TargetCluster::adopt_standby(const std::string& name) {
+  standbys_[name] = paths_.of_standby(name).find_daemon(Role::node);
+  if (!standbys_[name]) return fail(Errc::internal, "the standby {} ended just after it started", name);
   return {};
 }
 
@@ -82,6 +91,14 @@ Status TargetCluster::kill(Role role) {
   REGROW_TRY(signal(role, SIGKILL));
   if (!daemons_.extract(role).mapped().wait(patience()))
     return fail(Errc::timeout, "{} outlives SIGKILL", cli::program_name(role));
+  return {};
+}
+
+Status TargetCluster::kill_standby(const std::string& name) {
+  REGROW_TRY(check_alive());
+  cli::Process standby = std::exchange(standbys_.at(name), std::nullopt).value();
+  REGROW_TRY(standby.signal(SIGKILL));
+  if (!standby.wait(patience())) return fail(Errc::timeout, "the standby {} outlives SIGKILL", name);
   return {};
 }
 
@@ -107,32 +124,28 @@ Status TargetCluster::go_remote() {
   return {};
 }
 
-Status TargetCluster::add_standby(const std::vector<std::string>& assignments) {
-  REGROW_TRY(cli::add_standby(*cluster_, kStandbyName, ""));
-  const cli::ClusterPaths own = paths_.of_standby(kStandbyName);
-  standby_ = own.find_daemon(Role::node);
-  if (!standby_) return fail(Errc::internal, "the standby ended just after it started");
+Status TargetCluster::add_standby(const std::string& name, const std::vector<std::string>& assignments) {
+  REGROW_LET(listed, cli::add_standby(*cluster_, name, ""));
+  REGROW_TRY(adopt_standby(name));
   if (assignments.empty()) return {};
 
   // A cluster's folder has no place for one node's settings, so they go on the standby's command line.
-  std::vector<std::string> command = standby_->arguments();
+  const cli::ClusterPaths own = paths_.of_standby(name);
+  std::vector<std::string> command = standbys_[name].value().arguments();
   for (const std::string& assignment : assignments) command.push_back("--set=" + assignment);
   REGROW_TRY(cli::stop_node(own));
   const std::filesystem::path log = own.log_file(Role::node);
   REGROW_LET(started, cli::Process::spawn(command, {.output = log, .errors = log}));
-  standby_ = started;
+  standbys_[name] = started;
   // For a while, the status may still count on the process that was stopped.
-  REGROW_TRY(await("the standby listens again", [this](const NodeStatus&) {
-    const auto listed = paths_.read_standbys();
-    return listed && !listed->empty() && !cli::is_surely_down(listed->front().address);
-  }));
-  return {};
+  return await_event("the standby listens again", [&] { return !cli::is_surely_down(listed.address); });
 }
 
-Status TargetCluster::drop_standby() {
+Status TargetCluster::drop_standbys() {
   REGROW_TRY(check_alive());
-  standby_.reset();
-  return cli::drop_standby(*cluster_, kStandbyName);
+  for (const auto& [name, standby] : std::exchange(standbys_, {}))
+    REGROW_TRY(cli::drop_standby(*cluster_, name));
+  return {};
 }
 
 // A restore takes longer with more data.
@@ -145,26 +158,36 @@ Status TargetCluster::check_alive() {
     return fail(Errc::internal, "{} ended by itself, with status {}", cli::program_name(role),
                 daemon.exit_status().value_or(0));
   }
-  if (standby_ && !standby_->running())
-    return fail(Errc::internal, "the standby ended by itself, with status {}",
-                standby_->exit_status().value_or(0));
+  for (auto& [name, standby] : standbys_) {
+    if (!standby || standby->running()) continue;
+    return fail(Errc::internal, "the standby {} ended by itself, with status {}", name,
+                standby->exit_status().value_or(0));
+  }
   if (!workload_->has_ended()) return {};
   REGROW_TRY(workload_->finish());
   return fail(Errc::internal, "the workload ended by itself");
 }
 
-Result<NodeStatus> TargetCluster::await(std::string_view what, const Condition& condition) {
+Status TargetCluster::await_event(std::string_view what, const std::function<bool()>& has_happened) {
   const client::Instant deadline = client::Clock::now() + patience();
   while (true) {
     REGROW_TRY(check_alive());
-    Result<NodeStatus> status = node_->status();
-    if (status && condition(*status)) return status;
-    if (client::Clock::now() >= deadline) {
-      return fail(Errc::timeout, "gave up after waiting {} s until {}; of the node: {}", patience().count(),
-                  what, summary(status));
-    }
+    if (has_happened()) return {};
+    if (client::Clock::now() >= deadline)
+      return fail(Errc::timeout, "gave up after waiting {} s until {}", patience().count(), what);
     std::this_thread::sleep_for(kPollInterval);
   }
+}
+
+Result<NodeStatus> TargetCluster::await(std::string_view what, const Condition& condition) {
+  Result<NodeStatus> status;
+  const Status met = await_event(what, [&] {
+    status = node_->status();
+    return status && condition(*status);
+  });
+  if (met) return status;
+  if (met.error().code != Errc::timeout) return Failure(met.error());
+  return fail(Errc::timeout, "{}; of the node: {}", met.error().message, summary(status));
 }
 
 Result<NodeStatus> TargetCluster::status() {

@@ -13,8 +13,6 @@ namespace regrow::chaos {
 
 using cli::Role;
 
-inline constexpr const char* kStandbyName = "b";
-
 // The size of a run's clusters, and of the load on them.
 struct ClusterShape {
   int warehouses = 1;
@@ -56,19 +54,23 @@ class TargetCluster {
   Status signal(Role role, int number);
   // Sends SIGKILL, and returns once the daemon has ended.
   Status kill(Role role);
-  // Starts the daemons that are down.
+  Status kill_standby(const std::string& name);
+  // Starts the daemons and the standbys that are down. A standby then has the cluster's settings.
   Status restart(cli::Takeover takeover = cli::Takeover::no);
   Status set_durability(Durability durability);
   // Sets remote durability, and waits until no acknowledged commit depends on the node's log alone.
   Status go_remote();
-  // Starts the standby kStandbyName, which alone gets these settings, as KEY=VALUE. Role::node still means
+  // Starts a standby, which alone gets these settings, as KEY=VALUE. Role::node still means
   // the first node.
-  Status add_standby(const std::vector<std::string>& assignments);
-  Status drop_standby();
+  Status add_standby(const std::string& name, const std::vector<std::string>& assignments);
+  Status drop_standbys();
+  std::ptrdiff_t standby_count() const { return std::ssize(standbys_); }
 
   // Polls the node until its status meets the condition. `what` completes the message "gave up after waiting
   // until ...".
   Result<client::NodeStatus> await(std::string_view what, const Condition& condition);
+  // The same for a time in which no node serves.
+  Status await_event(std::string_view what, const std::function<bool()>& has_happened);
   Result<client::NodeStatus> status();
   Status await_commits();
   // Waits until a restore has replaced `lost_file`.
@@ -81,6 +83,7 @@ class TargetCluster {
 
  private:
   Status adopt(Result<cli::Cluster> started);
+  Status adopt_standby(const std::string& name);
   Status check_alive();
   std::chrono::seconds patience() const;
   // The newest backup, if the archive reaches back to that backup.
@@ -91,8 +94,8 @@ class TargetCluster {
   ClusterShape shape_;
   const std::atomic<bool>& interrupted_;
   std::optional<cli::Cluster> cluster_;
-  std::map<Role, cli::Process> daemons_;  // The daemons that should be running.
-  std::optional<cli::Process> standby_;
+  std::map<Role, cli::Process> daemons_;                         // The daemons that should be running.
+  std::map<std::string, std::optional<cli::Process>> standbys_;  // By name. Unset while one is killed.
   std::optional<client::Client> node_;
   std::optional<Workload> workload_;
 };

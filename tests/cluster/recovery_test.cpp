@@ -204,9 +204,11 @@ BOOST_AUTO_TEST_CASE(a_short_chaos_run_passes_and_cleans_up) {
 }
 
 BOOST_AUTO_TEST_CASE(a_chaos_run_with_a_standby_passes_and_shows_its_gaps) {
-  const std::string kinds = "failover-freeze,failover-from-stand-in,failover-cut,outage-archiver-emptied";
+  const std::string kinds =
+      "failover-freeze,failover-from-stand-in,failover-cut-answers,outage-archiver-emptied,"
+      "takeover-race,takeover-end-kill-taker";
   const std::string output = must_run({"chaos", "--seed", "3", "--only", kinds, "--dir", scratch("chaos")});
-  BOOST_TEST((contains(output, "PASSED") && contains(output, "4 survived, 0 skipped")), output);
+  BOOST_TEST((contains(output, "PASSED") && contains(output, "6 survived, 0 skipped")), output);
   BOOST_TEST((contains(output, " s  gap ") && !contains(output, ": 0 acknowledged")), output);
   BOOST_TEST(!fs::exists(scratch("chaos")));
 }

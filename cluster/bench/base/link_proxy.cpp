@@ -11,9 +11,12 @@
 namespace regrow::bench {
 namespace {
 
+using Cut = LinkValve::Cut;
+
 constexpr std::size_t kChunkBytes = 128 * kKiB;
 constexpr std::size_t kMostHeldChunks = 256;
 constexpr std::chrono::milliseconds kLongestSleep{20};
+constexpr std::chrono::milliseconds kSleepWhileHolding{2};
 
 bool would_block() { return errno == EAGAIN || errno == EINTR; }
 
@@ -21,18 +24,21 @@ bool would_block() { return errno == EAGAIN || errno == EINTR; }
 // arrived.
 class Stream {
  public:
-  Stream(int from, int to, Wire& wire) : from_(from), to_(to), wire_(wire) {}
+  Stream(int from, int to, Wire& wire, LinkValve& valve, Cut direction)
+      : from_(from), to_(to), wire_(wire), valve_(valve), direction_(direction) {}
 
-  bool is_over() const { return has_ended_ && held_.empty(); }
+  bool is_over() const { return has_ended_ && held_.empty() && !valve_.is_cut(direction_); }
 
   // Adds the two descriptors that this stream waits for. Moves `wake` earlier if the stream has work due
   // before then.
   void prepare(Instant now, std::vector<pollfd>& polled, Instant& wake) {
     const bool can_hold = !has_ended_ && held_.size() < kMostHeldChunks;
     const bool reads = can_hold && wire_.has_room_from() <= now;
-    const bool writes = !held_.empty() && held_.front().due <= now;
+    const bool is_cut = valve_.is_cut(direction_);
+    const bool writes = !is_cut && !held_.empty() && held_.front().due <= now;
     if (can_hold && !reads) wake = std::min(wake, wire_.has_room_from());
-    if (!held_.empty() && !writes) wake = std::min(wake, held_.front().due);
+    if (!held_.empty() && !writes)
+      wake = std::min(wake, is_cut ? now + kSleepWhileHolding : held_.front().due);
     polled_at_ = polled.size();
     polled.push_back({reads ? from_ : -1, POLLIN, 0});
     polled.push_back({writes ? to_ : -1, POLLOUT, 0});
@@ -40,6 +46,7 @@ class Stream {
 
   void advance(Instant now, const std::vector<pollfd>& polled, std::span<char> buffer) {
     if (polled[polled_at_].revents != 0) receive(now, buffer);
+    if (valve_.is_cut(direction_)) return;
     while (!held_.empty() && held_.front().due <= now && deliver(held_.front())) held_.pop_front();
   }
 
@@ -53,6 +60,7 @@ class Stream {
     const ssize_t size = recv(from_, buffer.data(), buffer.size(), MSG_DONTWAIT);
     if (size > 0) {
       held_.push_back({wire_.send(now, size), Bytes(buffer.data(), size)});
+      valve_.on_read(direction_, held_.back().bytes);
     } else if (size == 0 || !would_block()) {
       has_ended_ = true;
     }
@@ -70,6 +78,8 @@ class Stream {
   int from_;
   int to_;
   Wire& wire_;
+  LinkValve& valve_;
+  Cut direction_;
   std::deque<Chunk> held_;
   std::size_t polled_at_ = 0;
   bool has_ended_ = false;
@@ -78,8 +88,8 @@ class Stream {
 // The proxy's event loop, on the proxy's thread. All connections share the two Wires, and so the bandwidth.
 class Relay {
  public:
-  Relay(int listener, Address target, LinkShape shape)
-      : listener_(listener), target_(std::move(target)), outward_(shape), homeward_(shape) {}
+  Relay(int listener, Address target, LinkShape shape, LinkValve& valve)
+      : listener_(listener), target_(std::move(target)), outward_(shape), homeward_(shape), valve_(valve) {}
 
   void step() {
     Instant now = Clock::now();
@@ -116,8 +126,8 @@ class Relay {
     const int on = 1;
     for (const int end : {caller.get(), target.get()})
       setsockopt(end, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
-    const std::array streams{Stream(caller.get(), target.get(), outward_),
-                             Stream(target.get(), caller.get(), homeward_)};
+    const std::array streams{Stream(caller.get(), target.get(), outward_, valve_, Cut::requests),
+                             Stream(target.get(), caller.get(), homeward_, valve_, Cut::answers)};
     connections_.push_back({std::move(caller), std::move(target), streams});
   }
 
@@ -125,12 +135,36 @@ class Relay {
   Address target_;
   Wire outward_;
   Wire homeward_;
+  LinkValve& valve_;
   std::list<Connection> connections_;
   std::vector<pollfd> polled_;
   std::vector<char> buffer_ = std::vector<char>(kChunkBytes);
 };
 
 }  // namespace
+
+void LinkValve::cut_at(Trigger trigger, Cut cut) {
+  const std::lock_guard lock(mutex_);
+  trigger_ = std::move(trigger);
+  cut_ = cut;
+  is_holding_ = false;
+}
+
+bool LinkValve::is_holding() const {
+  const std::lock_guard lock(mutex_);
+  return is_holding_;
+}
+
+bool LinkValve::is_cut(Cut direction) const {
+  const std::lock_guard lock(mutex_);
+  return holds_back(direction);
+}
+
+void LinkValve::on_read(Cut direction, ByteView bytes) {
+  const std::lock_guard lock(mutex_);
+  if (trigger_ && direction == Cut::requests && trigger_(bytes)) trigger_ = nullptr;
+  is_holding_ = is_holding_ || holds_back(direction);
+}
 
 Result<std::unique_ptr<LinkProxy>> LinkProxy::open(const Address& target, LinkShape shape) {
   posix::Descriptor listener(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
@@ -148,14 +182,8 @@ LinkProxy::LinkProxy(posix::Descriptor listener, std::uint16_t port, const Addre
     : listener_(std::move(listener)),
       port_(port),
       thread_([this, target, shape](const std::stop_token& stop) {
-        Relay relay(listener_.get(), target, shape);
-        while (!stop.stop_requested()) {
-          if (is_cut_) {
-            std::this_thread::sleep_for(kLongestSleep);
-          } else {
-            relay.step();
-          }
-        }
+        Relay relay(listener_.get(), target, shape, valve_);
+        while (!stop.stop_requested()) relay.step();
       }) {}
 
 Seconds LinkProxy::cpu_time() {
