@@ -37,9 +37,10 @@ RUN useradd --uid 7400 --user-group --home-dir /var/lib/regrow --no-create-home 
  && DEBIAN_FRONTEND=noninteractive apt-get -qq -o Acquire::Retries=3 install --no-install-recommends /tmp/regrow.deb \
  && apt-get clean && rm -rf /var/lib/apt/lists/* /tmp/regrow.deb \
  && rmdir /etc/regrow/keys && chown regrow: /etc/regrow \
- && install -d -o regrow -g regrow -m 700 /keys/node /keys/archiver /keys/backup /keys/admin /keys/store /keys/bucket \
+ && install -d -o regrow -g regrow -m 700 /keys/node /keys/standby /keys/archiver /keys/backup /keys/admin \
+      /keys/store /keys/bucket \
  && cd /var/lib/regrow && install -d -o regrow -g regrow -m 700 data spare log archive backup work
-COPY cluster/deploy/first-start cluster/deploy/tpcc-client /usr/local/bin/
+COPY cluster/deploy/first-start cluster/deploy/node-server cluster/deploy/tpcc-client /usr/local/bin/
 RUN chmod 755 /usr/local/bin/*
 USER 7400:7400
 ENV REGROW_CLUSTER=/etc/regrow

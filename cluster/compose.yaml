@@ -24,6 +24,14 @@ x-daemon: &daemon
   depends_on:
     setup: {condition: service_completed_successfully}
 
+# The nodes stop before the archiver and backupd. So they can tell both that a restart is no reason for a failover.
+x-node: &node
+  <<: *daemon
+  depends_on:
+    setup: {condition: service_completed_successfully}
+    archiver: {condition: service_started}
+    backupd: {condition: service_started}
+
 # The daemons read these variables only with store.url.
 x-bucket: &bucket
   AWS_ENDPOINT_URL: http://minio:9000
@@ -49,18 +57,20 @@ services:
     volumes:
       - config:/etc/regrow
       - node-key:/keys/node
+      - standby-key:/keys/standby
       - archiver-key:/keys/archiver
       - backup-key:/keys/backup
       - admin-key:/keys/admin
       - store-key:/keys/store
       - bucket-key:/keys/bucket
 
+  # One of the two nodes serves, and the other stands by. `node` serves first.
   node:
-    <<: *daemon
-    command: [regrow-node, --config, /etc/regrow/cluster.toml]
+    <<: *node
+    command: [node-server, node]
     healthcheck:
       <<: *health
-      test: [CMD, regrow-node, --config, /etc/regrow/cluster.toml, --probe]
+      test: [CMD, node-server, node, --probe]
     ports:
       - 127.0.0.1:${REGROW_COMPOSE_NODE_PORT:-7400}:7400
       - 127.0.0.1:${REGROW_COMPOSE_STATUS_PORT:-7410}:7410
@@ -70,6 +80,22 @@ services:
       - data:/var/lib/regrow/data
       - spare:/var/lib/regrow/spare
       - log:/var/lib/regrow/log
+
+  standby:
+    <<: *node
+    command: [node-server, standby]
+    healthcheck:
+      <<: *health
+      test: [CMD, node-server, standby, --probe]
+    ports:
+      - 127.0.0.1:${REGROW_COMPOSE_STANDBY_PORT:-7403}:7400
+      - 127.0.0.1:${REGROW_COMPOSE_STANDBY_STATUS_PORT:-7413}:7410
+    volumes:
+      - config:/etc/regrow:ro
+      - standby-key:/keys/standby:ro
+      - standby-data:/var/lib/regrow/data
+      - standby-spare:/var/lib/regrow/spare
+      - standby-log:/var/lib/regrow/log
 
   archiver:
     <<: *daemon
@@ -153,10 +179,14 @@ volumes:
   data:
   spare:
   log:
+  standby-data:
+  standby-spare:
+  standby-log:
   archive:
   backup:
   config:
   node-key:
+  standby-key:
   archiver-key:
   backup-key:
   admin-key:

@@ -8,4 +8,4 @@ scrape_configs:
   # The alert RegrowDaemonDown selects its targets by this job name.
   - job_name: regrow
     static_configs:
-      - targets: ["node:7410", "archiver:7411", "backupd:7412"]
+      - targets: ["node:7410", "standby:7410", "archiver:7411", "backupd:7412"]

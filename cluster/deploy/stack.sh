@@ -6,6 +6,11 @@ project=${REGROW_COMPOSE_PROJECT:-regrow}
 compose_files=(-f "$root/cluster/compose.yaml")
 export REGROW_COMPOSE_IMAGE=${REGROW_COMPOSE_IMAGE:-$project}
 
+# The standby's ports follow the node's, so that a cluster which was moved to other ports needs no more variables.
+port_beside() { echo $(($1 == 0 ? 0 : $1 + 3)); }
+export REGROW_COMPOSE_STANDBY_PORT=${REGROW_COMPOSE_STANDBY_PORT:-$(port_beside "${REGROW_COMPOSE_NODE_PORT:-7400}")}
+export REGROW_COMPOSE_STANDBY_STATUS_PORT=${REGROW_COMPOSE_STANDBY_STATUS_PORT:-$(port_beside "${REGROW_COMPOSE_STATUS_PORT:-7410}")}
+
 say() { echo "$*" >&2; }
 
 die() {
@@ -64,9 +69,12 @@ inspect() { docker inspect --format "$2" "$(container_of "$1")"; }
 # published SERVICE PORT: prints the HOST:PORT at which this host reaches it.
 published() { docker port "$(container_of "$1")" "$2/tcp"; }
 
+# probe CONTAINER DAEMON: prints whether the daemon is ready, and if not, why.
+probe() { docker exec "$1" "regrow-$2" --config /etc/regrow/cluster.toml --probe 2>&1; }
+
 use_free_ports() {
   local name
-  for name in NODE STATUS ARCHIVER BACKUP PROMETHEUS; do export "REGROW_COMPOSE_${name}_PORT=0"; done
+  for name in NODE STATUS STANDBY STANDBY_STATUS ARCHIVER BACKUP PROMETHEUS; do export "REGROW_COMPOSE_${name}_PORT=0"; done
 }
 
 random_suffix() { od -An -N5 -tx1 /dev/urandom | tr -d ' '; }
@@ -118,7 +126,7 @@ is_healthy() {
   [[ $state != running || $health != healthy ]] || return 0
   if [[ $state == exited || ($state == restarting && $restarts -ge 3) ]]; then
     docker logs --tail 5 "$(container_of "$1")" >&2
-    [[ $1 != node ]] || say "If the node's log is lost, run: cluster/compose takeover"
+    [[ $1 != @(node|standby) ]] || say "If the node's log is lost, run: cluster/compose takeover"
     [[ $1 != @(archiver|backupd) || ${REGROW_COMPOSE_BUCKET:-} != yes ]] ||
       say "If its volume is lost, run: cluster/compose takeover"
     die "$1 does not start."

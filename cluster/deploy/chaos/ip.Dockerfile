@@ -1,0 +1,6 @@
+# The program `ip`, with which the chaos run cuts a link one way. It needs no context.
+ARG BASE=debian:12-slim
+FROM ${BASE}
+RUN apt-get -qq -o Acquire::Retries=3 update \
+ && DEBIAN_FRONTEND=noninteractive apt-get -qq -o Acquire::Retries=3 install --no-install-recommends iproute2 \
+ && apt-get clean && rm -rf /var/lib/apt/lists/*
