@@ -9,8 +9,11 @@ constexpr double kLongestSeconds = 3600;
 constexpr const char* kBench = R"(The experiments:
   latency      through the loss of the data disk, for four pool sizes
   throughput   commits and page reads, for the same
+  cost         the work that clients lose, against a single-pass outage and a control
+  failover     to an empty standby, and kills of the node during a restore
   bandwidth    of the restore, by segment size, and against a cold copy
   archiving    a sorted archive against a copied one
+  durability   remote commits against local ones
   modes        instant restore against single-pass and ARIES restore
   scale        a tenth of the size against all of it, and 1 to 64 runs
   kv           YCSB's mixes A, B, C and E through the loss
@@ -37,7 +40,7 @@ void add_sizes(CLI::App& command, bench::Options& options) {
   add_number(command, "--log", options.log_percent, 1, 1000,
              "The log after the load, as a percentage of its backup");
   add_number(command, "--seconds", options.seconds, 0.2, kLongestSeconds,
-             "Of a steady measure; half as many come before a loss");
+             "Of a steady measure, such as the one before a loss");
   add_number(command, "--warm-up", options.warm_up_seconds, 0, kLongestSeconds,
              "The most seconds to warm the pool");
   add_number(command, "--restore-limit", options.restore_limit_seconds, 1, 24 * kLongestSeconds,

@@ -65,18 +65,32 @@ BOOST_FIXTURE_TEST_SUITE(bench_command, Bench)
 
 // In three commands, none of which is long enough to look like a hang.
 BOOST_AUTO_TEST_CASE(every_experiment_passes_its_checks_and_judges_its_targets) {
-  for (const Words& experiments :
-       {Words{"latency", "throughput", "bandwidth", "archiving"}, {"modes", "scale", "kv"}, {"postgres"}}) {
+  for (const Words& experiments : {Words{"latency", "throughput", "bandwidth", "scale", "postgres"},
+                                   {"cost", "modes"},
+                                   {"kv", "archiving", "failover", "durability"}}) {
     const std::string printed = must_pass(experiments).output;
     for (const std::string& experiment : experiments) {
       BOOST_TEST_CONTEXT(experiment) { check_report(experiment, printed); }
     }
   }
-  BOOST_TEST(targets.size() == 10U);
+  BOOST_TEST(targets.size() == 16U);
 
   const Json instant = first_round("modes", "paper-pool-25");
   BOOST_TEST(instant.at("/figures/misses_served"_json_pointer).get<int>() > 0);
   BOOST_TEST(instant.at("/conditions/direct_io"_json_pointer).is_boolean());
+  const auto figure = [this](const char* experiment, const char* variant, const char* name) {
+    return first_round(experiment, variant).at("figures").at(name).get<double>();
+  };
+  BOOST_TEST(figure("cost", "default-control-25", "followed_s") >=
+             figure("cost", "default-pool-25", "restore_s"));
+  BOOST_TEST(!first_round("cost", "default-control-25").at("figures").contains("restore_s"));
+  BOOST_TEST(report("cost").at("/targets/work_lost/ratio/median"_json_pointer).get<double>() ==
+                 1000 * figure("cost", "default-pool-25", "work_lost_s") /
+                     figure("cost", "default-single-pass", "longest_pause_ms"),
+             boost::test_tools::tolerance(0.001));
+  BOOST_TEST(figure("failover", "default-failover", "misses_served") > 0);
+  for (const char* side : {"default-pool-25", "default-postgres"})
+    BOOST_TEST(figure("postgres", side, "log_to_replay_mb") > 0);
   const auto condition = [this](const char* experiment, const char* variant, const char* name) {
     return first_round(experiment, variant).at("conditions").at(name).get<double>();
   };

@@ -54,7 +54,7 @@ struct Options {
   std::vector<int> client_counts{4, 8, 16, 32, 64, 128};
   std::optional<int> records;
   double seconds = 6;
-  double warm_up_seconds = 8;
+  double warm_up_seconds = 20;
   std::optional<double> restore_limit_seconds;
   int repeats = 3;
   int pool_percent = 25;

@@ -1,6 +1,8 @@
 #include "cluster/bench/charts/chart.hpp"
 
+#include <algorithm>
 #include <array>
+#include <cmath>
 
 #include "cluster/bench/charts/svg.hpp"
 
@@ -111,14 +113,16 @@ class Painter {
     double middle = frame.top + 3 + kRow / 2;
     for (const auto& [label, spread] : panel.bars) {
       svg_.text({frame.left - 8, middle + 4}, label, {.anchor = "end"});
-      svg_.box({frame.left, middle - 9}, {frame.x(across, spread.median) - frame.left, 18}, "#6fb1dc");
+      const double zero = frame.x(across, 0);
+      const double tip = frame.x(across, spread.median);
+      svg_.box({std::min(zero, tip), middle - 9}, {std::abs(tip - zero), 18}, "#6fb1dc");
       const double least = frame.x(across, spread.least);
       const double most = frame.x(across, spread.most);
       if (spread.count > 1) {
         svg_.line({least, middle}, {most, middle}, {"#222"});
         for (const double x : {least, most}) svg_.line({x, middle - 5}, {x, middle + 5}, {"#222"});
       }
-      svg_.text({most + 6, middle + 4}, format_number(spread.median), {});
+      svg_.text({std::max(most, zero) + 6, middle + 4}, format_number(spread.median), {});
       middle += kRow;
     }
   }

@@ -34,6 +34,16 @@ Variants pools(const Options& options) {
   return variants;
 }
 
+// The set-ups of an experiment that has targets in both.
+std::vector<Setup> setups(const Options& options) {
+  if (options.setup) return {*options.setup};
+  return {Setup::defaults, Setup::paper};
+}
+
+std::string name_in(Setup setup, const std::string& target) {
+  return setup == Setup::paper ? target + "_paper" : target;
+}
+
 Target worst_second(std::string name, std::string_view pool, const Trial& trial, double bound) {
   return {std::move(name),
           fmt::format("Commits in the worst second over those before the loss, {}", pool),
@@ -56,24 +66,75 @@ Experiment throughput(const Options& options) {
   const TrialDesigns designs(options, Setup::defaults);
   Variants all = pools(options);
   std::vector<Target> targets;
-  if (designs.setup() == Setup::defaults) {
-    targets = {
-        worst_second("worst_second", "with a small pool", designs.instant(), 0.5),
-        worst_second("worst_second_in_memory", "with all data in the pool", designs.with_pool(100), 0.85)};
+  for (const Setup setup : setups(options)) {
+    const Trial in_memory = TrialDesigns(options, setup).with_pool(100);
+    if (setup != designs.setup()) all.push_back({"100%, paper's set-up", in_memory});
+    targets.push_back(
+        worst_second(name_in(setup, "worst_second_in_memory"), "with all data in the pool", in_memory, 0.85));
   }
-  if (const TrialDesigns paper(options, Setup::paper); paper.setup() == Setup::paper) {
-    if (designs.setup() != Setup::paper) all.push_back({"100%, paper's set-up", paper.with_pool(100)});
-    targets.push_back(worst_second("worst_second_in_memory_paper", "with all data in the pool",
-                                   paper.with_pool(100), 0.85));
-  }
+  if (!options.is_quick) all.push_back({"100%, no failure", designs.control(100)});
   return {"throughput",
           "Throughput through the loss of the data disk",
           {figure::kWorstSecondPercent, figure::kTpsBefore, figure::kWorstSecondTps, figure::kTpsDuring,
-           figure::kRestoreS},
+           figure::kWorkLostS, figure::kRestoreS},
           {{"Commits", curve::kCommitRate, all},
            {"Page reads, from the data file or rebuilt on demand", curve::kPageReads, all},
            {"The worst second", figure::kWorstSecondPercent, all}},
           targets};
+}
+
+Experiment cost(const Options& options) {
+  Experiment experiment{
+      "cost",
+      "What the loss of the data disk costs the clients",
+      {figure::kWorkLostS, figure::kWorstSecondPercent, figure::kLongestPauseMs, figure::kSlowestMs,
+       figure::kTpsBefore, figure::kRestoreS, figure::kFollowedS, figure::kLogToReplayMb}};
+  Variants all;
+  for (const Setup setup : setups(options)) {
+    const TrialDesigns designs(options, setup);
+    const std::string name(name_of(setup));
+    const Variant instant{name + ", instant", designs.instant()};
+    const Variant stopped{name + ", single-pass", designs.baseline("single-pass", ArchiverMode::sorted)};
+    const Variants three{instant, stopped, {name + ", no failure", designs.control(options.pool_percent)}};
+    all = joined(all, three);
+    experiment.views.push_back({fmt::format("Commits, in the {} set-up", name), curve::kCommitRate, three});
+    experiment.targets.push_back(
+        {name_in(setup, "work_lost"),
+         "The work lost to instant restore over the single-pass outage from the same state",
+         {instant.trial.name, figure::kWorkLostS},
+         Target::Term{stopped.trial.name, figure::kLongestPauseMs, 0.001},
+         Relation::at_most,
+         1});
+    experiment.targets.push_back(worst_second(name_in(setup, "worst_second"), "with a small pool",
+                                              instant.trial, setup == Setup::paper ? 0.4 : 0.7));
+  }
+  experiment.views.push_back({"Work lost", figure::kWorkLostS, all});
+  experiment.views.push_back({"The worst second", figure::kWorstSecondPercent, all});
+  return experiment;
+}
+
+Experiment failover(const Options& options) {
+  const TrialDesigns designs(options, Setup::defaults);
+  const Variant standby{"node lost", designs.of_kind(Trial::Kind::failover, "failover")};
+  const Variant kills{"node killed in a restore", designs.of_kind(Trial::Kind::kills, "kills")};
+  return {"failover",
+          "The loss of the node",
+          {figure::kBackTo70S, figure::kLongestPauseMs, figure::kWorkLostS, figure::kTpsBefore,
+           figure::kRestoreS, figure::kProgressLostS, figure::kLogToReplayMb},
+          {{"Commits, through a failover to an empty standby", curve::kCommitRate, {standby}},
+           {"The restore's progress that a kill undoes", figure::kProgressLostS, {kills}}},
+          {{"back_after_failover",
+            "The time from a standby's first commit until 70% of the usual throughput holds, over one second",
+            {standby.trial.name, figure::kBackTo70S},
+            1.0,
+            Relation::at_most,
+            3},
+           {"progress_lost_to_kill",
+            "The most of a restore's progress that a kill undid, over one second",
+            {kills.trial.name, figure::kProgressLostS},
+            1.0,
+            Relation::at_most,
+            1}}};
 }
 
 Experiment bandwidth(const Options& options) {
@@ -99,7 +160,7 @@ Experiment bandwidth(const Options& options) {
                          {idle.trial.name, figure::kRestoreMbPerS},
                          Target::Term{copy.trial.name, figure::kRestoreMbPerS},
                          Relation::at_least,
-                         0.8}};
+                         0.9}};
   return experiment;
 }
 
@@ -121,6 +182,23 @@ Experiment archiving(const Options& options) {
             0.97}}};
 }
 
+Experiment durability(const Options& options) {
+  const TrialDesigns designs(options, Setup::defaults);
+  const Variants both{{"remote", designs.with_durability("remote")},
+                      {"local", designs.with_durability("local")}};
+  return {"durability",
+          "The cost of a second copy of each commit",
+          {figure::kTps, figure::kP50Ms, figure::kP99Ms, figure::kCpuPercent, figure::kCpuUsPerCommit},
+          {{fmt::format("TPC-C in memory, with {} clients", 2 * options.clients), figure::kTps, both},
+           {"CPU of the daemons and the clients", figure::kCpuUsPerCommit, both}},
+          {{"remote_against_local",
+            "Throughput under remote durability over that under local durability",
+            {both[0].trial.name, figure::kTps},
+            Target::Term{both[1].trial.name, figure::kTps},
+            Relation::at_least,
+            0.85}}};
+}
+
 Experiment modes(const Options& options) {
   const TrialDesigns designs(options, Setup::paper);
   const Variants all{{"instant", designs.instant()},
@@ -130,7 +208,7 @@ Experiment modes(const Options& options) {
   Experiment experiment{"modes",
                         "Instant restore and its baselines",
                         {figure::kFirstCommitMs, figure::kSlowestMs, figure::kLongestPauseMs,
-                         figure::kWorstSecondPercent, figure::kRestoreS},
+                         figure::kWorkLostS, figure::kRestoreS, figure::kLogToReplayMb},
                         {{"Commits", curve::kCommitRate, all},
                          {"Time to the first commit", figure::kFirstCommitMs, all},
                          {"Slowest transaction", figure::kSlowestMs, all},
@@ -197,10 +275,11 @@ Experiment kv(const Options& options) {
   }
   return {"kv",
           "YCSB's mixes through the loss of the data disk",
-          {figure::kWorstSecondPercent, figure::kTpsBefore, figure::kP99Ms, figure::kSlowestMs,
-           figure::kRestoreS},
+          {figure::kWorkLostS, figure::kWorstSecondPercent, figure::kTpsBefore, figure::kP99Ms,
+           figure::kSlowestMs, figure::kRestoreS},
           {{"Zipfian", curve::kCommitRate, zipfian},
            {"Uniform", curve::kCommitRate, uniform},
+           {"Work lost", figure::kWorkLostS, joined(zipfian, uniform)},
            {"The worst second", figure::kWorstSecondPercent, joined(zipfian, uniform)},
            {"Slowest transaction", figure::kSlowestMs, joined(zipfian, uniform)}}};
 }
@@ -211,28 +290,29 @@ Experiment postgres(const Options& options) {
                       {"PostgreSQL, disk lost", designs.of_kind(Trial::Kind::postgres_loss, "postgres")}};
   const Variants memory{{"Regrow", designs.in_memory(Trial::Kind::steady, "regrow")},
                         {"PostgreSQL", designs.in_memory(Trial::Kind::postgres_steady, "postgres")}};
-  Experiment experiment{
-      "postgres",
-      "Regrow and PostgreSQL",
-      {figure::kTps, figure::kBestClients, figure::kCpuUsPerCommit, figure::kSlowestMs, figure::kRestoreS},
-      {{"The longest wait of a transaction", figure::kSlowestMs, loss},
-       {"Time to the full restore", figure::kRestoreS, loss},
-       {"TPC-C in memory, at " + cli::counted(options.memory_warehouses(), "warehouse"), curve::kTpsByClients,
-        memory},
-       {"The same, each at its best number of clients", figure::kTps, memory}},
-      {{"in_memory_against_postgres",
-        "TPC-C in memory over PostgreSQL's, each at its best number of clients",
-        {memory[0].trial.name, figure::kTps},
-        Target::Term{memory[1].trial.name, figure::kTps},
-        Relation::at_least,
-        5}}};
+  Experiment experiment{"postgres",
+                        "Regrow and PostgreSQL",
+                        {figure::kTps, figure::kBestClients, figure::kCpuUsPerCommit, figure::kSlowestMs,
+                         figure::kRestoreS, figure::kLogToReplayMb},
+                        {{"The longest wait of a transaction", figure::kSlowestMs, loss},
+                         {"Time to the full restore", figure::kRestoreS, loss},
+                         {"Log to replay", figure::kLogToReplayMb, loss},
+                         {"TPC-C in memory, at " + cli::counted(options.memory_warehouses(), "warehouse"),
+                          curve::kTpsByClients, memory},
+                         {"The same, each at its best number of clients", figure::kTps, memory}},
+                        {{"in_memory_against_postgres",
+                          "TPC-C in memory over PostgreSQL's, each at its best number of clients",
+                          {memory[0].trial.name, figure::kTps},
+                          Target::Term{memory[1].trial.name, figure::kTps},
+                          Relation::at_least,
+                          5}}};
   if (designs.setup() != Setup::defaults) return experiment;
   experiment.targets.push_back({"postgres_outage_over_slowest",
                                 "PostgreSQL's outage over Regrow's slowest transaction, after the same work",
                                 {loss[1].trial.name, figure::kFirstCommitMs},
                                 Target::Term{loss[0].trial.name, figure::kSlowestMs},
                                 Relation::at_least,
-                                100});
+                                1000});
   return experiment;
 }
 
@@ -249,8 +329,9 @@ std::vector<Variant> Experiment::variants() const {
 }
 
 std::vector<Experiment> all_experiments(const Options& options) {
-  return {latency(options), throughput(options), bandwidth(options), archiving(options),
-          modes(options),   scale(options),      kv(options),        postgres(options)};
+  return {latency(options),   throughput(options), cost(options),       failover(options),
+          bandwidth(options), archiving(options),  durability(options), modes(options),
+          scale(options),     kv(options),         postgres(options)};
 }
 
 }  // namespace regrow::bench

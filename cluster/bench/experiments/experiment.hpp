@@ -19,6 +19,7 @@ struct Target {
   struct Term {
     std::string trial;
     Figure figure;
+    double factor = 1;  // Converts the figure to the unit of the other term.
   };
   enum class Relation : std::uint8_t { at_least, above, at_most, below };
 

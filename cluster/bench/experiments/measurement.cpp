@@ -6,8 +6,8 @@ namespace regrow::bench {
 
 std::string_view name_of(Condition condition) {
   constexpr auto kNames = std::to_array<std::string_view>(
-      {"warehouses", "records", "clients", "data_bytes", "pool_bytes", "backup_bytes", "log_bytes_to_replay",
-       "runs_to_replay", "work_transactions", "warm_up_s", "warm_up_read_bytes", "commits_checked"});
+      {"warehouses", "records", "clients", "data_bytes", "pool_bytes", "backup_bytes", "runs_to_replay",
+       "work_transactions", "warm_up_s", "warm_up_read_bytes", "set_up_s", "check_s", "commits_checked"});
   static_assert(kNames.size() == static_cast<std::size_t>(Condition::commits_checked) + 1);
   return kNames.at(static_cast<std::size_t>(condition));
 }

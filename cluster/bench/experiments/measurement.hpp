@@ -61,6 +61,11 @@ inline constexpr Figure kMissesServed{19, "misses_served", {"Pages"}};
 inline constexpr Figure kLinkCpuPercent{20, "link_cpu_percent", kOneCore};
 inline constexpr Figure kCopyS{21, "copy_s", kSeconds};
 inline constexpr Figure kReplayS{22, "replay_s", kSeconds};
+inline constexpr Figure kWorkLostS{23, "work_lost_s", {"Seconds of the usual throughput"}};
+inline constexpr Figure kFollowedS{24, "followed_s", kSeconds};
+inline constexpr Figure kBackTo70S{25, "back_to_70_percent_s", kSeconds};
+inline constexpr Figure kProgressLostS{26, "progress_lost_s", kSeconds};
+inline constexpr Figure kLogToReplayMb{27, "log_to_replay_mb", {"MB"}};
 }  // namespace figure
 
 namespace curve {
@@ -83,11 +88,12 @@ enum class Condition : std::uint8_t {
   data_bytes,
   pool_bytes,
   backup_bytes,
-  log_bytes_to_replay,
   runs_to_replay,
   work_transactions,
   warm_up_s,
   warm_up_read_bytes,
+  set_up_s,
+  check_s,
   commits_checked,
 };
 
@@ -111,7 +117,7 @@ struct Measurement {
   std::map<Curve, std::vector<Point>> curves;
   std::vector<std::string> settings;
   std::optional<bool> direct_io;
-  bool is_cut_short = false;          // The trial ended before the restore did.
+  bool is_cut_short = false;  // The trial ended before the restore did, or before throughput was back.
   std::vector<std::string> problems;  // If there is any problem, the figures are not used.
 };
 

@@ -37,6 +37,9 @@ struct Trial {
   enum class Kind : std::uint8_t {
     loss,             // Clients run through the loss of the data file.
     idle_loss,        // The data file is lost, and there are no clients.
+    control,          // Measured as a loss is, but nothing fails.
+    failover,         // Clients run through the loss of the node, and an empty standby takes over.
+    kills,            // The data file is lost under load, and the node is killed during the restore.
     steady,           // Nothing fails.
     cold_copy,        // The data file is copied to the spare.
     postgres_loss,    // PostgreSQL loses its data after the state's number of transactions.
@@ -44,6 +47,7 @@ struct Trial {
   };
 
   bool uses_postgres() const { return kind == Kind::postgres_loss || kind == Kind::postgres_steady; }
+  bool kills_node() const { return kind == Kind::failover || kind == Kind::kills; }
 
   std::string name;
   Kind kind = Kind::loss;
@@ -54,6 +58,7 @@ struct Trial {
   std::vector<std::string> settings;
   std::optional<Seconds> limit;  // How long to follow a restore. If unset, to its end.
   Seconds length{0};             // The length of a steady measurement.
+  std::string twin;              // A control's limit is the length of this trial's restore, if that is known.
 };
 
 }  // namespace regrow::bench

@@ -1,5 +1,7 @@
 #include "cluster/bench/experiments/trial_designs.hpp"
 
+#include <utility>
+
 namespace regrow::bench {
 
 Trial TrialDesigns::with_pool(int percent) const {
@@ -56,6 +58,13 @@ Trial TrialDesigns::kv(std::string_view name, KvMix mix) const {
   return trial;
 }
 
+Trial TrialDesigns::control(int pool_percent) const {
+  Trial trial = with_pool(pool_percent);
+  trial.twin = std::exchange(trial.name, fmt::format("{}-control-{}", name_of(setup_), pool_percent));
+  trial.kind = Trial::Kind::control;
+  return trial;
+}
+
 Trial TrialDesigns::with_runs(int runs) const {
   Trial trial = instant();
   trial.name = fmt::format("runs-{}", runs);
@@ -74,12 +83,23 @@ Trial TrialDesigns::archiving(ArchiverMode archiver) const {
   return trial;
 }
 
+// Regrow's commits wait for one log here, because PostgreSQL's do.
 Trial TrialDesigns::in_memory(Trial::Kind kind, std::string_view system) const {
   return {.name = fmt::format("memory-{}", system),
           .kind = kind,
           .state = {.size = options_.memory_warehouses()},
           .pool_percent = 200,
           .client_counts = options_.client_counts,
+          .settings = {"node.durability=local"},
+          .length = Seconds(options_.seconds)};
+}
+
+Trial TrialDesigns::with_durability(std::string_view durability) const {
+  return {.name = fmt::format("durability-{}", durability),
+          .kind = Trial::Kind::steady,
+          .state = {.size = options_.warehouses},
+          .client_counts = {2 * options_.clients},
+          .settings = {fmt::format("node.durability={}", durability)},
           .length = Seconds(options_.seconds)};
 }
 

@@ -22,11 +22,13 @@ class TrialDesigns {
   Trial baseline(std::string_view restore_mode, ArchiverMode archiver) const;
   Trial of_kind(Trial::Kind kind, std::string_view name) const;
   Trial kv(std::string_view name, KvMix mix) const;
+  Trial control(int pool_percent) const;
 
-  // These three trials do not depend on the set-up.
+  // These trials do not depend on the set-up.
   Trial with_runs(int runs) const;
   Trial archiving(ArchiverMode archiver) const;
   Trial in_memory(Trial::Kind kind, std::string_view system) const;
+  Trial with_durability(std::string_view durability) const;
 
  private:
   Trial renamed(std::string_view name) const;

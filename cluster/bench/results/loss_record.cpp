@@ -1,5 +1,6 @@
 #include "cluster/bench/results/loss_record.hpp"
 
+#include <algorithm>
 #include <numeric>
 
 namespace regrow::bench {
@@ -19,34 +20,55 @@ Seconds step_of(Period period) {
 
 }  // namespace
 
+// The sum of work lost includes this window. If it ended where the window begins, it would leave out exactly
+// the seconds that noise had favoured.
+bool LossRecord::ends_at_usual_rate(Seconds window) const {
+  constexpr double kNearly = 0.95;
+  const Instant now = readings.back().at;
+  if (now - restore.end < window) return false;
+  std::vector<Point> totals;
+  totals.reserve(readings.size());
+  for (const Reading& reading : readings)
+    totals.push_back({Seconds(reading.at - whole.begin).count(), static_cast<double>(reading.commits)});
+  const auto rate_in = [&](Period period) {
+    return (interpolate(totals, Seconds(period.end - whole.begin).count()) -
+            interpolate(totals, Seconds(period.begin - whole.begin).count())) /
+           period.length().count();
+  };
+  return rate_in({after(now, -window), now}) >= kNearly * rate_in(before());
+}
+
+void LossRecord::describe_page_reads(Measurement& measurement) const {
+  std::vector<Point> reads;
+  reads.reserve(readings.size());
+  for (const Reading& reading : readings) {
+    reads.push_back({Seconds(reading.at - restore.begin).count(),
+                     static_cast<double>(reading.page_reads + reading.misses_served)});
+  }
+  measurement.curves[curve::kPageReads] = rates_of(reads, step_of(whole).count());
+}
+
 void LossRecord::describe_restore(Measurement& measurement) const {
   const double megabytes = static_cast<double>(data_bytes) / 1e6;
-  std::vector<Point> reads;
   std::vector<Point> restored;
   double restored_share = 0;
   for (const Reading& reading : readings) {
-    const double since_loss = Seconds(reading.at - restore.begin).count();
-    reads.push_back({since_loss, static_cast<double>(reading.page_reads + reading.misses_served)});
-    if (reading.at > restore.end) continue;
+    if (reading.at > restore.end) break;
     restored_share = reading.restored_share;
-    restored.push_back({since_loss, restored_share * megabytes});
+    restored.push_back({Seconds(reading.at - restore.begin).count(), restored_share * megabytes});
   }
-  measurement.curves[curve::kPageReads] = rates_of(reads, step_of(whole).count());
   measurement.curves[curve::kRestoreRate] = rates_of(restored, 2 * step_of(whole).count());
 
   auto& figures = measurement.figures;
-  measurement.is_cut_short = !is_complete;
   if (is_complete) figures[figure::kRestoreS] = restore.length().count();
   figures[figure::kRestoreMbPerS] = restored_share * megabytes / restore.length().count();
-  figures[figure::kNoticedMs] = in_ms(noticed - restore.begin);
   figures[figure::kMissesServed] =
       static_cast<double>(readings.back().misses_served - readings.front().misses_served);
 }
 
 void LossRecord::describe_clients(const Trace& trace, Measurement& measurement) const {
-  const Period before{whole.begin, restore.begin};
   const std::vector<double> latencies = trace.latencies(restore);
-  const double tps_before = trace.commits_per_second(before);
+  const double tps_before = trace.commits_per_second(before());
   if (tps_before == 0 || latencies.empty()) {
     measurement.problems.emplace_back(
         "no transaction ran before the loss, or none after; give more --seconds");
@@ -58,9 +80,11 @@ void LossRecord::describe_clients(const Trace& trace, Measurement& measurement) 
   figures[figure::kMeanMs] = mean_of(latencies);
   figures[figure::kP50Ms] = percentile(latencies, 50);
   figures[figure::kP99Ms] = percentile(latencies, 99);
-  figures[figure::kSlowestMs] = latencies.back();
-  figures[figure::kLongestPauseMs] = in_ms(trace.longest_pause(restore));
-  const auto worst = static_cast<double>(trace.worst_second(restore));
+  figures[figure::kSlowestMs] = trace.latencies(followed()).back();
+  figures[figure::kLongestPauseMs] = in_ms(trace.longest_pause(followed()));
+  figures[figure::kWorkLostS] = trace.work_lost(followed(), tps_before).count();
+  figures[figure::kFollowedS] = followed().length().count();
+  const auto worst = static_cast<double>(trace.worst_second(followed()));
   figures[figure::kWorstSecondTps] = worst;
   figures[figure::kWorstSecondPercent] = 100 * worst / tps_before;
   if (const std::optional<Instant> first = trace.first_commit_begun_after(noticed))
@@ -69,6 +93,26 @@ void LossRecord::describe_clients(const Trace& trace, Measurement& measurement) 
   measurement.curves[curve::kCommitRate] = trace.commit_rates(whole, restore.begin, step_of(whole));
   measurement.curves[curve::kMeanLatency] = trace.mean_latencies(whole, restore.begin, step_of(whole));
   measurement.curves[curve::kLatencyTail] = tail_of(latencies);
+}
+
+void LossRecord::describe_failover(const Trace& trace, Measurement& measurement) const {
+  constexpr double kShare = 0.7;
+  constexpr Seconds kHold{3};
+  const std::optional<Instant> first = trace.first_commit_begun_after(noticed);
+  if (!first) {
+    measurement.problems.emplace_back("no transaction committed after the failover; see the standby's log");
+    return;
+  }
+  const Instant back = trace.first_holding({*first, std::max(*first, whole.end)},
+                                           kShare * trace.commits_per_second(before()), kHold);
+  measurement.figures[figure::kBackTo70S] = Seconds(back - *first).count();
+}
+
+Seconds progress_lost(std::span<const Point> progress, double kept) {
+  const auto undone = std::ranges::find_if(progress, [kept](Point at) { return at.y > kept; });
+  if (undone == progress.end()) return Seconds(0);
+  // The undone work began after the reading before the first that shows it.
+  return Seconds(progress.back().x - (undone == progress.begin() ? undone : undone - 1)->x);
 }
 
 }  // namespace regrow::bench

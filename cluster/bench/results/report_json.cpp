@@ -93,7 +93,7 @@ Json variant_json(const Variant& variant, const Results& results) {
 
 Json target_json(const Target& target, const Results& results) {
   const auto term_json = [](const Target::Term& term) {
-    return Json{{"variant", term.trial}, {"figure", term.figure.name}};
+    return Json{{"variant", term.trial}, {"figure", term.figure.name}, {"factor", number(term.factor)}};
   };
   const auto* term = std::get_if<Target::Term>(&target.denominator);
   const Judgement judgement = results.judge(target);

@@ -43,6 +43,8 @@ std::string report_text(const Report& report) {
     for (const Figure figure : columns)
       row.push_back(spread_text(report.results.spread(variant.trial.name, figure)));
     row.emplace_back(report.results.has_passed(variant.trial.name) ? "ok" : "FAILED");
+    if (std::ranges::any_of(report.results.of(variant.trial.name), &Measurement::is_cut_short))
+      row.back() += ", cut short";
   }
   return fmt::format("{}: {}\n{}", report.experiment.name, report.experiment.title, table(rows));
 }
@@ -51,10 +53,9 @@ std::string targets_text(const std::vector<Target>& targets, const Results& resu
   std::vector<Row> rows{{"name", "ratio", "target", "verdict"}};
   for (const Target& target : targets) {
     const Judgement judgement = results.judge(target);
-    rows.push_back(
-        {target.name, spread_text(judgement.ratio),
-         fmt::format("{} {}", name_of(target.relation), target.bound),
-         fmt::format("{}{}", judgement.verdict(), judgement.is_partial ? ", in a part of the restore" : "")});
+    rows.push_back({target.name, spread_text(judgement.ratio),
+                    fmt::format("{} {}", name_of(target.relation), target.bound),
+                    fmt::format("{}{}", judgement.verdict(), judgement.is_partial ? ", cut short" : "")});
   }
   return "targets, which are set for 40 warehouses, 32 clients and a pool of 25%\n" + table(rows);
 }

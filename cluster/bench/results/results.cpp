@@ -51,7 +51,8 @@ Judgement Results::judge(const Target& target) const {
     if (round >= rounds.size()) return std::nullopt;
     judgement.is_partial = judgement.is_partial || rounds[round].is_cut_short;
     has_failed = has_failed || !rounds[round].problems.empty();
-    return rounds[round].find(term.figure);
+    const std::optional<double> value = rounds[round].find(term.figure);
+    return value ? std::optional(*value * term.factor) : std::nullopt;
   };
   for (std::size_t round = 0; round < of(target.numerator.trial).size(); ++round) {
     const auto* term = std::get_if<Target::Term>(&target.denominator);

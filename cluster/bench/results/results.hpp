@@ -13,7 +13,7 @@ struct Judgement {
 
   std::optional<Spread> ratio;  // Over the rounds in which neither trial had a problem.
   bool is_met = false;          // The median ratio meets the target, and no round failed.
-  bool is_partial = false;      // A trial did not follow its restore to the end.
+  bool is_partial = false;      // A trial was cut short.
 };
 
 // The relation in words, such as "at least".

@@ -46,6 +46,23 @@ double Trace::commits_per_second(Period period) const {
   return static_cast<double>(commits(period)) / period.length().count();
 }
 
+Seconds Trace::work_lost(Period period, double usual) const {
+  REGROW_ASSERT(usual > 0);
+  return period.length() - Seconds(static_cast<double>(commits(period)) / usual);
+}
+
+Instant Trace::first_holding(Period period, double rate, Seconds hold) const {
+  constexpr std::chrono::milliseconds kStep{10};
+  constexpr std::chrono::milliseconds kHalf{500};
+  Instant holds_from = period.end;
+  for (Instant moment = period.begin; moment + kHalf <= period.end; moment += kStep) {
+    const bool holds = commits_per_second({moment - kHalf, moment + kHalf}) >= rate;
+    holds_from = holds ? std::min(holds_from, moment) : period.end;
+    if (moment - holds_from >= hold) break;
+  }
+  return holds_from;
+}
+
 // The count falls only when a commit leaves the window, so the worst window begins just after some commit.
 std::uint64_t Trace::worst_second(Period period) const {
   std::uint64_t inside = commits({period.begin, period.begin + kSecond});

@@ -16,6 +16,12 @@ class Trace {
 
   std::uint64_t commits(Period period) const;
   double commits_per_second(Period period) const;
+  // The shortfall against the usual commits per second, summed over the period, in seconds of that rate. A
+  // surplus counts against it: if only shortfalls counted, mere noise would add up to a loss.
+  Seconds work_lost(Period period, double usual) const;
+  // The first moment in the period from which throughput stays at `rate` or above, for `hold` or until the
+  // period ends. The throughput at a moment is that of the second around it. The period's end, if none is.
+  Instant first_holding(Period period, double rate, Seconds hold) const;
   // The fewest commits in any one second within the period. A shorter period is made a second long.
   std::uint64_t worst_second(Period period) const;
   // The longest time without a commit, of the pauses that start in the period. A pause may end after the

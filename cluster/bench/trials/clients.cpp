@@ -4,12 +4,13 @@
 
 namespace regrow::bench {
 
-Clients::Clients(const Workload& workload, TestBed& bed, int count) {
-  result_ = std::async(std::launch::async, [this, &workload, &bed, count] {
+Clients::Clients(const Workload& workload, TestBed& bed, int count, bool may_fail) {
+  result_ = std::async(std::launch::async, [this, &workload, &bed, count, may_fail] {
     const auto record = [this](std::chrono::microseconds latency, bool committed) {
       trace_.add(Clock::now(), latency, committed);
+      if (committed) ++commits_;
     };
-    return workload.run(bed.cluster(), bed.folders().ledger(), {count, stop_, abandon_, record});
+    return workload.run(bed.cluster(), bed.folders().ledger(), {count, stop_, abandon_, record, may_fail});
   });
 }
 

@@ -55,14 +55,15 @@ Status take(const std::string& report, std::map<Key, double>& into,
 }
 
 Status read_loss(const std::string& report, Measurement& measurement) {
-  REGROW_TRY(take(report, measurement.conditions,
-                  {{Condition::backup_bytes, "/backup_bytes"},
-                   {Condition::log_bytes_to_replay, "/wal_bytes"},
-                   {Condition::work_transactions, "/transactions"}}));
+  REGROW_TRY(
+      take(report, measurement.conditions,
+           {{Condition::backup_bytes, "/backup_bytes"}, {Condition::work_transactions, "/transactions"}}));
   REGROW_TRY(take(report, measurement.figures,
                   {{figure::kRestoreS, "/first_commit_s"},
                    {figure::kCopyS, "/copy_s"},
                    {figure::kReplayS, "/replay_s"}}));
+  REGROW_LET(wal_bytes, json_number(report, "/wal_bytes"));
+  measurement.figures[figure::kLogToReplayMb] = wal_bytes / 1e6;
   // PostgreSQL is down throughout, so a transaction that begins at the loss waits for the whole restore.
   const double outage_ms = 1000 * measurement.figures[figure::kRestoreS];
   for (const Figure figure : {figure::kFirstCommitMs, figure::kLongestPauseMs, figure::kSlowestMs})

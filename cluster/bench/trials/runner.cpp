@@ -16,7 +16,6 @@ void extend(std::vector<T>& list, const std::vector<T>& more) {
 
 Status measure_cold_copy(const StartingState& state, const ClusterFolders& folders,
                          Measurement& measurement) {
-  REGROW_TRY(folders.reset());
   drop_page_cache(state.folders[Folder::data]);
   const Instant began = Clock::now();
   for (const Path& file : files_in(state.folders[Folder::data]))
@@ -31,8 +30,10 @@ Status measure_cold_copy(const StartingState& state, const ClusterFolders& folde
 
 Status check(const TrialContext& context) {
   const cli::Cluster& cluster = context.bed.cluster();
+  const Instant began = Clock::now();
   REGROW_LET(verdict,
              context.workload.check(cluster, context.bed.folders().ledger(), context.options.full_check));
+  context.measurement.note(Condition::check_s, Seconds(Clock::now() - began).count());
   context.measurement.note(Condition::commits_checked, verdict.commits);
   extend(context.measurement.problems, verdict.problems);
   if (!context.options.full_check) return {};
@@ -49,12 +50,17 @@ Status measure_regrow(const Trial& trial, const Options& options, const Starting
   extend(measurement.settings, options.assignments);
   extend(measurement.settings, trial.settings);
 
+  const Instant began = Clock::now();
   REGROW_TRY(state.copy_to(folders, options.full_check));
   REGROW_LET(bed, TestBed::start(folders, measurement.settings));
-  if (options.limited_link) REGROW_TRY(bed->limit_links());
+  // Only the running node is told of the links, so a node that starts later would bypass them.
+  if (options.limited_link && !trial.kills_node()) REGROW_TRY(bed->limit_links());
+  measurement.note(Condition::set_up_s, Seconds(Clock::now() - began).count());
   const std::unique_ptr<Workload> workload = make_workload(trial.state, trial.mix);
   const TrialContext context{trial, options, *workload, *bed, measurement};
-  REGROW_TRY(trial.kind == Trial::Kind::steady ? measure_steady(context) : measure_loss(context));
+  REGROW_TRY(trial.kind == Trial::Kind::steady  ? measure_steady(context)
+             : trial.kind == Trial::Kind::kills ? measure_kills(context)
+                                                : measure_loss(context));
   return check(context);
 }
 
@@ -79,8 +85,8 @@ Status measure_trial(const Trial& trial, const Options& options, const Workspace
 }
 
 void save_logs(const Trial& trial, const Options& options, const ClusterFolders& folders) {
-  for (const cli::Role role : cli::kRoles) {
-    const Path log = cli::ClusterPaths(folders.home).log_file(role);
+  for (const Path& log : files_in(cli::ClusterPaths(folders.home).run_folder())) {
+    if (log.extension() != ".log") continue;
     const std::string text = cli::read_text_file(log);
     const Path saved = Path(options.output) / fmt::format("{}-{}", trial.name, log.filename().string());
     if (!text.empty() && write_file(saved, text)) cli::note("saved {}", saved.string());

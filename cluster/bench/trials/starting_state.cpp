@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <csignal>
 #include <fstream>
 
 #include "cluster/bench/base/waiting.hpp"
@@ -22,6 +23,8 @@ constexpr std::size_t kSampleLines = 2000;
 constexpr std::uint64_t kLeastRunBytes = 16 * kKiB;
 constexpr std::uint64_t kMostRunBytes = kGiB;
 constexpr KvMix kKvWork{.updates = 100};
+// States are prepared at full speed, which leaves roll-forward and merging the least time to keep up.
+constexpr const char* kQuickestCommits = "node.durability=local";
 
 // The user's settings that affect the files of a state. Other settings can share a kept state.
 std::vector<std::string> shaping_assignments(const Options& options) {
@@ -85,9 +88,8 @@ Result<StartingState> read_state(const ClusterFolders& folders) {
 Status load(const StateSpec& spec, const ClusterFolders& folders) {
   constexpr std::uint64_t kRunBytes = 16 * kMiB;
   constexpr std::chrono::seconds kTrimLimit{30};
-  REGROW_TRY(folders.reset());
   REGROW_LET(
-      bed, TestBed::start(folders, {"backup.retention=1s", "backup.roll_forward=false",
+      bed, TestBed::start(folders, {kQuickestCommits, "backup.retention=1s", "backup.roll_forward=false",
                                     "archiver.merge=false", fmt::format("archiver.run_size={}", kRunBytes)}));
   REGROW_TRY(write_file(folders.ledger(), ""));
   REGROW_TRY(make_workload(spec, kKvWork)->load(bed->cluster()));
@@ -104,6 +106,7 @@ std::vector<std::string> preparing_settings(const StateSpec& spec, const Options
                                             const StartingState& base) {
   const std::uint64_t memory = sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGE_SIZE);
   std::vector<std::string> settings = settings_of(spec);
+  settings.emplace_back(kQuickestCommits);
   settings.push_back(pool_setting(std::min(base.data_bytes, memory / 4), 100));
   for (const std::string& assignment : shaping_assignments(options)) settings.push_back(assignment);
   return settings;
@@ -131,6 +134,8 @@ Status work(const StateSpec& spec, const Options& options, const StartingState& 
     progress.update("writing the log to replay", std::min(log_bytes, wanted_bytes), wanted_bytes);
     return log_bytes >= wanted_bytes;
   }));
+  // The node takes seconds to write its pool out, in which backupd must not get to finish a roll-forward.
+  REGROW_TRY(bed->signal(cli::Role::backupd, SIGTERM));
   REGROW_LET(trace, clients.finish());
   return finish_state(*bed, trace.commits({began, Clock::now()}), log_bytes);
 }
@@ -155,7 +160,6 @@ Status sort(const StateSpec& spec, const Options& options, const StartingState& 
 }  // namespace
 
 Status StartingState::copy_to(const ClusterFolders& copy, bool whole_ledger) const {
-  REGROW_TRY(copy.reset());
   for (const Folder folder : kFolders) REGROW_TRY(duplicate_folder(folders[folder], copy[folder]));
   // The node uses direct I/O, so cached pages of its data file would only waste memory.
   drop_page_cache(copy[Folder::data]);
@@ -177,6 +181,7 @@ Result<StartingState> prepare_state(const StateSpec& spec, const Options& option
     base = prepared;
   }
   cli::note("preparing {}", name);
+  REGROW_TRY(folders.reset());
   const Status made =
       !base ? load(spec, folders) : (is_sorted_later ? sort : work)(spec, options, *base, folders);
   if (!made) return with_context(made.error(), "cannot prepare " + name);
@@ -184,8 +189,7 @@ Result<StartingState> prepare_state(const StateSpec& spec, const Options& option
 }
 
 std::vector<std::string> settings_of(const StateSpec& spec) {
-  // A commit waits for one log, as in the paper and in the PostgreSQL that is measured beside Regrow.
-  std::vector<std::string> settings{"node.durability=local"};
+  std::vector<std::string> settings;
   if (spec.setup == Setup::paper)
     settings.insert(settings.end(), {"archiver.merge=false", "backup.roll_forward=false"});
   if (spec.archiver == ArchiverMode::copy) settings.emplace_back("archiver.mode=copy");

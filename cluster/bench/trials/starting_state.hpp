@@ -8,7 +8,8 @@ namespace regrow::bench {
 // The files of a cluster that was loaded, backed up, given work and stopped cleanly. Each trial runs on a
 // copy, so no daemon ever changes these files.
 struct StartingState {
-  // Copies the database, and either the whole ledger or a sample that is quicker to check.
+  // Copies the database into folders that were just reset, with either the whole ledger or a sample that is
+  // quicker to check.
   Status copy_to(const ClusterFolders& copy, bool whole_ledger) const;
 
   ClusterFolders folders;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 
 #include "cluster/admin/folder/cluster.hpp"
@@ -29,8 +30,23 @@ class TestBed {
   Status stop();
   void kill();
 
+  // Starts a standby, whose data file will be on the spare disk, and waits until it would take over. No
+  // clients may be running.
+  Status add_standby();
+  Status signal(cli::Role role, int number) const;
+  // Kills the first node, and gives the command that `start_node` needs to start it again.
+  Result<std::vector<std::string>> kill_node() const;
+  Status start_node(const std::vector<std::string>& command) const;
+  // Asks until the serving node's status meets the condition. Meanwhile, there may be no such node.
+  Result<client::NodeStatus> await_status(std::string_view what,
+                                          const std::function<bool(const client::NodeStatus&)>& condition);
+
+  // Evicts the archive and the backups from the kernel's page cache.
+  void drop_page_caches() const;
+
   // From now on, the node reaches the archiver and backupd through a LinkProxy each.
   Status limit_links();
+  bool has_limited_links() const { return !links_.empty(); }
 
   Result<client::ArchiveStatus> archive() const;
   Result<client::BackupInfo> newest_backup() const;
@@ -42,6 +58,8 @@ class TestBed {
   Seconds link_cpu_time() const;
 
  private:
+  Result<cli::Process> find_daemon(cli::Role role) const;
+
   ClusterFolders folders_;
   cli::Cluster cluster_;
   client::Client node_;

@@ -29,4 +29,13 @@ Status warm_up(const TrialContext& context, Clients& clients) {
   });
 }
 
+Result<std::unique_ptr<Clients>> start_warm_clients(const TrialContext& context) {
+  const int count = context.trial.client_counts.front();
+  context.measurement.note(Condition::clients, count);
+  REGROW_TRY(fill_pool(context));
+  auto clients = std::make_unique<Clients>(context.workload, context.bed, count, context.trial.kills_node());
+  REGROW_TRY(warm_up(context, *clients));
+  return clients;
+}
+
 }  // namespace regrow::bench

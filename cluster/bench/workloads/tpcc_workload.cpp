@@ -23,7 +23,7 @@ class TpccWorkload final : public Workload {
                                                             .stop = &options.stop,
                                                             .abandon = &options.abandon,
                                                             .on_transaction = options.on_transaction}));
-    if (result.first_errors.empty()) return {};
+    if (options.may_fail || result.first_errors.empty()) return {};
     return fail(Errc::unavailable, "{} transactions failed, the first with: {}", result.total.errors,
                 result.first_errors.front());
   }

@@ -23,6 +23,7 @@ class Workload {
     const std::atomic<bool>& stop;
     const std::atomic<bool>& abandon;  // Fails the run at once, whatever its transactions wait for.
     std::function<void(std::chrono::microseconds latency, bool committed)> on_transaction;
+    bool may_fail = false;  // The node will be killed, which fails the open transactions. Only for TPC-C.
   };
 
   struct Verdict {
@@ -34,7 +35,8 @@ class Workload {
 
   // Fills an empty database, and takes a backup.
   virtual Status load(const cli::Cluster& cluster) const = 0;
-  // Runs transactions and appends to the ledger, until `stop` is set. Fails if any transaction failed.
+  // Runs transactions and appends to the ledger, until `stop` is set. Fails if a transaction failed that may
+  // not.
   virtual Status run(const cli::Cluster& cluster, const Path& ledger, const RunOptions& options) const = 0;
   // Proves that the database has every write in the ledger. A full check also reads every row.
   virtual Result<Verdict> check(const cli::Cluster& cluster, const Path& ledger, bool full) const = 0;

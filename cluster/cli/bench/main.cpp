@@ -49,7 +49,9 @@ class Benchmark {
     return {};
   }
 
-  Status run_and_report(const Trial& trial, int round) {
+  Status run_and_report(Trial trial, int round) {
+    if (const auto restore = results_.spread(trial.twin, figure::kRestoreS))
+      trial.limit = Seconds(restore->median);
     const Instant began = Clock::now();
     Measurement measurement = run_trial(trial, options_, workspace_);
     REGROW_TRY(unless_interrupted());

@@ -71,6 +71,9 @@ BOOST_AUTO_TEST_CASE(a_target_compares_within_each_round) {
   Target stricter = kTwice;
   stricter.relation = Target::Relation::above;
   BOOST_TEST(results.judge(stricter).verdict() == "missed");
+  Target in_other_units = kTwice;
+  in_other_units.numerator.factor = 1000;
+  BOOST_TEST(results.judge(in_other_units).ratio.value().median == 2000);
   BOOST_TEST(results.typical("slow", figure::kTps)->figures.at(figure::kTps) == 16);
 }
 
