@@ -118,18 +118,15 @@ struct Attach {
   # The random number of the takeover that began the node's epoch, or 0: see `TakeOver`. If the archive has another
   # number, it gives `wrongIdentity`. That can happen because a takeover that never reached the bucket leaves its epoch
   # free for a second history (R11).
-
-  lease @5 :Common.LeaseRequest;
 }
 
 struct Append {
   lsn @0 :UInt64;
   # Beyond the archive's end, it gives `gap`. Bytes below the end must match the stored ones, as far as those
-  # are still in the tail, or it gives `corrupt` and stores nothing.
+  # are still in the tail, or it gives `conditionFailed` and stores nothing.
 
   records @1 :Data;          # Up to 8 MiB of whole groups of log records: common/format/log_record.hpp.
   checksum @2 :UInt64;       # XXH3 of `records`, seeded with the database id xor `lsn`.
-  lease @3 :Common.LeaseRequest;
 }
 
 struct Lookup {
@@ -224,6 +221,8 @@ struct ArchiveStatus {
 
   settings @13 :Common.WaitingSettings; # The archiver's own, so the same for each database.
   standing @14 :Common.Standing;
+  isFenced @15 :Bool;        # A comeback has claimed the bucket, so the history goes on in another cluster (R11).
+  isReadOnly @16 :Bool;      # The archiver's disk takes no changes, so no takeover can pass.
 }
 
 struct BucketStatus {

@@ -107,10 +107,11 @@ struct BackupReply {
     heat @15 :HeatSummary;
   }
 
-  # `disks`, `warnings` and `newestIsUnusable` are in the answer to `attach`.
+  # These four are in the answer to `attach`.
   disks @5 :List(Text);      # The physical disks under backupd's folder.
   warnings @8 :List(Text);   # About roll-forward and retention.
   newestIsUnusable @9 :Bool; # A backup later than all in `backups` is damaged, so the node should make another.
+  isReadOnly @16 :Bool;      # backupd's disk takes no changes, so no takeover can pass.
 
   damaged @10 :List(BackupInfo);
   # In the answer to `list` for one database: the backups that are not usable, but may have sound pages. Oldest first.
@@ -206,19 +207,18 @@ struct StandIn {
   # at or beyond this batch. That end counts as a second copy if the standing has `isCopy`. A sender has at most 4
   # unanswered. Under a fence it gives `unavailable`.
   #
-  # The stand-in log is one unbroken range of one epoch. backupd drops what the archiver itself says that it holds, so
-  # the archiver has acknowledged all below the range. The first batch of a later epoch replaces the log.
+  # The stand-in log is one unbroken range of one epoch. backupd drops only what the archiver has acknowledged, to
+  # backupd or to the node, so the archiver has acknowledged all below the range. The first batch of a later epoch
+  # replaces the log.
 
   lsn @0 :UInt64;
-  # Bytes that backupd has already must match, or it gives `corrupt`. Beyond the range's end it gives `gap`: send from
-  # that end, even if the archiver has acknowledged more. If the node no longer has that log, it must wait until backupd
-  # has heard from the archiver.
+  # Bytes that backupd has already must match, or it gives `conditionFailed`. A batch that begins beyond both the
+  # range's end and `archivedLsn` gives `gap`. One that begins between the two replaces the log.
 
   records @1 :Data;          # As in the archiver's `Append`,
   checksum @2 :UInt64;       # and so is this.
-  archivedLsn @3 :UInt64;    # The archiver's last acknowledged LSN. An empty log gives `gap` for a batch beyond it.
-  lease @4 :Common.LeaseRequest;
-  limitBytes @5 :UInt64;     # node.log_limit. A stand-in log that is this long already gives `logFull`. 0 means none.
+  archivedLsn @3 :UInt64;    # The archiver's last acknowledged LSN.
+  limitBytes @4 :UInt64;     # node.log_limit. A stand-in log that is this long already gives `logFull`. 0 means none.
 }
 
 struct Fence {
@@ -233,5 +233,4 @@ struct Fence {
 struct OpenEpoch {
   attempt @0 :UInt64;
   claim @1 :UInt64;
-  lease @2 :Common.LeaseRequest;
 }

@@ -98,6 +98,10 @@ struct Verified {
 # LEASE. A node may answer clients while it holds a lease from either daemon. A reply with `isGranted` gives one. It
 # lasts `lengthMs` from when the node SENT the request, less a margin for drift.
 #
+# SEAT. A node that runs on a copy of the serving node's folders has the same epoch. So each node has a `seat`, which
+# two nodes that run at the same time never share, and a daemon grants leases only to the seat that it has on record.
+# A node moves that record to its own seat by naming the old one in `follows`, once no lease is out.
+#
 # EVIDENCE. Lifting a fence and ending a probation need the same proof: the node sees the fence or the probation in
 # one daemon's reply, AFTERWARDS sends a lease request to the other daemon, and that reply has `isAccepted`.
 #
@@ -124,7 +128,7 @@ struct Member {
 }
 
 struct LeaseRequest {
-  # From the node of the current epoch. A request that has none leaves the lease as it is.
+  # From the node of the current epoch.
 
   holder @0 :UInt64;
   # Random, and not 0. A node takes a new one at each start, and after a `release`, so that a release that comes late
@@ -146,12 +150,15 @@ struct LeaseRequest {
 
   liftFence @4 :UInt64;      # At backupd, with the evidence: lifts the fence of exactly this attempt.
 
-  node @5 :Member;
-  # It may be absent, as on appends. While a node of another name or address holds a lease here, nothing is accepted:
-  # one of the two runs on a copy of the other's folders.
+  node @5 :Member;           # For reports.
 
   pair @6 :UInt64;
   # A hash of the two addresses at which the node reaches its daemons. The daemon records it before it grants a lease.
+
+  seat @7 :UInt64;
+  follows @8 :UInt64;
+  # The daemon records `seat` before it grants a lease. If it has another on record, nothing is accepted unless that is
+  # `follows` and no lease is out. A node that has once had the seat never follows again.
 }
 
 struct Release {
@@ -193,7 +200,7 @@ struct Standing {
   isGranted @5 :Bool;        # It also got one: the daemon is not on probation, and has recorded the length.
   isCopy @6 :Bool;           # The daemon's log counts for `remote` commits: there is no probation and no fence.
 
-  log @7 :LsnRange;          # The archiver's last unbroken log, or backupd's stand-in log. All of it is durable.
+  log @7 :LsnRange;          # The archiver's last unbroken log, or backupd's stand-in log. Durable, if `isCopy`.
   logEpoch @8 :UInt32;       # Of that log. 0 if backupd has none.
 
   lapseId @9 :UInt64;        # Only from the archiver. Never 0.
@@ -207,6 +214,9 @@ struct Standing {
   pair @14 :UInt64;
   # Of the last request that was accepted. If the two daemons differ in this, the node may have left one of them for
   # another, without being able to disarm it. No automatic takeover may begin then.
+
+  seat @15 :UInt64;          # The one on record, or 0 if there is none.
+  isHeld @16 :Bool;          # A lease may be out, which is that seat's.
 }
 
 struct RawLog {

@@ -71,9 +71,7 @@ class UploadScheduler {
     for (const auto& found :
          {bucket_warnings("the archiver", store(), health()), lifecycle_warnings(store())})
       archive.warnings.insert(archive.warnings.end(), found.begin(), found.end());
-    // R11: another cluster has taken over the bucket, so the history goes on there. Reporting a later epoch
-    // makes this cluster's node stop.
-    if (!store().check_not_fenced()) ++archive.identity.epoch;
+    archive.is_fenced = !store().check_not_fenced();
   }
 
   const BucketStore& store() const { return *resources_.folder->bucket; }

@@ -183,7 +183,7 @@ Status Archive::append(Lsn lsn, ByteView records) {
   REGROW_LET(is_same, unsorted_->matches(tail_, lsn, records));
   if (!is_same || !batch.drop_before(end())) {
     return fail(
-        Errc::corrupt,
+        Errc::condition_failed,
         "the batch at LSN {} differs from the log that is archived there; check that only one node runs "
         "database {}",
         lsn.value, database_name(identity().database));

@@ -334,6 +334,7 @@ std::vector<ArchiveStatus> ArchiveSet::status() const {
     status.stretches = unbroken_log(database);
     if (!archive.is_durable()) status.stretches.back().end = status.durable_lsn;
     status.start_lsn = status.stretches.back().begin;
+    status.is_read_only = !disk_;
     if (!disk_) status.warnings.push_back(disk_.error().message);
     for (const auto& [name, damage] : stray_runs_) {
       if (name.starts_with(database_name(database))) status.warnings.push_back(damage);

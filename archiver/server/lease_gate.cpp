@@ -1,18 +1,6 @@
 #include "archiver/server/lease_gate.hpp"
 
 namespace regrow::archiver {
-namespace {
-
-const LeaseRequest* lease_request_of(const Request& request) {
-  if (const auto* renew = std::get_if<Renew>(&request.body)) return &renew->lease;
-  if (const auto* attach = std::get_if<Attach>(&request.body))
-    return attach->lease ? &*attach->lease : nullptr;
-  if (const auto* append = std::get_if<Append>(&request.body))
-    return append->lease ? &*append->lease : nullptr;
-  return nullptr;
-}
-
-}  // namespace
 
 Result<LeaseBook> LeaseGate::open_book(Ports& ports, const ArchiveFolder& folder) {
   return LeaseBook::open(ports, folder.path + "/leases", [&] {
@@ -87,9 +75,9 @@ Standing LeaseGate::standing_after(const Request& request) {
   if (const auto* query = std::get_if<StandingQuery>(&request.body)) return standing(database, query->taker);
   const Lsn end = archives_.all().at(database).durable_end();
   Lease& lease = leases_.of(database);
-  const LeaseRequest* asked = lease_request_of(request);
+  const auto* asked = std::get_if<Renew>(&request.body);
   Standing standing =
-      asked != nullptr ? lease.renew(*asked, end, ports_.now()) : lease.standing({}, ports_.now());
+      asked != nullptr ? lease.renew(asked->lease, end, ports_.now()) : lease.standing({}, ports_.now());
   if (!request.is<Append>()) return with_details(database, std::move(standing));
   standing.epoch = standing.log_epoch = request.identity.epoch;
   standing.log = {end, end};

@@ -202,6 +202,7 @@ class Writer : public Actor<WriterRef> {
                      .warnings = maintenance_.warnings(identity.database, resources_->writer_link->refusal()),
                      .is_newest_unusable = database.is_newest_unusable()};
     if (const Status writable = check_writable(ports_.disk(), resources_->folder.path); !writable) {
+      attached.is_read_only = true;
       attached.warnings.push_back(fmt::format(
           "backupd serves its backups, but makes and deletes none: {}; make that disk writable, or "
           "copy the folder to another",

@@ -113,18 +113,26 @@ Status StandInLog::stage(Epoch epoch, const StandIn& batch) {
     REGROW_TRY(drop_files(files_.size()));
     codec_.identity.epoch = epoch;
   }
+  // The log of an earlier stand-in must not be in the way. The node may have trimmed what would continue it,
+  // and the archiver may have died before it told backupd that this log can go.
+  if (staged_.empty() && (sent.lsn > range().end || is_full(batch)))
+    REGROW_TRY(drop_archived(batch.archived));
   if (staged_.empty()) staged_at_ = files_.empty() ? sent.lsn : range().end;
   REGROW_TRY(check_start(epoch, batch));
   REGROW_TRY(check_matches(sent.lsn, sent.records));
   const Lsn end = staged_at_ + staged_.size();
   if (sent.end() <= end) return {};
-  if (batch.limit_bytes != 0 && range().size() >= batch.limit_bytes) {
+  if (is_full(batch)) {
     return fail(
         Errc::log_full,
         "backupd's stand-in log has reached node.log_limit; start the archiver, and let backupd reach it");
   }
   staged_.append(sent.records.substr(end - sent.lsn));
   return {};
+}
+
+bool StandInLog::is_full(const StandIn& batch) const {
+  return batch.limit_bytes != 0 && range().size() >= batch.limit_bytes;
 }
 
 // R15: with the archive, the stand-in log must have no gap, or it is no copy.
@@ -147,7 +155,7 @@ Status StandInLog::check_matches(Lsn lsn, ByteView records) const {
     held.resize(std::min(held.size(), end - at));
     if (!records.substr(at - lsn).starts_with(held)) {
       return fail(
-          Errc::corrupt,
+          Errc::condition_failed,
           "the batch at LSN {} differs from backupd's stand-in log; check that only one node runs the "
           "database",
           lsn.value);
@@ -249,12 +257,14 @@ void StandInLog::on_archived(Epoch epoch, Lsn end) {
   archived_epoch_ = epoch;
   archived_end_ = end;
   if (epoch < this->epoch()) return;
-  // R15: the archiver has the second copy now, or has ended the epoch.
-  const auto is_needless = [&](const FrameIndex& file) {
-    return epoch > this->epoch() || file.end.lsn <= end;
-  };
-  // After a failure, the archiver's next word tries again.
-  static_cast<void>(drop_files(static_cast<std::size_t>(std::ranges::count_if(files_, is_needless))));
+  // A later epoch has begun beyond all this log. After a failure, the archiver's next word tries again.
+  static_cast<void>(drop_archived(epoch > this->epoch() ? Lsn::max() : end));
+}
+
+// R15: the archiver has acknowledged the log below `end`, and so has the second copy now.
+Status StandInLog::drop_archived(Lsn end) {
+  const auto is_needless = [&](const FrameIndex& file) { return file.end.lsn <= end; };
+  return drop_files(static_cast<std::size_t>(std::ranges::count_if(files_, is_needless)));
 }
 
 // After a failure the record may name either set of files, so no log counts until it has been saved again.

@@ -19,8 +19,8 @@ struct StandInFolder {
 
 // The log that backupd holds for one database while the archiver lacks it: the second copy of a `remote`
 // commit (R15). It is one unbroken range of one epoch, and the archiver has acknowledged all below that
-// range. Batches are staged, and then share one sync. Log is given up only once the archiver has it or has
-// ended its epoch.
+// range. Batches are staged, and then share one sync. Log is given up only once the archiver has
+// acknowledged it, to backupd or to the node, or has ended its epoch.
 //
 // The StandInService owns it, on the stand-in actor's thread; calls block. The folder and the database's
 // Lease, whose record names the files, must outlive it.
@@ -62,6 +62,7 @@ class StandInLog {
   Status recover_file(std::uint64_t serial, bool is_last);
   void note_loss(const Error& cause);
 
+  bool is_full(const StandIn& batch) const;
   Status check_start(Epoch epoch, const StandIn& batch) const;
   Status check_matches(Lsn lsn, ByteView records) const;
   // The stored log from `lsn` on: to the end of a frame, and about `bytes` of it unless its file ends sooner.
@@ -69,6 +70,7 @@ class StandInLog {
   Status start_file(Lsn begin);
   Status write_frame(Lsn lsn, ByteView records);
   Status name_files(Range<std::uint64_t> named);
+  Status drop_archived(Lsn end);
   Status drop_files(std::size_t count);
 
   StandInFolder& folder_;

@@ -12,13 +12,6 @@ constexpr std::size_t kMostStagedBytes = 4 * kMiB;
 // format 1 from one that has lost its stand_in/.
 constexpr const char* kHasLeasesKey = "has leases";
 
-const LeaseRequest* lease_request_of(const Request& request) {
-  if (const auto* renew = std::get_if<Renew>(&request.body)) return &renew->lease;
-  if (const auto* batch = std::get_if<StandIn>(&request.body)) return batch->lease ? &*batch->lease : nullptr;
-  if (const auto* open = std::get_if<OpenEpoch>(&request.body)) return open->lease ? &*open->lease : nullptr;
-  return nullptr;
-}
-
 }  // namespace
 
 Result<std::unique_ptr<StandInService>> StandInService::open(Ports& ports, const StoreFolder& store) {
@@ -143,10 +136,11 @@ Standing StandInService::standing_after(const Request& request, bool has_succeed
   Taker taker;
   if (const auto* query = std::get_if<StandingQuery>(&request.body)) taker = query->taker;
   if (const auto* fence = std::get_if<Fence>(&request.body)) taker = fence->taker;
-  const LeaseRequest* asked = has_succeeded ? lease_request_of(request) : nullptr;
+  const Renew* asked = has_succeeded ? std::get_if<Renew>(&request.body) : nullptr;
   const bool has_own_log = stand_in.is_durable() && stand_in.epoch() == request.identity.epoch;
-  Standing standing = asked != nullptr ? lease.renew(*asked, has_own_log ? stand_in.range().end : Lsn{}, now)
-                                       : lease.standing(taker, now);
+  Standing standing = asked != nullptr
+                          ? lease.renew(asked->lease, has_own_log ? stand_in.range().end : Lsn{}, now)
+                          : lease.standing(taker, now);
   standing.lapse_id = 0;
   standing.is_copy = standing.is_copy && stand_in.is_durable();
   standing.log = stand_in.range();

@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "common/format/checksum.hpp"
-
 namespace regrow {
 namespace {
 
@@ -51,7 +49,7 @@ Lease::Lease(std::optional<LeaseRecord> saved, Save save, Instant started, std::
       grace_until_(started + milliseconds(record_.grace_ms)) {}
 
 Status Lease::change(const LeaseRecord& next) {
-  sure_length_ms_ = std::min(sure_length_ms_, next.length_ms);
+  sure_length_ms_ = next.seat == record_.seat ? std::min(sure_length_ms_, next.length_ms) : 0;
   is_probation_sure_ = is_probation_sure_ && next.is_on_probation;
   REGROW_TRY(save_(next));
   record_ = next;
@@ -61,10 +59,7 @@ Status Lease::change(const LeaseRecord& next) {
 }
 
 Standing Lease::renew(const LeaseRequest& request, Lsn log_end, Instant now) {
-  const std::uint64_t node =
-      request.node ? checksum(request.node->name, checksum(request.node->address, 0)) : 0;
-  // R14: a node that was started on a copy of the serving node's folders has the same epoch.
-  if (is_held_by_another(node, now)) return standing({}, now);
+  if (request.length_ms > 0 && !may_have_seat(request, now)) return standing({}, now);
   if (request.node && fits(*request.node)) node_ = {*request.node, now};
   const Instant until = now + milliseconds(request.length_ms);
   const bool asks = request.length_ms > 0 && !is_released(request.holder);
@@ -81,6 +76,7 @@ Standing Lease::renew(const LeaseRequest& request, Lsn log_end, Instant now) {
   if (asks && !next.is_fenced) {
     next.grace_ms = 0;
     next.pair = request.pair;
+    next.seat = request.seat;
     if (request.end_probation == probation_id_ && log_end >= request.must_reach) next.is_on_probation = false;
   }
   // If the save fails, the old record decides, and the standing shows that. The node will ask again.
@@ -88,22 +84,22 @@ Standing Lease::renew(const LeaseRequest& request, Lsn log_end, Instant now) {
 
   const bool is_accepted = asks && !record_.is_fenced;
   const bool is_granted = is_accepted && !record_.is_on_probation && sure_length_ms_ >= request.length_ms &&
-                          record_.pair == request.pair;
+                          record_.pair == request.pair && record_.seat == request.seat;
   if (is_accepted) {
     void_attempts();
     grace_until_ = precedence_.until = {};
   }
-  if (is_granted) grant({request.holder, until, node}, now);
+  if (is_granted) grant({request.holder, until}, now);
   Standing answer = standing({}, now);
   answer.is_accepted = is_accepted;
   answer.is_granted = is_granted;
   return answer;
 }
 
-bool Lease::is_held_by_another(std::uint64_t node, Instant now) const {
-  return node != 0 && std::ranges::any_of(grants_, [&](const Grant& each) {
-           return each.node != 0 && each.node != node && each.until > now;
-         });
+// R14: a node that was started on a copy of the serving node's folders has the same epoch, but another seat.
+bool Lease::may_have_seat(const LeaseRequest& request, Instant now) const {
+  if (record_.seat == 0 || record_.seat == request.seat) return true;
+  return record_.seat == request.follows && granted_until() <= now;
 }
 
 void Lease::grant(const Grant& granted, Instant now) {
@@ -159,7 +155,9 @@ Standing Lease::standing(const Taker& taker, Instant now) const {
           .lapse_id = lapse_id_,
           .attempt = record_.attempt,
           .is_fenced = record_.is_fenced,
-          .pair = record_.pair};
+          .pair = record_.pair,
+          .seat = record_.seat,
+          .is_held = now < granted_until()};
 }
 
 Status Lease::note_standby(const Member& standby, Instant now) {

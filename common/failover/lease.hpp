@@ -22,6 +22,7 @@ struct LeaseRecord {
   Range<std::uint64_t> stand_in_files{};  // The serial numbers of the stand-in log's files.
 
   std::uint64_t pair = 0;  // At both daemons: the hash of the addresses that the node last had for them.
+  std::uint64_t seat = 0;  // At both daemons: every lease that is out was granted to this seat.
 
   friend bool operator==(const LeaseRecord&, const LeaseRecord&) = default;
 };
@@ -31,6 +32,7 @@ struct LeaseRecord {
 //
 // - No takeover passes while a lease that this daemon granted may be in use, even one from before a restart.
 // - Nothing is granted on probation or under a fence.
+// - No two seats hold leases at one time, even across a restart.
 // - A change counts only once `save` has made it durable. The exception is a probation, which begins anyway.
 //
 // The daemon checks the caller's identity first. A LeaseBook owns this class, which has no clock and no I/O.
@@ -77,7 +79,6 @@ class Lease {
   struct Grant {
     std::uint64_t holder = 0;  // 0 if that is not known, so that no release ends the grant.
     Instant until;
-    std::uint64_t node = 0;  // A hash of its name and address, or 0 if those are not known.
   };
   // Takers of other names wait: for a switchover's successor, or for the taker whose fence is new.
   struct Precedence {
@@ -95,12 +96,13 @@ class Lease {
   Instant lapses_at(const Taker& taker) const;
   Status check_lapsed(const Taker& taker, Instant now) const;
   bool is_released(std::uint64_t holder) const;
-  bool is_held_by_another(std::uint64_t node, Instant now) const;
+  bool may_have_seat(const LeaseRequest& request, Instant now) const;
   void grant(const Grant& granted, Instant now);
 
   LeaseRecord record_;
   Save save_;
-  // The length that a restart is sure to find. It is below the record's after a save that failed.
+  // The length that a restart is sure to find, together with the record's seat. It is below the record's
+  // after a save that failed.
   std::uint32_t sure_length_ms_ = record_.length_ms;
   bool is_probation_sure_ = record_.is_on_probation;  // A restart is sure to find a probation.
   Instant started_;

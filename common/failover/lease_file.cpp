@@ -9,7 +9,7 @@ namespace {
 
 constexpr std::string_view kLeaseSuffix = ".lease";
 constexpr std::size_t kCopyBytes = 4 * kKiB;
-constexpr std::size_t kCheckedBytes = 116;
+constexpr std::size_t kCheckedBytes = 124;
 constexpr std::uint32_t kProbationFlag = 1;
 constexpr std::uint32_t kFenceFlag = 2;
 
@@ -24,6 +24,7 @@ Bytes encode_lease_record(DatabaseId database, const LeaseRecord& record) {
   append_fixed(out, record.takeover_id);
   append_fixed(out, record.stand_in_files);
   append_fixed(out, record.pair);
+  append_fixed(out, record.seat);
   REGROW_ASSERT(out.size() == kCheckedBytes);
   append_fixed(out, checksum(out, 0));
   out.resize(kCopyBytes);
@@ -43,7 +44,8 @@ Result<LeaseRecord> decode_lease_record(ByteView copy, DatabaseId database) {
                            .takeover_id = in.fixed<std::uint64_t>(),
                            .is_fenced = (flags & kFenceFlag) != 0,
                            .stand_in_files = in.fixed<Range<std::uint64_t>>(),
-                           .pair = in.fixed<std::uint64_t>()};
+                           .pair = in.fixed<std::uint64_t>(),
+                           .seat = in.fixed<std::uint64_t>()};
   if (in.fixed<std::uint64_t>() != checksum(copy.substr(0, kCheckedBytes), 0) || !in.ok())
     return fail(Errc::corrupt, "it fails its checksum");
   return record;

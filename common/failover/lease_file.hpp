@@ -11,7 +11,8 @@
 //    92  u64 serial number of the stand-in log's first file
 //   100  u64 one more than that of its last file
 //   108  u64 hash of the daemons' addresses
-//   116  u64 checksum of the bytes before it
+//   116  u64 seat of the node
+//   124  u64 checksum of the bytes before it
 //
 // The file is written in place, so that a full disk does not prevent a failover. The first copy is synced
 // before the second is written, and a save counts only after both. So any one sound copy has all that was

@@ -67,6 +67,11 @@ struct OpenOptions {
 class FolderLock {
  public:
   virtual ~FolderLock() = default;
+
+  // Never 0, and never the same for two locks that are held at one time, on any hosts. So whoever holds a
+  // lock knows that each earlier holder with this id has ended. It usually stays the same for a folder until
+  // the host restarts, and a copy of the folder has another.
+  virtual std::uint64_t id() const = 0;
 };
 
 struct FolderFacts {

@@ -65,6 +65,12 @@ std::set<std::string> disks_under(const std::string& folder, dev_t device) {
 
 }  // namespace
 
+std::string boot_id() {
+  std::string id;
+  std::ifstream("/proc/sys/kernel/random/boot_id") >> id;
+  return id;
+}
+
 Result<FolderFacts> describe_folder(const std::string& folder) {
   // If the folder's parent is missing too, its disk is most likely not mounted.
   struct stat facts {};
@@ -76,8 +82,7 @@ Result<FolderFacts> describe_folder(const std::string& folder) {
   if (::access(existing.c_str(), W_OK | X_OK) != 0 || ::statvfs(existing.c_str(), &space) != 0)
     return posix::failure("write to", folder);
 
-  std::string host;
-  std::ifstream("/proc/sys/kernel/random/boot_id") >> host;
+  const std::string host = boot_id();
   FolderFacts result{.free_bytes = std::uint64_t{space.f_bavail} * space.f_frsize};
   for (const std::string& disk : disks_under(existing, facts.st_dev))
     result.disks.push_back(fmt::format("{}/{}", host, disk));

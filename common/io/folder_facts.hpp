@@ -8,4 +8,7 @@ namespace regrow {
 // not through a hypervisor or a storage network.
 Result<FolderFacts> describe_folder(const std::string& folder);
 
+// Linux's random name for this run of the kernel, which containers share. Empty if /proc hides it.
+std::string boot_id();
+
 }  // namespace regrow

@@ -11,9 +11,11 @@
 #include <cstdio>
 #include <filesystem>
 #include <mutex>
+#include <random>
 
 #include "common/base/posix.hpp"
 #include "common/base/shortage.hpp"
+#include "common/format/checksum.hpp"
 #include "common/io/folder_facts.hpp"
 #include "common/io/gradual_free.hpp"
 
@@ -127,10 +129,18 @@ class PosixFile final : public File {
 // A flock on the folder, which ends when the descriptor is closed.
 class PosixLock final : public FolderLock {
  public:
-  explicit PosixLock(Descriptor folder) : folder_(std::move(folder)) {}
+  // The open descriptor keeps the kernel from giving the folder's device and inode numbers to another folder.
+  PosixLock(Descriptor folder, const struct stat& facts) : folder_(std::move(folder)) {
+    std::string host = boot_id();
+    if (host.empty()) host = fmt::format("{} {}", std::random_device()(), std::random_device()());
+    id_ = checksum(fmt::format("{} {} {}", host, facts.st_dev, facts.st_ino), 0) | 1;
+  }
+
+  std::uint64_t id() const override { return id_; }
 
  private:
   Descriptor folder_;
+  std::uint64_t id_ = 0;
 };
 
 // The Disk of production. It has no state.
@@ -200,7 +210,9 @@ class PosixDisk final : public Disk {
       return fail(Errc::busy, "{} is in use by another process; stop that one, or choose another folder",
                   folder);
     }
-    return std::make_unique<PosixLock>(std::move(descriptor));
+    struct stat facts {};
+    if (::fstat(descriptor.get(), &facts) != 0) return failure("lock", folder);
+    return std::make_unique<PosixLock>(std::move(descriptor), facts);
   }
 
   Result<FolderFacts> describe(const std::string& folder) override { return describe_folder(folder); }

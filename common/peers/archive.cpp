@@ -33,14 +33,12 @@ void map_fields(auto message, MaybeConst<Attach> auto& attach) {
   REGROW_FIELD(PageCount, attach.page_count);
   REGROW_FIELD(EndLsn, attach.end);
   REGROW_FIELD(Claim, attach.takeover_id);
-  if (auto* lease = present(attach.lease, message.hasLease())) REGROW_FIELD(Lease, *lease);
 }
 
 void map_fields(auto message, MaybeConst<Append> auto& append) {
   REGROW_FIELD(Lsn, append.lsn);
   REGROW_FIELD(Records, append.records);
   REGROW_FIELD(Checksum, append.checksum);
-  if (auto* lease = present(append.lease, message.hasLease())) REGROW_FIELD(Lease, *lease);
 }
 
 void map_fields(auto message, MaybeConst<Lookup> auto& lookup) {
@@ -127,6 +125,8 @@ void map_fields(auto message, MaybeConst<ArchiveStatus> auto& status) {
   REGROW_FIELD(IsEncrypted, status.is_encrypted);
   REGROW_FIELD(Settings, status.settings);
   REGROW_FIELD(Standing, status.standing);
+  REGROW_FIELD(IsFenced, status.is_fenced);
+  REGROW_FIELD(IsReadOnly, status.is_read_only);
   if (auto* bucket = present(status.bucket, message.hasBucket())) REGROW_FIELD(Bucket, *bucket);
 }
 
@@ -231,8 +231,7 @@ Append Append::sealed(DatabaseId database, Lsn lsn, ByteView records) {
 Bytes encode_request(const Request& request) {
   REGROW_ASSERT(!request.is<Error>());
   const auto* append = std::get_if<Append>(&request.body);
-  return append != nullptr ? encode_in_place<wire::ArchiveRequest>(request, {&append->records, 1},
-                                                                   encoded_bytes(append->lease))
+  return append != nullptr ? encode_in_place<wire::ArchiveRequest>(request, {&append->records, 1})
                            : encode_mapped<wire::ArchiveRequest>(request);
 }
 

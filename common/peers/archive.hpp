@@ -27,14 +27,12 @@ struct Attach {
   std::uint32_t page_count = 0;
   Lsn end;                        // Of the node's durable log.
   std::uint64_t takeover_id = 0;  // `claim` in the schema.
-  std::optional<LeaseRequest> lease;
 };
 
 struct Append {
   Lsn lsn;
   ByteView records;
   std::uint64_t checksum = 0;
-  std::optional<LeaseRequest> lease;
 
   // With the checksum that binds these records to their database and their LSN (R10).
   static Append sealed(DatabaseId database, Lsn lsn, ByteView records);
@@ -139,6 +137,8 @@ struct ArchiveStatus {
   std::optional<BucketStatus> bucket;
   WaitingSettings settings;
   Standing standing;
+  bool is_fenced = false;
+  bool is_read_only = false;
 };
 
 // One chunk of the answer to a lookup: ArchiveSlice in the schema.

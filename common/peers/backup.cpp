@@ -42,7 +42,6 @@ void map_fields(auto message, MaybeConst<StandIn> auto& batch) {
   map_fields(message, batch.log);
   REGROW_FIELD(ArchivedLsn, batch.archived);
   REGROW_FIELD(LimitBytes, batch.limit_bytes);
-  if (auto* lease = present(batch.lease, message.hasLease())) REGROW_FIELD(Lease, *lease);
 }
 
 void map_fields(auto message, MaybeConst<Fence> auto& fence) {
@@ -54,7 +53,6 @@ void map_fields(auto message, MaybeConst<Fence> auto& fence) {
 void map_fields(auto message, MaybeConst<OpenEpoch> auto& open) {
   REGROW_FIELD(Attempt, open.attempt);
   REGROW_FIELD(Claim, open.takeover_id);
-  if (auto* lease = present(open.lease, message.hasLease())) REGROW_FIELD(Lease, *lease);
 }
 
 void map_fields(auto message, MaybeConst<HeatSummary> auto& heat) {
@@ -153,6 +151,7 @@ void map_fields(auto message, MaybeConst<Reply> auto& reply) {
     REGROW_FIELD(Settings, listing->settings);
     REGROW_FIELD(Warnings, listing->warnings);
     REGROW_FIELD(NewestIsUnusable, listing->is_newest_unusable);
+    REGROW_FIELD(IsReadOnly, listing->is_read_only);
     if (auto* disks = present(listing->disks, message.hasDisks())) REGROW_FIELD(Disks, *disks);
   }
 }
@@ -214,8 +213,7 @@ StorePages StorePages::sealed(DatabaseId database) const {
 Bytes encode_request(const Request& request) {
   REGROW_ASSERT(!request.is<Error>());
   if (const auto* batch = std::get_if<StandIn>(&request.body))
-    return encode_in_place<wire::BackupRequest>(request, {&batch->log.records, 1},
-                                                encoded_bytes(batch->lease));
+    return encode_in_place<wire::BackupRequest>(request, {&batch->log.records, 1});
   const auto* range = std::get_if<StorePages>(&request.body);
   return range != nullptr ? encode_in_place<wire::BackupRequest>(request, {&range->pages, 1})
                           : encode_mapped<wire::BackupRequest>(request);

@@ -103,7 +103,6 @@ using regrow::Renew;
 struct StandIn {
   RawLog log;
   Lsn archived;  // The archiver's last acknowledged LSN.
-  std::optional<LeaseRequest> lease;
   std::uint64_t limit_bytes = 0;
 };
 
@@ -116,7 +115,6 @@ struct Fence {
 struct OpenEpoch {
   std::uint64_t attempt = 0;
   std::uint64_t takeover_id = 0;  // `claim` in the schema.
-  std::optional<LeaseRequest> lease;
 };
 
 using Request = PeerRequest<ListBackups, Attach, StorePages, FinishBackup, Fetch, Announce, RequestRoll,
@@ -151,10 +149,11 @@ struct Listing {
   std::vector<BackupInfo> damaged;
   WaitingSettings settings;
 
-  // These three are filled in only for Attach.
+  // These are filled in only for Attach.
   std::optional<std::vector<std::string>> disks;
   std::vector<std::string> warnings;
   bool is_newest_unusable = false;
+  bool is_read_only = false;
 };
 
 // Pages of a backup, as they are stored: Images in the schema.

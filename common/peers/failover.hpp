@@ -31,6 +31,8 @@ struct LeaseRequest {
   std::uint64_t lift_fence = 0;
   std::optional<Member> node;
   std::uint64_t pair = 0;
+  std::uint64_t seat = 0;
+  std::uint64_t follows = 0;
 };
 
 struct Renew {
@@ -71,6 +73,8 @@ struct Standing {
   std::optional<Member> node;
   std::vector<Member> standbys;
   std::uint64_t pair = 0;
+  std::uint64_t seat = 0;
+  bool is_held = false;
 };
 
 // Answered with a RawLog.

@@ -150,6 +150,8 @@ void map_fields(auto message, MaybeConst<LeaseRequest> auto& lease) {
   REGROW_FIELD(MustReachLsn, lease.must_reach);
   REGROW_FIELD(LiftFence, lease.lift_fence);
   REGROW_FIELD(Pair, lease.pair);
+  REGROW_FIELD(Seat, lease.seat);
+  REGROW_FIELD(Follows, lease.follows);
   if (auto* node = present(lease.node, message.hasNode())) REGROW_FIELD(Node, *node);
 }
 
@@ -186,18 +188,14 @@ void map_fields(auto message, MaybeConst<Standing> auto& standing) {
   if (auto* node = present(standing.node, message.hasNode())) REGROW_FIELD(Node, *node);
   REGROW_FIELD(Standbys, standing.standbys);
   REGROW_FIELD(Pair, standing.pair);
+  REGROW_FIELD(Seat, standing.seat);
+  REGROW_FIELD(IsHeld, standing.is_held);
 }
 
 void map_fields(auto message, MaybeConst<RawLog> auto& log) {
   REGROW_FIELD(Lsn, log.lsn);
   REGROW_FIELD(Records, log.records);
   REGROW_FIELD(Checksum, log.checksum);
-}
-
-// The most that a lease request adds to a message that is built in place.
-inline std::size_t encoded_bytes(const std::optional<LeaseRequest>& lease) {
-  constexpr std::size_t kFixedBytes = 128;
-  return kFixedBytes + (lease && lease->node ? lease->node->name.size() + lease->node->address.size() : 0);
 }
 
 // Whole messages.

@@ -4,6 +4,7 @@
 #include <filesystem>
 
 #include "common/base/posix.hpp"
+#include "common/format/checksum.hpp"
 #include "common/sim/memory_handles.hpp"
 
 namespace regrow::sim {
@@ -40,13 +41,19 @@ Failure missing(const std::string& path) { return fail(Errc::not_found, "there i
 // A folder's lock, which is held for as long as this object lives.
 class MemoryLock final : public FolderLock {
  public:
+  explicit MemoryLock(std::uint64_t id) : id_(id) {}
+  std::uint64_t id() const override { return id_; }
+
   std::shared_ptr<const void> token = std::make_shared<char>();
+
+ private:
+  std::uint64_t id_;
 };
 
 }  // namespace
 
 MemoryDisk::MemoryDisk(std::uint64_t seed, Trace* trace)
-    : random_(seed), gate_(std::make_shared<DiskGate>(random_.next(), trace)) {}
+    : boot_(seed), random_(seed), gate_(std::make_shared<DiskGate>(random_.next(), trace)) {}
 
 Result<std::shared_ptr<File>> MemoryDisk::open(const std::string& path, OpenOptions options) {
   const std::string name = full_name(path);
@@ -158,7 +165,7 @@ Result<std::unique_ptr<FolderLock>> MemoryDisk::lock(const std::string& folder) 
   REGROW_TRY(gate_->admit(gate_->life(), Access::read, name + "/"));
   REGROW_TRY(check_folder(name));
   if (!locks_[name].expired()) return fail(Errc::busy, "{} is in use by another process", name);
-  auto lock = std::make_unique<MemoryLock>();
+  auto lock = std::make_unique<MemoryLock>(checksum(name, boot_) | 1);
   locks_[name] = lock->token;
   return lock;
 }
@@ -182,6 +189,7 @@ void MemoryDisk::lose_power() {
 }
 
 void MemoryDisk::drop_cache() {
+  ++boot_;
   unsynced_names_.resize(random_.one_in(2) ? 0 : random_.below(unsynced_names_.size() + 1));
   for (const Names& changes : unsynced_names_) {
     for (const auto& [path, inode] : changes) durable_names_[path] = inode;

@@ -102,6 +102,7 @@ class MemoryDisk final : public Disk {
   void change_names(Names changes);
   void make_name_durable(const std::string& path);
 
+  std::uint64_t boot_;  // Differs between disks, and after each loss of power.
   Random random_;
   std::shared_ptr<DiskGate> gate_;
   std::set<std::string> folders_{"/"};

@@ -39,7 +39,7 @@ struct LeaseActor {
   }
 
   void on(Redirect& redirect) {
-    lease.leave(redirect.daemon);
+    lease.leave(redirect.daemon, context.ports.now());
     redirects.push_back(std::move(redirect));
     advance();
   }
@@ -62,13 +62,16 @@ struct LeaseActor {
     LeaseHolder::Requests requests = lease.take_requests(now);
     // R14: answers stop before a daemon can hear that the lease is given up.
     shared->until = lease.until();
+    shared->may_ship = lease.may_ship();
+    if (const std::optional<Error>& reason = lease.halt_reason()) return context.ports.halt(*reason);
     send_all(*archiver, std::move(requests.to_archiver));
     send_all(*backupd, std::move(requests.to_backupd));
     if (requests.save_armed) post(control, SaveArmed{*requests.save_armed});
     std::erase_if(redirects, [&](const Redirect& redirect) {
-      if (!lease.has_left(redirect.daemon, now)) return false;
-      post(control, redirect);
-      return true;
+      const Result<bool> has_left = lease.has_left(redirect.daemon, now);
+      if (!has_left) post(self, Redirected{redirect, Failure(has_left.error())});
+      if (has_left.value_or(false)) post(control, redirect);
+      return has_left.value_or(true);
     });
     post(context.storage, lease.state(now));
     if (lease.next_due() >= timer_due) return;
@@ -87,9 +90,12 @@ Status spawn_lease_actor(const Context& context, const Settings& settings, const
                      .is_wanted = settings.node.durability == Durability::remote,
                      .is_recorded = restarted.is_armed,
                      .random = context.ports.random(),
-                     .addresses = {settings.archiver.address, settings.backup.address}},
+                     .addresses = {settings.archiver.address, settings.backup.address},
+                     .seat = restarted.lock->id(),
+                     .has_taken_over = restarted.has_taken_over},
                     context.ports.now());
   outlets.shared_lease->until = lease.until();
+  outlets.shared_lease->may_ship = lease.may_ship();
   post(context.storage, lease.state(context.ports.now()));
   const auto actor = std::make_shared<LeaseActor>(
       LeaseActor{context, std::move(lease), outlets.shared_lease, outlets.control});

@@ -50,10 +50,11 @@ struct ShipperActor {
 
   void advance() {
     if (const std::optional<Error>& reason = shipper.halt_reason()) {
-      if (!is_superseded(*reason)) return context.ports.halt(*reason);
+      if (!shipper.is_replaced()) return context.ports.halt(*reason);
       return post(context.storage, Leave{RelaunchNote::Cause::replaced, *reason});
     }
     shipper.set_armed(lease->until.load() != kNoLeaseNeeded);
+    shipper.hold_back(!lease->may_ship);
     Shipper::Requests requests = shipper.take_requests(context.ports.now());
     send_all(*backupd, std::move(requests.to_backupd));
     send_all(*archiver, std::move(requests.to_archiver));

@@ -1,4 +1,5 @@
 #include "node/actors/starter.hpp"
+#include "common/io/writable.hpp"
 #include "common/telemetry/log.hpp"
 #include "node/actors/spawn.hpp"
 #include "node/restart/creation.hpp"
@@ -13,7 +14,15 @@ namespace {
 // A delay is logged once it has lasted this long.
 constexpr Duration kNoteworthyDelay = std::chrono::seconds(2);
 
-using StarterRef = ActorRef<Packets, BackupdPackets, std::vector<Request>, Tick, Reported, Stop>;
+// A takeover normally comes sooner than this.
+constexpr Duration kFormerLogInterval = std::chrono::seconds(2);
+
+struct FormerLogSought {
+  std::optional<OtherLog> log;
+};
+
+using StarterRef =
+    ActorRef<Packets, BackupdPackets, std::vector<Request>, Tick, FormerLogSought, Reported, Stop>;
 
 // Runs the Inquiry that comes before the node may serve, and then starts the node's other actors:
 //
@@ -23,7 +32,8 @@ using StarterRef = ActorRef<Packets, BackupdPackets, std::vector<Request>, Tick,
 //   none                   Creation     the node creates a database
 //
 // Until then it answers Stop and Reported in place of the storage actor, and afterwards it passes them on. In
-// a standby it also answers clients.
+// a standby it also answers clients. A standby that has left its log on a failed disk goes back to that log,
+// if the disk works again before any takeover.
 class Starter : public Actor<StarterRef> {
  public:
   Starter(Context context, Settings configured)
@@ -32,7 +42,8 @@ class Starter : public Actor<StarterRef> {
   // This runs on the caller's thread, before any message can arrive. So most refusals to start come at once.
   Status begin() {
     REGROW_TRY(open_home());
-    if (inquiry().is_done()) return conclude();
+    if (inquiry().is_done()) REGROW_TRY(conclude());
+    if (is_over_) return {};
     REGROW_LET(archiver, context_.sockets->connect<Packets>(DaemonRole::archiver, self()));
     REGROW_LET(backupd, context_.sockets->connect<BackupdPackets>(DaemonRole::backupd, self()));
     daemons_ = {archiver, backupd};
@@ -59,6 +70,21 @@ class Starter : public Actor<StarterRef> {
     replies.reserve(requests.size());
     for (const Request& request : requests) replies.push_back(reply_as_standby(standby, request));
     if (const std::shared_ptr<Socket> clients = clients_) clients->send(std::move(replies));
+  }
+
+  // The node could not know that no takeover would follow: a daemon may have lost its disk just then. Going
+  // back is a restart like any other, so its EndCheck decides whether the epoch still stands (R11).
+  void on(FormerLogSought& sought) {
+    if (is_over_ || !is_standby()) return;
+    const Takeover& takeover = std::get<Takeover>(*inquiry_);
+    if (!sought.log || takeover.is_under_way()) return seek_former_log();
+    if (sought.log->epoch < takeover.watched().epoch) return;
+    log::warning("no node has taken over, and {} works again, so the node goes back to its log there",
+                 sought.log->folder);
+    is_over_ = true;
+    const RelaunchNote note{RelaunchNote::Cause::log_is_back, takeover.watched().database,
+                            sought.log->folder};
+    context_.relaunch.again(note.encode());
   }
 
   void on(Reported& reported) {
@@ -111,10 +137,22 @@ class Starter : public Actor<StarterRef> {
       // A node that has lost its log disk is the worst choice among standbys.
       const bool gives_way = settings.node.log_dir != configured_.node.log_dir;
       inquiry_.emplace(Takeover(settings, context_.ports.random(), now, gives_way));
+      if (gives_way && is_standby() && context_.relaunch.again) seek_former_log();
     } else {
       inquiry_.emplace(Creation(settings, context_.ports.random(), now));
     }
     return {};
+  }
+
+  void seek_former_log() {
+    const auto seek = [starter = self(), &ports = context_.ports, settings = configured_,
+                       database = std::get<Takeover>(*inquiry_).watched().database,
+                       current = home_->settings.node.log_dir](Disk& disk) {
+      std::optional<OtherLog> found = find_other_log(settings, ports, database, current);
+      if (found && !check_writable(disk, found->folder)) found.reset();
+      post(starter, FormerLogSought{std::move(found)});
+    };
+    post_after(FolderWorker::start(context_, seeker_), kFormerLogInterval, FolderJob(seek));
   }
 
   Status listen_if_standby() {
@@ -165,10 +203,17 @@ class Starter : public Actor<StarterRef> {
     return std::visit([this](const auto& done) { return conclude(done); }, *inquiry_);
   }
 
+  // R11: the node may have taken over from itself, and the daemons may have lost their memory of that.
+  bool has_later_log(Identity identity) {
+    const std::optional<OtherLog> other =
+        find_other_log(configured_, context_.ports, identity.database, home_->settings.node.log_dir);
+    return other && other->epoch > identity.epoch;
+  }
+
   Status conclude(const EndCheck& check) {
     Disk& disk = context_.ports.disk();
     const ControlState& state = *home_->locked->state;
-    if (!check.is_replaced()) {
+    if (!check.is_replaced() && (check.is_epoch_confirmed() || !has_later_log(state.header.identity))) {
       if (!check.fetched().empty())
         log::warning("the log has lost its end, from LSN {} on; taking it back from the daemons",
                      home_->end.lsn.value);
@@ -194,7 +239,8 @@ class Starter : public Actor<StarterRef> {
         state.header.origin.parent != DatabaseId{} && state.checkpoint.lsn == state.header.origin.fork_lsn;
     if (!takeover.risk().empty() && !is_new_clone)
       log::warning("commits may be missing after this takeover: {}", takeover.risk());
-    return serve(true);
+    home_->locked->has_taken_over = true;
+    return serve();
   }
 
   Status conclude(const Creation& creation) {
@@ -214,10 +260,10 @@ class Starter : public Actor<StarterRef> {
     return home_->locked->control.create(state);
   }
 
-  Status serve(bool has_taken_over = false) {
+  Status serve() {
     is_over_ = true;
     Settings settings = home_->settings;
-    settings.node.takeover = settings.node.takeover || has_taken_over;
+    settings.node.takeover = settings.node.takeover || home_->locked->has_taken_over;
     REGROW_LET(storage, start_serving(settings, context_, *std::exchange(home_->locked, std::nullopt)));
     context_.storage = storage;
     return {};
@@ -230,6 +276,7 @@ class Starter : public Actor<StarterRef> {
   std::optional<std::variant<EndCheck, Takeover, Creation>> inquiry_;
   std::array<std::shared_ptr<Socket>, 2> daemons_;
   std::atomic<std::shared_ptr<Socket>> clients_;  // A request may arrive before `begin` has set this.
+  FolderWorkerRef seeker_;
   bool is_over_ = false;
   Instant last_look_ = context_.ports.now();
   std::string logged_delay_;

@@ -4,6 +4,7 @@
 #include "node/server/engine.hpp"
 #include "node/sessions/answer_gate.hpp"
 #include "node/sessions/protocol.hpp"
+#include "node/wal/succession.hpp"
 
 namespace regrow::node {
 namespace {
@@ -274,8 +275,7 @@ class StorageActor {
   }
 
   void hand_out(Work work) {
-    if (work.halt && !is_superseded(*work.halt)) return context_.ports.halt(*work.halt);
-    if (work.halt) post(context_.storage, Leave{RelaunchNote::Cause::replaced, *work.halt});
+    if (work.is_replaced) post(context_.storage, Leave{RelaunchNote::Cause::replaced, superseded()});
     const Outlets& outlets = *outlets_;
     if (work.log_batch && !released_at_) {
       written_end_ = work.log_batch->end();

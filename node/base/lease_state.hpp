@@ -19,8 +19,7 @@ struct LeaseState {
     bool is_copy = false;
     bool is_on_probation = false;
     bool is_fenced = false;
-    std::optional<Error> refusal;   // Of the last request, even if `answers` is false.
-    bool has_stand_in_log = false;  // Only backupd: it has not yet dropped the log of its last stand-in.
+    std::optional<Error> refusal;  // Of the last request, even if `answers` is false.
   };
   struct Standby {
     std::string name;
@@ -41,6 +40,7 @@ struct LeaseState {
   std::optional<Error> save_failure;  // Why the control state cannot record that leases are armed.
   std::array<Daemon, 2> daemons;
   std::vector<Standby> standbys;
+  bool has_rival = false;  // A daemon has a lease of this epoch out to another seat.
 };
 
 // What must pass between threads without the delay of a mailbox.
@@ -50,6 +50,7 @@ struct SharedLease {
   std::atomic<Instant> until = Instant::min();
   // The shipper raises this before it sends log, so no daemon has acknowledged anything beyond it.
   std::atomic<Lsn> log_end;
+  std::atomic<bool> may_ship = false;  // LeaseHolder::may_ship
 };
 
 }  // namespace regrow::node

@@ -13,8 +13,9 @@ namespace regrow::node {
 // The note is not durable, and nothing rests on it but speed and the choice of a folder.
 struct RelaunchNote {
   enum class Cause : char {
-    replaced = 'r',    // A daemon has refused the node's epoch.
-    log_failed = 'f',  // The log's disk has failed, or hangs.
+    replaced = 'r',     // A daemon has refused the node's epoch.
+    log_failed = 'f',   // The log's disk has failed, or hangs.
+    log_is_back = 'b',  // That disk works again, and no node has taken over meanwhile.
   };
 
   std::string encode() const {

@@ -73,31 +73,13 @@ struct ArchiveState {
   bool is_standing_in = false;
   Lsn stand_in_from;  // The archiver has acknowledged the log below this, perhaps before the node started.
   std::optional<Error> stand_in_problem;
+  bool is_read_only = false;  // The archiver's disk.
 
   static Error silence() {
     return {Errc::unavailable,
             "the archiver does not answer; check that it runs (`regrow up` starts a local one)"};
   }
 };
-
-// Why a node stops when it learns that its epoch has ended (R11).
-inline Error superseded() {
-  return {Errc::wrong_identity,
-          "another node has taken over this database, so this one stops. Its log and data file are of no "
-          "more use: empty their folders"};
-}
-
-// Why a node stops when a comeback has fenced its archiver. That archiver reports a later epoch, but no new
-// takeover. The node cannot stand by: its daemons will never serve again, and its log may have commits that
-// the bucket lacked.
-inline Error cluster_replaced() {
-  return {
-      Errc::wrong_identity,
-      "another cluster has taken over this database from its bucket, so this node stops. To take it back, "
-      "run `regrow up NEWDIR --from URL`"};
-}
-
-inline bool is_superseded(const Error& error) { return error.message == superseded().message; }
 
 // The log readers.
 struct ReadLog {
@@ -284,7 +266,7 @@ struct Work {
   std::optional<ScanLog> log_scan;
   std::optional<SaveCheckpoint> checkpoint;
   std::optional<TrimLog> trim;
-  std::optional<Error> halt;
+  bool is_replaced = false;  // backupd has refused the node's epoch (R11).
   std::vector<ChangeDevices> device_changes;
   std::vector<Redirect> redirects;
 };

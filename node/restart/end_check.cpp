@@ -1,6 +1,6 @@
 #include "node/restart/end_check.hpp"
 
-#include "node/restart/takeover.hpp"
+#include "node/wal/succession.hpp"
 
 namespace regrow::node {
 namespace {
@@ -24,6 +24,7 @@ EndCheck::EndCheck(const ControlState& state, LogEnd found, bool seems_replaced,
       patient_until_(now + kMoment),
       is_armed_(state.is_armed) {
   const bool is_whole = state.stopped_at == found.lsn && !found.is_torn;
+  is_epoch_confirmed_ = is_whole || !state.is_armed;
   const bool may_be_archived = !is_whole && state.unshipped_from.value_or(Lsn::max()) > found.lsn;
   archiver_.is_needed = may_be_archived && (state.is_armed || found.is_torn);
   backupd_.is_needed = !is_whole && state.may_stand_in;
@@ -61,15 +62,14 @@ Status EndCheck::on(archiver::Reply& reply) {
   archiver_.has_answered = true;
   for (const archiver::ArchiveStatus& archive : archives) {
     if (archive.identity.database != identity_.database) continue;
-    const bool is_rival = archive.identity == identity_ && takeover_id_ != 0 && archive.takeover_id != 0 &&
-                          archive.takeover_id != takeover_id_;
-    if (is_rival || archive.identity.epoch > identity_.epoch) {
-      if (archive.takeover_id == takeover_id_) return Failure(cluster_replaced());
+    const EpochFate fate = fate_of(identity_.epoch, takeover_id_, archive);
+    if (fate == EpochFate::fenced) return Failure(cluster_replaced());
+    if (fate != EpochFate::goes_on) {
       is_replaced_ = true;
       // R15: the log is of no value only if every takeover since is known to have kept all commits.
-      may_be_only_copy_ = !is_armed_ || is_rival || archive.identity.epoch != identity_.epoch + 1 ||
-                          (archive.takeover_id & kMayLackCommitsBit) != 0;
+      may_be_only_copy_ = !is_armed_ || fate == EpochFate::cut_short;
     } else if (archive.identity == identity_) {
+      is_epoch_confirmed_ = is_epoch_confirmed_ || archive.standing.probation == 0;
       archiver_.end = archive.durable_lsn;
       archiver_.has_lease_out = archive.standing.wait_ms > 0;
       lease_ = std::max<Duration>(lease_, std::chrono::milliseconds(archive.standing.length_ms));
@@ -94,6 +94,7 @@ Status EndCheck::on(backupd::Reply& reply) {
     is_replaced_ = true;
     patient_until_ = now() + kTimeToJudgeLog;
   }
+  if (standing.epoch == identity_.epoch && standing.probation == 0) is_epoch_confirmed_ = true;
   backupd_.has_lease_out = standing.wait_ms > 0;
   lease_ = std::max<Duration>(lease_, std::chrono::milliseconds(standing.length_ms));
   const bool has_log = standing.log_epoch == identity_.epoch;

@@ -28,6 +28,8 @@ class EndCheck final : public Inquiry {
 
   // The results. If another node has taken over, there is nothing to fetch.
   bool is_replaced() const { return is_replaced_; }
+  // False if the node may have taken over from itself, and no daemon that would remember that has denied it.
+  bool is_epoch_confirmed() const { return is_epoch_confirmed_; }
   // Whether a replaced node's log may hold acknowledged commits that the database now lacks.
   bool may_be_only_copy() const { return may_be_only_copy_; }
   // Whole groups that continue the node's log.
@@ -63,6 +65,7 @@ class EndCheck final : public Inquiry {
   bool is_fetching_ = false;
   std::vector<Bytes> fetched_;
   bool is_replaced_ = false;
+  bool is_epoch_confirmed_ = false;
   bool is_armed_;
   bool may_be_only_copy_ = true;
   bool is_done_ = false;

@@ -21,6 +21,8 @@ constexpr std::string_view kBegunSuffix = ".begun";
 // Whether a node without a control state is to take over a database, and not to create one.
 bool takes_over(const Settings& settings) { return settings.node.takeover || settings.node.standby; }
 
+bool is_control_file(const std::string& name) { return name.starts_with(kControlFile); }
+
 // R11: an empty database in place of a lost one would look like the loss of all data, and would take commits
 // besides.
 Status refuse_traces_of_a_database(const Settings& settings, Disk& disk) {
@@ -98,7 +100,7 @@ Status finish_setting_aside(Disk& disk, const std::string& folder) {
   REGROW_TRY(disk.make_folder(aside));
   for (const std::string& name : names) {
     const std::string path = fmt::format("{}/{}", folder, name);
-    if (name.ends_with(".wal") || name.starts_with(kControlFile) || name == kTornMark) {
+    if (name.ends_with(".wal") || is_control_file(name) || name == kTornMark) {
       REGROW_TRY(disk.rename(path, fmt::format("{}/{}", aside, name)));
     } else if (name.ends_with(kFreeLogSuffix) || name.ends_with(".draft")) {
       REGROW_TRY(disk.remove(path));
@@ -144,7 +146,7 @@ Result<LogHome> open_home(Settings settings, Ports& ports, const std::string& fo
   return home;
 }
 
-// R9: the failed folder is not touched again, so it can hang without harm.
+// The failed folder is not touched here, so it can hang without harm.
 Result<LogHome> leave_failed_disk(const Settings& settings, Ports& ports, const RelaunchNote& note) {
   // If the data file has been deleted with the log, somebody may be deleting the cluster, which a new folder
   // would outlast. Then only a folder that is still there will do.
@@ -179,9 +181,8 @@ std::pair<Epoch, bool> rank_of(const Result<LogHome>& home) {
 
 Result<bool> is_blank_node(const Settings& settings, Disk& disk) {
   const Result<std::vector<std::string>> names = disk.list(settings.node.log_dir);
-  const auto is_control = [](const std::string& name) { return name.starts_with(kControlFile); };
   if (takes_over(settings) ||
-      (names ? std::ranges::any_of(*names, is_control) : names.error().code != Errc::not_found))
+      (names ? std::ranges::any_of(*names, is_control_file) : names.error().code != Errc::not_found))
     return false;
   if (const Status blank = refuse_traces_of_a_database(settings, disk); !blank)
     return with_context(blank.error(), "no database was created");
@@ -229,6 +230,22 @@ Result<LogHome> find_log_home(Settings settings, Ports& ports, const std::option
     if (rank_of(other) > rank_of(best)) best = std::move(other);
   }
   return best;
+}
+
+std::optional<OtherLog> find_other_log(const Settings& settings, Ports& ports, DatabaseId database,
+                                       const std::string& current) {
+  std::vector<std::string> folders = fallback_folders(settings);
+  folders.push_back(settings.node.log_dir);
+  std::optional<OtherLog> latest;
+  for (const std::string& folder : folders) {
+    if (folder == current || std::ranges::none_of(names_in(ports.disk(), folder), is_control_file)) continue;
+    const Result<LogHome> home = open_home(settings, ports, folder);
+    if (!home || !home->has_log()) continue;
+    const Identity found = home->locked->state->header.identity;
+    if (found.database == database && (!latest || found.epoch > latest->epoch))
+      latest = {folder, found.epoch};
+  }
+  return latest;
 }
 
 Result<std::string> set_log_aside(LogHome home, Disk& disk, bool may_be_only_copy) {

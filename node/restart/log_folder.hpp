@@ -28,6 +28,7 @@ struct LockedLogFolder {
   std::shared_ptr<FolderLock> lock;
   ControlStore control;
   std::optional<ControlState> state;  // None if the other daemons must be asked first.
+  bool has_taken_over = false;        // This run has made the state, by a takeover.
 };
 
 // Whether the node has no control state, and is not to take over. Such a node writes nothing until both
@@ -57,6 +58,17 @@ struct LogHome {
 // Chooses the folder, and opens it. As long as the first folder that it tries has a log, it touches no data
 // folder, since any of those may hang.
 Result<LogHome> find_log_home(Settings settings, Ports& ports, const std::optional<RelaunchNote>& note);
+
+// A log in another of the node's folders. The node leaves one behind when it takes a disk for failed.
+struct OtherLog {
+  std::string folder;
+  Epoch epoch;
+};
+
+// The database's latest log that can be read in any of the node's folders but `current`. The search may hang
+// on any of their disks.
+std::optional<OtherLog> find_other_log(const Settings& settings, Ports& ports, DatabaseId database,
+                                       const std::string& current);
 
 // Moves the log and the control state of a replaced node out of the way, and makes the node a standby (R11).
 // After a crash, the next start finishes that. A log that `may_be_only_copy` is never deleted. Gives its new

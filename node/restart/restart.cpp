@@ -125,10 +125,12 @@ Result<Restarted> restart(const Settings& settings, Ports& ports, LockedLogFolde
   REGROW_TRY(analyse_log(engine.state, reader, end));
   log::info("the log ends at LSN {}, with {} transactions to roll back", end.value,
             engine.state.transactions.size());
-  return Restarted{
-      locked.lock,       folder,         locked.control,     std::move(trimmer), std::move(registry),
-      std::move(engine), unshipped_from, is_unshipped_saved, saved.is_armed,     saved.may_stand_in,
-      saved.archived};
+  return Restarted{locked.lock,         folder,
+                   locked.control,      std::move(trimmer),
+                   std::move(registry), std::move(engine),
+                   unshipped_from,      is_unshipped_saved,
+                   saved.is_armed,      saved.may_stand_in,
+                   saved.archived,      locked.has_taken_over};
 }
 
 }  // namespace regrow::node

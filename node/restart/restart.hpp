@@ -37,6 +37,7 @@ struct Restarted {
   bool is_armed = false;
   bool may_stand_in = false;
   Lsn archived;
+  bool has_taken_over = false;  // In this run.
 };
 
 // Recovers the log's end, and analyses the log since the last checkpoint. Redo and undo are left to the

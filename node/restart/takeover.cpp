@@ -3,6 +3,7 @@
 #include "common/format/checksum.hpp"
 #include "common/telemetry/log.hpp"
 #include "common/wire/database_choice.hpp"
+#include "node/wal/succession.hpp"
 
 namespace regrow::node {
 namespace {
@@ -148,8 +149,9 @@ Status Takeover::on(backupd::Reply& reply) {
 
 Status Takeover::on_refusal(DaemonRole daemon, const Error& error) {
   const bool changes_epoch = step_ == Step::fence || step_ >= Step::end_epoch;
-  const bool is_overtaken = error.code == Errc::condition_failed || error.code == Errc::wrong_identity ||
-                            (changes_epoch && error.code == Errc::busy);
+  const bool is_overtaken =
+      error.code == Errc::wrong_identity ||
+      (changes_epoch && (error.code == Errc::condition_failed || error.code == Errc::busy));
   if (step_ == Step::watch) (daemon == DaemonRole::archiver ? archiver_ : backupd_).heard.reset();
   if (step_ > Step::watch && is_overtaken) {
     begin_anew(with_context(error, name_of(daemon)).value().message, {});
@@ -251,9 +253,7 @@ Status Takeover::on_standing(Watched& daemon, const std::optional<Standing>& sta
 void Takeover::begin_attempt() {
   attempt_ = {.epoch = std::max(archiver_.standing.epoch, backupd_.standing.epoch) + 1,
               .number = backupd_.standing.attempt + 1,
-              .takeover_id = (next_random() | 1) & ~kMayLackCommitsBit,
               .risk = find_risk()};
-  if (!attempt_.risk.empty()) attempt_.takeover_id |= kMayLackCommitsBit;
   go_to(Step::find_archive);
 }
 
@@ -261,12 +261,14 @@ Status Takeover::on_archives(const archiver::Archives& archives) {
   const bool is_chosen = step_ != Step::find_database;
   REGROW_LET(archive,
              choose(archives, is_chosen ? format_database_id(database_) : named_database(settings_)));
+  if (archive->is_fenced) return Failure(cluster_replaced());
   database_ = archive->identity.database;
   if (!is_chosen) {
     go_to(Step::watch);
   } else if (archive->identity != watched()) {
     begin_anew("another node has taken over", {});
   } else {
+    attempt_.takeover_id = next_takeover_id(*archive, !attempt_.risk.empty(), next_random());
     attempt_.origin = archive->origin;
     attempt_.archived = {archive->start_lsn, archive->durable_lsn};
     go_to(Step::find_backup);

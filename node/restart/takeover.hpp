@@ -5,10 +5,6 @@
 
 namespace regrow::node {
 
-// A takeover's id is random, but for this bit. It is set if the takeover may have left acknowledged commits
-// behind, which tells the old node that its log may be their only copy.
-inline constexpr std::uint64_t kMayLackCommitsBit = 2;
-
 // Gets the control state for a node that has no log, by beginning a new epoch of an existing database (R11).
 // A clone's first node takes over the archive that was just forked. schemas/common.capnp has the daemons'
 // rules.
@@ -36,6 +32,8 @@ class Takeover final : public Inquiry {
   const ControlState& state() const { return state_.value(); }
   // The database, as far as it is known, with the epoch that serves it.
   Identity watched() const { return {database_, archiver_.standing.epoch}; }
+  // Whether it has begun an attempt, and is not merely watching the daemons.
+  bool is_under_way() const { return step_ > Step::watch; }
   // Why acknowledged commits may be missing from the new epoch. Empty if none can be.
   const std::string& risk() const { return attempt_.risk; }
 

@@ -47,7 +47,8 @@ void DurabilitySwitch::on_tick() {
     answer(waiters_.front().request,
            Error{Errc::unavailable,
                  "the node goes local as soon as the archiver or backupd confirms that no standby can take "
-                 "over; start either, or name another with `regrow set archiver.address=ADDRESS`"});
+                 "over; start either, or name another with `regrow set archiver.address=ADDRESS` and restart "
+                 "the node"});
   }
 }
 

@@ -211,6 +211,7 @@ bool Engine::needs_own_log() const {
   const auto is_on_probation = [](const LeaseState::Daemon& daemon) { return daemon.is_on_probation; };
   const std::optional<backupd::BackupInfo>& backup = backups_.newest();
   return !lease().is_armed() || std::ranges::any_of(lease().daemons, is_on_probation) ||
+         archive_.is_read_only || backups_.is_read_only() ||
          (backup ? backup->min_lsn < archive_.start : !backups_.is_silent());
 }
 

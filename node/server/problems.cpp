@@ -97,9 +97,13 @@ Problem lapsed_lease(const LeaseState& lease) {
   } else if (lease.is_given_up) {
     problem.what = "the node has given its lease up, so that another node can take over";
     problem.fix.clear();
+  } else if (lease.has_rival) {
+    problem.what = "the node waits for a lease to lapse that another process holds in its epoch";
+    problem.fix = "if this lasts, one of the two runs on a copy of the other's folders: stop the copy";
   } else if (!lease.is_wanted) {
     problem.what = "the node cannot go local before the archiver or backupd has disarmed leases";
-    problem.fix = "start either, or name another with `regrow set archiver.address=ADDRESS`";
+    problem.fix =
+        "start either, or name another with `regrow set archiver.address=ADDRESS` and restart the node";
   }
   return problem;
 }
@@ -250,7 +254,7 @@ std::vector<Problem> daemon_gaps(const EngineView& engine) {
 
 bool is_ready_for_takeover(const EngineView& engine) {
   return std::ranges::all_of(engine.lease.daemons, &LeaseState::Daemon::answers) &&
-         daemon_gaps(engine).empty();
+         !engine.archive.is_read_only && !engine.backups.is_read_only() && daemon_gaps(engine).empty();
 }
 
 std::vector<Problem> protection_gaps(const EngineView& engine) {
@@ -268,12 +272,10 @@ std::vector<std::string> survival_gaps(const EngineView& engine) {
     all.emplace_back("only one daemon renews the lease");
   }
   if (!lease.is_armed()) all.emplace_back("node.durability is local");
-  if (engine.archive.is_standing_in) {
-    all.emplace_back("backupd stands in for the archiver");
-  } else if (lease.daemon(DaemonRole::backupd).has_stand_in_log) {
-    // The next stand-in would have to continue that log, with records that the node may have trimmed by now.
-    all.emplace_back("backupd has yet to hear from the archiver that its stand-in log may go");
-  }
+  if (engine.archive.is_standing_in) all.emplace_back("backupd stands in for the archiver");
+  if (engine.archive.is_read_only)
+    all.emplace_back("the archiver's disk is read-only, which blocks a takeover");
+  if (engine.backups.is_read_only()) all.emplace_back("backupd's disk is read-only, which blocks a takeover");
   if (std::ranges::none_of(lease.standbys, &LeaseState::Standby::is_up))
     all.emplace_back(lease.standbys.empty() ? "there is no standby" : "no standby is up");
   return all;

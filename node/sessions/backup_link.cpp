@@ -74,7 +74,10 @@ void BackupLink::on_listing(std::uint64_t id, backupd::Listing& listing, bool en
   warnings_ = std::move(listing.warnings);
   newest_ = listing.backups.empty() ? std::nullopt : std::optional(listing.backups.back());
   if (ends_upload && newest_) finished_ = newest_->id;
-  if (listing.disks && !ends_upload) disks_ = std::move(*listing.disks);
+  if (listing.disks && !ends_upload) {
+    disks_ = std::move(*listing.disks);
+    is_read_only_ = listing.is_read_only;
+  }
   refusal_.reset();
 }
 
@@ -87,7 +90,7 @@ void BackupLink::on_reply(const Bytes& message) {
   const Status outcome = error == nullptr || is_busy ? Status() : with_context(*error, "backupd refuses");
   if (auto* listing = std::get_if<backupd::Listing>(&reply.body)) on_listing(reply.id, *listing, is_upload);
   last_heard_ = parts_.clock.ticks;
-  if (is_attach && !outcome && outcome.error().code == Errc::wrong_identity) parts_.work.halt = superseded();
+  if (is_attach && !outcome && outcome.error().code == Errc::wrong_identity) parts_.work.is_replaced = true;
   if (newest_) {
     parts_.restore.set_backup_min_lsn(newest_->min_lsn);
     best_min_lsn_ = std::max(best_min_lsn_, newest_->min_lsn);

@@ -40,6 +40,7 @@ class BackupLink {
   const std::optional<backupd::BackupInfo>& newest() const { return newest_; }
   // A backup later than newest() has turned out to be damaged.
   bool has_lost_newest() const { return has_lost_newest_; }
+  bool is_read_only() const { return is_read_only_; }  // backupd's disk.
   // Warnings about which points in time can be restored. They do not mean that losing the data file would
   // lose anything.
   std::vector<std::string> warnings() const;
@@ -73,6 +74,7 @@ class BackupLink {
   std::vector<std::string> disks_;  // The physical disks that hold the backups.
   std::optional<backupd::BackupInfo> newest_;
   bool has_lost_newest_ = false;
+  bool is_read_only_ = false;
   std::vector<std::string> warnings_;
   std::uint64_t archive_troubled_at_ = 0;  // A tick.
   Lsn best_min_lsn_;                       // The highest minLSN of all the backups seen.

@@ -59,11 +59,34 @@ void LeaseHolder::on(const ReleaseLease& order) {
 
 void LeaseHolder::on(ResumeLease) { released_.reset(); }
 
-void LeaseHolder::leave(DaemonRole daemon) { ++link(daemon).leavers; }
+void LeaseHolder::leave(DaemonRole daemon, Instant now) {
+  ++link(daemon).leavers;
+  link(daemon).leaving_since = link(daemon).due = link(other_than(daemon)).due = now;
+}
 
-bool LeaseHolder::has_left(DaemonRole daemon, Instant now) const {
+Result<bool> LeaseHolder::has_left(DaemonRole daemon, Instant now) const {
+  const auto is_disarmed = [](const Link& each) {
+    return each.round.mode == Mode::disarm && each.round.is_confirmed;
+  };
   const Link& left = link(daemon);
-  return !is_armed_ || (left.round.mode == Mode::disarm && left.round.is_confirmed) || !answers(left, now);
+  const Link& other = link(other_than(daemon));
+  if (!is_armed_ || !is_recorded_ || is_disarmed(left)) return true;
+  if (answers(left, now)) return false;
+  // R14: a takeover needs two daemons that are armed, and that have the same pair.
+  if (answers(other, now) && (is_disarmed(other) || other.standing.pair == pair())) return true;
+  if (now - left.leaving_since < 2 * kSilenceLimit) return false;
+  return fail(
+      Errc::unavailable,
+      "neither the archiver nor backupd confirms the move, so a standby could still take over at the old "
+      "addresses. Start either, or else make sure that both stay down, and restart the node");
+}
+
+// The address of a daemon that is being left is no part of it.
+std::uint64_t LeaseHolder::pair() const {
+  const auto address = [&](std::size_t role) {
+    return links_[role].leavers > 0 ? ByteView() : start_.addresses[role];
+  };
+  return checksum(address(0), checksum(address(1), 0));
 }
 
 void LeaseHolder::on_moved(DaemonRole daemon, std::string address) {
@@ -114,6 +137,9 @@ void LeaseHolder::on_reply(DaemonRole from, const Bytes& message, Lsn log_end, I
   daemon.refusal.reset();
   daemon.heard = now;
   daemon.standing = std::move(*reply.standing);
+  daemon.has_more_log =
+      daemon.standing.log_epoch == start_.identity.epoch && daemon.standing.log.end > log_end;
+  note_seat(daemon, reply.id, now);
 
   if (was_deaf) daemon.due = now;
   if (round.mode == Mode::renew) return on_renewed(from, reply.id, sent, log_end, now);
@@ -137,8 +163,7 @@ void LeaseHolder::on_renewed(DaemonRole role, std::uint64_t id, Instant sent, Ls
   // R14: the daemon counts the lease from when it got the request, which was no earlier than `sent`. A daemon
   // that has more of this epoch's log than the node shows that the node has lost commits, and must not
   // answer.
-  const bool lacks_log = standing.log_epoch == start_.identity.epoch && standing.log.end > log_end;
-  if (standing.is_granted && !lacks_log)
+  if (standing.is_granted && !daemon.has_more_log)
     round.until = std::max(round.until, sent + start_.length * (100 - kLeaseDriftPercent) / 100);
 
   const std::uint64_t fence = standing.is_fenced ? standing.attempt : 0;
@@ -154,6 +179,55 @@ void LeaseHolder::on_renewed(DaemonRole role, std::uint64_t id, Instant sent, Ls
   round.accepted_id = id;
   round.accepted_end = standing.log.end;
   if (!had_evidence && has_evidence(other_than(role))) hurry(other);
+}
+
+bool LeaseHolder::has_other_seat(const Link& link) const {
+  return link.standing.seat != 0 && link.standing.seat != start_.seat;
+}
+
+bool LeaseHolder::is_patience_over(Instant now) const {
+  return first_heard_ && now - *first_heard_ >= start_.length;
+}
+
+void LeaseHolder::note_seat(Link& link, std::uint64_t id, Instant now) {
+  if (!first_heard_) first_heard_ = now;
+  if (link.standing.seat == start_.seat && !link.seated_id) link.seated_id = last_id_;
+  if (!has_other_seat(link)) return;
+  // The daemon may have served an earlier request before the one that moved the seat.
+  if (link.seated_id && id > *link.seated_id) {
+    halt_reason_ = {
+        Errc::wrong_identity,
+        "another node, which runs on a copy of this node's folders, has taken the lease, so this one "
+        "stops. For a standby, use empty folders"};
+  }
+  if (!link.seated_id && !link.was_followed && !link.standing.is_held && may_follow(now)) link.due = now;
+}
+
+// R14: two nodes that start at once could each get the seat at one daemon. Neither is then admitted.
+void LeaseHolder::review_seats(Instant now) {
+  // A daemon that has just restarted only presumes that a lease is out, and names no node.
+  const bool has_rival = std::ranges::any_of(links_, [&](const Link& each) {
+    return answers(each, now) && has_other_seat(each) && each.standing.is_held && each.standing.node;
+  });
+  if (!std::exchange(has_rival_, has_rival) && has_rival && is_armed_)
+    log::info(
+        "the node waits for a lease to lapse that was granted to an earlier run, or to a copy of its "
+        "folders");
+  const auto is_seated = [](const Link& each) { return each.seated_id.has_value(); };
+  const auto suffices = [&](const Link& each) {
+    return is_seated(each) && (!each.was_followed || is_patience_over(now));
+  };
+  if (!has_rival_ && (std::ranges::all_of(links_, is_seated) || std::ranges::any_of(links_, suffices)))
+    is_admitted_ = true;
+}
+
+// A copy must not take a seat that is free only because the serving node cannot reach that daemon.
+bool LeaseHolder::may_follow(Instant now) const {
+  const auto is_free = [&](const Link& each) {
+    return each.heard && !(has_other_seat(each) && each.standing.is_held);
+  };
+  if (std::ranges::any_of(links_, &Link::has_more_log)) return false;
+  return is_admitted_ || is_patience_over(now) || std::ranges::all_of(links_, is_free);
 }
 
 // The archiver voids every takeover under way when it accepts a request, so backupd's fence can then go. A
@@ -192,7 +266,7 @@ void LeaseHolder::ask(DaemonRole role, Instant now, std::vector<Bytes>& requests
 
   if (round.mode == Mode::idle) return;
   if (daemon.holder == 0) daemon.holder = ++last_holder_;
-  LeaseRequest lease{.holder = daemon.holder, .node = start_.node};
+  LeaseRequest lease{.holder = daemon.holder, .node = start_.node, .seat = start_.seat};
   if (round.mode == Mode::release) {
     const ReleaseLease how = released_.value_or(ReleaseLease{});
     send(Release{daemon.holder, ms_of(how.grace), how.successor});
@@ -202,11 +276,15 @@ void LeaseHolder::ask(DaemonRole role, Instant now, std::vector<Bytes>& requests
     if (!round.is_confirmed && (is_armed_ || daemon.standing.length_ms != 0))
       send(Release{daemon.holder, ms_of(2 * start_.length)});
     send(Renew{lease});
-  } else if (is_deaf_to(daemon, now)) {
+  } else if (is_deaf_to(daemon, now) || has_rival_ || halt_reason_) {
     send(StandingQuery{});
   } else {
     lease.length_ms = ms_of(start_.length);
-    lease.pair = checksum(start_.addresses[0], checksum(start_.addresses[1], 0));
+    lease.pair = pair();
+    if (has_other_seat(daemon) && !daemon.seated_id && may_follow(now)) {
+      lease.follows = daemon.standing.seat;
+      daemon.was_followed = true;
+    }
     if (has_evidence(role)) {
       lease.lift_fence = round.obstacle.fence;
       lease.end_probation = round.obstacle.probation;
@@ -225,12 +303,15 @@ void LeaseHolder::watch_pulse(Instant now) {
   const bool gives_way =
       without_pulse_ > kDeviceAnswerLimit && std::ranges::any_of(standbys(now), &LeaseState::Standby::is_up);
   if (gives_way && !gives_way_ && is_armed_)
-    log::error("the node or its log's disk hangs, so the node gives its lease up to a standby");
+    log::error(
+        "the node gives its lease up to a standby: it hangs, its log's disk hangs, or no folder can hold its "
+        "data file");
   gives_way_ = gives_way;
 }
 
 LeaseHolder::Requests LeaseHolder::take_requests(Instant now) {
   watch_pulse(now);
+  review_seats(now);
   Requests requests{.save_armed = take_save(now)};
   const Duration usual = std::min(start_.length / kRenewalsPerLease, kLongestInterval);
   for (const DaemonRole role : kRoles) {
@@ -251,7 +332,9 @@ LeaseHolder::Requests LeaseHolder::take_requests(Instant now) {
 }
 
 Instant LeaseHolder::until() const {
-  return is_armed_ ? std::max(links_[0].round.until, links_[1].round.until) : kNoLeaseNeeded;
+  if (!is_armed_) return kNoLeaseNeeded;
+  if (!is_admitted_ || has_rival_ || halt_reason_) return Instant::min();
+  return std::max(links_[0].round.until, links_[1].round.until);
 }
 
 std::vector<LeaseState::Standby> LeaseHolder::standbys(Instant now) const {
@@ -287,16 +370,13 @@ LeaseState LeaseHolder::state(Instant now) const {
                    .is_given_up = released_ || gives_way_,
                    .is_released = released_ && std::ranges::all_of(links_, knows_of_release),
                    .save_failure = is_armed_ ? save_failure_ : std::nullopt,
-                   .standbys = standbys(now)};
+                   .standbys = standbys(now),
+                   .has_rival = has_rival_};
   for (std::size_t i = 0; i < links_.size(); ++i) {
     const Standing& standing = links_[i].standing;
     state.daemons[i] = {answers(links_[i], now), standing.is_copy, standing.probation != 0,
                         standing.is_fenced, links_[i].refusal};
   }
-  constexpr auto kBackupd = static_cast<std::size_t>(DaemonRole::backupd);
-  const Standing& at_backupd = links_[kBackupd].standing;
-  state.daemons[kBackupd].has_stand_in_log =
-      at_backupd.log_epoch == start_.identity.epoch && !at_backupd.log.empty();
   return state;
 }
 

@@ -22,6 +22,10 @@ inline constexpr int kLeaseDriftPercent = 5;
 //   under `local` knows whether it must disarm them before it may answer.
 // - Once armed, the node needs a lease until a daemon has confirmed that it is disarmed. That daemon then
 //   refuses every automatic takeover.
+// - A lease from either daemon is enough only if no other node of this epoch can have one from the other. So
+// a
+//   node that must move a daemon's seat to itself answers nothing, and ships no log, until it is *admitted*:
+//   it has the seat at both daemons, or has waited one lease for the second. A node that loses a seat stops.
 class LeaseHolder {
  public:
   struct Start {
@@ -32,6 +36,9 @@ class LeaseHolder {
     bool is_recorded = false;  // The control state says that leases are armed.
     std::uint64_t random = 0;
     std::array<std::string, 2> addresses;  // Of the daemons, by role.
+    std::uint64_t seat = 0;  // The id of the log folder's lock, which a restart on the same host finds again.
+    bool has_taken_over =
+        false;  // This run began the epoch, so no node can run on a copy of its folders yet.
   };
   struct Requests {
     std::vector<Bytes> to_archiver;
@@ -53,13 +60,13 @@ class LeaseHolder {
 
   // A daemon that the node no longer talks to would see the lease lapse, and would let a standby that still
   // has its address take over. So a daemon is disarmed before its address changes: call leave, wait for
-  // has_left, change the address, and call rejoin. A daemon that does not answer is taken to be gone for
-  // good.
-  void leave(DaemonRole daemon);
-  bool has_left(DaemonRole daemon, Instant now) const;
+  // has_left, change the address, and call rejoin. A daemon that does not answer stays armed, and may
+  // come back. It is left once the other daemon has recorded another pair of addresses, so that no standby
+  // takes over from the two of them (R14, R15). If neither answers, has_left fails; call rejoin then too.
+  void leave(DaemonRole daemon, Instant now);
+  Result<bool> has_left(DaemonRole daemon, Instant now) const;
   void rejoin(DaemonRole daemon);
-  // Before rejoin, if the address did change. From then on both daemons record another pair than a daemon
-  // that was left armed, so no standby takes over from that daemon's stale log or lease (R14, R15).
+  // Before rejoin, if the address did change.
   void on_moved(DaemonRole daemon, std::string address);
 
   // Call it after each event, and at next_due(). The caller must publish until() before it sends these.
@@ -68,6 +75,10 @@ class LeaseHolder {
 
   // The node may answer before this time.
   Instant until() const;
+  // Whether the node may send the daemons log. A copy's log would stop the node that holds the lease.
+  bool may_ship() const { return is_admitted_ || !start_.is_recorded || !wanted_.is_wanted; }
+  // Set once a daemon has given this node's seat to another. The node must then stop.
+  const std::optional<Error>& halt_reason() const { return halt_reason_; }
   LeaseState state(Instant now) const;
 
  private:
@@ -99,16 +110,27 @@ class LeaseHolder {
     Round round;
     std::uint64_t holder = 0;  // 0 until the first request for a lease.
     int leavers = 0;
+    Instant leaving_since;
     Instant due;
     Duration interval{};
     std::optional<Instant> heard;  // When `standing` arrived.
     Standing standing;
     std::optional<Error> refusal;
+    bool has_more_log = false;  // Than the node, in this epoch.
+    bool was_followed = false;  // The node has asked for a seat that was another's.
+    // Once the daemon has shown this node's seat: the last request that had been sent by then.
+    std::optional<std::uint64_t> seated_id;
   };
 
   Link& link(DaemonRole role) { return links_[static_cast<std::size_t>(role)]; }
   const Link& link(DaemonRole role) const { return links_[static_cast<std::size_t>(role)]; }
   bool answers(const Link& link, Instant now) const;
+  bool has_other_seat(const Link& link) const;
+  bool is_patience_over(Instant now) const;
+  void note_seat(Link& link, std::uint64_t id, Instant now);
+  void review_seats(Instant now);
+  bool may_follow(Instant now) const;
+  std::uint64_t pair() const;
   bool is_deaf_to(const Link& link, Instant now) const;
   std::vector<LeaseState::Standby> standbys(Instant now) const;
   void watch_pulse(Instant now);
@@ -127,6 +149,10 @@ class LeaseHolder {
   Instant next_save_;
   std::optional<ReleaseLease> released_;
   bool gives_way_ = false;
+  bool is_admitted_ = start_.has_taken_over;
+  bool has_rival_ = false;
+  std::optional<Instant> first_heard_;
+  std::optional<Error> halt_reason_;
   Instant last_call_;
   Duration without_pulse_{};
   std::uint64_t last_id_ = 0;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "common/telemetry/log.hpp"
+#include "node/wal/succession.hpp"
 
 namespace regrow::node {
 namespace {
@@ -80,6 +81,7 @@ Shipper::Requests Shipper::take_requests(Instant now) {
 void Shipper::stand_in(std::vector<Bytes>& requests, Instant now) {
   stand_in_.advance(durable_, is_armed_, now);
   if (std::optional<Bytes> query = stand_in_.take_query(now)) requests.push_back(std::move(*query));
+  if (is_held_back_) return;
   while (const std::optional<Lsn> start = stand_in_.next_due(durable_)) {
     const Status recorded = may_stand_in_ ? Status() : control_.save_may_stand_in(true);
     may_stand_in_ = recorded.has_value();
@@ -114,6 +116,7 @@ void Shipper::ship(std::vector<Bytes>& requests, Instant now) {
     next_poll_ = now + (attached_ ? kPollInterval : kAttachInterval);
     poll(requests);
   }
+  if (is_held_back_) return;
   while (attached_ && sent_ < durable_ && unanswered_.size() < kMaxUnansweredUploads) {
     const Result<Bytes> records = records_from(sent_);
     if (!records) {
@@ -168,14 +171,16 @@ void Shipper::on_status(const archiver::Archives& archives) {
     const Identity identity = archive.identity;
     if (identity.database != identity_.database) continue;
     is_listed_ = true;
-    const std::uint64_t own = folder_.takeover_id;
-    const bool is_rival =
-        identity == identity_ && own != 0 && archive.takeover_id != 0 && archive.takeover_id != own;
-    if (identity.epoch > identity_.epoch || is_rival)
-      halt_reason_ = archive.takeover_id == own ? cluster_replaced() : superseded();
+    if (const EpochFate fate = fate_of(identity_.epoch, folder_.takeover_id, archive);
+        fate != EpochFate::goes_on) {
+      is_replaced_ = fate != EpochFate::fenced;
+      halt_reason_ = is_replaced_ ? superseded() : cluster_replaced();
+      return;
+    }
     if (identity != identity_ || !attached_) return;
     has_news_ = has_news_ || state_.start != archive.start_lsn;
     state_.start = archive.start_lsn;
+    has_news_ = std::exchange(state_.is_read_only, archive.is_read_only) != archive.is_read_only || has_news_;
     knows_start_ = true;
     if (is_first_contact_) set_problem({});
     has_news_ = std::exchange(state_.disks, archive.disks) != archive.disks || has_news_;

@@ -38,6 +38,8 @@ class Shipper {
 
   // Whether leases are armed. Only then does a daemon's probation matter, and only then may backupd stand in.
   void set_armed(bool is_armed) { is_armed_ = is_armed; }
+  // While this is set, no daemon is sent any log.
+  void hold_back(bool is_held_back) { is_held_back_ = is_held_back; }
   void on_durable(const LogBatch& batch);
   void on_reply(const Bytes& message, Instant now);
   void on_backupd_reply(const Bytes& message, Instant now);
@@ -48,6 +50,8 @@ class Shipper {
   std::optional<ArchiveState> take_news();
   // Set if the archive holds another history than this log. The node must then stop (R11).
   const std::optional<Error>& halt_reason() const { return halt_reason_; }
+  // The reason is a takeover, so the node may go on as a standby.
+  bool is_replaced() const { return is_replaced_; }
 
  private:
   // A status request and an attach request, which the archiver answers in order.
@@ -81,6 +85,7 @@ class Shipper {
   bool may_stand_in_;
   Lsn stand_in_end_;  // backupd has been sent no log beyond this.
   bool is_armed_ = false;
+  bool is_held_back_ = false;
   StandIn stand_in_;
   std::uint32_t page_count_;
   std::deque<LogBatch> recent_;
@@ -103,6 +108,7 @@ class Shipper {
   ArchiveState state_{.problem = ArchiveState::silence()};
   bool has_news_ = false;
   std::optional<Error> halt_reason_;
+  bool is_replaced_ = false;
 };
 
 }  // namespace regrow::node

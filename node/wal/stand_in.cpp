@@ -22,8 +22,7 @@ Failure lost_commits(const char* holder, Lsn end, Lsn unsent_from) {
 }
 
 Status check_not_diverged(const Error& refusal) {
-  // A batch that was damaged on its way has the same code, and is only sent again.
-  if (refusal.code != Errc::corrupt || refusal.message.find(" differs from ") == std::string::npos) return {};
+  if (refusal.code != Errc::condition_failed) return {};
   return with_context(refusal, "this node stops, since its log is not the database's");
 }
 
@@ -85,8 +84,7 @@ Bytes StandIn::send(ByteView records, Instant now) {
   sent_ = log.end();
   if (unanswered_.empty()) last_progress_ = now;
   unanswered_.push_back(++last_id_);
-  return backupd::encode_request(
-      {last_id_, identity_, backupd::StandIn{log, archived_, std::nullopt, limit_bytes_}});
+  return backupd::encode_request({last_id_, identity_, backupd::StandIn{log, archived_, limit_bytes_}});
 }
 
 Status StandIn::on_reply(const Bytes& message, Lsn unsent_from, Instant now) {
@@ -109,7 +107,7 @@ Status StandIn::on_reply(const Bytes& message, Lsn unsent_from, Instant now) {
   const LsnRange held = reply.standing->log_epoch == identity_.epoch ? reply.standing->log : LsnRange{};
   if (held.end > unsent_from) return lost_commits("backupd's stand-in log", held.end, unsent_from);
   copied_ = std::max({copied_, archived_, held.end});
-  if (!sent_) sent_ = held.empty() ? archived_ : held.end;
+  if (!sent_) sent_ = std::max(archived_, held.end);
   while (!unanswered_.empty() && unanswered_.front() <= reply.id) {
     unanswered_.pop_front();
     last_progress_ = now;

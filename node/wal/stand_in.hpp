@@ -19,7 +19,7 @@ Status check_not_diverged(const Error& refusal);
 //
 // The stand-in log must leave no gap behind the archive. So it begins no later than the end of what the
 // archiver has acknowledged, and after any trouble the sender asks backupd where the log ends, and goes on
-// from there.
+// from there. If the archiver has acknowledged more, the next batch replaces backupd's log.
 class StandIn {
  public:
   // The archiver is late once it has left durable log unacknowledged for this long.

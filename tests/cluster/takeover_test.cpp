@@ -269,9 +269,10 @@ BOOST_AUTO_TEST_CASE(the_node_moves_to_new_daemons_online) {
   TestCluster host;
   host.up();
   kill(Role::archiver);
-  kill(Role::backupd);
   const Settings hosted = host.settings();
-  must_run({"set", "archiver.address=" + hosted.archiver.address, "backup.address=" + hosted.backup.address});
+  must_run({"set", "archiver.address=" + hosted.archiver.address});
+  kill(Role::backupd);
+  must_run({"set", "backup.address=" + hosted.backup.address});
   wait_until("it is protected again", [&] {
     const Finished status = run({"status", "--json"});
     return status.json("/protected") == "true" && status.number("/backupd/backups") > 0;

@@ -6,10 +6,12 @@
 
 namespace regrow::sim {
 
-void LeaseWatcher::on_request(Role daemon, std::uint64_t id, std::uint32_t length_ms, Instant now) {
+void LeaseWatcher::on_request(Role daemon, std::uint64_t id, wire::LeaseRequest::Reader asked, Instant now) {
+  const std::chrono::milliseconds length(asked.getLengthMs());
+  if (asked.getFollows() != 0) admitted_by_ = now + length * 5 / 4;
   std::erase_if(requests_, [now](const auto& request) { return request.second <= now; });
   // The node takes off a margin, and a grant takes time to reach it.
-  requests_[{daemon, id}] = now + std::chrono::milliseconds(length_ms) * 3 / 4;
+  requests_[{daemon, id}] = now + length * 3 / 4;
 }
 
 void LeaseWatcher::on_grant(Role daemon, std::uint64_t id, Instant now) {

@@ -282,8 +282,7 @@ void RuleWatcher::on_archive_request(const Transit& packet) {
   look_at<wire::ArchiveRequest>(packet.body, [&](wire::ArchiveRequest::Reader request) {
     LeaseWatcher& lease = disks_.find(packet.from)->second.lease;
     if (request.isRenew())
-      lease.on_request(Role::archiver, request.getId(), request.getRenew().getLengthMs(),
-                       cluster_.world().now());
+      lease.on_request(Role::archiver, request.getId(), request.getRenew(), cluster_.world().now());
     if (request.isRelease()) lease.on_loss();
     if (request.isTrim())
       backups_.on_trim(DatabaseId{request.getIdentity().getDatabase()}, Lsn{request.getTrim()});
@@ -331,10 +330,9 @@ void RuleWatcher::on_backup_reply(const Transit& packet) {
 void RuleWatcher::on_backup_request(const Transit& packet) {
   look_at<wire::BackupRequest>(packet.body, [&](wire::BackupRequest::Reader request) {
     LeaseWatcher& lease = disks_.find(packet.from)->second.lease;
-    if (request.isRenew() || request.isStandIn()) {
-      const auto wanted = request.isRenew() ? request.getRenew() : request.getStandIn().getLease();
-      if (wanted.getLiftFence() != 0) journal_.mark(Mark::fence_lifted);
-      lease.on_request(Role::backupd, request.getId(), wanted.getLengthMs(), cluster_.world().now());
+    if (request.isRenew()) {
+      if (request.getRenew().getLiftFence() != 0) journal_.mark(Mark::fence_lifted);
+      lease.on_request(Role::backupd, request.getId(), request.getRenew(), cluster_.world().now());
     }
     if (request.isRelease()) lease.on_loss();
     if (request.isFence()) {

@@ -319,6 +319,19 @@ void lose_stand_in_log(Stage& stage) {
   stage.cluster.run_for(2 * lease_of(stage) + 500ms);
 }
 
+// The node gives its log up before it knows that no takeover can follow, and must go back to that log.
+void fail_log_disk_as_a_daemon_is_lost(Stage& stage) {
+  stage.status.allow_restores();
+  if (stage.random.one_in(2)) add_standbys(stage);
+  stage.run_load(20);
+  Machine& daemon = stage.any_daemon();
+  wipe(stage, daemon);
+  if (stage.random.one_in(2)) daemon.hold_down();
+  fail_log_disk(stage);
+  stage.journal.mark(Mark::log_failed_with_daemon, daemon.name());
+  stage.hold(stage.random.between(300ms, 4s));
+}
+
 void set_durability(Stage& stage, Durability durability) {
   const Result<Reply> done = stage.cluster.call(
       {.kind = Request::Kind::change_setting,
@@ -389,9 +402,9 @@ std::span<const Fault> failover_faults() {
 }
 
 std::span<const Fault> failover_drills() {
-  static constexpr Fault kFaults[] = {survive_failures, survive_failures, deliver_forgotten_takeover,
-                                      rot_last_batch,   rot_last_batch,   lose_stand_in_log,
-                                      go_local};
+  static constexpr Fault kFaults[] = {
+      survive_failures,  survive_failures, deliver_forgotten_takeover,       rot_last_batch, rot_last_batch,
+      lose_stand_in_log, go_local,         fail_log_disk_as_a_daemon_is_lost};
   return kFaults;
 }
 

@@ -81,7 +81,7 @@ void cut_shipping(Stage& stage) { stage.network.cuts_shipping = true; }
 void slow_disk(Stage& stage) { slow_down(stage, stage.any_machine(), "/"); }
 
 // A node with a lease takes over from itself when its log disk fails or hangs. That gives up the node's copy,
-// so it must not come together with the loss of a daemon's.
+// so a daemon's copy must not be lost afterwards. A drill has the two at one moment.
 Machine& choose_failing_machine(Stage& stage) {
   Machine& machine = stage.any_machine();
   if (machine.role() != Role::node || machine.settings.node.durability == Durability::local) return machine;

@@ -42,7 +42,7 @@ BOOST_AUTO_TEST_CASE(a_repeat_must_match_a_batch_that_completed_a_run) {
   const ModelLog other(1, 200 * kKiB, {.forks = {last.begin}});
   const LsnRange differing{last.begin, other.group_end(last.begin + 1)};
   BOOST_REQUIRE(differing.end <= last.end);
-  BOOST_CHECK(fails_with(rig.set->append(kIdentity, other.append_of(differing)), Errc::corrupt));
+  BOOST_CHECK(fails_with(rig.set->append(kIdentity, other.append_of(differing)), Errc::condition_failed));
 }
 
 BOOST_AUTO_TEST_CASE(a_crash_at_any_point_loses_nothing_that_was_acknowledged) {
@@ -221,7 +221,7 @@ BOOST_AUTO_TEST_CASE(batches_that_do_not_fit_the_log_are_refused_and_store_nothi
     if (record.lsn >= end || record.redo.size() < 115) continue;
     Bytes other(log.bytes({{}, log.end()}));
     other[record.end().value - record.body.size() - 1] = '!';
-    BOOST_REQUIRE(refused(append_of({}, other), Errc::corrupt));
+    BOOST_REQUIRE(refused(append_of({}, other), Errc::condition_failed));
   }
   BOOST_CHECK_EQUAL(rig.disk.operations(), operations);
   BOOST_CHECK(rig.check_all(log) == end);

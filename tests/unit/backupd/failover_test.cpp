@@ -53,7 +53,7 @@ struct FailoverRig : Archived {
   Told stand_in() {
     write(db, pages(0, 2));
     const ByteView records = ByteView(db.log).substr(db.shipped.value);
-    return at_backupd(StandIn{RawLog::sealed(kFirst.database, db.shipped, records), db.shipped, kLease});
+    return at_backupd(StandIn{RawLog::sealed(kFirst.database, db.shipped, records), db.shipped});
   }
 
   // Waits for both leases to lapse, and does step 1. Gives the request of step 2.
@@ -82,7 +82,7 @@ BOOST_FIXTURE_TEST_SUITE(failover, FailoverRig)
 
 BOOST_AUTO_TEST_CASE(three_steps_carry_the_stand_in_log_into_the_next_epoch) {
   const Standing stored = stand_in().standing;
-  BOOST_CHECK(stored.is_granted && stored.is_copy && stored.log == LsnRange({db.shipped, db.end()}));
+  BOOST_CHECK(stored.is_copy && stored.log == LsnRange({db.shipped, db.end()}));
   restart();
   const archiver::TakeOver take_over = fence();
   const Lsn end = db.end();
@@ -144,8 +144,7 @@ BOOST_AUTO_TEST_CASE(an_archiver_that_has_lost_log_is_on_probation) {
   restart_archiver();
   BOOST_TEST(at_archiver(Renew{kLease}).standing.is_granted);
   const Lsn beyond = db.end() + 100;
-  BOOST_TEST(
-      !at_archiver(archiver::Attach{.start = beyond, .end = beyond, .lease = kLease}).standing.is_copy);
+  BOOST_TEST(!at_archiver(archiver::Attach{.start = beyond, .end = beyond}).standing.is_copy);
 
   for (const char* lost : {"/archive/tail", "/archive/leases"}) {
     FailoverRig rig;
@@ -153,7 +152,8 @@ BOOST_AUTO_TEST_CASE(an_archiver_that_has_lost_log_is_on_probation) {
     rig.archiver.disk().destroy(lost);
     for (int again = 0; again < 2; ++again) {
       rig.restart_archiver();
-      const Standing standing = rig.at_archiver(archiver::Attach{.lease = kLease}).standing;
+      must(rig.at_archiver(archiver::Attach{}).outcome);
+      const Standing standing = rig.at_archiver(Renew{kLease}).standing;
       BOOST_TEST((standing.is_accepted && standing.probation != 0 && !standing.is_granted));
     }
   }
@@ -200,7 +200,7 @@ BOOST_AUTO_TEST_CASE(a_drop_is_answered_once_the_lease_files_and_the_stand_in_lo
   Bytes records;
   append_record(records, {.type = RecordType::mark, .lsn = copy.end()});
   const RawLog batch = RawLog::sealed(copy.identity.database, copy.end(), records);
-  must(at_backupd(StandIn{batch, copy.end(), kLease}, copy.identity).outcome);
+  must(at_backupd(StandIn{batch, copy.end()}, copy.identity).outcome);
   must(at_archiver(Renew{kLease}, copy.identity).outcome);
   const auto files_of_clone = [&](sim::Process& daemon, const std::string& folder) {
     return std::ranges::count_if(daemon.disk().files_under(folder),

@@ -135,16 +135,35 @@ BOOST_AUTO_TEST_CASE(a_release_ends_the_lease_of_its_own_holder_for_good) {
   BOOST_TEST(wait() == 1000U);
 }
 
-BOOST_AUTO_TEST_CASE(a_second_node_of_one_epoch_gets_nothing_while_the_first_holds_a_lease) {
-  const auto renew_as = [&](std::uint64_t holder, const char* address) {
-    return renew({.holder = holder, .length_ms = 1000, .node = Member{"node", address}});
-  };
-  BOOST_TEST(renew_as(1, "tcp://a:1").is_granted);
-  const Standing twin = renew_as(2, "tcp://b:1");
-  BOOST_TEST(!(twin.is_accepted || twin.is_granted));
-  BOOST_TEST(renew_as(3, "tcp://a:1").is_granted);  // The first node, restarted after a kill.
+BOOST_AUTO_TEST_CASE(
+    a_second_seat_gets_nothing_while_the_first_holds_a_lease_and_then_the_first_gets_nothing) {
+  const LeaseRequest first{.holder = 1, .length_ms = 1000, .seat = 5};
+  const LeaseRequest twin{.holder = 2, .length_ms = 1000, .seat = 6, .follows = 5};
+  BOOST_TEST(renew(first).is_granted);
+  for (int start = 0; start < 2; ++start, restart()) {
+    const Standing refused = renew(twin);
+    BOOST_TEST((!refused.is_accepted && !refused.is_granted && refused.is_held && refused.seat == 5U));
+  }
+  BOOST_TEST(renew({.holder = 3, .length_ms = 1000, .seat = 5}).is_granted,
+             "the first, restarted after a kill");
   now += 1s;
-  BOOST_TEST(renew_as(2, "tcp://b:1").is_granted);
+  BOOST_TEST(renew(twin).is_granted);
+  restart();
+  now += 1s;
+  BOOST_TEST(!renew(first).is_accepted);
+}
+
+BOOST_AUTO_TEST_CASE(a_change_of_seat_that_seemed_to_fail_is_undone_before_the_next_grant) {
+  const LeaseRequest first{.holder = 1, .length_ms = 1000, .seat = 5};
+  const LeaseRequest twin{.holder = 2, .length_ms = 1000, .seat = 6, .follows = 5};
+  renew(first);
+  now += 1s;
+  disk_fails = failure_takes_effect = true;
+  BOOST_TEST(!renew(twin).is_granted);
+  disk_fails = false;
+  BOOST_TEST(renew(first).is_granted);
+  restart();
+  BOOST_TEST(!renew(twin).is_granted);
 }
 
 BOOST_AUTO_TEST_CASE(the_pair_of_daemons_is_durable_before_a_lease_is_granted) {
@@ -302,7 +321,7 @@ BOOST_AUTO_TEST_CASE(standbys_are_listed_until_they_fall_silent_or_take_over) {
 
 BOOST_AUTO_TEST_CASE(the_file_has_the_old_or_the_new_record_after_any_crash_and_any_one_bad_bit) {
   const LeaseRecord old{false, 1000, 0, Epoch{1}};
-  const LeaseRecord next{false, 1000, 5, Epoch{2}, 3, 4, true, {6, 7}, 8};
+  const LeaseRecord next{false, 1000, 5, Epoch{2}, 3, 4, true, {6, 7}, 8, 9};
   for (std::uint64_t trial = 0; trial < 40; ++trial) {
     sim::MemoryDisk disk(trial);
     must(write_lease_file(disk, "/leases", kFirst.database, old));

@@ -2,6 +2,7 @@
 
 #include "backupd/stand_in/stand_in_log.hpp"
 #include "common/failover/lease_file.hpp"
+#include "common/format/log_record.hpp"
 #include "tests/unit/backupd/storage.hpp"
 
 namespace regrow::backupd {
@@ -80,7 +81,6 @@ BOOST_FIXTURE_TEST_SUITE(stand_in_log, StandInRig)
 BOOST_AUTO_TEST_CASE(it_begins_where_the_archive_ends_and_has_no_gap) {
   BOOST_TEST(fails_with(send(3, 4), Errc::gap));
   must(send(2, 4));
-  archived = 6;
   BOOST_TEST(fails_with(send(5, 6), Errc::gap));
   must(send(0, 40));
   BOOST_TEST(holds(2, 40));
@@ -90,6 +90,23 @@ BOOST_AUTO_TEST_CASE(it_begins_where_the_archive_ends_and_has_no_gap) {
   BOOST_TEST(fails_with(held->read(Epoch{2}, {ends[2], ends[3]}), Errc::gap));
   BOOST_TEST(fails_with(held->read(epoch, {ends[2], ends[2] + 5}), Errc::invalid_argument));
   BOOST_TEST(must(held->read(epoch, {ends[40], Lsn::max()})).empty());
+}
+
+BOOST_AUTO_TEST_CASE(log_that_the_archiver_has_acknowledged_to_the_node_makes_way) {
+  must(send(2, 4));
+  archived = 3;
+  BOOST_TEST((fails_with(send(6, 7), Errc::gap) && holds(2, 4)));
+  archived = 6;
+  must(send(6, 9));
+  lose_power();
+  BOOST_TEST((holds(6, 9) && !is_on_probation()));
+
+  archived = 9;
+  StandIn limited = request(9, 10);
+  limited.limit_bytes = 10 * kKiB;
+  must(held->stage(epoch, limited));
+  must(held->sync());
+  BOOST_TEST(holds(9, 10));
 }
 
 BOOST_AUTO_TEST_CASE(staged_batches_share_one_write_and_one_sync) {
@@ -108,7 +125,8 @@ BOOST_AUTO_TEST_CASE(bad_batches_and_repeats_that_differ_are_refused) {
   for (const std::size_t changed : {2U, 25U, 30U}) {
     Bytes other(batches(0, 32));
     other[ends[changed].value + 100] ^= 1;
-    BOOST_TEST(fails_with(held->stage(epoch, {RawLog::sealed(kFirst.database, {}, other)}), Errc::corrupt));
+    BOOST_TEST(
+        fails_with(held->stage(epoch, {RawLog::sealed(kFirst.database, {}, other)}), Errc::condition_failed));
   }
   const ByteView next = batches(31, 32);
   BOOST_TEST(fails_with(held->stage(epoch, {RawLog::sealed(DatabaseId{99}, ends[31], next)}), Errc::corrupt));

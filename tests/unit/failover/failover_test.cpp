@@ -10,6 +10,7 @@
 #include "common/wire/wire.hpp"
 #include "node/actors/node.hpp"
 #include "node/restart/takeover.hpp"
+#include "node/wal/log_file.hpp"
 #include "tests/support/results.hpp"
 #include "tests/unit/node/messages.hpp"
 
@@ -33,6 +34,15 @@ Settings deployed_settings(Durability durability) {
   settings.backup.address = "tcp://backupd:1";
   settings.backup.dir = "/backup";
   return settings;
+}
+
+// All but the LMDB files.
+void copy_files(sim::Process& from, sim::Process& to) {
+  for (const std::string& path : from.disk().files_under("/")) {
+    if (path.find(".lmdb") != path.npos) continue;
+    must(to.disk().make_folder(path.substr(0, path.rfind('/'))));
+    must(must(to.disk().open(path, {.create = true}))->write(0, from.disk().contents(path)));
+  }
 }
 
 struct Host {
@@ -82,6 +92,20 @@ struct Deployment {
     run_for(300ms);
     return host;
   }
+  // Starts a node with the first node's name and address, on a copy of its folders.
+  Host& add_twin() {
+    Host& twin = add_host("twin");
+    twin.settings.node.listen = std::exchange(twin.settings.node.address, first.settings.node.address);
+    twin.settings.node.name = first.settings.node.name;
+    copy_files(first.process, twin.process);
+    const char* const control = "/log/control.lmdb";
+    std::vector<Metadata::Change> entries;
+    for (auto& [key, value] : must(must(first.process.disk().open_metadata(control))->scan("")))
+      entries.push_back({key, value});
+    must(must(twin.process.disk().open_metadata(control))->commit(entries));
+    twin.start();
+    return twin;
+  }
   Host& order_takeover() {
     Host& host = add_host(fmt::format("heir{}", hosts.size()));
     host.settings.node.takeover = true;
@@ -98,7 +122,7 @@ struct Deployment {
   }
 
   Result<Bytes> call(Host& host, Bytes request, Duration limit = 500ms) {
-    return world.call(host.settings.node.address, std::move(request), limit);
+    return world.call(host.settings.node.listen_address(), std::move(request), limit);
   }
   Result<Reply> run(Host& host, const Ops& ops, std::optional<Durability> durability = {}) {
     REGROW_LET(bytes, call(host, encode_batch(1, {.id = 1, .durability = durability}, ops, Ending::commit)));
@@ -115,6 +139,13 @@ struct Deployment {
   bool serves(Host& host) {
     const Result<Bytes> reply = call(host, encode_command(1, wire::Request::HEARTBEAT, ""), 20ms);
     return reply && !decode_reply(*reply).error;
+  }
+  bool promises_survival(Host& host) {
+    const auto promises = [](wire::Reply::Reader in) -> Result<bool> {
+      return in.getStatus().getSurvivesNextFailure();
+    };
+    return must(decode_message<wire::Reply>(must(call(host, encode_command(1, wire::Request::STATUS, ""))),
+                                            promises));
   }
   bool stands_by(Host& host) {
     const auto is_standby = [](wire::Reply::Reader in) -> Result<bool> {
@@ -144,6 +175,11 @@ struct Deployment {
       request.setSwitchover(standby);
     };
     return decode_reply(must(call(host, encode_message<wire::Request>(fill), 30s))).error;
+  }
+
+  std::optional<Error> set(Host& host, const std::string& assignment) {
+    return decode_reply(must(call(host, encode_command(1, wire::Request::CHANGE_SETTING, assignment), 10s)))
+        .error;
   }
 
   // Leaves the last commits with backupd alone.
@@ -258,11 +294,7 @@ BOOST_AUTO_TEST_CASE(no_standby_takes_over_from_an_archiver_that_the_node_has_le
   cluster.first.process.kill();
   cluster.archiver.kill();
   sim::Process& moved = cluster.world.add_process("moved");
-  for (const std::string& path : cluster.archiver.disk().files_under("/archive")) {
-    if (path.find(".lmdb") != path.npos) continue;
-    must(moved.disk().make_folder(path.substr(0, path.rfind('/'))));
-    must(must(moved.disk().open(path, {.create = true}))->write(0, cluster.archiver.disk().contents(path)));
-  }
+  copy_files(cluster.archiver, moved);
   cluster.first.settings.archiver.address = "tcp://moved:1";
   must(moved.start(archiver::start, cluster.first.settings));
   cluster.first.start();
@@ -388,6 +420,150 @@ BOOST_AUTO_TEST_CASE(a_node_that_nobody_could_replace_keeps_to_its_log) {
   first.start();
   await(first);
   expect_all_rows(first);
+}
+
+BOOST_AUTO_TEST_CASE(a_node_goes_back_to_its_log_if_no_takeover_follows_a_passing_error) {
+  for (const bool is_backupd_lost : {true, false}) {
+    Deployment cluster;
+    sim::Process& daemon = is_backupd_lost ? cluster.backupd : cluster.archiver;
+    daemon.kill();
+    daemon.disk().destroy("/");
+    cluster.first.process.disk().fail_under("/log", Errc::io);
+    cluster.run_for(1s);
+    is_backupd_lost ? cluster.start_backupd() : cluster.start_archiver();
+    cluster.run_for(5s);
+    BOOST_REQUIRE(cluster.stands_by(cluster.first));
+    cluster.first.process.disk().heal();
+    cluster.await(cluster.first);
+    cluster.write(cluster.first);
+    cluster.expect_all_rows(cluster.first);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_node_that_has_taken_over_from_itself_keeps_to_that_epoch_when_the_daemons_forget_it) {
+  first.process.disk().fail_under("/log", Errc::io);
+  run_for(400ms);
+  await(first);
+  first.process.disk().heal();
+  write(first);
+  run_for(5s);
+  for (sim::Process* each : {&first.process, &archiver, &backupd}) each->kill();
+  for (sim::Process* daemon : {&archiver, &backupd}) daemon->disk().destroy("/");
+  start_archiver();
+  start_backupd();
+  first.start();
+  await(first);
+  expect_all_rows(first);
+}
+
+BOOST_AUTO_TEST_CASE(takeovers_that_lose_nothing_leave_no_log_to_keep) {
+  first.process.kill();
+  for (const char* name : {"a", "b", "c"}) {
+    hosts.back().process.kill();
+    await(add_standby(name));
+    run_for(1s);
+  }
+  first.start();
+  run_for(1s);
+  BOOST_TEST(first.process.disk().exists("/log/replaced-1/control.lmdb"));
+}
+
+BOOST_AUTO_TEST_CASE(backupd_stands_in_again_though_it_has_not_heard_that_its_last_log_may_go) {
+  world.partition(backupd, archiver);
+  commit_at_the_stand_in();
+  start_archiver();
+  run_for(1s);
+  // Enough for the node to trim the log that would continue backupd's.
+  for (int left = 40; left > 0; --left) {
+    must(run(first, {put("filler", Bytes(60 * kKiB, static_cast<char>(left)))}));
+    run_for(200ms);
+  }
+  must(run(first, {erase("filler")}));
+  BOOST_REQUIRE(first.process.stop());
+  first.start();
+  await(first);
+  run_for(2s);
+  BOOST_REQUIRE((must(LogFolder{first.process.disk(), "/log"}.list()).front() > Lsn{kMiB}));
+
+  archiver.kill();
+  write(first);
+  first.process.lose_power();
+  start_archiver();
+  Host& heir = add_standby("heir");
+  await(heir);
+  expect_all_rows(heir);
+}
+
+BOOST_AUTO_TEST_CASE(a_copy_of_a_running_node_neither_answers_nor_disturbs_it) {
+  // The archiver sees the original's lease lapse, and the copy must not make use of that.
+  world.partition(first.process, archiver);
+  run_for(2s);
+  Host& twin = add_twin();
+  BOOST_TEST(!run(twin, {put("k", "the copy's")}));
+  run_for(3s);
+  BOOST_TEST((twin.process.is_running() && !serves(twin)));
+  world.heal(first.process, archiver);
+  run_for(1s);
+  write(first);
+  run_for(1s);
+  expect_all_rows(first);
+  BOOST_TEST(twin.process.halt_reason().has_value());
+}
+
+BOOST_AUTO_TEST_CASE(once_a_copy_has_the_lease_the_original_gets_none) {
+  Host& twin = add_twin();
+  for (sim::Process* daemon : {&archiver, &backupd}) world.partition(first.process, *daemon);
+  run_for(1500ms);
+  await(twin);
+  expect_all_rows(twin);
+  twin.process.kill();
+  run_for(2s);
+  world.heal(first.process, backupd);
+  BOOST_TEST(find_server(3s) == nullptr);
+  BOOST_TEST(first.process.halt_reason().value().message.find("on a copy") != std::string::npos);
+}
+
+BOOST_AUTO_TEST_CASE(a_restart_waits_out_its_own_lease_only_if_the_host_has_restarted) {
+  first.process.kill();
+  first.start();
+  await(first, 100ms);
+  first.process.lose_power();
+  first.start();
+  BOOST_TEST(find_server(800ms) == nullptr);
+  await(first, 500ms);
+  write(first);
+}
+
+BOOST_AUTO_TEST_CASE(the_node_leaves_no_two_armed_daemons_behind) {
+  sim::Process& moved = world.add_process("moved");
+  copy_files(archiver, moved);
+  Settings elsewhere = settings;
+  elsewhere.archiver.address = "tcp://moved:1";
+  must(moved.start(archiver::start, elsewhere));
+  for (sim::Process* daemon : {&archiver, &backupd}) world.partition(first.process, *daemon);
+  BOOST_TEST((set(first, "archiver.address=tcp://moved:1").value().code == Errc::unavailable));
+  BOOST_TEST(!serves(first));
+
+  world.heal(first.process, backupd);
+  BOOST_REQUIRE(!set(first, "archiver.address=tcp://moved:1"));
+  world.partition(first.process, backupd);
+  run_for(1s);
+  Host& stale = add_standby("stale");
+  run_for(3s);
+  write(first);
+  BOOST_TEST(stands_by(stale));
+}
+
+BOOST_AUTO_TEST_CASE(no_survival_is_promised_while_a_daemon_is_read_only) {
+  add_standby("a");
+  for (sim::Process* daemon : {&archiver, &backupd}) {
+    run_for(3s);
+    BOOST_TEST(promises_survival(first));
+    daemon->disk().make_read_only();
+    run_for(3s);
+    BOOST_TEST(!promises_survival(first));
+    daemon->disk().heal();
+  }
 }
 
 BOOST_AUTO_TEST_SUITE_END()

@@ -16,6 +16,8 @@ struct Leased {
   static constexpr DaemonRole kArchiver = DaemonRole::archiver;
   static constexpr DaemonRole kBackupd = DaemonRole::backupd;
   static constexpr Epoch kEpoch{3};
+  static constexpr std::uint64_t kSeat = 11;
+  static constexpr std::uint64_t kOtherSeat = 13;
 
   struct Asked {
     std::uint64_t id = 0;
@@ -27,8 +29,10 @@ struct Leased {
 
   void begin(bool is_wanted, bool is_recorded) {
     log::set_level(log::Level::off);
-    holder.emplace(LeaseHolder::Start{{DatabaseId{7}, kEpoch}, {"node"}, 1s, is_wanted, is_recorded, 99},
-                   now);
+    holder.emplace(
+        LeaseHolder::Start{
+            {DatabaseId{7}, kEpoch}, {"node"}, 1s, is_wanted, is_recorded, 99, {"a", "b"}, kSeat},
+        now);
     asked = {};
     pass(0ms);
   }
@@ -64,10 +68,18 @@ struct Leased {
   }
 
   static Standing granted(Lsn end = {}) {
-    return {.length_ms = 1000, .is_accepted = true, .is_granted = true, .is_copy = true, .log = {{}, end}};
+    return {.length_ms = 1000,
+            .is_accepted = true,
+            .is_granted = true,
+            .is_copy = true,
+            .log = {{}, end},
+            .seat = kSeat};
   }
   static Standing on_probation(std::uint64_t id) {
     return {.length_ms = 1000, .probation = id, .is_accepted = true};
+  }
+  static Standing of_other_seat(bool is_held) {
+    return {.length_ms = 1000, .node = Member{"node"}, .seat = kOtherSeat, .is_held = is_held};
   }
   static Standing fenced(std::uint64_t attempt) {
     return {.length_ms = 1000, .attempt = attempt, .is_fenced = true};
@@ -223,11 +235,11 @@ BOOST_AUTO_TEST_CASE(backupds_probation_ends_once_the_archiver_has_what_backupd_
 BOOST_AUTO_TEST_CASE(a_daemon_is_left_once_it_is_disarmed_and_the_other_keeps_the_lease_up) {
   answer(kArchiver, granted());
   answer(kBackupd, granted());
-  holder->leave(kArchiver);
+  holder->leave(kArchiver, now);
   pass(0ms);
-  BOOST_TEST((last(kArchiver).length_ms == 0U && !holder->has_left(kArchiver, now)));
+  BOOST_TEST((last(kArchiver).length_ms == 0U && !holder->has_left(kArchiver, now).value()));
   answer(kArchiver, {});
-  BOOST_TEST(holder->has_left(kArchiver, now));
+  BOOST_TEST(holder->has_left(kArchiver, now).value());
   BOOST_TEST((may_answer() && holder->until() != kNoLeaseNeeded));
   holder->rejoin(kArchiver);
   pass(0ms);
@@ -242,13 +254,59 @@ BOOST_AUTO_TEST_CASE(both_daemons_hear_of_a_new_pair_when_one_moves) {
   BOOST_TEST((last(kBackupd).pair != before && last(kBackupd).pair == last(kArchiver).pair));
 }
 
-BOOST_AUTO_TEST_CASE(a_daemon_that_is_gone_can_be_left_too) {
-  answer(kBackupd, granted());
-  holder->leave(kBackupd);
+BOOST_AUTO_TEST_CASE(a_silent_daemon_is_left_only_once_the_other_has_recorded_another_pair) {
+  Standing standing = granted();
+  standing.pair = last(kArchiver).pair;
+  answer(kArchiver, standing);
+  holder->leave(kBackupd, now);
   pass(0ms);
-  BOOST_TEST(!holder->has_left(kBackupd, now));
-  pass(1s);
-  BOOST_TEST(holder->has_left(kBackupd, now));
+  BOOST_TEST(!holder->has_left(kBackupd, now).value());
+  BOOST_TEST(!holder->has_left(kBackupd, now + 3s).has_value(), "both are silent");
+  BOOST_TEST(std::exchange(standing.pair, last(kArchiver).pair) != last(kArchiver).pair);
+  answer(kArchiver, standing);
+  BOOST_TEST(holder->has_left(kBackupd, now).value());
+}
+
+BOOST_AUTO_TEST_CASE(a_new_seat_counts_only_once_both_daemons_have_it) {
+  answer(kArchiver, of_other_seat(false));
+  pass(10ms);
+  BOOST_TEST(last(kArchiver).follows == 0U, "backupd may have a lease out");
+  answer(kBackupd, of_other_seat(true));
+  pass(10ms);
+  BOOST_TEST((!to(kArchiver).back().lease && holder->state(now).has_rival));
+  answer(kBackupd, of_other_seat(false));
+  pass(20ms);
+  BOOST_TEST((last(kArchiver).follows == kOtherSeat && last(kBackupd).follows == kOtherSeat));
+  answer(kArchiver, granted());
+  BOOST_TEST((!may_answer() && !holder->may_ship()));
+  answer(kBackupd, granted());
+  BOOST_TEST((may_answer() && holder->may_ship()));
+}
+
+BOOST_AUTO_TEST_CASE(a_new_seat_waits_one_lease_for_a_silent_daemon) {
+  for (int left = 10; left > 0; --left) {
+    answer(kArchiver, of_other_seat(false));
+    BOOST_TEST(last(kArchiver).follows == 0U);
+    pass(100ms);
+  }
+  BOOST_TEST(last(kArchiver).follows == kOtherSeat);
+  answer(kArchiver, granted());
+  BOOST_TEST(may_answer());
+  answer(kBackupd, of_other_seat(true));
+  BOOST_TEST(!may_answer(), "the other node has had its lease from backupd");
+}
+
+BOOST_AUTO_TEST_CASE(a_node_that_has_lost_its_seat_stops) {
+  const std::uint64_t first = to(kArchiver).back().id;
+  pass(10ms);
+  const std::uint64_t overtaking = to(kArchiver).back().id;
+  answer(kArchiver, granted(), first);
+  answer(kArchiver, of_other_seat(false), overtaking);
+  BOOST_TEST((may_answer() && !holder->halt_reason()));
+  pass(10ms);
+  BOOST_TEST(last(kArchiver).follows == 0U);
+  answer(kArchiver, of_other_seat(false));
+  BOOST_TEST((!may_answer() && holder->halt_reason().has_value()));
 }
 
 BOOST_AUTO_TEST_CASE(a_node_that_hangs_gives_way_only_to_a_standby_that_is_up) {

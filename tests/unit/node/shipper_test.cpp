@@ -97,12 +97,12 @@ BOOST_AUTO_TEST_CASE(a_stand_in_log_beyond_the_nodes_own_stops_the_node) {
 
 BOOST_AUTO_TEST_CASE(a_daemon_with_other_bytes_stops_the_node_and_a_damaged_batch_does_not) {
   archiver_has({});
-  const auto refuse = [&](const char* why) {
-    shipper->on_reply(archiver::encode_reply(archiver_id, Error{Errc::corrupt, why}), now);
+  const auto refuse = [&](Errc code) {
+    shipper->on_reply(archiver::encode_reply(archiver_id, Error{code}), now);
   };
-  refuse("the batch at LSN 0 fails its checksum; send it again");
+  refuse(Errc::corrupt);
   BOOST_TEST(!shipper->halt_reason().has_value());
-  refuse("the batch at LSN 0 differs from the log that is archived there");
+  refuse(Errc::condition_failed);
   BOOST_TEST(shipper->halt_reason().has_value());
 }
 

@@ -79,15 +79,19 @@ BOOST_AUTO_TEST_CASE(a_backupd_that_is_fenced_or_on_probation_is_no_copy) {
   BOOST_TEST(stand_in.copied().value == 150U);
 }
 
-BOOST_AUTO_TEST_CASE(an_older_stand_in_log_is_continued_without_a_gap_unless_it_is_of_another_epoch) {
+BOOST_AUTO_TEST_CASE(an_older_stand_in_log_is_continued_only_if_it_goes_beyond_the_archive) {
   pass(1s);
   answer({Lsn{50}, Lsn{80}});
-  BOOST_TEST(send().value == 80U);
+  BOOST_TEST(send().value == 100U);
 
   pass(1s);  // The batch is lost.
   answer({Lsn{50}, Lsn{140}}, true, Epoch{1});
   BOOST_TEST(stand_in.copied().value == 100U);
   BOOST_TEST(send().value == 100U);
+
+  pass(1s);
+  answer({Lsn{50}, Lsn{140}});
+  BOOST_TEST(send().value == 140U);
 }
 
 BOOST_AUTO_TEST_CASE(a_refusal_is_reported_until_a_batch_is_taken) {

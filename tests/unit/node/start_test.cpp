@@ -5,8 +5,8 @@
 #include "node/restart/creation.hpp"
 #include "node/restart/end_check.hpp"
 #include "node/restart/log_folder.hpp"
-#include "node/restart/takeover.hpp"
 #include "node/wal/log_reader.hpp"
+#include "node/wal/succession.hpp"
 #include "tests/unit/node/rig.hpp"
 
 namespace regrow::node {
@@ -209,19 +209,28 @@ BOOST_FIXTURE_TEST_CASE(a_node_counts_as_replaced_only_on_evidence, CheckedEnd) 
   archive_to(100);
   stand_in_for(0, 0);
   BOOST_TEST(fails_with(run(false, true), Errc::wrong_identity));
-  archive->identity.epoch = Epoch{3};
+  archive->is_fenced = true;
+  BOOST_TEST((fails_with(run(), Errc::wrong_identity) && !check->is_replaced()));
+  archive->is_fenced = false;
   archive->durable_lsn = Lsn{200};
-  BOOST_TEST(fails_with(run(), Errc::wrong_identity),
-             "with no new takeover, a comeback has fenced the archiver");
-  BOOST_TEST(!check->is_replaced());
-  archive->takeover_id = 1;
-  BOOST_TEST((must(run()) && check->is_replaced() && fetched().empty() && !check->may_be_only_copy()));
-  archive->takeover_id = kMayLackCommitsBit;
-  BOOST_TEST((must(run()) && check->may_be_only_copy()));
-  archive->takeover_id = 1;
-  archive->identity.epoch = Epoch{4};
-  BOOST_TEST((must(run()) && check->may_be_only_copy()),
-             "the first of the two takeovers may have lost commits");
+  state.takeover_id = archive->takeover_id = 0x123456789;
+  std::uint64_t random = 0;
+  const auto take_over = [&](bool may_lose_commits) {
+    archive->takeover_id = next_takeover_id(*archive, may_lose_commits, random += 0x9e3779b97f4a7c15);
+    ++archive->identity.epoch;
+    BOOST_REQUIRE(must(run()) && check->is_replaced() && fetched().empty());
+  };
+  for (int left = 3; left > 0; --left) {
+    take_over(false);
+    BOOST_TEST(!check->may_be_only_copy());
+  }
+  for (const bool may_lose_commits : {true, false}) {
+    take_over(may_lose_commits);
+    BOOST_TEST(check->may_be_only_copy());
+  }
+  state.takeover_id = archive->takeover_id = 0;
+  take_over(false);
+  BOOST_TEST(check->may_be_only_copy(), "the archiver had forgotten the takeovers before");
   archive.reset();
   stand_in->epoch = Epoch{3};
   BOOST_TEST((must(run()) && check->is_replaced() && check->may_be_only_copy()));

@@ -101,12 +101,9 @@ BOOST_AUTO_TEST_CASE(durability_is_local_only_once_leases_are_disarmed) {
 BOOST_AUTO_TEST_CASE(a_node_without_a_lease_is_not_ready_and_says_what_it_would_not_survive) {
   BOOST_TEST((shows("there is no standby") && shows(R"("survives_next_failure":0)")));
   engine().on(ArchiveState{{}, log_end()});
-  BOOST_TEST(!shows("its stand-in log may go"));
-  lease.daemons[static_cast<std::size_t>(DaemonRole::backupd)].has_stand_in_log = true;
   lease.standbys = {{"b", "", true}};
   lease.until = machine.ports().now();
   tell(lease);
-  BOOST_TEST(shows("its stand-in log may go"));
   BOOST_TEST((!shows("there is no standby") && shows(R"("standbys_up":1)") && shows(R"("lease_lapsed":1)")));
   BOOST_TEST(engine().report().ready.error().message.find("has no lease") != std::string::npos);
 }
