@@ -9,6 +9,24 @@ namespace {
 
 constexpr std::string_view kDraftName = "next-tail.draft";
 
+// A sync costs more if its file has grown, since the file system must then store the new size too, often with
+// a commit of its journal. So a small frame that makes the file grow is followed by zeroes, which the next
+// frames overwrite. For large frames, writing every byte twice would cost more than it saves.
+constexpr std::size_t kSmallFrameBytes = 32 * kKiB;
+constexpr std::uint64_t kMostRoomBytes = 256 * kKiB;
+
+std::size_t whole_blocks(std::size_t bytes) {
+  return (bytes + kIoAlignment - 1) / kIoAlignment * kIoAlignment;
+}
+
+// Writes `bytes`, and zeroes after them up to `size`.
+Status write_padded(File& file, std::uint64_t offset, ByteView bytes, std::size_t size) {
+  const AlignedBuffer blocks(size);
+  bytes.copy(blocks.data(), bytes.size());
+  std::memset(blocks.data() + bytes.size(), 0, size - bytes.size());
+  return file.write(offset, blocks.view());
+}
+
 std::string draft_path(const std::string& folder) { return fmt::format("{}/{}", folder, kDraftName); }
 
 Result<Bytes> read_whole(File& file) {
@@ -75,11 +93,11 @@ Status Tail::recover_file(std::size_t index, const Recovery& recovery) {
           Lsn{contents->end.value - (contents->batches.empty() ? 0 : contents->batches.back().size())};
     return recovery.visit(*contents);
   }
-  if (contents->sound_bytes < bytes.size()) {
-    log::warning("cutting {} bytes from {}, at LSN {}", bytes.size() - contents->sound_bytes, path_of(begin),
+  if (const std::size_t used = used_bytes(bytes); contents->sound_bytes < used) {
+    log::warning("cutting {} bytes from {}, at LSN {}", used - contents->sound_bytes, path_of(begin),
                  contents->end.value);
-    REGROW_TRY(file->truncate(contents->sound_bytes));
   }
+  if (contents->sound_bytes < bytes.size()) REGROW_TRY(file->truncate(contents->sound_bytes));
   // R1: the last file may be only in the OS cache. Earlier files are durable, because a file is started only
   // once the log before it is. The file is written again, because after a failed write the OS may keep bytes
   // in its cache that a sync alone would not store.
@@ -87,7 +105,8 @@ Status Tail::recover_file(std::size_t index, const Recovery& recovery) {
     REGROW_TRY(file->write(0, ByteView(bytes).substr(0, contents->sound_bytes)));
     REGROW_TRY(file->sync());
   }
-  size_ = contents->sound_bytes;
+  file_bytes_ = contents->sound_bytes;
+  note_written(0, ByteView(bytes).substr(0, contents->sound_bytes));
   return recovery.visit(*contents);
 }
 
@@ -123,8 +142,15 @@ Status Tail::start_file(const Control& control, Lsn begin, const LogState& state
   // where that file begins.
   REGROW_TRY(publish(disk_, *file, draft, path_of(begin)));
   if (files_.empty() || files_.back() != begin) files_.push_back(begin);
-  size_ = start.size();
+  file_bytes_ = start.size();
+  note_written(0, start);
   return {};
+}
+
+void Tail::note_written(std::uint64_t offset, ByteView bytes) {
+  REGROW_ASSERT(offset % kIoAlignment == 0);
+  size_ = offset + bytes.size();
+  last_block_ = bytes.substr(bytes.size() - size_ % kIoAlignment);
 }
 
 Status Tail::append(Lsn lsn, ByteView records, Codec codec) {
@@ -132,16 +158,27 @@ Status Tail::append(Lsn lsn, ByteView records, Codec codec) {
   // R9: unless every step below succeeds, the next append starts a new file.
   const std::uint64_t offset = std::exchange(size_, 0);
   const std::string path = path_of(files_.back());
-  const Result<std::shared_ptr<File>> file = disk_.open(path, {});
+  const Result<std::shared_ptr<File>> file = disk_.open(path, {.direct = true});
   if (!file && file.error().code == Errc::not_found) {
     intact_ = fail(Errc::io, "{} has vanished; restart the archiver", path);
     return intact_;
   }
   REGROW_TRY(file);
   const Bytes frame = encode_tail_frame(database_, offset, lsn, records, codec, cipher_);
-  REGROW_TRY((*file)->write(offset, frame));
+  // The bytes before the frame are written as they were, so a torn write cannot harm them.
+  const std::uint64_t start = offset - last_block_.size();
+  const Bytes bytes = last_block_ + frame;
+  const std::size_t needed = whole_blocks(bytes.size());
+  const bool makes_room = start + needed > file_bytes_ && frame.size() <= kSmallFrameBytes;
+  // The room is at most the file's size so far, so that an idle database costs little.
+  std::size_t size = needed + (makes_room ? std::min(start, kMostRoomBytes) : 0);
+  Status written = write_padded(**file, start, bytes, size);
+  if (!written && written.error().code == Errc::no_space && std::exchange(size, needed) > needed)
+    written = write_padded(**file, start, bytes, size);
+  REGROW_TRY(written);
   REGROW_TRY((*file)->sync());
-  size_ = offset + frame.size();
+  file_bytes_ = std::max(file_bytes_, start + size);
+  note_written(start, bytes);
   return {};
 }
 

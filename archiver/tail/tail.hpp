@@ -58,7 +58,7 @@ class Tail {
   bool needs_new_file() const { return size_ == 0; }
   void end_file() { size_ = 0; }
   Status start_file(const Control& control, Lsn begin, const LogState& state);
-  // Returns once the records are durable, after one write and one sync. It needs a started file.
+  // Returns once the records are durable, after one direct write and one sync. It needs a started file.
   Status append(Lsn lsn, ByteView records, Codec codec = Codec::none);
 
   // Whether a batch that begins at `lsn` agrees with the stored log, where the batch overlaps `stored`. The
@@ -73,13 +73,17 @@ class Tail {
   Status recover_file(std::size_t index, const Recovery& recovery);
   Status set_aside_from(std::size_t index);
   Status cut_files(std::size_t damaged, std::size_t kept, const Recovery& recovery);
+  // The newest file's frames now end with `bytes`, which begin at the start of a block.
+  void note_written(std::uint64_t offset, ByteView bytes);
 
   Disk& disk_;
   std::string folder_;
   const Cipher* cipher_;
   DatabaseId database_;
   std::deque<Lsn> files_;
-  std::uint64_t size_ = 0;  // The size of the newest file, or 0 if that file takes no more frames.
+  std::uint64_t size_ = 0;  // Where the newest file's frames end, or 0 if that file takes no more frames.
+  std::uint64_t file_bytes_ = 0;  // The size of that file, with the zeroes after its frames.
+  Bytes last_block_;  // What the block at `size_` holds so far, since direct I/O writes whole blocks.
   std::optional<Lsn> doubtful_from_;
   Status intact_;  // Holds an error for good once a file with acknowledged log has vanished.
 };

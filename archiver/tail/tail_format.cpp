@@ -146,15 +146,14 @@ Result<TailContents> decode_tail(ByteView file, TailName name, std::optional<Lsn
   }
 
   contents.damaged = next_begin && contents.end != next_begin;
-  for (std::size_t at = contents.sound_bytes + 1; !next_begin && !contents.damaged && at < file.size();
-       ++at) {
+  const std::size_t used = used_bytes(file);
+  for (std::size_t at = contents.sound_bytes + 1; !next_begin && !contents.damaged && at < used; ++at)
     contents.damaged = has_frame_header(file, at, name.database);
-  }
   return std::move(contents);
 }
 
 Lsn end_by_frame_headers(ByteView file, TailName name) {
-  for (std::size_t at = file.size(); at-- > 0;) {
+  for (std::size_t at = used_bytes(file); at-- > 0;) {
     if (!has_frame_header(file, at, name.database)) continue;
     return load<Lsn>(file.data() + at + kLsnAt) + load<std::uint32_t>(file.data() + at + kSizeAt);
   }

@@ -15,6 +15,7 @@
 //     32      payload: the records, or a compressed block of them if that is smaller. In an encrypted store
 //             the payload is sealed (common/store/cipher.hpp), and bound to the u64 database id, the u64
 //             offset of the frame, and its u64 LSN.
+//   zeroes       any number, as room for further frames
 //
 // A file is published with its header and its first block. Each frame is synced before the next is written,
 // so only the last frame can be torn: a bad frame with a sound frame header anywhere after it is damage. A
@@ -79,6 +80,9 @@ Result<TailContents> decode_tail_start(ByteView file, TailName name);
 // gives corrupt.
 Result<TailContents> decode_tail(ByteView file, TailName name, std::optional<Lsn> next_begin,
                                  const Cipher* cipher = nullptr);
+
+// The size of a file without the zeroes at its end. Its last frame may end in zeroes too.
+inline std::size_t used_bytes(ByteView file) { return file.find_last_not_of('\0') + 1; }
 
 // How far the log of a damaged file went, judging by the frame headers that are left.
 Lsn end_by_frame_headers(ByteView file, TailName name);

@@ -165,7 +165,7 @@ void repeat_with_a_difference(Stage& stage) {
   // The archiver compares only what is still in its newest tail file.
   const std::vector<std::string> tails = files_named(stage.cluster.archiver(), ".tail");
   const Bytes tail = stage.cluster.archiver().disk().contents(tails.back());
-  if (!tail.ends_with(append.records)) return;
+  if (tail.find(append.records) == Bytes::npos) return;
   // The end of the table's name in the commit record.
   append.records.back() ^= 1;
   const Identity own = decode_file_header(tail, FileKind::tail).value().identity;

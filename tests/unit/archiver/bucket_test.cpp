@@ -61,7 +61,7 @@ struct BucketRig : Rig {
   // The tail then ends within the first of two pieces, with no sign of damage. Gives the end of the second.
   Lsn cut_uploaded_tail() {
     feed(log, Lsn{4000});
-    const std::uint64_t size = disk.contents(tail_files().back()).size();
+    const std::uint64_t size = frames_end(tail_files().back());
     feed(log, Lsn{7000});
     upload_all();
     feed(log, Lsn{10000});

@@ -141,6 +141,11 @@ struct Rig {
   static Lookup everything(Lsn from = {}) { return {{PageId{}, PageId::max()}, {from, Lsn::max()}}; }
 
   std::vector<std::string> tail_files() { return disk.files_under("/archive/tail"); }
+  // Where the frames of a tail file end, and its zeroes begin.
+  std::size_t frames_end(const std::string& path) const {
+    const TailName name = TailName::parse(path.substr(path.rfind('/') + 1)).value();
+    return must(decode_tail(disk.contents(path), name, std::nullopt, folder->cipher.get())).sound_bytes;
+  }
   std::string run_path(std::size_t number) { return "/archive/" + view().runs->at(number).file_name(); }
 
   void flip_byte(const std::string& path, std::uint64_t offset) {

@@ -1,6 +1,7 @@
 #include <boost/test/unit_test.hpp>
 
 #include "common/format/checksum.hpp"
+#include "common/sim/disk_monitor.hpp"
 #include "tests/unit/archiver/rig.hpp"
 
 namespace regrow::archiver {
@@ -23,6 +24,20 @@ Lsn archive_until_failure(Rig& rig, const ModelLog& log) {
   }
   return acknowledged;
 }
+
+// Counts the writes that make a file grow, and fails those that would take it past `limit`.
+struct Growth final : sim::DiskMonitor {
+  void before(sim::DiskCall& call) override {
+    const std::uint64_t end = call.offset + call.bytes.size();
+    if (call.kind != sim::DiskCall::Kind::write || end <= call.file->contents().size()) return;
+    ++count;
+    if (end > limit) call.error = Errc::no_space;
+  }
+  void after(const sim::DiskCall& /*call*/, bool /*succeeded*/) override {}
+
+  std::uint64_t limit = UINT64_MAX;
+  int count = 0;
+};
 
 }  // namespace
 
@@ -86,7 +101,7 @@ BOOST_AUTO_TEST_CASE(log_that_start_up_finds_only_in_the_os_cache_is_made_durabl
     rig.feed(log, Lsn{2000});
     const std::string path = rig.tail_files().at(0);
     const auto file = must(rig.disk.open(path, {}));
-    const std::uint64_t offset = must(file->size());
+    const std::uint64_t offset = rig.frames_end(path);
     must(file->write(
         offset, encode_tail_frame(kIdentity.database, offset, rig.end(), log.bytes({rig.end(), log.end()}))));
     if (seed % 2 == 0) {
@@ -127,6 +142,41 @@ BOOST_AUTO_TEST_CASE(a_batch_costs_one_write_and_one_sync) {
   BOOST_CHECK_EQUAL(rig.disk.operations() - before, 2U);
 }
 
+BOOST_AUTO_TEST_CASE(small_batches_seldom_make_the_file_grow_and_its_zeroes_are_no_damage) {
+  const ModelLog log(1, 200 * kKiB);
+  Growth growth;
+  Rig rig(1, kMiB);
+  rig.feed(log, Lsn{1000});
+  rig.disk.set_monitor(&growth);
+  rig.feed(log, log.end(), 1000);
+  BOOST_CHECK_LE(growth.count, 8);
+  const std::string path = rig.tail_files().at(0);
+  BOOST_REQUIRE_GT(rig.disk.contents(path).size(), rig.frames_end(path));
+  rig.lose_power();
+  BOOST_CHECK(rig.check_all(log) == log.end());
+  BOOST_CHECK(rig.status().warnings.empty());
+}
+
+BOOST_AUTO_TEST_CASE(a_disk_with_no_room_for_zeroes_takes_log_to_its_last_block) {
+  const ModelLog log(1, 60 * kKiB);
+  Growth growth;
+  growth.limit = 40 * kKiB;
+  Rig rig(1, kMiB);
+  rig.feed(log, Lsn{1000});
+  rig.disk.set_monitor(&growth);
+  Append last;
+  Result<Lsn> end = rig.end();
+  for (; end; end = rig.set->append(kIdentity, last)) last = log.append_of({*end, log.group_end(*end + 500)});
+  BOOST_CHECK(fails_with(end, Errc::no_space));
+  const Bytes refused = encode_tail_frame(kIdentity.database, 0, last.lsn, last.records);
+  BOOST_CHECK_GT(rig.frames_end(rig.tail_files().at(0)) + refused.size(), growth.limit);
+
+  growth.limit = UINT64_MAX;
+  rig.feed(log, log.end());
+  rig.lose_power();
+  BOOST_CHECK(rig.check_all(log) == log.end());
+}
+
 BOOST_AUTO_TEST_CASE(tail_files_go_once_runs_have_their_log) {
   const ModelLog log(1, 200 * kKiB);
   Rig rig;
@@ -143,7 +193,7 @@ BOOST_AUTO_TEST_CASE(a_torn_end_is_cut) {
   rig.feed(log, Lsn{6000});
   const Lsn sound = rig.end();
   const std::string path = rig.tail_files().at(0);
-  const std::size_t sound_bytes = rig.disk.contents(path).size();
+  const std::size_t sound_bytes = rig.frames_end(path);
   rig.feed(log, log.end(), 10 * kKiB);
   rig.flip_byte(path, sound_bytes + 100);
 
@@ -264,7 +314,7 @@ BOOST_AUTO_TEST_CASE(a_last_batch_that_a_read_only_disk_cannot_sync_is_not_repor
   const Lsn end = must(rig.set->append(kIdentity, log.append_of({before_last, log.end()})));
   // The file has a write in the OS cache that the disk will not take, so its sync fails.
   const std::string tail = rig.tail_files().back();
-  must(must(rig.disk.open(tail, {}))->write(rig.disk.contents(tail).size(), "torn"));
+  must(must(rig.disk.open(tail, {}))->write(rig.frames_end(tail), "torn"));
   rig.disk.make_read_only();
   must(rig.open());
   BOOST_CHECK(rig.check_all(log) == end);

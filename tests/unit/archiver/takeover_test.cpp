@@ -99,7 +99,7 @@ BOOST_AUTO_TEST_CASE(an_append_that_failed_never_joins_the_log_after_a_takeover)
     rig.disk.fail_under(path, Errc::io);
     BOOST_REQUIRE(!rig.set->append(kIdentity, rest));
     rig.disk.heal();
-    const std::size_t size = rig.disk.contents(path).size();
+    const std::size_t size = rig.frames_end(path);
     rig.disk.overwrite(path, size, encode_tail_frame(kIdentity.database, size, rest.lsn, rest.records));
 
     rig.disk.cut_power_at(nth);
