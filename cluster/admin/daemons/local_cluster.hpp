@@ -1,5 +1,6 @@
 #pragma once
 
+#include <csignal>
 #include <filesystem>
 #include <functional>
 #include <optional>
@@ -38,6 +39,10 @@ Result<Cluster> start_cluster(const ClusterPaths& paths, const StartOptions& opt
 // These two are for one node, from Cluster::local_nodes. The caller holds the cluster's lock.
 Status start_standby(const Cluster& node);
 Status stop_node(const ClusterPaths& node);
+
+// Sends the signal to one daemon, and waits for it to end. The caller holds the cluster's lock.
+Status stop_daemon(const ClusterPaths& paths, Role role, Process& daemon, int signal = SIGTERM,
+                   std::optional<client::Duration> timeout = {});
 
 // Sends the signal to each running daemon, the nodes first, and waits for it to end. Returns the number of
 // daemons that ran.

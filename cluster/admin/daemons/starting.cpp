@@ -1,22 +1,17 @@
-#include "cluster/admin/daemons/local_cluster.hpp"
-
 #include <algorithm>
-#include <csignal>
 #include <fstream>
-#include <thread>
 
 #include "cluster/admin/daemons/clone_start.hpp"
 #include "cluster/admin/daemons/comeback.hpp"
+#include "cluster/admin/daemons/local_cluster.hpp"
+#include "cluster/admin/daemons/readiness.hpp"
 #include "cluster/admin/daemons/takeover.hpp"
 #include "cluster/admin/folder/addresses.hpp"
 #include "cluster/admin/folder/configuration.hpp"
 #include "cluster/admin/folder/daemon_folders.hpp"
-#include "cluster/admin/folder/free_ports.hpp"
 #include "cluster/admin/folder/ownership.hpp"
 #include "cluster/admin/peers/node_identity.hpp"
-#include "cluster/client/deadline.hpp"
 #include "cluster/terminal/console.hpp"
-#include "cluster/terminal/progress.hpp"
 #include "common/base/text_file.hpp"
 #include "common/config/home.hpp"
 #include "common/wire/access.hpp"
@@ -24,22 +19,17 @@
 namespace regrow::cli {
 namespace fs = std::filesystem;
 using namespace std::chrono_literals;
-using client::Clock;
 namespace {
 
 constexpr client::Duration kStartTimeout = 120s;
-constexpr client::Duration kStopTimeout = 120s;
-constexpr client::Duration kLongestExit = 5s;
 // A daemon that was already running has had its time to start.
 constexpr client::Duration kRunningTimeout = 15s;
 // Beyond a lease. After a clean stop of the serving node, its standbys also wait out a grace time.
 constexpr client::Duration kTakeoverTimeout = 60s;
 constexpr client::Duration kLoneTakeoverWait = 2s;
-constexpr client::Duration kStandbyWait = 2s;
 constexpr client::Duration kProtectionWait = 5s;
 // Whoever restarts a node is waiting to use it.
 constexpr client::Duration kProtectionWaitAfterOutage = 100ms;
-constexpr client::Duration kRetryInterval = 2ms;
 
 Status create_folder(const fs::path& folder) {
   std::error_code error;
@@ -53,94 +43,10 @@ std::string last_line(std::string text) {
   return text.substr(text.rfind('\n') + 1);
 }
 
-// Fails unless the daemon serves, or is a node that stands by. `cluster` has only that one node.
-Status check_started(const Cluster& cluster, Role role, const client::Options& attempt) {
-  // A client would try a closed port again only after a pause that is longer than a start takes.
-  if (is_surely_down(address_of(cluster.settings, role)))
-    return fail(Errc::unavailable, "it does not listen");
-  if (role == Role::node) {
-    REGROW_LET(node, client::ask_identity(cluster.settings.node.address, attempt));
-    if (!node.serves && node.runs_from(attempt.home)) return {};
-  }
-  return cluster.probe(role, attempt);
-}
-
-// Gives true once the daemon serves or stands by, and false if its process ends first.
-Result<bool> await_service(const Cluster& cluster, Role role, Process& daemon, client::Duration timeout) {
-  client::Options attempt = cluster.client_options();
-  attempt.timeout = 2s;
-  attempt.connect_timeout = 250ms;
-  // Another node may answer at the address, while this one is about to find it taken.
-  attempt.home = cluster.paths.folder();
-  REGROW_TRY(parse_address(address_of(cluster.settings, role)));
-  const client::Instant deadline = client::deadline_after(Clock::now(), cluster.timeout.value_or(timeout));
-  ProgressBar progress;
-  while (true) {
-    const Status answered = check_started(cluster, role, attempt);
-    if (!daemon.running()) return false;
-    if (answered) return true;
-    for (const Errc lasting : {Errc::denied, Errc::invalid_argument, Errc::wrong_identity}) {
-      if (answered.error().code == lasting) return Failure(answered.error());
-    }
-    if (Clock::now() >= deadline) {
-      return fail(Errc::timeout, "{} (pid {}) runs but does not serve: {}; see {}", program_name(role),
-                  daemon.pid(), answered.error().message, cluster.paths.log_file(role).string());
-    }
-    progress.update("waiting for " + program_name(role), 0, 0);
-    daemon.wait(kRetryInterval);
-  }
-}
-
 Status write_pid_file(const fs::path& file, const Process& daemon) {
   const std::string text = fmt::format("{}\n", daemon.pid());
   if (read_text_file(file) == text || (std::ofstream(file) << text << std::flush)) return {};
   return fail(Errc::io, "cannot write {}: {}", file.string(), std::strerror(errno));
-}
-
-Status await_end(const ClusterPaths& paths, Role role, Process& daemon, client::Duration timeout) {
-  constexpr client::Duration kStep = 100ms;
-  const client::Instant deadline = client::deadline_after(Clock::now(), timeout);
-  ProgressBar progress;
-  client::Duration exiting{0};
-  while (!daemon.wait(kStep)) {
-    if (daemon.arguments().empty() && (exiting += kStep) >= kLongestExit) {
-      note(
-          "warning: {} has stopped, but the kernel holds on to it (pid {}), as it does while a disk hangs. "
-          "It may not start again until that disk answers or is detached",
-          program_name(role), daemon.pid());
-      return {};
-    }
-    if (Clock::now() >= deadline) {
-      return fail(Errc::timeout,
-                  "{0} has not stopped yet; see {1}, and wait, or `kill -9 {2}`, which loses no commit",
-                  program_name(role), paths.log_file(role).string(), daemon.pid());
-    }
-    progress.update("stopping " + program_name(role), 0, 0);
-  }
-  return {};
-}
-
-Status stop_daemon(const ClusterPaths& paths, Role role, Process& daemon, int signal,
-                   client::Duration timeout) {
-  REGROW_TRY(daemon.signal(signal));
-  return await_end(paths, role, daemon, timeout);
-}
-
-// All the nodes get the signal before any is waited for. So no standby is left to take over from the node
-// that serves. Returns the number of nodes that ran.
-Result<int> stop_nodes(const std::vector<ClusterPaths>& nodes, int signal, client::Duration timeout) {
-  std::vector<std::pair<const ClusterPaths*, Process>> running;
-  for (const ClusterPaths& node : nodes) {
-    if (const std::optional<Process> daemon = node.find_daemon(Role::node))
-      running.emplace_back(&node, *daemon);
-  }
-  for (auto& [node, daemon] : running) REGROW_TRY(daemon.signal(signal));
-  for (auto& [node, daemon] : running) REGROW_TRY(await_end(*node, Role::node, daemon, timeout));
-  for (const ClusterPaths& node : nodes) {
-    try_remove(node.pid_file(Role::node));
-    remove_socket(node, Role::node);
-  }
-  return static_cast<int>(running.size());
 }
 
 // What a standby has instead of the first node's settings. Its paths are relative to the settings file, as
@@ -196,6 +102,8 @@ class Starter {
   }
 
   bool restarted_node() const { return !started_.empty() && started_.back().role == Role::node && !is_new_; }
+  // Whether the node was to create a database, and has not.
+  bool has_made_no_database() const { return is_new_ && !takes_over_ && lacks_log(cluster_.settings.node); }
   // False if the folder's only node stands by for a node elsewhere.
   bool has_serving_node() const { return has_serving_node_; }
   // Fails if a node has not started. With standbys that stops nothing, so long as another node serves.
@@ -205,8 +113,7 @@ class Starter {
     for (; !started_.empty(); started_.pop_back()) {
       Started& last = started_.back();
       const ClusterPaths& paths = last.cluster.paths;
-      if (stop_daemon(paths, last.role, last.daemon, SIGTERM, kStopTimeout))
-        try_remove(paths.pid_file(last.role));
+      if (stop_daemon(paths, last.role, last.daemon)) try_remove(paths.pid_file(last.role));
       remove_socket(paths, last.role);
     }
   }
@@ -269,7 +176,7 @@ class Starter {
     if (!daemon || run_silently({options_.program_folder / program_name(role), "--config", paths_.config(),
                                  "--probe"}) == 0)
       return {};
-    return stop_daemon(paths_, role, *daemon, SIGTERM, kStopTimeout);
+    return stop_daemon(paths_, role, *daemon);
   }
 
   // The nodes that have a log start first, and so does one that is to create or take over the database. So
@@ -378,9 +285,8 @@ class Starter {
     }
     if (reason.empty())
       reason = fmt::format("it ended with status {}", started.daemon.exit_status().value_or(0));
-    const bool is_refusal = reason.find("no database was created") != reason.npos;
-    return fail(is_refusal ? Errc::wrong_identity : Errc::io, "{}{} (its log is {}){}", opening, reason,
-                log.string(), started.role == Role::node ? "" : how_to_undo());
+    return fail(Errc::io, "{}{} (its log is {}){}", opening, reason, log.string(),
+                started.role == Role::node ? "" : how_to_undo());
   }
 
   // Settings of the store stay saved after a failed start. Otherwise the next start would silently go on
@@ -442,7 +348,7 @@ Status stop_leftovers(const ClusterPaths& paths) {
   if (!is_unfinished_comeback(paths) || paths.find_daemon(Role::node)) return {};
   for (const Role role : {Role::backupd, Role::archiver}) {
     if (std::optional<Process> daemon = paths.find_daemon(role))
-      REGROW_TRY(stop_daemon(paths, role, *daemon, SIGTERM, kStopTimeout));
+      REGROW_TRY(stop_daemon(paths, role, *daemon));
   }
   return {};
 }
@@ -458,36 +364,6 @@ Result<Cluster> prepare(const ClusterPaths& paths, const StartOptions& options) 
   if (!paths.find_daemon(Role::node)) REGROW_TRY(refuse_lost_source(paths));
   return configure(paths, options.assignments, options.timeout,
                    options.takeover == Takeover::no ? Purpose::start : Purpose::takeover);
-}
-
-// The node attaches to the other two in the background.
-Status await_protection(const Cluster& cluster, client::Duration most) {
-  REGROW_LET(node, cluster.connect());
-  const client::Instant deadline = Clock::now() + most;
-  while (true) {
-    REGROW_LET(status, node.status());
-    if (status.is_protected) return {};
-    if (Clock::now() >= deadline || status.restore.state == client::RestoreState::waiting) {
-      note("warning: the cluster serves, but is not protected yet");
-      for (const std::string& warning : status.warnings) note("warning: {}", warning);
-      return {};
-    }
-    std::this_thread::sleep_for(kRetryInterval);
-  }
-}
-
-// The serving node hears of its standbys through the daemons. Whoever has run `regrow up` counts on a
-// failover.
-void await_standbys(const Cluster& cluster) {
-  const auto wanted = std::ssize(cluster.local_nodes()) - 1;
-  if (wanted == 0 || cluster.settings.node.durability == Durability::local) return;
-  Result<client::Client> node = cluster.connect();
-  for (const client::Instant deadline = Clock::now() + kStandbyWait; node && Clock::now() < deadline;
-       std::this_thread::sleep_for(kRetryInterval)) {
-    const Result<client::NodeStatus> status = node->status();
-    if (!status || std::ranges::count(status->standbys, true, &client::StandbyStatus::is_up) >= wanted)
-      return;
-  }
 }
 
 }  // namespace
@@ -523,8 +399,8 @@ Result<Cluster> start_cluster(const ClusterPaths& paths, const StartOptions& opt
   if (const Status serving = starter.start_all(); !serving) {
     starter.undo();
     // The advice in a refusal counts on the settings that the user gave.
-    if (serving.error().code == Errc::wrong_identity && options.assignments.empty() && !options.from)
-      before.restore();
+    const bool is_refusal = serving.error().code == Errc::wrong_identity || starter.has_made_no_database();
+    if (is_refusal && options.assignments.empty() && !options.from) before.restore();
     return Failure(serving.error());
   }
   if (const Status& all = starter.all_nodes_started(); !all)
@@ -545,30 +421,6 @@ Status start_standby(const Cluster& node) {
   Status started = starter.start_standby();
   if (!started) starter.undo();
   return started;
-}
-
-Status stop_node(const ClusterPaths& node) {
-  REGROW_TRY(stop_nodes({node}, SIGTERM, kStopTimeout));
-  return {};
-}
-
-Result<int> stop_cluster(const ClusterPaths& paths, int signal, std::optional<client::Duration> timeout,
-                         const std::function<void()>& after_node) {
-  REGROW_TRY(paths.require_cluster());
-  const auto lock = lock_cluster(paths);
-  REGROW_TRY(lock);
-  // The nodes go first, so that the archiver is there for the last of the log.
-  REGROW_LET(stopped, stop_nodes(paths.of_each_node(), signal, timeout.value_or(kStopTimeout)));
-  if (after_node) after_node();
-  for (const Role role : {Role::backupd, Role::archiver}) {
-    if (std::optional<Process> daemon = paths.find_daemon(role)) {
-      REGROW_TRY(stop_daemon(paths, role, *daemon, signal, timeout.value_or(kStopTimeout)));
-      ++stopped;
-    }
-    try_remove(paths.pid_file(role));
-    remove_socket(paths, role);
-  }
-  return stopped;
 }
 
 }  // namespace regrow::cli
