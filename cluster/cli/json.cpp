@@ -87,7 +87,8 @@ Json counts_json(const tpcc::TransactionCounts& counts) {
           {"errors", counts.errors},
           {"unknown", counts.unknown},
           {"rolled_back", counts.rolled_back},
-          {"deadlock_retries", counts.deadlock_retries}};
+          {"deadlock_retries", counts.deadlock_retries},
+          {"other_retries", counts.other_retries}};
 }
 
 }  // namespace

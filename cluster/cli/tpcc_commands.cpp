@@ -17,12 +17,13 @@ void print_run(const tpcc::RunResult& result) {
              result.latency.p99_ms, result.latency.max_ms);
   print_line("longest pause  {:.1f} ms without a commit\n", result.longest_gap_ms);
 
-  constexpr std::string_view kRow = "{:<14}{:>12}{:>13}{:>18}{:>9}";
+  constexpr std::string_view kRow = "{:<14}{:>12}{:>13}{:>18}{:>15}{:>9}";
   const auto print_counts = [&](std::string_view name, const tpcc::TransactionCounts& counts) {
     print_line(kRow, name, format_count(counts.committed), format_count(counts.rolled_back),
-               format_count(counts.deadlock_retries), format_count(counts.errors));
+               format_count(counts.deadlock_retries), format_count(counts.other_retries),
+               format_count(counts.errors));
   };
-  print_line(kRow, "", "committed", "rolled back", "deadlock retries", "errors");
+  print_line(kRow, "", "committed", "rolled back", "deadlock retries", "other retries", "errors");
   for (std::size_t type = 0; type < result.by_type.size(); ++type) {
     print_counts(tpcc::kTransactionNames[type], result.by_type[type]);
   }
@@ -35,7 +36,8 @@ Result<tpcc::RunResult> run_workload(const Cluster& cluster, const TpccArguments
                            .duration = duration_of(arguments.seconds),
                            .ledger = arguments.ledger,
                            .seed = arguments.seed,
-                           .stop = &catch_interrupts()};
+                           .stop = &catch_interrupts(),
+                           .rides_through = true};
   options.timeout = cluster.timeout.value_or(options.timeout);
 
   ProgressBar bar;

@@ -3,6 +3,7 @@
 #include <random>
 
 #include "cluster/client/connection_thread.hpp"
+#include "cluster/client/retry_rule.hpp"
 
 namespace regrow::client {
 
@@ -30,11 +31,7 @@ Status Client::retry(const std::function<Status(Transaction&)>& body, const Requ
   using std::chrono::microseconds;
   constexpr microseconds kFirstBackoff{200};
   constexpr microseconds kLongestBackoff{50'000};
-  const Instant start = Clock::now();
-  const Instant deadline = deadline_after(start, options.timeout.value_or(thread_->options().timeout));
-  // Until when Errc::unavailable is retried. A node that was never reached, or that is stopping, gets the
-  // connect timeout. A node that went away in the middle of a transaction gets until the deadline.
-  Instant node_due = deadline_after(start, thread_->options().connect_timeout);
+  RetryRule rule(thread_->options(), Clock::now(), options.timeout.value_or(thread_->options().timeout));
 
   for (microseconds backoff = kFirstBackoff;; backoff = std::min(2 * backoff, kLongestBackoff)) {
     Transaction transaction = begin(options);
@@ -42,15 +39,7 @@ Status Client::retry(const std::function<Status(Transaction&)>& body, const Requ
     // If the body ignored an error that ended the transaction, commit repeats that error.
     if (status && !transaction.ended_by_caller_) status = transaction.commit(options);
     if (status || transaction.may_have_committed_) return status;
-
-    const Errc code = status.error().code;
-    const Instant now = Clock::now();
-    if (code == Errc::transaction_lost)
-      node_due = deadline != kNever ? deadline : deadline_after(now, thread_->options().connect_timeout);
-    const bool is_transient = code == Errc::deadlock || code == Errc::transaction_lost ||
-                              (code == Errc::busy && thread_->options().retries_busy) ||
-                              (code == Errc::unavailable && now < node_due);
-    if (!is_transient || now >= deadline) return status;
+    if (!rule.retries(status.error().code, Clock::now())) return status;
 
     transaction.rollback();
     thread_local std::minstd_rand random{std::random_device{}()};

@@ -31,7 +31,10 @@ class Recorder {
   void committed(TransactionType type, Elapsed began, Elapsed now);
   void rolled_back(TransactionType type, Elapsed began, Elapsed now);
   void failed(TransactionType type, const Error& error, Elapsed began, Elapsed now);
-  void retried(TransactionType type) { count(type, &TransactionCounts::deadlock_retries); }
+  void retried(TransactionType type, Errc cause) {
+    count(type,
+          cause == Errc::deadlock ? &TransactionCounts::deadlock_retries : &TransactionCounts::other_retries);
+  }
 
   // Ends the rows of the timeline that lie before `now`.
   void advance(Elapsed now);

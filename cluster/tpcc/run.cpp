@@ -1,6 +1,7 @@
 #include <deque>
 #include <memory>
 
+#include "cluster/client/retry_rule.hpp"
 #include "cluster/tpcc/recorder.hpp"
 #include "cluster/tpcc/setup.hpp"
 #include "cluster/tpcc/transactions/delivery.hpp"
@@ -30,6 +31,13 @@ std::unique_ptr<Profile> draw_profile(TransactionType type, InputGenerator& inpu
       break;
   }
   return std::make_unique<StockLevelProfile>(inputs.stock_level(client));
+}
+
+client::Options following(const RunOptions& run) {
+  client::Options options = client_options(run);
+  options.standbys_file = run.standbys_file;
+  options.retries_busy = run.rides_through;
+  return options;
 }
 
 // Drives all clients of a run from one thread. Each client either has one batch in flight, or pauses after an
@@ -65,10 +73,12 @@ class Driver {
   // One client, which the specification calls a terminal.
   struct Terminal {
     TransactionType type = TransactionType::new_order;
-    std::unique_ptr<Profile> profile;
+    std::unique_ptr<Profile> profile;  // Null after an error that ends the transaction.
     Elapsed began{0};
     client::TransactionId transaction;
     client::Ending ending = client::Ending::keep_open;  // How the batch in flight ends.
+    client::RetryRule rule;
+    bool was_interrupted = false;  // The transaction has been run again, and not for a deadlock.
     Elapsed resume_at{0};
   };
 
@@ -83,6 +93,8 @@ class Driver {
     terminal.type = inputs_.type();
     terminal.profile = draw_profile(terminal.type, inputs_, static_cast<int>(&terminal - terminals_.data()));
     terminal.began = now;
+    terminal.rule = {client_options_, start_ + now, options_.timeout};
+    terminal.was_interrupted = false;
     attempt(terminal);
   }
 
@@ -128,22 +140,26 @@ class Driver {
   void abandon(Terminal& terminal, const Error& error) {
     connection_.rollback(terminal.transaction);
     const Elapsed now = elapsed();
-    const auto waited = std::chrono::duration_cast<client::Duration>(now - terminal.began);
-    if (error.code == Errc::deadlock && waited < options_.timeout) {
-      recorder_.retried(terminal.type);
-      attempt(terminal);
-      return;
+    // Once the run is over, nothing waits for a node that is away.
+    const bool may_retry = error.code == Errc::deadlock ||
+                           (options_.rides_through && (error.code != Errc::unavailable || !is_over(now)));
+    if (may_retry && terminal.rule.retries(error.code, start_ + now)) {
+      recorder_.retried(terminal.type, error.code);
+      if (error.code == Errc::deadlock || !std::exchange(terminal.was_interrupted, true))
+        return attempt(terminal);
+    } else {
+      recorder_.failed(terminal.type, error, terminal.began, now);
+      if (options_.on_transaction) options_.on_transaction(now - terminal.began, false);
+      terminal.profile = nullptr;
     }
-    recorder_.failed(terminal.type, error, terminal.began, now);
-    if (options_.on_transaction) options_.on_transaction(now - terminal.began, false);
     terminal.resume_at = now + kPauseAfterError;
     paused_.push_back(&terminal);
   }
 
   void resume_paused(Elapsed now) {
-    while (!paused_.empty() && (paused_.front()->resume_at <= now || is_over(now))) {
-      start_next(*paused_.front(), now);
-      paused_.pop_front();
+    for (; !paused_.empty() && paused_.front()->resume_at <= now; paused_.pop_front()) {
+      Terminal& terminal = *paused_.front();
+      terminal.profile ? attempt(terminal) : start_next(terminal, now);
     }
   }
 
@@ -153,6 +169,7 @@ class Driver {
   }
 
   const RunOptions& options_;
+  const client::Options client_options_ = following(options_);
   const Clock::time_point start_ = Clock::now();
   InputGenerator inputs_;
   std::optional<LedgerWriter> ledger_;
@@ -180,7 +197,7 @@ Status validate(const RunOptions& options) {
 // Counts this run in the database. Returns the Setup row, whose `runs` is then a number that no other run
 // has.
 Result<Setup> register_run(const std::string& address, const RunOptions& options) {
-  REGROW_LET(database, client::Client::connect(address, client_options(options)));
+  REGROW_LET(database, client::Client::connect(address, following(options)));
   REGROW_LET(setup, read_setup(database));
   client::Batch batch;
   RowRequests(batch).add<Setup>({}, REGROW_COLUMN(Setup, runs), 1);
@@ -200,9 +217,7 @@ Result<RunResult> run(const std::string& address, const RunOptions& options) {
     REGROW_LET(writer, LedgerWriter::open(options.ledger));
     ledger = std::move(writer);
   }
-  client::Options following = client_options(options);
-  following.standbys_file = options.standbys_file;
-  REGROW_LET(connection, client::Connection::open(address, following));
+  REGROW_LET(connection, client::Connection::open(address, following(options)));
   REGROW_LET(result, Driver(*connection, setup, options, std::move(ledger)).run());
   result.warehouses = setup.warehouses;
   return std::move(result);

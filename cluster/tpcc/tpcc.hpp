@@ -79,6 +79,9 @@ struct RunOptions {
   // Called at the end of each transaction, committed or not. This callback must be quick too.
   std::function<void(std::chrono::microseconds latency, bool committed)> on_transaction;
   std::string standbys_file;  // As in client::Options.
+  // Whether a transaction is run again whenever `transact` would run it again, as after a failover. If not,
+  // only a deadlock's victim is, so that every interruption shows as an error.
+  bool rides_through = false;
 };
 
 // From a transaction's first request to its last reply, retries included. Failed transactions count too.
@@ -92,6 +95,7 @@ struct TransactionCounts {
   std::uint64_t committed = 0;
   std::uint64_t rolled_back = 0;       // The intended 1% of NewOrders.
   std::uint64_t deadlock_retries = 0;  // Not errors.
+  std::uint64_t other_retries = 0;     // Nor are these: see RunOptions::rides_through.
   std::uint64_t errors = 0;
   std::uint64_t unknown = 0;  // The errors after which the writes may have committed.
 };

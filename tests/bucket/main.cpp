@@ -110,7 +110,7 @@ class Bench : public BucketCluster {
     const Finished ran = clients.interrupt();
     fmt::print("{} commits, {} errors, slowest {} ms\n", ran.json("/committed"), ran.json("/errors"),
                ran.json("/latency_ms/max"));
-    if (ran.number("/errors") > 0) throw std::runtime_error(ran.errors);
+    if (ran.number("/errors") + ran.number("/other_retries") > 0) throw std::runtime_error(ran.errors);
   }
 
   struct Round {
@@ -126,7 +126,8 @@ class Bench : public BucketCluster {
     std::this_thread::sleep_for(std::chrono::duration<double>(plan_.seconds));
     const double used = cpu_seconds(minio.pid()) - before;
     const Finished ran = clients.interrupt();
-    if (ran.status != 0 || ran.number("/errors") > 0) throw std::runtime_error(ran.errors);
+    if (ran.status != 0 || ran.number("/errors") + ran.number("/other_retries") > 0)
+      throw std::runtime_error(ran.errors);
     return {ran.number("/tps"), used};
   }
 

@@ -36,6 +36,7 @@ struct TpccCluster : TestCluster {
     const Finished finished = clients.interrupt();
     BOOST_REQUIRE_MESSAGE(finished.status == 0, finished.errors);
     BOOST_TEST(finished.number("/errors") == 0, finished.errors);
+    BOOST_TEST(finished.number("/other_retries") == 0);
     BOOST_TEST(finished.number("/committed") > 0);
     BOOST_TEST(finished.number("/timeline/0/unix_ms") > 0);
   }

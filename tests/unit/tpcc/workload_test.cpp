@@ -23,6 +23,7 @@ struct Cluster {
     TimelineRow seen;
     RunOptions options{8, std::chrono::minutes(5), ledger.path(), 1};
     options.stop = &stop;
+    options.rides_through = rides_through;
     options.on_interval = [&](const TimelineRow& row) {
       seen.commits += row.commits;
       seen.errors += row.errors;
@@ -45,6 +46,7 @@ struct Cluster {
 
   ModelNode node;
   ScratchFile ledger;
+  bool rides_through = false;
 };
 
 std::uint64_t orders_and_payments(const RunResult& result, std::uint64_t TransactionCounts::*counter) {
@@ -90,8 +92,27 @@ BOOST_AUTO_TEST_CASE(deadlock_victims_are_retried_and_are_not_errors) {
   BOOST_TEST(violated(checked()) == "");
 }
 
+BOOST_AUTO_TEST_CASE(an_interrupted_transaction_is_an_error_unless_the_run_rides_through) {
+  must(load_small());
+  std::uint64_t writes = 0;
+  for (const Errc cause : {Errc::transaction_lost, Errc::busy}) {
+    for (const bool rides : {false, true}) {
+      rides_through = rides;
+      node.fail_every(11, cause);
+      const RunResult result = run_until(50);
+      BOOST_TEST((result.total.errors == 0U) == rides);
+      BOOST_TEST((result.total.other_retries > 0U) == rides);
+      writes += orders_and_payments(result, &TransactionCounts::committed);
+      node.fail_every(0, {});
+    }
+  }
+  BOOST_TEST(writes_since_load() == writes);
+  BOOST_TEST(violated(checked()) == "");
+}
+
 BOOST_AUTO_TEST_CASE(unknown_commits_are_counted_and_stay_out_of_the_ledger) {
   must(load_small());
+  rides_through = true;
   node.fail_every(10, Errc::commit_unknown);
   const RunResult result = run_until(100, 30);
   const std::uint64_t committed = orders_and_payments(result, &TransactionCounts::committed);
