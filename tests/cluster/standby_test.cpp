@@ -134,6 +134,13 @@ BOOST_AUTO_TEST_CASE(clients_leave_a_frozen_node_which_wakes_as_a_standby) {
   BOOST_TEST(status().number("/node/epoch") == 2);
 }
 
+BOOST_AUTO_TEST_CASE(the_status_says_why_a_standby_does_not_take_over) {
+  begin({"b"});
+  signal(Role::archiver, SIGKILL);
+  kill_node("node");
+  wait_until("it says why", [&] { return contains(run({"status"}).output, "b has not taken over: "); });
+}
+
 BOOST_AUTO_TEST_CASE(a_switchover_there_and_back_fails_no_transaction) {
   begin({"b", "c"});
   Counters counters(follower());

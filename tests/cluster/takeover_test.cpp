@@ -284,6 +284,19 @@ BOOST_AUTO_TEST_CASE(the_node_moves_to_new_daemons_online) {
   up();
   BOOST_TEST(settings().archiver.address == hosted.archiver.address);
   BOOST_TEST(rows_in(connect()) == acknowledged);
+
+  // A workstation's copy of the settings does not become a local cluster by naming a daemon.
+  const std::string desk = scratch("desk");
+  fs::create_directory(desk);
+  fs::copy(paths().config(), desk);
+  const auto at_desk = [&](Words words) {
+    words.insert(words.begin(), {"regrow", "-c", desk});
+    return start_program(words).wait();
+  };
+  BOOST_TEST(at_desk({"set", "archiver.address=" + hosted.archiver.address}).status == 0);
+  kill(Role::node);
+  const std::string advice = at_desk({"status"}).output;
+  BOOST_TEST((contains(advice, "regrow-node on its host") && !contains(advice, "regrow up")), advice);
 }
 
 BOOST_AUTO_TEST_SUITE_END()

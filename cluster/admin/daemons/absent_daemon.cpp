@@ -67,7 +67,7 @@ Problem absent_daemon(const Cluster& cluster, Role role, const Error& error) {
     problem.clients = "no request is answered; commits under way are settled once a node is back";
 
   const ClusterPaths& paths = cluster.paths;
-  if (!is_present(paths.run_folder()) || paths.is_external(role, address_of(cluster.settings, role))) {
+  if (!has_started_daemons(paths) || paths.is_external(role, address_of(cluster.settings, role))) {
     problem.fix = fmt::format(
         "start {} on its host, or check {} and the network; {}", program_name(role), address_setting(role),
         role == Role::node ? "if its host or its log is lost, start one with --takeover"

@@ -7,6 +7,7 @@
 #include "cluster/admin/daemons/absent_daemon.hpp"
 #include "cluster/admin/daemons/inventory.hpp"
 #include "cluster/admin/daemons/standbys.hpp"
+#include "cluster/admin/peers/node_identity.hpp"
 #include "common/config/bucket_url.hpp"
 #include "common/config/settings_tracker.hpp"
 
@@ -63,10 +64,24 @@ ClusterStatus::Store store_status(const Cluster& cluster, const client::ArchiveS
   return store;
 }
 
+// Says why the standbys that are up do not take over.
+void add_waiting_standbys(const Cluster& cluster, ClusterStatus& status) {
+  for (const client::StandbyStatus& standby : status.standbys) {
+    if (!standby.is_up) continue;
+    const Result<client::NodeIdentity> node = client::ask_identity(standby.address, cluster.probe_options());
+    if (!node || node->why_not_serving.empty()) continue;
+    status.problems.push_back(
+        {.what = fmt::format("the standby {} has not taken over: {}", standby.name, node->why_not_serving)});
+  }
+}
+
 // `status` has the three daemons' parts already.
 void add_standbys(const Cluster& cluster, ClusterStatus& status) {
   status.standbys = list_standbys(cluster, status.node ? &*status.node : nullptr);
-  if (!status.node) return status.survival_gaps.push_back("no node serves");
+  if (!status.node) {
+    add_waiting_standbys(cluster, status);
+    return status.survival_gaps.push_back("no node serves");
+  }
   status.survival_gaps = status.node->survival_gaps;
   // This command may have met a fault that the node has not noticed yet.
   if (status.survival_gaps.empty() && !status.is_protected())
@@ -79,7 +94,7 @@ void add_standbys(const Cluster& cluster, ClusterStatus& status) {
     if (standby.is_up) continue;
     const bool is_first = standby.name == cluster.settings.node.name;
     const ClusterPaths own = cluster.paths.of_standby(is_first ? "" : standby.name);
-    std::string fix = "start it on its host";
+    std::string fix = "start it on its host; if it runs, its log says which daemon it cannot reach";
     if (check_node_name(standby.name) && is_present(own.log_file(Role::node))) {
       fix = own.find_daemon(Role::node) ? fmt::format("it runs, so it may be starting or held up; see {}",
                                                       own.log_file(Role::node).string())

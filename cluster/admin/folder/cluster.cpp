@@ -333,7 +333,7 @@ Error Cluster::with_advice(Error error) const {
   constexpr std::array kCodes{Errc::unavailable, Errc::timeout, Errc::commit_unknown, Errc::transaction_lost};
   if (std::ranges::find(kCodes, error.code) == kCodes.end()) return error;
 
-  const bool local = !home.empty() || is_present(paths.run_folder());
+  const bool local = !home.empty() || has_started_daemons(paths);
   const auto is_down = [this](Role role) {
     return !paths.is_external(role, address_of(settings, role)) && !paths.find_daemon(role);
   };

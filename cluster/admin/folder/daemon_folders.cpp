@@ -28,6 +28,10 @@ bool is_empty_folder(const fs::path& folder) {
   });
 }
 
+bool has_started_daemons(const ClusterPaths& paths) {
+  return std::ranges::any_of(kRoles, [&](Role role) { return is_present(paths.log_file(role)); });
+}
+
 bool lacks_log(const Settings::Node& node) {
   const auto is_moved_log = [&](const fs::path& folder) {
     std::error_code ignored;

@@ -20,6 +20,10 @@ inline bool is_part_of_log(const std::filesystem::path& file) {
 // was cut short leaves behind.
 bool lacks_log(const Settings::Node& node);
 
+// Whether `regrow up` has ever started a daemon from this folder. A workstation's copy of the settings may
+// have a run folder too, and its user must not be told to start daemons there.
+bool has_started_daemons(const ClusterPaths& paths);
+
 // Whether the folder of the archiver or of backupd has had its part of a bucket. The daemon's program
 // answers. If it cannot, neither answer is safe for a comeback: see Starter::start_all.
 Result<bool> has_used_bucket(const Settings& settings, Role role,
