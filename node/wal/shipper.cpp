@@ -162,6 +162,11 @@ Error Shipper::on_refusal(const Error& error) {
         Errc::wrong_identity,
         "this clone has been dropped, so its node stops; `regrow clone drop DIR` removes its files"};
   }
+  if (error.code == Errc::malformed) {
+    return fail(error.code, "the archiver cannot read the log; if it is older than the node, upgrade it: {}",
+                error.message)
+        .value();
+  }
   return with_context(error, "the archiver refuses the log").value();
 }
 
