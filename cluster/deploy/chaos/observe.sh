@@ -35,11 +35,11 @@ start_load() {
   await_commits "before the fault"
 }
 
-# Sets $failed, the number of transactions that failed, and $gap_ms, the longest time without a commit.
+# Sets $failed, the number of attempts that failed, deadlocks aside, and $gap_ms, the longest time without a commit.
 stop_load() {
   docker exec "$client" sh -c 'kill -INT "$(cat load.pid)"'
   wait "$load" || die "The TPC-C client failed."
   local status
   status=$(<"$scratch/load.json")
-  failed=$(field errors) gap_ms=$(field longest_pause_ms)
+  failed=$(($(field errors) + $(field other_retries))) gap_ms=$(field longest_pause_ms)
 }
