@@ -1,6 +1,7 @@
 #include "cluster/bench/base/files.hpp"
 
 #include <fcntl.h>
+#include <sys/mman.h>
 #include <sys/sendfile.h>
 #include <unistd.h>
 
@@ -17,6 +18,27 @@ namespace {
 bool is_immutable(const Path& file) {
   constexpr std::array kSuffixes{".run", ".img", ".manifest"};
   return std::find(kSuffixes.begin(), kSuffixes.end(), file.extension().string()) != kSuffixes.end();
+}
+
+// Writes from the source's cached pages straight to the disk. That takes a fraction of the CPU of a copy
+// through the cache. Fails where the file system or the file's size does not allow direct I/O.
+Status copy_directly(const Path& from, const Path& to) {
+  constexpr std::size_t kChunkBytes = 32 * kMiB;
+  REGROW_LET(source, posix::open(from, O_RDONLY));
+  const off_t size = lseek(source.get(), 0, SEEK_END);
+  if (size < 0) return posix::failure("measure", from);
+  REGROW_LET(copy, posix::open(to, O_WRONLY | O_CREAT | O_EXCL | O_DIRECT));
+  for (off_t offset = 0; offset < size; offset += kChunkBytes) {
+    REGROW_TRY(unless_interrupted());
+    const auto length = std::min(kChunkBytes, static_cast<std::size_t>(size - offset));
+    void* chunk = mmap(nullptr, length, PROT_READ, MAP_SHARED | MAP_POPULATE, source.get(), offset);
+    if (chunk == MAP_FAILED) return posix::failure("read", from);
+    const Status written = posix::write_all(copy, to, offset, {static_cast<const char*>(chunk), length});
+    munmap(chunk, length);
+    REGROW_TRY(written);
+  }
+  if (fdatasync(copy.get()) != 0) return posix::failure("sync", to);
+  return {};
 }
 
 }  // namespace
@@ -74,7 +96,9 @@ Status duplicate_folder(const Path& from, const Path& to) {
   for (const Path& file : files_in(from)) {
     const Path twin = to / file.lexically_relative(from);
     REGROW_TRY(make_folder(twin.parent_path()));
-    if (!is_immutable(file) || link(file.c_str(), twin.c_str()) != 0) REGROW_TRY(copy_durably(file, twin));
+    if ((is_immutable(file) && link(file.c_str(), twin.c_str()) == 0) || copy_directly(file, twin)) continue;
+    unlink(twin.c_str());
+    REGROW_TRY(copy_durably(file, twin));
   }
   return {};
 }
