@@ -22,6 +22,7 @@
   X(log_disk_dead) X(log_disk_hung) X(last_batch_rotted) X(takeover_held_up) X(fence_forgotten) \
   X(struck_at_fence) X(struck_in_copy) X(struck_at_end_of_epoch) X(struck_at_open) X(struck_after_open) \
   X(struck_in_switchover) X(stand_in_log_lost) X(went_local) X(log_failed_with_daemon) \
+  X(twin_started) X(daemon_address_changed) \
   X(daemon_disk_full) X(daemon_disk_eio) X(daemon_disk_read_only) X(daemon_sync_failed) \
   X(archive_lost) X(backups_lost) X(run_index_lost) X(catalog_lost) \
   X(stranger_request) X(differing_repeat) X(hole_in_slice) \

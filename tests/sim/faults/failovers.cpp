@@ -402,9 +402,16 @@ std::span<const Fault> failover_faults() {
 }
 
 std::span<const Fault> failover_drills() {
-  static constexpr Fault kFaults[] = {
-      survive_failures,  survive_failures, deliver_forgotten_takeover,       rot_last_batch, rot_last_batch,
-      lose_stand_in_log, go_local,         fail_log_disk_as_a_daemon_is_lost};
+  static constexpr Fault kFaults[] = {survive_failures,
+                                      survive_failures,
+                                      deliver_forgotten_takeover,
+                                      rot_last_batch,
+                                      rot_last_batch,
+                                      lose_stand_in_log,
+                                      go_local,
+                                      fail_log_disk_as_a_daemon_is_lost,
+                                      start_twin,
+                                      change_daemon_address};
   return kFaults;
 }
 

@@ -36,6 +36,9 @@ std::span<const Fault> bucket_drills();
 std::span<const Fault> failover_faults();
 std::span<const Fault> failover_drills();
 void add_standbys(Stage& stage);
+// Two of those drills, in tests/sim/faults/twins.cpp.
+void start_twin(Stage& stage);
+void change_daemon_address(Stage& stage);
 
 // Two drills.
 void roll_forward_on_request(Stage& stage);
