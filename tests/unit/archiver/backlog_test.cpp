@@ -99,7 +99,7 @@ BOOST_AUTO_TEST_CASE(a_repeat_must_match_the_backlog) {
   const Lsn fork = log.group_end(Lsn{50 * kKiB});
   const ModelLog other(1, 300 * kKiB, {.forks = {fork}});
   const Answer refused = call(request(other.append_of({repeated.begin, other.group_end(repeated.end)})));
-  BOOST_CHECK(!refused.outcome && refused.outcome.error().code == Errc::corrupt);
+  BOOST_CHECK(!refused.outcome && refused.outcome.error().code == Errc::condition_failed);
 }
 
 BOOST_AUTO_TEST_CASE(damage_in_the_backlog_fails_the_lookup_and_names_the_file) {
