@@ -45,7 +45,10 @@ std::optional<LogRecord> decode_record(Lsn lsn, ByteView bytes) {
   ByteReader outer(bytes);
   ByteReader in(outer.sized());
   const auto tag = in.fixed<std::uint8_t>();
-  LogRecord record;
+  // Filled in where the caller gets it. Copying fields that were just stored would stall the processor for
+  // longer than all the decoding takes.
+  std::optional<LogRecord> decoded(std::in_place);
+  LogRecord& record = *decoded;
   record.lsn = lsn;
   record.encoded = bytes.substr(0, bytes.size() - outer.rest().size());
   record.type = static_cast<RecordType>(tag & kTypeMask);
@@ -73,8 +76,8 @@ std::optional<LogRecord> decode_record(Lsn lsn, ByteView bytes) {
   }
   if (record.is_page_record()) record.redo = in.sized();
   record.body = in.rest();
-  if (!valid || !outer.ok() || !in.ok()) return std::nullopt;
-  return record;
+  if (!valid || !outer.ok() || !in.ok()) decoded.reset();
+  return decoded;
 }
 
 void append_commit_info(Bytes& out, const CommitInfo& info) {
