@@ -1,9 +1,8 @@
 #pragma once
 
-#include <list>
-#include <map>
+#include <deque>
 #include <memory>
-#include <tuple>
+#include <unordered_map>
 
 #include "archiver/runs/run_index.hpp"
 #include "common/io/file_store.hpp"
@@ -15,7 +14,8 @@ namespace regrow::archiver {
 //
 // Every lookup sweeps over the same runs. If their indexes do not all fit, plain LRU would evict each index
 // just before its next use. So an index that a recent lookup used is never evicted; the new index goes
-// uncached instead.
+// uncached instead. A lookup meets every run, so a hit only notes its time, and leaves the order of eviction
+// to be mended when room is needed.
 class IndexCache {
  public:
   IndexCache(FileStore& store, std::size_t limit_bytes) : store_(store), limit_bytes_(limit_bytes) {}
@@ -31,24 +31,35 @@ class IndexCache {
   std::size_t memory_bytes() const { return bytes_; }
 
  private:
-  using Key = std::tuple<DatabaseId, Lsn, Lsn, std::uint64_t>;  // A run, and an offset in its file.
+  struct Key {
+    DatabaseId database;
+    LsnRange lsns;
+    std::uint64_t offset = 0;  // In the run's file, or 0 for the directory.
+    friend bool operator==(const Key&, const Key&) = default;
+  };
+  struct Hash {
+    std::size_t operator()(const Key& key) const noexcept {
+      return key.database.value + key.lsns.begin.value + key.offset;
+    }
+  };
   struct Cached {
-    Key key;
     std::shared_ptr<const void> item;
     std::size_t cost = 0;
-    std::uint64_t used_by = 0;  // The number of the last lookup that used the item.
+    std::uint64_t used_by = 0;    // The number of the last lookup that used the item.
+    std::uint64_t queued_by = 0;  // The value of `used_by` when the item went to the back of the queue.
   };
 
   template <class Item, class Load>
   Result<std::shared_ptr<const Item>> get(const RunInfo& run, std::uint64_t offset, Load load);
-  void evict(std::list<Cached>::iterator cached);
+  bool make_room(std::size_t cost);
+  void evict(const Key& key);
 
   FileStore& store_;
   std::size_t limit_bytes_;
   std::size_t bytes_ = 0;
   std::uint64_t lookups_ = 0;
-  std::list<Cached> by_use_;  // Least recent first.
-  std::map<Key, std::list<Cached>::iterator> by_key_;
+  std::unordered_map<Key, Cached, Hash> by_key_;
+  std::deque<Key> queue_;  // Each key once. Eviction looks at the front.
 };
 
 }  // namespace regrow::archiver

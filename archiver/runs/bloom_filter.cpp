@@ -48,6 +48,7 @@ BloomFilter BloomFilter::from_bits(ByteView bits) {
 
 bool BloomFilter::may_contain(PageRange pages) const {
   if (bits_.empty() || pages.empty()) return false;
+  if (pages.size() == 1) return has(pages.begin.value);
   if (pages.size() / kGroupPages > kMaxProbedGroups) return true;
   for (std::uint64_t page = pages.begin.value; page < pages.end.value;) {
     const std::uint64_t group = page / kGroupPages;

@@ -6,16 +6,28 @@
 #include "common/format/file_header.hpp"
 
 namespace regrow::archiver {
+namespace {
+
+constexpr std::size_t kDigits = 16;  // Of each number in a name.
+
+}  // namespace
 
 std::string database_name(DatabaseId database) { return fmt::format("{:016x}", database.value); }
 
+// A page miss names each run that it reads, and fmt would take longer than the read.
 std::string RunInfo::file_name(std::string_view suffix) const {
-  return fmt::format("{}-{:016x}-{:016x}{}", database_name(database), lsns.begin.value, lsns.end.value,
-                     suffix);
+  std::string name(3 * (kDigits + 1) - 1 + suffix.size(), '-');
+  std::size_t at = 0;
+  for (std::uint64_t number : {database.value, lsns.begin.value, lsns.end.value}) {
+    for (std::size_t digit = kDigits; digit-- > 0; number >>= 4U)
+      name[at + digit] = "0123456789abcdef"[number & 0xfU];
+    at += kDigits + 1;
+  }
+  suffix.copy(name.data() + at - 1, suffix.size());
+  return name;
 }
 
 std::optional<RunInfo> parse_run_name(std::string_view name, std::string_view suffix) {
-  constexpr std::size_t kDigits = 16;
   RunInfo run;
   std::string_view rest = name;
   for (std::uint64_t* number : {&run.database.value, &run.lsns.begin.value, &run.lsns.end.value}) {

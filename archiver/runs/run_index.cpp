@@ -38,15 +38,16 @@ std::size_t read_count(ByteReader& in) {
 std::span<const BlockEntry> RunIndex::blocks_of(PageRange pages) const {
   const auto first = std::partition_point(
       blocks.begin(), blocks.end(), [&](const BlockEntry& block) { return block.last_page < pages.begin; });
-  return {first, std::partition_point(first, blocks.end(),
-                                      [&](const BlockEntry& block) { return block.first_page < pages.end; })};
+  // The caller goes through the result anyway, and a second binary search would miss the processor's cache.
+  return {first, std::find_if(first, blocks.end(),
+                              [&](const BlockEntry& block) { return block.first_page >= pages.end; })};
 }
 
 std::span<const RunKey> RunIndex::images_of(PageRange pages) const {
   const auto first = std::partition_point(images.begin(), images.end(),
                                           [&](const RunKey& image) { return image.page < pages.begin; });
-  return {first, std::partition_point(first, images.end(),
-                                      [&](const RunKey& image) { return image.page < pages.end; })};
+  return {first,
+          std::find_if(first, images.end(), [&](const RunKey& image) { return image.page >= pages.end; })};
 }
 
 std::size_t RunIndex::memory_bytes() const {

@@ -6,6 +6,8 @@
 namespace regrow::archiver {
 namespace {
 
+constexpr std::uint64_t kReadWindowBytes = 32 * kKiB;
+
 Failure unusable_run(const std::string& name, const Error& error) {
   if (error.code == Errc::unavailable) return Failure(error);
   // To a caller, not_found would mean that the database is unknown.
@@ -73,9 +75,18 @@ Result<Bytes> RunReader::blocks(std::span<const BlockEntry> entries) const {
   return std::move(bytes);
 }
 
+// A restore soon wants the neighbours of these blocks, and a disk reads a window for not much more than one
+// block. A read of more than a window is likely a pass's, which goes on as far again. A bucket's cache has
+// larger blocks of its own.
 void RunReader::read_ahead(std::span<const BlockEntry> entries) const {
-  const std::uint64_t begin = entries.front().offset;
-  store_.read_ahead(run_.file_name(), begin, entries.back().offset + entries.back().size - begin);
+  std::uint64_t begin = entries.front().offset;
+  std::uint64_t end = entries.back().offset + entries.back().size;
+  if (!store_.is_remote()) {
+    if (end - begin > kReadWindowBytes) end += end - begin;
+    begin -= begin % kReadWindowBytes;
+    end = std::min((end + kReadWindowBytes - 1) / kReadWindowBytes * kReadWindowBytes, run_.file_bytes);
+  }
+  if (begin < end) store_.read_ahead(run_.file_name(), begin, end - begin);
 }
 
 void RunReader::read_indexes_ahead(std::span<const Part> parts) const {

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <atomic>
-#include <map>
 #include <mutex>
+#include <unordered_map>
 
 #include "common/io/writable.hpp"
 
@@ -68,7 +68,7 @@ class OpenFiles {
   };
 
   std::mutex mutex_;
-  std::map<std::string, Slot> slots_;
+  std::unordered_map<std::string, Slot> slots_;
   std::uint64_t uses_ = 0;
   std::uint64_t forgotten_ = 0;
 };
@@ -219,7 +219,10 @@ class FolderStore final : public FileStore {
     if (name.empty() || name.find('/') != std::string::npos || name.ends_with(kDraftSuffix)) {
       return fail(Errc::invalid_argument, "{} cannot name a file in {}", quoted_text(name), folder_);
     }
-    return folder_ + "/" + name;
+    std::string path;
+    path.reserve(folder_.size() + 1 + name.size());
+    path.append(folder_).append("/").append(name);
+    return path;
   }
 
   Result<Bytes> read_path(const std::string& path, std::uint64_t offset, std::size_t size) {

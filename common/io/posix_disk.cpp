@@ -58,10 +58,10 @@ class PosixFile final : public File {
   }
 
   void read_ahead(std::uint64_t offset, std::size_t size) override {
-    // To the kernel, a size of 0 means the rest of the file.
-    if (size > 0)
-      ::posix_fadvise(descriptor_.get(), static_cast<off_t>(offset), static_cast<off_t>(size),
-                      POSIX_FADV_WILLNEED);
+    for (std::size_t done = 0; done < size; done += kAdviceBytes) {
+      ::posix_fadvise(descriptor_.get(), static_cast<off_t>(offset + done),
+                      static_cast<off_t>(std::min(size - done, kAdviceBytes)), POSIX_FADV_WILLNEED);
+    }
   }
 
   Status write(std::uint64_t offset, ByteView bytes) override {
@@ -105,6 +105,8 @@ class PosixFile final : public File {
 
  private:
   static constexpr std::size_t kSectorBytes = 512;
+  // The kernel cuts one advice short at the disk's read-ahead size, or its largest request if that is more.
+  static constexpr std::size_t kAdviceBytes = 256 * kKiB;
 
   static std::span<iovec> skip(std::span<iovec> buffers, std::size_t bytes) {
     for (; !buffers.empty() && bytes >= buffers[0].iov_len; buffers = buffers.subspan(1))
