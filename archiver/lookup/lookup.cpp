@@ -38,28 +38,51 @@ std::span<const RunInfo> runs_in(const std::vector<RunInfo>& runs, LsnRange lsns
                                       [&](const RunInfo& run) { return run.lsns.begin < lsns.end; })};
 }
 
-// Removes the records that the parent logged after the fork. The clone uses the same LSNs for other records,
-// so a replay could not tell the two apart.
-Result<Bytes> cut_at_fork(const RunReader& reader, const PendingSlice& pending,
-                          const PendingSlice::Read& read, ByteView extent) {
-  Bytes kept;
-  Bytes scratch;
-  for (const BlockEntry& entry : read.blocks) {
-    const ByteView stored = extent.substr(entry.offset - read.blocks.front().offset, entry.size);
-    if (entry.newest_lsn < pending.fork) {
-      kept += stored;
-      continue;
+// Copies the needed records out of stored blocks, into new blocks. It lives for one slice. There are two
+// reasons to do that. A single page has only a record or two in each block, so the rest is not worth sending.
+// And a clone must not get what its parent logged after the fork: the clone uses the same LSNs for other
+// records, so a replay could not tell the two apart.
+class Sieve {
+ public:
+  explicit Sieve(const PendingSlice& pending) : pending_(pending) {}
+
+  // Gives the blocks that take the place of `stored`, which are the read's. Records may be held back to share
+  // a block with those of the slice's next read.
+  Result<Bytes> sift(const RunReader& reader, const PendingSlice::Read& read, Bytes stored) {
+    const bool is_one_page = pending_.pages.size() == 1;
+    if (!is_one_page && read.run.lsns.end <= pending_.fork) return stored;
+    Bytes kept;
+    for (const BlockEntry& entry : read.blocks) {
+      const ByteView block = ByteView(stored).substr(entry.offset - read.blocks.front().offset, entry.size);
+      if (!is_one_page && entry.newest_lsn < pending_.fork) {
+        kept += block;
+        continue;
+      }
+      REGROW_TRY(reader.naming_file(take_records(block, read.run.database)));
+      if (!is_one_page || records_.contents().size() >= kBlockTargetBytes)
+        seal(kept, read.run.database, Codec::lz4);
     }
-    REGROW_LET(contents, reader.naming_file(open_block(stored, read.run.database, scratch)));
-    RunBlockBuilder block;
-    REGROW_TRY(reader.naming_file(for_each_run_record(contents, [&](const LogRecord& record) {
-      if (record.lsn < pending.fork && pending.pages.contains(record.page))
-        block.add(record.lsn, record.encoded);
-    })));
-    if (!block.contents().empty()) append_block(kept, read.run.database, Codec::lz4, block.contents());
+    if (&read == &pending_.reads.back()) seal(kept, read.run.database, Codec::none);
+    return kept;
   }
-  return kept;
-}
+
+ private:
+  Status take_records(ByteView block, DatabaseId database) {
+    REGROW_LET(contents, open_block(block, database, scratch_));
+    return for_each_run_record(contents, pending_.pages, [&](const LogRecord& record) {
+      if (pending_.needed.contains(record.lsn)) records_.add(record.lsn, record.encoded);
+    });
+  }
+
+  void seal(Bytes& out, DatabaseId database, Codec codec) {
+    if (!records_.contents().empty()) append_block(out, database, codec, records_.contents());
+    records_.clear();
+  }
+
+  const PendingSlice& pending_;
+  RunBlockBuilder records_;
+  Bytes scratch_;
+};
 
 // Plans one slice, and is used once. It first looks for full page images, from the newest log backwards. It
 // then gathers the records that those images do not supersede, from the oldest log forwards.
@@ -93,7 +116,7 @@ class SliceBuilder {
       add_workspace(*archive_.workspaces[number], chained_[number]);
     }
     slice_.lsns = {lookup_.lsns.begin, covered_};
-    return PendingSlice{std::move(slice_), std::move(reads_), lookup_.pages, fork_};
+    return PendingSlice{std::move(slice_), std::move(reads_), lookup_.pages, plan_.needed_lsns(), fork_};
   }
 
  private:
@@ -283,10 +306,11 @@ Result<PendingSlice> ArchiveReader::begin(const Lineage& lineage, const Lookup& 
 
 Result<Slice> ArchiveReader::finish(PendingSlice pending) {
   damaged_run_.reset();
+  Sieve sieve(pending);
   for (const PendingSlice::Read& read : pending.reads) {
     const RunReader reader(store_, read.run);
     Result<Bytes> extent = reader.blocks(read.blocks);
-    if (extent && read.run.lsns.end > pending.fork) extent = cut_at_fork(reader, pending, read, *extent);
+    if (extent) extent = sieve.sift(reader, read, std::move(*extent));
     REGROW_LET(bytes, noting_damage(read.run, damaged_run_, std::move(extent)));
     pending.slice.extents[read.extent] = std::move(bytes);
   }

@@ -33,7 +33,8 @@ struct PendingSlice {
   Slice slice;
   std::vector<Read> reads;
   PageRange pages;
-  Lsn fork;  // Records from this LSN on belong to an ancestor's own later history, and are cut out.
+  LsnRange needed;  // No record outside these LSNs need be sent.
+  Lsn fork;         // Records from this LSN on belong to an ancestor's own later history, and are cut out.
 };
 
 // Answers lookups from the runs and the workspaces (R5), a slice at a time. A slice names the LSNs that it

@@ -47,7 +47,7 @@ Status Replay::apply_slice(LsnRange cover, std::span<const ByteView> blocks, Dat
   REGROW_TRY(check_meets(cover.begin));
   for (const ByteView block : blocks) {
     REGROW_LET(contents, open_block(block, sealing_id(database_, owner), scratch_));
-    REGROW_TRY(for_each_run_record(contents, [&](const LogRecord& record) { apply(record); }));
+    REGROW_TRY(for_each_run_record(contents, pages_, [&](const LogRecord& record) { apply(record); }));
   }
   covered_ = std::max(covered_, cover.end);
   return invalid_;

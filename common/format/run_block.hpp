@@ -35,18 +35,51 @@ class RunBlockBuilder {
   Lsn last_;
 };
 
+// Steps `in` over an entry's LSN, and gives that LSN.
+inline Lsn read_entry_lsn(ByteReader& in, Lsn before) {
+  const std::uint64_t step = in.varint();
+  return before + ((step >> 1) ^ (0 - (step & 1)));
+}
+
+// Steps `in` over the record that it is at, and passes that record to `visit`.
+template <class Visit>
+Status visit_run_record(ByteReader& in, Lsn lsn, Visit&& visit) {
+  const std::optional<LogRecord> record = decode_record(lsn, in.rest());
+  if (!record || !in.ok()) return fail(Errc::corrupt, "a run block has a malformed record");
+  visit(*record);
+  in.bytes(record->encoded.size());
+  return {};
+}
+
 // Calls `visit`, which returns nothing, with each record of a block's contents.
 template <class Visit>
 Status for_each_run_record(ByteView contents, Visit&& visit) {
-  ByteReader in(contents);
   Lsn lsn;
-  while (!in.at_end()) {
-    const std::uint64_t step = in.varint();
-    lsn = lsn + ((step >> 1) ^ (0 - (step & 1)));
-    const std::optional<LogRecord> record = decode_record(lsn, in.rest());
-    if (!record || !in.ok()) return fail(Errc::corrupt, "a run block has a malformed record");
-    visit(*record);
-    in.bytes(record->encoded.size());
+  for (ByteReader in(contents); !in.at_end();) {
+    lsn = read_entry_lsn(in, lsn);
+    REGROW_TRY(visit_run_record(in, lsn, visit));
+  }
+  return {};
+}
+
+// The same for only the records of `pages`, in a block of page records. Of the records before them it reads
+// just the size and the page, and of those after them nothing.
+template <class Visit>
+Status for_each_run_record(ByteView contents, PageRange pages, Visit&& visit) {
+  Lsn lsn;
+  for (ByteReader in(contents); !in.at_end();) {
+    lsn = read_entry_lsn(in, lsn);
+    ByteReader beyond = in;
+    ByteReader fields(beyond.sized());
+    fields.bytes(1);  // The type.
+    const PageId page{fields.varint32()};
+    if (!fields.ok() || pages.contains(page)) {
+      REGROW_TRY(visit_run_record(in, lsn, visit));
+    } else if (page < pages.begin) {
+      in = beyond;
+    } else {
+      break;
+    }
   }
   return {};
 }

@@ -25,7 +25,8 @@ bool file_header(ByteView input) {
 bool block(ByteView input) {
   Bytes scratch;
   const Result<ByteView> contents = open_block(input, kIdentity.database, scratch);
-  return contents && for_each_run_record(*contents, [](const LogRecord&) {});
+  return contents && for_each_run_record(*contents, {PageId{1}, PageId{2}}, [](const LogRecord&) {}) &&
+         for_each_run_record(*contents, [](const LogRecord&) {});
 }
 
 bool log_records(ByteView input) {

@@ -131,6 +131,35 @@ BOOST_AUTO_TEST_CASE(an_image_below_the_target_spares_all_older_blocks) {
                  1U);
 }
 
+BOOST_AUTO_TEST_CASE(a_single_page_gets_only_its_needed_records_and_those_of_all_runs_in_one_block) {
+  const ModelLog log(8, 400 * kKiB, {.pages = 200, .image_one_in = 40});
+  Rig rig;
+  rig.slice_bytes = kSliceBytes;
+  must(rig.open());
+  rig.archive(log);
+  const ArchiveView view = rig.view();
+  BOOST_REQUIRE_GT(view.runs->size(), 4U);
+  const LsnRange lsns{Lsn{30 * kKiB}, Lsn{view.sorted_end.value - 5 * kKiB}};
+  for (PageId page{50}; page.value < 100; ++page) {
+    const LsnRange needed{std::max(lsns.begin, newest_image(log, page, lsns.end)), lsns.end};
+    std::vector<Lsn> expected;
+    for (const LogRecord& record : log.records()) {
+      if (record.is_page_record() && record.page == page && needed.contains(record.lsn))
+        expected.push_back(record.lsn);
+    }
+    const Slice slice = must(rig.reader->read(view, {{page, page + 1}, lsns}));
+    BOOST_CHECK(slice.lsns == lsns && !slice.more);
+    BOOST_CHECK_EQUAL(slice.blocks().size(), expected.empty() ? 0U : 1U);
+    std::vector<Lsn> sent;
+    Bytes scratch;
+    for (const ByteView block : slice.blocks()) {
+      must(for_each_run_record(must(open_block(block, kIdentity.database, scratch)),
+                               [&](const LogRecord& record) { sent.push_back(record.lsn); }));
+    }
+    BOOST_CHECK(sent == expected);
+  }
+}
+
 BOOST_AUTO_TEST_CASE(lsn_ranges_and_bloom_filters_rule_runs_out) {
   const ModelLog log(6, 330 * kKiB, {.pages = 10, .page_stride = 1000, .image_one_in = 0});
   Rig rig;
