@@ -1,5 +1,8 @@
 @0xc3a1f0d27b5e4a04;
 # regrow-node, regrow-backupd and tools to regrow-archiver. Every request may be repeated without harm.
+#
+# A frame may be a bundle: up to 1,024 requests, one after the other, each with its segment table. Only the requests of
+# a bundle may be answered in bundles. After a malformed request, the rest of its frame is dropped.
 
 using Cxx = import "/capnp/c++.capnp";
 $Cxx.namespace("regrow::wire");

@@ -19,12 +19,10 @@ struct Gateway {
 
   void operator()(Socket& socket, std::vector<Packet> packets) const {
     Calls urgent;
-    for (Packet& packet : packets) {
-      const auto message = std::make_shared<const Bytes>(std::move(packet.body));
-      Call call{decode_request(*message), std::move(packet.caller), {&socket, std::move(packet.peer)}};
-      if (call.request.is<Append>()) call.message = message;
+    for_each_call<Call>(socket, packets, decode_request, [&](Call& call) {
+      if (!call.request.is<Append>()) call.message.reset();
       if (const Status routed = route(call, urgent); !routed) call.answer(routed.error());
-    }
+    });
     if (urgent.empty()) return;
     resources->has_served_restore.store(true, std::memory_order_relaxed);
     post(actors.urgent, std::move(urgent));

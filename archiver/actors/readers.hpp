@@ -91,7 +91,7 @@ class LookupWorker : public Reader<LookupRef> {
   // Begins all the lookups before it finishes any, so that their reads overlap.
   void answer_together(std::span<Call> calls) {
     Socket& socket = *calls.front().reply.socket;
-    std::vector<Packet> replies;
+    Bundler replies;
     std::vector<std::pair<Call*, PendingSlice>> begun;
     for (Call& call : calls) {
       call.outbox = &replies;
@@ -100,9 +100,9 @@ class LookupWorker : public Reader<LookupRef> {
     for (auto& [call, pending] : begun) {
       const Result<Slice> slice = reader_.finish(std::move(pending));
       answer(*call, slice, reader_.damaged_run());
-      if (replies.back().body.size() >= kLargeReplyBytes) socket.send(std::exchange(replies, {}));
+      if (replies.bytes() >= kLargeReplyBytes) replies.send_on(socket);
     }
-    if (!replies.empty()) socket.send(std::move(replies));
+    replies.send_on(socket);
   }
 
   ArchiveReader reader_{*folder_.store};

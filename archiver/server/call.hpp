@@ -14,7 +14,7 @@ struct Call {
   std::shared_ptr<const Bytes> message;  // Kept only for an append, whose records point into the message.
   bool was_deferred = false;             // A reader has passed the call to ingest, and got it back.
   // If set, the answer is left there, to be sent together with others.
-  std::vector<Packet>* outbox = nullptr;
+  Bundler* outbox = nullptr;
 
   template <class Answer>
   void answer(const Answer& answer) {
@@ -22,7 +22,7 @@ struct Call {
   }
 
   void send(Bytes body) {
-    outbox == nullptr ? reply.send(std::move(body)) : outbox->push_back(reply.pack(std::move(body)));
+    outbox == nullptr ? reply.send(std::move(body)) : reply.add_to(*outbox, std::move(body));
   }
 };
 

@@ -35,15 +35,12 @@ struct Gateway {
 
   void operator()(Socket& socket, std::vector<Packet> packets) {
     std::vector<Packet> refusals;
-    for (Packet& packet : packets) {
-      const auto message = std::make_shared<const Bytes>(std::move(packet.body));
-      Call call{
-          decode_request(*message), std::move(packet.caller), {&socket, std::move(packet.peer)}, message};
+    for_each_call<Call>(socket, packets, decode_request, [&](Call& call) {
       const auto* error = std::get_if<Error>(&call.request.body);
       Status queued = error != nullptr ? Failure(*error) : authorize(call.caller, call.request);
       if (queued) queued = enqueue(call);
       if (!queued) refusals.push_back(call.reply.pack(encode_reply(call.request.id, queued)));
-    }
+    });
     for (Lane* lane :
          {&urgent_pages, &urgent_ranges, &background, &lists, &verifications, &writes, &stand_in, &coverages})
       if (!lane->pending.empty()) post(lane->actor, std::exchange(lane->pending, {}));

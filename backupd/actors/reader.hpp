@@ -26,15 +26,10 @@ class Reader : public Actor<ReaderRef> {
   void answer_all(Calls& calls) {
     refresh();
     if (calls.size() > 1 || resources_->folder.bucket) read_ahead(calls);
-    std::vector<Packet> replies;
-    std::size_t bytes = 0;
+    Bundler replies;
     for (Call& call : calls) {
-      replies.push_back(call.reply.pack(answer(call)));
-      bytes += replies.back().body.size();
-      if (bytes >= kReplyBatchBytes || &call == &calls.back()) {
-        call.reply.socket->send(std::exchange(replies, {}));
-        bytes = 0;
-      }
+      call.reply.add_to(replies, answer(call));
+      if (replies.bytes() >= kFullBundleBytes || &call == &calls.back()) replies.send_on(*call.reply.socket);
     }
   }
 

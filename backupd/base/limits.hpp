@@ -58,7 +58,4 @@ inline constexpr std::size_t kMaxQueuedVerifications = 16;
 inline constexpr std::size_t kMaxQueuedWriteBytes = 48 * kMiB;
 inline constexpr std::size_t kLeastQueuedWriteBytes = 16 * kKiB;  // The least that a request counts as.
 
-// A reader sends its replies together until they are this large.
-inline constexpr std::size_t kReplyBatchBytes = 64 * kKiB;
-
 }  // namespace regrow::backupd

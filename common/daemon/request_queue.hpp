@@ -5,7 +5,7 @@
 
 #include <atomic>
 
-#include "common/net/network.hpp"
+#include "common/net/bundler.hpp"
 
 namespace regrow {
 
@@ -46,6 +46,7 @@ class QueueLimit {
 struct ReplyPath {
   Socket* socket = nullptr;
   Peer peer;
+  bool came_in_bundle = false;  // Only then may the answer go in a bundle.
   QueueLimit* queue = nullptr;  // Null unless a queue has admitted the request.
   std::size_t cost = 0;
 
@@ -63,10 +64,35 @@ struct ReplyPath {
     return {std::move(peer), std::move(answer)};
   }
 
+  void add_to(Bundler& answers, Bytes answer) { answers.add(pack(std::move(answer)), came_in_bundle); }
+
   void send(Bytes answer) {
     Packet packet = pack(std::move(answer));
     socket->send_one(std::move(packet.peer), std::move(packet.body));
   }
 };
+
+// Calls `visit` with a daemon's Call for each request in the packets, which may be bundles. A malformed
+// request is the last to be taken from its packet.
+template <class Call, class Request, class Visit>
+void for_each_call(Socket& socket, std::vector<Packet>& packets, Request (*decode)(const Bytes&),
+                   Visit visit) {
+  for (Packet& packet : packets) {
+    std::vector<Bytes> bodies = split_bundle(std::move(packet.body));
+    for (std::size_t i = 0; i < bodies.size(); ++i) {
+      auto message = std::make_shared<const Bytes>(std::move(bodies[i]));
+      Call call{
+          decode(*message), packet.caller, {&socket, packet.peer, bodies.size() > 1}, std::move(message)};
+      if (i == kMaxBundleMessages) {
+        call.request.body =
+            fail(Errc::malformed, "a bundle has more than {} requests; split it", kMaxBundleMessages).value();
+      }
+      const auto* error = std::get_if<Error>(&call.request.body);
+      const bool is_malformed = error != nullptr && error->code == Errc::malformed;
+      visit(call);
+      if (is_malformed) break;
+    }
+  }
+}
 
 }  // namespace regrow

@@ -2,6 +2,7 @@
 #include "node/baselines/baselines.hpp"
 #include "node/baselines/log_scan.hpp"
 #include "node/restore/rebuild_job.hpp"
+#include "node/restore/request_outbox.hpp"
 #include "node/restore/undo_fetcher.hpp"
 
 namespace regrow::node {
@@ -39,23 +40,22 @@ class ReplayWorker {
   }
 
   void on(Packets& replies) {
-    for (Packet& reply : replies.packets) {
-      route(archiver::reply_id(reply.body).value_or(0),
-            [&](RebuildJob& job, std::uint64_t id) { job.on_archive_reply(id, std::move(reply.body)); });
-    }
-    flush();
+    lookups_.release();
+    route(replies.packets, archiver::reply_id, [](RebuildJob& job, std::uint64_t id, Bytes& reply) {
+      job.on_archive_reply(id, std::move(reply));
+    });
   }
 
   void on(BackupdPackets& replies) {
-    for (const Packet& reply : replies.packets) {
-      route(backupd::reply_id(reply.body).value_or(0),
-            [&](RebuildJob& job, std::uint64_t id) { job.on_backup_reply(id, reply.body); });
-    }
-    flush();
+    fetches_.release();
+    route(replies.packets, backupd::reply_id,
+          [](RebuildJob& job, std::uint64_t id, const Bytes& reply) { job.on_backup_reply(id, reply); });
   }
 
   void on(Tick&) {
     has_timer_ = false;
+    fetches_.release();
+    lookups_.release();
     for (auto next = jobs_.begin(); next != jobs_.end();) {
       const auto job = next++;
       if (context_.ports.now() - job->second.last_sent < job->second.patience) continue;
@@ -73,12 +73,20 @@ class ReplayWorker {
   };
   using Jobs = std::map<std::uint64_t, Entry>;
 
-  template <class Deliver>
-  void route(std::uint64_t id, Deliver deliver) {
-    const auto found = jobs_.find(RebuildJob::number_of(id));
-    if (found == jobs_.end()) return;
-    deliver(found->second.job, id);
-    advance(found, false);
+  template <class ReplyId, class Deliver>
+  void route(std::vector<Packet>& packets, ReplyId reply_id, Deliver deliver) {
+    // The daemon gets its next bundle first, and works on that during the replay.
+    send_requests();
+    for (Packet& packet : packets) {
+      for (Bytes& reply : split_bundle(std::move(packet.body))) {
+        const std::uint64_t id = reply_id(reply).value_or(0);
+        const auto found = jobs_.find(RebuildJob::number_of(id));
+        if (found == jobs_.end()) continue;
+        deliver(found->second.job, id, reply);
+        advance(found, false);
+      }
+    }
+    flush();
   }
 
   void advance(Jobs::iterator entry, bool again) {
@@ -91,13 +99,17 @@ class ReplayWorker {
     std::optional<Bytes> fetch = job.take_fetch(again);
     std::optional<Bytes> lookup = job.take_lookup(again);
     if (fetch || lookup) entry->second.last_sent = context_.ports.now();
-    if (fetch) fetches_.push_back(std::move(*fetch));
-    if (lookup) lookups_.push_back(std::move(*lookup));
+    if (fetch) fetches_.add(std::move(*fetch), job.is_urgent());
+    if (lookup) lookups_.add(std::move(*lookup), job.is_urgent());
+  }
+
+  void send_requests() {
+    if (std::vector<Packet> packets = fetches_.take(); !packets.empty()) backupd_->send(std::move(packets));
+    if (std::vector<Packet> packets = lookups_.take(); !packets.empty()) archiver_->send(std::move(packets));
   }
 
   void flush() {
-    send_all(*backupd_, std::exchange(fetches_, {}));
-    send_all(*archiver_, std::exchange(lookups_, {}));
+    send_requests();
     if (!finished_.empty()) post(context_.storage, std::exchange(finished_, {}));
     if (!jobs_.empty() && !std::exchange(has_timer_, true)) post_after(self_, kTick, Tick{});
   }
@@ -111,8 +123,8 @@ class ReplayWorker {
   Jobs jobs_;
   std::uint64_t last_job_ = 0;
   bool has_timer_ = false;
-  std::vector<Bytes> fetches_;
-  std::vector<Bytes> lookups_;
+  RequestOutbox fetches_;
+  RequestOutbox lookups_;
   std::vector<Rebuilt> finished_;
 };
 

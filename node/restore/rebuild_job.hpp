@@ -19,6 +19,8 @@ class RebuildJob {
 
   static std::uint64_t number_of(std::uint64_t request_id) { return request_id >> kSequenceBits; }
 
+  bool is_urgent() const { return request_.urgent; }
+
   // The requests to send. `again` includes those that are still unanswered.
   std::optional<Bytes> take_fetch(bool again);
   std::optional<Bytes> take_lookup(bool again);

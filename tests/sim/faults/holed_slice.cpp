@@ -1,9 +1,11 @@
 #include "tests/sim/faults/holed_slice.hpp"
 
+#include <utility>
 #include <vector>
 
 #include "common/format/block.hpp"
 #include "common/format/run_block.hpp"
+#include "common/wire/bundle.hpp"
 #include "common/wire/wire.hpp"
 #include "schemas/archive.capnp.h"
 
@@ -20,10 +22,13 @@ bool change_slice(Bytes& reply, Change change) {
       change(out.getSlice());
     });
   };
-  Bytes changed = decode_message<wire::ArchiveReply>(reply, rewrite).value();
-  if (changed.empty()) return false;
-  reply = std::move(changed);
-  return true;
+  bool has_changed = false;
+  for (const Bytes& message : split_bundle(std::exchange(reply, {}))) {
+    const Bytes changed = decode_message<wire::ArchiveReply>(message, rewrite).value();
+    reply += changed.empty() ? message : changed;
+    has_changed = has_changed || !changed.empty();
+  }
+  return has_changed;
 }
 
 void drop_all(wire::ArchiveSlice::Builder slice) {

@@ -1,3 +1,4 @@
+#include "common/wire/bundle.hpp"
 #include "tests/unit/archiver/served.hpp"
 
 namespace regrow::archiver {
@@ -56,6 +57,34 @@ BOOST_AUTO_TEST_CASE(an_answer_of_many_slices_crosses_the_wire) {
   BOOST_REQUIRE(served.world.run_until([&] { return served.tail_files() == 1; }));
   BOOST_CHECK(served.call(lookup_request(Rig::everything(), false)).slice.more);
   BOOST_CHECK(served.check(log, Rig::everything(), false) == log.end());
+}
+
+BOOST_AUTO_TEST_CASE(a_bundle_of_lookups_gets_a_bundle_of_answers_and_lone_lookups_get_lone_answers) {
+  const ModelLog log(1, 100 * kKiB, {.pages = 20});
+  Served served;
+  must(served.call(request(log.append_of({{}, log.end()}))).outcome);
+  BOOST_REQUIRE(served.world.run_until([&] { return served.tail_files() == 1; }));
+  const auto lookup_of = [](std::uint32_t page) {
+    return Lookup{{PageId{page}, PageId{page + 1}}, {{}, Lsn::max()}};
+  };
+  const auto exchange = [&](Bytes bundle) {
+    return split_bundle(must(served.world.call(served.settings.archiver.address, std::move(bundle))));
+  };
+  std::vector<Bytes> requests;
+  Bytes bundle;
+  for (std::uint32_t page = 10; page < 16; ++page)
+    bundle += requests.emplace_back(lookup_request(lookup_of(page), true));
+  BOOST_CHECK_EQUAL(served.call_all(requests, std::chrono::seconds(1)).size(), requests.size());
+
+  // The first request is refused, and the others do not suffer from that.
+  const std::vector<Bytes> answers =
+      exchange(lookup_request(lookup_of(1), true, {kIdentity.database, Epoch{9}}) + bundle);
+  BOOST_REQUIRE_EQUAL(answers.size(), 1 + requests.size());
+  BOOST_CHECK(fails_with(Answer(answers[0]).outcome, Errc::wrong_identity));
+  for (std::uint32_t i = 0; i < requests.size(); ++i) {
+    const auto answer = [&](const Lookup&) { return Answer(answers[1 + i]).slice; };
+    BOOST_CHECK(log.check_lookup(lookup_of(10 + i), answer) == log.end());
+  }
 }
 
 BOOST_AUTO_TEST_CASE(the_log_of_a_quiet_database_does_not_stay_in_the_tail) {

@@ -1,6 +1,7 @@
 #include <boost/test/unit_test.hpp>
 
 #include "common/format/file_header.hpp"
+#include "common/wire/bundle.hpp"
 #include "tests/unit/backupd/served.hpp"
 
 namespace regrow::backupd {
@@ -311,6 +312,43 @@ BOOST_AUTO_TEST_CASE(every_malformed_message_is_answered_and_harms_nothing) {
   }
   BOOST_TEST(malformed > 0);
   BOOST_TEST(holds(2, model));
+}
+
+BOOST_AUTO_TEST_CASE(a_bundle_is_answered_in_bundles_up_to_its_limit_or_its_first_malformed_request) {
+  const Model model(kFirst, 1, 100);
+  must(upload(model));
+  const auto page_of = [](std::uint64_t id) {
+    const auto page = static_cast<std::uint32_t>(id % 100);
+    return pages(page, page + 1);
+  };
+  const auto fetches = [&](std::size_t count) {
+    Bytes bundle;
+    for (std::uint64_t id = 1; id <= count; ++id)
+      bundle += encode_request({id, kFirst, Fetch{BackupId{}, page_of(id), true}});
+    return bundle;
+  };
+  const std::vector<std::pair<Bytes, std::size_t>> cases = {
+      {fetches(40) + Bytes(16, '\0') + fetches(5), 40},
+      {fetches(kMaxBundleMessages + 5), kMaxBundleMessages}};
+  for (const auto& [bundle, sound_requests] : cases) {
+    std::vector<Packet> packets;
+    const auto socket = must(world.network().connect(settings.backup.address, sim::collect_into(packets)));
+    socket->send_one({}, bundle);
+    world.run_for(std::chrono::seconds(1));
+    BOOST_TEST(packets.size() < sound_requests / 8);
+    std::size_t served = 0;
+    std::size_t refused = 0;
+    for (const Packet& packet : packets) {
+      for (const Bytes& message : split_bundle(packet.body)) {
+        const Reply reply = decode_reply(message);
+        const Result<Answer> answer = answer_of(reply);
+        served += answer && model.matches(answer->images, page_of(reply.id));
+        refused += fails_with(answer, Errc::malformed);
+      }
+    }
+    BOOST_TEST(served == sound_requests);
+    BOOST_TEST(refused == 1U);
+  }
 }
 
 BOOST_AUTO_TEST_CASE(a_full_queue_answers_busy_and_leaves_the_others_open) {
