@@ -2,6 +2,7 @@
 
 #include "common/format/checksum.hpp"
 #include "common/format/file_header.hpp"
+#include "common/telemetry/log.hpp"
 #include "common/wire/access.hpp"
 
 namespace regrow {
@@ -90,7 +91,13 @@ Result<LeaseRecord> recover_lease_file(Disk& disk, const std::string& folder, Da
   const Result<LeaseRecord> second = decode_lease_record(ByteView(bytes).substr(kCopyBytes), database);
   if (first && second && *first == *second) return *first;
   REGROW_LET(record, Result<LeaseRecord>(first ? first : second));
-  REGROW_TRY(write_lease_file(disk, folder, database, record));
+  // A crash may yet bring the other copy back, so nothing may rest on this one. But it names the stand-in
+  // log, which must not be swept away (R15).
+  if (const Status written = write_lease_file(disk, folder, database, record); !written) {
+    log::warning("cannot mend {}, so this daemon is on probation: {}", lease_path(folder, database),
+                 written.error().message);
+    record.is_on_probation = true;
+  }
   return record;
 }
 

@@ -33,7 +33,8 @@ std::optional<DatabaseId> parse_lease_name(std::string_view name);
 
 Status write_lease_file(Disk& disk, const std::string& folder, DatabaseId database,
                         const LeaseRecord& record);
-// Gives a record that is durable. It writes the file again if the two copies differ (R1).
+// Gives a record that is durable, or else on probation. It writes the file again if the two copies differ
+// (R1).
 Result<LeaseRecord> recover_lease_file(Disk& disk, const std::string& folder, DatabaseId database);
 
 }  // namespace regrow

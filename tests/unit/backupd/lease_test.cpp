@@ -336,6 +336,16 @@ BOOST_AUTO_TEST_CASE(the_file_has_the_old_or_the_new_record_after_any_crash_and_
   }
 }
 
+BOOST_AUTO_TEST_CASE(a_file_that_cannot_be_mended_means_probation_but_still_names_the_stand_in_log) {
+  LeaseRecord record{.is_on_probation = false, .length_ms = 1000, .stand_in_files = {6, 7}};
+  sim::MemoryDisk disk;
+  must(write_lease_file(disk, "/leases", kFirst.database, record));
+  flip_bit(disk, lease_path("/leases", kFirst.database), 4096 + 70);
+  disk.make_read_only();
+  record.is_on_probation = true;
+  BOOST_CHECK(must(recover_lease_file(disk, "/leases", kFirst.database)) == record);
+}
+
 BOOST_AUTO_TEST_CASE(old_data_is_trusted_once_and_a_damaged_or_missing_file_means_probation) {
   Served served;
   served.attach();
