@@ -161,6 +161,11 @@ class StorageActor {
   void on(Leave& leave) {
     if (relaunch_at_) return;
     const bool has_log_failed = leave.cause == RelaunchNote::Cause::log_failed;
+    // The node was to stop in any case. Its next start sets the log aside.
+    if (stopped_ && !has_log_failed) {
+      log::info("another node has taken over this database while this one was stopping");
+      return std::exchange(stopped_, nullptr)();
+    }
     // A node that halts can start on its log again, if the disk recovers. A standby would wait for ever.
     if (!context_.relaunch.again || stopped_ || (has_log_failed && engine_.needs_own_log())) {
       if (!has_log_failed) return context_.ports.halt(leave.error);

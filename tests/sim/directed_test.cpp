@@ -74,6 +74,21 @@ struct Scene : Cluster {
   unsigned rounds = 0;
 };
 
+// A cluster under `remote` that would survive the next failure.
+struct StandbyScene : Scene {
+  StandbyScene() : Scene(with_leases()) {
+    await_status("a standby", [](const NodeStatus& now) { return now.survives_next_failure; });
+  }
+
+  static Settings with_leases() {
+    Settings settings = without_roll_forward();
+    settings.node.durability = Durability::remote;
+    return settings;
+  }
+
+  Machine& standby = add_standby();
+};
+
 // Whether the message is a range of a backup's pages. `look` sees them.
 bool is_store(
     const Transit& packet, const std::function<void(ByteView)>& look = [](ByteView) {}) {
@@ -245,12 +260,17 @@ BOOST_AUTO_TEST_CASE(backupd_promises_nothing_from_an_old_status_of_the_archiver
   BOOST_TEST(fails_with(coverage(), Errc::unavailable));
 }
 
+BOOST_AUTO_TEST_CASE(a_node_that_is_replaced_while_it_stops_stops_without_an_error) {
+  StandbyScene scene;
+  Machine& old = scene.node();
+  old.add_trap(hanging(old, Mark::log_disk_hung, "/log"));
+  BOOST_REQUIRE(!scene.put("unanswered", 100ms));
+  BOOST_TEST(old.process().stop());
+  BOOST_TEST(scene.standby.is_serving());
+}
+
 BOOST_AUTO_TEST_CASE(a_request_keeps_its_deadline_while_a_switchover_waits_for_the_archiver) {
-  Settings settings = without_roll_forward();
-  settings.node.durability = Durability::remote;
-  Scene scene(settings);
-  scene.add_standby();
-  scene.await_status("a standby", [](const NodeStatus& now) { return now.survives_next_failure; });
+  StandbyScene scene;
   scene.archiver().process().pause(true);
   must(scene.call({.operations = {{Operation::Kind::put, "t", "k", "v"}}, .durability = Durability::local}));
   WireClient admin(scene.world(), scene.node().address(), [&] { scene.wake(); });
