@@ -150,6 +150,13 @@ void Shipper::on_reply(const Bytes& message, Instant now) {
   const auto* end = std::get_if<Lsn>(&reply.body);
   if (end == nullptr) return;
   if (*end > unshipped_from_) return halt_unless(lost_commits("the archive", *end, unshipped_from_));
+  // An archiver that has come back empty may end just where it did before. Only its start then shows the
+  // loss.
+  if (reply.standing && std::ranges::count(polls_, reply.id, &Poll::attach_id) > 0 &&
+      reply.standing->log.begin > state_.start) {
+    state_.start = reply.standing->log.begin;
+    has_news_ = true;
+  }
   if (const Status taken = on_end(reply.id, *end, now); !taken) return start_over(taken.error());
   // R15: an archiver on probation may have forgotten that this epoch has ended.
   if (attached_ && (!is_armed_ || (reply.standing && reply.standing->is_copy))) stand_in_.on_archived(*end);

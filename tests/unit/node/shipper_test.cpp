@@ -63,6 +63,15 @@ BOOST_AUTO_TEST_CASE(an_archiver_on_probation_is_no_copy) {
   BOOST_TEST((state.copied == log_end() && !state.is_standing_in));
 }
 
+BOOST_AUTO_TEST_CASE(the_answer_to_an_attach_shows_that_the_archiver_has_come_back_empty) {
+  archiver_has(log_end());
+  pass(200ms);
+  const Standing empty{.log = {log_end(), log_end()}};
+  shipper->on_reply(archiver::encode_reply(archiver_id, log_end(), empty), now);
+  pass(0ms);
+  BOOST_TEST((state.start == log_end()));
+}
+
 BOOST_AUTO_TEST_CASE(the_control_state_says_while_backupd_may_hold_the_only_second_copy) {
   pass(200ms);
   BOOST_TEST(!saved().may_stand_in);
