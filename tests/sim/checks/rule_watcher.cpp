@@ -99,7 +99,13 @@ void RuleWatcher::on_starting(Machine& machine) {
   if (&machine == &cluster_.node()) page_writes_ = checkpoints_ = data_files_made_ = 0;
 }
 
+bool RuleWatcher::has_probation_from_errors() {
+  return disks_[cluster_.archiver().name()].has_probation_from_errors ||
+         disks_[cluster_.backupd().name()].has_probation_from_errors;
+}
+
 void RuleWatcher::on_started(Machine& machine) {
+  disks_[machine.name()].has_probation_from_errors |= machine.has_met_error();
   for (const std::string& path : machine.disk().files_under("/")) {
     if (machine.role() != Role::node && path.ends_with(".draft") && !machine.has_met_error())
       journal_.violate("R6: start-up left the orphan {}", path);
@@ -299,6 +305,8 @@ void RuleWatcher::on_archive_request(const Transit& packet) {
 void RuleWatcher::on_archive_reply(const Transit& packet) {
   look_at<wire::ArchiveReply>(packet.body, [&](wire::ArchiveReply::Reader reply) {
     const bool is_for_own_node = disks_.contains(packet.to) && packet.to != cluster_.backupd().name();
+    if (is_for_own_node && reply.hasStanding() && reply.getStanding().getProbation() == 0)
+      disks_.find(packet.from)->second.has_probation_from_errors = false;
     if (is_for_own_node && reply.getStanding().getIsGranted())
       disks_.find(packet.to)->second.lease.on_grant(Role::archiver, reply.getId(), cluster_.world().now());
     const Lsn synced = is_for_own_node ? archived_ : std::max(archived_, archived_of_clones_);
@@ -313,12 +321,15 @@ void RuleWatcher::on_backup_reply(const Transit& packet) {
     const auto standing = reply.getStanding();
     if (standing.getIsGranted())
       disks_.find(packet.to)->second.lease.on_grant(Role::backupd, reply.getId(), cluster_.world().now());
+    if (reply.hasStanding() && standing.getProbation() == 0)
+      disks_.find(packet.from)->second.has_probation_from_errors = false;
     const Epoch latest = logs_[latest_reign_].epoch();
     if (reply.hasStanding() && standing.getProbation() == 0 && Epoch{standing.getEpoch()} == latest) {
       const Lsn held{Epoch{standing.getLogEpoch()} == latest ? standing.getLog().getToLsn() : 0};
-      stand_ins_[latest_reign_].on_vouched(held, archived_in(latest_reign_));
+      stand_ins_[latest_reign_].on_standing(held, standing.getIsCopy(), archived_in(latest_reign_));
     }
-    if (standing.getLogEpoch() == 0) return;
+    // A backupd that cannot sync the log that it has found still offers it, but is no copy.
+    if (standing.getLogEpoch() == 0 || !standing.getIsCopy()) return;
     const Lsn synced = copied(reign_sent_by(packet.to, Epoch{standing.getLogEpoch()}));
     if (Lsn{standing.getLog().getToLsn()} > synced) {
       journal_.violate("R15: backupd acknowledges LSN {}, but has synced only {}",

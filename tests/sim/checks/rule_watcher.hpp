@@ -38,6 +38,8 @@ class RuleWatcher final : private Observer {
   Lsn copied(std::size_t reign) const;
   // Whether the node has had to hold its answers back, at some time since then (R14).
   bool may_have_lacked_lease(const Machine& node, Instant since) const;
+  // Whether a daemon has been on probation ever since a start at which its disk gave errors.
+  bool has_probation_from_errors();
   const Append& last_append() const { return last_append_; }
 
   // These three are about the node that clients should use, in its present life.
@@ -68,6 +70,7 @@ class RuleWatcher final : private Observer {
     std::set<std::string> unsynced_names;               // Published in this life.
     std::set<std::string> foreign;
     bool has_failed_folder_sync = false;
+    bool has_probation_from_errors = false;
     bool has_recovered = false;  // Its log, in this life.
     LeaseWatcher lease;
     Lsn archived;  // The most log that this archiver has ever synced.

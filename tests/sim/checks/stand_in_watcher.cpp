@@ -47,13 +47,13 @@ void StandInWatcher::on_removed(const MemoryDisk& disk, std::string_view path, L
   }
 }
 
-void StandInWatcher::on_vouched(Lsn held, Lsn archived) {
+void StandInWatcher::on_standing(Lsn held, bool is_copy, Lsn archived) {
   if (lost_ > archived || vouched_ > std::max(held, archived)) {
     journal_.violate(
         "R15: backupd has lost log below LSN {}, and the archive reaches only {}, but it is not on probation",
         vouched_.value, archived.value);
   }
-  vouched_ = std::max(vouched_, held);
+  if (is_copy) vouched_ = std::max(vouched_, held);
 }
 
 }  // namespace regrow::sim

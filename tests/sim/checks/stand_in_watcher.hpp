@@ -22,8 +22,9 @@ class StandInWatcher {
   void on_synced(const Inode& file, Lsn archived);
   // After the removal of a stand-in file. All log that backupd has vouched for must still have a copy.
   void on_removed(const MemoryDisk& disk, std::string_view path, Lsn archived);
-  // backupd says that it is not on probation, and that its log of this reign ends at `held`.
-  void on_vouched(Lsn held, Lsn archived);
+  // backupd says that it is not on probation, and that its log of this reign ends at `held`. It vouches for
+  // that log if it also says that it is a copy.
+  void on_standing(Lsn held, bool is_copy, Lsn archived);
   // backupd's disk has had errors or damage. So backupd may give up the log that it has now, but must then be
   // on probation until the archiver has that log.
   void allow_loss() { may_be_lost_ = end_; }

@@ -216,6 +216,14 @@ NodeStatus await_promise(Stage& stage) {
                                     [](const NodeStatus& now) { return now.survives_next_failure; });
 }
 
+// Without the archiver, the promise holds only until node.log_limit. Writes then wait before they are
+// refused.
+bool waits_at_log_limit(Stage& stage) {
+  const Result<NodeStatus> now = stage.cluster.status();
+  const auto is_of_limit = [](const std::string& each) { return each.starts_with("writes are held up"); };
+  return now && now->archived < now->durable && std::ranges::any_of(now->warnings, is_of_limit);
+}
+
 void demand_commit(Stage& stage, Duration limit) {
   const Instant deadline = stage.cluster.world().now() + limit;
   for (;;) {
@@ -226,6 +234,7 @@ void demand_commit(Stage& stage, Duration limit) {
                           limit / 1ms);
     const std::optional<Reply>& reply = write.steps.back().reply;
     if (write.fate == Transaction::Fate::committed || (reply && reply->error->code == Errc::log_full)) return;
+    if (reply && waits_at_log_limit(stage)) return;
     stage.cluster.run_for(20ms);
   }
 }
@@ -271,6 +280,8 @@ void survive_failures(Stage& stage) {
     stage.lift_faults();
     if (choice == 0 || choice == 1) stage.cluster.add_standby();
   }
+  // Only now has the node heard that a daemon has come back empty.
+  await_promise(stage);
 }
 
 // The taker has fenced backupd, and its second step is held up. Meanwhile backupd may forget the fence with

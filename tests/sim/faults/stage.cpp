@@ -143,6 +143,13 @@ void Stage::await_service() {
       for (Machine* daemon : {&cluster.archiver(), &cluster.backupd()}) partition(*old, *daemon);
     }
   }
+  // R15: a daemon that cannot trust its lease file lets no standby take over, and only a node can end that.
+  if (!cluster.run_until(serves, 20s) && rules.has_probation_from_errors()) {
+    journal.note("the operator takes over, since a daemon is on probation");
+    Machine& heir = cluster.add_node();
+    heir.settings.node.takeover = heir.may_refuse = true;
+    status.allow_restores();
+  }
   const bool has_come = cluster.run_until(serves);
   journal.require(has_come, "the node does not come back; the last refusals: {}; {}; {}",
                   node().last_refusal(), cluster.archiver().last_refusal(), cluster.backupd().last_refusal());
