@@ -96,7 +96,8 @@ class StorageActor {
   void on(Tick&) {
     post_after(context_.storage, kTick, Tick{});
     ++ticks_;
-    if (ticks_ % kTicksBetweenPulses == 0 && !engine_.should_give_way()) post(outlets_->lease, Pulse{});
+    if (ticks_ % kTicksBetweenPulses == 0) owes_pulse_ = true;
+    send_pulse();
     if (relaunch_at_ && ticks_ >= *relaunch_at_) return context_.relaunch.again(note_.encode());
     if (!has_begun()) return;
     watch_log_disk();
@@ -214,6 +215,14 @@ class StorageActor {
     return outlets_ && !is_reopening_ && (has_heard_archiver_ || ticks_ > kTicksToHearArchiver);
   }
 
+  // A pulse that was held back leaves as soon as the trouble ends. Otherwise a standby that came up just then
+  // would replace a sound node.
+  void send_pulse() {
+    if (!owes_pulse_ || engine_.should_give_way()) return;
+    owes_pulse_ = false;
+    post(outlets_->lease, Pulse{});
+  }
+
   // A disk that hangs may yet answer. So the node leaves it only if a takeover can follow.
   void watch_log_disk() {
     const LeaseState& lease = engine_.lease();
@@ -244,6 +253,7 @@ class StorageActor {
   void advance() {
     if (!has_begun()) return;
     engine_.set_clock(context_.ports.now());
+    send_pulse();
     if (const auto cause = engine_.device().take_cause_to_give_up()) lose_device(*cause);
     hand_out(engine_.advance(context_.ports.utc()));
     // Going on through the mailbox, and not in a loop, lets other messages in.
@@ -331,6 +341,7 @@ class StorageActor {
   bool was_restoring_ = true;  // The last run may have ended before it removed its old files.
   bool has_old_files_ = false;
   bool will_continue_ = false;
+  bool owes_pulse_ = false;
   std::uint64_t ticks_ = 0;
   std::size_t log_reads_ = 0;
   std::function<void()> stopped_;

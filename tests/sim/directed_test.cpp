@@ -269,6 +269,21 @@ BOOST_AUTO_TEST_CASE(a_node_that_is_replaced_while_it_stops_stops_without_an_err
   BOOST_TEST(scene.standby.is_serving());
 }
 
+BOOST_AUTO_TEST_CASE(a_node_whose_disk_works_again_does_not_give_way_to_a_new_standby) {
+  // The hang ends at each place between two pulses.
+  for (Duration hang = 6s; hang < 6250ms; hang += 60ms) {
+    Scene scene(StandbyScene::with_leases());
+    Machine& node = scene.node();
+    node.add_trap(hanging(node, Mark::log_disk_hung, "/log"));
+    BOOST_REQUIRE(!scene.put("unanswered", 100ms));
+    scene.run_for(hang);
+    node.lift_faults();
+    scene.add_standby();
+    scene.run_for(1s);
+    BOOST_TEST(&scene.node() == &node);
+  }
+}
+
 BOOST_AUTO_TEST_CASE(a_request_keeps_its_deadline_while_a_switchover_waits_for_the_archiver) {
   StandbyScene scene;
   scene.archiver().process().pause(true);
