@@ -77,8 +77,13 @@ class Starter : public Actor<StarterRef> {
   void on(FormerLogSought& sought) {
     if (is_over_ || !is_standby()) return;
     const Takeover& takeover = std::get<Takeover>(*inquiry_);
-    if (!sought.log || takeover.is_under_way()) return seek_former_log();
-    if (sought.log->epoch < takeover.watched().epoch) return;
+    // R11: an earlier failure may have left a dead log behind. So the log must be the one that the last run
+    // gave up, or else a daemon must know which epoch is the latest.
+    const bool has_given_up = note_ && note_->cause == RelaunchNote::Cause::log_failed;
+    const bool may_be_last = sought.log && (has_given_up ? sought.log->folder == note_->log_folder
+                                                         : takeover.latest_epoch() != Epoch{});
+    if (!may_be_last || takeover.is_under_way()) return seek_former_log();
+    if (sought.log->epoch < takeover.latest_epoch()) return;
     log::warning("no node has taken over, and {} works again, so the node goes back to its log there",
                  sought.log->folder);
     is_over_ = true;

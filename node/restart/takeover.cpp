@@ -251,9 +251,7 @@ Status Takeover::on_standing(Watched& daemon, const std::optional<Standing>& sta
 }
 
 void Takeover::begin_attempt() {
-  attempt_ = {.epoch = std::max(archiver_.standing.epoch, backupd_.standing.epoch) + 1,
-              .number = backupd_.standing.attempt + 1,
-              .risk = find_risk()};
+  attempt_ = {.epoch = latest_epoch() + 1, .number = backupd_.standing.attempt + 1, .risk = find_risk()};
   go_to(Step::find_archive);
 }
 

@@ -32,6 +32,8 @@ class Takeover final : public Inquiry {
   const ControlState& state() const { return state_.value(); }
   // The database, as far as it is known, with the epoch that serves it.
   Identity watched() const { return {database_, archiver_.standing.epoch}; }
+  // As either daemon has told it, or 0 if neither has.
+  Epoch latest_epoch() const { return std::max(archiver_.standing.epoch, backupd_.standing.epoch); }
   // Whether it has begun an attempt, and is not merely watching the daemons.
   bool is_under_way() const { return step_ > Step::watch; }
   // Why acknowledged commits may be missing from the new epoch. Empty if none can be.

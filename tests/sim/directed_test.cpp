@@ -284,6 +284,28 @@ BOOST_AUTO_TEST_CASE(a_node_whose_disk_works_again_does_not_give_way_to_a_new_st
   }
 }
 
+BOOST_AUTO_TEST_CASE(a_node_goes_back_to_its_last_log_and_not_to_that_of_an_earlier_failure) {
+  for (const bool is_backupd_lost : {true, false}) {
+    Scene scene(StandbyScene::with_leases());
+    Machine& node = scene.node();
+    const auto fail_log_disk = [&] {
+      node.add_trap(failing(Mark::log_disk_dead, node.log_folder(), Errc::io));
+      BOOST_REQUIRE(!scene.put("unwritten", 100ms));
+      scene.run_for(5s);
+      node.lift_faults();
+    };
+    fail_log_disk();
+    must(scene.put("v"));
+    scene.await_calm();
+    Machine& daemon = is_backupd_lost ? scene.backupd() : scene.archiver();
+    daemon.crash(Machine::Death::kill);
+    daemon.disk().destroy("/");
+    fail_log_disk();
+    BOOST_TEST(must(scene.get()) == "v");
+    BOOST_TEST((node.epoch() == Epoch{2}));
+  }
+}
+
 BOOST_AUTO_TEST_CASE(a_request_keeps_its_deadline_while_a_switchover_waits_for_the_archiver) {
   StandbyScene scene;
   scene.archiver().process().pause(true);
