@@ -66,6 +66,13 @@ struct Scene : Cluster {
     throw std::runtime_error("the log does not fill");
   }
 
+  // The first call on the disk still takes effect, so only the second write is sure to wait.
+  void hang_log_disk() {
+    node().add_trap(hanging(node(), Mark::log_disk_hung, "/log"));
+    static_cast<void>(put("first", 100ms));
+    BOOST_REQUIRE(!put("second", 100ms));
+  }
+
   static void take_down(Machine& machine) {
     machine.crash(Machine::Death::kill);
     machine.hold_down();
@@ -263,8 +270,9 @@ BOOST_AUTO_TEST_CASE(backupd_promises_nothing_from_an_old_status_of_the_archiver
 BOOST_AUTO_TEST_CASE(a_node_that_is_replaced_while_it_stops_stops_without_an_error) {
   StandbyScene scene;
   Machine& old = scene.node();
-  old.add_trap(hanging(old, Mark::log_disk_hung, "/log"));
-  BOOST_REQUIRE(!scene.put("unanswered", 100ms));
+  // With both daemons in reach, the node would halt over its disk before any takeover.
+  scene.world().partition(old.process(), scene.backupd().process());
+  scene.hang_log_disk();
   BOOST_TEST(old.process().stop());
   BOOST_TEST(scene.standby.is_serving());
 }
@@ -274,8 +282,7 @@ BOOST_AUTO_TEST_CASE(a_node_whose_disk_works_again_does_not_give_way_to_a_new_st
   for (Duration hang = 6s; hang < 6250ms; hang += 60ms) {
     Scene scene(StandbyScene::with_leases());
     Machine& node = scene.node();
-    node.add_trap(hanging(node, Mark::log_disk_hung, "/log"));
-    BOOST_REQUIRE(!scene.put("unanswered", 100ms));
+    scene.hang_log_disk();
     scene.run_for(hang);
     node.lift_faults();
     scene.add_standby();

@@ -64,7 +64,7 @@ BOOST_AUTO_TEST_CASE(an_archiver_on_probation_is_no_copy) {
 }
 
 BOOST_AUTO_TEST_CASE(the_answer_to_an_attach_shows_that_the_archiver_has_come_back_empty) {
-  archiver_has(log_end());
+  archiver_has(log_end(), false);
   pass(200ms);
   const Standing empty{.log = {log_end(), log_end()}};
   shipper->on_reply(archiver::encode_reply(archiver_id, log_end(), empty), now);
