@@ -15,14 +15,26 @@ constexpr std::size_t kWorkers = 18;
 
 // A sync may have much to write, and no transaction waits for it.
 constexpr std::chrono::seconds kSyncAnswerLimit{60};
+// Each of restore's writers syncs after this much. Otherwise a cache could gather seconds of restore's
+// writes, and the next checkpoint would wait for them all. So would the log, if it is on the same disk.
+constexpr std::uint64_t kMostUnsyncedBytes = 32 * kMiB;
 
 struct DeviceWorker {
   StorageRef storage;
   std::shared_ptr<const DataFile> file;
   std::size_t number;
+  std::uint64_t unsynced_bytes = 0;  // Of restore's writes.
 
   void on(ReadPages& read) { answer(file->read(std::move(read))); }
-  void on(WritePages& write) { answer(file->write(std::move(write))); }
+  void on(WritePages& write) {
+    if (write.restoring) unsynced_bytes += write.restoring->size() * kPageBytes;
+    Result<PagesWritten> written = file->write(std::move(write));
+    if (written && !written->disk_full && unsynced_bytes >= kMostUnsyncedBytes) {
+      unsynced_bytes = 0;
+      if (const Status synced = file->sync(); !synced) written = Failure(synced.error());
+    }
+    answer(std::move(written));
+  }
   void on(SyncDevice&) {
     answer(file->sync().map([] { return DeviceSynced{}; }));
   }
@@ -82,7 +94,8 @@ bool DeviceWorkers::accept(const DeviceAnswer& answer) {
 
 Status DeviceWorkers::on_tick() {
   for (Worker& worker : workers_) {
-    const std::chrono::seconds limit = &worker == &workers_[kSyncer] ? kSyncAnswerLimit : kDeviceAnswerLimit;
+    const bool may_sync = &worker >= &workers_[kRestoreWriter] && &worker <= &workers_[kSyncer];
+    const std::chrono::seconds limit = may_sync ? kSyncAnswerLimit : kDeviceAnswerLimit;
     if (worker.unanswered > 0 && ++worker.silent_ticks > ticks_in(limit)) {
       return fail(Errc::io, "{} has not answered for {} s", description_.path, limit.count());
     }

@@ -80,11 +80,12 @@ struct LogWriterActor {
 
   void on(LogBatch& batch) {
     if (has_failed) return;
+    const Instant began = context.ports.now();
     const Status written = writer.append(*batch.records);
     if (!written && written.error().code != Errc::no_space) return give_up(written.error());
-    post(context.storage,
-         LogWritten{writer.end(), found_bytes + writer.disk_bytes(),
-                    written ? std::nullopt : std::optional(written.error()), writer.take_shortage()});
+    post(context.storage, LogWritten{writer.end(), found_bytes + writer.disk_bytes(),
+                                     written ? std::nullopt : std::optional(written.error()),
+                                     writer.take_shortage(), context.ports.now() - began});
     if (!written) {
       stalled = std::move(batch);
       return post_after(self, kFullDiskRetry, Continue{});

@@ -58,6 +58,7 @@ struct LogWritten {
   std::uint64_t disk_bytes = 0;
   std::optional<Error> stalled;   // The log disk is full. The writer keeps trying.
   std::optional<Error> shortage;  // The log disk is full, and the batch used up a file that was made ready.
+  std::optional<std::chrono::microseconds> took;  // To write and sync the batch.
 };
 
 // The shipper. The archive holds the log in [start, durable).

@@ -7,13 +7,12 @@ namespace {
 
 // Page-at-a-time restore, the paper's single-page repair, is chosen by segments of one page. Such segments
 // are never joined. They are scattered reads, of which a disk does many at once.
-constexpr RestoreScheduler::Limits kPageAtATime{
-    .in_flight = 32, .in_flight_while_awaited = 10, .joined_pages = 1};
+constexpr RestoreScheduler::Limits kPageAtATime{.in_flight = 32, .joined_pages = 1};
 
 // Single-pass restore: the background pass runs at full speed, and nothing is rebuilt on demand.
 struct SinglePassDriver final : RestoreDriver {
   using RestoreDriver::RestoreDriver;
-  void advance() override { parts_.restore.schedule(false); }
+  void advance() override { parts_.restore.schedule(parts_.restore.scheduler().limits().in_flight); }
 };
 
 // ARIES restore: makes attempts until one has filled the device. While there is an attempt it has the pool's

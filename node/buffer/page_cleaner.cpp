@@ -49,8 +49,11 @@ void PageCleaner::free_frames() {
     ++fruitless_;
     if (!frame.used || std::exchange(frame.referenced, false) || frame.writing || pool_.is_reserved(frame))
       continue;
-    // Writing a missing page costs far less than rebuilding it later.
-    if (restore_.can_write() && restore_.map().is_missing(frame.page)) pool_.mark_dirty(frame, log_.end());
+    // Writing a missing page costs far less than missing it again. But the background pass may be about to
+    // write it.
+    const SegmentMap& map = restore_.map();
+    if (restore_.can_write() && map.first_waiting({frame.page, frame.page + 1}))
+      pool_.mark_dirty(frame, log_.end());
     if (!frame.is_dirty()) {
       pool_.evict(frame);
       fruitless_ = 0;

@@ -232,6 +232,20 @@ void PageLoader::on_rebuilt(Rebuilt& rebuilt) {
   arrive(wanted.page, *load, *rebuilt.buffer, 0, repairs ? std::optional(log_.end()) : std::nullopt);
 }
 
+void PageLoader::offer(PageId page, Page contents, bool is_hot) {
+  REGROW_ASSERT(restore_.map().is_missing(page) && pool_.find(page) == nullptr);
+  if (contents.lsn() != index_[page]) return;  // R3: never a stale page.
+  if (Load* load = find_load({page, index_[page]}, Stage::rebuilding)) {
+    // A copy, because the range's buffer goes on to a writer.
+    const PageBuffer copy(1);
+    contents.view().copy(copy[0].data(), kPageBytes);
+    ++restored_on_demand_;
+    arrive(page, *load, copy, 0, std::nullopt);
+  } else if (is_hot && pool_.free_count() > 2 * most_loads_ && !loads_.contains(page)) {
+    contents.view().copy(pool_.page_in(pool_.take(page)).data(), kPageBytes);
+  }
+}
+
 void PageLoader::on_device_lost() {
   stale_.clear();
   lost_.clear();

@@ -70,6 +70,9 @@ class PageLoader {
   void on(PagesRead& read);
   void on(RolledForward& rolled);
   void on_rebuilt(Rebuilt& rebuilt);
+  // The background pass has rebuilt this missing page, which is not in the pool. A load that waits for the
+  // page takes it. Otherwise a hot page goes into the pool, if that pushes no other page out.
+  void offer(PageId page, Page contents, bool is_hot);
   void on_device_lost();
   std::optional<Error> take_device_failure() { return std::exchange(device_failure_, std::nullopt); }
   // Moves pages that have arrived into free frames, and starts loads that had to queue. No fiber is running.
@@ -80,6 +83,7 @@ class PageLoader {
     return (!arrived_.empty() && has_frame(frames_kept_free())) ||
            (!withheld_.empty() && restore_.map().is_complete());
   }
+  const PageHeat& heat() const { return heat_; }
   bool is_rebuilding() const { return rebuilding_ > 0; }
   // For how long pages have been awaited from the replay workers, and none has come.
   std::uint64_t rebuild_silent_ticks() const { return rebuild_silent_ticks_; }

@@ -25,9 +25,7 @@ class RestoreDriver {
   explicit RestoreDriver(const Parts& parts) : parts_(parts) {}
   virtual ~RestoreDriver() = default;
 
-  virtual void begin(const std::vector<PageRange>& missing) {
-    parts_.restore.begin(missing, parts_.log.durable());
-  }
+  virtual void begin(const std::vector<PageRange>& missing);
   virtual void advance();
   // Due once a second. Tries again what a full disk or an error held up.
   virtual void retry();
@@ -43,7 +41,13 @@ class RestoreDriver {
   Parts parts_;
 
  private:
-  std::optional<std::uint64_t> last_demand_tick_;  // When a transaction last waited for a rebuild.
+  // How many of these pages are missing, and not in the pool either.
+  std::uint32_t count_absent(PageRange pages) const;
+  // Tells the scheduler which ranges are likely to be missed. Each call does a bounded part of the file.
+  void rank_by_heat();
+
+  std::uint32_t ranked_ranges_ = 0;
+  std::uint64_t heat_seeds_ = 0;
 };
 
 }  // namespace regrow::node

@@ -6,6 +6,8 @@ namespace regrow::node {
 namespace {
 
 constexpr std::uint64_t kMostTicksBetween = ticks_in(std::chrono::seconds(2));
+// A crash loses a restore's progress since the last checkpoint. With the time to save one, that is a second.
+constexpr std::uint64_t kMostTicksBetweenInRestore = ticks_in(std::chrono::milliseconds(750));
 
 }  // namespace
 
@@ -95,7 +97,9 @@ void Checkpointer::on(const CheckpointSaved& saved) {
 void Checkpointer::on_tick(bool log_is_tight) {
   const bool is_current = last_was_clean_ && last_lsn_ == parts_.log.end() &&
                           !parts_.restore.is_restoring() && parts_.pool.dirty_count() == 0;
-  const bool is_due = parts_.clock.ticks - last_tick_ >= kMostTicksBetween || (log_is_tight && !has_failed_);
+  const bool makes_progress = parts_.restore.is_restoring() && parts_.restore.can_write() && !has_failed_;
+  const std::uint64_t interval = makes_progress ? kMostTicksBetweenInRestore : kMostTicksBetween;
+  const bool is_due = parts_.clock.ticks - last_tick_ >= interval || (log_is_tight && !has_failed_);
   if (stage_ == Stage::idle && is_due && (requested_ || !is_current)) take();
 }
 

@@ -7,7 +7,7 @@
 namespace regrow::node {
 namespace {
 
-constexpr float kHeatKept = 15.0F / 16;
+constexpr float kHeatKept = 1 - 1 / PageHeat::kPeriodsKept;
 // Heat below this becomes 0, well before arithmetic on it turns slow.
 constexpr float kLeastHeat = 1e-20F;
 

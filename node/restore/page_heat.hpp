@@ -16,6 +16,8 @@ class PageHeat {
  public:
   // A frame keeps the period in which its page was last counted. No period is 0, so a new frame counts.
   using Period = std::uint8_t;
+  // Under a steady load, a range's heat is this many times the pages that are used in one period.
+  static constexpr float kPeriodsKept = 16;
 
   void touch(PageId page, Period& counted_in) {
     if (counted_in == period_) return;

@@ -35,13 +35,15 @@ Lsn RestoreManager::rebuild_page(PageId page) {
   const Lsn target = index_[page] == RecoveryIndex::kUnknown ? target_ : index_[page] + 1;
   work_.rebuilds.push_back({{page, page + 1}, target, backup_min_lsn_, true});
   if (map_.is_missing(page)) scheduler_.demand(page);
+  pace_.note_miss();
   return target;
 }
 
-void RestoreManager::schedule(bool someone_waits, const std::function<bool(PageRange)>& write_from_pool) {
-  if (!can_write()) return;
-  while (const auto pages = scheduler_.next(someone_waits)) {
-    if (write_from_pool && write_from_pool(*pages)) {
+void RestoreManager::schedule(std::size_t in_flight, const Copier& copier) {
+  while (can_write() && !map_.is_complete() && map_.in_flight().size() < in_flight) {
+    const std::optional<PageRange> pages = scheduler_.next(copier.has_all);
+    if (!pages) return;
+    if (copier.try_write && copier.try_write(*pages)) {
       map_.find_in_flight(*pages)->writing = true;
     } else {
       work_.rebuilds.push_back({*pages, target_, backup_min_lsn_, false});
@@ -71,7 +73,7 @@ void RestoreManager::set_restored(PageRange pages) {
   if (map_.is_complete()) problem_.reset();
 }
 
-void RestoreManager::on_rebuilt(Rebuilt& rebuilt, const std::function<bool(PageId)>& is_writing) {
+void RestoreManager::on_rebuilt(Rebuilt& rebuilt, const std::function<bool(PageId, Page)>& wants_write) {
   const PageRange pages = rebuilt.request.pages;
   SegmentMap::InFlight* range = map_.find_in_flight(pages);
   if (range == nullptr || range->writing || rebuilt.request.target != target_) return;
@@ -90,7 +92,7 @@ void RestoreManager::on_rebuilt(Rebuilt& rebuilt, const std::function<bool(PageI
   for (PageId page = pages.begin; page < pages.end; ++page) {
     if (index_[page] == RecoveryIndex::kUnknown) index_.set(page, write.buffer[page - pages.begin].lsn());
     // R8: the device has a newer version of any other page, or is about to get one.
-    if (!map_.is_missing(page) || is_writing(page)) continue;
+    if (!map_.is_missing(page) || !wants_write(page, write.buffer[page - pages.begin])) continue;
     write.add(page, page - pages.begin);
   }
   range->writing = true;

@@ -60,16 +60,21 @@ class RestoreManager {
   void set_disk_full(bool is_full) { disk_full_ = paused_ = is_full; }
   void set_problem(const Error& problem);
 
-  // Rebuilds one page for the pool, ahead of all ranges. If the page is missing, its segment is restored
-  // next. Gives the rebuild's target.
+  // Rebuilds one page for the pool, ahead of all ranges. If the page is missing, its segment gets hotter.
+  // Gives the rebuild's target.
   Lsn rebuild_page(PageId page);
-  // `is_writing` tells whether the cleaner is writing a page.
-  void on_rebuilt(Rebuilt& rebuilt, const std::function<bool(PageId)>& is_writing);
+  // `wants_write` is shown each missing page of a range that has been rebuilt. It gives false if the cleaner
+  // is writing that page.
+  void on_rebuilt(Rebuilt& rebuilt, const std::function<bool(PageId, Page)>& wants_write);
   void on_written(const PagesWritten& written);
 
-  // Starts as many ranges as may be in flight. `write_from_pool` may take a range, which then needs no
-  // rebuild.
-  void schedule(bool someone_waits, const std::function<bool(PageRange)>& write_from_pool = nullptr);
+  // Lets ranges be copied from the pool, so that they need no rebuild.
+  struct Copier {
+    RestoreScheduler::IsCopied has_all;
+    std::function<bool(PageRange)> try_write;
+  };
+  // Starts ranges until this many are in flight.
+  void schedule(std::size_t in_flight, const Copier& copier = {});
   // Tries again what a full disk or an error held up.
   void retry();
 

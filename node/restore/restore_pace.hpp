@@ -1,40 +1,67 @@
 #pragma once
 
-#include <optional>
-
 #include "common/io/ports.hpp"
 
 namespace regrow::node {
 
-// Decides how much of the machine the background pass may take. The pass's work is spread over three
-// processes and their disks, where no thread priority reaches. So on a busy node the pass rests between
-// ranges instead. A rest is a multiple of the time that the range took, so the pass always keeps a share,
-// whatever the hardware. As misses grow rarer the rests shrink, and the pass takes over the share that the
-// misses had. The RestoreManager owns the pace.
+// Decides how much of the machine the background pass may take. The RestoreManager owns the pace.
+//
+// A segment costs the same whenever it is restored, and each miss until then costs extra. So clients lose the
+// least work in all if the pass runs at full speed, and the only reason to hold it back is how low throughput
+// may fall meanwhile. The pass therefore runs as fast as it can while throughput stays on a floor:
+//
+//   while misses are common   most of the usual throughput, or else what the misses alone have left of it
+//   once they are rare        nearly all of it, and the log's syncs must not slow down either
+//
+// The pass's work is spread over three processes and their disks, where no thread priority reaches. So the
+// pace sets the pass's *share*: how many ranges are in flight on average, as a part of the most that may be.
+// At a small share the pass rests between ranges, for a multiple of the time that they took. The share never
+// falls to nothing, so a restore always ends.
 class RestorePace {
  public:
-  void begin_restore() { worst_miss_share_ = 0; }
+  void begin_restore();
   void note_batch() { ++batches_; }
-  // `misses` counts all the misses that restore has ever served.
-  void on_tick(std::uint64_t misses);
+  void note_miss() { ++misses_; }
+  void note_log_sync(Duration took);
+  // `someone_waits` tells whether a transaction is waiting for a rebuild.
+  void on_tick(bool is_restoring, bool someone_waits);
 
   bool is_busy() const;
-  // Whether ranges may begin now. `is_under_way` tells whether any range has yet to end.
-  bool try_begin(Instant now, bool is_under_way);
+  // How many ranges may be in flight now, if `most` are at full speed.
+  std::size_t allowed_in_flight(Instant now, std::size_t most);
+  // This many ranges are in flight until the next call of allowed_in_flight.
+  void note_in_flight(std::size_t ranges) { in_flight_ = ranges; }
 
  private:
-  Duration rest_after(Duration work) const;
+  // What has been seen since the last whole second.
+  struct Second {
+    std::uint64_t ticks = 0;
+    std::uint64_t batches = 0;
+    double shares = 0;
+  };
 
-  std::uint64_t ticks_ = 0;
-  std::uint64_t batches_ = 0;         // In this tick.
-  std::uint64_t misses_before_ = 0;   // All before this tick.
-  std::uint64_t second_batches_ = 0;  // In this second.
-  std::uint64_t second_misses_ = 0;
+  bool are_misses_common() const;
+  bool has_floor() const;
+  void adjust_share(bool is_log_slow);
+  void end_second();
+
+  // In this tick.
+  std::uint64_t batches_ = 0;
+  std::uint64_t misses_ = 0;
+  std::int64_t syncs_ = 0;
+  Duration sync_time_{};
+
+  Second second_;
   std::uint64_t recent_load_ = 0;  // Batches and misses, halved at each tick.
-  double miss_share_ = 0;          // Misses for each batch, in the last second.
-  double worst_miss_share_ = 0;
-  std::optional<Instant> began_;
-  Instant rest_until_;
+  double waiting_ = 0;             // The part of the recent ticks at which someone waited.
+  double usual_ = 0;               // Batches in a tick, without a restore.
+  double left_by_misses_ = 0;      // The same, in the worst second that the pass was not to blame for.
+  Duration usual_sync_{};
+
+  double share_ = 1;
+  std::size_t in_flight_ = 0;
+  Instant counted_to_;
+  double overdrawn_ = 0;  // By how long ranges have been in flight beyond the share, in microseconds.
 };
 
 }  // namespace regrow::node

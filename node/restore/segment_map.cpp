@@ -2,6 +2,9 @@
 
 #include <algorithm>
 
+#include "common/base/error.hpp"
+#include "common/base/limits.hpp"
+
 namespace regrow::node {
 
 void SegmentMap::reset(std::uint32_t page_count, const std::vector<PageRange>& missing) {
@@ -29,10 +32,18 @@ void SegmentMap::set_restored(PageRange pages) {
 std::vector<PageRange> SegmentMap::missing_ranges(PageRange within) const {
   std::vector<PageRange> ranges;
   if (is_complete()) return ranges;
-  for (PageId page = within.begin; page < within.end; ++page) {
-    if (!is_missing(page)) continue;
-    if (ranges.empty() || ranges.back().end != page) ranges.push_back({page, page});
-    ++ranges.back().end;
+  const auto add = [&](PageRange pages) {
+    if (ranges.empty() || ranges.back().end != pages.begin) ranges.push_back(pages);
+    ranges.back().end = pages.end;
+  };
+  // Each checkpoint asks for the whole file, so only partly restored segments are looked at page by page.
+  for (PageId page = within.begin; page < std::min(within.end, all_pages().end);) {
+    const PageRange segment = pages_of(segment_of(page));
+    const std::uint32_t missing = segments_[segment_of(page).value].missing;
+    const bool is_alike = missing == 0 || missing == segment.size();
+    const PageId end = is_alike ? std::min(segment.end, within.end) : page + 1;
+    if (is_missing(page)) add({page, end});
+    page = end;
   }
   return ranges;
 }
@@ -65,19 +76,19 @@ SegmentMap::InFlight* SegmentMap::find_in_flight(PageRange pages) {
   return found == in_flight_.end() ? nullptr : &*found;
 }
 
-std::optional<PageRange> SegmentMap::begin_range(PageRange within, std::uint32_t most) {
-  const auto is_restored = [&](PageId page) { return segments_[segment_of(page).value].missing == 0; };
-  PageId first = within.begin;
-  while (first < within.end && (!is_missing(first) || is_in_flight({first, first + 1}))) {
-    first = is_restored(first) ? pages_of(segment_of(first)).end : first + 1;
+std::optional<PageId> SegmentMap::first_waiting(PageRange within) const {
+  for (PageId page = within.begin; page < std::min(within.end, all_pages().end);) {
+    if (is_missing(page) && !is_in_flight({page, page + 1})) return page;
+    page = segments_[segment_of(page).value].missing == 0 ? pages_of(segment_of(page)).end : page + 1;
   }
-  if (first >= within.end) return std::nullopt;
+  return std::nullopt;
+}
 
-  // The size is counted from the segment's start, so that ranges end where segments do.
-  const PageId base = most >= segment_pages_ ? pages_of(segment_of(first)).begin : first;
+PageRange SegmentMap::begin_range(PageRange within) {
+  const PageId first = first_waiting(within).value();
   PageId end = first + 1;
-  for (PageId page = end; page < within.end && page - base < most; ++page) {
-    if (is_restored(page) || is_in_flight({page, page + 1})) break;
+  for (PageId page = end; page < within.end && page - first < kMaxFetchPages; ++page) {
+    if (is_in_flight({page, page + 1})) break;
     if (is_missing(page)) end = page + 1;
   }
   REGROW_ASSERT(!is_in_flight({first, end}));

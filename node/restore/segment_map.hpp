@@ -1,7 +1,6 @@
 #pragma once
 
 #include <optional>
-#include <utility>
 #include <vector>
 
 #include "common/base/bytes.hpp"
@@ -35,8 +34,8 @@ class SegmentMap {
   PageRange pages_of(SegmentId segment) const;
   SegmentState state(SegmentId segment) const;
 
-  // Whether this is the first time that a transaction has asked for the segment.
-  bool note_demand(SegmentId segment) { return !std::exchange(segments_[segment.value].demanded, true); }
+  // A transaction has asked for the segment.
+  void note_demand(SegmentId segment) { segments_[segment.value].demanded = true; }
 
   // A range that the background pass is rebuilding or writing. No page is in two such ranges at once.
   struct InFlight {
@@ -45,9 +44,10 @@ class SegmentMap {
   };
   const std::vector<InFlight>& in_flight() const { return in_flight_; }
   InFlight* find_in_flight(PageRange pages);
-  // Marks up to `most` adjacent pages as in flight, from the first page in `within` that is missing and not
-  // in flight. The range stops ahead of a restored segment.
-  std::optional<PageRange> begin_range(PageRange within, std::uint32_t most);
+  // The first page in `within` that is missing and not in flight.
+  std::optional<PageId> first_waiting(PageRange within) const;
+  // Marks pages as in flight, from that first page on, which must exist. One fetch can bring them all.
+  PageRange begin_range(PageRange within);
   void end_range(PageRange pages);
   // Whether restore is writing the page. That may be an older version, so no other write may race with it
   // (R8).

@@ -133,6 +133,7 @@ void Engine::on(const Departure& departure) {
 void Engine::on(const LogWritten& written) {
   log_space_.on(written);
   log_.on_written(written.durable);
+  if (written.took) restore_.pace().note_log_sync(*written.took);
   cleaner_.set_log_stalled(written.stalled.has_value());
   commits_.on(written);
 }
@@ -162,7 +163,7 @@ void Engine::on_tick() {
   log_space_.on_tick(clock_.ticks);
   loader_.on_tick();
   cleaner_.search_again();
-  restore_.pace().on_tick(loader_.restored_on_demand());
+  restore_.pace().on_tick(restore_.is_restoring(), loader_.is_rebuilding());
   sessions_.on_tick();
   connections_.forget_silent();
   settler_.on_tick();

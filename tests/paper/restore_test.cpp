@@ -208,17 +208,36 @@ BOOST_AUTO_TEST_CASE(a_request_goes_ahead_of_the_background_pass_which_then_star
   BOOST_CHECK(cluster.state_of(page) == SegmentState::restored_on_demand);
 }
 
-BOOST_AUTO_TEST_CASE(a_requested_segment_that_cannot_be_restored_holds_up_no_other) {
-  SegmentMap map(4);
-  map.reset(12, {{PageId{0}, PageId{12}}});
-  RestoreScheduler scheduler(map);
-  scheduler.demand(PageId{5});
-  scheduler.demand(PageId{9});
-  const PageRange failed = scheduler.next(true).value();
-  BOOST_TEST(failed.begin.value == 4U);
-  map.end_range(failed);
-  scheduler.give_up(failed);
-  BOOST_TEST(scheduler.next(true).value().begin.value == 8U);
+BOOST_AUTO_TEST_CASE(a_waiting_request_takes_its_page_from_a_segment_that_arrives_first) {
+  Cluster cluster;
+  cluster.held = {Lane::segment_rebuilds, Lane::page_rebuilds};
+  cluster.destroy_data_file();
+  const Rig::RequestId request = cluster.start_reading(kFarRow);
+  BOOST_TEST(cluster.waits(request));
+  cluster.held = {Lane::page_rebuilds};
+  BOOST_TEST(!cluster.waits(request));
+  BOOST_CHECK(cluster.succeed(request).outcomes.at(0).value == cluster.committed.at(key_of(kFarRow)));
+  BOOST_TEST(cluster.pages_read.empty());
+}
+
+BOOST_AUTO_TEST_CASE(a_requested_segment_goes_into_the_pool_but_never_with_a_stale_page) {
+  Cluster cluster;
+  miss_far_row(cluster);
+  cluster.update(kFarRow, kFarRow + 1);
+  cluster.finish_restore();
+  for (const std::size_t row : {kFarRow - 4, kFarRow, kFarRow + 4}) cluster.read(row);
+  BOOST_TEST((cluster.pages_read.empty() && cluster.page_rebuilds.size() == 1));
+  cluster.read(400);
+  BOOST_TEST(cluster.pages_read.size() == 1U, "a cold segment stays out of the pool");
+}
+
+BOOST_AUTO_TEST_CASE(segments_that_were_hot_before_the_loss_go_first_without_a_miss) {
+  Cluster cluster({.rows = 2400, .segment_pages = 128});
+  for (std::size_t row = 1600; row < 2000; row += 4) cluster.read(row);
+  const PageId hot = cluster.pages_read.at(cluster.pages_read.size() - 50);
+  cluster.destroy_data_file();
+  BOOST_TEST(cluster.page_rebuilds.empty());
+  BOOST_CHECK(cluster.segment_rebuilds.at(0) == cluster.segment_of(hot));
 }
 
 BOOST_AUTO_TEST_CASE(log_that_is_still_in_the_sort_workspace_is_used) {
@@ -309,6 +328,35 @@ BOOST_AUTO_TEST_CASE(restart_and_restore_run_together_when_one_fault_causes_both
   BOOST_TEST(engine().is_restoring());
   finish_restore();
   BOOST_TEST(check().empty());
+}
+
+BOOST_AUTO_TEST_CASE(a_crash_loses_at_most_a_second_of_the_progress) {
+  Cluster cluster({.rows = 2400, .segment_pages = 1});
+  cluster.held = {Lane::segment_rebuilds};
+  cluster.destroy_data_file();
+  const auto done = [&] {
+    return std::ranges::count(cluster.status().segments, char(SegmentState::restored));
+  };
+  for (const std::uint64_t ticks : {25, 29, 38}) {
+    std::vector<std::ptrdiff_t> done_at_tick;
+    // Every fifth tick, the pass gets one step further.
+    for (std::uint64_t tick = 0; tick < ticks; ++tick) {
+      cluster.held = {Lane::restore_writes};
+      if (tick % 5 == 0) cluster.drain();
+      cluster.held = {Lane::segment_rebuilds};
+      cluster.tick();
+      done_at_tick.push_back(done());
+    }
+    const std::ptrdiff_t second_ago = done_at_tick[ticks - 1 - kTicksPerSecond];
+    BOOST_REQUIRE(0 < second_ago && second_ago < done_at_tick.back());
+    // R8: a loss of power also shows whether progress was saved ahead of the sync.
+    cluster.lose_power();
+    cluster.start();
+    BOOST_TEST(done() >= second_ago);
+  }
+  cluster.finish_restore();
+  BOOST_CHECK(cluster.contents() == cluster.committed);
+  BOOST_TEST(cluster.status().pages_repaired == 0U);
 }
 
 BOOST_AUTO_TEST_CASE(after_a_crash_during_restore_each_replays_its_own_range_of_the_history) {
