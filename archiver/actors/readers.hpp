@@ -3,6 +3,7 @@
 #include "archiver/actors/messages.hpp"
 #include "archiver/baselines/backlog_loader.hpp"
 #include "archiver/bucket/piece_verification.hpp"
+#include "archiver/bucket/run_prefetch.hpp"
 #include "archiver/history/raw_log.hpp"
 #include "archiver/verify/scrubber.hpp"
 
@@ -83,6 +84,8 @@ class LookupWorker : public Reader<LookupRef> {
     const Lookup& lookup = std::get<Lookup>(call.request.body);
     if (defer(call, *lineage)) return std::nullopt;
     Result<PendingSlice> pending = reader_.begin(*lineage, lookup);
+    // After `begin`, whose small reads of indexes would otherwise each fetch a large piece.
+    prefetch_.on_lookup(*lineage->front().archive, lookup.lsns.begin);
     if (pending) return std::move(*pending);
     answer<Slice>(call, Failure(pending.error()), reader_.damaged_run());
     return std::nullopt;
@@ -106,6 +109,7 @@ class LookupWorker : public Reader<LookupRef> {
   }
 
   ArchiveReader reader_{*folder_.store};
+  RunPrefetch prefetch_{folder_.bucket.get(), *folder_.store};
   BatchGatherer<Call> gatherer_;
 };
 

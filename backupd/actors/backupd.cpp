@@ -1,6 +1,7 @@
 #include "backupd/actors/backupd.hpp"
 
 #include "backupd/actors/gateway.hpp"
+#include "backupd/actors/heat_keeper.hpp"
 #include "backupd/actors/reader.hpp"
 #include "backupd/actors/roller.hpp"
 #include "backupd/actors/stand_in_actor.hpp"
@@ -28,7 +29,7 @@ Network::Receiver replies_to(Ref actor) {
   };
 }
 
-Gateway start_lanes(const Settings& settings, ActorRuntime& runtime,
+Gateway start_lanes(const Settings& settings, Ports& ports, ActorRuntime& runtime,
                     const std::shared_ptr<Resources>& resources, const WriterRef& writer,
                     const StandInRef& stand_in) {
   const auto reader = [&](std::size_t max_cached_ranges) {
@@ -36,6 +37,8 @@ Gateway start_lanes(const Settings& settings, ActorRuntime& runtime,
   };
   const VerifierRef verifier = spawn_new<Verifier>(runtime, resources, settings, writer);
   if (settings.backup.scrub_rate > 0) post_after(verifier, Verifier::kScrubRest, Tick{});
+  const HeatKeeperRef heat_keeper = spawn_new<HeatKeeper>(runtime, ports, resources);
+  post(heat_keeper, LoadHeat{});
   return {resources,
           {resources->urgent_pages, reader(kPageReaderCachedRanges)},
           {resources->urgent_ranges, reader(kRangeReaderCachedRanges)},
@@ -44,6 +47,7 @@ Gateway start_lanes(const Settings& settings, ActorRuntime& runtime,
           {resources->verifications, verifier},
           {resources->writes, writer},
           {resources->stand_in, stand_in},
+          {resources->heat, heat_keeper},
           {resources->lists, writer}};
 }
 
@@ -81,8 +85,9 @@ Result<std::unique_ptr<Daemon>> start(const Settings& settings, Ports& ports, Ac
   post(writer_ref, InspectionDue{});
   post(writer_ref, Tick{});
 
-  REGROW_LET(socket, ports.network().listen(settings.backup.listen_address(),
-                                            start_lanes(settings, runtime, resources, writer_ref, stand_in)));
+  REGROW_LET(socket,
+             ports.network().listen(settings.backup.listen_address(),
+                                    start_lanes(settings, ports, runtime, resources, writer_ref, stand_in)));
   resources->socket = socket;
   log::info("serving at {} from {}; databases: {}", short_address(settings.backup.address),
             settings.backup.dir, resources->view.load()->databases.size());

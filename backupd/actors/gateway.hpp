@@ -30,6 +30,7 @@ struct Gateway {
   Lane verifications;
   Lane writes;
   Lane stand_in;
+  Lane heat;
   Lane coverages;  // To the writer, but within the limit of listings, so that observers cannot crowd out
                    // writes.
 
@@ -41,8 +42,8 @@ struct Gateway {
       if (queued) queued = enqueue(call);
       if (!queued) refusals.push_back(call.reply.pack(encode_reply(call.request.id, queued)));
     });
-    for (Lane* lane :
-         {&urgent_pages, &urgent_ranges, &background, &lists, &verifications, &writes, &stand_in, &coverages})
+    for (Lane* lane : {&urgent_pages, &urgent_ranges, &background, &lists, &verifications, &writes, &stand_in,
+                       &heat, &coverages})
       if (!lane->pending.empty()) post(lane->actor, std::exchange(lane->pending, {}));
     if (!refusals.empty()) socket.send(std::move(refusals));
   }
@@ -56,6 +57,8 @@ struct Gateway {
     }
     if (request.is<ListBackups>()) return lists.add(call, 1);
     if (request.is<CoverageQuery>()) return coverages.add(call, 1);
+    if (request.is<HeatSummary, HeatQuery>())
+      return heat.add(call, std::max(call.message->size(), kLeastQueuedWriteBytes));
     if (request.is<Verify>()) return verifications.add(call, 1);
     const auto* fetch = std::get_if<Fetch>(&request.body);
     if (fetch == nullptr) return writes.add(call, std::max(call.message->size(), kLeastQueuedWriteBytes));

@@ -5,6 +5,7 @@
 //   socket ─ fetch, list ─▶ readers   ─ Damage ──▶ writer
 //          ─ verify ──────▶ verifier  ─ Damage ──▶ writer
 //          ─ leases, fences, log ─▶ stand-in ◀─ ArchiverWord, CloneDropped, PartialReport ─ writer
+//          ─ heat ────────▶ heat keeper
 //          ─ all else ────▶ writer    ─ RollJob ─▶ roller ─ Rolled ─▶ writer
 //
 // The writer and the roller each have a socket to the archiver, whose replies come as ArchiveReplies. With a
@@ -49,6 +50,7 @@ struct Resources : SharedState {
   QueueLimit verifications{"backupd's queue of verifications", kMaxQueuedVerifications};
   QueueLimit writes{"backupd's queue of writes", kMaxQueuedWriteBytes};
   QueueLimit stand_in{"backupd's queue of leases and log", kMaxQueuedWriteBytes};
+  QueueLimit heat{"backupd's queue of heat", kMaxQueuedHeatBytes};
 };
 
 // A request on its way to the actor that answers it.

@@ -56,6 +56,7 @@ inline constexpr std::size_t kMaxQueuedRangePages = 12288;
 inline constexpr std::size_t kMaxQueuedLists = 1024;
 inline constexpr std::size_t kMaxQueuedVerifications = 16;
 inline constexpr std::size_t kMaxQueuedWriteBytes = 48 * kMiB;
+inline constexpr std::size_t kMaxQueuedHeatBytes = 4 * kMiB;
 inline constexpr std::size_t kLeastQueuedWriteBytes = 16 * kKiB;  // The least that a request counts as.
 
 }  // namespace regrow::backupd

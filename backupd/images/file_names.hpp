@@ -7,8 +7,8 @@
 //   ID-NUMBER.manifest    a backup (backupd/images/manifest.hpp)
 //   ID-NUMBER.img         pages of one or more of its backups (backupd/images/image.hpp)
 //
-// Beside these files lies the catalog's LMDB file. A file with any other name is left alone, unless it is a
-// FileStore's draft.
+// Beside these files lie the catalog's LMDB file, and the hint `heat` (backupd/heat/heat_book.hpp). A file
+// with any other name is left alone, unless it is a FileStore's draft.
 
 #include <optional>
 #include <string>

@@ -37,6 +37,7 @@ Engine::Engine(const Tuning& tuning, const EngineStart& start)
                start.first_lsn),
       backups_({clock_, work_, fibers_, log_, archive_, index_, restore_, loader_, transactions_},
                start.identity, start.origin, start.first_lsn, start.random),
+      heat_link_(start.identity, clock_, index_, heat_, work_),
       device_({clock_, work_, index_, restore_, loader_, cleaner_, *driver_, checkpointer_, backups_,
                [this] { return protection_gaps(view_).empty(); }},
               start),
@@ -170,6 +171,7 @@ void Engine::on_tick() {
   commits_.expire();
   durability_.on_tick();
   backups_.on_tick();
+  heat_link_.on_tick();
   if (!shutdown_.has_begun()) {
     catalog_.free_dropped_tables();
     backups_.renew_protection();

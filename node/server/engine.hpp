@@ -1,6 +1,7 @@
 #pragma once
 
 #include "node/restart/log_pressure.hpp"
+#include "node/restore/heat_link.hpp"
 #include "node/server/durability_switch.hpp"
 #include "node/server/shutdown.hpp"
 #include "node/server/status.hpp"
@@ -38,7 +39,9 @@ class Engine {
   void on(LogScanned& scanned) { driver_->on(scanned); }
   void on(const CheckpointSaved& saved);
   void on(const CommitsSearched& searched) { settler_.on(searched); }
-  void on_backupd_reply(const Bytes& reply) { backups_.on_reply(reply); }
+  void on_backupd_reply(const Bytes& reply) {
+    if (!heat_link_.on_reply(reply)) backups_.on_reply(reply);
+  }
   void on_archiver_reply(const Bytes& reply) { settler_.on_archive_reply(reply); }
   // R9: only the current device's answers may be passed to these three.
   void on(PagesRead& read) { driver_->on(read); }
@@ -120,6 +123,7 @@ class Engine {
 
   // The node as a whole.
   BackupLink backups_;
+  HeatLink heat_link_;
   DeviceLifecycle device_;
   Shutdown shutdown_{{clock_, log_, archive_, restore_, cleaner_, transactions_, checkpointer_}};
   Switchover switchover_;

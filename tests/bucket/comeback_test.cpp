@@ -58,6 +58,24 @@ BOOST_AUTO_TEST_CASE(a_rehearsal_only_reads_and_the_running_cluster_goes_on) {
   expect_rows();
 }
 
+BOOST_AUTO_TEST_CASE(a_damaged_summary_of_heat_holds_up_nothing_and_is_replaced) {
+  fill(encrypted());
+  wait_until("the heat is uploaded", [&] {
+    expect_rows();
+    return !object_keys("backup/heat").empty();
+  });
+  await_upload();
+  lose_machine();
+  put_object("backup/heat", "damaged");
+  must_run(from(encrypted()));
+  expect_rows();
+  wait_until("the heat is uploaded again", [&] {
+    expect_rows();
+    return must(minio.bucket("db")->get("backup/heat")).bytes != "damaged";
+  });
+  BOOST_TEST(proxy.requests(FaultProxy::matching("GET", "backup/heat")).size() == 1U);
+}
+
 BOOST_AUTO_TEST_CASE(down_waits_until_the_bucket_has_everything) {
   fill(encrypted());
   proxy.set_delay(std::chrono::milliseconds(30));

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <CLI/CLI.hpp>
+#include <nlohmann/json.hpp>
 #include <thread>
 
 #include "tests/bucket/rig/bucket_cluster.hpp"
@@ -20,6 +21,7 @@ struct Plan {
   double outage_seconds = 60;
   int rounds = 3;
   int delay_ms = 20;
+  bool checks = true;
   Words settings;
 };
 
@@ -36,9 +38,38 @@ double cpu_seconds(pid_t pid) {
   clockid_t clock{};
   timespec used{};
   if (clock_getcpuclockid(pid, &clock) != 0 || clock_gettime(clock, &used) != 0)
-    throw std::runtime_error("cannot read MinIO's CPU time");
+    throw std::runtime_error("cannot read a process's CPU time");
   return static_cast<double>(used.tv_sec) + static_cast<double>(used.tv_nsec) / 1e9;
 }
+
+// The commits in each 100 ms of a TPC-C run.
+class Timeline {
+ public:
+  explicit Timeline(const std::string& json) {
+    const nlohmann::json result = nlohmann::json::parse(json);
+    for (const nlohmann::json& row : result.at("timeline")) commits_[row.at("unix_ms")] = row.at("commits");
+  }
+
+  double begin_ms() const { return commits_.begin()->first; }
+  double first_commit_ms() const {
+    for (const auto& [ms, commits] : commits_) {
+      if (commits > 0) return ms + kRowMs;
+    }
+    throw std::runtime_error("no transaction committed");
+  }
+  // Of the rows that end within this time.
+  double commits(double from_ms, double length_ms) const {
+    double sum = 0;
+    for (const auto& [ms, commits] : commits_)
+      sum += ms + kRowMs > from_ms && ms + kRowMs <= from_ms + length_ms ? commits : 0;
+    return sum;
+  }
+
+ private:
+  static constexpr double kRowMs = 100;
+
+  std::map<double, double> commits_;  // By the Unix time at which the row begins.
+};
 
 // With the default settings, but for the plan's.
 class Bench : public BucketCluster {
@@ -48,41 +79,50 @@ class Bench : public BucketCluster {
   void comeback() {
     proxy.set_delay(std::chrono::milliseconds(plan_.delay_ms));
     prepare(true);
-    LedgerWatch watch(*this, scratch("ledger"));
-    {
-      const Running clients =
-          start(workload(kUntilStopped, {"--timeout", "3", "--ledger", scratch("ledger")}));
-      for (const auto began = Clock::now(); seconds_since(began) < plan_.seconds;
-           std::this_thread::sleep_for(100ms))
-        watch.sample();
-      const Finished last = status();
-      fmt::print("lost with {} runs and {} backups; the bucket was {} ms and {} bytes behind\n",
-                 last.json("/archiver/runs"), last.json("/backupd/backups"), last.json("/store/lag_ms"),
-                 last.json("/store/lag_bytes"));
-      watch.sample();
-      lose_machine();
-    }
-    watch.keep_promised();
+    const Timeline before(must_run(workload(plan_.seconds, {"--ledger", scratch("ledger")})));
+    const double half_ms = plan_.seconds * 500;
+    const double usual = before.commits(before.begin_ms() + half_ms, half_ms) / (half_ms / 1000);
+    lose_all_under_load();
 
     proxy.clear_requests();
     const auto began = Clock::now();
     const double began_ms = unix_ms();
+    const double minio_before = cpu_seconds(minio.pid());
+    const double proxy_before = cpu_seconds(::getpid());
     must_run(with_settings({"up", "--from", url(), "--set", "store.key_file=" + key_file()}));
+    const double returned_ms = unix_ms();
     fmt::print("up --from returned after {:.2f} s and {} requests, with {} ms added to each\n",
                seconds_since(began), proxy.requests().size(), plan_.delay_ms);
-    Running clients = start(workload(std::min(plan_.seconds, 10.0), {"--ledger", scratch("ledger")}));
+    Running clients = start(workload(kComebackSeconds, {"--ledger", scratch("ledger")}));
     must(connect().create_table("first_write"));
     fmt::print("first committed write after {:.2f} s\n", seconds_since(began));
+
+    for (client::Client node = connect(); must(node.status()).restore.completed == 0;)
+      std::this_thread::sleep_for(100ms);
+    fmt::print("restored by {:.1f} s, with {} requests and {:.0f} MB\n", seconds_since(began),
+               proxy.requests().size(), of_both("regrow_store_received_bytes_total") / 1e6);
+    fmt::print(
+        "CPU seconds by then: MinIO {:.1f}, proxy {:.1f}, archiver {:.1f}, backupd {:.1f}, node {:.1f}\n",
+        cpu_seconds(minio.pid()) - minio_before, cpu_seconds(::getpid()) - proxy_before,
+        cpu_seconds(pid(cli::Role::archiver)), cpu_seconds(pid(cli::Role::backupd)),
+        cpu_seconds(pid(cli::Role::node)));
+
     const Finished ran = clients.wait();
     if (ran.status != 0) throw std::runtime_error(ran.errors);
-    int row = 0;
-    while (ran.number(fmt::format("/timeline/{}/commits", row)) == 0) ++row;
-    fmt::print("first TPC-C commit within {:.2f} s; then {} tps, {} errors\n",
-               (ran.number(fmt::format("/timeline/{}/unix_ms", row)) + 100 - began_ms) / 1000,
-               ran.json("/tps"), ran.json("/errors"));
-    while (node_status().restore.completed == 0) std::this_thread::sleep_for(100ms);
-    fmt::print("restored by {:.1f} s, with {} requests\n", seconds_since(began), proxy.requests().size());
-    fmt::print("{}", must_run({"tpcc", "check", "--ledger", scratch("ledger")}));
+    const Timeline after(ran.output);
+    const auto share = [&](double from_ms, double seconds) {
+      return 100 * after.commits(from_ms, seconds * 1000) / seconds / usual;
+    };
+    fmt::print("first TPC-C commit within {:.2f} s; {} errors\n", (after.first_commit_ms() - began_ms) / 1000,
+               ran.json("/errors"));
+    fmt::print(
+        "of the usual {:.0f} tps, {:.1f}% in the 10 s after up returned, and {:.1f}% in the 10 s after it "
+        "began\n",
+        usual, share(returned_ms, kComebackSeconds), share(began_ms, kComebackSeconds));
+    fmt::print("by the second, after up returned:");
+    for (int second = 0; second < kComebackSeconds; ++second)
+      fmt::print(" {:.0f}%", share(returned_ms + 1000 * second, 1));
+    fmt::print("\n{}", plan_.checks ? must_run({"tpcc", "check", "--ledger", scratch("ledger")}) : "");
   }
 
   void outage() {
@@ -133,6 +173,25 @@ class Bench : public BucketCluster {
 
  private:
   static constexpr double kUntilStopped = 3600;
+  static constexpr int kComebackSeconds = 10;
+
+  // Leaves in the ledger the commits that status has shown as uploaded.
+  void lose_all_under_load() {
+    LedgerWatch watch(*this, scratch("ledger"));
+    {
+      const Running clients =
+          start(workload(kUntilStopped, {"--timeout", "1", "--ledger", scratch("ledger")}));
+      await_commits();
+      watch.await_promise();
+      const Finished last = status();
+      fmt::print("lost with {} runs and {} backups; the bucket was {} ms and {} bytes behind\n",
+                 last.json("/archiver/runs"), last.json("/backupd/backups"), last.json("/store/lag_ms"),
+                 last.json("/store/lag_bytes"));
+      watch.sample();
+      lose_machine();
+    }
+    watch.keep_promised();
+  }
 
   Words with_settings(Words command) const {
     for (const std::string& setting : plan_.settings) command.insert(command.end(), {"--set", setting});
@@ -196,6 +255,7 @@ int run(int argc, char** argv) {
   app.add_option("--rounds", plan.rounds, "On each store")->check(CLI::Range(1, 100));
   app.add_option("--delay", plan.delay_ms, "Milliseconds added to each request of `comeback`")
       ->check(CLI::Range(0, 1000));
+  app.add_flag("!--no-check", plan.checks, "Skip `tpcc check` after `comeback`");
   app.add_option("--set", plan.settings, "KEY=VALUE, for every cluster")->allow_extra_args(false);
   CLI11_PARSE(app, argc, argv);
 

@@ -18,7 +18,7 @@ set(decoders
     archiver/{log/batch,log/event_block,log/event_log,log/log_state,log/workspace,folder/control,tail/tail_format,bucket/tail_piece}
     archiver/runs/{bloom_filter,changed_ranges,run_directory,run_format,run_index,run_reader}
     archiver/{archive/archive_recovery,server/protocol,history/history_reader,history/raw_log,merge/merge,lookup/lineage,lookup/lookup,lookup/lookup_plan,verify/verification}
-    backupd/{images/image,images/image_reader,images/manifest,server/protocol,uploads/uploads,catalog/verification}
+    backupd/{heat/heat_book,images/image,images/image_reader,images/manifest,server/protocol,uploads/uploads,catalog/verification}
     backupd/stand_in/{stand_in_file,stand_in_log,stand_in_service}
     cluster/{client/codec,terminal/escape,terminal/key_text}
     cluster/transfer/formats/{layout_guess,columns,delimited_reader,header,header_checks,json_object,json_reader}

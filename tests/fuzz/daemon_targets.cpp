@@ -2,6 +2,7 @@
 #include "archiver/history/raw_log.hpp"
 #include "archiver/server/protocol.hpp"
 #include "backupd/catalog/verification.hpp"
+#include "backupd/heat/heat_book.hpp"
 #include "backupd/server/protocol.hpp"
 #include "backupd/stand_in/stand_in_service.hpp"
 #include "backupd/uploads/uploads.hpp"
@@ -116,6 +117,7 @@ Status serve_backups(Folder& folder, const std::vector<Bytes>& messages) {
   REGROW_LET(catalog, Catalog::open(*folder.store, *folder.metadata));
   Uploads uploads(*folder.store, catalog);
   ImageReader reader(*folder.store, 3);
+  HeatBook heat;
   const auto serve = [&](const Bytes& message) -> Status {
     const Request request = backupd::decode_request(message);
     if (const auto* error = std::get_if<Error>(&request.body)) return Failure(*error);
@@ -140,6 +142,11 @@ Status serve_backups(Folder& folder, const std::vector<Bytes>& messages) {
       uploads.discard_before({identity.database, Epoch::max()});
       REGROW_TRY(catalog.drop(identity.database));
       REGROW_TRY(catalog.sweep(SIZE_MAX));
+    } else if (const auto* summary = std::get_if<HeatSummary>(&request.body)) {
+      REGROW_TRY(heat.note(*catalog.view(), identity, *summary));
+      if (heat.is_save_due(*catalog.view(), Instant() + std::chrono::minutes(1)))
+        heat.encode(*catalog.view());
+      heat.note_save({}, true);
     } else if (const auto* verify = std::get_if<backupd::Verify>(&request.body)) {
       REGROW_LET(database, catalog.view()->find_any_epoch(identity.database));
       REGROW_LET(step, verify_step(*folder.store, *database, verify->cursor, kVerifyStepBytes));
@@ -257,9 +264,21 @@ Subject backupd_subject() {
   return {"backupd",
           serve_backups,
           {request(Attach{}), request(StorePages{.pages = page}), request(FinishBackup{.page_count = 1})},
-          {request(Fetch{BackupId{2}, {{}, PageId{3}}}), request(Verify{}),
-           request(Fork{{kIdentity.database, Lsn{9}}}, kFuzzedClone), request(Drop{}, kFuzzedClone)},
+          {request(Fetch{BackupId{2}, {{}, PageId{3}}}), request(Verify{}), request(HeatSummary{1, "abc"}),
+           request(HeatSummary{1, "cba"}), request(Fork{{kIdentity.database, Lsn{9}}}, kFuzzedClone),
+           request(Drop{}, kFuzzedClone)},
           {"database", "manifest", "img"}};
+}
+
+Target heat_hint_target() {
+  using namespace backupd;
+  CatalogView catalog;
+  catalog.databases[kIdentity.database].identity = kIdentity;
+  HeatBook book;
+  must(book.note(catalog, kIdentity, {2, "levels"}));
+  return {"backupd_heat", {book.encode(catalog)}, [catalog](ByteView input) {
+            return HeatBook::decode(input).find(catalog, kIdentity.database).heat_of(input.size() % 8) > 0;
+          }};
 }
 
 Subject stand_in_subject() {
@@ -312,6 +331,7 @@ Targets daemon_targets() {
   targets.push_back(event_block_target());
   targets.push_back(tail_piece_target());
   add_targets(targets, backupd_subject());
+  targets.push_back(heat_hint_target());
   add_targets(targets, stand_in_subject());
   return targets;
 }

@@ -227,7 +227,7 @@ std::optional<std::string> BucketWatcher::find_leftover() {
   if (std::optional<std::string> key = needless_log(log)) return key;
 
   const Holdings files = holdings_in(bucket, "backup/");
-  std::set<std::string> used{"archive/epoch", "backup/epoch"};
+  std::set<std::string> used{"archive/epoch", "backup/epoch", "backup/heat"};
   for (const auto& [name, key] : log) used.insert(key);
   for (const auto& [name, key] : files) {
     // The image of a manifest that could not be written stays until the next start.

@@ -67,6 +67,9 @@ MemoryBucket::Fate BucketService::judge(Machine& daemon, const BucketRequest& re
     fate = trap.spring();
   }
   if (fate != MemoryBucket::Fate::served) daemon.note_bucket_error();
+  if (fate == MemoryBucket::Fate::served && request.kind == "get" && request.key == "backup/heat" &&
+      objects().contains("backup/heat"))
+    journal_.mark(Mark::heat_came_back);
   if (request.is_write()) last_writes_[daemon.name()] = request.key;
   if (fate != MemoryBucket::Fate::served) failed_writes_.insert(last_writes_[daemon.name()]);
   if (request.kind == "put" && fate == MemoryBucket::Fate::late) late_puts_.emplace(request.key);

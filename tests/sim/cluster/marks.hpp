@@ -50,7 +50,7 @@
   X(moved_to_bucket) X(committed_in_outage) X(started_in_outage) \
   X(all_machines_lost) X(lost_in_outage) X(lost_in_merge) X(lost_in_backup) X(lost_in_removal) \
   X(lost_at_promise) X(lost_one_by_one) X(lost_in_comeback) X(lost_with_clone) X(cluster_replaced) \
-  X(came_back) X(clone_came_back) X(unpromised_commit_lost) X(old_daemon_fenced)
+  X(came_back) X(clone_came_back) X(unpromised_commit_lost) X(old_daemon_fenced) X(heat_came_back)
 // clang-format on
 
 namespace regrow::sim {

@@ -1,6 +1,7 @@
 #include <boost/test/unit_test.hpp>
 
 #include "archiver/bucket/piece_verification.hpp"
+#include "archiver/bucket/run_prefetch.hpp"
 #include "archiver/bucket/tail_upload.hpp"
 #include "common/sim/memory_bucket.hpp"
 #include "tests/unit/archiver/rig.hpp"
@@ -384,6 +385,38 @@ BOOST_AUTO_TEST_CASE(an_encrypted_frame_opens_only_with_its_key_and_in_its_place
   };
   BOOST_TEST(
       (opens_at(start.size(), {}) && !opens_at(start.size() + 1, {}) && !opens_at(start.size(), Lsn{1})));
+}
+
+BOOST_FIXTURE_TEST_CASE(after_a_comeback_a_lookup_prefetches_the_runs_from_its_lsn_on_and_no_others,
+                        BucketRig) {
+  feed(log, Lsn{100 * kKiB});
+  must(write_runs());
+  upload_all();
+  must(come_back());
+  const std::vector<RunInfo> runs = *view().runs;
+  BOOST_REQUIRE(runs.size() >= 3U);
+
+  // Passes on nothing, and notes what it is told to prefetch.
+  struct Spy final : FileStore {
+    Result<std::unique_ptr<Draft>> create(const std::string&) override { return unused(); }
+    Result<Bytes> read(const std::string&, std::uint64_t, std::size_t) override { return unused(); }
+    Result<std::uint64_t> size(const std::string&) override { return unused(); }
+    Result<std::vector<Entry>> list(std::string_view) override { return unused(); }
+    Status remove(const std::string&) override { return unused(); }
+    void prefetch(const std::string& name, std::uint64_t, std::size_t) override { names.push_back(name); }
+    static Failure unused() { return fail(Errc::io, "unused"); }
+    std::vector<std::string> names;
+  } spy;
+  RunPrefetch prefetch(folder->bucket.get(), spy);
+  const RunInfo& last = runs.back();
+  const RunInfo& before_last = runs[runs.size() - 2];
+  for (const Lsn from : {last.lsns.begin + 1, last.lsns.begin, before_last.lsns.begin, last.lsns.begin})
+    prefetch.on_lookup(view(), from);
+  BOOST_TEST(spy.names == (std::vector{last.file_name(), before_last.file_name()}));
+
+  must(restart());
+  RunPrefetch(folder->bucket.get(), spy).on_lookup(view(), {});
+  BOOST_TEST(spy.names.size() == 2U);
 }
 
 BOOST_AUTO_TEST_SUITE_END()

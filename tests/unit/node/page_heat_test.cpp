@@ -21,6 +21,23 @@ struct Heated {
   std::map<std::uint32_t, PageHeat::Period> counted_in;
 };
 
+// A node whose backupd answers only about heat.
+struct WithHeatKeeper : Rig {
+  std::optional<Bytes> ask_backupd(const Bytes& message) override {
+    const backupd::Request request = backupd::decode_request(message);
+    if (is_silent) return std::nullopt;
+    if (request.is<backupd::HeatQuery>()) return backupd::encode_reply(request.id, kept);
+    if (!request.is<HeatSummary>()) return std::nullopt;
+    kept = std::get<HeatSummary>(request.body);
+    ++summaries;
+    return backupd::encode_reply(request.id, backupd::Done{});
+  }
+
+  HeatSummary kept;
+  int summaries = 0;
+  bool is_silent = false;
+};
+
 }  // namespace
 
 BOOST_AUTO_TEST_SUITE(page_heat)
@@ -58,6 +75,24 @@ BOOST_AUTO_TEST_CASE(the_summary_of_a_terabyte_keeps_its_bound_and_its_hot_spot)
   const HeatSummary summary = HeatSummary::of(heats);
   BOOST_TEST((summary.check().has_value() && summary.levels.size() <= 32 * kKiB));
   BOOST_TEST((summary.heat_of(777'777) > 1 && summary.heat_of(777'000) == 0));
+}
+
+BOOST_FIXTURE_TEST_CASE(a_node_leaves_its_heat_only_after_use_and_after_it_has_the_last_summary,
+                        WithHeatKeeper) {
+  kept = HeatSummary::of(std::vector<float>{5000});
+  is_silent = true;
+  create_table();
+  commit(puts(0, 10, "value"));
+  tick(3 * kTicksPerSecond);
+  is_silent = false;
+  tick(3 * kTicksPerSecond);
+  BOOST_TEST((summaries == 1 && kept.heat_of(0) > 4000));
+
+  tick(10 * kTicksPerSecond);
+  BOOST_TEST(summaries == 1);
+  commit({get(key_of(1))});
+  tick(3 * kTicksPerSecond);
+  BOOST_TEST(summaries == 2);
 }
 
 BOOST_AUTO_TEST_SUITE_END()
