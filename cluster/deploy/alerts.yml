@@ -43,6 +43,14 @@ groups:
           summary: "{{ $labels.instance }} has no standby, so its loss would need an operator."
           action: Run `regrow standby list`. Start the standby that is down, or make one with `regrow standby add NAME`.
 
+      - alert: RegrowFailoverBlocked
+        expr: regrow_survives_next_failure == 0 and regrow_standbys_up > 0 and regrow_stand_in_active == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has a standby, but would not survive every failure unaided."
+          action: Run `regrow status`. Its line `failover` says what to mend.
+
       - alert: RegrowArchiveLag
         expr: regrow_archive_lag_bytes > 64 * 1024 * 1024
         for: 2m

@@ -1,5 +1,4 @@
 #include "node/actors/starter.hpp"
-#include "common/io/writable.hpp"
 #include "common/telemetry/log.hpp"
 #include "node/actors/spawn.hpp"
 #include "node/restart/creation.hpp"
@@ -20,6 +19,17 @@ constexpr Duration kFormerLogInterval = std::chrono::seconds(2);
 struct FormerLogSought {
   std::optional<OtherLog> log;
 };
+
+// A failed disk may still be readable, and count as writable. A node that went back to it would halt at each
+// start, when it could have taken over from itself.
+Status try_writing(Disk& disk, const std::string& folder) {
+  const std::string path = folder + "/trial.draft";
+  static_cast<void>(disk.remove(path));  // A trial that failed may have left the file behind.
+  REGROW_LET(file, disk.open(path, {.create = true}));
+  REGROW_TRY(file->write(0, Bytes(kIoAlignment, '\0')));
+  REGROW_TRY(file->sync());
+  return disk.remove(path);
+}
 
 using StarterRef =
     ActorRef<Packets, BackupdPackets, std::vector<Request>, Tick, FormerLogSought, Reported, Stop>;
@@ -152,9 +162,11 @@ class Starter : public Actor<StarterRef> {
   void seek_former_log() {
     const auto seek = [starter = self(), &ports = context_.ports, settings = configured_,
                        database = std::get<Takeover>(*inquiry_).watched().database,
-                       current = home_->settings.node.log_dir](Disk& disk) {
+                       current = home_->settings.node.log_dir, is_serving = is_serving_](Disk& disk) {
+      // A node that serves keeps off the failed disk, where a call that hangs would block its next stop.
+      if (*is_serving) return;
       std::optional<OtherLog> found = find_other_log(settings, ports, database, current);
-      if (found && !check_writable(disk, found->folder)) found.reset();
+      if (found && !try_writing(disk, found->folder)) found.reset();
       post(starter, FormerLogSought{std::move(found)});
     };
     post_after(FolderWorker::start(context_, seeker_), kFormerLogInterval, FolderJob(seek));
@@ -266,7 +278,7 @@ class Starter : public Actor<StarterRef> {
   }
 
   Status serve() {
-    is_over_ = true;
+    *is_serving_ = is_over_ = true;
     Settings settings = home_->settings;
     settings.node.takeover = settings.node.takeover || home_->locked->has_taken_over;
     REGROW_LET(storage, start_serving(settings, context_, *std::exchange(home_->locked, std::nullopt)));
@@ -282,6 +294,8 @@ class Starter : public Actor<StarterRef> {
   std::array<std::shared_ptr<Socket>, 2> daemons_;
   std::atomic<std::shared_ptr<Socket>> clients_;  // A request may arrive before `begin` has set this.
   FolderWorkerRef seeker_;
+  // Shared with the seeker's thread.
+  const std::shared_ptr<std::atomic<bool>> is_serving_ = std::make_shared<std::atomic<bool>>();
   bool is_over_ = false;
   Instant last_look_ = context_.ports.now();
   std::string logged_delay_;

@@ -71,10 +71,12 @@ Result<bool> LeaseHolder::has_left(DaemonRole daemon, Instant now) const {
   const Link& left = link(daemon);
   const Link& other = link(other_than(daemon));
   if (!is_armed_ || !is_recorded_ || is_disarmed(left)) return true;
-  if (answers(left, now)) return false;
+  // A daemon whose disk takes no writes answers, but can never disarm.
+  const Duration waited = now - left.leaving_since;
+  if (answers(left, now) && waited < 2 * start_.length) return false;
   // R14: a takeover needs two daemons that are armed, and that have the same pair.
   if (answers(other, now) && (is_disarmed(other) || other.standing.pair == pair())) return true;
-  if (now - left.leaving_since < 2 * kSilenceLimit) return false;
+  if (waited < 2 * kSilenceLimit) return false;
   return fail(
       Errc::unavailable,
       "neither the archiver nor backupd confirms the move, so a standby could still take over at the old "
@@ -186,11 +188,11 @@ bool LeaseHolder::has_other_seat(const Link& link) const {
 }
 
 bool LeaseHolder::is_patience_over(Instant now) const {
-  return first_heard_ && now - *first_heard_ >= start_.length;
+  return patient_since_ && now - *patient_since_ >= start_.length;
 }
 
 void LeaseHolder::note_seat(Link& link, std::uint64_t id, Instant now) {
-  if (!first_heard_) first_heard_ = now;
+  if (!patient_since_ || (has_other_seat(link) && link.standing.is_held)) patient_since_ = now;
   if (link.standing.seat == start_.seat && !link.seated_id) link.seated_id = last_id_;
   if (!has_other_seat(link)) return;
   // The daemon may have served an earlier request before the one that moved the seat.

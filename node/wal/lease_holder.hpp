@@ -22,10 +22,10 @@ inline constexpr int kLeaseDriftPercent = 5;
 //   under `local` knows whether it must disarm them before it may answer.
 // - Once armed, the node needs a lease until a daemon has confirmed that it is disarmed. That daemon then
 //   refuses every automatic takeover.
-// - A lease from either daemon is enough only if no other node of this epoch can have one from the other. So
-// a
-//   node that must move a daemon's seat to itself answers nothing, and ships no log, until it is *admitted*:
-//   it has the seat at both daemons, or has waited one lease for the second. A node that loses a seat stops.
+// - A lease from either daemon is enough only if no other node of this epoch can have one from the other.
+//   So a node that must move a daemon's seat to itself answers nothing, and ships no log, until it is
+//   *admitted*: it has the seat at both daemons, or has waited one lease for the second. A node that loses a
+//   seat stops.
 class LeaseHolder {
  public:
   struct Start {
@@ -37,8 +37,8 @@ class LeaseHolder {
     std::uint64_t random = 0;
     std::array<std::string, 2> addresses;  // Of the daemons, by role.
     std::uint64_t seat = 0;  // The id of the log folder's lock, which a restart on the same host finds again.
-    bool has_taken_over =
-        false;  // This run began the epoch, so no node can run on a copy of its folders yet.
+    // This run began the epoch, so no node can run on a copy of its folders yet.
+    bool has_taken_over = false;
   };
   struct Requests {
     std::vector<Bytes> to_archiver;
@@ -60,7 +60,7 @@ class LeaseHolder {
 
   // A daemon that the node no longer talks to would see the lease lapse, and would let a standby that still
   // has its address take over. So a daemon is disarmed before its address changes: call leave, wait for
-  // has_left, change the address, and call rejoin. A daemon that does not answer stays armed, and may
+  // has_left, change the address, and call rejoin. A daemon that does not confirm stays armed, and may
   // come back. It is left once the other daemon has recorded another pair of addresses, so that no standby
   // takes over from the two of them (R14, R15). If neither answers, has_left fails; call rejoin then too.
   void leave(DaemonRole daemon, Instant now);
@@ -76,7 +76,7 @@ class LeaseHolder {
   // The node may answer before this time.
   Instant until() const;
   // Whether the node may send the daemons log. A copy's log would stop the node that holds the lease.
-  bool may_ship() const { return is_admitted_ || !start_.is_recorded || !wanted_.is_wanted; }
+  bool may_ship() const { return is_admitted_ || !start_.is_recorded || !is_armed_; }
   // Set once a daemon has given this node's seat to another. The node must then stop.
   const std::optional<Error>& halt_reason() const { return halt_reason_; }
   LeaseState state(Instant now) const;
@@ -151,7 +151,7 @@ class LeaseHolder {
   bool gives_way_ = false;
   bool is_admitted_ = start_.has_taken_over;
   bool has_rival_ = false;
-  std::optional<Instant> first_heard_;
+  std::optional<Instant> patient_since_;  // The first reply, or the last that showed another seat's lease.
   std::optional<Error> halt_reason_;
   Instant last_call_;
   Duration without_pulse_{};

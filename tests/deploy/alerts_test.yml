@@ -261,6 +261,28 @@ tests:
               summary: a has no standby, so its loss would need an operator.
               action: Run `regrow standby list`. Start the standby that is down, or make one with `regrow standby add NAME`.
 
+  # Other alerts cover b, which has no standby, and c, for which backupd stands in.
+  - interval: 1m
+    input_series:
+      - {series: 'regrow_survives_next_failure{job="regrow", instance="a"}', values: 1 0x9}
+      - {series: 'regrow_standbys_up{job="regrow", instance="a"}', values: 1x10}
+      - {series: 'regrow_stand_in_active{job="regrow", instance="a"}', values: 0x10}
+      - {series: 'regrow_survives_next_failure{job="regrow", instance="b"}', values: 0x10}
+      - {series: 'regrow_standbys_up{job="regrow", instance="b"}', values: 0x10}
+      - {series: 'regrow_stand_in_active{job="regrow", instance="b"}', values: 0x10}
+      - {series: 'regrow_survives_next_failure{job="regrow", instance="c"}', values: 0x10}
+      - {series: 'regrow_standbys_up{job="regrow", instance="c"}', values: 1x10}
+      - {series: 'regrow_stand_in_active{job="regrow", instance="c"}', values: 1x10}
+    alert_rule_test:
+      - {alertname: RegrowFailoverBlocked, eval_time: 4m, exp_alerts: []}
+      - alertname: RegrowFailoverBlocked
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: regrow, instance: a}
+            exp_annotations:
+              summary: a has a standby, but would not survive every failure unaided.
+              action: Run `regrow status`. Its line `failover` says what to mend.
+
   # /log is nearly full, and /data loses 1 GiB a minute. /backup loses only 1 MiB.
   - interval: 1m
     input_series:

@@ -440,6 +440,20 @@ BOOST_AUTO_TEST_CASE(a_node_goes_back_to_its_log_if_no_takeover_follows_a_passin
   }
 }
 
+BOOST_AUTO_TEST_CASE(a_node_does_not_go_back_to_a_log_that_it_can_only_read) {
+  backupd.kill();
+  first.process.disk().fail_under("/log", Errc::io);
+  run_for(1s);
+  first.process.disk().heal();
+  first.process.disk().fail_under("/log", Errc::no_space);
+  run_for(5s);
+  BOOST_REQUIRE(stands_by(first));
+  start_backupd();
+  await(first);
+  write(first);
+  expect_all_rows(first);
+}
+
 BOOST_AUTO_TEST_CASE(a_node_that_has_taken_over_from_itself_keeps_to_that_epoch_when_the_daemons_forget_it) {
   first.process.disk().fail_under("/log", Errc::io);
   run_for(400ms);

@@ -171,9 +171,9 @@ BOOST_AUTO_TEST_CASE(going_local_waits_for_a_daemon_that_is_disarmed_and_not_fen
 
 BOOST_AUTO_TEST_CASE(an_armed_node_that_starts_under_local_disarms_first) {
   begin(false, true);
-  BOOST_TEST(!may_answer());
+  BOOST_TEST((!may_answer() && !holder->may_ship()));
   answer(kBackupd, {});
-  BOOST_TEST(may_answer());
+  BOOST_TEST((may_answer() && holder->may_ship()));
 }
 
 BOOST_AUTO_TEST_CASE(a_release_ends_the_lease_at_once_and_the_next_lease_has_a_new_holder) {
@@ -265,6 +265,30 @@ BOOST_AUTO_TEST_CASE(a_silent_daemon_is_left_only_once_the_other_has_recorded_an
   BOOST_TEST(std::exchange(standing.pair, last(kArchiver).pair) != last(kArchiver).pair);
   answer(kArchiver, standing);
   BOOST_TEST(holder->has_left(kBackupd, now).value());
+}
+
+BOOST_AUTO_TEST_CASE(a_daemon_that_answers_but_cannot_disarm_is_left_like_a_silent_one) {
+  holder->leave(kBackupd, now);
+  for (int left = 20; left > 0; --left) {
+    BOOST_TEST(!holder->has_left(kBackupd, now).value());
+    pass(100ms);
+    Standing standing = granted();
+    standing.pair = last(kArchiver).pair;
+    answer(kArchiver, standing);
+    answer(kBackupd, granted());
+  }
+  BOOST_TEST(holder->has_left(kBackupd, now).value());
+}
+
+BOOST_AUTO_TEST_CASE(a_copy_that_has_waited_takes_no_seat_while_a_restarted_daemon_presumes_a_lease) {
+  Standing restarted = of_other_seat(true);
+  restarted.node.reset();
+  for (int round = 0; round < 30; ++round) {
+    answer(kArchiver, of_other_seat(false));
+    answer(kBackupd, round < 20 ? of_other_seat(true) : restarted);
+    pass(100ms);
+    BOOST_TEST(to(kArchiver).back().lease.value_or(LeaseRequest{}).follows == 0U);
+  }
 }
 
 BOOST_AUTO_TEST_CASE(a_new_seat_counts_only_once_both_daemons_have_it) {
