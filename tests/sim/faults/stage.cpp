@@ -176,6 +176,8 @@ void Stage::see_off_old_nodes() {
 NodeStatus Stage::settle() {
   lift_faults();
   workload.drain();
+  // Until a late packet has arrived, its connection is as good as cut.
+  cluster.run_for(std::max<Duration>(workload.last_late_arrival - cluster.world().now(), 0ms));
   see_off_old_nodes();
   const auto may_stay = [&](const std::string& warning) {
     return needs_no_healing(warning) ||

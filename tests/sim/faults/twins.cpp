@@ -28,6 +28,8 @@ Status copy_disk(const MemoryDisk& from, MemoryDisk& to) {
 
 // The copy has the original's name and address too. One daemon may see the original's lease lapse.
 void start_twin(Stage& stage) {
+  // A node may call itself healed while only one daemon renews its lease. The other is needed below.
+  stage.cluster.run_for(kNewsTime);
   Machine& original = stage.node();
   const std::uint64_t life = original.life();
   const Duration lease = original.settings.node.lease;
