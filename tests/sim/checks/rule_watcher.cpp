@@ -275,6 +275,8 @@ void RuleWatcher::on_packet(const Transit& packet) {
   if (!disks_.contains(packet.from)) return;
   if (packet.to == cluster_.archiver().name()) on_archive_request(packet);
   if (packet.to == cluster_.backupd().name()) on_backup_request(packet);
+  // A cluster that a comeback has replaced goes on for a while, and its backupd may stand in too.
+  if (packet.to.starts_with("backupd")) on_stand_in_request(packet);
 }
 
 // A node begins to serve no sooner than it records its takeover, so this is stricter than R14.
@@ -338,6 +340,18 @@ void RuleWatcher::on_backup_reply(const Transit& packet) {
   });
 }
 
+void RuleWatcher::on_stand_in_request(const Transit& packet) {
+  look_at<wire::BackupRequest>(packet.body, [&](wire::BackupRequest::Reader request) {
+    if (!request.isStandIn()) return;
+    const std::size_t reign = reign_sent_by(packet.from, Epoch{request.getIdentity().getEpoch()});
+    const Lsn lsn{request.getStandIn().getLsn()};
+    const ByteView records = view_of(request.getStandIn().getRecords());
+    if (!logs_[reign].holds(lsn, records))
+      journal_.violate("R1: {} sends the stand-in log at LSN {} that is not durable", packet.from, lsn.value);
+    stand_ins_[reign].on_sent(lsn, records);
+  });
+}
+
 void RuleWatcher::on_backup_request(const Transit& packet) {
   look_at<wire::BackupRequest>(packet.body, [&](wire::BackupRequest::Reader request) {
     LeaseWatcher& lease = disks_.find(packet.from)->second.lease;
@@ -351,15 +365,6 @@ void RuleWatcher::on_backup_request(const Transit& packet) {
       if (attempt == last_fence_.first && packet.from != last_fence_.second)
         journal_.mark(Mark::takers_raced);
       last_fence_ = {attempt, std::string(packet.from)};
-    }
-    if (request.isStandIn()) {
-      const std::size_t reign = reign_sent_by(packet.from, Epoch{request.getIdentity().getEpoch()});
-      const Lsn lsn{request.getStandIn().getLsn()};
-      const ByteView records = view_of(request.getStandIn().getRecords());
-      if (!logs_[reign].holds(lsn, records))
-        journal_.violate("R1: {} sends the stand-in log at LSN {} that is not durable", packet.from,
-                         lsn.value);
-      stand_ins_[reign].on_sent(lsn, records);
     }
     if (request.isStore()) {
       Lsn& newest = newest_uploaded_[request.getStore().getUpload()];

@@ -94,6 +94,7 @@ class RuleWatcher final : private Observer {
   void on_archive_request(const Transit& packet);
   void on_archive_reply(const Transit& packet);
   void on_backup_request(const Transit& packet);
+  void on_stand_in_request(const Transit& packet);
 
   void begin_reign(Reign reign, Epoch epoch);
   // The most log that the reign's archiver has ever held. A comeback may begin below `archived_`.
