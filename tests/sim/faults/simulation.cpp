@@ -150,10 +150,11 @@ void play(Stage& stage, const Baseline& baseline) {
   for (std::uint64_t acts = 1 + random.below(3); acts > 0; --acts) {
     const bool strikes_remote_copies = random.one_in(4);
     if (strikes_remote_copies) stage.settle();
-    stage.needs_node_copy = strikes_remote_copies;
     const bool has_standbys = has_leases && !strikes_remote_copies && random.one_in(2);
     if (has_standbys) add_standbys(stage);
     for (std::uint64_t left = 1 + random.below(2); left > 0; --left) {
+      // Set for each round, since a round that ends in a comeback settles the cluster.
+      stage.needs_node_copy = strikes_remote_copies;
       const bool fails_over = has_standbys && !random.one_in(4);
       if (fails_over) inject_one(stage, failover_faults());
       play_round(stage, strikes_remote_copies ? remote_copy_faults()
