@@ -221,6 +221,7 @@ std::vector<FaultKind> all_fault_kinds() {
   add("backups-lost", Clients::unharmed, lose_daemon_folder, Role::backupd);
   add("device-retired", Clients::unharmed, retire_device);
   add_failover_faults(kinds);
+  add_slow_clock_fault(kinds);
   add_takeover_faults(kinds);
   add_disk_faults(kinds);
   return kinds;

@@ -40,6 +40,7 @@ Status remove_folder(const std::string& folder);
 
 // The last parts of all_fault_kinds: the faults that need a standby, and those that mount a disk.
 void add_failover_faults(std::vector<FaultKind>& kinds);
+void add_slow_clock_fault(std::vector<FaultKind>& kinds);
 void add_takeover_faults(std::vector<FaultKind>& kinds);
 void add_disk_faults(std::vector<FaultKind>& kinds);
 

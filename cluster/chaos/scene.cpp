@@ -8,14 +8,15 @@ namespace regrow::chaos {
 using client::NodeStatus;
 namespace {
 
-Result<Injected> play(FaultContext& context, Wiring wiring, const Strike& strike) {
+Result<Injected> play(FaultContext& context, Wiring wiring, const Strike& strike,
+                      const std::vector<std::string>& environment) {
   TargetCluster& cluster = context.cluster;
   const Durability usual = cluster.settings().node.durability;
   const std::string first_node = cluster.settings().node.name;
   REGROW_TRY(cluster.go_remote());
   Scene scene{cluster, context.random};
   REGROW_TRY(wiring == Wiring::direct ? cluster.add_standby(kStandbyName, {})
-                                      : scene.add_standby_behind_links(kStandbyName));
+                                      : scene.add_standby_behind_links(kStandbyName, environment));
   if (wiring == Wiring::server_behind_links) {
     REGROW_TRY(scene.await_readiness());
     REGROW_TRY(cli::switch_over(cluster.folder(), kStandbyName));
@@ -44,7 +45,7 @@ void Scene::cut_both_links(Cut cut) {
   for (const auto& [role, each] : links.at(kStandbyName)) each->valve().set_cut(cut);
 }
 
-Status Scene::add_standby_behind_links(const std::string& name) {
+Status Scene::add_standby_behind_links(const std::string& name, const std::vector<std::string>& environment) {
   constexpr bench::LinkShape kNoLimit{.bytes_per_second = 1e12};
   std::vector<std::string> assignments;
   for (const Role role : {Role::archiver, Role::backupd}) {
@@ -53,7 +54,7 @@ Status Scene::add_standby_behind_links(const std::string& name) {
     assignments.push_back(fmt::format("{}=tcp://127.0.0.1:{}", cli::address_setting(role), proxy->port()));
     links[name].emplace(role, std::move(proxy));
   }
-  return cluster.add_standby(name, assignments);
+  return cluster.add_standby(name, assignments, environment);
 }
 
 Result<NodeStatus> Scene::await_readiness() {
@@ -81,9 +82,11 @@ Status Scene::kill_node(bool loses_disks) {
   return {};
 }
 
-FaultKind fault_with_standby(std::string name, FaultKind::Clients clients, Wiring wiring, Strike strike) {
-  return {std::move(name), clients, [wiring, strike = std::move(strike)](FaultContext& context) {
-            return play(context, wiring, strike);
+FaultKind fault_with_standby(std::string name, FaultKind::Clients clients, Wiring wiring, Strike strike,
+                             std::vector<std::string> environment) {
+  return {std::move(name), clients,
+          [wiring, strike = std::move(strike), environment = std::move(environment)](FaultContext& context) {
+            return play(context, wiring, strike, environment);
           }};
 }
 

@@ -25,7 +25,7 @@ struct Scene {
     return links.at(standby).at(role)->valve();
   }
   void cut_both_links(Cut cut);
-  Status add_standby_behind_links(const std::string& name);
+  Status add_standby_behind_links(const std::string& name, const std::vector<std::string>& environment = {});
   // Waits until the cluster is healthy, every standby is up, and the next failure would be survived.
   Result<client::NodeStatus> await_readiness();
   // Waits until transactions commit in a later epoch, and says who serves it.
@@ -43,6 +43,8 @@ enum class Wiring : std::uint8_t {
 // Strikes, waits until transactions commit in spite of the fault, and then brings back what was lost.
 using Strike = std::function<Result<std::string>(Scene&)>;
 
-FaultKind fault_with_standby(std::string name, FaultKind::Clients clients, Wiring wiring, Strike strike);
+// A standby behind links gets the environment variables, as NAME=VALUE.
+FaultKind fault_with_standby(std::string name, FaultKind::Clients clients, Wiring wiring, Strike strike,
+                             std::vector<std::string> environment = {});
 
 }  // namespace regrow::chaos

@@ -124,15 +124,18 @@ Status TargetCluster::go_remote() {
   return {};
 }
 
-Status TargetCluster::add_standby(const std::string& name, const std::vector<std::string>& assignments) {
+Status TargetCluster::add_standby(const std::string& name, const std::vector<std::string>& assignments,
+                                  const std::vector<std::string>& environment) {
   REGROW_LET(listed, cli::add_standby(*cluster_, name, ""));
   REGROW_TRY(adopt_standby(name));
-  if (assignments.empty()) return {};
+  if (assignments.empty() && environment.empty()) return {};
 
   // A cluster's folder has no place for one node's settings, so they go on the standby's command line.
   const cli::ClusterPaths own = paths_.of_standby(name);
   std::vector<std::string> command = standbys_[name].value().arguments();
   for (const std::string& assignment : assignments) command.push_back("--set=" + assignment);
+  command.insert(command.begin(), environment.begin(), environment.end());
+  command.insert(command.begin(), "/usr/bin/env");
   REGROW_TRY(cli::stop_node(own));
   const std::filesystem::path log = own.log_file(Role::node);
   REGROW_LET(started, cli::Process::spawn(command, {.output = log, .errors = log}));

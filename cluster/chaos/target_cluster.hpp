@@ -46,6 +46,7 @@ class TargetCluster {
   Result<Verdict> verify();
 
   const cli::Cluster& folder() const { return *cluster_; }
+  const cli::ClusterPaths& paths() const { return paths_; }
   const Settings& settings() const { return cluster_->settings; }
   client::Client& node() { return *node_; }
   const ClusterShape& shape() const { return shape_; }
@@ -60,9 +61,10 @@ class TargetCluster {
   Status set_durability(Durability durability);
   // Sets remote durability, and waits until no acknowledged commit depends on the node's log alone.
   Status go_remote();
-  // Starts a standby, which alone gets these settings, as KEY=VALUE. Role::node still means
-  // the first node.
-  Status add_standby(const std::string& name, const std::vector<std::string>& assignments);
+  // Starts a standby, which alone gets these settings and environment variables, as KEY=VALUE. Role::node
+  // still means the first node.
+  Status add_standby(const std::string& name, const std::vector<std::string>& assignments,
+                     const std::vector<std::string>& environment = {});
   Status drop_standbys();
   std::ptrdiff_t standby_count() const { return std::ssize(standbys_); }
 

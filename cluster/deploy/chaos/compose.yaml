@@ -5,6 +5,10 @@ x-node: &node
   environment:
     # Much smaller than the data, so that transactions need the disk.
     REGROW_NODE_BUFFER_POOL: 32MiB
+    # Empty, except for the node whose clock is slow.
+    LD_PRELOAD: ${REGROW_CHAOS_PRELOAD:-}
+    FAKETIME: ${REGROW_CHAOS_FAKETIME:-}
+    FAKETIME_DONT_RESET: 1
 
 services:
   node: *node

@@ -23,6 +23,66 @@ switch_over() {
   await_takeover
 }
 
+faketime=$(compgen -G '/usr/lib/*/faketime/libfaketimeMT.so.1' | head -1) || true
+
+# Prints the time of the serving node's last log line in milliseconds: by Docker's clock, and then by the node's.
+last_line_times() {
+  docker logs --timestamps --tail 1 "$(container_of "$serving")" 2>&1 | cut -d' ' -f1,2 | tr ' ' '\n' |
+    date --file - +%s%3N | paste -s
+}
+
+# cluster/chaos/slow_clock.cpp explains libfaketime's settings. Here the node's clocks start at 1 s, which no host's
+# monotonic clock is behind.
+fail_over_with_slow_clock() {
+  local real own real_end own_end lag
+  docker exec --interactive "$client" sh -c 'cat >/etc/regrow/faketime.so' <"$faketime"
+  REGROW_CHAOS_PRELOAD=/etc/regrow/faketime.so:libc.so.6:libstdc++.so.6 \
+    REGROW_CHAOS_FAKETIME='@1970-01-01 00:00:01 x0.95' mend_lose "$idle"
+  await "$idle stands by" is_standing_by "$idle"
+  await "the next failure would be survived" is_ready
+  switch_over
+  await "the next failure would be survived" is_ready
+  note_roles
+  read -r real own < <(last_line_times)
+  sleep 2
+  harm_cut "$serving" archiver backupd
+  await_takeover
+  mend_cut "$serving" archiver backupd
+  await "$serving stands by" is_standing_by "$serving"
+  read -r real_end own_end < <(last_line_times)
+  ((real_end > real)) || die "$serving logged nothing when it was replaced."
+  lag=$((1000 - 1000 * (own_end - own) / (real_end - real)))
+  ((lag >= 30 && lag <= 70)) || die "$serving's clock lost $lag ms a second, and should lose 50."
+  evidence+="; $serving's clock lost $lag ms a second"
+  mend_lose "$serving"
+  await "$serving stands by" is_standing_by "$serving"
+}
+
+is_standing_by() { [[ $(probe "$(container_of "$1")" node) == *'it is a standby'* ]]; }
+
+# backupd_says TEXT: prints how many lines of its log have the text.
+backupd_says() { docker logs "$(container_of backupd)" 2>&1 | grep -c "$1" || true; }
+is_fenced_again() { (($(backupd_says 'is fenced') > $1)); }
+
+# After its fence, a taker copies backupd's stand-in log to the archiver. A slow link keeps the taker in that step.
+kill_taker() {
+  local fences takeovers
+  fences=$(backupd_says 'is fenced') takeovers=$(backupd_says 'takeover is complete')
+  throttle "$idle" archiver
+  harm_cut "$serving" archiver
+  await "backupd stands in" status_is true stand_in active
+  await "the stand-in log is long" has_acknowledged $(($(acknowledged) + 5 * commits_per_step))
+  harm_kill "$serving"
+  await "$idle fences $serving" is_fenced_again "$fences"
+  harm_kill "$idle"
+  (($(backupd_says 'takeover is complete') == takeovers)) || die "The takeover was complete before $idle was killed."
+  mend_kill "$idle"
+  await_takeover
+  evidence="$idle was killed after its fence; $evidence"
+  mend_cut "$serving" archiver
+  mend_kill "$serving"
+}
+
 are_both_standbys_up() { read_status && [[ $status == *'"standbys":[{'*'"up":true},{'*'"up":true}]'* ]]; }
 edit_standbys() { docker exec "$client" sed -i "$1" /etc/regrow/cluster.standbys; }
 

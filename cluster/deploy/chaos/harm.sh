@@ -34,14 +34,21 @@ set_links() {
 harm_cut() { set_links disconnect "$@"; }
 mend_cut() { set_links connect "$@"; }
 
-# set_neighbour FROM TO DAEMON VERB [WORD...]: runs `ip neighbour` in FROM's network, on TO's address on the daemon's link.
-set_neighbour() {
+# on_link FROM TO DAEMON COMMAND: runs the command in FROM's network. In the command, $address is TO's address on the
+# daemon's link, and $device is FROM's end of that link.
+on_link() {
   local address
   address=$(inspect "$2" "{{(index .NetworkSettings.Networks \"${project}_to-$3\").IPAddress}}")
   # shellcheck disable=SC2016 # The container's shell expands it.
   docker run --rm --network "container:$(container_of "$1")" --cap-drop ALL --cap-add NET_ADMIN "$REGROW_COMPOSE_IMAGE:ip" \
-    sh -c 'ip neighbour $1 $0 dev $(ip route get $0 | grep -oP "dev \K\S+") $2' "$address" "$4" "${*:5}"
+    sh -c 'address=$0 device=$(ip route get $0 | grep -oP "dev \K\S+"); '"$4" "$address"
 }
+
+# set_neighbour FROM TO DAEMON VERB [WORD...]
+set_neighbour() { on_link "$1" "$2" "$3" "ip neighbour $4 \$address dev \$device ${*:5}"; }
+
+# throttle NODE DAEMON: the node can send the daemon only 32 kB a second, until the node's container stops.
+throttle() { on_link "$1" "$2" "$2" "tc qdisc add dev \$device root tbf rate 256kbit burst 4kb latency 100ms"; }
 
 # Packets for a hardware address that nobody has are lost, while those in the other direction arrive.
 nobody=(lladdr 02:00:00:00:00:01 nud permanent)

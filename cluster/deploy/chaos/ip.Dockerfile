@@ -1,4 +1,4 @@
-# The program `ip`, with which the chaos run cuts a link one way. It needs no context.
+# The programs `ip` and `tc`, with which the chaos run cuts a link one way, or slows it. It needs no context.
 ARG BASE=debian:12-slim
 FROM ${BASE}
 RUN apt-get -qq -o Acquire::Retries=3 update \
