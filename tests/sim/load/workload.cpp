@@ -187,7 +187,7 @@ void Workload::review(Seat& seat) {
       !rules_.may_have_lacked_lease(seat.client.node(), seat.client.last_sent()))
     journal_.violate("R12: transaction {} got no answer by its deadline", transaction.id);
   for (const Transaction::Step& step : transaction.steps) {
-    if (step.reply && step.reply->error) review_error(transaction, *step.reply->error);
+    if (step.reply && step.reply->error) review_error(transaction, seat.client.node(), *step.reply->error);
   }
   if (last.kind != Request::Kind::batch) review_chore(transaction);
   if (transaction.fate == Fate::committed)
@@ -206,7 +206,7 @@ void Workload::review(Seat& seat) {
       cluster_.world().now() + random.between(0ms, is_refused || random.one_in(20) ? 50ms : 1ms);
 }
 
-void Workload::review_error(const Transaction& transaction, const Error& error) {
+void Workload::review_error(const Transaction& transaction, const Machine& node, const Error& error) {
   // It passes on whatever backupd has against it.
   if (transaction.steps.front().request.kind == Request::Kind::create_backup) return;
   switch (error.code) {
@@ -233,6 +233,9 @@ void Workload::review_error(const Transaction& transaction, const Error& error) 
     case Errc::io:
     case Errc::no_space:
       if (excuses.disk_errors) return;
+      // A fault of a data disk strikes the log too, if that is in a fallback folder there.
+      if (node.has_met_error() && error.message.find(node.settings.node.log_dir + "-") != std::string::npos)
+        return;
       break;
     default:
       break;

@@ -65,7 +65,7 @@ class Workload {
   std::vector<Request> next_transaction();
   Request next_chore();
   void review(Seat& seat);
-  void review_error(const Transaction& transaction, const Error& error);
+  void review_error(const Transaction& transaction, const Machine& node, const Error& error);
   void review_chore(const Transaction& transaction);
 
   Cluster& cluster_;
