@@ -96,6 +96,14 @@ void RuleWatcher::on_starting(Machine& machine) {
   disk.lease.on_loss();
   if (machine.role() == Role::archiver && !cluster_.has_bucket())
     runs_.on_starting(machine.disk().files_under("/"));
+  // A write that the power cut short may have reached the medium, and a read-only disk gets no sync to show
+  // it.
+  if (machine.role() == Role::archiver && machine.has_met_error()) {
+    for (const std::string& path : machine.disk().files_under("/")) {
+      if (path.ends_with(".tail") && path.find("/tail/") != path.npos)
+        on_archiver_sync(disk, *machine.disk().find(path));
+    }
+  }
   if (&machine == &cluster_.node()) page_writes_ = checkpoints_ = data_files_made_ = 0;
 }
 
