@@ -49,10 +49,10 @@ void PageCleaner::free_frames() {
     ++fruitless_;
     if (!frame.used || std::exchange(frame.referenced, false) || frame.writing || pool_.is_reserved(frame))
       continue;
-    // Writing a missing page costs far less than missing it again. But the background pass may be about to
-    // write it.
+    // Writing a missing page costs far less than missing it again, and its rebuild may yet fail. So it
+    // leaves unwritten only if the background pass has it in hand.
     const SegmentMap& map = restore_.map();
-    if (restore_.can_write() && map.first_waiting({frame.page, frame.page + 1}))
+    if (restore_.can_write() && map.is_missing(frame.page) && !map.is_being_written(frame.page))
       pool_.mark_dirty(frame, log_.end());
     if (!frame.is_dirty()) {
       pool_.evict(frame);

@@ -8,7 +8,7 @@ namespace {
 
 // A neighbour is taken along if it has this part of the hottest segment's misses.
 constexpr float kJoinedMisses = 0.25F;
-// The misses of a segment that could not be rebuilt. It never becomes hot again.
+// The misses of a segment that could not be rebuilt. It never becomes hot again, and is retried alone.
 constexpr float kGivenUp = -std::numeric_limits<float>::infinity();
 
 }  // namespace
@@ -22,6 +22,12 @@ void RestoreScheduler::reset() {
 
 void RestoreScheduler::add_misses(SegmentId segment, float misses) {
   if ((misses_[segment.value] += misses) > 0) ranking_.push({misses_[segment.value], segment});
+  // Outdated entries pile up while no disk takes the restore, since nothing is taken from the ranking then.
+  if (ranking_.size() <= 2 * misses_.size()) return;
+  ranking_ = {};
+  for (std::uint32_t number = 0; number < misses_.size(); ++number) {
+    if (misses_[number] > 0) ranking_.push({misses_[number], SegmentId{number}});
+  }
 }
 
 void RestoreScheduler::demand(PageId page) {
@@ -66,7 +72,7 @@ std::optional<PageRange> RestoreScheduler::next_cold(const IsCopied& is_copied) 
   cursor_ = page.value_or(map_.all_pages().end);
   if (!page) return std::nullopt;
   const SegmentId segment = map_.segment_of(*page);
-  const PageRange within = around(segment, segment.value, segment.value + run_segments_, kGivenUp, is_copied);
+  const PageRange within = around(segment, segment.value, segment.value + run_segments_, 0, is_copied);
   const PageRange pages = map_.begin_range({*page, within.end});
   cursor_ = pages.end;
   run_segments_ = std::min(2 * run_segments_, most_joined());

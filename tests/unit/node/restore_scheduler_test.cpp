@@ -72,6 +72,17 @@ BOOST_AUTO_TEST_CASE(a_segment_that_cannot_be_restored_holds_up_no_other_however
   BOOST_TEST(order().starts_with("10 0 "));
 }
 
+BOOST_AUTO_TEST_CASE(segments_that_failed_together_are_tried_again_alone) {
+  scheduler.give_up({PageId{4}, PageId{12}});
+  BOOST_TEST(order().starts_with("0 1 2 3-6 "));
+}
+
+BOOST_AUTO_TEST_CASE(the_order_holds_after_far_more_misses_than_there_are_segments) {
+  expect(2, 500);
+  for (std::uint32_t miss = 0; miss < 3000; ++miss) scheduler.demand(PageId{miss % 3 == 0 ? 20U : 52U});
+  BOOST_TEST(order().starts_with("13 5 2 0 "));
+}
+
 BOOST_AUTO_TEST_CASE(the_missing_ranges_run_across_whole_and_partly_restored_segments) {
   map.set_restored({PageId{5}, PageId{6}});
   map.set_restored({PageId{14}, PageId{25}});
