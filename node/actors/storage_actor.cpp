@@ -230,8 +230,7 @@ class StorageActor {
     if (engine_.log_silent_ticks() < (has_standby ? kTicksToGiveWay : kTicksToMoveLog) ||
         engine_.needs_own_log())
       return;
-    const auto is_sound = [](const LeaseState::Daemon& daemon) { return daemon.answers && daemon.is_copy; };
-    if (std::ranges::all_of(lease.daemons, is_sound))
+    if (std::ranges::all_of(lease.daemons, &LeaseState::Daemon::allows_takeover))
       post(context_.storage,
            Leave{RelaunchNote::Cause::log_failed, {Errc::io, note_.log_folder + " does not answer"}});
   }

@@ -20,6 +20,11 @@ struct LeaseState {
     bool is_on_probation = false;
     bool is_fenced = false;
     std::optional<Error> refusal;  // Of the last request, even if `answers` is false.
+    // It still has the seat or the addresses of an earlier node, as for one lease after its own restart. A
+    // standby does not take over from two daemons that have different addresses.
+    bool has_earlier_node = false;
+
+    bool allows_takeover() const { return answers && is_copy && !has_earlier_node; }
   };
   struct Standby {
     std::string name;

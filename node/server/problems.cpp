@@ -270,6 +270,8 @@ std::vector<std::string> survival_gaps(const EngineView& engine) {
     all.emplace_back("the database is not protected");
   } else if (lease.is_armed() && !std::ranges::all_of(lease.daemons, &LeaseState::Daemon::answers)) {
     all.emplace_back("only one daemon renews the lease");
+  } else if (lease.is_armed() && std::ranges::any_of(lease.daemons, &LeaseState::Daemon::has_earlier_node)) {
+    all.emplace_back("a daemon has yet to record this node");
   }
   if (!lease.is_armed()) all.emplace_back("node.durability is local");
   if (engine.archive.is_standing_in) all.emplace_back("backupd stands in for the archiver");

@@ -27,9 +27,9 @@ Result<std::string> Switchover::choose_standby(ByteView name) const {
     return fail(Errc::not_found, "there is no standby {}; see `regrow standby list`", quoted_text(name));
   if (chosen == lease.standbys.end() || !chosen->is_up)
     return fail(Errc::unavailable, "no standby is ready to take over; see `regrow standby list`");
-  const auto is_sound = [](const LeaseState::Daemon& daemon) { return daemon.answers && daemon.is_copy; };
-  if (lease.is_lapsed(parts_.clock.now) || !std::ranges::all_of(lease.daemons, is_sound) ||
-      parts_.archive.problem || parts_.archive.is_standing_in)
+  if (lease.is_lapsed(parts_.clock.now) ||
+      !std::ranges::all_of(lease.daemons, &LeaseState::Daemon::allows_takeover) || parts_.archive.problem ||
+      parts_.archive.is_standing_in)
     return fail(Errc::unavailable,
                 "a switchover needs both the archiver and backupd in order; see `regrow status`");
   return chosen->name;

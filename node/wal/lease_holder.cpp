@@ -376,8 +376,9 @@ LeaseState LeaseHolder::state(Instant now) const {
                    .has_rival = has_rival_};
   for (std::size_t i = 0; i < links_.size(); ++i) {
     const Standing& standing = links_[i].standing;
-    state.daemons[i] = {answers(links_[i], now), standing.is_copy, standing.probation != 0,
-                        standing.is_fenced, links_[i].refusal};
+    state.daemons[i] = {answers(links_[i], now), standing.is_copy,
+                        standing.probation != 0, standing.is_fenced,
+                        links_[i].refusal,       has_other_seat(links_[i]) || standing.pair != pair()};
   }
   return state;
 }

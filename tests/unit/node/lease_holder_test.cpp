@@ -291,6 +291,19 @@ BOOST_AUTO_TEST_CASE(a_copy_that_has_waited_takes_no_seat_while_a_restarted_daem
   }
 }
 
+BOOST_AUTO_TEST_CASE(a_daemon_allows_a_takeover_only_once_it_has_this_nodes_seat_and_addresses) {
+  for (const bool has_seat : {false, true}) {
+    for (const bool has_pair : {false, true}) {
+      begin(true, true);
+      Standing standing = granted();
+      standing.seat = has_seat ? kSeat : kOtherSeat;
+      standing.pair = last(kBackupd).pair + (has_pair ? 0 : 1);
+      answer(kBackupd, standing);
+      BOOST_TEST(holder->state(now).daemon(kBackupd).allows_takeover() == (has_seat && has_pair));
+    }
+  }
+}
+
 BOOST_AUTO_TEST_CASE(a_new_seat_counts_only_once_both_daemons_have_it) {
   answer(kArchiver, of_other_seat(false));
   pass(10ms);
