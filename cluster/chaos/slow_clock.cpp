@@ -19,7 +19,7 @@ constexpr milliseconds kTimeToDrift{2000};
 
 std::optional<fs::path> find_libfaketime() {
   for (const fs::path& folder : cli::entries_of("/usr/lib")) {
-    const fs::path library = folder / "faketime/libfaketimeMT.so.1";
+    fs::path library = folder / "faketime/libfaketimeMT.so.1";
     if (cli::is_present(library)) return library;
   }
   return std::nullopt;
